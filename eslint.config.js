@@ -1,0 +1,62 @@
+import js from "@eslint/js";
+import globals from "globals";
+import typescript from "typescript-eslint";
+
+/** What each folder of src/ may import, besides itself. docs/architecture.md gives the reasons. */
+const BASE = ["format", "device"];
+const CHECKER = [...BASE, "fs", "journal", "problems", "policy", "check"];
+const LAYERS = {
+  format: [],
+  device: ["format"],
+  fs: BASE,
+  journal: [...BASE, "fs"],
+  image: [...BASE, "fs"],
+  system: [...BASE, "fs"],
+  policy: ["format", "problems"],
+  config: [...BASE, "problems", "policy"],
+  check: CHECKER,
+  report: [...CHECKER, "config", "job", "map"],
+  job: [...CHECKER, "system", "image", "report"],
+  mkfs: [...BASE, "fs", "journal", "config", "system"],
+  debug: [...BASE, "fs", "journal", "config", "system", "mkfs"],
+  map: [...BASE, "fs"],
+  ffs: ["device", "format", "map"],
+};
+const FOLDERS = [...Object.keys(LAYERS), "problems", "library", "cli"];
+
+function layer(name, allowed) {
+  const forbidden = FOLDERS.filter((folder) => folder !== name && !allowed.includes(folder));
+  const pattern = {
+    regex: `^(\\.\\./)+(${forbidden.join("|")})/`,
+    message: `src/${name} may not depend on that folder.`,
+  };
+  return { files: [`src/${name}/**`], rules: { "no-restricted-imports": ["error", { patterns: [pattern] }] } };
+}
+
+export default typescript.config(
+  { ignores: ["dist", "coverage"] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  { files: ["test/**/*.ts"], extends: [typescript.configs.recommended] },
+  {
+    files: ["src/**/*.ts", "problems/**/*.ts"],
+    extends: [typescript.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    rules: {
+      eqeqeq: "error",
+      "@typescript-eslint/no-non-null-assertion": "error",
+      "@typescript-eslint/explicit-module-boundary-types": "error",
+      "max-lines-per-function": ["error", { max: 50, skipComments: true, skipBlankLines: true }],
+    },
+  },
+  {
+    files: ["src/**"],
+    ignores: ["src/cli/**"],
+    rules: { "no-restricted-globals": ["error", "process", "console"] },
+  },
+  ...Object.entries(LAYERS).map(([name, allowed]) => layer(name, allowed)),
+  layer(
+    "library",
+    FOLDERS.filter((folder) => folder !== "cli"),
+  ),
+);

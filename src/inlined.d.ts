@@ -1,0 +1,11 @@
+/** Modules that scripts/inlined.js makes at build time. */
+
+declare module "#unicode-data" {
+  /** JSON: the case foldings, and patterns for the assigned and the ignorable characters, of Unicode 12.1. */
+  export const UNICODE_DATA: string;
+}
+
+declare module "#worker-source" {
+  /** src/check/threads/worker.ts, bundled, so that a single executable needs no file beside it. */
+  export const WORKER_SOURCE: string;
+}

@@ -1,0 +1,14 @@
+import { defineConfig } from "vitest/config";
+import { INLINED } from "./scripts/inlined.js";
+
+export default defineConfig({
+  plugins: [
+    {
+      name: "inlined",
+      enforce: "pre",
+      resolveId: (id) => (id in INLINED ? `\0${id.slice(1)}` : undefined),
+      load: (id) => (id.startsWith("\0") ? INLINED[`#${id.slice(1)}`]?.() : undefined),
+    },
+  ],
+  test: { include: ["test/**/*.test.ts"], testTimeout: 120_000, hookTimeout: 120_000 },
+});
