@@ -1,0 +1,114 @@
+import { closeSync, constants, fdatasyncSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
+import {
+  causeOf,
+  checkReadRange,
+  checkWriteRange,
+  type Device,
+  OperationalError,
+  ReadError,
+  WriteError,
+} from "./device.js";
+
+const SECTOR = 512;
+
+export interface OpenOptions {
+  readonly writable: boolean;
+  /** Where the file system starts, in bytes. */
+  readonly offset?: number;
+  /** How many bytes from there belong to it. By default, all. */
+  readonly length?: number;
+  /** Have Linux refuse a block device that is mounted or held by another program. */
+  readonly exclusive?: boolean;
+}
+
+/** A block device reports no size through stat, so find the first sector that reads as the end. */
+function measureBlockDevice(descriptor: number): number {
+  const sector = new Uint8Array(SECTOR);
+  const exists = (index: number): boolean => {
+    try {
+      return readSync(descriptor, sector, 0, SECTOR, index * SECTOR) > 0;
+    } catch {
+      return true; // Only a sector that exists can fail to read.
+    }
+  };
+  let [low, high] = [0, 2 ** 43];
+  while (low < high) {
+    const middle = Math.floor((low + high) / 2);
+    if (exists(middle)) low = middle + 1;
+    else high = middle;
+  }
+  return low * SECTOR;
+}
+
+function measure(descriptor: number, path: string): number {
+  const status = fstatSync(descriptor);
+  if (status.isFile()) return status.size;
+  if (status.isBlockDevice()) return measureBlockDevice(descriptor);
+  throw new OperationalError(
+    `${path} is ${status.isDirectory() ? "a folder, not an" : "not an"} image file or a block device`,
+  );
+}
+
+/** An image file or block device, or a stretch of one. */
+export class FileDevice implements Device {
+  constructor(
+    readonly descriptor: number,
+    readonly offset: number,
+    readonly size: number,
+  ) {}
+
+  static open(path: string, { writable, offset = 0, length = Infinity, exclusive = false }: OpenOptions): FileDevice {
+    // Without O_NONBLOCK, opening a named pipe would wait for a writer.
+    const flags =
+      (writable ? constants.O_RDWR : constants.O_RDONLY) | (exclusive ? constants.O_EXCL : 0) | constants.O_NONBLOCK;
+    let descriptor: number;
+    try {
+      descriptor = openSync(path, flags);
+    } catch (error) {
+      const cause = (error as NodeJS.ErrnoException).code === "EISDIR" ? "it is a folder" : causeOf(error);
+      throw new OperationalError(`cannot open ${path}${writable ? " for writing" : ""}: ${cause}`, { cause: error });
+    }
+    try {
+      return new FileDevice(descriptor, offset, Math.max(0, Math.min(length, measure(descriptor, path) - offset)));
+    } catch (error) {
+      closeSync(descriptor);
+      throw error;
+    }
+  }
+
+  read(target: Uint8Array, position: number): void {
+    checkReadRange(this, position, target.length);
+    try {
+      for (let done = 0; done < target.length;) {
+        const count = readSync(this.descriptor, target, done, target.length - done, this.offset + position + done);
+        if (count === 0) throw new Error("the file has become shorter");
+        done += count;
+      }
+    } catch (error) {
+      throw new ReadError(`cannot read ${target.length} bytes at ${position}: ${causeOf(error)}`, { cause: error });
+    }
+  }
+
+  write(source: Uint8Array, position: number): void {
+    checkWriteRange(this, position, source.length);
+    try {
+      for (let done = 0; done < source.length;) {
+        done += writeSync(this.descriptor, source, done, source.length - done, this.offset + position + done);
+      }
+    } catch (error) {
+      throw new WriteError(`cannot write ${source.length} bytes at ${position}: ${causeOf(error)}`, { cause: error });
+    }
+  }
+
+  sync(): void {
+    try {
+      fdatasyncSync(this.descriptor);
+    } catch (error) {
+      throw new WriteError(`cannot flush to the disk: ${causeOf(error)}`, { cause: error });
+    }
+  }
+
+  close(): void {
+    closeSync(this.descriptor);
+  }
+}

@@ -1,0 +1,341 @@
+import { highWord, joinWords, TWO_TO_32, viewOf } from "./bytes.js";
+import { crc32cRange, crc32cWord } from "./crc.js";
+import { FileType, InodeFlag, typeOfMode } from "./inode-flags.js";
+import { readField, writeField } from "./struct.js";
+
+export const ReservedInode = {
+  badBlocks: 1,
+  root: 2,
+  userQuota: 3,
+  groupQuota: 4,
+  bootLoader: 5,
+  resize: 7,
+  journal: 8,
+} as const;
+
+/** The part of an inode that every revision has. */
+export const BASE_INODE_SIZE = 128;
+/** `extraSize` of an inode that has every field below. */
+export const FULL_EXTRA_SIZE = 32;
+/** The area that holds block pointers, an extent root, a short symlink, a device number or inline data. */
+export const MAP_OFFSET = 0x28;
+export const MAP_SIZE = 60;
+export const MAP_WORDS = 15;
+export const MAX_LINKS = 65000;
+export const SECTOR_SIZE = 512;
+
+export const INODE_FIELDS = {
+  mode: [0x00, 2],
+  userLow: [0x02, 2],
+  sizeLow: [0x04, 4],
+  accessTime: [0x08, 4],
+  changeTime: [0x0c, 4],
+  modifyTime: [0x10, 4],
+  deleteTime: [0x14, 4],
+  groupLow: [0x18, 2],
+  linkCount: [0x1a, 2],
+  sectorsLow: [0x1c, 4],
+  flags: [0x20, 4],
+  version: [0x24, 4],
+  generation: [0x64, 4],
+  attributeBlockLow: [0x68, 4],
+  sizeHigh: [0x6c, 4],
+  fragmentAddress: [0x70, 4],
+  sectorsHigh: [0x74, 2],
+  attributeBlockHigh: [0x76, 2],
+  userHigh: [0x78, 2],
+  groupHigh: [0x7a, 2],
+  checksumLow: [0x7c, 2],
+  extraSize: [0x80, 2],
+  checksumHigh: [0x82, 2],
+  changeTimeExtra: [0x84, 4],
+  modifyTimeExtra: [0x88, 4],
+  accessTimeExtra: [0x8c, 4],
+  creationTime: [0x90, 4],
+  creationTimeExtra: [0x94, 4],
+  versionHigh: [0x98, 4],
+  project: [0x9c, 4],
+} as const;
+
+export type InodeField = keyof typeof INODE_FIELDS;
+export type InodeTime = "accessTime" | "changeTime" | "modifyTime" | "creationTime";
+
+const MODE = INODE_FIELDS.mode[0];
+const SIZE_LOW = INODE_FIELDS.sizeLow[0];
+const DELETE_TIME = INODE_FIELDS.deleteTime[0];
+const LINK_COUNT = INODE_FIELDS.linkCount[0];
+const SECTORS_LOW = INODE_FIELDS.sectorsLow[0];
+const FLAGS = INODE_FIELDS.flags[0];
+const GENERATION = INODE_FIELDS.generation[0];
+const ATTRIBUTE_BLOCK_LOW = INODE_FIELDS.attributeBlockLow[0];
+const SIZE_HIGH = INODE_FIELDS.sizeHigh[0];
+const FRAGMENT_ADDRESS = INODE_FIELDS.fragmentAddress[0];
+const SECTORS_HIGH = INODE_FIELDS.sectorsHigh[0];
+const ATTRIBUTE_BLOCK_HIGH = INODE_FIELDS.attributeBlockHigh[0];
+const CHECKSUM_LOW = INODE_FIELDS.checksumLow[0];
+const EXTRA_SIZE = INODE_FIELDS.extraSize[0];
+
+/** The low bits of a time's extra field, which count periods of 2^32 seconds. */
+export const EPOCH_MASK = 3;
+
+/** A view of one inode. A scan moves a single view along the inode table. */
+export class Inode {
+  readonly view: DataView;
+
+  constructor(
+    readonly buffer: Uint8Array,
+    readonly recordSize: number,
+    public number: number,
+    public offset = 0,
+  ) {
+    this.view = viewOf(buffer);
+  }
+
+  get mode(): number {
+    return this.view.getUint16(this.offset + MODE, true);
+  }
+  set mode(value: number) {
+    this.view.setUint16(this.offset + MODE, value, true);
+  }
+
+  get sizeLow(): number {
+    return this.view.getUint32(this.offset + SIZE_LOW, true);
+  }
+  set sizeLow(value: number) {
+    this.view.setUint32(this.offset + SIZE_LOW, value, true);
+  }
+
+  get deleteTime(): number {
+    return this.view.getUint32(this.offset + DELETE_TIME, true);
+  }
+  set deleteTime(value: number) {
+    this.view.setUint32(this.offset + DELETE_TIME, value, true);
+  }
+
+  get linkCount(): number {
+    return this.view.getUint16(this.offset + LINK_COUNT, true);
+  }
+  set linkCount(value: number) {
+    this.view.setUint16(this.offset + LINK_COUNT, value, true);
+  }
+
+  get sectorsLow(): number {
+    return this.view.getUint32(this.offset + SECTORS_LOW, true);
+  }
+  set sectorsLow(value: number) {
+    this.view.setUint32(this.offset + SECTORS_LOW, value, true);
+  }
+
+  get flags(): number {
+    return this.view.getInt32(this.offset + FLAGS, true);
+  }
+  set flags(value: number) {
+    this.view.setInt32(this.offset + FLAGS, value, true);
+  }
+
+  get generation(): number {
+    return this.view.getInt32(this.offset + GENERATION, true);
+  }
+  set generation(value: number) {
+    this.view.setInt32(this.offset + GENERATION, value, true);
+  }
+
+  get attributeBlockLow(): number {
+    return this.view.getUint32(this.offset + ATTRIBUTE_BLOCK_LOW, true);
+  }
+  set attributeBlockLow(value: number) {
+    this.view.setUint32(this.offset + ATTRIBUTE_BLOCK_LOW, value, true);
+  }
+
+  get sizeHigh(): number {
+    return this.view.getUint32(this.offset + SIZE_HIGH, true);
+  }
+  set sizeHigh(value: number) {
+    this.view.setUint32(this.offset + SIZE_HIGH, value, true);
+  }
+
+  get fragmentAddress(): number {
+    return this.view.getUint32(this.offset + FRAGMENT_ADDRESS, true);
+  }
+  set fragmentAddress(value: number) {
+    this.view.setUint32(this.offset + FRAGMENT_ADDRESS, value, true);
+  }
+
+  get sectorsHigh(): number {
+    return this.view.getUint16(this.offset + SECTORS_HIGH, true);
+  }
+  set sectorsHigh(value: number) {
+    this.view.setUint16(this.offset + SECTORS_HIGH, value, true);
+  }
+
+  get attributeBlockHigh(): number {
+    return this.view.getUint16(this.offset + ATTRIBUTE_BLOCK_HIGH, true);
+  }
+  set attributeBlockHigh(value: number) {
+    this.view.setUint16(this.offset + ATTRIBUTE_BLOCK_HIGH, value, true);
+  }
+
+  get type(): FileType {
+    return typeOfMode(this.mode);
+  }
+
+  get isDirectory(): boolean {
+    return this.type === FileType.directory;
+  }
+
+  get isRegular(): boolean {
+    return this.type === FileType.regular;
+  }
+
+  get isSymlink(): boolean {
+    return this.type === FileType.symlink;
+  }
+
+  get size(): number {
+    return joinWords(this.sizeLow, this.sizeHigh);
+  }
+  set size(bytes: number) {
+    this.sizeLow = bytes;
+    this.sizeHigh = highWord(bytes);
+  }
+
+  get user(): number {
+    return this.get("userHigh") * 0x10000 + this.get("userLow");
+  }
+  set user(id: number) {
+    this.set("userLow", id);
+    this.set("userHigh", id >>> 16);
+  }
+
+  get group(): number {
+    return this.get("groupHigh") * 0x10000 + this.get("groupLow");
+  }
+  set group(id: number) {
+    this.set("groupLow", id);
+    this.set("groupHigh", id >>> 16);
+  }
+
+  /** How many bytes after the first 128 hold fields. Attributes follow them. */
+  get extraSize(): number {
+    return this.recordSize > BASE_INODE_SIZE ? this.view.getUint16(this.offset + EXTRA_SIZE, true) : 0;
+  }
+  set extraSize(bytes: number) {
+    if (this.recordSize > BASE_INODE_SIZE) this.view.setUint16(this.offset + EXTRA_SIZE, bytes, true);
+  }
+
+  /** The live bytes of the whole record. */
+  get bytes(): Uint8Array {
+    return this.buffer.subarray(this.offset, this.offset + this.recordSize);
+  }
+
+  /** The live bytes of the map area. */
+  get map(): Uint8Array {
+    return this.buffer.subarray(this.offset + MAP_OFFSET, this.offset + MAP_OFFSET + MAP_SIZE);
+  }
+
+  /** Whether this is a symlink whose target lies in the map area. */
+  get isShortSymlink(): boolean {
+    return this.isSymlink && this.sizeHigh === 0 && this.sizeLow > 0 && this.sizeLow < MAP_SIZE;
+  }
+
+  has(flag: number): boolean {
+    return (this.flags & flag) !== 0;
+  }
+
+  mapWord(index: number): number {
+    return this.view.getUint32(this.offset + MAP_OFFSET + 4 * index, true);
+  }
+
+  setMapWord(index: number, value: number): void {
+    this.view.setUint32(this.offset + MAP_OFFSET + 4 * index, value, true);
+  }
+
+  /** Whether the map area points to blocks, rather than holding data or a device number. */
+  get mapsBlocks(): boolean {
+    const { type } = this;
+    if (this.has(InodeFlag.inlineData)) return false;
+    if (type !== FileType.symlink) return type === FileType.regular || type === FileType.directory;
+    if (this.attributeBlockLow === 0 && this.sectorsLow === 0) return false;
+    // Attributes add to the block count, so a short link that has some is told by its text running on.
+    return !this.isShortSymlink || (this.sizeLow > 4 && this.mapWord(1) === 0);
+  }
+
+  /** Whether this inode is large enough to have a field. */
+  holds(name: InodeField): boolean {
+    const field = INODE_FIELDS[name];
+    return field[0] + field[1] <= Math.min(BASE_INODE_SIZE + this.extraSize, this.recordSize);
+  }
+
+  /** Any field by name; zero if the inode is too small to have it. */
+  get(name: InodeField): number {
+    const field = INODE_FIELDS[name];
+    return this.holds(name) ? readField(this.view, [this.offset + field[0], field[1]]) : 0;
+  }
+
+  set(name: InodeField, value: number): void {
+    const field = INODE_FIELDS[name];
+    if (this.holds(name)) writeField(this.view, [this.offset + field[0], field[1]], value);
+  }
+
+  /** Seconds since 1970. */
+  time(name: InodeTime): number {
+    return (this.get(name) | 0) + (this.get(`${name}Extra`) & EPOCH_MASK) * TWO_TO_32;
+  }
+
+  setTime(name: InodeTime, seconds: number, nanoseconds = 0): void {
+    this.set(name, seconds);
+    this.set(`${name}Extra`, (nanoseconds << 2) | (((seconds - (seconds | 0)) / TWO_TO_32) & EPOCH_MASK));
+  }
+
+  /** An inode with its own bytes. */
+  copy(): Inode {
+    return new Inode(new Uint8Array(this.bytes), this.recordSize, this.number);
+  }
+
+  /** The seed of this inode's checksum, and of those of its directory and extent blocks. */
+  checksumSeed(fileSystemSeed: number): number {
+    return crc32cWord(crc32cWord(fileSystemSeed, this.number), this.generation);
+  }
+
+  /** An inode that was never written is all zeros, and counts as valid. */
+  checksumIsValid(fileSystemSeed: number): boolean {
+    const { view, offset } = this;
+    const low = view.getUint16(offset + CHECKSUM_LOW, true);
+    if (low === 0 && this.isBlank()) return true;
+    const computed = this.computeChecksum(fileSystemSeed);
+    if ((computed & 0xffff) !== low) return false;
+    return !this.hasHighChecksum || computed >>> 16 === view.getUint16(offset + EXTRA_SIZE + 2, true);
+  }
+
+  updateChecksum(fileSystemSeed: number): void {
+    const computed = this.computeChecksum(fileSystemSeed);
+    this.view.setUint16(this.offset + CHECKSUM_LOW, computed, true);
+    if (this.hasHighChecksum) this.view.setUint16(this.offset + EXTRA_SIZE + 2, computed >>> 16, true);
+  }
+
+  private get hasHighChecksum(): boolean {
+    return this.extraSize >= 4;
+  }
+
+  private isBlank(): boolean {
+    for (let at = this.offset; at < this.offset + BASE_INODE_SIZE; at += 4) {
+      if (this.view.getInt32(at, true) !== 0) return false;
+    }
+    return true;
+  }
+
+  /** Zeroing the two halves for a moment lets the CRC take the record in one sweep. */
+  private computeChecksum(fileSystemSeed: number): number {
+    const { view, offset, hasHighChecksum } = this;
+    const lowAt = offset + CHECKSUM_LOW;
+    const highAt = hasHighChecksum ? offset + EXTRA_SIZE + 2 : lowAt;
+    const low = view.getUint16(lowAt, true);
+    const high = view.getUint16(highAt, true);
+    view.setUint16(lowAt, 0, true);
+    view.setUint16(highAt, 0, true);
+    const crc = crc32cRange(this.checksumSeed(fileSystemSeed), view, offset, offset + this.recordSize);
+    view.setUint16(lowAt, low, true);
+    view.setUint16(highAt, high, true);
+    return crc;
+  }
+}

@@ -1,0 +1,32 @@
+import { crc32c } from "./crc.js";
+import { struct } from "./struct.js";
+
+export const PROTECTION_MAGIC = 0x004d4d50;
+export const PROTECTION_BLOCK_SIZE = 1024;
+/** Any other sequence number means that some host has the file system mounted. */
+export const ProtectionSequence = { clean: 0xff4d4d50, checking: 0xe24d4d50, highest: 0xe24d4d4f } as const;
+
+const CHECKSUM = 0x3fc;
+const NODE_NAME = [0x10, 0x50] as const;
+const DEVICE_NAME = [0x50, 0x70] as const;
+
+/** The block through which hosts that share a disk keep out of each other's way: multi-mount protection. */
+export class ProtectionBlock extends struct({
+  magic: [0, 4],
+  sequence: [4, 4],
+  time: [8, 8],
+  checkInterval: [0x70, 2],
+  checksum: [CHECKSUM, 4],
+}) {
+  get nodeName(): Uint8Array {
+    return this.bytes.subarray(...NODE_NAME);
+  }
+
+  get deviceName(): Uint8Array {
+    return this.bytes.subarray(...DEVICE_NAME);
+  }
+
+  computeChecksum(fileSystemSeed: number): number {
+    return crc32c(fileSystemSeed, this.bytes.subarray(0, CHECKSUM));
+  }
+}

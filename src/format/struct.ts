@@ -1,0 +1,53 @@
+import { highWord, joinWords, viewOf } from "./bytes.js";
+
+/** Where an integer field lies: its offset and its width in bytes. */
+export type Field = readonly [offset: number, width: 1 | 2 | 4 | 8];
+
+export interface Struct {
+  readonly bytes: Uint8Array;
+  readonly view: DataView;
+}
+
+export function readField(view: DataView, [offset, width]: Field, littleEndian = true): number {
+  if (width === 1) return view.getUint8(offset);
+  if (width === 2) return view.getUint16(offset, littleEndian);
+  if (width === 4) return view.getUint32(offset, littleEndian);
+  const [low, high] = littleEndian ? [offset, offset + 4] : [offset + 4, offset];
+  return joinWords(view.getUint32(low, littleEndian), view.getUint32(high, littleEndian));
+}
+
+export function writeField(view: DataView, [offset, width]: Field, value: number, littleEndian = true): void {
+  if (width === 1) return view.setUint8(offset, value);
+  if (width === 2) return view.setUint16(offset, value, littleEndian);
+  if (width === 4) return view.setUint32(offset, value, littleEndian);
+  view.setUint32(littleEndian ? offset : offset + 4, value, littleEndian);
+  view.setUint32(littleEndian ? offset + 4 : offset, highWord(value), littleEndian);
+}
+
+/**
+ * A base class with one property for each field of a layout. Structures that the hot loops read
+ * spell their accessors out instead, so that the compiler can inline them.
+ */
+export function struct<Name extends string>(
+  layout: Readonly<Record<Name, Field>>,
+  order: "little-endian" | "big-endian" = "little-endian",
+): new (bytes: Uint8Array) => Struct & Record<Name, number> {
+  const littleEndian = order === "little-endian";
+  class Fields implements Struct {
+    readonly view: DataView;
+    constructor(readonly bytes: Uint8Array) {
+      this.view = viewOf(bytes);
+    }
+  }
+  for (const [name, field] of Object.entries<Field>(layout)) {
+    Object.defineProperty(Fields.prototype, name, {
+      get(this: Fields): number {
+        return readField(this.view, field, littleEndian);
+      },
+      set(this: Fields, value: number) {
+        writeField(this.view, field, value, littleEndian);
+      },
+    });
+  }
+  return Fields as new (bytes: Uint8Array) => Struct & Record<Name, number>;
+}
