@@ -1,0 +1,49 @@
+/** Bits in bytes, lowest first, as the bitmaps on disk order them. */
+
+export function testBit(bytes: Uint8Array, bit: number): boolean {
+  return (bytes[bit >>> 3] & (1 << (bit & 7))) !== 0;
+}
+
+export function fillBits(bytes: Uint8Array, start: number, end: number, value: boolean): void {
+  for (let bit = start; bit < end;) {
+    if ((bit & 7) === 0 && end - bit >= 8) {
+      bytes.fill(value ? 0xff : 0, bit >>> 3, end >>> 3);
+      bit = end & ~7;
+    } else {
+      if (value) bytes[bit >>> 3] |= 1 << (bit & 7);
+      else bytes[bit >>> 3] &= ~(1 << (bit & 7));
+      bit++;
+    }
+  }
+}
+
+/** The first bit from `start` that has this value, or `end`. */
+export function findBit(bytes: Uint8Array, start: number, end: number, value: boolean): number {
+  const skipped = value ? 0 : 0xff;
+  for (let bit = start; bit < end;) {
+    if ((bit & 7) === 0 && bytes[bit >>> 3] === skipped) bit += 8;
+    else if (testBit(bytes, bit) === value) return bit;
+    else bit++;
+  }
+  return end;
+}
+
+function countInWord(word: number): number {
+  const pairs = word - ((word >>> 1) & 0x55555555);
+  const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);
+  return Math.imul((nibbles + (nibbles >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;
+}
+
+/** How many bits in the range are set. */
+export function countBits(bytes: Uint8Array, start: number, end: number): number {
+  let count = 0;
+  let bit = start;
+  for (; bit < end && (bit & 7) !== 0; bit++) count += Number(testBit(bytes, bit));
+  for (; bit + 32 <= end; bit += 32) {
+    const at = bit >>> 3;
+    const word = bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
+    if (word !== 0) count += countInWord(word);
+  }
+  for (; bit < end; bit++) count += Number(testBit(bytes, bit));
+  return count;
+}

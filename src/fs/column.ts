@@ -1,0 +1,42 @@
+/** How many values one page of a column holds. */
+export const PAGE_BITS = 14;
+export const PAGE_LENGTH = 1 << PAGE_BITS;
+export const PAGE_MASK = PAGE_LENGTH - 1;
+
+/** A signed 32-bit value for each index below 2^32, zero until it is set. */
+export interface Column {
+  get(index: number): number;
+  set(index: number, value: number): void;
+  setRange(first: number, values: Int32Array): void;
+}
+
+/** A column whose pages are made on first use, in memory that threads can share. */
+export class MemoryColumn implements Column {
+  constructor(readonly pages: (Int32Array | undefined)[] = []) {}
+
+  get(index: number): number {
+    const number = index >>> PAGE_BITS;
+    const page = number < this.pages.length ? this.pages[number] : undefined;
+    return page === undefined ? 0 : page[index & PAGE_MASK];
+  }
+
+  set(index: number, value: number): void {
+    this.pageFor(index)[index & PAGE_MASK] = value;
+  }
+
+  setRange(first: number, values: Int32Array): void {
+    for (let done = 0; done < values.length;) {
+      const offset = (first + done) & PAGE_MASK;
+      const part = values.subarray(done, done + PAGE_LENGTH - offset);
+      if (this.pages.at((first + done) >>> PAGE_BITS) || part.some((value) => value !== 0))
+        this.pageFor(first + done).set(part, offset);
+      done += part.length;
+    }
+  }
+
+  private pageFor(index: number): Int32Array {
+    const number = index >>> PAGE_BITS;
+    while (this.pages.length <= number) this.pages.push(undefined);
+    return (this.pages[number] ??= new Int32Array(new SharedArrayBuffer(4 * PAGE_LENGTH)));
+  }
+}

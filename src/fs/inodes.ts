@@ -1,0 +1,61 @@
+/** Making and deleting inodes. */
+import { ExtentNode } from "../format/extent-node.js";
+import { Feature } from "../format/features.js";
+import { InodeFlag } from "../format/inode-flags.js";
+import { BASE_INODE_SIZE, FULL_EXTRA_SIZE, type Inode } from "../format/inode.js";
+import { releaseAttributeBlock } from "./attributes.js";
+import { writeExtentNode } from "./extent-tree.js";
+import type { FileSystem } from "./file-system.js";
+import { Mapping } from "./mapping.js";
+
+/** Gives an inode an empty map: an extent tree where the file system has them. */
+export function resetMap(fs: FileSystem, inode: Inode): void {
+  inode.map.fill(0);
+  inode.flags &= ~(InodeFlag.extents | InodeFlag.inlineData);
+  if (!fs.has(Feature.extents)) return;
+  inode.flags |= InodeFlag.extents;
+  ExtentNode.rootOf(inode).initialise(0);
+}
+
+/** An empty file with one link, not yet written. */
+export function newInode(fs: FileSystem, number: number, mode: number): Inode {
+  const inode = fs.blankInode(number);
+  inode.mode = mode;
+  inode.linkCount = 1;
+  inode.extraSize = Math.min(FULL_EXTRA_SIZE, inode.recordSize - BASE_INODE_SIZE);
+  for (const time of ["accessTime", "changeTime", "modifyTime", "creationTime"] as const) inode.setTime(time, fs.now);
+  if (inode.isRegular || inode.isDirectory) resetMap(fs, inode);
+  return inode;
+}
+
+/** Marks an inode as deleted and writes it. Its pointers stay, so that its data can still be dug out. */
+export function markDeleted(fs: FileSystem, inode: Inode): void {
+  inode.linkCount = 0;
+  inode.deleteTime = fs.deleteTime;
+  fs.writeInode(inode);
+}
+
+/** Frees the blocks that an inode maps, and its share of an attribute block. The caller writes the inode. */
+export function releaseBlocksOf(fs: FileSystem, inode: Inode): void {
+  const mapping = new Mapping(fs, inode);
+  mapping.punch(0);
+  for (const block of mapping.treeBlocks) fs.allocator.releaseBlocks(block, 1);
+  fs.chargeClusters(inode, -mapping.treeBlocks.length);
+  releaseAttributeBlock(fs, inode);
+}
+
+/** Frees an inode and all that it owns. Entries that point to it are the caller's business. */
+export function deleteInode(fs: FileSystem, inode: Inode): void {
+  releaseBlocksOf(fs, inode);
+  fs.allocator.releaseInode(inode.number, inode.isDirectory);
+  markDeleted(fs, inode);
+}
+
+/** Gives the blocks of an extent tree the checksums that go with the inode's number and generation. */
+export function resealBlocks(fs: FileSystem, inode: Inode): void {
+  if (!fs.hasChecksums || !inode.has(InodeFlag.extents)) return;
+  for (const block of new Mapping(fs, inode).treeBlocks) {
+    const node = ExtentNode.inBlock(fs.readBlocks(block));
+    if (node.headerIsValid) writeExtentNode(fs, inode, block, node);
+  }
+}

@@ -1,0 +1,72 @@
+/** The inode that owns the blocks kept free for more group descriptors, so that the file system can grow. */
+import { sameBytes, viewOf } from "../format/bytes.js";
+import { Feature } from "../format/features.js";
+import { Mode } from "../format/inode-flags.js";
+import { MAP_WORDS, ReservedInode } from "../format/inode.js";
+import { DIRECT_POINTERS, DOUBLE_INDIRECT_POINTER } from "./block-map.js";
+import type { FileSystem } from "./file-system.js";
+import { newInode } from "./inodes.js";
+
+/** A reserved block of group 0, which doubles as the indirect block that lists its own backups. */
+interface Reservation {
+  /** Its place in the double indirect block. */
+  readonly slot: number;
+  readonly block: number;
+  readonly backups: Uint8Array;
+}
+
+function* reservations(fs: FileSystem): Generator<Reservation> {
+  const { geometry, blockSize } = fs;
+  const groups: number[] = [];
+  for (let group = 1; group < geometry.groupCount && groups.length < blockSize / 4; group++) {
+    if (geometry.hasSuperblock(group)) groups.push(group);
+  }
+  for (
+    let index = geometry.descriptorBlocks;
+    index < geometry.descriptorBlocks + fs.superblock.reservedDescriptorBlocks;
+    index++
+  ) {
+    const block = geometry.superblockOf(0) + 1 + index;
+    const backups = new Uint8Array(4 * groups.length);
+    const view = viewOf(backups);
+    groups.forEach((group, place) => view.setUint32(4 * place, block + group * geometry.blocksPerGroup, true));
+    if (block < geometry.blockCount) yield { slot: index % (blockSize / 4), block, backups };
+  }
+}
+
+export function resizeInodeIsSound(fs: FileSystem): boolean {
+  const inode = fs.readInode(ReservedInode.resize);
+  const top = inode.mapWord(DOUBLE_INDIRECT_POINTER);
+  for (let word = 0; word < MAP_WORDS; word++)
+    if (word !== DOUBLE_INDIRECT_POINTER && inode.mapWord(word) !== 0) return false;
+  if (!fs.geometry.holdsBlock(top) || inode.linkCount === 0 || !(inode.mode & Mode.regular)) return false;
+  const slots = viewOf(fs.readBlocks(top));
+  const scratch = fs.newBlock();
+  for (const { slot, block, backups } of reservations(fs)) {
+    if (slots.getUint32(4 * slot, true) !== block) return false;
+    if (!sameBytes(fs.readBlocks(block, scratch).subarray(0, backups.length), backups)) return false;
+  }
+  return true;
+}
+
+export function createResizeInode(fs: FileSystem): void {
+  const pointers = fs.blockSize / 4;
+  const top = fs.allocator.allocateCluster(fs.groups.at(0).inodeTable);
+  const slots = fs.newBlock();
+  const inode = newInode(fs, ReservedInode.resize, Mode.regular | 0o600);
+  inode.flags = 0;
+  inode.map.fill(0);
+  inode.setMapWord(DOUBLE_INDIRECT_POINTER, top);
+  inode.size = (DIRECT_POINTERS + pointers + pointers ** 2) * fs.blockSize;
+  if (inode.size >= 2 ** 31) fs.superblock.setFeature(Feature.largeFiles, true);
+  fs.chargeClusters(inode, 1);
+  for (const { slot, block, backups } of reservations(fs)) {
+    const list = fs.newBlock();
+    list.set(backups);
+    fs.writeBlocks(block, list);
+    viewOf(slots).setUint32(4 * slot, block, true);
+    fs.chargeClusters(inode, 1 + backups.length / 4);
+  }
+  fs.writeBlocks(top, slots);
+  fs.writeInode(inode);
+}

@@ -1,0 +1,103 @@
+import { type Device, readBytes } from "../device/device.js";
+import { ExtentNode } from "../format/extent-node.js";
+import { Feature } from "../format/features.js";
+import { InodeFlag, Mode } from "../format/inode-flags.js";
+import { type Inode, MAP_SIZE } from "../format/inode.js";
+import { JOURNAL_SUPERBLOCK_SIZE, JournalSuperblock, MIN_JOURNAL_BLOCKS } from "../format/journal.js";
+import { viewOf } from "../format/bytes.js";
+import { JOURNAL_BACKUP_BLOCKS, MIN_BLOCK_SIZE, type Superblock } from "../format/superblock.js";
+import { DamageError } from "../fs/errors.js";
+import type { FileSystem } from "../fs/file-system.js";
+import { Mapping } from "../fs/mapping.js";
+
+/** A journal, in an inode or on a device of its own, as numbered blocks. */
+export class Journal {
+  readonly superblock: JournalSuperblock;
+
+  private constructor(
+    readonly device: Device,
+    readonly blockSize: number,
+    /** How many blocks there is room for. The superblock may claim fewer. */
+    readonly capacity: number,
+    /** The device block that holds a journal block. */
+    readonly locate: (block: number) => number,
+    readonly superblockNumber: number,
+  ) {
+    this.superblock = new JournalSuperblock(
+      readBytes(device, locate(superblockNumber) * blockSize, JOURNAL_SUPERBLOCK_SIZE),
+    );
+  }
+
+  /** Nothing, if the inode cannot hold a journal. */
+  static inInode(fs: FileSystem, inode: Inode): Journal | undefined {
+    const capacity = Math.floor(inode.size / fs.blockSize);
+    if (inode.linkCount === 0 || !inode.isRegular || inode.has(InodeFlag.encrypted) || capacity < MIN_JOURNAL_BLOCKS)
+      return undefined;
+    const mapping = new Mapping(fs, inode);
+    const mapped = mapping.blockCount;
+    if (mapping.end < capacity || mapped < mapping.end || mapped > fs.geometry.blockCount) return undefined;
+    return new Journal(fs.device, fs.blockSize, capacity, (block) => mapping.lookup(block), 0);
+  }
+
+  /** `header` is the ext4 superblock that marks the device as a journal. */
+  static onDevice(device: Device, header: Superblock): Journal {
+    const { blockSize } = header;
+    const capacity = Math.min(header.count("blockCount"), Math.floor(device.size / blockSize));
+    return new Journal(device, blockSize, capacity, (block) => block, blockSize === MIN_BLOCK_SIZE ? 2 : 1);
+  }
+
+  /** One past the last block of the circular log. Fast commits lie after it. */
+  get logEnd(): number {
+    return this.superblock.blockCount - this.superblock.fastCommitBlocks;
+  }
+
+  /** The block that lies `count` further on in the circular log. */
+  advance(block: number, count = 1): number {
+    const { firstBlock } = this.superblock;
+    return firstBlock + ((block - firstBlock + count) % (this.logEnd - firstBlock));
+  }
+
+  read(block: number, target: Uint8Array = new Uint8Array(this.blockSize)): Uint8Array {
+    this.device.read(target, this.positionOf(block));
+    return target;
+  }
+
+  write(block: number, source: Uint8Array): void {
+    this.device.write(source, this.positionOf(block));
+  }
+
+  writeSuperblock(): void {
+    this.superblock.updateChecksum();
+    this.write(this.superblockNumber, this.superblock.bytes);
+  }
+
+  private positionOf(block: number): number {
+    if (block >= this.capacity) throw new DamageError(`the journal has no block ${block}`);
+    return this.locate(block) * this.blockSize;
+  }
+}
+
+/** The journal inode as the superblock's copy of its block map describes it. */
+export function journalInodeFromBackup(fs: FileSystem): Inode | undefined {
+  const { superblock } = fs;
+  if (superblock.journalBackupType !== JOURNAL_BACKUP_BLOCKS) return undefined;
+  const backup = superblock.span("journalBackup");
+  const inode = fs.blankInode(superblock.journalInode);
+  inode.map.set(backup.subarray(0, MAP_SIZE));
+  inode.sizeHigh = viewOf(backup).getUint32(MAP_SIZE, true);
+  inode.sizeLow = viewOf(backup).getUint32(MAP_SIZE + 4, true);
+  inode.mode = Mode.regular | 0o600;
+  inode.linkCount = 1;
+  if (fs.has(Feature.extents) && ExtentNode.rootOf(inode).headerIsValid) inode.flags = InodeFlag.extents;
+  return inode;
+}
+
+/** Copies the journal inode's block map and size into the superblock. */
+export function backUpJournalInode(fs: FileSystem, inode: Inode): void {
+  const backup = fs.superblock.span("journalBackup");
+  backup.set(inode.map);
+  viewOf(backup).setUint32(MAP_SIZE, inode.sizeHigh, true);
+  viewOf(backup).setUint32(MAP_SIZE + 4, inode.sizeLow, true);
+  fs.superblock.journalBackupType = JOURNAL_BACKUP_BLOCKS;
+  fs.backupsAreStale = true;
+}

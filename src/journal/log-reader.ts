@@ -1,0 +1,147 @@
+/** Finds the committed transactions in a journal. It writes nothing. */
+import { joinWords, viewOf } from "../format/bytes.js";
+import { CRC_START, crc32BigEndian } from "../format/crc.js";
+import * as format from "../format/journal.js";
+import type { Journal } from "./journal.js";
+
+const { JournalBlockType, JournalIncompatible, TagFlag } = format;
+
+/** A copy of a file system block in the log. */
+export interface LoggedBlock {
+  readonly target: number;
+  /** Its place in the journal. */
+  readonly source: number;
+  /** Whether its first word, which looked like the journal's magic number, was stored as zero. */
+  readonly escaped: boolean;
+  readonly checksum: number;
+}
+
+export interface Transaction {
+  readonly sequence: number;
+  readonly blocks: LoggedBlock[];
+  readonly revoked: number[];
+}
+
+export interface Log {
+  readonly transactions: Transaction[];
+  /** The number of the first transaction that did not commit. */
+  readonly nextSequence: number;
+  /** The journal block after the last commit. */
+  readonly end: number;
+  /** Set if the log ends at a transaction that committed but is damaged, rather than at one that never finished. */
+  readonly damage?: "commit" | "contents";
+}
+
+function readTags(journal: Journal, bytes: Uint8Array, position: number): LoggedBlock[] {
+  const { superblock } = journal;
+  const end = bytes.length - (superblock.hasChecksums ? format.JOURNAL_TAIL_SIZE : 0);
+  const blocks: LoggedBlock[] = [];
+  for (let at = format.JOURNAL_HEADER_SIZE; at + superblock.tagSize <= end;) {
+    const tag = new format.JournalTag(bytes.subarray(at));
+    blocks.push({
+      target: joinWords(tag.blockLow, superblock.has(JournalIncompatible.wideBlocks) ? tag.blockHigh : 0),
+      source: journal.advance(position, blocks.length + 1),
+      escaped: (tag.flags & TagFlag.escaped) !== 0,
+      checksum: superblock.has(JournalIncompatible.checksumV3) ? tag.checksum : tag.shortChecksum,
+    });
+    if (tag.flags & TagFlag.last) break;
+    at += superblock.tagSize + (tag.flags & TagFlag.sameUuid ? 0 : format.TAG_UUID_SIZE);
+  }
+  return blocks;
+}
+
+/** Nothing, if the block claims more records than it can hold. */
+function readRevoked({ superblock }: Journal, bytes: Uint8Array): number[] | undefined {
+  const { usedBytes, view } = new format.RevokeHeader(bytes);
+  if (usedBytes > bytes.length - (superblock.hasChecksums ? format.JOURNAL_TAIL_SIZE : 0)) return undefined;
+  const width = superblock.has(JournalIncompatible.wideBlocks) ? 8 : 4;
+  const revoked: number[] = [];
+  for (let at = format.REVOKE_HEADER_SIZE; at + width <= usedBytes; at += width) {
+    revoked.push(joinWords(view.getUint32(at + width - 4), width === 8 ? view.getUint32(at) : 0));
+  }
+  return revoked;
+}
+
+/** A transaction as far as it has been read. */
+class OpenTransaction implements Transaction {
+  readonly blocks: LoggedBlock[] = [];
+  readonly revoked: number[] = [];
+  isDamaged = false;
+  private runningChecksum = CRC_START;
+
+  constructor(
+    private readonly journal: Journal,
+    readonly sequence: number,
+  ) {}
+
+  /** Returns how many data blocks follow. */
+  addDescriptor(bytes: Uint8Array, position: number): number {
+    const { journal } = this;
+    const blocks = readTags(journal, bytes, position);
+    this.checkTail(bytes);
+    this.blocks.push(...blocks);
+    if (journal.superblock.hasChecksumV1) {
+      this.runningChecksum = blocks.reduce(
+        (crc, { source }) => crc32BigEndian(crc, journal.read(source)),
+        crc32BigEndian(this.runningChecksum, bytes),
+      );
+    }
+    return blocks.length;
+  }
+
+  addRevokes(bytes: Uint8Array): void {
+    const revoked = readRevoked(this.journal, bytes);
+    this.checkTail(bytes);
+    if (revoked) this.revoked.push(...revoked);
+    else this.isDamaged = true;
+  }
+
+  matches(commit: format.CommitBlock): boolean {
+    const { superblock } = this.journal;
+    if (superblock.hasChecksums) return commit.checksum === commit.computeChecksum(superblock.checksumSeed);
+    if (!superblock.hasChecksumV1 || (commit.checksumType === 0 && commit.checksumSize === 0 && commit.checksum === 0))
+      return true;
+    return commit.checksumType === format.JournalChecksumType.crc32 && commit.checksum === this.runningChecksum;
+  }
+
+  private checkTail(bytes: Uint8Array): void {
+    const { superblock } = this.journal;
+    if (!superblock.hasChecksums) return;
+    const stored = viewOf(bytes).getUint32(bytes.length - format.JOURNAL_TAIL_SIZE);
+    if (stored !== format.computeTailChecksum(superblock.checksumSeed, bytes)) this.isDamaged = true;
+  }
+}
+
+export function readLog(journal: Journal): Log {
+  const { superblock } = journal;
+  const transactions: Transaction[] = [];
+  let open = new OpenTransaction(journal, superblock.firstSequence);
+  let end = superblock.start;
+  let lastCommitTime = 0;
+  const finish = (damage?: Log["damage"]): Log => ({ transactions, nextSequence: open.sequence, end, damage });
+  if (superblock.start === 0) return finish();
+  if (superblock.start < superblock.firstBlock || superblock.start >= journal.logEnd) return finish("contents");
+
+  // One lap at most, whatever the blocks claim.
+  for (let distance = 0; distance < journal.logEnd - superblock.firstBlock; distance++) {
+    const position = journal.advance(superblock.start, distance);
+    const header = new format.CommitBlock(journal.read(position));
+    if (header.magic !== format.JOURNAL_MAGIC || header.sequence !== open.sequence) break;
+    if (header.blockType === JournalBlockType.descriptor) distance += open.addDescriptor(header.bytes, position);
+    else if (header.blockType === JournalBlockType.revoke) open.addRevokes(header.bytes);
+    else if (header.blockType !== JournalBlockType.commit) break;
+    else if (open.isDamaged || !open.matches(header)) {
+      // A commit older than the one before it is a leftover of an earlier file system, not damage.
+      if (header.seconds < lastCommitTime) break;
+      return finish(
+        open.isDamaged ? "contents" : superblock.has(JournalIncompatible.asyncCommit) ? undefined : "commit",
+      );
+    } else {
+      transactions.push(open);
+      open = new OpenTransaction(journal, (open.sequence + 1) >>> 0);
+      lastCommitTime = header.seconds;
+      end = journal.advance(position);
+    }
+  }
+  return finish();
+}
