@@ -1,0 +1,104 @@
+/** The shape of a row in the problem table. */
+
+/** What a yes does. */
+export type Action =
+  | "abort"
+  | "allocate"
+  | "clear"
+  | "clearFlag"
+  | "clearIndex"
+  | "clearInode"
+  | "clone"
+  | "connect"
+  | "continue"
+  | "create"
+  | "delete"
+  | "expand"
+  | "fix"
+  | "optimize"
+  | "recreate"
+  | "relocate"
+  | "rename"
+  | "replay"
+  | "reset"
+  | "salvage"
+  | "split"
+  | "suppress"
+  | "truncate"
+  | "unlink"
+  | "update"
+  | "useRoot";
+
+/** Problems under one latch share one answer. */
+export type Latch =
+  | "relocate"
+  | "groupChecksums"
+  | "illegalBlocks"
+  | "badBlockList"
+  | "orphanLeftovers"
+  | "tooBig"
+  | "sharedBlocks"
+  | "blockBitmap"
+  | "inodeBitmap";
+
+/** What a yes does to the file that the problem is about. */
+export type Effect = "removed" | "unlinked" | "truncated" | "cloned" | "renamed" | "moved" | "attributesRemoved";
+
+/** The part of a problem's treatment that e2fsck.conf may override. */
+export interface Flags {
+  /** `-p` may decide it. */
+  readonly preenOk?: boolean;
+  /** A no does not leave the file system marked as having errors. */
+  readonly noOk?: boolean;
+  /** The default answer is no. */
+  readonly noDefault?: boolean;
+  /** The answer is always no. */
+  readonly forceNo?: boolean;
+  /** A yes does not count towards exit code 1. */
+  readonly notAFix?: boolean;
+  /** Silent under `-p`. */
+  readonly preenNoMessage?: boolean;
+  /** Under `-p`, the message does not start with the device's name. */
+  readonly preenNoHeader?: boolean;
+  /** Silent under `-n` or `forceNo`. */
+  readonly noNoMessage?: boolean;
+  /** A message without a question leaves its latch undecided. */
+  readonly noCollate?: boolean;
+}
+
+export interface Row extends Flags {
+  /** e2fsck's code for the same problem. */
+  readonly code: number;
+  /** Missing where there is no question. */
+  readonly action?: Action;
+  /** What is wrong, with the escapes of docs/configuration.md. */
+  readonly message: string;
+  /** What a yes does, and what it can lose. */
+  readonly explain?: string;
+  readonly effect?: Effect;
+  readonly latch?: Latch;
+  /** The code of a problem that is raised straight after, whose answer counts instead. */
+  readonly followUp?: number;
+  /** The default answer is no under `-p`. */
+  readonly preenNo?: boolean;
+  /** The answer is yes under `-n` and `-p` too. Only the user or `forceNo` can say no. */
+  readonly yesUnlessRefused?: boolean;
+  /** The run stops after the message. */
+  readonly fatal?: boolean;
+  /** A pass heading. */
+  readonly header?: boolean;
+  /** The repair cannot uncover more damage, so it does not call for another round of the passes. */
+  readonly selfContained?: boolean;
+  /** The repair rewrites a checksum over sound contents. If it is the only one, the exit code is 0, as e2fsck's is. */
+  readonly checksumOnly?: boolean;
+}
+
+export interface Problem extends Row {
+  readonly name: string;
+}
+
+/** Gives each row its key as its name. */
+export function problems<Name extends string>(rows: Record<Name, Row>): Readonly<Record<Name, Problem>> {
+  const named = Object.entries<Row>(rows).map(([name, row]) => [name, { name, ...row }]);
+  return Object.fromEntries(named) as Record<Name, Problem>;
+}

@@ -1,0 +1,118 @@
+/** The meaning of e2fsck.conf. */
+import { PROBLEMS_BY_CODE } from "../../problems/index.js";
+import { UNRAISED } from "../../problems/unraised.js";
+import { printable } from "../format/printable.js";
+import type { Override, Policy } from "../policy/policy.js";
+import type { Section } from "./profile.js";
+import { BOOLEAN, integer, readRelations, TEXT, type Typed, Warnings } from "./values.js";
+
+const OPTIONS = {
+  accept_time_fudge: BOOLEAN,
+  allow_cancellation: BOOLEAN,
+  broken_system_clock: BOOLEAN,
+  buggy_init_scripts: BOOLEAN,
+  clear_test_fs_flag: BOOLEAN,
+  defer_check_on_battery: BOOLEAN,
+  indexed_dir_slack_percentage: integer(0, 100),
+  inode_count_fullmap: BOOLEAN,
+  log_dir: TEXT,
+  log_dir_fallback: TEXT,
+  log_dir_wait: BOOLEAN,
+  log_filename: TEXT,
+  max_count_problems: integer(),
+  no_optimize_extents: BOOLEAN,
+  problem_log_filename: TEXT,
+  readahead_kb: integer(),
+  readahead_mem_pct: integer(0, 100),
+  report_features: BOOLEAN,
+  report_time: BOOLEAN,
+  report_verbose: BOOLEAN,
+};
+const DEFAULTS = { undo_dir: TEXT };
+const SCRATCH_FILES = { directory: TEXT, numdirs_threshold: integer(), dirinfo: BOOLEAN, icount: BOOLEAN };
+
+const PROBLEM = {
+  description: TEXT,
+  max_count: integer(),
+  preen_ok: BOOLEAN,
+  no_ok: BOOLEAN,
+  no_default: BOOLEAN,
+  force_no: BOOLEAN,
+  not_a_fix: BOOLEAN,
+  preen_nomessage: BOOLEAN,
+  preen_noheader: BOOLEAN,
+  no_nomsg: BOOLEAN,
+  no_collate: BOOLEAN,
+  print_message_only: BOOLEAN,
+};
+
+/** The field of an override that each tag sets. `print_message_only` has no effect, in e2fsck either. */
+export const OVERRIDE_FIELDS = {
+  description: "message",
+  max_count: "maxCount",
+  preen_ok: "preenOk",
+  no_ok: "noOk",
+  no_default: "noDefault",
+  force_no: "forceNo",
+  not_a_fix: "notAFix",
+  preen_nomessage: "preenNoMessage",
+  preen_noheader: "preenNoHeader",
+  no_nomsg: "noNoMessage",
+  no_collate: "noCollate",
+} as const satisfies Partial<Record<keyof typeof PROBLEM, keyof Override>>;
+
+const STANZAS = ["options", "defaults", "problems", "scratch_files"];
+
+export interface Settings {
+  readonly options: Typed<typeof OPTIONS>;
+  readonly defaults: Typed<typeof DEFAULTS>;
+  readonly scratchFiles: Typed<typeof SCRATCH_FILES>;
+  readonly policy: Policy;
+  /** Each as `file:line: text`, in the order of the file. */
+  readonly warnings: readonly string[];
+}
+
+function readOverride(section: Section, warnings: Warnings): Override {
+  const values = readRelations(section, PROBLEM, warnings);
+  const fields = Object.entries(OVERRIDE_FIELDS).map(
+    ([tag, field]) => [field, values[tag as keyof typeof PROBLEM]] as const,
+  );
+  return Object.fromEntries(fields.filter(([, value]) => value !== undefined));
+}
+
+function readOverrides(problems: Section, warnings: Warnings): Map<number, Override> {
+  const overrides = new Map<number, Override>();
+  for (const relation of problems.relations)
+    warnings.add(relation, `'${printable(relation.tag)}' must be a problem code with a subsection`);
+  for (const section of problems.sections) {
+    const code = /^0x[\da-f]{1,6}$/i.test(section.name) ? Number(section.name) : NaN;
+    // One code may be spelled in two ways. As with tags, the first wins.
+    if (PROBLEMS_BY_CODE.has(code) || UNRAISED.has(code))
+      overrides.set(code, { ...readOverride(section, warnings), ...overrides.get(code) });
+    else warnings.add(section.source, `'${printable(section.name)}' is not a problem code`);
+  }
+  return overrides;
+}
+
+export function readSettings(profile: Section): Settings {
+  const warnings = new Warnings();
+  for (const { name, source } of profile.sections)
+    if (!STANZAS.includes(name)) warnings.add(source, `there is no stanza [${printable(name)}]`);
+  const options = readRelations(profile.section("options"), OPTIONS, warnings);
+  const defaults = readRelations(profile.section("defaults"), DEFAULTS, warnings);
+  const scratchFiles = readRelations(profile.section("scratch_files"), SCRATCH_FILES, warnings);
+  const policy = {
+    overrides: readOverrides(profile.section("problems"), warnings),
+    maxCount: options.max_count_problems ?? 0,
+  };
+  const ordered = warnings.list.toSorted(
+    (first, second) => Number(first.file > second.file) - Number(first.file < second.file) || first.line - second.line,
+  );
+  return {
+    options,
+    defaults,
+    scratchFiles,
+    policy,
+    warnings: ordered.map(({ file, line, text }) => `${file}:${line}: ${text}`),
+  };
+}

@@ -1,0 +1,63 @@
+/** Typed values from a profile's relations. A mistake gets one warning, and the relation is ignored. */
+import { printable } from "../format/printable.js";
+import type { Section } from "./profile.js";
+import type { Source } from "./syntax.js";
+
+export interface ValueType<Value> {
+  /** What a value must be, in words that follow "must be". */
+  readonly expected: string;
+  parse(text: string): Value | undefined;
+}
+
+export const BOOLEAN: ValueType<boolean> = {
+  expected: "true or false",
+  parse: (text) =>
+    /^(y|yes|true|t|1|on)$/i.test(text) ? true : /^(n|no|false|nil|0|off)$/i.test(text) ? false : undefined,
+};
+
+export const TEXT: ValueType<string> = { expected: "text", parse: (text) => text };
+
+/** Decimal, `0x` hexadecimal or `0` octal. */
+export function parseInteger(text: string): number | undefined {
+  const match = /^([-+]?)(0x[\da-f]+|0[0-7]*|[1-9]\d*)$/i.exec(text);
+  if (!match) return undefined;
+  const magnitude = /^0\d/.test(match[2]) ? parseInt(match[2], 8) : Number(match[2]);
+  return Number.isSafeInteger(magnitude) ? (match[1] === "-" ? -magnitude : magnitude) : undefined;
+}
+
+export function integer(least = 0, most = Number.MAX_SAFE_INTEGER): ValueType<number> {
+  return {
+    expected:
+      most === Number.MAX_SAFE_INTEGER ? `a whole number, ${least} or more` : `a whole number from ${least} to ${most}`,
+    parse(text) {
+      const value = parseInteger(text);
+      return value !== undefined && value >= least && value <= most ? value : undefined;
+    },
+  };
+}
+
+export type Schema = Readonly<Record<string, ValueType<unknown>>>;
+export type Typed<Of extends Schema> = { [Tag in keyof Of]?: Of[Tag] extends ValueType<infer Value> ? Value : never };
+
+export class Warnings {
+  readonly list: (Source & { readonly text: string })[] = [];
+
+  add({ file, line }: Source, text: string): void {
+    this.list.push({ file, line, text: `${text}; it is ignored` });
+  }
+}
+
+/** The relations of a section that has no subsections. */
+export function readRelations<Of extends Schema>(section: Section, schema: Of, warnings: Warnings): Typed<Of> {
+  const values: Record<string, unknown> = {};
+  for (const { tag, value, ...source } of section.relations) {
+    const type = Object.hasOwn(schema, tag) ? schema[tag] : undefined;
+    const parsed = type?.parse(value);
+    if (parsed !== undefined) values[tag] = parsed;
+    else if (type) warnings.add(source, `${tag} must be ${type.expected}, not '${printable(value)}'`);
+    else warnings.add(source, `'${printable(tag)}' is not a tag of ${printable(section.name)}`);
+  }
+  for (const { source, name } of section.sections)
+    warnings.add(source, `${printable(section.name)} has no subsection '${printable(name)}'`);
+  return values as Typed<Of>;
+}

@@ -1,0 +1,135 @@
+import { type Latch, LATCHES, type Problem, PROBLEMS_BY_CODE } from "../../problems/index.js";
+import type { Listener } from "./events.js";
+import type { Finding, Surroundings, Values } from "./finding.js";
+import { configured, type Mode, type Policy } from "./policy.js";
+import { Stop } from "./stop.js";
+
+/** `all` is yes to this and every later question. */
+export type Reply = "yes" | "no" | "all" | "cancel";
+export type Asker = (finding: Finding, defaultAnswer: boolean) => Reply;
+
+interface Tracked {
+  readonly problem: ReturnType<typeof configured>;
+  count: number;
+}
+
+interface LatchState {
+  readonly answer: boolean | undefined;
+  silenced: boolean;
+}
+
+/** Decides every problem, from the table, the config and the mode, and remembers what the answers amount to. */
+export class Decider {
+  /** Whether a no has left an error in place. */
+  errorsRemain = false;
+  /** How many questions were answered yes. */
+  accepted = 0;
+  /** Whether a yes was a repair, rather than an optimisation. */
+  hasRepaired = false;
+  /** Whether a repair counts towards exit code 1. */
+  hasCorrected = false;
+  /** Whether a repair may have uncovered more damage. */
+  needsAnotherRound = false;
+  private readonly tracked = new Map<number, Tracked>();
+  private readonly latches = new Map<Latch, LatchState>();
+
+  constructor(
+    private readonly policy: Policy,
+    private mode: Mode,
+    private readonly emit: Listener,
+    private readonly ask: Asker = (_, defaultAnswer) => (defaultAnswer ? "yes" : "no"),
+  ) {}
+
+  /** Raises a problem and returns its answer. */
+  decide(row: Problem, values: Values, surroundings: Surroundings): boolean | undefined {
+    const tracked = this.track(row);
+    const { problem } = tracked;
+    const finding = { problem, values, surroundings };
+    const latch = this.openLatch(problem.latch, finding);
+    const given = this.givenAnswer(problem, latch);
+    const halts =
+      this.mode === "preen" && problem.action !== undefined && !problem.preenOk && !problem.yesUnlessRefused;
+    const shown = halts || this.isShown(tracked, latch, given === "ask");
+    const answer = halts ? undefined : given === "ask" ? this.askUser(finding) : given;
+    this.emit({ type: "finding", finding, answer, shown, asked: given === "ask", halts });
+    if (halts) throw new Stop("halted");
+    if (problem.fatal || (problem.action === "abort" && answer)) throw new Stop("aborted");
+    if (problem.action) this.record(problem, answer === true);
+    const followUp = problem.followUp === undefined ? undefined : PROBLEMS_BY_CODE.get(problem.followUp);
+    return followUp ? this.decide(followUp, values, surroundings) : answer;
+  }
+
+  /** Ends a latch. Returns the answer to its closing problem, if it was open and has one. */
+  endLatch(name: Latch, surroundings: Surroundings): boolean | undefined {
+    if (!this.latches.delete(name)) return undefined;
+    const { closes } = LATCHES[name];
+    return closes && this.decide(closes, {}, surroundings);
+  }
+
+  /** Keeps the rest of a latch's problems off the console. */
+  silenceLatch(name: Latch): void {
+    const latch = this.latches.get(name);
+    if (latch) latch.silenced = true;
+  }
+
+  /** Drops every latch without closing it, for a check that starts again. */
+  forgetLatches(): void {
+    this.latches.clear();
+  }
+
+  private track(row: Problem): Tracked {
+    let tracked = this.tracked.get(row.code);
+    if (!tracked) this.tracked.set(row.code, (tracked = { problem: configured(this.policy, row), count: 0 }));
+    tracked.count++;
+    return tracked;
+  }
+
+  private openLatch(name: Latch | undefined, { values, surroundings }: Finding): LatchState | undefined {
+    if (name !== undefined && !this.latches.has(name)) {
+      this.latches.set(name, { answer: this.decide(LATCHES[name].opens, values, surroundings), silenced: false });
+    }
+    return name && this.latches.get(name);
+  }
+
+  private defaultAnswer(problem: Problem): boolean {
+    return !(
+      problem.noDefault ||
+      (this.mode === "no" && !problem.yesUnlessRefused) ||
+      (this.mode === "preen" && problem.preenNo)
+    );
+  }
+
+  private givenAnswer(problem: Problem, latch: LatchState | undefined): boolean | undefined | "ask" {
+    if (!problem.action) return problem.noCollate ? undefined : this.defaultAnswer(problem);
+    if (problem.forceNo) return false;
+    if (this.mode === "preen" || this.mode === "no") return this.defaultAnswer(problem);
+    return latch?.answer ?? (this.mode === "yes" || "ask");
+  }
+
+  private isShown({ problem, count }: Tracked, latch: LatchState | undefined, isAsked: boolean): boolean {
+    if (isAsked) return true;
+    if (latch?.silenced || (this.mode === "preen" && problem.preenNoMessage)) return false;
+    if (problem.noNoMessage && (this.mode === "no" || problem.forceNo)) return false;
+    if (problem.maxCount <= 0 || count <= problem.maxCount || problem.header) return true;
+    if (count === problem.maxCount + 1) this.emit({ type: "suppressed", problem });
+    return false;
+  }
+
+  private askUser(finding: Finding): boolean {
+    const reply = this.ask(finding, this.defaultAnswer(finding.problem));
+    if (reply === "cancel") throw new Stop("cancelled");
+    if (reply === "all") this.mode = "yes";
+    return reply !== "no";
+  }
+
+  private record(problem: Problem, answer: boolean): void {
+    if (!answer) {
+      this.errorsRemain ||= !problem.noOk;
+      return;
+    }
+    this.accepted++;
+    this.needsAnotherRound ||= !problem.selfContained;
+    this.hasRepaired ||= !problem.notAFix;
+    this.hasCorrected ||= !problem.notAFix && !problem.checksumOnly;
+  }
+}

@@ -1,0 +1,31 @@
+import type { Problem } from "../../problems/index.js";
+import type { Finding } from "./finding.js";
+
+export interface FindingEvent {
+  readonly type: "finding";
+  readonly finding: Finding;
+  /** Missing where nothing was decided: a halt, or a message that leaves its latch open. */
+  readonly answer: boolean | undefined;
+  /** False if a flag or a count keeps it off the console. Logs record it all the same. */
+  readonly shown: boolean;
+  /** Whether the user gave the answer, having seen the message already. */
+  readonly asked: boolean;
+  /** Whether `-p` stops here, as it may not decide this. */
+  readonly halts: boolean;
+}
+
+/** Everything that a check has to say, in order. Each kind of report is a listener to this one stream. */
+export type CheckEvent =
+  | FindingEvent
+  /** The file system's label, if it has one, is known. */
+  | { readonly type: "opened"; readonly label: Uint8Array }
+  /** A problem has passed its limit, and will no longer be shown. */
+  | { readonly type: "suppressed"; readonly problem: Problem }
+  /** Something to tell that is no problem of the file system's. */
+  | { readonly type: "notice"; readonly level: "info" | "warning" | "error"; readonly text: string }
+  /** A line that scripts match, which follows the file system's name. */
+  | { readonly type: "status"; readonly text: string }
+  | { readonly type: "pass"; readonly name: string; readonly phase: "start" | "end" }
+  | { readonly type: "progress"; readonly pass: number; readonly current: number; readonly max: number };
+
+export type Listener = (event: CheckEvent) => void;

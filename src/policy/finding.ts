@@ -1,0 +1,44 @@
+import type { Problem } from "../../problems/index.js";
+import type { EntryView } from "../format/directory-entry.js";
+import type { Inode } from "../format/inode.js";
+
+/** The particulars of a problem. The views among them are valid only while the problem is being reported. */
+export interface Values {
+  /** The inode that the problem is about, where it has been read. Implies `inode`. */
+  readonly file?: Inode;
+  readonly inode?: number;
+  readonly otherInode?: number;
+  readonly directory?: number;
+  /** An entry of the directory `inode`. */
+  readonly entry?: EntryView;
+  readonly block?: number;
+  readonly otherBlock?: number;
+  /** A block's position in its file. Minus one, two and three stand for the levels of indirect blocks. */
+  readonly position?: number;
+  readonly group?: number;
+  readonly number?: number;
+  readonly otherNumber?: number;
+  readonly text?: string | Uint8Array;
+  readonly error?: string;
+  readonly checksums?: readonly [found: number, expected: number];
+}
+
+/** What a message may want to know about the file system. */
+export interface Surroundings {
+  readonly now: number;
+  /** The block of a backup superblock, to suggest to the user. */
+  readonly backupSuperblock: number;
+  pathOf(inode: number): Uint8Array | undefined;
+}
+
+/** One occurrence of a problem. */
+export interface Finding {
+  /** The problem's row, with the config's overrides. */
+  readonly problem: Problem;
+  readonly values: Values;
+  readonly surroundings: Surroundings;
+}
+
+export function inodeOf(values: Values): number | undefined {
+  return values.inode ?? values.file?.number;
+}
