@@ -1,0 +1,236 @@
+/** A whole check, from opening the file system to the verdict. */
+import { OperationalError, WriteError } from "../device/device.js";
+import type { TransactionalDevice } from "../device/pending-writes.js";
+import { Feature, featuresIn } from "../format/features.js";
+import { State } from "../format/superblock.js";
+import type { FileSystem } from "../fs/file-system.js";
+import { Decider } from "../policy/decider.js";
+import type { Listener } from "../policy/events.js";
+import { type Ending, ExitCode, exitCodeOf, type Verdict } from "../policy/exit-code.js";
+import { Stop } from "../policy/stop.js";
+import { Context, Session } from "./context.js";
+import { markChecked } from "./finish/mark.js";
+import type { CheckOptions } from "./options.js";
+import { runPasses } from "./passes.js";
+import { Run } from "./run.js";
+import { type Statistics, statisticsFrom } from "./state/statistics.js";
+import { checkExtraInodeSizes, checkFeatures, checkSizes, checkTimes, fillInMissing } from "./superblock/fields.js";
+import { checkGroups } from "./superblock/groups.js";
+import { checkProtectionBlock, checkQuotaInodes, checkResizeInode, hideQuotaFiles } from "./superblock/hidden-files.js";
+import { checkJournal, tidyJournalInode } from "./superblock/journal.js";
+import { openFileSystem } from "./superblock/open.js";
+import { releaseOrphans } from "./superblock/orphans.js";
+import { recoverJournal } from "./superblock/recovery.js";
+import { reasonToCheck, refreshTotals } from "./superblock/skip.js";
+
+/** Each round follows repairs made by the one before, so a sound repair never needs nearly this many. */
+const MAX_ROUNDS = 10;
+
+export interface Usage {
+  readonly inodes: number;
+  readonly usedInodes: number;
+  readonly blocks: number;
+  readonly usedBlocks: number;
+  readonly blockSize: number;
+  readonly features: readonly string[];
+}
+
+export interface Outcome extends Verdict {
+  readonly exitCode: number;
+  /** Whether a repair or an optimisation was made. Replaying the journal and freeing orphans do not count. */
+  readonly modified: boolean;
+  /** Why the check could not go on, where no problem has said so. */
+  readonly failure?: string;
+  /** Missing if the file system could not be opened. */
+  readonly usage?: Usage;
+  /** Only after a full check. */
+  readonly statistics?: Statistics;
+}
+
+class Check {
+  private readonly session: Session;
+  private fs: FileSystem | undefined;
+  private statistics: Statistics | undefined;
+  /** Whether the file system was marked as needing a check when the passes began. */
+  private wasInvalid = false;
+  private hasOptimized = false;
+  private openings = 0;
+
+  constructor(
+    private readonly device: TransactionalDevice,
+    private readonly options: CheckOptions,
+    emit: Listener,
+  ) {
+    this.session = new Session(options, new Decider(options.policy, options.mode, emit, options.ask), emit);
+  }
+
+  async run(): Promise<Outcome> {
+    try {
+      const ending = await this.check();
+      this.save();
+      return this.outcome(ending);
+    } catch (error) {
+      if (error instanceof Stop) return this.stop(error.reason);
+      if (error instanceof OperationalError && !(error instanceof WriteError))
+        return { ...this.stop("aborted"), failure: error.message };
+      throw error;
+    }
+  }
+
+  private async check(): Promise<Ending> {
+    const { session, options } = this;
+    let context = await this.openAndRecover();
+    if (options.journalOnly) return "skipped";
+    context = await this.checkSuperblock(context);
+    const reason = reasonToCheck(context);
+    const isForced = options.force || session.decider.hasRepaired;
+    if (!isForced && reason === undefined && !session.decider.errorsRemain) {
+      refreshTotals(context);
+      return "skipped";
+    }
+    if (!isForced) session.emit({ type: "status", text: `${reason ?? "has errors"}, check forced.` });
+    this.wasInvalid = (context.fs.superblock.state & State.valid) === 0;
+    await options.beforePasses?.(context);
+    await this.runRounds(context);
+    return "checked";
+  }
+
+  private open(): Context {
+    const isFirst = this.openings++ === 0;
+    this.flush();
+    this.fs = undefined;
+    this.fs = openFileSystem(this.session, this.device, isFirst);
+    if (isFirst) this.session.emit({ type: "opened", label: this.fs.superblock.label });
+    return new Context(this.session, this.fs);
+  }
+
+  private async openAndRecover(): Promise<Context> {
+    const context = this.open();
+    const { fs, options } = context;
+    checkSizes(context);
+    checkProtectionBlock(context);
+    const journal = options.isMounted && fs.has(Feature.needsRecovery) ? undefined : checkJournal(context);
+    if (!journal || !fs.has(Feature.needsRecovery)) return context;
+    if (options.readOnly) {
+      this.session.notice(
+        "The journal is not replayed in a read-only check, so what it holds may show up as damage.",
+        "warning",
+      );
+      return context;
+    }
+    // The replay overwrites what this opening has in memory, so that must not be written after it.
+    this.fs = undefined;
+    await recoverJournal(context, this.device, journal);
+    const recovered = this.open();
+    checkSizes(recovered);
+    checkJournal(recovered);
+    return recovered;
+  }
+
+  private async checkSuperblock(opened: Context): Promise<Context> {
+    checkExtraInodeSizes(opened);
+    const context = checkFeatures(opened) ? this.open() : opened;
+    checkGroups(context);
+    checkQuotaInodes(context);
+    await releaseOrphans(context);
+    checkTimes(context);
+    fillInMissing(context);
+    tidyJournalInode(context);
+    hideQuotaFiles(context);
+    return context;
+  }
+
+  private async runRounds(first: Context): Promise<void> {
+    const { session } = this;
+    const { decider } = session;
+    for (let round = 1, context = first; ; round++, context = this.open()) {
+      if (round > 1) checkGroups(context);
+      checkResizeInode(context);
+      // As in e2fsck, only what the passes find decides the verdict of a read-only check.
+      if (this.options.readOnly) decider.errorsRemain = false;
+      decider.needsAnotherRound = false;
+      decider.forgetLatches();
+      const run = new Run(session, context.fs);
+      const { writeCount } = run.fs;
+      await runPasses(run);
+      this.hasOptimized ||= run.fs.writeCount !== writeCount;
+      const goesOn = run.mustRestart || (decider.needsAnotherRound && !decider.errorsRemain);
+      if (goesOn && round < MAX_ROUNDS) this.announceRound(run);
+      else return this.finish(run, goesOn);
+    }
+  }
+
+  private announceRound(run: Run): void {
+    const { session } = this;
+    session.notice(
+      run.mustRestart ? "Starting again, as that repair changes what the passes must see." : "Checking the repairs.",
+    );
+    session.isVerifying ||= !run.mustRestart;
+    session.decider.errorsRemain = false;
+  }
+
+  private finish(run: Run, isUnsettled: boolean): void {
+    if (isUnsettled) {
+      this.session.notice(`Repairs were still uncovering damage after ${MAX_ROUNDS} rounds.`, "warning");
+      run.leaveError();
+    }
+    if (this.session.unsharingFailed) this.session.notice("There was not room to unshare every block.", "warning");
+    this.statistics = statisticsFrom(run.counters);
+    if (!this.options.readOnly) markChecked(run);
+  }
+
+  /** What was repaired before a stop is kept, and the file system stays marked as needing a check. */
+  private stop(ending: Stop["reason"]): Outcome {
+    const { fs, session } = this;
+    if (fs && ending === "halted") fs.superblock.state |= State.errors;
+    if (fs && session.decider.accepted > 0 && ending !== "halted") fs.superblock.state &= ~State.valid;
+    if (ending === "halted" || session.decider.accepted > 0) this.save();
+    return this.outcome(ending);
+  }
+
+  private flush(): void {
+    if (!this.options.readOnly) this.fs?.flush();
+  }
+
+  private save(): void {
+    this.flush();
+    if (!this.options.readOnly) this.device.commit();
+  }
+
+  private outcome(ending: Ending): Outcome {
+    const { fs, options, statistics } = this;
+    const { decider } = this.session;
+    const state = fs?.superblock.state ?? 0;
+    const madeValid = ending === "checked" && this.wasInvalid && !options.readOnly;
+    const errorsRemain =
+      (decider.errorsRemain && !(options.journalOnly && ending === "skipped")) ||
+      (ending === "cancelled" && (state & State.errors) !== 0);
+    const verdict = { ending, corrected: decider.hasCorrected || madeValid, errorsRemain };
+    const isExcused =
+      ending === "cancelled" && options.allowCancellation && (state & (State.valid | State.errors)) === State.valid;
+    const modified = decider.accepted > 0 || this.hasOptimized;
+    return {
+      ...verdict,
+      exitCode: isExcused ? ExitCode.clean : exitCodeOf(verdict),
+      modified,
+      usage: fs && usageOf(fs),
+      statistics,
+    };
+  }
+}
+
+function usageOf({ superblock, geometry, blockSize }: FileSystem): Usage {
+  return {
+    inodes: geometry.inodeCount,
+    usedInodes: geometry.inodeCount - superblock.freeInodes,
+    blocks: geometry.blockCount,
+    usedBlocks: geometry.blockCount - superblock.count("freeBlocks"),
+    blockSize,
+    features: featuresIn(superblock.view).map(({ name }) => name),
+  };
+}
+
+/** Checks the file system on a device, and commits its repairs. Throws only if a write fails, or on a fault of ours. */
+export function checkDevice(device: TransactionalDevice, options: CheckOptions, emit: Listener): Promise<Outcome> {
+  return new Check(device, options, emit).run();
+}

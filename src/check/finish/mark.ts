@@ -1,0 +1,36 @@
+/** Records the result of a full check in the file system. */
+import { Feature } from "../../format/features.js";
+import { GroupFlag } from "../../format/group-descriptor.js";
+import { State } from "../../format/superblock.js";
+import type { Run } from "../run.js";
+import { clockIsTrusted } from "../superblock/fields.js";
+import { backupDiffers } from "../superblock/skip.js";
+
+/** Marks the end of each inode table as never used, so that the next check need not read it. */
+function markUnusedInodes(run: Run): void {
+  const { groups, geometry } = run.fs;
+  for (const descriptor of groups) {
+    const scanned = run.inodesToScan(descriptor);
+    let used = scanned;
+    while (used > 0 && !run.isUsed(descriptor.group * geometry.inodesPerGroup + used)) used--;
+    if (used === scanned) continue;
+    descriptor.unusedInodes = geometry.inodesPerGroup - used;
+    if (used === 0) descriptor.flags |= GroupFlag.inodesUnused;
+  }
+}
+
+export function markChecked(run: Run): void {
+  const { fs } = run;
+  const { superblock } = fs;
+  const { errorsRemain } = run.session.decider;
+  if (run.options.unshareBlocks && !run.session.unsharingFailed && !errorsRemain)
+    superblock.setFeature(Feature.sharedBlocks, false);
+  superblock.state = errorsRemain ? superblock.state & ~State.valid : State.valid;
+  if (clockIsTrusted(run)) superblock.setTime("checkTime", run.now);
+  superblock.mountCount = 0;
+  if (errorsRemain) return;
+  superblock.span("errorRecord").fill(0);
+  superblock.span("errorRecordExtension").fill(0);
+  if (superblock.hasGroupChecksums) markUnusedInodes(run);
+  fs.backupsAreStale ||= backupDiffers(fs);
+}

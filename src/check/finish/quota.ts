@@ -1,0 +1,64 @@
+/** The quota files record what the files use. */
+import { finish } from "../../../problems/index.js";
+import { InodeFlag } from "../../format/inode-flags.js";
+import { SECTOR_SIZE } from "../../format/inode.js";
+import { emptyQuotaRecord, QUOTA_TYPES, type QuotaFile, type QuotaType } from "../../format/quota-file.js";
+import { DamageError, NoSpaceError } from "../../fs/errors.js";
+import { enabledQuotaTypes, quotaIdOf, readQuota, writeQuota } from "../../fs/quota.js";
+import { Stop } from "../../policy/stop.js";
+import type { Run } from "../run.js";
+import { usedInodes } from "../used-inodes.js";
+
+type Usage = Map<number, { bytes: number; inodes: number }>;
+
+/** Counting after the repairs spares each of them from keeping accounts. */
+async function measureUsage(run: Run, types: readonly QuotaType[]): Promise<Usage[]> {
+  const { fs } = run;
+  const usages = types.map((): Usage => new Map());
+  for (const piece of usedInodes(run)) {
+    for (const inode of piece) {
+      if (fs.isHiddenInode(inode.number) || inode.has(InodeFlag.attributeValue)) continue;
+      const correction = run.quotaCorrections.get(inode.number);
+      for (let index = 0; index < types.length; index++) {
+        const id = quotaIdOf(inode, types[index]);
+        let used = usages[index].get(id);
+        if (!used) usages[index].set(id, (used = { bytes: 0, inodes: 0 }));
+        used.bytes += (fs.sectorsOf(inode) + (correction?.sectors ?? 0)) * SECTOR_SIZE;
+        used.inodes += 1 + (correction?.inodes ?? 0);
+      }
+    }
+    await run.breathe();
+  }
+  return usages;
+}
+
+/** Puts the usage into the file's records, and returns whether any changed. */
+function applyUsage({ records }: QuotaFile, usage: Usage): boolean {
+  let changed = false;
+  for (const id of new Set([...records.keys(), ...usage.keys()])) {
+    const record = records.get(id) ?? emptyQuotaRecord();
+    const [bytes, inodes] = [BigInt(usage.get(id)?.bytes ?? 0), BigInt(usage.get(id)?.inodes ?? 0)];
+    changed ||= record.bytes !== bytes || record.inodes !== inodes;
+    records.set(id, { ...record, bytes, inodes });
+  }
+  return changed;
+}
+
+export async function checkQuotas(run: Run): Promise<void> {
+  const types = enabledQuotaTypes(run.fs);
+  if (types.length === 0) return;
+  const usages = await measureUsage(run, types);
+  for (const [index, type] of types.entries()) {
+    const number = QUOTA_TYPES.indexOf(type);
+    const file = readQuota(run.fs, type);
+    if ((!applyUsage(file, usages[index]) && file.isSound) || !run.shouldFix(finish.quotaUsageWrong, { number }))
+      continue;
+    try {
+      writeQuota(run.fs, type, file);
+    } catch (error) {
+      if (!(error instanceof NoSpaceError || error instanceof DamageError)) throw error;
+      run.leaveError();
+      if (!run.shouldFix(finish.quotaNotWritten, { number, error: error.message })) throw new Stop("aborted");
+    }
+  }
+}

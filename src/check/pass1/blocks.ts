@@ -1,0 +1,139 @@
+/** A file's blocks as a whole: whether its size and block count agree with them. */
+import { pass1 } from "../../../problems/index.js";
+import { Feature } from "../../format/features.js";
+import { FileType, InodeFlag } from "../../format/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode.js";
+import { blockMapCapacity } from "../../fs/block-map.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import { inlineSize } from "../../fs/inline-data.js";
+import { visitBlocks } from "../../fs/visit-blocks.js";
+import { Counter } from "../state/statistics.js";
+import { checkIndexRoot, recordDirectory } from "./directory.js";
+import type { InodeScan } from "./scan.js";
+import { Note } from "./tally.js";
+
+/** From this size on, files need large_file and directories large_dir. */
+const LARGE = 2 ** 31;
+const COUNTER_BY_TYPE = [
+  0,
+  Counter.regularFiles,
+  Counter.directories,
+  Counter.characterDevices,
+  Counter.blockDevices,
+  Counter.fifos,
+  Counter.sockets,
+  Counter.symlinks,
+];
+
+export function maxDirectoryBlocks(fs: FileSystem, inode: Inode): number {
+  const usual = LARGE / fs.blockSize;
+  return fs.has(Feature.largeDirectories) || inode.sizeHigh !== 0 ? Math.max(usual, fs.geometry.blockCount) : usual;
+}
+
+/** Returns whether the inode is still there. */
+export function checkBlocks(scan: InodeScan, inode: Inode): boolean {
+  const { fs, blocks } = scan;
+  const isInline = inode.has(InodeFlag.inlineData) && fs.has(Feature.inlineData);
+  scan.attributes.checkBlock(inode);
+  if (inode.mapsBlocks) checkMap(scan, inode);
+  if (
+    blocks.isCondemned ||
+    (inode.isDirectory && !isInline && blocks.clusters === 0 && scan.shouldFix(pass1.directoryWithoutBlocks))
+  ) {
+    scan.deleteInode();
+    if (blocks.hasNoMap) checkBlockCount(scan, inode);
+    return false;
+  }
+  if (inode.isDirectory && !isInline && blocks.lastBlock < 0) blocks.addDirectoryBlocks(0, 0, 1);
+  if (inode.isDirectory) checkDirectorySize(scan, inode, isInline);
+  else if (!inode.isSymlink) checkFileSize(scan, inode);
+  checkBlockCount(scan, inode);
+  if (inode.isDirectory) recordDirectory(scan, inode, isInline);
+  else if (inode.has(InodeFlag.indexed)) checkIndexRoot(scan, inode);
+  count(scan, inode);
+  return true;
+}
+
+function checkMap(scan: InodeScan, inode: Inode): void {
+  const { fs } = scan;
+  if (inode.has(InodeFlag.extents))
+    return fs.has(Feature.extents) ? scan.extents.check(inode) : claimUnchecked(scan, inode);
+  scan.pointers.check(inode);
+  if (scan.blocks.isCondemned || (!scan.options.convertBlockMaps && fs.geometry.blocksPerCluster === 1)) return;
+  if (fs.isHiddenInode(inode.number) || inode.isSymlink) return;
+  if (scan.options.convertBlockMaps || (inode.size > 0 && scan.shouldFix(pass1.blockMapWithClusters)))
+    scan.tally.note(Note.rebuildTree, inode.number);
+}
+
+/** An extent tree that was left on a file system without the feature is not judged, but its blocks are not free. */
+function claimUnchecked({ fs, blocks }: InodeScan, inode: Inode): void {
+  visitBlocks(fs, inode, ({ start, count }, logical) =>
+    logical === undefined ? blocks.addMapBlock(start) : blocks.addData(logical, start, count, false),
+  );
+}
+
+function offerSize(scan: InodeScan, inode: Inode, size: number): void {
+  if (!scan.shouldFix(pass1.wrongSize, { number: size })) return;
+  inode.size = size;
+  scan.save();
+  if (size < LARGE || !inode.isRegular) return;
+  scan.fs.superblock.upgradeRevision();
+  scan.fs.superblock.setFeature(Feature.largeFiles, true);
+}
+
+function checkDirectorySize(scan: InodeScan, inode: Inode, isInline: boolean): void {
+  const { fs } = scan;
+  const size = isInline ? inlineSize(fs, inode) : (scan.blocks.lastBlock + 1) * fs.blockSize;
+  if (inode.size === size) return;
+  const preallocated = (size - inode.size) / fs.blockSize;
+  if (
+    !isInline &&
+    Number.isInteger(preallocated) &&
+    preallocated > 0 &&
+    preallocated <= fs.superblock.preallocatedDirectoryBlocks
+  )
+    return;
+  offerSize(scan, inode, size);
+}
+
+function checkFileSize(scan: InodeScan, inode: Inode): void {
+  const { fs, blocks } = scan;
+  const { size } = inode;
+  // The last written block may start exactly at the end of the file.
+  const isTooSmall = size < blocks.lastWrittenBlock * fs.blockSize && !inode.has(InodeFlag.verity);
+  const isTooLarge =
+    inode.sizeHigh !== 0 &&
+    size > (inode.has(InodeFlag.extents) ? 2 ** 32 * fs.blockSize - 1 : blockMapCapacity(fs.blockSize) * fs.blockSize);
+  if (!isTooSmall && !isTooLarge) return;
+  offerSize(
+    scan,
+    inode,
+    inode.has(InodeFlag.inlineData)
+      ? inlineSize(fs, inode)
+      : Math.min((blocks.lastBlock + 1) * fs.blockSize, 2 ** 32 * fs.blockSize - 1),
+  );
+}
+
+function checkBlockCount(scan: InodeScan, inode: Inode): void {
+  const { fs, blocks, tally } = scan;
+  const sectors = (blocks.clusters + blocks.valueClusters) * fs.sectorsPerCluster;
+  // The Hurd counts a block for a file's translator too.
+  if (sectors !== fs.sectorsOf(inode) && !fs.isHurd && scan.shouldFix(pass1.wrongBlockCount, { number: sectors })) {
+    fs.setSectors(inode, sectors);
+    scan.save();
+  }
+  if (sectors === fs.sectorsOf(inode) && blocks.valueInodes === 0) return;
+  tally.quotaCorrections.add(inode.number, sectors - fs.sectorsOf(inode));
+  tally.quotaCorrections.push(blocks.valueInodes);
+}
+
+function count({ fs, blocks, tally }: InodeScan, inode: Inode): void {
+  const { counters } = tally;
+  if (inode.type !== FileType.unknown && !fs.isHiddenInode(inode.number)) counters[COUNTER_BY_TYPE[inode.type]]++;
+  if (blocks.isFragmented && blocks.clusters < fs.geometry.blocksPerGroup && inode.number !== ReservedInode.resize) {
+    counters[inode.isDirectory ? Counter.fragmentedDirectories : Counter.fragmentedFiles]++;
+  }
+  if (inode.size < LARGE) return;
+  if (inode.isRegular) counters[Counter.largeFiles]++;
+  else if (inode.isDirectory && (blocks.lastBlock + 1) * fs.blockSize >= LARGE) counters[Counter.largeDirectories]++;
+}

@@ -1,0 +1,61 @@
+/** What pass 1 settles about a directory, so that pass 2 can read its blocks in disk order. */
+import { pass1, type Problem } from "../../../problems/index.js";
+import { ReadError } from "../../device/device.js";
+import { Feature } from "../../format/features.js";
+import { INCOMPATIBLE_INDEX, IndexNode, maxIndexLevels, ROOT_INFO_LENGTH } from "../../format/index-node.js";
+import { InodeFlag } from "../../format/inode-flags.js";
+import type { Inode } from "../../format/inode.js";
+import { HashVersion } from "../../format/name-hash.js";
+import { Trait, withHashVersion } from "../state/directory-table.js";
+import type { InodeScan } from "./scan.js";
+import { Note } from "./tally.js";
+
+/** A plain directory of this many blocks is faster with an index. */
+const WORTH_INDEXING = 3;
+
+export function recordDirectory(scan: InodeScan, inode: Inode, isInline: boolean): void {
+  const { fs, tally, blocks } = scan;
+  let traits = (isInline ? Trait.inline : 0) | (inode.has(InodeFlag.encrypted) ? Trait.encrypted : 0);
+  if (inode.has(InodeFlag.casefold) && fs.has(Feature.casefold)) traits |= Trait.casefolded;
+  if (isInline) tally.addDirectoryRun(inode.number, 0, 0, 1);
+  if (inode.has(InodeFlag.indexed)) traits |= checkIndexRoot(scan, inode);
+  const wantsIndex =
+    blocks.lastBlock + 1 >= WORTH_INDEXING && !inode.has(InodeFlag.indexed) && fs.has(Feature.directoryIndex);
+  if (wantsIndex) tally.note(Note.indexDirectory, inode.number);
+  tally.directories.add(inode.number, traits);
+  tally.directories.add(inode.checksumSeed(fs.checksumSeed), blocks.lastBlock + 1);
+}
+
+function readRoot({ fs, blocks }: InodeScan): IndexNode | undefined {
+  try {
+    return blocks.firstBlock === 0 ? undefined : new IndexNode(fs.readBlocks(blocks.firstBlock), true);
+  } catch (error) {
+    if (error instanceof ReadError) return undefined;
+    throw error;
+  }
+}
+
+function* faultsOfRoot({ fs }: InodeScan, inode: Inode, root: IndexNode | undefined): Generator<[Problem, number?]> {
+  if (!inode.isDirectory) yield [pass1.indexOnNonDirectory];
+  if (!fs.has(Feature.directoryIndex)) yield [pass1.indexWithoutFeature];
+  if (!root || root.reserved !== 0 || root.infoLength < ROOT_INFO_LENGTH) yield [pass1.indexRootInvalid];
+  if (!root) return;
+  const { hashVersion, levels } = root;
+  const storesHashes = inode.has(InodeFlag.casefold) && inode.has(InodeFlag.encrypted);
+  if (hashVersion > HashVersion.tea && hashVersion !== HashVersion.siphash) yield [pass1.indexHashUnknown, hashVersion];
+  if (storesHashes !== (hashVersion === HashVersion.siphash))
+    yield [storesHashes ? pass1.indexNeedsSiphash : pass1.indexCannotSiphash, hashVersion];
+  if (root.rootFlags & INCOMPATIBLE_INDEX) yield [pass1.indexIncompatible];
+  if (levels > maxIndexLevels(fs.has(Feature.largeDirectories))) yield [pass1.indexTooDeep, levels];
+}
+
+/** Returns the traits that the index gives the directory. */
+export function checkIndexRoot(scan: InodeScan, inode: Inode): number {
+  const root = readRoot(scan);
+  for (const [problem, number] of faultsOfRoot(scan, inode, root)) {
+    if (!scan.offerToClear(problem, InodeFlag.indexed, { number })) continue;
+    if (inode.isDirectory) scan.tally.note(Note.rebuildDirectory, inode.number);
+    return 0;
+  }
+  return root ? withHashVersion(Trait.indexed, root.hashVersion) : 0;
+}

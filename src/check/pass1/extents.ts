@@ -1,0 +1,259 @@
+import { pass1, type Problem } from "../../../problems/index.js";
+import { ReadError } from "../../device/device.js";
+import { ExtentNode, MAX_EXTENT_DEPTH, nodeCapacity, ROOT_CAPACITY } from "../../format/extent-node.js";
+import { InodeFlag } from "../../format/inode-flags.js";
+import type { Inode } from "../../format/inode.js";
+import { writeExtentNode } from "../../fs/extent-tree.js";
+import type { Values } from "../../policy/finding.js";
+import { DEPTH_COUNTERS, FIRST_DEPTH_COUNTER } from "../state/statistics.js";
+import { maxDirectoryBlocks } from "./blocks.js";
+import type { InodeScan } from "./scan.js";
+import { Note } from "./tally.js";
+import { TreeShape } from "./tree-shape.js";
+
+const NO_LIMIT = Number.MAX_SAFE_INTEGER;
+
+/** Checks and repairs extent trees in place. */
+export class ExtentChecker {
+  private readonly root: ExtentNode;
+  /** A node for each level below the root. */
+  private readonly nodes: ExtentNode[] = [];
+  private readonly shape: TreeShape;
+  private readonly seen = new Set<number>();
+  /** The depth at which a tree holds an extent for every possible block. */
+  private readonly greatestUsefulDepth: number;
+  private depth = 0;
+  /** The first file block that no extent has covered yet. */
+  private nextFree = 0;
+  /** False below a node that lies on metadata, which must not be written. */
+  private mayRepair = true;
+  private hasRaisedTooBig = false;
+
+  constructor(private readonly scan: InodeScan) {
+    const { blockSize } = scan.fs;
+    this.root = ExtentNode.rootOf(scan.inode);
+    this.shape = new TreeShape(blockSize);
+    this.greatestUsefulDepth =
+      1 + Math.floor((32 - Math.log2(ROOT_CAPACITY)) / Math.floor(Math.log2(nodeCapacity(blockSize))));
+  }
+
+  /** A view that is good until the next call. */
+  rootOf(inode: Inode): ExtentNode {
+    return this.root.moveTo(inode);
+  }
+
+  check(inode: Inode): void {
+    const { scan } = this;
+    const root = this.rootOf(inode);
+    this.depth = root.depth;
+    if (!root.headerIsValid || this.depth > MAX_EXTENT_DEPTH) return this.condemnRoot(root);
+    this.nextFree = 0;
+    scan.tally.counters[FIRST_DEPTH_COUNTER + Math.min(this.depth, DEPTH_COUNTERS - 1)]++;
+    if (this.depth > 0) this.checkTree(inode, root);
+    else if (this.checkLeaf(root, 0, NO_LIMIT)) scan.save();
+    if (this.hasRaisedTooBig) scan.reporter.endLatch("tooBig");
+    this.hasRaisedTooBig = false;
+  }
+
+  private condemnRoot(root: ExtentNode): void {
+    const { blocks } = this.scan;
+    blocks.hasNoMap = !root.headerIsValid;
+    blocks.isCondemned = this.scan.shouldFix(blocks.hasNoMap ? pass1.extentRootMissing : pass1.extentRootUnreadable, {
+      error: `it claims ${root.depth} levels`,
+    });
+  }
+
+  private checkTree(inode: Inode, root: ExtentNode): void {
+    const { scan, depth } = this;
+    const isTooDeep =
+      depth > this.greatestUsefulDepth &&
+      scan.shouldFix(pass1.extentTreeTooDeep, { block: depth, otherBlock: this.greatestUsefulDepth });
+    this.shape.reset(depth);
+    this.shape.add(root, 0);
+    this.seen.clear();
+    if (
+      this.checkIndex(root, 0, 0, NO_LIMIT, this.fileBlocks) ||
+      (root.count === 0 && scan.shouldFix(pass1.extentNodeInvalid))
+    ) {
+      if (root.count === 0) root.depth = 0;
+      scan.save();
+    }
+    if (scan.blocks.isCondemned) return;
+    const waste =
+      isTooDeep || !scan.options.optimizeExtents || scan.fs.isHiddenInode(inode.number)
+        ? undefined
+        : this.shape.findWaste();
+    if (isTooDeep || (waste && scan.shouldFix(waste.problem, { block: waste.level })))
+      scan.tally.note(Note.rebuildTree, inode.number);
+  }
+
+  private get fileBlocks(): number {
+    return Math.ceil(this.scan.inode.size / this.scan.fs.blockSize);
+  }
+
+  /**
+   * Checks an index node whose entries must lie from `first` to `last`, and whose final child runs up to `end`.
+   * Returns whether the node changed.
+   */
+  private checkIndex(node: ExtentNode, level: number, first: number, last: number, end: number): boolean {
+    const { scan } = this;
+    let changed = false;
+    for (let entry = 0; entry < node.count && !scan.blocks.isCondemned; entry++) {
+      const logical = node.logical(entry);
+      const childEnd = entry + 1 < node.count ? node.logical(entry + 1) : end;
+      const childLast = childEnd > logical ? childEnd - 1 : NO_LIMIT;
+      const values = { block: node.child(entry), otherBlock: logical, number: Math.max(0, childEnd - logical) };
+      const isPastParent = childLast > last && childLast < this.fileBlocks;
+      const problem =
+        this.problemWithStart(values.block, logical, first) ?? (isPastParent ? pass1.extentPastParent : undefined);
+      const outcome = problem
+        ? this.offerToDrop(problem, values)
+        : this.checkChild(node, entry, level + 1, childLast, childEnd);
+      if (outcome === "drop") node.remove(entry--);
+      changed ||= outcome !== "same";
+    }
+    return changed;
+  }
+
+  private offerToDrop(problem: Problem, values: Values): "drop" | "same" {
+    this.hasRaisedTooBig ||= problem === pass1.directoryTooBig;
+    return this.mayRepair && this.scan.shouldFix(problem, values) ? "drop" : "same";
+  }
+
+  /** Returns what must happen to the parent's entry. */
+  private checkChild(
+    parent: ExtentNode,
+    entry: number,
+    level: number,
+    last: number,
+    end: number,
+  ): "drop" | "changed" | "same" {
+    const { scan, mayRepair } = this;
+    const block = parent.child(entry);
+    const node = this.readNode(block, level);
+    if (!node) return "same";
+    if (scan.isMetadata(block)) return this.deferChild(node, block, level, last, end);
+    const values = { block, otherBlock: parent.logical(entry) };
+    if (!node.headerIsValid || node.count === 0 || this.seen.size === this.seen.add(block).size)
+      return this.offerToDrop(pass1.extentNodeInvalid, values);
+    const hasBadChecksum = scan.fs.hasChecksums && !node.checksumIsValid(scan.inode.checksumSeed(scan.fs.checksumSeed));
+    const start = node.logical(0);
+    let fixesStart =
+      start !== values.otherBlock &&
+      mayRepair &&
+      scan.shouldFix(pass1.extentIndexStartWrong, { block: values.otherBlock, otherBlock: start, number: level - 1 });
+    const changed = this.checkNode(node, level, last, end);
+    if (node.count === 0) return "drop";
+    if (changed || (hasBadChecksum && mayRepair && scan.shouldFix(pass1.extentChecksumWrong, values)))
+      writeExtentNode(scan.fs, scan.inode, block, node);
+    scan.blocks.addMapBlock(block);
+    fixesStart ||= node.logical(0) !== start;
+    if (fixesStart) parent.setLogical(entry, node.logical(0));
+    return fixesStart ? "changed" : "same";
+  }
+
+  private checkNode(node: ExtentNode, level: number, last: number, end: number): boolean {
+    this.shape.add(node, level);
+    return level === this.depth
+      ? this.checkLeaf(node, node.logical(0), last)
+      : this.checkIndex(node, level, node.logical(0), last, end);
+  }
+
+  /** A node on metadata is claimed as it is. Once pass 1D has given the file a copy, the copy is checked. */
+  private deferChild(node: ExtentNode, block: number, level: number, last: number, end: number): "same" {
+    const { scan, mayRepair } = this;
+    scan.reporter.report(pass1.treeOnMetadata, { file: scan.inode, block });
+    scan.tally.note(Note.checkAgain, scan.inode.number);
+    this.mayRepair = false;
+    if (node.headerIsValid && this.seen.size !== this.seen.add(block).size) this.checkNode(node, level, last, end);
+    this.mayRepair = mayRepair;
+    scan.blocks.addMapBlock(block);
+    return "same";
+  }
+
+  private readNode(block: number, level: number): ExtentNode | undefined {
+    const { scan } = this;
+    const node = (this.nodes[level] ??= ExtentNode.inBlock(scan.fs.newBlock()));
+    try {
+      scan.fs.readBlocks(block, node.bytes);
+      return node;
+    } catch (error) {
+      if (!(error instanceof ReadError)) throw error;
+      scan.blocks.isCondemned = scan.shouldFix(pass1.extentTreeUnreadable, { block, error: error.message });
+      return undefined;
+    }
+  }
+
+  /** Returns whether the node changed. */
+  private checkLeaf(node: ExtentNode, first: number, last: number): boolean {
+    const { blocks, inode } = this.scan;
+    let changed = false;
+    for (let entry = 0, earliest = first; entry < node.count; entry++) {
+      const physical = node.physical(entry);
+      const length = node.length(entry);
+      let logical = node.logical(entry);
+      const problem = this.problemWithStart(physical, logical, earliest) ?? this.problemWithExtent(node, entry, last);
+      if (problem) {
+        // Until the node has been copied off the metadata, its entries count as they stand.
+        if (!this.mayRepair) blocks.clusters += length;
+        if (
+          this.offerToDrop(problem, { block: physical, otherBlock: logical, number: length, position: logical }) ===
+          "same"
+        )
+          continue;
+        node.remove(entry--);
+        changed = true;
+        continue;
+      }
+      this.nextFree = logical + length;
+      if (inode.isDirectory && this.mayRepair && this.repairDirectoryExtent(node, entry)) {
+        logical = node.logical(entry);
+        changed = true;
+      }
+      blocks.addData(logical, physical, length, node.isUnwritten(entry));
+      earliest = logical + length - 1;
+    }
+    return changed;
+  }
+
+  private problemWithStart(physical: number, logical: number, earliest: number): Problem | undefined {
+    if (!this.scan.fs.geometry.holdsBlock(physical)) return pass1.extentStartsOutside;
+    return logical < earliest ? pass1.extentOutOfOrder : undefined;
+  }
+
+  private problemWithExtent(node: ExtentNode, entry: number, last: number): Problem | undefined {
+    const { fs, inode } = this.scan;
+    const length = node.length(entry);
+    const end = node.logical(entry) + length;
+    if (end - 1 > last && last !== 0) {
+      // Preallocated blocks and a verity tree lie past the end of the file.
+      const mayLiePastEnd = node.isUnwritten(entry) || inode.has(InodeFlag.verity);
+      if (!mayLiePastEnd || end <= this.fileBlocks) return pass1.extentPastParent;
+    }
+    if (length === 0) return pass1.extentEmpty;
+    if (node.physical(entry) + length > fs.geometry.blockCount) return pass1.extentEndsOutside;
+    if (inode.isDirectory && end > maxDirectoryBlocks(fs, inode)) return pass1.directoryTooBig;
+    return end - length < this.nextFree ? pass1.extentsOverlap : undefined;
+  }
+
+  /** A directory can have neither unwritten blocks nor gaps. Returns whether the extent changed. */
+  private repairDirectoryExtent(node: ExtentNode, entry: number): boolean {
+    const { scan } = this;
+    const expected = scan.blocks.lastBlock + 1;
+    if (node.logical(entry) === expected && !node.isUnwritten(entry)) return false;
+    const extent = node.extent(entry);
+    const { logical, physical } = extent;
+    const ratio = scan.fs.geometry.blocksPerCluster;
+    // The extent has to keep its place within a cluster, so it may have to start the next one.
+    const target =
+      logical === expected ? logical : Math.min(logical, Math.ceil(expected / ratio) * ratio + (physical % ratio));
+    const marksWritten = extent.unwritten && scan.shouldFix(pass1.directoryBlockUnwritten, { otherBlock: logical });
+    const closesGap = target < logical && scan.shouldFix(pass1.directoryGap, { block: logical, otherBlock: target });
+    node.setExtent(entry, {
+      ...extent,
+      logical: closesGap ? target : logical,
+      unwritten: extent.unwritten && !marksWritten,
+    });
+    return marksWritten || closesGap;
+  }
+}

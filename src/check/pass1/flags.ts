@@ -1,0 +1,103 @@
+/** The flags that say how to read the rest of an inode. */
+import { pass1 } from "../../../problems/index.js";
+import { ExtentNode } from "../../format/extent-node.js";
+import { Feature } from "../../format/features.js";
+import { FileType, InodeFlag } from "../../format/inode-flags.js";
+import { type Inode, MAP_SIZE, MAP_WORDS, ReservedInode } from "../../format/inode.js";
+import { inlineSize, readInlineTail, setInlineTail } from "../../fs/inline-data.js";
+import { resetMap } from "../../fs/inodes.js";
+import type { InodeScan } from "./scan.js";
+
+const BOTH_FLAGS = InodeFlag.extents | InodeFlag.inlineData;
+
+/** Returns whether the inode is still there. */
+export function checkFormatFlags(scan: InodeScan, inode: Inode): boolean {
+  if (inode.has(InodeFlag.casefold)) checkCasefoldFlag(scan, inode);
+  if (inode.has(InodeFlag.inlineData)) {
+    if (inode.has(InodeFlag.extents) && !settleBothFlags(scan, inode)) return false;
+    if (inode.has(InodeFlag.inlineData) && !scan.fs.isHiddenInode(inode.number) && !checkInlineFlag(scan, inode))
+      return false;
+  }
+  if (inode.has(InodeFlag.extents) === scan.fs.has(Feature.extents)) return true;
+  const alwaysCounts =
+    inode.number === ReservedInode.badBlocks ||
+    inode.number === ReservedInode.root ||
+    inode.number === ReservedInode.journal;
+  return (inode.linkCount === 0 && !alwaysCounts) || checkExtentFlag(scan, inode);
+}
+
+function checkCasefoldFlag(scan: InodeScan, inode: Inode): void {
+  if (!inode.isDirectory && scan.offerToClear(pass1.casefoldOnNonDirectory, InodeFlag.casefold)) return;
+  if (!scan.fs.has(Feature.casefold)) scan.offerToClear(pass1.casefoldWithoutFeature, InodeFlag.casefold);
+}
+
+function couldBeBlockMap({ fs }: InodeScan, inode: Inode): boolean {
+  for (let word = 0; word < MAP_WORDS; word++) if (inode.mapWord(word) >= fs.geometry.blockCount) return false;
+  return true;
+}
+
+/** An inode cannot have both extents and inline data, so see which its contents look like. */
+function settleBothFlags(scan: InodeScan, inode: Inode): boolean {
+  const { fs } = scan;
+  if (!fs.has(Feature.extents) && !fs.has(Feature.inlineData)) return true;
+  if (inode.type !== FileType.unknown && !inode.isRegular && !inode.isDirectory && !inode.isSymlink) {
+    scan.offerToClear(pass1.specialFileWithMap, BOTH_FLAGS);
+    return true;
+  }
+  if (ExtentNode.rootOf(inode).headerIsValid && scan.offerToClear(pass1.inlineFlagOnExtents, InodeFlag.inlineData))
+    return true;
+  const fitsInline = inode.size <= inlineSize(fs, inode);
+  if (fitsInline && scan.offerToClear(pass1.extentFlagOnInline, InodeFlag.extents)) return true;
+  if (couldBeBlockMap(scan, inode) && scan.offerToClear(pass1.bothFlagsOnBlockMap, BOTH_FLAGS)) return true;
+  if (!scan.shouldFix(pass1.bothFlagsOnGarbage)) return true;
+  scan.deleteInode();
+  return false;
+}
+
+function checkInlineFlag(scan: InodeScan, inode: Inode): boolean {
+  const { fs } = scan;
+  const hasAttribute = readInlineTail(fs, inode) !== undefined;
+  if (fs.has(Feature.inlineData)) {
+    if (!hasAttribute && scan.shouldFix(pass1.inlineAttributeMissing)) restoreInlineAttribute(scan, inode);
+  } else if (hasAttribute && scan.shouldFix(pass1.inlineFeatureMissing)) {
+    fs.superblock.setFeature(Feature.inlineData, true);
+  } else if (scan.shouldFix(pass1.inlineWithoutFeature)) {
+    scan.deleteInode();
+    return false;
+  }
+  return true;
+}
+
+/** Keeps what the map area holds, even at the cost of attributes that are damaged or in the way. */
+function restoreInlineAttribute(scan: InodeScan, inode: Inode): void {
+  const empty = new Uint8Array(0);
+  // Part of a link's target would lead somewhere else, so a link is left to be found invalid.
+  if (!inode.isSymlink) inode.size = Math.min(inode.size, MAP_SIZE);
+  if (!setInlineTail(inode, empty) && !setInlineTail(inode, empty, true)) {
+    inode.size = 0;
+    resetMap(scan.fs, inode);
+  }
+  scan.save();
+}
+
+/** For an inode whose extent flag differs from the file system's feature. */
+function checkExtentFlag(scan: InodeScan, inode: Inode): boolean {
+  const hasTree = scan.extents.rootOf(inode).headerIsValid;
+  if (!inode.has(InodeFlag.extents)) {
+    if (
+      hasTree &&
+      (inode.isRegular || inode.isDirectory) &&
+      !inode.has(InodeFlag.inlineData) &&
+      scan.shouldFix(pass1.extentFlagMissing)
+    ) {
+      inode.flags |= InodeFlag.extents;
+      scan.save();
+    }
+  } else if (hasTree && scan.shouldFix(pass1.extentFeatureMissing)) {
+    scan.fs.superblock.setFeature(Feature.extents, true);
+  } else if (scan.shouldFix(pass1.extentsWithoutFeature)) {
+    scan.deleteInode();
+    return false;
+  }
+  return true;
+}

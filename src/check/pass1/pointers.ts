@@ -1,0 +1,113 @@
+import { pass1, type Problem } from "../../../problems/index.js";
+import { type Inode, ReservedInode } from "../../format/inode.js";
+import { BlockMapWalker, DIRECT_POINTERS, type PointerVisitor } from "../../fs/block-map.js";
+import { Counter } from "../state/statistics.js";
+import { maxDirectoryBlocks } from "./blocks.js";
+import type { InodeScan } from "./scan.js";
+import { Note } from "./tally.js";
+
+/** After this many impossible pointers, and each as many again, the whole file is put in question. */
+const PATIENCE = 12;
+
+/** Checks the block maps of files that have no extent tree. */
+export class PointerChecker implements PointerVisitor {
+  stopped = false;
+  private readonly walker: BlockMapWalker;
+  /** A file's block count has 32 bits of sectors. */
+  private readonly maxClusters: number;
+  private impossible = 0;
+  private isQuiet = false;
+  private touchesMetadata = false;
+
+  constructor(private readonly scan: InodeScan) {
+    this.walker = new BlockMapWalker(scan.fs);
+    this.maxClusters = 2 ** 41 / scan.fs.blockSize;
+  }
+
+  check(inode: Inode): void {
+    const { scan } = this;
+    this.stopped = this.isQuiet = this.touchesMetadata = false;
+    this.impossible = 0;
+    if (this.walker.walk(inode, this)) scan.save();
+    if (this.walker.looped && !this.stopped) scan.blocks.isCondemned = scan.shouldFix(pass1.mostlyGarbagePointers);
+    for (let level = 0; level < 3; level++) {
+      if (inode.mapWord(DIRECT_POINTERS + level) !== 0) scan.tally.counters[Counter.withIndirectBlock + level]++;
+    }
+    if (this.impossible === 0) return;
+    scan.reporter.endLatch("illegalBlocks");
+    scan.reporter.endLatch("tooBig");
+  }
+
+  visit(block: number, logical: number, level: number, parent: number): number {
+    const { scan } = this;
+    const { inode, blocks } = scan;
+    const problem = this.problemWith(block, logical, level);
+    if (problem) return this.handle(problem, block, logical, level, parent);
+    if (inode.number === ReservedInode.resize) {
+      // Its other blocks are the reserved descriptor blocks, which the layout has claimed.
+      if (level === 2) blocks.addMapBlock(block);
+      else blocks.clusters++;
+      if (level === 0) blocks.lastBlock = blocks.lastWrittenBlock = logical;
+    } else if (level === 0) {
+      blocks.addData(logical, block, 1, false);
+    } else {
+      if (scan.isMetadata(block)) this.noteMetadata(block);
+      blocks.follow(logical, block, 1);
+      blocks.addMapBlock(block);
+    }
+    return block;
+  }
+
+  private problemWith(block: number, logical: number, level: number): Problem | undefined {
+    const { fs, inode, blocks } = this.scan;
+    if (!fs.geometry.holdsBlock(block)) return pass1.blockOutside;
+    if (inode.isRegular) return blocks.clusters + 1 >= this.maxClusters ? pass1.regularFileTooBig : undefined;
+    if (level > 0) return undefined;
+    if (inode.isDirectory) return logical > maxDirectoryBlocks(fs, inode) ? pass1.directoryTooBig : undefined;
+    return logical > 0 ? pass1.symlinkTooBig : undefined;
+  }
+
+  private noteMetadata(block: number): void {
+    const { scan } = this;
+    scan.reporter.report(pass1.treeOnMetadata, { file: scan.inode, block });
+    scan.tally.note(Note.checkAgain, scan.inode.number);
+    this.touchesMetadata = true;
+  }
+
+  /** Returns what the pointer is to be. */
+  private handle(problem: Problem, block: number, logical: number, level: number, parent: number): number {
+    const { scan } = this;
+    // Clearing a pointer there would write into the metadata. It waits until the file has its own copy.
+    if (this.touchesMetadata && parent !== 0 && scan.isMetadata(parent)) return block;
+    if (++this.impossible % PATIENCE === 0 && !this.isQuiet && this.givesUp()) return block;
+    const values = { block, position: level === 0 ? logical : -level };
+    if (scan.shouldFix(problem, values)) {
+      if (
+        level === 0 &&
+        scan.inode.isDirectory &&
+        problem === pass1.blockOutside &&
+        logical <= maxDirectoryBlocks(scan.fs, scan.inode)
+      ) {
+        scan.blocks.addDirectoryBlocks(logical, 0, 1);
+      }
+      return 0;
+    }
+    if (level > 0 && problem === pass1.blockOutside) {
+      scan.reporter.report(pass1.blockMapUnreadable, {
+        file: scan.inode,
+        error: `indirect block ${block} is outside the file system`,
+      });
+    }
+    return block;
+  }
+
+  private givesUp(): boolean {
+    const { scan } = this;
+    if (scan.shouldFix(pass1.mostlyGarbagePointers)) return (this.stopped = scan.blocks.isCondemned = true);
+    if (scan.shouldFix(pass1.quietenFile)) {
+      this.isQuiet = true;
+      scan.reporter.silenceLatch("illegalBlocks");
+    }
+    return false;
+  }
+}

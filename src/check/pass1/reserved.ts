@@ -1,0 +1,77 @@
+/** The root, and the inodes that belong to the file system itself. */
+import { pass1, type Problem } from "../../../problems/index.js";
+import { Feature } from "../../format/features.js";
+import { Mode } from "../../format/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode.js";
+import { QUOTA_TYPES } from "../../format/quota-file.js";
+import { quotaInodeOf } from "../../fs/quota.js";
+import { checkBlocks } from "./blocks.js";
+import { checkDisguisedDirectory } from "./file-kinds.js";
+import type { InodeScan } from "./scan.js";
+
+/** Returns whether there is a root to go on with. */
+export function checkRoot(scan: InodeScan, inode: Inode): boolean {
+  if (!inode.isDirectory && inode.linkCount > 0) checkDisguisedDirectory(scan, inode);
+  if (inode.isDirectory) {
+    scan.blocks.becomeDirectory();
+  } else if (scan.shouldFix(pass1.rootNotDirectory)) {
+    scan.deleteInode();
+    return false;
+  }
+  if (inode.deleteTime !== 0 && inode.linkCount > 0 && scan.shouldFix(pass1.rootHasDeleteTime)) {
+    inode.deleteTime = 0;
+    scan.save();
+  }
+  return inode.linkCount > 0;
+}
+
+export function checkHiddenInode(scan: InodeScan, inode: Inode): void {
+  const { fs } = scan;
+  const { number } = inode;
+  const isQuotaFile = QUOTA_TYPES.some((type) => quotaInodeOf(fs, type) === number);
+  // The bad block list is checked before the scan, which depends on it.
+  if (number === ReservedInode.badBlocks) return;
+  if (number === ReservedInode.journal) {
+    checkHiddenFile(
+      scan,
+      fs.superblock.journalInode === number,
+      pass1.journalNotRegular,
+      pass1.unusedJournalInodeHasData,
+    );
+  } else if (isQuotaFile || number === ReservedInode.userQuota || number === ReservedInode.groupQuota) {
+    checkHiddenFile(scan, isQuotaFile && fs.has(Feature.quota), pass1.quotaNotRegular, pass1.unusedQuotaInodeHasData);
+  } else if (number === fs.superblock.orphanFileInode) {
+    checkHiddenFile(scan, fs.has(Feature.orphanFile), pass1.orphanFileNotRegular, pass1.unusedOrphanFileHasData);
+  } else {
+    checkReservedMode(scan, inode);
+    checkBlocks(scan, inode);
+  }
+}
+
+/** An inode that is a regular file while its feature is on, and empty otherwise. */
+function checkHiddenFile(scan: InodeScan, isInUse: boolean, notRegular: Problem, notEmpty: Problem): void {
+  const { inode } = scan;
+  if (!isInUse) {
+    if ((inode.linkCount === 0 && inode.sectorsLow === 0 && inode.mapWord(0) === 0) || !scan.shouldFix(notEmpty))
+      return;
+    inode.bytes.fill(0);
+    return scan.save();
+  }
+  if (!inode.isRegular && scan.shouldFix(notRegular)) {
+    inode.mode = Mode.regular;
+    scan.save();
+    scan.blocks.reset(inode);
+  }
+  checkBlocks(scan, inode);
+}
+
+function checkReservedMode(scan: InodeScan, inode: Inode): void {
+  const isAllowed =
+    inode.number === ReservedInode.bootLoader
+      ? !inode.isDirectory
+      : inode.mode === 0 || (inode.number === ReservedInode.resize && inode.isRegular);
+  if (isAllowed || !scan.shouldFix(pass1.reservedInodeHasMode)) return;
+  inode.mode = 0;
+  scan.save();
+  scan.blocks.reset(inode);
+}

@@ -1,0 +1,124 @@
+import type { Problem } from "../../../problems/index.js";
+import { Inode } from "../../format/inode.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import { markDeleted } from "../../fs/inodes.js";
+import type { Values } from "../../policy/finding.js";
+import type { Reporter } from "../context.js";
+import type { RuleOptions } from "../options.js";
+import type { BitSet } from "../state/bit-set.js";
+import { Fact } from "../state/inode-facts.js";
+import { AttributeChecker } from "./attributes.js";
+import { DeferredFiles, MAX_DEFERRED } from "./deferred.js";
+import { ExtentChecker } from "./extents.js";
+import { FileBlocks } from "./file-blocks.js";
+import { checkInode } from "./inode.js";
+import { metadataClusters } from "./layout.js";
+import { PointerChecker } from "./pointers.js";
+import { type InodePiece, type InodeTally, TallyBuilder } from "./tally.js";
+
+/** Small enough to stay in the processor's cache between being read and being checked. */
+const READ_BYTES = 256 << 10;
+
+/** Checks pieces of the inode tables: a function from bytes to tallies, with its buffers. Any thread can have one. */
+export class InodeScan {
+  /** The inode being checked, a view that moves along the buffer. */
+  readonly inode: Inode;
+  readonly tally = new TallyBuilder();
+  readonly blocks = new FileBlocks(this);
+  readonly deferred = new DeferredFiles(this, READ_BYTES);
+  readonly attributes: AttributeChecker;
+  readonly extents: ExtentChecker;
+  readonly pointers: PointerChecker;
+  /** A clock that was near zero makes real deletion times look like links in the orphan list. */
+  readonly trustsDeleteTimes: boolean;
+  /** Flags that the rules add to the current inode's facts. */
+  marks = 0;
+  /** For the table block that starts with inode `first`, as it was before any repair. */
+  garbageVerdict: { readonly first: number; readonly isGarbage: boolean } | undefined = undefined;
+  private writesAtStart = 0;
+  private metadata: BitSet | undefined;
+
+  constructor(
+    readonly fs: FileSystem,
+    readonly reporter: Reporter,
+    readonly options: RuleOptions,
+    private readonly badBlocks: ReadonlySet<number>,
+  ) {
+    const { superblock, geometry } = fs;
+    this.inode = new Inode(new Uint8Array(READ_BYTES + MAX_DEFERRED * geometry.inodeSize), geometry.inodeSize, 0);
+    this.attributes = new AttributeChecker(this);
+    this.extents = new ExtentChecker(this);
+    this.pointers = new PointerChecker(this);
+    const times = [superblock.time("writeTime"), superblock.time("mountTime"), superblock.time("creationTime")];
+    this.trustsDeleteTimes = times.every((time) => time === 0 || time >= geometry.inodeCount);
+  }
+
+  check({ first, count }: InodePiece): InodeTally {
+    const perRead = READ_BYTES / this.inode.recordSize;
+    this.tally.reset(count);
+    this.deferred.clear();
+    this.writesAtStart = this.fs.writeCount;
+    for (let done = 0; done < count; done += perRead)
+      this.checkStretch(first + done, Math.min(perRead, count - done), done);
+    this.deferred.checkAll(first);
+    return this.tally.finish();
+  }
+
+  /** Raises a problem about the current inode. */
+  shouldFix(problem: Problem, values?: Values): boolean {
+    return this.reporter.shouldFix(problem, { file: this.inode, ...values });
+  }
+
+  /** Writes the current inode. */
+  save(): void {
+    this.fs.writeInode(this.inode);
+  }
+
+  /** Asks about flags that the current inode should not have, and clears them on a yes. */
+  offerToClear(problem: Problem, flags: number, values?: Values): boolean {
+    if (!this.shouldFix(problem, values)) return false;
+    this.inode.flags &= ~flags;
+    this.save();
+    return true;
+  }
+
+  /** Deletes the current inode, and takes back its claims. */
+  deleteInode(): void {
+    this.tally.forgetInode();
+    this.inode.flags = 0;
+    markDeleted(this.fs, this.inode);
+  }
+
+  /** Whether a block holds a superblock, descriptors, a bitmap or part of an inode table. */
+  isMetadata(block: number): boolean {
+    return (this.metadata ??= metadataClusters(this.fs)).has(this.fs.geometry.clusterOf(block));
+  }
+
+  /** Reads the current inode again if a repair in this piece may have changed it. */
+  refreshIfStale(): void {
+    const { fs, inode } = this;
+    if (fs.writeCount !== this.writesAtStart) fs.device.read(inode.bytes, fs.positionOfInode(inode.number));
+  }
+
+  private checkStretch(first: number, count: number, slot: number): void {
+    const { fs, inode, badBlocks, deferred } = this;
+    const { facts } = this.tally;
+    const position = fs.positionOfInode(first);
+    const isReadWhole = badBlocks.size === 0;
+    if (isReadWhole) fs.device.read(inode.buffer.subarray(0, count * inode.recordSize), position);
+    for (let index = 0; index < count; index++) {
+      inode.number = first + index;
+      inode.offset = index * inode.recordSize;
+      if (isReadWhole) this.refreshIfStale();
+      facts[slot + index] =
+        isReadWhole || this.readAlone(position + inode.offset) ? checkInode(this, inode) : Fact.used | Fact.onBadBlock;
+      if (deferred.isFull) deferred.checkAll(first - slot);
+    }
+  }
+
+  private readAlone(position: number): boolean {
+    if (this.badBlocks.has(Math.floor(position / this.fs.blockSize))) return false;
+    this.fs.device.read(this.inode.bytes, position);
+    return true;
+  }
+}

@@ -1,0 +1,145 @@
+/** One directory block: what kind it is, its checksum, and the chain of its records. */
+import { pass2 } from "../../../problems/index.js";
+import {
+  ENTRY_HEADER_SIZE,
+  entrySize,
+  EntryView,
+  hasLeafTail,
+  LEAF_TAIL_SIZE,
+  leafChecksumIsValid,
+  leavesRoomForTail,
+  MIN_ENTRY_SIZE,
+  sealLeaf,
+} from "../../format/directory-entry.js";
+import { writeDirectoryBlock } from "../../fs/directory.js";
+import { Stop } from "../../policy/stop.js";
+import { Trait } from "../state/directory-table.js";
+import { checkDot, checkDotDot } from "./dots.js";
+import { checkEntry } from "./entry.js";
+import { checkIndexNode, indexNodeIn } from "./index-node.js";
+import type { DirectoryScan } from "./scan.js";
+
+const HASH_AND_NAME = Trait.casefolded | Trait.encrypted;
+/** No record comes before this one. */
+const NONE = -1;
+
+export function checkBlock(scan: DirectoryScan, physical: number): void {
+  const { fs } = scan;
+  scan.isModified = false;
+  const node = scan.has(Trait.indexed) ? indexNodeIn(scan) : undefined;
+  if (!node) return checkLeaf(scan, physical);
+  const hasValidChecksum = !fs.hasChecksums || node.checksumIsValid(scan.checksumSeed);
+  checkRecords(scan, scan.start, scan.start + fs.blockSize);
+  checkIndexNode(scan, node, hasValidChecksum);
+  if (scan.isModified) writeDirectoryBlock(fs, scan.checksumSeed, physical, scan.block);
+}
+
+function checkLeaf(scan: DirectoryScan, physical: number): void {
+  const { fs, start, checksumSeed, directory, host } = scan;
+  const { view } = scan.entry;
+  const end = start + fs.blockSize;
+  const isSealed = fs.hasChecksums && hasLeafTail(view, end) && leafChecksumIsValid(view, start, end, checksumSeed);
+  const hasTail = isSealed || (fs.hasChecksums && leavesRoomForTail(scan.block));
+  const hasValidChecksum = isSealed || !fs.hasChecksums || (!hasTail && getsTailByRebuild(scan));
+  checkRecords(scan, start, hasTail ? end - LEAF_TAIL_SIZE : end);
+  if (scan.has(Trait.indexed)) {
+    scan.tally.leaves.add(directory, scan.logical);
+    scan.tally.leaves.add(scan.leastHash, scan.greatestHash);
+  }
+  if (
+    !scan.isModified &&
+    (hasValidChecksum || !host.shouldFix(pass2.leafChecksumWrong, { inode: directory, position: scan.logical }))
+  )
+    return;
+  if (hasTail || (fs.hasChecksums && makeRoomForTail(scan))) sealLeaf(scan.block, checksumSeed);
+  else if (fs.hasChecksums) host.rebuildLater(directory);
+  fs.writeBlocks(physical, scan.block);
+}
+
+function getsTailByRebuild({ host, directory, logical }: DirectoryScan): boolean {
+  if (
+    !host.willRebuild(directory) &&
+    host.shouldFix(pass2.leafChecksumMissing, { inode: directory, position: logical })
+  )
+    host.rebuildLater(directory);
+  return host.willRebuild(directory);
+}
+
+/** Shortens the last record of a sound block, if it has that much to spare. */
+function makeRoomForTail(scan: DirectoryScan): boolean {
+  const { entry } = scan;
+  const end = scan.start + scan.fs.blockSize;
+  for (entry.offset = scan.start; entry.offset + entry.recordLength < end;) entry.offset += entry.recordLength;
+  if (entry.recordLength - LEAF_TAIL_SIZE < Math.max(MIN_ENTRY_SIZE, entrySize(entry.nameLength, storesHashes(scan))))
+    return false;
+  entry.recordLength -= LEAF_TAIL_SIZE;
+  return true;
+}
+
+export function storesHashes(scan: DirectoryScan): boolean {
+  return (scan.traits & HASH_AND_NAME) === HASH_AND_NAME;
+}
+
+/** Checks each record from `start` to `end`. Damage that is left hides entries, so no later pass could be trusted. */
+export function checkRecords(
+  scan: DirectoryScan,
+  start: number,
+  end: number,
+  ordinal = scan.logical === 0 ? 0 : 2,
+): void {
+  const { entry } = scan;
+  const withHashes = storesHashes(scan);
+  scan.names.clear();
+  scan.leastHash = 0x7fffffff;
+  scan.greatestHash = 0;
+  let previous = NONE;
+  for (let place = ordinal, offset = start; offset < end;) {
+    entry.offset = offset;
+    if (
+      !entry.fitsBefore(end, withHashes && place > 1 && entry.offset + ENTRY_HEADER_SIZE <= end && entry.inode !== 0)
+    ) {
+      if (
+        !scan.shouldFix(pass2.entriesDamaged, { entry: undefined, position: scan.logical, number: offset - scan.start })
+      )
+        throw new Stop("aborted");
+      // `.` cannot take up the room of `..`, which has to be made anew.
+      offset = salvage(scan, place === 1 ? NONE : previous, end);
+      continue;
+    }
+    if (place === 0) checkDot(scan);
+    else if (place === 1) checkDotDot(scan);
+    if (entry.inode !== 0) checkEntry(scan, place <= 1);
+    previous = offset;
+    offset += entry.recordLength;
+    place++;
+  }
+}
+
+/** Mends the record in hand, or has the one before it take up its room. Returns where to go on. */
+function salvage(scan: DirectoryScan, previous: number, end: number): number {
+  const { entry, fs } = scan;
+  const { offset, buffer } = entry;
+  const room = end - offset;
+  const length = room < ENTRY_HEADER_SIZE ? room : entry.recordLength;
+  if (length === ENTRY_HEADER_SIZE && room - length >= MIN_ENTRY_SIZE) {
+    buffer.copyWithin(offset, offset + length, end).fill(0, end - length, end);
+    return offset;
+  }
+  const needed = Math.max(MIN_ENTRY_SIZE, entrySize(entry.nameLength, storesHashes(scan)));
+  if (length > room && needed <= room && entry.inode <= fs.geometry.inodeCount && !entry.name.includes(0)) {
+    entry.recordLength = room;
+    return offset;
+  }
+  if (previous === NONE) {
+    if (room >= MIN_ENTRY_SIZE) entry.writeEmpty(room);
+    return room >= MIN_ENTRY_SIZE ? offset : end;
+  }
+  const isSkippable = length > 0 && length % 4 === 0 && length <= room;
+  const before = new EntryView(buffer, fs.blockSize, previous);
+  const { recordLength } = before;
+  if (!isSkippable && end - scan.start < fs.blockSize && !scan.has(Trait.inline)) {
+    scan.shouldFix(pass2.lastRecordLengthWrong, { entry: before, number: recordLength + room });
+  }
+  before.recordLength = recordLength + (isSkippable ? length : room);
+  return previous + before.recordLength;
+}

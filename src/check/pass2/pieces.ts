@@ -1,0 +1,70 @@
+/** Cuts the blocks of all directories into pieces, in the order of the disk. */
+import type { Run } from "../run.js";
+import { NumberList } from "../state/number-list.js";
+
+/** A piece is a list of runs, each of these numbers. A `physical` of 0 is a hole, or an inline directory. */
+export const RunField = {
+  inode: 0,
+  logical: 1,
+  physical: 2,
+  count: 3,
+  traits: 4,
+  checksumSeed: 5,
+  blockCount: 6,
+} as const;
+export const RUN_FIELDS = Object.keys(RunField).length;
+export type DirectoryPiece = Float64Array;
+
+const PIECE_BYTES = 2 << 20;
+/** The most that is read at once. */
+export const READ_BYTES = 256 << 10;
+
+/** Splits off each directory's first block, and runs too long to read at once. */
+function splitRuns({ directoryRuns, fs }: Run): { first: NumberList; rest: NumberList } {
+  const [first, rest] = [new NumberList(), new NumberList()];
+  const runs = directoryRuns.view;
+  for (let at = 0; at < runs.length; at += 4) {
+    const limit = runs[at + 2] === 0 ? Infinity : READ_BYTES / fs.blockSize;
+    for (let done = 0, count; done < runs[at + 3]; done += count) {
+      const list = runs[at + 1] + done === 0 ? first : rest;
+      count = list === first ? 1 : Math.min(limit, runs[at + 3] - done);
+      list.add(runs[at], runs[at + 1] + done);
+      list.add(runs[at + 2] === 0 ? 0 : runs[at + 2] + done, count);
+    }
+  }
+  return { first, rest };
+}
+
+function inDiskOrder(runs: Float64Array): Int32Array {
+  const order = new Int32Array(runs.length / 4).map((_, index) => 4 * index);
+  const isSorted = order.every((at) => at === 0 || runs[at - 2] <= runs[at + 2]);
+  return isSorted ? order : order.sort((one, other) => runs[one + 2] - runs[other + 2] || one - other);
+}
+
+/**
+ * First blocks come first, as they do in e2fsck. The order matters in one case: of two names for a directory,
+ * the one that is met first is kept.
+ */
+export function directoryPieces(run: Run): DirectoryPiece[] {
+  const { directories, fs } = run;
+  const pieces: DirectoryPiece[] = [];
+  const piece = new NumberList();
+  let bytes = 0;
+  const close = (): void => {
+    if (piece.length > 0) pieces.push(piece.view.slice());
+    piece.length = bytes = 0;
+  };
+  for (const { view: runs } of Object.values(splitRuns(run))) {
+    for (const at of inDiskOrder(runs)) {
+      const row = directories.rowOf(runs[at]);
+      piece.add(runs[at], runs[at + 1]);
+      piece.add(runs[at + 2], runs[at + 3]);
+      piece.add(directories.get(row, "traits"), directories.get(row, "checksumSeed") | 0);
+      piece.push(directories.get(row, "blockCount"));
+      bytes += (runs[at + 2] === 0 ? 1 : runs[at + 3]) * fs.blockSize;
+      if (bytes >= PIECE_BYTES) close();
+    }
+  }
+  close();
+  return pieces;
+}

@@ -1,0 +1,149 @@
+import { pass3, type Problem } from "../../../problems/index.js";
+import { FileType, InodeFlag } from "../../format/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode.js";
+import { createDirectory, DirectoryEditor } from "../../fs/directory-editor.js";
+import { Directory } from "../../fs/directory.js";
+import { NoSpaceError } from "../../fs/errors.js";
+import { deleteInode } from "../../fs/inodes.js";
+import type { Run } from "../run.js";
+import { Fact, withLinks, withOneMoreReference } from "../state/inode-facts.js";
+
+const NAME = Buffer.from("lost+found");
+const { root: ROOT } = ReservedInode;
+
+/** Enters a directory that a repair has just made, with its `.` and its one name, into the run's facts. */
+export function recordNewDirectory(run: Run, { number, linkCount }: Inode, parent: number): void {
+  run.facts.set(
+    number,
+    withOneMoreReference(withOneMoreReference(withLinks(Fact.used | FileType.directory, linkCount))),
+  );
+  const row = run.directories.add(number);
+  run.directories.set(row, "parent", parent);
+  run.directories.set(row, "dotDot", parent);
+}
+
+/** The inode that /lost+found names, or 0. */
+export function findLostAndFound({ fs }: Run): number {
+  const number = Directory.open(fs, ROOT).lookup(NAME);
+  return fs.geometry.holdsInode(number) ? number : 0;
+}
+
+/** The directory that files without a name are linked into. It is looked for, or made, when first needed. */
+export class LostAndFound {
+  /** Whether a directory lost its name to make way for this one. */
+  displacedDirectory = false;
+  private editor: DirectoryEditor | undefined;
+  private wasSought = false;
+  private namesInUse = new Set<string>();
+
+  constructor(private readonly run: Run) {}
+
+  /** Its inode, or 0 if there is none to be had. */
+  obtain(): number {
+    if (!this.wasSought) {
+      this.wasSought = true;
+      const number = this.findUsable();
+      if (number !== 0) this.editor = DirectoryEditor.open(this.run.fs, number);
+    }
+    return this.editor?.inode.number ?? 0;
+  }
+
+  /** Call this after the directory may have been rebuilt. */
+  reopen(): void {
+    this.editor &&= DirectoryEditor.open(this.run.fs, this.editor.inode.number);
+  }
+
+  /** Gives an inode a name here. Returns whether it could. */
+  reconnect(number: number): boolean {
+    const { run } = this;
+    if (this.obtain() === 0 || !this.editor) run.report(pass3.noPlaceToReconnect, { inode: number });
+    else if (this.link(this.editor, number)) return true;
+    run.leaveError();
+    return false;
+  }
+
+  private link(editor: DirectoryEditor, number: number): boolean {
+    const { run } = this;
+    // Other repairs change the directory's link count.
+    editor.inode.bytes.set(run.fs.readInode(editor.inode.number).bytes);
+    const entry = { inode: number, name: this.freeName(editor, number), fileType: run.fs.readInode(number).type };
+    try {
+      if (!editor.tryAdd(entry)) {
+        if (!editor.directory.isIndexed && !run.shouldFix(pass3.lostAndFoundFull, { inode: number })) return false;
+        editor.add(entry);
+      }
+    } catch (error) {
+      if (!(error instanceof NoSpaceError)) throw error;
+      run.report(pass3.lostAndFoundNotExpanded, { inode: number, error: error.message });
+      return false;
+    }
+    run.adjustLinks(number, 1);
+    return true;
+  }
+
+  /** An earlier check may have left a file under the same number. */
+  private freeName({ directory }: DirectoryEditor, number: number): Uint8Array {
+    if (this.namesInUse.size === 0)
+      this.namesInUse = new Set(directory.entries().map(({ name }) => Buffer.from(name).toString("latin1")));
+    let name = `#${number}`;
+    for (let attempt = 0; this.namesInUse.has(name); attempt++) name = `#${number}~${attempt}`;
+    this.namesInUse.add(name);
+    return Buffer.from(name);
+  }
+
+  private findUsable(): number {
+    const { run } = this;
+    const number = findLostAndFound(run);
+    if (number !== 0) {
+      const inode = run.fs.readInode(number);
+      const problem = this.problemWith(inode);
+      if (!problem) return number;
+      if (
+        !run.shouldFix(problem, problem === pass3.lostAndFoundNotDirectory ? { file: inode } : { otherInode: number })
+      )
+        return 0;
+      this.setAside(inode);
+    }
+    return run.shouldFix(pass3.lostAndFoundMissing) ? this.create() : 0;
+  }
+
+  private problemWith(inode: Inode): Problem | undefined {
+    if (!inode.isDirectory || !this.run.isUsed(inode.number)) return pass3.lostAndFoundNotDirectory;
+    if (inode.has(InodeFlag.inlineData)) return pass3.lostAndFoundInline;
+    return inode.has(InodeFlag.encrypted) ? pass3.lostAndFoundEncrypted : undefined;
+  }
+
+  /** Takes the name from what has it. That is then a lost file like any other. */
+  private setAside(inode: Inode): void {
+    const { run } = this;
+    DirectoryEditor.open(run.fs, ROOT).remove(NAME);
+    run.adjustLinks(inode.number, -1);
+    const row = run.directories.rowOf(inode.number);
+    if (row >= 0) run.directories.set(row, "parent", 0);
+    this.displacedDirectory ||= row >= 0;
+  }
+
+  private create(): number {
+    const { run } = this;
+    let number = 0;
+    let problem = pass3.noInodeForLostAndFound;
+    try {
+      number = run.fs.allocator.allocateInode(ROOT, true);
+      problem = pass3.noBlockForLostAndFound;
+      const inode = createDirectory(run.fs, number, ROOT, 0o700);
+      problem = pass3.lostAndFoundNotLinked;
+      DirectoryEditor.open(run.fs, ROOT).add({ inode: number, name: NAME, fileType: FileType.directory });
+      recordNewDirectory(run, inode, ROOT);
+      run.adjustLinks(ROOT, 1);
+      return number;
+    } catch (error) {
+      if (!(error instanceof NoSpaceError)) throw error;
+      if (problem === pass3.lostAndFoundNotLinked) deleteInode(run.fs, run.fs.readInode(number));
+      else if (number !== 0) run.fs.allocator.releaseInode(number, true);
+      run.report(problem, { error: error.message });
+    }
+    if (!run.shouldFix(pass3.noRoomForLostAndFound)) return 0;
+    run.report(pass3.noRoomToRecover);
+    return ROOT;
+  }
+}

@@ -1,0 +1,72 @@
+/** Making the names of a directory unique, when it is rebuilt. */
+import { pass2 } from "../../../problems/index.js";
+import { bufferOf, roundUp } from "../../format/bytes.js";
+import { type Entry, EntryView, MAX_NAME_LENGTH, sizeOfEntry } from "../../format/directory-entry.js";
+import { InodeFlag } from "../../format/inode-flags.js";
+import type { Directory } from "../../fs/directory.js";
+import type { Run } from "../run.js";
+
+/** The next name to try: `name~0`, `name~1` and so on. As in e2fsck, it grows no further than its record's padding. */
+function nextName(name: string): string {
+  const numbered = /^(.*)~(\d{1,9})$/s.exec(name);
+  const suffix = numbered ? `~${Number(numbered[2]) + 1}` : "~0";
+  const room = Math.min(roundUp(name.length, 4), MAX_NAME_LENGTH);
+  return (numbered?.[1] ?? name).slice(0, Math.max(0, room - suffix.length)) + suffix;
+}
+
+function viewOfEntry(entry: Entry, blockSize: number): EntryView {
+  const view = new EntryView(new Uint8Array(sizeOfEntry(entry)), blockSize);
+  view.write(entry, sizeOfEntry(entry));
+  return view;
+}
+
+class NameResolver {
+  private readonly taken: Set<string>;
+
+  constructor(
+    private readonly run: Run,
+    private readonly directory: Directory,
+    keys: readonly string[],
+  ) {
+    this.taken = new Set(keys);
+  }
+
+  /** For entries with one name. The newest inode keeps it, and each other entry is judged by the one before it. */
+  resolve(entries: Entry[]): Entry[] {
+    const { run, directory } = this;
+    const [first, ...others] = entries.sort((one, other) => other.inode - one.inode);
+    const kept = [first];
+    let previous = first.inode;
+    let name = bufferOf(first.name).toString("latin1");
+    for (const entry of others) {
+      const values = { inode: directory.inode.number, entry: viewOfEntry(entry, run.fs.blockSize) };
+      const isRemoved =
+        (entry.inode === previous && run.shouldFix(pass2.entryRepeated, values)) ||
+        (directory.inode.has(InodeFlag.encrypted) && run.shouldFix(pass2.encryptedNameClash, values));
+      previous = isRemoved ? 0 : entry.inode;
+      if (isRemoved) {
+        run.adjustLinks(entry.inode, -1);
+        continue;
+      }
+      while (this.taken.has(keyOf(directory, Buffer.from(name, "latin1")))) name = nextName(name);
+      const text = Buffer.from(name, "latin1");
+      this.taken.add(keyOf(directory, text));
+      kept.push(run.shouldFix(pass2.nameClash, { ...values, text }) ? { ...entry, name: text } : entry);
+    }
+    return kept;
+  }
+}
+
+function keyOf(directory: Directory, name: Uint8Array): string {
+  return bufferOf(directory.comparable(name)).toString("latin1");
+}
+
+/** Returns the entries that stay, under the names that they end up with. */
+export function resolveRepeatedNames(run: Run, directory: Directory, entries: readonly Entry[]): readonly Entry[] {
+  const keys = entries.map((entry) => keyOf(directory, entry.name));
+  if (new Set(keys).size === entries.length) return entries;
+  const groups = new Map<string, Entry[]>(keys.map((key) => [key, []]));
+  entries.forEach((entry, index) => groups.get(keys[index])?.push(entry));
+  const resolver = new NameResolver(run, directory, keys);
+  return [...groups.values()].flatMap((group) => resolver.resolve(group));
+}

@@ -1,0 +1,113 @@
+/** Pass 4: every inode in use is listed somewhere, and records as many links as it has. */
+import { pass4 } from "../../../problems/index.js";
+import { inodeAttributesOffset, setValueReferences, valueReferencesOf } from "../../format/attribute.js";
+import { Feature } from "../../format/features.js";
+import { InodeFlag } from "../../format/inode-flags.js";
+import { type Inode, MAX_LINKS } from "../../format/inode.js";
+import { markDeleted } from "../../fs/inodes.js";
+import { Mapping } from "../../fs/mapping.js";
+import { examineSuspect } from "../pass2/suspect.js";
+import type { Run } from "../run.js";
+import { Fact, linksIn, MANY_LINKS, referencesIn } from "../state/inode-facts.js";
+import { inodePieces } from "../used-inodes.js";
+
+const NOT_COUNTED = Fact.unlisted | Fact.onBadBlock;
+
+export async function checkLinkCounts(run: Run): Promise<void> {
+  const { geometry } = run.fs;
+  for (const { first, count } of inodePieces(run)) {
+    for (
+      let number = findDoubtful(run, first, first + count);
+      number < first + count;
+      number = findDoubtful(run, number + 1, first + count)
+    ) {
+      checkInode(run, run.fs.readInode(number));
+      if (run.isShortOfBreath) await run.breathe();
+    }
+    run.progress(4, geometry.groupOfInode(first) + 1, geometry.groupCount);
+    await run.breathe();
+  }
+}
+
+/** The next inode whose facts alone do not show that its count is right. */
+function findDoubtful({ facts, fs }: Run, from: number, end: number): number {
+  for (let number = from; number < end; number++) {
+    const known = facts.get(number);
+    if ((known & (Fact.used | NOT_COUNTED)) !== Fact.used) continue;
+    const links = linksIn(known);
+    const isSettled =
+      links === referencesIn(known) && links !== MANY_LINKS && links !== 0 && (known & Fact.holdsValue) === 0;
+    if (!isSettled && !fs.isHiddenInode(number)) return number;
+  }
+  return end;
+}
+
+function checkInode(run: Run, inode: Inode): void {
+  const { number } = inode;
+  const references = (): number => referencesIn(run.facts.get(number));
+  const holdsValue = checkValueInode(run, inode);
+  if (references() === 0 && !holdsValue) {
+    if (!attach(run, inode)) return;
+    inode = run.fs.readInode(number);
+  }
+  checkLinkCount(run, inode, Math.max(1, references()));
+}
+
+/** Returns whether attributes point to the inode, which then needs no name. */
+function checkValueInode(run: Run, file: Inode): boolean {
+  const counted = run.valueReferences.get(file.number) ?? 0;
+  if (!file.has(InodeFlag.attributeValue) || !file.isRegular) return counted > 0;
+  // Lustre's value inodes keep no count; their times are those of their making.
+  const recorded = file.get("changeTime") === file.get("accessTime") ? counted : valueReferencesOf(file);
+  if (counted === 0 && run.shouldFix(pass4.valueFlagOnListedFile, { file })) {
+    file.flags &= ~InodeFlag.attributeValue;
+    run.fs.writeInode(file);
+  } else if (
+    counted > 0 &&
+    counted !== recorded &&
+    run.shouldFix(pass4.wrongValueReferences, { file, number: recorded, otherNumber: counted })
+  ) {
+    setValueReferences(file, counted);
+    run.fs.writeInode(file);
+  }
+  return counted > 0;
+}
+
+/** For an inode that no directory lists. Returns whether it has been given a name. */
+function attach(run: Run, file: Inode): boolean {
+  const { fs } = run;
+  if (run.facts.get(file.number) & Fact.suspect && examineSuspect(run, file.number, 0)) return false;
+  const isEmpty = fs.sectorsOf(file) === 0 && (file.isRegular || file.isDirectory) && inodeAttributesOffset(file) < 0;
+  // If a wrong block count was kept, a yes would delete data.
+  if (
+    isEmpty &&
+    (run.options.readOnly || new Mapping(fs, file).end === 0) &&
+    run.shouldFix(pass4.emptyUnattached, { file })
+  ) {
+    fs.allocator.releaseInode(file.number, file.isDirectory);
+    markDeleted(fs, file);
+    return false;
+  }
+  return run.shouldFix(pass4.unattached, { file }) && run.lostAndFound.reconnect(file.number);
+}
+
+function checkLinkCount(run: Run, file: Inode, references: number): void {
+  const { fs } = run;
+  const isUncountable = file.isDirectory && references > MAX_LINKS;
+  if (
+    isUncountable &&
+    !fs.has(Feature.manySubdirectories) &&
+    run.shouldFix(pass4.manySubdirectoriesFeatureMissing, { file })
+  ) {
+    fs.superblock.setFeature(Feature.manySubdirectories, true);
+  }
+  const counted = isUncountable ? 1 : Math.min(references, 0xffff);
+  if (run.recordedLinks(file) === counted) return;
+  // Linux leaves the count at one when such a directory shrinks again, which is no error.
+  const wasUncountable = file.isDirectory && file.linkCount === 1 && file.has(InodeFlag.indexed);
+  if (wasUncountable && run.options.readOnly) return;
+  if (!run.shouldFix(wasUncountable ? pass4.linkCountNowCountable : pass4.wrongLinkCount, { file, number: counted }))
+    return;
+  file.linkCount = counted;
+  fs.writeInode(file);
+}

@@ -1,0 +1,141 @@
+/** Comparing one kind of bitmap with what the passes found. */
+import type { Latch, Problem } from "../../../problems/index.js";
+import { sameBytes } from "../../format/bytes.js";
+import type { GroupDescriptor } from "../../format/group-descriptor.js";
+import { countBits, fillBits, findBit, testBit } from "../../fs/bits.js";
+import type { StoredBitmap } from "../../fs/stored-bitmap.js";
+import type { Run } from "../run.js";
+
+/** What differs between the block bitmap and the inode bitmap. */
+export interface BitmapKind {
+  readonly stored: StoredBitmap;
+  readonly latch: Latch;
+  readonly unusedFlag: number;
+  readonly usedInUnusedGroup: Problem;
+  readonly paddingClear: Problem;
+  readonly checksumWrong: Problem;
+  /** Writes the bits that a group should have into `target`. Returns false, writing nothing, if none is set. */
+  fillExpected(descriptor: GroupDescriptor, target: Uint8Array): boolean;
+  /** Tells of a run of bits, counted over all groups, that are wrong in the same way. */
+  reportRun(first: number, last: number, isInUse: boolean): void;
+}
+
+interface WrongRun {
+  readonly first: number;
+  last: number;
+  readonly isInUse: boolean;
+}
+
+export class BitmapCheck {
+  /** For each group, how many bits are clear in the bitmap as it ends up. */
+  readonly free: Int32Array;
+  private readonly expected: Uint8Array;
+  private readonly scratch: Uint8Array;
+  private readonly differing: number[] = [];
+  private readonly badPadding: number[] = [];
+  private readonly badChecksums: number[] = [];
+  private wrongRun: WrongRun | undefined;
+  private isRewritten = false;
+
+  constructor(
+    private readonly run: Run,
+    private readonly kind: BitmapKind,
+  ) {
+    this.free = new Int32Array(run.fs.geometry.groupCount);
+    this.expected = new Uint8Array(Math.ceil(kind.stored.bitsPerGroup / 8));
+    this.scratch = run.fs.newBlock();
+  }
+
+  /** The groups whose bitmaps were left wrong. */
+  get stillDiffering(): readonly number[] {
+    return this.isRewritten ? [] : this.differing;
+  }
+
+  compare(descriptor: GroupDescriptor): void {
+    const { stored } = this.kind;
+    const { group } = descriptor;
+    const bits = (this.free[group] = stored.bitsIn(group));
+    const expectsAny = this.kind.fillExpected(descriptor, this.expected);
+    if (!expectsAny && stored.isBlank(descriptor)) return;
+    if (!expectsAny) this.expected.fill(0);
+    const actual = stored.peek(group, this.scratch);
+    if (!stored.checksumIsValid(descriptor, actual)) this.badChecksums.push(group);
+    if (findBit(actual, bits, 8 * actual.length, false) < 8 * actual.length) this.badPadding.push(group);
+    if (actual === this.scratch) stored.addImplied(group, actual);
+    this.free[group] -= countBits(actual, 0, bits);
+    if (!this.matches(actual, bits)) this.reportDifferences(descriptor, actual, bits);
+  }
+
+  /** Asks about all the differences together. */
+  offerToRewrite(): void {
+    const { run, kind } = this;
+    this.closeRun();
+    if (run.endLatch(kind.latch) !== true) return;
+    for (const group of this.differing) {
+      const bits = kind.stored.bitsIn(group);
+      if (!kind.fillExpected(run.fs.groups.at(group), this.expected)) this.expected.fill(0);
+      const bitmap = kind.stored.edit(group);
+      bitmap.set(this.expected);
+      fillBits(bitmap, bits, 8 * bitmap.length, true);
+      this.free[group] = bits - countBits(bitmap, 0, bits);
+    }
+    this.isRewritten = true;
+  }
+
+  checkPadding(): void {
+    const { stored, paddingClear } = this.kind;
+    // Padding among the bits of a whole group is part of what a rewrite has just set right.
+    const remaining = this.badPadding.filter((group) => !this.isRewritten || this.hasBadTail(group));
+    if (remaining.length > 0 && !this.run.shouldFix(paddingClear)) return;
+    for (const group of this.badPadding) stored.edit(group);
+  }
+
+  /** Once any bitmap of a kind is being rewritten, the others get their checksums without a question each. */
+  checkChecksums(): void {
+    const { stored, checksumWrong } = this.kind;
+    const { isEdited } = stored;
+    for (const group of this.badChecksums) {
+      if (isEdited || this.run.shouldFix(checksumWrong, { group })) stored.edit(group);
+    }
+  }
+
+  private hasBadTail(group: number): boolean {
+    const { fs } = this.run;
+    const bitmap = fs.readBlocks(fs.groups.at(group)[this.kind.stored.part], this.scratch);
+    return findBit(bitmap, this.kind.stored.bitsPerGroup, 8 * bitmap.length, false) < 8 * bitmap.length;
+  }
+
+  private matches(actual: Uint8Array, bits: number): boolean {
+    const { expected } = this;
+    for (let bit = bits & ~7; bit < bits; bit++) if (testBit(actual, bit) !== testBit(expected, bit)) return false;
+    return sameBytes(actual.subarray(0, bits >>> 3), expected.subarray(0, bits >>> 3));
+  }
+
+  private reportDifferences(descriptor: GroupDescriptor, actual: Uint8Array, bits: number): void {
+    const { run, kind, expected } = this;
+    const { group } = descriptor;
+    const base = group * kind.stored.bitsPerGroup;
+    this.differing.push(group);
+    if (
+      descriptor.has(kind.unusedFlag) &&
+      run.fs.superblock.hasGroupChecksums &&
+      run.shouldFix(kind.usedInUnusedGroup, { group })
+    )
+      kind.stored.edit(group);
+    const wrong = expected.map((byte, index) => byte ^ actual[index]);
+    for (let bit = findBit(wrong, 0, bits, true); bit < bits; bit = findBit(wrong, bit + 1, bits, true)) {
+      const isInUse = testBit(expected, bit);
+      if (this.wrongRun?.last === base + bit - 1 && this.wrongRun.isInUse === isInUse) {
+        this.wrongRun.last++;
+      } else {
+        this.closeRun();
+        this.wrongRun = { first: base + bit, last: base + bit, isInUse };
+      }
+    }
+  }
+
+  private closeRun(): void {
+    if (this.wrongRun) this.kind.reportRun(this.wrongRun.first, this.wrongRun.last, this.wrongRun.isInUse);
+    this.wrongRun = undefined;
+  }
+}

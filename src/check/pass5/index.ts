@@ -1,0 +1,149 @@
+/** Pass 5: the bitmaps and the counts of what is free agree with what the other passes found. */
+import { pass5 } from "../../../problems/index.js";
+import { GroupFlag } from "../../format/group-descriptor.js";
+import { FileType } from "../../format/inode-flags.js";
+import { testBit } from "../../fs/bits.js";
+import type { Run } from "../run.js";
+import { Fact, typeIn } from "../state/inode-facts.js";
+import { BitmapCheck, type BitmapKind } from "./bitmap.js";
+
+function blockBitmap(run: Run): BitmapKind {
+  const { fs, usedClusters } = run;
+  const { geometry } = fs;
+  return {
+    stored: fs.blockBitmap,
+    latch: "blockBitmap",
+    unusedFlag: GroupFlag.blocksUnused,
+    usedInUnusedGroup: pass5.blocksInUnusedGroup,
+    paddingClear: pass5.blockBitmapPaddingClear,
+    checksumWrong: pass5.blockBitmapChecksumWrong,
+    fillExpected: ({ group }, target) => usedClusters.copyTo(target, group * geometry.clustersPerGroup),
+    reportRun(first, last, isInUse) {
+      const [one, many] = isInUse
+        ? [pass5.blockMarkedFree, pass5.blocksMarkedFree]
+        : [pass5.blockMarkedUsed, pass5.blocksMarkedUsed];
+      run.report(first === last ? one : many, {
+        block: geometry.firstBlockOfCluster(first),
+        otherBlock: geometry.firstBlockOfCluster(last),
+      });
+    },
+  };
+}
+
+/** Also counts each group's directories into `directories`. */
+function inodeBitmap(run: Run, directories: Int32Array): BitmapKind {
+  const { fs, facts } = run;
+  return {
+    stored: fs.inodeBitmap,
+    latch: "inodeBitmap",
+    unusedFlag: GroupFlag.inodesUnused,
+    usedInUnusedGroup: pass5.inodesInUnusedGroup,
+    paddingClear: pass5.inodeBitmapPaddingClear,
+    checksumWrong: pass5.inodeBitmapChecksumWrong,
+    fillExpected(descriptor, target) {
+      const count = run.inodesToScan(descriptor);
+      if (count === 0) return false;
+      const first = descriptor.group * fs.geometry.inodesPerGroup + 1;
+      let directoryCount = 0;
+      target.fill(0);
+      for (let index = 0; index < count; index++) {
+        const known = facts.get(first + index);
+        if (known & Fact.used) target[index >>> 3] |= 1 << (index & 7);
+        if (typeIn(known) === FileType.directory) directoryCount++;
+      }
+      directories[descriptor.group] = directoryCount;
+      return true;
+    },
+    reportRun(first, last, isInUse) {
+      const [one, many] = isInUse
+        ? [pass5.inodeMarkedFree, pass5.inodesMarkedFree]
+        : [pass5.inodeMarkedUsed, pass5.inodesMarkedUsed];
+      run.report(first === last ? one : many, { inode: first + 1, otherInode: last + 1 });
+    },
+  };
+}
+
+/** `half` says which half of the pass this is, for progress. */
+async function compareAll(run: Run, kind: BitmapKind, half: number): Promise<BitmapCheck> {
+  const check = new BitmapCheck(run, kind);
+  const { groupCount } = run.fs.geometry;
+  for (let group = 0; group < groupCount; group++) {
+    check.compare(run.fs.groups.at(group));
+    if (group % 64 !== 63 && group !== groupCount - 1) continue;
+    run.progress(5, half * groupCount + group + 1, 2 * groupCount);
+    await run.breathe();
+  }
+  check.offerToRewrite();
+  return check;
+}
+
+function checkBlockCounts(run: Run, free: Int32Array): void {
+  const { groups, superblock, geometry } = run.fs;
+  for (const descriptor of groups) {
+    const { group, freeClusters } = descriptor;
+    if (
+      freeClusters !== free[group] &&
+      run.shouldFix(pass5.wrongGroupFreeBlocks, { group, block: freeClusters, otherBlock: free[group] })
+    ) {
+      descriptor.freeClusters = free[group];
+    }
+  }
+  const recorded = superblock.count("freeBlocks");
+  const counted = free.reduce((sum, count) => sum + count, 0) * geometry.blocksPerCluster;
+  if (recorded !== counted && run.shouldFix(pass5.wrongFreeBlocks, { block: recorded, otherBlock: counted }))
+    superblock.setCount("freeBlocks", counted);
+}
+
+/** Where the bitmap was left wrong, only the directories that it has count. */
+function directoriesInBitmap(run: Run, group: number): number {
+  const { inodeBitmap: stored, geometry } = run.fs;
+  const bitmap = stored.peek(group);
+  let count = 0;
+  for (let index = 0; index < geometry.inodesPerGroup; index++) {
+    count += Number(
+      testBit(bitmap, index) &&
+        typeIn(run.facts.get(group * geometry.inodesPerGroup + index + 1)) === FileType.directory,
+    );
+  }
+  return count;
+}
+
+function checkInodeCounts(run: Run, { free, stillDiffering }: BitmapCheck, directories: Int32Array): void {
+  const { groups, superblock } = run.fs;
+  for (const group of stillDiffering) directories[group] = directoriesInBitmap(run, group);
+  for (const descriptor of groups) {
+    const { group, freeInodes } = descriptor;
+    if (
+      freeInodes !== free[group] &&
+      run.shouldFix(pass5.wrongGroupFreeInodes, { group, inode: freeInodes, otherInode: free[group] })
+    ) {
+      descriptor.freeInodes = free[group];
+    }
+    if (
+      descriptor.directories !== directories[group] &&
+      run.shouldFix(pass5.wrongGroupDirectories, {
+        group,
+        inode: descriptor.directories,
+        otherInode: directories[group],
+      })
+    ) {
+      descriptor.directories = directories[group];
+    }
+  }
+  const counted = free.reduce((sum, count) => sum + count, 0);
+  if (
+    superblock.freeInodes !== counted &&
+    run.shouldFix(pass5.wrongFreeInodes, { inode: superblock.freeInodes, otherInode: counted })
+  )
+    superblock.freeInodes = counted;
+}
+
+export async function checkBitmaps(run: Run): Promise<void> {
+  const blocks = await compareAll(run, blockBitmap(run), 0);
+  checkBlockCounts(run, blocks.free);
+  const directories = new Int32Array(run.fs.geometry.groupCount);
+  const inodes = await compareAll(run, inodeBitmap(run, directories), 1);
+  checkInodeCounts(run, inodes, directories);
+  for (const check of [inodes, blocks]) check.checkPadding();
+  for (const check of [inodes, blocks]) check.checkChecksums();
+}

@@ -1,0 +1,182 @@
+import { AttributeBlock } from "../../format/attribute.js";
+import type { Extent } from "../../format/extent-node.js";
+
+import { InodeFlag } from "../../format/inode-flags.js";
+import type { Inode } from "../../format/inode.js";
+import { writeAttributeBlock } from "../../fs/attributes.js";
+import { walkBlockMap } from "../../fs/block-map.js";
+import { NoSpaceError } from "../../fs/errors.js";
+import { appendExtent, walkExtentTree } from "../../fs/extent-tree.js";
+import { Mapping } from "../../fs/mapping.js";
+import type { Run } from "../run.js";
+import type { Owners } from "./owners.js";
+
+/** Gives one file its own copy of each block that it shares. */
+export class Cloner {
+  /** Why the file still shares blocks, if it does. It is whole either way. */
+  failure: string | undefined;
+  /** The clusters that the file has let go of, each once for every claim that it had. */
+  private readonly left: number[] = [];
+  private readonly dataCopies: number[] = [];
+  /** How many of those each cluster accounts for. */
+  private readonly leftCounts = new Map<number, number>();
+
+  constructor(
+    private readonly run: Run,
+    private readonly owners: Owners,
+    private readonly inode: Inode,
+  ) {}
+
+  /** Returns the claims that the file has given up. */
+  clone(): number[] {
+    const { fs } = this.run;
+    const { inode } = this;
+    if (inode.mapsBlocks && inode.has(InodeFlag.extents)) this.cloneExtents();
+    else if (inode.mapsBlocks && fs.geometry.blocksPerCluster > 1) this.cloneDataOrNothing();
+    else if (inode.mapsBlocks)
+      walkBlockMap(fs, inode, (block) =>
+        fs.geometry.holdsBlock(block) && this.mustLeave(block) ? this.copyBlock(block) : block,
+      );
+    this.cloneAttributeBlock();
+    fs.writeInode(inode);
+    return this.left;
+  }
+
+  /** The last claimant of a cluster keeps it. */
+  private mustLeave(block: number): boolean {
+    const cluster = this.run.fs.geometry.clusterOf(block);
+    const shared = this.owners.clusters.get(cluster);
+    return shared !== undefined && (shared.isReserved || shared.claims - (this.leftCounts.get(cluster) ?? 0) > 1);
+  }
+
+  private leave(block: number): void {
+    const cluster = this.run.fs.geometry.clusterOf(block);
+    this.left.push(cluster);
+    this.leftCounts.set(cluster, (this.leftCounts.get(cluster) ?? 0) + 1);
+  }
+
+  /** Returns whether there was room. */
+  private attempt(action: () => void): boolean {
+    try {
+      action();
+      return true;
+    } catch (error) {
+      if (!(error instanceof NoSpaceError)) throw error;
+      this.failure = error.message;
+      return false;
+    }
+  }
+
+  /** Returns the copy, or the block itself if there is no room. */
+  private copyBlock(block: number): number {
+    const { fs } = this.run;
+    let copy = block;
+    if (!this.attempt(() => (copy = fs.allocator.allocateCluster(0)))) return block;
+    fs.writeBlocks(copy, fs.readBlocks(block));
+    this.leave(block);
+    return copy;
+  }
+
+  private cloneExtents(): void {
+    const { fs } = this.run;
+    walkExtentTree(fs, this.inode, { node: (block) => (this.mustLeave(block) ? this.copyBlock(block) : undefined) });
+    if (this.failure === undefined) this.cloneDataOrNothing();
+  }
+
+  private cloneDataOrNothing(): void {
+    const { fs } = this.run;
+    const { inode } = this;
+    const [leftBefore, sectors] = [this.left.length, fs.sectorsOf(inode)];
+    if (this.attempt(() => this.cloneData(new Mapping(fs, inode)))) return;
+    for (const block of this.dataCopies) fs.allocator.releaseBlocks(block, 1);
+    this.left.length = leftBefore;
+    fs.setSectors(inode, sectors);
+  }
+
+  private cloneData(mapping: Mapping): void {
+    const { fs, sharedClusters } = this.run;
+    const { geometry } = fs;
+    const touchesShared = ({ physical, length }: Extent): boolean => {
+      const end = geometry.clusterOf(physical + length - 1) + 1;
+      return sharedClusters.find(geometry.clusterOf(physical), end, true) < end;
+    };
+    const extents: Extent[] = [];
+    const leftBefore = this.left.length;
+    for (const parts of clusterParts(mapping.extents, geometry.blocksPerCluster, touchesShared)) {
+      const isMisaligned = (part: Extent): boolean =>
+        part.physical - part.logical !== parts[0].physical - parts[0].logical ||
+        (part.physical - part.logical) % geometry.blocksPerCluster !== 0;
+      const moves = parts.some((part) => this.mustLeave(part.physical) || isMisaligned(part));
+      for (const part of moves ? this.copyCluster(parts) : parts) appendExtent(extents, part);
+    }
+    if (this.left.length === leftBefore) return;
+    mapping.extents = extents;
+    mapping.save();
+  }
+
+  /** Copies all that the file has in one of its clusters to a new disk cluster. */
+  private copyCluster(parts: readonly Extent[]): Extent[] {
+    const { fs } = this.run;
+    const ratio = fs.geometry.blocksPerCluster;
+    const target = fs.allocator.allocateCluster(0);
+    this.dataCopies.push(target);
+    const claims = new Map<string, number>();
+    const copies = parts.map((part) => {
+      const physical = target + (part.logical % ratio);
+      if (!part.unwritten)
+        fs.writeBlocks(physical, fs.readBlocks(part.physical, new Uint8Array(part.length * fs.blockSize)));
+      for (const block of [part.physical, part.physical + part.length - 1])
+        claims.set(`${fs.geometry.clusterOf(block)} ${part.physical - part.logical}`, block);
+      return { ...part, physical };
+    });
+    for (const block of claims.values()) this.leave(block);
+    fs.chargeClusters(this.inode, 1 - new Set([...claims.values()].map((block) => fs.geometry.clusterOf(block))).size);
+    return copies;
+  }
+
+  /** Everyone who shares the attribute block moves to the copy together. */
+  private cloneAttributeBlock(): void {
+    const { fs } = this.run;
+    const block = fs.attributeBlockOf(this.inode);
+    const users = fs.geometry.holdsBlock(block)
+      ? this.owners.clusters.get(fs.geometry.clusterOf(block))?.attributeUsers
+      : undefined;
+    if (!users?.includes(this.inode.number) || !this.mustLeave(block)) return;
+    const copy = this.copyBlock(block);
+    if (copy === block) return;
+    writeAttributeBlock(fs, copy, new AttributeBlock(fs.readBlocks(block)));
+    for (const number of users.splice(0)) {
+      const user = number === this.inode.number ? this.inode : fs.readInode(number);
+      fs.setAttributeBlock(user, copy);
+      fs.writeInode(user);
+    }
+  }
+}
+
+/** Cuts extents at the file's cluster boundaries, and groups the parts by cluster. Unshared stretches stay whole. */
+function* clusterParts(
+  extents: readonly Extent[],
+  ratio: number,
+  needsCutting: (extent: Extent) => boolean,
+): Generator<Extent[]> {
+  const parts: Extent[] = [];
+  for (const extent of extents) {
+    const end = extent.logical + extent.length;
+    for (let logical = extent.logical; logical < end;) {
+      if (parts.length > 0 && Math.floor(parts[0].logical / ratio) !== Math.floor(logical / ratio))
+        yield parts.splice(0);
+      const next =
+        ratio === 1 && logical === extent.logical && !needsCutting(extent)
+          ? end
+          : Math.min(end, logical - (logical % ratio) + ratio);
+      parts.push({
+        logical,
+        physical: extent.physical + logical - extent.logical,
+        length: next - logical,
+        unwritten: extent.unwritten,
+      });
+      logical = next;
+    }
+  }
+  if (parts.length > 0) yield parts;
+}

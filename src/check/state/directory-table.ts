@@ -1,0 +1,78 @@
+import type { Column } from "../../fs/column.js";
+
+/** What pass 2 must know about a directory to read its blocks. */
+export const Trait = {
+  indexed: 1 << 0,
+  inline: 1 << 1,
+  casefolded: 1 << 2,
+  encrypted: 1 << 3,
+} as const;
+
+const HASH_SHIFT = 8;
+
+export function withHashVersion(traits: number, version: number): number {
+  return traits | (version << HASH_SHIFT);
+}
+
+export function hashVersionIn(traits: number): number {
+  return traits >>> HASH_SHIFT;
+}
+
+const Slot = {
+  inode: 0,
+  traits: 1,
+  checksumSeed: 2,
+  blockCount: 3,
+  /** The directory that lists this one. */
+  parent: 4,
+  /** What its `..` says. */
+  dotDot: 5,
+  /** How far pass 3 has got with it. */
+  visit: 6,
+} as const;
+const SLOTS = Object.keys(Slot).length;
+
+export type DirectoryField = keyof typeof Slot;
+
+/** A row of numbers for each directory. Pass 1 adds them in order of inode, so a row is found by bisection. */
+export class DirectoryTable {
+  count = 0;
+  private sortedCount = 0;
+  private readonly addedLater = new Map<number, number>();
+
+  constructor(private readonly column: Column) {}
+
+  /** Returns the row. */
+  add(inode: number): number {
+    const isNext = this.count === this.sortedCount && (this.count === 0 || this.inodeAt(this.count - 1) < inode);
+    const known = isNext ? -1 : this.rowOf(inode);
+    const row = known < 0 ? this.count++ : known;
+    if (isNext) this.sortedCount++;
+    else if (known < 0) this.addedLater.set(inode, row);
+    for (let slot = 0; slot < SLOTS; slot++) this.column.set(row * SLOTS + slot, slot === Slot.inode ? inode : 0);
+    return row;
+  }
+
+  /** -1 if the inode was never a directory. */
+  rowOf(inode: number): number {
+    let low = 0;
+    for (let high = this.sortedCount; low < high;) {
+      const middle = (low + high) >>> 1;
+      if (this.inodeAt(middle) < inode) low = middle + 1;
+      else high = middle;
+    }
+    return low < this.sortedCount && this.inodeAt(low) === inode ? low : (this.addedLater.get(inode) ?? -1);
+  }
+
+  inodeAt(row: number): number {
+    return this.column.get(row * SLOTS) >>> 0;
+  }
+
+  get(row: number, field: DirectoryField): number {
+    return this.column.get(row * SLOTS + Slot[field]) >>> 0;
+  }
+
+  set(row: number, field: DirectoryField, value: number): void {
+    this.column.set(row * SLOTS + Slot[field], value);
+  }
+}

@@ -1,0 +1,144 @@
+/** The superblock's own fields and features. */
+import { type Problem, setup } from "../../../problems/index.js";
+import { isZero } from "../../format/bytes.js";
+import { Feature } from "../../format/features.js";
+import { BASE_INODE_SIZE, FULL_EXTRA_SIZE } from "../../format/inode.js";
+import { MIN_BLOCK_SIZE, Original, Revision, SuperblockFlag } from "../../format/superblock.js";
+import { Stop } from "../../policy/stop.js";
+import type { Context } from "../context.js";
+
+const DAY = 24 * 3600;
+/** 1 January 2010. A clock that is earlier than this has not been set. */
+const EARLIEST_TRUE_TIME = 1262322000;
+
+export function clockIsTrusted({ options }: Context): boolean {
+  return !options.brokenClock && options.now >= EARLIEST_TRUE_TIME;
+}
+
+function giveUp(context: Context, problem: Problem, values: Parameters<Context["report"]>[1]): never {
+  context.report(problem, values);
+  throw new Stop("aborted");
+}
+
+/** The values that leave no way to go on, beyond those that opening has ruled out. */
+export function checkSizes(context: Context): void {
+  const { superblock, geometry, device, blockSize } = context.fs;
+  const { blockCount, inodeCount } = geometry;
+  if (inodeCount >= 2 ** 32) giveUp(context, setup.tooManyInodes, { number: inodeCount });
+  const limits: [text: string, number: number, least: number, most: number][] = [
+    ["r_blocks_count", superblock.count("reservedBlocks"), 0, blockCount / 2],
+    ["reserved_gdt_blocks", superblock.reservedDescriptorBlocks, 0, blockSize / 4],
+    ["first_ino", superblock.firstInode, Original.firstInode, inodeCount],
+  ];
+  for (const [text, number, least, most] of limits)
+    if (number < least || number > most) giveUp(context, setup.impossibleSuperblockField, { text, number });
+  const deviceBlocks = Math.floor(device.size / blockSize);
+  if (blockCount > deviceBlocks)
+    context.shouldFix(setup.largerThanDevice, { block: blockCount, otherBlock: deviceBlocks });
+  const firstDataBlock = blockSize === MIN_BLOCK_SIZE && geometry.blocksPerCluster === 1 ? 1 : 0;
+  if (geometry.firstDataBlock !== firstDataBlock)
+    giveUp(context, setup.wrongFirstDataBlock, { block: geometry.firstDataBlock, otherBlock: firstDataBlock });
+  if (
+    superblock.inodeCount !== inodeCount &&
+    context.shouldFix(setup.wrongInodeTotal, { inode: superblock.inodeCount, otherInode: inodeCount })
+  ) {
+    superblock.inodeCount = inodeCount;
+  }
+}
+
+export function checkExtraInodeSizes(context: Context): void {
+  const { superblock } = context.fs;
+  const room = superblock.inodeSize - BASE_INODE_SIZE;
+  if (room === 0) return;
+  for (const [field, problem] of [
+    ["minExtraInodeSize", setup.minExtraSizeInvalid],
+    ["wantedExtraInodeSize", setup.wantedExtraSizeInvalid],
+  ] as const) {
+    const number = superblock[field];
+    if ((number > room || number % 4 !== 0) && context.shouldFix(problem, { number }))
+      superblock[field] = FULL_EXTRA_SIZE;
+  }
+}
+
+/** Returns whether a repair has changed the layout, so that the file system must be opened anew. */
+export function checkFeatures(context: Context): boolean {
+  const { fs } = context;
+  const { superblock, geometry } = fs;
+  const offer = (isWrong: boolean, problem: Problem, feature: Feature, present: boolean): boolean => {
+    if (
+      !isWrong ||
+      !context.shouldFix(problem, { number: superblock.firstMetaGroup, group: geometry.descriptorBlocks })
+    )
+      return false;
+    superblock.setFeature(feature, present);
+    fs.backupsAreStale = true;
+    return true;
+  };
+  offer(fs.hasChecksums && fs.has(Feature.groupChecksums), setup.twoChecksumFeatures, Feature.groupChecksums, false);
+  offer(!fs.hasChecksums && fs.has(Feature.checksumSeed), setup.seedWithoutChecksums, Feature.checksumSeed, false);
+  offer(fs.has(Feature.wideBlocks) && !fs.has(Feature.extents), setup.wideWithoutExtents, Feature.extents, true);
+  offer(
+    fs.isHurd && !context.options.readOnly && fs.has(Feature.fileType),
+    setup.hurdWithFileTypes,
+    Feature.fileType,
+    false,
+  );
+  if (
+    superblock.revision === Revision.original &&
+    superblock.hasAnyFeature &&
+    context.shouldFix(setup.featuresInRevisionZero)
+  ) {
+    superblock.upgradeRevision();
+    fs.backupsAreStale = true;
+  }
+  const isPastEnd = fs.has(Feature.metaGroups) && superblock.firstMetaGroup > geometry.descriptorBlocks;
+  if (!offer(isPastEnd, setup.firstMetaGroupTooLarge, Feature.metaGroups, false)) return false;
+  superblock.firstMetaGroup = 0;
+  return true;
+}
+
+export function checkTimes(context: Context): void {
+  const { fs, options, now } = context;
+  if (!clockIsTrusted(context)) return;
+  const times = [
+    ["mountTime", setup.mountedInFuture, setup.mountedSlightlyInFuture],
+    ["writeTime", setup.writtenInFuture, setup.writtenSlightlyInFuture],
+  ] as const;
+  for (const [name, far, near] of times) {
+    const number = fs.superblock.time(name);
+    if (number > now && context.shouldFix(options.acceptTimeFudge && number <= now + DAY ? near : far, { number }))
+      fs.superblock.setTime(name, now);
+  }
+}
+
+/** What an old or hand-made file system lacks, and can be given without asking. */
+export function fillInMissing(context: Context): void {
+  const { fs, options } = context;
+  const { superblock } = fs;
+  if (options.readOnly) return;
+  // With checksums, the UUID is part of every one of them.
+  if (
+    isZero(superblock.uuid) &&
+    !superblock.hasGroupChecksums &&
+    !options.isMounted &&
+    context.shouldFix(setup.uuidAdded)
+  ) {
+    superblock.uuid.set(Buffer.from(crypto.randomUUID().replaceAll("-", ""), "hex"));
+    fs.backupsAreStale = true;
+  }
+  if (
+    options.clearTestFlag &&
+    superblock.flags & SuperblockFlag.testFileSystem &&
+    context.shouldFix(setup.testFlagSet)
+  ) {
+    superblock.flags &= ~SuperblockFlag.testFileSystem;
+  }
+  const hashFlags = SuperblockFlag.signedHash | SuperblockFlag.unsignedHash;
+  if (
+    fs.has(Feature.directoryIndex) &&
+    (superblock.flags & hashFlags) === 0 &&
+    context.shouldFix(setup.hashHintAdded)
+  ) {
+    superblock.flags |= fs.hasher.unsignedBytes ? SuperblockFlag.unsignedHash : SuperblockFlag.signedHash;
+  }
+}

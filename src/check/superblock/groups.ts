@@ -1,0 +1,78 @@
+/** The group descriptors, each by itself. */
+import { setup } from "../../../problems/index.js";
+import { type GroupDescriptor, GroupFlag } from "../../format/group-descriptor.js";
+import { GROUP_PARTS } from "../../fs/group-table.js";
+import type { Context } from "../context.js";
+
+const OUT_OF_PLACE = {
+  blockBitmap: setup.blockBitmapOutOfPlace,
+  inodeBitmap: setup.inodeBitmapOutOfPlace,
+  inodeTable: setup.inodeTableOutOfPlace,
+};
+
+export function checkGroups(context: Context): void {
+  const { fs, session } = context;
+  const { geometry, superblock } = fs;
+  for (const descriptor of fs.groups) {
+    const expected = fs.groups.checksumFor(descriptor, fs.checksumSeed);
+    const movesParts = checkPlaces(context, descriptor);
+    if (descriptor.checksum !== expected || movesParts) checkChecksum(context, descriptor);
+    checkUnusedMarks(context, descriptor);
+    const { freeClusters, freeInodes, directories } = descriptor;
+    session.mustCheck ||=
+      freeClusters > geometry.clustersPerGroup || Math.max(freeInodes, directories) > geometry.inodesPerGroup;
+  }
+  context.endLatch("relocate");
+  context.endLatch("groupChecksums");
+  session.mustCheck ||=
+    superblock.count("freeBlocks") > geometry.blockCount || superblock.freeInodes > geometry.inodeCount;
+}
+
+/** A pointer of zero has pass 1 find the part a place. Returns whether any was set to that. */
+function checkPlaces(context: Context, descriptor: GroupDescriptor): boolean {
+  let isMoved = false;
+  for (const part of GROUP_PARTS) {
+    if (context.fs.groups.isInPlace(descriptor, part)) continue;
+    context.session.mustCheck = true;
+    if (!context.shouldFix(OUT_OF_PLACE[part], { group: descriptor.group, block: descriptor[part] })) continue;
+    descriptor[part] = 0;
+    isMoved = true;
+  }
+  return isMoved;
+}
+
+function checkChecksum(context: Context, descriptor: GroupDescriptor): void {
+  const { groups, checksumSeed } = context.fs;
+  const expected = groups.checksumFor(descriptor, checksumSeed);
+  if (descriptor.checksum === expected) return;
+  context.session.mustCheck = true;
+  if (
+    !context.shouldFix(setup.groupChecksumWrong, {
+      group: descriptor.group,
+      checksums: [descriptor.checksum, expected],
+    })
+  )
+    return;
+  descriptor.forgetUnused();
+  descriptor.checksum = groups.checksumFor(descriptor, checksumSeed);
+}
+
+function checkUnusedMarks(context: Context, descriptor: GroupDescriptor): void {
+  const { superblock, geometry } = context.fs;
+  const { group, unusedInodes } = descriptor;
+  if (unusedInodes === 0 && !descriptor.has(GroupFlag.blocksUnused | GroupFlag.inodesUnused)) return;
+  if (!superblock.hasGroupChecksums) {
+    if (context.shouldFix(setup.unusedMarksWithoutFeature, { group })) descriptor.forgetUnused();
+    return;
+  }
+  if (
+    group === geometry.groupCount - 1 &&
+    descriptor.has(GroupFlag.blocksUnused) &&
+    context.shouldFix(setup.lastGroupUnused, { group })
+  ) {
+    descriptor.flags &= ~GroupFlag.blocksUnused;
+  }
+  const isImpossible = unusedInodes > Math.min(descriptor.freeInodes, geometry.inodesPerGroup);
+  if (isImpossible && context.shouldFix(setup.unusedInodeCountImpossible, { group, block: unusedInodes }))
+    descriptor.unusedInodes = 0;
+}

@@ -1,0 +1,121 @@
+/** The superblock's pointers to things that no directory lists: the resize inode, quota files and protection block. */
+import { setup } from "../../../problems/index.js";
+import { isZero } from "../../format/bytes.js";
+import { Feature } from "../../format/features.js";
+import { ReservedInode } from "../../format/inode.js";
+import { PROTECTION_MAGIC, ProtectionBlock, ProtectionSequence } from "../../format/protection-block.js";
+import { QUOTA_TYPES } from "../../format/quota-file.js";
+import { DirectoryEditor } from "../../fs/directory-editor.js";
+import { bookInode } from "../../fs/allocator.js";
+import { resealBlocks } from "../../fs/inodes.js";
+import { quotaInodeOf } from "../../fs/quota.js";
+import { resizeInodeIsSound } from "../../fs/resize-inode.js";
+import type { Context } from "../context.js";
+
+const MIN_PROTECTION_INTERVAL = 5;
+
+export function canReadInode({ fs }: Context, number: number): boolean {
+  return (
+    fs.geometry.holdsInode(number) && fs.groups.isInPlace(fs.groups.at(fs.geometry.groupOfInode(number)), "inodeTable")
+  );
+}
+
+export function checkResizeInode(context: Context): void {
+  const { fs, session } = context;
+  const { superblock } = fs;
+  if (fs.has(Feature.resizeInode) && fs.has(Feature.metaGroups) && context.shouldFix(setup.resizeInodeWithMetaGroups)) {
+    superblock.setFeature(Feature.resizeInode, false);
+    superblock.reservedDescriptorBlocks = 0;
+  }
+  const isWanted = fs.has(Feature.resizeInode);
+  const number = superblock.reservedDescriptorBlocks;
+  if (!isWanted && number !== 0 && context.shouldFix(setup.reservedDescriptorsWithoutFeature, { number }))
+    superblock.reservedDescriptorBlocks = 0;
+  if (!canReadInode(context, ReservedInode.resize)) {
+    session.resizeInodeIsMissing = isWanted;
+    return;
+  }
+  if (
+    isWanted ? session.resizeInodeIsMissing || resizeInodeIsSound(fs) : isZero(fs.readInode(ReservedInode.resize).map)
+  )
+    return;
+  if (!context.shouldFix(isWanted ? setup.resizeInodeDamaged : setup.resizeInodeWithoutFeature)) return;
+  fs.writeInode(fs.blankInode(ReservedInode.resize));
+  session.resizeInodeIsMissing = isWanted;
+}
+
+export function checkQuotaInodes(context: Context): void {
+  const { fs } = context;
+  for (const [number, type] of QUOTA_TYPES.entries()) {
+    const inode = quotaInodeOf(fs, type);
+    const isReservedForIt = inode === ReservedInode.userQuota || inode === ReservedInode.groupQuota;
+    const isPossible =
+      inode === 0 || isReservedForIt || (inode >= fs.geometry.firstInode && fs.geometry.holdsInode(inode));
+    if (!isPossible && context.shouldFix(setup.quotaInodeInvalid, { inode, number }))
+      fs.superblock[`${type}QuotaInode`] = 0;
+  }
+}
+
+/** Moves a file that the root directory lists into a reserved inode. Returns its name, if it was there to move. */
+export function hideFile(context: Context, from: number, to: number): Uint8Array | undefined {
+  const { fs } = context;
+  if (
+    context.options.readOnly ||
+    context.options.isMounted ||
+    !canReadInode(context, from) ||
+    from < fs.geometry.firstInode
+  )
+    return undefined;
+  const root = DirectoryEditor.open(fs, ReservedInode.root);
+  const name = root.directory.find((record) => record.inode === from)?.record.toEntry().name;
+  const inode = fs.readInode(from);
+  if (!name || !inode.isRegular || inode.linkCount !== 1 || fs.readInode(to).linkCount !== 0) return undefined;
+  root.remove(name);
+  inode.number = to;
+  resealBlocks(fs, inode);
+  fs.writeInode(inode);
+  fs.writeInode(fs.blankInode(from));
+  bookInode(fs, from, false, false);
+  fs.backupsAreStale = true;
+  return name;
+}
+
+export function hideQuotaFiles(context: Context): void {
+  const { fs } = context;
+  if (!fs.has(Feature.quota)) return;
+  for (const [number, type] of (["user", "group"] as const).entries()) {
+    const inode = quotaInodeOf(fs, type);
+    if (!hideFile(context, inode, ReservedInode[`${type}Quota`])) continue;
+    context.report(setup.quotaHidden, { inode, number });
+    fs.superblock[`${type}QuotaInode`] = ReservedInode[`${type}Quota`];
+  }
+}
+
+export function checkProtectionBlock(context: Context): void {
+  const { fs } = context;
+  const { superblock } = fs;
+  if (!fs.has(Feature.multiMountProtection)) return;
+  const number = superblock.protectionBlock;
+  if (!fs.geometry.holdsBlock(number) || number === fs.geometry.firstDataBlock) {
+    if (!context.shouldFix(setup.protectionBlockOutside)) return;
+    superblock.setFeature(Feature.multiMountProtection, false);
+    superblock.protectionBlock = 0;
+    return;
+  }
+  const block = new ProtectionBlock(fs.readBlocks(number));
+  const hasBadChecksum = fs.hasChecksums && block.checksum !== block.computeChecksum(fs.checksumSeed);
+  const problem =
+    block.magic !== PROTECTION_MAGIC
+      ? setup.protectionBlockDamaged
+      : hasBadChecksum
+        ? setup.protectionChecksumWrong
+        : undefined;
+  if (!problem || !context.shouldFix(problem)) return;
+  block.bytes.fill(0);
+  block.magic = PROTECTION_MAGIC;
+  block.sequence = ProtectionSequence.clean;
+  block.time = context.now;
+  block.checkInterval = Math.max(MIN_PROTECTION_INTERVAL, superblock.protectionInterval);
+  if (fs.hasChecksums) block.checksum = block.computeChecksum(fs.checksumSeed);
+  fs.writeBlocks(number, block.bytes);
+}

@@ -1,0 +1,256 @@
+/** Whether the superblock and the journal agree, and the journal can be used. */
+import { type Problem, setup } from "../../../problems/index.js";
+import type { TransactionalDevice } from "../../device/pending-writes.js";
+import { formatUuid, isZero, sameBytes } from "../../format/bytes.js";
+import { Feature, ForeignFeature } from "../../format/features.js";
+import { ReservedInode } from "../../format/inode.js";
+import * as format from "../../format/journal.js";
+import { JOURNAL_BACKUP_BLOCKS, State, SUPERBLOCK_OFFSET } from "../../format/superblock.js";
+import { readSuperblock } from "../../fs/find-superblock.js";
+import { initialiseJournalSuperblock } from "../../journal/create.js";
+import { backUpJournalInode, Journal, journalInodeFromBackup } from "../../journal/journal.js";
+import { Stop } from "../../policy/stop.js";
+import type { Context } from "../context.js";
+import { canReadInode, hideFile } from "./hidden-files.js";
+
+const { JournalBlockType, JournalIncompatible } = format;
+const KNOWN_FEATURES = Object.values(JournalIncompatible).reduce<number>((all, feature) => all | feature, 0);
+
+/** A journal that passed the checks. `external` is its device, if it has one of its own. */
+export interface UsableJournal {
+  readonly journal: Journal;
+  readonly external?: TransactionalDevice;
+}
+
+function stop(context: Context): never {
+  context.leaveError();
+  throw new Stop("aborted");
+}
+
+function dropRecoveryRequest({ fs, session }: Context): void {
+  fs.superblock.setFeature(Feature.needsRecovery, false);
+  fs.superblock.state &= ~State.valid;
+  session.mustCheck = true;
+}
+
+function forgetJournal(context: Context): void {
+  const { fs } = context;
+  fs.superblock.setFeature(Feature.journal, false);
+  fs.superblock.journalInode = fs.superblock.journalDevice = 0;
+  fs.superblock.span("journalUuid").fill(0);
+  fs.superblock.span("journalBackup").fill(0);
+  fs.backupsAreStale = true;
+  dropRecoveryRequest(context);
+}
+
+/** Returns whether the user agrees. */
+function offerToGiveUp(context: Context): boolean {
+  const { fs, session } = context;
+  const inode = fs.superblock.journalInode;
+  const isClaimed = fs.has(Feature.journal) || inode !== 0;
+  if (!isClaimed && !fs.has(Feature.needsRecovery)) return true;
+  if (!context.shouldFix(isClaimed ? setup.journalUnusable : setup.recoveryWithoutJournal, { inode })) return false;
+  session.lostJournal ||= isClaimed;
+  forgetJournal(context);
+  return true;
+}
+
+function giveUpJournal(context: Context): undefined {
+  if (!offerToGiveUp(context)) stop(context);
+}
+
+function openInternal(context: Context): UsableJournal | undefined {
+  const { fs, options } = context;
+  const number = fs.superblock.journalInode;
+  if (!canReadInode(context, number)) return undefined;
+  const inode = fs.readInode(number);
+  const journal = Journal.inInode(fs, inode);
+  if (journal) return { journal };
+  const backup = journalInodeFromBackup(fs);
+  const restored = backup && Journal.inInode(fs, backup);
+  if (!backup || restored?.superblock.magic !== format.JOURNAL_MAGIC) return undefined;
+  context.session.notice("The journal inode is damaged, so the superblock's copy of its block map is used.", "warning");
+  context.session.mustCheck = true;
+  if (!options.readOnly) fs.writeInode(backup);
+  return { journal: restored };
+}
+
+function openExternal(context: Context): UsableJournal {
+  const { fs, options } = context;
+  const uuid = fs.superblock.span("journalUuid");
+  const external = options.openJournal?.(formatUuid(uuid));
+  if (!external) return fail(context, setup.journalNotFound);
+  const { device, deviceNumber } = external;
+  const header = readSuperblock(device);
+  if (!header?.has(ForeignFeature.journalDevice) || header.blockSize !== fs.blockSize)
+    return fail(context, setup.notAJournalDevice);
+  if (!sameBytes(header.uuid, uuid)) return fail(context, setup.journalOfAnother);
+  if (!header.checksumIsValid && context.shouldFix(setup.journalDeviceChecksumWrong)) {
+    header.updateChecksum();
+    device.write(header.bytes, SUPERBLOCK_OFFSET);
+  }
+  if (
+    deviceNumber !== undefined &&
+    deviceNumber !== fs.superblock.journalDevice &&
+    context.shouldFix(setup.journalDeviceMoved, { number: deviceNumber })
+  ) {
+    fs.superblock.journalDevice = deviceNumber;
+  }
+  return { journal: Journal.onDevice(device, header), external: device };
+}
+
+function fail(context: Context, problem: Problem): never {
+  context.leaveError();
+  context.report(problem);
+  throw new Stop("aborted");
+}
+
+function dropStrayFields(context: Context, { superblock }: Journal): void {
+  const isV1 = superblock.blockType === JournalBlockType.superblockV1;
+  const hasStrays = isV1
+    ? !isZero(superblock.bytes, format.V1_SUPERBLOCK_SIZE)
+    : superblock.userCount > 1 && isZero(superblock.uuid);
+  if (!hasStrays) return;
+  context.report(setup.journalStrayFields);
+  superblock.bytes.fill(0, format.V1_SUPERBLOCK_SIZE);
+}
+
+/** Stops if the journal is of a kind that we do not know, unless the user prefers to treat it as damaged. */
+function superblockIsSound(context: Context, journal: Journal): boolean {
+  const { superblock } = journal;
+  const { blockType } = superblock;
+  if (
+    blockType === JournalBlockType.descriptor ||
+    blockType === JournalBlockType.commit ||
+    blockType === JournalBlockType.revoke
+  )
+    return false;
+  if (blockType !== JournalBlockType.superblockV1 && blockType !== JournalBlockType.superblockV2)
+    return context.shouldFix(setup.journalVersionUnknown);
+  dropStrayFields(context, journal);
+  if (superblock.userCount > 1) fail(context, setup.journalShared);
+  if (superblock.incompatibleFeatures & ~KNOWN_FEATURES) return context.shouldFix(setup.journalIncompatibleFeature);
+  if (superblock.readOnlyFeatures !== 0) return context.shouldFix(setup.journalReadOnlyFeature);
+  const checksumKinds = [
+    superblock.hasChecksumV1,
+    superblock.has(JournalIncompatible.checksumV2),
+    superblock.has(JournalIncompatible.checksumV3),
+  ];
+  if (checksumKinds.filter(Boolean).length > 1 || !superblock.checksumIsValid) return false;
+  const logFits =
+    superblock.blockCount <= journal.capacity &&
+    superblock.firstBlock > journal.superblockNumber &&
+    superblock.firstBlock < journal.logEnd;
+  return superblock.blockSize === journal.blockSize && logFits;
+}
+
+function resetSuperblock(context: Context, { journal, external }: UsableJournal): void {
+  const { superblock } = journal;
+  const { fs } = context;
+  // Transactions left in the log must never be taken for new ones.
+  let sequence = superblock.firstSequence;
+  const header = new format.JournalHeader(fs.newBlock());
+  for (let block = journal.superblockNumber + 1; block < journal.capacity; block++) {
+    journal.read(block, header.bytes);
+    if (header.magic === format.JOURNAL_MAGIC) sequence = Math.max(sequence, header.sequence);
+  }
+  initialiseJournalSuperblock(superblock, fs, journal.capacity, (sequence + 1) >>> 0);
+  superblock.firstBlock = journal.superblockNumber + 1;
+  if (external) {
+    superblock.uuid.set(fs.superblock.span("journalUuid"));
+    superblock.user(0).set(fs.superblock.uuid);
+  }
+  journal.writeSuperblock();
+  dropRecoveryRequest(context);
+}
+
+/** Returns whether the journal is kept. */
+function checkFeatureIsSet(context: Context): boolean {
+  const { fs, options } = context;
+  if (fs.has(Feature.journal)) return true;
+  const needsRecovery = fs.has(Feature.needsRecovery);
+  if (
+    context.shouldFix(setup.journalWithoutFeature) &&
+    (!needsRecovery || context.shouldFix(setup.recoveryWithoutJournal))
+  ) {
+    forgetJournal(context);
+    return false;
+  }
+  if (!options.readOnly) fs.superblock.setFeature(Feature.journal, true);
+  return true;
+}
+
+function checkUnrequestedLog(context: Context, journal: Journal): void {
+  const { fs, session } = context;
+  context.report(setup.journalNotEmpty);
+  session.mustCheck = true;
+  if (context.shouldFix(fs.isFromBackup ? setup.replayAfterBackup : setup.replayUnrequested)) {
+    fs.superblock.setFeature(Feature.needsRecovery, true);
+  } else if (context.shouldFix(setup.discardJournal)) {
+    journal.superblock.start = 0;
+    journal.writeSuperblock();
+    dropRecoveryRequest(context);
+  }
+}
+
+/** An error that Linux recorded in the journal becomes the file system's. */
+function takeOverError({ fs, options }: Context, journal: Journal): void {
+  if (journal.superblock.error === 0) return;
+  fs.superblock.state |= State.errors;
+  journal.superblock.error = 0;
+  if (!options.readOnly) journal.writeSuperblock();
+}
+
+export function checkJournal(context: Context): UsableJournal | undefined {
+  const { fs } = context;
+  const { superblock } = fs;
+  const isExternal = !isZero(superblock.span("journalUuid"));
+  if (
+    !fs.has(Feature.journal) &&
+    !fs.has(Feature.needsRecovery) &&
+    !superblock.journalInode &&
+    !superblock.journalDevice &&
+    !isExternal
+  )
+    return undefined;
+  const usable = isExternal ? openExternal(context) : openInternal(context);
+  if (!usable) return giveUpJournal(context);
+  const { journal } = usable;
+  const hasMagic = journal.superblock.magic === format.JOURNAL_MAGIC;
+  if (!hasMagic && offerToGiveUp(context)) {
+    // The inode still describes a journal, which e2fsck asks about as well.
+    checkFeatureIsSet(context);
+    return undefined;
+  }
+  if (!hasMagic || !superblockIsSound(context, journal)) {
+    if (!fs.has(Feature.journal)) return giveUpJournal(context);
+    if (!context.shouldFix(setup.journalSuperblockDamaged)) stop(context);
+    resetSuperblock(context, usable);
+  }
+  if (!checkFeatureIsSet(context)) return undefined;
+  if (fs.has(Feature.journal) && !fs.has(Feature.needsRecovery) && journal.superblock.start !== 0)
+    checkUnrequestedLog(context, journal);
+  if (!fs.has(Feature.needsRecovery)) takeOverError(context, journal);
+  return usable;
+}
+
+/** Moves a journal that is a visible file to its own inode, and keeps the superblock's copy of its map. */
+export function tidyJournalInode(context: Context): void {
+  const { fs, options } = context;
+  const { superblock } = fs;
+  if (options.readOnly || !fs.has(Feature.journal) || !canReadInode(context, superblock.journalInode)) return;
+  const text = hideFile(context, superblock.journalInode, ReservedInode.journal);
+  if (text) {
+    superblock.journalInode = ReservedInode.journal;
+    context.report(setup.journalHidden, { text });
+  }
+  const hasBackup = superblock.journalBackupType === JOURNAL_BACKUP_BLOCKS || superblock.journalBackupType === 0;
+  const inode = fs.readInode(superblock.journalInode);
+  if (
+    hasBackup &&
+    !sameBytes(inode.map, superblock.span("journalBackup").subarray(0, inode.map.length)) &&
+    context.shouldFix(setup.journalBackupMade)
+  ) {
+    backUpJournalInode(fs, inode);
+  }
+}
