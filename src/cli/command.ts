@@ -1,0 +1,42 @@
+/** What every command does about its process: the exit code, and errors that reach the top. */
+import { OperationalError } from "../device/device.js";
+import { ExitCode } from "../policy/exit-code.js";
+import { UsageError } from "./flags.js";
+import { stderr } from "./output.js";
+
+export interface FailureCodes {
+  readonly usage: number;
+  readonly failure: number;
+}
+
+const FSCK_CODES: FailureCodes = { usage: ExitCode.usage, failure: ExitCode.operationalError };
+
+function describe(name: string, error: unknown): string {
+  if (error instanceof UsageError) return `${error.message}\nTry '${name} --help'.`;
+  if (error instanceof OperationalError) return error.message;
+  const detail = error instanceof Error ? (process.env.E2MEND_TRACE ? error.stack : error.message) : String(error);
+  return `internal error: ${detail ?? ""}\nThis is a fault in ${name}. E2MEND_TRACE=1 shows where it is.`;
+}
+
+/** Runs a command to its exit. Node's own code for an uncaught error, 1, would tell fsck that errors were corrected. */
+export function runCommand(
+  name: string,
+  main: (words: string[]) => Promise<number> | number,
+  codes = FSCK_CODES,
+): void {
+  const fail = (error: unknown): never => {
+    stderr.write(`${name}: ${describe(name, error)}\n`);
+    process.exit(error instanceof UsageError ? codes.usage : codes.failure);
+  };
+  process.on("uncaughtException", fail);
+  process.exitCode = codes.failure;
+  Promise.resolve(process.argv.slice(2))
+    .then(main)
+    .then((code) => process.exit(code), fail);
+}
+
+/** The clock, in seconds since 1970, unless an environment variable stands in for it. */
+export function currentTime(variable: string): number {
+  const given = Number(process.env[variable] || NaN);
+  return Number.isSafeInteger(given) && given > 0 && given < 2 ** 40 ? given : Math.floor(Date.now() / 1000);
+}

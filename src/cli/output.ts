@@ -1,0 +1,55 @@
+import { closeSync, openSync, writeSync } from "node:fs";
+import { causeOf, OperationalError } from "../device/device.js";
+
+const BUFFER_CHARACTERS = 64 << 10;
+
+/** Waits without the event loop, for the places where a check cannot yield. */
+export function pause(milliseconds: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+}
+
+/** Text to a file descriptor. A reader that goes away, or a full disk, must not break off a repair. */
+export class Output {
+  /** Why nothing more is being written. */
+  failure: string | undefined;
+  private buffered = "";
+
+  constructor(
+    private readonly descriptor: number,
+    private readonly bufferLimit = 0,
+  ) {}
+
+  static create(path: string): Output {
+    try {
+      return new Output(openSync(path, "w"), BUFFER_CHARACTERS);
+    } catch (error) {
+      throw new OperationalError(`cannot write ${path}: ${causeOf(error)}`, { cause: error });
+    }
+  }
+
+  readonly write = (text: string): void => {
+    this.buffered += text;
+    if (this.buffered.length > this.bufferLimit) this.flush();
+  };
+
+  flush(): void {
+    const bytes = Buffer.from(this.buffered);
+    this.buffered = "";
+    for (let done = 0; done < bytes.length && this.failure === undefined;) {
+      try {
+        done += writeSync(this.descriptor, bytes, done);
+      } catch (error) {
+        if ((error as NodeJS.ErrnoException).code === "EAGAIN") pause(1);
+        else this.failure = causeOf(error);
+      }
+    }
+  }
+
+  close(): void {
+    this.flush();
+    closeSync(this.descriptor);
+  }
+}
+
+export const stdout = new Output(1);
+export const stderr = new Output(2);

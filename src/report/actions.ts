@@ -1,0 +1,31 @@
+import type { Action } from "../../problems/index.js";
+
+/** For each action: how to ask about it, and how to say that it was done unasked. */
+export const ACTION_WORDS: Readonly<Record<Action, readonly [question: string, done: string]>> = {
+  abort: ["Stop", "Stopped"],
+  allocate: ["Allocate it", "Allocated"],
+  clear: ["Clear", "Cleared"],
+  clearFlag: ["Clear the flag", "Flag cleared"],
+  clearIndex: ["Drop the index", "Index dropped"],
+  clearInode: ["Clear the inode", "Inode cleared"],
+  clone: ["Copy them", "Copied"],
+  connect: ["Link it into lost+found", "Linked into lost+found"],
+  continue: ["Go on", "Going on"],
+  create: ["Create it", "Created"],
+  delete: ["Delete the file", "Deleted"],
+  expand: ["Expand it", "Expanded"],
+  fix: ["Fix", "Fixed"],
+  optimize: ["Optimise it", "Optimised"],
+  recreate: ["Make it anew", "Made anew"],
+  relocate: ["Move it", "Moved"],
+  rename: ["Rename it", "Renamed"],
+  replay: ["Replay it", "Replayed"],
+  reset: ["Empty it", "Emptied"],
+  salvage: ["Salvage it", "Salvaged"],
+  split: ["Split it", "Split"],
+  suppress: ["Leave them out", "Left out"],
+  truncate: ["Truncate", "Truncated"],
+  unlink: ["Unlink it", "Unlinked"],
+  update: ["Update it", "Updated"],
+  useRoot: ["Use the root directory instead", "Using the root directory"],
+};

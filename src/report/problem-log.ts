@@ -1,0 +1,63 @@
+import type { CheckEvent, FindingEvent } from "../policy/events.js";
+import { inodeOf } from "../policy/finding.js";
+import { formatCode } from "./message.js";
+import { type Attributes, formatAttributes } from "./xml.js";
+
+export interface Invocation {
+  readonly program: string;
+  readonly arguments: readonly string[];
+  readonly device: string;
+  readonly now: number;
+}
+
+/** Every problem and its answer, in e2fsck's XML, one element a line. */
+export class ProblemLog {
+  constructor(
+    private readonly write: (text: string) => void,
+    invocation: Invocation,
+  ) {
+    write(`<?xml version="1.0" encoding="utf-8"?>\n<problem_log time="${invocation.now}">\n`);
+    this.element("invocation", {
+      prog: invocation.program,
+      ...Object.fromEntries(invocation.arguments.map((word, index) => [`arg${index + 1}`, word])),
+    });
+    this.element("filesystem", { dev: invocation.device });
+  }
+
+  listen(event: CheckEvent): void {
+    if (event.type === "finding") this.logFinding(event);
+    else if (event.type === "suppressed") this.element("suppressed", { code: formatCode(event.problem.code) });
+  }
+
+  finish(): void {
+    this.write("</problem_log>\n");
+  }
+
+  private logFinding({ finding: { problem, values }, answer, halts }: FindingEvent): void {
+    const code = formatCode(problem.code);
+    if (problem.header) return this.element("header", { code });
+    // e2fsck stops before it logs the question that halts it.
+    if (halts) return this.element("halted", { code });
+    this.element("problem", {
+      code,
+      answer: answer === undefined ? -1 : Number(answer),
+      fixed: answer && problem.action && !problem.notAFix ? 1 : undefined,
+      ino: inodeOf(values) || undefined,
+      ino2: values.otherInode || undefined,
+      dir: values.directory || undefined,
+      blk: values.block || undefined,
+      blk2: values.otherBlock || undefined,
+      blkcount: values.position,
+      group: values.group,
+      csum1: values.checksums?.[0],
+      csum2: values.checksums?.[1],
+      num: values.number || undefined,
+      num2: values.otherNumber || undefined,
+      str: values.text,
+    });
+  }
+
+  private element(name: string, attributes: Attributes): void {
+    this.write(`<${name}${formatAttributes(attributes)}/>\n`);
+  }
+}

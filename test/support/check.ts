@@ -1,0 +1,39 @@
+import { checkDevice } from "../../src/check/check-device.js";
+import { DEFAULT_OPTIONS } from "../../src/check/options.js";
+import { FileDevice } from "../../src/device/file-device.js";
+import { MemoryDevice } from "../../src/device/memory-device.js";
+import { PendingWrites } from "../../src/device/pending-writes.js";
+import { inodeOf } from "../../src/policy/finding.js";
+import { DEFAULT_POLICY } from "../../src/policy/policy.js";
+import { messageOf } from "../../src/report/message.js";
+import { NOW } from "./commands.js";
+
+/** A forced check in this process, of a path, of bytes or of a device. Returns the outcome with its findings. */
+export async function checkImage(image, mode, options = {}) {
+  const readOnly = mode === "no";
+  const file = typeof image === "string" ? FileDevice.open(image, { writable: !readOnly }) : undefined;
+  const device = file ?? (image instanceof Uint8Array ? new MemoryDevice(image) : image);
+  const findings = [];
+  const notices = [];
+  const listen = (event) => {
+    if (event.type === "notice" || event.type === "status") notices.push(event.text);
+    if (event.type !== "finding" || event.finding.problem.header) return;
+    const { problem, values } = event.finding;
+    const { name, code, action } = problem;
+    findings.push({
+      name,
+      code,
+      action,
+      answer: event.answer,
+      inode: inodeOf(values),
+      message: messageOf(event.finding),
+    });
+  };
+  try {
+    const all = { ...DEFAULT_OPTIONS, policy: DEFAULT_POLICY, now: NOW, force: true, mode, readOnly, ...options };
+    const outcome = await checkDevice(new PendingWrites(device), all, listen);
+    return { ...outcome, findings, notices, names: findings.map(({ name }) => name) };
+  } finally {
+    file?.close();
+  }
+}

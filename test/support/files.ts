@@ -1,0 +1,34 @@
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { gunzipSync } from "node:zlib";
+import { afterAll } from "vitest";
+
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+
+let folder;
+afterAll(() => folder && rmSync(folder, { recursive: true, force: true }));
+
+/** A new empty folder that lasts as long as the test file. */
+export function scratchFolder() {
+  folder ??= mkdtempSync(join(tmpdir(), "e2mend-test-"));
+  return mkdtempSync(join(folder, "case-"));
+}
+
+/** The path of a new file, which is written only if there are contents. */
+export function scratchFile(name, contents = undefined) {
+  const path = join(scratchFolder(), name);
+  if (contents !== undefined) writeFileSync(path, contents);
+  return path;
+}
+
+/** The bytes of an image in images/. */
+export function fixtureBytes(name) {
+  return gunzipSync(readFileSync(join(ROOT, "images", `${name}.img.gz`)));
+}
+
+/** The path of a fresh copy of an image in images/. */
+export function fixtureFile(name) {
+  return scratchFile(`${name}.img`, fixtureBytes(name));
+}
