@@ -1,0 +1,150 @@
+/**
+ * The report of one check: what the library resolves to, and what `--json` prints. It is plain JSON data, and
+ * schema/report.schema.json says the same for other languages. Within a version, fields and the values of a union may
+ * be added, but none is removed or changes its meaning.
+ *
+ * The package's types are made from this file, so it imports nothing.
+ */
+
+export interface Report {
+  /** The version of this format. */
+  readonly version: 1;
+  /** The release of e2mend that made the report. */
+  readonly programVersion: string;
+  readonly target: ReportTarget;
+  /** Who answered the questions: `-n`, `-p`, `-y`, or the user. */
+  readonly mode: "no" | "preen" | "yes" | "ask";
+  /** Nothing was written. The rest of the report says what the real run would do. */
+  readonly dryRun: boolean;
+  /** As fsck(8) sums it: 1 errors corrected, 2 reboot, 4 errors left, 8 operational error, 16 usage, 32 cancelled. */
+  readonly exitCode: number;
+  /** The exit code in a word. Where several apply, the last in this list. */
+  readonly verdict: "clean" | "corrected" | "damaged" | "failed" | "cancelled";
+  /**
+   * How far the check came. `skipped`: the file system is marked clean and the check was not forced, so the passes
+   * did not run. `halted`: a preen met a question that it may not decide. `aborted`: the check could not go on.
+   */
+  readonly ending: "checked" | "skipped" | "halted" | "aborted" | "cancelled";
+  /** Why the check could not go on. Safe to print. */
+  readonly failure: string | null;
+  /** Whether a repair or an optimisation was made. Replaying the journal and freeing orphans do not count. */
+  readonly modified: boolean;
+  /** Null if it could not be opened. */
+  readonly fileSystem: FileSystemSummary | null;
+  /** In the order found. */
+  readonly findings: readonly Finding[];
+  /** How many more findings there were than a report holds. */
+  readonly omittedFindings: number;
+  /** What the check had to say besides its findings. */
+  readonly notices: readonly Notice[];
+  /** The account of the repair. Empty if no file was touched. */
+  readonly changedFiles: readonly ChangedFile[];
+  /** The file that takes the repair back, if one was written. */
+  readonly undoFile: string | null;
+  /** Null unless the passes ran to their end. */
+  readonly statistics: Statistics | null;
+}
+
+export interface ReportTarget {
+  /** As it was given. Null for bytes and devices, and if the command line named none. */
+  readonly path: string | null;
+  /** What was unpacked to reach the file system, outermost first. */
+  readonly packing: readonly ("gzip" | "android-sparse")[];
+  readonly partition: Partition | null;
+}
+
+export interface Partition {
+  /** As Linux and sfdisk count: from 1, and logical partitions from 5. */
+  readonly number: number;
+  /** In bytes, from the start of the disk. */
+  readonly offset: number;
+  /** In bytes. */
+  readonly size: number;
+}
+
+export interface FileSystemSummary {
+  /** Safe to print. Empty if it has none. */
+  readonly label: string;
+  readonly features: readonly string[];
+  readonly blockSize: number;
+  readonly blocks: number;
+  readonly usedBlocks: number;
+  readonly inodes: number;
+  readonly usedInodes: number;
+}
+
+/** A file in the image. */
+export interface FileReference {
+  readonly inode: number | null;
+  /**
+   * Null where it cannot be known. A path that is UTF-8 is given exactly, control characters included, so escape it
+   * before you show it. In any other, U+FFFD stands for the bad bytes, and `pathBase64` is there too.
+   */
+  readonly path: string | null;
+  /** The bytes of a path that is not UTF-8. */
+  readonly pathBase64?: string;
+}
+
+/** One occurrence of a problem. */
+export interface Finding extends FileReference {
+  /** e2fsck's code for the problem, as e2fsck.conf spells it: `0x040003`. */
+  readonly code: string;
+  /** Our name for the problem: `wrongLinkCount`. */
+  readonly name: string;
+  /** The pass that the code belongs to. */
+  readonly pass: "superblock" | "1" | "1B" | "1C" | "1D" | "1E" | "2" | "3" | "3A" | "4" | "5" | "finish";
+  /** What is wrong. Safe to print: in names, control characters and bytes that are not UTF-8 are `\xNN`. */
+  readonly message: string;
+  /** What a yes does, and what it can lose. */
+  readonly explanation: string | null;
+  /** The blocks that the problem lies in, if it names any. They may be outside the file system. */
+  readonly blocks: { readonly first: number; readonly last: number } | null;
+  readonly numbers: FindingNumbers;
+  /** Null where there was no question, or a preen halted at it. */
+  readonly answer: "yes" | "no" | null;
+  /** Whether this is an error that was not repaired. A declined optimisation is none. */
+  readonly leavesError: boolean;
+}
+
+/** The numbers of a message, in the places of e2fsck's problem log. What each means depends on the problem. */
+export interface FindingNumbers {
+  readonly inode?: number;
+  readonly otherInode?: number;
+  readonly directory?: number;
+  readonly block?: number;
+  readonly otherBlock?: number;
+  readonly position?: number;
+  readonly group?: number;
+  readonly number?: number;
+  readonly otherNumber?: number;
+}
+
+export interface Notice {
+  readonly level: "info" | "warning" | "error";
+  /** Safe to print. */
+  readonly message: string;
+}
+
+/** What a repair did to a file. `path` is where the file was before. */
+export interface ChangedFile extends FileReference {
+  /** `unlinked`: it lost this name. `cloned`: it got copies of shared blocks. `moved`: it is in lost+found. */
+  readonly change: "removed" | "unlinked" | "truncated" | "cloned" | "renamed" | "moved" | "attributesRemoved";
+  /** Where a renamed or moved file is now, in the form of `path`. */
+  readonly newPath: string | null;
+  readonly newPathBase64?: string;
+}
+
+export interface Statistics {
+  readonly regularFiles: number;
+  readonly directories: number;
+  readonly symlinks: number;
+  readonly characterDevices: number;
+  readonly blockDevices: number;
+  readonly fifos: number;
+  readonly sockets: number;
+  /** Names beyond a file's first. */
+  readonly hardLinks: number;
+  readonly fragmentedFiles: number;
+  readonly fragmentedDirectories: number;
+  readonly badBlocks: number;
+}
