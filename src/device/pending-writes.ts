@@ -1,10 +1,12 @@
 import { sameBytes } from "../format/bytes.js";
 import { checkWriteRange, type Device, readBytes } from "./device.js";
+import { FileDevice } from "./file-device.js";
 
 /** Writes are tracked in pages of the smallest block size, so a page never spans two blocks. */
 export const PAGE_SIZE = 1024;
 const DEFAULT_MEMORY_LIMIT = 64 << 20;
 const MAX_RUN_PAGES = 512;
+const MAX_SHARED_BYTES = 16 << 20;
 const SLAB_PAGES = 256;
 
 /** A stretch of the device that a commit is about to overwrite. */
@@ -20,10 +22,20 @@ export interface UndoLog {
   save(changes: readonly Change[]): void;
 }
 
+/** What another thread needs to read the same bytes: an open file, and the pending pages over it by page number. */
+export interface SharedDevice {
+  readonly descriptor: number;
+  readonly offset: number;
+  readonly size: number;
+  readonly pages: Map<number, Uint8Array>;
+}
+
 /** A device whose writes take effect in steps. */
 export interface TransactionalDevice extends Device {
   /** Makes every write so far durable before any later one reaches the disk. */
   commit(): void;
+  /** Nothing, if there is no file underneath or too much is pending. Good until the next write or commit. */
+  share?(): SharedDevice | undefined;
 }
 
 /** A copy-on-write layer over a device: reads see every write, and the device sees none until a commit. */
@@ -70,6 +82,11 @@ export class PendingWrites implements TransactionalDevice {
       copyOverlap(source, position, page, start);
     }
     if (this.pages.size * PAGE_SIZE > this.memoryLimit) this.commit();
+  }
+
+  share(): SharedDevice | undefined {
+    if (!(this.base instanceof FileDevice) || this.pages.size * PAGE_SIZE > MAX_SHARED_BYTES) return undefined;
+    return { descriptor: this.base.descriptor, offset: this.base.offset, size: this.size, pages: this.pages };
   }
 
   sync(): void {

@@ -7,6 +7,9 @@ import { PendingWrites } from "../device/pending-writes.js";
 import { UndoWriter } from "../device/undo-writer.js";
 import type { Listener } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
+import type { FileChange } from "./file-change.js";
+
+export type { FileChange };
 
 export interface FileTarget {
   readonly path: string;
@@ -22,13 +25,32 @@ export interface Job {
   readonly options: Omit<CheckOptions, "openJournal">;
   /** The path of the external journal with this UUID. */
   readonly findJournal?: (uuid: string) => string | undefined;
-  /** Where to save what the repair overwrites. */
+  /** Do the whole repair on pending writes, and drop them. `options.readOnly` stays false. */
+  readonly dryRun?: boolean;
+  /** The undo file that the user named. If it cannot be written, the job fails before any change. */
   readonly undoFile?: string;
+  /** Without `undoFile`: the folders to try, in order. If none will do, the job says so and goes on. */
+  readonly undoFolders?: readonly string[];
+  /** Where a large dry run keeps its pending writes. By default, the system's folder for temporary files. */
+  readonly scratchFolder?: string;
 }
 
 export interface JobResult extends Outcome {
+  readonly dryRun: boolean;
+  /** Whether the device was changed beyond the superblock's bookkeeping, or in a dry run would have been. */
+  readonly written: boolean;
+  /** What the repair did to files, or in a dry run would do. */
+  readonly changes: readonly FileChange[];
   /** The undo file, if one was written. */
   readonly undoFile?: string;
+  /** An external journal is a second device, with an undo file of its own. */
+  readonly journalUndo?: { readonly file: string; readonly device: string };
+}
+
+class DroppedWrites extends PendingWrites {
+  override commit(): void {
+    // They stay pending until the job ends.
+  }
 }
 
 class Resources {
@@ -38,7 +60,7 @@ class Resources {
   constructor(private readonly job: Job) {}
 
   open(target: FileTarget | Device, undoFile: string | undefined): PendingWrites {
-    const writable = !this.job.options.readOnly;
+    const writable = !this.job.options.readOnly && !this.job.dryRun;
     const base = "path" in target ? FileDevice.open(target.path, { ...target, writable }) : target;
     if (base !== target && base instanceof FileDevice) this.files.push(base);
     const undo =
@@ -46,7 +68,7 @@ class Resources {
         ? new UndoWriter(undoFile, base, base instanceof FileDevice ? base.offset : 0)
         : undefined;
     if (undo) this.undoWriters.push(undo);
-    return new PendingWrites(base, undo);
+    return new PendingWrites(this.job.dryRun ? new DroppedWrites(base) : base, undo);
   }
 
   close(): void {
@@ -63,6 +85,9 @@ function failed(failure: string): JobResult {
     modified: false,
     exitCode: ExitCode.operationalError,
     failure,
+    dryRun: false,
+    written: false,
+    changes: [],
   };
 }
 
@@ -80,7 +105,14 @@ export async function runJob(job: Job, emit: Listener): Promise<JobResult> {
       const device = resources.open(job.target, job.undoFile);
       const outcome = await checkDevice(device, { ...job.options, openJournal }, emit);
       if (!job.options.readOnly) journal?.device.commit();
-      return { ...outcome, undoFile: device.hasChangedDevice ? job.undoFile : undefined };
+      const written = device.hasChangedDevice;
+      return {
+        ...outcome,
+        dryRun: job.dryRun ?? false,
+        written,
+        changes: [],
+        undoFile: written ? job.undoFile : undefined,
+      };
     } finally {
       resources.close();
     }

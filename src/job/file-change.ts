@@ -1,0 +1,11 @@
+import type { Effect } from "../../problems/index.js";
+
+/** One thing that a repair did to a file. Paths are bytes, and start at the file system's root. */
+export interface FileChange {
+  readonly effect: Effect;
+  readonly inode: number;
+  /** Missing if no path led to the file before the repair. For `unlinked`, the name that was removed. */
+  readonly oldPath?: Uint8Array;
+  /** Where a file that was `moved` or `renamed` is now. */
+  readonly newPath?: Uint8Array;
+}
