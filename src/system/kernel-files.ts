@@ -1,0 +1,42 @@
+/** Reading /proc, /sys and /dev. Other systems, and a bare initramfs, lack them, so a missing file is no error. */
+import { type BigIntStats, readdirSync, readFileSync, statSync } from "node:fs";
+
+function orNothing<Value>(read: () => Value): Value | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}
+
+/** Without its last newline. */
+export function textOf(path: string): string | undefined {
+  return orNothing(() => readFileSync(path, "utf8").replace(/\n$/, ""));
+}
+
+export function namesIn(folder: string): string[] {
+  return orNothing(() => readdirSync(folder)) ?? [];
+}
+
+export function statusOf(path: string): BigIntStats | undefined {
+  return orNothing(() => statSync(path, { bigint: true, throwIfNoEntry: false }));
+}
+
+export function isBlockDevice(path: string): boolean {
+  return statusOf(path)?.isBlockDevice() ?? false;
+}
+
+/** Whether two paths lead to one file or one block device. */
+export function isSameFile(first: string, second: string): boolean {
+  const [one, other] = [statusOf(first), statusOf(second)];
+  if (!one || !other) return false;
+  if (one.isBlockDevice() && other.isBlockDevice()) return one.rdev === other.rdev;
+  return one.dev === other.dev && one.ino === other.ino;
+}
+
+/** A device number as Linux writes it: `major:minor`. */
+export function formatDeviceNumber(number: bigint): string {
+  const major = ((number >> 8n) & 0xfffn) | ((number >> 32n) & 0xfffff000n);
+  const minor = (number & 0xffn) | ((number >> 12n) & 0xffffff00n);
+  return `${major}:${minor}`;
+}
