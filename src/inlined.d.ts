@@ -9,3 +9,8 @@ declare module "#worker-source" {
   /** src/check/threads/worker.ts, bundled, so that a single executable needs no file beside it. */
   export const WORKER_SOURCE: string;
 }
+
+declare module "#crc-module" {
+  /** src/format/fast-crc.wat, assembled, in base64. */
+  export const CRC_MODULE: string;
+}

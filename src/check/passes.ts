@@ -43,11 +43,15 @@ const PASSES: readonly Pass[] = [
 
 /** Runs the passes to their end, or until one asks to start again. */
 export async function runPasses(run: Run): Promise<void> {
-  for (const { name, heading, check } of PASSES) {
-    run.session.emit({ type: "pass", name, phase: "start" });
-    if (heading) run.heading(heading);
-    await check(run);
-    run.session.emit({ type: "pass", name, phase: "end" });
-    if (run.mustRestart) return;
+  try {
+    for (const { name, heading, check } of PASSES) {
+      run.session.emit({ type: "pass", name, phase: "start" });
+      if (heading) run.heading(heading);
+      await check(run);
+      run.session.emit({ type: "pass", name, phase: "end" });
+      if (run.mustRestart) return;
+    }
+  } finally {
+    await run.crew.dismiss();
   }
 }

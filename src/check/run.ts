@@ -13,6 +13,7 @@ import { DirectoryTable } from "./state/directory-table.js";
 import { Fact, linksIn, withLinks, withOneLessReference, withOneMoreReference } from "./state/inode-facts.js";
 import { NumberList } from "./state/number-list.js";
 import { newCounters } from "./state/statistics.js";
+import { Crew } from "./threads/crew.js";
 
 /** What a file holds beyond what its inode records, as far as quotas go. */
 export interface QuotaCorrection {
@@ -41,6 +42,7 @@ export class Run extends Context {
   readonly directoriesToIndex = new Set<number>();
   readonly treesToRebuild = new Set<number>();
   readonly lostAndFound: LostAndFound = new LostAndFound(this);
+  readonly crew = new Crew();
   readonly counters = newCounters();
   /** A repair has made what the passes have gathered unreliable. They start again when this one ends. */
   mustRestart = false;
@@ -89,7 +91,7 @@ export class Run extends Context {
     if (!groups.isInPlace(descriptor, "inodeTable")) return 0;
     const count = groups.inodesToScan(descriptor);
     // The root and the reserved inodes exist whatever the descriptor says.
-    return descriptor.group === 0 && count < geometry.firstInode ? geometry.inodesPerGroup : count;
+    return descriptor.group === 0 && count < geometry.firstInode - 1 ? geometry.inodesPerGroup : count;
   }
 
   /** A count that a repair takes to zero is kept as one on the disk, where zero would delete the file if the run stopped. */

@@ -3,6 +3,9 @@ import { viewOf } from "./bytes.js";
 
 export const CRC_START = 0xffffffff;
 
+/** Continues a CRC32C over a range of some buffer. The state is a signed 32-bit integer. */
+export type RangeCrc = (state: number, start: number, end: number) => number;
+
 const CASTAGNOLI = 0x82f63b78;
 const CRC16_POLYNOMIAL = 0xa001;
 const CRC32_POLYNOMIAL = 0x04c11db7;
@@ -21,7 +24,8 @@ function reflectedTable(polynomial: number, slices: number): Int32Array {
   return table;
 }
 
-const SLICES = reflectedTable(CASTAGNOLI, 16);
+/** Table `n` gives the effect of a byte that has `n` more after it. */
+export const SLICES = reflectedTable(CASTAGNOLI, 16);
 
 /** The effect of a word that has `base / 256` more bytes after it. */
 function slice(word: number, base: number): number {

@@ -1,5 +1,5 @@
 import { viewOf } from "./bytes.js";
-import { crc32cRange } from "./crc.js";
+import { crc32cRange, type RangeCrc } from "./crc.js";
 
 export const ENTRY_HEADER_SIZE = 8;
 export const MIN_ENTRY_SIZE = 12;
@@ -156,8 +156,18 @@ export function leavesRoomForTail(block: Uint8Array): boolean {
   return record.offset > block.length || (record.offset === tail && hasLeafTail(record.view, block.length));
 }
 
-export function leafChecksumIsValid(view: DataView, start: number, end: number, inodeSeed: number): boolean {
-  return view.getInt32(end - 4, true) === crc32cRange(inodeSeed, view, start, end - LEAF_TAIL_SIZE);
+/** `crc` takes the whole steps of sixteen bytes in the view's buffer. */
+export function leafChecksumIsValid(
+  view: DataView,
+  crc: RangeCrc,
+  start: number,
+  end: number,
+  inodeSeed: number,
+): boolean {
+  const lastStep = end - 16;
+  return (
+    view.getInt32(end - 4, true) === crc32cRange(crc(inodeSeed, start, lastStep), view, lastStep, end - LEAF_TAIL_SIZE)
+  );
 }
 
 /** Writes the tail and its checksum. The entries must stop short of it. */

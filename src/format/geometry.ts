@@ -4,6 +4,7 @@ import { MIN_BLOCK_SIZE, Original, type Superblock } from "./superblock.js";
 
 const MAX_LOG_BLOCK_SIZE = 6;
 const MAX_LOG_CLUSTER_SIZE = 19;
+const MAX_LOG_GROUPS_PER_FLEX = 31;
 const MIN_PER_GROUP = 8;
 /** Group descriptors without 64bit count in sixteen bits. */
 const MAX_PER_GROUP = 65536;
@@ -36,6 +37,7 @@ export function findImpossibleField(superblock: Superblock): ImpossibleField | u
     ["log_cluster_size", logClusterSize, logBlockSize, maxLogCluster],
     ["inode_size", inodeSize, Original.inodeSize, blockSize, isPowerOfTwo(inodeSize)],
     ["desc_size", descriptorSize, minDescriptor, MAX_DESCRIPTOR, isPowerOfTwo(descriptorSize)],
+    ["log_groups_per_flex", superblock.logGroupsPerFlex, 0, MAX_LOG_GROUPS_PER_FLEX],
     ["blocks_count", blockCount, 1, MAX_WIDE_BLOCKS],
     ["first_data_block", superblock.firstDataBlock, 0, blockCount - 1],
     ["clusters_per_group", clustersPerGroup, MIN_PER_GROUP, Math.min(8 * blockSize, MAX_PER_GROUP - 8)],

@@ -1,6 +1,6 @@
 import { highWord, joinWords, TWO_TO_32, viewOf } from "./bytes.js";
-import { crc32cRange, crc32cWord } from "./crc.js";
-import { FileType, InodeFlag, typeOfMode } from "./inode-flags.js";
+import { crc32cRange, crc32cWord, type RangeCrc } from "./crc.js";
+import { FileType, InodeFlag, Mode, typeOfMode } from "./inode-flags.js";
 import { readField, writeField } from "./struct.js";
 
 export const ReservedInode = {
@@ -75,6 +75,8 @@ const ATTRIBUTE_BLOCK_HIGH = INODE_FIELDS.attributeBlockHigh[0];
 const CHECKSUM_LOW = INODE_FIELDS.checksumLow[0];
 const EXTRA_SIZE = INODE_FIELDS.extraSize[0];
 
+const { typeMask: TYPE_MASK, directory: DIRECTORY, regular: REGULAR, symlink: SYMLINK } = Mode;
+
 /** The low bits of a time's extra field, which count periods of 2^32 seconds. */
 export const EPOCH_MASK = 3;
 
@@ -87,6 +89,8 @@ export class Inode {
     readonly recordSize: number,
     public number: number,
     public offset = 0,
+    /** A faster way to checksum the buffer. */
+    private readonly crc?: RangeCrc,
   ) {
     this.view = viewOf(buffer);
   }
@@ -180,15 +184,15 @@ export class Inode {
   }
 
   get isDirectory(): boolean {
-    return this.type === FileType.directory;
+    return (this.mode & TYPE_MASK) === DIRECTORY;
   }
 
   get isRegular(): boolean {
-    return this.type === FileType.regular;
+    return (this.mode & TYPE_MASK) === REGULAR;
   }
 
   get isSymlink(): boolean {
-    return this.type === FileType.symlink;
+    return (this.mode & TYPE_MASK) === SYMLINK;
   }
 
   get size(): number {
@@ -333,7 +337,9 @@ export class Inode {
     const high = view.getUint16(highAt, true);
     view.setUint16(lowAt, 0, true);
     view.setUint16(highAt, 0, true);
-    const crc = crc32cRange(this.checksumSeed(fileSystemSeed), view, offset, offset + this.recordSize);
+    const seed = this.checksumSeed(fileSystemSeed);
+    const end = offset + this.recordSize;
+    const crc = this.crc ? this.crc(seed, offset, end) : crc32cRange(seed, view, offset, end);
     view.setUint16(lowAt, low, true);
     view.setUint16(highAt, high, true);
     return crc;

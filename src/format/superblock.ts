@@ -1,4 +1,4 @@
-import { highWord, joinWords, TWO_TO_32, untilNul } from "./bytes.js";
+import { highWord, isPowerOfTwo, joinWords, TWO_TO_32, untilNul } from "./bytes.js";
 import { CRC_START, crc32c } from "./crc.js";
 import { Feature } from "./features.js";
 import { struct } from "./struct.js";
@@ -164,7 +164,12 @@ export class Superblock extends struct(SUPERBLOCK_FIELDS) {
   }
 
   get inodeSize(): number {
-    return this.revision === Revision.original ? Original.inodeSize : this.inodeSizeField;
+    if (this.revision !== Revision.original) return this.inodeSizeField;
+    // With features and a likely size, it is the revision that is damaged. Misreading every inode would destroy them.
+    const size = this.inodeSizeField;
+    return this.hasAnyFeature && isPowerOfTwo(size) && size > Original.inodeSize && size <= this.blockSize
+      ? size
+      : Original.inodeSize;
   }
 
   /** The first inode that is not reserved. */
@@ -194,9 +199,9 @@ export class Superblock extends struct(SUPERBLOCK_FIELDS) {
   /** Revision 0 has no feature fields, so setting a feature needs this first. */
   upgradeRevision(): void {
     if (this.revision !== Revision.original) return;
-    this.revision = Revision.dynamic;
     this.firstInodeField = Original.firstInode;
-    this.inodeSizeField = Original.inodeSize;
+    this.inodeSizeField = this.inodeSize;
+    this.revision = Revision.dynamic;
   }
 
   get checksumIsValid(): boolean {

@@ -27,6 +27,7 @@ export async function checkImage(image, mode, options = {}) {
       answer: event.answer,
       inode: inodeOf(values),
       message: messageOf(event.finding),
+      supplied: Object.keys(values).filter((key) => values[key] !== undefined),
     });
   };
   try {

@@ -45,6 +45,7 @@ export class ExtentChecker {
   check(inode: Inode): void {
     const { scan } = this;
     const root = this.rootOf(inode);
+    if (root.depth !== 0 && root.headerIsValid) this.checkDepth(root);
     this.depth = root.depth;
     if (!root.headerIsValid || this.depth > MAX_EXTENT_DEPTH) return this.condemnRoot(root);
     this.nextFree = 0;
@@ -53,6 +54,24 @@ export class ExtentChecker {
     else if (this.checkLeaf(root, 0, NO_LIMIT)) scan.save();
     if (this.hasRaisedTooBig) scan.reporter.endLatch("tooBig");
     this.hasRaisedTooBig = false;
+  }
+
+  /** With a wrong depth every entry would be misread and dropped, though the entries themselves tell the right one. */
+  private checkDepth(root: ExtentNode): void {
+    const { scan } = this;
+    const { geometry } = scan.fs;
+    let depth = root.depth;
+    if (root.count === 0 || (!geometry.holdsBlock(root.child(0)) && geometry.holdsBlock(root.physical(0)))) {
+      depth = 0;
+    } else if (depth > 1 && geometry.holdsBlock(root.child(0))) {
+      const child = this.readNode(root.child(0), 1);
+      if (child?.headerIsValid && child.depth < depth && (child.depth === 0 || depth > MAX_EXTENT_DEPTH))
+        depth = child.depth + 1;
+    }
+    if (depth === root.depth || !scan.shouldFix(pass1.extentTreeTooDeep, { block: root.depth, otherBlock: depth }))
+      return;
+    root.depth = depth;
+    scan.save();
   }
 
   private condemnRoot(root: ExtentNode): void {

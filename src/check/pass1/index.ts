@@ -1,30 +1,28 @@
 /** Pass 1: every inode, with its blocks, size and attributes. It leaves the facts that later passes need. */
-import { pass1 } from "../../../problems/index.js";
+import { pass1, pass5 } from "../../../problems/index.js";
 import { ATTRIBUTE_MAGIC, ATTRIBUTE_MAGIC_V1, AttributeBlock } from "../../format/attribute.js";
-import { Revision } from "../../format/superblock.js";
+import { GroupFlag } from "../../format/group-descriptor.js";
+import { Original, Revision } from "../../format/superblock.js";
 import { writeAttributeBlock } from "../../fs/attributes.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import { createResizeInode } from "../../fs/resize-inode.js";
 import { Stop } from "../../policy/stop.js";
 import type { Run } from "../run.js";
 import { resolveSharedBlocks } from "../shared-blocks/index.js";
+import { checkPieces } from "../threads/pieces.js";
 import { inodePieces } from "../used-inodes.js";
 import { checkBadBlocks } from "./bad-blocks.js";
 import { claimMetadata, moveMetadata } from "./layout.js";
 import { InodeScan } from "./scan.js";
-import { type AttributeUse, TallyMerger } from "./tally.js";
+import { type AttributeUse, type InodeTally, TallyMerger } from "./tally.js";
+
+const INODES_PER_THREAD = 150_000;
 
 export async function checkInodes(run: Run): Promise<void> {
   checkTablesCanBeRead(run);
+  checkFirstGroupIsUsed(run);
   const moves = claimMetadata(run);
-  const scan = new InodeScan(run.fs, run, run.ruleOptions, checkBadBlocks(run, moves));
-  const merger = new TallyMerger(run);
-  const { geometry } = run.fs;
-  for (const piece of inodePieces(run)) {
-    merger.merge(piece, scan.check(piece));
-    run.progress(1, geometry.groupOfInode(piece.first) + 1, geometry.groupCount);
-    await run.breathe();
-  }
+  const merger = await scanTables(run, checkBadBlocks(run, moves));
   run.endLatch("orphanLeftovers");
   checkRevision(run);
   checkAttributeReferences(run, merger.attributeBlocks);
@@ -37,6 +35,30 @@ export async function checkInodes(run: Run): Promise<void> {
   run.mustRestart ||= merger.needsSecondLook && run.session.decider.accepted > accepted;
 }
 
+async function scanTables(run: Run, badBlocks: ReadonlySet<number>): Promise<TallyMerger> {
+  const { fs } = run;
+  const { geometry } = fs;
+  const scan = new InodeScan(fs, run, run.ruleOptions, badBlocks);
+  const merger = new TallyMerger(run);
+  const pieces = inodePieces(run);
+  await checkPieces<InodeTally>(run, {
+    work: { kind: "inodes", pieces, badBlocks },
+    pieceCount: pieces.length,
+    usefulThreads: pieces.reduce((sum, { count }) => sum + count, 0) / INODES_PER_THREAD,
+    rangesOf: (piece) =>
+      badBlocks.size > 0
+        ? []
+        : [{ position: fs.positionOfInode(pieces[piece].first), length: pieces[piece].count * geometry.inodeSize }],
+    check: (piece) => scan.check(pieces[piece]),
+    merge(piece, tally) {
+      merger.merge(pieces[piece], tally);
+      run.progress(1, geometry.groupOfInode(pieces[piece].first) + 1, geometry.groupCount);
+      return true;
+    },
+  });
+  return merger;
+}
+
 /** A table with a pointer of zero is given a place after the scan. One whose wrong pointer was kept cannot be read. */
 function checkTablesCanBeRead(run: Run): void {
   const { groups, geometry } = run.fs;
@@ -47,10 +69,25 @@ function checkTablesCanBeRead(run: Run): void {
   }
 }
 
+/** The root and the reserved inodes are always there. */
+function checkFirstGroupIsUsed(run: Run): void {
+  const { groups, geometry } = run.fs;
+  const first = groups.at(0);
+  if (
+    groups.inodesToScan(first) >= Math.min(geometry.firstInode - 1, geometry.inodesPerGroup) ||
+    !run.shouldFix(pass5.inodesInUnusedGroup, { group: 0 })
+  )
+    return;
+  first.flags &= ~GroupFlag.inodesUnused;
+  first.unusedInodes = 0;
+}
+
 function checkRevision(run: Run): void {
   const { superblock } = run.fs;
   if (superblock.revision !== Revision.original || !superblock.hasAnyFeature) return;
   if (run.shouldFix(pass1.featuresInRevisionZeroAtScan)) superblock.upgradeRevision();
+  // Linux would misread every inode.
+  else if (superblock.inodeSize !== Original.inodeSize) run.leaveError();
 }
 
 function checkAttributeReferences(run: Run, uses: ReadonlyMap<number, AttributeUse>): void {

@@ -1,4 +1,5 @@
 import type { Problem } from "../../../problems/index.js";
+import { crcBuffer } from "../../format/fast-crc.js";
 import { Inode } from "../../format/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { markDeleted } from "../../fs/inodes.js";
@@ -45,7 +46,8 @@ export class InodeScan {
     private readonly badBlocks: ReadonlySet<number>,
   ) {
     const { superblock, geometry } = fs;
-    this.inode = new Inode(new Uint8Array(READ_BYTES + MAX_DEFERRED * geometry.inodeSize), geometry.inodeSize, 0);
+    const { bytes, crc } = crcBuffer(READ_BYTES + MAX_DEFERRED * geometry.inodeSize);
+    this.inode = new Inode(bytes, geometry.inodeSize, 0, 0, crc);
     this.attributes = new AttributeChecker(this);
     this.extents = new ExtentChecker(this);
     this.pointers = new PointerChecker(this);

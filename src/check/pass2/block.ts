@@ -38,7 +38,8 @@ function checkLeaf(scan: DirectoryScan, physical: number): void {
   const { fs, start, checksumSeed, directory, host } = scan;
   const { view } = scan.entry;
   const end = start + fs.blockSize;
-  const isSealed = fs.hasChecksums && hasLeafTail(view, end) && leafChecksumIsValid(view, start, end, checksumSeed);
+  const isSealed =
+    fs.hasChecksums && hasLeafTail(view, end) && leafChecksumIsValid(view, scan.crc, start, end, checksumSeed);
   const hasTail = isSealed || (fs.hasChecksums && leavesRoomForTail(scan.block));
   const hasValidChecksum = isSealed || !fs.hasChecksums || (!hasTail && getsTailByRebuild(scan));
   checkRecords(scan, start, hasTail ? end - LEAF_TAIL_SIZE : end);

@@ -3,13 +3,17 @@ import { pass1, pass2 } from "../../../problems/index.js";
 import { Feature } from "../../format/features.js";
 import { ReservedInode } from "../../format/inode.js";
 import { Revision } from "../../format/superblock.js";
+import { MemoryColumn } from "../../fs/column.js";
 import type { Run } from "../run.js";
 import { Counter } from "../state/statistics.js";
+import { checkPieces } from "../threads/pieces.js";
 import { RunHost } from "./host.js";
 import { IndexSurvey } from "./index-survey.js";
-import { directoryPieces } from "./pieces.js";
+import { directoryPieces, rangesOf } from "./pieces.js";
 import { DirectoryScan } from "./scan.js";
-import { mergeTally } from "./tally.js";
+import { type DirectoryTally, mergeTally } from "./tally.js";
+
+const PIECES_PER_THREAD = 16;
 
 export async function checkDirectories(run: Run): Promise<void> {
   const host = new RunHost(run);
@@ -17,11 +21,21 @@ export async function checkDirectories(run: Run): Promise<void> {
   const survey = new IndexSurvey();
   const pieces = directoryPieces(run);
   if (run.directories.rowOf(ReservedInode.root) >= 0) host.adopt(ReservedInode.root, ReservedInode.root);
-  for (const [index, piece] of pieces.entries()) {
-    mergeTally(run, survey, scan.check(piece));
-    run.progress(2, index + 1, pieces.length);
-    await run.breathe();
-  }
+  const { facts, encryptionPolicies } = run;
+  await checkPieces<DirectoryTally>(run, {
+    work:
+      facts instanceof MemoryColumn
+        ? { kind: "directories", pieces, facts: facts.pages, encryptionPolicies }
+        : undefined,
+    pieceCount: pieces.length,
+    usefulThreads: pieces.length / PIECES_PER_THREAD,
+    rangesOf: (piece) => rangesOf(pieces[piece], run.fs.blockSize),
+    check: (piece) => scan.check(pieces[piece]),
+    merge(piece, tally) {
+      run.progress(2, piece + 1, pieces.length);
+      return mergeTally(run, survey, tally);
+    },
+  });
   if (run.mustRestart) return;
   const isStillIndexed = (directory: number): boolean => run.isUsed(directory) && !host.hasLostIndex(directory);
   survey.judge(run, isStillIndexed, (directory) => host.dropIndex(directory));

@@ -1,6 +1,7 @@
 /** Cuts the blocks of all directories into pieces, in the order of the disk. */
 import type { Run } from "../run.js";
 import { NumberList } from "../state/number-list.js";
+import type { ByteRange } from "../threads/readahead.js";
 
 /** A piece is a list of runs, each of these numbers. A `physical` of 0 is a hole, or an inline directory. */
 export const RunField = {
@@ -15,9 +16,36 @@ export const RunField = {
 export const RUN_FIELDS = Object.keys(RunField).length;
 export type DirectoryPiece = Float64Array;
 
-const PIECE_BYTES = 2 << 20;
+const PIECE_BYTES = 1 << 20;
 /** The most that is read at once. */
 export const READ_BYTES = 256 << 10;
+
+/** It is faster to read a few blocks that are not needed than to read twice. */
+const MAX_GAP_BYTES = 32 << 10;
+
+/** From the run at `first`, takes in as many as lie close enough together for one read. */
+export function endOfBatch(piece: DirectoryPiece, first: number, blockSize: number): number {
+  const start = piece[first + RunField.physical];
+  let at = first + RUN_FIELDS;
+  for (let end = start + piece[first + RunField.count]; start !== 0 && at < piece.length; at += RUN_FIELDS) {
+    const gap = piece[at + RunField.physical] - end;
+    end += gap + piece[at + RunField.count];
+    if (gap < 0 || gap * blockSize > MAX_GAP_BYTES || (end - start) * blockSize > READ_BYTES) break;
+  }
+  return at;
+}
+
+/** What checking a piece reads. */
+export function rangesOf(piece: DirectoryPiece, blockSize: number): ByteRange[] {
+  const ranges: ByteRange[] = [];
+  for (let at = 0; at < piece.length;) {
+    const start = piece[at + RunField.physical];
+    at = endOfBatch(piece, at, blockSize);
+    const end = piece[at - RUN_FIELDS + RunField.physical] + piece[at - RUN_FIELDS + RunField.count];
+    if (start !== 0) ranges.push({ position: start * blockSize, length: (end - start) * blockSize });
+  }
+  return ranges;
+}
 
 /** Splits off each directory's first block, and runs too long to read at once. */
 function splitRuns({ directoryRuns, fs }: Run): { first: NumberList; rest: NumberList } {

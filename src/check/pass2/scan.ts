@@ -1,6 +1,8 @@
 import { pass2, type Problem } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
+import type { RangeCrc } from "../../format/crc.js";
 import { EntryView } from "../../format/directory-entry.js";
+import { crcBuffer } from "../../format/fast-crc.js";
 import { Feature } from "../../format/features.js";
 import type { Column } from "../../fs/column.js";
 import type { FileSystem } from "../../fs/file-system.js";
@@ -12,11 +14,8 @@ import { Fact } from "../state/inode-facts.js";
 import { checkBlock } from "./block.js";
 import { checkInlineDirectory } from "./inline.js";
 import { NameSet } from "./name-set.js";
-import { type DirectoryPiece, READ_BYTES, RUN_FIELDS, RunField } from "./pieces.js";
+import { type DirectoryPiece, endOfBatch, READ_BYTES, RUN_FIELDS, RunField } from "./pieces.js";
 import { type DirectoryTally, TallyBuilder } from "./tally.js";
-
-/** It is faster to read a few blocks that are not needed than to read twice. */
-const MAX_GAP_BYTES = 32 << 10;
 
 /** What the rules of pass 2 need to know, and to change, beyond the block in hand. */
 export interface DirectoryHost extends Pick<Reporter, "shouldFix" | "report"> {
@@ -43,6 +42,7 @@ export interface DirectoryHost extends Pick<Reporter, "shouldFix" | "report"> {
 export class DirectoryScan {
   /** The entry being checked, a view that moves along the buffer. */
   readonly entry: EntryView;
+  readonly crc: RangeCrc;
   readonly names: NameSet;
   readonly tally = new TallyBuilder();
   readonly hasFileTypes: boolean;
@@ -66,7 +66,9 @@ export class DirectoryScan {
     readonly host: DirectoryHost,
     readonly options: RuleOptions,
   ) {
-    this.entry = new EntryView(new Uint8Array(READ_BYTES + fs.blockSize), fs.blockSize);
+    const { bytes, crc } = crcBuffer(READ_BYTES + fs.blockSize);
+    this.entry = new EntryView(bytes, fs.blockSize);
+    this.crc = crc;
     this.names = new NameSet(fs.blockSize);
     this.hasFileTypes = fs.has(Feature.fileType);
   }
@@ -74,7 +76,7 @@ export class DirectoryScan {
   check(piece: DirectoryPiece): DirectoryTally {
     this.tally.reset();
     for (let at = 0; at < piece.length;) {
-      const end = this.endOfBatch(piece, at);
+      const end = endOfBatch(piece, at, this.fs.blockSize);
       if (piece[at + RunField.physical] === 0) this.checkUnmapped(piece, at);
       else this.checkBatch(piece, at, end);
       at = end;
@@ -112,19 +114,6 @@ export class DirectoryScan {
     this.host.dropIndex(this.directory);
     this.traits &= ~Trait.indexed;
     return true;
-  }
-
-  /** Takes in as many runs as lie close enough together for one read. */
-  private endOfBatch(piece: DirectoryPiece, first: number): number {
-    const { blockSize } = this.fs;
-    const start = piece[first + RunField.physical];
-    let at = first + RUN_FIELDS;
-    for (let end = start + piece[first + RunField.count]; start !== 0 && at < piece.length; at += RUN_FIELDS) {
-      const gap = piece[at + RunField.physical] - end;
-      end += gap + piece[at + RunField.count];
-      if (gap < 0 || gap * blockSize > MAX_GAP_BYTES || (end - start) * blockSize > READ_BYTES) break;
-    }
-    return at;
   }
 
   private checkBatch(piece: DirectoryPiece, first: number, end: number): void {

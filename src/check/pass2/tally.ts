@@ -1,4 +1,5 @@
 import { FileType } from "../../format/inode-flags.js";
+import type { Column } from "../../fs/column.js";
 import type { Run } from "../run.js";
 import { Counter } from "../state/statistics.js";
 import { Fact, referencesIn, typeIn, withOneMoreReference } from "../state/inode-facts.js";
@@ -8,7 +9,9 @@ import type { IndexSurvey } from "./index-survey.js";
 /** All that checking a piece of directory blocks finds out. Plain data, so that a thread can send it. */
 export interface DirectoryTally {
   /** The inode of every entry. */
-  readonly references: Float64Array;
+  readonly references: Uint32Array;
+  /** A directory and the one that lists it, where that could not be recorded at once. */
+  readonly adoptions: Float64Array;
   /** A directory, and what its `..` says. */
   readonly dotDots: Float64Array;
   /** A directory, and how many inner levels its index has. */
@@ -20,20 +23,38 @@ export interface DirectoryTally {
 }
 
 export class TallyBuilder {
-  readonly references = new NumberList();
+  private references = new Uint32Array(1 << 12);
+  private referenceCount = 0;
+  readonly adoptions = new NumberList();
   readonly dotDots = new NumberList();
   readonly roots = new NumberList();
   readonly leaves = new NumberList();
   readonly links = new NumberList();
 
   reset(): void {
-    this.references.length = this.dotDots.length = this.roots.length = this.leaves.length = this.links.length = 0;
+    this.referenceCount =
+      this.adoptions.length =
+      this.dotDots.length =
+      this.roots.length =
+      this.leaves.length =
+      this.links.length =
+        0;
+  }
+
+  addReference(inode: number): void {
+    if (this.referenceCount === this.references.length) {
+      const grown = new Uint32Array(2 * this.referenceCount);
+      grown.set(this.references);
+      this.references = grown;
+    }
+    this.references[this.referenceCount++] = inode;
   }
 
   /** Valid until the next reset. */
   finish(): DirectoryTally {
     return {
-      references: this.references.view,
+      references: this.references.subarray(0, this.referenceCount),
+      adoptions: this.adoptions.view,
       dotDots: this.dotDots.view,
       roots: this.roots.view,
       leaves: this.leaves.view,
@@ -42,12 +63,21 @@ export class TallyBuilder {
   }
 }
 
-export function mergeTally(
-  run: Run,
-  survey: IndexSurvey,
-  { references, dotDots, roots, leaves, links }: DirectoryTally,
-): void {
-  const { facts, directories } = run;
+/** Returns false, having recorded none of them, if a directory has a parent already. */
+function adoptAll({ directories }: Run, adoptions: Float64Array): boolean {
+  for (let at = 0; at < adoptions.length; at += 2) {
+    const row = directories.rowOf(adoptions[at]);
+    if (directories.get(row, "parent") !== 0) {
+      for (let done = 0; done < at; done += 2) directories.set(directories.rowOf(adoptions[done]), "parent", 0);
+      return false;
+    }
+    directories.set(row, "parent", adoptions[at + 1]);
+  }
+  return true;
+}
+
+/** Returns how many of them are further names for files. */
+function countReferences(facts: Column, references: Uint32Array): number {
   let hardLinks = 0;
   for (let at = 0; at < references.length; at++) {
     const known = facts.get(references[at]);
@@ -55,8 +85,17 @@ export function mergeTally(
     facts.set(references[at], withOneMoreReference(known));
     if (referencesIn(known) > 0 && typeIn(known) !== FileType.directory) hardLinks++;
   }
-  run.counters[Counter.hardLinks] += hardLinks;
+  return hardLinks;
+}
+
+/** Returns false, having changed nothing, if the piece must be checked again with the real reporter. */
+export function mergeTally(run: Run, survey: IndexSurvey, tally: DirectoryTally): boolean {
+  const { directories } = run;
+  const { dotDots } = tally;
+  if (!adoptAll(run, tally.adoptions)) return false;
+  run.counters[Counter.hardLinks] += countReferences(run.facts, tally.references);
   for (let at = 0; at < dotDots.length; at += 2)
     directories.set(directories.rowOf(dotDots[at]), "dotDot", dotDots[at + 1]);
-  survey.add(roots, leaves, links);
+  survey.add(tally.roots, tally.leaves, tally.links);
+  return true;
 }

@@ -3,6 +3,7 @@ import { pass5 } from "../../../problems/index.js";
 import { GroupFlag } from "../../format/group-descriptor.js";
 import { FileType } from "../../format/inode-flags.js";
 import { testBit } from "../../fs/bits.js";
+import type { Column } from "../../fs/column.js";
 import type { Run } from "../run.js";
 import { Fact, typeIn } from "../state/inode-facts.js";
 import { BitmapCheck, type BitmapKind } from "./bitmap.js";
@@ -30,6 +31,17 @@ function blockBitmap(run: Run): BitmapKind {
   };
 }
 
+/** Returns how many of them are directories. */
+function markUsedInodes(facts: Column, first: number, count: number, bitmap: Uint8Array): number {
+  let directories = 0;
+  for (let index = 0; index < count; index++) {
+    const known = facts.get(first + index);
+    if (known & Fact.used) bitmap[index >>> 3] |= 1 << (index & 7);
+    if (typeIn(known) === FileType.directory) directories++;
+  }
+  return directories;
+}
+
 /** Also counts each group's directories into `directories`. */
 function inodeBitmap(run: Run, directories: Int32Array): BitmapKind {
   const { fs, facts } = run;
@@ -43,15 +55,12 @@ function inodeBitmap(run: Run, directories: Int32Array): BitmapKind {
     fillExpected(descriptor, target) {
       const count = run.inodesToScan(descriptor);
       if (count === 0) return false;
-      const first = descriptor.group * fs.geometry.inodesPerGroup + 1;
-      let directoryCount = 0;
-      target.fill(0);
-      for (let index = 0; index < count; index++) {
-        const known = facts.get(first + index);
-        if (known & Fact.used) target[index >>> 3] |= 1 << (index & 7);
-        if (typeIn(known) === FileType.directory) directoryCount++;
-      }
-      directories[descriptor.group] = directoryCount;
+      directories[descriptor.group] = markUsedInodes(
+        facts,
+        descriptor.group * fs.geometry.inodesPerGroup + 1,
+        count,
+        target.fill(0),
+      );
       return true;
     },
     reportRun(first, last, isInUse) {

@@ -1,0 +1,54 @@
+/** What passes between the main thread and the workers. */
+import type { SharedDevice } from "../../device/pending-writes.js";
+import type { RuleOptions } from "../options.js";
+import type { InodePiece } from "../pass1/tally.js";
+import type { DirectoryPiece } from "../pass2/pieces.js";
+
+/** The words of the shared array through which the threads divide a pass. */
+export const Control = {
+  /** The first piece that nobody has taken. */
+  next: 0,
+  /** How many pieces the main thread has merged. */
+  merged: 1,
+  /** How many results the workers have sent. */
+  sent: 2,
+  stop: 3,
+} as const;
+export const CONTROL_WORDS = Object.keys(Control).length;
+
+/** How many pieces may be checked ahead of the merge. It bounds the memory that waiting tallies take. */
+export const WINDOW = 64;
+
+export interface InodeWork {
+  readonly kind: "inodes";
+  readonly pieces: readonly InodePiece[];
+  readonly badBlocks: ReadonlySet<number>;
+}
+
+export interface DirectoryWork {
+  readonly kind: "directories";
+  readonly pieces: readonly DirectoryPiece[];
+  /** The pages of the inodes' facts, in shared memory. */
+  readonly facts: (Int32Array | undefined)[];
+  readonly encryptionPolicies: ReadonlyMap<number, number>;
+}
+
+export type Work = InodeWork | DirectoryWork;
+
+export interface Assignment {
+  readonly work: Work;
+  readonly options: RuleOptions;
+  readonly device: SharedDevice;
+  readonly superblock: Uint8Array;
+  readonly descriptors: Uint8Array;
+  readonly now: number;
+  readonly control: Int32Array;
+  /** The piece that is kept for this worker. After it, it takes whichever is next. */
+  readonly firstPiece: number;
+}
+
+/** A piece's tally, or nothing if the piece was given up. */
+export interface Result {
+  readonly piece: number;
+  readonly tally: unknown;
+}

@@ -1,0 +1,82 @@
+import { read, readSync } from "node:fs";
+import type { SharedDevice } from "../../device/pending-writes.js";
+
+export const DEFAULT_READAHEAD_BYTES = 32 << 20;
+const REQUEST_BYTES = 2 << 20;
+/** A read from the page cache takes a few microseconds. */
+const SLOW_READ_MILLISECONDS = 0.05;
+/** A thread may be descheduled during one read, or two. */
+const SLOW_READS_IF_COLD = 3;
+
+export interface ByteRange {
+  readonly position: number;
+  readonly length: number;
+}
+
+/**
+ * Keeps a cold disk busy while pieces are being checked. Node cannot advise the kernel, so this reads on its own
+ * threads and throws the bytes away. That would waste time on a warm cache, so it starts only once reads prove slow.
+ */
+export class Readahead {
+  private sink = new Uint8Array(1);
+  private slowReads = 0;
+  /** The sizes of the pieces from `first` on that have been asked for. */
+  private readonly requested: number[] = [];
+  private first = 0;
+  private readonly inFlight = new Set<Promise<void>>();
+
+  constructor(
+    private readonly device: SharedDevice,
+    private readonly limit: number,
+    private readonly pieceCount: number,
+    private readonly rangesOf: (piece: number) => readonly ByteRange[],
+  ) {}
+
+  /** `frontier` is the first piece that no thread has begun. */
+  advance(frontier: number): void {
+    if (frontier >= this.pieceCount || (this.slowReads < SLOW_READS_IF_COLD && !this.probe(frontier))) return;
+    this.requested.splice(0, frontier - this.first);
+    this.first = frontier;
+    let ahead = this.requested.reduce((sum, bytes) => sum + bytes, 0);
+    for (let piece = frontier + this.requested.length; piece < this.pieceCount; piece++) {
+      const ranges = this.rangesOf(piece);
+      const bytes = ranges.reduce((sum, { length }) => sum + length, 0);
+      if ((ahead += bytes) > this.limit) return;
+      this.requested.push(bytes);
+      for (const range of ranges) this.request(range);
+    }
+  }
+
+  /** Resolves once no read is left that could outlive the file. */
+  async finish(): Promise<void> {
+    await Promise.all(this.inFlight);
+  }
+
+  /** Returns whether the device has proved to be cold. */
+  private probe(piece: number): boolean {
+    const range = this.rangesOf(piece).at(-1);
+    if (!range) return false;
+    const start = performance.now();
+    try {
+      readSync(this.device.descriptor, this.sink, 0, 1, this.device.offset + range.position + range.length - 1);
+    } catch {
+      return false; // The check itself will report it.
+    }
+    this.slowReads = performance.now() - start > SLOW_READ_MILLISECONDS ? this.slowReads + 1 : 0;
+    if (this.slowReads < SLOW_READS_IF_COLD) return false;
+    this.sink = new Uint8Array(REQUEST_BYTES);
+    return true;
+  }
+
+  private request({ position, length }: ByteRange): void {
+    const { descriptor, offset } = this.device;
+    for (let done = 0; done < length; done += REQUEST_BYTES) {
+      const count = Math.min(REQUEST_BYTES, length - done);
+      const request = new Promise<void>((resolve) =>
+        read(descriptor, this.sink, 0, count, offset + position + done, () => resolve()),
+      );
+      this.inFlight.add(request);
+      void request.then(() => this.inFlight.delete(request));
+    }
+  }
+}

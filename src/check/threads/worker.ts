@@ -1,0 +1,62 @@
+/** A worker thread: takes pieces until none is left, and sends their tallies to the main thread. */
+import { type MessagePort, parentPort } from "node:worker_threads";
+import { type Device, WriteError } from "../../device/device.js";
+import { FileDevice } from "../../device/file-device.js";
+import { PAGE_SIZE, type SharedDevice } from "../../device/pending-writes.js";
+import { Superblock } from "../../format/superblock.js";
+import { FileSystem } from "../../fs/file-system.js";
+import { type Assignment, Control, type Result, WINDOW } from "./protocol.js";
+import { detach, speculator } from "./speculation.js";
+
+function refuseWrite(): never {
+  throw new WriteError("a worker may not write");
+}
+
+function readOnlyDevice({ descriptor, offset, size, pages }: SharedDevice): Device {
+  const file = new FileDevice(descriptor, offset, size);
+  const read = (target: Uint8Array, position: number): void => {
+    file.read(target, position);
+    for (
+      let start = position - (position % PAGE_SIZE);
+      pages.size > 0 && start < position + target.length;
+      start += PAGE_SIZE
+    ) {
+      const from = Math.max(0, position - start);
+      const part = pages.get(start / PAGE_SIZE)?.subarray(from, position + target.length - start);
+      if (part) target.set(part, start + from - position);
+    }
+  };
+  return { size, read, write: refuseWrite, sync: refuseWrite };
+}
+
+/** Returns false if the pass has stopped meanwhile. */
+function waitForWindow(control: Int32Array, piece: number): boolean {
+  for (;;) {
+    const merged = Atomics.load(control, Control.merged);
+    if (Atomics.load(control, Control.stop) !== 0) return false;
+    if (piece < merged + WINDOW) return true;
+    Atomics.wait(control, Control.merged, merged);
+  }
+}
+
+function work(
+  { work, options, device, superblock, descriptors, now, control, firstPiece }: Assignment,
+  port: MessagePort,
+): void {
+  const fs = new FileSystem(readOnlyDevice(device), new Superblock(superblock), { now, descriptors });
+  const check = speculator(fs, options, work);
+  for (
+    let piece = firstPiece;
+    piece < work.pieces.length && waitForWindow(control, piece);
+    piece = Atomics.add(control, Control.next, 1)
+  ) {
+    const { copy, buffers } = detach(check(piece));
+    port.postMessage({ piece, tally: copy } satisfies Result, buffers);
+    Atomics.add(control, Control.sent, 1);
+    Atomics.notify(control, Control.sent);
+  }
+}
+
+parentPort?.on("message", ({ assignment, port }: { assignment: Assignment; port: MessagePort }) =>
+  work(assignment, port),
+);

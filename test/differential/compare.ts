@@ -1,0 +1,83 @@
+/** What e2mend does with one damaged image, beside what e2fsck does. */
+import { readFileSync, writeFileSync } from "node:fs";
+import { checkImage } from "../support/check.js";
+import { e2fsck } from "../support/e2fsprogs.js";
+import { scratchFile } from "../support/files.js";
+import { listFiles } from "../support/listing.js";
+
+let path;
+
+/** `status` is null where e2fsck hung or crashed, and so has no verdict. */
+function judge(mode, bytes) {
+  if (bytes) writeFileSync((path ??= scratchFile("judged.img")), bytes);
+  const { status, output } = e2fsck([mode, path], { timeout: 5000 });
+  return { status: /^Signal \(/m.test(output) ? null : status, output };
+}
+
+const questionsIn = ({ findings }) =>
+  [...new Set(findings.filter(({ action }) => action && action !== "optimize").map(({ name }) => name))].join(" ");
+const gist = ({ output }) =>
+  output
+    .split("\n")
+    .filter((line) => line && !/^(Pass|e2fsck 1)/.test(line))
+    .slice(0, 3)
+    .join(" | ");
+
+/** The image as e2fsck leaves it, if it can make it sound. */
+function repairedByJudge(damaged) {
+  for (let attempt = 0; attempt < 3; attempt++) {
+    const { status } = judge("-fy", attempt === 0 ? damaged : undefined);
+    if (status === null || status >= 8) return undefined;
+    if (judge("-fn").status === 0) return readFileSync(path);
+  }
+  return undefined;
+}
+
+function lostFiles(theirs, ours, original) {
+  const contents = ({ inode, mode, size, hash }) => `${inode} ${mode} ${size} ${hash}`;
+  const keysOf = (file) => [`${file.path} ${contents(file)}`, contents(file)];
+  const [kept, intact] = [ours, original].map((bytes) => new Set(listFiles(bytes).flatMap(keysOf)));
+  const keptInodes = new Set(listFiles(ours).map(({ inode }) => inode));
+  return listFiles(theirs).filter((file) => {
+    const [named, anywhere] = keysOf(file);
+    // What e2fsck saves intact must be intact. What it saves in some other state must at least be there.
+    if (intact.has(named) && file.path !== "/lost+found") return !kept.has(named);
+    return intact.has(anywhere)
+      ? !kept.has(anywhere) && file.inode !== 11
+      : !keptInodes.has(file.inode) && file.path !== "/lost+found";
+  });
+}
+
+/** Each way in which we differ from e2fsck, as a kind and a detail. */
+export async function differencesOn(damaged, original) {
+  const differences = [];
+  const verdict = judge("-fn", damaged);
+  const ours = Buffer.from(damaged);
+  const looked = await checkImage(ours, "no");
+  if (!ours.equals(damaged)) differences.push(["written", "-n changed the image"]);
+  if (verdict.status !== null && (verdict.status === 0) !== (looked.exitCode === 0)) {
+    differences.push([
+      verdict.status === 0 ? "stricter" : "laxer",
+      `exit ${looked.exitCode} (${questionsIn(looked)} ${looked.failure ?? ""}), e2fsck's ${verdict.status} (${gist(verdict)})`,
+    ]);
+  }
+  const repair = await checkImage(ours, "yes");
+  const theirs = repairedByJudge(damaged);
+  if (repair.exitCode > 1) {
+    if (theirs)
+      differences.push(["unrepaired", `exit ${repair.exitCode} (${questionsIn(repair)} ${repair.failure ?? ""})`]);
+    return differences;
+  }
+  const after = judge("-fn", ours);
+  if (after.status !== 0) return [...differences, ["unclean", `after ${questionsIn(repair)}: ${gist(after)}`]];
+  const again = await checkImage(ours, "no");
+  if (again.exitCode !== 0 || questionsIn(again))
+    differences.push(["unsettled", `after ${questionsIn(repair)}: ${questionsIn(again)}`]);
+  const lost = theirs ? lostFiles(theirs, ours, original) : [];
+  if (lost.length > 0)
+    differences.push([
+      "lost",
+      `${lost.slice(0, 3).map((file) => file.path)} (${lost.length}) after ${questionsIn(repair)}`,
+    ]);
+  return differences;
+}
