@@ -29,10 +29,14 @@ export function defaultJournalBlocks(blockCount: number): number {
   return DEFAULT_SIZES.find(([limit]) => blockCount < limit)?.[1] ?? LARGEST_DEFAULT;
 }
 
+export function defaultFastCommitBlocks(logBlocks: number): number {
+  return Math.floor(logBlocks / FAST_COMMIT_RATIO);
+}
+
 /** Makes a journal superblock that describes an empty log. */
 export function initialiseJournalSuperblock(
   superblock: JournalSuperblock,
-  fs: FileSystem,
+  fs: Pick<FileSystem, "blockSize" | "superblock">,
   blockCount: number,
   sequence: number,
 ): void {
@@ -48,9 +52,13 @@ export function initialiseJournalSuperblock(
 }
 
 /** Makes an empty journal in the journal inode. With `zero` false the blocks must hold no old journal. */
-export function createJournal(fs: FileSystem, logBlocks: number, zero = true): void {
+export function createJournal(
+  fs: FileSystem,
+  logBlocks: number,
+  zero = true,
+  fastCommitBlocks = fs.has(Feature.fastCommit) ? defaultFastCommitBlocks(logBlocks) : 0,
+): void {
   const { geometry, superblock } = fs;
-  const fastCommitBlocks = fs.has(Feature.fastCommit) ? Math.floor(logBlocks / FAST_COMMIT_RATIO) : 0;
   const count = logBlocks + fastCommitBlocks;
   const inode = newInode(fs, ReservedInode.journal, Mode.regular | 0o600);
   const mapping = resizeFile(fs, inode, count);

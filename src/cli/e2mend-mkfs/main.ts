@@ -1,0 +1,100 @@
+import { existsSync, readSync } from "node:fs";
+import { basename, join } from "node:path";
+import { isatty } from "node:tty";
+import { OperationalError } from "../../device/device.js";
+import { printable } from "../../format/printable.js";
+import { loadConfig } from "../../mkfs/config.js";
+import { formatTarget } from "../../mkfs/make.js";
+import type { MakeResult } from "../../mkfs/options.js";
+import type { Request } from "../../mkfs/request.js";
+import { OccupiedError } from "../../mkfs/target.js";
+import { VERSION } from "../../version.js";
+import { formatHelp, parseFlags } from "../flags.js";
+import { pause, stderr, stdout } from "../output.js";
+import { EPILOGUE, FLAGS, requestFrom, USAGE } from "./arguments.js";
+
+const SYSTEM_CONFIG = "/etc/mke2fs.conf";
+const LONGEST_ANSWER = 80;
+
+/** As with mke2fs, a config that is not there leaves the built-in one. */
+function configPath(): string | undefined {
+  const path = process.env.MKE2FS_CONFIG || SYSTEM_CONFIG;
+  if (existsSync(path)) return path;
+  if (path !== SYSTEM_CONFIG) stderr.write(`e2mend-mkfs: warning: there is no ${path}; using the built-in config\n`);
+  return undefined;
+}
+
+function sourceDate(): number | undefined {
+  const text = process.env.SOURCE_DATE_EPOCH;
+  if (text && !/^\d+$/.test(text))
+    throw new OperationalError(`SOURCE_DATE_EPOCH must be a number of seconds, not '${printable(text)}'`);
+  return text ? Number(text) : undefined;
+}
+
+function undoFileFor(named: string | undefined, device: string, config: string | undefined): string | undefined {
+  if (named !== "") return named;
+  const configured = loadConfig(config).section("defaults").relation("undo_dir")?.value;
+  const folder = process.env.E2FSPROGS_UNDO_DIR ?? configured ?? "/var/lib/e2fsprogs";
+  return folder === "none" || folder === "" ? undefined : join(folder, `mke2fs-${basename(device)}.e2undo`);
+}
+
+/** A whole line rather than a key, so that stray input cannot pass for a yes. */
+function readLine(): string {
+  const key = Buffer.alloc(1);
+  let line = "";
+  while (line.length < LONGEST_ANSWER && !line.endsWith("\n")) {
+    try {
+      if (readSync(0, key) === 0) break;
+      line += key.toString("latin1");
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") break;
+      pause(20);
+    }
+  }
+  return line.trim();
+}
+
+function formatOrAsk(path: string, request: Request): MakeResult {
+  try {
+    return formatTarget(path, request);
+  } catch (error) {
+    if (!(error instanceof OccupiedError)) throw error;
+    stderr.write(`${error.finding}. Destroy it? [y/N] `);
+    const answer = readLine();
+    if (!isatty(0)) stderr.write("\n");
+    if (!/^y(es)?$/i.test(answer)) throw new OperationalError(`${path} is left as it is; -F overwrites it`);
+    return formatTarget(path, { ...request, force: true });
+  }
+}
+
+function describe(path: string, result: MakeResult, { dryRun, undoFile }: Request): string {
+  const { blockCount, blockSize, inodeCount, groupCount, journalBlocks, backupSuperblocks } = result;
+  const lines = [
+    `${path}: ${dryRun ? "would make" : "made"} ${blockCount} blocks of ${blockSize} bytes, with ${inodeCount} inodes`,
+    `  UUID: ${result.uuid}`,
+    `  Features: ${result.features.join(" ") || "none"}`,
+    `  Groups: ${groupCount}`,
+    journalBlocks > 0 && `  Journal: ${journalBlocks} blocks`,
+    backupSuperblocks.length > 0 && `  Backup superblocks: ${backupSuperblocks.join(", ")}`,
+    !dryRun && undoFile !== undefined && `  To undo: e2mend-undo ${undoFile} ${path}`,
+  ];
+  return `${lines.filter(Boolean).join("\n")}\n`;
+}
+
+export async function main(words: string[]): Promise<number> {
+  const flags = parseFlags(words, FLAGS);
+  if (flags.help || flags.V) {
+    stdout.write(flags.help ? await formatHelp(USAGE, FLAGS, EPILOGUE) : `e2mend-mkfs ${VERSION}\n`);
+    return 0;
+  }
+  const asked = requestFrom(flags, `${process.getuid?.() ?? 0}:${process.getgid?.() ?? 0}`);
+  const [path] = flags.operands;
+  const config = configPath();
+  // A link named mkfs.ext4 stands for -t ext4.
+  const type = asked.type ?? /^mkfs\.(ext[234])$/.exec(basename(process.argv[1]))?.[1];
+  const request = { ...asked, type, config, time: sourceDate(), undoFile: undoFileFor(flags.z.at(-1), path, config) };
+  const result = formatOrAsk(path, request);
+  for (const warning of result.warnings) stderr.write(`e2mend-mkfs: warning: ${warning}\n`);
+  if (!flags.q) stdout.write(describe(path, result, request));
+  return 0;
+}

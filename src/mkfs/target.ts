@@ -1,0 +1,149 @@
+/** The file, block device or memory that a file system is made on: looking at it, and then taking it over. */
+import { closeSync, ftruncateSync, openSync, rmSync } from "node:fs";
+import { causeOf, type Device, OperationalError, readBytes, WriteError } from "../device/device.js";
+import { FileDevice } from "../device/file-device.js";
+import { MemoryDevice } from "../device/memory-device.js";
+import { PendingWrites } from "../device/pending-writes.js";
+import { UndoWriter } from "../device/undo-writer.js";
+import { isZero, viewOf } from "../format/bytes.js";
+import { printable } from "../format/printable.js";
+import { Superblock, SUPERBLOCK_MAGIC, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
+import { identify } from "../fs/identify.js";
+import { findDeviceUse } from "../system/device-use.js";
+import { isBlockDevice, isSameFile, statusOf } from "../system/kernel-files.js";
+import { refuse, type Request } from "./request.js";
+import { Surface } from "./surface.js";
+
+const BootSector = { partitions: 446, signatureAt: 510, signature: 0xaa55 } as const;
+
+export type Target = string | Uint8Array | Device;
+
+/** The target holds something, and `force` was not given. */
+export class OccupiedError extends OperationalError {
+  constructor(readonly finding: string) {
+    super(`${finding}, and is left as it is`);
+  }
+}
+
+export interface Survey {
+  /** The bytes from the offset on; nothing if there is no such file. */
+  readonly size: number | undefined;
+  /** Whether it is a file, which can be lengthened. */
+  readonly canGrow: boolean;
+  readonly occupant?: string;
+}
+
+function occupantOf(device: Device): string | undefined {
+  if (device.size < SUPERBLOCK_OFFSET + SUPERBLOCK_SIZE) return undefined;
+  const superblock = new Superblock(readBytes(device, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE));
+  const label = superblock.label.length > 0 ? ` labelled '${printable(superblock.label)}'` : "";
+  if (superblock.magic === SUPERBLOCK_MAGIC) return `an ext2, ext3 or ext4 file system${label}`;
+  const sector = readBytes(device, 0, SUPERBLOCK_OFFSET);
+  const hasPartitions =
+    viewOf(sector).getUint16(BootSector.signatureAt, true) === BootSector.signature &&
+    !isZero(sector, BootSector.partitions, BootSector.signatureAt);
+  return identify(device)?.description ?? (hasPartitions ? "a partition table" : undefined);
+}
+
+function stretchOf(target: Uint8Array | Device, offset: number, length = Infinity): Device {
+  if (target instanceof Uint8Array) return new MemoryDevice(target.subarray(offset, offset + length));
+  return {
+    size: Math.max(0, Math.min(length, target.size - offset)),
+    read: (bytes, position) => target.read(bytes, offset + position),
+    write: (bytes, position) => target.write(bytes, offset + position),
+    sync: () => target.sync(),
+  };
+}
+
+export function surveyTarget(target: Target, offset: number): Survey {
+  const look = (device: Device, canGrow: boolean): Survey => ({
+    size: device.size,
+    canGrow,
+    occupant: occupantOf(device),
+  });
+  if (typeof target !== "string") return look(stretchOf(target, offset), false);
+  if (!statusOf(target)) {
+    // A mistyped device must not become a file that fills the memory behind /dev.
+    if (/^\/dev\/(?!shm\/)/.test(target)) refuse(`there is no device ${target}`);
+    return { size: undefined, canGrow: true };
+  }
+  const file = FileDevice.open(target, { writable: false, offset });
+  try {
+    return look(file, !isBlockDevice(target));
+  } finally {
+    file.close();
+  }
+}
+
+export function refuseIfInUse(path: string, offset = 0, length = Infinity): void {
+  const use = findDeviceUse(path, { offset, length });
+  if (use) refuse(`${path} ${use.description}, and is left as it is`);
+}
+
+/** Whether what the target holds may be thrown away wholesale, rather than overwritten where need be. */
+function mayDiscard({ discard, undoFile }: Request): boolean {
+  return discard !== false && undoFile === undefined;
+}
+
+/** Lengthens a file to hold the file system. Returns whether that stretch is now all zeros. */
+function prepareFile(path: string, request: Request, size: number): boolean {
+  const { offset = 0 } = request;
+  let descriptor: number | undefined;
+  try {
+    const length = statusOf(path)?.size;
+    descriptor = openSync(path, length === undefined ? "wx" : "r+");
+    const oldLength = Number(length ?? 0);
+    if (oldLength > offset + size) return false;
+    // First, so that a length which the host refuses costs nothing.
+    ftruncateSync(descriptor, offset + size);
+    if (oldLength <= offset || !mayDiscard(request)) return oldLength <= offset;
+    ftruncateSync(descriptor, offset);
+    ftruncateSync(descriptor, offset + size);
+    return true;
+  } catch (error) {
+    throw new WriteError(`cannot write ${path}: ${causeOf(error)}`, { cause: error });
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
+
+type Write = (surface: Surface) => void;
+
+function writeOn(base: Device, request: Request, is: { blank: boolean; file: boolean }, write: Write): void {
+  const undo = request.undoFile === undefined ? undefined : new UndoWriter(request.undoFile, base, request.offset);
+  try {
+    const device = undo ? new PendingWrites(base, undo) : base;
+    const surface = new Surface(device, is.blank || request.isPrezeroed === true, is.file);
+    if (!is.blank) surface.eraseSignatures();
+    write(surface);
+  } finally {
+    undo?.finish();
+  }
+}
+
+function writeOnPath(path: string, request: Request, size: number, write: Write): void {
+  const { offset, undoFile } = request;
+  if (undoFile !== undefined && (undoFile === path || isSameFile(undoFile, path)))
+    refuse("the undo file cannot be the device itself");
+  const [isNew, isFile] = [!statusOf(path), !isBlockDevice(path)];
+  let file: FileDevice | undefined;
+  try {
+    const blank = isFile && prepareFile(path, request, size);
+    file = FileDevice.open(path, { writable: true, offset, length: size, exclusive: !isFile });
+    writeOn(file, request, { blank, file: isFile }, write);
+  } catch (error) {
+    if (isNew && statusOf(path)?.isFile()) rmSync(path);
+    throw error;
+  } finally {
+    file?.close();
+  }
+}
+
+/** Gives `write` the first `size` bytes from the offset. A file that this makes is removed again if that fails. */
+export function takeOver(target: Target, request: Request, size: number, write: Write): void {
+  if (typeof target === "string") return writeOnPath(target, request, size, write);
+  const { offset = 0 } = request;
+  const blank = target instanceof Uint8Array && mayDiscard(request);
+  if (blank) target.fill(0, offset, offset + size);
+  writeOn(stretchOf(target, offset, size), request, { blank, file: false }, write);
+}
