@@ -1,29 +1,47 @@
-// Bundles each command, src/cli/NAME.ts, into dist/NAME.cjs. With names as arguments, only those.
+// Bundles each command, src/cli/NAME.ts, into dist/NAME.cjs, and the library into dist/index.js with its types.
+// With names as arguments, only those; the library's is "index".
 import { chmodSync, mkdirSync, readdirSync, renameSync, writeFileSync } from "node:fs";
 import { build } from "esbuild";
 import { BUNDLE_OPTIONS } from "./inlined.js";
+import { formatNotices, NOTICES_FILE } from "./notices.js";
 
 const COMMANDS = readdirSync("src/cli").flatMap((file) => /^(e2mend.*)\.ts$/.exec(file)?.[1] ?? []);
+const CREDIT = `// e2mend, under the MIT licence. ${NOTICES_FILE} has the licences of the code bundled with it.`;
+
+/** Returns the paths of the files that went into the bundle. */
+async function bundle(file, mode, options) {
+  const { outputFiles, metafile } = await build({ ...BUNDLE_OPTIONS, ...options, metafile: true, write: false });
+  // A command that is running while it is rebuilt never sees half a file.
+  const temporary = `dist/${file}.${process.pid}`;
+  writeFileSync(temporary, outputFiles[0].contents);
+  chmodSync(temporary, mode);
+  renameSync(temporary, `dist/${file}`);
+  return Object.keys(metafile.inputs);
+}
 
 /** CommonJS, because Node starts it sooner than a module and a single executable needs it. */
-async function buildCommand(name) {
-  const { outputFiles } = await build({
-    ...BUNDLE_OPTIONS,
+function buildCommand(name) {
+  const prelude = '"use strict"; const bundleUrl = require("node:url").pathToFileURL(__filename).href;';
+  return bundle(`${name}.cjs`, 0o755, {
     entryPoints: [`src/cli/${name}.ts`],
     format: "cjs",
-    banner: {
-      js: '#!/usr/bin/env node\n"use strict"; const bundleUrl = require("node:url").pathToFileURL(__filename).href;',
-    },
+    banner: { js: `#!/usr/bin/env node\n${CREDIT}\n${prelude}` },
     define: { "import.meta.url": "bundleUrl" },
-    write: false,
   });
-  // A command that is running while it is rebuilt never sees half a file.
-  const temporary = `dist/${name}.${process.pid}`;
-  writeFileSync(temporary, outputFiles[0].contents);
-  chmodSync(temporary, 0o755);
-  renameSync(temporary, `dist/${name}.cjs`);
+}
+
+async function buildLibrary() {
+  const inputs = await bundle("index.js", 0o644, {
+    entryPoints: ["src/index.ts"],
+    format: "esm",
+    banner: { js: CREDIT },
+  });
+  (await import("./declarations.js")).buildDeclarations();
+  return inputs;
 }
 
 mkdirSync("dist", { recursive: true });
-const names = process.argv.length > 2 ? process.argv.slice(2) : COMMANDS;
-await Promise.all(names.map(buildCommand));
+const isWhole = process.argv.length === 2;
+const names = isWhole ? [...COMMANDS, "index"] : process.argv.slice(2);
+const inputs = await Promise.all(names.map((name) => (name === "index" ? buildLibrary() : buildCommand(name))));
+if (isWhole) writeFileSync(`dist/${NOTICES_FILE}`, formatNotices(inputs.flat()));

@@ -1,36 +1,124 @@
 /** Recognises what a device holds when that is not an ext2, ext3 or ext4 file system. */
 import { type Device, readBytes } from "../device/device.js";
 import { sameBytes } from "../format/bytes.js";
+import { MBR_SIZE, mbrEntries } from "../format/mbr.js";
 
-export interface Signature {
+/** The formats that src/image can unpack. */
+export type Packing = "gzip" | "android-sparse";
+
+export interface Format {
+  /** Follows "it holds". */
   readonly description: string;
-  readonly position: number;
-  /** In Latin-1. */
-  readonly magic: string;
+  /** What the user can do about it. */
+  readonly nextStep: string;
+  readonly packing?: Packing;
+  /** It has a partition table. */
+  readonly isDisk?: boolean;
 }
 
+/** A position, and the bytes there in Latin-1. */
+type Mark = readonly [position: number, magic: string];
+
+interface Signature extends Format {
+  /** Any one of them is enough. */
+  readonly marks: readonly Mark[];
+}
+
+const fileSystem = (name: string, checker: string, ...marks: Mark[]): Signature => ({
+  description: `${name} file system`,
+  nextStep: `check it with ${checker}`,
+  marks,
+});
+
+const compressed = (name: string, program: string, magic: string): Signature => ({
+  description: `${name} compressed file`,
+  nextStep: `unpack it with '${program} -dk FILE', and use the result`,
+  marks: [[0, magic]],
+});
+
+const virtualDisk = (name: string, ...marks: Mark[]): Signature => ({
+  description: `a ${name} virtual disk`,
+  nextStep: "convert it with 'qemu-img convert -O raw FILE disk.raw', and use the result",
+  marks,
+});
+
+const disk = (table: string): Format => ({
+  description: `${table} partition table`,
+  nextStep: "choose a partition with --partition",
+  isDisk: true,
+});
+
 const SIGNATURES: readonly Signature[] = [
-  { description: "an XFS file system", position: 0, magic: "XFSB" },
-  { description: "a Btrfs file system", position: 0x10040, magic: "_BHRfS_M" },
-  { description: "an NTFS file system", position: 3, magic: "NTFS    " },
-  { description: "an exFAT file system", position: 3, magic: "EXFAT   " },
-  { description: "a FAT file system", position: 0x52, magic: "FAT32   " },
-  { description: "a FAT file system", position: 0x36, magic: "FAT1" },
-  { description: "an F2FS file system", position: 1024, magic: "\x10\x20\xf5\xf2" },
-  { description: "an EROFS file system", position: 1024, magic: "\xe2\xe1\xf5\xe0" },
-  { description: "a SquashFS file system", position: 0, magic: "hsqs" },
-  { description: "an ISO 9660 file system", position: 0x8001, magic: "CD001" },
-  { description: "swap space", position: 4086, magic: "SWAPSPACE2" },
-  { description: "a LUKS encrypted volume", position: 0, magic: "LUKS\xba\xbe" },
-  { description: "an LVM physical volume", position: 512, magic: "LABELONE" },
-  { description: "a GPT partition table", position: 512, magic: "EFI PART" },
+  { ...compressed("a gzip", "gzip", "\x1f\x8b\x08"), packing: "gzip" },
+  {
+    description: "an Android sparse image",
+    nextStep: "unpack it with 'simg2img FILE raw.img', and use the result",
+    marks: [[0, "\x3a\xff\x26\xed"]],
+    packing: "android-sparse",
+  },
+  compressed("an xz", "xz", "\xfd7zXZ\0"),
+  compressed("a zstd", "zstd", "\x28\xb5\x2f\xfd"),
+  compressed("a bzip2", "bzip2", "BZh"),
+  compressed("an LZ4", "lz4", "\x04\x22\x4d\x18"),
+  { description: "a zip archive", nextStep: "take the image out with 'unzip FILE'", marks: [[0, "PK\x03\x04"]] },
+  { description: "a tar archive", nextStep: "take the image out with 'tar -xf FILE'", marks: [[257, "ustar"]] },
+  virtualDisk("qcow2", [0, "QFI\xfb"]),
+  virtualDisk("VMDK", [0, "KDMV"]),
+  virtualDisk("VHD", [0, "conectix"]),
+  virtualDisk("VHDX", [0, "vhdxfile"]),
+  virtualDisk("VDI", [64, "\x7f\x10\xda\xbe"]),
+  {
+    description: "a LUKS encrypted volume",
+    nextStep: "open it with 'cryptsetup open DEVICE NAME', and check /dev/mapper/NAME",
+    marks: [[0, "LUKS\xba\xbe"]],
+  },
+  {
+    description: "an LVM physical volume",
+    nextStep: "activate it with 'vgchange -ay' (an image needs 'losetup -f FILE' first), and check /dev/GROUP/VOLUME",
+    marks: [0, 512, 1024, 1536].map((position) => [position, "LABELONE"]),
+  },
+  {
+    description: "a member of a Linux RAID array",
+    nextStep: "assemble the array with 'mdadm --assemble', and check that",
+    marks: [0, 4096].map((position) => [position, "\xfc\x4e\x2b\xa9"]),
+  },
+  fileSystem("an XFS", "xfs_repair", [0, "XFSB"]),
+  fileSystem("a Btrfs", "'btrfs check'", [0x10040, "_BHRfS_M"]),
+  fileSystem("an NTFS", "chkdsk or ntfsfix", [3, "NTFS    "]),
+  fileSystem("an exFAT", "fsck.exfat", [3, "EXFAT   "]),
+  fileSystem("a FAT", "fsck.fat", [0x52, "FAT32   "], [0x36, "FAT1"]),
+  fileSystem("an F2FS", "fsck.f2fs", [1024, "\x10\x20\xf5\xf2"]),
+  fileSystem("an EROFS", "fsck.erofs", [1024, "\xe2\xe1\xf5\xe0"]),
+  fileSystem("a SquashFS", "unsquashfs", [0, "hsqs"]),
+  fileSystem("an ISO 9660", "isovfy", [0x8001, "CD001"]),
+  fileSystem("an APFS", "fsck_apfs", [32, "NXSB"]),
+  fileSystem("an HFS+", "fsck_hfs", [1024, "H+\0\x04"], [1024, "HX\0\x05"]),
+  {
+    description: "swap space",
+    nextStep: "it needs no check",
+    marks: [4096, 16384, 65536].map((pageSize) => [pageSize - 10, "SWAPSPACE2"]),
+  },
+  { ...disk("a GPT"), marks: [512, 4096].map((sectorSize) => [sectorSize, "EFI PART"]) },
 ];
 
-export function identify(device: Device): Signature | undefined {
-  return SIGNATURES.find(({ position, magic }) => {
-    return (
-      position + magic.length <= device.size &&
-      sameBytes(readBytes(device, position, magic.length), Buffer.from(magic, "latin1"))
-    );
-  });
+function hasMark(device: Device, [position, magic]: Mark): boolean {
+  return (
+    position + magic.length <= device.size &&
+    sameBytes(readBytes(device, position, magic.length), Buffer.from(magic, "latin1"))
+  );
+}
+
+/** Whether the first sector lists partitions. A GPT disk's does too. */
+export function hasMbr(device: Device): boolean {
+  return device.size >= MBR_SIZE && (mbrEntries(readBytes(device, 0, MBR_SIZE))?.some(({ isUsed }) => isUsed) ?? false);
+}
+
+export function identify(device: Device): Format | undefined {
+  const signed = SIGNATURES.find(({ marks }) => marks.some((mark) => hasMark(device, mark)));
+  return signed ?? (hasMbr(device) ? disk("an MBR") : undefined);
+}
+
+/** Why a device of this format is not checked, and what to do instead. */
+export function refusalOf({ description, nextStep }: Format): string {
+  return `it holds ${description}, not an ext2, ext3 or ext4 file system; ${nextStep}`;
 }

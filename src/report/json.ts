@@ -41,6 +41,8 @@ export interface Report {
   readonly changedFiles: readonly ChangedFile[];
   /** The file that takes the repair back, if one was written. */
   readonly undoFile: string | null;
+  /** The same for an external journal, which is a second device. */
+  readonly journalUndoFile: string | null;
   /** Null unless the passes ran to their end. */
   readonly statistics: Statistics | null;
 }

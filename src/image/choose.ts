@@ -1,0 +1,76 @@
+/** From the partitions of a disk to those that are to be checked. */
+import { type Device, OperationalError } from "../device/device.js";
+import { printable } from "../format/printable.js";
+import { contentsOf } from "./contents.js";
+import { overlap, type Partition, type PartitionTable } from "./partition.js";
+import { formatSize } from "./size.js";
+import { readTable, sliceOf } from "./table.js";
+
+export interface Choice {
+  readonly partition?: number | "all";
+  /** The partitions are to be written. */
+  readonly writes: boolean;
+  /** The user has named a superblock, so a missing first one is no sign of a whole disk. */
+  readonly expectsFileSystem?: boolean;
+  /** What the user is to type to choose a partition. */
+  readonly howToChoose: (partition: number | "all") => string;
+}
+
+export interface Chosen {
+  readonly partitions: readonly Partition[];
+  readonly warnings: readonly string[];
+  /** A sentence for each partition that `all` leaves out. */
+  readonly passedOver: readonly string[];
+}
+
+/** One line for each partition, each after a line break. */
+function listPartitions(device: Device, { partitions }: PartitionTable): string {
+  const lines = partitions.map((partition) => {
+    const { number, offset, size, name } = partition;
+    const contents = offset < device.size ? contentsOf(sliceOf(device, partition)).description : "past the image's end";
+    return `\n${String(number).padStart(4)}  ${formatSize(size).padStart(10)}  ${contents}${name ? ` (${printable(name)})` : ""}`;
+  });
+  return lines.join("");
+}
+
+/** A repair of a partition must be unable to touch another, or the table. */
+function refuseOverlap({ partitions, own }: PartitionTable, partition: Partition): void {
+  const other = partitions.find((each) => each !== partition && overlap(each, partition));
+  if (!other && !own.some((stretch) => overlap(stretch, partition))) return;
+  const victim = other ? `partition ${other.number}` : "the partition table";
+  throw new OperationalError(
+    `partition ${partition.number} overlaps ${victim}, which a repair could damage; correct the table first`,
+  );
+}
+
+/** One past the end of a cut-short image may have been ours, so its check must fail rather than be left out. */
+function isToCheck(device: Device, partition: Partition): boolean {
+  return partition.offset >= device.size || contentsOf(sliceOf(device, partition)).isOurs;
+}
+
+function refusal(device: Device, table: PartitionTable, { partition, howToChoose }: Choice): string {
+  const ours = table.partitions.find((each) => contentsOf(sliceOf(device, each)).isOurs);
+  const cause = typeof partition === "number" ? `there is no partition ${partition} to check; ` : "";
+  const list = listPartitions(device, table) || " none";
+  const next = ours
+    ? `To check one: ${howToChoose(ours.number)}\nTo check all: ${howToChoose("all")}`
+    : "None holds an ext2, ext3 or ext4 file system.";
+  return `${cause}it is a whole disk, and its ${table.kind} has these partitions:${list}\n${next}`;
+}
+
+/** Nothing if the device has no partitions, and is to be checked as it is. */
+export function choosePartitions(device: Device, choice: Choice): Chosen | undefined {
+  const { partition } = choice;
+  const table = readTable(device, partition === undefined && choice.expectsFileSystem === true);
+  if (!table && typeof partition !== "number") return undefined;
+  if (!table) throw new OperationalError(`it has no partition table, and so no partition ${partition}`);
+  const partitions = table.partitions.filter((each) =>
+    partition === "all" ? isToCheck(device, each) : each.number === partition,
+  );
+  if (partitions.length === 0) throw new OperationalError(refusal(device, table, choice));
+  if (choice.writes) for (const each of partitions) refuseOverlap(table, each);
+  const passedOver = (partition === "all" ? table.partitions.filter((each) => !partitions.includes(each)) : []).map(
+    (each) => `Partition ${each.number} is not checked: it holds ${contentsOf(sliceOf(device, each)).description}.`,
+  );
+  return { partitions, warnings: table.warnings, passedOver };
+}

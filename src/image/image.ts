@@ -1,0 +1,105 @@
+/** An image as people have it: perhaps packed, perhaps a whole disk. A bare file system loads none of that code. */
+import { type Device, OperationalError, ReadError } from "../device/device.js";
+import { FileDevice } from "../device/file-device.js";
+import { faultOf, readSuperblock } from "../fs/find-superblock.js";
+import { type Format, hasMbr, identify, type Packing } from "../fs/identify.js";
+import type { Choice } from "./choose.js";
+import type { Partition } from "./partition.js";
+import { Slice } from "./slice.js";
+
+export const DEFAULT_MAX_UNPACKED_BYTES = 64 * 2 ** 30;
+
+/** A file or block device, or a stretch of one. */
+export interface FilePlace {
+  readonly path: string;
+  readonly offset?: number;
+  readonly length?: number;
+}
+
+export interface ImageRequest extends Choice {
+  readonly maxUnpackedBytes?: number;
+  readonly signal?: AbortSignal;
+}
+
+/** One file system of an image. */
+export interface Volume {
+  /** A file stays a path wherever it can, so that whoever repairs it can lock it and tell whether it is mounted. */
+  readonly place: FilePlace | Device;
+  readonly packing: readonly Packing[];
+  readonly partition?: Partition;
+  /** What there is to say about the image. Only its first volume has any. */
+  readonly notices: readonly { readonly level: "info" | "warning"; readonly text: string }[];
+}
+
+/** A sound superblock outweighs whatever its boot block happens to start with. */
+function foreignFormatOf(device: Device): Format | undefined {
+  const superblock = readSuperblock(device);
+  return superblock && faultOf(superblock) === undefined ? undefined : identify(device);
+}
+
+export class Image {
+  private readonly files: FileDevice[] = [];
+  private readonly packing: Packing[] = [];
+
+  constructor(private readonly source: FilePlace | Device) {}
+
+  /** The file systems to check. They can be used until the image is closed. */
+  async volumes(request: ImageRequest): Promise<Volume[]> {
+    const { source, packing } = this;
+    try {
+      const device = await this.unpack("path" in source ? this.open(source) : source, request);
+      const place = packing.length > 0 ? device : source;
+      const mayBeDisk = request.partition !== undefined || hasMbr(device) || foreignFormatOf(device)?.isDisk;
+      const chosen = mayBeDisk ? (await import("./choose.js")).choosePartitions(device, request) : undefined;
+      if (!chosen) return [{ place, packing, notices: [] }];
+      const notices = [
+        ...chosen.warnings.map((text) => ({ level: "warning", text }) as const),
+        ...chosen.passedOver.map((text) => ({ level: "info", text }) as const),
+      ];
+      return chosen.partitions.map((partition, index) => ({
+        place: placeOf(place, partition),
+        packing,
+        partition,
+        notices: index === 0 ? notices : [],
+      }));
+    } catch (error) {
+      // A bad sector near the start must not keep a failing disk from being checked.
+      if (error instanceof ReadError && request.partition === undefined && packing.length === 0)
+        return [{ place: source, packing, notices: [] }];
+      throw error;
+    }
+  }
+
+  close(): void {
+    for (const file of this.files.splice(0)) file.close();
+  }
+
+  private open({ path, offset, length }: FilePlace): FileDevice {
+    return this.own(FileDevice.open(path, { writable: false, offset, length }));
+  }
+
+  private own(file: FileDevice): FileDevice {
+    this.files.push(file);
+    return file;
+  }
+
+  private async unpack(device: Device, request: ImageRequest): Promise<Device> {
+    const format = foreignFormatOf(device);
+    // Each kind is unpacked once only, as a gzip file can be made to hold itself.
+    if (!format?.packing || this.packing.includes(format.packing)) return device;
+    if (request.writes)
+      throw new OperationalError(
+        `it holds ${format.description}, which allows only a read-only check or a dry run; to repair it, ${format.nextStep}`,
+      );
+    this.packing.push(format.packing);
+    const { unpack } = await import("./unpack.js");
+    const limit = request.maxUnpackedBytes ?? DEFAULT_MAX_UNPACKED_BYTES;
+    return this.unpack(this.own(await unpack(device, format.packing, limit, request.signal)), request);
+  }
+}
+
+function placeOf(disk: FilePlace | Device, { offset, size }: Partition): FilePlace | Device {
+  if (!("path" in disk)) return new Slice(disk, offset, size);
+  const length = Math.max(0, Math.min(size, (disk.length ?? Infinity) - offset));
+  return { ...disk, offset: (disk.offset ?? 0) + offset, length };
+}

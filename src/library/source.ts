@@ -1,0 +1,56 @@
+/** From what a caller gives as an image to what the rest of e2mend works on. */
+import { isUint8Array } from "node:util/types";
+import { causeOf, checkReadRange, checkWriteRange, type Device, ReadError, WriteError } from "../device/device.js";
+import { MemoryDevice } from "../device/memory-device.js";
+import type { FilePlace } from "../image/image.js";
+import type { Device as CallersDevice, Image } from "./types.js";
+
+/** Keeps requests within the device, and makes whatever it throws an I/O error like a file's. */
+class GuardedDevice implements Device {
+  readonly size: number;
+
+  constructor(private readonly device: CallersDevice) {
+    this.size = device.size;
+  }
+
+  read(target: Uint8Array, position: number): void {
+    checkReadRange(this, position, target.length);
+    guard(ReadError, `read ${target.length} bytes at ${position}`, () => this.device.read(target, position));
+  }
+
+  write(source: Uint8Array, position: number): void {
+    checkWriteRange(this, position, source.length);
+    guard(WriteError, `write ${source.length} bytes at ${position}`, () => this.device.write?.(source, position));
+  }
+
+  sync(): void {
+    guard(WriteError, "flush to the device", () => this.device.sync?.());
+  }
+}
+
+/** A method that returns a promise has not done its work yet, and going on would take zeros for the image's bytes. */
+function guard(Failure: typeof ReadError, task: string, act: () => unknown): void {
+  let result: unknown;
+  try {
+    result = act();
+  } catch (error) {
+    throw new Failure(`cannot ${task}: ${causeOf(error)}`, { cause: error });
+  }
+  if (!(result instanceof Promise)) return;
+  result.catch(() => undefined);
+  throw new TypeError("a device's methods must be synchronous");
+}
+
+function isDevice(value: unknown): value is CallersDevice {
+  const { size, read } = (value ?? {}) as { size?: number; read?: unknown };
+  return typeof read === "function" && Number.isSafeInteger(size) && (size ?? 0) >= 0;
+}
+
+export function sourceOf(image: Image, writes: boolean): FilePlace | Device {
+  if (typeof image === "string") return { path: image };
+  // A Buffer's `slice` shares its memory, where a Uint8Array's copies.
+  if (isUint8Array(image)) return new MemoryDevice(new Uint8Array(image.buffer, image.byteOffset, image.length));
+  if (!isDevice(image)) throw new TypeError("the image must be a path, a Uint8Array, or a device with size and read");
+  if (writes && typeof image.write !== "function") throw new TypeError("a device that is to be changed needs write");
+  return new GuardedDevice(image);
+}

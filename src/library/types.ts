@@ -1,0 +1,103 @@
+/** The library's arguments. The package's types are made from this file, so it imports only the report's. */
+import type { Finding } from "../report/json.js";
+
+/** Bytes that are neither a file nor one array. Calls are synchronous, and do all or throw. */
+export interface Device {
+  /** In bytes. */
+  readonly size: number;
+  /** Fills `target` with the bytes from `position` on. */
+  read(target: Uint8Array, position: number): void;
+  /** Needed only to repair. `source` is reused after the call. */
+  write?(source: Uint8Array, position: number): void;
+  /** Returns once everything written is durable. */
+  sync?(): void;
+}
+
+/** The path of an image file or block device, the bytes of an image, or a device of your own. */
+export type Image = string | Uint8Array | Device;
+
+/** How a problem is treated. These are tags of `[problems]` in e2fsck.conf. */
+export interface ProblemPolicy {
+  /** A preen may decide it. */
+  readonly preenOk?: boolean;
+  /** A no leaves no error. */
+  readonly noOk?: boolean;
+  /** The default answer is no. */
+  readonly noDefault?: boolean;
+  /** The answer is always no. */
+  readonly forceNo?: boolean;
+  /** A yes does not count towards exit code 1. */
+  readonly notAFix?: boolean;
+  /** Replaces the message. */
+  readonly description?: string;
+}
+
+/** By a problem's name (`unattached`) or code (`0x040002`). */
+export type Policy = Readonly<Record<string, ProblemPolicy>>;
+
+export interface Question extends Omit<Finding, "answer" | "leavesError"> {
+  readonly defaultAnswer: "yes" | "no";
+}
+
+/** `all` is yes to this and every later question. `cancel` stops the check, and keeps the repairs so far. */
+export type Answer = "yes" | "no" | "all" | "cancel";
+
+export interface Progress {
+  /** From 1 to 5. The passes run again after some repairs. */
+  readonly pass: number;
+  /** How much of this pass is done, in the same unit as `total`. */
+  readonly done: number;
+  readonly total: number;
+}
+
+export interface CheckOptions {
+  /**
+   * Who answers. `no`, the default, opens the image read-only. The others repair: `preen` what is safe, `yes`
+   * everything, and `ask` what the `ask` callback agrees to.
+   */
+  readonly mode?: "no" | "preen" | "yes" | "ask";
+  /** Run the passes even if the file system is marked clean. A test of an image wants this. */
+  readonly force?: boolean;
+  /** Work out the whole repair, and write nothing. */
+  readonly dryRun?: boolean;
+  /** Answers a question in `ask` mode. It must answer at once, not with a promise. */
+  readonly ask?: (question: Question) => Answer;
+  /** Changes to the problem table, or the path of an e2fsck.conf. No config is read otherwise. */
+  readonly policy?: Policy | string;
+  /** The partition of a whole-disk image. */
+  readonly partition?: number;
+  /**
+   * Where a repair saves what it overwrites. By default, a repair of a path writes a new file in
+   * /var/lib/e2fsprogs or ~/.local/state/e2mend, and one of bytes or a device writes none. `false` writes none.
+   */
+  readonly undoFile?: string | false;
+  /** The path of the external journal. */
+  readonly journal?: string;
+  /** Use the backup superblock in this block. */
+  readonly superblock?: number;
+  /** How many threads check inodes and directories. By default, from the cores and the amount of work. */
+  readonly threads?: number;
+  /** The largest size that a gzip or Android sparse image may unpack to. By default, 64 GiB. */
+  readonly maxUnpackedBytes?: number;
+  readonly onProgress?: (progress: Progress) => void;
+  /** Cancels the check, which still resolves: its report has exit code 32, and tells what was repaired by then. */
+  readonly signal?: AbortSignal;
+}
+
+/** A file or a block number belongs to one file system, so those options are missing. */
+export interface CheckPartitionsOptions extends Omit<
+  CheckOptions,
+  "partition" | "undoFile" | "journal" | "superblock"
+> {
+  /** `false` writes no undo files. By default, each partition that is repaired gets its own. */
+  readonly undoFile?: false;
+}
+
+export interface UndoOptions {
+  /** Check the undo file against the image, and write nothing. */
+  readonly dryRun?: boolean;
+}
+
+export interface UndoResult {
+  readonly restoredBytes: number;
+}

@@ -1,0 +1,16 @@
+/** Paths are bytes in an image, and text in a report. */
+import { isUtf8 } from "node:buffer";
+import { bufferOf } from "../format/bytes.js";
+import { printable } from "../format/printable.js";
+import type { FileReference } from "./json.js";
+
+export function reportedPath(bytes: Uint8Array | undefined): Omit<FileReference, "inode"> {
+  if (!bytes) return { path: null };
+  const path = bufferOf(bytes).toString();
+  return isUtf8(bytes) ? { path } : { path, pathBase64: bufferOf(bytes).toString("base64") };
+}
+
+/** A report's path as text that is safe to show. */
+export function shownPath(path: string, pathBase64?: string): string {
+  return printable(pathBase64 === undefined ? path : Buffer.from(pathBase64, "base64"));
+}

@@ -1,0 +1,98 @@
+/** Makes the report of src/report/json.ts from a check's events and its result. */
+import type { Statistics as Counts } from "../check/state/statistics.js";
+import { printable } from "../format/printable.js";
+import type { FileChange, JobResult } from "../job/job.js";
+import type { CheckEvent } from "../policy/events.js";
+import { ExitCode } from "../policy/exit-code.js";
+import { VERSION } from "../version.js";
+import { findingOf, isLayout } from "./json-finding.js";
+import { reportedPath } from "./json-path.js";
+import type { ChangedFile, Finding, Notice, Report, Statistics } from "./json.js";
+
+/** Keeps a report well within the longest string that a JavaScript program can parse. */
+export const MAX_FINDINGS = 100_000;
+
+/** What is known before the check. */
+export type Subject = Pick<Report, "target" | "mode" | "dryRun">;
+
+function verdictOf(exitCode: number): Report["verdict"] {
+  if (exitCode & ExitCode.cancelled) return "cancelled";
+  if (exitCode & (ExitCode.operationalError | ExitCode.usage)) return "failed";
+  if (exitCode & ExitCode.uncorrected) return "damaged";
+  return exitCode === ExitCode.clean ? "clean" : "corrected";
+}
+
+function changedFileOf({ effect, inode, oldPath, newPath }: FileChange): ChangedFile {
+  const { path, pathBase64 } = reportedPath(newPath);
+  const bytes = pathBase64 === undefined ? {} : { newPathBase64: pathBase64 };
+  return { change: effect, inode: inode || null, ...reportedPath(oldPath), newPath: path, ...bytes };
+}
+
+/** Field by field, so that a new counter does not become a promise unnoticed. */
+function statisticsOf(counts: Counts): Statistics {
+  const { regularFiles, directories, symlinks, characterDevices, blockDevices, fifos, sockets } = counts;
+  const { hardLinks, fragmentedFiles, fragmentedDirectories, badBlocks } = counts;
+  const kinds = { regularFiles, directories, symlinks, characterDevices, blockDevices, fifos, sockets };
+  return { ...kinds, hardLinks, fragmentedFiles, fragmentedDirectories, badBlocks };
+}
+
+export class ReportBuilder {
+  private readonly findings: Finding[] = [];
+  private readonly notices: Notice[] = [];
+  private omittedFindings = 0;
+  private label = "";
+
+  constructor(private readonly subject: Subject) {}
+
+  listen(event: CheckEvent): void {
+    if (event.type === "opened") this.label = printable(event.label);
+    else if (event.type === "notice") this.notice(event.level, event.text);
+    else if (event.type === "status") this.notice("info", event.text);
+    else if (event.type !== "finding" || isLayout(event.finding.problem)) return;
+    else if (this.findings.length < MAX_FINDINGS) this.findings.push(findingOf(event));
+    else this.omittedFindings++;
+  }
+
+  finish(result: JobResult): Report {
+    const { exitCode, ending, usage, statistics } = result;
+    const stoppedAt = ending === "aborted" ? (this.findings.at(-1)?.message ?? "the check could not go on") : null;
+    return {
+      version: 1,
+      programVersion: VERSION,
+      ...this.subject,
+      exitCode,
+      verdict: verdictOf(exitCode),
+      ending,
+      failure: result.failure ?? stoppedAt,
+      modified: result.modified,
+      fileSystem: usage
+        ? {
+            label: this.label,
+            features: usage.features,
+            blockSize: usage.blockSize,
+            blocks: usage.blocks,
+            usedBlocks: usage.usedBlocks,
+            inodes: usage.inodes,
+            usedInodes: usage.usedInodes,
+          }
+        : null,
+      findings: this.findings,
+      omittedFindings: this.omittedFindings,
+      notices: this.notices,
+      changedFiles: result.changes.map(changedFileOf),
+      undoFile: result.undoFile ?? null,
+      journalUndoFile: result.journalUndo?.file ?? null,
+      statistics: statistics ? statisticsOf(statistics) : null,
+    };
+  }
+
+  private notice(level: Notice["level"], message: string): void {
+    if (this.notices.length < MAX_FINDINGS) this.notices.push({ level, message });
+  }
+}
+
+/** One line. Characters that JSON allows but a terminal obeys are escaped too. */
+export function formatJson(report: Report): string {
+  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return `${JSON.stringify(report).replace(/[\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g, escape)}\n`;
+}

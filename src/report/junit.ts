@@ -1,0 +1,100 @@
+/** Reports as JUnit XML: a suite for each file system, with a case for its verdict and one for each kind of problem. */
+import { printable } from "../format/printable.js";
+import { shownPath } from "./json-path.js";
+import type { ChangedFile, Finding, Report } from "./json.js";
+import { escapeMarkup } from "./xml.js";
+
+/** Dashboards show a case whole. */
+const MAX_LINES = 200;
+
+/** All text is printable by now. */
+interface Case {
+  readonly name: string;
+  readonly fault?: { readonly element: "failure" | "error"; readonly message: string };
+  readonly lines: readonly string[];
+}
+
+const VERDICTS: Readonly<Record<Report["verdict"], string>> = {
+  clean: "The file system is clean.",
+  corrected: "Errors were corrected.",
+  damaged: "The file system has errors.",
+  failed: "The check failed.",
+  cancelled: "The check was cancelled.",
+};
+
+function nameOf({ target: { path, partition } }: Report): string {
+  return `${printable(path ?? "e2mend")}${partition ? ` partition ${partition.number}` : ""}`;
+}
+
+function describeChange({ change, inode, path, pathBase64, newPath, newPathBase64 }: ChangedFile): string {
+  const file = path === null ? `inode ${inode ?? 0}` : shownPath(path, pathBase64);
+  return `${change}: ${file}${newPath === null ? "" : ` -> ${shownPath(newPath, newPathBase64)}`}`;
+}
+
+/** A dry run repairs nothing, so what it would correct is still wrong. */
+function hasErrors({ verdict, dryRun }: Report): boolean {
+  return verdict === "damaged" || (dryRun && verdict === "corrected");
+}
+
+function verdictCase(report: Report): Case {
+  const { verdict, exitCode, failure, omittedFindings } = report;
+  const message = failure?.split("\n")[0] ?? VERDICTS[hasErrors(report) ? "damaged" : verdict];
+  const element = hasErrors(report) ? "failure" : ["failed", "cancelled"].includes(verdict) ? "error" : undefined;
+  const lines = [
+    ...(failure?.split("\n") ?? [message]),
+    `Exit code ${exitCode}${report.dryRun ? ", of a dry run: nothing was written" : ""}.`,
+    ...(report.ending === "skipped" ? ["The passes did not run. -f forces them."] : []),
+    ...(omittedFindings > 0 ? [`${omittedFindings} findings are left out.`] : []),
+    ...report.notices.map((notice) => notice.message),
+    ...report.changedFiles.map(describeChange),
+  ];
+  return { name: "verdict", fault: element && { element, message }, lines };
+}
+
+function problemCases(report: Report): Case[] {
+  const byCode = new Map<string, Finding[]>();
+  for (const finding of report.findings) {
+    if (!byCode.has(finding.code)) byCode.set(finding.code, []);
+    byCode.get(finding.code)?.push(finding);
+  }
+  return [...byCode.values()].map((findings) => {
+    const error = report.verdict === "clean" ? undefined : findings.find(({ leavesError }) => leavesError);
+    return {
+      name: `${findings[0].code} ${findings[0].name}`,
+      fault: error && { element: "failure", message: error.message },
+      lines: findings.map(({ message, answer }) => (answer ? `${message} [${answer}]` : message)),
+    };
+  });
+}
+
+/** A path from the command line, or a description from the config, may still hold what XML cannot. */
+function xmlText(text: string): string {
+  return escapeMarkup(text.replace(/[\p{Cc}\ufffe\uffff]/gu, printable));
+}
+
+function formatCase({ name, fault, lines }: Case, suite: string): string {
+  const more = lines.length > MAX_LINES ? [`... and ${lines.length - MAX_LINES} more`] : [];
+  const text = [...lines.slice(0, MAX_LINES), ...more].map(xmlText).join("\n");
+  const body = fault
+    ? `<${fault.element} message="${xmlText(fault.message)}">${text}</${fault.element}>`
+    : `<system-out>${text}</system-out>`;
+  return `    <testcase classname="${xmlText(suite)}" name="${xmlText(name)}">\n      ${body}\n    </testcase>\n`;
+}
+
+function totalsOf(cases: readonly Case[]): string {
+  const count = (element: string): number => cases.filter(({ fault }) => fault?.element === element).length;
+  return `tests="${cases.length}" failures="${count("failure")}" errors="${count("error")}"`;
+}
+
+export function formatJunit(reports: readonly Report[]): string {
+  const suites = reports.map((report) => ({
+    name: nameOf(report),
+    cases: [verdictCase(report), ...problemCases(report)],
+  }));
+  const body = suites.map(({ name, cases }) => {
+    const inner = cases.map((each) => formatCase(each, name)).join("");
+    return `  <testsuite name="${xmlText(name)}" ${totalsOf(cases)}>\n${inner}  </testsuite>\n`;
+  });
+  const totals = totalsOf(suites.flatMap(({ cases }) => cases));
+  return `<?xml version="1.0" encoding="utf-8"?>\n<testsuites name="e2mend" ${totals}>\n${body.join("")}</testsuites>\n`;
+}
