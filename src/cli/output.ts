@@ -15,7 +15,7 @@ export class Output {
   private buffered = "";
 
   constructor(
-    private readonly descriptor: number,
+    readonly descriptor: number,
     private readonly bufferLimit = 0,
   ) {}
 

@@ -18,22 +18,39 @@ interface Tree {
   readonly [key: string]: Tree | string[];
 }
 
-/** Names go through ini in a form that it gives no meaning to, and relations apart from subsections. */
-const encode = (kind: "section" | "tag", name: string): string => `${kind}-${Buffer.from(name).toString("hex")}`;
+type Kind = "section" | "tag";
 const OPENED = "opened";
 
-function flatten(statements: readonly Statement[]): string {
-  const lines = statements.map(({ section, relation }, number) => {
-    const stanza = section.map((name) => encode("section", name)).join(".");
-    return `[${stanza}]\n${relation ? encode("tag", relation.tag) : OPENED}[] = ${number}`;
-  });
+/** Names go through ini as short keys that it gives no meaning to, and relations apart from subsections. */
+class Keys {
+  private readonly numbers = new Map<string, number>();
+  private readonly names: string[] = [];
+
+  keyOf(kind: Kind, name: string): string {
+    if (!this.numbers.has(name)) this.numbers.set(name, this.names.push(name) - 1);
+    return `${kind[0]}${this.numbers.get(name)}`;
+  }
+
+  namesIn(tree: Tree, kind: Kind): string[] {
+    return Object.keys(tree).flatMap((key) => (key.startsWith(kind[0]) ? this.names[Number(key.slice(1))] : []));
+  }
+}
+
+function flatten(statements: readonly Statement[], keys: Keys): string {
   // ini nests a dotted stanza under its parent only if the parent has come first.
-  const parents = statements.flatMap(({ section, relation }) =>
-    relation ? [] : section.map((_, end) => section.slice(0, end + 1)),
+  const stanzas = new Map<string, string[]>();
+  const linesOf = (section: readonly string[]): string[] => {
+    const stanza = section.map((name) => keys.keyOf("section", name)).join(".");
+    if (!stanzas.has(stanza) && section.length > 1) linesOf(section.slice(0, -1));
+    const lines = stanzas.get(stanza) ?? (stanza === "" ? [] : [`[${stanza}]`]);
+    stanzas.set(stanza, lines);
+    return lines;
+  };
+  linesOf([]);
+  statements.forEach(({ section, relation }, number) =>
+    linesOf(section).push(`${relation ? keys.keyOf("tag", relation.tag) : OPENED}[] = ${number}`),
   );
-  return [...parents.map((section) => `[${section.map((name) => encode("section", name)).join(".")}]`), ...lines].join(
-    "\n",
-  );
+  return [...stanzas.values()].flat().join("\n");
 }
 
 export class Section {
@@ -41,36 +58,42 @@ export class Section {
     readonly name: string,
     private readonly tree: Tree,
     private readonly statements: readonly Statement[],
+    private readonly keys: Keys,
   ) {}
+
+  /** Each place where it opens. For the whole profile, the lines before a first stanza that look like settings. */
+  get openings(): Source[] {
+    return this.statementsUnder(OPENED);
+  }
 
   /** Where it first opens, or else where its first subsection does. */
   get source(): Source {
-    return this.statementsUnder(OPENED).at(0) ?? this.sections.at(0)?.source ?? { file: "", line: 0 };
+    return this.openings.at(0) ?? this.sections.at(0)?.source ?? { file: "", line: 0 };
   }
 
   /** An empty one, if there is none of this name. */
   section(name: string): Section {
-    const child = this.tree[encode("section", name)] as Tree | undefined;
-    return new Section(name, child ?? {}, this.statements);
+    const child = this.tree[this.keys.keyOf("section", name)] as Tree | undefined;
+    return new Section(name, child ?? {}, this.statements, this.keys);
   }
 
   get sections(): Section[] {
-    return this.namesOf("section").map((name) => this.section(name));
+    return this.keys.namesIn(this.tree, "section").map((name) => this.section(name));
+  }
+
+  /** Every value given for a tag, in order. */
+  repeats(tag: string): Relation[] {
+    const statements = this.statementsUnder(this.keys.keyOf("tag", tag));
+    return statements.flatMap(({ file, line, relation }) => (relation ? { file, line, ...relation } : []));
   }
 
   /** Of two values for one tag, the first wins. */
   relation(tag: string): Relation | undefined {
-    const first = this.statementsUnder(encode("tag", tag)).at(0);
-    return first?.relation && { file: first.file, line: first.line, ...first.relation };
+    return this.repeats(tag).at(0);
   }
 
   get relations(): Relation[] {
-    return this.namesOf("tag").flatMap((tag) => this.relation(tag) ?? []);
-  }
-
-  private namesOf(kind: "section" | "tag"): string[] {
-    const keys = Object.keys(this.tree).filter((key) => key.startsWith(`${kind}-`));
-    return keys.map((key) => Buffer.from(key.slice(kind.length + 1), "hex").toString());
+    return this.keys.namesIn(this.tree, "tag").flatMap((tag) => this.relation(tag) ?? []);
   }
 
   private statementsUnder(key: string): Statement[] {
@@ -80,7 +103,8 @@ export class Section {
 }
 
 function profileOf(statements: readonly Statement[]): Section {
-  return new Section("", decode(flatten(statements)), statements);
+  const keys = new Keys();
+  return new Section("", decode(flatten(statements, keys)), statements, keys);
 }
 
 export function parseProfile(text: string, file: string): Section {
@@ -104,5 +128,12 @@ function filesAt(path: string): string[] {
 
 /** Reads a file, or a folder of them. A missing one is an empty profile. */
 export function readProfile(path: string): Section {
-  return profileOf(filesAt(path).flatMap((file) => parseStatements(readTextFile(file, MAX_PROFILE_BYTES), file)));
+  let size = 0;
+  const statements = filesAt(path).flatMap((file) => {
+    const text = readTextFile(file, MAX_PROFILE_BYTES);
+    if ((size += text.length) > MAX_PROFILE_BYTES)
+      throw new OperationalError(`the files in ${path} are larger than the limit of ${MAX_PROFILE_BYTES} bytes`);
+    return parseStatements(text, file);
+  });
+  return profileOf(statements);
 }

@@ -6,7 +6,7 @@ import type { Override, Policy } from "../policy/policy.js";
 import type { Section } from "./profile.js";
 import { BOOLEAN, integer, readRelations, TEXT, type Typed, Warnings } from "./values.js";
 
-const OPTIONS = {
+export const OPTIONS = {
   accept_time_fudge: BOOLEAN,
   allow_cancellation: BOOLEAN,
   broken_system_clock: BOOLEAN,
@@ -28,10 +28,10 @@ const OPTIONS = {
   report_time: BOOLEAN,
   report_verbose: BOOLEAN,
 };
-const DEFAULTS = { undo_dir: TEXT };
-const SCRATCH_FILES = { directory: TEXT, numdirs_threshold: integer(), dirinfo: BOOLEAN, icount: BOOLEAN };
+export const DEFAULTS = { undo_dir: TEXT };
+export const SCRATCH_FILES = { directory: TEXT, numdirs_threshold: integer(), dirinfo: BOOLEAN, icount: BOOLEAN };
 
-const PROBLEM = {
+export const PROBLEM = {
   description: TEXT,
   max_count: integer(),
   preen_ok: BOOLEAN,
@@ -94,8 +94,20 @@ function readOverrides(problems: Section, warnings: Warnings): Map<number, Overr
   return overrides;
 }
 
-export function readSettings(profile: Section): Settings {
+/** What is legal, and yet has no effect. */
+function warnOfOverruled(section: Section, warnings: Warnings): void {
+  for (const first of section.relations) {
+    for (const later of section.repeats(first.tag).filter(({ value }) => value !== first.value))
+      warnings.add(later, `'${printable(first.tag)}' has another value at ${first.file}:${first.line}, which wins`);
+  }
+  for (const inner of section.sections) warnOfOverruled(inner, warnings);
+}
+
+export function readSettings(profile: Section, { isThorough = false } = {}): Settings {
   const warnings = new Warnings();
+  if (isThorough) warnOfOverruled(profile, warnings);
+  for (const source of profile.openings)
+    warnings.add(source, "this comes before the first stanza, whose '[' must start its line");
   for (const { name, source } of profile.sections)
     if (!STANZAS.includes(name)) warnings.add(source, `there is no stanza [${printable(name)}]`);
   const options = readRelations(profile.section("options"), OPTIONS, warnings);

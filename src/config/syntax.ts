@@ -12,7 +12,7 @@ export interface Source {
 
 /** A subsection or stanza that opens, or a relation in one. */
 export interface Statement extends Source {
-  /** The stanza and the subsections within it. */
+  /** The stanza and the subsections within it. Empty for a line before the first stanza that looks meant. */
   readonly section: readonly string[];
   readonly relation?: { readonly tag: string; readonly value: string };
 }
@@ -31,6 +31,7 @@ const OPENING = new RegExp(String.raw`^\{${COMMENT}`, "s");
 const BLANK = new RegExp(`^${COMMENT}`, "s");
 const TAG = new RegExp(String.raw`^(${QUOTED}|[^\s="#;*]+)\*?\s*=\s*`);
 const VALUE = new RegExp(String.raw`^(${QUOTED}|[^\s"#;][^\s#;]*)${COMMENT}`, "s");
+const LOOKS_MEANT = /^(\[|\w+\s*=)/;
 const CONTROL: Readonly<Partial<Record<string, string>>> = { n: "\n", t: "\t", b: "\b" };
 /** The patterns above take time in proportion to the square of a line's length at worst. */
 const MAX_LINE_LENGTH = 8192;
@@ -54,7 +55,10 @@ class Parser {
     for (const line of splitLines(text)) {
       this.line++;
       // Whatever comes before the first stanza is a comment.
-      if (this.section.length === 0 && !line.startsWith("[")) continue;
+      if (this.section.length === 0 && !line.startsWith("[")) {
+        if (LOOKS_MEANT.test(line.trim())) this.add();
+        continue;
+      }
       if (line.length > MAX_LINE_LENGTH) this.fail(`the line is longer than ${MAX_LINE_LENGTH} characters`);
       if (!BLANK.test(line.trim())) this.parseLine(line.trim());
     }

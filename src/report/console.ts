@@ -1,11 +1,18 @@
-import type { Outcome } from "../check/check-device.js";
 import { printable } from "../format/printable.js";
+import type { JobResult } from "../job/job.js";
 import type { CheckEvent, FindingEvent } from "../policy/events.js";
+import { ExitCode } from "../policy/exit-code.js";
 import type { Finding } from "../policy/finding.js";
 import type { Mode } from "../policy/policy.js";
+import { formatAccount } from "./account.js";
 import { ACTION_WORDS } from "./actions.js";
 import { formatCode, messageOf } from "./message.js";
+import type { Report } from "./report.js";
+import { formatStatistics } from "./statistics.js";
 import { Banner, summaryOf } from "./summary.js";
+
+/** A terminal's codes for them. */
+const Colour = { red: 31, green: 32, yellow: 33 } as const;
 
 export interface ConsoleOptions {
   readonly mode: Mode;
@@ -13,11 +20,20 @@ export interface ConsoleOptions {
   /** What to call the file system, rather than its label or device. */
   readonly name?: string;
   readonly write: (text: string) => void;
+  /** Takes the reason why a check could not go on. By default, `write`. */
+  readonly writeFailure?: (text: string) => void;
+  readonly hasColour?: () => boolean;
+  /** For a log: also tell what the config keeps off the console, and the questions that the user answered. */
+  readonly showsAll?: boolean;
+  /** End a full check with its statistics, and those with the features. */
+  readonly showsStatistics?: boolean;
+  readonly showsFeatures?: boolean;
 }
 
 /** Tells a person what the check finds, line by line. */
-export class ConsoleReport {
-  private name: string;
+export class ConsoleReport implements Report {
+  /** What the file system is called in the output. */
+  name: string;
   /** Whether the last thing written was part of a list, with more of it perhaps to come. */
   private isInList = false;
 
@@ -27,7 +43,8 @@ export class ConsoleReport {
 
   listen(event: CheckEvent): void {
     if (event.type === "finding") this.showFinding(event);
-    else if (event.type === "suppressed") this.line(`...problem ${formatCode(event.problem.code)} suppressed`);
+    else if (event.type === "suppressed" && !this.options.showsAll)
+      this.line(`...problem ${formatCode(event.problem.code)} suppressed`);
     else if (event.type === "status") this.status(event.text);
     else if (event.type === "notice") this.showNotice(event.level, event.text);
     else if (event.type === "opened" && event.label.length > 0) this.name = this.options.name ?? printable(event.label);
@@ -41,25 +58,42 @@ export class ConsoleReport {
     this.options.write(`  ${ACTION_WORDS[action ?? "fix"][0]}? [${defaultAnswer ? "Y/n" : "y/N"}/a] `);
   }
 
-  finish(outcome: Outcome): void {
-    const { ending, modified, errorsRemain } = outcome;
+  /** Writes whole lines of another report's. */
+  readonly interject = (text: string): void => {
+    this.closeList();
+    this.options.write(text);
+  };
+
+  finish(result: JobResult): void {
+    const { device, mode, write, writeFailure = write, showsStatistics, showsFeatures = false } = this.options;
+    const { failure, dryRun } = result;
+    this.closeList();
+    if (failure !== undefined) writeFailure(`e2mend: ${failure.includes(device) ? "" : `${device}: `}${failure}\n`);
+    this.showVerdict(result);
+    if (showsStatistics) write(formatStatistics(result, showsFeatures));
+    write(formatAccount(result, { device, files: mode !== "preen" || dryRun }));
+  }
+
+  private showVerdict(result: JobResult): void {
+    const { ending, modified, errorsRemain, dryRun, exitCode } = result;
     if (ending === "halted") {
-      this.status(Banner.halted);
+      this.status(Banner.halted, Colour.red);
       return this.line("Check it without -p or -a, to decide what to do.");
     }
-    if (ending === "cancelled") this.status("the check was cancelled");
-    if (modified && this.options.mode !== "preen") this.status(Banner.modified);
-    if (errorsRemain) this.status(Banner.errorsRemain);
-    const summary = summaryOf(outcome);
-    if (summary) this.status(summary);
-    this.closeList();
+    if (ending === "cancelled") this.status("the check was cancelled", Colour.yellow);
+    if (modified && !dryRun && this.options.mode !== "preen") this.status(Banner.modified, Colour.yellow);
+    if (exitCode & ExitCode.reboot && !dryRun) this.status(Banner.reboot, Colour.yellow);
+    if (errorsRemain) this.status(Banner.errorsRemain, Colour.red);
+    const summary = summaryOf(result);
+    if (summary) this.status(summary, errorsRemain ? undefined : Colour.green);
   }
 
   private showFinding({ finding, answer, shown, asked }: FindingEvent): void {
     const { action, latch, preenNoHeader, header } = finding.problem;
-    const isPreen = this.options.mode === "preen";
-    if (asked) return this.line(answer ? "yes" : "no");
-    if (!shown) return;
+    const { mode, showsAll } = this.options;
+    const isPreen = mode === "preen";
+    if (asked && !showsAll) return this.line(answer ? "yes" : "no");
+    if (!shown && !showsAll) return;
     const message = messageOf(finding);
     const prefix = isPreen && !preenNoHeader && !header ? `${this.name}: ` : "";
     if (action === undefined && (latch !== undefined || message.endsWith(":")))
@@ -67,18 +101,22 @@ export class ConsoleReport {
     if (message === "") return this.closeList();
     if (action === undefined || answer === undefined) return this.line(prefix + message.trimEnd());
     const [question, done] = ACTION_WORDS[action];
-    this.line(
-      `${prefix}${message.trimEnd()}  ${isPreen ? `${answer ? done : "Left as it is"}.` : `${question}? ${answer ? "yes" : "no"}`}`,
-    );
+    const decision = isPreen ? `${answer ? done : "Left as it is"}.` : `${question}? ${answer ? "yes" : "no"}`;
+    this.line(`${prefix}${message.trimEnd()}  ${this.paint(decision, answer ? Colour.green : Colour.red)}`);
   }
 
   private showNotice(level: string, text: string): void {
-    if (this.options.mode !== "preen") this.line(text);
-    else if (level !== "info") this.status(text);
+    const colour = level === "info" ? undefined : Colour.yellow;
+    if (this.options.mode !== "preen") this.line(this.paint(text, colour));
+    else if (level !== "info" || this.options.showsAll) this.status(text, colour);
   }
 
-  private status(text: string): void {
-    this.line(text.endsWith(", check forced.") ? `${this.name} ${text}` : `${this.name}: ${text}`);
+  private status(text: string, colour?: number): void {
+    this.line(this.paint(`${this.name}${text.endsWith(", check forced.") ? "" : ":"} ${text}`, colour));
+  }
+
+  private paint(text: string, colour: number | undefined): string {
+    return colour !== undefined && this.options.hasColour?.() ? `\x1b[${colour}m${text}\x1b[0m` : text;
   }
 
   private extendList(text: string, startsList: boolean): void {

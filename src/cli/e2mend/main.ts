@@ -1,82 +1,44 @@
-import { existsSync } from "node:fs";
-import { basename, join } from "node:path";
-import { isatty } from "node:tty";
-import { readProfile } from "../../config/profile.js";
-import { readSettings, type Settings } from "../../config/settings.js";
 import { OperationalError } from "../../device/device.js";
-import { runJob } from "../../job/job.js";
-import type { Asker } from "../../policy/decider.js";
-import { ConsoleReport } from "../../report/console.js";
-import { ProblemLog } from "../../report/problem-log.js";
 import { VERSION } from "../../version.js";
 import { formatHelp, parseFlags, UsageError } from "../flags.js";
-import { readReply } from "../keyboard.js";
-import { Output, stderr, stdout } from "../output.js";
-import { type Arguments, EPILOGUE, FLAGS, parseExtended, USAGE } from "./arguments.js";
-import { checkOptionsFrom } from "./check-options.js";
+import { stdout } from "../output.js";
+import { EPILOGUE, FLAGS, modeOf, USAGE } from "./arguments.js";
+import { checkConfig } from "./check-config.js";
+import { checkTarget } from "./check-target.js";
+import { type Invocation, readInvocation } from "./invocation.js";
+import { createReportFile, type LogFile } from "./log-files.js";
+import { LOG_WRITER_FLAG, writeLogWhenPossible } from "./log-wait.js";
+import { isCheckingThread, obeyMainThread, runOnCheckingThread } from "./questions.js";
+import { consoleAudience, logReports, recordReports } from "./reports.js";
+import { resolveTarget } from "./target.js";
+import { isInteractive } from "./terminal.js";
 
-function loadSettings(): Settings {
-  const settings = readSettings(readProfile(process.env.E2FSCK_CONFIG || "/etc/e2fsck.conf"));
-  for (const warning of settings.warnings) stderr.write(`e2mend: warning: ${warning}\n`);
-  return settings;
-}
-
-function undoFileFor({ z }: Arguments, device: string, { defaults }: Settings): string | undefined {
-  const named = z.at(-1);
-  if (named !== "") return named;
-  const folder = process.env.E2FSPROGS_UNDO_DIR ?? defaults.undo_dir ?? "/var/lib/e2fsprogs";
-  return folder === "none" || folder === "" ? undefined : join(folder, `e2fsck-${basename(device)}.e2undo`);
-}
-
-function findJournal({ j }: Arguments, uuid: string): string | undefined {
-  return j.at(-1) ?? [`/dev/disk/by-uuid/${uuid}`].find(existsSync);
-}
-
-async function check(flags: Arguments, words: readonly string[], signal: AbortSignal): Promise<number> {
-  if (flags.operands.length !== 1) throw new UsageError("name one device or image file");
-  const [path] = flags.operands;
-  const extended = parseExtended(flags.E);
-  const settings = loadSettings();
-  const options = checkOptionsFrom(flags, extended, settings);
-  if (options.mode === "ask" && !(isatty(0) && isatty(1)) && !process.env.E2FSCK_FORCE_INTERACTIVE) {
+async function check(invocation: Invocation): Promise<number> {
+  const { flags, options } = invocation;
+  const target = resolveTarget(flags.operands[0]);
+  if (options.mode === "ask" && !isInteractive())
     throw new OperationalError("there is no terminal to ask at; give -p, -y or -n");
-  }
-  const console = new ConsoleReport({ mode: options.mode, device: path, write: stdout.write });
-  const logFile = extended.problem_log === undefined ? undefined : Output.create(extended.problem_log);
-  const log =
-    logFile && new ProblemLog(logFile.write, { program: "e2mend", arguments: words, device: path, now: options.now });
-  const ask: Asker = (finding, defaultAnswer) => {
-    console.prompt(finding, defaultAnswer);
-    return readReply(defaultAnswer);
-  };
+  const files = flags["log-json"].slice(-1).map((path): LogFile => createReportFile(path, [target.path, ...flags.j]));
   try {
-    const job = {
-      target: { path },
-      options: { ...options, ask, signal },
-      undoFile: undoFileFor(flags, path, settings),
-      findJournal: (uuid: string) => findJournal(flags, uuid),
-    };
-    const result = await runJob(job, (event) => {
-      console.listen(event);
-      log?.listen(event);
-    });
-    if (result.failure !== undefined)
-      stderr.write(`e2mend: ${result.failure.includes(path) ? "" : `${path}: `}${result.failure}\n`);
-    console.finish(result);
-    return result.exitCode;
+    const records = await recordReports(invocation, target.path, files.at(0));
+    const audience = consoleAudience(invocation, target.path, stdout);
+    const reports = [...audience.reports, ...logReports(invocation, target.path, files), ...records];
+    return (await checkTarget(invocation, target, { ...audience, reports })).exitCode;
   } finally {
-    log?.finish();
-    logFile?.close();
+    for (const file of files) await file.close();
   }
 }
 
 export async function main(words: string[]): Promise<number> {
+  if (words[0] === LOG_WRITER_FLAG) return writeLogWhenPossible(words.slice(1));
   const flags = parseFlags(words, FLAGS);
-  if (flags.help || flags.V) {
+  if (flags.help || flags.V || flags.version) {
     stdout.write(flags.help ? await formatHelp(USAGE, FLAGS, EPILOGUE) : `e2mend ${VERSION}\n`);
     return 0;
   }
-  const cancellation = new AbortController();
-  for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => cancellation.abort());
-  return check(flags, words, cancellation.signal);
+  if (flags["check-config"]) return checkConfig(flags.operands);
+  if (flags.operands.length !== 1) throw new UsageError("name one device or image file");
+  if (isCheckingThread) obeyMainThread();
+  else if (modeOf(flags) === "ask" && isInteractive()) return runOnCheckingThread(words);
+  return check(readInvocation(words, flags));
 }

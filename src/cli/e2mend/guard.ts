@@ -1,0 +1,54 @@
+/** Keeps a repair away from a file system that something else is using. */
+import { basename } from "node:path";
+import { OperationalError } from "../../device/device.js";
+import { MAX_BLOCK_SIZE } from "../../format/superblock.js";
+import { Stop } from "../../policy/stop.js";
+import { type DeviceUse, findDeviceUse } from "../../system/device-use.js";
+import { DirectDevice } from "../../system/direct-device.js";
+import { type Claimant, MountProtection } from "../../system/mount-protection.js";
+import type { TargetCheck } from "./target-check.js";
+
+const UNRELIABLE = "What this check finds may be changes in progress, and not damage.";
+
+/** Returns how the target is in use, if the check may go on all the same. */
+export async function admit(check: TargetCheck): Promise<DeviceUse | undefined> {
+  const { target, writes, audience, invocation } = check;
+  const use = findDeviceUse(target.path, target);
+  if (!use) return undefined;
+  const fact = `${target.path} ${use.description}`;
+  if (writes && invocation.flags.c > 1) throw new OperationalError(`${fact}, so -cc may not write to it`);
+  if (use.isReadOnlyRoot) return use;
+  if (!writes) check.warn(`${fact}. ${UNRELIABLE}`);
+  else if (!use.isMounted) throw new OperationalError(`${fact}, so it is left alone; -n would check it`);
+  else if (!(await audience.confirm?.(`${fact}. Repairing it now can destroy it.\n  Go on all the same?`)))
+    throw new OperationalError(`${fact}, so it is left alone; unmount it first, or check it with -n`);
+  return use;
+}
+
+function claimantFor({ target, invocation, signal, warn }: TargetCheck): Claimant {
+  const wait = async (seconds: number): Promise<void> => {
+    warn(`Waiting ${seconds} seconds to see that no other host is using it (multi-mount protection).`);
+    const { setTimeout } = process.getBuiltinModule("node:timers/promises");
+    await setTimeout(seconds * 1000, undefined, { signal }).catch(() => Promise.reject(new Stop("cancelled")));
+  };
+  const host = process.getBuiltinModule("node:os").hostname();
+  return { host, deviceName: basename(target.path), now: invocation.options.now, wait };
+}
+
+/** Takes a file system that has multi-mount protection, for as long as the check lasts. */
+export async function claimFromOtherHosts(check: TargetCheck): Promise<void> {
+  const { target, writes, audience } = check;
+  const disk = new DirectDevice(target, writes, MAX_BLOCK_SIZE);
+  check.atEnd(() => disk.close());
+  const protection = MountProtection.of(disk);
+  if (!protection) return;
+  if (!writes) return protection.isFree ? undefined : check.warn(`Another host may be using it. ${UNRELIABLE}`);
+  check.atEnd(() => protection.release());
+  const claimant = claimantFor(check);
+  let rival = await protection.claim(claimant);
+  const question = `${target.path} ${rival?.description}.\n  Are you sure that no check is running there?`;
+  if (rival?.isAlive === false && (await audience.confirm?.(question))) rival = await protection.claim(claimant, true);
+  if (!rival) return;
+  const advice = rival.isAlive ? "" : "; if no check is running, run e2mend at a terminal to take it over";
+  throw new OperationalError(`${target.path} ${rival.description}, so it is left alone${advice}`);
+}

@@ -1,0 +1,42 @@
+/** The command line and the config, read and found sound before any target is touched. */
+import type { CheckOptions } from "../../check/options.js";
+import { readBlockList } from "../../config/block-list.js";
+import { readProfile } from "../../config/profile.js";
+import { readSettings, type Settings } from "../../config/settings.js";
+import { stderr } from "../output.js";
+import { type Arguments, type Extended, parseExtended, refuseConflicts } from "./arguments.js";
+import { checkOptionsFrom } from "./check-options.js";
+import { type ProgressRequest, progressRequestOf } from "./progress.js";
+
+/** What every target of one command shares. */
+export interface Invocation {
+  readonly words: readonly string[];
+  readonly flags: Arguments;
+  readonly extended: Extended;
+  readonly settings: Settings;
+  readonly options: CheckOptions;
+  readonly progress: ProgressRequest | undefined;
+  /** The blocks of `-l` or `-L`. */
+  readonly badBlocks: readonly number[] | undefined;
+}
+
+export function configPath(): string {
+  return process.env.E2FSCK_CONFIG || "/etc/e2fsck.conf";
+}
+
+export function warn(text: string): void {
+  stderr.write(`e2mend: warning: ${text}\n`);
+}
+
+export function readInvocation(words: readonly string[], flags: Arguments): Invocation {
+  const extended = parseExtended(flags.E);
+  refuseConflicts(flags, extended);
+  const progress = progressRequestOf(flags, warn);
+  const settings = readSettings(readProfile(configPath()));
+  const options = checkOptionsFrom(flags, extended, settings);
+  settings.warnings.forEach(warn);
+  if (flags.k && !flags.c) warn("-k has no effect without -c");
+  const list = flags.l.at(0) ?? flags.L.at(0);
+  const badBlocks = list === undefined ? undefined : readBlockList(list);
+  return { words, flags, extended, settings, options, progress, badBlocks };
+}

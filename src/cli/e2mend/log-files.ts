@@ -1,0 +1,64 @@
+/** Where `log_filename` and `problem_log_filename` lead. */
+import { dirname, isAbsolute, resolve } from "node:path";
+import { OperationalError } from "../../device/device.js";
+import { expandLogName } from "../../report/log-name.js";
+import { isSameFile, statusOf } from "../../system/kernel-files.js";
+import { Output } from "../output.js";
+import { type Invocation, warn } from "./invocation.js";
+import { HeldLog } from "./log-wait.js";
+
+export interface LogFile {
+  readonly write: (text: string) => void;
+  close(): Promise<void> | void;
+}
+
+/** A slip in a log's name must not cost a disk or an image. */
+function refuseDevice(path: string, devices: readonly string[]): void {
+  if (statusOf(path)?.isBlockDevice() || devices.some((device) => isSameFile(device, path)))
+    throw new OperationalError(`a report or log cannot be written to ${path}, which holds a file system`);
+}
+
+/** Opens a file for a report, unless it is a block device or one of `devices`. Closing it warns of a failed write. */
+export function createReportFile(path: string, devices: readonly string[]): LogFile {
+  refuseDevice(path, devices);
+  const output = Output.create(path);
+  const close = (): void => {
+    output.close();
+    if (output.failure !== undefined) warn(`${path} is incomplete: ${output.failure}`);
+  };
+  return { write: output.write, close };
+}
+
+function expand(template: string, { flags, options }: Invocation, device: string): string {
+  const os = process.getBuiltinModule("node:os");
+  let user = String(process.getuid?.() ?? "");
+  try {
+    user = os.userInfo().username;
+  } catch {
+    // An initramfs may have no list of users.
+  }
+  const facts = { now: options.now, device: flags.N.at(-1) ?? device, host: os.hostname(), processId: process.pid };
+  return expandLogName(template, { ...facts, user });
+}
+
+/** A log that cannot be written gets a warning, as it is no reason to leave a file system unchecked. */
+export function openLog(template: string, invocation: Invocation, device: string): LogFile | undefined {
+  const { log_dir, log_dir_fallback, log_dir_wait } = invocation.settings.options;
+  const name = expand(template, invocation, device);
+  const folders = isAbsolute(name) ? [dirname(name)] : [log_dir ?? ".", log_dir_fallback ?? []].flat();
+  const paths = folders.map((folder) => resolve(folder, name));
+  const devices = [device, ...invocation.flags.operands, ...invocation.flags.j];
+  for (const path of paths) refuseDevice(path, devices);
+  const failures: string[] = [];
+  for (const path of paths) {
+    try {
+      return createReportFile(path, devices);
+    } catch (error) {
+      if (!(error instanceof OperationalError)) throw error;
+      failures.push(error.message);
+    }
+  }
+  if (log_dir_wait) return new HeldLog(paths, warn);
+  warn(`${failures.join("; ")}; going on without this log`);
+  return undefined;
+}

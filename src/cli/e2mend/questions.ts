@@ -1,0 +1,50 @@
+/**
+ * A check cannot yield while it waits for an answer, and a thread that does not yield gets no signals. So a run that
+ * asks questions does its checking on a second thread, and the main one looks after the keyboard and the signals.
+ */
+import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
+import type { Reply } from "../../policy/decider.js";
+import { readReply } from "../keyboard.js";
+import { ownScript } from "./self.js";
+import { obey, requests } from "./signals.js";
+import { columns, isTerminal } from "./terminal.js";
+
+/** A reply crosses between the threads as its place here. */
+const REPLIES: readonly Reply[] = ["cancel", "yes", "no", "all"];
+const NO_REPLY = -1;
+
+export const isCheckingThread = !isMainThread;
+
+/** Runs the same command line on a second thread, and returns its exit code. */
+export function runOnCheckingThread(words: readonly string[]): Promise<number> {
+  const mailbox = new Int32Array(new SharedArrayBuffer(4));
+  const { script, isSource } = ownScript();
+  const env = { ...process.env, COLUMNS: String(isTerminal(1) ? columns(1) : "") };
+  const thread = new Worker(script, { eval: isSource, argv: [...words], workerData: mailbox, env });
+  requests.forward = (signal) => thread.postMessage(signal);
+  thread.on("message", (defaultAnswer: boolean) => {
+    void readReply(defaultAnswer, requests.cancelled).then((reply) => {
+      Atomics.store(mailbox, 0, REPLIES.indexOf(reply));
+      Atomics.notify(mailbox, 0);
+    });
+  });
+  return new Promise((resolve, reject) => thread.on("exit", resolve).on("error", reject));
+}
+
+export function obeyMainThread(): void {
+  parentPort?.on("message", obey);
+}
+
+/** On the checking thread only. */
+export function waitForReply(defaultAnswer: boolean): Reply {
+  const mailbox = workerData as Int32Array;
+  Atomics.store(mailbox, 0, NO_REPLY);
+  parentPort?.postMessage(defaultAnswer);
+  Atomics.wait(mailbox, 0, NO_REPLY);
+  return REPLIES[Atomics.load(mailbox, 0)];
+}
+
+/** On either thread. */
+export async function awaitReply(defaultAnswer: boolean): Promise<Reply> {
+  return isCheckingThread ? waitForReply(defaultAnswer) : readReply(defaultAnswer, requests.cancelled);
+}

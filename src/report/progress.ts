@@ -1,0 +1,108 @@
+/** How far a check has got: as lines for a program, or as a bar for a person. */
+import type { CheckEvent } from "../policy/events.js";
+import type { Report } from "./report.js";
+
+type Progress = Extract<CheckEvent, { type: "progress" }>;
+
+/** The percentage at which each pass ends. */
+const PASS_ENDS = [0, 70, 90, 92, 95, 100];
+/** In milliseconds. */
+const REDRAW_INTERVAL = 125;
+const ESTIMATE_AFTER = 1000;
+const MIN_BAR_WIDTH = 10;
+
+/** Pass 0, the search for bad blocks, has a bar of its own. */
+export function percentOf({ pass, current, max }: Progress): number {
+  const part = max > 0 ? Math.min(1, current / max) : 0;
+  return pass === 0 ? 100 * part : PASS_ENDS[pass - 1] + part * (PASS_ENDS[pass] - PASS_ENDS[pass - 1]);
+}
+
+function formatDuration(milliseconds: number): string {
+  const seconds = Math.ceil(milliseconds / 1000);
+  const minutes = Math.floor(seconds / 60);
+  const pad = (value: number): string => String(value % 60).padStart(2, "0");
+  return `${minutes < 60 ? minutes : `${Math.floor(minutes / 60)}:${pad(minutes)}`}:${pad(seconds)}`;
+}
+
+/** `PASS CURRENT MAX NAME`, at most a thousand lines a pass. */
+export class ProgressLines implements Report {
+  private last = "";
+
+  constructor(
+    private readonly write: (text: string) => void,
+    private readonly name: () => string,
+    private readonly isOn: () => boolean,
+  ) {}
+
+  listen(event: CheckEvent): void {
+    if (event.type !== "progress" || event.pass === 0 || !this.isOn()) return;
+    const step = `${event.pass} ${Math.floor((1000 * event.current) / event.max)}`;
+    if (step !== this.last) this.write(`${event.pass} ${event.current} ${event.max} ${this.name()}\n`);
+    this.last = step;
+  }
+
+  finish(): void {}
+}
+
+export interface BarOptions {
+  readonly write: (text: string) => void;
+  readonly name: () => string;
+  /** Whether to draw, given how long the check has run. */
+  readonly isOn: (milliseconds: number) => boolean;
+  readonly columns: () => number;
+  /** In milliseconds. */
+  readonly clock: () => number;
+}
+
+/** A bar on the last line. All other text goes through `write`, which takes the bar away first. */
+export class ProgressBar implements Report {
+  private readonly start: number;
+  private roundStart: number;
+  private lastDrawn = -Infinity;
+  private width = 0;
+  private isLineOpen = false;
+
+  constructor(private readonly options: BarOptions) {
+    this.start = this.roundStart = options.clock();
+  }
+
+  readonly write = (text: string): void => {
+    if (text === "") return;
+    this.erase();
+    this.options.write(text);
+    this.isLineOpen = !text.endsWith("\n");
+  };
+
+  listen(event: CheckEvent): void {
+    if (event.type === "pass" && event.name === "1" && event.phase === "start") this.roundStart = this.options.clock();
+    if (event.type !== "progress" || this.isLineOpen) return;
+    const now = this.options.clock();
+    if (!this.options.isOn(now - this.start)) return this.erase();
+    if (now - this.lastDrawn < REDRAW_INTERVAL) return;
+    this.lastDrawn = now;
+    const line = this.lineFor(event, now - this.roundStart);
+    this.options.write(`${line.padEnd(this.width)}\r`);
+    this.width = line.length;
+  }
+
+  finish(): void {
+    this.erase();
+  }
+
+  private lineFor(event: Progress, elapsed: number): string {
+    const percent = percentOf(event);
+    const canEstimate = elapsed >= ESTIMATE_AFTER && percent > 0;
+    const left = canEstimate ? `, ${formatDuration((elapsed * (100 - percent)) / percent)} left` : "";
+    const head = `${this.options.name()}: ${event.pass === 0 ? "bad blocks" : `pass ${event.pass}`} `;
+    const tail = ` ${percent.toFixed(1).padStart(5)}%${left}`;
+    // A line that filled the last column would wrap, and could not be drawn over.
+    const room = this.options.columns() - 1;
+    const cells = Math.max(MIN_BAR_WIDTH, room - head.length - tail.length - 2);
+    return `${head}[${"=".repeat(Math.round((cells * percent) / 100)).padEnd(cells)}]${tail}`.slice(-room);
+  }
+
+  private erase(): void {
+    if (this.width > 0) this.options.write(`${" ".repeat(this.width)}\r`);
+    this.width = 0;
+  }
+}

@@ -1,0 +1,50 @@
+/** Every event as a pino record: `-d` and `--log-json`. Loading pino is slow, so this is imported on demand. */
+import { type Logger, pino } from "pino";
+import { printable } from "../format/printable.js";
+import type { JobResult } from "../job/job.js";
+import type { CheckEvent, FindingEvent } from "../policy/events.js";
+import { inodeOf } from "../policy/finding.js";
+import { formatCode, messageOf } from "./message.js";
+import type { Report } from "./report.js";
+
+const LEVELS = { info: "info", warning: "warn", error: "error" } as const;
+
+export class RecordLog implements Report {
+  private readonly logger: Logger;
+
+  constructor(write: (text: string) => void, level: "debug" | "info", device: string) {
+    this.logger = pino({ name: "e2mend", level }, { write }).child({ device });
+  }
+
+  listen(event: CheckEvent): void {
+    const { logger } = this;
+    const { type } = event;
+    if (type === "finding") this.logFinding(event);
+    else if (type === "notice") logger[LEVELS[event.level]]({ event: type }, event.text);
+    else if (type === "status") logger.info({ event: type }, event.text);
+    else if (type === "opened") logger.info({ event: type, label: printable(event.label) }, "opened");
+    else if (type === "pass") logger.debug({ event: type, pass: event.name, phase: event.phase }, "pass");
+  }
+
+  finish({ exitCode, ending, modified, errorsRemain, failure, undoFile, dryRun, usage }: JobResult): void {
+    const record = { event: "result", exitCode, ending, modified, errorsRemain, undoFile, dryRun, usage };
+    this.logger[failure === undefined ? "info" : "error"](record, failure ?? ending);
+  }
+
+  private logFinding({ finding, answer, halts }: FindingEvent): void {
+    const { code, name, action, header } = finding.problem;
+    if (header) return;
+    const { block, group } = finding.values;
+    const record = {
+      code: formatCode(code),
+      problem: name,
+      action,
+      answer,
+      inode: inodeOf(finding.values),
+      block,
+      group,
+    };
+    const level = halts ? "error" : action ? "warn" : "info";
+    this.logger[level]({ event: "finding", ...record }, messageOf(finding).trim());
+  }
+}

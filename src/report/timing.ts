@@ -1,0 +1,44 @@
+import type { CheckEvent } from "../policy/events.js";
+import type { Report } from "./report.js";
+
+/** What the process has used so far. Times are in seconds, the rest in bytes. */
+export interface Resources {
+  readonly elapsed: number;
+  readonly user: number;
+  readonly system: number;
+  readonly peakMemory: number;
+  readonly read: number;
+  readonly written: number;
+}
+
+function describe(from: Resources, to: Resources): string {
+  const seconds = (name: keyof Resources): string => `${(to[name] - from[name]).toFixed(2)} s`;
+  const size = (bytes: number): string => `${(bytes / 2 ** 20).toFixed(1)} MiB`;
+  const time = `${seconds("elapsed")} (user ${seconds("user")}, system ${seconds("system")})`;
+  const disk = `disk read ${size(to.read - from.read)}, written ${size(to.written - from.written)}`;
+  return `${time}, peak memory ${size(to.peakMemory)}, ${disk}\n`;
+}
+
+/** `-t`, and with `byPass`, `-tt`. */
+export class TimingReport implements Report {
+  private readonly start: Resources;
+  private passStart: Resources;
+
+  constructor(
+    private readonly write: (text: string) => void,
+    private readonly measure: () => Resources,
+    private readonly byPass: boolean,
+  ) {
+    this.start = this.passStart = measure();
+  }
+
+  listen(event: CheckEvent): void {
+    if (event.type !== "pass" || !this.byPass || !/^\d/.test(event.name)) return;
+    if (event.phase === "start") this.passStart = this.measure();
+    else this.write(`Time in pass ${event.name}: ${describe(this.passStart, this.measure())}`);
+  }
+
+  finish(): void {
+    this.write(`Time in all: ${describe(this.start, this.measure())}`);
+  }
+}

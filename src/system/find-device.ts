@@ -1,0 +1,60 @@
+/** Finds a block device by what it holds, as /etc/fstab names them. */
+import { realpathSync } from "node:fs";
+import { OperationalError } from "../device/device.js";
+import { FileDevice } from "../device/file-device.js";
+import { formatUuid, sameBytes } from "../format/bytes.js";
+import { printable } from "../format/printable.js";
+import { readSuperblock } from "../fs/find-superblock.js";
+import { namesIn, statusOf, textOf } from "./kernel-files.js";
+
+export interface Tag {
+  readonly name: string;
+  readonly value: string;
+}
+
+export function parseTag(text: string): Tag | undefined {
+  const match = /^(LABEL|UUID|PARTLABEL|PARTUUID)=(["']?)(.+)\2$/s.exec(text);
+  return match ? { name: match[1], value: match[1] === "UUID" ? match[3].toLowerCase() : match[3] } : undefined;
+}
+
+/** The device that udev has linked to the tag. `root` is where /dev and /sys are. */
+export function linkedDevice({ name, value }: Tag, root = ""): string | undefined {
+  const escaped = value.replace(
+    /[^\w#+.:=@\u0080-\uffff-]/g,
+    (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`,
+  );
+  const link = `${root}/dev/disk/by-${name.toLowerCase()}/${escaped}`;
+  return statusOf(link)?.isDirectory() === false ? realpathSync(link) : undefined;
+}
+
+function holds(path: string, { name, value }: Tag): boolean {
+  let device: FileDevice | undefined;
+  try {
+    const superblock = readSuperblock((device = FileDevice.open(path, { writable: false })));
+    if (!superblock) return false;
+    return name === "UUID" ? formatUuid(superblock.uuid) === value : sameBytes(superblock.label, Buffer.from(value));
+  } catch (error) {
+    if (error instanceof OperationalError) return false;
+    throw error;
+  } finally {
+    device?.close();
+  }
+}
+
+/** A member of a mirror shows the same superblock as the whole, so devices that are part of another are left out. */
+function candidates(root: string): string[] {
+  const folder = `${root}/sys/class/block`;
+  return namesIn(folder)
+    .filter((name) => Number(textOf(`${folder}/${name}/size`)) > 0 && namesIn(`${folder}/${name}/holders`).length === 0)
+    .map((name) => `${root}/dev/${name.replaceAll("!", "/")}`);
+}
+
+/** Without udev, the superblock of each block device is read. */
+export function findDevice(tag: Tag, root = ""): string | undefined {
+  const linked = linkedDevice(tag, root);
+  if (linked !== undefined || tag.name.startsWith("PART")) return linked;
+  const found = candidates(root).filter((path) => holds(path, tag));
+  if (found.length > 1)
+    throw new OperationalError(`${tag.name}=${printable(tag.value)} fits ${found.join(" and ")}; name one of them`);
+  return found.at(0);
+}

@@ -1,0 +1,36 @@
+/** What takes an ioctl or a system call that Node lacks, done through the programs of util-linux. */
+import { execFile } from "node:child_process";
+import { promisify } from "node:util";
+import { OperationalError } from "../device/device.js";
+import { printable } from "../format/printable.js";
+import { statusOf } from "./kernel-files.js";
+
+/** A boot script's PATH may lack these. */
+const FOLDERS = ["/usr/sbin", "/sbin", "/usr/bin", "/bin"];
+
+async function run(name: string, words: readonly string[]): Promise<void> {
+  const program = FOLDERS.map((folder) => `${folder}/${name}`).find(statusOf) ?? name;
+  try {
+    await promisify(execFile)(program, words);
+  } catch (error) {
+    const { code, stderr } = error as { code?: unknown; stderr?: string };
+    const complaint = printable(stderr?.trim().split("\n").at(-1) || `${name} failed`);
+    throw new OperationalError(code === "ENOENT" ? `${name}, from util-linux, is not installed` : complaint, {
+      cause: error,
+    });
+  }
+}
+
+export function flushBuffers(device: string): Promise<void> {
+  return run("blockdev", ["--flushbufs", "--", device]);
+}
+
+/** Frees a stretch of a file or block device so that it reads as zeros, or fails. */
+export function punchHole(path: string, offset: number, length: number): Promise<void> {
+  return run("fallocate", ["--punch-hole", `--offset=${offset}`, `--length=${length}`, "--", path]);
+}
+
+/** What the stretch reads as afterwards is up to the device. Forced, as the caller holds the device. */
+export function discardSectors(device: string, offset: number, length: number): Promise<void> {
+  return run("blkdiscard", ["--force", `--offset=${offset}`, `--length=${length}`, "--", device]);
+}
