@@ -129,8 +129,12 @@ export interface Notice {
 
 /** What a repair did to a file. `path` is where the file was before. */
 export interface ChangedFile extends FileReference {
-  /** `unlinked`: it lost this name. `cloned`: it got copies of shared blocks. `moved`: it is in lost+found. */
-  readonly change: "removed" | "unlinked" | "truncated" | "cloned" | "renamed" | "moved" | "attributesRemoved";
+  /**
+   * `unlinked`: it lost this name. `resized`: its size was raised to cover its blocks.
+   * `cloned`: it got copies of shared blocks. `moved`: it is in lost+found.
+   */
+  readonly change:
+    "removed" | "unlinked" | "truncated" | "resized" | "cloned" | "renamed" | "moved" | "attributesRemoved";
   /** Where a renamed or moved file is now, in the form of `path`. */
   readonly newPath: string | null;
   readonly newPathBase64?: string;
