@@ -1,0 +1,73 @@
+import { isatty } from "node:tty";
+import { type Device, OperationalError } from "../device/device.js";
+import { FileDevice } from "../device/file-device.js";
+import { printable } from "../format/printable.js";
+import { sectionsOf } from "../map/display.js";
+import { openToView } from "../map/open.js";
+import { type Selection, type Survey, survey } from "../map/survey.js";
+import { fitLayout, MAX_ROWS, type Screen } from "../map/terminal-grid.js";
+import { VERSION } from "../version.js";
+import { runCommand } from "./command.js";
+import { formatHelp, parseCount, parseFlags, UsageError } from "./flags.js";
+import { Listing } from "./listing.js";
+import { stdout } from "./output.js";
+
+const NAME = "e2mend-map";
+const USUAL_COLUMNS = 80;
+const MAX_COLUMNS = 10_000;
+const USUAL_LISTED = 20;
+const MAX_LISTED = 500;
+
+const FLAGS = {
+  width: { value: "N", help: "fit the map in N columns; by default, the terminal's" },
+  rows: { value: "N", help: "put several groups in a row, so that there are at most N rows" },
+  files: { value: "N", help: `give the N largest files a symbol; ${USUAL_LISTED} by default` },
+  B: { help: "show each row's first and last block" },
+  h: { help: "the same as --help" },
+  help: { help: "show this help" },
+  version: { help: "show the version" },
+} as const;
+
+const USAGE = `Usage: ${NAME} [options] IMAGE [PATH]`;
+const EPILOGUE = "Shows where the files of an ext2, ext3 or ext4 image lie, or those under PATH. It only reads.";
+
+function terminalColumns(): number {
+  const given = isatty(1) ? process.stdout.columns : Number(process.env.COLUMNS);
+  return Number.isInteger(given) && given > 0 ? Math.min(given, MAX_COLUMNS) : USUAL_COLUMNS;
+}
+
+function surveyImage(name: string, device: Device, screen: Screen, selection: Selection): Survey {
+  try {
+    const opened = openToView(device);
+    return survey(opened, fitLayout(opened.fs.geometry, screen), selection);
+  } catch (error) {
+    if (!(error instanceof OperationalError)) throw error;
+    throw new OperationalError(`${printable(name)}: ${error.message}`, { cause: error });
+  }
+}
+
+async function main(words: string[]): Promise<number> {
+  const flags = parseFlags(words, FLAGS);
+  if (flags.h || flags.help || flags.version) {
+    stdout.write(flags.version ? `${NAME} ${VERSION}\n` : await formatHelp(USAGE, FLAGS, EPILOGUE));
+    return 0;
+  }
+  if (flags.operands.length < 1 || flags.operands.length > 2)
+    throw new UsageError("name one image, and at most one path in it");
+  const [image, path = "/"] = flags.operands;
+  const count = (name: "width" | "rows" | "files", usual: number, most: number): number =>
+    parseCount(flags[name].at(-1) ?? String(usual), `--${name}`, 1, most);
+  const columns = count("width", terminalColumns(), MAX_COLUMNS);
+  const screen = { columns, rows: count("rows", MAX_ROWS, MAX_ROWS), addresses: flags.B > 0 };
+  const selection = { path, listed: count("files", USUAL_LISTED, MAX_LISTED) };
+  const found = surveyImage(image, FileDevice.open(image, { writable: false }), screen, selection);
+  const listing = new Listing();
+  for (const section of sectionsOf(found, screen)) {
+    listing.print("");
+    for (const line of section) listing.print(line);
+  }
+  listing.flush();
+  return 0;
+}
+
+runCommand(NAME, main, { usage: 2, failure: 1 });
