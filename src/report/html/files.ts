@@ -1,0 +1,72 @@
+/** The files that a check found fault with, or that a repair changed. */
+import { shownPath } from "../json-path.js";
+import type { ChangedFile, FileReference, Finding, Report } from "../json.js";
+import { type FindingList, groupBy, titleOf } from "./findings.js";
+import { type Allowance, clipped, type Content, leftOut, type Markup, markup } from "./markup.js";
+
+const MAX_PER_FILE = 3;
+/** With more files than this, the table scrolls, so that the map stays near the top. */
+const FEW = 12;
+
+/** For each change, the gravest first: what was done, and what would be. */
+const CHANGES: Readonly<Record<ChangedFile["change"], readonly [done: string, planned: string]>> = {
+  removed: ["Removed", "Would be removed"],
+  truncated: ["Lost some data", "Would lose some data"],
+  unlinked: ["Lost this name", "Would lose this name"],
+  attributesRemoved: ["Lost attributes", "Would lose attributes"],
+  cloned: ["Got copies of shared blocks; check its contents", "Would get copies of shared blocks"],
+  moved: ["Moved", "Would be moved"],
+  renamed: ["Renamed", "Would be renamed"],
+};
+const GRAVITY = Object.keys(CHANGES);
+
+function describeChange({ change, newPath, newPathBase64 }: ChangedFile, { dryRun }: Report): Markup {
+  const place = newPath !== null && markup` to <code>${clipped(shownPath(newPath, newPathBase64))}</code>`;
+  return markup`<div>${CHANGES[change][Number(dryRun)]}${place}</div>`;
+}
+
+function nameOf({ path, pathBase64 }: FileReference): Markup {
+  if (path === null) return markup`<span class="quiet">No known path</span>`;
+  return markup`<code>${clipped(shownPath(path, pathBase64))}</code>`;
+}
+
+function linksTo(findings: readonly Finding[], list: FindingList): Content {
+  const codes = [...groupBy(findings, ({ code }) => code).values()];
+  const links = codes
+    .slice(0, MAX_PER_FILE)
+    .map(([first], index) => markup`${index > 0 && ", "}<a href="${list.linkTo(first)}">${titleOf(first)}</a>`);
+  return [links, codes.length > MAX_PER_FILE && ` and ${codes.length - MAX_PER_FILE} more`];
+}
+
+/** Pass 5 names inodes only as bits of a bitmap. */
+function isAboutFile({ inode, path, pass }: Finding): boolean {
+  return (inode !== null || path !== null) && pass !== "5";
+}
+
+/** A file that a repair changed has a row for each name; the other files follow, one row each. */
+export function renderFiles(report: Report, list: FindingList, allowance: Allowance): Content {
+  const findingsOf = groupBy(report.findings.filter(isAboutFile), ({ inode, path }) => inode ?? path);
+  const changes = report.changedFiles.toSorted(
+    (one, other) => GRAVITY.indexOf(one.change) - GRAVITY.indexOf(other.change),
+  );
+  const changed = [...groupBy(changes, ({ inode, path, pathBase64 }) => `${inode} ${pathBase64 ?? path}`).values()];
+  const changedKeys = new Set(changes.map(({ inode, path }) => inode ?? path));
+  const others = [...findingsOf].filter(([key]) => !changedKeys.has(key));
+  const row = (file: FileReference, done: readonly ChangedFile[]): Markup | undefined =>
+    allowance.take(
+      () => markup`<tr><th scope="row">${nameOf(file)}</th><td class="number">${file.inode ?? ""}</td>
+        ${changes.length > 0 && markup`<td>${done.slice(0, MAX_PER_FILE).map((change) => describeChange(change, report))}</td>`}
+        <td>${linksTo(findingsOf.get(file.inode ?? file.path) ?? [], list)}</td></tr>`,
+    );
+  const rows = [
+    ...changed.map((done) => row(done[0], done)),
+    ...others.map(([, findings]) => row(findings.find(({ path }) => path !== null) ?? findings[0], [])),
+  ];
+  const shown = rows.filter((one) => one !== undefined);
+  if (rows.length === 0) return markup`<p class="quiet">No finding names a file.</p>`;
+  const scrolls = shown.length > FEW && markup` tabindex="0" role="group" aria-label="Files affected"`;
+  return markup`<div class="table"${scrolls}><table class="files"><thead><tr>
+    <th scope="col">File</th><th scope="col" class="number">Inode</th>
+    ${changes.length > 0 && markup`<th scope="col">Change</th>`}<th scope="col">Findings</th>
+    </tr></thead><tbody>${shown}</tbody></table></div>${leftOut(rows.length - shown.length, "file")}`;
+}

@@ -1,0 +1,58 @@
+/** The top of a check's part of the page: the verdict, the next step, and a few figures. */
+import { printable } from "../../format/printable.js";
+import type { Report } from "../json.js";
+import { clipped, type Content, figure, leftOut, type Markup, markup, sizeInWords } from "./markup.js";
+import { adviceOn, type Tone, undoCommand } from "./verdict.js";
+
+const MAX_NOTICES = 20;
+const MODES = { no: "Read-only check", preen: "Automatic repair", yes: "Repair", ask: "Repair, with questions" };
+const SIGNS: Readonly<Record<Tone, string>> = {
+  good: "M7 12.5l3.5 3.5 6.5-8",
+  caution: "M12 6.5v7m0 3.5v.5",
+  bad: "M8 8l8 8m0-8l-8 8",
+};
+
+/** A tick, an exclamation mark or a cross, so that colour is not all that tells a tone. */
+export function signOf(tone: Tone): Markup {
+  return markup`<svg class="sign ${tone}" viewBox="0 0 24 24" aria-hidden="true">
+    <circle cx="12" cy="12" r="12"/><path d="${SIGNS[tone]}"/></svg>`;
+}
+
+export function nameOfTarget({ target }: Report): string {
+  const path = target.path === null ? "Unnamed image" : clipped(printable(target.path));
+  return target.partition ? `${path}, partition ${target.partition.number}` : path;
+}
+
+function facts({ findings, omittedFindings, fileSystem, exitCode }: Report): Markup {
+  const fact = (name: string, value: string): Markup => markup`<div><dt>${name}</dt><dd>${value}</dd></div>`;
+  const space = (blocks: number): string => sizeInWords(blocks * (fileSystem?.blockSize ?? 0));
+  return markup`<dl class="facts">
+    ${fact("Findings", figure(findings.length + omittedFindings))}
+    ${fileSystem !== null && fact("Space used", `${space(fileSystem.usedBlocks)} of ${space(fileSystem.blocks)}`)}
+    ${fileSystem !== null && fact("Inodes used", `${figure(fileSystem.usedInodes)} of ${figure(fileSystem.inodes)}`)}
+    ${fact("Exit code", String(exitCode))}</dl>`;
+}
+
+function notices(report: Report): Content {
+  const all = report.notices.filter(({ message }) => message !== report.failure);
+  const ordered = all.toSorted((first, second) => Number(first.level === "info") - Number(second.level === "info"));
+  const items = ordered
+    .slice(0, MAX_NOTICES)
+    .map(({ level, message }) => markup`<li>${level !== "info" && markup`<b>${level}:</b> `}${clipped(message)}</li>`);
+  return items.length > 0 && [markup`<ul class="notices">${items}</ul>`, leftOut(all.length - items.length, "notice")];
+}
+
+/** `level` is that of its heading. */
+export function renderHeading(report: Report, level: number): Markup {
+  const { tone, headline, nextStep, command } = adviceOn(report);
+  const undo = undoCommand(report);
+  const label = report.fileSystem?.label ? ` (“${report.fileSystem.label}”)` : "";
+  return markup`<header class="verdict ${tone}">
+    <h${level} class="headline">${signOf(tone)}${headline}</h${level}>
+    <p class="target">${report.dryRun ? "Dry run" : MODES[report.mode]} of <b>${nameOfTarget(report)}</b>${label}</p>
+    ${report.failure !== null && markup`<p class="cause"><b>Cause:</b> ${clipped(report.failure)}</p>`}
+    <p><b>Next step:</b> ${nextStep}</p>
+    ${command !== undefined && markup`<pre>${command}</pre>`}
+    ${undo !== undefined && markup`<p>To take the repair back:</p><pre>${undo}</pre>`}
+    </header>${facts(report)}${notices(report)}`;
+}

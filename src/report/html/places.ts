@@ -1,0 +1,100 @@
+/** Where on the map the findings lie. */
+import { pass5 } from "../../../problems/index.js";
+import type { Overview } from "../../map/overview.js";
+import { cellOf, type Scale } from "../../map/scale.js";
+import type { Finding } from "../json.js";
+import { OUTCOMES, outcomeOf } from "./findings.js";
+
+const INODE_RANGES = [pass5.inodesMarkedUsed.name, pass5.inodesMarkedFree.name];
+
+export interface Stretch {
+  readonly first: number;
+  readonly last: number;
+}
+
+/** The findings in one cell or row. */
+export interface Mark {
+  count: number;
+  /** The first of the gravest. */
+  finding: Finding;
+}
+
+/** Cut to the numbers from 0 up to `end`. Nothing, if it starts outside them. */
+function within(first: number, last: number, end: number): Stretch | undefined {
+  return first >= 0 && first < end ? { first, last: Math.min(Math.max(first, last), end - 1) } : undefined;
+}
+
+function addMark(marks: Map<number, Mark>, { first, last }: Stretch, finding: Finding): void {
+  const gravity = (one: Finding): number => OUTCOMES.indexOf(outcomeOf(one));
+  for (let place = first; place <= last; place++) {
+    const mark = marks.get(place) ?? { count: 0, finding };
+    if (mark.count++ === 0) marks.set(place, mark);
+    else if (gravity(finding) < gravity(mark.finding)) mark.finding = finding;
+  }
+}
+
+function divided({ first, last }: Stretch, divisor: number): Stretch {
+  return { first: Math.floor(first / divisor), last: Math.floor(last / divisor) };
+}
+
+export class Places {
+  /** By cell. */
+  readonly inodes = new Map<number, Mark>();
+  readonly data = new Map<number, Mark>();
+  /** By row: the findings about a group as a whole. */
+  readonly groups = new Map<number, Mark>();
+  /** By row: all its findings. */
+  readonly rows = new Map<number, Finding[]>();
+  /** How many findings name no place in the file system. */
+  unplaced = 0;
+  private readonly touched: Stretch[] = [];
+
+  constructor(
+    private readonly overview: Overview,
+    findings: readonly Finding[],
+  ) {
+    for (const finding of findings) this.add(finding);
+  }
+
+  /** The runs of neighbouring groups that have findings. */
+  get stretches(): Stretch[] {
+    const joined: { first: number; last: number }[] = [];
+    for (const { first, last } of this.touched.sort((one, other) => one.first - other.first)) {
+      const previous = joined.at(-1);
+      if (previous && first <= previous.last + 1) previous.last = Math.max(previous.last, last);
+      else joined.push({ first, last });
+    }
+    return joined;
+  }
+
+  private add(finding: Finding): void {
+    const { layout, firstDataBlock, blockCount, blocksPerCluster, blocksPerGroup, inodesPerGroup } = this.overview;
+    const { blocks, numbers } = finding;
+    const isRange = INODE_RANGES.includes(finding.name);
+    const inode = (isRange ? numbers.inode : finding.inode) ?? 0;
+    const inodes = within(inode - 1, (isRange ? (numbers.otherInode ?? 0) : 0) - 1, layout.inodes.units);
+    const data =
+      blocks && within(blocks.first - firstDataBlock, blocks.last - firstDataBlock, blockCount - firstDataBlock);
+    const group = inodes || data ? undefined : within(numbers.group ?? -1, 0, layout.groups);
+    const cells = (scale: Scale, { first, last }: Stretch): Stretch => ({
+      first: cellOf(scale, first),
+      last: cellOf(scale, last),
+    });
+    if (inodes) addMark(this.inodes, cells(layout.inodes, inodes), finding);
+    if (data) addMark(this.data, cells(layout.data, divided(data, blocksPerCluster)), finding);
+    if (group) addMark(this.groups, divided(group, layout.groupsPerRow), finding);
+    const groups = [inodes && divided(inodes, inodesPerGroup), data && divided(data, blocksPerGroup), group];
+    if (!inodes && !data && !group) this.unplaced++;
+    for (const stretch of groups) if (stretch) this.touch(stretch, finding);
+  }
+
+  private touch(groups: Stretch, finding: Finding): void {
+    this.touched.push(groups);
+    const { first, last } = divided(groups, this.overview.layout.groupsPerRow);
+    for (let row = first; row <= last; row++) {
+      const findings = this.rows.get(row);
+      if (!findings) this.rows.set(row, [finding]);
+      else if (findings.at(-1) !== finding) findings.push(finding);
+    }
+  }
+}

@@ -1,0 +1,104 @@
+/** The verdict of a check and the next step, in plain words. */
+import { basename } from "node:path";
+import { printable } from "../../format/printable.js";
+import { ExitCode } from "../../policy/exit-code.js";
+import type { Report } from "../json.js";
+
+export type Tone = "good" | "caution" | "bad";
+
+export interface Advice {
+  readonly tone: Tone;
+  readonly headline: string;
+  readonly nextStep: string;
+  /** What to type for it. */
+  readonly command?: string;
+}
+
+/** As a word of a POSIX shell. A name with control characters in it cannot be shown as it is typed. */
+function shellWord(path: string | null, placeholder: string): string {
+  if (path === null || printable(path) !== path.replaceAll("\\", "\\\\")) return placeholder;
+  const word = path.startsWith("-") ? `./${path}` : path;
+  return /^[\w./@%+:,-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+function commandFor({ target }: Report, flags: string, path = target.path): string {
+  const partition = target.partition ? ` --partition ${target.partition.number}` : "";
+  return `e2mend ${flags}${partition} ${shellWord(path, "IMAGE")}`;
+}
+
+function repairCommand(report: Report): Pick<Advice, "command"> {
+  const { path, packing, partition } = report.target;
+  const undoFile = path === null ? null : `${basename(path)}${partition ? `.${partition.number}` : ""}.undo`;
+  if (packing.length > 0) return { command: commandFor(report, "-fy -z UNDO_FILE", "UNPACKED_IMAGE") };
+  return { command: commandFor(report, `-fy -z ${shellWord(undoFile, "UNDO_FILE")}`) };
+}
+
+/** The command that takes the repair back, if there is one. */
+export function undoCommand({ undoFile, target }: Report): string | undefined {
+  if (undoFile === null) return undefined;
+  return `e2mend-undo ${shellWord(undoFile, "UNDO_FILE")} ${shellWord(target.path, "IMAGE")}`;
+}
+
+function adviseOnClean(report: Report): Advice {
+  if (report.ending === "skipped") {
+    const nextStep = "Its files were not examined. To be sure of them, force a check.";
+    return { tone: "good", headline: "The file system is marked clean", nextStep, command: commandFor(report, "-fn") };
+  }
+  const nextStep =
+    report.findings.length === 0
+      ? "There is nothing to do."
+      : "There is nothing to do. The findings below are harmless.";
+  return { tone: "good", headline: "The file system is sound", nextStep };
+}
+
+function adviseOnCorrected(report: Report): Advice {
+  const changesFiles = report.changedFiles.length > 0;
+  if (report.dryRun) {
+    const look = changesFiles
+      ? "Look at the files that it would change. If you can accept that, "
+      : "When you are ready, ";
+    const repair = report.target.packing.length > 0 ? "unpack the image and repair that" : "run the repair";
+    const nextStep = `Nothing was written. ${look}${repair}.`;
+    return { tone: "caution", headline: "A repair would fix every error", nextStep, ...repairCommand(report) };
+  }
+  const use = report.exitCode & ExitCode.reboot ? "Reboot before you use it." : "You can use it again.";
+  const nextStep = changesFiles ? `${use} Look at the files below: the repair changed them.` : use;
+  return { tone: "good", headline: "The file system was repaired", nextStep };
+}
+
+function adviseOnDamaged(report: Report): Advice {
+  const tone = "bad";
+  if (report.ending === "halted") {
+    const nextStep =
+      "It met damage that it may not repair unasked. See what a full repair would do; this writes nothing.";
+    return { tone, headline: "The automatic repair stopped", nextStep, command: commandFor(report, "-fy --dry-run") };
+  }
+  if (report.mode === "no") {
+    const nextStep =
+      "Nothing was changed. Do not write to it yet. See what a repair would do; this writes nothing either.";
+    return { tone, headline: "The file system has errors", nextStep, command: commandFor(report, "-fy --dry-run") };
+  }
+  if (report.dryRun) {
+    const nextStep = "Nothing was written. Copy the whole image, and save the files you need, before you repair it.";
+    return { tone, headline: "A repair would leave errors", nextStep };
+  }
+  const nextStep = "Do not write to it yet. Save the files you need, then repair it again and accept every fix.";
+  return { tone, headline: "Errors remain after the repair", nextStep, ...repairCommand(report) };
+}
+
+export function adviceOn(report: Report): Advice {
+  const isPartlyRepaired = report.modified && !report.dryRun;
+  const state = isPartlyRepaired ? "The repair is not complete." : "The state of the file system is not known.";
+  switch (report.verdict) {
+    case "clean":
+      return adviseOnClean(report);
+    case "corrected":
+      return adviseOnCorrected(report);
+    case "damaged":
+      return adviseOnDamaged(report);
+    case "failed":
+      return { tone: "bad", headline: "The check failed", nextStep: `${state} Deal with the cause, and check again.` };
+    case "cancelled":
+      return { tone: "caution", headline: "The check was cancelled", nextStep: `${state} Run it again, to its end.` };
+  }
+}
