@@ -15,6 +15,7 @@ const CHANGES: Readonly<Record<ChangedFile["change"], readonly [done: string, pl
   unlinked: ["Lost this name", "Would lose this name"],
   attributesRemoved: ["Lost attributes", "Would lose attributes"],
   cloned: ["Got copies of shared blocks; check its contents", "Would get copies of shared blocks"],
+  resized: ["Made longer, to cover its blocks", "Would be made longer, to cover its blocks"],
   moved: ["Moved", "Would be moved"],
   renamed: ["Renamed", "Would be renamed"],
 };
