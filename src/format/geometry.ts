@@ -42,7 +42,7 @@ export function findImpossibleField(superblock: Superblock): ImpossibleField | u
     ["first_data_block", superblock.firstDataBlock, 0, blockCount - 1],
     ["clusters_per_group", clustersPerGroup, MIN_PER_GROUP, Math.min(8 * blockSize, MAX_PER_GROUP - 8)],
     ["blocks_per_group", superblock.blocksPerGroup, blocksPerGroup, blocksPerGroup, clustersPerGroup % 8 === 0],
-    ["inodes_per_group", superblock.inodesPerGroup, inodesPerBlock, maxInodes],
+    ["inodes_per_group", superblock.inodesPerGroup, inodesPerBlock, maxInodes, superblock.inodesPerGroup % 8 === 0],
   ];
   const broken = limits.find(
     ([, value, least, most, alsoHolds]) => value < least || value > most || alsoHolds === false,

@@ -75,10 +75,14 @@ function readDataBlock(block: Buffer, layout: Layout, records: Map<number, Quota
   }
 }
 
+export function quotaMagicMatches(type: QuotaType, contents: Uint8Array): boolean {
+  return contents.length >= 4 && bufferOf(contents).readUInt32LE(Header.magic) === MAGIC[type];
+}
+
 export function parseQuotaFile(type: QuotaType, contents: Uint8Array): QuotaFile {
   const bytes = bufferOf(contents);
   const file = { ...emptyQuotaFile(), isSound: false };
-  if (bytes.length < 2 * QUOTA_BLOCK_SIZE || bytes.readUInt32LE(Header.magic) !== MAGIC[type]) return file;
+  if (bytes.length < 2 * QUOTA_BLOCK_SIZE || !quotaMagicMatches(type, bytes)) return file;
   const layout = LAYOUTS.at(bytes.readUInt32LE(Header.version));
   if (!layout) return file;
   const blockCount = Math.min(bytes.readUInt32LE(Header.blocks), Math.floor(bytes.length / QUOTA_BLOCK_SIZE));

@@ -39,13 +39,13 @@ export function orphanFileSizeIsRight(fs: FileSystem, inode: Inode): boolean {
 /** Makes the orphan file anew and empty, in the inode that the superblock names or else in a new one. */
 export function createOrphanFile(fs: FileSystem): void {
   const { superblock, geometry } = fs;
-  const isNamed = superblock.orphanFileInode >= geometry.firstInode && geometry.holdsInode(superblock.orphanFileInode);
+  const isNamed =
+    superblock.orphanFileInode >= geometry.firstInode &&
+    geometry.holdsInode(superblock.orphanFileInode) &&
+    fs.readInode(superblock.orphanFileInode).linkCount > 0;
   if (!isNamed) superblock.orphanFileInode = fs.allocator.allocateInode(ReservedInode.root, false);
   const old = fs.readInode(superblock.orphanFileInode);
-  const inode =
-    isNamed && old.isRegular && old.mapsBlocks && old.linkCount > 0
-      ? old
-      : newInode(fs, old.number, Mode.regular | 0o600);
+  const inode = isNamed && old.isRegular && old.mapsBlocks ? old : newInode(fs, old.number, Mode.regular | 0o600);
   const wanted = Math.min(MAX_BLOCKS, Math.max(MIN_BLOCKS, Math.floor(geometry.blockCount / BLOCKS_PER_ORPHAN_BLOCK)));
   const count = Math.ceil(wanted / geometry.blocksPerCluster) * geometry.blocksPerCluster;
   const mapping = resizeFile(fs, inode, count);

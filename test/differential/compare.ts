@@ -5,6 +5,9 @@ import { e2fsck } from "../support/e2fsprogs.js";
 import { scratchFile } from "../support/files.js";
 import { listFiles } from "../support/listing.js";
 
+/** Damage that e2fsck -n lets pass although Linux would refuse it. docs/repairs.md lists each. */
+const BEYOND_THE_JUDGE = ["journalSuperblockDamaged"];
+
 let path;
 
 /** `status` is null where e2fsck hung or crashed, and so has no verdict. */
@@ -55,7 +58,8 @@ export async function differencesOn(damaged, original) {
   const ours = Buffer.from(damaged);
   const looked = await checkImage(ours, "no");
   if (!ours.equals(damaged)) differences.push(["written", "-n changed the image"]);
-  if (verdict.status !== null && (verdict.status === 0) !== (looked.exitCode === 0)) {
+  const seesMore = verdict.status === 0 && looked.names.some((name) => BEYOND_THE_JUDGE.includes(name));
+  if (verdict.status !== null && (verdict.status === 0) !== (looked.exitCode === 0) && !seesMore) {
     differences.push([
       verdict.status === 0 ? "stricter" : "laxer",
       `exit ${looked.exitCode} (${questionsIn(looked)} ${looked.failure ?? ""}), e2fsck's ${verdict.status} (${gist(verdict)})`,

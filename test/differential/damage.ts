@@ -68,9 +68,11 @@ function* placesOfGroup(fs, { group, blockBitmap, inodeBitmap }) {
     copy.start * blockSize + (group - copy.index * geometry.descriptorsPerBlock) * geometry.descriptorSize;
   const seal = (damaged) => {
     const descriptor = damaged.groups.at(group);
+    const sound = descriptor.bytes.slice();
     damaged.device.read(descriptor.bytes, position);
     descriptor.checksum = damaged.groups.checksumFor(descriptor, fs.checksumSeed);
     damaged.device.write(descriptor.bytes, position);
+    descriptor.bytes.set(sound);
   };
   yield { kind: "descriptor", name: `descriptor ${group}`, position, length: geometry.descriptorSize, seal };
   yield { kind: "bitmap", name: `block bitmap ${group}`, position: blockBitmap * blockSize, length: 200, seal() {} };

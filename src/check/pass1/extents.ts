@@ -58,20 +58,21 @@ export class ExtentChecker {
 
   /** With a wrong depth every entry would be misread and dropped, though the entries themselves tell the right one. */
   private checkDepth(root: ExtentNode): void {
-    const { scan } = this;
-    const { geometry } = scan.fs;
-    let depth = root.depth;
-    if (root.count === 0 || (!geometry.holdsBlock(root.child(0)) && geometry.holdsBlock(root.physical(0)))) {
-      depth = 0;
-    } else if (depth > 1 && geometry.holdsBlock(root.child(0))) {
-      const child = this.readNode(root.child(0), 1);
-      if (child?.headerIsValid && child.depth < depth && (child.depth === 0 || depth > MAX_EXTENT_DEPTH))
-        depth = child.depth + 1;
-    }
-    if (depth === root.depth || !scan.shouldFix(pass1.extentTreeTooDeep, { block: root.depth, otherBlock: depth }))
+    const depth = this.evidentDepth(root);
+    if (depth === root.depth || !this.scan.shouldFix(pass1.extentTreeTooDeep, { block: root.depth, otherBlock: depth }))
       return;
     root.depth = depth;
-    scan.save();
+    this.scan.save();
+  }
+
+  private evidentDepth(root: ExtentNode): number {
+    const { geometry } = this.scan.fs;
+    const hasChild = root.count > 0 && geometry.holdsBlock(root.child(0));
+    if (root.count === 0 || (!hasChild && geometry.holdsBlock(root.physical(0)))) return 0;
+    const child = hasChild && root.depth > 1 ? this.readNode(root.child(0), 1) : undefined;
+    if (child?.headerIsValid)
+      return child.depth === 0 || root.depth > MAX_EXTENT_DEPTH ? Math.min(root.depth, child.depth + 1) : root.depth;
+    return root.depth > MAX_EXTENT_DEPTH ? 1 : root.depth;
   }
 
   private condemnRoot(root: ExtentNode): void {

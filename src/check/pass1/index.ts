@@ -12,6 +12,7 @@ import { resolveSharedBlocks } from "../shared-blocks/index.js";
 import { checkPieces } from "../threads/pieces.js";
 import { inodePieces } from "../used-inodes.js";
 import { checkBadBlocks } from "./bad-blocks.js";
+import { checkHiddenPointers } from "./hidden-pointers.js";
 import { claimMetadata, moveMetadata } from "./layout.js";
 import { InodeScan } from "./scan.js";
 import { type AttributeUse, type InodeTally, TallyMerger } from "./tally.js";
@@ -21,6 +22,7 @@ const INODES_PER_THREAD = 150_000;
 export async function checkInodes(run: Run): Promise<void> {
   checkTablesCanBeRead(run);
   checkFirstGroupIsUsed(run);
+  checkHiddenPointers(run);
   const moves = claimMetadata(run);
   const merger = await scanTables(run, checkBadBlocks(run, moves));
   run.endLatch("orphanLeftovers");

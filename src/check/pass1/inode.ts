@@ -50,7 +50,12 @@ function checkContents(scan: InodeScan, inode: Inode): number {
   const survives = checkFormatFlags(scan, inode);
   if (isHidden) {
     if (survives) checkHiddenInode(scan, inode);
-    return Fact.used;
+    // The orphan file is an ordinary inode in this: without a link, it is free.
+    return inode.linkCount === 0 &&
+      inode.number === scan.fs.superblock.orphanFileInode &&
+      inode.number >= scan.fs.geometry.firstInode
+      ? 0
+      : Fact.used;
   }
   if (!survives || (inode.number === ReservedInode.root && !checkRoot(scan, inode))) return 0;
   return checkFile(scan, inode) ? withLinks(Fact.used | inode.type | scan.marks, inode.linkCount) : 0;

@@ -40,7 +40,8 @@ export function checkHiddenInode(scan: InodeScan, inode: Inode): void {
     );
   } else if (isQuotaFile || number === ReservedInode.userQuota || number === ReservedInode.groupQuota) {
     checkHiddenFile(scan, isQuotaFile && fs.has(Feature.quota), pass1.quotaNotRegular, pass1.unusedQuotaInodeHasData);
-  } else if (number === fs.superblock.orphanFileInode) {
+  } else if (number === fs.superblock.orphanFileInode && number >= fs.geometry.firstInode) {
+    if (inode.linkCount === 0) return;
     checkHiddenFile(scan, fs.has(Feature.orphanFile), pass1.orphanFileNotRegular, pass1.unusedOrphanFileHasData);
   } else {
     checkReservedMode(scan, inode);

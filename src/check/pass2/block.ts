@@ -103,8 +103,7 @@ export function checkRecords(
         !scan.shouldFix(pass2.entriesDamaged, { entry: undefined, position: scan.logical, number: offset - scan.start })
       )
         throw new Stop("aborted");
-      // `.` cannot take up the room of `..`, which has to be made anew.
-      offset = salvage(scan, place === 1 ? NONE : previous, end);
+      offset = place === 1 ? salvageDotDot(scan, end) : salvage(scan, previous, end);
       continue;
     }
     if (place === 0) checkDot(scan);
@@ -114,6 +113,15 @@ export function checkRecords(
     offset += entry.recordLength;
     place++;
   }
+}
+
+/** `.` cannot take up the room of `..`, so its record is emptied, to be made anew. */
+function salvageDotDot(scan: DirectoryScan, end: number): number {
+  const { entry } = scan;
+  const length = end - entry.offset < MIN_ENTRY_SIZE ? 0 : entry.recordLength;
+  if (length < MIN_ENTRY_SIZE || length % 4 !== 0 || entry.offset + length > end) return salvage(scan, NONE, end);
+  entry.writeEmpty(length);
+  return entry.offset;
 }
 
 /** Mends the record in hand, or has the one before it take up its room. Returns where to go on. */

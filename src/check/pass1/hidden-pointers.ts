@@ -1,0 +1,59 @@
+/** A damaged pointer in the superblock may name a user's file, which must not be rebuilt as a hidden one. */
+import { finish, pass1, type Problem, setup } from "../../../problems/index.js";
+import { Feature } from "../../format/features.js";
+import type { Inode } from "../../format/inode.js";
+import { QUOTA_BLOCK_SIZE, QUOTA_TYPES, quotaMagicMatches } from "../../format/quota-file.js";
+import { readFile } from "../../fs/file-data.js";
+import { orphanSlots } from "../../fs/orphan-file.js";
+import { PathIndex } from "../../fs/path-index.js";
+import type { Run } from "../run.js";
+
+type Pointer = "userQuotaInode" | "groupQuotaInode" | "projectQuotaInode" | "orphanFileInode";
+
+function checkPointer(
+  run: Run,
+  pointer: Pointer,
+  looksRight: (inode: Inode) => boolean,
+  problem: Problem,
+  number?: number,
+): void {
+  const { fs } = run;
+  const { superblock, geometry, groups } = fs;
+  const inode = superblock[pointer];
+  if (
+    inode < geometry.firstInode ||
+    !geometry.holdsInode(inode) ||
+    !groups.isInPlace(groups.at(geometry.groupOfInode(inode)), "inodeTable")
+  )
+    return;
+  const file = fs.readInode(inode);
+  if (file.linkCount === 0 || (file.isRegular && looksRight(file))) return;
+  // A hidden inode has no path, so the pointer is put aside while one is looked for.
+  superblock[pointer] = 0;
+  const isListed = new PathIndex(fs).pathOf(inode) !== undefined;
+  superblock[pointer] = inode;
+  if (isListed && run.shouldFix(problem, { inode, number })) superblock[pointer] = 0;
+}
+
+export function checkHiddenPointers(run: Run): void {
+  const { fs } = run;
+  QUOTA_TYPES.forEach((type, number) => {
+    checkPointer(
+      run,
+      `${type}QuotaInode`,
+      (file) => quotaMagicMatches(type, readFile(fs, file, QUOTA_BLOCK_SIZE)),
+      setup.quotaInodeInvalid,
+      number,
+    );
+  });
+  const startsAsOrphanFile = (file: Inode): boolean => {
+    const [first] = orphanSlots(fs, file);
+    return first?.contents?.hasMagic === true;
+  };
+  checkPointer(
+    run,
+    "orphanFileInode",
+    startsAsOrphanFile,
+    fs.has(Feature.orphanFile) ? finish.orphanFileDamaged : pass1.unusedOrphanFileHasData,
+  );
+}
