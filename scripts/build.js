@@ -3,6 +3,7 @@
 import { chmodSync, mkdirSync, readdirSync, renameSync, writeFileSync } from "node:fs";
 import { build } from "esbuild";
 import { BUNDLE_OPTIONS } from "./inlined.js";
+import { addLauncher } from "./launcher.js";
 import { formatNotices, NOTICES_FILE } from "./notices.js";
 
 const COMMANDS = readdirSync("src/cli").flatMap((file) => /^(e2mend.*)\.ts$/.exec(file)?.[1] ?? []);
@@ -20,14 +21,19 @@ async function bundle(file, mode, options) {
 }
 
 /** CommonJS, because Node starts it sooner than a module and a single executable needs it. */
-function buildCommand(name) {
+async function buildCommand(name) {
+  const hasLauncher = name === "e2mend";
   const prelude = '"use strict"; const bundleUrl = require("node:url").pathToFileURL(__filename).href;';
-  return bundle(`${name}.cjs`, 0o755, {
+  const inputs = await bundle(`${name}${hasLauncher ? "-core" : ""}.cjs`, 0o755, {
     entryPoints: [`src/cli/${name}.ts`],
     format: "cjs",
     banner: { js: `#!/usr/bin/env node\n${CREDIT}\n${prelude}` },
     define: { "import.meta.url": "bundleUrl" },
+    // Neither the launcher nor a single executable has import().
+    supported: { "dynamic-import": false },
   });
+  if (hasLauncher) addLauncher(name);
+  return inputs;
 }
 
 async function buildLibrary() {

@@ -1,4 +1,4 @@
-// Makes dist/NAME, one executable that needs no Node, from dist/NAME.cjs and the Node that runs this script.
+// Makes dist/NAME, one executable that needs no Node, from the built command and the Node that runs this script.
 // Usage: node scripts/executable.js [NAME [OUTPUT]]
 import { execFileSync } from "node:child_process";
 import {
@@ -20,13 +20,16 @@ const FUSE = "NODE_SEA_FUSE_fce680ab2cc467b6e072b8b5df1996b2";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const [name = "e2mend", output = join(root, "dist", name)] = process.argv.slice(2);
-const bundle = join(root, "dist", `${name}.cjs`);
 
 function makeBlob(folder) {
+  const bundle = [`${name}-core.cjs`, `${name}.cjs`].map((file) => join(root, "dist", file)).find(existsSync);
   const [config, blob] = [join(folder, "config.json"), join(folder, "blob")];
   // The source goes in as an asset too, for the thread on which a run that asks questions checks.
   const assets = { [`${name}.cjs`]: bundle };
-  writeFileSync(config, JSON.stringify({ main: bundle, output: blob, assets, disableExperimentalSEAWarning: true }));
+  writeFileSync(
+    config,
+    JSON.stringify({ main: bundle, output: blob, assets, useCodeCache: true, disableExperimentalSEAWarning: true }),
+  );
   execFileSync(process.execPath, ["--experimental-sea-config", config], { stdio: "pipe" });
   return readFileSync(blob);
 }
@@ -35,7 +38,8 @@ if (!readFileSync(process.execPath).includes(FUSE)) {
   console.error(`${process.execPath} cannot hold an application; run this with a Node build from the Node.js project.`);
   process.exit(1);
 }
-if (!existsSync(bundle)) execFileSync(process.execPath, ["scripts/build.js", name], { cwd: root, stdio: "inherit" });
+if (!existsSync(join(root, "dist", `${name}.cjs`)))
+  execFileSync(process.execPath, ["scripts/build.js", name], { cwd: root, stdio: "inherit" });
 
 const folder = mkdtempSync(join(dirname(resolve(output)), ".executable-"));
 try {

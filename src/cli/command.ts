@@ -11,7 +11,7 @@ export interface FailureCodes {
 
 const FSCK_CODES: FailureCodes = { usage: ExitCode.usage, failure: ExitCode.operationalError };
 
-function describe(name: string, error: unknown): string {
+export function describeFailure(name: string, error: unknown): string {
   if (error instanceof UsageError) return `${error.message}\nTry '${name} --help'.`;
   if (error instanceof OperationalError) return error.message;
   const detail = error instanceof Error ? (process.env.E2MEND_TRACE ? error.stack : error.message) : String(error);
@@ -25,7 +25,7 @@ export function runCommand(
   codes = FSCK_CODES,
 ): void {
   const fail = (error: unknown): never => {
-    stderr.write(`${name}: ${describe(name, error)}\n`);
+    stderr.write(`${name}: ${describeFailure(name, error)}\n`);
     process.exit(error instanceof UsageError ? codes.usage : codes.failure);
   };
   process.on("uncaughtException", fail);

@@ -1,5 +1,6 @@
 /** What takes an ioctl or a system call that Node lacks, done through the programs of util-linux. */
 import { execFile } from "node:child_process";
+import { resolve } from "node:path";
 import { promisify } from "node:util";
 import { OperationalError } from "../device/device.js";
 import { printable } from "../format/printable.js";
@@ -14,7 +15,9 @@ async function run(name: string, words: readonly string[]): Promise<void> {
     await promisify(execFile)(program, words);
   } catch (error) {
     const { code, stderr } = error as { code?: unknown; stderr?: string };
-    const complaint = printable(stderr?.trim().split("\n").at(-1) || `${name} failed`);
+    const complaint = printable(
+      stderr?.split("\n").findLast((line) => line.startsWith(`${name}:`)) || `${name} failed`,
+    );
     throw new OperationalError(code === "ENOENT" ? `${name}, from util-linux, is not installed` : complaint, {
       cause: error,
     });
@@ -22,7 +25,7 @@ async function run(name: string, words: readonly string[]): Promise<void> {
 }
 
 export function flushBuffers(device: string): Promise<void> {
-  return run("blockdev", ["--flushbufs", "--", device]);
+  return run("blockdev", ["--flushbufs", resolve(device)]);
 }
 
 /** Frees a stretch of a file or block device so that it reads as zeros, or fails. */

@@ -1,7 +1,9 @@
 /** Keeps a repair away from a file system that something else is using. */
 import { basename } from "node:path";
 import { OperationalError } from "../../device/device.js";
+import { FileDevice } from "../../device/file-device.js";
 import { MAX_BLOCK_SIZE } from "../../format/superblock.js";
+import type { FileTarget } from "../../job/job.js";
 import { Stop } from "../../policy/stop.js";
 import { type DeviceUse, findDeviceUse } from "../../system/device-use.js";
 import { DirectDevice } from "../../system/direct-device.js";
@@ -25,6 +27,16 @@ export async function admit(check: TargetCheck): Promise<DeviceUse | undefined> 
   return use;
 }
 
+/** A look through the cache, which is much quicker to set up than one past it. */
+function hasProtection(target: FileTarget): boolean {
+  const device = FileDevice.open(target.path, { ...target, writable: false });
+  try {
+    return MountProtection.of(device) !== undefined;
+  } finally {
+    device.close();
+  }
+}
+
 function claimantFor({ target, invocation, signal, warn }: TargetCheck): Claimant {
   const wait = async (seconds: number): Promise<void> => {
     warn(`Waiting ${seconds} seconds to see that no other host is using it (multi-mount protection).`);
@@ -38,6 +50,7 @@ function claimantFor({ target, invocation, signal, warn }: TargetCheck): Claiman
 /** Takes a file system that has multi-mount protection, for as long as the check lasts. */
 export async function claimFromOtherHosts(check: TargetCheck): Promise<void> {
   const { target, writes, audience } = check;
+  if (!hasProtection(target)) return;
   const disk = new DirectDevice(target, writes, MAX_BLOCK_SIZE);
   check.atEnd(() => disk.close());
   const protection = MountProtection.of(disk);

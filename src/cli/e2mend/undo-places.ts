@@ -14,10 +14,11 @@ function stateFolders(): string[] {
 
 export function undoPlaces({ flags, settings }: Invocation, device: string): Pick<Job, "undoFile" | "undoFolders"> {
   const named = flags.z.at(-1);
-  if (named) return named === OFF ? {} : { undoFile: named };
   const folder = process.env.E2FSPROGS_UNDO_DIR ?? settings.defaults.undo_dir;
-  if (folder === OFF || folder === "") return {};
-  if (named === "") return { undoFile: join(folder ?? SYSTEM_FOLDER, `e2fsck-${basename(device)}.e2undo`) };
-  if (folder !== undefined) return { undoFolders: [folder] };
-  return { undoFolders: [...(process.platform === "win32" ? [] : [SYSTEM_FOLDER]), ...stateFolders()] };
+  if (named === OFF) return {};
+  if (folder === OFF || folder === "") return { undoFile: named || undefined };
+  const usual = [...(process.platform === "win32" ? [] : [SYSTEM_FOLDER]), ...stateFolders()];
+  const undoFile = named === "" ? join(folder ?? SYSTEM_FOLDER, `e2fsck-${basename(device)}.e2undo`) : named;
+  // With a named file too, the folders are searched for a repair that was broken off.
+  return { undoFile, undoFolders: folder === undefined ? usual : [folder] };
 }

@@ -1,0 +1,60 @@
+// Compiling the bundle would take longer than `-p` does on a clean file system. So dist/NAME.cjs is a small launcher
+// that runs dist/NAME-core.cjs with V8's code cache of such a run. Another version of V8 refuses the cache, and compiles.
+import { spawnSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { appendFileSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import { gunzipSync } from "node:zlib";
+
+/** Written into the launcher as source. The cache starts with the hash that ends the bundle it was made from. */
+function launch(core, launcher, savesCache) {
+  const { readFileSync, writeFileSync } = require("node:fs");
+  const HASH_LENGTH = 64;
+  const source = readFileSync(`${core}.cjs`, "utf8");
+  const hash = source.slice(-HASH_LENGTH);
+  let cachedData;
+  try {
+    const cache = readFileSync(`${core}.cache`);
+    if (cache.toString("latin1", 0, HASH_LENGTH) === hash) cachedData = cache.subarray(HASH_LENGTH);
+  } catch {
+    // The cache only saves time.
+  }
+  const wrapped = `(function (require, __filename, __dirname) {//${source}\n})`;
+  const script = new (require("node:vm").Script)(wrapped, { filename: `${core}.cjs`, cachedData });
+  if (savesCache)
+    process.on("exit", () => writeFileSync(savesCache, Buffer.concat([Buffer.from(hash), script.createCachedData()])));
+  script.runInThisContext()(require, launcher, require("node:path").dirname(launcher));
+}
+
+function writeCache(core, launcher) {
+  const folder = mkdtempSync(join(tmpdir(), "e2mend-build-"));
+  const [image, cache] = [join(folder, "clean.img"), `${core}.cache.${process.pid}`];
+  try {
+    writeFileSync(image, gunzipSync(readFileSync("images/clean.img.gz")));
+    const program = `(${launch})(...${JSON.stringify([core, launcher, cache])})`;
+    const env = { ...process.env, E2FSCK_CONFIG: join(folder, "none"), E2FSPROGS_UNDO_DIR: folder };
+    const { status, stderr } = spawnSync(process.execPath, ["-e", program, "--", launcher, "-p", image], { env });
+    if (status === 0) renameSync(cache, `${core}.cache`);
+    else console.warn(`No code cache was made, so ${launcher} will start more slowly. ${stderr}`);
+  } finally {
+    for (const path of [folder, cache]) rmSync(path, { recursive: true, force: true });
+  }
+}
+
+/** Call it once dist/NAME-core.cjs is built. Its first line must be one that may be commented out. */
+export function addLauncher(name) {
+  const [core, launcher] = [resolve(`dist/${name}-core`), resolve(`dist/${name}.cjs`)];
+  const hash = createHash("sha256").update(readFileSync(`${core}.cjs`));
+  appendFileSync(`${core}.cjs`, `// ${hash.digest("hex")}`);
+  const lines = [
+    "#!/usr/bin/env node",
+    '"use strict";',
+    "// Until the real handlers are in place: SIGUSR1 would open Node's debugger, and the others would kill it.",
+    'for (const signal of ["SIGUSR1", "SIGUSR2", "SIGINT", "SIGTERM"]) process.on(signal, () => {});',
+    `(${launch})(__dirname + "/${name}-core", __filename);\n`,
+  ];
+  writeFileSync(`${launcher}.${process.pid}`, lines.join("\n"), { mode: 0o755 });
+  renameSync(`${launcher}.${process.pid}`, launcher);
+  writeCache(core, launcher);
+}

@@ -1,0 +1,28 @@
+/** The root file system, with an image standing in for its device, as some kernels allow no write to a mounted one. */
+import { expect, it, vi } from "vitest";
+import { FLAGS } from "../../src/cli/e2mend/arguments.js";
+import { checkTarget } from "../../src/cli/e2mend/check-target.js";
+import { readInvocation } from "../../src/cli/e2mend/invocation.js";
+import { parseFlags } from "../../src/cli/flags.js";
+import { ConsoleReport } from "../../src/report/console.js";
+import { fixtureFile, scratchFile } from "../support/files.js";
+
+vi.mock("../../src/system/device-use.js", () => ({
+  findDeviceUse: () => ({ description: "is mounted read-only on /", isMounted: true, isReadOnlyRoot: true }),
+}));
+
+it.each([
+  ["-fy", "damaged", 3, true],
+  ["-fy", "clean", 0, false],
+  ["-fn", "damaged", 4, false],
+  ["-ycc", "clean", 8, false],
+])("%s on a %s root mounted read-only gives %i", async (mode, name, status, asksForReboot) => {
+  vi.stubEnv("E2FSCK_CONFIG", scratchFile("missing.conf"));
+  const path = fixtureFile(name);
+  const words = [mode, "-z", "none", path];
+  const invocation = readInvocation(words, parseFlags(words, FLAGS));
+  let text = "";
+  const report = new ConsoleReport({ mode: invocation.options.mode, device: path, write: (part) => (text += part) });
+  const { exitCode } = await checkTarget(invocation, { path }, { reports: [report] });
+  expect([exitCode, text.includes(": ***** REBOOT SYSTEM *****\n")]).toEqual([status, asksForReboot]);
+});
