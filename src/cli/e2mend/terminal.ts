@@ -4,14 +4,19 @@ import { fstatSync } from "node:fs";
 const USUAL_COLUMNS = 80;
 const known = new Map<number, boolean>();
 
-export function isTerminal(descriptor: number): boolean {
-  let answer = known.get(descriptor);
-  if (answer === undefined) {
+function mayBeTerminal(descriptor: number): boolean {
+  try {
     const status = fstatSync(descriptor);
-    answer = !status.isFile() && !status.isFIFO() && !status.isSocket();
-    answer &&= process.getBuiltinModule("node:tty").isatty(descriptor);
-    known.set(descriptor, answer);
+    return !status.isFile() && !status.isFIFO() && !status.isSocket();
+  } catch {
+    return true; // A Windows console may have no status.
   }
+}
+
+export function isTerminal(descriptor: number): boolean {
+  const answer =
+    known.get(descriptor) ?? (mayBeTerminal(descriptor) && process.getBuiltinModule("node:tty").isatty(descriptor));
+  known.set(descriptor, answer);
   return answer;
 }
 
