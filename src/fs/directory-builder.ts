@@ -162,6 +162,14 @@ export function needsSeveralBlocks(fs: FileSystem, entries: readonly Entry[]): b
   return [...dotEntries(fs, 0, 0), ...entries].reduce((sum, entry) => sum + sizeOfEntry(entry), 0) > leafCapacity(fs);
 }
 
+/** Moves blocks down into any holes, so that filling those needs no room. The order of blocks is about to be moot. */
+function closeHoles({ fs, mapping }: Directory): void {
+  if (mapping.blockCount === mapping.end || fs.geometry.blocksPerCluster > 1) return;
+  let logical = 0;
+  for (const extent of mapping.extents) [extent.logical, logical] = [logical, logical + extent.length];
+  mapping.save();
+}
+
 /** Replaces the contents of a directory, which moves to blocks if it was inline. Without room, it writes nothing. */
 export function writeDirectory(
   fs: FileSystem,
@@ -178,6 +186,7 @@ export function writeDirectory(
   const blocks = layout.indexed
     ? buildIndexed(directory, parent, entries, layout.slackPercent ?? DEFAULT_SLACK_PERCENT)
     : buildPlain(directory, parent, entries, layout.minimumBlocks ?? 1);
+  closeHoles(directory);
   const mapping = resizeFile(fs, inode, blocks.length);
   blocks.forEach((block, logical) => fs.writeBlocks(mapping.lookup(logical), block));
   inode.flags = layout.indexed ? inode.flags | InodeFlag.indexed : inode.flags & ~InodeFlag.indexed;

@@ -6,7 +6,7 @@ import { scratchFile } from "../support/files.js";
 import { listFiles } from "../support/listing.js";
 
 /** Damage that e2fsck -n lets pass although Linux would refuse it. docs/repairs.md lists each. */
-const BEYOND_THE_JUDGE = ["journalSuperblockDamaged"];
+const BEYOND_THE_JUDGE = ["journalSuperblockDamaged", "openFailed", "descriptorsImplausible"];
 
 let path;
 

@@ -15,9 +15,11 @@ export async function checkImage(image, mode, options = {}) {
   const device = file ?? (image instanceof Uint8Array ? new MemoryDevice(image) : image);
   const findings = [];
   const notices = [];
+  const headings = [];
   const listen = (event) => {
     if (event.type === "notice" || event.type === "status") notices.push(event.text);
-    if (event.type !== "finding" || event.finding.problem.header) return;
+    if (event.type !== "finding") return;
+    if (event.finding.problem.header) return void headings.push(event.finding.problem.name);
     const { problem, values } = event.finding;
     const { name, code, action } = problem;
     findings.push({
@@ -33,7 +35,7 @@ export async function checkImage(image, mode, options = {}) {
   try {
     const all = { ...DEFAULT_OPTIONS, policy: DEFAULT_POLICY, now: NOW, force: true, mode, readOnly, ...options };
     const outcome = await checkDevice(new PendingWrites(device), all, listen);
-    return { ...outcome, findings, notices, names: findings.map(({ name }) => name) };
+    return { ...outcome, findings, notices, headings, names: findings.map(({ name }) => name) };
   } finally {
     file?.close();
   }

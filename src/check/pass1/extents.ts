@@ -69,7 +69,7 @@ export class ExtentChecker {
     const { geometry } = this.scan.fs;
     const hasChild = root.count > 0 && geometry.holdsBlock(root.child(0));
     if (root.count === 0 || (!hasChild && geometry.holdsBlock(root.physical(0)))) return 0;
-    const child = hasChild && root.depth > 1 ? this.readNode(root.child(0), 1) : undefined;
+    const child = hasChild && root.depth > 1 ? this.readNode(root.child(0), 1, root.logical(0)) : undefined;
     if (child?.headerIsValid)
       return child.depth === 0 || root.depth > MAX_EXTENT_DEPTH ? Math.min(root.depth, child.depth + 1) : root.depth;
     return root.depth > MAX_EXTENT_DEPTH ? 1 : root.depth;
@@ -150,7 +150,7 @@ export class ExtentChecker {
   ): "drop" | "changed" | "same" {
     const { scan, mayRepair } = this;
     const block = parent.child(entry);
-    const node = this.readNode(block, level);
+    const node = this.readNode(block, level, parent.logical(entry));
     if (!node) return "same";
     if (scan.isMetadata(block)) return this.deferChild(node, block, level, last, end);
     const values = { block, otherBlock: parent.logical(entry) };
@@ -164,7 +164,12 @@ export class ExtentChecker {
       scan.shouldFix(pass1.extentIndexStartWrong, { block: values.otherBlock, otherBlock: start, number: level - 1 });
     const changed = this.checkNode(node, level, last, end);
     if (node.count === 0) return "drop";
-    if (changed || (hasBadChecksum && mayRepair && scan.shouldFix(pass1.extentChecksumWrong, values)))
+    if (
+      changed ||
+      (hasBadChecksum &&
+        mayRepair &&
+        scan.shouldFix(pass1.extentChecksumWrong, { ...values, number: Math.max(0, end - start) }))
+    )
       writeExtentNode(scan.fs, scan.inode, block, node);
     scan.blocks.addMapBlock(block);
     fixesStart ||= node.logical(0) !== start;
@@ -191,7 +196,7 @@ export class ExtentChecker {
     return "same";
   }
 
-  private readNode(block: number, level: number): ExtentNode | undefined {
+  private readNode(block: number, level: number, logical: number): ExtentNode | undefined {
     const { scan } = this;
     const node = (this.nodes[level] ??= ExtentNode.inBlock(scan.fs.newBlock()));
     try {
@@ -199,7 +204,11 @@ export class ExtentChecker {
       return node;
     } catch (error) {
       if (!(error instanceof ReadError)) throw error;
-      scan.blocks.isCondemned = scan.shouldFix(pass1.extentTreeUnreadable, { block, error: error.message });
+      scan.blocks.isCondemned = scan.shouldFix(pass1.extentTreeUnreadable, {
+        block,
+        otherBlock: logical,
+        error: error.message,
+      });
       return undefined;
     }
   }

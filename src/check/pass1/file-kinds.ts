@@ -65,7 +65,7 @@ function holdsInlineDirectory(fs: FileSystem, inode: Inode): boolean {
   return (first.inode === 0 || isFile(first.inode)) && first.recordLength <= MAP_SIZE - INLINE_PARENT_SIZE;
 }
 
-function startsWithDots(fs: FileSystem, inode: Inode): boolean {
+export function startsWithDots(fs: FileSystem, inode: Inode): boolean {
   const usesExtents = inode.has(InodeFlag.extents) && fs.has(Feature.extents);
   const block = usesExtents ? new Mapping(fs, inode, true).lookup(0) : inode.mapWord(0);
   if (!fs.geometry.holdsBlock(block)) return false;

@@ -13,13 +13,16 @@ import { checkPieces } from "../threads/pieces.js";
 import { inodePieces } from "../used-inodes.js";
 import { checkBadBlocks } from "./bad-blocks.js";
 import { checkHiddenPointers } from "./hidden-pointers.js";
-import { claimMetadata, moveMetadata } from "./layout.js";
+import { claimMetadata } from "./layout.js";
+import { moveMetadata } from "./relocate.js";
 import { InodeScan } from "./scan.js";
 import { type AttributeUse, type InodeTally, TallyMerger } from "./tally.js";
 
 const INODES_PER_THREAD = 150_000;
 
 export async function checkInodes(run: Run): Promise<void> {
+  // However sound the backup is, Linux reads only the primary.
+  if (run.fs.isFromBackup && run.options.readOnly && run.options.superblock === undefined) run.leaveError();
   checkTablesCanBeRead(run);
   checkFirstGroupIsUsed(run);
   checkHiddenPointers(run);
@@ -97,7 +100,7 @@ function checkAttributeReferences(run: Run, uses: ReadonlyMap<number, AttributeU
     if (recorded === found) continue;
     const block = new AttributeBlock(run.fs.readBlocks(number));
     if (block.magic !== ATTRIBUTE_MAGIC && block.magic !== ATTRIBUTE_MAGIC_V1)
-      run.report(pass1.attributeBlockLeftInvalid, { block: number });
+      run.report(pass1.attributeBlockLeftInvalid, { block: number, error: "wrong magic number" });
     if (!run.shouldFix(pass1.wrongAttributeReferences, { block: number, position: recorded, number: found })) continue;
     block.referenceCount = found;
     writeAttributeBlock(run.fs, number, block);

@@ -1,4 +1,5 @@
 import { pass1, type Problem } from "../../../problems/index.js";
+import { Feature } from "../../format/features.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
 import { BlockMapWalker, DIRECT_POINTERS, type PointerVisitor } from "../../fs/block-map.js";
 import { Counter } from "../state/statistics.js";
@@ -13,7 +14,7 @@ const PATIENCE = 12;
 export class PointerChecker implements PointerVisitor {
   stopped = false;
   private readonly walker: BlockMapWalker;
-  /** A file's block count has 32 bits of sectors. */
+  /** Without huge_file, a file's block count has 32 bits of sectors. */
   private readonly maxClusters: number;
   private impossible = 0;
   private isQuiet = false;
@@ -21,7 +22,7 @@ export class PointerChecker implements PointerVisitor {
 
   constructor(private readonly scan: InodeScan) {
     this.walker = new BlockMapWalker(scan.fs);
-    this.maxClusters = 2 ** 41 / scan.fs.blockSize;
+    this.maxClusters = scan.fs.has(Feature.hugeFiles) ? Infinity : 2 ** 41 / scan.fs.blockSize;
   }
 
   check(inode: Inode): void {

@@ -60,7 +60,7 @@ function checkLeaf(scan: DirectoryScan, physical: number): void {
 function getsTailByRebuild({ host, directory, logical }: DirectoryScan): boolean {
   if (
     !host.willRebuild(directory) &&
-    host.shouldFix(pass2.leafChecksumMissing, { inode: directory, position: logical })
+    host.shouldFix(pass2.leafChecksumMissing, { inode: directory, position: logical, number: 0 })
   )
     host.rebuildLater(directory);
   return host.willRebuild(directory);
