@@ -22,6 +22,7 @@ import { openFileSystem } from "./superblock/open.js";
 import { releaseOrphans } from "./superblock/orphans.js";
 import { recoverJournal } from "./superblock/recovery.js";
 import { reasonToCheck, refreshTotals } from "./superblock/skip.js";
+import { PatientDevice } from "./unreadable/patient-device.js";
 
 /** Each round follows repairs made by the one before, so a sound repair never needs nearly this many. */
 const MAX_ROUNDS = 10;
@@ -49,18 +50,22 @@ export interface Outcome extends Verdict {
 
 class Check {
   private readonly session: Session;
+  private readonly device: PatientDevice;
   private fs: FileSystem | undefined;
   private statistics: Statistics | undefined;
   /** Whether the file system was marked as needing a check when the passes began. */
   private wasInvalid = false;
   private hasOptimized = false;
   private openings = 0;
+  private isRecovered = false;
 
   constructor(
-    private readonly device: TransactionalDevice,
+    device: TransactionalDevice,
     private readonly options: CheckOptions,
     emit: Listener,
+    private readonly onOpened?: (fs: FileSystem) => void,
   ) {
+    this.device = new PatientDevice(device);
     this.session = new Session(options, new Decider(options.policy, options.mode, emit, options.ask), emit);
   }
 
@@ -80,6 +85,8 @@ class Check {
   private async check(): Promise<Ending> {
     const { session, options } = this;
     let context = await this.openAndRecover();
+    this.isRecovered = true;
+    this.onOpened?.(context.fs);
     if (options.journalOnly) return "skipped";
     context = await this.checkSuperblock(context);
     const reason = reasonToCheck(context);
@@ -101,7 +108,10 @@ class Check {
     this.fs = undefined;
     this.fs = openFileSystem(this.session, this.device, isFirst);
     if (isFirst) this.session.emit({ type: "opened", label: this.fs.superblock.label });
-    return new Context(this.session, this.fs);
+    if (this.isRecovered) this.onOpened?.(this.fs);
+    const context = new Context(this.session, this.fs);
+    this.device.askThrough(context);
+    return context;
   }
 
   private async openAndRecover(): Promise<Context> {
@@ -183,8 +193,10 @@ class Check {
   private stop(ending: Stop["reason"]): Outcome {
     const { fs, session } = this;
     if (fs && ending === "halted") fs.superblock.state |= State.errors;
-    if (fs && session.decider.accepted > 0 && ending !== "halted") fs.superblock.state &= ~State.valid;
-    if (ending === "halted" || session.decider.accepted > 0) this.save();
+    // Once an early commit has written half of something, the other half must follow.
+    const hasChanges = session.decider.accepted > 0 || this.device.isMidway;
+    if (fs && hasChanges && ending !== "halted") fs.superblock.state &= ~State.valid;
+    if (ending === "halted" || hasChanges) this.save();
     return this.outcome(ending);
   }
 
@@ -230,7 +242,15 @@ function usageOf({ superblock, geometry, blockSize }: FileSystem): Usage {
   };
 }
 
-/** Checks the file system on a device, and commits its repairs. Throws only if a write fails, or on a fault of ours. */
-export function checkDevice(device: TransactionalDevice, options: CheckOptions, emit: Listener): Promise<Outcome> {
-  return new Check(device, options, emit).run();
+/**
+ * Checks the file system on a device, and commits its repairs. Throws only if the device fails, or on a fault of ours.
+ * `onOpened` is shown the file system once the journal has been replayed, and whenever it is opened anew after that.
+ */
+export function checkDevice(
+  device: TransactionalDevice,
+  options: CheckOptions,
+  emit: Listener,
+  onOpened?: (fs: FileSystem) => void,
+): Promise<Outcome> {
+  return new Check(device, options, emit, onOpened).run();
 }

@@ -33,6 +33,8 @@ export class Session {
   unsharingFailed = false;
   /** The passes have run to their end once, and this round checks their repairs. */
   isVerifying = false;
+  /** Something is being read only for a message, so a block that cannot be read is no cause for a question. */
+  isLookingUp = false;
   lastBreath = performance.now();
 
   constructor(
@@ -43,6 +45,16 @@ export class Session {
 
   notice(text: string, level: "info" | "warning" = "info"): void {
     this.emit({ type: "notice", level, text });
+  }
+
+  lookUp<Result>(action: () => Result): Result {
+    const wasLookingUp = this.isLookingUp;
+    this.isLookingUp = true;
+    try {
+      return action();
+    } finally {
+      this.isLookingUp = wasLookingUp;
+    }
   }
 
   /** Raises a problem before there is a file system to find paths in. */
@@ -76,7 +88,7 @@ export class Context implements Reporter, Surroundings {
   }
 
   pathOf(inode: number): Uint8Array | undefined {
-    return (this.paths ??= new PathIndex(this.fs)).pathOf(inode);
+    return this.session.lookUp(() => (this.paths ??= new PathIndex(this.fs)).pathOf(inode));
   }
 
   shouldFix(problem: Problem, values: Values = {}): boolean {

@@ -36,3 +36,30 @@ export function checkWriteRange(device: Device, position: number, length: number
   if (position >= 0 && position + length <= device.size) return;
   throw new WriteError(`cannot write ${length} bytes at ${position}: the device ends at ${device.size}`);
 }
+
+/** Tries twice, as many faults do not last. */
+export function readWithRetry(device: Device, target: Uint8Array, position: number): void {
+  try {
+    device.read(target, position);
+  } catch (error) {
+    if (!(error instanceof ReadError)) throw error;
+    device.read(target, position);
+  }
+}
+
+/** Nothing, if the bytes cannot be read even at the second try. */
+export function readIfPossible(device: Device, position: number, length: number): Uint8Array | undefined {
+  try {
+    const bytes = new Uint8Array(length);
+    readWithRetry(device, bytes, position);
+    return bytes;
+  } catch (error) {
+    if (error instanceof ReadError) return undefined;
+    throw error;
+  }
+}
+
+/** The `code` of a failed system call, however deeply it is wrapped. */
+export function codeOf(error: unknown): string | undefined {
+  return error instanceof Error ? ((error as NodeJS.ErrnoException).code ?? codeOf(error.cause)) : undefined;
+}

@@ -1,146 +1,160 @@
-import { sameBytes } from "../format/bytes.js";
-import { checkWriteRange, type Device, readBytes } from "./device.js";
-import { FileDevice } from "./file-device.js";
+import { SUPERBLOCK_OFFSET } from "../format/superblock.js";
+import { type Change, differences } from "./change.js";
+import { type Device, OperationalError, ReadError, WriteError } from "./device.js";
+import { Overlay, PAGE_SIZE, type SharedDevice } from "./overlay.js";
 
-/** Writes are tracked in pages of the smallest block size, so a page never spans two blocks. */
-export const PAGE_SIZE = 1024;
-const DEFAULT_MEMORY_LIMIT = 64 << 20;
+export { PAGE_SIZE, type SharedDevice };
+
+export const DEFAULT_MEMORY_LIMIT = 64 << 20;
+/** As much as one key of an undo file can hold. */
 const MAX_RUN_PAGES = 512;
-const MAX_SHARED_BYTES = 16 << 20;
-const SLAB_PAGES = 256;
+const SUPERBLOCK_PAGE = SUPERBLOCK_OFFSET / PAGE_SIZE;
 
-/** A stretch of the device that a commit is about to overwrite. */
-export interface Change {
-  readonly position: number;
-  readonly before: Uint8Array;
-  readonly after: Uint8Array;
-}
-
-/** Where a commit saves what it overwrites. */
-export interface UndoLog {
-  /** Returns once the old contents are durable. */
-  save(changes: readonly Change[]): void;
-}
-
-/** What another thread needs to read the same bytes: an open file, and the pending pages over it by page number. */
-export interface SharedDevice {
-  readonly descriptor: number;
-  readonly offset: number;
-  readonly size: number;
-  readonly pages: Map<number, Uint8Array>;
+/** What takes the changes of a commit to the device, where writing and syncing them is not enough. */
+export interface Committer {
+  /** Whether a block may be overwritten only if its old contents can be read. */
+  readonly needsOldContents: boolean;
+  /** The superblock comes apart from the other changes, changed or not. The device may be left with another. */
+  apply(changes: readonly Change[], superblock: Change): void;
 }
 
 /** A device whose writes take effect in steps. */
 export interface TransactionalDevice extends Device {
   /** Makes every write so far durable before any later one reaches the disk. */
   commit(): void;
+  /** Whether some of the writes since the last call of `commit` have reached the disk, for lack of memory. */
+  readonly isMidway?: boolean;
+  /** Allows a stretch that cannot be read to be overwritten. Its old contents then count as zeros. */
+  abandon?(position: number, length: number): void;
   /** Nothing, if there is no file underneath or too much is pending. Good until the next write or commit. */
   share?(): SharedDevice | undefined;
 }
 
-/** A copy-on-write layer over a device: reads see every write, and the device sees none until a commit. */
-export class PendingWrites implements TransactionalDevice {
-  /** Whether a commit has changed the device. */
-  hasChangedDevice = false;
-  private readonly pages = new Map<number, Uint8Array>();
-  private slab = new Uint8Array(0);
+/** An overlay whose writes go to the device at a commit. */
+export class PendingWrites extends Overlay implements TransactionalDevice {
+  isMidway = false;
+  /** Is shown the changes of each commit, but for the superblock. */
+  onCommit: ((changes: readonly Change[]) => void) | undefined;
+  private readonly abandoned = new Set<number>();
+  private failure: Error | undefined;
+  /** Holds the old contents during a commit, and new ones that do not lie in order in the pool. */
+  private buffer = new Uint8Array(0);
 
   constructor(
-    readonly base: Device,
-    private readonly undo?: UndoLog,
+    base: Device,
+    private readonly committer?: Committer,
     private readonly memoryLimit = DEFAULT_MEMORY_LIMIT,
-  ) {}
-
-  get size(): number {
-    return this.base.size - (this.base.size % PAGE_SIZE);
+  ) {
+    super(base);
   }
 
-  /** Whether the base device alone gives the same bytes as this one. */
-  get isEmpty(): boolean {
-    return this.pages.size === 0;
-  }
-
-  read(target: Uint8Array, position: number): void {
-    if (this.isEmpty) return this.base.read(target, position);
-    const first = Math.floor(position / PAGE_SIZE);
-    const end = Math.ceil((position + target.length) / PAGE_SIZE);
-    let covered = first;
-    while (covered < end && this.pages.has(covered)) covered++;
-    if (covered < end) this.base.read(target, position);
-    for (let number = first; number < end; number++) {
-      const page = this.pages.get(number);
-      if (page) copyOverlap(page, number * PAGE_SIZE, target, position);
+  override write(source: Uint8Array, position: number): void {
+    if (this.slots.size * PAGE_SIZE + source.length > this.memoryLimit && this.slots.size > 0) {
+      this.commit();
+      this.isMidway = true;
     }
+    super.write(source, position);
   }
 
-  write(source: Uint8Array, position: number): void {
-    checkWriteRange(this, position, source.length);
-    const end = position + source.length;
-    for (let start = position - (position % PAGE_SIZE); start < end; start += PAGE_SIZE) {
-      const page =
-        this.pages.get(start / PAGE_SIZE) ?? this.addPage(start, start < position || start + PAGE_SIZE > end);
-      copyOverlap(source, position, page, start);
-    }
-    if (this.pages.size * PAGE_SIZE > this.memoryLimit) this.commit();
-  }
-
-  share(): SharedDevice | undefined {
-    if (!(this.base instanceof FileDevice) || this.pages.size * PAGE_SIZE > MAX_SHARED_BYTES) return undefined;
-    return { descriptor: this.base.descriptor, offset: this.base.offset, size: this.size, pages: this.pages };
-  }
-
-  sync(): void {
+  override sync(): void {
     this.commit();
   }
 
-  commit(): void {
-    const changes = this.collectChanges();
-    if (changes.length > 0) {
-      this.undo?.save(changes);
-      this.hasChangedDevice = true;
-      for (const { position, after } of changes) this.base.write(after, position);
-      this.base.sync();
-    }
-    this.pages.clear();
+  abandon(position: number, length: number): void {
+    for (let page = Math.floor(position / PAGE_SIZE); page * PAGE_SIZE < position + length; page++)
+      this.abandoned.add(page);
   }
 
-  private addPage(position: number, needsOldContents: boolean): Uint8Array {
-    if (this.slab.length === 0) this.slab = new Uint8Array(SLAB_PAGES * PAGE_SIZE);
-    const page = this.slab.subarray(0, PAGE_SIZE);
-    if (needsOldContents) this.base.read(page, position);
-    this.slab = this.slab.subarray(PAGE_SIZE);
-    this.pages.set(position / PAGE_SIZE, page);
-    return page;
+  /** After a commit has failed, nobody knows what the device holds, so every later one fails too. */
+  commit(): void {
+    if (this.failure) throw this.failure;
+    try {
+      if (this.slots.size > 0) this.applyChanges();
+      this.isMidway = false;
+    } catch (error) {
+      // A rule that catches a ReadError would take it for one of its own.
+      const isDisguised = error instanceof OperationalError && !(error instanceof WriteError);
+      throw (this.failure = isDisguised ? new WriteError(error.message, { cause: error }) : (error as Error));
+    }
+  }
+
+  protected override readOld(target: Uint8Array, page: number): void {
+    try {
+      super.readOld(target, page);
+    } catch (error) {
+      if (!(error instanceof ReadError) || !this.abandoned.has(page)) throw error;
+      target.fill(0);
+    }
+  }
+
+  private applyChanges(): void {
+    const { committer, base } = this;
+    const changes = this.collectChanges(this.pageNumbers().filter((page) => !committer || page !== SUPERBLOCK_PAGE));
+    this.onCommit?.(changes);
+    if (committer) {
+      const superblock = this.superblockChange();
+      committer.apply(changes, superblock);
+      this.slots.clear();
+      // Readers must not see the mark that the device has meanwhile.
+      super.write(superblock.after, superblock.position);
+    } else {
+      for (const { position, after } of changes) base.write(after, position);
+      if (changes.length > 0) base.sync();
+      this.slots.clear();
+    }
+  }
+
+  private superblockChange(): Change {
+    const before = new Uint8Array(PAGE_SIZE);
+    this.readOldPages(before, SUPERBLOCK_PAGE);
+    const after = before.slice();
+    if (this.slots.has(SUPERBLOCK_PAGE)) this.read(after, SUPERBLOCK_OFFSET);
+    return { position: SUPERBLOCK_OFFSET, before, after };
   }
 
   /** The pending pages that differ from the device, in order and joined into runs. */
-  private collectChanges(): Change[] {
-    const numbers = Float64Array.from(this.pages.keys()).sort();
+  private collectChanges(pages: Float64Array): Change[] {
+    if (this.buffer.length < 2 * pages.length * PAGE_SIZE) this.buffer = new Uint8Array(2 * pages.length * PAGE_SIZE);
     const changes: Change[] = [];
-    for (let first = 0, count; first < numbers.length; first += count) {
+    for (let first = 0, used = 0, count; first < pages.length; first += count) {
       count = 1;
-      while (count < MAX_RUN_PAGES && numbers[first + count] === numbers[first] + count) count++;
-      const [position, length] = [numbers[first] * PAGE_SIZE, count * PAGE_SIZE];
-      changes.push(...differences(position, readBytes(this.base, position, length), readBytes(this, position, length)));
+      while (count < MAX_RUN_PAGES && pages[first + count] === pages[first] + count) count++;
+      const [position, length] = [pages[first] * PAGE_SIZE, count * PAGE_SIZE];
+      const before = this.buffer.subarray(used, used + length);
+      const inPool = this.viewInPool(pages[first], count);
+      const after = inPool ?? this.buffer.subarray(used + length, used + 2 * length);
+      if (!inPool) this.read(after, position);
+      const change = { position, before, after };
+      const parts = this.readOldPages(before, pages[first]) ? differences(change) : [change];
+      if (parts.length > 0) used += inPool ? length : 2 * length;
+      changes.push(...parts);
     }
     return changes;
   }
-}
 
-function copyOverlap(source: Uint8Array, sourcePosition: number, target: Uint8Array, targetPosition: number): void {
-  const start = Math.max(sourcePosition, targetPosition);
-  const end = Math.min(sourcePosition + source.length, targetPosition + target.length);
-  target.set(source.subarray(start - sourcePosition, end - sourcePosition), start - targetPosition);
-}
+  private viewInPool(page: number, count: number): Uint8Array | undefined {
+    const slot = this.slots.get(page) ?? 0;
+    for (let index = 1; index < count; index++) if (this.slots.get(page + index) !== slot + index) return undefined;
+    return this.pool.memory.subarray(slot * PAGE_SIZE, (slot + count) * PAGE_SIZE);
+  }
 
-function* differences(position: number, before: Uint8Array, after: Uint8Array): Generator<Change> {
-  const differsAt = (at: number): boolean =>
-    !sameBytes(before.subarray(at, at + PAGE_SIZE), after.subarray(at, at + PAGE_SIZE));
-  for (let start = 0; start < before.length; start += PAGE_SIZE) {
-    let end = start;
-    while (end < before.length && differsAt(end)) end += PAGE_SIZE;
-    if (end > start)
-      yield { position: position + start, before: before.subarray(start, end), after: after.subarray(start, end) };
-    start = end;
+  /** Returns whether they could be read at once. Pages that cannot be read, and need not be, give zeros. */
+  private readOldPages(target: Uint8Array, first: number): boolean {
+    try {
+      this.base.read(target, first * PAGE_SIZE);
+      return true;
+    } catch (error) {
+      if (!(error instanceof ReadError)) throw error;
+    }
+    for (let index = 0; index * PAGE_SIZE < target.length; index++) {
+      if (!this.committer?.needsOldContents) this.abandoned.add(first + index);
+      try {
+        this.readOld(target.subarray(index * PAGE_SIZE, (index + 1) * PAGE_SIZE), first + index);
+      } catch (error) {
+        if (!(error instanceof ReadError)) throw error;
+        throw new WriteError(`${error.message}; those bytes can be overwritten only with undo off`, { cause: error });
+      }
+    }
+    return false;
   }
 }

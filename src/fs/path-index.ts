@@ -89,7 +89,7 @@ export class PathIndex {
 }
 
 /** A name is a courtesy: damage on the way to one must not stop the check. */
-function tolerantly<Result>(action: () => Result): Result | undefined {
+export function tolerantly<Result>(action: () => Result): Result | undefined {
   try {
     return action();
   } catch (error) {

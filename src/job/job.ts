@@ -1,25 +1,18 @@
-/** One check of one target, with what surrounds it: opening it, the pending writes and the undo file. */
-import { checkDevice, type Outcome } from "../check/check-device.js";
-import type { CheckOptions, ExternalJournal } from "../check/options.js";
+/** One check of one target, with what surrounds it: opening it, the pending writes, the undo file and the account. */
+import type { Outcome } from "../check/check-device.js";
+import type { CheckOptions } from "../check/options.js";
 import { type Device, OperationalError } from "../device/device.js";
-import { FileDevice } from "../device/file-device.js";
-import { PendingWrites } from "../device/pending-writes.js";
-import { UndoWriter } from "../device/undo-writer.js";
 import type { Listener } from "../policy/events.js";
-import { ExitCode } from "../policy/exit-code.js";
+import { exitCodeOf } from "../policy/exit-code.js";
+import { Stop } from "../policy/stop.js";
 import type { FileChange } from "./file-change.js";
+import { JobRun } from "./job-run.js";
+import { type FileTarget, Resources } from "./target.js";
+import type { UndoChoice } from "./undo-places.js";
 
-export type { FileChange };
+export type { FileChange, FileTarget };
 
-export interface FileTarget {
-  readonly path: string;
-  /** Where in the file the file system starts, and how much of the file is its own, in bytes. */
-  readonly offset?: number;
-  readonly length?: number;
-  readonly exclusive?: boolean;
-}
-
-export interface Job {
+export interface Job extends UndoChoice {
   /** A file or block device to open, or a device that the caller owns. */
   readonly target: FileTarget | Device;
   readonly options: Omit<CheckOptions, "openJournal">;
@@ -27,12 +20,14 @@ export interface Job {
   readonly findJournal?: (uuid: string) => string | undefined;
   /** Do the whole repair on pending writes, and drop them. `options.readOnly` stays false. */
   readonly dryRun?: boolean;
-  /** The undo file that the user named. If it cannot be written, the job fails before any change. */
-  readonly undoFile?: string;
-  /** Without `undoFile`: the folders to try, in order. If none will do, the job says so and goes on. */
-  readonly undoFolders?: readonly string[];
-  /** Where a large dry run keeps its pending writes. By default, the system's folder for temporary files. */
+  /** Where what does not fit in memory goes. By default, the system's folder for temporary files. */
   readonly scratchFolder?: string;
+  /** How many bytes may be pending before they are committed early. */
+  readonly memoryLimit?: number;
+  /** Runs once the target is open and locked, before it is read. May throw an OperationalError or a Stop. */
+  readonly onOpen?: () => Promise<void>;
+  /** Runs after the undo file is finished, while the target is still open and locked, unless the job has failed. */
+  readonly beforeClose?: (device: Device, result: JobResult) => Promise<void>;
 }
 
 export interface JobResult extends Outcome {
@@ -41,83 +36,36 @@ export interface JobResult extends Outcome {
   readonly written: boolean;
   /** What the repair did to files, or in a dry run would do. */
   readonly changes: readonly FileChange[];
-  /** The undo file, if one was written. */
+  /** The undo file, if one was written. After a failure it is unfinished, and the next run rolls it back. */
   readonly undoFile?: string;
   /** An external journal is a second device, with an undo file of its own. */
   readonly journalUndo?: { readonly file: string; readonly device: string };
 }
 
-class DroppedWrites extends PendingWrites {
-  override commit(): void {
-    // They stay pending until the job ends.
-  }
-}
-
-class Resources {
-  private readonly files: FileDevice[] = [];
-  readonly undoWriters: UndoWriter[] = [];
-
-  constructor(private readonly job: Job) {}
-
-  open(target: FileTarget | Device, undoFile: string | undefined): PendingWrites {
-    const writable = !this.job.options.readOnly && !this.job.dryRun;
-    const base = "path" in target ? FileDevice.open(target.path, { ...target, writable }) : target;
-    if (base !== target && base instanceof FileDevice) this.files.push(base);
-    const undo =
-      writable && undoFile !== undefined
-        ? new UndoWriter(undoFile, base, base instanceof FileDevice ? base.offset : 0)
-        : undefined;
-    if (undo) this.undoWriters.push(undo);
-    return new PendingWrites(this.job.dryRun ? new DroppedWrites(base) : base, undo);
-  }
-
-  close(): void {
-    for (const undo of this.undoWriters) undo.finish();
-    for (const file of this.files) file.close();
-  }
-}
-
-function failed(failure: string): JobResult {
-  return {
-    ending: "aborted",
-    corrected: false,
-    errorsRemain: false,
-    modified: false,
-    exitCode: ExitCode.operationalError,
-    failure,
-    dryRun: false,
-    written: false,
-    changes: [],
-  };
+function outcomeOf(error: OperationalError | Stop): Outcome {
+  const verdict = { ending: error instanceof Stop ? error.reason : "aborted", corrected: false, errorsRemain: false };
+  const failure = error instanceof Stop ? undefined : error.message;
+  return { ...verdict, modified: false, exitCode: exitCodeOf(verdict), failure };
 }
 
 /** Rejects only on a fault of our own. Any other failure is in the result. */
 export async function runJob(job: Job, emit: Listener): Promise<JobResult> {
-  const resources = new Resources(job);
-  let journal: ExternalJournal | undefined;
-  const openJournal = (uuid: string): ExternalJournal | undefined => {
-    const path = job.findJournal?.(uuid);
-    if (path !== undefined) journal ??= { device: resources.open({ path }, job.undoFile && `${job.undoFile}.journal`) };
-    return journal;
-  };
+  const warn = (text: string): void => emit({ type: "notice", level: "warning", text });
+  const resources = new Resources(warn);
+  const dryRun = job.dryRun ?? false;
+  let run: JobRun | undefined;
   try {
-    try {
-      const device = resources.open(job.target, job.undoFile);
-      const outcome = await checkDevice(device, { ...job.options, openJournal }, emit);
-      if (!job.options.readOnly) journal?.device.commit();
-      const written = device.hasChangedDevice;
-      return {
-        ...outcome,
-        dryRun: job.dryRun ?? false,
-        written,
-        changes: [],
-        undoFile: written ? job.undoFile : undefined,
-      };
-    } finally {
-      resources.close();
-    }
+    const target = await resources.open(job.target, !job.options.readOnly && !dryRun);
+    await job.onOpen?.();
+    run = new JobRun(job, target, resources, emit, warn);
+    const outcome = await run.check();
+    const result = { ...outcome, dryRun, ...run.traces, changes: run.changes() };
+    await job.beforeClose?.(target.device, result);
+    return result;
   } catch (error) {
-    if (error instanceof OperationalError) return failed(error.message);
-    throw error;
+    if (!(error instanceof OperationalError || error instanceof Stop)) throw error;
+    return { ...outcomeOf(error), dryRun, written: false, ...run?.traces, changes: [] };
+  } finally {
+    await resources.close();
   }
 }

@@ -1,15 +1,15 @@
 /** The account of a repair, as text: what it did to files, and how to take it back. */
-import type { Effect } from "../../problems/index.js";
 import { printable } from "../format/printable.js";
-import type { FileChange } from "../job/file-change.js";
+import type { FileChange, FileEffect } from "../job/file-change.js";
 import type { JobResult } from "../job/job.js";
 
 /** In the order of the account, the gravest first. */
-const HEADINGS: Readonly<Record<Effect, string>> = {
+const HEADINGS: Readonly<Record<FileEffect, string>> = {
   removed: "Removed",
   truncated: "Truncated, or left with a gap",
   unlinked: "Names removed",
   attributesRemoved: "Extended attributes removed",
+  resized: "Made longer, to cover their blocks",
   cloned: "Cloned, to have their own copy of shared blocks",
   renamed: "Renamed",
   moved: "Moved to lost+found",
@@ -37,7 +37,7 @@ function fileLines({ changes, dryRun, written }: JobResult): string[] {
 }
 
 /** A path as one word of a shell command. */
-function quoted(path: string): string {
+export function quoted(path: string): string {
   return /^[\w@%+=:,./-]+$/.test(path)
     ? path
     : `'${printable(path).replaceAll("\\\\", "\\").replaceAll("'", "'\\''")}'`;

@@ -1,0 +1,45 @@
+import { sameBytes } from "../format/bytes.js";
+import { PAGE_SIZE } from "./overlay.js";
+
+const PAGE_WORDS = PAGE_SIZE / Int32Array.BYTES_PER_ELEMENT;
+/** Writing so few unchanged pages again costs less than another write does. */
+const MAX_BRIDGED_PAGES = 3;
+
+/** Whole pages that a commit is about to overwrite. The bytes are valid until the commit ends. */
+export interface Change {
+  readonly position: number;
+  readonly before: Uint8Array;
+  readonly after: Uint8Array;
+}
+
+/** The part of a change from one of its pages up to another. */
+export function partOf({ position, before, after }: Change, firstPage: number, endPage: number): Change {
+  const [start, end] = [firstPage * PAGE_SIZE, endPage * PAGE_SIZE];
+  return { position: position + start, before: before.subarray(start, end), after: after.subarray(start, end) };
+}
+
+function wordsOf(bytes: Uint8Array): Int32Array {
+  return new Int32Array(bytes.buffer, bytes.byteOffset, bytes.length / Int32Array.BYTES_PER_ELEMENT);
+}
+
+function pageDiffers(before: Int32Array, after: Int32Array, page: number): boolean {
+  for (let at = page * PAGE_WORDS, end = at + PAGE_WORDS; at < end; at++) if (before[at] !== after[at]) return true;
+  return false;
+}
+
+/** The parts of a change that make a difference. */
+export function differences(change: Change): Change[] {
+  if (sameBytes(change.before, change.after)) return [];
+  const [before, after, count] = [wordsOf(change.before), wordsOf(change.after), change.after.length / PAGE_SIZE];
+  const parts: Change[] = [];
+  for (let first = 0; first < count; first++) {
+    if (!pageDiffers(before, after, first)) continue;
+    let end = first + 1;
+    for (let page = end; page < count && page <= end + MAX_BRIDGED_PAGES; page++) {
+      if (pageDiffers(before, after, page)) end = page + 1;
+    }
+    parts.push(end - first === count ? change : partOf(change, first, end));
+    first = end;
+  }
+  return parts;
+}

@@ -1,0 +1,123 @@
+import { checkReadRange, checkWriteRange, type Device, readWithRetry } from "./device.js";
+import { FileDevice } from "./file-device.js";
+import { PagePool, type Spill } from "./page-pool.js";
+
+/** Writes are tracked in pages of the smallest block size, so a page never spans two blocks. */
+export const PAGE_SIZE = 1024;
+const MAX_SHARED_PAGES = (16 << 20) / PAGE_SIZE;
+
+/** What another thread needs to read the same bytes: an open file, and the pending pages over it by page number. */
+export interface SharedDevice {
+  readonly descriptor: number;
+  readonly offset: number;
+  readonly size: number;
+  readonly pages: Map<number, Uint8Array>;
+}
+
+/** A copy-on-write layer over a device: reads see every write, and the device sees none. */
+export class Overlay implements Device {
+  /** For each page that has been written, its place in the pool. Places are given out in order. */
+  protected readonly slots = new Map<number, number>();
+  protected readonly pool: PagePool;
+
+  constructor(
+    readonly base: Device,
+    spill?: Spill,
+  ) {
+    this.pool = new PagePool(spill);
+  }
+
+  get size(): number {
+    return this.base.size - (this.base.size % PAGE_SIZE);
+  }
+
+  /** The numbers of the pages that have been written, in order. */
+  pageNumbers(): Float64Array {
+    const numbers = new Float64Array(this.slots.size);
+    let count = 0;
+    for (const number of this.slots.keys()) numbers[count++] = number;
+    return numbers.sort();
+  }
+
+  read(target: Uint8Array, position: number): void {
+    if (this.slots.size === 0) return this.base.read(target, position);
+    checkReadRange(this.base, position, target.length);
+    const end = Math.ceil((position + target.length) / PAGE_SIZE);
+    let covered = Math.floor(position / PAGE_SIZE);
+    while (covered < end && this.slots.has(covered)) covered++;
+    if (covered < end) this.base.read(target, position);
+    this.copy(target, position, "read");
+  }
+
+  write(source: Uint8Array, position: number): void {
+    checkWriteRange(this, position, source.length);
+    const end = position + source.length;
+    // Old contents are read first, so that a read that fails leaves no page half made.
+    if (position % PAGE_SIZE !== 0) this.load(Math.floor(position / PAGE_SIZE));
+    if (end % PAGE_SIZE !== 0) this.load(Math.floor(end / PAGE_SIZE));
+    for (let page = Math.floor(position / PAGE_SIZE); page * PAGE_SIZE < end; page++) {
+      if (!this.slots.has(page)) this.slots.set(page, this.slots.size);
+    }
+    this.copy(source, position, "write");
+  }
+
+  /** Writes whole pages, but for those that have been written before. */
+  writeIfNew(source: Uint8Array, position: number): void {
+    for (let start = 0; start < source.length; start += PAGE_SIZE) {
+      let end = start;
+      while (end < source.length && !this.slots.has((position + end) / PAGE_SIZE)) end += PAGE_SIZE;
+      if (end > start) this.write(source.subarray(start, end), position + start);
+      start = end;
+    }
+  }
+
+  sync(): void {
+    // Nothing here is meant to last.
+  }
+
+  /** Nothing, if there is no file underneath or too much lies over it. Good until the next write or commit. */
+  share(): SharedDevice | undefined {
+    const { base, pool, slots } = this;
+    const below =
+      base instanceof FileDevice
+        ? { descriptor: base.descriptor, offset: base.offset, pages: new Map<number, Uint8Array>() }
+        : base instanceof Overlay && base.share();
+    if (!below || pool.hasSpilled || below.pages.size + slots.size > MAX_SHARED_PAGES) return undefined;
+    // Sending a view to a thread copies all that it is a view of.
+    const bytes = pool.memory.slice(0, slots.size * PAGE_SIZE);
+    for (const [page, slot] of slots) below.pages.set(page, bytes.subarray(slot * PAGE_SIZE, (slot + 1) * PAGE_SIZE));
+    return { ...below, size: this.size };
+  }
+
+  close(): void {
+    this.pool.close();
+  }
+
+  /** Reads what a page held before it was written. */
+  protected readOld(target: Uint8Array, page: number): void {
+    readWithRetry(this.base, target, page * PAGE_SIZE);
+  }
+
+  private load(page: number): void {
+    if (this.slots.has(page)) return;
+    const bytes = new Uint8Array(PAGE_SIZE);
+    this.readOld(bytes, page);
+    this.pool.write(bytes, this.slots.size * PAGE_SIZE);
+    this.slots.set(page, this.slots.size);
+  }
+
+  /** Moves bytes between a buffer and the pages that have a place, at one go where their places follow on. */
+  private copy(bytes: Uint8Array, position: number, direction: "read" | "write"): void {
+    const end = position + bytes.length;
+    for (let page = Math.floor(position / PAGE_SIZE), count; page * PAGE_SIZE < end; page += count) {
+      const slot = this.slots.get(page);
+      count = 1;
+      if (slot === undefined) continue;
+      while ((page + count) * PAGE_SIZE < end && this.slots.get(page + count) === slot + count) count++;
+      const [from, to] = [Math.max(position, page * PAGE_SIZE), Math.min(end, (page + count) * PAGE_SIZE)];
+      const part = to - from === bytes.length ? bytes : bytes.subarray(from - position, to - position);
+      if (direction === "read") this.pool.read(part, from + (slot - page) * PAGE_SIZE);
+      else this.pool.write(part, from + (slot - page) * PAGE_SIZE);
+    }
+  }
+}

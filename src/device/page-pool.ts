@@ -1,0 +1,83 @@
+import { closeSync, mkdtempSync, openSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { causeOf, WriteError } from "./device.js";
+import { FileDevice } from "./file-device.js";
+
+const FIRST_SIZE = 256 << 10;
+const GROWTH = 4;
+
+/** When a pool goes on in a scratch file, and where. */
+export interface Spill {
+  readonly afterBytes: number;
+  readonly folder: () => string;
+}
+
+/** Bytes that grow at the end: in memory, and past a limit in a scratch file. */
+export class PagePool {
+  memory = new Uint8Array(0);
+  private file: FileDevice | undefined;
+  private folder: string | undefined;
+
+  constructor(private readonly spill?: Spill) {}
+
+  get hasSpilled(): boolean {
+    return this.file !== undefined;
+  }
+
+  read(target: Uint8Array, position: number): void {
+    const kept = this.bytesInMemory(position, target.length);
+    target.set(this.memory.subarray(position, position + kept));
+    if (kept < target.length) this.useFile((file) => file.read(target.subarray(kept), position + kept));
+  }
+
+  write(source: Uint8Array, position: number): void {
+    const kept = this.bytesInMemory(position, source.length);
+    if (kept > 0) {
+      if (position + kept > this.memory.length) this.grow(position + kept);
+      this.memory.set(kept === source.length ? source : source.subarray(0, kept), position);
+    }
+    if (kept < source.length) this.useFile((file) => file.write(source.subarray(kept), position + kept));
+  }
+
+  close(): void {
+    if (this.file) closeSync(this.file.descriptor);
+    this.file = undefined;
+    this.removeFolder();
+  }
+
+  private bytesInMemory(position: number, length: number): number {
+    return this.spill ? Math.max(0, Math.min(length, this.spill.afterBytes - position)) : length;
+  }
+
+  private grow(needed: number): void {
+    const memory = new Uint8Array(Math.max(needed, FIRST_SIZE, GROWTH * this.memory.length));
+    memory.set(this.memory);
+    this.memory = memory;
+  }
+
+  private useFile(action: (file: FileDevice) => void): void {
+    try {
+      action((this.file ??= this.createFile()));
+    } catch (error) {
+      const cause = causeOf((error as Error).cause ?? error);
+      throw new WriteError(`cannot use a scratch file in ${this.spill?.folder()}: ${cause}`, { cause: error });
+    }
+  }
+
+  private createFile(): FileDevice {
+    this.folder = mkdtempSync(join(this.spill?.folder() ?? "", "e2mend-"));
+    const file = new FileDevice(openSync(join(this.folder, "pages"), "wx+", 0o600), 0, Infinity);
+    // Without a name, the file goes when the process does, however that ends.
+    this.removeFolder();
+    return file;
+  }
+
+  private removeFolder(): void {
+    try {
+      if (this.folder !== undefined) rmSync(this.folder, { recursive: true, force: true });
+      this.folder = undefined;
+    } catch {
+      // Windows may refuse while the file is open. Closing the pool tries again.
+    }
+  }
+}

@@ -1,0 +1,149 @@
+import { bufferOf, sameBytes } from "../../format/bytes.js";
+import { ReservedInode } from "../../format/inode.js";
+import { Directory } from "../../fs/directory.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import { PathIndex, tolerantly } from "../../fs/path-index.js";
+import type { FileChange, FileEffect } from "../file-change.js";
+import { compareInodes, type Past } from "./inodes.js";
+
+const LOST_AND_FOUND = Buffer.from("lost+found");
+const SLASH = 0x2f;
+const NUMBER_SIGN = 0x23;
+const { root: ROOT } = ReservedInode;
+
+interface Link {
+  readonly directory: number;
+  readonly inode: number;
+  readonly name: Uint8Array;
+}
+
+/** What the questions of a repair have said. */
+export interface Notes {
+  readonly effects: Map<FileEffect, Set<number>>;
+  /** Inodes that were repaired. Those that are directories may have lost entries. */
+  readonly directories: Set<number>;
+  /** Entries that were removed or renamed. Some come to light only when their block is salvaged. */
+  readonly entries: Link[];
+}
+
+function keyOf({ inode, name }: Link): string {
+  return `${inode}/${bufferOf(name).toString("latin1")}`;
+}
+
+function childPath(parent: Uint8Array | undefined, name: Uint8Array): Uint8Array | undefined {
+  if (!parent) return undefined;
+  const start = parent.length === 1 ? 0 : parent.length;
+  const path = Buffer.allocUnsafe(start + 1 + name.length);
+  path.set(parent);
+  path[start] = SLASH;
+  path.set(name, start + 1);
+  return path;
+}
+
+/** As many entries as can be read. Nothing, if it is not a directory. */
+function linksIn(fs: FileSystem | undefined, directory: number): Link[] | undefined {
+  const inode = tolerantly(() => fs?.readInode(directory));
+  if (!fs || !inode?.isDirectory || inode.linkCount === 0) return undefined;
+  const links: Link[] = [];
+  tolerantly(() => {
+    const opened = new Directory(fs, inode);
+    for (const area of opened.areas()) {
+      for (const record of opened.records(area)) {
+        if (record.inode !== 0 && record.dots === 0) links.push({ directory, inode: record.inode, name: record.name });
+      }
+    }
+  });
+  return links;
+}
+
+/** Works out what a repair did to files, from its questions and from the file system before and after. */
+export class Comparison {
+  private readonly oldPaths: PathIndex | undefined;
+  private readonly newPaths: PathIndex;
+
+  constructor(
+    private readonly past: Past | undefined,
+    private readonly present: FileSystem,
+    private readonly notes: Notes,
+  ) {
+    this.oldPaths = past && new PathIndex(past.fs);
+    this.newPaths = new PathIndex(present);
+  }
+
+  changes(): FileChange[] {
+    const { effects } = this.notes;
+    const add = (effect: FileEffect, inode: number): unknown =>
+      effects.set(effect, (effects.get(effect) ?? new Set<number>()).add(inode));
+    if (this.past) compareInodes(this.past, this.present, add);
+    const ofFiles = this.changesOfFiles();
+    const ofNames = this.changesOfNames();
+    if (ofNames.length === 0) return ofFiles;
+    // That a file was removed or moved says enough about the name that it is listed under.
+    const gone = new Map(
+      ofFiles
+        .filter(({ effect }) => effect === "removed" || effect === "moved")
+        .map((file) => [file.inode, file.oldPath]),
+    );
+    const isTold = ({ effect, inode, oldPath }: FileChange): boolean => {
+      const told = gone.get(inode);
+      return effect === "unlinked" && gone.has(inode) && (!oldPath || (told !== undefined && sameBytes(told, oldPath)));
+    };
+    return ofFiles.concat(ofNames.filter((change) => !isTold(change)));
+  }
+
+  private changesOfFiles(): FileChange[] {
+    const { effects } = this.notes;
+    const removed = effects.get("removed");
+    const places = effects.has("moved") ? this.placesOfLostFiles() : undefined;
+    const changes: FileChange[] = [];
+    for (const [effect, inodes] of effects) {
+      for (const inode of Float64Array.from(inodes).sort()) {
+        if ((this.past?.fs ?? this.present).isHiddenInode(inode) || (effect !== "removed" && removed?.has(inode)))
+          continue;
+        const newPath = effect === "moved" ? (places?.get(inode) ?? this.newPaths.pathOf(inode)) : undefined;
+        // A file for which there was no room is still where it was.
+        if (effect !== "moved" || newPath)
+          changes.push({ effect, inode, oldPath: this.oldPaths?.pathOf(inode), newPath });
+      }
+    }
+    return changes;
+  }
+
+  /** One look at lost+found is far quicker than a search for each file. */
+  private placesOfLostFiles(): Map<number, Uint8Array | undefined> {
+    const folder = linksIn(this.present, ROOT)?.find(({ name }) => sameBytes(name, LOST_AND_FOUND));
+    const path = childPath(Uint8Array.of(SLASH), LOST_AND_FOUND);
+    const places = new Map<number, Uint8Array | undefined>();
+    for (const { inode, name } of (folder && linksIn(this.present, folder.inode)) ?? []) {
+      if (name[0] === NUMBER_SIGN) places.set(inode, childPath(path, name));
+    }
+    return places;
+  }
+
+  private changesOfNames(): FileChange[] {
+    const noted = new Map<number, Link[]>();
+    for (const link of this.notes.entries) {
+      if (!noted.get(link.directory)?.push(link)) noted.set(link.directory, [link]);
+    }
+    return [...this.notes.directories].flatMap((directory) => {
+      const before = linksIn(this.past?.fs, directory) ?? [];
+      return this.compareDirectory(directory, before.concat(noted.get(directory) ?? []));
+    });
+  }
+
+  private compareDirectory(directory: number, links: readonly Link[]): FileChange[] {
+    if (links.length === 0) return [];
+    const lost = new Map(links.map((link) => [keyOf(link), link]));
+    const had = new Set(lost.keys());
+    const gained = new Map<number, Link>();
+    for (const link of linksIn(this.present, directory) ?? []) {
+      if (!lost.delete(keyOf(link)) && !had.has(keyOf(link))) gained.set(link.inode, link);
+    }
+    return [...lost.values()].map(({ inode, name }) => {
+      const oldPath = childPath(this.oldPaths?.pathOf(directory), name);
+      const newName = this.notes.effects.get("moved")?.has(inode) ? undefined : gained.get(inode)?.name;
+      const newPath = newName && childPath(this.newPaths.pathOf(directory), newName);
+      return { effect: newName ? "renamed" : "unlinked", inode, oldPath, newPath };
+    });
+  }
+}

@@ -1,0 +1,71 @@
+/** What a repair did to inodes, whether or not a question said so. */
+import { PAGE_SIZE } from "../../device/overlay.js";
+import { Inode } from "../../format/inode.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import { tolerantly } from "../../fs/path-index.js";
+import type { FileEffect } from "../file-change.js";
+
+const MAX_RUN_PAGES = 256;
+
+/** The file system as it was, and the pages in which it differs from what it is, in order. */
+export interface Past {
+  readonly fs: FileSystem;
+  readonly changedPages: Float64Array;
+}
+
+function effectOn(before: Inode, after: Inode): FileEffect | undefined {
+  if (before.linkCount === 0 || before.mode === 0) return undefined;
+  if (after.linkCount === 0) return "removed";
+  if (before.type !== after.type || !(before.isRegular || before.isSymlink)) return undefined;
+  return after.size < before.size ? "truncated" : after.size > before.size ? "resized" : undefined;
+}
+
+function indexAtOrAfter(pages: Float64Array, page: number): number {
+  let [low, high] = [0, pages.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (pages[middle] < page) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** Runs of inodes that lie in changed pages. */
+function* changedRuns({ fs, changedPages: pages }: Past): Generator<{ first: number; count: number }> {
+  const { inodeSize, inodesPerGroup } = fs.geometry;
+  for (const descriptor of fs.groups) {
+    if (!fs.groups.isInPlace(descriptor, "inodeTable")) continue;
+    const start = (descriptor.inodeTable * fs.blockSize) / PAGE_SIZE;
+    const end = indexAtOrAfter(pages, start + (inodesPerGroup * inodeSize) / PAGE_SIZE);
+    for (let index = indexAtOrAfter(pages, start), length; index < end; index += length) {
+      length = 1;
+      while (length < MAX_RUN_PAGES && index + length < end && pages[index + length] === pages[index] + length)
+        length++;
+      const first = Math.floor(((pages[index] - start) * PAGE_SIZE) / inodeSize);
+      const last = Math.min(inodesPerGroup, Math.ceil(((pages[index] + length - start) * PAGE_SIZE) / inodeSize));
+      yield { first: descriptor.group * inodesPerGroup + first + 1, count: last - first };
+    }
+  }
+}
+
+export function compareInodes(
+  past: Past,
+  present: FileSystem,
+  found: (effect: FileEffect, inode: number) => void,
+): void {
+  const { inodeSize } = present.geometry;
+  for (const { first, count } of changedRuns(past)) {
+    tolerantly(() => {
+      const [before, after] = [past.fs, present].map((fs) => {
+        const inode = new Inode(new Uint8Array(count * inodeSize), inodeSize, first);
+        fs.device.read(inode.buffer, fs.positionOfInode(first));
+        return inode;
+      });
+      for (let index = 0; index < count; index++) {
+        before.offset = after.offset = index * inodeSize;
+        const effect = effectOn(before, after);
+        if (effect) found(effect, first + index);
+      }
+    });
+  }
+}

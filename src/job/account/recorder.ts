@@ -1,0 +1,101 @@
+import { pass3, sharedBlocks } from "../../../problems/index.js";
+import type { Change } from "../../device/change.js";
+import { type Device, WriteError } from "../../device/device.js";
+import { Overlay } from "../../device/overlay.js";
+import type { Spill } from "../../device/page-pool.js";
+import { ReservedInode } from "../../format/inode.js";
+import type { Superblock } from "../../format/superblock.js";
+import { FileSystem } from "../../fs/file-system.js";
+import type { FindingEvent } from "../../policy/events.js";
+import { inodeOf } from "../../policy/finding.js";
+import type { FileChange } from "../file-change.js";
+import { Comparison, type Notes } from "./comparison.js";
+
+/** These name the file in `otherInode`. */
+const ABOUT_OTHER_INODE = new Set(
+  [
+    sharedBlocks.cloneSharedBlocks,
+    sharedBlocks.deleteSharingFile,
+    pass3.lostAndFoundInline,
+    pass3.lostAndFoundEncrypted,
+  ].map(({ code }) => code),
+);
+
+interface Layout {
+  readonly superblock: Superblock;
+  readonly descriptors: Uint8Array;
+}
+
+function layoutOf(fs: FileSystem): Layout {
+  return { superblock: fs.superblock.copy(), descriptors: fs.groups.bytes.slice() };
+}
+
+function reopen(device: Device, { superblock, descriptors }: Layout): FileSystem {
+  return new FileSystem(device, superblock, { now: 0, descriptors });
+}
+
+/**
+ * Gathers what the account of a repair is made from: the questions that were answered yes, and the file system as it
+ * was once the journal had been replayed.
+ */
+export class AccountRecorder {
+  private readonly notes: Notes = { effects: new Map(), directories: new Set(), entries: [] };
+  /** The device with every overwritten page put back. Missing once there is no room for that. */
+  private before: Overlay | undefined;
+  private firstLayout: Layout | undefined;
+  private latest: FileSystem | undefined;
+
+  constructor(
+    private readonly device: Device,
+    spill: Spill,
+    private readonly warn: (text: string) => void,
+  ) {
+    this.before = new Overlay(device, spill);
+  }
+
+  readonly opened = (fs: FileSystem): void => {
+    this.firstLayout ??= layoutOf(fs);
+    this.latest = fs;
+  };
+
+  readonly committing = (changes: readonly Change[]): void => {
+    try {
+      for (const { before, position } of this.firstLayout ? changes : []) this.before?.writeIfNew(before, position);
+    } catch (error) {
+      if (!(error instanceof WriteError)) throw error;
+      this.warn(`The account will lack old paths, and may lack files: ${error.message}.`);
+      this.close();
+    }
+  };
+
+  note({ finding: { problem, values }, answer }: FindingEvent): void {
+    const { effects, directories, entries } = this.notes;
+    const inode = ABOUT_OTHER_INODE.has(problem.code) ? values.otherInode : inodeOf(values);
+    const { effect, code } = problem;
+    if (inode === undefined) return;
+    if (code === sharedBlocks.cloneFailed.code) effects.get("cloned")?.delete(inode);
+    if (!answer || !problem.action) return;
+    if (effect === "unlinked" || effect === "renamed") {
+      const { entry } = values;
+      if (entry && entry.dots === 0)
+        entries.push({ directory: inode, inode: entry.inode, name: new Uint8Array(entry.name) });
+    } else if (effect) {
+      effects.set(effect, (effects.get(effect) ?? new Set<number>()).add(inode));
+    }
+    // Reconnecting can cost no name but that of lost+found itself.
+    directories.add(effect === "moved" ? ReservedInode.root : inode);
+  }
+
+  /** Call this after the last commit. */
+  changes(): FileChange[] {
+    const { device, before, firstLayout, latest, notes } = this;
+    if (!firstLayout || !latest) return [];
+    const past = before && { fs: reopen(before, firstLayout), changedPages: before.pageNumbers() };
+    return new Comparison(past, reopen(device, layoutOf(latest)), notes).changes();
+  }
+
+  close(): void {
+    this.before?.close();
+    this.before = undefined;
+  }
+}

@@ -1,0 +1,127 @@
+/** Where the undo file of a target goes, and where an earlier one would be. */
+import * as fs from "node:fs";
+import { basename, dirname, resolve } from "node:path";
+import { causeOf, codeOf, readIfPossible } from "../device/device.js";
+import { CRC_START, crc32c } from "../format/crc.js";
+import { SUPERBLOCK_OFFSET, SUPERBLOCK_SPANS } from "../format/superblock.js";
+import type { OpenTarget } from "./target.js";
+import {
+  createDraft,
+  type Draft,
+  journalFileOf,
+  KEPT_UNDO_FILES,
+  makeFolder,
+  Series,
+  cannotWrite,
+  checkNameIsFree,
+  createNamed,
+  type Placed,
+} from "../device/undo-names.js";
+
+const MAX_NAME_LENGTH = 64;
+/** These mean that a place would do, but its disk is full or failing. */
+const DISK_FAULTS = new Set(["ENOSPC", "EDQUOT", "EIO"]);
+
+export interface UndoChoice {
+  /** The undo file that the user named. If it cannot be written, the job fails before any change. */
+  readonly undoFile?: string;
+  /**
+   * The default folders, in order. Without `undoFile` the first that will do is used; if none will, the job says so
+   * and goes on. All are searched for the undo file of a repair that was broken off.
+   */
+  readonly undoFolders?: readonly string[];
+}
+
+/** The image behind a loop device and where in it the device starts, by Linux's number for the device. */
+function backingOf(device: number): { path: string; offset: number } | undefined {
+  const [major, minor] = [(device >>> 8) & 0xfff, (device & 0xff) | ((device >>> 12) & 0xfff00)];
+  const read = (name: string): string => fs.readFileSync(`/sys/dev/block/${major}:${minor}/${name}`, "utf8").trimEnd();
+  const isPartition = fs.existsSync(`/sys/dev/block/${major}:${minor}/partition`);
+  try {
+    const loop = isPartition ? "../loop" : "loop";
+    const offset = Number(read(`${loop}/offset`)) + (isPartition ? 512 * Number(read("start")) : 0);
+    return { path: read(`${loop}/backing_file`), offset };
+  } catch {
+    return undefined;
+  }
+}
+
+/** Whether a folder, which need not exist yet, lies on the target's own file system. */
+function liesOn(folder: string, { path, offset }: OpenTarget): boolean {
+  if (path === undefined) return false;
+  let existing = resolve(folder);
+  while (!fs.existsSync(existing) && existing !== dirname(existing)) existing = dirname(existing);
+  const [home, target] = [fs.statSync(existing).dev, fs.statSync(path)];
+  if (target.isBlockDevice() && target.rdev === home) return true;
+  const backing = backingOf(home);
+  return backing?.path === path && backing.offset === offset;
+}
+
+/** The start of a default name. A device without a path is known by its UUID. */
+function stemOf({ path, offset, device }: OpenTarget): string {
+  const [uuidOffset, uuidLength] = SUPERBLOCK_SPANS.uuid;
+  const identity =
+    path === undefined ? readIfPossible(device, SUPERBLOCK_OFFSET + uuidOffset, uuidLength) : Buffer.from(path);
+  const hash = crc32c(crc32c(CRC_START, identity ?? new Uint8Array(0)), Buffer.from(`@${offset}`));
+  const name = basename(path ?? "device")
+    .replace(/[^\w.-]/g, "_")
+    .slice(0, MAX_NAME_LENGTH);
+  return `e2mend-${name}-${hash.toString(16).padStart(8, "0")}-`;
+}
+
+export class UndoPlaces {
+  /** Why each default folder would not do. */
+  readonly refusals: string[] = [];
+  readonly named: string | undefined;
+  private readonly defaults: readonly Series[];
+
+  constructor(
+    { undoFile, undoFolders = [] }: UndoChoice,
+    private readonly target: OpenTarget,
+  ) {
+    const stem = undoFolders.length > 0 ? stemOf(target) : "";
+    this.named = undoFile;
+    this.defaults = undoFolders.map((folder) => new Series(resolve(folder), stem, ".e2undo"));
+  }
+
+  get isOff(): boolean {
+    return this.named === undefined && this.defaults.length === 0;
+  }
+
+  /** The files that the last repair may have left. */
+  earlier(): string[] {
+    const paths = [this.named, ...this.defaults.map((series) => series.newest())];
+    return [...new Set(paths)].filter((path) => path !== undefined).filter((path) => fs.existsSync(path));
+  }
+
+  /** Throws if the named file will clearly not do, so that the user does not learn it after the last question. */
+  checkNamed(): void {
+    const path = this.named;
+    if (path === undefined) return;
+    try {
+      fs.accessSync(dirname(path), fs.constants.W_OK);
+      if (liesOn(dirname(path), this.target)) throw new Error("it would lie on the file system under repair");
+      checkNameIsFree(path);
+    } catch (error) {
+      throw cannotWrite(path, error);
+    }
+  }
+
+  /** Nothing, if no default folder will do. */
+  create(): Placed | undefined {
+    if (this.named !== undefined) return createNamed(this.named);
+    for (const series of this.defaults) {
+      try {
+        if (liesOn(series.folder, this.target)) throw new Error("it is on the file system under repair");
+        makeFolder(series.folder);
+        const path = series.next();
+        const draft = createDraft(path, () => fs.rmSync(journalFileOf(path), { force: true }));
+        return { draft, prune: () => series.prune(KEPT_UNDO_FILES) };
+      } catch (error) {
+        if (DISK_FAULTS.has(codeOf(error) ?? "")) throw cannotWrite(`in ${series.folder}`, error);
+        this.refusals.push(`${series.folder}: ${causeOf(error)}`);
+      }
+    }
+    return undefined;
+  }
+}
