@@ -30,6 +30,12 @@ function keyOf({ inode, name }: Link): string {
   return `${inode}/${bufferOf(name).toString("latin1")}`;
 }
 
+function groupBy(links: readonly Link[], field: "directory" | "inode"): Map<number, Link[]> {
+  const groups = new Map<number, Link[]>();
+  for (const link of links) if (!groups.get(link[field])?.push(link)) groups.set(link[field], [link]);
+  return groups;
+}
+
 function childPath(parent: Uint8Array | undefined, name: Uint8Array): Uint8Array | undefined {
   if (!parent) return undefined;
   const start = parent.length === 1 ? 0 : parent.length;
@@ -121,27 +127,26 @@ export class Comparison {
   }
 
   private changesOfNames(): FileChange[] {
-    const noted = new Map<number, Link[]>();
-    for (const link of this.notes.entries) {
-      if (!noted.get(link.directory)?.push(link)) noted.set(link.directory, [link]);
-    }
-    return [...this.notes.directories].flatMap((directory) => {
-      const before = linksIn(this.past?.fs, directory) ?? [];
-      return this.compareDirectory(directory, before.concat(noted.get(directory) ?? []));
-    });
+    const noted = groupBy(this.notes.entries, "directory");
+    return [...this.notes.directories].flatMap((directory) =>
+      this.compareDirectory(directory, noted.get(directory) ?? []),
+    );
   }
 
-  private compareDirectory(directory: number, links: readonly Link[]): FileChange[] {
-    if (links.length === 0) return [];
-    const lost = new Map(links.map((link) => [keyOf(link), link]));
-    const had = new Set(lost.keys());
-    const gained = new Map<number, Link>();
-    for (const link of linksIn(this.present, directory) ?? []) {
-      if (!lost.delete(keyOf(link)) && !had.has(keyOf(link))) gained.set(link.inode, link);
-    }
-    return [...lost.values()].map(({ inode, name }) => {
+  private compareDirectory(directory: number, noted: readonly Link[]): FileChange[] {
+    const had = new Map((linksIn(this.past?.fs, directory) ?? []).concat(noted).map((link) => [keyOf(link), link]));
+    if (had.size === 0) return [];
+    const links = linksIn(this.present, directory) ?? [];
+    const kept = new Set(links.map(keyOf));
+    const isNew = (link: Link): boolean => !had.has(keyOf(link)) && !this.notes.effects.get("moved")?.has(link.inode);
+    const gained = groupBy(links.filter(isNew), "inode");
+    const lost = [...had.values()].filter((link) => !kept.has(keyOf(link)));
+    // Of an entry that was listed twice, one copy can be renamed while the other stays.
+    const repeated = noted.filter((link) => kept.has(keyOf(link)));
+    return lost.concat(repeated).flatMap(({ inode, name }, index) => {
+      const newName = gained.get(inode)?.shift()?.name;
+      if (!newName && index >= lost.length) return [];
       const oldPath = childPath(this.oldPaths?.pathOf(directory), name);
-      const newName = this.notes.effects.get("moved")?.has(inode) ? undefined : gained.get(inode)?.name;
       const newPath = newName && childPath(this.newPaths.pathOf(directory), newName);
       return { effect: newName ? "renamed" : "unlinked", inode, oldPath, newPath };
     });
