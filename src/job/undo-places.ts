@@ -7,7 +7,6 @@ import { SUPERBLOCK_OFFSET, SUPERBLOCK_SPANS } from "../format/superblock.js";
 import type { OpenTarget } from "./target.js";
 import {
   createDraft,
-  type Draft,
   journalFileOf,
   KEPT_UNDO_FILES,
   makeFolder,
