@@ -1,5 +1,7 @@
 import { tmpdir } from "node:os";
 import { checkDevice, type Outcome } from "../check/check-device.js";
+import type { ExternalJournal } from "../check/options.js";
+import { PatientDevice } from "../check/unreadable/patient-device.js";
 import { type Device, readIfPossible } from "../device/device.js";
 import { Overlay } from "../device/overlay.js";
 import type { Spill } from "../device/page-pool.js";
@@ -69,9 +71,9 @@ export class JobRun {
     // The repair that was broken off may have been forced on a file system that is marked clean.
     const force = this.rollBack() || job.options.force;
     const { pending, committer } = (this.main = this.stackForFileSystem());
-    const openJournal = (uuid: string): { device: PendingWrites } | undefined => {
+    const openJournal = (uuid: string): ExternalJournal | undefined => {
       const device = this.openJournal(uuid)?.pending;
-      return device && { device };
+      return device && { device: new PatientDevice(device) };
     };
     const listen: Listener = (event) => {
       if (event.type === "finding" && mode !== "readOnly") recorder.note(event);

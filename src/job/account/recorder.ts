@@ -1,6 +1,6 @@
 import { pass3, sharedBlocks } from "../../../problems/index.js";
 import type { Change } from "../../device/change.js";
-import { type Device, WriteError } from "../../device/device.js";
+import { type Device, readWithRetry, WriteError } from "../../device/device.js";
 import { Overlay } from "../../device/overlay.js";
 import type { Spill } from "../../device/page-pool.js";
 import { ReservedInode } from "../../format/inode.js";
@@ -30,10 +30,6 @@ function layoutOf(fs: FileSystem): Layout {
   return { superblock: fs.superblock.copy(), descriptors: fs.groups.bytes.slice() };
 }
 
-function reopen(device: Device, { superblock, descriptors }: Layout): FileSystem {
-  return new FileSystem(device, superblock, { now: 0, descriptors });
-}
-
 /**
  * Gathers what the account of a repair is made from: the questions that were answered yes, and the file system as it
  * was once the journal had been replayed.
@@ -44,6 +40,7 @@ export class AccountRecorder {
   private before: Overlay | undefined;
   private firstLayout: Layout | undefined;
   private latest: FileSystem | undefined;
+  private hasMissedBlocks = false;
 
   constructor(
     private readonly device: Device,
@@ -90,12 +87,32 @@ export class AccountRecorder {
   changes(): FileChange[] {
     const { device, before, firstLayout, latest, notes } = this;
     if (!firstLayout || !latest) return [];
-    const past = before && { fs: reopen(before, firstLayout), changedPages: before.pageNumbers() };
-    return new Comparison(past, reopen(device, layoutOf(latest)), notes).changes();
+    const past = before && { fs: this.reopen(before, firstLayout), changedPages: before.pageNumbers() };
+    const changes = new Comparison(past, this.reopen(device, layoutOf(latest)), notes).changes();
+    if (this.hasMissedBlocks) this.warn("Some blocks cannot be read, so the account may lack files or paths.");
+    return changes;
   }
 
   close(): void {
     this.before?.close();
     this.before = undefined;
+  }
+
+  private reopen(device: Device, { superblock, descriptors }: Layout): FileSystem {
+    const read = (target: Uint8Array, position: number): void => {
+      try {
+        readWithRetry(device, target, position);
+      } catch (error) {
+        this.hasMissedBlocks ||= position + target.length <= device.size;
+        throw error;
+      }
+    };
+    const refuse = (): never => {
+      throw new Error("the account writes nothing");
+    };
+    return new FileSystem({ size: device.size, read, write: refuse, sync: refuse }, superblock, {
+      now: 0,
+      descriptors,
+    });
   }
 }
