@@ -35,7 +35,7 @@ export const pass2 = problems({
     action: "clear",
     message: "%e points to inode %Di, which lies on a bad block.",
     effect: "unlinked",
-    explain: "Removes the entry. The file's inode cannot be read.",
+    explain: "Removes the entry. The file is lost, as its inode cannot be trusted.",
   },
   directoryLinkedTwice: {
     code: 0x020006,
@@ -197,7 +197,7 @@ export const pass2 = problems({
     preenOk: true,
     noOk: true,
     noNoMessage: true,
-    message: "%e does not give its file's type, which is %N.",
+    message: "%e does not say what kind of file it names (type %N).",
   },
   fileTypeWrong: {
     code: 0x020028,
@@ -225,7 +225,8 @@ export const pass2 = problems({
     code: 0x020032,
     action: "clear",
     message: "%f has its attributes in block %If, outside the file system.",
-    ...remedy.dropsAttributes,
+    explain: "Forgets the block. Any attributes that the file had there are already lost; its contents are kept.",
+    effect: "attributesRemoved",
   },
   largeFileFeatureMissing: {
     code: 0x020033,
@@ -239,11 +240,11 @@ export const pass2 = problems({
   indexRepeatsBlock: { code: 0x020035, message: "The index of %F leads to its %B twice." },
   hashBelowRange: {
     code: 0x020036,
-    message: "In %F, the %B has names that the index would look for in an earlier block.",
+    message: "%F has names in its %B that the index would look for in an earlier block.",
   },
   hashAboveRange: {
     code: 0x020037,
-    message: "In %F, the %B has names that the index would look for in a later block.",
+    message: "%F has names in its %B that the index would look for in a later block.",
   },
   indexInconsistent: {
     code: 0x020038,
@@ -276,24 +277,24 @@ export const pass2 = problems({
     code: 0x02003d,
     action: "clearIndex",
     preenOk: true,
-    message: "In the index of %F, the %B claims room for %N entries.",
+    message: "The index of %F claims room for %N entries in its %B.",
     ...remedy.dropsIndex,
   },
   indexCountWrong: {
     code: 0x02003e,
     action: "clearIndex",
     preenOk: true,
-    message: "In the index of %F, the %B claims to hold %N entries.",
+    message: "The index of %F claims to hold %N entries in its %B, more than fit.",
     ...remedy.dropsIndex,
   },
   indexOutOfOrder: {
     code: 0x02003f,
     action: "clearIndex",
     preenOk: true,
-    message: "In the index of %F, the %B is out of order.",
+    message: "The index of %F is out of order in its %B.",
     ...remedy.dropsIndex,
   },
-  indexDepthWrong: { code: 0x020040, message: "In the index of %F, the %B lies at the wrong depth, %N." },
+  indexDepthWrong: { code: 0x020040, message: "The index of %F reaches its %B at the wrong depth, %N." },
   entryRepeated: {
     code: 0x020041,
     action: "clear",
@@ -314,12 +315,6 @@ export const pass2 = problems({
     selfContained: true,
     message: "%f has %N in the high half of its block count, but the huge_file feature is off.",
     ...remedy.setsField,
-  },
-  indexBlockUnexpected: {
-    code: 0x020045,
-    action: "clearIndex",
-    message: "%F has a block past the end of its index.",
-    ...remedy.dropsIndex,
   },
   entryInUnusedGroup: {
     code: 0x020046,
@@ -361,7 +356,7 @@ export const pass2 = problems({
     code: 0x02004c,
     action: "fix",
     preenOk: true,
-    message: "The %B of %f has no checksum.",
+    message: "%f has no checksum in its %B.",
     explain: "Rebuilds the directory with room for checksums. No file is lost.",
   },
   leafChecksumWrong: {
@@ -369,7 +364,7 @@ export const pass2 = problems({
     action: "fix",
     preenOk: true,
     selfContained: true,
-    message: "The %B of %f does not match its checksum, but is otherwise sound.",
+    message: "%f has the wrong checksum in its %B, which is otherwise sound.",
     ...remedy.setsChecksum,
   },
   inlineDirectorySizeInvalid: {

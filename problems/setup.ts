@@ -24,7 +24,7 @@ export const setup = problems({
     message:
       "The inode table of group %g is said to be at block %b, where it cannot be. Moving it can lose every file in the group.",
     explain:
-      "Gives the table the first free stretch of its group. If that is not where it was, every file in the group is lost.",
+      "Gives the table the first free stretch of its group. Every file in the group is lost, unless the table is found to be still there.",
   },
   superblockUnusable: {
     code: 0x000004,
@@ -159,7 +159,7 @@ export const setup = problems({
   },
   journalStrayFields: {
     code: 0x00002a,
-    message: "The version 1 journal superblock had stray later fields, which are ignored.",
+    message: "The journal's superblock has stray values after its version 1 fields, which are dropped.",
   },
   replayUnrequested: {
     code: 0x00002b,
@@ -176,7 +176,7 @@ export const setup = problems({
   reservedDescriptorsWithoutFeature: {
     code: 0x00002e,
     action: "fix",
-    message: "%N blocks are reserved for growing, but the resize_inode feature is off.",
+    message: "The superblock reserves %N block(s) for growing, but the resize_inode feature is off.",
     explain: "Sets the number to zero and frees the blocks. No data is lost.",
   },
   resizeInodeWithoutFeature: {
@@ -340,8 +340,8 @@ export const setup = problems({
   firstMetaGroupTooLarge: {
     code: 0x000049,
     action: "clear",
-    message: "The first meta group is %N, but there are only %g descriptor blocks.",
-    explain: "Turns meta_bg off, so that all descriptors are kept after the superblock.",
+    message: "The first meta group is %N, but the descriptors fill only %g block(s).",
+    explain: "Turns meta_bg off, so that all descriptors are kept after the superblock. No file is lost.",
   },
   journalDeviceChecksumWrong: {
     code: 0x00004a,
@@ -378,7 +378,7 @@ export const setup = problems({
     code: 0x00004f,
     action: "fix",
     message: "The %U quota file is said to be inode %i, which it cannot be.",
-    explain: "Forgets this quota file, with its limits. No other file is affected.",
+    explain: "Forgets this quota file, with its limits, which turns this kind of quota off. No other file is affected.",
   },
   tooManyInodes: {
     code: 0x000050,

@@ -13,6 +13,7 @@ export interface LoggedBlock {
   readonly source: number;
   /** Whether its first word, which looked like the journal's magic number, was stored as zero. */
   readonly escaped: boolean;
+  readonly flags: number;
   readonly checksum: number;
 }
 
@@ -32,7 +33,7 @@ export interface Log {
   readonly damage?: "commit" | "contents";
 }
 
-function readTags(journal: Journal, bytes: Uint8Array, position: number): LoggedBlock[] {
+export function readTags(journal: Journal, bytes: Uint8Array, position: number): LoggedBlock[] {
   const { superblock } = journal;
   const end = bytes.length - (superblock.hasChecksums ? format.JOURNAL_TAIL_SIZE : 0);
   const blocks: LoggedBlock[] = [];
@@ -42,6 +43,7 @@ function readTags(journal: Journal, bytes: Uint8Array, position: number): Logged
       target: joinWords(tag.blockLow, superblock.has(JournalIncompatible.wideBlocks) ? tag.blockHigh : 0),
       source: journal.advance(position, blocks.length + 1),
       escaped: (tag.flags & TagFlag.escaped) !== 0,
+      flags: tag.flags,
       checksum: superblock.has(JournalIncompatible.checksumV3) ? tag.checksum : tag.shortChecksum,
     });
     if (tag.flags & TagFlag.last) break;
@@ -51,7 +53,7 @@ function readTags(journal: Journal, bytes: Uint8Array, position: number): Logged
 }
 
 /** Nothing, if the block claims more records than it can hold. */
-function readRevoked({ superblock }: Journal, bytes: Uint8Array): number[] | undefined {
+export function readRevoked({ superblock }: Journal, bytes: Uint8Array): number[] | undefined {
   const { usedBytes, view } = new format.RevokeHeader(bytes);
   if (usedBytes > bytes.length - (superblock.hasChecksums ? format.JOURNAL_TAIL_SIZE : 0)) return undefined;
   const width = superblock.has(JournalIncompatible.wideBlocks) ? 8 : 4;

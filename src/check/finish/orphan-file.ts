@@ -62,6 +62,10 @@ export function checkOrphanFile(run: Run): void {
     if (state === "damaged" && run.shouldFix(finish.orphanFileDamaged, { inode })) recreate(run, inode);
     if (state !== "empty") return;
     stalePresence = finish.orphansPresentButNone;
+  } else if (!run.options.readOnly && orphanInode(run)?.linkCount === 0) {
+    // Pass 1 has emptied the inode, which is free once nothing points to it.
+    fs.allocator.releaseInode(inode, false);
+    fs.superblock.orphanFileInode = 0;
   }
   if (fs.has(Feature.orphansPresent) && run.shouldFix(stalePresence))
     fs.superblock.setFeature(Feature.orphansPresent, false);

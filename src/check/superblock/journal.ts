@@ -3,6 +3,7 @@ import { type Problem, setup } from "../../../problems/index.js";
 import type { TransactionalDevice } from "../../device/pending-writes.js";
 import { formatUuid, isZero, sameBytes } from "../../format/bytes.js";
 import { Feature, ForeignFeature } from "../../format/features.js";
+import { Mode } from "../../format/inode-flags.js";
 import { ReservedInode } from "../../format/inode.js";
 import * as format from "../../format/journal.js";
 import { JOURNAL_BACKUP_BLOCKS, State, SUPERBLOCK_OFFSET } from "../../format/superblock.js";
@@ -25,6 +26,17 @@ export interface UsableJournal {
 function stop(context: Context): never {
   context.leaveError();
   throw new Stop("aborted");
+}
+
+/** A question whose no leads to another repair, and so does not by itself leave an error. */
+function chooses(context: Context, problem: Problem): boolean {
+  const { decider } = context.session;
+  const { errorsRemain } = decider;
+  // A yes that stops the check does leave one.
+  context.leaveError();
+  const answer = context.shouldFix(problem);
+  decider.errorsRemain = errorsRemain || context.options.readOnly;
+  return answer;
 }
 
 function dropRecoveryRequest({ fs, session }: Context): void {
@@ -59,13 +71,21 @@ function giveUpJournal(context: Context): undefined {
   if (!offerToGiveUp(context)) stop(context);
 }
 
+function isHiddenJournal({ superblock }: Journal, inode: number): boolean {
+  return inode === ReservedInode.journal && superblock.magic === format.JOURNAL_MAGIC;
+}
+
 function openInternal(context: Context): UsableJournal | undefined {
   const { fs, options } = context;
   const number = fs.superblock.journalInode;
   if (!canReadInode(context, number)) return undefined;
   const inode = fs.readInode(number);
+  const { isRegular } = inode;
+  // If the mode alone is wrong, the journal serves as it is, and pass 1 asks about the mode.
+  inode.mode = Mode.regular;
   const journal = Journal.inInode(fs, inode);
-  if (journal) return { journal };
+  context.session.mustCheck ||= !isRegular;
+  if (journal && (isRegular || isHiddenJournal(journal, number))) return { journal };
   const backup = journalInodeFromBackup(fs);
   const restored = backup && Journal.inInode(fs, backup);
   if (!backup || restored?.superblock.magic !== format.JOURNAL_MAGIC) return undefined;
@@ -105,18 +125,21 @@ function fail(context: Context, problem: Problem): never {
   throw new Stop("aborted");
 }
 
-function dropStrayFields(context: Context, { superblock }: Journal): void {
+/** Old tools left junk after the fields of version 1. A journal within a file system has no other user. */
+function dropStrayFields(context: Context, { journal, external }: UsableJournal): void {
+  const { superblock } = journal;
   const isV1 = superblock.blockType === JournalBlockType.superblockV1;
-  const hasStrays = isV1
-    ? !isZero(superblock.bytes, format.V1_SUPERBLOCK_SIZE)
-    : superblock.userCount > 1 && isZero(superblock.uuid);
-  if (!hasStrays) return;
+  if (isV1 ? isZero(superblock.bytes, format.V1_SUPERBLOCK_SIZE) : external || superblock.userCount <= 1) return;
   context.report(setup.journalStrayFields);
-  superblock.bytes.fill(0, format.V1_SUPERBLOCK_SIZE);
+  // Where the other fields are true, the log cannot be read without them.
+  if (!isV1 && sameBytes(superblock.uuid, context.fs.superblock.uuid)) superblock.userCount = 1;
+  else superblock.bytes.fill(0, format.V1_SUPERBLOCK_SIZE);
+  if (!context.options.readOnly && superblock.checksumIsValid) journal.writeSuperblock();
 }
 
 /** Stops if the journal is of a kind that we do not know, unless the user prefers to treat it as damaged. */
-function superblockIsSound(context: Context, journal: Journal): boolean {
+function superblockIsSound(context: Context, usable: UsableJournal): boolean {
+  const { journal } = usable;
   const { superblock } = journal;
   const { blockType } = superblock;
   if (
@@ -126,11 +149,11 @@ function superblockIsSound(context: Context, journal: Journal): boolean {
   )
     return false;
   if (blockType !== JournalBlockType.superblockV1 && blockType !== JournalBlockType.superblockV2)
-    return context.shouldFix(setup.journalVersionUnknown);
-  dropStrayFields(context, journal);
+    return chooses(context, setup.journalVersionUnknown);
+  dropStrayFields(context, usable);
   if (superblock.userCount > 1) fail(context, setup.journalShared);
-  if (superblock.incompatibleFeatures & ~KNOWN_FEATURES) return context.shouldFix(setup.journalIncompatibleFeature);
-  if (superblock.readOnlyFeatures !== 0) return context.shouldFix(setup.journalReadOnlyFeature);
+  if (superblock.incompatibleFeatures & ~KNOWN_FEATURES) return chooses(context, setup.journalIncompatibleFeature);
+  if (superblock.readOnlyFeatures !== 0) return chooses(context, setup.journalReadOnlyFeature);
   const checksumKinds = [
     superblock.hasChecksumV1,
     superblock.has(JournalIncompatible.checksumV2),
@@ -184,7 +207,7 @@ function checkUnrequestedLog(context: Context, journal: Journal): void {
   const { fs, session } = context;
   context.report(setup.journalNotEmpty);
   session.mustCheck = true;
-  if (context.shouldFix(fs.isFromBackup ? setup.replayAfterBackup : setup.replayUnrequested)) {
+  if (chooses(context, fs.isFromBackup ? setup.replayAfterBackup : setup.replayUnrequested)) {
     fs.superblock.setFeature(Feature.needsRecovery, true);
   } else if (context.shouldFix(setup.discardJournal)) {
     journal.superblock.start = 0;
@@ -222,7 +245,7 @@ export function checkJournal(context: Context): UsableJournal | undefined {
     checkFeatureIsSet(context);
     return undefined;
   }
-  if (!hasMagic || !superblockIsSound(context, journal)) {
+  if (!hasMagic || !superblockIsSound(context, usable)) {
     if (!fs.has(Feature.journal)) return giveUpJournal(context);
     if (!context.shouldFix(setup.journalSuperblockDamaged)) stop(context);
     resetSuperblock(context, usable);
@@ -231,6 +254,7 @@ export function checkJournal(context: Context): UsableJournal | undefined {
   if (fs.has(Feature.journal) && !fs.has(Feature.needsRecovery) && journal.superblock.start !== 0)
     checkUnrequestedLog(context, journal);
   if (!fs.has(Feature.needsRecovery)) takeOverError(context, journal);
+  if (!context.options.readOnly) usable.external?.commit();
   return usable;
 }
 
