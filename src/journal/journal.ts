@@ -4,8 +4,8 @@ import { Feature } from "../format/features.js";
 import { InodeFlag, Mode } from "../format/inode-flags.js";
 import { type Inode, MAP_SIZE } from "../format/inode.js";
 import { JOURNAL_SUPERBLOCK_SIZE, JournalSuperblock, MIN_JOURNAL_BLOCKS } from "../format/journal.js";
-import { viewOf } from "../format/bytes.js";
-import { JOURNAL_BACKUP_BLOCKS, MIN_BLOCK_SIZE, type Superblock } from "../format/superblock.js";
+import { isPowerOfTwo, viewOf } from "../format/bytes.js";
+import { JOURNAL_BACKUP_BLOCKS, MAX_BLOCK_SIZE, MIN_BLOCK_SIZE, type Superblock } from "../format/superblock.js";
 import { DamageError } from "../fs/errors.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { Mapping } from "../fs/mapping.js";
@@ -44,6 +44,14 @@ export class Journal {
     const { blockSize } = header;
     const capacity = Math.min(header.count("blockCount"), Math.floor(device.size / blockSize));
     return new Journal(device, blockSize, capacity, (block) => block, blockSize === MIN_BLOCK_SIZE ? 2 : 1);
+  }
+
+  /** A copy of a journal inode's contents. Nothing, if its superblock names no possible block size. */
+  static inFile(device: Device): Journal | undefined {
+    if (device.size < JOURNAL_SUPERBLOCK_SIZE) return undefined;
+    const { blockSize } = new JournalSuperblock(readBytes(device, 0, JOURNAL_SUPERBLOCK_SIZE));
+    if (!isPowerOfTwo(blockSize) || blockSize < MIN_BLOCK_SIZE || blockSize > MAX_BLOCK_SIZE) return undefined;
+    return new Journal(device, blockSize, Math.floor(device.size / blockSize), (block) => block, 0);
   }
 
   /** One past the last block of the circular log. Fast commits lie after it. */
