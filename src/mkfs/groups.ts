@@ -16,6 +16,7 @@ const MIN_USEFUL_BLOCKS = 50;
 /** Room is kept for the descriptors of a file system this many times as large. */
 const GROWTH_FACTOR = 1024;
 const BITMAP_BLOCKS = 2;
+const DEFAULT_RESERVED_PERCENT = 5;
 
 function setClusters(superblock: Superblock, settings: Settings): void {
   const { blockSize } = superblock;
@@ -105,6 +106,15 @@ function uselessTail(superblock: Superblock): number {
   return tail < tables + (geometry.hasSuperblock(groupCount - 1) ? header : 0) + MIN_USEFUL_BLOCKS ? tail : 0;
 }
 
+/** The share is worked out on the whole device, and scaled to what was left when its end was last cut off. */
+function reserveBlocks(superblock: Superblock, settings: Settings, available: number, left: number | undefined): void {
+  const percent = settings.reservedPercent ?? DEFAULT_RESERVED_PERCENT;
+  if (!(percent >= 0 && percent <= 50)) refuse(`the reserved share must be from 0 to 50 percent, not ${percent}`);
+  const whole = Math.floor((percent * available) / 100);
+  const scaled = left === undefined ? whole : Math.floor((((100 * whole) / available) * left) / 100);
+  superblock.setCount("reservedBlocks", Math.min(scaled, Math.floor(superblock.count("blockCount") / 2)));
+}
+
 /** Sets every field that the layout follows from. The features, block size and inode size must be there already. */
 export function divideIntoGroups(superblock: Superblock, settings: Settings, size: number): void {
   setClusters(superblock, settings);
@@ -116,6 +126,7 @@ export function divideIntoGroups(superblock: Superblock, settings: Settings, siz
   }
   const inodes = wantedInodes(superblock, settings, available);
   const whole = available - (available % blocksPerCluster(superblock));
+  let left: number | undefined;
   for (let blockCount = whole; ;) {
     if (blockCount <= superblock.firstDataBlock) refuse(`${size} bytes are too few for this file system`);
     superblock.setCount("blockCount", blockCount);
@@ -132,7 +143,7 @@ export function divideIntoGroups(superblock: Superblock, settings: Settings, siz
     chooseBackupGroups(superblock, geometry.groupCount, settings);
     placeDescriptors(superblock, geometry, settings);
     const tail = uselessTail(superblock);
-    if (tail === 0) return;
-    blockCount -= tail;
+    if (tail === 0) return reserveBlocks(superblock, settings, available, left);
+    left = blockCount -= tail;
   }
 }

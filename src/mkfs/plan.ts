@@ -15,7 +15,6 @@ import { oneOf, powerOfTwo, refuse, splitList, wholeNumber } from "./request.js"
 
 const WIDE_DESCRIPTOR_SIZE = 64;
 const DEFAULT_GROUPS_PER_FLEX = 16;
-const DEFAULT_RESERVED_PERCENT = 5;
 const MAX_JOURNAL_BLOCKS = 10_240_000;
 const MAX_ID = 2 ** 32 - 1;
 const MAX_TIME = 2 ** 34 - 2 ** 31 - 1;
@@ -101,15 +100,6 @@ function setFeatureFields(superblock: Superblock, settings: Settings): void {
   }
 }
 
-/** The share is worked out on the whole device, and scaled down if its end goes unused. */
-function reserveBlocks(superblock: Superblock, percent: number, size: number): void {
-  if (!(percent >= 0 && percent <= 50)) refuse(`the reserved share must be from 0 to 50 percent, not ${percent}`);
-  const [available, used] = [Math.floor(size / superblock.blockSize), superblock.count("blockCount")];
-  const reserved = Math.floor((percent * available) / 100);
-  const scaled = Math.floor((((100 * reserved) / available) * used) / 100);
-  superblock.setCount("reservedBlocks", used === available ? reserved : scaled);
-}
-
 function planJournal(superblock: Superblock, settings: Settings, warnings: string[]): Plan["journal"] {
   const { blockSize } = superblock;
   const blockCount = superblock.count("blockCount");
@@ -162,9 +152,6 @@ export function planFileSystem(settings: Settings, size: number, warnings: strin
   setBehaviour(superblock, settings);
   setFeatureFields(superblock, settings);
   if (superblock.has(ForeignFeature.journalDevice)) sizeJournalDevice(superblock, size);
-  else {
-    divideIntoGroups(superblock, settings, size);
-    reserveBlocks(superblock, settings.reservedPercent ?? DEFAULT_RESERVED_PERCENT, size);
-  }
+  else divideIntoGroups(superblock, settings, size);
   return { superblock, settings, now, journal: planJournal(superblock, settings, warnings) };
 }
