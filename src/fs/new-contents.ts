@@ -2,6 +2,7 @@
 import { OperationalError } from "../device/device.js";
 import { viewOf } from "../format/bytes.js";
 import { type Entry, packEntries, sizeOfEntry } from "../format/directory-entry.js";
+import { ExtentNode, MAX_EXTENT_LENGTH } from "../format/extent-node.js";
 import { Feature } from "../format/features.js";
 import { InodeFlag } from "../format/inode-flags.js";
 import { type Inode, MAP_SIZE } from "../format/inode.js";
@@ -50,6 +51,17 @@ function storeChunk(fs: FileSystem, mapping: Mapping, first: number, chunk: Buff
   }
 }
 
+/** Most files are one extent, which needs no tree built. */
+function saveNewMapping(fs: FileSystem, mapping: Mapping): void {
+  const { inode, extents } = mapping;
+  if (!inode.has(InodeFlag.extents) || extents.length !== 1 || extents[0].length > MAX_EXTENT_LENGTH)
+    return mapping.save();
+  const root = ExtentNode.rootOf(inode);
+  root.setExtent(0, extents[0]);
+  root.count = 1;
+  fs.writeInode(inode);
+}
+
 function storeInBlocks(fs: FileSystem, inode: Inode, contents: Contents): void {
   const { blockSize } = fs;
   const { chunk, zeros } = (buffers ??= { chunk: Buffer.alloc(CHUNK_SIZE), zeros: Buffer.alloc(CHUNK_SIZE) });
@@ -63,7 +75,7 @@ function storeInBlocks(fs: FileSystem, inode: Inode, contents: Contents): void {
       storeChunk(fs, mapping, position / blockSize, chunk.fill(0, length, padded).subarray(0, padded), zeros);
     }
     inode.size = contents.size;
-    mapping.save();
+    saveNewMapping(fs, mapping);
   } catch (error) {
     mapping.punch(0);
     inode.size = 0;
@@ -80,6 +92,7 @@ export function contentsOf(bytes: Uint8Array): Contents {
 
 /** A block of zeros becomes a hole. */
 export function fillFile(fs: FileSystem, inode: Inode, contents: Contents): void {
+  if (contents.size === 0 && !fs.has(Feature.inlineData)) return fs.writeInode(inode);
   const capacity = inode.has(InodeFlag.extents) ? MAX_EXTENT_BLOCKS : blockMapCapacity(fs.blockSize);
   if (contents.size > capacity * fs.blockSize)
     throw new NoSpaceError(`a file can hold at most ${capacity * fs.blockSize} bytes here`);
@@ -101,7 +114,8 @@ export function fillSymlink(fs: FileSystem, inode: Inode, target: Uint8Array): v
     inode.map.set(target);
     inode.size = target.length;
     fs.writeInode(inode);
-  } else if (!storeInline(fs, inode, target)) {
+  } else if (fs.has(Feature.quota) || !storeInline(fs, inode, target)) {
+    // Linux counts an inline link against a quota and e2fsck does not, so with quotas none is made.
     resetMap(fs, inode);
     storeInBlocks(fs, inode, contentsOf(target));
   }

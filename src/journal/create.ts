@@ -73,6 +73,7 @@ export function createJournal(
   header.fastCommitBlocksField = fastCommitBlocks;
   fs.writeBlocks(mapping.lookup(0), header.bytes);
   inode.size = count * geometry.blockSize;
+  if (inode.size >= 2 ** 31) superblock.setFeature(Feature.largeFiles, true);
   fs.writeInode(inode);
   backUpJournalInode(fs, inode);
   superblock.journalInode = ReservedInode.journal;

@@ -16,7 +16,6 @@ import { FreshAllocator } from "./allocator.js";
 import { copyFolder, type CopyOptions, LOST_AND_FOUND, type Top } from "./copy-folder.js";
 import type { Plan } from "./plan.js";
 import { reserveQuotaInodes, writeQuotaFiles } from "./quota.js";
-import { parseSize, refuse } from "./request.js";
 import type { Surface } from "./surface.js";
 import type { Tables } from "./tables.js";
 
@@ -121,13 +120,10 @@ class Builder {
   /** The middle of the disk is the nearest to everything else. A block map starts at the front, as in mke2fs. */
   private journalGoal(): number {
     const { fs, allocator } = this;
-    const { geometry, blockSize, superblock } = fs;
-    const { journalLocation, packedTables } = this.plan.settings;
-    if (journalLocation !== undefined) {
-      const block = Math.floor(parseSize("the journal's location", journalLocation, blockSize) / blockSize);
-      return block < geometry.blockCount ? block : refuse("the journal's location lies past the end");
-    }
-    if (packedTables || !fs.has(Feature.extents)) return 0;
+    const { geometry, superblock } = fs;
+    const { journal, settings } = this.plan;
+    if (journal.location !== undefined) return journal.location;
+    if (settings.packedTables || !fs.has(Feature.extents)) return 0;
     const middle = geometry.groupOfBlock(Math.floor((geometry.blockCount - geometry.firstDataBlock) / 2));
     const perFlex = 2 ** superblock.logGroupsPerFlex;
     const inFlex = perFlex > 1 && middle > perFlex;

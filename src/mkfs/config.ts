@@ -95,9 +95,10 @@ function sectionsFor(profile: Section, type: string, request: Request, size: num
   const types = profile.section("fs_types");
   const isDefined = (name: string): boolean =>
     name === "ext2" || name === "default" || types.sections.some((section) => section.name === name);
-  if (!isDefined(type)) refuse(`the config does not define the type '${printable(type)}'`);
-  for (const name of request.usage ?? []) {
-    if (!isDefined(name)) warnings.push(`the config does not define the usage '${printable(name)}'; it is ignored`);
+  for (const name of [type, ...(request.usage ?? [])].filter((name) => !isDefined(name))) {
+    const mistake = `the config does not define the type '${printable(name)}'`;
+    if (name === type && !request.force) refuse(mistake);
+    warnings.push(`${mistake}; it is ignored`);
   }
   const usage = request.usage ?? USAGE_BY_SIZE.find(([limit]) => size < limit)?.slice(1) ?? [];
   return [type, ...usage].map((name) => types.section(String(name)));
@@ -106,6 +107,8 @@ function sectionsFor(profile: Section, type: string, request: Request, size: num
 export function applyConfig(profile: Section, request: Request, size: number, warnings: string[]): Settings {
   const mistakes = new Warnings();
   const defaults = readRelations(profile.section("defaults"), TAGS, mistakes);
+  const misplaced = profile.section("defaults").relation("features");
+  if (misplaced) mistakes.add(misplaced, "features belongs to a type, and [defaults] has default_features");
   const wantsJournal =
     request.wantsJournal === true || request.journalSize !== undefined || request.journalDevice !== undefined;
   // `mke2fs -T ext4` is the old way to say -t.

@@ -53,6 +53,9 @@ class Copier {
   /** The inodes of files with several names, by their device and number in the source. */
   private readonly linked = new Map<string, Inode>();
   private readonly image: BigIntStats | undefined;
+  /** One inode serves every regular file in turn, as making a new one costs more than copying a small file. */
+  private readonly file: Inode;
+  private readonly emptyFile: Uint8Array;
 
   constructor(
     private readonly fs: FileSystem,
@@ -60,6 +63,8 @@ class Copier {
     private readonly options: CopyOptions,
   ) {
     this.image = options.image === undefined ? undefined : statusOf(options.image);
+    this.file = newInode(fs, 0, Mode.regular);
+    this.emptyFile = this.file.copy().bytes;
   }
 
   copyRoot(path: Buffer): void {
@@ -108,7 +113,7 @@ class Copier {
     if (status.nlink === 1n || status.isDirectory()) return this.copyInode(path, status, parent);
     const key = `${status.dev}:${status.ino}`;
     const known = this.linked.get(key);
-    if (!known) return this.linked.set(key, this.copyInode(path, status, parent)).get(key);
+    if (!known) return this.linked.set(key, this.copyInode(path, status, parent).copy()).get(key);
     if (known.linkCount === MAX_LINKS) refuse(`a file can have only ${MAX_LINKS} names`);
     known.linkCount++;
     this.fs.writeInode(known);
@@ -127,7 +132,8 @@ class Copier {
     const { fs } = this;
     const mode = Number(status.mode);
     const type = typeOfMode(mode);
-    const inode = newInode(fs, fs.allocator.allocateInode(parent.number, type === FileType.directory), mode);
+    const number = fs.allocator.allocateInode(parent.number, type === FileType.directory);
+    const inode = type === FileType.regular ? this.nextFile(number) : newInode(fs, number, mode);
     this.describe(inode, status);
     if (type === FileType.regular) this.copyContents(path, inode, Number(status.size));
     else if (type === FileType.symlink) fillSymlink(fs, inode, readlinkSync(path, "buffer"));
@@ -140,6 +146,12 @@ class Copier {
       fs.writeInode(inode);
     }
     return inode;
+  }
+
+  private nextFile(number: number): Inode {
+    this.file.buffer.set(this.emptyFile);
+    this.file.number = number;
+    return this.file;
   }
 
   private copyContents(path: Buffer, inode: Inode, size: number): void {

@@ -8,6 +8,7 @@ import { parseSize, powerOfTwo, refuse, wholeNumber } from "./request.js";
 const MAX_32_BITS = 2 ** 32 - 1;
 const MAX_PER_GROUP = 65536;
 const MIN_BLOCKS_PER_GROUP = 256;
+const MIN_CLUSTER_SIZE = 2048;
 const MAX_CLUSTER_SIZE = 2 ** 29;
 const DEFAULT_BLOCKS_PER_CLUSTER = 16;
 const MAX_INODE_RATIO = 2 ** 26;
@@ -23,7 +24,8 @@ function setClusters(superblock: Superblock, settings: Settings): void {
   const hasClusters = superblock.has(Feature.bigalloc);
   if (!hasClusters && settings.clusterSize !== undefined) refuse("a cluster size needs the feature bigalloc");
   const wanted = settings.clusterSize ?? settings.defaults.clusterSize ?? DEFAULT_BLOCKS_PER_CLUSTER * blockSize;
-  const clusterSize = hasClusters ? powerOfTwo("the cluster size", wanted, blockSize, MAX_CLUSTER_SIZE) : blockSize;
+  const least = Math.max(blockSize, MIN_CLUSTER_SIZE);
+  const clusterSize = hasClusters ? powerOfTwo("the cluster size", wanted, least, MAX_CLUSTER_SIZE) : blockSize;
   superblock.logClusterSize = Math.log2(clusterSize / MIN_BLOCK_SIZE);
   superblock.firstDataBlock = blockSize === MIN_BLOCK_SIZE && !hasClusters ? 1 : 0;
   const perGroup = wholeNumber("the size of a group", settings.blocksPerGroup ?? 8 * blockSize, 8, 8 * blockSize);

@@ -11,7 +11,7 @@ import type { Settings } from "./config.js";
 import { chooseFeatures } from "./features.js";
 import { divideIntoGroups } from "./groups.js";
 import { setIdentity } from "./identity.js";
-import { oneOf, powerOfTwo, refuse, splitList, wholeNumber } from "./request.js";
+import { oneOf, parseSize, powerOfTwo, refuse, splitList, wholeNumber } from "./request.js";
 
 const WIDE_DESCRIPTOR_SIZE = 64;
 const DEFAULT_GROUPS_PER_FLEX = 16;
@@ -44,7 +44,7 @@ export interface Plan {
   readonly settings: Settings;
   readonly now: number;
   /** The blocks of the internal journal. */
-  readonly journal: { readonly log: number; readonly fastCommit: number };
+  readonly journal: { readonly log: number; readonly fastCommit: number; readonly location?: number };
 }
 
 function setSizes(superblock: Superblock, settings: Settings): void {
@@ -120,7 +120,9 @@ function planJournal(superblock: Superblock, settings: Settings, warnings: strin
     const most = Math.min(MAX_JOURNAL_BLOCKS, Math.floor(blockCount / 2)) - fastCommit;
     wholeNumber("the number of blocks in the journal", log, MIN_JOURNAL_BLOCKS, most);
   }
-  return { log, fastCommit };
+  if (settings.journalLocation === undefined) return { log, fastCommit };
+  const location = Math.floor(parseSize("the journal's location", settings.journalLocation, blockSize) / blockSize);
+  return location < blockCount ? { log, fastCommit, location } : refuse("the journal's location lies past the end");
 }
 
 /** An external journal has a superblock, but no groups. */

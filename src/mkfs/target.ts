@@ -5,7 +5,6 @@ import { FileDevice } from "../device/file-device.js";
 import { MemoryDevice } from "../device/memory-device.js";
 import { PendingWrites } from "../device/pending-writes.js";
 import { UndoWriter } from "../device/undo-writer.js";
-import { isZero, viewOf } from "../format/bytes.js";
 import { printable } from "../format/printable.js";
 import { Superblock, SUPERBLOCK_MAGIC, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
 import { identify } from "../fs/identify.js";
@@ -13,8 +12,6 @@ import { findDeviceUse } from "../system/device-use.js";
 import { isBlockDevice, isSameFile, statusOf } from "../system/kernel-files.js";
 import { refuse, type Request } from "./request.js";
 import { Surface } from "./surface.js";
-
-const BootSector = { partitions: 446, signatureAt: 510, signature: 0xaa55 } as const;
 
 export type Target = string | Uint8Array | Device;
 
@@ -33,16 +30,21 @@ export interface Survey {
   readonly occupant?: string;
 }
 
-function occupantOf(device: Device): string | undefined {
+/** An ext file system at the very start of a disk counts too, if it reaches past the offset. */
+function occupantOf(whole: Device, offset: number): string | undefined {
+  const device = stretchOf(whole, offset);
+  const outer = superblockOn(whole);
+  const superblock =
+    superblockOn(device) ?? (outer && outer.count("blockCount") * outer.blockSize > offset ? outer : undefined);
+  if (!superblock) return identify(device)?.description;
+  const label = superblock.label.length > 0 ? ` labelled '${printable(superblock.label)}'` : "";
+  return `an ext2, ext3 or ext4 file system${label}`;
+}
+
+function superblockOn(device: Device): Superblock | undefined {
   if (device.size < SUPERBLOCK_OFFSET + SUPERBLOCK_SIZE) return undefined;
   const superblock = new Superblock(readBytes(device, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE));
-  const label = superblock.label.length > 0 ? ` labelled '${printable(superblock.label)}'` : "";
-  if (superblock.magic === SUPERBLOCK_MAGIC) return `an ext2, ext3 or ext4 file system${label}`;
-  const sector = readBytes(device, 0, SUPERBLOCK_OFFSET);
-  const hasPartitions =
-    viewOf(sector).getUint16(BootSector.signatureAt, true) === BootSector.signature &&
-    !isZero(sector, BootSector.partitions, BootSector.signatureAt);
-  return identify(device)?.description ?? (hasPartitions ? "a partition table" : undefined);
+  return superblock.magic === SUPERBLOCK_MAGIC ? superblock : undefined;
 }
 
 function stretchOf(target: Uint8Array | Device, offset: number, length = Infinity): Device {
@@ -57,17 +59,17 @@ function stretchOf(target: Uint8Array | Device, offset: number, length = Infinit
 
 export function surveyTarget(target: Target, offset: number): Survey {
   const look = (device: Device, canGrow: boolean): Survey => ({
-    size: device.size,
+    size: Math.max(0, device.size - offset),
     canGrow,
-    occupant: occupantOf(device),
+    occupant: occupantOf(device, offset),
   });
-  if (typeof target !== "string") return look(stretchOf(target, offset), false);
+  if (typeof target !== "string") return look(stretchOf(target, 0), false);
   if (!statusOf(target)) {
     // A mistyped device must not become a file that fills the memory behind /dev.
     if (/^\/dev\/(?!shm\/)/.test(target)) refuse(`there is no device ${target}`);
     return { size: undefined, canGrow: true };
   }
-  const file = FileDevice.open(target, { writable: false, offset });
+  const file = FileDevice.open(target, { writable: false });
   try {
     return look(file, !isBlockDevice(target));
   } finally {
