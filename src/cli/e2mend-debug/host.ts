@@ -1,0 +1,56 @@
+/** The process, as a session sees it. */
+import { spawnSync } from "node:child_process";
+import { writeSync } from "node:fs";
+import { basename, join } from "node:path";
+import { isatty } from "node:tty";
+import type { Host } from "../../debug/host.js";
+import { causeOf, WriteError } from "../../device/device.js";
+import { currentTime } from "../command.js";
+import { pause, stderr } from "../output.js";
+import type { Input } from "./input.js";
+
+const NO_PAGER = "__none__";
+const DEFAULT_PAGER = "if command -v less >/dev/null; then less -FX; else cat; fi";
+const DEFAULT_UNDO_FOLDER = "/var/lib/e2fsprogs";
+/** What a shell returns for a command that it cannot run. */
+const NOT_RUN = [126, 127];
+
+/** Unlike a repair, a command that cannot print has failed. */
+export function writeOutput(bytes: Uint8Array): void {
+  for (let done = 0; done < bytes.length;) {
+    try {
+      done += writeSync(1, bytes, done);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") throw new WriteError(`cannot print: ${causeOf(error)}`);
+      pause(1);
+    }
+  }
+}
+
+function pageWith(pager: string): Host["page"] {
+  return (input) => {
+    const { status, pid } = spawnSync(pager, { shell: true, input, stdio: ["pipe", "inherit", "inherit"] });
+    if (!pid || NOT_RUN.includes(status ?? 0)) writeOutput(input);
+  };
+}
+
+function undoFileFor(device: string): string | undefined {
+  const folder = process.env.E2FSPROGS_UNDO_DIR ?? DEFAULT_UNDO_FOLDER;
+  return folder === "none" || folder === "" ? undefined : join(folder, `debugfs-${basename(device)}.e2undo`);
+}
+
+export function createHost(input: Input): Host {
+  const isTerminal = isatty(1);
+  const pager = process.env.DEBUGFS_PAGER ?? process.env.PAGER ?? DEFAULT_PAGER;
+  return {
+    write: writeOutput,
+    complain: (severity, message) => stderr.write(`${severity === "warning" ? "warning: " : ""}${message}\n`),
+    ask: (prompt) => input.read(prompt),
+    now: () => currentTime(process.env.E2FSPROGS_FAKE_TIME ? "E2FSPROGS_FAKE_TIME" : "SOURCE_DATE_EPOCH"),
+    localTime: true,
+    isTerminal,
+    undoFileFor,
+    page: isTerminal && pager !== NO_PAGER && pager !== "" ? pageWith(pager) : undefined,
+    shell: (command, cwd) => spawnSync(command, { shell: true, cwd, stdio: "inherit" }).status === 0,
+  };
+}

@@ -1,0 +1,101 @@
+/** Lines from standard input. */
+import { readSync } from "node:fs";
+import { createInterface } from "node:readline";
+import { complete } from "../../debug/completion.js";
+import type { Session } from "../../debug/session.js";
+import { bytesOf, textOf } from "../../debug/text.js";
+import { causeOf, ReadError } from "../../device/device.js";
+import { pause } from "../output.js";
+import { writeOutput } from "./host.js";
+
+const NEWLINE = 0x0a;
+const READ_SIZE = 64 << 10;
+const HISTORY_SIZE = 1000;
+
+/** Each call gives nothing at the end of the input. */
+export interface Input {
+  read(prompt: string): Promise<string | undefined>;
+  readCommand(prompt: string, session: Session): Promise<string | undefined>;
+}
+
+/** Reads bytes, so that a script can name any file, and only when asked, so that a program can await each answer. */
+export class PipedInput implements Input {
+  private pending = Buffer.alloc(0);
+  private hasEnded = false;
+
+  read(prompt: string): Promise<string | undefined> {
+    writeOutput(bytesOf(prompt));
+    while (!this.pending.includes(NEWLINE) && !this.hasEnded) this.fill();
+    if (this.pending.length === 0) return Promise.resolve(undefined);
+    const end = this.pending.includes(NEWLINE) ? this.pending.indexOf(NEWLINE) : this.pending.length;
+    const line = textOf(this.pending.subarray(0, end)).replace(/\r$/, "");
+    this.pending = this.pending.subarray(end + 1);
+    return Promise.resolve(line);
+  }
+
+  async readCommand(prompt: string): Promise<string | undefined> {
+    const line = await this.read(prompt);
+    if (line !== undefined) writeOutput(bytesOf(`${line}\n`));
+    return line;
+  }
+
+  private fill(): void {
+    const chunk = Buffer.alloc(READ_SIZE);
+    try {
+      const count = readSync(0, chunk);
+      this.hasEnded = count === 0;
+      this.pending = Buffer.concat([this.pending, chunk.subarray(0, count)]);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") throw new ReadError(`cannot read: ${causeOf(error)}`);
+      pause(5);
+    }
+  }
+}
+
+/** A line editor with history and completion. While a command runs, the terminal is left to it and its pager. */
+export class TerminalInput implements Input {
+  /** Lines that were pasted together wait their turn. */
+  private readonly lines: string[] = [];
+  private session: Session | undefined;
+  private hasEnded = false;
+  private wake = (): void => undefined;
+  private readonly editor = createInterface({
+    input: process.stdin,
+    output: process.stdout,
+    historySize: HISTORY_SIZE,
+    completer: (line: string) => (this.session ? complete(this.session, line) : [[], line]),
+  });
+
+  constructor() {
+    this.editor.on("line", (line) => {
+      this.lines.push(line);
+      this.wake();
+    });
+    this.editor.on("close", () => {
+      this.hasEnded = true;
+      this.wake();
+    });
+    // Ctrl-C drops the line, as in a shell.
+    this.editor.on("SIGINT", () => {
+      this.editor.write(null, { ctrl: true, name: "e" });
+      this.editor.write(null, { ctrl: true, name: "u" });
+    });
+  }
+
+  async read(prompt: string): Promise<string | undefined> {
+    if (this.lines.length === 0 && !this.hasEnded) {
+      process.stdin.setRawMode(this.editor.terminal);
+      this.editor.setPrompt(prompt);
+      this.editor.prompt();
+      await new Promise<void>((resolve) => (this.wake = resolve));
+      process.stdin.setRawMode(false);
+      if (this.lines.length === 0) writeOutput(bytesOf("\n"));
+    }
+    return this.lines.shift();
+  }
+
+  readCommand(prompt: string, session: Session): Promise<string | undefined> {
+    this.session = session;
+    return this.read(prompt);
+  }
+}

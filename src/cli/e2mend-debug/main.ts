@@ -1,0 +1,99 @@
+/** The command line of e2mend-debug, and the three ways to give it commands. */
+import { readFileSync } from "node:fs";
+import { isatty } from "node:tty";
+import { open } from "../../debug/commands/open.js";
+import { runLine, runSession, splitLines } from "../../debug/interpreter.js";
+import { onHost } from "../../debug/local-files.js";
+import { Session } from "../../debug/session.js";
+import { textOf, withoutControls, bytesOf } from "../../debug/text.js";
+import { VERSION } from "../../version.js";
+import { type Flags, formatHelp, type Parsed, parseFlags, UsageError } from "../flags.js";
+import { stdout } from "../output.js";
+import { createHost } from "./host.js";
+import { type Input, PipedInput, TerminalInput } from "./input.js";
+
+const USAGE = "Usage: e2mend-debug [options] [DEVICE]\n\nLooks into an ext2, ext3 or ext4 file system, and changes it.";
+const EPILOGUE = "The command 'help' lists the commands. The exit code is 1 if any command of a script fails.";
+/** Scripts that drive debugfs wait for its prompt, and filter out its echo. */
+const [PROMPT, ECHO] = ["debugfs:  ", "debugfs: "];
+
+const OPEN_FLAGS = {
+  w: { help: "open for writing" },
+  n: { help: "do not verify checksums" },
+  c: { help: "catastrophic mode: read-only, and without the bitmaps" },
+  i: { help: "DEVICE is a file that e2image made" },
+  d: { value: "DEVICE", help: "with -i, read file data and directories from here" },
+  b: { value: "SIZE", help: "the block size" },
+  s: { value: "BLOCK", help: "use the superblock in this block; needs -b" },
+  D: { help: "use direct I/O" },
+  z: { value: "FILE", help: "save what is overwritten in this undo file" },
+} as const satisfies Flags;
+
+const FLAGS = {
+  ...OPEN_FLAGS,
+  R: { value: "COMMAND", help: "run this command and exit" },
+  f: { value: "FILE", help: "run the commands in this file, or with - on standard input" },
+  V: { help: "print the version" },
+  help: { help: "print this help" },
+} as const satisfies Flags;
+
+type Arguments = Parsed<typeof FLAGS>;
+
+function openDevice(session: Session, given: Arguments): void {
+  const flags = new Map<string, string>();
+  for (const letter of Object.keys(OPEN_FLAGS) as (keyof typeof OPEN_FLAGS)[]) {
+    const value = given[letter];
+    const text = typeof value === "number" ? (value > 0 ? "" : undefined) : value.at(-1);
+    if (text !== undefined) flags.set(letter, text);
+  }
+  open(session, { operands: given.operands, flags });
+}
+
+async function runScript(
+  session: Session,
+  next: () => Promise<string | undefined> | string | undefined,
+): Promise<void> {
+  while (!session.hasQuit) {
+    const line = await next();
+    if (line === undefined) return;
+    const shown = session.host.isTerminal ? withoutControls(bytesOf(line)) : line;
+    session.print(line.startsWith("#") ? shown : ECHO + shown);
+    await runLine(session, line);
+  }
+}
+
+/** At a terminal each command is saved at once, since the session may never be closed. */
+async function runPrompt(session: Session, input: Input): Promise<void> {
+  while (!session.hasQuit) {
+    const line = await input.readCommand(PROMPT, session);
+    if (line === undefined) return;
+    await runLine(session, line);
+    if (input instanceof TerminalInput) session.attempt("saving", () => session.opened?.save());
+  }
+}
+
+function scriptLines(path: string): () => string | undefined {
+  const lines = splitLines(textOf(onHost("read", path, (bytes) => readFileSync(bytes)))).values();
+  return () => lines.next().value;
+}
+
+export async function main(words: string[]): Promise<number> {
+  const given = parseFlags(words, FLAGS);
+  if (given.help > 0) stdout.write(await formatHelp(USAGE, FLAGS, EPILOGUE));
+  else if (given.V > 0) stdout.write(`e2mend-debug ${VERSION}\n`);
+  if (given.help + given.V > 0) return 0;
+  if (given.operands.length > 1) throw new UsageError("name only one device");
+  if (given.R.length > 0 && given.f.length > 0) throw new UsageError("only one of -R and -f may be given");
+  const script = given.f.at(-1);
+  const next = script === undefined || script === "-" ? undefined : scriptLines(script);
+  const isInteractive = isatty(0) && given.R.length + given.f.length === 0;
+  const input = isInteractive ? new TerminalInput() : new PipedInput();
+  const session = new Session(createHost(input), process.cwd());
+  await runSession(session, async () => {
+    if (given.operands.length > 0) openDevice(session, given);
+    if (script !== undefined) await runScript(session, next ?? (() => input.read("")));
+    else if (given.R.length === 0) await runPrompt(session, input);
+    else for (const line of given.R) await runLine(session, line);
+  });
+  return session.hasFailed && !isInteractive ? 1 : 0;
+}
