@@ -2,6 +2,19 @@
 
 export const TWO_TO_32 = 0x1_0000_0000;
 
+const SLAB_SIZE = 128 << 10;
+let slab = new ArrayBuffer(0);
+let slabUsed = 0;
+
+/** New zeros. Small ones are cut from a larger buffer, as making an ArrayBuffer costs more than reading a block. */
+export function zeroedBytes(length: number): Uint8Array {
+  if (length > SLAB_SIZE / 8) return new Uint8Array(length);
+  if (slabUsed + length > slab.byteLength) [slab, slabUsed] = [new ArrayBuffer(SLAB_SIZE), 0];
+  const bytes = new Uint8Array(slab, slabUsed, length);
+  slabUsed += roundUp(length, 8);
+  return bytes;
+}
+
 export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }

@@ -134,6 +134,13 @@ export class EntryView {
     if (entry.storedHash) this.buffer.set(entry.storedHash, this.storedHashOffset);
   }
 
+  /** Makes this a record of `size` bytes with the contents of another. */
+  copyFrom(source: EntryView, size: number): void {
+    for (let done = 0; done < size; done += 4)
+      this.view.setInt32(this.offset + done, source.view.getInt32(source.offset + done, true), true);
+    this.recordLength = size;
+  }
+
   /** Makes this a record that holds nothing. */
   writeEmpty(recordLength: number): void {
     this.write({ inode: 0, name: new Uint8Array(0), fileType: 0 }, recordLength);

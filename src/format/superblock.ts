@@ -8,6 +8,8 @@ export const SUPERBLOCK_SIZE = 1024;
 export const SUPERBLOCK_MAGIC = 0xef53;
 export const MIN_BLOCK_SIZE = 1024;
 export const MAX_BLOCK_SIZE = 65536;
+/** Backups in later groups all record this number. */
+export const MAX_GROUP_NUMBER = 0xffff;
 export const CHECKSUM_TYPE_CRC32C = 1;
 /** `journalBackupType` when the superblock holds a copy of the journal inode's block map. */
 export const JOURNAL_BACKUP_BLOCKS = 1;

@@ -5,6 +5,7 @@ import {
   type Entry,
   EntryView,
   LEAF_TAIL_SIZE,
+  MIN_ENTRY_SIZE,
   packEntries,
   sealLeaf,
   sizeOfEntry,
@@ -15,6 +16,7 @@ import { FileType, InodeFlag } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
 import { HashVersion } from "../format/name-hash.js";
 import { Directory } from "./directory.js";
+import { EntryList } from "./entry-list.js";
 import { NoSpaceError } from "./errors.js";
 import { resizeFile } from "./file-data.js";
 import type { FileSystem } from "./file-system.js";
@@ -23,10 +25,14 @@ import { resetMap } from "./inodes.js";
 
 export const DEFAULT_SLACK_PERCENT = 20;
 
+const DOTS_SIZE = 2 * MIN_ENTRY_SIZE;
+
 export interface Layout {
   readonly indexed: boolean;
   /** How much of each indexed leaf to leave free. */
   readonly slackPercent?: number;
+  /** Put a plain directory in order of inode, which is the fastest order to read its files in. */
+  readonly sortByInode?: boolean;
   /** Pad a plain directory with empty blocks to this many. */
   readonly minimumBlocks?: number;
 }
@@ -59,34 +65,70 @@ export function buildLeaf(fs: FileSystem, directory: Inode, entries: readonly En
   return block;
 }
 
-/** Where each leaf starts in a list of entries. A leaf is closed once less than `slack` bytes of it are free. */
-function leafStarts(entries: readonly Entry[], capacity: number, slack: number): number[] {
-  const starts = [0];
-  let free = capacity;
-  entries.forEach((entry, index) => {
-    if (index > 0 && (sizeOfEntry(entry) > free || free < slack)) {
-      starts.push(index);
-      free = capacity;
-    }
-    free -= sizeOfEntry(entry);
-  });
-  return starts;
+/** A directory's entries, and the order that they are to lie in. */
+interface Ordered {
+  readonly entries: EntryList;
+  readonly order: Uint32Array;
 }
 
-function buildLeaves({ fs, inode }: Directory, entries: readonly Entry[], starts: readonly number[]): Uint8Array[] {
-  return starts.map((start, leaf) => buildLeaf(fs, inode, entries.slice(start, starts.at(leaf + 1))));
+/** A directory's entries in the order of its index. */
+export interface Hashed extends Ordered {
+  readonly version: number;
+  /** Half hashes, by index in `entries`. */
+  readonly hashes: Uint32Array;
 }
 
-function buildPlain(
-  directory: Directory,
-  parent: number,
-  entries: readonly Entry[],
-  minimumBlocks: number,
-): Uint8Array[] {
+export function hashEntries(directory: Directory, entries: EntryList): Hashed {
+  const { defaultHash } = directory.fs.superblock;
+  const version = directory.storesHashes
+    ? HashVersion.siphash
+    : defaultHash <= HashVersion.tea
+      ? defaultHash
+      : HashVersion.halfMd4;
+  const hashes = new Uint32Array(entries.length);
+  for (let index = 0; index < entries.length; index++) hashes[index] = directory.halfHashOf(entries.at(index), version);
+  return { entries, order: entries.sortedBy(hashes), version, hashes };
+}
+
+/** Fills a block from place `first` of the order on, until less than `slack` bytes are free. Returns the next place. */
+function fillLeaf(
+  { fs, checksumSeed }: Directory,
+  cursor: EntryView,
+  { entries, order }: Ordered,
+  first: number,
+  slack: number,
+): number {
+  const capacity = leafCapacity(fs);
+  let place = first;
+  // The first block of a plain directory comes with the cursor on its `..`.
+  let end = cursor.offset === 0 ? 0 : cursor.offset + cursor.recordLength;
+  for (
+    ;
+    place < order.length &&
+    end + entries.sizeAt(order[place]) <= capacity &&
+    (place === first || capacity - end >= slack);
+    place++
+  ) {
+    cursor.offset = end;
+    cursor.copyFrom(entries.at(order[place]), entries.sizeAt(order[place]));
+    end += cursor.recordLength;
+  }
+  cursor.recordLength = capacity - cursor.offset;
+  if (fs.hasChecksums) sealLeaf(cursor.buffer, checksumSeed);
+  return place;
+}
+
+function buildPlain(directory: Directory, parent: number, ordered: Ordered, minimumBlocks: number): Uint8Array[] {
   const { fs, inode } = directory;
-  const all = [...dotEntries(fs, inode.number, parent), ...entries];
-  const blocks = buildLeaves(directory, all, leafStarts(all, leafCapacity(fs), 0));
-  while (blocks.length < minimumBlocks) blocks.push(buildLeaf(fs, inode, []));
+  const blocks: Uint8Array[] = [];
+  for (let place = 0; place < ordered.order.length || blocks.length < Math.max(1, minimumBlocks);) {
+    const cursor = new EntryView(fs.newBlock(), fs.blockSize);
+    if (blocks.push(cursor.buffer) === 1) {
+      packEntries(cursor.buffer.subarray(0, DOTS_SIZE), fs.blockSize, dotEntries(fs, inode.number, parent));
+      cursor.offset = MIN_ENTRY_SIZE;
+    }
+    place = fillLeaf(directory, cursor, ordered, place, 0);
+  }
   return blocks;
 }
 
@@ -111,44 +153,24 @@ function buildLevel(directory: Directory, blocks: Uint8Array[], children: readon
   return above;
 }
 
-/** Entries in hash order, with their hashes. */
-function sortByHash(
-  directory: Directory,
-  entries: readonly Entry[],
-  version: number,
-): { sorted: Entry[]; hashes: number[] } {
-  const keyed = entries.map((entry) => ({
-    entry,
-    hash: directory.hashOf(entry, version) / 2,
-    minor: directory.fs.hasher.minor,
-  }));
-  keyed.sort((first, second) => first.hash - second.hash || (first.minor >>> 0) - (second.minor >>> 0));
-  return { sorted: keyed.map(({ entry }) => entry), hashes: keyed.map(({ hash }) => 2 * hash) };
-}
-
-function buildIndexed(
-  directory: Directory,
-  parent: number,
-  entries: readonly Entry[],
-  slackPercent: number,
-): Uint8Array[] {
+function buildIndexed(directory: Directory, parent: number, hashed: Hashed, slackPercent: number): Uint8Array[] {
   const { fs, inode } = directory;
-  const configured = fs.superblock.defaultHash <= HashVersion.tea ? fs.superblock.defaultHash : HashVersion.halfMd4;
-  const version = directory.storesHashes ? HashVersion.siphash : configured;
-  const { sorted, hashes } = sortByHash(directory, entries, version);
-  const starts = leafStarts(sorted, leafCapacity(fs), (leafCapacity(fs) * slackPercent) / 100);
+  const { hashes, order, version } = hashed;
   const root = new IndexNode(fs.newBlock(), true);
-  const blocks = [root.bytes, ...buildLeaves(directory, sorted, starts)];
-  // The lowest bit tells a reader that names with this hash begin in the leaf before.
-  let children: Child[] = starts.map((start, leaf) => ({
-    hash: hashes[start] + Number(hashes[start] === hashes[start - 1]),
-    block: leaf + 1,
-  }));
+  const blocks = [root.bytes];
+  let children: Child[] = [];
+  for (let place = 0; place < order.length || blocks.length === 1;) {
+    // The lowest bit tells a reader that names with this hash begin in the leaf before.
+    const hash = place === 0 ? 0 : 2 * hashes[order[place]] + Number(hashes[order[place]] === hashes[order[place - 1]]);
+    const cursor = new EntryView(fs.newBlock(), fs.blockSize);
+    children.push({ hash, block: blocks.push(cursor.buffer) - 1 });
+    place = fillLeaf(directory, cursor, hashed, place, (leafCapacity(fs) * slackPercent) / 100);
+  }
   let levels = 0;
   for (; children.length > indexCapacity(fs.blockSize, true, fs.hasChecksums); levels++)
     children = buildLevel(directory, blocks, children);
   if (levels >= maxIndexLevels(fs.has(Feature.largeDirectories))) {
-    if (slackPercent > 0) return buildIndexed(directory, parent, entries, 0);
+    if (slackPercent > 0) return buildIndexed(directory, parent, hashed, 0);
     throw new NoSpaceError(`directory ${inode.number} has too many entries for an index`);
   }
   packEntries(root.bytes, fs.blockSize, dotEntries(fs, inode.number, parent));
@@ -158,8 +180,30 @@ function buildIndexed(
 }
 
 /** Whether entries are too many for a directory of one block. */
-export function needsSeveralBlocks(fs: FileSystem, entries: readonly Entry[]): boolean {
-  return [...dotEntries(fs, 0, 0), ...entries].reduce((sum, entry) => sum + sizeOfEntry(entry), 0) > leafCapacity(fs);
+export function needsSeveralBlocks(fs: FileSystem, entries: readonly Entry[] | EntryList): boolean {
+  const size =
+    entries instanceof EntryList ? entries.byteLength : entries.reduce((sum, entry) => sum + sizeOfEntry(entry), 0);
+  return DOTS_SIZE + size > leafCapacity(fs);
+}
+
+function build(directory: Directory, parent: number, given: readonly Entry[] | Hashed, layout: Layout): Uint8Array[] {
+  const entries = "order" in given ? given.entries : EntryList.of(given);
+  if (layout.indexed)
+    return buildIndexed(
+      directory,
+      parent,
+      "order" in given ? given : hashEntries(directory, entries),
+      layout.slackPercent ?? DEFAULT_SLACK_PERCENT,
+    );
+  const keys = new Uint32Array(entries.length).map((_, index) =>
+    layout.sortByInode ? entries.at(index).inode : index,
+  );
+  return buildPlain(
+    directory,
+    parent,
+    { entries, order: layout.sortByInode ? entries.sortedBy(keys) : keys },
+    layout.minimumBlocks ?? 1,
+  );
 }
 
 /** Moves blocks down into any holes, so that filling those needs no room. The order of blocks is about to be moot. */
@@ -175,7 +219,7 @@ export function writeDirectory(
   fs: FileSystem,
   inode: Inode,
   parent: number,
-  entries: readonly Entry[],
+  entries: readonly Entry[] | Hashed,
   layout: Layout,
 ): void {
   if (inode.has(InodeFlag.inlineData)) {
@@ -183,9 +227,7 @@ export function writeDirectory(
     resetMap(fs, inode);
   }
   const directory = new Directory(fs, inode);
-  const blocks = layout.indexed
-    ? buildIndexed(directory, parent, entries, layout.slackPercent ?? DEFAULT_SLACK_PERCENT)
-    : buildPlain(directory, parent, entries, layout.minimumBlocks ?? 1);
+  const blocks = build(directory, parent, entries, layout);
   closeHoles(directory);
   const mapping = resizeFile(fs, inode, blocks.length);
   blocks.forEach((block, logical) => fs.writeBlocks(mapping.lookup(logical), block));

@@ -4,6 +4,7 @@ import { FileType, InodeFlag, Mode } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
 import { buildLeaf, entryType, needsSeveralBlocks, writeDirectory } from "./directory-builder.js";
 import { type Area, Directory } from "./directory.js";
+import { EntryList } from "./entry-list.js";
 import type { FileSystem } from "./file-system.js";
 import { newInode } from "./inodes.js";
 
@@ -124,7 +125,7 @@ export class DirectoryEditor {
     let area = this.directory.area(0);
     if (!area) return undefined;
     const root = new IndexNode(area.bytes, true);
-    const hash = this.directory.hashOf(entry, root.hashVersion);
+    const hash = 2 * this.directory.halfHashOf(EntryList.of([entry]).at(0), root.hashVersion);
     for (let level = 0; area && level <= root.levels; level++) {
       const node: IndexNode | undefined = IndexNode.recognise(area.bytes);
       if (!node?.isWithinBlock) return undefined;

@@ -1,11 +1,12 @@
 /** Reading directories, however damaged: what cannot be parsed is passed over. */
-import { sameBytes, viewOf } from "../format/bytes.js";
+import { sameBytes } from "../format/bytes.js";
 import { foldName } from "../format/casefold.js";
 import { type Entry, EntryView, LEAF_TAIL_SIZE, leavesRoomForTail, sealLeaf } from "../format/directory-entry.js";
 import { Feature } from "../format/features.js";
 import { IndexNode } from "../format/index-node.js";
 import { InodeFlag } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
+import { EntryList } from "./entry-list.js";
 import type { FileSystem } from "./file-system.js";
 import { INLINE_PARENT_SIZE, readInlineTail, setInlineTail } from "./inline-data.js";
 import { Mapping } from "./mapping.js";
@@ -64,12 +65,13 @@ export class Directory {
     return this.isCasefolded ? foldName(name) : name;
   }
 
-  /** The hash that places an entry in the index. Leaves the minor hash in the file system's hasher. */
-  hashOf(entry: Entry, version: number): number {
-    if (!entry.storedHash) return this.fs.hasher.hash(version, this.comparable(entry.name));
-    const stored = viewOf(entry.storedHash);
-    this.fs.hasher.minor = stored.getInt32(4, true);
-    return 2 * (stored.getUint32(0, true) >>> 1);
+  /** The half hash that places a record in the index. */
+  halfHashOf(record: EntryView, version: number): number {
+    const { hasher } = this.fs;
+    if (this.storesHashes) return record.view.getUint32(record.storedHashOffset, true) >>> 1;
+    if (!this.isCasefolded) return hasher.halfHash(version, record.buffer, record.nameOffset, record.nameLength);
+    const folded = foldName(record.name);
+    return hasher.halfHash(version, folded, 0, folded.length);
   }
 
   area(logical: number): Area | undefined {
@@ -98,29 +100,21 @@ export class Directory {
     for (; cursor.fitsBefore(area.end); cursor.offset += cursor.recordLength) yield cursor;
   }
 
-  /** Whether the records of every area run unbroken to its end. */
-  get isReadable(): boolean {
-    for (const area of this.areas()) {
-      let end = 0;
-      for (const record of this.records(area)) end = record.offset + record.recordLength;
-      if (end !== area.end) return false;
-    }
-    return true;
-  }
-
   storesHashFor(record: EntryView): boolean {
     return this.storesHashes && record.dots === 0;
   }
 
-  /** Every entry but `.` and `..`. */
+  /** Every entry but `.` and `..`, and whether the records of every area ran unbroken to its end. */
+  list(): { entries: EntryList; isWhole: boolean } {
+    const entries = new EntryList();
+    let isWhole = true;
+    for (const area of this.areas()) isWhole = this.listArea(area, entries) && isWhole;
+    return { entries, isWhole };
+  }
+
   entries(): Entry[] {
-    const entries: Entry[] = [];
-    for (const area of this.areas()) {
-      for (const record of this.records(area)) {
-        if (record.inode !== 0 && record.dots === 0) entries.push(record.toEntry(this.storesHashes));
-      }
-    }
-    return entries;
+    const { entries } = this.list();
+    return Array.from({ length: entries.length }, (_, index) => entries.entryAt(index));
   }
 
   /** The first record that is in use and passes a test. */
@@ -152,6 +146,16 @@ export class Directory {
     if (this.isInline) return this.inode.mapWord(0);
     const first = this.area(0);
     return (first && this.find((record) => record.dots === 2, [first])?.record.inode) ?? 0;
+  }
+
+  private listArea({ bytes, end }: Area, entries: EntryList): boolean {
+    const record = new EntryView(bytes, this.fs.blockSize);
+    for (; record.fitsBefore(end); record.offset += record.recordLength) {
+      if (record.inode === 0 || record.dots !== 0) continue;
+      if (this.storesHashes && !record.fitsBefore(end, true)) return false;
+      entries.add(record, this.storesHashes);
+    }
+    return record.offset === end;
   }
 
   private inlineArea(logical: number): Area | undefined {

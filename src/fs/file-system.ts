@@ -1,5 +1,5 @@
 import type { Device } from "../device/device.js";
-import { highWord, joinWords, sameBytes } from "../format/bytes.js";
+import { highWord, joinWords, sameBytes, zeroedBytes } from "../format/bytes.js";
 import { Feature } from "../format/features.js";
 import { Geometry } from "../format/geometry.js";
 import { InodeFlag } from "../format/inode-flags.js";
@@ -7,6 +7,7 @@ import { Inode, ReservedInode, SECTOR_SIZE } from "../format/inode.js";
 import { NameHasher } from "../format/name-hash.js";
 import {
   Creator,
+  MAX_GROUP_NUMBER,
   State,
   type Superblock,
   SUPERBLOCK_FIELDS,
@@ -18,7 +19,6 @@ import { DamageError } from "./errors.js";
 import { GroupTable } from "./group-table.js";
 import { StoredBitmap } from "./stored-bitmap.js";
 
-const MAX_GROUP_NUMBER_FIELD = 0xffff;
 // Read straight from the view, since every inode and entry is tested against them.
 const [ORPHAN_FILE] = SUPERBLOCK_FIELDS.orphanFileInode;
 const [USER_QUOTA] = SUPERBLOCK_FIELDS.userQuotaInode;
@@ -90,7 +90,7 @@ export class FileSystem {
   }
 
   newBlock(): Uint8Array {
-    return new Uint8Array(this.blockSize);
+    return zeroedBytes(this.blockSize);
   }
 
   /** Fills `target`, by default one new block, from `block` on. */
@@ -115,7 +115,7 @@ export class FileSystem {
 
   /** An inode of all zeros. */
   blankInode(number: number): Inode {
-    return new Inode(new Uint8Array(this.geometry.inodeSize), this.geometry.inodeSize, number);
+    return new Inode(zeroedBytes(this.geometry.inodeSize), this.geometry.inodeSize, number);
   }
 
   /** Does not look at the checksum. */
@@ -198,7 +198,7 @@ export class FileSystem {
     backup.setFeature(Feature.needsRecovery, false);
     for (let group = 1; group < geometry.groupCount; group++) {
       if (!geometry.hasSuperblock(group)) continue;
-      backup.groupNumber = Math.min(group, MAX_GROUP_NUMBER_FIELD);
+      backup.groupNumber = Math.min(group, MAX_GROUP_NUMBER);
       backup.updateChecksum();
       this.device.write(backup.bytes, geometry.superblockOf(group) * this.blockSize);
     }

@@ -1,8 +1,9 @@
 import { type Device, readBytes } from "../device/device.js";
-import { Feature } from "../format/features.js";
+
 import { findImpossibleField } from "../format/geometry.js";
 import {
   MAX_BLOCK_SIZE,
+  MAX_GROUP_NUMBER,
   MIN_BLOCK_SIZE,
   Superblock,
   SUPERBLOCK_MAGIC,
@@ -10,6 +11,7 @@ import {
   SUPERBLOCK_SIZE,
 } from "../format/superblock.js";
 
+const MIN_BLOCKS_PER_GROUP = 8;
 const MAX_BLOCKS_PER_GROUP = 65528;
 
 /** A backup superblock and the block that holds it. */
@@ -51,27 +53,45 @@ function sparseGroupsBelow(limit: number): number[] {
   return groups.sort((first, second) => first - second);
 }
 
+/** The sizes of group to try: what the primary says, the default, and then those of `-g` and bigalloc. */
+function* likelyLayouts(
+  primary: Superblock | undefined,
+  onlyBlockSize: number | undefined,
+): Generator<[blockSize: number, blocksPerGroup: number]> {
+  const usualFor = (blockSize: number): number => Math.min(8 * blockSize, MAX_BLOCKS_PER_GROUP);
+  const sizes = blockSizes(onlyBlockSize);
+  if (primary && sizes.includes(primary.blockSize) && primary.blocksPerGroup >= MIN_BLOCKS_PER_GROUP)
+    yield [primary.blockSize, primary.blocksPerGroup];
+  for (const size of sizes) yield [size, usualFor(size)];
+  for (const size of sizes) {
+    for (let power = -5; power <= 10; power++)
+      if (power !== 0 && Number.isInteger(usualFor(size) * 2 ** power)) yield [size, usualFor(size) * 2 ** power];
+  }
+}
+
 /**
- * Usable backups, nearest first. `primary`, even if damaged, may tell the size of a group; the default size is tried
- * too. A backup counts only if its own layout puts it where it was found, so an image stored in a file is not taken.
+ * Usable backups, likeliest first. A backup counts only if its own layout and group number put it where it was
+ * found, so that an image which is stored in a file is not taken.
  */
 export function* findBackups(
   device: Device,
   primary: Superblock | undefined,
   onlyBlockSize?: number,
 ): Generator<Backup> {
-  for (const blockSize of blockSizes(onlyBlockSize)) {
-    const usual = Math.min(8 * blockSize, MAX_BLOCKS_PER_GROUP);
-    const claimed = primary?.blockSize === blockSize && primary.blocksPerGroup >= 8 ? primary.blocksPerGroup : usual;
-    for (const blocksPerGroup of new Set([claimed, usual])) {
-      const firstBlock =
-        blockSize === MIN_BLOCK_SIZE && !(primary?.has(Feature.bigalloc) && blocksPerGroup !== usual) ? 1 : 0;
-      for (const group of sparseGroupsBelow(device.size / blockSize / blocksPerGroup)) {
-        const block = firstBlock + group * blocksPerGroup;
-        const superblock = readSuperblock(device, block * blockSize);
-        if (superblock?.blockSize !== blockSize || faultOf(superblock)) continue;
-        if ((block - superblock.firstDataBlock) % superblock.blocksPerGroup === 0) yield { superblock, block };
-      }
+  const tried = new Set<number>();
+  for (const [blockSize, blocksPerGroup] of likelyLayouts(primary, onlyBlockSize)) {
+    // Groups larger than a bitmap has bits mean bigalloc, which starts at block 0.
+    const firstBlock = blockSize === MIN_BLOCK_SIZE && blocksPerGroup <= 8 * blockSize ? 1 : 0;
+    for (const group of sparseGroupsBelow(device.size / blockSize / blocksPerGroup)) {
+      const block = firstBlock + group * blocksPerGroup;
+      const superblock = readSuperblock(device, block * blockSize);
+      if (superblock?.blockSize !== blockSize || faultOf(superblock)) continue;
+      const ownGroup = (block - superblock.firstDataBlock) / superblock.blocksPerGroup;
+      const isInPlace =
+        Number.isInteger(ownGroup) &&
+        (superblock.groupNumber === Math.min(ownGroup, MAX_GROUP_NUMBER) ||
+          (superblock.groupNumber === 0 && ownGroup === 1));
+      if (isInPlace && tried.size < tried.add(block * blockSize).size) yield { superblock, block };
     }
   }
 }

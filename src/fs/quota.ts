@@ -2,7 +2,14 @@
 import { Feature } from "../format/features.js";
 import { InodeFlag, Mode } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
-import { buildQuotaFile, parseQuotaFile, QUOTA_TYPES, type QuotaFile, type QuotaType } from "../format/quota-file.js";
+import {
+  buildQuotaFile,
+  emptyQuotaRecord,
+  parseQuotaFile,
+  QUOTA_TYPES,
+  type QuotaFile,
+  type QuotaType,
+} from "../format/quota-file.js";
 import { readFile, writeFile } from "./file-data.js";
 import type { FileSystem } from "./file-system.js";
 import { newInode } from "./inodes.js";
@@ -48,7 +55,9 @@ export class QuotaChanges {
     for (const type of enabledQuotaTypes(this.fs)) {
       const file = this.files.get(type) ?? readQuota(this.fs, type);
       this.files.set(type, file);
-      const record = file.records.get(quotaIdOf(owner, type));
+      const id = quotaIdOf(owner, type);
+      if (!file.records.has(id) && inodes > 0) file.records.set(id, emptyQuotaRecord());
+      const record = file.records.get(id);
       if (!record) continue;
       const atLeastZero = (value: bigint): bigint => (value < 0n ? 0n : value);
       record.bytes = atLeastZero(record.bytes + BigInt(bytes));

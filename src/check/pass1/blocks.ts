@@ -60,8 +60,11 @@ function checkMap(scan: InodeScan, inode: Inode): void {
     return fs.has(Feature.extents) ? scan.extents.check(inode) : claimUnchecked(scan, inode);
   scan.pointers.check(inode);
   if (scan.blocks.isCondemned || (!scan.options.convertBlockMaps && fs.geometry.blocksPerCluster === 1)) return;
-  if (fs.isHiddenInode(inode.number) || inode.isSymlink) return;
-  if (scan.options.convertBlockMaps || (inode.size > 0 && scan.shouldFix(pass1.blockMapWithClusters)))
+  if (fs.isHiddenInode(inode.number)) return;
+  if (
+    scan.options.convertBlockMaps ||
+    (inode.size > 0 && !inode.isSymlink && scan.shouldFix(pass1.blockMapWithClusters))
+  )
     scan.tally.note(Note.rebuildTree, inode.number);
 }
 

@@ -5,7 +5,7 @@ import { GroupFlag } from "../../format/group-descriptor.js";
 import { Original, Revision } from "../../format/superblock.js";
 import { writeAttributeBlock } from "../../fs/attributes.js";
 import { NoSpaceError } from "../../fs/errors.js";
-import { createResizeInode } from "../../fs/resize-inode.js";
+import { createResizeInode, resizeInodeIsSound } from "../../fs/resize-inode.js";
 import { Stop } from "../../policy/stop.js";
 import type { Run } from "../run.js";
 import { resolveSharedBlocks } from "../shared-blocks/index.js";
@@ -109,7 +109,11 @@ function checkAttributeReferences(run: Run, uses: ReadonlyMap<number, AttributeU
 
 function restoreResizeInode(run: Run): void {
   try {
-    run.allocator.leavingCounts(() => createResizeInode(run.fs));
+    // It was only out of reach, if its inode table has been found again.
+    if (!resizeInodeIsSound(run.fs)) {
+      run.session.decider.needsAnotherRound = true;
+      run.allocator.leavingCounts(() => createResizeInode(run.fs));
+    }
     run.session.resizeInodeIsMissing = false;
   } catch (error) {
     if (!(error instanceof NoSpaceError)) throw error;

@@ -2,7 +2,7 @@
 import { pass3 } from "../../../problems/index.js";
 import { Feature } from "../../format/features.js";
 import { FileType } from "../../format/inode-flags.js";
-import { needsSeveralBlocks, writeDirectory } from "../../fs/directory-builder.js";
+import { hashEntries, needsSeveralBlocks, writeDirectory } from "../../fs/directory-builder.js";
 import { Directory } from "../../fs/directory.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import type { Run } from "../run.js";
@@ -23,24 +23,26 @@ function directoriesToOptimize(run: Run, lostAndFound: number): number[] {
 function rebuild(run: Run, number: number, isLostAndFound: boolean): void {
   const { fs, directories } = run;
   const directory = Directory.open(fs, number);
+  if (directory.isInline && !run.directoriesToRebuild.has(number)) return;
+  const { entries, isWhole } = directory.list();
   // Entries behind damage that was kept cannot be read, and a rebuild would lose them.
-  if (!directory.isReadable || (directory.isInline && !run.directoriesToRebuild.has(number))) return;
-  const entries = resolveRepeatedNames(run, directory, directory.entries());
+  if (!isWhole) return;
+  const hashed = resolveRepeatedNames(run, directory, hashEntries(directory, entries));
   if (run.options.readOnly) return;
   const parent = directory.parent || directories.get(directories.rowOf(number), "parent");
   // lost+found stays a plain list, and keeps its spare blocks so that a later repair need not allocate.
-  const indexed = !isLostAndFound && fs.has(Feature.directoryIndex) && needsSeveralBlocks(fs, entries);
+  const indexed = !isLostAndFound && fs.has(Feature.directoryIndex) && needsSeveralBlocks(fs, hashed.entries);
   const minimumBlocks = isLostAndFound ? Math.min(directory.mapping.end, directory.mapping.blockCount) : 1;
-  const ordered = indexed ? entries : entries.toSorted((first, second) => first.inode - second.inode);
   try {
-    writeDirectory(fs, fs.readInode(number), parent, ordered, {
+    writeDirectory(fs, fs.readInode(number), parent, hashed, {
       indexed,
+      sortByInode: true,
       minimumBlocks,
       slackPercent: run.options.directorySlackPercent,
     });
   } catch (error) {
     if (!(error instanceof NoSpaceError) || !indexed) throw error;
-    writeDirectory(fs, fs.readInode(number), parent, ordered, { indexed: false });
+    writeDirectory(fs, fs.readInode(number), parent, hashed, { indexed: false });
   }
 }
 

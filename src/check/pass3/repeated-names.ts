@@ -1,9 +1,11 @@
 /** Making the names of a directory unique, when it is rebuilt. */
 import { pass2 } from "../../../problems/index.js";
 import { bufferOf, roundUp } from "../../format/bytes.js";
-import { type Entry, EntryView, MAX_NAME_LENGTH, sizeOfEntry } from "../../format/directory-entry.js";
+import { type Entry, MAX_NAME_LENGTH } from "../../format/directory-entry.js";
 import { InodeFlag } from "../../format/inode-flags.js";
+import { type Hashed, hashEntries } from "../../fs/directory-builder.js";
 import type { Directory } from "../../fs/directory.js";
+import { EntryList } from "../../fs/entry-list.js";
 import type { Run } from "../run.js";
 
 /** The next name to try: `name~0`, `name~1` and so on. As in e2fsck, it grows no further than its record's padding. */
@@ -12,12 +14,6 @@ function nextName(name: string): string {
   const suffix = numbered ? `~${Number(numbered[2]) + 1}` : "~0";
   const room = Math.min(roundUp(name.length, 4), MAX_NAME_LENGTH);
   return (numbered?.[1] ?? name).slice(0, Math.max(0, room - suffix.length)) + suffix;
-}
-
-function viewOfEntry(entry: Entry, blockSize: number): EntryView {
-  const view = new EntryView(new Uint8Array(sizeOfEntry(entry)), blockSize);
-  view.write(entry, sizeOfEntry(entry));
-  return view;
 }
 
 class NameResolver {
@@ -39,7 +35,7 @@ class NameResolver {
     let previous = first.inode;
     let name = bufferOf(first.name).toString("latin1");
     for (const entry of others) {
-      const values = { inode: directory.inode.number, entry: viewOfEntry(entry, run.fs.blockSize) };
+      const values = { inode: directory.inode.number, entry: EntryList.of([entry]).at(0) };
       const isRemoved =
         (entry.inode === previous && run.shouldFix(pass2.entryRepeated, values)) ||
         (directory.inode.has(InodeFlag.encrypted) && run.shouldFix(pass2.encryptedNameClash, values));
@@ -61,12 +57,27 @@ function keyOf(directory: Directory, name: Uint8Array): string {
   return bufferOf(directory.comparable(name)).toString("latin1");
 }
 
+/** Equal names have equal hashes, so only neighbours in hash order need comparing. */
+function hasRepeats(directory: Directory, { entries, order, hashes }: Hashed): boolean {
+  for (let first = 0, end; first < order.length; first = end) {
+    for (end = first + 1; end < order.length && hashes[order[end]] === hashes[order[first]];) end++;
+    if (
+      end - first > 1 &&
+      new Set(Array.from(order.subarray(first, end), (index) => keyOf(directory, entries.at(index).name))).size <
+        end - first
+    )
+      return true;
+  }
+  return false;
+}
+
 /** Returns the entries that stay, under the names that they end up with. */
-export function resolveRepeatedNames(run: Run, directory: Directory, entries: readonly Entry[]): readonly Entry[] {
+export function resolveRepeatedNames(run: Run, directory: Directory, hashed: Hashed): Hashed {
+  if (!hasRepeats(directory, hashed)) return hashed;
+  const entries = Array.from(hashed.order, (index) => hashed.entries.entryAt(index));
   const keys = entries.map((entry) => keyOf(directory, entry.name));
-  if (new Set(keys).size === entries.length) return entries;
   const groups = new Map<string, Entry[]>(keys.map((key) => [key, []]));
   entries.forEach((entry, index) => groups.get(keys[index])?.push(entry));
   const resolver = new NameResolver(run, directory, keys);
-  return [...groups.values()].flatMap((group) => resolver.resolve(group));
+  return hashEntries(directory, EntryList.of([...groups.values()].flatMap((group) => resolver.resolve(group))));
 }

@@ -1,0 +1,101 @@
+// Times e2mend beside the installed e2fsck: node test/bench/run.js [--folder DIR] [--pairs N] [CASE...]
+// An image that is already in the folder is kept. It needs Linux, e2fsprogs and GNU time.
+import { execFileSync, spawnSync } from "node:child_process";
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { parseArgs } from "node:util";
+import { build } from "esbuild";
+import { BUNDLE_OPTIONS } from "../../scripts/inlined.js";
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    folder: { type: "string", default: join(tmpdir(), "e2mend-bench") },
+    pairs: { type: "string", default: "7" },
+  },
+});
+const inFolder = (name) => join(values.folder, name);
+process.env.PATH += ":/usr/sbin:/sbin";
+const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined, E2FSCK_CONFIG: "/dev/null", E2FSPROGS_UNDO_DIR: "none" };
+const OURS = [process.execPath, "dist/e2mend.cjs"];
+
+const check = (image) => ({ image, flags: ["-fn"], status: 0, showsThreads: true });
+const repair = (image, flags, status) => ({ image, flags: [...flags, "-z", inFolder("undo")], status, writes: true });
+const CASES = {
+  "files-2m": check("files-2m"),
+  "links-2m": check("links-2m"),
+  "empty-8t": check("empty-8t"),
+  "files-200k": check("files-200k"),
+  "tiny -p": { image: "tiny", flags: ["-p"], status: 0, rival: [process.execPath, "-e", "0", "--"] },
+  "files-2m cold": { ...check("files-2m"), isCold: true, showsThreads: false },
+  "ext3-1m": check("ext3-1m"),
+  journal: repair("journal", ["-p"], 0),
+  "links-2m -D": repair("links-2m", ["-fyD"], 0),
+  "unattached-10k": repair("unattached-10k", ["-fy"], 1),
+  "unattached-100k": repair("unattached-100k", ["-fy"], 1),
+  "sharing-1k": repair("sharing-1k", ["-fy"], 1),
+  "sharing-10k": repair("sharing-10k", ["-fy"], 1),
+};
+
+async function obtain(name) {
+  const path = inFolder(`${name}.img`);
+  if (existsSync(path)) return path;
+  const outfile = resolve("dist/bench-images.js");
+  await build({
+    ...BUNDLE_OPTIONS,
+    entryPoints: ["test/bench/images.ts"],
+    format: "esm",
+    packages: "external",
+    outfile,
+  });
+  const { IMAGES } = await import(pathToFileURL(outfile));
+  rmSync(outfile);
+  await IMAGES[name](`${path}.part`);
+  renameSync(`${path}.part`, path);
+  return path;
+}
+
+/** One run of a whole process: its seconds and peak mebibytes. */
+function measure(command, image, { flags, status: expected, writes, isCold }) {
+  const target = writes ? inFolder("copy.img") : image;
+  rmSync(inFolder("undo"), { force: true });
+  if (writes) execFileSync("sh", ["-c", 'cp --sparse=always "$0" "$1" && sync "$1"', image, target]);
+  if (isCold) execFileSync("dd", [`if=${image}`, "iflag=nocache", "count=0", "status=none"]);
+  const start = performance.now();
+  const { status } = spawnSync("time", ["-q", "-f", "%M", "-o", inFolder("memory"), ...command, ...flags, target], {
+    env,
+    stdio: "ignore",
+  });
+  const seconds = (performance.now() - start) / 1000;
+  if (status !== expected)
+    throw new Error(`${command.join(" ")} ${flags.join(" ")} ${target} gave exit code ${status}`);
+  return { seconds, mebibytes: Number(readFileSync(inFolder("memory"), "utf8")) / 1024 };
+}
+
+const median = (numbers) => numbers.toSorted((first, second) => first - second)[numbers.length >> 1];
+
+async function benchmark(name, trial) {
+  const image = await obtain(trial.image);
+  const commands = [
+    trial.rival ?? ["e2fsck"],
+    OURS,
+    ...(trial.showsThreads ? ["1", "2"].map((count) => [...OURS, "--threads", count]) : []),
+  ];
+  if (!trial.writes) measure(OURS, image, trial);
+  const rounds = Array.from({ length: Number(values.pairs) }, () =>
+    commands.map((command) => measure(command, image, trial)),
+  );
+  const seconds = commands.map((_, column) => `${median(rounds.map((round) => round[column].seconds)).toFixed(3)} s`);
+  const ratio = median(rounds.map(([rival, ours]) => ours.seconds / rival.seconds));
+  const memory = Math.max(...rounds.map(([, ours]) => ours.mebibytes));
+  console.log(
+    `| ${[name, seconds[0], seconds[1], ratio.toFixed(2), `${memory.toFixed(0)} MiB`, seconds[2] ?? "", seconds[3] ?? ""].join(" | ")} |`,
+  );
+}
+
+mkdirSync(values.folder, { recursive: true });
+console.log("| case | e2fsck | e2mend | ratio | peak memory | 1 thread | 2 threads |\n|---|---|---|---|---|---|---|");
+for (const name of positionals.length > 0 ? positionals : Object.keys(CASES)) await benchmark(name, CASES[name]);
+for (const name of ["copy.img", "undo", "memory"]) rmSync(inFolder(name), { force: true });

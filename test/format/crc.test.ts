@@ -1,0 +1,25 @@
+import fc from "fast-check";
+import { expect, it } from "vitest";
+import { crc16, crc32BigEndian, crc32c, CRC_START } from "../../src/format/crc.js";
+import { crcBuffer } from "../../src/format/fast-crc.js";
+
+it("gives the published check values", () => {
+  const digits = Buffer.from("123456789");
+  expect([~crc32c(CRC_START, digits) >>> 0, crc16(0xffff, digits), crc32BigEndian(CRC_START, digits)]).toEqual([
+    0xe3069283, 0x4b37, 0x0376e6e7,
+  ]);
+});
+
+it("is the same in steps of sixteen, byte by byte, and in WebAssembly", () => {
+  const { bytes, crc } = crcBuffer(1024);
+  const sparse = fc.array(fc.oneof({ arbitrary: fc.constant(0), weight: 9 }, fc.nat(255)), {
+    minLength: 160,
+    maxLength: 160,
+  });
+  const property = fc.property(sparse, fc.integer(), (values, seed) => {
+    bytes.set(values, 64);
+    const bytewise = values.reduce((state, byte) => crc32c(state, Uint8Array.of(byte)), seed);
+    expect([crc32c(seed, Uint8Array.from(values)), crc(seed, 64, 224) >>> 0]).toEqual([bytewise, bytewise]);
+  });
+  fc.assert(property, { seed: 1 });
+});
