@@ -157,7 +157,7 @@ class Check {
       if (round > 1) checkGroups(context);
       checkResizeInode(context);
       // As in e2fsck, only what the passes find decides the verdict of a read-only check.
-      if (this.options.readOnly) decider.errorsRemain = false;
+      if (this.options.readOnly) decider.errorsRemain = session.isUnmountable;
       decider.needsAnotherRound = false;
       decider.forgetLatches();
       const run = new Run(session, context.fs);

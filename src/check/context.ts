@@ -31,6 +31,8 @@ export class Session {
   lostJournal = false;
   resizeInodeIsMissing = false;
   unsharingFailed = false;
+  /** Damage was left that Linux refuses to mount, and that no pass looks at. */
+  isUnmountable = false;
   /** The passes have run to their end once, and this round checks their repairs. */
   isVerifying = false;
   /** Something is being read only for a message, so a block that cannot be read is no cause for a question. */

@@ -1,6 +1,7 @@
 import { closeSync, ftruncateSync } from "node:fs";
 import { roundUp } from "../format/bytes.js";
 import { CRC_START, crc32c } from "../format/crc.js";
+import { type CrcBuffer, crcBuffer } from "../format/fast-crc.js";
 import * as undo from "../format/undo-file.js";
 import { type Change, partOf } from "./change.js";
 import { causeOf, WriteError } from "./device.js";
@@ -12,6 +13,8 @@ const KEYS_PER_BLOCK = PAGE_SIZE / undo.KEY_SIZE - 1;
 const PAGES_PER_WORD = 32;
 /** Up to this much, joining pieces costs less than writing them one by one. */
 const MAX_JOINED_BYTES = 1 << 20;
+/** A file smaller than this does not repay setting up the faster CRC. */
+const FAST_CRC_FROM = 1 << 20;
 /** Room before the ledger for the small commits that follow a journal replay. */
 const LEDGER_GAP = 16 << 10;
 
@@ -38,6 +41,7 @@ export class UndoFileWriter implements UndoLog {
   /** A bit for each page that has been saved. */
   private readonly saved = new Map<number, number>();
   private readonly ledger: Uint8Array[] = [];
+  private fastCrc: CrcBuffer | undefined;
   private end = undo.UNDO_FIRST_KEY_BLOCK * PAGE_SIZE;
 
   constructor(
@@ -142,7 +146,7 @@ export class UndoFileWriter implements UndoLog {
       const [key, change] = [keys.key(slot), changes.at(slot)];
       key.block = (change?.position ?? 0) / PAGE_SIZE;
       key.length = change?.before.length ?? 0;
-      key.checksum = change ? crc32c(CRC_START, change.before) : CRC_START;
+      key.checksum = change ? this.checksumOf(change.before) : CRC_START;
     }
     keys.magic = undo.KEY_BLOCK_MAGIC;
     keys.checksum = keys.computeChecksum();
@@ -152,6 +156,13 @@ export class UndoFileWriter implements UndoLog {
       this.end += piece.length;
     }
     this.header.keyCount = roundUp(this.header.keyCount, KEYS_PER_BLOCK) + changes.length;
+  }
+
+  private checksumOf(pages: Uint8Array): number {
+    if (this.end < FAST_CRC_FROM) return crc32c(CRC_START, pages);
+    const { bytes, crc } = (this.fastCrc ??= crcBuffer(undo.MAX_KEY_BLOCKS * PAGE_SIZE));
+    bytes.set(pages);
+    return crc(CRC_START | 0, 0, pages.length) >>> 0;
   }
 
   /** The copy may tear, but until the file is finished the ledger stands in for it. */

@@ -1,6 +1,6 @@
 /** The structures of an undo file, in the format that e2undo reads. docs/undo.md describes the layout. */
 import { viewOf } from "./bytes.js";
-import { CRC_START, crc32c, crc32cAround, crc32cRange } from "./crc.js";
+import { CRC_START, crc32c, crc32cAround } from "./crc.js";
 import { type Field, readField, struct, writeField } from "./struct.js";
 
 export const UNDO_MAGIC = "E2UNDO02";
@@ -21,6 +21,7 @@ export const SECTOR_SIZE = 512;
 export const MAX_KEYS = 1 << 23;
 export const MAX_LEDGER_BYTES = 1 << 30;
 
+const MIX_FACTOR = 0x9e3779b1 | 0;
 const RECORD_POSITION: Field = [0, 8];
 const RECORD_SECTORS: Field = [8, 4];
 const RECORD_HEADER_SIZE = 12;
@@ -100,11 +101,27 @@ export interface Written {
   readonly after: Uint8Array;
 }
 
-export function sectorChecksum(view: DataView, start: number): number {
-  return crc32cRange(CRC_START, view, start, start + SECTOR_SIZE);
+function mix(state: number, word: number): number {
+  const product = Math.imul(state ^ word, MIX_FACTOR);
+  return product ^ (product >>> 15);
 }
 
-/** Records for the ledger, which tells what a run may have left in each sector: a position, a count and the CRCs. */
+/** Several times as fast as a CRC, as four words are mixed at once. A change to any one word always changes it. */
+export function sectorChecksum(view: DataView, start: number): number {
+  let first = 1;
+  let second = 2;
+  let third = 3;
+  let fourth = 4;
+  for (let at = start; at < start + SECTOR_SIZE; at += 16) {
+    first = mix(first, view.getInt32(at, true));
+    second = mix(second, view.getInt32(at + 4, true));
+    third = mix(third, view.getInt32(at + 8, true));
+    fourth = mix(fourth, view.getInt32(at + 12, true));
+  }
+  return mix(mix(mix(mix(0, first), second), third), fourth);
+}
+
+/** Records for the ledger, which tells what a run may have left in each sector: a position, a count and the checksums. */
 export function encodeLedger(writes: readonly Written[]): Uint8Array {
   const sizeOf = ({ after }: Written): number =>
     RECORD_HEADER_SIZE + (after.length / SECTOR_SIZE) * SECTOR_CHECKSUM_SIZE;
