@@ -70,7 +70,8 @@ export class Census {
   /** Returns where a regular file lies. `named` is called only for the few files whose names are needed. */
   private visit(number: number, named: () => Named, isTop: boolean): Footprint | undefined {
     const { reader, painter, largest, mostFragmented } = this;
-    const inode = reader.read(number);
+    const inode = reader.readUsed(number);
+    if (!inode) return undefined;
     const { type, isRegular, isDirectory } = inode;
     if (this.wasSeen(number)) return isRegular ? (this.remembered.get(number) ?? reader.measure(inode)) : undefined;
     painter.inode(number);

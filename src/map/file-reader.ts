@@ -3,7 +3,7 @@ import { OperationalError } from "../device/device.js";
 import type { BlockRange } from "../format/geometry.js";
 import type { EntryView } from "../format/directory-entry.js";
 import { FileType } from "../format/inode-flags.js";
-import { Inode, ReservedInode } from "../format/inode.js";
+import { Inode } from "../format/inode.js";
 import { Directory } from "../fs/directory.js";
 import { DamageError } from "../fs/errors.js";
 import type { FileSystem } from "../fs/file-system.js";
@@ -22,6 +22,7 @@ const MAX_DIRECTORY_RUNS = 1 << 20;
 const MAX_BARREN_BLOCKS = 32;
 /** Reading an entry is far less work than reading a block, but one block can hold thousands. */
 const STEPS_PER_ENTRY = 1 / 64;
+const STEPS_PER_ERROR = 16;
 
 /** Where a file lies. Its reach, in blocks, takes in the block that holds its inode. */
 export class Footprint extends Reach {
@@ -68,7 +69,7 @@ export class FileReader {
     } catch (error) {
       if (!(error instanceof OperationalError)) throw error;
       if (!(error instanceof OutOfSteps)) this.failures++;
-      this.steps++;
+      this.steps += STEPS_PER_ERROR;
       return undefined;
     }
   }
@@ -86,9 +87,15 @@ export class FileReader {
     }
     inode.number = number;
     inode.offset = slot * fs.blockSize + (position % fs.blockSize);
-    const isInUse = inode.linkCount > 0 && inode.type !== FileType.unknown;
-    if (!isInUse && number !== ReservedInode.badBlocks) throw new DamageError(`inode ${number} is not in use`);
     return inode;
+  }
+
+  /** The same, but nothing if the inode is not in use. An error would be slow, and there may be millions of these. */
+  readUsed(number: number): Inode | undefined {
+    const inode = this.fs.geometry.holdsInode(number) ? this.read(number) : undefined;
+    if (inode && inode.linkCount > 0 && inode.type !== FileType.unknown) return inode;
+    this.failures++;
+    return undefined;
   }
 
   /** Shows each run of the file to `paint` on the way. An attribute block may be shared, and is left out. */

@@ -30,6 +30,8 @@ function openBest(device: Device): Opened {
 
 export function openToView(device: Device): Opened {
   const { fs, caveats } = openBest(device);
+  if (fs.geometry.inodeTableBlocks > fs.geometry.blocksPerGroup)
+    throw new OperationalError("the superblock gives a group more inodes than it has room for");
   const size = fs.geometry.blockCount * fs.blockSize;
   if (size > device.size) caveats.push(`The device has only ${device.size} of the file system's ${size} bytes.`);
   if (fs.has(Feature.needsRecovery)) caveats.push("The journal has not been replayed, so recent changes are missing.");

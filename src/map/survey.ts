@@ -4,7 +4,7 @@ import type { FileSystem } from "../fs/file-system.js";
 import { Census, type MeasuredFile } from "./census.js";
 import { FileReader } from "./file-reader.js";
 import { FreeRuns } from "./free-runs.js";
-import { findPath, type Named, ROOT } from "./names.js";
+import { findPath, type Named } from "./names.js";
 import type { Opened } from "./open.js";
 import { cellOf, type Layout, newLayer } from "./scale.js";
 import { SymbolPool } from "./symbols.js";
@@ -66,7 +66,7 @@ function doubtsAbout({ groups }: FileSystem, { inodes, data }: Usage, reader: Fi
       : (freeClusters !== freeIn(data) || freeInodes !== freeIn(inodes)) &&
         "The free counts that the groups record differ from their bitmaps. The map follows the bitmaps.",
     reader.failures > 0 && `${reader.failures} file(s) are too damaged to be read in full.`,
-    reader.isExhausted && "The files claim far more blocks than are in use, so not all of them were followed.",
+    reader.isExhausted && "The files claim far more than is in use, so not all of them were followed.",
   ];
   return doubts.filter((doubt) => doubt !== false);
 }
@@ -82,7 +82,6 @@ export function survey({ fs, caveats }: Opened, layout: Layout, selection: Selec
     inode: (number: number): void => void inodes.files[cellOf(inodes.scale, number - 1)]++,
     blocks: (range: BlockRange): void => addBlocks(geometry, data.scale, data.files, range),
   };
-  if (top !== ROOT) reader.read(top.inode);
   const census = new Census(reader, painter, selection.listed);
   census.walk(top);
   const all = [...caveats, ...doubtsAbout(fs, usage, reader)];

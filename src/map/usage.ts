@@ -33,7 +33,9 @@ export function addBlocks(geometry: Geometry, scale: Scale, layer: Float64Array,
 
 function readBitmap(fs: FileSystem, stored: StoredBitmap, group: number, scratch: Uint8Array): Uint8Array | undefined {
   const descriptor = fs.groups.at(group);
-  if (!stored.isUnwritten(descriptor) && !fs.groups.isInPlace(descriptor, stored.part)) return undefined;
+  const isOnDevice = (descriptor[stored.part] + 1) * fs.blockSize <= fs.device.size;
+  if (!stored.isUnwritten(descriptor) && !(isOnDevice && fs.groups.isInPlace(descriptor, stored.part)))
+    return undefined;
   try {
     return stored.addImplied(group, stored.peek(group, scratch));
   } catch (error) {
@@ -73,7 +75,7 @@ function addHiddenFiles(fs: FileSystem, inodes: Plane, data: Plane): void {
   const paint = (range: BlockRange): void => addBlocks(geometry, data.scale, data.metadata, range);
   for (const number of new Set([...hidden, ReservedInode.resize, ReservedInode.badBlocks])) {
     if (number >= geometry.firstInode) addUnits(inodes.scale, inodes.metadata, number - 1, number);
-    reader.attempt(() => reader.measure(reader.read(number), paint));
+    if (geometry.holdsInode(number)) reader.attempt(() => reader.measure(reader.read(number), paint));
   }
 }
 

@@ -24,9 +24,9 @@ const Limit = {
   articles: 100,
   articleBytes: 4_200_000,
   findingRows: 5000,
-  findingBytes: 1_800_000,
+  findingBytes: 1_500_000,
   fileRows: 1000,
-  fileBytes: 700_000,
+  fileBytes: 600_000,
   indexRows: 2000,
   indexBytes: 500_000,
 } as const;
@@ -42,7 +42,7 @@ function renderArticle({ report: given, overview }: PageEntry, id: string, count
   const part = (title: string, content: Content): Markup =>
     markup`<section><h${level + 1} class="part">${title}</h${level + 1}>${content}</section>`;
   const hasFindings = report.findings.length + report.omittedFindings + report.changedFiles.length > 0;
-  return markup`<article id="${id}">${renderHeading(report, level)}
+  return markup`<article id="${id}"${report.dryRun && markup` class="dry-run"`}>${renderHeading(report, level)}
     ${hasFindings && part("Files affected", renderFiles(report, list, share(Limit.fileRows, Limit.fileBytes)))}
     ${(hasFindings || overview !== undefined) && part("Map", renderMap(report, overview, list))}
     ${hasFindings && part("Findings", list.render(level + 2))}</article>`;

@@ -122,7 +122,7 @@ describe.skipIf(!hasE2fsprogs)("files", () => {
     pointers((index) => 3001 + index).copy(bytes, 3000 * 1024);
     for (let block = 3001; block <= 3256; block++) pointers(() => 2000).copy(bytes, block * 1024);
     const { text, found } = mapOf(bytes);
-    expect(text).toContain("note: The files claim far more blocks than are in use");
+    expect(text).toContain("note: The files claim far more than is in use");
     expect(found.census.totals.files).toBeLessThan(50);
   });
 });

@@ -1,7 +1,7 @@
 /** The files that a check found fault with, or that a repair changed. */
 import { shownPath } from "../json-path.js";
 import type { ChangedFile, FileReference, Finding, Report } from "../json.js";
-import { type FindingList, groupBy, titleOf } from "./findings.js";
+import { type FindingList, gravityOf, groupBy, titleOf } from "./findings.js";
 import { type Allowance, clipped, type Content, leftOut, type Markup, markup } from "./markup.js";
 
 const MAX_PER_FILE = 3;
@@ -32,7 +32,8 @@ function nameOf({ path, pathBase64 }: FileReference): Markup {
 }
 
 function linksTo(findings: readonly Finding[], list: FindingList): Content {
-  const codes = [...groupBy(findings, ({ code }) => code).values()];
+  const gravestFirst = findings.toSorted((one, other) => gravityOf(one) - gravityOf(other));
+  const codes = [...groupBy(gravestFirst, ({ code }) => code).values()];
   const links = codes
     .slice(0, MAX_PER_FILE)
     .map(([first], index) => markup`${index > 0 && ", "}<a href="${list.linkTo(first)}">${titleOf(first)}</a>`);

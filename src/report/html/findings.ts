@@ -1,13 +1,14 @@
 /** The findings, by pass and by code. */
 import { PROBLEMS_BY_CODE } from "../../../problems/index.js";
-import { meaningOf } from "../explain.js";
 import type { Finding, Report } from "../json.js";
 import { type Allowance, clipped, type Content, counted, figure, leftOut, type Markup, markup } from "./markup.js";
 
-/** With no more findings than this, every code starts unfolded. */
+/** With no more findings than this, the codes that are errors start unfolded. */
 const FEW = 40;
 
-const PASS_TITLES: Readonly<Record<Finding["pass"], string>> = {
+export const SHARING_PASSES: readonly Finding["pass"][] = ["1B", "1C", "1D"];
+
+const PASS_TITLES: Readonly<Record<Finding["pass"] | "any", string>> = {
   superblock: "Before the passes: superblock and journal",
   "1": "Pass 1: inodes and their blocks",
   "1B": "Pass 1B: blocks that are claimed twice",
@@ -20,6 +21,7 @@ const PASS_TITLES: Readonly<Record<Finding["pass"], string>> = {
   "4": "Pass 4: link counts",
   "5": "Pass 5: bitmaps and counts",
   finish: "After the passes: quotas and orphans",
+  any: "In any pass: unreadable blocks",
 };
 
 /** Gravest first. */
@@ -33,7 +35,7 @@ export function outcomeOf({ leavesError, answer }: Finding): Outcome {
 export function wordsFor(outcome: Outcome, { dryRun }: Report): string {
   if (outcome === "noted") return "Noted";
   if (outcome === "open") return dryRun ? "Would remain" : "Not repaired";
-  return dryRun ? "Would repair" : "Repaired";
+  return dryRun ? "Repairable" : "Repaired";
 }
 
 export function badge(outcome: Outcome, text: string): Markup {
@@ -64,11 +66,23 @@ export function titleOf({ name }: Finding): string {
   return words.charAt(0).toUpperCase() + words.slice(1);
 }
 
-/** What the repair does, or, where there is none of its own, what the code means. */
-function explanationOf({ code, explanation, message }: Finding): Markup {
+/** A code that only tells something has no explanation in the problem table. */
+function explanationOf({ code, explanation, pass }: Finding): Content {
   const problem = PROBLEMS_BY_CODE.get(Number(code));
-  if (explanation === null) return markup`<b>Meaning:</b> ${problem ? meaningOf(problem) : clipped(message)}`;
-  return markup`<b>${problem?.action || problem?.latch ? "The repair:" : "Note:"}</b> ${explanation}`;
+  if (explanation !== null) return [(problem?.action ?? problem?.latch) && markup`<b>The repair:</b> `, explanation];
+  if (problem?.fatal) return "The check cannot go on after this.";
+  return SHARING_PASSES.includes(pass)
+    ? "A block can have only one owner. Where several claim it, at most one has the right contents there."
+    : "This tells what the check saw or did. It has no repair of its own.";
+}
+
+/** 0 for the gravest. */
+export function gravityOf(finding: Finding): number {
+  return OUTCOMES.indexOf(outcomeOf(finding));
+}
+
+function isOnlyNoted(findings: readonly Finding[]): boolean {
+  return findings.every((finding) => outcomeOf(finding) === "noted");
 }
 
 export class FindingList {
@@ -83,7 +97,7 @@ export class FindingList {
   ) {
     this.byCode = groupBy(report.findings, ({ code }) => code);
     let lists = [...this.byCode.values()].map((findings) =>
-      findings.toSorted((first, second) => Number(second.leavesError) - Number(first.leavesError)),
+      findings.toSorted((first, second) => gravityOf(first) - gravityOf(second)),
     );
     for (let turn = 0; lists.length > 0; turn++)
       lists = lists.filter((findings) => turn < findings.length && this.addRow(findings[turn], allowance));
@@ -98,8 +112,9 @@ export class FindingList {
   render(level: number): Content {
     const { findings, omittedFindings } = this.report;
     if (findings.length + omittedFindings === 0) return markup`<p class="quiet">None.</p>`;
-    const byPass = groupBy(this.byCode.values(), ([first]) => first.pass);
-    const order = ["superblock", "1", "1B", "1C", "1D", "1E", "2", "3", "3A", "4", "5", "finish"] as const;
+    const lists = [...this.byCode.values()].sort((one, other) => Number(isOnlyNoted(one)) - Number(isOnlyNoted(other)));
+    const byPass = groupBy(lists, ([first]): string => first.pass);
+    const order = ["superblock", "1", "1B", "1C", "1D", "1E", "2", "3", "3A", "4", "5", "finish", "any"] as const;
     const passes = order.map((pass) => {
       const codes = byPass.get(pass)?.map((list) => this.renderCode(list));
       return codes && markup`<div class="pass"><h${level}>${PASS_TITLES[pass]}</h${level}>${codes}</div>`;
@@ -141,8 +156,9 @@ export class FindingList {
   private renderCode(findings: readonly Finding[]): Markup {
     const [first] = findings;
     const rows = findings.flatMap((finding) => this.rows.get(finding)?.row ?? []);
+    const isOpen = this.report.findings.length <= FEW && !isOnlyNoted(findings);
     const words = `${first.code} ${first.name} ${titleOf(first)}`;
-    return markup`<details class="code" data-words="${words}"${this.report.findings.length <= FEW && " open"}>
+    return markup`<details class="code" data-words="${words}"${isOpen && " open"}>
       <summary><b>${titleOf(first)}</b> <code>${first.code}</code> <span>${tally(findings, this.report)}</span></summary>
       <p class="explanation" id="${this.prefix}-${first.code}">${explanationOf(first)}</p>
       <ul>${rows}</ul>${leftOut(findings.length - rows.length, "finding")}</details>`;

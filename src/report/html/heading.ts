@@ -1,10 +1,11 @@
 /** The top of a check's part of the page: the verdict, the next step, and a few figures. */
 import { printable } from "../../format/printable.js";
-import type { Report } from "../json.js";
-import { clipped, type Content, figure, leftOut, type Markup, markup, sizeInWords } from "./markup.js";
+import type { Notice, Report } from "../json.js";
+import { clipped, type Content, counted, figure, leftOut, type Markup, markup, sizeInWords } from "./markup.js";
 import { adviceOn, type Tone, undoCommand } from "./verdict.js";
 
 const MAX_NOTICES = 20;
+const LEVELS = { warning: "Warning", error: "Error" };
 const MODES = { no: "Read-only check", preen: "Automatic repair", yes: "Repair", ask: "Repair, with questions" };
 const SIGNS: Readonly<Record<Tone, string>> = {
   good: "M7 12.5l3.5 3.5 6.5-8",
@@ -33,13 +34,21 @@ function facts({ findings, omittedFindings, fileSystem, exitCode }: Report): Mar
     ${fact("Exit code", String(exitCode))}</dl>`;
 }
 
+/** Warnings and errors are in plain sight, and the rest is folded away. */
 function notices(report: Report): Content {
   const all = report.notices.filter(({ message }) => message !== report.failure);
-  const ordered = all.toSorted((first, second) => Number(first.level === "info") - Number(second.level === "info"));
-  const items = ordered
-    .slice(0, MAX_NOTICES)
-    .map(({ level, message }) => markup`<li>${level !== "info" && markup`<b>${level}:</b> `}${clipped(message)}</li>`);
-  return items.length > 0 && [markup`<ul class="notices">${items}</ul>`, leftOut(all.length - items.length, "notice")];
+  const list = (chosen: readonly Notice[]): Content => {
+    const items = chosen
+      .slice(0, MAX_NOTICES)
+      .map(
+        ({ level, message }) =>
+          markup`<li>${level !== "info" && markup`<b>${LEVELS[level]}:</b> `}${clipped(message)}</li>`,
+      );
+    return items.length > 0 && [markup`<ul>${items}</ul>`, leftOut(chosen.length - items.length, "notice")];
+  };
+  const remarks = all.filter(({ level }) => level === "info");
+  const folded = markup`<details><summary>${counted(remarks.length, "remark")} from the run</summary>${list(remarks)}</details>`;
+  return markup`<div class="notices">${list(all.filter(({ level }) => level !== "info"))}${remarks.length > 0 && folded}</div>`;
 }
 
 /** `level` is that of its heading. */

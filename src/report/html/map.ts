@@ -13,7 +13,7 @@ const FEW_STRETCHES = 3;
 
 function summarise(stretches: readonly Stretch[], groups: number): string {
   if (stretches.length === 0) return "No finding has a place on the map.";
-  if (groups === 1) return "The file system has one block group.";
+  if (groups === 1) return "The findings lie in the file system's only block group.";
   const touched = stretches.reduce((sum, { first, last }) => sum + last - first + 1, 0);
   const all = counted(groups, "block group");
   if (touched === groups) return `The findings are spread over all ${all}.`;
@@ -24,25 +24,27 @@ function summarise(stretches: readonly Stretch[], groups: number): string {
   return `The findings lie in ${where} of the ${all}: ${touched === 1 ? "group" : "groups"} ${names.join(", ")}.`;
 }
 
-function renderKey(report: Report, { inodes, data }: Overview): Markup {
+function renderKey(report: Report, { inodes, data }: Overview, places: Places): Markup {
   const entry = (shape: Markup, words: string): Markup =>
     markup`<li><svg viewBox="-8 -8 16 16" aria-hidden="true">${shape}</svg>${words}</li>`;
   const swatch = (kind: string): Markup => markup`<path class="${kind}" d="M-7-7h14v14h-14z"/>`;
-  const outcomes = new Set(report.findings.map(outcomeOf));
+  const marks = [...places.inodes.values(), ...places.data.values(), ...places.groups.values()];
+  const outcomes = new Set(marks.map(({ finding }) => outcomeOf(finding)));
   return markup`<ul class="key">
     ${OUTCOMES.map((outcome) => outcomes.has(outcome) && entry(shapeOf(outcome), wordsFor(outcome, report)))}
     ${entry(swatch("used"), "In use")}${entry(swatch("metadata"), "Metadata")}${entry(swatch("free"), "Free")}
     ${sumOf(inodes.unknown) + sumOf(data.unknown) > 0 && entry(swatch("unknown"), "Bitmap unreadable")}</ul>`;
 }
 
-function describeScale(report: Report, overview: Overview, { unplaced }: Places): string {
+function describeScale(report: Report, overview: Overview, { unplaced, groups }: Places): string {
   const { layout, blocksPerCluster, blockSize, caveats } = overview;
   const blocks = layout.data.unitsPerCell * blocksPerCluster;
   const cell = `${counted(layout.inodes.unitsPerCell, "inode")} or ${counted(blocks, "block")}`;
   return [
     layout.groupsPerRow > 1 && `To keep this page small, a row stands for ${counted(layout.groupsPerRow, "group")}.`,
     `A cell is ${cell} (${sizeInWords(blocks * blockSize)}), filled as far as it is in use`,
-    report.modified && !report.dryRun ? "after the repair." : "by the bitmaps.",
+    report.modified && !report.dryRun ? "after the repair." : "according to the bitmaps.",
+    groups.size > 0 && "A mark beside a group's number is about the whole group.",
     unplaced > 0 && `${counted(unplaced, "finding has", "findings have")} no place on the map.`,
     ...caveats,
   ]
@@ -69,6 +71,6 @@ export function renderMap(report: Report, overview: Overview | undefined, list: 
   const summary = summarise(places.stretches, overview.layout.groups);
   return markup`${report.findings.length > 0 && markup`<p class="where">${summary}</p>`}<figure>
     <div class="picture">${new Picture(overview, list).render(places, `Map of the block groups. ${summary}`)}</div>
-    <figcaption>${renderKey(report, overview)}${describeScale(report, overview, places)}</figcaption>
+    <figcaption>${renderKey(report, overview, places)}${describeScale(report, overview, places)}</figcaption>
     </figure>${renderPlaces(report, overview, places, list)}`;
 }

@@ -49,6 +49,19 @@ function range(what: string, first: number, last: number): string {
   return first === last ? `${what} ${figure(first)}` : `${what}s ${figure(first)} to ${figure(last)}`;
 }
 
+/** Marked cells that follow one another in a row, and have the same outcome, get one long mark. */
+function joinNeighbours(marks: Map<number, Mark>, cellsPerRow: number): { first: number; end: number; mark: Mark }[] {
+  const runs: { first: number; end: number; mark: Mark }[] = [];
+  for (const [cell, mark] of [...marks].sort(([first], [second]) => first - second)) {
+    const run = runs.at(-1);
+    if (run?.end === cell && cell % cellsPerRow !== 0 && outcomeOf(run.mark.finding) === outcomeOf(mark.finding)) {
+      run.end++;
+      run.mark.hasOthers ||= mark.hasOthers || mark.finding !== run.mark.finding;
+    } else runs.push({ first: cell, end: cell + 1, mark: { ...mark } });
+  }
+  return runs;
+}
+
 export class Picture {
   private readonly rowHeight: number;
   private readonly labelWidth: number;
@@ -120,18 +133,21 @@ export class Picture {
   }
 
   private renderMarks({ plane: { scale }, left, width, describe }: Panel, marks: Map<number, Mark>): Content {
-    return [...marks].map(([cell, mark]) => {
-      const x = left + (((cell % scale.cellsPerRow) + 0.5) * width) / scale.cellsPerRow - CELL_GAP / 2;
-      const place = describe(firstUnitOf(scale, cell), firstUnitOf(scale, cell + 1));
-      return this.renderMark(mark, x, Math.floor(cell / scale.cellsPerRow), place);
+    const step = width / scale.cellsPerRow;
+    return joinNeighbours(marks, scale.cellsPerRow).map(({ first, end, mark }) => {
+      const x = left + ((first % scale.cellsPerRow) + (end - first) / 2) * step - CELL_GAP / 2;
+      const place = describe(firstUnitOf(scale, first), firstUnitOf(scale, end));
+      const band = end - first > 1 ? (end - first) * step - CELL_GAP : 0;
+      return this.renderMark(mark, x, Math.floor(first / scale.cellsPerRow), place, band);
     });
   }
 
-  /** There can be thousands, so the keyboard gets the table of places instead. */
-  private renderMark({ finding, count }: Mark, x: number, row: number, place: string): Markup {
-    const position = `translate(${rounded(x)} ${this.middleOf(row)})`;
+  /** `band` is the width of a mark for several cells. There can be thousands, so the keyboard gets a table instead. */
+  private renderMark({ finding, hasOthers }: Mark, x: number, row: number, place: string, band = 0): Markup {
+    const [position, outcome] = [`translate(${rounded(x)} ${this.middleOf(row)})`, outcomeOf(finding)];
     return markup`<a href="${this.list.linkTo(finding)}" tabindex="-1" transform="${position}">
-      <title>${place}: ${titleOf(finding)}${count > 1 && `, and ${figure(count - 1)} more`}</title>
-      ${shapeOf(outcomeOf(finding))}</a>`;
+      <title>${place}: ${titleOf(finding)}${hasOthers && ", and more"}</title>
+      ${band > 0 && markup`<rect class="mark ${outcome}" x="${rounded(-band / 2)}" y="-4" width="${rounded(band)}" height="8" rx="2"/>`}
+      ${shapeOf(outcome)}</a>`;
   }
 }

@@ -3,7 +3,7 @@ import { pass5 } from "../../../problems/index.js";
 import type { Overview } from "../../map/overview.js";
 import { cellOf, type Scale } from "../../map/scale.js";
 import type { Finding } from "../json.js";
-import { OUTCOMES, outcomeOf } from "./findings.js";
+import { gravityOf } from "./findings.js";
 
 const INODE_RANGES = [pass5.inodesMarkedUsed.name, pass5.inodesMarkedFree.name];
 
@@ -14,7 +14,7 @@ export interface Stretch {
 
 /** The findings in one cell or row. */
 export interface Mark {
-  count: number;
+  hasOthers: boolean;
   /** The first of the gravest. */
   finding: Finding;
 }
@@ -25,11 +25,11 @@ function within(first: number, last: number, end: number): Stretch | undefined {
 }
 
 function addMark(marks: Map<number, Mark>, { first, last }: Stretch, finding: Finding): void {
-  const gravity = (one: Finding): number => OUTCOMES.indexOf(outcomeOf(one));
   for (let place = first; place <= last; place++) {
-    const mark = marks.get(place) ?? { count: 0, finding };
-    if (mark.count++ === 0) marks.set(place, mark);
-    else if (gravity(finding) < gravity(mark.finding)) mark.finding = finding;
+    const mark = marks.get(place);
+    if (!mark) marks.set(place, { finding, hasOthers: false });
+    else if (gravityOf(finding) < gravityOf(mark.finding)) marks.set(place, { finding, hasOthers: true });
+    else mark.hasOthers = true;
   }
 }
 

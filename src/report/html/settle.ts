@@ -4,8 +4,7 @@
  */
 import { LATCHES, PROBLEMS_BY_CODE } from "../../../problems/index.js";
 import type { Finding } from "../json.js";
-
-const SHARING_PASSES: readonly Finding["pass"][] = ["1B", "1C", "1D"];
+import { SHARING_PASSES } from "./findings.js";
 
 function isOpenEnded({ answer, leavesError }: Finding): boolean {
   return answer === null && !leavesError;

@@ -29,7 +29,7 @@ article + article, nav + article { margin-top: 4rem; }
 footer { margin-top: 3rem; font-size: 0.875rem; }
 footer, .quiet, .target, figcaption, dt, thead, output, .explanation, summary code { color: var(--quiet); }
 .good, .repaired { --tone: var(--good); }
-.caution { --tone: var(--caution); }
+.caution, .dry-run .repaired { --tone: var(--caution); }
 .bad, .open { --tone: var(--bad); }
 .noted { --tone: var(--quiet); }
 
@@ -42,7 +42,11 @@ footer, .quiet, .target, figcaption, dt, thead, output, .explanation, summary co
 .facts { display: flex; flex-wrap: wrap; gap: 0.5rem 3rem; margin: 1rem 0 0; padding: 0 1.8rem; }
 dt { font-size: 0.8125rem; }
 dd { margin: 0; font-weight: 600; }
-.notices { margin: 1rem 0 0; padding-left: 3rem; font-size: 0.9375rem; }
+.notices { padding: 0 1.8rem; font-size: 0.9375rem; }
+.notices > * { margin: 0.75rem 0 0; }
+.notices ul { padding-left: 1.1rem; white-space: pre-wrap; }
+.notices summary, ::placeholder { color: var(--quiet); }
+.cause { white-space: pre-wrap; }
 .part { margin: 2rem 0 0.6rem; font-size: 1.2rem; font-weight: 600; }
 .left-out { padding: 0.3rem 0.75rem; border-left: 3px dotted var(--caution); font-size: 0.9375rem; }
 
@@ -54,6 +58,7 @@ table { width: 100%; border-collapse: collapse; font-size: 0.9375rem; }
 th, td { padding: 0.4rem 0.9rem; text-align: left; vertical-align: baseline; font-weight: 400; }
 thead th { position: sticky; top: 0; background: var(--card); font-size: 0.8125rem; white-space: nowrap; }
 tbody tr { border-top: 1px solid var(--line); }
+.files th:first-child { width: 36%; }
 .files td { overflow-wrap: break-word; }
 .files td code { overflow-wrap: anywhere; }
 .number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums; }

@@ -1,5 +1,4 @@
 /** The verdict of a check and the next step, in plain words. */
-import { basename } from "node:path";
 import { printable } from "../../format/printable.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import type { Report } from "../json.js";
@@ -26,11 +25,10 @@ function commandFor({ target }: Report, flags: string, path = target.path): stri
   return `e2mend ${flags}${partition} ${shellWord(path, "IMAGE")}`;
 }
 
-function repairCommand(report: Report): Pick<Advice, "command"> {
-  const { path, packing, partition } = report.target;
-  const undoFile = path === null ? null : `${basename(path)}${partition ? `.${partition.number}` : ""}.undo`;
-  if (packing.length > 0) return { command: commandFor(report, "-fy -z UNDO_FILE", "UNPACKED_IMAGE") };
-  return { command: commandFor(report, `-fy -z ${shellWord(undoFile, "UNDO_FILE")}`) };
+/** The real run of what a dry run showed. */
+function repairCommand(report: Report): string {
+  const flags = report.mode === "preen" ? "-fp" : report.mode === "ask" ? "-f" : "-fy";
+  return commandFor(report, flags, report.target.packing.length > 0 ? "UNPACKED_IMAGE" : report.target.path);
 }
 
 /** The command that takes the repair back, if there is one. */
@@ -58,8 +56,8 @@ function adviseOnCorrected(report: Report): Advice {
       ? "Look at the files that it would change. If you can accept that, "
       : "When you are ready, ";
     const repair = report.target.packing.length > 0 ? "unpack the image and repair that" : "run the repair";
-    const nextStep = `Nothing was written. ${look}${repair}.`;
-    return { tone: "caution", headline: "A repair would fix every error", nextStep, ...repairCommand(report) };
+    const nextStep = `Nothing was written. ${look}${repair} with the same options.`;
+    return { tone: "caution", headline: "A repair would fix every error", nextStep, command: repairCommand(report) };
   }
   const use = report.exitCode & ExitCode.reboot ? "Reboot before you use it." : "You can use it again.";
   const nextStep = changesFiles ? `${use} Look at the files below: the repair changed them.` : use;
@@ -74,8 +72,7 @@ function adviseOnDamaged(report: Report): Advice {
     return { tone, headline: "The automatic repair stopped", nextStep, command: commandFor(report, "-fy --dry-run") };
   }
   if (report.mode === "no") {
-    const nextStep =
-      "Nothing was changed. Do not write to it yet. See what a repair would do; this writes nothing either.";
+    const nextStep = "Do not write to it yet. See what a repair would do. Like this check, that changes nothing.";
     return { tone, headline: "The file system has errors", nextStep, command: commandFor(report, "-fy --dry-run") };
   }
   if (report.dryRun) {
@@ -83,7 +80,7 @@ function adviseOnDamaged(report: Report): Advice {
     return { tone, headline: "A repair would leave errors", nextStep };
   }
   const nextStep = "Do not write to it yet. Save the files you need, then repair it again and accept every fix.";
-  return { tone, headline: "Errors remain after the repair", nextStep, ...repairCommand(report) };
+  return { tone, headline: "Errors remain after the repair", nextStep, command: commandFor(report, "-fy") };
 }
 
 export function adviceOn(report: Report): Advice {
