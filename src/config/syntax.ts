@@ -23,9 +23,10 @@ export class ConfigError extends OperationalError {
   }
 }
 
+// No pattern here may have two neighbouring parts that both take spaces, or a long run of them would take minutes.
 const QUOTED = String.raw`"(?:[^"\\]|\\.)*"`;
 const COMMENT = String.raw`\s*(?:[#;].*)?$`;
-const STANZA = new RegExp(String.raw`^\[\s*(${QUOTED}|[^\]]*?)\s*\]\*?${COMMENT}`, "s");
+const STANZA = new RegExp(String.raw`^\[(\s*${QUOTED}\s*|[^\]]*)\]\*?${COMMENT}`, "s");
 const CLOSING = new RegExp(String.raw`^\}\*?${COMMENT}`, "s");
 const OPENING = new RegExp(String.raw`^\{${COMMENT}`, "s");
 const BLANK = new RegExp(`^${COMMENT}`, "s");
@@ -33,7 +34,6 @@ const TAG = new RegExp(String.raw`^(${QUOTED}|[^\s="#;*]+)\*?\s*=\s*`);
 const VALUE = new RegExp(String.raw`^(${QUOTED}|[^\s"#;][^\s#;]*)${COMMENT}`, "s");
 const LOOKS_MEANT = /^(\[|\w+\s*=)/;
 const CONTROL: Readonly<Partial<Record<string, string>>> = { n: "\n", t: "\t", b: "\b" };
-/** The patterns above take time in proportion to the square of a line's length at worst. */
 const MAX_LINE_LENGTH = 8192;
 
 function unquote(word: string): string {
@@ -72,7 +72,7 @@ class Parser {
       this.open([...this.section, this.awaited]);
     } else if (line.startsWith("[")) {
       if (this.depth > 0) this.fail("a stanza starts inside a subsection; a '}' is missing");
-      const name = STANZA.exec(line)?.[1] ?? this.fail("a stanza's name must end with ']'");
+      const name = STANZA.exec(line)?.[1].trim() ?? this.fail("a stanza's name must end with ']'");
       this.open(name.startsWith('"') ? [unquote(name)] : name.split("."), true);
     } else if (line.startsWith("}")) {
       if (!CLOSING.test(line) || this.depth === 0)
