@@ -1,5 +1,9 @@
 /** Bits in bytes, lowest first, as the bitmaps on disk order them. */
 
+import { viewOf } from "../format/bytes.js";
+
+const WORTH_A_VIEW = 256;
+
 export function testBit(bytes: Uint8Array, bit: number): boolean {
   return (bytes[bit >>> 3] & (1 << (bit & 7))) !== 0;
 }
@@ -39,11 +43,14 @@ export function countBits(bytes: Uint8Array, start: number, end: number): number
   let count = 0;
   let bit = start;
   for (; bit < end && (bit & 7) !== 0; bit++) count += Number(testBit(bytes, bit));
-  for (; bit + 32 <= end; bit += 32) {
-    const at = bit >>> 3;
-    const word = bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
-    if (word !== 0) count += countInWord(word);
+  if (end - bit >= WORTH_A_VIEW) {
+    const view = viewOf(bytes);
+    for (; bit + 32 <= end; bit += 32) {
+      const word = view.getInt32(bit >>> 3, true);
+      if (word !== 0) count += countInWord(word);
+    }
   }
+  for (; bit + 8 <= end; bit += 8) count += countInWord(bytes[bit >>> 3]);
   for (; bit < end; bit++) count += Number(testBit(bytes, bit));
   return count;
 }

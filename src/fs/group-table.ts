@@ -70,7 +70,8 @@ export class GroupTable implements Iterable<GroupDescriptor> {
   /** Whether a part lies where it may: in its own group or, with flex_bg, in any. */
   isInPlace(descriptor: GroupDescriptor, part: GroupPart): boolean {
     const { geometry } = this;
-    const { start, count } = this.rangeOf(descriptor, part);
+    const start = descriptor[part];
+    const count = part === "inodeTable" ? geometry.inodeTableBlocks : 1;
     if (this.superblock.has(Feature.flexibleGroups))
       return geometry.holdsBlock(start) && start + count <= geometry.blockCount;
     return (

@@ -1,5 +1,3 @@
-import { findBit } from "../../fs/bits.js";
-
 const PAGE_BITS = 32768;
 const PAGE_BYTES = PAGE_BITS / 8;
 const SLAB_PAGES = 64;
@@ -52,8 +50,8 @@ export class BitSet {
     for (let bit = start; bit < end;) {
       const base = bit - (bit % PAGE_BITS);
       const last = Math.min(end - base, PAGE_BITS);
-      const page = this.pages.get(base / PAGE_BITS);
-      const found = page ? findBit(bytesOf(page), bit - base, last, isMember) : isMember ? last : bit - base;
+      const page = base === this.lastNumber * PAGE_BITS ? this.lastPage : this.pages.get(base / PAGE_BITS);
+      const found = page ? findInPage(page, bit - base, last, isMember) : isMember ? last : bit - base;
       if (found < last) return base + found;
       bit = base + last;
     }
@@ -95,6 +93,14 @@ export class BitSet {
 function maskFrom(offset: number, end: number): number {
   const from = -1 << offset;
   return end > (offset | 31) ? from : from & ~(-1 << end);
+}
+
+function findInPage(page: Int32Array, start: number, end: number, isMember: boolean): number {
+  for (let offset = start | 0; offset < end; offset = (offset | 31) + 1) {
+    const hits = (isMember ? page[offset >>> 5] : ~page[offset >>> 5]) & maskFrom(offset, end);
+    if (hits !== 0) return (offset | 31) - Math.clz32(hits & -hits);
+  }
+  return end;
 }
 
 function bytesOf(page: Int32Array): Uint8Array {
