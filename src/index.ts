@@ -1,4 +1,6 @@
 /** The library. docs/library.md describes it. Whatever is exported here is promised to keep working. */
 export { check, checkPartitions } from "./library/check.js";
 export type * from "./library/types.js";
+export { undo } from "./library/undo.js";
+export { makeFileSystem, type MakeOptions, type MakeResult } from "./mkfs/index.js";
 export type * from "./report/json.js";

@@ -14,6 +14,8 @@ export interface Choice {
   readonly expectsFileSystem?: boolean;
   /** What the user is to type to choose a partition. */
   readonly howToChoose: (partition: number | "all") => string;
+  /** False for a tool that takes one partition only. */
+  readonly canChooseAll?: boolean;
 }
 
 export interface Chosen {
@@ -48,12 +50,16 @@ function isToCheck(device: Device, partition: Partition): boolean {
   return partition.offset >= device.size || contentsOf(sliceOf(device, partition)).isOurs;
 }
 
-function refusal(device: Device, table: PartitionTable, { partition, howToChoose }: Choice): string {
+function refusal(
+  device: Device,
+  table: PartitionTable,
+  { partition, howToChoose, canChooseAll = true }: Choice,
+): string {
   const ours = table.partitions.find((each) => contentsOf(sliceOf(device, each)).isOurs);
   const cause = typeof partition === "number" ? `there is no partition ${partition} to check; ` : "";
   const list = listPartitions(device, table) || " none";
   const next = ours
-    ? `To check one: ${howToChoose(ours.number)}\nTo check all: ${howToChoose("all")}`
+    ? `To choose one: ${howToChoose(ours.number)}${canChooseAll ? `\nTo choose all: ${howToChoose("all")}` : ""}`
     : "None holds an ext2, ext3 or ext4 file system.";
   return `${cause}it is a whole disk, and its ${table.kind} has these partitions:${list}\n${next}`;
 }

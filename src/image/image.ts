@@ -47,7 +47,7 @@ export class Image {
   async volumes(request: ImageRequest): Promise<Volume[]> {
     const { source, packing } = this;
     try {
-      const device = await this.unpack("path" in source ? this.open(source) : source, request);
+      const device = await this.unpack(this.deviceOf({ place: source }), request);
       const place = packing.length > 0 ? device : source;
       const mayBeDisk = request.partition !== undefined || hasMbr(device) || foreignFormatOf(device)?.isDisk;
       const chosen = mayBeDisk ? (await import("./choose.js")).choosePartitions(device, request) : undefined;
@@ -68,6 +68,11 @@ export class Image {
         return [{ place: source, packing, notices: [] }];
       throw error;
     }
+  }
+
+  /** For reading a volume. */
+  deviceOf({ place }: Pick<Volume, "place">): Device {
+    return "path" in place ? this.open(place) : place;
   }
 
   close(): void {

@@ -28,6 +28,10 @@ export class Callbacks {
       this.call(() => this.options.onProgress?.({ pass: event.pass, done: event.current, total: event.max }));
   }
 
+  finish(): void {
+    // The caller hears the result from the promise.
+  }
+
   throwFailure(): void {
     if (this.failure) throw this.failure.error;
   }

@@ -1,19 +1,17 @@
-import { homedir } from "node:os";
+import { homedir, platform } from "node:os";
 import { join } from "node:path";
-import { DEFAULT_OPTIONS } from "../check/options.js";
 import type { Settings } from "../config/settings.js";
 import { OperationalError } from "../device/device.js";
 import type { Volume } from "../image/image.js";
-import { type Job, type JobResult, runJob } from "../job/job.js";
-import type { Listener } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { ReportBuilder } from "../report/json-report.js";
 import type { Report } from "../report/json.js";
-import { findDeviceUse } from "../system/device-use.js";
 import { Callbacks } from "./callbacks.js";
-import { checkImage, reportTargetOf, stoppedResult } from "./check-image.js";
+import { checkImage, stoppedResult } from "./check-image.js";
+import { configuredOptions } from "./configured-options.js";
 import { settingsOf } from "./settings.js";
-import { sourceOf } from "./source.js";
+import { exclusively, sourceOf } from "./source.js";
+import type { Audience, Plan } from "./target-check.js";
 import type { CheckOptions, CheckPartitionsOptions, Image } from "./types.js";
 import { BOOLEAN, either, exactly, FUNCTION, OBJECT, PATH, type Rules, validate, wholeNumber } from "./validate.js";
 
@@ -38,92 +36,61 @@ const RULES: Rules<CheckOptions> = {
   superblock: wholeNumber(0),
 };
 
-class ImageCheck {
-  private readonly callbacks: Callbacks;
-  private readonly mode: Report["mode"];
-  private readonly dryRun: boolean;
-  private readonly writes: boolean;
-
-  constructor(
-    private readonly image: Image,
-    private readonly options: CheckOptions,
-  ) {
-    this.callbacks = new Callbacks(options);
-    this.mode = options.mode ?? "no";
-    this.dryRun = this.mode !== "no" && options.dryRun === true;
-    this.writes = this.mode !== "no" && !this.dryRun;
-    if ((this.mode === "ask") !== (options.ask !== undefined))
-      throw new TypeError('options.ask and the mode "ask" go together');
+/** Where the command keeps undo files too, so that either can roll back a repair that the other had to break off. */
+function usualUndoFolders(): string[] {
+  const isWindows = platform() === "win32";
+  const system = isWindows ? [] : ["/var/lib/e2fsprogs"];
+  try {
+    return [...system, join(homedir(), isWindows ? "AppData/Local" : ".local/state", "e2mend")];
+  } catch {
+    return system; // A container's user may have no home.
   }
+}
 
-  async run(partition: number | "all" | undefined): Promise<Report[]> {
-    const { options, callbacks, writes } = this;
-    const source = sourceOf(this.image, writes);
-    const stopped = (result: JobResult, volume?: Volume): Report => this.newReport(volume).finish(result);
-    let settings: Settings;
-    try {
-      settings = settingsOf(options.policy);
-    } catch (error) {
-      if (!(error instanceof OperationalError)) throw error;
-      return [stopped(stoppedResult(ExitCode.operationalError, error.message))];
-    }
-    const request = {
-      partition,
-      writes,
-      expectsFileSystem: options.superblock !== undefined,
-      howToChoose: (choice: number | "all") =>
-        choice === "all" ? "checkPartitions(image)" : `check(image, { partition: ${choice} })`,
-      maxUnpackedBytes: options.maxUnpackedBytes,
-      signal: callbacks.signal,
-    };
-    const reports = await checkImage(source, request, { check: (volume) => this.check(volume, settings), stopped });
-    callbacks.throwFailure();
-    return reports;
-  }
-
-  private newReport(volume: Volume | undefined): ReportBuilder {
-    const { image, mode, dryRun } = this;
-    return new ReportBuilder({
-      target: reportTargetOf(typeof image === "string" ? image : undefined, volume),
-      mode,
-      dryRun,
-    });
-  }
-
-  private async check(volume: Volume, settings: Settings): Promise<Report> {
-    const report = this.newReport(volume);
-    const emit: Listener = (event) => {
-      report.listen(event);
-      this.callbacks.listen(event);
-    };
-    for (const text of settings.warnings) emit({ type: "notice", level: "warning", text });
-    for (const notice of volume.notices) emit({ type: "notice", ...notice });
-    const use = "path" in volume.place ? findDeviceUse(volume.place.path, volume.place) : undefined;
-    if (use && this.writes) throw new OperationalError(`it ${use.description}, so it cannot be repaired`);
-    if (use) emit({ type: "notice", level: "warning", text: `It ${use.description}, so the findings may be false.` });
-    return report.finish(await runJob(this.jobFor(volume, settings, use?.isMounted ?? false), emit));
-  }
-
-  private jobFor({ place }: Volume, { policy }: Settings, isMounted: boolean): Job {
-    const { mode, dryRun, callbacks } = this;
-    const { force = false, undoFile, journal, superblock, threads } = this.options;
-    const hasDefaultUndo = undoFile === undefined && "path" in place;
-    return {
-      target: place,
-      dryRun,
+function planFor(options: CheckOptions, settings: Settings, signal: AbortSignal): Plan {
+  const { mode = "no", force = false, dryRun = false, undoFile, journal, superblock, threads } = options;
+  return {
+    options: { ...configuredOptions(settings, mode, Math.floor(Date.now() / 1000)), force, superblock, threads },
+    isDryRun: dryRun,
+    signal,
+    jobFor: ({ file }) => ({
       undoFile: undoFile || undefined,
-      undoFolders: hasDefaultUndo ? ["/var/lib/e2fsprogs", join(homedir(), ".local/state/e2mend")] : undefined,
+      undoFolders: file && undoFile !== false ? usualUndoFolders() : undefined,
       findJournal: () => journal,
-      options: {
-        ...DEFAULT_OPTIONS,
-        ...{ mode, policy, force, superblock, threads, isMounted },
-        readOnly: mode === "no",
-        now: Math.floor(Date.now() / 1000),
-        ask: callbacks.ask,
-        signal: callbacks.signal,
-      },
+    }),
+  };
+}
+
+function howToChoose(choice: number | "all"): string {
+  return choice === "all" ? "checkPartitions(image)" : `check(image, { partition: ${choice} })`;
+}
+
+async function reportsOn(image: Image, options: CheckOptions, partition?: number | "all"): Promise<Report[]> {
+  const { mode = "no", dryRun = false, maxUnpackedBytes } = options;
+  if ((mode === "ask") !== (options.ask !== undefined))
+    throw new TypeError('options.ask and the mode "ask" go together');
+  const writes = mode !== "no" && !dryRun;
+  const source = sourceOf(image, writes);
+  const [callbacks, reports] = [new Callbacks(options), [] as Report[]];
+  const path = typeof image === "string" ? image : undefined;
+  const builderFor = (volume?: Volume): ReportBuilder =>
+    new ReportBuilder({ path, volume, mode, dryRun }, (report) => reports.push(report));
+  try {
+    const settings = settingsOf(options.policy);
+    const audienceFor = (volume?: Volume): Audience => {
+      const builder = builderFor(volume);
+      for (const text of settings.warnings) builder.listen({ type: "notice", level: "warning", text });
+      return { reports: [builder, callbacks], ask: callbacks.ask };
     };
+    const plan = planFor(options, settings, callbacks.signal);
+    const selection = { partition, maxUnpackedBytes, howToChoose };
+    await exclusively(image, writes, () => checkImage(source, selection, plan, audienceFor));
+  } catch (error) {
+    if (!(error instanceof OperationalError)) throw error;
+    builderFor().finish(stoppedResult(ExitCode.operationalError, error.message));
   }
+  callbacks.throwFailure();
+  return reports;
 }
 
 /**
@@ -134,7 +101,7 @@ class ImageCheck {
  */
 export async function check(image: Image, options: CheckOptions = {}): Promise<Report> {
   validate(options, RULES);
-  const [report] = await new ImageCheck(image, options).run(options.partition);
+  const [report] = await reportsOn(image, options, options.partition);
   return report;
 }
 
@@ -144,5 +111,5 @@ export async function check(image: Image, options: CheckOptions = {}): Promise<R
  */
 export async function checkPartitions(image: Image, options: CheckPartitionsOptions = {}): Promise<Report[]> {
   validate(options, PARTITIONS_RULES);
-  return new ImageCheck(image, options).run("all");
+  return reportsOn(image, options, "all");
 }

@@ -1,9 +1,19 @@
 /** From what a caller gives as an image to what the rest of e2mend works on. */
 import { isUint8Array } from "node:util/types";
-import { causeOf, checkReadRange, checkWriteRange, type Device, ReadError, WriteError } from "../device/device.js";
+import {
+  causeOf,
+  checkReadRange,
+  checkWriteRange,
+  type Device,
+  OperationalError,
+  ReadError,
+  WriteError,
+} from "../device/device.js";
 import { MemoryDevice } from "../device/memory-device.js";
 import type { FilePlace } from "../image/image.js";
-import type { Device as CallersDevice, Image } from "./types.js";
+import type { Image, ReadOnlyDevice } from "./types.js";
+
+type CallersDevice = ReadOnlyDevice & Partial<Device>;
 
 /** Keeps requests within the device, and makes whatever it throws an I/O error like a file's. */
 class GuardedDevice implements Device {
@@ -51,6 +61,17 @@ export function sourceOf(image: Image, writes: boolean): FilePlace | Device {
   // A Buffer's `slice` shares its memory, where a Uint8Array's copies.
   if (isUint8Array(image)) return new MemoryDevice(new Uint8Array(image.buffer, image.byteOffset, image.length));
   if (!isDevice(image)) throw new TypeError("the image must be a path, a Uint8Array, or a device with size and read");
-  if (writes && typeof image.write !== "function") throw new TypeError("a device that is to be changed needs write");
-  return new GuardedDevice(image);
+  const device: CallersDevice = image;
+  if (writes && typeof device.write !== "function") throw new TypeError("a device that is to be changed needs write");
+  return new GuardedDevice(device);
+}
+
+const beingWritten = new WeakSet<object>();
+
+/** Keeps two calls from writing the same bytes or device. A job does that for a path. */
+export async function exclusively<Result>(image: Image, writes: boolean, act: () => Promise<Result>): Promise<Result> {
+  if (typeof image === "string" || !writes) return act();
+  if (beingWritten.has(image)) throw new OperationalError("the image is being repaired or restored by another call");
+  beingWritten.add(image);
+  return act().finally(() => beingWritten.delete(image));
 }

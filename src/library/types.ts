@@ -2,19 +2,23 @@
 import type { Finding } from "../report/json.js";
 
 /** Bytes that are neither a file nor one array. Calls are synchronous, and do all or throw. */
-export interface Device {
+export interface ReadOnlyDevice {
   /** In bytes. */
   readonly size: number;
   /** Fills `target` with the bytes from `position` on. */
   read(target: Uint8Array, position: number): void;
-  /** Needed only to repair. `source` is reused after the call. */
-  write?(source: Uint8Array, position: number): void;
+}
+
+/** A device that can be repaired. */
+export interface Device extends ReadOnlyDevice {
+  /** `source` may be reused after the call. */
+  write(source: Uint8Array, position: number): void;
   /** Returns once everything written is durable. */
-  sync?(): void;
+  sync(): void;
 }
 
 /** The path of an image file or block device, the bytes of an image, or a device of your own. */
-export type Image = string | Uint8Array | Device;
+export type Image = string | Uint8Array | Device | ReadOnlyDevice;
 
 /** How a problem is treated. These are tags of `[problems]` in e2fsck.conf. */
 export interface ProblemPolicy {

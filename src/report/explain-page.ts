@@ -26,6 +26,7 @@ The column \`-p\` says what a preen does by default:
 
 const TITLES: Readonly<Partial<Record<string, string>>> = {
   superblock: "Before the passes: the superblock, the journal and orphans",
+  any: "In any pass: unreadable blocks, under codes of our own that no config can name",
   finish: "After the passes: the journal, quotas and the orphan file",
 };
 

@@ -1,6 +1,7 @@
 /** The problem table in words: `--explain`, `--list-problems` and docs/problems.md. */
 import { ALL_PROBLEMS, LATCHES, type Problem, PROBLEMS_BY_CODE } from "../../problems/index.js";
 import { UNRAISED_BY_REASON } from "../../problems/unraised.js";
+import { UNREADABLE_PROBLEMS } from "../check/unreadable/problems.js";
 import { OVERRIDE_FIELDS } from "../config/settings.js";
 import { printable } from "../format/printable.js";
 import { configured, type Policy } from "../policy/policy.js";
@@ -27,7 +28,15 @@ const LOSSES: Readonly<Record<NonNullable<Problem["effect"]>, string>> = {
   attributesRemoved: "Extended attributes of the file.",
 };
 
-export const PROBLEMS_IN_ORDER = ALL_PROBLEMS.toSorted((first, second) => first.code - second.code);
+const WHEN: Readonly<Partial<Record<string, string>>> = {
+  superblock: "before the passes",
+  finish: "after the passes",
+  any: "in any pass",
+};
+
+export const PROBLEMS_IN_ORDER = [...ALL_PROBLEMS, ...Object.values(UNREADABLE_PROBLEMS)].sort(
+  (first, second) => first.code - second.code,
+);
 
 /** A problem's message, with words in capitals for its particulars. An item of a list comes with the list's heading. */
 export function meaningOf({ message, latch, action }: Problem): string {
@@ -46,7 +55,7 @@ export function preenOf(problem: Problem): "stops" | "tells" | "halts" | "no" | 
 }
 
 export function formatProblemList(policy: Policy): string {
-  const width = Math.max(...ALL_PROBLEMS.map(({ name }) => name.length));
+  const width = Math.max(...PROBLEMS_IN_ORDER.map(({ name }) => name.length));
   const line = (code: string, name: string, preen: string, meaning: string): string =>
     `${code.padEnd(8)}  ${name.padEnd(width)}  ${preen.padEnd(5)}  ${meaning}\n`;
   const lines = PROBLEMS_IN_ORDER.map((row) =>
@@ -57,7 +66,7 @@ export function formatProblemList(policy: Policy): string {
 
 function lossOf({ effect, explain = "" }: Problem): string {
   if (effect) return LOSSES[effect];
-  return /\b(no (data|file) is (moved or )?lost|no (other )?file is affected|nothing more is changed)/i.test(explain)
+  return /\bNo data is (moved or )?lost\.$/.test(explain)
     ? "Nothing."
     : "No more than is said above. --dry-run shows what a repair would do to files.";
 }
@@ -106,29 +115,34 @@ function labelled(label: string, lines: readonly string[]): string {
   return lines.map((line, index) => `${(index === 0 ? `${label}:` : "").padEnd(LABEL_WIDTH)}${line}\n`).join("");
 }
 
-export function unraisedReason(code: number): string | undefined {
+function formatConfig(problem: Problem, policy: Policy, configPath: string): string {
+  return [
+    labelled("Your config", overrideLines(policy, problem.code)),
+    `\nTo change the policy, put the lines that you want in ${printable(configPath)}:\n\n`,
+    ...configLines(problem).map((line) => `    ${line}\n`),
+  ].join("");
+}
+
+function unraisedReason(code: number): string | undefined {
   return Object.entries<readonly number[]>(UNRAISED_BY_REASON).find(([, codes]) => codes.includes(code))?.[0];
 }
 
 /** `code` is one that `codeOf` gave. `configPath` is where the policy was read from. */
 export function formatExplanation(code: number, policy: Policy, configPath: string): string {
-  const row = PROBLEMS_BY_CODE.get(code);
+  const row = PROBLEMS_IN_ORDER.find((each) => each.code === code);
   if (!row)
     return `${formatCode(code)} is a code of e2fsck's that e2mend never raises.\n${unraisedReason(code) ?? ""}\n`;
   const problem = configured(policy, row);
   const pass = passOf(code);
-  const when = pass === "superblock" ? "before the passes" : pass === "finish" ? "after the passes" : `pass ${pass}`;
   return [
-    `${formatCode(code)} ${row.name} (${when})\n\n`,
+    `${formatCode(code)} ${row.name} (${WHEN[pass] ?? `pass ${pass}`})\n\n`,
     labelled("Meaning", [meaningOf(row)]),
     labelled("Question", row.action ? [`${ACTION_WORDS[row.action][0]}?`] : []),
     labelled(row.action ? "A yes" : "Note", row.explain ? [row.explain] : []),
     labelled("Can be lost", row.action ? [lossOf(row)] : []),
     labelled("Followed by", row.followUp === undefined ? [] : [formatCode(row.followUp)]),
     labelled("Policy", policyLines(problem)),
-    labelled("Your config", overrideLines(policy, code)),
-    `\nTo change the policy, put the lines that you want in ${printable(configPath)}:\n\n`,
-    ...configLines(problem).map((line) => `    ${line}\n`),
+    PROBLEMS_BY_CODE.has(code) ? formatConfig(problem, policy, configPath) : "\nA config cannot change this.\n",
   ].join("");
 }
 

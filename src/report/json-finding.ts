@@ -19,6 +19,7 @@ const PASSES: Readonly<Partial<Record<number, Finding["pass"]>>> = {
   0x031: "3A",
   0x040: "4",
   0x050: "5",
+  0x0f0: "any",
 };
 
 /** Problems that, as in e2fsck's log, carry a count or a sequence number in the place of an inode. */

@@ -7,13 +7,30 @@ import { ExitCode } from "../policy/exit-code.js";
 import { VERSION } from "../version.js";
 import { findingOf, isLayout } from "./json-finding.js";
 import { reportedPath } from "./json-path.js";
-import type { ChangedFile, Finding, Notice, Report, Statistics } from "./json.js";
+import type { ChangedFile, Finding, Notice, Partition, Report, ReportTarget, Statistics } from "./json.js";
 
 /** Keeps a report well within the longest string that a JavaScript program can parse. */
 export const MAX_FINDINGS = 100_000;
 
 /** What is known before the check. */
-export type Subject = Pick<Report, "target" | "mode" | "dryRun">;
+export interface Subject extends Pick<Report, "mode" | "dryRun"> {
+  readonly path?: string;
+  readonly volume?: { readonly packing: ReportTarget["packing"]; readonly partition?: Partition };
+}
+
+function targetOf({ path, volume }: Subject): ReportTarget {
+  const partition = volume?.partition;
+  return {
+    path: path ?? null,
+    packing: [...(volume?.packing ?? [])],
+    partition: partition ? { number: partition.number, offset: partition.offset, size: partition.size } : null,
+  };
+}
+
+/** Names from the image are escaped by now, but not the paths that the user gave. */
+function safe(text: string): string {
+  return text.replace(/[^\P{Cc}\n]/gu, printable);
+}
 
 function verdictOf(exitCode: number): Report["verdict"] {
   if (exitCode & ExitCode.cancelled) return "cancelled";
@@ -42,7 +59,10 @@ export class ReportBuilder {
   private omittedFindings = 0;
   private label = "";
 
-  constructor(private readonly subject: Subject) {}
+  constructor(
+    private readonly subject: Subject,
+    private readonly deliver: (report: Report) => void,
+  ) {}
 
   listen(event: CheckEvent): void {
     if (event.type === "opened") this.label = printable(event.label);
@@ -53,17 +73,24 @@ export class ReportBuilder {
     else this.omittedFindings++;
   }
 
-  finish(result: JobResult): Report {
+  finish(result: JobResult): void {
+    this.deliver(this.reportOf(result));
+  }
+
+  private reportOf(result: JobResult): Report {
+    const { mode, dryRun } = this.subject;
     const { exitCode, ending, usage, statistics } = result;
     const stoppedAt = ending === "aborted" ? (this.findings.at(-1)?.message ?? "the check could not go on") : null;
     return {
       version: 1,
       programVersion: VERSION,
-      ...this.subject,
+      target: targetOf(this.subject),
+      mode,
+      dryRun: dryRun && mode !== "no",
       exitCode,
       verdict: verdictOf(exitCode),
       ending,
-      failure: result.failure ?? stoppedAt,
+      failure: result.failure === undefined ? stoppedAt : safe(result.failure),
       modified: result.modified,
       fileSystem: usage
         ? {
@@ -87,7 +114,7 @@ export class ReportBuilder {
   }
 
   private notice(level: Notice["level"], message: string): void {
-    if (this.notices.length < MAX_FINDINGS) this.notices.push({ level, message });
+    if (this.notices.length < MAX_FINDINGS) this.notices.push({ level, message: safe(message) });
   }
 }
 

@@ -1,9 +1,10 @@
 /** The root file system, with an image standing in for its device, as some kernels allow no write to a mounted one. */
 import { expect, it, vi } from "vitest";
 import { FLAGS } from "../../src/cli/e2mend/arguments.js";
-import { checkTarget } from "../../src/cli/e2mend/check-target.js";
 import { readInvocation } from "../../src/cli/e2mend/invocation.js";
+import { planFor } from "../../src/cli/e2mend/plan.js";
 import { parseFlags } from "../../src/cli/flags.js";
+import { checkImage } from "../../src/library/check-image.js";
 import { ConsoleReport } from "../../src/report/console.js";
 import { fixtureFile, scratchFile } from "../support/files.js";
 
@@ -23,6 +24,6 @@ it.each([
   const invocation = readInvocation(words, parseFlags(words, FLAGS));
   let text = "";
   const report = new ConsoleReport({ mode: invocation.options.mode, device: path, write: (part) => (text += part) });
-  const { exitCode } = await checkTarget(invocation, { path }, { reports: [report] });
+  const exitCode = await checkImage({ path }, {}, planFor(invocation, path), () => ({ reports: [report] }));
   expect([exitCode, text.includes(": ***** REBOOT SYSTEM *****\n")]).toEqual([status, asksForReboot]);
 });

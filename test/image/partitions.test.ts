@@ -5,7 +5,7 @@ import { describe, expect, test } from "vitest";
 import { OperationalError } from "../../src/device/device.js";
 import { MemoryDevice } from "../../src/device/memory-device.js";
 import { choosePartitions } from "../../src/image/choose.js";
-import { check, checkPartitions } from "../../src/index.js";
+import { check, checkPartitions, undo } from "../../src/index.js";
 import { expectSameBytes, valid } from "../library/support.js";
 import { isInstalled, run } from "../support/commands.js";
 import { hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
@@ -53,7 +53,7 @@ describe.skipIf(!hasSfdisk).each(["MBR", "GPT"])("a disk with an %s", (kind) => 
     expect(reports[0].notices[0].message).toMatch(/Partition 2 is not checked.*XFS/);
   });
 
-  test.each(["file", "array"])("as one %s is repaired within the partition", async (form) => {
+  test.each(["file", "array"])("as one %s is repaired within the partition, and restored", async (form) => {
     const { path, places } = DISKS[kind]();
     const [before, bytes] = [readFileSync(path), readFileSync(path)];
     const image = form === "file" ? path : bytes;
@@ -62,7 +62,8 @@ describe.skipIf(!hasSfdisk).each(["MBR", "GPT"])("a disk with an %s", (kind) => 
     expect(await check(image, { ...REPAIR, partition: 6, undoFile })).toMatchObject({ exitCode: 1, undoFile });
     expectSameOutside(now(), before, places[6]);
     expect(await check(image, { force: true, partition: 6 })).toMatchObject({ exitCode: 0, findings: [] });
-    //UNDO
+    await undo(undoFile, image);
+    expectSameBytes(now(), before);
   });
 
   test("can be gzipped", async () => {

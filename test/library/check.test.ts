@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { check, checkPartitions } from "../../src/index.js";
+import { check, checkPartitions, undo } from "../../src/index.js";
 import { fixtureBytes, fixtureFile, ROOT, scratchFile, scratchFolder } from "../support/files.js";
 import { expectSameBytes, valid } from "./support.js";
 
@@ -95,6 +95,28 @@ describe("a repair", () => {
     expect(report).toMatchObject({ exitCode: 1, verdict: "corrected", modified: true, undoFile: null });
     expect(report.findings.filter(({ leavesError }) => leavesError)).toEqual([]);
     expect(await check(bytes, { force: true })).toMatchObject({ exitCode: 0, findings: [] });
+  });
+
+  test("has an account of the files that it changed, and can be undone", async () => {
+    const [path, undoFile] = [fixtureFile("damaged"), scratchFile("undo")];
+    const report = valid(await check(path, { ...REPAIR, undoFile }));
+    const { inode } = named(report, "unattached");
+    expect(report).toMatchObject({
+      undoFile,
+      changedFiles: [{ change: "moved", inode, newPath: `/lost+found/#${inode}` }],
+    });
+    await expect(undo(undoFile, fixtureBytes("clean"))).rejects.toThrow(/another file system/);
+    const repaired = readFileSync(path);
+    expect((await undo(undoFile, path, { dryRun: true })).restoredBytes).toBeGreaterThan(0);
+    expectSameBytes(readFileSync(path), repaired);
+    await undo(undoFile, path);
+    expectSameBytes(readFileSync(path), fixtureBytes("damaged"));
+  });
+
+  test("is refused while another has the same bytes", async () => {
+    const bytes = fixtureBytes("damaged");
+    const reports = await Promise.all([check(bytes, REPAIR), check(bytes, REPAIR)]);
+    expect(reports.map(({ exitCode }) => exitCode)).toEqual([1, 8]);
   });
 
   test("as a dry run has the real one's findings, and writes nothing", async () => {

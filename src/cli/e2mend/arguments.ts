@@ -1,10 +1,14 @@
 /** The command line of e2mend. */
 import { printable } from "../../format/printable.js";
 import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE } from "../../format/superblock.js";
+import { parseSize } from "../../image/size.js";
+import type { Selection } from "../../library/check-image.js";
 import type { Mode } from "../../policy/policy.js";
 import { type Flags, parseCount, type Parsed, UsageError } from "../flags.js";
 
-export const USAGE = `Usage: e2mend [options] DEVICE
+export const USAGE = `Usage: e2mend [options] DEVICE...
+       e2mend --explain CODE|NAME
+       e2mend --list-problems
        e2mend --check-config [FILE]
 
 Checks and repairs an ext2, ext3 or ext4 file system.
@@ -40,6 +44,14 @@ export const FLAGS = {
   s: { help: "refused: file systems are no longer byte-swapped" },
   S: { help: "refused, like -s" },
   threads: { value: "N", help: "how many threads check inodes and directories" },
+  partition: { value: "N|all", help: "check this partition of a whole disk, or each of its ext partitions" },
+  "max-unpacked": { value: "SIZE", help: "the most that a gzip or Android sparse image may unpack to; 64G by default" },
+  jobs: { value: "N", help: "how many of several devices are checked at once" },
+  json: { help: "print the report as JSON, a line for each file system; the text goes to standard error" },
+  junit: { value: "FILE", help: "write the report to this file as JUnit XML" },
+  html: { value: "FILE", help: "write the report to this file as a web page, with a map" },
+  explain: { value: "CODE|NAME", help: "tell what a problem means, what a yes does, and its policy" },
+  "list-problems": { help: "list every problem, with its code and name" },
   "check-config": { help: "report the mistakes in a config file, and what it changes" },
   V: { help: "print the version" },
   version: { help: "the same as -V" },
@@ -101,6 +113,11 @@ export function modeOf({ p, a, y, n }: Arguments): Mode {
   return modes.at(0)?.[0] ?? "ask";
 }
 
+/** Whether no flag answers the questions. */
+export function asks({ p, a, y, n }: Arguments): boolean {
+  return p + a + y + n === 0;
+}
+
 export function blockSizeOf({ B }: Arguments): number | undefined {
   const size = B.length === 0 ? undefined : parseCount(B[B.length - 1], "-B", MIN_BLOCK_SIZE, MAX_BLOCK_SIZE);
   if (size !== undefined && !Number.isInteger(Math.log2(size))) throw new UsageError("-B must be a power of two");
@@ -111,7 +128,49 @@ export function changesBadBlocks({ c, l, L }: Arguments): boolean {
   return c + l.length + L.length > 0;
 }
 
+export function wantsReports({ json, junit, html }: Arguments): boolean {
+  return json + junit.length + html.length > 0;
+}
+
+/** Whether the command line may lead to more than one file system. */
+export function namesSeveral({ operands, partition }: Arguments): boolean {
+  return operands.length > 1 || partition.at(-1) === "all";
+}
+
+/** One file would be overwritten by each file system in turn, and one block number is wrong for all but one. */
+function refuseSharing(flags: Arguments, extended: Extended): void {
+  const given = {
+    "-z": flags.z.some((path) => path !== "none"),
+    "-b": flags.b.length > 0,
+    "-j": flags.j.length > 0,
+    "-l": flags.l.length > 0,
+    "-L": flags.L.length > 0,
+    "-N": flags.N.length > 0,
+    "-E problem_log": extended.problem_log !== undefined && !extended.problem_log.includes("%N"),
+    "-E log_filename": extended.log_filename !== undefined && !extended.log_filename.includes("%N"),
+  };
+  const flag = Object.entries(given).find(([, isGiven]) => isGiven)?.[0];
+  if (flag)
+    throw new UsageError(`${flag} belongs to one file system, so it rules out several devices and --partition all`);
+}
+
+export function selectionOf(flags: Arguments): Pick<Selection, "partition" | "maxUnpackedBytes"> {
+  const [partition, limit] = [flags.partition.at(-1), flags["max-unpacked"].at(-1)];
+  if (partition !== undefined && !/^(all|0*[1-9]\d{0,8})$/.test(partition))
+    throw new UsageError(`--partition must be a number from 1 on, or 'all', not '${printable(partition)}'`);
+  const maxUnpackedBytes = limit === undefined ? undefined : parseSize(limit);
+  if (limit !== undefined && !maxUnpackedBytes)
+    throw new UsageError(`--max-unpacked must be a size such as 500M or 2T, not '${printable(limit)}'`);
+  return {
+    partition: partition === undefined || partition === "all" ? partition : Number(partition),
+    maxUnpackedBytes,
+  };
+}
+
 export function refuseConflicts(flags: Arguments, extended: Extended): void {
+  if (namesSeveral(flags)) refuseSharing(flags, extended);
+  if (flags.json && flags.C.some((word) => Math.abs(Number(word)) === 1))
+    throw new UsageError("--json takes standard output, which rules out -C 1");
   const lists = flags.l.length + flags.L.length;
   if (flags.s || flags.S)
     throw new UsageError("-s and -S are not supported: a file system has the same byte order on every machine");

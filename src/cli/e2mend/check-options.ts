@@ -1,6 +1,7 @@
 /** From the command line and the config to the options of a check. */
-import { type CheckOptions, DEFAULT_OPTIONS } from "../../check/options.js";
+import type { CheckOptions } from "../../check/options.js";
 import type { Settings } from "../../config/settings.js";
+import { configuredOptions } from "../../library/configured-options.js";
 import { isOnBattery, kernelHasExt4 } from "../../system/machine.js";
 import { currentTime } from "../command.js";
 import { parseCount } from "../flags.js";
@@ -16,15 +17,12 @@ function readaheadBytes({ readahead_kb }: Extended, options: Settings["options"]
 }
 
 /** Those that are the same for every target. */
-export function checkOptionsFrom(flags: Arguments, extended: Extended, { options, policy }: Settings): CheckOptions {
-  const mode = modeOf(flags);
+export function checkOptionsFrom(flags: Arguments, extended: Extended, settings: Settings): CheckOptions {
+  const { options } = settings;
+  const configured = configuredOptions(settings, modeOf(flags), currentTime("E2FSCK_TIME"));
   const [superblock, threads] = [flags.b.at(-1), flags.threads.at(-1)];
   return {
-    ...DEFAULT_OPTIONS,
-    mode,
-    policy,
-    now: currentTime("E2FSCK_TIME"),
-    readOnly: mode === "no",
+    ...configured,
     force: flags.f > 0 || changesBadBlocks(flags) || extended.unshare_blocks === true,
     superblock: superblock === undefined ? undefined : parseCount(superblock, "-b"),
     blockSize: blockSizeOf(flags),
@@ -32,18 +30,14 @@ export function checkOptionsFrom(flags: Arguments, extended: Extended, { options
     optimizeDirectories: flags.D > 0,
     journalOnly: extended.journal_only ?? false,
     attributeVersion: parseCount(extended.ea_ver ?? "2", "-E ea_ver", 1, 2) as 1 | 2,
-    optimizeExtents: extended.optimize_extents ?? !options.no_optimize_extents,
+    optimizeExtents: extended.optimize_extents ?? configured.optimizeExtents,
     fixesOnly: extended.fixes_only ?? false,
     convertBlockMaps: extended.bmap2extent ?? false,
     checkEncoding: extended.check_encoding ?? false,
     reportFragments: extended.fragcheck ?? false,
     unshareBlocks: extended.unshare_blocks ?? false,
-    directorySlackPercent: options.indexed_dir_slack_percentage ?? DEFAULT_OPTIONS.directorySlackPercent,
-    acceptTimeFudge: options.accept_time_fudge ?? options.buggy_init_scripts ?? true,
-    brokenClock: options.broken_system_clock ?? false,
     deferRoutineCheck: (options.defer_check_on_battery ?? true) && isOnBattery(),
     clearTestFlag: (options.clear_test_fs_flag ?? true) && kernelHasExt4(),
     readaheadBytes: readaheadBytes(extended, options),
-    allowCancellation: options.allow_cancellation ?? false,
   };
 }

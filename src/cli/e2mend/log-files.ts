@@ -1,32 +1,48 @@
 /** Where `log_filename` and `problem_log_filename` lead. */
 import { dirname, isAbsolute, resolve } from "node:path";
 import { OperationalError } from "../../device/device.js";
+import { readSuperblock } from "../../fs/find-superblock.js";
+import { identify } from "../../fs/identify.js";
+import { peek } from "../../image/peek.js";
 import { expandLogName } from "../../report/log-name.js";
 import { isSameFile, statusOf } from "../../system/kernel-files.js";
 import { Output } from "../output.js";
 import { type Invocation, warn } from "./invocation.js";
 import { HeldLog } from "./log-wait.js";
+import { withoutOffset } from "./target.js";
 
 export interface LogFile {
   readonly write: (text: string) => void;
   close(): Promise<void> | void;
 }
 
-/** A slip in a log's name must not cost a disk or an image. */
+export interface ReportFile extends LogFile {
+  /** Whether all of it was written. */
+  readonly isWhole: () => boolean;
+  close(): void;
+}
+
+function holdsImage(path: string): boolean {
+  return peek(path, (file) => readSuperblock(file) ?? identify(file)) !== undefined;
+}
+
+/** A slip in a log's name must not cost a disk or an image: `--junit *.img` takes the first image for the name. */
 function refuseDevice(path: string, devices: readonly string[]): void {
-  if (statusOf(path)?.isBlockDevice() || devices.some((device) => isSameFile(device, path)))
+  const status = statusOf(path);
+  const isNamed = devices.some((device) => isSameFile(device, path) || isSameFile(withoutOffset(device), path));
+  if (status?.isBlockDevice() || isNamed || (status?.isFile() && holdsImage(path)))
     throw new OperationalError(`a report or log cannot be written to ${path}, which holds a file system`);
 }
 
 /** Opens a file for a report, unless it is a block device or one of `devices`. Closing it warns of a failed write. */
-export function createReportFile(path: string, devices: readonly string[]): LogFile {
+export function createReportFile(path: string, devices: readonly string[]): ReportFile {
   refuseDevice(path, devices);
   const output = Output.create(path);
   const close = (): void => {
     output.close();
     if (output.failure !== undefined) warn(`${path} is incomplete: ${output.failure}`);
   };
-  return { write: output.write, close };
+  return { write: output.write, close, isWhole: () => output.failure === undefined };
 }
 
 function expand(template: string, { flags, options }: Invocation, device: string): string {

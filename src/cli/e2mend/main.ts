@@ -1,44 +1,48 @@
-import { OperationalError } from "../../device/device.js";
 import { VERSION } from "../../version.js";
 import { formatHelp, parseFlags, UsageError } from "../flags.js";
 import { stdout } from "../output.js";
-import { EPILOGUE, FLAGS, modeOf, USAGE } from "./arguments.js";
+import { type Arguments, asks, EPILOGUE, FLAGS, USAGE, wantsReports } from "./arguments.js";
 import { checkConfig } from "./check-config.js";
-import { checkTarget } from "./check-target.js";
-import { type Invocation, readInvocation } from "./invocation.js";
-import { createReportFile, type LogFile } from "./log-files.js";
+import { checkImages, HELPER_FLAG } from "./check-images.js";
 import { LOG_WRITER_FLAG, writeLogWhenPossible } from "./log-wait.js";
 import { isCheckingThread, obeyMainThread, runOnCheckingThread } from "./questions.js";
-import { consoleAudience, logReports, recordReports } from "./reports.js";
-import { resolveTarget } from "./target.js";
+import type { Results } from "./results.js";
 import { isInteractive } from "./terminal.js";
 
-async function check(invocation: Invocation): Promise<number> {
-  const { flags, options } = invocation;
-  const target = resolveTarget(flags.operands[0]);
-  if (options.mode === "ask" && !isInteractive())
-    throw new OperationalError("there is no terminal to ask at; give -p, -y or -n");
-  const files = flags["log-json"].slice(-1).map((path): LogFile => createReportFile(path, [target.path, ...flags.j]));
-  try {
-    const records = await recordReports(invocation, target.path, files.at(0));
-    const audience = consoleAudience(invocation, target.path, stdout);
-    const reports = [...audience.reports, ...logReports(invocation, target.path, files), ...records];
-    return (await checkTarget(invocation, target, { ...audience, reports })).exitCode;
-  } finally {
-    for (const file of files) await file.close();
-  }
-}
-
-export async function main(words: string[]): Promise<number> {
-  if (words[0] === LOG_WRITER_FLAG) return writeLogWhenPossible(words.slice(1));
-  const flags = parseFlags(words, FLAGS);
+/** What the command does instead of a check, if anything. */
+async function inform(flags: Arguments): Promise<number | undefined> {
   if (flags.help || flags.V || flags.version) {
     stdout.write(flags.help ? await formatHelp(USAGE, FLAGS, EPILOGUE) : `e2mend ${VERSION}\n`);
     return 0;
   }
   if (flags["check-config"]) return checkConfig(flags.operands);
-  if (flags.operands.length !== 1) throw new UsageError("name one device or image file");
-  if (isCheckingThread) obeyMainThread();
-  else if (modeOf(flags) === "ask" && isInteractive()) return runOnCheckingThread(words);
-  return check(readInvocation(words, flags));
+  if (flags.explain.length > 0 || flags["list-problems"]) return (await import("./explain.js")).explain(flags);
+  return undefined;
+}
+
+async function newResults(printsJson: boolean, flags?: Arguments): Promise<Results> {
+  return new (await import("./results.js")).Results(printsJson, flags);
+}
+
+export async function main(words: string[]): Promise<number> {
+  if (words[0] === LOG_WRITER_FLAG) return writeLogWhenPossible(words.slice(1));
+  if (words[0] === HELPER_FLAG) return (await import("./parallel.js")).checkAsHelper(words.slice(1));
+  let results: Results | undefined;
+  try {
+    const flags = parseFlags(words, FLAGS);
+    const informed = await inform(flags);
+    if (informed !== undefined) return informed;
+    if (wantsReports(flags)) results = await newResults(flags.json > 0, flags);
+    if (flags.operands.length === 0) throw new UsageError("name a device or an image file");
+    if (isCheckingThread) obeyMainThread();
+    else if (asks(flags) && isInteractive()) return await runOnCheckingThread(words);
+    results?.open();
+    const exitCode = await checkImages(words, flags, results);
+    return exitCode | (results?.close() ?? 0);
+  } catch (error) {
+    // A program that asked for JSON gets it, even if the rest of its command line made no sense.
+    if (words.includes("--json")) results ??= await newResults(true);
+    results?.fail(error);
+    throw error;
+  }
 }

@@ -1,4 +1,5 @@
 /** The reports that e2fsck's flags and config ask for, for one target. */
+import type { Audience } from "../../library/target-check.js";
 import type { Asker } from "../../policy/decider.js";
 import { type ConsoleOptions, ConsoleReport } from "../../report/console.js";
 import { ProblemLog } from "../../report/problem-log.js";
@@ -15,14 +16,6 @@ import { columns, hasColour, isInteractive, isTerminal } from "./terminal.js";
 /** After this many milliseconds, a check at a terminal shows the bar unasked. */
 const LONG_CHECK = 1000;
 const SECTOR_SIZE = 512;
-
-/** Who hears a check, and who answers it. */
-export interface Audience {
-  readonly reports: readonly Report[];
-  readonly ask?: Asker;
-  /** Asks a question whose default is no. Missing if there is nobody to ask. */
-  readonly confirm?: (question: string) => Promise<boolean>;
-}
 
 function measure(): Resources {
   const usage = process.resourceUsage();
@@ -93,11 +86,11 @@ export function consoleAudience(invocation: Invocation, device: string, output: 
   return { reports: [bar, ...lines, text, ...timing], ask, confirm: canConfirm ? confirm : undefined };
 }
 
-/** The logs. Their files are added to `files`, for the caller to close. */
-export function logReports(invocation: Invocation, device: string, files: LogFile[]): Report[] {
+/** The logs. `name` stands for the device in their names. Their files are added to `files`, for the caller to close. */
+export function logReports(invocation: Invocation, device: string, name: string, files: LogFile[]): Report[] {
   const { extended, settings, options, words } = invocation;
   const open = (template: string | undefined): LogFile | undefined => {
-    const file = template ? openLog(template, invocation, device) : undefined;
+    const file = template ? openLog(template, invocation, name) : undefined;
     if (file) files.push(file);
     return file;
   };

@@ -13,6 +13,10 @@ function pathOf(name: string): string {
   return path;
 }
 
+export function withoutOffset(operand: string): string {
+  return operand.replace(/\?offset=[^?/\\]*$/, "");
+}
+
 /** A file that exists is taken as it is named, even with a `?` or an `=` in its name. */
 export function resolveTarget(operand: string): FileTarget {
   const suffixed = statusOf(operand) ? null : /^(.+)\?(\w+)=([^?/\\]*)$/s.exec(operand);

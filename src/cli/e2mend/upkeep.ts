@@ -5,10 +5,11 @@ import type { CheckOptions } from "../../check/options.js";
 import { OperationalError } from "../../device/device.js";
 import { FileDevice } from "../../device/file-device.js";
 import type { JobResult } from "../../job/job.js";
+import type { TargetCheck } from "../../library/target-check.js";
 import { DirectDevice } from "../../system/direct-device.js";
 import { isBlockDevice } from "../../system/kernel-files.js";
 import { ScratchColumn } from "../../system/scratch-column.js";
-import type { TargetCheck } from "./target-check.js";
+import type { Invocation } from "./invocation.js";
 
 /** For work that the check can do without. */
 function warnOf(error: unknown, check: TargetCheck, consequence: string): undefined {
@@ -19,7 +20,8 @@ function warnOf(error: unknown, check: TargetCheck, consequence: string): undefi
 
 /** `-F` */
 export async function flushFirst(check: TargetCheck): Promise<void> {
-  const { path } = check.target;
+  if (!check.file) return;
+  const { path } = check.file;
   try {
     if (isBlockDevice(path)) return await (await import("../../system/util-linux.js")).flushBuffers(path);
     const file = FileDevice.open(path, { writable: check.writes });
@@ -31,23 +33,24 @@ export async function flushFirst(check: TargetCheck): Promise<void> {
 }
 
 /** `-c`, `-l` and `-L` */
-export function badBlockUpdate(check: TargetCheck): CheckOptions["beforePasses"] {
-  const { flags, badBlocks } = check.invocation;
+export function badBlockUpdate(check: TargetCheck, { flags, badBlocks }: Invocation): CheckOptions["beforePasses"] {
   if (badBlocks) return (context) => updateBadBlocks(context, badBlocks, flags.l.length > 0);
   if (!flags.c) return undefined;
+  const { file } = check;
+  if (!file) throw new OperationalError("-c searches a disk for bad blocks, and a packed image is none");
   return async (context) => {
     const writes = flags.c > 1 && check.writes;
     if (flags.c > 1 && !writes) check.warn("A dry run searches for bad blocks by reading only.");
     context.notice(`Searching for bad blocks by reading${writes ? " and writing" : ""}.`);
-    const disk = new DirectDevice(check.target, writes, SCAN_CHUNK_BYTES);
+    const disk = new DirectDevice(file, writes, SCAN_CHUNK_BYTES);
     check.atEnd(() => disk.close());
     await updateBadBlocks(context, await scanForBadBlocks(context, disk, writes), flags.k > 0);
   };
 }
 
 /** `[scratch_files]` */
-export function scratchColumns(check: TargetCheck): CheckOptions["makeColumn"] {
-  const { directory, numdirs_threshold = 0, dirinfo = true, icount = true } = check.invocation.settings.scratchFiles;
+export function scratchColumns(check: TargetCheck, { settings }: Invocation): CheckOptions["makeColumn"] {
+  const { directory, numdirs_threshold = 0, dirinfo = true, icount = true } = settings.scratchFiles;
   if (directory === undefined) return undefined;
   let hasFailed = false;
   return (table, directoryCount) => {
@@ -76,15 +79,17 @@ function reasonNotToDiscard({ writes }: TargetCheck, result: JobResult, isMounte
 export async function discardAfter(check: TargetCheck, result: JobResult, isMounted: boolean): Promise<void> {
   const reason = reasonNotToDiscard(check, result, isMounted);
   if (reason !== undefined) return check.warn(`Nothing is discarded: ${reason}.`);
+  const { file } = check;
+  if (!file) return;
   try {
     const { discardUnused } = await import("../../system/discard.js");
-    const device = FileDevice.open(check.target.path, {
-      ...check.target,
+    const device = FileDevice.open(file.path, {
+      ...file,
       writable: false,
-      exclusive: isBlockDevice(check.target.path),
+      exclusive: isBlockDevice(file.path),
     });
     check.atEnd(() => device.close());
-    const mebibytes = (await discardUnused(device, check.target, check.signal)) / 2 ** 20;
+    const mebibytes = (await discardUnused(device, file, check.plan.signal)) / 2 ** 20;
     check.warn(`Discarded ${mebibytes.toFixed(1)} MiB of unused space. No undo file can bring back what was there.`);
   } catch (error) {
     warnOf(error, check, "Discarding stopped");

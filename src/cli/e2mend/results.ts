@@ -1,0 +1,107 @@
+/** `--json`, `--junit` and `--html` */
+import { type OpenVolume, stoppedResult } from "../../library/check-image.js";
+import { type Overview, surveyDevice } from "../../map/overview.js";
+import { ExitCode } from "../../policy/exit-code.js";
+import { renderPage } from "../../report/html.js";
+import { formatJson, ReportBuilder } from "../../report/json-report.js";
+import type { Report } from "../../report/json.js";
+import { formatJunit } from "../../report/junit.js";
+import { describeFailure } from "../command.js";
+import { UsageError } from "../flags.js";
+import { stdout } from "../output.js";
+import type { Arguments } from "./arguments.js";
+import { exitCodeFor } from "./check-images.js";
+import { warn } from "./invocation.js";
+import { createReportFile, type ReportFile } from "./log-files.js";
+
+/** Plain data, so that another process can send it. */
+export interface Checked {
+  readonly report: Report;
+  readonly overview?: Overview;
+}
+
+type Format = (checks: readonly Checked[]) => string;
+
+/** Unlike `modeOf`, it must have an answer for a command line that is wrong. */
+function reportedMode(flags: Arguments | undefined): Report["mode"] {
+  if (!flags || flags.n) return "no";
+  return flags.y ? "yes" : flags.p + flags.a > 0 ? "preen" : "ask";
+}
+
+/** A map is not worth failing a check for. */
+function overviewOf(volume: OpenVolume | undefined): Overview | undefined {
+  try {
+    return volume && surveyDevice(volume.read());
+  } catch (error) {
+    warn(`the page has no map: ${describeFailure("e2mend", error)}`);
+    return undefined;
+  }
+}
+
+/** Makes the report of each check, and hands it to `add`. */
+export abstract class Collector {
+  constructor(protected readonly flags: Arguments | undefined) {}
+
+  abstract add(checked: Checked): void;
+
+  reportFor(path: string | undefined, volume?: OpenVolume): ReportBuilder {
+    const { flags } = this;
+    const subject = { path, volume, mode: reportedMode(flags), dryRun: Boolean(flags?.["dry-run"]) };
+    return new ReportBuilder(subject, (report) =>
+      this.add({ report, overview: flags?.html.length && report.fileSystem ? overviewOf(volume) : undefined }),
+    );
+  }
+
+  failImage(path: string | undefined, error: unknown): void {
+    const failure = error instanceof UsageError ? error.message : describeFailure("e2mend", error);
+    this.reportFor(path).finish(stoppedResult(exitCodeFor(error), failure));
+  }
+}
+
+/** Prints each report as it comes, and writes the files at the end. */
+export class Results extends Collector {
+  private readonly checks: Checked[] = [];
+  private readonly files: [ReportFile, Format][] = [];
+
+  constructor(
+    private readonly printsJson: boolean,
+    flags: Arguments | undefined,
+  ) {
+    super(flags);
+  }
+
+  /** Before any check, so that a file that cannot be written stops the run before it has changed anything. */
+  open(): void {
+    const { junit = [], html = [], operands = [], j = [], z = [] } = this.flags ?? {};
+    const formats: [string | undefined, Format][] = [
+      [junit.at(-1), (checks) => formatJunit(checks.map(({ report }) => report))],
+      [html.at(-1), renderPage],
+    ];
+    if (junit.length > 0 && junit.at(-1) === html.at(-1)) throw new UsageError("--junit and --html need a file each");
+    for (const [path, format] of formats)
+      if (path !== undefined) this.files.push([createReportFile(path, [...operands, ...j, ...z]), format]);
+  }
+
+  add(checked: Checked): void {
+    if (this.printsJson) stdout.write(formatJson(checked.report));
+    if (this.files.length > 0) this.checks.push(checked);
+  }
+
+  /** For a failure that came before any image's check. */
+  fail(error: unknown): void {
+    const operands = this.flags?.operands ?? [];
+    for (const path of operands.length > 0 ? operands : [undefined]) this.failImage(path, error);
+    this.close();
+  }
+
+  /** Returns what to add to the exit code: a pipeline must not pass on a report that was lost. */
+  close(): number {
+    const files = this.files.splice(0);
+    for (const [file, format] of files) {
+      file.write(format(this.checks));
+      file.close();
+    }
+    const lostJson = this.printsJson && stdout.failure !== undefined;
+    return lostJson || files.some(([file]) => !file.isWhole()) ? ExitCode.operationalError : 0;
+  }
+}

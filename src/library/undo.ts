@@ -1,0 +1,18 @@
+import { undoRepair } from "../job/undo.js";
+import { exclusively, sourceOf } from "./source.js";
+import type { Image, UndoOptions, UndoResult } from "./types.js";
+import { BOOLEAN, PATH, validate } from "./validate.js";
+
+/**
+ * Takes a repair back, byte for byte. `image` is the whole disk, even if one partition was repaired.
+ *
+ * Rejects, having written nothing, if the undo file is damaged or belongs to another image, or if the image has been
+ * mounted or changed since.
+ */
+export async function undo(undoFile: string, image: Image, options: UndoOptions = {}): Promise<UndoResult> {
+  if (!PATH.accepts(undoFile)) throw new TypeError(`the undo file must be ${PATH.expected}`);
+  validate(options, { dryRun: BOOLEAN });
+  const source = sourceOf(image, !options.dryRun);
+  const target = "path" in source ? source.path : source;
+  return { restoredBytes: await exclusively(image, !options.dryRun, () => undoRepair(undoFile, target, options)) };
+}
