@@ -1,4 +1,5 @@
 /** The library. docs/library.md describes it. Whatever is exported here is promised to keep working. */
+export { runDebugScript, type DebugMessage, type DebugOptions, type DebugResult } from "./debug/script.js";
 export { check, checkPartitions } from "./library/check.js";
 export type * from "./library/types.js";
 export { undo } from "./library/undo.js";

@@ -44,7 +44,7 @@ function gitUrl() {
 }
 
 const PROGRAM = `
-import { check, checkPartitions, makeFileSystem, undo, type Device, type Finding, type Report } from "e2mend";
+import { check, checkPartitions, makeFileSystem, runDebugScript, undo, type Device, type Finding, type Report } from "e2mend";
 
 const repair: Report = await check("fs.img", { mode: "yes", force: true, undoFile: "fs.undo" });
 const first: Finding = repair.findings[0];
@@ -57,8 +57,9 @@ const device: Device = {
   sync() {},
 };
 await makeFileSystem(device, { type: "ext4" });
+await runDebugScript(device, "mkdir folder", { write: true });
 const [made] = await checkPartitions(device, { force: true });
-console.log(JSON.stringify([repair.verdict, first.code, restoredBytes > 0, made.verdict]));
+console.log(JSON.stringify([repair.verdict, first.code, restoredBytes > 0, made.verdict, made.statistics?.directories]));
 
 export function mistakes(): void {
   // @ts-expect-error There is no such mode.
@@ -113,7 +114,7 @@ for (const [form, specifierOf, isAvailable] of [
       succeed(process.execPath, [join(ROOT, "node_modules/typescript/bin/tsc")], project);
       expect(run(process.execPath, ["program.js"], { cwd: project })).toMatchObject({
         status: 0,
-        output: '["corrected","0x040002",true,"clean"]\n',
+        output: '["corrected","0x040002",true,"clean",3]\n',
       });
       expect(readFileSync(join(project, "fs.img")).equals(fixtureBytes("damaged"))).toBe(true);
     });
