@@ -1,7 +1,7 @@
 import { Feature } from "../format/features.js";
 import { type GroupDescriptor, GroupFlag } from "../format/group-descriptor.js";
 import { NameHasher } from "../format/name-hash.js";
-import { SUPERBLOCK_OFFSET, SuperblockFlag } from "../format/superblock.js";
+import { type Superblock, SUPERBLOCK_OFFSET, SuperblockFlag } from "../format/superblock.js";
 import { FileSystem } from "../fs/file-system.js";
 import type { StoredBitmap } from "../fs/stored-bitmap.js";
 
@@ -13,22 +13,24 @@ export class EditedFileSystem extends FileSystem {
   declare now: number;
   declare hasChecksums: boolean;
   declare hasher: NameHasher;
+  /** False while a field that was set by hand leaves some bitmap out of place. */
+  hasPlacesForBitmaps = true;
   /** Whether to write the superblock even if nothing in it has changed. */
-  superblockIsDirty = false;
+  private superblockIsDirty = false;
   /** The groups whose descriptors were set by hand, and so keep their checksums, right or wrong. */
   private readonly editedGroups = new Set<number>();
   private flagRestorers: { readonly group: number; restore(): void }[] = [];
 
-  /** Follows a change to the superblock. The geometry and the checksum seed stay as they were on opening. */
-  noteSuperblockEdit(): void {
+  /** The geometry and the checksum seed stay as they were on opening. */
+  editSuperblock(change: (superblock: Superblock) => void): void {
     const { superblock } = this;
-    this.superblockIsDirty = true;
+    this.editRecord(superblock.bytes, () => change(superblock));
     this.hasChecksums = superblock.has(Feature.metadataChecksums);
     this.hasher = new NameHasher(superblock.span("hashSeed"), (superblock.flags & SuperblockFlag.unsignedHash) !== 0);
   }
 
-  noteGroupEdit(group: number): void {
-    this.superblockIsDirty = true;
+  editGroup({ group, bytes }: GroupDescriptor, change: () => void): void {
+    this.editRecord(bytes, change);
     this.editedGroups.add(group);
     this.flagRestorers = this.flagRestorers.filter((restorer) => restorer.group !== group);
   }
@@ -61,6 +63,21 @@ export class EditedFileSystem extends FileSystem {
     if (this.isFromBackup) for (const descriptor of this.groups) this.writeDescriptor(descriptor);
     if (this.superblockIsDirty || this.isFromBackup) this.writeSuperblock();
     this.superblockIsDirty = false;
+  }
+
+  /** A change that takes a bitmap's place from it comes after that bitmap is written. */
+  private editRecord(bytes: Uint8Array, change: () => void): void {
+    const before = bytes.slice();
+    change();
+    this.superblockIsDirty = true;
+    const bitmaps = [this.blockBitmap, this.inodeBitmap];
+    const isPlaced = (descriptor: GroupDescriptor): boolean =>
+      bitmaps.every(({ part }) => this.groups.isInPlace(descriptor, part));
+    if (this.hasPlacesForBitmaps && [...this.groups].every(isPlaced)) return;
+    bytes.set(before);
+    for (const bitmap of bitmaps) bitmap.flush();
+    change();
+    this.hasPlacesForBitmaps = [...this.groups].every(isPlaced);
   }
 
   /** Writing any bitmap renews the checksums of every group that has one of its kind. */

@@ -108,7 +108,7 @@ export class Volume {
   /** Why the bitmaps cannot be relied on. */
   findBitmapFault(): string | undefined {
     this.bitmapFault ??= { text: this.examineBitmaps() };
-    return this.bitmapFault.text;
+    return this.bitmapFault.text ?? (this.fs.hasPlacesForBitmaps ? undefined : "a bitmap has been put out of place");
   }
 
   /** Reads the superblock and descriptors anew, after a replay has written them behind our back. */

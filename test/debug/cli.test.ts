@@ -58,7 +58,7 @@ describe("e2mend-debug", () => {
     const paged = join(dirname(image), "paged");
     const command = `${process.execPath} ${commandPath("e2mend-debug")} -w ${image}`;
     const env = { DEBUGFS_PAGER: `cat >> ${paged}`, TERM: "xterm" };
-    const wait = (test) => `until ${test} 2>/dev/null; do sleep 0.05; done`;
+    const wait = (test) => `for try in $(seq 600); do ${test} 2>/dev/null && break; sleep 0.05; done`;
     const seen = (text) => wait(`grep -q '${text}' ${image}.log`);
     const keys = [
       seen("debugfs: "),

@@ -238,3 +238,12 @@ it("leaves a shared attribute block to the other file", async () => {
   expect(changed.output).toMatch(/user.a \(3\) = "new"\n.*\n {2}user.a \(300\)/);
   expect((await checkImage(bytes, "no")).names).toEqual([]);
 });
+
+it("saves what came before a bitmap was put out of place", async () => {
+  const bytes = images.ext2.slice();
+  const [, block] = /block bitmap at (\d+)/.exec((await debug(bytes, "stats")).output);
+  const { errors } = await debug(bytes, "mkdir kept; set_bg 0 block_bitmap 0; mkdir refused");
+  expect(errors).toEqual([{ line: 3, message: "mkdir: a bitmap has been put out of place" }]);
+  expect((await debug(bytes, `set_bg 0 block_bitmap ${block}; ls`)).output).toContain("kept");
+  expect((await checkImage(bytes, "no")).names).toEqual([]);
+});

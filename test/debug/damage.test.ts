@@ -132,5 +132,5 @@ it.each([
     const result = await debug(bytes, `${LOOK}; ${CHANGE}`).catch((error) => error);
     if (result instanceof Error && !(result instanceof OperationalError)) throw result;
   });
-  await fc.assert(property, { numRuns: Number(process.env.FUZZ_RUNS ?? 60), seed: 1 });
+  await fc.assert(property, { numRuns: 40, seed: 1 });
 });

@@ -51,7 +51,8 @@ export function listAttributes(session: Session, inode: Inode): void {
   let hasHeading = false;
   const list = (attributes: readonly Attribute[]): void => {
     for (const attribute of attributes) {
-      const name = escape(fullNameOf(attribute));
+      const fullName = fullNameOf(attribute);
+      const name = formatValue(fullName, isMostlyText(fullName), "");
       const size = attribute.holder?.size ?? attribute.value.length;
       const value =
         size > 0 && size < LISTED_SIZE && name !== INLINE_DATA_NAME ? valueOf(session.fs, attribute) : undefined;

@@ -44,10 +44,7 @@ function editFeatures(session: Session, { operands }: Arguments): void {
     )
     .map((word) => ({ present: !/^[-^]/.test(word), feature: findFeature(word.replace(/^[-+^]/, "")) }));
   if (edits.length > 0) session.startWriting();
-  for (const { present, feature } of edits) {
-    fs.superblock.setFeature(feature, present);
-    fs.noteSuperblockEdit();
-  }
+  for (const { present, feature } of edits) fs.editSuperblock((superblock) => superblock.setFeature(feature, present));
   session.print(`Filesystem features: ${featureNames(fs.superblock)}`);
 }
 

@@ -13,8 +13,7 @@ import { parseNumber } from "../words.js";
 const CALCULATE = "calc";
 
 function setSuperblockField({ fs, now }: Session, [name, value]: readonly string[]): void {
-  findField(SUPERBLOCK_TABLE, name.replace(/^s_/, "")).set(fs.superblock.bytes, value, now);
-  fs.noteSuperblockEdit();
+  fs.editSuperblock(({ bytes }) => findField(SUPERBLOCK_TABLE, name.replace(/^s_/, "")).set(bytes, value, now));
 }
 
 function setInodeField(session: Session, [file, field, value]: readonly string[]): void {
@@ -41,10 +40,9 @@ function setGroupField(session: Session, [group, field, value]: readonly string[
   const descriptor = fs.groups.at(parseNumber(group, "the group", 0, fs.geometry.groupCount - 1));
   const name = field.replace(/^bg_/, "");
   if (name === "checksum" && value === CALCULATE) {
-    descriptor.checksum = fs.groups.checksumFor(descriptor, fs.checksumSeed);
+    fs.editGroup(descriptor, () => (descriptor.checksum = fs.groups.checksumFor(descriptor, fs.checksumSeed)));
     session.print(`Checksum set to 0x${hex(descriptor.checksum, 4)}`);
-  } else findField(GROUP_TABLE, name).set(descriptor.bytes, value, session.now);
-  fs.noteGroupEdit(descriptor.group);
+  } else fs.editGroup(descriptor, () => findField(GROUP_TABLE, name).set(descriptor.bytes, value, session.now));
 }
 
 /** A command that takes all of its `words`, or `-l` alone. A value may start with a dash. */

@@ -17,7 +17,7 @@ function printTable(session: Session, inode: Inode, name: string, runs: readonly
     session.print(cells.map((cell, column) => pad(cell, widths[column])).join(" "));
   const blocks = Math.floor((fs.sectorsOf(inode) * SECTOR_SIZE) / fs.blockSize);
   session.print(`\n${name} has ${blocks} block(s), i_size is ${inode.size}`);
-  if (runs.length > 0) row("ext", "logical", "physical", "expected", "length");
+  row("ext", "logical", "physical", "expected", "length");
   runs.forEach(({ logical, physical, length }, index) => {
     const last = index > 0 ? runs[index - 1] : undefined;
     row(

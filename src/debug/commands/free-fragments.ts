@@ -42,10 +42,10 @@ function percent(part: number, whole: number, digits: number): string {
   return `${(whole === 0 ? 0 : (100 * part) / whole).toFixed(digits)}%`;
 }
 
-/** A power of two, in its largest unit. */
-function size(bytes: number): string {
+/** From a power of two to the next, in the largest unit of the first. */
+function sizeRange(bytes: number): string {
   const power = Math.floor(Math.log2(bytes) / 10);
-  return pad(`${bytes / KIBIBYTE ** power}${" KMGTPE"[power]}`, 6);
+  return [bytes, 2 * bytes].map((size) => pad(`${size / KIBIBYTE ** power}${" KMGTPE"[power]}`, 6)).join("...");
 }
 
 function report(session: Session, { flags }: Arguments): void {
@@ -70,7 +70,7 @@ function report(session: Session, { flags }: Arguments): void {
   session.print("Extent Size Range :  Free extents   Free Blocks  Percent");
   found.histogram.forEach((tally, power) => {
     if (!tally) return;
-    const range = `${size(2 ** power * blockSize)}...${size(2 ** (power + 1) * blockSize)}-`;
+    const range = `${sizeRange(2 ** power * blockSize)}-`;
     session.print(
       `${range}  :  ${pad(tally.runs, 12)}  ${pad(tally.blocks, 12)}  ${pad(percent(tally.blocks, free, 2), 7)}`,
     );

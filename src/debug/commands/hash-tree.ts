@@ -45,6 +45,8 @@ class TreePrinter {
     session.print(`Number of entries (count): ${node.count}\nNumber of entries (limit): ${node.capacity}`);
     if (!node.isWithinBlock) throw new DamageError("an index node does not fit its block");
     if (session.fs.hasChecksums && node.hasTail) session.print(`Checksum: 0x${hex(lastWordOf(node.bytes), 8)}`);
+    if (session.volume.verifies && !node.checksumIsValid(this.directory.checksumSeed))
+      session.fail("an index node does not match its checksum");
     const entries = Array.from({ length: node.count }, (_, entry) => entry);
     const describe = (entry: number, mark = ""): string =>
       `Entry #${entry}: Hash 0x${hex(node.hash(entry), 8)}${mark}, block ${node.child(entry)}`;

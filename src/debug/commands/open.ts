@@ -63,8 +63,8 @@ export const OPEN_COMMANDS: readonly Command[] = [
     help: "Mark it as not clean, or as clean",
     writes: true,
     run({ fs }: Session, { flags }: Arguments): void {
-      fs.superblock.state = (fs.superblock.state & ~State.valid) | (flags.size > 0 ? State.valid : 0);
-      fs.noteSuperblockEdit();
+      const valid = flags.size > 0 ? State.valid : 0;
+      fs.editSuperblock((superblock) => (superblock.state = (superblock.state & ~State.valid) | valid));
     },
   },
   {

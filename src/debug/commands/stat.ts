@@ -1,7 +1,6 @@
 /** stat: the fields of an inode, its attributes and its map. */
 import { joinWords } from "../../format/bytes.js";
 import { deviceNumberOf } from "../../format/device-number.js";
-import { Feature } from "../../format/features.js";
 import { FileType, InodeFlag, Mode } from "../../format/inode-flags.js";
 import { BASE_INODE_SIZE, EPOCH_MASK, type Inode, type InodeTime } from "../../format/inode.js";
 import { HURD_INODE_FIELDS } from "../../format/record-fields.js";
@@ -49,7 +48,7 @@ export function fieldLines(session: Session, inode: Inode): string[] {
   const version = [...(inode.holds("versionHigh") ? [inode.get("versionHigh")] : []), inode.get("version")];
   const project = inode.holds("project") ? `   Project: ${pad(inode.get("project"), 5)}` : "";
   const size = inode.isRegular || inode.isDirectory ? inode.size : inode.sizeLow;
-  const sectors = joinWords(inode.sectorsLow, fs.has(Feature.hugeFiles) ? inode.sectorsHigh : 0);
+  const sectors = joinWords(inode.sectorsLow, fs.isHurd ? 0 : inode.sectorsHigh);
   const mode = `0${octal(inode.mode & Mode.permissionMask, 3)}`;
   return [
     `Inode: ${inode.number}   Type: ${TYPES[inode.type]}    Mode:  ${mode}   Flags: 0x${hex(inode.flags)}`,
