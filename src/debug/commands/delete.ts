@@ -71,8 +71,8 @@ function removeDirectory(session: Session, { operands: [path] }: Arguments): voi
   const place = session.placeOf(path);
   if (!inode.isDirectory) throw new OperationalError(`${quoted(path)} is not a directory`);
   if (/^\.{0,2}$/.test(printable(place.name))) throw new OperationalError(`${quoted(path)} cannot be removed`);
-  if (directory.entries().length > 0 || !directory.isReadable)
-    throw new OperationalError(`${quoted(path)} is not empty`);
+  const { entries, isWhole } = directory.list();
+  if (entries.length > 0 || !isWhole) throw new OperationalError(`${quoted(path)} is not empty`);
   removeName(session, place);
   inode.linkCount = 0;
   kill(session, inode);

@@ -2,6 +2,7 @@
 import { OperationalError } from "../../device/device.js";
 import { viewOf } from "../../format/bytes.js";
 import { foldName } from "../../format/casefold.js";
+import type { EntryView } from "../../format/directory-entry.js";
 import { IndexNode, maxIndexLevels } from "../../format/index-node.js";
 import { InodeFlag } from "../../format/inode-flags.js";
 import { HashVersion, NameHasher } from "../../format/name-hash.js";
@@ -63,14 +64,21 @@ class TreePrinter {
     session.print("---------------------");
   }
 
+  private hashesOf(area: Area, record: EntryView): [hash: number, minor: number] {
+    const { directory } = this;
+    const { storesHashes, fs } = directory;
+    if (!record.fitsBefore(area.end, storesHashes)) return [0, 0];
+    const hash = 2 * directory.halfHashOf(record, this.root.hashVersion);
+    return [hash, storesHashes ? record.view.getUint32(record.storedHashOffset + 4, true) : fs.hasher.minor];
+  }
+
   private printLeaf(area: Area): void {
     const { session, directory } = this;
     const columns = new Columns(session.write);
     session.print(`Reading directory block ${area.logical}, phys ${directory.mapping.lookup(area.logical)}`);
     for (const record of directory.records(area)) {
-      const storesHash = directory.storesHashes && record.fitsBefore(area.end, true);
-      const hash = directory.hashOf(record.toEntry(storesHash), this.root.hashVersion);
-      const hashes = `0x${hex(hash, 8)}-${hex(session.fs.hasher.minor, 8)}`;
+      const [hash, minor] = this.hashesOf(area, record);
+      const hashes = `0x${hex(hash, 8)}-${hex(minor, 8)}`;
       columns.add(`${record.inode} ${hashes} (${record.recordLength}) ${session.shown(record.name)}   `);
     }
     if (area.end < area.bytes.length) columns.add(`leaf block checksum: 0x${hex(lastWordOf(area.bytes), 8)}  `);
