@@ -15,7 +15,11 @@ export const BOOLEAN: ValueType<boolean> = {
     /^(y|yes|true|t|1|on)$/i.test(text) ? true : /^(n|no|false|nil|0|off)$/i.test(text) ? false : undefined,
 };
 
-export const TEXT: ValueType<string> = { expected: "text", parse: (text) => text };
+/** Bytes of a legacy code page have been decoded as U+FFFD, and a path with that in it would lead elsewhere. */
+export const TEXT: ValueType<string> = {
+  expected: "text saved as UTF-8 or UTF-16",
+  parse: (text) => (text.includes("\ufffd") ? undefined : text),
+};
 
 /** Decimal, `0x` hexadecimal or `0` octal. */
 export function parseInteger(text: string): number | undefined {

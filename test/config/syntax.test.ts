@@ -137,6 +137,14 @@ describe.each([
   });
 });
 
+it("a value in a legacy code page is not guessed at, and a comment in one does no harm", () => {
+  const path = scratchFile("c", Buffer.from("[options] # é\nlog_dir = /é\nreport_time = 1", "latin1"));
+  expect(readSettings(readProfile(path))).toMatchObject({
+    options: expect.toSatisfy((options) => options.report_time && !options.log_dir),
+    warnings: [expect.stringContaining(":2: log_dir must be text saved as UTF-8")],
+  });
+});
+
 it.each(["-1", "0x10", "1.024", "1 024", "12-15", "1e3", "9".repeat(16)])("%j is no bad block", (word) => {
   expect(() => parseBlockList(`1\n${word}`, "f")).toThrow("f:2: expected one block number");
 });
