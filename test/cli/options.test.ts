@@ -8,7 +8,7 @@ import { resolveTarget } from "../../src/cli/e2mend/target.js";
 import { parseFlags, UsageError } from "../../src/cli/flags.js";
 import { parseProfile } from "../../src/config/profile.js";
 import { readSettings } from "../../src/config/settings.js";
-import { e2mend, isInstalled } from "../support/commands.js";
+import { e2mend, isInstalled, NOW } from "../support/commands.js";
 import { debugfs, e2fsck, hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
 import { fixtureBytes, fixtureFile, ROOT, scratchFile, scratchFolder } from "../support/files.js";
 import { eventually, isLinux, withConfig } from "./support/processes.js";
@@ -263,5 +263,28 @@ describe("--check-config", () => {
     });
     expect(e2mend(["--check-config", scratchFile("bad", "[options]\n}")]).status).toBe(8);
     expect(e2mend(["--check-config", scratchFile("missing")]).status).toBe(8);
+  });
+});
+
+// The exit codes differ where only the superblock is put right; see docs/compatibility.md.
+describe.skipIf(!hasE2fsprogs)("[options] that decide what -p finds and whether it checks, as in e2fsck", () => {
+  const ahead = `set_super_value mtime @${NOW + 3600}\nset_super_value checkinterval 999999999`;
+  const overdue = `set_super_value checkinterval 86400\nset_super_value lastcheck @${NOW - 100_000}`;
+  it.each([
+    [ahead, "accept_time_fudge = true"],
+    [ahead, "accept_time_fudge = false"],
+    [overdue, "broken_system_clock = false"],
+    [overdue, "broken_system_clock = true"],
+    ["set_super_value flags 5", "clear_test_fs_flag = true"],
+    ["set_super_value flags 5", "clear_test_fs_flag = false"],
+  ])("%j with %s", (damage, relation) => {
+    const [theirs, ours] = [e2fsck, e2mend].map((check) => {
+      const [image, log] = [fixtureFile("clean"), scratchFile("log.xml")];
+      debugfs(image, damage);
+      const config = withConfig(`[options]\ndefer_check_on_battery = false\n${relation}\n`);
+      const { stdout } = check(["-p", "-E", `problem_log=${log}`, image], config);
+      return [stdout.includes(": clean, "), readFileSync(log, "utf8").match(/<problem code="\w+"/g)];
+    });
+    expect(ours).toEqual(theirs);
   });
 });
