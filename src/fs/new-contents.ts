@@ -14,7 +14,8 @@ import { INLINE_PARENT_SIZE, setInlineTail } from "./inline-data.js";
 import { resetMap } from "./inodes.js";
 import { Mapping } from "./mapping.js";
 
-const CHUNK_SIZE = 1 << 20;
+/** Contents are read in pieces of this size. */
+export const CHUNK_SIZE = 1 << 20;
 const MAX_EXTENT_BLOCKS = 2 ** 32 - 1;
 const LARGE_FILE_SIZE = 2 ** 31;
 
@@ -22,6 +23,8 @@ const LARGE_FILE_SIZE = 2 ** 31;
 export interface Contents {
   readonly size: number;
   read(target: Uint8Array, position: number): void;
+  /** Whether the piece that starts here is known to be all zeros. */
+  isHole?(position: number): boolean;
 }
 
 let buffers: { chunk: Buffer; zeros: Buffer } | undefined;
@@ -68,6 +71,7 @@ function storeInBlocks(fs: FileSystem, inode: Inode, contents: Contents): void {
   const mapping = new Mapping(fs, inode, false);
   try {
     for (let position = 0; position < contents.size; position += CHUNK_SIZE) {
+      if (contents.isHole?.(position)) continue;
       const length = Math.min(CHUNK_SIZE, contents.size - position);
       const padded = Math.ceil(length / blockSize) * blockSize;
       contents.read(chunk.subarray(0, length), position);

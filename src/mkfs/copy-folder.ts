@@ -6,7 +6,7 @@ import { setDeviceNumber } from "../format/device-number.js";
 import { type Entry, MAX_NAME_LENGTH } from "../format/directory-entry.js";
 import { Feature } from "../format/features.js";
 import { FileType, Mode, typeOfMode } from "../format/inode-flags.js";
-import { type Inode, type InodeTime, MAX_LINKS } from "../format/inode.js";
+import { type Inode, type InodeTime, MAX_LINKS, SECTOR_SIZE } from "../format/inode.js";
 import { printable } from "../format/printable.js";
 import { entryType, needsSeveralBlocks, writeDirectory } from "../fs/directory-builder.js";
 import type { FileSystem } from "../fs/file-system.js";
@@ -15,6 +15,7 @@ import { fillDirectory, fillFile, fillSymlink } from "../fs/new-contents.js";
 import { directoryLinkCount } from "../fs/new-files.js";
 import { formatDeviceNumber, statusOf } from "../system/kernel-files.js";
 import { refuse } from "./request.js";
+import { withKnownHoles } from "./sparse-file.js";
 
 export const LOST_AND_FOUND = Buffer.from("lost+found");
 const SLASH = Buffer.from("/");
@@ -135,7 +136,7 @@ class Copier {
     const number = fs.allocator.allocateInode(parent.number, type === FileType.directory);
     const inode = type === FileType.regular ? this.nextFile(number) : newInode(fs, number, mode);
     this.describe(inode, status);
-    if (type === FileType.regular) this.copyContents(path, inode, Number(status.size));
+    if (type === FileType.regular) this.copyContents(path, inode, status);
     else if (type === FileType.symlink) fillSymlink(fs, inode, readlinkSync(path, "buffer"));
     else if (type === FileType.directory) {
       inode.linkCount = 2;
@@ -154,10 +155,11 @@ class Copier {
     return this.file;
   }
 
-  private copyContents(path: Buffer, inode: Inode, size: number): void {
+  private copyContents(path: Buffer, inode: Inode, status: BigIntStats): void {
+    const [size, allocated] = [Number(status.size), Number(status.blocks) * SECTOR_SIZE];
     const descriptor = size === 0 ? -1 : openSync(path, READ_FLAGS);
     try {
-      fillFile(this.fs, inode, new FileDevice(descriptor, 0, size));
+      fillFile(this.fs, inode, withKnownHoles(path, new FileDevice(descriptor, 0, size), allocated));
     } finally {
       if (descriptor >= 0) closeSync(descriptor);
     }

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import * as fs from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { MemoryDevice } from "../../src/device/memory-device.js";
 import { deviceNumberOf } from "../../src/format/device-number.js";
@@ -103,6 +103,19 @@ test("keeps access times, and stops a time that an inode cannot hold at the last
   const inode = inRoot(open(make("-I 128 1M", { source: folder }).image), "file");
   expect([inode.time("accessTime"), inode.time("modifyTime")]).toEqual([1_000_000, 2 ** 31 - 1]);
 });
+
+test.each([[[]], [[0]], [[40e6 - 6]], [[5, 2 ** 20 - 3, 19e6, 21e6, 33e6]]])(
+  "keeps a large file with data at %j",
+  (places) => {
+    const path = scratchFile("sparse", "");
+    const file = fs.openSync(path, "w");
+    fs.ftruncateSync(file, 40e6);
+    for (const place of places) fs.writeSync(file, "island", place);
+    fs.closeSync(file);
+    const system = open(make("-t ext4 1M", { source: dirname(path) }).image);
+    expect(digest(readFile(system, inRoot(system, "sparse"), Infinity))).toBe(digest(fs.readFileSync(path)));
+  },
+);
 
 test("gives the same bytes for a copy of the folder, and over an older image", () => {
   const line = `-t ext4 -O mmp,quota,orphan_file -U ${UUID} -E hash_seed=${UUID} -F 16M`;
