@@ -1,7 +1,7 @@
 import { isatty } from "node:tty";
-import { type Device, OperationalError } from "../device/device.js";
-import { FileDevice } from "../device/file-device.js";
+import { OperationalError } from "../device/device.js";
 import { printable } from "../format/printable.js";
+import { Image } from "../image/image.js";
 import { sectionsOf } from "../map/display.js";
 import { openToView } from "../map/open.js";
 import { type Selection, type Survey, survey } from "../map/survey.js";
@@ -22,6 +22,7 @@ const FLAGS = {
   width: { value: "N", help: "fit the map in N columns; by default, the terminal's" },
   rows: { value: "N", help: "put several groups in a row, so that there are at most N rows" },
   files: { value: "N", help: `give the N largest files a symbol; ${USUAL_LISTED} by default` },
+  partition: { value: "N", help: "map this partition of a whole disk" },
   B: { help: "show each row's first and last block" },
   h: { help: "the same as --help" },
   help: { help: "show this help" },
@@ -36,13 +37,23 @@ function terminalColumns(): number {
   return Number.isInteger(given) && given > 0 ? Math.min(given, MAX_COLUMNS) : USUAL_COLUMNS;
 }
 
-function surveyImage(name: string, device: Device, screen: Screen, selection: Selection): Survey {
+/** The image stays open until the process ends. */
+async function surveyImage(
+  path: string,
+  partition: number | undefined,
+  screen: Screen,
+  selection: Selection,
+): Promise<Survey> {
+  const image = new Image({ path });
+  const howToChoose = (number: number | "all"): string => `${NAME} --partition ${number} ${printable(path)}`;
   try {
-    const opened = openToView(device);
+    const [volume] = await image.volumes({ partition, writes: false, howToChoose, canChooseAll: false });
+    const opened = openToView(image.deviceOf(volume));
+    opened.caveats.push(...volume.notices.map(({ text }) => text));
     return survey(opened, fitLayout(opened.fs.geometry, screen), selection);
   } catch (error) {
     if (!(error instanceof OperationalError)) throw error;
-    throw new OperationalError(`${printable(name)}: ${error.message}`, { cause: error });
+    throw new OperationalError(`${printable(path)}: ${error.message}`, { cause: error });
   }
 }
 
@@ -60,7 +71,8 @@ async function main(words: string[]): Promise<number> {
   const columns = count("width", terminalColumns(), MAX_COLUMNS);
   const screen = { columns, rows: count("rows", MAX_ROWS, MAX_ROWS), addresses: flags.B > 0 };
   const selection = { path, listed: count("files", USUAL_LISTED, MAX_LISTED) };
-  const found = surveyImage(image, FileDevice.open(image, { writable: false }), screen, selection);
+  const partition = flags.partition.map((text) => parseCount(text, "--partition", 1)).at(-1);
+  const found = await surveyImage(image, partition, screen, selection);
   const listing = new Listing();
   for (const section of sectionsOf(found, screen)) {
     listing.print("");

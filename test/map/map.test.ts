@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { OperationalError } from "../../src/device/device.js";
@@ -188,6 +189,20 @@ describe("e2mend-map", () => {
     expect(stdout).toMatch(/^\w +\d+ {2}\/docs\/report.txt +regular$/m);
     expect(stdout).not.toContain("lost+found");
     expect(readFileSync(image).equals(fixtureBytes("clean"))).toBe(true);
+  });
+
+  it("maps a partition of a packed disk, and lists the partitions if none is chosen", () => {
+    const [volume, start] = [fixtureBytes("clean"), Buffer.alloc(1 << 20)];
+    // An MBR whose first entry has the type, the first sector and the length.
+    start.writeUInt8(0x83, 450);
+    start.writeUInt32LE(start.length / 512, 454);
+    start.writeUInt32LE(volume.length / 512, 458);
+    start.writeUInt16LE(0xaa55, 510);
+    const disk = scratchFile("disk.img.gz", gzipSync(Buffer.concat([start, volume])));
+    expect(runOurs("e2mend-map", [disk]).stderr).toContain(`e2mend-map --partition 1 ${disk}`);
+    expect(runOurs("e2mend-map", ["--partition=1", "--width=80", disk]).stdout).toContain(
+      mapOf(volume).grid.join("\n"),
+    );
   });
 
   it("says what is wrong with its arguments", () => {
