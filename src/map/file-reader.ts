@@ -117,11 +117,15 @@ export class FileReader {
     return footprint;
   }
 
-  /** Every entry of a directory but `.` and `..`, as one view that moves. */
-  list(number: number, visit: (entry: EntryView) => void): void {
+  open(number: number): Directory {
     const inode = this.read(number).copy();
     if (this.measure(inode).runs > MAX_DIRECTORY_RUNS) throw new DamageError(`directory ${number} has too many blocks`);
-    const directory = new Directory(this.fs, inode);
+    return new Directory(this.fs, inode);
+  }
+
+  /** Every entry of a directory but `.` and `..`, as one view that moves. */
+  list(number: number, visit: (entry: EntryView) => void): void {
+    const directory = this.open(number);
     let barren = 0;
     for (const area of directory.areas()) {
       let entries = 0;

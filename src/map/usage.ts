@@ -10,12 +10,12 @@ import { FileReader } from "./file-reader.js";
 import { addUnits, cellOf, firstUnitOf, type Layout, newLayer, type Scale } from "./scale.js";
 
 /** For the inodes or for the data: how many units of each cell are of each kind. */
-export interface Plane {
+export interface Plane<Layer = Float64Array> {
   readonly scale: Scale;
-  readonly used: Float64Array;
+  readonly used: Layer;
   /** The units whose bitmap cannot be had. They count as neither used nor free. */
-  readonly unknown: Float64Array;
-  readonly metadata: Float64Array;
+  readonly unknown: Layer;
+  readonly metadata: Layer;
 }
 
 export interface Usage {
@@ -95,7 +95,7 @@ export function readUsage(fs: FileSystem, layout: Layout, watch?: BitmapWatcher)
   return { layout, inodes, data };
 }
 
-export function sumOf(layer: Float64Array, from = 0, to = layer.length): number {
+export function sumOf(layer: ArrayLike<number>, from = 0, to = layer.length): number {
   let sum = 0;
   for (let cell = from; cell < to; cell++) sum += layer[cell];
   return sum;

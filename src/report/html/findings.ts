@@ -8,7 +8,7 @@ const FEW = 40;
 
 export const SHARING_PASSES: readonly Finding["pass"][] = ["1B", "1C", "1D"];
 
-const PASS_TITLES: Readonly<Record<Finding["pass"] | "any", string>> = {
+const PASS_TITLES: Readonly<Record<Finding["pass"], string>> = {
   superblock: "Before the passes: superblock and journal",
   "1": "Pass 1: inodes and their blocks",
   "1B": "Pass 1B: blocks that are claimed twice",
@@ -113,7 +113,7 @@ export class FindingList {
     const { findings, omittedFindings } = this.report;
     if (findings.length + omittedFindings === 0) return markup`<p class="quiet">None.</p>`;
     const lists = [...this.byCode.values()].sort((one, other) => Number(isOnlyNoted(one)) - Number(isOnlyNoted(other)));
-    const byPass = groupBy(lists, ([first]): string => first.pass);
+    const byPass = groupBy(lists, ([first]) => first.pass);
     const order = ["superblock", "1", "1B", "1C", "1D", "1E", "2", "3", "3A", "4", "5", "finish", "any"] as const;
     const passes = order.map((pass) => {
       const codes = byPass.get(pass)?.map((list) => this.renderCode(list));

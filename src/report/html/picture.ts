@@ -1,7 +1,6 @@
 /** The map as an SVG picture. A cell fills from the bottom, as far as it is in use. */
-import type { Overview } from "../../map/overview.js";
+import type { Overview, PlainPlane } from "../../map/overview.js";
 import { firstUnitOf, labelOfRow, unitsIn } from "../../map/scale.js";
-import type { Plane } from "../../map/usage.js";
 import { type FindingList, type Outcome, outcomeOf, titleOf } from "./findings.js";
 import { type Content, figure, type Markup, markup } from "./markup.js";
 import type { Mark, Places } from "./places.js";
@@ -34,7 +33,7 @@ export const PATTERNS = markup`<svg class="definitions" aria-hidden="true">
   <rect width="4" height="4"/><path d="M2 0v4"/></pattern></svg>`;
 
 interface Panel {
-  readonly plane: Plane;
+  readonly plane: PlainPlane;
   readonly left: number;
   readonly width: number;
   /** The numbers of the inodes or blocks from unit `first` up to `end`. */

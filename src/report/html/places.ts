@@ -1,5 +1,6 @@
 /** Where on the map the findings lie. */
 import { pass5 } from "../../../problems/index.js";
+import { directoryBlockOf } from "../../map/directory-blocks.js";
 import type { Overview } from "../../map/overview.js";
 import { cellOf, type Scale } from "../../map/scale.js";
 import type { Finding } from "../json.js";
@@ -69,7 +70,9 @@ export class Places {
 
   private add(finding: Finding): void {
     const { layout, firstDataBlock, blockCount, blocksPerCluster, blocksPerGroup, inodesPerGroup } = this.overview;
-    const { blocks, numbers } = finding;
+    const { numbers } = finding;
+    const block = directoryBlockOf(this.overview.directoryBlocks, finding);
+    const blocks = block === 0 ? finding.blocks : { first: block, last: block };
     const isRange = INODE_RANGES.includes(finding.name);
     const inode = (isRange ? numbers.inode : finding.inode) ?? 0;
     const inodes = within(inode - 1, (isRange ? (numbers.otherInode ?? 0) : 0) - 1, layout.inodes.units);

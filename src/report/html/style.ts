@@ -58,7 +58,7 @@ table { width: 100%; border-collapse: collapse; font-size: 0.9375rem; }
 th, td { padding: 0.4rem 0.9rem; text-align: left; vertical-align: baseline; font-weight: 400; }
 thead th { position: sticky; top: 0; background: var(--card); font-size: 0.8125rem; white-space: nowrap; }
 tbody tr { border-top: 1px solid var(--line); }
-.files th:first-child { width: 36%; }
+.files th:first-child { min-width: 11rem; }
 .files td { overflow-wrap: break-word; }
 .files td code { overflow-wrap: anywhere; }
 .number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums; }
