@@ -6,6 +6,8 @@ import type { FileDevice } from "./file-device.js";
 
 /** Has macOS and the BSDs take a lock as they open a file. Node has no name for it. */
 const O_EXLOCK = 0x20;
+/** Some versions of Node pad a shorter name and some do not, which would give each its own lock. */
+const SOCKET_NAME_LENGTH = 108;
 const BUSY_CODES = new Set(["EADDRINUSE", "EAGAIN"]);
 
 export type Release = () => Promise<void> | void;
@@ -27,7 +29,7 @@ async function holdName(address: string): Promise<Release> {
 }
 
 async function lockInSystem(key: string, path: string): Promise<Release> {
-  if (platform() === "linux") return holdName(`\0${key}`);
+  if (platform() === "linux") return holdName(`\0${key}`.padEnd(SOCKET_NAME_LENGTH, "."));
   if (platform() === "win32") return holdName(`\\\\.\\pipe\\${key}`);
   const descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | O_EXLOCK);
   return () => closeSync(descriptor);

@@ -92,6 +92,8 @@ export async function undoRepair(path: string, target: string | Device, options:
     const size = sizeNeeded(file, opened.device);
     if (!file.header.isFinished && !file.header.hasLedger)
       warn("The program that wrote this undo file did not finish it, so it may lack blocks. Check the file system.");
+    if (size > opened.device.size)
+      warn("The image was cut short, and the undo file lacks most of what was cut off. Check the file system.");
     for (const range of file.ranges) options.onRange?.(range);
     if (!dryRun) {
       const keeper = places.isOff ? undefined : new UndoKeeper(places, opened, resources, warn);
