@@ -1,20 +1,35 @@
 /** Applies fast commits, after the full transactions have been replayed. */
-import { type Extent, ExtentNode } from "../format/extent-node.js";
 import { type FastCommitRecord, parseFastCommits } from "../format/fast-commit.js";
+import type { BlockRange } from "../format/geometry.js";
 import { InodeFlag } from "../format/inode-flags.js";
-import { type Inode } from "../format/inode.js";
-import { bookBlocks, bookInode } from "../fs/allocator.js";
+import { type Inode, SECTOR_SIZE } from "../format/inode.js";
+import { bookBlocks, bookInode, StoredAllocator } from "../fs/allocator.js";
+import { testBit } from "../fs/bits.js";
+import { deleteFile } from "../fs/delete-file.js";
 import { writeDirectory } from "../fs/directory-builder.js";
 import { DirectoryEditor } from "../fs/directory-editor.js";
 import { DamageError } from "../fs/errors.js";
+import { readFile } from "../fs/file-data.js";
 import type { FileSystem } from "../fs/file-system.js";
-import { deleteInode } from "../fs/inodes.js";
+import { setInlineTail } from "../fs/inline-data.js";
+import { resetMap } from "../fs/inodes.js";
 import { Mapping } from "../fs/mapping.js";
-import { testBit } from "../fs/bits.js";
+import { QuotaChanges } from "../fs/quota.js";
+import { visitBlocks } from "../fs/visit-blocks.js";
+import {
+  type FileOutcome,
+  generationOf,
+  type NameOutcome,
+  type Outcome,
+  outcomeOf,
+  type RangeRecord,
+} from "./fast-commit-outcome.js";
 import type { Journal } from "./journal.js";
 
-type RecordOf<Kind> = Extract<FastCommitRecord, { kind: Kind }>;
-type EntryRecord = Extract<FastCommitRecord, { parent: number }>;
+/** The flags that say how a directory's entries are stored. */
+const LAYOUT_FLAGS = InodeFlag.extents | InodeFlag.inlineData | InodeFlag.indexed;
+/** Its name, and its own `.`. */
+const DIRECTORY_LINKS = 2;
 
 export function readFastCommits(journal: Journal, sequence: number): FastCommitRecord[] {
   function* blocks(): Generator<Uint8Array> {
@@ -23,148 +38,230 @@ export function readFastCommits(journal: Journal, sequence: number): FastCommitR
   return parseFastCommits(blocks(), sequence);
 }
 
+/** Frees no block until the end, since one that a file lets go of may hold another's data by now. */
+class DeferringAllocator extends StoredAllocator {
+  readonly released: BlockRange[] = [];
+
+  override releaseBlocks(start: number, count: number): void {
+    this.released.push({ start, count });
+  }
+}
+
+/** Link counts follow from the names that come and go. Those in the log are of another moment. */
 class FastCommitReplay {
-  /** Every range that a record maps. They hold data already, so nothing may be allocated from them meanwhile. */
-  private readonly reserved: Extent[] = [];
-  /** Ranges that some record unmapped. They are freed last, unless a file has them by then. */
-  private readonly unmapped: Extent[] = [];
-  private readonly touched = new Set<number>();
+  private readonly allocator: DeferringAllocator;
+  private readonly quota: QuotaChanges;
+  /** Inodes that have lost a name, or are new. One that ends up without a name is deleted. */
+  private readonly doubtful = new Set<number>();
+  private readonly editors = new Map<number, DirectoryEditor>();
+  /** Inodes whose blocks or owner may have changed, as they were before that. */
+  private readonly before = new Map<number, Inode | undefined>();
 
-  constructor(private readonly fs: FileSystem) {}
-
-  run(records: readonly FastCommitRecord[]): void {
-    for (const record of records) this.admit(record);
-    for (const record of records) {
-      this.touched.add(record.inode);
-      if (record.kind === "inode") this.replaceInode(record);
-      else if (record.kind === "addRange") this.changeMapping(record.inode, (mapping) => mapping.set(record.extent));
-      else if (record.kind === "deleteRange")
-        this.changeMapping(record.inode, (mapping) => mapping.remove(record.logical, record.logical + record.length));
-      else if (record.kind === "unlink") this.unlink(record);
-      else this.link(record);
-    }
-    this.settle();
+  constructor(private readonly fs: FileSystem) {
+    this.allocator = new DeferringAllocator(fs);
+    this.quota = new QuotaChanges(fs);
   }
 
-  private admit(record: FastCommitRecord): void {
+  run({ files, names }: Outcome): void {
     const { fs } = this;
-    for (const inode of "parent" in record ? [record.inode, record.parent] : [record.inode]) {
-      if (!fs.geometry.holdsInode(inode))
-        throw new DamageError(`a fast commit names inode ${inode}, which does not exist`);
+    const { allocator } = fs;
+    fs.allocator = this.allocator;
+    try {
+      for (const { ranges } of files.values()) this.reserve(ranges);
+      for (const name of names) this.unlink(name);
+      for (const [number, file] of files) this.restore(number, file);
+      this.editors.clear();
+      for (const name of names) this.link(name);
+      for (const number of this.doubtful) if (fs.readInode(number).linkCount === 0) this.delete(number);
+    } finally {
+      fs.allocator = allocator;
+      this.settle();
     }
-    if (record.kind !== "addRange") return;
-    const { physical, length } = record.extent;
-    if (length === 0 || !fs.geometry.holdsBlock(physical) || !fs.geometry.holdsBlock(physical + length - 1)) {
-      throw new DamageError(`a fast commit maps block ${physical}, which is outside the file system`);
+  }
+
+  /** Logged ranges hold data already, so nothing may be allocated from them. Those that no file keeps are freed. */
+  private reserve(ranges: readonly RangeRecord[]): void {
+    for (const range of ranges) {
+      if (range.kind !== "addRange") continue;
+      bookBlocks(this.fs, range.extent.physical, range.extent.length, true);
+      this.allocator.releaseBlocks(range.extent.physical, range.extent.length);
     }
-    this.reserved.push(record.extent);
-    bookBlocks(fs, physical, length, true);
   }
 
   private isAllocated(number: number): boolean {
     const { geometry, inodeBitmap } = this.fs;
+    if (!geometry.holdsInode(number) || this.fs.isHiddenInode(number)) return false;
     return testBit(inodeBitmap.peek(geometry.groupOfInode(number)), (number - 1) % geometry.inodesPerGroup);
   }
 
-  /** Takes every field from the record but the map, which the range records describe. */
-  private replaceInode({ inode: number, bytes }: RecordOf<"inode">): void {
-    const { fs } = this;
-    const inode = this.isAllocated(number) ? fs.readInode(number) : fs.blankInode(number);
-    const map = inode.map.slice();
-    const [hadTree, wasDirectory] = [inode.has(InodeFlag.extents), inode.isDirectory];
-    inode.bytes.set(bytes.subarray(0, inode.recordSize));
-    if (inode.has(InodeFlag.extents)) {
-      inode.map.set(map);
-      if (!hadTree || !ExtentNode.rootOf(inode).headerIsValid) ExtentNode.rootOf(inode).initialise(0);
-    }
-    if (inode.isDirectory && (wasDirectory || inode.has(InodeFlag.extents))) this.fitDirectorySize(inode);
-    bookInode(fs, number, true, inode.isDirectory);
-    fs.writeInode(inode);
-  }
-
-  /** The logged size of a directory counts blocks that were never logged. */
-  private fitDirectorySize(inode: Inode): void {
-    if (inode.mapsBlocks) inode.size = new Mapping(this.fs, inode).end * this.fs.blockSize;
-  }
-
-  private changeMapping(number: number, change: (mapping: Mapping) => Extent[]): void {
+  /** Reads an inode that is about to change. */
+  private take(number: number): Inode {
     const inode = this.fs.readInode(number);
-    // The blocks of a directory are rebuilt from its link records instead.
-    if (!this.isAllocated(number) || !inode.mapsBlocks || inode.isDirectory) return;
-    const mapping = new Mapping(this.fs, inode);
-    for (const extent of change(mapping)) this.unmapped.push(extent);
-    mapping.save();
+    if (!this.fs.inodeChecksumIsValid(inode)) throw new DamageError(`inode ${number} does not match its checksum`);
+    if (!this.before.has(number)) this.before.set(number, inode.copy());
+    return inode;
   }
 
-  private openDirectory(number: number): DirectoryEditor | undefined {
-    const inode = this.fs.readInode(number);
-    return inode.isDirectory && this.isAllocated(number) ? new DirectoryEditor(this.fs, inode) : undefined;
+  private editorOf(number: number): DirectoryEditor | undefined {
+    if (!this.editors.has(number) && this.isAllocated(number) && this.fs.readInode(number).isDirectory)
+      this.editors.set(number, new DirectoryEditor(this.fs, this.take(number)));
+    const editor = this.editors.get(number);
+    // Its link count changes apart from the editor.
+    editor?.inode.bytes.set(this.fs.readInode(number).bytes);
+    return editor;
   }
 
-  private link({ kind, inode: number, parent, name }: EntryRecord): void {
-    const { fs } = this;
-    const editor = this.openDirectory(parent);
-    if (!editor || !this.isAllocated(number) || editor.directory.lookup(name) === number) return;
-    const inode = fs.readInode(number);
-    if (kind === "create" && inode.isDirectory && inode.mapsBlocks && new Mapping(fs, inode).end === 0) {
-      writeDirectory(fs, inode, parent, [], { indexed: false });
-    }
-    const replaced = editor.remove(name);
-    if (fs.geometry.holdsInode(replaced)) this.dropLink(replaced);
+  /** Every name in the log is first removed, whatever it is to lead to. */
+  private unlink({ parent, name }: NameOutcome): void {
+    const number = this.editorOf(parent)?.remove(name) ?? 0;
+    if (!this.isAllocated(number)) return;
+    this.doubtful.add(number);
+    const inode = this.take(number);
+    this.addLinks(inode, inode.isDirectory ? -DIRECTORY_LINKS : -1);
+    if (inode.isDirectory) this.countSubdirectory(parent, -1);
+  }
+
+  private link({ parent, name, inode: number }: NameOutcome): void {
+    const editor = this.isAllocated(number) ? this.editorOf(parent) : undefined;
+    if (!editor) return;
+    const inode = this.take(number);
     editor.add({ inode: number, name, fileType: inode.type });
-    if (inode.isDirectory) this.addLinks(fs.readInode(parent), 1);
-    if (kind === "link" && inode.isDirectory) new DirectoryEditor(fs, inode).setParent(parent);
-    else if (!inode.isDirectory) this.addLinks(inode, kind === "link" ? 1 : 1 - inode.linkCount);
-  }
-
-  private unlink({ inode: number, parent, name }: EntryRecord): void {
-    const editor = this.openDirectory(parent);
-    if (editor?.directory.lookup(name) !== number) return;
-    editor.remove(name);
-    if (this.fs.readInode(number).isDirectory) this.addLinks(this.fs.readInode(parent), -1);
-    this.dropLink(number);
-  }
-
-  private dropLink(number: number): void {
-    const inode = this.fs.readInode(number);
-    this.touched.add(number);
-    this.addLinks(inode, inode.isDirectory ? -inode.linkCount : -1);
+    if (!inode.isDirectory) return this.addLinks(inode, 1);
+    this.addLinks(inode, DIRECTORY_LINKS);
+    this.editorOf(number)?.setParent(parent);
+    this.countSubdirectory(parent, 1);
   }
 
   private addLinks(inode: Inode, change: number): void {
-    // A directory with one link has too many subdirectories to count them.
-    if (inode.isDirectory && inode.linkCount === 1 && Math.abs(change) === 1) return;
     inode.linkCount = Math.max(0, inode.linkCount + change);
     this.fs.writeInode(inode);
   }
 
-  /** Frees what ended up unused, and brings the bitmaps and block counts into line with the files. */
-  private settle(): void {
-    const { fs } = this;
-    const inodes = [...this.touched].filter((number) => this.isAllocated(number)).map((number) => fs.readInode(number));
-    for (const { physical, length } of [...this.reserved, ...this.unmapped]) bookBlocks(fs, physical, length, false);
-    for (const inode of inodes) if (inode.linkCount === 0 && !fs.isHiddenInode(inode.number)) deleteInode(fs, inode);
-    for (const inode of inodes) if (inode.linkCount > 0 && inode.mapsBlocks) this.claimBlocks(inode);
+  private countSubdirectory(parent: number, change: 1 | -1): void {
+    const inode = this.take(parent);
+    // One link on a directory with a name means too many subdirectories to count.
+    if (inode.linkCount !== 1 || this.doubtful.has(parent)) this.addLinks(inode, change);
   }
 
-  private claimBlocks(inode: Inode): void {
+  private delete(number: number): void {
+    const inode = this.take(number);
+    this.account(number);
+    if (!deleteFile(this.fs, inode, this.quota)) throw new DamageError(`an attribute of inode ${number} is damaged`);
+  }
+
+  private restore(number: number, { bytes, ranges, wasCreated }: FileOutcome): void {
+    const old = this.isAllocated(number) ? this.take(number) : undefined;
+    const isReplaced = old && bytes && old.generation !== generationOf(bytes) && (wasCreated || old.linkCount === 0);
+    if (old && !isReplaced) return this.update(old, bytes, ranges);
+    if (!bytes) return;
+    const inode = this.fs.blankInode(number);
+    inode.bytes.set(bytes.subarray(0, inode.recordSize));
+    inode.linkCount = 0;
+    // The orphan list may run through the old inode.
+    inode.deleteTime = old?.deleteTime ?? 0;
+    if (old) this.delete(number);
+    this.create(inode, ranges);
+  }
+
+  private create(inode: Inode, ranges: readonly RangeRecord[]): void {
     const { fs } = this;
-    const { extents, treeBlocks } = new Mapping(fs, inode);
-    let clusters = treeBlocks.length + Number(fs.attributeBlockOf(inode) !== 0);
-    let lastCluster = -1;
-    for (const { physical, length } of extents) {
-      bookBlocks(fs, physical, length, true);
-      clusters +=
-        fs.geometry.clustersSpanned(physical, length) - Number(fs.geometry.clusterOf(physical) === lastCluster);
-      lastCluster = fs.geometry.clusterOf(physical + length - 1);
+    const { mapsBlocks } = inode;
+    this.before.set(inode.number, undefined);
+    this.doubtful.add(inode.number);
+    bookInode(fs, inode.number, true, inode.isDirectory);
+    fs.setSectors(inode, 0);
+    fs.setAttributeBlock(inode, 0);
+    if (inode.isDirectory) {
+      // The blocks of a directory are not logged, so it is rebuilt from its names.
+      if (inode.has(InodeFlag.inlineData)) setInlineTail(inode, undefined);
+      inode.flags &= ~LAYOUT_FLAGS;
+      resetMap(fs, inode);
+      return writeDirectory(fs, inode, inode.number, [], { indexed: false });
     }
-    fs.setSectors(inode, clusters * fs.sectorsPerCluster);
+    if (mapsBlocks) this.remap(new Mapping(fs, inode, false), ranges);
     fs.writeInode(inode);
+    // Nor is the block of a long link. It was never made durable, and gets no name.
+    if (inode.isSymlink && mapsBlocks && readFile(fs, inode, fs.blockSize).includes(0)) this.delete(inode.number);
+  }
+
+  /** Takes from the log every field but those that follow from the names and ranges. */
+  private update(old: Inode, bytes: Uint8Array | undefined, ranges: readonly RangeRecord[]): void {
+    const { fs } = this;
+    const inode = old.copy();
+    if (bytes) inode.bytes.set(bytes.subarray(0, inode.recordSize));
+    if (inode.type !== old.type) throw new DamageError(`a fast commit changes the kind of inode ${old.number}`);
+    if (inode.isDirectory && (inode.flags | old.flags) & InodeFlag.inlineData) return;
+    inode.linkCount = old.linkCount;
+    inode.deleteTime = old.deleteTime;
+    fs.setSectors(inode, fs.sectorsOf(old));
+    fs.setAttributeBlock(inode, fs.attributeBlockOf(old));
+    if (inode.isRegular) {
+      const mapping = new Mapping(fs, inode, false);
+      ({ extents: mapping.extents, treeBlocks: mapping.treeBlocks } = new Mapping(fs, old));
+      if (old.has(InodeFlag.inlineData) && inode.mapsBlocks) setInlineTail(inode, undefined);
+      if (inode.mapsBlocks) this.remap(mapping, ranges);
+      else this.unmap(mapping);
+    } else {
+      inode.map.set(old.map);
+      inode.size = old.size;
+      inode.flags = (inode.flags & ~LAYOUT_FLAGS) | (old.flags & LAYOUT_FLAGS);
+    }
+    fs.writeInode(inode);
+  }
+
+  private remap(mapping: Mapping, ranges: readonly RangeRecord[]): void {
+    const clusters = this.clustersIn(mapping);
+    for (const range of ranges) {
+      const removed =
+        range.kind === "addRange"
+          ? mapping.set(range.extent)
+          : mapping.remove(range.logical, range.logical + range.length);
+      for (const { physical, length } of removed) this.allocator.releaseBlocks(physical, length);
+    }
+    this.fs.chargeClusters(mapping.inode, this.clustersIn(mapping) - clusters);
+    mapping.save();
+  }
+
+  /** For a file whose data has moved into its inode. */
+  private unmap(mapping: Mapping): void {
+    mapping.punch(0);
+    for (const block of mapping.treeBlocks) this.allocator.releaseBlocks(block, 1);
+    this.fs.chargeClusters(mapping.inode, -mapping.treeBlocks.length);
+  }
+
+  private clustersIn({ extents }: Mapping): number {
+    const { geometry } = this.fs;
+    let [clusters, last] = [0, -1];
+    for (const { physical, length } of extents) {
+      clusters += geometry.clustersSpanned(physical, length) - Number(geometry.clusterOf(physical) === last);
+      last = geometry.clusterOf(physical + length - 1);
+    }
+    return clusters;
+  }
+
+  /** Brings the quotas up to date with an inode. */
+  private account(number: number): void {
+    const { fs, quota } = this;
+    const [old, inode] = [this.before.get(number), fs.readInode(number)];
+    quota.add(inode, fs.sectorsOf(inode) * SECTOR_SIZE, 1);
+    if (old) quota.add(old, -fs.sectorsOf(old) * SECTOR_SIZE, -1);
+    this.before.delete(number);
+  }
+
+  /** Frees the blocks that were let go of, unless a file has them by now. */
+  private settle(): void {
+    const { fs } = this;
+    for (const { start, count } of this.allocator.released) bookBlocks(fs, start, count, false);
+    for (const number of [...this.before.keys()]) {
+      visitBlocks(fs, fs.readInode(number), ({ start, count }) => bookBlocks(fs, start, count, true));
+      this.account(number);
+    }
+    this.quota.save();
   }
 }
 
 export function replayFastCommits(fs: FileSystem, records: readonly FastCommitRecord[]): void {
-  new FastCommitReplay(fs).run(records);
+  new FastCommitReplay(fs).run(outcomeOf(fs, records));
   // Linux does not keep the superblock's totals current.
   fs.superblock.freeInodes = fs.groups.sum("freeInodes");
   fs.superblock.setCount("freeBlocks", fs.groups.sum("freeClusters") * fs.geometry.blocksPerCluster);

@@ -114,6 +114,12 @@ class OpenTransaction implements Transaction {
   }
 }
 
+/** Whether the block after a transaction's commit belongs to the next transaction. */
+function startsNext(journal: Journal, commit: number, sequence: number): boolean {
+  const header = new format.JournalHeader(journal.read(journal.advance(commit)));
+  return header.magic === format.JOURNAL_MAGIC && header.sequence === (sequence + 1) >>> 0;
+}
+
 export function readLog(journal: Journal): Log {
   const { superblock } = journal;
   const transactions: Transaction[] = [];
@@ -135,9 +141,10 @@ export function readLog(journal: Journal): Log {
     else if (open.isDamaged || !open.matches(header)) {
       // A commit older than the one before it is a leftover of an earlier file system, not damage.
       if (header.seconds < lastCommitTime) break;
-      return finish(
-        open.isDamaged ? "contents" : superblock.has(JournalIncompatible.asyncCommit) ? undefined : "commit",
-      );
+      if (open.isDamaged) return finish("contents");
+      // An asynchronous commit may reach the disk before its blocks. Once the next has started, they all have.
+      const isTorn = superblock.has(JournalIncompatible.asyncCommit) && !startsNext(journal, position, open.sequence);
+      return finish(isTorn ? undefined : "commit");
     } else {
       transactions.push(open);
       open = new OpenTransaction(journal, (open.sequence + 1) >>> 0);

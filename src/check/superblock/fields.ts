@@ -91,6 +91,11 @@ export function checkFeatures(context: Context): boolean {
     superblock.upgradeRevision();
     fs.backupsAreStale = true;
   }
+  if (context.options.convertBlockMaps && !context.options.readOnly && !fs.has(Feature.extents)) {
+    superblock.upgradeRevision();
+    superblock.setFeature(Feature.extents, true);
+    fs.backupsAreStale = true;
+  }
   const isPastEnd = fs.has(Feature.metaGroups) && superblock.firstMetaGroup > geometry.descriptorBlocks;
   if (!offer(isPastEnd, setup.firstMetaGroupTooLarge, Feature.metaGroups, false)) return false;
   superblock.firstMetaGroup = 0;

@@ -4,11 +4,10 @@ import { isZero } from "../../format/bytes.js";
 import { Feature } from "../../format/features.js";
 import { ReservedInode } from "../../format/inode.js";
 import { PROTECTION_MAGIC, ProtectionBlock, ProtectionSequence } from "../../format/protection-block.js";
-import { QUOTA_TYPES, type QuotaType } from "../../format/quota-file.js";
+import { QUOTA_TYPES } from "../../format/quota-file.js";
 import { DirectoryEditor } from "../../fs/directory-editor.js";
 import { bookInode } from "../../fs/allocator.js";
 import { resealBlocks } from "../../fs/inodes.js";
-import { PathIndex } from "../../fs/path-index.js";
 import { quotaInodeOf, readQuota } from "../../fs/quota.js";
 import { resizeInodeIsSound } from "../../fs/resize-inode.js";
 import type { Context } from "../context.js";
@@ -45,26 +44,6 @@ export function checkResizeInode(context: Context): void {
   session.resizeInodeIsMissing = isWanted;
 }
 
-/**
- * Whether a pointer to a hidden file has come to lead to someone's file, which the passes would unlink and overwrite.
- * Paths are costly, so they are looked for only when the contents are of the wrong kind.
- */
-export function isOrdinaryFile(
-  context: Context,
-  pointer: "orphanFileInode" | `${QuotaType}QuotaInode`,
-  hasRightContents: () => boolean,
-): boolean {
-  const { fs } = context;
-  const number = fs.superblock[pointer];
-  if (number < fs.geometry.firstInode || !canReadInode(context, number)) return false;
-  if (fs.readInode(number).linkCount === 0 || hasRightContents()) return false;
-  // A hidden inode has no path.
-  fs.superblock[pointer] = 0;
-  const path = new PathIndex(fs).pathOf(number);
-  fs.superblock[pointer] = number;
-  return path !== undefined;
-}
-
 export function checkQuotaInodes(context: Context): void {
   const { fs } = context;
   for (const [number, type] of QUOTA_TYPES.entries()) {
@@ -72,10 +51,7 @@ export function checkQuotaInodes(context: Context): void {
     const isReservedForIt = inode === ReservedInode.userQuota || inode === ReservedInode.groupQuota;
     const isPossible =
       inode === 0 || isReservedForIt || (inode >= fs.geometry.firstInode && fs.geometry.holdsInode(inode));
-    if (
-      (!isPossible || isOrdinaryFile(context, `${type}QuotaInode`, () => readQuota(fs, type).records.size > 0)) &&
-      context.shouldFix(setup.quotaInodeInvalid, { inode, number })
-    )
+    if (!isPossible && context.shouldFix(setup.quotaInodeInvalid, { inode, number }))
       fs.superblock[`${type}QuotaInode`] = 0;
   }
 }
@@ -109,6 +85,8 @@ export function hideQuotaFiles(context: Context): void {
   if (!fs.has(Feature.quota)) return;
   for (const [number, type] of (["user", "group"] as const).entries()) {
     const inode = quotaInodeOf(fs, type);
+    // A damaged pointer may lead to someone's file.
+    if (inode < fs.geometry.firstInode || !canReadInode(context, inode) || !readQuota(fs, type).isSound) continue;
     if (!hideFile(context, inode, ReservedInode[`${type}Quota`])) continue;
     context.report(setup.quotaHidden, { inode, number });
     fs.superblock[`${type}QuotaInode`] = ReservedInode[`${type}Quota`];

@@ -1,5 +1,5 @@
 /** Opens the file system from the best superblock there is. */
-import { setup } from "../../../problems/index.js";
+import { type Problem, setup } from "../../../problems/index.js";
 import { type Device, OperationalError, ReadError } from "../../device/device.js";
 import { featuresIn, ForeignFeature, isSupported, Feature } from "../../format/features.js";
 import { findImpossibleField } from "../../format/geometry.js";
@@ -13,7 +13,7 @@ import {
 import { DamageError } from "../../fs/errors.js";
 import { FileSystem } from "../../fs/file-system.js";
 import { faultOf, findBackups, readSuperblock, readSuperblockAt } from "../../fs/find-superblock.js";
-import { identify } from "../../fs/identify.js";
+import { identify, refusalOf } from "../../fs/identify.js";
 import { GROUP_PARTS } from "../../fs/group-table.js";
 import type { Session } from "../context.js";
 import { headerRanges } from "../pass1/layout.js";
@@ -73,14 +73,32 @@ function openFirstSoundBackup(
   session: Session,
   device: Device,
   primary: Superblock | undefined,
+  isWanted: (backup: FileSystem) => boolean = () => true,
 ): FileSystem | undefined {
   for (const { superblock, block } of findBackups(device, primary, session.options.blockSize)) {
     const fs = attempt(() => openBackup(session, device, superblock, block));
-    if (typeof fs === "string" || faultOfDescriptors(fs)) continue;
+    if (typeof fs === "string" || faultOfDescriptors(fs) || !isWanted(fs)) continue;
     session.notice(`Using the backup superblock in block ${block}.`);
     return fs;
   }
   return undefined;
+}
+
+/**
+ * Where the inode total does not fit the layout, either may be the damaged one, and correcting a sound total would
+ * lose files. A backup whose layout does give that total settles it.
+ */
+function openBackupWithSameTotal(
+  session: Session,
+  { device, superblock, geometry }: FileSystem,
+): FileSystem | undefined {
+  if (superblock.inodeCount === geometry.inodeCount) return undefined;
+  return openFirstSoundBackup(
+    session,
+    device,
+    superblock,
+    (backup) => backup.geometry.inodeCount === superblock.inodeCount,
+  );
 }
 
 /** The file system, or why its descriptors cannot be had. */
@@ -116,7 +134,7 @@ export function openFileSystem(session: Session, device: Device, isFirst: boolea
   const primary = readSuperblock(device);
   const foreign = primary ? undefined : identify(device);
   // What is left of an ext4 under a newer format must not be brought back over it.
-  if (foreign) throw new OperationalError(`it holds ${foreign.description}, not an ext2, ext3 or ext4 file system`);
+  if (foreign) throw new OperationalError(refusalOf(foreign));
   if (primary?.checksumIsValid && !findImpossibleField(primary)) refuseUnsupported(primary);
   if (primary && options.blockSize !== undefined && options.blockSize !== primary.blockSize && !faultOf(primary)) {
     throw new OperationalError(`the block size is ${primary.blockSize}, not ${options.blockSize}`);
@@ -127,11 +145,15 @@ export function openFileSystem(session: Session, device: Device, isFirst: boolea
     : superblockFault
       ? `the superblock ${superblockFault}`
       : attempt(() => new FileSystem(device, primary, { now: options.now }));
-  const fault = typeof opened === "string" ? opened : faultOfDescriptors(opened);
-  if (fault)
-    session.report(typeof opened === "string" ? setup.openFailed : setup.descriptorsImplausible, { error: fault });
-  const backup = fault && options.mode !== "preen" ? openFirstSoundBackup(session, device, primary) : undefined;
-  return backup ?? (typeof opened === "string" ? refuse(session, device, primary, opened) : opened);
+  const mayFallBack = options.mode !== "preen";
+  const fallBack = (problem: Problem, error: string): FileSystem | undefined => {
+    session.report(problem, { error });
+    return mayFallBack ? openFirstSoundBackup(session, device, primary) : undefined;
+  };
+  if (typeof opened === "string") return fallBack(setup.openFailed, opened) ?? refuse(session, device, primary, opened);
+  const fault = faultOfDescriptors(opened);
+  if (fault) return fallBack(setup.descriptorsImplausible, fault) ?? opened;
+  return (mayFallBack ? openBackupWithSameTotal(session, opened) : undefined) ?? opened;
 }
 
 function describeMissing(device: Device): string {

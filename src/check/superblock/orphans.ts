@@ -1,21 +1,19 @@
 /** Finishes the deletions and truncations that Linux had begun on files that were still open. */
 import { type Problem, setup } from "../../../problems/index.js";
-import { AttributeBlock, setValueReferences, valueReferencesOf } from "../../format/attribute.js";
 import { Feature } from "../../format/features.js";
 import type { BlockRange } from "../../format/geometry.js";
 import { InodeFlag } from "../../format/inode-flags.js";
 import { type Inode, SECTOR_SIZE } from "../../format/inode.js";
 import { State } from "../../format/superblock.js";
-import { readAttributes } from "../../fs/attributes.js";
 import { findBit } from "../../fs/bits.js";
+import { deleteFile } from "../../fs/delete-file.js";
 import { GROUP_PARTS } from "../../fs/group-table.js";
-import { deleteInode } from "../../fs/inodes.js";
 import { Mapping } from "../../fs/mapping.js";
 import { orphanFileSizeIsRight, orphanSlots } from "../../fs/orphan-file.js";
 import { QuotaChanges } from "../../fs/quota.js";
 import { visitBlocks } from "../../fs/visit-blocks.js";
 import type { Context } from "../context.js";
-import { canReadInode, isOrdinaryFile } from "./hidden-files.js";
+import { canReadInode } from "./hidden-files.js";
 
 class OrphanRelease {
   private readonly quota: QuotaChanges;
@@ -68,13 +66,10 @@ class OrphanRelease {
     return true;
   }
 
-  private couldBeFile(number: number): boolean {
-    const { fs } = this.context;
-    return number >= fs.geometry.firstInode && fs.geometry.holdsInode(number) && !fs.isHiddenInode(number);
-  }
-
   private admit(number: number): boolean {
-    return this.couldBeFile(number) && this.seen.size < this.seen.add(number).size;
+    const { fs } = this.context;
+    const couldBeFile = number >= fs.geometry.firstInode && fs.geometry.holdsInode(number) && !fs.isHiddenInode(number);
+    return couldBeFile && this.seen.size < this.seen.add(number).size;
   }
 
   private refuse(problem: Problem, inode: number, block?: number): false {
@@ -86,48 +81,16 @@ class OrphanRelease {
     const { fs } = this.context;
     const isDeleted = file.linkCount === 0;
     this.context.report(setup.orphanReleased, { file, text: isDeleted ? "Freeing" : "Truncating" });
-    if (!fs.inodeChecksumIsValid(file) || !this.blocksArePlausible(file)) return false;
-    if (isDeleted) return this.delete(file);
+    if (!this.isTrusted(file)) return false;
+    if (isDeleted) return deleteFile(fs, file, this.quota, (holder) => this.isTrusted(holder));
     const before = fs.sectorsOf(file);
     this.truncate(file);
     this.quota.add(file, (fs.sectorsOf(file) - before) * SECTOR_SIZE, 0);
     return true;
   }
 
-  /** An inode that holds an attribute's value counts towards the quota of each file that points to it. */
-  private delete(file: Inode): boolean {
-    const { fs } = this.context;
-    const [inInode, inBlock] = this.valueInodesOf(file);
-    if (!file.has(InodeFlag.attributeValue))
-      this.quota.add(file, -fs.sectorsOf(file) * SECTOR_SIZE, -1 - inInode.length - inBlock.length);
-    const keepsBlock =
-      inBlock.length > 0 && new AttributeBlock(fs.readBlocks(fs.attributeBlockOf(file))).referenceCount > 1;
-    deleteInode(fs, file);
-    return [...inInode, ...(keepsBlock ? [] : inBlock)].every((number) => this.dropReference(number));
-  }
-
-  /** Those that the attributes in the inode point to, and those that the attributes in its block do. */
-  private valueInodesOf(file: Inode): [number[], number[]] {
-    const { fs } = this.context;
-    if (!fs.has(Feature.attributeInodes) || file.has(InodeFlag.attributeValue)) return [[], []];
-    const holders = (inode: Inode): number[] => readAttributes(fs, inode).flatMap(({ holder }) => holder?.inode ?? []);
-    const withoutBlock = file.copy();
-    fs.setAttributeBlock(withoutBlock, 0);
-    const inInode = holders(withoutBlock);
-    return [inInode, holders(file).slice(inInode.length)];
-  }
-
-  private dropReference(number: number): boolean {
-    const { fs } = this.context;
-    if (!this.couldBeFile(number)) return false;
-    const holder = fs.readInode(number);
-    const references = valueReferencesOf(holder) - 1;
-    if (!holder.has(InodeFlag.attributeValue) || holder.linkCount === 0 || references < 0) return false;
-    if (!fs.inodeChecksumIsValid(holder) || !this.blocksArePlausible(holder)) return false;
-    setValueReferences(holder, references);
-    if (references === 0) deleteInode(fs, holder);
-    else fs.writeInode(holder);
-    return true;
+  private isTrusted(inode: Inode): boolean {
+    return this.context.fs.inodeChecksumIsValid(inode) && this.blocksArePlausible(inode);
   }
 
   private truncate(file: Inode): void {
@@ -185,26 +148,18 @@ class OrphanRelease {
   }
 }
 
-/** Drops a pointer to the orphan file that leads to someone's file, or to a free inode once the feature is off. */
-function checkOrphanFilePointer(context: Context): void {
+/** Once the feature is off, the orphan file's inode is free for any file, which the pointer would then hide. */
+function dropStalePointer(context: Context): void {
   const { fs } = context;
   const number = fs.superblock.orphanFileInode;
-  if (!canReadInode(context, number)) return;
-  const file = fs.readInode(number);
-  const isEnabled = fs.has(Feature.orphanFile);
-  const startsRight = (): boolean => {
-    const first = orphanSlots(fs, file).next();
-    return !first.done && first.value.contents?.hasMagic === true;
-  };
-  if ((isEnabled || file.linkCount > 0) && !isOrdinaryFile(context, "orphanFileInode", startsRight)) return;
-  fs.superblock.orphanFileInode = 0;
-  context.session.mustCheck ||= isEnabled;
+  if (fs.has(Feature.orphanFile) || !canReadInode(context, number)) return;
+  if (fs.readInode(number).linkCount === 0) fs.superblock.orphanFileInode = 0;
 }
 
 export async function releaseOrphans(context: Context): Promise<void> {
   const { fs, options } = context;
   const { superblock } = fs;
-  checkOrphanFilePointer(context);
+  dropStalePointer(context);
   const first = superblock.firstOrphan;
   if (options.readOnly || options.isMounted || (first === 0 && !fs.has(Feature.orphansPresent))) return;
   superblock.firstOrphan = 0;

@@ -1,0 +1,88 @@
+/**
+ * What a series of fast commits comes to. Records cannot simply be applied in turn: an inode is logged as it was at
+ * the commit, not at its place in the series, and its number may have served several files.
+ */
+import { bufferOf } from "../format/bytes.js";
+import type { FastCommitRecord } from "../format/fast-commit.js";
+import { Inode, ReservedInode } from "../format/inode.js";
+import { DamageError } from "../fs/errors.js";
+import type { FileSystem } from "../fs/file-system.js";
+
+export type RangeRecord = Extract<FastCommitRecord, { kind: "addRange" | "deleteRange" }>;
+type NameRecord = Extract<FastCommitRecord, { parent: number }>;
+
+/** The last file that had an inode number. */
+export interface FileOutcome {
+  /** The start of its inode. Missing if only ranges were logged. */
+  bytes?: Uint8Array;
+  /** The changes to its map, in order. */
+  ranges: RangeRecord[];
+  /** How many of those came before `bytes`. */
+  settled: number;
+  wasCreated: boolean;
+}
+
+/** The inode that a name ends up with, or 0 if it ends up removed. */
+export interface NameOutcome {
+  readonly parent: number;
+  readonly name: Uint8Array;
+  readonly inode: number;
+}
+
+export interface Outcome {
+  readonly files: ReadonlyMap<number, FileOutcome>;
+  readonly names: readonly NameOutcome[];
+}
+
+export function generationOf(bytes: Uint8Array): number {
+  return new Inode(bytes, bytes.length, 0).generation;
+}
+
+function isPossibleName({ name, inode }: NameRecord): boolean {
+  return inode !== ReservedInode.root && !/^\.\.?$|[/\0]/.test(bufferOf(name).toString("latin1"));
+}
+
+function admit({ geometry }: FileSystem, record: FastCommitRecord): void {
+  for (const inode of "parent" in record ? [record.inode, record.parent] : [record.inode]) {
+    if (!geometry.holdsInode(inode)) throw new DamageError(`a fast commit names inode ${inode}, which does not exist`);
+  }
+  if ("parent" in record && !isPossibleName(record)) throw new DamageError("a fast commit has an impossible entry");
+  if (record.kind !== "addRange") return;
+  const { physical, length } = record.extent;
+  if (length === 0 || !geometry.holdsBlock(physical) || !geometry.holdsBlock(physical + length - 1))
+    throw new DamageError(`a fast commit maps block ${physical}, which is outside the file system`);
+}
+
+/** Ranges belong to the file whose inode is logged next. */
+function addInode(file: FileOutcome, bytes: Uint8Array): void {
+  if (file.bytes && generationOf(file.bytes) !== generationOf(bytes)) file.ranges = file.ranges.slice(file.settled);
+  file.bytes = bytes;
+  file.settled = file.ranges.length;
+}
+
+export function outcomeOf(fs: FileSystem, records: readonly FastCommitRecord[]): Outcome {
+  const files = new Map<number, FileOutcome>();
+  const names = new Map<string, NameOutcome>();
+  const fileOf = (number: number): FileOutcome => {
+    const file = files.get(number) ?? { ranges: [], settled: 0, wasCreated: false };
+    files.set(number, file);
+    return file;
+  };
+  for (const record of records) {
+    admit(fs, record);
+    // What a quota file's new blocks were to hold is in the transaction that never committed.
+    if (fs.isHiddenInode(record.inode)) continue;
+    if (record.kind === "inode") {
+      addInode(fileOf(record.inode), record.bytes);
+    } else if ("parent" in record) {
+      const { kind, parent, name, inode } = record;
+      const key = `${parent}/${bufferOf(name).toString("latin1")}`;
+      names.delete(key);
+      names.set(key, { parent, name, inode: kind === "unlink" ? 0 : inode });
+      if (kind === "create") fileOf(inode).wasCreated = true;
+    } else {
+      fileOf(record.inode).ranges.push(record);
+    }
+  }
+  return { files, names: [...names.values()] };
+}
