@@ -38,12 +38,10 @@ export function checkSizes(context: Context): void {
   const firstDataBlock = blockSize === MIN_BLOCK_SIZE && geometry.blocksPerCluster === 1 ? 1 : 0;
   if (geometry.firstDataBlock !== firstDataBlock)
     giveUp(context, setup.wrongFirstDataBlock, { block: geometry.firstDataBlock, otherBlock: firstDataBlock });
-  if (
-    superblock.inodeCount !== inodeCount &&
-    context.shouldFix(setup.wrongInodeTotal, { inode: superblock.inodeCount, otherInode: inodeCount })
-  ) {
+  if (superblock.inodeCount === inodeCount) return;
+  if (context.shouldFix(setup.wrongInodeTotal, { inode: superblock.inodeCount, otherInode: inodeCount }))
     superblock.inodeCount = inodeCount;
-  }
+  else context.session.isUnmountable = true;
 }
 
 export function checkExtraInodeSizes(context: Context): void {
@@ -104,7 +102,8 @@ export function checkFeatures(context: Context): boolean {
 
 export function checkTimes(context: Context): void {
   const { fs, options, now } = context;
-  if (!clockIsTrusted(context)) return;
+  // A repair forces a full check, which a machine whose clock lags must not get at every boot.
+  if (!clockIsTrusted(context) || (!options.force && fs.superblock.checkInterval === 0)) return;
   const times = [
     ["mountTime", setup.mountedInFuture, setup.mountedSlightlyInFuture],
     ["writeTime", setup.writtenInFuture, setup.writtenSlightlyInFuture],

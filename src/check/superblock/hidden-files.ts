@@ -1,5 +1,5 @@
 /** The superblock's pointers to things that no directory lists: the resize inode, quota files and protection block. */
-import { setup } from "../../../problems/index.js";
+import { type Problem, setup } from "../../../problems/index.js";
 import { isZero } from "../../format/bytes.js";
 import { Feature } from "../../format/features.js";
 import { ReservedInode } from "../../format/inode.js";
@@ -93,13 +93,19 @@ export function hideQuotaFiles(context: Context): void {
   }
 }
 
+function mendsProtection(context: Context, problem: Problem): boolean {
+  const answer = context.shouldFix(problem);
+  context.session.isUnmountable ||= !answer;
+  return answer;
+}
+
 export function checkProtectionBlock(context: Context): void {
   const { fs } = context;
   const { superblock } = fs;
   if (!fs.has(Feature.multiMountProtection)) return;
   const number = superblock.protectionBlock;
   if (!fs.geometry.holdsBlock(number) || number === fs.geometry.firstDataBlock) {
-    if (!context.shouldFix(setup.protectionBlockOutside)) return;
+    if (!mendsProtection(context, setup.protectionBlockOutside)) return;
     superblock.setFeature(Feature.multiMountProtection, false);
     superblock.protectionBlock = 0;
     return;
@@ -112,7 +118,7 @@ export function checkProtectionBlock(context: Context): void {
       : hasBadChecksum
         ? setup.protectionChecksumWrong
         : undefined;
-  if (!problem || !context.shouldFix(problem)) return;
+  if (!problem || !mendsProtection(context, problem)) return;
   block.bytes.fill(0);
   block.magic = PROTECTION_MAGIC;
   block.sequence = ProtectionSequence.clean;

@@ -91,7 +91,8 @@ function openInternal(context: Context): UsableJournal | undefined {
   if (!backup || restored?.superblock.magic !== format.JOURNAL_MAGIC) return undefined;
   context.session.notice("The journal inode is damaged, so the superblock's copy of its block map is used.", "warning");
   context.session.mustCheck = true;
-  if (!options.readOnly) fs.writeInode(backup);
+  if (options.readOnly) context.session.isUnmountable = true;
+  else fs.writeInode(backup);
   return { journal: restored };
 }
 
@@ -131,6 +132,7 @@ function dropStrayFields(context: Context, { journal, external }: UsableJournal)
   const isV1 = superblock.blockType === JournalBlockType.superblockV1;
   if (isV1 ? isZero(superblock.bytes, format.V1_SUPERBLOCK_SIZE) : external || superblock.userCount <= 1) return;
   context.report(setup.journalStrayFields);
+  context.session.isUnmountable ||= context.options.readOnly && !isV1;
   // Where the other fields are true, the log cannot be read without them.
   if (!isV1 && sameBytes(superblock.uuid, context.fs.superblock.uuid)) superblock.userCount = 1;
   else superblock.bytes.fill(0, format.V1_SUPERBLOCK_SIZE);
