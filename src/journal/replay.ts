@@ -55,7 +55,9 @@ class Batch {
   load(blocks: readonly (readonly Version[])[]): (Version | undefined)[] {
     const { journal } = this;
     const places = blocks.map((versions) => journal.locate(versions[versions.length - 1].logged.source));
-    forEachRun(places, (first, count) => journal.device.read(this.slots(first, count), places[first] * journal.blockSize));
+    forEachRun(places, (first, count) =>
+      journal.device.read(this.slots(first, count), places[first] * journal.blockSize),
+    );
     return blocks.map((versions, slot) =>
       versions.findLast((version) => {
         if (version !== versions.at(-1)) journal.read(version.logged.source, this.slots(slot));
@@ -86,7 +88,9 @@ export function* replayLog(fs: FileSystem, journal: Journal, log: Log): Generato
     const blocks = all.slice(done, done + BATCH_BLOCKS);
     const intact = batch.load(blocks.map(([, versions]) => versions));
     // NaN follows no number, so a block that cannot be written is a run of its own.
-    const targets = blocks.map(([target], slot) => (intact[slot] && (target + 1) * fs.blockSize <= fs.device.size ? target : NaN));
+    const targets = blocks.map(([target], slot) =>
+      intact[slot] && (target + 1) * fs.blockSize <= fs.device.size ? target : NaN,
+    );
     forEachRun(targets, (first, count) => {
       if (!Number.isNaN(targets[first])) fs.writeBlocks(targets[first], batch.slots(first, count));
     });

@@ -1,0 +1,125 @@
+/** All that Linux has promised to keep, by returning from fsync, is there after our replay. */
+import * as files from "node:fs";
+import { join } from "node:path";
+import fc from "fast-check";
+import { describe, expect, it } from "vitest";
+import { readFastCommits } from "../../src/journal/fast-commit.js";
+import { readLog } from "../../src/journal/log-reader.js";
+import { EXT4 } from "../problems/support/bases.js";
+import { withDisk } from "../problems/support/disk.js";
+import { check, copyOf, expectClean } from "../problems/support/trial.js";
+import { run } from "../support/commands.js";
+import { canMount, flush, mountedFiles, storedFiles, whileMounted } from "./linux.js";
+
+const RUNS = {
+  endOnFailure: true,
+  seed: Number(process.env.FAST_COMMIT_SEED ?? 31),
+  numRuns: Number(process.env.FAST_COMMIT_RUNS ?? 6),
+};
+const FEATURES = `${EXT4},has_journal,fast_commit`;
+const LAYOUTS = {
+  "4 KiB blocks": `-b 4096 -O ${FEATURES}`,
+  "1 KiB blocks": `-b 1024 -O ${FEATURES}`,
+  bigalloc: `-b 4096 -C 16384 -O ${FEATURES},bigalloc`,
+  inline_data: `-b 4096 -O ${FEATURES},inline_data`,
+  "quota and an orphan file": `-b 4096 -O ${FEATURES},quota,orphan_file`,
+};
+
+function writeAt(path, position, length, letter) {
+  const descriptor = files.openSync(path, "r+");
+  files.writeSync(descriptor, Buffer.alloc(length, letter), 0, length, position);
+  files.fsyncSync(descriptor);
+  files.closeSync(descriptor);
+}
+
+const fallocate = (path, offset, length, ...flags) =>
+  run("fallocate", [...flags, "-o", offset, "-l", length + 1, path]);
+
+const heldOpen = [];
+
+/** Each gets an existing file, a name that may be taken, and two sizes. */
+const OPERATIONS = {
+  create: (_, name, size) => (files.writeFileSync(name, Buffer.alloc(size, name)), flush(name)),
+  createSmall: (_, name, size) => (files.writeFileSync(name, Buffer.alloc(size % 120, name)), flush(name)),
+  append: (file, name, size) => writeAt(file, files.statSync(file).size, size, name),
+  overwrite: (file, name, size, other) => writeAt(file, 3 * other, size, name),
+  scatter: (file, name) => [1, 3, 5, 7, 9, 11].forEach((place) => writeAt(file, place * 32768, 100, name)),
+  truncate: (file, _, size) => (files.truncateSync(file, size), flush(file)),
+  punch: (file, _, size, other) => (fallocate(file, other, size, "-p"), flush(file)),
+  preallocate: (file, _, size, other) => (fallocate(file, other, size), flush(file)),
+  chmod: (file) => files.chmodSync(file, 0o640),
+  chown: (file, _, size) => files.chownSync(file, size % 3, 0),
+  unlinkOpen: (file) => (heldOpen.push(files.openSync(file, "r")), files.unlinkSync(file)),
+  commit: (file) => run("sync", ["-f", file]),
+  rename: (file, name) => files.renameSync(file, name),
+  link: (file, name) => files.existsSync(name) || files.linkSync(file, name),
+  unlink: (file) => files.unlinkSync(file),
+  symlink: (_, name, size) => files.symlinkSync("x".repeat(1 + (size % 100)), `${name}-${size}.link`),
+  mkdir: (_, name) => files.mkdirSync(`${name}.d/sub`, { recursive: true }),
+  mkdirWithFile: (file, name) => (
+    files.mkdirSync(`${name}.d`, { recursive: true }),
+    files.renameSync(file, `${name}.d/moved`)
+  ),
+  rmdir: (_, name) => files.rmSync(`${name}.d`, { recursive: true, force: true }),
+  crowd: (_, name) =>
+    Array.from({ length: 24 }, (_, index) =>
+      files.writeFileSync(`${name}-${index}`.padEnd(name.length + 200, "x"), ""),
+    ),
+};
+
+const NAMES = ["a", "b", "c", "old/a", "old/b", "old/c"];
+/** These move inline data to a block that Linux writes through the open transaction alone, so that no replay has it. */
+const SPILLING = ["punch", "preallocate", "truncate"];
+
+const operation = (layout) =>
+  fc.record({
+    kind: fc.constantFrom(
+      ...Object.keys(OPERATIONS).filter((kind) => layout !== "inline_data" || !SPILLING.includes(kind)),
+    ),
+    file: fc.nat(20),
+    name: fc.constantFrom(...NAMES),
+    size: fc.nat(40_000),
+    other: fc.nat(40_000),
+  });
+
+function perform(folder, { kind, file, name, size, other }) {
+  const existing = NAMES.map((each) => join(folder, each)).filter((path) => files.existsSync(path));
+  OPERATIONS[existing.length > 0 ? kind : "create"](existing[file % existing.length], join(folder, name), size, other);
+}
+
+/** A copy of the image after the operations, and the files that Linux had then. */
+function crashAfter(options, operations) {
+  return whileMounted(options, (folder, image) => {
+    files.mkdirSync(join(folder, "old"));
+    for (const name of ["a", "old/a", "old/b", "marker"])
+      files.writeFileSync(join(folder, name), Buffer.alloc(30_000, name));
+    run("sync", ["-f", folder]);
+    for (const each of operations) perform(folder, each);
+    // The fsync of any changed file commits all that has been done to names and inodes.
+    writeAt(join(folder, "marker"), 30_000, 5000, "m");
+    const crash = { image: copyOf(image), expected: mountedFiles(folder) };
+    for (const descriptor of heldOpen.splice(0)) files.closeSync(descriptor);
+    return crash;
+  });
+}
+
+describe.each(Object.keys(LAYOUTS))("fast commits with %s", (layout) => {
+  const options = `${LAYOUTS[layout]} -I 256 -N 1024`;
+
+  it.skipIf(!canMount(options))("lose nothing, and leave nothing to repair", async () => {
+    let records = 0;
+    const property = fc.asyncProperty(
+      fc.array(operation(layout), { minLength: 1, maxLength: 14, size: "max" }),
+      async (operations) => {
+        const { image, expected } = await crashAfter(options, operations);
+        records += withDisk(image, ({ journal }) => readFastCommits(journal, readLog(journal).nextSequence).length);
+        expect((await check(image, "preen", { force: false })).exitCode).toBeLessThanOrEqual(1);
+        expect(storedFiles(image)).toEqual(expected);
+        await expectClean(image);
+        files.rmSync(image);
+      },
+    );
+    await fc.assert(property, RUNS);
+    expect(records).toBeGreaterThan(0);
+  });
+});

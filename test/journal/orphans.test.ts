@@ -1,0 +1,100 @@
+/** Files that were deleted while open are freed without a full check, and leave every count right. */
+import { closeSync, mkdirSync, openSync, rmSync, chownSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, it } from "vitest";
+import { EXT4, imageOf } from "../problems/support/bases.js";
+import { applySteps, withDisk } from "../problems/support/disk.js";
+import { listInOrphanFile } from "../problems/support/orphans.js";
+import { askE2fsck } from "../problems/support/judge.js";
+import { check, copyOf, expectClean } from "../problems/support/trial.js";
+import { isInstalled, run } from "../support/commands.js";
+import { hasE2fsprogs } from "../support/e2fsprogs.js";
+import { canMount, mountedFiles, storedFiles, whileMounted } from "./linux.js";
+
+const EXTRAS = [
+  "",
+  "orphan_file",
+  "quota,project",
+  "bigalloc,quota,orphan_file",
+  "ea_inode,quota",
+  "ea_inode,orphan_file,inline_data",
+];
+
+async function expectReleased(image, count) {
+  const { ending, exitCode, names } = await check(image, "preen", { force: false });
+  expect([ending, exitCode, names.filter((name) => name === "orphanReleased").length]).toEqual(["skipped", 0, count]);
+  await expectClean(image);
+}
+
+function makeFiles(folder, hasValueInodes) {
+  const tag = (name, attribute, length) =>
+    expect(
+      run("setfattr", ["-n", `user.${attribute}`, "-v", attribute.repeat(length), join(folder, name)]).status,
+    ).toBe(0);
+  mkdirSync(join(folder, "folder"));
+  for (const [name, size] of Object.entries({ kept: 9000, large: 300_000, small: 20, tagged: 5000 })) {
+    writeFileSync(join(folder, name), Buffer.alloc(size, name));
+    chownSync(join(folder, name), size, 100);
+  }
+  for (const name of ["kept", "large"]) tag(name, "a", 500);
+  if (!hasValueInodes) return;
+  for (const name of ["kept", "large", "tagged"]) tag(name, "b", 9000);
+  for (const attribute of "cdefgh") tag("tagged", attribute, 5000);
+}
+
+describe.each(EXTRAS)("orphans that Linux left, with '%s'", (extras) => {
+  const options = `-b 4096 -I 256 -N 256 -O ${EXT4},has_journal,${extras}`;
+
+  it.skipIf(!isInstalled("setfattr") || !canMount(options))("are freed", async () => {
+    const doomed = ["large", "small", "tagged", "folder"];
+    const { image, expected } = await whileMounted(options, (folder, mounted) => {
+      makeFiles(folder, extras.includes("ea_inode"));
+      run("sync", ["-f", folder]);
+      const descriptors = doomed.map((name) => openSync(join(folder, name), "r"));
+      for (const name of doomed) rmSync(join(folder, name), { recursive: true });
+      run("sync", ["-f", folder]);
+      const crash = { image: copyOf(mounted), expected: mountedFiles(folder) };
+      descriptors.forEach((descriptor) => closeSync(descriptor));
+      return crash;
+    });
+    await expectReleased(image, doomed.length);
+    expect(storedFiles(image)).toEqual(expected);
+  });
+});
+
+describe.skipIf(!hasE2fsprogs)("an unfinished truncation", () => {
+  const onList = (path) => (disk) => void (disk.superblock.firstOrphan = disk.number(path));
+  const traits = (path) => (disk) => [disk.mapping(path).extents, disk.inode(path).size];
+
+  it.each(
+    ["ext3", "ext4", "bigalloc", "quota"].flatMap((base) => [
+      [base, "/big", 13_000],
+      [base, "/big", 0],
+      [base, "/sparse", 5000],
+    ]),
+  )("is finished as e2fsck does it on %s, for %s at %i bytes", async (base, path, size) => {
+    const { image } = imageOf(base);
+    applySteps(image, [`sif ${path} size ${size}`, onList(path)]);
+    const twin = copyOf(image);
+    await expectReleased(image, 1);
+    // Under bigalloc e2fsck gives up at the second block of a cluster, which it finds already free.
+    if (base === "bigalloc")
+      return expect(withDisk(image, (disk) => disk.mapping(path).end)).toBe(Math.ceil(size / 1024));
+    askE2fsck(["-p", twin]);
+    expect(withDisk(image, traits(path))).toEqual(withDisk(twin, traits(path)));
+  });
+
+  it("is finished from the orphan file", async () => {
+    const { image } = imageOf("orphanFile");
+    applySteps(image, ["sif /big size 2000", listInOrphanFile("/big")]);
+    await expectReleased(image, 1);
+    expect(withDisk(image, (disk) => disk.mapping("/big").end)).toBe(2);
+  });
+
+  it("ends a list that leads back to itself", async () => {
+    const { image } = imageOf("ext4");
+    applySteps(image, ["sif /file dtime @13; sif /big dtime @12", onList("/file")]);
+    expect((await check(image, "yes", { force: false })).names).toContain("orphanListInvalid");
+    await expectClean(image);
+  });
+});

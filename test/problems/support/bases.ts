@@ -1,0 +1,115 @@
+/** The sound images that the cases damage. Each is made once for a test file. */
+import { copyFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { NameIndex } from "../../../src/format/attribute.js";
+import { InodeFlag } from "../../../src/format/inode-flags.js";
+import { setInodeAttributes } from "../../../src/fs/attributes.js";
+import { e2fsck, mke2fs } from "../../support/e2fsprogs.js";
+import { scratchFile, scratchFolder } from "../../support/files.js";
+import { applySteps, filesOf } from "./disk.js";
+
+/** The features are spelt out, so that the machine's mke2fs.conf has no say. */
+const EXT2 = "none,sparse_super,large_file,filetype,dir_index,ext_attr";
+const EXTENTS = `${EXT2},extent,huge_file,flex_bg,dir_nlink,extra_isize`;
+export const EXT4 = `${EXTENTS},metadata_csum,64bit`;
+const SMALL = "-b 1024 -I 256 -g 1024 -N 96";
+
+let sources;
+
+/** A file of so many bytes to write into an image. No block of it is like another, or all zeros. */
+export function source(size) {
+  const path = join((sources ??= scratchFolder()), String(size));
+  const lines = Array.from({ length: size / 4 + 1 }, (_, line) => `${size}:${line}\n`);
+  writeFileSync(path, lines.join("").slice(0, size));
+  return path;
+}
+
+export const times = (count, line) => Array.from({ length: count }, (_, index) => line(index)).join(";");
+
+export const longName = (index, length = 200) => String(index).padEnd(length, "x");
+
+/** A directory of hard links to a file of its own. */
+const crowded = (path, count) =>
+  `mkdir ${path}; write ${source(count)} ${path}/first; sif ${path}/first links_count ${count + 1};
+  ${times(Math.ceil(count / 4), () => `expand_dir ${path}`)};
+  ${times(count, (index) => `ln ${path}/first ${path}/${longName(index)}`)}`;
+
+const ordinaryFiles = () =>
+  `write ${source(3000)} file; write ${source(40_000)} big; write ${source(0)} empty;
+  mkdir dir; mkdir dir/sub; write ${source(1500)} dir/inner; write ${source(100)} dir/other;
+  write ${source(2000)} dir/sub/deep; symlink short target; symlink long /${longName(0)};
+  mknod fifo p; mknod char c 1 3; mknod block b 7 0;
+  write ${source(16_384)} sparse; ${times(7, (index) => `punch sparse ${2 * index + 1} ${2 * index + 1}`)}`;
+
+const taggedFile = () =>
+  `write ${source(1200)} tagged; ea_set tagged user.small value; ea_set -f ${source(400)} tagged user.large`;
+
+const allFiles = () => `${ordinaryFiles()}; ${taggedFile()}; ${crowded("/indexed", 16)}`;
+
+export const SECRET = "nameofsixteenbyte";
+
+/** A step that marks a file as encrypted, with a version 1 context for a key. */
+export function encrypt(file, key = 1, size = 28) {
+  return (disk) =>
+    disk.editInode(file, (inode) => {
+      inode.flags |= InodeFlag.encrypted;
+      const value = new Uint8Array(size).fill(key);
+      value.set([1, 1, 4, 0]);
+      setInodeAttributes(inode, [{ nameIndex: NameIndex.encryption, name: Buffer.from("c"), value }]);
+    });
+}
+
+const BASES = {
+  ext2: { options: `${SMALL} -O ${EXT2},resize_inode -E resize=400000` },
+  ext3: { options: `${SMALL} -O ${EXT2},has_journal` },
+  /** Extents without checksums. */
+  extents: { options: `${SMALL} -O ${EXTENTS},uninit_bg` },
+  ext4: { options: `${SMALL} -O ${EXT4},has_journal` },
+  revision0: { options: "-b 1024 -r 0 -N 64", steps: ordinaryFiles },
+  hurd: { options: "-b 1024 -o hurd -I 128 -N 64 -O none,sparse_super", steps: ordinaryFiles },
+  metaGroups: { options: `${SMALL} -O ${EXT4},meta_bg` },
+  protected: { options: `${SMALL} -O ${EXT4},mmp`, steps: () => [], isIndexed: false },
+  bigalloc: { options: `-b 1024 -C 4096 -I 256 -N 96 -O ${EXT4},bigalloc` },
+  quota: { options: `${SMALL} -O ${EXT4},has_journal,quota,project` },
+  orphanFile: { options: `${SMALL} -O ${EXT4},has_journal,orphan_file` },
+  inline: {
+    options: `${SMALL} -O ${EXT4},inline_data`,
+    steps: () => `${ordinaryFiles()}; ${taggedFile()}; write ${source(90)} tiny`,
+  },
+  valueInodes: {
+    options: `${SMALL} -O ${EXT4},ea_inode`,
+    steps: () => `${ordinaryFiles()}; write ${source(1100)} tagged; ea_set -f ${source(1024)} tagged user.huge`,
+  },
+  twoLevels: { options: `${SMALL} -O ${EXT4}`, steps: () => `${ordinaryFiles()}; ${crowded("/indexed", 520)}` },
+  casefold: {
+    options: `${SMALL} -O ${EXT4},casefold,encrypt -E encoding_flags=strict`,
+    steps: () => `${allFiles()}; sif dir flags 0x40080000`,
+  },
+  encrypted: {
+    options: `${SMALL} -O ${EXT4},encrypt`,
+    steps: () => [
+      `${allFiles()}; mkdir vault; write ${source(700)} vault/${SECRET}1; write ${source(800)} vault/${SECRET}2`,
+      ...["/vault", `/vault/${SECRET}1`, `/vault/${SECRET}2`].map((path) => encrypt(path)),
+    ],
+  },
+};
+
+const made = new Map();
+
+function make({ options, size = "3M", steps = allFiles, isIndexed = true }) {
+  const image = mke2fs(options, size);
+  applySteps(image, steps());
+  // debugfs neither indexes directories nor keeps quotas.
+  const { status, output } = isIndexed ? e2fsck(["-fyD", image]) : { status: 0 };
+  if (status > 1) throw new Error(`the base is damaged: ${output}`);
+  return { image, files: filesOf(image) };
+}
+
+/** A fresh image, from the name of a base or from a recipe of its own, and the digests of its files. */
+export function imageOf(base) {
+  if (typeof base !== "string") return make(base);
+  if (!made.has(base)) made.set(base, make(BASES[base]));
+  const image = scratchFile("fs.img");
+  copyFileSync(made.get(base).image, image);
+  return { image, files: made.get(base).files };
+}

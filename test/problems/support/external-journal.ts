@@ -1,0 +1,31 @@
+import { readFileSync, renameSync, writeFileSync } from "node:fs";
+import { Feature } from "../../../src/format/features.js";
+import { JournalSuperblock } from "../../../src/format/journal.js";
+import { Superblock } from "../../../src/format/superblock.js";
+import { mke2fs } from "../../support/e2fsprogs.js";
+
+/** Where the tests keep an image's external journal. */
+export const journalOf = (image) => `${image}.journal`;
+
+/** A step that changes the two superblocks of a journal with 1 KiB blocks: the device's, and the log's. */
+export function editJournalDevice(change, updatesChecksum = true) {
+  return (_, image) => {
+    const bytes = readFileSync(journalOf(image));
+    const header = new Superblock(bytes.subarray(1024, 2048));
+    change(header, new JournalSuperblock(bytes.subarray(2048, 3072)));
+    if (updatesChecksum) header.updateChecksum();
+    writeFileSync(journalOf(image), bytes);
+  };
+}
+
+/** A step that gives a file system an external journal. tune2fs would insist on a block device. */
+export function attachJournal({ fs, superblock }, image) {
+  renameSync(mke2fs("-b 1024 -O none,journal_dev,metadata_csum", "2M"), journalOf(image));
+  editJournalDevice((header, log) => {
+    log.userCount = 1;
+    log.user(0).set(superblock.uuid);
+    superblock.span("journalUuid").set(header.uuid);
+  })(undefined, image);
+  superblock.setFeature(Feature.journal, true);
+  fs.backupsAreStale = true;
+}
