@@ -3,7 +3,7 @@ import { type Device, OperationalError } from "../device/device.js";
 import { printable } from "../format/printable.js";
 import { contentsOf } from "./contents.js";
 import { overlap, type Partition, type PartitionTable } from "./partition.js";
-import { formatSize } from "./size.js";
+import { formatSize } from "../format/size.js";
 import { readTable, sliceOf } from "./table.js";
 
 export interface Choice {

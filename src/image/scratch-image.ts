@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { causeOf, OperationalError } from "../device/device.js";
 import { FileDevice } from "../device/file-device.js";
 import { sameBytes } from "../format/bytes.js";
-import { formatSize } from "./size.js";
+import { formatSize } from "../format/size.js";
 
 /** The unit in which zeros are left as holes. */
 const PAGE = 4096;

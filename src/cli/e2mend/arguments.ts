@@ -1,7 +1,7 @@
 /** The command line of e2mend. */
 import { printable } from "../../format/printable.js";
 import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE } from "../../format/superblock.js";
-import { parseSize } from "../../image/size.js";
+import { parseSize } from "../../format/size.js";
 import type { Selection } from "../../library/check-image.js";
 import type { Mode } from "../../policy/policy.js";
 import { type Flags, parseCount, type Parsed, UsageError } from "../flags.js";

@@ -29,9 +29,9 @@ function reportedMode(flags: Arguments | undefined): Report["mode"] {
 }
 
 /** A map is not worth failing a check for. */
-function overviewOf(volume: OpenVolume | undefined): Overview | undefined {
+function overviewOf(volume: OpenVolume | undefined, { findings }: Report): Overview | undefined {
   try {
-    return volume && surveyDevice(volume.read());
+    return volume && surveyDevice(volume.read(), findings);
   } catch (error) {
     warn(`the page has no map: ${describeFailure("e2mend", error)}`);
     return undefined;
@@ -48,7 +48,7 @@ export abstract class Collector {
     const { flags } = this;
     const subject = { path, volume, mode: reportedMode(flags), dryRun: Boolean(flags?.["dry-run"]) };
     return new ReportBuilder(subject, (report) =>
-      this.add({ report, overview: flags?.html.length && report.fileSystem ? overviewOf(volume) : undefined }),
+      this.add({ report, overview: flags?.html.length && report.fileSystem ? overviewOf(volume, report) : undefined }),
     );
   }
 
