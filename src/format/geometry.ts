@@ -25,7 +25,8 @@ export interface ImpossibleField {
 
 /** The first field that makes the layout impossible to work out. A Geometry needs there to be none. */
 export function findImpossibleField(superblock: Superblock): ImpossibleField | undefined {
-  const { blockSize, inodeSize, descriptorSize, logBlockSize, logClusterSize, clustersPerGroup } = superblock;
+  const { blockSize, inodeSize, descriptorSize, descriptorSizeField, logBlockSize, logClusterSize, clustersPerGroup } =
+    superblock;
   const blockCount = superblock.count("blockCount");
   const maxLogCluster = superblock.has(Feature.bigalloc) ? MAX_LOG_CLUSTER_SIZE : logBlockSize;
   const minDescriptor = superblock.has(Feature.wideBlocks) ? MIN_WIDE_DESCRIPTOR : Original.descriptorSize;
@@ -37,6 +38,13 @@ export function findImpossibleField(superblock: Superblock): ImpossibleField | u
     ["log_cluster_size", logClusterSize, logBlockSize, maxLogCluster],
     ["inode_size", inodeSize, Original.inodeSize, blockSize, isPowerOfTwo(inodeSize)],
     ["desc_size", descriptorSize, minDescriptor, MAX_DESCRIPTOR, isPowerOfTwo(descriptorSize)],
+    [
+      "desc_size",
+      descriptorSizeField,
+      0,
+      MAX_DESCRIPTOR,
+      descriptorSizeField === 0 || isPowerOfTwo(descriptorSizeField),
+    ],
     ["log_groups_per_flex", superblock.logGroupsPerFlex, 0, MAX_LOG_GROUPS_PER_FLEX],
     ["blocks_count", blockCount, 1, MAX_WIDE_BLOCKS],
     ["first_data_block", superblock.firstDataBlock, 0, blockCount - 1],

@@ -1,5 +1,5 @@
 /** The inode that owns the blocks kept free for more group descriptors, so that the file system can grow. */
-import { sameBytes, viewOf } from "../format/bytes.js";
+import { isZero, sameBytes, viewOf } from "../format/bytes.js";
 import { Feature } from "../format/features.js";
 import { Mode } from "../format/inode-flags.js";
 import { MAP_WORDS, ReservedInode } from "../format/inode.js";
@@ -40,13 +40,16 @@ export function resizeInodeIsSound(fs: FileSystem): boolean {
   for (let word = 0; word < MAP_WORDS; word++)
     if (word !== DOUBLE_INDIRECT_POINTER && inode.mapWord(word) !== 0) return false;
   if (!fs.geometry.holdsBlock(top) || inode.linkCount === 0 || !(inode.mode & Mode.regular)) return false;
-  const slots = viewOf(fs.readBlocks(top));
+  const list = fs.readBlocks(top);
+  const slots = viewOf(list);
   const scratch = fs.newBlock();
   for (const { slot, block, backups } of reservations(fs)) {
     if (slots.getUint32(4 * slot, true) !== block) return false;
+    slots.setUint32(4 * slot, 0);
     if (!sameBytes(fs.readBlocks(block, scratch).subarray(0, backups.length), backups)) return false;
   }
-  return true;
+  // Any other pointer leads to a block that is no longer reserved, and may be given to a file.
+  return isZero(list);
 }
 
 export function createResizeInode(fs: FileSystem): void {

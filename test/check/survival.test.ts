@@ -37,6 +37,11 @@ describe.skipIf(!hasE2fsprogs)("every file is kept through", () => {
     ],
     ["an orphan file pointer to a file", EXT4, (files) => `ssv orphan_file_inum ${inodeOf(files, "/striped")}`],
     ["a '..' with an impossible name", EXT2, "zap_block -f a/b -o 18 -l 1 -p 255 0"],
+    [
+      "a resize inode with more blocks than are reserved",
+      "-t ext3 -b 1024",
+      "ssv reserved_gdt_blocks 0\nssv journal_inum 0",
+    ],
     ["a first group marked as unused", EXT4, "set_bg 0 flags 1\nset_bg 0 checksum calc"],
   ])("%s", async (_, layout, script) => {
     const bytes = damaged(layout, script);
@@ -44,6 +49,15 @@ describe.skipIf(!hasE2fsprogs)("every file is kept through", () => {
     await expectRepaired(bytes);
     expect(listFiles(bytes)).toEqual(expect.arrayContaining(listFiles(baseImage(layout))));
   });
+});
+
+it.skipIf(!hasE2fsprogs)("without room for copies, only the file that overlaps the others is deleted", async () => {
+  const bytes = damaged(
+    EXT4,
+    "sif striped block[0] 0x1f30a\nsif striped block[1] 4\nsif striped block[4] 3900\nsif striped block[5] 100",
+  );
+  await expectRepaired(bytes);
+  expect(listFiles(bytes)).toEqual(listFiles(baseImage(EXT4)).filter(({ path }) => path !== "/striped"));
 });
 
 /** Fails a check that reads far more than the image holds. */

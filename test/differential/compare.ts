@@ -1,12 +1,19 @@
 /** What e2mend does with one damaged image, beside what e2fsck does. */
 import { readFileSync, writeFileSync } from "node:fs";
+import { enabledQuotaTypes, readQuota } from "../../src/fs/quota.js";
 import { checkImage } from "../support/check.js";
 import { e2fsck } from "../support/e2fsprogs.js";
 import { scratchFile } from "../support/files.js";
 import { listFiles } from "../support/listing.js";
+import { openImage } from "./damage.js";
 
 /** Damage that e2fsck -n lets pass although Linux would refuse it. docs/repairs.md lists each. */
 const BEYOND_THE_JUDGE = ["journalSuperblockDamaged", "openFailed", "descriptorsImplausible"];
+
+function hasBrokenQuotaFile(bytes) {
+  const fs = openImage(bytes);
+  return enabledQuotaTypes(fs).some((type) => !readQuota(fs, type).isSound);
+}
 
 let path;
 
@@ -58,7 +65,10 @@ export async function differencesOn(damaged, original) {
   const ours = Buffer.from(damaged);
   const looked = await checkImage(ours, "no");
   if (!ours.equals(damaged)) differences.push(["written", "-n changed the image"]);
-  const seesMore = verdict.status === 0 && looked.names.some((name) => BEYOND_THE_JUDGE.includes(name));
+  const seesMore =
+    verdict.status === 0 &&
+    looked.exitCode !== 0 &&
+    (looked.names.some((name) => BEYOND_THE_JUDGE.includes(name)) || hasBrokenQuotaFile(damaged));
   if (verdict.status !== null && (verdict.status === 0) !== (looked.exitCode === 0) && !seesMore) {
     differences.push([
       verdict.status === 0 ? "stricter" : "laxer",

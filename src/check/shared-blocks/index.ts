@@ -14,7 +14,14 @@ import { findOwners, type Owners } from "./owners.js";
 /** How many of the other owners of a cluster to look at, and to name. Thousands may share one. */
 const MAX_NAMED = 16;
 
+/** A file that there was no room to clone: the values of its questions, and how many clusters it shares. */
+interface Uncloned {
+  readonly values: { readonly inode: number; readonly otherInode: number };
+  readonly shared: number;
+}
+
 class Resolver {
+  private readonly withoutRoom: Uncloned[] = [];
   /** Directories whose blocks have moved. */
   private readonly moved = new Set<number>();
 
@@ -26,8 +33,7 @@ class Resolver {
   resolve(number: number, clusters: readonly number[]): void {
     const { run } = this;
     const file = run.fs.readInode(number);
-    const shared = clusters.flatMap((cluster) => this.owners.clusters.get(cluster) ?? []);
-    const isSettled = !shared.some(({ claims, isReserved }) => claims > 1 || isReserved) && !this.isMisaligned(file);
+    const isSettled = this.stillShared(clusters) === 0 && !this.isMisaligned(file);
     if (run.isUnsharing) {
       if (!isSettled && !this.clone(file)) run.session.unsharingFailed = true;
       return;
@@ -36,8 +42,30 @@ class Resolver {
     if (isSettled) return run.report(sharedBlocks.sharingResolved, { file });
     // The problem log names the last of the other owners here, as e2fsck's does.
     const values = { inode: others.at(-1) ?? number, otherInode: number };
-    if (run.shouldFix(sharedBlocks.cloneSharedBlocks, values) && this.clone(file)) return;
-    if (run.shouldFix(sharedBlocks.deleteSharingFile, values)) this.delete(run.fs.readInode(number));
+    if (!run.shouldFix(sharedBlocks.cloneSharedBlocks, values)) this.offerToDelete(values);
+    else if (!this.clone(file)) this.withoutRoom.push({ values, shared: this.stillShared(clusters) });
+  }
+
+  /**
+   * Where there was no room for copies, something has to go. The file that overlaps most is likeliest to be the damaged
+   * one, and once it is gone the others may have their blocks to themselves.
+   */
+  resolveWithoutRoom(): void {
+    const { fs } = this.run;
+    const rank = ({ values, shared }: Uncloned): number => (fs.isHiddenInode(values.otherInode) ? 0 : shared);
+    for (const { values } of this.withoutRoom.sort((first, second) => rank(second) - rank(first))) {
+      if (!this.clone(fs.readInode(values.otherInode))) this.offerToDelete(values);
+    }
+  }
+
+  private stillShared(clusters: readonly number[]): number {
+    const shared = clusters.flatMap((cluster) => this.owners.clusters.get(cluster) ?? []);
+    return shared.filter(({ claims, isReserved }) => claims > 1 || isReserved).length;
+  }
+
+  private offerToDelete(values: Uncloned["values"]): void {
+    if (this.run.shouldFix(sharedBlocks.deleteSharingFile, values))
+      this.delete(this.run.fs.readInode(values.otherInode));
   }
 
   /** Points pass 2 at the new blocks of the directories that were cloned. */
@@ -145,6 +173,7 @@ export async function resolveSharedBlocks(run: Run): Promise<void> {
     if (number !== ReservedInode.badBlocks && number !== ReservedInode.resize) resolver.resolve(number, clusters);
     if (run.isShortOfBreath) await run.breathe();
   }
+  resolver.resolveWithoutRoom();
   resolver.relistDirectories();
 }
 
