@@ -59,12 +59,19 @@ function blocksOf({ code }: Problem, { block, otherBlock }: Values): Finding["bl
   return { first: block, last: BLOCKS_ARE_RANGE.has(code) ? (otherBlock ?? block) : block };
 }
 
+/** The first escape in the table's message that names a file. A config's description does not change the subject. */
+function subjectOf({ code }: Problem): string | undefined {
+  return /%([efiFJ])/.exec(PROBLEMS_BY_CODE.get(code)?.message ?? "")?.[1];
+}
+
 /** The file that a problem is about. For one about an entry, that is the entry's file, not its directory. */
 function fileOf({ problem, values, surroundings }: Raised): { inode?: number; path?: Uint8Array } {
-  const inode = INODE_IS_NO_FILE.has(problem.code) ? undefined : inodeOf(values) || values.directory;
+  if (INODE_IS_NO_FILE.has(problem.code)) return {};
+  const { entry, otherInode, directory } = values;
+  const subject = subjectOf(problem);
+  const inode = subject === "J" ? otherInode : subject === "F" ? directory : inodeOf(values) || directory;
   const path = inode ? surroundings.pathOf(inode) : undefined;
-  const { entry } = values;
-  if (!entry || !PROBLEMS_BY_CODE.get(problem.code)?.message.includes("%e")) return { inode, path };
+  if (!entry || subject !== "e") return { inode, path };
   const parent = path && (path.length > 1 ? [path] : []);
   return { inode: entry.inode, path: parent && Buffer.concat([...parent, Buffer.from("/"), entry.name]) };
 }

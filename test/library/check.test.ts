@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { check, checkPartitions, undo } from "../../src/index.js";
+import { check, checkPartitions, runDebugScript, undo } from "../../src/index.js";
 import { fixtureBytes, fixtureFile, ROOT, scratchFile, scratchFolder } from "../support/files.js";
 import { expectSameBytes, valid } from "./support.js";
 
@@ -71,6 +71,17 @@ describe("a check", () => {
     const counts = findings.filter(({ name }) => /^wrong(Group)?Free/.test(name));
     expect(counts).not.toEqual([]);
     for (const finding of counts) expect(finding).toMatchObject({ inode: null, path: null, blocks: null });
+  });
+
+  test("gives each finding the file that its message is about", async () => {
+    const bytes = fixtureBytes("clean");
+    const script = "copy_inode docs/note.txt docs/report.txt\nclri latest";
+    expect((await runDebugScript(bytes, script, { write: true })).errors).toEqual([]);
+    const report = await check(bytes, REPAIR);
+    expect(named(report, "cloneSharedBlocks")).toBeDefined();
+    expect(report.findings).toContainEqual(expect.objectContaining({ pass: "2", path: "/latest", inode: 15 }));
+    for (const { message, path, inode } of report.findings.filter((finding) => finding.message.startsWith("/")))
+      expect(message).toMatch(new RegExp(`^${path} \\(inode ${inode}\\)`));
   });
 
   test("runs beside others with the results that it has alone", async () => {
