@@ -88,6 +88,13 @@ describe("the map", () => {
     expect(page).toContain("2 findings have no place on the map.");
   });
 
+  it("does not say where the damage lies if the report lacks findings", () => {
+    const entry = withFindings([{ inode: 33 }, { inode: 34 }]);
+    const page = renderPage([{ ...entry, report: { ...entry.report, omittedFindings: 7 } }]);
+    expect(page).toContain("Only the first 2 findings are marked. The other 7 may lie anywhere.");
+    expect(page).not.toContain("one stretch");
+  });
+
   it("marks the block of a directory whose entries are damaged", async () => {
     const bytes = fixtureBytes("clean");
     const block = Math.floor(bytes.indexOf("note.txt") / 1024);
@@ -258,6 +265,14 @@ describe.skipIf(!CHROMIUM)("in Chromium", () => {
     expect((await visible()).length).toBeLessThan(all.length);
     await page.getByLabel("Show").selectOption("repaired");
     expect([await visible(), events]).toEqual([[], []]);
+  });
+
+  it("lets the keyboard skip a long table of files", async () => {
+    const entry = withFindings(Array.from({ length: 50 }, (_, index) => ({ inode: 12 + index })));
+    const { page } = await open(scratchFile("report.html", renderPage([entry])));
+    await page.getByText("Skip the files").press("Enter");
+    await page.keyboard.press("Tab");
+    expect(await page.locator(":focus").innerText()).toBe("The places as a table");
   });
 
   it("is whole without scripts, and fits a phone", async () => {

@@ -67,8 +67,11 @@ export function renderFiles(report: Report, list: FindingList, allowance: Allowa
   const shown = rows.filter((one) => one !== undefined);
   if (rows.length === 0) return markup`<p class="quiet">No finding names a file.</p>`;
   const scrolls = shown.length > FEW && markup` tabindex="0" role="group" aria-label="Files affected"`;
-  return markup`<div class="table"${scrolls}><table class="files"><thead><tr>
+  const end = `${list.prefix}-after-files`;
+  const unrecorded = markup`<p class="left-out">The findings that the report lacks may name further files.</p>`;
+  return markup`${scrolls && markup`<a class="skip" href="#${end}">Skip the files</a>`}<div class="table"${scrolls}><table class="files"><thead><tr>
     <th scope="col">File</th><th scope="col" class="number">Inode</th>
     ${changes.length > 0 && markup`<th scope="col">Change</th>`}<th scope="col">Findings</th>
-    </tr></thead><tbody>${shown}</tbody></table></div>${leftOut(rows.length - shown.length, "file")}`;
+    </tr></thead><tbody>${shown}</tbody></table></div>
+    <div id="${end}" tabindex="-1">${leftOut(rows.length - shown.length, "file")}${report.omittedFindings > 0 && unrecorded}</div>`;
 }

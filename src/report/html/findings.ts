@@ -92,7 +92,7 @@ export class FindingList {
   /** Codes take turns at the allowance, so that a flood of one hides no other. `prefix` keeps ids apart. */
   constructor(
     private readonly report: Report,
-    private readonly prefix: string,
+    readonly prefix: string,
     allowance: Allowance,
   ) {
     this.byCode = groupBy(report.findings, ({ code }) => code);

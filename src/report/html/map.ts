@@ -68,7 +68,10 @@ function renderPlaces(report: Report, { layout }: Overview, places: Places, list
 export function renderMap(report: Report, overview: Overview | undefined, list: FindingList): Content {
   if (!overview) return markup`<p class="quiet">There is no map, as the file system could not be read.</p>`;
   const places = new Places(overview, report.findings);
-  const summary = summarise(places.stretches, overview.layout.groups);
+  const summary =
+    report.omittedFindings > 0
+      ? `Only the first ${counted(report.findings.length, "finding")} are marked. The other ${figure(report.omittedFindings)} may lie anywhere.`
+      : summarise(places.stretches, overview.layout.groups);
   return markup`${report.findings.length > 0 && markup`<p class="where">${summary}</p>`}<figure>
     <div class="picture">${new Picture(overview, list).render(places, `Map of the block groups. ${summary}`)}</div>
     <figcaption>${renderKey(report, overview, places)}${describeScale(report, overview, places)}</figcaption>

@@ -136,7 +136,7 @@ export class Picture {
     return joinNeighbours(marks, scale.cellsPerRow).map(({ first, end, mark }) => {
       const x = left + ((first % scale.cellsPerRow) + (end - first) / 2) * step - CELL_GAP / 2;
       const place = describe(firstUnitOf(scale, first), firstUnitOf(scale, end));
-      const band = end - first > 1 ? (end - first) * step - CELL_GAP : 0;
+      const band = end - first > 2 ? (end - first) * step - CELL_GAP : 0;
       return this.renderMark(mark, x, Math.floor(first / scale.cellsPerRow), place, band);
     });
   }

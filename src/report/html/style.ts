@@ -50,6 +50,7 @@ dd { margin: 0; font-weight: 600; }
 .part { margin: 2rem 0 0.6rem; font-size: 1.2rem; font-weight: 600; }
 .left-out { padding: 0.3rem 0.75rem; border-left: 3px dotted var(--caution); font-size: 0.9375rem; }
 
+.skip:not(:focus) { position: absolute; clip-path: inset(50%); }
 nav .table { margin-top: 1rem; }
 .table { overflow: auto; }
 .table[tabindex] { max-height: 26rem; }
