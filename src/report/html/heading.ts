@@ -1,7 +1,8 @@
 /** The top of a check's part of the page: the verdict, the next step, and a few figures. */
 import { printable } from "../../format/printable.js";
+import { formatSize } from "../../format/size.js";
 import type { Notice, Report } from "../json.js";
-import { clipped, type Content, counted, figure, leftOut, type Markup, markup, sizeInWords } from "./markup.js";
+import { clipped, type Content, counted, figure, leftOut, type Markup, markup } from "./markup.js";
 import { adviceOn, type Tone, undoCommand } from "./verdict.js";
 
 const MAX_NOTICES = 20;
@@ -26,7 +27,7 @@ export function nameOfTarget({ target }: Report): string {
 
 function facts({ findings, omittedFindings, fileSystem, exitCode }: Report): Markup {
   const fact = (name: string, value: string): Markup => markup`<div><dt>${name}</dt><dd>${value}</dd></div>`;
-  const space = (blocks: number): string => sizeInWords(blocks * (fileSystem?.blockSize ?? 0));
+  const space = (blocks: number): string => formatSize(blocks * (fileSystem?.blockSize ?? 0));
   return markup`<dl class="facts">
     ${fact("Findings", figure(findings.length + omittedFindings))}
     ${fileSystem !== null && fact("Space used", `${space(fileSystem.usedBlocks)} of ${space(fileSystem.blocks)}`)}

@@ -1,10 +1,11 @@
 /** The map with the places of the findings: in a sentence, in a picture, and in a table. */
+import { formatSize } from "../../format/size.js";
 import type { Overview } from "../../map/overview.js";
 import { labelOfRow } from "../../map/scale.js";
 import { sumOf } from "../../map/usage.js";
 import type { Report } from "../json.js";
 import { type FindingList, OUTCOMES, outcomeOf, tally, titleOf, wordsFor } from "./findings.js";
-import { type Content, counted, figure, type Markup, markup, sizeInWords } from "./markup.js";
+import { type Content, counted, figure, type Markup, markup } from "./markup.js";
 import { Picture, shapeOf } from "./picture.js";
 import { Places, type Stretch } from "./places.js";
 
@@ -42,7 +43,7 @@ function describeScale(report: Report, overview: Overview, { unplaced, groups }:
   const cell = `${counted(layout.inodes.unitsPerCell, "inode")} or ${counted(blocks, "block")}`;
   return [
     layout.groupsPerRow > 1 && `To keep this page small, a row stands for ${counted(layout.groupsPerRow, "group")}.`,
-    `A cell is ${cell} (${sizeInWords(blocks * blockSize)}), filled as far as it is in use`,
+    `A cell is ${cell} (${formatSize(blocks * blockSize)}), filled as far as it is in use`,
     report.modified && !report.dryRun ? "after the repair." : "according to the bitmaps.",
     groups.size > 0 && "A mark beside a group's number is about the whole group.",
     unplaced > 0 && `${counted(unplaced, "finding has", "findings have")} no place on the map.`,
