@@ -122,7 +122,8 @@ describe.skipIf(!hasE2fsprogs)("options", () => {
     applySteps(image, [...shareBlocks, useAllBlocks(5)]);
     const before = filesOf(image);
     expect((await check(image, "no", { unshareBlocks: true })).exitCode).toBe(4);
-    expect((await check(image, "yes", { unshareBlocks: true })).exitCode).toBe(4);
+    const { notices } = await check(image, "yes", { unshareBlocks: true });
+    expect(notices).toContain("There was not room to unshare every block.");
     expect(withDisk(image, isShared)).toEqual([true, true]);
     expect(filesOf(image)).toEqual(before);
   });

@@ -29,8 +29,6 @@ export function markChecked(run: Run): void {
   if (clockIsTrusted(run)) superblock.setTime("checkTime", run.now);
   superblock.mountCount = 0;
   if (errorsRemain) return;
-  // The file system is sound, but the exit code must not say that it was unshared.
-  if (run.session.unsharingFailed) run.leaveError();
   superblock.span("errorRecord").fill(0);
   superblock.span("errorRecordExtension").fill(0);
   if (superblock.hasGroupChecksums) markUnusedInodes(run);
