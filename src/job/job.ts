@@ -3,8 +3,7 @@ import type { Outcome } from "../check/check-device.js";
 import type { CheckOptions } from "../check/options.js";
 import { type Device, OperationalError } from "../device/device.js";
 import type { Listener } from "../policy/events.js";
-import { exitCodeOf } from "../policy/exit-code.js";
-import { Stop } from "../policy/stop.js";
+import { ExitCode } from "../policy/exit-code.js";
 import type { FileChange } from "./file-change.js";
 import { JobRun } from "./job-run.js";
 import { type FileTarget, Resources } from "./target.js";
@@ -24,10 +23,6 @@ export interface Job extends UndoChoice {
   readonly scratchFolder?: string;
   /** How many bytes may be pending before they are committed early. */
   readonly memoryLimit?: number;
-  /** Runs once the target is open and locked, before it is read. May throw an OperationalError or a Stop. */
-  readonly onOpen?: () => Promise<void>;
-  /** Runs after the undo file is finished, while the target is still open and locked, unless the job has failed. */
-  readonly beforeClose?: (device: Device, result: JobResult) => Promise<void>;
 }
 
 export interface JobResult extends Outcome {
@@ -42,11 +37,13 @@ export interface JobResult extends Outcome {
   readonly journalUndo?: { readonly file: string; readonly device: string };
 }
 
-function outcomeOf(error: OperationalError | Stop): Outcome {
-  const verdict = { ending: error instanceof Stop ? error.reason : "aborted", corrected: false, errorsRemain: false };
-  const failure = error instanceof Stop ? undefined : error.message;
-  return { ...verdict, modified: false, exitCode: exitCodeOf(verdict), failure };
-}
+const FAILED: Outcome = {
+  ending: "aborted",
+  corrected: false,
+  errorsRemain: false,
+  modified: false,
+  exitCode: ExitCode.operationalError,
+};
 
 /** Rejects only on a fault of our own. Any other failure is in the result. */
 export async function runJob(job: Job, emit: Listener): Promise<JobResult> {
@@ -56,15 +53,12 @@ export async function runJob(job: Job, emit: Listener): Promise<JobResult> {
   let run: JobRun | undefined;
   try {
     const target = await resources.open(job.target, !job.options.readOnly && !dryRun);
-    await job.onOpen?.();
     run = new JobRun(job, target, resources, emit, warn);
     const outcome = await run.check();
-    const result = { ...outcome, dryRun, ...run.traces, changes: run.changes() };
-    await job.beforeClose?.(target.device, result);
-    return result;
+    return { ...outcome, dryRun, ...run.traces, changes: run.changes() };
   } catch (error) {
-    if (!(error instanceof OperationalError || error instanceof Stop)) throw error;
-    return { ...outcomeOf(error), dryRun, written: false, ...run?.traces, changes: [] };
+    if (!(error instanceof OperationalError)) throw error;
+    return { ...FAILED, failure: error.message, dryRun, written: false, ...run?.traces, changes: [] };
   } finally {
     await resources.close();
   }

@@ -149,12 +149,12 @@ describe.skipIf(!hasE2fsprogs)("a second run", () => {
   test("is refused while the first has the image, here or in another process", async () => {
     const folder = folderWith(REPAIRS["pass 4"].files());
     const others = [];
-    const onOpen = async () => {
+    const beforePasses = async () => {
       others.push((await repair(folder)).failure);
       const { status, stderr } = runOurs("e2mend", ["-fy", IMAGE], { cwd: folder });
       others.push(`${status} ${stderr}`);
     };
-    expect((await repair(folder, { onOpen })).exitCode).toBe(1);
+    expect((await repair(folder, { options: { beforePasses } })).exitCode).toBe(1);
     expect(others).toEqual([expect.stringMatching(/another run/), expect.stringMatching(/^8 .*another run/)]);
     expect((await repair(folder)).exitCode).toBe(0);
   });
