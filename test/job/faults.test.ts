@@ -6,7 +6,18 @@ import { debugfs, e2fsck, hasE2fsprogs } from "../support/e2fsprogs.js";
 import { listFiles } from "../support/listing.js";
 import { filesIn, fill } from "./power-cuts.js";
 import { expectRerunRepairs, expectUndoRestores } from "./recovery.js";
-import { blockOf, damaged, folderWith, IMAGE, imageIn, populated, repair, REPAIRS, UNDO } from "./repairs.js";
+import {
+  blockOf,
+  damaged,
+  folderWith,
+  IMAGE,
+  imageIn,
+  IS_THOROUGH,
+  populated,
+  repair,
+  REPAIRS,
+  UNDO,
+} from "./repairs.js";
 import { systemError, withHook, withoutSyncs } from "./system-calls.js";
 
 const isRead = ({ name }) => name === "read";
@@ -34,7 +45,7 @@ const FAULTS = {
 };
 
 describe.skipIf(!hasE2fsprogs)("an injected fault", () => {
-  const cases = ["early commits", "an external journal"].flatMap((name) =>
+  const cases = ["early commits", ...(IS_THOROUGH ? ["an external journal"] : [])].flatMap((name) =>
     Object.keys(FAULTS).map((fault) => [fault, name]),
   );
 

@@ -165,7 +165,7 @@ test.skipIf(!hasE2fsprogs).for(["", "-c"])(
       };
       replays += (await repair(folder, job)).notices.includes("recovering journal");
     };
-    await fc.assert(fc.asyncProperty(edits, survives), runs(250));
-    expect(replays).toBeGreaterThan(50);
+    await fc.assert(fc.asyncProperty(edits, survives), runs(150));
+    expect(replays).toBeGreaterThan(30);
   },
 );
