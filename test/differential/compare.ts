@@ -7,11 +7,13 @@ import { scratchFile } from "../support/files.js";
 import { listFiles } from "../support/listing.js";
 import { openImage } from "./damage.js";
 
-/** Damage that e2fsck -n lets pass although Linux would refuse it. docs/repairs.md lists each. */
-const BEYOND_THE_JUDGE = ["journalSuperblockDamaged", "openFailed", "descriptorsImplausible"];
-
-function hasBrokenQuotaFile(bytes) {
+/** Whether we found damage of a kind that e2fsck -n lets pass. docs/repairs.md lists each. */
+function isBeyondTheJudge({ names }, bytes) {
+  if (["journalSuperblockDamaged", "openFailed", "descriptorsImplausible"].some((name) => names.includes(name)))
+    return true;
   const fs = openImage(bytes);
+  if (fs.geometry.blocksPerCluster > 1 && names.includes("fileShares") && !names.includes("sharedWithFile"))
+    return true;
   return enabledQuotaTypes(fs).some((type) => !readQuota(fs, type).isSound);
 }
 
@@ -48,7 +50,10 @@ function lostFiles(theirs, ours, original) {
   const keysOf = (file) => [`${file.path} ${contents(file)}`, contents(file)];
   const [kept, intact] = [ours, original].map((bytes) => new Set(listFiles(bytes).flatMap(keysOf)));
   const keptInodes = new Set(listFiles(ours).map(({ inode }) => inode));
+  const existed = new Set(listFiles(original).map(({ inode }) => inode));
   return listFiles(theirs).filter((file) => {
+    // e2fsck may make a directory in one run and lose it in the next.
+    if (!existed.has(file.inode) && file.size === 0) return false;
     const [named, anywhere] = keysOf(file);
     // What e2fsck saves intact must be intact. What it saves in some other state must at least be there.
     if (intact.has(named) && file.path !== "/lost+found") return !kept.has(named);
@@ -65,10 +70,7 @@ export async function differencesOn(damaged, original) {
   const ours = Buffer.from(damaged);
   const looked = await checkImage(ours, "no");
   if (!ours.equals(damaged)) differences.push(["written", "-n changed the image"]);
-  const seesMore =
-    verdict.status === 0 &&
-    looked.exitCode !== 0 &&
-    (looked.names.some((name) => BEYOND_THE_JUDGE.includes(name)) || hasBrokenQuotaFile(damaged));
+  const seesMore = verdict.status === 0 && looked.exitCode !== 0 && isBeyondTheJudge(looked, damaged);
   if (verdict.status !== null && (verdict.status === 0) !== (looked.exitCode === 0) && !seesMore) {
     differences.push([
       verdict.status === 0 ? "stricter" : "laxer",

@@ -25,9 +25,13 @@ const COUNTER_BY_TYPE = [
   Counter.symlinks,
 ];
 
+export function mayBeLarge(fs: FileSystem, directory: Inode): boolean {
+  return fs.has(Feature.largeDirectories) || directory.sizeHigh !== 0;
+}
+
 export function maxDirectoryBlocks(fs: FileSystem, inode: Inode): number {
   const usual = LARGE / fs.blockSize;
-  return fs.has(Feature.largeDirectories) || inode.sizeHigh !== 0 ? Math.max(usual, fs.geometry.blockCount) : usual;
+  return mayBeLarge(fs, inode) ? Math.max(usual, fs.geometry.blockCount) : usual;
 }
 
 /** Returns whether the inode is still there. */

@@ -6,7 +6,7 @@ import type { Inode } from "../../format/inode.js";
 import { writeExtentNode } from "../../fs/extent-tree.js";
 import type { Values } from "../../policy/finding.js";
 import { DEPTH_COUNTERS, FIRST_DEPTH_COUNTER } from "../state/statistics.js";
-import { maxDirectoryBlocks } from "./blocks.js";
+import { maxDirectoryBlocks, mayBeLarge } from "./blocks.js";
 import type { InodeScan } from "./scan.js";
 import { Note } from "./tally.js";
 import { TreeShape } from "./tree-shape.js";
@@ -261,7 +261,9 @@ export class ExtentChecker {
     }
     if (length === 0) return pass1.extentEmpty;
     if (node.physical(entry) + length > fs.geometry.blockCount) return pass1.extentEndsOutside;
-    if (inode.isDirectory && end > maxDirectoryBlocks(fs, inode)) return pass1.directoryTooBig;
+    // Where directories may be large, a wild position is mended by closing the gap before it.
+    if (inode.isDirectory && !mayBeLarge(fs, inode) && end > maxDirectoryBlocks(fs, inode))
+      return pass1.directoryTooBig;
     return end - length < this.nextFree ? pass1.extentsOverlap : undefined;
   }
 

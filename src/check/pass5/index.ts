@@ -147,12 +147,27 @@ function checkInodeCounts(run: Run, { free, stillDiffering }: BitmapCheck, direc
     superblock.freeInodes = counted;
 }
 
+/** Without group checksums "never used" marks are not heeded, but would hide files if those were turned on. */
+function checkUnheededMarks(run: Run): void {
+  const { superblock, geometry, groups } = run.fs;
+  for (const descriptor of superblock.hasGroupChecksums ? [] : groups) {
+    const { group } = descriptor;
+    const end = (group + 1) * geometry.inodesPerGroup + 1;
+    let inode =
+      end -
+      Math.min(descriptor.has(GroupFlag.inodesUnused) ? Infinity : descriptor.unusedInodes, geometry.inodesPerGroup);
+    while (inode < end && !run.isUsed(inode)) inode++;
+    if (inode < end && run.shouldFix(pass5.inodesInUnusedGroup, { group })) descriptor.forgetUnused();
+  }
+}
+
 export async function checkBitmaps(run: Run): Promise<void> {
   const blocks = await compareAll(run, blockBitmap(run), 0);
   checkBlockCounts(run, blocks.free);
   const directories = new Int32Array(run.fs.geometry.groupCount);
   const inodes = await compareAll(run, inodeBitmap(run, directories), 1);
   checkInodeCounts(run, inodes, directories);
+  checkUnheededMarks(run);
   for (const check of [inodes, blocks]) check.checkPadding();
   for (const check of [inodes, blocks]) check.checkChecksums();
 }
