@@ -153,7 +153,7 @@ class Check {
   private async runRounds(first: Context): Promise<void> {
     const { session } = this;
     const { decider } = session;
-    for (let round = 1, context = first; ; round++, context = this.open()) {
+    for (let round = 1, context = first; ; round++, context = await this.openAndRecover()) {
       if (round > 1) checkGroups(context);
       checkResizeInode(context);
       // As in e2fsck, only what the passes find decides the verdict of a read-only check.

@@ -80,10 +80,9 @@ export function* findBackups(
 ): Generator<Backup> {
   const tried = new Set<number>();
   for (const [blockSize, blocksPerGroup] of likelyLayouts(primary, onlyBlockSize)) {
-    // Groups larger than a bitmap has bits mean bigalloc, which starts at block 0.
-    const firstBlock = blockSize === MIN_BLOCK_SIZE && blocksPerGroup <= 8 * blockSize ? 1 : 0;
-    for (const group of sparseGroupsBelow(device.size / blockSize / blocksPerGroup)) {
-      const block = firstBlock + group * blocksPerGroup;
+    // With 1 KiB blocks the groups start at block 1, except under bigalloc.
+    const starts = sparseGroupsBelow(device.size / blockSize / blocksPerGroup).map((group) => group * blocksPerGroup);
+    for (const block of blockSize === MIN_BLOCK_SIZE ? starts.flatMap((start) => [start + 1, start]) : starts) {
       const superblock = readSuperblock(device, block * blockSize);
       if (superblock?.blockSize !== blockSize || faultOf(superblock)) continue;
       const ownGroup = (block - superblock.firstDataBlock) / superblock.blocksPerGroup;

@@ -4,8 +4,8 @@ import { viewOf } from "../../format/bytes.js";
 import { EntryView, MIN_ENTRY_SIZE } from "../../format/directory-entry.js";
 import { ExtentNode } from "../../format/extent-node.js";
 import { Feature } from "../../format/features.js";
-import { InodeFlag, Mode } from "../../format/inode-flags.js";
-import { type Inode, MAP_OFFSET, MAP_SIZE, MAP_WORDS } from "../../format/inode.js";
+import { FileType, InodeFlag, Mode } from "../../format/inode-flags.js";
+import { BASE_INODE_SIZE, type Inode, MAP_OFFSET, MAP_SIZE, MAP_WORDS } from "../../format/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { INLINE_PARENT_SIZE, inlineSize, readInlineTail } from "../../fs/inline-data.js";
 import { Mapping } from "../../fs/mapping.js";
@@ -96,10 +96,15 @@ function hasWildMap(scan: InodeScan, inode: Inode): boolean {
   return outside > MAP_WORDS / 2;
 }
 
+function hasPossibleFields({ type, extraSize, recordSize }: Inode): boolean {
+  return type !== FileType.unknown && extraSize % 4 === 0 && extraSize <= recordSize - BASE_INODE_SIZE;
+}
+
 /** Whether an inode looks wrong, and most of its block does too: the sign of a block that was overwritten. */
 export function isGarbage(scan: InodeScan, inode: Inode, hasValidChecksum: boolean): boolean {
   const { fs } = scan;
-  if (hasValidChecksum && !hasWildMap(scan, inode)) return false;
+  // A checksum alone condemns nothing: a damaged UUID makes every one of them wrong.
+  if (!hasWildMap(scan, inode) && (hasValidChecksum || hasPossibleFields(inode))) return false;
   const { inodesPerBlock, inodesPerGroup } = fs.geometry;
   const index = (inode.number - 1) % inodesPerGroup;
   const first = inode.number - (index % inodesPerBlock);

@@ -4,9 +4,10 @@ import { ReadError } from "../../device/device.js";
 import { isZero } from "../../format/bytes.js";
 import { Feature } from "../../format/features.js";
 import type { BlockRange } from "../../format/geometry.js";
-import type { GroupDescriptor } from "../../format/group-descriptor.js";
+import { type GroupDescriptor, GroupFlag } from "../../format/group-descriptor.js";
 import { FileType } from "../../format/inode-flags.js";
 import { Inode } from "../../format/inode.js";
+import { bookBlocks } from "../../fs/allocator.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { GROUP_PARTS } from "../../fs/group-table.js";
 import { Stop } from "../../policy/stop.js";
@@ -76,6 +77,8 @@ function move(run: Run, { group, part }: Move): void {
   else if (part !== "inodeTable") fs.writeBlocks(start, fs.newBlock());
   else if (!holdsInodeTable(fs, group, start)) fs.writeBlocks(start, new Uint8Array(old.count * fs.blockSize));
   descriptor[part] = start;
+  // Pass 5 takes the parts of such a group as marked, wherever they lie.
+  if (descriptor.has(GroupFlag.blocksUnused)) bookBlocks(fs, start, old.count, true, "none");
   fs.backupsAreStale = true;
   run.mustRestart ||= part === "inodeTable";
 }
