@@ -2,7 +2,7 @@
  * What a series of fast commits comes to. Records cannot simply be applied in turn: an inode is logged as it was at
  * the commit, not at its place in the series, and its number may have served several files.
  */
-import { bufferOf } from "../format/bytes.js";
+import { bufferOf, TWO_TO_32 } from "../format/bytes.js";
 import type { FastCommitRecord } from "../format/fast-commit.js";
 import { Inode, ReservedInode } from "../format/inode.js";
 import { DamageError } from "../fs/errors.js";
@@ -48,7 +48,8 @@ function admit({ geometry }: FileSystem, record: FastCommitRecord): void {
   }
   if ("parent" in record && !isPossibleName(record)) throw new DamageError("a fast commit has an impossible entry");
   if (record.kind !== "addRange") return;
-  const { physical, length } = record.extent;
+  const { logical, physical, length } = record.extent;
+  if (logical + length > TWO_TO_32) throw new DamageError("a fast commit maps blocks past the largest file");
   if (length === 0 || !geometry.holdsBlock(physical) || !geometry.holdsBlock(physical + length - 1))
     throw new DamageError(`a fast commit maps block ${physical}, which is outside the file system`);
 }

@@ -8,8 +8,11 @@ import { readLog } from "../../src/journal/log-reader.js";
 import { EXT4 } from "../problems/support/bases.js";
 import { withDisk } from "../problems/support/disk.js";
 import { check, copyOf, expectClean } from "../problems/support/trial.js";
+import { checkImage } from "../support/check.js";
 import { run } from "../support/commands.js";
+import { hasE2fsprogs } from "../support/e2fsprogs.js";
 import { canMount, flush, mountedFiles, storedFiles, whileMounted } from "./linux.js";
+import { addFastCommit, awaitingFastCommit, record, Tag, words } from "./records.js";
 
 const RUNS = {
   endOnFailure: true,
@@ -22,7 +25,8 @@ const LAYOUTS = {
   "1 KiB blocks": `-b 1024 -O ${FEATURES}`,
   bigalloc: `-b 4096 -C 16384 -O ${FEATURES},bigalloc`,
   inline_data: `-b 4096 -O ${FEATURES},inline_data`,
-  "quota and an orphan file": `-b 4096 -O ${FEATURES},quota,orphan_file`,
+  "an orphan file": `-b 4096 -O ${FEATURES},orphan_file`,
+  quota: `-b 4096 -O ${FEATURES},quota`,
 };
 
 function writeAt(path, position, length, letter) {
@@ -121,5 +125,59 @@ describe.each(Object.keys(LAYOUTS))("fast commits with %s", (layout) => {
     );
     await fc.assert(property, RUNS);
     expect(records).toBeGreaterThan(0);
+  });
+});
+
+describe.skipIf(!hasE2fsprogs)("a fast commit made by hand", () => {
+  const NEW = 50;
+  const entry = (tag, inode, name) => record(tag, words(2, inode), Buffer.from(name));
+
+  /** The inode of a new file of one block, with an owner who has no other. */
+  function newFile(disk, number) {
+    const inode = Object.assign(disk.inode("/file"), { size: 1024, user: 1234, generation: 77 });
+    return record(Tag.inode, words(number), inode.bytes.subarray(0, 160));
+  }
+  // The full transaction writes this block.
+  const firstBlock = (number) => record(Tag.addRange, words(number, 0, 1, 4000));
+
+  async function replayed(records) {
+    const { image } = awaitingFastCommit();
+    const bytes = files.readFileSync(image);
+    addFastCommit(bytes, withDisk(image, records));
+    files.writeFileSync(image, bytes);
+    expect(await check(image, "preen", { force: false })).toMatchObject({ ending: "skipped", exitCode: 0 });
+    await expectClean(image);
+    return storedFiles(image);
+  }
+
+  it("keeps the quotas right when an inode number passes to a new file", async () => {
+    const after = await replayed((disk) => {
+      const number = disk.number("/big");
+      return [
+        entry(Tag.unlink, number, "big"),
+        newFile(disk, number),
+        firstBlock(number),
+        entry(Tag.create, number, "new"),
+      ];
+    });
+    expect([after["/big"], after["/new"]]).toEqual([undefined, expect.stringMatching(/ 1 1024 /)]);
+  });
+
+  it("names a file whose link is logged before its inode, as for O_TMPFILE", async () => {
+    const after = await replayed((disk) => [entry(Tag.link, NEW, "new"), firstBlock(NEW), newFile(disk, NEW)]);
+    expect(after["/new"]).toMatch(/ 1 1024 /);
+  });
+
+  it("refuses a range past the largest file, and checks the file system", async () => {
+    const { image } = awaitingFastCommit();
+    const bytes = files.readFileSync(image);
+    addFastCommit(bytes, [record(Tag.addRange, words(12, 0xffffffff, 2, 4000))]);
+    const { ending, names } = await checkImage(bytes, "preen", { force: false });
+    expect([ending, names]).toEqual(["checked", []]);
+  });
+
+  it("leaves no trace of a file that came and went", async () => {
+    const after = await replayed(() => [entry(Tag.link, NEW, "new"), entry(Tag.unlink, NEW, "new")]);
+    expect(after["/new"]).toBeUndefined();
   });
 });

@@ -2,13 +2,12 @@
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { crc32c } from "../../src/format/crc.js";
-import { JournalIncompatible } from "../../src/format/journal.js";
 import { buildQuotaFile, emptyQuotaFile, emptyQuotaRecord, parseQuotaFile } from "../../src/format/quota-file.js";
-import { EXT4, imageOf, source } from "../problems/support/bases.js";
+import { imageOf, source } from "../problems/support/bases.js";
 import { applySteps, withDisk } from "../problems/support/disk.js";
 import { checkImage } from "../support/check.js";
 import { hasE2fsprogs } from "../support/e2fsprogs.js";
+import { addFastCommit, awaitingFastCommit, loggedInode, record, Tag, words } from "./records.js";
 
 const RUNS = { seed: 2718, numRuns: Number(process.env.GARBAGE_RUNS ?? 100) };
 
@@ -38,23 +37,6 @@ function journalBlocks(image) {
   );
 }
 
-function words(...values) {
-  const bytes = Buffer.alloc(4 * values.length);
-  values.forEach((value, index) => bytes.writeUInt32LE(value, 4 * index));
-  return bytes;
-}
-
-function record(tag, ...parts) {
-  const value = Buffer.concat(parts);
-  return Buffer.concat([words(value.length * 0x10000 + tag), value]);
-}
-
-function fastCommit(records, sequence) {
-  const body = Buffer.concat([record(9, words(0, sequence)), ...records, record(8, words(sequence, 0))]);
-  body.writeUInt32LE(crc32c(0, body.subarray(0, -4)), body.length - 4);
-  return body;
-}
-
 describe.skipIf(!hasE2fsprogs)("a check comes to a verdict", () => {
   it.each(["", "-c"])("on any log, with the flags '%s'", async (flags) => {
     const { image } = imageOf("ext4");
@@ -69,33 +51,26 @@ describe.skipIf(!hasE2fsprogs)("a check comes to a verdict", () => {
   });
 
   it("on any fast commit", async () => {
-    const { image } = imageOf({ options: `-b 1024 -I 256 -N 64 -O ${EXT4},has_journal,fast_commit`, size: "4M" });
-    const enable = (disk) =>
-      disk.editJournal((superblock) => (superblock.incompatibleFeatures |= JournalIncompatible.fastCommit));
-    applySteps(image, [`jo; jw -b 4000 ${source(1024)}; jc`, enable]);
-    const [sound, places] = [readFileSync(image), journalBlocks(image)];
-    const { first, sequence, inodes } = withDisk(image, ({ fs, journal }) => ({
-      first: journal.logEnd + 1,
-      sequence: journal.superblock.firstSequence + 1,
-      inodes: Array.from({ length: 30 }, (_, index) => fs.readInode(index + 1).bytes.slice(0, 160)),
-    }));
+    const { image } = awaitingFastCommit();
+    const sound = readFileSync(image);
+    const inodes = withDisk(image, (disk) => Array.from({ length: 30 }, (_, index) => loggedInode(disk, index + 1)));
     const inode = fc.oneof({ arbitrary: fc.nat(32), weight: 20 }, word);
     const name = fc.constantFrom("file", "dir", "sub", "inner", "new", ".", "..", "a/b");
     const records = fc.oneof(
       fc
         .tuple(inode, word, word, word)
-        .map((values) => record(1, words(values[0], values[1], values[2] & 0xffff, values[3]))),
-      fc.tuple(inode, word, word).map((values) => record(2, words(...values))),
+        .map((values) => record(Tag.addRange, words(values[0], values[1], values[2] & 0xffff, values[3]))),
+      fc.tuple(inode, word, word).map((values) => record(Tag.deleteRange, words(...values))),
       fc
-        .tuple(fc.constantFrom(3, 4, 5), inode, inode, name)
+        .tuple(fc.constantFrom(Tag.create, Tag.link, Tag.unlink), inode, inode, name)
         .map(([tag, parent, child, text]) => record(tag, words(parent, child), Buffer.from(text))),
       fc
         .tuple(inode, fc.oneof(fc.constantFrom(...inodes), fc.uint8Array({ minLength: 160, maxLength: 160 })))
-        .map(([number, bytes]) => record(6, words(number), bytes)),
+        .map(([number, bytes]) => record(Tag.inode, words(number), bytes)),
     );
     const property = fc.asyncProperty(fc.array(records, { minLength: 1, maxLength: 5 }), async (list) => {
       const bytes = Buffer.from(sound);
-      bytes.set(fastCommit(list, sequence), 1024 * places[first]);
+      addFastCommit(bytes, list);
       expect(await expectVerdict(bytes)).toBeLessThanOrEqual(1);
     });
     await fc.assert(property, RUNS);

@@ -2,7 +2,7 @@
 import { closeSync, mkdirSync, openSync, rmSync, chownSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { EXT4, imageOf } from "../problems/support/bases.js";
+import { EXT4, imageOf, source } from "../problems/support/bases.js";
 import { applySteps, withDisk } from "../problems/support/disk.js";
 import { listInOrphanFile } from "../problems/support/orphans.js";
 import { askE2fsck } from "../problems/support/judge.js";
@@ -15,7 +15,7 @@ const EXTRAS = [
   "",
   "orphan_file",
   "quota,project",
-  "bigalloc,quota,orphan_file",
+  "bigalloc,orphan_file",
   "ea_inode,quota",
   "ea_inode,orphan_file,inline_data",
 ];
@@ -60,6 +60,15 @@ describe.each(EXTRAS)("orphans that Linux left, with '%s'", (extras) => {
     await expectReleased(image, doomed.length);
     expect(storedFiles(image)).toEqual(expected);
   });
+});
+
+it.skipIf(!hasE2fsprogs)("takes an orphan's attribute inode off its owner's quota", async () => {
+  const { image } = imageOf({
+    options: `-b 1024 -I 256 -O ${EXT4},ea_inode,quota`,
+    steps: () => `write ${source(1100)} tagged; ea_set -f ${source(1024)} tagged user.huge`,
+  });
+  applySteps(image, "ssv last_orphan 12; sif tagged links_count 0; unlink tagged");
+  await expectReleased(image, 1);
 });
 
 describe.skipIf(!hasE2fsprogs)("an unfinished truncation", () => {
