@@ -1,5 +1,5 @@
 // Compiling the bundle would take longer than `-p` does on a clean file system. So dist/NAME.cjs is a small launcher
-// that runs dist/NAME-core.cjs with V8's code cache of such a run. Another version of V8 refuses the cache, and compiles.
+// that runs dist/NAME-core.cjs with V8's code cache of a full check. Another version of V8 refuses the cache, and compiles.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { appendFileSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
@@ -34,7 +34,7 @@ function writeCache(core, launcher) {
     writeFileSync(image, gunzipSync(readFileSync("images/clean.img.gz")));
     const program = `(${launch})(...${JSON.stringify([core, launcher, cache])})`;
     const env = { ...process.env, E2FSCK_CONFIG: join(folder, "none"), E2FSPROGS_UNDO_DIR: folder };
-    const { status, stderr } = spawnSync(process.execPath, ["-e", program, "--", launcher, "-p", image], { env });
+    const { status, stderr } = spawnSync(process.execPath, ["-e", program, "--", launcher, "-fp", image], { env });
     if (status === 0) renameSync(cache, `${core}.cache`);
     else console.warn(`No code cache was made, so ${launcher} will start more slowly. ${stderr}`);
   } finally {

@@ -76,7 +76,7 @@ export function parseCount(text: string, what: string, least = 0, most = Number.
 /** The rest of yargs is loaded only here, as it would slow every start. */
 export async function formatHelp(usage: string, flags: Flags, epilogue: string): Promise<string> {
   const { default: yargs } = await import("yargs");
-  const help = yargs([]).scriptName("").usage(usage).help(false).version(false).wrap(100).epilogue(epilogue);
+  const help = yargs([]).scriptName("").usage(usage).help(false).version(false).wrap(null).epilogue(epilogue);
   for (const [name, flag] of Object.entries(flags))
     help.option(name, { describe: flag.value ? `${flag.value}: ${flag.help}` : flag.help });
   return `${await help.getHelp()}\n`;

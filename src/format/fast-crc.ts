@@ -34,3 +34,14 @@ export function crcBuffer(size: number): CrcBuffer {
     return { bytes, crc: (state, start, end) => crc32cRange(state, view, start, end) };
   }
 }
+
+let scratch: CrcBuffer | undefined;
+
+/**
+ * One buffer for all the scans of a thread, whose contents last only until the event loop's next turn. With a single
+ * function to call, V8 inlines the step into WebAssembly.
+ */
+export function scanBuffer(size: number): CrcBuffer {
+  if (!scratch || scratch.bytes.length < size) scratch = crcBuffer(size);
+  return scratch;
+}

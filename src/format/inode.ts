@@ -1,6 +1,6 @@
 import { highWord, joinWords, TWO_TO_32, viewOf } from "./bytes.js";
 import { crc32cRange, crc32cWord, type RangeCrc } from "./crc.js";
-import { FileType, InodeFlag, Mode, typeOfMode } from "./inode-flags.js";
+import { FileType, InodeFlag, typeOfMode } from "./inode-flags.js";
 import { readField, writeField } from "./struct.js";
 
 export const ReservedInode = {
@@ -74,8 +74,6 @@ const SECTORS_HIGH = INODE_FIELDS.sectorsHigh[0];
 const ATTRIBUTE_BLOCK_HIGH = INODE_FIELDS.attributeBlockHigh[0];
 const CHECKSUM_LOW = INODE_FIELDS.checksumLow[0];
 const EXTRA_SIZE = INODE_FIELDS.extraSize[0];
-
-const { typeMask: TYPE_MASK, directory: DIRECTORY, regular: REGULAR, symlink: SYMLINK } = Mode;
 
 /** The low bits of a time's extra field, which count periods of 2^32 seconds. */
 export const EPOCH_MASK = 3;
@@ -184,15 +182,15 @@ export class Inode {
   }
 
   get isDirectory(): boolean {
-    return (this.mode & TYPE_MASK) === DIRECTORY;
+    return this.type === FileType.directory;
   }
 
   get isRegular(): boolean {
-    return (this.mode & TYPE_MASK) === REGULAR;
+    return this.type === FileType.regular;
   }
 
   get isSymlink(): boolean {
-    return (this.mode & TYPE_MASK) === SYMLINK;
+    return this.type === FileType.symlink;
   }
 
   get size(): number {

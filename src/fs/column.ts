@@ -1,12 +1,14 @@
 /** How many values one page of a column holds. */
 export const PAGE_BITS = 14;
-export const PAGE_LENGTH = 1 << PAGE_BITS;
-export const PAGE_MASK = PAGE_LENGTH - 1;
+export const PAGE_LENGTH = 0x4000;
+export const PAGE_MASK = 0x3fff;
 
 /** A signed 32-bit value for each index below 2^32, zero until it is set. */
 export interface Column {
   get(index: number): number;
   set(index: number, value: number): void;
+  /** Fills `target` with the values from `first` on, and returns it. */
+  getRange(first: number, target: Int32Array): Int32Array;
   setRange(first: number, values: Int32Array): void;
 }
 
@@ -22,6 +24,18 @@ export class MemoryColumn implements Column {
 
   set(index: number, value: number): void {
     this.pageFor(index)[index & PAGE_MASK] = value;
+  }
+
+  getRange(first: number, target: Int32Array): Int32Array {
+    for (let done = 0; done < target.length;) {
+      const offset = (first + done) & PAGE_MASK;
+      const count = Math.min(PAGE_LENGTH - offset, target.length - done);
+      const page = this.pages.at((first + done) >>> PAGE_BITS);
+      if (page) target.set(page.subarray(offset, offset + count), done);
+      else target.fill(0, done, done + count);
+      done += count;
+    }
+    return target;
   }
 
   setRange(first: number, values: Int32Array): void {

@@ -10,7 +10,6 @@ import {
   MAX_GROUP_NUMBER,
   State,
   type Superblock,
-  SUPERBLOCK_FIELDS,
   SUPERBLOCK_OFFSET,
   SuperblockFlag,
 } from "../format/superblock.js";
@@ -18,12 +17,6 @@ import { type Allocator, StoredAllocator } from "./allocator.js";
 import { DamageError } from "./errors.js";
 import { GroupTable } from "./group-table.js";
 import { StoredBitmap } from "./stored-bitmap.js";
-
-// Read straight from the view, since every inode and entry is tested against them.
-const [ORPHAN_FILE] = SUPERBLOCK_FIELDS.orphanFileInode;
-const [USER_QUOTA] = SUPERBLOCK_FIELDS.userQuotaInode;
-const [GROUP_QUOTA] = SUPERBLOCK_FIELDS.groupQuotaInode;
-const [PROJECT_QUOTA] = SUPERBLOCK_FIELDS.projectQuotaInode;
 
 export interface FileSystemOptions {
   /** The time to stamp on changes, in seconds since 1970. */
@@ -137,14 +130,24 @@ export class FileSystem {
 
   /** Whether an inode belongs to the file system itself, so that no directory may list it. */
   isHiddenInode(number: number): boolean {
-    const { view } = this.superblock;
-    if (number < this.geometry.firstInode) return number !== ReservedInode.root;
-    if (number === view.getUint32(ORPHAN_FILE, true) || number === view.getUint32(PROJECT_QUOTA, true)) return true;
-    return number === view.getUint32(USER_QUOTA, true) || number === view.getUint32(GROUP_QUOTA, true);
+    return number < this.geometry.firstInode ? number !== ReservedInode.root : this.hiddenFiles.includes(number);
+  }
+
+  /** No inode after this one is hidden, which spares the hot loops the question. */
+  get lastHiddenInode(): number {
+    return Math.max(this.geometry.firstInode - 1, ...this.hiddenFiles);
+  }
+
+  private get hiddenFiles(): number[] {
+    const { userQuotaInode, groupQuotaInode, projectQuotaInode, orphanFileInode } = this.superblock;
+    return [userQuotaInode, groupQuotaInode, projectQuotaInode, orphanFileInode];
   }
 
   attributeBlockOf(inode: Inode): number {
-    return joinWords(inode.attributeBlockLow, this.has(Feature.wideBlocks) ? inode.attributeBlockHigh : 0);
+    const { attributeBlockLow, attributeBlockHigh } = inode;
+    return attributeBlockHigh !== 0 && this.has(Feature.wideBlocks)
+      ? joinWords(attributeBlockLow, attributeBlockHigh)
+      : attributeBlockLow;
   }
 
   setAttributeBlock(inode: Inode, block: number): void {
@@ -154,7 +157,8 @@ export class FileSystem {
 
   /** The space that an inode says it takes, in 512-byte sectors. */
   sectorsOf(inode: Inode): number {
-    if (!this.has(Feature.hugeFiles)) return inode.sectorsLow;
+    if ((inode.sectorsHigh === 0 && !inode.has(InodeFlag.hugeFile)) || !this.has(Feature.hugeFiles))
+      return inode.sectorsLow;
     const stored = joinWords(inode.sectorsLow, inode.sectorsHigh);
     return inode.has(InodeFlag.hugeFile) ? (stored * this.blockSize) / SECTOR_SIZE : stored;
   }

@@ -45,6 +45,11 @@ export class ScratchColumn implements Column {
     this.isDirty[at >>> PAGE_BITS] = 1;
   }
 
+  getRange(first: number, target: Int32Array): Int32Array {
+    for (let index = 0; index < target.length; index++) target[index] = this.get(first + index);
+    return target;
+  }
+
   setRange(first: number, values: Int32Array): void {
     for (let index = 0; index < values.length; index++) this.set(first + index, values[index]);
   }

@@ -100,6 +100,7 @@ describe.skipIf(!hasE2fsprogs)("a check ends on", () => {
       "sif a/b block[3] 4000000000\nsif a/b size 0xfffffffffc00",
       undefined,
     ],
+    ["an extent that runs past the last possible block", EXT4, "sif a/b/c/some block[3] 0xfffffffe", undefined],
     ["the largest size on the quota file", `${EXT4} -O quota`, "sif <3> size 0x7fffffffffffffff", undefined],
   ])("%s", async (_, layout, script, patch) => {
     const bytes = damaged(layout, script);

@@ -14,10 +14,12 @@ type Usage = Map<number, { bytes: number; inodes: number }>;
 /** Counting after the repairs spares each of them from keeping accounts. */
 async function measureUsage(run: Run, types: readonly QuotaType[]): Promise<Usage[]> {
   const { fs } = run;
+  const { lastHiddenInode } = fs;
   const usages = types.map((): Usage => new Map());
   for (const piece of usedInodes(run)) {
     for (const inode of piece) {
-      if (fs.isHiddenInode(inode.number) || inode.has(InodeFlag.attributeValue)) continue;
+      if ((inode.number <= lastHiddenInode && fs.isHiddenInode(inode.number)) || inode.has(InodeFlag.attributeValue))
+        continue;
       const correction = run.quotaCorrections.get(inode.number);
       for (let index = 0; index < types.length; index++) {
         const id = quotaIdOf(inode, types[index]);

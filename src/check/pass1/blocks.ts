@@ -124,6 +124,7 @@ function checkFileSize(scan: InodeScan, inode: Inode): void {
 function checkBlockCount(scan: InodeScan, inode: Inode): void {
   const { fs, blocks, tally } = scan;
   const sectors = (blocks.clusters + blocks.valueClusters) * fs.sectorsPerCluster;
+  if (sectors === fs.sectorsOf(inode) && blocks.valueInodes === 0) return;
   // The Hurd counts a block for a file's translator too.
   if (sectors !== fs.sectorsOf(inode) && !fs.isHurd && scan.shouldFix(pass1.wrongBlockCount, { number: sectors })) {
     fs.setSectors(inode, sectors);
@@ -134,9 +135,10 @@ function checkBlockCount(scan: InodeScan, inode: Inode): void {
   tally.quotaCorrections.push(blocks.valueInodes);
 }
 
-function count({ fs, blocks, tally }: InodeScan, inode: Inode): void {
+function count({ fs, blocks, tally, lastHidden }: InodeScan, inode: Inode): void {
   const { counters } = tally;
-  if (inode.type !== FileType.unknown && !fs.isHiddenInode(inode.number)) counters[COUNTER_BY_TYPE[inode.type]]++;
+  if (inode.type !== FileType.unknown && (inode.number > lastHidden || !fs.isHiddenInode(inode.number)))
+    counters[COUNTER_BY_TYPE[inode.type]]++;
   if (blocks.isFragmented && blocks.clusters < fs.geometry.blocksPerGroup && inode.number !== ReservedInode.resize) {
     counters[inode.isDirectory ? Counter.fragmentedDirectories : Counter.fragmentedFiles]++;
   }

@@ -58,7 +58,7 @@ export class DeferredFiles {
     for (const slot of this.order.subarray(0, this.count).sort(inDiskOrder)) {
       inode.number = this.numbers[slot];
       inode.offset = this.offset + slot * inode.recordSize;
-      scan.refreshIfStale();
+      scan.load();
       scan.marks = 0;
       tally.beginInode();
       blocks.reset(inode);

@@ -1,5 +1,6 @@
 import { pass1, type Problem } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
+import { TWO_TO_32 } from "../../format/bytes.js";
 import { ExtentNode, MAX_EXTENT_DEPTH, nodeCapacity, ROOT_CAPACITY } from "../../format/extent-node.js";
 import { InodeFlag } from "../../format/inode-flags.js";
 import type { Inode } from "../../format/inode.js";
@@ -221,7 +222,9 @@ export class ExtentChecker {
       const physical = node.physical(entry);
       const length = node.length(entry);
       let logical = node.logical(entry);
-      const problem = this.problemWithStart(physical, logical, earliest) ?? this.problemWithExtent(node, entry, last);
+      const problem =
+        this.problemWithStart(physical, logical, earliest) ??
+        this.problemWithExtent(node, entry, physical + length, logical, length, last);
       if (problem) {
         // Until the node has been copied off the metadata, its entries count as they stand.
         if (!this.mayRepair) blocks.clusters += length;
@@ -250,21 +253,28 @@ export class ExtentChecker {
     return logical < earliest ? pass1.extentOutOfOrder : undefined;
   }
 
-  private problemWithExtent(node: ExtentNode, entry: number, last: number): Problem | undefined {
+  private problemWithExtent(
+    node: ExtentNode,
+    entry: number,
+    physicalEnd: number,
+    logical: number,
+    length: number,
+    last: number,
+  ): Problem | undefined {
     const { fs, inode } = this.scan;
-    const length = node.length(entry);
-    const end = node.logical(entry) + length;
+    const end = logical + length;
     if (end - 1 > last && last !== 0) {
       // Preallocated blocks and a verity tree lie past the end of the file.
       const mayLiePastEnd = node.isUnwritten(entry) || inode.has(InodeFlag.verity);
       if (!mayLiePastEnd || end <= this.fileBlocks) return pass1.extentPastParent;
     }
+    if (end > TWO_TO_32) return pass1.extentPastParent;
     if (length === 0) return pass1.extentEmpty;
-    if (node.physical(entry) + length > fs.geometry.blockCount) return pass1.extentEndsOutside;
+    if (physicalEnd > fs.geometry.blockCount) return pass1.extentEndsOutside;
     // Where directories may be large, a wild position is mended by closing the gap before it.
     if (inode.isDirectory && !mayBeLarge(fs, inode) && end > maxDirectoryBlocks(fs, inode))
       return pass1.directoryTooBig;
-    return end - length < this.nextFree ? pass1.extentsOverlap : undefined;
+    return logical < this.nextFree ? pass1.extentsOverlap : undefined;
   }
 
   /** A directory can have neither unwritten blocks nor gaps. Returns whether the extent changed. */

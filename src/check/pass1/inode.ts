@@ -40,7 +40,7 @@ export function checkInode(scan: InodeScan, inode: Inode): number {
 }
 
 function checkContents(scan: InodeScan, inode: Inode): number {
-  const isHidden = scan.fs.isHiddenInode(inode.number);
+  const isHidden = inode.number <= scan.lastHidden && scan.fs.isHiddenInode(inode.number);
   if (inode.linkCount === 0 && !isHidden && inode.number !== ReservedInode.root) {
     checkDeleteTimeIsSet(scan, inode);
     return 0;

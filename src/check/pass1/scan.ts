@@ -1,6 +1,6 @@
 import type { Problem } from "../../../problems/index.js";
-import { crcBuffer } from "../../format/fast-crc.js";
-import { Inode } from "../../format/inode.js";
+import { scanBuffer } from "../../format/fast-crc.js";
+import { ScannedInode } from "../../format/scanned-inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { markDeleted } from "../../fs/inodes.js";
 import type { Values } from "../../policy/finding.js";
@@ -23,7 +23,7 @@ const READ_BYTES = 256 << 10;
 /** Checks pieces of the inode tables: a function from bytes to tallies, with its buffers. Any thread can have one. */
 export class InodeScan {
   /** The inode being checked, a view that moves along the buffer. */
-  readonly inode: Inode;
+  readonly inode: ScannedInode;
   readonly tally = new TallyBuilder();
   readonly blocks = new FileBlocks(this);
   readonly deferred = new DeferredFiles(this, READ_BYTES);
@@ -36,6 +36,8 @@ export class InodeScan {
   marks = 0;
   /** For the table block that starts with inode `first`, as it was before any repair. */
   garbageVerdict: { readonly first: number; readonly isGarbage: boolean } | undefined = undefined;
+  /** No later inode is hidden. */
+  readonly lastHidden: number;
   private writesAtStart = 0;
   private metadata: BitSet | undefined;
 
@@ -46,8 +48,9 @@ export class InodeScan {
     private readonly badBlocks: ReadonlySet<number>,
   ) {
     const { superblock, geometry } = fs;
-    const { bytes, crc } = crcBuffer(READ_BYTES + MAX_DEFERRED * geometry.inodeSize);
-    this.inode = new Inode(bytes, geometry.inodeSize, 0, 0, crc);
+    const { bytes, crc } = scanBuffer(READ_BYTES + MAX_DEFERRED * geometry.inodeSize);
+    this.inode = new ScannedInode(bytes, geometry.inodeSize, 0, 0, crc);
+    this.lastHidden = fs.lastHiddenInode;
     this.attributes = new AttributeChecker(this);
     this.extents = new ExtentChecker(this);
     this.pointers = new PointerChecker(this);
@@ -73,6 +76,7 @@ export class InodeScan {
 
   /** Writes the current inode. */
   save(): void {
+    this.inode.decode();
     this.fs.writeInode(this.inode);
   }
 
@@ -96,10 +100,11 @@ export class InodeScan {
     return (this.metadata ??= metadataClusters(this.fs)).has(this.fs.geometry.clusterOf(block));
   }
 
-  /** Reads the current inode again if a repair in this piece may have changed it. */
-  refreshIfStale(): void {
+  /** Takes in the inode that the view has moved to, reading it again if a repair in this piece may have changed it. */
+  load(): void {
     const { fs, inode } = this;
     if (fs.writeCount !== this.writesAtStart) fs.device.read(inode.bytes, fs.positionOfInode(inode.number));
+    inode.decode();
   }
 
   private checkStretch(first: number, count: number, slot: number): void {
@@ -111,7 +116,7 @@ export class InodeScan {
     for (let index = 0; index < count; index++) {
       inode.number = first + index;
       inode.offset = index * inode.recordSize;
-      if (isReadWhole) this.refreshIfStale();
+      if (isReadWhole) this.load();
       facts[slot + index] =
         isReadWhole || this.readAlone(position + inode.offset) ? checkInode(this, inode) : Fact.used | Fact.onBadBlock;
       if (deferred.isFull) deferred.checkAll(first - slot);
@@ -121,6 +126,7 @@ export class InodeScan {
   private readAlone(position: number): boolean {
     if (this.badBlocks.has(Math.floor(position / this.fs.blockSize))) return false;
     this.fs.device.read(this.inode.bytes, position);
+    this.inode.decode();
     return true;
   }
 }

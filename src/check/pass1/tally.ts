@@ -42,6 +42,8 @@ export class TallyBuilder {
   private readonly directoryRuns = new NumberList();
   private readonly notes = new NumberList();
   private claimsMark = 0;
+  /** How long the last claim was, before the current inode added to it. */
+  private lastClaimMark = 0;
   private runsMark = 0;
   private attributesMark = 0;
   private notesMark = 0;
@@ -64,6 +66,7 @@ export class TallyBuilder {
 
   beginInode(): void {
     this.claimsMark = this.claims.length;
+    if (this.claimsMark > 0) this.lastClaimMark = this.claims.items[this.claimsMark - 1];
     this.runsMark = this.directoryRuns.length;
     this.attributesMark = this.attributeBlocks.length;
     this.notesMark = this.notes.length;
@@ -71,6 +74,7 @@ export class TallyBuilder {
 
   forgetInode(): void {
     this.claims.length = this.claimsMark;
+    if (this.claimsMark > 0) this.claims.items[this.claimsMark - 1] = this.lastClaimMark;
     this.directoryRuns.length = this.runsMark;
     this.attributeBlocks.length = this.attributesMark;
     this.notes.length = this.notesMark;
@@ -78,7 +82,7 @@ export class TallyBuilder {
 
   claim(cluster: number, count: number): void {
     const { items, length } = this.claims;
-    if (length > this.claimsMark && items[length - 2] + items[length - 1] === cluster) items[length - 1] += count;
+    if (length > 0 && items[length - 2] + items[length - 1] === cluster) items[length - 1] += count;
     else this.claims.add(cluster, count);
   }
 
@@ -137,7 +141,7 @@ export class TallyMerger {
     const { claims } = tally;
     facts.setRange(first, tally.facts);
     for (let at = 0; at < claims.length; at += 2) usedClusters.add(claims[at], claims[at + 1], sharedClusters);
-    for (let at = 0; at < tally.directoryRuns.length; at++) directoryRuns.push(tally.directoryRuns[at]);
+    directoryRuns.append(tally.directoryRuns);
     tally.counters.forEach((count, counter) => (counters[counter] += count));
     this.mergeDirectories(tally.directories);
     this.mergeAttributeBlocks(tally.attributeBlocks);

@@ -27,7 +27,7 @@ function isKept(scan: DirectoryScan, isDot: boolean): boolean {
   const { entry, host, fs } = scan;
   const { inode } = entry;
   if (!isDot && inode === scan.directory && offerToRemove(scan, pass2.entryLinksToOwnDirectory)) return false;
-  if (inode > fs.geometry.inodeCount || fs.isHiddenInode(inode)) {
+  if (inode > fs.geometry.inodeCount || (inode <= scan.lastHidden && fs.isHiddenInode(inode))) {
     offerToRemove(scan, pass2.entryInodeInvalid);
     return false;
   }

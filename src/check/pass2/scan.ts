@@ -2,7 +2,7 @@ import { pass2, type Problem } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
 import type { RangeCrc } from "../../format/crc.js";
 import { EntryView } from "../../format/directory-entry.js";
-import { crcBuffer } from "../../format/fast-crc.js";
+import { scanBuffer } from "../../format/fast-crc.js";
 import { Feature } from "../../format/features.js";
 import type { Column } from "../../fs/column.js";
 import type { FileSystem } from "../../fs/file-system.js";
@@ -46,6 +46,8 @@ export class DirectoryScan {
   readonly names: NameSet;
   readonly tally = new TallyBuilder();
   readonly hasFileTypes: boolean;
+  /** No later inode is hidden. */
+  readonly lastHidden: number;
 
   // The block in hand.
   directory = 0;
@@ -66,10 +68,11 @@ export class DirectoryScan {
     readonly host: DirectoryHost,
     readonly options: RuleOptions,
   ) {
-    const { bytes, crc } = crcBuffer(READ_BYTES + fs.blockSize);
+    const { bytes, crc } = scanBuffer(READ_BYTES + fs.blockSize);
     this.entry = new EntryView(bytes, fs.blockSize);
     this.crc = crc;
     this.names = new NameSet(fs.blockSize);
+    this.lastHidden = fs.lastHiddenInode;
     this.hasFileTypes = fs.has(Feature.fileType);
   }
 

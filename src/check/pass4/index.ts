@@ -11,17 +11,14 @@ import type { Run } from "../run.js";
 import { Fact, linksIn, MANY_LINKS, referencesIn } from "../state/inode-facts.js";
 import { inodePieces } from "../used-inodes.js";
 
-const NOT_COUNTED = Fact.unlisted | Fact.onBadBlock;
-
 export async function checkLinkCounts(run: Run): Promise<void> {
   const { geometry } = run.fs;
+  const scratch = new Int32Array(geometry.inodesPerGroup);
   for (const { first, count } of inodePieces(run)) {
-    for (
-      let number = findDoubtful(run, first, first + count);
-      number < first + count;
-      number = findDoubtful(run, number + 1, first + count)
-    ) {
-      checkInode(run, run.fs.readInode(number));
+    // A repair keeps the counts of other inodes in step, so it gives none of those a new doubt.
+    const facts = run.facts.getRange(first, scratch.subarray(0, count));
+    for (let index = findDoubtful(facts, 0); index < count; index = findDoubtful(facts, index + 1)) {
+      if (!run.fs.isHiddenInode(first + index)) checkInode(run, run.fs.readInode(first + index));
       if (run.isShortOfBreath) await run.breathe();
     }
     run.progress(4, geometry.groupOfInode(first) + 1, geometry.groupCount);
@@ -30,16 +27,14 @@ export async function checkLinkCounts(run: Run): Promise<void> {
 }
 
 /** The next inode whose facts alone do not show that its count is right. */
-function findDoubtful({ facts, fs }: Run, from: number, end: number): number {
-  for (let number = from; number < end; number++) {
-    const known = facts.get(number);
-    if ((known & (Fact.used | NOT_COUNTED)) !== Fact.used) continue;
+function findDoubtful(facts: Int32Array, from: number): number {
+  for (let index = from; index < facts.length; index++) {
+    const known = facts[index];
+    if ((known & (Fact.used | Fact.unlisted | Fact.onBadBlock)) !== Fact.used) continue;
     const links = linksIn(known);
-    const isSettled =
-      links === referencesIn(known) && links !== MANY_LINKS && links !== 0 && (known & Fact.holdsValue) === 0;
-    if (!isSettled && !fs.isHiddenInode(number)) return number;
+    if (links !== referencesIn(known) || links === MANY_LINKS || links === 0 || known & Fact.holdsValue) return index;
   }
-  return end;
+  return facts.length;
 }
 
 function checkInode(run: Run, inode: Inode): void {

@@ -3,7 +3,7 @@ import { pass5 } from "../../../problems/index.js";
 import { GroupFlag } from "../../format/group-descriptor.js";
 import { FileType } from "../../format/inode-flags.js";
 import { testBit } from "../../fs/bits.js";
-import type { Column } from "../../fs/column.js";
+
 import type { Run } from "../run.js";
 import { Fact, typeIn } from "../state/inode-facts.js";
 import { BitmapCheck, type BitmapKind } from "./bitmap.js";
@@ -32,10 +32,10 @@ function blockBitmap(run: Run): BitmapKind {
 }
 
 /** Returns how many of them are directories. */
-function markUsedInodes(facts: Column, first: number, count: number, bitmap: Uint8Array): number {
+function markUsedInodes(facts: Int32Array, bitmap: Uint8Array): number {
   let directories = 0;
-  for (let index = 0; index < count; index++) {
-    const known = facts.get(first + index);
+  for (let index = 0; index < facts.length; index++) {
+    const known = facts[index];
     if (known & Fact.used) bitmap[index >>> 3] |= 1 << (index & 7);
     if (typeIn(known) === FileType.directory) directories++;
   }
@@ -45,6 +45,7 @@ function markUsedInodes(facts: Column, first: number, count: number, bitmap: Uin
 /** Also counts each group's directories into `directories`. */
 function inodeBitmap(run: Run, directories: Int32Array): BitmapKind {
   const { fs, facts } = run;
+  const scratch = new Int32Array(fs.geometry.inodesPerGroup);
   return {
     stored: fs.inodeBitmap,
     latch: "inodeBitmap",
@@ -56,9 +57,7 @@ function inodeBitmap(run: Run, directories: Int32Array): BitmapKind {
       const count = run.inodesToScan(descriptor);
       if (count === 0) return false;
       directories[descriptor.group] = markUsedInodes(
-        facts,
-        descriptor.group * fs.geometry.inodesPerGroup + 1,
-        count,
+        facts.getRange(descriptor.group * fs.geometry.inodesPerGroup + 1, scratch.subarray(0, count)),
         target.fill(0),
       );
       return true;

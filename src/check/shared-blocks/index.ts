@@ -75,12 +75,11 @@ class Resolver {
     const old = directoryRuns.view.slice();
     directoryRuns.length = 0;
     for (let at = 0; at < old.length; at += 4) {
-      if (!this.moved.has(old[at]) || old[at + 2] === 0)
-        for (const value of old.subarray(at, at + 4)) directoryRuns.push(value);
+      if (!this.moved.has(old[at]) || old[at + 2] === 0) directoryRuns.append(old.subarray(at, at + 4));
     }
     for (const number of this.moved) {
       for (const { logical, physical, length } of new Mapping(fs, fs.readInode(number)).extents) {
-        for (const value of [number, logical, physical, length]) directoryRuns.push(value);
+        directoryRuns.append(Float64Array.of(number, logical, physical, length));
       }
     }
   }

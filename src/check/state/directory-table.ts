@@ -2,10 +2,10 @@ import type { Column } from "../../fs/column.js";
 
 /** What pass 2 must know about a directory to read its blocks. */
 export const Trait = {
-  indexed: 1 << 0,
-  inline: 1 << 1,
-  casefolded: 1 << 2,
-  encrypted: 1 << 3,
+  indexed: 0x1,
+  inline: 0x2,
+  casefolded: 0x4,
+  encrypted: 0x8,
 } as const;
 
 const HASH_SHIFT = 8;

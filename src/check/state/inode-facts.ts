@@ -2,14 +2,14 @@
 import type { FileType } from "../../format/inode-flags.js";
 
 export const Fact = {
-  used: 1 << 3,
+  used: 0x8,
   /** Pass 1 saw something that pass 2 asks about, once the file has a name. */
-  suspect: 1 << 4,
-  onBadBlock: 1 << 5,
+  suspect: 0x10,
+  onBadBlock: 0x20,
   /** An imagic inode, which is listed in no directory. */
-  unlisted: 1 << 6,
+  unlisted: 0x40,
   /** Flagged as holding an attribute's value. */
-  holdsValue: 1 << 7,
+  holdsValue: 0x80,
 } as const;
 
 const TYPE_MASK = 7;
@@ -17,9 +17,9 @@ const LINKS_SHIFT = 8;
 /** A larger link count is stored as this, and has to be read from the inode. */
 export const MANY_LINKS = 127;
 const REFERENCES_SHIFT = 15;
-const ONE_REFERENCE = 1 << REFERENCES_SHIFT;
+const ONE_REFERENCE = 0x8000;
 /** Above any count that an inode can store. Counting stops here. */
-const MAX_REFERENCES = -1 >>> REFERENCES_SHIFT;
+const MAX_REFERENCES = 0x1ffff;
 
 export function typeIn(facts: number): FileType {
   return (facts & TYPE_MASK) as FileType;

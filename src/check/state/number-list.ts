@@ -13,6 +13,12 @@ export class NumberList {
     this.push(second);
   }
 
+  append(values: Float64Array): void {
+    while (this.length + values.length > this.items.length) this.grow();
+    this.items.set(values, this.length);
+    this.length += values.length;
+  }
+
   /** The numbers so far. Valid until the list next changes. */
   get view(): Float64Array {
     return this.items.subarray(0, this.length);
