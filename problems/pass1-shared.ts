@@ -22,6 +22,7 @@ export const sharedBlocks = problems({
   cloneSharedBlocks: {
     code: 0x013006,
     action: "clone",
+    selfContained: true,
     noOk: true,
     message: "%J can be given its own copy of the shared blocks.",
     effect: "cloned",

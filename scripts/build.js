@@ -29,6 +29,9 @@ async function buildCommand(name) {
     format: "cjs",
     banner: { js: `#!/usr/bin/env node\n${CREDIT}\n${prelude}` },
     define: { "import.meta.url": "bundleUrl" },
+    // Less to read at every start. Names stay, for traces.
+    minifyWhitespace: hasLauncher,
+    minifySyntax: hasLauncher,
     // Neither the launcher nor a single executable has import().
     supported: { "dynamic-import": false },
   });

@@ -17,7 +17,7 @@ export interface Allocator {
 export type Counting = "flipped" | "all" | "none";
 
 function freedBy(used: boolean, counting: Counting, flipped: number, all: number): number {
-  return (used ? -1 : 1) * { flipped, all, none: 0 }[counting];
+  return (used ? -1 : 1) * (counting === "all" ? all : flipped);
 }
 
 /** Records blocks as used or free, in the bitmaps and the counts. */
@@ -29,6 +29,8 @@ export function bookBlocks(
   counting: Counting = "flipped",
 ): void {
   const { geometry, superblock } = fs;
+  if (counting === "none")
+    return fs.blockBitmap.mark(geometry.clusterOf(start), geometry.clustersSpanned(start, count), used);
   fs.blockBitmap.mark(
     geometry.clusterOf(start),
     geometry.clustersSpanned(start, count),
@@ -53,6 +55,7 @@ export function bookInode(
   counting: Counting = "flipped",
 ): void {
   if (used) extendUsedInodes(fs, inode);
+  if (counting === "none") return fs.inodeBitmap.mark(inode - 1, 1, used);
   fs.inodeBitmap.mark(inode - 1, 1, used, (descriptor, flipped, all) => {
     const freed = freedBy(used, counting, flipped, all);
     descriptor.freeInodes = Math.max(0, descriptor.freeInodes + freed);

@@ -1,7 +1,8 @@
 /** The block map of ext2 and ext3: twelve direct pointers, then one, two and three levels of indirect blocks. */
-import { viewOf } from "../format/bytes.js";
+import { sameBytes, viewOf } from "../format/bytes.js";
 import type { Extent } from "../format/extent-node.js";
 import { type Inode, MAP_WORDS } from "../format/inode.js";
+import { MAX_BLOCK_SIZE } from "../format/superblock.js";
 import { DamageError } from "./errors.js";
 import type { FileSystem } from "./file-system.js";
 
@@ -9,6 +10,8 @@ export const DIRECT_POINTERS = 12;
 export const DOUBLE_INDIRECT_POINTER = 13;
 /** How often one file's map may lead to an indirect block again before it counts as a loop. */
 const MAX_REPEATS = 32;
+const USUAL_BYTES = 128;
+const ZEROS = new Uint8Array(MAX_BLOCK_SIZE);
 
 export interface PointerVisitor {
   /**
@@ -28,10 +31,12 @@ export class BlockMapWalker {
   private readonly views: DataView[] = [];
   /** How many file blocks a pointer of each level covers. */
   private readonly spans: number[];
+  private readonly zeros: Uint8Array;
   private readonly seen = new Set<number>();
   private repeats = 0;
 
   constructor(private readonly fs: FileSystem) {
+    this.zeros = ZEROS.subarray(USUAL_BYTES, fs.blockSize);
     this.spans = [0, 1, 2, 3].map((level) => (fs.blockSize / 4) ** level);
   }
 
@@ -68,7 +73,9 @@ export class BlockMapWalker {
     const buffer = this.fs.readBlocks(parent, (this.buffers[level] ??= this.fs.newBlock()));
     const view = (this.views[level] ??= viewOf(buffer));
     let changed = false;
-    for (let at = 0; at < buffer.length; at += 4) {
+    // Most indirect blocks are nearly empty, and one comparison is faster than a look at each pointer.
+    const end = sameBytes(buffer.subarray(USUAL_BYTES), this.zeros) ? USUAL_BYTES : buffer.length;
+    for (let at = 0; at < end; at += 4) {
       const block = view.getUint32(at, true);
       if (block === 0) continue;
       const kept = this.follow(visitor, block, first + (at >> 2) * this.spans[level], level, parent);

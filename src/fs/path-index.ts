@@ -1,4 +1,5 @@
 import { OperationalError } from "../device/device.js";
+import { EntryView } from "../format/directory-entry.js";
 import { FileType } from "../format/inode-flags.js";
 import { ReservedInode } from "../format/inode.js";
 import { MemoryColumn } from "./column.js";
@@ -18,7 +19,9 @@ export class PathIndex {
   /** Which block of its parent lists a file. */
   private readonly places = new MemoryColumn();
   private readonly directoryNames = new Map<number, Uint8Array>();
+  /** Problems come in runs, so the next name is often in the same block. */
   private lastParent: Directory | undefined;
+  private lastArea: Area | undefined;
   private isBuilt = false;
 
   constructor(private readonly fs: FileSystem) {}
@@ -40,9 +43,16 @@ export class PathIndex {
   private findName(inode: number): Uint8Array | undefined {
     const parent = this.parents.get(inode) >>> 0;
     if (parent === 0) return undefined;
-    if (this.lastParent?.inode.number !== parent) this.lastParent = Directory.open(this.fs, parent);
-    const area = this.lastParent.area(this.places.get(inode));
-    return area && this.lastParent.find((record) => record.inode === inode && record.dots === 0, [area])?.record.name;
+    if (this.lastParent?.inode.number !== parent)
+      [this.lastParent, this.lastArea] = [Directory.open(this.fs, parent), undefined];
+    const place = this.places.get(inode);
+    const area = (this.lastArea = this.lastArea?.logical === place ? this.lastArea : this.lastParent.area(place));
+    if (!area) return undefined;
+    const record = new EntryView(area.bytes, this.fs.blockSize);
+    for (; record.fitsBefore(area.end); record.offset += record.recordLength) {
+      if (record.inode === inode && record.dots === 0) return record.name;
+    }
+    return undefined;
   }
 
   private build(): void {

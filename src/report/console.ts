@@ -14,6 +14,8 @@ import { Banner, summaryOf } from "./summary.js";
 /** A terminal's codes for them. */
 const Colour = { red: 31, green: 32, yellow: 33 } as const;
 
+const LIST_CHUNK = 4096;
+
 export interface ConsoleOptions {
   readonly mode: Mode;
   readonly device: string;
@@ -34,8 +36,8 @@ export interface ConsoleOptions {
 export class ConsoleReport implements Report {
   /** What the file system is called in the output. */
   name: string;
-  /** Whether the last thing written was part of a list, with more of it perhaps to come. */
-  private isInList = false;
+  /** What has not been written yet of a list that may have more to come. */
+  private list: string | undefined;
 
   constructor(private readonly options: ConsoleOptions) {
     this.name = options.name ?? options.device;
@@ -121,13 +123,15 @@ export class ConsoleReport implements Report {
 
   private extendList(text: string, startsList: boolean): void {
     if (startsList) this.closeList();
-    this.options.write(text);
-    this.isInList = true;
+    this.list = (this.list ?? "") + text;
+    if (this.list.length < LIST_CHUNK) return;
+    this.options.write(this.list);
+    this.list = "";
   }
 
   private closeList(): void {
-    if (this.isInList) this.options.write("\n");
-    this.isInList = false;
+    if (this.list !== undefined) this.options.write(`${this.list}\n`);
+    this.list = undefined;
   }
 
   private line(text: string): void {

@@ -141,23 +141,37 @@ function capitalise(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
-function expand(template: string, finding: Finding, opensMessage: boolean): string {
-  return template.replace(
-    /@(.)|%(\d{0,3})([DI].|.)/gs,
-    (whole, abbreviation: string | undefined, width: string, name: string, offset: number) => {
-      const escape = abbreviation === undefined ? ESCAPES[name] : undefined;
-      const words = abbreviation === undefined ? undefined : ABBREVIATIONS[abbreviation];
-      const text = escape
-        ? String(escape(finding) ?? 0).padStart(Number(width))
-        : words === undefined
-          ? whole
-          : expand(words, finding, false);
-      return offset === 0 && opensMessage && (words !== undefined || "fFJe".includes(name)) ? capitalise(text) : text;
-    },
-  );
+type Part = (finding: Finding) => string;
+
+function compile(template: string, opensMessage: boolean): Part[] {
+  return Array.from(template.matchAll(/@(.)|%(\d{0,3})([DI].|.)|[^@%]+|./gs), (match): Part => {
+    const [whole, abbreviation, width, name = ""] = match as unknown as [string, string?, string?, string?];
+    const escape = ESCAPES[name];
+    const words = abbreviation === undefined ? undefined : ABBREVIATIONS[abbreviation];
+    const inner = words === undefined || words === "@" ? undefined : compile(words, false);
+    const part: Part = escape
+      ? (finding) => String(escape(finding) ?? 0).padStart(Number(width))
+      : inner
+        ? (finding) => fill(inner, finding)
+        : () => words ?? whole;
+    const isCapitalised = match.index === 0 && opensMessage && (words !== undefined || /^[fFJe]$/.test(name));
+    return isCapitalised ? (finding) => capitalise(part(finding)) : part;
+  });
 }
+
+function fill(parts: readonly Part[], finding: Finding): string {
+  let text = "";
+  for (const part of parts) text += part(finding);
+  return text;
+}
+
+/** One problem may be raised a million times. */
+const compiled = new WeakMap<Finding["problem"], Part[]>();
 
 /** Safe to show: whatever comes from the image is escaped. */
 export function messageOf(finding: Finding): string {
-  return expand(finding.problem.message, finding, true);
+  const { problem } = finding;
+  let parts = compiled.get(problem);
+  if (!parts) compiled.set(problem, (parts = compile(problem.message, true)));
+  return fill(parts, finding);
 }

@@ -1,4 +1,4 @@
-import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { cpSync, realpathSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { beforeAll, describe, expect, it } from "vitest";
 import { findDeviceUse } from "../../src/system/device-use.js";
@@ -162,7 +162,7 @@ describe.skipIf(!hasNamespaces || !hasE2fsprogs)("the single executable", () => 
     const executable = join(root, "fsck.ext4");
     expect(run(process.execPath, [join(ROOT, "scripts/executable.js"), "e2mend", executable]).status).toBe(0);
     for (const library of run("ldd", [executable]).stdout.match(/\/\S+/g) ?? [])
-      cpSync(library, join(root, library), { dereference: true });
+      cpSync(realpathSync(library), join(root, library));
     for (const folder of ["proc", "dev"]) mkdirSync(join(root, folder));
     writeFileSync(join(root, "image"), "");
   });
@@ -188,7 +188,7 @@ describe.skipIf(!hasNamespaces || !hasE2fsprogs)("the single executable", () => 
 
   /** Runs from a root of its own on a loop device, mounted read-only, and checks that device. */
   async function checkOwnRoot(words, hasProc) {
-    image ??= mke2fs(`-t ext4 -O ^has_journal -d ${root}`, "160M");
+    image ??= mke2fs(`-t ext4 -O ^has_journal -d ${root}`, "400M");
     expect(e2fsck(["-fn", image]).status).toBe(0);
     const [dev, point] = [scratchFolder(), scratchFolder()];
     return withLoop(image, (device) => {

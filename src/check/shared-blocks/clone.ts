@@ -17,6 +17,8 @@ export class Cloner {
   failure: string | undefined;
   /** The clusters that the file has let go of, each once for every claim that it had. */
   private readonly left: number[] = [];
+  /** False once part of a block map, an extent tree or an attribute block has been copied. */
+  copiedOnlyData = true;
   private readonly dataCopies: number[] = [];
   /** How many of those each cluster accounts for. */
   private readonly leftCounts = new Map<number, number>();
@@ -70,6 +72,7 @@ export class Cloner {
   /** Returns the copy, or the block itself if there is no room. */
   private copyBlock(block: number): number {
     const { fs } = this.run;
+    this.copiedOnlyData = false;
     let copy = block;
     if (!this.attempt(() => (copy = fs.allocator.allocateCluster(0)))) return block;
     fs.writeBlocks(copy, fs.readBlocks(block));

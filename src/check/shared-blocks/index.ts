@@ -124,6 +124,10 @@ class Resolver {
     const cloner = new Cloner(run, this.owners, file);
     this.giveUp(run.isUnsharing ? cloner.clone() : run.allocator.leavingCounts(() => cloner.clone()));
     if (file.isDirectory) this.moved.add(file.number);
+    // Only a copy of a regular file's data is sure to hold nothing that the passes have still to judge.
+    const isPlain =
+      file.isRegular && cloner.copiedOnlyData && cloner.failure === undefined && run.fs.geometry.blocksPerCluster === 1;
+    run.session.decider.needsAnotherRound ||= !isPlain;
     if (cloner.failure !== undefined) run.report(sharedBlocks.cloneFailed, { file, error: cloner.failure });
     return cloner.failure === undefined;
   }
