@@ -10,5 +10,5 @@ export default defineConfig({
       load: (id) => (id.startsWith("\0") ? INLINED[`#${id.slice(1)}`]?.() : undefined),
     },
   ],
-  test: { include: ["test/**/*.test.ts"], testTimeout: 120_000, hookTimeout: 120_000 },
+  test: { include: ["test/**/*.test.ts"], maxWorkers: "100%", testTimeout: 120_000, hookTimeout: 120_000 },
 });

@@ -151,10 +151,10 @@ function checkUnheededMarks(run: Run): void {
   const { superblock, geometry, groups } = run.fs;
   for (const descriptor of superblock.hasGroupChecksums ? [] : groups) {
     const { group } = descriptor;
+    // A count larger than the table stands for no part of it.
+    const claimed = descriptor.unusedInodes <= geometry.inodesPerGroup ? descriptor.unusedInodes : 0;
     const end = (group + 1) * geometry.inodesPerGroup + 1;
-    let inode =
-      end -
-      Math.min(descriptor.has(GroupFlag.inodesUnused) ? Infinity : descriptor.unusedInodes, geometry.inodesPerGroup);
+    let inode = end - (descriptor.has(GroupFlag.inodesUnused) ? geometry.inodesPerGroup : claimed);
     while (inode < end && !run.isUsed(inode)) inode++;
     if (inode < end && run.shouldFix(pass5.inodesInUnusedGroup, { group })) descriptor.forgetUnused();
   }
