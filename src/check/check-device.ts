@@ -107,6 +107,8 @@ class Check {
     this.flush();
     this.fs = undefined;
     this.fs = openFileSystem(this.session, this.device, isFirst);
+    // However sound a backup is, Linux reads only the primary.
+    this.session.isUnmountable ||= this.fs.isFromBackup && this.options.superblock === undefined;
     if (isFirst) this.session.emit({ type: "opened", label: this.fs.superblock.label });
     if (this.isRecovered) this.onOpened?.(this.fs);
     const context = new Context(this.session, this.fs);

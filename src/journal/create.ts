@@ -79,5 +79,6 @@ export function createJournal(
   superblock.journalInode = ReservedInode.journal;
   superblock.journalDevice = 0;
   superblock.span("journalUuid").fill(0);
+  superblock.upgradeRevision();
   superblock.setFeature(Feature.journal, true);
 }

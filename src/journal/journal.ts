@@ -2,7 +2,7 @@ import { type Device, readBytes } from "../device/device.js";
 import { ExtentNode } from "../format/extent-node.js";
 import { Feature } from "../format/features.js";
 import { InodeFlag, Mode } from "../format/inode-flags.js";
-import { type Inode, MAP_SIZE } from "../format/inode.js";
+import { type Inode, MAP_SIZE, ReservedInode } from "../format/inode.js";
 import { JOURNAL_SUPERBLOCK_SIZE, JournalSuperblock, MIN_JOURNAL_BLOCKS } from "../format/journal.js";
 import { isPowerOfTwo, viewOf } from "../format/bytes.js";
 import { JOURNAL_BACKUP_BLOCKS, MAX_BLOCK_SIZE, MIN_BLOCK_SIZE, type Superblock } from "../format/superblock.js";
@@ -90,7 +90,7 @@ export function journalInodeFromBackup(fs: FileSystem): Inode | undefined {
   const { superblock } = fs;
   if (superblock.journalBackupType !== JOURNAL_BACKUP_BLOCKS) return undefined;
   const backup = superblock.span("journalBackup");
-  const inode = fs.blankInode(superblock.journalInode);
+  const inode = fs.blankInode(ReservedInode.journal);
   inode.map.set(backup.subarray(0, MAP_SIZE));
   inode.sizeHigh = viewOf(backup).getUint32(MAP_SIZE, true);
   inode.sizeLow = viewOf(backup).getUint32(MAP_SIZE + 4, true);

@@ -22,8 +22,6 @@ interface LatchState {
 export class Decider {
   /** Whether a no has left an error in place. */
   errorsRemain = false;
-  /** Damage from before the passes that Linux would not mount, and that counts even in a read-only check. */
-  isUnmountable = false;
   /** How many questions were answered yes. */
   accepted = 0;
   /** Whether a yes was a repair, rather than an optimisation. */

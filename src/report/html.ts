@@ -107,7 +107,7 @@ export function renderPage(checks: readonly PageEntry[]): string {
   const page = markup`<!doctype html><html lang="en"><head><meta charset="utf-8">
     <meta http-equiv="Content-Security-Policy" content="${securityPolicy()}">
     <meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
-    <title>${overallVerdict(entries).headline} · ${subject}</title><style>${new Markup(STYLE)}</style></head>
+    <title>${overallVerdict(entries).headline}: ${subject}</title><style>${new Markup(STYLE)}</style></head>
     <body>${PATTERNS}<main>${entries.length !== 1 && renderIndex(entries, articles)}${articles}</main>
     <footer>Made by e2mend ${entries.at(0)?.report.programVersion}</footer>
     <script>${new Markup(SCRIPT)}</script></body></html>`;

@@ -43,6 +43,7 @@ describe.skipIf(!hasE2fsprogs)("every file is kept through", () => {
       "ssv reserved_gdt_blocks 0\nssv journal_inum 0",
     ],
     ["a changed UUID, which spoils every checksum", EXT4, "ssv uuid 11111111-0000-4000-8000-000000000002"],
+    ["a journal pointer to a file", EXT4, (files) => `ssv journal_inum ${inodeOf(files, "/striped")}`],
     ["a first group marked as unused", EXT4, "set_bg 0 flags 1\nset_bg 0 checksum calc"],
   ])("%s", async (_, layout, script) => {
     const bytes = damaged(layout, script);

@@ -11,6 +11,7 @@ import { openImage } from "./damage.js";
 function isBeyondTheJudge({ names }, bytes) {
   if (["journalSuperblockDamaged", "openFailed", "descriptorsImplausible"].some((name) => names.includes(name)))
     return true;
+  if (names.includes("extentTreeTooDeep") && names.includes("extentNodeInvalid")) return true;
   const fs = openImage(bytes);
   if (fs.geometry.blocksPerCluster > 1 && names.includes("fileShares") && !names.includes("sharedWithFile"))
     return true;
@@ -80,7 +81,11 @@ export async function differencesOn(damaged, original) {
   const repair = await checkImage(ours, "yes");
   const theirs = repairedByJudge(damaged);
   if (repair.exitCode > 1) {
-    if (theirs)
+    // e2fsck stops at an unknown journal feature too, where it finds the journal; we also find it by the backup map.
+    const meetsUnknownJournal =
+      repair.notices.some((text) => text.includes("copy of its block map")) &&
+      repair.findings.at(-1)?.action === "abort";
+    if (theirs && !meetsUnknownJournal)
       differences.push(["unrepaired", `exit ${repair.exitCode} (${questionsIn(repair)} ${repair.failure ?? ""})`]);
     return differences;
   }

@@ -1,5 +1,6 @@
 /** After a full check the orphan file must be sound and empty. */
 import { finish } from "../../../problems/index.js";
+import { sameBytes } from "../../format/bytes.js";
 import { Feature } from "../../format/features.js";
 import type { Inode } from "../../format/inode.js";
 import { NoSpaceError } from "../../fs/errors.js";
@@ -30,9 +31,9 @@ function checkBlocks(run: Run, file: Inode): "empty" | "notEmpty" | "damaged" {
       run.report(finish.orphanFileStillHasHole, { inode, block: logical });
       return "damaged";
     }
-    if (contents.hasMagic && contents.checksumIsValid && contents.inodes.length === 0) continue;
-    if (run.shouldFix(finish.orphanBlockNotEmpty, { inode, block: logical }))
-      run.fs.writeBlocks(block, contents.clear().bytes);
+    const found = contents.bytes.slice();
+    if (sameBytes(found, contents.clear().bytes)) continue;
+    if (run.shouldFix(finish.orphanBlockNotEmpty, { inode, block: logical })) run.fs.writeBlocks(block, contents.bytes);
     else result = "notEmpty";
   }
   if (orphanFileSizeIsRight(run.fs, file) && file.linkCount > 0) return result;

@@ -21,7 +21,6 @@ import { type AttributeUse, type InodeTally, TallyMerger } from "./tally.js";
 const INODES_PER_THREAD = 150_000;
 
 export async function checkInodes(run: Run): Promise<void> {
-  if (isLeftUnmountable(run)) run.leaveError();
   checkTablesCanBeRead(run);
   checkFirstGroupIsUsed(run);
   checkHiddenPointers(run);
@@ -37,12 +36,6 @@ export async function checkInodes(run: Run): Promise<void> {
   const { accepted } = run.session.decider;
   await resolveSharedBlocks(run);
   run.mustRestart ||= merger.needsSecondLook && run.session.decider.accepted > accepted;
-}
-
-function isLeftUnmountable({ fs, options, session }: Run): boolean {
-  if (fs.superblock.inodeCount !== fs.geometry.inodeCount) return true;
-  // However sound a backup is, Linux reads only the primary.
-  return options.readOnly && (session.decider.isUnmountable || (fs.isFromBackup && options.superblock === undefined));
 }
 
 async function scanTables(run: Run, badBlocks: ReadonlySet<number>): Promise<TallyMerger> {

@@ -3,11 +3,12 @@ import { pass1, sharedBlocks } from "../../../problems/index.js";
 import { Feature } from "../../format/features.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
 
-import { deleteInode } from "../../fs/inodes.js";
+import { deleteInode, releaseBlocksOf } from "../../fs/inodes.js";
 import { Mapping } from "../../fs/mapping.js";
 import { visitBlocks } from "../../fs/visit-blocks.js";
 import { metadataClusters } from "../pass1/layout.js";
 import type { Run } from "../run.js";
+import { forgetJournal } from "../superblock/journal.js";
 import { Cloner } from "./clone.js";
 import { findOwners, type Owners } from "./owners.js";
 
@@ -47,15 +48,21 @@ class Resolver {
   }
 
   /**
-   * Where there was no room for copies, something has to go. The file that overlaps most is likeliest to be the damaged
-   * one, and once it is gone the others may have their blocks to themselves.
+   * Where there was no room for copies, something has to go. The journal goes first, as it is empty by now. After it,
+   * the file that overlaps most is likeliest to be the damaged one. The others may then have their blocks to themselves.
    */
   resolveWithoutRoom(): void {
     const { fs } = this.run;
-    const rank = ({ values, shared }: Uncloned): number => (fs.isHiddenInode(values.otherInode) ? 0 : shared);
+    const rank = ({ values: { otherInode }, shared }: Uncloned): number =>
+      this.isSpareJournal(otherInode) ? Infinity : fs.isHiddenInode(otherInode) ? 0 : shared;
     for (const { values } of this.withoutRoom.sort((first, second) => rank(second) - rank(first))) {
       if (!this.clone(fs.readInode(values.otherInode))) this.offerToDelete(values);
     }
+  }
+
+  private isSpareJournal(number: number): boolean {
+    const { fs, options } = this.run;
+    return number === ReservedInode.journal && number === fs.superblock.journalInode && !options.isMounted;
   }
 
   private stillShared(clusters: readonly number[]): number {
@@ -134,7 +141,8 @@ class Resolver {
 
   private delete(file: Inode): void {
     const { fs, sharedClusters } = this.run;
-    if (fs.isHiddenInode(file.number)) return this.run.leaveError();
+    const isJournal = this.isSpareJournal(file.number);
+    if (fs.isHiddenInode(file.number) && !isJournal) return this.run.leaveError();
     // Cloning may have got part of the way, so the claims are counted afresh.
     const claims: number[] = [];
     visitBlocks(fs, file, ({ start, count }) => {
@@ -144,8 +152,17 @@ class Resolver {
           claims.push(cluster);
       }
     });
-    deleteInode(fs, file);
+    if (isJournal) this.removeJournal(file);
+    else deleteInode(fs, file);
     this.giveUp(claims);
+  }
+
+  private removeJournal(file: Inode): void {
+    const { run } = this;
+    releaseBlocksOf(run.fs, file);
+    run.fs.writeInode(run.fs.blankInode(file.number));
+    forgetJournal(run);
+    run.session.lostJournal = true;
   }
 
   private giveUp(clusters: readonly number[]): void {
@@ -167,6 +184,8 @@ export async function resolveSharedBlocks(run: Run): Promise<void> {
   const owners = await findOwners(run);
   const metadata = metadataClusters(run.fs);
   for (const [cluster, shared] of owners.clusters) shared.isReserved ||= metadata.has(cluster);
+  // Repairs to an inode table may have been written into a file that lay on it, and the other way round.
+  run.session.decider.needsAnotherRound ||= [...owners.clusters.values()].some(({ isReserved }) => isReserved);
   run.heading(sharedBlocks.pass1CHeading);
   run.heading(sharedBlocks.pass1DHeading);
   run.report(sharedBlocks.sharingFileCount, { number: owners.files.size });

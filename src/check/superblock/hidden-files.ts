@@ -53,6 +53,7 @@ export function checkQuotaInodes(context: Context): void {
       inode === 0 || isReservedForIt || (inode >= fs.geometry.firstInode && fs.geometry.holdsInode(inode));
     if (!isPossible && context.shouldFix(setup.quotaInodeInvalid, { inode, number }))
       fs.superblock[`${type}QuotaInode`] = 0;
+    else if (inode === ReservedInode.root) context.session.isUnmountable = true;
   }
 }
 

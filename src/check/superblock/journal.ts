@@ -45,7 +45,7 @@ function dropRecoveryRequest({ fs, session }: Context): void {
   session.mustCheck = true;
 }
 
-function forgetJournal(context: Context): void {
+export function forgetJournal(context: Context): void {
   const { fs } = context;
   fs.superblock.setFeature(Feature.journal, false);
   fs.superblock.journalInode = fs.superblock.journalDevice = 0;
@@ -76,7 +76,7 @@ function isHiddenJournal({ superblock }: Journal, inode: number): boolean {
 }
 
 function openInternal(context: Context): UsableJournal | undefined {
-  const { fs, options } = context;
+  const { fs } = context;
   const number = fs.superblock.journalInode;
   if (!canReadInode(context, number)) return undefined;
   const inode = fs.readInode(number);
@@ -86,13 +86,20 @@ function openInternal(context: Context): UsableJournal | undefined {
   const journal = Journal.inInode(fs, inode);
   context.session.mustCheck ||= !isRegular;
   if (journal && (isRegular || isHiddenJournal(journal, number))) return { journal };
+  return openFromBackup(context);
+}
+
+/** The journal always comes back as its own inode: a damaged pointer may name someone's file. */
+function openFromBackup(context: Context): UsableJournal | undefined {
+  const { fs, options, session } = context;
   const backup = journalInodeFromBackup(fs);
   const restored = backup && Journal.inInode(fs, backup);
   if (!backup || restored?.superblock.magic !== format.JOURNAL_MAGIC) return undefined;
-  context.session.notice("The journal inode is damaged, so the superblock's copy of its block map is used.", "warning");
-  context.session.mustCheck = true;
-  if (options.readOnly) context.session.isUnmountable = true;
-  else fs.writeInode(backup);
+  session.notice("The journal inode is damaged, so the superblock's copy of its block map is used.", "warning");
+  session.mustCheck = session.isUnmountable = true;
+  fs.superblock.journalInode = ReservedInode.journal;
+  fs.superblock.state &= ~State.valid;
+  if (!options.readOnly) fs.writeInode(backup);
   return { journal: restored };
 }
 
