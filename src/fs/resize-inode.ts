@@ -1,11 +1,13 @@
 /** The inode that owns the blocks kept free for more group descriptors, so that the file system can grow. */
-import { isZero, sameBytes, viewOf } from "../format/bytes.js";
+import { isZero, sameBytes, viewOf, zeroedBytes } from "../format/bytes.js";
 import { Feature } from "../format/features.js";
 import { Mode } from "../format/inode-flags.js";
 import { MAP_WORDS, ReservedInode } from "../format/inode.js";
 import { DIRECT_POINTERS, DOUBLE_INDIRECT_POINTER } from "./block-map.js";
 import type { FileSystem } from "./file-system.js";
 import { newInode } from "./inodes.js";
+
+const BLOCKS_PER_READ = 64;
 
 /** A reserved block of group 0, which doubles as the indirect block that lists its own backups. */
 interface Reservation {
@@ -27,7 +29,7 @@ function* reservations(fs: FileSystem): Generator<Reservation> {
     index++
   ) {
     const block = geometry.superblockOf(0) + 1 + index;
-    const backups = new Uint8Array(4 * groups.length);
+    const backups = zeroedBytes(4 * groups.length);
     const view = viewOf(backups);
     groups.forEach((group, place) => view.setUint32(4 * place, block + group * geometry.blocksPerGroup, true));
     if (block < geometry.blockCount) yield { slot: index % (blockSize / 4), block, backups };
@@ -42,11 +44,15 @@ export function resizeInodeIsSound(fs: FileSystem): boolean {
   if (!fs.geometry.holdsBlock(top) || inode.linkCount === 0 || !(inode.mode & Mode.regular)) return false;
   const list = fs.readBlocks(top);
   const slots = viewOf(list);
-  const scratch = fs.newBlock();
+  const first = fs.geometry.superblockOf(0) + 1 + fs.geometry.descriptorBlocks;
+  const count = Math.max(0, Math.min(fs.superblock.reservedDescriptorBlocks, fs.geometry.blockCount - first));
+  const scratch = new Uint8Array(Math.min(count, BLOCKS_PER_READ) * fs.blockSize);
   for (const { slot, block, backups } of reservations(fs)) {
     if (slots.getUint32(4 * slot, true) !== block) return false;
     slots.setUint32(4 * slot, 0);
-    if (!sameBytes(fs.readBlocks(block, scratch).subarray(0, backups.length), backups)) return false;
+    const at = ((block - first) % BLOCKS_PER_READ) * fs.blockSize;
+    if (at === 0) fs.readBlocks(block, scratch.subarray(0, (first + count - block) * fs.blockSize));
+    if (!sameBytes(scratch.subarray(at, at + backups.length), backups)) return false;
   }
   // Any other pointer leads to a block that is no longer reserved, and may be given to a file.
   return isZero(list);
