@@ -1,4 +1,4 @@
-/** A buffer whose CRC32C is taken in WebAssembly, which needs no bounds checks and no warming up. */
+/** A buffer whose CRC32C is taken in WebAssembly, which needs no bounds checks. */
 import { CRC_MODULE } from "#crc-module";
 import { viewOf } from "./bytes.js";
 import { crc32cRange, type RangeCrc, SLICES } from "./crc.js";
