@@ -7,8 +7,11 @@ import { scratchFile } from "../support/files.js";
 import { listFiles } from "../support/listing.js";
 import { openImage } from "./damage.js";
 
+const usesJournalBackup = (notices) => notices.some((text) => text.includes("copy of its block map"));
+
 /** Whether we found damage of a kind that e2fsck -n lets pass. docs/repairs.md lists each. */
-function isBeyondTheJudge({ names }, bytes) {
+function isBeyondTheJudge({ names, notices }, bytes) {
+  if (usesJournalBackup(notices)) return true;
   if (["journalSuperblockDamaged", "openFailed", "descriptorsImplausible"].some((name) => names.includes(name)))
     return true;
   if (names.includes("extentTreeTooDeep") && names.includes("extentNodeInvalid")) return true;
@@ -82,9 +85,7 @@ export async function differencesOn(damaged, original) {
   const theirs = repairedByJudge(damaged);
   if (repair.exitCode > 1) {
     // e2fsck stops at an unknown journal feature too, where it finds the journal; we also find it by the backup map.
-    const meetsUnknownJournal =
-      repair.notices.some((text) => text.includes("copy of its block map")) &&
-      repair.findings.at(-1)?.action === "abort";
+    const meetsUnknownJournal = usesJournalBackup(repair.notices) && repair.findings.at(-1)?.action === "abort";
     if (theirs && !meetsUnknownJournal)
       differences.push(["unrepaired", `exit ${repair.exitCode} (${questionsIn(repair)} ${repair.failure ?? ""})`]);
     return differences;
