@@ -44,6 +44,8 @@ describe.skipIf(!hasE2fsprogs)("every file is kept through", () => {
     ],
     ["a changed UUID, which spoils every checksum", EXT4, "ssv uuid 11111111-0000-4000-8000-000000000002"],
     ["a journal pointer to a file", EXT4, (files) => `ssv journal_inum ${inodeOf(files, "/striped")}`],
+    ["an inline flag in place of the extent flag", `${EXT4} -O inline_data`, "sif a/b/c/some flags 0x10000000"],
+    ["a quota pointer to a free inode", `${EXT4} -O quota`, "ssv grp_quota_inum 100"],
     ["a first group marked as unused", EXT4, "set_bg 0 flags 1\nset_bg 0 checksum calc"],
   ])("%s", async (_, layout, script) => {
     const bytes = damaged(layout, script);

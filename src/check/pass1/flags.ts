@@ -57,6 +57,11 @@ function settleBothFlags(scan: InodeScan, inode: Inode): boolean {
 function checkInlineFlag(scan: InodeScan, inode: Inode): boolean {
   const { fs } = scan;
   const hasAttribute = readInlineTail(fs, inode) !== undefined;
+  // Without the attribute, a tree in the map area says more than the flag does.
+  const holdsTree =
+    !hasAttribute && !inode.has(InodeFlag.extents) && fs.has(Feature.extents) && ExtentNode.rootOf(inode).headerIsValid;
+  if (holdsTree && fs.has(Feature.inlineData) && scan.offerToClear(pass1.inlineFlagOnExtents, InodeFlag.inlineData))
+    return true;
   if (fs.has(Feature.inlineData)) {
     if (!hasAttribute && scan.shouldFix(pass1.inlineAttributeMissing)) restoreInlineAttribute(scan, inode);
   } else if (hasAttribute && scan.shouldFix(pass1.inlineFeatureMissing)) {

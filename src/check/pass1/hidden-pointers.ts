@@ -7,6 +7,7 @@ import { readFile } from "../../fs/file-data.js";
 import { orphanSlots } from "../../fs/orphan-file.js";
 import { PathIndex } from "../../fs/path-index.js";
 import type { Run } from "../run.js";
+import { isFreeDespitePointer } from "./reserved.js";
 
 type Pointer = "userQuotaInode" | "groupQuotaInode" | "projectQuotaInode" | "orphanFileInode";
 
@@ -27,6 +28,8 @@ function checkPointer(
   )
     return;
   const file = fs.readInode(inode);
+  const isNeeded = pointer !== "orphanFileInode" && fs.has(Feature.quota);
+  if (isNeeded && isFreeDespitePointer(fs, file) && run.shouldFix(problem, { inode, number })) superblock[pointer] = 0;
   if (file.linkCount === 0 || (file.isRegular && looksRight(file))) return;
   // A hidden inode has no path, so the pointer is put aside while one is looked for.
   superblock[pointer] = 0;

@@ -16,7 +16,7 @@ import { checkBlocks } from "./blocks.js";
 import { checkEncryption } from "./encryption.js";
 import { checkDisguisedDirectory, isGarbage, isValidSpecialFile, isValidSymlink } from "./file-kinds.js";
 import { checkFormatFlags } from "./flags.js";
-import { checkHiddenInode, checkRoot } from "./reserved.js";
+import { checkHiddenInode, checkRoot, isFreeDespitePointer } from "./reserved.js";
 import type { InodeScan } from "./scan.js";
 
 const TIMES: readonly InodeTime[] = ["accessTime", "changeTime", "creationTime", "modifyTime"];
@@ -50,12 +50,7 @@ function checkContents(scan: InodeScan, inode: Inode): number {
   const survives = checkFormatFlags(scan, inode);
   if (isHidden) {
     if (survives) checkHiddenInode(scan, inode);
-    // The orphan file is an ordinary inode in this: without a link, it is free.
-    return inode.linkCount === 0 &&
-      inode.number === scan.fs.superblock.orphanFileInode &&
-      inode.number >= scan.fs.geometry.firstInode
-      ? 0
-      : Fact.used;
+    return isFreeDespitePointer(scan.fs, inode) ? 0 : Fact.used;
   }
   if (!survives || (inode.number === ReservedInode.root && !checkRoot(scan, inode))) return 0;
   return checkFile(scan, inode) ? withLinks(Fact.used | inode.type | scan.marks, inode.linkCount) : 0;

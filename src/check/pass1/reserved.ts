@@ -4,6 +4,7 @@ import { Feature } from "../../format/features.js";
 import { Mode } from "../../format/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
 import { QUOTA_TYPES } from "../../format/quota-file.js";
+import type { FileSystem } from "../../fs/file-system.js";
 import { quotaInodeOf } from "../../fs/quota.js";
 import { checkBlocks } from "./blocks.js";
 import { checkDisguisedDirectory } from "./file-kinds.js";
@@ -25,12 +26,17 @@ export function checkRoot(scan: InodeScan, inode: Inode): boolean {
   return inode.linkCount > 0;
 }
 
+/** Past the reserved inodes, one without a link is free whatever points to it. Only the project quota's is not. */
+export function isFreeDespitePointer({ geometry, superblock }: FileSystem, { number, linkCount }: Inode): boolean {
+  return linkCount === 0 && number >= geometry.firstInode && number !== superblock.projectQuotaInode;
+}
+
 export function checkHiddenInode(scan: InodeScan, inode: Inode): void {
   const { fs } = scan;
   const { number } = inode;
   const isQuotaFile = QUOTA_TYPES.some((type) => quotaInodeOf(fs, type) === number);
   // The bad block list is checked before the scan, which depends on it.
-  if (number === ReservedInode.badBlocks) return;
+  if (number === ReservedInode.badBlocks || isFreeDespitePointer(fs, inode)) return;
   if (number === ReservedInode.journal) {
     checkHiddenFile(
       scan,
@@ -41,7 +47,6 @@ export function checkHiddenInode(scan: InodeScan, inode: Inode): void {
   } else if (isQuotaFile || number === ReservedInode.userQuota || number === ReservedInode.groupQuota) {
     checkHiddenFile(scan, isQuotaFile && fs.has(Feature.quota), pass1.quotaNotRegular, pass1.unusedQuotaInodeHasData);
   } else if (number === fs.superblock.orphanFileInode && number >= fs.geometry.firstInode) {
-    if (inode.linkCount === 0) return;
     checkHiddenFile(scan, fs.has(Feature.orphanFile), pass1.orphanFileNotRegular, pass1.unusedOrphanFileHasData);
   } else {
     checkReservedMode(scan, inode);
