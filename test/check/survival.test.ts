@@ -64,6 +64,18 @@ it.skipIf(!hasE2fsprogs)("without room for copies, only the file that overlaps t
   expect(listFiles(bytes)).toEqual(listFiles(baseImage(EXT4)).filter(({ path }) => path !== "/striped"));
 });
 
+it.skipIf(!hasE2fsprogs)(
+  "a file keeps its name when neither its extents nor its inline data can be found",
+  async () => {
+    const bytes = damaged(
+      `${EXT4} -O inline_data`,
+      "sif a/small flags 0x10080000\nsif a/small size 9000\nsif a/small extra_isize 4000",
+    );
+    await expectRepaired(bytes);
+    expect(listFiles(bytes).map(({ path }) => path)).toContain("/a/small");
+  },
+);
+
 /** Fails a check that reads far more than the image holds. */
 class RationedDevice extends MemoryDevice {
   ration = 100 * this.size;

@@ -3,7 +3,7 @@ import { pass1 } from "../../../problems/index.js";
 import { ExtentNode } from "../../format/extent-node.js";
 import { Feature } from "../../format/features.js";
 import { FileType, InodeFlag } from "../../format/inode-flags.js";
-import { type Inode, MAP_SIZE, MAP_WORDS, ReservedInode } from "../../format/inode.js";
+import { BASE_INODE_SIZE, type Inode, MAP_SIZE, MAP_WORDS, ReservedInode } from "../../format/inode.js";
 import { inlineSize, readInlineTail, setInlineTail } from "../../fs/inline-data.js";
 import { resetMap } from "../../fs/inodes.js";
 import type { InodeScan } from "./scan.js";
@@ -46,7 +46,9 @@ function settleBothFlags(scan: InodeScan, inode: Inode): boolean {
   }
   if (ExtentNode.rootOf(inode).headerIsValid && scan.offerToClear(pass1.inlineFlagOnExtents, InodeFlag.inlineData))
     return true;
-  const fitsInline = inode.size <= inlineSize(fs, inode);
+  // With an impossible extra size the attribute cannot be found, so inline data cannot be ruled out.
+  const isUnknowable = fs.has(Feature.inlineData) && inode.extraSize > inode.recordSize - BASE_INODE_SIZE;
+  const fitsInline = isUnknowable || inode.size <= inlineSize(fs, inode);
   if (fitsInline && scan.offerToClear(pass1.extentFlagOnInline, InodeFlag.extents)) return true;
   if (couldBeBlockMap(scan, inode) && scan.offerToClear(pass1.bothFlagsOnBlockMap, BOTH_FLAGS)) return true;
   if (!scan.shouldFix(pass1.bothFlagsOnGarbage)) return true;
