@@ -3,6 +3,8 @@ import { struct } from "./struct.js";
 
 export const PROTECTION_MAGIC = 0x004d4d50;
 export const PROTECTION_BLOCK_SIZE = 1024;
+/** The fewest seconds that Linux allows between two updates of the block. */
+export const MIN_CHECK_INTERVAL = 5;
 /** Any other sequence number means that some host has the file system mounted. */
 export const ProtectionSequence = { clean: 0xff4d4d50, checking: 0xe24d4d50, highest: 0xe24d4d4f } as const;
 
@@ -24,6 +26,15 @@ export class ProtectionBlock extends struct({
 
   get deviceName(): Uint8Array {
     return this.bytes.subarray(...DEVICE_NAME);
+  }
+
+  /** Says that no host has the file system mounted. The checksum is left to the caller. */
+  reset(now: number, checkInterval: number): void {
+    this.bytes.fill(0);
+    this.magic = PROTECTION_MAGIC;
+    this.sequence = ProtectionSequence.clean;
+    this.time = now;
+    this.checkInterval = checkInterval;
   }
 
   computeChecksum(fileSystemSeed: number): number {

@@ -3,7 +3,7 @@ import { Feature } from "../format/features.js";
 import { GroupFlag } from "../format/group-descriptor.js";
 import { Mode } from "../format/inode-flags.js";
 import { type Inode, ReservedInode } from "../format/inode.js";
-import { PROTECTION_MAGIC, ProtectionBlock, ProtectionSequence } from "../format/protection-block.js";
+import { ProtectionBlock } from "../format/protection-block.js";
 import { DIRECT_POINTERS } from "../fs/block-map.js";
 import { writeDirectory } from "../fs/directory-builder.js";
 import { FileSystem } from "../fs/file-system.js";
@@ -72,10 +72,7 @@ class Builder {
   makeProtectionBlock(): void {
     const { fs } = this;
     const block = new ProtectionBlock(fs.newBlock());
-    block.magic = PROTECTION_MAGIC;
-    block.sequence = ProtectionSequence.clean;
-    block.time = fs.now;
-    block.checkInterval = fs.superblock.protectionInterval;
+    block.reset(fs.now, fs.superblock.protectionInterval);
     if (fs.hasChecksums) block.checksum = block.computeChecksum(fs.checksumSeed);
     fs.superblock.protectionBlock = fs.allocator.allocateCluster(0);
     fs.writeBlocks(fs.superblock.protectionBlock, block.bytes);

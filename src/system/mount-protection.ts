@@ -4,6 +4,7 @@ import { untilNul } from "../format/bytes.js";
 import { Feature } from "../format/features.js";
 import { printable } from "../format/printable.js";
 import {
+  MIN_CHECK_INTERVAL,
   PROTECTION_BLOCK_SIZE,
   PROTECTION_MAGIC,
   ProtectionBlock,
@@ -12,8 +13,7 @@ import {
 import type { Superblock } from "../format/superblock.js";
 import { faultOf, findBackups, readSuperblock } from "../fs/find-superblock.js";
 
-/** The bounds that Linux puts on the seconds between two updates of the block. */
-const MIN_INTERVAL = 5;
+/** The most seconds that Linux allows between two updates of the block. */
 const MAX_INTERVAL = 300;
 
 export interface Claimant {
@@ -103,7 +103,7 @@ export class MountProtection {
 
   /** A host that has the file system mounted changes the block within two intervals. */
   private async watch(before: ProtectionBlock, { wait }: Claimant): Promise<Rival | undefined> {
-    const longest = Math.max(MIN_INTERVAL, this.superblock.protectionInterval, before.checkInterval);
+    const longest = Math.max(MIN_CHECK_INTERVAL, this.superblock.protectionInterval, before.checkInterval);
     const interval = Math.min(longest, MAX_INTERVAL);
     await wait(Math.min(2 * interval + 1, interval + 60));
     const after = this.read();

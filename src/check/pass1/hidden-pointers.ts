@@ -7,6 +7,7 @@ import { readFile } from "../../fs/file-data.js";
 import { orphanSlots } from "../../fs/orphan-file.js";
 import { PathIndex } from "../../fs/path-index.js";
 import type { Run } from "../run.js";
+import { canReadInode } from "../superblock/hidden-files.js";
 import { isFreeDespitePointer } from "./reserved.js";
 
 type Pointer = "userQuotaInode" | "groupQuotaInode" | "projectQuotaInode" | "orphanFileInode";
@@ -19,14 +20,9 @@ function checkPointer(
   number?: number,
 ): void {
   const { fs } = run;
-  const { superblock, geometry, groups } = fs;
+  const { superblock, geometry } = fs;
   const inode = superblock[pointer];
-  if (
-    inode < geometry.firstInode ||
-    !geometry.holdsInode(inode) ||
-    !groups.isInPlace(groups.at(geometry.groupOfInode(inode)), "inodeTable")
-  )
-    return;
+  if (inode < geometry.firstInode || !canReadInode(run, inode)) return;
   const file = fs.readInode(inode);
   const isNeeded = pointer !== "orphanFileInode" && fs.has(Feature.quota);
   if (isNeeded && isFreeDespitePointer(fs, file) && run.shouldFix(problem, { inode, number })) superblock[pointer] = 0;

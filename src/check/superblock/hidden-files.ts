@@ -3,7 +3,7 @@ import { type Problem, setup } from "../../../problems/index.js";
 import { isZero } from "../../format/bytes.js";
 import { Feature } from "../../format/features.js";
 import { ReservedInode } from "../../format/inode.js";
-import { PROTECTION_MAGIC, ProtectionBlock, ProtectionSequence } from "../../format/protection-block.js";
+import { MIN_CHECK_INTERVAL, PROTECTION_MAGIC, ProtectionBlock } from "../../format/protection-block.js";
 import { QUOTA_TYPES } from "../../format/quota-file.js";
 import { DirectoryEditor } from "../../fs/directory-editor.js";
 import { bookInode } from "../../fs/allocator.js";
@@ -11,8 +11,6 @@ import { resealBlocks } from "../../fs/inodes.js";
 import { quotaInodeOf, readQuota } from "../../fs/quota.js";
 import { resizeInodeIsSound } from "../../fs/resize-inode.js";
 import type { Context } from "../context.js";
-
-const MIN_PROTECTION_INTERVAL = 5;
 
 export function canReadInode({ fs }: Context, number: number): boolean {
   return (
@@ -120,11 +118,7 @@ export function checkProtectionBlock(context: Context): void {
         ? setup.protectionChecksumWrong
         : undefined;
   if (!problem || !mendsProtection(context, problem)) return;
-  block.bytes.fill(0);
-  block.magic = PROTECTION_MAGIC;
-  block.sequence = ProtectionSequence.clean;
-  block.time = context.now;
-  block.checkInterval = Math.max(MIN_PROTECTION_INTERVAL, superblock.protectionInterval);
+  block.reset(context.now, Math.max(MIN_CHECK_INTERVAL, superblock.protectionInterval));
   if (fs.hasChecksums) block.checksum = block.computeChecksum(fs.checksumSeed);
   fs.writeBlocks(number, block.bytes);
 }

@@ -2,10 +2,10 @@
 import { OperationalError } from "../../device/device.js";
 import { untilNul } from "../../format/bytes.js";
 import {
+  MIN_CHECK_INTERVAL,
   PROTECTION_BLOCK_SIZE,
   PROTECTION_MAGIC,
   ProtectionBlock,
-  ProtectionSequence,
 } from "../../format/protection-block.js";
 import { type Arguments, type Command } from "../command.js";
 import { listFields } from "../fields/field.js";
@@ -14,7 +14,6 @@ import type { Session } from "../session.js";
 import { hex, quoted } from "../text.js";
 import { parseNumber, parseOptional } from "../words.js";
 
-const MIN_CHECK_INTERVAL = 5;
 const NUMBERS = { magic: 32, seq: 32, time: 53, check_interval: 16, checksum: 32 } as const;
 const PROPERTIES = {
   magic: "magic",
@@ -45,14 +44,6 @@ function dump(session: Session, { operands }: Arguments): void {
     session.fail(`block ${number} does not match its checksum`);
 }
 
-function clear({ fs }: Session, block: ProtectionBlock): void {
-  block.bytes.fill(0);
-  block.magic = PROTECTION_MAGIC;
-  block.sequence = ProtectionSequence.clean;
-  block.time = fs.now;
-  block.checkInterval = Math.max(MIN_CHECK_INTERVAL, fs.superblock.protectionInterval);
-}
-
 function set(session: Session, { operands: [field, value = ""] }: Arguments): void {
   if (field === "-l") {
     const numbers = Object.keys(NUMBERS).map((name) => [name, "unsigned integer"] as const);
@@ -64,7 +55,7 @@ function set(session: Session, { operands: [field, value = ""] }: Arguments): vo
   const name = field.replace(/^mmp_/, "");
   const number = (Object.keys(NUMBERS) as (keyof typeof NUMBERS)[]).find((known) => known === name);
   if (number) block[PROPERTIES[number]] = parseNumber(value, number, 0, 2 ** NUMBERS[number] - 1);
-  else if (name === "clear") clear(session, block);
+  else if (name === "clear") block.reset(fs.now, Math.max(MIN_CHECK_INTERVAL, fs.superblock.protectionInterval));
   else if (name === "nodename") block.nodeName.set(parseText(value, block.nodeName.length));
   else if (name === "bdevname") block.deviceName.set(parseText(value, block.deviceName.length));
   else throw new OperationalError(`there is no field ${quoted(field)}; -l lists them`);
