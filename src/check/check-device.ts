@@ -36,7 +36,12 @@ export interface Usage {
   readonly features: readonly string[];
 }
 
+/** Why a verdict without errors does not show that the file system is sound. */
+export type Caveat = "journalNotReplayed" | "markedWithErrors" | "passesSkipped";
+
 export interface Outcome extends Verdict {
+  /** Missing if the file system could not be opened. */
+  readonly caveats?: readonly Caveat[];
   readonly exitCode: number;
   /** Whether a repair or an optimisation was made. Replaying the journal and freeing orphans do not count. */
   readonly modified: boolean;
@@ -123,13 +128,7 @@ class Check {
     checkProtectionBlock(context);
     const journal = options.isMounted && fs.has(Feature.needsRecovery) ? undefined : checkJournal(context);
     if (!journal || !fs.has(Feature.needsRecovery)) return context;
-    if (options.readOnly) {
-      this.session.notice(
-        "The journal is not replayed in a read-only check, so what it holds may show up as damage.",
-        "warning",
-      );
-      return context;
-    }
+    if (options.readOnly) return context;
     // The replay overwrites what this opening has in memory, so that must not be written after it.
     this.fs = undefined;
     await recoverJournal(context, this.device, journal);
@@ -227,18 +226,28 @@ class Check {
       ...verdict,
       exitCode: isExcused ? ExitCode.clean : exitCodeOf(verdict),
       modified,
+      caveats: fs && caveatsOf(fs, ending),
       usage: fs && usageOf(fs),
       statistics,
     };
   }
 }
 
+function caveatsOf(fs: FileSystem, ending: Ending): Caveat[] {
+  const caveats: Caveat[] = [];
+  if (fs.has(Feature.needsRecovery)) caveats.push("journalNotReplayed");
+  if (fs.superblock.state & State.errors) caveats.push("markedWithErrors");
+  if (ending === "skipped") caveats.push("passesSkipped");
+  return caveats;
+}
+
+/** A damaged superblock may count more as free than there is. */
 function usageOf({ superblock, geometry, blockSize }: FileSystem): Usage {
   return {
     inodes: geometry.inodeCount,
-    usedInodes: geometry.inodeCount - superblock.freeInodes,
+    usedInodes: Math.max(0, geometry.inodeCount - superblock.freeInodes),
     blocks: geometry.blockCount,
-    usedBlocks: geometry.blockCount - superblock.count("freeBlocks"),
+    usedBlocks: Math.max(0, geometry.blockCount - superblock.count("freeBlocks")),
     blockSize,
     features: featuresIn(superblock.view).map(({ name }) => name),
   };

@@ -262,7 +262,7 @@ export function checkJournal(context: Context): UsableJournal | undefined {
   if (!checkFeatureIsSet(context)) return undefined;
   if (fs.has(Feature.journal) && !fs.has(Feature.needsRecovery) && journal.superblock.start !== 0)
     checkUnrequestedLog(context, journal);
-  if (!fs.has(Feature.needsRecovery)) takeOverError(context, journal);
+  if (!fs.has(Feature.needsRecovery) || context.options.readOnly) takeOverError(context, journal);
   if (!context.options.readOnly) usable.external?.commit();
   return usable;
 }
