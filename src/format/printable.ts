@@ -14,6 +14,14 @@ function escapeText(text: string): string {
 }
 
 /**
+ * For a message that may hold a raw path beside names that are printable already. It leaves backslashes alone, so
+ * nothing is escaped twice.
+ */
+export function escapeControls(text: string): string {
+  return text.replace(UNSAFE, (character) => (character === "\\" ? character : escapeBytes(Buffer.from(character))));
+}
+
+/**
  * A name from an image as text that is safe to show. Control characters and bytes that are not UTF-8
  * become `\xNN` and a backslash is doubled, so different names never look alike.
  */
