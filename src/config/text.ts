@@ -4,17 +4,24 @@ import { causeOf, OperationalError } from "../device/device.js";
 
 const CHUNK = 64 << 10;
 
+export type Encoding = "utf8" | "utf16le" | "utf16be";
+
 /** Editors on Windows add a byte-order mark, or save as UTF-16, whose ASCII has a zero in every other byte. */
-export function decodeText(bytes: Buffer): string {
+export function encodingOf(bytes: Buffer): Encoding {
+  if (bytes.length < 2) return "utf8";
+  if (bytes.readUInt16LE() === 0xfeff || (bytes[0] !== 0 && bytes[1] === 0)) return "utf16le";
+  return bytes.readUInt16BE() === 0xfeff || (bytes[0] === 0 && bytes[1] !== 0) ? "utf16be" : "utf8";
+}
+
+/** Half a character at the end is dropped. */
+export function decodeUtf16(bytes: Buffer, encoding: Exclude<Encoding, "utf8">): string {
   const whole = bytes.subarray(0, bytes.length & ~1);
-  const isLittleEndian = bytes.length >= 2 && (bytes.readUInt16LE() === 0xfeff || (bytes[0] !== 0 && bytes[1] === 0));
-  const isBigEndian = bytes.length >= 2 && (bytes.readUInt16BE() === 0xfeff || (bytes[0] === 0 && bytes[1] !== 0));
-  const text = isLittleEndian
-    ? whole.toString("utf16le")
-    : isBigEndian
-      ? Buffer.from(whole).swap16().toString("utf16le")
-      : bytes.toString();
-  return text.replace(/^\ufeff/, "");
+  return (encoding === "utf16le" ? whole : Buffer.from(whole).swap16()).toString("utf16le");
+}
+
+export function decodeText(bytes: Buffer): string {
+  const encoding = encodingOf(bytes);
+  return (encoding === "utf8" ? bytes.toString() : decodeUtf16(bytes, encoding)).replace(/^\ufeff/, "");
 }
 
 export function splitLines(text: string): string[] {

@@ -65,7 +65,3 @@ export async function runSession(session: Session, action: () => Promise<void>):
     session.opened?.release();
   }
 }
-
-export function splitLines(script: string): string[] {
-  return script === "" ? [] : script.replace(/^\ufeff|\r?\n$/g, "").split(/\r?\n/);
-}

@@ -3,7 +3,8 @@ import { resolve } from "node:path";
 import { type Device, OperationalError } from "../device/device.js";
 import { MemoryDevice } from "../device/memory-device.js";
 import type { Host } from "./host.js";
-import { runLine, runSession, splitLines } from "./interpreter.js";
+import { runLine, runSession } from "./interpreter.js";
+import { linesOf } from "./script-lines.js";
 import { Session } from "./session.js";
 
 const MAX_OUTPUT_BYTES = 256 << 20;
@@ -36,13 +37,14 @@ export interface DebugResult {
 /**
  * Runs e2mend-debug commands, one a line, on a path, on bytes or on a device. Rejects if the target cannot be opened
  * or saved. Commands such as `write` and `dump` reach the host's files, so run only scripts that you trust.
+ * A script that is given as bytes may be UTF-8 or UTF-16.
  */
 export async function runDebugScript(
   target: string | Uint8Array | Device,
-  script: string,
+  script: string | Uint8Array,
   { write = false, undoFile, now }: DebugOptions = {},
 ): Promise<DebugResult> {
-  const lines = splitLines(script);
+  const lines = linesOf(script);
   const [pieces, errors, warnings] = [[] as Uint8Array[], [] as DebugMessage[], [] as DebugMessage[]];
   let [line, size] = [0, 0];
   const host: Host = {

@@ -3,6 +3,8 @@ import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { complete } from "../../src/debug/completion.js";
+import { runDebugScript } from "../../src/debug/script.js";
+import { LineReader } from "../../src/debug/script-lines.js";
 import { Session } from "../../src/debug/session.js";
 import { MemoryDevice } from "../../src/device/memory-device.js";
 import { commandPath, isInstalled, run, runOurs } from "../support/commands.js";
@@ -25,6 +27,29 @@ describe("e2mend-debug", () => {
     const { status, stdout, stderr } = ours(["-f", script, fixtureFile("clean")]);
     expect([status, stdout]).toEqual([1, `# note\ndebugfs: mkdir x\ndebugfs: cat docs/note.txt\n${NOTE}`]);
     expect(stderr).toBe("mkdir: the file system is open read-only; -w allows writing\n");
+  });
+
+  it.each([
+    ["UTF-16 with a mark", (text) => Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`, "utf16le")],
+    ["big-endian UTF-16 without one", (text) => Buffer.from(text, "utf16le").swap16()],
+    ["UTF-8 with a mark and carriage returns", (text) => Buffer.from(`\ufeff${text.replaceAll("\n", "\r")}`)],
+  ])("reads a script in %s from a file, a pipe and a program", async (_, save) => {
+    // U+010A has the byte of a line feed in it.
+    const input = save("# note\nmkdir Ċ😀\ncd Ċ😀\npwd\n");
+    const lines = expect.stringMatching(/^# note\ndebugfs: mkdir Ċ😀\ndebugfs: cd Ċ😀\ndebugfs: pwd\n.*\/Ċ😀\n.*\n$/);
+    for (const script of [scratchFile("script", input), "-"])
+      expect(ours(["-w", "-f", script, fixtureFile("clean")], { input })).toMatchObject({ status: 0, stdout: lines });
+    const result = await runDebugScript(fixtureBytes("clean"), input, { write: true });
+    expect(result).toMatchObject({ errors: [], output: expect.stringContaining("/Ċ😀\n") });
+    const bytes = Array.from(input, (byte) => Uint8Array.of(byte));
+    const reader = new LineReader(() => bytes.shift() ?? new Uint8Array(0));
+    expect(Array.from({ length: 5 }, () => reader.next())).toEqual(["# note", "mkdir Ċ😀", "cd Ċ😀", "pwd", undefined]);
+  });
+
+  it.skipIf(!hasE2fsprogs).each(["301,302,", ",301,,302", '"301, 302"'])("jw takes the list %s", (list) => {
+    const input = `jo\njw -b ${list} /dev/zero\njc\nlogdump -a\n`;
+    const { status, stdout } = ours(["-w", "-f", "-", mke2fs("-t ext4")], { input });
+    expect([status, stdout.match(/(?<=FS block )\d+/g)]).toEqual([0, ["301", "302"]]);
   });
 
   it("reads names that are not UTF-8 from standard input", () => {

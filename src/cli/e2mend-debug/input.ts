@@ -2,13 +2,13 @@
 import { readSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { complete } from "../../debug/completion.js";
+import { LineReader } from "../../debug/script-lines.js";
 import type { Session } from "../../debug/session.js";
-import { bytesOf, textOf } from "../../debug/text.js";
+import { bytesOf } from "../../debug/text.js";
 import { causeOf, ReadError } from "../../device/device.js";
 import { pause } from "../output.js";
 import { writeOutput } from "./host.js";
 
-const NEWLINE = 0x0a;
 const READ_SIZE = 64 << 10;
 const HISTORY_SIZE = 1000;
 
@@ -18,37 +18,31 @@ export interface Input {
   readCommand(prompt: string, session: Session): Promise<string | undefined>;
 }
 
-/** Reads bytes, so that a script can name any file, and only when asked, so that a program can await each answer. */
+function readInput(): Uint8Array {
+  const chunk = Buffer.alloc(READ_SIZE);
+  for (;;) {
+    try {
+      return chunk.subarray(0, readSync(0, chunk));
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") throw new ReadError(`cannot read: ${causeOf(error)}`);
+      pause(5);
+    }
+  }
+}
+
+/** Reads only when asked. */
 export class PipedInput implements Input {
-  private pending = Buffer.alloc(0);
-  private hasEnded = false;
+  private readonly lines = new LineReader(readInput);
 
   read(prompt: string): Promise<string | undefined> {
     writeOutput(bytesOf(prompt));
-    while (!this.pending.includes(NEWLINE) && !this.hasEnded) this.fill();
-    if (this.pending.length === 0) return Promise.resolve(undefined);
-    const end = this.pending.includes(NEWLINE) ? this.pending.indexOf(NEWLINE) : this.pending.length;
-    const line = textOf(this.pending.subarray(0, end)).replace(/\r$/, "");
-    this.pending = this.pending.subarray(end + 1);
-    return Promise.resolve(line);
+    return Promise.resolve(this.lines.next());
   }
 
   async readCommand(prompt: string): Promise<string | undefined> {
     const line = await this.read(prompt);
     if (line !== undefined) writeOutput(bytesOf(`${line}\n`));
     return line;
-  }
-
-  private fill(): void {
-    const chunk = Buffer.alloc(READ_SIZE);
-    try {
-      const count = readSync(0, chunk);
-      this.hasEnded = count === 0;
-      this.pending = Buffer.concat([this.pending, chunk.subarray(0, count)]);
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") throw new ReadError(`cannot read: ${causeOf(error)}`);
-      pause(5);
-    }
   }
 }
 

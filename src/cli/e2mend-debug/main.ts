@@ -2,10 +2,11 @@
 import { readFileSync } from "node:fs";
 import { isatty } from "node:tty";
 import { open } from "../../debug/commands/open.js";
-import { runLine, runSession, splitLines } from "../../debug/interpreter.js";
+import { runLine, runSession } from "../../debug/interpreter.js";
 import { onHost } from "../../debug/local-files.js";
+import { linesOf } from "../../debug/script-lines.js";
 import { Session } from "../../debug/session.js";
-import { textOf, withoutControls, bytesOf } from "../../debug/text.js";
+import { withoutControls, bytesOf } from "../../debug/text.js";
 import { VERSION } from "../../version.js";
 import { type Flags, formatHelp, type Parsed, parseFlags, UsageError } from "../flags.js";
 import { stdout } from "../output.js";
@@ -73,7 +74,7 @@ async function runPrompt(session: Session, input: Input): Promise<void> {
 }
 
 function scriptLines(path: string): () => string | undefined {
-  const lines = splitLines(textOf(onHost("read", path, (bytes) => readFileSync(bytes)))).values();
+  const lines = linesOf(onHost("read", path, (bytes) => readFileSync(bytes))).values();
   return () => lines.next().value;
 }
 

@@ -61,10 +61,13 @@ function openedJournal({ volume }: Session): Journal {
   return volume.journal;
 }
 
-/** Numbers and ranges, such as `5,8-10`. */
+/** Numbers and ranges, such as `5,8-10`. A loop that writes the list leaves a comma at its end. */
 function parseBlockList(list: string | undefined, most: number): number[] {
   const blocks: number[] = [];
-  for (const range of list?.split(",") ?? []) {
+  for (const range of (list ?? "")
+    .split(",")
+    .map((item) => item.trim())
+    .filter(Boolean)) {
     const dash = range.indexOf("-");
     const first = parseNumber(dash < 0 ? range : range.slice(0, dash), "a block", 0, most);
     const last = dash < 0 ? first : parseNumber(range.slice(dash + 1), "the end of a range", first, most);
