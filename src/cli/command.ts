@@ -2,7 +2,7 @@
 import { OperationalError } from "../device/device.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { UsageError } from "./flags.js";
-import { stderr } from "./output.js";
+import { complain } from "./messages.js";
 
 export interface FailureCodes {
   readonly usage: number;
@@ -25,7 +25,7 @@ export function runCommand(
   codes = FSCK_CODES,
 ): void {
   const fail = (error: unknown): never => {
-    stderr.write(`${name}: ${describeFailure(name, error)}\n`);
+    complain(`${name}: ${describeFailure(name, error)}`);
     process.exit(error instanceof UsageError ? codes.usage : codes.failure);
   };
   process.on("uncaughtException", fail);

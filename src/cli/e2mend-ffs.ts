@@ -7,7 +7,8 @@ import { VERSION } from "../version.js";
 import { runCommand } from "./command.js";
 import { formatHelp, parseCount, type Parsed, parseFlags, UsageError } from "./flags.js";
 import { Listing } from "./listing.js";
-import { stderr, stdout } from "./output.js";
+import { complain } from "./messages.js";
+import { stdout } from "./output.js";
 
 const NAME = "e2mend-ffs";
 const MAX_FILE_BYTES = 1 << 20;
@@ -89,11 +90,11 @@ async function main(words: string[]): Promise<number> {
     print: listing.print,
     complain(line, cause) {
       listing.flush();
-      if (++complaints <= MAX_COMPLAINTS) stderr.write(`${NAME}: ${printable(path)}, line ${line}: ${cause}\n`);
+      if (++complaints <= MAX_COMPLAINTS) complain(`${NAME}: ${printable(path)}, line ${line}: ${cause}`);
     },
   });
   listing.flush();
-  if (complaints > MAX_COMPLAINTS) stderr.write(`${NAME}: and ${complaints - MAX_COMPLAINTS} more bad line(s)\n`);
+  if (complaints > MAX_COMPLAINTS) complain(`${NAME}: and ${complaints - MAX_COMPLAINTS} more bad line(s)`);
   return succeeded ? 0 : 1;
 }
 

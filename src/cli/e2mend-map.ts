@@ -1,6 +1,7 @@
 import { isatty } from "node:tty";
 import { OperationalError } from "../device/device.js";
 import { printable } from "../format/printable.js";
+import { shellPath } from "../format/shell-word.js";
 import { Image } from "../image/image.js";
 import { sectionsOf } from "../map/display.js";
 import { openToView } from "../map/open.js";
@@ -45,7 +46,7 @@ async function surveyImage(
   selection: Selection,
 ): Promise<Survey> {
   const image = new Image({ path });
-  const howToChoose = (number: number | "all"): string => `${NAME} --partition ${number} ${printable(path)}`;
+  const howToChoose = (number: number | "all"): string => `${NAME} --partition ${number} ${shellPath(path)}`;
   try {
     const [volume] = await image.volumes({ partition, writes: false, howToChoose, canChooseAll: false });
     const opened = openToView(image.deviceOf(volume));

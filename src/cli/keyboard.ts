@@ -1,16 +1,11 @@
 import type { Reply } from "../policy/decider.js";
+import { type Key, KeyDecoder } from "./keys.js";
 
-const [CONTROL_C, CONTROL_D] = ["\x03", "\x04"];
-const KEYS: Readonly<Partial<Record<string, Reply>>> = {
-  y: "yes",
-  n: "no",
-  a: "all",
-  [CONTROL_C]: "cancel",
-  [CONTROL_D]: "cancel",
-};
+export type Response = Reply | "help";
 
+const decoder = new KeyDecoder();
 /** Keys that have been typed and not yet used. */
-let typed = "";
+const typed: Key[] = [];
 let hasEnded = false;
 let wake: (() => void) | undefined;
 
@@ -21,15 +16,15 @@ function listen(): void {
   };
   process.stdin.on("end", end).on("error", end);
   process.stdin.on("data", (keys: Buffer) => {
-    typed += keys.toString("latin1");
+    for (const key of decoder.decode(keys.toString("latin1"), process.uptime() * 1000)) typed.push(key);
     wake?.();
   });
 }
 
 /** One key, or nothing at the end of the input or on cancellation. */
-async function readKey(signal: AbortSignal | undefined): Promise<string | undefined> {
+async function readKey(signal: AbortSignal | undefined): Promise<Key | undefined> {
   if (!wake) listen();
-  while (typed === "" && !hasEnded && !signal?.aborted) {
+  while (typed.length === 0 && !hasEnded && !signal?.aborted) {
     const woken = new Promise<void>((resolve) => (wake = resolve));
     const stop = (): void => wake?.();
     signal?.addEventListener("abort", stop);
@@ -38,23 +33,17 @@ async function readKey(signal: AbortSignal | undefined): Promise<string | undefi
     process.stdin.pause();
     signal?.removeEventListener("abort", stop);
   }
-  const key = signal?.aborted ? undefined : typed.at(0);
-  typed = typed.slice(1);
-  return key;
+  return signal?.aborted ? undefined : typed.shift();
 }
 
 /** Waits for a key that answers a question. The terminal is raw only meanwhile. */
-export async function readReply(defaultAnswer: boolean, signal?: AbortSignal): Promise<Reply> {
+export async function readReply(defaultAnswer: boolean, signal?: AbortSignal): Promise<Response> {
   const terminal = process.stdin.isTTY ? process.stdin : undefined;
   terminal?.setRawMode(true);
   try {
-    for (;;) {
-      const key = await readKey(signal);
-      // With nobody there, nothing may be taken as agreed.
-      if (key === undefined) return "cancel";
-      const reply = "\r\n ".includes(key) ? (defaultAnswer ? "yes" : "no") : KEYS[key.toLowerCase()];
-      if (reply) return reply;
-    }
+    // With nobody there, nothing may be taken as agreed.
+    const key = (await readKey(signal)) ?? "cancel";
+    return key === "default" ? (defaultAnswer ? "yes" : "no") : key;
   } finally {
     if (!hasEnded) terminal?.setRawMode(false);
   }

@@ -12,3 +12,18 @@ export interface FileChange {
   /** Where a file that was `moved` or `renamed` is now. */
   readonly newPath?: Uint8Array;
 }
+
+/** How many files are gone after a repair. Directories count too. */
+export interface LostFiles {
+  readonly withPath: number;
+  readonly withoutPath: number;
+  /** False if there may be any number more. */
+  readonly isComplete: boolean;
+}
+
+export interface Account {
+  /** What the repair did to files, or in a dry run would do. Those that are removed come first. */
+  readonly changes: readonly FileChange[];
+  /** Missing if nothing was repaired. */
+  readonly lostFiles?: LostFiles;
+}

@@ -11,7 +11,7 @@ import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
 import type { Listener } from "../policy/events.js";
 import { isBlockDevice } from "../system/kernel-files.js";
 import { AccountRecorder } from "./account/recorder.js";
-import type { FileChange } from "./file-change.js";
+import type { Account } from "./file-change.js";
 import type { Job, JobResult } from "./job.js";
 import { rollBack } from "./roll-back.js";
 import type { OpenTarget, Resources } from "./target.js";
@@ -91,8 +91,8 @@ export class JobRun {
     return outcome;
   }
 
-  changes(): FileChange[] {
-    return this.main?.committer.hasRepaired ? this.recorder.changes() : [];
+  account(): Account {
+    return this.main?.committer.hasRepaired ? this.recorder.account() : { changes: [] };
   }
 
   private rollBack(): boolean {

@@ -4,7 +4,7 @@ import type { CheckOptions } from "../check/options.js";
 import { type Device, OperationalError } from "../device/device.js";
 import type { Listener } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
-import type { FileChange } from "./file-change.js";
+import type { Account, FileChange } from "./file-change.js";
 import { JobRun } from "./job-run.js";
 import { type FileTarget, Resources } from "./target.js";
 import type { UndoChoice } from "./undo-places.js";
@@ -25,12 +25,10 @@ export interface Job extends UndoChoice {
   readonly memoryLimit?: number;
 }
 
-export interface JobResult extends Outcome {
+export interface JobResult extends Outcome, Account {
   readonly dryRun: boolean;
   /** Whether the device was changed beyond the superblock's bookkeeping, or in a dry run would have been. */
   readonly written: boolean;
-  /** What the repair did to files, or in a dry run would do. */
-  readonly changes: readonly FileChange[];
   /** The undo file, if one was written. After a failure it is unfinished, and the next run rolls it back. */
   readonly undoFile?: string;
   /** An external journal is a second device, with an undo file of its own. */
@@ -55,7 +53,7 @@ export async function runJob(job: Job, emit: Listener): Promise<JobResult> {
     const target = await resources.open(job.target, !job.options.readOnly && !dryRun);
     run = new JobRun(job, target, resources, emit, warn);
     const outcome = await run.check();
-    return { ...outcome, dryRun, ...run.traces, changes: run.changes() };
+    return { ...outcome, dryRun, ...run.traces, ...run.account() };
   } catch (error) {
     if (!(error instanceof OperationalError)) throw error;
     return { ...FAILED, failure: error.message, dryRun, written: false, ...run?.traces, changes: [] };

@@ -4,6 +4,7 @@ import { Image, type ImageRequest, type Volume } from "../image/image.js";
 import { type FileTarget, type JobResult, runJob } from "../job/job.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { Stop } from "../policy/stop.js";
+import { caveatNotices } from "../report/caveats.js";
 import { isBlockDevice } from "../system/kernel-files.js";
 import { admit, claimFromOtherHosts } from "./guard.js";
 import { type Audience, type Plan, TargetCheck, writes } from "./target-check.js";
@@ -57,6 +58,7 @@ async function checkVolume(plan: Plan, volume: Volume, audience: Audience): Prom
   try {
     for (const notice of volume.notices) check.emit({ type: "notice", ...notice });
     result = await run(check).catch((error: unknown) => resultOf(error, plan));
+    if (plan.options.readOnly) caveatNotices(result.caveats).forEach(check.emit);
   } finally {
     check.end();
     for (const report of audience.reports) report.finish(result);

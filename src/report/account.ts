@@ -1,7 +1,9 @@
 /** The account of a repair, as text: what it did to files, and how to take it back. */
 import { printable } from "../format/printable.js";
+import { shellPath } from "../format/shell-word.js";
 import type { FileChange, FileEffect } from "../job/file-change.js";
 import type { JobResult } from "../job/job.js";
+import { hasLosses, lossSentences } from "./losses.js";
 
 /** In the order of the account, the gravest first. */
 const HEADINGS: Readonly<Record<FileEffect, string>> = {
@@ -18,7 +20,7 @@ const HEADINGS: Readonly<Record<FileEffect, string>> = {
 export interface AccountOptions {
   /** The device as the user named it, for the command that takes the repair back. */
   readonly device: string;
-  /** Whether to tell of the files. A preen does not, unless it is a dry run. */
+  /** Whether to tell of all the files. A preen tells only of those that are lost, unless it is a dry run. */
   readonly files: boolean;
 }
 
@@ -27,31 +29,37 @@ function describe({ inode, oldPath, newPath }: FileChange): string {
   return newPath ? `${file} -> ${printable(newPath)}` : file;
 }
 
-function fileLines({ changes, dryRun, written }: JobResult): string[] {
-  if (changes.length === 0) return dryRun ? ["No file would be touched."] : written ? ["No file was touched."] : [];
+function listOf(changes: readonly FileChange[], dryRun: boolean): string[] {
   const groups = Object.entries(HEADINGS).flatMap(([effect, heading]) => {
     const lines = changes.filter((change) => change.effect === effect).map((change) => `    ${describe(change)}`);
     return lines.length === 0 ? [] : [`  ${heading} (${lines.length}):`].concat(lines);
   });
-  return [dryRun ? "What the repair would do to files:" : "What the repair did to files:"].concat(groups);
+  const heading = dryRun ? "What the repair would do to files:" : "What the repair did to files:";
+  return groups.length === 0 ? [] : [heading].concat(groups);
 }
 
-/** A path as one word of a shell command. */
-export function quoted(path: string): string {
-  return /^[\w@%+=:,./-]+$/.test(path)
-    ? path
-    : `'${printable(path).replaceAll("\\\\", "\\").replaceAll("'", "'\\''")}'`;
+function fileLines({ changes, lostFiles, dryRun, written }: JobResult, tellsAll: boolean): string[] {
+  const told = tellsAll ? changes : changes.filter(({ effect }) => effect === "removed");
+  if (told.length > 0 || hasLosses(lostFiles)) return lossSentences(lostFiles, dryRun).concat(listOf(told, dryRun));
+  if (!tellsAll) return [];
+  return dryRun ? ["No file would be touched."] : written ? ["No file was touched."] : [];
 }
 
-function undoLines({ undoFile, journalUndo }: JobResult, device: string): string[] {
-  const lines = undoFile === undefined ? [] : [`To take this back: e2mend-undo ${quoted(undoFile)} ${quoted(device)}`];
-  if (journalUndo) lines.push(`For the journal: e2mend-undo ${quoted(journalUndo.file)} ${quoted(journalUndo.device)}`);
-  return lines;
+/** The commands that take a repair back: that for the file system, then that for an external journal. */
+export function undoCommands({ undoFile, journalUndo }: JobResult, device: string): string[] {
+  const pairs = [undoFile !== undefined && { file: undoFile, device }, journalUndo];
+  return pairs.flatMap((pair) => (pair ? `e2mend-undo ${shellPath(pair.file)} ${shellPath(pair.device)}` : []));
+}
+
+function undoLines(result: JobResult, device: string): string[] {
+  return undoCommands(result, device).map(
+    (command, index) => `${index === 0 ? "To take this back" : "For the journal"}: ${command}`,
+  );
 }
 
 /** Whole lines, or nothing if there is nothing to tell, as after a read-only check. */
 export function formatAccount(result: JobResult, { device, files }: AccountOptions): string {
   const ending = result.dryRun ? ["This was a dry run: nothing was written."] : undoLines(result, device);
-  const lines = files && result.usage ? fileLines(result).concat(ending) : ending;
+  const lines = result.usage ? fileLines(result, files).concat(ending) : ending;
   return lines.map((line) => `${line}\n`).join("");
 }

@@ -1,11 +1,13 @@
-import { printable } from "../format/printable.js";
+import { escapeControls, printable } from "../format/printable.js";
 import type { JobResult } from "../job/job.js";
+import type { Reply } from "../policy/decider.js";
 import type { CheckEvent, FindingEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
-import type { Finding } from "../policy/finding.js";
+import { type Finding, inodeOf } from "../policy/finding.js";
 import type { Mode } from "../policy/policy.js";
 import { formatAccount } from "./account.js";
 import { ACTION_WORDS } from "./actions.js";
+import { hasLosses } from "./losses.js";
 import { formatCode, messageOf } from "./message.js";
 import type { Report } from "./report.js";
 import { formatStatistics } from "./statistics.js";
@@ -15,6 +17,8 @@ import { Banner, summaryOf } from "./summary.js";
 const Colour = { red: 31, green: 32, yellow: 33 } as const;
 
 const LIST_CHUNK = 4096;
+
+const ECHOES: Readonly<Record<Reply, string>> = { yes: "yes", no: "no", all: "yes to all", cancel: "" };
 
 export interface ConsoleOptions {
   readonly mode: Mode;
@@ -32,15 +36,21 @@ export interface ConsoleOptions {
   readonly showsFeatures?: boolean;
 }
 
+function questionFor({ problem }: Finding, defaultAnswer: boolean): string {
+  return `  ${ACTION_WORDS[problem.action ?? "fix"][0]}? [${defaultAnswer ? "Y/n" : "y/N"}/a] `;
+}
+
 /** Tells a person what the check finds, line by line. */
 export class ConsoleReport implements Report {
   /** What the file system is called in the output. */
   name: string;
   /** What has not been written yet of a list that may have more to come. */
   private list: string | undefined;
+  /** A heading waits for its first item. Without one, it is shown as `alone`, or not at all. */
+  private heading: { readonly text: string; readonly alone?: string } | undefined;
 
   constructor(private readonly options: ConsoleOptions) {
-    this.name = options.name ?? options.device;
+    this.name = printable(options.name ?? options.device);
   }
 
   listen(event: CheckEvent): void {
@@ -49,15 +59,31 @@ export class ConsoleReport implements Report {
       this.line(`...problem ${formatCode(event.problem.code)} suppressed`);
     else if (event.type === "status") this.status(event.text);
     else if (event.type === "notice") this.showNotice(event.level, event.text);
-    else if (event.type === "opened" && event.label.length > 0) this.name = this.options.name ?? printable(event.label);
+    else if (event.type === "opened" && event.label.length > 0) this.name = printable(this.options.name ?? event.label);
   }
 
   /** Shows a question, and leaves the line open for its answer. */
   prompt(finding: Finding, defaultAnswer: boolean): void {
-    const { action, explain } = finding.problem;
+    const { explain } = finding.problem;
     this.line(messageOf(finding).trimEnd());
     if (explain) this.line(`  ${explain}`);
-    this.options.write(`  ${ACTION_WORDS[action ?? "fix"][0]}? [${defaultAnswer ? "Y/n" : "y/N"}/a] `);
+    this.options.write(questionFor(finding, defaultAnswer));
+  }
+
+  /** Says what each key does, and asks again. */
+  explainKeys(finding: Finding, defaultAnswer: boolean): void {
+    this.line("?");
+    this.line("    y       yes");
+    this.line("    n       no");
+    this.line("    a       yes to all: this question and every later one");
+    this.line(`    Enter   the default, ${defaultAnswer ? "yes" : "no"}; straight after a letter, nothing`);
+    this.line("    Ctrl-C  cancel the check, and keep the repairs so far");
+    this.options.write(questionFor(finding, defaultAnswer));
+  }
+
+  /** Ends the line of a question. */
+  echo(reply: Reply): void {
+    this.line(ECHOES[reply]);
   }
 
   /** Writes whole lines of another report's. */
@@ -70,7 +96,8 @@ export class ConsoleReport implements Report {
     const { device, mode, write, writeFailure = write, showsStatistics, showsFeatures = false } = this.options;
     const { failure, dryRun } = result;
     this.closeList();
-    if (failure !== undefined) writeFailure(`e2mend: ${failure.includes(device) ? "" : `${device}: `}${failure}\n`);
+    const isNamed = [printable, escapeControls].some((escape) => failure?.includes(escape(device)));
+    if (failure !== undefined) writeFailure(`e2mend: ${isNamed ? "" : `${printable(device)}: `}${failure}\n`);
     this.showVerdict(result);
     if (showsStatistics) write(formatStatistics(result, showsFeatures));
     write(formatAccount(result, { device, files: mode !== "preen" || dryRun }));
@@ -87,19 +114,19 @@ export class ConsoleReport implements Report {
     if (exitCode & ExitCode.reboot && !dryRun) this.status(Banner.reboot, Colour.yellow);
     if (errorsRemain) this.status(Banner.errorsRemain, Colour.red);
     const summary = summaryOf(result);
-    if (summary) this.status(summary, errorsRemain ? undefined : Colour.green);
+    if (summary) this.status(summary, errorsRemain || hasLosses(result.lostFiles) ? undefined : Colour.green);
   }
 
   private showFinding({ finding, answer, shown, asked }: FindingEvent): void {
     const { action, latch, preenNoHeader, header } = finding.problem;
     const { mode, showsAll } = this.options;
     const isPreen = mode === "preen";
-    if (asked && !showsAll) return this.line(answer ? "yes" : "no");
-    if (!shown && !showsAll) return;
+    if ((asked || !shown) && !showsAll) return;
     const message = messageOf(finding);
     const prefix = isPreen && !preenNoHeader && !header ? `${this.name}: ` : "";
-    if (action === undefined && (latch !== undefined || message.endsWith(":")))
-      return this.extendList(latch ? message : prefix + message, !latch);
+    if (action === undefined && latch !== undefined) return this.extendList(message);
+    if (action === undefined && message.endsWith(":")) return this.startList(prefix + message, finding);
+    if (this.heading && message.startsWith(" ")) this.extendList("");
     if (message === "") return this.closeList();
     if (action === undefined || answer === undefined) return this.line(prefix + message.trimEnd());
     const [question, done] = ACTION_WORDS[action];
@@ -121,17 +148,24 @@ export class ConsoleReport implements Report {
     return colour !== undefined && this.options.hasColour?.() ? `\x1b[${colour}m${text}\x1b[0m` : text;
   }
 
-  private extendList(text: string, startsList: boolean): void {
-    if (startsList) this.closeList();
-    this.list = (this.list ?? "") + text;
+  /** A heading about a file says something by itself. */
+  private startList(text: string, { values }: Finding): void {
+    this.closeList();
+    this.heading = { text, alone: inodeOf(values) ? text.replace(/:$/, ".") : undefined };
+  }
+
+  private extendList(text: string): void {
+    this.list = (this.heading?.text ?? this.list ?? "") + text;
+    this.heading = undefined;
     if (this.list.length < LIST_CHUNK) return;
     this.options.write(this.list);
     this.list = "";
   }
 
   private closeList(): void {
-    if (this.list !== undefined) this.options.write(`${this.list}\n`);
-    this.list = undefined;
+    const rest = this.heading?.alone ?? this.list;
+    if (rest !== undefined) this.options.write(`${rest}\n`);
+    this.list = this.heading = undefined;
   }
 
   private line(text: string): void {

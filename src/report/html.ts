@@ -10,11 +10,10 @@ import { PATTERNS } from "./html/picture.js";
 import { SCRIPT } from "./html/script.js";
 import { settled } from "./html/settle.js";
 import { STYLE } from "./html/style.js";
-import { adviceOn, type Tone } from "./html/verdict.js";
-import type { Report } from "./json.js";
+import { adviceOn, type Run, type Tone } from "./html/verdict.js";
 
 export interface PageEntry {
-  readonly report: Report;
+  readonly report: Run;
   /** Missing if the file system could not be read. */
   readonly overview?: Overview;
 }
@@ -41,9 +40,10 @@ function renderArticle({ report: given, overview }: PageEntry, id: string, count
   const list = new FindingList(report, id, share(Limit.findingRows, Limit.findingBytes));
   const part = (title: string, content: Content): Markup =>
     markup`<section><h${level + 1} class="part">${title}</h${level + 1}>${content}</section>`;
-  const hasFindings = report.findings.length + report.omittedFindings + report.changedFiles.length > 0;
+  const hasFindings = report.findings.length + report.omittedFindings > 0;
+  const files = renderFiles(report, list, share(Limit.fileRows, Limit.fileBytes));
   return markup`<article id="${id}"${report.dryRun && markup` class="dry-run"`}>${renderHeading(report, level)}
-    ${hasFindings && part("Files affected", renderFiles(report, list, share(Limit.fileRows, Limit.fileBytes)))}
+    ${files !== undefined && part("Files affected", files)}
     ${(hasFindings || overview !== undefined) && part("Map", renderMap(report, overview, list))}
     ${hasFindings && part("Findings", list.render(level + 2))}</article>`;
 }

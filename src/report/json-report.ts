@@ -1,12 +1,13 @@
 /** Makes the report of src/report/json.ts from a check's events and its result. */
 import type { Statistics as Counts } from "../check/state/statistics.js";
-import { printable } from "../format/printable.js";
+import { escapeControls, printable } from "../format/printable.js";
 import type { FileChange, JobResult } from "../job/job.js";
 import type { CheckEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { VERSION } from "../version.js";
+import { undoCommands } from "./account.js";
 import { findingOf, isLayout } from "./json-finding.js";
-import { reportedPath } from "./json-path.js";
+import { reportedPath, safeJson } from "./json-path.js";
 import type { ChangedFile, Finding, Notice, Partition, Report, ReportTarget, Statistics } from "./json.js";
 
 /** Keeps a report well within the longest string that a JavaScript program can parse. */
@@ -15,6 +16,8 @@ export const MAX_FINDINGS = 100_000;
 /** What is known before the check. */
 export interface Subject extends Pick<Report, "mode" | "dryRun"> {
   readonly path?: string;
+  /** The file or block device that `path` stands for, if that is a label or has an offset. */
+  readonly device?: string;
   readonly volume?: { readonly packing: ReportTarget["packing"]; readonly partition?: Partition };
 }
 
@@ -29,7 +32,7 @@ function targetOf({ path, volume }: Subject): ReportTarget {
 
 /** Names from the image are escaped by now, but not the paths that the user gave. */
 function safe(text: string): string {
-  return text.replace(/[^\P{Cc}\n]/gu, printable);
+  return text.replace(/[^\n]+/g, escapeControls);
 }
 
 function verdictOf(exitCode: number): Report["verdict"] {
@@ -78,7 +81,7 @@ export class ReportBuilder {
   }
 
   private reportOf(result: JobResult): Report {
-    const { mode, dryRun } = this.subject;
+    const { mode, dryRun, path, device = path } = this.subject;
     const { exitCode, ending, usage, statistics } = result;
     const stoppedAt = ending === "aborted" ? (this.findings.at(-1)?.message ?? "the check could not go on") : null;
     return {
@@ -89,6 +92,8 @@ export class ReportBuilder {
       dryRun: dryRun && mode !== "no",
       exitCode,
       verdict: verdictOf(exitCode),
+      lostFiles: result.lostFiles ?? null,
+      caveats: result.caveats ?? [],
       ending,
       failure: result.failure === undefined ? stoppedAt : safe(result.failure),
       modified: result.modified,
@@ -109,6 +114,7 @@ export class ReportBuilder {
       changedFiles: result.changes.map(changedFileOf),
       undoFile: result.undoFile ?? null,
       journalUndoFile: result.journalUndo?.file ?? null,
+      undoCommands: device === undefined ? [] : undoCommands(result, device),
       statistics: statistics ? statisticsOf(statistics) : null,
     };
   }
@@ -118,8 +124,7 @@ export class ReportBuilder {
   }
 }
 
-/** One line. Characters that JSON allows but a terminal obeys are escaped too. */
+/** One line. */
 export function formatJson(report: Report): string {
-  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return `${JSON.stringify(report).replace(/[\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g, escape)}\n`;
+  return `${safeJson(JSON.stringify(report))}\n`;
 }

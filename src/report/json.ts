@@ -20,6 +20,10 @@ export interface Report {
   readonly exitCode: number;
   /** The exit code in a word. Where several apply, the last in this list. */
   readonly verdict: "clean" | "corrected" | "damaged" | "failed" | "cancelled";
+  /** What is gone after the repair. Null if nothing was repaired, as in a read-only check, or the repair failed. */
+  readonly lostFiles: LostFiles | null;
+  /** What the verdict does not cover. With any of these, `clean` does not show that the file system is sound. */
+  readonly caveats: readonly ("journalNotReplayed" | "markedWithErrors" | "passesSkipped")[];
   /**
    * How far the check came. `skipped`: the file system is marked clean and the check was not forced, so the passes
    * did not run. `halted`: a preen met a question that it may not decide. `aborted`: the check could not go on.
@@ -37,14 +41,26 @@ export interface Report {
   readonly omittedFindings: number;
   /** What the check had to say besides its findings. */
   readonly notices: readonly Notice[];
-  /** The account of the repair. Empty if no file was touched. */
+  /** The account of the repair. Removed files come first. See `lostFiles` for those that it cannot list. */
   readonly changedFiles: readonly ChangedFile[];
   /** The file that takes the repair back, if one was written. */
   readonly undoFile: string | null;
   /** The same for an external journal, which is a second device. */
   readonly journalUndoFile: string | null;
+  /** The shell commands that take the repair back, if the target has a path. Safe to print. */
+  readonly undoCommands: readonly string[];
   /** Null unless the passes ran to their end. */
   readonly statistics: Statistics | null;
+}
+
+/** Directories count as files, and a file with several names counts once. */
+export interface LostFiles {
+  /** Each is in `changedFiles`, as `removed`. */
+  readonly withPath: number;
+  /** Those that only the old inode bitmap or counts tell of are not in `changedFiles`. */
+  readonly withoutPath: number;
+  /** False if the bitmap and counts were destroyed too, so that any number more may be lost. */
+  readonly isComplete: boolean;
 }
 
 export interface ReportTarget {
@@ -130,7 +146,7 @@ export interface Notice {
 /** What a repair did to a file. `path` is where the file was before. */
 export interface ChangedFile extends FileReference {
   /**
-   * `unlinked`: it lost this name. `resized`: its size was raised to cover its blocks.
+   * `removed`: its inode is destroyed. `unlinked`: only this name is gone. `resized`: its size was raised to cover its blocks.
    * `cloned`: it got copies of shared blocks. `moved`: it is in lost+found.
    */
   readonly change:

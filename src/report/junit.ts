@@ -1,7 +1,9 @@
 /** Reports as JUnit XML: a suite for each file system, with a case for its verdict and one for each kind of problem. */
 import { printable } from "../format/printable.js";
+import { qualifiedVerdict } from "./caveats.js";
 import { shownPath } from "./json-path.js";
 import type { ChangedFile, Finding, Report } from "./json.js";
+import { lossSentences } from "./losses.js";
 import { escapeMarkup } from "./xml.js";
 
 /** Dashboards show a case whole. */
@@ -36,14 +38,19 @@ function hasErrors({ verdict, dryRun }: Report): boolean {
   return verdict === "damaged" || (dryRun && verdict === "corrected");
 }
 
+function verdictText(report: Report): string {
+  const { verdict, caveats, lostFiles, dryRun } = report;
+  if (verdict === "clean" && caveats.length > 0) return `${qualifiedVerdict(caveats)}.`;
+  return [...lossSentences(lostFiles, dryRun), VERDICTS[hasErrors(report) ? "damaged" : verdict]].join(" ");
+}
+
 function verdictCase(report: Report): Case {
   const { verdict, exitCode, failure, omittedFindings } = report;
-  const message = failure?.split("\n")[0] ?? VERDICTS[hasErrors(report) ? "damaged" : verdict];
+  const message = failure?.split("\n")[0] ?? verdictText(report);
   const element = hasErrors(report) ? "failure" : ["failed", "cancelled"].includes(verdict) ? "error" : undefined;
   const lines = [
     ...(failure?.split("\n") ?? [message]),
     `Exit code ${exitCode}${report.dryRun ? ", of a dry run: nothing was written" : ""}.`,
-    ...(report.ending === "skipped" ? ["The passes did not run. -f forces them."] : []),
     ...(omittedFindings > 0 ? [`${omittedFindings} findings are left out.`] : []),
     ...report.notices.map((notice) => notice.message),
     ...report.changedFiles.map(describeChange),

@@ -1,3 +1,4 @@
+import type { JobResult } from "../job/job.js";
 import type { CheckEvent, FindingEvent } from "../policy/events.js";
 import { inodeOf } from "../policy/finding.js";
 import { formatCode } from "./message.js";
@@ -8,13 +9,14 @@ export interface Invocation {
   readonly arguments: readonly string[];
   readonly device: string;
   readonly now: number;
+  readonly isReadOnly: boolean;
 }
 
 /** Every problem and its answer, in e2fsck's XML, one element a line. */
 export class ProblemLog {
   constructor(
     private readonly write: (text: string) => void,
-    invocation: Invocation,
+    private readonly invocation: Invocation,
   ) {
     write(`<?xml version="1.0" encoding="utf-8"?>\n<problem_log time="${invocation.now}">\n`);
     this.element("invocation", {
@@ -29,7 +31,8 @@ export class ProblemLog {
     else if (event.type === "suppressed") this.element("suppressed", { code: formatCode(event.problem.code) });
   }
 
-  finish(): void {
+  finish({ caveats = [] }: JobResult): void {
+    if (this.invocation.isReadOnly) for (const name of caveats) this.element("caveat", { name });
     this.write("</problem_log>\n");
   }
 

@@ -10,6 +10,9 @@ const PASS_ENDS = [0, 70, 90, 92, 95, 100];
 const REDRAW_INTERVAL = 125;
 const ESTIMATE_AFTER = 1000;
 const MIN_BAR_WIDTH = 10;
+/** logsave keeps what lies between these bytes out of its log. */
+const SKIP_START = "\x01";
+const SKIP_END = "\x02";
 
 /** Pass 0, the search for bad blocks, has a bar of its own. */
 export function percentOf({ pass, current, max }: Progress): number {
@@ -50,6 +53,8 @@ export interface BarOptions {
   /** Whether to draw, given how long the check has run. */
   readonly isOn: (milliseconds: number) => boolean;
   readonly columns: () => number;
+  /** A person is told the pass and the time left. A program gets the bar just as e2fsck draws it. */
+  readonly isForPerson: () => boolean;
   /** In milliseconds. */
   readonly clock: () => number;
 }
@@ -78,10 +83,11 @@ export class ProgressBar implements Report {
     if (event.type !== "progress" || this.isLineOpen) return;
     const now = this.options.clock();
     if (!this.options.isOn(now - this.start)) return this.erase();
-    if (now - this.lastDrawn < REDRAW_INTERVAL) return;
+    const isLast = event.pass === PASS_ENDS.length - 1 && event.current >= event.max;
+    if (now - this.lastDrawn < REDRAW_INTERVAL && !isLast) return;
     this.lastDrawn = now;
     const line = this.lineFor(event, now - this.roundStart);
-    this.options.write(`${line.padEnd(this.width)}\r`);
+    this.draw(line.padEnd(this.width));
     this.width = line.length;
   }
 
@@ -89,20 +95,26 @@ export class ProgressBar implements Report {
     this.erase();
   }
 
+  /** GParted knows the line by `: |`, and reads the number before the `%`. */
   private lineFor(event: Progress, elapsed: number): string {
     const percent = percentOf(event);
     const canEstimate = elapsed >= ESTIMATE_AFTER && percent > 0;
     const left = canEstimate ? `, ${formatDuration((elapsed * (100 - percent)) / percent)} left` : "";
-    const head = `${this.options.name()}: ${event.pass === 0 ? "bad blocks" : `pass ${event.pass}`} `;
-    const tail = ` ${percent.toFixed(1).padStart(5)}%${left}`;
+    const stage = event.pass === 0 ? "bad blocks" : `pass ${event.pass}`;
+    const head = `${this.options.name()}: |`;
+    const tail = `| ${percent.toFixed(1).padStart(5)}%${this.options.isForPerson() ? `  ${stage}${left}` : "   "}`;
     // A line that filled the last column would wrap, and could not be drawn over.
     const room = this.options.columns() - 1;
-    const cells = Math.max(MIN_BAR_WIDTH, room - head.length - tail.length - 2);
-    return `${head}[${"=".repeat(Math.round((cells * percent) / 100)).padEnd(cells)}]${tail}`.slice(-room);
+    const cells = Math.max(MIN_BAR_WIDTH, room - head.length - tail.length);
+    return `${head}${"=".repeat(Math.round((cells * percent) / 100)).padEnd(cells)}${tail}`.slice(-room);
+  }
+
+  private draw(line: string): void {
+    this.options.write(this.options.isForPerson() ? `${line}\r` : `${SKIP_START}${line}\r${SKIP_END}`);
   }
 
   private erase(): void {
-    if (this.width > 0) this.options.write(`${" ".repeat(this.width)}\r`);
+    if (this.width > 0) this.draw(" ".repeat(this.width));
     this.width = 0;
   }
 }

@@ -4,6 +4,7 @@ import { printable } from "../format/printable.js";
 import type { JobResult } from "../job/job.js";
 import type { CheckEvent, FindingEvent } from "../policy/events.js";
 import { inodeOf } from "../policy/finding.js";
+import { safeJson } from "./json-path.js";
 import { formatCode, messageOf } from "./message.js";
 import type { Report } from "./report.js";
 
@@ -13,7 +14,7 @@ export class RecordLog implements Report {
   private readonly logger: Logger;
 
   constructor(write: (text: string) => void, level: "debug" | "info", device: string) {
-    this.logger = pino({ name: "e2mend", level }, { write }).child({ device });
+    this.logger = pino({ name: "e2mend", level }, { write: (line) => write(safeJson(line)) }).child({ device });
   }
 
   listen(event: CheckEvent): void {
@@ -26,8 +27,10 @@ export class RecordLog implements Report {
     else if (type === "pass") logger.debug({ event: type, pass: event.name, phase: event.phase }, "pass");
   }
 
-  finish({ exitCode, ending, modified, errorsRemain, failure, undoFile, dryRun, usage }: JobResult): void {
-    const record = { event: "result", exitCode, ending, modified, errorsRemain, undoFile, dryRun, usage };
+  finish(result: JobResult): void {
+    const { exitCode, lostFiles, caveats, ending, modified, errorsRemain, failure, undoFile, dryRun, usage } = result;
+    const verdict = { exitCode, lostFiles, caveats, ending, modified, errorsRemain };
+    const record = { event: "result", ...verdict, undoFile, dryRun, usage };
     this.logger[failure === undefined ? "info" : "error"](record, failure ?? ending);
   }
 

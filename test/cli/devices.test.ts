@@ -57,7 +57,10 @@ describe.skipIf(!hasLoopDevices || !hasE2fsprogs)("on a loop device", () => {
 
   it.skipIf(!isInstalled("fsck"))("fsck -C gets the bar, and fsck -C FD the lines", () =>
     withLoop(fixtureFile("clean"), (device) => {
-      expect(fsck(["-C", "-a", "-f", device])).toMatchObject({ status: 0, stdout: expect.stringMatching(/pass 1 \[/) });
+      expect(fsck(["-C", "-a", "-f", device])).toMatchObject({
+        status: 0,
+        stdout: expect.stringMatching(/: \|=* *\|/),
+      });
       expect(fsck(["-C2", "-a", "-f", device]).stderr).toMatch(/^1 \d+ 3 clean\n[^]*\n5 6 6 clean\n$/);
     }),
   );

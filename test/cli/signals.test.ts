@@ -1,4 +1,5 @@
 import { readFileSync, truncateSync } from "node:fs";
+import { setTimeout } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
 import { checkDevice } from "../../src/check/check-device.js";
 import { DEFAULT_OPTIONS } from "../../src/check/options.js";
@@ -27,7 +28,7 @@ describe.skipIf(!isLinux)("signals", () => {
   ])("%s ends a long run, with config %j", async (signal, config, status) => {
     const image = mke2fs("-t ext4 -T largefile4 -O ^has_journal,^resize_inode,sparse_super2", "500G");
     const running = await startHeld(["-yc", "-C0", image], () => {}, config);
-    await running.shows(/bad blocks \[/);
+    await running.shows(/: \|=* *\| +[\d.]+%/);
     running.child.kill(signal);
     expect([await running.status, running.output]).toEqual([status, expect.stringContaining("cancelled")]);
     truncateSync(image);
@@ -44,7 +45,7 @@ describe.skipIf(!isLinux)("signals", () => {
 
   it("SIGUSR1 without -C draws the bar", async () => {
     const running = await startHeld(["-fn", fixtureFile("clean")], send("SIGUSR1"));
-    expect([await running.status, running.output]).toEqual([0, expect.stringMatching(/clean: pass 1 \[=* *\]/)]);
+    expect([await running.status, running.output]).toEqual([0, expect.stringMatching(/clean: \|=* *\|/)]);
   });
 
   it("SIGUSR2 stops progress", async () => {
@@ -81,15 +82,42 @@ describe.skipIf(!hasScript)("at a terminal", () => {
     return Number(/exit (\d+)/.exec(running.output)[1]);
   };
 
-  it("one key answers: y, n, Enter and a", async () => {
-    const image = fixtureFile("damaged");
-    const running = startAtTerminal(["-f", image]);
-    for (const [index, keys] of ["?y", "\r", "n", "a"].entries()) {
+  const answers = ({ output }) => output.match(/(?<=\[Y\/n\/a\] [^]*?)\b(yes to all|yes|no)(?=\r\n)/g);
+
+  it("one key answers: Enter, y, n and a", async () => {
+    const running = startAtTerminal(["-f", fixtureFile("damaged")], { NO_COLOR: "1" });
+    for (const [index, keys] of ["\r", "y", "n", "a"].entries()) {
       await running.shows(question(index + 1));
       running.child.stdin.write(keys);
     }
     expect(await ended(running)).toBe(4);
-    expect(running.output.match(/(?<=\[Y\/n\/a\] [?yna\r\n]*?)(yes|no)\b/g)).toEqual(["yes", "yes", "no", "yes"]);
+    expect(answers(running).slice(0, 4)).toEqual(["yes", "yes", "no", "yes to all"]);
+  });
+
+  it.each([
+    ["arrows, function keys and Alt", ["\x1b[A\x1bOA\x1b[[A\x1b[15~\x1by"]],
+    ["an arrow in pieces", ["\x1b", "[", "A"]],
+    ["a paste", ["\x1b[200~yes\ra", "ll\x1b[20", "1~"]],
+  ])("%s and the Enter after a letter answer nothing", async (_, pieces) => {
+    const running = startAtTerminal(["-f", fixtureFile("damaged")]);
+    await running.shows(question(1));
+    for (const piece of [...pieces, "n\r"]) {
+      running.child.stdin.write(piece);
+      await setTimeout(50);
+    }
+    await running.shows(question(2));
+    running.child.stdin.write("\x03");
+    expect([await ended(running), answers(running)]).toEqual([36, ["no"]]);
+  });
+
+  it("? explains the keys, and asks again", async () => {
+    const running = startAtTerminal(["-f", fixtureFile("damaged")]);
+    await running.shows(question(1));
+    running.child.stdin.write("?\r");
+    await running.shows(question(2));
+    running.child.stdin.write("\x03");
+    expect(await ended(running)).toBe(32);
+    expect(running.output).toMatch(/ a +yes to all: [^]*Ctrl-C +cancel[^]*\[Y\/n\/a\] \r\n/);
   });
 
   it.each(["Ctrl-C", "SIGINT", "SIGTERM"])("%s at a question cancels, and restores the terminal", async (way) => {
@@ -113,7 +141,7 @@ describe.skipIf(!hasScript)("at a terminal", () => {
   it.skipIf(!hasE2fsprogs)("a long check shows the bar unasked, with the time left", async () => {
     const image = mke2fs("-t ext4 -T largefile4 -O ^has_journal,^resize_inode,sparse_super2", "500G");
     const running = startAtTerminal(["-yc", image]);
-    await running.shows(/\] +[\d.]+%, [\d:]+ left/);
+    await running.shows(/\| +[\d.]+% {2}bad blocks, [\d:]+ left/);
     process.kill(Number(/pid (\d+)/.exec(running.output)[1]), "SIGINT");
     expect(await ended(running)).toBe(32);
     truncateSync(image);

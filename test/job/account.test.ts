@@ -17,7 +17,9 @@ const CASES = {
   "a size that is raised": ["sif photo size 10", ["resized 15 /photo"]],
   "shared blocks": [(image) => `sif docs/letter block[5] ${blockOf(image, "photo")}`, ["cloned 13 /docs/letter"]],
   "a forbidden name": ["zap_block -f docs -o 33 -l 1 -p 47 0", ["renamed 13 /docs/l/tter /docs/l.tter"]],
-  "an entry for a free inode": ["clri photo", ["unlinked 15 /photo"]],
+  "a destroyed inode": ["clri photo", ["removed 15 /photo"]],
+  "a destroyed inode with two names": ["ln photo copy\nclri photo", ["removed 15 /copy", "removed 15 /photo"]],
+  "an entry for a free inode": ["ln <20> stale", ["unlinked 20 /stale"]],
   "a file with no name": ["unlink photo", ["moved 15 ? /lost+found/#15"]],
   "a name that gives way to '..'": [
     "zap_block -f docs -o 20 -l 2 -p 120 0\nzap_block -f docs -o 12 -l 1 -p 15 0",
@@ -59,7 +61,7 @@ describe.skipIf(!hasE2fsprogs)("the account", () => {
     const folder = folderWith(damaged("write /dev/null \u001b[2J\nsif \u001b[2J mode 0170000\nunlink photo"));
     const options = { device: "my disk", files: true };
     expect(formatAccount(await repair(folder, { dryRun: true }), options)).toBe(
-      "What the repair would do to files:\n  Removed (1):\n    /\\x1b[2J (inode 17)\n" +
+      "1 file would be lost.\nWhat the repair would do to files:\n  Removed (1):\n    /\\x1b[2J (inode 17)\n" +
         "  Moved to lost+found (1):\n    inode 15 (old path unknown) -> /lost+found/#15\n" +
         "This was a dry run: nothing was written.\n",
     );

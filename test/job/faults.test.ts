@@ -112,7 +112,7 @@ describe.skipIf(!hasE2fsprogs)("a block that cannot be read", () => {
     "an inode table": [
       (image) => numberIn(image, "imap photo", /block (\d+),/),
       /\(inodes 13 to 16: \/docs\/letter, .*\/photo/,
-      "unlinked",
+      "removed",
     ],
     "an indirect block": [
       (image) => numberIn(image, "stat long", /\(IND\):(\d+)/),

@@ -40,9 +40,22 @@ const marksOn = (page) =>
 
 describe("the verdict", () => {
   const target = { path: "my disk.img", packing: [], partition: { number: 2 } };
+  const lost = (withPath, withoutPath, isComplete = true) => ({ withPath, withoutPath, isComplete });
   it.each([
     [{ verdict: "clean", ending: "checked" }, "The file system is sound", undefined],
-    [{ verdict: "clean", ending: "skipped" }, "The file system is marked clean", "-fn"],
+    [{ verdict: "clean", caveats: ["passesSkipped"] }, "No error was found, but the passes were skipped", "-fn"],
+    [{ verdict: "corrected", mode: "yes", dryRun: true, lostFiles: lost(2, 280) }, "282 files would be lost", "-fy"],
+    [{ verdict: "corrected", mode: "yes", lostFiles: lost(1, 0) }, "1 file is lost", undefined],
+    [
+      { verdict: "corrected", mode: "yes", lostFiles: lost(0, 0, false) },
+      "An unknown number of files may be lost",
+      undefined,
+    ],
+    [
+      { verdict: "cancelled", lostFiles: lost(3, 0, false) },
+      "At least 3 files are lost. The check was cancelled",
+      undefined,
+    ],
     [{ verdict: "damaged" }, "The file system has errors", "-fy --dry-run"],
     [{ verdict: "damaged", mode: "preen", ending: "halted" }, "The automatic repair stopped", "-fy --dry-run"],
     [{ verdict: "damaged", mode: "ask" }, "Errors remain after the repair", "-fy"],
@@ -66,7 +79,7 @@ describe("the verdict", () => {
     const path = `it's $(echo a) "b" \\c;.img`;
     expect(run("sh", ["-c", `printf '%s\\n' ${commandFor(path)}`]).stdout).toBe(`e2mend\n-fy\n--dry-run\n${path}\n`);
     expect(commandFor("-y")).toBe("e2mend -fy --dry-run ./-y");
-    expect(commandFor("two\nlines")).toBe("e2mend -fy --dry-run IMAGE");
+    expect(commandFor("two\nlines")).toBe(`e2mend -fy --dry-run "$(printf 'two\\012lines')"`);
   });
 });
 

@@ -21,11 +21,11 @@ it("progress lines are at most a thousand a pass, and include the last", () => {
 });
 
 describe("the bar", () => {
-  function start(name = "disk") {
+  function start(name = "disk", isForPerson = true) {
     const screen = { text: "", now: 0 };
     const write = (text) => (screen.text += text);
     const options = { write, name: () => name, isOn: (elapsed) => elapsed > 1000, columns: () => 50 };
-    return { screen, bar: new ProgressBar({ ...options, clock: () => screen.now }) };
+    return { screen, bar: new ProgressBar({ ...options, isForPerson: () => isForPerson, clock: () => screen.now }) };
   }
 
   it("waits, then shows the pass and the time left, and makes way for text", () => {
@@ -35,7 +35,21 @@ describe("the bar", () => {
     bar.listen(at(1, 1, 2));
     bar.write("A finding\n");
     bar.finish();
-    expect(screen.text).toBe(`disk: pass 1 [======          ]  35.0%, 2:10 left\r${" ".repeat(49)}\rA finding\n`);
+    expect(screen.text).toBe(`disk: |=====          |  35.0%  pass 1, 2:10 left\r${" ".repeat(49)}\rA finding\n`);
+  });
+
+  it("is as e2fsck draws it for a program, between the bytes that logsave knows, and reaches 100%", () => {
+    const { screen, bar } = start("disk", false);
+    screen.now = 2000;
+    bar.listen(at(1, 1, 2));
+    bar.listen(at(5, 2, 2));
+    bar.finish();
+    const lines = [
+      `disk: |${"=".repeat(11).padEnd(31)}|  35.0%   `,
+      `disk: |${"=".repeat(31)}| 100.0%   `,
+      " ".repeat(49),
+    ];
+    expect(screen.text).toBe(lines.map((line) => `\x01${line}\r\x02`).join(""));
   });
 
   it("does not draw over a question, or past the last column", () => {

@@ -6,7 +6,8 @@ import { isatty } from "node:tty";
 import type { Host } from "../../debug/host.js";
 import { causeOf, WriteError } from "../../device/device.js";
 import { currentTime } from "../command.js";
-import { pause, stderr } from "../output.js";
+import { complain } from "../messages.js";
+import { pause } from "../output.js";
 import type { Input } from "./input.js";
 
 const NO_PAGER = "__none__";
@@ -44,7 +45,7 @@ export function createHost(input: Input): Host {
   const pager = process.env.DEBUGFS_PAGER ?? process.env.PAGER ?? DEFAULT_PAGER;
   return {
     write: writeOutput,
-    complain: (severity, message) => stderr.write(`${severity === "warning" ? "warning: " : ""}${message}\n`),
+    complain: (severity, message) => complain(`${severity === "warning" ? "warning: " : ""}${message}`),
     ask: (prompt) => input.read(prompt),
     now: () => currentTime(process.env.E2FSPROGS_FAKE_TIME ? "E2FSPROGS_FAKE_TIME" : "SOURCE_DATE_EPOCH"),
     localTime: true,

@@ -3,6 +3,7 @@ import { basename, join } from "node:path";
 import { isatty } from "node:tty";
 import { OperationalError } from "../../device/device.js";
 import { printable } from "../../format/printable.js";
+import { shellPath } from "../../format/shell-word.js";
 import { loadConfig } from "../../mkfs/config.js";
 import { formatTarget } from "../../mkfs/make.js";
 import type { MakeResult } from "../../mkfs/options.js";
@@ -10,6 +11,7 @@ import type { Request } from "../../mkfs/request.js";
 import { OccupiedError } from "../../mkfs/target.js";
 import { VERSION } from "../../version.js";
 import { formatHelp, parseFlags } from "../flags.js";
+import { complain, safeMessage } from "../messages.js";
 import { pause, stderr, stdout } from "../output.js";
 import { EPILOGUE, FLAGS, requestFrom, USAGE } from "./arguments.js";
 
@@ -20,7 +22,7 @@ const LONGEST_ANSWER = 80;
 function configPath(): string | undefined {
   const path = process.env.MKE2FS_CONFIG || SYSTEM_CONFIG;
   if (existsSync(path)) return path;
-  if (path !== SYSTEM_CONFIG) stderr.write(`e2mend-mkfs: warning: there is no ${path}; using the built-in config\n`);
+  if (path !== SYSTEM_CONFIG) complain(`e2mend-mkfs: warning: there is no ${path}; using the built-in config`);
   return undefined;
 }
 
@@ -59,7 +61,7 @@ function formatOrAsk(path: string, request: Request): MakeResult {
     return formatTarget(path, request);
   } catch (error) {
     if (!(error instanceof OccupiedError)) throw error;
-    stderr.write(`${error.finding}. Destroy it? [y/N] `);
+    stderr.write(`${safeMessage(error.finding)}. Destroy it? [y/N] `);
     const answer = readLine();
     if (!isatty(0)) stderr.write("\n");
     if (!/^y(es)?$/i.test(answer)) throw new OperationalError(`${path} is left as it is; -F overwrites it`);
@@ -70,13 +72,13 @@ function formatOrAsk(path: string, request: Request): MakeResult {
 function describe(path: string, result: MakeResult, { dryRun, undoFile }: Request): string {
   const { blockCount, blockSize, inodeCount, groupCount, journalBlocks, backupSuperblocks } = result;
   const lines = [
-    `${path}: ${dryRun ? "would make" : "made"} ${blockCount} blocks of ${blockSize} bytes, with ${inodeCount} inodes`,
+    `${printable(path)}: ${dryRun ? "would make" : "made"} ${blockCount} blocks of ${blockSize} bytes, with ${inodeCount} inodes`,
     `  UUID: ${result.uuid}`,
     `  Features: ${result.features.join(" ") || "none"}`,
     `  Groups: ${groupCount}`,
     journalBlocks > 0 && `  Journal: ${journalBlocks} blocks`,
     backupSuperblocks.length > 0 && `  Backup superblocks: ${backupSuperblocks.join(", ")}`,
-    !dryRun && undoFile !== undefined && `  To undo: e2mend-undo ${undoFile} ${path}`,
+    !dryRun && undoFile !== undefined && `  To undo: e2mend-undo ${shellPath(undoFile)} ${shellPath(path)}`,
   ];
   return `${lines.filter(Boolean).join("\n")}\n`;
 }
@@ -94,7 +96,7 @@ export async function main(words: string[]): Promise<number> {
   const type = asked.type ?? /^mkfs\.(ext[234])$/.exec(basename(process.argv[1]))?.[1];
   const request = { ...asked, type, config, time: sourceDate(), undoFile: undoFileFor(flags.z.at(-1), path, config) };
   const result = formatOrAsk(path, request);
-  for (const warning of result.warnings) stderr.write(`e2mend-mkfs: warning: ${warning}\n`);
+  for (const warning of result.warnings) complain(`e2mend-mkfs: warning: ${warning}`);
   if (!flags.q) stdout.write(describe(path, result, request));
   return 0;
 }

@@ -1,6 +1,7 @@
 /** The command line of e2mend. */
 import { printable } from "../../format/printable.js";
 import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE } from "../../format/superblock.js";
+import { shellWord } from "../../format/shell-word.js";
 import { parseSize } from "../../format/size.js";
 import type { Selection } from "../../library/check-image.js";
 import type { Mode } from "../../policy/policy.js";
@@ -181,4 +182,11 @@ export function refuseConflicts(flags: Arguments, extended: Extended): void {
   if (extended.journal_only && changesBadBlocks(flags)) throw new UsageError("-E journal_only rules out -c, -l and -L");
   if (extended.fixes_only && (flags.D || extended.bmap2extent))
     throw new UsageError("-E fixes_only rules out -D and -E bmap2extent");
+}
+
+/** The options that a printed command must repeat, if it is to find the same file system and journal. */
+export function locatingOptions(flags: Arguments): string[] {
+  const last = (name: "b" | "B" | "j" | "max-unpacked", flag: string): string[] =>
+    flags[name].slice(-1).map((value) => `${flag} ${shellWord(value)}`);
+  return [...last("b", "-b"), ...last("B", "-B"), ...last("j", "-j"), ...last("max-unpacked", "--max-unpacked")];
 }

@@ -6,7 +6,8 @@ import { OperationalError } from "../../device/device.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { statusOf } from "../../system/kernel-files.js";
 import { UsageError } from "../flags.js";
-import { stderr, stdout } from "../output.js";
+import { complain } from "../messages.js";
+import { stdout } from "../output.js";
 import { configPath } from "./invocation.js";
 
 export function checkConfig(operands: readonly string[]): number {
@@ -15,7 +16,7 @@ export function checkConfig(operands: readonly string[]): number {
   if (operands.length > 0 && !statusOf(path))
     throw new OperationalError(`cannot read ${path}: no such file or directory`);
   const settings = readSettings(readProfile(path), { isThorough: true });
-  for (const warning of settings.warnings) stderr.write(`${warning}\n`);
+  for (const warning of settings.warnings) complain(warning);
   stdout.write(describeChanges(settings) || "# Nothing differs from the defaults.\n");
   return settings.warnings.length > 0 ? ExitCode.uncorrected : ExitCode.clean;
 }

@@ -1,14 +1,16 @@
 /** The images of a command line, each with the reports that the flags ask for. */
 import { OperationalError } from "../../device/device.js";
 import { printable } from "../../format/printable.js";
+import { shellPath, shellWord } from "../../format/shell-word.js";
 import { checkImage, type OpenVolume } from "../../library/check-image.js";
 import type { Audience } from "../../library/target-check.js";
 import { ExitCode } from "../../policy/exit-code.js";
-import { quoted } from "../../report/account.js";
+import type { Report } from "../../report/report.js";
 import { describeFailure } from "../command.js";
 import { UsageError } from "../flags.js";
+import { complain, safeMessage } from "../messages.js";
 import { type Output, stderr, stdout } from "../output.js";
-import { type Arguments, namesSeveral } from "./arguments.js";
+import { type Arguments, locatingOptions, namesSeveral } from "./arguments.js";
 import { type Invocation, readInvocation } from "./invocation.js";
 import { createReportFile, type LogFile } from "./log-files.js";
 import { planFor } from "./plan.js";
@@ -25,9 +27,20 @@ export function textOutput({ json }: Arguments): Output {
   return json ? stderr : stdout;
 }
 
-function commandToChoose({ words }: Invocation, operand: string, partition: number | "all"): string {
-  const mode = words.filter((word) => /^(-[fnpay]+|--dry-run)$/.test(word));
-  return ["e2mend", ...mode, "--partition", String(partition), quoted(operand)].join(" ");
+function commandToChoose({ flags }: Invocation, operand: string, partition: number | "all"): string {
+  const letters = (["f", "n", "p", "a", "y"] as const).filter((letter) => flags[letter] > 0).join("");
+  const mode = [...(letters ? [`-${letters}`] : []), ...(flags["dry-run"] ? ["--dry-run"] : [])];
+  const undo = flags.z.slice(-1).map((path) => `-z ${shellWord(path)}`);
+  const ofOne = partition === "all" ? [] : [...locatingOptions(flags), ...undo];
+  return ["e2mend", ...mode, ...ofOne, "--partition", String(partition), shellPath(operand)].join(" ");
+}
+
+/** A report that hears no path from the command line unescaped. */
+function guarded(report: Report): Report {
+  return {
+    listen: (event) => report.listen(event.type === "notice" ? { ...event, text: safeMessage(event.text) } : event),
+    finish: (result) => report.finish({ ...result, failure: result.failure && safeMessage(result.failure) }),
+  };
 }
 
 /** Resolves to the exit code, however the check ends, so that one image does not stop the others. */
@@ -51,15 +64,13 @@ export async function checkOperand(
         ...logReports(invocation, target.path, name, files),
         ...(await recordReports(invocation, name, records)),
       ];
-      return {
-        ...audience,
-        reports: [...audience.reports, ...logs, ...(collector ? [collector.reportFor(operand, volume)] : [])],
-      };
+      const collected = collector ? [collector.reportFor(operand, volume, target.path)] : [];
+      return { ...audience, reports: [...audience.reports, ...logs, ...collected].map(guarded) };
     };
     const howToChoose = (choice: number | "all"): string => commandToChoose(invocation, operand, choice);
     return await checkImage(target, { ...selection, howToChoose }, planFor(invocation, target.path), audienceFor);
   } catch (error) {
-    stderr.write(`e2mend: ${describeFailure("e2mend", error)}\n`);
+    complain(`e2mend: ${describeFailure("e2mend", error)}`);
     collector?.failImage(operand, error);
     return exitCodeFor(error);
   } finally {

@@ -4,7 +4,7 @@ import { readBlockList } from "../../config/block-list.js";
 import { readProfile } from "../../config/profile.js";
 import { readSettings, type Settings } from "../../config/settings.js";
 import { parseCount } from "../flags.js";
-import { stderr } from "../output.js";
+import { complain } from "../messages.js";
 import { type Arguments, type Extended, parseExtended, refuseConflicts, selectionOf } from "./arguments.js";
 import { checkOptionsFrom } from "./check-options.js";
 import { type ProgressRequest, progressRequestOf } from "./progress.js";
@@ -31,7 +31,7 @@ export function configPath(): string {
 }
 
 export function warn(text: string): void {
-  stderr.write(`e2mend: warning: ${text}\n`);
+  complain(`e2mend: warning: ${text}`);
 }
 
 export function readInvocation(words: readonly string[], flags: Arguments, tell = warn): Invocation {

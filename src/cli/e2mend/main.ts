@@ -1,4 +1,3 @@
-import { VERSION } from "../../version.js";
 import { formatHelp, parseFlags, UsageError } from "../flags.js";
 import { stdout } from "../output.js";
 import { type Arguments, asks, EPILOGUE, FLAGS, USAGE, wantsReports } from "./arguments.js";
@@ -8,11 +7,13 @@ import { LOG_WRITER_FLAG, writeLogWhenPossible } from "./log-wait.js";
 import { isCheckingThread, obeyMainThread, runOnCheckingThread } from "./questions.js";
 import type { Results } from "./results.js";
 import { isInteractive } from "./terminal.js";
+import { printVersion } from "./version.js";
 
 /** What the command does instead of a check, if anything. */
 async function inform(flags: Arguments): Promise<number | undefined> {
   if (flags.help || flags.V || flags.version) {
-    stdout.write(flags.help ? await formatHelp(USAGE, FLAGS, EPILOGUE) : `e2mend ${VERSION}\n`);
+    if (flags.help) stdout.write(await formatHelp(USAGE, FLAGS, EPILOGUE));
+    else printVersion();
     return 0;
   }
   if (flags["check-config"]) return checkConfig(flags.operands);

@@ -3,14 +3,13 @@
  * asks questions does its checking on a second thread, and the main one looks after the keyboard and the signals.
  */
 import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
-import type { Reply } from "../../policy/decider.js";
-import { readReply } from "../keyboard.js";
+import { readReply, type Response } from "../keyboard.js";
 import { ownScript } from "./self.js";
 import { obey, requests } from "./signals.js";
 import { columns, isTerminal } from "./terminal.js";
 
 /** A reply crosses between the threads as its place here. */
-const REPLIES: readonly Reply[] = ["cancel", "yes", "no", "all"];
+const REPLIES: readonly Response[] = ["cancel", "yes", "no", "all", "help"];
 const NO_REPLY = -1;
 
 export const isCheckingThread = !isMainThread;
@@ -36,7 +35,7 @@ export function obeyMainThread(): void {
 }
 
 /** On the checking thread only. */
-export function waitForReply(defaultAnswer: boolean): Reply {
+export function waitForReply(defaultAnswer: boolean): Response {
   const mailbox = workerData as Int32Array;
   Atomics.store(mailbox, 0, NO_REPLY);
   parentPort?.postMessage(defaultAnswer);
@@ -45,6 +44,6 @@ export function waitForReply(defaultAnswer: boolean): Reply {
 }
 
 /** On either thread. */
-export async function awaitReply(defaultAnswer: boolean): Promise<Reply> {
+export async function awaitReply(defaultAnswer: boolean): Promise<Response> {
   return isCheckingThread ? waitForReply(defaultAnswer) : readReply(defaultAnswer, requests.cancelled);
 }

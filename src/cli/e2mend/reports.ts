@@ -6,6 +6,7 @@ import { ProblemLog } from "../../report/problem-log.js";
 import { ProgressBar, ProgressLines } from "../../report/progress.js";
 import type { Report } from "../../report/report.js";
 import { type Resources, TimingReport } from "../../report/timing.js";
+import { safeMessage } from "../messages.js";
 import { Output, stderr } from "../output.js";
 import type { Invocation } from "./invocation.js";
 import { type LogFile, openLog } from "./log-files.js";
@@ -58,6 +59,7 @@ export function consoleAudience(invocation: Invocation, device: string, output: 
     isOn: (elapsed) =>
       !progress?.descriptor && (wantsProgress() ?? (elapsed > LONG_CHECK && isTerminal(output.descriptor))),
     columns: () => columns(output.descriptor),
+    isForPerson: () => isTerminal(0) && isTerminal(output.descriptor),
     clock: () => process.uptime() * 1000,
   });
   const [text, ...timing] = textReports(invocation, {
@@ -71,13 +73,16 @@ export function consoleAudience(invocation: Invocation, device: string, output: 
     : [];
   const ask: Asker = (finding, defaultAnswer) => {
     text.prompt(finding, defaultAnswer);
-    const reply = waitForReply(defaultAnswer);
-    if (reply === "cancel") bar.write("\n");
+    let reply = waitForReply(defaultAnswer);
+    for (; reply === "help"; reply = waitForReply(defaultAnswer)) text.explainKeys(finding, defaultAnswer);
+    text.echo(reply);
     return reply;
   };
   const confirm = async (question: string): Promise<boolean> => {
-    bar.write(`${question} [y/N] `);
-    const isAgreed = (await awaitReply(false)) === "yes";
+    bar.write(`${safeMessage(question)} [y/N] `);
+    let reply = await awaitReply(false);
+    for (; reply === "help"; reply = await awaitReply(false)) bar.write("?\n  y goes on; n or Enter stops. [y/N] ");
+    const isAgreed = reply === "yes";
     bar.write(isAgreed ? "yes\n" : "no\n");
     return isAgreed;
   };
@@ -96,7 +101,7 @@ export function logReports(invocation: Invocation, device: string, name: string,
   };
   const log = open(extended.log_filename ?? settings.options.log_filename);
   const problems = open(extended.problem_log ?? settings.options.problem_log_filename);
-  const start = { program: "e2mend", arguments: words, device, now: options.now };
+  const start = { program: "e2mend", arguments: words, device, now: options.now, isReadOnly: options.readOnly };
   return [
     ...(log ? textReports(invocation, { device, write: log.write, showsAll: true }) : []),
     ...(problems ? [new ProblemLog(problems.write, start)] : []),

@@ -2,14 +2,15 @@
 import { type OpenVolume, stoppedResult } from "../../library/check-image.js";
 import { type Overview, surveyDevice } from "../../map/overview.js";
 import { ExitCode } from "../../policy/exit-code.js";
-import { renderPage } from "../../report/html.js";
+import { type PageEntry, renderPage } from "../../report/html.js";
 import { formatJson, ReportBuilder } from "../../report/json-report.js";
 import type { Report } from "../../report/json.js";
 import { formatJunit } from "../../report/junit.js";
 import { describeFailure } from "../command.js";
 import { UsageError } from "../flags.js";
+import { safeMessage } from "../messages.js";
 import { stdout } from "../output.js";
-import type { Arguments } from "./arguments.js";
+import { type Arguments, locatingOptions } from "./arguments.js";
 import { exitCodeFor } from "./check-images.js";
 import { warn } from "./invocation.js";
 import { createReportFile, type ReportFile } from "./log-files.js";
@@ -44,9 +45,9 @@ export abstract class Collector {
 
   abstract add(checked: Checked): void;
 
-  reportFor(path: string | undefined, volume?: OpenVolume): ReportBuilder {
+  reportFor(path: string | undefined, volume?: OpenVolume, device?: string): ReportBuilder {
     const { flags } = this;
-    const subject = { path, volume, mode: reportedMode(flags), dryRun: Boolean(flags?.["dry-run"]) };
+    const subject = { path, device, volume, mode: reportedMode(flags), dryRun: Boolean(flags?.["dry-run"]) };
     return new ReportBuilder(subject, (report) =>
       this.add({ report, overview: flags?.html.length && report.fileSystem ? overviewOf(volume, report) : undefined }),
     );
@@ -54,7 +55,7 @@ export abstract class Collector {
 
   failImage(path: string | undefined, error: unknown): void {
     const failure = error instanceof UsageError ? error.message : describeFailure("e2mend", error);
-    this.reportFor(path).finish(stoppedResult(exitCodeFor(error), failure));
+    this.reportFor(path).finish(stoppedResult(exitCodeFor(error), safeMessage(failure)));
   }
 }
 
@@ -75,7 +76,7 @@ export class Results extends Collector {
     const { junit = [], html = [], operands = [], j = [], z = [] } = this.flags ?? {};
     const formats: [string | undefined, Format][] = [
       [junit.at(-1), (checks) => formatJunit(checks.map(({ report }) => report))],
-      [html.at(-1), renderPage],
+      [html.at(-1), (checks) => renderPage(checks.map((checked) => this.pageEntryOf(checked)))],
     ];
     if (junit.length > 0 && junit.at(-1) === html.at(-1)) throw new UsageError("--junit and --html need a file each");
     for (const [path, format] of formats)
@@ -103,5 +104,9 @@ export class Results extends Collector {
     }
     const lostJson = this.printsJson && stdout.failure !== undefined;
     return lostJson || files.some(([file]) => !file.isWhole()) ? ExitCode.operationalError : 0;
+  }
+
+  private pageEntryOf({ report, overview }: Checked): PageEntry {
+    return { report: { ...report, locatingOptions: this.flags && locatingOptions(this.flags) }, overview };
   }
 }

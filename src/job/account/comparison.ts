@@ -3,8 +3,9 @@ import { ReservedInode } from "../../format/inode.js";
 import { Directory } from "../../fs/directory.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { PathIndex, tolerantly } from "../../fs/path-index.js";
-import type { FileChange, FileEffect } from "../file-change.js";
+import type { Account, FileChange, FileEffect } from "../file-change.js";
 import { compareInodes, type Past } from "./inodes.js";
+import { accountFor } from "./losses.js";
 
 const LOST_AND_FOUND = Buffer.from("lost+found");
 const SLASH = 0x2f;
@@ -76,7 +77,17 @@ export class Comparison {
     this.newPaths = new PathIndex(present);
   }
 
-  changes(): FileChange[] {
+  account(): Account {
+    const { past, present, oldPaths, notes } = this;
+    const lostAndFound = this.lostAndFound();
+    return accountFor(this.changes(), { past, present, oldPaths, repaired: notes.directories, lostAndFound });
+  }
+
+  private lostAndFound(): number | undefined {
+    return linksIn(this.present, ROOT)?.find(({ name }) => sameBytes(name, LOST_AND_FOUND))?.inode;
+  }
+
+  private changes(): FileChange[] {
     const { effects } = this.notes;
     const add = (effect: FileEffect, inode: number): unknown =>
       effects.set(effect, (effects.get(effect) ?? new Set<number>()).add(inode));
@@ -117,10 +128,10 @@ export class Comparison {
 
   /** One look at lost+found is far quicker than a search for each file. */
   private placesOfLostFiles(): Map<number, Uint8Array | undefined> {
-    const folder = linksIn(this.present, ROOT)?.find(({ name }) => sameBytes(name, LOST_AND_FOUND));
+    const folder = this.lostAndFound();
     const path = childPath(Uint8Array.of(SLASH), LOST_AND_FOUND);
     const places = new Map<number, Uint8Array | undefined>();
-    for (const { inode, name } of (folder && linksIn(this.present, folder.inode)) ?? []) {
+    for (const { inode, name } of folder === undefined ? [] : (linksIn(this.present, folder) ?? [])) {
       if (name[0] === NUMBER_SIGN) places.set(inode, childPath(path, name));
     }
     return places;

@@ -11,10 +11,16 @@ const MAX_RUN_PAGES = 256;
 export interface Past {
   readonly fs: FileSystem;
   readonly changedPages: Float64Array;
+  /** Whether its superblock and descriptors are a backup's. */
+  readonly isFromBackup: boolean;
+}
+
+export function isLive(inode: Inode | undefined): inode is Inode {
+  return inode !== undefined && inode.linkCount > 0 && inode.mode !== 0;
 }
 
 function effectOn(before: Inode, after: Inode): FileEffect | undefined {
-  if (before.linkCount === 0 || before.mode === 0) return undefined;
+  if (!isLive(before)) return undefined;
   if (after.linkCount === 0) return "removed";
   if (before.type !== after.type || !(before.isRegular || before.isSymlink)) return undefined;
   return after.size < before.size ? "truncated" : after.size > before.size ? "resized" : undefined;

@@ -9,7 +9,7 @@ import type { Superblock } from "../../format/superblock.js";
 import { FileSystem } from "../../fs/file-system.js";
 import type { FindingEvent } from "../../policy/events.js";
 import { inodeOf } from "../../policy/finding.js";
-import type { FileChange } from "../file-change.js";
+import type { Account } from "../file-change.js";
 import { Comparison, type Notes } from "./comparison.js";
 
 /** These name the file in `otherInode`. */
@@ -22,6 +22,10 @@ const ABOUT_OTHER_INODE = new Set(
   ].map(({ code }) => code),
 );
 
+/** Pass 5 touches no file. Its problems have counts in the place of an inode. */
+const COUNTING_PASS = 5;
+const PASS_SHIFT = 16;
+
 const MIN_WIPE_BYTES = 256 << 10;
 
 /** Only free blocks are zeroed wholesale, as for a new journal. What they held, up to a gibibyte, names no file. */
@@ -32,10 +36,11 @@ function isWipe({ after }: Change): boolean {
 interface Layout {
   readonly superblock: Superblock;
   readonly descriptors: Uint8Array;
+  readonly isFromBackup: boolean;
 }
 
 function layoutOf(fs: FileSystem): Layout {
-  return { superblock: fs.superblock.copy(), descriptors: fs.groups.bytes.slice() };
+  return { superblock: fs.superblock.copy(), descriptors: fs.groups.bytes.slice(), isFromBackup: fs.isFromBackup };
 }
 
 /**
@@ -79,7 +84,7 @@ export class AccountRecorder {
     const { effects, directories, entries } = this.notes;
     const inode = ABOUT_OTHER_INODE.has(problem.code) ? values.otherInode : inodeOf(values);
     const { effect, code } = problem;
-    if (inode === undefined) return;
+    if (inode === undefined || code >>> PASS_SHIFT === COUNTING_PASS) return;
     if (code === sharedBlocks.cloneFailed.code) effects.get("cloned")?.delete(inode);
     if (!answer || !problem.action) return;
     if (effect === "unlinked" || effect === "renamed") {
@@ -94,13 +99,14 @@ export class AccountRecorder {
   }
 
   /** Call this after the last commit. */
-  changes(): FileChange[] {
+  account(): Account {
     const { device, before, firstLayout, latest, notes } = this;
-    if (!firstLayout || !latest) return [];
-    const past = before && { fs: this.reopen(before, firstLayout), changedPages: before.pageNumbers() };
-    const changes = new Comparison(past, this.reopen(device, layoutOf(latest)), notes).changes();
+    if (!firstLayout || !latest) return { changes: [] };
+    const { isFromBackup } = firstLayout;
+    const past = before && { fs: this.reopen(before, firstLayout), changedPages: before.pageNumbers(), isFromBackup };
+    const account = new Comparison(past, this.reopen(device, layoutOf(latest)), notes).account();
     if (this.hasMissedBlocks) this.warn("Some blocks cannot be read, so the account may lack files or paths.");
-    return changes;
+    return account;
   }
 
   close(): void {

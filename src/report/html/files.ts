@@ -45,7 +45,7 @@ function isAboutFile({ inode, path, pass }: Finding): boolean {
   return (inode !== null || path !== null) && pass !== "5";
 }
 
-/** A file that a repair changed has a row for each name; the other files follow, one row each. */
+/** A file that a repair changed has a row for each name; the other files follow. Nothing, if there is none. */
 export function renderFiles(report: Report, list: FindingList, allowance: Allowance): Content {
   const findingsOf = groupBy(report.findings.filter(isAboutFile), ({ inode, path }) => inode ?? path);
   const changes = report.changedFiles.toSorted(
@@ -65,7 +65,7 @@ export function renderFiles(report: Report, list: FindingList, allowance: Allowa
     ...others.map(([, findings]) => row(findings.find(({ path }) => path !== null) ?? findings[0], [])),
   ];
   const shown = rows.filter((one) => one !== undefined);
-  if (rows.length === 0) return markup`<p class="quiet">No finding names a file.</p>`;
+  if (rows.length === 0) return undefined;
   const scrolls = shown.length > FEW && markup` tabindex="0" role="group" aria-label="Files affected"`;
   const end = `${list.prefix}-after-files`;
   const unrecorded = markup`<p class="left-out">The findings that the report lacks may name further files.</p>`;

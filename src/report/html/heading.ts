@@ -3,7 +3,7 @@ import { printable } from "../../format/printable.js";
 import { formatSize } from "../../format/size.js";
 import type { Notice, Report } from "../json.js";
 import { clipped, type Content, counted, figure, leftOut, type Markup, markup } from "./markup.js";
-import { adviceOn, type Tone, undoCommand } from "./verdict.js";
+import { adviceOn, type Run, type Tone } from "./verdict.js";
 
 const MAX_NOTICES = 20;
 const LEVELS = { warning: "Warning", error: "Error" };
@@ -53,16 +53,17 @@ function notices(report: Report): Content {
 }
 
 /** `level` is that of its heading. */
-export function renderHeading(report: Report, level: number): Markup {
-  const { tone, headline, nextStep, command } = adviceOn(report);
-  const undo = undoCommand(report);
+export function renderHeading(report: Run, level: number): Markup {
+  const { tone, headline, details = [], nextStep, command } = adviceOn(report);
+  const undo = report.undoCommands.join("\n");
   const label = report.fileSystem?.label ? ` (“${report.fileSystem.label}”)` : "";
   return markup`<header class="verdict ${tone}">
     <h${level} class="headline">${signOf(tone)}${headline}</h${level}>
     <p class="target">${report.dryRun ? "Dry run" : MODES[report.mode]} of <b>${nameOfTarget(report)}</b>${label}</p>
     ${report.failure !== null && markup`<p class="cause"><b>Cause:</b> ${clipped(report.failure)}</p>`}
+    ${details.length > 0 && markup`<p>${details.join(" ")}</p>`}
     <p><b>Next step:</b> ${nextStep}</p>
     ${command !== undefined && markup`<pre>${command}</pre>`}
-    ${undo !== undefined && markup`<p>To take the repair back:</p><pre>${undo}</pre>`}
+    ${undo !== "" && markup`<p>To take the repair back:</p><pre>${undo}</pre>`}
     </header>${facts(report)}${notices(report)}`;
 }

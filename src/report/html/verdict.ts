@@ -1,47 +1,50 @@
 /** The verdict of a check and the next step, in plain words. */
-import { printable } from "../../format/printable.js";
+import { shellPath } from "../../format/shell-word.js";
 import { ExitCode } from "../../policy/exit-code.js";
+import { qualifiedVerdict } from "../caveats.js";
 import type { Report } from "../json.js";
+import { hasLosses, lossDetails, lossHeadline } from "../losses.js";
 
 export type Tone = "good" | "caution" | "bad";
 
 export interface Advice {
   readonly tone: Tone;
   readonly headline: string;
+  /** Sentences that go with the headline. */
+  readonly details?: readonly string[];
   readonly nextStep: string;
   /** What to type for it. */
   readonly command?: string;
 }
 
-/** As a word of a POSIX shell. A name with control characters in it cannot be shown as it is typed. */
-function shellWord(path: string | null, placeholder: string): string {
-  if (path === null || printable(path) !== path.replaceAll("\\", "\\\\")) return placeholder;
-  const word = path.startsWith("-") ? `./${path}` : path;
-  return /^[\w./@%+:,-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+/** A report, with the options without which its file system would not be found again, as words of a command. */
+export interface Run extends Report {
+  readonly locatingOptions?: readonly string[];
 }
 
-function commandFor({ target }: Report, flags: string, path = target.path): string {
-  const partition = target.partition ? ` --partition ${target.partition.number}` : "";
-  return `e2mend ${flags}${partition} ${shellWord(path, "IMAGE")}`;
+function commandFor({ target, locatingOptions = [] }: Run, flags: string, path = target.path): string {
+  const partition = target.partition ? [`--partition ${target.partition.number}`] : [];
+  return ["e2mend", flags, ...locatingOptions, ...partition, shellPath(path ?? "IMAGE")].join(" ");
 }
 
 /** The real run of what a dry run showed. */
-function repairCommand(report: Report): string {
+function repairCommand(report: Run): string {
   const flags = report.mode === "preen" ? "-fp" : report.mode === "ask" ? "-f" : "-fy";
   return commandFor(report, flags, report.target.packing.length > 0 ? "UNPACKED_IMAGE" : report.target.path);
 }
 
-/** The command that takes the repair back, if there is one. */
-export function undoCommand({ undoFile, target }: Report): string | undefined {
-  if (undoFile === null) return undefined;
-  return `e2mend-undo ${shellWord(undoFile, "UNDO_FILE")} ${shellWord(target.path, "IMAGE")}`;
+function adviseOnCaveats(report: Run): Advice {
+  const headline = qualifiedVerdict(report.caveats);
+  if (report.caveats.every((caveat) => caveat === "passesSkipped")) {
+    const nextStep = "It is marked clean, so its files were not examined. To be sure of them, force a check.";
+    return { tone: "caution", headline, nextStep, command: commandFor(report, "-fn") };
+  }
+  const nextStep = "A dry run replays the journal and checks everything, and writes nothing.";
+  return { tone: "caution", headline, nextStep, command: commandFor(report, "-fy --dry-run") };
 }
 
-function adviseOnClean(report: Report): Advice {
-  if (report.ending === "skipped") {
-    const nextStep = "Its files were not examined. To be sure of them, force a check.";
-    return { tone: "good", headline: "The file system is marked clean", nextStep, command: commandFor(report, "-fn") };
-  }
+function adviseOnClean(report: Run): Advice {
+  if (report.caveats.length > 0) return adviseOnCaveats(report);
   const nextStep =
     report.findings.length === 0
       ? "There is nothing to do."
@@ -49,7 +52,7 @@ function adviseOnClean(report: Report): Advice {
   return { tone: "good", headline: "The file system is sound", nextStep };
 }
 
-function adviseOnCorrected(report: Report): Advice {
+function adviseOnCorrected(report: Run): Advice {
   const changesFiles = report.changedFiles.length > 0;
   if (report.dryRun) {
     const look = changesFiles
@@ -64,7 +67,7 @@ function adviseOnCorrected(report: Report): Advice {
   return { tone: "good", headline: "The file system was repaired", nextStep };
 }
 
-function adviseOnDamaged(report: Report): Advice {
+function adviseOnDamaged(report: Run): Advice {
   const tone = "bad";
   if (report.ending === "halted") {
     const nextStep =
@@ -83,7 +86,7 @@ function adviseOnDamaged(report: Report): Advice {
   return { tone, headline: "Errors remain after the repair", nextStep, command: commandFor(report, "-fy") };
 }
 
-export function adviceOn(report: Report): Advice {
+function adviseOnVerdict(report: Run): Advice {
   const isPartlyRepaired = report.modified && !report.dryRun;
   const state = isPartlyRepaired ? "The repair is not complete." : "The state of the file system is not known.";
   switch (report.verdict) {
@@ -98,4 +101,22 @@ export function adviceOn(report: Report): Advice {
     case "cancelled":
       return { tone: "caution", headline: "The check was cancelled", nextStep: `${state} Run it again, to its end.` };
   }
+}
+
+/** What is lost comes before all else. */
+export function adviceOn(report: Run): Advice {
+  const { lostFiles, dryRun, verdict } = report;
+  const advice = adviseOnVerdict(report);
+  if (!hasLosses(lostFiles)) return advice;
+  const isWhole = verdict === "corrected" || verdict === "clean";
+  const rescue = dryRun
+    ? "Copy the whole image first: a repair may overwrite what is left of them."
+    : "Restore them from a backup, or copy the image now: new files will overwrite what is left of them.";
+  return {
+    ...advice,
+    tone: "bad",
+    headline: `${lossHeadline(lostFiles, dryRun)}${isWhole ? "" : `. ${advice.headline}`}`,
+    details: lossDetails(lostFiles),
+    nextStep: `${rescue} ${advice.nextStep}`,
+  };
 }

@@ -1,0 +1,123 @@
+/** Which files are gone, going by what the inode bitmaps and counts said before the repair. */
+import type { GroupDescriptor } from "../../format/group-descriptor.js";
+import { countBits, findBit, testBit } from "../../fs/bits.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import { tolerantly } from "../../fs/path-index.js";
+import type { Past } from "./inodes.js";
+
+/** What a group said of its inodes before the repair. */
+interface Witness {
+  readonly bitmap?: Uint8Array;
+  /** `confirmed`: the count agrees with the bitmap, and so does the checksum if there is one. */
+  readonly trust: "confirmed" | "checksummed" | "none";
+  /** How many were in use. Missing if the descriptor is damaged, or a backup, which Linux does not keep current. */
+  readonly count?: number;
+}
+
+export interface Census {
+  /** Files that are gone, beyond those that were known to be. */
+  readonly inodes: number[];
+  /** How many more are gone, of which not even the inode is known. */
+  counted: number;
+  isComplete: boolean;
+}
+
+export class OldInodes {
+  private last: { readonly group: number; readonly witness: Witness } | undefined;
+
+  /** `reused` are the inodes that the repair gave to files of its own. */
+  constructor(
+    private readonly past: Past,
+    private readonly present: FileSystem,
+    private readonly reused: readonly number[],
+  ) {}
+
+  /** Nothing, if the bitmap cannot be believed. */
+  wasInUse(inode: number): boolean | undefined {
+    const { geometry } = this.past.fs;
+    const { bitmap, trust } = this.witnessOf(geometry.groupOfInode(inode));
+    if (!bitmap || trust === "none") return undefined;
+    if (testBit(bitmap, (inode - 1) % geometry.inodesPerGroup)) return true;
+    return trust === "confirmed" ? false : undefined;
+  }
+
+  /**
+   * A file that is not among the `known` had a name that nobody saw. So unless `mayLackNames`, a bitmap or count that
+   * nothing confirms is just wrong.
+   */
+  census(known: ReadonlySet<number>, mayLackNames: boolean): Census {
+    const { geometry } = this.past.fs;
+    const census: Census = { inodes: [], counted: 0, isComplete: true };
+    const explained = new Map<number, number>();
+    const explain = (inode: number, count: number): void => {
+      const group = geometry.groupOfInode(inode);
+      explained.set(group, (explained.get(group) ?? 0) + count);
+    };
+    for (const inode of known) explain(inode, 1);
+    for (const inode of this.reused) explain(inode, -1);
+    for (let group = 0; group < Math.min(geometry.groupCount, this.present.geometry.groupCount); group++) {
+      const { bitmap, trust, count } = this.witnessOf(group);
+      if (count === 0 && trust === "confirmed") continue;
+      if (trust !== "confirmed" && !mayLackNames) continue;
+      const gone = bitmap && tolerantly(() => this.goneFrom(group, bitmap));
+      if (gone && trust !== "none") {
+        for (const inode of gone) if (!known.has(inode) && !this.wasNoFile(inode)) census.inodes.push(inode);
+      } else if (count === undefined) {
+        census.isComplete = false;
+      } else {
+        const fewer = count - (geometry.inodesPerGroup - this.present.groups.at(group).freeInodes);
+        // A bitmap that lacks no surviving file is as good a witness as the count, so only what both say is taken.
+        const most = gone && this.coversSurvivors(group, bitmap) ? Math.min(fewer, gone.length) : fewer;
+        census.counted += Math.max(0, most - (explained.get(group) ?? 0));
+      }
+    }
+    return census;
+  }
+
+  private goneFrom(group: number, bitmap: Uint8Array): number[] {
+    const { inodesPerGroup } = this.past.fs.geometry;
+    const now = this.present.inodeBitmap.peek(group);
+    const freed = bitmap.map((byte, index) => byte & ~now[index]);
+    const first = group * inodesPerGroup + 1;
+    const gone = this.reused.filter(
+      (inode) => inode >= first && inode < first + inodesPerGroup && testBit(bitmap, inode - first),
+    );
+    const next = (bit: number): number => findBit(freed, bit, inodesPerGroup, true);
+    for (let bit = next(0); bit < inodesPerGroup; bit = next(bit + 1)) gone.push(first + bit);
+    return gone;
+  }
+
+  private coversSurvivors(group: number, bitmap: Uint8Array): boolean {
+    const added = this.present.inodeBitmap.peek(group).map((byte, index) => byte & ~bitmap[index]);
+    return countBits(added, 0, this.past.fs.geometry.inodesPerGroup) <= this.reused.length;
+  }
+
+  /** The file system's own, or one that was deleted while it was open. */
+  private wasNoFile(number: number): boolean {
+    const { fs } = this.past;
+    if (fs.isHiddenInode(number)) return true;
+    const inode = tolerantly(() => fs.readInode(number));
+    return inode !== undefined && inode.mode !== 0 && inode.linkCount === 0 && fs.inodeChecksumIsValid(inode);
+  }
+
+  private witnessOf(group: number): Witness {
+    if (this.last?.group !== group) this.last = { group, witness: this.hear(this.past.fs.groups.at(group)) };
+    return this.last.witness;
+  }
+
+  private hear(descriptor: GroupDescriptor): Witness {
+    const { fs, isFromBackup } = this.past;
+    const { inodesPerGroup } = fs.geometry;
+    const used = inodesPerGroup - descriptor.freeInodes;
+    const isPlaced = fs.groups.isInPlace(descriptor, "inodeBitmap");
+    const isSound = isPlaced && descriptor.checksum === fs.groups.checksumFor(descriptor, fs.checksumSeed);
+    const count = isSound && !isFromBackup && used >= 0 ? used : undefined;
+    const bitmap = isPlaced ? tolerantly(() => fs.inodeBitmap.peek(descriptor.group)) : undefined;
+    if (!bitmap || !fs.inodeBitmap.checksumIsValid(descriptor, bitmap)) return { bitmap, count, trust: "none" };
+    const isUnwritten = fs.inodeBitmap.isUnwritten(descriptor);
+    const marked = isUnwritten ? 0 : countBits(bitmap, 0, inodesPerGroup);
+    // A backup from when the group was empty agrees with a bitmap that was wiped.
+    if (marked === used && (used > 0 || !isFromBackup)) return { bitmap, count, trust: "confirmed" };
+    return { bitmap, count, trust: fs.hasChecksums && !isUnwritten ? "checksummed" : "none" };
+  }
+}
