@@ -119,6 +119,8 @@ describe.skipIf(!hasLoopDevices || !hasE2fsprogs)("on a loop device", () => {
           ["-fy", "\r", 8],
           ["-f", "a", 8],
           ["-y", "y", 0],
+          ["-y", "\x1by?\r\r", 8],
+          ["-y", "\x1b[0n?\ry", 0],
         ]) {
           const running = startAtTerminal([mode, device]);
           await running.shows(/Go on all the same\? \[y\/N\]/);
