@@ -1,105 +1,116 @@
-/** What e2mend does with one damaged image, beside what e2fsck does. */
-import { readFileSync, writeFileSync } from "node:fs";
-import { enabledQuotaTypes, readQuota } from "../../src/fs/quota.js";
-import { checkImage } from "../support/check.js";
-import { e2fsck } from "../support/e2fsprogs.js";
-import { scratchFile } from "../support/files.js";
+/** The ways in which e2mend and e2fsck differ on one damaged image. */
 import { listFiles } from "../support/listing.js";
-import { openImage } from "./damage.js";
+import { byJudge, byUs, MODES } from "./observe.js";
 
-const usesJournalBackup = (notices) => notices.some((text) => text.includes("copy of its block map"));
-
-/** Whether we found damage of a kind that e2fsck -n lets pass. docs/repairs.md lists each. */
-function isBeyondTheJudge({ names, notices }, bytes) {
-  if (usesJournalBackup(notices)) return true;
-  if (["journalSuperblockDamaged", "openFailed", "descriptorsImplausible"].some((name) => names.includes(name)))
-    return true;
-  if (names.includes("extentTreeTooDeep") && names.includes("extentNodeInvalid")) return true;
-  const fs = openImage(bytes);
-  if (fs.geometry.blocksPerCluster > 1 && names.includes("fileShares") && !names.includes("sharedWithFile"))
-    return true;
-  return enabledQuotaTypes(fs).some((type) => !readQuota(fs, type).isSound);
-}
-
-let path;
-
-/** `status` is null where e2fsck hung or crashed, and so has no verdict. */
-function judge(mode, bytes) {
-  if (bytes) writeFileSync((path ??= scratchFile("judged.img")), bytes);
-  const { status, output } = e2fsck([mode, path], { timeout: 5000 });
-  return { status: /^Signal \(/m.test(output) ? null : status, output };
-}
-
-const questionsIn = ({ findings }) =>
-  [...new Set(findings.filter(({ action }) => action && action !== "optimize").map(({ name }) => name))].join(" ");
+const nameIn = (question) => question.split(" ")[0];
+const without = (some, others) => [...some].filter((each) => !others.has(each));
+const namesIn = (questions) => [...new Set([...questions].map(nameIn))];
+const isQuiet = ({ exit, questions }) => exit === 0 && !questions?.size;
 const gist = ({ output }) =>
   output
+    .replaceAll(/\S*judged\.img:? ?/g, "")
     .split("\n")
-    .filter((line) => line && !/^(Pass|e2fsck 1)/.test(line))
+    .filter((line) => line.trim() && !/^(Pass|e2fsck 1)/.test(line))
     .slice(0, 3)
     .join(" | ");
 
-/** The image as e2fsck leaves it, if it can make it sound. */
-function repairedByJudge(damaged) {
-  for (let attempt = 0; attempt < 3; attempt++) {
-    const { status } = judge("-fy", attempt === 0 ? damaged : undefined);
-    if (status === null || status >= 8) return undefined;
-    if (judge("-fn").status === 0) return readFileSync(path);
+function* exitDifferences(mode, theirs, ours, wentFurther) {
+  if (theirs.exit === ours.exit || (wentFurther && ours.exit === 1)) return;
+  const halts = MODES[mode][0] === "preen" && theirs.exit < 4 && ours.exit >= 4;
+  const cause = halts ? ours.names.slice(-1) : [...new Set(ours.names)].slice(0, 4);
+  yield {
+    check: halts ? "halts" : "exit",
+    mode,
+    subject: halts ? `${cause}` : `${ours.exit} for ${theirs.exit}`,
+    detail: `ours ${ours.exit} (${cause} ${ours.failure ?? ""}), e2fsck's ${theirs.exit} (${gist(theirs)})`,
+  };
+}
+
+function* questionDifferences(mode, theirs, ours, wentFurther) {
+  if (!theirs.questions) return;
+  const unasked = without(theirs.questions, ours.questions);
+  const extra = wentFurther ? [] : without(ours.questions, theirs.questions);
+  for (const [check, questions] of Object.entries({ unasked, extra })) {
+    for (const subject of namesIn(questions)) {
+      const alike = questions.filter((question) => nameIn(question) === subject);
+      yield { check, mode, subject, detail: alike.slice(0, 3).join(", "), questions: alike };
+    }
+  }
+}
+
+const contentsOf = ({ mode, owner, size, hash }) => `${mode.toString(8)} ${owner} ${size} ${hash}`;
+const lineOf = (file) => `${file.path} ${contentsOf(file)}`;
+
+/** Each path that e2fsck keeps and we do not keep alike. `lost` is the worst: e2fsck has it as it was before. */
+function* fileDifferences(theirs, ours, original) {
+  const kept = listFiles(ours);
+  const keptLines = new Set(kept.map(lineOf));
+  const unlike = listFiles(theirs).filter((file) => !keptLines.has(lineOf(file)));
+  const soundLines = new Set(unlike.length > 0 ? listFiles(original).map(lineOf) : []);
+  for (const file of unlike) {
+    const atPath = kept.find(({ path }) => path === file.path);
+    const twins = kept.filter(({ inode }) => inode === file.inode);
+    const other = atPath ?? twins[0];
+    const fate = atPath ? "changed" : other ? "moved" : "missing";
+    yield {
+      check: "files",
+      mode: "-fy",
+      subject: soundLines.has(lineOf(file)) ? "lost" : fate,
+      detail: `${JSON.stringify(lineOf(file))}, ours ${other ? JSON.stringify(lineOf(other)) : "none"}`,
+      file,
+      isOursIntact: (atPath ? [atPath] : twins).some((twin) => soundLines.has(lineOf(twin))),
+    };
+  }
+}
+
+/** What further runs of e2fsck make of an image that its first left damaged, if they make it sound. */
+async function finishedByJudge(first) {
+  for (let attempt = 0, { exit, bytes } = first; attempt < 2 && exit !== null && exit < 8; attempt++) {
+    ({ exit, bytes } = await byJudge(bytes, "-fy"));
+    if ((await byJudge(bytes, "-fn")).exit === 0) return bytes;
   }
   return undefined;
 }
 
-function lostFiles(theirs, ours, original) {
-  const contents = ({ inode, mode, size, hash }) => `${inode} ${mode} ${size} ${hash}`;
-  const keysOf = (file) => [`${file.path} ${contents(file)}`, contents(file)];
-  const [kept, intact] = [ours, original].map((bytes) => new Set(listFiles(bytes).flatMap(keysOf)));
-  const keptInodes = new Set(listFiles(ours).map(({ inode }) => inode));
-  const existed = new Set(listFiles(original).map(({ inode }) => inode));
-  return listFiles(theirs).filter((file) => {
-    // e2fsck may make a directory in one run and lose it in the next.
-    if (!existed.has(file.inode) && file.size === 0) return false;
-    const [named, anywhere] = keysOf(file);
-    // What e2fsck saves intact must be intact. What it saves in some other state must at least be there.
-    if (intact.has(named) && file.path !== "/lost+found") return !kept.has(named);
-    return intact.has(anywhere)
-      ? !kept.has(anywhere) && file.inode !== 11
-      : !keptInodes.has(file.inode) && file.path !== "/lost+found";
-  });
+async function* repairDifferences({ original }, theirs, ours) {
+  const found = (check, subject, detail = "") => ({ check, mode: "-fy", subject, detail });
+  const finished = theirs.after.exit === 0 ? theirs.bytes : await finishedByJudge(theirs);
+  if (ours.exit > 1) {
+    if (finished) yield found("unrepaired", `${ours.names.at(-1)}`, `exit ${ours.exit} ${ours.failure ?? ""}`);
+    return;
+  }
+  const left = without(ours.after.questions ?? [], theirs.after.questions ?? new Set());
+  if (ours.after.exit !== 0 || left.length > 0)
+    return yield found("unclean", `${namesIn(ours.after.questions ?? [])[0]}`, gist(ours.after));
+  const again = await byUs(ours.bytes, "-fn");
+  const unsettled = again.findings.filter(({ action }) => action && action !== "optimize");
+  if (again.exit !== 0 || unsettled.length > 0) yield found("unsettled", `${unsettled[0]?.name}`);
+  if (!finished) return;
+  // Where e2fsck needs several runs, only what it keeps intact is a standard.
+  for (const difference of fileDifferences(finished, ours.bytes, original))
+    if (finished === theirs.bytes || difference.subject === "lost") yield difference;
 }
 
-/** Each way in which we differ from e2fsck, as a kind and a detail. */
-export async function differencesOn(damaged, original) {
+/** Runs both in every mode. Each difference has the `check` that failed, the `mode`, a `subject` and a `detail`. */
+export async function compare(sample) {
+  const { damaged, words, options } = sample;
+  const runs = {};
   const differences = [];
-  const verdict = judge("-fn", damaged);
-  const ours = Buffer.from(damaged);
-  const looked = await checkImage(ours, "no");
-  if (!ours.equals(damaged)) differences.push(["written", "-n changed the image"]);
-  const seesMore = verdict.status === 0 && looked.exitCode !== 0 && isBeyondTheJudge(looked, damaged);
-  if (verdict.status !== null && (verdict.status === 0) !== (looked.exitCode === 0) && !seesMore) {
-    differences.push([
-      verdict.status === 0 ? "stricter" : "laxer",
-      `exit ${looked.exitCode} (${questionsIn(looked)} ${looked.failure ?? ""}), e2fsck's ${verdict.status} (${gist(verdict)})`,
-    ]);
+  for (const mode of sample.modes ?? Object.keys(MODES)) {
+    const theirs = await byJudge(damaged, mode, words);
+    const ours = await byUs(damaged, mode, options);
+    runs[mode] = { theirs, ours };
+    if (mode === "-fn" && !ours.bytes.equals(damaged))
+      differences.push({ check: "written", mode, subject: "image", detail: "" });
+    if (mode === "-fy") {
+      theirs.after = await byJudge(theirs.bytes, "-fn");
+      ours.after = await byJudge(ours.bytes, "-fn");
+      for await (const difference of repairDifferences(sample, theirs, ours)) differences.push(difference);
+    }
+    if (theirs.exit === null) continue;
+    const wentFurther = mode === "-fy" && !isQuiet(theirs.after) && ours.after.exit === 0;
+    differences.push(...exitDifferences(mode, theirs, ours, wentFurther));
+    differences.push(...questionDifferences(mode, theirs, ours, wentFurther));
   }
-  const repair = await checkImage(ours, "yes");
-  const theirs = repairedByJudge(damaged);
-  if (repair.exitCode > 1) {
-    // e2fsck stops at an unknown journal feature too, where it finds the journal; we also find it by the backup map.
-    const meetsUnknownJournal = usesJournalBackup(repair.notices) && repair.findings.at(-1)?.action === "abort";
-    if (theirs && !meetsUnknownJournal)
-      differences.push(["unrepaired", `exit ${repair.exitCode} (${questionsIn(repair)} ${repair.failure ?? ""})`]);
-    return differences;
-  }
-  const after = judge("-fn", ours);
-  if (after.status !== 0) return [...differences, ["unclean", `after ${questionsIn(repair)}: ${gist(after)}`]];
-  const again = await checkImage(ours, "no");
-  if (again.exitCode !== 0 || questionsIn(again))
-    differences.push(["unsettled", `after ${questionsIn(repair)}: ${questionsIn(again)}`]);
-  const lost = theirs ? lostFiles(theirs, ours, original) : [];
-  if (lost.length > 0)
-    differences.push([
-      "lost",
-      `${lost.slice(0, 3).map((file) => file.path)} (${lost.length}) after ${questionsIn(repair)}`,
-    ]);
-  return differences;
+  return { runs, differences };
 }

@@ -14,6 +14,12 @@ import { readSuperblock } from "../../src/fs/find-superblock.js";
 import { Mapping } from "../../src/fs/mapping.js";
 import { NOW } from "../support/commands.js";
 
+const FLAGS = [INODE_FIELDS.flags];
+/** Where mke2fs starts the attributes in an inode. */
+const ATTRIBUTES_OFFSET = 160;
+/** The resize inode's one pointer, to its double indirect block. */
+const RESIZE_MAP = MAP_OFFSET + 13 * 4;
+
 export function openImage(bytes) {
   const device = new MemoryDevice(bytes);
   return new FileSystem(device, readSuperblock(device), { now: NOW });
@@ -35,7 +41,14 @@ function* placesOfInode(fs, inode) {
   yield { kind: "inode field", name: `inode ${number}`, position, length: inode.recordSize, fields, seal };
   yield { kind: "inode map", name: `map of inode ${number}`, position: position + MAP_OFFSET, length: 60, seal };
   yield { kind: "inode", name: `inode ${number}`, position, length: inode.recordSize, seal };
-  if (number === 7) return;
+  yield { kind: "inode flags", name: `inode ${number}`, position, length: inode.recordSize, fields: FLAGS, seal };
+  if (inode.recordSize > ATTRIBUTES_OFFSET) {
+    const name = `attributes of inode ${number}`;
+    if (fs.device.bytes.readUInt32LE(position + ATTRIBUTES_OFFSET) !== 0)
+      yield { kind: "attributes", name, position: position + ATTRIBUTES_OFFSET, length: 48, seal };
+  }
+  if (number === 7)
+    return yield block("hidden file", fs.device.bytes.readUInt32LE(position + RESIZE_MAP), 64, () => {});
   const mapping = new Mapping(fs, inode);
   for (const at of mapping.treeBlocks) {
     yield block("map block", at, 160, (copy) => {

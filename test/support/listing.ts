@@ -8,7 +8,7 @@ import { NOW } from "./commands.js";
 
 const HASHED_BYTES = 1 << 20;
 
-/** Every name in a sound image, with its inode, mode, size and a hash of its first mebibyte. */
+/** Every name in a sound image, with its inode, mode, owner, size and a hash of its first mebibyte. */
 export function listFiles(bytes) {
   const device = new MemoryDevice(bytes);
   const fs = new FileSystem(device, readSuperblock(device), { now: NOW });
@@ -25,7 +25,8 @@ export function listFiles(bytes) {
             .digest("hex")
             .slice(0, 12)
         : "";
-      files.push({ path, inode: number, mode: inode.mode, size: hasData ? inode.size : 0, hash });
+      const owner = `${inode.user}:${inode.group}`;
+      files.push({ path, inode: number, mode: inode.mode, owner, size: hasData ? inode.size : 0, hash });
       if (inode.isDirectory && !folders.has(number)) folders.set(number, path);
     }
   }

@@ -1,0 +1,95 @@
+/** The differences from e2fsck that are meant. docs/compatibility.md lists each by its name, with the reason. */
+import { InodeFlag } from "../../src/format/inode-flags.js";
+import { enabledQuotaTypes, readQuota } from "../../src/fs/quota.js";
+import { listFiles } from "../support/listing.js";
+import { openImage } from "./damage.js";
+
+/** Raised by e2fsck 1.47.4, and unknown to the 1.47.0 that most machines have. */
+const NEWER_PROBLEMS = ["valueFeatureMissing", "valueFlagOnNonRegular", "valueFlagOnListedFile"];
+const FREE_BLOCK_COUNTS = ["wrongGroupFreeBlocks", "wrongFreeBlocks"];
+
+const isQuestion = ({ check }) => check === "unasked" || check === "extra";
+const isVerdictOrQuestion = (difference) => difference.check === "exit" || isQuestion(difference);
+const raised = ({ names }, ...wanted) => wanted.some((name) => names.includes(name));
+const usesJournalBackup = ({ notices }) => notices.some((text) => text.includes("copy of its block map"));
+const usesBackup = (ours) => raised(ours, "openFailed", "descriptorsImplausible");
+const asksAlone = (question, { theirs, ours }) => theirs.questions?.has(question) && !ours.questions.has(question);
+
+/** Whether we found damage of a kind that e2fsck lets pass. docs/repairs.md lists each. */
+function seesMore(ours, bytes) {
+  if (usesJournalBackup(ours) || usesBackup(ours) || raised(ours, "journalSuperblockDamaged")) return true;
+  if (raised(ours, "extentTreeTooDeep") && raised(ours, "extentNodeInvalid")) return true;
+  if (!ours.usage) return false;
+  const fs = openImage(bytes);
+  if (fs.geometry.blocksPerCluster > 1 && raised(ours, "fileShares") && !raised(ours, "sharedWithFile")) return true;
+  return enabledQuotaTypes(fs).some((type) => !readQuota(fs, type).isSound);
+}
+
+/** The inode that e2fsck truncated as an orphan and then found fault with, where we found none. */
+function spoiledOrphan(run) {
+  const inode = /Truncating orphaned inode (\d+)/.exec(run.theirs.output)?.[1];
+  const faults = ["wrongBlockCount", "wrongSize", "extentPastParent"];
+  const isSpoiled = (name) => asksAlone(`${name} yes ${inode}`, run.runs["-fy"] ?? run);
+  return inode && faults.some(isSpoiled) ? Number(inode) : undefined;
+}
+
+/** The value inode that e2fsck left behind when it freed an orphan. */
+function leakedValueInode({ runs, sample }) {
+  if (!runs["-fy"] || !raised(runs["-fy"].ours, "orphanReleased")) return undefined;
+  const unattached = [...(runs["-fy"].theirs.questions ?? [])].flatMap(
+    (question) => /^unattached yes (\d+)/.exec(question)?.[1] ?? [],
+  );
+  const fs = openImage(sample.original);
+  return unattached.map(Number).find((inode) => fs.readInode(inode).has(InodeFlag.attributeValue));
+}
+
+const followsFrom = (inode, difference) =>
+  inode !== undefined && (isVerdictOrQuestion(difference) || difference.file?.inode === inode);
+
+function keepsMorePaths({ theirs, ours, sample }) {
+  if (theirs.after.exit !== 0 || ours.after.exit !== 0) return false;
+  const [judged, kept] = [theirs, ours].map(({ bytes }) => new Set(listFiles(bytes).map(({ path }) => path)));
+  return listFiles(sample.original).some(({ path }) => kept.has(path) && !judged.has(path));
+}
+
+export const ALLOWED = {
+  "file-intact": ({ check, subject, isOursIntact }) => check === "files" && subject !== "lost" && isOursIntact,
+  "backup-found": (difference, { theirs, ours }) =>
+    isVerdictOrQuestion(difference) && theirs.exit === 8 && raised(ours, "openFailed") && ours.usage !== undefined,
+  "newer-check": ({ check, subject }, { theirs, ours }) =>
+    check === "exit"
+      ? theirs.exit === 0 && raised(ours, ...NEWER_PROBLEMS)
+      : (check === "extra" || check === "halts") && NEWER_PROBLEMS.includes(subject),
+  "repair-counts": ({ check }, { theirs, ours }) =>
+    check === "exit" &&
+    theirs.exit === 0 &&
+    ours.exit === 1 &&
+    [...ours.questions].some((question) => question.includes(" yes") && theirs.questions?.has(question)),
+  "reads-on": ({ check, mode }, { theirs, ours }) =>
+    mode === "-fn" &&
+    (check === "exit" || check === "extra") &&
+    theirs.exit === 12 &&
+    ours.exit === 4 &&
+    /checksum does not match inode while|Error reading extended attribute block/.test(theirs.output),
+  "sound-directory": ({ check, mode, subject, questions }, { ours }) =>
+    check === "unasked" &&
+    mode === "-fn" &&
+    /^(leaf|indexRoot)ChecksumWrong$/.test(subject) &&
+    questions.every((question) => ours.questions.has(question.replace(subject, "inodeChecksumWrong"))),
+  "resize-counts": ({ check, subject }, { ours }) =>
+    check === "unasked" && FREE_BLOCK_COUNTS.includes(subject) && ours.questions.has("resizeInodeDamaged yes"),
+  "orphan-truncated": (difference, run) => followsFrom(spoiledOrphan(run), difference),
+  "orphan-value": (difference, run) => followsFrom(leakedValueInode(run), difference),
+  "revision-kept": (difference, { ours, sample }) =>
+    (isVerdictOrQuestion(difference) || difference.file?.path.startsWith("/lost+found/")) &&
+    raised(ours, "featuresInRevisionZero") &&
+    openImage(sample.original).readInode(2).recordSize > 128,
+  "path-saved": (difference, run) => difference.mode === "-fy" && isQuestion(difference) && keepsMorePaths(run),
+  stricter: ({ check }, { theirs, ours, sample }) =>
+    (check === "exit" || check === "extra") && theirs.exit === 0 && seesMore(ours, sample.damaged),
+};
+
+/** The name of the rule that allows a difference, if one does. */
+export function ruleFor(difference, runs, sample) {
+  return Object.keys(ALLOWED).find((name) => ALLOWED[name](difference, { ...runs[difference.mode], runs, sample }));
+}
