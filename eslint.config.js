@@ -10,7 +10,7 @@ const LAYERS = {
   device: ["format"],
   fs: BASE,
   journal: [...BASE, "fs"],
-  image: [...BASE, "fs"],
+  image: [...BASE, "fs", "system"],
   system: [...BASE, "fs"],
   policy: ["format", "problems"],
   config: [...BASE, "problems", "policy"],

@@ -9,6 +9,7 @@ import { pass5 } from "./pass5.js";
 import type { Latch, Problem } from "./problem.js";
 import { setup } from "./setup.js";
 
+export { harmless } from "./problem.js";
 export type { Action, Effect, Flags, Latch, Problem } from "./problem.js";
 export { finish, pass1, pass2, pass3, pass4, pass5, setup, sharedBlocks };
 

@@ -463,7 +463,7 @@ export const pass1 = problems({
     code: 0x01005a,
     action: "clear",
     message: "%f is marked as having extents, but the extent feature is off.",
-    ...remedy.removesFile,
+    ...remedy.rescuesOrRemovesFile,
   },
   extentFeatureMissing: {
     code: 0x01005b,
@@ -546,7 +546,7 @@ export const pass1 = problems({
     code: 0x01006a,
     action: "fix",
     selfContained: true,
-    checksumOnly: true,
+    uncounted: true,
     message: "%f has the wrong checksum in block %b of its extent tree, which is otherwise sound.",
     ...remedy.setsChecksum,
   },
@@ -580,7 +580,7 @@ export const pass1 = problems({
     code: 0x010070,
     action: "clear",
     message: "%f is marked as having inline data, but has none, and the feature is off.",
-    ...remedy.removesFile,
+    ...remedy.rescuesOrRemovesFile,
   },
   treeOnMetadata: {
     code: 0x010071,
@@ -607,8 +607,8 @@ export const pass1 = problems({
     code: 0x010075,
     action: "truncate",
     message: "%f has inline data, but not the attribute that holds the rest of it.",
-    effect: "truncated",
-    explain: "Keeps the first 60 bytes, which lie in the inode itself. The rest is already lost.",
+    explain:
+      "Clears the flag, if all else about the file then agrees. Otherwise keeps the first 60 bytes, which lie in the inode itself; the rest is already lost.",
   },
   specialFileWithMap: {
     code: 0x010076,
@@ -675,7 +675,7 @@ export const pass1 = problems({
     code: 0x010081,
     action: "clearInode",
     message: "%f is marked as having extents, but has no extent tree.",
-    ...remedy.removesFile,
+    ...remedy.rescuesOrRemovesFile,
   },
   timeFarInFuture: {
     code: 0x010082,

@@ -140,13 +140,13 @@ export const pass2 = problems({
     code: 0x020018,
     action: "clear",
     message: "%f is marked as a character device, but is not a valid one.",
-    ...remedy.removesFile,
+    ...remedy.rescuesOrRemovesFile,
   },
   blockDeviceInvalid: {
     code: 0x020019,
     action: "clear",
     message: "%f is marked as a block device, but is not a valid one.",
-    ...remedy.removesFile,
+    ...remedy.rescuesOrRemovesFile,
   },
   extraDot: {
     code: 0x02001a,
@@ -184,13 +184,13 @@ export const pass2 = problems({
     code: 0x020025,
     action: "clear",
     message: "%f is marked as a named pipe, but is not a valid one.",
-    ...remedy.removesFile,
+    ...remedy.rescuesOrRemovesFile,
   },
   socketInvalid: {
     code: 0x020026,
     action: "clear",
     message: "%f is marked as a socket, but is not a valid one.",
-    ...remedy.removesFile,
+    ...remedy.rescuesOrRemovesFile,
   },
   fileTypeAdded: {
     code: 0x020027,
@@ -219,7 +219,7 @@ export const pass2 = problems({
     code: 0x020031,
     action: "clear",
     message: "%f is marked as a symbolic link, but holds no valid target.",
-    ...remedy.removesFile,
+    ...remedy.rescuesOrRemovesFile,
   },
   attributeBlockOutside: {
     code: 0x020032,

@@ -81,7 +81,7 @@ export interface Row extends Flags {
   readonly followUp?: number;
   /** The default answer is no under `-p`. */
   readonly preenNo?: boolean;
-  /** The answer is yes under `-n` and `-p` too. Only the user or `forceNo` can say no. */
+  /** The answer is yes under `-n` too. Only the user or `forceNo` can say no. */
   readonly yesUnlessRefused?: boolean;
   /** The run stops after the message. */
   readonly fatal?: boolean;
@@ -89,8 +89,8 @@ export interface Row extends Flags {
   readonly header?: boolean;
   /** The repair cannot uncover more damage, so it does not call for another round of the passes. */
   readonly selfContained?: boolean;
-  /** The repair rewrites a checksum over sound contents. If it is the only one, the exit code is 0, as e2fsck's is. */
-  readonly checksumOnly?: boolean;
+  /** e2fsck gives exit code 0 if this is the only repair, and so do we. */
+  readonly uncounted?: boolean;
 }
 
 export interface Problem extends Row {
@@ -101,4 +101,12 @@ export interface Problem extends Row {
 export function problems<Name extends string>(rows: Record<Name, Row>): Readonly<Record<Name, Problem>> {
   const named = Object.entries<Row>(rows).map(([name, row]) => [name, { name, ...row }]);
   return Object.fromEntries(named) as Record<Name, Problem>;
+}
+
+/**
+ * The same problem, where only our stricter rule finds it and the repair can lose nothing. e2fsck lets such a file
+ * system boot, so `-p` must not halt.
+ */
+export function harmless(problem: Problem): Problem {
+  return { ...problem, preenOk: true, preenNo: false };
 }

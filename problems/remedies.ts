@@ -14,6 +14,11 @@ export const remedy = {
   setsCount: { explain: "Sets the count to what the check found. No data is lost." },
   movesBitmap: { explain: "Gives the bitmap a free block and rebuilds it from what the files use. No data is lost." },
   removesFile: { effect: "removed", explain: "Deletes the file. Its contents are lost." },
+  /** It has no effect of its own: the account sees whether the file is gone. */
+  rescuesOrRemovesFile: {
+    explain:
+      "Corrects the flag or the size, if all else about the file then agrees. Otherwise deletes it, and its contents are lost.",
+  },
   removesEntry: {
     effect: "unlinked",
     explain: "Removes the entry. A file that is left with no name goes to lost+found.",

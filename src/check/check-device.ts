@@ -9,7 +9,7 @@ import type { Listener } from "../policy/events.js";
 import { type Ending, ExitCode, exitCodeOf, type Verdict } from "../policy/exit-code.js";
 import { Stop } from "../policy/stop.js";
 import { Context, Session } from "./context.js";
-import { markChecked } from "./finish/mark.js";
+import { markChecked, markHalted } from "./finish/mark.js";
 import type { CheckOptions } from "./options.js";
 import { runPasses } from "./passes.js";
 import { Run } from "./run.js";
@@ -20,8 +20,8 @@ import { checkProtectionBlock, checkQuotaInodes, checkResizeInode, hideQuotaFile
 import { checkJournal, tidyJournalInode } from "./superblock/journal.js";
 import { openFileSystem } from "./superblock/open.js";
 import { releaseOrphans } from "./superblock/orphans.js";
-import { recoverJournal } from "./superblock/recovery.js";
-import { reasonToCheck, refreshTotals } from "./superblock/skip.js";
+import { haltUnlessReplayIsSafe, recoverJournal } from "./superblock/recovery.js";
+import { backupDiffers, reasonToCheck, refreshTotals } from "./superblock/skip.js";
 import { PatientDevice } from "./unreadable/patient-device.js";
 
 /** Each round follows repairs made by the one before, so a sound repair never needs nearly this many. */
@@ -62,6 +62,9 @@ class Check {
   private wasInvalid = false;
   private hasOptimized = false;
   private openings = 0;
+  private backupsAreStale = false;
+  private externalJournal: TransactionalDevice | undefined;
+  private wasTakenBack = false;
   private isRecovered = false;
 
   constructor(
@@ -92,7 +95,7 @@ class Check {
     let context = await this.openAndRecover();
     this.isRecovered = true;
     this.onOpened?.(context.fs);
-    if (options.journalOnly) return "skipped";
+    if (options.journalOnly && !options.force) return "skipped";
     context = await this.checkSuperblock(context);
     const reason = reasonToCheck(context);
     const isForced = options.force || session.decider.hasRepaired;
@@ -109,9 +112,9 @@ class Check {
 
   private open(): Context {
     const isFirst = this.openings++ === 0;
-    this.flush();
-    this.fs = undefined;
+    this.close();
     this.fs = openFileSystem(this.session, this.device, isFirst);
+    this.session.isProvisional ||= this.fs.isFromBackup;
     // However sound a backup is, Linux reads only the primary.
     this.session.isUnmountable ||= this.fs.isFromBackup && this.options.superblock === undefined;
     if (isFirst) this.session.emit({ type: "opened", label: this.fs.superblock.label });
@@ -121,16 +124,26 @@ class Check {
     return context;
   }
 
+  /** Writes what this opening has in memory. The backups wait for the end of a full check. */
+  private close(): void {
+    this.flush();
+    this.backupsAreStale ||= this.fs?.backupsAreStale ?? false;
+    this.fs = undefined;
+  }
+
   private async openAndRecover(): Promise<Context> {
     const context = this.open();
     const { fs, options } = context;
     checkSizes(context);
-    checkProtectionBlock(context);
-    const journal = options.isMounted && fs.has(Feature.needsRecovery) ? undefined : checkJournal(context);
-    if (!journal || !fs.has(Feature.needsRecovery)) return context;
-    if (options.readOnly) return context;
+    await checkProtectionBlock(context, this.device);
+    const needsReplay = fs.has(Feature.needsRecovery);
+    if (options.isMounted && needsReplay) return context;
+    if (options.mode === "preen" && needsReplay) haltUnlessReplayIsSafe(context);
+    const journal = checkJournal(context);
+    this.externalJournal ??= journal?.external;
+    if (!journal || !fs.has(Feature.needsRecovery) || options.readOnly) return context;
     // The replay overwrites what this opening has in memory, so that must not be written after it.
-    this.fs = undefined;
+    this.close();
     await recoverJournal(context, this.device, journal);
     const recovered = this.open();
     checkSizes(recovered);
@@ -146,6 +159,7 @@ class Check {
     await releaseOrphans(context);
     checkTimes(context);
     fillInMissing(context);
+    if (!context.hasSoundLayout) return context;
     tidyJournalInode(context);
     hideQuotaFiles(context);
     return context;
@@ -185,29 +199,57 @@ class Check {
       this.session.notice(`Repairs were still uncovering damage after ${MAX_ROUNDS} rounds.`, "warning");
       run.leaveError();
     }
-    if (this.session.unsharingFailed) this.session.notice("There was not room to unshare every block.", "warning");
+    if (this.session.unsharingFailed) {
+      this.session.notice("There was not room to unshare every block.", "warning");
+      if (this.options.mustUnshare) run.leaveError();
+    }
     this.statistics = statisticsFrom(run.counters);
-    if (!this.options.readOnly) markChecked(run);
+    if (this.options.readOnly) return;
+    markChecked(run);
+    if (this.session.decider.errorsRemain) return;
+    run.fs.backupsAreStale ||= this.backupsAreStale || backupDiffers(run.fs);
+    run.fs.flush();
   }
 
   /** What was repaired before a stop is kept, and the file system stays marked as needing a check. */
   private stop(ending: Stop["reason"]): Outcome {
     const { fs, session } = this;
-    if (fs && ending === "halted") fs.superblock.state |= State.errors;
     // Once an early commit has written half of something, the other half must follow.
+    if (session.isProvisional && ending !== "cancelled" && !this.device.isMidway) return this.takeBack(ending);
+    if (fs && ending === "halted") fs.superblock.state |= State.errors;
     const hasChanges = session.decider.accepted > 0 || this.device.isMidway;
     if (fs && hasChanges && ending !== "halted") fs.superblock.state &= ~State.valid;
     if (ending === "halted" || hasChanges) this.save();
     return this.outcome(ending);
   }
 
-  private flush(): void {
-    if (!this.options.readOnly) this.fs?.flush();
+  /** Drops all that is pending. A halt still leaves its mark, in the primary superblock as the disk has it. */
+  private takeBack(ending: Stop["reason"]): Outcome {
+    const { device, session, options } = this;
+    this.wasTakenBack = true;
+    if (options.readOnly) return this.outcome(ending);
+    device.discard();
+    this.externalJournal?.discard();
+    if (session.decider.accepted > 0)
+      session.notice(
+        "The repairs above are not written, as the check did not get far enough to confirm them.",
+        "warning",
+      );
+    if (ending === "halted") markHalted(device);
+    device.commit();
+    return this.outcome(ending);
   }
 
+  private flush(): void {
+    if (!this.options.readOnly) this.fs?.flushPrimary();
+  }
+
+  /** The journal comes second, as an error that it recorded is cleared there once the superblock has it. */
   private save(): void {
     this.flush();
-    if (!this.options.readOnly) this.device.commit();
+    if (this.options.readOnly) return;
+    this.device.commit();
+    this.externalJournal?.commit();
   }
 
   private outcome(ending: Ending): Outcome {
@@ -217,11 +259,12 @@ class Check {
     const madeValid = ending === "checked" && this.wasInvalid && !options.readOnly;
     const errorsRemain =
       (decider.errorsRemain && !(options.journalOnly && ending === "skipped")) ||
+      (this.wasTakenBack && decider.hasRepaired) ||
       (ending === "cancelled" && (state & State.errors) !== 0);
-    const verdict = { ending, corrected: decider.hasCorrected || madeValid, errorsRemain };
+    const verdict = { ending, corrected: (decider.hasCorrected && !this.wasTakenBack) || madeValid, errorsRemain };
     const isExcused =
       ending === "cancelled" && options.allowCancellation && (state & (State.valid | State.errors)) === State.valid;
-    const modified = decider.accepted > 0 || this.hasOptimized;
+    const modified = (decider.accepted > 0 || this.hasOptimized) && !this.wasTakenBack;
     return {
       ...verdict,
       exitCode: isExcused ? ExitCode.clean : exitCodeOf(verdict),

@@ -6,6 +6,7 @@ import type { Decider } from "../policy/decider.js";
 import type { Listener } from "../policy/events.js";
 import type { Surroundings, Values } from "../policy/finding.js";
 import { Stop } from "../policy/stop.js";
+import { faultOfDescriptors } from "./layout-fault.js";
 import type { CheckOptions } from "./options.js";
 
 /** How long the event loop may go without a turn, in milliseconds. */
@@ -29,6 +30,11 @@ export class Session {
   mustCheck = false;
   /** The journal was removed, and is to be offered back. */
   lostJournal = false;
+  /**
+   * The run works from doubtful descriptors, or has given up what the journal held. Only a check that gets to its end
+   * can show that this was right, so one that halts or aborts writes none of it.
+   */
+  isProvisional = false;
   resizeInodeIsMissing = false;
   unsharingFailed = false;
   /** Damage was left that Linux refuses to mount, and that no pass looks at. */
@@ -73,6 +79,7 @@ export class Session {
 export class Context implements Reporter, Surroundings {
   readonly options: CheckOptions;
   private paths: PathIndex | undefined;
+  private layoutFault: string | undefined;
 
   constructor(
     readonly session: Session,
@@ -87,6 +94,11 @@ export class Context implements Reporter, Surroundings {
 
   get backupSuperblock(): number {
     return this.fs.geometry.groupCount > 1 ? this.fs.geometry.firstBlockOf(1) : USUAL_BACKUP;
+  }
+
+  /** Whether the bitmaps and tables lie where they can. Until they do, nothing may be written on their word. */
+  get hasSoundLayout(): boolean {
+    return (this.layoutFault ??= faultOfDescriptors(this.fs) ?? "") === "";
   }
 
   pathOf(inode: number): Uint8Array | undefined {
@@ -116,6 +128,12 @@ export class Context implements Reporter, Surroundings {
   /** Records an error that stays, where no answer has said so. */
   leaveError(): void {
     this.session.decider.errorsRemain = true;
+  }
+
+  /** Ends a check that cannot go on past an error. */
+  giveUp(): never {
+    this.leaveError();
+    throw new Stop("aborted");
   }
 
   progress(pass: number, current: number, max: number): void {

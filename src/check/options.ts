@@ -28,7 +28,17 @@ export interface ExternalJournal {
   readonly deviceNumber?: number;
 }
 
+/** How a command line names the file system, quoted for a shell. They go into advice. */
+export interface TargetWords {
+  readonly operand: string;
+  /** Missing unless the file system has a whole file or device to itself. */
+  readonly path?: string;
+}
+
 export interface CheckOptions extends RuleOptions {
+  readonly words: TargetWords;
+  /** Takes the file system from other hosts, once its damaged multi-mount block has been reset on the disk. */
+  readonly claimProtection?: () => Promise<void>;
   readonly mode: Mode;
   readonly policy: Policy;
   /** Answers questions in `ask` mode. */
@@ -38,16 +48,20 @@ export interface CheckOptions extends RuleOptions {
   readonly now: number;
   /** Run the passes even if the file system is marked clean. */
   readonly force: boolean;
-  /** Replay the journal and stop. */
+  /** Replay the journal and stop, unless `force` is set. */
   readonly journalOnly: boolean;
   /** Rebuild every directory. */
   readonly optimizeDirectories: boolean;
   /** Give every file its own blocks, and turn shared_blocks off. */
   readonly unshareBlocks: boolean;
+  /** Having no room for that is an error, and not just worth a warning. */
+  readonly mustUnshare: boolean;
   /** How much of each leaf of a rebuilt index to leave free. */
   readonly directorySlackPercent: number;
   /** How many threads run passes 1 and 2. By default, from the cores and the amount of work. */
   readonly threads?: number;
+  /** How many more threads the machine has memory for just now. By default, any number. */
+  readonly roomForThreads?: () => number;
   /** The most that is read ahead of the checks, in bytes. 0 turns it off. */
   readonly readaheadBytes?: number;
   /** Use the superblock in this block. */
@@ -74,6 +88,7 @@ export interface CheckOptions extends RuleOptions {
 }
 
 export const DEFAULT_OPTIONS = {
+  words: { operand: "DEVICE" },
   attributeVersion: 2,
   optimizeExtents: true,
   fixesOnly: false,
@@ -84,6 +99,7 @@ export const DEFAULT_OPTIONS = {
   journalOnly: false,
   optimizeDirectories: false,
   unshareBlocks: false,
+  mustUnshare: true,
   directorySlackPercent: 20,
   isMounted: false,
   acceptTimeFudge: true,

@@ -1,10 +1,10 @@
 /** A device as a session holds it: opened, under pending writes, with its undo file. */
 import { type Device, OperationalError } from "../device/device.js";
+import { DirectDevice } from "../device/direct-device.js";
 import { FileDevice } from "../device/file-device.js";
 import { PendingWrites } from "../device/pending-writes.js";
 import { UndoWriter } from "../device/undo-writer.js";
 import { isSameFile } from "../system/kernel-files.js";
-import { DirectDevice } from "./direct-device.js";
 
 export interface StorageOptions {
   readonly writable?: boolean;
@@ -59,7 +59,7 @@ export class Storage {
     const file = FileDevice.open(path, { writable, exclusive, offset });
     this.files.push(file);
     if (!direct) return file;
-    const uncached = new DirectDevice(path, file, writable);
+    const uncached = new DirectDevice(file);
     this.files.push(uncached);
     return uncached;
   }

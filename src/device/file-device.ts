@@ -55,6 +55,9 @@ export class FileDevice implements Device {
     readonly descriptor: number,
     readonly offset: number,
     readonly size: number,
+    /** What it was opened by, if it can be opened again. */
+    readonly path?: string,
+    readonly isWritable = false,
   ) {}
 
   static open(path: string, { writable, offset = 0, length = Infinity, exclusive = false }: OpenOptions): FileDevice {
@@ -69,7 +72,8 @@ export class FileDevice implements Device {
       throw new OperationalError(`cannot open ${path}${writable ? " for writing" : ""}: ${cause}`, { cause: error });
     }
     try {
-      return new FileDevice(descriptor, offset, Math.max(0, Math.min(length, measure(descriptor, path) - offset)));
+      const size = Math.max(0, Math.min(length, measure(descriptor, path) - offset));
+      return new FileDevice(descriptor, offset, size, path, writable);
     } catch (error) {
       closeSync(descriptor);
       throw error;

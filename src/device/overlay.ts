@@ -1,6 +1,7 @@
 import { checkReadRange, checkWriteRange, type Device, readWithRetry } from "./device.js";
 import { FileDevice } from "./file-device.js";
 import { PagePool, type Spill } from "./page-pool.js";
+import { PageTable } from "./page-table.js";
 
 /** Writes are tracked in pages of the smallest block size, so a page never spans two blocks. */
 export const PAGE_SIZE = 1024;
@@ -17,7 +18,7 @@ export interface SharedDevice {
 /** A copy-on-write layer over a device: reads see every write, and the device sees none. */
 export class Overlay implements Device {
   /** For each page that has been written, its place in the pool. Places are given out in order. */
-  protected readonly slots = new Map<number, number>();
+  protected readonly slots = new PageTable();
   protected readonly pool: PagePool;
 
   constructor(
@@ -33,10 +34,7 @@ export class Overlay implements Device {
 
   /** The numbers of the pages that have been written, in order. */
   pageNumbers(): Float64Array {
-    const numbers = new Float64Array(this.slots.size);
-    let count = 0;
-    for (const number of this.slots.keys()) numbers[count++] = number;
-    return numbers.sort();
+    return this.slots.pages();
   }
 
   read(target: Uint8Array, position: number): void {
@@ -55,9 +53,7 @@ export class Overlay implements Device {
     // Old contents are read first, so that a read that fails leaves no page half made.
     if (position % PAGE_SIZE !== 0) this.load(Math.floor(position / PAGE_SIZE));
     if (end % PAGE_SIZE !== 0) this.load(Math.floor(end / PAGE_SIZE));
-    for (let page = Math.floor(position / PAGE_SIZE); page * PAGE_SIZE < end; page++) {
-      if (!this.slots.has(page)) this.slots.set(page, this.slots.size);
-    }
+    for (let page = Math.floor(position / PAGE_SIZE); page * PAGE_SIZE < end; page++) this.slots.add(page);
     this.copy(source, position, "write");
   }
 
@@ -85,7 +81,10 @@ export class Overlay implements Device {
     if (!below || pool.hasSpilled || below.pages.size + slots.size > MAX_SHARED_PAGES) return undefined;
     // Sending a view to a thread copies all that it is a view of.
     const bytes = pool.memory.slice(0, slots.size * PAGE_SIZE);
-    for (const [page, slot] of slots) below.pages.set(page, bytes.subarray(slot * PAGE_SIZE, (slot + 1) * PAGE_SIZE));
+    for (const page of slots.pages()) {
+      const start = (slots.get(page) ?? 0) * PAGE_SIZE;
+      below.pages.set(page, bytes.subarray(start, start + PAGE_SIZE));
+    }
     return { ...below, size: this.size };
   }
 
@@ -103,7 +102,7 @@ export class Overlay implements Device {
     const bytes = new Uint8Array(PAGE_SIZE);
     this.readOld(bytes, page);
     this.pool.write(bytes, this.slots.size * PAGE_SIZE);
-    this.slots.set(page, this.slots.size);
+    this.slots.add(page);
   }
 
   /** Moves bytes between a buffer and the pages that have a place, at one go where their places follow on. */

@@ -3,8 +3,8 @@ import { join } from "node:path";
 import { causeOf, WriteError } from "./device.js";
 import { FileDevice } from "./file-device.js";
 
-const FIRST_SIZE = 256 << 10;
-const GROWTH = 4;
+const FIRST_SIZE = 128 << 10;
+const GROWTH = 8;
 
 /** When a pool goes on in a scratch file, and where. */
 export interface Spill {

@@ -2,10 +2,13 @@ import { SUPERBLOCK_OFFSET } from "../format/superblock.js";
 import { type Change, differences } from "./change.js";
 import { type Device, OperationalError, ReadError, WriteError } from "./device.js";
 import { Overlay, PAGE_SIZE, type SharedDevice } from "./overlay.js";
+import { PageTable } from "./page-table.js";
 
 export { PAGE_SIZE, type SharedDevice };
 
-export const DEFAULT_MEMORY_LIMIT = 64 << 20;
+export const DEFAULT_MEMORY_LIMIT = 8 << 20;
+/** One write of this much is a stream of data or zeros, and not a repair of metadata. */
+const MIN_BULK_BYTES = 128 << 10;
 /** As much as one key of an undo file can hold. */
 const MAX_RUN_PAGES = 512;
 const SUPERBLOCK_PAGE = SUPERBLOCK_OFFSET / PAGE_SIZE;
@@ -22,6 +25,8 @@ export interface Committer {
 export interface TransactionalDevice extends Device {
   /** Makes every write so far durable before any later one reaches the disk. */
   commit(): void;
+  /** Drops every write since the last commit. */
+  discard(): void;
   /** Whether some of the writes since the last call of `commit` have reached the disk, for lack of memory. */
   readonly isMidway?: boolean;
   /** Allows a stretch that cannot be read to be overwritten. Its old contents then count as zeros. */
@@ -33,9 +38,12 @@ export interface TransactionalDevice extends Device {
 /** An overlay whose writes go to the device at a commit. */
 export class PendingWrites extends Overlay implements TransactionalDevice {
   isMidway = false;
-  /** Is shown the changes of each commit, but for the superblock. */
+  /** Is shown the changes of each commit, but for the superblock and for bulk data. */
   onCommit: ((changes: readonly Change[]) => void) | undefined;
+  private readonly bulkPages = new PageTable();
   private readonly abandoned = new Set<number>();
+  /** As the last commit would have it. Readers must not see the mark that the device has meanwhile. */
+  private superblock: Uint8Array | undefined;
   private failure: Error | undefined;
   /** Holds the old contents during a commit, and new ones that do not lie in order in the pool. */
   private buffer = new Uint8Array(0);
@@ -49,15 +57,24 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
   }
 
   override write(source: Uint8Array, position: number): void {
-    if (this.slots.size * PAGE_SIZE + source.length > this.memoryLimit && this.slots.size > 0) {
+    // Bulk data gains little from waiting, so it counts double.
+    if ((this.slots.size + this.bulkPages.size) * PAGE_SIZE + source.length > this.memoryLimit && this.slots.size > 0) {
       this.commit();
       this.isMidway = true;
     }
     super.write(source, position);
+    for (let at = 0; source.length >= MIN_BULK_BYTES && at < source.length; at += PAGE_SIZE)
+      this.bulkPages.add(Math.floor((position + at) / PAGE_SIZE));
   }
 
   override sync(): void {
     this.commit();
+  }
+
+  discard(): void {
+    this.slots.clear();
+    this.bulkPages.clear();
+    if (this.superblock) super.write(this.superblock, SUPERBLOCK_OFFSET);
   }
 
   abandon(position: number, length: number): void {
@@ -90,18 +107,23 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
   private applyChanges(): void {
     const { committer, base } = this;
     const changes = this.collectChanges(this.pageNumbers().filter((page) => !committer || page !== SUPERBLOCK_PAGE));
-    this.onCommit?.(changes);
+    this.onCommit?.(changes.filter((change) => !this.isBulk(change)));
     if (committer) {
       const superblock = this.superblockChange();
       committer.apply(changes, superblock);
-      this.slots.clear();
-      // Readers must not see the mark that the device has meanwhile.
-      super.write(superblock.after, superblock.position);
+      this.superblock = superblock.after;
+      this.discard();
     } else {
       for (const { position, after } of changes) base.write(after, position);
       if (changes.length > 0) base.sync();
-      this.slots.clear();
+      this.discard();
     }
+  }
+
+  private isBulk({ position, after }: Change): boolean {
+    for (let at = 0; at < after.length; at += PAGE_SIZE)
+      if (!this.bulkPages.has((position + at) / PAGE_SIZE)) return false;
+    return true;
   }
 
   private superblockChange(): Change {

@@ -3,6 +3,7 @@ import { State, Superblock, SUPERBLOCK_MAGIC, SUPERBLOCK_OFFSET } from "../forma
 import type { Change } from "./change.js";
 import { type Device, WriteError } from "./device.js";
 import type { Committer } from "./pending-writes.js";
+import { readBack } from "./read-back.js";
 
 /** One commit, as an undo file needs to know it. */
 export interface Step {
@@ -90,14 +91,19 @@ export class SafeCommitter implements Committer {
     this.wanted = after;
     if (this.isMarking && this.writeSuperblock(markedBefore)) this.device.sync();
     for (const change of changes) this.device.write(change.after, change.position);
-    if (this.writeSuperblock(meanwhile) || changes.length > 0) this.device.sync();
+    if (this.writeSuperblock(meanwhile) || changes.length > 0) this.settle(meanwhile, changes);
   }
 
   /** Takes the mark off. Returns the superblock that the device is left with, if anything was written. */
   finish(): Uint8Array | undefined {
-    if (this.wanted && this.writeSuperblock(this.wanted)) this.device.sync();
+    if (this.wanted && this.writeSuperblock(this.wanted)) this.settle(this.wanted, []);
     this.isMarking = false;
     return this.wanted;
+  }
+
+  private settle(superblock: Uint8Array, changes: readonly Change[]): void {
+    this.device.sync();
+    readBack(this.device, [{ position: SUPERBLOCK_OFFSET, after: superblock }, ...changes]);
   }
 
   /** Returns whether there was need to. */

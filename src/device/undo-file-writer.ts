@@ -4,7 +4,7 @@ import { CRC_START, crc32c } from "../format/crc.js";
 import { type CrcBuffer, crcBuffer } from "../format/fast-crc.js";
 import * as undo from "../format/undo-file.js";
 import { type Change, partOf } from "./change.js";
-import { causeOf, WriteError } from "./device.js";
+import { causeOf, readBytes, WriteError } from "./device.js";
 import { FileDevice } from "./file-device.js";
 import { PAGE_SIZE } from "./overlay.js";
 import type { Step, UndoLog } from "./safe-committer.js";
@@ -12,7 +12,7 @@ import type { Step, UndoLog } from "./safe-committer.js";
 const KEYS_PER_BLOCK = PAGE_SIZE / undo.KEY_SIZE - 1;
 const PAGES_PER_WORD = 32;
 /** Up to this much, joining pieces costs less than writing them one by one. */
-const MAX_JOINED_BYTES = 1 << 20;
+const MAX_JOINED_BYTES = 256 << 10;
 /** A file smaller than this does not repay setting up the faster CRC. */
 const FAST_CRC_FROM = 1 << 20;
 /** Room before the ledger for the small commits that follow a journal replay. */
@@ -40,7 +40,6 @@ export class UndoFileWriter implements UndoLog {
   private readonly header = new undo.UndoHeader(new Uint8Array(undo.UNDO_HEADER_SIZE));
   /** A bit for each page that has been saved. */
   private readonly saved = new Map<number, number>();
-  private readonly ledger: Uint8Array[] = [];
   private fastCrc: CrcBuffer | undefined;
   private end = undo.UNDO_FIRST_KEY_BLOCK * PAGE_SIZE;
 
@@ -124,17 +123,20 @@ export class UndoFileWriter implements UndoLog {
   private makeRoom(end: number): void {
     const { header } = this;
     if (end <= header.ledgerPosition) return;
-    const oldEnd = header.ledgerPosition + header.ledgerLength;
+    const oldStart = header.ledgerPosition;
+    const oldEnd = oldStart + header.ledgerLength;
     header.ledgerPosition = roundUp(Math.max(2 * end + LEDGER_GAP, oldEnd), PAGE_SIZE);
-    if (this.ledger.length === 0) return;
-    this.file.write(Buffer.concat(this.ledger), header.ledgerPosition);
+    if (header.ledgerLength === 0) return;
+    for (let at = oldStart; at < oldEnd; at += MAX_JOINED_BYTES) {
+      const piece = readBytes(this.file, at, Math.min(MAX_JOINED_BYTES, oldEnd - at));
+      this.file.write(piece, header.ledgerPosition + at - oldStart);
+    }
     this.writeHeader();
   }
 
   private addToLedger(records: Uint8Array): void {
     const { header } = this;
     this.file.write(records, header.ledgerPosition + header.ledgerLength);
-    this.ledger.push(records);
     header.ledgerLength += records.length;
     header.ledgerChecksum = crc32c(header.ledgerChecksum, records);
   }

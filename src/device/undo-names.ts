@@ -75,7 +75,7 @@ export function createDraft(path: string, makeWay?: () => void): Draft {
     fs.renameSync(hidden, path);
     syncFolder(dirname(path));
   };
-  return { path, descriptor: fs.openSync(hidden, "wx", 0o600), publish, discard };
+  return { path, descriptor: fs.openSync(hidden, "wx+", 0o600), publish, discard };
 }
 
 /** Files whose names differ only in a number, which goes up with time. */

@@ -29,6 +29,7 @@ const UUID = 0x30;
 const USERS = 0x100;
 const SUPERBLOCK_CHECKSUM = 0xfc;
 const COMMIT_CHECKSUM = 0x10;
+const COMMIT_HEADER_SIZE = 0x3c;
 /** Version 1 of the superblock ends here. */
 export const V1_SUPERBLOCK_SIZE = 0x24;
 
@@ -43,6 +44,12 @@ export class CommitBlock extends struct(
   /** The checksum of versions 2 and 3. */
   computeChecksum(seed: number): number {
     return crc32cAround(seed, this.bytes, COMMIT_CHECKSUM);
+  }
+
+  /** All but the header is zeros, so like Linux we accept a block of which only the first sector was written. */
+  checksumIsValid(seed: number): boolean {
+    if (this.checksum === this.computeChecksum(seed)) return true;
+    return this.checksum === new CommitBlock(this.bytes.slice().fill(0, COMMIT_HEADER_SIZE)).computeChecksum(seed);
   }
 }
 

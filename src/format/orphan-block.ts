@@ -38,6 +38,16 @@ export class OrphanBlock {
   clear(): this {
     this.bytes.fill(0);
     this.view.setUint32(this.tail, MAGIC, true);
+    return this.seal();
+  }
+
+  /** Takes inodes off the block. */
+  drop(inodes: ReadonlySet<number>): this {
+    for (let at = 0; at < this.tail; at += 4) if (inodes.has(this.view.getUint32(at, true))) this.view.setUint32(at, 0);
+    return this.seal();
+  }
+
+  private seal(): this {
     if (this.inodeSeed !== undefined) this.view.setInt32(this.tail + 4, this.computeChecksum(this.inodeSeed), true);
     return this;
   }

@@ -44,7 +44,7 @@ export class FileSystem {
   readonly now: number;
   readonly isFromBackup: boolean;
   allocator: Allocator = new StoredAllocator(this);
-  /** Whether the next flush rewrites the backup superblocks and descriptors too. */
+  /** Whether a flush rewrites the superblock and descriptors whole, and their backups too. */
   backupsAreStale: boolean;
   /** Goes up with every write of a block or inode, so that a reader can tell that its copy may be old. */
   writeCount = 0;
@@ -179,23 +179,31 @@ export class FileSystem {
     if (clusters !== 0) this.setSectors(inode, Math.max(0, this.sectorsOf(inode) + clusters * this.sectorsPerCluster));
   }
 
-  /** Writes whatever has changed of the bitmaps, descriptors and superblock. */
+  /** Writes whatever has changed of the bitmaps, descriptors and superblock, and the backups if they are stale. */
   flush(): void {
-    this.blockBitmap.flush();
-    this.inodeBitmap.flush();
-    this.groups.write(this.device, this.checksumSeed, this.backupsAreStale);
-    if (this.backupsAreStale || !sameBytes(this.superblock.bytes, this.storedSuperblock)) this.writeSuperblocks();
+    this.flushPrimary();
+    if (!this.backupsAreStale) return;
+    this.groups.writeBackups(this.device);
+    this.writeBackupSuperblocks();
     this.backupsAreStale = false;
   }
 
-  private writeSuperblocks(): void {
-    const { superblock, geometry } = this;
+  /** Leaves the backups as they are, for a check that does not know yet whether its descriptors are right. */
+  flushPrimary(): void {
+    const { superblock, backupsAreStale } = this;
+    this.blockBitmap.flush();
+    this.inodeBitmap.flush();
+    this.groups.write(this.device, this.checksumSeed, backupsAreStale);
+    if (!backupsAreStale && sameBytes(superblock.bytes, this.storedSuperblock)) return;
     superblock.setTime("writeTime", this.now);
     superblock.groupNumber = 0;
     superblock.updateChecksum();
     this.device.write(superblock.bytes, SUPERBLOCK_OFFSET);
     this.storedSuperblock.set(superblock.bytes);
-    if (!this.backupsAreStale) return;
+  }
+
+  private writeBackupSuperblocks(): void {
+    const { superblock, geometry } = this;
     // A backup is never marked valid, so that whoever falls back on it runs a check.
     const backup = superblock.copy();
     backup.state &= ~State.valid;

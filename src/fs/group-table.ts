@@ -107,28 +107,31 @@ export class GroupTable implements Iterable<GroupDescriptor> {
     return !sameBytes(this.bytes, this.stored);
   }
 
-  /** Writes what changed to the primary table, or else everything to every copy. */
-  write(device: Device, seed: number, everyCopy: boolean): void {
-    const { blockSize, descriptorsPerBlock, descriptorBlocks, leadingDescriptorBlocks, groupCount } = this.geometry;
-    if (!everyCopy && !this.hasChanges) return;
+  /** Writes the primary table, if it has changed or `always` says so. */
+  write(device: Device, seed: number, always: boolean): void {
+    const { descriptorsPerBlock, descriptorBlocks, leadingDescriptorBlocks } = this.geometry;
+    if (!always && !this.hasChanges) return;
     for (const descriptor of this) {
       if (this.isChanged(descriptor)) descriptor.checksum = this.checksumFor(descriptor, seed);
     }
-    const writeCopy = (group: number): void => {
-      const copy = this.geometry.descriptorCopyIn(group);
-      if (!copy || copy.start + copy.count > this.geometry.blockCount) return;
-      device.write(
-        this.bytes.subarray(copy.index * blockSize, (copy.index + copy.count) * blockSize),
-        copy.start * blockSize,
-      );
-    };
-    if (everyCopy) {
-      for (let group = 0; group < groupCount; group++) writeCopy(group);
-    } else {
-      writeCopy(0);
-      for (let index = leadingDescriptorBlocks; index < descriptorBlocks; index++)
-        writeCopy(index * descriptorsPerBlock);
-    }
+    this.writeCopyIn(0, device);
+    for (let index = leadingDescriptorBlocks; index < descriptorBlocks; index++)
+      this.writeCopyIn(index * descriptorsPerBlock, device);
     this.stored.set(this.bytes);
+  }
+
+  /** Call it after `write`, which sets the checksums. */
+  writeBackups(device: Device): void {
+    for (let group = 1; group < this.geometry.groupCount; group++) this.writeCopyIn(group, device);
+  }
+
+  private writeCopyIn(group: number, device: Device): void {
+    const { blockSize, blockCount } = this.geometry;
+    const copy = this.geometry.descriptorCopyIn(group);
+    if (!copy || copy.start + copy.count > blockCount) return;
+    device.write(
+      this.bytes.subarray(copy.index * blockSize, (copy.index + copy.count) * blockSize),
+      copy.start * blockSize,
+    );
   }
 }

@@ -93,6 +93,30 @@ const SIGNATURES: readonly Signature[] = [
   fileSystem("an ISO 9660", "isovfy", [0x8001, "CD001"]),
   fileSystem("an APFS", "fsck_apfs", [32, "NXSB"]),
   fileSystem("an HFS+", "fsck_hfs", [1024, "H+\0\x04"], [1024, "HX\0\x05"]),
+  fileSystem("a JFS", "fsck.jfs", [0x8000, "JFS1"]),
+  fileSystem("a ReiserFS", "reiserfsck", [0x10034, "ReIsEr"], [0x10000, "ReIsEr4"]),
+  fileSystem("a UDF", "udfinfo", [0x8001, "BEA01"]),
+  fileSystem("a GFS2", "fsck.gfs2", [0x10000, "\x01\x16\x19\x70"]),
+  fileSystem("an OCFS2", "fsck.ocfs2", ...[1024, 2048, 4096, 8192].map((position): Mark => [position, "OCFSV2"])),
+  fileSystem("a cramfs", "fsck.cramfs", [0, "\x45\x3d\xcd\x28"]),
+  fileSystem("a UBI or UBIFS", "ubinfo", [0, "UBI#"], [0, "\x31\x18\x10\x06"]),
+  fileSystem(
+    "a ZFS",
+    "'zpool scrub'",
+    [0x3fd8, "\x11\x7a\x0c\xb1\x7a\xda\x10\x02"],
+    [0x20000, "\x0c\xb1\xba\0\0\0\0\0"],
+  ),
+  fileSystem("a bcache or bcachefs", "'bcachefs fsck', or check /dev/bcacheN", [0x1018, "\xc6\x85\x73\xf6"]),
+  {
+    description: "a BitLocker volume",
+    nextStep: "open it with 'cryptsetup open --type bitlk'",
+    marks: [[3, "-FVE-FS-"]],
+  },
+  {
+    description: "a Ceph object store",
+    nextStep: "check it with ceph-bluestore-tool",
+    marks: [[0, "bluestore block"]],
+  },
   {
     description: "swap space",
     nextStep: "it needs no check",
@@ -119,6 +143,12 @@ export function identify(device: Device): Format | undefined {
 }
 
 /** Why a device of this format is not checked, and what to do instead. */
-export function refusalOf({ description, nextStep }: Format): string {
-  return `it holds ${description}, not an ext2, ext3 or ext4 file system; ${nextStep}`;
+export function refusalOf(format: Format, path?: string): string {
+  return `it holds ${format.description}, not an ext2, ext3 or ext4 file system; ${nextStepFor(format, path)}`;
+}
+
+/** `path` is the device's, as a shell word. A command with it gets a line of its own, free of quotes, to be pasted. */
+export function nextStepFor({ nextStep }: Format, path?: string): string {
+  const command = path && /'([^']*(?:FILE|DEVICE)[^']*)'/.exec(nextStep)?.[1];
+  return command ? `${nextStep}\nThat is: ${command.replace(/FILE|DEVICE/, () => path)}` : nextStep;
 }

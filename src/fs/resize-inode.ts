@@ -1,5 +1,5 @@
 /** The inode that owns the blocks kept free for more group descriptors, so that the file system can grow. */
-import { isZero, sameBytes, viewOf, zeroedBytes } from "../format/bytes.js";
+import { sameBytes, viewOf, zeroedBytes } from "../format/bytes.js";
 import { Feature } from "../format/features.js";
 import { Mode } from "../format/inode-flags.js";
 import { MAP_WORDS, ReservedInode } from "../format/inode.js";
@@ -36,26 +36,32 @@ function* reservations(fs: FileSystem): Generator<Reservation> {
   }
 }
 
-export function resizeInodeIsSound(fs: FileSystem): boolean {
+/**
+ * As in e2fsck, only the first quarter of the reserved blocks must be listed rightly: Android's images are right no
+ * further. `straying`: it also leads to a block that is not reserved, and so may be given to a file.
+ */
+export function stateOfResizeInode(fs: FileSystem): "sound" | "straying" | "damaged" {
   const inode = fs.readInode(ReservedInode.resize);
   const top = inode.mapWord(DOUBLE_INDIRECT_POINTER);
   for (let word = 0; word < MAP_WORDS; word++)
-    if (word !== DOUBLE_INDIRECT_POINTER && inode.mapWord(word) !== 0) return false;
-  if (!fs.geometry.holdsBlock(top) || inode.linkCount === 0 || !(inode.mode & Mode.regular)) return false;
-  const list = fs.readBlocks(top);
-  const slots = viewOf(list);
+    if (word !== DOUBLE_INDIRECT_POINTER && inode.mapWord(word) !== 0) return "damaged";
+  if (!fs.geometry.holdsBlock(top) || inode.linkCount === 0 || !(inode.mode & Mode.regular)) return "damaged";
+  const slots = viewOf(fs.readBlocks(top));
   const first = fs.geometry.superblockOf(0) + 1 + fs.geometry.descriptorBlocks;
   const count = Math.max(0, Math.min(fs.superblock.reservedDescriptorBlocks, fs.geometry.blockCount - first));
   const scratch = new Uint8Array(Math.min(count, BLOCKS_PER_READ) * fs.blockSize);
   for (const { slot, block, backups } of reservations(fs)) {
-    if (slots.getUint32(4 * slot, true) !== block) return false;
-    slots.setUint32(4 * slot, 0);
+    if (block - first >= Math.floor(count / 4)) break;
+    if (slots.getUint32(4 * slot, true) !== block) return "damaged";
     const at = ((block - first) % BLOCKS_PER_READ) * fs.blockSize;
     if (at === 0) fs.readBlocks(block, scratch.subarray(0, (first + count - block) * fs.blockSize));
-    if (!sameBytes(scratch.subarray(at, at + backups.length), backups)) return false;
+    if (!sameBytes(scratch.subarray(at, at + backups.length), backups)) return "damaged";
   }
-  // Any other pointer leads to a block that is no longer reserved, and may be given to a file.
-  return isZero(list);
+  for (let at = 0; at < fs.blockSize; at += 4) {
+    const block = slots.getUint32(at, true);
+    if (fs.geometry.holdsBlock(block) && (block < first || block >= first + count)) return "straying";
+  }
+  return "sound";
 }
 
 export function createResizeInode(fs: FileSystem): void {
@@ -78,4 +84,13 @@ export function createResizeInode(fs: FileSystem): void {
   }
   fs.writeBlocks(top, slots);
   fs.writeInode(inode);
+}
+
+/** Whether a block is one of those kept free for more descriptors, in any group. */
+export function isReservedForGrowth({ geometry, superblock }: FileSystem, block: number): boolean {
+  const group = geometry.groupOfBlock(block);
+  const copy = superblock.has(Feature.resizeInode) ? geometry.descriptorCopyIn(group) : undefined;
+  return (
+    !!copy && block >= copy.start + copy.count && block < geometry.firstBlockOf(group) + geometry.headerBlocksOf(group)
+  );
 }

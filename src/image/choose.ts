@@ -1,6 +1,9 @@
 /** From the partitions of a disk to those that are to be checked. */
-import { type Device, OperationalError } from "../device/device.js";
+import { type Device, OperationalError, ReadError } from "../device/device.js";
 import { printable } from "../format/printable.js";
+import { adviceOnBackup, findBackups } from "../fs/backups.js";
+import { readSuperblock } from "../fs/find-superblock.js";
+import { tolerantly } from "../fs/path-index.js";
 import { contentsOf } from "./contents.js";
 import { overlap, type Partition, type PartitionTable } from "./partition.js";
 import { formatSize } from "../format/size.js";
@@ -12,6 +15,10 @@ export interface Choice {
   readonly writes: boolean;
   /** The user has named a superblock, so a missing first one is no sign of a whole disk. */
   readonly expectsFileSystem?: boolean;
+  /** In bytes, if the disk is a device, which knows it. */
+  readonly sectorSize?: number;
+  /** The disk as a command line names it. */
+  readonly operand?: string;
   /** What the user is to type to choose a partition. */
   readonly howToChoose: (partition: number | "all") => string;
   /** False for a tool that takes one partition only. */
@@ -66,8 +73,26 @@ function refusal(
 
 /** Nothing if the device has no partitions, and is to be checked as it is. */
 export function choosePartitions(device: Device, choice: Choice): Chosen | undefined {
+  try {
+    return chooseFrom(device, choice);
+  } catch (error) {
+    if (!(error instanceof OperationalError) || error instanceof ReadError || choice.partition !== undefined)
+      throw error;
+    throw new OperationalError(error.message + adviceOnBuried(device, choice), { cause: error });
+  }
+}
+
+/** A table may have been written over a file system that had the whole disk. */
+function adviceOnBuried(device: Device, { operand = "DEVICE", sectorSize }: Choice): string {
+  const isInUse = tolerantly(() => readTable(device, true, sectorSize)) !== undefined;
+  const [backup] = isInUse ? [] : findBackups(device, readSuperblock(device));
+  if (!backup) return "";
+  return `\nThe table was written over a file system that had the whole disk. A repair of that erases the table, and may overwrite the partitions. ${adviceOnBackup(backup, operand)}`;
+}
+
+function chooseFrom(device: Device, choice: Choice): Chosen | undefined {
   const { partition } = choice;
-  const table = readTable(device, partition === undefined && choice.expectsFileSystem === true);
+  const table = readTable(device, partition === undefined && choice.expectsFileSystem === true, choice.sectorSize);
   if (!table && typeof partition !== "number") return undefined;
   if (!table) throw new OperationalError(`it has no partition table, and so no partition ${partition}`);
   const partitions = table.partitions.filter((each) =>

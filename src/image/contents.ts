@@ -2,7 +2,8 @@
 import type { Device } from "../device/device.js";
 import { printable } from "../format/printable.js";
 import { ForeignFeature } from "../format/features.js";
-import { findBackups, readSuperblock } from "../fs/find-superblock.js";
+import { readSuperblock } from "../fs/find-superblock.js";
+import { findBackups } from "../fs/backups.js";
 import { identify } from "../fs/identify.js";
 
 export interface Contents {

@@ -2,7 +2,7 @@ import { crc32 } from "node:zlib";
 import { type Device, OperationalError, readBytes } from "../device/device.js";
 import { bufferOf, isZero } from "../format/bytes.js";
 import { struct } from "../format/struct.js";
-import { MAX_PARTITIONS, type Partition, type PartitionTable, SECTOR_SIZES } from "./partition.js";
+import { MAX_PARTITIONS, type Partition, type PartitionTable } from "./partition.js";
 
 const MAGIC = "EFI PART";
 const MIN_HEADER_SIZE = 92;
@@ -72,9 +72,9 @@ function readCopy(device: Device, sector: number, sectorSize: number): Partition
 }
 
 /** The first copy that matches its checksums: the one at the start, else the backup in the last sector. */
-export function readGptTable(device: Device): PartitionTable | undefined {
+export function readGptTable(device: Device, sectorSizes: readonly number[]): PartitionTable | undefined {
   for (const isBackup of [false, true]) {
-    for (const sectorSize of SECTOR_SIZES) {
+    for (const sectorSize of sectorSizes) {
       const table = readCopy(device, isBackup ? Math.floor(device.size / sectorSize) - 1 : 1, sectorSize);
       if (table) return table;
     }

@@ -2,7 +2,8 @@
 import { type Device, OperationalError, ReadError } from "../device/device.js";
 import { FileDevice } from "../device/file-device.js";
 import { faultOf, readSuperblock } from "../fs/find-superblock.js";
-import { type Format, hasMbr, identify, type Packing } from "../fs/identify.js";
+import { type Format, hasMbr, identify, nextStepFor, type Packing } from "../fs/identify.js";
+import { sectorSizeOf } from "../system/kernel-files.js";
 import type { Choice } from "./choose.js";
 import type { Partition } from "./partition.js";
 import { Slice } from "./slice.js";
@@ -50,7 +51,8 @@ export class Image {
       const device = await this.unpack(this.deviceOf({ place: source }), request);
       const place = packing.length > 0 ? device : source;
       const mayBeDisk = request.partition !== undefined || hasMbr(device) || foreignFormatOf(device)?.isDisk;
-      const chosen = mayBeDisk ? (await import("./choose.js")).choosePartitions(device, request) : undefined;
+      const sectorSize = mayBeDisk && "path" in place ? sectorSizeOf(place.path) : undefined;
+      const chosen = mayBeDisk && (await import("./choose.js")).choosePartitions(device, { ...request, sectorSize });
       if (!chosen) return [{ place, packing, notices: [] }];
       const notices = [
         ...chosen.warnings.map((text) => ({ level: "warning", text }) as const),
@@ -94,7 +96,7 @@ export class Image {
     if (!format?.packing || this.packing.includes(format.packing)) return device;
     if (request.writes)
       throw new OperationalError(
-        `it holds ${format.description}, which allows only a read-only check or a dry run; to repair it, ${format.nextStep}`,
+        `it holds ${format.description}, which allows only a read-only check or a dry run; to repair it, ${nextStepFor(format, this.packing.length === 0 ? request.operand : undefined)}`,
       );
     this.packing.push(format.packing);
     const { unpack } = await import("./unpack.js");

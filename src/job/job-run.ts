@@ -5,11 +5,12 @@ import { PatientDevice } from "../check/unreadable/patient-device.js";
 import { type Device, readIfPossible } from "../device/device.js";
 import { Overlay } from "../device/overlay.js";
 import type { Spill } from "../device/page-pool.js";
-import { DEFAULT_MEMORY_LIMIT, PendingWrites } from "../device/pending-writes.js";
+import { PendingWrites } from "../device/pending-writes.js";
 import { type CommitterOptions, SafeCommitter } from "../device/safe-committer.js";
 import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
 import type { Listener } from "../policy/events.js";
 import { isBlockDevice } from "../system/kernel-files.js";
+import { pendingLimit, roomForThreads } from "../system/memory.js";
 import { AccountRecorder } from "./account/recorder.js";
 import type { Account } from "./file-change.js";
 import type { Job, JobResult } from "./job.js";
@@ -45,7 +46,7 @@ export class JobRun {
     private readonly warn: (text: string) => void,
   ) {
     this.mode = job.options.readOnly ? "readOnly" : job.dryRun ? "dryRun" : "repair";
-    this.spill = { afterBytes: job.memoryLimit ?? DEFAULT_MEMORY_LIMIT, folder: () => job.scratchFolder ?? tmpdir() };
+    this.spill = { afterBytes: job.memoryLimit ?? pendingLimit(), folder: () => job.scratchFolder ?? tmpdir() };
     this.places = new UndoPlaces(job, target);
     if (this.mode === "repair" && !this.places.isOff)
       this.keeper = new UndoKeeper(this.places, target, resources, warn);
@@ -79,11 +80,10 @@ export class JobRun {
       if (event.type === "finding" && mode !== "readOnly") recorder.note(event);
       this.emit(event);
     };
-    const options = { ...job.options, force, openJournal };
+    const options = { ...job.options, force, openJournal, roomForThreads };
     if (mode === "readOnly") return checkDevice(pending, options, listen);
     pending.onCommit = recorder.committing;
     const outcome = await checkDevice(pending, options, listen, recorder.opened);
-    this.journal?.pending.commit();
     const journalSuperblock = this.journal?.committer.finish();
     committer.finish();
     this.isRepair = outcome.corrected && committer.hasWritten;
@@ -130,7 +130,7 @@ export class JobRun {
 
   private stackOn(base: Device, options: CommitterOptions): Stack {
     const committer = new SafeCommitter(base, options);
-    return { base, committer, pending: new PendingWrites(base, committer, this.job.memoryLimit) };
+    return { base, committer, pending: new PendingWrites(base, committer, this.spill.afterBytes) };
   }
 
   /** Only a real repair can reach the device. */

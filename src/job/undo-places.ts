@@ -4,6 +4,9 @@ import { basename, dirname, resolve } from "node:path";
 import { causeOf, codeOf, readIfPossible } from "../device/device.js";
 import { CRC_START, crc32c } from "../format/crc.js";
 import { SUPERBLOCK_OFFSET, SUPERBLOCK_SPANS } from "../format/superblock.js";
+import { SECTOR_SIZE } from "../format/inode.js";
+import { formatDeviceNumber, textOf } from "../system/kernel-files.js";
+import { loopAt, showsFile } from "../system/loops.js";
 import type { OpenTarget } from "./target.js";
 import {
   createDraft,
@@ -31,29 +34,19 @@ export interface UndoChoice {
   readonly undoFolders?: readonly string[];
 }
 
-/** The image behind a loop device and where in it the device starts, by Linux's number for the device. */
-function backingOf(device: number): { path: string; offset: number } | undefined {
-  const [major, minor] = [(device >>> 8) & 0xfff, (device & 0xff) | ((device >>> 12) & 0xfff00)];
-  const read = (name: string): string => fs.readFileSync(`/sys/dev/block/${major}:${minor}/${name}`, "utf8").trimEnd();
-  const isPartition = fs.existsSync(`/sys/dev/block/${major}:${minor}/partition`);
-  try {
-    const loop = isPartition ? "../loop" : "loop";
-    const offset = Number(read(`${loop}/offset`)) + (isPartition ? 512 * Number(read("start")) : 0);
-    return { path: read(`${loop}/backing_file`), offset };
-  } catch {
-    return undefined;
-  }
-}
-
 /** Whether a folder, which need not exist yet, lies on the target's own file system. */
 function liesOn(folder: string, { path, offset }: OpenTarget): boolean {
   if (path === undefined) return false;
   let existing = resolve(folder);
   while (!fs.existsSync(existing) && existing !== dirname(existing)) existing = dirname(existing);
-  const [home, target] = [fs.statSync(existing).dev, fs.statSync(path)];
+  const [home, target] = [fs.statSync(existing, { bigint: true }).dev, fs.statSync(path, { bigint: true })];
   if (target.isBlockDevice() && target.rdev === home) return true;
-  const backing = backingOf(home);
-  return backing?.path === path && backing.offset === offset;
+  const device = `/sys/dev/block/${formatDeviceNumber(home)}`;
+  const start = textOf(`${device}/start`);
+  const loop = loopAt(start === undefined ? device : `${device}/..`);
+  return (
+    loop !== undefined && loop.offset + Number(start ?? 0) * SECTOR_SIZE === offset && showsFile(loop, path) === true
+  );
 }
 
 /** The start of a default name. A device without a path is known by its UUID. */

@@ -4,6 +4,7 @@
  */
 import { bufferOf, TWO_TO_32 } from "../format/bytes.js";
 import type { FastCommitRecord } from "../format/fast-commit.js";
+import { InodeFlag } from "../format/inode-flags.js";
 import { Inode, ReservedInode } from "../format/inode.js";
 import { DamageError } from "../fs/errors.js";
 import type { FileSystem } from "../fs/file-system.js";
@@ -15,6 +16,10 @@ type NameRecord = Extract<FastCommitRecord, { parent: number }>;
 export interface FileOutcome {
   /** The start of its inode. Missing if only ranges were logged. */
   bytes?: Uint8Array;
+  /** The start of its inode, as it was last logged with its data inline. */
+  inlineInode?: Uint8Array;
+  /** Of the sizes that it was logged with. */
+  largestSize: number;
   /** The changes to its map, in order. */
   ranges: RangeRecord[];
   /** How many of those came before `bytes`. */
@@ -56,7 +61,14 @@ function admit({ geometry }: FileSystem, record: FastCommitRecord): void {
 
 /** Ranges belong to the file whose inode is logged next. */
 function addInode(file: FileOutcome, bytes: Uint8Array): void {
-  if (file.bytes && generationOf(file.bytes) !== generationOf(bytes)) file.ranges = file.ranges.slice(file.settled);
+  if (file.bytes && generationOf(file.bytes) !== generationOf(bytes)) {
+    file.ranges = file.ranges.slice(file.settled);
+    file.inlineInode = undefined;
+    file.largestSize = 0;
+  }
+  const inode = new Inode(bytes, bytes.length, 0);
+  if (inode.has(InodeFlag.inlineData)) file.inlineInode = bytes;
+  file.largestSize = Math.max(file.largestSize, inode.size);
   file.bytes = bytes;
   file.settled = file.ranges.length;
 }
@@ -65,7 +77,7 @@ export function outcomeOf(fs: FileSystem, records: readonly FastCommitRecord[]):
   const files = new Map<number, FileOutcome>();
   const names = new Map<string, NameOutcome>();
   const fileOf = (number: number): FileOutcome => {
-    const file = files.get(number) ?? { ranges: [], settled: 0, wasCreated: false };
+    const file = files.get(number) ?? { ranges: [], settled: 0, largestSize: 0, wasCreated: false };
     files.set(number, file);
     return file;
   };

@@ -2,18 +2,21 @@
 import { type FastCommitRecord, parseFastCommits } from "../format/fast-commit.js";
 import type { BlockRange } from "../format/geometry.js";
 import { InodeFlag } from "../format/inode-flags.js";
-import { type Inode, SECTOR_SIZE } from "../format/inode.js";
+import { type Inode, ReservedInode, SECTOR_SIZE } from "../format/inode.js";
 import { bookBlocks, bookInode, StoredAllocator } from "../fs/allocator.js";
 import { testBit } from "../fs/bits.js";
 import { deleteFile } from "../fs/delete-file.js";
 import { writeDirectory } from "../fs/directory-builder.js";
 import { DirectoryEditor } from "../fs/directory-editor.js";
+import { Directory } from "../fs/directory.js";
 import { DamageError } from "../fs/errors.js";
 import { readFile } from "../fs/file-data.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { setInlineTail } from "../fs/inline-data.js";
 import { resetMap } from "../fs/inodes.js";
 import { Mapping } from "../fs/mapping.js";
+import { contentsOf } from "../fs/new-contents.js";
+import { makeFile } from "../fs/new-files.js";
 import { QuotaChanges } from "../fs/quota.js";
 import { visitBlocks } from "../fs/visit-blocks.js";
 import {
@@ -24,12 +27,15 @@ import {
   outcomeOf,
   type RangeRecord,
 } from "./fast-commit-outcome.js";
+import { inlineBytesOf, settleFirstBlock, type Spare } from "./inline-spill.js";
 import type { Journal } from "./journal.js";
+import { OrphanRecords } from "./orphan-records.js";
 
 /** The flags that say how a directory's entries are stored. */
 const LAYOUT_FLAGS = InodeFlag.extents | InodeFlag.inlineData | InodeFlag.indexed;
 /** Its name, and its own `.`. */
 const DIRECTORY_LINKS = 2;
+const LOST_AND_FOUND = "lost+found";
 
 export function readFastCommits(journal: Journal, sequence: number): FastCommitRecord[] {
   function* blocks(): Generator<Uint8Array> {
@@ -57,12 +63,17 @@ class FastCommitReplay {
   /** Inodes whose blocks or owner may have changed, as they were before that. */
   private readonly before = new Map<number, Inode | undefined>();
 
+  private readonly orphans: OrphanRecords;
+  private readonly spares: Spare[] = [];
+
   constructor(private readonly fs: FileSystem) {
+    this.orphans = new OrphanRecords(fs);
     this.allocator = new DeferringAllocator(fs);
     this.quota = new QuotaChanges(fs);
   }
 
-  run({ files, names }: Outcome): void {
+  /** Returns what the user is to be told. */
+  run({ files, names }: Outcome): string[] {
     const { fs } = this;
     const { allocator } = fs;
     fs.allocator = this.allocator;
@@ -73,6 +84,7 @@ class FastCommitReplay {
       this.editors.clear();
       for (const name of names) this.link(name);
       for (const number of this.doubtful) if (fs.readInode(number).linkCount === 0) this.delete(number);
+      return this.spares.map((spare) => this.keep(spare));
     } finally {
       fs.allocator = allocator;
       this.settle();
@@ -146,24 +158,23 @@ class FastCommitReplay {
   private delete(number: number): void {
     const inode = this.take(number);
     this.account(number);
+    this.orphans.forget(number);
     if (!deleteFile(this.fs, inode, this.quota)) throw new DamageError(`an attribute of inode ${number} is damaged`);
   }
 
-  private restore(number: number, { bytes, ranges, wasCreated }: FileOutcome): void {
+  private restore(number: number, file: FileOutcome): void {
+    const { bytes, wasCreated } = file;
     const old = this.isAllocated(number) ? this.take(number) : undefined;
     const isReplaced = old && bytes && old.generation !== generationOf(bytes) && (wasCreated || old.linkCount === 0);
-    if (old && !isReplaced) return this.update(old, bytes, ranges);
+    if (old && !isReplaced) return this.update(old, file);
     if (!bytes) return;
-    const inode = this.fs.blankInode(number);
-    inode.bytes.set(bytes.subarray(0, inode.recordSize));
-    inode.linkCount = 0;
-    // The orphan list may run through the old inode.
-    inode.deleteTime = old?.deleteTime ?? 0;
+    const inode = this.inodeFrom(number, bytes);
+    inode.linkCount = inode.deleteTime = 0;
     if (old) this.delete(number);
-    this.create(inode, ranges);
+    this.create(inode, file);
   }
 
-  private create(inode: Inode, ranges: readonly RangeRecord[]): void {
+  private create(inode: Inode, file: FileOutcome): void {
     const { fs } = this;
     const { mapsBlocks } = inode;
     this.before.set(inode.number, undefined);
@@ -178,15 +189,16 @@ class FastCommitReplay {
       resetMap(fs, inode);
       return writeDirectory(fs, inode, inode.number, [], { indexed: false });
     }
-    if (mapsBlocks) this.remap(new Mapping(fs, inode, false), ranges);
+    if (mapsBlocks) this.remap(new Mapping(fs, inode, false), file);
     fs.writeInode(inode);
     // Nor is the block of a long link. It was never made durable, and gets no name.
     if (inode.isSymlink && mapsBlocks && readFile(fs, inode, fs.blockSize).includes(0)) this.delete(inode.number);
   }
 
   /** Takes from the log every field but those that follow from the names and ranges. */
-  private update(old: Inode, bytes: Uint8Array | undefined, ranges: readonly RangeRecord[]): void {
+  private update(old: Inode, file: FileOutcome): void {
     const { fs } = this;
+    const { bytes } = file;
     const inode = old.copy();
     if (bytes) inode.bytes.set(bytes.subarray(0, inode.recordSize));
     if (inode.type !== old.type) throw new DamageError(`a fast commit changes the kind of inode ${old.number}`);
@@ -199,7 +211,7 @@ class FastCommitReplay {
       const mapping = new Mapping(fs, inode, false);
       ({ extents: mapping.extents, treeBlocks: mapping.treeBlocks } = new Mapping(fs, old));
       if (old.has(InodeFlag.inlineData) && inode.mapsBlocks) setInlineTail(inode, undefined);
-      if (inode.mapsBlocks) this.remap(mapping, ranges);
+      if (inode.mapsBlocks) this.remap(mapping, file, old);
       else this.unmap(mapping);
     } else {
       inode.map.set(old.map);
@@ -209,7 +221,8 @@ class FastCommitReplay {
     fs.writeInode(inode);
   }
 
-  private remap(mapping: Mapping, ranges: readonly RangeRecord[]): void {
+  private remap(mapping: Mapping, { ranges, inlineInode, largestSize }: FileOutcome, old?: Inode): void {
+    const { fs } = this;
     const clusters = this.clustersIn(mapping);
     for (const range of ranges) {
       const removed =
@@ -218,8 +231,31 @@ class FastCommitReplay {
           : mapping.remove(range.logical, range.logical + range.length);
       for (const { physical, length } of removed) this.allocator.releaseBlocks(physical, length);
     }
-    this.fs.chargeClusters(mapping.inode, this.clustersIn(mapping) - clusters);
+    fs.chargeClusters(mapping.inode, this.clustersIn(mapping) - clusters);
+    const earlier = inlineInode ? this.inodeFrom(mapping.inode.number, inlineInode) : old;
+    const inline = earlier && inlineBytesOf(fs, earlier);
+    const spare = inline && settleFirstBlock(fs, mapping, inline, largestSize);
+    if (spare) this.spares.push(spare);
     mapping.save();
+  }
+
+  private inodeFrom(number: number, bytes: Uint8Array): Inode {
+    const inode = this.fs.blankInode(number);
+    inode.bytes.set(bytes.subarray(0, inode.recordSize));
+    return inode;
+  }
+
+  /** Puts bytes that may be a file's into lost+found, for root alone to read. Returns a sentence that says so. */
+  private keep({ inode, kind, bytes }: Spare): string {
+    const { fs } = this;
+    const folder = Directory.open(fs, ReservedInode.root).lookup(Buffer.from(LOST_AND_FOUND));
+    const parent = this.editorOf(folder) ? folder : ReservedInode.root;
+    const directory = new Directory(fs, this.take(parent));
+    let name = `#${inode}-${kind}`;
+    for (let attempt = 0; directory.lookup(Buffer.from(name)) !== 0; attempt++) name = `#${inode}-${kind}~${attempt}`;
+    this.before.set(makeFile(fs, { parent, name: Buffer.from(name) }, 0o600, contentsOf(bytes)).number, undefined);
+    const path = parent === folder ? `/${LOST_AND_FOUND}/${name}` : `/${name}`;
+    return `Inode ${inode} moved its data to a block that may not have been written. Its other possible start is in ${path}.`;
   }
 
   /** For a file whose data has moved into its inode. */
@@ -256,13 +292,16 @@ class FastCommitReplay {
       visitBlocks(fs, fs.readInode(number), ({ start, count }) => bookBlocks(fs, start, count, true));
       this.account(number);
     }
+    this.orphans.save();
     this.quota.save();
   }
 }
 
-export function replayFastCommits(fs: FileSystem, records: readonly FastCommitRecord[]): void {
-  new FastCommitReplay(fs).run(outcomeOf(fs, records));
+/** Returns what the user is to be told. */
+export function replayFastCommits(fs: FileSystem, records: readonly FastCommitRecord[]): string[] {
+  const notices = new FastCommitReplay(fs).run(outcomeOf(fs, records));
   // Linux does not keep the superblock's totals current.
   fs.superblock.freeInodes = fs.groups.sum("freeInodes");
   fs.superblock.setCount("freeBlocks", fs.groups.sum("freeClusters") * fs.geometry.blocksPerCluster);
+  return notices;
 }

@@ -9,6 +9,8 @@ const { JournalBlockType, JournalIncompatible, TagFlag } = format;
 /** A copy of a file system block in the log. */
 export interface LoggedBlock {
   readonly target: number;
+  /** The number of its transaction. */
+  readonly sequence: number;
   /** Its place in the journal. */
   readonly source: number;
   /** Whether its first word, which looked like the journal's magic number, was stored as zero. */
@@ -19,8 +21,9 @@ export interface LoggedBlock {
 
 export interface Transaction {
   readonly sequence: number;
-  readonly blocks: LoggedBlock[];
-  readonly revoked: number[];
+  /** Where its descriptor and revoke blocks lie in the journal. What they list is read again when it is needed. */
+  readonly descriptors: number[];
+  readonly revokes: number[];
 }
 
 export interface Log {
@@ -36,11 +39,13 @@ export interface Log {
 export function readTags(journal: Journal, bytes: Uint8Array, position: number): LoggedBlock[] {
   const { superblock } = journal;
   const end = bytes.length - (superblock.hasChecksums ? format.JOURNAL_TAIL_SIZE : 0);
+  const { sequence } = new format.JournalHeader(bytes);
   const blocks: LoggedBlock[] = [];
   for (let at = format.JOURNAL_HEADER_SIZE; at + superblock.tagSize <= end;) {
     const tag = new format.JournalTag(bytes.subarray(at));
     blocks.push({
       target: joinWords(tag.blockLow, superblock.has(JournalIncompatible.wideBlocks) ? tag.blockHigh : 0),
+      sequence,
       source: journal.advance(position, blocks.length + 1),
       escaped: (tag.flags & TagFlag.escaped) !== 0,
       flags: tag.flags,
@@ -66,8 +71,8 @@ export function readRevoked({ superblock }: Journal, bytes: Uint8Array): number[
 
 /** A transaction as far as it has been read. */
 class OpenTransaction implements Transaction {
-  readonly blocks: LoggedBlock[] = [];
-  readonly revoked: number[] = [];
+  readonly descriptors: number[] = [];
+  readonly revokes: number[] = [];
   isDamaged = false;
   private runningChecksum = CRC_START;
 
@@ -81,7 +86,7 @@ class OpenTransaction implements Transaction {
     const { journal } = this;
     const blocks = readTags(journal, bytes, position);
     this.checkTail(bytes);
-    this.blocks.push(...blocks);
+    this.descriptors.push(position);
     if (journal.superblock.hasChecksumV1) {
       this.runningChecksum = blocks.reduce(
         (crc, { source }) => crc32BigEndian(crc, journal.read(source)),
@@ -91,16 +96,15 @@ class OpenTransaction implements Transaction {
     return blocks.length;
   }
 
-  addRevokes(bytes: Uint8Array): void {
-    const revoked = readRevoked(this.journal, bytes);
+  addRevokes(bytes: Uint8Array, position: number): void {
     this.checkTail(bytes);
-    if (revoked) this.revoked.push(...revoked);
-    else this.isDamaged = true;
+    this.revokes.push(position);
+    this.isDamaged ||= readRevoked(this.journal, bytes) === undefined;
   }
 
   matches(commit: format.CommitBlock): boolean {
     const { superblock } = this.journal;
-    if (superblock.hasChecksums) return commit.checksum === commit.computeChecksum(superblock.checksumSeed);
+    if (superblock.hasChecksums) return commit.checksumIsValid(superblock.checksumSeed);
     if (!superblock.hasChecksumV1 || (commit.checksumType === 0 && commit.checksumSize === 0 && commit.checksum === 0))
       return true;
     return commit.checksumType === format.JournalChecksumType.crc32 && commit.checksum === this.runningChecksum;
@@ -136,7 +140,7 @@ export function readLog(journal: Journal): Log {
     const header = new format.CommitBlock(journal.read(position));
     if (header.magic !== format.JOURNAL_MAGIC || header.sequence !== open.sequence) break;
     if (header.blockType === JournalBlockType.descriptor) distance += open.addDescriptor(header.bytes, position);
-    else if (header.blockType === JournalBlockType.revoke) open.addRevokes(header.bytes);
+    else if (header.blockType === JournalBlockType.revoke) open.addRevokes(header.bytes, position);
     else if (header.blockType !== JournalBlockType.commit) break;
     else if (open.isDamaged || !open.matches(header)) {
       // A commit older than the one before it is a leftover of an earlier file system, not damage.

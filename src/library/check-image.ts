@@ -1,5 +1,7 @@
 /** The check of an image, as both the library and the command run it: each of its file systems in turn. */
+import type { TargetWords } from "../check/options.js";
 import { type Device, OperationalError } from "../device/device.js";
+import { shellPath } from "../format/shell-word.js";
 import { Image, type ImageRequest, type Volume } from "../image/image.js";
 import { type FileTarget, type JobResult, runJob } from "../job/job.js";
 import { ExitCode } from "../policy/exit-code.js";
@@ -9,7 +11,7 @@ import { isBlockDevice } from "../system/kernel-files.js";
 import { admit, claimFromOtherHosts } from "./guard.js";
 import { type Audience, type Plan, TargetCheck, writes } from "./target-check.js";
 
-export type Selection = Omit<ImageRequest, "writes" | "signal" | "expectsFileSystem">;
+export type Selection = Omit<ImageRequest, "writes" | "signal" | "operand" | "expectsFileSystem">;
 
 /** A volume, and a way to read it until its reports are finished. */
 export type OpenVolume = Volume & { readonly read: () => Device };
@@ -29,7 +31,14 @@ function resultOf(error: unknown, { signal, isDryRun: dryRun }: Plan): JobResult
   throw error;
 }
 
-async function run(check: TargetCheck): Promise<JobResult> {
+function wordsFor({ place, partition }: Volume, source: FileTarget | Device): TargetWords {
+  if (!("path" in source)) return { operand: "DEVICE" };
+  const word = shellPath(source.offset ? `${source.path}?offset=${source.offset}` : source.path);
+  if (partition) return { operand: `--partition ${partition.number} ${word}` };
+  return { operand: word, path: place === source && !source.offset ? word : undefined };
+}
+
+async function run(check: TargetCheck, words: TargetWords): Promise<JobResult> {
   const { plan, file, audience } = check;
   const { signal } = plan;
   // A signal that came during the start is delivered only once the event loop has had a turn.
@@ -38,11 +47,21 @@ async function run(check: TargetCheck): Promise<JobResult> {
   const use = file && (await admit(check, file));
   const isMounted = use?.isMounted ?? false;
   await plan.before?.(check);
-  if (file && !isMounted) await claimFromOtherHosts(check, file);
+  const claim = file && !isMounted ? (): Promise<void> => claimFromOtherHosts(check, file) : undefined;
+  await claim?.();
+  const claimProtection = check.writes ? claim : undefined;
   const job = {
     ...plan.jobFor(check),
     target: file ? { ...file, exclusive: check.writes && !isMounted && isBlockDevice(file.path) } : check.target,
-    options: { ...plan.options, ...plan.hooksFor?.(check), ask: audience.ask, signal, isMounted },
+    options: {
+      ...plan.options,
+      ...plan.hooksFor?.(check),
+      ask: audience.ask,
+      signal,
+      isMounted,
+      words,
+      claimProtection,
+    },
     dryRun: plan.isDryRun,
   };
   const result = await runJob(job, check.emit);
@@ -52,12 +71,12 @@ async function run(check: TargetCheck): Promise<JobResult> {
   return needsReboot ? { ...result, exitCode: result.exitCode | ExitCode.reboot } : result;
 }
 
-async function checkVolume(plan: Plan, volume: Volume, audience: Audience): Promise<number> {
+async function checkVolume(plan: Plan, volume: Volume, words: TargetWords, audience: Audience): Promise<number> {
   const check = new TargetCheck(plan, volume.place, audience);
   let result = stoppedResult(ExitCode.operationalError, "stopped by a fault of e2mend's own");
   try {
     for (const notice of volume.notices) check.emit({ type: "notice", ...notice });
-    result = await run(check).catch((error: unknown) => resultOf(error, plan));
+    result = await run(check, words).catch((error: unknown) => resultOf(error, plan));
     if (plan.options.readOnly) caveatNotices(result.caveats).forEach(check.emit);
   } finally {
     check.end();
@@ -77,10 +96,11 @@ export async function checkImage(
   audienceFor: (volume?: OpenVolume) => Audience | Promise<Audience>,
 ): Promise<number> {
   const image = new Image(source);
+  const { operand } = wordsFor({ place: source, packing: [], notices: [] }, source);
   const expectsFileSystem = plan.options.superblock !== undefined;
   try {
     const found = await image
-      .volumes({ ...selection, writes: writes(plan), signal: plan.signal, expectsFileSystem })
+      .volumes({ ...selection, writes: writes(plan), signal: plan.signal, expectsFileSystem, operand })
       .catch((error: unknown) => resultOf(error, plan));
     if (!Array.isArray(found)) {
       for (const report of (await audienceFor()).reports) report.finish(found);
@@ -88,7 +108,12 @@ export async function checkImage(
     }
     let exitCode = 0;
     for (const volume of found)
-      exitCode |= await checkVolume(plan, volume, await audienceFor({ ...volume, read: () => image.deviceOf(volume) }));
+      exitCode |= await checkVolume(
+        plan,
+        volume,
+        wordsFor(volume, source),
+        await audienceFor({ ...volume, read: () => image.deviceOf(volume) }),
+      );
     return exitCode;
   } finally {
     image.close();

@@ -2,12 +2,11 @@
 import { basename } from "node:path";
 import { OperationalError } from "../device/device.js";
 import { FileDevice } from "../device/file-device.js";
-import { MAX_BLOCK_SIZE } from "../format/superblock.js";
 import type { FileTarget } from "../job/job.js";
 import { Stop } from "../policy/stop.js";
 import { type DeviceUse, findDeviceUse } from "../system/device-use.js";
-import { DirectDevice } from "../system/direct-device.js";
 import { type Claimant, MountProtection } from "../system/mount-protection.js";
+import { refuseWriteProtected } from "../system/write-protection.js";
 import type { TargetCheck } from "./target-check.js";
 
 const UNRELIABLE = "What this check finds may be changes in progress, and not damage.";
@@ -15,6 +14,7 @@ const UNRELIABLE = "What this check finds may be changes in progress, and not da
 /** Returns how the target is in use, if the check may go on all the same. */
 export async function admit(check: TargetCheck, target: FileTarget): Promise<DeviceUse | undefined> {
   const { writes, audience, plan } = check;
+  if (writes) refuseWriteProtected(target.path);
   const use = findDeviceUse(target.path, target);
   if (!use) return undefined;
   const fact = `${target.path} ${use.description}`;
@@ -51,9 +51,7 @@ async function claimantFor({ plan: { signal, options }, warn }: TargetCheck, tar
 export async function claimFromOtherHosts(check: TargetCheck, target: FileTarget): Promise<void> {
   const { writes, audience } = check;
   if (!hasProtection(target)) return;
-  const disk = new DirectDevice(target, writes, MAX_BLOCK_SIZE);
-  check.atEnd(() => disk.close());
-  const protection = MountProtection.of(disk);
+  const protection = MountProtection.of(check.openDirect(target, writes));
   if (!protection) return;
   if (!writes) return protection.isFree ? undefined : check.warn(`Another host may be using it. ${UNRELIABLE}`);
   check.atEnd(() => protection.release());

@@ -1,5 +1,7 @@
 import type { CheckOptions } from "../check/options.js";
 import type { Device } from "../device/device.js";
+import { DirectDevice } from "../device/direct-device.js";
+import { FileDevice } from "../device/file-device.js";
 import type { FileTarget, Job, JobResult } from "../job/job.js";
 import type { Asker } from "../policy/decider.js";
 import type { CheckEvent } from "../policy/events.js";
@@ -54,6 +56,14 @@ export class TargetCheck {
   };
 
   readonly warn = (text: string): void => this.emit({ type: "notice", level: "warning", text });
+
+  openDirect(target: FileTarget, writable: boolean): DirectDevice {
+    const file = FileDevice.open(target.path, { ...target, writable });
+    this.atEnd(() => file.close());
+    const disk = new DirectDevice(file);
+    this.atEnd(() => disk.close());
+    return disk;
+  }
 
   atEnd(cleanUp: () => void): void {
     this.cleanUps.push(cleanUp);

@@ -2,7 +2,8 @@
 import { type Device, OperationalError } from "../device/device.js";
 import { Feature, ForeignFeature } from "../format/features.js";
 import { FileSystem } from "../fs/file-system.js";
-import { faultOf, findBackups, readSuperblock } from "../fs/find-superblock.js";
+import { faultOf, readSuperblock } from "../fs/find-superblock.js";
+import { findBackups } from "../fs/backups.js";
 import { identify } from "../fs/identify.js";
 
 export interface Opened {

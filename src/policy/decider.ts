@@ -9,6 +9,7 @@ export type Reply = "yes" | "no" | "all" | "cancel";
 export type Asker = (finding: Finding, defaultAnswer: boolean) => Reply;
 
 interface Tracked {
+  readonly row: Problem;
   readonly problem: ReturnType<typeof configured>;
   count: number;
 }
@@ -47,8 +48,7 @@ export class Decider {
     const finding = { problem, values, surroundings };
     const latch = this.openLatch(problem.latch, finding);
     const given = this.givenAnswer(problem, latch);
-    const halts =
-      this.mode === "preen" && problem.action !== undefined && !problem.preenOk && !problem.yesUnlessRefused;
+    const halts = this.mode === "preen" && problem.action !== undefined && !problem.preenOk;
     const shown = halts || this.isShown(tracked, latch, given === "ask");
     const answer = halts ? undefined : given === "ask" ? this.askUser(finding) : given;
     this.emit({ type: "finding", finding, answer, shown, asked: given === "ask", halts });
@@ -79,7 +79,10 @@ export class Decider {
 
   private track(row: Problem): Tracked {
     let tracked = this.tracked.get(row.code);
-    if (!tracked) this.tracked.set(row.code, (tracked = { problem: configured(this.policy, row), count: 0 }));
+    if (tracked?.row !== row) {
+      tracked = { row, problem: configured(this.policy, row), count: tracked?.count ?? 0 };
+      this.tracked.set(row.code, tracked);
+    }
     tracked.count++;
     return tracked;
   }
@@ -130,6 +133,6 @@ export class Decider {
     this.accepted++;
     this.needsAnotherRound ||= !problem.selfContained;
     this.hasRepaired ||= !problem.notAFix;
-    this.hasCorrected ||= !problem.notAFix && !problem.checksumOnly;
+    this.hasCorrected ||= !problem.notAFix && !problem.uncounted;
   }
 }

@@ -50,7 +50,7 @@ export function meaningOf({ message, latch, action }: Problem): string {
 /** What `-p` does about it, in a word. */
 export function preenOf(problem: Problem): "stops" | "tells" | "halts" | "no" | "yes" {
   if (problem.action === undefined) return problem.fatal ? "stops" : "tells";
-  if (!problem.preenOk && !problem.yesUnlessRefused) return "halts";
+  if (!problem.preenOk) return "halts";
   return problem.forceNo || problem.noDefault || problem.preenNo ? "no" : "yes";
 }
 

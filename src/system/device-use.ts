@@ -2,9 +2,8 @@
 import { closeSync, constants, openSync } from "node:fs";
 import { printable } from "../format/printable.js";
 import { formatDeviceNumber, isSameFile, namesIn, statusOf, textOf } from "./kernel-files.js";
+import { attachedLoops, type Loop, loopAt, showSameFile, showsFile } from "./loops.js";
 import { readMounts, unescapeField } from "./mounts.js";
-
-const SECTOR_SIZE = 512;
 
 export interface DeviceUse {
   /** Words that follow the device's name, such as "is mounted on /home". Safe to show. */
@@ -44,25 +43,20 @@ function useOfDevice(path: string, number: string): DeviceUse | undefined {
   };
 }
 
-/** The file behind a loop device, given its folder in /sys. */
-function backingOf(folder: string): (Required<Stretch> & { readonly file: string }) | undefined {
-  const file = textOf(`${folder}/loop/backing_file`);
-  if (file === undefined) return undefined;
-  const length = Number(textOf(`${folder}/size`)) * SECTOR_SIZE || Infinity;
-  return { file, offset: Number(textOf(`${folder}/loop/offset`) ?? 0), length };
-}
-
 /** A loop device that is merely attached does not count. */
-function useThroughLoops(path: string, { offset = 0, length = Infinity }: Stretch): DeviceUse | undefined {
-  for (const loop of namesIn("/sys/block").filter((name) => name.startsWith("loop"))) {
-    const folder = `/sys/block/${loop}`;
-    const backing = backingOf(folder);
-    if (!backing || !isSameFile(backing.file, path)) continue;
-    if (backing.offset >= offset + length || offset >= backing.offset + backing.length) continue;
-    const partitions = namesIn(folder).filter((name) => name.startsWith(`${loop}p`));
-    for (const name of [...partitions, loop]) {
-      const use = useOfDevice(`/dev/${name}`, textOf(`${folder}/${name === loop ? "" : `${name}/`}dev`) ?? "");
-      if (use) return { ...use, description: `${use.description}, through /dev/${name}`, isReadOnlyRoot: false };
+function useThroughLoops(
+  { offset = 0, length = Infinity }: Stretch,
+  isOurs: (loop: Loop) => boolean | "perhaps",
+): DeviceUse | undefined {
+  for (const loop of attachedLoops()) {
+    if (loop.offset >= offset + length || offset >= loop.offset + loop.length) continue;
+    const certainty = isOurs(loop);
+    const partitions = certainty ? namesIn(loop.folder).filter((name) => name.startsWith(`${loop.name}p`)) : [];
+    for (const name of certainty ? [...partitions, loop.name] : []) {
+      const use = useOfDevice(`/dev/${name}`, textOf(`/sys/class/block/${name}/dev`) ?? "");
+      if (!use) continue;
+      const doubt = certainty === true ? "" : ", unless that is another file of this size, which root could tell";
+      return { ...use, description: `${use.description}, through /dev/${name}${doubt}`, isReadOnlyRoot: false };
     }
   }
   return undefined;
@@ -77,10 +71,13 @@ function useAsSwap(path: string): DeviceUse | undefined {
 /** Nothing if it is free, or does not exist, or the system is not Linux. Never throws. */
 export function findDeviceUse(path: string, stretch: Stretch = {}): DeviceUse | undefined {
   const status = statusOf(path);
-  if (!status?.isBlockDevice()) return status && (useThroughLoops(path, stretch) ?? useAsSwap(path));
+  if (!status) return undefined;
   const number = formatDeviceNumber(status.rdev);
-  const use = useAsSwap(path) ?? useOfDevice(path, number) ?? useThroughLoops(path, stretch);
+  const use =
+    useAsSwap(path) ??
+    (status.isBlockDevice() ? useOfDevice(path, number) : undefined) ??
+    useThroughLoops(stretch, (loop) => showsFile(loop, path));
   // Two loop devices may share one file.
-  const backing = use ? undefined : backingOf(`/sys/dev/block/${number}`);
-  return backing ? useThroughLoops(backing.file, backing) : use;
+  const own = use || !status.isBlockDevice() ? undefined : loopAt(`/sys/dev/block/${number}`);
+  return own ? useThroughLoops(own, (loop) => showSameFile(loop, own)) : use;
 }

@@ -40,3 +40,23 @@ export function formatDeviceNumber(number: bigint): string {
   const minor = (number & 0xffn) | ((number >> 12n) & 0xffffff00n);
   return `${major}:${minor}`;
 }
+
+/** Where /sys describes a block device. */
+export function folderOfDevice(path: string): string | undefined {
+  const status = statusOf(path);
+  return status?.isBlockDevice() ? `/sys/dev/block/${formatDeviceNumber(status.rdev)}` : undefined;
+}
+
+/** In bytes. Nothing for an image file, which does not record it. */
+export function sectorSizeOf(path: string): number | undefined {
+  const folder = folderOfDevice(path);
+  // A partition has its disk's.
+  const text =
+    folder && (textOf(`${folder}/queue/logical_block_size`) ?? textOf(`${folder}/../queue/logical_block_size`));
+  return Number(text) || undefined;
+}
+
+/** A boot script's PATH may lack the usual folders. */
+export function pathOfProgram(name: string): string {
+  return ["/usr/sbin", "/sbin", "/usr/bin", "/bin"].map((folder) => `${folder}/${name}`).find(statusOf) ?? name;
+}

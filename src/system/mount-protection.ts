@@ -11,7 +11,8 @@ import {
   ProtectionSequence,
 } from "../format/protection-block.js";
 import type { Superblock } from "../format/superblock.js";
-import { faultOf, findBackups, readSuperblock } from "../fs/find-superblock.js";
+import { faultOf, readSuperblock } from "../fs/find-superblock.js";
+import { findBackups } from "../fs/backups.js";
 
 /** The most seconds that Linux allows between two updates of the block. */
 const MAX_INTERVAL = 300;

@@ -4,15 +4,11 @@ import { resolve } from "node:path";
 import { promisify } from "node:util";
 import { OperationalError } from "../device/device.js";
 import { printable } from "../format/printable.js";
-import { statusOf } from "./kernel-files.js";
-
-/** A boot script's PATH may lack these. */
-const FOLDERS = ["/usr/sbin", "/sbin", "/usr/bin", "/bin"];
+import { pathOfProgram } from "./kernel-files.js";
 
 async function run(name: string, words: readonly string[]): Promise<void> {
-  const program = FOLDERS.map((folder) => `${folder}/${name}`).find(statusOf) ?? name;
   try {
-    await promisify(execFile)(program, words);
+    await promisify(execFile)(pathOfProgram(name), words);
   } catch (error) {
     const { code, stderr } = error as { code?: unknown; stderr?: string };
     const complaint = printable(

@@ -23,7 +23,7 @@ export async function record(folder, action) {
   const hook = ({ name: call, path, rest }) => {
     const name = basename(path);
     const id = path === folder ? "folder" : ids.get(name);
-    if (call === "open" && rest[0] === "wx") {
+    if (call === "open" && rest[0] === "wx+") {
       ids.set(name, `new ${steps.length}`);
       steps.push({ id: "folder", to: name, file: ids.get(name) });
     } else if (call === "write") {

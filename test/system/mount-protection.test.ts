@@ -26,6 +26,17 @@ describe.skipIf(!hasE2fsprogs).each(["metadata_csum", "^metadata_csum"])("with %
     return { bytes, block, waits, claimant, protection: MountProtection.of(new MemoryDevice(bytes)) };
   }
 
+  it.each([0, ...(feature === "metadata_csum" ? [0x3fc] : [])])(
+    "a block damaged at byte %d is claimed once it is reset",
+    async (at) => {
+      const { bytes, block, claimant } = setUp();
+      block.bytes[at] ^= 0xff;
+      const claimProtection = () => MountProtection.of(new MemoryDevice(bytes)).claim(claimant);
+      expect((await checkImage(bytes, "yes", { claimProtection })).exitCode).toBe(1);
+      expect(block.sequence).toBe(ProtectionSequence.checking);
+    },
+  );
+
   it("a claim waits once, keeps e2fsck and a second claim out, and leaves no trace", async () => {
     const { bytes, block, waits, claimant, protection } = setUp();
     expect([await protection.claim(claimant), waits, block.sequence]).toEqual([

@@ -4,7 +4,8 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { readBytes } from "../../src/device/device.js";
 import { formatUuid } from "../../src/format/bytes.js";
-import { DirectDevice } from "../../src/system/direct-device.js";
+import { DirectDevice } from "../../src/device/direct-device.js";
+import { FileDevice } from "../../src/device/file-device.js";
 import { findDevice, parseTag } from "../../src/system/find-device.js";
 import { formatDeviceNumber } from "../../src/system/kernel-files.js";
 import { isOnBattery, kernelHasExt4 } from "../../src/system/machine.js";
@@ -79,11 +80,13 @@ it("finds ext4 in the kernel or among its modules", () => {
 });
 
 it.each([0, 4096, 1001])("a direct device at offset %i reads and writes at any alignment", (offset) => {
-  const device = new DirectDevice({ path: scratchFile("disk", Buffer.alloc(32768, 1)), offset }, true, 8192);
+  const file = FileDevice.open(scratchFile("disk", Buffer.alloc(32768, 1)), { offset, writable: true });
+  const device = new DirectDevice(file);
   device.write(new Uint8Array(4096).fill(2), 4096);
   device.write(Uint8Array.of(3), 8191);
   expect([...readBytes(device, 8190, 3), readBytes(device, 4096, 4096)[0]]).toEqual([2, 3, 1, 2]);
   device.close();
+  file.close();
 });
 
 it("a scratch column with two pages of cache holds what a map does, in a file without a name", () => {

@@ -1,10 +1,11 @@
 /** Records the result of a full check in the file system. */
+import type { Device } from "../../device/device.js";
 import { Feature } from "../../format/features.js";
 import { GroupFlag } from "../../format/group-descriptor.js";
-import { State } from "../../format/superblock.js";
+import { State, SUPERBLOCK_OFFSET } from "../../format/superblock.js";
+import { readSuperblock } from "../../fs/find-superblock.js";
 import type { Run } from "../run.js";
 import { clockIsTrusted } from "../superblock/fields.js";
-import { backupDiffers } from "../superblock/skip.js";
 
 /** Marks the end of each inode table as never used, so that the next check need not read it. */
 function markUnusedInodes(run: Run): void {
@@ -32,5 +33,13 @@ export function markChecked(run: Run): void {
   superblock.span("errorRecord").fill(0);
   superblock.span("errorRecordExtension").fill(0);
   if (superblock.hasGroupChecksums) markUnusedInodes(run);
-  fs.backupsAreStale ||= backupDiffers(fs);
+}
+
+/** Sets the error bit and nothing else. A superblock that is damaged stays as it is. */
+export function markHalted(device: Device): void {
+  const superblock = readSuperblock(device);
+  if (!superblock?.checksumIsValid) return;
+  superblock.state |= State.errors;
+  superblock.updateChecksum();
+  device.write(superblock.bytes, SUPERBLOCK_OFFSET);
 }

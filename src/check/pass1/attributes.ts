@@ -78,6 +78,7 @@ export class AttributeChecker {
     if (users === undefined) return;
     scan.tally.attributeBlocks.add(number, users);
     scan.blocks.clusters++;
+    if (inode.isSymlink && inode.has(InodeFlag.inlineData)) scan.tally.note(Note.inlineLinkWithBlock, inode.number);
   }
 
   /** Returns how many users the block records, or nothing if the inode has let go of it. */
@@ -177,7 +178,8 @@ export class AttributeChecker {
 
   private findNameFault(place: Place, base: number, end: number): Fault | undefined {
     const { entry } = this;
-    if (place === IN_INODE && entry.offset + entry.size > end)
+    // Only a name that is longer than the whole inode is sure to be the fault. Anything else may be junk over a sound list.
+    if (place === IN_INODE && entry.size > this.scan.inode.recordSize)
       return { problem: pass1.attributeNameTooLong, values: { number: entry.nameLength } };
     if (!this.occupy(entry.offset - base, entry.size, end - base)) return { problem: place.overlap };
     if (place === IN_INODE) return undefined;
@@ -209,8 +211,6 @@ export class AttributeChecker {
     const { valueInode, valueSize } = entry;
     const clusters = Math.ceil(Math.max(1, valueSize) / fs.blockSize / fs.geometry.blocksPerCluster);
     this.sawHolder = true;
-    this.holderCount++;
-    this.holderClusters += clusters;
     if (!fs.has(Feature.attributeInodes) && scan.shouldFix(pass1.valueFeatureMissing))
       fs.superblock.setFeature(Feature.attributeInodes, true);
     const invalid = { problem: pass1.valueInodeInvalid, values: { number: valueInode } };
@@ -223,8 +223,10 @@ export class AttributeChecker {
     if (!this.hashMatches(holder)) {
       if (!isLustreValue(holder, scan.inode))
         return isFlagged ? { problem: pass1.attributeHashWrong, values: { number: entry.hash >>> 0 } } : invalid;
-      this.holderClusters -= clusters;
+    } else {
+      this.holderClusters += clusters;
     }
+    this.holderCount++;
     if (isFlagged) return undefined;
     if (!scan.shouldFix(pass1.valueFlagMissing, invalid.values))
       return { ...invalid, problem: pass1.valueInodeUnflagged };

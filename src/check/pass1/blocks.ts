@@ -40,15 +40,17 @@ export function checkBlocks(scan: InodeScan, inode: Inode): boolean {
   const isInline = inode.has(InodeFlag.inlineData) && fs.has(Feature.inlineData);
   scan.attributes.checkBlock(inode);
   if (inode.mapsBlocks) checkMap(scan, inode);
-  if (
-    blocks.isCondemned ||
-    (inode.isDirectory && !isInline && blocks.clusters === 0 && scan.shouldFix(pass1.directoryWithoutBlocks))
-  ) {
+  if (fs.isHurd) claimTranslator(scan, inode);
+  const lacksBlocks =
+    inode.isDirectory && !isInline && blocks.clusters === 0 && (blocks.hasNoMap || !blocks.isCondemned);
+  if ((lacksBlocks && scan.shouldFix(pass1.directoryWithoutBlocks)) || blocks.isCondemned) {
     scan.deleteInode();
-    if (blocks.hasNoMap) checkBlockCount(scan, inode);
+    if (blocks.hasNoMap && !lacksBlocks) checkBlockCount(scan, inode);
     return false;
   }
-  if (inode.isDirectory && !isInline && blocks.lastBlock < 0) blocks.addDirectoryBlocks(0, 0, 1);
+  // A block that is put into a map which was left unreadable would take that map's place.
+  if (inode.isDirectory && inode.mapsBlocks && blocks.lastBlock < 0 && !blocks.hasNoMap)
+    blocks.addDirectoryBlocks(0, 0, 1);
   if (inode.isDirectory) checkDirectorySize(scan, inode, isInline);
   else if (!inode.isSymlink) checkFileSize(scan, inode);
   checkBlockCount(scan, inode);
@@ -56,6 +58,11 @@ export function checkBlocks(scan: InodeScan, inode: Inode): boolean {
   else if (inode.has(InodeFlag.indexed)) checkIndexRoot(scan, inode);
   count(scan, inode);
   return true;
+}
+
+/** The Hurd keeps the block of a file's translator where Linux has the inode's version. */
+function claimTranslator({ fs, blocks }: InodeScan, inode: Inode): void {
+  if (fs.geometry.holdsBlock(inode.get("version"))) blocks.addMapBlock(inode.get("version"));
 }
 
 function checkMap(scan: InodeScan, inode: Inode): void {

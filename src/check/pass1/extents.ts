@@ -1,6 +1,6 @@
-import { pass1, type Problem } from "../../../problems/index.js";
+import { harmless, pass1, type Problem } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
-import { TWO_TO_32 } from "../../format/bytes.js";
+import { isZero, TWO_TO_32 } from "../../format/bytes.js";
 import { ExtentNode, MAX_EXTENT_DEPTH, nodeCapacity, ROOT_CAPACITY } from "../../format/extent-node.js";
 import { InodeFlag } from "../../format/inode-flags.js";
 import type { Inode } from "../../format/inode.js";
@@ -29,6 +29,7 @@ export class ExtentChecker {
   /** False below a node that lies on metadata, which must not be written. */
   private mayRepair = true;
   private hasRaisedTooBig = false;
+  private hasDropped = false;
 
   constructor(private readonly scan: InodeScan) {
     const { blockSize } = scan.fs;
@@ -82,6 +83,11 @@ export class ExtentChecker {
     blocks.isCondemned = this.scan.shouldFix(blocks.hasNoMap ? pass1.extentRootMissing : pass1.extentRootUnreadable, {
       error: `it claims ${root.depth} levels`,
     });
+    // Zeros are a tree that was wiped, and not a block map under a stray flag.
+    const mayBeStray = blocks.hasNoMap && !isZero(this.scan.inode.map);
+    if (!blocks.isCondemned || !mayBeStray || !this.scan.rescueFrom(InodeFlag.extents)) return;
+    blocks.isCondemned = blocks.hasNoMap = false;
+    if (this.scan.inode.mapsBlocks) this.scan.pointers.check(this.scan.inode);
   }
 
   private checkTree(inode: Inode, root: ExtentNode): void {
@@ -92,9 +98,10 @@ export class ExtentChecker {
     this.shape.reset(depth);
     this.shape.add(root, 0);
     this.seen.clear();
+    this.hasDropped = false;
     if (
       this.checkIndex(root, 0, 0, NO_LIMIT, this.fileBlocks) ||
-      (root.count === 0 && scan.shouldFix(pass1.extentNodeInvalid))
+      (root.count === 0 && scan.shouldFix(harmless(pass1.extentNodeInvalid)))
     ) {
       if (root.count === 0) root.depth = 0;
       scan.save();
@@ -104,7 +111,9 @@ export class ExtentChecker {
       isTooDeep || !scan.options.optimizeExtents || scan.fs.isHiddenInode(inode.number)
         ? undefined
         : this.shape.findWaste();
-    if (isTooDeep || (waste && scan.shouldFix(waste.problem, { block: waste.level })))
+    // A tree that has lost entries may fit in fewer blocks now.
+    const hasShrunk = this.hasDropped && !scan.fs.isHiddenInode(inode.number);
+    if (isTooDeep || (waste && scan.shouldFix(waste.problem, { block: waste.level })) || hasShrunk)
       scan.tally.note(Note.rebuildTree, inode.number);
   }
 
@@ -138,7 +147,9 @@ export class ExtentChecker {
 
   private offerToDrop(problem: Problem, values: Values): "drop" | "same" {
     this.hasRaisedTooBig ||= problem === pass1.directoryTooBig;
-    return this.mayRepair && this.scan.shouldFix(problem, values) ? "drop" : "same";
+    if (!this.mayRepair || !this.scan.shouldFix(problem, values)) return "same";
+    this.hasDropped = true;
+    return "drop";
   }
 
   /** Returns what must happen to the parent's entry. */

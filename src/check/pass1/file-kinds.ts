@@ -28,7 +28,7 @@ export function isValidSpecialFile(inode: Inode): boolean {
 }
 
 /** The one block of a long link, or 0 if it has any other shape. */
-function targetBlockOf(inode: Inode): number {
+export function targetBlockOf(inode: Inode): number {
   if (!inode.has(InodeFlag.extents)) return isZeroFrom(inode, 1) ? inode.mapWord(0) : 0;
   const root = ExtentNode.rootOf(inode);
   const isOneBlock =

@@ -65,10 +65,11 @@ function checkInlineFlag(scan: InodeScan, inode: Inode): boolean {
   if (holdsTree && fs.has(Feature.inlineData) && scan.offerToClear(pass1.inlineFlagOnExtents, InodeFlag.inlineData))
     return true;
   if (fs.has(Feature.inlineData)) {
-    if (!hasAttribute && scan.shouldFix(pass1.inlineAttributeMissing)) restoreInlineAttribute(scan, inode);
+    if (!hasAttribute && scan.shouldFix(pass1.inlineAttributeMissing) && !scan.rescueFrom(InodeFlag.inlineData))
+      restoreInlineAttribute(scan, inode);
   } else if (hasAttribute && scan.shouldFix(pass1.inlineFeatureMissing)) {
     fs.superblock.setFeature(Feature.inlineData, true);
-  } else if (scan.shouldFix(pass1.inlineWithoutFeature)) {
+  } else if (scan.shouldFix(pass1.inlineWithoutFeature) && !scan.rescueFrom(InodeFlag.inlineData)) {
     scan.deleteInode();
     return false;
   }
@@ -94,7 +95,7 @@ function checkExtentFlag(scan: InodeScan, inode: Inode): boolean {
     if (
       hasTree &&
       (inode.isRegular || inode.isDirectory) &&
-      !inode.has(InodeFlag.inlineData) &&
+      !(inode.has(InodeFlag.inlineData) && scan.fs.has(Feature.inlineData)) &&
       scan.shouldFix(pass1.extentFlagMissing)
     ) {
       inode.flags |= InodeFlag.extents;
@@ -102,7 +103,7 @@ function checkExtentFlag(scan: InodeScan, inode: Inode): boolean {
     }
   } else if (hasTree && scan.shouldFix(pass1.extentFeatureMissing)) {
     scan.fs.superblock.setFeature(Feature.extents, true);
-  } else if (scan.shouldFix(pass1.extentsWithoutFeature)) {
+  } else if (scan.shouldFix(pass1.extentsWithoutFeature) && !scan.rescueFrom(InodeFlag.extents)) {
     scan.deleteInode();
     return false;
   }

@@ -1,11 +1,11 @@
 /** Pass 1: every inode, with its blocks, size and attributes. It leaves the facts that later passes need. */
-import { pass1, pass5 } from "../../../problems/index.js";
+import { harmless, pass1, pass5 } from "../../../problems/index.js";
 import { ATTRIBUTE_MAGIC, ATTRIBUTE_MAGIC_V1, AttributeBlock } from "../../format/attribute.js";
 import { GroupFlag } from "../../format/group-descriptor.js";
 import { Original, Revision } from "../../format/superblock.js";
 import { writeAttributeBlock } from "../../fs/attributes.js";
 import { NoSpaceError } from "../../fs/errors.js";
-import { createResizeInode, resizeInodeIsSound } from "../../fs/resize-inode.js";
+import { createResizeInode, stateOfResizeInode } from "../../fs/resize-inode.js";
 import { Stop } from "../../policy/stop.js";
 import type { Run } from "../run.js";
 import { resolveSharedBlocks } from "../shared-blocks/index.js";
@@ -16,7 +16,7 @@ import { checkHiddenPointers } from "./hidden-pointers.js";
 import { claimMetadata } from "./layout.js";
 import { moveMetadata } from "./relocate.js";
 import { InodeScan } from "./scan.js";
-import { type AttributeUse, type InodeTally, TallyMerger } from "./tally.js";
+import { type InodeTally, TallyMerger } from "./tally.js";
 
 const INODES_PER_THREAD = 150_000;
 
@@ -28,7 +28,7 @@ export async function checkInodes(run: Run): Promise<void> {
   const merger = await scanTables(run, checkBadBlocks(run, moves));
   run.endLatch("orphanLeftovers");
   checkRevision(run);
-  checkAttributeReferences(run, merger.attributeBlocks);
+  checkAttributeReferences(run, merger);
   moveMetadata(run, moves);
   // What is free is not known until every inode table has been read.
   if (run.mustRestart) return;
@@ -93,13 +93,17 @@ function checkRevision(run: Run): void {
   else if (superblock.inodeSize !== Original.inodeSize) run.leaveError();
 }
 
-function checkAttributeReferences(run: Run, uses: ReadonlyMap<number, AttributeUse>): void {
-  for (const [number, { recorded, found }] of uses) {
+function checkAttributeReferences(run: Run, { attributeBlocks, inlineLinks }: TallyMerger): void {
+  const blocksOfLinks = new Set(inlineLinks.map((link) => run.fs.attributeBlockOf(run.fs.readInode(link))));
+  for (const [number, { recorded, found }] of attributeBlocks) {
     if (recorded === found) continue;
     const block = new AttributeBlock(run.fs.readBlocks(number));
     if (block.magic !== ATTRIBUTE_MAGIC && block.magic !== ATTRIBUTE_MAGIC_V1)
       run.report(pass1.attributeBlockLeftInvalid, { block: number, error: "wrong magic number" });
-    if (!run.shouldFix(pass1.wrongAttributeReferences, { block: number, position: recorded, number: found })) continue;
+    // e2fsck does not count an inline link among the users.
+    const isOursAlone = found > recorded && blocksOfLinks.has(number);
+    const problem = isOursAlone ? harmless(pass1.wrongAttributeReferences) : pass1.wrongAttributeReferences;
+    if (!run.shouldFix(problem, { block: number, position: recorded, number: found })) continue;
     block.referenceCount = found;
     writeAttributeBlock(run.fs, number, block);
   }
@@ -108,7 +112,7 @@ function checkAttributeReferences(run: Run, uses: ReadonlyMap<number, AttributeU
 function restoreResizeInode(run: Run): void {
   try {
     // It was only out of reach, if its inode table has been found again.
-    if (!resizeInodeIsSound(run.fs)) {
+    if (stateOfResizeInode(run.fs) !== "sound") {
       run.session.decider.needsAnotherRound = true;
       run.allocator.leavingCounts(() => createResizeInode(run.fs));
     }

@@ -17,6 +17,7 @@ import { checkEncryption } from "./encryption.js";
 import { checkDisguisedDirectory, isGarbage, isValidSpecialFile, isValidSymlink } from "./file-kinds.js";
 import { checkFormatFlags } from "./flags.js";
 import { checkHiddenInode, checkRoot, isFreeDespitePointer } from "./reserved.js";
+import { rescue } from "./rescue.js";
 import type { InodeScan } from "./scan.js";
 
 const TIMES: readonly InodeTime[] = ["accessTime", "changeTime", "creationTime", "modifyTime"];
@@ -30,13 +31,17 @@ export function checkInode(scan: InodeScan, inode: Inode): number {
   const { fs } = scan;
   const hasValidChecksum = fs.inodeChecksumIsValid(inode);
   scan.tally.beginInode();
-  if (inode.linkCount > 0 && isGarbage(scan, inode, hasValidChecksum) && scan.shouldFix(pass1.inodeIsGarbage))
-    scan.deleteInode();
+  if (inode.linkCount > 0 && isGarbage(scan, inode, hasValidChecksum)) offerToDeleteGarbage(scan, inode);
   if (inode.deleteTime !== 0) checkOrphanLeftover(scan, inode);
   const facts = checkContents(scan, inode);
   // Any repair has written the inode with a new checksum.
   if (!hasValidChecksum && !fs.inodeChecksumIsValid(inode) && scan.shouldFix(pass1.inodeChecksumWrong)) scan.save();
   return facts;
+}
+
+function offerToDeleteGarbage(scan: InodeScan, inode: Inode): void {
+  const isStrayFlag = inode.has(InodeFlag.extents) && rescue(scan.fs, inode.copy(), InodeFlag.extents);
+  if (!isStrayFlag && scan.shouldFix(pass1.inodeIsGarbage)) scan.deleteInode();
 }
 
 function checkContents(scan: InodeScan, inode: Inode): number {

@@ -7,6 +7,7 @@ import type { BlockRange } from "../../format/geometry.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { GROUP_PARTS, type GroupPart } from "../../fs/group-table.js";
 
+import { headerRanges } from "../layout-fault.js";
 import type { Run } from "../run.js";
 import { BitSet } from "../state/bit-set.js";
 
@@ -26,14 +27,6 @@ export interface Move {
 
 export function claim({ geometry }: FileSystem, clusters: BitSet, { start, count }: BlockRange): void {
   if (count > 0) clusters.add(geometry.clusterOf(start), geometry.clustersSpanned(start, count));
-}
-
-/** The copies of the superblock and descriptors. */
-export function* headerRanges({ geometry }: FileSystem): Generator<BlockRange> {
-  for (let group = 0; group < geometry.groupCount; group++) {
-    const count = geometry.headerBlocksOf(group);
-    if (count > 0) yield { start: geometry.firstBlockOf(group), count };
-  }
 }
 
 function protectionRange(fs: FileSystem): BlockRange[] {

@@ -58,8 +58,9 @@ export function checkHiddenInode(scan: InodeScan, inode: Inode): void {
 function checkHiddenFile(scan: InodeScan, isInUse: boolean, notRegular: Problem, notEmpty: Problem): void {
   const { inode } = scan;
   if (!isInUse) {
-    if ((inode.linkCount === 0 && inode.sectorsLow === 0 && inode.mapWord(0) === 0) || !scan.shouldFix(notEmpty))
-      return;
+    if (inode.linkCount === 0 && inode.sectorsLow === 0 && inode.mapWord(0) === 0) return;
+    // A file that the user keeps also keeps its blocks.
+    if (!scan.shouldFix(notEmpty)) return void checkBlocks(scan, inode);
     inode.bytes.fill(0);
     return scan.save();
   }

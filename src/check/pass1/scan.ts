@@ -15,6 +15,7 @@ import { FileBlocks } from "./file-blocks.js";
 import { checkInode } from "./inode.js";
 import { metadataClusters } from "./layout.js";
 import { PointerChecker } from "./pointers.js";
+import { rescue } from "./rescue.js";
 import { type InodePiece, type InodeTally, TallyBuilder } from "./tally.js";
 
 /** Small enough to stay in the processor's cache between being read and being checked. */
@@ -93,6 +94,14 @@ export class InodeScan {
     this.tally.forgetInode();
     this.inode.flags = 0;
     markDeleted(this.fs, this.inode);
+  }
+
+  /** Clears a flag of the current inode, if all the rest then agrees. Returns whether it did. */
+  rescueFrom(flag: number): boolean {
+    if (!rescue(this.fs, this.inode, flag)) return false;
+    this.save();
+    this.reporter.notice(`Inode ${this.inode.number} is kept: only its flag was wrong.`);
+    return true;
   }
 
   /** Whether a block holds a superblock, descriptors, a bitmap or part of an inode table. */

@@ -9,7 +9,14 @@ export interface InodePiece {
 }
 
 /** Things that few files need, as a number that goes with the inode's. */
-export const Note = { rebuildDirectory: 0, rebuildTree: 1, valueInode: 2, checkAgain: 3, indexDirectory: 4 } as const;
+export const Note = {
+  rebuildDirectory: 0,
+  rebuildTree: 1,
+  valueInode: 2,
+  checkAgain: 3,
+  indexDirectory: 4,
+  inlineLinkWithBlock: 5,
+} as const;
 
 /** All that checking a piece finds out. Plain data, so that a thread can send it. */
 export interface InodeTally {
@@ -130,6 +137,8 @@ export interface AttributeUse {
 /** Adds tallies to the run, in order of inode. */
 export class TallyMerger {
   readonly attributeBlocks = new Map<number, AttributeUse>();
+  /** The inline symbolic links that have an attribute block. */
+  readonly inlineLinks: number[] = [];
   /** Whether some file must be checked again once the shared blocks have been sorted out. */
   needsSecondLook = false;
   private readonly policyNumbers = new Map<string, number>();
@@ -183,6 +192,7 @@ export class TallyMerger {
       else if (note === Note.indexDirectory) run.directoriesToIndex.add(inode);
       else if (note === Note.rebuildTree) run.treesToRebuild.add(inode);
       else if (note === Note.valueInode) run.valueReferences.set(inode, (run.valueReferences.get(inode) ?? 0) + 1);
+      else if (note === Note.inlineLinkWithBlock) this.inlineLinks.push(inode);
       else this.needsSecondLook = true;
     }
     for (let at = 0; at < quotaCorrections.length; at += 3) {

@@ -1,7 +1,8 @@
 /** One block of a directory's index, by itself. */
-import { pass2 } from "../../../problems/index.js";
+import { pass2, type Problem } from "../../../problems/index.js";
 import { Feature } from "../../format/features.js";
 import { indexCapacity, IndexNode, maxIndexLevels, ROOT_INFO_LENGTH } from "../../format/index-node.js";
+import type { Values } from "../../policy/finding.js";
 import type { DirectoryScan } from "./scan.js";
 
 /** The index node that the block in hand is, unless it is a leaf. */
@@ -32,14 +33,25 @@ export function checkIndexNode(scan: DirectoryScan, node: IndexNode, hasValidChe
   const capacity = indexCapacity(fs.blockSize, node.isRoot, fs.hasChecksums);
   if (node.capacity !== capacity && scan.offerToDropIndex(pass2.indexCapacityWrong, { number: node.capacity })) return;
   if (node.count > capacity && scan.offerToDropIndex(pass2.indexCountWrong, { number: node.count })) return;
-  const { blockCount } = scan;
   if (node.isRoot) tally.roots.add(directory, node.levels);
-  for (let entry = 0, previous = 0; entry < Math.min(node.count, capacity); entry++) {
+  checkLinks(scan, node, Math.min(node.count, capacity));
+}
+
+/** A no to one kind of fault stands for the rest of the block. */
+function checkLinks(scan: DirectoryScan, node: IndexNode, count: number): void {
+  const { blockCount, directory, tally } = scan;
+  const declined = new Set<Problem>();
+  const drops = (problem: Problem, values?: Values): boolean => {
+    if (declined.has(problem)) return false;
+    declined.add(problem);
+    return scan.offerToDropIndex(problem, values);
+  };
+  for (let entry = 0, previous = 0; entry < count; entry++) {
     const hash = node.hash(entry) >>> 1;
     const child = node.child(entry);
-    if (child >= blockCount && scan.offerToDropIndex(pass2.indexPointsOutside, { block: child })) return;
+    if (child >= blockCount && drops(pass2.indexPointsOutside, { block: child })) return;
     if (child >= blockCount) continue;
-    if (hash < previous && scan.offerToDropIndex(pass2.indexOutOfOrder)) return;
+    if (hash < previous && drops(pass2.indexOutOfOrder)) return;
     tally.links.add(directory, scan.logical);
     tally.links.add(hash, child);
     previous = hash;

@@ -3,6 +3,8 @@ import { pass2, type Problem } from "../../../problems/index.js";
 import type { Run } from "../run.js";
 
 const GREATEST_HASH = 0x7fffffff;
+/** How many faults of one kind are told of for one index. The repair is the same, however many there are. */
+const MAX_TOLD = 5;
 
 interface Tree {
   levels: number | undefined;
@@ -30,12 +32,13 @@ export class IndexSurvey {
   judge(run: Run, isStillIndexed: (directory: number) => boolean, drop: (directory: number) => void): void {
     for (const [directory, tree] of [...this.trees].sort(([first], [second]) => first - second)) {
       if (!isStillIndexed(directory)) continue;
-      let isWrong = false;
+      const counts = new Map<Problem, number>();
       for (const [problem, position, number] of faultsOf(tree)) {
-        run.report(problem, { directory, position, number });
-        isWrong = true;
+        const count = (counts.get(problem) ?? 0) + 1;
+        counts.set(problem, count);
+        if (count <= MAX_TOLD) run.report(problem, { directory, position, number });
       }
-      if (isWrong && run.shouldFix(pass2.indexInconsistent, { directory })) drop(directory);
+      if (counts.size > 0 && run.shouldFix(pass2.indexInconsistent, { directory })) drop(directory);
     }
   }
 

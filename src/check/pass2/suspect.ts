@@ -7,6 +7,7 @@ import { DamageError } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { deleteInode } from "../../fs/inodes.js";
 import { isValidSpecialFile, isValidSymlink } from "../pass1/file-kinds.js";
+import { rescue } from "../pass1/rescue.js";
 import type { Run } from "../run.js";
 import { Fact } from "../state/inode-facts.js";
 
@@ -66,11 +67,16 @@ export function examineSuspect(run: Run, number: number, directory: number): boo
   if (!fs.has(Feature.attributes))
     offer([pass2.attributeBlockWithoutFeature, fs.attributeBlockOf(file), () => fs.setAttributeBlock(file, 0)]);
   const problem = problemWithKind(fs, file);
-  if (problem && run.shouldFix(problem, { file, directory })) {
+  if (problem && !run.shouldFix(problem, { file, directory })) {
+    isSound = false;
+  } else if (problem && rescue(fs, file)) {
+    fs.writeInode(file);
+    run.notice(`Inode ${number} is kept: only a flag or its size was wrong.`);
+  } else if (problem) {
     deleteInode(fs, file);
     return true;
   }
   for (const field of strayFields(fs, file)) offer(field);
-  if (isSound && !problem) facts.set(number, facts.get(number) & ~Fact.suspect);
+  if (isSound) facts.set(number, facts.get(number) & ~Fact.suspect);
   return false;
 }

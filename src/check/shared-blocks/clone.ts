@@ -9,52 +9,51 @@ import { NoSpaceError } from "../../fs/errors.js";
 import { appendExtent, walkExtentTree } from "../../fs/extent-tree.js";
 import { Mapping } from "../../fs/mapping.js";
 import type { Run } from "../run.js";
-import type { Owners } from "./owners.js";
+import type { BlockCopier } from "./block-copier.js";
+import { type Claims, RunList } from "./claims.js";
 
 /** Gives one file its own copy of each block that it shares. */
 export class Cloner {
   /** Why the file still shares blocks, if it does. It is whole either way. */
   failure: string | undefined;
-  /** The clusters that the file has let go of, each once for every claim that it had. */
-  private readonly left: number[] = [];
   /** False once part of a block map, an extent tree or an attribute block has been copied. */
   copiedOnlyData = true;
-  private readonly dataCopies: number[] = [];
-  /** How many of those each cluster accounts for. */
-  private readonly leftCounts = new Map<number, number>();
+  /** The clusters that the file has let go of, each once for every claim that it had: of its map, and of its data. */
+  private readonly leftOfMap = new RunList();
+  private leftOfData = new RunList();
+  private readonly dataCopies = new RunList();
 
   constructor(
     private readonly run: Run,
-    private readonly owners: Owners,
+    private readonly claims: Claims,
+    private readonly copier: BlockCopier,
     private readonly inode: Inode,
   ) {}
 
-  /** Returns the claims that the file has given up. */
-  clone(): number[] {
+  /** Returns the claims that the file has given up. They are taken off the counts already. */
+  clone(): RunList[] {
     const { fs } = this.run;
     const { inode } = this;
     if (inode.mapsBlocks && inode.has(InodeFlag.extents)) this.cloneExtents();
     else if (inode.mapsBlocks && fs.geometry.blocksPerCluster > 1) this.cloneDataOrNothing();
     else if (inode.mapsBlocks)
-      walkBlockMap(fs, inode, (block) =>
-        fs.geometry.holdsBlock(block) && this.mustLeave(block) ? this.copyBlock(block) : block,
+      walkBlockMap(fs, inode, (block, _, level) =>
+        fs.geometry.holdsBlock(block) && this.mustLeave(block) ? this.copyBlock(block, level === 0) : block,
       );
+    this.copier.flush();
     this.cloneAttributeBlock();
     fs.writeInode(inode);
-    return this.left;
+    return [this.leftOfMap, this.leftOfData];
   }
 
-  /** The last claimant of a cluster keeps it. */
   private mustLeave(block: number): boolean {
-    const cluster = this.run.fs.geometry.clusterOf(block);
-    const shared = this.owners.clusters.get(cluster);
-    return shared !== undefined && (shared.isReserved || shared.claims - (this.leftCounts.get(cluster) ?? 0) > 1);
+    return this.claims.isContested(this.run.fs.geometry.clusterOf(block));
   }
 
-  private leave(block: number): void {
+  private leave(block: number, left: RunList): void {
     const cluster = this.run.fs.geometry.clusterOf(block);
-    this.left.push(cluster);
-    this.leftCounts.set(cluster, (this.leftCounts.get(cluster) ?? 0) + 1);
+    left.add(cluster);
+    if (this.claims.countOn(cluster) > 0) this.claims.count(cluster, -1);
   }
 
   /** Returns whether there was room. */
@@ -70,13 +69,14 @@ export class Cloner {
   }
 
   /** Returns the copy, or the block itself if there is no room. */
-  private copyBlock(block: number): number {
+  private copyBlock(block: number, isData = false): number {
     const { fs } = this.run;
     this.copiedOnlyData = false;
     let copy = block;
     if (!this.attempt(() => (copy = fs.allocator.allocateCluster(0)))) return block;
-    fs.writeBlocks(copy, fs.readBlocks(block));
-    this.leave(block);
+    this.copier.add(block, copy);
+    if (!isData) this.copier.flush();
+    this.leave(block, this.leftOfMap);
     return copy;
   }
 
@@ -89,10 +89,12 @@ export class Cloner {
   private cloneDataOrNothing(): void {
     const { fs } = this.run;
     const { inode } = this;
-    const [leftBefore, sectors] = [this.left.length, fs.sectorsOf(inode)];
+    const sectors = fs.sectorsOf(inode);
     if (this.attempt(() => this.cloneData(new Mapping(fs, inode)))) return;
-    for (const block of this.dataCopies) fs.allocator.releaseBlocks(block, 1);
-    this.left.length = leftBefore;
+    this.copier.flush();
+    for (const cluster of this.dataCopies) fs.allocator.releaseBlocks(fs.geometry.firstBlockOfCluster(cluster), 1);
+    for (const cluster of this.leftOfData) this.claims.count(cluster, 1);
+    this.leftOfData = new RunList();
     fs.setSectors(inode, sectors);
   }
 
@@ -104,7 +106,6 @@ export class Cloner {
       return sharedClusters.find(geometry.clusterOf(physical), end, true) < end;
     };
     const extents: Extent[] = [];
-    const leftBefore = this.left.length;
     for (const parts of clusterParts(mapping.extents, geometry.blocksPerCluster, touchesShared)) {
       const isMisaligned = (part: Extent): boolean =>
         part.physical - part.logical !== parts[0].physical - parts[0].logical ||
@@ -112,7 +113,8 @@ export class Cloner {
       const moves = parts.some((part) => this.mustLeave(part.physical) || isMisaligned(part));
       for (const part of moves ? this.copyCluster(parts) : parts) appendExtent(extents, part);
     }
-    if (this.left.length === leftBefore) return;
+    this.copier.flush();
+    if (this.leftOfData.length === 0) return;
     mapping.extents = extents;
     mapping.save();
   }
@@ -122,19 +124,26 @@ export class Cloner {
     const { fs } = this.run;
     const ratio = fs.geometry.blocksPerCluster;
     const target = fs.allocator.allocateCluster(0);
-    this.dataCopies.push(target);
+    this.dataCopies.add(fs.geometry.clusterOf(target));
+    if (ratio === 1) return [this.copyAlone(parts[0], target)];
     const claims = new Map<string, number>();
     const copies = parts.map((part) => {
       const physical = target + (part.logical % ratio);
-      if (!part.unwritten)
-        fs.writeBlocks(physical, fs.readBlocks(part.physical, new Uint8Array(part.length * fs.blockSize)));
+      for (let at = 0; at < part.length && !part.unwritten; at++) this.copier.add(part.physical + at, physical + at);
       for (const block of [part.physical, part.physical + part.length - 1])
         claims.set(`${fs.geometry.clusterOf(block)} ${part.physical - part.logical}`, block);
       return { ...part, physical };
     });
-    for (const block of claims.values()) this.leave(block);
+    for (const block of claims.values()) this.leave(block, this.leftOfData);
     fs.chargeClusters(this.inode, 1 - new Set([...claims.values()].map((block) => fs.geometry.clusterOf(block))).size);
     return copies;
+  }
+
+  /** Where a cluster is one block. */
+  private copyAlone(part: Extent, physical: number): Extent {
+    if (!part.unwritten) this.copier.add(part.physical, physical);
+    this.leave(part.physical, this.leftOfData);
+    return { ...part, physical };
   }
 
   /** Everyone who shares the attribute block moves to the copy together. */
@@ -142,7 +151,7 @@ export class Cloner {
     const { fs } = this.run;
     const block = fs.attributeBlockOf(this.inode);
     const users = fs.geometry.holdsBlock(block)
-      ? this.owners.clusters.get(fs.geometry.clusterOf(block))?.attributeUsers
+      ? this.claims.attributeUsers.get(fs.geometry.clusterOf(block))
       : undefined;
     if (!users?.includes(this.inode.number) || !this.mustLeave(block)) return;
     const copy = this.copyBlock(block);

@@ -1,16 +1,18 @@
 /** Passes 1B to 1D: blocks that more than one file claims. */
-import { pass1, sharedBlocks } from "../../../problems/index.js";
+import { harmless, pass1, sharedBlocks } from "../../../problems/index.js";
 import { Feature } from "../../format/features.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
 
 import { deleteInode, releaseBlocksOf } from "../../fs/inodes.js";
 import { Mapping } from "../../fs/mapping.js";
+import { isReservedForGrowth } from "../../fs/resize-inode.js";
 import { visitBlocks } from "../../fs/visit-blocks.js";
-import { metadataClusters } from "../pass1/layout.js";
 import type { Run } from "../run.js";
 import { forgetJournal } from "../superblock/journal.js";
+import { BlockCopier } from "./block-copier.js";
+import { type Claims, RunList } from "./claims.js";
 import { Cloner } from "./clone.js";
-import { findOwners, type Owners } from "./owners.js";
+import { findOwners } from "./owners.js";
 
 /** How many of the other owners of a cluster to look at, and to name. Thousands may share one. */
 const MAX_NAMED = 16;
@@ -25,13 +27,16 @@ class Resolver {
   private readonly withoutRoom: Uncloned[] = [];
   /** Directories whose blocks have moved. */
   private readonly moved = new Set<number>();
+  private readonly copier: BlockCopier;
 
   constructor(
     private readonly run: Run,
-    private readonly owners: Owners,
-  ) {}
+    private readonly claims: Claims,
+  ) {
+    this.copier = new BlockCopier(run.fs);
+  }
 
-  resolve(number: number, clusters: readonly number[]): void {
+  resolve(number: number, clusters: RunList): void {
     const { run } = this;
     const file = run.fs.readInode(number);
     const isSettled = this.stillShared(clusters) === 0 && !this.isMisaligned(file);
@@ -43,7 +48,14 @@ class Resolver {
     if (isSettled) return run.report(sharedBlocks.sharingResolved, { file });
     // The problem log names the last of the other owners here, as e2fsck's does.
     const values = { inode: others.at(-1) ?? number, otherInode: number };
-    if (!run.shouldFix(sharedBlocks.cloneSharedBlocks, values)) this.offerToDelete(values);
+    // e2fsck lets two parts of one file lie in the same cluster.
+    const isOursAlone =
+      run.fs.geometry.blocksPerCluster > 1 && others.length === 0 && !touchesReserved(this.claims, [clusters]);
+    const problem =
+      isOursAlone && !this.isMisaligned(file)
+        ? harmless(sharedBlocks.cloneSharedBlocks)
+        : sharedBlocks.cloneSharedBlocks;
+    if (!run.shouldFix(problem, values)) this.offerToDelete(values);
     else if (!this.clone(file)) this.withoutRoom.push({ values, shared: this.stillShared(clusters) });
   }
 
@@ -65,9 +77,10 @@ class Resolver {
     return number === ReservedInode.journal && number === fs.superblock.journalInode && !options.isMounted;
   }
 
-  private stillShared(clusters: readonly number[]): number {
-    const shared = clusters.flatMap((cluster) => this.owners.clusters.get(cluster) ?? []);
-    return shared.filter(({ claims, isReserved }) => claims > 1 || isReserved).length;
+  private stillShared(clusters: RunList): number {
+    let count = 0;
+    for (const cluster of clusters) count += Number(this.claims.isContested(cluster));
+    return count;
   }
 
   private offerToDelete(values: Uncloned["values"]): void {
@@ -105,15 +118,16 @@ class Resolver {
   }
 
   /** Tells with whom the file shares, and returns those files. */
-  private describe(file: Inode, clusters: readonly number[]): number[] {
+  private describe(file: Inode, clusters: RunList): number[] {
     const { run } = this;
     const others = new Set<number>();
     let isOnMetadata = false;
-    for (const cluster of clusters.toReversed()) {
-      const shared = this.owners.clusters.get(cluster);
-      isOnMetadata ||= shared?.isReserved === true && shared.owners[0] !== ReservedInode.badBlocks;
-      for (const owner of shared?.owners.slice(0, MAX_NAMED).reverse() ?? [])
-        if (owner !== file.number) others.add(owner);
+    for (const cluster of clusters.reversed()) {
+      const owners = this.claims.ownersOf(cluster, MAX_NAMED);
+      isOnMetadata ||= this.claims.isReserved(cluster) && owners[0] !== ReservedInode.badBlocks;
+      if (isOnMetadata && isReservedForGrowth(run.fs, run.fs.geometry.firstBlockOfCluster(cluster)))
+        owners.unshift(ReservedInode.resize);
+      for (const owner of owners.reverse()) if (owner !== file.number) others.add(owner);
     }
     run.report(sharedBlocks.fileShares, {
       file,
@@ -128,8 +142,9 @@ class Resolver {
 
   private clone(file: Inode): boolean {
     const { run } = this;
-    const cloner = new Cloner(run, this.owners, file);
-    this.giveUp(run.isUnsharing ? cloner.clone() : run.allocator.leavingCounts(() => cloner.clone()));
+    const cloner = new Cloner(run, this.claims, this.copier, file);
+    const left = run.isUnsharing ? cloner.clone() : run.allocator.leavingCounts(() => cloner.clone());
+    for (const clusters of left) this.settle(clusters);
     if (file.isDirectory) this.moved.add(file.number);
     // Only a copy of a regular file's data is sure to hold nothing that the passes have still to judge.
     const isPlain =
@@ -144,17 +159,20 @@ class Resolver {
     const isJournal = this.isSpareJournal(file.number);
     if (fs.isHiddenInode(file.number) && !isJournal) return this.run.leaveError();
     // Cloning may have got part of the way, so the claims are counted afresh.
-    const claims: number[] = [];
+    const claims = new RunList();
+    let previous = -1;
     visitBlocks(fs, file, ({ start, count }) => {
       const first = fs.geometry.clusterOf(start);
       for (let cluster = first; cluster < first + fs.geometry.clustersSpanned(start, count); cluster++) {
-        if (sharedClusters.has(cluster) && (claims.at(-1) !== cluster || fs.geometry.blocksPerCluster === 1))
-          claims.push(cluster);
+        if (!sharedClusters.has(cluster)) continue;
+        if (previous !== cluster || fs.geometry.blocksPerCluster === 1) claims.add(cluster);
+        previous = cluster;
       }
     });
     if (isJournal) this.removeJournal(file);
     else deleteInode(fs, file);
-    this.giveUp(claims);
+    for (const cluster of claims) if (this.claims.countOn(cluster) > 0) this.claims.count(cluster, -1);
+    this.settle(claims);
   }
 
   private removeJournal(file: Inode): void {
@@ -165,33 +183,37 @@ class Resolver {
     run.session.lostJournal = true;
   }
 
-  private giveUp(clusters: readonly number[]): void {
-    const { fs, sharedClusters } = this.run;
+  /** For clusters that have lost a claim. */
+  private settle(clusters: RunList): void {
+    const { fs, sharedClusters, usedClusters } = this.run;
     for (const cluster of clusters) {
-      const shared = this.owners.clusters.get(cluster);
-      const claims = shared ? --shared.claims : 0;
-      if (shared?.isReserved || claims > 1) continue;
+      const count = this.claims.countOn(cluster);
+      if (this.claims.isReserved(cluster) || count > 1) continue;
       sharedClusters.delete(cluster, 1);
-      if (claims === 0) fs.allocator.releaseBlocks(fs.geometry.firstBlockOfCluster(cluster), 1);
+      if (count === 0 && usedClusters.has(cluster))
+        fs.allocator.releaseBlocks(fs.geometry.firstBlockOfCluster(cluster), 1);
     }
   }
+}
+
+function touchesReserved(claims: Claims, lists: Iterable<RunList> = claims.files.values()): boolean {
+  for (const clusters of lists) for (const cluster of clusters) if (claims.isReserved(cluster)) return true;
+  return false;
 }
 
 export async function resolveSharedBlocks(run: Run): Promise<void> {
   if (run.sharedClusters.isEmpty || (run.fs.has(Feature.sharedBlocks) && !run.isUnsharing)) return;
   if (run.options.mode === "preen") run.report(pass1.sharedBlocksNeedAdministrator);
   run.heading(sharedBlocks.pass1BHeading);
-  const owners = await findOwners(run);
-  const metadata = metadataClusters(run.fs);
-  for (const [cluster, shared] of owners.clusters) shared.isReserved ||= metadata.has(cluster);
+  const claims = await findOwners(run);
   // Repairs to an inode table may have been written into a file that lay on it, and the other way round.
-  run.session.decider.needsAnotherRound ||= [...owners.clusters.values()].some(({ isReserved }) => isReserved);
+  run.session.decider.needsAnotherRound ||= touchesReserved(claims);
   run.heading(sharedBlocks.pass1CHeading);
   run.heading(sharedBlocks.pass1DHeading);
-  run.report(sharedBlocks.sharingFileCount, { number: owners.files.size });
-  if (run.isUnsharing && run.options.readOnly) return checkRoomToUnshare(run, owners);
-  const resolver = new Resolver(run, owners);
-  for (const [number, clusters] of owners.files) {
+  run.report(sharedBlocks.sharingFileCount, { number: claims.files.size });
+  if (run.isUnsharing && run.options.readOnly) return checkRoomToUnshare(run, claims);
+  const resolver = new Resolver(run, claims);
+  for (const [number, clusters] of claims.files) {
     if (number !== ReservedInode.badBlocks && number !== ReservedInode.resize) resolver.resolve(number, clusters);
     if (run.isShortOfBreath) await run.breathe();
   }
@@ -200,8 +222,8 @@ export async function resolveSharedBlocks(run: Run): Promise<void> {
 }
 
 /** Read-only, unsharing only says whether it would fit. */
-function checkRoomToUnshare(run: Run, { clusters }: Owners): void {
-  const needed = [...clusters.values()].reduce((sum, { claims }) => sum + claims - 1, 0);
+function checkRoomToUnshare(run: Run, claims: Claims): void {
+  const needed = claims.surplus;
   const free = run.fs.groups.sum("freeClusters");
   run.notice(`Unsharing needs ${needed} more clusters, and ${free} are free.`);
   if (needed > free) run.leaveError();

@@ -3,36 +3,25 @@ import { sharedBlocks } from "../../../problems/index.js";
 import { Feature } from "../../format/features.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
 import { visitBlocks } from "../../fs/visit-blocks.js";
+import { metadataClusters } from "../pass1/layout.js";
+import type { BitSet } from "../state/bit-set.js";
 import { usedInodes } from "../used-inodes.js";
 import type { Run } from "../run.js";
+import { Claims } from "./claims.js";
 
-/** One cluster that is claimed more than once. */
-export interface SharedCluster {
-  /** How many claims on it are left. Those who share an attribute block rightly make one claim between them. */
-  claims: number;
-  /** In order of inode. */
-  readonly owners: number[];
-  /** Those who have it as their attribute block. */
-  readonly attributeUsers: number[];
-  /** The file system or the bad block list has it, so no file may keep it. */
-  isReserved: boolean;
-}
-
-export interface Owners {
-  readonly clusters: Map<number, SharedCluster>;
-  /** For each file, the shared clusters that it claims, in the order of its map. */
-  readonly files: Map<number, number[]>;
-}
-
-class OwnerSearch implements Owners {
-  readonly clusters = new Map<number, SharedCluster>();
-  readonly files = new Map<number, number[]>();
+class OwnerSearch {
+  readonly claims: Claims;
+  /** The clusters that no file may keep. */
+  private readonly reserved: BitSet;
   /** Shared blocks of the current file that follow one another and have not been reported yet. */
   private pending: { start: number; last: number } | undefined;
   /** The last claim, which further blocks of the same cluster in the same place do not repeat. */
   private previous = "";
 
-  constructor(private readonly run: Run) {}
+  constructor(private readonly run: Run) {
+    this.reserved = metadataClusters(run.fs);
+    this.claims = new Claims((cluster) => this.reserved.has(cluster));
+  }
 
   search(inode: Inode): void {
     const { fs, sharedClusters } = this.run;
@@ -57,8 +46,7 @@ class OwnerSearch implements Owners {
       sharedClusters.has(geometry.clusterOf(attributeBlock))
     ) {
       this.list(inode, attributeBlock, attributeBlock);
-      const shared = this.own(inode, geometry.clusterOf(attributeBlock));
-      if (shared.attributeUsers.push(inode.number) === 1) shared.claims++;
+      this.addAttributeUser(inode, geometry.clusterOf(attributeBlock));
     }
     if (!this.pending) return;
     this.list(inode, Infinity, Infinity);
@@ -72,20 +60,17 @@ class OwnerSearch implements Owners {
       logical === undefined || ratio === 1 ? "" : `${cluster} ${block - logical} ${Math.floor(logical / ratio)}`;
     if (claim !== "" && claim === this.previous) return;
     this.previous = claim;
-    const shared = this.own(inode, cluster);
-    shared.claims++;
-    shared.isReserved ||= inode.number === ReservedInode.badBlocks;
+    this.claims.addOwner(inode.number, cluster);
+    this.claims.count(cluster, 1);
+    if (inode.number === ReservedInode.badBlocks) this.reserved.add(cluster, 1);
   }
 
-  private own({ number }: Inode, cluster: number): SharedCluster {
-    let shared = this.clusters.get(cluster);
-    if (!shared)
-      this.clusters.set(cluster, (shared = { claims: 0, owners: [], attributeUsers: [], isReserved: false }));
-    if (shared.owners.at(-1) !== number) shared.owners.push(number);
-    const claimed = this.files.get(number);
-    if (claimed) claimed.push(cluster);
-    else this.files.set(number, [cluster]);
-    return shared;
+  private addAttributeUser({ number }: Inode, cluster: number): void {
+    const { claims } = this;
+    const users = claims.attributeUsers.get(cluster) ?? [];
+    claims.attributeUsers.set(cluster, users);
+    claims.addOwner(number, cluster);
+    if (users.push(number) === 1) claims.count(cluster, 1);
   }
 
   private list(file: Inode, start: number, last: number): void {
@@ -105,11 +90,11 @@ class OwnerSearch implements Owners {
   }
 }
 
-export async function findOwners(run: Run): Promise<Owners> {
+export async function findOwners(run: Run): Promise<Claims> {
   const search = new OwnerSearch(run);
   for (const piece of usedInodes(run)) {
     for (const inode of piece) search.search(inode);
     await run.breathe();
   }
-  return search;
+  return search.claims;
 }

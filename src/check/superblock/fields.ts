@@ -6,6 +6,7 @@ import { BASE_INODE_SIZE, FULL_EXTRA_SIZE } from "../../format/inode.js";
 import { MIN_BLOCK_SIZE, Original, Revision, SuperblockFlag } from "../../format/superblock.js";
 import { Stop } from "../../policy/stop.js";
 import type { Context } from "../context.js";
+import { Refusals } from "./refusals.js";
 
 const DAY = 24 * 3600;
 /** 1 January 2010. A clock that is earlier than this has not been set. */
@@ -16,13 +17,27 @@ export function clockIsTrusted({ options }: Context): boolean {
 }
 
 function giveUp(context: Context, problem: Problem, values: Parameters<Context["report"]>[1]): never {
+  const { session, fs } = context;
   context.report(problem, values);
+  session.notice(new Refusals(session, fs.device).adviceFor(fs.superblock), "warning");
   throw new Stop("aborted");
+}
+
+function checkDeviceSize(context: Context): void {
+  const { session, fs } = context;
+  const values = { block: fs.geometry.blockCount, otherBlock: Math.floor(fs.device.size / fs.blockSize) };
+  try {
+    if (values.block > values.otherBlock) context.shouldFix(setup.largerThanDevice, values);
+  } catch (error) {
+    if (error instanceof Stop)
+      session.notice(new Refusals(session, fs.device).adviceOnShortfall(fs.superblock), "warning");
+    throw error;
+  }
 }
 
 /** The values that leave no way to go on, beyond those that opening has ruled out. */
 export function checkSizes(context: Context): void {
-  const { superblock, geometry, device, blockSize } = context.fs;
+  const { superblock, geometry, blockSize } = context.fs;
   const { blockCount, inodeCount } = geometry;
   if (inodeCount >= 2 ** 32) giveUp(context, setup.tooManyInodes, { number: inodeCount });
   const limits: [text: string, number: number, least: number, most: number][] = [
@@ -32,16 +47,14 @@ export function checkSizes(context: Context): void {
   ];
   for (const [text, number, least, most] of limits)
     if (number < least || number > most) giveUp(context, setup.impossibleSuperblockField, { text, number });
-  const deviceBlocks = Math.floor(device.size / blockSize);
-  if (blockCount > deviceBlocks)
-    context.shouldFix(setup.largerThanDevice, { block: blockCount, otherBlock: deviceBlocks });
+  checkDeviceSize(context);
   const firstDataBlock = blockSize === MIN_BLOCK_SIZE && geometry.blocksPerCluster === 1 ? 1 : 0;
   if (geometry.firstDataBlock !== firstDataBlock)
     giveUp(context, setup.wrongFirstDataBlock, { block: geometry.firstDataBlock, otherBlock: firstDataBlock });
   if (superblock.inodeCount === inodeCount) return;
   if (context.shouldFix(setup.wrongInodeTotal, { inode: superblock.inodeCount, otherInode: inodeCount }))
     superblock.inodeCount = inodeCount;
-  else context.session.isUnmountable = true;
+  else context.giveUp();
 }
 
 export function checkExtraInodeSizes(context: Context): void {

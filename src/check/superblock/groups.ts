@@ -45,7 +45,7 @@ function checkChecksum(context: Context, descriptor: GroupDescriptor): void {
   const { groups, checksumSeed } = context.fs;
   const expected = groups.checksumFor(descriptor, checksumSeed);
   if (descriptor.checksum === expected) return;
-  context.session.mustCheck = true;
+  context.session.mustCheck = context.session.isProvisional = true;
   if (
     !context.shouldFix(setup.groupChecksumWrong, {
       group: descriptor.group,

@@ -1,5 +1,6 @@
 /** The superblock's pointers to things that no directory lists: the resize inode, quota files and protection block. */
-import { type Problem, setup } from "../../../problems/index.js";
+import { harmless, type Problem, setup } from "../../../problems/index.js";
+import type { TransactionalDevice } from "../../device/pending-writes.js";
 import { isZero } from "../../format/bytes.js";
 import { Feature } from "../../format/features.js";
 import { ReservedInode } from "../../format/inode.js";
@@ -9,13 +10,24 @@ import { DirectoryEditor } from "../../fs/directory-editor.js";
 import { bookInode } from "../../fs/allocator.js";
 import { resealBlocks } from "../../fs/inodes.js";
 import { quotaInodeOf, readQuota } from "../../fs/quota.js";
-import { resizeInodeIsSound } from "../../fs/resize-inode.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import { stateOfResizeInode } from "../../fs/resize-inode.js";
 import type { Context } from "../context.js";
 
 export function canReadInode({ fs }: Context, number: number): boolean {
   return (
     fs.geometry.holdsInode(number) && fs.groups.isInPlace(fs.groups.at(fs.geometry.groupOfInode(number)), "inodeTable")
   );
+}
+
+function problemWithResizeInode(fs: FileSystem): Problem | undefined {
+  const state = stateOfResizeInode(fs);
+  if (state === "sound") return undefined;
+  return state === "straying" ? harmless(setup.resizeInodeDamaged) : setup.resizeInodeDamaged;
+}
+
+function problemWithLeftOverResizeInode(fs: FileSystem): Problem | undefined {
+  return isZero(fs.readInode(ReservedInode.resize).map) ? undefined : setup.resizeInodeWithoutFeature;
 }
 
 export function checkResizeInode(context: Context): void {
@@ -33,11 +45,9 @@ export function checkResizeInode(context: Context): void {
     session.resizeInodeIsMissing = isWanted;
     return;
   }
-  if (
-    isWanted ? session.resizeInodeIsMissing || resizeInodeIsSound(fs) : isZero(fs.readInode(ReservedInode.resize).map)
-  )
-    return;
-  if (!context.shouldFix(isWanted ? setup.resizeInodeDamaged : setup.resizeInodeWithoutFeature)) return;
+  if (isWanted && session.resizeInodeIsMissing) return;
+  const problem = isWanted ? problemWithResizeInode(fs) : problemWithLeftOverResizeInode(fs);
+  if (!problem || !context.shouldFix(problem)) return;
   fs.writeInode(fs.blankInode(ReservedInode.resize));
   session.resizeInodeIsMissing = isWanted;
 }
@@ -92,19 +102,18 @@ export function hideQuotaFiles(context: Context): void {
   }
 }
 
-function mendsProtection(context: Context, problem: Problem): boolean {
-  const answer = context.shouldFix(problem);
-  context.session.isUnmountable ||= !answer;
-  return answer;
+function insistOn(context: Context, problem: Problem): void {
+  // Without the block, nothing tells whether another host is at work.
+  if (!context.shouldFix(problem)) context.giveUp();
 }
 
-export function checkProtectionBlock(context: Context): void {
-  const { fs } = context;
+export async function checkProtectionBlock(context: Context, device: TransactionalDevice): Promise<void> {
+  const { fs, options } = context;
   const { superblock } = fs;
   if (!fs.has(Feature.multiMountProtection)) return;
   const number = superblock.protectionBlock;
   if (!fs.geometry.holdsBlock(number) || number === fs.geometry.firstDataBlock) {
-    if (!mendsProtection(context, setup.protectionBlockOutside)) return;
+    insistOn(context, setup.protectionBlockOutside);
     superblock.setFeature(Feature.multiMountProtection, false);
     superblock.protectionBlock = 0;
     return;
@@ -117,8 +126,13 @@ export function checkProtectionBlock(context: Context): void {
       : hasBadChecksum
         ? setup.protectionChecksumWrong
         : undefined;
-  if (!problem || !mendsProtection(context, problem)) return;
+  if (!problem) return;
+  insistOn(context, problem);
   block.reset(context.now, Math.max(MIN_CHECK_INTERVAL, superblock.protectionInterval));
   if (fs.hasChecksums) block.checksum = block.computeChecksum(fs.checksumSeed);
   fs.writeBlocks(number, block.bytes);
+  if (!options.claimProtection) return;
+  // From here on the block tells other hosts that the file system is free.
+  device.commit();
+  await options.claimProtection();
 }

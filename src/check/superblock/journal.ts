@@ -3,10 +3,11 @@ import { type Problem, setup } from "../../../problems/index.js";
 import type { TransactionalDevice } from "../../device/pending-writes.js";
 import { formatUuid, isZero, sameBytes } from "../../format/bytes.js";
 import { Feature, ForeignFeature } from "../../format/features.js";
-import { Mode } from "../../format/inode-flags.js";
-import { ReservedInode } from "../../format/inode.js";
+import { InodeFlag, Mode } from "../../format/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode.js";
 import * as format from "../../format/journal.js";
 import { JOURNAL_BACKUP_BLOCKS, State, SUPERBLOCK_OFFSET } from "../../format/superblock.js";
+import type { FileSystem } from "../../fs/file-system.js";
 import { readSuperblock } from "../../fs/find-superblock.js";
 import { initialiseJournalSuperblock } from "../../journal/create.js";
 import { backUpJournalInode, Journal, journalInodeFromBackup } from "../../journal/journal.js";
@@ -21,11 +22,8 @@ const KNOWN_FEATURES = Object.values(JournalIncompatible).reduce<number>((all, f
 export interface UsableJournal {
   readonly journal: Journal;
   readonly external?: TransactionalDevice;
-}
-
-function stop(context: Context): never {
-  context.leaveError();
-  throw new Stop("aborted");
+  /** Its inode as the superblock's copy of the map gives it, where the inode itself is damaged. */
+  readonly restoredInode?: Inode;
 }
 
 /** A question whose no leads to another repair, and so does not by itself leave an error. */
@@ -42,7 +40,7 @@ function chooses(context: Context, problem: Problem): boolean {
 function dropRecoveryRequest({ fs, session }: Context): void {
   fs.superblock.setFeature(Feature.needsRecovery, false);
   fs.superblock.state &= ~State.valid;
-  session.mustCheck = true;
+  session.mustCheck = session.isProvisional = true;
 }
 
 export function forgetJournal(context: Context): void {
@@ -68,7 +66,7 @@ function offerToGiveUp(context: Context): boolean {
 }
 
 function giveUpJournal(context: Context): undefined {
-  if (!offerToGiveUp(context)) stop(context);
+  if (!offerToGiveUp(context)) context.giveUp();
 }
 
 function isHiddenJournal({ superblock }: Journal, inode: number): boolean {
@@ -78,7 +76,7 @@ function isHiddenJournal({ superblock }: Journal, inode: number): boolean {
 function openInternal(context: Context): UsableJournal | undefined {
   const { fs } = context;
   const number = fs.superblock.journalInode;
-  if (!canReadInode(context, number)) return undefined;
+  if (!canReadInode(context, number)) return fs.geometry.holdsInode(number) ? openFromBackup(context) : undefined;
   const inode = fs.readInode(number);
   const { isRegular } = inode;
   // If the mode alone is wrong, the journal serves as it is, and pass 1 asks about the mode.
@@ -86,21 +84,44 @@ function openInternal(context: Context): UsableJournal | undefined {
   const journal = Journal.inInode(fs, inode);
   context.session.mustCheck ||= !isRegular;
   if (journal && (isRegular || isHiddenJournal(journal, number))) return { journal };
-  return openFromBackup(context);
+  // An inode that was deleted is worth bringing back only for the sake of its log.
+  const isGone = inode.linkCount === 0 || inode.has(InodeFlag.encrypted);
+  return isGone && !findByBackup(fs)?.journal.superblock.start ? undefined : openFromBackup(context);
+}
+
+function findByBackup(fs: FileSystem): UsableJournal | undefined {
+  const restoredInode = journalInodeFromBackup(fs);
+  const journal = restoredInode && Journal.inInode(fs, restoredInode);
+  return journal?.superblock.magic === format.JOURNAL_MAGIC ? { journal, restoredInode } : undefined;
 }
 
 /** The journal always comes back as its own inode: a damaged pointer may name someone's file. */
 function openFromBackup(context: Context): UsableJournal | undefined {
-  const { fs, options, session } = context;
-  const backup = journalInodeFromBackup(fs);
-  const restored = backup && Journal.inInode(fs, backup);
-  if (!backup || restored?.superblock.magic !== format.JOURNAL_MAGIC) return undefined;
-  session.notice("The journal inode is damaged, so the superblock's copy of its block map is used.", "warning");
+  const { fs, session } = context;
+  const usable = findByBackup(fs);
+  if (!usable) return undefined;
+  session.notice("The journal inode cannot be used, so the superblock's copy of its block map is.", "warning");
   session.mustCheck = session.isUnmountable = true;
   fs.superblock.journalInode = ReservedInode.journal;
   fs.superblock.state &= ~State.valid;
-  if (!options.readOnly) fs.writeInode(backup);
-  return { journal: restored };
+  return usable;
+}
+
+/** It waits for the replay, which may bring the inode or its table back, and for a table that is in its place. */
+function keepRestoredInode(context: Context, { restoredInode }: UsableJournal): void {
+  const { fs, options } = context;
+  if (restoredInode && !options.readOnly && !fs.has(Feature.needsRecovery) && context.hasSoundLayout)
+    fs.writeInode(restoredInode);
+}
+
+/** The journal, if it can be found and read without a question or a change. */
+export function peekAtJournal(context: Context): Journal | undefined {
+  const { fs } = context;
+  if (!isZero(fs.superblock.span("journalUuid"))) return openExternal(context).journal;
+  const number = fs.superblock.journalInode;
+  const own = canReadInode(context, number) ? Journal.inInode(fs, fs.readInode(number)) : undefined;
+  const journal = own?.superblock.magic === format.JOURNAL_MAGIC ? own : findByBackup(fs)?.journal;
+  return journal && logIsReadable(journal) ? journal : undefined;
 }
 
 function openExternal(context: Context): UsableJournal {
@@ -168,12 +189,16 @@ function superblockIsSound(context: Context, usable: UsableJournal): boolean {
     superblock.has(JournalIncompatible.checksumV2),
     superblock.has(JournalIncompatible.checksumV3),
   ];
-  if (checksumKinds.filter(Boolean).length > 1 || !superblock.checksumIsValid) return false;
+  return checksumKinds.filter(Boolean).length <= 1 && logIsReadable(journal);
+}
+
+function logIsReadable(journal: Journal): boolean {
+  const { superblock } = journal;
   const logFits =
     superblock.blockCount <= journal.capacity &&
     superblock.firstBlock > journal.superblockNumber &&
     superblock.firstBlock < journal.logEnd;
-  return superblock.blockSize === journal.blockSize && logFits;
+  return superblock.checksumIsValid && superblock.blockSize === journal.blockSize && logFits;
 }
 
 function resetSuperblock(context: Context, { journal, external }: UsableJournal): void {
@@ -256,14 +281,14 @@ export function checkJournal(context: Context): UsableJournal | undefined {
   }
   if (!hasMagic || !superblockIsSound(context, usable)) {
     if (!fs.has(Feature.journal)) return giveUpJournal(context);
-    if (!context.shouldFix(setup.journalSuperblockDamaged)) stop(context);
+    if (!context.shouldFix(setup.journalSuperblockDamaged)) context.giveUp();
     resetSuperblock(context, usable);
   }
   if (!checkFeatureIsSet(context)) return undefined;
   if (fs.has(Feature.journal) && !fs.has(Feature.needsRecovery) && journal.superblock.start !== 0)
     checkUnrequestedLog(context, journal);
   if (!fs.has(Feature.needsRecovery) || context.options.readOnly) takeOverError(context, journal);
-  if (!context.options.readOnly) usable.external?.commit();
+  keepRestoredInode(context, usable);
   return usable;
 }
 

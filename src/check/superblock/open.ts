@@ -1,57 +1,21 @@
 /** Opens the file system from the best superblock there is. */
 import { type Problem, setup } from "../../../problems/index.js";
 import { type Device, OperationalError, ReadError } from "../../device/device.js";
-import { featuresIn, ForeignFeature, isSupported, Feature } from "../../format/features.js";
+import { ForeignFeature } from "../../format/features.js";
 import { findImpossibleField } from "../../format/geometry.js";
-import {
-  ENCODING_UTF8_12_1,
-  Revision,
-  type Superblock,
-  SUPERBLOCK_OFFSET,
-  SUPERBLOCK_SIZE,
-} from "../../format/superblock.js";
+import { type Superblock, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../../format/superblock.js";
+import { findBackups } from "../../fs/backups.js";
 import { DamageError } from "../../fs/errors.js";
 import { FileSystem } from "../../fs/file-system.js";
-import { faultOf, findBackups, readSuperblock, readSuperblockAt } from "../../fs/find-superblock.js";
-import { identify, refusalOf } from "../../fs/identify.js";
-import { GROUP_PARTS } from "../../fs/group-table.js";
+import { faultOf, readSuperblock, readSuperblockAt } from "../../fs/find-superblock.js";
+import { identify } from "../../fs/identify.js";
 import type { Session } from "../context.js";
-import { headerRanges } from "../pass1/layout.js";
-import { BitSet } from "../state/bit-set.js";
-
-function refuseUnsupported(superblock: Superblock): void {
-  if (superblock.has(ForeignFeature.journalDevice))
-    throw new OperationalError("this is an external journal; check the file system that uses it");
-  if (superblock.revision > Revision.dynamic)
-    throw new OperationalError(`revision ${superblock.revision} of the format is not supported`);
-  const unknown = featuresIn(superblock.view).filter((feature) => !isSupported(feature));
-  if (unknown.length > 0)
-    throw new OperationalError(
-      `the file system has unsupported features: ${unknown.map(({ name }) => name).join(", ")}`,
-    );
-  if (superblock.has(Feature.casefold) && superblock.encoding !== ENCODING_UTF8_12_1) {
-    throw new OperationalError(`the file system has unsupported name encoding ${superblock.encoding}`);
-  }
-}
-
-/** Why the descriptors cannot be right: a part lies outside its place, or on another. */
-function faultOfDescriptors(fs: FileSystem): string | undefined {
-  const taken = new BitSet();
-  const overlaps = new BitSet();
-  for (const { start, count } of headerRanges(fs)) taken.add(start, count);
-  for (const descriptor of fs.groups) {
-    for (const part of GROUP_PARTS) {
-      if (!fs.groups.isInPlace(descriptor, part)) return `group ${descriptor.group} points outside its place`;
-      taken.add(descriptor[part], part === "inodeTable" ? fs.geometry.inodeTableBlocks : 1, overlaps);
-    }
-    if (!overlaps.isEmpty) return `group ${descriptor.group} points to blocks that are taken`;
-  }
-  return undefined;
-}
+import { faultOfDescriptors } from "../layout-fault.js";
+import { Refusals } from "./refusals.js";
 
 /** A backup's marks of what was never used date from when the file system was made. */
 function openBackup(session: Session, device: Device, superblock: Superblock, block: number): FileSystem {
-  refuseUnsupported(superblock);
+  new Refusals(session, device).refuseUnsupported(superblock);
   const fs = new FileSystem(device, superblock, { now: session.options.now, backup: block });
   for (const descriptor of superblock.hasGroupChecksums ? fs.groups : []) {
     descriptor.forgetUnused();
@@ -61,11 +25,15 @@ function openBackup(session: Session, device: Device, superblock: Superblock, bl
 }
 
 function openNamed(session: Session, device: Device, block: number): FileSystem {
+  const refusals = new Refusals(session, device);
   const superblock = readSuperblockAt(device, block, session.options.blockSize);
   const fault = superblock ? faultOf(superblock) : "is not there";
-  if (!superblock || fault) throw new OperationalError(`the superblock in block ${block} ${fault}`);
-  if (block * superblock.blockSize > SUPERBLOCK_OFFSET) return openBackup(session, device, superblock, block);
-  refuseUnsupported(superblock);
+  if (!superblock || fault) throw refusals.ofNamed(`the superblock in block ${block} ${fault}`);
+  if (block * superblock.blockSize > SUPERBLOCK_OFFSET) {
+    refusals.refuseLeftOver({ superblock, block });
+    return openBackup(session, device, superblock, block);
+  }
+  refusals.refuseUnsupported(superblock);
   return new FileSystem(device, superblock, { now: session.options.now });
 }
 
@@ -111,33 +79,22 @@ function attempt(open: () => FileSystem): FileSystem | string {
   }
 }
 
-function refuse(session: Session, device: Device, primary: Superblock | undefined, fault: string): never {
-  const backup = findBackups(device, primary).next();
-  const hint = backup.done
-    ? ""
-    : `; a backup superblock lies in block ${backup.value.block}, which -y or -b ${backup.value.block} would use`;
-  const field = primary?.checksumIsValid ? findImpossibleField(primary) : undefined;
-  if (field) session.report(setup.impossibleSuperblockField, { text: field.name, number: field.value });
-  const claimed = primary && !field ? primary.count("blockCount") * primary.blockSize : 0;
-  const shortfall =
-    claimed > device.size
-      ? `; the device has only ${device.size} of the file system's ${claimed} bytes, so it may be cut short`
-      : "";
-  throw new OperationalError(fault + shortfall + hint);
-}
-
 /** `isFirst` is false once the run has written the superblock that it chose as the primary. */
 export function openFileSystem(session: Session, device: Device, isFirst: boolean): FileSystem {
   const { options } = session;
   if (options.superblock !== undefined && isFirst) return openNamed(session, device, options.superblock);
   if (device.size === 0) throw new OperationalError("it is empty, or too short to hold a file system");
+  const refusals = new Refusals(session, device);
   const primary = readSuperblock(device);
   const foreign = primary ? undefined : identify(device);
   // What is left of an ext4 under a newer format must not be brought back over it.
-  if (foreign) throw new OperationalError(refusalOf(foreign));
-  if (primary?.checksumIsValid && !findImpossibleField(primary)) refuseUnsupported(primary);
+  if (foreign) throw refusals.ofForeign(foreign);
+  // A journal has no inodes, which no file system could say.
+  const isJournal = primary?.has(ForeignFeature.journalDevice) && primary.inodeCount === 0;
+  if (primary && (isJournal || (primary.checksumIsValid && !findImpossibleField(primary))))
+    refusals.refuseUnsupported(primary);
   if (primary && options.blockSize !== undefined && options.blockSize !== primary.blockSize && !faultOf(primary)) {
-    throw new OperationalError(`the block size is ${primary.blockSize}, not ${options.blockSize}`);
+    throw new OperationalError(`the block size is ${primary.blockSize}, not ${options.blockSize}; leave -B out`);
   }
   const superblockFault = primary ? faultOf(primary) : undefined;
   const opened = !primary
@@ -150,9 +107,12 @@ export function openFileSystem(session: Session, device: Device, isFirst: boolea
     session.report(problem, { error });
     return mayFallBack ? openFirstSoundBackup(session, device, primary) : undefined;
   };
-  if (typeof opened === "string") return fallBack(setup.openFailed, opened) ?? refuse(session, device, primary, opened);
+  if (typeof opened === "string") return fallBack(setup.openFailed, opened) ?? refusals.refuseUnusable(primary, opened);
   const fault = faultOfDescriptors(opened);
-  if (fault) return fallBack(setup.descriptorsImplausible, fault) ?? opened;
+  if (fault) {
+    session.isProvisional = true;
+    return fallBack(setup.descriptorsImplausible, fault) ?? opened;
+  }
   return (mayFallBack ? openBackupWithSameTotal(session, opened) : undefined) ?? opened;
 }
 

@@ -7,7 +7,6 @@ import { type Inode, SECTOR_SIZE } from "../../format/inode.js";
 import { State } from "../../format/superblock.js";
 import { findBit } from "../../fs/bits.js";
 import { deleteFile } from "../../fs/delete-file.js";
-import { GROUP_PARTS } from "../../fs/group-table.js";
 import { Mapping } from "../../fs/mapping.js";
 import { orphanFileSizeIsRight, orphanSlots } from "../../fs/orphan-file.js";
 import { QuotaChanges } from "../../fs/quota.js";
@@ -37,8 +36,11 @@ class OrphanRelease {
     for (let number = first; number !== 0;) {
       const inode = context.fs.readInode(number);
       number = inode.deleteTime;
-      if (number !== 0 && !this.admit(number)) return this.refuse(setup.orphanListInvalid, number);
+      // A loop casts no doubt on the inode that closes it, as a wild link does.
+      const isLoop = this.seen.has(number);
+      if (number !== 0 && !isLoop && !this.admit(number)) return this.refuse(setup.orphanListInvalid, number);
       if (!this.release(inode)) return false;
+      if (isLoop) return this.refuse(setup.orphanListInvalid, number);
       if (context.isShortOfBreath) await context.breathe();
     }
     return true;
@@ -165,8 +167,5 @@ export async function releaseOrphans(context: Context): Promise<void> {
   superblock.firstOrphan = 0;
   // A list on a file system with known errors cannot be trusted. The passes deal with what is on it.
   if (superblock.state & State.errors) return;
-  const layoutIsSound = [...fs.groups].every((descriptor) =>
-    GROUP_PARTS.every((part) => fs.groups.isInPlace(descriptor, part)),
-  );
-  if (!layoutIsSound || !(await new OrphanRelease(context).run(first))) superblock.state &= ~State.valid;
+  if (!context.hasSoundLayout || !(await new OrphanRelease(context).run(first))) superblock.state &= ~State.valid;
 }

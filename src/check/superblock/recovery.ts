@@ -1,22 +1,26 @@
 /** Replays the journal. */
 import { setup } from "../../../problems/index.js";
+import { Overlay } from "../../device/overlay.js";
 import type { TransactionalDevice } from "../../device/pending-writes.js";
 import { Feature } from "../../format/features.js";
-import { State } from "../../format/superblock.js";
+import { State, type Superblock } from "../../format/superblock.js";
 import { DamageError, NoSpaceError } from "../../fs/errors.js";
-import type { FileSystem } from "../../fs/file-system.js";
+import { FileSystem } from "../../fs/file-system.js";
 import { readFastCommits, replayFastCommits } from "../../journal/fast-commit.js";
 import type { Journal } from "../../journal/journal.js";
 import { type Log, readLog } from "../../journal/log-reader.js";
 import { replayLog } from "../../journal/replay.js";
+import { Stop } from "../../policy/stop.js";
 import type { Context } from "../context.js";
-import type { UsableJournal } from "./journal.js";
+import { faultOfDescriptors } from "../layout-fault.js";
+import { checkGroups } from "./groups.js";
+import { peekAtJournal, type UsableJournal } from "./journal.js";
 import { openFileSystem } from "./open.js";
 
 /** Returns whether every block could be replayed. */
 async function replayBlocks(context: Context, journal: Journal, log: Log): Promise<boolean> {
   let isWhole = true;
-  for (const damaged of replayLog(context.fs, journal, log)) {
+  for (const damaged of replayLog(context.fs.device, journal, log)) {
     if (damaged !== undefined)
       context.session.notice(`The journal's copy of block ${damaged} is damaged, and was not replayed.`, "warning");
     isWhole &&= damaged === undefined;
@@ -28,14 +32,46 @@ async function replayBlocks(context: Context, journal: Journal, log: Log): Promi
 /** Returns whether they could all be applied. */
 function applyFastCommits({ session }: Context, fs: FileSystem, journal: Journal, log: Log): boolean {
   const records = journal.superblock.start === 0 || log.damage ? [] : readFastCommits(journal, log.nextSequence);
+  if (records.length === 0) return true;
   try {
-    if (records.length > 0) replayFastCommits(fs, records);
+    if (faultOfDescriptors(fs)) throw new DamageError("the group descriptors are damaged");
+    for (const text of replayFastCommits(fs, records)) session.notice(text, "warning");
     return true;
   } catch (error) {
     if (!(error instanceof DamageError || error instanceof NoSpaceError)) throw error;
     session.notice(`The fast commits could not all be replayed: ${error.message}.`, "warning");
     return false;
   }
+}
+
+/** Linux notes an error in the superblock itself, so the journal's copy may be from before it. */
+function keepErrors(before: Superblock, after: Superblock): void {
+  after.state |= before.state & State.errors;
+  if (before.errorCount <= after.errorCount) return;
+  for (const name of ["errorRecord", "errorRecordExtension"] as const) after.span(name).set(before.span(name));
+}
+
+/** Tries the replay of the descriptors alone, apart from the device. */
+function replayMendsLayout({ fs }: Context, journal: Journal): boolean {
+  const { geometry } = fs;
+  const holdsDescriptors = (block: number): boolean => {
+    const copy = geometry.holdsBlock(block) && geometry.descriptorCopyIn(geometry.groupOfBlock(block));
+    return !!copy && block >= copy.start && block < copy.start + copy.count;
+  };
+  const trial = new Overlay(fs.device);
+  const damaged = [...replayLog(trial, journal, readLog(journal), holdsDescriptors)];
+  const mended = new FileSystem(trial, fs.superblock, { now: fs.now });
+  return damaged.every((block) => block === undefined) && faultOfDescriptors(mended) === undefined;
+}
+
+/** A preen may not use a backup. So with damaged descriptors it keeps the journal for the run that does. */
+export function haltUnlessReplayIsSafe(context: Context): void {
+  if (context.hasSoundLayout) return;
+  const journal = peekAtJournal(context);
+  if (journal && replayMendsLayout(context, journal)) return;
+  context.session.notice("The journal is not replayed, as the group descriptors are damaged.", "warning");
+  checkGroups(context);
+  throw new Stop("halted");
 }
 
 /** Afterwards the file system must be opened anew. What is replayed is on the disk before the journal lets go of it. */
@@ -46,15 +82,17 @@ export async function recoverJournal(
 ): Promise<void> {
   const { session } = context;
   session.emit({ type: "status", text: "recovering journal" });
-  context.fs.flush();
   const log = readLog(journal);
   if (log.damage) context.report(setup.transactionDamaged, { inode: log.nextSequence });
   const isWhole = await replayBlocks(context, journal, log);
+  // What was provisional is about to be committed, and the next opening judges the descriptors anew.
+  session.isProvisional = false;
   const fs = openFileSystem(session, device, false);
+  keepErrors(context.fs.superblock, fs.superblock);
   const isComplete = applyFastCommits(context, fs, journal, log) && isWhole && log.damage !== "contents";
   if (!isComplete) fs.superblock.state &= ~State.valid;
   if (log.damage === "commit") fs.superblock.state |= State.errors;
-  fs.flush();
+  fs.flushPrimary();
   device.commit();
 
   journal.superblock.start = 0;
@@ -62,5 +100,5 @@ export async function recoverJournal(
   journal.writeSuperblock();
   (external ?? device).commit();
   fs.superblock.setFeature(Feature.needsRecovery, false);
-  fs.flush();
+  fs.flushPrimary();
 }

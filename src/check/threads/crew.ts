@@ -3,8 +3,8 @@ import { WORKER_SOURCE } from "#worker-source";
 import { type Assignment, Control, CONTROL_WORDS, type Result, WINDOW } from "./protocol.js";
 
 const WAIT_MILLISECONDS = 20;
-/** A worker makes little garbage, and a small nursery saves memory. */
-const RESOURCE_LIMITS = { maxYoungGenerationSizeMb: 4 };
+/** A worker makes little garbage, and has little code. Small limits save memory and address space. */
+const RESOURCE_LIMITS = { maxYoungGenerationSizeMb: 4, codeRangeSizeMb: 16 };
 
 /** The worker threads of one round of the passes. */
 export class Crew {

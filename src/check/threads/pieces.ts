@@ -74,7 +74,9 @@ function startLookahead(
   const automatic = (): number =>
     usefulThreads < 2 ? 1 : Math.min(Math.floor(usefulThreads), availableParallelism(), MAX_AUTOMATIC_THREADS);
   if (!work || !device) return undefined;
-  run.crew.grow(Math.min((run.options.threads ?? automatic()) - 1, pieceCount));
+  const wanted = Math.min((run.options.threads ?? automatic()) - 1, pieceCount);
+  if (wanted > run.crew.size)
+    run.crew.grow(Math.min(wanted, run.crew.size + (run.options.roomForThreads?.() ?? wanted)));
   if (run.crew.size === 0) return undefined;
   const { superblock, groups, now } = run.fs;
   const shift = run.crew.assign({

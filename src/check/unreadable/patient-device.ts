@@ -57,6 +57,10 @@ export class PatientDevice implements TransactionalDevice {
     this.device.commit();
   }
 
+  discard(): void {
+    this.device.discard();
+  }
+
   share(): SharedDevice | undefined {
     return this.ignoredPages.size > 0 ? undefined : this.device.share?.();
   }

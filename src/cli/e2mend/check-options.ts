@@ -5,7 +5,7 @@ import { configuredOptions } from "../../library/configured-options.js";
 import { isOnBattery, kernelHasExt4 } from "../../system/machine.js";
 import { currentTime } from "../command.js";
 import { parseCount } from "../flags.js";
-import { type Arguments, blockSizeOf, changesBadBlocks, type Extended, modeOf } from "./arguments.js";
+import { type Arguments, blockSizeOf, changesBadBlocks, type Extended, modeOf, parseExtended } from "./arguments.js";
 
 const MAX_THREADS = 256;
 
@@ -36,6 +36,8 @@ export function checkOptionsFrom(flags: Arguments, extended: Extended, settings:
     checkEncoding: extended.check_encoding ?? false,
     reportFragments: extended.fragcheck ?? false,
     unshareBlocks: extended.unshare_blocks ?? false,
+    // e2fsck heeds only the last -E, so an earlier one cannot change its exit code.
+    mustUnshare: parseExtended(flags.E.slice(-1)).unshare_blocks ?? false,
     deferRoutineCheck: (options.defer_check_on_battery ?? true) && isOnBattery(),
     clearTestFlag: (options.clear_test_fs_flag ?? true) && kernelHasExt4(),
     readaheadBytes: readaheadBytes(extended, options),

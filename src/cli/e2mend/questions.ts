@@ -11,6 +11,8 @@ import { columns, isTerminal } from "./terminal.js";
 /** A reply crosses between the threads as its place here. */
 const REPLIES: readonly Response[] = ["cancel", "yes", "no", "all", "help"];
 const NO_REPLY = -1;
+/** By default a thread reserves more address space for code than `ulimit -v` may leave. */
+const RESOURCE_LIMITS = { codeRangeSizeMb: 16 };
 
 export const isCheckingThread = !isMainThread;
 
@@ -19,7 +21,13 @@ export function runOnCheckingThread(words: readonly string[]): Promise<number> {
   const mailbox = new Int32Array(new SharedArrayBuffer(4));
   const { script, isSource } = ownScript();
   const env = { ...process.env, COLUMNS: String(isTerminal(1) ? columns(1) : "") };
-  const thread = new Worker(script, { eval: isSource, argv: [...words], workerData: mailbox, env });
+  const thread = new Worker(script, {
+    eval: isSource,
+    argv: [...words],
+    workerData: mailbox,
+    env,
+    resourceLimits: RESOURCE_LIMITS,
+  });
   requests.forward = (signal) => thread.postMessage(signal);
   thread.on("message", (defaultAnswer: boolean) => {
     void readReply(defaultAnswer, requests.cancelled).then((reply) => {

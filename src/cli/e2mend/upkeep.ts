@@ -1,12 +1,11 @@
 /** The work that flags and settings add before, during and after the passes. */
 import { updateBadBlocks } from "../../check/bad-blocks/list.js";
-import { SCAN_CHUNK_BYTES, scanForBadBlocks } from "../../check/bad-blocks/scan.js";
+import { scanForBadBlocks } from "../../check/bad-blocks/scan.js";
 import type { CheckOptions } from "../../check/options.js";
 import { OperationalError } from "../../device/device.js";
 import { FileDevice } from "../../device/file-device.js";
 import type { JobResult } from "../../job/job.js";
 import type { TargetCheck } from "../../library/target-check.js";
-import { DirectDevice } from "../../system/direct-device.js";
 import { isBlockDevice } from "../../system/kernel-files.js";
 import { ScratchColumn } from "../../system/scratch-column.js";
 import type { Invocation } from "./invocation.js";
@@ -42,8 +41,7 @@ export function badBlockUpdate(check: TargetCheck, { flags, badBlocks }: Invocat
     const writes = flags.c > 1 && check.writes;
     if (flags.c > 1 && !writes) check.warn("A dry run searches for bad blocks by reading only.");
     context.notice(`Searching for bad blocks by reading${writes ? " and writing" : ""}.`);
-    const disk = new DirectDevice(file, writes, SCAN_CHUNK_BYTES);
-    check.atEnd(() => disk.close());
+    const disk = check.openDirect(file, writes);
     await updateBadBlocks(context, await scanForBadBlocks(context, disk, writes), flags.k > 0);
   };
 }

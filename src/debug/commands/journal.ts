@@ -102,7 +102,7 @@ function replay(session: Session, { flags }: Arguments): void {
   const log = readLog(journal);
   const fastCommits = journal.superblock.start === 0 || log.damage ? [] : readFastCommits(journal, log.nextSequence);
   volume.save();
-  const damaged = [...replayLog(volume.fs, journal, log)].filter((block) => block !== undefined);
+  const damaged = [...replayLog(volume.fs.device, journal, log)].filter((block) => block !== undefined);
   volume.reload();
   const { fs } = volume;
   if (fastCommits.length > 0) replayFastCommits(fs, fastCommits);

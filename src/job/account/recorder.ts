@@ -3,7 +3,6 @@ import type { Change } from "../../device/change.js";
 import { type Device, readWithRetry, WriteError } from "../../device/device.js";
 import { Overlay } from "../../device/overlay.js";
 import type { Spill } from "../../device/page-pool.js";
-import { sameBytes } from "../../format/bytes.js";
 import { ReservedInode } from "../../format/inode.js";
 import type { Superblock } from "../../format/superblock.js";
 import { FileSystem } from "../../fs/file-system.js";
@@ -25,13 +24,6 @@ const ABOUT_OTHER_INODE = new Set(
 /** Pass 5 touches no file. Its problems have counts in the place of an inode. */
 const COUNTING_PASS = 5;
 const PASS_SHIFT = 16;
-
-const MIN_WIPE_BYTES = 256 << 10;
-
-/** Only free blocks are zeroed wholesale, as for a new journal. What they held, up to a gibibyte, names no file. */
-function isWipe({ after }: Change): boolean {
-  return after.length >= MIN_WIPE_BYTES && after[0] === 0 && sameBytes(after.subarray(1), after.subarray(0, -1));
-}
 
 interface Layout {
   readonly superblock: Superblock;
@@ -70,9 +62,7 @@ export class AccountRecorder {
 
   readonly committing = (changes: readonly Change[]): void => {
     try {
-      for (const change of this.firstLayout ? changes : []) {
-        if (!isWipe(change)) this.before?.writeIfNew(change.before, change.position);
-      }
+      for (const change of this.firstLayout ? changes : []) this.before?.writeIfNew(change.before, change.position);
     } catch (error) {
       if (!(error instanceof WriteError)) throw error;
       this.warn(`The account will lack old paths, and may lack files: ${error.message}.`);

@@ -77,7 +77,7 @@ export const JOURNAL = [
   when("journalStrayFields", "ext3", journalFields({ blockType: JournalBlockType.superblockV1 })),
   when("journalHidden", "ext3 ext4", showJournal, WRITING),
   when("journalBackupMade", "ext3", ({ superblock }) => void superblock.span("journalBackup").fill(0), WRITING),
-  when("transactionDamaged", "ext4", [transaction("-c"), (disk) => disk.flip(disk.block(8, 3), 100)], {
+  when("transactionDamaged", "ext4", [transaction("-c"), (disk) => disk.flip(disk.block(8, 3), 24)], {
     ...WRITING,
     after: wasReplayed(false),
   }),

@@ -1,0 +1,144 @@
+/** Why a device is not checked: what it is, and what to type next. */
+import { setup } from "../../../problems/index.js";
+import { type Device, OperationalError } from "../../device/device.js";
+import { formatUuid, isZero } from "../../format/bytes.js";
+import { Feature, featuresIn, ForeignFeature, isSupported } from "../../format/features.js";
+import { findImpossibleField } from "../../format/geometry.js";
+import { ENCODING_UTF8_12_1, MAX_BLOCK_SIZE, Revision, type Superblock } from "../../format/superblock.js";
+import {
+  adviceOnBackup,
+  type Backup,
+  findAllBackups,
+  findBackups,
+  haveSameGroups,
+  haveSameOrigin,
+  isCoherent,
+} from "../../fs/backups.js";
+import { faultOf, readSuperblock } from "../../fs/find-superblock.js";
+import { findLivingTable } from "../../fs/first-group.js";
+import { type Format, refusalOf } from "../../fs/identify.js";
+import { Journal } from "../../journal/journal.js";
+import type { Session } from "../context.js";
+
+/** Other programs take this phrase for a blank disk, and format it. */
+const BLANK = "the superblock could not be read, and the device holds no backup of one and nothing else that is known";
+/** An external journal has its own superblock within this many blocks. */
+const JOURNAL_HEAD_BLOCKS = 3;
+const NEWER = "it may need a newer e2mend";
+
+export class Refusals {
+  constructor(
+    private readonly session: Session,
+    private readonly device: Device,
+  ) {}
+
+  refuseUnsupported(superblock: Superblock): void {
+    if (superblock.has(ForeignFeature.journalDevice) && superblock.inodeCount === 0) throw this.ofJournal(superblock);
+    const fault = unsupportedIn(superblock);
+    if (fault === undefined) return;
+    const [sound] = [...findBackups(this.device, superblock)].filter((each) => !unsupportedIn(each.superblock));
+    const next = sound ? `${NEWER}, or the superblock is damaged. ${this.adviceOn(sound)}` : NEWER;
+    throw new OperationalError(`${fault}; ${next}`);
+  }
+
+  ofForeign(foreign: Format): OperationalError {
+    const [backup] = findBackups(this.device, undefined);
+    const advice = backup ? `\nThat was written over an ext2, ext3 or ext4 file system. ${this.adviceOn(backup)}` : "";
+    return new OperationalError(refusalOf(foreign, this.session.options.words.path) + advice);
+  }
+
+  /** For a `-b` that names no usable superblock. */
+  ofNamed(fault: string): OperationalError {
+    const [backup] = findBackups(this.device, readSuperblock(this.device));
+    return new OperationalError(`${fault}. ${backup ? this.adviceOn(backup) : "No backup was found."}`);
+  }
+
+  /** Even a backup that the user names is not written over a sound file system that it does not describe. */
+  refuseLeftOver({ superblock, block }: Backup): void {
+    const primary = readSuperblock(this.device);
+    if (!primary || faultOf(primary) || !isCoherent(primary) || isZero(primary.uuid)) return;
+    const isKin = haveSameOrigin(primary, superblock);
+    if (isKin && haveSameGroups(primary, superblock)) return;
+    const [own] = findBackups(this.device, primary);
+    if (own && haveSameOrigin(own.superblock, superblock) && haveSameGroups(own.superblock, superblock)) return;
+    const source = isKin ? "before the file system was resized or written anew" : "an earlier file system";
+    const fact = `the superblock in block ${block} is left over from ${source}`;
+    if (this.session.options.readOnly) return this.session.notice(`Note that ${fact}.`, "warning");
+    const { operand } = this.session.options.words;
+    throw new OperationalError(
+      `${fact}, and using it would destroy the present one.\nTo repair the present one: e2mend -f ${operand}\n` +
+        "To give that up for the earlier one, work on a copy, and erase its superblock first with wipefs.",
+    );
+  }
+
+  /** For a primary that is missing or damaged, where no backup may be used or none is of use. */
+  refuseUnusable(primary: Superblock | undefined, fault: string): never {
+    const { device, session } = this;
+    const field = primary?.checksumIsValid ? findImpossibleField(primary) : undefined;
+    if (field) session.report(setup.impossibleSuperblockField, { text: field.name, number: field.value });
+    const claimed = primary && !findImpossibleField(primary) ? primary.count("blockCount") * primary.blockSize : 0;
+    const shortfall =
+      claimed > device.size
+        ? `; the device has only ${device.size} of its ${claimed} bytes, so it may be cut short`
+        : "";
+    if (!primary && this.isBlank())
+      throw new OperationalError(`${fault}: ${BLANK}. Is this the device that you meant?`);
+    throw new OperationalError(`${fault}${shortfall}. ${this.adviceFor(primary)}`);
+  }
+
+  /** What to do about a primary that cannot be used. */
+  adviceFor(primary: Superblock | undefined): string {
+    const [backup] = findBackups(this.device, primary);
+    if (backup) return this.adviceOn(backup);
+    const { operand, path } = this.session.options.words;
+    return (
+      "No backup superblock of this file system was found, so copy the device before you try anything." +
+      `\nIf you know where one lies: e2mend -b BLOCK ${operand}` +
+      (primary && path ? `\nTo see the superblock's bytes: od -A x -t x4 -j 1024 -N 1024 ${path}` : "")
+    );
+  }
+
+  /** What to do about a device that ends before its file system does. */
+  adviceOnShortfall(superblock: Superblock): string {
+    const { operand, path } = this.session.options.words;
+    const size = superblock.count("blockCount") * superblock.blockSize;
+    const fitting = Math.floor(this.device.size / superblock.blockSize);
+    const isSuspect = !isCoherent(superblock);
+    return [
+      ...(isSuspect ? [`The superblock's size may be the damaged part. ${this.adviceFor(superblock)}`] : []),
+      `If the copy is incomplete, finish it. If the partition or volume was shrunk, give it its ${size} bytes back.`,
+      ...(path ? [`If the end of an image file is lost for good: truncate -s ${size} ${path}`] : []),
+      `Then check it: e2mend -f ${operand}`,
+      `Only then can it be made smaller: resize2fs ${path ?? "DEVICE"} ${fitting}`,
+    ].join("\n");
+  }
+
+  private isBlank(): boolean {
+    return findAllBackups(this.device, undefined).next().done === true && !findLivingTable(this.device);
+  }
+
+  private adviceOn(backup: Backup): string {
+    return adviceOnBackup(backup, this.session.options.words.operand);
+  }
+
+  private ofJournal(header: Superblock): OperationalError {
+    const { blockSize } = header;
+    const isReadable = blockSize <= MAX_BLOCK_SIZE && this.device.size >= JOURNAL_HEAD_BLOCKS * blockSize;
+    const user = isReadable ? Journal.onDevice(this.device, header).superblock.user(0) : undefined;
+    const { path } = this.session.options.words;
+    const words = `${path ? `-j ${path} ` : ""}${user && !isZero(user) ? `UUID=${formatUuid(user)}` : "DEVICE"}`;
+    return new OperationalError(
+      `this is an external journal, which holds no files.\nTo check the file system that uses it: e2mend ${words}`,
+    );
+  }
+}
+
+function unsupportedIn(superblock: Superblock): string | undefined {
+  if (superblock.revision > Revision.dynamic) return `revision ${superblock.revision} of the format is not supported`;
+  const unknown = featuresIn(superblock.view).filter((feature) => !isSupported(feature));
+  if (unknown.length > 0)
+    return `the file system has unsupported features: ${unknown.map(({ name }) => name).join(", ")}`;
+  if (superblock.has(Feature.casefold) && superblock.encoding !== ENCODING_UTF8_12_1)
+    return `the file system has unsupported name encoding ${superblock.encoding}`;
+  return undefined;
+}

@@ -1,0 +1,56 @@
+/** Pages are mostly written in runs, so neighbours share one entry of the map. */
+const CHUNK_PAGES = 32;
+
+/** Gives each page that is added the next slot. */
+export class PageTable {
+  size = 0;
+  /** For each chunk that has a page, where it starts in `slots`. */
+  private readonly chunks = new Map<number, number>();
+  /** One more than the slot, or 0. */
+  private slots = new Int32Array(16 * CHUNK_PAGES);
+
+  get(page: number): number | undefined {
+    const start = this.chunks.get(Math.floor(page / CHUNK_PAGES));
+    const stored = start === undefined ? 0 : this.slots[start + (page % CHUNK_PAGES)];
+    return stored === 0 ? undefined : stored - 1;
+  }
+
+  has(page: number): boolean {
+    return this.get(page) !== undefined;
+  }
+
+  /** A page that has a slot keeps it. */
+  add(page: number): void {
+    const chunk = Math.floor(page / CHUNK_PAGES);
+    const at = (this.chunks.get(chunk) ?? this.addChunk(chunk)) + (page % CHUNK_PAGES);
+    if (this.slots[at] === 0) this.slots[at] = ++this.size;
+  }
+
+  /** The numbers of the pages, in order. */
+  pages(): Float64Array {
+    const pages = new Float64Array(this.size);
+    let count = 0;
+    for (const [chunk, start] of this.chunks) {
+      for (let index = 0; index < CHUNK_PAGES; index++)
+        if (this.slots[start + index] !== 0) pages[count++] = chunk * CHUNK_PAGES + index;
+    }
+    return pages.sort();
+  }
+
+  clear(): void {
+    this.slots.fill(0, 0, this.chunks.size * CHUNK_PAGES);
+    this.chunks.clear();
+    this.size = 0;
+  }
+
+  private addChunk(chunk: number): number {
+    const start = this.chunks.size * CHUNK_PAGES;
+    if (start === this.slots.length) {
+      const grown = new Int32Array(2 * start);
+      grown.set(this.slots);
+      this.slots = grown;
+    }
+    this.chunks.set(chunk, start);
+    return start;
+  }
+}

@@ -1,0 +1,33 @@
+/** Linux lets a write-protected device be opened for writing, and fails only the writes. */
+import { accessSync, constants } from "node:fs";
+import { codeOf, OperationalError } from "../device/device.js";
+import { shellPath } from "../format/shell-word.js";
+import { folderOfDevice, isBlockDevice, textOf } from "./kernel-files.js";
+
+function refusalToWrite(path: string): string | undefined {
+  try {
+    accessSync(path, constants.W_OK);
+    return undefined;
+  } catch (error) {
+    return codeOf(error);
+  }
+}
+
+/** What keeps it from being written, and how to lift that. */
+function protectionOf(path: string): string | undefined {
+  const word = shellPath(path);
+  const folder = folderOfDevice(path);
+  if (folder && textOf(`${folder}/ro`) === "1")
+    return `is read-only. If it is a card, see to its switch.\nTo allow writing: blockdev --setrw ${word}`;
+  const code = refusalToWrite(path);
+  if (code === "EROFS") return "lies on a read-only file system. Copy it elsewhere, and repair the copy.";
+  if (code === "EPERM") return `is read-only, as it is immutable.\nTo allow writing: chattr -i ${word}`;
+  if (code !== "EACCES") return undefined;
+  return `is read-only to you (permission denied).\n${isBlockDevice(path) ? "Run this as root." : `To allow writing: chmod u+w ${word}`}`;
+}
+
+export function refuseWriteProtected(path: string): void {
+  const protection = protectionOf(path);
+  if (protection)
+    throw new OperationalError(`it ${protection}\nTo check it and change nothing: e2mend -fn ${shellPath(path)}`);
+}
