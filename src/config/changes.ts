@@ -1,12 +1,13 @@
 /** Writes out what a config changes, as a config. */
+import { encode } from "ini";
 import { PROBLEMS_BY_CODE } from "../../problems/index.js";
 import { DEFAULT_POLICY, type Override, type Policy } from "../policy/policy.js";
 import { OVERRIDE_FIELDS, type Settings } from "./settings.js";
 
-type Value = string | number | boolean;
+type Values = Readonly<Partial<Record<string, string | number | boolean>>>;
 
 /** Every other switch is off by default, and every other value unset. */
-const DEFAULT_VALUES: Readonly<Partial<Record<string, Value>>> = {
+const DEFAULT_VALUES: Values = {
   accept_time_fudge: true,
   clear_test_fs_flag: true,
   defer_check_on_battery: true,
@@ -16,26 +17,27 @@ const DEFAULT_VALUES: Readonly<Partial<Record<string, Value>>> = {
   dirinfo: true,
   icount: true,
 };
-const ESCAPES: Readonly<Partial<Record<string, string>>> = { "\n": "\\n", "\t": "\\t", "\b": "\\b" };
 
-function formatValue(value: Value): string {
-  if (typeof value !== "string") return String(value);
-  return `"${value.replace(/["\\\n\t\b]/g, (character) => ESCAPES[character] ?? `\\${character}`)}"`;
-}
-
-function changedRelations(values: Readonly<Record<string, Value | undefined>>): string[] {
-  return Object.entries(values).flatMap(([tag, value]) =>
-    value === undefined || value === (DEFAULT_VALUES[tag] ?? false) ? [] : `${tag} = ${formatValue(value)}`,
+/** The lines of those values that are set, and not as usual. */
+function changedRelations(values: Values, usual = DEFAULT_VALUES): string[] {
+  const changed = Object.entries(values).filter(
+    ([tag, value]) => value !== undefined && value !== (usual[tag] ?? false),
   );
+  // ini would leave a string with spaces bare, but writes an object in a list as JSON, and so in quotes.
+  const quoted = changed.map(([tag, value]) => [tag, [{ toJSON: (): unknown => value }]]);
+  const options = { whitespace: true, bracketedArray: false };
+  // A profile has all of JSON's escapes but `\f` and `\u`.
+  const text = encode(Object.fromEntries(quoted), options).replace(/\\(u.{4}|.)/g, (escape) =>
+    /[fu]/.test(escape[1]) ? (JSON.parse(`"${escape}"`) as string) : escape,
+  );
+  return text.split(/\r?\n/).slice(0, -1);
 }
 
 function changedProblem(code: number, override: Override, { maxCount }: Policy): string[] {
   const problem = PROBLEMS_BY_CODE.get(code);
-  const usual: Override = { maxCount, ...problem };
-  const lines = Object.entries(OVERRIDE_FIELDS).flatMap(([tag, field]) => {
-    const value = override[field];
-    return value === undefined || value === (usual[field] ?? false) ? [] : `\t${tag} = ${formatValue(value)}`;
-  });
+  const byTag = (fields: Override): Values =>
+    Object.fromEntries(Object.entries(OVERRIDE_FIELDS).map(([tag, field]) => [tag, fields[field]]));
+  const lines = changedRelations(byTag(override), byTag({ maxCount, ...problem })).map((line) => `\t${line}`);
   const opening = `0x${code.toString(16).padStart(6, "0")} = { # ${problem?.name ?? "never raised by e2mend"}`;
   return lines.length === 0 ? [] : [opening, ...lines, "}"];
 }

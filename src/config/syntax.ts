@@ -1,21 +1,10 @@
-/** Checks the lines of a profile, the syntax of e2fsck.conf and mke2fs.conf, and flattens its subsections. */
+/** What ini lacks for e2fsck.conf and mke2fs.conf: braces, `*`, their escapes, and errors with a line. */
 import { OperationalError } from "../device/device.js";
 import { printable } from "../format/printable.js";
+import type { Section, Source } from "./section.js";
 import { splitLines } from "./text.js";
 
 export const MAX_NESTING = 16;
-
-export interface Source {
-  readonly file: string;
-  readonly line: number;
-}
-
-/** A subsection or stanza that opens, or a relation in one. */
-export interface Statement extends Source {
-  /** The stanza and the subsections within it. Empty for a line before the first stanza that looks meant. */
-  readonly section: readonly string[];
-  readonly relation?: { readonly tag: string; readonly value: string };
-}
 
 export class ConfigError extends OperationalError {
   constructor({ file, line }: Source, cause: string) {
@@ -43,20 +32,25 @@ function unquote(word: string): string {
 }
 
 class Parser {
-  readonly statements: Statement[] = [];
-  private section: string[] = [];
+  /** The stanza, and the subsections that are open within it. */
+  private path: Section[] = [];
+  /** Fewer than the subsections, if a dotted stanza named some. */
+  private openBraces = 0;
   /** A tag with nothing after its `=`, whose `{` is to be on the next line. */
   private awaited: string | undefined;
   private line = 0;
 
-  constructor(private readonly file: string) {}
+  constructor(
+    private readonly profile: Section,
+    private readonly file: string,
+  ) {}
 
   parse(text: string): void {
     for (const line of splitLines(text)) {
       this.line++;
       // Whatever comes before the first stanza is a comment.
-      if (this.section.length === 0 && !line.startsWith("[")) {
-        if (LOOKS_MEANT.test(line.trim())) this.add();
+      if (this.path.length === 0 && !line.startsWith("[")) {
+        if (LOOKS_MEANT.test(line.trim())) this.profile.openings.push(this.source);
         continue;
       }
       if (line.length > MAX_LINE_LENGTH) this.fail(`the line is longer than ${MAX_LINE_LENGTH} characters`);
@@ -69,15 +63,17 @@ class Parser {
     if (this.awaited !== undefined) {
       if (!OPENING.test(line))
         this.fail(`expected '{', as '${printable(this.awaited)}' has no value on the line before`);
-      this.open([...this.section, this.awaited]);
+      this.openBrace(this.awaited);
     } else if (line.startsWith("[")) {
-      if (this.depth > 0) this.fail("a stanza starts inside a subsection; a '}' is missing");
+      if (this.openBraces > 0) this.fail("a stanza starts inside a subsection; a '}' is missing");
       const name = STANZA.exec(line)?.[1].trim() ?? this.fail("a stanza's name must end with ']'");
-      this.open(name.startsWith('"') ? [unquote(name)] : name.split("."), true);
+      this.path = [];
+      this.open(name.startsWith('"') ? [unquote(name)] : name.split("."));
     } else if (line.startsWith("}")) {
-      if (!CLOSING.test(line) || this.depth === 0)
-        this.fail(this.depth === 0 ? "this '}' closes nothing" : "nothing may follow '}' on its line");
-      this.section = this.section.slice(0, -1);
+      if (!CLOSING.test(line) || this.openBraces === 0)
+        this.fail(this.openBraces === 0 ? "this '}' closes nothing" : "nothing may follow '}' on its line");
+      this.path.pop();
+      this.openBraces--;
     } else {
       this.parseRelation(line);
     }
@@ -87,31 +83,34 @@ class Parser {
     const [head, word] = TAG.exec(line) ?? this.fail("expected 'tag = value'");
     const [tag, rest] = [unquote(word), line.slice(head.length)];
     if (BLANK.test(rest)) this.awaited = tag;
-    else if (OPENING.test(rest)) this.open([...this.section, tag]);
-    else this.add({ tag, value: unquote(VALUE.exec(rest)?.[1] ?? this.fail(faultOfValue(rest))) });
+    else if (OPENING.test(rest)) this.openBrace(tag);
+    else
+      this.section.add({ ...this.source, tag, value: unquote(VALUE.exec(rest)?.[1] ?? this.fail(faultOfValue(rest))) });
   }
 
-  private open(section: string[], isStanza = false): void {
-    if (section.length > MAX_NESTING) this.fail(`subsections are nested more than ${MAX_NESTING} deep`);
-    if (isStanza) this.stanzaLength = section.length;
-    this.section = section;
+  private openBrace(name: string): void {
+    this.open([name]);
+    this.openBraces++;
     this.awaited = undefined;
-    this.add();
   }
 
-  /** A dotted stanza names subsections without opening any brace. */
-  private stanzaLength = 0;
-
-  private get depth(): number {
-    return this.section.length - this.stanzaLength;
+  private open(names: readonly string[]): void {
+    if (this.path.length + names.length > MAX_NESTING)
+      this.fail(`subsections are nested more than ${MAX_NESTING} deep`);
+    for (const name of names) this.path.push(this.section.open(name));
+    this.section.openings.push(this.source);
   }
 
-  private add(relation?: Statement["relation"]): void {
-    this.statements.push({ file: this.file, line: this.line, section: this.section, relation });
+  private get section(): Section {
+    return this.path.at(-1) ?? this.profile;
+  }
+
+  private get source(): Source {
+    return { file: this.file, line: this.line };
   }
 
   private fail(cause: string): never {
-    throw new ConfigError({ file: this.file, line: this.line }, cause);
+    throw new ConfigError(this.source, cause);
   }
 }
 
@@ -123,8 +122,6 @@ function faultOfValue(rest: string): string {
     : "the closing quote is missing";
 }
 
-export function parseStatements(text: string, file: string): Statement[] {
-  const parser = new Parser(file);
-  parser.parse(text);
-  return parser.statements;
+export function parseInto(profile: Section, text: string, file: string): void {
+  new Parser(profile, file).parse(text);
 }

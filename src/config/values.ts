@@ -1,7 +1,6 @@
 /** Typed values from a profile's relations. A mistake gets one warning, and the relation is ignored. */
 import { printable } from "../format/printable.js";
-import type { Section } from "./profile.js";
-import type { Source } from "./syntax.js";
+import type { Section, Source } from "./section.js";
 
 export interface ValueType<Value> {
   /** What a value must be, in words that follow "must be". */

@@ -28,6 +28,12 @@ describe("syntax", () => {
     ["[s]\nt = {\nt = inner\n}*\nt = a", "a"],
     ["[s]\nu =\n{\nt = inner\n}\nt = a", "a"],
     ["[s]\n__proto__ = {\nt = x\n}\nconstructor = x", undefined],
+    ["[s]\nt = 'a'", "'a'"],
+    ["[s]\nt = a\\\\b", "a\\\\b"],
+    ["[s]\nt = null", "null"],
+    ['[s]\nt = "a\u2028b"', "a\u2028b"],
+    ["[s]\nt[] = no\nt = a=b", "a=b"],
+    ['["s.t"]\nt = no\n[s.u]\nt = no\n[s]\nt = a', "a"],
   ])("%j gives %j", (text, value) => expect(valueOf(text)).toBe(value));
 
   it.each([
@@ -233,12 +239,24 @@ describe("any input", () => {
     });
   });
 
+  it("is a name that means nothing to ini", () => {
+    const holds = (name) => {
+      const word = JSON.stringify(name);
+      const { sections } = parseProfile(`[${word}]\n${word} = 1\n${word} = {\n${word} = 2`, "f");
+      expect(sections.map((section) => [section.relations, section.section(name).relations])).toEqual([
+        [[{ file: "f", line: 2, tag: name, value: "1" }], [{ file: "f", line: 4, tag: name, value: "2" }]],
+      ]);
+    };
+    const unit = fc.constantFrom("__proto__", "constructor", ..."a1 .[]=;#'\"\\?é");
+    fc.assert(fc.property(fc.string({ unit, maxLength: 3 }), holds), RUNS);
+  });
+
   it("that is quoted comes back as it was", () => {
     const holds = (log_dir) => {
       const text = describeChanges({ ...settingsOf(""), options: { log_dir } });
       expect(settingsOf(text).options).toEqual({ log_dir });
     };
-    fc.assert(fc.property(fc.string({ unit: fc.constantFrom(...'a "\\\n\t\b#;{}=é') }), holds), {
+    fc.assert(fc.property(fc.string({ unit: fc.constantFrom(..."a \"\\\n\t\b\f\x01\u2028uf'#;{}=é") }), holds), {
       ...RUNS,
       numRuns: 300,
     });
