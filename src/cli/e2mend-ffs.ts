@@ -3,12 +3,10 @@ import type { Display } from "../ffs/display.js";
 import { simulate } from "../ffs/run.js";
 import type { Settings } from "../ffs/simulator.js";
 import { printable } from "../format/printable.js";
-import { VERSION } from "../version.js";
 import { runCommand } from "./command.js";
-import { formatHelp, parseCount, type Parsed, parseFlags, UsageError } from "./flags.js";
+import { COMMON_FLAGS, group, parseCount, type Parsed, readCommandLine, UsageError } from "./flags.js";
 import { Listing } from "./listing.js";
 import { complain } from "./messages.js";
-import { stdout } from "./output.js";
 
 const NAME = "e2mend-ffs";
 const MAX_FILE_BYTES = 1 << 20;
@@ -17,40 +15,50 @@ const MAX_SLOTS = 1_000_000;
 const MAX_COMPLAINTS = 20;
 
 const FLAGS = {
-  f: { long: "input_file", value: "FILE", help: "the command file" },
-  c: { long: "compute", help: "show the answers, not question marks" },
-  n: { long: "num_groups", value: "N", help: "block groups; 10 by default" },
-  d: { long: "datablocks_per_groups", value: "N", help: "data blocks in a group; 30 by default" },
-  i: { long: "inodes_per_group", value: "N", help: "inodes in a group; 10 by default" },
-  L: { long: "large_file_exception", value: "N", help: "move on after N blocks in a group; 30 by default, 0: never" },
-  I: { long: "spread_inodes", help: "put a file's inode in the group with the most free inodes" },
-  D: { long: "spread_data", help: "start data in the group with the most free blocks" },
-  A: { long: "allocate_faraway", value: "N", help: "score N groups at a time when picking one; 1 by default" },
-  C: { long: "contig_allocation_policy", value: "N", help: "look for runs of N free blocks; 1 by default" },
-  T: { long: "show_spans", help: "show the spans of files and directories" },
-  M: { long: "show_symbol_map", help: "show which file each symbol stands for" },
-  B: { long: "show_block_addresses", help: "show each group's addresses" },
-  S: { long: "do_per_file_stats", help: "show where each file's inode and blocks are" },
-  v: { long: "show_file_ops", help: "show whether each command succeeded" },
-  s: { long: "seed", value: "N", help: "accepted, but no rule is random" },
-  h: { long: "help", help: "show this help" },
-  V: { long: "version", help: "show the version" },
+  ...group("The simulation:", {
+    f: { type: "string", alias: "input_file", describe: "FILE: the command file" },
+    n: { type: "string", alias: "num_groups", describe: "N: block groups; 10 by default" },
+    d: { type: "string", alias: "datablocks_per_groups", describe: "N: data blocks in a group; 30 by default" },
+    i: { type: "string", alias: "inodes_per_group", describe: "N: inodes in a group; 10 by default" },
+    s: { type: "string", alias: "seed", describe: "N: accepted, but no rule is random" },
+  }),
+  ...group("Placement:", {
+    L: {
+      type: "string",
+      alias: "large_file_exception",
+      describe: "N: move on after N blocks in a group; 30 by default, 0: never",
+    },
+    I: { type: "count", alias: "spread_inodes", describe: "put a file's inode in the group with the most free inodes" },
+    D: { type: "count", alias: "spread_data", describe: "start data in the group with the most free blocks" },
+    A: {
+      type: "string",
+      alias: "allocate_faraway",
+      describe: "N: score N groups at a time when picking one; 1 by default",
+    },
+    C: {
+      type: "string",
+      alias: "contig_allocation_policy",
+      describe: "N: look for runs of N free blocks; 1 by default",
+    },
+  }),
+  ...group("What is shown:", {
+    c: { type: "count", alias: "compute", describe: "show the answers, not question marks" },
+    T: { type: "count", alias: "show_spans", describe: "show the spans of files and directories" },
+    M: { type: "count", alias: "show_symbol_map", describe: "show which file each symbol stands for" },
+    B: { type: "count", alias: "show_block_addresses", describe: "show each group's addresses" },
+    S: { type: "count", alias: "do_per_file_stats", describe: "show where each file's inode and blocks are" },
+    v: { type: "count", alias: "show_file_ops", describe: "show whether each command succeeded" },
+  }),
+  ...COMMON_FLAGS,
 } as const;
 
-const EPILOGUE = "The file has one command a line: dir PATH, file PATH BLOCKS, delete PATH or dump.";
-
-/** Each flag has a long name too, and is parsed under its letter. */
-function shorten(word: string): string {
-  const letter = Object.entries(FLAGS).find(([, { long }]) => word.split("=")[0] === `--${long}`)?.[0];
-  return letter === undefined ? word : word.replace(/^[^=]+/, `--${letter}`);
-}
-
-function help(): Promise<string> {
-  const flags = Object.entries(FLAGS).map(
-    ([letter, flag]) => [letter, { ...flag, help: `${flag.help} (--${flag.long})` }] as const,
-  );
-  return formatHelp(`Usage: ${NAME} -f FILE [options]`, Object.fromEntries(flags), EPILOGUE);
-}
+const COMMAND = {
+  name: NAME,
+  usage: "Usage: $0 -f FILE [options]",
+  flags: FLAGS,
+  examples: [["$0 -f commands -c -M", "show where each file is placed"]],
+  epilogue: "The file has one command a line: dir PATH, file PATH BLOCKS, delete PATH or dump.",
+} as const;
 
 function settingsOf(flags: Parsed<typeof FLAGS>): Settings {
   const count = (letter: "n" | "d" | "i" | "L" | "A" | "C" | "s", usual: number, least = 1): number =>
@@ -76,11 +84,8 @@ function displayOf({ c, M, T, B, S, v }: Parsed<typeof FLAGS>): Display {
 }
 
 async function main(words: string[]): Promise<number> {
-  const flags = parseFlags(words.map(shorten), FLAGS);
-  if (flags.h || flags.V) {
-    stdout.write(flags.h ? await help() : `${NAME} ${VERSION}\n`);
-    return 0;
-  }
+  const flags = await readCommandLine(words, COMMAND);
+  if (!flags) return 0;
   const path = flags.f.at(-1);
   if (path === undefined || flags.operands.length > 0) throw new UsageError("name one command file, with -f");
   const settings = settingsOf(flags);

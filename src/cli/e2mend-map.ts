@@ -7,11 +7,9 @@ import { sectionsOf } from "../map/display.js";
 import { openToView } from "../map/open.js";
 import { type Selection, type Survey, survey } from "../map/survey.js";
 import { fitLayout, MAX_ROWS, type Screen } from "../map/terminal-grid.js";
-import { VERSION } from "../version.js";
 import { runCommand } from "./command.js";
-import { formatHelp, parseCount, parseFlags, UsageError } from "./flags.js";
+import { COMMON_FLAGS, group, parseCount, readCommandLine, UsageError } from "./flags.js";
 import { Listing } from "./listing.js";
-import { stdout } from "./output.js";
 
 const NAME = "e2mend-map";
 const USUAL_COLUMNS = 80;
@@ -20,18 +18,26 @@ const USUAL_LISTED = 20;
 const MAX_LISTED = 500;
 
 const FLAGS = {
-  width: { value: "N", help: "fit the map in N columns; by default, the terminal's" },
-  rows: { value: "N", help: "put several groups in a row, so that there are at most N rows" },
-  files: { value: "N", help: `give the N largest files a symbol; ${USUAL_LISTED} by default` },
-  partition: { value: "N", help: "map this partition of a whole disk" },
-  B: { help: "show each row's first and last block" },
-  h: { help: "the same as --help" },
-  help: { help: "show this help" },
-  version: { help: "show the version" },
+  ...group("The map:", {
+    width: { type: "string", describe: "N: fit the map in N columns; by default, the terminal's" },
+    rows: { type: "string", describe: "N: put several groups in a row, so that there are at most N rows" },
+    files: { type: "string", describe: `N: give the N largest files a symbol; ${USUAL_LISTED} by default` },
+    partition: { type: "string", describe: "N: map this partition of a whole disk" },
+    B: { type: "count", describe: "show each row's first and last block" },
+  }),
+  ...COMMON_FLAGS,
 } as const;
 
-const USAGE = `Usage: ${NAME} [options] IMAGE [PATH]`;
-const EPILOGUE = "Shows where the files of an ext2, ext3 or ext4 image lie, or those under PATH. It only reads.";
+const COMMAND = {
+  name: NAME,
+  usage: "Usage: $0 [options] IMAGE [PATH]",
+  flags: FLAGS,
+  examples: [
+    ["$0 disk.img", "map the whole file system"],
+    ["$0 --files 5 disk.img /home", "mark the five largest files under /home"],
+  ],
+  epilogue: "Shows where the files of an ext2, ext3 or ext4 image lie, or those under PATH. It only reads.",
+} as const;
 
 function terminalColumns(): number {
   const given = isatty(1) ? process.stdout.columns : Number(process.env.COLUMNS);
@@ -59,11 +65,8 @@ async function surveyImage(
 }
 
 async function main(words: string[]): Promise<number> {
-  const flags = parseFlags(words, FLAGS);
-  if (flags.h || flags.help || flags.version) {
-    stdout.write(flags.version ? `${NAME} ${VERSION}\n` : await formatHelp(USAGE, FLAGS, EPILOGUE));
-    return 0;
-  }
+  const flags = await readCommandLine(words, COMMAND);
+  if (!flags) return 0;
   if (flags.operands.length < 1 || flags.operands.length > 2)
     throw new UsageError("name one image, and at most one path in it");
   const [image, path = "/"] = flags.operands;

@@ -4,26 +4,35 @@ import { readUndoHeader } from "../device/undo-reader.js";
 import { printable } from "../format/printable.js";
 import { undoRepair } from "../job/undo.js";
 import { formatUndoHeader } from "../report/undo-header.js";
-import { VERSION } from "../version.js";
 import { runCommand } from "./command.js";
-import { type Flags, formatHelp, parseCount, parseFlags, UsageError } from "./flags.js";
+import { COMMON_FLAGS, group, parseCount, readCommandLine, UsageError } from "./flags.js";
 import { complain } from "./messages.js";
 import { stdout } from "./output.js";
 
-const USAGE =
-  "Usage: e2mend-undo [options] UNDO_FILE DEVICE\n\nTakes back what e2mend, e2fsck, tune2fs or resize2fs did to a file system.";
-const EPILOGUE = "Exit code: 0 if the device was restored, 1 if not.";
-
 const FLAGS = {
-  f: { help: "restore even if the device is not as the undo file's run left it" },
-  n: { help: "check the undo file and the device, and write nothing" },
-  o: { value: "OFFSET", help: "where the file system starts in the device, in bytes" },
-  v: { help: "list what is restored" },
-  z: { value: "FILE", help: "save what is overwritten in this undo file" },
-  V: { help: "print the version" },
-  h: { help: "show the header of UNDO_FILE, and restore nothing; alone, print this help" },
-  help: { help: "print this help" },
-} as const satisfies Flags;
+  ...group("Restoring:", {
+    f: { type: "count", describe: "restore even if the device is not as the undo file's run left it" },
+    n: { type: "count", describe: "check the undo file and the device, and write nothing" },
+    o: { type: "string", describe: "OFFSET: where the file system starts in the device, in bytes" },
+    v: { type: "count", describe: "list what is restored" },
+    z: { type: "string", describe: "FILE: save what is overwritten in this undo file" },
+    h: { type: "count", describe: "show the header of UNDO_FILE, and restore nothing; alone, print this help" },
+  }),
+  ...COMMON_FLAGS,
+  help: { ...COMMON_FLAGS.help, alias: undefined },
+} as const;
+
+const COMMAND = {
+  name: "e2mend-undo",
+  usage:
+    "Usage: $0 [options] UNDO_FILE DEVICE\n\nTakes back what e2mend, e2fsck, tune2fs or resize2fs did to a file system.",
+  flags: FLAGS,
+  examples: [
+    ["$0 -n disk.undo disk.img", "see whether the repair can be taken back"],
+    ["$0 disk.undo disk.img", "take it back"],
+  ],
+  epilogue: "Exit code: 0 if the device was restored, 1 if not.",
+} as const;
 
 function newUndoFile(named: string | undefined, device: string): string | undefined {
   if (named !== "") return named === "none" ? undefined : named;
@@ -42,12 +51,9 @@ function showHeader(path: string): number {
 }
 
 async function main(words: string[]): Promise<number> {
-  const flags = parseFlags(words, FLAGS);
-  if (flags.h && flags.operands.length > 0) return showHeader(flags.operands[0]);
-  if (flags.h || flags.help || flags.V) {
-    stdout.write(flags.V ? `e2mend-undo ${VERSION}\n` : await formatHelp(USAGE, FLAGS, EPILOGUE));
-    return 0;
-  }
+  const flags = await readCommandLine(words, COMMAND);
+  if (!flags) return 0;
+  if (flags.h) return flags.operands.length > 0 ? showHeader(flags.operands[0]) : main(["--help"]);
   if (flags.operands.length !== 2) throw new UsageError("name an undo file and a device");
   const [[path, device], offset] = [flags.operands, flags.o.at(-1)];
   const bytes = await undoRepair(path, device, {

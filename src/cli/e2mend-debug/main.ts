@@ -7,36 +7,44 @@ import { onHost } from "../../debug/local-files.js";
 import { linesOf } from "../../debug/script-lines.js";
 import { Session } from "../../debug/session.js";
 import { withoutControls, bytesOf } from "../../debug/text.js";
-import { VERSION } from "../../version.js";
-import { type Flags, formatHelp, type Parsed, parseFlags, UsageError } from "../flags.js";
-import { stdout } from "../output.js";
+import { COMMON_FLAGS, group, type Parsed, readCommandLine, refuseDeclaredConflicts, UsageError } from "../flags.js";
 import { createHost } from "./host.js";
 import { type Input, PipedInput, TerminalInput } from "./input.js";
 
-const USAGE = "Usage: e2mend-debug [options] [DEVICE]\n\nLooks into an ext2, ext3 or ext4 file system, and changes it.";
-const EPILOGUE = "The command 'help' lists the commands. The exit code is 1 if any command of a script fails.";
 /** Scripts that drive debugfs wait for its prompt, and filter out its echo. */
 const [PROMPT, ECHO] = ["debugfs:  ", "debugfs: "];
 
-const OPEN_FLAGS = {
-  w: { help: "open for writing" },
-  n: { help: "do not verify checksums" },
-  c: { help: "catastrophic mode: read-only, and without the bitmaps" },
-  i: { help: "DEVICE is a file that e2image made" },
-  d: { value: "DEVICE", help: "with -i, read file data and directories from here" },
-  b: { value: "SIZE", help: "the block size" },
-  s: { value: "BLOCK", help: "use the superblock in this block; needs -b" },
-  D: { help: "use direct I/O" },
-  z: { value: "FILE", help: "save what is overwritten in this undo file" },
-} as const satisfies Flags;
+const OPEN_FLAGS = group("Opening DEVICE:", {
+  w: { type: "count", describe: "open for writing" },
+  n: { type: "count", describe: "do not verify checksums" },
+  c: { type: "count", describe: "catastrophic mode: read-only, and without the bitmaps" },
+  i: { type: "count", describe: "DEVICE is a file that e2image made" },
+  d: { type: "string", describe: "DEVICE: with -i, read file data and directories from here" },
+  b: { type: "string", describe: "SIZE: the block size" },
+  s: { type: "string", describe: "BLOCK: use the superblock in this block; needs -b" },
+  D: { type: "count", describe: "use direct I/O" },
+  z: { type: "string", describe: "FILE: save what is overwritten in this undo file" },
+});
 
 const FLAGS = {
   ...OPEN_FLAGS,
-  R: { value: "COMMAND", help: "run this command and exit" },
-  f: { value: "FILE", help: "run the commands in this file, or with - on standard input" },
-  V: { help: "print the version" },
-  help: { help: "print this help" },
-} as const satisfies Flags;
+  ...group("Commands:", {
+    R: { type: "string", conflicts: ["f"], describe: "COMMAND: run this command and exit" },
+    f: { type: "string", describe: "FILE: run the commands in this file, or with - on standard input" },
+  }),
+  ...COMMON_FLAGS,
+} as const;
+
+const COMMAND = {
+  name: "e2mend-debug",
+  usage: "Usage: $0 [options] [DEVICE]\n\nLooks into an ext2, ext3 or ext4 file system, and changes it.",
+  flags: FLAGS,
+  examples: [
+    ["$0 -R 'ls -l /' disk.img", "list the root directory"],
+    ["$0 -w -f script disk.img", "change the image as a script says"],
+  ],
+  epilogue: "The command 'help' lists the commands. The exit code is 1 if any command of a script fails.",
+} as const;
 
 type Arguments = Parsed<typeof FLAGS>;
 
@@ -79,12 +87,10 @@ function scriptLines(path: string): () => string | undefined {
 }
 
 export async function main(words: string[]): Promise<number> {
-  const given = parseFlags(words, FLAGS);
-  if (given.help > 0) stdout.write(await formatHelp(USAGE, FLAGS, EPILOGUE));
-  else if (given.V > 0) stdout.write(`e2mend-debug ${VERSION}\n`);
-  if (given.help + given.V > 0) return 0;
+  const given = await readCommandLine(words, COMMAND);
+  if (!given) return 0;
   if (given.operands.length > 1) throw new UsageError("name only one device");
-  if (given.R.length > 0 && given.f.length > 0) throw new UsageError("only one of -R and -f may be given");
+  refuseDeclaredConflicts(given, FLAGS);
   const script = given.f.at(-1);
   const next = script === undefined || script === "-" ? undefined : scriptLines(script);
   const isInteractive = isatty(0) && given.R.length + given.f.length === 0;

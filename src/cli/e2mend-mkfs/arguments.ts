@@ -3,40 +3,53 @@ import { printable } from "../../format/printable.js";
 import { PERCENT } from "../../mkfs/config.js";
 import { parseExtendedOptions, parseJournalOptions } from "../../mkfs/extended.js";
 import { parseSize, type Request, splitList } from "../../mkfs/request.js";
-import { type Parsed, UsageError } from "../flags.js";
+import { COMMON_FLAGS, group, type Parsed, UsageError } from "../flags.js";
 
-export const USAGE = "e2mend-mkfs [options] DEVICE [SIZE]\n\nMakes an ext2, ext3 or ext4 file system.";
-export const EPILOGUE =
-  "SIZE takes k, m, g or t after it. A bare number counts KiB, or blocks with -b. A file is made or lengthened to fit.";
+const FLAGS = {
+  ...group("What is made:", {
+    t: { type: "string", describe: "TYPE: ext2 (the default), ext3 or ext4" },
+    T: { type: "string", describe: "USAGE,...: usage types of mke2fs.conf, such as largefile" },
+    O: { type: "string", describe: "[^]FEATURE,...: turn features on or off" },
+    d: { type: "string", describe: "FOLDER: copy this folder in" },
+    L: { type: "string", describe: "LABEL: up to 16 bytes" },
+    U: { type: "string", describe: "UUID: or random, time or clear" },
+    j: { type: "count", describe: "give it a journal" },
+    J: { type: "string", describe: "OPTION,...: size=MIB, fast_commit_size=KIB, location=BLOCK, device=PATH" },
+    E: { type: "string", describe: "OPTION,...: offset=BYTES, hash_seed=UUID, root_owner[=UID:GID] and more" },
+    e: { type: "string", describe: "ACTION: what Linux does on an error: continue, remount-ro or panic" },
+    M: { type: "string", describe: "PATH: where it was last mounted" },
+    r: { type: "string", describe: "REVISION: 0 or 1" },
+  }),
+  ...group("Layout:", {
+    b: { type: "string", describe: "BYTES: block size" },
+    C: { type: "string", describe: "BYTES: cluster size, with bigalloc" },
+    I: { type: "string", describe: "BYTES: inode size" },
+    i: { type: "string", describe: "BYTES: make one inode for this much space" },
+    N: { type: "string", describe: "COUNT: make this many inodes" },
+    m: { type: "string", describe: "PERCENT: the share that only root may fill (5)" },
+    g: { type: "string", describe: "BLOCKS: blocks in a group" },
+    G: { type: "string", describe: "GROUPS: groups in a flex group" },
+  }),
+  ...group("How it is written:", {
+    n: { type: "count", describe: "show what would be made, and write nothing" },
+    F: { type: "count", describe: "overwrite an existing file system without asking" },
+    z: { type: "string", describe: "FILE: save what is overwritten in this undo file" },
+    q: { type: "count", describe: "print only warnings and errors" },
+    v: { type: "count", describe: "accepted for mke2fs's sake" },
+  }),
+  ...COMMON_FLAGS,
+} as const;
 
-export const FLAGS = {
-  t: { value: "TYPE", help: "ext2 (the default), ext3 or ext4" },
-  T: { value: "USAGE,...", help: "usage types of mke2fs.conf, such as largefile" },
-  O: { value: "[^]FEATURE,...", help: "turn features on or off" },
-  d: { value: "FOLDER", help: "copy this folder in" },
-  L: { value: "LABEL", help: "up to 16 bytes" },
-  U: { value: "UUID", help: "or random, time or clear" },
-  b: { value: "BYTES", help: "block size" },
-  C: { value: "BYTES", help: "cluster size, with bigalloc" },
-  I: { value: "BYTES", help: "inode size" },
-  i: { value: "BYTES", help: "make one inode for this much space" },
-  N: { value: "COUNT", help: "make this many inodes" },
-  m: { value: "PERCENT", help: "the share that only root may fill (5)" },
-  g: { value: "BLOCKS", help: "blocks in a group" },
-  G: { value: "GROUPS", help: "groups in a flex group" },
-  j: { help: "give it a journal" },
-  J: { value: "OPTION,...", help: "size=MIB, fast_commit_size=KIB, location=BLOCK, device=PATH" },
-  E: { value: "OPTION,...", help: "offset=BYTES, hash_seed=UUID, root_owner[=UID:GID] and more" },
-  e: { value: "ACTION", help: "what Linux does on an error: continue, remount-ro or panic" },
-  M: { value: "PATH", help: "where it was last mounted" },
-  r: { value: "REVISION", help: "0 or 1" },
-  n: { help: "show what would be made, and write nothing" },
-  F: { help: "overwrite an existing file system without asking" },
-  z: { value: "FILE", help: "save what is overwritten in this undo file" },
-  q: { help: "print only warnings and errors" },
-  v: { help: "accepted for mke2fs's sake" },
-  V: { help: "show the version" },
-  help: { help: "show this help" },
+export const COMMAND = {
+  name: "e2mend-mkfs",
+  usage: "Usage: $0 [options] DEVICE [SIZE]\n\nMakes an ext2, ext3 or ext4 file system.",
+  flags: FLAGS,
+  examples: [
+    ["$0 -t ext4 disk.img 1G", "make an empty file system"],
+    ["$0 -t ext4 -d root disk.img 1G", "fill it from the folder root"],
+  ],
+  epilogue:
+    "SIZE takes k, m, g or t after it. A bare number counts KiB, or blocks with -b. A file is made or lengthened to fit.",
 } as const;
 
 export type Arguments = Parsed<typeof FLAGS>;

@@ -9,11 +9,10 @@ import { formatTarget } from "../../mkfs/make.js";
 import type { MakeResult } from "../../mkfs/options.js";
 import type { Request } from "../../mkfs/request.js";
 import { OccupiedError } from "../../mkfs/target.js";
-import { VERSION } from "../../version.js";
-import { formatHelp, parseFlags } from "../flags.js";
+import { readCommandLine } from "../flags.js";
 import { complain, safeMessage } from "../messages.js";
 import { pause, stderr, stdout } from "../output.js";
-import { EPILOGUE, FLAGS, requestFrom, USAGE } from "./arguments.js";
+import { COMMAND, requestFrom } from "./arguments.js";
 
 const SYSTEM_CONFIG = "/etc/mke2fs.conf";
 const LONGEST_ANSWER = 80;
@@ -84,11 +83,8 @@ function describe(path: string, result: MakeResult, { dryRun, undoFile }: Reques
 }
 
 export async function main(words: string[]): Promise<number> {
-  const flags = parseFlags(words, FLAGS);
-  if (flags.help || flags.V) {
-    stdout.write(flags.help ? await formatHelp(USAGE, FLAGS, EPILOGUE) : `e2mend-mkfs ${VERSION}\n`);
-    return 0;
-  }
+  const flags = await readCommandLine(words, COMMAND);
+  if (!flags) return 0;
   const asked = requestFrom(flags, `${process.getuid?.() ?? 0}:${process.getgid?.() ?? 0}`);
   const [path] = flags.operands;
   const config = configPath();

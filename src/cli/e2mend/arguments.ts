@@ -5,59 +5,98 @@ import { shellWord } from "../../format/shell-word.js";
 import { parseSize } from "../../format/size.js";
 import type { Selection } from "../../library/check-image.js";
 import type { Mode } from "../../policy/policy.js";
-import { type Flags, parseCount, type Parsed, UsageError } from "../flags.js";
-
-export const USAGE = `Usage: e2mend [options] DEVICE...
-       e2mend --explain CODE|NAME
-       e2mend --list-problems
-       e2mend --check-config [FILE]
-
-Checks and repairs an ext2, ext3 or ext4 file system.
-DEVICE is a block device, an image file, FILE?offset=BYTES, LABEL=name or UUID=uuid.`;
-export const EPILOGUE =
-  "Exit code, summed: 1 errors corrected, 2 reboot, 4 errors left, 8 operational error, 16 usage, 32 cancelled.";
+import { COMMON_FLAGS, group, parseCount, type Parsed, refuseDeclaredConflicts, UsageError } from "../flags.js";
+import { printVersion } from "./version.js";
 
 export const FLAGS = {
-  p: { help: "repair what is safe without asking, and stop at anything else" },
-  a: { help: "the same as -p" },
-  y: { help: "answer yes to every question" },
-  n: { help: "open read-only, and answer no to every question" },
-  f: { help: "check even if the file system is marked clean" },
-  "dry-run": { help: "show what the repair would do, and write nothing" },
-  z: { value: "FILE", help: "save what is overwritten in this undo file; 'none' for no undo file" },
-  D: { help: "rebuild every directory" },
-  b: { value: "BLOCK", help: "use the backup superblock in this block" },
-  B: { value: "SIZE", help: "look for a superblock with this block size only" },
-  j: { value: "PATH", help: "the external journal" },
-  c: { help: "search for bad blocks by reading; twice, by writing too" },
-  k: { help: "with -c, keep the blocks that are listed as bad already" },
-  l: { value: "FILE", help: "add these blocks to the bad block list" },
-  L: { value: "FILE", help: "make these blocks the bad block list" },
-  E: { value: "OPTIONS", help: "extended options, separated by commas" },
-  C: { value: "FD", help: "write progress to this descriptor; 0 draws a bar; negative waits for SIGUSR1" },
-  N: { value: "NAME", help: "what to call the file system in the output" },
-  v: { help: "end a full check with statistics" },
-  t: { help: "tell the time and memory used; twice, for each pass" },
-  d: { help: "write debugging records to standard error" },
-  "log-json": { value: "FILE", help: "write every finding to this file, as one JSON record a line" },
-  F: { help: "flush the device's buffers first" },
-  r: { help: "accepted for old scripts; does nothing" },
-  s: { help: "refused: file systems are no longer byte-swapped" },
-  S: { help: "refused, like -s" },
-  threads: { value: "N", help: "how many threads check inodes and directories" },
-  partition: { value: "N|all", help: "check this partition of a whole disk, or each of its ext partitions" },
-  "max-unpacked": { value: "SIZE", help: "the most that a gzip or Android sparse image may unpack to; 64G by default" },
-  jobs: { value: "N", help: "how many of several devices are checked at once" },
-  json: { help: "print the report as JSON, a line for each file system; the text goes to standard error" },
-  junit: { value: "FILE", help: "write the report to this file as JUnit XML" },
-  html: { value: "FILE", help: "write the report to this file as a web page, with a map" },
-  explain: { value: "CODE|NAME", help: "tell what a problem means, what a yes does, and its policy" },
-  "list-problems": { help: "list every problem, with its code and name" },
-  "check-config": { help: "report the mistakes in a config file, and what it changes" },
-  V: { help: "print the version" },
-  version: { help: "the same as -V" },
-  help: { help: "print this help" },
-} as const satisfies Flags;
+  ...group("Who answers:", {
+    p: {
+      type: "count",
+      conflicts: ["y", "n"],
+      describe: "repair what is safe without asking, and stop at anything else",
+    },
+    a: { type: "count", conflicts: ["y", "n"], describe: "the same as -p" },
+    y: { type: "count", conflicts: ["n"], describe: "answer yes to every question" },
+    n: { type: "count", conflicts: ["D", "c", "l", "L"], describe: "open read-only, and answer no to every question" },
+  }),
+  ...group("What is done:", {
+    f: { type: "count", describe: "check even if the file system is marked clean" },
+    "dry-run": { type: "count", describe: "show what the repair would do, and write nothing" },
+    z: { type: "string", describe: "FILE: save what is overwritten in this undo file; 'none' for no undo file" },
+    D: { type: "count", describe: "rebuild every directory" },
+    E: { type: "string", describe: "OPTIONS: extended options, separated by commas" },
+    F: { type: "count", describe: "flush the device's buffers first" },
+  }),
+  ...group("Where the file system is:", {
+    b: { type: "string", describe: "BLOCK: use the backup superblock in this block" },
+    B: { type: "string", describe: "SIZE: look for a superblock with this block size only" },
+    j: { type: "string", describe: "PATH: the external journal" },
+    partition: {
+      type: "string",
+      describe: "N|all: check this partition of a whole disk, or each of its ext partitions",
+    },
+    "max-unpacked": {
+      type: "string",
+      describe: "SIZE: the most that a gzip or Android sparse image may unpack to; 64G by default",
+    },
+  }),
+  ...group("Bad blocks:", {
+    c: { type: "count", conflicts: ["l", "L"], describe: "search for bad blocks by reading; twice, by writing too" },
+    k: { type: "count", describe: "with -c, keep the blocks that are listed as bad already" },
+    l: { type: "string", conflicts: ["L"], describe: "FILE: add these blocks to the bad block list" },
+    L: { type: "string", describe: "FILE: make these blocks the bad block list" },
+  }),
+  ...group("Output:", {
+    C: { type: "string", describe: "FD: write progress to this descriptor; 0 draws a bar; negative waits for SIGUSR1" },
+    N: { type: "string", describe: "NAME: what to call the file system in the output" },
+    v: { type: "count", describe: "end a full check with statistics" },
+    t: { type: "count", describe: "tell the time and memory used; twice, for each pass" },
+    d: { type: "count", describe: "write debugging records to standard error" },
+    "log-json": { type: "string", describe: "FILE: write every finding to this file, as one JSON record a line" },
+    json: {
+      type: "count",
+      describe: "print the report as JSON, a line for each file system; the text goes to standard error",
+    },
+    junit: { type: "string", describe: "FILE: write the report to this file as JUnit XML" },
+    html: { type: "string", describe: "FILE: write the report to this file as a web page, with a map" },
+  }),
+  ...group("Speed:", {
+    threads: { type: "string", describe: "N: how many threads check inodes and directories" },
+    jobs: { type: "string", describe: "N: how many of several devices are checked at once" },
+  }),
+  ...group("Instead of a check:", {
+    explain: { type: "string", describe: "CODE|NAME: tell what a problem means, what a yes does, and its policy" },
+    "list-problems": { type: "count", describe: "list every problem, with its code and name" },
+    "check-config": { type: "count", describe: "report the mistakes in a config file, and what it changes" },
+  }),
+  ...group("For old scripts:", {
+    r: { type: "count", describe: "accepted for old scripts; does nothing" },
+    s: { type: "count", describe: "refused: file systems are no longer byte-swapped" },
+    S: { type: "count", describe: "refused, like -s" },
+  }),
+  ...COMMON_FLAGS,
+} as const;
+
+export const COMMAND = {
+  name: "e2mend",
+  usage: `Usage: $0 [options] DEVICE...
+       $0 --explain CODE|NAME
+       $0 --list-problems
+       $0 --check-config [FILE]
+
+Checks and repairs an ext2, ext3 or ext4 file system.
+DEVICE is a block device, an image file, FILE?offset=BYTES, LABEL=name or UUID=uuid.`,
+  flags: FLAGS,
+  examples: [
+    ["$0 -fn disk.img", "look, and change nothing"],
+    ["$0 -fy --dry-run disk.img", "preview a repair"],
+    ["$0 -fy -z disk.undo disk.img", "repair, so that e2mend-undo can take it back"],
+    ["$0 -p /dev/sdb1", "repair what is safe, as at boot"],
+  ],
+  epilogue:
+    "Exit code, summed: 1 errors corrected, 2 reboot, 4 errors left, 8 operational error, 16 usage, 32 cancelled.",
+  printVersion,
+} as const;
 
 export type Arguments = Parsed<typeof FLAGS>;
 
@@ -103,15 +142,9 @@ export function parseExtended(lists: readonly string[]): Extended {
 }
 
 export function modeOf({ p, a, y, n }: Arguments): Mode {
-  const modes = (
-    [
-      ["preen", p + a],
-      ["yes", y],
-      ["no", n],
-    ] as const
-  ).filter(([, count]) => count > 0);
-  if (modes.length > 1) throw new UsageError("only one of -p, -y and -n may be given");
-  return modes.at(0)?.[0] ?? "ask";
+  if (n) return "no";
+  if (y) return "yes";
+  return p + a > 0 ? "preen" : "ask";
 }
 
 /** Whether no flag answers the questions. */
@@ -172,13 +205,10 @@ export function refuseConflicts(flags: Arguments, extended: Extended): void {
   if (namesSeveral(flags)) refuseSharing(flags, extended);
   if (flags.json && flags.C.some((word) => Math.abs(Number(word)) === 1))
     throw new UsageError("--json takes standard output, which rules out -C 1");
-  const lists = flags.l.length + flags.L.length;
   if (flags.s || flags.S)
     throw new UsageError("-s and -S are not supported: a file system has the same byte order on every machine");
-  if (flags.n && flags.D) throw new UsageError("-D rewrites directories, which -n forbids");
-  if (flags.n && changesBadBlocks(flags))
-    throw new UsageError("-c, -l and -L change the bad block list, which -n forbids");
-  if (lists + Math.min(flags.c, 1) > 1) throw new UsageError("only one of -c, -l and -L may be given");
+  refuseDeclaredConflicts(flags, FLAGS);
+  if (flags.l.length + flags.L.length > 1) throw new UsageError("only one list of bad blocks may be given");
   if (extended.journal_only && changesBadBlocks(flags)) throw new UsageError("-E journal_only rules out -c, -l and -L");
   if (extended.fixes_only && (flags.D || extended.bmap2extent))
     throw new UsageError("-E fixes_only rules out -D and -E bmap2extent");

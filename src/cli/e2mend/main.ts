@@ -1,21 +1,14 @@
-import { formatHelp, parseFlags, UsageError } from "../flags.js";
-import { stdout } from "../output.js";
-import { type Arguments, asks, EPILOGUE, FLAGS, USAGE, wantsReports } from "./arguments.js";
+import { readCommandLine, UsageError } from "../flags.js";
+import { type Arguments, asks, COMMAND, wantsReports } from "./arguments.js";
 import { checkConfig } from "./check-config.js";
 import { checkImages, HELPER_FLAG } from "./check-images.js";
 import { LOG_WRITER_FLAG, writeLogWhenPossible } from "./log-wait.js";
 import { isCheckingThread, obeyMainThread, runOnCheckingThread } from "./questions.js";
 import type { Results } from "./results.js";
 import { isInteractive } from "./terminal.js";
-import { printVersion } from "./version.js";
 
 /** What the command does instead of a check, if anything. */
 async function inform(flags: Arguments): Promise<number | undefined> {
-  if (flags.help || flags.V || flags.version) {
-    if (flags.help) stdout.write(await formatHelp(USAGE, FLAGS, EPILOGUE));
-    else printVersion();
-    return 0;
-  }
   if (flags["check-config"]) return checkConfig(flags.operands);
   if (flags.explain.length > 0 || flags["list-problems"]) return (await import("./explain.js")).explain(flags);
   return undefined;
@@ -30,7 +23,8 @@ export async function main(words: string[]): Promise<number> {
   if (words[0] === HELPER_FLAG) return (await import("./parallel.js")).checkAsHelper(words.slice(1));
   let results: Results | undefined;
   try {
-    const flags = parseFlags(words, FLAGS);
+    const flags = await readCommandLine(words, COMMAND);
+    if (!flags) return 0;
     const informed = await inform(flags);
     if (informed !== undefined) return informed;
     if (wantsReports(flags)) results = await newResults(flags.json > 0, flags);

@@ -1,0 +1,68 @@
+/** What yargs makes of a command's declaration: its help, its completion, and "did you mean". */
+import yargs, { type Argv, type Options } from "yargs";
+import { stdout } from "./output.js";
+
+export interface Flag extends Pick<Options, "describe" | "group"> {
+  /** A string takes one value each time it is given. */
+  readonly type: "count" | "string";
+  readonly alias?: string;
+  readonly conflicts?: readonly string[];
+}
+
+/** By name: one letter for a short flag, more for a long one. */
+export type Flags = Readonly<Record<string, Flag>>;
+
+export interface CommandLine<Of extends Flags = Flags> {
+  readonly name: string;
+  /** Here and in the examples, `$0` stands for the name. */
+  readonly usage: string;
+  readonly flags: Of;
+  readonly examples: readonly (readonly [command: string, purpose: string])[];
+  readonly epilogue: string;
+  readonly printVersion?: () => void;
+}
+
+function bare(): Argv {
+  return yargs([]).locale("en").help(false).version(false).exitProcess(false).wrap(null);
+}
+
+function declared({ name, usage, flags, examples, epilogue }: CommandLine): Argv {
+  const parser = bare().scriptName(name).usage(usage).options(flags).epilogue(epilogue);
+  for (const [command, purpose] of examples) parser.example(command, purpose);
+  // @types/yargs lacks this method.
+  return (parser as unknown as { usageConfiguration(settings: object): Argv }).usageConfiguration({
+    "hide-types": true,
+  });
+}
+
+export async function printHelp(command: CommandLine): Promise<void> {
+  stdout.write(`${await declared(command).getHelp()}\n`);
+}
+
+export function printCompletionScript({ name }: CommandLine): void {
+  const parser = bare().scriptName(name).completion("script");
+  void parser.parse(["script"], {}, (_error, _parsed, script) => {
+    // Under zsh, yargs's script would leave file names uncompleted.
+    const withFiles = script.replace("_describe 'values' reply", "$& || _files");
+    stdout.write(withFiles.replaceAll(`${name} script`, `${name} --completion`));
+  });
+}
+
+/** Of the last word, if it is a flag. The shell completes anything else as a file's name. */
+export async function printCompletions(command: CommandLine, words: readonly string[]): Promise<void> {
+  const word = words[words.length - 1];
+  const offers = word.startsWith("-") ? await declared(command).getCompletion([word]) : [];
+  // After two dashes, yargs offers the short flags too.
+  for (const offer of offers) if (!/^--.(:|$)/.test(offer)) stdout.write(`${offer}\n`);
+}
+
+/** To follow the complaint about an unknown flag. yargs suggests only commands, so it gets the long flags as such. */
+export function suggestion({ flags }: CommandLine, unknown: string): string {
+  if (!unknown.startsWith("--")) return "";
+  let text = "";
+  const parser = bare().recommendCommands().updateStrings({ "Did you mean %s?": "; did you mean --%s?" });
+  for (const name of Object.entries(flags).flatMap(([name, { alias }]) => [name, alias ?? ""]))
+    if (name.length > 1) parser.command(name, "");
+  parser.fail((message) => (text = message)).parseSync([unknown.replace(/^-+/, "")]);
+  return text;
+}
