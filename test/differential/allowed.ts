@@ -6,6 +6,7 @@ import { openImage } from "./damage.js";
 
 /** Raised by e2fsck 1.47.4, and unknown to the 1.47.0 that most machines have. */
 const NEWER_PROBLEMS = ["valueFeatureMissing", "valueFlagOnNonRegular", "valueFlagOnListedFile"];
+const LARGE_DIRECTORY = 2 ** 31;
 const FREE_BLOCK_COUNTS = ["wrongGroupFreeBlocks", "wrongFreeBlocks"];
 
 const isQuestion = ({ check }) => check === "unasked" || check === "extra";
@@ -36,11 +37,11 @@ function spoiledOrphan(run) {
 /** The value inode that e2fsck left behind when it freed an orphan. */
 function leakedValueInode({ runs, sample }) {
   if (!runs["-fy"] || !raised(runs["-fy"].ours, "orphanReleased")) return undefined;
-  const unattached = [...(runs["-fy"].theirs.questions ?? [])].flatMap(
-    (question) => /^unattached yes (\d+)/.exec(question)?.[1] ?? [],
-  );
+  const unattached = [...runs["-fy"].theirs.output.matchAll(/Unattached inode (\d+)/g)].map(([, inode]) => inode);
   const fs = openImage(sample.original);
-  return unattached.map(Number).find((inode) => fs.readInode(inode).has(InodeFlag.attributeValue));
+  return unattached
+    .map(Number)
+    .find((inode) => fs.geometry.holdsInode(inode) && fs.readInode(inode).has(InodeFlag.attributeValue));
 }
 
 const followsFrom = (inode, difference) =>
@@ -80,6 +81,20 @@ export const ALLOWED = {
     check === "unasked" && FREE_BLOCK_COUNTS.includes(subject) && ours.questions.has("resizeInodeDamaged yes"),
   "orphan-truncated": (difference, run) => followsFrom(spoiledOrphan(run), difference),
   "orphan-value": (difference, run) => followsFrom(leakedValueInode(run), difference),
+  "orphan-unreadable": ({ check }, { theirs }) =>
+    (check === "exit" || check === "extra") &&
+    /while reading inode \d+ in release_orphan_inode/.test(theirs.output) &&
+    theirs.exit >= 8,
+  "inline-hash": ({ check }, { theirs, ours }) =>
+    (check === "exit" || check === "extra") &&
+    theirs.exit >= 8 &&
+    theirs.questions?.size === 0 &&
+    raised(ours, "attributeHashWrong") &&
+    ours.usage.features.includes("inline_data"),
+  "inline-start": ({ check, file }, { ours }) =>
+    check === "files" && file.size === 0 && ours.questions.has(`inlineAttributeMissing yes ${file.inode}`),
+  "no-large-directory": ({ check, subject }, { sample }) =>
+    check === "unasked" && subject === "largeDirectoryFeatureMissing" && sample.damaged.length < LARGE_DIRECTORY,
   "revision-kept": (difference, { ours, sample }) =>
     (isVerdictOrQuestion(difference) || difference.file?.path.startsWith("/lost+found/")) &&
     raised(ours, "featuresInRevisionZero") &&
