@@ -1,0 +1,72 @@
+/** Boots a kernel on some disks, with no network. `root` holds the unpacked kernel and busybox-static packages. */
+import { execFileSync, spawnSync } from "node:child_process";
+import { copyFileSync, chmodSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { basename, join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+export const MOST_DISKS = 24;
+const TIME_OUT = 600_000;
+/** In the order of loading. A kernel may have some built in. */
+const MODULES = `virtio_ring virtio virtio_pci_legacy_dev virtio_pci_modern_dev virtio_pci virtio_blk
+  crc16 crc32c_generic mbcache jbd2 ext4 quota_tree quota_v2`.split(/\s+/);
+const KERNEL_ARGUMENTS = "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests no_timer_check";
+
+const beside = (name) => fileURLToPath(new URL(name, import.meta.url));
+const deviceOf = (index) => `vd${String.fromCharCode(97 + index)}`;
+
+function copyModules(root, folder) {
+  const paths = readdirSync(join(root, "lib/modules"), { recursive: true });
+  for (const [index, name] of MODULES.entries()) {
+    const path = paths.find((one) => basename(one).startsWith(`${name}.ko`));
+    if (!path) continue;
+    const bytes = execFileSync("xz", ["-dcf", join(root, "lib/modules", path)], { maxBuffer: Infinity });
+    writeFileSync(join(folder, `${10 + index}-${name}.ko`), bytes);
+  }
+}
+
+function packInitramfs(root, disks, folder) {
+  for (const name of ["bin", "dev", "mnt", "modules", "proc"]) mkdirSync(join(folder, name));
+  copyModules(root, join(folder, "modules"));
+  copyFileSync(join(root, "bin/busybox"), join(folder, "bin/busybox"));
+  copyFileSync(beside("init.sh"), join(folder, "init"));
+  chmodSync(join(folder, "init"), 0o755);
+  execFileSync("gcc", ["-static", "-O1", "-o", join(folder, "bin/perform"), beside("perform.c")]);
+  const lines = disks.map(({ options = "defaults", mark = 0 }, index) => `${deviceOf(index)} ${options} ${mark}\n`);
+  writeFileSync(join(folder, "disks"), lines.join(""));
+  for (const [index, { script }] of disks.entries())
+    if (script) writeFileSync(join(folder, `${deviceOf(index)}.script`), script);
+  const input = readdirSync(folder, { recursive: true }).join("\n");
+  writeFileSync(join(folder, "initramfs"), execFileSync("cpio", ["-oH", "newc", "--quiet"], packing(folder, input)));
+}
+
+const packing = (cwd, input) => ({ cwd, input, maxBuffer: Infinity });
+
+function driveArguments({ image, log }, index) {
+  const file = { driver: "file", filename: image, cache: { "no-flush": true } };
+  const drive = log ? { driver: "blklogwrites", file, log: { ...file, filename: log }, "log-sector-size": 512 } : file;
+  return [
+    ...["-blockdev", JSON.stringify({ ...drive, "node-name": deviceOf(index) })],
+    ...["-device", `virtio-blk-pci,drive=${deviceOf(index)},discard=off,write-zeroes=off`],
+  ];
+}
+
+/** Returns the console's text, and whether each disk was mounted and its script finished. */
+export function boot({ root, accelerator }, disks) {
+  const folder = mkdtempSync(join(tmpdir(), "e2mend-guest-"));
+  try {
+    packInitramfs(root, disks, folder);
+    const kernel = readdirSync(join(root, "boot")).find((name) => name.startsWith("vmlinuz"));
+    const words = [
+      ...`-accel ${accelerator} -nic none -m 512 -smp 1 -display none -serial stdio -no-reboot`.split(" "),
+      ...["-kernel", join(root, "boot", kernel), "-initrd", join(folder, "initramfs"), "-append", KERNEL_ARGUMENTS],
+      ...disks.flatMap(driveArguments),
+    ];
+    const options = { encoding: "utf8", timeout: TIME_OUT, stdio: ["ignore", "pipe", "inherit"] };
+    const { stdout, error } = spawnSync("qemu-system-x86_64", words, options);
+    if (error && !stdout) throw error;
+    return { text: stdout, finished: disks.map((_, index) => stdout.includes(`finished ${deviceOf(index)}`)) };
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
