@@ -5,12 +5,12 @@ import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
-export const MOST_DISKS = 24;
+const MOST_DISKS = 24;
 const TIME_OUT = 600_000;
 /** In the order of loading. A kernel may have some built in. */
 const MODULES = `virtio_ring virtio virtio_pci_legacy_dev virtio_pci_modern_dev virtio_pci virtio_blk
   crc16 crc32c_generic mbcache jbd2 ext4 quota_tree quota_v2`.split(/\s+/);
-const KERNEL_ARGUMENTS = "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests no_timer_check";
+const KERNEL_ARGUMENTS = "console=ttyS0 quiet panic=-1 oops=panic mitigations=off cryptomgr.notests no_timer_check";
 
 const beside = (name) => fileURLToPath(new URL(name, import.meta.url));
 const deviceOf = (index) => `vd${String.fromCharCode(97 + index)}`;
@@ -51,8 +51,7 @@ function driveArguments({ image, log }, index) {
   ];
 }
 
-/** Returns the console's text, and whether each disk was mounted and its script finished. */
-export function boot({ root, accelerator }, disks) {
+function bootOnce({ root, accelerator }, disks) {
   const folder = mkdtempSync(join(tmpdir(), "e2mend-guest-"));
   try {
     packInitramfs(root, disks, folder);
@@ -65,8 +64,21 @@ export function boot({ root, accelerator }, disks) {
     const options = { encoding: "utf8", timeout: TIME_OUT, stdio: ["ignore", "pipe", "inherit"] };
     const { stdout, error } = spawnSync("qemu-system-x86_64", words, options);
     if (error && !stdout) throw error;
-    return { text: stdout, finished: disks.map((_, index) => stdout.includes(`finished ${deviceOf(index)}`)) };
+    return stdout;
   } finally {
     rmSync(folder, { recursive: true });
   }
+}
+
+/** Returns the console's text, and whether the guest finished with each disk. One that dies is booted again. */
+export function boot(guest, disks) {
+  const result = { text: "", finished: [] };
+  while (result.finished.length < disks.length) {
+    const text = bootOnce(guest, disks.slice(result.finished.length).slice(0, MOST_DISKS));
+    const started = [...text.matchAll(/started (vd.)/g)];
+    if (started.length === 0) throw new Error(`The guest did not start:\n${text}`);
+    result.text += text;
+    result.finished.push(...started.map(([, device]) => text.includes(`finished ${device}`)));
+  }
+  return result;
 }

@@ -4,10 +4,17 @@
 mount -t proc proc /proc
 mount -t devtmpfs dev /dev
 for module in /modules/*; do insmod "$module"; done
+run() {
+  [ ! -f "/$1.script" ] || (cd /mnt && perform "/dev/$1" "$2" <"/$1.script")
+}
+
+# A kernel that hangs on a disk shows its blocked tasks and stops.
 while read -r disk options mark; do
-  mount -t ext4 -o "$options" "/dev/$disk" /mnt || continue
-  if [ -f "/$disk.script" ]; then (cd /mnt && perform "/dev/$disk" "$mark" <"/$disk.script"); fi &&
-    echo "finished $disk"
-  umount /mnt
+  echo "started $disk"
+  (sleep 45 && dmesg -n 8 && echo w >/proc/sysrq-trigger && echo b >/proc/sysrq-trigger) &
+  watchdog=$!
+  mount -t ext4 -o "$options" "/dev/$disk" /mnt && run "$disk" "$mark" && umount /mnt && echo "finished $disk"
+  umount /mnt 2>/dev/null
+  kill $watchdog
 done </disks
 poweroff -f

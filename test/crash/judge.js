@@ -12,7 +12,7 @@ export const CHECKERS = { e2mend: [process.execPath, "dist/e2mend.cjs"], e2fsck:
 
 function run([program, ...words]) {
   const { status, stdout, stderr } = spawnSync(program, words, { env, encoding: "utf8", timeout: 60_000 });
-  return { status, lines: `${stdout}${stderr}`.split("\n") };
+  return { status, lines: `${stdout}${stderr}`.replaceAll(`${words.at(-1)}: `, "").split("\n") };
 }
 
 export function faultsOf(image, model) {
@@ -24,6 +24,6 @@ export function faultsOf(image, model) {
 
 export function faultsAfter(checker, image, model) {
   const { status, lines } = run([...CHECKERS[checker], "-p", image]);
-  if (status !== 0 && status !== 1) return [`exit ${status}: ${lines.slice(0, 3).join(" ")}`];
+  if (status !== 0 && status !== 1) return [`exit ${status}: ${lines.filter((line) => !/orphaned inode \d|^recovering/.test(line)).slice(0, 3).join(" ")}`];
   return faultsOf(image, model);
 }

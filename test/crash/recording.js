@@ -15,7 +15,8 @@ const STEP_COUNT = 600;
 const Entry = { sector: 0, sectorCount: 8, flags: 16 };
 const FLUSH = 1;
 const FEATURES = { f: "fast_commit", i: "inline_data", q: "quota", o: "orphan_file" };
-const MIXES = ["f", "i", "q", "o", "fi", "fq", "fo", "iqo", "fiqo"];
+/** A `p` adds the punching of inline files. */
+const MIXES = ["f", "i", "q", "o", "fq", "fo", "iqo", "ip", "fi", "fiqo"];
 
 function prepare(folder, mix, blockSize) {
   const [image, log] = [join(folder, "disk"), join(folder, "writes")];
@@ -36,7 +37,7 @@ export function record(guest, folder, seed) {
   const disks = MIXES.flatMap((mix) =>
     [1024, 4096].map((blockSize) => {
       const name = `${seed}-${mix}-${blockSize >> 10}k`;
-      const [disk, steps] = [prepare(join(folder, name), mix, blockSize), makeSteps(name, STEP_COUNT)];
+      const [disk, steps] = [prepare(join(folder, name), mix, blockSize), makeSteps(name, STEP_COUNT, /i(?!p)/.test(mix))];
       writeFileSync(join(folder, name, "steps.json"), JSON.stringify(steps));
       return { ...disk, script: scriptOf(steps) };
     }),
@@ -44,7 +45,8 @@ export function record(guest, folder, seed) {
   const { text, finished } = boot(guest, disks);
   writeFileSync(join(folder, `${seed}.console`), text);
   for (const { image } of disks) rmSync(image);
-  if (finished.includes(false)) console.warn(`The guest did not finish every script:\n${text}`);
+  for (const { log } of disks.filter((_, index) => !finished[index]))
+    console.warn(`${log} ends early. See ${seed}.console.`);
 }
 
 /** The log has dm-log-writes's format: a header sector, then a sector for each entry, followed by its data. */
@@ -63,16 +65,19 @@ export function openRecording(folder) {
   return { start, steps, entries: [...entriesOf(read("writes"))] };
 }
 
-/** The disk after a power cut, and the steps known to be done. Odd points lose some of the writes not yet flushed. */
+/**
+ * The disk after a power cut, and the steps known to be done. Odd points lose some of the writes not yet flushed.
+ * The point "end" is the control: the disk after its unmount.
+ */
 export function crash({ start, entries }, name, point) {
   const random = seeded(`${name} ${point}`);
-  const issued = entries.slice(0, 1 + random.below(entries.length));
+  const issued = point === "end" ? entries : entries.slice(0, 1 + random.below(entries.length));
   const flushed = issued.findLastIndex(({ isFlush }) => isFlush);
   const disk = Buffer.from(start);
   let done = 0;
   for (const [index, { offset, data }] of issued.entries()) {
     if (offset === SIZE) done = data.readUInt32LE();
-    else if (point % 2 === 0 || index < flushed || random.below(2)) disk.set(data, offset);
+    else if (point % 2 !== 1 || index < flushed || random.below(2)) disk.set(data, offset);
   }
   return { bytes: disk.subarray(0, SIZE), done };
 }

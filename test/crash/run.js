@@ -4,7 +4,7 @@ import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { boot, MOST_DISKS } from "./guest.js";
+import { boot } from "./guest.js";
 import { faultsAfter, faultsOf } from "./judge.js";
 import { modelAt } from "./model.js";
 import { crash, openRecording, record } from "./recording.js";
@@ -33,7 +33,7 @@ function pointsOf(name) {
   const all = Array.from({ length: Number(values.points) }, (_, point) => point);
   if (positionals.length === 0) return all;
   const wanted = positionals.map((word) => word.split("@")).filter(([part]) => name.includes(part));
-  return wanted.flatMap(([, point]) => (point ? [Number(point)] : all));
+  return wanted.flatMap(([, point]) => (point ? [point === "end" ? point : Number(point)] : all));
 }
 
 function note(label, who, faults, isShown = true) {
@@ -64,7 +64,7 @@ function replayInLinux(failures, scratch) {
   const disks = failures.map((_, index) => ({ image: join(scratch, String(index)) }));
   for (const [index, { bytes }] of failures.entries()) writeFileSync(disks[index].image, bytes);
   const { text, finished } = boot(guest, disks);
-  writeFileSync(join(folder, `${failures[0].label}.console`), text);
+  writeFileSync(join(folder, "replay.console"), text);
   for (const [index, { label, model }] of failures.entries())
     note(label, "Linux, where e2mend fails", finished[index] ? faultsOf(disks[index].image, model) : ["not mounted"]);
 }
@@ -79,8 +79,7 @@ try {
     const recording = openRecording(join(folder, name));
     return pointsOf(name).flatMap((point) => judge(recording, name, point, scratch));
   });
-  for (let at = 0; guest && at < failures.length; at += MOST_DISKS)
-    replayInLinux(failures.slice(at, at + MOST_DISKS), scratch);
+  if (guest) replayInLinux(failures, scratch);
   console.table(tally);
   process.exitCode = failures.length > 0 ? 1 : 0;
 } finally {

@@ -3,6 +3,7 @@ import { Model } from "./model.js";
 import { seeded } from "./random.js";
 
 const MOST_OPEN_FILES = 24;
+const MOST_INLINE = 160;
 const LARGEST_OFFSET = 100_000;
 /** In the inode's map, in its attribute space, in one block, in several. */
 const LENGTHS = [20, 50, 120, 900, 5000, 20_000];
@@ -14,7 +15,7 @@ const WEIGHTS = {
 const ACTIONS = Object.entries(WEIGHTS).flatMap(([action, weight]) => Array(weight).fill(action));
 
 /** The steps of each action on a file, or nothing if the file does not suit it. */
-function actionsOn(file, model, { below, pick }) {
+function actionsOn(file, model, { below, pick }, sparesInline) {
   const { id, names, content } = file ?? { names: [], content: [] };
   const [size, path, tag] = [content.length, pick(names), below(199)];
   const fresh = `${pick(model.directories)}/n${model.stepCount}${"x".repeat(pick([0, 0, 10, 60]))}`;
@@ -27,6 +28,7 @@ function actionsOn(file, model, { below, pick }) {
       { verb: "write", id: model.files.length, length: 1 + below(pick(LENGTHS)), tag },
     ];
   if (!file) return { create: start("create") };
+  const isSpared = sparesInline && model.files[id].states.every((state) => state.content.length < MOST_INLINE);
   return {
     create: start("create"),
     tmpfile: start("tmpfile"),
@@ -40,8 +42,8 @@ function actionsOn(file, model, { below, pick }) {
     append: write(size),
     overwrite: size > 0 && write(below(size)),
     skip: write(size + below(20_000)),
-    punch: size > 0 && [{ verb: "punch", id, offset: below(size), length }],
-    truncate: [{ verb: "truncate", id, length: pick([0, below(size + 1), below(size + 1), size + length]) }],
+    punch: size > 0 && !isSpared && [{ verb: "punch", id, offset: below(size), length }],
+    truncate: [{ verb: "truncate", id, length: pick([0, below(size + 1), below(size + 1), isSpared ? 0 : size + length]) }],
     chown: [{ verb: "chown", id, tag: 1000 + below(40) }],
     attribute: [{ verb: "attribute", id, length: pick([8, 30, 300]), tag }],
     fsync: [{ verb: "fsync", id }],
@@ -49,13 +51,14 @@ function actionsOn(file, model, { below, pick }) {
   };
 }
 
-export function makeSteps(seed, count) {
+/** With `sparesInline`, no file that may be inline is punched or extended by truncation, which Linux gets wrong. */
+export function makeSteps(seed, count, sparesInline) {
   const [random, model, steps] = [seeded(seed), new Model(), []];
   let file;
   while (steps.length < count) {
     const { openFiles } = model;
     file = (random.below(2) && openFiles.find(({ id }) => id === file?.id)) || random.pick(openFiles);
-    for (const step of actionsOn(file, model, random)[random.pick(ACTIONS)] || []) {
+    for (const step of actionsOn(file, model, random, sparesInline)[random.pick(ACTIONS)] || []) {
       model.apply(step);
       steps.push(step);
     }
