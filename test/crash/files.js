@@ -33,7 +33,7 @@ function faultOf({ content, owner, attribute }, { states, synced }) {
   const allowed = states.slice(synced);
   const firstOutside = (some, isFine = () => false) =>
     content.findIndex((byte, at) => !isFine(byte) && !some.some((state) => (state.content[at] ?? 0) === byte));
-  const wrong = firstOutside(allowed);
+  const wrong = allowed.some((state) => state.content.equals(content)) ? -1 : firstOutside(allowed);
   const foreign = wrong < 0 ? -1 : firstOutside(states, (byte) => byte === 0);
   if (foreign >= 0) return `foreign bytes: ${content[foreign] === MARKER ? "the marker" : "data"} at ${foreign}`;
   if (wrong >= 0) return `lost data: ${content[wrong] ? "old bytes" : "zeros"} at ${wrong} of ${content.length}`;

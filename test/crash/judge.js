@@ -24,6 +24,12 @@ export function faultsOf(image, model) {
 
 export function faultsAfter(checker, image, model) {
   const { status, lines } = run([...CHECKERS[checker], "-p", image]);
-  if (status !== 0 && status !== 1) return [`exit ${status}: ${lines.filter((line) => !/orphaned inode \d|^recovering/.test(line)).slice(0, 3).join(" ")}`];
+  if (status !== 0 && status !== 1)
+    return [
+      `exit ${status}: ${lines
+        .filter((line) => !/orphaned inode \d|^recovering/.test(line))
+        .slice(0, 3)
+        .join(" ")}`,
+    ];
   return faultsOf(image, model);
 }

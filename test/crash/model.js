@@ -1,8 +1,9 @@
 /** The states that the steps take each file through, and the last one that a sync has promised. */
 const BYTE_VALUES = 199;
+const CYCLE = Buffer.from(Array.from({ length: 2 * BYTE_VALUES }, (_, at) => 1 + (at % BYTE_VALUES)));
 
 const pattern = ({ tag, offset = 0, length }) =>
-  Buffer.alloc(length).map((_, at) => 1 + ((tag + offset + at) % BYTE_VALUES));
+  Buffer.alloc(length, CYCLE.subarray((tag + offset) % BYTE_VALUES).subarray(0, BYTE_VALUES));
 const resized = (content, length) => Buffer.concat([content], length);
 const without = (names, name) => names.filter((other) => other !== name);
 

@@ -37,7 +37,10 @@ export function record(guest, folder, seed) {
   const disks = MIXES.flatMap((mix) =>
     [1024, 4096].map((blockSize) => {
       const name = `${seed}-${mix}-${blockSize >> 10}k`;
-      const [disk, steps] = [prepare(join(folder, name), mix, blockSize), makeSteps(name, STEP_COUNT, /i(?!p)/.test(mix))];
+      const [disk, steps] = [
+        prepare(join(folder, name), mix, blockSize),
+        makeSteps(name, STEP_COUNT, /i(?!p)/.test(mix)),
+      ];
       writeFileSync(join(folder, name, "steps.json"), JSON.stringify(steps));
       return { ...disk, script: scriptOf(steps) };
     }),

@@ -43,7 +43,9 @@ function actionsOn(file, model, { below, pick }, sparesInline) {
     overwrite: size > 0 && write(below(size)),
     skip: write(size + below(20_000)),
     punch: size > 0 && !isSpared && [{ verb: "punch", id, offset: below(size), length }],
-    truncate: [{ verb: "truncate", id, length: pick([0, below(size + 1), below(size + 1), isSpared ? 0 : size + length]) }],
+    truncate: [
+      { verb: "truncate", id, length: pick([0, below(size + 1), below(size + 1), isSpared ? 0 : size + length]) },
+    ],
     chown: [{ verb: "chown", id, tag: 1000 + below(40) }],
     attribute: [{ verb: "attribute", id, length: pick([8, 30, 300]), tag }],
     fsync: [{ verb: "fsync", id }],
