@@ -16,7 +16,7 @@ const Entry = { sector: 0, sectorCount: 8, flags: 16 };
 const FLUSH = 1;
 const FEATURES = { f: "fast_commit", i: "inline_data", q: "quota", o: "orphan_file" };
 /** A `p` adds the punching of inline files. */
-const MIXES = ["f", "i", "q", "o", "fq", "fo", "iqo", "ip", "fi", "fiqo"];
+const MIXES = ["f", "i", "q", "o", "fq", "fo", "iqo", "ip", "fi", "fiqo", "fip"];
 
 function prepare(folder, mix, blockSize) {
   const [image, log] = [join(folder, "disk"), join(folder, "writes")];
