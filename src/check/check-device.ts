@@ -261,7 +261,9 @@ class Check {
       (decider.errorsRemain && !(options.journalOnly && ending === "skipped")) ||
       (this.wasTakenBack && decider.hasRepaired) ||
       (ending === "cancelled" && (state & State.errors) !== 0);
-    const verdict = { ending, corrected: (decider.hasCorrected && !this.wasTakenBack) || madeValid, errorsRemain };
+    // As in e2fsck, a repair that would not count alone does so once something else has changed.
+    const hasCorrected = decider.hasCorrected || (decider.hasRepaired && this.session.hasReleasedOrphans);
+    const verdict = { ending, corrected: (hasCorrected && !this.wasTakenBack) || madeValid, errorsRemain };
     const isExcused =
       ending === "cancelled" && options.allowCancellation && (state & (State.valid | State.errors)) === State.valid;
     const modified = (decider.accepted > 0 || this.hasOptimized) && !this.wasTakenBack;

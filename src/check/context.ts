@@ -35,6 +35,7 @@ export class Session {
    * can show that this was right, so one that halts or aborts writes none of it.
    */
   isProvisional = false;
+  hasReleasedOrphans = false;
   resizeInodeIsMissing = false;
   unsharingFailed = false;
   /** Damage was left that Linux refuses to mount, and that no pass looks at. */

@@ -13,7 +13,7 @@ const MAX_TRANSFER = 256 << 10;
 let shared: Uint8Array | undefined;
 
 /** The same file past the cache, and from its very start. Nothing where the system does not allow that. */
-function openUncached({ path, descriptor, isWritable }: FileDevice): FileDevice | undefined {
+function openUncached({ openedBy: path, descriptor, isWritable }: FileDevice): FileDevice | undefined {
   if (path === undefined || !constants.O_DIRECT) return undefined;
   let uncached: number;
   try {

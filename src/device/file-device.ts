@@ -55,8 +55,8 @@ export class FileDevice implements Device {
     readonly descriptor: number,
     readonly offset: number,
     readonly size: number,
-    /** What it was opened by, if it can be opened again. */
-    readonly path?: string,
+    /** Its path, if it can be opened again. */
+    readonly openedBy?: string,
     readonly isWritable = false,
   ) {}
 

@@ -68,7 +68,7 @@ function grown(device: Device, size: number): Device {
   } catch (error) {
     throw new WriteError(`cannot make the image longer: ${causeOf(error)}`, { cause: error });
   }
-  return new FileDevice(device.descriptor, device.offset, size, device.path, device.isWritable);
+  return new FileDevice(device.descriptor, device.offset, size, device.openedBy, device.isWritable);
 }
 
 /**

@@ -34,8 +34,9 @@ export class Journal {
     if (inode.linkCount === 0 || !inode.isRegular || inode.has(InodeFlag.encrypted) || capacity < MIN_JOURNAL_BLOCKS)
       return undefined;
     const mapping = new Mapping(fs, inode);
-    const mapped = mapping.blockCount;
-    if (mapping.end < capacity || mapped < mapping.end || mapped > fs.geometry.blockCount) return undefined;
+    // A stray pointer past its end is for pass 1 to mend.
+    mapping.remove(capacity, Infinity);
+    if (mapping.blockCount < capacity || capacity > fs.geometry.blockCount) return undefined;
     return new Journal(fs.device, fs.blockSize, capacity, (block) => mapping.lookup(block), 0);
   }
 

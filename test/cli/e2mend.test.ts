@@ -76,11 +76,13 @@ describe("bad input", () => {
     ["another file system", xfs, /XFS/],
     ["an image cut short", fixtureBytes("clean").subarray(0, 1 << 20), /cut short/],
     ["an image cut after its superblock", fixtureBytes("clean").subarray(0, 2048), /cut short/],
-  ])("%s is refused, untouched", (_, bytes, cause) => {
+  ])("%s is refused, untouched", (name, bytes, cause) => {
     for (const mode of ["-fy", "-p", "-fn"]) {
       const image = scratchFile("bad.img", bytes);
       const { status, output } = e2mend([mode, "-z", `${image}.undo`, image]);
-      expect([status, output]).toEqual([8, expect.stringMatching(cause)]);
+      // A preen halts at a file system that it can open, so that the caller does not go on to mount it.
+      const halts = mode === "-p" && name === "an image cut short";
+      expect([status, output]).toEqual([halts ? 4 : 8, expect.stringMatching(cause)]);
       expect([readFileSync(image).equals(bytes), existsSync(`${image}.undo`)]).toEqual([true, false]);
     }
   });

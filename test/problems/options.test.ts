@@ -158,12 +158,18 @@ describe.skipIf(!hasE2fsprogs)("options", () => {
 
   it("journal_only replays the journal and repairs nothing", async () => {
     const steps = ["sif /file links_count 7; ssv state 0", `jo; jw -b ${FREE_BLOCK} ${source(1024)}; jc`];
-    const { ours, theirs, found } = await beside("ext4", steps, { journalOnly: true }, "-E journal_only", (disk) => [
-      disk.fs.readBlocks(FREE_BLOCK)[0] !== 0,
-      disk.fs.has(Feature.needsRecovery),
-      disk.inode("/file").linkCount,
-      disk.superblock.state,
-    ]);
+    const { ours, theirs, found } = await beside(
+      "ext4",
+      steps,
+      { journalOnly: true, force: false },
+      "-E journal_only",
+      (disk) => [
+        disk.fs.readBlocks(FREE_BLOCK)[0] !== 0,
+        disk.fs.has(Feature.needsRecovery),
+        disk.inode("/file").linkCount,
+        disk.superblock.state,
+      ],
+    );
     expect([found, ours.exitCode, theirs.status]).toEqual([[true, false, 7, 0], 0, 0]);
   });
 

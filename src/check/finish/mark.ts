@@ -35,10 +35,10 @@ export function markChecked(run: Run): void {
   if (superblock.hasGroupChecksums) markUnusedInodes(run);
 }
 
-/** Sets the error bit and nothing else. A superblock that is damaged stays as it is. */
+/** Sets the error bit and nothing else. A superblock that is damaged stays as it is, and so does a partial copy. */
 export function markHalted(device: Device): void {
   const superblock = readSuperblock(device);
-  if (!superblock?.checksumIsValid) return;
+  if (!superblock?.checksumIsValid || superblock.count("blockCount") * superblock.blockSize > device.size) return;
   superblock.state |= State.errors;
   superblock.updateChecksum();
   device.write(superblock.bytes, SUPERBLOCK_OFFSET);

@@ -193,6 +193,7 @@ export class AttributeChecker {
     const { valueSize, valueOffset, hash } = entry;
     const room = place === IN_INODE ? end - entry.offset - entry.size : end - base - valueOffset;
     if (valueSize > room) return { problem: place.valueTooLong, values: { number: valueSize } };
+    if (valueOffset > end - base) return { problem: place.overlap };
     if (valueSize > 0 && !this.occupy(valueOffset, format.padded(valueSize), end - base))
       return { problem: place.overlap };
     // Inside an inode the hash is optional.

@@ -29,6 +29,7 @@ function checkDeviceSize(context: Context): void {
   try {
     if (values.block > values.otherBlock) context.shouldFix(setup.largerThanDevice, values);
   } catch (error) {
+    session.isProvisional = true;
     if (error instanceof Stop)
       session.notice(new Refusals(session, fs.device).adviceOnShortfall(fs.superblock), "warning");
     throw error;

@@ -1,7 +1,8 @@
 /** The group descriptors, each by itself. */
 import { setup } from "../../../problems/index.js";
+import { Feature } from "../../format/features.js";
 import { type GroupDescriptor, GroupFlag } from "../../format/group-descriptor.js";
-import { GROUP_PARTS } from "../../fs/group-table.js";
+import { GROUP_PARTS, type GroupPart } from "../../fs/group-table.js";
 import type { Context } from "../context.js";
 
 const OUT_OF_PLACE = {
@@ -28,12 +29,20 @@ export function checkGroups(context: Context): void {
     superblock.count("freeBlocks") > geometry.blockCount || superblock.freeInodes > geometry.inodeCount;
 }
 
+/** Where block 0 is among those that a group may use, e2fsck gives such a bitmap a place without asking. */
+function isUnplacedBitmap({ fs }: Context, descriptor: GroupDescriptor, part: GroupPart): boolean {
+  const mayUseBlockZero =
+    fs.geometry.firstDataBlock === 0 && (descriptor.group === 0 || fs.has(Feature.flexibleGroups));
+  return part !== "inodeTable" && descriptor[part] === 0 && mayUseBlockZero;
+}
+
 /** A pointer of zero has pass 1 find the part a place. Returns whether any was set to that. */
 function checkPlaces(context: Context, descriptor: GroupDescriptor): boolean {
   let isMoved = false;
   for (const part of GROUP_PARTS) {
     if (context.fs.groups.isInPlace(descriptor, part)) continue;
     context.session.mustCheck = true;
+    if (isUnplacedBitmap(context, descriptor, part)) continue;
     if (!context.shouldFix(OUT_OF_PLACE[part], { group: descriptor.group, block: descriptor[part] })) continue;
     descriptor[part] = 0;
     isMoved = true;

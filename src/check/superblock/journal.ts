@@ -9,6 +9,7 @@ import * as format from "../../format/journal.js";
 import { JOURNAL_BACKUP_BLOCKS, State, SUPERBLOCK_OFFSET } from "../../format/superblock.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { readSuperblock } from "../../fs/find-superblock.js";
+import { visitBlocks } from "../../fs/visit-blocks.js";
 import { initialiseJournalSuperblock } from "../../journal/create.js";
 import { backUpJournalInode, Journal, journalInodeFromBackup } from "../../journal/journal.js";
 import { Stop } from "../../policy/stop.js";
@@ -97,12 +98,18 @@ function findByBackup(fs: FileSystem): UsableJournal | undefined {
 
 /** The journal always comes back as its own inode: a damaged pointer may name someone's file. */
 function openFromBackup(context: Context): UsableJournal | undefined {
-  const { fs, session } = context;
+  const { fs, options, session } = context;
   const usable = findByBackup(fs);
   if (!usable) return undefined;
   session.notice("The journal inode cannot be used, so the superblock's copy of its block map is.", "warning");
-  session.mustCheck = session.isUnmountable = true;
   fs.superblock.journalInode = ReservedInode.journal;
+  // A boot goes on, as it does with e2fsck, so there no pass sets the block count.
+  if (usable.restoredInode && options.mode === "preen" && !options.force) {
+    const inode = usable.restoredInode;
+    visitBlocks(fs, inode, ({ start, count }) => fs.chargeClusters(inode, fs.geometry.clustersSpanned(start, count)));
+    return usable;
+  }
+  session.mustCheck = session.isUnmountable = true;
   fs.superblock.state &= ~State.valid;
   return usable;
 }
