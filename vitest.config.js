@@ -1,4 +1,5 @@
 import { defineConfig } from "vitest/config";
+import { foldConstants } from "./scripts/fold-constants.js";
 import { INLINED } from "./scripts/inlined.js";
 
 export default defineConfig({
@@ -9,6 +10,7 @@ export default defineConfig({
       resolveId: (id) => (id in INLINED ? `\0${id.slice(1)}` : undefined),
       load: (id) => (id.startsWith("\0") ? INLINED[`#${id.slice(1)}`]?.() : undefined),
     },
+    { name: "fold-constants", enforce: "pre", transform: (text, id) => ({ code: foldConstants(id, text), map: null }) },
   ],
   test: { include: ["test/**/*.test.ts"], maxWorkers: "100%", testTimeout: 120_000, hookTimeout: 120_000 },
 });

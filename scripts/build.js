@@ -9,7 +9,12 @@ import { formatNotices, NOTICES_FILE } from "./notices.js";
 const COMMANDS = readdirSync("src/cli").flatMap((file) => /^(e2mend.*)\.ts$/.exec(file)?.[1] ?? []);
 const CREDIT = `// e2mend, under the MIT licence. ${NOTICES_FILE} has the licences of the code bundled with it.`;
 
-/** Returns the paths of the files that went into the bundle. */
+/**
+ * Returns the paths of the files that went into the bundle.
+ * @param {string} file
+ * @param {number} mode
+ * @param {import("esbuild").BuildOptions} options
+ */
 async function bundle(file, mode, options) {
   const { outputFiles, metafile } = await build({ ...BUNDLE_OPTIONS, ...options, metafile: true, write: false });
   // A command that is running while it is rebuilt never sees half a file.
@@ -20,7 +25,10 @@ async function bundle(file, mode, options) {
   return Object.keys(metafile.inputs);
 }
 
-/** CommonJS, because Node starts it sooner than a module and a single executable needs it. */
+/**
+ * CommonJS, because Node starts it sooner than a module and a single executable needs it.
+ * @param {string} name
+ */
 async function buildCommand(name) {
   const hasLauncher = name === "e2mend";
   const prelude = '"use strict"; const bundleUrl = require("node:url").pathToFileURL(__filename).href;';

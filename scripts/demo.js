@@ -9,6 +9,12 @@ const original = gunzipSync(readFileSync("images/damaged.img.gz"));
 const cwd = mkdtempSync(join(tmpdir(), "e2mend-demo-"));
 const env = { ...process.env, E2FSCK_CONFIG: join(cwd, "none.conf") };
 
+/**
+ * @param {string} title
+ * @param {number} expected
+ * @param {string} command
+ * @param {string[]} words
+ */
 function step(title, expected, command, ...words) {
   console.log(`\n# ${title}\n$ ${command} ${words.join(" ")}`);
   const { status } = spawnSync(process.execPath, [resolve(`dist/${command}.cjs`), ...words], {

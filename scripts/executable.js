@@ -21,6 +21,7 @@ const FUSE = "NODE_SEA_FUSE_fce680ab2cc467b6e072b8b5df1996b2";
 const root = fileURLToPath(new URL("..", import.meta.url));
 const [name = "e2mend", output = join(root, "dist", name)] = process.argv.slice(2);
 
+/** @param {string} folder */
 function makeBlob(folder) {
   const bundle = [`${name}-core.cjs`, `${name}.cjs`].map((file) => join(root, "dist", file)).find(existsSync);
   const [config, blob] = [join(folder, "config.json"), join(folder, "blob")];

@@ -14,7 +14,7 @@ for (const path of process.argv.length > 2 ? process.argv.slice(2) : all) {
     const image = buildRecipe(readRecipe(path));
     writeFileSync(`${path.replace(/\.recipe$/, "")}.img.gz`, gzipSync(image, { level: 9 }));
   } catch (error) {
-    console.error(`${path}: ${error.message}`);
+    console.error(`${path}: ${error instanceof Error ? error.message : error}`);
     process.exitCode = 1;
   }
 }

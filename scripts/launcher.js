@@ -7,7 +7,12 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { gunzipSync } from "node:zlib";
 
-/** Written into the launcher as source. The cache starts with the hash that ends the bundle it was made from. */
+/**
+ * Written into the launcher as source. The cache starts with the hash that ends the bundle it was made from.
+ * @param {string} core
+ * @param {string} launcher
+ * @param {string} [savesCache]
+ */
 function launch(core, launcher, savesCache) {
   const { readFileSync, writeFileSync } = require("node:fs");
   const HASH_LENGTH = 64;
@@ -27,6 +32,10 @@ function launch(core, launcher, savesCache) {
   script.runInThisContext()(require, launcher, require("node:path").dirname(launcher));
 }
 
+/**
+ * @param {string} core
+ * @param {string} launcher
+ */
 function writeCache(core, launcher) {
   const folder = mkdtempSync(join(tmpdir(), "e2mend-build-"));
   const [image, cache] = [join(folder, "clean.img"), `${core}.cache.${process.pid}`];
@@ -42,7 +51,10 @@ function writeCache(core, launcher) {
   }
 }
 
-/** Call it once dist/NAME-core.cjs is built. Its first line must be one that may be commented out. */
+/**
+ * Call it once dist/NAME-core.cjs is built. Its first line must be one that may be commented out.
+ * @param {string} name
+ */
 export function addLauncher(name) {
   const [core, launcher] = [resolve(`dist/${name}-core`), resolve(`dist/${name}.cjs`)];
   const hash = createHash("sha256").update(readFileSync(`${core}.cjs`));

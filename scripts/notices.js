@@ -8,6 +8,10 @@ const UNICODE = `Unicode Character Database 12.1.0, from which the case folding 
 
 ${readFileSync(new URL("unicode-licence.txt", import.meta.url), "utf8").trim()}`;
 
+const COMPATIBILITY = `e2mend holds no code of e2fsprogs. The \`@\` abbreviations that a config's descriptions may use, and the layouts of
+debugfs's output, are matched for compatibility, so that existing configs and scripts keep working.`;
+
+/** @param {string} folder */
 function noticeOf(folder) {
   const { name, version, license, author } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
   const files = readdirSync(folder).filter((file) => /^(licen[cs]e|copying|notice)/i.test(file));
@@ -18,9 +22,12 @@ function noticeOf(folder) {
   );
 }
 
-/** `inputs` are the paths of the bundled files. */
+/**
+ * `inputs` are the paths of the bundled files.
+ * @param {string[]} inputs
+ */
 export function formatNotices(inputs) {
   const folders = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
   const notices = new Set([...folders].sort().map(noticeOf));
-  return `${["The files in this folder hold the following work of others.", ...notices, UNICODE].join(`\n\n${"-".repeat(80)}\n\n`)}\n`;
+  return `${["The files in this folder hold the following work of others.", ...notices, UNICODE, COMPATIBILITY].join(`\n\n${"-".repeat(80)}\n\n`)}\n`;
 }

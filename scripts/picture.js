@@ -9,6 +9,11 @@ import { launchChromium } from "./chromium.js";
 const cwd = mkdtempSync(join(tmpdir(), "e2mend-picture-"));
 const env = { ...process.env, E2FSCK_CONFIG: join(cwd, "none.conf") };
 
+/**
+ * @param {number} expected
+ * @param {string} command
+ * @param {string} words
+ */
 function run(expected, command, words) {
   const { status, stderr } = spawnSync(process.execPath, [resolve(`dist/${command}.cjs`), ...words.split(" ")], {
     cwd,
@@ -49,11 +54,12 @@ async function takePicture() {
   try {
     const page = await browser.newPage({ viewport: { width: 1000, height: 1000 }, colorScheme: "light" });
     await page.goto(pathToFileURL(join(cwd, "report.html")).href);
-    const { y, height } = await page.locator(".code").first().boundingBox();
+    const box = await page.locator(".code").first().boundingBox();
+    if (!box) throw new Error("the page shows no problem");
     await page.screenshot({
       path: "docs/report.png",
       fullPage: true,
-      clip: { x: 0, y: 0, width: 1000, height: y + height + 5 },
+      clip: { x: 0, y: 0, width: 1000, height: box.y + box.height + 5 },
     });
   } finally {
     await browser.close();

@@ -12,6 +12,7 @@ try {
     stdio: "inherit",
   });
   const bin = join(folder, "node_modules", "node", "bin");
+  /** @type {import("node:child_process").CommonSpawnOptions} */
   const options = { stdio: "inherit", env: { ...process.env, PATH: bin + delimiter + process.env.PATH } };
   execFileSync(join(bin, "node"), ["--version"], options);
   process.exitCode =

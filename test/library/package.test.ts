@@ -101,6 +101,12 @@ for (const [form, specifierOf, isAvailable] of [
       expect(existsSync(installed("src"))).toBe(false);
     });
 
+    test("brings no other package, as all that it uses is bundled", () => {
+      const { packages } = JSON.parse(readFileSync(join(project, "package-lock.json"), "utf8"));
+      expect(Object.keys(packages)).toEqual(["", "node_modules/e2mend"]);
+      expect(command("e2mend", ["-fnd", "fs.img"]).stderr).toContain('"name":"e2mend"');
+    });
+
     test("has a library with types that need no others, and which prints nothing", () => {
       writeFileSync(join(project, "program.ts"), PROGRAM);
       const compilerOptions = {
@@ -147,3 +153,13 @@ for (const [form, specifierOf, isAvailable] of [
     });
   });
 }
+
+test.skipIf(!isInstalled("git") || process.platform === "win32")(
+  "the package installs globally from a git URL",
+  () => {
+    const prefix = scratchFolder();
+    succeed("npm", ["install", "--global", "--prefix", prefix, "--prefer-offline", "--no-audit", gitUrl()], prefix);
+    expect(succeed(join(prefix, "bin/e2mend"), ["-V"], prefix)).toContain(MANIFEST.version);
+  },
+  INSTALL_TIME,
+);
