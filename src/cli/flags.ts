@@ -14,7 +14,9 @@ class UnknownFlagError extends UsageError {
   }
 }
 
-export type Parsed<Of extends Flags> = { readonly operands: readonly string[] } & {
+export type Parsed<Of extends Flags> = {
+  readonly operands: readonly string[];
+} & {
   /** How often a flag was given, or its values in order. */
   readonly [Name in keyof Of]: Of[Name]["type"] extends "string" ? readonly string[] : number;
 };
@@ -27,55 +29,73 @@ export function group<const Of extends Flags>(heading: string, flags: Of): Of {
 export const COMMON_FLAGS = group("About this command:", {
   help: { type: "count", alias: "h", describe: "print this help" },
   version: { type: "count", alias: "V", describe: "print the version" },
-  completion: { type: "count", describe: "print a script that makes bash or zsh complete these options" },
+  completion: {
+    type: "count",
+    describe: "print a script that makes bash or zsh complete these options",
+  },
 });
 
 const dashed = (name: string): string => (name.length === 1 ? `-${name}` : `--${name}`);
 
+/** The declared name of a flag, which may have been typed as its alias. */
+function nameOf(typed: string, dashes: string, flags: Flags): string {
+  const name = Object.hasOwn(flags, typed) ? typed : Object.keys(flags).find((known) => flags[known].alias === typed);
+  if (name === undefined) throw new UnknownFlagError(dashes + typed);
+  return name;
+}
+
 /**
- * The words as typed, but for two habits of getopt's that yargs lacks: in `-fzfile` the value starts after the `z`,
- * and `-f5`, `-1` and `---` are mistakes. `valueCounts` has every name and alias.
+ * The flags that are used, and the words as typed but for the one habit of getopt's that yargs lacks: in `-fzfile`,
+ * the value starts after the `z`. yargs would also let mistakes such as `-f5`, `-1` and `---` pass.
  */
-function detachValues(words: readonly string[], valueCounts: ReadonlyMap<string, number>): string[] {
-  const detached = [...words];
-  for (let index = 0; index < detached.length && detached[index] !== "--"; index++) {
-    const word = detached[index];
+function detachValues(typed: readonly string[], flags: Flags): { words: string[]; used: Set<string> } {
+  const words = [...typed];
+  const used = new Set<string>();
+  for (let index = 0; index < words.length && words[index] !== "--"; index++) {
+    const word = words[index];
     if (!word.startsWith("-")) continue;
     const isLong = word.startsWith("--");
     const names = isLong ? [word.slice(2).replace(/(?!^)=.*/s, "")] : [...word.slice(1)];
-    const last = names.findIndex((name) => valueCounts.get(name) !== 0);
-    if (last < 0) continue;
-    if (!valueCounts.has(names[last])) throw new UnknownFlagError(`${isLong ? "--" : "-"}${names[last]}`);
-    if (last + 1 < names.length) detached.splice(index, 1, word.slice(0, last + 2), word.slice(last + 2));
-    if (!isLong || !word.includes("=")) index++;
+    const valued = names.findIndex((typedName) => {
+      const name = nameOf(typedName, isLong ? "--" : "-", flags);
+      used.add(name);
+      return flags[name].type === "string";
+    });
+    if (valued < 0 || (isLong && word.includes("="))) continue;
+    if (valued + 1 < names.length) words.splice(index, 1, word.slice(0, valued + 2), word.slice(valued + 2));
+    index++;
   }
-  return detached;
+  return { words, used };
 }
 
-export function parseFlags<Of extends Flags>(words: readonly string[], flags: Of): Parsed<Of> {
-  const options = { count: [] as string[], string: [] as string[], alias: {} as Record<string, string> };
-  const valueCounts = new Map<string, number>();
-  for (const [name, { type, alias }] of Object.entries(flags)) {
-    options[type].push(name);
-    if (alias) options.alias[name] = alias;
-    valueCounts.set(name, Number(type === "string")).set(alias ?? name, Number(type === "string"));
-  }
-  const { argv, error } = Parser.detailed(detachValues(words, valueCounts), {
-    ...options,
-    narg: Object.fromEntries(valueCounts),
-    configuration: {
-      "boolean-negation": false,
-      "camel-case-expansion": false,
-      "dot-notation": false,
-      "nargs-eats-options": true,
-      "parse-positional-numbers": false,
-    },
+const CONFIGURATION = {
+  "boolean-negation": false,
+  "camel-case-expansion": false,
+  "dot-notation": false,
+  "nargs-eats-options": true,
+  "parse-positional-numbers": false,
+};
+
+export function parseFlags<Of extends Flags>(typed: readonly string[], flags: Of): Parsed<Of> {
+  const { words, used } = detachValues(typed, flags);
+  // The parser's time grows with the square of the number of flags that it is told of.
+  const names = [...used];
+  const takesValue = (name: string): boolean => flags[name].type === "string";
+  const { argv, error } = Parser.detailed(words, {
+    count: names.filter((name) => !takesValue(name)),
+    string: names.filter(takesValue),
+    narg: Object.fromEntries(names.map((name) => [name, Number(takesValue(name))])),
+    alias: Object.fromEntries(names.map((name) => [name, flags[name].alias ?? []])),
+    configuration: CONFIGURATION,
   });
-  // Each of the parser's errors ends with the flag's name.
+  // Each of the parser's errors ends with the flag.
   const faulty = error?.message.split(" ").at(-1);
-  if (faulty) throw new UsageError(`${dashed(faulty)} ${valueCounts.get(faulty) ? "needs a" : "takes no"} value`);
-  for (const name of options.string) argv[name] = [argv[name] ?? []].flat();
-  return { ...argv, operands: argv._ } as unknown as Parsed<Of>;
+  if (faulty)
+    throw new UsageError(`${dashed(faulty)} ${takesValue(nameOf(faulty, "", flags)) ? "needs a" : "takes no"} value`);
+  const parsed: Record<string, unknown> = { operands: argv._ };
+  for (const name of Object.keys(flags))
+    parsed[name] = takesValue(name) ? [argv[name] ?? []].flat() : (argv[name] ?? 0);
+  return parsed as Parsed<Of>;
 }
 
 /** yargs's own test of `conflicts` would take a count of 0 for a flag that was given. */
