@@ -9,12 +9,12 @@ import { checkConnectivity } from "./pass3/index.js";
 import { rebuildDirectories } from "./pass3/rebuild-directories.js";
 import { checkLinkCounts } from "./pass4/index.js";
 import { checkBitmaps } from "./pass5/index.js";
-import type { Run } from "./run.js";
+import type { Round } from "./round.js";
 
 interface Pass {
   readonly name: string;
   readonly heading?: Problem;
-  readonly check: (run: Run) => Promise<void> | void;
+  readonly check: (round: Round) => Promise<void> | void;
 }
 
 /** The passes, in order. Each may rely on what those before it have made true. */
@@ -42,16 +42,16 @@ const PASSES: readonly Pass[] = [
 ];
 
 /** Runs the passes to their end, or until one asks to start again. */
-export async function runPasses(run: Run): Promise<void> {
+export async function runPasses(round: Round): Promise<void> {
   try {
     for (const { name, heading, check } of PASSES) {
-      run.session.emit({ type: "pass", name, phase: "start" });
-      if (heading) run.heading(heading);
-      await check(run);
-      run.session.emit({ type: "pass", name, phase: "end" });
-      if (run.mustRestart) return;
+      round.check.emit({ type: "pass", name, phase: "start" });
+      if (heading) round.heading(heading);
+      await check(round);
+      round.check.emit({ type: "pass", name, phase: "end" });
+      if (round.mustRestart) return;
     }
   } finally {
-    await run.crew.dismiss();
+    await round.workers.dismiss();
   }
 }

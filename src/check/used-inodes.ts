@@ -1,16 +1,16 @@
 import { Inode } from "../format/inode.js";
 import type { InodePiece } from "./pass1/tally.js";
-import type { Run } from "./run.js";
+import type { Round } from "./round.js";
 import { Fact } from "./state/inode-facts.js";
 
 const MAX_PIECE_INODES = 8192;
 
 /** The stretches of the inode tables that may be in use, in order. */
-export function inodePieces(run: Run): InodePiece[] {
+export function inodePieces(round: Round): InodePiece[] {
   const pieces: InodePiece[] = [];
-  for (const descriptor of run.fs.groups) {
-    const first = descriptor.group * run.fs.geometry.inodesPerGroup + 1;
-    const count = run.inodesToScan(descriptor);
+  for (const descriptor of round.fs.groups) {
+    const first = descriptor.group * round.fs.geometry.inodesPerGroup + 1;
+    const count = round.inodesToScan(descriptor);
     for (let done = 0; done < count; done += MAX_PIECE_INODES)
       pieces.push({ first: first + done, count: Math.min(MAX_PIECE_INODES, count - done) });
   }
@@ -18,8 +18,8 @@ export function inodePieces(run: Run): InodePiece[] {
 }
 
 /** Reads the inodes that pass 1 found in use again: for each piece, one view that moves from one to the next. */
-export function* usedInodes(run: Run): Generator<Iterable<Inode>> {
-  const { fs, facts } = run;
+export function* usedInodes(round: Round): Generator<Iterable<Inode>> {
+  const { fs, facts } = round;
   const { inodeSize, inodesPerGroup } = fs.geometry;
   const inode = new Inode(new Uint8Array(Math.min(MAX_PIECE_INODES, inodesPerGroup) * inodeSize), inodeSize, 0);
   const isReadable = (number: number): boolean => (facts.get(number) & (Fact.used | Fact.onBadBlock)) === Fact.used;
@@ -36,5 +36,5 @@ export function* usedInodes(run: Run): Generator<Iterable<Inode>> {
       yield inode;
     }
   }
-  for (const piece of inodePieces(run)) yield inPiece(piece);
+  for (const piece of inodePieces(round)) yield inPiece(piece);
 }

@@ -40,3 +40,7 @@ export function currentTime(variable: string): number {
   const given = Number(process.env[variable] || NaN);
   return Number.isSafeInteger(given) && given > 0 && given < 2 ** 40 ? given : Math.floor(Date.now() / 1000);
 }
+
+export function exitCodeFor(error: unknown): number {
+  return error instanceof UsageError ? ExitCode.usage : ExitCode.operationalError;
+}

@@ -2,7 +2,7 @@ import { isatty } from "node:tty";
 import { OperationalError } from "../device/device.js";
 import { printable } from "../format/printable.js";
 import { shellPath } from "../format/shell-word.js";
-import { Image } from "../image/image.js";
+import { OpenImage } from "../image/image.js";
 import { sectionsOf } from "../map/display.js";
 import { openToView } from "../map/open.js";
 import { type Selection, type Survey, survey } from "../map/survey.js";
@@ -51,7 +51,7 @@ async function surveyImage(
   screen: Screen,
   selection: Selection,
 ): Promise<Survey> {
-  const image = new Image({ path });
+  const image = new OpenImage({ path });
   const howToChoose = (number: number | "all"): string => `${NAME} --partition ${number} ${shellPath(path)}`;
   try {
     const [volume] = await image.volumes({ partition, writes: false, howToChoose, canChooseAll: false });

@@ -1,9 +1,9 @@
-import { basename, join } from "node:path";
 import { FileDevice } from "../device/file-device.js";
-import { readUndoHeader } from "../device/undo-reader.js";
 import { printable } from "../format/printable.js";
-import { undoRepair } from "../job/undo.js";
-import { formatUndoHeader } from "../report/undo-header.js";
+import { conventionalUndoFile } from "../undo/folders.js";
+import { formatUndoHeader } from "../undo/header-text.js";
+import { readUndoHeader } from "../undo/reader.js";
+import { undoRepair } from "../undo/take-back.js";
 import { runCommand } from "./command.js";
 import { COMMON_FLAGS, group, parseCount, readCommandLine, UsageError } from "./flags.js";
 import { complain } from "./messages.js";
@@ -35,9 +35,8 @@ const COMMAND = {
 } as const;
 
 function newUndoFile(named: string | undefined, device: string): string | undefined {
-  if (named !== "") return named === "none" ? undefined : named;
-  const folder = process.env.E2FSPROGS_UNDO_DIR ?? "/var/lib/e2fsprogs";
-  return folder === "none" || folder === "" ? undefined : join(folder, `e2undo-${basename(device)}.e2undo`);
+  if (named === "") return conventionalUndoFile("e2undo", device);
+  return named === "none" ? undefined : named;
 }
 
 function showHeader(path: string): number {
@@ -56,7 +55,7 @@ async function main(words: string[]): Promise<number> {
   if (flags.h) return flags.operands.length > 0 ? showHeader(flags.operands[0]) : main(["--help"]);
   if (flags.operands.length !== 2) throw new UsageError("name an undo file and a device");
   const [[path, device], offset] = [flags.operands, flags.o.at(-1)];
-  const bytes = await undoRepair(path, device, {
+  const bytes = undoRepair(path, device, {
     force: flags.f > 0,
     dryRun: flags.n > 0,
     offset: offset === undefined ? undefined : parseCount(offset, "-o"),

@@ -18,3 +18,7 @@ export function safeMessage(message: string): string {
 export function complain(message: string): void {
   stderr.write(`${safeMessage(message)}\n`);
 }
+
+export function warn(text: string): void {
+  complain(`e2mend: warning: ${text}`);
+}

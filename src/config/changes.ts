@@ -1,7 +1,7 @@
 /** Writes out what a config changes, as a config. */
 import { encode } from "ini";
 import { PROBLEMS_BY_CODE } from "../../problems/index.js";
-import { DEFAULT_POLICY, type Override, type Policy } from "../policy/policy.js";
+import { DEFAULT_POLICY, type Override, type ProblemSettings } from "../policy/policy.js";
 import { OVERRIDE_FIELDS, type Settings } from "./settings.js";
 
 type Values = Readonly<Partial<Record<string, string | number | boolean>>>;
@@ -33,7 +33,7 @@ function changedRelations(values: Values, usual = DEFAULT_VALUES): string[] {
   return text.split(/\r?\n/).slice(0, -1);
 }
 
-function changedProblem(code: number, override: Override, { maxCount }: Policy): string[] {
+function changedProblem(code: number, override: Override, { maxCount }: ProblemSettings): string[] {
   const problem = PROBLEMS_BY_CODE.get(code);
   const byTag = (fields: Override): Values =>
     Object.fromEntries(Object.entries(OVERRIDE_FIELDS).map(([tag, field]) => [tag, fields[field]]));

@@ -2,7 +2,7 @@
 import { PROBLEMS_BY_CODE } from "../../problems/index.js";
 import { UNRAISED } from "../../problems/unraised.js";
 import { printable } from "../format/printable.js";
-import type { Override, Policy } from "../policy/policy.js";
+import type { Override, ProblemSettings } from "../policy/policy.js";
 import type { Section } from "./profile.js";
 import { BOOLEAN, integer, readRelations, TEXT, type Typed, Warnings } from "./values.js";
 
@@ -67,7 +67,7 @@ export interface Settings {
   readonly options: Typed<typeof OPTIONS>;
   readonly defaults: Typed<typeof DEFAULTS>;
   readonly scratchFiles: Typed<typeof SCRATCH_FILES>;
-  readonly policy: Policy;
+  readonly policy: ProblemSettings;
   /** Each as `file:line: text`, in the order of the file. */
   readonly warnings: readonly string[];
 }

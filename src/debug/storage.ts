@@ -3,8 +3,10 @@ import { type Device, OperationalError } from "../device/device.js";
 import { DirectDevice } from "../device/direct-device.js";
 import { FileDevice } from "../device/file-device.js";
 import { PendingWrites } from "../device/pending-writes.js";
-import { UndoWriter } from "../device/undo-writer.js";
+import { findDeviceUse } from "../system/device-use.js";
 import { isSameFile } from "../system/kernel-files.js";
+import { Holdings } from "../system/open-target.js";
+import { UndoCommitter } from "../undo/committer.js";
 
 export interface StorageOptions {
   readonly writable?: boolean;
@@ -22,8 +24,8 @@ export function splitOffset(name: string): { path: string; offset: number } {
 export class Storage {
   readonly device: PendingWrites;
   readonly path: string | undefined;
-  private readonly files: { close(): void }[] = [];
-  private readonly undo: UndoWriter | undefined;
+  private readonly holdings = new Holdings();
+  private readonly undo: UndoCommitter | undefined;
 
   constructor(target: string | Device, options: StorageOptions) {
     const { path, offset } = typeof target === "string" ? splitOffset(target) : { path: undefined, offset: 0 };
@@ -33,7 +35,10 @@ export class Storage {
       throw new OperationalError("the undo file cannot be the device itself");
     try {
       const base = typeof target === "string" ? this.open(target, options) : target;
-      this.undo = writable && undoFile !== undefined ? new UndoWriter(undoFile, base, offset) : undefined;
+      this.undo =
+        writable && undoFile !== undefined
+          ? new UndoCommitter(undoFile, { device: base, path, offset }, this.holdings)
+          : undefined;
       this.device = new PendingWrites(base, this.undo);
     } catch (error) {
       this.close();
@@ -50,17 +55,17 @@ export class Storage {
     try {
       this.undo?.finish();
     } finally {
-      for (const file of this.files.splice(0)) file.close();
+      this.holdings.release();
     }
   }
 
   private open(name: string, { writable = false, exclusive, direct }: StorageOptions): Device {
-    const { path, offset } = splitOffset(name);
-    const file = FileDevice.open(path, { writable, exclusive, offset });
-    this.files.push(file);
-    if (!direct) return file;
-    const uncached = new DirectDevice(file);
-    this.files.push(uncached);
-    return uncached;
+    const { holdings } = this;
+    const place = splitOffset(name);
+    // As debugfs does, it writes a mounted file system after a warning, unless it is told to be exclusive.
+    const file = writable
+      ? holdings.openToWrite(place, !exclusive && findDeviceUse(place.path, place) !== undefined)
+      : holdings.keep(FileDevice.open(place.path, { ...place, writable, exclusive }));
+    return direct ? holdings.keep(new DirectDevice(file)) : file;
   }
 }

@@ -11,12 +11,17 @@ import {
 
 const SECTOR = 512;
 
-export interface OpenOptions {
-  readonly writable: boolean;
+/** A file or block device, or a stretch of one. */
+export interface FilePlace {
+  readonly path: string;
   /** Where the file system starts, in bytes. */
   readonly offset?: number;
   /** How many bytes from there belong to it. By default, all. */
   readonly length?: number;
+}
+
+export interface OpenOptions extends Omit<FilePlace, "path"> {
+  readonly writable: boolean;
   /** Have Linux refuse a block device that is mounted or held by another program. */
   readonly exclusive?: boolean;
 }
@@ -78,6 +83,11 @@ export class FileDevice implements Device {
       closeSync(descriptor);
       throw error;
     }
+  }
+
+  /** The same open file, after its length has changed. */
+  withSize(size: number): FileDevice {
+    return new FileDevice(this.descriptor, this.offset, size, this.openedBy, this.isWritable);
   }
 
   read(target: Uint8Array, position: number): void {

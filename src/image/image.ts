@@ -1,21 +1,14 @@
 /** An image as people have it: perhaps packed, perhaps a whole disk. A bare file system loads none of that code. */
 import { type Device, OperationalError, ReadError } from "../device/device.js";
-import { FileDevice } from "../device/file-device.js";
+import { FileDevice, type FilePlace } from "../device/file-device.js";
+import { Slice } from "../device/slice.js";
 import { faultOf, readSuperblock } from "../fs/find-superblock.js";
 import { type Format, hasMbr, identify, nextStepFor, type Packing } from "../fs/identify.js";
 import { sectorSizeOf } from "../system/kernel-files.js";
 import type { Choice } from "./choose.js";
 import type { Partition } from "./partition.js";
-import { Slice } from "./slice.js";
 
 export const DEFAULT_MAX_UNPACKED_BYTES = 64 * 2 ** 30;
-
-/** A file or block device, or a stretch of one. */
-export interface FilePlace {
-  readonly path: string;
-  readonly offset?: number;
-  readonly length?: number;
-}
 
 export interface ImageRequest extends Choice {
   readonly maxUnpackedBytes?: number;
@@ -38,7 +31,7 @@ function foreignFormatOf(device: Device): Format | undefined {
   return superblock && faultOf(superblock) === undefined ? undefined : identify(device);
 }
 
-export class Image {
+export class OpenImage {
   private readonly files: FileDevice[] = [];
   private readonly packing: Packing[] = [];
 

@@ -1,11 +1,11 @@
 import { type Device, OperationalError } from "../device/device.js";
+import { Slice } from "../device/slice.js";
 import type { MbrEntry } from "../format/mbr.js";
 import { readSuperblock } from "../fs/find-superblock.js";
 import { hasMbr, identify } from "../fs/identify.js";
 import { readGptTable } from "./gpt-table.js";
 import { readMbrEntries, readMbrTable } from "./mbr-table.js";
 import { type PartitionTable, SECTOR_SIZES, type Stretch } from "./partition.js";
-import { Slice } from "./slice.js";
 
 export function sliceOf(device: Device, { offset, size }: Stretch): Slice {
   return new Slice(device, offset, size);

@@ -1,63 +1,108 @@
-/** One check of one target, with what surrounds it: opening it, the pending writes, the undo file and the account. */
-import type { Outcome } from "../check/check-device.js";
-import type { CheckOptions } from "../check/options.js";
+/** The check of one file system, with what surrounds it: opening and locking, undo, upkeep and the account. */
+import { setImmediate } from "node:timers/promises";
+import { caveatNotices } from "../check/caveats.js";
+import { checkDevice } from "../check/check-device.js";
+import type { CheckSetup, TargetWords } from "../check/settings.js";
 import { type Device, OperationalError } from "../device/device.js";
-import type { Listener } from "../policy/events.js";
+import type { FileDevice, FilePlace } from "../device/file-device.js";
+import type { Volume } from "../image/image.js";
+import type { CheckEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
-import type { Account, FileChange } from "./file-change.js";
-import { JobRun } from "./job-run.js";
-import { type FileTarget, Resources } from "./target.js";
-import type { UndoChoice } from "./undo-places.js";
+import { Stop } from "../policy/stop.js";
+import { roomForThreads } from "../system/memory.js";
+import { type Access, Holdings, targetOf } from "../system/open-target.js";
+import { admit, claimFromOtherHosts } from "./guard.js";
+import { Layers } from "./layers.js";
+import type { User } from "./observer.js";
+import { accessOf, type CheckRequest } from "./request.js";
+import { type JobResult, stoppedResult } from "./result.js";
+import { badBlockSetup, discardAfter, flushFirst, scratchColumns } from "./upkeep.js";
 
-export type { FileChange, FileTarget };
-
-export interface Job extends UndoChoice {
-  /** A file or block device to open, or a device that the caller owns. */
-  readonly target: FileTarget | Device;
-  readonly options: Omit<CheckOptions, "openJournal">;
-  /** The path of the external journal with this UUID. */
-  readonly findJournal?: (uuid: string) => string | undefined;
-  /** Do the whole repair on pending writes, and drop them. `options.readOnly` stays false. */
-  readonly dryRun?: boolean;
-  /** Where what does not fit in memory goes. By default, the system's folder for temporary files. */
-  readonly scratchFolder?: string;
-  /** How many bytes may be pending before they are committed early. */
-  readonly memoryLimit?: number;
+/** Throws an error that is a fault of our own. */
+export function resultOfError(error: unknown, { dryRun = false }: CheckRequest, signal: AbortSignal): JobResult {
+  if (error instanceof OperationalError) return { ...stoppedResult(ExitCode.operationalError, error.message), dryRun };
+  if (error instanceof Stop || (signal.aborted && error === signal.reason))
+    return { ...stoppedResult(ExitCode.cancelled), dryRun };
+  throw error;
 }
 
-export interface JobResult extends Outcome, Account {
-  readonly dryRun: boolean;
-  /** Whether the device was changed beyond the superblock's bookkeeping, or in a dry run would have been. */
-  readonly written: boolean;
-  /** The undo file, if one was written. After a failure it is unfinished, and the next run rolls it back. */
-  readonly undoFile?: string;
-  /** An external journal is a second device, with an undo file of its own. */
-  readonly journalUndo?: { readonly file: string; readonly device: string };
-}
+export class Job {
+  private readonly access: Access;
+  private readonly holdings: Holdings;
+  private layers: Layers | undefined;
 
-const FAILED: Outcome = {
-  ending: "aborted",
-  corrected: false,
-  errorsRemain: false,
-  modified: false,
-  exitCode: ExitCode.operationalError,
-};
+  constructor(
+    private readonly request: CheckRequest,
+    private readonly user: User,
+    private readonly signal: AbortSignal,
+  ) {
+    this.access = accessOf(request);
+    this.holdings = new Holdings((text) => this.emit({ type: "notice", level: "warning", text }));
+  }
 
-/** Rejects only on a fault of our own. Any other failure is in the result. */
-export async function runJob(job: Job, emit: Listener): Promise<JobResult> {
-  const warn = (text: string): void => emit({ type: "notice", level: "warning", text });
-  const resources = new Resources(warn);
-  const dryRun = job.dryRun ?? false;
-  let run: JobRun | undefined;
-  try {
-    const target = await resources.open(job.target, !job.options.readOnly && !dryRun);
-    run = new JobRun(job, target, resources, emit, warn);
-    const outcome = await run.check();
-    return { ...outcome, dryRun, ...run.traces, ...run.account() };
-  } catch (error) {
-    if (!(error instanceof OperationalError)) throw error;
-    return { ...FAILED, failure: error.message, dryRun, written: false, ...run?.traces, changes: [] };
-  } finally {
-    await resources.close();
+  /** Resolves to the exit code, once the observers have the result. */
+  async run({ place, notices }: Volume, words?: TargetWords): Promise<number> {
+    let result = stoppedResult(ExitCode.operationalError, "stopped by a fault of e2mend's own");
+    try {
+      for (const notice of notices) this.emit({ type: "notice", ...notice });
+      result = await this.check(place, words);
+      if (this.access === "readOnly") caveatNotices(result.caveats).forEach(this.emit);
+    } catch (error) {
+      result = { ...resultOfError(error, this.request, this.signal), ...this.layers?.traces };
+    } finally {
+      this.holdings.release();
+      for (const observer of this.user.observers) observer.finish(result);
+    }
+    return result.exitCode;
+  }
+
+  private readonly emit = (event: CheckEvent): void => {
+    this.layers?.account.note(event);
+    for (const observer of this.user.observers) observer.listen(event);
+  };
+
+  private async check(place: FilePlace | Device, words: TargetWords | undefined): Promise<JobResult> {
+    const { request, access, holdings, signal, user } = this;
+    // A signal that came during the start is delivered only once the event loop has had a turn.
+    await setImmediate();
+    signal.throwIfAborted();
+    const use = "path" in place ? await admit(place, request, user, holdings.warn) : undefined;
+    const isMounted = use?.isMounted ?? false;
+    const device = this.open(place, use !== undefined);
+    const file = "path" in place ? (device as FileDevice) : undefined;
+    if (file && request.flushes) await flushFirst(file, holdings.warn);
+    const claim = async (): Promise<void> => {
+      if (file && !isMounted) await claimFromOtherHosts(file, { holdings, user, signal, now: request.now });
+    };
+    await claim();
+    const layers = (this.layers = new Layers(request, targetOf(device), holdings, isMounted));
+    const wasRolledBack = layers.rollBack();
+    const setup: CheckSetup = {
+      ...request,
+      ...badBlockSetup(request, file, holdings),
+      // The repair that was broken off may have been forced on a file system that is marked clean.
+      force: request.force || wasRolledBack,
+      readOnly: access === "readOnly",
+      isMounted,
+      words,
+      signal,
+      ask: user.ask,
+      roomForThreads,
+      claimProtection: access === "write" ? claim : undefined,
+      makeColumn: scratchColumns(request, holdings),
+      openJournal: layers.openJournal,
+      onOpened: layers.account.opened,
+    };
+    const outcome = await checkDevice(layers.open(), setup, this.emit);
+    const result = { ...outcome, dryRun: request.dryRun ?? false, ...layers.finish(outcome.corrected) };
+    if (request.discards) await discardAfter(file, result, { isMounted, signal, warn: holdings.warn });
+    // Linux still holds the root as it was, and would write that back.
+    const needsReboot = use?.isReadOnlyRoot && (result.modified || result.corrected);
+    return needsReboot ? { ...result, exitCode: result.exitCode | ExitCode.reboot } : result;
+  }
+
+  private open(place: FilePlace | Device, isInUse: boolean): Device {
+    if (!("path" in place)) return place;
+    return this.access === "write" ? this.holdings.openToWrite(place, isInUse) : this.holdings.openToRead(place);
   }
 }

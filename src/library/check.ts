@@ -1,17 +1,17 @@
-import { homedir, platform } from "node:os";
-import { join } from "node:path";
 import type { Settings } from "../config/settings.js";
 import { OperationalError } from "../device/device.js";
 import type { Volume } from "../image/image.js";
+import type { User } from "../job/observer.js";
+import { accessOf, type CheckRequest, settingsFrom } from "../job/request.js";
+import { stoppedResult } from "../job/result.js";
+import { runRequest } from "../job/run.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { ReportBuilder } from "../report/json-report.js";
 import type { Report } from "../report/json.js";
+import { chooseUndo } from "../undo/folders.js";
 import { Callbacks } from "./callbacks.js";
-import { checkImage, stoppedResult } from "./check-image.js";
-import { configuredOptions } from "./configured-options.js";
 import { settingsOf } from "./settings.js";
 import { exclusively, sourceOf } from "./source.js";
-import type { Audience, Plan } from "./target-check.js";
 import type { CheckOptions, CheckPartitionsOptions, Image } from "./types.js";
 import { BOOLEAN, either, exactly, FUNCTION, OBJECT, PATH, type Rules, validate, wholeNumber } from "./validate.js";
 
@@ -36,28 +36,20 @@ const RULES: Rules<CheckOptions> = {
   superblock: wholeNumber(0),
 };
 
-/** Where the command keeps undo files too, so that either can roll back a repair that the other had to break off. */
-function usualUndoFolders(): string[] {
-  const isWindows = platform() === "win32";
-  const system = isWindows ? [] : ["/var/lib/e2fsprogs"];
-  try {
-    return [...system, join(homedir(), isWindows ? "AppData/Local" : ".local/state", "e2mend")];
-  } catch {
-    return system; // A container's user may have no home.
-  }
-}
-
-function planFor(options: CheckOptions, settings: Settings, signal: AbortSignal): Plan {
-  const { mode = "no", force = false, dryRun = false, undoFile, journal, superblock, threads } = options;
+function requestFor(image: Image, options: CheckOptions, settings: Settings): CheckRequest {
+  const { mode = "no", force = false, dryRun, undoFile, journal, superblock, threads, maxUnpackedBytes } = options;
+  const named = undoFile || undefined;
+  const hasDefaultUndo = typeof image === "string" && undoFile !== false;
   return {
-    options: { ...configuredOptions(settings, mode, Math.floor(Date.now() / 1000)), force, superblock, threads },
-    isDryRun: dryRun,
-    signal,
-    jobFor: ({ file }) => ({
-      undoFile: undoFile || undefined,
-      undoFolders: file && undoFile !== false ? usualUndoFolders() : undefined,
-      findJournal: () => journal,
-    }),
+    ...settingsFrom(settings, mode, Math.floor(Date.now() / 1000)),
+    ...(hasDefaultUndo ? chooseUndo(named, settings.defaults.undo_dir) : { undoFile: named }),
+    source: sourceOf(image, accessOf({ mode, dryRun }) === "write"),
+    force,
+    dryRun,
+    journal,
+    superblock,
+    threads,
+    maxUnpackedBytes,
   };
 }
 
@@ -66,25 +58,23 @@ function howToChoose(choice: number | "all"): string {
 }
 
 async function reportsOn(image: Image, options: CheckOptions, partition?: number | "all"): Promise<Report[]> {
-  const { mode = "no", dryRun = false, maxUnpackedBytes } = options;
+  const { mode = "no", dryRun = false } = options;
   if ((mode === "ask") !== (options.ask !== undefined))
     throw new TypeError('options.ask and the mode "ask" go together');
-  const writes = mode !== "no" && !dryRun;
-  const source = sourceOf(image, writes);
   const [callbacks, reports] = [new Callbacks(options), [] as Report[]];
   const path = typeof image === "string" ? image : undefined;
   const builderFor = (volume?: Volume): ReportBuilder =>
     new ReportBuilder({ path, volume, mode, dryRun }, (report) => reports.push(report));
   try {
     const settings = settingsOf(options.policy);
-    const audienceFor = (volume?: Volume): Audience => {
+    const userFor = (volume?: Volume): User => {
       const builder = builderFor(volume);
       for (const text of settings.warnings) builder.listen({ type: "notice", level: "warning", text });
-      return { reports: [builder, callbacks], ask: callbacks.ask };
+      return { observers: [builder, callbacks], ask: callbacks.ask };
     };
-    const plan = planFor(options, settings, callbacks.signal);
-    const selection = { partition, maxUnpackedBytes, howToChoose };
-    await exclusively(image, writes, () => checkImage(source, selection, plan, audienceFor));
+    const request = { ...requestFor(image, options, settings), partition };
+    const caller = { signal: callbacks.signal, userFor, howToChoose };
+    await exclusively(image, accessOf(request) === "write", () => runRequest(request, caller));
   } catch (error) {
     if (!(error instanceof OperationalError)) throw error;
     builderFor().finish(stoppedResult(ExitCode.operationalError, error.message));

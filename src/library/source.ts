@@ -1,16 +1,9 @@
 /** From what a caller gives as an image to what the rest of e2mend works on. */
 import { isUint8Array } from "node:util/types";
-import {
-  causeOf,
-  checkReadRange,
-  checkWriteRange,
-  type Device,
-  OperationalError,
-  ReadError,
-  WriteError,
-} from "../device/device.js";
+import { causeOf, checkReadRange, checkWriteRange, type Device, ReadError, WriteError } from "../device/device.js";
+import type { FilePlace } from "../device/file-device.js";
 import { MemoryDevice } from "../device/memory-device.js";
-import type { FilePlace } from "../image/image.js";
+import { lockHere } from "../system/lock.js";
 import type { Image, ReadOnlyDevice } from "./types.js";
 
 type CallersDevice = ReadOnlyDevice & Partial<Device>;
@@ -66,12 +59,16 @@ export function sourceOf(image: Image, writes: boolean): FilePlace | Device {
   return new GuardedDevice(device);
 }
 
-const beingWritten = new WeakSet<object>();
-
-/** Keeps two calls from writing the same bytes or device. A job does that for a path. */
-export async function exclusively<Result>(image: Image, writes: boolean, act: () => Promise<Result>): Promise<Result> {
-  if (typeof image === "string" || !writes) return act();
-  if (beingWritten.has(image)) throw new OperationalError("the image is being repaired or restored by another call");
-  beingWritten.add(image);
-  return act().finally(() => beingWritten.delete(image));
+/** Keeps two calls from writing the same bytes or device. A path is locked when it is opened. */
+export async function exclusively<Result>(
+  image: Image,
+  writes: boolean,
+  act: () => Promise<Result> | Result,
+): Promise<Result> {
+  const release = typeof image !== "string" && writes ? lockHere(image, "the image") : undefined;
+  try {
+    return await act();
+  } finally {
+    release?.();
+  }
 }

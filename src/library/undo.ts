@@ -1,4 +1,4 @@
-import { undoRepair } from "../job/undo.js";
+import { undoRepair } from "../undo/take-back.js";
 import { exclusively, sourceOf } from "./source.js";
 import type { Image, UndoOptions, UndoResult } from "./types.js";
 import { BOOLEAN, PATH, validate } from "./validate.js";

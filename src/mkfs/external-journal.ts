@@ -1,12 +1,12 @@
 /** A journal on a device of its own: making one, and giving it to a new file system. */
 import { readBytes } from "../device/device.js";
-import { FileDevice } from "../device/file-device.js";
 import { ForeignFeature } from "../format/features.js";
 import { JOURNAL_MAGIC } from "../format/journal.js";
 import { Superblock, SUPERBLOCK_MAGIC, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
 import { initialiseJournalSuperblock } from "../journal/create.js";
 import { Journal } from "../journal/journal.js";
 import { statusOf } from "../system/kernel-files.js";
+import { Holdings } from "../system/open-target.js";
 import { refuse } from "./request.js";
 import type { Surface } from "./surface.js";
 
@@ -29,8 +29,9 @@ function withUnusedJournal<Result>(
   writable: boolean,
   use: (header: Superblock, journal: Journal) => Result,
 ): Result {
-  const device = FileDevice.open(path, { writable });
+  const holdings = new Holdings();
   try {
+    const device = writable ? holdings.openToWrite({ path }) : holdings.openToRead({ path });
     const header = new Superblock(readBytes(device, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE));
     const isJournal = header.magic === SUPERBLOCK_MAGIC && header.has(ForeignFeature.journalDevice);
     const journal = isJournal ? Journal.onDevice(device, header) : undefined;
@@ -38,7 +39,7 @@ function withUnusedJournal<Result>(
     if (journal.superblock.userCount !== 0) refuse(`the journal ${path} belongs to another file system`);
     return use(header, journal);
   } finally {
-    device.close();
+    holdings.release();
   }
 }
 

@@ -1,15 +1,17 @@
 /** The file, block device or memory that a file system is made on: looking at it, and then taking it over. */
-import { closeSync, ftruncateSync, openSync, rmSync } from "node:fs";
-import { causeOf, type Device, OperationalError, readBytes, WriteError } from "../device/device.js";
+import { closeSync, fstatSync, ftruncateSync, openSync, rmSync } from "node:fs";
+import { causeOf, type Device, OperationalError, WriteError } from "../device/device.js";
 import { FileDevice } from "../device/file-device.js";
 import { MemoryDevice } from "../device/memory-device.js";
 import { PendingWrites } from "../device/pending-writes.js";
-import { UndoWriter } from "../device/undo-writer.js";
+import { Slice } from "../device/slice.js";
 import { printable } from "../format/printable.js";
-import { Superblock, SUPERBLOCK_MAGIC, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
+import { readSuperblock } from "../fs/find-superblock.js";
 import { identify } from "../fs/identify.js";
 import { findDeviceUse } from "../system/device-use.js";
 import { isBlockDevice, isSameFile, statusOf } from "../system/kernel-files.js";
+import { Holdings, targetOf } from "../system/open-target.js";
+import { UndoCommitter } from "../undo/committer.js";
 import { refuse, type Request } from "./request.js";
 import { Surface } from "./surface.js";
 
@@ -33,28 +35,16 @@ export interface Survey {
 /** An ext file system at the very start of a disk counts too, if it reaches past the offset. */
 function occupantOf(whole: Device, offset: number): string | undefined {
   const device = stretchOf(whole, offset);
-  const outer = superblockOn(whole);
+  const outer = readSuperblock(whole);
   const superblock =
-    superblockOn(device) ?? (outer && outer.count("blockCount") * outer.blockSize > offset ? outer : undefined);
+    readSuperblock(device) ?? (outer && outer.count("blockCount") * outer.blockSize > offset ? outer : undefined);
   if (!superblock) return identify(device)?.description;
   const label = superblock.label.length > 0 ? ` labelled '${printable(superblock.label)}'` : "";
   return `an ext2, ext3 or ext4 file system${label}`;
 }
 
-function superblockOn(device: Device): Superblock | undefined {
-  if (device.size < SUPERBLOCK_OFFSET + SUPERBLOCK_SIZE) return undefined;
-  const superblock = new Superblock(readBytes(device, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE));
-  return superblock.magic === SUPERBLOCK_MAGIC ? superblock : undefined;
-}
-
 function stretchOf(target: Uint8Array | Device, offset: number, length = Infinity): Device {
-  if (target instanceof Uint8Array) return new MemoryDevice(target.subarray(offset, offset + length));
-  return {
-    size: Math.max(0, Math.min(length, target.size - offset)),
-    read: (bytes, position) => target.read(bytes, offset + position),
-    write: (bytes, position) => target.write(bytes, offset + position),
-    sync: () => target.sync(),
-  };
+  return new Slice(target instanceof Uint8Array ? new MemoryDevice(target) : target, offset, length);
 }
 
 export function surveyTarget(target: Target, offset: number): Survey {
@@ -88,13 +78,10 @@ function mayDiscard({ discard, undoFile }: Request): boolean {
 }
 
 /** Lengthens a file to hold the file system. Returns whether that stretch is now all zeros. */
-function prepareFile(path: string, request: Request, size: number): boolean {
+function prepareFile({ descriptor, openedBy }: FileDevice, request: Request, size: number): boolean {
   const { offset = 0 } = request;
-  let descriptor: number | undefined;
   try {
-    const length = statusOf(path)?.size;
-    descriptor = openSync(path, length === undefined ? "wx" : "r+");
-    const oldLength = Number(length ?? 0);
+    const oldLength = fstatSync(descriptor).size;
     if (oldLength > offset + size) return false;
     // First, so that a length which the host refuses costs nothing.
     ftruncateSync(descriptor, offset + size);
@@ -103,23 +90,35 @@ function prepareFile(path: string, request: Request, size: number): boolean {
     ftruncateSync(descriptor, offset + size);
     return true;
   } catch (error) {
+    throw new WriteError(`cannot write ${openedBy}: ${causeOf(error)}`, { cause: error });
+  }
+}
+
+function createEmpty(path: string): void {
+  try {
+    closeSync(openSync(path, "wx"));
+  } catch (error) {
     throw new WriteError(`cannot write ${path}: ${causeOf(error)}`, { cause: error });
-  } finally {
-    if (descriptor !== undefined) closeSync(descriptor);
   }
 }
 
 type Write = (surface: Surface) => void;
 
 function writeOn(base: Device, request: Request, is: { blank: boolean; file: boolean }, write: Write): void {
-  const undo = request.undoFile === undefined ? undefined : new UndoWriter(request.undoFile, base, request.offset);
+  const holdings = new Holdings();
+  const undo =
+    request.undoFile === undefined ? undefined : new UndoCommitter(request.undoFile, targetOf(base), holdings);
   try {
     const device = undo ? new PendingWrites(base, undo) : base;
     const surface = new Surface(device, is.blank || request.isPrezeroed === true, is.file);
     if (!is.blank) surface.eraseSignatures();
     write(surface);
   } finally {
-    undo?.finish();
+    try {
+      undo?.finish();
+    } finally {
+      holdings.release();
+    }
   }
 }
 
@@ -128,16 +127,18 @@ function writeOnPath(path: string, request: Request, size: number, write: Write)
   if (undoFile !== undefined && (undoFile === path || isSameFile(undoFile, path)))
     refuse("the undo file cannot be the device itself");
   const [isNew, isFile] = [!statusOf(path), !isBlockDevice(path)];
-  let file: FileDevice | undefined;
+  const holdings = new Holdings();
+  if (isNew) createEmpty(path);
   try {
-    const blank = isFile && prepareFile(path, request, size);
-    file = FileDevice.open(path, { writable: true, offset, length: size, exclusive: !isFile });
+    const found = holdings.openToWrite({ path, offset, length: size });
+    const blank = isFile && prepareFile(found, request, size);
+    const file = isFile ? found.withSize(size) : found;
     writeOn(file, request, { blank, file: isFile }, write);
   } catch (error) {
     if (isNew && statusOf(path)?.isFile()) rmSync(path);
     throw error;
   } finally {
-    file?.close();
+    holdings.release();
   }
 }
 

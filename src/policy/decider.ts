@@ -1,7 +1,7 @@
 import { type Latch, LATCHES, type Problem, PROBLEMS_BY_CODE } from "../../problems/index.js";
 import type { Listener } from "./events.js";
 import type { Finding, Surroundings, Values } from "./finding.js";
-import { configured, type Mode, type Policy } from "./policy.js";
+import { configured, type Mode, type ProblemSettings } from "./policy.js";
 import { Stop } from "./stop.js";
 
 /** `all` is yes to this and every later question. */
@@ -35,7 +35,7 @@ export class Decider {
   private readonly latches = new Map<Latch, LatchState>();
 
   constructor(
-    private readonly policy: Policy,
+    private readonly policy: ProblemSettings,
     private mode: Mode,
     private readonly emit: Listener,
     private readonly ask: Asker = (_, defaultAnswer) => (defaultAnswer ? "yes" : "no"),

@@ -10,15 +10,15 @@ export interface Override extends Flags {
 }
 
 /** What the config changes about the problem table. */
-export interface Policy {
+export interface ProblemSettings {
   readonly overrides: ReadonlyMap<number, Override>;
   /** How many of each problem to show, unless it has its own limit; 0 for all. */
   readonly maxCount: number;
 }
 
-export const DEFAULT_POLICY: Policy = { overrides: new Map(), maxCount: 0 };
+export const DEFAULT_POLICY: ProblemSettings = { overrides: new Map(), maxCount: 0 };
 
 /** A problem as the policy has it. */
-export function configured(policy: Policy, problem: Problem): Problem & { readonly maxCount: number } {
+export function configured(policy: ProblemSettings, problem: Problem): Problem & { readonly maxCount: number } {
   return { maxCount: policy.maxCount, ...problem, ...policy.overrides.get(problem.code) };
 }

@@ -2,7 +2,7 @@
 import { printable } from "../format/printable.js";
 import { shellPath } from "../format/shell-word.js";
 import type { FileChange, FileEffect } from "../job/file-change.js";
-import type { JobResult } from "../job/job.js";
+import type { JobResult } from "../job/result.js";
 import { hasLosses, lossSentences } from "./losses.js";
 
 /** In the order of the account, the gravest first. */

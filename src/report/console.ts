@@ -1,5 +1,6 @@
 import { escapeControls, printable } from "../format/printable.js";
-import type { JobResult } from "../job/job.js";
+import type { Observer } from "../job/observer.js";
+import type { JobResult } from "../job/result.js";
 import type { Reply } from "../policy/decider.js";
 import type { CheckEvent, FindingEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
@@ -9,7 +10,6 @@ import { formatAccount } from "./account.js";
 import { ACTION_WORDS } from "./actions.js";
 import { hasLosses } from "./losses.js";
 import { formatCode, messageOf } from "./message.js";
-import type { Report } from "./report.js";
 import { formatStatistics } from "./statistics.js";
 import { Banner, summaryOf } from "./summary.js";
 
@@ -41,7 +41,7 @@ function questionFor({ problem }: Finding, defaultAnswer: boolean): string {
 }
 
 /** Tells a person what the check finds, line by line. */
-export class ConsoleReport implements Report {
+export class ConsoleReport implements Observer {
   /** What the file system is called in the output. */
   name: string;
   /** What has not been written yet of a list that may have more to come. */

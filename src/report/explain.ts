@@ -4,7 +4,7 @@ import { UNRAISED_BY_REASON } from "../../problems/unraised.js";
 import { UNREADABLE_PROBLEMS } from "../check/unreadable/problems.js";
 import { OVERRIDE_FIELDS } from "../config/settings.js";
 import { printable } from "../format/printable.js";
-import { configured, type Policy } from "../policy/policy.js";
+import { configured, type ProblemSettings } from "../policy/policy.js";
 import { ACTION_WORDS } from "./actions.js";
 import { passOf } from "./json-finding.js";
 import { formatCode } from "./message.js";
@@ -54,7 +54,7 @@ export function preenOf(problem: Problem): "stops" | "tells" | "halts" | "no" | 
   return problem.forceNo || problem.noDefault || problem.preenNo ? "no" : "yes";
 }
 
-export function formatProblemList(policy: Policy): string {
+export function formatProblemList(policy: ProblemSettings): string {
   const width = Math.max(...PROBLEMS_IN_ORDER.map(({ name }) => name.length));
   const line = (code: string, name: string, preen: string, meaning: string): string =>
     `${code.padEnd(8)}  ${name.padEnd(width)}  ${preen.padEnd(5)}  ${meaning}\n`;
@@ -88,7 +88,7 @@ function policyLines(problem: Problem): string[] {
   ];
 }
 
-function overrideLines(policy: Policy, code: number): string[] {
+function overrideLines(policy: ProblemSettings, code: number): string[] {
   const override = policy.overrides.get(code) ?? {};
   const lines = Object.entries(OVERRIDE_FIELDS).flatMap(([tag, field]) =>
     override[field] === undefined ? [] : `${tag} = ${printable(String(override[field]))}`,
@@ -115,7 +115,7 @@ function labelled(label: string, lines: readonly string[]): string {
   return lines.map((line, index) => `${(index === 0 ? `${label}:` : "").padEnd(LABEL_WIDTH)}${line}\n`).join("");
 }
 
-function formatConfig(problem: Problem, policy: Policy, configPath: string): string {
+function formatConfig(problem: Problem, policy: ProblemSettings, configPath: string): string {
   return [
     labelled("Your config", overrideLines(policy, problem.code)),
     `\nTo change the policy, put the lines that you want in ${printable(configPath)}:\n\n`,
@@ -128,7 +128,7 @@ function unraisedReason(code: number): string | undefined {
 }
 
 /** `code` is one that `codeOf` gave. `configPath` is where the policy was read from. */
-export function formatExplanation(code: number, policy: Policy, configPath: string): string {
+export function formatExplanation(code: number, policy: ProblemSettings, configPath: string): string {
   const row = PROBLEMS_IN_ORDER.find((each) => each.code === code);
   if (!row)
     return `${formatCode(code)} is a code of e2fsck's that e2mend never raises.\n${unraisedReason(code) ?? ""}\n`;

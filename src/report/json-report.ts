@@ -1,7 +1,8 @@
 /** Makes the report of src/report/json.ts from a check's events and its result. */
 import type { Statistics as Counts } from "../check/state/statistics.js";
 import { escapeControls, printable } from "../format/printable.js";
-import type { FileChange, JobResult } from "../job/job.js";
+import type { FileChange } from "../job/file-change.js";
+import type { JobResult } from "../job/result.js";
 import type { CheckEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { VERSION } from "../version.js";

@@ -1,6 +1,6 @@
 /** Reports as JUnit XML: a suite for each file system, with a case for its verdict and one for each kind of problem. */
+import { qualifiedVerdict } from "../check/caveats.js";
 import { printable } from "../format/printable.js";
-import { qualifiedVerdict } from "./caveats.js";
 import { shownPath } from "./json-path.js";
 import type { ChangedFile, Finding, Report } from "./json.js";
 import { lossSentences } from "./losses.js";

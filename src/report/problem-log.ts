@@ -1,4 +1,4 @@
-import type { JobResult } from "../job/job.js";
+import type { JobResult } from "../job/result.js";
 import type { CheckEvent, FindingEvent } from "../policy/events.js";
 import { inodeOf } from "../policy/finding.js";
 import { formatCode } from "./message.js";

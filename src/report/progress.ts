@@ -1,6 +1,6 @@
 /** How far a check has got: as lines for a program, or as a bar for a person. */
+import type { Observer } from "../job/observer.js";
 import type { CheckEvent } from "../policy/events.js";
-import type { Report } from "./report.js";
 
 type Progress = Extract<CheckEvent, { type: "progress" }>;
 
@@ -28,7 +28,7 @@ function formatDuration(milliseconds: number): string {
 }
 
 /** `PASS CURRENT MAX NAME`, at most a thousand lines a pass. */
-export class ProgressLines implements Report {
+export class ProgressLines implements Observer {
   private last = "";
 
   constructor(
@@ -60,7 +60,7 @@ export interface BarOptions {
 }
 
 /** A bar on the last line. All other text goes through `write`, which takes the bar away first. */
-export class ProgressBar implements Report {
+export class ProgressBar implements Observer {
   private readonly start: number;
   private roundStart: number;
   private lastDrawn = -Infinity;

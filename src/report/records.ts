@@ -1,16 +1,16 @@
 /** Every event as a pino record: `-d` and `--log-json`. Loading pino is slow, so this is imported on demand. */
 import { type Logger, pino } from "pino";
 import { printable } from "../format/printable.js";
-import type { JobResult } from "../job/job.js";
+import type { Observer } from "../job/observer.js";
+import type { JobResult } from "../job/result.js";
 import type { CheckEvent, FindingEvent } from "../policy/events.js";
 import { inodeOf } from "../policy/finding.js";
 import { safeJson } from "./json-path.js";
 import { formatCode, messageOf } from "./message.js";
-import type { Report } from "./report.js";
 
 const LEVELS = { info: "info", warning: "warn", error: "error" } as const;
 
-export class RecordLog implements Report {
+export class RecordLog implements Observer {
   private readonly logger: Logger;
 
   constructor(write: (text: string) => void, level: "debug" | "info", device: string) {

@@ -1,5 +1,5 @@
 /** What `-v` adds to a full check. */
-import type { Outcome } from "../check/check-device.js";
+import type { Outcome } from "../check/outcome.js";
 
 const NUMBER_WIDTH = 12;
 

@@ -1,5 +1,5 @@
 /** The closing lines of a check. Scripts match them, so they are e2fsck's to the letter. */
-import type { Outcome, Usage } from "../check/check-device.js";
+import type { Outcome, Usage } from "../check/outcome.js";
 import type { Statistics } from "../check/state/statistics.js";
 
 /** In tenths of a percent, rounded as e2fsck rounds. */

@@ -1,8 +1,8 @@
+import type { Observer } from "../job/observer.js";
 import type { CheckEvent } from "../policy/events.js";
-import type { Report } from "./report.js";
 
 /** What the process has used so far. Times are in seconds, the rest in bytes. */
-export interface Resources {
+export interface ResourceUse {
   readonly elapsed: number;
   readonly user: number;
   readonly system: number;
@@ -11,8 +11,8 @@ export interface Resources {
   readonly written: number;
 }
 
-function describe(from: Resources, to: Resources): string {
-  const seconds = (name: keyof Resources): string => `${(to[name] - from[name]).toFixed(2)} s`;
+function describe(from: ResourceUse, to: ResourceUse): string {
+  const seconds = (name: keyof ResourceUse): string => `${(to[name] - from[name]).toFixed(2)} s`;
   const size = (bytes: number): string => `${(bytes / 2 ** 20).toFixed(1)} MiB`;
   const time = `${seconds("elapsed")} (user ${seconds("user")}, system ${seconds("system")})`;
   const disk = `disk read ${size(to.read - from.read)}, written ${size(to.written - from.written)}`;
@@ -20,13 +20,13 @@ function describe(from: Resources, to: Resources): string {
 }
 
 /** `-t`, and with `byPass`, `-tt`. */
-export class TimingReport implements Report {
-  private readonly start: Resources;
-  private passStart: Resources;
+export class TimingReport implements Observer {
+  private readonly start: ResourceUse;
+  private passStart: ResourceUse;
 
   constructor(
     private readonly write: (text: string) => void,
-    private readonly measure: () => Resources,
+    private readonly measure: () => ResourceUse,
     private readonly byPass: boolean,
   ) {
     this.start = this.passStart = measure();

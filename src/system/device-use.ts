@@ -1,5 +1,6 @@
 /** Whether something else is using a device or an image, so that it must not be written. */
 import { closeSync, constants, openSync } from "node:fs";
+import type { FilePlace } from "../device/file-device.js";
 import { printable } from "../format/printable.js";
 import { formatDeviceNumber, isSameFile, namesIn, statusOf, textOf } from "./kernel-files.js";
 import { attachedLoops, type Loop, loopAt, showSameFile, showsFile } from "./loops.js";
@@ -14,11 +15,7 @@ export interface DeviceUse {
   readonly isReadOnlyRoot: boolean;
 }
 
-/** A part of a file, in bytes. By default, all of it. */
-export interface Stretch {
-  readonly offset?: number;
-  readonly length?: number;
-}
+type FilePart = Omit<FilePlace, "path">;
 
 const busy = (description: string): DeviceUse => ({ description, isMounted: false, isReadOnlyRoot: false });
 
@@ -45,7 +42,7 @@ function useOfDevice(path: string, number: string): DeviceUse | undefined {
 
 /** A loop device that is merely attached does not count. */
 function useThroughLoops(
-  { offset = 0, length = Infinity }: Stretch,
+  { offset = 0, length = Infinity }: FilePart,
   isOurs: (loop: Loop) => boolean | "perhaps",
 ): DeviceUse | undefined {
   for (const loop of attachedLoops()) {
@@ -69,7 +66,7 @@ function useAsSwap(path: string): DeviceUse | undefined {
 }
 
 /** Nothing if it is free, or does not exist, or the system is not Linux. Never throws. */
-export function findDeviceUse(path: string, stretch: Stretch = {}): DeviceUse | undefined {
+export function findDeviceUse(path: string, stretch: FilePart = {}): DeviceUse | undefined {
   const status = statusOf(path);
   if (!status) return undefined;
   const number = formatDeviceNumber(status.rdev);

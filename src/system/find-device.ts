@@ -58,3 +58,11 @@ export function findDevice(tag: Tag, root = ""): string | undefined {
     throw new OperationalError(`${tag.name}=${printable(tag.value)} fits ${found.join(" and ")}; name one of them`);
   return found.at(0);
 }
+
+/** A file that exists is taken as it is named, even with an `=` in its name. */
+export function pathOfDevice(name: string): string {
+  const tag = statusOf(name) ? undefined : parseTag(name);
+  const path = tag ? findDevice(tag) : name;
+  if (path === undefined) throw new OperationalError(`no device has ${printable(name)}`);
+  return path;
+}

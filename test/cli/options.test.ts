@@ -3,7 +3,7 @@ import { hostname } from "node:os";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { FLAGS, parseExtended, refuseConflicts } from "../../src/cli/e2mend/arguments.js";
-import { checkOptionsFrom } from "../../src/cli/e2mend/check-options.js";
+import { checkOptionsFrom } from "../../src/cli/e2mend/request.js";
 import { resolveTarget } from "../../src/cli/e2mend/target.js";
 import { parseFlags, UsageError } from "../../src/cli/flags.js";
 import { parseProfile } from "../../src/config/profile.js";

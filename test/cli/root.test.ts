@@ -1,10 +1,9 @@
 /** The root file system, with an image standing in for its device, as some kernels allow no write to a mounted one. */
 import { expect, it, vi } from "vitest";
 import { FLAGS } from "../../src/cli/e2mend/arguments.js";
-import { readInvocation } from "../../src/cli/e2mend/invocation.js";
-import { planFor } from "../../src/cli/e2mend/plan.js";
+import { readCommand } from "../../src/cli/e2mend/check-operand.js";
 import { parseFlags } from "../../src/cli/flags.js";
-import { checkImage } from "../../src/library/check-image.js";
+import { runRequest } from "../../src/job/run.js";
 import { ConsoleReport } from "../../src/report/console.js";
 import { fixtureFile, scratchFile } from "../support/files.js";
 
@@ -21,9 +20,10 @@ it.each([
   vi.stubEnv("E2FSCK_CONFIG", scratchFile("missing.conf"));
   const path = fixtureFile(name);
   const words = [mode, "-z", "none", path];
-  const invocation = readInvocation(words, parseFlags(words, FLAGS));
+  const [request] = readCommand(words, parseFlags(words, FLAGS));
   let text = "";
-  const report = new ConsoleReport({ mode: invocation.options.mode, device: path, write: (part) => (text += part) });
-  const exitCode = await checkImage({ path }, {}, planFor(invocation, path), () => ({ reports: [report] }));
+  const report = new ConsoleReport({ mode: request.mode, device: path, write: (part) => (text += part) });
+  const caller = { signal: new AbortController().signal, userFor: () => ({ observers: [report] }) };
+  const exitCode = await runRequest({ ...request, source: { path } }, caller);
   expect([exitCode, text.includes(": ***** REBOOT SYSTEM *****\n")]).toEqual([status, asksForReboot]);
 });

@@ -2,7 +2,7 @@ import { readFileSync, truncateSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
 import { checkDevice } from "../../src/check/check-device.js";
-import { DEFAULT_OPTIONS } from "../../src/check/options.js";
+import { DEFAULT_SETTINGS } from "../../src/check/settings.js";
 import { MemoryDevice } from "../../src/device/memory-device.js";
 import { PendingWrites } from "../../src/device/pending-writes.js";
 import { DEFAULT_POLICY } from "../../src/policy/policy.js";
@@ -64,7 +64,7 @@ describe.skipIf(!isLinux)("signals", () => {
 it.each(["1", "2", "3", "4", "5"])("a cancellation is seen in pass %s", async (pass) => {
   const cancellation = new AbortController();
   const started = [];
-  const options = { ...DEFAULT_OPTIONS, policy: DEFAULT_POLICY, now: NOW, force: true, mode: "no", readOnly: true };
+  const options = { ...DEFAULT_SETTINGS, policy: DEFAULT_POLICY, now: NOW, force: true, mode: "no", readOnly: true };
   const device = new PendingWrites(new MemoryDevice(fixtureBytes("clean")));
   const { exitCode } = await checkDevice(device, { ...options, signal: cancellation.signal }, (event) => {
     if (event.type !== "pass" || event.phase !== "start") return;

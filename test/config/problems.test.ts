@@ -1,15 +1,15 @@
 /** Each tag of [problems], given to e2fsck and to us in the same file. */
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
-import { DEFAULT_OPTIONS } from "../../src/check/options.js";
+import { DEFAULT_SETTINGS } from "../../src/check/settings.js";
 import { readProfile } from "../../src/config/profile.js";
 import { PROBLEM, readSettings } from "../../src/config/settings.js";
-import { runJob } from "../../src/job/job.js";
 import { ConsoleReport } from "../../src/report/console.js";
 import { ProblemLog } from "../../src/report/problem-log.js";
 import { NOW } from "../support/commands.js";
 import { debugfs, e2fsck, hasE2fsprogs } from "../support/e2fsprogs.js";
 import { fixtureFile, scratchFile } from "../support/files.js";
+import { runWith } from "../support/request.js";
 
 const MODES = { "-p": "preen", "-y": "yes", "-n": "no" };
 
@@ -81,8 +81,8 @@ async function ours(flag, config, path) {
     new ConsoleReport({ mode, device: path, write: (part) => (text += part) }),
     new ProblemLog((part) => (log += part), { program: "e2mend", arguments: [], device: path, now: NOW }),
   ];
-  const options = { ...DEFAULT_OPTIONS, policy, mode, now: NOW, force: true, readOnly: mode === "no" };
-  const { exitCode } = await runJob({ target: { path }, options }, (event) =>
+  const options = { ...DEFAULT_SETTINGS, policy, mode, now: NOW, force: true, readOnly: mode === "no" };
+  const { exitCode } = await runWith({ ...options, source: { path } }, (event) =>
     reports.forEach((report) => report.listen(event)),
   );
   return behaviour(exitCode, log, text, path);

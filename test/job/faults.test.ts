@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { crc32c } from "../../src/format/crc.js";
-import { undoRepair } from "../../src/job/undo.js";
+import { undo as takeBack } from "../../src/index.js";
 import { debugfs, e2fsck, hasE2fsprogs } from "../support/e2fsprogs.js";
 import { listFiles } from "../support/listing.js";
 import { filesIn, fill } from "./power-cuts.js";
@@ -79,7 +79,7 @@ describe.skipIf(!hasE2fsprogs)("an injected fault", () => {
     const original = REPAIRS["pass 3"].files();
     const folder = folderWith(original);
     await withoutSyncs(folder, () => repair(folder));
-    const undo = () => undoRepair(join(folder, UNDO), join(folder, IMAGE)).catch((error) => error);
+    const undo = () => takeBack(join(folder, UNDO), join(folder, IMAGE)).catch((error) => error);
     for await (const { result, files, label } of eachFault(folder, filesIn(folder), FAULTS[fault], undo)) {
       if (result instanceof Error) expect(result.message, label).toMatch(/i\/o error|no space left/);
       else expect(files.get(IMAGE).equals(original.get(IMAGE)), label).toBe(true);

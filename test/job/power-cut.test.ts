@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { State, Superblock } from "../../src/format/superblock.js";
-import { undoRepair } from "../../src/job/undo.js";
+import { undoRepair } from "../../src/undo/take-back.js";
 import { hasE2fsprogs } from "../support/e2fsprogs.js";
 import { listFiles } from "../support/listing.js";
 import { crashStates, filesIn, fill, record } from "./power-cuts.js";

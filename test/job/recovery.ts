@@ -1,7 +1,7 @@
 /** What must be true of a folder after a repair in it was broken off. */
 import { join } from "node:path";
 import { expect } from "vitest";
-import { undoRepair } from "../../src/job/undo.js";
+import { undoRepair } from "../../src/undo/take-back.js";
 import { listFiles } from "../support/listing.js";
 import { fill } from "./power-cuts.js";
 import { IMAGE, imageIn, JOURNAL, repair, UNDO } from "./repairs.js";

@@ -1,13 +1,11 @@
 /** Small damaged images, one for each kind of repair, and a job to run on them. */
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { DEFAULT_OPTIONS } from "../../src/check/options.js";
-import { runJob } from "../../src/job/job.js";
-import { DEFAULT_POLICY } from "../../src/policy/policy.js";
 import { messageOf } from "../../src/report/message.js";
-import { NOW, run } from "../support/commands.js";
+import { run } from "../support/commands.js";
 import { debugfs, mke2fs } from "../support/e2fsprogs.js";
 import { scratchFile, scratchFolder } from "../support/files.js";
+import { runWith } from "../support/request.js";
 import { fill } from "./power-cuts.js";
 
 /** With E2MEND_THOROUGH=1 the tests try more crash states, kill points and images, which takes minutes. */
@@ -76,32 +74,23 @@ export function folderWith(files) {
 }
 
 /** `-fy -z` on the image in a folder, unless told otherwise. */
-export async function repair(folder, { options = {}, listen = () => undefined, ...job } = {}) {
+export async function repair(folder, { options = {}, listen = () => undefined, target, ...more } = {}) {
   const [notices, findings] = [[], []];
-  const mode = options.mode ?? "yes";
-  const result = await runJob(
-    {
-      target: { path: join(folder, IMAGE) },
-      options: {
-        ...DEFAULT_OPTIONS,
-        policy: DEFAULT_POLICY,
-        now: NOW,
-        force: true,
-        threads: 1,
-        mode,
-        readOnly: mode === "no",
-        ...options,
-      },
-      undoFile: join(folder, UNDO),
-      findJournal: () => join(folder, JOURNAL),
-      ...job,
-    },
-    (event) => {
-      if (event.type === "notice" || event.type === "status") notices.push(event.text);
-      if (event.type === "finding" && !event.finding.problem.header) findings.push(messageOf(event.finding));
-      listen(event);
-    },
-  );
+  const request = {
+    source: target ?? { path: join(folder, IMAGE) },
+    force: true,
+    threads: 1,
+    mode: "yes",
+    undoFile: join(folder, UNDO),
+    journal: join(folder, JOURNAL),
+    ...options,
+    ...more,
+  };
+  const result = await runWith(request, (event) => {
+    if (event.type === "notice" || event.type === "status") notices.push(event.text);
+    if (event.type === "finding" && !event.finding.problem.header) findings.push(messageOf(event.finding));
+    listen(event);
+  });
   return { ...result, notices, findings };
 }
 

@@ -16,7 +16,7 @@ import { IS_THOROUGH, repair } from "./repairs.js";
 const CASES = join(process.env.E2MEND_SHARED ?? join(ROOT, "..", "shared"), "conformance");
 const MODES = [{ mode: "yes" }, ...(IS_THOROUGH ? [{ mode: "preen", force: false }] : [])];
 const LARGEST_BY_DEFAULT = 1 << 20;
-const IN_MEMORY = { undoFile: undefined, findJournal: undefined };
+const IN_MEMORY = { undoFile: undefined, journal: undefined };
 
 function* images() {
   const rows = readFileSync(join(CASES, "cases.tsv"), "utf8").trim().split("\n").slice(1);

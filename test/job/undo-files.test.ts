@@ -3,7 +3,8 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { MemoryDevice } from "../../src/device/memory-device.js";
 import { Superblock } from "../../src/format/superblock.js";
-import { undoRepair } from "../../src/job/undo.js";
+import { Holdings } from "../../src/system/open-target.js";
+import { undoRepair } from "../../src/undo/take-back.js";
 import { run, runOurs } from "../support/commands.js";
 import { e2fsck, hasE2fsprogs } from "../support/e2fsprogs.js";
 import { scratchFolder } from "../support/files.js";
@@ -87,7 +88,7 @@ describe.skipIf(!hasE2fsprogs)("the undo file", () => {
     const folder = folderWith(original);
     await repair(folder);
     await repair(folder, { options: { now: 1_900_000_000 } });
-    await expect(undoRepair(join(folder, `${UNDO}.~1~`), join(folder, IMAGE))).rejects.toThrow(/changed since/);
+    expect(() => undoRepair(join(folder, `${UNDO}.~1~`), join(folder, IMAGE))).toThrow(/changed since/);
     for (const name of [UNDO, `${UNDO}.~1~`]) await undoRepair(join(folder, name), join(folder, IMAGE));
     expect(imageIn(folder).equals(original.get(IMAGE))).toBe(true);
   });
@@ -149,13 +150,20 @@ describe.skipIf(!hasE2fsprogs)("a second run", () => {
   test("is refused while the first has the image, here or in another process", async () => {
     const folder = folderWith(REPAIRS["pass 4"].files());
     const others = [];
-    const beforePasses = async () => {
-      others.push((await repair(folder)).failure);
-      const { status, stderr } = runOurs("e2mend", ["-fy", IMAGE], { cwd: folder });
-      others.push(`${status} ${stderr}`);
-    };
-    expect((await repair(folder, { options: { beforePasses } })).exitCode).toBe(1);
-    expect(others).toEqual([expect.stringMatching(/another run/), expect.stringMatching(/^8 .*another run/)]);
+    const first = new Holdings();
+    first.openToWrite({ path: join(folder, IMAGE) });
+    others.push((await repair(folder)).failure);
+    for (const [name, ...words] of [
+      ["e2mend", "-fy"],
+      ["e2mend-mkfs", "-F"],
+      ["e2mend-debug", "-w", "-R", "stats"],
+    ])
+      others.push(runOurs(name, [...words, IMAGE], { cwd: folder }).stderr);
+    first.release();
+    expect(others).toEqual(Array(4).fill(expect.stringMatching(/another run/)));
+    const listen = ({ type }) => type === "opened" && others.push(runOurs("e2mend", ["-fy", IMAGE], { cwd: folder }));
+    expect((await repair(folder, { listen })).exitCode).toBe(1);
+    expect(others[4]).toMatchObject({ status: 8, stderr: expect.stringMatching(/another run/) });
     expect((await repair(folder)).exitCode).toBe(0);
   });
 

@@ -1,5 +1,5 @@
 import { checkDevice } from "../../src/check/check-device.js";
-import { DEFAULT_OPTIONS } from "../../src/check/options.js";
+import { DEFAULT_SETTINGS } from "../../src/check/settings.js";
 import { FileDevice } from "../../src/device/file-device.js";
 import { MemoryDevice } from "../../src/device/memory-device.js";
 import { PendingWrites } from "../../src/device/pending-writes.js";
@@ -33,7 +33,7 @@ export async function checkImage(image, mode, options = {}) {
     });
   };
   try {
-    const all = { ...DEFAULT_OPTIONS, policy: DEFAULT_POLICY, now: NOW, force: true, mode, readOnly, ...options };
+    const all = { ...DEFAULT_SETTINGS, policy: DEFAULT_POLICY, now: NOW, force: true, mode, readOnly, ...options };
     const outcome = await checkDevice(new PendingWrites(device), all, listen);
     return { ...outcome, findings, notices, headings, names: findings.map(({ name }) => name) };
   } finally {

@@ -56,7 +56,7 @@ function listable(context: Context, blocks: readonly number[]): number[] {
   if (strays.length > 0) {
     const which =
       strays.length === 1 ? `Bad block ${strays[0]} is` : `Bad block ${strays[0]} and ${strays.length - 1} more are`;
-    context.session.notice(`${which} out of the list's range, and left out.`, "warning");
+    context.check.notice(`${which} out of the list's range, and left out.`, "warning");
   }
   return blocks.filter(fits);
 }
@@ -107,5 +107,5 @@ export async function updateBadBlocks(context: Context, added: readonly number[]
   const claimed = owned.size > 0 || blocks.length > DIRECT_POINTERS ? await claimedClusters(context) : new BitSet();
   for (const block of owned) if (!claimed.has(fs.geometry.clusterOf(block))) fs.allocator.releaseBlocks(block, 1);
   writeList(fs, blocks, claimed);
-  context.session.notice(`The bad block list now has ${blocks.length} block(s); it had ${old.size}.`, "warning");
+  context.check.notice(`The bad block list now has ${blocks.length} block(s); it had ${old.size}.`, "warning");
 }

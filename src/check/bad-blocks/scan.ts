@@ -35,7 +35,7 @@ class Scan {
     this.blockSize = context.fs.blockSize;
   }
 
-  async run(): Promise<void> {
+  async scanAll(): Promise<void> {
     const { context, blockSize } = this;
     const { geometry } = context.fs;
     const end = Math.min(geometry.blockCount, Math.floor(this.disk.size / blockSize));
@@ -118,6 +118,6 @@ class Scan {
 /** `disk` is the device itself, under any cache or pending writes. */
 export async function scanForBadBlocks(context: Context, disk: Device, writes: boolean): Promise<number[]> {
   const scan = new Scan(context, disk, writes);
-  await scan.run();
+  await scan.scanAll();
   return scan.badBlocks;
 }

@@ -4,35 +4,35 @@ import { Feature } from "../../format/features.js";
 import { GroupFlag } from "../../format/group-descriptor.js";
 import { State, SUPERBLOCK_OFFSET } from "../../format/superblock.js";
 import { readSuperblock } from "../../fs/find-superblock.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import { clockIsTrusted } from "../superblock/fields.js";
 
 /** Marks the end of each inode table as never used, so that the next check need not read it. */
-function markUnusedInodes(run: Run): void {
-  const { groups, geometry } = run.fs;
+function markUnusedInodes(round: Round): void {
+  const { groups, geometry } = round.fs;
   for (const descriptor of groups) {
-    const scanned = run.inodesToScan(descriptor);
+    const scanned = round.inodesToScan(descriptor);
     let used = scanned;
-    while (used > 0 && !run.isUsed(descriptor.group * geometry.inodesPerGroup + used)) used--;
+    while (used > 0 && !round.isUsed(descriptor.group * geometry.inodesPerGroup + used)) used--;
     if (used === scanned) continue;
     descriptor.unusedInodes = geometry.inodesPerGroup - used;
     if (used === 0) descriptor.flags |= GroupFlag.inodesUnused;
   }
 }
 
-export function markChecked(run: Run): void {
-  const { fs } = run;
+export function markChecked(round: Round): void {
+  const { fs } = round;
   const { superblock } = fs;
-  const { errorsRemain } = run.session.decider;
-  if (run.options.unshareBlocks && !run.session.unsharingFailed && !errorsRemain)
+  const { errorsRemain } = round.check.decider;
+  if (round.options.unshareBlocks && !round.check.unsharingFailed && !errorsRemain)
     superblock.setFeature(Feature.sharedBlocks, false);
   superblock.state = errorsRemain ? superblock.state & ~State.valid : State.valid;
-  if (clockIsTrusted(run)) superblock.setTime("checkTime", run.now);
+  if (clockIsTrusted(round)) superblock.setTime("checkTime", round.now);
   superblock.mountCount = 0;
   if (errorsRemain) return;
   superblock.span("errorRecord").fill(0);
   superblock.span("errorRecordExtension").fill(0);
-  if (superblock.hasGroupChecksums) markUnusedInodes(run);
+  if (superblock.hasGroupChecksums) markUnusedInodes(round);
 }
 
 /** Sets the error bit and nothing else. A superblock that is damaged stays as it is, and so does a partial copy. */

@@ -6,68 +6,69 @@ import type { Inode } from "../../format/inode.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import { deleteInode } from "../../fs/inodes.js";
 import { createOrphanFile, orphanFileSizeIsRight, orphanSlots } from "../../fs/orphan-file.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 
-function orphanInode({ fs }: Run): Inode | undefined {
+function orphanInode({ fs }: Round): Inode | undefined {
   const number = fs.superblock.orphanFileInode;
   return number >= fs.geometry.firstInode && fs.geometry.holdsInode(number) ? fs.readInode(number) : undefined;
 }
 
-function removeOrphanFile(run: Run): void {
-  const { superblock } = run.fs;
-  const file = orphanInode(run);
-  if (file) deleteInode(run.fs, file);
+function removeOrphanFile(round: Round): void {
+  const { superblock } = round.fs;
+  const file = orphanInode(round);
+  if (file) deleteInode(round.fs, file);
   superblock.orphanFileInode = 0;
   superblock.setFeature(Feature.orphanFile, false);
   superblock.setFeature(Feature.orphansPresent, false);
 }
 
 /** Returns whether the file is sound, and whether it is empty by now. */
-function checkBlocks(run: Run, file: Inode): "empty" | "notEmpty" | "damaged" {
+function checkBlocks(round: Round, file: Inode): "empty" | "notEmpty" | "damaged" {
   const inode = file.number;
   let result: "empty" | "notEmpty" = "empty";
-  for (const { logical, block, contents } of orphanSlots(run.fs, file)) {
+  for (const { logical, block, contents } of orphanSlots(round.fs, file)) {
     if (!contents) {
-      run.report(finish.orphanFileStillHasHole, { inode, block: logical });
+      round.report(finish.orphanFileStillHasHole, { inode, block: logical });
       return "damaged";
     }
     const found = contents.bytes.slice();
     if (sameBytes(found, contents.clear().bytes)) continue;
-    if (run.shouldFix(finish.orphanBlockNotEmpty, { inode, block: logical })) run.fs.writeBlocks(block, contents.bytes);
+    if (round.shouldFix(finish.orphanBlockNotEmpty, { inode, block: logical }))
+      round.fs.writeBlocks(block, contents.bytes);
     else result = "notEmpty";
   }
-  if (orphanFileSizeIsRight(run.fs, file) && file.linkCount > 0) return result;
-  run.report(finish.orphanFileSizeStillWrong, { inode });
+  if (orphanFileSizeIsRight(round.fs, file) && file.linkCount > 0) return result;
+  round.report(finish.orphanFileSizeStillWrong, { inode });
   return "damaged";
 }
 
-function recreate(run: Run, inode: number): void {
+function recreate(round: Round, inode: number): void {
   try {
-    createOrphanFile(run.fs);
-    run.fs.superblock.setFeature(Feature.orphansPresent, false);
+    createOrphanFile(round.fs);
+    round.fs.superblock.setFeature(Feature.orphansPresent, false);
   } catch (error) {
     if (!(error instanceof NoSpaceError)) throw error;
-    run.report(finish.orphanFileNotMade, { inode, error: error.message });
-    run.leaveError();
+    round.report(finish.orphanFileNotMade, { inode, error: error.message });
+    round.leaveError();
   }
 }
 
-export function checkOrphanFile(run: Run): void {
-  const { fs } = run;
+export function checkOrphanFile(round: Round): void {
+  const { fs } = round;
   const inode = fs.superblock.orphanFileInode;
   let stalePresence = finish.orphansPresentWithoutFile;
   if (fs.has(Feature.orphanFile)) {
-    if (!fs.has(Feature.journal) && run.shouldFix(finish.orphanFileWithoutJournal)) return removeOrphanFile(run);
-    const file = orphanInode(run);
-    const state = file ? checkBlocks(run, file) : "damaged";
-    if (state === "damaged" && run.shouldFix(finish.orphanFileDamaged, { inode })) recreate(run, inode);
+    if (!fs.has(Feature.journal) && round.shouldFix(finish.orphanFileWithoutJournal)) return removeOrphanFile(round);
+    const file = orphanInode(round);
+    const state = file ? checkBlocks(round, file) : "damaged";
+    if (state === "damaged" && round.shouldFix(finish.orphanFileDamaged, { inode })) recreate(round, inode);
     if (state !== "empty") return;
     stalePresence = finish.orphansPresentButNone;
-  } else if (!run.options.readOnly && orphanInode(run)?.linkCount === 0) {
+  } else if (!round.options.readOnly && orphanInode(round)?.linkCount === 0) {
     // Pass 1 has emptied the inode, which is free once nothing points to it.
     fs.allocator.releaseInode(inode, false);
     fs.superblock.orphanFileInode = 0;
   }
-  if (fs.has(Feature.orphansPresent) && run.shouldFix(stalePresence))
+  if (fs.has(Feature.orphansPresent) && round.shouldFix(stalePresence))
     fs.superblock.setFeature(Feature.orphansPresent, false);
 }

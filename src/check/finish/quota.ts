@@ -6,21 +6,21 @@ import { emptyQuotaRecord, QUOTA_TYPES, type QuotaFile, type QuotaType } from ".
 import { DamageError, NoSpaceError } from "../../fs/errors.js";
 import { enabledQuotaTypes, quotaIdOf, readQuota, writeQuota } from "../../fs/quota.js";
 import { Stop } from "../../policy/stop.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import { usedInodes } from "../used-inodes.js";
 
 type Usage = Map<number, { bytes: number; inodes: number }>;
 
 /** Counting after the repairs spares each of them from keeping accounts. */
-async function measureUsage(run: Run, types: readonly QuotaType[]): Promise<Usage[]> {
-  const { fs } = run;
+async function measureUsage(round: Round, types: readonly QuotaType[]): Promise<Usage[]> {
+  const { fs } = round;
   const { lastHiddenInode } = fs;
   const usages = types.map((): Usage => new Map());
-  for (const piece of usedInodes(run)) {
+  for (const piece of usedInodes(round)) {
     for (const inode of piece) {
       if ((inode.number <= lastHiddenInode && fs.isHiddenInode(inode.number)) || inode.has(InodeFlag.attributeValue))
         continue;
-      const correction = run.quotaCorrections.get(inode.number);
+      const correction = round.quotaCorrections.get(inode.number);
       for (let index = 0; index < types.length; index++) {
         const id = quotaIdOf(inode, types[index]);
         let used = usages[index].get(id);
@@ -29,7 +29,7 @@ async function measureUsage(run: Run, types: readonly QuotaType[]): Promise<Usag
         used.inodes += 1 + (correction?.inodes ?? 0);
       }
     }
-    await run.breathe();
+    await round.breathe();
   }
   return usages;
 }
@@ -46,21 +46,21 @@ function applyUsage({ records }: QuotaFile, usage: Usage): boolean {
   return changed;
 }
 
-export async function checkQuotas(run: Run): Promise<void> {
-  const types = enabledQuotaTypes(run.fs);
+export async function checkQuotas(round: Round): Promise<void> {
+  const types = enabledQuotaTypes(round.fs);
   if (types.length === 0) return;
-  const usages = await measureUsage(run, types);
+  const usages = await measureUsage(round, types);
   for (const [index, type] of types.entries()) {
     const number = QUOTA_TYPES.indexOf(type);
-    const file = readQuota(run.fs, type);
-    if ((!applyUsage(file, usages[index]) && file.isSound) || !run.shouldFix(finish.quotaUsageWrong, { number }))
+    const file = readQuota(round.fs, type);
+    if ((!applyUsage(file, usages[index]) && file.isSound) || !round.shouldFix(finish.quotaUsageWrong, { number }))
       continue;
     try {
-      writeQuota(run.fs, type, file);
+      writeQuota(round.fs, type, file);
     } catch (error) {
       if (!(error instanceof NoSpaceError || error instanceof DamageError)) throw error;
-      run.leaveError();
-      if (!run.shouldFix(finish.quotaNotWritten, { number, error: error.message })) throw new Stop("aborted");
+      round.leaveError();
+      if (!round.shouldFix(finish.quotaNotWritten, { number, error: error.message })) throw new Stop("aborted");
     }
   }
 }

@@ -5,9 +5,9 @@ import { InodeFlag } from "../../format/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
 import { walkBlockMap } from "../../fs/block-map.js";
 import { Stop } from "../../policy/stop.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import { Counter } from "../state/statistics.js";
-import { type Move, metadataClusters } from "./layout.js";
+import { metadataClusters, type Move } from "./layout.js";
 
 class BadBlockCheck {
   readonly blocks = new Set<number>();
@@ -15,25 +15,25 @@ class BadBlockCheck {
   private readonly listBlocks = new Set<number>();
 
   constructor(
-    private readonly run: Run,
+    private readonly round: Round,
     private readonly inode: Inode,
     private readonly moves: Move[],
   ) {}
 
   /** Returns whether the inode changed. */
   walk(): boolean {
-    const { run, inode } = this;
-    const metadata = metadataClusters(run.fs);
-    return walkBlockMap(run.fs, inode, (block, logical, level) => {
+    const { round, inode } = this;
+    const metadata = metadataClusters(round.fs);
+    return walkBlockMap(round.fs, inode, (block, logical, level) => {
       const values = { file: inode, block, position: level === 0 ? logical : -level };
-      if (!run.fs.geometry.holdsBlock(block)) return run.shouldFix(pass1.badBlockOutside, values) ? 0 : block;
-      const cluster = run.fs.geometry.clusterOf(block);
+      if (!round.fs.geometry.holdsBlock(block)) return round.shouldFix(pass1.badBlockOutside, values) ? 0 : block;
+      const cluster = round.fs.geometry.clusterOf(block);
       const isTaken =
         level > 0
-          ? run.usedClusters.has(cluster)
+          ? round.usedClusters.has(cluster)
           : metadata.has(cluster) || this.listBlocks.has(block) || this.blocks.has(block);
       if (isTaken && (level > 0 ? this.dropsListBlock(block, metadata.has(cluster)) : this.dropsEntry(block))) return 0;
-      run.usedClusters.add(cluster, 1);
+      round.usedClusters.add(cluster, 1);
       (level > 0 ? this.listBlocks : this.blocks).add(block);
       return block;
     });
@@ -41,7 +41,7 @@ class BadBlockCheck {
 
   private dropsListBlock(block: number, isMetadata: boolean): boolean {
     this.isSuspect = true;
-    return this.run.shouldFix(isMetadata ? pass1.badBlockListOnMetadata : pass1.badBlockListOnBadBlock, {
+    return this.round.shouldFix(isMetadata ? pass1.badBlockListOnMetadata : pass1.badBlockListOnBadBlock, {
       file: this.inode,
       block,
     });
@@ -49,13 +49,13 @@ class BadBlockCheck {
 
   /** For a bad block that something else needs. Returns whether to take it off the list. */
   private dropsEntry(block: number): boolean {
-    const { run } = this;
-    const { geometry } = run.fs;
+    const { round } = this;
+    const { geometry } = round.fs;
     const group = geometry.groupOfBlock(block);
     const values = { file: this.inode, block, group };
     if (this.listBlocks.has(block)) return this.dropsListBlock(block, false);
     if (this.blocks.has(block)) {
-      run.report(pass1.badBlockListedTwice, values);
+      round.report(pass1.badBlockListedTwice, values);
       return false;
     }
     if (block >= geometry.firstBlockOf(group) + geometry.headerBlocksOf(group)) {
@@ -65,20 +65,20 @@ class BadBlockCheck {
     const isSuperblock = geometry.hasSuperblock(group) && block === geometry.superblockOf(group);
     const copy = geometry.descriptorCopyIn(group);
     if (group === 0 && (isSuperblock || (copy && block < copy.start + copy.count))) {
-      return run.shouldFix(isSuperblock ? pass1.superblockOnBadBlock : pass1.descriptorsOnBadBlock, values);
+      return round.shouldFix(isSuperblock ? pass1.superblockOnBadBlock : pass1.descriptorsOnBadBlock, values);
     }
-    run.report(isSuperblock ? pass1.backupSuperblockOnBadBlock : pass1.backupDescriptorsOnBadBlock, values);
+    round.report(isSuperblock ? pass1.backupSuperblockOnBadBlock : pass1.backupDescriptorsOnBadBlock, values);
     return false;
   }
 
   /** A table stays where it is: only the inodes on the bad block are given up. */
   private moveBitmapFrom(block: number): void {
-    for (const descriptor of this.run.fs.groups) {
+    for (const descriptor of this.round.fs.groups) {
       for (const part of ["blockBitmap", "inodeBitmap"] as const) {
         const { group } = descriptor;
         if (
           descriptor[part] === block &&
-          this.run.shouldFix(pass1[`${part}OnBadBlock`], { file: this.inode, block, group })
+          this.round.shouldFix(pass1[`${part}OnBadBlock`], { file: this.inode, block, group })
         )
           this.moves.push({ group, part });
       }
@@ -86,12 +86,12 @@ class BadBlockCheck {
   }
 }
 
-function hasStrayFields({ fs }: Run, inode: Inode): boolean {
+function hasStrayFields({ fs }: Round, inode: Inode): boolean {
   const fields = inode.mode | inode.get("userLow") | inode.get("groupLow") | inode.linkCount | inode.attributeBlockLow;
   return fields !== 0 || inode.has(InodeFlag.inlineData | InodeFlag.extents) || !fs.inodeChecksumIsValid(inode);
 }
 
-function listsOwnBlock({ fs }: Run, inode: Inode): boolean {
+function listsOwnBlock({ fs }: Round, inode: Inode): boolean {
   const own = Math.floor(fs.positionOfInode(inode.number) / fs.blockSize);
   let found = false;
   walkBlockMap(fs, inode, (block, _, level) => {
@@ -102,22 +102,22 @@ function listsOwnBlock({ fs }: Run, inode: Inode): boolean {
 }
 
 /** Checks the list and claims its blocks. Adds bitmaps that lie on bad blocks to `moves`, and returns the list. */
-export function checkBadBlocks(run: Run, moves: Move[]): Set<number> {
-  const { fs } = run;
+export function checkBadBlocks(round: Round, moves: Move[]): Set<number> {
+  const { fs } = round;
   if (!fs.groups.isInPlace(fs.groups.at(0), "inodeTable")) return new Set();
   const inode = fs.readInode(ReservedInode.badBlocks);
   if (
-    (listsOwnBlock(run, inode) && run.shouldFix(pass1.badBlockInodeOnBadBlock)) ||
-    (hasStrayFields(run, inode) && run.shouldFix(pass1.badBlockInodeInvalid, { file: inode }))
+    (listsOwnBlock(round, inode) && round.shouldFix(pass1.badBlockInodeOnBadBlock)) ||
+    (hasStrayFields(round, inode) && round.shouldFix(pass1.badBlockInodeInvalid, { file: inode }))
   ) {
     inode.bytes.fill(0);
     fs.writeInode(inode);
   }
   if (isZero(inode.map)) return new Set();
-  const check = new BadBlockCheck(run, inode, moves);
+  const check = new BadBlockCheck(round, inode, moves);
   if (check.walk()) fs.writeInode(inode);
-  run.endLatch("badBlockList");
-  if (check.isSuspect && !run.shouldFix(pass1.badBlockListSuspect, { file: inode })) throw new Stop("aborted");
-  run.counters[Counter.badBlocks] = check.blocks.size;
+  round.endLatch("badBlockList");
+  if (check.isSuspect && !round.shouldFix(pass1.badBlockListSuspect, { file: inode })) throw new Stop("aborted");
+  round.counters[Counter.badBlocks] = check.blocks.size;
   return check.blocks;
 }

@@ -6,39 +6,40 @@ import { QUOTA_BLOCK_SIZE, QUOTA_TYPES, quotaMagicMatches } from "../../format/q
 import { readFile } from "../../fs/file-data.js";
 import { orphanSlots } from "../../fs/orphan-file.js";
 import { PathIndex } from "../../fs/path-index.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import { canReadInode } from "../superblock/hidden-files.js";
 import { isFreeDespitePointer } from "./reserved.js";
 
 type Pointer = "userQuotaInode" | "groupQuotaInode" | "projectQuotaInode" | "orphanFileInode";
 
 function checkPointer(
-  run: Run,
+  round: Round,
   pointer: Pointer,
   looksRight: (inode: Inode) => boolean,
   problem: Problem,
   number?: number,
 ): void {
-  const { fs } = run;
+  const { fs } = round;
   const { superblock, geometry } = fs;
   const inode = superblock[pointer];
-  if (inode < geometry.firstInode || !canReadInode(run, inode)) return;
+  if (inode < geometry.firstInode || !canReadInode(round, inode)) return;
   const file = fs.readInode(inode);
   const isNeeded = pointer !== "orphanFileInode" && fs.has(Feature.quota);
-  if (isNeeded && isFreeDespitePointer(fs, file) && run.shouldFix(problem, { inode, number })) superblock[pointer] = 0;
+  if (isNeeded && isFreeDespitePointer(fs, file) && round.shouldFix(problem, { inode, number }))
+    superblock[pointer] = 0;
   if (file.linkCount === 0 || (file.isRegular && looksRight(file))) return;
   // A hidden inode has no path, so the pointer is put aside while one is looked for.
   superblock[pointer] = 0;
   const isListed = new PathIndex(fs).pathOf(inode) !== undefined;
   superblock[pointer] = inode;
-  if (isListed && run.shouldFix(problem, { inode, number })) superblock[pointer] = 0;
+  if (isListed && round.shouldFix(problem, { inode, number })) superblock[pointer] = 0;
 }
 
-export function checkHiddenPointers(run: Run): void {
-  const { fs } = run;
+export function checkHiddenPointers(round: Round): void {
+  const { fs } = round;
   QUOTA_TYPES.forEach((type, number) => {
     checkPointer(
-      run,
+      round,
       `${type}QuotaInode`,
       (file) => quotaMagicMatches(type, readFile(fs, file, QUOTA_BLOCK_SIZE)),
       setup.quotaInodeInvalid,
@@ -50,7 +51,7 @@ export function checkHiddenPointers(run: Run): void {
     return first?.contents?.hasMagic === true;
   };
   checkPointer(
-    run,
+    round,
     "orphanFileInode",
     startsAsOrphanFile,
     fs.has(Feature.orphanFile) ? finish.orphanFileDamaged : pass1.unusedOrphanFileHasData,

@@ -7,7 +7,7 @@ import { writeAttributeBlock } from "../../fs/attributes.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import { createResizeInode, stateOfResizeInode } from "../../fs/resize-inode.js";
 import { Stop } from "../../policy/stop.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import { resolveSharedBlocks } from "../shared-blocks/index.js";
 import { checkPieces } from "../threads/pieces.js";
 import { inodePieces } from "../used-inodes.js";
@@ -20,31 +20,31 @@ import { type InodeTally, TallyMerger } from "./tally.js";
 
 const INODES_PER_THREAD = 150_000;
 
-export async function checkInodes(run: Run): Promise<void> {
-  checkTablesCanBeRead(run);
-  checkFirstGroupIsUsed(run);
-  checkHiddenPointers(run);
-  const moves = claimMetadata(run);
-  const merger = await scanTables(run, checkBadBlocks(run, moves));
-  run.endLatch("orphanLeftovers");
-  checkRevision(run);
-  checkAttributeReferences(run, merger);
-  moveMetadata(run, moves);
+export async function checkInodes(round: Round): Promise<void> {
+  checkTablesCanBeRead(round);
+  checkFirstGroupIsUsed(round);
+  checkHiddenPointers(round);
+  const moves = claimMetadata(round);
+  const merger = await scanTables(round, checkBadBlocks(round, moves));
+  round.endLatch("orphanLeftovers");
+  checkRevision(round);
+  checkAttributeReferences(round, merger);
+  moveMetadata(round, moves);
   // What is free is not known until every inode table has been read.
-  if (run.mustRestart) return;
-  if (run.session.resizeInodeIsMissing) restoreResizeInode(run);
-  const { accepted } = run.session.decider;
-  await resolveSharedBlocks(run);
-  run.mustRestart ||= merger.needsSecondLook && run.session.decider.accepted > accepted;
+  if (round.mustRestart) return;
+  if (round.check.resizeInodeIsMissing) restoreResizeInode(round);
+  const { accepted } = round.check.decider;
+  await resolveSharedBlocks(round);
+  round.mustRestart ||= merger.needsSecondLook && round.check.decider.accepted > accepted;
 }
 
-async function scanTables(run: Run, badBlocks: ReadonlySet<number>): Promise<TallyMerger> {
-  const { fs } = run;
+async function scanTables(round: Round, badBlocks: ReadonlySet<number>): Promise<TallyMerger> {
+  const { fs } = round;
   const { geometry } = fs;
-  const scan = new InodeScan(fs, run, run.ruleOptions, badBlocks);
-  const merger = new TallyMerger(run);
-  const pieces = inodePieces(run);
-  await checkPieces<InodeTally>(run, {
+  const scan = new InodeScan(fs, round, round.ruleOptions, badBlocks);
+  const merger = new TallyMerger(round);
+  const pieces = inodePieces(round);
+  await checkPieces<InodeTally>(round, {
     work: { kind: "inodes", pieces, badBlocks },
     pieceCount: pieces.length,
     usefulThreads: pieces.reduce((sum, { count }) => sum + count, 0) / INODES_PER_THREAD,
@@ -55,7 +55,7 @@ async function scanTables(run: Run, badBlocks: ReadonlySet<number>): Promise<Tal
     check: (piece) => scan.check(pieces[piece]),
     merge(piece, tally) {
       merger.merge(pieces[piece], tally);
-      run.progress(1, geometry.groupOfInode(pieces[piece].first) + 1, geometry.groupCount);
+      round.progress(1, geometry.groupOfInode(pieces[piece].first) + 1, geometry.groupCount);
       return true;
     },
   });
@@ -63,63 +63,64 @@ async function scanTables(run: Run, badBlocks: ReadonlySet<number>): Promise<Tal
 }
 
 /** A table with a pointer of zero is given a place after the scan. One whose wrong pointer was kept cannot be read. */
-function checkTablesCanBeRead(run: Run): void {
-  const { groups, geometry } = run.fs;
+function checkTablesCanBeRead(round: Round): void {
+  const { groups, geometry } = round.fs;
   for (const descriptor of groups) {
-    if (groups.isInPlace(descriptor, "inodeTable") || (descriptor.inodeTable === 0 && !run.options.readOnly)) continue;
+    if (groups.isInPlace(descriptor, "inodeTable") || (descriptor.inodeTable === 0 && !round.options.readOnly))
+      continue;
     const inode = descriptor.group * geometry.inodesPerGroup + 1;
-    run.report(pass1.inodeScanFailed, { inode, error: `group ${descriptor.group} has no inode table` });
+    round.report(pass1.inodeScanFailed, { inode, error: `group ${descriptor.group} has no inode table` });
   }
 }
 
 /** The root and the reserved inodes are always there. */
-function checkFirstGroupIsUsed(run: Run): void {
-  const { groups, geometry } = run.fs;
+function checkFirstGroupIsUsed(round: Round): void {
+  const { groups, geometry } = round.fs;
   const first = groups.at(0);
   if (
     groups.inodesToScan(first) >= Math.min(geometry.firstInode - 1, geometry.inodesPerGroup) ||
-    !run.shouldFix(pass5.inodesInUnusedGroup, { group: 0 })
+    !round.shouldFix(pass5.inodesInUnusedGroup, { group: 0 })
   )
     return;
   first.flags &= ~GroupFlag.inodesUnused;
   first.unusedInodes = 0;
 }
 
-function checkRevision(run: Run): void {
-  const { superblock } = run.fs;
+function checkRevision(round: Round): void {
+  const { superblock } = round.fs;
   if (superblock.revision !== Revision.original || !superblock.hasAnyFeature) return;
-  if (run.shouldFix(pass1.featuresInRevisionZeroAtScan)) superblock.upgradeRevision();
+  if (round.shouldFix(pass1.featuresInRevisionZeroAtScan)) superblock.upgradeRevision();
   // Linux would misread every inode.
-  else if (superblock.inodeSize !== Original.inodeSize) run.leaveError();
+  else if (superblock.inodeSize !== Original.inodeSize) round.leaveError();
 }
 
-function checkAttributeReferences(run: Run, { attributeBlocks, inlineLinks }: TallyMerger): void {
-  const blocksOfLinks = new Set(inlineLinks.map((link) => run.fs.attributeBlockOf(run.fs.readInode(link))));
+function checkAttributeReferences(round: Round, { attributeBlocks, inlineLinks }: TallyMerger): void {
+  const blocksOfLinks = new Set(inlineLinks.map((link) => round.fs.attributeBlockOf(round.fs.readInode(link))));
   for (const [number, { recorded, found }] of attributeBlocks) {
     if (recorded === found) continue;
-    const block = new AttributeBlock(run.fs.readBlocks(number));
+    const block = new AttributeBlock(round.fs.readBlocks(number));
     if (block.magic !== ATTRIBUTE_MAGIC && block.magic !== ATTRIBUTE_MAGIC_V1)
-      run.report(pass1.attributeBlockLeftInvalid, { block: number, error: "wrong magic number" });
+      round.report(pass1.attributeBlockLeftInvalid, { block: number, error: "wrong magic number" });
     // e2fsck does not count an inline link among the users.
     const isOursAlone = found > recorded && blocksOfLinks.has(number);
     const problem = isOursAlone ? harmless(pass1.wrongAttributeReferences) : pass1.wrongAttributeReferences;
-    if (!run.shouldFix(problem, { block: number, position: recorded, number: found })) continue;
+    if (!round.shouldFix(problem, { block: number, position: recorded, number: found })) continue;
     block.referenceCount = found;
-    writeAttributeBlock(run.fs, number, block);
+    writeAttributeBlock(round.fs, number, block);
   }
 }
 
-function restoreResizeInode(run: Run): void {
+function restoreResizeInode(round: Round): void {
   try {
     // It was only out of reach, if its inode table has been found again.
-    if (stateOfResizeInode(run.fs) !== "sound") {
-      run.session.decider.needsAnotherRound = true;
-      run.allocator.leavingCounts(() => createResizeInode(run.fs));
+    if (stateOfResizeInode(round.fs) !== "sound") {
+      round.check.decider.needsAnotherRound = true;
+      round.allocator.leavingCounts(() => createResizeInode(round.fs));
     }
-    run.session.resizeInodeIsMissing = false;
+    round.check.resizeInodeIsMissing = false;
   } catch (error) {
     if (!(error instanceof NoSpaceError)) throw error;
-    run.leaveError();
-    if (!run.shouldFix(pass1.resizeInodeNotMade, { error: error.message })) throw new Stop("aborted");
+    round.leaveError();
+    if (!round.shouldFix(pass1.resizeInodeNotMade, { error: error.message })) throw new Stop("aborted");
   }
 }

@@ -8,7 +8,7 @@ import type { FileSystem } from "../../fs/file-system.js";
 import { GROUP_PARTS, type GroupPart } from "../../fs/group-table.js";
 
 import { headerRanges } from "../layout-fault.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import { BitSet } from "../state/bit-set.js";
 
 const OVERLAPS = {
@@ -46,8 +46,8 @@ export function metadataClusters(fs: FileSystem): BitSet {
 }
 
 /** Claims the metadata. Returns the parts that have no place, or overlap others and are to be moved. */
-export function claimMetadata(run: Run): Move[] {
-  const { fs, usedClusters } = run;
+export function claimMetadata(round: Round): Move[] {
+  const { fs, usedClusters } = round;
   const moves: Move[] = [];
   // Parts may share a cluster but not a block, so under bigalloc blocks are tracked apart.
   const blocks = fs.geometry.blocksPerCluster === 1 ? usedClusters : new BitSet();
@@ -65,7 +65,7 @@ export function claimMetadata(run: Run): Move[] {
       if (!fs.groups.isInPlace(descriptor, part)) continue;
       const end = range.start + range.count;
       const overlap = blocks.find(range.start - origin, end - origin, true) + origin;
-      if (overlap < end && run.shouldFix(OVERLAPS[part], { group, block: overlap })) moves.push({ group, part });
+      if (overlap < end && round.shouldFix(OVERLAPS[part], { group, block: overlap })) moves.push({ group, part });
       else take(range);
     }
   }

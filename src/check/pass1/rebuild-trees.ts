@@ -4,35 +4,35 @@ import { Feature } from "../../format/features.js";
 import { InodeFlag } from "../../format/inode-flags.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import { Mapping } from "../../fs/mapping.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 
-function rebuildTree(run: Run, number: number): void {
-  const inode = run.fs.readInode(number);
-  if (!run.isUsed(number) || !inode.mapsBlocks) return;
-  const mapping = new Mapping(run.fs, inode);
+function rebuildTree(round: Round, number: number): void {
+  const inode = round.fs.readInode(number);
+  if (!round.isUsed(number) || !inode.mapsBlocks) return;
+  const mapping = new Mapping(round.fs, inode);
   // Another file may still be reading its map from a block that it shares with this one.
-  if (mapping.treeBlocks.some((block) => run.sharedClusters.has(run.fs.geometry.clusterOf(block)))) return;
+  if (mapping.treeBlocks.some((block) => round.sharedClusters.has(round.fs.geometry.clusterOf(block)))) return;
   inode.flags |= InodeFlag.extents;
   try {
     mapping.save();
   } catch (error) {
     if (!(error instanceof NoSpaceError)) throw error;
-    run.report(sharedBlocks.treeRebuildFailed, { inode: number, error: error.message });
+    round.report(sharedBlocks.treeRebuildFailed, { inode: number, error: error.message });
   }
 }
 
-export async function rebuildTrees(run: Run): Promise<void> {
+export async function rebuildTrees(round: Round): Promise<void> {
   // Where an error was kept, a rebuild would drop what the user chose to leave.
   if (
-    run.treesToRebuild.size === 0 ||
-    run.options.readOnly ||
-    !run.fs.has(Feature.extents) ||
-    run.session.decider.errorsRemain
+    round.treesToRebuild.size === 0 ||
+    round.options.readOnly ||
+    !round.fs.has(Feature.extents) ||
+    round.check.decider.errorsRemain
   )
     return;
-  run.heading(sharedBlocks.pass1EHeading);
-  for (const number of run.treesToRebuild) {
-    rebuildTree(run, number);
-    if (run.isShortOfBreath) await run.breathe();
+  round.heading(sharedBlocks.pass1EHeading);
+  for (const number of round.treesToRebuild) {
+    rebuildTree(round, number);
+    if (round.isShortOfBreath) await round.breathe();
   }
 }

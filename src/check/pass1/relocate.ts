@@ -11,7 +11,7 @@ import { bookBlocks } from "../../fs/allocator.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { GROUP_PARTS } from "../../fs/group-table.js";
 import { Stop } from "../../policy/stop.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import { startsWithDots } from "./file-kinds.js";
 import { claim, type Move } from "./layout.js";
 
@@ -19,7 +19,7 @@ const PART_NAMES = { blockBitmap: "block bitmap", inodeBitmap: "inode bitmap", i
 
 /** The first block of a free stretch in a range of groups, trying from `goal` first. */
 function findRoom(
-  { fs, usedClusters }: Run,
+  { fs, usedClusters }: Round,
   firstGroup: number,
   lastGroup: number,
   goal: number,
@@ -39,48 +39,48 @@ function findRoom(
   return undefined;
 }
 
-function placeFor(run: Run, { group }: GroupDescriptor, count: number): number | undefined {
-  const { geometry, superblock } = run.fs;
-  if (!superblock.has(Feature.flexibleGroups)) return findRoom(run, group, group, 0, count);
+function placeFor(round: Round, { group }: GroupDescriptor, count: number): number | undefined {
+  const { geometry, superblock } = round.fs;
+  if (!superblock.has(Feature.flexibleGroups)) return findRoom(round, group, group, 0, count);
   const first = group - (group % 2 ** superblock.logGroupsPerFlex);
-  return findRoom(run, 0, geometry.groupCount - 1, geometry.firstBlockOf(first), count);
+  return findRoom(round, 0, geometry.groupCount - 1, geometry.firstBlockOf(first), count);
 }
 
-function copyPart(run: Run, from: BlockRange, to: number, text: string): void {
-  const { fs } = run;
+function copyPart(round: Round, from: BlockRange, to: number, text: string): void {
+  const { fs } = round;
   for (let index = 0; index < from.count; index++) {
     const bytes = fs.newBlock();
     try {
       fs.readBlocks(from.start + index, bytes);
     } catch (error) {
       if (!(error instanceof ReadError)) throw error;
-      run.report(pass1.relocationReadFailed, { block: from.start + index, text, error: error.message });
+      round.report(pass1.relocationReadFailed, { block: from.start + index, text, error: error.message });
     }
     fs.writeBlocks(to + index, bytes);
   }
 }
 
-function move(run: Run, { group, part }: Move): void {
-  const { fs } = run;
+function move(round: Round, { group, part }: Move): void {
+  const { fs } = round;
   const descriptor = fs.groups.at(group);
   const old = fs.groups.rangeOf(descriptor, part);
   const text = PART_NAMES[part];
-  const start = placeFor(run, descriptor, old.count);
+  const start = placeFor(round, descriptor, old.count);
   if (start === undefined) {
-    run.report(pass1.noRoomToRelocate, { number: old.count, group, text, error: "no free stretch is long enough" });
-    run.leaveError();
+    round.report(pass1.noRoomToRelocate, { number: old.count, group, text, error: "no free stretch is long enough" });
+    round.leaveError();
     throw new Stop("aborted");
   }
-  run.report(old.start === 0 ? pass1.placed : pass1.relocated, { group, text, block: old.start, otherBlock: start });
-  claim(fs, run.usedClusters, { start, count: old.count });
-  if (old.start !== 0) copyPart(run, old, start, text);
+  round.report(old.start === 0 ? pass1.placed : pass1.relocated, { group, text, block: old.start, otherBlock: start });
+  claim(fs, round.usedClusters, { start, count: old.count });
+  if (old.start !== 0) copyPart(round, old, start, text);
   else if (part !== "inodeTable") fs.writeBlocks(start, fs.newBlock());
   else if (!holdsInodeTable(fs, group, start)) fs.writeBlocks(start, new Uint8Array(old.count * fs.blockSize));
   descriptor[part] = start;
   // Pass 5 takes the parts of such a group as marked, wherever they lie.
   if (descriptor.has(GroupFlag.blocksUnused)) bookBlocks(fs, start, old.count, true, "none");
   fs.backupsAreStale = true;
-  run.mustRestart ||= part === "inodeTable";
+  round.mustRestart ||= part === "inodeTable";
 }
 
 /**
@@ -109,8 +109,8 @@ function holdsInodeTable(fs: FileSystem, group: number, start: number): boolean 
   return isAllPlausible;
 }
 
-export function moveMetadata(run: Run, moves: readonly Move[]): void {
-  if (run.options.readOnly) return;
+export function moveMetadata(round: Round, moves: readonly Move[]): void {
+  if (round.options.readOnly) return;
   // Bitmaps go first, as mke2fs lays them out, so that each part is likely to get its old place.
-  for (const part of GROUP_PARTS) for (const each of moves) if (each.part === part) move(run, each);
+  for (const part of GROUP_PARTS) for (const each of moves) if (each.part === part) move(round, each);
 }

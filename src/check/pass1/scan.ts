@@ -5,7 +5,7 @@ import type { FileSystem } from "../../fs/file-system.js";
 import { markDeleted } from "../../fs/inodes.js";
 import type { Values } from "../../policy/finding.js";
 import type { Reporter } from "../context.js";
-import type { RuleOptions } from "../options.js";
+import type { RuleOptions } from "../settings.js";
 import type { BitSet } from "../state/bit-set.js";
 import { Fact } from "../state/inode-facts.js";
 import { AttributeChecker } from "./attributes.js";

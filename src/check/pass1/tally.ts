@@ -1,4 +1,4 @@
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import { NumberList } from "../state/number-list.js";
 import { newCounters } from "../state/statistics.js";
 
@@ -143,10 +143,10 @@ export class TallyMerger {
   needsSecondLook = false;
   private readonly policyNumbers = new Map<string, number>();
 
-  constructor(private readonly run: Run) {}
+  constructor(private readonly round: Round) {}
 
   merge({ first }: InodePiece, tally: InodeTally): void {
-    const { facts, usedClusters, sharedClusters, directoryRuns, counters } = this.run;
+    const { facts, usedClusters, sharedClusters, directoryRuns, counters } = this.round;
     const { claims } = tally;
     facts.setRange(first, tally.facts);
     for (let at = 0; at < claims.length; at += 2) usedClusters.add(claims[at], claims[at + 1], sharedClusters);
@@ -158,7 +158,7 @@ export class TallyMerger {
   }
 
   private mergeDirectories(list: Float64Array): void {
-    const { directories } = this.run;
+    const { directories } = this.round;
     // Deferred files are out of order.
     const rows = Array.from({ length: list.length / 4 }, (_, index) => 4 * index).sort(
       (one, other) => list[one] - list[other],
@@ -172,7 +172,7 @@ export class TallyMerger {
   }
 
   private mergeAttributeBlocks(list: Float64Array): void {
-    const { fs, usedClusters, sharedClusters } = this.run;
+    const { fs, usedClusters, sharedClusters } = this.round;
     for (let at = 0; at < list.length; at += 2) {
       const use = this.attributeBlocks.get(list[at]);
       if (use) {
@@ -185,25 +185,25 @@ export class TallyMerger {
   }
 
   private mergeRarities({ notes, quotaCorrections, policies }: InodeTally): void {
-    const { run, policyNumbers } = this;
+    const { round, policyNumbers } = this;
     for (let at = 0; at < notes.length; at += 2) {
       const [note, inode] = [notes[at], notes[at + 1]];
-      if (note === Note.rebuildDirectory) run.directoriesToRebuild.add(inode);
-      else if (note === Note.indexDirectory) run.directoriesToIndex.add(inode);
-      else if (note === Note.rebuildTree) run.treesToRebuild.add(inode);
-      else if (note === Note.valueInode) run.valueReferences.set(inode, (run.valueReferences.get(inode) ?? 0) + 1);
+      if (note === Note.rebuildDirectory) round.directoriesToRebuild.add(inode);
+      else if (note === Note.indexDirectory) round.directoriesToIndex.add(inode);
+      else if (note === Note.rebuildTree) round.treesToRebuild.add(inode);
+      else if (note === Note.valueInode) round.valueReferences.set(inode, (round.valueReferences.get(inode) ?? 0) + 1);
       else if (note === Note.inlineLinkWithBlock) this.inlineLinks.push(inode);
       else this.needsSecondLook = true;
     }
     for (let at = 0; at < quotaCorrections.length; at += 3) {
-      run.quotaCorrections.set(quotaCorrections[at], {
+      round.quotaCorrections.set(quotaCorrections[at], {
         sectors: quotaCorrections[at + 1],
         inodes: quotaCorrections[at + 2],
       });
     }
     for (const [inode, policy] of policies) {
       if (!policyNumbers.has(policy)) policyNumbers.set(policy, policyNumbers.size);
-      run.encryptionPolicies.set(inode, policyNumbers.get(policy) ?? 0);
+      round.encryptionPolicies.set(inode, policyNumbers.get(policy) ?? 0);
     }
   }
 }

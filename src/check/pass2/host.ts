@@ -6,35 +6,35 @@ import { buildLeaf, dotEntries } from "../../fs/directory-builder.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import { Mapping } from "../../fs/mapping.js";
 import type { Values } from "../../policy/finding.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import type { DirectoryHost } from "./scan.js";
 import { examineSuspect } from "./suspect.js";
 
 /** Gives the rules of pass 2 the run itself, on the main thread. */
-export class RunHost implements DirectoryHost {
+export class RoundHost implements DirectoryHost {
   readonly facts: Column;
   readonly encryptionPolicies: ReadonlyMap<number, number>;
   private readonly lostIndexes = new Set<number>();
 
-  constructor(private readonly run: Run) {
-    this.facts = run.facts;
-    this.encryptionPolicies = run.encryptionPolicies;
+  constructor(private readonly round: Round) {
+    this.facts = round.facts;
+    this.encryptionPolicies = round.encryptionPolicies;
   }
 
   get willRestart(): boolean {
-    return this.run.mustRestart;
+    return this.round.mustRestart;
   }
 
   shouldFix(problem: Problem, values?: Values): boolean {
-    return this.run.shouldFix(problem, values);
+    return this.round.shouldFix(problem, values);
   }
 
   report(problem: Problem, values?: Values): void {
-    this.run.report(problem, values);
+    this.round.report(problem, values);
   }
 
   adopt(child: number, parent: number): number {
-    const { directories } = this.run;
+    const { directories } = this.round;
     const row = directories.rowOf(child);
     const known = directories.get(row, "parent");
     if (known === 0) directories.set(row, "parent", parent);
@@ -42,11 +42,11 @@ export class RunHost implements DirectoryHost {
   }
 
   isValueInode(inode: number): boolean {
-    return this.run.valueReferences.has(inode);
+    return this.round.valueReferences.has(inode);
   }
 
   willRebuild(directory: number): boolean {
-    return this.run.directoriesToRebuild.has(directory);
+    return this.round.directoriesToRebuild.has(directory);
   }
 
   hasLostIndex(directory: number): boolean {
@@ -54,40 +54,40 @@ export class RunHost implements DirectoryHost {
   }
 
   rebuildLater(directory: number): void {
-    this.run.directoriesToRebuild.add(directory);
+    this.round.directoriesToRebuild.add(directory);
   }
 
   dropIndex(directory: number): void {
-    const inode = this.run.fs.readInode(directory);
+    const inode = this.round.fs.readInode(directory);
     inode.flags &= ~InodeFlag.indexed;
-    this.run.fs.writeInode(inode);
+    this.round.fs.writeInode(inode);
     this.lostIndexes.add(directory);
     this.rebuildLater(directory);
   }
 
   restartLater(): void {
-    this.run.mustRestart = true;
+    this.round.mustRestart = true;
   }
 
   examineSuspect(inode: number, directory: number): boolean {
-    return examineSuspect(this.run, inode, directory);
+    return examineSuspect(this.round, inode, directory);
   }
 
   /** A no stands for the rest of the hole, which a damaged pointer can make millions of blocks long. */
   fillHole(directory: number, first: number, count: number, check: (logical: number, physical: number) => void): void {
-    const { run } = this;
-    const mapping = new Mapping(run.fs, run.fs.readInode(directory));
+    const { round } = this;
+    const mapping = new Mapping(round.fs, round.fs.readInode(directory));
     let end = first;
     try {
-      run.allocator.leavingCounts(() => {
-        for (; end < first + count && run.shouldFix(pass2.directoryHole, { inode: directory, position: end }); end++)
+      round.allocator.leavingCounts(() => {
+        for (; end < first + count && round.shouldFix(pass2.directoryHole, { inode: directory, position: end }); end++)
           this.fillBlock(mapping, end);
       });
       if (end > first) mapping.save();
     } catch (error) {
       if (!(error instanceof NoSpaceError)) throw error;
       mapping.punch(first, end);
-      run.report(pass2.holeNotFilled, { inode: directory, error: error.message });
+      round.report(pass2.holeNotFilled, { inode: directory, error: error.message });
       // Rebuilding packs the entries together, which needs no room.
       return this.rebuildLater(directory);
     }
@@ -95,7 +95,7 @@ export class RunHost implements DirectoryHost {
   }
 
   private fillBlock(mapping: Mapping, logical: number): void {
-    const { fs } = this.run;
+    const { fs } = this.round;
     const { inode } = mapping;
     const entries = logical === 0 ? dotEntries(fs, inode.number, ReservedInode.root) : [];
     fs.writeBlocks(mapping.allocate(logical), buildLeaf(fs, inode, entries));

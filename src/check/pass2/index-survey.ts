@@ -1,6 +1,6 @@
 /** Whether each index, as a whole, leads to every name. It can be judged only once all its blocks have been seen. */
 import { pass2, type Problem } from "../../../problems/index.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 
 const GREATEST_HASH = 0x7fffffff;
 /** How many faults of one kind are told of for one index. The repair is the same, however many there are. */
@@ -29,16 +29,16 @@ export class IndexSurvey {
   }
 
   /** Calls `drop` for each index that is wrong, if the user agrees. */
-  judge(run: Run, isStillIndexed: (directory: number) => boolean, drop: (directory: number) => void): void {
+  judge(round: Round, isStillIndexed: (directory: number) => boolean, drop: (directory: number) => void): void {
     for (const [directory, tree] of [...this.trees].sort(([first], [second]) => first - second)) {
       if (!isStillIndexed(directory)) continue;
       const counts = new Map<Problem, number>();
       for (const [problem, position, number] of faultsOf(tree)) {
         const count = (counts.get(problem) ?? 0) + 1;
         counts.set(problem, count);
-        if (count <= MAX_TOLD) run.report(problem, { directory, position, number });
+        if (count <= MAX_TOLD) round.report(problem, { directory, position, number });
       }
-      if (counts.size > 0 && run.shouldFix(pass2.indexInconsistent, { directory })) drop(directory);
+      if (counts.size > 0 && round.shouldFix(pass2.indexInconsistent, { directory })) drop(directory);
     }
   }
 

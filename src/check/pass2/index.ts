@@ -4,10 +4,10 @@ import { Feature } from "../../format/features.js";
 import { ReservedInode } from "../../format/inode.js";
 import { Revision } from "../../format/superblock.js";
 import { MemoryColumn } from "../../fs/column.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import { Counter } from "../state/statistics.js";
 import { checkPieces } from "../threads/pieces.js";
-import { RunHost } from "./host.js";
+import { RoundHost } from "./host.js";
 import { IndexSurvey } from "./index-survey.js";
 import { directoryPieces, rangesOf } from "./pieces.js";
 import { DirectoryScan } from "./scan.js";
@@ -15,45 +15,49 @@ import { type DirectoryTally, mergeTally } from "./tally.js";
 
 const PIECES_PER_THREAD = 16;
 
-export async function checkDirectories(run: Run): Promise<void> {
-  const host = new RunHost(run);
-  const scan = new DirectoryScan(run.fs, host, run.ruleOptions);
+export async function checkDirectories(round: Round): Promise<void> {
+  const host = new RoundHost(round);
+  const scan = new DirectoryScan(round.fs, host, round.ruleOptions);
   const survey = new IndexSurvey();
-  const pieces = directoryPieces(run);
-  if (run.directories.rowOf(ReservedInode.root) >= 0) host.adopt(ReservedInode.root, ReservedInode.root);
-  const { facts, encryptionPolicies } = run;
-  await checkPieces<DirectoryTally>(run, {
+  const pieces = directoryPieces(round);
+  if (round.directories.rowOf(ReservedInode.root) >= 0) host.adopt(ReservedInode.root, ReservedInode.root);
+  const { facts, encryptionPolicies } = round;
+  await checkPieces<DirectoryTally>(round, {
     work:
       facts instanceof MemoryColumn
         ? { kind: "directories", pieces, facts: facts.pages, encryptionPolicies }
         : undefined,
     pieceCount: pieces.length,
     usefulThreads: pieces.length / PIECES_PER_THREAD,
-    rangesOf: (piece) => rangesOf(pieces[piece], run.fs.blockSize),
+    rangesOf: (piece) => rangesOf(pieces[piece], round.fs.blockSize),
     check: (piece) => scan.check(pieces[piece]),
     merge(piece, tally) {
-      run.progress(2, piece + 1, pieces.length);
-      return mergeTally(run, survey, tally);
+      round.progress(2, piece + 1, pieces.length);
+      return mergeTally(round, survey, tally);
     },
   });
-  if (run.mustRestart) return;
-  const isStillIndexed = (directory: number): boolean => run.isUsed(directory) && !host.hasLostIndex(directory);
-  survey.judge(run, isStillIndexed, (directory) => host.dropIndex(directory));
-  checkSizeFeatures(run);
+  if (round.mustRestart) return;
+  const isStillIndexed = (directory: number): boolean => round.isUsed(directory) && !host.hasLostIndex(directory);
+  survey.judge(round, isStillIndexed, (directory) => host.dropIndex(directory));
+  checkSizeFeatures(round);
 }
 
-function checkSizeFeatures(run: Run): void {
-  const { fs, counters } = run;
+function checkSizeFeatures(round: Round): void {
+  const { fs, counters } = round;
   const { superblock } = fs;
-  if (counters[Counter.largeFiles] > 0 && !fs.has(Feature.largeFiles) && run.shouldFix(pass2.largeFileFeatureMissing)) {
+  if (
+    counters[Counter.largeFiles] > 0 &&
+    !fs.has(Feature.largeFiles) &&
+    round.shouldFix(pass2.largeFileFeatureMissing)
+  ) {
     superblock.setFeature(Feature.largeFiles, true);
-    if (superblock.revision === Revision.original && run.shouldFix(pass1.featuresInRevisionZeroAtScan))
+    if (superblock.revision === Revision.original && round.shouldFix(pass1.featuresInRevisionZeroAtScan))
       superblock.upgradeRevision();
   }
   if (
     counters[Counter.largeDirectories] > 0 &&
     !fs.has(Feature.largeDirectories) &&
-    run.shouldFix(pass2.largeDirectoryFeatureMissing)
+    round.shouldFix(pass2.largeDirectoryFeatureMissing)
   ) {
     superblock.setFeature(Feature.largeDirectories, true);
   }

@@ -8,7 +8,7 @@ import type { Column } from "../../fs/column.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { Values } from "../../policy/finding.js";
 import type { Reporter } from "../context.js";
-import type { RuleOptions } from "../options.js";
+import type { RuleOptions } from "../settings.js";
 import { Trait } from "../state/directory-table.js";
 import { Fact } from "../state/inode-facts.js";
 import { checkBlock } from "./block.js";

@@ -8,7 +8,7 @@ import type { FileSystem } from "../../fs/file-system.js";
 import { deleteInode } from "../../fs/inodes.js";
 import { isValidSpecialFile, isValidSymlink } from "../pass1/file-kinds.js";
 import { rescue } from "../pass1/rescue.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import { Fact } from "../state/inode-facts.js";
 
 const INVALID_SPECIAL: Partial<Record<FileType, Problem>> = {
@@ -48,8 +48,8 @@ function* strayFields(fs: FileSystem, inode: Inode): Generator<StrayField> {
 }
 
 /** Returns whether the inode was deleted. */
-export function examineSuspect(run: Run, number: number, directory: number): boolean {
-  const { fs, facts } = run;
+export function examineSuspect(round: Round, number: number, directory: number): boolean {
+  const { fs, facts } = round;
   const file = fs.readInode(number);
   // Any repair would write a fresh checksum, against the answer in pass 1.
   if (!fs.inodeChecksumIsValid(file))
@@ -57,7 +57,7 @@ export function examineSuspect(run: Run, number: number, directory: number): boo
   let isSound = true;
   const offer = ([problem, value, clear]: StrayField): void => {
     if (value === 0) return;
-    if (run.shouldFix(problem, { file, directory, number: value })) {
+    if (round.shouldFix(problem, { file, directory, number: value })) {
       clear();
       fs.writeInode(file);
     } else {
@@ -67,11 +67,11 @@ export function examineSuspect(run: Run, number: number, directory: number): boo
   if (!fs.has(Feature.attributes))
     offer([pass2.attributeBlockWithoutFeature, fs.attributeBlockOf(file), () => fs.setAttributeBlock(file, 0)]);
   const problem = problemWithKind(fs, file);
-  if (problem && !run.shouldFix(problem, { file, directory })) {
+  if (problem && !round.shouldFix(problem, { file, directory })) {
     isSound = false;
   } else if (problem && rescue(fs, file)) {
     fs.writeInode(file);
-    run.notice(`Inode ${number} is kept: only a flag or its size was wrong.`);
+    round.notice(`Inode ${number} is kept: only a flag or its size was wrong.`);
   } else if (problem) {
     deleteInode(fs, file);
     return true;

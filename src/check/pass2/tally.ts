@@ -1,9 +1,9 @@
 import { FileType } from "../../format/inode-flags.js";
 import type { Column } from "../../fs/column.js";
-import type { Run } from "../run.js";
-import { Counter } from "../state/statistics.js";
+import type { Round } from "../round.js";
 import { Fact, referencesIn, typeIn, withOneMoreReference } from "../state/inode-facts.js";
 import { NumberList } from "../state/number-list.js";
+import { Counter } from "../state/statistics.js";
 import type { IndexSurvey } from "./index-survey.js";
 
 /** All that checking a piece of directory blocks finds out. Plain data, so that a thread can send it. */
@@ -64,7 +64,7 @@ export class TallyBuilder {
 }
 
 /** Returns false, having recorded none of them, if a directory has a parent already. */
-function adoptAll({ directories }: Run, adoptions: Float64Array): boolean {
+function adoptAll({ directories }: Round, adoptions: Float64Array): boolean {
   for (let at = 0; at < adoptions.length; at += 2) {
     const row = directories.rowOf(adoptions[at]);
     if (directories.get(row, "parent") !== 0) {
@@ -89,11 +89,11 @@ function countReferences(facts: Column, references: Uint32Array): number {
 }
 
 /** Returns false, having changed nothing, if the piece must be checked again with the real reporter. */
-export function mergeTally(run: Run, survey: IndexSurvey, tally: DirectoryTally): boolean {
-  const { directories } = run;
+export function mergeTally(round: Round, survey: IndexSurvey, tally: DirectoryTally): boolean {
+  const { directories } = round;
   const { dotDots } = tally;
-  if (!adoptAll(run, tally.adoptions)) return false;
-  run.counters[Counter.hardLinks] += countReferences(run.facts, tally.references);
+  if (!adoptAll(round, tally.adoptions)) return false;
+  round.counters[Counter.hardLinks] += countReferences(round.facts, tally.references);
   for (let at = 0; at < dotDots.length; at += 2)
     directories.set(directories.rowOf(dotDots[at]), "dotDot", dotDots[at + 1]);
   survey.add(tally.roots, tally.leaves, tally.links);

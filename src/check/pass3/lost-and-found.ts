@@ -5,25 +5,25 @@ import { createDirectory, DirectoryEditor } from "../../fs/directory-editor.js";
 import { Directory } from "../../fs/directory.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import { deleteInode } from "../../fs/inodes.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import { Fact, withLinks, withOneMoreReference } from "../state/inode-facts.js";
 
 const NAME = Buffer.from("lost+found");
 const { root: ROOT } = ReservedInode;
 
 /** Enters a directory that a repair has just made, with its `.` and its one name, into the run's facts. */
-export function recordNewDirectory(run: Run, { number, linkCount }: Inode, parent: number): void {
-  run.facts.set(
+export function recordNewDirectory(round: Round, { number, linkCount }: Inode, parent: number): void {
+  round.facts.set(
     number,
     withOneMoreReference(withOneMoreReference(withLinks(Fact.used | FileType.directory, linkCount))),
   );
-  const row = run.directories.add(number);
-  run.directories.set(row, "parent", parent);
-  run.directories.set(row, "dotDot", parent);
+  const row = round.directories.add(number);
+  round.directories.set(row, "parent", parent);
+  round.directories.set(row, "dotDot", parent);
 }
 
 /** The inode that /lost+found names, or 0. */
-export function findLostAndFound({ fs }: Run): number {
+export function findLostAndFound({ fs }: Round): number {
   const number = Directory.open(fs, ROOT).lookup(NAME);
   return fs.geometry.holdsInode(number) ? number : 0;
 }
@@ -36,48 +36,48 @@ export class LostAndFound {
   private wasSought = false;
   private namesInUse = new Set<string>();
 
-  constructor(private readonly run: Run) {}
+  constructor(private readonly round: Round) {}
 
   /** Its inode, or 0 if there is none to be had. */
   obtain(): number {
     if (!this.wasSought) {
       this.wasSought = true;
       const number = this.findUsable();
-      if (number !== 0) this.editor = DirectoryEditor.open(this.run.fs, number);
+      if (number !== 0) this.editor = DirectoryEditor.open(this.round.fs, number);
     }
     return this.editor?.inode.number ?? 0;
   }
 
   /** Call this after the directory may have been rebuilt. */
   reopen(): void {
-    this.editor &&= DirectoryEditor.open(this.run.fs, this.editor.inode.number);
+    this.editor &&= DirectoryEditor.open(this.round.fs, this.editor.inode.number);
   }
 
   /** Gives an inode a name here. Returns whether it could. */
   reconnect(number: number): boolean {
-    const { run } = this;
-    if (this.obtain() === 0 || !this.editor) run.report(pass3.noPlaceToReconnect, { inode: number });
+    const { round } = this;
+    if (this.obtain() === 0 || !this.editor) round.report(pass3.noPlaceToReconnect, { inode: number });
     else if (this.link(this.editor, number)) return true;
-    run.leaveError();
+    round.leaveError();
     return false;
   }
 
   private link(editor: DirectoryEditor, number: number): boolean {
-    const { run } = this;
+    const { round } = this;
     // Other repairs change the directory's link count.
-    editor.inode.bytes.set(run.fs.readInode(editor.inode.number).bytes);
-    const entry = { inode: number, name: this.freeName(editor, number), fileType: run.fs.readInode(number).type };
+    editor.inode.bytes.set(round.fs.readInode(editor.inode.number).bytes);
+    const entry = { inode: number, name: this.freeName(editor, number), fileType: round.fs.readInode(number).type };
     try {
       if (!editor.tryAdd(entry)) {
-        if (!editor.directory.isIndexed && !run.shouldFix(pass3.lostAndFoundFull, { inode: number })) return false;
+        if (!editor.directory.isIndexed && !round.shouldFix(pass3.lostAndFoundFull, { inode: number })) return false;
         editor.add(entry);
       }
     } catch (error) {
       if (!(error instanceof NoSpaceError)) throw error;
-      run.report(pass3.lostAndFoundNotExpanded, { inode: number, error: error.message });
+      round.report(pass3.lostAndFoundNotExpanded, { inode: number, error: error.message });
       return false;
     }
-    run.adjustLinks(number, 1);
+    round.adjustLinks(number, 1);
     return true;
   }
 
@@ -92,58 +92,58 @@ export class LostAndFound {
   }
 
   private findUsable(): number {
-    const { run } = this;
-    const number = findLostAndFound(run);
+    const { round } = this;
+    const number = findLostAndFound(round);
     if (number !== 0) {
-      const inode = run.fs.readInode(number);
+      const inode = round.fs.readInode(number);
       const problem = this.problemWith(inode);
       if (!problem) return number;
       if (
-        !run.shouldFix(problem, problem === pass3.lostAndFoundNotDirectory ? { file: inode } : { otherInode: number })
+        !round.shouldFix(problem, problem === pass3.lostAndFoundNotDirectory ? { file: inode } : { otherInode: number })
       )
         return 0;
       this.setAside(inode);
     }
-    return run.shouldFix(pass3.lostAndFoundMissing) ? this.create() : 0;
+    return round.shouldFix(pass3.lostAndFoundMissing) ? this.create() : 0;
   }
 
   private problemWith(inode: Inode): Problem | undefined {
-    if (!inode.isDirectory || !this.run.isUsed(inode.number)) return pass3.lostAndFoundNotDirectory;
+    if (!inode.isDirectory || !this.round.isUsed(inode.number)) return pass3.lostAndFoundNotDirectory;
     if (inode.has(InodeFlag.inlineData)) return pass3.lostAndFoundInline;
     return inode.has(InodeFlag.encrypted) ? pass3.lostAndFoundEncrypted : undefined;
   }
 
   /** Takes the name from what has it. That is then a lost file like any other. */
   private setAside(inode: Inode): void {
-    const { run } = this;
-    DirectoryEditor.open(run.fs, ROOT).remove(NAME);
-    run.adjustLinks(inode.number, -1);
-    const row = run.directories.rowOf(inode.number);
-    if (row >= 0) run.directories.set(row, "parent", 0);
+    const { round } = this;
+    DirectoryEditor.open(round.fs, ROOT).remove(NAME);
+    round.adjustLinks(inode.number, -1);
+    const row = round.directories.rowOf(inode.number);
+    if (row >= 0) round.directories.set(row, "parent", 0);
     this.displacedDirectory ||= row >= 0;
   }
 
   private create(): number {
-    const { run } = this;
+    const { round } = this;
     let number = 0;
     let problem = pass3.noInodeForLostAndFound;
     try {
-      number = run.fs.allocator.allocateInode(ROOT, true);
+      number = round.fs.allocator.allocateInode(ROOT, true);
       problem = pass3.noBlockForLostAndFound;
-      const inode = createDirectory(run.fs, number, ROOT, 0o700);
+      const inode = createDirectory(round.fs, number, ROOT, 0o700);
       problem = pass3.lostAndFoundNotLinked;
-      DirectoryEditor.open(run.fs, ROOT).add({ inode: number, name: NAME, fileType: FileType.directory });
-      recordNewDirectory(run, inode, ROOT);
-      run.adjustLinks(ROOT, 1);
+      DirectoryEditor.open(round.fs, ROOT).add({ inode: number, name: NAME, fileType: FileType.directory });
+      recordNewDirectory(round, inode, ROOT);
+      round.adjustLinks(ROOT, 1);
       return number;
     } catch (error) {
       if (!(error instanceof NoSpaceError)) throw error;
-      if (problem === pass3.lostAndFoundNotLinked) deleteInode(run.fs, run.fs.readInode(number));
-      else if (number !== 0) run.fs.allocator.releaseInode(number, true);
-      run.report(problem, { error: error.message });
+      if (problem === pass3.lostAndFoundNotLinked) deleteInode(round.fs, round.fs.readInode(number));
+      else if (number !== 0) round.fs.allocator.releaseInode(number, true);
+      round.report(problem, { error: error.message });
     }
-    if (!run.shouldFix(pass3.noRoomForLostAndFound)) return 0;
-    run.report(pass3.noRoomToRecover);
+    if (!round.shouldFix(pass3.noRoomForLostAndFound)) return 0;
+    round.report(pass3.noRoomToRecover);
     return ROOT;
   }
 }

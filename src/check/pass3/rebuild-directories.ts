@@ -5,30 +5,30 @@ import { FileType } from "../../format/inode-flags.js";
 import { hashEntries, needsSeveralBlocks, writeDirectory } from "../../fs/directory-builder.js";
 import { Directory } from "../../fs/directory.js";
 import { NoSpaceError } from "../../fs/errors.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import { typeIn } from "../state/inode-facts.js";
 import { findLostAndFound } from "./lost-and-found.js";
 import { resolveRepeatedNames } from "./repeated-names.js";
 
 /** Those that only stand to become faster. One with damage that the user chose to keep is left alone. */
-function directoriesToOptimize(run: Run, lostAndFound: number): number[] {
-  const { directories, options, session } = run;
-  if (options.readOnly || run.ruleOptions.fixesOnly || session.decider.errorsRemain) return [];
+function directoriesToOptimize(round: Round, lostAndFound: number): number[] {
+  const { directories, options, check } = round;
+  if (options.readOnly || round.ruleOptions.fixesOnly || check.decider.errorsRemain) return [];
   const chosen = options.optimizeDirectories
     ? Array.from({ length: directories.count }, (_, row) => directories.inodeAt(row))
-    : [...run.directoriesToIndex];
+    : [...round.directoriesToIndex];
   return chosen.filter((number) => number !== lostAndFound);
 }
 
-function rebuild(run: Run, number: number, isLostAndFound: boolean): void {
-  const { fs, directories } = run;
+function rebuild(round: Round, number: number, isLostAndFound: boolean): void {
+  const { fs, directories } = round;
   const directory = Directory.open(fs, number);
-  if (directory.isInline && !run.directoriesToRebuild.has(number)) return;
+  if (directory.isInline && !round.directoriesToRebuild.has(number)) return;
   const { entries, isWhole } = directory.list();
   // Entries behind damage that was kept cannot be read, and a rebuild would lose them.
   if (!isWhole) return;
-  const hashed = resolveRepeatedNames(run, directory, hashEntries(directory, entries));
-  if (run.options.readOnly) return;
+  const hashed = resolveRepeatedNames(round, directory, hashEntries(directory, entries));
+  if (round.options.readOnly) return;
   const parent = directory.parent || directories.get(directories.rowOf(number), "parent");
   // lost+found stays a plain list, and keeps its spare blocks so that a later repair need not allocate.
   const indexed = !isLostAndFound && fs.has(Feature.directoryIndex) && needsSeveralBlocks(fs, hashed.entries);
@@ -38,7 +38,7 @@ function rebuild(run: Run, number: number, isLostAndFound: boolean): void {
       indexed,
       sortByInode: true,
       minimumBlocks,
-      slackPercent: run.options.directorySlackPercent,
+      slackPercent: round.options.directorySlackPercent,
     });
   } catch (error) {
     if (!(error instanceof NoSpaceError) || !indexed) throw error;
@@ -46,19 +46,19 @@ function rebuild(run: Run, number: number, isLostAndFound: boolean): void {
   }
 }
 
-export async function rebuildDirectories(run: Run): Promise<void> {
-  const lostAndFound = findLostAndFound(run);
-  const chosen = new Set([...run.directoriesToRebuild, ...directoriesToOptimize(run, lostAndFound)]);
-  if (chosen.size > 0) run.heading(pass3.pass3AHeading);
+export async function rebuildDirectories(round: Round): Promise<void> {
+  const lostAndFound = findLostAndFound(round);
+  const chosen = new Set([...round.directoriesToRebuild, ...directoriesToOptimize(round, lostAndFound)]);
+  if (chosen.size > 0) round.heading(pass3.pass3AHeading);
   for (const number of Float64Array.from(chosen).sort()) {
     try {
-      if (typeIn(run.facts.get(number)) === FileType.directory) rebuild(run, number, number === lostAndFound);
+      if (typeIn(round.facts.get(number)) === FileType.directory) rebuild(round, number, number === lostAndFound);
     } catch (error) {
       if (!(error instanceof NoSpaceError)) throw error;
-      run.report(pass3.directoryRebuildFailed, { directory: number, error: error.message });
-      if (run.directoriesToRebuild.has(number)) run.leaveError();
+      round.report(pass3.directoryRebuildFailed, { directory: number, error: error.message });
+      if (round.directoriesToRebuild.has(number)) round.leaveError();
     }
-    if (run.isShortOfBreath) await run.breathe();
+    if (round.isShortOfBreath) await round.breathe();
   }
-  if (chosen.size > 0) run.lostAndFound.reopen();
+  if (chosen.size > 0) round.lostAndFound.reopen();
 }

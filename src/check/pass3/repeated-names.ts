@@ -6,7 +6,7 @@ import { InodeFlag } from "../../format/inode-flags.js";
 import { type Hashed, hashEntries } from "../../fs/directory-builder.js";
 import type { Directory } from "../../fs/directory.js";
 import { EntryList } from "../../fs/entry-list.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 
 /** The next name to try: `name~0`, `name~1` and so on. As in e2fsck, it grows no further than its record's padding. */
 function nextName(name: string): string {
@@ -20,7 +20,7 @@ class NameResolver {
   private readonly taken: Set<string>;
 
   constructor(
-    private readonly run: Run,
+    private readonly round: Round,
     private readonly directory: Directory,
     keys: readonly string[],
   ) {
@@ -29,7 +29,7 @@ class NameResolver {
 
   /** For entries with one name. The newest inode keeps it, and each other entry is judged by the one before it. */
   resolve(entries: Entry[]): Entry[] {
-    const { run, directory } = this;
+    const { round, directory } = this;
     const [first, ...others] = entries.sort((one, other) => other.inode - one.inode);
     const kept = [first];
     let previous = first.inode;
@@ -37,17 +37,17 @@ class NameResolver {
     for (const entry of others) {
       const values = { inode: directory.inode.number, entry: EntryList.of([entry]).at(0) };
       const isRemoved =
-        (entry.inode === previous && run.shouldFix(pass2.entryRepeated, values)) ||
-        (directory.inode.has(InodeFlag.encrypted) && run.shouldFix(pass2.encryptedNameClash, values));
+        (entry.inode === previous && round.shouldFix(pass2.entryRepeated, values)) ||
+        (directory.inode.has(InodeFlag.encrypted) && round.shouldFix(pass2.encryptedNameClash, values));
       previous = isRemoved ? 0 : entry.inode;
       if (isRemoved) {
-        run.adjustLinks(entry.inode, -1);
+        round.adjustLinks(entry.inode, -1);
         continue;
       }
       while (this.taken.has(keyOf(directory, Buffer.from(name, "latin1")))) name = nextName(name);
       const text = Buffer.from(name, "latin1");
       this.taken.add(keyOf(directory, text));
-      kept.push(run.shouldFix(pass2.nameClash, { ...values, text }) ? { ...entry, name: text } : entry);
+      kept.push(round.shouldFix(pass2.nameClash, { ...values, text }) ? { ...entry, name: text } : entry);
     }
     return kept;
   }
@@ -72,12 +72,12 @@ function hasRepeats(directory: Directory, { entries, order, hashes }: Hashed): b
 }
 
 /** Returns the entries that stay, under the names that they end up with. */
-export function resolveRepeatedNames(run: Run, directory: Directory, hashed: Hashed): Hashed {
+export function resolveRepeatedNames(round: Round, directory: Directory, hashed: Hashed): Hashed {
   if (!hasRepeats(directory, hashed)) return hashed;
   const entries = Array.from(hashed.order, (index) => hashed.entries.entryAt(index));
   const keys = entries.map((entry) => keyOf(directory, entry.name));
   const groups = new Map<string, Entry[]>(keys.map((key) => [key, []]));
   entries.forEach((entry, index) => groups.get(keys[index])?.push(entry));
-  const resolver = new NameResolver(run, directory, keys);
+  const resolver = new NameResolver(round, directory, keys);
   return hashEntries(directory, EntryList.of([...groups.values()].flatMap((group) => resolver.resolve(group))));
 }

@@ -7,22 +7,22 @@ import { type Inode, MAX_LINKS } from "../../format/inode.js";
 import { markDeleted } from "../../fs/inodes.js";
 import { Mapping } from "../../fs/mapping.js";
 import { examineSuspect } from "../pass2/suspect.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import { Fact, linksIn, MANY_LINKS, referencesIn } from "../state/inode-facts.js";
 import { inodePieces } from "../used-inodes.js";
 
-export async function checkLinkCounts(run: Run): Promise<void> {
-  const { geometry } = run.fs;
+export async function checkLinkCounts(round: Round): Promise<void> {
+  const { geometry } = round.fs;
   const scratch = new Int32Array(geometry.inodesPerGroup);
-  for (const { first, count } of inodePieces(run)) {
+  for (const { first, count } of inodePieces(round)) {
     // A repair keeps the counts of other inodes in step, so it gives none of those a new doubt.
-    const facts = run.facts.getRange(first, scratch.subarray(0, count));
+    const facts = round.facts.getRange(first, scratch.subarray(0, count));
     for (let index = findDoubtful(facts, 0); index < count; index = findDoubtful(facts, index + 1)) {
-      if (!run.fs.isHiddenInode(first + index)) checkInode(run, run.fs.readInode(first + index));
-      if (run.isShortOfBreath) await run.breathe();
+      if (!round.fs.isHiddenInode(first + index)) checkInode(round, round.fs.readInode(first + index));
+      if (round.isShortOfBreath) await round.breathe();
     }
-    run.progress(4, geometry.groupOfInode(first) + 1, geometry.groupCount);
-    await run.breathe();
+    round.progress(4, geometry.groupOfInode(first) + 1, geometry.groupCount);
+    await round.breathe();
   }
 }
 
@@ -37,71 +37,71 @@ function findDoubtful(facts: Int32Array, from: number): number {
   return facts.length;
 }
 
-function checkInode(run: Run, inode: Inode): void {
+function checkInode(round: Round, inode: Inode): void {
   const { number } = inode;
-  const references = (): number => referencesIn(run.facts.get(number));
-  const holdsValue = checkValueInode(run, inode);
+  const references = (): number => referencesIn(round.facts.get(number));
+  const holdsValue = checkValueInode(round, inode);
   if (references() === 0 && !holdsValue) {
-    if (!attach(run, inode)) return;
-    inode = run.fs.readInode(number);
+    if (!attach(round, inode)) return;
+    inode = round.fs.readInode(number);
   }
-  checkLinkCount(run, inode, Math.max(1, references()));
+  checkLinkCount(round, inode, Math.max(1, references()));
 }
 
 /** Returns whether attributes point to the inode, which then needs no name. */
-function checkValueInode(run: Run, file: Inode): boolean {
-  const counted = run.valueReferences.get(file.number) ?? 0;
+function checkValueInode(round: Round, file: Inode): boolean {
+  const counted = round.valueReferences.get(file.number) ?? 0;
   if (!file.has(InodeFlag.attributeValue) || !file.isRegular) return counted > 0;
   // Lustre's value inodes keep no count; their times are those of their making.
   const recorded = file.get("changeTime") === file.get("accessTime") ? counted : valueReferencesOf(file);
-  if (counted === 0 && run.shouldFix(pass4.valueFlagOnListedFile, { file })) {
+  if (counted === 0 && round.shouldFix(pass4.valueFlagOnListedFile, { file })) {
     file.flags &= ~InodeFlag.attributeValue;
-    run.fs.writeInode(file);
+    round.fs.writeInode(file);
   } else if (
     counted > 0 &&
     counted !== recorded &&
-    run.shouldFix(pass4.wrongValueReferences, { file, number: recorded, otherNumber: counted })
+    round.shouldFix(pass4.wrongValueReferences, { file, number: recorded, otherNumber: counted })
   ) {
     setValueReferences(file, counted);
-    run.fs.writeInode(file);
+    round.fs.writeInode(file);
   }
   return counted > 0;
 }
 
 /** For an inode that no directory lists. Returns whether it has been given a name. */
-function attach(run: Run, file: Inode): boolean {
-  const { fs } = run;
-  if (run.facts.get(file.number) & Fact.suspect && examineSuspect(run, file.number, 0)) return false;
+function attach(round: Round, file: Inode): boolean {
+  const { fs } = round;
+  if (round.facts.get(file.number) & Fact.suspect && examineSuspect(round, file.number, 0)) return false;
   const isEmpty = fs.sectorsOf(file) === 0 && (file.isRegular || file.isDirectory) && inodeAttributesOffset(file) < 0;
   // If a wrong block count was kept, a yes would delete data.
   if (
     isEmpty &&
-    (run.options.readOnly || new Mapping(fs, file).end === 0) &&
-    run.shouldFix(pass4.emptyUnattached, { file })
+    (round.options.readOnly || new Mapping(fs, file).end === 0) &&
+    round.shouldFix(pass4.emptyUnattached, { file })
   ) {
     fs.allocator.releaseInode(file.number, file.isDirectory);
     markDeleted(fs, file);
     return false;
   }
-  return run.shouldFix(pass4.unattached, { file }) && run.lostAndFound.reconnect(file.number);
+  return round.shouldFix(pass4.unattached, { file }) && round.lostAndFound.reconnect(file.number);
 }
 
-function checkLinkCount(run: Run, file: Inode, references: number): void {
-  const { fs } = run;
+function checkLinkCount(round: Round, file: Inode, references: number): void {
+  const { fs } = round;
   const isUncountable = file.isDirectory && references > MAX_LINKS;
   if (
     isUncountable &&
     !fs.has(Feature.manySubdirectories) &&
-    run.shouldFix(pass4.manySubdirectoriesFeatureMissing, { file })
+    round.shouldFix(pass4.manySubdirectoriesFeatureMissing, { file })
   ) {
     fs.superblock.setFeature(Feature.manySubdirectories, true);
   }
   const counted = isUncountable ? 1 : Math.min(references, 0xffff);
-  if (run.recordedLinks(file) === counted) return;
+  if (round.recordedLinks(file) === counted) return;
   // Linux leaves the count at one when such a directory shrinks again, which is no error.
   const wasUncountable = file.isDirectory && file.linkCount === 1 && file.has(InodeFlag.indexed);
-  if (wasUncountable && run.options.readOnly) return;
-  if (!run.shouldFix(wasUncountable ? pass4.linkCountNowCountable : pass4.wrongLinkCount, { file, number: counted }))
+  if (wasUncountable && round.options.readOnly) return;
+  if (!round.shouldFix(wasUncountable ? pass4.linkCountNowCountable : pass4.wrongLinkCount, { file, number: counted }))
     return;
   file.linkCount = counted;
   fs.writeInode(file);

@@ -4,7 +4,7 @@ import { sameBytes } from "../../format/bytes.js";
 import type { GroupDescriptor } from "../../format/group-descriptor.js";
 import { countBits, fillBits, findBit, testBit } from "../../fs/bits.js";
 import type { StoredBitmap } from "../../fs/stored-bitmap.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 
 /** What differs between the block bitmap and the inode bitmap. */
 export interface BitmapKind {
@@ -38,12 +38,12 @@ export class BitmapCheck {
   private isRewritten = false;
 
   constructor(
-    private readonly run: Run,
+    private readonly round: Round,
     private readonly kind: BitmapKind,
   ) {
-    this.free = new Int32Array(run.fs.geometry.groupCount);
+    this.free = new Int32Array(round.fs.geometry.groupCount);
     this.expected = new Uint8Array(Math.ceil(kind.stored.bitsPerGroup / 8));
-    this.scratch = run.fs.newBlock();
+    this.scratch = round.fs.newBlock();
   }
 
   /** The groups whose bitmaps were left wrong. */
@@ -68,12 +68,12 @@ export class BitmapCheck {
 
   /** Asks about all the differences together. */
   offerToRewrite(): void {
-    const { run, kind } = this;
+    const { round, kind } = this;
     this.closeRun();
-    if (run.endLatch(kind.latch) !== true) return;
+    if (round.endLatch(kind.latch) !== true) return;
     for (const group of this.differing) {
       const bits = kind.stored.bitsIn(group);
-      if (!kind.fillExpected(run.fs.groups.at(group), this.expected)) this.expected.fill(0);
+      if (!kind.fillExpected(round.fs.groups.at(group), this.expected)) this.expected.fill(0);
       const bitmap = kind.stored.edit(group);
       bitmap.set(this.expected);
       fillBits(bitmap, bits, 8 * bitmap.length, true);
@@ -86,7 +86,7 @@ export class BitmapCheck {
     const { stored, paddingClear } = this.kind;
     // Padding among the bits of a whole group is part of what a rewrite has just set right.
     const remaining = this.badPadding.filter((group) => !this.isRewritten || this.hasBadTail(group));
-    if (remaining.length > 0 && !this.run.shouldFix(paddingClear)) return;
+    if (remaining.length > 0 && !this.round.shouldFix(paddingClear)) return;
     for (const group of this.badPadding) stored.edit(group);
   }
 
@@ -95,12 +95,12 @@ export class BitmapCheck {
     const { stored, checksumWrong } = this.kind;
     const { isEdited } = stored;
     for (const group of this.badChecksums) {
-      if (isEdited || this.run.shouldFix(checksumWrong, { group })) stored.edit(group);
+      if (isEdited || this.round.shouldFix(checksumWrong, { group })) stored.edit(group);
     }
   }
 
   private hasBadTail(group: number): boolean {
-    const { fs } = this.run;
+    const { fs } = this.round;
     const bitmap = fs.readBlocks(fs.groups.at(group)[this.kind.stored.part], this.scratch);
     return findBit(bitmap, this.kind.stored.bitsPerGroup, 8 * bitmap.length, false) < 8 * bitmap.length;
   }
@@ -112,14 +112,14 @@ export class BitmapCheck {
   }
 
   private reportDifferences(descriptor: GroupDescriptor, actual: Uint8Array, bits: number): void {
-    const { run, kind, expected } = this;
+    const { round, kind, expected } = this;
     const { group } = descriptor;
     const base = group * kind.stored.bitsPerGroup;
     this.differing.push(group);
     if (
       descriptor.has(kind.unusedFlag) &&
-      run.fs.superblock.hasGroupChecksums &&
-      run.shouldFix(kind.usedInUnusedGroup, { group })
+      round.fs.superblock.hasGroupChecksums &&
+      round.shouldFix(kind.usedInUnusedGroup, { group })
     )
       kind.stored.edit(group);
     const wrong = expected.map((byte, index) => byte ^ actual[index]);

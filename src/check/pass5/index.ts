@@ -4,12 +4,12 @@ import { GroupFlag } from "../../format/group-descriptor.js";
 import { FileType } from "../../format/inode-flags.js";
 import { testBit } from "../../fs/bits.js";
 
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import { Fact, typeIn } from "../state/inode-facts.js";
 import { BitmapCheck, type BitmapKind } from "./bitmap.js";
 
-function blockBitmap(run: Run): BitmapKind {
-  const { fs, usedClusters } = run;
+function blockBitmap(round: Round): BitmapKind {
+  const { fs, usedClusters } = round;
   const { geometry } = fs;
   return {
     stored: fs.blockBitmap,
@@ -23,7 +23,7 @@ function blockBitmap(run: Run): BitmapKind {
       const [one, many] = isInUse
         ? [pass5.blockMarkedFree, pass5.blocksMarkedFree]
         : [pass5.blockMarkedUsed, pass5.blocksMarkedUsed];
-      run.report(first === last ? one : many, {
+      round.report(first === last ? one : many, {
         block: geometry.firstBlockOfCluster(first),
         otherBlock: geometry.firstBlockOfCluster(last),
       });
@@ -43,8 +43,8 @@ function markUsedInodes(facts: Int32Array, bitmap: Uint8Array): number {
 }
 
 /** Also counts each group's directories into `directories`. */
-function inodeBitmap(run: Run, directories: Int32Array): BitmapKind {
-  const { fs, facts } = run;
+function inodeBitmap(round: Round, directories: Int32Array): BitmapKind {
+  const { fs, facts } = round;
   const scratch = new Int32Array(fs.geometry.inodesPerGroup);
   return {
     stored: fs.inodeBitmap,
@@ -54,7 +54,7 @@ function inodeBitmap(run: Run, directories: Int32Array): BitmapKind {
     paddingClear: pass5.inodeBitmapPaddingClear,
     checksumWrong: pass5.inodeBitmapChecksumWrong,
     fillExpected(descriptor, target) {
-      const count = run.inodesToScan(descriptor);
+      const count = round.inodesToScan(descriptor);
       if (count === 0) return false;
       directories[descriptor.group] = markUsedInodes(
         facts.getRange(descriptor.group * fs.geometry.inodesPerGroup + 1, scratch.subarray(0, count)),
@@ -66,70 +66,70 @@ function inodeBitmap(run: Run, directories: Int32Array): BitmapKind {
       const [one, many] = isInUse
         ? [pass5.inodeMarkedFree, pass5.inodesMarkedFree]
         : [pass5.inodeMarkedUsed, pass5.inodesMarkedUsed];
-      run.report(first === last ? one : many, { inode: first + 1, otherInode: last + 1 });
+      round.report(first === last ? one : many, { inode: first + 1, otherInode: last + 1 });
     },
   };
 }
 
 /** `half` says which half of the pass this is, for progress. */
-async function compareAll(run: Run, kind: BitmapKind, half: number): Promise<BitmapCheck> {
-  const check = new BitmapCheck(run, kind);
-  const { groupCount } = run.fs.geometry;
+async function compareAll(round: Round, kind: BitmapKind, half: number): Promise<BitmapCheck> {
+  const check = new BitmapCheck(round, kind);
+  const { groupCount } = round.fs.geometry;
   for (let group = 0; group < groupCount; group++) {
-    check.compare(run.fs.groups.at(group));
+    check.compare(round.fs.groups.at(group));
     if (group % 64 !== 63 && group !== groupCount - 1) continue;
-    run.progress(5, half * groupCount + group + 1, 2 * groupCount);
-    await run.breathe();
+    round.progress(5, half * groupCount + group + 1, 2 * groupCount);
+    await round.breathe();
   }
   check.offerToRewrite();
   return check;
 }
 
-function checkBlockCounts(run: Run, free: Int32Array): void {
-  const { groups, superblock, geometry } = run.fs;
+function checkBlockCounts(round: Round, free: Int32Array): void {
+  const { groups, superblock, geometry } = round.fs;
   for (const descriptor of groups) {
     const { group, freeClusters } = descriptor;
     if (
       freeClusters !== free[group] &&
-      run.shouldFix(pass5.wrongGroupFreeBlocks, { group, block: freeClusters, otherBlock: free[group] })
+      round.shouldFix(pass5.wrongGroupFreeBlocks, { group, block: freeClusters, otherBlock: free[group] })
     ) {
       descriptor.freeClusters = free[group];
     }
   }
   const recorded = superblock.count("freeBlocks");
   const counted = free.reduce((sum, count) => sum + count, 0) * geometry.blocksPerCluster;
-  if (recorded !== counted && run.shouldFix(pass5.wrongFreeBlocks, { block: recorded, otherBlock: counted }))
+  if (recorded !== counted && round.shouldFix(pass5.wrongFreeBlocks, { block: recorded, otherBlock: counted }))
     superblock.setCount("freeBlocks", counted);
 }
 
 /** Where the bitmap was left wrong, only the directories that it has count. */
-function directoriesInBitmap(run: Run, group: number): number {
-  const { inodeBitmap: stored, geometry } = run.fs;
+function directoriesInBitmap(round: Round, group: number): number {
+  const { inodeBitmap: stored, geometry } = round.fs;
   const bitmap = stored.peek(group);
   let count = 0;
   for (let index = 0; index < geometry.inodesPerGroup; index++) {
     count += Number(
       testBit(bitmap, index) &&
-        typeIn(run.facts.get(group * geometry.inodesPerGroup + index + 1)) === FileType.directory,
+        typeIn(round.facts.get(group * geometry.inodesPerGroup + index + 1)) === FileType.directory,
     );
   }
   return count;
 }
 
-function checkInodeCounts(run: Run, { free, stillDiffering }: BitmapCheck, directories: Int32Array): void {
-  const { groups, superblock } = run.fs;
-  for (const group of stillDiffering) directories[group] = directoriesInBitmap(run, group);
+function checkInodeCounts(round: Round, { free, stillDiffering }: BitmapCheck, directories: Int32Array): void {
+  const { groups, superblock } = round.fs;
+  for (const group of stillDiffering) directories[group] = directoriesInBitmap(round, group);
   for (const descriptor of groups) {
     const { group, freeInodes } = descriptor;
     if (
       freeInodes !== free[group] &&
-      run.shouldFix(pass5.wrongGroupFreeInodes, { group, inode: freeInodes, otherInode: free[group] })
+      round.shouldFix(pass5.wrongGroupFreeInodes, { group, inode: freeInodes, otherInode: free[group] })
     ) {
       descriptor.freeInodes = free[group];
     }
     if (
       descriptor.directories !== directories[group] &&
-      run.shouldFix(pass5.wrongGroupDirectories, {
+      round.shouldFix(pass5.wrongGroupDirectories, {
         group,
         inode: descriptor.directories,
         otherInode: directories[group],
@@ -141,32 +141,32 @@ function checkInodeCounts(run: Run, { free, stillDiffering }: BitmapCheck, direc
   const counted = free.reduce((sum, count) => sum + count, 0);
   if (
     superblock.freeInodes !== counted &&
-    run.shouldFix(pass5.wrongFreeInodes, { inode: superblock.freeInodes, otherInode: counted })
+    round.shouldFix(pass5.wrongFreeInodes, { inode: superblock.freeInodes, otherInode: counted })
   )
     superblock.freeInodes = counted;
 }
 
 /** Without group checksums "never used" marks are not heeded, but would hide files if those were turned on. */
-function checkUnheededMarks(run: Run): void {
-  const { superblock, geometry, groups } = run.fs;
+function checkUnheededMarks(round: Round): void {
+  const { superblock, geometry, groups } = round.fs;
   for (const descriptor of superblock.hasGroupChecksums ? [] : groups) {
     const { group } = descriptor;
     // A count larger than the table stands for no part of it.
     const claimed = descriptor.unusedInodes <= geometry.inodesPerGroup ? descriptor.unusedInodes : 0;
     const end = (group + 1) * geometry.inodesPerGroup + 1;
     let inode = end - (descriptor.has(GroupFlag.inodesUnused) ? geometry.inodesPerGroup : claimed);
-    while (inode < end && !run.isUsed(inode)) inode++;
-    if (inode < end && run.shouldFix(pass5.inodesInUnusedGroup, { group })) descriptor.forgetUnused();
+    while (inode < end && !round.isUsed(inode)) inode++;
+    if (inode < end && round.shouldFix(pass5.inodesInUnusedGroup, { group })) descriptor.forgetUnused();
   }
 }
 
-export async function checkBitmaps(run: Run): Promise<void> {
-  const blocks = await compareAll(run, blockBitmap(run), 0);
-  checkBlockCounts(run, blocks.free);
-  const directories = new Int32Array(run.fs.geometry.groupCount);
-  const inodes = await compareAll(run, inodeBitmap(run, directories), 1);
-  checkInodeCounts(run, inodes, directories);
-  checkUnheededMarks(run);
+export async function checkBitmaps(round: Round): Promise<void> {
+  const blocks = await compareAll(round, blockBitmap(round), 0);
+  checkBlockCounts(round, blocks.free);
+  const directories = new Int32Array(round.fs.geometry.groupCount);
+  const inodes = await compareAll(round, inodeBitmap(round, directories), 1);
+  checkInodeCounts(round, inodes, directories);
+  checkUnheededMarks(round);
   for (const check of [inodes, blocks]) check.checkPadding();
   for (const check of [inodes, blocks]) check.checkChecksums();
 }

@@ -8,7 +8,7 @@ import { walkBlockMap } from "../../fs/block-map.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import { appendExtent, walkExtentTree } from "../../fs/extent-tree.js";
 import { Mapping } from "../../fs/mapping.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import type { BlockCopier } from "./block-copier.js";
 import { type Claims, RunList } from "./claims.js";
 
@@ -24,7 +24,7 @@ export class Cloner {
   private readonly dataCopies = new RunList();
 
   constructor(
-    private readonly run: Run,
+    private readonly round: Round,
     private readonly claims: Claims,
     private readonly copier: BlockCopier,
     private readonly inode: Inode,
@@ -32,7 +32,7 @@ export class Cloner {
 
   /** Returns the claims that the file has given up. They are taken off the counts already. */
   clone(): RunList[] {
-    const { fs } = this.run;
+    const { fs } = this.round;
     const { inode } = this;
     if (inode.mapsBlocks && inode.has(InodeFlag.extents)) this.cloneExtents();
     else if (inode.mapsBlocks && fs.geometry.blocksPerCluster > 1) this.cloneDataOrNothing();
@@ -47,11 +47,11 @@ export class Cloner {
   }
 
   private mustLeave(block: number): boolean {
-    return this.claims.isContested(this.run.fs.geometry.clusterOf(block));
+    return this.claims.isContested(this.round.fs.geometry.clusterOf(block));
   }
 
   private leave(block: number, left: RunList): void {
-    const cluster = this.run.fs.geometry.clusterOf(block);
+    const cluster = this.round.fs.geometry.clusterOf(block);
     left.add(cluster);
     if (this.claims.countOn(cluster) > 0) this.claims.count(cluster, -1);
   }
@@ -70,7 +70,7 @@ export class Cloner {
 
   /** Returns the copy, or the block itself if there is no room. */
   private copyBlock(block: number, isData = false): number {
-    const { fs } = this.run;
+    const { fs } = this.round;
     this.copiedOnlyData = false;
     let copy = block;
     if (!this.attempt(() => (copy = fs.allocator.allocateCluster(0)))) return block;
@@ -81,13 +81,13 @@ export class Cloner {
   }
 
   private cloneExtents(): void {
-    const { fs } = this.run;
+    const { fs } = this.round;
     walkExtentTree(fs, this.inode, { node: (block) => (this.mustLeave(block) ? this.copyBlock(block) : undefined) });
     if (this.failure === undefined) this.cloneDataOrNothing();
   }
 
   private cloneDataOrNothing(): void {
-    const { fs } = this.run;
+    const { fs } = this.round;
     const { inode } = this;
     const sectors = fs.sectorsOf(inode);
     if (this.attempt(() => this.cloneData(new Mapping(fs, inode)))) return;
@@ -99,7 +99,7 @@ export class Cloner {
   }
 
   private cloneData(mapping: Mapping): void {
-    const { fs, sharedClusters } = this.run;
+    const { fs, sharedClusters } = this.round;
     const { geometry } = fs;
     const touchesShared = ({ physical, length }: Extent): boolean => {
       const end = geometry.clusterOf(physical + length - 1) + 1;
@@ -121,7 +121,7 @@ export class Cloner {
 
   /** Copies all that the file has in one of its clusters to a new disk cluster. */
   private copyCluster(parts: readonly Extent[]): Extent[] {
-    const { fs } = this.run;
+    const { fs } = this.round;
     const ratio = fs.geometry.blocksPerCluster;
     const target = fs.allocator.allocateCluster(0);
     this.dataCopies.add(fs.geometry.clusterOf(target));
@@ -148,7 +148,7 @@ export class Cloner {
 
   /** Everyone who shares the attribute block moves to the copy together. */
   private cloneAttributeBlock(): void {
-    const { fs } = this.run;
+    const { fs } = this.round;
     const block = fs.attributeBlockOf(this.inode);
     const users = fs.geometry.holdsBlock(block)
       ? this.claims.attributeUsers.get(fs.geometry.clusterOf(block))

@@ -7,7 +7,7 @@ import { deleteInode, releaseBlocksOf } from "../../fs/inodes.js";
 import { Mapping } from "../../fs/mapping.js";
 import { isReservedForGrowth } from "../../fs/resize-inode.js";
 import { visitBlocks } from "../../fs/visit-blocks.js";
-import type { Run } from "../run.js";
+import type { Round } from "../round.js";
 import { forgetJournal } from "../superblock/journal.js";
 import { BlockCopier } from "./block-copier.js";
 import { type Claims, RunList } from "./claims.js";
@@ -30,32 +30,32 @@ class Resolver {
   private readonly copier: BlockCopier;
 
   constructor(
-    private readonly run: Run,
+    private readonly round: Round,
     private readonly claims: Claims,
   ) {
-    this.copier = new BlockCopier(run.fs);
+    this.copier = new BlockCopier(round.fs);
   }
 
   resolve(number: number, clusters: RunList): void {
-    const { run } = this;
-    const file = run.fs.readInode(number);
+    const { round } = this;
+    const file = round.fs.readInode(number);
     const isSettled = this.stillShared(clusters) === 0 && !this.isMisaligned(file);
-    if (run.isUnsharing) {
-      if (!isSettled && !this.clone(file)) run.session.unsharingFailed = true;
+    if (round.isUnsharing) {
+      if (!isSettled && !this.clone(file)) round.check.unsharingFailed = true;
       return;
     }
     const others = this.describe(file, clusters);
-    if (isSettled) return run.report(sharedBlocks.sharingResolved, { file });
+    if (isSettled) return round.report(sharedBlocks.sharingResolved, { file });
     // The problem log names the last of the other owners here, as e2fsck's does.
     const values = { inode: others.at(-1) ?? number, otherInode: number };
     // e2fsck lets two parts of one file lie in the same cluster.
     const isOursAlone =
-      run.fs.geometry.blocksPerCluster > 1 && others.length === 0 && !touchesReserved(this.claims, [clusters]);
+      round.fs.geometry.blocksPerCluster > 1 && others.length === 0 && !touchesReserved(this.claims, [clusters]);
     const problem =
       isOursAlone && !this.isMisaligned(file)
         ? harmless(sharedBlocks.cloneSharedBlocks)
         : sharedBlocks.cloneSharedBlocks;
-    if (!run.shouldFix(problem, values)) this.offerToDelete(values);
+    if (!round.shouldFix(problem, values)) this.offerToDelete(values);
     else if (!this.clone(file)) this.withoutRoom.push({ values, shared: this.stillShared(clusters) });
   }
 
@@ -64,7 +64,7 @@ class Resolver {
    * the file that overlaps most is likeliest to be the damaged one. The others may then have their blocks to themselves.
    */
   resolveWithoutRoom(): void {
-    const { fs } = this.run;
+    const { fs } = this.round;
     const rank = ({ values: { otherInode }, shared }: Uncloned): number =>
       this.isSpareJournal(otherInode) ? Infinity : fs.isHiddenInode(otherInode) ? 0 : shared;
     for (const { values } of this.withoutRoom.sort((first, second) => rank(second) - rank(first))) {
@@ -73,7 +73,7 @@ class Resolver {
   }
 
   private isSpareJournal(number: number): boolean {
-    const { fs, options } = this.run;
+    const { fs, options } = this.round;
     return number === ReservedInode.journal && number === fs.superblock.journalInode && !options.isMounted;
   }
 
@@ -84,13 +84,13 @@ class Resolver {
   }
 
   private offerToDelete(values: Uncloned["values"]): void {
-    if (this.run.shouldFix(sharedBlocks.deleteSharingFile, values))
-      this.delete(this.run.fs.readInode(values.otherInode));
+    if (this.round.shouldFix(sharedBlocks.deleteSharingFile, values))
+      this.delete(this.round.fs.readInode(values.otherInode));
   }
 
   /** Points pass 2 at the new blocks of the directories that were cloned. */
   relistDirectories(): void {
-    const { fs, directoryRuns } = this.run;
+    const { fs, directoryRuns } = this.round;
     if (this.moved.size === 0) return;
     const old = directoryRuns.view.slice();
     directoryRuns.length = 0;
@@ -105,8 +105,8 @@ class Resolver {
   }
 
   private isMisaligned(file: Inode): boolean {
-    const ratio = this.run.fs.geometry.blocksPerCluster;
-    const { extents } = ratio === 1 ? { extents: [] } : new Mapping(this.run.fs, file);
+    const ratio = this.round.fs.geometry.blocksPerCluster;
+    const { extents } = ratio === 1 ? { extents: [] } : new Mapping(this.round.fs, file);
     return extents.some(({ logical, physical }, index) => {
       const before = extents[index - 1];
       const continues =
@@ -119,45 +119,48 @@ class Resolver {
 
   /** Tells with whom the file shares, and returns those files. */
   private describe(file: Inode, clusters: RunList): number[] {
-    const { run } = this;
+    const { round } = this;
     const others = new Set<number>();
     let isOnMetadata = false;
     for (const cluster of clusters.reversed()) {
       const owners = this.claims.ownersOf(cluster, MAX_NAMED);
       isOnMetadata ||= this.claims.isReserved(cluster) && owners[0] !== ReservedInode.badBlocks;
-      if (isOnMetadata && isReservedForGrowth(run.fs, run.fs.geometry.firstBlockOfCluster(cluster)))
+      if (isOnMetadata && isReservedForGrowth(round.fs, round.fs.geometry.firstBlockOfCluster(cluster)))
         owners.unshift(ReservedInode.resize);
       for (const owner of owners.reverse()) if (owner !== file.number) others.add(owner);
     }
-    run.report(sharedBlocks.fileShares, {
+    round.report(sharedBlocks.fileShares, {
       file,
       position: clusters.length,
       number: others.size + Number(isOnMetadata),
     });
-    if (isOnMetadata) run.report(sharedBlocks.sharedWithMetadata, { file });
+    if (isOnMetadata) round.report(sharedBlocks.sharedWithMetadata, { file });
     for (const other of [...others].slice(0, MAX_NAMED))
-      run.report(sharedBlocks.sharedWithFile, { file: run.fs.readInode(other) });
+      round.report(sharedBlocks.sharedWithFile, { file: round.fs.readInode(other) });
     return [...others];
   }
 
   private clone(file: Inode): boolean {
-    const { run } = this;
-    const cloner = new Cloner(run, this.claims, this.copier, file);
-    const left = run.isUnsharing ? cloner.clone() : run.allocator.leavingCounts(() => cloner.clone());
+    const { round } = this;
+    const cloner = new Cloner(round, this.claims, this.copier, file);
+    const left = round.isUnsharing ? cloner.clone() : round.allocator.leavingCounts(() => cloner.clone());
     for (const clusters of left) this.settle(clusters);
     if (file.isDirectory) this.moved.add(file.number);
     // Only a copy of a regular file's data is sure to hold nothing that the passes have still to judge.
     const isPlain =
-      file.isRegular && cloner.copiedOnlyData && cloner.failure === undefined && run.fs.geometry.blocksPerCluster === 1;
-    run.session.decider.needsAnotherRound ||= !isPlain;
-    if (cloner.failure !== undefined) run.report(sharedBlocks.cloneFailed, { file, error: cloner.failure });
+      file.isRegular &&
+      cloner.copiedOnlyData &&
+      cloner.failure === undefined &&
+      round.fs.geometry.blocksPerCluster === 1;
+    round.check.decider.needsAnotherRound ||= !isPlain;
+    if (cloner.failure !== undefined) round.report(sharedBlocks.cloneFailed, { file, error: cloner.failure });
     return cloner.failure === undefined;
   }
 
   private delete(file: Inode): void {
-    const { fs, sharedClusters } = this.run;
+    const { fs, sharedClusters } = this.round;
     const isJournal = this.isSpareJournal(file.number);
-    if (fs.isHiddenInode(file.number) && !isJournal) return this.run.leaveError();
+    if (fs.isHiddenInode(file.number) && !isJournal) return this.round.leaveError();
     // Cloning may have got part of the way, so the claims are counted afresh.
     const claims = new RunList();
     let previous = -1;
@@ -176,16 +179,16 @@ class Resolver {
   }
 
   private removeJournal(file: Inode): void {
-    const { run } = this;
-    releaseBlocksOf(run.fs, file);
-    run.fs.writeInode(run.fs.blankInode(file.number));
-    forgetJournal(run);
-    run.session.lostJournal = true;
+    const { round } = this;
+    releaseBlocksOf(round.fs, file);
+    round.fs.writeInode(round.fs.blankInode(file.number));
+    forgetJournal(round);
+    round.check.lostJournal = true;
   }
 
   /** For clusters that have lost a claim. */
   private settle(clusters: RunList): void {
-    const { fs, sharedClusters, usedClusters } = this.run;
+    const { fs, sharedClusters, usedClusters } = this.round;
     for (const cluster of clusters) {
       const count = this.claims.countOn(cluster);
       if (this.claims.isReserved(cluster) || count > 1) continue;
@@ -201,30 +204,30 @@ function touchesReserved(claims: Claims, lists: Iterable<RunList> = claims.files
   return false;
 }
 
-export async function resolveSharedBlocks(run: Run): Promise<void> {
-  if (run.sharedClusters.isEmpty || (run.fs.has(Feature.sharedBlocks) && !run.isUnsharing)) return;
-  if (run.options.mode === "preen") run.report(pass1.sharedBlocksNeedAdministrator);
-  run.heading(sharedBlocks.pass1BHeading);
-  const claims = await findOwners(run);
+export async function resolveSharedBlocks(round: Round): Promise<void> {
+  if (round.sharedClusters.isEmpty || (round.fs.has(Feature.sharedBlocks) && !round.isUnsharing)) return;
+  if (round.options.mode === "preen") round.report(pass1.sharedBlocksNeedAdministrator);
+  round.heading(sharedBlocks.pass1BHeading);
+  const claims = await findOwners(round);
   // Repairs to an inode table may have been written into a file that lay on it, and the other way round.
-  run.session.decider.needsAnotherRound ||= touchesReserved(claims);
-  run.heading(sharedBlocks.pass1CHeading);
-  run.heading(sharedBlocks.pass1DHeading);
-  run.report(sharedBlocks.sharingFileCount, { number: claims.files.size });
-  if (run.isUnsharing && run.options.readOnly) return checkRoomToUnshare(run, claims);
-  const resolver = new Resolver(run, claims);
+  round.check.decider.needsAnotherRound ||= touchesReserved(claims);
+  round.heading(sharedBlocks.pass1CHeading);
+  round.heading(sharedBlocks.pass1DHeading);
+  round.report(sharedBlocks.sharingFileCount, { number: claims.files.size });
+  if (round.isUnsharing && round.options.readOnly) return checkRoomToUnshare(round, claims);
+  const resolver = new Resolver(round, claims);
   for (const [number, clusters] of claims.files) {
     if (number !== ReservedInode.badBlocks && number !== ReservedInode.resize) resolver.resolve(number, clusters);
-    if (run.isShortOfBreath) await run.breathe();
+    if (round.isShortOfBreath) await round.breathe();
   }
   resolver.resolveWithoutRoom();
   resolver.relistDirectories();
 }
 
 /** Read-only, unsharing only says whether it would fit. */
-function checkRoomToUnshare(run: Run, claims: Claims): void {
+function checkRoomToUnshare(round: Round, claims: Claims): void {
   const needed = claims.surplus;
-  const free = run.fs.groups.sum("freeClusters");
-  run.notice(`Unsharing needs ${needed} more clusters, and ${free} are free.`);
-  if (needed > free) run.leaveError();
+  const free = round.fs.groups.sum("freeClusters");
+  round.notice(`Unsharing needs ${needed} more clusters, and ${free} are free.`);
+  if (needed > free) round.leaveError();
 }

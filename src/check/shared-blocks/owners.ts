@@ -4,9 +4,9 @@ import { Feature } from "../../format/features.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
 import { visitBlocks } from "../../fs/visit-blocks.js";
 import { metadataClusters } from "../pass1/layout.js";
+import type { Round } from "../round.js";
 import type { BitSet } from "../state/bit-set.js";
 import { usedInodes } from "../used-inodes.js";
-import type { Run } from "../run.js";
 import { Claims } from "./claims.js";
 
 class OwnerSearch {
@@ -18,13 +18,13 @@ class OwnerSearch {
   /** The last claim, which further blocks of the same cluster in the same place do not repeat. */
   private previous = "";
 
-  constructor(private readonly run: Run) {
-    this.reserved = metadataClusters(run.fs);
+  constructor(private readonly round: Round) {
+    this.reserved = metadataClusters(round.fs);
     this.claims = new Claims((cluster) => this.reserved.has(cluster));
   }
 
   search(inode: Inode): void {
-    const { fs, sharedClusters } = this.run;
+    const { fs, sharedClusters } = this.round;
     const { geometry } = fs;
     this.previous = "";
     visitBlocks(fs, inode, ({ start, count }, logical) => {
@@ -51,11 +51,11 @@ class OwnerSearch {
     if (!this.pending) return;
     this.list(inode, Infinity, Infinity);
     this.pending = undefined;
-    this.run.endLatch("sharedBlocks");
+    this.round.endLatch("sharedBlocks");
   }
 
   private addClaim(inode: Inode, cluster: number, block: number, logical: number | undefined): void {
-    const ratio = this.run.fs.geometry.blocksPerCluster;
+    const ratio = this.round.fs.geometry.blocksPerCluster;
     const claim =
       logical === undefined || ratio === 1 ? "" : `${cluster} ${block - logical} ${Math.floor(logical / ratio)}`;
     if (claim !== "" && claim === this.previous) return;
@@ -74,13 +74,13 @@ class OwnerSearch {
   }
 
   private list(file: Inode, start: number, last: number): void {
-    const { pending, run } = this;
+    const { pending, round } = this;
     if (pending?.last === start - 1) {
       pending.last = last;
       return;
     }
-    if (pending && !run.isUnsharing) {
-      run.report(pending.start === pending.last ? sharedBlocks.sharedBlock : sharedBlocks.sharedRange, {
+    if (pending && !round.isUnsharing) {
+      round.report(pending.start === pending.last ? sharedBlocks.sharedBlock : sharedBlocks.sharedRange, {
         file,
         block: pending.start,
         otherBlock: pending.last,
@@ -90,11 +90,11 @@ class OwnerSearch {
   }
 }
 
-export async function findOwners(run: Run): Promise<Claims> {
-  const search = new OwnerSearch(run);
-  for (const piece of usedInodes(run)) {
+export async function findOwners(round: Round): Promise<Claims> {
+  const search = new OwnerSearch(round);
+  for (const piece of usedInodes(round)) {
     for (const inode of piece) search.search(inode);
-    await run.breathe();
+    await round.breathe();
   }
   return search.claims;
 }

@@ -17,21 +17,20 @@ export function clockIsTrusted({ options }: Context): boolean {
 }
 
 function giveUp(context: Context, problem: Problem, values: Parameters<Context["report"]>[1]): never {
-  const { session, fs } = context;
+  const { check, fs } = context;
   context.report(problem, values);
-  session.notice(new Refusals(session, fs.device).adviceFor(fs.superblock), "warning");
+  check.notice(new Refusals(check, fs.device).adviceFor(fs.superblock), "warning");
   throw new Stop("aborted");
 }
 
 function checkDeviceSize(context: Context): void {
-  const { session, fs } = context;
+  const { check, fs } = context;
   const values = { block: fs.geometry.blockCount, otherBlock: Math.floor(fs.device.size / fs.blockSize) };
   try {
     if (values.block > values.otherBlock) context.shouldFix(setup.largerThanDevice, values);
   } catch (error) {
-    session.isProvisional = true;
-    if (error instanceof Stop)
-      session.notice(new Refusals(session, fs.device).adviceOnShortfall(fs.superblock), "warning");
+    check.isProvisional = true;
+    if (error instanceof Stop) check.notice(new Refusals(check, fs.device).adviceOnShortfall(fs.superblock), "warning");
     throw error;
   }
 }

@@ -12,7 +12,7 @@ const OUT_OF_PLACE = {
 };
 
 export function checkGroups(context: Context): void {
-  const { fs, session } = context;
+  const { fs, check } = context;
   const { geometry, superblock } = fs;
   for (const descriptor of fs.groups) {
     const expected = fs.groups.checksumFor(descriptor, fs.checksumSeed);
@@ -20,12 +20,12 @@ export function checkGroups(context: Context): void {
     if (descriptor.checksum !== expected || movesParts) checkChecksum(context, descriptor);
     checkUnusedMarks(context, descriptor);
     const { freeClusters, freeInodes, directories } = descriptor;
-    session.mustCheck ||=
+    check.mustCheck ||=
       freeClusters > geometry.clustersPerGroup || Math.max(freeInodes, directories) > geometry.inodesPerGroup;
   }
   context.endLatch("relocate");
   context.endLatch("groupChecksums");
-  session.mustCheck ||=
+  check.mustCheck ||=
     superblock.count("freeBlocks") > geometry.blockCount || superblock.freeInodes > geometry.inodeCount;
 }
 
@@ -41,7 +41,7 @@ function checkPlaces(context: Context, descriptor: GroupDescriptor): boolean {
   let isMoved = false;
   for (const part of GROUP_PARTS) {
     if (context.fs.groups.isInPlace(descriptor, part)) continue;
-    context.session.mustCheck = true;
+    context.check.mustCheck = true;
     if (isUnplacedBitmap(context, descriptor, part)) continue;
     if (!context.shouldFix(OUT_OF_PLACE[part], { group: descriptor.group, block: descriptor[part] })) continue;
     descriptor[part] = 0;
@@ -54,7 +54,7 @@ function checkChecksum(context: Context, descriptor: GroupDescriptor): void {
   const { groups, checksumSeed } = context.fs;
   const expected = groups.checksumFor(descriptor, checksumSeed);
   if (descriptor.checksum === expected) return;
-  context.session.mustCheck = context.session.isProvisional = true;
+  context.check.mustCheck = context.check.isProvisional = true;
   if (
     !context.shouldFix(setup.groupChecksumWrong, {
       group: descriptor.group,

@@ -6,11 +6,11 @@ import { Feature } from "../../format/features.js";
 import { ReservedInode } from "../../format/inode.js";
 import { MIN_CHECK_INTERVAL, PROTECTION_MAGIC, ProtectionBlock } from "../../format/protection-block.js";
 import { QUOTA_TYPES } from "../../format/quota-file.js";
-import { DirectoryEditor } from "../../fs/directory-editor.js";
 import { bookInode } from "../../fs/allocator.js";
+import { DirectoryEditor } from "../../fs/directory-editor.js";
+import type { FileSystem } from "../../fs/file-system.js";
 import { resealBlocks } from "../../fs/inodes.js";
 import { quotaInodeOf, readQuota } from "../../fs/quota.js";
-import type { FileSystem } from "../../fs/file-system.js";
 import { stateOfResizeInode } from "../../fs/resize-inode.js";
 import type { Context } from "../context.js";
 
@@ -31,7 +31,7 @@ function problemWithLeftOverResizeInode(fs: FileSystem): Problem | undefined {
 }
 
 export function checkResizeInode(context: Context): void {
-  const { fs, session } = context;
+  const { fs, check } = context;
   const { superblock } = fs;
   if (fs.has(Feature.resizeInode) && fs.has(Feature.metaGroups) && context.shouldFix(setup.resizeInodeWithMetaGroups)) {
     superblock.setFeature(Feature.resizeInode, false);
@@ -42,14 +42,14 @@ export function checkResizeInode(context: Context): void {
   if (!isWanted && number !== 0 && context.shouldFix(setup.reservedDescriptorsWithoutFeature, { number }))
     superblock.reservedDescriptorBlocks = 0;
   if (!canReadInode(context, ReservedInode.resize)) {
-    session.resizeInodeIsMissing = isWanted;
+    check.resizeInodeIsMissing = isWanted;
     return;
   }
-  if (isWanted && session.resizeInodeIsMissing) return;
+  if (isWanted && check.resizeInodeIsMissing) return;
   const problem = isWanted ? problemWithResizeInode(fs) : problemWithLeftOverResizeInode(fs);
   if (!problem || !context.shouldFix(problem)) return;
   fs.writeInode(fs.blankInode(ReservedInode.resize));
-  session.resizeInodeIsMissing = isWanted;
+  check.resizeInodeIsMissing = isWanted;
 }
 
 export function checkQuotaInodes(context: Context): void {
@@ -61,7 +61,7 @@ export function checkQuotaInodes(context: Context): void {
       inode === 0 || isReservedForIt || (inode >= fs.geometry.firstInode && fs.geometry.holdsInode(inode));
     if (!isPossible && context.shouldFix(setup.quotaInodeInvalid, { inode, number }))
       fs.superblock[`${type}QuotaInode`] = 0;
-    else if (inode === ReservedInode.root) context.session.isUnmountable = true;
+    else if (inode === ReservedInode.root) context.check.isUnmountable = true;
   }
 }
 

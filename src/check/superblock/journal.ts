@@ -29,7 +29,7 @@ export interface UsableJournal {
 
 /** A question whose no leads to another repair, and so does not by itself leave an error. */
 function chooses(context: Context, problem: Problem): boolean {
-  const { decider } = context.session;
+  const { decider } = context.check;
   const { errorsRemain } = decider;
   // A yes that stops the check does leave one.
   context.leaveError();
@@ -38,10 +38,10 @@ function chooses(context: Context, problem: Problem): boolean {
   return answer;
 }
 
-function dropRecoveryRequest({ fs, session }: Context): void {
+function dropRecoveryRequest({ fs, check }: Context): void {
   fs.superblock.setFeature(Feature.needsRecovery, false);
   fs.superblock.state &= ~State.valid;
-  session.mustCheck = session.isProvisional = true;
+  check.mustCheck = check.isProvisional = true;
 }
 
 export function forgetJournal(context: Context): void {
@@ -56,12 +56,12 @@ export function forgetJournal(context: Context): void {
 
 /** Returns whether the user agrees. */
 function offerToGiveUp(context: Context): boolean {
-  const { fs, session } = context;
+  const { fs, check } = context;
   const inode = fs.superblock.journalInode;
   const isClaimed = fs.has(Feature.journal) || inode !== 0;
   if (!isClaimed && !fs.has(Feature.needsRecovery)) return true;
   if (!context.shouldFix(isClaimed ? setup.journalUnusable : setup.recoveryWithoutJournal, { inode })) return false;
-  session.lostJournal ||= isClaimed;
+  check.lostJournal ||= isClaimed;
   forgetJournal(context);
   return true;
 }
@@ -83,7 +83,7 @@ function openInternal(context: Context): UsableJournal | undefined {
   // If the mode alone is wrong, the journal serves as it is, and pass 1 asks about the mode.
   inode.mode = Mode.regular;
   const journal = Journal.inInode(fs, inode);
-  context.session.mustCheck ||= !isRegular;
+  context.check.mustCheck ||= !isRegular;
   if (journal && (isRegular || isHiddenJournal(journal, number))) return { journal };
   // An inode that was deleted is worth bringing back only for the sake of its log.
   const isGone = inode.linkCount === 0 || inode.has(InodeFlag.encrypted);
@@ -98,10 +98,10 @@ function findByBackup(fs: FileSystem): UsableJournal | undefined {
 
 /** The journal always comes back as its own inode: a damaged pointer may name someone's file. */
 function openFromBackup(context: Context): UsableJournal | undefined {
-  const { fs, options, session } = context;
+  const { fs, options, check } = context;
   const usable = findByBackup(fs);
   if (!usable) return undefined;
-  session.notice("The journal inode cannot be used, so the superblock's copy of its block map is.", "warning");
+  check.notice("The journal inode cannot be used, so the superblock's copy of its block map is.", "warning");
   fs.superblock.journalInode = ReservedInode.journal;
   // A boot goes on, as it does with e2fsck, so there no pass sets the block count.
   if (usable.restoredInode && options.mode === "preen" && !options.force) {
@@ -109,7 +109,7 @@ function openFromBackup(context: Context): UsableJournal | undefined {
     visitBlocks(fs, inode, ({ start, count }) => fs.chargeClusters(inode, fs.geometry.clustersSpanned(start, count)));
     return usable;
   }
-  session.mustCheck = session.isUnmountable = true;
+  check.mustCheck = check.isUnmountable = true;
   fs.superblock.state &= ~State.valid;
   return usable;
 }
@@ -167,7 +167,7 @@ function dropStrayFields(context: Context, { journal, external }: UsableJournal)
   const isV1 = superblock.blockType === JournalBlockType.superblockV1;
   if (isV1 ? isZero(superblock.bytes, format.V1_SUPERBLOCK_SIZE) : external || superblock.userCount <= 1) return;
   context.report(setup.journalStrayFields);
-  context.session.isUnmountable ||= context.options.readOnly && !isV1;
+  context.check.isUnmountable ||= context.options.readOnly && !isV1;
   // Where the other fields are true, the log cannot be read without them.
   if (!isV1 && sameBytes(superblock.uuid, context.fs.superblock.uuid)) superblock.userCount = 1;
   else superblock.bytes.fill(0, format.V1_SUPERBLOCK_SIZE);
@@ -245,9 +245,9 @@ function checkFeatureIsSet(context: Context): boolean {
 }
 
 function checkUnrequestedLog(context: Context, journal: Journal): void {
-  const { fs, session } = context;
+  const { fs, check } = context;
   context.report(setup.journalNotEmpty);
-  session.mustCheck = true;
+  check.mustCheck = true;
   if (chooses(context, fs.isFromBackup ? setup.replayAfterBackup : setup.replayUnrequested)) {
     fs.superblock.setFeature(Feature.needsRecovery, true);
   } else if (context.shouldFix(setup.discardJournal)) {

@@ -9,14 +9,14 @@ import { DamageError } from "../../fs/errors.js";
 import { FileSystem } from "../../fs/file-system.js";
 import { faultOf, readSuperblock, readSuperblockAt } from "../../fs/find-superblock.js";
 import { identify } from "../../fs/identify.js";
-import type { Session } from "../context.js";
+import type { Check } from "../check.js";
 import { faultOfDescriptors } from "../layout-fault.js";
 import { Refusals } from "./refusals.js";
 
 /** A backup's marks of what was never used date from when the file system was made. */
-function openBackup(session: Session, device: Device, superblock: Superblock, block: number): FileSystem {
-  new Refusals(session, device).refuseUnsupported(superblock);
-  const fs = new FileSystem(device, superblock, { now: session.options.now, backup: block });
+function openBackup(check: Check, device: Device, superblock: Superblock, block: number): FileSystem {
+  new Refusals(check, device).refuseUnsupported(superblock);
+  const fs = new FileSystem(device, superblock, { now: check.options.now, backup: block });
   for (const descriptor of superblock.hasGroupChecksums ? fs.groups : []) {
     descriptor.forgetUnused();
     descriptor.checksum = fs.groups.checksumFor(descriptor, fs.checksumSeed);
@@ -24,29 +24,29 @@ function openBackup(session: Session, device: Device, superblock: Superblock, bl
   return fs;
 }
 
-function openNamed(session: Session, device: Device, block: number): FileSystem {
-  const refusals = new Refusals(session, device);
-  const superblock = readSuperblockAt(device, block, session.options.blockSize);
+function openNamed(check: Check, device: Device, block: number): FileSystem {
+  const refusals = new Refusals(check, device);
+  const superblock = readSuperblockAt(device, block, check.options.blockSize);
   const fault = superblock ? faultOf(superblock) : "is not there";
   if (!superblock || fault) throw refusals.ofNamed(`the superblock in block ${block} ${fault}`);
   if (block * superblock.blockSize > SUPERBLOCK_OFFSET) {
     refusals.refuseLeftOver({ superblock, block });
-    return openBackup(session, device, superblock, block);
+    return openBackup(check, device, superblock, block);
   }
   refusals.refuseUnsupported(superblock);
-  return new FileSystem(device, superblock, { now: session.options.now });
+  return new FileSystem(device, superblock, { now: check.options.now });
 }
 
 function openFirstSoundBackup(
-  session: Session,
+  check: Check,
   device: Device,
   primary: Superblock | undefined,
   isWanted: (backup: FileSystem) => boolean = () => true,
 ): FileSystem | undefined {
-  for (const { superblock, block } of findBackups(device, primary, session.options.blockSize)) {
-    const fs = attempt(() => openBackup(session, device, superblock, block));
+  for (const { superblock, block } of findBackups(device, primary, check.options.blockSize)) {
+    const fs = attempt(() => openBackup(check, device, superblock, block));
     if (typeof fs === "string" || faultOfDescriptors(fs) || !isWanted(fs)) continue;
-    session.notice(`Using the backup superblock in block ${block}.`);
+    check.notice(`Using the backup superblock in block ${block}.`);
     return fs;
   }
   return undefined;
@@ -56,13 +56,10 @@ function openFirstSoundBackup(
  * Where the inode total does not fit the layout, either may be the damaged one, and correcting a sound total would
  * lose files. A backup whose layout does give that total settles it.
  */
-function openBackupWithSameTotal(
-  session: Session,
-  { device, superblock, geometry }: FileSystem,
-): FileSystem | undefined {
+function openBackupWithSameTotal(check: Check, { device, superblock, geometry }: FileSystem): FileSystem | undefined {
   if (superblock.inodeCount === geometry.inodeCount) return undefined;
   return openFirstSoundBackup(
-    session,
+    check,
     device,
     superblock,
     (backup) => backup.geometry.inodeCount === superblock.inodeCount,
@@ -80,11 +77,11 @@ function attempt(open: () => FileSystem): FileSystem | string {
 }
 
 /** `isFirst` is false once the run has written the superblock that it chose as the primary. */
-export function openFileSystem(session: Session, device: Device, isFirst: boolean): FileSystem {
-  const { options } = session;
-  if (options.superblock !== undefined && isFirst) return openNamed(session, device, options.superblock);
+export function openFileSystem(check: Check, device: Device, isFirst: boolean): FileSystem {
+  const { options } = check;
+  if (options.superblock !== undefined && isFirst) return openNamed(check, device, options.superblock);
   if (device.size === 0) throw new OperationalError("it is empty, or too short to hold a file system");
-  const refusals = new Refusals(session, device);
+  const refusals = new Refusals(check, device);
   const primary = readSuperblock(device);
   const foreign = primary ? undefined : identify(device);
   // What is left of an ext4 under a newer format must not be brought back over it.
@@ -104,16 +101,16 @@ export function openFileSystem(session: Session, device: Device, isFirst: boolea
       : attempt(() => new FileSystem(device, primary, { now: options.now }));
   const mayFallBack = options.mode !== "preen";
   const fallBack = (problem: Problem, error: string): FileSystem | undefined => {
-    session.report(problem, { error });
-    return mayFallBack ? openFirstSoundBackup(session, device, primary) : undefined;
+    check.report(problem, { error });
+    return mayFallBack ? openFirstSoundBackup(check, device, primary) : undefined;
   };
   if (typeof opened === "string") return fallBack(setup.openFailed, opened) ?? refusals.refuseUnusable(primary, opened);
   const fault = faultOfDescriptors(opened);
   if (fault) {
-    session.isProvisional = true;
+    check.isProvisional = true;
     return fallBack(setup.descriptorsImplausible, fault) ?? opened;
   }
-  return (mayFallBack ? openBackupWithSameTotal(session, opened) : undefined) ?? opened;
+  return (mayFallBack ? openBackupWithSameTotal(check, opened) : undefined) ?? opened;
 }
 
 function describeMissing(device: Device): string {

@@ -23,7 +23,7 @@ class OrphanRelease {
   }
 
   /** Returns whether every orphan could be dealt with. */
-  async run(first: number): Promise<boolean> {
+  async releaseAll(first: number): Promise<boolean> {
     const isDone = (await this.releaseList(first)) && (await this.releaseFile());
     this.quota.save();
     return isDone;
@@ -84,7 +84,7 @@ class OrphanRelease {
     const isDeleted = file.linkCount === 0;
     this.context.report(setup.orphanReleased, { file, text: isDeleted ? "Freeing" : "Truncating" });
     if (!this.isTrusted(file)) return false;
-    this.context.session.hasReleasedOrphans = true;
+    this.context.check.hasReleasedOrphans = true;
     if (isDeleted) return deleteFile(fs, file, this.quota, (holder) => this.isTrusted(holder));
     const before = fs.sectorsOf(file);
     this.truncate(file);
@@ -168,5 +168,6 @@ export async function releaseOrphans(context: Context): Promise<void> {
   superblock.firstOrphan = 0;
   // A list on a file system with known errors cannot be trusted. The passes deal with what is on it.
   if (superblock.state & State.errors) return;
-  if (!context.hasSoundLayout || !(await new OrphanRelease(context).run(first))) superblock.state &= ~State.valid;
+  if (!context.hasSoundLayout || !(await new OrphanRelease(context).releaseAll(first)))
+    superblock.state &= ~State.valid;
 }

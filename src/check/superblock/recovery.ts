@@ -22,7 +22,7 @@ async function replayBlocks(context: Context, journal: Journal, log: Log): Promi
   let isWhole = true;
   for (const damaged of replayLog(context.fs.device, journal, log)) {
     if (damaged !== undefined)
-      context.session.notice(`The journal's copy of block ${damaged} is damaged, and was not replayed.`, "warning");
+      context.check.notice(`The journal's copy of block ${damaged} is damaged, and was not replayed.`, "warning");
     isWhole &&= damaged === undefined;
     if (context.isShortOfBreath) await context.breathe();
   }
@@ -30,16 +30,16 @@ async function replayBlocks(context: Context, journal: Journal, log: Log): Promi
 }
 
 /** Returns whether they could all be applied. */
-function applyFastCommits({ session }: Context, fs: FileSystem, journal: Journal, log: Log): boolean {
+function applyFastCommits({ check }: Context, fs: FileSystem, journal: Journal, log: Log): boolean {
   const records = journal.superblock.start === 0 || log.damage ? [] : readFastCommits(journal, log.nextSequence);
   if (records.length === 0) return true;
   try {
     if (faultOfDescriptors(fs)) throw new DamageError("the group descriptors are damaged");
-    for (const text of replayFastCommits(fs, records)) session.notice(text, "warning");
+    for (const text of replayFastCommits(fs, records)) check.notice(text, "warning");
     return true;
   } catch (error) {
     if (!(error instanceof DamageError || error instanceof NoSpaceError)) throw error;
-    session.notice(`The fast commits could not all be replayed: ${error.message}.`, "warning");
+    check.notice(`The fast commits could not all be replayed: ${error.message}.`, "warning");
     return false;
   }
 }
@@ -69,7 +69,7 @@ export function haltUnlessReplayIsSafe(context: Context): void {
   if (context.hasSoundLayout) return;
   const journal = peekAtJournal(context);
   if (journal && replayMendsLayout(context, journal)) return;
-  context.session.notice("The journal is not replayed, as the group descriptors are damaged.", "warning");
+  context.check.notice("The journal is not replayed, as the group descriptors are damaged.", "warning");
   checkGroups(context);
   throw new Stop("halted");
 }
@@ -80,14 +80,14 @@ export async function recoverJournal(
   device: TransactionalDevice,
   { journal, external }: UsableJournal,
 ): Promise<void> {
-  const { session } = context;
-  session.emit({ type: "status", text: "recovering journal" });
+  const { check } = context;
+  check.emit({ type: "status", text: "recovering journal" });
   const log = readLog(journal);
   if (log.damage) context.report(setup.transactionDamaged, { inode: log.nextSequence });
   const isWhole = await replayBlocks(context, journal, log);
   // What was provisional is about to be committed, and the next opening judges the descriptors anew.
-  session.isProvisional = false;
-  const fs = openFileSystem(session, device, false);
+  check.isProvisional = false;
+  const fs = openFileSystem(check, device, false);
   keepErrors(context.fs.superblock, fs.superblock);
   const isComplete = applyFastCommits(context, fs, journal, log) && isWhole && log.damage !== "contents";
   if (!isComplete) fs.superblock.state &= ~State.valid;

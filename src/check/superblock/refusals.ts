@@ -18,7 +18,8 @@ import { faultOf, readSuperblock } from "../../fs/find-superblock.js";
 import { findLivingTable } from "../../fs/first-group.js";
 import { type Format, refusalOf } from "../../fs/identify.js";
 import { Journal } from "../../journal/journal.js";
-import type { Session } from "../context.js";
+import type { Check } from "../check.js";
+import type { TargetWords } from "../settings.js";
 
 /** Other programs take this phrase for a blank disk, and format it. */
 const BLANK = "the superblock could not be read, and the device holds no backup of one and nothing else that is known";
@@ -28,7 +29,7 @@ const NEWER = "it may need a newer e2mend";
 
 export class Refusals {
   constructor(
-    private readonly session: Session,
+    private readonly check: Check,
     private readonly device: Device,
   ) {}
 
@@ -44,7 +45,7 @@ export class Refusals {
   ofForeign(foreign: Format): OperationalError {
     const [backup] = findBackups(this.device, undefined);
     const advice = backup ? `\nThat was written over an ext2, ext3 or ext4 file system. ${this.adviceOn(backup)}` : "";
-    return new OperationalError(refusalOf(foreign, this.session.options.words.path) + advice);
+    return new OperationalError(refusalOf(foreign, this.words.path) + advice);
   }
 
   /** For a `-b` that names no usable superblock. */
@@ -63,8 +64,8 @@ export class Refusals {
     if (own && haveSameOrigin(own.superblock, superblock) && haveSameGroups(own.superblock, superblock)) return;
     const source = isKin ? "before the file system was resized or written anew" : "an earlier file system";
     const fact = `the superblock in block ${block} is left over from ${source}`;
-    if (this.session.options.readOnly) return this.session.notice(`Note that ${fact}.`, "warning");
-    const { operand } = this.session.options.words;
+    if (this.check.options.readOnly) return this.check.notice(`Note that ${fact}.`, "warning");
+    const { operand } = this.words;
     throw new OperationalError(
       `${fact}, and using it would destroy the present one.\nTo repair the present one: e2mend -f ${operand}\n` +
         "To give that up for the earlier one, work on a copy, and erase its superblock first with wipefs.",
@@ -73,9 +74,9 @@ export class Refusals {
 
   /** For a primary that is missing or damaged, where no backup may be used or none is of use. */
   refuseUnusable(primary: Superblock | undefined, fault: string): never {
-    const { device, session } = this;
+    const { device, check } = this;
     const field = primary?.checksumIsValid ? findImpossibleField(primary) : undefined;
-    if (field) session.report(setup.impossibleSuperblockField, { text: field.name, number: field.value });
+    if (field) check.report(setup.impossibleSuperblockField, { text: field.name, number: field.value });
     const claimed = primary && !findImpossibleField(primary) ? primary.count("blockCount") * primary.blockSize : 0;
     const shortfall =
       claimed > device.size
@@ -90,7 +91,7 @@ export class Refusals {
   adviceFor(primary: Superblock | undefined): string {
     const [backup] = findBackups(this.device, primary);
     if (backup) return this.adviceOn(backup);
-    const { operand, path } = this.session.options.words;
+    const { operand, path } = this.words;
     return (
       "No backup superblock of this file system was found, so copy the device before you try anything." +
       `\nIf you know where one lies: e2mend -b BLOCK ${operand}` +
@@ -100,7 +101,7 @@ export class Refusals {
 
   /** What to do about a device that ends before its file system does. */
   adviceOnShortfall(superblock: Superblock): string {
-    const { operand, path } = this.session.options.words;
+    const { operand, path } = this.words;
     const size = superblock.count("blockCount") * superblock.blockSize;
     const fitting = Math.floor(this.device.size / superblock.blockSize);
     const isSuspect = !isCoherent(superblock);
@@ -113,19 +114,23 @@ export class Refusals {
     ].join("\n");
   }
 
+  private get words(): TargetWords {
+    return this.check.options.words ?? { operand: "DEVICE" };
+  }
+
   private isBlank(): boolean {
     return findAllBackups(this.device, undefined).next().done === true && !findLivingTable(this.device);
   }
 
   private adviceOn(backup: Backup): string {
-    return adviceOnBackup(backup, this.session.options.words.operand);
+    return adviceOnBackup(backup, this.words.operand);
   }
 
   private ofJournal(header: Superblock): OperationalError {
     const { blockSize } = header;
     const isReadable = blockSize <= MAX_BLOCK_SIZE && this.device.size >= JOURNAL_HEAD_BLOCKS * blockSize;
     const user = isReadable ? Journal.onDevice(this.device, header).superblock.user(0) : undefined;
-    const { path } = this.session.options.words;
+    const { path } = this.words;
     const words = `${path ? `-j ${path} ` : ""}${user && !isZero(user) ? `UUID=${formatUuid(user)}` : "DEVICE"}`;
     return new OperationalError(
       `this is an external journal, which holds no files.\nTo check the file system that uses it: e2mend ${words}`,

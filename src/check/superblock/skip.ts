@@ -54,9 +54,9 @@ function routineReason(context: Context): string | undefined {
 
 /** Why the passes must run, in words that follow the file system's name. */
 export function reasonToCheck(context: Context): string | undefined {
-  const { fs, session, options } = context;
+  const { fs, check, options } = context;
   const { state } = fs.superblock;
-  if (state & State.errors || session.mustCheck) return "has errors";
+  if (state & State.errors || check.mustCheck) return "has errors";
   if ((state & State.valid) === 0) return "was not cleanly unmounted";
   if (fs.has(Feature.orphansPresent) && !options.readOnly && !options.isMounted) return "has orphans left";
   if (!options.readOnly && backupDiffers(fs)) return "differs from its backup superblock";

@@ -1,8 +1,8 @@
 /** What passes between the main thread and the workers. */
 import type { SharedDevice } from "../../device/pending-writes.js";
-import type { RuleOptions } from "../options.js";
 import type { InodePiece } from "../pass1/tally.js";
 import type { DirectoryPiece } from "../pass2/pieces.js";
+import type { RuleOptions } from "../settings.js";
 
 /** The words of the shared array through which the threads divide a pass. */
 export const Control = {

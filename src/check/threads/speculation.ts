@@ -2,9 +2,9 @@
 import { MemoryColumn } from "../../fs/column.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { Reporter } from "../context.js";
-import type { RuleOptions } from "../options.js";
 import { InodeScan } from "../pass1/scan.js";
 import { type DirectoryHost, DirectoryScan } from "../pass2/scan.js";
+import type { RuleOptions } from "../settings.js";
 import type { DirectoryWork, Work } from "./protocol.js";
 
 const GIVEN_UP = new Error("the piece needs the main thread");

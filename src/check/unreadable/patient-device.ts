@@ -96,12 +96,12 @@ export class PatientDevice implements TransactionalDevice {
   /** Returns only if the pages are to be taken as zeros. */
   private settle(pages: readonly number[], error: ReadError): void {
     const { context, device } = this;
-    if (!context || context.session.isLookingUp) throw error;
+    if (!context || context.check.isLookingUp) throw error;
     const block = Math.floor((pages[0] * PAGE_SIZE) / context.fs.blockSize);
     if (this.declinedBlocks.has(block)) throw error;
     if (!context.options.readOnly) this.checkAlive(error);
     const owners = (this.owners ??= new BlockOwners(context.fs));
-    const [problem, values] = context.session.lookUp(() => questionAbout(context, owners.ownerOf(block)));
+    const [problem, values] = context.check.lookUp(() => questionAbout(context, owners.ownerOf(block)));
     const isIgnored = context.shouldFix(problem, { ...values, block, error: causeOf(error.cause ?? error) });
     // A rule may yet offer to replace the block.
     for (const page of pages) device.abandon?.(page * PAGE_SIZE, PAGE_SIZE);

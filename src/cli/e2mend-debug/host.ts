@@ -1,10 +1,10 @@
 /** The process, as a session sees it. */
 import { spawnSync } from "node:child_process";
 import { writeSync } from "node:fs";
-import { basename, join } from "node:path";
 import { isatty } from "node:tty";
 import type { Host } from "../../debug/host.js";
 import { causeOf, WriteError } from "../../device/device.js";
+import { conventionalUndoFile } from "../../undo/folders.js";
 import { currentTime } from "../command.js";
 import { complain } from "../messages.js";
 import { pause } from "../output.js";
@@ -12,7 +12,6 @@ import type { Input } from "./input.js";
 
 const NO_PAGER = "__none__";
 const DEFAULT_PAGER = "if command -v less >/dev/null; then less -FX; else cat; fi";
-const DEFAULT_UNDO_FOLDER = "/var/lib/e2fsprogs";
 /** What a shell returns for a command that it cannot run. */
 const NOT_RUN = [126, 127];
 
@@ -35,11 +34,6 @@ function pageWith(pager: string): Host["page"] {
   };
 }
 
-function undoFileFor(device: string): string | undefined {
-  const folder = process.env.E2FSPROGS_UNDO_DIR ?? DEFAULT_UNDO_FOLDER;
-  return folder === "none" || folder === "" ? undefined : join(folder, `debugfs-${basename(device)}.e2undo`);
-}
-
 export function createHost(input: Input): Host {
   const isTerminal = isatty(1);
   const pager = process.env.DEBUGFS_PAGER ?? process.env.PAGER ?? DEFAULT_PAGER;
@@ -50,7 +44,7 @@ export function createHost(input: Input): Host {
     now: () => currentTime(process.env.E2FSPROGS_FAKE_TIME ? "E2FSPROGS_FAKE_TIME" : "SOURCE_DATE_EPOCH"),
     localTime: true,
     isTerminal,
-    undoFileFor,
+    undoFileFor: (device) => conventionalUndoFile("debugfs", device),
     page: isTerminal && pager !== NO_PAGER && pager !== "" ? pageWith(pager) : undefined,
     shell: (command, cwd) => spawnSync(command, { shell: true, cwd, stdio: "inherit" }).status === 0,
   };

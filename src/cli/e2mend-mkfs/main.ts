@@ -1,5 +1,5 @@
 import { existsSync, readSync } from "node:fs";
-import { basename, join } from "node:path";
+import { basename } from "node:path";
 import { isatty } from "node:tty";
 import { OperationalError } from "../../device/device.js";
 import { printable } from "../../format/printable.js";
@@ -9,6 +9,7 @@ import { formatTarget } from "../../mkfs/make.js";
 import type { MakeResult } from "../../mkfs/options.js";
 import type { Request } from "../../mkfs/request.js";
 import { OccupiedError } from "../../mkfs/target.js";
+import { conventionalUndoFile } from "../../undo/folders.js";
 import { readCommandLine } from "../flags.js";
 import { complain, safeMessage } from "../messages.js";
 import { pause, stderr, stdout } from "../output.js";
@@ -35,8 +36,7 @@ function sourceDate(): number | undefined {
 function undoFileFor(named: string | undefined, device: string, config: string | undefined): string | undefined {
   if (named !== "") return named;
   const configured = loadConfig(config).section("defaults").relation("undo_dir")?.value;
-  const folder = process.env.E2FSPROGS_UNDO_DIR ?? configured ?? "/var/lib/e2fsprogs";
-  return folder === "none" || folder === "" ? undefined : join(folder, `mke2fs-${basename(device)}.e2undo`);
+  return conventionalUndoFile("mke2fs", device, configured);
 }
 
 /** A whole line rather than a key, so that stray input cannot pass for a yes. */

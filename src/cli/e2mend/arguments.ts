@@ -1,12 +1,17 @@
 /** The command line of e2mend. */
 import { printable } from "../../format/printable.js";
-import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE } from "../../format/superblock.js";
 import { shellWord } from "../../format/shell-word.js";
 import { parseSize } from "../../format/size.js";
-import type { Selection } from "../../library/check-image.js";
+import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE } from "../../format/superblock.js";
+import type { CheckRequest } from "../../job/request.js";
 import type { Mode } from "../../policy/policy.js";
 import { COMMON_FLAGS, group, parseCount, type Parsed, refuseDeclaredConflicts, UsageError } from "../flags.js";
 import { printVersion } from "./version.js";
+
+const MAX_JOBS = 256;
+
+/** Starts the command line of a process that checks one of another's images. */
+export const HELPER_FLAG = "--check-image-number";
 
 export const FLAGS = {
   ...group("Who answers:", {
@@ -188,7 +193,7 @@ function refuseSharing(flags: Arguments, extended: Extended): void {
     throw new UsageError(`${flag} belongs to one file system, so it rules out several devices and --partition all`);
 }
 
-export function selectionOf(flags: Arguments): Pick<Selection, "partition" | "maxUnpackedBytes"> {
+export function selectionOf(flags: Arguments): Pick<CheckRequest, "partition" | "maxUnpackedBytes"> {
   const [partition, limit] = [flags.partition.at(-1), flags["max-unpacked"].at(-1)];
   if (partition !== undefined && !/^(all|0*[1-9]\d{0,8})$/.test(partition))
     throw new UsageError(`--partition must be a number from 1 on, or 'all', not '${printable(partition)}'`);
@@ -201,7 +206,8 @@ export function selectionOf(flags: Arguments): Pick<Selection, "partition" | "ma
   };
 }
 
-export function refuseConflicts(flags: Arguments, extended: Extended): void {
+export function refuseConflicts(flags: Arguments): void {
+  const extended = parseExtended(flags.E);
   if (namesSeveral(flags)) refuseSharing(flags, extended);
   if (flags.json && flags.C.some((word) => Math.abs(Number(word)) === 1))
     throw new UsageError("--json takes standard output, which rules out -C 1");
@@ -219,4 +225,9 @@ export function locatingOptions(flags: Arguments): string[] {
   const last = (name: "b" | "B" | "j" | "max-unpacked", flag: string): string[] =>
     flags[name].slice(-1).map((value) => `${flag} ${shellWord(value)}`);
   return [...last("b", "-b"), ...last("B", "-B"), ...last("j", "-j"), ...last("max-unpacked", "--max-unpacked")];
+}
+
+/** `--jobs` */
+export function jobsOf({ jobs }: Arguments): number | undefined {
+  return jobs.map((word) => parseCount(word, "--jobs", 1, MAX_JOBS)).at(-1);
 }

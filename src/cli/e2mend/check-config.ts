@@ -8,7 +8,6 @@ import { statusOf } from "../../system/kernel-files.js";
 import { UsageError } from "../flags.js";
 import { complain } from "../messages.js";
 import { stdout } from "../output.js";
-import { configPath } from "./invocation.js";
 
 export function checkConfig(operands: readonly string[]): number {
   if (operands.length > 1) throw new UsageError("--check-config takes one file or folder");
@@ -19,4 +18,8 @@ export function checkConfig(operands: readonly string[]): number {
   for (const warning of settings.warnings) complain(warning);
   stdout.write(describeChanges(settings) || "# Nothing differs from the defaults.\n");
   return settings.warnings.length > 0 ? ExitCode.uncorrected : ExitCode.clean;
+}
+
+export function configPath(): string {
+  return process.env.E2FSCK_CONFIG || "/etc/e2fsck.conf";
 }

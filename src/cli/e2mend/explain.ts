@@ -1,4 +1,5 @@
 /** `--explain` and `--list-problems` */
+import { warn } from "node:console";
 import { readProfile } from "../../config/profile.js";
 import { readSettings } from "../../config/settings.js";
 import { printable } from "../../format/printable.js";
@@ -7,7 +8,7 @@ import { formatExplanation, formatProblemList, namesLike, PROBLEMS_IN_ORDER } fr
 import { UsageError } from "../flags.js";
 import { stdout } from "../output.js";
 import type { Arguments } from "./arguments.js";
-import { configPath, warn } from "./invocation.js";
+import { configPath } from "./check-config.js";
 
 function refuse(word: string): never {
   const names = word === "" ? [] : namesLike(word);

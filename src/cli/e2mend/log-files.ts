@@ -1,4 +1,5 @@
 /** Where `log_filename` and `problem_log_filename` lead. */
+import { warn } from "node:console";
 import { dirname, isAbsolute, resolve } from "node:path";
 import { OperationalError } from "../../device/device.js";
 import { readSuperblock } from "../../fs/find-superblock.js";
@@ -7,8 +8,8 @@ import { peek } from "../../image/peek.js";
 import { expandLogName } from "../../report/log-name.js";
 import { isSameFile, statusOf } from "../../system/kernel-files.js";
 import { Output } from "../output.js";
-import { type Invocation, warn } from "./invocation.js";
 import { HeldLog } from "./log-wait.js";
+import type { ReportChoices } from "./report-choices.js";
 import { withoutOffset } from "./target.js";
 
 export interface LogFile {
@@ -45,7 +46,7 @@ export function createReportFile(path: string, devices: readonly string[]): Repo
   return { write: output.write, close, isWhole: () => output.failure === undefined };
 }
 
-function expand(template: string, { flags, options }: Invocation, device: string): string {
+function expand(template: string, { flags, now }: ReportChoices, device: string): string {
   const os = process.getBuiltinModule("node:os");
   let user = String(process.getuid?.() ?? "");
   try {
@@ -53,17 +54,17 @@ function expand(template: string, { flags, options }: Invocation, device: string
   } catch {
     // An initramfs may have no list of users.
   }
-  const facts = { now: options.now, device: flags.N.at(-1) ?? device, host: os.hostname(), processId: process.pid };
+  const facts = { now, device: flags.N.at(-1) ?? device, host: os.hostname(), processId: process.pid };
   return expandLogName(template, { ...facts, user });
 }
 
 /** A log that cannot be written gets a warning, as it is no reason to leave a file system unchecked. */
-export function openLog(template: string, invocation: Invocation, device: string): LogFile | undefined {
-  const { log_dir, log_dir_fallback, log_dir_wait } = invocation.settings.options;
-  const name = expand(template, invocation, device);
+export function openLog(template: string, choices: ReportChoices, device: string): LogFile | undefined {
+  const { log_dir, log_dir_fallback, log_dir_wait } = choices.settings.options;
+  const name = expand(template, choices, device);
   const folders = isAbsolute(name) ? [dirname(name)] : [log_dir ?? ".", log_dir_fallback ?? []].flat();
   const paths = folders.map((folder) => resolve(folder, name));
-  const devices = [device, ...invocation.flags.operands, ...invocation.flags.j];
+  const devices = [device, ...choices.flags.operands, ...choices.flags.j];
   for (const path of paths) refuseDevice(path, devices);
   const failures: string[] = [];
   for (const path of paths) {

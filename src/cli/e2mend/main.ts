@@ -1,7 +1,9 @@
+import { OperationalError } from "../../device/device.js";
 import { readCommandLine, UsageError } from "../flags.js";
-import { type Arguments, asks, COMMAND, wantsReports } from "./arguments.js";
+import { type Arguments, asks, COMMAND, HELPER_FLAG, jobsOf, wantsReports } from "./arguments.js";
 import { checkConfig } from "./check-config.js";
-import { checkImages, HELPER_FLAG } from "./check-images.js";
+import { checkOperand, readCommand } from "./check-operand.js";
+import { createReportFile } from "./log-files.js";
 import { LOG_WRITER_FLAG, writeLogWhenPossible } from "./log-wait.js";
 import { isCheckingThread, obeyMainThread, runOnCheckingThread } from "./questions.js";
 import type { Results } from "./results.js";
@@ -18,6 +20,23 @@ async function newResults(printsJson: boolean, flags?: Arguments): Promise<Resul
   return new (await import("./results.js")).Results(printsJson, flags);
 }
 
+/** Resolves to the exit codes, OR-ed. */
+async function checkOperands(words: readonly string[], flags: Arguments, results?: Results): Promise<number> {
+  const wantedJobs = jobsOf(flags);
+  const [shared, choices] = readCommand(words, flags);
+  if (shared.mode === "ask" && !isInteractive())
+    throw new OperationalError("there is no terminal to ask at; give -p, -y or -n");
+  const parallel = flags.operands.length > 1 ? await import("./parallel.js") : undefined;
+  const jobs = parallel?.jobsFor(choices, wantedJobs) ?? 1;
+  if (parallel && jobs > 1) return parallel.checkInParallel(choices, jobs, results);
+  const path = flags["log-json"].at(-1);
+  const records = path === undefined ? undefined : createReportFile(path, [...flags.operands, ...flags.j]);
+  let exitCode = 0;
+  for (const operand of flags.operands) exitCode |= await checkOperand(operand, shared, choices, results, records);
+  records?.close();
+  return exitCode;
+}
+
 export async function main(words: string[]): Promise<number> {
   if (words[0] === LOG_WRITER_FLAG) return writeLogWhenPossible(words.slice(1));
   if (words[0] === HELPER_FLAG) return (await import("./parallel.js")).checkAsHelper(words.slice(1));
@@ -32,7 +51,7 @@ export async function main(words: string[]): Promise<number> {
     if (isCheckingThread) obeyMainThread();
     else if (asks(flags) && isInteractive()) return await runOnCheckingThread(words);
     results?.open();
-    const exitCode = await checkImages(words, flags, results);
+    const exitCode = await checkOperands(words, flags, results);
     return exitCode | (results?.close() ?? 0);
   } catch (error) {
     // A program that asked for JSON gets it, even if the rest of its command line made no sense.

@@ -2,19 +2,21 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { availableParallelism } from "node:os";
-import { text } from "node:stream/consumers";
 import type { Readable } from "node:stream";
+import { text } from "node:stream/consumers";
 import { printable } from "../../format/printable.js";
 import { identify } from "../../fs/identify.js";
 import { peek } from "../../image/peek.js";
-import { stoppedResult } from "../../library/check-image.js";
+import { accessOf } from "../../job/request.js";
+import { stoppedResult } from "../../job/result.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { statusOf } from "../../system/kernel-files.js";
 import { parseFlags } from "../flags.js";
 import { Output, stderr, stdout } from "../output.js";
-import { FLAGS, wantsReports } from "./arguments.js";
-import { checkOperand, HELPER_FLAG } from "./check-images.js";
-import { configPath, type Invocation, readInvocation } from "./invocation.js";
+import { FLAGS, HELPER_FLAG, wantsReports } from "./arguments.js";
+import { configPath } from "./check-config.js";
+import { checkOperand, readCommand } from "./check-operand.js";
+import type { ReportChoices } from "./report-choices.js";
 import { type Checked, Collector, type Results } from "./results.js";
 import { ownArguments } from "./self.js";
 import { requests } from "./signals.js";
@@ -32,22 +34,22 @@ function isQuick(operand: string): boolean {
 }
 
 /** Whether helpers would do just what this process does: they have no terminal, and none of its other descriptors. */
-function canBeShared({ flags, options, progress }: Invocation): boolean {
+function canBeShared({ flags, mode, progress }: ReportChoices): boolean {
   const files = flags.operands
     .map((operand) => statusOf(withoutOffset(operand)))
     .filter((status) => status !== undefined);
   const isDistinct = new Set(files.map(({ dev, ino }) => `${dev}:${ino}`)).size === files.length;
   const isPrivate = (path: string): boolean => /^\/(dev\/(fd\/|stdin)|proc\/self\/)/.test(path);
-  const needsThisProcess = options.mode === "ask" || progress !== undefined || flags["log-json"].length > 0;
+  const needsThisProcess = mode === "ask" || progress !== undefined || flags["log-json"].length > 0;
   const readsOnce = statusOf(configPath())?.isFIFO() === true || [configPath(), ...flags.operands].some(isPrivate);
-  return !needsThisProcess && !readsOnce && (isDistinct || options.readOnly);
+  return !needsThisProcess && !readsOnce && (isDistinct || accessOf({ mode }) === "readOnly");
 }
 
 /** How many images to check at once. */
-export function jobsFor(invocation: Invocation): number {
-  if (!canBeShared(invocation)) return 1;
-  const slow = invocation.flags.operands.filter((operand) => !isQuick(operand));
-  return invocation.jobs ?? Math.min(slow.length, availableParallelism());
+export function jobsFor(choices: ReportChoices, wanted: number | undefined): number {
+  if (!canBeShared(choices)) return 1;
+  const slow = choices.flags.operands.filter((operand) => !isQuick(operand));
+  return wanted ?? Math.min(slow.length, availableParallelism());
 }
 
 /** Holds back what one image's check has to show until those before it are done. */
@@ -69,7 +71,7 @@ class Helpers {
   private readonly running = new Set<ChildProcess>();
 
   constructor(
-    private readonly invocation: Invocation,
+    private readonly choices: ReportChoices,
     private readonly results: Results | undefined,
   ) {
     // On Windows the console tells each process of a Ctrl-C, and a signal from here would kill it outright.
@@ -77,7 +79,7 @@ class Helpers {
   }
 
   async check(index: number, turn: Turn): Promise<number> {
-    const operand = this.invocation.flags.operands[index];
+    const operand = this.choices.flags.operands[index];
     const lines = requests.cancelled.aborted ? [] : await this.run(index, turn).catch(() => []);
     const sent = lines.map((line) => JSON.parse(line) as Checked | number);
     for (const each of sent) if (typeof each !== "number") turn.show(() => this.results?.add(each));
@@ -95,7 +97,7 @@ class Helpers {
 
   /** Resolves to the whole lines that the helper sent. */
   private async run(index: number, turn: Turn): Promise<string[]> {
-    const words = [...process.execArgv, ...ownArguments(), HELPER_FLAG, String(index), ...this.invocation.words];
+    const words = [...process.execArgv, ...ownArguments(), HELPER_FLAG, String(index), ...this.choices.words];
     const helper = spawn(process.execPath, words, { stdio: ["ignore", "pipe", "pipe", "pipe"] });
     const ended = once(helper, "close");
     this.running.add(helper);
@@ -115,9 +117,9 @@ class Helpers {
 }
 
 /** Resolves to the exit codes, OR-ed. The output is in the order of the command line. */
-export async function checkInParallel(invocation: Invocation, jobs: number, results?: Results): Promise<number> {
-  const helpers = new Helpers(invocation, results);
-  const tasks = invocation.flags.operands.map(() => ({ turn: new Turn(), isDone: false }));
+export async function checkInParallel(choices: ReportChoices, jobs: number, results?: Results): Promise<number> {
+  const helpers = new Helpers(choices, results);
+  const tasks = choices.flags.operands.map(() => ({ turn: new Turn(), isDone: false }));
   const waiting = tasks.entries();
   let [exitCode, shown] = [0, 0];
   const work = async (): Promise<void> => {
@@ -146,10 +148,11 @@ export async function checkAsHelper([index, ...words]: readonly string[]): Promi
   const flags = parseFlags(words, FLAGS);
   const sender = new Sender(flags);
   // The first process has given the warnings.
-  const invocation = readInvocation(words, flags, () => undefined);
+  const [shared, choices] = readCommand(words, flags, () => undefined);
   const exitCode = await checkOperand(
-    invocation,
     flags.operands[Number(index)],
+    shared,
+    choices,
     wantsReports(flags) ? sender : undefined,
   );
   sender.add(exitCode);

@@ -1,16 +1,17 @@
 /** The reports that e2fsck's flags and config ask for, for one target. */
-import type { Audience } from "../../library/target-check.js";
+import type { Observer, User } from "../../job/observer.js";
+import { accessOf } from "../../job/request.js";
 import type { Asker } from "../../policy/decider.js";
 import { type ConsoleOptions, ConsoleReport } from "../../report/console.js";
 import { ProblemLog } from "../../report/problem-log.js";
 import { ProgressBar, ProgressLines } from "../../report/progress.js";
-import type { Report } from "../../report/report.js";
-import { type Resources, TimingReport } from "../../report/timing.js";
+import { type ResourceUse, TimingReport } from "../../report/timing.js";
 import { safeMessage } from "../messages.js";
 import { Output, stderr } from "../output.js";
-import type { Invocation } from "./invocation.js";
+import { parseExtended } from "./arguments.js";
 import { type LogFile, openLog } from "./log-files.js";
 import { awaitReply, waitForReply } from "./questions.js";
+import type { ReportChoices } from "./report-choices.js";
 import { requests } from "./signals.js";
 import { columns, hasColour, isInteractive, isTerminal } from "./terminal.js";
 
@@ -18,7 +19,7 @@ import { columns, hasColour, isInteractive, isTerminal } from "./terminal.js";
 const LONG_CHECK = 1000;
 const SECTOR_SIZE = 512;
 
-function measure(): Resources {
+function measure(): ResourceUse {
   const usage = process.resourceUsage();
   return {
     elapsed: process.uptime(),
@@ -32,13 +33,13 @@ function measure(): Resources {
 
 /** A report in text, followed by its timings if they are wanted. */
 function textReports(
-  { flags, settings, options }: Invocation,
+  { flags, settings, mode }: ReportChoices,
   given: Omit<ConsoleOptions, "mode">,
-): [ConsoleReport, ...Report[]] {
+): [ConsoleReport, ...Observer[]] {
   const { report_verbose, report_features, report_time } = settings.options;
   const text = new ConsoleReport({
     ...given,
-    mode: options.mode,
+    mode,
     name: flags.N.at(-1),
     showsStatistics: flags.v > 0 || report_verbose,
     showsFeatures: flags.v > 1 || report_features,
@@ -49,8 +50,8 @@ function textReports(
 }
 
 /** The text, progress and questions, on `output`: standard output, unless that is taken by another report. */
-export function consoleAudience(invocation: Invocation, device: string, output: Output): Audience {
-  const { progress, options } = invocation;
+export function consoleUser(choices: ReportChoices, device: string, output: Output): User {
+  const { progress, mode } = choices;
   const name = (): string => text.name;
   const wantsProgress = (): boolean | undefined => requests.wantsProgress ?? progress?.startsOn;
   const bar = new ProgressBar({
@@ -62,7 +63,7 @@ export function consoleAudience(invocation: Invocation, device: string, output: 
     isForPerson: () => isTerminal(0) && isTerminal(output.descriptor),
     clock: () => process.uptime() * 1000,
   });
-  const [text, ...timing] = textReports(invocation, {
+  const [text, ...timing] = textReports(choices, {
     device,
     write: bar.write,
     writeFailure: stderr.write,
@@ -87,29 +88,30 @@ export function consoleAudience(invocation: Invocation, device: string, output: 
     return isAgreed;
   };
   // A boot must not wait at a question.
-  const canConfirm = options.mode !== "preen" && options.mode !== "no" && isInteractive();
-  return { reports: [bar, ...lines, text, ...timing], ask, confirm: canConfirm ? confirm : undefined };
+  const canConfirm = mode !== "preen" && mode !== "no" && isInteractive();
+  return { observers: [bar, ...lines, text, ...timing], ask, confirm: canConfirm ? confirm : undefined };
 }
 
 /** The logs. `name` stands for the device in their names. Their files are added to `files`, for the caller to close. */
-export function logReports(invocation: Invocation, device: string, name: string, files: LogFile[]): Report[] {
-  const { extended, settings, options, words } = invocation;
+export function logReports(choices: ReportChoices, device: string, name: string, files: LogFile[]): Observer[] {
+  const { flags, settings, mode, now, words } = choices;
+  const extended = parseExtended(flags.E);
   const open = (template: string | undefined): LogFile | undefined => {
-    const file = template ? openLog(template, invocation, name) : undefined;
+    const file = template ? openLog(template, choices, name) : undefined;
     if (file) files.push(file);
     return file;
   };
   const log = open(extended.log_filename ?? settings.options.log_filename);
   const problems = open(extended.problem_log ?? settings.options.problem_log_filename);
-  const start = { program: "e2mend", arguments: words, device, now: options.now, isReadOnly: options.readOnly };
+  const start = { program: "e2mend", arguments: words, device, now, isReadOnly: accessOf({ mode }) === "readOnly" };
   return [
-    ...(log ? textReports(invocation, { device, write: log.write, showsAll: true }) : []),
+    ...(log ? textReports(choices, { device, write: log.write, showsAll: true }) : []),
     ...(problems ? [new ProblemLog(problems.write, start)] : []),
   ];
 }
 
 /** The pino records of `-d`, and of `--log-json` if its file is given. */
-export async function recordReports({ flags }: Invocation, device: string, file?: LogFile): Promise<Report[]> {
+export async function recordReports({ flags }: ReportChoices, device: string, file?: LogFile): Promise<Observer[]> {
   const sinks = [...(flags.d ? [stderr] : []), ...(file ? [file] : [])];
   if (sinks.length === 0) return [];
   const { RecordLog } = await import("../../report/records.js");

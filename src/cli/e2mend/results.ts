@@ -1,18 +1,17 @@
 /** `--json`, `--junit` and `--html` */
-import { type OpenVolume, stoppedResult } from "../../library/check-image.js";
+import type { OpenVolume } from "../../job/observer.js";
+import { stoppedResult } from "../../job/result.js";
 import { type Overview, surveyDevice } from "../../map/overview.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { type PageEntry, renderPage } from "../../report/html.js";
 import { formatJson, ReportBuilder } from "../../report/json-report.js";
 import type { Report } from "../../report/json.js";
 import { formatJunit } from "../../report/junit.js";
-import { describeFailure } from "../command.js";
+import { describeFailure, exitCodeFor } from "../command.js";
 import { UsageError } from "../flags.js";
-import { safeMessage } from "../messages.js";
+import { safeMessage, warn } from "../messages.js";
 import { stdout } from "../output.js";
-import { type Arguments, locatingOptions } from "./arguments.js";
-import { exitCodeFor } from "./check-images.js";
-import { warn } from "./invocation.js";
+import { type Arguments, locatingOptions, modeOf } from "./arguments.js";
 import { createReportFile, type ReportFile } from "./log-files.js";
 
 /** Plain data, so that another process can send it. */
@@ -22,12 +21,6 @@ export interface Checked {
 }
 
 type Format = (checks: readonly Checked[]) => string;
-
-/** Unlike `modeOf`, it must have an answer for a command line that is wrong. */
-function reportedMode(flags: Arguments | undefined): Report["mode"] {
-  if (!flags || flags.n) return "no";
-  return flags.y ? "yes" : flags.p + flags.a > 0 ? "preen" : "ask";
-}
 
 /** A map is not worth failing a check for. */
 function overviewOf(volume: OpenVolume | undefined, { findings }: Report): Overview | undefined {
@@ -47,7 +40,7 @@ export abstract class Collector {
 
   reportFor(path: string | undefined, volume?: OpenVolume, device?: string): ReportBuilder {
     const { flags } = this;
-    const subject = { path, device, volume, mode: reportedMode(flags), dryRun: Boolean(flags?.["dry-run"]) };
+    const subject = { path, device, volume, mode: flags ? modeOf(flags) : "no", dryRun: Boolean(flags?.["dry-run"]) };
     return new ReportBuilder(subject, (report) =>
       this.add({ report, overview: flags?.html.length && report.fileSystem ? overviewOf(volume, report) : undefined }),
     );

@@ -6,7 +6,7 @@ import type { Spill } from "../../device/page-pool.js";
 import { ReservedInode } from "../../format/inode.js";
 import type { Superblock } from "../../format/superblock.js";
 import { FileSystem } from "../../fs/file-system.js";
-import type { FindingEvent } from "../../policy/events.js";
+import type { CheckEvent } from "../../policy/events.js";
 import { inodeOf } from "../../policy/finding.js";
 import type { Account } from "../file-change.js";
 import { Comparison, type Notes } from "./comparison.js";
@@ -51,12 +51,14 @@ export class AccountRecorder {
     private readonly device: Device,
     spill: Spill,
     private readonly warn: (text: string) => void,
+    /** A read-only check has no account. */
+    private readonly isWanted = true,
   ) {
     this.before = new Overlay(device, spill);
   }
 
   readonly opened = (fs: FileSystem): void => {
-    this.firstLayout ??= layoutOf(fs);
+    if (this.isWanted) this.firstLayout ??= layoutOf(fs);
     this.latest = fs;
   };
 
@@ -70,7 +72,12 @@ export class AccountRecorder {
     }
   };
 
-  note({ finding: { problem, values }, answer }: FindingEvent): void {
+  note(event: CheckEvent): void {
+    if (event.type !== "finding" || !this.isWanted) return;
+    const {
+      finding: { problem, values },
+      answer,
+    } = event;
     const { effects, directories, entries } = this.notes;
     const inode = ABOUT_OTHER_INODE.has(problem.code) ? values.otherInode : inodeOf(values);
     const { effect, code } = problem;

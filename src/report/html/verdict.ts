@@ -1,7 +1,7 @@
 /** The verdict of a check and the next step, in plain words. */
+import { qualifiedVerdict } from "../../check/caveats.js";
 import { shellPath } from "../../format/shell-word.js";
 import { ExitCode } from "../../policy/exit-code.js";
-import { qualifiedVerdict } from "../caveats.js";
 import type { Report } from "../json.js";
 import { hasLosses, lossDetails, lossHeadline } from "../losses.js";
 

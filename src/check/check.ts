@@ -1,0 +1,76 @@
+import type { Problem } from "../../problems/index.js";
+import type { TransactionalDevice } from "../device/pending-writes.js";
+import type { FileSystem } from "../fs/file-system.js";
+import { Decider } from "../policy/decider.js";
+import type { Listener } from "../policy/events.js";
+import type { Values } from "../policy/finding.js";
+import type { CheckSetup } from "./settings.js";
+import type { Statistics } from "./state/statistics.js";
+
+/** Where the first backup lies with 4 KiB blocks. */
+export const USUAL_BACKUP = 32768;
+
+/** What lasts through a whole check, however often the file system is opened anew. */
+export class Check {
+  /** Something has been found that calls for the passes. */
+  mustCheck = false;
+  /** The journal was removed, and is to be offered back. */
+  lostJournal = false;
+  /**
+   * The run works from doubtful descriptors, or has given up what the journal held. Only a check that gets to its end
+   * can show that this was right, so one that halts or aborts writes none of it.
+   */
+  isProvisional = false;
+  hasReleasedOrphans = false;
+  resizeInodeIsMissing = false;
+  unsharingFailed = false;
+  /** Damage was left that Linux refuses to mount, and that no pass looks at. */
+  isUnmountable = false;
+  /** The passes have run to their end once, and this round checks their repairs. */
+  isVerifying = false;
+  /** Something is being read only for a message, so a block that cannot be read is no cause for a question. */
+  isLookingUp = false;
+  lastBreath = performance.now();
+  /** Whether the file system was marked as needing a check when the passes began. */
+  wasInvalid = false;
+  hasOptimized = false;
+  /** All that was pending has been dropped. */
+  wasTakenBack = false;
+  /** Only after a full check. */
+  statistics: Statistics | undefined;
+  /** The present opening, and whether an earlier one has left the backups out of date. */
+  fs: FileSystem | undefined;
+  backupsAreStale = false;
+  externalJournal: TransactionalDevice | undefined;
+  readonly decider: Decider;
+
+  constructor(
+    readonly options: CheckSetup,
+    readonly emit: Listener,
+  ) {
+    this.decider = new Decider(options.policy, options.mode, emit, options.ask);
+  }
+
+  notice(text: string, level: "info" | "warning" = "info"): void {
+    this.emit({ type: "notice", level, text });
+  }
+
+  lookUp<Result>(action: () => Result): Result {
+    const wasLookingUp = this.isLookingUp;
+    this.isLookingUp = true;
+    try {
+      return action();
+    } finally {
+      this.isLookingUp = wasLookingUp;
+    }
+  }
+
+  /** Raises a problem before there is a file system to find paths in. */
+  report(problem: Problem, values: Values): void {
+    this.decider.decide(problem, values, {
+      now: this.options.now,
+      backupSuperblock: USUAL_BACKUP,
+      pathOf: () => undefined,
+    });
+  }
+}

@@ -1,0 +1,74 @@
+/** What a check comes to. */
+import { Feature, featuresIn } from "../format/features.js";
+import { State } from "../format/superblock.js";
+import type { FileSystem } from "../fs/file-system.js";
+import { type Ending, ExitCode, exitCodeOf, type Verdict } from "../policy/exit-code.js";
+import type { Caveat } from "./caveats.js";
+import type { Check } from "./check.js";
+import type { Statistics } from "./state/statistics.js";
+
+export interface Usage {
+  readonly inodes: number;
+  readonly usedInodes: number;
+  readonly blocks: number;
+  readonly usedBlocks: number;
+  readonly blockSize: number;
+  readonly features: readonly string[];
+}
+
+export interface Outcome extends Verdict {
+  /** Missing if the file system could not be opened. */
+  readonly caveats?: readonly Caveat[];
+  readonly exitCode: number;
+  /** Whether a repair or an optimisation was made. Replaying the journal and freeing orphans do not count. */
+  readonly modified: boolean;
+  /** Why the check could not go on, where no problem has said so. */
+  readonly failure?: string;
+  /** Missing if the file system could not be opened. */
+  readonly usage?: Usage;
+  /** Only after a full check. */
+  readonly statistics?: Statistics;
+}
+
+function caveatsOf(fs: FileSystem, ending: Ending): Caveat[] {
+  const caveats: Caveat[] = [];
+  if (fs.has(Feature.needsRecovery)) caveats.push("journalNotReplayed");
+  if (fs.superblock.state & State.errors) caveats.push("markedWithErrors");
+  if (ending === "skipped") caveats.push("passesSkipped");
+  return caveats;
+}
+
+/** A damaged superblock may count more as free than there is. */
+function usageOf({ superblock, geometry, blockSize }: FileSystem): Usage {
+  return {
+    inodes: geometry.inodeCount,
+    usedInodes: Math.max(0, geometry.inodeCount - superblock.freeInodes),
+    blocks: geometry.blockCount,
+    usedBlocks: Math.max(0, geometry.blockCount - superblock.count("freeBlocks")),
+    blockSize,
+    features: featuresIn(superblock.view).map(({ name }) => name),
+  };
+}
+
+export function outcomeOf(check: Check, ending: Ending): Outcome {
+  const { fs, options, decider, wasTakenBack } = check;
+  const state = fs?.superblock.state ?? 0;
+  const madeValid = ending === "checked" && check.wasInvalid && !options.readOnly;
+  const errorsRemain =
+    (decider.errorsRemain && !(options.journalOnly && ending === "skipped")) ||
+    (wasTakenBack && decider.hasRepaired) ||
+    (ending === "cancelled" && (state & State.errors) !== 0);
+  // As in e2fsck, a repair that would not count alone does so once something else has changed.
+  const hasCorrected = decider.hasCorrected || (decider.hasRepaired && check.hasReleasedOrphans);
+  const verdict = { ending, corrected: (hasCorrected && !wasTakenBack) || madeValid, errorsRemain };
+  const isExcused =
+    ending === "cancelled" && options.allowCancellation && (state & (State.valid | State.errors)) === State.valid;
+  return {
+    ...verdict,
+    exitCode: isExcused ? ExitCode.clean : exitCodeOf(verdict),
+    modified: (decider.accepted > 0 || check.hasOptimized) && !wasTakenBack,
+    caveats: fs && caveatsOf(fs, ending),
+    usage: fs && usageOf(fs),
+    statistics: check.statistics,
+  };
+}

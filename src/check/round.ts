@@ -1,0 +1,114 @@
+import type { Problem } from "../../problems/index.js";
+import { Feature } from "../format/features.js";
+import type { GroupDescriptor } from "../format/group-descriptor.js";
+import type { Inode } from "../format/inode.js";
+import { type Column, MemoryColumn } from "../fs/column.js";
+import type { FileSystem } from "../fs/file-system.js";
+import type { Check } from "./check.js";
+import { Context } from "./context.js";
+import { LostAndFound } from "./pass3/lost-and-found.js";
+import type { RuleOptions } from "./settings.js";
+import { BitSet } from "./state/bit-set.js";
+import { CheckAllocator } from "./state/check-allocator.js";
+import { DirectoryTable } from "./state/directory-table.js";
+import { Fact, linksIn, withLinks, withOneLessReference, withOneMoreReference } from "./state/inode-facts.js";
+import { NumberList } from "./state/number-list.js";
+import { newCounters } from "./state/statistics.js";
+import { WorkerPool } from "./threads/worker-pool.js";
+
+/** What a file holds beyond what its inode records, as far as quotas go. */
+export interface QuotaCorrection {
+  readonly sectors: number;
+  readonly inodes: number;
+}
+
+/** One round of the passes, and what each leaves for the later ones. */
+export class Round extends Context {
+  /** A word of state/inode-facts.ts for each inode. */
+  readonly facts: Column;
+  readonly directories: DirectoryTable;
+  /** Inode, position, disk block (0 for a hole) and count of each run of directory blocks. */
+  readonly directoryRuns = new NumberList();
+  /** The clusters that something uses, and those that more than one thing claims. */
+  readonly usedClusters = new BitSet();
+  readonly sharedClusters = new BitSet();
+  readonly allocator: CheckAllocator;
+  /** For each inode that holds an attribute's value, how many attributes point to it. */
+  readonly valueReferences = new Map<number, number>();
+  /** For each encrypted inode, a number that is the same for the same policy. */
+  readonly encryptionPolicies = new Map<number, number>();
+  readonly quotaCorrections = new Map<number, QuotaCorrection>();
+  readonly directoriesToRebuild = new Set<number>();
+  /** Sound directories that have grown large enough for an index. */
+  readonly directoriesToIndex = new Set<number>();
+  readonly treesToRebuild = new Set<number>();
+  readonly lostAndFound: LostAndFound = new LostAndFound(this);
+  readonly workers = new WorkerPool();
+  readonly counters = newCounters();
+  /** A repair has made what the passes have gathered unreliable. They start again when this one ends. */
+  mustRestart = false;
+
+  constructor(check: Check, fs: FileSystem) {
+    super(check, fs);
+    const column = (table: "inodes" | "directories"): Column =>
+      this.options.makeColumn?.(table, fs.groups.sum("directories")) ?? new MemoryColumn();
+    this.facts = column("inodes");
+    this.directories = new DirectoryTable(column("directories"));
+    fs.allocator = this.allocator = new CheckAllocator(fs, this.usedClusters, this.sharedClusters, this.facts);
+  }
+
+  /** A round that checks repairs does not optimise again. */
+  get ruleOptions(): RuleOptions {
+    const { readOnly, attributeVersion, optimizeExtents, fixesOnly, convertBlockMaps, checkEncoding, reportFragments } =
+      this.options;
+    const isFirst = !this.check.isVerifying;
+    return {
+      readOnly,
+      attributeVersion,
+      checkEncoding,
+      fixesOnly: fixesOnly || !isFirst,
+      optimizeExtents: optimizeExtents && !fixesOnly && isFirst,
+      convertBlockMaps: convertBlockMaps && isFirst,
+      reportFragments: reportFragments && isFirst,
+    };
+  }
+
+  get isUnsharing(): boolean {
+    return this.options.unshareBlocks && !this.check.isVerifying && this.fs.has(Feature.sharedBlocks);
+  }
+
+  /** A round that checks repairs shows only what it finds. */
+  heading(problem: Problem): void {
+    if (!this.check.isVerifying && this.options.mode !== "preen") this.report(problem);
+  }
+
+  isUsed(inode: number): boolean {
+    return (this.facts.get(inode) & Fact.used) !== 0;
+  }
+
+  /** How many inodes at the start of a group's table the passes look at. */
+  inodesToScan(descriptor: GroupDescriptor): number {
+    const { groups, geometry } = this.fs;
+    if (!groups.isInPlace(descriptor, "inodeTable")) return 0;
+    const count = groups.inodesToScan(descriptor);
+    // The root and the reserved inodes exist whatever the descriptor says.
+    return descriptor.group === 0 && count < geometry.firstInode - 1 ? geometry.inodesPerGroup : count;
+  }
+
+  /** A count that a repair takes to zero is kept as one on the disk, where zero would delete the file if the run stopped. */
+  recordedLinks(inode: Inode): number {
+    return linksIn(this.facts.get(inode.number)) === 0 ? 0 : inode.linkCount;
+  }
+
+  /** Records that a repair has added or removed an entry for an inode, and changes its link count to match. */
+  adjustLinks(number: number, change: 1 | -1): void {
+    if (!this.fs.geometry.holdsInode(number) || !this.isUsed(number)) return;
+    const inode = this.fs.readInode(number);
+    const facts =
+      change > 0 ? withOneMoreReference(this.facts.get(number)) : withOneLessReference(this.facts.get(number));
+    const links = Math.max(0, Math.min(0xffff, this.recordedLinks(inode) + change));
+    this.facts.set(number, withLinks(facts, links));
+    inode.linkCount = Math.max(1, links);
+    this.fs.writeInode(inode);
+  }
+}

@@ -1,0 +1,103 @@
+import { WORKER_SOURCE } from "#worker-source";
+import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
+import { type Assignment, Control, CONTROL_WORDS, type Result, WINDOW } from "./protocol.js";
+
+const WAIT_MILLISECONDS = 20;
+/** A worker makes little garbage, and has little code. Small limits save memory and address space. */
+const RESOURCE_LIMITS = { maxYoungGenerationSizeMb: 4, codeRangeSizeMb: 16 };
+
+/** The worker threads of one round of the passes. */
+export class WorkerPool {
+  /** A worker has died, so a piece that it took may never come. */
+  hasFailed = false;
+  private readonly workers: Worker[] = [];
+
+  get size(): number {
+    return this.workers.length;
+  }
+
+  /** Starts workers until there are this many, or no more can be had. */
+  grow(count: number): void {
+    try {
+      while (this.workers.length < count) {
+        const worker = new Worker(WORKER_SOURCE, {
+          eval: true,
+          execArgv: [],
+          stdout: true,
+          stderr: true,
+          resourceLimits: RESOURCE_LIMITS,
+        });
+        worker.on("error", () => (this.hasFailed = true)).on("exit", () => (this.hasFailed = true));
+        this.workers.push(worker);
+      }
+    } catch {
+      // The check is only slower without them.
+    }
+  }
+
+  assign(task: Omit<Assignment, "control" | "firstPiece">): SharedPass {
+    const control = new Int32Array(new SharedArrayBuffer(4 * CONTROL_WORDS));
+    control[Control.next] = this.workers.length;
+    const ports = this.workers.map((worker, firstPiece) => {
+      const { port1, port2 } = new MessageChannel();
+      worker.postMessage({ assignment: { ...task, control, firstPiece }, port: port2 }, [port2]);
+      return port1;
+    });
+    return new SharedPass(control, ports, task.work.pieces.length);
+  }
+
+  /** Resolves once no worker can touch the device any more. */
+  async dismiss(): Promise<void> {
+    await Promise.all(this.workers.splice(0).map((worker) => worker.terminate()));
+  }
+}
+
+/** The main thread's side of one pass that it shares with workers. */
+export class SharedPass {
+  /** Tallies that are waiting for their turn. Nothing stands for a piece that was given up. */
+  readonly results = new Map<number, unknown>();
+  private received = 0;
+
+  constructor(
+    private readonly control: Int32Array,
+    private readonly ports: readonly MessagePort[],
+    private readonly pieceCount: number,
+  ) {}
+
+  collect(): void {
+    for (const port of this.ports) {
+      for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port)) {
+        const { piece, tally } = next.message as Result;
+        this.results.set(piece, tally);
+        this.received++;
+      }
+    }
+  }
+
+  /** The first piece that nobody has taken yet. */
+  get frontier(): number {
+    return Atomics.load(this.control, Control.next);
+  }
+
+  /** Takes a piece for the main thread, if one is to be had within the window after `merged`. */
+  take(merged: number): number | undefined {
+    if (this.frontier >= Math.min(this.pieceCount, merged + WINDOW)) return undefined;
+    const piece = Atomics.add(this.control, Control.next, 1);
+    return piece < this.pieceCount ? piece : undefined;
+  }
+
+  waitForResult(): void {
+    Atomics.wait(this.control, Control.sent, this.received, WAIT_MILLISECONDS);
+  }
+
+  markMerged(count: number): void {
+    Atomics.store(this.control, Control.merged, count);
+    Atomics.notify(this.control, Control.merged);
+  }
+
+  end(): void {
+    Atomics.store(this.control, Control.stop, 1);
+    this.markMerged(-1);
+    for (const port of this.ports) port.close();
+  }
+}

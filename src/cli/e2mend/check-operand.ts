@@ -1,0 +1,89 @@
+/** One image of a command line, with the reports that the flags ask for. */
+import { readProfile } from "../../config/profile.js";
+import { readSettings } from "../../config/settings.js";
+import { printable } from "../../format/printable.js";
+import { shellPath, shellWord } from "../../format/shell-word.js";
+import type { Observer, OpenVolume, User } from "../../job/observer.js";
+import { runRequest } from "../../job/run.js";
+import { describeFailure, exitCodeFor } from "../command.js";
+import { complain, safeMessage, warn } from "../messages.js";
+import { type Output, stderr, stdout } from "../output.js";
+import { type Arguments, locatingOptions, namesSeveral, refuseConflicts } from "./arguments.js";
+import { configPath } from "./check-config.js";
+import type { LogFile } from "./log-files.js";
+import { progressRequestOf } from "./progress.js";
+import type { ReportChoices } from "./report-choices.js";
+import { consoleUser, logReports, recordReports } from "./reports.js";
+import { requestFor, type SharedRequest, sharedRequestFrom } from "./request.js";
+import type { Collector } from "./results.js";
+import { requests } from "./signals.js";
+import { resolveTarget } from "./target.js";
+
+/** Where the text for people goes. */
+function textOutput({ json }: Arguments): Output {
+  return json ? stderr : stdout;
+}
+
+function commandToChoose(flags: Arguments, operand: string, partition: number | "all"): string {
+  const letters = (["f", "n", "p", "a", "y"] as const).filter((letter) => flags[letter] > 0).join("");
+  const mode = [...(letters ? [`-${letters}`] : []), ...(flags["dry-run"] ? ["--dry-run"] : [])];
+  const undo = flags.z.slice(-1).map((path) => `-z ${shellWord(path)}`);
+  const ofOne = partition === "all" ? [] : [...locatingOptions(flags), ...undo];
+  return ["e2mend", ...mode, ...ofOne, "--partition", String(partition), shellPath(operand)].join(" ");
+}
+
+/** A report that hears no path from the command line unescaped. */
+function guarded(report: Observer): Observer {
+  return {
+    listen: (event) => report.listen(event.type === "notice" ? { ...event, text: safeMessage(event.text) } : event),
+    finish: (result) => report.finish({ ...result, failure: result.failure && safeMessage(result.failure) }),
+  };
+}
+
+/** Reads the command line and the config, and finds them sound, before any target is touched. */
+export function readCommand(words: readonly string[], flags: Arguments, tell = warn): [SharedRequest, ReportChoices] {
+  refuseConflicts(flags);
+  const progress = progressRequestOf(flags, tell);
+  const settings = readSettings(readProfile(configPath()));
+  const shared = sharedRequestFrom(flags, settings);
+  settings.warnings.forEach(tell);
+  if (flags.k && !flags.c) tell("-k has no effect without -c");
+  return [shared, { words, flags, settings, mode: shared.mode, now: shared.now, progress }];
+}
+
+/** Resolves to the exit code, however the check ends, so that one image does not stop the others. */
+export async function checkOperand(
+  operand: string,
+  shared: SharedRequest,
+  choices: ReportChoices,
+  collector: Collector | undefined,
+  records?: LogFile,
+): Promise<number> {
+  const { flags, settings } = choices;
+  const files: LogFile[] = [];
+  try {
+    const target = resolveTarget(operand);
+    const userFor = async (volume?: OpenVolume): Promise<User> => {
+      const partition = volume?.partition?.number;
+      if (namesSeveral(flags))
+        textOutput(flags).write(`==> ${printable(operand)}${partition ? `, partition ${partition}` : ""} <==\n`);
+      const name = partition ? `${target.path}p${partition}` : target.path;
+      const user = consoleUser(choices, target.path, textOutput(flags));
+      const logs = [...logReports(choices, target.path, name, files), ...(await recordReports(choices, name, records))];
+      const collected = collector ? [collector.reportFor(operand, volume, target.path)] : [];
+      return { ...user, observers: [...user.observers, ...logs, ...collected].map(guarded) };
+    };
+    const howToChoose = (choice: number | "all"): string => commandToChoose(flags, operand, choice);
+    return await runRequest(requestFor(target, shared, flags, settings), {
+      signal: requests.cancelled,
+      userFor,
+      howToChoose,
+    });
+  } catch (error) {
+    complain(`e2mend: ${describeFailure("e2mend", error)}`);
+    collector?.failImage(operand, error);
+    return exitCodeFor(error);
+  } finally {
+    for (const file of files) await file.close();
+  }
+}

@@ -1,0 +1,70 @@
+/** Keeps a repair away from a file system that something else is using. */
+import { hostname } from "node:os";
+import { basename } from "node:path";
+import { setTimeout } from "node:timers/promises";
+import { OperationalError } from "../device/device.js";
+import { DirectDevice } from "../device/direct-device.js";
+import type { FileDevice, FilePlace } from "../device/file-device.js";
+import { Stop } from "../policy/stop.js";
+import { type DeviceUse, findDeviceUse } from "../system/device-use.js";
+import { type Claimant, MountProtection } from "../system/mount-protection.js";
+import type { Holdings } from "../system/open-target.js";
+import type { User } from "./observer.js";
+import { accessOf, type CheckRequest } from "./request.js";
+
+const UNRELIABLE = "What this check finds may be changes in progress, and not damage.";
+
+/** Returns how the target is in use, if the check may go on all the same. */
+export async function admit(
+  place: FilePlace,
+  request: CheckRequest,
+  user: User,
+  warn: (text: string) => void,
+): Promise<DeviceUse | undefined> {
+  const writes = accessOf(request) === "write";
+  const use = findDeviceUse(place.path, place);
+  if (!use) return undefined;
+  const fact = `${place.path} ${use.description}`;
+  if (writes && request.badBlocks?.source === "writeTest")
+    throw new OperationalError(`${fact}, so -cc may not write to it`);
+  if (use.isReadOnlyRoot) return use;
+  if (!writes) warn(`${fact}. ${UNRELIABLE}`);
+  else if (!use.isMounted) throw new OperationalError(`${fact}, so it is left alone; -n would check it`);
+  else if (!(await user.confirm?.(`${fact}. Repairing it now can destroy it.\n  Go on all the same?`)))
+    throw new OperationalError(`${fact}, so it is left alone; unmount it first, or check it with -n`);
+  return use;
+}
+
+interface ClaimScene {
+  readonly holdings: Holdings;
+  readonly user: User;
+  readonly signal: AbortSignal;
+  readonly now: number;
+}
+
+function claimantFor(path: string, { holdings, signal, now }: ClaimScene): Claimant {
+  const wait = async (seconds: number): Promise<void> => {
+    holdings.warn(`Waiting ${seconds} seconds to see that no other host is using it (multi-mount protection).`);
+    await setTimeout(seconds * 1000, undefined, { signal }).catch(() => Promise.reject(new Stop("cancelled")));
+  };
+  return { host: hostname(), deviceName: basename(path), now, wait };
+}
+
+/** Takes a file system that has multi-mount protection, for as long as the job lasts. */
+export async function claimFromOtherHosts(file: FileDevice, scene: ClaimScene): Promise<void> {
+  const { holdings, user } = scene;
+  const { openedBy: path = "" } = file;
+  // A look through the cache is much quicker to set up than one past it.
+  const protection = MountProtection.of(file) && MountProtection.of(holdings.keep(new DirectDevice(file)));
+  if (!protection) return;
+  if (!file.isWritable)
+    return protection.isFree ? undefined : holdings.warn(`Another host may be using it. ${UNRELIABLE}`);
+  holdings.defer(() => protection.release());
+  const claimant = claimantFor(path, scene);
+  let rival = await protection.claim(claimant);
+  const question = `${path} ${rival?.description}.\n  Are you sure that no check is running there?`;
+  if (rival?.isAlive === false && (await user.confirm?.(question))) rival = await protection.claim(claimant, true);
+  if (!rival) return;
+  const advice = rival.isAlive ? "" : "; if no check is running, run e2mend at a terminal to take it over";
+  throw new OperationalError(`${path} ${rival.description}, so it is left alone${advice}`);
+}

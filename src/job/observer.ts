@@ -1,0 +1,33 @@
+/** Who hears a job, and who answers it. */
+import type { Device } from "../device/device.js";
+import type { Volume } from "../image/image.js";
+import type { Asker } from "../policy/decider.js";
+import type { CheckEvent } from "../policy/events.js";
+import type { JobResult } from "./result.js";
+
+/** Hears the check of one file system, from its first event to its result. */
+export interface Observer {
+  listen(event: CheckEvent): void;
+  /** Called once, however the check ends. */
+  finish(result: JobResult): void;
+}
+
+/** The other side of the check of one file system. */
+export interface User {
+  readonly observers: readonly Observer[];
+  readonly ask?: Asker;
+  /** Asks a question whose default is no. Missing if there is nobody to ask. */
+  readonly confirm?: (question: string) => Promise<boolean>;
+}
+
+/** A volume, and a way to read it until its observers are finished. */
+export type OpenVolume = Volume & { readonly read: () => Device };
+
+/** The command, or the library. */
+export interface Caller {
+  readonly signal: AbortSignal;
+  /** Called for each volume. If none is found, it is called once without one, to be told why. */
+  userFor(volume?: OpenVolume): User | Promise<User>;
+  /** What the user is to type to choose a partition. */
+  readonly howToChoose: (partition: number | "all") => string;
+}

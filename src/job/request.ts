@@ -1,0 +1,58 @@
+/** All that a check can be asked to do, as plain data. The command and the library each build one. */
+import { type CheckSettings, DEFAULT_SETTINGS } from "../check/settings.js";
+import type { Settings } from "../config/settings.js";
+import type { Device } from "../device/device.js";
+import type { FilePlace } from "../device/file-device.js";
+import type { Mode } from "../policy/policy.js";
+import type { Access } from "../system/open-target.js";
+import type { UndoChoice } from "../undo/folders.js";
+
+/** Keeps the tables of inodes or directories in files, on a file system with at least so many directories. */
+export interface ScratchTables {
+  readonly inodes: boolean;
+  readonly directories: boolean;
+  readonly fromDirectoryCount: number;
+}
+
+export interface CheckRequest extends CheckSettings, UndoChoice {
+  /** A file or block device to open, or a device that the caller owns. It may be packed, or a whole disk. */
+  readonly source: FilePlace | Device;
+  readonly partition?: number | "all";
+  readonly maxUnpackedBytes?: number;
+  /** Do the whole repair on pending writes, and drop them. */
+  readonly dryRun?: boolean;
+  /** The external journal: a path, `LABEL=` or `UUID=`. */
+  readonly journal?: string;
+  /** Without `journal`, look for it among the system's devices. */
+  readonly searchesForJournal?: boolean;
+  /** Flush the device's buffers first. */
+  readonly flushes?: boolean;
+  /** Discard unused space after a full check that found nothing. */
+  readonly discards?: boolean;
+  /** Where what does not fit in memory goes. By default, the system's folder for temporary files. */
+  readonly scratchFolder?: string;
+  readonly scratchTables?: ScratchTables;
+  /** How many bytes may be pending before they are committed early. By default, from the memory that is free. */
+  readonly memoryLimit?: number;
+}
+
+/** The one place that decides whether a run may write. */
+export function accessOf({ mode, dryRun }: Pick<CheckRequest, "mode" | "dryRun">): Access {
+  if (mode === "no") return "readOnly";
+  return dryRun ? "dryRun" : "write";
+}
+
+/** As far as a config decides them without a look at the machine. */
+export function settingsFrom({ options, policy }: Settings, mode: Mode, now: number): CheckSettings {
+  return {
+    ...DEFAULT_SETTINGS,
+    mode,
+    policy,
+    now,
+    optimizeExtents: !options.no_optimize_extents,
+    directorySlackPercent: options.indexed_dir_slack_percentage ?? DEFAULT_SETTINGS.directorySlackPercent,
+    acceptTimeFudge: options.accept_time_fudge ?? options.buggy_init_scripts ?? true,
+    brokenClock: options.broken_system_clock ?? false,
+    allowCancellation: options.allow_cancellation ?? false,
+  };
+}

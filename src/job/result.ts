@@ -1,0 +1,20 @@
+import type { Outcome } from "../check/outcome.js";
+import { ExitCode } from "../policy/exit-code.js";
+import type { Account } from "./file-change.js";
+
+export interface JobResult extends Outcome, Account {
+  readonly dryRun: boolean;
+  /** Whether the device was changed beyond the superblock's bookkeeping, or in a dry run would have been. */
+  readonly written: boolean;
+  /** The undo file, if one was written. After a failure it is unfinished, and the next run rolls it back. */
+  readonly undoFile?: string;
+  /** An external journal is a second device, with an undo file of its own. */
+  readonly journalUndo?: { readonly file: string; readonly device: string };
+}
+
+/** The result of a check that did not get to a verdict. */
+export function stoppedResult(exitCode: number, failure?: string): JobResult {
+  const ending = exitCode === ExitCode.cancelled ? "cancelled" : "aborted";
+  const untouched = { corrected: false, errorsRemain: false, modified: false, written: false, changes: [] };
+  return { ...untouched, ending, exitCode, failure, dryRun: false };
+}

@@ -1,0 +1,47 @@
+/** Carries out a request: finds the file systems in its source, and gives each a job. */
+import type { TargetWords } from "../check/settings.js";
+import { shellPath } from "../format/shell-word.js";
+import { OpenImage, type Volume } from "../image/image.js";
+import { Job, resultOfError } from "./job.js";
+import type { Caller } from "./observer.js";
+import { accessOf, type CheckRequest } from "./request.js";
+
+function wordsFor({ source }: CheckRequest, volume?: Volume): TargetWords | undefined {
+  if (!("path" in source)) return undefined;
+  const word = shellPath(source.offset ? `${source.path}?offset=${source.offset}` : source.path);
+  if (volume?.partition) return { operand: `--partition ${volume.partition.number} ${word}` };
+  return { operand: word, path: volume?.place === source && !source.offset ? word : undefined };
+}
+
+function findVolumes(image: OpenImage, request: CheckRequest, { signal, howToChoose }: Caller): Promise<Volume[]> {
+  return image.volumes({
+    partition: request.partition,
+    maxUnpackedBytes: request.maxUnpackedBytes,
+    writes: accessOf(request) === "write",
+    expectsFileSystem: request.superblock !== undefined,
+    operand: wordsFor(request)?.operand,
+    signal,
+    howToChoose,
+  });
+}
+
+/** Resolves to the exit codes, OR-ed, and rejects only on a fault of our own. */
+export async function runRequest(request: CheckRequest, caller: Caller): Promise<number> {
+  const image = new OpenImage(request.source);
+  const { signal } = caller;
+  try {
+    const found = await findVolumes(image, request, caller).catch((error) => resultOfError(error, request, signal));
+    if (!Array.isArray(found)) {
+      for (const observer of (await caller.userFor()).observers) observer.finish(found);
+      return found.exitCode;
+    }
+    let exitCode = 0;
+    for (const volume of found) {
+      const user = await caller.userFor({ ...volume, read: () => image.deviceOf(volume) });
+      exitCode |= await new Job(request, user, signal).run(volume, wordsFor(request, volume));
+    }
+    return exitCode;
+  } finally {
+    image.close();
+  }
+}
