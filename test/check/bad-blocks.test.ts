@@ -1,10 +1,11 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
-import { updateBadBlocks } from "../../src/check/bad-blocks/list.js";
 import { scanForBadBlocks } from "../../src/check/bad-blocks/scan.js";
 import { ReadError, WriteError } from "../../src/device/device.js";
 import { MemoryDevice } from "../../src/device/memory-device.js";
 import { testBit } from "../../src/fs/bits.js";
+import { FileSystem } from "../../src/fs/file-system.js";
+import { readSuperblock } from "../../src/fs/find-superblock.js";
 import { checkImage } from "../support/check.js";
 import { debugfs, e2fsck, hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
 import { fixtureBytes, scratchFile } from "../support/files.js";
@@ -34,12 +35,10 @@ describe("the scan", () => {
   async function scan(writes, watch = () => {}) {
     const bytes = fixtureBytes("clean");
     const disk = new FailingDisk(bytes);
-    let found;
-    const beforePasses = async (context) => {
-      watch(disk, bytes, context.fs);
-      found = await scanForBadBlocks(context, disk, writes);
-    };
-    await checkImage(fixtureBytes("clean"), "no", { beforePasses });
+    const device = new MemoryDevice(fixtureBytes("clean"));
+    const fs = new FileSystem(device, readSuperblock(device), { now: 0 });
+    watch(disk, bytes, fs);
+    const found = await scanForBadBlocks({ fs, breathe() {}, progress() {} }, disk, writes);
     return { found, isUnchanged: bytes.equals(fixtureBytes("clean")) };
   }
 
@@ -63,8 +62,7 @@ describe("the scan", () => {
 
 describe.skipIf(!hasE2fsprogs)("the list", () => {
   const CONTENTS = "0123456789abcdef".repeat(2000);
-  const update = (image, blocks, keepsOld) =>
-    checkImage(image, "yes", { beforePasses: (context) => updateBadBlocks(context, blocks, keepsOld) });
+  const update = (image, blocks, keepsOld) => checkImage(image, "yes", { badBlocks: { source: blocks, keepsOld } });
 
   function imageWithFile(options) {
     const image = mke2fs(options, "16M");

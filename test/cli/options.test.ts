@@ -2,8 +2,8 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSy
 import { hostname } from "node:os";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { FLAGS, parseExtended, refuseConflicts } from "../../src/cli/e2mend/arguments.js";
-import { checkOptionsFrom } from "../../src/cli/e2mend/request.js";
+import { FLAGS, refuseConflicts } from "../../src/cli/e2mend/arguments.js";
+import { sharedRequestFrom } from "../../src/cli/e2mend/request.js";
 import { resolveTarget } from "../../src/cli/e2mend/target.js";
 import { parseFlags, UsageError } from "../../src/cli/flags.js";
 import { parseProfile } from "../../src/config/profile.js";
@@ -15,9 +15,8 @@ import { eventually, isLinux, withConfig } from "./support/processes.js";
 
 function optionsOf(line, relations = "") {
   const flags = parseFlags(line.split(" "), FLAGS);
-  const extended = parseExtended(flags.E);
-  refuseConflicts(flags, extended);
-  return checkOptionsFrom(flags, extended, readSettings(parseProfile(`[options]\n${relations}`, "test")));
+  refuseConflicts(flags);
+  return sharedRequestFrom(flags, readSettings(parseProfile(`[options]\n${relations}`, "test")));
 }
 
 describe("flags and relations", () => {
@@ -34,7 +33,7 @@ describe("flags and relations", () => {
 
   it.each([
     ["-p -c", "", { force: true }],
-    ["-p -l list", "", { force: true }],
+    ["-p -l /dev/null", "", { force: true }],
     ["-p -E readahead_kb=8", "readahead_kb = 4", { readaheadBytes: 8192 }],
     ["-p", "readahead_kb = 0\nreadahead_mem_pct = 5", { readaheadBytes: 0 }],
     ["-p", "readahead_mem_pct = 5", { readaheadBytes: expect.toSatisfy((bytes) => bytes > 1 << 20) }],

@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { join } from "node:path";
-import { FLAGS, requestFrom } from "../../src/cli/e2mend-mkfs/arguments.js";
+import { COMMAND, requestFrom } from "../../src/cli/e2mend-mkfs/arguments.js";
 import { parseFlags } from "../../src/cli/flags.js";
 import { formatTarget } from "../../src/mkfs/make.js";
 import { run } from "../support/commands.js";
@@ -14,7 +14,7 @@ export const isRoot = process.getuid?.() === 0;
 
 /** Runs a command line, less its device, in this process. */
 export function make(line, extra = {}, image = scratchFile("fs.img")) {
-  const flags = parseFlags([image, ...line.split(" ")], FLAGS);
+  const flags = parseFlags([image, ...line.split(" ")], COMMAND.flags);
   return { image, ...formatTarget(image, { ...requestFrom(flags, "0:0"), ...extra }) };
 }
 

@@ -73,6 +73,6 @@ describe.each([
     const { image, env } = brokenOff();
     for (const [name, value] of Object.entries(env)) vi.stubEnv(name, value);
     const { exitCode, notices } = await check(image, { mode: "yes" });
-    expect([exitCode, notices[0].text]).toEqual([1, expect.stringContaining("Rolling it back")]);
+    expect([exitCode, notices[0].message]).toEqual([1, expect.stringContaining("Rolling it back")]);
   });
 });
