@@ -52,7 +52,7 @@ export class Section {
   }
 
   /** To the subsection that its parent opened last. With `[]`, ini keeps every value of a tag. */
-  add({ tag, value, ...source }: Relation): void {
+  add(tag: string, value: string, source: Source): void {
     if (this.parent) this.parent.text += `${iniName(tag)}[] = ${iniValue(value)}\n`;
     const sources = this.sources.get(tag) ?? [];
     sources.push(source);
@@ -79,7 +79,12 @@ export class Section {
     if (!sources || !this.parent) return [];
     const stanzas = (this.parent.decoded ??= decode(this.parent.text) as Stanzas);
     const values = stanzas[iniName(this.name)][iniName(tag)];
-    return values.map((value, index) => ({ ...sources[index], tag, value: String(value) }));
+    return values.map((value, index) => ({
+      file: sources[index].file,
+      line: sources[index].line,
+      tag,
+      value: String(value),
+    }));
   }
 
   /** Of two values for one tag, the first wins. */

@@ -84,8 +84,7 @@ class Parser {
     const [tag, rest] = [unquote(word), line.slice(head.length)];
     if (BLANK.test(rest)) this.awaited = tag;
     else if (OPENING.test(rest)) this.openBrace(tag);
-    else
-      this.section.add({ ...this.source, tag, value: unquote(VALUE.exec(rest)?.[1] ?? this.fail(faultOfValue(rest))) });
+    else this.section.add(tag, unquote(VALUE.exec(rest)?.[1] ?? this.fail(faultOfValue(rest))), this.source);
   }
 
   private openBrace(name: string): void {
