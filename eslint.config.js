@@ -16,19 +16,21 @@ const LAYERS = {
   config: [...BASE, "problems", "policy"],
   check: CHECKER,
   undo: [...BASE, "system"],
-  report: [...CHECKER, "config", "job", "map"],
+  report: [...CHECKER, "config", "job", "tools/map"],
   job: [...CHECKER, "config", "system", "image", "undo"],
-  mkfs: [...BASE, "fs", "journal", "config", "system", "undo"],
-  debug: [...BASE, "fs", "journal", "config", "system", "undo", "mkfs"],
-  map: [...BASE, "fs"],
-  ffs: ["device", "format", "map"],
+  "tools/mkfs": [...BASE, "fs", "journal", "config", "system", "image", "undo"],
+  "tools/debug": [...BASE, "fs", "journal", "config", "system", "image", "undo", "tools/mkfs"],
+  "tools/map": [...BASE, "fs", "image"],
+  "tools/ffs": [...BASE, "tools/map"],
 };
 const FOLDERS = [...Object.keys(LAYERS), "problems", "library", "cli"];
 
 function layer(name, allowed) {
   const forbidden = FOLDERS.filter((folder) => folder !== name && !allowed.includes(folder));
+  // One tool reaches another without naming tools/.
+  const paths = forbidden.map((folder) => folder.replace("tools/", "(tools/)?"));
   const pattern = {
-    regex: `^(\\.\\./)+(${forbidden.join("|")})/`,
+    regex: `^(\\.\\./)+(${paths.join("|")})/`,
     message: `src/${name} may not depend on that folder.`,
   };
   return { files: [`src/${name}/**`], rules: { "no-restricted-imports": ["error", { patterns: [pattern] }] } };

@@ -1,7 +1,7 @@
 import { readTextFile, splitLines } from "../config/text.js";
-import type { Display } from "../ffs/display.js";
-import { simulate } from "../ffs/run.js";
-import type { Settings } from "../ffs/simulator.js";
+import type { Display } from "../tools/ffs/display.js";
+import { simulate } from "../tools/ffs/run.js";
+import type { Settings } from "../tools/ffs/simulator.js";
 import { printable } from "../format/printable.js";
 import { runCommand } from "./command.js";
 import { COMMON_FLAGS, group, parseCount, type Parsed, readCommandLine, UsageError } from "./flags.js";

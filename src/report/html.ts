@@ -1,6 +1,6 @@
 /** One self-contained page for any number of checks. */
 import { createHash } from "node:crypto";
-import type { Overview } from "../map/overview.js";
+import type { Overview } from "../tools/map/overview.js";
 import { renderFiles } from "./html/files.js";
 import { FindingList } from "./html/findings.js";
 import { nameOfTarget, renderHeading, signOf } from "./html/heading.js";

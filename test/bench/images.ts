@@ -12,7 +12,7 @@ import { newInode } from "../../src/fs/inodes.js";
 import { Mapping } from "../../src/fs/mapping.js";
 import { fillDirectory, fillSymlink } from "../../src/fs/new-contents.js";
 import { makeDirectory } from "../../src/fs/new-files.js";
-import { makeFileSystem } from "../../src/mkfs/index.js";
+import { makeFileSystem } from "../../src/tools/mkfs/index.js";
 
 const GIB = 2 ** 30;
 const ROOT = 2;

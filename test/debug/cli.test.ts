@@ -2,10 +2,10 @@
 import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { complete } from "../../src/debug/completion.js";
-import { runDebugScript } from "../../src/debug/script.js";
-import { LineReader } from "../../src/debug/script-lines.js";
-import { Session } from "../../src/debug/session.js";
+import { complete } from "../../src/tools/debug/completion.js";
+import { runDebugScript } from "../../src/tools/debug/script.js";
+import { LineReader } from "../../src/tools/debug/script-lines.js";
+import { Session } from "../../src/tools/debug/session.js";
 import { MemoryDevice } from "../../src/device/memory-device.js";
 import { commandPath, isInstalled, run, runOurs } from "../support/commands.js";
 import { e2fsck, hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";

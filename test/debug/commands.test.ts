@@ -2,8 +2,8 @@
 import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, it } from "vitest";
-import { COMMANDS, findCommand } from "../../src/debug/commands/index.js";
-import { makeFileSystem } from "../../src/mkfs/index.js";
+import { COMMANDS, findCommand } from "../../src/tools/debug/commands/index.js";
+import { makeFileSystem } from "../../src/tools/mkfs/index.js";
 import { checkImage } from "../support/check.js";
 import { NOW } from "../support/commands.js";
 import { scratchFile } from "../support/files.js";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { simulate } from "../../src/ffs/run.js";
+import { simulate } from "../../src/tools/ffs/run.js";
 import { runOurs } from "../support/commands.js";
 import { scratchFile } from "../support/files.js";
 

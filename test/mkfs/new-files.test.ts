@@ -7,7 +7,7 @@ import { readFile } from "../../src/fs/file-data.js";
 import { FileSystem } from "../../src/fs/file-system.js";
 import { contentsOf } from "../../src/fs/new-contents.js";
 import { makeDirectory, makeFile, makeSpecialFile, makeSymlink } from "../../src/fs/new-files.js";
-import { makeFileSystem } from "../../src/mkfs/index.js";
+import { makeFileSystem } from "../../src/tools/mkfs/index.js";
 import { checkImage } from "../support/check.js";
 import { NOW } from "../support/commands.js";
 

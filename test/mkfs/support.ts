@@ -3,7 +3,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { COMMAND, requestFrom } from "../../src/cli/e2mend-mkfs/arguments.js";
 import { parseFlags } from "../../src/cli/flags.js";
-import { formatTarget } from "../../src/mkfs/make.js";
+import { formatTarget } from "../../src/tools/mkfs/make.js";
 import { run } from "../support/commands.js";
 import { e2fsck } from "../support/e2fsprogs.js";
 import { ROOT, scratchFile, scratchFolder } from "../support/files.js";

@@ -6,7 +6,7 @@ import { CHROMIUM, launchChromium } from "../../scripts/chromium.js";
 import { FileDevice } from "../../src/device/file-device.js";
 import { MemoryDevice } from "../../src/device/memory-device.js";
 import { check } from "../../src/index.js";
-import { surveyDevice } from "../../src/map/overview.js";
+import { surveyDevice } from "../../src/tools/map/overview.js";
 import { renderPage } from "../../src/report/html.js";
 import { adviceOn } from "../../src/report/html/verdict.js";
 import { passOf } from "../../src/report/json-finding.js";

@@ -2,7 +2,7 @@
 import { spawnSync } from "node:child_process";
 import { writeSync } from "node:fs";
 import { isatty } from "node:tty";
-import type { Host } from "../../debug/host.js";
+import type { Host } from "../../tools/debug/host.js";
 import { causeOf, WriteError } from "../../device/device.js";
 import { conventionalUndoFile } from "../../undo/folders.js";
 import { currentTime } from "../command.js";

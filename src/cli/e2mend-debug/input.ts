@@ -1,10 +1,10 @@
 /** Lines from standard input. */
 import { readSync } from "node:fs";
 import { createInterface } from "node:readline";
-import { complete } from "../../debug/completion.js";
-import { LineReader } from "../../debug/script-lines.js";
-import type { Session } from "../../debug/session.js";
-import { bytesOf } from "../../debug/text.js";
+import { complete } from "../../tools/debug/completion.js";
+import { LineReader } from "../../tools/debug/script-lines.js";
+import type { Session } from "../../tools/debug/session.js";
+import { bytesOf } from "../../tools/debug/text.js";
 import { causeOf, ReadError } from "../../device/device.js";
 import { pause } from "../output.js";
 import { writeOutput } from "./host.js";

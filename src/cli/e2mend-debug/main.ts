@@ -1,12 +1,12 @@
 /** The command line of e2mend-debug, and the three ways to give it commands. */
 import { readFileSync } from "node:fs";
 import { isatty } from "node:tty";
-import { open } from "../../debug/commands/open.js";
-import { runLine, runSession } from "../../debug/interpreter.js";
-import { onHost } from "../../debug/local-files.js";
-import { linesOf } from "../../debug/script-lines.js";
-import { Session } from "../../debug/session.js";
-import { withoutControls, bytesOf } from "../../debug/text.js";
+import { open } from "../../tools/debug/commands/open.js";
+import { runLine, runSession } from "../../tools/debug/interpreter.js";
+import { onHost } from "../../tools/debug/local-files.js";
+import { linesOf } from "../../tools/debug/script-lines.js";
+import { Session } from "../../tools/debug/session.js";
+import { withoutControls, bytesOf } from "../../tools/debug/text.js";
 import { COMMON_FLAGS, group, type Parsed, readCommandLine, refuseDeclaredConflicts, UsageError } from "../flags.js";
 import { createHost } from "./host.js";
 import { type Input, PipedInput, TerminalInput } from "./input.js";

@@ -1,8 +1,8 @@
 /** mke2fs's command line. */
 import { printable } from "../../format/printable.js";
-import { PERCENT } from "../../mkfs/config.js";
-import { parseExtendedOptions, parseJournalOptions } from "../../mkfs/extended.js";
-import { parseSize, type Request, splitList } from "../../mkfs/request.js";
+import { PERCENT } from "../../tools/mkfs/config.js";
+import { parseExtendedOptions, parseJournalOptions } from "../../tools/mkfs/extended.js";
+import { parseSize, type Request, splitList } from "../../tools/mkfs/request.js";
 import { COMMON_FLAGS, group, type Parsed, UsageError } from "../flags.js";
 
 const FLAGS = {

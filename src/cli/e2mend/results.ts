@@ -1,7 +1,7 @@
 /** `--json`, `--junit` and `--html` */
 import type { OpenVolume } from "../../job/observer.js";
 import { stoppedResult } from "../../job/result.js";
-import { type Overview, surveyDevice } from "../../map/overview.js";
+import { type Overview, surveyDevice } from "../../tools/map/overview.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { type PageEntry, renderPage } from "../../report/html.js";
 import { formatJson, ReportBuilder } from "../../report/json-report.js";

@@ -1,8 +1,8 @@
 /** The map with the places of the findings: in a sentence, in a picture, and in a table. */
 import { formatSize } from "../../format/size.js";
-import type { Overview } from "../../map/overview.js";
-import { labelOfRow } from "../../map/scale.js";
-import { sumOf } from "../../map/usage.js";
+import type { Overview } from "../../tools/map/overview.js";
+import { labelOfRow } from "../../tools/map/scale.js";
+import { sumOf } from "../../tools/map/usage.js";
 import type { Report } from "../json.js";
 import { type FindingList, OUTCOMES, outcomeOf, tally, titleOf, wordsFor } from "./findings.js";
 import { type Content, counted, figure, type Markup, markup } from "./markup.js";

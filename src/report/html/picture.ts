@@ -1,6 +1,6 @@
 /** The map as an SVG picture. A cell fills from the bottom, as far as it is in use. */
-import type { Overview, PlainPlane } from "../../map/overview.js";
-import { firstUnitOf, labelOfRow, unitsIn } from "../../map/scale.js";
+import type { Overview, PlainPlane } from "../../tools/map/overview.js";
+import { firstUnitOf, labelOfRow, unitsIn } from "../../tools/map/scale.js";
 import { type FindingList, type Outcome, outcomeOf, titleOf } from "./findings.js";
 import { type Content, figure, type Markup, markup } from "./markup.js";
 import type { Mark, Places } from "./places.js";

@@ -1,8 +1,8 @@
 /** Where on the map the findings lie. */
 import { pass5 } from "../../../problems/index.js";
-import { directoryBlockOf } from "../../map/directory-blocks.js";
-import type { Overview } from "../../map/overview.js";
-import { cellOf, type Scale } from "../../map/scale.js";
+import { directoryBlockOf } from "../../tools/map/directory-blocks.js";
+import type { Overview } from "../../tools/map/overview.js";
+import { cellOf, type Scale } from "../../tools/map/scale.js";
 import type { Finding } from "../json.js";
 import { gravityOf } from "./findings.js";
 

@@ -1,0 +1,38 @@
+/** What the Tab key offers: commands in the first word, and files of the open file system after it. */
+import { OperationalError } from "../../device/device.js";
+import { FileType } from "../../format/inode-flags.js";
+import { printable } from "../../format/printable.js";
+import { Directory } from "../../fs/directory.js";
+import { COMMANDS } from "./commands/index.js";
+import type { Session } from "./session.js";
+import { textOf } from "./text.js";
+
+function pathsIn(session: Session, folder: string): string[] {
+  const { fs } = session;
+  const directory = Directory.open(fs, session.numberOf(folder));
+  const entries = directory.inode.isDirectory ? directory.entries() : [];
+  return entries
+    .filter(({ name }) => printable(name) === textOf(name))
+    .map(({ name, inode, fileType }) => {
+      const type = fileType === FileType.unknown ? fs.readInode(inode).type : fileType;
+      return `${folder}${textOf(name)}${type === FileType.directory ? "/" : ""}`;
+    });
+}
+
+/** The words that the end of a line may become, and that end. */
+export function complete(session: Session, line: string): [string[], string] {
+  const last = /(?:"[^"]*"?|[^ \t"])*$/.exec(line)?.[0] ?? "";
+  if (last === line.trimStart())
+    return [COMMANDS.flatMap(({ names }) => names.filter((name) => name.startsWith(last))).sort(), last];
+  const typed = last.replaceAll('"', "");
+  try {
+    const paths = pathsIn(session, typed.slice(0, typed.lastIndexOf("/") + 1)).filter((path) => path.startsWith(typed));
+    const isInQuotes = last.split('"').length % 2 === 0;
+    const spell = (rest: string): string =>
+      isInQuotes ? `${rest.replaceAll('"', '""')}"` : /[ "]/.test(rest) ? `"${rest.replaceAll('"', '""')}"` : rest;
+    return [paths.sort().map((path) => last + spell(path.slice(typed.length))), last];
+  } catch (error) {
+    if (error instanceof OperationalError) return [[], last];
+    throw error;
+  }
+}

@@ -1,0 +1,163 @@
+/** Reading as much of a file or directory as its damage allows, and saying what was wrong. */
+import { ReadError } from "../../device/device.js";
+import { viewOf } from "../../format/bytes.js";
+import { crc32cRange, type RangeCrc } from "../../format/crc.js";
+import { leafChecksumIsValid } from "../../format/directory-entry.js";
+import type { Extent } from "../../format/extent-node.js";
+import { IndexNode } from "../../format/index-node.js";
+import { FileType, InodeFlag } from "../../format/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode.js";
+import { blockMapCapacity } from "../../fs/block-map.js";
+import type { Area, Directory } from "../../fs/directory.js";
+import { readFile } from "../../fs/file-data.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import { isInside, type Piece, readStoredMap } from "../../fs/map-pieces.js";
+import type { Session } from "./session.js";
+
+const CHUNK_SIZE = 1 << 20;
+const EXTENT_CAPACITY = 2 ** 32;
+
+/** Hears what is wrong with a file, in words that follow its name. */
+export type Report = (fault: string) => void;
+
+/** A report that fails the command, once for each kind of fault. */
+export function reportOn(session: Session, subject: string): Report {
+  const told = new Set<string>();
+  return (fault) => {
+    if (told.size < told.add(fault).size) session.fail(`${subject} ${fault}`);
+  };
+}
+
+/** Every piece of an inode's map; none if its map area holds something else. */
+export function piecesOf(session: Session, inode: Inode, report?: Report): Piece[] {
+  const isMapped = inode.mapsBlocks || inode.number === ReservedInode.badBlocks;
+  if (!isMapped && !(inode.type === FileType.unknown && inode.has(InodeFlag.extents))) return [];
+  const { pieces, faults } = readStoredMap(session.fs, inode, session.volume.verifies);
+  if (report) for (const fault of faults) report(fault);
+  return pieces;
+}
+
+export interface Chunk {
+  readonly position: number;
+  readonly bytes: Uint8Array;
+}
+
+/** A block that cannot be read comes back as zeros. */
+function readRun(fs: FileSystem, first: number, count: number, report: Report): Uint8Array {
+  try {
+    return fs.readBlocks(first, new Uint8Array(count * fs.blockSize));
+  } catch (error) {
+    if (!(error instanceof ReadError)) throw error;
+    if (count > 1) return Buffer.concat(Array.from({ length: count }, (_, at) => readRun(fs, first + at, 1, report)));
+    report("has blocks that cannot be read");
+    return fs.newBlock();
+  }
+}
+
+/** A file as stretches of data, in order. What lies between them, and from the last to `size`, is zeros. */
+export function contentsOf(session: Session, inode: Inode, report: Report): { size: number; chunks: Iterable<Chunk> } {
+  const { fs } = session;
+  if (inode.has(InodeFlag.inlineData) || inode.isShortSymlink) {
+    const bytes = readFile(fs, inode, fs.blockSize);
+    if (bytes.length < inode.size) report("has less data than its size says");
+    return { size: bytes.length, chunks: [{ position: 0, bytes }] };
+  }
+  const runs = piecesOf(session, inode, report).filter((piece) => piece.height === 0 && isInside(fs, piece));
+  const capacity = inode.has(InodeFlag.extents) ? EXTENT_CAPACITY : blockMapCapacity(fs.blockSize);
+  let { size } = inode;
+  if (size > capacity * fs.blockSize) {
+    report("has an impossible size");
+    size = runs.reduce((end, run) => Math.max(end, run.logical + run.length), 0) * fs.blockSize;
+  }
+  runs.sort((first, second) => first.logical - second.logical);
+  return { size, chunks: readRuns(fs, runs, size, report) };
+}
+
+function* readRuns(fs: FileSystem, runs: readonly Extent[], size: number, report: Report): Generator<Chunk> {
+  let next = 0;
+  for (const { logical, physical, length } of runs.filter((run) => !run.unwritten)) {
+    const end = Math.min(logical + length, Math.ceil(size / fs.blockSize));
+    for (next = Math.max(next, logical); next < end;) {
+      const [position, count] = [next * fs.blockSize, Math.min(end - next, CHUNK_SIZE / fs.blockSize)];
+      yield { position, bytes: readRun(fs, physical + next - logical, count, report).subarray(0, size - position) };
+      next += count;
+    }
+  }
+}
+
+/** Sends a whole file, holes and all, to something that cannot seek. */
+export function streamFile(session: Session, inode: Inode, report: Report, write: (bytes: Uint8Array) => void): void {
+  const { size, chunks } = contentsOf(session, inode, report);
+  let done = 0;
+  const fillTo = (end: number): void => {
+    const zeros = new Uint8Array(Math.min(CHUNK_SIZE, end - done));
+    for (; done < end; done = Math.min(end, done + CHUNK_SIZE)) write(zeros.subarray(0, end - done));
+  };
+  for (const { position, bytes } of chunks) {
+    fillTo(position);
+    write(bytes);
+    done += bytes.length;
+  }
+  fillTo(size);
+}
+
+function checksumIsValid(directory: Directory, { bytes, end }: Area): boolean {
+  const view = viewOf(bytes);
+  const crc: RangeCrc = (state, from, to) => crc32cRange(state, view, from, to);
+  if (end < bytes.length) return leafChecksumIsValid(view, crc, 0, bytes.length, directory.checksumSeed);
+  return IndexNode.recognise(bytes)?.checksumIsValid(directory.checksumSeed) ?? false;
+}
+
+function examineArea(session: Session, directory: Directory, area: Area, report: Report): void {
+  let end = 0;
+  for (const record of directory.records(area)) end = record.offset + record.recordLength;
+  if (end !== area.end) report("has damaged entries");
+  else if (session.volume.verifies && !directory.isInline && !checksumIsValid(directory, area))
+    report("has a block that does not match its checksum");
+}
+
+/** The stretches of a directory that can be read. A block that it maps twice comes once. */
+export function* areasOf(session: Session, directory: Directory, report: Report): Generator<Area> {
+  piecesOf(session, directory.inode, report);
+  if (directory.isInline) {
+    for (const area of directory.areas()) {
+      examineArea(session, directory, area, report);
+      yield area;
+    }
+    return;
+  }
+  if (directory.mapping.lookup(0) === 0) report("lacks its first block");
+  const seen = new Set<number>();
+  for (const { logical, physical, length } of directory.mapping.extents) {
+    for (let index = 0; index < length; index++) {
+      if (seen.size === seen.add(physical + index).size) {
+        report("has the same block twice");
+        break;
+      }
+      const area = tryArea(directory, logical + index);
+      if (area) examineArea(session, directory, area, report);
+      if (area) yield area;
+      else report("has blocks that cannot be read");
+    }
+  }
+}
+
+function tryArea(directory: Directory, logical: number): Area | undefined {
+  try {
+    return directory.area(logical);
+  } catch (error) {
+    if (error instanceof ReadError) return undefined;
+    throw error;
+  }
+}
+
+/** Every entry but `.` and `..`. */
+export function* entriesOf(
+  session: Session,
+  directory: Directory,
+  report: Report,
+): Generator<{ inode: number; name: Uint8Array; fileType: number }> {
+  for (const area of areasOf(session, directory, report)) {
+    for (const record of directory.records(area)) if (record.inode !== 0 && record.dots === 0) yield record.toEntry();
+  }
+}

@@ -1,0 +1,60 @@
+/** The fields of an inode, under the names that debugfs gives them. */
+import { TWO_TO_32 } from "../../../format/bytes.js";
+import { EPOCH_MASK, INODE_FIELDS as FIELDS, type InodeTime, MAP_OFFSET, MAP_WORDS } from "../../../format/inode.js";
+import { HURD_INODE_FIELDS as HURD } from "../../../format/record-fields.js";
+import { DIRECT_POINTERS } from "../../../fs/block-map.js";
+import { parseTime } from "../dates.js";
+import { array, type FieldTable, type NamedField, time, unsigned, writeParts } from "./field.js";
+
+/** Seconds beyond 32 signed bits go into the epoch of the extra field, whose nanoseconds become zero. */
+function extendedTime(name: InodeTime): NamedField {
+  const halves = [FIELDS[name], FIELDS[`${name}Extra`]] as const;
+  return {
+    kind: "date/time",
+    halves,
+    set(record, text, now) {
+      const seconds = parseTime(text, now);
+      const epoch = ((seconds - (seconds | 0)) / TWO_TO_32) & EPOCH_MASK;
+      writeParts(record, halves, BigInt(epoch * TWO_TO_32 + (seconds >>> 0)));
+    },
+  };
+}
+
+function pointer(word: number): NamedField {
+  return unsigned([MAP_OFFSET + 4 * word, 4]);
+}
+
+export const INODE_TABLE: FieldTable = {
+  mode: unsigned(FIELDS.mode),
+  uid: unsigned(FIELDS.userLow, FIELDS.userHigh),
+  size: unsigned(FIELDS.sizeLow, FIELDS.sizeHigh),
+  atime: extendedTime("accessTime"),
+  ctime: extendedTime("changeTime"),
+  mtime: extendedTime("modifyTime"),
+  dtime: time(FIELDS.deleteTime),
+  gid: unsigned(FIELDS.groupLow, FIELDS.groupHigh),
+  links_count: unsigned(FIELDS.linkCount),
+  blocks: unsigned(FIELDS.sectorsLow, FIELDS.sectorsHigh),
+  flags: unsigned(FIELDS.flags),
+  version: unsigned(FIELDS.version, FIELDS.versionHigh),
+  translator: unsigned(HURD.translator),
+  block: array([MAP_OFFSET, 4], MAP_WORDS),
+  "block[IND]": pointer(DIRECT_POINTERS),
+  "block[DIND]": pointer(DIRECT_POINTERS + 1),
+  "block[TIND]": pointer(DIRECT_POINTERS + 2),
+  generation: unsigned(FIELDS.generation),
+  file_acl: unsigned(FIELDS.attributeBlockLow, FIELDS.attributeBlockHigh),
+  dir_acl: unsigned(FIELDS.sizeHigh),
+  faddr: unsigned(FIELDS.fragmentAddress),
+  frag: unsigned(HURD.fragmentNumber),
+  fsize: unsigned(HURD.fragmentSize),
+  checksum: unsigned(FIELDS.checksumLow, FIELDS.checksumHigh),
+  author: unsigned(HURD.author),
+  extra_isize: unsigned(FIELDS.extraSize),
+  ctime_extra: unsigned(FIELDS.changeTimeExtra),
+  mtime_extra: unsigned(FIELDS.modifyTimeExtra),
+  atime_extra: unsigned(FIELDS.accessTimeExtra),
+  crtime: extendedTime("creationTime"),
+  crtime_extra: unsigned(FIELDS.creationTimeExtra),
+  projid: unsigned(FIELDS.project),
+};

@@ -1,0 +1,70 @@
+/** e2mend-debug for programs: runs a script, and returns what it would have printed. */
+import { resolve } from "node:path";
+import { type Device, OperationalError } from "../../device/device.js";
+import { MemoryDevice } from "../../device/memory-device.js";
+import type { Host } from "./host.js";
+import { runLine, runSession } from "./interpreter.js";
+import { linesOf } from "./script-lines.js";
+import { Session } from "./session.js";
+
+const MAX_OUTPUT_BYTES = 256 << 20;
+
+export interface DebugOptions {
+  /** Lets commands change the target. By default they fail instead. */
+  readonly write?: boolean;
+  /** Where to save what the script overwrites. */
+  readonly undoFile?: string;
+  /** The time to stamp on changes, in seconds since 1970. By default, the clock's. */
+  readonly now?: number;
+}
+
+export interface DebugMessage {
+  /** The line of the script, counted from 1. It is 0 for a message about opening the target. */
+  readonly line: number;
+  readonly message: string;
+}
+
+export interface DebugResult {
+  /** What the commands printed, read as UTF-8. Dates are in UTC. */
+  readonly output: string;
+  /** The same output as it is, for `cat`. */
+  readonly bytes: Uint8Array;
+  /** Empty if every command succeeded. One that fails does not stop the script. */
+  readonly errors: readonly DebugMessage[];
+  readonly warnings: readonly DebugMessage[];
+}
+
+/**
+ * Runs e2mend-debug commands, one a line, on a path, on bytes or on a device. Rejects if the target cannot be opened
+ * or saved. Commands such as `write` and `dump` reach the host's files, so run only scripts that you trust.
+ * A script that is given as bytes may be UTF-8 or UTF-16.
+ */
+export async function runDebugScript(
+  target: string | Uint8Array | Device,
+  script: string | Uint8Array,
+  { write = false, undoFile, now }: DebugOptions = {},
+): Promise<DebugResult> {
+  const lines = linesOf(script);
+  const [pieces, errors, warnings] = [[] as Uint8Array[], [] as DebugMessage[], [] as DebugMessage[]];
+  let [line, size] = [0, 0];
+  const host: Host = {
+    write(bytes) {
+      if (size + bytes.length > MAX_OUTPUT_BYTES) throw new OperationalError("the output passes 256 MiB; use dump");
+      size += bytes.length;
+      pieces.push(bytes);
+    },
+    complain: (severity, message) => void (severity === "failure" ? errors : warnings).push({ line, message }),
+    ask: () => Promise.resolve(lines.at(line++)),
+    now: () => now ?? Math.floor(Date.now() / 1000),
+    localTime: false,
+    isTerminal: false,
+  };
+  const session = new Session(host, resolve());
+  await runSession(session, async () => {
+    const name = typeof target === "string" ? target : "the device";
+    session.open(target instanceof Uint8Array ? new MemoryDevice(target) : target, { name, writable: write, undoFile });
+    while (line < lines.length && !session.hasQuit) await runLine(session, lines[line++]);
+  });
+  const bytes = Buffer.concat(pieces);
+  return { output: bytes.toString(), bytes, errors, warnings };
+}

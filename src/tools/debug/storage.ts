@@ -1,0 +1,71 @@
+/** A device as a session holds it: opened, under pending writes, with its undo file. */
+import { type Device, OperationalError } from "../../device/device.js";
+import { DirectDevice } from "../../device/direct-device.js";
+import { FileDevice } from "../../device/file-device.js";
+import { PendingWrites } from "../../device/pending-writes.js";
+import { findDeviceUse } from "../../system/device-use.js";
+import { isSameFile } from "../../system/kernel-files.js";
+import { Holdings } from "../../system/open-target.js";
+import { UndoCommitter } from "../../undo/committer.js";
+
+export interface StorageOptions {
+  readonly writable?: boolean;
+  readonly exclusive?: boolean;
+  readonly direct?: boolean;
+  readonly undoFile?: string;
+}
+
+/** A path may end in `?offset=BYTES`. */
+export function splitOffset(name: string): { path: string; offset: number } {
+  const match = /^(.*)\?offset=(\d{1,15})$/s.exec(name);
+  return match ? { path: match[1], offset: Number(match[2]) } : { path: name, offset: 0 };
+}
+
+export class Storage {
+  readonly device: PendingWrites;
+  readonly path: string | undefined;
+  private readonly holdings = new Holdings();
+  private readonly undo: UndoCommitter | undefined;
+
+  constructor(target: string | Device, options: StorageOptions) {
+    const { path, offset } = typeof target === "string" ? splitOffset(target) : { path: undefined, offset: 0 };
+    const { undoFile, writable } = options;
+    this.path = path;
+    if (undoFile !== undefined && this.isAt(undoFile))
+      throw new OperationalError("the undo file cannot be the device itself");
+    try {
+      const base = typeof target === "string" ? this.open(target, options) : target;
+      this.undo =
+        writable && undoFile !== undefined
+          ? new UndoCommitter(undoFile, { device: base, path, offset }, this.holdings)
+          : undefined;
+      this.device = new PendingWrites(base, this.undo);
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  isAt(path: string): boolean {
+    return this.path !== undefined && isSameFile(this.path, path);
+  }
+
+  /** What is not committed is dropped. */
+  close(): void {
+    try {
+      this.undo?.finish();
+    } finally {
+      this.holdings.release();
+    }
+  }
+
+  private open(name: string, { writable = false, exclusive, direct }: StorageOptions): Device {
+    const { holdings } = this;
+    const place = splitOffset(name);
+    // As debugfs does, it writes a mounted file system after a warning, unless it is told to be exclusive.
+    const file = writable
+      ? holdings.openToWrite(place, !exclusive && findDeviceUse(place.path, place) !== undefined)
+      : holdings.keep(FileDevice.open(place.path, { ...place, writable, exclusive }));
+    return direct ? holdings.keep(new DirectDevice(file)) : file;
+  }
+}

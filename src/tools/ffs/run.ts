@@ -1,0 +1,71 @@
+/** Runs a command file. */
+import { printable } from "../../format/printable.js";
+import { type Command, CommandError, parseCommand } from "./commands.js";
+import { type Display, sectionsOf } from "./display.js";
+import { type Settings, Simulator } from "./simulator.js";
+
+export interface Audience {
+  print(line: string): void;
+  /** Lines count from 1. */
+  complain(line: number, cause: string): void;
+}
+
+/** The cause, if the action fails. */
+function attempt(action: () => void): string | undefined {
+  try {
+    action();
+    return undefined;
+  } catch (error) {
+    if (error instanceof CommandError) return error.message;
+    throw error;
+  }
+}
+
+/** By line number. Nothing, if any line makes no sense: a map without it would answer another question. */
+function parseAll(lines: readonly string[], audience: Audience): Map<number, Command> | undefined {
+  const commands = new Map<number, Command>();
+  let isSound = true;
+  lines.forEach((line, index) => {
+    const cause = attempt(() => {
+      const command = parseCommand(line);
+      if (command) commands.set(index + 1, command);
+    });
+    if (cause !== undefined) audience.complain(index + 1, cause);
+    isSound &&= cause === undefined;
+  });
+  return isSound ? commands : undefined;
+}
+
+function apply(simulator: Simulator, command: Exclude<Command, { verb: "dump" }>): void {
+  if (command.verb === "file") simulator.create(command.path, "regular", command.blocks);
+  else if (command.verb === "dir") simulator.create(command.path, "directory", 1);
+  else simulator.delete(command.path);
+}
+
+/** Returns whether every line was carried out. */
+export function simulate(lines: readonly string[], settings: Settings, display: Display, audience: Audience): boolean {
+  const commands = parseAll(lines, audience);
+  if (!commands) return false;
+  const simulator = new Simulator(settings);
+  const dump = (): void => {
+    for (const section of sectionsOf(simulator, display)) {
+      audience.print("");
+      for (const line of section) audience.print(line);
+    }
+    audience.print("");
+  };
+  let succeeded = true;
+  for (const [line, command] of commands) {
+    if (command.verb === "dump") {
+      dump();
+      continue;
+    }
+    const cause = attempt(() => apply(simulator, command));
+    const words = `${command.verb} ${printable(command.path)}${command.verb === "file" ? ` ${command.blocks}` : ""}`;
+    if (display.operations) audience.print(`op ${words} -> ${cause === undefined ? "success" : `failed: ${cause}`}`);
+    if (cause !== undefined) audience.complain(line, cause);
+    succeeded &&= cause === undefined;
+  }
+  dump();
+  return succeeded;
+}

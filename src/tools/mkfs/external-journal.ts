@@ -1,0 +1,66 @@
+/** A journal on a device of its own: making one, and giving it to a new file system. */
+import { readBytes } from "../../device/device.js";
+import { ForeignFeature } from "../../format/features.js";
+import { JOURNAL_MAGIC } from "../../format/journal.js";
+import { Superblock, SUPERBLOCK_MAGIC, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../../format/superblock.js";
+import { initialiseJournalSuperblock } from "../../journal/create.js";
+import { Journal } from "../../journal/journal.js";
+import { statusOf } from "../../system/kernel-files.js";
+import { Holdings } from "../../system/open-target.js";
+import { refuse } from "./request.js";
+import type { Surface } from "./surface.js";
+
+export function buildJournalDevice(superblock: Superblock, surface: Surface): void {
+  const { blockSize } = superblock;
+  const blockCount = superblock.count("blockCount");
+  surface.zero(0, blockCount * blockSize);
+  const journal = Journal.onDevice(surface.device, superblock);
+  initialiseJournalSuperblock(journal.superblock, { blockSize, superblock }, blockCount, 1);
+  journal.superblock.firstBlock = journal.superblockNumber + 1;
+  journal.superblock.userCount = 0;
+  journal.writeSuperblock();
+  surface.device.write(superblock.bytes, SUPERBLOCK_OFFSET);
+  surface.device.sync();
+}
+
+/** Linux lets a journal serve one file system, so one that has a user is refused. */
+function withUnusedJournal<Result>(
+  path: string,
+  writable: boolean,
+  use: (header: Superblock, journal: Journal) => Result,
+): Result {
+  const holdings = new Holdings();
+  try {
+    const device = writable ? holdings.openToWrite({ path }) : holdings.openToRead({ path });
+    const header = new Superblock(readBytes(device, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE));
+    const isJournal = header.magic === SUPERBLOCK_MAGIC && header.has(ForeignFeature.journalDevice);
+    const journal = isJournal ? Journal.onDevice(device, header) : undefined;
+    if (journal?.superblock.magic !== JOURNAL_MAGIC) refuse(`${path} is not a journal; make one with -O journal_dev`);
+    if (journal.superblock.userCount !== 0) refuse(`the journal ${path} belongs to another file system`);
+    return use(header, journal);
+  } finally {
+    holdings.release();
+  }
+}
+
+export function blockSizeOfJournal(path: string): number {
+  return withUnusedJournal(path, false, (header) => header.blockSize);
+}
+
+export function pointAtJournal(superblock: Superblock, path: string): void {
+  withUnusedJournal(path, false, (header) => {
+    if (header.blockSize !== superblock.blockSize)
+      refuse(`the journal ${path} has blocks of ${header.blockSize} bytes`);
+    superblock.span("journalUuid").set(header.uuid);
+    superblock.journalDevice = Number(BigInt.asUintN(32, statusOf(path)?.rdev ?? 0n));
+  });
+}
+
+export function enrolInJournal(superblock: Superblock, path: string): void {
+  withUnusedJournal(path, true, (_, journal) => {
+    journal.superblock.user(0).set(superblock.uuid);
+    journal.superblock.userCount = 1;
+    journal.writeSuperblock();
+    journal.device.sync();
+  });
+}

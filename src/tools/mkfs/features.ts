@@ -1,0 +1,69 @@
+/** Which features a new file system gets. */
+import { Feature, ForeignFeature } from "../../format/features.js";
+import { printable } from "../../format/printable.js";
+import { Revision, type Superblock } from "../../format/superblock.js";
+import type { Settings } from "./config.js";
+import { refuse } from "./request.js";
+
+/** These describe the state of a file system in use. */
+const STATES: readonly Feature[] = [Feature.needsRecovery, Feature.orphansPresent];
+const CHOICES = [...Object.values(Feature), ForeignFeature.journalDevice].filter((one) => !STATES.includes(one));
+const ALIASES = new Map([
+  ["extents", Feature.extents],
+  ["uninit_groups", Feature.groupChecksums],
+  ["gdt_csum", Feature.groupChecksums],
+  ["fname_encoding", Feature.casefold],
+]);
+const NEEDS = [
+  [Feature.wideBlocks, Feature.extents],
+  [Feature.bigalloc, Feature.extents],
+  [Feature.checksumSeed, Feature.metadataChecksums],
+  [Feature.resizeInode, Feature.sparseSuper],
+  [Feature.orphanFile, Feature.journal],
+] as const;
+
+function applyEdit(features: Set<Feature>, edit: string): void {
+  const name = edit.replace(/^[-+^]/, "").toLowerCase();
+  if (name === "none" || name === "clear") return features.clear();
+  const feature = ALIASES.get(name) ?? CHOICES.find((choice) => choice.name === name);
+  if (!feature) refuse(`'${printable(name)}' is not a feature that a new file system can have`);
+  if (/^[-^]/.test(edit)) features.delete(feature);
+  else features.add(feature);
+}
+
+function applyEdits(edits: readonly string[]): Set<Feature> {
+  const features = new Set<Feature>();
+  for (const edit of edits) applyEdit(features, edit);
+  return features;
+}
+
+/** A feature that only the config wants gives way to the caller's choice. */
+function dropConflicts(features: Set<Feature>, asked: ReadonlySet<Feature>): void {
+  const dropUnasked = (feature: Feature): boolean => !asked.has(feature) && features.delete(feature);
+  if (features.has(Feature.metadataChecksums)) features.delete(Feature.groupChecksums);
+  else dropUnasked(Feature.checksumSeed);
+  if (!features.has(Feature.journal)) dropUnasked(Feature.orphanFile);
+  if (!features.has(Feature.sparseSuper) || features.has(Feature.metaGroups)) dropUnasked(Feature.resizeInode);
+}
+
+export function chooseFeatures(superblock: Superblock, settings: Settings): void {
+  const asked = applyEdits(settings.features);
+  if (settings.revision === Revision.original) {
+    if (asked.size > 0 || settings.wantsJournal) refuse("revision 0 can have no features, and so no journal");
+    return;
+  }
+  if (asked.has(ForeignFeature.journalDevice)) return superblock.setFeature(ForeignFeature.journalDevice, true);
+  const features = applyEdits([...settings.configuredFeatures, ...settings.features]);
+  if (settings.wantsJournal) features.add(Feature.journal);
+  if (settings.encoding !== undefined) features.add(Feature.casefold);
+  if (settings.resizeLimit !== undefined) asked.add(Feature.resizeInode);
+  if (settings.resizeLimit !== undefined) features.add(Feature.resizeInode);
+  if (features.has(Feature.quota) && settings.quotaTypes?.includes("project")) features.add(Feature.project);
+  dropConflicts(features, asked);
+  for (const [feature, needed] of NEEDS) {
+    if (features.has(feature) && !features.has(needed)) refuse(`the feature ${feature.name} needs ${needed.name}`);
+  }
+  if (features.has(Feature.resizeInode) && features.has(Feature.metaGroups))
+    refuse("the features resize_inode and meta_bg exclude each other");
+  for (const feature of features) superblock.setFeature(feature, true);
+}

@@ -1,0 +1,87 @@
+/** One run of the formatter. Every option is checked before the first byte is written. */
+import { opendirSync } from "node:fs";
+import { causeOf } from "../../device/device.js";
+import { formatUuid } from "../../format/bytes.js";
+import { featuresIn, ForeignFeature } from "../../format/features.js";
+import { Geometry } from "../../format/geometry.js";
+import { isSameFile } from "../../system/kernel-files.js";
+import { buildFileSystem } from "./build.js";
+import { applyConfig, loadConfig } from "./config.js";
+import { blockSizeOfJournal, buildJournalDevice, enrolInJournal, pointAtJournal } from "./external-journal.js";
+import type { MakeResult } from "./options.js";
+import { type Plan, planFileSystem } from "./plan.js";
+import { refuse, type Request, wholeNumber } from "./request.js";
+import { placeTables } from "./tables.js";
+import { OccupiedError, refuseIfInUse, type Survey, surveyTarget, takeOver, type Target } from "./target.js";
+
+/** Linux reads a device in pages, so a size that is not given leaves out a last part of one. */
+const PAGE_SIZE = 4096;
+
+function sizeFor(name: string, { size }: Request, survey: Survey): number {
+  if (size === undefined) {
+    if (survey.size === undefined) refuse(`${name} does not exist; give a size to make it`);
+    return survey.size || refuse(`${name} has no room for a file system; give a size`);
+  }
+  wholeNumber("the size", size, 1, Number.MAX_SAFE_INTEGER);
+  if (!survey.canGrow && size > (survey.size ?? 0)) refuse(`${name} has room for ${survey.size} bytes, not ${size}`);
+  return size;
+}
+
+function checkSource(source: string): void {
+  try {
+    opendirSync(source).closeSync();
+  } catch (error) {
+    refuse(`cannot copy ${source}: ${causeOf(error)}`);
+  }
+}
+
+function resultOf({ superblock, journal }: Plan, warnings: readonly string[]): MakeResult {
+  const geometry = new Geometry(superblock);
+  const groupCount = superblock.has(ForeignFeature.journalDevice) ? 0 : geometry.groupCount;
+  const backupSuperblocks: number[] = [];
+  for (let group = 1; group < groupCount; group++)
+    if (geometry.hasSuperblock(group)) backupSuperblocks.push(geometry.superblockOf(group));
+  return {
+    uuid: formatUuid(superblock.uuid),
+    features: featuresIn(superblock.view).map(({ name }) => name),
+    blockSize: geometry.blockSize,
+    blockCount: geometry.blockCount,
+    inodeCount: superblock.inodeCount,
+    groupCount,
+    journalBlocks: journal.log + journal.fastCommit,
+    backupSuperblocks,
+    warnings,
+  };
+}
+
+/** Throws an OperationalError for what cannot be done. */
+export function formatTarget(target: Target, request: Request): MakeResult {
+  const { journalDevice, source } = request;
+  const name = typeof target === "string" ? target : "the device";
+  const offset = wholeNumber("the offset", request.offset ?? 0, 0, Number.MAX_SAFE_INTEGER);
+  const survey = surveyTarget(target, offset);
+  const size = sizeFor(name, request, survey);
+  const warnings: string[] = [];
+  const blockSize = request.blockSize ?? (journalDevice === undefined ? undefined : blockSizeOfJournal(journalDevice));
+  const settings = { ...applyConfig(loadConfig(request.config), { ...request, blockSize }, size, warnings), offset };
+  const plan = planFileSystem(settings, request.size ?? size - (size % PAGE_SIZE), warnings);
+  const { superblock } = plan;
+  const tables = superblock.has(ForeignFeature.journalDevice) ? undefined : placeTables(plan);
+  if (!tables && (source ?? journalDevice) !== undefined) refuse("a journal device holds neither files nor a journal");
+  if (source !== undefined) checkSource(source);
+  if (journalDevice !== undefined) {
+    if (isSameFile(journalDevice, name)) refuse("a file system cannot be its own journal device");
+    pointAtJournal(superblock, journalDevice);
+  }
+  if (request.dryRun) return resultOf(plan, warnings);
+
+  if (typeof target === "string") refuseIfInUse(target, offset, size);
+  if (survey.occupant !== undefined && !request.force) throw new OccupiedError(`${name} holds ${survey.occupant}`);
+  takeOver(target, settings, size, (surface) => {
+    if (tables)
+      buildFileSystem(plan, tables, surface, { image: typeof target === "string" ? target : undefined, warnings });
+    else buildJournalDevice(superblock, surface);
+  });
+  if (journalDevice !== undefined) enrolInJournal(superblock, journalDevice);
+  return resultOf(plan, warnings);
+}

@@ -1,0 +1,152 @@
+/** The file, block device or memory that a file system is made on: looking at it, and then taking it over. */
+import { closeSync, fstatSync, ftruncateSync, openSync, rmSync } from "node:fs";
+import { causeOf, type Device, OperationalError, WriteError } from "../../device/device.js";
+import { FileDevice } from "../../device/file-device.js";
+import { MemoryDevice } from "../../device/memory-device.js";
+import { PendingWrites } from "../../device/pending-writes.js";
+import { Slice } from "../../device/slice.js";
+import { printable } from "../../format/printable.js";
+import { readSuperblock } from "../../fs/find-superblock.js";
+import { identify } from "../../fs/identify.js";
+import { findDeviceUse } from "../../system/device-use.js";
+import { isBlockDevice, isSameFile, statusOf } from "../../system/kernel-files.js";
+import { Holdings, targetOf } from "../../system/open-target.js";
+import { UndoCommitter } from "../../undo/committer.js";
+import { refuse, type Request } from "./request.js";
+import { Surface } from "./surface.js";
+
+export type Target = string | Uint8Array | Device;
+
+/** The target holds something, and `force` was not given. */
+export class OccupiedError extends OperationalError {
+  constructor(readonly finding: string) {
+    super(`${finding}, and is left as it is`);
+  }
+}
+
+export interface Survey {
+  /** The bytes from the offset on; nothing if there is no such file. */
+  readonly size: number | undefined;
+  /** Whether it is a file, which can be lengthened. */
+  readonly canGrow: boolean;
+  readonly occupant?: string;
+}
+
+/** An ext file system at the very start of a disk counts too, if it reaches past the offset. */
+function occupantOf(whole: Device, offset: number): string | undefined {
+  const device = stretchOf(whole, offset);
+  const outer = readSuperblock(whole);
+  const superblock =
+    readSuperblock(device) ?? (outer && outer.count("blockCount") * outer.blockSize > offset ? outer : undefined);
+  if (!superblock) return identify(device)?.description;
+  const label = superblock.label.length > 0 ? ` labelled '${printable(superblock.label)}'` : "";
+  return `an ext2, ext3 or ext4 file system${label}`;
+}
+
+function stretchOf(target: Uint8Array | Device, offset: number, length = Infinity): Device {
+  return new Slice(target instanceof Uint8Array ? new MemoryDevice(target) : target, offset, length);
+}
+
+export function surveyTarget(target: Target, offset: number): Survey {
+  const look = (device: Device, canGrow: boolean): Survey => ({
+    size: Math.max(0, device.size - offset),
+    canGrow,
+    occupant: occupantOf(device, offset),
+  });
+  if (typeof target !== "string") return look(stretchOf(target, 0), false);
+  if (!statusOf(target)) {
+    // A mistyped device must not become a file that fills the memory behind /dev.
+    if (/^\/dev\/(?!shm\/)/.test(target)) refuse(`there is no device ${target}`);
+    return { size: undefined, canGrow: true };
+  }
+  const file = FileDevice.open(target, { writable: false });
+  try {
+    return look(file, !isBlockDevice(target));
+  } finally {
+    file.close();
+  }
+}
+
+export function refuseIfInUse(path: string, offset = 0, length = Infinity): void {
+  const use = findDeviceUse(path, { offset, length });
+  if (use) refuse(`${path} ${use.description}, and is left as it is`);
+}
+
+/** Whether what the target holds may be thrown away wholesale, rather than overwritten where need be. */
+function mayDiscard({ discard, undoFile }: Request): boolean {
+  return discard !== false && undoFile === undefined;
+}
+
+/** Lengthens a file to hold the file system. Returns whether that stretch is now all zeros. */
+function prepareFile({ descriptor, openedBy }: FileDevice, request: Request, size: number): boolean {
+  const { offset = 0 } = request;
+  try {
+    const oldLength = fstatSync(descriptor).size;
+    if (oldLength > offset + size) return false;
+    // First, so that a length which the host refuses costs nothing.
+    ftruncateSync(descriptor, offset + size);
+    if (oldLength <= offset || !mayDiscard(request)) return oldLength <= offset;
+    ftruncateSync(descriptor, offset);
+    ftruncateSync(descriptor, offset + size);
+    return true;
+  } catch (error) {
+    throw new WriteError(`cannot write ${openedBy}: ${causeOf(error)}`, { cause: error });
+  }
+}
+
+function createEmpty(path: string): void {
+  try {
+    closeSync(openSync(path, "wx"));
+  } catch (error) {
+    throw new WriteError(`cannot write ${path}: ${causeOf(error)}`, { cause: error });
+  }
+}
+
+type Write = (surface: Surface) => void;
+
+function writeOn(base: Device, request: Request, is: { blank: boolean; file: boolean }, write: Write): void {
+  const holdings = new Holdings();
+  const undo =
+    request.undoFile === undefined ? undefined : new UndoCommitter(request.undoFile, targetOf(base), holdings);
+  try {
+    const device = undo ? new PendingWrites(base, undo) : base;
+    const surface = new Surface(device, is.blank || request.isPrezeroed === true, is.file);
+    if (!is.blank) surface.eraseSignatures();
+    write(surface);
+  } finally {
+    try {
+      undo?.finish();
+    } finally {
+      holdings.release();
+    }
+  }
+}
+
+function writeOnPath(path: string, request: Request, size: number, write: Write): void {
+  const { offset, undoFile } = request;
+  if (undoFile !== undefined && (undoFile === path || isSameFile(undoFile, path)))
+    refuse("the undo file cannot be the device itself");
+  const [isNew, isFile] = [!statusOf(path), !isBlockDevice(path)];
+  const holdings = new Holdings();
+  if (isNew) createEmpty(path);
+  try {
+    const found = holdings.openToWrite({ path, offset, length: size });
+    const blank = isFile && prepareFile(found, request, size);
+    const file = isFile ? found.withSize(size) : found;
+    writeOn(file, request, { blank, file: isFile }, write);
+  } catch (error) {
+    if (isNew && statusOf(path)?.isFile()) rmSync(path);
+    throw error;
+  } finally {
+    holdings.release();
+  }
+}
+
+/** Gives `write` the first `size` bytes from the offset. A file that this makes is removed again if that fails. */
+export function takeOver(target: Target, request: Request, size: number, write: Write): void {
+  if (typeof target === "string") return writeOnPath(target, request, size, write);
+  const { offset = 0 } = request;
+  const blank = target instanceof Uint8Array && mayDiscard(request);
+  if (blank) target.fill(0, offset, offset + size);
+  writeOn(stretchOf(target, offset, size), request, { blank, file: false }, write);
+}
