@@ -5,7 +5,7 @@ import { Decider } from "../policy/decider.js";
 import type { Listener } from "../policy/events.js";
 import type { Values } from "../policy/finding.js";
 import type { CheckSetup } from "./settings.js";
-import type { Statistics } from "./state/statistics.js";
+import type { FileCounts } from "./state/statistics.js";
 
 /** Where the first backup lies with 4 KiB blocks. */
 export const USUAL_BACKUP = 32768;
@@ -37,7 +37,7 @@ export class Check {
   /** All that was pending has been dropped. */
   wasTakenBack = false;
   /** Only after a full check. */
-  statistics: Statistics | undefined;
+  statistics: FileCounts | undefined;
   /** The present opening, and whether an earlier one has left the backups out of date. */
   fs: FileSystem | undefined;
   backupsAreStale = false;

@@ -5,7 +5,7 @@ import type { FileSystem } from "../fs/file-system.js";
 import { type Ending, ExitCode, exitCodeOf, type Verdict } from "../policy/exit-code.js";
 import type { Caveat } from "./caveats.js";
 import type { Check } from "./check.js";
-import type { Statistics } from "./state/statistics.js";
+import type { FileCounts } from "./state/statistics.js";
 
 export interface Usage {
   readonly inodes: number;
@@ -27,7 +27,7 @@ export interface Outcome extends Verdict {
   /** Missing if the file system could not be opened. */
   readonly usage?: Usage;
   /** Only after a full check. */
-  readonly statistics?: Statistics;
+  readonly statistics?: FileCounts;
 }
 
 function caveatsOf(fs: FileSystem, ending: Ending): Caveat[] {

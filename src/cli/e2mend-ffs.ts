@@ -1,7 +1,7 @@
 import { readTextFile, splitLines } from "../config/text.js";
 import type { Display } from "../tools/ffs/display.js";
 import { simulate } from "../tools/ffs/run.js";
-import type { Settings } from "../tools/ffs/simulator.js";
+import type { SimulatorSettings } from "../tools/ffs/simulator.js";
 import { printable } from "../format/printable.js";
 import { runCommand } from "./command.js";
 import { COMMON_FLAGS, group, parseCount, type Parsed, readCommandLine, UsageError } from "./flags.js";
@@ -60,7 +60,7 @@ const COMMAND = {
   epilogue: "The file has one command a line: dir PATH, file PATH BLOCKS, delete PATH or dump.",
 } as const;
 
-function settingsOf(flags: Parsed<typeof FLAGS>): Settings {
+function settingsOf(flags: Parsed<typeof FLAGS>): SimulatorSettings {
   const count = (letter: "n" | "d" | "i" | "L" | "A" | "C" | "s", usual: number, least = 1): number =>
     parseCount(flags[letter].at(-1) ?? String(usual), `-${letter}`, least);
   count("s", 0, 0);

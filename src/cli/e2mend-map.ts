@@ -5,7 +5,7 @@ import { shellPath } from "../format/shell-word.js";
 import { OpenImage } from "../image/image.js";
 import { sectionsOf } from "../tools/map/display.js";
 import { openToView } from "../tools/map/open.js";
-import { type Selection, type Survey, survey } from "../tools/map/survey.js";
+import { type FileSelection, type Survey, survey } from "../tools/map/survey.js";
 import { fitLayout, MAX_ROWS, type Screen } from "../tools/map/terminal-grid.js";
 import { runCommand } from "./command.js";
 import { COMMON_FLAGS, group, parseCount, readCommandLine, UsageError } from "./flags.js";
@@ -49,7 +49,7 @@ async function surveyImage(
   path: string,
   partition: number | undefined,
   screen: Screen,
-  selection: Selection,
+  selection: FileSelection,
 ): Promise<Survey> {
   const image = new OpenImage({ path });
   const howToChoose = (number: number | "all"): string => `${NAME} --partition ${number} ${shellPath(path)}`;

@@ -3,7 +3,7 @@ import Parser from "yargs-parser";
 import { integer, parseInteger } from "../config/values.js";
 import { printable } from "../format/printable.js";
 import { VERSION } from "../version.js";
-import type { CommandLine, Flags } from "./help.js";
+import type { CommandLine, FlagTable } from "./help.js";
 import { stdout } from "./output.js";
 
 export class UsageError extends Error {}
@@ -14,7 +14,7 @@ class UnknownFlagError extends UsageError {
   }
 }
 
-export type Parsed<Of extends Flags> = {
+export type Parsed<Of extends FlagTable> = {
   readonly operands: readonly string[];
 } & {
   /** How often a flag was given, or its values in order. */
@@ -22,7 +22,7 @@ export type Parsed<Of extends Flags> = {
 };
 
 /** Puts flags under one heading of the help. */
-export function group<const Of extends Flags>(heading: string, flags: Of): Of {
+export function group<const Of extends FlagTable>(heading: string, flags: Of): Of {
   return Object.fromEntries(Object.entries(flags).map(([name, flag]) => [name, { ...flag, group: heading }])) as Of;
 }
 
@@ -38,7 +38,7 @@ export const COMMON_FLAGS = group("About this command:", {
 const dashed = (name: string): string => (name.length === 1 ? `-${name}` : `--${name}`);
 
 /** The declared name of a flag, which may have been typed as its alias. */
-function nameOf(typed: string, dashes: string, flags: Flags): string {
+function nameOf(typed: string, dashes: string, flags: FlagTable): string {
   const name = Object.hasOwn(flags, typed) ? typed : Object.keys(flags).find((known) => flags[known].alias === typed);
   if (name === undefined) throw new UnknownFlagError(dashes + typed);
   return name;
@@ -48,7 +48,7 @@ function nameOf(typed: string, dashes: string, flags: Flags): string {
  * The flags that are used, and the words as typed but for the one habit of getopt's that yargs lacks: in `-fzfile`,
  * the value starts after the `z`. yargs would also let mistakes such as `-f5`, `-1` and `---` pass.
  */
-function detachValues(typed: readonly string[], flags: Flags): { words: string[]; used: Set<string> } {
+function detachValues(typed: readonly string[], flags: FlagTable): { words: string[]; used: Set<string> } {
   const words = [...typed];
   const used = new Set<string>();
   for (let index = 0; index < words.length && words[index] !== "--"; index++) {
@@ -76,7 +76,7 @@ const CONFIGURATION = {
   "parse-positional-numbers": false,
 };
 
-export function parseFlags<Of extends Flags>(typed: readonly string[], flags: Of): Parsed<Of> {
+export function parseFlags<Of extends FlagTable>(typed: readonly string[], flags: Of): Parsed<Of> {
   const { words, used } = detachValues(typed, flags);
   // The parser's time grows with the square of the number of flags that it is told of.
   const names = [...used];
@@ -99,7 +99,7 @@ export function parseFlags<Of extends Flags>(typed: readonly string[], flags: Of
 }
 
 /** yargs's own test of `conflicts` would take a count of 0 for a flag that was given. */
-export function refuseDeclaredConflicts<Of extends Flags>(parsed: Parsed<Of>, flags: Of): void {
+export function refuseDeclaredConflicts<Of extends FlagTable>(parsed: Parsed<Of>, flags: Of): void {
   const isGiven = (name: string): boolean => [parsed[name]].flat().some((value) => value !== 0);
   for (const [name, { conflicts }] of Object.entries(flags)) {
     const rival = conflicts && isGiven(name) && conflicts.find(isGiven);
@@ -108,7 +108,7 @@ export function refuseDeclaredConflicts<Of extends Flags>(parsed: Parsed<Of>, fl
 }
 
 /** Undefined if the words asked for help, the version or completion, which has then been printed. */
-export async function readCommandLine<Of extends Flags>(
+export async function readCommandLine<Of extends FlagTable>(
   words: readonly string[],
   command: CommandLine<Of>,
 ): Promise<Parsed<Of> | undefined> {

@@ -10,9 +10,9 @@ export interface Flag extends Pick<Options, "describe" | "group"> {
 }
 
 /** By name: one letter for a short flag, more for a long one. */
-export type Flags = Readonly<Record<string, Flag>>;
+export type FlagTable = Readonly<Record<string, Flag>>;
 
-export interface CommandLine<Of extends Flags = Flags> {
+export interface CommandLine<Of extends FlagTable = FlagTable> {
   readonly name: string;
   /** Here and in the examples, `$0` stands for the name. */
   readonly usage: string;

@@ -1,8 +1,14 @@
-/** The one interface through which all bytes are read and written. Calls are synchronous, and do all or throw. */
-export interface Device {
+/** Bytes that are neither a file nor one array. Calls are synchronous, and do all or throw. */
+export interface ReadOnlyDevice {
   /** In bytes. */
   readonly size: number;
+  /** Fills `target` with the bytes from `position` on. */
   read(target: Uint8Array, position: number): void;
+}
+
+/** A device that can be repaired. All bytes are read and written through this interface. */
+export interface Device extends ReadOnlyDevice {
+  /** `source` may be reused after the call. */
   write(source: Uint8Array, position: number): void;
   /** Returns once everything written is durable. */
   sync(): void;

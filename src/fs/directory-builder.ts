@@ -27,7 +27,7 @@ export const DEFAULT_SLACK_PERCENT = 20;
 
 const DOTS_SIZE = 2 * MIN_ENTRY_SIZE;
 
-export interface Layout {
+export interface DirectoryLayout {
   readonly indexed: boolean;
   /** How much of each indexed leaf to leave free. */
   readonly slackPercent?: number;
@@ -186,7 +186,12 @@ export function needsSeveralBlocks(fs: FileSystem, entries: readonly Entry[] | E
   return DOTS_SIZE + size > leafCapacity(fs);
 }
 
-function build(directory: Directory, parent: number, given: readonly Entry[] | Hashed, layout: Layout): Uint8Array[] {
+function build(
+  directory: Directory,
+  parent: number,
+  given: readonly Entry[] | Hashed,
+  layout: DirectoryLayout,
+): Uint8Array[] {
   const entries = "order" in given ? given.entries : EntryList.of(given);
   if (layout.indexed)
     return buildIndexed(
@@ -220,7 +225,7 @@ export function writeDirectory(
   inode: Inode,
   parent: number,
   entries: readonly Entry[] | Hashed,
-  layout: Layout,
+  layout: DirectoryLayout,
 ): void {
   if (inode.has(InodeFlag.inlineData)) {
     setInlineTail(inode, undefined);

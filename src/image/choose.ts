@@ -5,7 +5,7 @@ import { adviceOnBackup, findBackups } from "../fs/backups.js";
 import { readSuperblock } from "../fs/find-superblock.js";
 import { tolerantly } from "../fs/path-index.js";
 import { contentsOf } from "./contents.js";
-import { overlap, type Partition, type PartitionTable } from "./partition.js";
+import { overlap, type DiskPartition, type PartitionTable } from "./partition.js";
 import { formatSize } from "../format/size.js";
 import { readTable, sliceOf } from "./table.js";
 
@@ -26,7 +26,7 @@ export interface Choice {
 }
 
 export interface Chosen {
-  readonly partitions: readonly Partition[];
+  readonly partitions: readonly DiskPartition[];
   readonly warnings: readonly string[];
   /** A sentence for each partition that `all` leaves out. */
   readonly passedOver: readonly string[];
@@ -43,7 +43,7 @@ function listPartitions(device: Device, { partitions }: PartitionTable): string 
 }
 
 /** A repair of a partition must be unable to touch another, or the table. */
-function refuseOverlap({ partitions, own }: PartitionTable, partition: Partition): void {
+function refuseOverlap({ partitions, own }: PartitionTable, partition: DiskPartition): void {
   const other = partitions.find((each) => each !== partition && overlap(each, partition));
   if (!other && !own.some((stretch) => overlap(stretch, partition))) return;
   const victim = other ? `partition ${other.number}` : "the partition table";
@@ -53,7 +53,7 @@ function refuseOverlap({ partitions, own }: PartitionTable, partition: Partition
 }
 
 /** One past the end of a cut-short image may have been ours, so its check must fail rather than be left out. */
-function isToCheck(device: Device, partition: Partition): boolean {
+function isToCheck(device: Device, partition: DiskPartition): boolean {
   return partition.offset >= device.size || contentsOf(sliceOf(device, partition)).isOurs;
 }
 

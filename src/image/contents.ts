@@ -6,13 +6,13 @@ import { readSuperblock } from "../fs/find-superblock.js";
 import { findBackups } from "../fs/backups.js";
 import { identify } from "../fs/identify.js";
 
-export interface Contents {
+export interface DiskContents {
   /** Whether it is, or was, a file system for us to check. */
   readonly isOurs: boolean;
   readonly description: string;
 }
 
-export function contentsOf(device: Device): Contents {
+export function contentsOf(device: Device): DiskContents {
   const superblock = readSuperblock(device);
   if (superblock?.has(ForeignFeature.journalDevice)) return { isOurs: false, description: "an external journal" };
   if (superblock) {

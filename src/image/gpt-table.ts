@@ -2,7 +2,7 @@ import { crc32 } from "node:zlib";
 import { type Device, OperationalError, readBytes } from "../device/device.js";
 import { bufferOf, isZero } from "../format/bytes.js";
 import { struct } from "../format/struct.js";
-import { MAX_PARTITIONS, type Partition, type PartitionTable } from "./partition.js";
+import { MAX_PARTITIONS, type DiskPartition, type PartitionTable } from "./partition.js";
 
 const MAGIC = "EFI PART";
 const MIN_HEADER_SIZE = 92;
@@ -40,7 +40,7 @@ class Entry extends struct({ firstSector: [32, 8], lastSector: [40, 8] }) {
   }
 }
 
-function partitionsIn(entries: Uint8Array, { entryCount, entrySize }: Header, sectorSize: number): Partition[] {
+function partitionsIn(entries: Uint8Array, { entryCount, entrySize }: Header, sectorSize: number): DiskPartition[] {
   return Array.from({ length: entryCount }).flatMap((_, index) => {
     const entry = new Entry(entries.subarray(index * entrySize));
     if (!entry.isUsed) return [];

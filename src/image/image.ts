@@ -6,7 +6,7 @@ import { faultOf, readSuperblock } from "../fs/find-superblock.js";
 import { type Format, hasMbr, identify, nextStepFor, type Packing } from "../fs/identify.js";
 import { sectorSizeOf } from "../system/kernel-files.js";
 import type { Choice } from "./choose.js";
-import type { Partition } from "./partition.js";
+import type { DiskPartition } from "./partition.js";
 
 export const DEFAULT_MAX_UNPACKED_BYTES = 64 * 2 ** 30;
 
@@ -20,7 +20,7 @@ export interface Volume {
   /** A file stays a path wherever it can, so that whoever repairs it can lock it and tell whether it is mounted. */
   readonly place: FilePlace | Device;
   readonly packing: readonly Packing[];
-  readonly partition?: Partition;
+  readonly partition?: DiskPartition;
   /** What there is to say about the image. Only its first volume has any. */
   readonly notices: readonly { readonly level: "info" | "warning"; readonly text: string }[];
 }
@@ -98,7 +98,7 @@ export class OpenImage {
   }
 }
 
-function placeOf(disk: FilePlace | Device, { offset, size }: Partition): FilePlace | Device {
+function placeOf(disk: FilePlace | Device, { offset, size }: DiskPartition): FilePlace | Device {
   if (!("path" in disk)) return new Slice(disk, offset, size);
   const length = Math.max(0, Math.min(size, (disk.length ?? Infinity) - offset));
   return { ...disk, offset: (disk.offset ?? 0) + offset, length };

@@ -1,6 +1,6 @@
 import { type Device, OperationalError, readBytes } from "../device/device.js";
 import { MBR_SIZE, type MbrEntry, mbrEntries } from "../format/mbr.js";
-import { MAX_PARTITIONS, type Partition, type PartitionTable, type Stretch } from "./partition.js";
+import { MAX_PARTITIONS, type DiskPartition, type PartitionTable, type Stretch } from "./partition.js";
 
 const FIRST_LOGICAL = 5;
 
@@ -15,7 +15,7 @@ export function readMbrTable(device: Device, primaries: readonly MbrEntry[], sec
   });
   const holdsData = (entry: MbrEntry): boolean => entry.isUsed && !entry.isExtended;
   const own: Stretch[] = [{ offset: 0, size: MBR_SIZE }];
-  const logicals: Partition[] = [];
+  const logicals: DiskPartition[] = [];
   for (const extended of primaries.filter(({ isExtended }) => isExtended)) {
     // A logical partition counts from its own record, and the link to the next from the extended partition.
     const start = place(extended, 0).offset;

@@ -4,7 +4,7 @@ export interface Stretch {
   readonly size: number;
 }
 
-export interface Partition extends Stretch {
+export interface DiskPartition extends Stretch {
   /** As Linux and sfdisk count. */
   readonly number: number;
   /** Only a GPT has names. */
@@ -14,7 +14,7 @@ export interface Partition extends Stretch {
 export interface PartitionTable {
   readonly kind: "MBR" | "GPT";
   /** Without an MBR's extended partitions, which only hold others. */
-  readonly partitions: readonly Partition[];
+  readonly partitions: readonly DiskPartition[];
   /** Where the table itself lies. */
   readonly own: readonly Stretch[];
   /** What is wrong with the table, where it can be read all the same. */

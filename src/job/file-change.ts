@@ -14,7 +14,7 @@ export interface FileChange {
 }
 
 /** How many files are gone after a repair. Directories count too. */
-export interface LostFiles {
+export interface LostCounts {
   readonly withPath: number;
   readonly withoutPath: number;
   /** False if there may be any number more. */
@@ -25,5 +25,5 @@ export interface Account {
   /** What the repair did to files, or in a dry run would do. Those that are removed come first. */
   readonly changes: readonly FileChange[];
   /** Missing if nothing was repaired. */
-  readonly lostFiles?: LostFiles;
+  readonly lostFiles?: LostCounts;
 }

@@ -34,7 +34,7 @@ export interface NameOutcome {
   readonly inode: number;
 }
 
-export interface Outcome {
+export interface FastCommitOutcome {
   readonly files: ReadonlyMap<number, FileOutcome>;
   readonly names: readonly NameOutcome[];
 }
@@ -73,7 +73,7 @@ function addInode(file: FileOutcome, bytes: Uint8Array): void {
   file.settled = file.ranges.length;
 }
 
-export function outcomeOf(fs: FileSystem, records: readonly FastCommitRecord[]): Outcome {
+export function outcomeOf(fs: FileSystem, records: readonly FastCommitRecord[]): FastCommitOutcome {
   const files = new Map<number, FileOutcome>();
   const names = new Map<string, NameOutcome>();
   const fileOf = (number: number): FileOutcome => {

@@ -23,7 +23,7 @@ import {
   type FileOutcome,
   generationOf,
   type NameOutcome,
-  type Outcome,
+  type FastCommitOutcome,
   outcomeOf,
   type RangeRecord,
 } from "./fast-commit-outcome.js";
@@ -73,7 +73,7 @@ class FastCommitReplay {
   }
 
   /** Returns what the user is to be told. */
-  run({ files, names }: Outcome): string[] {
+  run({ files, names }: FastCommitOutcome): string[] {
     const { fs } = this;
     const { allocator } = fs;
     fs.allocator = this.allocator;

@@ -1,21 +1,8 @@
 /** The library's arguments. The package's types are made from this file, so it imports only the report's. */
+import type { Device, ReadOnlyDevice } from "../device/device.js";
 import type { Finding } from "../report/json.js";
 
-/** Bytes that are neither a file nor one array. Calls are synchronous, and do all or throw. */
-export interface ReadOnlyDevice {
-  /** In bytes. */
-  readonly size: number;
-  /** Fills `target` with the bytes from `position` on. */
-  read(target: Uint8Array, position: number): void;
-}
-
-/** A device that can be repaired. */
-export interface Device extends ReadOnlyDevice {
-  /** `source` may be reused after the call. */
-  write(source: Uint8Array, position: number): void;
-  /** Returns once everything written is durable. */
-  sync(): void;
-}
+export type { Device, ReadOnlyDevice };
 
 /** The path of an image file or block device, the bytes of an image, or a device of your own. */
 export type Image = string | Uint8Array | Device | ReadOnlyDevice;

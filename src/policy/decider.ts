@@ -1,12 +1,12 @@
 import { type Latch, LATCHES, type Problem, PROBLEMS_BY_CODE } from "../../problems/index.js";
 import type { Listener } from "./events.js";
-import type { Finding, Surroundings, Values } from "./finding.js";
+import type { RaisedProblem, Surroundings, Values } from "./finding.js";
 import { configured, type Mode, type ProblemSettings } from "./policy.js";
 import { Stop } from "./stop.js";
 
 /** `all` is yes to this and every later question. */
 export type Reply = "yes" | "no" | "all" | "cancel";
-export type Asker = (finding: Finding, defaultAnswer: boolean) => Reply;
+export type Asker = (finding: RaisedProblem, defaultAnswer: boolean) => Reply;
 
 interface Tracked {
   readonly row: Problem;
@@ -87,7 +87,7 @@ export class Decider {
     return tracked;
   }
 
-  private openLatch(name: Latch | undefined, { values, surroundings }: Finding): LatchState | undefined {
+  private openLatch(name: Latch | undefined, { values, surroundings }: RaisedProblem): LatchState | undefined {
     if (name !== undefined && !this.latches.has(name)) {
       this.latches.set(name, { answer: this.decide(LATCHES[name].opens, values, surroundings), silenced: false });
     }
@@ -118,7 +118,7 @@ export class Decider {
     return false;
   }
 
-  private askUser(finding: Finding): boolean {
+  private askUser(finding: RaisedProblem): boolean {
     const reply = this.ask(finding, this.defaultAnswer(finding.problem));
     if (reply === "cancel") throw new Stop("cancelled");
     if (reply === "all") this.mode = "yes";

@@ -1,9 +1,9 @@
 import type { Problem } from "../../problems/index.js";
-import type { Finding } from "./finding.js";
+import type { RaisedProblem } from "./finding.js";
 
 export interface FindingEvent {
   readonly type: "finding";
-  readonly finding: Finding;
+  readonly finding: RaisedProblem;
   /** Missing where nothing was decided: a halt, or a message that leaves its latch open. */
   readonly answer: boolean | undefined;
   /** False if a flag or a count keeps it off the console. Logs record it all the same. */

@@ -32,7 +32,7 @@ export interface Surroundings {
 }
 
 /** One occurrence of a problem. */
-export interface Finding {
+export interface RaisedProblem {
   /** The problem's row, with the config's overrides. */
   readonly problem: Problem;
   readonly values: Values;

@@ -4,7 +4,7 @@ import type { JobResult } from "../job/result.js";
 import type { Reply } from "../policy/decider.js";
 import type { CheckEvent, FindingEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
-import { type Finding, inodeOf } from "../policy/finding.js";
+import { type RaisedProblem, inodeOf } from "../policy/finding.js";
 import type { Mode } from "../policy/policy.js";
 import { formatAccount } from "./account.js";
 import { ACTION_WORDS } from "./actions.js";
@@ -36,7 +36,7 @@ export interface ConsoleOptions {
   readonly showsFeatures?: boolean;
 }
 
-function questionFor({ problem }: Finding, defaultAnswer: boolean): string {
+function questionFor({ problem }: RaisedProblem, defaultAnswer: boolean): string {
   return `  ${ACTION_WORDS[problem.action ?? "fix"][0]}? [${defaultAnswer ? "Y/n" : "y/N"}/a] `;
 }
 
@@ -63,7 +63,7 @@ export class ConsoleReport implements Observer {
   }
 
   /** Shows a question, and leaves the line open for its answer. */
-  prompt(finding: Finding, defaultAnswer: boolean): void {
+  prompt(finding: RaisedProblem, defaultAnswer: boolean): void {
     const { explain } = finding.problem;
     this.line(messageOf(finding).trimEnd());
     if (explain) this.line(`  ${explain}`);
@@ -71,7 +71,7 @@ export class ConsoleReport implements Observer {
   }
 
   /** Says what each key does, and asks again. */
-  explainKeys(finding: Finding, defaultAnswer: boolean): void {
+  explainKeys(finding: RaisedProblem, defaultAnswer: boolean): void {
     this.line("?");
     this.line("    y       yes");
     this.line("    n       no");
@@ -149,7 +149,7 @@ export class ConsoleReport implements Observer {
   }
 
   /** A heading about a file says something by itself. */
-  private startList(text: string, { values }: Finding): void {
+  private startList(text: string, { values }: RaisedProblem): void {
     this.closeList();
     this.heading = { text, alone: inodeOf(values) ? text.replace(/:$/, ".") : undefined };
   }

@@ -1,7 +1,7 @@
 /** A finding as a report has it. */
 import { LATCHES, type Problem, PROBLEMS_BY_CODE } from "../../problems/index.js";
 import type { FindingEvent } from "../policy/events.js";
-import { type Finding as Raised, inodeOf, type Values } from "../policy/finding.js";
+import { type RaisedProblem as Raised, inodeOf, type Values } from "../policy/finding.js";
 import { reportedPath } from "./json-path.js";
 import type { Finding, FindingNumbers } from "./json.js";
 import { formatCode, messageOf } from "./message.js";

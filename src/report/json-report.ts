@@ -1,5 +1,5 @@
 /** Makes the report of src/report/json.ts from a check's events and its result. */
-import type { Statistics as Counts } from "../check/state/statistics.js";
+import type { FileCounts as Counts } from "../check/state/statistics.js";
 import { escapeControls, printable } from "../format/printable.js";
 import type { FileChange } from "../job/file-change.js";
 import type { JobResult } from "../job/result.js";

@@ -3,7 +3,7 @@ import { FILE_TYPE_NAMES } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
 import { printable } from "../format/printable.js";
 import { QUOTA_TYPES } from "../format/quota-file.js";
-import { type Finding, inodeOf } from "../policy/finding.js";
+import { type RaisedProblem, inodeOf } from "../policy/finding.js";
 
 /** The shorthand that a `description` in e2fsck.conf may use. */
 const ABBREVIATIONS: Readonly<Partial<Record<string, string>>> = {
@@ -44,7 +44,7 @@ const ABBREVIATIONS: Readonly<Partial<Record<string, string>>> = {
 const INDIRECT_NAMES = ["indirect block", "double indirect block", "triple indirect block"];
 const UNKNOWN = "???";
 
-type Escape = (finding: Finding) => string | number | undefined;
+type Escape = (finding: RaisedProblem) => string | number | undefined;
 
 export function formatCode(code: number): string {
   return `0x${code.toString(16).padStart(6, "0")}`;
@@ -60,24 +60,24 @@ function hex(value: number | undefined, width: number): string | undefined {
   return value === undefined ? undefined : `0x${value.toString(16).padStart(width, "0")}`;
 }
 
-function pathOf({ surroundings }: Finding, inode: number | undefined): string | undefined {
+function pathOf({ surroundings }: RaisedProblem, inode: number | undefined): string | undefined {
   const path = inode === undefined ? undefined : surroundings.pathOf(inode);
   return path && printable(path);
 }
 
 /** A file by its path where that is known, and by its number in any case. */
-function label(finding: Finding, inode: number | undefined): string {
+function label(finding: RaisedProblem, inode: number | undefined): string {
   const path = pathOf(finding, inode);
   return path === undefined ? `inode ${inode ?? 0}` : `${path} (inode ${inode ?? 0})`;
 }
 
-function entryPath(finding: Finding, directory: number | undefined): string | undefined {
+function entryPath(finding: RaisedProblem, directory: number | undefined): string | undefined {
   const { entry } = finding.values;
   const parent = pathOf(finding, directory);
   return entry && parent !== undefined ? `${parent === "/" ? "" : parent}/${printable(entry.name)}` : undefined;
 }
 
-function entryLabel(finding: Finding): string {
+function entryLabel(finding: RaisedProblem): string {
   const directory = inodeOf(finding.values);
   const path = entryPath(finding, directory);
   return path ? `entry ${path}` : `entry '${printable(finding.values.entry?.name ?? "")}' of inode ${directory ?? 0}`;
@@ -141,7 +141,7 @@ function capitalise(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
-type Part = (finding: Finding) => string;
+type Part = (finding: RaisedProblem) => string;
 
 function compile(template: string, opensMessage: boolean): Part[] {
   return Array.from(template.matchAll(/@(.)|%(\d{0,3})([DI].|.)|[^@%]+|./gs), (match): Part => {
@@ -159,17 +159,17 @@ function compile(template: string, opensMessage: boolean): Part[] {
   });
 }
 
-function fill(parts: readonly Part[], finding: Finding): string {
+function fill(parts: readonly Part[], finding: RaisedProblem): string {
   let text = "";
   for (const part of parts) text += part(finding);
   return text;
 }
 
 /** One problem may be raised a million times. */
-const compiled = new WeakMap<Finding["problem"], Part[]>();
+const compiled = new WeakMap<RaisedProblem["problem"], Part[]>();
 
 /** Safe to show: whatever comes from the image is escaped. */
-export function messageOf(finding: Finding): string {
+export function messageOf(finding: RaisedProblem): string {
   const { problem } = finding;
   let parts = compiled.get(problem);
   if (!parts) compiled.set(problem, (parts = compile(problem.message, true)));

@@ -1,11 +1,11 @@
 /** The closing lines of a check. Scripts match them, so they are e2fsck's to the letter. */
 import type { Outcome, Usage } from "../check/outcome.js";
-import type { Statistics } from "../check/state/statistics.js";
+import type { FileCounts } from "../check/state/statistics.js";
 
 /** In tenths of a percent, rounded as e2fsck rounds. */
 export function fragmentedPermille(
   { usedInodes }: Usage,
-  { fragmentedFiles, fragmentedDirectories }: Statistics,
+  { fragmentedFiles, fragmentedDirectories }: FileCounts,
 ): number {
   return usedInodes <= 0
     ? 0

@@ -16,7 +16,7 @@ import { checkInode } from "./inode.js";
 import { metadataClusters } from "./layout.js";
 import { PointerChecker } from "./pointers.js";
 import { rescue } from "./rescue.js";
-import { type InodePiece, type InodeTally, TallyBuilder } from "./tally.js";
+import { type InodePiece, type InodeTally, InodeTallyBuilder } from "./tally.js";
 
 /** Small enough to stay in the processor's cache between being read and being checked. */
 const READ_BYTES = 256 << 10;
@@ -25,7 +25,7 @@ const READ_BYTES = 256 << 10;
 export class InodeScan {
   /** The inode being checked, a view that moves along the buffer. */
   readonly inode: ScannedInode;
-  readonly tally = new TallyBuilder();
+  readonly tally = new InodeTallyBuilder();
   readonly blocks = new FileBlocks(this);
   readonly deferred = new DeferredFiles(this, READ_BYTES);
   readonly attributes: AttributeChecker;

@@ -38,7 +38,7 @@ export interface InodeTally {
 }
 
 /** Gathers a tally, and can take back what it has about the current inode if that gets deleted. */
-export class TallyBuilder {
+export class InodeTallyBuilder {
   facts = new Int32Array(0);
   readonly directories = new NumberList();
   readonly attributeBlocks = new NumberList();

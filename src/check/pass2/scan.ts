@@ -15,7 +15,7 @@ import { checkBlock } from "./block.js";
 import { checkInlineDirectory } from "./inline.js";
 import { NameSet } from "./name-set.js";
 import { type DirectoryPiece, endOfBatch, READ_BYTES, RUN_FIELDS, RunField } from "./pieces.js";
-import { type DirectoryTally, TallyBuilder } from "./tally.js";
+import { type DirectoryTally, DirectoryTallyBuilder } from "./tally.js";
 
 /** What the rules of pass 2 need to know, and to change, beyond the block in hand. */
 export interface DirectoryHost extends Pick<Reporter, "shouldFix" | "report"> {
@@ -44,7 +44,7 @@ export class DirectoryScan {
   readonly entry: EntryView;
   readonly crc: RangeCrc;
   readonly names: NameSet;
-  readonly tally = new TallyBuilder();
+  readonly tally = new DirectoryTallyBuilder();
   readonly hasFileTypes: boolean;
   /** No later inode is hidden. */
   readonly lastHidden: number;

@@ -22,7 +22,7 @@ export interface DirectoryTally {
   readonly links: Float64Array;
 }
 
-export class TallyBuilder {
+export class DirectoryTallyBuilder {
   private references = new Uint32Array(1 << 12);
   private referenceCount = 0;
   readonly adoptions = new NumberList();

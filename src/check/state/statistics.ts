@@ -24,13 +24,13 @@ export const Counter = {
 export const FIRST_DEPTH_COUNTER = Object.keys(Counter).length;
 export const DEPTH_COUNTERS = 8;
 
-export type Statistics = Readonly<Record<keyof typeof Counter, number>> & { readonly extentDepths: readonly number[] };
+export type FileCounts = Readonly<Record<keyof typeof Counter, number>> & { readonly extentDepths: readonly number[] };
 
 export function newCounters(): Float64Array {
   return new Float64Array(FIRST_DEPTH_COUNTER + DEPTH_COUNTERS);
 }
 
-export function statisticsFrom(counters: Float64Array): Statistics {
+export function statisticsFrom(counters: Float64Array): FileCounts {
   const named = Object.fromEntries(Object.entries(Counter).map(([name, index]) => [name, counters[index]]));
   return {
     ...(named as Record<keyof typeof Counter, number>),

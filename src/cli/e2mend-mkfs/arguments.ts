@@ -52,9 +52,9 @@ export const COMMAND = {
     "SIZE takes k, m, g or t after it. A bare number counts KiB, or blocks with -b. A file is made or lengthened to fit.",
 } as const;
 
-export type Arguments = Parsed<typeof FLAGS>;
+export type MkfsArguments = Parsed<typeof FLAGS>;
 
-function numberOf(flags: Arguments, name: "b" | "C" | "I" | "i" | "N" | "g" | "G" | "r"): number | undefined {
+function numberOf(flags: MkfsArguments, name: "b" | "C" | "I" | "i" | "N" | "g" | "G" | "r"): number | undefined {
   const text = flags[name].at(-1);
   if (text === undefined) return undefined;
   const isLowerLimit = name === "b" && text.startsWith("-");
@@ -69,7 +69,7 @@ function percentOf(text: string | undefined): number | undefined {
 }
 
 /** `owner` is the `UID:GID` that a bare root_owner stands for. */
-export function requestFrom(flags: Arguments, owner: string): Request {
+export function requestFrom(flags: MkfsArguments, owner: string): Request {
   if (flags.operands.length < 1 || flags.operands.length > 2)
     throw new UsageError("name one device or image file, and perhaps a size");
   const blockSize = numberOf(flags, "b");

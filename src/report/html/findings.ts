@@ -26,19 +26,19 @@ const PASS_TITLES: Readonly<Record<Finding["pass"], string>> = {
 
 /** Gravest first. */
 export const OUTCOMES = ["open", "repaired", "noted"] as const;
-export type Outcome = (typeof OUTCOMES)[number];
+export type FindingStatus = (typeof OUTCOMES)[number];
 
-export function outcomeOf({ leavesError, answer }: Finding): Outcome {
+export function outcomeOf({ leavesError, answer }: Finding): FindingStatus {
   return leavesError ? "open" : answer === "yes" ? "repaired" : "noted";
 }
 
-export function wordsFor(outcome: Outcome, { dryRun }: Report): string {
+export function wordsFor(outcome: FindingStatus, { dryRun }: Report): string {
   if (outcome === "noted") return "Noted";
   if (outcome === "open") return dryRun ? "Would remain" : "Not repaired";
   return dryRun ? "Repairable" : "Repaired";
 }
 
-export function badge(outcome: Outcome, text: string): Markup {
+export function badge(outcome: FindingStatus, text: string): Markup {
   return markup`<span class="badge ${outcome}">${text}</span>`;
 }
 

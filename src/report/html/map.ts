@@ -7,12 +7,12 @@ import type { Report } from "../json.js";
 import { type FindingList, OUTCOMES, outcomeOf, tally, titleOf, wordsFor } from "./findings.js";
 import { type Content, counted, figure, type Markup, markup } from "./markup.js";
 import { Picture, shapeOf } from "./picture.js";
-import { Places, type Stretch } from "./places.js";
+import { Places, type NumberRange } from "./places.js";
 
 /** With more stretches than this, the findings are called scattered. */
 const FEW_STRETCHES = 3;
 
-function summarise(stretches: readonly Stretch[], groups: number): string {
+function summarise(stretches: readonly NumberRange[], groups: number): string {
   if (stretches.length === 0) return "No finding has a place on the map.";
   if (groups === 1) return "The findings lie in the file system's only block group.";
   const touched = stretches.reduce((sum, { first, last }) => sum + last - first + 1, 0);

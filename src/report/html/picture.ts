@@ -1,7 +1,7 @@
 /** The map as an SVG picture. A cell fills from the bottom, as far as it is in use. */
 import type { Overview, PlainPlane } from "../../tools/map/overview.js";
 import { firstUnitOf, labelOfRow, unitsIn } from "../../tools/map/scale.js";
-import { type FindingList, type Outcome, outcomeOf, titleOf } from "./findings.js";
+import { type FindingList, type FindingStatus, outcomeOf, titleOf } from "./findings.js";
 import { type Content, figure, type Markup, markup } from "./markup.js";
 import type { Mark, Places } from "./places.js";
 
@@ -17,13 +17,13 @@ const ROW_GAP = 3;
 const LEAST_FILL = 2;
 
 /** Each outcome has a shape of its own, around the origin. */
-const SHAPES: Readonly<Record<Outcome, Markup>> = {
+const SHAPES: Readonly<Record<FindingStatus, Markup>> = {
   open: markup`<rect x="-7" y="-7" width="14" height="14" rx="2"/><path d="M-3-3l6 6m0-6l-6 6"/>`,
   repaired: markup`<circle r="7.5"/><path d="M-3.5 0l2.5 2.7 4.5-5.4"/>`,
   noted: markup`<polygon points="0,-7 7,0 0,7 -7,0"/>`,
 };
 
-export function shapeOf(outcome: Outcome): Markup {
+export function shapeOf(outcome: FindingStatus): Markup {
   return markup`<g class="mark ${outcome}">${SHAPES[outcome]}</g>`;
 }
 

@@ -8,7 +8,7 @@ import { gravityOf } from "./findings.js";
 
 const INODE_RANGES = [pass5.inodesMarkedUsed.name, pass5.inodesMarkedFree.name];
 
-export interface Stretch {
+export interface NumberRange {
   readonly first: number;
   readonly last: number;
 }
@@ -21,11 +21,11 @@ export interface Mark {
 }
 
 /** Cut to the numbers from 0 up to `end`. Nothing, if it starts outside them. */
-function within(first: number, last: number, end: number): Stretch | undefined {
+function within(first: number, last: number, end: number): NumberRange | undefined {
   return first >= 0 && first < end ? { first, last: Math.min(Math.max(first, last), end - 1) } : undefined;
 }
 
-function addMark(marks: Map<number, Mark>, { first, last }: Stretch, finding: Finding): void {
+function addMark(marks: Map<number, Mark>, { first, last }: NumberRange, finding: Finding): void {
   for (let place = first; place <= last; place++) {
     const mark = marks.get(place);
     if (!mark) marks.set(place, { finding, hasOthers: false });
@@ -34,7 +34,7 @@ function addMark(marks: Map<number, Mark>, { first, last }: Stretch, finding: Fi
   }
 }
 
-function divided({ first, last }: Stretch, divisor: number): Stretch {
+function divided({ first, last }: NumberRange, divisor: number): NumberRange {
   return { first: Math.floor(first / divisor), last: Math.floor(last / divisor) };
 }
 
@@ -48,7 +48,7 @@ export class Places {
   readonly rows = new Map<number, Finding[]>();
   /** How many findings name no place in the file system. */
   unplaced = 0;
-  private readonly touched: Stretch[] = [];
+  private readonly touched: NumberRange[] = [];
 
   constructor(
     private readonly overview: Overview,
@@ -58,7 +58,7 @@ export class Places {
   }
 
   /** The runs of neighbouring groups that have findings. */
-  get stretches(): Stretch[] {
+  get stretches(): NumberRange[] {
     const joined: { first: number; last: number }[] = [];
     for (const { first, last } of this.touched.sort((one, other) => one.first - other.first)) {
       const previous = joined.at(-1);
@@ -79,7 +79,7 @@ export class Places {
     const data =
       blocks && within(blocks.first - firstDataBlock, blocks.last - firstDataBlock, blockCount - firstDataBlock);
     const group = inodes || data ? undefined : within(numbers.group ?? -1, 0, layout.groups);
-    const cells = (scale: Scale, { first, last }: Stretch): Stretch => ({
+    const cells = (scale: Scale, { first, last }: NumberRange): NumberRange => ({
       first: cellOf(scale, first),
       last: cellOf(scale, last),
     });
@@ -91,7 +91,7 @@ export class Places {
     for (const stretch of groups) if (stretch) this.touch(stretch, finding);
   }
 
-  private touch(groups: Stretch, finding: Finding): void {
+  private touch(groups: NumberRange, finding: Finding): void {
     this.touched.push(groups);
     const { first, last } = divided(groups, this.overview.layout.groupsPerRow);
     for (let row = first; row <= last; row++) {

@@ -4,7 +4,7 @@ import { OperationalError } from "../../device/device.js";
 import type { Session } from "./session.js";
 import { quoted } from "./text.js";
 
-export interface Arguments {
+export interface CommandWords {
   readonly operands: readonly string[];
   /** By letter. A flag without a value holds the empty text. */
   readonly flags: ReadonlyMap<string, string>;
@@ -25,7 +25,7 @@ export interface Command {
   readonly bitmaps?: boolean;
   /** Whether a terminal gets its output through the pager. */
   readonly paged?: boolean;
-  run(session: Session, given: Arguments): void | Promise<void>;
+  run(session: Session, given: CommandWords): void | Promise<void>;
 }
 
 /** The words do not fit the command. The interpreter adds its usage line. */
@@ -33,7 +33,7 @@ export class MisuseError extends OperationalError {}
 
 const FLAG = /\[-(\w+)( [A-Z_]+)?\]/g;
 
-function splitFlags(usage: string, words: readonly string[]): Arguments {
+function splitFlags(usage: string, words: readonly string[]): CommandWords {
   const options: Record<string, { type: "string" | "boolean"; short: string }> = {};
   for (const [, letters, value] of usage.matchAll(FLAG))
     for (const short of letters) options[short] = { type: value ? "string" : "boolean", short };
@@ -50,7 +50,7 @@ function splitFlags(usage: string, words: readonly string[]): Arguments {
   return { operands: positionals, flags };
 }
 
-export function parseArguments({ usage }: Command, words: readonly string[]): Arguments {
+export function parseArguments({ usage }: Command, words: readonly string[]): CommandWords {
   const given = splitFlags(usage, words);
   const names = usage.replace(FLAG, "");
   const countIn = (text: string): number => text.split(" ").filter(Boolean).length;

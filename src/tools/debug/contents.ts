@@ -18,10 +18,10 @@ const CHUNK_SIZE = 1 << 20;
 const EXTENT_CAPACITY = 2 ** 32;
 
 /** Hears what is wrong with a file, in words that follow its name. */
-export type Report = (fault: string) => void;
+export type FaultListener = (fault: string) => void;
 
 /** A report that fails the command, once for each kind of fault. */
-export function reportOn(session: Session, subject: string): Report {
+export function reportOn(session: Session, subject: string): FaultListener {
   const told = new Set<string>();
   return (fault) => {
     if (told.size < told.add(fault).size) session.fail(`${subject} ${fault}`);
@@ -29,7 +29,7 @@ export function reportOn(session: Session, subject: string): Report {
 }
 
 /** Every piece of an inode's map; none if its map area holds something else. */
-export function piecesOf(session: Session, inode: Inode, report?: Report): Piece[] {
+export function piecesOf(session: Session, inode: Inode, report?: FaultListener): Piece[] {
   const isMapped = inode.mapsBlocks || inode.number === ReservedInode.badBlocks;
   if (!isMapped && !(inode.type === FileType.unknown && inode.has(InodeFlag.extents))) return [];
   const { pieces, faults } = readStoredMap(session.fs, inode, session.volume.verifies);
@@ -43,7 +43,7 @@ export interface Chunk {
 }
 
 /** A block that cannot be read comes back as zeros. */
-function readRun(fs: FileSystem, first: number, count: number, report: Report): Uint8Array {
+function readRun(fs: FileSystem, first: number, count: number, report: FaultListener): Uint8Array {
   try {
     return fs.readBlocks(first, new Uint8Array(count * fs.blockSize));
   } catch (error) {
@@ -55,7 +55,11 @@ function readRun(fs: FileSystem, first: number, count: number, report: Report): 
 }
 
 /** A file as stretches of data, in order. What lies between them, and from the last to `size`, is zeros. */
-export function contentsOf(session: Session, inode: Inode, report: Report): { size: number; chunks: Iterable<Chunk> } {
+export function contentsOf(
+  session: Session,
+  inode: Inode,
+  report: FaultListener,
+): { size: number; chunks: Iterable<Chunk> } {
   const { fs } = session;
   if (inode.has(InodeFlag.inlineData) || inode.isShortSymlink) {
     const bytes = readFile(fs, inode, fs.blockSize);
@@ -73,7 +77,7 @@ export function contentsOf(session: Session, inode: Inode, report: Report): { si
   return { size, chunks: readRuns(fs, runs, size, report) };
 }
 
-function* readRuns(fs: FileSystem, runs: readonly Extent[], size: number, report: Report): Generator<Chunk> {
+function* readRuns(fs: FileSystem, runs: readonly Extent[], size: number, report: FaultListener): Generator<Chunk> {
   let next = 0;
   for (const { logical, physical, length } of runs.filter((run) => !run.unwritten)) {
     const end = Math.min(logical + length, Math.ceil(size / fs.blockSize));
@@ -86,7 +90,12 @@ function* readRuns(fs: FileSystem, runs: readonly Extent[], size: number, report
 }
 
 /** Sends a whole file, holes and all, to something that cannot seek. */
-export function streamFile(session: Session, inode: Inode, report: Report, write: (bytes: Uint8Array) => void): void {
+export function streamFile(
+  session: Session,
+  inode: Inode,
+  report: FaultListener,
+  write: (bytes: Uint8Array) => void,
+): void {
   const { size, chunks } = contentsOf(session, inode, report);
   let done = 0;
   const fillTo = (end: number): void => {
@@ -108,7 +117,7 @@ function checksumIsValid(directory: Directory, { bytes, end }: Area): boolean {
   return IndexNode.recognise(bytes)?.checksumIsValid(directory.checksumSeed) ?? false;
 }
 
-function examineArea(session: Session, directory: Directory, area: Area, report: Report): void {
+function examineArea(session: Session, directory: Directory, area: Area, report: FaultListener): void {
   let end = 0;
   for (const record of directory.records(area)) end = record.offset + record.recordLength;
   if (end !== area.end) report("has damaged entries");
@@ -117,7 +126,7 @@ function examineArea(session: Session, directory: Directory, area: Area, report:
 }
 
 /** The stretches of a directory that can be read. A block that it maps twice comes once. */
-export function* areasOf(session: Session, directory: Directory, report: Report): Generator<Area> {
+export function* areasOf(session: Session, directory: Directory, report: FaultListener): Generator<Area> {
   piecesOf(session, directory.inode, report);
   if (directory.isInline) {
     for (const area of directory.areas()) {
@@ -155,7 +164,7 @@ function tryArea(directory: Directory, logical: number): Area | undefined {
 export function* entriesOf(
   session: Session,
   directory: Directory,
-  report: Report,
+  report: FaultListener,
 ): Generator<{ inode: number; name: Uint8Array; fileType: number }> {
   for (const area of areasOf(session, directory, report)) {
     for (const record of directory.records(area)) if (record.inode !== 0 && record.dots === 0) yield record.toEntry();

@@ -17,7 +17,7 @@ const TYPE_NAMES: ReadonlyMap<number, string> = new Map([
   [JournalBlockType.revoke, "revoke table"],
 ]);
 
-export interface Selection {
+export interface LogSelection {
   /** Every logged and revoked block. */
   readonly all: boolean;
   /** The bytes of those that are shown. */
@@ -37,7 +37,7 @@ export class LogPrinter {
   constructor(
     private readonly session: Session,
     private readonly journal: Journal,
-    private readonly selection: Selection,
+    private readonly selection: LogSelection,
   ) {
     this.sequence = journal.superblock.firstSequence;
     this.showsRecords = selection.all || (selection.block === undefined && !selection.inode);

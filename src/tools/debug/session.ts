@@ -12,13 +12,13 @@ import type { EditedFileSystem } from "./edited-file-system.js";
 import type { Host } from "./host.js";
 import { splitOffset } from "./storage.js";
 import { bytesOf, quoted, withoutControls } from "./text.js";
-import { Volume, type VolumeOptions } from "./volume.js";
+import { SessionVolume, type VolumeOptions } from "./volume.js";
 import { parseNumber } from "./words.js";
 
 const BUFFER_CHARACTERS = 64 << 10;
 
 export class Session {
-  opened: Volume | undefined;
+  opened: SessionVolume | undefined;
   hasFailed = false;
   hasQuit = false;
   /** The command that is running, for its complaints to start with. */
@@ -37,7 +37,7 @@ export class Session {
     this.sink = (bytes) => host.write(bytes);
   }
 
-  get volume(): Volume {
+  get volume(): SessionVolume {
     if (!this.opened) throw new OperationalError("no file system is open");
     return this.opened;
   }
@@ -63,7 +63,7 @@ export class Session {
     const use = writable && file ? findDeviceUse(file.path, file) : undefined;
     if (use) this.warn(`${given.name} ${use.description}, so writing to it can destroy data`);
     const undoFile = given.undoFile === "" ? this.host.undoFileFor?.(file?.path ?? given.name) : given.undoFile;
-    this.opened = new Volume(target, { ...given, writable, undoFile }, this.now);
+    this.opened = new SessionVolume(target, { ...given, writable, undoFile }, this.now);
     if (given.ignoreChecksums || this.fs.superblock.checksumIsValid) return;
     this.warn("the superblock does not match its checksum");
   }

@@ -52,7 +52,7 @@ function refuseUnknownFeatures(superblock: Superblock, { name, writable, force }
   throw new OperationalError(`${name} has features that are not supported (${names}); open -f opens it anyway`);
 }
 
-export class Volume {
+export class SessionVolume {
   fs: EditedFileSystem;
   root: number = ReservedInode.root;
   current: number = ReservedInode.root;

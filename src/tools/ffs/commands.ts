@@ -5,7 +5,7 @@ const MAX_QUOTED = 60;
 const MAX_PATH = 4096;
 const OPERANDS = { dir: ["PATH"], file: ["PATH", "BLOCKS"], delete: ["PATH"], dump: [] } as const;
 
-export type Command =
+export type SimulatorCommand =
   | { readonly verb: "dir" | "delete"; readonly path: string }
   | { readonly verb: "file"; readonly path: string; readonly blocks: number }
   | { readonly verb: "dump" };
@@ -38,7 +38,7 @@ function parseBlocks(word: string): number {
 }
 
 /** Nothing, for a line that is blank or only a comment. */
-export function parseCommand(line: string): Command | undefined {
+export function parseCommand(line: string): SimulatorCommand | undefined {
   const words = line.split(/\s+/).filter(Boolean);
   const comment = words.findIndex((word) => word.startsWith("#"));
   if (words.length === 0 || comment === 0) return undefined;

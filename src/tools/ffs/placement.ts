@@ -1,7 +1,7 @@
 /** Where FFS puts inodes and data. docs/ffs.md gives the rules in words. */
 import type { Slots } from "./slots.js";
 
-export interface Policy {
+export interface PlacementRules {
   /** How many blocks a file puts in a group before it moves to the next. 0: no limit. */
   readonly largeFileLimit: number;
   readonly spreadInodes: boolean;
@@ -32,7 +32,13 @@ export function nearestWithRoom({ freeIn }: Slots, group: number): number {
 }
 
 /** Takes `count` blocks, which must be there to take, starting in the group `first`. */
-export function takeBlocks(blocks: Slots, policy: Policy, first: number, count: number, symbol: string): number[] {
+export function takeBlocks(
+  blocks: Slots,
+  policy: PlacementRules,
+  first: number,
+  count: number,
+  symbol: string,
+): number[] {
   const groups = blocks.freeIn.length;
   const taken: number[] = [];
   for (let visit = 0; taken.length < count; visit++) {

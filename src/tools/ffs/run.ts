@@ -1,8 +1,8 @@
 /** Runs a command file. */
 import { printable } from "../../format/printable.js";
-import { type Command, CommandError, parseCommand } from "./commands.js";
+import { type SimulatorCommand, CommandError, parseCommand } from "./commands.js";
 import { type Display, sectionsOf } from "./display.js";
-import { type Settings, Simulator } from "./simulator.js";
+import { type SimulatorSettings, Simulator } from "./simulator.js";
 
 export interface Audience {
   print(line: string): void;
@@ -22,8 +22,8 @@ function attempt(action: () => void): string | undefined {
 }
 
 /** By line number. Nothing, if any line makes no sense: a map without it would answer another question. */
-function parseAll(lines: readonly string[], audience: Audience): Map<number, Command> | undefined {
-  const commands = new Map<number, Command>();
+function parseAll(lines: readonly string[], audience: Audience): Map<number, SimulatorCommand> | undefined {
+  const commands = new Map<number, SimulatorCommand>();
   let isSound = true;
   lines.forEach((line, index) => {
     const cause = attempt(() => {
@@ -36,14 +36,19 @@ function parseAll(lines: readonly string[], audience: Audience): Map<number, Com
   return isSound ? commands : undefined;
 }
 
-function apply(simulator: Simulator, command: Exclude<Command, { verb: "dump" }>): void {
+function apply(simulator: Simulator, command: Exclude<SimulatorCommand, { verb: "dump" }>): void {
   if (command.verb === "file") simulator.create(command.path, "regular", command.blocks);
   else if (command.verb === "dir") simulator.create(command.path, "directory", 1);
   else simulator.delete(command.path);
 }
 
 /** Returns whether every line was carried out. */
-export function simulate(lines: readonly string[], settings: Settings, display: Display, audience: Audience): boolean {
+export function simulate(
+  lines: readonly string[],
+  settings: SimulatorSettings,
+  display: Display,
+  audience: Audience,
+): boolean {
   const commands = parseAll(lines, audience);
   if (!commands) return false;
   const simulator = new Simulator(settings);

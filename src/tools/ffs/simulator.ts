@@ -2,10 +2,10 @@
 import { posix } from "node:path";
 import { SymbolPool } from "../map/symbols.js";
 import { CommandError, quoted } from "./commands.js";
-import { emptiestGroup, nearestWithRoom, type Policy, takeBlocks } from "./placement.js";
+import { emptiestGroup, nearestWithRoom, type PlacementRules, takeBlocks } from "./placement.js";
 import { Slots } from "./slots.js";
 
-export interface Settings extends Policy {
+export interface SimulatorSettings extends PlacementRules {
   readonly groups: number;
   readonly inodesPerGroup: number;
   readonly blocksPerGroup: number;
@@ -29,7 +29,7 @@ export class Simulator {
   private readonly byPath = new Map<string, SimulatedFile>();
   private readonly symbols = new SymbolPool([ROOT]);
 
-  constructor(readonly settings: Settings) {
+  constructor(readonly settings: SimulatorSettings) {
     this.inodes = new Slots(settings.groups, settings.inodesPerGroup);
     this.blocks = new Slots(settings.groups, settings.blocksPerGroup);
     const [inode, block] = [this.inodes.take(0, ROOT), this.blocks.take(0, ROOT)];

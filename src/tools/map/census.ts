@@ -21,7 +21,7 @@ export interface Painter {
   readonly blocks: (range: BlockRange) => void;
 }
 
-export class Census {
+export class FileCensus {
   /** A file with several names counts once. */
   readonly totals = { files: 0, blocks: 0, withData: 0, fragmented: 0, pieces: 0 };
   readonly regularFiles = { count: 0, spans: 0 };

@@ -1,14 +1,14 @@
 /** All that the map of a real file system shows: what is in use, and by which files. */
 import type { BlockRange } from "../../format/geometry.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { Census, type MeasuredFile } from "./census.js";
+import { FileCensus, type MeasuredFile } from "./census.js";
 import { FileReader } from "./file-reader.js";
 import { FreeRuns } from "./free-runs.js";
 import { findPath, type Named } from "./names.js";
 import type { Opened } from "./open.js";
 import { cellOf, type Layout, newLayer } from "./scale.js";
 import { SymbolPool } from "./symbols.js";
-import { addBlocks, freeIn, type Plane, readUsage, sumOf, type Usage } from "./usage.js";
+import { addBlocks, freeIn, type Plane, readUsage, sumOf, type BitmapUsage } from "./usage.js";
 
 export const METADATA = "#";
 export const OTHER = "+";
@@ -20,17 +20,17 @@ export interface OwnedPlane extends Plane {
   readonly symbols: Uint16Array;
 }
 
-export interface Survey extends Opened, Usage {
+export interface Survey extends Opened, BitmapUsage {
   readonly inodes: OwnedPlane;
   readonly data: OwnedPlane;
   readonly top: Named;
-  readonly census: Census;
+  readonly census: FileCensus;
   /** In the order of their inodes. */
   readonly listed: readonly (MeasuredFile & { readonly symbol: string })[];
   readonly freeRuns: FreeRuns;
 }
 
-export interface Selection {
+export interface FileSelection {
   readonly path: string;
   /** How many files get a symbol, and a line in each list. */
   readonly listed: number;
@@ -41,7 +41,7 @@ function owned(plane: Plane): OwnedPlane {
 }
 
 /** The largest file is painted first, so that a smaller one in the same cell stays in sight. */
-function paintSymbols(reader: FileReader, census: Census, inodes: OwnedPlane, data: OwnedPlane): Survey["listed"] {
+function paintSymbols(reader: FileReader, census: FileCensus, inodes: OwnedPlane, data: OwnedPlane): Survey["listed"] {
   const { geometry } = reader.fs;
   const pool = new SymbolPool(["/", METADATA, OTHER]);
   const listed = census.largest.items
@@ -58,7 +58,7 @@ function paintSymbols(reader: FileReader, census: Census, inodes: OwnedPlane, da
   return listed;
 }
 
-function doubtsAbout({ groups }: FileSystem, { inodes, data }: Usage, reader: FileReader): string[] {
+function doubtsAbout({ groups }: FileSystem, { inodes, data }: BitmapUsage, reader: FileReader): string[] {
   const [freeClusters, freeInodes] = [groups.sum("freeClusters"), groups.sum("freeInodes")];
   const doubts = [
     sumOf(inodes.unknown) + sumOf(data.unknown) > 0
@@ -71,7 +71,7 @@ function doubtsAbout({ groups }: FileSystem, { inodes, data }: Usage, reader: Fi
   return doubts.filter((doubt) => doubt !== false);
 }
 
-export function survey({ fs, caveats }: Opened, layout: Layout, selection: Selection): Survey {
+export function survey({ fs, caveats }: Opened, layout: Layout, selection: FileSelection): Survey {
   const { geometry } = fs;
   const freeRuns = new FreeRuns();
   const usage = readUsage(fs, layout, freeRuns.watch);
@@ -82,7 +82,7 @@ export function survey({ fs, caveats }: Opened, layout: Layout, selection: Selec
     inode: (number: number): void => void inodes.files[cellOf(inodes.scale, number - 1)]++,
     blocks: (range: BlockRange): void => addBlocks(geometry, data.scale, data.files, range),
   };
-  const census = new Census(reader, painter, selection.listed);
+  const census = new FileCensus(reader, painter, selection.listed);
   census.walk(top);
   const all = [...caveats, ...doubtsAbout(fs, usage, reader)];
   const listed = paintSymbols(reader, census, inodes, data);

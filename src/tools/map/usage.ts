@@ -18,7 +18,7 @@ export interface Plane<Layer = Float64Array> {
   readonly metadata: Layer;
 }
 
-export interface Usage {
+export interface BitmapUsage {
   readonly layout: Layout;
   readonly inodes: Plane;
   readonly data: Plane;
@@ -79,7 +79,7 @@ function addHiddenFiles(fs: FileSystem, inodes: Plane, data: Plane): void {
   }
 }
 
-export function readUsage(fs: FileSystem, layout: Layout, watch?: BitmapWatcher): Usage {
+export function readUsage(fs: FileSystem, layout: Layout, watch?: BitmapWatcher): BitmapUsage {
   const { geometry, groups } = fs;
   const inodes = readPlane(fs, fs.inodeBitmap, layout.inodes);
   const data = readPlane(fs, fs.blockBitmap, layout.data, watch);

@@ -56,7 +56,7 @@ const TAGS = {
 };
 type Tags = Typed<typeof TAGS>;
 
-export interface Settings extends Request {
+export interface MkfsSettings extends Request {
   /** Changes to the set of features, in order: first the config's, then the caller's. */
   readonly configuredFeatures: readonly string[];
   readonly features: readonly string[];
@@ -104,7 +104,7 @@ function sectionsFor(profile: Section, type: string, request: Request, size: num
   return [type, ...usage].map((name) => types.section(String(name)));
 }
 
-export function applyConfig(profile: Section, request: Request, size: number, warnings: string[]): Settings {
+export function applyConfig(profile: Section, request: Request, size: number, warnings: string[]): MkfsSettings {
   const mistakes = new Warnings();
   const defaults = readRelations(profile.section("defaults"), TAGS, mistakes);
   const misplaced = profile.section("defaults").relation("features");

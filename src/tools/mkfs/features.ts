@@ -2,7 +2,7 @@
 import { Feature, ForeignFeature } from "../../format/features.js";
 import { printable } from "../../format/printable.js";
 import { Revision, type Superblock } from "../../format/superblock.js";
-import type { Settings } from "./config.js";
+import type { MkfsSettings } from "./config.js";
 import { refuse } from "./request.js";
 
 /** These describe the state of a file system in use. */
@@ -46,7 +46,7 @@ function dropConflicts(features: Set<Feature>, asked: ReadonlySet<Feature>): voi
   if (!features.has(Feature.sparseSuper) || features.has(Feature.metaGroups)) dropUnasked(Feature.resizeInode);
 }
 
-export function chooseFeatures(superblock: Superblock, settings: Settings): void {
+export function chooseFeatures(superblock: Superblock, settings: MkfsSettings): void {
   const asked = applyEdits(settings.features);
   if (settings.revision === Revision.original) {
     if (asked.size > 0 || settings.wantsJournal) refuse("revision 0 can have no features, and so no journal");

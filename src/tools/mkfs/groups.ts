@@ -2,7 +2,7 @@
 import { Feature } from "../../format/features.js";
 import { Geometry } from "../../format/geometry.js";
 import { MIN_BLOCK_SIZE, Original, type Superblock } from "../../format/superblock.js";
-import type { Settings } from "./config.js";
+import type { MkfsSettings } from "./config.js";
 import { parseSize, powerOfTwo, refuse, wholeNumber } from "./request.js";
 
 const MAX_32_BITS = 2 ** 32 - 1;
@@ -19,7 +19,7 @@ const GROWTH_FACTOR = 1024;
 const BITMAP_BLOCKS = 2;
 const DEFAULT_RESERVED_PERCENT = 5;
 
-function setClusters(superblock: Superblock, settings: Settings): void {
+function setClusters(superblock: Superblock, settings: MkfsSettings): void {
   const { blockSize } = superblock;
   const hasClusters = superblock.has(Feature.bigalloc);
   if (!hasClusters && settings.clusterSize !== undefined) refuse("a cluster size needs the feature bigalloc");
@@ -44,7 +44,7 @@ function setGroupSize(superblock: Superblock, clusters: number): void {
   superblock.blocksPerGroup = clusters * blocksPerCluster(superblock);
 }
 
-function wantedInodes(superblock: Superblock, settings: Settings, blockCount: number): number {
+function wantedInodes(superblock: Superblock, settings: MkfsSettings, blockCount: number): number {
   const { blockSize, inodeSize } = superblock;
   const ratio =
     settings.bytesPerInode === undefined
@@ -79,7 +79,7 @@ function reservedDescriptorBlocks(geometry: Geometry, resizeLimit: string | unde
 }
 
 /** Descriptors that would take most of a group are spread over meta groups instead. */
-function placeDescriptors(superblock: Superblock, geometry: Geometry, settings: Settings): void {
+function placeDescriptors(superblock: Superblock, geometry: Geometry, settings: MkfsSettings): void {
   const reserved = superblock.has(Feature.resizeInode) ? reservedDescriptorBlocks(geometry, settings.resizeLimit) : 0;
   const fits = reserved + geometry.descriptorBlocks <= (geometry.blocksPerGroup * 3) / 4;
   superblock.reservedDescriptorBlocks = fits ? reserved : 0;
@@ -88,7 +88,7 @@ function placeDescriptors(superblock: Superblock, geometry: Geometry, settings: 
   superblock.setFeature(Feature.resizeInode, false);
 }
 
-function chooseBackupGroups(superblock: Superblock, groupCount: number, settings: Settings): void {
+function chooseBackupGroups(superblock: Superblock, groupCount: number, settings: MkfsSettings): void {
   const wanted = wholeNumber("num_backup_sb", settings.backupSuperblocks ?? 2, 0, 2);
   if (!superblock.has(Feature.sparseSuper2)) return;
   const count = Math.min(wanted, groupCount - 1);
@@ -109,7 +109,12 @@ function uselessTail(superblock: Superblock): number {
 }
 
 /** The share is worked out on the whole device, and scaled to what was left when its end was last cut off. */
-function reserveBlocks(superblock: Superblock, settings: Settings, available: number, left: number | undefined): void {
+function reserveBlocks(
+  superblock: Superblock,
+  settings: MkfsSettings,
+  available: number,
+  left: number | undefined,
+): void {
   const percent = settings.reservedPercent ?? DEFAULT_RESERVED_PERCENT;
   if (!(percent >= 0 && percent <= 50)) refuse(`the reserved share must be from 0 to 50 percent, not ${percent}`);
   const whole = Math.floor((percent * available) / 100);
@@ -118,7 +123,7 @@ function reserveBlocks(superblock: Superblock, settings: Settings, available: nu
 }
 
 /** Sets every field that the layout follows from. The features, block size and inode size must be there already. */
-export function divideIntoGroups(superblock: Superblock, settings: Settings, size: number): void {
+export function divideIntoGroups(superblock: Superblock, settings: MkfsSettings, size: number): void {
   setClusters(superblock, settings);
   const available = Math.floor(size / superblock.blockSize);
   if (available > MAX_32_BITS) {

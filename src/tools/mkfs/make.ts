@@ -12,12 +12,12 @@ import type { MakeResult } from "./options.js";
 import { type Plan, planFileSystem } from "./plan.js";
 import { refuse, type Request, wholeNumber } from "./request.js";
 import { placeTables } from "./tables.js";
-import { OccupiedError, refuseIfInUse, type Survey, surveyTarget, takeOver, type Target } from "./target.js";
+import { OccupiedError, refuseIfInUse, type TargetSurvey, surveyTarget, takeOver, type Target } from "./target.js";
 
 /** Linux reads a device in pages, so a size that is not given leaves out a last part of one. */
 const PAGE_SIZE = 4096;
 
-function sizeFor(name: string, { size }: Request, survey: Survey): number {
+function sizeFor(name: string, { size }: Request, survey: TargetSurvey): number {
   if (size === undefined) {
     if (survey.size === undefined) refuse(`${name} does not exist; give a size to make it`);
     return survey.size || refuse(`${name} has no room for a file system; give a size`);

@@ -7,7 +7,7 @@ import { HashVersion } from "../../format/name-hash.js";
 import * as format from "../../format/superblock.js";
 import { Revision, Superblock, SuperblockFlag } from "../../format/superblock.js";
 import { defaultFastCommitBlocks, defaultJournalBlocks } from "../../journal/create.js";
-import type { Settings } from "./config.js";
+import type { MkfsSettings } from "./config.js";
 import { chooseFeatures } from "./features.js";
 import { divideIntoGroups } from "./groups.js";
 import { setIdentity } from "./identity.js";
@@ -41,13 +41,13 @@ const MOUNT_OPTIONS = {
 
 export interface Plan {
   readonly superblock: Superblock;
-  readonly settings: Settings;
+  readonly settings: MkfsSettings;
   readonly now: number;
   /** The blocks of the internal journal. */
   readonly journal: { readonly log: number; readonly fastCommit: number; readonly location?: number };
 }
 
-function setSizes(superblock: Superblock, settings: Settings): void {
+function setSizes(superblock: Superblock, settings: MkfsSettings): void {
   const blockSize = powerOfTwo("the block size", settings.blockSize, format.MIN_BLOCK_SIZE, format.MAX_BLOCK_SIZE);
   superblock.logBlockSize = Math.log2(blockSize / format.MIN_BLOCK_SIZE);
   superblock.firstInodeField = format.Original.firstInode;
@@ -64,7 +64,7 @@ function setSizes(superblock: Superblock, settings: Settings): void {
   }
 }
 
-function setBehaviour(superblock: Superblock, settings: Settings): void {
+function setBehaviour(superblock: Superblock, settings: MkfsSettings): void {
   superblock.errorBehaviour = oneOf("the error behaviour", settings.errorBehaviour ?? "continue", ERROR_BEHAVIOURS);
   superblock.defaultHash = oneOf("hash_alg", settings.hashAlgorithm ?? "half_md4", HASHES);
   // The same on every machine, so that images are too. Linux honours either kind of hash.
@@ -83,7 +83,7 @@ function setBehaviour(superblock: Superblock, settings: Settings): void {
   }
 }
 
-function setFeatureFields(superblock: Superblock, settings: Settings): void {
+function setFeatureFields(superblock: Superblock, settings: MkfsSettings): void {
   if (superblock.has(Feature.metadataChecksums)) superblock.checksumType = format.CHECKSUM_TYPE_CRC32C;
   if (superblock.has(Feature.checksumSeed)) superblock.checksumSeedField = crc32c(CRC_START, superblock.uuid);
   if (superblock.has(Feature.flexibleGroups)) {
@@ -100,7 +100,7 @@ function setFeatureFields(superblock: Superblock, settings: Settings): void {
   }
 }
 
-function planJournal(superblock: Superblock, settings: Settings, warnings: string[]): Plan["journal"] {
+function planJournal(superblock: Superblock, settings: MkfsSettings, warnings: string[]): Plan["journal"] {
   const { blockSize } = superblock;
   const blockCount = superblock.count("blockCount");
   if (settings.journalDevice !== undefined && settings.journalSize !== undefined)
@@ -140,7 +140,7 @@ function sizeJournalDevice(superblock: Superblock, size: number): void {
   superblock.blocksPerGroup = superblock.clustersPerGroup = Math.min(8 * blockSize, 0xfff8);
 }
 
-export function planFileSystem(settings: Settings, size: number, warnings: string[]): Plan {
+export function planFileSystem(settings: MkfsSettings, size: number, warnings: string[]): Plan {
   const now = wholeNumber("the time", settings.time ?? Math.floor(Date.now() / 1000), 0, MAX_TIME);
   for (const id of Object.values(settings.rootOwner ?? {})) wholeNumber("an id of the root's owner", id, 0, MAX_ID);
   const superblock = new Superblock(new Uint8Array(format.SUPERBLOCK_SIZE));

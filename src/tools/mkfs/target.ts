@@ -24,7 +24,7 @@ export class OccupiedError extends OperationalError {
   }
 }
 
-export interface Survey {
+export interface TargetSurvey {
   /** The bytes from the offset on; nothing if there is no such file. */
   readonly size: number | undefined;
   /** Whether it is a file, which can be lengthened. */
@@ -47,8 +47,8 @@ function stretchOf(target: Uint8Array | Device, offset: number, length = Infinit
   return new Slice(target instanceof Uint8Array ? new MemoryDevice(target) : target, offset, length);
 }
 
-export function surveyTarget(target: Target, offset: number): Survey {
-  const look = (device: Device, canGrow: boolean): Survey => ({
+export function surveyTarget(target: Target, offset: number): TargetSurvey {
+  const look = (device: Device, canGrow: boolean): TargetSurvey => ({
     size: Math.max(0, device.size - offset),
     canGrow,
     occupant: occupantOf(device, offset),

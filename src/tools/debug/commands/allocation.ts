@@ -3,7 +3,7 @@ import { ReservedInode } from "../../../format/inode.js";
 import { NoSpaceError } from "../../../fs/errors.js";
 import type { StoredBitmap } from "../../../fs/stored-bitmap.js";
 import { BitReader } from "../bit-reader.js";
-import type { Arguments, Command } from "../command.js";
+import type { CommandWords, Command } from "../command.js";
 import type { Session } from "../session.js";
 import { parseNumber, parseOptional } from "../words.js";
 
@@ -51,7 +51,7 @@ function markInodes(used: boolean): Command["run"] {
   };
 }
 
-function testBlocks(session: Session, { operands }: Arguments): void {
+function testBlocks(session: Session, { operands }: CommandWords): void {
   const { geometry, blockBitmap } = session.fs;
   const { start, end } = blockRange(session, operands);
   const reader = new BitReader(blockBitmap);
@@ -59,7 +59,7 @@ function testBlocks(session: Session, { operands }: Arguments): void {
     session.print(`Block ${block} ${reader.test(geometry.clusterOf(block)) ? "marked in use" : "not in use"}`);
 }
 
-function testInode(session: Session, { operands: [file] }: Arguments): void {
+function testInode(session: Session, { operands: [file] }: CommandWords): void {
   const inode = session.numberOf(file);
   session.print(`Inode ${inode} is ${new BitReader(session.fs.inodeBitmap).test(inode - 1) ? "marked" : "not"} in use`);
 }
@@ -71,7 +71,7 @@ function* freeBits(bitmap: StoredBitmap, lowest: number, from: number, end: numb
   if (lowest < from) yield* freeBits(bitmap, lowest, lowest, from);
 }
 
-function findFreeBlocks(session: Session, { operands }: Arguments): void {
+function findFreeBlocks(session: Session, { operands }: CommandWords): void {
   const { geometry, blockBitmap } = session.fs;
   const count = parseOptional(operands.at(0), "the count", 1) ?? 1;
   const goal = parseOptional(operands.at(1), "the goal") ?? 0;
@@ -83,7 +83,7 @@ function findFreeBlocks(session: Session, { operands }: Arguments): void {
   session.print(`Free blocks found: ${found.join("")}`);
 }
 
-function findFreeInode(session: Session, { operands }: Arguments): void {
+function findFreeInode(session: Session, { operands }: CommandWords): void {
   const { geometry, inodeBitmap } = session.fs;
   const near = parseOptional(operands.at(0), "the directory's inode", 0, geometry.inodeCount) || ReservedInode.root;
   parseOptional(operands.at(1), "the mode");

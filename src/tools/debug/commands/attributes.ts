@@ -8,7 +8,7 @@ import { Feature } from "../../../format/features.js";
 import type { Inode } from "../../../format/inode.js";
 import { removeAttribute, setAttribute, valueOf } from "../../../fs/attribute-editor.js";
 import { type Attribute, isNamed, readBlockAttributes, readInodeAttributes } from "../../../fs/attributes.js";
-import { type Arguments, type Command, MisuseError } from "../command.js";
+import { type CommandWords, type Command, MisuseError } from "../command.js";
 import { outputPath, readLocalFile, withLocalFile, writeAll } from "../local-files.js";
 import type { Session } from "../session.js";
 import { bytesOf, hex, octal, quoted } from "../text.js";
@@ -65,7 +65,7 @@ export function listAttributes(session: Session, inode: Inode): void {
   list(readBlockAttributes(session.fs, inode));
 }
 
-function get(session: Session, { operands: [file, fullName], flags }: Arguments): void {
+function get(session: Session, { operands: [file, fullName], flags }: CommandWords): void {
   const inode = session.inode(file);
   const { nameIndex, name } = storedNameOf(bytesOf(fullName));
   const isWanted = (attribute: Attribute): boolean => isNamed(attribute, nameIndex, name);
@@ -88,7 +88,7 @@ function get(session: Session, { operands: [file, fullName], flags }: Arguments)
   session.print(`${fullName} (${value.length})${value.length > 0 ? ` = ${formatValue(value, asText, '"')}` : ""}\n`);
 }
 
-function set(session: Session, { operands: [file, fullName, ...words], flags }: Arguments): void {
+function set(session: Session, { operands: [file, fullName, ...words], flags }: CommandWords): void {
   const source = flags.get("f");
   if (words.length !== (source === undefined ? 1 : 0)) throw new MisuseError("give either a value or -f");
   if (!session.fs.has(Feature.attributes)) throw new OperationalError("the file system lacks the feature ext_attr");
@@ -126,7 +126,7 @@ export const ATTRIBUTE_COMMANDS: readonly Command[] = [
     help: "Remove attributes",
     writes: true,
     bitmaps: true,
-    run(session: Session, { operands: [file, ...names] }: Arguments): void {
+    run(session: Session, { operands: [file, ...names] }: CommandWords): void {
       const inode = session.soundInode(file);
       for (const name of names) removeAttribute(session.fs, inode, storedNameOf(bytesOf(name)));
     },

@@ -4,7 +4,7 @@ import { ATTRIBUTE_HEADER_SIZE, AttributeBlock } from "../../../format/attribute
 import { isZero } from "../../../format/bytes.js";
 import { BitReader } from "../bit-reader.js";
 import { printAttributeEntries, printBytes } from "../byte-dumps.js";
-import { type Arguments, type Command, MisuseError } from "../command.js";
+import { type CommandWords, type Command, MisuseError } from "../command.js";
 import { extentHolding } from "../file-blocks.js";
 import type { Session } from "../session.js";
 import { dotted, hex, quoted } from "../text.js";
@@ -13,7 +13,7 @@ import { parseNumber, parseOptional } from "../words.js";
 const RESERVED_WORDS = [20, 24, 28];
 
 /** With -f, the number counts from the start of that file. */
-function blockOf(session: Session, { operands: [word], flags }: Arguments): number {
+function blockOf(session: Session, { operands: [word], flags }: CommandWords): number {
   const file = flags.get("f");
   if (file === undefined) return parseNumber(word, "the block");
   const logical = parseNumber(word, "the block");
@@ -22,7 +22,7 @@ function blockOf(session: Session, { operands: [word], flags }: Arguments): numb
   return extent.physical + logical - extent.logical;
 }
 
-function dumpBlock(session: Session, given: Arguments): void {
+function dumpBlock(session: Session, given: CommandWords): void {
   const bytes = session.fs.readBlocks(blockOf(session, given));
   if (!given.flags.has("x")) return printBytes(session, bytes);
   const { magic, referenceCount, blockCount, hash, checksum, view } = new AttributeBlock(bytes);
@@ -34,7 +34,7 @@ function dumpBlock(session: Session, given: Arguments): void {
   printAttributeEntries(session, bytes, ATTRIBUTE_HEADER_SIZE, 0);
 }
 
-function zapBlock(session: Session, given: Arguments): void {
+function zapBlock(session: Session, given: CommandWords): void {
   const { fs } = session;
   const { flags } = given;
   if (flags.has("b") && (flags.has("o") || flags.has("l"))) throw new MisuseError("-b goes with neither -o nor -l");

@@ -11,7 +11,7 @@ import { DirectoryEditor } from "../../../fs/directory-editor.js";
 import { contentsOf } from "../../../fs/new-contents.js";
 import { makeDirectory, makeFile, makeSpecialFile, makeSymlink, type Place } from "../../../fs/new-files.js";
 import { NotFoundError } from "../../../fs/paths.js";
-import { type Arguments, type Command, MisuseError } from "../command.js";
+import { type CommandWords, type Command, MisuseError } from "../command.js";
 import { withLocalFile } from "../local-files.js";
 import type { Session } from "../session.js";
 import { bytesOf, quoted } from "../text.js";
@@ -42,7 +42,7 @@ export function addLink({ fs }: Session, inode: Inode, { parent, name }: Place):
   DirectoryEditor.open(fs, parent).add({ inode: inode.number, name, fileType: inode.type });
 }
 
-function write(session: Session, { operands: [source, target] }: Arguments): void {
+function write(session: Session, { operands: [source, target] }: CommandWords): void {
   const place = session.placeOf(target);
   const inode = withLocalFile(session.localPath(source), "r", (descriptor) => {
     const status = fstatSync(descriptor);
@@ -56,7 +56,7 @@ function write(session: Session, { operands: [source, target] }: Arguments): voi
   session.print(`Allocated inode: ${inode.number}`);
 }
 
-function makeNode(session: Session, { operands: [path, type, ...numbers] }: Arguments): void {
+function makeNode(session: Session, { operands: [path, type, ...numbers] }: CommandWords): void {
   const mode = Object.entries(NODE_MODES).find(([letter]) => letter === type)?.[1];
   if (mode === undefined || numbers.length !== (mode === Mode.fifo ? 0 : 2))
     throw new MisuseError("the type is p alone, or c or b with two numbers");
@@ -68,7 +68,7 @@ function makeNode(session: Session, { operands: [path, type, ...numbers] }: Argu
   session.print(`Allocated inode: ${makeSpecialFile(session.fs, session.placeOf(path), mode, device).number}`);
 }
 
-function expand(session: Session, { operands: [path] }: Arguments): void {
+function expand(session: Session, { operands: [path] }: CommandWords): void {
   const editor = new DirectoryEditor(session.fs, session.soundInode(path));
   const { directory, inode } = editor;
   if (!inode.isDirectory) throw new OperationalError(`${quoted(path)} is not a directory`);

@@ -10,7 +10,7 @@ import { Directory } from "../../../fs/directory.js";
 import { isInside } from "../../../fs/map-pieces.js";
 import type { Place } from "../../../fs/new-files.js";
 import { BitReader } from "../bit-reader.js";
-import type { Arguments, Command } from "../command.js";
+import type { CommandWords, Command } from "../command.js";
 import { piecesOf } from "../contents.js";
 import { scanInodes } from "../scan.js";
 import type { Session } from "../session.js";
@@ -54,7 +54,7 @@ function kill(session: Session, inode: Inode): void {
   session.print();
 }
 
-function removeFile(session: Session, { operands: [path] }: Arguments): void {
+function removeFile(session: Session, { operands: [path] }: CommandWords): void {
   const inode = session.soundInode(path);
   if (inode.isDirectory) throw new OperationalError(`${quoted(path)} is a directory`);
   removeName(session, session.placeOf(path));
@@ -64,7 +64,7 @@ function removeFile(session: Session, { operands: [path] }: Arguments): void {
   else session.fs.writeInode(inode);
 }
 
-function removeDirectory(session: Session, { operands: [path] }: Arguments): void {
+function removeDirectory(session: Session, { operands: [path] }: CommandWords): void {
   const { fs } = session;
   const directory = new Directory(fs, session.soundInode(path));
   const { inode } = directory;
@@ -95,7 +95,7 @@ function survey(session: Session, blocks: BitReader, inode: Inode): { all: numbe
   return counts;
 }
 
-function undelete(session: Session, { operands }: Arguments): void {
+function undelete(session: Session, { operands }: CommandWords): void {
   const [file, path] = [operands[0], operands.at(1)];
   const inode = session.soundInode(file);
   if (inode.linkCount > 0 || inode.mode === 0)
@@ -109,7 +109,7 @@ function undelete(session: Session, { operands }: Arguments): void {
   if (place) addLink(session, inode, place);
 }
 
-function listDeleted(session: Session, { operands }: Arguments): void {
+function listDeleted(session: Session, { operands }: CommandWords): void {
   const earliest = session.now - (parseOptional(operands.at(0), "the number of seconds") || Infinity);
   const blocks = new BitReader(session.fs.blockBitmap);
   const rows: { time: number; line: string }[] = [];

@@ -6,8 +6,8 @@ import { FILE_TYPE_NAMES, FileType } from "../../../format/inode-flags.js";
 import type { Inode } from "../../../format/inode.js";
 import { Directory } from "../../../fs/directory.js";
 import { readLink } from "../../../fs/paths.js";
-import type { Arguments, Command } from "../command.js";
-import { contentsOf, entriesOf, type Report, reportOn, streamFile } from "../contents.js";
+import type { CommandWords, Command } from "../command.js";
+import { contentsOf, entriesOf, type FaultListener, reportOn, streamFile } from "../contents.js";
 import { onHost, outputPath, withLocalFile, writeAll } from "../local-files.js";
 import type { Session } from "../session.js";
 import { quoted, textOf } from "../text.js";
@@ -16,7 +16,7 @@ import { quoted, textOf } from "../text.js";
 const COPIED_PERMISSIONS = 0o777;
 
 /** Holes stay holes, unless the target is a pipe or a device. */
-function copyContents(session: Session, inode: Inode, descriptor: number, report: Report): void {
+function copyContents(session: Session, inode: Inode, descriptor: number, report: FaultListener): void {
   if (!files.fstatSync(descriptor).isFile())
     return streamFile(session, inode, report, (bytes) => writeAll(descriptor, bytes));
   const { size, chunks } = contentsOf(session, inode, report);
@@ -40,7 +40,7 @@ function copyStatus(inode: Inode, path: string): void {
   });
 }
 
-function dump(session: Session, { operands: [file, target], flags }: Arguments): void {
+function dump(session: Session, { operands: [file, target], flags }: CommandWords): void {
   const inode = session.inode(file);
   const path = outputPath(session, session.localPath(target));
   withLocalFile(path, "w", (descriptor) => copyContents(session, inode, descriptor, reportOn(session, quoted(file))));
@@ -116,7 +116,7 @@ function isPlainName(name: string): boolean {
   return !/^\.{0,2}$|[/\0]/.test(name) && !name.includes(sep);
 }
 
-function dumpTrees(session: Session, { operands }: Arguments): void {
+function dumpTrees(session: Session, { operands }: CommandWords): void {
   const folder = session.localPath(operands[operands.length - 1]);
   if (!onHost("write to", folder, (bytes) => files.statSync(bytes).isDirectory()))
     throw new OperationalError(`${quoted(folder)} is not a folder`);

@@ -2,7 +2,7 @@
 import { OperationalError } from "../../../device/device.js";
 import { Feature, featuresIn, FeatureWord, ForeignFeature } from "../../../format/features.js";
 import { JournalIncompatible } from "../../../format/journal.js";
-import type { Arguments, Command } from "../command.js";
+import type { CommandWords, Command } from "../command.js";
 import type { Session } from "../session.js";
 import { featureNames } from "../superblock-lines.js";
 import { quoted } from "../text.js";
@@ -35,7 +35,7 @@ function findFeature(word: string): Feature {
   return { name, word: WORD_BY_LETTER[match[1] as keyof typeof WORD_BY_LETTER], mask: 2 ** Number(match[2]) };
 }
 
-function editFeatures(session: Session, { operands }: Arguments): void {
+function editFeatures(session: Session, { operands }: CommandWords): void {
   const { fs } = session;
   const edits = operands
     .flatMap((list) => list.split(/[, ]/).filter(Boolean))
@@ -59,7 +59,7 @@ export const FEATURE_COMMANDS: readonly Command[] = [
     names: ["supported_features"],
     usage: "[FEATURE]",
     help: "Show the features that e2mend knows",
-    run(session: Session, { operands }: Arguments): void {
+    run(session: Session, { operands }: CommandWords): void {
       const names = Object.values(Feature).map(({ name }) => name);
       const journalNames = [...JOURNAL_FEATURE_NAMES.values()];
       if (operands.length === 0)

@@ -1,5 +1,5 @@
 /** Setting any field of the superblock, an inode or a group descriptor. */
-import { type Arguments, type Command, MisuseError } from "../command.js";
+import { type CommandWords, type Command, MisuseError } from "../command.js";
 import { describeFields, type FieldTable, findField, listFields } from "../fields/field.js";
 import { GROUP_TABLE } from "../fields/group.js";
 import { INODE_TABLE } from "../fields/inode.js";
@@ -52,7 +52,7 @@ function setter(
   set: (session: Session, operands: readonly string[]) => void,
   further: readonly (readonly [string, string])[] = [],
 ): Pick<Command, "usage" | "run"> {
-  const run = (session: Session, { operands }: Arguments): void => {
+  const run = (session: Session, { operands }: CommandWords): void => {
     if (operands.length === 1 && operands[0] === "-l")
       return listFields(session, [...describeFields(table), ...further]);
     if (operands.length !== words.split(" ").length) throw new MisuseError("too few arguments");

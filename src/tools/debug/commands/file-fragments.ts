@@ -3,7 +3,7 @@ import type { Extent } from "../../../format/extent-node.js";
 import { type Inode, SECTOR_SIZE } from "../../../format/inode.js";
 import { Directory } from "../../../fs/directory.js";
 import { appendExtent } from "../../../fs/extent-tree.js";
-import type { Arguments, Command } from "../command.js";
+import type { CommandWords, Command } from "../command.js";
 import { entriesOf, piecesOf, reportOn } from "../contents.js";
 import type { Session } from "../session.js";
 import { pad } from "../text.js";
@@ -38,7 +38,7 @@ function describe(session: Session, inode: Inode, name: string, verbose: boolean
   session.print(`${name}: ${runs.length} contiguous extents${inode.isDirectory ? " (dir)" : ""}`);
 }
 
-function report(session: Session, { operands: [path = "."], flags }: Arguments): void {
+function report(session: Session, { operands: [path = "."], flags }: CommandWords): void {
   const { fs } = session;
   const top = session.inode(path);
   const listsEntries = top.isDirectory && !flags.has("d");

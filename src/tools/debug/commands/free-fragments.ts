@@ -3,7 +3,7 @@ import { OperationalError } from "../../../device/device.js";
 import { isPowerOfTwo } from "../../../format/bytes.js";
 import type { FileSystem } from "../../../fs/file-system.js";
 import { BitReader } from "../bit-reader.js";
-import type { Arguments, Command } from "../command.js";
+import type { CommandWords, Command } from "../command.js";
 import type { Session } from "../session.js";
 import { pad } from "../text.js";
 import { parseOptional } from "../words.js";
@@ -48,7 +48,7 @@ function sizeRange(bytes: number): string {
   return [bytes, 2 * bytes].map((size) => pad(`${size / KIBIBYTE ** power}${" KMGTPE"[power]}`, 6)).join("...");
 }
 
-function report(session: Session, { flags }: Arguments): void {
+function report(session: Session, { flags }: CommandWords): void {
   const { fs } = session;
   const { blockSize, blockCount } = fs.geometry;
   const chunk = parseOptional(flags.get("c"), "the chunk size", blockSize / KIBIBYTE, MAX_CHUNK_KIBIBYTES);

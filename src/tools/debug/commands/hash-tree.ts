@@ -8,7 +8,7 @@ import { InodeFlag } from "../../../format/inode-flags.js";
 import { HashVersion, NameHasher } from "../../../format/name-hash.js";
 import type { Area, Directory } from "../../../fs/directory.js";
 import { DamageError } from "../../../fs/errors.js";
-import type { Arguments, Command } from "../command.js";
+import type { CommandWords, Command } from "../command.js";
 import { parseEncoding, parseHashVersion } from "../fields/values.js";
 import type { Session } from "../session.js";
 import { bytesOf, Columns, hex, quoted } from "../text.js";
@@ -90,7 +90,7 @@ function lastWordOf(bytes: Uint8Array): number {
   return viewOf(bytes).getUint32(bytes.length - 4, true);
 }
 
-function hashName(session: Session, { operands: [name], flags }: Arguments): void {
+function hashName(session: Session, { operands: [name], flags }: CommandWords): void {
   const [version, seed, encoding] = ["h", "s", "e"].map((letter) => flags.get(letter));
   if (encoding !== undefined) parseEncoding(encoding);
   const hasher = new NameHasher(seed === undefined ? new Uint8Array(16) : parseUuid(seed), false);
@@ -108,7 +108,7 @@ export const HASH_COMMANDS: readonly Command[] = [
     usage: "DIRECTORY",
     help: "Show the index of a directory",
     paged: true,
-    run(session: Session, { operands: [path] }: Arguments): void {
+    run(session: Session, { operands: [path] }: CommandWords): void {
       const directory = session.directory(path);
       if (!directory.inode.has(InodeFlag.indexed) || directory.isInline)
         throw new OperationalError(`${quoted(path)} has no index`);

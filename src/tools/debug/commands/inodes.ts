@@ -5,7 +5,7 @@ import { BASE_INODE_SIZE, INODE_FIELDS, MAP_OFFSET } from "../../../format/inode
 import { type Field, readField, writeField } from "../../../format/struct.js";
 import { DIRECT_POINTERS } from "../../../fs/block-map.js";
 import { printAttributeEntries, printBytes } from "../byte-dumps.js";
-import { type Arguments, type Command, MisuseError } from "../command.js";
+import { type CommandWords, type Command, MisuseError } from "../command.js";
 import type { Session } from "../session.js";
 import { hex, octal, pad } from "../text.js";
 import { parseNumber } from "../words.js";
@@ -37,7 +37,7 @@ const QUESTIONS: readonly (readonly [label: string, field: Field, show?: (value:
   ...POINTER_LABELS.map((label, index) => [label, [MAP_OFFSET + 4 * index, 4]] as const),
 ];
 
-async function modify(session: Session, { operands: [file] }: Arguments): Promise<void> {
+async function modify(session: Session, { operands: [file] }: CommandWords): Promise<void> {
   const inode = session.fs.readInode(session.numberOf(file));
   for (const [label, field, show = String] of QUESTIONS) {
     const answer = (await session.host.ask(`${pad(label, 30)}    [${show(readField(inode.view, field))}] `))?.trim();
@@ -47,7 +47,7 @@ async function modify(session: Session, { operands: [file] }: Arguments): Promis
   session.fs.writeInode(inode);
 }
 
-function dumpInode(session: Session, { operands: [file], flags }: Arguments): void {
+function dumpInode(session: Session, { operands: [file], flags }: CommandWords): void {
   if (flags.size > 1) throw new MisuseError("only one of -b, -e and -x may be given");
   const inode = session.fs.readInode(session.numberOf(file));
   if (!flags.has("e") && !flags.has("x")) return printBytes(session, flags.has("b") ? inode.map : inode.bytes);
@@ -59,7 +59,7 @@ function dumpInode(session: Session, { operands: [file], flags }: Arguments): vo
   printAttributeEntries(session, area, MAGIC_SIZE, MAGIC_SIZE);
 }
 
-function locate(session: Session, { operands: [file] }: Arguments): void {
+function locate(session: Session, { operands: [file] }: CommandWords): void {
   const { fs } = session;
   const number = session.numberOf(file);
   const position = fs.positionOfInode(number);
@@ -82,7 +82,7 @@ export const INODE_COMMANDS: readonly Command[] = [
     usage: "FILE",
     help: "Fill an inode with zeros",
     writes: true,
-    run(session: Session, { operands: [file] }: Arguments): void {
+    run(session: Session, { operands: [file] }: CommandWords): void {
       const inode = session.fs.readInode(session.numberOf(file));
       inode.bytes.fill(0, 0, BASE_INODE_SIZE);
       session.fs.writeInode(inode);
@@ -93,7 +93,7 @@ export const INODE_COMMANDS: readonly Command[] = [
     usage: "FILE TARGET",
     help: "Overwrite one inode with another",
     writes: true,
-    run(session: Session, { operands: [file, target] }: Arguments): void {
+    run(session: Session, { operands: [file, target] }: CommandWords): void {
       session.fs.writeInode(Object.assign(session.inode(file), { number: session.numberOf(target) }));
     },
   },

@@ -14,7 +14,7 @@ import type { Journal } from "../../../journal/journal.js";
 import { readLog } from "../../../journal/log-reader.js";
 import { appendTransaction } from "../../../journal/log-writer.js";
 import { replayLog } from "../../../journal/replay.js";
-import { type Arguments, type Command, MisuseError } from "../command.js";
+import { type CommandWords, type Command, MisuseError } from "../command.js";
 import { externalJournal, internalJournal } from "../journals.js";
 import { readLocalFile } from "../local-files.js";
 import type { Session } from "../session.js";
@@ -46,7 +46,7 @@ function enableChecksums(session: Session, { superblock }: Journal, version: num
   session.print(`Setting csum v${version}`);
 }
 
-function open(session: Session, { flags }: Arguments): void {
+function open(session: Session, { flags }: CommandWords): void {
   const { volume } = session;
   const version = parseOptional(flags.get("v"), "the checksum version", 2, 3) ?? 3;
   if (volume.journal) throw new OperationalError("the journal is open already");
@@ -82,7 +82,7 @@ function parseBlockList(list: string | undefined, most: number): number[] {
   return blocks;
 }
 
-function write(session: Session, { operands, flags }: Arguments): void {
+function write(session: Session, { operands, flags }: CommandWords): void {
   const { fs } = session;
   const journal = openedJournal(session);
   const most = 2 ** (journal.superblock.has(JournalIncompatible.wideBlocks) ? 48 : 32) - 1;
@@ -101,7 +101,7 @@ function write(session: Session, { operands, flags }: Arguments): void {
 }
 
 /** What is replayed is on the disk before the journal lets go of it. */
-function replay(session: Session, { flags }: Arguments): void {
+function replay(session: Session, { flags }: CommandWords): void {
   const { volume } = session;
   const journal = volume.journal ?? findJournal(session, flags.get("f"));
   const log = readLog(journal);

@@ -4,7 +4,7 @@ import { DOT, DOT_DOT, entrySize, EntryView, MIN_ENTRY_SIZE } from "../../../for
 import { InodeFlag } from "../../../format/inode-flags.js";
 import type { Inode } from "../../../format/inode.js";
 import type { Area, Directory } from "../../../fs/directory.js";
-import type { Arguments, Command } from "../command.js";
+import type { CommandWords, Command } from "../command.js";
 import { areasOf, reportOn } from "../contents.js";
 import { shortDate } from "../dates.js";
 import type { Session } from "../session.js";
@@ -38,7 +38,7 @@ function* deletedAfter(directory: Directory, area: Area, record: EntryView): Gen
   }
 }
 
-function* itemsOf(session: Session, directory: Directory, path: string, flags: Arguments["flags"]): Generator<Item> {
+function* itemsOf(session: Session, directory: Directory, path: string, flags: CommandWords["flags"]): Generator<Item> {
   if (directory.isInline) {
     yield { inode: directory.inode.number, name: DOT, fileType: 0, recordLength: MIN_ENTRY_SIZE };
     yield { inode: directory.parent, name: DOT_DOT, fileType: 0, recordLength: MIN_ENTRY_SIZE };
@@ -74,7 +74,7 @@ function longLine(session: Session, row: Row, name: string): string {
   return `${number} ${pad(octal(inode.mode), 6)} (${row.fileType})  ${owner}   ${pad(inode.size, 5)} ${pad(date, DATE_WIDTH)} ${name}`;
 }
 
-function list(session: Session, { operands: [path = "."], flags }: Arguments): void {
+function list(session: Session, { operands: [path = "."], flags }: CommandWords): void {
   const directory = session.directory(path === "." ? `<${session.volume.current}>` : path);
   const hidesNames = directory.inode.has(InodeFlag.encrypted) && !flags.has("r");
   const nameOf = ({ name }: Row): string =>

@@ -3,10 +3,10 @@ import { closeSync, openSync } from "node:fs";
 import { OperationalError } from "../../../device/device.js";
 import { formatUuid } from "../../../format/bytes.js";
 import { type Journal, journalInodeFromBackup } from "../../../journal/journal.js";
-import type { Arguments, Command } from "../command.js";
+import type { CommandWords, Command } from "../command.js";
 import { externalJournal, internalJournal } from "../journals.js";
 import { onHost, outputPath, writeAll } from "../local-files.js";
-import { LogPrinter, type Selection } from "../log-printer.js";
+import { LogPrinter, type LogSelection } from "../log-printer.js";
 import type { Session } from "../session.js";
 import { Storage } from "../storage.js";
 import { labelled } from "../superblock-lines.js";
@@ -40,7 +40,7 @@ function printSuperblock(session: Session, { superblock, logEnd }: Journal): voi
   session.print();
 }
 
-function select(session: Session, flags: Arguments["flags"]): Selection {
+function select(session: Session, flags: CommandWords["flags"]): LogSelection {
   const file = flags.get("i");
   const selection = {
     all: flags.has("a"),
@@ -60,13 +60,13 @@ function select(session: Session, flags: Arguments["flags"]): Selection {
   return { ...selection, inode };
 }
 
-function dumpJournal(session: Session, journal: Journal, flags: Arguments["flags"]): void {
+function dumpJournal(session: Session, journal: Journal, flags: CommandWords["flags"]): void {
   const selection = select(session, flags);
   if (flags.has("S")) printSuperblock(session, journal);
   new LogPrinter(session, journal, selection).print();
 }
 
-function dump(session: Session, flags: Arguments["flags"]): void {
+function dump(session: Session, flags: CommandWords["flags"]): void {
   const name = flags.get("f");
   if (name === undefined) {
     const backup = flags.has("s") ? journalInodeFromBackup(session.fs) : undefined;

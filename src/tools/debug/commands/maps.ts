@@ -6,7 +6,7 @@ import { NoSpaceError } from "../../../fs/errors.js";
 import { setInlineTail } from "../../../fs/inline-data.js";
 import type { Piece } from "../../../fs/map-pieces.js";
 import type { Mapping } from "../../../fs/mapping.js";
-import type { Arguments, Command } from "../command.js";
+import type { CommandWords, Command } from "../command.js";
 import { piecesOf, reportOn } from "../contents.js";
 import { extentHolding, lastLogicalBlock, mappingOf, setBlock } from "../file-blocks.js";
 import type { Session } from "../session.js";
@@ -20,7 +20,7 @@ function endOfIndexEntry(pieces: readonly Piece[], index: number, fileEnd: numbe
   return fileEnd;
 }
 
-function dumpExtents(session: Session, { operands: [file], flags }: Arguments): void {
+function dumpExtents(session: Session, { operands: [file], flags }: CommandWords): void {
   const { geometry } = session.fs;
   const inode = session.inode(file);
   if (!inode.has(InodeFlag.extents)) throw new OperationalError(`${quoted(file)} has no extent tree`);
@@ -43,7 +43,7 @@ function dumpExtents(session: Session, { operands: [file], flags }: Arguments): 
   });
 }
 
-function listBlocks(session: Session, { operands: [file] }: Arguments): void {
+function listBlocks(session: Session, { operands: [file] }: CommandWords): void {
   for (const { physical, length } of piecesOf(session, session.inode(file), reportOn(session, quoted(file))))
     for (let index = 0; index < length; index++) session.write(`${physical + index} `);
   session.print();
@@ -82,7 +82,7 @@ function fillHoles({ fs }: Session, mapping: Mapping, first: number, last: numbe
   return added.length === 0 || saveWhatFits(mapping, added);
 }
 
-function mapBlock(session: Session, { operands, flags }: Arguments): void {
+function mapBlock(session: Session, { operands, flags }: CommandWords): void {
   const physical = parseOptional(operands.at(2), "the physical block", 0, 2 ** 48 - 1);
   const changes = physical !== undefined || flags.has("a");
   if (changes) session.startWriting();
@@ -102,14 +102,14 @@ function parseRange(session: Session, inode: Inode, operands: readonly string[])
   return [first, Math.min(most, parseOptional(operands.at(2), "the last block", first) ?? most)];
 }
 
-function allocate(session: Session, { operands }: Arguments): void {
+function allocate(session: Session, { operands }: CommandWords): void {
   const inode = session.soundInode(operands[0]);
   const [first, last] = parseRange(session, inode, operands);
   const isWhole = fillHoles(session, mappingOf(session, inode), first, last, inode.has(InodeFlag.extents));
   if (!isWhole && operands.length > 2) throw new NoSpaceError("the file system filled up first");
 }
 
-function punch(session: Session, { operands }: Arguments): void {
+function punch(session: Session, { operands }: CommandWords): void {
   const inode = session.soundInode(operands[0]);
   const [first, last] = parseRange(session, inode, operands);
   if (!inode.has(InodeFlag.inlineData)) {

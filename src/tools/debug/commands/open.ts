@@ -3,7 +3,7 @@ import { realpathSync, statSync } from "node:fs";
 import { OperationalError } from "../../../device/device.js";
 import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE, State } from "../../../format/superblock.js";
 import { makeFileSystem } from "../../mkfs/index.js";
-import { type Arguments, type Command, MisuseError } from "../command.js";
+import { type CommandWords, type Command, MisuseError } from "../command.js";
 import { parseTime } from "../dates.js";
 import { onHost } from "../local-files.js";
 import type { Session } from "../session.js";
@@ -11,7 +11,7 @@ import { quoted, textOf } from "../text.js";
 import { parseNumber, parseOptional } from "../words.js";
 
 /** The command line's own flags come this way too. */
-export function open(session: Session, { operands: [name], flags }: Arguments): void {
+export function open(session: Session, { operands: [name], flags }: CommandWords): void {
   const local = (path: string | undefined): string | undefined => path && session.localPath(path);
   if (flags.has("s") && !flags.has("b")) throw new MisuseError("-s needs the block size too, with -b");
   session.open(session.localPath(name), {
@@ -30,7 +30,7 @@ export function open(session: Session, { operands: [name], flags }: Arguments): 
   });
 }
 
-async function initialise(session: Session, { operands: [name, blocks] }: Arguments): Promise<void> {
+async function initialise(session: Session, { operands: [name, blocks] }: CommandWords): Promise<void> {
   session.needClosed();
   const size = parseNumber(blocks, "the number of blocks", 1, 2 ** 32 - 1) * MIN_BLOCK_SIZE;
   const options = { type: "ext2", features: ["none"], blockSize: MIN_BLOCK_SIZE, time: session.now, force: true };
@@ -62,7 +62,7 @@ export const OPEN_COMMANDS: readonly Command[] = [
     usage: "[-clean]",
     help: "Mark it as not clean, or as clean",
     writes: true,
-    run({ fs }: Session, { flags }: Arguments): void {
+    run({ fs }: Session, { flags }: CommandWords): void {
       const valid = flags.size > 0 ? State.valid : 0;
       fs.editSuperblock((superblock) => (superblock.state = (superblock.state & ~State.valid) | valid));
     },
@@ -81,7 +81,7 @@ export const OPEN_COMMANDS: readonly Command[] = [
     names: ["set_current_time"],
     usage: "TIME",
     help: "Set the time that changes are stamped with",
-    run(session: Session, { operands: [time] }: Arguments): void {
+    run(session: Session, { operands: [time] }: CommandWords): void {
       session.fixedTime = parseTime(time, session.host.now());
       session.print(`Setting current time to ${session.date(session.fixedTime)}\n`);
     },
@@ -90,7 +90,7 @@ export const OPEN_COMMANDS: readonly Command[] = [
     names: ["lcd"],
     usage: "FOLDER",
     help: "Change the working folder on the host",
-    run(session: Session, { operands: [folder] }: Arguments): void {
+    run(session: Session, { operands: [folder] }: CommandWords): void {
       const path = session.localPath(folder);
       if (!onHost("enter", path, (bytes) => statSync(bytes).isDirectory()))
         throw new OperationalError(`${quoted(folder)} is not a folder`);

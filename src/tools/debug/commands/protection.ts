@@ -7,7 +7,7 @@ import {
   PROTECTION_MAGIC,
   ProtectionBlock,
 } from "../../../format/protection-block.js";
-import { type Arguments, type Command } from "../command.js";
+import { type CommandWords, type Command } from "../command.js";
 import { listFields } from "../fields/field.js";
 import { parseText } from "../fields/values.js";
 import type { Session } from "../session.js";
@@ -29,7 +29,7 @@ function read({ fs }: Session, block: number): ProtectionBlock {
   return new ProtectionBlock(fs.readBlocks(block, new Uint8Array(PROTECTION_BLOCK_SIZE)));
 }
 
-function dump(session: Session, { operands }: Arguments): void {
+function dump(session: Session, { operands }: CommandWords): void {
   const { superblock, checksumSeed } = session.fs;
   const number = parseOptional(operands.at(0), "the block") ?? superblock.protectionBlock;
   const block = read(session, number);
@@ -44,7 +44,7 @@ function dump(session: Session, { operands }: Arguments): void {
     session.fail(`block ${number} does not match its checksum`);
 }
 
-function set(session: Session, { operands: [field, value = ""] }: Arguments): void {
+function set(session: Session, { operands: [field, value = ""] }: CommandWords): void {
   if (field === "-l") {
     const numbers = Object.keys(NUMBERS).map((name) => [name, "unsigned integer"] as const);
     return listFields(session, [["clear", "no value"], ...numbers, ["nodename", "string"], ["bdevname", "string"]]);

@@ -2,7 +2,7 @@
 import { OperationalError } from "../../../device/device.js";
 import { emptyQuotaRecord, QUOTA_TYPES, type QuotaRecord } from "../../../format/quota-file.js";
 import { enabledQuotaTypes, readQuota } from "../../../fs/quota.js";
-import { type Arguments, type Command, MisuseError } from "../command.js";
+import { type CommandWords, type Command, MisuseError } from "../command.js";
 import type { Session } from "../session.js";
 import { pad } from "../text.js";
 import { parseOptional } from "../words.js";
@@ -18,7 +18,7 @@ function recordLine(id: number, record: QuotaRecord): string {
   return line(id, bytes, spaceSoftLimit, spaceHardLimit, inodes, inodeSoftLimit, inodeHardLimit);
 }
 
-function show(session: Session, { operands }: Arguments): void {
+function show(session: Session, { operands }: CommandWords): void {
   const type = QUOTA_TYPES.find((name, number) => operands[0].toLowerCase() === name || operands[0] === `${number}`);
   if (!type) throw new MisuseError("the type is user, group or project");
   if (!enabledQuotaTypes(session.fs).includes(type))

@@ -4,7 +4,7 @@ import { FileType } from "../../../format/inode-flags.js";
 import type { Inode } from "../../../format/inode.js";
 import { Directory } from "../../../fs/directory.js";
 import { pathOfDirectory } from "../../../fs/paths.js";
-import type { Arguments, Command } from "../command.js";
+import type { CommandWords, Command } from "../command.js";
 import { entriesOf, piecesOf } from "../contents.js";
 import { scanInodes } from "../scan.js";
 import type { Session } from "../session.js";
@@ -15,7 +15,7 @@ function isInUse(inode: Inode): boolean {
   return inode.linkCount > 0 && inode.deleteTime === 0;
 }
 
-function findOwners(session: Session, { operands }: Arguments): void {
+function findOwners(session: Session, { operands }: CommandWords): void {
   const blocks = operands.map((word) => parseNumber(word, "a block"));
   const owners = new Map<number, number>();
   const missing = new Set(blocks);
@@ -36,7 +36,7 @@ function findOwners(session: Session, { operands }: Arguments): void {
   for (const block of blocks) session.print(`${block}\t${owners.get(block) ?? "<block not found>"}`);
 }
 
-function findNames(session: Session, { operands, flags }: Arguments): void {
+function findNames(session: Session, { operands, flags }: CommandWords): void {
   const { fs } = session;
   const wanted = new Set(operands.map((word) => parseNumber(word.replace(/^<(.*)>$/, "$1"), "an inode number")));
   session.print("Inode\tPathname");
@@ -57,7 +57,7 @@ function findNames(session: Session, { operands, flags }: Arguments): void {
   }
 }
 
-function searchDirectory(session: Session, { operands: [path, name] }: Arguments): void {
+function searchDirectory(session: Session, { operands: [path, name] }: CommandWords): void {
   const directory = session.directory(path);
   const found = directory.findName(bytesOf(name));
   if (!found) throw new OperationalError(`${quoted(path)} has no entry ${quoted(name)}`);

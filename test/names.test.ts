@@ -1,0 +1,18 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, it } from "vitest";
+
+const ROOT = join(import.meta.dirname, "..");
+const DECLARATION = /^export (?:abstract |declare )?(?:class|interface|type|enum) (\w+)/gm;
+
+it("gives no two exported classes, interfaces or types the same name", () => {
+  const homes = new Map<string, string[]>();
+  for (const folder of ["src", "problems"]) {
+    const files = readdirSync(join(ROOT, folder), { recursive: true, encoding: "utf8" });
+    for (const file of files.filter((name) => name.endsWith(".ts")).map((name) => join(folder, name)))
+      for (const [, name] of readFileSync(join(ROOT, file), "utf8").matchAll(DECLARATION))
+        homes.set(name, [...(homes.get(name) ?? []), file]);
+  }
+  expect(homes.get("Superblock")).toEqual(["src/format/superblock.ts"]);
+  expect([...homes].filter(([, files]) => files.length > 1)).toEqual([]);
+});
