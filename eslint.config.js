@@ -4,15 +4,16 @@ import typescript from "typescript-eslint";
 
 /** What each folder of src/ may import, besides itself. docs/architecture.md gives the reasons. */
 const BASE = ["format", "device"];
-const CHECKER = [...BASE, "fs", "journal", "problems", "policy", "check"];
+const CHECKER = [...BASE, "fs", "journal", "problems", "policy", "salvage", "check"];
 const LAYERS = {
   format: [],
   device: ["format"],
   fs: BASE,
   journal: [...BASE, "fs"],
+  salvage: [...BASE, "fs", "journal"],
   image: [...BASE, "fs", "system"],
   system: [...BASE, "fs"],
-  policy: ["format", "problems"],
+  policy: ["format", "problems", "salvage"],
   config: [...BASE, "problems", "policy"],
   check: CHECKER,
   undo: [...BASE, "system"],

@@ -7,11 +7,12 @@ import { pass3 } from "./pass3.js";
 import { pass4 } from "./pass4.js";
 import { pass5 } from "./pass5.js";
 import type { Latch, Problem } from "./problem.js";
+import { salvage } from "./salvage.js";
 import { setup } from "./setup.js";
 
 export { harmless } from "./problem.js";
 export type { Action, Effect, Flags, Latch, Problem } from "./problem.js";
-export { finish, pass1, pass2, pass3, pass4, pass5, setup, sharedBlocks };
+export { finish, pass1, pass2, pass3, pass4, pass5, salvage, setup, sharedBlocks };
 
 export const ALL_PROBLEMS: readonly Problem[] = [
   setup,
@@ -22,6 +23,7 @@ export const ALL_PROBLEMS: readonly Problem[] = [
   pass4,
   pass5,
   finish,
+  salvage,
 ].flatMap((table) => Object.values(table));
 
 export const PROBLEMS_BY_CODE: ReadonlyMap<number, Problem> = new Map(

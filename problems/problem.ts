@@ -21,6 +21,7 @@ export type Action =
   | "rename"
   | "replay"
   | "reset"
+  | "restore"
   | "salvage"
   | "split"
   | "suppress"

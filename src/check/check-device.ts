@@ -12,7 +12,8 @@ import { Context } from "./context.js";
 import { markChecked, markHalted } from "./finish/mark.js";
 import { type Outcome, outcomeOf } from "./outcome.js";
 import { runPasses } from "./passes.js";
-import { Round } from "./round.js";
+import { Round, SalvageWanted } from "./round.js";
+import { salvageFiles, tellOfSalvage } from "./salvage.js";
 import type { CheckSetup } from "./settings.js";
 import { statisticsFrom } from "./state/statistics.js";
 import { checkExtraInodeSizes, checkFeatures, checkSizes, checkTimes, fillInMissing } from "./superblock/fields.js";
@@ -92,19 +93,39 @@ async function checkSuperblock(opened: Context, device: PatientDevice): Promise<
   return context;
 }
 
+/** The passes, which start again after salvage if they meet something that is destroyed. */
+async function runRound(context: Context, device: PatientDevice): Promise<Round> {
+  const { check, fs, options } = context;
+  if (check.salvage === "wanted" && !options.readOnly) {
+    check.salvage = "done";
+    device.askThrough(context);
+    await salvageFiles(context, device);
+  }
+  check.decider.needsAnotherRound = false;
+  check.decider.forgetLatches();
+  const round = new Round(check, fs);
+  device.askThrough(round);
+  try {
+    await runPasses(round);
+    return round;
+  } catch (error) {
+    if (!(error instanceof SalvageWanted)) throw error;
+    return runRound(new Context(check, fs), device);
+  }
+}
+
 async function runRounds(first: Context, device: PatientDevice): Promise<void> {
   const { check, options } = first;
   const { decider } = check;
   for (let count = 1, context = first; ; count++, context = await openAndRecover(check, device)) {
     if (count > 1) checkGroups(context);
     checkResizeInode(context);
+    if (check.salvage === "waiting" && check.resizeInodeIsMissing) check.salvage = "wanted";
     // As in e2fsck, only what the passes find decides the verdict of a read-only check.
     if (options.readOnly) decider.errorsRemain = check.isUnmountable;
-    decider.needsAnotherRound = false;
-    decider.forgetLatches();
-    const round = new Round(check, context.fs);
-    const { writeCount } = round.fs;
-    await runPasses(round);
+    const { writeCount } = context.fs;
+    const round = await runRound(context, device);
+    check.shownHeadings.clear();
     check.hasOptimized ||= round.fs.writeCount !== writeCount;
     const goesOn = round.mustRestart || (decider.needsAnotherRound && !decider.errorsRemain);
     if (!goesOn || count === MAX_ROUNDS) return finish(round, goesOn);
@@ -148,6 +169,9 @@ async function checkAll(check: Check, device: PatientDevice): Promise<Ending> {
   if (!isForced) check.emit({ type: "status", text: `${reason ?? "has errors"}, check forced.` });
   check.wasInvalid = (context.fs.superblock.state & State.valid) === 0;
   if (options.badBlocks) await changeBadBlocks(context, options.badBlocks);
+  // Giving the resize inode a block, or a bitmap a place, takes whatever looks free.
+  const mayAllocate = context.fs.isFromBackup || !context.hasSoundLayout;
+  if (check.salvage === "waiting" && (mayAllocate || options.unread)) check.salvage = "wanted";
   await runRounds(context, device);
   return "checked";
 }
@@ -183,18 +207,30 @@ function stop(check: Check, device: TransactionalDevice, ending: Stop["reason"])
   if (ending === "halted" || hasChanges) save(check, device);
 }
 
+/** A read-only check says what a repair could restore. Being cancelled at that does not change its verdict. */
+async function lookAhead(check: Check): Promise<void> {
+  if (check.salvage !== "wanted" || !check.options.readOnly || !check.fs) return;
+  try {
+    await tellOfSalvage(new Context(check, check.fs));
+  } catch (error) {
+    if (!(error instanceof Stop)) throw error;
+  }
+}
+
 /** Checks the file system on a device, and commits its repairs. Throws only if the device fails, or on a fault of ours. */
 export async function checkDevice(given: TransactionalDevice, setup: CheckSetup, emit: Listener): Promise<Outcome> {
   const check = new Check(setup, emit);
   const device = new PatientDevice(given);
   try {
     const ending = await checkAll(check, device);
+    await lookAhead(check);
     save(check, device);
     return outcomeOf(check, ending);
   } catch (error) {
     const isRefusal = error instanceof OperationalError && !(error instanceof WriteError);
     if (!isRefusal && !(error instanceof Stop)) throw error;
     const ending = error instanceof Stop ? error.reason : "aborted";
+    if (ending === "aborted") await lookAhead(check);
     stop(check, device, ending);
     return { ...outcomeOf(check, ending), failure: isRefusal ? error.message : undefined };
   }

@@ -1,6 +1,8 @@
 import type { Problem } from "../../problems/index.js";
 import type { TransactionalDevice } from "../device/pending-writes.js";
+import type { Inode } from "../format/inode.js";
 import type { FileSystem } from "../fs/file-system.js";
+import type { Journal } from "../journal/journal.js";
 import { Decider } from "../policy/decider.js";
 import type { Listener } from "../policy/events.js";
 import type { Values } from "../policy/finding.js";
@@ -34,6 +36,12 @@ export class Check {
   /** Whether the file system was marked as needing a check when the passes began. */
   wasInvalid = false;
   hasOptimized = false;
+  /** `waiting`: nothing has looked destroyed so far. `wanted`: something has, and no evidence has been sought yet. */
+  salvage: "waiting" | "wanted" | "done";
+  /** The journal as it was found, whose old transactions are evidence even once it has been given up. */
+  oldJournal: { readonly inode: Inode } | { readonly external: Journal } | undefined;
+  /** The headings of the round that salvage broke off, which the next one does not repeat. */
+  readonly shownHeadings = new Set<Problem>();
   /** All that was pending has been dropped. */
   wasTakenBack = false;
   /** Only after a full check. */
@@ -48,6 +56,7 @@ export class Check {
     readonly options: CheckSetup,
     readonly emit: Listener,
   ) {
+    this.salvage = options.salvage ? "waiting" : "done";
     this.decider = new Decider(options.policy, options.mode, emit, options.ask);
   }
 
@@ -66,8 +75,8 @@ export class Check {
   }
 
   /** Raises a problem before there is a file system to find paths in. */
-  report(problem: Problem, values: Values): void {
-    this.decider.decide(problem, values, {
+  decide(problem: Problem, values: Values): boolean | undefined {
+    return this.decider.decide(problem, values, {
       now: this.options.now,
       backupSuperblock: USUAL_BACKUP,
       pathOf: () => undefined,

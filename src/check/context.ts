@@ -1,11 +1,11 @@
 import { setImmediate } from "node:timers/promises";
 import type { Latch, Problem } from "../../problems/index.js";
 import type { FileSystem } from "../fs/file-system.js";
+import { faultOfDescriptors } from "../fs/layout.js";
 import { PathIndex } from "../fs/path-index.js";
 import type { Surroundings, Values } from "../policy/finding.js";
 import { Stop } from "../policy/stop.js";
 import { type Check, USUAL_BACKUP } from "./check.js";
-import { faultOfDescriptors } from "./layout-fault.js";
 import type { CheckSetup } from "./settings.js";
 
 /** How long the event loop may go without a turn, in milliseconds. */

@@ -6,6 +6,7 @@ import { type Ending, ExitCode, exitCodeOf, type Verdict } from "../policy/exit-
 import type { Caveat } from "./caveats.js";
 import type { Check } from "./check.js";
 import type { FileCounts } from "./state/statistics.js";
+import { findIncompleteFiles, type MissingData } from "./incomplete-files.js";
 
 export interface Usage {
   readonly inodes: number;
@@ -26,6 +27,8 @@ export interface Outcome extends Verdict {
   readonly failure?: string;
   /** Missing if the file system could not be opened. */
   readonly usage?: Usage;
+  /** Files with data that the device does not have. */
+  readonly incompleteFiles?: readonly MissingData[];
   /** Only after a full check. */
   readonly statistics?: FileCounts;
 }
@@ -70,5 +73,7 @@ export function outcomeOf(check: Check, ending: Ending): Outcome {
     caveats: fs && caveatsOf(fs, ending),
     usage: fs && usageOf(fs),
     statistics: check.statistics,
+    incompleteFiles:
+      fs && ending !== "cancelled" ? check.lookUp(() => findIncompleteFiles(fs, options.unread?.spans)) : undefined,
   };
 }

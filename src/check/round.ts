@@ -2,13 +2,15 @@ import type { Problem } from "../../problems/index.js";
 import { Feature } from "../format/features.js";
 import type { GroupDescriptor } from "../format/group-descriptor.js";
 import type { Inode } from "../format/inode.js";
+import { BitSet } from "../fs/bit-set.js";
 import { type Column, MemoryColumn } from "../fs/column.js";
 import type { FileSystem } from "../fs/file-system.js";
+import type { Values } from "../policy/finding.js";
 import type { Check } from "./check.js";
 import { Context } from "./context.js";
 import { LostAndFound } from "./pass3/lost-and-found.js";
+import { suggestsDestruction } from "./salvage.js";
 import type { RuleOptions } from "./settings.js";
-import { BitSet } from "./state/bit-set.js";
 import { CheckAllocator } from "./state/check-allocator.js";
 import { DirectoryTable } from "./state/directory-table.js";
 import { Fact, linksIn, withLinks, withOneLessReference, withOneMoreReference } from "./state/inode-facts.js";
@@ -21,6 +23,8 @@ export interface QuotaCorrection {
   readonly sectors: number;
   readonly inodes: number;
 }
+
+export class SalvageWanted extends Error {}
 
 /** One round of the passes, and what each leaves for the later ones. */
 export class Round extends Context {
@@ -66,6 +70,7 @@ export class Round extends Context {
       readOnly,
       attributeVersion,
       checkEncoding,
+      salvage: this.options.salvage,
       fixesOnly: fixesOnly || !isFirst,
       optimizeExtents: optimizeExtents && !fixesOnly && isFirst,
       convertBlockMaps: convertBlockMaps && isFirst,
@@ -79,7 +84,20 @@ export class Round extends Context {
 
   /** A round that checks repairs shows only what it finds. */
   heading(problem: Problem): void {
-    if (!this.check.isVerifying && this.options.mode !== "preen") this.report(problem);
+    const { isVerifying, shownHeadings } = this.check;
+    if (isVerifying || this.options.mode === "preen" || shownHeadings.has(problem)) return;
+    shownHeadings.add(problem);
+    this.report(problem);
+  }
+
+  override shouldFix(problem: Problem, values: Values = {}): boolean {
+    this.watchFor(problem, values);
+    return super.shouldFix(problem, values);
+  }
+
+  override report(problem: Problem, values: Values = {}): void {
+    this.watchFor(problem, values);
+    super.report(problem, values);
   }
 
   isUsed(inode: number): boolean {
@@ -98,6 +116,14 @@ export class Round extends Context {
   /** A count that a repair takes to zero is kept as one on the disk, where zero would delete the file if the run stopped. */
   recordedLinks(inode: Inode): number {
     return linksIn(this.facts.get(inode.number)) === 0 ? 0 : inode.linkCount;
+  }
+
+  /** The first sign of destruction ends the round before it is raised, so that no repair spoils the evidence. */
+  private watchFor(problem: Problem, values: Values): void {
+    const { check } = this;
+    if (check.salvage !== "waiting" || !suggestsDestruction(this, problem, values)) return;
+    check.salvage = "wanted";
+    if (!this.options.readOnly) throw new SalvageWanted();
   }
 
   /** Records that a repair has added or removed an entry for an inode, and changes its link count to match. */

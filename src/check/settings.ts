@@ -1,5 +1,6 @@
 import type { Device } from "../device/device.js";
 import type { TransactionalDevice } from "../device/pending-writes.js";
+import type { ByteSpan } from "../device/range-list.js";
 import type { Column } from "../fs/column.js";
 import type { FileSystem } from "../fs/file-system.js";
 import type { Asker } from "../policy/decider.js";
@@ -19,6 +20,8 @@ export interface RuleOptions {
   readonly convertBlockMaps: boolean;
   /** Check that names in case-insensitive directories are UTF-8, even if the file system does not insist. */
   readonly checkEncoding: boolean;
+  /** Bring back what is destroyed from the evidence that is left, before the passes delete what depends on it. */
+  readonly salvage: boolean;
   /** Tell of every break in a file's blocks. */
   readonly reportFragments: boolean;
 }
@@ -54,6 +57,8 @@ export interface CheckSettings extends Omit<RuleOptions, "readOnly"> {
   /** Replay the journal and stop, unless `force` is set. */
   readonly journalOnly: boolean;
   readonly badBlocks?: BadBlockUpdate;
+  /** The parts of the file system that were never copied to this device, and when that was recorded. */
+  readonly unread?: { readonly spans: readonly ByteSpan[]; readonly mappedAt: number };
   /** Rebuild every directory. */
   readonly optimizeDirectories: boolean;
   /** Give every file its own blocks, and turn shared_blocks off. */
@@ -111,6 +116,7 @@ export const DEFAULT_SETTINGS = {
   checkEncoding: false,
   reportFragments: false,
   force: false,
+  salvage: true,
   journalOnly: false,
   optimizeDirectories: false,
   unshareBlocks: false,

@@ -27,7 +27,8 @@ export function maxIndexLevels(largeDirectories: boolean): number {
 /** A view of the root or an inner node of a directory's hash tree. */
 export class IndexNode {
   private readonly view: DataView;
-  private readonly entries: number;
+  /** Where the entries start. */
+  readonly entries: number;
 
   constructor(
     readonly bytes: Uint8Array,
@@ -119,12 +120,17 @@ export class IndexNode {
     if (this.hasTail) this.view.setInt32(this.tail + 4, this.computeChecksum(inodeSeed), true);
   }
 
-  private get tail(): number {
+  /** Where the entries that are in use end. */
+  get usedEnd(): number {
+    return this.entries + this.count * ENTRY_SIZE;
+  }
+
+  get tail(): number {
     return this.entries + this.capacity * ENTRY_SIZE;
   }
 
   private computeChecksum(inodeSeed: number): number {
-    const used = crc32cRange(inodeSeed, this.view, 0, this.entries + this.count * ENTRY_SIZE);
+    const used = crc32cRange(inodeSeed, this.view, 0, this.usedEnd);
     return crc32cWord(crc32cWord(used, this.view.getInt32(this.tail, true)), 0);
   }
 }

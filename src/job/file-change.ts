@@ -1,7 +1,8 @@
 import type { Effect } from "../../problems/index.js";
+import type { EvidenceSource } from "../salvage/restoration.js";
 
-/** `resized`: the size was raised to cover the file's blocks. */
-export type FileEffect = Effect | "resized";
+/** `resized`: the size was raised to cover the file's blocks. `restored`: salvage brought it, or a part of it, back. */
+export type FileEffect = Effect | "resized" | "restored";
 
 /** One thing that a repair did to a file. Paths are bytes, and start at the file system's root. */
 export interface FileChange {
@@ -11,6 +12,11 @@ export interface FileChange {
   readonly oldPath?: Uint8Array;
   /** Where a file that was `moved` or `renamed` is now. */
   readonly newPath?: Uint8Array;
+  /** For `restored`: where the evidence came from, and whether it proves the file to be as it was. */
+  readonly source?: EvidenceSource;
+  readonly certain?: boolean;
+  /** For a file that has lost its name: the one that it probably had. */
+  readonly likelyName?: Uint8Array;
 }
 
 /** How many files are gone after a repair. Directories count too. */

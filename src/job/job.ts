@@ -16,6 +16,7 @@ import { Layers } from "./layers.js";
 import type { User } from "./observer.js";
 import { accessOf, type CheckRequest } from "./request.js";
 import { type JobResult, stoppedResult } from "./result.js";
+import { unreadIn } from "./unread.js";
 import { badBlockSetup, discardAfter, flushFirst, scratchColumns } from "./upkeep.js";
 
 /** Throws an error that is a fault of our own. */
@@ -41,11 +42,11 @@ export class Job {
   }
 
   /** Resolves to the exit code, once the observers have the result. */
-  async run({ place, notices }: Volume, words?: TargetWords): Promise<number> {
+  async run(volume: Volume, words?: TargetWords): Promise<number> {
     let result = stoppedResult(ExitCode.operationalError, "stopped by a fault of e2mend's own");
     try {
-      for (const notice of notices) this.emit({ type: "notice", ...notice });
-      result = await this.check(place, words);
+      for (const notice of volume.notices) this.emit({ type: "notice", ...notice });
+      result = await this.check(volume, words);
       if (this.access === "readOnly") caveatNotices(result.caveats).forEach(this.emit);
     } catch (error) {
       result = { ...resultOfError(error, this.request, this.signal), ...this.layers?.traces };
@@ -61,8 +62,8 @@ export class Job {
     for (const observer of this.user.observers) observer.listen(event);
   };
 
-  private async check(place: FilePlace | Device, words: TargetWords | undefined): Promise<JobResult> {
-    const { request, access, holdings, signal, user } = this;
+  private async check(volume: Volume, words: TargetWords | undefined): Promise<JobResult> {
+    const [{ request, access, holdings, signal, user }, { place }] = [this, volume];
     // A signal that came during the start is delivered only once the event loop has had a turn.
     await setImmediate();
     signal.throwIfAborted();
@@ -83,6 +84,7 @@ export class Job {
       // The repair that was broken off may have been forced on a file system that is marked clean.
       force: request.force || wasRolledBack,
       readOnly: access === "readOnly",
+      unread: request.rescueMap && unreadIn(request.rescueMap, volume, device.size, holdings.warn),
       isMounted,
       words,
       signal,

@@ -1,5 +1,6 @@
 /** All that a check can be asked to do, as plain data. The command and the library each build one. */
 import { type CheckSettings, DEFAULT_SETTINGS } from "../check/settings.js";
+import type { RescueMap } from "../config/rescue-map.js";
 import type { Settings } from "../config/settings.js";
 import type { Device } from "../device/device.js";
 import type { FilePlace } from "../device/file-device.js";
@@ -14,11 +15,13 @@ export interface ScratchTables {
   readonly fromDirectoryCount: number;
 }
 
-export interface CheckRequest extends CheckSettings, UndoChoice {
+export interface CheckRequest extends Omit<CheckSettings, "unread">, UndoChoice {
   /** A file or block device to open, or a device that the caller owns. It may be packed, or a whole disk. */
   readonly source: FilePlace | Device;
   readonly partition?: number | "all";
   readonly maxUnpackedBytes?: number;
+  /** Of the whole source. */
+  readonly rescueMap?: RescueMap;
   /** Do the whole repair on pending writes, and drop them. */
   readonly dryRun?: boolean;
   /** The external journal: a path, `LABEL=` or `UUID=`. */

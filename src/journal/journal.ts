@@ -1,10 +1,10 @@
 import { type Device, readBytes } from "../device/device.js";
-import { ExtentNode } from "../format/extent-node.js";
+import { isPowerOfTwo, viewOf } from "../format/bytes.js";
+import { type Extent, ExtentNode } from "../format/extent-node.js";
 import { Feature } from "../format/features.js";
 import { InodeFlag, Mode } from "../format/inode-flags.js";
 import { type Inode, MAP_SIZE, ReservedInode } from "../format/inode.js";
 import { JOURNAL_SUPERBLOCK_SIZE, JournalSuperblock, MIN_JOURNAL_BLOCKS } from "../format/journal.js";
-import { isPowerOfTwo, viewOf } from "../format/bytes.js";
 import { JOURNAL_BACKUP_BLOCKS, MAX_BLOCK_SIZE, MIN_BLOCK_SIZE, type Superblock } from "../format/superblock.js";
 import { DamageError } from "../fs/errors.js";
 import type { FileSystem } from "../fs/file-system.js";
@@ -22,6 +22,8 @@ export class Journal {
     /** The device block that holds a journal block. */
     readonly locate: (block: number) => number,
     readonly superblockNumber: number,
+    /** Where it lies, if that is within the file system. */
+    readonly extents: readonly Extent[] = [],
   ) {
     this.superblock = new JournalSuperblock(
       readBytes(device, locate(superblockNumber) * blockSize, JOURNAL_SUPERBLOCK_SIZE),
@@ -37,7 +39,7 @@ export class Journal {
     // A stray pointer past its end is for pass 1 to mend.
     mapping.remove(capacity, Infinity);
     if (mapping.blockCount < capacity || capacity > fs.geometry.blockCount) return undefined;
-    return new Journal(fs.device, fs.blockSize, capacity, (block) => mapping.lookup(block), 0);
+    return new Journal(fs.device, fs.blockSize, capacity, (block) => mapping.lookup(block), 0, mapping.extents);
   }
 
   /** `header` is the ext4 superblock that marks the device as a journal. */

@@ -1,3 +1,4 @@
+import { readRescueMap } from "../config/rescue-map.js";
 import type { Settings } from "../config/settings.js";
 import { OperationalError } from "../device/device.js";
 import type { Volume } from "../image/image.js";
@@ -19,6 +20,8 @@ const PARTITIONS_RULES: Rules<CheckPartitionsOptions> = {
   mode: either(...["no", "preen", "yes", "ask"].map(exactly)),
   force: BOOLEAN,
   dryRun: BOOLEAN,
+  salvage: BOOLEAN,
+  unreadable: PATH,
   ask: FUNCTION,
   policy: either(OBJECT, PATH),
   undoFile: exactly(false),
@@ -45,6 +48,8 @@ function requestFor(image: Image, options: CheckOptions, settings: Settings): Ch
     ...(hasDefaultUndo ? chooseUndo(named, settings.defaults.undo_dir) : { undoFile: named }),
     source: sourceOf(image, accessOf({ mode, dryRun }) === "write"),
     force,
+    salvage: options.salvage ?? true,
+    rescueMap: options.unreadable === undefined ? undefined : readRescueMap(options.unreadable),
     dryRun,
     journal,
     superblock,

@@ -49,6 +49,10 @@ export interface CheckOptions {
   readonly mode?: "no" | "preen" | "yes" | "ask";
   /** Run the passes even if the file system is marked clean. A test of an image wants this. */
   readonly force?: boolean;
+  /** Bring back destroyed files from the journal and other evidence. On by default; `false` repairs as e2fsck does. */
+  readonly salvage?: boolean;
+  /** The path of GNU ddrescue's map of this image. What was not read counts as destroyed. */
+  readonly unreadable?: string;
   /** Work out the whole repair, and write nothing. */
   readonly dryRun?: boolean;
   /** Answers a question in `ask` mode. It must answer at once, not with a promise. */

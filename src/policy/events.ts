@@ -1,5 +1,6 @@
 import type { Problem } from "../../problems/index.js";
 import type { RaisedProblem } from "./finding.js";
+import type { Restoration, SalvagePlan } from "../salvage/restoration.js";
 
 export interface FindingEvent {
   readonly type: "finding";
@@ -25,6 +26,10 @@ export type CheckEvent =
   | { readonly type: "notice"; readonly level: "info" | "warning" | "error"; readonly text: string }
   /** A line that scripts match, which follows the file system's name. */
   | { readonly type: "status"; readonly text: string }
+  /** A restoration has been made. */
+  | { readonly type: "restored"; readonly restoration: Restoration }
+  /** What salvage knows of the files that it could not restore. */
+  | ({ readonly type: "evidence" } & Pick<SalvagePlan, "doubtful" | "likelyNames">)
   | { readonly type: "pass"; readonly name: string; readonly phase: "start" | "end" }
   | { readonly type: "progress"; readonly pass: number; readonly current: number; readonly max: number };
 

@@ -15,6 +15,7 @@ const HEADINGS: Readonly<Record<FileEffect, string>> = {
   cloned: "Cloned, to have their own copy of shared blocks",
   renamed: "Renamed",
   moved: "Moved to lost+found",
+  restored: "Restored",
 };
 
 export interface AccountOptions {
@@ -45,6 +46,14 @@ function fileLines({ changes, lostFiles, dryRun, written }: JobResult, tellsAll:
   return dryRun ? ["No file would be touched."] : written ? ["No file was touched."] : [];
 }
 
+function incompleteLines({ incompleteFiles = [] }: JobResult): string[] {
+  const lines = incompleteFiles.map(({ inode, path, ranges }) => {
+    const bytes = ranges.map(({ offset, length }) => `${offset}-${offset + length - 1}`).join(", ");
+    return `    ${path ? `${printable(path)} (inode ${inode})` : `inode ${inode}`}: bytes ${bytes}`;
+  });
+  return lines.length === 0 ? [] : [`Files with data that this copy does not have (${lines.length}):`].concat(lines);
+}
+
 /** The commands that take a repair back: that for the file system, then that for an external journal. */
 export function undoCommands({ undoFile, journalUndo }: JobResult, device: string): string[] {
   const pairs = [undoFile !== undefined && { file: undoFile, device }, journalUndo];
@@ -60,6 +69,6 @@ function undoLines(result: JobResult, device: string): string[] {
 /** Whole lines, or nothing if there is nothing to tell, as after a read-only check. */
 export function formatAccount(result: JobResult, { device, files }: AccountOptions): string {
   const ending = result.dryRun ? ["This was a dry run: nothing was written."] : undoLines(result, device);
-  const lines = result.usage ? fileLines(result, files).concat(ending) : ending;
+  const lines = result.usage ? incompleteLines(result).concat(fileLines(result, files), ending) : ending;
   return lines.map((line) => `${line}\n`).join("");
 }

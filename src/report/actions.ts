@@ -21,6 +21,7 @@ export const ACTION_WORDS: Readonly<Record<Action, readonly [question: string, d
   rename: ["Rename it", "Renamed"],
   replay: ["Replay it", "Replayed"],
   reset: ["Empty it", "Emptied"],
+  restore: ["Restore it", "Restored"],
   salvage: ["Salvage it", "Salvaged"],
   split: ["Split it", "Split"],
   suppress: ["Leave them out", "Left out"],

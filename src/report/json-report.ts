@@ -43,10 +43,18 @@ function verdictOf(exitCode: number): Report["verdict"] {
   return exitCode === ExitCode.clean ? "clean" : "corrected";
 }
 
-function changedFileOf({ effect, inode, oldPath, newPath }: FileChange): ChangedFile {
+function changedFileOf({ effect, inode, oldPath, newPath, source, certain, likelyName }: FileChange): ChangedFile {
   const { path, pathBase64 } = reportedPath(newPath);
   const bytes = pathBase64 === undefined ? {} : { newPathBase64: pathBase64 };
-  return { change: effect, inode: inode || null, ...reportedPath(oldPath), newPath: path, ...bytes };
+  return {
+    change: effect,
+    inode: inode || null,
+    ...reportedPath(oldPath),
+    newPath: path,
+    ...bytes,
+    ...(source && { source, certain }),
+    ...(likelyName && { likelyName: printable(likelyName) }),
+  };
 }
 
 /** Field by field, so that a new counter does not become a promise unnoticed. */
@@ -83,7 +91,7 @@ export class ReportBuilder {
 
   private reportOf(result: JobResult): Report {
     const { mode, dryRun, path, device = path } = this.subject;
-    const { exitCode, ending, usage, statistics } = result;
+    const { exitCode, ending, usage, statistics, incompleteFiles = [] } = result;
     const stoppedAt = ending === "aborted" ? (this.findings.at(-1)?.message ?? "the check could not go on") : null;
     return {
       version: 1,
@@ -113,6 +121,9 @@ export class ReportBuilder {
       omittedFindings: this.omittedFindings,
       notices: this.notices,
       changedFiles: result.changes.map(changedFileOf),
+      ...(incompleteFiles.length > 0 && {
+        incompleteFiles: incompleteFiles.map(({ inode, path, ranges }) => ({ inode, ...reportedPath(path), ranges })),
+      }),
       undoFile: result.undoFile ?? null,
       journalUndoFile: result.journalUndo?.file ?? null,
       undoCommands: device === undefined ? [] : undoCommands(result, device),

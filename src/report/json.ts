@@ -43,6 +43,8 @@ export interface Report {
   readonly notices: readonly Notice[];
   /** The account of the repair. Removed files come first. See `lostFiles` for those that it cannot list. */
   readonly changedFiles: readonly ChangedFile[];
+  /** Missing if there are none. */
+  readonly incompleteFiles?: readonly IncompleteFile[];
   /** The file that takes the repair back, if one was written. */
   readonly undoFile: string | null;
   /** The same for an external journal, which is a second device. */
@@ -150,10 +152,33 @@ export interface ChangedFile extends FileReference {
    * `cloned`: it got copies of shared blocks. `moved`: it is in lost+found.
    */
   readonly change:
-    "removed" | "unlinked" | "truncated" | "resized" | "cloned" | "renamed" | "moved" | "attributesRemoved";
+    | "removed"
+    | "unlinked"
+    | "truncated"
+    | "resized"
+    | "cloned"
+    | "renamed"
+    | "moved"
+    | "attributesRemoved"
+    | "restored";
+  /**
+   * For `restored`. `checksum`: it named a flipped bit. `journal`: an old transaction. `blocks`: the file's own directory
+   * or extent blocks. `parent`: a directory's `..`. `damaged`: what failed its checksum was taken as it is.
+   */
+  readonly source?: "checksum" | "journal" | "blocks" | "parent" | "damaged";
+  /** For `restored`: whether the evidence proves that the file is as it was. */
+  readonly certain?: boolean;
+  /** For a file that has lost its name: the one that it probably had. Safe to print. */
+  readonly likelyName?: string;
   /** Where a renamed or moved file is now, in the form of `path`. */
   readonly newPath: string | null;
   readonly newPathBase64?: string;
+}
+
+/** A file with data that the image does not have: it was never read, or lies past the end. `path` is where it is now. */
+export interface IncompleteFile extends FileReference {
+  /** In bytes, within the file. */
+  readonly ranges: readonly { readonly offset: number; readonly length: number }[];
 }
 
 export interface Statistics {

@@ -8,7 +8,7 @@ import { DEFAULT_POLICY } from "../../src/policy/policy.js";
 import { messageOf } from "../../src/report/message.js";
 import { NOW } from "./commands.js";
 
-/** A forced check in this process, of a path, of bytes or of a device. Returns the outcome with its findings. */
+/** A forced check in this process, of a path, of bytes or of a device. Returns the outcome with its findings. It salvages only if asked. */
 export async function checkImage(image, mode, options = {}) {
   const readOnly = mode === "no";
   const file = typeof image === "string" ? FileDevice.open(image, { writable: !readOnly }) : undefined;
@@ -33,7 +33,16 @@ export async function checkImage(image, mode, options = {}) {
     });
   };
   try {
-    const all = { ...DEFAULT_SETTINGS, policy: DEFAULT_POLICY, now: NOW, force: true, mode, readOnly, ...options };
+    const all = {
+      ...DEFAULT_SETTINGS,
+      policy: DEFAULT_POLICY,
+      now: NOW,
+      force: true,
+      salvage: false,
+      mode,
+      readOnly,
+      ...options,
+    };
     const outcome = await checkDevice(new PendingWrites(device), all, listen);
     return { ...outcome, findings, notices, headings, names: findings.map(({ name }) => name) };
   } finally {

@@ -4,13 +4,13 @@ import type { Extent } from "../../format/extent-node.js";
 import type { BlockRange } from "../../format/geometry.js";
 import { Inode, ReservedInode, SECTOR_SIZE } from "../../format/inode.js";
 import { bookBlocks } from "../../fs/allocator.js";
+import { BitSet } from "../../fs/bit-set.js";
 import { buildBlockMap, DIRECT_POINTERS } from "../../fs/block-map.js";
 import { DamageError } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
+import { metadataClusters } from "../../fs/layout.js";
 import { visitBlocks } from "../../fs/visit-blocks.js";
 import type { Context } from "../context.js";
-import { metadataClusters } from "../pass1/layout.js";
-import { BitSet } from "../state/bit-set.js";
 
 export const MAX_BAD_BLOCKS = 1_000_000;
 /** The list is a block map, whose pointers have 32 bits. */

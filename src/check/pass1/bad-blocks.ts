@@ -4,10 +4,11 @@ import { isZero } from "../../format/bytes.js";
 import { InodeFlag } from "../../format/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
 import { walkBlockMap } from "../../fs/block-map.js";
+import { metadataClusters } from "../../fs/layout.js";
 import { Stop } from "../../policy/stop.js";
 import type { Round } from "../round.js";
 import { Counter } from "../state/statistics.js";
-import { metadataClusters, type Move } from "./layout.js";
+import type { Move } from "./layout.js";
 
 class BadBlockCheck {
   readonly blocks = new Set<number>();

@@ -84,7 +84,7 @@ export class ExtentChecker {
       error: `it claims ${root.depth} levels`,
     });
     // Zeros are a tree that was wiped, and not a block map under a stray flag.
-    const mayBeStray = blocks.hasNoMap && !isZero(this.scan.inode.map);
+    const mayBeStray = this.scan.options.salvage && blocks.hasNoMap && !isZero(this.scan.inode.map);
     if (!blocks.isCondemned || !mayBeStray || !this.scan.rescueFrom(InodeFlag.extents)) return;
     blocks.isCondemned = blocks.hasNoMap = false;
     if (this.scan.inode.mapsBlocks) this.scan.pointers.check(this.scan.inode);

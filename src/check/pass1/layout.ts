@@ -1,15 +1,13 @@
 /** The blocks that the file system itself needs. */
 import { pass1 } from "../../../problems/index.js";
 
-import { Feature } from "../../format/features.js";
 import type { BlockRange } from "../../format/geometry.js";
 
-import type { FileSystem } from "../../fs/file-system.js";
-import { GROUP_PARTS, type GroupPart } from "../../fs/group-table.js";
+import type { GroupPart } from "../../fs/group-table.js";
 
-import { headerRanges } from "../layout-fault.js";
+import { BitSet } from "../../fs/bit-set.js";
+import { claim, headerRanges, protectionRange } from "../../fs/layout.js";
 import type { Round } from "../round.js";
-import { BitSet } from "../state/bit-set.js";
 
 const OVERLAPS = {
   blockBitmap: pass1.blockBitmapOverlaps,
@@ -23,26 +21,6 @@ const CLAIM_ORDER: readonly GroupPart[] = ["inodeTable", "blockBitmap", "inodeBi
 export interface Move {
   readonly group: number;
   readonly part: GroupPart;
-}
-
-export function claim({ geometry }: FileSystem, clusters: BitSet, { start, count }: BlockRange): void {
-  if (count > 0) clusters.add(geometry.clusterOf(start), geometry.clustersSpanned(start, count));
-}
-
-function protectionRange(fs: FileSystem): BlockRange[] {
-  const start = fs.superblock.protectionBlock;
-  return fs.has(Feature.multiMountProtection) && fs.geometry.holdsBlock(start) ? [{ start, count: 1 }] : [];
-}
-
-/** Every cluster that holds a superblock, descriptors, a bitmap or part of an inode table. */
-export function metadataClusters(fs: FileSystem): BitSet {
-  const clusters = new BitSet();
-  for (const range of [...headerRanges(fs), ...protectionRange(fs)]) claim(fs, clusters, range);
-  for (const descriptor of fs.groups) {
-    for (const part of GROUP_PARTS)
-      if (fs.groups.isInPlace(descriptor, part)) claim(fs, clusters, fs.groups.rangeOf(descriptor, part));
-  }
-  return clusters;
 }
 
 /** Claims the metadata. Returns the parts that have no place, or overlap others and are to be moved. */

@@ -10,10 +10,11 @@ import { Inode } from "../../format/inode.js";
 import { bookBlocks } from "../../fs/allocator.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { GROUP_PARTS } from "../../fs/group-table.js";
+import { claim } from "../../fs/layout.js";
 import { Stop } from "../../policy/stop.js";
 import type { Round } from "../round.js";
 import { startsWithDots } from "./file-kinds.js";
-import { claim, type Move } from "./layout.js";
+import type { Move } from "./layout.js";
 
 const PART_NAMES = { blockBitmap: "block bitmap", inodeBitmap: "inode bitmap", inodeTable: "inode table" } as const;
 

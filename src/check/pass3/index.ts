@@ -7,6 +7,7 @@ import { NoSpaceError } from "../../fs/errors.js";
 import type { Round } from "../round.js";
 import { typeIn } from "../state/inode-facts.js";
 import { recordNewDirectory } from "./lost-and-found.js";
+import { returnsToParent } from "./true-parent.js";
 
 const { root: ROOT } = ReservedInode;
 const Visit = { notYet: 0, onPath: 1, done: 2 } as const;
@@ -74,6 +75,7 @@ function checkReachable(round: Round, start: number): void {
 function offerToReconnect(round: Round, row: number, isLoop: boolean): void {
   const { directories } = round;
   const inode = directories.inodeAt(row);
+  if (!isLoop && returnsToParent(round, row)) return;
   if (
     !round.shouldFix(isLoop ? pass3.directoryLoop : pass3.directoryUnreachable, {
       inode,

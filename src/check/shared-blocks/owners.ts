@@ -2,10 +2,10 @@
 import { sharedBlocks } from "../../../problems/index.js";
 import { Feature } from "../../format/features.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
+import type { BitSet } from "../../fs/bit-set.js";
+import { metadataClusters } from "../../fs/layout.js";
 import { visitBlocks } from "../../fs/visit-blocks.js";
-import { metadataClusters } from "../pass1/layout.js";
 import type { Round } from "../round.js";
-import type { BitSet } from "../state/bit-set.js";
 import { usedInodes } from "../used-inodes.js";
 import { Claims } from "./claims.js";
 

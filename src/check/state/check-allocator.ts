@@ -1,8 +1,8 @@
 import { type Allocator, bookBlocks, bookInode, type Counting } from "../../fs/allocator.js";
+import type { BitSet } from "../../fs/bit-set.js";
 import type { Column } from "../../fs/column.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import type { BitSet } from "./bit-set.js";
 import { Fact } from "./inode-facts.js";
 
 /** Allocates from what pass 1 found to be free, whatever the bitmaps on the disk say, and keeps those in step. */

@@ -86,7 +86,7 @@ function openInternal(context: Context): UsableJournal | undefined {
   context.check.mustCheck ||= !isRegular;
   if (journal && (isRegular || isHiddenJournal(journal, number))) return { journal };
   // An inode that was deleted is worth bringing back only for the sake of its log.
-  const isGone = inode.linkCount === 0 || inode.has(InodeFlag.encrypted);
+  const isGone = (inode.linkCount === 0 || inode.has(InodeFlag.encrypted)) && !fs.isFromBackup;
   return isGone && !findByBackup(fs)?.journal.superblock.start ? undefined : openFromBackup(context);
 }
 
@@ -265,6 +265,22 @@ function takeOverError({ fs, options }: Context, journal: Journal): void {
   if (!options.readOnly) journal.writeSuperblock();
 }
 
+function rememberJournal({ check, fs }: Context, usable: UsableJournal | undefined): void {
+  if (check.salvage === "done") return;
+  if (usable?.external) return void (check.oldJournal = { external: usable.journal });
+  const inode = usable
+    ? (usable.restoredInode ?? fs.readInode(fs.superblock.journalInode))
+    : findByBackup(fs)?.restoredInode;
+  if (inode) check.oldJournal = { inode };
+}
+
+/** The journal, for its old transactions. */
+export function oldJournalOf({ check }: Context, fs: FileSystem): Journal | undefined {
+  const old = check.oldJournal;
+  const journal = old && ("inode" in old ? Journal.inInode(fs, old.inode) : old.external);
+  return journal?.superblock.magic === format.JOURNAL_MAGIC && logIsReadable(journal) ? journal : undefined;
+}
+
 export function checkJournal(context: Context): UsableJournal | undefined {
   const { fs } = context;
   const { superblock } = fs;
@@ -278,6 +294,7 @@ export function checkJournal(context: Context): UsableJournal | undefined {
   )
     return undefined;
   const usable = isExternal ? openExternal(context) : openInternal(context);
+  rememberJournal(context, usable);
   if (!usable) return giveUpJournal(context);
   const { journal } = usable;
   const hasMagic = journal.superblock.magic === format.JOURNAL_MAGIC;

@@ -9,8 +9,9 @@ import { DamageError } from "../../fs/errors.js";
 import { FileSystem } from "../../fs/file-system.js";
 import { faultOf, readSuperblock, readSuperblockAt } from "../../fs/find-superblock.js";
 import { identify } from "../../fs/identify.js";
+import { faultOfDescriptors } from "../../fs/layout.js";
 import type { Check } from "../check.js";
-import { faultOfDescriptors } from "../layout-fault.js";
+import { correctDescriptors, correctedSuperblock } from "./corrections.js";
 import { Refusals } from "./refusals.js";
 
 /** A backup's marks of what was never used date from when the file system was made. */
@@ -82,7 +83,7 @@ export function openFileSystem(check: Check, device: Device, isFirst: boolean): 
   if (options.superblock !== undefined && isFirst) return openNamed(check, device, options.superblock);
   if (device.size === 0) throw new OperationalError("it is empty, or too short to hold a file system");
   const refusals = new Refusals(check, device);
-  const primary = readSuperblock(device);
+  const primary = (isFirst ? correctedSuperblock(check, device) : undefined) ?? readSuperblock(device);
   const foreign = primary ? undefined : identify(device);
   // What is left of an ext4 under a newer format must not be brought back over it.
   if (foreign) throw refusals.ofForeign(foreign);
@@ -101,10 +102,11 @@ export function openFileSystem(check: Check, device: Device, isFirst: boolean): 
       : attempt(() => new FileSystem(device, primary, { now: options.now }));
   const mayFallBack = options.mode !== "preen";
   const fallBack = (problem: Problem, error: string): FileSystem | undefined => {
-    check.report(problem, { error });
+    check.decide(problem, { error });
     return mayFallBack ? openFirstSoundBackup(check, device, primary) : undefined;
   };
   if (typeof opened === "string") return fallBack(setup.openFailed, opened) ?? refusals.refuseUnusable(primary, opened);
+  correctDescriptors(check, opened);
   const fault = faultOfDescriptors(opened);
   if (fault) {
     check.isProvisional = true;

@@ -76,7 +76,7 @@ export class Refusals {
   refuseUnusable(primary: Superblock | undefined, fault: string): never {
     const { device, check } = this;
     const field = primary?.checksumIsValid ? findImpossibleField(primary) : undefined;
-    if (field) check.report(setup.impossibleSuperblockField, { text: field.name, number: field.value });
+    if (field) check.decide(setup.impossibleSuperblockField, { text: field.name, number: field.value });
     const claimed = primary && !findImpossibleField(primary) ? primary.count("blockCount") * primary.blockSize : 0;
     const shortfall =
       claimed > device.size

@@ -57,6 +57,10 @@ export class PatientDevice implements TransactionalDevice {
     this.device.commit();
   }
 
+  abandon(position: number, length: number): void {
+    this.device.abandon?.(position, length);
+  }
+
   discard(): void {
     this.device.discard();
   }

@@ -28,6 +28,10 @@ export const FLAGS = {
     f: { type: "count", describe: "check even if the file system is marked clean" },
     "dry-run": { type: "count", describe: "show what the repair would do, and write nothing" },
     z: { type: "string", describe: "FILE: save what is overwritten in this undo file; 'none' for no undo file" },
+    "no-salvage": {
+      type: "count",
+      describe: "repair as e2fsck does: restore nothing from the journal or other evidence",
+    },
     D: { type: "count", describe: "rebuild every directory" },
     E: { type: "string", describe: "OPTIONS: extended options, separated by commas" },
     F: { type: "count", describe: "flush the device's buffers first" },
@@ -46,6 +50,10 @@ export const FLAGS = {
     },
   }),
   ...group("Bad blocks:", {
+    unreadable: {
+      type: "string",
+      describe: "MAPFILE: GNU ddrescue's map of this copy; what was not read counts as destroyed",
+    },
     c: { type: "count", conflicts: ["l", "L"], describe: "search for bad blocks by reading; twice, by writing too" },
     k: { type: "count", describe: "with -c, keep the blocks that are listed as bad already" },
     l: { type: "string", conflicts: ["L"], describe: "FILE: add these blocks to the bad block list" },
@@ -185,6 +193,7 @@ function refuseSharing(flags: Arguments, extended: Extended): void {
     "-l": flags.l.length > 0,
     "-L": flags.L.length > 0,
     "-N": flags.N.length > 0,
+    "--unreadable": flags.unreadable.length > 0 && flags.operands.length > 1,
     "-E problem_log": extended.problem_log !== undefined && !extended.problem_log.includes("%N"),
     "-E log_filename": extended.log_filename !== undefined && !extended.log_filename.includes("%N"),
   };
@@ -222,9 +231,15 @@ export function refuseConflicts(flags: Arguments): void {
 
 /** The options that a printed command must repeat, if it is to find the same file system and journal. */
 export function locatingOptions(flags: Arguments): string[] {
-  const last = (name: "b" | "B" | "j" | "max-unpacked", flag: string): string[] =>
+  const last = (name: "b" | "B" | "j" | "max-unpacked" | "unreadable", flag: string): string[] =>
     flags[name].slice(-1).map((value) => `${flag} ${shellWord(value)}`);
-  return [...last("b", "-b"), ...last("B", "-B"), ...last("j", "-j"), ...last("max-unpacked", "--max-unpacked")];
+  return [
+    ...last("b", "-b"),
+    ...last("B", "-B"),
+    ...last("j", "-j"),
+    ...last("max-unpacked", "--max-unpacked"),
+    ...last("unreadable", "--unreadable"),
+  ];
 }
 
 /** `--jobs` */

@@ -1,6 +1,7 @@
 /** From the command line and the config to a request. */
 import type { BadBlockUpdate } from "../../check/settings.js";
 import { readBlockList } from "../../config/block-list.js";
+import { readRescueMap } from "../../config/rescue-map.js";
 import type { Settings } from "../../config/settings.js";
 import type { FilePlace } from "../../device/file-device.js";
 import { type CheckRequest, settingsFrom } from "../../job/request.js";
@@ -70,6 +71,8 @@ export function sharedRequestFrom(flags: Arguments, settings: Settings): SharedR
     ...selectionOf(flags),
     ...scratchFrom(settings),
     badBlocks: badBlocksFrom(flags),
+    salvage: flags["no-salvage"] === 0,
+    rescueMap: flags.unreadable.slice(-1).map(readRescueMap).at(0),
     dryRun: flags["dry-run"] > 0,
     journal: flags.j.at(-1),
     searchesForJournal: true,

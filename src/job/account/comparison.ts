@@ -6,6 +6,7 @@ import { PathIndex, tolerantly } from "../../fs/path-index.js";
 import type { Account, FileChange, FileEffect } from "../file-change.js";
 import { compareInodes, type Past } from "./inodes.js";
 import { accountFor } from "./losses.js";
+import type { SalvagedFiles } from "./salvaged.js";
 
 const LOST_AND_FOUND = Buffer.from("lost+found");
 const SLASH = 0x2f;
@@ -77,10 +78,11 @@ export class Comparison {
     this.newPaths = new PathIndex(present);
   }
 
-  account(): Account {
+  account(salvaged: SalvagedFiles): Account {
     const { past, present, oldPaths, notes } = this;
     const lostAndFound = this.lostAndFound();
-    return accountFor(this.changes(), { past, present, oldPaths, repaired: notes.directories, lostAndFound });
+    const account = accountFor(this.changes(), { past, present, oldPaths, repaired: notes.directories, lostAndFound });
+    return { ...account, changes: salvaged.joinedTo(account.changes, present, this.newPaths) };
   }
 
   private lostAndFound(): number | undefined {

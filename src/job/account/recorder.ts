@@ -1,15 +1,17 @@
 import { pass3, sharedBlocks } from "../../../problems/index.js";
 import type { Change } from "../../device/change.js";
-import { type Device, readWithRetry, WriteError } from "../../device/device.js";
+import { type Device, OperationalError, readWithRetry } from "../../device/device.js";
 import { Overlay } from "../../device/overlay.js";
 import type { Spill } from "../../device/page-pool.js";
 import { ReservedInode } from "../../format/inode.js";
 import type { Superblock } from "../../format/superblock.js";
 import { FileSystem } from "../../fs/file-system.js";
-import type { CheckEvent } from "../../policy/events.js";
+import type { CheckEvent, FindingEvent } from "../../policy/events.js";
 import { inodeOf } from "../../policy/finding.js";
+import type { Restoration } from "../../salvage/restoration.js";
 import type { Account } from "../file-change.js";
 import { Comparison, type Notes } from "./comparison.js";
+import { SalvagedFiles } from "./salvaged.js";
 
 /** These name the file in `otherInode`. */
 const ABOUT_OTHER_INODE = new Set(
@@ -46,6 +48,7 @@ export class AccountRecorder {
   private firstLayout: Layout | undefined;
   private latest: FileSystem | undefined;
   private hasMissedBlocks = false;
+  private readonly salvaged = new SalvagedFiles();
 
   constructor(
     private readonly device: Device,
@@ -63,17 +66,33 @@ export class AccountRecorder {
   };
 
   readonly committing = (changes: readonly Change[]): void => {
-    try {
-      for (const change of this.firstLayout ? changes : []) this.before?.writeIfNew(change.before, change.position);
-    } catch (error) {
-      if (!(error instanceof WriteError)) throw error;
-      this.warn(`The account will lack old paths, and may lack files: ${error.message}.`);
-      this.close();
-    }
+    this.keepInPast((past) => changes.forEach(({ before, position }) => past.writeIfNew(before, position)));
   };
 
   note(event: CheckEvent): void {
-    if (event.type !== "finding" || !this.isWanted) return;
+    if (!this.isWanted) return;
+    if (event.type === "finding") this.noteFinding(event);
+    else if (event.type === "restored") this.noteRestoration(event.restoration);
+    else if (event.type === "evidence") this.salvaged.addEvidence(event);
+  }
+
+  /** The account starts from what salvage has put back, so that what is lost below it has its path. */
+  private noteRestoration(restoration: Restoration): void {
+    this.salvaged.add(restoration);
+    this.keepInPast((before) => restoration.writes.forEach(({ bytes, position }) => before.write(bytes, position)));
+  }
+
+  private keepInPast(write: (before: Overlay) => void): void {
+    try {
+      if (this.before && this.firstLayout) write(this.before);
+    } catch (error) {
+      if (!(error instanceof OperationalError)) throw error;
+      this.warn(`The account will lack old paths, and may lack files: ${error.message}.`);
+      this.close();
+    }
+  }
+
+  private noteFinding(event: FindingEvent): void {
     const {
       finding: { problem, values },
       answer,
@@ -83,7 +102,7 @@ export class AccountRecorder {
     const { effect, code } = problem;
     if (inode === undefined || code >>> PASS_SHIFT === COUNTING_PASS) return;
     if (code === sharedBlocks.cloneFailed.code) effects.get("cloned")?.delete(inode);
-    if (!answer || !problem.action) return;
+    if (!answer || !problem.action || problem.action === "restore") return;
     if (effect === "unlinked" || effect === "renamed") {
       const { entry } = values;
       if (entry && entry.dots === 0)
@@ -101,7 +120,7 @@ export class AccountRecorder {
     if (!firstLayout || !latest) return { changes: [] };
     const { isFromBackup } = firstLayout;
     const past = before && { fs: this.reopen(before, firstLayout), changedPages: before.pageNumbers(), isFromBackup };
-    const account = new Comparison(past, this.reopen(device, layoutOf(latest)), notes).account();
+    const account = new Comparison(past, this.reopen(device, layoutOf(latest)), notes).account(this.salvaged);
     if (this.hasMissedBlocks) this.warn("Some blocks cannot be read, so the account may lack files or paths.");
     return account;
   }

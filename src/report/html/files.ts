@@ -13,6 +13,7 @@ const CHANGES: Readonly<Record<ChangedFile["change"], readonly [done: string, pl
   removed: ["Removed", "Would be removed"],
   truncated: ["Lost some data", "Would lose some data"],
   unlinked: ["Lost this name", "Would lose this name"],
+  restored: ["Restored", "Would be restored"],
   attributesRemoved: ["Lost attributes", "Would lose attributes"],
   cloned: ["Got copies of shared blocks; check its contents", "Would get copies of shared blocks"],
   resized: ["Made longer, to cover its blocks", "Would be made longer, to cover its blocks"],

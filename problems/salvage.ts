@@ -1,0 +1,74 @@
+/** Restorations. e2fsck has none, so these codes are ours. A no leaves the damage to the five passes. */
+import { problems } from "./problem.js";
+
+const PROVEN = { action: "restore", preenOk: true, noOk: true } as const;
+/** A preen passes over it in silence. */
+const UNPROVEN = { ...PROVEN, preenNo: true, preenNoMessage: true } as const;
+
+export const salvage = problems({
+  bitFlipped: {
+    code: 0x0e0001,
+    ...PROVEN,
+    message: "The checksum of %s of %f shows one flipped bit.",
+    explain: "Flips the bit back, after which the stored checksum is right again. No data is lost.",
+  },
+  superblockBitFlipped: {
+    code: 0x0e0002,
+    ...PROVEN,
+    message: "The checksum of the superblock shows one flipped bit.",
+    explain: "Flips the bit back, after which the stored checksum is right again. No data is lost.",
+  },
+  descriptorPointerWrong: {
+    code: 0x0e0003,
+    ...PROVEN,
+    message: "The descriptor of group %g matches its checksum only with the pointers that the backup has.",
+    explain: "Takes the places of the bitmaps and the inode table from the backup. No data is lost.",
+  },
+  currentCopyInJournal: {
+    code: 0x0e0004,
+    ...PROVEN,
+    message: "The journal has a current copy of %s of %f, in block %b, which is destroyed.",
+    explain:
+      "Puts the copy in its place. Every later transaction is in the journal too, so it is as it was before the damage.",
+  },
+  olderCopyInJournal: {
+    code: 0x0e0005,
+    ...UNPROVEN,
+    message: "The journal has a copy, perhaps not the last, of %s of %f, in block %b, which is destroyed.",
+    explain:
+      "Puts back as much of the copy as agrees with the bitmaps and the other files. It may lack the last changes, so look the files over.",
+  },
+  directoryRebuildable: {
+    code: 0x0e0006,
+    ...UNPROVEN,
+    message: "The inode of the directory %f is destroyed, but its entries are still in block %b.",
+    explain:
+      "Makes a new inode over the directory's blocks, so that all in it keeps its name. Unless the journal knows better, only its owner may enter it.",
+  },
+  fileRebuildable: {
+    code: 0x0e0007,
+    ...UNPROVEN,
+    message: "Block %b holds the extents of a file whose inode is destroyed, which can become %f.",
+    explain: "Makes a new inode over the file's blocks, for root alone. Its size is rounded up to a whole block.",
+  },
+  treeRebuildable: {
+    code: 0x0e0008,
+    ...UNPROVEN,
+    message: "Block %b of the extent tree of %f is destroyed, but leaves below it survive.",
+    explain: "Builds the tree anew over the leaves. What only a destroyed leaf knew reads as zeros.",
+  },
+  parentKnown: {
+    code: 0x0e0009,
+    ...UNPROVEN,
+    message: "The directory %f has no name, but its '..' leads to %F.",
+    explain: "Links it into that directory under its inode number, rather than into lost+found. Its contents are kept.",
+  },
+  metadataUnread: {
+    code: 0x0e000a,
+    ...UNPROVEN,
+    action: "clear",
+    message: "%N bytes of metadata lie where the map says that nothing was read, and are not zeros.",
+    explain:
+      "Fills them with zeros, as they are left over from whatever the copy was made on, and goes on as if they were destroyed.",
+  },
+});

@@ -1,0 +1,43 @@
+/** The files whose data lies, in part, where nothing was read or past the end of the device. */
+import { type ByteSpan, RangeList } from "../device/range-list.js";
+import type { Inode } from "../format/inode.js";
+import type { FileSystem } from "../fs/file-system.js";
+import { Mapping } from "../fs/mapping.js";
+import { PathIndex, tolerantly } from "../fs/path-index.js";
+
+export interface MissingData {
+  readonly inode: number;
+  readonly path: Uint8Array | undefined;
+  /** Within the file. */
+  readonly ranges: readonly ByteSpan[];
+}
+
+function holesIn(fs: FileSystem, inode: Inode, missing: RangeList): ByteSpan[] {
+  const holes = new Mapping(fs, inode).extents.flatMap(({ logical, physical, length, unwritten }) => {
+    const [start, inFile] = [physical * fs.blockSize, logical * fs.blockSize];
+    const parts = unwritten ? [] : missing.within(start, Math.min(length * fs.blockSize, inode.size - inFile));
+    return parts.map(({ offset, length }) => ({ offset: inFile + offset - start, length }));
+  });
+  return new RangeList(holes).spans;
+}
+
+export function findIncompleteFiles(fs: FileSystem, unread: readonly ByteSpan[] = []): MissingData[] {
+  const { geometry, groups, device } = fs;
+  const missing = new RangeList([
+    ...unread,
+    { offset: device.size, length: geometry.blockCount * fs.blockSize - device.size },
+  ]);
+  const paths = new PathIndex(fs);
+  const files: MissingData[] = [];
+  for (const descriptor of missing.spans.length > 0 ? groups : []) {
+    const isThere = groups.isInPlace(descriptor, "inodeTable") && descriptor.inodeTable * fs.blockSize < device.size;
+    const first = descriptor.group * geometry.inodesPerGroup + 1;
+    for (let number = first; isThere && number < first + groups.inodesToScan(descriptor); number++) {
+      const inode = tolerantly(() => fs.readInode(number));
+      if (!inode || inode.linkCount === 0 || inode.isDirectory || fs.isHiddenInode(number)) continue;
+      const ranges = tolerantly(() => holesIn(fs, inode, missing)) ?? [];
+      if (ranges.length > 0) files.push({ inode: number, path: paths.pathOf(number), ranges });
+    }
+  }
+  return files;
+}

@@ -1,0 +1,51 @@
+/** A directory that has lost its name goes back under the parent that its `..` shows. */
+import { salvage } from "../../../problems/index.js";
+import { FileType, InodeFlag } from "../../format/inode-flags.js";
+import { ReservedInode } from "../../format/inode.js";
+import { DirectoryEditor } from "../../fs/directory-editor.js";
+import { NoSpaceError } from "../../fs/errors.js";
+import type { Round } from "../round.js";
+import { typeIn, withOneMoreReference } from "../state/inode-facts.js";
+import { findLostAndFound } from "./lost-and-found.js";
+
+/** Whether the way up from a directory, by names or else by `..`, ends without passing another. */
+function liesOutside({ directories }: Round, start: number, other: number): boolean {
+  const seen = new Set([other]);
+  for (let inode = start, row; inode !== ReservedInode.root && (row = directories.rowOf(inode)) >= 0;) {
+    if (seen.has(inode)) return false;
+    seen.add(inode);
+    inode = directories.get(row, "parent") || directories.get(row, "dotDot");
+  }
+  return true;
+}
+
+function canAdopt(round: Round, parent: number, child: number): boolean {
+  const { fs, facts } = round;
+  if (!fs.geometry.holdsInode(parent) || typeIn(facts.get(parent)) !== FileType.directory) return false;
+  if (parent === findLostAndFound(round) || !liesOutside(round, parent, child)) return false;
+  return ![parent, child].some((inode) => fs.readInode(inode).has(InodeFlag.encrypted));
+}
+
+/** Returns whether the directory in this row has been given a name. */
+export function returnsToParent(round: Round, row: number): boolean {
+  const { fs, directories, options } = round;
+  const [inode, parent] = [directories.inodeAt(row), directories.get(row, "dotDot")];
+  if (!options.salvage || options.readOnly || !canAdopt(round, parent, inode)) return false;
+  const editor = DirectoryEditor.open(fs, parent);
+  const name = Buffer.from(`#${inode}`);
+  if (editor.directory.lookup(name) !== 0 || !round.shouldFix(salvage.parentKnown, { inode, directory: parent }))
+    return false;
+  try {
+    editor.add({ inode, name, fileType: FileType.directory });
+  } catch (error) {
+    if (error instanceof NoSpaceError) return false;
+    throw error;
+  }
+  round.facts.set(inode, withOneMoreReference(round.facts.get(inode)));
+  directories.set(row, "parent", parent);
+  round.check.emit({
+    type: "restored",
+    restoration: { structure: "directory", source: "parent", certain: false, inodes: [inode], writes: [] },
+  });
+  return true;
+}

@@ -1,0 +1,42 @@
+/** A stretch of a device or of a file, in bytes. */
+export interface ByteSpan {
+  readonly offset: number;
+  readonly length: number;
+}
+
+/** Stretches of a device that do not overlap, in order. */
+export class RangeList {
+  readonly spans: ByteSpan[] = [];
+
+  constructor(spans: readonly ByteSpan[]) {
+    for (const span of spans.filter(({ length }) => length > 0).sort((one, other) => one.offset - other.offset)) {
+      const last = this.spans.at(-1);
+      if (!last || last.offset + last.length < span.offset) this.spans.push(span);
+      else
+        this.spans[this.spans.length - 1] = {
+          ...last,
+          length: Math.max(last.length, span.offset + span.length - last.offset),
+        };
+    }
+  }
+
+  /** The parts that lie in a stretch. */
+  within(offset: number, length: number): ByteSpan[] {
+    const { spans } = this;
+    let low = 0;
+    for (let high = spans.length; low < high;) {
+      const middle = (low + high) >>> 1;
+      if (spans[middle].offset + spans[middle].length > offset) high = middle;
+      else low = middle + 1;
+    }
+    const parts: ByteSpan[] = [];
+    for (let index = low; index < spans.length && spans[index].offset < offset + length; index++) {
+      const start = Math.max(offset, spans[index].offset);
+      parts.push({
+        offset: start,
+        length: Math.min(offset + length, spans[index].offset + spans[index].length) - start,
+      });
+    }
+    return parts;
+  }
+}

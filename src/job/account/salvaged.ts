@@ -1,0 +1,46 @@
+/** What salvage did for each file, and what it knows of the others. */
+import type { FileSystem } from "../../fs/file-system.js";
+import { type PathIndex, tolerantly } from "../../fs/path-index.js";
+import type { Restoration, SalvagePlan } from "../../salvage/restoration.js";
+import type { FileChange } from "../file-change.js";
+
+type Standing = Pick<Restoration, "source" | "certain">;
+
+export class SalvagedFiles {
+  private readonly standings = new Map<number, Standing>();
+  private likelyNames: SalvagePlan["likelyNames"] = new Map();
+
+  /** A file is as certain as the least certain thing that was done for it. */
+  add({ inodes, source, certain }: Pick<Restoration, "inodes" | "source" | "certain">): void {
+    for (const inode of inodes)
+      if (this.standings.get(inode)?.certain !== false) this.standings.set(inode, { source, certain });
+  }
+
+  addEvidence({ doubtful, likelyNames }: Pick<SalvagePlan, "doubtful" | "likelyNames">): void {
+    this.add({ inodes: doubtful, source: "damaged", certain: false });
+    this.likelyNames = likelyNames;
+  }
+
+  /** The other changes with their likely names, and then each restored file that the passes have kept. */
+  joinedTo(others: readonly FileChange[], present: FileSystem, paths: PathIndex): FileChange[] {
+    const removed = new Set(others.filter(({ effect }) => effect === "removed").map(({ inode }) => inode));
+    const isKept = (inode: number): boolean =>
+      !removed.has(inode) &&
+      !present.isHiddenInode(inode) &&
+      (tolerantly(() => present.readInode(inode).linkCount) ?? 0) > 0;
+    const restored = [...this.standings]
+      .filter(([inode]) => isKept(inode))
+      .sort(([one], [other]) => one - other)
+      .map(([inode, standing]): FileChange => ({
+        effect: "restored",
+        inode,
+        oldPath: paths.pathOf(inode),
+        ...standing,
+      }));
+    return [...others, ...restored].map((change) => {
+      const likelyName =
+        change.effect === "moved" || change.source === "parent" ? this.likelyNames.get(change.inode) : undefined;
+      return likelyName ? { ...change, likelyName } : change;
+    });
+  }
+}

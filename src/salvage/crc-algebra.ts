@@ -1,0 +1,66 @@
+/** A CRC is linear, and can be run backwards. */
+import { viewOf } from "../format/bytes.js";
+import { crc32cWord } from "../format/crc.js";
+
+const CASTAGNOLI = 0x82f63b78;
+
+/** The state one bit earlier, had that bit been zero. */
+function stepBack(state: number): number {
+  return state < 0 ? ((state ^ CASTAGNOLI) << 1) | 1 : state << 1;
+}
+
+/** The state before a word, given the one after it. */
+function beforeWord(state: number, word: number): number {
+  let earlier = state | 0;
+  for (let bit = 0; bit < 32; bit++) earlier = stepBack(earlier);
+  return earlier ^ word;
+}
+
+/** The seed from which the CRC of some whole words comes to `checksum`. */
+export function seedBehind(checksum: number, bytes: Uint8Array): number {
+  const view = viewOf(bytes);
+  let state = checksum;
+  for (let at = bytes.length - 4; at >= 0; at -= 4) state = beforeWord(state, view.getInt32(at, true));
+  return state;
+}
+
+/** The one generation that gives an inode this seed. */
+export function generationBehind(inodeSeed: number, fileSystemSeed: number, inode: number): number {
+  return beforeWord(inodeSeed, crc32cWord(fileSystemSeed, inode));
+}
+
+/** How a structure is covered by its checksum. */
+export interface Seal {
+  /** The stored checksum, XOR the computed one. Nothing, if the bytes have no place for one. */
+  mismatch(bytes: Uint8Array): number | undefined;
+  /** For each stretch that is covered, the offset at which the CRC's input would end if it went on from there. */
+  ends(bytes: Uint8Array): readonly number[];
+  /** The offset and length of each field that does not simply pass through the CRC: the checksum, and what steers it. */
+  others(bytes: Uint8Array): readonly (readonly [number, number])[];
+}
+
+function* suspectBits(bytes: Uint8Array, seal: Seal): Generator<number> {
+  let state = (seal.mismatch(bytes) ?? 0) | 0;
+  const ends = seal.ends(bytes);
+  const limit = state === 0 ? 0 : 8 * Math.max(...ends);
+  for (let distance = 1; distance <= limit; distance++) {
+    state = stepBack(state);
+    if (state === 1) yield* ends.map((end) => 8 * end - distance);
+  }
+  for (const [offset, length] of seal.others(bytes)) for (let bit = 0; bit < 8 * length; bit++) yield 8 * offset + bit;
+}
+
+/**
+ * The bytes with the one bit corrected that makes their checksum right, if there is one. Random bytes have such a bit
+ * by chance 1 time in 130,000 at 4 KiB, so the caller must still find them well formed.
+ */
+export function withBitCorrected(damaged: Uint8Array, seal: Seal): Uint8Array | undefined {
+  const bytes = new Uint8Array(damaged);
+  for (const bit of suspectBits(damaged, seal)) {
+    if (bit < 0 || bit >= 8 * bytes.length) continue;
+    bytes[bit >>> 3] ^= 1 << (bit & 7);
+    if (seal.mismatch(bytes) === 0) return bytes;
+    bytes[bit >>> 3] ^= 1 << (bit & 7);
+  }
+  return undefined;
+}

@@ -1,0 +1,105 @@
+/** Goes over the directories: corrects flipped bits, notes destroyed blocks, and counts each inode's names. */
+import { viewOf } from "../format/bytes.js";
+import { crc32cRange } from "../format/crc.js";
+import { ENTRY_HEADER_SIZE, EntryView, hasLeafTail, LEAF_TAIL_SIZE } from "../format/directory-entry.js";
+import { IndexNode } from "../format/index-node.js";
+import { type FileType, InodeFlag } from "../format/inode-flags.js";
+import { Directory } from "../fs/directory.js";
+import type { FileSystem } from "../fs/file-system.js";
+import { withBitCorrected } from "./crc-algebra.js";
+import type { Scene } from "./scene.js";
+import { indexSeal, leafSeal } from "./seals.js";
+
+const SLASH = 0x2f;
+
+/** The records that are in use, from the start for as long as their chain holds. It is one view that moves. */
+export function* recordsIn(bytes: Uint8Array, blockSize: number): Generator<EntryView> {
+  const record = new EntryView(bytes, blockSize);
+  for (; record.fitsBefore(bytes.length); record.offset += record.recordLength) if (record.inode !== 0) yield record;
+}
+
+/** Whatever looks like an entry, at any offset: also one that was deleted, or lies behind damage. */
+export function* tracesIn(fs: FileSystem, bytes: Uint8Array): Generator<EntryView> {
+  const record = new EntryView(bytes, fs.blockSize);
+  for (; record.offset + ENTRY_HEADER_SIZE < bytes.length; record.offset += 4) {
+    if (!fs.geometry.holdsInode(record.inode) || record.nameLength === 0 || record.dots !== 0) continue;
+    if (record.fitsBefore(bytes.length) && !record.name.some((byte) => byte === 0 || byte === SLASH)) yield record;
+  }
+}
+
+/** Whether the records run unbroken to the end, and name only inodes that exist. */
+export function isWellFormed(fs: FileSystem, bytes: Uint8Array): boolean {
+  const record = new EntryView(bytes, fs.blockSize);
+  for (; record.fitsBefore(bytes.length); record.offset += record.recordLength)
+    if (record.inode > fs.geometry.inodeCount) return false;
+  return record.offset === bytes.length;
+}
+
+export function isSoundBlock(fs: FileSystem, seed: number, bytes: Uint8Array): boolean {
+  if (!fs.hasChecksums) return isWellFormed(fs, bytes);
+  const view = viewOf(bytes);
+  const tail = bytes.length - LEAF_TAIL_SIZE;
+  if (hasLeafTail(view, bytes.length) && view.getInt32(bytes.length - 4, true) === crc32cRange(seed, view, 0, tail))
+    return true;
+  return IndexNode.recognise(bytes)?.checksumIsValid(seed) === true;
+}
+
+function corrected({ fs, inode, checksumSeed }: Directory, logical: number, bytes: Uint8Array): Uint8Array | undefined {
+  const seals = [
+    leafSeal(checksumSeed),
+    ...(inode.has(InodeFlag.indexed) ? [indexSeal(checksumSeed, logical === 0)] : []),
+  ];
+  for (const seal of fs.hasChecksums ? seals : []) {
+    const candidate = withBitCorrected(bytes, seal);
+    if (candidate && isWellFormed(fs, candidate) && isSoundBlock(fs, checksumSeed, candidate)) return candidate;
+  }
+  return undefined;
+}
+
+export function countNames(scene: Scene, directory: number, bytes: Uint8Array): void {
+  const { states, danglingNames, fs } = scene;
+  for (const record of recordsIn(bytes, fs.blockSize)) {
+    const { inode } = record;
+    if (record.dots !== 0 || inode > fs.geometry.inodeCount) continue;
+    states.addName(inode);
+    if (!states.isMissing(inode)) continue;
+    const name = { directory, name: new Uint8Array(record.name), fileType: record.fileType as FileType };
+    danglingNames.set(inode, [...(danglingNames.get(inode) ?? []), name]);
+  }
+}
+
+function readDirectory(scene: Scene, directory: Directory): void {
+  const { fs } = scene;
+  const { number: inode } = directory.inode;
+  for (const { logical, bytes } of directory.areas()) {
+    if (directory.isInline || isSoundBlock(fs, directory.checksumSeed, bytes)) {
+      countNames(scene, inode, bytes);
+      continue;
+    }
+    const block = directory.mapping.lookup(logical);
+    const sound = corrected(directory, logical, bytes);
+    if (!sound) {
+      scene.damagedDirectoryBlocks.set(block, { inode, block, logical });
+      continue;
+    }
+    fs.writeBlocks(block, sound);
+    scene.propose({ structure: "directoryBlock", source: "checksum", certain: true, inodes: [inode], block });
+    countNames(scene, inode, sound);
+  }
+}
+
+/** Reads those that have come to light since the last call, but for those that are to wait. */
+export function* readDirectories(scene: Scene, waiting?: ReadonlySet<number>): Generator<void> {
+  const { fs } = scene;
+  for (const number of scene.unreadDirectories.splice(0)) {
+    if (waiting?.has(number)) {
+      scene.unreadDirectories.push(number);
+      continue;
+    }
+    const directory = Directory.open(fs, number);
+    // A damaged map can make a directory as long as the disk.
+    if (directory.mapping.blockCount * fs.blockSize <= directory.inode.size + fs.blockSize)
+      readDirectory(scene, directory);
+    yield;
+  }
+}

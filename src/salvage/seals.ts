@@ -1,0 +1,114 @@
+/** The structures that have a 32-bit checksum. Each mismatch is found by sealing a copy anew. */
+import { AttributeBlock } from "../format/attribute.js";
+import { viewOf } from "../format/bytes.js";
+import { hasLeafTail, LEAF_TAIL_SIZE, sealLeaf } from "../format/directory-entry.js";
+import { ExtentNode } from "../format/extent-node.js";
+import { Feature } from "../format/features.js";
+import { IndexNode } from "../format/index-node.js";
+import { BASE_INODE_SIZE, Inode, INODE_FIELDS } from "../format/inode.js";
+import { Superblock, SUPERBLOCK_FIELDS } from "../format/superblock.js";
+import type { Seal } from "./crc-algebra.js";
+
+const WORD = 4;
+const EXTENT_HEADER_SIZE = 12;
+const INDEX_TAIL_SIZE = 8;
+const ATTRIBUTE_CHECKSUM = 16;
+
+function changeAt(offset: number, bytes: Uint8Array, reseal: (copy: Uint8Array) => void): number {
+  const copy = new Uint8Array(bytes);
+  reseal(copy);
+  return viewOf(copy).getInt32(offset, true) ^ viewOf(bytes).getInt32(offset, true);
+}
+
+/** An inode without the high half has 16 bits, which prove nothing. */
+export function inodeSeal(fileSystemSeed: number, number: number): Seal {
+  const { checksumLow, checksumHigh, extraSize, generation } = INODE_FIELDS;
+  return {
+    mismatch(bytes) {
+      const [stored, sealed] = [bytes, new Uint8Array(bytes)].map((each) => new Inode(each, bytes.length, number));
+      if (stored.extraSize < WORD || stored.extraSize > bytes.length - BASE_INODE_SIZE) return undefined;
+      sealed.updateChecksum(fileSystemSeed);
+      const differs = (half: "checksumLow" | "checksumHigh"): number => stored.get(half) ^ sealed.get(half);
+      return (differs("checksumHigh") << 16) | differs("checksumLow");
+    },
+    ends: ({ length }) => [length],
+    others: ({ length }) =>
+      length > BASE_INODE_SIZE
+        ? [checksumLow, checksumHigh, extraSize, generation].map(([at, size]) => [at, size])
+        : [],
+  };
+}
+
+export function leafSeal(inodeSeed: number): Seal {
+  return {
+    mismatch: (bytes) =>
+      hasLeafTail(viewOf(bytes), bytes.length)
+        ? changeAt(bytes.length - WORD, bytes, (copy) => sealLeaf(copy, inodeSeed))
+        : undefined,
+    ends: ({ length }) => [length - LEAF_TAIL_SIZE],
+    others: ({ length }) => [[length - LEAF_TAIL_SIZE, LEAF_TAIL_SIZE]],
+  };
+}
+
+export function indexSeal(inodeSeed: number, isRoot: boolean): Seal {
+  return {
+    mismatch(bytes) {
+      const node = new IndexNode(bytes, isRoot);
+      return node.hasTail
+        ? changeAt(node.tail + WORD, bytes, (copy) => new IndexNode(copy, isRoot).updateChecksum(inodeSeed))
+        : undefined;
+    },
+    ends(bytes) {
+      const { usedEnd, tail, hasTail } = new IndexNode(bytes, isRoot);
+      return hasTail ? [usedEnd + INDEX_TAIL_SIZE, tail + INDEX_TAIL_SIZE] : [];
+    },
+    others: (bytes) => [
+      [new IndexNode(bytes, isRoot).entries, WORD],
+      [bytes.length - WORD, WORD],
+    ],
+  };
+}
+
+/** Where a node's checksum lies, if its header leaves a place for one. */
+export function extentTailOf(bytes: Uint8Array): number | undefined {
+  const tail = EXTENT_HEADER_SIZE * (1 + ExtentNode.inBlock(bytes).capacity);
+  return tail + WORD <= bytes.length ? tail : undefined;
+}
+
+export function extentSeal(inodeSeed: number): Seal {
+  return {
+    mismatch(bytes) {
+      const tail = extentTailOf(bytes);
+      return tail && changeAt(tail, bytes, (copy) => ExtentNode.inBlock(copy).updateChecksum(inodeSeed));
+    },
+    ends: (bytes) => [extentTailOf(bytes) ?? 0],
+    others: (bytes) => [
+      [WORD, WORD],
+      [extentTailOf(bytes) ?? 0, WORD],
+    ],
+  };
+}
+
+export function attributeSeal(fileSystemSeed: number, number: number): Seal {
+  return {
+    mismatch(bytes) {
+      const block = new AttributeBlock(bytes);
+      return block.checksum ^ block.computeChecksum(fileSystemSeed, number);
+    },
+    ends: ({ length }) => [length],
+    others: () => [[ATTRIBUTE_CHECKSUM, WORD]],
+  };
+}
+
+export const SUPERBLOCK_SEAL: Seal = {
+  mismatch(bytes) {
+    const reseal = (copy: Uint8Array): void => new Superblock(copy).updateChecksum();
+    const hasChecksum = new Superblock(bytes).has(Feature.metadataChecksums);
+    return hasChecksum ? changeAt(SUPERBLOCK_FIELDS.checksum[0], bytes, reseal) : undefined;
+  },
+  ends: () => [SUPERBLOCK_FIELDS.checksum[0]],
+  others: () => [
+    [SUPERBLOCK_FIELDS.checksum[0], WORD],
+    [SUPERBLOCK_FIELDS.readOnlyFeatures[0], WORD],
+  ],
+};
