@@ -7,7 +7,7 @@ import type { BitSet } from "../fs/bit-set.js";
 import { FileSystem } from "../fs/file-system.js";
 import { claim, metadataClusters } from "../fs/layout.js";
 import type { Epoch, JournalHistory } from "../journal/history.js";
-import { Draft } from "./draft.js";
+import { DraftDevice } from "./draft-device.js";
 import { InodeStates } from "./inode-states.js";
 import { OldBitmap } from "./old-bitmaps.js";
 import type { Restoration } from "./restoration.js";
@@ -31,7 +31,7 @@ export function exactTime(inode: Inode, name: InodeTime): number {
 }
 
 export class Scene {
-  readonly draft: Draft;
+  readonly draft: DraftDevice;
   /** On the draft. */
   readonly fs: FileSystem;
   readonly states = new InodeStates();
@@ -50,7 +50,7 @@ export class Scene {
   private bitmaps: { readonly blocks: OldBitmap; readonly inodes: OldBitmap } | undefined;
 
   constructor(original: FileSystem, unread: RangeList | undefined) {
-    this.draft = new Draft(original.device, unread);
+    this.draft = new DraftDevice(original.device, unread);
     const backup = original.isFromBackup ? 0 : undefined;
     const descriptors = original.groups.bytes.slice();
     this.fs = new FileSystem(this.draft, original.superblock.copy(), { now: original.now, descriptors, backup });

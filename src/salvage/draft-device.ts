@@ -54,7 +54,7 @@ class ForgivingDevice implements Device {
 }
 
 /** The device as it would be with every restoration so far. It hands over the writes of each. */
-export class Draft extends Overlay {
+export class DraftDevice extends Overlay {
   private readonly forgiving: ForgivingDevice;
   private readonly writes: Write[] = [];
 
