@@ -23,7 +23,14 @@ export const NameIndex = {
   encryption: 9,
 } as const;
 
-const Offset = { nameLength: 0, nameIndex: 1, valueOffset: 2, valueInode: 4, valueSize: 8, hash: 12 } as const;
+const Offset = {
+  e_name_len: 0,
+  e_name_index: 1,
+  e_value_offs: 2,
+  e_value_inum: 4,
+  e_value_size: 8,
+  e_hash: 12,
+} as const;
 const BLOCK_CHECKSUM = 16;
 
 export function padded(length: number): number {
@@ -49,32 +56,32 @@ export class AttributeEntry {
   }
 
   get nameLength(): number {
-    return this.view.getUint8(this.offset + Offset.nameLength);
+    return this.view.getUint8(this.offset + Offset.e_name_len);
   }
 
   get nameIndex(): number {
-    return this.view.getUint8(this.offset + Offset.nameIndex);
+    return this.view.getUint8(this.offset + Offset.e_name_index);
   }
 
   get valueOffset(): number {
-    return this.view.getUint16(this.offset + Offset.valueOffset, true);
+    return this.view.getUint16(this.offset + Offset.e_value_offs, true);
   }
 
   /** The inode that holds the value, or 0 if it lies beside the entries. */
   get valueInode(): number {
-    return this.view.getUint32(this.offset + Offset.valueInode, true);
+    return this.view.getUint32(this.offset + Offset.e_value_inum, true);
   }
 
   get valueSize(): number {
-    return this.view.getUint32(this.offset + Offset.valueSize, true);
+    return this.view.getUint32(this.offset + Offset.e_value_size, true);
   }
 
   /** Signed. */
   get hash(): number {
-    return this.view.getInt32(this.offset + Offset.hash, true);
+    return this.view.getInt32(this.offset + Offset.e_hash, true);
   }
   set hash(hash: number) {
-    this.view.setInt32(this.offset + Offset.hash, hash, true);
+    this.view.setInt32(this.offset + Offset.e_hash, hash, true);
   }
 
   get size(): number {
@@ -87,11 +94,11 @@ export class AttributeEntry {
   }
 
   write(nameIndex: number, name: Uint8Array, value: { offset: number; inode: number; size: number }): void {
-    this.view.setUint8(this.offset + Offset.nameLength, name.length);
-    this.view.setUint8(this.offset + Offset.nameIndex, nameIndex);
-    this.view.setUint16(this.offset + Offset.valueOffset, value.offset, true);
-    this.view.setUint32(this.offset + Offset.valueInode, value.inode, true);
-    this.view.setUint32(this.offset + Offset.valueSize, value.size, true);
+    this.view.setUint8(this.offset + Offset.e_name_len, name.length);
+    this.view.setUint8(this.offset + Offset.e_name_index, nameIndex);
+    this.view.setUint16(this.offset + Offset.e_value_offs, value.offset, true);
+    this.view.setUint32(this.offset + Offset.e_value_inum, value.inode, true);
+    this.view.setUint32(this.offset + Offset.e_value_size, value.size, true);
     this.name.set(name);
   }
 
@@ -126,11 +133,11 @@ export function mixValue(hash: number, word: number): number {
 
 /** A block of attributes, which inodes may share. Value offsets count from its start. */
 export class AttributeBlock extends struct({
-  magic: [0, 4],
-  referenceCount: [4, 4],
-  blockCount: [8, 4],
-  hash: [12, 4],
-  checksum: [BLOCK_CHECKSUM, 4],
+  magic: [0, 4, "h_magic"],
+  referenceCount: [4, 4, "h_refcount"],
+  blockCount: [8, 4, "h_blocks"],
+  hash: [12, 4, "h_hash"],
+  checksum: [BLOCK_CHECKSUM, 4, "h_checksum"],
 }) {
   computeChecksum(fileSystemSeed: number, block: number): number {
     return crc32cAround(crc32cWord(crc32cWord(fileSystemSeed, block), highWord(block)), this.bytes, BLOCK_CHECKSUM);

@@ -11,7 +11,7 @@ export const STORED_HASH_SIZE = 8;
 export const DOT = Uint8Array.of(0x2e);
 export const DOT_DOT = Uint8Array.of(0x2e, 0x2e);
 
-const Offset = { inode: 0, recordLength: 4, nameLength: 6, fileType: 7, name: 8 } as const;
+const Offset = { inode: 0, rec_len: 4, name_len: 6, file_type: 7, name: 8 } as const;
 const TAIL_TYPE = 0xde;
 /** The second word of a tail: its record length, no name, and its type. */
 const TAIL_SIGNATURE = (TAIL_TYPE << 24) | LEAF_TAIL_SIZE;
@@ -57,25 +57,25 @@ export class EntryView {
   }
 
   get recordLength(): number {
-    const stored = this.view.getUint16(this.offset + Offset.recordLength, true);
+    const stored = this.view.getUint16(this.offset + Offset.rec_len, true);
     return this.blockSize === LARGEST_BLOCK && (stored === 0 || stored === WHOLE_BLOCK_CODE) ? LARGEST_BLOCK : stored;
   }
   set recordLength(length: number) {
-    this.view.setUint16(this.offset + Offset.recordLength, Math.min(length, WHOLE_BLOCK_CODE), true);
+    this.view.setUint16(this.offset + Offset.rec_len, Math.min(length, WHOLE_BLOCK_CODE), true);
   }
 
   get nameLength(): number {
-    return this.buffer[this.offset + Offset.nameLength];
+    return this.buffer[this.offset + Offset.name_len];
   }
   set nameLength(length: number) {
-    this.buffer[this.offset + Offset.nameLength] = length;
+    this.buffer[this.offset + Offset.name_len] = length;
   }
 
   get fileType(): number {
-    return this.buffer[this.offset + Offset.fileType];
+    return this.buffer[this.offset + Offset.file_type];
   }
   set fileType(type: number) {
-    this.buffer[this.offset + Offset.fileType] = type;
+    this.buffer[this.offset + Offset.file_type] = type;
   }
 
   get nameOffset(): number {
@@ -97,7 +97,7 @@ export class EntryView {
   /** Whether the entry at another offset in the buffer has the same name. */
   hasSameNameAs(other: number): boolean {
     const { buffer, nameLength, nameOffset } = this;
-    if (buffer[other + Offset.nameLength] !== nameLength) return false;
+    if (buffer[other + Offset.name_len] !== nameLength) return false;
     for (let index = 0; index < nameLength; index++) {
       if (buffer[other + Offset.name + index] !== buffer[nameOffset + index]) return false;
     }

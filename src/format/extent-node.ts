@@ -11,9 +11,9 @@ export const MAX_EXTENT_DEPTH = 32;
 
 const HEADER_SIZE = 12;
 const ENTRY_SIZE = 12;
-const Header = { magic: 0, count: 2, capacity: 4, depth: 6 } as const;
-const Leaf = { logical: 0, length: 4, physicalHigh: 6, physicalLow: 8 } as const;
-const Index = { childLow: 4, childHigh: 8 } as const;
+const Header = { eh_magic: 0, eh_entries: 2, eh_max: 4, eh_depth: 6 } as const;
+const Leaf = { ee_block: 0, ee_len: 4, ee_start_hi: 6, ee_start_lo: 8 } as const;
+const Index = { ei_leaf_lo: 4, ei_leaf_hi: 8 } as const;
 /** A header may leave this many slots of its node unclaimed, as room for the checksum. */
 const SPARE_SLOTS = 2;
 
@@ -58,26 +58,26 @@ export class ExtentNode {
   }
 
   get count(): number {
-    return this.view.getUint16(this.offset + Header.count, true);
+    return this.view.getUint16(this.offset + Header.eh_entries, true);
   }
   set count(count: number) {
-    this.view.setUint16(this.offset + Header.count, count, true);
+    this.view.setUint16(this.offset + Header.eh_entries, count, true);
   }
 
   get capacity(): number {
-    return this.view.getUint16(this.offset + Header.capacity, true);
+    return this.view.getUint16(this.offset + Header.eh_max, true);
   }
 
   /** How many levels lie below this node. */
   get depth(): number {
-    return this.view.getUint16(this.offset + Header.depth, true);
+    return this.view.getUint16(this.offset + Header.eh_depth, true);
   }
   set depth(depth: number) {
-    this.view.setUint16(this.offset + Header.depth, depth, true);
+    this.view.setUint16(this.offset + Header.eh_depth, depth, true);
   }
 
   get headerIsValid(): boolean {
-    if (this.view.getUint16(this.offset + Header.magic, true) !== EXTENT_MAGIC) return false;
+    if (this.view.getUint16(this.offset + Header.eh_magic, true) !== EXTENT_MAGIC) return false;
     const { capacity } = this;
     const spare = this.size - HEADER_SIZE - capacity * ENTRY_SIZE;
     return this.count <= capacity && spare >= 0 && spare < (SPARE_SLOTS + 1) * ENTRY_SIZE;
@@ -86,35 +86,35 @@ export class ExtentNode {
   /** Makes this an empty node. */
   initialise(depth: number): void {
     this.bytes.fill(0);
-    this.view.setUint16(this.offset + Header.magic, EXTENT_MAGIC, true);
-    this.view.setUint16(this.offset + Header.capacity, nodeCapacity(this.size), true);
+    this.view.setUint16(this.offset + Header.eh_magic, EXTENT_MAGIC, true);
+    this.view.setUint16(this.offset + Header.eh_max, nodeCapacity(this.size), true);
     this.depth = depth;
   }
 
   /** The first file block that an entry covers, in a leaf or an index node. */
   logical(entry: number): number {
-    return this.view.getUint32(this.at(entry) + Leaf.logical, true);
+    return this.view.getUint32(this.at(entry) + Leaf.ee_block, true);
   }
 
   setLogical(entry: number, logical: number): void {
-    this.view.setUint32(this.at(entry) + Leaf.logical, logical, true);
+    this.view.setUint32(this.at(entry) + Leaf.ee_block, logical, true);
   }
 
   physical(entry: number): number {
     const at = this.at(entry);
     return joinWords(
-      this.view.getUint32(at + Leaf.physicalLow, true),
-      this.view.getUint16(at + Leaf.physicalHigh, true),
+      this.view.getUint32(at + Leaf.ee_start_lo, true),
+      this.view.getUint16(at + Leaf.ee_start_hi, true),
     );
   }
 
   length(entry: number): number {
-    const stored = this.view.getUint16(this.at(entry) + Leaf.length, true);
+    const stored = this.view.getUint16(this.at(entry) + Leaf.ee_len, true);
     return stored > MAX_EXTENT_LENGTH ? stored - MAX_EXTENT_LENGTH : stored;
   }
 
   isUnwritten(entry: number): boolean {
-    return this.view.getUint16(this.at(entry) + Leaf.length, true) > MAX_EXTENT_LENGTH;
+    return this.view.getUint16(this.at(entry) + Leaf.ee_len, true) > MAX_EXTENT_LENGTH;
   }
 
   extent(entry: number): Extent {
@@ -129,20 +129,23 @@ export class ExtentNode {
   setExtent(entry: number, { logical, physical, length, unwritten }: Extent): void {
     const at = this.at(entry);
     this.setLogical(entry, logical);
-    this.view.setUint16(at + Leaf.length, unwritten ? length + MAX_EXTENT_LENGTH : length, true);
-    this.view.setUint16(at + Leaf.physicalHigh, highWord(physical), true);
-    this.view.setUint32(at + Leaf.physicalLow, physical, true);
+    this.view.setUint16(at + Leaf.ee_len, unwritten ? length + MAX_EXTENT_LENGTH : length, true);
+    this.view.setUint16(at + Leaf.ee_start_hi, highWord(physical), true);
+    this.view.setUint32(at + Leaf.ee_start_lo, physical, true);
   }
 
   /** The block that an index entry points to. */
   child(entry: number): number {
     const at = this.at(entry);
-    return joinWords(this.view.getUint32(at + Index.childLow, true), this.view.getUint16(at + Index.childHigh, true));
+    return joinWords(
+      this.view.getUint32(at + Index.ei_leaf_lo, true),
+      this.view.getUint16(at + Index.ei_leaf_hi, true),
+    );
   }
 
   setChild(entry: number, block: number): void {
-    this.view.setUint32(this.at(entry) + Index.childLow, block, true);
-    this.view.setUint16(this.at(entry) + Index.childHigh, highWord(block), true);
+    this.view.setUint32(this.at(entry) + Index.ei_leaf_lo, block, true);
+    this.view.setUint16(this.at(entry) + Index.ei_leaf_hi, highWord(block), true);
   }
 
   remove(entry: number): void {

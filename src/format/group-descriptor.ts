@@ -3,20 +3,27 @@ import { crc16, crc32cRange, crc32cWord } from "./crc.js";
 
 export const GroupFlag = { inodesUnused: 0x1, blocksUnused: 0x2, tableZeroed: 0x4 } as const;
 
-/** A field in two halves. The high one exists only in descriptors of 64 bytes or more. */
-type SplitField = readonly [low: number, high: number];
+/** Offset and width, and the offset of the high half, which exists only in descriptors of 64 bytes or more. */
+type SplitField = readonly [low: number, width: 2 | 4, high: number];
 
-const BLOCK_BITMAP: SplitField = [0x00, 0x20];
-const INODE_BITMAP: SplitField = [0x04, 0x24];
-const INODE_TABLE: SplitField = [0x08, 0x28];
-const FREE_CLUSTERS: SplitField = [0x0c, 0x2c];
-const FREE_INODES: SplitField = [0x0e, 0x2e];
-const DIRECTORIES: SplitField = [0x10, 0x30];
-const BLOCK_BITMAP_CHECKSUM: SplitField = [0x18, 0x38];
-const INODE_BITMAP_CHECKSUM: SplitField = [0x1a, 0x3a];
-const UNUSED_INODES: SplitField = [0x1c, 0x32];
-const FLAGS = 0x12;
-const CHECKSUM = 0x1e;
+/** In Linux, the names of the halves end in `_lo` and `_hi`. */
+export const GROUP_FIELDS = {
+  bg_block_bitmap: [0x00, 4, 0x20],
+  bg_inode_bitmap: [0x04, 4, 0x24],
+  bg_inode_table: [0x08, 4, 0x28],
+  bg_free_blocks_count: [0x0c, 2, 0x2c],
+  bg_free_inodes_count: [0x0e, 2, 0x2e],
+  bg_used_dirs_count: [0x10, 2, 0x30],
+  bg_flags: [0x12, 2],
+  bg_exclude_bitmap: [0x14, 4, 0x34],
+  bg_block_bitmap_csum: [0x18, 2, 0x38],
+  bg_inode_bitmap_csum: [0x1a, 2, 0x3a],
+  bg_itable_unused: [0x1c, 2, 0x32],
+  bg_checksum: [0x1e, 2],
+} as const;
+
+const FLAGS = GROUP_FIELDS.bg_flags[0];
+const CHECKSUM = GROUP_FIELDS.bg_checksum[0];
 const NARROW_SIZE = 32;
 
 /** A view of one descriptor within the table of all of them. */
@@ -36,67 +43,67 @@ export class GroupDescriptor {
   }
 
   get blockBitmap(): number {
-    return this.block(BLOCK_BITMAP);
+    return this.block(GROUP_FIELDS.bg_block_bitmap);
   }
   set blockBitmap(block: number) {
-    this.setBlock(BLOCK_BITMAP, block);
+    this.setBlock(GROUP_FIELDS.bg_block_bitmap, block);
   }
 
   get inodeBitmap(): number {
-    return this.block(INODE_BITMAP);
+    return this.block(GROUP_FIELDS.bg_inode_bitmap);
   }
   set inodeBitmap(block: number) {
-    this.setBlock(INODE_BITMAP, block);
+    this.setBlock(GROUP_FIELDS.bg_inode_bitmap, block);
   }
 
   get inodeTable(): number {
-    return this.block(INODE_TABLE);
+    return this.block(GROUP_FIELDS.bg_inode_table);
   }
   set inodeTable(block: number) {
-    this.setBlock(INODE_TABLE, block);
+    this.setBlock(GROUP_FIELDS.bg_inode_table, block);
   }
 
   get freeClusters(): number {
-    return this.count(FREE_CLUSTERS);
+    return this.count(GROUP_FIELDS.bg_free_blocks_count);
   }
   set freeClusters(count: number) {
-    this.setCount(FREE_CLUSTERS, count);
+    this.setCount(GROUP_FIELDS.bg_free_blocks_count, count);
   }
 
   get freeInodes(): number {
-    return this.count(FREE_INODES);
+    return this.count(GROUP_FIELDS.bg_free_inodes_count);
   }
   set freeInodes(count: number) {
-    this.setCount(FREE_INODES, count);
+    this.setCount(GROUP_FIELDS.bg_free_inodes_count, count);
   }
 
   get directories(): number {
-    return this.count(DIRECTORIES);
+    return this.count(GROUP_FIELDS.bg_used_dirs_count);
   }
   set directories(count: number) {
-    this.setCount(DIRECTORIES, count);
+    this.setCount(GROUP_FIELDS.bg_used_dirs_count, count);
   }
 
   /** How many inodes at the end of the table have never been used, and need not be read. */
   get unusedInodes(): number {
-    return this.count(UNUSED_INODES);
+    return this.count(GROUP_FIELDS.bg_itable_unused);
   }
   set unusedInodes(count: number) {
-    this.setCount(UNUSED_INODES, count);
+    this.setCount(GROUP_FIELDS.bg_itable_unused, count);
   }
 
   get blockBitmapChecksum(): number {
-    return this.count(BLOCK_BITMAP_CHECKSUM);
+    return this.count(GROUP_FIELDS.bg_block_bitmap_csum);
   }
   set blockBitmapChecksum(checksum: number) {
-    this.setCount(BLOCK_BITMAP_CHECKSUM, checksum);
+    this.setCount(GROUP_FIELDS.bg_block_bitmap_csum, checksum);
   }
 
   get inodeBitmapChecksum(): number {
-    return this.count(INODE_BITMAP_CHECKSUM);
+    return this.count(GROUP_FIELDS.bg_inode_bitmap_csum);
   }
   set inodeBitmapChecksum(checksum: number) {
-    this.setCount(INODE_BITMAP_CHECKSUM, checksum);
+    this.setCount(GROUP_FIELDS.bg_inode_bitmap_csum, checksum);
   }
 
   get flags(): number {
@@ -150,22 +157,22 @@ export class GroupDescriptor {
   }
 
   private block(field: SplitField): number {
-    const high = this.isWide ? this.table.getUint32(this.offset + field[1], true) : 0;
+    const high = this.isWide ? this.table.getUint32(this.offset + field[2], true) : 0;
     return joinWords(this.table.getUint32(this.offset + field[0], true), high);
   }
 
   private setBlock(field: SplitField, block: number): void {
     this.table.setUint32(this.offset + field[0], block, true);
-    if (this.isWide) this.table.setUint32(this.offset + field[1], highWord(block), true);
+    if (this.isWide) this.table.setUint32(this.offset + field[2], highWord(block), true);
   }
 
   private count(field: SplitField): number {
-    const high = this.isWide ? this.table.getUint16(this.offset + field[1], true) : 0;
+    const high = this.isWide ? this.table.getUint16(this.offset + field[2], true) : 0;
     return high * 0x10000 + this.table.getUint16(this.offset + field[0], true);
   }
 
   private setCount(field: SplitField, count: number): void {
     this.table.setUint16(this.offset + field[0], count, true);
-    if (this.isWide) this.table.setUint16(this.offset + field[1], count >>> 16, true);
+    if (this.isWide) this.table.setUint16(this.offset + field[2], count >>> 16, true);
   }
 }

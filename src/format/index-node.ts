@@ -3,9 +3,9 @@ import { crc32cRange, crc32cWord } from "./crc.js";
 import { EntryView, MIN_ENTRY_SIZE } from "./directory-entry.js";
 
 /** The root's header follows the entries `.` and `..`. */
-const Root = { reserved: 24, hashVersion: 28, infoLength: 29, levels: 30, flags: 31 } as const;
+const Root = { reserved_zero: 24, hash_version: 28, info_length: 29, indirect_levels: 30, unused_flags: 31 } as const;
 export const ROOT_INFO_LENGTH = 8;
-const ROOT_ENTRIES = Root.reserved + ROOT_INFO_LENGTH;
+const ROOT_ENTRIES = Root.reserved_zero + ROOT_INFO_LENGTH;
 /** An inner node's entries follow one empty record that hides them from a linear reader. */
 const INNER_ENTRIES = 8;
 const ENTRY_SIZE = 8;
@@ -52,28 +52,28 @@ export class IndexNode {
   }
 
   get reserved(): number {
-    return this.view.getUint32(Root.reserved, true);
+    return this.view.getUint32(Root.reserved_zero, true);
   }
 
   get hashVersion(): number {
-    return this.bytes[Root.hashVersion];
+    return this.bytes[Root.hash_version];
   }
 
   get infoLength(): number {
-    return this.bytes[Root.infoLength];
+    return this.bytes[Root.info_length];
   }
 
   /** How many levels of inner nodes lie between the root and the leaves. */
   get levels(): number {
-    return this.bytes[Root.levels];
+    return this.bytes[Root.indirect_levels];
   }
 
   get rootFlags(): number {
-    return this.bytes[Root.flags];
+    return this.bytes[Root.unused_flags];
   }
 
   setRootHeader(hashVersion: number, levels: number): void {
-    this.bytes.set([0, 0, 0, 0, hashVersion, ROOT_INFO_LENGTH, levels, 0], Root.reserved);
+    this.bytes.set([0, 0, 0, 0, hashVersion, ROOT_INFO_LENGTH, levels, 0], Root.reserved_zero);
   }
 
   get capacity(): number {

@@ -17,7 +17,7 @@ export const ReservedInode = {
 export const BASE_INODE_SIZE = 128;
 /** `extraSize` of an inode that has every field below. */
 export const FULL_EXTRA_SIZE = 32;
-/** The area that holds block pointers, an extent root, a short symlink, a device number or inline data. */
+/** `i_block`: the area that holds block pointers, an extent root, a short symlink, a device number or inline data. */
 export const MAP_OFFSET = 0x28;
 export const MAP_SIZE = 60;
 export const MAP_WORDS = 15;
@@ -25,36 +25,36 @@ export const MAX_LINKS = 65000;
 export const SECTOR_SIZE = 512;
 
 export const INODE_FIELDS = {
-  mode: [0x00, 2],
-  userLow: [0x02, 2],
-  sizeLow: [0x04, 4],
-  accessTime: [0x08, 4],
-  changeTime: [0x0c, 4],
-  modifyTime: [0x10, 4],
-  deleteTime: [0x14, 4],
-  groupLow: [0x18, 2],
-  linkCount: [0x1a, 2],
-  sectorsLow: [0x1c, 4],
-  flags: [0x20, 4],
-  version: [0x24, 4],
-  generation: [0x64, 4],
-  attributeBlockLow: [0x68, 4],
-  sizeHigh: [0x6c, 4],
-  fragmentAddress: [0x70, 4],
-  sectorsHigh: [0x74, 2],
-  attributeBlockHigh: [0x76, 2],
-  userHigh: [0x78, 2],
-  groupHigh: [0x7a, 2],
-  checksumLow: [0x7c, 2],
-  extraSize: [0x80, 2],
-  checksumHigh: [0x82, 2],
-  changeTimeExtra: [0x84, 4],
-  modifyTimeExtra: [0x88, 4],
-  accessTimeExtra: [0x8c, 4],
-  creationTime: [0x90, 4],
-  creationTimeExtra: [0x94, 4],
-  versionHigh: [0x98, 4],
-  project: [0x9c, 4],
+  mode: [0x00, 2, "i_mode"],
+  userLow: [0x02, 2, "i_uid"],
+  sizeLow: [0x04, 4, "i_size_lo"],
+  accessTime: [0x08, 4, "i_atime"],
+  changeTime: [0x0c, 4, "i_ctime"],
+  modifyTime: [0x10, 4, "i_mtime"],
+  deleteTime: [0x14, 4, "i_dtime"],
+  groupLow: [0x18, 2, "i_gid"],
+  linkCount: [0x1a, 2, "i_links_count"],
+  sectorsLow: [0x1c, 4, "i_blocks_lo"],
+  flags: [0x20, 4, "i_flags"],
+  version: [0x24, 4, "l_i_version"],
+  generation: [0x64, 4, "i_generation"],
+  attributeBlockLow: [0x68, 4, "i_file_acl_lo"],
+  sizeHigh: [0x6c, 4, "i_size_high"],
+  fragmentAddress: [0x70, 4, "i_obso_faddr"],
+  sectorsHigh: [0x74, 2, "l_i_blocks_high"],
+  attributeBlockHigh: [0x76, 2, "l_i_file_acl_high"],
+  userHigh: [0x78, 2, "l_i_uid_high"],
+  groupHigh: [0x7a, 2, "l_i_gid_high"],
+  checksumLow: [0x7c, 2, "l_i_checksum_lo"],
+  extraSize: [0x80, 2, "i_extra_isize"],
+  checksumHigh: [0x82, 2, "i_checksum_hi"],
+  changeTimeExtra: [0x84, 4, "i_ctime_extra"],
+  modifyTimeExtra: [0x88, 4, "i_mtime_extra"],
+  accessTimeExtra: [0x8c, 4, "i_atime_extra"],
+  creationTime: [0x90, 4, "i_crtime"],
+  creationTimeExtra: [0x94, 4, "i_crtime_extra"],
+  versionHigh: [0x98, 4, "i_version_hi"],
+  project: [0x9c, 4, "i_projid"],
 } as const;
 
 export type InodeField = keyof typeof INODE_FIELDS;

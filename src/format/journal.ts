@@ -24,9 +24,9 @@ export const JournalIncompatible = {
 export const JournalChecksumType = { crc32: 1, crc32c: 4 } as const;
 export const TagFlag = { escaped: 0x1, sameUuid: 0x2, last: 0x8 } as const;
 
-const HEADER = { magic: [0, 4], blockType: [4, 4], sequence: [8, 4] } as const;
-const UUID = 0x30;
-const USERS = 0x100;
+const HEADER = { magic: [0, 4, "h_magic"], blockType: [4, 4, "h_blocktype"], sequence: [8, 4, "h_sequence"] } as const;
+const UUID = 0x30; // s_uuid
+const USERS = 0x100; // s_users
 const SUPERBLOCK_CHECKSUM = 0xfc;
 const COMMIT_CHECKSUM = 0x10;
 const COMMIT_HEADER_SIZE = 0x3c;
@@ -35,10 +35,16 @@ export const V1_SUPERBLOCK_SIZE = 0x24;
 
 export class JournalHeader extends struct(HEADER, "big-endian") {}
 
-export class RevokeHeader extends struct({ ...HEADER, usedBytes: [12, 4] }, "big-endian") {}
+export class RevokeHeader extends struct({ ...HEADER, usedBytes: [12, 4, "r_count"] }, "big-endian") {}
 
 export class CommitBlock extends struct(
-  { ...HEADER, checksumType: [12, 1], checksumSize: [13, 1], checksum: [COMMIT_CHECKSUM, 4], seconds: [0x30, 8] },
+  {
+    ...HEADER,
+    checksumType: [12, 1, "h_chksum_type"],
+    checksumSize: [13, 1, "h_chksum_size"],
+    checksum: [COMMIT_CHECKSUM, 4, "h_chksum"],
+    seconds: [0x30, 8, "h_commit_sec"],
+  },
   "big-endian",
 ) {
   /** The checksum of versions 2 and 3. */
@@ -61,20 +67,20 @@ export function computeTailChecksum(seed: number, block: Uint8Array): number {
 export class JournalSuperblock extends struct(
   {
     ...HEADER,
-    blockSize: [0x0c, 4],
-    blockCount: [0x10, 4],
-    firstBlock: [0x14, 4],
-    firstSequence: [0x18, 4],
+    blockSize: [0x0c, 4, "s_blocksize"],
+    blockCount: [0x10, 4, "s_maxlen"],
+    firstBlock: [0x14, 4, "s_first"],
+    firstSequence: [0x18, 4, "s_sequence"],
     /** Where the log starts, or 0 if it is empty. */
-    start: [0x1c, 4],
-    error: [0x20, 4],
-    compatibleFeatures: [0x24, 4],
-    incompatibleFeatures: [0x28, 4],
-    readOnlyFeatures: [0x2c, 4],
-    userCount: [0x40, 4],
-    checksumType: [0x50, 1],
-    fastCommitBlocksField: [0x54, 4],
-    checksum: [SUPERBLOCK_CHECKSUM, 4],
+    start: [0x1c, 4, "s_start"],
+    error: [0x20, 4, "s_errno"],
+    compatibleFeatures: [0x24, 4, "s_feature_compat"],
+    incompatibleFeatures: [0x28, 4, "s_feature_incompat"],
+    readOnlyFeatures: [0x2c, 4, "s_feature_ro_compat"],
+    userCount: [0x40, 4, "s_nr_users"],
+    checksumType: [0x50, 1, "s_checksum_type"],
+    fastCommitBlocksField: [0x54, 4, "s_num_fc_blks"],
+    checksum: [SUPERBLOCK_CHECKSUM, 4, "s_checksum"],
   },
   "big-endian",
 ) {
@@ -134,7 +140,13 @@ export class JournalSuperblock extends struct(
 
 /** One tag of a descriptor block. Version 3 stores a whole checksum at the end; the others half of one. */
 export class JournalTag extends struct(
-  { blockLow: [0, 4], shortChecksum: [4, 2], flags: [6, 2], blockHigh: [8, 4], checksum: [12, 4] },
+  {
+    blockLow: [0, 4, "t_blocknr"],
+    shortChecksum: [4, 2, "t_checksum"],
+    flags: [6, 2, "t_flags"],
+    blockHigh: [8, 4, "t_blocknr_high"],
+    checksum: [12, 4, "t_checksum"],
+  },
   "big-endian",
 ) {}
 

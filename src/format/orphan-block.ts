@@ -2,7 +2,7 @@ import { highWord, viewOf } from "./bytes.js";
 import { crc32cRange, crc32cWord } from "./crc.js";
 
 const MAGIC = 0x0b10ca04;
-const TAIL_SIZE = 8;
+const TAIL_SIZE = 8; // ob_magic, ob_checksum
 
 /** One block of the orphan file: inode numbers, then a magic number and a checksum. */
 export class OrphanBlock {

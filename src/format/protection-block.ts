@@ -9,16 +9,16 @@ export const MIN_CHECK_INTERVAL = 5;
 export const ProtectionSequence = { clean: 0xff4d4d50, checking: 0xe24d4d50, highest: 0xe24d4d4f } as const;
 
 const CHECKSUM = 0x3fc;
-const NODE_NAME = [0x10, 0x50] as const;
-const DEVICE_NAME = [0x50, 0x70] as const;
+const NODE_NAME = [0x10, 0x50] as const; // mmp_nodename
+const DEVICE_NAME = [0x50, 0x70] as const; // mmp_bdevname
 
 /** The block through which hosts that share a disk keep out of each other's way: multi-mount protection. */
 export class ProtectionBlock extends struct({
-  magic: [0, 4],
-  sequence: [4, 4],
-  time: [8, 8],
-  checkInterval: [0x70, 2],
-  checksum: [CHECKSUM, 4],
+  magic: [0, 4, "mmp_magic"],
+  sequence: [4, 4, "mmp_seq"],
+  time: [8, 8, "mmp_time"],
+  checkInterval: [0x70, 2, "mmp_check_interval"],
+  checksum: [CHECKSUM, 4, "mmp_checksum"],
 }) {
   get nodeName(): Uint8Array {
     return this.bytes.subarray(...NODE_NAME);

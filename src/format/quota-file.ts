@@ -7,14 +7,14 @@ export const QUOTA_BLOCK_SIZE = 1024;
 
 const MAGIC = { user: 0xd9c01f11, group: 0xd9c01927, project: 0xd9c03f14 } as const;
 const Header = {
-  magic: 0,
-  version: 4,
-  blockGrace: 8,
-  inodeGrace: 12,
-  flags: 16,
-  blocks: 20,
-  freeBlock: 24,
-  freeEntry: 28,
+  magic: 0, // dqh_magic
+  version: 4, // dqh_version
+  blockGrace: 8, // dqi_bgrace
+  inodeGrace: 12, // dqi_igrace
+  flags: 16, // dqi_flags
+  blocks: 20, // dqi_blocks
+  freeBlock: 24, // dqi_free_blk
+  freeEntry: 28, // dqi_free_entry
 } as const;
 const DataHeader = { entryCount: 8, size: 16 } as const;
 const ROOT_BLOCK = 1;

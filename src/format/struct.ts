@@ -1,7 +1,10 @@
 import { highWord, joinWords, viewOf } from "./bytes.js";
 
-/** Where an integer field lies: its offset and its width in bytes. */
-export type Field = readonly [offset: number, width: 1 | 2 | 4 | 8];
+/** Where an integer field lies: its offset and its width in bytes. With its name in Linux, the specification can be searched. */
+export type Field = readonly [offset: number, width: 1 | 2 | 4 | 8, kernelName?: string];
+
+/** The same for a field that is not an integer. */
+export type Span = readonly [offset: number, length: number, kernelName?: string];
 
 export interface Struct {
   readonly bytes: Uint8Array;

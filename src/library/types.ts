@@ -1,4 +1,4 @@
-/** The library's arguments. The package's types are made from this file, so it imports only the report's. */
+/** The library's arguments. The package's types are made from this file, so it imports only public ones. */
 import type { Device, ReadOnlyDevice } from "../device/device.js";
 import type { Finding } from "../report/json.js";
 

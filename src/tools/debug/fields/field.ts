@@ -1,6 +1,6 @@
 /** The kinds of field that a setter can name, and finding one by its name. */
 import { OperationalError } from "../../../device/device.js";
-import type { Field } from "../../../format/struct.js";
+import type { Field, Span } from "../../../format/struct.js";
 import { parseTime } from "../dates.js";
 import type { Session } from "../session.js";
 import { quoted } from "../text.js";
@@ -79,16 +79,28 @@ export function array(first: Field, count: number): NamedField {
   };
 }
 
-export function text([offset, length]: readonly [number, number]): NamedField {
+export function text([offset, length]: Span): NamedField {
   return { kind: "string", set: (record, value) => record.set(parseText(value, length), offset) };
 }
 
-export function uuid([offset]: readonly [number, number]): NamedField {
+export function uuid([offset]: Span): NamedField {
   return { kind: "UUID", set: (record, value) => record.set(parseNewUuid(value), offset) };
 }
 
 export function named(kind: string, field: Field, parse: (text: string) => number): NamedField {
   return { kind, set: (record, value) => writeParts(record, [field], BigInt(parse(value))) };
+}
+
+/** A table in the order of the disk, under Linux's names without their prefixes. A field's halves make one entry. */
+export function tableOf<Part extends Span>(
+  parts: readonly Part[],
+  kindOf: (name: string, low: Part, high?: Part) => NamedField,
+): FieldTable {
+  const byName = new Map<string, Part>();
+  for (const part of parts.toSorted(([first], [second]) => first - second))
+    if (part[2]) byName.set(part[2].replace(/^([lh]_)?[si]_(obso_)?|_lo$/g, "").replace(/_high$/, "_hi"), part);
+  const lows = [...byName].filter(([name]) => !name.endsWith("_hi"));
+  return Object.fromEntries(lows.map(([name, low]) => [name, kindOf(name, low, byName.get(`${name}_hi`))]));
 }
 
 /** `name` may be that of a half, or of an element. */

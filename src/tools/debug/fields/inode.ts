@@ -2,9 +2,10 @@
 import { TWO_TO_32 } from "../../../format/bytes.js";
 import { EPOCH_MASK, INODE_FIELDS as FIELDS, type InodeTime, MAP_OFFSET, MAP_WORDS } from "../../../format/inode.js";
 import { HURD_INODE_FIELDS as HURD } from "../../../format/record-fields.js";
+import type { Field } from "../../../format/struct.js";
 import { DIRECT_POINTERS } from "../../../fs/block-map.js";
 import { parseTime } from "../dates.js";
-import { array, type FieldTable, type NamedField, time, unsigned, writeParts } from "./field.js";
+import { array, type FieldTable, type NamedField, tableOf, time, unsigned, writeParts } from "./field.js";
 
 /** Seconds beyond 32 signed bits go into the epoch of the extra field, whose nanoseconds become zero. */
 function extendedTime(name: InodeTime): NamedField {
@@ -25,36 +26,15 @@ function pointer(word: number): NamedField {
 }
 
 export const INODE_TABLE: FieldTable = {
-  mode: unsigned(FIELDS.mode),
-  uid: unsigned(FIELDS.userLow, FIELDS.userHigh),
-  size: unsigned(FIELDS.sizeLow, FIELDS.sizeHigh),
+  ...tableOf<Field>([...Object.values(FIELDS), ...Object.values(HURD)], (_, low, high) => unsigned(low, high)),
   atime: extendedTime("accessTime"),
   ctime: extendedTime("changeTime"),
   mtime: extendedTime("modifyTime"),
+  crtime: extendedTime("creationTime"),
   dtime: time(FIELDS.deleteTime),
-  gid: unsigned(FIELDS.groupLow, FIELDS.groupHigh),
-  links_count: unsigned(FIELDS.linkCount),
-  blocks: unsigned(FIELDS.sectorsLow, FIELDS.sectorsHigh),
-  flags: unsigned(FIELDS.flags),
-  version: unsigned(FIELDS.version, FIELDS.versionHigh),
-  translator: unsigned(HURD.translator),
+  dir_acl: unsigned(FIELDS.sizeHigh),
   block: array([MAP_OFFSET, 4], MAP_WORDS),
   "block[IND]": pointer(DIRECT_POINTERS),
   "block[DIND]": pointer(DIRECT_POINTERS + 1),
   "block[TIND]": pointer(DIRECT_POINTERS + 2),
-  generation: unsigned(FIELDS.generation),
-  file_acl: unsigned(FIELDS.attributeBlockLow, FIELDS.attributeBlockHigh),
-  dir_acl: unsigned(FIELDS.sizeHigh),
-  faddr: unsigned(FIELDS.fragmentAddress),
-  frag: unsigned(HURD.fragmentNumber),
-  fsize: unsigned(HURD.fragmentSize),
-  checksum: unsigned(FIELDS.checksumLow, FIELDS.checksumHigh),
-  author: unsigned(HURD.author),
-  extra_isize: unsigned(FIELDS.extraSize),
-  ctime_extra: unsigned(FIELDS.changeTimeExtra),
-  mtime_extra: unsigned(FIELDS.modifyTimeExtra),
-  atime_extra: unsigned(FIELDS.accessTimeExtra),
-  crtime: extendedTime("creationTime"),
-  crtime_extra: unsigned(FIELDS.creationTimeExtra),
-  projid: unsigned(FIELDS.project),
 };
