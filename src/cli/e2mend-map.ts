@@ -1,14 +1,15 @@
 import { isatty } from "node:tty";
 import { OperationalError } from "../device/device.js";
 import { printable } from "../format/printable.js";
-import { shellPath } from "../format/shell-word.js";
-import { OpenImage } from "../image/image.js";
+import { OpenImage, type VolumeChoice, wordFor } from "../image/image.js";
+import { placeNamed } from "../system/place-name.js";
 import { sectionsOf } from "../tools/map/display.js";
 import { openToView } from "../tools/map/open.js";
 import { type FileSelection, type Survey, survey } from "../tools/map/survey.js";
 import { fitLayout, MAX_ROWS, type Screen } from "../tools/map/terminal-grid.js";
 import { runCommand } from "./command.js";
 import { COMMON_FLAGS, group, parseCount, readCommandLine, UsageError } from "./flags.js";
+import { IMAGE_FLAGS, volumeChoice } from "./image-flags.js";
 import { Listing } from "./listing.js";
 
 const NAME = "e2mend-map";
@@ -22,9 +23,9 @@ const FLAGS = {
     width: { type: "string", describe: "N: fit the map in N columns; by default, the terminal's" },
     rows: { type: "string", describe: "N: put several groups in a row, so that there are at most N rows" },
     files: { type: "string", describe: `N: give the N largest files a symbol; ${USUAL_LISTED} by default` },
-    partition: { type: "string", describe: "N: map this partition of a whole disk" },
     B: { type: "count", describe: "show each row's first and last block" },
   }),
+  ...IMAGE_FLAGS,
   ...COMMON_FLAGS,
 } as const;
 
@@ -47,15 +48,14 @@ function terminalColumns(): number {
 /** The image stays open until the process ends. */
 async function surveyImage(
   path: string,
-  partition: number | undefined,
+  choice: VolumeChoice,
   screen: Screen,
   selection: FileSelection,
 ): Promise<Survey> {
-  const image = new OpenImage({ path });
-  const howToChoose = (number: number | "all"): string => `${NAME} --partition ${number} ${shellPath(path)}`;
+  const image = new OpenImage(placeNamed(path, UsageError));
+  const volume = await image.onlyVolume(path, { ...choice, writes: false });
   try {
-    const [volume] = await image.volumes({ partition, writes: false, howToChoose, canChooseAll: false });
-    const opened = openToView(image.deviceOf(volume));
+    const opened = openToView(image.deviceOf(volume), wordFor(volume));
     opened.caveats.push(...volume.notices.map(({ text }) => text));
     return survey(opened, fitLayout(opened.fs.geometry, screen), selection);
   } catch (error) {
@@ -75,8 +75,7 @@ async function main(words: string[]): Promise<number> {
   const columns = count("width", terminalColumns(), MAX_COLUMNS);
   const screen = { columns, rows: count("rows", MAX_ROWS, MAX_ROWS), addresses: flags.B > 0 };
   const selection = { path, listed: count("files", USUAL_LISTED, MAX_LISTED) };
-  const partition = flags.partition.map((text) => parseCount(text, "--partition", 1)).at(-1);
-  const found = await surveyImage(image, partition, screen, selection);
+  const found = await surveyImage(image, volumeChoice(NAME, words, flags), screen, selection);
   const listing = new Listing();
   for (const section of sectionsOf(found, screen)) {
     listing.print("");

@@ -1,7 +1,8 @@
 /** Command lines, declared as yargs's options. Its parser reads them; the rest of it, in help.ts, is slow to load. */
 import Parser from "yargs-parser";
-import { integer, parseInteger } from "../config/values.js";
+import { integer } from "../config/values.js";
 import { printable } from "../format/printable.js";
+import { parseInteger } from "../format/size.js";
 import { VERSION } from "../version.js";
 import type { CommandLine, FlagTable } from "./help.js";
 import { stdout } from "./output.js";

@@ -1,5 +1,6 @@
 /** Typed values from a profile's relations. A mistake gets one warning, and the relation is ignored. */
 import { printable } from "../format/printable.js";
+import { parseInteger } from "../format/size.js";
 import type { Section, Source } from "./section.js";
 
 export interface ValueType<Value> {
@@ -19,14 +20,6 @@ export const TEXT: ValueType<string> = {
   expected: "text saved as UTF-8 or UTF-16",
   parse: (text) => (text.includes("\ufffd") ? undefined : text),
 };
-
-/** Decimal, `0x` hexadecimal or `0` octal. */
-export function parseInteger(text: string): number | undefined {
-  const match = /^([-+]?)(0x[\da-f]+|0[0-7]*|[1-9]\d*)$/i.exec(text);
-  if (!match) return undefined;
-  const magnitude = /^0\d/.test(match[2]) ? parseInt(match[2], 8) : Number(match[2]);
-  return Number.isSafeInteger(magnitude) ? (match[1] === "-" ? -magnitude : magnitude) : undefined;
-}
 
 export function integer(least = 0, most = Number.MAX_SAFE_INTEGER): ValueType<number> {
   return {

@@ -32,6 +32,12 @@ export function findBit(bytes: Uint8Array, start: number, end: number, value: bo
   return end;
 }
 
+/** The runs of clear bits before `end`, each from its first bit up to the next that is set. */
+export function* clearRuns(bytes: Uint8Array, end: number): Generator<readonly [start: number, end: number]> {
+  for (let start = findBit(bytes, 0, end, false), next; start < end; start = findBit(bytes, next, end, false))
+    yield [start, (next = findBit(bytes, start, end, true))];
+}
+
 function countInWord(word: number): number {
   const pairs = word - ((word >>> 1) & 0x55555555);
   const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);

@@ -17,6 +17,10 @@ export interface TreeVisitor {
   extent?(extent: Extent): void;
   /** Called for each pointer that leads outside the file system. */
   readonly outside?: (block: number) => void;
+  /** Called for each entry as it is stored, before it is judged. The height of a leaf is 0. */
+  entry?(node: ExtentNode, index: number, level: number, height: number): void;
+  /** Called with each node below the root before its entries, or with nothing if it is no node or has been seen. */
+  child?(node: ExtentNode | undefined): void;
 }
 
 export function writeExtentNode(fs: FileSystem, inode: Inode, block: number, node: ExtentNode): void {
@@ -32,6 +36,7 @@ export function walkExtentTree(fs: FileSystem, inode: Inode, visitor: TreeVisito
   const walk = (node: ExtentNode, level: number): boolean => {
     let changed = false;
     for (let entry = 0; entry < node.count; entry++) {
+      visitor.entry?.(node, entry, level, root.depth - level);
       if (level === root.depth) {
         const extent = node.extent(entry);
         if (!fs.geometry.holdsBlock(extent.physical) || extent.physical + extent.length > fs.geometry.blockCount)
@@ -41,11 +46,13 @@ export function walkExtentTree(fs: FileSystem, inode: Inode, visitor: TreeVisito
       }
       const original = node.child(entry);
       if (!fs.geometry.holdsBlock(original)) visitor.outside?.(original);
+      else if (seen.has(original)) visitor.child?.(undefined);
       if (!fs.geometry.holdsBlock(original) || seen.size === seen.add(original).size) continue;
       const block = visitor.node?.(original, level + 1) ?? original;
       if (block !== original) node.setChild(entry, block);
       changed ||= block !== original;
       const child = ExtentNode.inBlock(fs.readBlocks(block));
+      visitor.child?.(child.headerIsValid ? child : undefined);
       if (child.headerIsValid && walk(child, level + 1)) writeExtentNode(fs, inode, block, child);
     }
     return changed;

@@ -3,6 +3,7 @@ import { type Extent, ExtentNode, MAX_EXTENT_DEPTH } from "../format/extent-node
 import { InodeFlag } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
 import { BlockMapWalker } from "./block-map.js";
+import { walkExtentTree } from "./extent-tree.js";
 import type { FileSystem } from "./file-system.js";
 
 /** A run of data, or one block of the map itself. */
@@ -22,29 +23,22 @@ export interface StoredMap {
 
 function readTree(fs: FileSystem, inode: Inode, { pieces, faults }: StoredMap, verify: boolean): void {
   const root = ExtentNode.rootOf(inode);
-  const seen = new Set<number>();
-  const walk = (node: ExtentNode, level: number): void => {
-    for (let index = 0; index < node.count; index++) {
-      const [height, slot] = [root.depth - level, { level, index, count: node.count }];
-      if (height === 0) {
-        pieces.push({ ...node.extent(index), height, slot });
-        continue;
-      }
-      const physical = node.child(index);
-      pieces.push({ logical: node.logical(index), physical, length: 1, unwritten: false, height, slot });
-      if (!fs.geometry.holdsBlock(physical)) continue;
-      const child = ExtentNode.inBlock(fs.readBlocks(physical));
-      if (!child.headerIsValid || seen.size === seen.add(physical).size) {
-        faults.add("has a damaged extent tree");
-        continue;
-      }
-      if (verify && !child.checksumIsValid(inode.checksumSeed(fs.checksumSeed)))
+  const isTree = root.headerIsValid && root.depth <= MAX_EXTENT_DEPTH;
+  if (!isTree && (inode.size > 0 || inode.mapWord(0) !== 0)) faults.add("has a damaged extent tree");
+  walkExtentTree(fs, inode, {
+    entry(node, index, level, height) {
+      const extent =
+        height === 0
+          ? node.extent(index)
+          : { logical: node.logical(index), physical: node.child(index), length: 1, unwritten: false };
+      pieces.push({ ...extent, height, slot: { level, index, count: node.count } });
+    },
+    child(node) {
+      if (!node) faults.add("has a damaged extent tree");
+      else if (verify && !node.checksumIsValid(inode.checksumSeed(fs.checksumSeed)))
         faults.add("has an extent block that does not match its checksum");
-      walk(child, level + 1);
-    }
-  };
-  if (root.headerIsValid && root.depth <= MAX_EXTENT_DEPTH) walk(root, 0);
-  else if (inode.size > 0 || inode.mapWord(0) !== 0) faults.add("has a damaged extent tree");
+    },
+  });
 }
 
 function readPointers(fs: FileSystem, inode: Inode, { pieces, faults }: StoredMap): void {

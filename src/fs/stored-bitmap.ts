@@ -1,7 +1,7 @@
 import { crc32c } from "../format/crc.js";
 import type { BlockRange } from "../format/geometry.js";
 import { type GroupDescriptor, GroupFlag } from "../format/group-descriptor.js";
-import { countBits, fillBits } from "./bits.js";
+import { clearRuns, countBits, fillBits } from "./bits.js";
 import { DamageError } from "./errors.js";
 import type { FileSystem } from "./file-system.js";
 import { GROUP_PARTS } from "./group-table.js";
@@ -57,6 +57,23 @@ export class StoredBitmap {
   addImplied(group: number, bitmap: Uint8Array): Uint8Array {
     for (const { start, count } of this.impliedRanges().get(group) ?? []) fillBits(bitmap, start, start + count, true);
     return bitmap;
+  }
+
+  /** The runs of clear bits, counted over all groups. A run goes on over the end of a group. */
+  *freeRuns(): Generator<BlockRange> {
+    let [start, end] = [0, 0];
+    for (let group = 0; group < this.fs.geometry.groupCount; group++) {
+      const base = group * this.bitsPerGroup;
+      const bitmap = this.edited.get(group) ?? this.addImplied(group, this.peek(group));
+      for (const [first, next] of clearRuns(bitmap, this.bitsIn(group))) {
+        if (base + first !== end) {
+          if (end > start) yield { start, count: end - start };
+          start = base + first;
+        }
+        end = base + next;
+      }
+    }
+    if (end > start) yield { start, count: end - start };
   }
 
   /** A group's bitmap, to be changed and written by the next flush. */

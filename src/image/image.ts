@@ -2,6 +2,8 @@
 import { type Device, OperationalError, ReadError } from "../device/device.js";
 import { FileDevice, type FilePlace } from "../device/file-device.js";
 import { Slice } from "../device/slice.js";
+import { printable } from "../format/printable.js";
+import { shellPath } from "../format/shell-word.js";
 import { faultOf, readSuperblock } from "../fs/find-superblock.js";
 import { type Format, hasMbr, identify, nextStepFor, type Packing } from "../fs/identify.js";
 import { sectorSizeOf } from "../system/kernel-files.js";
@@ -9,6 +11,9 @@ import type { Choice } from "./choose.js";
 import type { DiskPartition } from "./partition.js";
 
 export const DEFAULT_MAX_UNPACKED_BYTES = 64 * 2 ** 30;
+
+/** What the user of a tool that works on one file system chooses. */
+export type VolumeChoice = Pick<ImageRequest, "maxUnpackedBytes" | "howToChoose"> & { readonly partition?: number };
 
 export interface ImageRequest extends Choice {
   readonly maxUnpackedBytes?: number;
@@ -65,6 +70,17 @@ export class OpenImage {
     }
   }
 
+  /** For a tool that works on one file system. A refusal starts with `name`. */
+  async onlyVolume(name: string, request: ImageRequest & VolumeChoice): Promise<Volume> {
+    try {
+      return (await this.volumes({ ...request, operand: shellPath(name), canChooseAll: false }))[0];
+    } catch (error) {
+      // A file that cannot be opened is named already.
+      if (!(error instanceof OperationalError) || this.files.length === 0) throw error;
+      throw new OperationalError(`${printable(name)}: ${error.message}`, { cause: error });
+    }
+  }
+
   /** For reading a volume. */
   deviceOf({ place }: Pick<Volume, "place">): Device {
     return "path" in place ? this.open(place) : place;
@@ -96,6 +112,11 @@ export class OpenImage {
     const limit = request.maxUnpackedBytes ?? DEFAULT_MAX_UNPACKED_BYTES;
     return this.unpack(this.own(await unpack(device, format.packing, limit, request.signal)), request);
   }
+}
+
+/** The shell word for a volume that is a whole file, for a command that another program is to run on it. */
+export function wordFor({ place }: Volume): string | undefined {
+  return "path" in place && !place.offset ? shellPath(place.path) : undefined;
 }
 
 function placeOf(disk: FilePlace | Device, { offset, size }: DiskPartition): FilePlace | Device {

@@ -11,7 +11,7 @@ export function sliceOf(device: Device, { offset, size }: Stretch): Slice {
   return new Slice(device, offset, size);
 }
 
-function holdsSomething(device: Device, stretch: Stretch): boolean {
+export function holdsSomething(device: Device, stretch: Stretch): boolean {
   const slice = sliceOf(device, stretch);
   // A backup superblock of a file system that has the whole disk may lie just there.
   return stretch.offset > 0 && (readSuperblock(slice)?.groupNumber === 0 || identify(slice) !== undefined);

@@ -2,7 +2,6 @@
 import { type Device, OperationalError } from "../device/device.js";
 import type { BlockRange } from "../format/geometry.js";
 import { State } from "../format/superblock.js";
-import { findBit } from "../fs/bits.js";
 import { FileSystem } from "../fs/file-system.js";
 import { faultOf, readSuperblock } from "../fs/find-superblock.js";
 import { isBlockDevice } from "./kernel-files.js";
@@ -14,15 +13,9 @@ const UNIT = 4096;
 const MAX_REQUEST = 1 << 30;
 
 function* freeRuns({ geometry, blockBitmap }: FileSystem): Generator<BlockRange> {
-  for (let group = 0; group < geometry.groupCount; group++) {
-    const bitmap = blockBitmap.addImplied(group, blockBitmap.peek(group));
-    const end = blockBitmap.bitsIn(group);
-    for (let bit = findBit(bitmap, 0, end, false); bit < end; bit = findBit(bitmap, bit, end, false)) {
-      const start = geometry.firstBlockOfCluster(group * geometry.clustersPerGroup + bit);
-      const next = findBit(bitmap, bit, end, true);
-      yield { start, count: Math.min((next - bit) * geometry.blocksPerCluster, geometry.blockCount - start) };
-      bit = next;
-    }
+  for (const clusters of blockBitmap.freeRuns()) {
+    const start = geometry.firstBlockOfCluster(clusters.start);
+    yield { start, count: Math.min(clusters.count * geometry.blocksPerCluster, geometry.blockCount - start) };
   }
 }
 

@@ -8,7 +8,8 @@ import { MAX_PROFILE_BYTES, parseProfile, readProfile } from "../../src/config/p
 import { readSettings } from "../../src/config/settings.js";
 import { ConfigError, MAX_NESTING } from "../../src/config/syntax.js";
 import { decodeText } from "../../src/config/text.js";
-import { BOOLEAN, parseInteger } from "../../src/config/values.js";
+import { BOOLEAN } from "../../src/config/values.js";
+import { parseInteger } from "../../src/format/size.js";
 import { ROOT, scratchFile, scratchFolder } from "../support/files.js";
 
 const settingsOf = (text) => readSettings(parseProfile(text, "f"), { isThorough: true });

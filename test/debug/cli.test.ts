@@ -195,7 +195,7 @@ it("completes commands and paths", async () => {
   const bytes = fixtureBytes("clean");
   await debug(bytes, 'mkdir "docs/two words"');
   const session = new Session({ now: () => 0 }, "/");
-  session.open(new MemoryDevice(bytes), { name: "clean" });
+  await session.open(new MemoryDevice(bytes), { name: "clean" });
   const offers = ["rm", "cat do", "cat docs/n", "cd docs/tw", 'cd "docs/two w', "cat x/"].map(
     (line) => complete(session, line)[0],
   );

@@ -1,13 +1,15 @@
 /** The command line of e2mend-debug, and the three ways to give it commands. */
 import { readFileSync } from "node:fs";
 import { isatty } from "node:tty";
+import type { VolumeChoice } from "../../image/image.js";
 import { open } from "../../tools/debug/commands/open.js";
 import { runLine, runSession } from "../../tools/debug/interpreter.js";
 import { onHost } from "../../tools/debug/local-files.js";
 import { linesOf } from "../../tools/debug/script-lines.js";
 import { Session } from "../../tools/debug/session.js";
-import { withoutControls, bytesOf } from "../../tools/debug/text.js";
+import { bytesOf, withoutControls } from "../../tools/debug/text.js";
 import { COMMON_FLAGS, group, type Parsed, readCommandLine, refuseDeclaredConflicts, UsageError } from "../flags.js";
+import { IMAGE_FLAGS, volumeChoice } from "../image-flags.js";
 import { createHost } from "./host.js";
 import { type Input, PipedInput, TerminalInput } from "./input.js";
 
@@ -28,6 +30,7 @@ const OPEN_FLAGS = group("Opening DEVICE:", {
 
 const FLAGS = {
   ...OPEN_FLAGS,
+  ...IMAGE_FLAGS,
   ...group("Commands:", {
     R: { type: "string", conflicts: ["f"], describe: "COMMAND: run this command and exit" },
     f: { type: "string", describe: "FILE: run the commands in this file, or with - on standard input" },
@@ -48,14 +51,14 @@ const COMMAND = {
 
 type Arguments = Parsed<typeof FLAGS>;
 
-function openDevice(session: Session, given: Arguments): void {
+function openDevice(session: Session, given: Arguments, choice: VolumeChoice): Promise<void> {
   const flags = new Map<string, string>();
   for (const letter of Object.keys(OPEN_FLAGS) as (keyof typeof OPEN_FLAGS)[]) {
     const value = given[letter];
     const text = typeof value === "number" ? (value > 0 ? "" : undefined) : value.at(-1);
     if (text !== undefined) flags.set(letter, text);
   }
-  open(session, { operands: given.operands, flags });
+  return open(session, { operands: given.operands, flags }, choice);
 }
 
 async function runScript(
@@ -91,13 +94,15 @@ export async function main(words: string[]): Promise<number> {
   if (!given) return 0;
   if (given.operands.length > 1) throw new UsageError("name only one device");
   refuseDeclaredConflicts(given, FLAGS);
+  if (given.operands.length === 0 && given.partition.length > 0) throw new UsageError("--partition needs a device");
+  const choice = volumeChoice(COMMAND.name, words, given);
   const script = given.f.at(-1);
   const next = script === undefined || script === "-" ? undefined : scriptLines(script);
   const isInteractive = isatty(0) && given.R.length + given.f.length === 0;
   const input = isInteractive ? new TerminalInput() : new PipedInput();
   const session = new Session(createHost(input), process.cwd());
   await runSession(session, async () => {
-    if (given.operands.length > 0) openDevice(session, given);
+    if (given.operands.length > 0) await openDevice(session, given, choice);
     if (script !== undefined) await runScript(session, next ?? (() => input.read("")));
     else if (given.R.length === 0) await runPrompt(session, input);
     else for (const line of given.R) await runLine(session, line);

@@ -2,7 +2,7 @@
 import { printable } from "../../format/printable.js";
 import { PERCENT } from "../../tools/mkfs/config.js";
 import { parseExtendedOptions, parseJournalOptions } from "../../tools/mkfs/extended.js";
-import { parseSize, type Request, splitList } from "../../tools/mkfs/request.js";
+import { type Request, requireSize, splitList } from "../../tools/mkfs/request.js";
 import { COMMON_FLAGS, group, type Parsed, UsageError } from "../flags.js";
 
 const FLAGS = {
@@ -58,7 +58,7 @@ function numberOf(flags: MkfsArguments, name: "b" | "C" | "I" | "i" | "N" | "g" 
   const text = flags[name].at(-1);
   if (text === undefined) return undefined;
   const isLowerLimit = name === "b" && text.startsWith("-");
-  return isLowerLimit ? -parseSize("-b", text.slice(1), 1) : parseSize(`-${name}`, text, 1);
+  return isLowerLimit ? -requireSize("-b", text.slice(1), 1) : requireSize(`-${name}`, text, 1);
 }
 
 function percentOf(text: string | undefined): number | undefined {
@@ -79,7 +79,7 @@ export function requestFrom(flags: MkfsArguments, owner: string): Request {
     type: flags.t.at(-1),
     usage: flags.T.length > 0 ? flags.T.flatMap(splitList) : undefined,
     features: flags.O.length > 0 ? flags.O : undefined,
-    size: size === undefined ? undefined : parseSize("the size", size, blockSize && blockSize > 0 ? blockSize : 1024),
+    size: size === undefined ? undefined : requireSize("the size", size, blockSize && blockSize > 0 ? blockSize : 1024),
     source: flags.d.at(-1),
     label: flags.L.at(-1),
     uuid: flags.U.at(-1),

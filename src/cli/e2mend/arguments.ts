@@ -1,11 +1,11 @@
 /** The command line of e2mend. */
 import { printable } from "../../format/printable.js";
 import { shellWord } from "../../format/shell-word.js";
-import { parseSize } from "../../format/size.js";
 import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE } from "../../format/superblock.js";
 import type { CheckRequest } from "../../job/request.js";
 import type { Mode } from "../../policy/policy.js";
 import { COMMON_FLAGS, group, parseCount, type Parsed, refuseDeclaredConflicts, UsageError } from "../flags.js";
+import { unpackingLimit } from "../image-flags.js";
 import { printVersion } from "./version.js";
 
 const MAX_JOBS = 256;
@@ -203,15 +203,12 @@ function refuseSharing(flags: Arguments, extended: Extended): void {
 }
 
 export function selectionOf(flags: Arguments): Pick<CheckRequest, "partition" | "maxUnpackedBytes"> {
-  const [partition, limit] = [flags.partition.at(-1), flags["max-unpacked"].at(-1)];
+  const partition = flags.partition.at(-1);
   if (partition !== undefined && !/^(all|0*[1-9]\d{0,8})$/.test(partition))
     throw new UsageError(`--partition must be a number from 1 on, or 'all', not '${printable(partition)}'`);
-  const maxUnpackedBytes = limit === undefined ? undefined : parseSize(limit);
-  if (limit !== undefined && !maxUnpackedBytes)
-    throw new UsageError(`--max-unpacked must be a size such as 500M or 2T, not '${printable(limit)}'`);
   return {
     partition: partition === undefined || partition === "all" ? partition : Number(partition),
-    maxUnpackedBytes,
+    maxUnpackedBytes: unpackingLimit(flags["max-unpacked"].at(-1)),
   };
 }
 

@@ -7,10 +7,10 @@ import { identify } from "../../fs/identify.js";
 import { peek } from "../../image/peek.js";
 import { expandLogName } from "../../report/log-name.js";
 import { isSameFile, statusOf } from "../../system/kernel-files.js";
+import { withoutOffset } from "../../system/place-name.js";
 import { Output } from "../output.js";
 import { HeldLog } from "./log-wait.js";
 import type { ReportChoices } from "./report-choices.js";
-import { withoutOffset } from "./target.js";
 
 export interface LogFile {
   readonly write: (text: string) => void;

@@ -11,6 +11,7 @@ import { accessOf } from "../../job/request.js";
 import { stoppedResult } from "../../job/result.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { statusOf } from "../../system/kernel-files.js";
+import { withoutOffset } from "../../system/place-name.js";
 import { parseFlags } from "../flags.js";
 import { Output, stderr, stdout } from "../output.js";
 import { FLAGS, HELPER_FLAG, wantsReports } from "./arguments.js";
@@ -20,7 +21,6 @@ import type { ReportChoices } from "./report-choices.js";
 import { type Checked, Collector, type Results } from "./results.js";
 import { ownArguments } from "./self.js";
 import { requests } from "./signals.js";
-import { withoutOffset } from "./target.js";
 
 /** Checking a file smaller than this takes less time than starting a process. */
 const SMALL_IMAGE = 64 << 20;

@@ -13,15 +13,6 @@ export class BitReader {
     return testBit(this.load(Math.floor(bit / bitsPerGroup)), bit % bitsPerGroup);
   }
 
-  /** The runs of clear bits from `from` up to `to`. */
-  *freeRuns(from: number, to: number): Generator<{ start: number; count: number }> {
-    for (let start = this.find(from, to, false); start < to;) {
-      const end = this.find(start, to, true);
-      yield { start, count: end - start };
-      start = this.find(end, to, false);
-    }
-  }
-
   /** The first bit from `from` on that has this value, or `to`. */
   find(from: number, to: number, value: boolean): number {
     const { bitsPerGroup } = this.bitmap;

@@ -2,6 +2,8 @@
 import { resolve } from "node:path";
 import { type Device, OperationalError } from "../../device/device.js";
 import { MemoryDevice } from "../../device/memory-device.js";
+import { Slice } from "../../device/slice.js";
+import { shellPath } from "../../format/shell-word.js";
 import type { Host } from "./host.js";
 import { runLine, runSession } from "./interpreter.js";
 import { linesOf } from "./script-lines.js";
@@ -34,6 +36,12 @@ export interface DebugResult {
   readonly warnings: readonly DebugMessage[];
 }
 
+/** A caller's device is wrapped, since one that has a `path` would pass for a file. */
+function sourceOf(target: string | Uint8Array | Device): string | Device {
+  if (typeof target === "string") return target;
+  return target instanceof Uint8Array ? new MemoryDevice(target) : new Slice(target, 0, Infinity);
+}
+
 /**
  * Runs e2mend-debug commands, one a line, on a path, on bytes or on a device. Rejects if the target cannot be opened
  * or saved. Commands such as `write` and `dump` reach the host's files, so run only scripts that you trust.
@@ -62,7 +70,9 @@ export async function runDebugScript(
   const session = new Session(host, resolve());
   await runSession(session, async () => {
     const name = typeof target === "string" ? target : "the device";
-    session.open(target instanceof Uint8Array ? new MemoryDevice(target) : target, { name, writable: write, undoFile });
+    const howToChoose = (partition: number | "all"): string =>
+      `e2mend-debug --partition ${partition} ${shellPath(name)}`;
+    await session.open(sourceOf(target), { choice: { howToChoose }, name, writable: write, undoFile });
     while (line < lines.length && !session.hasQuit) await runLine(session, lines[line++]);
   });
   const bytes = Buffer.concat(pieces);

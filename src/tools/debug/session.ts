@@ -6,14 +6,15 @@ import { printable } from "../../format/printable.js";
 import { Directory } from "../../fs/directory.js";
 import type { Place } from "../../fs/new-files.js";
 import { resolvePath } from "../../fs/paths.js";
+import { OpenImage } from "../../image/image.js";
 import { findDeviceUse } from "../../system/device-use.js";
+import { placeNamed } from "../../system/place-name.js";
 import { longDate } from "./dates.js";
 import type { EditedFileSystem } from "./edited-file-system.js";
 import type { Host } from "./host.js";
-import { splitOffset } from "./storage.js";
 import { bytesOf, quoted, withoutControls } from "./text.js";
 import { SessionVolume, type VolumeOptions } from "./volume.js";
-import { parseNumber } from "./words.js";
+import { parseNumber, quotedWord } from "./words.js";
 
 const BUFFER_CHARACTERS = 64 << 10;
 
@@ -54,16 +55,31 @@ export class Session {
     if (this.opened) throw new OperationalError(`${this.opened.options.name} is still open; close it first`);
   }
 
-  open(target: string | Device, given: VolumeOptions): void {
+  async open(target: string | Device, given: VolumeOptions): Promise<void> {
     this.needClosed();
     if (given.dataSource !== undefined && !given.isImage) throw new OperationalError("-d goes only with -i");
     if (given.catastrophic && given.writable) this.warn("catastrophic mode opens the file system read-only");
-    const writable = given.writable && !given.catastrophic;
-    const file = typeof target === "string" ? splitOffset(target) : undefined;
-    const use = writable && file ? findDeviceUse(file.path, file) : undefined;
-    if (use) this.warn(`${given.name} ${use.description}, so writing to it can destroy data`);
-    const undoFile = given.undoFile === "" ? this.host.undoFileFor?.(file?.path ?? given.name) : given.undoFile;
-    this.opened = new SessionVolume(target, { ...given, writable, undoFile }, this.now);
+    const writable = given.writable === true && !given.catastrophic;
+    const source = typeof target === "string" ? placeNamed(target) : target;
+    const path = "path" in source ? source.path : undefined;
+    const undoFile = given.undoFile === "" ? this.host.undoFileFor?.(path ?? given.name) : given.undoFile;
+    const image = new OpenImage(source);
+    try {
+      const volume = await image.onlyVolume(given.name, {
+        howToChoose: (partition) => `open -p ${partition} ${quotedWord(given.name)}`,
+        ...given.choice,
+        writes: writable,
+        expectsFileSystem: given.superblock !== undefined,
+      });
+      const { place, notices } = volume;
+      for (const { text } of notices) this.warn(text);
+      const use = writable && "path" in place ? findDeviceUse(place.path, place) : undefined;
+      if (use) this.warn(`${given.name} ${use.description}, so writing to it can destroy data`);
+      this.opened = new SessionVolume({ image, volume, path }, { ...given, writable, undoFile }, this.now);
+    } catch (error) {
+      image.close();
+      throw error;
+    }
     if (given.ignoreChecksums || this.fs.superblock.checksumIsValid) return;
     this.warn("the superblock does not match its checksum");
   }

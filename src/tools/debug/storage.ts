@@ -1,7 +1,7 @@
 /** A device as a session holds it: opened, under pending writes, with its undo file. */
 import { type Device, OperationalError } from "../../device/device.js";
 import { DirectDevice } from "../../device/direct-device.js";
-import { FileDevice } from "../../device/file-device.js";
+import { FileDevice, type FilePlace } from "../../device/file-device.js";
 import { PendingWrites } from "../../device/pending-writes.js";
 import { findDeviceUse } from "../../system/device-use.js";
 import { isSameFile } from "../../system/kernel-files.js";
@@ -15,26 +15,20 @@ export interface StorageOptions {
   readonly undoFile?: string;
 }
 
-/** A path may end in `?offset=BYTES`. */
-export function splitOffset(name: string): { path: string; offset: number } {
-  const match = /^(.*)\?offset=(\d{1,15})$/s.exec(name);
-  return match ? { path: match[1], offset: Number(match[2]) } : { path: name, offset: 0 };
-}
-
 export class Storage {
   readonly device: PendingWrites;
   readonly path: string | undefined;
   private readonly holdings = new Holdings();
   private readonly undo: UndoCommitter | undefined;
 
-  constructor(target: string | Device, options: StorageOptions) {
-    const { path, offset } = typeof target === "string" ? splitOffset(target) : { path: undefined, offset: 0 };
+  constructor(target: FilePlace | Device, options: StorageOptions) {
+    const { path, offset = 0 }: Partial<FilePlace> = "path" in target ? target : {};
     const { undoFile, writable } = options;
     this.path = path;
     if (undoFile !== undefined && this.isAt(undoFile))
       throw new OperationalError("the undo file cannot be the device itself");
     try {
-      const base = typeof target === "string" ? this.open(target, options) : target;
+      const base = "path" in target ? this.open(target, options) : target;
       this.undo =
         writable && undoFile !== undefined
           ? new UndoCommitter(undoFile, { device: base, path, offset }, this.holdings)
@@ -59,9 +53,8 @@ export class Storage {
     }
   }
 
-  private open(name: string, { writable = false, exclusive, direct }: StorageOptions): Device {
+  private open(place: FilePlace, { writable = false, exclusive, direct }: StorageOptions): Device {
     const { holdings } = this;
-    const place = splitOffset(name);
     // As debugfs does, it writes a mounted file system after a warning, unless it is told to be exclusive.
     const file = writable
       ? holdings.openToWrite(place, !exclusive && findDeviceUse(place.path, place) !== undefined)

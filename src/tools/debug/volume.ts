@@ -1,12 +1,17 @@
 /** The file system that a session has open, and how it was opened. */
 import { type Device, OperationalError } from "../../device/device.js";
+import type { FilePlace } from "../../device/file-device.js";
 import { Feature, featuresIn, FeatureWord, ForeignFeature, isSupported } from "../../format/features.js";
 import { findImpossibleField } from "../../format/geometry.js";
 import { ReservedInode } from "../../format/inode.js";
 import type { Superblock } from "../../format/superblock.js";
 import { readSuperblock, readSuperblockAt } from "../../fs/find-superblock.js";
+import { identify, refusalOf } from "../../fs/identify.js";
 import { MetadataImage } from "../../fs/metadata-image.js";
+import { type OpenImage, type Volume, type VolumeChoice, wordFor } from "../../image/image.js";
 import type { Journal } from "../../journal/journal.js";
+import { isSameFile } from "../../system/kernel-files.js";
+import { placeNamed } from "../../system/place-name.js";
 import { EditedFileSystem } from "./edited-file-system.js";
 import { Storage, type StorageOptions } from "./storage.js";
 
@@ -24,11 +29,27 @@ export interface VolumeOptions extends StorageOptions {
   /** Whether the target is an e2image file, and the device that has the blocks which it lacks. */
   readonly isImage?: boolean;
   readonly dataSource?: string;
+  readonly choice?: Partial<VolumeChoice>;
 }
 
-function findSuperblock(device: Device, { name, superblock: block, blockSize }: VolumeOptions): Superblock {
+/** Where the file system was found. */
+interface FoundVolume {
+  /** It is closed with the volume. */
+  readonly image: OpenImage;
+  readonly volume: Volume;
+  /** The file that the user named, which for a packed image is not the one that is read. */
+  readonly path: string | undefined;
+}
+
+function findSuperblock(
+  device: Device,
+  { name, superblock: block, blockSize }: VolumeOptions,
+  word?: string,
+): Superblock {
   const superblock = block ? readSuperblockAt(device, block, blockSize) : readSuperblock(device);
   if (!superblock) {
+    const foreign = block ? undefined : identify(device);
+    if (foreign) throw new OperationalError(`${name}: ${refusalOf(foreign, word)}`);
     const where = block ? ` in block ${block}` : "; -s and -b can name a backup";
     throw new OperationalError(`${name} has no ext2, ext3 or ext4 superblock${where}`);
   }
@@ -64,16 +85,17 @@ export class SessionVolume {
   private bitmapFault: { readonly text: string | undefined } | undefined;
 
   constructor(
-    target: string | Device,
+    private readonly found: FoundVolume,
     readonly options: VolumeOptions,
     now: number,
   ) {
     try {
       const { dataSource, isImage, superblock: backup } = options;
-      const file = this.attach(target, options);
-      const data = dataSource === undefined ? undefined : this.attach(dataSource, { direct: options.direct });
+      const file = this.attach(found.volume.place, options);
+      const data =
+        dataSource === undefined ? undefined : this.attach(placeNamed(dataSource), { direct: options.direct });
       const device = isImage ? new MetadataImage(file, data) : file;
-      const superblock = findSuperblock(device, options);
+      const superblock = findSuperblock(device, options, wordFor(found.volume));
       refuseUnknownFeatures(superblock, options);
       const isBackup = backup !== undefined && backup * superblock.blockSize > 1024;
       this.fs = new EditedFileSystem(device, superblock, { now, backup: isBackup ? backup : undefined });
@@ -92,8 +114,8 @@ export class SessionVolume {
   }
 
   /** Opens a device that is committed and closed with the file system. */
-  attach(target: string | Device, options: StorageOptions): Device {
-    const known = this.storages.find((storage) => typeof target === "string" && storage.isAt(target));
+  attach(target: FilePlace | Device, options: StorageOptions): Device {
+    const known = this.storages.find((storage) => "path" in target && !target.offset && storage.isAt(target.path));
     if (known) return known.device;
     const storage = new Storage(target, options);
     this.storages.push(storage);
@@ -102,7 +124,8 @@ export class SessionVolume {
 
   /** Whether a file on the host is one that this volume reads or writes. */
   uses(path: string): boolean {
-    return this.storages.some((storage) => storage.isAt(path));
+    const named = this.found.path;
+    return (named !== undefined && isSameFile(named, path)) || this.storages.some((storage) => storage.isAt(path));
   }
 
   /** Why the bitmaps cannot be relied on. */
@@ -126,6 +149,7 @@ export class SessionVolume {
 
   /** Closes the files without saving. */
   release(): void {
+    this.found.image.close();
     for (const storage of this.storages.splice(0)) storage.close();
   }
 

@@ -10,6 +10,11 @@ export function splitWords(line: string): string[] {
   return words.map((word) => word.replace(/"((?:[^"]|"")*)"/g, (_, inner: string) => inner.replaceAll('""', '"')));
 }
 
+/** A word as it must be typed for `splitWords` to give it back. */
+export function quotedWord(word: string): string {
+  return /[ \t"]/.test(word) ? `"${word.replaceAll('"', '""')}"` : word;
+}
+
 /** Decimal, `0x` hexadecimal or `0` octal. `what` names the value in the error. */
 export function parseNumber(text: string, what: string, least = 0, most = Number.MAX_SAFE_INTEGER): number {
   const type = integer(least, most);

@@ -1,4 +1,4 @@
-import { findBit } from "../../fs/bits.js";
+import { clearRuns } from "../../fs/bits.js";
 import type { BitmapWatcher } from "./usage.js";
 
 /** How broken up the free space is. A run goes on over the end of a group. */
@@ -11,11 +11,7 @@ export class FreeRuns {
 
   readonly watch: BitmapWatcher = (first, bits, bitmap) => {
     if (!bitmap) return this.add(first, first + bits);
-    for (let bit = findBit(bitmap, 0, bits, false); bit < bits;) {
-      const end = findBit(bitmap, bit, bits, true);
-      this.add(first + bit, first + end);
-      bit = findBit(bitmap, end, bits, false);
-    }
+    for (const [start, end] of clearRuns(bitmap, bits)) this.add(first + start, first + end);
   };
 
   private add(start: number, end: number): void {

@@ -1,10 +1,10 @@
 /** Opens a file system to look at. Unlike a check, this takes whatever can be read, and says what is doubtful. */
 import { type Device, OperationalError } from "../../device/device.js";
 import { Feature, ForeignFeature } from "../../format/features.js";
+import { findBackups } from "../../fs/backups.js";
 import { FileSystem } from "../../fs/file-system.js";
 import { faultOf, readSuperblock } from "../../fs/find-superblock.js";
-import { findBackups } from "../../fs/backups.js";
-import { identify } from "../../fs/identify.js";
+import { identify, refusalOf } from "../../fs/identify.js";
 
 export interface Opened {
   readonly fs: FileSystem;
@@ -12,10 +12,10 @@ export interface Opened {
   readonly caveats: string[];
 }
 
-function openBest(device: Device): Opened {
+function openBest(device: Device, word?: string): Opened {
   const primary = readSuperblock(device);
   const foreign = primary ? undefined : identify(device);
-  if (foreign) throw new OperationalError(`it holds ${foreign.description}, not an ext2, ext3 or ext4 file system`);
+  if (foreign) throw new OperationalError(refusalOf(foreign, word));
   if (primary?.has(ForeignFeature.journalDevice))
     throw new OperationalError("this is an external journal, which has no files");
   const fault = primary && faultOf(primary);
@@ -29,8 +29,9 @@ function openBest(device: Device): Opened {
   throw new OperationalError(fault ? `the superblock ${fault}` : "there is no ext2, ext3 or ext4 superblock");
 }
 
-export function openToView(device: Device): Opened {
-  const { fs, caveats } = openBest(device);
+/** `word` is the device as a shell word, for the advice in a refusal. */
+export function openToView(device: Device, word?: string): Opened {
+  const { fs, caveats } = openBest(device, word);
   if (fs.geometry.inodeTableBlocks > fs.geometry.blocksPerGroup)
     throw new OperationalError("the superblock gives a group more inodes than it has room for");
   const size = fs.geometry.blockCount * fs.blockSize;

@@ -1,8 +1,8 @@
 /** The lists of `name=value` that -E and -J take, and the config's `options`. */
-import { parseInteger } from "../../config/values.js";
 import { printable } from "../../format/printable.js";
 import type { QuotaType } from "../../format/quota-file.js";
-import { oneOf, parseSize, refuse, type Request, splitList } from "./request.js";
+import { parseInteger } from "../../format/size.js";
+import { oneOf, refuse, type Request, requireSize, splitList } from "./request.js";
 
 type Reader = (value: string | undefined, name: string) => Request;
 
@@ -29,7 +29,7 @@ function owner(value: string): Request["rootOwner"] {
 const stripeWidth: Reader = (value, name) => ({ stripeWidth: count(value, name) });
 
 const EXTENDED: Readonly<Record<string, Reader>> = {
-  offset: (value, name) => ({ offset: parseSize(name, text(value, name), 1) }),
+  offset: (value, name) => ({ offset: requireSize(name, text(value, name), 1) }),
   hash_seed: (value, name) => ({ hashSeed: text(value, name) }),
   root_owner: (value, name) => ({ rootOwner: owner(text(value, name)) }),
   stride: (value, name) => ({ stride: count(value, name) }),

@@ -3,7 +3,7 @@ import { Feature } from "../../format/features.js";
 import { Geometry } from "../../format/geometry.js";
 import { MIN_BLOCK_SIZE, Original, type Superblock } from "../../format/superblock.js";
 import type { MkfsSettings } from "./config.js";
-import { parseSize, powerOfTwo, refuse, wholeNumber } from "./request.js";
+import { powerOfTwo, refuse, requireSize, wholeNumber } from "./request.js";
 
 const MAX_32_BITS = 2 ** 32 - 1;
 const MAX_PER_GROUP = 65536;
@@ -72,7 +72,7 @@ function reservedDescriptorBlocks(geometry: Geometry, resizeLimit: string | unde
   const limit =
     resizeLimit === undefined
       ? Math.min(MAX_32_BITS, blockCount * GROWTH_FACTOR) - firstDataBlock
-      : Math.floor(parseSize("resize", resizeLimit, blockSize) / blockSize);
+      : Math.floor(requireSize("resize", resizeLimit, blockSize) / blockSize);
   if (resizeLimit !== undefined && limit <= blockCount) refuse("resize must be larger than the file system");
   const needed = Math.ceil(Math.ceil(limit / blocksPerGroup) / descriptorsPerBlock);
   return Math.max(0, Math.min(needed - geometry.descriptorBlocks, blockSize / 4));

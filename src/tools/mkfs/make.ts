@@ -12,7 +12,7 @@ import type { MakeResult } from "./options.js";
 import { type Plan, planFileSystem } from "./plan.js";
 import { refuse, type Request, wholeNumber } from "./request.js";
 import { placeTables } from "./tables.js";
-import { OccupiedError, refuseIfInUse, type TargetSurvey, surveyTarget, takeOver, type Target } from "./target.js";
+import { OccupiedError, refuseIfInUse, surveyTarget, takeOver, type Target, type TargetSurvey } from "./target.js";
 
 /** Linux reads a device in pages, so a size that is not given leaves out a last part of one. */
 const PAGE_SIZE = 4096;
@@ -59,7 +59,7 @@ export function formatTarget(target: Target, request: Request): MakeResult {
   const { journalDevice, source } = request;
   const name = typeof target === "string" ? target : "the device";
   const offset = wholeNumber("the offset", request.offset ?? 0, 0, Number.MAX_SAFE_INTEGER);
-  const survey = surveyTarget(target, offset);
+  const survey = surveyTarget(target, offset, request.size);
   const size = sizeFor(name, request, survey);
   const warnings: string[] = [];
   const blockSize = request.blockSize ?? (journalDevice === undefined ? undefined : blockSizeOfJournal(journalDevice));

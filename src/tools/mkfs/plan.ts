@@ -11,7 +11,7 @@ import type { MkfsSettings } from "./config.js";
 import { chooseFeatures } from "./features.js";
 import { divideIntoGroups } from "./groups.js";
 import { setIdentity } from "./identity.js";
-import { oneOf, parseSize, powerOfTwo, refuse, splitList, wholeNumber } from "./request.js";
+import { oneOf, powerOfTwo, refuse, requireSize, splitList, wholeNumber } from "./request.js";
 
 const WIDE_DESCRIPTOR_SIZE = 64;
 const DEFAULT_GROUPS_PER_FLEX = 16;
@@ -121,7 +121,7 @@ function planJournal(superblock: Superblock, settings: MkfsSettings, warnings: s
     wholeNumber("the number of blocks in the journal", log, MIN_JOURNAL_BLOCKS, most);
   }
   if (settings.journalLocation === undefined) return { log, fastCommit };
-  const location = Math.floor(parseSize("the journal's location", settings.journalLocation, blockSize) / blockSize);
+  const location = Math.floor(requireSize("the journal's location", settings.journalLocation, blockSize) / blockSize);
   return location < blockCount ? { log, fastCommit, location } : refuse("the journal's location lies past the end");
 }
 

@@ -3,6 +3,7 @@ import { OperationalError } from "../../device/device.js";
 import { isPowerOfTwo } from "../../format/bytes.js";
 import { printable } from "../../format/printable.js";
 import type { QuotaType } from "../../format/quota-file.js";
+import { parseSize } from "../../format/size.js";
 import type { MakeOptions } from "./options.js";
 
 export interface Request extends MakeOptions {
@@ -55,13 +56,10 @@ export function oneOf<Value>(what: string, name: string, choices: Readonly<Recor
   return refuse(`${what} must be one of ${Object.keys(choices).join(", ")}, not '${printable(name)}'`);
 }
 
-const UNITS: Readonly<Record<string, number>> = { s: 512, k: 2 ** 10, m: 2 ** 20, g: 2 ** 30, t: 2 ** 40, p: 2 ** 50 };
-
-/** In bytes. A number without a suffix counts in `unit`. */
-export function parseSize(what: string, text: string, unit: number): number {
-  const match = /^(\d+|0x[\da-f]+)([skmgtp]?)$/.exec(text.toLowerCase());
-  const size = match ? Number(match[1]) * (match[2] ? UNITS[match[2]] : unit) : NaN;
-  if (Number.isSafeInteger(size)) return size;
+/** In bytes. A number without a suffix counts in `unit`. As mke2fs does, it takes no fraction, blank or `MB`. */
+export function requireSize(what: string, text: string, unit: number): number {
+  const size = /[. ]|[kmgtp]i?b$/i.test(text) ? undefined : parseSize(text, unit);
+  if (size !== undefined) return size;
   return refuse(`${what} must be a whole number, perhaps with k, m, g or t after it, not '${printable(text)}'`);
 }
 

@@ -8,6 +8,10 @@ import { Slice } from "../../device/slice.js";
 import { printable } from "../../format/printable.js";
 import { readSuperblock } from "../../fs/find-superblock.js";
 import { identify } from "../../fs/identify.js";
+import { tolerantly } from "../../fs/path-index.js";
+import { contentsOf } from "../../image/contents.js";
+import { type DiskPartition, overlap, type Stretch } from "../../image/partition.js";
+import { holdsSomething, readTable, sliceOf } from "../../image/table.js";
 import { findDeviceUse } from "../../system/device-use.js";
 import { isBlockDevice, isSameFile, statusOf } from "../../system/kernel-files.js";
 import { Holdings, targetOf } from "../../system/open-target.js";
@@ -32,6 +36,21 @@ export interface TargetSurvey {
   readonly occupant?: string;
 }
 
+/** What would be lost of a whole disk: its table, or partitions in use that the stretch runs into. */
+function partitionsIn(whole: Device, stretch: Stretch): string | undefined {
+  const table = tolerantly(() => readTable(whole, false));
+  if (!table) return undefined;
+  const list = (partitions: readonly DiskPartition[]): string =>
+    partitions.map((each) => `partition ${each.number}: ${contentsOf(sliceOf(whole, each)).description}`).join("; ");
+  const present = table.partitions.filter(({ offset }) => offset < whole.size);
+  if (stretch.offset === 0 && present.length > 0)
+    return `${table.kind === "MBR" ? "an" : "a"} ${table.kind} partition table (${list(present)})`;
+  const others = present.filter(
+    (each) => each.offset !== stretch.offset && overlap(each, stretch) && holdsSomething(whole, each),
+  );
+  return others.length > 0 ? `data where the new file system would reach (${list(others)})` : undefined;
+}
+
 /** An ext file system at the very start of a disk counts too, if it reaches past the offset. */
 function occupantOf(whole: Device, offset: number): string | undefined {
   const device = stretchOf(whole, offset);
@@ -47,11 +66,11 @@ function stretchOf(target: Uint8Array | Device, offset: number, length = Infinit
   return new Slice(target instanceof Uint8Array ? new MemoryDevice(target) : target, offset, length);
 }
 
-export function surveyTarget(target: Target, offset: number): TargetSurvey {
+export function surveyTarget(target: Target, offset: number, size = Infinity): TargetSurvey {
   const look = (device: Device, canGrow: boolean): TargetSurvey => ({
     size: Math.max(0, device.size - offset),
     canGrow,
-    occupant: occupantOf(device, offset),
+    occupant: partitionsIn(device, { offset, size }) ?? occupantOf(device, offset),
   });
   if (typeof target !== "string") return look(stretchOf(target, 0), false);
   if (!statusOf(target)) {

@@ -2,9 +2,8 @@
 import { OperationalError } from "../../../device/device.js";
 import { ATTRIBUTE_HEADER_SIZE, AttributeBlock } from "../../../format/attribute.js";
 import { isZero } from "../../../format/bytes.js";
-import { BitReader } from "../bit-reader.js";
 import { printAttributeEntries, printBytes } from "../byte-dumps.js";
-import { type CommandWords, type Command, MisuseError } from "../command.js";
+import { type Command, type CommandWords, MisuseError } from "../command.js";
 import { extentHolding } from "../file-blocks.js";
 import type { Session } from "../session.js";
 import { dotted, hex, quoted } from "../text.js";
@@ -52,7 +51,7 @@ function zapBlock(session: Session, given: CommandWords): void {
 function dumpUnused(session: Session): void {
   const { fs } = session;
   const { geometry } = fs;
-  for (const { start, count } of new BitReader(fs.blockBitmap).freeRuns(0, geometry.clusterCount)) {
+  for (const { start, count } of fs.blockBitmap.freeRuns()) {
     const end = Math.min(geometry.firstBlockOfCluster(start + count), geometry.blockCount);
     for (let block = geometry.firstBlockOfCluster(start); block < end; block++) {
       const bytes = fs.readBlocks(block);

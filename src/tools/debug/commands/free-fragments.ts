@@ -2,8 +2,7 @@
 import { OperationalError } from "../../../device/device.js";
 import { isPowerOfTwo } from "../../../format/bytes.js";
 import type { FileSystem } from "../../../fs/file-system.js";
-import { BitReader } from "../bit-reader.js";
-import type { CommandWords, Command } from "../command.js";
+import type { Command, CommandWords } from "../command.js";
 import type { Session } from "../session.js";
 import { pad } from "../text.js";
 import { parseOptional } from "../words.js";
@@ -25,7 +24,7 @@ interface Survey {
 
 function survey({ geometry, blockBitmap }: FileSystem, chunkBlocks: number): Survey {
   const found: Survey = { runs: 0, blocks: 0, shortest: 0, longest: 0, chunks: 0, histogram: [] };
-  for (const { start, count } of new BitReader(blockBitmap).freeRuns(0, geometry.clusterCount)) {
+  for (const { start, count } of blockBitmap.freeRuns()) {
     const [first, length] = [geometry.firstBlockOfCluster(start), count * geometry.blocksPerCluster];
     for (const tally of [found, (found.histogram[Math.floor(Math.log2(length))] ??= { runs: 0, blocks: 0 })]) {
       tally.runs++;

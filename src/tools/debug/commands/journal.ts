@@ -14,7 +14,8 @@ import type { Journal } from "../../../journal/journal.js";
 import { readLog } from "../../../journal/log-reader.js";
 import { appendTransaction } from "../../../journal/log-writer.js";
 import { replayLog } from "../../../journal/replay.js";
-import { type CommandWords, type Command, MisuseError } from "../command.js";
+import { placeNamed } from "../../../system/place-name.js";
+import { type Command, type CommandWords, MisuseError } from "../command.js";
 import { externalJournal, internalJournal } from "../journals.js";
 import { readLocalFile } from "../local-files.js";
 import type { Session } from "../session.js";
@@ -27,7 +28,7 @@ function findJournal(session: Session, name: string | undefined): Journal {
   const { fs, volume } = session;
   if (name === undefined) return internalJournal(fs);
   const undoFile = volume.options.undoFile && `${volume.options.undoFile}.journal`;
-  const journal = externalJournal(volume.attach(session.localPath(name), { writable: true, undoFile }));
+  const journal = externalJournal(volume.attach(placeNamed(session.localPath(name)), { writable: true, undoFile }));
   if (journal.blockSize !== fs.blockSize || !sameBytes(journal.superblock.uuid, fs.superblock.span("journalUuid")))
     throw new OperationalError("that journal belongs to another file system");
   return journal;

@@ -3,7 +3,8 @@ import { closeSync, openSync } from "node:fs";
 import { OperationalError } from "../../../device/device.js";
 import { formatUuid } from "../../../format/bytes.js";
 import { type Journal, journalInodeFromBackup } from "../../../journal/journal.js";
-import type { CommandWords, Command } from "../command.js";
+import { placeNamed } from "../../../system/place-name.js";
+import type { Command, CommandWords } from "../command.js";
 import { externalJournal, internalJournal } from "../journals.js";
 import { onHost, outputPath, writeAll } from "../local-files.js";
 import { LogPrinter, type LogSelection } from "../log-printer.js";
@@ -74,8 +75,9 @@ function dump(session: Session, flags: CommandWords["flags"]): void {
     return dumpJournal(session, internalJournal(session.fs, backup), flags);
   }
   const path = session.localPath(name);
-  if (session.opened?.uses(path)) return dumpJournal(session, externalJournal(session.opened.attach(path, {})), flags);
-  const storage = new Storage(path, {});
+  if (session.opened?.uses(path))
+    return dumpJournal(session, externalJournal(session.opened.attach({ path }, {})), flags);
+  const storage = new Storage(placeNamed(path), {});
   try {
     dumpJournal(session, externalJournal(storage.device), flags);
   } finally {

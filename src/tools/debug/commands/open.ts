@@ -2,8 +2,9 @@
 import { realpathSync, statSync } from "node:fs";
 import { OperationalError } from "../../../device/device.js";
 import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE, State } from "../../../format/superblock.js";
+import type { VolumeChoice } from "../../../image/image.js";
 import { makeFileSystem } from "../../mkfs/index.js";
-import { type CommandWords, type Command, MisuseError } from "../command.js";
+import { type Command, type CommandWords, MisuseError } from "../command.js";
 import { parseTime } from "../dates.js";
 import { onHost } from "../local-files.js";
 import type { Session } from "../session.js";
@@ -11,10 +12,14 @@ import { quoted, textOf } from "../text.js";
 import { parseNumber, parseOptional } from "../words.js";
 
 /** The command line's own flags come this way too. */
-export function open(session: Session, { operands: [name], flags }: CommandWords): void {
+export async function open(
+  session: Session,
+  { operands: [name], flags }: CommandWords,
+  choice?: VolumeChoice,
+): Promise<void> {
   const local = (path: string | undefined): string | undefined => path && session.localPath(path);
   if (flags.has("s") && !flags.has("b")) throw new MisuseError("-s needs the block size too, with -b");
-  session.open(session.localPath(name), {
+  await session.open(session.localPath(name), {
     name,
     writable: flags.has("w"),
     exclusive: flags.has("e"),
@@ -26,6 +31,7 @@ export function open(session: Session, { operands: [name], flags }: CommandWords
     blockSize: parseOptional(flags.get("b"), "the block size", MIN_BLOCK_SIZE, MAX_BLOCK_SIZE),
     superblock: parseOptional(flags.get("s"), "the superblock"),
     dataSource: local(flags.get("d")),
+    choice: choice ?? { partition: parseOptional(flags.get("p"), "the partition", 1) },
     undoFile: local(flags.get("z")),
   });
 }
@@ -35,13 +41,13 @@ async function initialise(session: Session, { operands: [name, blocks] }: Comman
   const size = parseNumber(blocks, "the number of blocks", 1, 2 ** 32 - 1) * MIN_BLOCK_SIZE;
   const options = { type: "ext2", features: ["none"], blockSize: MIN_BLOCK_SIZE, time: session.now, force: true };
   await makeFileSystem(session.localPath(name), { ...options, size });
-  session.open(session.localPath(name), { name, writable: true });
+  await session.open(session.localPath(name), { name, writable: true });
 }
 
 export const OPEN_COMMANDS: readonly Command[] = [
   {
     names: ["open", "open_filesys"],
-    usage: "[-weficDn] [-b BLOCK_SIZE] [-s SUPERBLOCK] [-d DATA_SOURCE] [-z UNDO_FILE] DEVICE",
+    usage: "[-weficDn] [-b BLOCK_SIZE] [-s SUPERBLOCK] [-d DATA_SOURCE] [-z UNDO_FILE] [-p PARTITION] DEVICE",
     help: "Open a file system",
     run: open,
   },
