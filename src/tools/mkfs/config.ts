@@ -9,7 +9,7 @@ import { parseExtendedOptions } from "./extended.js";
 import { overlay, refuse, type Request, splitList } from "./request.js";
 
 /** Where conf/ lies from a bundle in dist/, and from this file. */
-const OWN_CONFIG_PLACES = ["../conf/mke2fs.conf", "../../conf/mke2fs.conf"];
+const OWN_CONFIG_PLACES = ["../conf/mke2fs.conf", "../../../conf/mke2fs.conf"];
 /** For a config that does not say. */
 const FALLBACK = { features: "sparse_super,large_file,filetype,resize_inode,dir_index", inodeSize: 128, ratio: 8192 };
 const USAGE_BY_SIZE = [
