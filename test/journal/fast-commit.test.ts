@@ -7,10 +7,9 @@ import { readFastCommits } from "../../src/journal/fast-commit.js";
 import { readLog } from "../../src/journal/log-reader.js";
 import { EXT4 } from "../problems/support/bases.js";
 import { withDisk } from "../problems/support/disk.js";
-import { check, copyOf, expectClean } from "../problems/support/trial.js";
+import { check, copyOf, expectClean } from "../problems/support/checks.js";
 import { checkImage } from "../support/check.js";
 import { run } from "../support/commands.js";
-import { hasE2fsprogs } from "../support/e2fsprogs.js";
 import { canMount, flush, mountedFiles, storedFiles, whileMounted } from "./linux.js";
 import { addFastCommit, awaitingFastCommit, record, Tag, words } from "./records.js";
 
@@ -128,7 +127,7 @@ describe.each(Object.keys(LAYOUTS))("fast commits with %s", (layout) => {
   });
 });
 
-describe.skipIf(!hasE2fsprogs)("a fast commit made by hand", () => {
+describe("a fast commit made by hand", () => {
   const NEW = 50;
   const entry = (tag, inode, name) => record(tag, words(2, inode), Buffer.from(name));
 
@@ -141,7 +140,7 @@ describe.skipIf(!hasE2fsprogs)("a fast commit made by hand", () => {
   const firstBlock = (number) => record(Tag.addRange, words(number, 0, 1, 4000));
 
   async function replayed(records) {
-    const { image } = awaitingFastCommit();
+    const { image } = await awaitingFastCommit();
     const bytes = files.readFileSync(image);
     addFastCommit(bytes, withDisk(image, records));
     files.writeFileSync(image, bytes);
@@ -169,7 +168,7 @@ describe.skipIf(!hasE2fsprogs)("a fast commit made by hand", () => {
   });
 
   it("refuses a range past the largest file, and checks the file system", async () => {
-    const { image } = awaitingFastCommit();
+    const { image } = await awaitingFastCommit();
     const bytes = files.readFileSync(image);
     addFastCommit(bytes, [record(Tag.addRange, words(12, 0xffffffff, 2, 4000))]);
     const { ending, names } = await checkImage(bytes, "preen", { force: false });

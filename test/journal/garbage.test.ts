@@ -6,7 +6,6 @@ import { buildQuotaFile, emptyQuotaFile, emptyQuotaRecord, parseQuotaFile } from
 import { imageOf, source } from "../problems/support/bases.js";
 import { applySteps, withDisk } from "../problems/support/disk.js";
 import { checkImage } from "../support/check.js";
-import { hasE2fsprogs } from "../support/e2fsprogs.js";
 import { addFastCommit, awaitingFastCommit, loggedInode, record, Tag, words } from "./records.js";
 
 const RUNS = { seed: 2718, numRuns: Number(process.env.GARBAGE_RUNS ?? 100) };
@@ -37,10 +36,10 @@ function journalBlocks(image) {
   );
 }
 
-describe.skipIf(!hasE2fsprogs)("a check comes to a verdict", () => {
+describe("a check comes to a verdict", () => {
   it.each(["", "-c"])("on any log, with the flags '%s'", async (flags) => {
-    const { image } = imageOf("ext4");
-    applySteps(image, `jo ${flags}; jw -b 1000,1001 ${source(2048)}; jw -r 1001; jw -b 1002 ${source(1024)}; jc`);
+    const { image } = await imageOf("ext4");
+    await applySteps(image, `jo ${flags}; jw -b 1000,1001 ${source(2048)}; jw -r 1001; jw -b 1002 ${source(1024)}; jc`);
     const [sound, places] = [readFileSync(image), journalBlocks(image)];
     const property = fc.asyncProperty(edits(11), async (list) => {
       const bytes = Buffer.from(sound);
@@ -51,7 +50,7 @@ describe.skipIf(!hasE2fsprogs)("a check comes to a verdict", () => {
   });
 
   it("on any fast commit", async () => {
-    const { image } = awaitingFastCommit();
+    const { image } = await awaitingFastCommit();
     const sound = readFileSync(image);
     const inodes = withDisk(image, (disk) => Array.from({ length: 30 }, (_, index) => loggedInode(disk, index + 1)));
     const inode = fc.oneof({ arbitrary: fc.nat(32), weight: 20 }, word);
@@ -77,7 +76,7 @@ describe.skipIf(!hasE2fsprogs)("a check comes to a verdict", () => {
   });
 
   it("on any quota file", async () => {
-    const { image } = imageOf("quota");
+    const { image } = await imageOf("quota");
     const sound = readFileSync(image);
     const places = withDisk(image, (disk) =>
       Array.from({ length: disk.mapping(3).end }, (_, block) => disk.block(3, block)),

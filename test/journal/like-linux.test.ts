@@ -8,8 +8,7 @@ import { readFile } from "../../src/fs/file-data.js";
 import { resetMap } from "../../src/fs/inodes.js";
 import { imageOf, source } from "../problems/support/bases.js";
 import { applySteps, features, withDisk } from "../problems/support/disk.js";
-import { check, expectClean } from "../problems/support/trial.js";
-import { hasE2fsprogs } from "../support/e2fsprogs.js";
+import { check, expectClean } from "../problems/support/checks.js";
 import { scratchFile } from "../support/files.js";
 import { addFastCommit, awaitingFastCommit, record, Tag, words } from "./records.js";
 
@@ -24,12 +23,16 @@ function commitFast(image, recordsFor) {
   writeFileSync(image, bytes);
 }
 
-describe.skipIf(!hasE2fsprogs)("a replay", () => {
+describe("a replay", () => {
   it.each(["ext3", "ext4"])("on %s keeps the error that Linux noted after the logged superblock", async (base) => {
-    const { image } = imageOf(base);
-    applySteps(image, features("needs_recovery"));
+    const { image } = await imageOf(base);
+    await applySteps(image, features("needs_recovery"));
     const older = scratchFile("older", readFileSync(image).subarray(1024, 2048));
-    applySteps(image, [features("-needs_recovery"), `jo; jw -b 1 ${older}; jc`, "ssv state 3; ssv error_count 2"]);
+    await applySteps(image, [
+      features("-needs_recovery"),
+      `jo; jw -b 1 ${older}; jc`,
+      "ssv state 3; ssv error_count 2",
+    ]);
     await check(image, "preen", { force: false, journalOnly: true });
     expect(withDisk(image, ({ superblock }) => [superblock.state & 2, superblock.errorCount])).toEqual([2, 2]);
     expect((await boot(image)).ending).toBe("checked");
@@ -42,9 +45,9 @@ describe.skipIf(!hasE2fsprogs)("a replay", () => {
   ])(
     "of a journal opened with %s, whose commit block has junk from byte %d, counts it: %s",
     async (flags, from, counts) => {
-      const { image } = imageOf("ext4");
+      const { image } = await imageOf("ext4");
       const logged = source(1024);
-      applySteps(image, [
+      await applySteps(image, [
         (disk) => `jo ${flags}; jw -b ${disk.block("/file")} ${logged}; jc`,
         (disk) => disk.editBlock(disk.journal.locate(3), (bytes) => bytes.fill(0x4f, from)),
       ]);
@@ -54,13 +57,13 @@ describe.skipIf(!hasE2fsprogs)("a replay", () => {
   );
 });
 
-describe.skipIf(!hasE2fsprogs).each(["list", "file"])("an orphan in the orphan %s", (place) => {
+describe.each(["list", "file"])("an orphan in the orphan %s", (place) => {
   const NAMES = ["file", "big", "sparse"];
 
-  function withOrphans() {
-    const { image } = awaitingFastCommit(place === "file" ? ",orphan_file" : "");
+  async function withOrphans() {
+    const { image } = await awaitingFastCommit(place === "file" ? ",orphan_file" : "");
     const numbers = withDisk(image, (disk) => NAMES.map((name) => disk.number(`/${name}`)));
-    applySteps(image, NAMES.map((name) => `unlink ${name}`).join(";"));
+    await applySteps(image, NAMES.map((name) => `unlink ${name}`).join(";"));
     withDisk(image, (disk) => {
       const next = (index) => (place === "list" ? (numbers[index + 1] ?? 0) : 0);
       numbers.forEach((number, index) =>
@@ -81,7 +84,7 @@ describe.skipIf(!hasE2fsprogs).each(["list", "file"])("an orphan in the orphan %
   it.each([[[0]], [[1]], [[2]], [[0, 1, 2]]])(
     "is freed once if a fast commit reuses the numbers at %j",
     async (reused) => {
-      const { image, numbers } = withOrphans();
+      const { image, numbers } = await withOrphans();
       commitFast(image, (disk) =>
         reused.map((index) => {
           const inode = disk.inode(numbers[index]);
@@ -97,7 +100,7 @@ describe.skipIf(!hasE2fsprogs).each(["list", "file"])("an orphan in the orphan %
   );
 });
 
-describe.skipIf(!hasE2fsprogs)("inline data that a fast commit moves to a block", () => {
+describe("inline data that a fast commit moves to a block", () => {
   const BLOCK = 3900;
   const inline = () => readFileSync(source(100));
   const padded = (start, length) => Buffer.concat([start], length);
@@ -105,7 +108,7 @@ describe.skipIf(!hasE2fsprogs)("inline data that a fast commit moves to a block"
 
   /** `found` is in the block. Returns the file after the replay, and what is in lost+found. */
   async function spill(found, size, { length = 1, unwritten = false } = {}) {
-    const { image } = awaitingFastCommit(",inline_data", () => `write ${source(100)} tiny`);
+    const { image } = await awaitingFastCommit(",inline_data", () => `write ${source(100)} tiny`);
     commitFast(image, (disk) => {
       disk.fs.writeBlocks(BLOCK, found);
       const inode = disk.inode("/tiny");

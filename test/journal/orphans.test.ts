@@ -6,7 +6,7 @@ import { EXT4, imageOf, source } from "../problems/support/bases.js";
 import { applySteps, withDisk } from "../problems/support/disk.js";
 import { listInOrphanFile } from "../problems/support/orphans.js";
 import { askE2fsck } from "../problems/support/judge.js";
-import { check, copyOf, expectClean } from "../problems/support/trial.js";
+import { check, copyOf, expectClean } from "../problems/support/checks.js";
 import { isInstalled, run } from "../support/commands.js";
 import { hasE2fsprogs } from "../support/e2fsprogs.js";
 import { canMount, mountedFiles, storedFiles, whileMounted } from "./linux.js";
@@ -62,16 +62,16 @@ describe.each(EXTRAS)("orphans that Linux left, with '%s'", (extras) => {
   });
 });
 
-it.skipIf(!hasE2fsprogs)("takes an orphan's attribute inode off its owner's quota", async () => {
-  const { image } = imageOf({
+it("takes an orphan's attribute inode off its owner's quota", async () => {
+  const { image } = await imageOf({
     options: `-b 1024 -I 256 -O ${EXT4},ea_inode,quota`,
     steps: () => `write ${source(1100)} tagged; ea_set -f ${source(1024)} tagged user.huge`,
   });
-  applySteps(image, "ssv last_orphan 12; sif tagged links_count 0; unlink tagged");
+  await applySteps(image, "ssv last_orphan 12; sif tagged links_count 0; unlink tagged");
   await expectReleased(image, 1);
 });
 
-describe.skipIf(!hasE2fsprogs)("an unfinished truncation", () => {
+describe("an unfinished truncation", () => {
   const onList = (path) => (disk) => void (disk.superblock.firstOrphan = disk.number(path));
   const traits = (path) => (disk) => [disk.mapping(path).extents, disk.inode(path).size];
 
@@ -82,27 +82,27 @@ describe.skipIf(!hasE2fsprogs)("an unfinished truncation", () => {
       [base, "/sparse", 5000],
     ]),
   )("is finished as e2fsck does it on %s, for %s at %i bytes", async (base, path, size) => {
-    const { image } = imageOf(base);
-    applySteps(image, [`sif ${path} size ${size}`, onList(path)]);
+    const { image } = await imageOf(base);
+    await applySteps(image, [`sif ${path} size ${size}`, onList(path)]);
     const twin = copyOf(image);
     await expectReleased(image, 1);
+    expect(withDisk(image, (disk) => disk.mapping(path).end)).toBe(Math.ceil(size / 1024));
     // Under bigalloc e2fsck gives up at the second block of a cluster, which it finds already free.
-    if (base === "bigalloc")
-      return expect(withDisk(image, (disk) => disk.mapping(path).end)).toBe(Math.ceil(size / 1024));
+    if (base === "bigalloc" || !hasE2fsprogs) return;
     askE2fsck(["-p", twin]);
     expect(withDisk(image, traits(path))).toEqual(withDisk(twin, traits(path)));
   });
 
   it("is finished from the orphan file", async () => {
-    const { image } = imageOf("orphanFile");
-    applySteps(image, ["sif /big size 2000", listInOrphanFile("/big")]);
+    const { image } = await imageOf("orphanFile");
+    await applySteps(image, ["sif /big size 2000", listInOrphanFile("/big")]);
     await expectReleased(image, 1);
     expect(withDisk(image, (disk) => disk.mapping("/big").end)).toBe(2);
   });
 
   it("ends a list that leads back to itself", async () => {
-    const { image } = imageOf("ext4");
-    applySteps(image, ["sif /file dtime @13; sif /big dtime @12", onList("/file")]);
+    const { image } = await imageOf("ext4");
+    await applySteps(image, ["sif /file dtime @13; sif /big dtime @12", onList("/file")]);
     expect((await check(image, "yes", { force: false })).names).toContain("orphanListInvalid");
     await expectClean(image);
   });

@@ -22,13 +22,13 @@ export function record(tag, ...parts) {
 export const loggedInode = (disk, file) => disk.inode(file).bytes.slice(0, 160);
 
 /** An image with the usual files, quotas, and one full transaction to replay. */
-export function awaitingFastCommit(features = "", steps = undefined) {
-  const made = imageOf({
+export async function awaitingFastCommit(features = "", steps = undefined) {
+  const made = await imageOf({
     options: `-b 1024 -I 256 -N 64 -O ${EXT4},has_journal,fast_commit,quota${features}`,
     size: "4M",
     steps,
   });
-  applySteps(made.image, [
+  await applySteps(made.image, [
     `jo; jw -b 4000 ${source(1024)}; jc`,
     (disk) => disk.editJournal((superblock) => (superblock.incompatibleFeatures |= JournalIncompatible.fastCommit)),
   ]);

@@ -1,4 +1,4 @@
-/** Replaying logs that debugfs wrote. Every block must end up as e2fsck leaves it. */
+/** Replaying logs that debug wrote. Every block must end up as e2fsck leaves it. */
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { Feature } from "../../src/format/features.js";
@@ -7,7 +7,7 @@ import { EXT4, imageOf } from "../problems/support/bases.js";
 import { applySteps, withDisk } from "../problems/support/disk.js";
 import { attachJournal, journalOf } from "../problems/support/external-journal.js";
 import { askE2fsck } from "../problems/support/judge.js";
-import { check, copyOf, expectClean } from "../problems/support/trial.js";
+import { check, copyOf, expectClean } from "../problems/support/checks.js";
 import { hasE2fsprogs } from "../support/e2fsprogs.js";
 import { scratchFile } from "../support/files.js";
 
@@ -15,7 +15,7 @@ import { scratchFile } from "../support/files.js";
 const FIRST = 3500;
 const COUNT = 300;
 
-/** The features of the file system, and the flags that make debugfs start such a journal. */
+/** The features of the file system, and the flags that make debug start such a journal. */
 const KINDS = {
   "32 bits": ["none,has_journal", ""],
   "64 bits": ["none,has_journal,extent,64bit", ""],
@@ -73,105 +73,107 @@ async function expectReplay(image, expected, exitCode = 0) {
   const twin = copyOf(image);
   expect((await check(image, "no", { force: false })).writes).toBe(0);
   expect((await check(image, "yes", { force: false })).exitCode).toBe(exitCode);
-  askE2fsck(["-y", twin]);
   expect(letters(image)).toBe(expected);
-  expect(logged(image).equals(logged(twin)), "the same as e2fsck's").toBe(true);
+  if (hasE2fsprogs) {
+    askE2fsck(["-y", twin]);
+    expect(logged(image).equals(logged(twin)), "the same as e2fsck's").toBe(true);
+  }
   expect(withDisk(image, ({ fs }) => fs.has(Feature.needsRecovery))).toBe(false);
   await expectClean(image);
 }
 
-describe.skipIf(!hasE2fsprogs).each(Object.keys(KINDS))("a journal with %s", (kind) => {
+describe.each(Object.keys(KINDS))("a journal with %s", (kind) => {
   const [features, flags] = KINDS[kind];
   let base;
 
-  function withLog(commands, ...steps) {
-    base ??= imageOf({ options: `-b 1024 -N 32 -O ${features}`, size: "4M", steps: () => [] }).image;
+  async function withLog(commands, ...steps) {
+    base ??= (await imageOf({ options: `-b 1024 -N 32 -O ${features}`, size: "4M", steps: () => [] })).image;
     const image = copyOf(base);
-    applySteps(image, [`jo ${flags}; ${commands.join(";")}; jc`, ...steps]);
+    await applySteps(image, [`jo ${flags}; ${commands.join(";")}; jc`, ...steps]);
     return image;
   }
   const three = () => [write("a", [0, 1]), write("b", [1, 2]), write("c", [2, 3])];
 
-  it("is replayed in order", () => expectReplay(withLog(three()), "abcc"));
+  it("is replayed in order", async () => expectReplay(await withLog(three()), "abcc"));
 
-  it("leaves out a transaction without a commit", () =>
-    expectReplay(withLog([write("a", [0]), write("b", [0, 1], "-c")]), "a---"));
+  it("leaves out a transaction without a commit", async () =>
+    expectReplay(await withLog([write("a", [0]), write("b", [0, 1], "-c")]), "a---"));
 
-  // Unlike Linux, debugfs counts a revoke block into a version 1 checksum, so that e2fsck too stops there.
-  it("honours revokes, but not against later writes", () =>
+  it("honours revokes, but not against later writes", async () =>
     expectReplay(
-      withLog([write("a", [0, 1, 2]), revoke(1), revoke(2), write("b", [2])]),
-      flags === "-c" ? "aaa-" : "a-b-",
+      await withLog([write("a", [0, 1, 2]), revoke(1), revoke(2), write("b", [2])]),
+      "a-b-",
     ));
 
-  it("ignores a revoke without a commit", () => expectReplay(withLog([write("a", [0]), `${revoke(0)} -c`]), "a---"));
+  it("ignores a revoke without a commit", async () =>
+    expectReplay(await withLog([write("a", [0]), `${revoke(0)} -c`]), "a---"));
 
   it("restores a block that starts like its own", async () => {
-    const image = withLog([write("a", [0], "", true)]);
+    const image = await withLog([write("a", [0], "", true)]);
     await expectReplay(image, "a---");
     expect(logged(image).readUInt32BE(0)).toBe(JOURNAL_MAGIC);
   });
 
-  it("follows a transaction through several descriptors", () =>
-    expectReplay(withLog([write("a", range(COUNT))]), "aaaa"));
+  it("follows a transaction through several descriptors", async () =>
+    expectReplay(await withLog([write("a", range(COUNT))]), "aaaa"));
 
-  it.each([1, 2, 3, 4])("wraps around %i blocks after its start", (distance) =>
-    expectReplay(withLog(three(), startNearEnd(distance)), "abcc"),
+  it.each([1, 2, 3, 4])("wraps around %i blocks after its start", async (distance) =>
+    expectReplay(await withLog(three(), startNearEnd(distance)), "abcc"),
   );
 
   it("wraps its sequence numbers", async () => {
-    base ??= withLog([]);
+    base ??= await withLog([]);
     const image = copyOf(base);
     const nearLimit = (disk) => disk.editJournal((superblock) => (superblock.firstSequence = 0xffffffff));
-    applySteps(image, [nearLimit, `jo ${flags}; ${[...three(), revoke(0)].join(";")}; jc`]);
-    await expectReplay(image, flags === "-c" ? "abcc" : "-bcc");
+    await applySteps(image, [nearLimit, `jo ${flags}; ${[...three(), revoke(0)].join(";")}; jc`]);
+    await expectReplay(image, "-bcc");
   });
 
   it("is not replayed twice", async () => {
-    const image = withLog(three());
+    const image = await withLog(three());
     await expectReplay(image, "abcc");
-    applySteps(image, [`zap_block ${FIRST + 1}; jo ${flags}; ${write("d", [0, 3])}; jc`]);
+    await applySteps(image, [`zap_block ${FIRST + 1}; jo ${flags}; ${write("d", [0, 3])}; jc`]);
     await expectReplay(image, "d-cd");
   });
 
   if (flags === "") return;
 
-  it("stops at a commit with the wrong checksum", () =>
-    expectReplay(withLog(three(), damage(COMMIT, 1, CHECKSUM)), "aa--"));
+  it("stops at a commit with the wrong checksum", async () =>
+    expectReplay(await withLog(three(), damage(COMMIT, 1, CHECKSUM)), "aa--"));
 
   it("takes a torn last commit for unfinished, if commits are asynchronous", async () => {
-    const image = withLog(three(), asynchronous, damage(COMMIT, 2, CHECKSUM));
+    const image = await withLog(three(), asynchronous, damage(COMMIT, 2, CHECKSUM));
     expect((await check(copyOf(image), "preen", { force: false })).ending).toBe("skipped");
     await expectReplay(image, "abb-");
   });
 
   it("checks the file system if an asynchronous commit is damaged and another follows", async () => {
-    const image = withLog(three(), asynchronous, damage(COMMIT, 1, CHECKSUM));
+    const image = await withLog(three(), asynchronous, damage(COMMIT, 1, CHECKSUM));
     const { ending, names } = await check(image, "yes", { force: false });
     expect([ending, names, letters(image)]).toEqual(["checked", ["transactionDamaged"], "aa--"]);
   });
 
   if (flags === "-c") return;
 
-  it("passes over a damaged block, and checks the file system", () =>
-    expectReplay(withLog(three(), damage(DESCRIPTOR, 1, 100, 1)), "aacc", 1));
+  it("passes over a damaged block, and checks the file system", async () =>
+    expectReplay(await withLog(three(), damage(DESCRIPTOR, 1, 100, 1)), "aacc", 1));
 
   it("keeps what came before a damaged descriptor, and checks the file system", async () => {
-    const image = withLog(three(), damage(DESCRIPTOR, 1, -1));
+    const image = await withLog(three(), damage(DESCRIPTOR, 1, -1));
     const { ending, names } = await check(image, "yes", { force: false });
     expect([ending, names, letters(image)]).toEqual(["checked", ["transactionDamaged"], "aa--"]);
   });
 });
 
-describe.skipIf(!hasE2fsprogs)("an external journal", () => {
+describe("an external journal", () => {
   it.each(["", "-c"])("is replayed and emptied, with the flags '%s'", async (flags) => {
-    const { image } = imageOf({
+    const { image } = await imageOf({
       options: `-b 1024 -N 32 -O ${EXT4}`,
       size: "4M",
       steps: () => attachJournal,
       isIndexed: false,
     });
-    applySteps(image, `jo ${flags} -f ${journalOf(image)}; ${write("a", [0, 1, 2])}; ${revoke(1)}; jc`);
+    await applySteps(image, `jo ${flags} -f ${journalOf(image)}; ${write("a", [0, 1, 2])}; ${revoke(1)}; jc`);
     await expectReplay(image, "a-a-");
   });
 });

@@ -1,9 +1,8 @@
 /** Getting a file system back from a backup superblock. */
 import { describe, expect, it } from "vitest";
-import { hasE2fsprogs } from "../support/e2fsprogs.js";
 import { EXT4, imageOf } from "./support/bases.js";
 import { filesOf, TestDevice, withDisk } from "./support/disk.js";
-import { check, copyOf, expectClean } from "./support/trial.js";
+import { check, copyOf, expectClean } from "./support/checks.js";
 
 /** The options of mke2fs, the size, and a group that has a backup. */
 const LAYOUTS = {
@@ -26,13 +25,13 @@ function wipe(image, position, length) {
   device.close();
 }
 
-describe.skipIf(!hasE2fsprogs).each(Object.keys(LAYOUTS))("with %s", (layout) => {
+describe.each(Object.keys(LAYOUTS))("with %s", (layout) => {
   const [options, size, group] = LAYOUTS[layout];
   let made;
 
   /** An image whose superblock and first descriptors are gone. */
-  function damaged() {
-    made ??= imageOf({ options: `${options} -I 256 -N 800`, size });
+  async function damaged() {
+    made ??= await imageOf({ options: `${options} -I 256 -N 800`, size });
     const image = copyOf(made.image);
     const { block, blockSize } = withDisk(image, ({ fs }) => ({
       block: fs.geometry.superblockOf(group),
@@ -51,12 +50,12 @@ describe.skipIf(!hasE2fsprogs).each(Object.keys(LAYOUTS))("with %s", (layout) =>
   }
 
   it("-b restores the file system", async () => {
-    const { image, block } = damaged();
+    const { image, block } = await damaged();
     await expectRestored(image, { superblock: block });
   });
 
   it("-b with -B restores it, but not with the wrong size", async () => {
-    const { image, block, blockSize } = damaged();
+    const { image, block, blockSize } = await damaged();
     expect(await check(image, "yes", { superblock: block, blockSize: 2 * blockSize })).toMatchObject({
       exitCode: 8,
       writes: 0,
@@ -65,7 +64,7 @@ describe.skipIf(!hasE2fsprogs).each(Object.keys(LAYOUTS))("with %s", (layout) =>
   });
 
   it("-y finds a backup by itself, and -p leaves that to the user", async () => {
-    const { image } = damaged();
+    const { image } = await damaged();
     expect(await check(image, "preen")).toMatchObject({ exitCode: 8, writes: 0 });
     await expectRestored(image, {});
   });

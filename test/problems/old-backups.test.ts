@@ -2,11 +2,12 @@
 import { closeSync, openSync, readFileSync, truncateSync, writeSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { run } from "../support/commands.js";
-import { hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
+import { hasE2fsprogs } from "../support/e2fsprogs.js";
 import { scratchFile } from "../support/files.js";
 import { EXT4, imageOf, source } from "./support/bases.js";
 import { applySteps, features, filesOf, withDisk } from "./support/disk.js";
-import { check, expectClean } from "./support/trial.js";
+import { check, expectClean } from "./support/checks.js";
+import { mkfs } from "./support/tools.js";
 
 const UUID = "0b5e7c1a-1111-4222-8333-944455566677";
 const PLAIN = "none,sparse_super,filetype,ext_attr";
@@ -20,29 +21,29 @@ function put(image, position, bytes) {
 const bytesAt = (image, block, count = 1) => readFileSync(image).subarray(block * 1024, (block + count) * 1024);
 
 /** A small file system of one group, written over the start of a larger one. */
-function flashed(oldOptions, newOptions) {
-  const image = mke2fs(`-b 1024 -I 256 ${oldOptions}`, "40M");
-  const made = imageOf({ options: `-I 256 -N 96 ${newOptions}`, size: "4M" });
+async function flashed(oldOptions, newOptions) {
+  const image = await mkfs(`-b 1024 -I 256 ${oldOptions}`, "40M");
+  const made = await imageOf({ options: `-I 256 -N 96 ${newOptions}`, size: "4M" });
   put(image, 0, readFileSync(made.image));
   return { image, files: made.files };
 }
 
-describe.skipIf(!hasE2fsprogs).each([
+describe.each([
   ["another file system", `-O ${EXT4}`, `-b 1024 -O ${EXT4}`],
   ["one with another block size", `-O ${EXT4}`, `-b 4096 -O ${EXT4}`],
   ["one without checksums", `-O ${PLAIN}`, `-b 1024 -O ${PLAIN}`],
   ["the same file system, once grown", `-O ${EXT4} -U ${UUID}`, `-b 1024 -O ${EXT4} -U ${UUID}`],
 ])("the backups of %s", (_, oldOptions, newOptions) => {
   it("do not stand in for damaged descriptors", async () => {
-    const { image, files } = flashed(oldOptions, newOptions);
-    applySteps(image, (disk) => void (disk.group(0).blockBitmap = 9_000_000));
+    const { image, files } = await flashed(oldOptions, newOptions);
+    await applySteps(image, (disk) => void (disk.group(0).blockBitmap = 9_000_000));
     expect((await check(image, "yes")).exitCode).toBe(1);
     await expectClean(image);
     expect(filesOf(image)).toEqual(files);
   });
 
   it("do not stand in for a lost superblock, and the disk is not called blank", async () => {
-    const { image } = flashed(oldOptions, newOptions);
+    const { image } = await flashed(oldOptions, newOptions);
     put(image, 1024, Buffer.alloc(1024));
     const { exitCode, writes, failure } = await check(image, "yes");
     expect([exitCode, writes]).toEqual([8, 0]);
@@ -51,27 +52,27 @@ describe.skipIf(!hasE2fsprogs).each([
   });
 
   it("are refused even by name, but may be looked at", async () => {
-    const { image } = flashed(oldOptions, newOptions);
+    const { image } = await flashed(oldOptions, newOptions);
     const refused = await check(image, "yes", { superblock: 8193 });
     expect(refused).toMatchObject({ exitCode: 8, writes: 0, failure: expect.stringContaining("left over") });
     expect((await check(image, "no", { superblock: 8193 })).notices.join()).toContain("left over");
   });
 });
 
-describe.skipIf(!hasE2fsprogs)("old backups", () => {
-  it("are not used after a shrink", async () => {
-    const { image, files } = imageOf({ options: `-b 1024 -I 256 -N 800 -O ${EXT4},^flex_bg`, size: "40M" });
+describe("old backups", () => {
+  it.skipIf(!hasE2fsprogs)("are not used after a shrink", async () => {
+    const { image, files } = await imageOf({ options: `-b 1024 -I 256 -N 800 -O ${EXT4},^flex_bg`, size: "40M" });
     const before = readFileSync(image);
     expect(run("resize2fs", ["-f", image, "6M"]).status).toBe(0);
     put(image, 6 << 20, before.subarray(6 << 20));
-    applySteps(image, (disk) => void (disk.group(0).inodeBitmap = 0));
+    await applySteps(image, (disk) => void (disk.group(0).inodeBitmap = 0));
     expect((await check(image, "yes")).usage.blocks).toBe(6144);
     expect(filesOf(image)).toEqual(files);
   });
 
   it("are passed over for those of the present file system, wherever they lie", async () => {
-    const old = mke2fs(`-b 1024 -O ${EXT4}`, "140M");
-    const { image, files } = imageOf({ options: `-b 4096 -I 256 -N 800 -O ${EXT4}`, size: "140M" });
+    const old = await mkfs(`-b 1024 -O ${EXT4}`, "140M");
+    const { image, files } = await imageOf({ options: `-b 4096 -I 256 -N 800 -O ${EXT4}`, size: "140M" });
     put(image, 24577 * 1024, bytesAt(old, 24577, 3));
     put(image, 1024, Buffer.alloc(1024));
     expect((await check(image, "yes")).notices).toContain("Using the backup superblock in block 32768.");
@@ -79,7 +80,7 @@ describe.skipIf(!hasE2fsprogs)("old backups", () => {
   });
 });
 
-describe.skipIf(!hasE2fsprogs)("a run that stops", () => {
+describe("a run that stops", () => {
   const withBackups = () => imageOf({ options: `-b 1024 -I 256 -N 800 -O ${EXT4},has_journal`, size: "20M" });
   const logOneBlock = () => `jo; jw -b 15000 ${source(1024)}; jc`;
   const apartFromSuperblock = (image) => readFileSync(image).fill(0, 1024, 2048);
@@ -90,8 +91,8 @@ describe.skipIf(!hasE2fsprogs)("a run that stops", () => {
     ["an inode table that is out of place", (disk) => void (disk.group(0).inodeTable = 9_000_000)],
     ["two tables in one place", (disk) => void (disk.group(1).inodeTable = disk.group(0).inodeTable)],
   ])("on %s changes nothing but the error flag", async (_, damage) => {
-    const { image, files } = withBackups();
-    applySteps(image, [logOneBlock(), damage]);
+    const { image, files } = await withBackups();
+    await applySteps(image, [logOneBlock(), damage]);
     const before = apartFromSuperblock(image);
     expect((await check(image, "preen", { force: false })).exitCode).toBe(4);
     expect(before.equals(apartFromSuperblock(image))).toBe(true);
@@ -101,8 +102,8 @@ describe.skipIf(!hasE2fsprogs)("a run that stops", () => {
   });
 
   it("does not happen where the journal holds the right descriptors", async () => {
-    const { image, files } = withBackups();
-    applySteps(image, `jo; jw -b 2 ${scratchFile("descriptors", bytesAt(image, 2))}; jc`);
+    const { image, files } = await withBackups();
+    await applySteps(image, `jo; jw -b 2 ${scratchFile("descriptors", bytesAt(image, 2))}; jc`);
     put(image, 2048, Buffer.alloc(1024));
     expect((await check(image, "preen", { force: false })).exitCode).toBeLessThanOrEqual(1);
     await expectClean(image);
@@ -114,8 +115,8 @@ describe.skipIf(!hasE2fsprogs)("a run that stops", () => {
     ["a journal without its magic number", (disk) => disk.editJournal((superblock) => (superblock.magic = 7))],
     ["a descriptor with a wrong checksum", (disk) => disk.flip(2, 64 + 12)],
   ])("keeps %s for the next one", async (_, damage) => {
-    const { image } = withBackups();
-    applySteps(image, [halts, damage]);
+    const { image } = await withBackups();
+    await applySteps(image, [halts, damage]);
     const before = apartFromSuperblock(image);
     expect(await check(image, "preen")).toMatchObject({ exitCode: 4, modified: false });
     expect(before.equals(apartFromSuperblock(image))).toBe(true);
@@ -123,19 +124,19 @@ describe.skipIf(!hasE2fsprogs)("a run that stops", () => {
   });
 
   it("leaves the backups to a full check that passes", async () => {
-    const { image } = withBackups();
-    applySteps(image, [halts, features("uninit_bg")]);
+    const { image } = await withBackups();
+    await applySteps(image, [halts, features("uninit_bg")]);
     const before = bytesAt(image, 8193, 2);
     expect((await check(image, "preen")).exitCode).toBe(4);
     expect((await check(image, "ask", { ask: () => "no" })).exitCode).toBe(4);
     expect(before.equals(bytesAt(image, 8193, 2))).toBe(true);
-    applySteps(image, features("large_dir"));
+    await applySteps(image, features("large_dir"));
     expect((await check(image, "yes")).exitCode).toBe(1);
     expect(before.equals(bytesAt(image, 8193, 2))).toBe(false);
   });
 
   it("does not restore a backup on a device that is too short", async () => {
-    const { image } = withBackups();
+    const { image } = await withBackups();
     put(image, 1024, Buffer.alloc(1024));
     truncateSync(image, 19 << 20);
     expect(await check(image, "yes")).toMatchObject({ ending: "aborted", writes: 0 });

@@ -12,29 +12,32 @@ import { FREE_BLOCK } from "./support/case.js";
 import { applySteps, features, filesOf, superblockFields, withDisk } from "./support/disk.js";
 import { useAllBlocks } from "./support/full.js";
 import { askE2fsck } from "./support/judge.js";
-import { check, copyOf, expectClean } from "./support/trial.js";
+import { check, copyOf, expectClean } from "./support/checks.js";
 
 /** Repairs one copy ourselves and one with e2fsck. No file may change, and both must come to the same `traits`. */
 async function beside(base, steps, options, words, traits) {
-  const { image } = imageOf(base);
-  applySteps(image, steps);
+  const { image } = await imageOf(base);
+  await applySteps(image, steps);
   const [before, twin] = [filesOf(image), copyOf(image)];
   const ours = await check(image, "yes", options);
-  const theirs = askE2fsck([options.journalOnly ? "-y" : "-fy", ...words.split(" "), twin]);
   expect(filesOf(image)).toEqual(before);
   const found = withDisk(image, traits);
-  expect(found).toEqual(withDisk(twin, traits));
-  return { image, ours, theirs, found };
+  if (hasE2fsprogs) {
+    const { status } = askE2fsck([options.journalOnly ? "-y" : "-fy", ...words.split(" "), twin]);
+    expect(found).toEqual(withDisk(twin, traits));
+    if (options.journalOnly) expect(status).toBe(ours.exitCode);
+  }
+  return { image, ours, found };
 }
 
 const treeSize = (disk) => disk.mapping("/file").treeBlocks.length;
 const isIndexed = (disk) => disk.inode("/dir").has(InodeFlag.indexed);
 const crowdDirectory = `${times(5, () => "expand_dir /dir")}; ${times(20, (index) => `ln /file /dir/${longName(index)}`)}; sif /file links_count 21`;
 
-describe.skipIf(!hasE2fsprogs)("options", () => {
+describe("options", () => {
   it("prints the heading of each pass that has work", async () => {
-    const { image } = imageOf("ext4");
-    applySteps(image, [deepen("/file", 1), (disk) => `bmap /dir/other 0 ${disk.block("/big")}`, crowdDirectory]);
+    const { image } = await imageOf("ext4");
+    await applySteps(image, [deepen("/file", 1), (disk) => `bmap /dir/other 0 ${disk.block("/big")}`, crowdDirectory]);
     const { headings } = await check(image, "yes");
     expect(headings).toEqual(
       ["1", "1B", "1C", "1D", "1E", "2", "3", "3A", "4", "5"].map((pass) => `pass${pass}Heading`),
@@ -85,8 +88,8 @@ describe.skipIf(!hasE2fsprogs)("options", () => {
   });
 
   it("fixes_only makes no index, but still repairs", async () => {
-    const { image } = imageOf("ext4");
-    applySteps(image, [crowdDirectory, "sif /big links_count 9"]);
+    const { image } = await imageOf("ext4");
+    await applySteps(image, [crowdDirectory, "sif /big links_count 9"]);
     expect((await check(image, "yes", { fixesOnly: true })).names).toEqual(["wrongLinkCount"]);
     expect(withDisk(image, isIndexed)).toBe(false);
     await expectClean(image);
@@ -118,8 +121,8 @@ describe.skipIf(!hasE2fsprogs)("options", () => {
   });
 
   it("unshare_blocks keeps the feature and the files if there is no room", async () => {
-    const { image } = imageOf("extents");
-    applySteps(image, [...shareBlocks, useAllBlocks(5)]);
+    const { image } = await imageOf("extents");
+    await applySteps(image, [...shareBlocks, useAllBlocks(5)]);
     const before = filesOf(image);
     expect((await check(image, "no", { unshareBlocks: true })).exitCode).toBe(4);
     const { notices } = await check(image, "yes", { unshareBlocks: true });
@@ -129,36 +132,36 @@ describe.skipIf(!hasE2fsprogs)("options", () => {
   });
 
   it("check_encoding finds bad names that the file system tolerates", async () => {
-    const { image } = imageOf("casefold");
-    applySteps(image, [
+    const { image } = await imageOf("casefold");
+    await applySteps(image, [
       superblockFields({ encodingFlags: 0 }),
       (disk) => disk.editEntry("/dir", "inner", ({ name }) => (name[1] = 0xff)),
     ]);
     await expectClean(image);
-    expect(askE2fsck(["-fn", "-E", "check_encoding", image]).names).toEqual(["nameNotUtf8"]);
+    if (hasE2fsprogs) expect(askE2fsck(["-fn", "-E", "check_encoding", image]).names).toEqual(["nameNotUtf8"]);
     expect((await check(image, "yes", { checkEncoding: true })).names).toEqual(["nameNotUtf8"]);
     expect(filesOf(image).has("/dir/i.ner")).toBe(true);
   });
 
   it("ea_ver=1 expects attribute blocks of the first version", async () => {
-    const { image } = imageOf("ext2");
-    const verdicts = async () => [
-      (await check(image, "no", { attributeVersion: 1 })).names.at(0),
-      askE2fsck(["-fn", "-E", "ea_ver=1", image]).names.at(0),
-    ];
-    expect(await verdicts()).toEqual(["notAnAttributeBlock", "notAnAttributeBlock"]);
-    applySteps(image, (disk) =>
+    const { image } = await imageOf("ext2");
+    const expectFirst = async (name) => {
+      expect((await check(image, "no", { attributeVersion: 1 })).names.at(0)).toBe(name);
+      if (hasE2fsprogs) expect(askE2fsck(["-fn", "-E", "ea_ver=1", image]).names.at(0)).toBe(name);
+    };
+    await expectFirst("notAnAttributeBlock");
+    await applySteps(image, (disk) =>
       disk.editAttributeBlock("/tagged", (bytes, block) => {
         block.magic = ATTRIBUTE_MAGIC_V1;
         bytes[1] = 0;
       }),
     );
-    expect(await verdicts()).toEqual([undefined, undefined]);
+    await expectFirst(undefined);
   });
 
   it("journal_only replays the journal and repairs nothing", async () => {
     const steps = ["sif /file links_count 7; ssv state 0", `jo; jw -b ${FREE_BLOCK} ${source(1024)}; jc`];
-    const { ours, theirs, found } = await beside(
+    const { ours, found } = await beside(
       "ext4",
       steps,
       { journalOnly: true, force: false },
@@ -170,16 +173,17 @@ describe.skipIf(!hasE2fsprogs)("options", () => {
         disk.superblock.state,
       ],
     );
-    expect([found, ours.exitCode, theirs.status]).toEqual([[true, false, 7, 0], 0, 0]);
+    expect([found, ours.exitCode]).toEqual([[true, false, 7, 0], 0]);
   });
 
   it.each(["ext2", "ext4"])("fragcheck names the same fragmented files on %s", async (base) => {
-    const { image } = imageOf(base);
+    const { image } = await imageOf(base);
     const inodes = (text, pattern) =>
       [...new Set([...text.matchAll(pattern)].map(([, inode]) => Number(inode)))].sort();
     const { notices } = await checkImage(image, "no", { reportFragments: true });
     const ours = inodes(notices.join("\n"), /^Inode (\d+):/gm);
     expect(ours).toContain(withDisk(image, (disk) => disk.number("/sparse")));
+    if (!hasE2fsprogs) return;
     const theirs = inodes(askE2fsck(["-fn", "-E", "fragcheck", image]).output, /^ *(\d+)\(.\): expecting/gm);
     const isFile = (inode) => inode > 10;
     expect(ours.filter(isFile)).toEqual(theirs.filter(isFile));

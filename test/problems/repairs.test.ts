@@ -1,5 +1,4 @@
 import { describe, it } from "vitest";
-import { hasE2fsprogs } from "../support/e2fsprogs.js";
 import { CASES } from "./cases/index.js";
 import { titleOf } from "./support/case.js";
 import { tryCase } from "./support/trial.js";
@@ -7,6 +6,6 @@ import { tryCase } from "./support/trial.js";
 /** Two cases need very large images. */
 const TIMEOUT = 600_000;
 
-describe.skipIf(!hasE2fsprogs).each(Object.keys(CASES))("%s", (part) => {
+describe.each(Object.keys(CASES))("%s", (part) => {
   for (const recipe of CASES[part]) it(titleOf(recipe), () => tryCase(recipe), TIMEOUT);
 });

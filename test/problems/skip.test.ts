@@ -5,7 +5,7 @@ import { e2fsck, hasE2fsprogs } from "../support/e2fsprogs.js";
 import { imageOf, source } from "./support/bases.js";
 import { FREE_BLOCK } from "./support/case.js";
 import { applySteps, features, superblockFields } from "./support/disk.js";
-import { check, copyOf } from "./support/trial.js";
+import { check, copyOf } from "./support/checks.js";
 
 const DAY = 24 * 3600;
 const checked = (daysAgo, interval = 30) =>
@@ -36,19 +36,21 @@ const STATES = {
   "an impossible free count": [superblockFields({ freeInodes: 5000 }), true, true],
 };
 
-describe.skipIf(!hasE2fsprogs)("an unforced check", () => {
+describe("an unforced check", () => {
   it.each(Object.keys(STATES))("decides as e2fsck does on %s", async (state) => {
     const [steps, whenPreening, whenReadOnly] = STATES[state];
-    const { image } = imageOf("ext4");
-    applySteps(image, steps);
+    const { image } = await imageOf("ext4");
+    await applySteps(image, steps);
     const twin = copyOf(image);
     for (const [mode, expected] of [
       ["no", whenReadOnly],
       ["preen", whenPreening],
     ]) {
       const { ending, exitCode } = await check(image, mode, { force: false });
+      expect(ending === "checked", mode).toBe(expected);
+      if (!hasE2fsprogs) continue;
       const { output, status } = e2fsck([`-${mode[0]}`, twin]);
-      expect([ending === "checked", !output.includes(": clean,")], mode).toEqual([expected, expected]);
+      expect(!output.includes(": clean,"), `e2fsck, ${mode}`).toBe(expected);
       if (mode === "preen") expect(exitCode).toBe(status);
     }
     expect((await check(image, "preen", { force: false })).ending).toBe("skipped");
@@ -62,8 +64,8 @@ describe.skipIf(!hasE2fsprogs)("an unforced check", () => {
     ["with a clock known to be broken", checked(60), { brokenClock: true }, "skipped"],
     ["with a clock that was never set", checked(60), { now: 1000 }, "skipped"],
   ])("waits as long as it should %s", async (_, steps, options, ending) => {
-    const { image } = imageOf("ext4");
-    applySteps(image, steps);
+    const { image } = await imageOf("ext4");
+    await applySteps(image, steps);
     expect((await check(image, "preen", { force: false, ...options })).ending).toBe(ending);
   });
 });

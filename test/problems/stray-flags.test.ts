@@ -5,19 +5,19 @@ import { hasE2fsprogs } from "../support/e2fsprogs.js";
 import { imageOf, source } from "./support/bases.js";
 import { applySteps, filesOf, flags } from "./support/disk.js";
 import { askE2fsck } from "./support/judge.js";
-import { check, expectClean } from "./support/trial.js";
+import { check, expectClean } from "./support/checks.js";
 
 const KINDS = ["/fifo", "/char", "/block", "/short", "/long", "/file", "/big", "/empty", "/dir"];
 
 async function expectAllKept(base, damage) {
-  const { image, files } = imageOf(base);
-  applySteps(image, damage);
+  const { image, files } = await imageOf(base);
+  await applySteps(image, damage);
   expect((await check(image, "yes")).exitCode).toBeLessThanOrEqual(1);
   expect(filesOf(image)).toEqual(files);
   await expectClean(image);
 }
 
-describe.skipIf(!hasE2fsprogs).each(["ext2", "ext4", "inline"])("on %s", (base) => {
+describe.each(["ext2", "ext4", "inline"])("on %s", (base) => {
   it.each(["indexed", "extents", "inlineData", "immutable", "imagic", "encrypted", "casefold"])(
     "no kind of file is lost to a stray %s flag",
     (flag) =>
@@ -40,14 +40,14 @@ describe.skipIf(!hasE2fsprogs).each(["ext2", "ext4", "inline"])("on %s", (base) 
   );
 });
 
-describe.skipIf(!hasE2fsprogs)("a file that is more than a flag away from sound", () => {
+describe("a file that is more than a flag away from sound", () => {
   it.each([
     ["a file whose mode says device", "/file", (inode) => (inode.mode = 0o020644)],
     ["an empty file whose mode says device", "/empty", (inode) => (inode.mode = 0o060644)],
     ["a link whose target is cut short", "/short", (inode) => inode.map.fill(0, 3)],
   ])("is not made up: %s", async (_, path, damage) => {
-    const { image } = imageOf("ext4");
-    applySteps(image, (disk) => disk.editInode(path, damage));
+    const { image } = await imageOf("ext4");
+    await applySteps(image, (disk) => disk.editInode(path, damage));
     await check(image, "yes");
     expect(filesOf(image).has(path)).toBe(false);
     await expectClean(image);
@@ -57,7 +57,7 @@ describe.skipIf(!hasE2fsprogs)("a file that is more than a flag away from sound"
 const editResizeList = (change) => (disk) => disk.editBlock(disk.inode(7).mapWord(13), (bytes) => change(bytes, disk));
 const lastSlot = ({ fs }) => 4 * (fs.geometry.descriptorBlocks + fs.superblock.reservedDescriptorBlocks - 1);
 
-describe.skipIf(!hasE2fsprogs)("-p goes on where only our rules object", () => {
+describe("-p goes on where only our rules object", () => {
   it.each([
     [
       "a resize inode whose last entry lies in the first slot",
@@ -99,10 +99,10 @@ describe.skipIf(!hasE2fsprogs)("-p goes on where only our rules object", () => {
       ],
     ],
   ])("%s", async (_, base, damage) => {
-    const { image } = imageOf(base);
-    applySteps(image, damage);
+    const { image } = await imageOf(base);
+    await applySteps(image, damage);
     const files = filesOf(image);
-    expect(askE2fsck(["-fn", image]).status).toBe(0);
+    if (hasE2fsprogs) expect(askE2fsck(["-fn", image]).status).toBe(0);
     expect((await check(image, "preen")).exitCode).toBeLessThanOrEqual(1);
     expect(filesOf(image)).toEqual(files);
     expect((await check(image, "no")).names).toEqual([]);

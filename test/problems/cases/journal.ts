@@ -46,7 +46,7 @@ export const JOURNAL = [
   when("wrongBlockCount", "ext3 ext4", "clri <8>", {
     ...WRITING,
     about: "a journal inode from its backup",
-    readOnlyEndsWith: 4,
+    readOnlyEndsWith: 12,
     after: hasJournal,
     unlikeE2fsck: "it drops a journal that has extents",
   }),

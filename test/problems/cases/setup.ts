@@ -51,7 +51,7 @@ export const SETUP = [
     superblockFields({ inodesPerGroup: 32768, blockCountHigh: 1 }),
     { ...STOPS, unlikeE2fsck: "it refuses to open the file system" },
   ),
-  when("wrongInodeTotal", "ext2", superblockFields({ inodeCount: 500 }), { readOnlyEndsWith: 4 }),
+  when("wrongInodeTotal", "ext2", superblockFields({ inodeCount: 500 }), { readOnlyEndsWith: 12 }),
   when("wrongGroupFreeInodes", "ext2", superblockFields({ inodesPerGroup: 16 }), {
     about: "a wrong layout under a sound total",
   }),
@@ -102,7 +102,7 @@ export const SETUP = [
   }),
   when("protectionBlockOutside", "protected", superblockFields({ protectionBlock: OUTSIDE })),
   when("protectionBlockDamaged", "protected", (disk) => disk.flip(disk.superblock.protectionBlock, 0), {
-    readOnlyEndsWith: 4,
+    readOnlyEndsWith: 12,
     unlikeE2fsck: "it would wait for other hosts",
   }),
   when("protectionChecksumWrong", "protected", (disk) => disk.flip(disk.superblock.protectionBlock, 0x3fc), {

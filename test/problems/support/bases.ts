@@ -4,11 +4,13 @@ import { join } from "node:path";
 import { NameIndex } from "../../../src/format/attribute.js";
 import { InodeFlag } from "../../../src/format/inode-flags.js";
 import { setInodeAttributes } from "../../../src/fs/attributes.js";
-import { e2fsck, mke2fs } from "../../support/e2fsprogs.js";
 import { scratchFile, scratchFolder } from "../../support/files.js";
+import { check } from "./checks.js";
 import { applySteps, filesOf } from "./disk.js";
+import { expectE2fsckFindsNothing } from "./judge.js";
+import { MADE_AT, mkfs } from "./tools.js";
 
-/** The features are spelt out, so that the machine's mke2fs.conf has no say. */
+/** The features are spelt out, so that mkfs's config has no say. */
 const EXT2 = "none,sparse_super,large_file,filetype,dir_index,ext_attr";
 const EXTENTS = `${EXT2},extent,huge_file,flex_bg,dir_nlink,extra_isize`;
 export const EXT4 = `${EXTENTS},metadata_csum,64bit`;
@@ -66,7 +68,7 @@ const BASES = {
   extents: { options: `${SMALL} -O ${EXTENTS},uninit_bg` },
   ext4: { options: `${SMALL} -O ${EXT4},has_journal` },
   revision0: { options: "-b 1024 -r 0 -N 64", steps: ordinaryFiles },
-  hurd: { options: "-b 1024 -o hurd -I 128 -N 64 -O none,sparse_super", steps: ordinaryFiles },
+  hurd: { options: "-b 1024 -I 128 -N 64 -O none,sparse_super", steps: () => ["ssv creator_os 1", ordinaryFiles()] },
   metaGroups: { options: `${SMALL} -O ${EXT4},meta_bg` },
   protected: { options: `${SMALL} -O ${EXT4},mmp`, steps: () => [], isIndexed: false },
   bigalloc: { options: `-b 1024 -C 4096 -I 256 -N 96 -O ${EXT4},bigalloc` },
@@ -96,19 +98,22 @@ const BASES = {
 
 const made = new Map();
 
-function make({ options, size = "3M", steps = allFiles, isIndexed = true }) {
-  const image = mke2fs(options, size);
-  applySteps(image, steps());
-  // debugfs neither indexes directories nor keeps quotas.
-  const { status, output } = isIndexed ? e2fsck(["-fyD", image]) : { status: 0 };
-  if (status > 1) throw new Error(`the base is damaged: ${output}`);
+async function make({ options, size = "3M", steps = allFiles, isIndexed = true }) {
+  const image = await mkfs(options, size);
+  await applySteps(image, steps());
+  if (isIndexed) {
+    // As debugfs does, debug neither indexes directories nor keeps quotas.
+    const { exitCode, names } = await check(image, "yes", { optimizeDirectories: true, now: MADE_AT });
+    if (exitCode > 1) throw new Error(`the base is damaged: ${names}`);
+    expectE2fsckFindsNothing(image);
+  }
   return { image, files: filesOf(image) };
 }
 
 /** A fresh image, from the name of a base or from a recipe of its own, and the digests of its files. */
-export function imageOf(base) {
+export async function imageOf(base) {
   if (typeof base !== "string") return make(base);
-  if (!made.has(base)) made.set(base, make(BASES[base]));
+  if (!made.has(base)) made.set(base, await make(BASES[base]));
   const image = scratchFile("fs.img");
   copyFileSync(made.get(base).image, image);
   return { image, files: made.get(base).files };

@@ -16,7 +16,7 @@ import { readSuperblock } from "../../../src/fs/find-superblock.js";
 import { Mapping } from "../../../src/fs/mapping.js";
 import { Journal } from "../../../src/journal/journal.js";
 import { NOW } from "../../support/commands.js";
-import { debugfs } from "../../support/e2fsprogs.js";
+import { debug } from "./tools.js";
 
 const MOST_COMPARED = 1 << 20;
 
@@ -201,20 +201,17 @@ export function filesOf(image) {
 }
 
 /**
- * A step is a debugfs script, with `;` between commands, or a function of the disk and the image's path, which may
+ * A step is a debug script, with `;` between commands, or a function of the disk and the image's path, which may
  * return such a script.
  */
-export function applySteps(image, steps) {
+export async function applySteps(image, steps) {
   for (const step of [steps].flat()) {
-    const script = typeof step === "string" ? step : withDisk(image, (disk) => step(disk, image));
-    if (typeof script !== "string") continue;
-    const { stderr } = debugfs(image, script.replaceAll(/\s*[;\n]\s*/g, "\n"));
-    const complaints = stderr.split("\n").slice(1).join("\n").trim();
-    if (complaints) throw new Error(`debugfs: ${complaints}`);
+    const script = await (typeof step === "string" ? step : withDisk(image, (disk) => step(disk, image)));
+    if (typeof script === "string") await debug(image, script);
   }
 }
 
-/** A step that sets or clears features, as `-name`, whatever debugfs would say to the result. */
+/** A step that sets or clears features, as `-name`, whatever debug would say to the result. */
 export function features(...names) {
   return ({ superblock }) => {
     for (const name of names) {

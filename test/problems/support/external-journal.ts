@@ -1,8 +1,10 @@
-import { readFileSync, renameSync, writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { Feature } from "../../../src/format/features.js";
 import { JournalSuperblock } from "../../../src/format/journal.js";
 import { Superblock } from "../../../src/format/superblock.js";
-import { mke2fs } from "../../support/e2fsprogs.js";
+import { mkfs } from "./tools.js";
+
+const EMPTY_JOURNAL = readFileSync(await mkfs("-b 1024 -O none,journal_dev", "2M"));
 
 /** Where the tests keep an image's external journal. */
 export const journalOf = (image) => `${image}.journal`;
@@ -18,10 +20,12 @@ export function editJournalDevice(change, updatesChecksum = true) {
   };
 }
 
-/** A step that gives a file system an external journal. tune2fs would insist on a block device. */
+/** A step that gives a file system an external journal. */
 export function attachJournal({ fs, superblock }, image) {
-  renameSync(mke2fs("-b 1024 -O none,journal_dev,metadata_csum", "2M"), journalOf(image));
+  writeFileSync(journalOf(image), EMPTY_JOURNAL);
   editJournalDevice((header, log) => {
+    header.setFeature(Feature.metadataChecksums, true);
+    header.checksumType = 1;
     log.userCount = 1;
     log.user(0).set(superblock.uuid);
     superblock.span("journalUuid").set(header.uuid);

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { expect } from "vitest";
 import { ALL_PROBLEMS } from "../../../problems/index.js";
 import { formatCode } from "../../../src/report/message.js";
-import { e2fsck } from "../../support/e2fsprogs.js";
+import { e2fsck, hasE2fsprogs } from "../../support/e2fsprogs.js";
 import { scratchFile } from "../../support/files.js";
 import { journalOf } from "./external-journal.js";
 
@@ -31,7 +31,9 @@ export function askE2fsck(words, refused = []) {
 
 const isOptimisation = (name) => ALL_PROBLEMS.find((problem) => problem.name === name)?.notAFix;
 
+/** Where it is installed. */
 export function expectE2fsckFindsNothing(image) {
+  if (!hasE2fsprogs) return;
   const { status, names } = askE2fsck(["-fn", image]);
   expect({ status, names: names.filter((name) => !isOptimisation(name)) }).toEqual({ status: 0, names: [] });
 }

@@ -1,42 +1,18 @@
-/** Runs one case: a read-only check, a repair, and the judging of both. */
-import { execFileSync } from "node:child_process";
-import { existsSync, rmSync } from "node:fs";
+/** Runs one case: a read-only check, a repair, a no to each question, and the judging of them. */
+import { rmSync } from "node:fs";
 import { expect } from "vitest";
-import { PendingWrites } from "../../../src/device/pending-writes.js";
-import { checkImage } from "../../support/check.js";
-import { scratchFile } from "../../support/files.js";
+import { ALL_PROBLEMS } from "../../../problems/index.js";
+import { UNREADABLE_PROBLEMS } from "../../../src/check/unreadable/problems.js";
+import { hasE2fsprogs } from "../../support/e2fsprogs.js";
 import { imageOf } from "./bases.js";
-import { applySteps, filesOf, TestDevice, withDisk } from "./disk.js";
-import { journalOf } from "./external-journal.js";
-import { askE2fsck, expectE2fsckFindsNothing } from "./judge.js";
+import { check, copyOf, expectClean, isLarge } from "./checks.js";
+import { applySteps, filesOf, withDisk } from "./disk.js";
+import { askE2fsck } from "./judge.js";
+import { tryRefusals } from "./refusal.js";
 import { missingValues } from "./values.js";
 
-/** A check of an image file, and how many writes it made. */
-export async function check(image, mode, options = {}, bad = []) {
-  const device = new TestDevice(image, bad);
-  const journal = existsSync(journalOf(image)) ? new TestDevice(journalOf(image)) : undefined;
-  const external = journal && { device: new PendingWrites(journal), deviceNumber: options.journalDeviceNumber };
-  try {
-    const outcome = await checkImage(device, mode, { openJournal: () => external, ...options });
-    return { ...outcome, writes: device.writes + (journal?.writes ?? 0) };
-  } finally {
-    device.close();
-    journal?.close();
-  }
-}
-
-export function copyOf(image) {
-  const copy = scratchFile("copy.img");
-  execFileSync("cp", [image, copy]);
-  if (existsSync(journalOf(image))) execFileSync("cp", [journalOf(image), journalOf(copy)]);
-  return copy;
-}
-
-export async function expectClean(image) {
-  expectE2fsckFindsNothing(image);
-  const { exitCode, names } = await check(image, "no", { optimizeExtents: false });
-  expect({ exitCode, names }).toEqual({ exitCode: 0, names: [] });
-}
+const isQuestion = (name) =>
+  (ALL_PROBLEMS.find((problem) => problem.name === name) ?? UNREADABLE_PROBLEMS[name]).action !== undefined;
 
 function expectSurvivors(image, before, { harms = [], moves = [] }) {
   const isAmong = (paths, path) => paths.some((top) => top === "/" || path === top || path.startsWith(`${top}/`));
@@ -72,12 +48,14 @@ function repairWithE2fsck(image, { refuse, mode, options = {}, words = [] }) {
 
 export async function tryCase(recipe) {
   const { raises, refuse = [], mode = "yes", options = {}, endsWith } = recipe;
-  const { image, files } = imageOf(recipe.base);
-  applySteps(image, recipe.damage);
+  const { image, files } = await imageOf(recipe.base);
+  await applySteps(image, recipe.damage);
   const bad = badRanges(image, recipe.unreadable);
-  const theirs = recipe.unlikeE2fsck || recipe.unreadable ? undefined : repairWithE2fsck(image, recipe);
+  const theirs =
+    !hasE2fsprogs || recipe.unlikeE2fsck || recipe.unreadable ? undefined : repairWithE2fsck(image, recipe);
 
   const seen = await tryReadOnly(image, bad, recipe);
+  if (!isLarge(image) && mode === "yes") await tryRefusals(raises.filter(isQuestion), image, bad, recipe);
   const ask = ({ problem }) => (refuse.includes(problem.name) ? "no" : "yes");
   const repair = await check(image, refuse.length > 0 ? "ask" : mode, { ...options, ask }, bad);
   expect(repair.names, "in the repair").toEqual(expect.arrayContaining(raises));
