@@ -100,10 +100,7 @@ describe.each(Object.keys(KINDS))("a journal with %s", (kind) => {
     expectReplay(await withLog([write("a", [0]), write("b", [0, 1], "-c")]), "a---"));
 
   it("honours revokes, but not against later writes", async () =>
-    expectReplay(
-      await withLog([write("a", [0, 1, 2]), revoke(1), revoke(2), write("b", [2])]),
-      "a-b-",
-    ));
+    expectReplay(await withLog([write("a", [0, 1, 2]), revoke(1), revoke(2), write("b", [2])]), "a-b-"));
 
   it("ignores a revoke without a commit", async () =>
     expectReplay(await withLog([write("a", [0]), `${revoke(0)} -c`]), "a---"));

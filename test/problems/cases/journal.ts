@@ -1,4 +1,4 @@
-import { rmSync } from "node:fs";
+import { readFileSync, rmSync } from "node:fs";
 import { expect } from "vitest";
 import { Feature } from "../../../src/format/features.js";
 import { JournalBlockType } from "../../../src/format/journal.js";
@@ -43,12 +43,25 @@ export const JOURNAL = [
     about: "no inode",
     after: hasJournal,
   }),
-  when("wrongBlockCount", "ext3 ext4", "clri <8>", {
+  when("journalUnusable", "ext3 ext4", [(disk) => `jo; jw -b ${disk.block("/file")} ${source(1024)}; jc`, "clri <8>"], {
+    ...WRITING,
+    about: "no inode, and a log to replay first",
+    harms: ["/file"],
+    after: (disk) => expect(Buffer.from(disk.fs.readBlocks(disk.block("/file")))).toEqual(readFileSync(source(1024))),
+    unlikeE2fsck: "it may drop the log",
+  }),
+  when("wrongBlockCount", "ext3 ext4", "sif <8> block[0] 0", {
     ...WRITING,
     about: "a journal inode from its backup",
-    readOnlyEndsWith: 12,
+    readOnlyEndsWith: 4,
     after: hasJournal,
     unlikeE2fsck: "it drops a journal that has extents",
+  }),
+  when("journalUnusable", "ext3 ext4", "clri <8>", {
+    about: "no inode and an empty log",
+    readOnlyEndsWith: 12,
+    after: hasJournal,
+    unlikeE2fsck: "it may use the backup of a block map",
   }),
   when("journalSuperblockDamaged", "ext3 ext4", journalFields({ blockSize: 512 })),
   when("journalWithoutFeature unusedJournalInodeHasData", "ext3 ext4", features("-has_journal"), {

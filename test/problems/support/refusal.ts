@@ -1,6 +1,7 @@
 /** A no, in a check that may write, leaves what it was asked about as it is. */
 import { readFileSync, rmSync } from "node:fs";
 import { expect } from "vitest";
+import { ALL_PROBLEMS, LATCHES } from "../../../problems/index.js";
 import { check, copyOf } from "./checks.js";
 
 const UNIT = 1024;
@@ -16,9 +17,18 @@ const BOOKKEEPING = {
 };
 
 /** As in e2fsck, these take the yes of the message that opens their latch. */
-const NEVER_ASKED = ["blocksInUnusedGroup", "inodesInUnusedGroup", "blockBitmapChecksumWrong", "inodeBitmapChecksumWrong"];
-/** These follow from a repair, which the next check has no need of. */
-const NOT_ASKED_AGAIN = ["journalMissing", "rewriteUnreadable", "lastRecordLengthWrong"];
+const NEVER_ASKED = [
+  "blocksInUnusedGroup",
+  "inodesInUnusedGroup",
+  "blockBitmapChecksumWrong",
+  "inodeBitmapChecksumWrong",
+];
+const NOT_ASKED_AGAIN = [
+  // These follow from a repair, or from a choice, that the next check does not meet.
+  ...["journalMissing", "journalWithoutFeature", "rewriteUnreadable", "lastRecordLengthWrong"],
+  // Pass 5 sets the checksum of a descriptor whose bitmap it rewrites unasked.
+  ...["groupChecksumWrong", "groupChecksumsWrong"],
+];
 
 /** Problems after which bytes differ, whatever the answers. */
 const CHANGES_ANYWAY = [
@@ -32,6 +42,9 @@ const CHANGES_ANYWAY = [
   // A no leaves no error, so the backups follow the primary.
   ...["twoChecksumFeatures", "seedWithoutChecksums"],
 ];
+
+/** What the check says when it turns to a backup, which it does not ask about. */
+const RECOVERY = /backup superblock|copy of its block map/;
 
 function contentsOf(image) {
   const bytes = readFileSync(image);
@@ -60,8 +73,8 @@ async function refuseAll(image, bad, { options }) {
   const outcome = await check(copy, "ask", { ...options, ask: () => "no" }, bad);
   const changed = differences(contentsOf(image), contentsOf(copy));
   rmSync(copy);
-  const usedBackup = options?.superblock || outcome.notices.some((text) => text.includes("backup superblock"));
-  if (usedBackup || outcome.names.some((name) => CHANGES_ANYWAY.includes(name))) return [];
+  if (options?.superblock || outcome.notices.some((text) => RECOVERY.test(text))) return [];
+  if (outcome.names.some((name) => CHANGES_ANYWAY.includes(name))) return [];
   expect(changed, `changed despite a no to ${[...new Set(outcome.names)]}`).toEqual([]);
   return refusedIn(outcome);
 }
@@ -69,10 +82,12 @@ async function refuseAll(image, bad, { options }) {
 /** Answers as the repair does until a question comes, and no from then on. The next such check must ask it again. */
 async function refuseFrom(question, image, bad, { options, refuse = [] }) {
   const copy = copyOf(image);
+  // The answer to the problem that opens a latch stands for the rest.
+  const triggers = [question, LATCHES[ALL_PROBLEMS.find(({ name }) => name === question)?.latch]?.opens.name];
   for (const run of NOT_ASKED_AGAIN.includes(question) ? ["first"] : ["first", "second"]) {
     let hasCome = false;
     const ask = ({ problem }) =>
-      (hasCome ||= problem.name === question) || refuse.includes(problem.name) ? "no" : "yes";
+      (hasCome ||= triggers.includes(problem.name)) || refuse.includes(problem.name) ? "no" : "yes";
     const outcome = await check(copy, "ask", { ...options, ask }, bad);
     expect(refusedIn(outcome), `${question} refused in the ${run} check`).toContain(question);
   }
