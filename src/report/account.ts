@@ -1,57 +1,86 @@
-/** The account of a repair, as text: what it did to files, and how to take it back. */
+/** The account of a repair, as text: what it did to files, a summary, and how to take it back. */
+import type { MissingData } from "../check/incomplete-files.js";
 import { printable } from "../format/printable.js";
 import { shellPath } from "../format/shell-word.js";
-import type { FileChange, FileEffect } from "../job/file-change.js";
+import type { FileChange } from "../job/file-change.js";
 import type { JobResult } from "../job/result.js";
-import { hasLosses, lossSentences } from "./losses.js";
+import {
+  type FileFacts,
+  SOURCE_WORDS,
+  type Standing,
+  standingOf,
+  stepsForFiles,
+  summarySentences,
+  touchesFiles,
+} from "./file-summary.js";
+import type { Folding } from "./folding.js";
+import { lossSentences } from "./losses.js";
 
 /** In the order of the account, the gravest first. */
-const HEADINGS: Readonly<Record<FileEffect, string>> = {
+const HEADINGS: Readonly<Record<Standing, string>> = {
   removed: "Removed",
   truncated: "Truncated, or left with a gap",
+  damaged: "Damaged, and kept without proof that they are right",
   unlinked: "Names removed",
   attributesRemoved: "Extended attributes removed",
   resized: "Made longer, to cover their blocks",
   cloned: "Cloned, to have their own copy of shared blocks",
   renamed: "Renamed",
   moved: "Moved to lost+found",
-  restored: "Restored",
+  uncertain: "Restored, but uncertain",
+  certain: "Restored for certain",
 };
 
 export interface AccountOptions {
   /** The device as the user named it, for the command that takes the repair back. */
   readonly device: string;
-  /** Whether to tell of all the files. A preen tells only of those that are lost, unless it is a dry run. */
-  readonly files: boolean;
+  /** For a boot: list only the files that are lost, and give no advice. */
+  readonly isBrief: boolean;
 }
 
-function describe({ inode, oldPath, newPath }: FileChange): string {
-  const file = oldPath ? `${printable(oldPath)} (inode ${inode})` : `inode ${inode} (old path unknown)`;
-  return newPath ? `${file} -> ${printable(newPath)}` : file;
+function describe({ inode, oldPath, newPath, source, likelyName }: FileChange): string {
+  return [
+    oldPath ? `${printable(oldPath)} (inode ${inode})` : `inode ${inode} (old path unknown)`,
+    newPath && ` -> ${printable(newPath)}`,
+    source && source !== "damaged" && `, ${SOURCE_WORDS[source]}`,
+    likelyName && `, probably once named ${printable(likelyName)}`,
+  ]
+    .filter(Boolean)
+    .join("");
 }
 
-function listOf(changes: readonly FileChange[], dryRun: boolean): string[] {
-  const groups = Object.entries(HEADINGS).flatMap(([effect, heading]) => {
-    const lines = changes.filter((change) => change.effect === effect).map((change) => `    ${describe(change)}`);
-    return lines.length === 0 ? [] : [`  ${heading} (${lines.length}):`].concat(lines);
+function section(heading: string, count: number, items: readonly string[]): string[] {
+  return count === 0 ? [] : [`${heading} (${count}):`].concat(items.map((item) => `    ${item}`));
+}
+
+function changeLines(changes: readonly FileChange[], dryRun: boolean, folding: Folding): string[] {
+  const groups = Object.entries(HEADINGS).flatMap(([standing, heading]) => {
+    const chosen = changes.filter(
+      ({ effect, source, certain }) => standingOf({ change: effect, source, certain }) === standing,
+    );
+    return section(`  ${heading}`, chosen.length, folding.cap(chosen, "files", describe));
   });
   const heading = dryRun ? "What the repair would do to files:" : "What the repair did to files:";
   return groups.length === 0 ? [] : [heading].concat(groups);
 }
 
-function fileLines({ changes, lostFiles, dryRun, written }: JobResult, tellsAll: boolean): string[] {
-  const told = tellsAll ? changes : changes.filter(({ effect }) => effect === "removed");
-  if (told.length > 0 || hasLosses(lostFiles)) return lossSentences(lostFiles, dryRun).concat(listOf(told, dryRun));
-  if (!tellsAll) return [];
-  return dryRun ? ["No file would be touched."] : written ? ["No file was touched."] : [];
+function incompleteLines(files: readonly MissingData[], folding: Folding): string[] {
+  const lines = folding.cap(files, "files", ({ inode, path, ranges }) => {
+    const bytes = folding.cap(ranges, "ranges", ({ offset, length }) => `${offset}-${offset + length - 1}`);
+    return `${path ? `${printable(path)} (inode ${inode})` : `inode ${inode}`}: bytes ${bytes.join(", ")}`;
+  });
+  return section("Files with data that this copy does not have", files.length, lines);
 }
 
-function incompleteLines({ incompleteFiles = [] }: JobResult): string[] {
-  const lines = incompleteFiles.map(({ inode, path, ranges }) => {
-    const bytes = ranges.map(({ offset, length }) => `${offset}-${offset + length - 1}`).join(", ");
-    return `    ${path ? `${printable(path)} (inode ${inode})` : `inode ${inode}`}: bytes ${bytes}`;
-  });
-  return lines.length === 0 ? [] : [`Files with data that this copy does not have (${lines.length}):`].concat(lines);
+function textOf(lines: readonly string[]): string {
+  return lines.map((line) => `${line}\n`).join("");
+}
+
+/** Whole lines, which come before the verdict. Nothing, if there is no file to tell of. */
+export function formatFileLists(result: JobResult, { isBrief }: AccountOptions, folding: Folding): string {
+  const { changes, dryRun, incompleteFiles = [] } = result;
+  const told = isBrief ? changes.filter(({ effect }) => effect === "removed") : changes;
+  return textOf(incompleteLines(incompleteFiles, folding).concat(changeLines(told, dryRun, folding)));
 }
 
 /** The commands that take a repair back: that for the file system, then that for an external journal. */
@@ -66,9 +95,37 @@ function undoLines(result: JobResult, device: string): string[] {
   );
 }
 
-/** Whole lines, or nothing if there is nothing to tell, as after a read-only check. */
-export function formatAccount(result: JobResult, { device, files }: AccountOptions): string {
+/** A halt and a failure come with their own advice, and a read-only check needs none. */
+function stepsForVerdict({ ending, errorsRemain, dryRun, written }: JobResult): string[] {
+  if (!written || ending === "halted" || ending === "aborted") return [];
+  if (ending === "cancelled") return ["Run it again, to its end."];
+  if (dryRun)
+    return [`${errorsRemain ? "Errors would remain. Save the files you need. " : ""}To repair, leave out --dry-run.`];
+  return errorsRemain ? ["Do not write to it yet. Save the files you need, then repair it again with -fy."] : [];
+}
+
+function summaryLines(result: JobResult, isBrief: boolean): string[] {
+  const { changes, lostFiles, incompleteFiles, dryRun, written } = result;
+  const changedFiles = changes.map(({ effect, inode, source, certain }) => ({
+    change: effect,
+    inode,
+    source,
+    certain,
+  }));
+  const facts: FileFacts = { changedFiles, lostFiles, incompleteFiles, dryRun };
+  const told = [...lossSentences(lostFiles, dryRun), ...summarySentences(facts)];
+  if (isBrief) return told;
+  const untouched = dryRun ? ["No file would be touched."] : written ? ["No file was touched."] : [];
+  const steps = [...stepsForFiles(facts), ...stepsForVerdict(result)];
+  return [
+    ...(touchesFiles(facts) ? [] : untouched),
+    ...told,
+    ...steps.map((step, index) => `${index === 0 ? "Next:" : "     "} ${step}`),
+  ];
+}
+
+/** The last lines of a run. Nothing, if there is nothing to tell, as after most read-only checks. */
+export function formatSummary(result: JobResult, { device, isBrief }: AccountOptions): string {
   const ending = result.dryRun ? ["This was a dry run: nothing was written."] : undoLines(result, device);
-  const lines = result.usage ? incompleteLines(result).concat(fileLines(result, files), ending) : ending;
-  return lines.map((line) => `${line}\n`).join("");
+  return textOf(result.usage ? summaryLines(result, isBrief).concat(ending) : ending);
 }

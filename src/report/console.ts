@@ -6,8 +6,9 @@ import type { CheckEvent, FindingEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { type RaisedProblem, inodeOf } from "../policy/finding.js";
 import type { Mode } from "../policy/policy.js";
-import { formatAccount } from "./account.js";
+import { formatFileLists, formatSummary } from "./account.js";
 import { ACTION_WORDS } from "./actions.js";
+import { Folding, type WholeOutput } from "./folding.js";
 import { hasLosses } from "./losses.js";
 import { formatCode, messageOf } from "./message.js";
 import { formatStatistics } from "./statistics.js";
@@ -31,6 +32,8 @@ export interface ConsoleOptions {
   readonly hasColour?: () => boolean;
   /** For a log: also tell what the config keeps off the console, and the questions that the user answered. */
   readonly showsAll?: boolean;
+  /** For a terminal: fold repeats and cap lists. */
+  readonly wholeOutput?: WholeOutput;
   /** End a full check with its statistics, and those with the features. */
   readonly showsStatistics?: boolean;
   readonly showsFeatures?: boolean;
@@ -48,8 +51,10 @@ export class ConsoleReport implements Observer {
   private list: string | undefined;
   /** A heading waits for its first item. Without one, it is shown as `alone`, or not at all. */
   private heading: { readonly text: string; readonly alone?: string } | undefined;
+  private readonly folding: Folding;
 
   constructor(private readonly options: ConsoleOptions) {
+    this.folding = new Folding(options.wholeOutput, options.mode === "ask");
     this.name = printable(options.name ?? options.device);
   }
 
@@ -84,6 +89,7 @@ export class ConsoleReport implements Observer {
   /** Ends the line of a question. */
   echo(reply: Reply): void {
     this.line(ECHOES[reply]);
+    if (reply === "all") this.folding.isAsking = false;
   }
 
   /** Writes whole lines of another report's. */
@@ -95,12 +101,20 @@ export class ConsoleReport implements Observer {
   finish(result: JobResult): void {
     const { device, mode, write, writeFailure = write, showsStatistics, showsFeatures = false } = this.options;
     const { failure, dryRun } = result;
+    const account = { device, isBrief: mode === "preen" && !dryRun };
     this.closeList();
+    this.endPass();
+    write(formatFileLists(result, account, this.folding));
+    if (this.folding.footnote) this.line(this.folding.footnote);
     const isNamed = [printable, escapeControls].some((escape) => failure?.includes(escape(device)));
     if (failure !== undefined) writeFailure(`e2mend: ${isNamed ? "" : `${printable(device)}: `}${failure}\n`);
     this.showVerdict(result);
     if (showsStatistics) write(formatStatistics(result, showsFeatures));
-    write(formatAccount(result, { device, files: mode !== "preen" || dryRun }));
+    write(formatSummary(result, account));
+  }
+
+  private endPass(): void {
+    for (const text of this.folding.endPass()) this.line(text);
   }
 
   private showVerdict(result: JobResult): void {
@@ -117,14 +131,17 @@ export class ConsoleReport implements Observer {
     if (summary) this.status(summary, errorsRemain || hasLosses(result.lostFiles) ? undefined : Colour.green);
   }
 
-  private showFinding({ finding, answer, shown, asked }: FindingEvent): void {
+  private showFinding(event: FindingEvent): void {
+    const { finding, answer, shown, asked } = event;
     const { action, latch, preenNoHeader, header } = finding.problem;
     const { mode, showsAll } = this.options;
     const isPreen = mode === "preen";
-    if ((asked || !shown) && !showsAll) return;
+    if (header) this.endPass();
+    if (((asked || !shown) && !showsAll) || this.folding.hidesFinding(event)) return;
     const message = messageOf(finding);
     const prefix = isPreen && !preenNoHeader && !header ? `${this.name}: ` : "";
-    if (action === undefined && latch !== undefined) return this.extendList(message);
+    if (action === undefined && latch !== undefined)
+      return this.extendList(this.folding.hidesListItem() ? "" : message);
     if (action === undefined && message.endsWith(":")) return this.startList(prefix + message, finding);
     if (this.heading && message.startsWith(" ")) this.extendList("");
     if (message === "") return this.closeList();
@@ -164,7 +181,7 @@ export class ConsoleReport implements Observer {
 
   private closeList(): void {
     const rest = this.heading?.alone ?? this.list;
-    if (rest !== undefined) this.options.write(`${rest}\n`);
+    if (rest !== undefined) this.options.write(`${rest}${this.folding.endList()}\n`);
     this.list = this.heading = undefined;
   }
 

@@ -6,7 +6,7 @@ import { OVERRIDE_FIELDS } from "../config/settings.js";
 import { printable } from "../format/printable.js";
 import { configured, type ProblemSettings } from "../policy/policy.js";
 import { ACTION_WORDS } from "./actions.js";
-import { passOf } from "./json-finding.js";
+import { stageOf } from "./json-finding.js";
 import { formatCode } from "./message.js";
 
 const MAX_SUGGESTIONS = 8;
@@ -31,6 +31,7 @@ const LOSSES: Readonly<Record<NonNullable<Problem["effect"]>, string>> = {
 const WHEN: Readonly<Partial<Record<string, string>>> = {
   superblock: "before the passes",
   finish: "after the passes",
+  salvage: "salvage, at the first sign of destroyed metadata",
   any: "in any pass",
 };
 
@@ -39,12 +40,11 @@ export const PROBLEMS_IN_ORDER = [...ALL_PROBLEMS, ...Object.values(UNREADABLE_P
 );
 
 /** A problem's message, with words in capitals for its particulars. An item of a list comes with the list's heading. */
-export function meaningOf({ message, latch, action }: Problem): string {
+export function meaningOf({ code, message, latch, action }: Problem): string {
   const list = latch !== undefined && action === undefined ? LATCHES[latch] : undefined;
   const whole = (list?.closes ? list.opens.message : "") + message;
-  return (
-    whole.replace(/%\d{0,3}([DI].|.)/g, (_, name: string) => PLACEHOLDERS[name] ?? "N").trim() || "The end of a list."
-  );
+  const words: typeof PLACEHOLDERS = stageOf(code) === "salvage" ? { ...PLACEHOLDERS, s: "PART" } : PLACEHOLDERS;
+  return whole.replace(/%\d{0,3}([DI].|.)/g, (_, name: string) => words[name] ?? "N").trim() || "The end of a list.";
 }
 
 /** What `-p` does about it, in a word. */
@@ -77,13 +77,15 @@ function policyLines(problem: Problem): string[] {
   const preen = preenOf(problem);
   const unlessRefused = problem.yesUnlessRefused && !problem.forceNo && !problem.noDefault;
   const latch = problem.latch && LATCHES[problem.latch].opens;
+  const isSalvage = stageOf(problem.code) === "salvage";
+  const harmlessNo = isSalvage ? "A no leaves the damage to the five passes." : "A no leaves no error.";
   return [
     preen === "halts" ? "-p halts, with exit code 4." : `-p answers ${preen}.`,
     problem.forceNo ? "-y answers no, and nobody is asked." : "-y answers yes.",
-    `-n answers ${unlessRefused ? "yes" : "no"}.`,
+    isSalvage ? "It is not raised under -n or --no-salvage." : `-n answers ${unlessRefused ? "yes" : "no"}.`,
     ...(problem.forceNo ? [] : [`At a terminal, Enter answers ${problem.noDefault ? "no" : "yes"}.`]),
     ...(latch?.action ? [`The answer to ${formatCode(latch.code)} stands for this one too.`] : []),
-    problem.noOk ? "A no leaves no error." : "A no leaves an error: exit code 4.",
+    problem.noOk ? harmlessNo : "A no leaves an error: exit code 4.",
     ...(problem.notAFix ? ["A yes does not count towards exit code 1."] : []),
   ];
 }
@@ -133,7 +135,7 @@ export function formatExplanation(code: number, policy: ProblemSettings, configP
   if (!row)
     return `${formatCode(code)} is a code of e2fsck's that e2mend never raises.\n${unraisedReason(code) ?? ""}\n`;
   const problem = configured(policy, row);
-  const pass = passOf(code);
+  const pass = stageOf(code);
   return [
     `${formatCode(code)} ${row.name} (${WHEN[pass] ?? `pass ${pass}`})\n\n`,
     labelled("Meaning", [meaningOf(row)]),

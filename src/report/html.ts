@@ -1,7 +1,7 @@
 /** One self-contained page for any number of checks. */
 import { createHash } from "node:crypto";
 import type { Overview } from "../tools/map/overview.js";
-import { renderFiles } from "./html/files.js";
+import { renderFiles, renderIncompleteFiles } from "./html/files.js";
 import { FindingList } from "./html/findings.js";
 import { nameOfTarget, renderHeading, signOf } from "./html/heading.js";
 import { renderMap } from "./html/map.js";
@@ -26,6 +26,8 @@ const Limit = {
   findingBytes: 1_500_000,
   fileRows: 1000,
   fileBytes: 600_000,
+  incompleteRows: 500,
+  incompleteBytes: 200_000,
   indexRows: 2000,
   indexBytes: 500_000,
 } as const;
@@ -42,7 +44,9 @@ function renderArticle({ report: given, overview }: PageEntry, id: string, count
     markup`<section><h${level + 1} class="part">${title}</h${level + 1}>${content}</section>`;
   const hasFindings = report.findings.length + report.omittedFindings > 0;
   const files = renderFiles(report, list, share(Limit.fileRows, Limit.fileBytes));
+  const incomplete = renderIncompleteFiles(report, share(Limit.incompleteRows, Limit.incompleteBytes));
   return markup`<article id="${id}"${report.dryRun && markup` class="dry-run"`}>${renderHeading(report, level)}
+    ${incomplete !== undefined && part("Incomplete files", incomplete)}
     ${files !== undefined && part("Files affected", files)}
     ${(hasFindings || overview !== undefined) && part("Map", renderMap(report, overview, list))}
     ${hasFindings && part("Findings", list.render(level + 2))}</article>`;

@@ -6,6 +6,8 @@ import { reportedPath } from "./json-path.js";
 import type { Finding, FindingNumbers } from "./json.js";
 import { formatCode, messageOf } from "./message.js";
 
+const SALVAGE_CODES = 0x0e0;
+
 /** By the first three hexadecimal digits of a code. */
 const PASSES: Readonly<Partial<Record<number, Finding["pass"]>>> = {
   0x000: "superblock",
@@ -19,6 +21,7 @@ const PASSES: Readonly<Partial<Record<number, Finding["pass"]>>> = {
   0x031: "3A",
   0x040: "4",
   0x050: "5",
+  [SALVAGE_CODES]: "any",
   0x0f0: "any",
 };
 
@@ -47,6 +50,13 @@ const NUMBERS = [
 
 export function passOf(code: number): Finding["pass"] {
   return PASSES[code >> 12] ?? "finish";
+}
+
+/** For people, restorations stand apart from the other problems that any pass can lead to. */
+export type Stage = Finding["pass"] | "salvage";
+
+export function stageOf(code: number): Stage {
+  return code >> 12 === SALVAGE_CODES ? "salvage" : passOf(code);
 }
 
 function numbersOf(values: Values): FindingNumbers {

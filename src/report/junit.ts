@@ -1,8 +1,9 @@
 /** Reports as JUnit XML: a suite for each file system, with a case for its verdict and one for each kind of problem. */
 import { qualifiedVerdict } from "../check/caveats.js";
 import { printable } from "../format/printable.js";
+import { standingOf, summarySentences } from "./file-summary.js";
 import { shownPath } from "./json-path.js";
-import type { ChangedFile, Finding, Report } from "./json.js";
+import type { ChangedFile, FileReference, Finding, Report } from "./json.js";
 import { lossSentences } from "./losses.js";
 import { escapeMarkup } from "./xml.js";
 
@@ -28,9 +29,15 @@ function nameOf({ target: { path, partition } }: Report): string {
   return `${printable(path ?? "e2mend")}${partition ? ` partition ${partition.number}` : ""}`;
 }
 
-function describeChange({ change, inode, path, pathBase64, newPath, newPathBase64 }: ChangedFile): string {
-  const file = path === null ? `inode ${inode ?? 0}` : shownPath(path, pathBase64);
-  return `${change}: ${file}${newPath === null ? "" : ` -> ${shownPath(newPath, newPathBase64)}`}`;
+function nameOfFile({ inode, path, pathBase64 }: FileReference): string {
+  return path === null ? `inode ${inode ?? 0}` : shownPath(path, pathBase64);
+}
+
+function describeChange(file: ChangedFile): string {
+  const { newPath, newPathBase64 } = file;
+  const standing = standingOf(file);
+  const change = standing === "certain" || standing === "uncertain" ? `restored, ${standing}` : standing;
+  return `${change}: ${nameOfFile(file)}${newPath === null ? "" : ` -> ${shownPath(newPath, newPathBase64)}`}`;
 }
 
 /** A dry run repairs nothing, so what it would correct is still wrong. */
@@ -50,9 +57,11 @@ function verdictCase(report: Report): Case {
   const element = hasErrors(report) ? "failure" : ["failed", "cancelled"].includes(verdict) ? "error" : undefined;
   const lines = [
     ...(failure?.split("\n") ?? [message]),
+    ...summarySentences(report),
     `Exit code ${exitCode}${report.dryRun ? ", of a dry run: nothing was written" : ""}.`,
     ...(omittedFindings > 0 ? [`${omittedFindings} findings are left out.`] : []),
     ...report.notices.map((notice) => notice.message),
+    ...(report.incompleteFiles ?? []).map((file) => `incomplete: ${nameOfFile(file)}`),
     ...report.changedFiles.map(describeChange),
   ];
   return { name: "verdict", fault: element && { element, message }, lines };

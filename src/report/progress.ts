@@ -14,7 +14,7 @@ const MIN_BAR_WIDTH = 10;
 const SKIP_START = "\x01";
 const SKIP_END = "\x02";
 
-/** Pass 0, the search for bad blocks, has a bar of its own. */
+/** Pass 0 is a search, for bad blocks or for what is left of lost files. It has a bar of its own. */
 export function percentOf({ pass, current, max }: Progress): number {
   const part = max > 0 ? Math.min(1, current / max) : 0;
   return pass === 0 ? 100 * part : PASS_ENDS[pass - 1] + part * (PASS_ENDS[pass] - PASS_ENDS[pass - 1]);
@@ -63,6 +63,7 @@ export interface BarOptions {
 export class ProgressBar implements Observer {
   private readonly start: number;
   private roundStart: number;
+  private searchStart: number | undefined;
   private lastDrawn = -Infinity;
   private width = 0;
   private isLineOpen = false;
@@ -82,11 +83,12 @@ export class ProgressBar implements Observer {
     if (event.type === "pass" && event.name === "1" && event.phase === "start") this.roundStart = this.options.clock();
     if (event.type !== "progress" || this.isLineOpen) return;
     const now = this.options.clock();
+    this.searchStart = event.pass === 0 ? (this.searchStart ?? now) : undefined;
     if (!this.options.isOn(now - this.start)) return this.erase();
     const isLast = event.pass === PASS_ENDS.length - 1 && event.current >= event.max;
     if (now - this.lastDrawn < REDRAW_INTERVAL && !isLast) return;
     this.lastDrawn = now;
-    const line = this.lineFor(event, now - this.roundStart);
+    const line = this.lineFor(event, now - (this.searchStart ?? this.roundStart));
     this.draw(line.padEnd(this.width));
     this.width = line.length;
   }
@@ -100,7 +102,7 @@ export class ProgressBar implements Observer {
     const percent = percentOf(event);
     const canEstimate = elapsed >= ESTIMATE_AFTER && percent > 0;
     const left = canEstimate ? `, ${formatDuration((elapsed * (100 - percent)) / percent)} left` : "";
-    const stage = event.pass === 0 ? "bad blocks" : `pass ${event.pass}`;
+    const stage = event.pass === 0 ? "searching" : `pass ${event.pass}`;
     const head = `${this.options.name()}: |`;
     const tail = `| ${percent.toFixed(1).padStart(5)}%${this.options.isForPerson() ? `  ${stage}${left}` : "   "}`;
     // A line that filled the last column would wrap, and could not be drawn over.

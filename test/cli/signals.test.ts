@@ -141,7 +141,7 @@ describe.skipIf(!hasScript)("at a terminal", () => {
   it.skipIf(!hasE2fsprogs)("a long check shows the bar unasked, with the time left", async () => {
     const image = mke2fs("-t ext4 -T largefile4 -O ^has_journal,^resize_inode,sparse_super2", "500G");
     const running = startAtTerminal(["-yc", image]);
-    await running.shows(/\| +[\d.]+% {2}bad blocks, [\d:]+ left/);
+    await running.shows(/\| +[\d.]+% {2}searching, [\d:]+ left/);
     process.kill(Number(/pid (\d+)/.exec(running.output)[1]), "SIGINT");
     expect(await ended(running)).toBe(32);
     truncateSync(image);

@@ -12,7 +12,7 @@ const sorted = (codes) => [...new Set(codes)].sort((first, second) => first - se
 
 /** The problems that a repair is asked about. */
 async function codesOf(image) {
-  const { findings } = await checkImage(image, "yes");
+  const { findings } = await checkImage(image, "yes", { salvage: true });
   return sorted(findings.filter(({ action }) => action).map(({ code }) => code));
 }
 

@@ -2,7 +2,8 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { MemoryDevice } from "../../src/device/memory-device.js";
-import { formatAccount } from "../../src/report/account.js";
+import { formatFileLists, formatSummary } from "../../src/report/account.js";
+import { Folding } from "../../src/report/folding.js";
 import { e2fsck, hasE2fsprogs } from "../support/e2fsprogs.js";
 import { scratchFolder } from "../support/files.js";
 import { blockOf, damaged, folderWith, IMAGE, imageIn, repair, REPAIRS } from "./repairs.js";
@@ -59,16 +60,18 @@ describe.skipIf(!hasE2fsprogs)("the account", () => {
 
   test("reads as a list, with names made safe", async () => {
     const folder = folderWith(damaged("write /dev/null \u001b[2J\nsif \u001b[2J mode 0170000\nunlink photo"));
-    const options = { device: "my disk", files: true };
-    expect(formatAccount(await repair(folder, { dryRun: true }), options)).toBe(
-      "1 file would be lost.\nWhat the repair would do to files:\n  Removed (1):\n    /\\x1b[2J (inode 17)\n" +
-        "  Moved to lost+found (1):\n    inode 15 (old path unknown) -> /lost+found/#15\n" +
+    const options = { device: "my disk", isBrief: false };
+    const accountOf = (result) => formatFileLists(result, options, new Folding()) + formatSummary(result, options);
+    expect(accountOf(await repair(folder, { dryRun: true }))).toBe(
+      "What the repair would do to files:\n  Removed (1):\n    /\\x1b[2J (inode 17)\n" +
+        "  Moved to lost+found (1):\n    inode 15 (old path unknown) -> /lost+found/#15, probably once named photo\n" +
+        "1 file would be lost.\nSummary of the dry run: 0 files restored, 1 in lost+found, 1 lost.\n" +
+        "Next: Copy the whole image first: a repair may overwrite what is left of lost files.\n" +
+        "      To repair, leave out --dry-run.\n" +
         "This was a dry run: nothing was written.\n",
     );
     const result = await repair(folderWith(REPAIRS["pass 5"].files()));
-    expect(formatAccount(result, options)).toMatch(
-      /^No file was touched.\nTo take this back: e2mend-undo .*fs.undo'? 'my disk'\n$/,
-    );
+    expect(accountOf(result)).toMatch(/^No file was touched.\nTo take this back: e2mend-undo .*fs.undo'? 'my disk'\n$/);
   });
 });
 

@@ -17,6 +17,12 @@ test("docs/problems.md is up to date; `npm run docs` writes it", () => {
   expect(readFileSync(join(ROOT, "docs/problems.md"), "utf8")).toBe(formatProblemsPage());
 });
 
+test("a restoration is explained as one", () => {
+  expect(explain(0x0e0005)).toMatch(/^0x0e0005 olderCopyInJournal \(salvage,[^]*of PART of FILE[^]*-p answers no/);
+  expect(explain(0x0e0001)).toMatch(/-p answers yes[^]*not raised under -n or --no-salvage[^]*to the five passes/);
+  expect(formatProblemsPage()).toMatch(/## Salvage.*\n\n.*\n.*\n\| `0x0e0001`/);
+});
+
 test("each name leads to its own problem", () => {
   for (const { name, code } of ALL_PROBLEMS) expect(codeOf(name), name).toBe(code);
 });

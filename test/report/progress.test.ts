@@ -38,6 +38,15 @@ describe("the bar", () => {
     expect(screen.text).toBe(`disk: |=====          |  35.0%  pass 1, 2:10 left\r${" ".repeat(49)}\rA finding\n`);
   });
 
+  it("times a search from its own start, and does not say what is sought", () => {
+    const { screen, bar } = start();
+    screen.now = 600_000;
+    bar.listen(at(0, 0, 1000));
+    screen.now += 10_000;
+    bar.listen(at(0, 500, 1000));
+    expect(screen.text).toMatch(/ 50.0% {2}searching, 0:10 left\r$/);
+  });
+
   it("is as e2fsck draws it for a program, between the bytes that logsave knows, and reaches 100%", () => {
     const { screen, bar } = start("disk", false);
     screen.now = 2000;

@@ -20,7 +20,7 @@ import { requests } from "./signals.js";
 import { resolveTarget } from "./target.js";
 
 /** Where the text for people goes. */
-function textOutput({ json }: Arguments): Output {
+export function textOutput({ json }: Arguments): Output {
   return json ? stderr : stdout;
 }
 
@@ -68,7 +68,7 @@ export async function checkOperand(
       if (namesSeveral(flags))
         textOutput(flags).write(`==> ${printable(operand)}${partition ? `, partition ${partition}` : ""} <==\n`);
       const name = partition ? `${target.path}p${partition}` : target.path;
-      const user = consoleUser(choices, target.path, textOutput(flags));
+      const user = consoleUser(choices, target.path, textOutput(flags), files);
       const logs = [...logReports(choices, target.path, name, files), ...(await recordReports(choices, name, records))];
       const collected = collector ? [collector.reportFor(operand, volume, target.path)] : [];
       return { ...user, observers: [...user.observers, ...logs, ...collected].map(guarded) };

@@ -16,16 +16,18 @@ import { parseFlags } from "../flags.js";
 import { Output, stderr, stdout } from "../output.js";
 import { FLAGS, HELPER_FLAG, wantsReports } from "./arguments.js";
 import { configPath } from "./check-config.js";
-import { checkOperand, readCommand } from "./check-operand.js";
+import { checkOperand, readCommand, textOutput } from "./check-operand.js";
 import type { ReportChoices } from "./report-choices.js";
 import { type Checked, Collector, type Results } from "./results.js";
 import { ownArguments } from "./self.js";
 import { requests } from "./signals.js";
+import { isTerminal } from "./terminal.js";
 
 /** Checking a file smaller than this takes less time than starting a process. */
 const SMALL_IMAGE = 64 << 20;
 /** A helper writes a line of JSON here for each report, and last its exit code. */
 const RESULTS_DESCRIPTOR = 3;
+const WATCHED = "watched";
 
 function isQuick(operand: string): boolean {
   const path = withoutOffset(operand);
@@ -97,7 +99,8 @@ class Helpers {
 
   /** Resolves to the whole lines that the helper sent. */
   private async run(index: number, turn: Turn): Promise<string[]> {
-    const words = [...process.execArgv, ...ownArguments(), HELPER_FLAG, String(index), ...this.choices.words];
+    const task = [String(index), isTerminal(textOutput(this.choices.flags).descriptor) ? WATCHED : "unwatched"];
+    const words = [...process.execArgv, ...ownArguments(), HELPER_FLAG, ...task, ...this.choices.words];
     const helper = spawn(process.execPath, words, { stdio: ["ignore", "pipe", "pipe", "pipe"] });
     const ended = once(helper, "close");
     this.running.add(helper);
@@ -143,8 +146,8 @@ class Sender extends Collector {
   }
 }
 
-/** `words` are the number of the image, and the command line that names it. */
-export async function checkAsHelper([index, ...words]: readonly string[]): Promise<number> {
+/** `words` are the number of the image, whether a terminal shows the text, and the command line that names it. */
+export async function checkAsHelper([index, watch, ...words]: readonly string[]): Promise<number> {
   const flags = parseFlags(words, FLAGS);
   const sender = new Sender(flags);
   // The first process has given the warnings.
@@ -152,7 +155,7 @@ export async function checkAsHelper([index, ...words]: readonly string[]): Promi
   const exitCode = await checkOperand(
     flags.operands[Number(index)],
     shared,
-    choices,
+    { ...choices, isWatched: watch === WATCHED },
     wantsReports(flags) ? sender : undefined,
   );
   sender.add(exitCode);

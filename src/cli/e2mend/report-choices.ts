@@ -11,4 +11,6 @@ export interface ReportChoices {
   readonly mode: Mode;
   readonly now: number;
   readonly progress: ProgressRequest | undefined;
+  /** For a helper process: whether the text that it sends goes on to a terminal. */
+  readonly isWatched?: boolean;
 }

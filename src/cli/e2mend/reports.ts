@@ -3,6 +3,7 @@ import type { Observer, User } from "../../job/observer.js";
 import { accessOf } from "../../job/request.js";
 import type { Asker } from "../../policy/decider.js";
 import { type ConsoleOptions, ConsoleReport } from "../../report/console.js";
+import type { WholeOutput } from "../../report/folding.js";
 import { ProblemLog } from "../../report/problem-log.js";
 import { ProgressBar, ProgressLines } from "../../report/progress.js";
 import { type ResourceUse, TimingReport } from "../../report/timing.js";
@@ -14,6 +15,7 @@ import { awaitReply, waitForReply } from "./questions.js";
 import type { ReportChoices } from "./report-choices.js";
 import { requests } from "./signals.js";
 import { columns, hasColour, isInteractive, isTerminal } from "./terminal.js";
+import { Transcript } from "./transcript.js";
 
 /** After this many milliseconds, a check at a terminal shows the bar unasked. */
 const LONG_CHECK = 1000;
@@ -49,9 +51,23 @@ function textReports(
     : [text];
 }
 
-/** The text, progress and questions, on `output`: standard output, unless that is taken by another report. */
-export function consoleUser(choices: ReportChoices, device: string, output: Output): User {
-  const { progress, mode } = choices;
+/** Where a person at a terminal finds what is folded, and the reports that put it there. */
+function unfolded(choices: ReportChoices, device: string, files: LogFile[]): [WholeOutput, ...Observer[]] {
+  const { mode, flags } = choices;
+  if (accessOf({ mode, dryRun: flags["dry-run"] > 0 }) !== "write" && mode !== "ask")
+    return [() => "Lists are cut short here. To see them whole, run this again with its output in a file or a pipe."];
+  const transcript = new Transcript();
+  files.push(transcript);
+  return [transcript.keep, ...textReports(choices, { device, write: transcript.write, showsAll: mode === "ask" })];
+}
+
+/**
+ * The text, progress and questions, on `output`: standard output, unless that is taken by another report.
+ * A file that they need is added to `files`, for the caller to close.
+ */
+export function consoleUser(choices: ReportChoices, device: string, output: Output, files: LogFile[]): User {
+  const { progress, mode, isWatched = isTerminal(output.descriptor) } = choices;
+  const [wholeOutput, ...transcripts] = isWatched ? unfolded(choices, device, files) : [];
   const name = (): string => text.name;
   const wantsProgress = (): boolean | undefined => requests.wantsProgress ?? progress?.startsOn;
   const bar = new ProgressBar({
@@ -67,6 +83,7 @@ export function consoleUser(choices: ReportChoices, device: string, output: Outp
     device,
     write: bar.write,
     writeFailure: stderr.write,
+    wholeOutput,
     hasColour: () => hasColour(output.descriptor),
   });
   const lines = progress?.descriptor
@@ -89,7 +106,11 @@ export function consoleUser(choices: ReportChoices, device: string, output: Outp
   };
   // A boot must not wait at a question.
   const canConfirm = mode !== "preen" && mode !== "no" && isInteractive();
-  return { observers: [bar, ...lines, text, ...timing], ask, confirm: canConfirm ? confirm : undefined };
+  return {
+    observers: [bar, ...lines, ...transcripts, text, ...timing],
+    ask,
+    confirm: canConfirm ? confirm : undefined,
+  };
 }
 
 /** The logs. `name` stands for the device in their names. Their files are added to `files`, for the caller to close. */

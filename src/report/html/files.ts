@@ -1,30 +1,37 @@
 /** The files that a check found fault with, or that a repair changed. */
+import { SOURCE_WORDS, type Standing, standingOf } from "../file-summary.js";
 import { shownPath } from "../json-path.js";
-import type { ChangedFile, FileReference, Finding, Report } from "../json.js";
+import type { ChangedFile, FileReference, Finding, IncompleteFile, Report } from "../json.js";
 import { type FindingList, gravityOf, groupBy, titleOf } from "./findings.js";
-import { type Allowance, clipped, type Content, leftOut, type Markup, markup } from "./markup.js";
+import { type Allowance, clipped, type Content, figure, leftOut, type Markup, markup } from "./markup.js";
 
 const MAX_PER_FILE = 3;
+const MAX_RANGES = 8;
 /** With more files than this, the table scrolls, so that the map stays near the top. */
 const FEW = 12;
 
 /** For each change, the gravest first: what was done, and what would be. */
-const CHANGES: Readonly<Record<ChangedFile["change"], readonly [done: string, planned: string]>> = {
+const CHANGES: Readonly<Record<Standing, readonly [done: string, planned: string]>> = {
   removed: ["Removed", "Would be removed"],
   truncated: ["Lost some data", "Would lose some data"],
+  damaged: ["Damaged, and kept without proof", "Damaged, and would be kept without proof"],
   unlinked: ["Lost this name", "Would lose this name"],
-  restored: ["Restored", "Would be restored"],
   attributesRemoved: ["Lost attributes", "Would lose attributes"],
   cloned: ["Got copies of shared blocks; check its contents", "Would get copies of shared blocks"],
   resized: ["Made longer, to cover its blocks", "Would be made longer, to cover its blocks"],
   moved: ["Moved", "Would be moved"],
   renamed: ["Renamed", "Would be renamed"],
+  uncertain: ["Uncertain: restored", "Uncertain: would be restored"],
+  certain: ["Restored for certain", "Would be restored for certain"],
 };
 const GRAVITY = Object.keys(CHANGES);
 
-function describeChange({ change, newPath, newPathBase64 }: ChangedFile, { dryRun }: Report): Markup {
+function describeChange(file: ChangedFile, { dryRun }: Report): Markup {
+  const { newPath, newPathBase64, source, likelyName } = file;
   const place = newPath !== null && markup` to <code>${clipped(shownPath(newPath, newPathBase64))}</code>`;
-  return markup`<div>${CHANGES[change][Number(dryRun)]}${place}</div>`;
+  const origin = source !== undefined && source !== "damaged" && ` ${SOURCE_WORDS[source]}`;
+  const name = likelyName !== undefined && markup`; probably once named <code>${clipped(likelyName)}</code>`;
+  return markup`<div>${CHANGES[standingOf(file)][Number(dryRun)]}${origin}${place}${name}</div>`;
 }
 
 function nameOf({ path, pathBase64 }: FileReference): Markup {
@@ -50,7 +57,7 @@ function isAboutFile({ inode, path, pass }: Finding): boolean {
 export function renderFiles(report: Report, list: FindingList, allowance: Allowance): Content {
   const findingsOf = groupBy(report.findings.filter(isAboutFile), ({ inode, path }) => inode ?? path);
   const changes = report.changedFiles.toSorted(
-    (one, other) => GRAVITY.indexOf(one.change) - GRAVITY.indexOf(other.change),
+    (one, other) => GRAVITY.indexOf(standingOf(one)) - GRAVITY.indexOf(standingOf(other)),
   );
   const changed = [...groupBy(changes, ({ inode, path, pathBase64 }) => `${inode} ${pathBase64 ?? path}`).values()];
   const changedKeys = new Set(changes.map(({ inode, path }) => inode ?? path));
@@ -75,4 +82,25 @@ export function renderFiles(report: Report, list: FindingList, allowance: Allowa
     ${changes.length > 0 && markup`<th scope="col">Change</th>`}<th scope="col">Findings</th>
     </tr></thead><tbody>${shown}</tbody></table></div>
     <div id="${end}" tabindex="-1">${leftOut(rows.length - shown.length, "file")}${report.omittedFindings > 0 && unrecorded}</div>`;
+}
+
+function describeRanges({ ranges }: IncompleteFile): string {
+  const shown = ranges.slice(0, MAX_RANGES).map(({ offset, length }) => `${offset}–${offset + length - 1}`);
+  return `${shown.join(", ")}${ranges.length > MAX_RANGES ? ` and ${figure(ranges.length - MAX_RANGES)} more` : ""}`;
+}
+
+/** The files with data that the image does not have. Nothing, if there is none. */
+export function renderIncompleteFiles({ incompleteFiles = [] }: Report, allowance: Allowance): Content {
+  if (incompleteFiles.length === 0) return undefined;
+  const rows = incompleteFiles.flatMap(
+    (file) =>
+      allowance.take(
+        () => markup`<tr><th scope="row">${nameOf(file)}</th><td class="number">${file.inode ?? ""}</td>
+          <td>${describeRanges(file)}</td></tr>`,
+      ) ?? [],
+  );
+  const scrolls = rows.length > FEW && markup` tabindex="0" role="group" aria-label="Incomplete files"`;
+  return markup`<div class="table"${scrolls}><table class="files"><thead><tr><th scope="col">File</th>
+    <th scope="col" class="number">Inode</th><th scope="col">Missing bytes</th></tr></thead>
+    <tbody>${rows}</tbody></table></div>${leftOut(incompleteFiles.length - rows.length, "file")}`;
 }

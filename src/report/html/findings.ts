@@ -1,5 +1,6 @@
 /** The findings, by pass and by code. */
 import { PROBLEMS_BY_CODE } from "../../../problems/index.js";
+import { type Stage, stageOf } from "../json-finding.js";
 import type { Finding, Report } from "../json.js";
 import { type Allowance, clipped, type Content, counted, figure, leftOut, type Markup, markup } from "./markup.js";
 
@@ -8,8 +9,9 @@ const FEW = 40;
 
 export const SHARING_PASSES: readonly Finding["pass"][] = ["1B", "1C", "1D"];
 
-const PASS_TITLES: Readonly<Record<Finding["pass"], string>> = {
+const PASS_TITLES: Readonly<Record<Stage, string>> = {
   superblock: "Before the passes: superblock and journal",
+  salvage: "Salvage: what can be brought back",
   "1": "Pass 1: inodes and their blocks",
   "1B": "Pass 1B: blocks that are claimed twice",
   "1C": "Pass 1C: the names of their owners",
@@ -113,8 +115,23 @@ export class FindingList {
     const { findings, omittedFindings } = this.report;
     if (findings.length + omittedFindings === 0) return markup`<p class="quiet">None.</p>`;
     const lists = [...this.byCode.values()].sort((one, other) => Number(isOnlyNoted(one)) - Number(isOnlyNoted(other)));
-    const byPass = groupBy(lists, ([first]) => first.pass);
-    const order = ["superblock", "1", "1B", "1C", "1D", "1E", "2", "3", "3A", "4", "5", "finish", "any"] as const;
+    const byPass = groupBy(lists, ([{ code, pass }]) => (stageOf(Number(code)) === "salvage" ? "salvage" : pass));
+    const order = [
+      "superblock",
+      "salvage",
+      "1",
+      "1B",
+      "1C",
+      "1D",
+      "1E",
+      "2",
+      "3",
+      "3A",
+      "4",
+      "5",
+      "finish",
+      "any",
+    ] as const;
     const passes = order.map((pass) => {
       const codes = byPass.get(pass)?.map((list) => this.renderCode(list));
       return codes && markup`<div class="pass"><h${level}>${PASS_TITLES[pass]}</h${level}>${codes}</div>`;

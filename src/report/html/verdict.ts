@@ -2,6 +2,7 @@
 import { qualifiedVerdict } from "../../check/caveats.js";
 import { shellPath } from "../../format/shell-word.js";
 import { ExitCode } from "../../policy/exit-code.js";
+import { hasDoubts, stepsForFiles, summarySentences } from "../file-summary.js";
 import type { Report } from "../json.js";
 import { hasLosses, lossDetails, lossHeadline } from "../losses.js";
 
@@ -45,10 +46,8 @@ function adviseOnCaveats(report: Run): Advice {
 
 function adviseOnClean(report: Run): Advice {
   if (report.caveats.length > 0) return adviseOnCaveats(report);
-  const nextStep =
-    report.findings.length === 0
-      ? "There is nothing to do."
-      : "There is nothing to do. The findings below are harmless.";
+  const rest = hasDoubts(report) ? "There is nothing to repair." : "There is nothing to do.";
+  const nextStep = report.findings.length === 0 ? rest : `${rest} The findings below are harmless.`;
   return { tone: "good", headline: "The file system is sound", nextStep };
 }
 
@@ -106,17 +105,19 @@ function adviseOnVerdict(report: Run): Advice {
 /** What is lost comes before all else. */
 export function adviceOn(report: Run): Advice {
   const { lostFiles, dryRun, verdict } = report;
-  const advice = adviseOnVerdict(report);
+  const plain = adviseOnVerdict(report);
+  const advice: Advice = {
+    ...plain,
+    tone: plain.tone === "good" && hasDoubts(report) ? "caution" : plain.tone,
+    details: summarySentences(report),
+    nextStep: [...stepsForFiles(report), plain.nextStep].join(" "),
+  };
   if (!hasLosses(lostFiles)) return advice;
   const isWhole = verdict === "corrected" || verdict === "clean";
-  const rescue = dryRun
-    ? "Copy the whole image first: a repair may overwrite what is left of them."
-    : "Restore them from a backup, or copy the image now: new files will overwrite what is left of them.";
   return {
     ...advice,
     tone: "bad",
     headline: `${lossHeadline(lostFiles, dryRun)}${isWhole ? "" : `. ${advice.headline}`}`,
-    details: lossDetails(lostFiles),
-    nextStep: `${rescue} ${advice.nextStep}`,
+    details: [...summarySentences(report), ...lossDetails(lostFiles)],
   };
 }

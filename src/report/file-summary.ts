@@ -1,0 +1,89 @@
+/** What a repair did to files, in a few figures, and what to do about it. Every report gives it in these words. */
+import type { ChangedFile, LostFiles } from "./json.js";
+import { hasLosses } from "./losses.js";
+
+type Change = Pick<ChangedFile, "change" | "inode" | "source" | "certain">;
+
+/** `damaged` is no restoration: something failed its checksum, and was kept without proof. */
+export type Standing = Exclude<ChangedFile["change"], "restored"> | "certain" | "uncertain" | "damaged";
+
+/** A report has all of this. */
+export interface FileFacts {
+  readonly changedFiles: readonly Change[];
+  readonly lostFiles?: LostFiles | null;
+  readonly incompleteFiles?: readonly unknown[];
+  readonly dryRun: boolean;
+}
+
+export const SOURCE_WORDS: Readonly<Record<NonNullable<Change["source"]>, string>> = {
+  checksum: "from its checksum",
+  journal: "from the journal",
+  blocks: "from its own blocks",
+  parent: "under its parent, without its name",
+  damaged: "as it was found",
+};
+
+const MAY_BE_DAMAGED: readonly Standing[] = ["damaged", "truncated", "resized", "cloned", "attributesRemoved"];
+
+export function standingOf({ change, source, certain }: Omit<Change, "inode">): Standing {
+  if (change !== "restored") return change;
+  return source === "damaged" ? "damaged" : certain ? "certain" : "uncertain";
+}
+
+/** Of files, however many changes each had. */
+function countOf({ changedFiles }: FileFacts, ...standings: Standing[]): number {
+  return new Set(changedFiles.filter((each) => standings.includes(standingOf(each))).map(({ inode }) => inode)).size;
+}
+
+function files(count: number): string {
+  return `${count} ${count === 1 ? "file" : "files"}`;
+}
+
+function lostFigure(lost: FileFacts["lostFiles"]): string {
+  const total = lost ? lost.withPath + lost.withoutPath : 0;
+  if (!lost || lost.isComplete) return String(total);
+  return total === 0 ? "an unknown number" : `at least ${total}`;
+}
+
+export function touchesFiles({ changedFiles, lostFiles }: FileFacts): boolean {
+  return changedFiles.length > 0 || hasLosses(lostFiles);
+}
+
+/** Whether some file that is kept may not be as it was. */
+export function hasDoubts(facts: FileFacts): boolean {
+  return countOf(facts, "uncertain", ...MAY_BE_DAMAGED) > 0 || Boolean(facts.incompleteFiles?.length);
+}
+
+function figuresOf(facts: FileFacts): string {
+  const restored = countOf(facts, "certain", "uncertain");
+  const [damaged, renamed] = [countOf(facts, ...MAY_BE_DAMAGED), countOf(facts, "renamed", "unlinked")];
+  const figures = [
+    `${files(restored)} restored${restored > 0 ? ` (${countOf(facts, "uncertain")} uncertain)` : ""}`,
+    ...(damaged > 0 ? [`${damaged} perhaps damaged`] : []),
+    ...(renamed > 0 ? [`${renamed} with a name changed or removed`] : []),
+    `${countOf(facts, "moved")} in lost+found`,
+    `${lostFigure(facts.lostFiles)} lost`,
+  ];
+  return `${facts.dryRun ? "Summary of the dry run:" : "Summary:"} ${figures.join(", ")}.`;
+}
+
+/** Whole sentences. Nothing, if no file is touched or incomplete. */
+export function summarySentences(facts: FileFacts): string[] {
+  const incomplete = facts.incompleteFiles?.length ?? 0;
+  return [
+    ...(touchesFiles(facts) ? [figuresOf(facts)] : []),
+    ...(incomplete > 0 ? [`This copy lacks some of the data of ${files(incomplete)}.`] : []),
+  ];
+}
+
+/** Whole sentences, the most urgent first. */
+export function stepsForFiles(facts: FileFacts): string[] {
+  const isLost = hasLosses(facts.lostFiles);
+  if (facts.dryRun)
+    return isLost ? ["Copy the whole image first: a repair may overwrite what is left of lost files."] : [];
+  return [
+    isLost && "Restore lost files from a backup, or copy the image now: new files will overwrite what is left of them.",
+    hasDoubts(facts) && "Look over the files that are listed as uncertain, damaged or incomplete.",
+    countOf(facts, "moved") > 0 && "Look through /lost+found, and move back what you recognise.",
+  ].filter((step) => step !== false);
+}

@@ -1,0 +1,98 @@
+/** How a repair ends, in each report. */
+import { readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { check } from "../../src/index.js";
+import { formatFileLists } from "../../src/report/account.js";
+import { stepsForFiles, summarySentences } from "../../src/report/file-summary.js";
+import { Folding } from "../../src/report/folding.js";
+import { renderPage } from "../../src/report/html.js";
+import { adviceOn } from "../../src/report/html/verdict.js";
+import { e2mend, runOurs } from "../support/commands.js";
+import { fixtureBytes, fixtureFile, scratchFile } from "../support/files.js";
+
+const SUMMARY = "Summary: 2 files restored (1 uncertain), 0 in lost+found, 0 lost.";
+
+test("the lists come first, then the verdict, and last the summary", () => {
+  const [image, undo, page, junit] = [
+    fixtureFile("destroyed"),
+    ...["undo", "page", "xml"].map((name) => scratchFile(name)),
+  ];
+  const { stdout } = e2mend(["-fy", "-z", undo, "--html", page, "--junit", junit, image]);
+  expect(stdout.slice(stdout.indexOf("What the repair")).split("\n")).toEqual([
+    "What the repair did to files:",
+    "  Restored, but uncertain (1):",
+    "    /docs (inode 12), from its own blocks",
+    "  Restored for certain (1):",
+    "    /report.txt (inode 14), from its checksum",
+    "demo: ***** FILE SYSTEM WAS MODIFIED *****",
+    expect.stringMatching(/^demo: 14\/64 files .* blocks$/),
+    SUMMARY,
+    expect.stringMatching(/^Next: Look over the files/),
+    expect.stringMatching(/^To take this back: e2mend-undo /),
+    "",
+  ]);
+  const html = readFileSync(page, "utf8");
+  expect(/<header class="verdict caution">.*?<\/header>/s.exec(html)[0]).toContain(SUMMARY);
+  for (const words of [
+    "Uncertain: restored from its own blocks",
+    "Restored for certain from its checksum",
+    "Salvage: ",
+  ])
+    expect(html).toContain(words);
+  for (const words of [SUMMARY, "restored, uncertain: /docs", "restored, certain: /report.txt"])
+    expect(readFileSync(junit, "utf8")).toContain(words);
+});
+
+test("a preen gives the summary in one line, with no list and no advice", () => {
+  const image = fixtureFile("clean");
+  const [, block, offset] = /block (\d+), offset (\w+)/.exec(
+    runOurs("e2mend-debug", ["-R", "imap docs/note.txt", image]).stdout,
+  );
+  runOurs("e2mend-debug", ["-w", "-R", `zap_block -b ${8 * (Number(offset) + 40)} ${block}`, image]);
+  expect(e2mend(["-fp", image]).stdout).toMatch(
+    /^.*flipped bit. {2}Restored.\n.* blocks\nSummary: 1 file restored \(0 uncertain\), 0 in lost\+found, 0 lost.\n$/,
+  );
+});
+
+test("what was only kept despite its checksum is not called restored, and a file counts once", () => {
+  const changedFiles = [
+    { change: "restored", inode: 12, source: "damaged", certain: false },
+    { change: "truncated", inode: 12 },
+    { change: "moved", inode: 12 },
+    { change: "renamed", inode: 13 },
+  ];
+  const facts = { changedFiles, dryRun: false, lostFiles: { withPath: 1, withoutPath: 2, isComplete: false } };
+  expect(summarySentences(facts)).toEqual([
+    "Summary: 0 files restored, 1 perhaps damaged, 1 with a name changed or removed, 1 in lost+found, at least 3 lost.",
+  ]);
+  expect(stepsForFiles(facts).join("\n")).toMatch(/^Restore lost files.*\nLook over.*\nLook through \/lost\+found/);
+});
+
+test("a file in lost+found is shown with its likely name, made safe", async () => {
+  const moved = {
+    effect: "moved",
+    inode: 13,
+    newPath: Buffer.from("/lost+found/#13"),
+    likelyName: Buffer.from("a\x1b"),
+  };
+  const kept = { effect: "restored", inode: 14, oldPath: Buffer.from("/b"), source: "damaged", certain: false };
+  const text = formatFileLists({ changes: [moved, kept] }, { isBrief: false }, new Folding());
+  expect(text).toContain("-> /lost+found/#13, probably once named a\\x1b\n");
+  expect(text).toMatch(/Damaged, and kept without proof.*\n {4}\/b \(inode 14\)\n/);
+  expect(text).not.toMatch(/restored/i);
+  const report = await check(fixtureBytes("damaged"), { mode: "yes", force: true });
+  const changedFiles = report.changedFiles.map((file) => ({ ...file, likelyName: "<b>" }));
+  expect(renderPage([{ report: { ...report, changedFiles } }])).toContain("probably once named <code>&lt;b&gt;</code>");
+});
+
+test("every report tells of a file that lacks data, even on a sound file system", () => {
+  const [image, page, junit] = [fixtureFile("clean"), scratchFile("page"), scratchFile("xml")];
+  const start = 1024 * Number(runOurs("e2mend-debug", ["-R", "bmap docs/report.txt 1", image]).stdout);
+  const rest = readFileSync(image).length - start - 512;
+  const map = scratchFile("map", `0 + 1\n0 ${start} +\n${start} 512 -\n${start + 512} ${rest} +\n`);
+  const { stdout, stderr } = e2mend(["-fn", "--json", "--unreadable", map, "--html", page, "--junit", junit, image]);
+  expect(stderr).toMatch(/report.txt .*: bytes 1024-1535\n.* blocks\nThis copy lacks some of the data of 1 file.\n/);
+  expect(readFileSync(page, "utf8")).toMatch(/Incomplete files.*\/docs\/report.txt.*1024–1535/s);
+  expect(readFileSync(junit, "utf8")).toContain("incomplete: /docs/report.txt");
+  expect(adviceOn(JSON.parse(stdout)).tone).toBe("caution");
+});
