@@ -4,7 +4,7 @@ import { gzipSync } from "node:zlib";
 import { describe, expect, it } from "vitest";
 import { runOurs } from "../support/commands.js";
 import { fixtureBytes, scratchFile } from "../support/files.js";
-import { MIB } from "./disks.js";
+import { MIB, patch } from "./disks.js";
 
 const NOTE = "Water the plants on Friday.\n";
 const CAT = ["-R", "cat docs/note.txt"];
@@ -49,6 +49,13 @@ describe("e2mend-debug", () => {
     ).toBe(true);
     expect(runOurs("e2mend-undo", [`${path}.undo`, path]).status).toBe(0);
     expect(readFileSync(path).equals(disk())).toBe(true);
+  });
+
+  it("opens a backup superblock although a packed file was written over the start", () => {
+    const path = scratchFile("fs.img");
+    expect(runOurs("e2mend-mkfs", ["-b", "1024", path, "9M"]).status).toBe(0);
+    patch(path, 0, Buffer.concat([gzipSync("other")], 2048));
+    expect(debug("-s", "8193", "-b", "1024", "-R", "ls", path).stdout).toContain("lost+found");
   });
 
   it("reads a packed image, but neither writes it nor dumps over it", () => {

@@ -13,8 +13,8 @@ import { longDate } from "./dates.js";
 import type { EditedFileSystem } from "./edited-file-system.js";
 import type { Host } from "./host.js";
 import { bytesOf, quoted, withoutControls } from "./text.js";
-import { SessionVolume, type VolumeOptions } from "./volume.js";
-import { parseNumber, quotedWord } from "./words.js";
+import { findVolume, SessionVolume, type VolumeOptions } from "./volume.js";
+import { parseNumber } from "./words.js";
 
 const BUFFER_CHARACTERS = 64 << 10;
 
@@ -65,12 +65,7 @@ export class Session {
     const undoFile = given.undoFile === "" ? this.host.undoFileFor?.(path ?? given.name) : given.undoFile;
     const image = new OpenImage(source);
     try {
-      const volume = await image.onlyVolume(given.name, {
-        howToChoose: (partition) => `open -p ${partition} ${quotedWord(given.name)}`,
-        ...given.choice,
-        writes: writable,
-        expectsFileSystem: given.superblock !== undefined,
-      });
+      const volume = await findVolume(image, source, { ...given, writable });
       const { place, notices } = volume;
       for (const { text } of notices) this.warn(text);
       const use = writable && "path" in place ? findDeviceUse(place.path, place) : undefined;

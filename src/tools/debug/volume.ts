@@ -14,6 +14,7 @@ import { isSameFile } from "../../system/kernel-files.js";
 import { placeNamed } from "../../system/place-name.js";
 import { EditedFileSystem } from "./edited-file-system.js";
 import { Storage, type StorageOptions } from "./storage.js";
+import { quotedWord } from "./words.js";
 
 export interface VolumeOptions extends StorageOptions {
   /** The target as the user spelled it. */
@@ -39,6 +40,19 @@ interface FoundVolume {
   readonly volume: Volume;
   /** The file that the user named, which for a packed image is not the one that is read. */
   readonly path: string | undefined;
+}
+
+/** A backup superblock that is where the user says outweighs whatever has been written over the start. */
+export async function findVolume(image: OpenImage, place: FilePlace | Device, options: VolumeOptions): Promise<Volume> {
+  const { name, superblock, blockSize, choice } = options;
+  if (superblock && !choice?.partition && readSuperblockAt(image.deviceOf({ place }), superblock, blockSize))
+    return { place, packing: [], notices: [] };
+  return image.onlyVolume(name, {
+    howToChoose: (partition) => `open -p ${partition} ${quotedWord(name)}`,
+    ...choice,
+    writes: options.writable === true,
+    expectsFileSystem: superblock !== undefined,
+  });
 }
 
 function findSuperblock(
