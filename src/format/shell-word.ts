@@ -1,4 +1,5 @@
 /** Words for commands that are printed to be pasted. They are safe to print as they are. */
+import { platform } from "node:os";
 import { escapeControls } from "./printable.js";
 
 const PLAIN = /^[\w@%+:,./-][\w@%+=:,./-]*$/;
@@ -19,7 +20,7 @@ function spelledOut(text: string): string {
 
 /** Any text as one word of a shell command. */
 export function shellWord(text: string): string {
-  if (process.platform === "win32") return PLAIN_ON_WINDOWS.test(text) ? text : `"${escapeControls(text)}"`;
+  if (platform() === "win32") return PLAIN_ON_WINDOWS.test(text) ? text : `"${escapeControls(text)}"`;
   if (PLAIN.test(text)) return text;
   return escapeControls(text) === text ? `'${text.replaceAll("'", "'\\''")}'` : spelledOut(text);
 }
