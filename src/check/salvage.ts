@@ -90,8 +90,9 @@ function apply({ fs }: Context, device: PatientDevice, writes: readonly Write[])
 function offer(context: Context, device: PatientDevice, restoration: Restoration): void {
   const { check, fs, options } = context;
   const { structure, inodes, block, writes } = restoration;
-  const others = structure === "inode" && inodes.length > 1 ? ` and ${inodes.length - 1} more beside that` : "";
-  const values = { inode: inodes[0], block, text: STRUCTURE_NAMES[structure] + others };
+  const areSeveral = structure === "inode" && inodes.length > 1;
+  const text = areSeveral ? `${inodes.length} inodes, among them that` : STRUCTURE_NAMES[structure];
+  const values = { inode: inodes[0], block, text };
   if (!context.shouldFix(problemFor(restoration), values)) {
     // What a preen goes on to repair would spoil the evidence for the run that may use it.
     check.isProvisional ||= options.mode === "preen";

@@ -5,7 +5,7 @@ import type { Journal } from "./journal.js";
 import { type LoggedBlock, readRevoked, readTags } from "./log-reader.js";
 
 const { JournalBlockType, JournalIncompatible } = format;
-/** Linux skips this many numbers between the last transaction of one mount and the first of the next. */
+/** Linux skips this many numbers between two mounts. After an unmount, it is also the age of the last transaction. */
 const MOUNT_GAP = 2;
 const MAX_AGE = 2 ** 31;
 const NANOSECONDS_OFFSET = 0x38;
@@ -17,7 +17,7 @@ export interface Epoch {
   /** Of its commit, in seconds since 1970, with a fraction. */
   readonly time: number;
   /** How many mounts have come after its own. Missing unless every later transaction is still there. */
-  mountsAgo?: number;
+  readonly mountsAgo?: number;
 }
 
 /** The newest copy of a block. */
@@ -27,11 +27,21 @@ export interface OldCopy {
 }
 
 interface Pieces {
-  readonly descriptors: { readonly position: number; readonly next: number }[];
+  readonly descriptors: number[];
   readonly revokes: number[];
   time?: number;
-  /** Where its blocks lie, but for the data. */
-  readonly headers: Set<number>;
+  /** Where the next transaction would start. */
+  end?: number;
+  /** For the position of each of its headers, that of the next. */
+  readonly chain: Map<number, number>;
+}
+
+/** Nothing, unless its headers run unbroken to the commit. Whether one is missing before the first is not known. */
+function startOf({ chain, end }: Pieces): number | undefined {
+  const successors = new Set(chain.values());
+  const starts = [...chain.keys()].filter((position) => !successors.has(position));
+  const isUnbroken = starts.length === 1 && [...successors].every((next) => next === end || chain.has(next));
+  return isUnbroken ? starts[0] : undefined;
 }
 
 export class JournalHistory {
@@ -95,41 +105,42 @@ export class JournalHistory {
       !(isCommit ? header.checksumIsValid(checksumSeed) : tail === format.computeTailChecksum(checksumSeed, bytes))
     )
       return;
-    const pieces = this.pieces.get(age) ?? { descriptors: [], revokes: [], headers: new Set<number>() };
+    const pieces: Pieces = this.pieces.get(age) ?? { descriptors: [], revokes: [], chain: new Map() };
     this.pieces.set(age, pieces);
-    pieces.headers.add(position);
-    if (isCommit) pieces.time = header.seconds + view.getUint32(NANOSECONDS_OFFSET) / 1e9;
+    const isDescriptor = blockType === JournalBlockType.descriptor;
+    const next = journal.advance(position, 1 + (isDescriptor ? readTags(journal, bytes, position).length : 0));
+    pieces.chain.set(position, next);
+    if (isCommit) [pieces.time, pieces.end] = [header.seconds + view.getUint32(NANOSECONDS_OFFSET) / 1e9, next];
+    else if (isDescriptor) pieces.descriptors.push(position);
     else if (blockType === JournalBlockType.revoke) pieces.revokes.push(position);
-    else if (blockType === JournalBlockType.descriptor)
-      pieces.descriptors.push({
-        position,
-        next: journal.advance(position, readTags(journal, bytes, position).length + 1),
-      });
+  }
+
+  /** An epoch's `mountsAgo`, from the transaction that comes after it. */
+  private mountsBefore(age: number, { end }: Pieces, later: [Epoch, Pieces] | undefined): number | undefined {
+    if (!later) return age === MOUNT_GAP ? 0 : undefined;
+    const [{ mountsAgo, age: laterAge }, start] = [later[0], startOf(later[1])];
+    const gap = age - laterAge - 1;
+    // A mount may start the log anew.
+    const adjoins = start === end || (gap > 0 && start === this.journal.superblock.firstBlock);
+    return mountsAgo !== undefined && adjoins && gap <= MOUNT_GAP ? mountsAgo + Number(gap > 0) : undefined;
   }
 
   /** From the newest transaction to the oldest, so that the first word on each block stands. */
   private index(): void {
     const { journal, newest } = this;
     const revoked = new Set<number>();
-    // The journal's next number lies one past the gap of an unmount.
-    let [previousAge, mountsAgo] = [MOUNT_GAP - 1, 0 as number | undefined];
-    for (const [age, { descriptors, revokes, time, headers }] of [...this.pieces].sort(
-      ([one], [other]) => one - other,
-    )) {
+    let later: [Epoch, Pieces] | undefined;
+    for (const [age, pieces] of [...this.pieces].sort(([one], [other]) => one - other)) {
+      const { descriptors, revokes, time, chain } = pieces;
       if (time === undefined || time < this.madeAt) continue;
-      const gap = age - previousAge - 1;
-      if (gap > 0)
-        mountsAgo = mountsAgo !== undefined && gap <= MOUNT_GAP && newest.size > 0 ? mountsAgo + 1 : undefined;
-      const epoch = { age, time, mountsAgo };
-      previousAge = age;
+      const epoch = { age, time, mountsAgo: this.mountsBefore(age, pieces, later) };
+      later = [epoch, pieces];
       for (const position of revokes)
         for (const block of readRevoked(journal, journal.read(position)) ?? []) revoked.add(block);
-      for (const { position, next } of descriptors) {
-        // A descriptor is followed by more of its transaction, unless that has been overwritten.
-        if (!headers.has(next)) mountsAgo = undefined;
-        for (const logged of headers.has(next) ? readTags(journal, journal.read(position), position) : [])
+      // A descriptor is followed by more of its transaction, unless its blocks have been overwritten.
+      for (const position of descriptors.filter((each) => chain.has(chain.get(each) ?? each)))
+        for (const logged of readTags(journal, journal.read(position), position))
           if (!newest.has(logged.target) && !revoked.has(logged.target)) newest.set(logged.target, { logged, epoch });
-      }
     }
     this.pieces.clear();
   }

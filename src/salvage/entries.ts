@@ -9,6 +9,7 @@ import type { FileSystem } from "../fs/file-system.js";
 import { withBitCorrected } from "./crc-algebra.js";
 import type { Scene } from "./scene.js";
 import { indexSeal, leafSeal } from "./seals.js";
+import { surveyUnusedEnd } from "./survey.js";
 
 const SLASH = 0x2f;
 
@@ -62,6 +63,7 @@ export function countNames(scene: Scene, directory: number, bytes: Uint8Array): 
     const { inode } = record;
     if (record.dots !== 0 || inode > fs.geometry.inodeCount) continue;
     states.addName(inode);
+    if (states.isMissing(inode)) surveyUnusedEnd(scene, inode);
     if (!states.isMissing(inode)) continue;
     const name = { directory, name: new Uint8Array(record.name), fileType: record.fileType as FileType };
     danglingNames.set(inode, [...(danglingNames.get(inode) ?? []), name]);
@@ -91,9 +93,11 @@ function readDirectory(scene: Scene, directory: Directory): void {
 /** Reads those that have come to light since the last call, but for those that are to wait. */
 export function* readDirectories(scene: Scene, waiting?: ReadonlySet<number>): Generator<void> {
   const { fs } = scene;
-  for (const number of scene.unreadDirectories.splice(0)) {
+  const later: number[] = [];
+  // Reading one may bring more to light.
+  for (const number of scene.unreadDirectories) {
     if (waiting?.has(number)) {
-      scene.unreadDirectories.push(number);
+      later.push(number);
       continue;
     }
     const directory = Directory.open(fs, number);
@@ -102,4 +106,5 @@ export function* readDirectories(scene: Scene, waiting?: ReadonlySet<number>): G
       readDirectory(scene, directory);
     yield;
   }
+  scene.unreadDirectories = later;
 }

@@ -9,7 +9,6 @@ import { newInode, resetMap } from "../fs/inodes.js";
 import { Mapping } from "../fs/mapping.js";
 import { generationBehind } from "./crc-algebra.js";
 import { readDirectories, recordsIn } from "./entries.js";
-import { Condition } from "./inode-states.js";
 import { tableCopies } from "./logged-inodes.js";
 import { writeWithMap } from "./new-map.js";
 import type { Scene } from "./scene.js";
@@ -57,6 +56,8 @@ class DirectoryRebuilder {
     const old = this.oldInodeFor(head);
     const blocks = [head.block, ...this.leavesOf(head, old, isAlone)];
     const children = blocks.flatMap((block) => this.childrenIn(block));
+    const isNamed = head.inode === ReservedInode.root || scene.danglingNames.has(head.inode);
+    if (!isNamed && children.length === 0) return false;
     const living = children.filter((child) => scene.states.isLive(child)).map((child) => fs.readInode(child));
     const parent = scene.states.isLive(head.parent) ? fs.readInode(head.parent) : undefined;
     // Without the key's context, which was in the inode, the names would be junk.
@@ -90,7 +91,7 @@ class DirectoryRebuilder {
     if (scene.wasInUse(number) === false || scene.claimed.has(fs.geometry.clusterOf(block))) return false;
     // The passes keep one that only fails its checksum, with its own owner and mode.
     const found = fs.readInode(number);
-    return states.conditionOf(number) === Condition.blank || !found.isDirectory || !isPlausible(fs, found);
+    return !found.isDirectory || found.linkCount === 0 || !isPlausible(fs, found);
   }
 
   /** A block that may be free may be that of a deleted directory, so something else has to speak for it. */
@@ -167,16 +168,21 @@ class DirectoryRebuilder {
     return extents;
   }
 
-  /** The journal's copy, with an empty map, if it is of this very directory. It knows the owner and the mode. */
+  /** What is left of the inode, or the journal's copy, if it is of this very directory. It knows the owner and the mode. */
   private oldInodeFor({ inode: number, seed, block }: Head): Inode | undefined {
     const { fs } = this.scene;
-    const old = this.oldInodes.get(number);
-    const isSame =
-      old &&
-      (seed === undefined ? new Mapping(fs, old).lookup(0) === block : old.checksumSeed(fs.checksumSeed) === seed);
-    if (!isSame || old.has(InodeFlag.inlineData)) return undefined;
+    const remains = fs.readInode(number);
+    remains.mode = Mode.directory | (remains.mode & Mode.permissionMask);
+    const old = [this.oldInodes.get(number), remains].find((each) => {
+      if (!each || each.size === 0 || each.has(InodeFlag.inlineData) || !isPlausible(fs, each)) return false;
+      return seed === undefined
+        ? new Mapping(fs, each).lookup(0) === block
+        : each.checksumSeed(fs.checksumSeed) === seed;
+    });
+    if (!old) return undefined;
     const inode = old.copy();
     inode.flags &= ~InodeFlag.indexed;
+    inode.deleteTime = 0;
     fs.setAttributeBlock(inode, 0);
     resetMap(fs, inode);
     // The group's bits may be the mask of an access list that is no longer there.

@@ -86,7 +86,7 @@ function spareInode(scene: Scene): number | undefined {
     const end = group * inodesPerGroup + (inodesToSurvey(fs, group) > 0 ? inodesPerGroup : 0);
     for (let number = Math.max(firstInode, group * inodesPerGroup + 1); number <= end; number++) {
       const isSpare = !states.isLive(number) && states.namesOf(number) === 0 && scene.wasInUse(number) === false;
-      if (isSpare && !fs.isHiddenInode(number)) return number;
+      if (isSpare && !fs.isHiddenInode(number) && fs.readInode(number).linkCount === 0) return number;
     }
   }
   return undefined;

@@ -39,13 +39,14 @@ export class Scene {
   readonly claimed: BitSet;
   readonly restorations: Restoration[] = [];
   /** Live directories whose entries have not been read yet. */
-  readonly unreadDirectories: number[] = [];
+  unreadDirectories: number[] = [];
   readonly damagedInodes: number[] = [];
   /** By block. What is restored is taken off these. */
   readonly damagedMapBlocks = new Map<number, DamagedBlock>();
   readonly damagedAttributeBlocks = new Map<number, number[]>();
   readonly damagedDirectoryBlocks = new Map<number, DamagedBlock & { readonly logical: number }>();
   readonly danglingNames = new Map<number, DanglingName[]>();
+  readonly groupsSurveyedWhole = new Set<number>();
   history: JournalHistory | undefined;
   private bitmaps: { readonly blocks: OldBitmap; readonly inodes: OldBitmap } | undefined;
 

@@ -111,6 +111,8 @@ function correctInode(scene: Scene, inode: Inode): boolean {
 function conditionOf(scene: Scene, inode: Inode): Condition {
   if (inode.mode === 0 && isZero(inode.buffer, inode.offset, inode.offset + BASE_INODE_SIZE)) return Condition.blank;
   if (!isIntact(scene.fs, inode) && !correctInode(scene, inode)) return Condition.damaged;
+  // Nothing deletes the root.
+  if (inode.number === ReservedInode.root && inode.linkCount === 0) return Condition.damaged;
   return inode.linkCount > 0 || inode.number === ReservedInode.badBlocks ? Condition.live : Condition.free;
 }
 
@@ -119,6 +121,19 @@ function surveyInode(scene: Scene, inode: Inode): void {
   if (condition === Condition.live) return admit(scene, inode);
   if (condition !== Condition.blank) scene.states.setCondition(inode.number, condition);
   if (condition === Condition.damaged) scene.damagedInodes.push(inode.number);
+}
+
+/** A descriptor may be wrong about where its table's unused end starts. The passes, too, learn that from an entry. */
+export function surveyUnusedEnd(scene: Scene, named: number): void {
+  const { fs, states } = scene;
+  const { inodesPerGroup } = fs.geometry;
+  const group = fs.geometry.groupOfInode(named);
+  const [first, last] = [group * inodesPerGroup + inodesToSurvey(fs, group) + 1, (group + 1) * inodesPerGroup];
+  if (named < first || !fs.groups.isInPlace(fs.groups.at(group), "inodeTable")) return;
+  if (scene.groupsSurveyedWhole.has(group)) return;
+  scene.groupsSurveyedWhole.add(group);
+  for (let number = first; number <= last; number++)
+    if (states.conditionOf(number) === Condition.blank) surveyInode(scene, fs.readInode(number));
 }
 
 /** How many inodes at the start of a group's table can be looked at. */

@@ -212,6 +212,8 @@ export class AttributeChecker {
     const { valueInode, valueSize } = entry;
     const clusters = Math.ceil(Math.max(1, valueSize) / fs.blockSize / fs.geometry.blocksPerCluster);
     this.sawHolder = true;
+    this.holderCount++;
+    this.holderClusters += clusters;
     if (!fs.has(Feature.attributeInodes) && scan.shouldFix(pass1.valueFeatureMissing))
       fs.superblock.setFeature(Feature.attributeInodes, true);
     const invalid = { problem: pass1.valueInodeInvalid, values: { number: valueInode } };
@@ -224,10 +226,8 @@ export class AttributeChecker {
     if (!this.hashMatches(holder)) {
       if (!isLustreValue(holder, scan.inode))
         return isFlagged ? { problem: pass1.attributeHashWrong, values: { number: entry.hash >>> 0 } } : invalid;
-    } else {
-      this.holderClusters += clusters;
+      this.holderClusters -= clusters;
     }
-    this.holderCount++;
     if (isFlagged) return undefined;
     if (!scan.shouldFix(pass1.valueFlagMissing, invalid.values))
       return { ...invalid, problem: pass1.valueInodeUnflagged };

@@ -3,6 +3,7 @@ import { salvage } from "../../../problems/index.js";
 import { FileType, InodeFlag } from "../../format/inode-flags.js";
 import { ReservedInode } from "../../format/inode.js";
 import { DirectoryEditor } from "../../fs/directory-editor.js";
+import { Directory } from "../../fs/directory.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import type { Round } from "../round.js";
 import { typeIn, withOneMoreReference } from "../state/inode-facts.js";
@@ -23,6 +24,8 @@ function canAdopt(round: Round, parent: number, child: number): boolean {
   const { fs, facts } = round;
   if (!fs.geometry.holdsInode(parent) || typeIn(facts.get(parent)) !== FileType.directory) return false;
   if (parent === findLostAndFound(round) || !liesOutside(round, parent, child)) return false;
+  // Pass 2 may have cleared it, and then the parent is a new directory that only has the same number.
+  if (Directory.open(fs, child).parent !== parent) return false;
   return ![parent, child].some((inode) => fs.readInode(inode).has(InodeFlag.encrypted));
 }
 
