@@ -35,7 +35,8 @@ export function findIncompleteFiles(fs: FileSystem, unread: readonly ByteSpan[] 
     for (let number = first; isThere && number < first + groups.inodesToScan(descriptor); number++) {
       const inode = tolerantly(() => fs.readInode(number));
       if (!inode || inode.linkCount === 0 || inode.isDirectory || fs.isHiddenInode(number)) continue;
-      const ranges = tolerantly(() => holesIn(fs, inode, missing)) ?? [];
+      // Where its map is past the end, none of its data can be found.
+      const ranges = tolerantly(() => holesIn(fs, inode, missing)) ?? [{ offset: 0, length: inode.size }];
       if (ranges.length > 0) files.push({ inode: number, path: paths.pathOf(number), ranges });
     }
   }

@@ -111,6 +111,8 @@ function correctInode(scene: Scene, inode: Inode): boolean {
 function conditionOf(scene: Scene, inode: Inode): Condition {
   if (inode.mode === 0 && isZero(inode.buffer, inode.offset, inode.offset + BASE_INODE_SIZE)) return Condition.blank;
   if (!isIntact(scene.fs, inode) && !correctInode(scene, inode)) return Condition.damaged;
+  // A deleted inode keeps its mode, so this one was cleared by a tool.
+  if (inode.mode === 0 && inode.linkCount === 0 && inode.deleteTime === 0 && inode.size === 0) return Condition.blank;
   // Nothing deletes the root.
   if (inode.number === ReservedInode.root && inode.linkCount === 0) return Condition.damaged;
   return inode.linkCount > 0 || inode.number === ReservedInode.badBlocks ? Condition.live : Condition.free;

@@ -33,6 +33,8 @@ describe.skipIf(!hasE2fsprogs)("a power cut", () => {
   test.for(Object.keys(REPAIRS))("at any point of a repair with %s loses nothing", async (name, { annotate }) => {
     const { folder, recording, original, listing } = await recordRepair(REPAIRS[name]);
     if (name.includes("journal")) expect(recording.result.notices).toContain("recovering journal");
+    if (name.includes("salvage"))
+      expect(recording.result.changes.map(({ source }) => source)).toEqual(["blocks", "checksum"]);
     await forEachState(recording, annotate, async (files, label) => {
       await expectUndoRestores(folder, files, original, label);
       await expectRerunRepairs(folder, files, listing, REPAIRS[name].job, label);

@@ -53,6 +53,12 @@ function withExternalJournal() {
 
 const SEVERAL = (image) => `sif docs/letter block[5] ${blockOf(image, "photo")}\nunlink docs\nsif empty mode 0170000`;
 
+/** A flipped bit in an inode, and a directory that is rebuilt from its block. */
+const SALVAGEABLE = (image) => {
+  const [, block, offset] = /block (\d+), offset (\w+)/.exec(debugfs(image, "imap photo", []).stdout);
+  return `zap_block -o ${Number(offset) + 6} -l 1 -p 1 ${block}\nclri docs`;
+};
+
 /** `files` makes the folder's files; `job` is what the repair needs beyond the usual. */
 export const REPAIRS = {
   "pass 1": { files: () => damaged("sif photo block[5] 9999999") },
@@ -63,6 +69,8 @@ export const REPAIRS = {
   "pass 5": { files: () => damaged("freeb 1 60\nfreei photo") },
   "journal replay": { files: () => damaged(logWrites, populated("-t ext4 -O ^resize_inode -b 1024 -N 32", "2M")) },
   "an external journal": { files: withExternalJournal },
+  salvage: { files: () => damaged(SALVAGEABLE) },
+  "salvage in early commits": { files: () => damaged(SALVAGEABLE), job: { memoryLimit: 1024 } },
   "early commits": { files: () => damaged(SEVERAL), job: { memoryLimit: 3072 } },
 };
 

@@ -1,0 +1,58 @@
+/** Small images for salvage, made with our own tools. */
+import { readFileSync } from "node:fs";
+import { check } from "../../src/index.js";
+import { valid } from "../library/support.js";
+import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
+import { expectE2fsckFindsNothing } from "../problems/support/judge.js";
+import { longName, source, times } from "../problems/support/bases.js";
+import { MADE_AT, mkfs } from "../problems/support/tools.js";
+import { scratchFile } from "../support/files.js";
+
+export const EXT4 = "-t ext4 -b 1024 -I 256 -N 128";
+
+/** `/home/ann` has three blocks, and `/pieces` a block in its map. Padding keeps each of their inodes in a block of its own. */
+export async function populated(options = EXT4) {
+  const image = await mkfs(options, "4M");
+  const padding = (name) => times(4, (index) => `symlink ${name}${index} nowhere`);
+  await applySteps(image, [
+    `mkdir home; ${padding("p")}; mkdir home/ann; ${padding("q")}; write ${source(24 << 10)} pieces; ${padding("r")}`,
+    `mkdir home/ann/sub; write ${source(3000)} home/ann/letter; ea_set home/ann/letter user.note ${"n".repeat(300)}`,
+    times(9, (index) => `write ${source(100 + index)} home/ann/${longName(index)}`),
+    times(6, (index) => `punch pieces ${4 * index + 1} ${4 * index + 1}`),
+  ]);
+  return image;
+}
+
+/** Leaves the blocks in the journal, as a mount does that wrote them. A check since then makes the copies doubtful. */
+export async function logBlocks(image, blocks, { isCheckedSince = false, journal } = {}) {
+  const data = withDisk(image, ({ fs }) => Buffer.concat(blocks.map((block) => fs.readBlocks(block))));
+  await applySteps(image, `jo -c ${journal ? `-f ${journal}` : ""}; jw -b ${blocks} ${scratchFile("log", data)}; jc`);
+  await check(image, { mode: "yes", undoFile: false, journal });
+  withDisk(image, ({ superblock }) => {
+    superblock.mountCount = isCheckedSince ? 0 : 1;
+    superblock.setTime("checkTime", MADE_AT);
+  });
+}
+
+export function wipe(image, choose, byte = 0) {
+  withDisk(image, (disk) =>
+    [choose(disk)].flat().forEach((block) => disk.editBlock(block, (bytes) => bytes.fill(byte))),
+  );
+}
+
+export function wipeInode(image, file) {
+  withDisk(image, (disk) =>
+    disk.editBytes(disk.fs.positionOfInode(disk.number(file)), disk.fs.geometry.inodeSize, (bytes) => bytes.fill(0)),
+  );
+}
+
+/** Repairs a copy, which must come out sound. */
+export async function repaired(image, options = {}) {
+  const copy = scratchFile("copy.img", readFileSync(image));
+  const report = valid(await check(copy, { mode: "yes", force: true, undoFile: false, ...options }));
+  if (report.exitCode < 4 && !options.dryRun && !options.journal) expectE2fsckFindsNothing(copy);
+  const restored = report.changedFiles.filter(({ change }) => change === "restored");
+  const standingOf = (path) =>
+    restored.filter((file) => file.path === path).map(({ source, certain }) => [source, certain])[0];
+  return { copy, report, restored, standingOf, files: () => filesOf(copy) };
+}
