@@ -38,7 +38,7 @@ function layer(name, allowed) {
 }
 
 export default typescript.config(
-  { ignores: ["dist", "coverage"] },
+  { ignores: ["dist", "coverage", ".stryker"] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ["test/**/*.ts"], extends: [typescript.configs.recommended] },

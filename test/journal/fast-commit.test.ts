@@ -11,7 +11,7 @@ import { check, copyOf, expectClean } from "../problems/support/checks.js";
 import { checkImage } from "../support/check.js";
 import { run } from "../support/commands.js";
 import { canMount, flush, mountedFiles, storedFiles, whileMounted } from "./linux.js";
-import { addFastCommit, awaitingFastCommit, record, Tag, words } from "./records.js";
+import { addFastCommit, awaitingFastCommit, loggedInode, record, Tag, words } from "./records.js";
 
 const RUNS = {
   endOnFailure: true,
@@ -165,6 +165,44 @@ describe("a fast commit made by hand", () => {
   it("names a file whose link is logged before its inode, as for O_TMPFILE", async () => {
     const after = await replayed((disk) => [entry(Tag.link, NEW, "new"), firstBlock(NEW), newFile(disk, NEW)]);
     expect(after["/new"]).toMatch(/ 1 1024 /);
+  });
+
+  it.each([
+    ["keeps a long link whose block was written", true],
+    ["drops a long link whose block never was", false],
+  ])("%s", async (_, isWritten) => {
+    const { image } = await awaitingFastCommit(",^quota");
+    const records = withDisk(image, (disk) => {
+      if (isWritten) disk.fs.writeBlocks(4001, disk.fs.readBlocks(disk.block("/long")));
+      const range = record(Tag.addRange, words(NEW, 0, 1, 4001));
+      return [record(Tag.inode, words(NEW), loggedInode(disk, "/long")), range, entry(Tag.create, NEW, "new")];
+    });
+    const bytes = files.readFileSync(image);
+    addFastCommit(bytes, records);
+    files.writeFileSync(image, bytes);
+    await check(image, "preen", { force: false });
+    expect((await check(image, "no")).names).toEqual([]);
+    await expectClean(image);
+    expect("/new" in storedFiles(image)).toBe(isWritten);
+  });
+
+  it("keeps a short link, which has no block", async () => {
+    const after = await replayed((disk) => [
+      record(Tag.inode, words(NEW), loggedInode(disk, "/short")),
+      entry(Tag.create, NEW, "new"),
+    ]);
+    expect(after["/new"]).toBe(after["/short"]);
+  });
+
+  it("keeps a new file whose block holds zeros", async () => {
+    const zeros = record(Tag.addRange, words(NEW, 0, 1, 4001));
+    const after = await replayed((disk) => [newFile(disk, NEW), zeros, entry(Tag.create, NEW, "new")]);
+    expect(after["/new"]).toMatch(/ 1 1024 /);
+  });
+
+  it("passes over a range of a free inode that is not logged", async () => {
+    const after = await replayed(() => [firstBlock(NEW), entry(Tag.link, NEW, "new")]);
+    expect(after["/new"]).toBeUndefined();
   });
 
   it("refuses a range past the largest file, and checks the file system", async () => {

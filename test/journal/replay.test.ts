@@ -57,7 +57,7 @@ const damage =
     disk.flip(journal.locate(range(40).filter(isOfType)[nth] + after), offset);
   };
 const [DESCRIPTOR, COMMIT] = [1, 2];
-const CHECKSUM = 0x10;
+const [MAGIC, SEQUENCE, CHECKSUM] = [0, 8, 0x10];
 const asynchronous = (disk) =>
   disk.editJournal((superblock) => (superblock.incompatibleFeatures |= JournalIncompatible.asyncCommit));
 
@@ -109,6 +109,15 @@ describe.each(Object.keys(KINDS))("a journal with %s", (kind) => {
     const image = await withLog([write("a", [0], "", true)]);
     await expectReplay(image, "a---");
     expect(logged(image).readUInt32BE(0)).toBe(JOURNAL_MAGIC);
+  });
+
+  it.each([
+    ["magic number", MAGIC],
+    ["sequence number", SEQUENCE],
+  ])("ends at a commit with another %s", async (_, offset) => {
+    const image = await withLog(three(), damage(COMMIT, 1, offset));
+    expect((await check(copyOf(image), "preen", { force: false })).names).toEqual([]);
+    await expectReplay(image, "aa--");
   });
 
   it("follows a transaction through several descriptors", async () =>

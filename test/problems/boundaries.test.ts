@@ -71,3 +71,40 @@ describe.each(["ext2", "ext4"])("on %s", (base) => {
     expect([...filesOf(image).values()]).toContain(files.get("/file"));
   });
 });
+
+describe("a damaged last record of a block", () => {
+  /** Moves the record to where so many bytes are left in the block. */
+  const leaveRoom = (room) => (disk) => {
+    disk.editEntry("/dir", "inner", (record) => {
+      const next = record.offset + record.recordLength;
+      record.buffer.copyWithin(1024 - room, next, next + room);
+      record.recordLength = 1024 - room - record.offset;
+    });
+  };
+  const withFields = (fields) => (disk) =>
+    disk.editEntry("/dir", "other", (record) => Object.assign(record, { recordLength: 2000 }, fields));
+  const withNul = (disk) =>
+    disk.editEntry("/dir", "other", (record) => {
+      record.name[2] = 0;
+      record.recordLength = 2000;
+    });
+
+  // The last value is what is said of the entry once its record has been dealt with.
+  it.each([
+    ["keeps its name if it is only too long", withFields({}), true, []],
+    ["keeps its name if that just fits", leaveRoom(16), true, []],
+    ["is dropped if its name does not fit", leaveRoom(12), false, []],
+    ["is dropped if its length is wrong in another way", withFields({ recordLength: 7 }), false, []],
+    ["is dropped if its name holds a NUL", withNul, false, []],
+    ["is looked into if it names the last inode", withFields({ inode: LAST_INODE }), false, ["entryInodeDeleted"]],
+    ["is dropped if it names one beyond", withFields({ inode: LAST_INODE + 1 }), false, []],
+  ])("%s", async (_, damage, isKept, about) => {
+    const { image, files } = await imageOf("ext2");
+    await applySteps(image, damage);
+    const { names } = await check(image, "yes");
+    expect(names.filter((name) => /^(entr|name)/.test(name))).toEqual(["entriesDamaged", ...about]);
+    expect(filesOf(image).has("/dir/other")).toBe(isKept);
+    expect([...filesOf(image).values()]).toContain(files.get("/dir/other"));
+    await expectClean(image);
+  });
+});
