@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { ALL_PROBLEMS, LATCHES, PROBLEMS_BY_CODE } from "../../problems/index.js";
+import { ALL_PROBLEMS, LATCHES, salvage } from "../../problems/index.js";
 import { UNRAISED, UNRAISED_BY_REASON } from "../../problems/unraised.js";
 import { UNREADABLE_PROBLEMS } from "../../src/check/unreadable/problems.js";
 import { formatCode } from "../../src/report/message.js";
@@ -62,9 +62,12 @@ const OPENS = {
 
 const ACTIONS = { none: undefined, clear_inode: "clearInode", clear_htree: "clearIndex", clear_flag: "clearFlag" };
 
+/** The salvage rows are ours alone. */
+const SHARED = ALL_PROBLEMS.filter(({ name }) => !(name in salvage));
+
 describe.skipIf(!hasSpecification)("beside e2fsck's table", () => {
   it("has each code, or says why not", () => {
-    const ours = [...PROBLEMS_BY_CODE.keys(), ...UNRAISED];
+    const ours = [...SHARED.map(({ code }) => code), ...UNRAISED];
     expect(ours.map(formatCode).sort()).toEqual([...SPECIFIED.keys()].map(formatCode).sort());
   });
 
@@ -74,7 +77,7 @@ describe.skipIf(!hasSpecification)("beside e2fsck's table", () => {
   });
 
   it("gives each row the same action, flags, latch and follow-up", () => {
-    const ours = ALL_PROBLEMS.map((row) => ({
+    const ours = SHARED.map((row) => ({
       name: row.name,
       // Where e2fsck's message holds its own question, we name the action ourselves.
       action: SPECIFIED.get(row.code).action === "null" && row.action ? "null" : row.action,
@@ -84,7 +87,7 @@ describe.skipIf(!hasSpecification)("beside e2fsck's table", () => {
       latch: row.latch && LATCHES[row.latch].opens.code,
       followUp: row.followUp,
     }));
-    const theirs = ALL_PROBLEMS.map(({ name, code }) => {
+    const theirs = SHARED.map(({ name, code }) => {
       const { action, flags, latch, then } = SPECIFIED.get(code);
       return {
         name,
