@@ -11,7 +11,7 @@ import { salvage } from "./salvage.js";
 import { setup } from "./setup.js";
 
 export { harmless } from "./problem.js";
-export type { Action, Effect, Flags, Latch, Problem } from "./problem.js";
+export type { Action, Effect, Flags, Latch, Problem, ValueName } from "./problem.js";
 export { finish, pass1, pass2, pass3, pass4, pass5, salvage, setup, sharedBlocks };
 
 export const ALL_PROBLEMS: readonly Problem[] = [
@@ -24,7 +24,7 @@ export const ALL_PROBLEMS: readonly Problem[] = [
   pass5,
   finish,
   salvage,
-].flatMap((table) => Object.values(table));
+].flatMap((table) => Object.values<Problem>(table));
 
 export const PROBLEMS_BY_CODE: ReadonlyMap<number, Problem> = new Map(
   ALL_PROBLEMS.map((problem) => [problem.code, problem]),

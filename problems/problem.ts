@@ -94,20 +94,52 @@ export interface Row extends Flags {
   readonly uncounted?: boolean;
 }
 
-export interface Problem extends Row {
-  readonly name: string;
+/** For each value of a problem, the letters of the escapes that show it. */
+interface EscapesOf {
+  inode: "i" | "p" | "Q" | "f" | "e";
+  file: "I";
+  entry: "D" | "e";
+  otherInode: "j" | "J" | "P";
+  directory: "d" | "q" | "F";
+  block: "b";
+  otherBlock: "c";
+  position: "B" | "r";
+  group: "g";
+  number: "N" | "X" | "t" | "U";
+  otherNumber: "n";
+  text: "s";
+  error: "m";
+  checksums: "x" | "y";
 }
 
+export type ValueName = keyof EscapesOf;
+
+/** The values that a message shows. */
+type NeedsOf<Message, Found = never> = Message extends `${string}%${infer Letter}${infer Rest}`
+  ? NeedsOf<Rest, Found | { [Name in ValueName]: Letter extends EscapesOf[Name] ? Name : never }[ValueName]>
+  : Found;
+
+/** One whose message shows no other values than `Need`. */
+export interface Problem<Need = ValueName> extends Row {
+  readonly name: string;
+  /** For the compiler alone. */
+  readonly needs?: Need;
+}
+
+type Table<Rows extends Record<string, Row>> = {
+  readonly [Name in keyof Rows]: Problem<NeedsOf<Rows[Name]["message"]>>;
+};
+
 /** Gives each row its key as its name. */
-export function problems<Name extends string>(rows: Record<Name, Row>): Readonly<Record<Name, Problem>> {
+export function problems<const Rows extends Record<string, Row>>(rows: Rows & Record<string, Row>): Table<Rows> {
   const named = Object.entries<Row>(rows).map(([name, row]) => [name, { name, ...row }]);
-  return Object.fromEntries(named) as Record<Name, Problem>;
+  return Object.fromEntries(named) as Table<Rows>;
 }
 
 /**
  * The same problem, where only our stricter rule finds it and the repair can lose nothing. e2fsck lets such a file
  * system boot, so `-p` must not halt.
  */
-export function harmless(problem: Problem): Problem {
+export function harmless<Need>(problem: Problem<Need>): Problem<Need> {
   return { ...problem, preenOk: true, preenNo: false };
 }

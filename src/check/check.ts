@@ -5,7 +5,7 @@ import type { FileSystem } from "../fs/file-system.js";
 import type { Journal } from "../journal/journal.js";
 import { Decider } from "../policy/decider.js";
 import type { Listener } from "../policy/events.js";
-import type { Values } from "../policy/finding.js";
+import type { Values, ValuesFor } from "../policy/finding.js";
 import type { CheckSetup } from "./settings.js";
 import type { FileCounts } from "./state/statistics.js";
 
@@ -75,7 +75,8 @@ export class Check {
   }
 
   /** Raises a problem before there is a file system to find paths in. */
-  decide(problem: Problem, values: Values): boolean | undefined {
+  decide<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): boolean | undefined;
+  decide(problem: Problem<never>, values: Values = {}): boolean | undefined {
     return this.decider.decide(problem, values, {
       now: this.options.now,
       backupSuperblock: USUAL_BACKUP,

@@ -3,7 +3,7 @@ import type { Latch, Problem } from "../../problems/index.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { faultOfDescriptors } from "../fs/layout.js";
 import { PathIndex } from "../fs/path-index.js";
-import type { Surroundings, Values } from "../policy/finding.js";
+import type { Surroundings, Values, ValuesFor } from "../policy/finding.js";
 import { Stop } from "../policy/stop.js";
 import { type Check, USUAL_BACKUP } from "./check.js";
 import type { CheckSetup } from "./settings.js";
@@ -13,9 +13,9 @@ const BREATH_INTERVAL = 50;
 
 /** All that a rule can do about a problem: report it, and get a yes or a no. */
 export interface Reporter {
-  shouldFix(problem: Problem, values?: Values): boolean;
+  shouldFix<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): boolean;
   /** Raises a problem that has no question. */
-  report(problem: Problem, values?: Values): void;
+  report<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): void;
   /** Returns the answer to the latch's closing problem, if there is one. */
   endLatch(latch: Latch): boolean | undefined;
   silenceLatch(latch: Latch): void;
@@ -52,11 +52,13 @@ export class Context implements Reporter, Surroundings {
     return this.check.lookUp(() => (this.paths ??= new PathIndex(this.fs)).pathOf(inode));
   }
 
-  shouldFix(problem: Problem, values: Values = {}): boolean {
+  shouldFix<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): boolean;
+  shouldFix(problem: Problem<never>, values: Values = {}): boolean {
     return this.check.decider.decide(problem, values, this) === true;
   }
 
-  report(problem: Problem, values: Values = {}): void {
+  report<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): void;
+  report(problem: Problem<never>, values: Values = {}): void {
     this.check.decider.decide(problem, values, this);
   }
 

@@ -13,7 +13,7 @@ import type { Round } from "./round.js";
 
 interface Pass {
   readonly name: string;
-  readonly heading?: Problem;
+  readonly heading?: Problem<never>;
   readonly check: (round: Round) => Promise<void> | void;
 }
 

@@ -5,7 +5,7 @@ import type { Inode } from "../format/inode.js";
 import { BitSet } from "../fs/bit-set.js";
 import { type Column, MemoryColumn } from "../fs/column.js";
 import type { FileSystem } from "../fs/file-system.js";
-import type { Values } from "../policy/finding.js";
+import type { Values, ValuesFor } from "../policy/finding.js";
 import type { Check } from "./check.js";
 import { Context } from "./context.js";
 import { LostAndFound } from "./pass3/lost-and-found.js";
@@ -83,19 +83,21 @@ export class Round extends Context {
   }
 
   /** A round that checks repairs shows only what it finds. */
-  heading(problem: Problem): void {
+  heading(problem: Problem<never>): void {
     const { isVerifying, shownHeadings } = this.check;
     if (isVerifying || this.options.mode === "preen" || shownHeadings.has(problem)) return;
     shownHeadings.add(problem);
     this.report(problem);
   }
 
-  override shouldFix(problem: Problem, values: Values = {}): boolean {
+  override shouldFix<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): boolean;
+  override shouldFix(problem: Problem<never>, values: Values = {}): boolean {
     this.watchFor(problem, values);
     return super.shouldFix(problem, values);
   }
 
-  override report(problem: Problem, values: Values = {}): void {
+  override report<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): void;
+  override report(problem: Problem<never>, values: Values = {}): void {
     this.watchFor(problem, values);
     super.report(problem, values);
   }

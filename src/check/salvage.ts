@@ -55,8 +55,7 @@ export function suggestsDestruction({ fs }: Context, problem: Problem, { file }:
   );
 }
 
-function problemFor({ structure, source, certain }: Restoration): Problem {
-  if (source === "checksum") return salvage.bitFlipped;
+function problemFor({ structure, source, certain }: Restoration): Problem<"inode" | "block" | "text"> {
   if (source === "journal") return certain ? salvage.currentCopyInJournal : salvage.olderCopyInJournal;
   if (structure === "mapBlock") return salvage.treeRebuildable;
   return structure === "directory" ? salvage.directoryRebuildable : salvage.fileRebuildable;
@@ -92,8 +91,12 @@ function offer(context: Context, device: PatientDevice, restoration: Restoration
   const { structure, inodes, block, writes } = restoration;
   const areSeveral = structure === "inode" && inodes.length > 1;
   const text = areSeveral ? `${inodes.length} inodes, among them that` : STRUCTURE_NAMES[structure];
-  const values = { inode: inodes[0], block, text };
-  if (!context.shouldFix(problemFor(restoration), values)) {
+  const values = { inode: inodes[0], text, ...(block !== undefined && { block }) };
+  const isAgreed =
+    restoration.source === "checksum" || block === undefined
+      ? context.shouldFix(salvage.bitFlipped, values)
+      : context.shouldFix(problemFor(restoration), { ...values, block });
+  if (!isAgreed) {
     // What a preen goes on to repair would spoil the evidence for the run that may use it.
     check.isProvisional ||= options.mode === "preen";
     return;

@@ -4,7 +4,7 @@ import { FileDevice, type FilePlace } from "../device/file-device.js";
 import { Slice } from "../device/slice.js";
 import { printable } from "../format/printable.js";
 import { shellPath } from "../format/shell-word.js";
-import { faultOf, readSuperblock } from "../fs/find-superblock.js";
+import { faultOf, readSuperblock, readSuperblockAt } from "../fs/find-superblock.js";
 import { type Format, hasMbr, identify, nextStepFor, type Packing } from "../fs/identify.js";
 import { sectorSizeOf } from "../system/kernel-files.js";
 import type { Choice } from "./choose.js";
@@ -18,6 +18,8 @@ export type VolumeChoice = Pick<ImageRequest, "maxUnpackedBytes" | "howToChoose"
 export interface ImageRequest extends Choice {
   readonly maxUnpackedBytes?: number;
   readonly signal?: AbortSignal;
+  /** The backup that the user has named. If it is there, it outweighs whatever has overwritten the start. */
+  readonly backup?: { readonly block: number; readonly blockSize?: number };
 }
 
 /** One file system of an image. */
@@ -46,7 +48,10 @@ export class OpenImage {
   async volumes(request: ImageRequest): Promise<Volume[]> {
     const { source, packing } = this;
     try {
-      const device = await this.unpack(this.deviceOf({ place: source }), request);
+      const [whole, { backup }] = [this.deviceOf({ place: source }), request];
+      const hasBackup =
+        backup?.block && request.partition === undefined && readSuperblockAt(whole, backup.block, backup.blockSize);
+      const device = hasBackup ? whole : await this.unpack(whole, request);
       const place = packing.length > 0 ? device : source;
       const mayBeDisk = request.partition !== undefined || hasMbr(device) || foreignFormatOf(device)?.isDisk;
       const sectorSize = mayBeDisk && "path" in place ? sectorSizeOf(place.path) : undefined;

@@ -19,6 +19,7 @@ function findVolumes(image: OpenImage, request: CheckRequest, { signal, howToCho
     maxUnpackedBytes: request.maxUnpackedBytes,
     writes: accessOf(request) === "write",
     expectsFileSystem: request.superblock !== undefined,
+    backup: request.superblock === undefined ? undefined : { block: request.superblock, blockSize: request.blockSize },
     operand: wordsFor(request)?.operand,
     signal,
     howToChoose,

@@ -20,10 +20,10 @@ import { makeFile } from "../fs/new-files.js";
 import { QuotaChanges } from "../fs/quota.js";
 import { visitBlocks } from "../fs/visit-blocks.js";
 import {
+  type FastCommitOutcome,
   type FileOutcome,
   generationOf,
   type NameOutcome,
-  type FastCommitOutcome,
   outcomeOf,
   type RangeRecord,
 } from "./fast-commit-outcome.js";
@@ -159,6 +159,7 @@ class FastCommitReplay {
     const inode = this.take(number);
     this.account(number);
     this.orphans.forget(number);
+    this.doubtful.delete(number);
     if (!deleteFile(this.fs, inode, this.quota)) throw new DamageError(`an attribute of inode ${number} is damaged`);
   }
 

@@ -1,4 +1,4 @@
-import type { Problem } from "../../problems/index.js";
+import type { Problem, ValueName } from "../../problems/index.js";
 import type { EntryView } from "../format/directory-entry.js";
 import type { Inode } from "../format/inode.js";
 
@@ -22,6 +22,16 @@ export interface Values {
   readonly error?: string;
   readonly checksums?: readonly [found: number, expected: number];
 }
+
+type WithInode = { readonly inode: number } | { readonly file: Inode };
+type Supplied<Need> = Values &
+  Required<Pick<Values, Exclude<Need & keyof Values, "inode">>> &
+  ("inode" extends Need ? WithInode : unknown);
+
+/** The argument after a problem: all that its message shows, but for what is `Given` by whoever passes it on. */
+export type ValuesFor<Need, Given extends ValueName = never> = [Exclude<Need, Given>] extends [never]
+  ? [values?: Values]
+  : [values: Supplied<Exclude<Need, Given>>];
 
 /** What a message may want to know about the file system. */
 export interface Surroundings {

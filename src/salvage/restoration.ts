@@ -18,6 +18,7 @@ export interface Restoration {
   readonly certain: boolean;
   /** The files that it brings back, or brings a part of. The first is the one to name. */
   readonly inodes: readonly number[];
+  /** Missing only for a bit in an inode. */
   readonly block?: number;
   readonly writes: readonly Write[];
 }

@@ -171,7 +171,7 @@ describe("a fast commit made by hand", () => {
     ["keeps a long link whose block was written", true],
     ["drops a long link whose block never was", false],
   ])("%s", async (_, isWritten) => {
-    const { image } = await awaitingFastCommit(",^quota");
+    const { image } = await awaitingFastCommit();
     const records = withDisk(image, (disk) => {
       if (isWritten) disk.fs.writeBlocks(4001, disk.fs.readBlocks(disk.block("/long")));
       const range = record(Tag.addRange, words(NEW, 0, 1, 4001));

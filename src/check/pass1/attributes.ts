@@ -5,7 +5,6 @@ import { Feature } from "../../format/features.js";
 import { InodeFlag } from "../../format/inode-flags.js";
 import type { Inode } from "../../format/inode.js";
 import { writeAttributeBlock } from "../../fs/attributes.js";
-import type { Values } from "../../policy/finding.js";
 import { Fact } from "../state/inode-facts.js";
 import type { InodeScan } from "./scan.js";
 import { Note } from "./tally.js";
@@ -16,15 +15,15 @@ const MAX_REMEMBERED = 4096;
 const isLustreValue = (holder: Inode, owner: Inode): boolean =>
   holder.get("modifyTime") === owner.number && holder.generation === owner.generation;
 
-interface Fault {
-  readonly problem: Problem;
-  readonly values?: Values;
-}
+type Fault =
+  | { readonly problem: Problem<"inode" | "block" | "error">; readonly values: { readonly error: string } }
+  | { readonly problem: Problem<"inode" | "block">; readonly values?: undefined }
+  | { readonly problem: Problem<"inode" | "block" | "number">; readonly values: { readonly number: number } };
 
 /** What differs between the attributes inside an inode and those in a block. */
 interface Place {
-  readonly overlap: Problem;
-  readonly valueTooLong: Problem;
+  readonly overlap: Problem<"inode" | "block">;
+  readonly valueTooLong: Problem<"inode" | "block" | "number">;
 }
 
 const IN_INODE: Place = { overlap: pass1.attributesOverlapInInode, valueTooLong: pass1.attributeValueSizeInvalid };
@@ -127,7 +126,9 @@ export class AttributeChecker {
 
   private agreesToDrop({ problem, values }: Fault, place = IN_BLOCK): boolean {
     this.isSound = false;
-    return this.scan.shouldFix(problem, { block: place === IN_BLOCK ? this.blockNumber : undefined, ...values });
+    // `Fault` has matched the problem with its values, and none that arises inside an inode shows a block.
+    const block = place === IN_BLOCK ? this.blockNumber : undefined;
+    return this.scan.shouldFix(problem as Problem<never>, { block, ...values });
   }
 
   /** A list that is kept, sound or not, keeps the inodes that it points to. Returns whether there are any. */

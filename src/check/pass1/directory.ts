@@ -35,7 +35,9 @@ function readRoot({ fs, blocks }: InodeScan): IndexNode | undefined {
   }
 }
 
-function* faultsOfRoot({ fs }: InodeScan, inode: Inode, root: IndexNode | undefined): Generator<[Problem, number?]> {
+type RootFault = [Problem<"inode">, undefined?] | [Problem<"inode" | "number">, number];
+
+function* faultsOfRoot({ fs }: InodeScan, inode: Inode, root: IndexNode | undefined): Generator<RootFault> {
   if (!inode.isDirectory) yield [pass1.indexOnNonDirectory];
   if (!fs.has(Feature.directoryIndex)) yield [pass1.indexWithoutFeature];
   if (!root || root.reserved !== 0 || root.infoLength < ROOT_INFO_LENGTH) yield [pass1.indexRootInvalid];
@@ -53,7 +55,9 @@ function* faultsOfRoot({ fs }: InodeScan, inode: Inode, root: IndexNode | undefi
 export function checkIndexRoot(scan: InodeScan, inode: Inode): number {
   const root = readRoot(scan);
   for (const [problem, number] of faultsOfRoot(scan, inode, root)) {
-    if (!scan.offerToClear(problem, InodeFlag.indexed, { number })) continue;
+    const { indexed } = InodeFlag;
+    if (!(number === undefined ? scan.offerToClear(problem, indexed) : scan.offerToClear(problem, indexed, { number })))
+      continue;
     if (inode.isDirectory) scan.tally.note(Note.rebuildDirectory, inode.number);
     return 0;
   }

@@ -5,7 +5,7 @@ import { ExtentNode, MAX_EXTENT_DEPTH, nodeCapacity, ROOT_CAPACITY } from "../..
 import { InodeFlag } from "../../format/inode-flags.js";
 import type { Inode } from "../../format/inode.js";
 import { writeExtentNode } from "../../fs/extent-tree.js";
-import type { Values } from "../../policy/finding.js";
+import type { ValuesFor } from "../../policy/finding.js";
 import { DEPTH_COUNTERS, FIRST_DEPTH_COUNTER } from "../state/statistics.js";
 import { maxDirectoryBlocks, mayBeLarge } from "./blocks.js";
 import type { InodeScan } from "./scan.js";
@@ -101,7 +101,7 @@ export class ExtentChecker {
     this.hasDropped = false;
     if (
       this.checkIndex(root, 0, 0, NO_LIMIT, this.fileBlocks) ||
-      (root.count === 0 && scan.shouldFix(harmless(pass1.extentNodeInvalid)))
+      (root.count === 0 && scan.shouldFix(harmless(pass1.extentNodeInvalid), { block: 0, otherBlock: 0 }))
     ) {
       if (root.count === 0) root.depth = 0;
       scan.save();
@@ -145,9 +145,9 @@ export class ExtentChecker {
     return changed;
   }
 
-  private offerToDrop(problem: Problem, values: Values): "drop" | "same" {
+  private offerToDrop<Need>(problem: Problem<Need>, ...values: ValuesFor<Need, "file" | "inode">): "drop" | "same" {
     this.hasRaisedTooBig ||= problem === pass1.directoryTooBig;
-    if (!this.mayRepair || !this.scan.shouldFix(problem, values)) return "same";
+    if (!this.mayRepair || !this.scan.shouldFix(problem, ...values)) return "same";
     this.hasDropped = true;
     return "drop";
   }
@@ -259,7 +259,11 @@ export class ExtentChecker {
     return changed;
   }
 
-  private problemWithStart(physical: number, logical: number, earliest: number): Problem | undefined {
+  private problemWithStart(
+    physical: number,
+    logical: number,
+    earliest: number,
+  ): Problem<"inode" | "block" | "otherBlock" | "number"> | undefined {
     if (!this.scan.fs.geometry.holdsBlock(physical)) return pass1.extentStartsOutside;
     return logical < earliest ? pass1.extentOutOfOrder : undefined;
   }
@@ -271,7 +275,7 @@ export class ExtentChecker {
     logical: number,
     length: number,
     last: number,
-  ): Problem | undefined {
+  ): Problem<"inode" | "block" | "otherBlock" | "number" | "position"> | undefined {
     const { fs, inode } = this.scan;
     const end = logical + length;
     if (end - 1 > last && last !== 0) {

@@ -1,5 +1,5 @@
 /** A damaged pointer in the superblock may name a user's file, which must not be rebuilt as a hidden one. */
-import { finish, pass1, type Problem, setup } from "../../../problems/index.js";
+import { finish, pass1, setup } from "../../../problems/index.js";
 import { Feature } from "../../format/features.js";
 import type { Inode } from "../../format/inode.js";
 import { QUOTA_BLOCK_SIZE, QUOTA_TYPES, quotaMagicMatches } from "../../format/quota-file.js";
@@ -16,8 +16,7 @@ function checkPointer(
   round: Round,
   pointer: Pointer,
   looksRight: (inode: Inode) => boolean,
-  problem: Problem,
-  number?: number,
+  agreesToDrop: (inode: number) => boolean,
 ): void {
   const { fs } = round;
   const { superblock, geometry } = fs;
@@ -25,14 +24,13 @@ function checkPointer(
   if (inode < geometry.firstInode || !canReadInode(round, inode)) return;
   const file = fs.readInode(inode);
   const isNeeded = pointer !== "orphanFileInode" && fs.has(Feature.quota);
-  if (isNeeded && isFreeDespitePointer(fs, file) && round.shouldFix(problem, { inode, number }))
-    superblock[pointer] = 0;
+  if (isNeeded && isFreeDespitePointer(fs, file) && agreesToDrop(inode)) superblock[pointer] = 0;
   if (file.linkCount === 0 || (file.isRegular && looksRight(file))) return;
   // A hidden inode has no path, so the pointer is put aside while one is looked for.
   superblock[pointer] = 0;
   const isListed = new PathIndex(fs).pathOf(inode) !== undefined;
   superblock[pointer] = inode;
-  if (isListed && round.shouldFix(problem, { inode, number })) superblock[pointer] = 0;
+  if (isListed && agreesToDrop(inode)) superblock[pointer] = 0;
 }
 
 export function checkHiddenPointers(round: Round): void {
@@ -42,18 +40,14 @@ export function checkHiddenPointers(round: Round): void {
       round,
       `${type}QuotaInode`,
       (file) => quotaMagicMatches(type, readFile(fs, file, QUOTA_BLOCK_SIZE)),
-      setup.quotaInodeInvalid,
-      number,
+      (inode) => round.shouldFix(setup.quotaInodeInvalid, { inode, number }),
     );
   });
   const startsAsOrphanFile = (file: Inode): boolean => {
     const [first] = orphanSlots(fs, file);
     return first?.contents?.hasMagic === true;
   };
-  checkPointer(
-    round,
-    "orphanFileInode",
-    startsAsOrphanFile,
-    fs.has(Feature.orphanFile) ? finish.orphanFileDamaged : pass1.unusedOrphanFileHasData,
+  checkPointer(round, "orphanFileInode", startsAsOrphanFile, (inode) =>
+    round.shouldFix(fs.has(Feature.orphanFile) ? finish.orphanFileDamaged : pass1.unusedOrphanFileHasData, { inode }),
   );
 }

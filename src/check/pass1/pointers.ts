@@ -59,7 +59,11 @@ export class PointerChecker implements PointerVisitor {
     return block;
   }
 
-  private problemWith(block: number, logical: number, level: number): Problem | undefined {
+  private problemWith(
+    block: number,
+    logical: number,
+    level: number,
+  ): Problem<"inode" | "block" | "position"> | undefined {
     const { fs, inode, blocks } = this.scan;
     if (!fs.geometry.holdsBlock(block)) return pass1.blockOutside;
     if (inode.isRegular) return blocks.clusters + 1 >= this.maxClusters ? pass1.regularFileTooBig : undefined;
@@ -76,7 +80,13 @@ export class PointerChecker implements PointerVisitor {
   }
 
   /** Returns what the pointer is to be. */
-  private handle(problem: Problem, block: number, logical: number, level: number, parent: number): number {
+  private handle(
+    problem: Problem<"inode" | "block" | "position">,
+    block: number,
+    logical: number,
+    level: number,
+    parent: number,
+  ): number {
     const { scan } = this;
     // Clearing a pointer there would write into the metadata. It waits until the file has its own copy.
     if (this.touchesMetadata && parent !== 0 && scan.isMetadata(parent)) return block;

@@ -55,7 +55,12 @@ export function checkHiddenInode(scan: InodeScan, inode: Inode): void {
 }
 
 /** An inode that is a regular file while its feature is on, and empty otherwise. */
-function checkHiddenFile(scan: InodeScan, isInUse: boolean, notRegular: Problem, notEmpty: Problem): void {
+function checkHiddenFile(
+  scan: InodeScan,
+  isInUse: boolean,
+  notRegular: Problem<"file" | "inode">,
+  notEmpty: Problem<"file" | "inode">,
+): void {
   const { inode } = scan;
   if (!isInUse) {
     if (inode.linkCount === 0 && inode.sectorsLow === 0 && inode.mapWord(0) === 0) return;

@@ -5,7 +5,7 @@ import type { BitSet } from "../../fs/bit-set.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { markDeleted } from "../../fs/inodes.js";
 import { metadataClusters } from "../../fs/layout.js";
-import type { Values } from "../../policy/finding.js";
+import type { Values, ValuesFor } from "../../policy/finding.js";
 import type { Reporter } from "../context.js";
 import type { RuleOptions } from "../settings.js";
 import { Fact } from "../state/inode-facts.js";
@@ -71,7 +71,8 @@ export class InodeScan {
   }
 
   /** Raises a problem about the current inode. */
-  shouldFix(problem: Problem, values?: Values): boolean {
+  shouldFix<Need>(problem: Problem<Need>, ...values: ValuesFor<Need, "file" | "inode">): boolean;
+  shouldFix(problem: Problem<never>, values?: Values): boolean {
     return this.reporter.shouldFix(problem, { file: this.inode, ...values });
   }
 
@@ -82,7 +83,8 @@ export class InodeScan {
   }
 
   /** Asks about flags that the current inode should not have, and clears them on a yes. */
-  offerToClear(problem: Problem, flags: number, values?: Values): boolean {
+  offerToClear<Need>(problem: Problem<Need>, flags: number, ...values: ValuesFor<Need, "file" | "inode">): boolean;
+  offerToClear(problem: Problem<never>, flags: number, values?: Values): boolean {
     if (!this.shouldFix(problem, values)) return false;
     this.inode.flags &= ~flags;
     this.save();

@@ -147,7 +147,7 @@ function salvage(scan: DirectoryScan, previous: number, end: number): number {
   const before = new EntryView(buffer, fs.blockSize, previous);
   const { recordLength } = before;
   if (!isSkippable && end - scan.start < fs.blockSize && !scan.has(Trait.inline)) {
-    scan.shouldFix(pass2.lastRecordLengthWrong, { entry: before, number: recordLength + room });
+    if (!scan.shouldFix(pass2.lastRecordLengthWrong, { entry: before, number: recordLength + room })) return end;
   }
   before.recordLength = recordLength + (isSkippable ? length : room);
   return previous + before.recordLength;

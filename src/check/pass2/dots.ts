@@ -6,11 +6,15 @@ import { ReservedInode } from "../../format/inode.js";
 import { entryType } from "../../fs/directory-builder.js";
 import type { DirectoryScan } from "./scan.js";
 
-type Faults = readonly [missing: Problem, misnamed: Problem, unterminated: Problem];
+type Faults = readonly [
+  missing: Problem<"inode" | "entry">,
+  misnamed: Problem<"inode" | "entry">,
+  unterminated: Problem<"inode" | "entry">,
+];
 const DOT_FAULTS: Faults = [pass2.dotMissing, pass2.firstEntryNotDot, pass2.dotNotTerminated];
 const DOT_DOT_FAULTS: Faults = [pass2.dotDotMissing, pass2.secondEntryNotDotDot, pass2.dotDotNotTerminated];
 
-function faultOf(entry: EntryView, dots: number, faults: Faults): Problem | undefined {
+function faultOf(entry: EntryView, dots: number, faults: Faults): Problem<"inode" | "entry"> | undefined {
   if (entry.inode === 0) return faults[0];
   if (entry.dots !== dots) return faults[1];
   return entry.buffer[entry.nameOffset + dots] === 0 ? undefined : faults[2];

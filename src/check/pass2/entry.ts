@@ -7,6 +7,7 @@ import { GroupFlag } from "../../format/group-descriptor.js";
 import { FileType } from "../../format/inode-flags.js";
 import { ReservedInode } from "../../format/inode.js";
 import { ENCODING_STRICT } from "../../format/superblock.js";
+import type { ValuesFor } from "../../policy/finding.js";
 import { hashVersionIn, Trait } from "../state/directory-table.js";
 import { Fact, typeIn } from "../state/inode-facts.js";
 import type { DirectoryScan } from "./scan.js";
@@ -48,13 +49,21 @@ function isKept(scan: DirectoryScan, isDot: boolean): boolean {
   return true;
 }
 
-function offerToRemove(scan: DirectoryScan, problem: Problem, otherInode?: number): boolean {
-  if (!scan.shouldFix(problem, { otherInode })) return false;
+function offerToRemove<Need>(
+  scan: DirectoryScan,
+  problem: Problem<Need>,
+  ...values: ValuesFor<Need, "inode" | "entry">
+): boolean {
+  if (!scan.shouldFix(problem, ...values)) return false;
   scan.entry.inode = 0;
   return true;
 }
 
-function problemWithLink({ entry, host }: DirectoryScan, facts: number, isDot: boolean): Problem | undefined {
+function problemWithLink(
+  { entry, host }: DirectoryScan,
+  facts: number,
+  isDot: boolean,
+): Problem<"inode" | "entry"> | undefined {
   if (facts & Fact.onBadBlock) return pass2.entryInodeOnBadBlock;
   if (isDot) return undefined;
   if (entry.nameLength <= 2 && entry.dots !== 0) return entry.dots === 1 ? pass2.extraDot : pass2.extraDotDot;
@@ -123,7 +132,7 @@ function removesFromEncrypted(scan: DirectoryScan, facts: number): boolean {
 
 function removesSecondLink(scan: DirectoryScan): boolean {
   const firstParent = scan.host.adopt(scan.entry.inode, scan.directory);
-  return firstParent !== 0 && offerToRemove(scan, pass2.directoryLinkedTwice, firstParent);
+  return firstParent !== 0 && offerToRemove(scan, pass2.directoryLinkedTwice, { otherInode: firstParent });
 }
 
 /** A quick hash of 30 bits, taken in the same sweep that looks for bytes which no name may have. */

@@ -5,7 +5,7 @@ import type { Column } from "../../fs/column.js";
 import { buildLeaf, dotEntries } from "../../fs/directory-builder.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import { Mapping } from "../../fs/mapping.js";
-import type { Values } from "../../policy/finding.js";
+import type { Values, ValuesFor } from "../../policy/finding.js";
 import type { Round } from "../round.js";
 import type { DirectoryHost } from "./scan.js";
 import { examineSuspect } from "./suspect.js";
@@ -25,11 +25,13 @@ export class RoundHost implements DirectoryHost {
     return this.round.mustRestart;
   }
 
-  shouldFix(problem: Problem, values?: Values): boolean {
+  shouldFix<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): boolean;
+  shouldFix(problem: Problem<never>, values?: Values): boolean {
     return this.round.shouldFix(problem, values);
   }
 
-  report(problem: Problem, values?: Values): void {
+  report<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): void;
+  report(problem: Problem<never>, values?: Values): void {
     this.round.report(problem, values);
   }
 

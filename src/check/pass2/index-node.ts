@@ -1,8 +1,7 @@
 /** One block of a directory's index, by itself. */
-import { pass2, type Problem } from "../../../problems/index.js";
+import { pass2 } from "../../../problems/index.js";
 import { Feature } from "../../format/features.js";
 import { indexCapacity, IndexNode, maxIndexLevels, ROOT_INFO_LENGTH } from "../../format/index-node.js";
-import type { Values } from "../../policy/finding.js";
 import type { DirectoryScan } from "./scan.js";
 
 /** The index node that the block in hand is, unless it is a leaf. */
@@ -40,11 +39,11 @@ export function checkIndexNode(scan: DirectoryScan, node: IndexNode, hasValidChe
 /** A no to one kind of fault stands for the rest of the block. */
 function checkLinks(scan: DirectoryScan, node: IndexNode, count: number): void {
   const { blockCount, directory, tally } = scan;
-  const declined = new Set<Problem>();
-  const drops = (problem: Problem, values?: Values): boolean => {
+  const declined = new Set<unknown>();
+  const drops: DirectoryScan["offerToDropIndex"] = (problem, ...values) => {
     if (declined.has(problem)) return false;
     declined.add(problem);
-    return scan.offerToDropIndex(problem, values);
+    return scan.offerToDropIndex(problem, ...values);
   };
   for (let entry = 0, previous = 0; entry < count; entry++) {
     const hash = node.hash(entry) >>> 1;

@@ -36,7 +36,9 @@ export class IndexSurvey {
       for (const [problem, position, number] of faultsOf(tree)) {
         const count = (counts.get(problem) ?? 0) + 1;
         counts.set(problem, count);
-        if (count <= MAX_TOLD) round.report(problem, { directory, position, number });
+        if (count > MAX_TOLD) continue;
+        if (number === undefined) round.report(problem, { directory, position });
+        else round.report(problem, { directory, position, number });
       }
       if (counts.size > 0 && round.shouldFix(pass2.indexInconsistent, { directory })) drop(directory);
     }
@@ -49,7 +51,9 @@ export class IndexSurvey {
   }
 }
 
-type Fault = readonly [problem: Problem, block: number, depth?: number];
+type Fault =
+  | readonly [problem: Problem<"directory" | "position">, block: number, depth?: undefined]
+  | readonly [problem: Problem<"directory" | "position" | "number">, block: number, depth: number];
 
 function* faultsOf({ levels, leaves, nodes }: Tree): Generator<Fault> {
   const reached = new Set([0]);

@@ -6,7 +6,7 @@ import { scanBuffer } from "../../format/fast-crc.js";
 import { Feature } from "../../format/features.js";
 import type { Column } from "../../fs/column.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import type { Values } from "../../policy/finding.js";
+import type { Values, ValuesFor } from "../../policy/finding.js";
 import type { Reporter } from "../context.js";
 import type { RuleOptions } from "../settings.js";
 import { Trait } from "../state/directory-table.js";
@@ -97,14 +97,19 @@ export class DirectoryScan {
   }
 
   /** Raises a problem about the entry in hand. A yes marks the block as changed. */
-  shouldFix(problem: Problem, values?: Values): boolean {
+  shouldFix<Need>(problem: Problem<Need>, ...values: ValuesFor<Need, "inode" | "entry">): boolean;
+  shouldFix(problem: Problem<never>, values?: Values): boolean {
     const answer = this.host.shouldFix(problem, { inode: this.directory, entry: this.entry, ...values });
     this.isModified ||= answer;
     return answer;
   }
 
   /** Raises a problem about the directory's index, and drops the index on a yes. */
-  offerToDropIndex(problem: Problem, values?: Values): boolean {
+  offerToDropIndex<Need>(
+    problem: Problem<Need>,
+    ...values: ValuesFor<Need, "inode" | "directory" | "position">
+  ): boolean;
+  offerToDropIndex(problem: Problem<never>, values?: Values): boolean {
     if (
       !this.host.shouldFix(problem, {
         inode: this.directory,

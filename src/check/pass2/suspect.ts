@@ -11,7 +11,7 @@ import { rescue } from "../pass1/rescue.js";
 import type { Round } from "../round.js";
 import { Fact } from "../state/inode-facts.js";
 
-const INVALID_SPECIAL: Partial<Record<FileType, Problem>> = {
+const INVALID_SPECIAL: Partial<Record<FileType, Problem<"file" | "inode" | "directory">>> = {
   [FileType.characterDevice]: pass2.characterDeviceInvalid,
   [FileType.blockDevice]: pass2.blockDeviceInvalid,
   [FileType.fifo]: pass2.fifoInvalid,
@@ -20,14 +20,18 @@ const INVALID_SPECIAL: Partial<Record<FileType, Problem>> = {
 /** A directory with fewer sectors than this cannot be 4 GiB long. */
 const SECTORS_IN_4_GIB = 2 ** 23;
 
-function problemWithKind(fs: FileSystem, inode: Inode): Problem | undefined {
+function problemWithKind(fs: FileSystem, inode: Inode): Problem<"file" | "inode" | "directory"> | undefined {
   if (inode.type === FileType.unknown) return pass2.modeInvalid;
   if (inode.isSymlink) return isValidSymlink(fs, inode) ? undefined : pass2.symlinkInvalid;
   return isValidSpecialFile(inode) ? undefined : INVALID_SPECIAL[inode.type];
 }
 
 /** A field that should be zero: its problem, its value, and how to clear it. */
-type StrayField = readonly [problem: Problem, value: number, clear: () => void];
+type StrayField = readonly [
+  problem: Problem<"file" | "inode" | "directory" | "number">,
+  value: number,
+  clear: () => void,
+];
 
 function* strayFields(fs: FileSystem, inode: Inode): Generator<StrayField> {
   yield [pass2.fragmentAddressSet, inode.fragmentAddress, () => (inode.fragmentAddress = 0)];

@@ -96,19 +96,20 @@ export class LostAndFound {
     const number = findLostAndFound(round);
     if (number !== 0) {
       const inode = round.fs.readInode(number);
+      const isDirectory = inode.isDirectory && round.isUsed(number);
       const problem = this.problemWith(inode);
-      if (!problem) return number;
-      if (
-        !round.shouldFix(problem, problem === pass3.lostAndFoundNotDirectory ? { file: inode } : { otherInode: number })
-      )
-        return 0;
+      if (isDirectory && !problem) return number;
+      const agrees =
+        isDirectory && problem
+          ? round.shouldFix(problem, { otherInode: number })
+          : round.shouldFix(pass3.lostAndFoundNotDirectory, { file: inode });
+      if (!agrees) return 0;
       this.setAside(inode);
     }
     return round.shouldFix(pass3.lostAndFoundMissing) ? this.create() : 0;
   }
 
-  private problemWith(inode: Inode): Problem | undefined {
-    if (!inode.isDirectory || !this.round.isUsed(inode.number)) return pass3.lostAndFoundNotDirectory;
+  private problemWith(inode: Inode): Problem<"otherInode"> | undefined {
     if (inode.has(InodeFlag.inlineData)) return pass3.lostAndFoundInline;
     return inode.has(InodeFlag.encrypted) ? pass3.lostAndFoundEncrypted : undefined;
   }

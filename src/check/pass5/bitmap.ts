@@ -11,9 +11,9 @@ export interface BitmapKind {
   readonly stored: StoredBitmap;
   readonly latch: Latch;
   readonly unusedFlag: number;
-  readonly usedInUnusedGroup: Problem;
-  readonly paddingClear: Problem;
-  readonly checksumWrong: Problem;
+  readonly usedInUnusedGroup: Problem<"group">;
+  readonly paddingClear: Problem<never>;
+  readonly checksumWrong: Problem<"group">;
   /** Writes the bits that a group should have into `target`. Returns false, writing nothing, if none is set. */
   fillExpected(descriptor: GroupDescriptor, target: Uint8Array): boolean;
   /** Tells of a run of bits, counted over all groups, that are wrong in the same way. */

@@ -4,6 +4,7 @@ import { isZero } from "../../format/bytes.js";
 import { Feature } from "../../format/features.js";
 import { BASE_INODE_SIZE, FULL_EXTRA_SIZE } from "../../format/inode.js";
 import { MIN_BLOCK_SIZE, Original, Revision, SuperblockFlag } from "../../format/superblock.js";
+import type { ValuesFor } from "../../policy/finding.js";
 import { Stop } from "../../policy/stop.js";
 import type { Context } from "../context.js";
 import { Refusals } from "./refusals.js";
@@ -16,9 +17,9 @@ export function clockIsTrusted({ options }: Context): boolean {
   return !options.brokenClock && options.now >= EARLIEST_TRUE_TIME;
 }
 
-function giveUp(context: Context, problem: Problem, values: Parameters<Context["report"]>[1]): never {
+function giveUp<Need>(context: Context, problem: Problem<Need>, ...values: ValuesFor<Need>): never {
   const { check, fs } = context;
-  context.report(problem, values);
+  context.report(problem, ...values);
   check.notice(new Refusals(check, fs.device).adviceFor(fs.superblock), "warning");
   throw new Stop("aborted");
 }
@@ -75,7 +76,12 @@ export function checkExtraInodeSizes(context: Context): void {
 export function checkFeatures(context: Context): boolean {
   const { fs } = context;
   const { superblock, geometry } = fs;
-  const offer = (isWrong: boolean, problem: Problem, feature: Feature, present: boolean): boolean => {
+  const offer = (
+    isWrong: boolean,
+    problem: Problem<"number" | "group">,
+    feature: Feature,
+    present: boolean,
+  ): boolean => {
     if (
       !isWrong ||
       !context.shouldFix(problem, { number: superblock.firstMetaGroup, group: geometry.descriptorBlocks })

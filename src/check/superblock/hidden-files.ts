@@ -20,13 +20,13 @@ export function canReadInode({ fs }: Context, number: number): boolean {
   );
 }
 
-function problemWithResizeInode(fs: FileSystem): Problem | undefined {
+function problemWithResizeInode(fs: FileSystem): Problem<never> | undefined {
   const state = stateOfResizeInode(fs);
   if (state === "sound") return undefined;
   return state === "straying" ? harmless(setup.resizeInodeDamaged) : setup.resizeInodeDamaged;
 }
 
-function problemWithLeftOverResizeInode(fs: FileSystem): Problem | undefined {
+function problemWithLeftOverResizeInode(fs: FileSystem): Problem<never> | undefined {
   return isZero(fs.readInode(ReservedInode.resize).map) ? undefined : setup.resizeInodeWithoutFeature;
 }
 
@@ -102,7 +102,7 @@ export function hideQuotaFiles(context: Context): void {
   }
 }
 
-function insistOn(context: Context, problem: Problem): void {
+function insistOn(context: Context, problem: Problem<never>): void {
   // Without the block, nothing tells whether another host is at work.
   if (!context.shouldFix(problem)) context.giveUp();
 }

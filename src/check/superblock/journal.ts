@@ -28,7 +28,7 @@ export interface UsableJournal {
 }
 
 /** A question whose no leads to another repair, and so does not by itself leave an error. */
-function chooses(context: Context, problem: Problem): boolean {
+function chooses(context: Context, problem: Problem<never>): boolean {
   const { decider } = context.check;
   const { errorsRemain } = decider;
   // A yes that stops the check does leave one.
@@ -155,7 +155,7 @@ function openExternal(context: Context): UsableJournal {
   return { journal: Journal.onDevice(device, header), external: device };
 }
 
-function fail(context: Context, problem: Problem): never {
+function fail(context: Context, problem: Problem<never>): never {
   context.leaveError();
   context.report(problem);
   throw new Stop("aborted");

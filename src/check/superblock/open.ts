@@ -101,7 +101,7 @@ export function openFileSystem(check: Check, device: Device, isFirst: boolean): 
       ? `the superblock ${superblockFault}`
       : attempt(() => new FileSystem(device, primary, { now: options.now }));
   const mayFallBack = options.mode !== "preen";
-  const fallBack = (problem: Problem, error: string): FileSystem | undefined => {
+  const fallBack = (problem: Problem<"error">, error: string): FileSystem | undefined => {
     check.decide(problem, { error });
     return mayFallBack ? openFirstSoundBackup(check, device, primary) : undefined;
   };

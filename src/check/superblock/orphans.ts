@@ -11,6 +11,7 @@ import { Mapping } from "../../fs/mapping.js";
 import { orphanFileSizeIsRight, orphanSlots } from "../../fs/orphan-file.js";
 import { QuotaChanges } from "../../fs/quota.js";
 import { visitBlocks } from "../../fs/visit-blocks.js";
+import type { ValuesFor } from "../../policy/finding.js";
 import type { Context } from "../context.js";
 import { canReadInode } from "./hidden-files.js";
 
@@ -32,15 +33,16 @@ class OrphanRelease {
   /** The list runs through the orphans' deletion times. */
   private async releaseList(first: number): Promise<boolean> {
     const { context } = this;
-    if (first !== 0 && !this.admit(first)) return this.refuse(setup.orphanListHeadInvalid, first);
+    if (first !== 0 && !this.admit(first)) return this.refuse(setup.orphanListHeadInvalid, { inode: first });
     for (let number = first; number !== 0;) {
       const inode = context.fs.readInode(number);
       number = inode.deleteTime;
       // A loop casts no doubt on the inode that closes it, as a wild link does.
       const isLoop = this.seen.has(number);
-      if (number !== 0 && !isLoop && !this.admit(number)) return this.refuse(setup.orphanListInvalid, number);
+      if (number !== 0 && !isLoop && !this.admit(number))
+        return this.refuse(setup.orphanListInvalid, { inode: number });
       if (!this.release(inode)) return false;
-      if (isLoop) return this.refuse(setup.orphanListInvalid, number);
+      if (isLoop) return this.refuse(setup.orphanListInvalid, { inode: number });
       if (context.isShortOfBreath) await context.breathe();
     }
     return true;
@@ -52,13 +54,14 @@ class OrphanRelease {
     if (!fs.has(Feature.orphanFile) || !fs.has(Feature.orphansPresent)) return true;
     if (!fs.geometry.holdsInode(fs.superblock.orphanFileInode)) return false;
     const file = fs.readInode(fs.superblock.orphanFileInode);
-    if (!orphanFileSizeIsRight(fs, file)) return this.refuse(setup.orphanFileSizeWrong, file.number);
+    if (!orphanFileSizeIsRight(fs, file)) return this.refuse(setup.orphanFileSizeWrong, { inode: file.number });
     for (const { logical, block, contents } of orphanSlots(fs, file)) {
-      if (!contents) return this.refuse(setup.orphanFileHole, file.number, logical);
-      if (!contents.hasMagic) return this.refuse(setup.orphanFileBadMagic, file.number, logical);
-      if (!contents.checksumIsValid) return this.refuse(setup.orphanFileBadChecksum, file.number, logical);
+      if (!contents) return this.refuse(setup.orphanFileHole, { inode: file.number, block: logical });
+      if (!contents.hasMagic) return this.refuse(setup.orphanFileBadMagic, { inode: file.number, block: logical });
+      if (!contents.checksumIsValid)
+        return this.refuse(setup.orphanFileBadChecksum, { inode: file.number, block: logical });
       for (const number of contents.inodes) {
-        if (!this.admit(number)) return this.refuse(setup.orphanListInvalid, number);
+        if (!this.admit(number)) return this.refuse(setup.orphanListInvalid, { inode: number });
         if (!this.release(fs.readInode(number))) return false;
       }
       fs.writeBlocks(block, contents.clear().bytes);
@@ -74,8 +77,8 @@ class OrphanRelease {
     return couldBeFile && this.seen.size < this.seen.add(number).size;
   }
 
-  private refuse(problem: Problem, inode: number, block?: number): false {
-    this.context.report(problem, { inode, block });
+  private refuse<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): false {
+    this.context.report(problem, ...values);
     return false;
   }
 
@@ -114,7 +117,7 @@ class OrphanRelease {
     const { fs } = this.context;
     let isPlausible = true;
     let next = 0;
-    const refuse = (problem: Problem, block: number, position: number): void => {
+    const refuse = (problem: Problem<"inode" | "block" | "position">, block: number, position: number): void => {
       if (isPlausible) this.context.report(problem, { file, block, position });
       isPlausible = false;
     };

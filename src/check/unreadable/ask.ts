@@ -27,7 +27,10 @@ function describeInodes(context: Context, first: number, count: number): Uint8Ar
   return join(`inodes ${first} to ${first + count - 1}`, ...named, rest);
 }
 
-export function questionAbout(context: Context, owner: Owner | undefined): [Problem, Values] {
+export function questionAbout(
+  context: Context,
+  owner: Owner | undefined,
+): [Problem<"block" | "text" | "error">, Values & Required<Pick<Values, "text">>] {
   if (!owner) return [blockUnreadable, { text: "of no known file" }];
   if (owner.kind === "inodeTable")
     return [blockUnreadable, { text: describeInodes(context, owner.first, owner.count) }];

@@ -25,7 +25,7 @@ const NEVER_ASKED = [
 ];
 const NOT_ASKED_AGAIN = [
   // These follow from a repair, or from a choice, that the next check does not meet.
-  ...["journalMissing", "journalWithoutFeature", "rewriteUnreadable", "lastRecordLengthWrong"],
+  ...["journalMissing", "journalWithoutFeature", "rewriteUnreadable"],
   // Pass 5 sets the checksum of a descriptor whose bitmap it rewrites unasked.
   ...["groupChecksumWrong", "groupChecksumsWrong"],
 ];

@@ -1,0 +1,26 @@
+import { join } from "node:path";
+import ts from "typescript";
+import { expect, it } from "vitest";
+import { ROOT, scratchFile } from "../support/files.js";
+
+const CALLS = {
+  "context.shouldFix(pass1.extentNodeInvalid, { inode: 1, block: 2, otherBlock: 3 });": true,
+  "context.shouldFix(pass1.extentNodeInvalid, { inode: 1, block: 2 });": false,
+  "context.shouldFix(pass1.extentNodeInvalid, { block: 2, otherBlock: 3 });": false,
+  "context.report(pass1.extentNodeInvalid);": false,
+  "scan.shouldFix(pass1.extentNodeInvalid, { block: 2, otherBlock: 3 });": true,
+  "scan.shouldFix(pass1.extentNodeInvalid, { block: 2 });": false,
+};
+
+it("compiles a problem only with the values that its message shows", () => {
+  const head = `import { pass1 } from "${join(ROOT, "problems/index.js")}";
+    declare const context: import("${join(ROOT, "src/check/context.js")}").Context;
+    declare const scan: import("${join(ROOT, "src/check/pass1/scan.js")}").InodeScan;`.replaceAll("\n", "");
+  const path = scratchFile("calls.mts", [head, ...Object.keys(CALLS)].join("\n"));
+  const program = ts.createProgram([path], { strict: true, module: ts.ModuleKind.NodeNext, types: [] });
+  const file = program.getSourceFile(path);
+  const refused = program
+    .getSemanticDiagnostics(file)
+    .map(({ start }) => file.getLineAndCharacterOfPosition(start).line);
+  expect(refused).toEqual(Object.values(CALLS).flatMap((compiles, index) => (compiles ? [] : index + 1)));
+});
