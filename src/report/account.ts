@@ -116,7 +116,8 @@ function summaryLines(result: JobResult, isBrief: boolean): string[] {
   const told = [...lossSentences(lostFiles, dryRun), ...summarySentences(facts)];
   if (isBrief) return told;
   const untouched = dryRun ? ["No file would be touched."] : written ? ["No file was touched."] : [];
-  const steps = [...stepsForFiles(facts), ...stepsForVerdict(result)];
+  const isRefused = !written && (result.ending === "aborted" || result.ending === "halted");
+  const steps = isRefused ? [] : [...stepsForFiles(facts), ...stepsForVerdict(result)];
   return [
     ...(touchesFiles(facts) ? [] : untouched),
     ...told,

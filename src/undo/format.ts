@@ -1,4 +1,4 @@
-/** The structures of an undo file, in the format that e2undo reads. docs/undo.md describes the layout. */
+/** The structures of an undo file, in the format that e2undo reads. docs/undo-format.md describes the layout. */
 import { viewOf } from "../format/bytes.js";
 import { CRC_START, crc32c, crc32cAround } from "../format/crc.js";
 import { type Field, readField, struct, writeField } from "../format/struct.js";

@@ -16,7 +16,7 @@ const usesJournalBackup = ({ notices }) => notices.some((text) => text.includes(
 const usesBackup = (ours) => raised(ours, "openFailed", "descriptorsImplausible");
 const asksAlone = (question, { theirs, ours }) => theirs.questions?.has(question) && !ours.questions.has(question);
 
-/** Whether we found damage of a kind that e2fsck lets pass. docs/repairs.md lists each. */
+/** Whether we found damage of a kind that e2fsck lets pass. docs/compatibility.md lists each. */
 function seesMore(ours, bytes) {
   if (usesJournalBackup(ours) || usesBackup(ours) || raised(ours, "journalSuperblockDamaged")) return true;
   if (raised(ours, "extentTreeTooDeep") && raised(ours, "extentNodeInvalid")) return true;
