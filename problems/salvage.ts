@@ -41,7 +41,7 @@ export const salvage = problems({
   directoryRebuildable: {
     code: 0x0e0006,
     ...UNPROVEN,
-    message: "The inode of the directory %f is destroyed, but its entries are still in block %b.",
+    message: "%f is a directory whose inode is destroyed, but its entries are still in block %b.",
     explain:
       "Makes a new inode over the directory's blocks, so that all in it keeps its name. Unless the journal knows better, only its owner may enter it.",
   },
@@ -60,7 +60,7 @@ export const salvage = problems({
   parentKnown: {
     code: 0x0e0009,
     ...UNPROVEN,
-    message: "The directory %f has no name, but its '..' leads to %F.",
+    message: "%f is a directory without a name, but its '..' leads to %F.",
     explain: "Links it into that directory under its inode number, rather than into lost+found. Its contents are kept.",
   },
   metadataUnread: {

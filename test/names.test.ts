@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { expect, it } from "vitest";
 
 const ROOT = join(import.meta.dirname, "..");
@@ -15,4 +15,20 @@ it("gives no two exported classes, interfaces or types the same name", () => {
   }
   expect(homes.get("Superblock")).toEqual(["src/format/superblock.ts"]);
   expect([...homes].filter(([, files]) => files.length > 1)).toEqual([]);
+});
+
+it("has no modules that load one another", () => {
+  const finished = new Set();
+  const visit = (file, trail) => {
+    expect(trail).not.toContain(file);
+    if (finished.has(file)) return;
+    for (const [, path] of readFileSync(file, "utf8").matchAll(
+      /^(?:import|export) (?!type )[^;]*? from "(\.[^"]+)\.js"/gm,
+    ))
+      visit(join(dirname(file), `${path}.ts`), [...trail, file]);
+    finished.add(file);
+  };
+  for (const file of readdirSync(join(ROOT, "src"), { recursive: true }))
+    if (file.endsWith(".ts")) visit(join(ROOT, "src", file), []);
+  expect(finished.size).toBeGreaterThan(100);
 });

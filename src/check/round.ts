@@ -8,7 +8,6 @@ import type { FileSystem } from "../fs/file-system.js";
 import type { Values, ValuesFor } from "../policy/finding.js";
 import type { Check } from "./check.js";
 import { Context } from "./context.js";
-import { LostAndFound } from "./pass3/lost-and-found.js";
 import { suggestsDestruction } from "./salvage.js";
 import type { RuleOptions } from "./settings.js";
 import { CheckAllocator } from "./state/check-allocator.js";
@@ -46,7 +45,6 @@ export class Round extends Context {
   /** Sound directories that have grown large enough for an index. */
   readonly directoriesToIndex = new Set<number>();
   readonly treesToRebuild = new Set<number>();
-  readonly lostAndFound: LostAndFound = new LostAndFound(this);
   readonly workers = new WorkerPool();
   readonly counters = newCounters();
   /** A repair has made what the passes have gathered unreliable. They start again when this one ends. */

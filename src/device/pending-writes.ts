@@ -1,3 +1,4 @@
+import { invariant } from "../format/invariant.js";
 import { SUPERBLOCK_OFFSET } from "../format/superblock.js";
 import { type Change, differences } from "./change.js";
 import { type Device, OperationalError, ReadError, WriteError } from "./device.js";
@@ -33,6 +34,13 @@ export interface TransactionalDevice extends Device {
   abandon?(position: number, length: number): void;
   /** Nothing, if there is no file underneath or too much is pending. Good until the next write or commit. */
   share?(): SharedDevice | undefined;
+}
+
+function areDisjoint(changes: readonly Change[]): boolean {
+  return changes.every(({ position, before, after }, index) => {
+    const end = position + after.length;
+    return before.length === after.length && end <= (changes.at(index + 1)?.position ?? end);
+  });
 }
 
 /** An overlay whose writes go to the device at a commit. */
@@ -107,6 +115,7 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
   private applyChanges(): void {
     const { committer, base } = this;
     const changes = this.collectChanges(this.pageNumbers().filter((page) => !committer || page !== SUPERBLOCK_PAGE));
+    invariant(areDisjoint(changes), "a commit's changes are in order, apart, and as long as what they replace");
     this.onCommit?.(changes.filter((change) => !this.isBulk(change)));
     if (committer) {
       const superblock = this.superblockChange();

@@ -20,7 +20,6 @@ export interface Epoch {
   readonly mountsAgo?: number;
 }
 
-/** The newest copy of a block. */
 export interface OldCopy {
   readonly bytes: Uint8Array;
   readonly epoch: Epoch;
@@ -45,7 +44,8 @@ function startOf({ chain, end }: Pieces): number | undefined {
 }
 
 export class JournalHistory {
-  private readonly newest = new Map<number, { readonly logged: LoggedBlock; readonly epoch: Epoch }>();
+  /** For each block, the newest first. */
+  private readonly copies = new Map<number, { readonly logged: LoggedBlock; readonly epoch: Epoch }[]>();
   private readonly pieces = new Map<number, Pieces>();
 
   /** `madeAt` is when the file system was made. What was committed before is left over from another. */
@@ -68,16 +68,16 @@ export class JournalHistory {
 
   /** The blocks of the file system that have a copy. */
   get blocks(): Iterable<number> {
-    return this.newest.keys();
+    return this.copies.keys();
   }
 
   has(block: number): boolean {
-    return this.newest.has(block);
+    return this.copies.has(block);
   }
 
-  /** Nothing, if the block was freed since its newest copy, or that copy is damaged. */
-  copyOf(block: number): OldCopy | undefined {
-    const found = this.newest.get(block);
+  /** The newest that is at least so old. Nothing, if the block has been freed since, or that copy is damaged. */
+  copyOf(block: number, leastAge = 0): OldCopy | undefined {
+    const found = this.copies.get(block)?.find(({ epoch }) => epoch.age >= leastAge);
     const bytes = found && this.journal.read(found.logged.source);
     if (!found || !bytes || !this.isIntact(found.logged, bytes)) return undefined;
     if (found.logged.escaped) viewOf(bytes).setUint32(0, format.JOURNAL_MAGIC);
@@ -125,9 +125,9 @@ export class JournalHistory {
     return mountsAgo !== undefined && adjoins && gap <= MOUNT_GAP ? mountsAgo + Number(gap > 0) : undefined;
   }
 
-  /** From the newest transaction to the oldest, so that the first word on each block stands. */
+  /** From the newest transaction to the oldest, so that a revocation comes before what it revokes. */
   private index(): void {
-    const { journal, newest } = this;
+    const { journal, copies } = this;
     const revoked = new Set<number>();
     let later: [Epoch, Pieces] | undefined;
     for (const [age, pieces] of [...this.pieces].sort(([one], [other]) => one - other)) {
@@ -139,8 +139,10 @@ export class JournalHistory {
         for (const block of readRevoked(journal, journal.read(position)) ?? []) revoked.add(block);
       // A descriptor is followed by more of its transaction, unless its blocks have been overwritten.
       for (const position of descriptors.filter((each) => chain.has(chain.get(each) ?? each)))
-        for (const logged of readTags(journal, journal.read(position), position))
-          if (!newest.has(logged.target) && !revoked.has(logged.target)) newest.set(logged.target, { logged, epoch });
+        for (const logged of readTags(journal, journal.read(position), position)) {
+          const list = copies.get(logged.target) ?? [];
+          if (!revoked.has(logged.target) && list.push({ logged, epoch }) === 1) copies.set(logged.target, list);
+        }
     }
     this.pieces.clear();
   }

@@ -111,7 +111,7 @@ export interface Finding extends FileReference {
   readonly code: string;
   /** Our name for the problem: `wrongLinkCount`. */
   readonly name: string;
-  /** The pass that the code belongs to. A block can prove unreadable in `any`. */
+  /** The pass that the code belongs to. A block can prove unreadable, and a file be restored, in `any`. */
   readonly pass: "superblock" | "1" | "1B" | "1C" | "1D" | "1E" | "2" | "3" | "3A" | "4" | "5" | "finish" | "any";
   /** What is wrong. Safe to print: in names, control characters and bytes that are not UTF-8 are `\xNN`. */
   readonly message: string;

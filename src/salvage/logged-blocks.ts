@@ -13,9 +13,9 @@ import { countNames, isSoundBlock, isWellFormed, recordsIn, tracesIn } from "./e
 import { exactTime, type Scene } from "./scene.js";
 import { claimMap, isSoundAttributeBlock, isSoundMapBlock } from "./survey.js";
 
-/** Without nanoseconds, a change in the second of the commit may have come after it. */
+/** A change in the same tick of the clock as the commit may have come after it. */
 function isUnchangedSince(inode: Inode, { time }: Epoch): boolean {
-  return inode.holds("changeTimeExtra") ? exactTime(inode, "changeTime") <= time : inode.time("changeTime") + 1 <= time;
+  return inode.holds("changeTimeExtra") ? exactTime(inode, "changeTime") < time : inode.time("changeTime") + 1 <= time;
 }
 
 /** What a block of a map points to. */
@@ -91,12 +91,12 @@ export function restoreAttributeBlocks(scene: Scene): void {
 function existedAt(scene: Scene, inode: Inode, epoch: Epoch): boolean {
   const { fs } = scene;
   const position = fs.positionOfInode(inode.number);
-  const copy = scene.history?.copyOf(Math.floor(position / fs.blockSize));
+  const copy = scene.history?.copyOf(Math.floor(position / fs.blockSize), epoch.age);
   const then = copy && new Inode(copy.bytes, inode.recordSize, inode.number, position % fs.blockSize);
-  if (copy && then && copy.epoch.age >= epoch.age) return then.linkCount > 0 && then.generation === inode.generation;
-  if (then && then.generation !== inode.generation) return false;
+  if (then && then.linkCount > 0 && then.generation === inode.generation) return true;
+  if (copy && (copy.epoch.age === epoch.age || scene.isLatest(copy.epoch))) return false;
   return inode.holds("creationTimeExtra")
-    ? exactTime(inode, "creationTime") <= epoch.time
+    ? exactTime(inode, "creationTime") < epoch.time
     : isUnchangedSince(inode, epoch);
 }
 
@@ -109,7 +109,8 @@ function entryHolds(scene: Scene, directory: number, { inode: number, fileType }
   if (!states.lacksName(number) || (fileType !== FileType.unknown && fileType !== states.typeOf(number))) return false;
   const inode = fs.readInode(number);
   if (inode.isDirectory && ![0, directory].includes(new Directory(fs, inode).parent)) return false;
-  return scene.isLatest(epoch) || existedAt(scene, inode, epoch);
+  // A checker may have moved the entry to another block, from which a later mount has deleted it.
+  return epoch.mountsAgo === 0 || scene.isCurrent(epoch) || existedAt(scene, inode, epoch);
 }
 
 /** The copy, or as much of it as holds. Nothing, if none does. */

@@ -19,10 +19,18 @@ const { values, positionals } = parseArgs({
 const inFolder = (name) => join(values.folder, name);
 process.env.PATH += ":/usr/sbin:/sbin";
 const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined, E2FSCK_CONFIG: "/dev/null", E2FSPROGS_UNDO_DIR: "none" };
+const WIPED = "-wiped";
 const OURS = [process.execPath, "dist/e2mend.cjs"];
 
 const check = (image) => ({ image, flags: ["-fn"], status: 0, showsThreads: true });
 const repair = (image, flags, status) => ({ image, flags: [...flags, "-z", inFolder("undo")], status, writes: true });
+/** The root's inode is destroyed. It is timed beside a repair without salvage. */
+const salvage = (image) => ({
+  image: image + WIPED,
+  flags: ["-fy", "--dry-run"],
+  status: 1,
+  rival: [...OURS, "--no-salvage"],
+});
 const CASES = {
   "files-2m": check("files-2m"),
   "links-2m": check("links-2m"),
@@ -37,11 +45,19 @@ const CASES = {
   "unattached-100k": repair("unattached-100k", ["-fy"], 1),
   "sharing-1k": repair("sharing-1k", ["-fy"], 1),
   "sharing-10k": repair("sharing-10k", ["-fy"], 1),
+  "files-2m salvage": salvage("files-2m"),
+  "empty-8t salvage": salvage("empty-8t"),
 };
 
 async function obtain(name) {
   const path = inFolder(`${name}.img`);
   if (existsSync(path)) return path;
+  if (name.endsWith(WIPED)) {
+    execFileSync("cp", ["--sparse=always", await obtain(name.replace(WIPED, "")), `${path}.part`]);
+    execFileSync(process.execPath, ["dist/e2mend-debug.cjs", "-w", "-R", "clri <2>", `${path}.part`], { env });
+    renameSync(`${path}.part`, path);
+    return path;
+  }
   const outfile = resolve("dist/bench-images.js");
   await build({
     ...BUNDLE_OPTIONS,

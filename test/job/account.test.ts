@@ -44,10 +44,10 @@ describe.skipIf(!hasE2fsprogs)("the account", () => {
     const folder = folderWith(original);
     // So little memory that old paths must come from the scratch file.
     const job = { memoryLimit: 1024, scratchFolder: scratchFolder() };
-    const preview = await repair(folder, { ...job, dryRun: true });
+    const preview = await repair(folder, { ...job, salvage: false, dryRun: true });
     expect([readdirSync(folder), readdirSync(job.scratchFolder)]).toEqual([[IMAGE], []]);
     expect(imageIn(folder).equals(original.get(IMAGE))).toBe(true);
-    const real = await repair(folder, job);
+    const real = await repair(folder, { ...job, salvage: false });
     expect(real.changes.map(lineOf).sort()).toEqual(expected);
     expect({ ...preview, dryRun: false, undoFile: real.undoFile }).toEqual(real);
   });

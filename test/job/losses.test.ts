@@ -58,17 +58,25 @@ const CASES = {
 describe.skipIf(!hasE2fsprogs).each(["ext4", "ext2"])("on %s", (type) => {
   test.for(Object.keys(CASES))("the account counts the loss of %s", async (name) => {
     const [damage, paths, withoutPath, isComplete = true] = CASES[name];
-    const report = valid(await check(readFileSync(imageWith(type, damage)), { mode: "yes", force: true }));
+    const report = valid(
+      await check(readFileSync(imageWith(type, damage)), { mode: "yes", force: true, salvage: false }),
+    );
     const removed = report.changedFiles.filter(({ change }) => change === "removed");
     expect(removed.map(({ path }) => path)).toEqual(paths);
     expect(report.lostFiles).toEqual({ withPath: paths.length, withoutPath, isComplete });
   });
 });
 
+test.skipIf(!hasE2fsprogs)("a salvaged directory gives its lost files their paths", async () => {
+  const image = imageWith("ext4", CASES["a directory and some of its files"][0]);
+  const { changedFiles } = await check(readFileSync(image), { mode: "yes", force: true });
+  expect(changedFiles.filter(({ change }) => change === "removed").map(({ path }) => path)).toEqual(files(2, 9));
+});
+
 test.skipIf(!hasE2fsprogs).for([
   ["a zeroed block of inodes", "-fp", "4 files are lost"],
   ["a directory's block and some of its files", "-fy --dry-run", "2 files would be lost"],
-  ["the start of the disk", "-fy", "An unknown number of files may be lost"],
+  ["the start of the disk", "-fy --no-salvage", "An unknown number of files may be lost"],
 ])("every report leads with the loss of %s", ([name, flags, headline]) => {
   const [page, junit] = [scratchFile("page.html"), scratchFile("junit.xml")];
   const { stdout } = e2mend([...flags.split(" "), "--html", page, "--junit", junit, imageWith("ext4", CASES[name][0])]);

@@ -8,10 +8,14 @@ import { hasSpecification, SPECIFIED } from "./support/values.js";
 
 const names = (problems) => problems.map(({ name }) => name);
 
+/** The salvage rows are ours alone. */
+const SHARED = ALL_PROBLEMS.filter(({ name }) => !(name in salvage));
+
 describe("the problem table", () => {
   it("has a case that raises each row", () => {
     const raised = new Set(Object.values(CASES).flatMap((cases) => cases.flatMap(({ raises }) => raises)));
-    const rows = [...ALL_PROBLEMS, ...Object.values(UNREADABLE_PROBLEMS)];
+    // test/salvage does the same for the restorations.
+    const rows = [...SHARED, ...Object.values(UNREADABLE_PROBLEMS)];
     // options.test.ts has the headings.
     expect(names(rows.filter(({ name, header }) => !header && !raised.has(name)))).toEqual([]);
   });
@@ -61,9 +65,6 @@ const OPENS = {
 };
 
 const ACTIONS = { none: undefined, clear_inode: "clearInode", clear_htree: "clearIndex", clear_flag: "clearFlag" };
-
-/** The salvage rows are ours alone. */
-const SHARED = ALL_PROBLEMS.filter(({ name }) => !(name in salvage));
 
 describe.skipIf(!hasSpecification)("beside e2fsck's table", () => {
   it("has each code, or says why not", () => {

@@ -12,9 +12,17 @@ const isFile = ({ mode }) => mode >> 12 === 8;
 const contentOf = ({ size, hash }) => `${size} ${hash}`;
 const isMarked = ({ path }) => /^\/lost\+found\/|\/#\d+(\/|$)/.test(path);
 
-export async function repair(damaged, options = {}) {
-  const bytes = Buffer.from(damaged);
-  const report = await check(bytes, { mode: "yes", force: true, threads: 1, ...options });
+const buffers = new Map();
+
+/** Good until the next copy for the same purpose. New memory is most of what a run would cost. */
+export function copyFor(purpose, bytes) {
+  if (!(buffers.get(purpose)?.length >= bytes.length)) buffers.set(purpose, Buffer.alloc(bytes.length));
+  return buffers.get(purpose).subarray(0, bytes.copy(buffers.get(purpose)));
+}
+
+async function repair(damaged, salvage) {
+  const bytes = copyFor(salvage, damaged);
+  const report = await check(bytes, { mode: "yes", force: true, threads: 1, salvage });
   return { bytes, report, listing: report.exitCode < 4 ? listFiles(bytes) : [] };
 }
 
@@ -68,7 +76,7 @@ function leaks({ bytes, listing }, bearers) {
 
 /** `before` is `contentsByPath` of the sound image. */
 export async function judge(damaged, before, bearers) {
-  const [plain, salvaged] = [await repair(damaged, { salvage: false }), await repair(damaged)];
+  const [plain, salvaged] = [await repair(damaged, false), await repair(damaged, true)];
   const oldLeaks = new Set(leaks(plain, bearers).map((leak) => leak.split(" ").at(-1)));
   const astray = ({ listing }) => {
     const files = contentsByPath(listing);

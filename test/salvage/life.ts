@@ -20,15 +20,16 @@ export const LAYOUTS = [
 ];
 
 const CELL = 16;
+const SMALLEST_BLOCK = 1024;
 const MARK = 0x6b72616d;
 const SIZES = [40, 300, 3000, 4096, 9000, 20000];
 const FIRST_OWNER = 1000;
 
-/** Whose data is in these bytes. */
+/** Whose data is in the blocks of a file. */
 export function ownersIn(data) {
-  const [view, owners] = [Buffer.from(data.buffer, data.byteOffset, data.length), new Set()];
-  for (let at = 0; at + CELL <= data.length; at += CELL)
-    if (view.readUInt32LE(at) === MARK) owners.add(view.readUInt32LE(at + 4));
+  const [view, owners] = [new DataView(data.buffer, data.byteOffset, data.length), new Set()];
+  for (let at = 0; at + CELL <= data.length; at += SMALLEST_BLOCK)
+    if (view.getUint32(at, true) === MARK) owners.add(view.getUint32(at + 4, true));
   return owners;
 }
 
@@ -134,12 +135,12 @@ function betweenMounts(image, layout, random) {
   const tool = random.below(5);
   if (tool === 0) must(e2fsck(["-fyD", image], { env: { E2FSCK_TIME: undefined } }), 1);
   if (tool !== 1 || layout.includes("bigalloc")) return;
-  must(run("resize2fs", ["-f", image, random.pick(["14M", "17M", "26M"])]));
+  must(run("resize2fs", ["-f", image, random.pick(["12M", "13M", "17M"])]));
 }
 
 /** The bytes of the image, and for each name the files that have had it. */
 export function live(layout, random) {
-  const [image, root] = [mke2fs(`${layout} -N 1200 -E lazy_itable_init=0`, "20M"), scratchFolder()];
+  const [image, root] = [mke2fs(`${layout} -N 1200 -E lazy_itable_init=0`, "16M"), scratchFolder()];
   const workload = new Workload(root, random);
   const options = layout.includes("encrypt") ? "loop,test_dummy_encryption" : "loop";
   for (let mount = 0, mounts = 2 + random.below(3); mount < mounts; mount++) {

@@ -5,7 +5,7 @@ import { seeded } from "../crash/random.js";
 import { canMount } from "../journal/linux.js";
 import { listFiles } from "../support/listing.js";
 import { ACCIDENTS, placesOn } from "./accidents.js";
-import { contentsByPath, judge } from "./judge.js";
+import { contentsByPath, copyFor, judge } from "./judge.js";
 import { LAYOUTS, live } from "./life.js";
 
 const ACCIDENTS_EACH = 4;
@@ -28,7 +28,7 @@ it.skipIf(!canMount("-t ext4")).each(seeds)("salvage does no harm on file system
   const [before, places] = [contentsByPath(listFiles(bytes)), placesOn(bytes)];
   expect(before.size).toBeGreaterThan(20);
   for (let count = 0; count < ACCIDENTS_EACH; count++) {
-    const [damaged, accident] = [Buffer.from(bytes), random.pick(Object.keys(ACCIDENTS))];
+    const [damaged, accident] = [copyFor("damage", bytes), random.pick(Object.keys(ACCIDENTS))];
     ACCIDENTS[accident](damaged, places, random);
     const result = await judge(damaged, before, bearers);
     if (SALVAGE_KEEP) keep(`${seed}-${count}-${accident}`, result, bytes, damaged);

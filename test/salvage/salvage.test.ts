@@ -1,5 +1,6 @@
 import { readFileSync, truncateSync } from "node:fs";
 import { describe, expect, it } from "vitest";
+import { salvage } from "../../problems/index.js";
 import { check, undo } from "../../src/index.js";
 import { expectSameBytes } from "../library/support.js";
 import { encrypt, source, times } from "../problems/support/bases.js";
@@ -7,7 +8,7 @@ import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
 import { attachJournal, journalOf } from "../problems/support/external-journal.js";
 import { mkfs } from "../problems/support/tools.js";
 import { scratchFile } from "../support/files.js";
-import { EXT4, logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
+import { EXT4, logBlocks, populated, raised, repaired, wipe, wipeInode } from "./scenes.js";
 
 const LETTER = "/home/ann/letter";
 /** For each kind of block: where one lies, and the file that it belongs to. */
@@ -154,6 +155,18 @@ describe("surviving blocks", () => {
     expect(withDisk(copy, (disk) => disk.inode("/pieces").mode)).toBe(0o100600);
   });
 
+  it("give back an extent tree from its leaves", async () => {
+    const image = await populated();
+    await applySteps(
+      image,
+      `write ${source(800 << 10)} deep; ${times(399, (index) => `punch deep ${2 * index + 1} ${2 * index + 1}`)}`,
+    );
+    const before = filesOf(image);
+    wipe(image, (disk) => disk.mapping("/deep").treeBlocks[0]);
+    const { files, standingOf } = await repaired(image);
+    expect([files(), standingOf("/deep")]).toEqual([before, ["blocks", true]]);
+  });
+
   it("make no plain directory over encrypted names", async () => {
     const image = await populated(`${EXT4} -O encrypt`);
     const inside = "vault/nameofsixteenbyt";
@@ -235,4 +248,8 @@ describe("data that the image does not have", () => {
     const { incompleteFiles } = await check(image, { force: true });
     expect(incompleteFiles).toMatchObject([{ path: "/last", ranges: [range] }]);
   });
+});
+
+it("has raised each row in the tests above", () => {
+  expect(Object.keys(salvage).filter((name) => !raised.has(name))).toEqual([]);
 });

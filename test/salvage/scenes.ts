@@ -46,11 +46,15 @@ export function wipeInode(image, file) {
   );
 }
 
+/** The names of the problems that `repaired` has met. */
+export const raised = new Set();
+
 /** Repairs a copy, which must come out sound. */
 export async function repaired(image, options = {}) {
   const copy = scratchFile("copy.img", readFileSync(image));
   const report = valid(await check(copy, { mode: "yes", force: true, undoFile: false, ...options }));
   if (report.exitCode < 4 && !options.dryRun && !options.journal) expectE2fsckFindsNothing(copy);
+  for (const { name } of report.findings) raised.add(name);
   const restored = report.changedFiles.filter(({ change }) => change === "restored");
   const standingOf = (path) =>
     restored.filter((file) => file.path === path).map(({ source, certain }) => [source, certain])[0];

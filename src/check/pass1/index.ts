@@ -14,9 +14,10 @@ import { inodePieces } from "../used-inodes.js";
 import { checkBadBlocks } from "./bad-blocks.js";
 import { checkHiddenPointers } from "./hidden-pointers.js";
 import { claimMetadata } from "./layout.js";
+import { TallyMerger } from "./merger.js";
 import { moveMetadata } from "./relocate.js";
 import { InodeScan } from "./scan.js";
-import { type InodeTally, TallyMerger } from "./tally.js";
+import type { InodeTally } from "./tally.js";
 
 const INODES_PER_THREAD = 150_000;
 

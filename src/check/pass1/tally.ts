@@ -1,4 +1,3 @@
-import type { Round } from "../round.js";
 import { NumberList } from "../state/number-list.js";
 import { newCounters } from "../state/statistics.js";
 
@@ -125,85 +124,5 @@ export class InodeTallyBuilder {
       policies: this.policies,
       counters: this.counters,
     };
-  }
-}
-
-/** How many users an attribute block records, and how many were found. */
-export interface AttributeUse {
-  readonly recorded: number;
-  found: number;
-}
-
-/** Adds tallies to the run, in order of inode. */
-export class TallyMerger {
-  readonly attributeBlocks = new Map<number, AttributeUse>();
-  /** The inline symbolic links that have an attribute block. */
-  readonly inlineLinks: number[] = [];
-  /** Whether some file must be checked again once the shared blocks have been sorted out. */
-  needsSecondLook = false;
-  private readonly policyNumbers = new Map<string, number>();
-
-  constructor(private readonly round: Round) {}
-
-  merge({ first }: InodePiece, tally: InodeTally): void {
-    const { facts, usedClusters, sharedClusters, directoryRuns, counters } = this.round;
-    const { claims } = tally;
-    facts.setRange(first, tally.facts);
-    for (let at = 0; at < claims.length; at += 2) usedClusters.add(claims[at], claims[at + 1], sharedClusters);
-    directoryRuns.append(tally.directoryRuns);
-    tally.counters.forEach((count, counter) => (counters[counter] += count));
-    this.mergeDirectories(tally.directories);
-    this.mergeAttributeBlocks(tally.attributeBlocks);
-    this.mergeRarities(tally);
-  }
-
-  private mergeDirectories(list: Float64Array): void {
-    const { directories } = this.round;
-    // Deferred files are out of order.
-    const rows = Array.from({ length: list.length / 4 }, (_, index) => 4 * index).sort(
-      (one, other) => list[one] - list[other],
-    );
-    for (const at of rows) {
-      const row = directories.add(list[at]);
-      directories.set(row, "traits", list[at + 1]);
-      directories.set(row, "checksumSeed", list[at + 2]);
-      directories.set(row, "blockCount", list[at + 3]);
-    }
-  }
-
-  private mergeAttributeBlocks(list: Float64Array): void {
-    const { fs, usedClusters, sharedClusters } = this.round;
-    for (let at = 0; at < list.length; at += 2) {
-      const use = this.attributeBlocks.get(list[at]);
-      if (use) {
-        use.found++;
-      } else {
-        this.attributeBlocks.set(list[at], { recorded: list[at + 1], found: 1 });
-        usedClusters.add(fs.geometry.clusterOf(list[at]), 1, sharedClusters);
-      }
-    }
-  }
-
-  private mergeRarities({ notes, quotaCorrections, policies }: InodeTally): void {
-    const { round, policyNumbers } = this;
-    for (let at = 0; at < notes.length; at += 2) {
-      const [note, inode] = [notes[at], notes[at + 1]];
-      if (note === Note.rebuildDirectory) round.directoriesToRebuild.add(inode);
-      else if (note === Note.indexDirectory) round.directoriesToIndex.add(inode);
-      else if (note === Note.rebuildTree) round.treesToRebuild.add(inode);
-      else if (note === Note.valueInode) round.valueReferences.set(inode, (round.valueReferences.get(inode) ?? 0) + 1);
-      else if (note === Note.inlineLinkWithBlock) this.inlineLinks.push(inode);
-      else this.needsSecondLook = true;
-    }
-    for (let at = 0; at < quotaCorrections.length; at += 3) {
-      round.quotaCorrections.set(quotaCorrections[at], {
-        sectors: quotaCorrections[at + 1],
-        inodes: quotaCorrections[at + 2],
-      });
-    }
-    for (const [inode, policy] of policies) {
-      if (!policyNumbers.has(policy)) policyNumbers.set(policy, policyNumbers.size);
-      round.encryptionPolicies.set(inode, policyNumbers.get(policy) ?? 0);
-    }
   }
 }

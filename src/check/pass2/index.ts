@@ -12,6 +12,7 @@ import { IndexSurvey } from "./index-survey.js";
 import { directoryPieces, rangesOf } from "./pieces.js";
 import { DirectoryScan } from "./scan.js";
 import { type DirectoryTally, mergeTally } from "./tally.js";
+import { checkPiece } from "./walk.js";
 
 const PIECES_PER_THREAD = 16;
 
@@ -30,7 +31,7 @@ export async function checkDirectories(round: Round): Promise<void> {
     pieceCount: pieces.length,
     usefulThreads: pieces.length / PIECES_PER_THREAD,
     rangesOf: (piece) => rangesOf(pieces[piece], round.fs.blockSize),
-    check: (piece) => scan.check(pieces[piece]),
+    check: (piece) => checkPiece(scan, pieces[piece]),
     merge(piece, tally) {
       round.progress(2, piece + 1, pieces.length);
       return mergeTally(round, survey, tally);

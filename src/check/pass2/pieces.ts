@@ -1,5 +1,6 @@
 /** Cuts the blocks of all directories into pieces, in the order of the disk. */
-import type { Round } from "../round.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import type { DirectoryTable } from "../state/directory-table.js";
 import { NumberList } from "../state/number-list.js";
 import type { ByteRange } from "../threads/readahead.js";
 
@@ -47,8 +48,15 @@ export function rangesOf(piece: DirectoryPiece, blockSize: number): ByteRange[] 
   return ranges;
 }
 
+/** What pass 1 has found of the directories. */
+interface Directories {
+  readonly fs: FileSystem;
+  readonly directories: DirectoryTable;
+  readonly directoryRuns: NumberList;
+}
+
 /** Splits off each directory's first block, and runs too long to read at once. */
-function splitRuns({ directoryRuns, fs }: Round): { first: NumberList; rest: NumberList } {
+function splitRuns({ directoryRuns, fs }: Directories): { first: NumberList; rest: NumberList } {
   const [first, rest] = [new NumberList(), new NumberList()];
   const runs = directoryRuns.view;
   for (let at = 0; at < runs.length; at += 4) {
@@ -73,8 +81,8 @@ function inDiskOrder(runs: Float64Array): Int32Array {
  * First blocks come first, as they do in e2fsck. The order matters in one case: of two names for a directory,
  * the one that is met first is kept.
  */
-export function directoryPieces(round: Round): DirectoryPiece[] {
-  const { directories, fs } = round;
+export function directoryPieces(found: Directories): DirectoryPiece[] {
+  const { directories, fs } = found;
   const pieces: DirectoryPiece[] = [];
   const piece = new NumberList();
   let bytes = 0;
@@ -82,7 +90,7 @@ export function directoryPieces(round: Round): DirectoryPiece[] {
     if (piece.length > 0) pieces.push(piece.view.slice());
     piece.length = bytes = 0;
   };
-  for (const { view: runs } of Object.values(splitRuns(round))) {
+  for (const { view: runs } of Object.values(splitRuns(found))) {
     for (const at of inDiskOrder(runs)) {
       const row = directories.rowOf(runs[at]);
       piece.add(runs[at], runs[at + 1]);

@@ -6,7 +6,7 @@ import { createDirectory, DirectoryEditor } from "../../fs/directory-editor.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import type { Round } from "../round.js";
 import { typeIn } from "../state/inode-facts.js";
-import { recordNewDirectory } from "./lost-and-found.js";
+import { lostAndFoundOf, recordNewDirectory } from "./lost-and-found.js";
 import { returnsToParent } from "./true-parent.js";
 
 const { root: ROOT } = ReservedInode;
@@ -17,8 +17,8 @@ export async function checkConnectivity(round: Round): Promise<void> {
   checkRootExists(round);
   await checkAll(round);
   // A later repair will need lost+found, and there may be no room by then.
-  if (!round.options.readOnly && !round.check.isVerifying) round.lostAndFound.obtain();
-  if (!round.lostAndFound.displacedDirectory) return;
+  if (!round.options.readOnly && !round.check.isVerifying) lostAndFoundOf(round).obtain();
+  if (!lostAndFoundOf(round).displacedDirectory) return;
   for (let row = 0; row < directories.count; row++) directories.set(row, "visit", Visit.notYet);
   await checkAll(round);
 }
@@ -83,9 +83,9 @@ function offerToReconnect(round: Round, row: number, isLoop: boolean): void {
     })
   )
     return;
-  if (!round.lostAndFound.reconnect(inode)) return;
+  if (!lostAndFoundOf(round).reconnect(inode)) return;
   if (isLoop) unlinkFromLoop(round, inode, directories.get(row, "parent"));
-  directories.set(row, "parent", round.lostAndFound.obtain());
+  directories.set(row, "parent", lostAndFoundOf(round).obtain());
   pointDotDotAtParent(round, row);
 }
 

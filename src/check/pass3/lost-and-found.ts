@@ -29,7 +29,7 @@ export function findLostAndFound({ fs }: Round): number {
 }
 
 /** The directory that files without a name are linked into. It is looked for, or made, when first needed. */
-export class LostAndFound {
+class LostAndFound {
   /** Whether a directory lost its name to make way for this one. */
   displacedDirectory = false;
   private editor: DirectoryEditor | undefined;
@@ -147,4 +147,13 @@ export class LostAndFound {
     round.report(pass3.noRoomToRecover);
     return ROOT;
   }
+}
+
+const OF_ROUNDS = new WeakMap<Round, LostAndFound>();
+
+/** Passes 3 and 4 of a round share one. */
+export function lostAndFoundOf(round: Round): LostAndFound {
+  const folder = OF_ROUNDS.get(round) ?? new LostAndFound(round);
+  OF_ROUNDS.set(round, folder);
+  return folder;
 }

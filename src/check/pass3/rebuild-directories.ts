@@ -7,7 +7,7 @@ import { Directory } from "../../fs/directory.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import type { Round } from "../round.js";
 import { typeIn } from "../state/inode-facts.js";
-import { findLostAndFound } from "./lost-and-found.js";
+import { findLostAndFound, lostAndFoundOf } from "./lost-and-found.js";
 import { resolveRepeatedNames } from "./repeated-names.js";
 
 /** Those that only stand to become faster. One with damage that the user chose to keep is left alone. */
@@ -60,5 +60,5 @@ export async function rebuildDirectories(round: Round): Promise<void> {
     }
     if (round.isShortOfBreath) await round.breathe();
   }
-  if (chosen.size > 0) round.lostAndFound.reopen();
+  if (chosen.size > 0) lostAndFoundOf(round).reopen();
 }

@@ -7,6 +7,7 @@ import { type Inode, MAX_LINKS } from "../../format/inode.js";
 import { markDeleted } from "../../fs/inodes.js";
 import { Mapping } from "../../fs/mapping.js";
 import { examineSuspect } from "../pass2/suspect.js";
+import { lostAndFoundOf } from "../pass3/lost-and-found.js";
 import type { Round } from "../round.js";
 import { Fact, linksIn, MANY_LINKS, referencesIn } from "../state/inode-facts.js";
 import { inodePieces } from "../used-inodes.js";
@@ -83,7 +84,7 @@ function attach(round: Round, file: Inode): boolean {
     markDeleted(fs, file);
     return false;
   }
-  return round.shouldFix(pass4.unattached, { file }) && round.lostAndFound.reconnect(file.number);
+  return round.shouldFix(pass4.unattached, { file }) && lostAndFoundOf(round).reconnect(file.number);
 }
 
 function checkLinkCount(round: Round, file: Inode, references: number): void {

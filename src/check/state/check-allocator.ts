@@ -1,3 +1,4 @@
+import { invariant } from "../../format/invariant.js";
 import { type Allocator, bookBlocks, bookInode, type Counting } from "../../fs/allocator.js";
 import type { BitSet } from "../../fs/bit-set.js";
 import type { Column } from "../../fs/column.js";
@@ -41,6 +42,10 @@ export class CheckAllocator implements Allocator {
     if (cluster === clusterCount) throw new NoSpaceError("no block is free");
     used.add(cluster, 1);
     const block = fs.geometry.firstBlockOfCluster(cluster);
+    invariant(
+      block > fs.geometry.firstDataBlock && block < fs.geometry.blockCount,
+      "a new block lies past the superblock",
+    );
     bookBlocks(fs, block, 1, true, this.counting);
     return block;
   }

@@ -4,6 +4,7 @@ import type { FileSystem } from "../../fs/file-system.js";
 import type { Reporter } from "../context.js";
 import { InodeScan } from "../pass1/scan.js";
 import { type DirectoryHost, DirectoryScan } from "../pass2/scan.js";
+import { checkPiece } from "../pass2/walk.js";
 import type { RuleOptions } from "../settings.js";
 import type { DirectoryWork, Work } from "./protocol.js";
 
@@ -54,7 +55,7 @@ export function speculator(fs: FileSystem, options: RuleOptions, work: Work): (p
     check = (piece) => scan.check(work.pieces[piece]);
   } else {
     const scan = directoryScan(fs, options, work);
-    check = (piece) => scan.check(work.pieces[piece]);
+    check = (piece) => checkPiece(scan, work.pieces[piece]);
   }
   return (piece) => {
     try {

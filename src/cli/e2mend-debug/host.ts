@@ -2,13 +2,19 @@
 import { spawnSync } from "node:child_process";
 import { writeSync } from "node:fs";
 import { isatty } from "node:tty";
-import type { Host } from "../../tools/debug/host.js";
 import { causeOf, WriteError } from "../../device/device.js";
+import type { Host } from "../../tools/debug/host.js";
+import type { Session } from "../../tools/debug/session.js";
 import { conventionalUndoFile } from "../../undo/folders.js";
 import { currentTime } from "../command.js";
 import { complain } from "../messages.js";
 import { pause } from "../output.js";
-import type { Input } from "./input.js";
+
+/** Each call gives nothing at the end of the input. */
+export interface Input {
+  read(prompt: string): Promise<string | undefined>;
+  readCommand(prompt: string, session: Session): Promise<string | undefined>;
+}
 
 const NO_PAGER = "__none__";
 const DEFAULT_PAGER = "if command -v less >/dev/null; then less -FX; else cat; fi";

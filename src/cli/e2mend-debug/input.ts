@@ -1,22 +1,16 @@
 /** Lines from standard input. */
 import { readSync } from "node:fs";
 import { createInterface } from "node:readline";
+import { causeOf, ReadError } from "../../device/device.js";
 import { complete } from "../../tools/debug/completion.js";
 import { LineReader } from "../../tools/debug/script-lines.js";
 import type { Session } from "../../tools/debug/session.js";
 import { bytesOf } from "../../tools/debug/text.js";
-import { causeOf, ReadError } from "../../device/device.js";
 import { pause } from "../output.js";
-import { writeOutput } from "./host.js";
+import { type Input, writeOutput } from "./host.js";
 
 const READ_SIZE = 64 << 10;
 const HISTORY_SIZE = 1000;
-
-/** Each call gives nothing at the end of the input. */
-export interface Input {
-  read(prompt: string): Promise<string | undefined>;
-  readCommand(prompt: string, session: Session): Promise<string | undefined>;
-}
 
 function readInput(): Uint8Array {
   const chunk = Buffer.alloc(READ_SIZE);

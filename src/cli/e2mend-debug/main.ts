@@ -10,8 +10,8 @@ import { Session } from "../../tools/debug/session.js";
 import { bytesOf, withoutControls } from "../../tools/debug/text.js";
 import { COMMON_FLAGS, group, type Parsed, readCommandLine, refuseDeclaredConflicts, UsageError } from "../flags.js";
 import { IMAGE_FLAGS, volumeChoice } from "../image-flags.js";
-import { createHost } from "./host.js";
-import { type Input, PipedInput, TerminalInput } from "./input.js";
+import { createHost, type Input } from "./host.js";
+import { PipedInput, TerminalInput } from "./input.js";
 
 /** Scripts that drive debugfs wait for its prompt, and filter out its echo. */
 const [PROMPT, ECHO] = ["debugfs:  ", "debugfs: "];

@@ -1,0 +1,78 @@
+/** Reads the blocks of a piece, and has the rules check each: a function from bytes to a tally. */
+import { pass2 } from "../../../problems/index.js";
+import { ReadError } from "../../device/device.js";
+import { Trait } from "../state/directory-table.js";
+import { Fact } from "../state/inode-facts.js";
+import { checkBlock } from "./block.js";
+import { checkInlineDirectory } from "./inline.js";
+import { type DirectoryPiece, endOfBatch, RUN_FIELDS, RunField } from "./pieces.js";
+import type { DirectoryScan } from "./scan.js";
+import type { DirectoryTally } from "./tally.js";
+
+export function checkPiece(scan: DirectoryScan, piece: DirectoryPiece): DirectoryTally {
+  scan.tally.reset();
+  for (let at = 0; at < piece.length;) {
+    const end = endOfBatch(piece, at, scan.fs.blockSize);
+    if (piece[at + RunField.physical] === 0) checkUnmapped(scan, piece, at);
+    else checkBatch(scan, piece, at, end);
+    at = end;
+  }
+  return scan.tally.finish();
+}
+
+function checkBatch(scan: DirectoryScan, piece: DirectoryPiece, first: number, end: number): void {
+  const { fs } = scan;
+  const base = piece[first + RunField.physical];
+  const last = end - RUN_FIELDS;
+  const isReadWhole =
+    tryRead(scan, base, 0, piece[last + RunField.physical] + piece[last + RunField.count] - base) === undefined;
+  for (let at = first; at < end; at += RUN_FIELDS) {
+    for (let index = 0; index < piece[at + RunField.count] && enter(scan, piece, at, index); index++) {
+      const physical = piece[at + RunField.physical] + index;
+      scan.start = (physical - base) * fs.blockSize;
+      if (isReadWhole) checkBlock(scan, physical);
+      else readAndCheck(scan, physical);
+    }
+  }
+}
+
+function checkUnmapped(scan: DirectoryScan, piece: DirectoryPiece, at: number): void {
+  if (!enter(scan, piece, at, 0)) return;
+  scan.start = 0;
+  if (scan.has(Trait.inline)) return checkInlineDirectory(scan);
+  scan.host.fillHole(scan.directory, scan.logical, piece[at + RunField.count], (logical, physical) => {
+    scan.logical = logical;
+    readAndCheck(scan, physical);
+  });
+}
+
+/** Takes a block of a run in hand. Returns false if its directory has been deleted. */
+function enter(scan: DirectoryScan, piece: DirectoryPiece, at: number, index: number): boolean {
+  scan.directory = piece[at + RunField.inode];
+  scan.logical = piece[at + RunField.logical] + index;
+  scan.traits = piece[at + RunField.traits] | 0;
+  scan.checksumSeed = piece[at + RunField.checksumSeed] | 0;
+  scan.blockCount = piece[at + RunField.blockCount];
+  if (scan.has(Trait.indexed) && scan.host.hasLostIndex(scan.directory)) scan.traits &= ~Trait.indexed;
+  return (scan.host.facts.get(scan.directory) & Fact.used) !== 0;
+}
+
+function readAndCheck(scan: DirectoryScan, physical: number): void {
+  const error = tryRead(scan, physical, scan.start, 1);
+  if (error !== undefined) {
+    if (!scan.host.shouldFix(pass2.directoryBlockUnreadable, { inode: scan.directory, block: physical, error })) return;
+    scan.block.fill(0);
+  }
+  checkBlock(scan, physical);
+}
+
+/** Returns the cause, if the blocks cannot be read. */
+function tryRead(scan: DirectoryScan, block: number, offset: number, count: number): string | undefined {
+  try {
+    scan.fs.readBlocks(block, scan.entry.buffer.subarray(offset, offset + count * scan.fs.blockSize));
+    return undefined;
+  } catch (error) {
+    if (error instanceof ReadError) return error.message;
+    throw error;
+  }
+}
