@@ -38,6 +38,19 @@ async function crcModule() {
   return `export const CRC_MODULE = "${Buffer.from(buffer).toString("base64")}";`;
 }
 
+/**
+ * Takes the WebAssembly out of a package, whose own wrapper will not do: each needs an `await` to start and shares one
+ * memory that never shrinks, and zstddec's takes no notice of errors.
+ * @param {string} name
+ * @param {string} file
+ */
+async function packagedModule(name, file) {
+  const source = readFileSync(new URL(`../node_modules/${file}`, import.meta.url), "utf8");
+  const code = /AGFzbQ[\w+/=]+/.exec(source)?.[0];
+  if (!code) throw new Error(`${file} holds no WebAssembly`);
+  return `export const ${name} = "${code}";`;
+}
+
 /** @param {() => Promise<string>} make */
 function once(make) {
   /** @type {Promise<string> | undefined} */
@@ -49,6 +62,8 @@ function once(make) {
 export const INLINED = {
   "#unicode-data": once(unicodeData),
   "#crc-module": once(crcModule),
+  "#xz-module": () => packagedModule("XZ_MODULE", "xz-decompress/dist/package/xz-decompress.js"),
+  "#zstd-module": () => packagedModule("ZSTD_MODULE", "zstddec/dist/zstddec-stream.mjs"),
   "#worker-source": once(workerSource),
 };
 

@@ -4,9 +4,12 @@ import { join } from "node:path";
 
 export const NOTICES_FILE = "THIRD-PARTY-NOTICES.txt";
 
+/** @param {string} file */
+const textOf = (file) => readFileSync(new URL(file, import.meta.url), "utf8").trim();
+
 const UNICODE = `Unicode Character Database 12.1.0, from which the case folding tables are derived
 
-${readFileSync(new URL("unicode-licence.txt", import.meta.url), "utf8").trim()}`;
+${textOf("unicode-licence.txt")}`;
 
 const COMPATIBILITY = `e2mend holds no code of e2fsprogs. The \`@\` abbreviations that a config's descriptions may use, and the layouts of
 debugfs's output, are matched for compatibility, so that existing configs and scripts keep working.`;
@@ -29,5 +32,8 @@ function noticeOf(folder) {
 export function formatNotices(inputs) {
   const folders = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
   const notices = new Set([...folders].sort().map(noticeOf));
+  // The bundler does not see these two, as scripts/inlined.js takes their code.
+  notices.add(`${noticeOf("node_modules/xz-decompress")}\n\n${textOf("xz-licence.txt")}`);
+  notices.add(noticeOf("node_modules/zstddec"));
   return `${["The files in this folder hold the following work of others.", ...notices, UNICODE, COMPATIBILITY].join(`\n\n${"-".repeat(80)}\n\n`)}\n`;
 }

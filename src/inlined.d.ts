@@ -14,3 +14,13 @@ declare module "#crc-module" {
   /** src/format/fast-crc.wat, assembled, in base64. */
   export const CRC_MODULE: string;
 }
+
+declare module "#xz-module" {
+  /** The WebAssembly of the xz-decompress package, in base64. */
+  export const XZ_MODULE: string;
+}
+
+declare module "#zstd-module" {
+  /** The WebAssembly of the zstddec package's streaming decoder, in base64. */
+  export const ZSTD_MODULE: string;
+}

@@ -69,3 +69,9 @@ export function readIfPossible(device: Device, position: number, length: number)
 export function codeOf(error: unknown): string | undefined {
   return error instanceof Error ? ((error as NodeJS.ErrnoException).code ?? codeOf(error.cause)) : undefined;
 }
+
+/** All of a device, `size` bytes at a time. */
+export function* readPieces(device: Device, size: number): Generator<Uint8Array, undefined> {
+  for (let position = 0; position < device.size; position += size)
+    yield readBytes(device, position, Math.min(size, device.size - position));
+}

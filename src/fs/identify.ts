@@ -4,7 +4,7 @@ import { sameBytes } from "../format/bytes.js";
 import { MBR_SIZE, mbrEntries } from "../format/mbr.js";
 
 /** The formats that src/image can unpack. */
-export type Packing = "gzip" | "android-sparse";
+export type Packing = "gzip" | "xz" | "zstd" | "android-sparse";
 
 export interface Format {
   /** Follows "it holds". */
@@ -30,10 +30,10 @@ const fileSystem = (name: string, checker: string, ...marks: Mark[]): Signature 
   marks,
 });
 
-const compressed = (name: string, program: string, magic: string): Signature => ({
+const compressed = (name: string, program: string, ...magics: string[]): Signature => ({
   description: `${name} compressed file`,
   nextStep: `unpack it with '${program} -dk FILE', and use the result`,
-  marks: [[0, magic]],
+  marks: magics.map((magic) => [0, magic]),
 });
 
 const virtualDisk = (name: string, ...marks: Mark[]): Signature => ({
@@ -56,8 +56,9 @@ const SIGNATURES: readonly Signature[] = [
     marks: [[0, "\x3a\xff\x26\xed"]],
     packing: "android-sparse",
   },
-  compressed("an xz", "xz", "\xfd7zXZ\0"),
-  compressed("a zstd", "zstd", "\x28\xb5\x2f\xfd"),
+  { ...compressed("an xz", "xz", "\xfd7zXZ\0"), packing: "xz" },
+  // pzstd starts with a frame that is to be skipped.
+  { ...compressed("a zstd", "zstd", "\x28\xb5\x2f\xfd", "\x50\x2a\x4d\x18"), packing: "zstd" },
   compressed("a bzip2", "bzip2", "BZh"),
   compressed("an LZ4", "lz4", "\x04\x22\x4d\x18"),
   { description: "a zip archive", nextStep: "take the image out with 'unzip FILE'", marks: [[0, "PK\x03\x04"]] },

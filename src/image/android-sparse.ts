@@ -1,5 +1,4 @@
 /** Android's sparse images: a header, then chunks that each give a run of blocks. */
-import { setImmediate } from "node:timers/promises";
 import { type Device, OperationalError, readBytes } from "../device/device.js";
 import { isZero } from "../format/bytes.js";
 import { struct } from "../format/struct.js";
@@ -74,10 +73,5 @@ function* piecesOf(packed: Device, header: Header): Generator<Uint8Array | numbe
 export async function unpackAndroidSparse(packed: Device, image: ScratchImage, signal?: AbortSignal): Promise<void> {
   const header = readHeader(packed);
   image.expect(header.blockCount * header.blockSize);
-  for (const piece of piecesOf(packed, header)) {
-    if (typeof piece === "number") image.skip(piece);
-    else image.append(piece);
-    await setImmediate();
-    signal?.throwIfAborted();
-  }
+  await image.fill(piecesOf(packed, header), signal);
 }

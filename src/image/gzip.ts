@@ -1,14 +1,9 @@
 import { pipeline } from "node:stream/promises";
 import { createGunzip } from "node:zlib";
-import { causeOf, type Device, OperationalError, readBytes } from "../device/device.js";
+import { causeOf, type Device, OperationalError, readPieces } from "../device/device.js";
 import type { ScratchImage } from "./scratch-image.js";
 
 const PIECE = 1 << 20;
-
-function* piecesOf(device: Device): Generator<Uint8Array> {
-  for (let position = 0; position < device.size; position += PIECE)
-    yield readBytes(device, position, Math.min(PIECE, device.size - position));
-}
 
 export async function unpackGzip(packed: Device, image: ScratchImage, signal?: AbortSignal): Promise<void> {
   // A failure here would reach the pipeline's caller as a mere abort.
@@ -24,7 +19,7 @@ export async function unpackGzip(packed: Device, image: ScratchImage, signal?: A
     }
   };
   try {
-    await pipeline(piecesOf(packed), createGunzip({ chunkSize: PIECE }), store);
+    await pipeline(readPieces(packed, PIECE), createGunzip({ chunkSize: PIECE }), store);
   } catch (error) {
     if (failure !== undefined || error instanceof OperationalError) throw failure ?? error;
     throw new OperationalError(`the gzip file is damaged or cut short: ${causeOf(error)}`, { cause: error });

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { closeSync, ftruncateSync, openSync, unlinkSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { setImmediate } from "node:timers/promises";
 import { causeOf, OperationalError } from "../device/device.js";
 import { FileDevice } from "../device/file-device.js";
 import { sameBytes } from "../format/bytes.js";
@@ -35,8 +36,17 @@ export class ScratchImage {
       );
   }
 
-  /** Adds zeros. */
-  skip(length: number): void {
+  /** Adds each piece, with a turn for the event loop after it. A number stands for that many zeros. */
+  async fill(pieces: Iterable<Uint8Array | number>, signal?: AbortSignal): Promise<void> {
+    for (const piece of pieces) {
+      if (typeof piece === "number") this.skip(piece);
+      else this.append(piece);
+      await setImmediate();
+      signal?.throwIfAborted();
+    }
+  }
+
+  private skip(length: number): void {
     this.expect((this.size += length));
   }
 

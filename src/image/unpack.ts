@@ -4,8 +4,15 @@ import type { Packing } from "../fs/identify.js";
 import { unpackAndroidSparse } from "./android-sparse.js";
 import { unpackGzip } from "./gzip.js";
 import { ScratchImage } from "./scratch-image.js";
+import { unpackXz } from "./xz.js";
+import { unpackZstd } from "./zstd.js";
 
-const UNPACKERS = { gzip: unpackGzip, "android-sparse": unpackAndroidSparse };
+const UNPACKERS: Record<Packing, (packed: Device, image: ScratchImage, signal?: AbortSignal) => Promise<void>> = {
+  gzip: unpackGzip,
+  xz: (packed, image, signal) => image.fill(unpackXz(packed), signal),
+  zstd: (packed, image, signal) => image.fill(unpackZstd(packed), signal),
+  "android-sparse": unpackAndroidSparse,
+};
 
 /** The image in a scratch file, which is gone once it is closed. `limit` is the most bytes that it may have. */
 export async function unpack(

@@ -72,7 +72,7 @@ export interface CheckOptions {
   readonly superblock?: number;
   /** How many threads check inodes and directories. By default, from the cores and the amount of work. */
   readonly threads?: number;
-  /** The largest size that a gzip or Android sparse image may unpack to. By default, 64 GiB. */
+  /** The largest size that a compressed or Android sparse image may unpack to. By default, 64 GiB. */
   readonly maxUnpackedBytes?: number;
   readonly onProgress?: (progress: Progress) => void;
   /** Cancels the check, which still resolves: its report has exit code 32, and tells what was repaired by then. */

@@ -69,7 +69,7 @@ export interface ReportTarget {
   /** As it was given. Null for bytes and devices, and if the command line named none. */
   readonly path: string | null;
   /** What was unpacked to reach the file system, outermost first. */
-  readonly packing: readonly ("gzip" | "android-sparse")[];
+  readonly packing: readonly ("gzip" | "xz" | "zstd" | "android-sparse")[];
   readonly partition: Partition | null;
 }
 

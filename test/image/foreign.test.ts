@@ -26,8 +26,7 @@ test.each([
 );
 
 for (const [program, words, suffix, failure] of [
-  ["xz", ["-1"], ".xz", /xz -dk/],
-  ["zstd", [], ".zst", /zstd -dk/],
+  ["bzip2", ["-1"], ".bz2", /bzip2 -dk/],
   ["mkswap", [], "", /swap space/],
 ]) {
   test.skipIf(!isInstalled(program))(`what ${program} makes is named`, async () => {

@@ -1,16 +1,14 @@
-import { fstatSync, readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { OperationalError, readBytes } from "../../src/device/device.js";
-import { MemoryDevice } from "../../src/device/memory-device.js";
-import { unpack } from "../../src/image/unpack.js";
+import { OperationalError } from "../../src/device/device.js";
 import { check } from "../../src/index.js";
 import { expectSameBytes, valid } from "../library/support.js";
 import { isInstalled, run } from "../support/commands.js";
 import { fixtureBytes, scratchFile, scratchFolder } from "../support/files.js";
+import { compress, MIB, unpacked } from "./packing.js";
 
-const MIB = 1 << 20;
 const hasImg2simg = isInstalled("img2simg");
 
 function img2simg(bytes) {
@@ -35,17 +33,12 @@ const EVERY_CHUNK = sparseImage(5, [
   [0xcac3, 1, ""],
 ]);
 
-async function unpacked(bytes, packing, limit = 64 * MIB) {
-  const file = await unpack(new MemoryDevice(bytes), packing, limit);
-  const result = { bytes: Buffer.from(readBytes(file, 0, file.size)), stored: fstatSync(file.descriptor).blocks * 512 };
-  file.close();
-  return result;
-}
-
 afterEach(() => vi.unstubAllEnvs());
 
 for (const [packing, pack, isAvailable] of [
   ["gzip", gzipSync, true],
+  ["xz", (bytes) => compress("xz", bytes), isInstalled("xz")],
+  ["zstd", (bytes) => compress("zstd", bytes), isInstalled("zstd")],
   ["android-sparse", img2simg, hasImg2simg],
 ]) {
   describe.skipIf(!isAvailable)(`an image packed as ${packing}`, () => {

@@ -71,8 +71,8 @@ describe("e2mend-debug", () => {
 });
 
 it.each(["e2mend-debug", "e2mend-map"])("%s names a format that it cannot read, with the command to type", (name) => {
-  const path = scratchFile("disk.xz", Buffer.concat([Buffer.from("\xfd7zXZ\0", "latin1")], 8192));
-  expect(runOurs(name, [path])).toMatchObject({ status: 1, stderr: expect.stringContaining(`xz -dk ${path}`) });
+  const path = scratchFile("disk.bz2", Buffer.concat([Buffer.from("BZh")], 8192));
+  expect(runOurs(name, [path])).toMatchObject({ status: 1, stderr: expect.stringContaining(`bzip2 -dk ${path}`) });
 });
 
 it("e2mend-mkfs says which partitions it would destroy, and formats an empty one", () => {

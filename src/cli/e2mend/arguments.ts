@@ -46,7 +46,7 @@ export const FLAGS = {
     },
     "max-unpacked": {
       type: "string",
-      describe: "SIZE: the most that a gzip or Android sparse image may unpack to; 64G by default",
+      describe: "SIZE: the most that a compressed or Android sparse image may unpack to; 64G by default",
     },
   }),
   ...group("Bad blocks:", {
