@@ -5,11 +5,14 @@ import { FileDevice } from "./file-device.js";
 
 const FIRST_SIZE = 128 << 10;
 const GROWTH = 8;
+const FILE_STEP = 1 << 20;
 
 /** When a pool goes on in a scratch file, and where. */
 export interface Spill {
   readonly afterBytes: number;
   readonly folder: () => string;
+  /** How large a file in that folder may grow, which has `size` bytes so far. */
+  readonly bound?: (folder: string, size: number) => number;
 }
 
 /** Bytes that grow at the end: in memory, and past a limit in a scratch file. */
@@ -17,6 +20,8 @@ export class PagePool {
   memory = new Uint8Array(0);
   private file: FileDevice | undefined;
   private folder: string | undefined;
+  /** The file may reach this far before its bound is looked at again. */
+  private allowedEnd = 0;
 
   constructor(private readonly spill?: Spill) {}
 
@@ -36,7 +41,11 @@ export class PagePool {
       if (position + kept > this.memory.length) this.grow(position + kept);
       this.memory.set(kept === source.length ? source : source.subarray(0, kept), position);
     }
-    if (kept < source.length) this.useFile((file) => file.write(source.subarray(kept), position + kept));
+    if (kept === source.length) return;
+    this.useFile((file) => {
+      if (position + source.length > this.allowedEnd) this.allow(position + source.length + FILE_STEP);
+      file.write(source.subarray(kept), position + kept);
+    });
   }
 
   close(): void {
@@ -47,6 +56,13 @@ export class PagePool {
 
   private bytesInMemory(position: number, length: number): number {
     return this.spill ? Math.max(0, Math.min(length, this.spill.afterBytes - position)) : length;
+  }
+
+  private allow(end: number): void {
+    const { afterBytes = 0, folder, bound } = this.spill ?? {};
+    if (folder && bound && end - afterBytes > bound(folder(), Math.max(0, this.allowedEnd - afterBytes)))
+      throw new Error("it lies in memory, which is running short");
+    this.allowedEnd = end;
   }
 
   private grow(needed: number): void {

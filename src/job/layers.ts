@@ -10,7 +10,7 @@ import { type CommitterOptions, SafeCommitter } from "../device/safe-committer.j
 import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
 import { findDevice, linkedDevice, pathOfDevice } from "../system/find-device.js";
 import { isBlockDevice } from "../system/kernel-files.js";
-import { pendingLimit } from "../system/memory.js";
+import { boundForFile, pendingLimit } from "../system/memory.js";
 import type { Access, Holdings, OpenTarget } from "../system/open-target.js";
 import { UndoKeeper } from "../undo/keeper.js";
 import { UndoPlaces } from "../undo/places.js";
@@ -48,7 +48,11 @@ export class Layers {
     private readonly isMounted: boolean,
   ) {
     this.access = accessOf(request);
-    this.spill = { afterBytes: request.memoryLimit ?? pendingLimit(), folder: () => request.scratchFolder ?? tmpdir() };
+    this.spill = {
+      afterBytes: request.memoryLimit ?? pendingLimit(),
+      folder: () => request.scratchFolder ?? tmpdir(),
+      bound: boundForFile,
+    };
     this.places = new UndoPlaces(request, target);
     if (this.access !== "readOnly") this.places.checkNamed();
     if (this.access === "write" && !this.places.isOff) this.keeper = new UndoKeeper(this.places, target, holdings);

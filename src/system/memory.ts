@@ -1,4 +1,5 @@
 /** How much memory a run may take, going by what is really free. */
+import { statfsSync } from "node:fs";
 import { availableMemory } from "node:process";
 import { DEFAULT_MEMORY_LIMIT } from "../device/pending-writes.js";
 import { textOf } from "./kernel-files.js";
@@ -12,10 +13,28 @@ const THREAD_MEMORY = 32 * MEBIBYTE;
 const THREAD_ADDRESS_SPACE = 256 * MEBIBYTE;
 /** What the main thread may still need to grow. */
 const SPARE_ADDRESS_SPACE = 384 * MEBIBYTE;
+/** statfs's numbers for tmpfs and ramfs. An initramfs is one or the other. */
+const IN_MEMORY = new Set([0x01021994, 0x858458f6]);
+/** What a file in memory may take of what would be free without it. A container's count of that may be near zero. */
+const FILE_SHARE = 1 / 4;
+const MIN_FILE_BYTES = 4 * MEBIBYTE;
 
 /** How many bytes may be pending before they are committed early. `free` follows a container's limit too. */
 export function pendingLimit(free = availableMemory()): number {
   return Math.max(MIN_PENDING_BYTES, Math.min(DEFAULT_MEMORY_LIMIT, Math.floor(free * SHARE_OF_FREE_MEMORY)));
+}
+
+/** How large a file in this folder may grow, which has `size` bytes so far. There is a bound only if it lies in memory. */
+export function boundForFile(folder: string, size: number): number {
+  let status;
+  try {
+    status = statfsSync(folder);
+  } catch {
+    return Infinity;
+  }
+  if (!IN_MEMORY.has(status.type >>> 0)) return Infinity;
+  const room = status.blocks > 0 ? size + status.bavail * status.bsize : Infinity;
+  return Math.min(room, Math.max(MIN_FILE_BYTES, (availableMemory() + size) * FILE_SHARE));
 }
 
 /** What `ulimit -v` leaves. */

@@ -1,7 +1,10 @@
-import { resolve } from "node:path";
+import { rmSync } from "node:fs";
+import { dirname, resolve } from "node:path";
 import { readWithRetry, WriteError } from "../device/device.js";
 import type { Step, UndoLog } from "../device/safe-committer.js";
+import { formatSize } from "../format/size.js";
 import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
+import { boundForFile } from "../system/memory.js";
 import type { Holdings, OpenTarget } from "../system/open-target.js";
 import {
   cannotWrite,
@@ -51,7 +54,7 @@ export class UndoKeeper implements UndoLog {
     try {
       this.placed ??= this.places.create();
       this.writer ??= this.placed && this.writerFor(this.placed.draft, this.target.offset);
-      this.writer?.save(step);
+      if (this.writer && !this.saveWithinBound(this.writer, step)) return;
       this.superblock = step.changes[0].after;
     } catch (error) {
       if (!isOptional || !(error instanceof WriteError)) throw error;
@@ -71,7 +74,7 @@ export class UndoKeeper implements UndoLog {
         if (!this.writer) this.saveSuperblockAlone();
         if (!this.writer) return;
         this.journalWriter ??= this.writerFor(this.createJournalDraft(journalFileOf(this.writer.path)), 0);
-        this.journalWriter.save(step);
+        this.saveWithinBound(this.journalWriter, step);
       },
     };
   }
@@ -91,6 +94,32 @@ export class UndoKeeper implements UndoLog {
       removeUndoFile(this.writer.path);
       this.writer = undefined;
     }
+  }
+
+  /** Returns false if it gave up instead. A file that the user named has no bound. */
+  private saveWithinBound(writer: UndoFileWriter, step: Step): boolean {
+    const [folder, { size }] = [dirname(writer.path), writer];
+    const bound = this.places.named === undefined ? boundForFile(folder, size) : Infinity;
+    const fits = size + writer.growthFor(step) <= bound;
+    if (fits) writer.save(step);
+    else
+      this.abandon(`${folder} lies in memory, where the undo file may take ${formatSize(Math.floor(bound))} at most`);
+    return fits;
+  }
+
+  /** A file that lacks the later steps would wreck the file system if it were replayed, so it must go first. */
+  private abandon(reason: string): void {
+    for (const writer of [this.writer, this.journalWriter]) {
+      try {
+        if (writer?.isPublished) rmSync(writer.path, { force: true });
+        writer?.empty();
+      } catch (error) {
+        throw cannotWrite(writer?.path ?? "", error);
+      }
+    }
+    this.writer = this.journalWriter = undefined;
+    this.hasGivenUp = true;
+    this.holdings.warn(`No undo file can be kept (${reason}). Going on without one.`);
   }
 
   /** The journal's file is found through the file system's, so that must exist first. */

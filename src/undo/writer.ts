@@ -1,4 +1,4 @@
-import { closeSync, ftruncateSync } from "node:fs";
+import { closeSync, fstatSync, ftruncateSync } from "node:fs";
 import { type Change, partOf } from "../device/change.js";
 import { causeOf, readBytes, WriteError } from "../device/device.js";
 import { FileDevice } from "../device/file-device.js";
@@ -15,6 +15,8 @@ const PAGES_PER_WORD = 32;
 const MAX_JOINED_BYTES = 256 << 10;
 /** A file smaller than this does not repay setting up the faster CRC. */
 const FAST_CRC_FROM = 1 << 20;
+/** Keys and ledger records take a smaller share than this of the pages that they describe. */
+const MIN_PAGES_PER_RECORD_PAGE = 16;
 /** Room before the ledger for the small commits that follow a journal replay. */
 const LEDGER_GAP = 16 << 10;
 
@@ -63,6 +65,17 @@ export class UndoFileWriter implements UndoLog {
     return this.draft.path;
   }
 
+  /** The room that it takes now. A ledger that has moved leaves its old place taken. */
+  get size(): number {
+    return Math.max(this.end, fstatSync(this.file.descriptor).blocks * undo.SECTOR_SIZE);
+  }
+
+  /** The most that a step can add: its pages, their keys, and the ledger written anew. */
+  growthFor({ changes }: Step): number {
+    const pages = lengthOf(changes);
+    return pages + pages / MIN_PAGES_PER_RECORD_PAGE + this.header.ledgerLength + LEDGER_GAP;
+  }
+
   save({ changes, superblocks }: Step): void {
     this.guarded(() => {
       const fresh = changes.flatMap((change) => this.takeUnsaved(change));
@@ -92,6 +105,11 @@ export class UndoFileWriter implements UndoLog {
       this.writeHeader();
       ftruncateSync(this.file.descriptor, this.end);
     });
+  }
+
+  /** Gives its room back at once. */
+  empty(): void {
+    ftruncateSync(this.file.descriptor, 0);
   }
 
   close(): void {
