@@ -1,7 +1,6 @@
 /** The meaning of e2fsck.conf. */
-import { PROBLEMS_BY_CODE } from "../../problems/index.js";
-import { UNRAISED } from "../../problems/unraised.js";
 import { printable } from "../format/printable.js";
+import { codeOf } from "../policy/find-problem.js";
 import type { Override, ProblemSettings } from "../policy/policy.js";
 import type { Section } from "./profile.js";
 import { BOOLEAN, integer, readRelations, TEXT, type Typed, Warnings } from "./values.js";
@@ -83,13 +82,13 @@ function readOverride(section: Section, warnings: Warnings): Override {
 function readOverrides(problems: Section, warnings: Warnings): Map<number, Override> {
   const overrides = new Map<number, Override>();
   for (const relation of problems.relations)
-    warnings.add(relation, `'${printable(relation.tag)}' must be a problem code with a subsection`);
+    warnings.add(relation, `'${printable(relation.tag)}' must be a problem's code or name, with a subsection`);
   for (const section of problems.sections) {
-    const code = /^0x[\da-f]{1,6}$/i.test(section.name) ? Number(section.name) : NaN;
-    // One code may be spelled in two ways. As with tags, the first wins.
-    if (PROBLEMS_BY_CODE.has(code) || UNRAISED.has(code))
-      overrides.set(code, { ...readOverride(section, warnings), ...overrides.get(code) });
-    else warnings.add(section.source, `'${printable(section.name)}' is not a problem code`);
+    // e2fsck ignores a code without its `0x`.
+    const code = /^\d[\da-f]*$/i.test(section.name) ? undefined : codeOf(section.name);
+    // One problem may be named in several ways. As with tags, the first wins.
+    if (code !== undefined) overrides.set(code, { ...readOverride(section, warnings), ...overrides.get(code) });
+    else warnings.add(section.source, `'${printable(section.name)}' is not a problem code or name`);
   }
   return overrides;
 }

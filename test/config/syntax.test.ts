@@ -73,6 +73,14 @@ describe("syntax", () => {
     },
   );
 
+  it("takes a problem by its name as by its code", () => {
+    const settingsFor = (name) => readSettings(parseProfile(`[problems]\n${name} = {\npreen_ok = true\n}\n`, "conf"));
+    expect(settingsFor("0x040002").policy.overrides).toEqual(new Map([[0x040002, { preenOk: true }]]));
+    for (const name of ["unattached", "Unattached"]) expect(settingsFor(name)).toEqual(settingsFor("0x040002"));
+    for (const name of ["unatached", "040002"])
+      expect(settingsFor(name).warnings).toEqual([`conf:2: '${name}' is not a problem code or name; it is ignored`]);
+  });
+
   it("warns of each mistake once, by line, and keeps the rest", () => {
     const lines = [
       " [options]",
