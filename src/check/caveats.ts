@@ -1,8 +1,17 @@
 /** What a verdict does not cover. */
+import { Feature } from "../format/features.js";
+import { State, type Superblock } from "../format/superblock.js";
 import type { CheckEvent } from "../policy/events.js";
 
 /** Why a verdict without errors does not show that the file system is sound. */
 export type Caveat = "journalNotReplayed" | "markedWithErrors" | "passesSkipped";
+
+export function caveatsIn(superblock: Superblock): Caveat[] {
+  const caveats: Caveat[] = [];
+  if (superblock.has(Feature.needsRecovery)) caveats.push("journalNotReplayed");
+  if (superblock.state & State.errors) caveats.push("markedWithErrors");
+  return caveats;
+}
 
 type Notice = Extract<CheckEvent, { type: "notice" }>;
 
@@ -29,7 +38,16 @@ const CLAUSES: Readonly<Record<Caveat, string>> = {
   passesSkipped: "the passes were skipped",
 };
 
+export function describeCaveat(caveat: Caveat): string {
+  return CLAUSES[caveat];
+}
+
 /** What stands for "sound" when there are caveats. It has no full stop. */
 export function qualifiedVerdict(caveats: readonly Caveat[]): string {
-  return `No error was found, but ${caveats.map((caveat) => CLAUSES[caveat]).join(", and ")}`;
+  return `No error was found, but ${caveats.map(describeCaveat).join(", and ")}`;
+}
+
+/** The verdict of a strict check that has failed. It has no full stop. */
+export function strictVerdict(faults: readonly string[]): string {
+  return `The strict check fails: ${faults.join(", and ")}`;
 }

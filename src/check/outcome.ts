@@ -1,9 +1,9 @@
 /** What a check comes to. */
-import { Feature, featuresIn } from "../format/features.js";
+import { featuresIn } from "../format/features.js";
 import { State } from "../format/superblock.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { type Ending, ExitCode, exitCodeOf, type Verdict } from "../policy/exit-code.js";
-import type { Caveat } from "./caveats.js";
+import { type Caveat, caveatsIn } from "./caveats.js";
 import type { Check } from "./check.js";
 import type { FileCounts } from "./state/statistics.js";
 import { findIncompleteFiles, type MissingData } from "./incomplete-files.js";
@@ -34,11 +34,7 @@ export interface Outcome extends Verdict {
 }
 
 function caveatsOf(fs: FileSystem, ending: Ending): Caveat[] {
-  const caveats: Caveat[] = [];
-  if (fs.has(Feature.needsRecovery)) caveats.push("journalNotReplayed");
-  if (fs.superblock.state & State.errors) caveats.push("markedWithErrors");
-  if (ending === "skipped") caveats.push("passesSkipped");
-  return caveats;
+  return ending === "skipped" ? [...caveatsIn(fs.superblock), "passesSkipped"] : caveatsIn(fs.superblock);
 }
 
 /** A damaged superblock may count more as free than there is. */

@@ -89,6 +89,8 @@ export interface CheckSettings extends Omit<RuleOptions, "readOnly"> {
 /** The settings, with what only the job that runs the check can know or do. */
 export interface CheckSetup extends CheckSettings, RuleOptions {
   readonly words?: TargetWords;
+  /** `now` is a time to stamp, which says nothing of the present, and nothing may be random. */
+  readonly isReproducible?: boolean;
   /** Linux has the file system mounted, so its journal and orphans are Linux's business. */
   readonly isMounted?: boolean;
   /** Answers questions in `ask` mode. */

@@ -35,12 +35,6 @@ export function runCommand(
     .then((code) => process.exit(code), fail);
 }
 
-/** The clock, in seconds since 1970, unless an environment variable stands in for it. */
-export function currentTime(variable: string): number {
-  const given = Number(process.env[variable] || NaN);
-  return Number.isSafeInteger(given) && given > 0 && given < 2 ** 40 ? given : Math.floor(Date.now() / 1000);
-}
-
 export function exitCodeFor(error: unknown): number {
   return error instanceof UsageError ? ExitCode.usage : ExitCode.operationalError;
 }

@@ -13,6 +13,9 @@ export const ReservedInode = {
   journal: 8,
 } as const;
 
+/** The last second since 1970 that an inode can record, in the year 2446. */
+export const LATEST_TIME = 2 ** 34 - 2 ** 31 - 1;
+
 /** The part of an inode that every revision has. */
 export const BASE_INODE_SIZE = 128;
 /** `extraSize` of an inode that has every field below. */

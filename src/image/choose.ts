@@ -3,6 +3,7 @@ import { type Device, OperationalError, ReadError } from "../device/device.js";
 import { printable } from "../format/printable.js";
 import { adviceOnBackup, findBackups } from "../fs/backups.js";
 import { readSuperblock } from "../fs/find-superblock.js";
+import { identify } from "../fs/identify.js";
 import { tolerantly } from "../fs/path-index.js";
 import { contentsOf } from "./contents.js";
 import { overlap, type DiskPartition, type PartitionTable } from "./partition.js";
@@ -11,6 +12,8 @@ import { readTable, sliceOf } from "./table.js";
 
 export interface Choice {
   readonly partition?: number | "all";
+  /** `all` does not pass over a Linux partition that holds nothing known. */
+  readonly strict?: boolean;
   /** The partitions are to be written. */
   readonly writes: boolean;
   /** The user has named a superblock, so a missing first one is no sign of a whole disk. */
@@ -57,6 +60,11 @@ function isToCheck(device: Device, partition: DiskPartition): boolean {
   return partition.offset >= device.size || contentsOf(sliceOf(device, partition)).isOurs;
 }
 
+function isUnknown(device: Device, partition: DiskPartition): boolean {
+  const slice = sliceOf(device, partition);
+  return partition.isLinux && !readSuperblock(slice) && !identify(slice);
+}
+
 function refusal(
   device: Device,
   table: PartitionTable,
@@ -98,10 +106,15 @@ function chooseFrom(device: Device, choice: Choice): Chosen | undefined {
   const partitions = table.partitions.filter((each) =>
     partition === "all" ? isToCheck(device, each) : each.number === partition,
   );
-  if (partitions.length === 0) throw new OperationalError(refusal(device, table, choice));
+  const others = partition === "all" ? table.partitions.filter((each) => !partitions.includes(each)) : [];
+  const unknown = choice.strict ? others.filter((each) => isUnknown(device, each)) : [];
+  if (partitions.length + unknown.length === 0) throw new OperationalError(refusal(device, table, choice));
   if (choice.writes) for (const each of partitions) refuseOverlap(table, each);
-  const passedOver = (partition === "all" ? table.partitions.filter((each) => !partitions.includes(each)) : []).map(
-    (each) => `Partition ${each.number} is not checked: it holds ${contentsOf(sliceOf(device, each)).description}.`,
-  );
-  return { partitions, warnings: table.warnings, passedOver };
+  const passedOver = others
+    .filter((each) => !unknown.includes(each))
+    .map(
+      (each) => `Partition ${each.number} is not checked: it holds ${contentsOf(sliceOf(device, each)).description}.`,
+    );
+  const chosen = [...partitions, ...unknown.map((each) => ({ ...each, holdsNothingKnown: true }))];
+  return { partitions: chosen.sort((one, other) => one.number - other.number), warnings: table.warnings, passedOver };
 }

@@ -2,6 +2,7 @@ import { crc32 } from "node:zlib";
 import { type Device, OperationalError, readBytes } from "../device/device.js";
 import { bufferOf, isZero } from "../format/bytes.js";
 import { struct } from "../format/struct.js";
+import { isLinuxGptType } from "./linux-types.js";
 import { MAX_PARTITIONS, type DiskPartition, type PartitionTable } from "./partition.js";
 
 const MAGIC = "EFI PART";
@@ -30,7 +31,7 @@ class Header extends struct({
   }
 }
 
-class Entry extends struct({ firstSector: [32, 8], lastSector: [40, 8] }) {
+class Entry extends struct({ typeStart: [0, 4], firstSector: [32, 8], lastSector: [40, 8] }) {
   get isUsed(): boolean {
     return !isZero(this.bytes, 0, TYPE_SIZE) && this.lastSector >= this.firstSector;
   }
@@ -45,7 +46,8 @@ function partitionsIn(entries: Uint8Array, { entryCount, entrySize }: Header, se
     const entry = new Entry(entries.subarray(index * entrySize));
     if (!entry.isUsed) return [];
     const size = (entry.lastSector - entry.firstSector + 1) * sectorSize;
-    return { number: index + 1, offset: entry.firstSector * sectorSize, size, name: entry.name };
+    const isLinux = isLinuxGptType(entry.typeStart);
+    return { number: index + 1, offset: entry.firstSector * sectorSize, size, name: entry.name, isLinux };
   });
 }
 

@@ -1,5 +1,6 @@
 import { type Device, OperationalError, readBytes } from "../device/device.js";
 import { MBR_SIZE, type MbrEntry, mbrEntries } from "../format/mbr.js";
+import { LINUX_MBR_TYPE } from "./linux-types.js";
 import { MAX_PARTITIONS, type DiskPartition, type PartitionTable, type Stretch } from "./partition.js";
 
 const FIRST_LOGICAL = 5;
@@ -9,9 +10,10 @@ export function readMbrEntries(device: Device, position = 0): MbrEntry[] | undef
 }
 
 export function readMbrTable(device: Device, primaries: readonly MbrEntry[], sectorSize: number): PartitionTable {
-  const place = ({ firstSector, sectorCount }: MbrEntry, base: number): Stretch => ({
+  const place = ({ type, firstSector, sectorCount }: MbrEntry, base: number): Omit<DiskPartition, "number"> => ({
     offset: base + firstSector * sectorSize,
     size: sectorCount * sectorSize,
+    isLinux: type === LINUX_MBR_TYPE,
   });
   const holdsData = (entry: MbrEntry): boolean => entry.isUsed && !entry.isExtended;
   const own: Stretch[] = [{ offset: 0, size: MBR_SIZE }];

@@ -9,6 +9,10 @@ export interface DiskPartition extends Stretch {
   readonly number: number;
   /** Only a GPT has names. */
   readonly name?: string;
+  /** Its type promises a Linux file system. */
+  readonly isLinux: boolean;
+  /** It was chosen only to be failed, as it breaks that promise. */
+  readonly holdsNothingKnown?: boolean;
 }
 
 export interface PartitionTable {

@@ -11,10 +11,11 @@ import { ExitCode } from "../policy/exit-code.js";
 import { Stop } from "../policy/stop.js";
 import { roomForThreads } from "../system/memory.js";
 import { type Access, Holdings, targetOf } from "../system/open-target.js";
+import { Gate, resultOfUnknownPartition } from "./gate.js";
 import { admit, claimFromOtherHosts } from "./guard.js";
 import { Layers } from "./layers.js";
 import type { User } from "./observer.js";
-import { accessOf, type CheckRequest } from "./request.js";
+import { accessOf, type CheckRequest, timeOf } from "./request.js";
 import { type JobResult, stoppedResult } from "./result.js";
 import { unreadIn } from "./unread.js";
 import { badBlockSetup, discardAfter, flushFirst, scratchColumns } from "./upkeep.js";
@@ -30,6 +31,7 @@ export function resultOfError(error: unknown, { dryRun = false }: CheckRequest, 
 export class Job {
   private readonly access: Access;
   private readonly holdings: Holdings;
+  private readonly gate: Gate | undefined;
   private layers: Layers | undefined;
 
   constructor(
@@ -38,6 +40,7 @@ export class Job {
     private readonly signal: AbortSignal,
   ) {
     this.access = accessOf(request);
+    this.gate = request.strict ? new Gate(this.access) : undefined;
     this.holdings = new Holdings((text) => this.emit({ type: "notice", level: "warning", text }));
   }
 
@@ -46,7 +49,10 @@ export class Job {
     let result = stoppedResult(ExitCode.operationalError, "stopped by a fault of e2mend's own");
     try {
       for (const notice of volume.notices) this.emit({ type: "notice", ...notice });
-      result = await this.check(volume, words);
+      const { partition } = volume;
+      result = partition?.holdsNothingKnown
+        ? resultOfUnknownPartition(partition.number)
+        : await this.check(volume, words);
       if (this.access === "readOnly") caveatNotices(result.caveats).forEach(this.emit);
     } catch (error) {
       result = { ...resultOfError(error, this.request, this.signal), ...this.layers?.traces };
@@ -59,6 +65,7 @@ export class Job {
 
   private readonly emit = (event: CheckEvent): void => {
     this.layers?.account.note(event);
+    this.gate?.note(event);
     for (const observer of this.user.observers) observer.listen(event);
   };
 
@@ -80,9 +87,11 @@ export class Job {
     const wasRolledBack = layers.rollBack();
     const setup: CheckSetup = {
       ...request,
+      ...timeOf(request),
       ...badBlockSetup(request, file, holdings),
       // The repair that was broken off may have been forced on a file system that is marked clean.
-      force: request.force || wasRolledBack,
+      force: request.force || request.strict || wasRolledBack,
+      allowCancellation: request.allowCancellation && !request.strict,
       readOnly: access === "readOnly",
       unread: request.rescueMap && unreadIn(request.rescueMap, volume, device.size, holdings.warn),
       isMounted,
@@ -96,7 +105,8 @@ export class Job {
       onOpened: layers.account.opened,
     };
     const outcome = await checkDevice(layers.open(), setup, this.emit);
-    const result = { ...outcome, dryRun: request.dryRun ?? false, ...layers.finish(outcome.corrected) };
+    const finished = { ...outcome, dryRun: request.dryRun ?? false, ...layers.finish(outcome.corrected) };
+    const result = this.gate?.judge(finished, device) ?? finished;
     if (request.discards) await discardAfter(file, result, { isMounted, signal, warn: holdings.warn });
     // Linux still holds the root as it was, and would write that back.
     const needsReboot = use?.isReadOnlyRoot && (result.modified || result.corrected);

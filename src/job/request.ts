@@ -1,5 +1,5 @@
 /** All that a check can be asked to do, as plain data. The command and the library each build one. */
-import { type CheckSettings, DEFAULT_SETTINGS } from "../check/settings.js";
+import { type CheckSettings, type CheckSetup, DEFAULT_SETTINGS } from "../check/settings.js";
 import type { RescueMap } from "../config/rescue-map.js";
 import type { Settings } from "../config/settings.js";
 import type { Device } from "../device/device.js";
@@ -22,6 +22,10 @@ export interface CheckRequest extends Omit<CheckSettings, "unread">, UndoChoice 
   readonly maxUnpackedBytes?: number;
   /** Of the whole source. */
   readonly rescueMap?: RescueMap;
+  /** The time to stamp on a repair that must be reproducible, in seconds since 1970. */
+  readonly fixedTime?: number;
+  /** Force the check, and fail it for whatever is left. */
+  readonly strict?: boolean;
   /** Do the whole repair on pending writes, and drop them. */
   readonly dryRun?: boolean;
   /** The external journal: a path, `LABEL=` or `UUID=`. */
@@ -46,7 +50,11 @@ export function accessOf({ mode, dryRun }: Pick<CheckRequest, "mode" | "dryRun">
 }
 
 /** As far as a config decides them without a look at the machine. */
-export function settingsFrom({ options, policy }: Settings, mode: Mode, now: number): CheckSettings {
+export function settingsFrom(
+  { options, policy }: Settings,
+  mode: Mode,
+  now = Math.floor(Date.now() / 1000),
+): CheckSettings {
   return {
     ...DEFAULT_SETTINGS,
     mode,
@@ -58,4 +66,9 @@ export function settingsFrom({ options, policy }: Settings, mode: Mode, now: num
     brokenClock: options.broken_system_clock ?? false,
     allowCancellation: options.allow_cancellation ?? false,
   };
+}
+
+/** A rescue keeps to the clock: only the time of a check tells the next one that the unread places were repaired. */
+export function timeOf({ now, fixedTime, rescueMap }: CheckRequest): Pick<CheckSetup, "now" | "isReproducible"> {
+  return fixedTime === undefined || rescueMap ? { now } : { now: fixedTime, isReproducible: true };
 }

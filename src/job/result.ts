@@ -10,6 +10,8 @@ export interface JobResult extends Outcome, Account {
   readonly undoFile?: string;
   /** An external journal is a second device, with an undo file of its own. */
   readonly journalUndo?: { readonly file: string; readonly device: string };
+  /** Why a strict check has failed, each as a clause. */
+  readonly strictFaults?: readonly string[];
 }
 
 /** The result of a check that did not get to a verdict. */

@@ -16,6 +16,7 @@ function wordsFor({ source }: CheckRequest, volume?: Volume): TargetWords | unde
 function findVolumes(image: OpenImage, request: CheckRequest, { signal, howToChoose }: Caller): Promise<Volume[]> {
   return image.volumes({
     partition: request.partition,
+    strict: request.strict,
     maxUnpackedBytes: request.maxUnpackedBytes,
     writes: accessOf(request) === "write",
     expectsFileSystem: request.superblock !== undefined,

@@ -1,6 +1,7 @@
 import { readRescueMap } from "../config/rescue-map.js";
 import type { Settings } from "../config/settings.js";
 import { OperationalError } from "../device/device.js";
+import { LATEST_TIME } from "../format/inode.js";
 import type { Volume } from "../image/image.js";
 import type { User } from "../job/observer.js";
 import { accessOf, type CheckRequest, settingsFrom } from "../job/request.js";
@@ -19,6 +20,8 @@ import { BOOLEAN, either, exactly, FUNCTION, OBJECT, PATH, type Rules, validate,
 const PARTITIONS_RULES: Rules<CheckPartitionsOptions> = {
   mode: either(...["no", "preen", "yes", "ask"].map(exactly)),
   force: BOOLEAN,
+  strict: BOOLEAN,
+  time: wholeNumber(0, LATEST_TIME),
   dryRun: BOOLEAN,
   salvage: BOOLEAN,
   unreadable: PATH,
@@ -44,10 +47,12 @@ function requestFor(image: Image, options: CheckOptions, settings: Settings): Ch
   const named = undoFile || undefined;
   const hasDefaultUndo = typeof image === "string" && undoFile !== false;
   return {
-    ...settingsFrom(settings, mode, Math.floor(Date.now() / 1000)),
+    ...settingsFrom(settings, mode),
     ...(hasDefaultUndo ? chooseUndo(named, settings.defaults.undo_dir) : { undoFile: named }),
     source: sourceOf(image, accessOf({ mode, dryRun }) === "write"),
     force,
+    strict: options.strict,
+    fixedTime: options.time,
     salvage: options.salvage ?? true,
     rescueMap: options.unreadable === undefined ? undefined : readRescueMap(options.unreadable),
     dryRun,
@@ -69,7 +74,7 @@ async function reportsOn(image: Image, options: CheckOptions, partition?: number
   const [callbacks, reports] = [new Callbacks(options), [] as Report[]];
   const path = typeof image === "string" ? image : undefined;
   const builderFor = (volume?: Volume): ReportBuilder =>
-    new ReportBuilder({ path, volume, mode, dryRun }, (report) => reports.push(report));
+    new ReportBuilder({ path, volume, mode, dryRun, strict: options.strict }, (report) => reports.push(report));
   try {
     const settings = settingsOf(options.policy);
     const userFor = (volume?: Volume): User => {

@@ -47,8 +47,12 @@ export interface CheckOptions {
    * everything, and `ask` what the `ask` callback agrees to.
    */
   readonly mode?: "no" | "preen" | "yes" | "ask";
-  /** Run the passes even if the file system is marked clean. A test of an image wants this. */
+  /** Run the passes even if the file system is marked clean. */
   readonly force?: boolean;
+  /** As `force`, and give exit code 4 for any finding that is left, a journal that needs replay, or a mark of errors. */
+  readonly strict?: boolean;
+  /** The time to stamp on a repair, in seconds since 1970. It makes the repair reproducible, as SOURCE_DATE_EPOCH does. */
+  readonly time?: number;
   /** Bring back destroyed files from the journal and other evidence. On by default; `false` repairs as e2fsck does. */
   readonly salvage?: boolean;
   /** The path of GNU ddrescue's map of this image. What was not read counts as destroyed. */

@@ -1,4 +1,4 @@
-import type { Problem, ValueName } from "../../problems/index.js";
+import { LATCHES, type Problem, type ValueName } from "../../problems/index.js";
 import type { EntryView } from "../format/directory-entry.js";
 import type { Inode } from "../format/inode.js";
 
@@ -51,4 +51,18 @@ export interface RaisedProblem {
 
 export function inodeOf(values: Values): number | undefined {
   return values.inode ?? values.file?.number;
+}
+
+/** The codes of the problems that only start a list. */
+export const LIST_HEADINGS = new Set(Object.values(LATCHES).flatMap(({ opens, closes }) => (closes ? opens.code : [])));
+
+/** Headings, and the ends of lists, are layout. */
+export function isLayout({ header, message, action, code }: Problem): boolean {
+  return header === true || (message === "" && action === undefined) || LIST_HEADINGS.has(code);
+}
+
+/** Whether a change was offered, and got a no. An offer to stop, or to say less, is no change. */
+export function isDeclined({ finding, answer }: { finding: RaisedProblem; answer: boolean | undefined }): boolean {
+  const { action } = finding.problem;
+  return answer === false && action !== undefined && action !== "abort" && action !== "suppress";
 }

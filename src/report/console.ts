@@ -1,3 +1,4 @@
+import { strictVerdict } from "../check/caveats.js";
 import { escapeControls, printable } from "../format/printable.js";
 import type { Observer } from "../job/observer.js";
 import type { JobResult } from "../job/result.js";
@@ -118,7 +119,7 @@ export class ConsoleReport implements Observer {
   }
 
   private showVerdict(result: JobResult): void {
-    const { ending, modified, errorsRemain, dryRun, exitCode } = result;
+    const { ending, modified, errorsRemain, dryRun, exitCode, strictFaults } = result;
     if (ending === "halted") {
       this.status(Banner.halted, Colour.red);
       return this.line("Check it without -p or -a, to decide what to do.");
@@ -127,8 +128,10 @@ export class ConsoleReport implements Observer {
     if (modified && !dryRun && this.options.mode !== "preen") this.status(Banner.modified, Colour.yellow);
     if (exitCode & ExitCode.reboot && !dryRun) this.status(Banner.reboot, Colour.yellow);
     if (errorsRemain) this.status(Banner.errorsRemain, Colour.red);
+    if (strictFaults && ending === "checked") this.line(this.paint(`${strictVerdict(strictFaults)}.`, Colour.red));
     const summary = summaryOf(result);
-    if (summary) this.status(summary, errorsRemain || hasLosses(result.lostFiles) ? undefined : Colour.green);
+    const isSound = !errorsRemain && !strictFaults && !hasLosses(result.lostFiles);
+    if (summary) this.status(summary, isSound ? Colour.green : undefined);
   }
 
   private showFinding(event: FindingEvent): void {

@@ -1,7 +1,7 @@
 /** A finding as a report has it. */
 import { LATCHES, type Problem, PROBLEMS_BY_CODE } from "../../problems/index.js";
 import type { FindingEvent } from "../policy/events.js";
-import { type RaisedProblem as Raised, inodeOf, type Values } from "../policy/finding.js";
+import { type RaisedProblem as Raised, inodeOf, isDeclined, LIST_HEADINGS, type Values } from "../policy/finding.js";
 import { reportedPath } from "./json-path.js";
 import type { Finding, FindingNumbers } from "./json.js";
 import { formatCode, messageOf } from "./message.js";
@@ -34,8 +34,6 @@ const BLOCK_IS_NO_PLACE = new Set([
 ]);
 /** Those whose two blocks are the ends of a range. */
 const BLOCKS_ARE_RANGE = new Set([0x011008, 0x050014, 0x050015]);
-
-const LIST_HEADINGS = new Set(Object.values(LATCHES).flatMap(({ opens, closes }) => (closes ? opens.code : [])));
 
 const NUMBERS = [
   "otherInode",
@@ -94,11 +92,6 @@ function wholeMessageOf(finding: Raised): string {
   return (opening + messageOf(finding)).trim();
 }
 
-/** Headings, and the ends of lists, are layout. */
-export function isLayout({ header, message, action, code }: Problem): boolean {
-  return header === true || (message === "" && action === undefined) || LIST_HEADINGS.has(code);
-}
-
 /** All but the answer. */
 export function describeFinding(finding: Raised): Omit<Finding, "answer" | "leavesError"> {
   const { problem, values } = finding;
@@ -116,13 +109,14 @@ export function describeFinding(finding: Raised): Omit<Finding, "answer" | "leav
   };
 }
 
-export function findingOf({ finding, answer, halts }: FindingEvent): Finding {
+export function findingOf(event: FindingEvent, isStrict = false): Finding {
+  const { finding, answer, halts } = event;
   const { action, noOk, fatal } = finding.problem;
   const isDecided = action !== undefined && answer !== undefined;
   const isLeft = isDecided && (answer ? action === "abort" : !noOk);
   return {
     ...describeFinding(finding),
     answer: isDecided ? (answer ? "yes" : "no") : null,
-    leavesError: halts || isLeft || fatal === true,
+    leavesError: halts || isLeft || fatal === true || (isStrict && isDeclined(event)),
   };
 }

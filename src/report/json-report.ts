@@ -5,9 +5,10 @@ import type { FileChange } from "../job/file-change.js";
 import type { JobResult } from "../job/result.js";
 import type { CheckEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
+import { isLayout } from "../policy/finding.js";
 import { VERSION } from "../version.js";
 import { undoCommands } from "./account.js";
-import { findingOf, isLayout } from "./json-finding.js";
+import { findingOf } from "./json-finding.js";
 import { reportedPath, safeJson } from "./json-path.js";
 import type { ChangedFile, Finding, Notice, Partition, Report, ReportTarget, Statistics } from "./json.js";
 
@@ -16,6 +17,7 @@ export const MAX_FINDINGS = 100_000;
 
 /** What is known before the check. */
 export interface Subject extends Pick<Report, "mode" | "dryRun"> {
+  readonly strict?: boolean;
   readonly path?: string;
   /** The file or block device that `path` stands for, if that is a label or has an offset. */
   readonly device?: string;
@@ -81,7 +83,7 @@ export class ReportBuilder {
     else if (event.type === "notice") this.notice(event.level, event.text);
     else if (event.type === "status") this.notice("info", event.text);
     else if (event.type !== "finding" || isLayout(event.finding.problem)) return;
-    else if (this.findings.length < MAX_FINDINGS) this.findings.push(findingOf(event));
+    else if (this.findings.length < MAX_FINDINGS) this.findings.push(findingOf(event, this.subject.strict));
     else this.omittedFindings++;
   }
 
@@ -103,6 +105,7 @@ export class ReportBuilder {
       verdict: verdictOf(exitCode),
       lostFiles: result.lostFiles ?? null,
       caveats: result.caveats ?? [],
+      ...(result.strictFaults && { strictFaults: result.strictFaults }),
       ending,
       failure: result.failure === undefined ? stoppedAt : safe(result.failure),
       modified: result.modified,

@@ -24,6 +24,8 @@ export interface Report {
   readonly lostFiles: LostFiles | null;
   /** What the verdict does not cover. With any of these, `clean` does not show that the file system is sound. */
   readonly caveats: readonly ("journalNotReplayed" | "markedWithErrors" | "passesSkipped")[];
+  /** Why a strict check has failed, each as a clause that is safe to print. Missing otherwise. */
+  readonly strictFaults?: readonly string[];
   /**
    * How far the check came. `skipped`: the file system is marked clean and the check was not forced, so the passes
    * did not run. `halted`: a preen met a question that it may not decide. `aborted`: the check could not go on.
@@ -122,7 +124,7 @@ export interface Finding extends FileReference {
   readonly numbers: FindingNumbers;
   /** Null where there was no question, or a preen halted at it. */
   readonly answer: "yes" | "no" | null;
-  /** Whether this is an error that was not repaired. A declined optimisation is none. */
+  /** Whether this is an error that was not repaired. A declined optimisation is none, unless the check is strict. */
   readonly leavesError: boolean;
 }
 

@@ -1,5 +1,5 @@
 /** Reports as JUnit XML: a suite for each file system, with a case for its verdict and one for each kind of problem. */
-import { qualifiedVerdict } from "../check/caveats.js";
+import { qualifiedVerdict, strictVerdict } from "../check/caveats.js";
 import { printable } from "../format/printable.js";
 import { standingOf, summarySentences } from "./file-summary.js";
 import { shownPath } from "./json-path.js";
@@ -46,9 +46,10 @@ function hasErrors({ verdict, dryRun }: Report): boolean {
 }
 
 function verdictText(report: Report): string {
-  const { verdict, caveats, lostFiles, dryRun } = report;
+  const { verdict, caveats, lostFiles, dryRun, strictFaults } = report;
   if (verdict === "clean" && caveats.length > 0) return `${qualifiedVerdict(caveats)}.`;
-  return [...lossSentences(lostFiles, dryRun), VERDICTS[hasErrors(report) ? "damaged" : verdict]].join(" ");
+  const sentence = strictFaults ? `${strictVerdict(strictFaults)}.` : VERDICTS[hasErrors(report) ? "damaged" : verdict];
+  return [...lossSentences(lostFiles, dryRun), sentence].join(" ");
 }
 
 function verdictCase(report: Report): Case {

@@ -32,7 +32,7 @@ describe("--json", () => {
     ["flags that conflict", ["-ny", "fs.img"], {}, 16, /only one of/],
     ["no terminal", ["fs.img"], {}, 8, /no terminal/],
     ["a bad config", ["-n", "fs.img"], { config: "[options\n" }, 8, /conf:1/],
-    ["a report that cannot be written", ["-n", "--junit", "/no/such/folder/x", "fs.img"], {}, 8, /cannot write/],
+    ["a report that cannot be written", ["-n", "--junit", "/dev/null/x", "fs.img"], {}, 8, /cannot write/],
   ])("reports %s", (_, words, { config }, exitCode, failure) => {
     const env = config ? { E2FSCK_CONFIG: scratchFile("e2fsck.conf", config) } : {};
     const { status, stdout } = e2mend(["--json", ...words], { env });

@@ -27,7 +27,7 @@ export function markChecked(round: Round): void {
   if (round.options.unshareBlocks && !round.check.unsharingFailed && !errorsRemain)
     superblock.setFeature(Feature.sharedBlocks, false);
   superblock.state = errorsRemain ? superblock.state & ~State.valid : State.valid;
-  if (clockIsTrusted(round)) superblock.setTime("checkTime", round.now);
+  if (clockIsTrusted(round) || round.options.isReproducible) superblock.setTime("checkTime", round.now);
   superblock.mountCount = 0;
   if (errorsRemain) return;
   superblock.span("errorRecord").fill(0);

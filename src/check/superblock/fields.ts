@@ -4,6 +4,7 @@ import { isZero } from "../../format/bytes.js";
 import { Feature } from "../../format/features.js";
 import { BASE_INODE_SIZE, FULL_EXTRA_SIZE } from "../../format/inode.js";
 import { MIN_BLOCK_SIZE, Original, Revision, SuperblockFlag } from "../../format/superblock.js";
+import { newUuid } from "../../format/uuid.js";
 import type { ValuesFor } from "../../policy/finding.js";
 import { Stop } from "../../policy/stop.js";
 import type { Context } from "../context.js";
@@ -14,7 +15,7 @@ const DAY = 24 * 3600;
 const EARLIEST_TRUE_TIME = 1262322000;
 
 export function clockIsTrusted({ options }: Context): boolean {
-  return !options.brokenClock && options.now >= EARLIEST_TRUE_TIME;
+  return !options.brokenClock && !options.isReproducible && options.now >= EARLIEST_TRUE_TIME;
 }
 
 function giveUp<Need>(context: Context, problem: Problem<Need>, ...values: ValuesFor<Need>): never {
@@ -146,7 +147,7 @@ export function fillInMissing(context: Context): void {
     !options.isMounted &&
     context.shouldFix(setup.uuidAdded)
   ) {
-    superblock.uuid.set(Buffer.from(crypto.randomUUID().replaceAll("-", ""), "hex"));
+    superblock.uuid.set(newUuid(options.isReproducible ? superblock.bytes : undefined));
     fs.backupsAreStale = true;
   }
   if (

@@ -6,7 +6,7 @@ import { causeOf, WriteError } from "../../device/device.js";
 import type { Host } from "../../tools/debug/host.js";
 import type { Session } from "../../tools/debug/session.js";
 import { conventionalUndoFile } from "../../undo/folders.js";
-import { currentTime } from "../command.js";
+import { fakeTime, sourceDate } from "../clock.js";
 import { complain } from "../messages.js";
 import { pause } from "../output.js";
 
@@ -43,11 +43,12 @@ function pageWith(pager: string): Host["page"] {
 export function createHost(input: Input): Host {
   const isTerminal = isatty(1);
   const pager = process.env.DEBUGFS_PAGER ?? process.env.PAGER ?? DEFAULT_PAGER;
+  const time = fakeTime("E2FSPROGS_FAKE_TIME") ?? sourceDate();
   return {
     write: writeOutput,
     complain: (severity, message) => complain(`${severity === "warning" ? "warning: " : ""}${message}`),
     ask: (prompt) => input.read(prompt),
-    now: () => currentTime(process.env.E2FSPROGS_FAKE_TIME ? "E2FSPROGS_FAKE_TIME" : "SOURCE_DATE_EPOCH"),
+    now: () => time ?? Math.floor(Date.now() / 1000),
     localTime: true,
     isTerminal,
     undoFileFor: (device) => conventionalUndoFile("debugfs", device),

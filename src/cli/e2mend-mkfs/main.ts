@@ -10,6 +10,7 @@ import type { MakeResult } from "../../tools/mkfs/options.js";
 import type { Request } from "../../tools/mkfs/request.js";
 import { OccupiedError } from "../../tools/mkfs/target.js";
 import { conventionalUndoFile } from "../../undo/folders.js";
+import { sourceDate } from "../clock.js";
 import { readCommandLine } from "../flags.js";
 import { complain, safeMessage } from "../messages.js";
 import { pause, stderr, stdout } from "../output.js";
@@ -24,13 +25,6 @@ function configPath(): string | undefined {
   if (existsSync(path)) return path;
   if (path !== SYSTEM_CONFIG) complain(`e2mend-mkfs: warning: there is no ${path}; using the built-in config`);
   return undefined;
-}
-
-function sourceDate(): number | undefined {
-  const text = process.env.SOURCE_DATE_EPOCH;
-  if (text && !/^\d+$/.test(text))
-    throw new OperationalError(`SOURCE_DATE_EPOCH must be a number of seconds, not '${printable(text)}'`);
-  return text ? Number(text) : undefined;
 }
 
 function undoFileFor(named: string | undefined, device: string, config: string | undefined): string | undefined {

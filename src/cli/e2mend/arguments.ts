@@ -26,6 +26,7 @@ export const FLAGS = {
   }),
   ...group("What is done:", {
     f: { type: "count", describe: "check even if the file system is marked clean" },
+    strict: { type: "count", describe: "for CI: as -f, and exit with 4 if anything at all is left to repair" },
     "dry-run": { type: "count", describe: "show what the repair would do, and write nothing" },
     z: { type: "string", describe: "FILE: save what is overwritten in this undo file; 'none' for no undo file" },
     "no-salvage": {
@@ -104,6 +105,7 @@ DEVICE is a block device, an image file, FILE?offset=BYTES, LABEL=name or UUID=u
     ["$0 -fn disk.img", "look, and change nothing"],
     ["$0 -fy --dry-run disk.img", "preview a repair"],
     ["$0 -fy -z disk.undo disk.img", "repair, so that e2mend-undo can take it back"],
+    ["$0 -n --strict --partition all disk.img", "fail a build for any fault"],
     ["$0 -p /dev/sdb1", "repair what is safe, as at boot"],
   ],
   epilogue:

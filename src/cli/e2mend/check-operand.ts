@@ -26,7 +26,8 @@ export function textOutput({ json }: Arguments): Output {
 
 function commandToChoose(flags: Arguments, operand: string, partition: number | "all"): string {
   const letters = (["f", "n", "p", "a", "y"] as const).filter((letter) => flags[letter] > 0).join("");
-  const mode = [...(letters ? [`-${letters}`] : []), ...(flags["dry-run"] ? ["--dry-run"] : [])];
+  const words = (["dry-run", "strict"] as const).filter((name) => flags[name] > 0).map((name) => `--${name}`);
+  const mode = [...(letters ? [`-${letters}`] : []), ...words];
   const undo = flags.z.slice(-1).map((path) => `-z ${shellWord(path)}`);
   const ofOne = partition === "all" ? [] : [...locatingOptions(flags), ...undo];
   return ["e2mend", ...mode, ...ofOne, "--partition", String(partition), shellPath(operand)].join(" ");

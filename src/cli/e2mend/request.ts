@@ -7,7 +7,7 @@ import type { FilePlace } from "../../device/file-device.js";
 import { type CheckRequest, settingsFrom } from "../../job/request.js";
 import { isOnBattery, kernelHasExt4 } from "../../system/machine.js";
 import { chooseUndo, conventionalUndoFile } from "../../undo/folders.js";
-import { currentTime } from "../command.js";
+import { fakeTime, sourceDate } from "../clock.js";
 import { parseCount } from "../flags.js";
 import {
   type Arguments,
@@ -46,10 +46,12 @@ function scratchFrom({ scratchFiles }: Settings): Pick<CheckRequest, "scratchFol
 export function sharedRequestFrom(flags: Arguments, settings: Settings): SharedRequest {
   const extended = parseExtended(flags.E);
   const { options } = settings;
-  const configured = settingsFrom(settings, modeOf(flags), currentTime("E2FSCK_TIME"));
+  const configured = settingsFrom(settings, modeOf(flags), fakeTime("E2FSCK_TIME"));
   const [superblock, threads] = [flags.b.at(-1), flags.threads.at(-1)];
   return {
     ...configured,
+    fixedTime: fakeTime("E2FSCK_TIME") === undefined ? sourceDate() : undefined,
+    strict: flags.strict > 0,
     force: flags.f > 0 || changesBadBlocks(flags) || extended.unshare_blocks === true,
     superblock: superblock === undefined ? undefined : parseCount(superblock, "-b"),
     blockSize: blockSizeOf(flags),

@@ -1,4 +1,7 @@
 /** `--json`, `--junit` and `--html` */
+import { mkdirSync } from "node:fs";
+import { dirname } from "node:path";
+import { causeOf, OperationalError } from "../../device/device.js";
 import type { OpenVolume } from "../../job/observer.js";
 import { stoppedResult } from "../../job/result.js";
 import { type Overview, surveyDevice } from "../../tools/map/overview.js";
@@ -32,6 +35,16 @@ function overviewOf(volume: OpenVolume | undefined, { findings }: Report): Overv
   }
 }
 
+/** Returns the path, once its folder is there. */
+function withFolder(path: string): string {
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    return path;
+  } catch (error) {
+    throw new OperationalError(`cannot write ${path}: its folder cannot be made: ${causeOf(error)}`, { cause: error });
+  }
+}
+
 /** Makes the report of each check, and hands it to `add`. */
 export abstract class Collector {
   constructor(protected readonly flags: Arguments | undefined) {}
@@ -41,7 +54,7 @@ export abstract class Collector {
   reportFor(path: string | undefined, volume?: OpenVolume, device?: string): ReportBuilder {
     const { flags } = this;
     const subject = { path, device, volume, mode: flags ? modeOf(flags) : "no", dryRun: Boolean(flags?.["dry-run"]) };
-    return new ReportBuilder(subject, (report) =>
+    return new ReportBuilder({ ...subject, strict: Boolean(flags?.strict) }, (report) =>
       this.add({ report, overview: flags?.html.length && report.fileSystem ? overviewOf(volume, report) : undefined }),
     );
   }
@@ -73,7 +86,7 @@ export class Results extends Collector {
     ];
     if (junit.length > 0 && junit.at(-1) === html.at(-1)) throw new UsageError("--junit and --html need a file each");
     for (const [path, format] of formats)
-      if (path !== undefined) this.files.push([createReportFile(path, [...operands, ...j, ...z]), format]);
+      if (path !== undefined) this.files.push([createReportFile(withFolder(path), [...operands, ...j, ...z]), format]);
   }
 
   add(checked: Checked): void {

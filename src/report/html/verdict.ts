@@ -1,5 +1,5 @@
 /** The verdict of a check and the next step, in plain words. */
-import { qualifiedVerdict } from "../../check/caveats.js";
+import { qualifiedVerdict, strictVerdict } from "../../check/caveats.js";
 import { shellPath } from "../../format/shell-word.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { hasDoubts, stepsForFiles, summarySentences } from "../file-summary.js";
@@ -72,6 +72,13 @@ function adviseOnDamaged(report: Run): Advice {
     const nextStep =
       "It met damage that it may not repair unasked. See what a full repair would do; this writes nothing.";
     return { tone, headline: "The automatic repair stopped", nextStep, command: commandFor(report, "-fy --dry-run") };
+  }
+  if (report.strictFaults) {
+    const headline = "The strict check fails";
+    const reason = `${strictVerdict(report.strictFaults)}.`;
+    if (!report.fileSystem) return { tone, headline, nextStep: `${reason} Fill it, or give it another type.` };
+    const nextStep = `${reason} A dry run shows what a repair would do, and writes nothing.`;
+    return { tone, headline, nextStep, command: commandFor(report, "-fy --dry-run") };
   }
   if (report.mode === "no") {
     const nextStep = "Do not write to it yet. See what a repair would do. Like this check, that changes nothing.";

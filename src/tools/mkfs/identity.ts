@@ -2,6 +2,7 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import { printable } from "../../format/printable.js";
 import type { Superblock } from "../../format/superblock.js";
+import { newUuid } from "../../format/uuid.js";
 import { refuse, type Request } from "./request.js";
 
 /** A time-based UUID counts tenths of microseconds from 1582. */
@@ -29,7 +30,10 @@ function uuidFrom(what: string, text = "random", now: number): Uint8Array {
 
 export function setIdentity(superblock: Superblock, request: Request, now: number, warnings: string[]): void {
   superblock.uuid.set(uuidFrom("the UUID", request.uuid, now));
-  superblock.span("hashSeed").set(uuidFrom("the hash seed", request.hashSeed, now));
+  // With a fixed time, choosing the UUID is enough to fix every byte.
+  const followsUuid = request.time !== undefined && request.hashSeed === undefined;
+  const hashSeed = followsUuid ? newUuid(superblock.uuid) : uuidFrom("the hash seed", request.hashSeed, now);
+  superblock.span("hashSeed").set(hashSeed);
   for (const [field, what] of [
     ["label", "label"],
     ["lastMountPoint", "mount point"],

@@ -1,7 +1,7 @@
 /** From settings and a size to a superblock. Nothing here reads or writes. */
 import { CRC_START, crc32c } from "../../format/crc.js";
 import { Feature, ForeignFeature } from "../../format/features.js";
-import { BASE_INODE_SIZE, FULL_EXTRA_SIZE } from "../../format/inode.js";
+import { BASE_INODE_SIZE, FULL_EXTRA_SIZE, LATEST_TIME } from "../../format/inode.js";
 import { MIN_JOURNAL_BLOCKS } from "../../format/journal.js";
 import { HashVersion } from "../../format/name-hash.js";
 import * as format from "../../format/superblock.js";
@@ -17,7 +17,6 @@ const WIDE_DESCRIPTOR_SIZE = 64;
 const DEFAULT_GROUPS_PER_FLEX = 16;
 const MAX_JOURNAL_BLOCKS = 10_240_000;
 const MAX_ID = 2 ** 32 - 1;
-const MAX_TIME = 2 ** 34 - 2 ** 31 - 1;
 const NO_MOUNT_LIMIT = 0xffff;
 const Periodic = { seconds: 180 * 24 * 3600, mounts: 20 } as const;
 const Protection = { seconds: 5, mostSeconds: 300 } as const;
@@ -141,7 +140,7 @@ function sizeJournalDevice(superblock: Superblock, size: number): void {
 }
 
 export function planFileSystem(settings: MkfsSettings, size: number, warnings: string[]): Plan {
-  const now = wholeNumber("the time", settings.time ?? Math.floor(Date.now() / 1000), 0, MAX_TIME);
+  const now = wholeNumber("the time", settings.time ?? Math.floor(Date.now() / 1000), 0, LATEST_TIME);
   for (const id of Object.values(settings.rootOwner ?? {})) wholeNumber("an id of the root's owner", id, 0, MAX_ID);
   const superblock = new Superblock(new Uint8Array(format.SUPERBLOCK_SIZE));
   superblock.magic = format.SUPERBLOCK_MAGIC;
