@@ -18,15 +18,20 @@ async function unicodeData() {
   return `export const UNICODE_DATA = ${JSON.stringify(JSON.stringify(data))};`;
 }
 
-async function workerSource() {
+/**
+ * @param {string} name
+ * @param {string} file
+ */
+async function threadSource(name, file) {
   const { outputFiles } = await build({
     ...BUNDLE_OPTIONS,
-    entryPoints: [fileURLToPath(new URL("../src/check/threads/worker.ts", import.meta.url))],
+    entryPoints: [fileURLToPath(new URL(`../src/${file}`, import.meta.url))],
     format: "cjs",
     minify: true,
+    supported: { "dynamic-import": false },
     write: false,
   });
-  return `export const WORKER_SOURCE = ${JSON.stringify(outputFiles[0].text)};`;
+  return `export const ${name} = ${JSON.stringify(outputFiles[0].text)};`;
 }
 
 async function crcModule() {
@@ -64,7 +69,8 @@ export const INLINED = {
   "#crc-module": once(crcModule),
   "#xz-module": () => packagedModule("XZ_MODULE", "xz-decompress/dist/package/xz-decompress.js"),
   "#zstd-module": () => packagedModule("ZSTD_MODULE", "zstddec/dist/zstddec-stream.mjs"),
-  "#worker-source": once(workerSource),
+  "#worker-source": once(() => threadSource("WORKER_SOURCE", "check/threads/worker.ts")),
+  "#asking-source": once(() => threadSource("ASKING_SOURCE", "library/asking/thread.ts")),
 };
 
 /** @satisfies {import("esbuild").BuildOptions} */

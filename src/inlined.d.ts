@@ -24,3 +24,8 @@ declare module "#zstd-module" {
   /** The WebAssembly of the zstddec package's streaming decoder, in base64. */
   export const ZSTD_MODULE: string;
 }
+
+declare module "#asking-source" {
+  /** src/library/asking/thread.ts, bundled, so that a program which bundles the library needs no file beside it. */
+  export const ASKING_SOURCE: string;
+}

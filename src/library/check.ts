@@ -2,16 +2,15 @@ import { readRescueMap } from "../config/rescue-map.js";
 import type { Settings } from "../config/settings.js";
 import { OperationalError } from "../device/device.js";
 import { LATEST_TIME } from "../format/inode.js";
-import type { Volume } from "../image/image.js";
-import type { User } from "../job/observer.js";
+import { plainImage } from "../image/given.js";
 import { accessOf, type CheckRequest, settingsFrom } from "../job/request.js";
 import { stoppedResult } from "../job/result.js";
-import { runRequest } from "../job/run.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { ReportBuilder } from "../report/json-report.js";
 import type { Report } from "../report/json.js";
 import { chooseUndo } from "../undo/folders.js";
 import { Callbacks } from "./callbacks.js";
+import { reportsFor } from "./reports.js";
 import { settingsOf } from "./settings.js";
 import { exclusively, sourceOf } from "./source.js";
 import type { CheckOptions, CheckPartitionsOptions, Image } from "./types.js";
@@ -63,31 +62,25 @@ function requestFor(image: Image, options: CheckOptions, settings: Settings): Ch
   };
 }
 
-function howToChoose(choice: number | "all"): string {
-  return choice === "all" ? "checkPartitions(image)" : `check(image, { partition: ${choice} })`;
-}
-
-async function reportsOn(image: Image, options: CheckOptions, partition?: number | "all"): Promise<Report[]> {
+async function reportsOn(given: Image, options: CheckOptions, partition?: number | "all"): Promise<Report[]> {
   const { mode = "no", dryRun = false } = options;
   if ((mode === "ask") !== (options.ask !== undefined))
     throw new TypeError('options.ask and the mode "ask" go together');
-  const [callbacks, reports] = [new Callbacks(options), [] as Report[]];
-  const path = typeof image === "string" ? image : undefined;
-  const builderFor = (volume?: Volume): ReportBuilder =>
-    new ReportBuilder({ path, volume, mode, dryRun, strict: options.strict }, (report) => reports.push(report));
+  const image = plainImage(given);
+  const callbacks = new Callbacks(options);
+  let reports: Report[] = [];
   try {
     const settings = settingsOf(options.policy);
-    const userFor = (volume?: Volume): User => {
-      const builder = builderFor(volume);
-      for (const text of settings.warnings) builder.listen({ type: "notice", level: "warning", text });
-      return { observers: [builder, callbacks], ask: callbacks.ask };
-    };
     const request = { ...requestFor(image, options, settings), partition };
-    const caller = { signal: callbacks.signal, userFor, howToChoose };
-    await exclusively(image, accessOf(request) === "write", () => runRequest(request, caller));
+    reports = await exclusively(given, accessOf(request) === "write", async () => {
+      const run = mode === "ask" ? (await import("./asking/host.js")).reportsFromThread : reportsFor;
+      return run(request, settings.warnings, callbacks);
+    });
   } catch (error) {
     if (!(error instanceof OperationalError)) throw error;
-    builderFor().finish(stoppedResult(ExitCode.operationalError, error.message));
+    const subject = { path: typeof image === "string" ? image : undefined, mode, dryRun };
+    const builder = new ReportBuilder(subject, (report) => reports.push(report));
+    builder.finish(stoppedResult(ExitCode.operationalError, error.message));
   }
   callbacks.throwFailure();
   return reports;

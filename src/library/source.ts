@@ -3,6 +3,7 @@ import { isUint8Array } from "node:util/types";
 import { causeOf, checkReadRange, checkWriteRange, type Device, ReadError, WriteError } from "../device/device.js";
 import type { FilePlace } from "../device/file-device.js";
 import { MemoryDevice } from "../device/memory-device.js";
+import { plainImage } from "../image/given.js";
 import { lockHere } from "../system/lock.js";
 import type { Image, ReadOnlyDevice } from "./types.js";
 
@@ -49,11 +50,15 @@ function isDevice(value: unknown): value is CallersDevice {
   return typeof read === "function" && Number.isSafeInteger(size) && (size ?? 0) >= 0;
 }
 
-export function sourceOf(image: Image, writes: boolean): FilePlace | Device {
+export function sourceOf(given: Image, writes: boolean): FilePlace | Device {
+  const image = plainImage(given);
   if (typeof image === "string") return { path: image };
   // A Buffer's `slice` shares its memory, where a Uint8Array's copies.
   if (isUint8Array(image)) return new MemoryDevice(new Uint8Array(image.buffer, image.byteOffset, image.length));
-  if (!isDevice(image)) throw new TypeError("the image must be a path, a Uint8Array, or a device with size and read");
+  if (!isDevice(image))
+    throw new TypeError(
+      "the image must be a path, a URL, a Uint8Array, an ArrayBuffer, or a device with size and read",
+    );
   const device: CallersDevice = image;
   if (writes && typeof device.write !== "function") throw new TypeError("a device that is to be changed needs write");
   return new GuardedDevice(device);
@@ -65,7 +70,8 @@ export async function exclusively<Result>(
   writes: boolean,
   act: () => Promise<Result> | Result,
 ): Promise<Result> {
-  const release = typeof image !== "string" && writes ? lockHere(image, "the image") : undefined;
+  const isPath = typeof image === "string" || image instanceof URL;
+  const release = writes && !isPath ? lockHere(image, "the image") : undefined;
   try {
     return await act();
   } finally {

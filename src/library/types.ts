@@ -1,11 +1,12 @@
 /** The library's arguments. The package's types are made from this file, so it imports only public ones. */
+import type { ProblemName } from "../../problems/names.js";
 import type { Device, ReadOnlyDevice } from "../device/device.js";
 import type { Finding } from "../report/json.js";
 
-export type { Device, ReadOnlyDevice };
+export type { Device, ProblemName, ReadOnlyDevice };
 
-/** The path of an image file or block device, the bytes of an image, or a device of your own. */
-export type Image = string | Uint8Array | Device | ReadOnlyDevice;
+/** The path or `file:` URL of an image file or block device, the bytes of an image, or a device of your own. */
+export type Image = string | URL | Uint8Array | ArrayBuffer | Device | ReadOnlyDevice;
 
 /** How a problem is treated. These are tags of `[problems]` in e2fsck.conf. */
 export interface ProblemPolicy {
@@ -59,10 +60,10 @@ export interface CheckOptions {
   readonly unreadable?: string;
   /** Work out the whole repair, and write nothing. */
   readonly dryRun?: boolean;
-  /** Answers a question in `ask` mode. It must answer at once, not with a promise. */
-  readonly ask?: (question: Question) => Answer;
+  /** Answers a question in `ask` mode. The image stays locked while a promise is pending. */
+  readonly ask?: (question: Question) => Answer | PromiseLike<Answer>;
   /** Changes to the problem table, or the path of an e2fsck.conf. No config is read otherwise. */
-  readonly policy?: Policy | string;
+  readonly policy?: Policy | { readonly [Name in ProblemName]?: ProblemPolicy } | string;
   /** The partition of a whole-disk image. */
   readonly partition?: number;
   /**

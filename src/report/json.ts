@@ -3,9 +3,11 @@
  * schema/report.schema.json says the same for other languages. Within a version, fields and the values of a union may
  * be added, but none is removed or changes its meaning.
  *
- * The package's types are made from this file, so it imports nothing.
+ * The package's types are made from this file, so it imports only public ones.
  */
+import type { ProblemName } from "../../problems/names.js";
 
+/** The check of one file system. */
 export interface Report {
   /** The version of this format. */
   readonly version: 1;
@@ -111,8 +113,8 @@ export interface FileReference {
 export interface Finding extends FileReference {
   /** e2fsck's code for the problem, as e2fsck.conf spells it: `0x040003`. */
   readonly code: string;
-  /** Our name for the problem: `wrongLinkCount`. */
-  readonly name: string;
+  /** Our name for the problem: `wrongLinkCount`. A report from a later release may have others. */
+  readonly name: ProblemName | (string & {});
   /** The pass that the code belongs to. A block can prove unreadable, and a file be restored, in `any`. */
   readonly pass: "superblock" | "1" | "1B" | "1C" | "1D" | "1E" | "2" | "3" | "3A" | "4" | "5" | "finish" | "any";
   /** What is wrong. Safe to print: in names, control characters and bytes that are not UTF-8 are `\xNN`. */

@@ -180,7 +180,7 @@ describe("callbacks", () => {
     expect(questions).toContainEqual(expect.objectContaining({ path: "/docs/report.txt", defaultAnswer: "yes" }));
   });
 
-  test.each([[() => Promise.resolve("no")], [() => undefined], [() => false]])(
+  test.each([[() => Promise.resolve("maybe")], [() => undefined], [() => false]])(
     "that give no proper answer agree to nothing",
     async (ask) => {
       const bytes = fixtureBytes("damaged");

@@ -44,7 +44,7 @@ function gitUrl() {
 }
 
 const PROGRAM = `
-import { check, checkPartitions, makeFileSystem, runDebugScript, undo, type Device, type Finding, type Report } from "e2mend";
+import { check, checkPartitions, makeFileSystem, runDebugScript, undo, type Device, type Finding, type ProblemName, type Report } from "e2mend";
 
 const repair: Report = await check("fs.img", { mode: "yes", force: true, undoFile: "fs.undo" });
 const first: Finding = repair.findings[0];
@@ -64,6 +64,11 @@ console.log(JSON.stringify([repair.verdict, first.code, restoredBytes > 0, made.
 export function mistakes(): void {
   // @ts-expect-error There is no such mode.
   void check("fs.img", { mode: "repair" });
+  // @ts-expect-error There is no such problem.
+  const names: ProblemName[] = ["unattached", "unatached"];
+  void check(new URL("file:///fs.img"), { mode: "ask", ask: async ({ name }) => (name === names[0] ? "no" : "yes") });
+  void check(new ArrayBuffer(0), { policy: {} as Record<string, { noOk: boolean }> });
+  void repair.findings.map(({ name }) => name).includes(String(names));
   // @ts-expect-error A path may be null.
   first.path.toString();
 }
@@ -123,6 +128,15 @@ for (const [form, specifierOf, isAvailable] of [
         output: '["corrected","0x040002",true,"clean",3]\n',
       });
       expect(readFileSync(join(project, "fs.img")).equals(fixtureBytes("damaged"))).toBe(true);
+    });
+
+    test("has its types in a CommonJS program", () => {
+      const program =
+        'import { check } from "e2mend"; check("fs.img").then(({ version }) => console.log(version + 1));';
+      writeFileSync(join(project, "required.cts"), program);
+      const options = ["--strict", "--module", "node16", "--target", "es2022", "--skipDefaultLibCheck"];
+      succeed(process.execPath, [join(ROOT, "node_modules/typescript/bin/tsc"), ...options, "required.cts"], project);
+      expect(succeed(process.execPath, ["required.cjs"], project)).toBe("2\n");
     });
 
     test("can be required, with its schema", () => {

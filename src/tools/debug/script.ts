@@ -4,6 +4,7 @@ import { type Device, OperationalError } from "../../device/device.js";
 import { MemoryDevice } from "../../device/memory-device.js";
 import { Slice } from "../../device/slice.js";
 import { shellPath } from "../../format/shell-word.js";
+import { plainImage } from "../../image/given.js";
 import type { Host } from "./host.js";
 import { runLine, runSession } from "./interpreter.js";
 import { linesOf } from "./script-lines.js";
@@ -48,10 +49,11 @@ function sourceOf(target: string | Uint8Array | Device): string | Device {
  * A script that is given as bytes may be UTF-8 or UTF-16.
  */
 export async function runDebugScript(
-  target: string | Uint8Array | Device,
+  target: string | URL | Uint8Array | ArrayBuffer | Device,
   script: string | Uint8Array,
   { write = false, undoFile, now }: DebugOptions = {},
 ): Promise<DebugResult> {
+  const image = plainImage(target);
   const lines = linesOf(script);
   const [pieces, errors, warnings] = [[] as Uint8Array[], [] as DebugMessage[], [] as DebugMessage[]];
   let [line, size] = [0, 0];
@@ -69,10 +71,10 @@ export async function runDebugScript(
   };
   const session = new Session(host, resolve());
   await runSession(session, async () => {
-    const name = typeof target === "string" ? target : "the device";
+    const name = typeof image === "string" ? image : "the device";
     const howToChoose = (partition: number | "all"): string =>
       `e2mend-debug --partition ${partition} ${shellPath(name)}`;
-    await session.open(sourceOf(target), { choice: { howToChoose }, name, writable: write, undoFile });
+    await session.open(sourceOf(image), { choice: { howToChoose }, name, writable: write, undoFile });
     while (line < lines.length && !session.hasQuit) await runLine(session, lines[line++]);
   });
   const bytes = Buffer.concat(pieces);
