@@ -1,0 +1,38 @@
+/**
+ * Takes back the repair of an e2mend that was killed, and checks nothing. e2fsck knows no such undo file, and would
+ * start from half a repair. The arguments are those of the run that was killed.
+ */
+import { readProfile } from "../../config/profile.js";
+import { readSettings } from "../../config/settings.js";
+import { Layers } from "../../job/layers.js";
+import { accessOf } from "../../job/request.js";
+import { ExitCode } from "../../policy/exit-code.js";
+import { findDeviceUse } from "../../system/device-use.js";
+import { Holdings, targetOf } from "../../system/open-target.js";
+import { runCommand } from "../command.js";
+import { FLAGS } from "../e2mend/arguments.js";
+import { configPath } from "../e2mend/check-config.js";
+import { requestFor, sharedRequestFrom } from "../e2mend/request.js";
+import { resolveTarget } from "../e2mend/target.js";
+import { parseFlags } from "../flags.js";
+import { warn } from "../messages.js";
+
+/** Returns the exit code for a reboot if the device is the mounted root, which cannot be rolled back. */
+function main(words: string[]): number {
+  const flags = parseFlags(words, FLAGS);
+  const settings = readSettings(readProfile(configPath()));
+  const shared = sharedRequestFrom(flags, settings);
+  if (accessOf(shared) !== "write" || flags.operands.length !== 1) return ExitCode.clean;
+  const place = resolveTarget(flags.operands[0]);
+  if (findDeviceUse(place.path, place)?.isReadOnlyRoot) return ExitCode.reboot;
+  const holdings = new Holdings(warn);
+  try {
+    const target = targetOf(holdings.openToWrite(place));
+    new Layers(requestFor(place, shared, flags, settings), target, holdings, false).rollBack();
+    return ExitCode.clean;
+  } finally {
+    holdings.release();
+  }
+}
+
+runCommand("e2mend", main);
