@@ -10,7 +10,7 @@ const TIME_OUT = 600_000;
 /** In the order of loading. A kernel may have some built in. */
 const MODULES = `virtio_ring virtio virtio_pci_legacy_dev virtio_pci_modern_dev virtio_pci virtio_blk
   crc16 crc32c_generic mbcache jbd2 ext4 quota_tree quota_v2`.split(/\s+/);
-const KERNEL_ARGUMENTS = "console=ttyS0 quiet panic=-1 oops=panic mitigations=off cryptomgr.notests no_timer_check";
+const KERNEL_ARGUMENTS = "console=ttyS0 quiet oops=panic mitigations=off cryptomgr.notests no_timer_check";
 
 const beside = (name) => fileURLToPath(new URL(name, import.meta.url));
 const deviceOf = (index) => `vd${String.fromCharCode(97 + index)}`;
@@ -51,16 +51,22 @@ function driveArguments({ image, log }, index) {
   ];
 }
 
+/** For a machine with one core, no network, and its console on the standard streams. `memory` is in MiB. */
+export function qemuArguments({ accelerator, memory, kernel, initramfs, append }, disks) {
+  return [
+    ...`-accel ${accelerator} -nic none -m ${memory} -smp 1 -display none -serial stdio -no-reboot`.split(" "),
+    ...["-kernel", kernel, "-initrd", initramfs, "-append", `${KERNEL_ARGUMENTS} ${append}`],
+    ...disks.flatMap(driveArguments),
+  ];
+}
+
 function bootOnce({ root, accelerator }, disks) {
   const folder = mkdtempSync(join(tmpdir(), "e2mend-guest-"));
   try {
     packInitramfs(root, disks, folder);
     const kernel = readdirSync(join(root, "boot")).find((name) => name.startsWith("vmlinuz"));
-    const words = [
-      ...`-accel ${accelerator} -nic none -m 512 -smp 1 -display none -serial stdio -no-reboot`.split(" "),
-      ...["-kernel", join(root, "boot", kernel), "-initrd", join(folder, "initramfs"), "-append", KERNEL_ARGUMENTS],
-      ...disks.flatMap(driveArguments),
-    ];
+    const files = { kernel: join(root, "boot", kernel), initramfs: join(folder, "initramfs") };
+    const words = qemuArguments({ ...files, accelerator, memory: 512, append: "panic=-1" }, disks);
     const options = { encoding: "utf8", timeout: TIME_OUT, stdio: ["ignore", "pipe", "inherit"] };
     const { stdout, error } = spawnSync("qemu-system-x86_64", words, options);
     if (error && !stdout) throw error;
