@@ -40,9 +40,9 @@ function close(check: Check): void {
   check.fs = undefined;
 }
 
-function open(check: Check, device: PatientDevice, isFirst = false): Context {
+async function open(check: Check, device: PatientDevice, isFirst = false): Promise<Context> {
   close(check);
-  const fs = (check.fs = openFileSystem(check, device, isFirst));
+  const fs = (check.fs = await openFileSystem(check, device, isFirst));
   check.isProvisional ||= fs.isFromBackup;
   // However sound a backup is, Linux reads only the primary.
   check.isUnmountable ||= fs.isFromBackup && check.options.superblock === undefined;
@@ -53,7 +53,7 @@ function open(check: Check, device: PatientDevice, isFirst = false): Context {
 }
 
 async function openAndRecover(check: Check, device: PatientDevice, isFirst = false): Promise<Context> {
-  const context = await recover(open(check, device, isFirst), device);
+  const context = await recover(await open(check, device, isFirst), device);
   check.options.onOpened?.(context.fs);
   return context;
 }
@@ -61,6 +61,7 @@ async function openAndRecover(check: Check, device: PatientDevice, isFirst = fal
 /** Returns the opening that follows the replay, if there is one. */
 async function recover(context: Context, device: PatientDevice): Promise<Context> {
   const { check, fs, options } = context;
+  await check.pause();
   checkSizes(context);
   await checkProtectionBlock(context, device);
   const needsReplay = fs.has(Feature.needsRecovery);
@@ -72,7 +73,7 @@ async function recover(context: Context, device: PatientDevice): Promise<Context
   // The replay overwrites what this opening has in memory, so that must not be written after it.
   close(check);
   await recoverJournal(context, device, journal);
-  const recovered = open(check, device);
+  const recovered = await open(check, device);
   checkSizes(recovered);
   checkJournal(recovered);
   return recovered;
@@ -80,14 +81,16 @@ async function recover(context: Context, device: PatientDevice): Promise<Context
 
 async function checkSuperblock(opened: Context, device: PatientDevice): Promise<Context> {
   checkExtraInodeSizes(opened);
-  const context = checkFeatures(opened) ? open(opened.check, device) : opened;
+  const context = checkFeatures(opened) ? await open(opened.check, device) : opened;
   if (context !== opened) context.options.onOpened?.(context.fs);
   checkGroups(context);
+  await context.check.pause();
   checkQuotaInodes(context);
   await releaseOrphans(context);
   checkTimes(context);
   fillInMissing(context);
   if (!context.hasSoundLayout) return context;
+  await context.check.pause();
   tidyJournalInode(context);
   hideQuotaFiles(context);
   return context;

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import type { Problem } from "../../problems/index.js";
 import type { TransactionalDevice } from "../device/pending-writes.js";
 import type { Inode } from "../format/inode.js";
@@ -11,6 +12,9 @@ import type { FileCounts } from "./state/statistics.js";
 
 /** Where the first backup lies with 4 KiB blocks. */
 export const USUAL_BACKUP = 32768;
+
+/** After this many milliseconds, the event loop gets a turn at the end of the step that is under way. */
+const BREATH_INTERVAL = 20;
 
 /** What lasts through a whole check, however often the file system is opened anew. */
 export class Check {
@@ -32,7 +36,6 @@ export class Check {
   isVerifying = false;
   /** Something is being read only for a message, so a block that cannot be read is no cause for a question. */
   isLookingUp = false;
-  lastBreath = performance.now();
   /** Whether the file system was marked as needing a check when the passes began. */
   wasInvalid = false;
   hasOptimized = false;
@@ -51,6 +54,7 @@ export class Check {
   backupsAreStale = false;
   externalJournal: TransactionalDevice | undefined;
   readonly decider: Decider;
+  private lastBreath = performance.now();
 
   constructor(
     readonly options: CheckSetup,
@@ -58,6 +62,17 @@ export class Check {
   ) {
     this.salvage = options.salvage ? "waiting" : "done";
     this.decider = new Decider(options.policy, options.mode, emit, options.ask);
+  }
+
+  get isShortOfBreath(): boolean {
+    return performance.now() - this.lastBreath > BREATH_INTERVAL;
+  }
+
+  /** Lets signals and timers be handled, at a place where the check is not to stop. */
+  async pause(): Promise<void> {
+    if (!this.isShortOfBreath) return;
+    await setImmediate();
+    this.lastBreath = performance.now();
   }
 
   notice(text: string, level: "info" | "warning" = "info"): void {

@@ -1,4 +1,3 @@
-import { setImmediate } from "node:timers/promises";
 import type { Latch, Problem } from "../../problems/index.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { faultOfDescriptors } from "../fs/layout.js";
@@ -7,9 +6,6 @@ import type { Surroundings, Values, ValuesFor } from "../policy/finding.js";
 import { Stop } from "../policy/stop.js";
 import { type Check, USUAL_BACKUP } from "./check.js";
 import type { CheckSetup } from "./settings.js";
-
-/** How long the event loop may go without a turn, in milliseconds. */
-const BREATH_INTERVAL = 50;
 
 /** All that a rule can do about a problem: report it, and get a yes or a no. */
 export interface Reporter {
@@ -91,15 +87,12 @@ export class Context implements Reporter, Surroundings {
 
   /** Whether `breathe` has anything to do. A loop over small things asks this first, to avoid an await for each. */
   get isShortOfBreath(): boolean {
-    return performance.now() - this.check.lastBreath > BREATH_INTERVAL;
+    return this.check.isShortOfBreath;
   }
 
   /** Lets signals and timers be handled, and stops if the check has been cancelled. */
   async breathe(): Promise<void> {
-    if (this.isShortOfBreath) {
-      await setImmediate();
-      this.check.lastBreath = performance.now();
-    }
+    if (this.isShortOfBreath) await this.check.pause();
     if (this.options.signal?.aborted) throw new Stop("cancelled");
   }
 }

@@ -45,6 +45,7 @@ const PASSES: readonly Pass[] = [
 export async function runPasses(round: Round): Promise<void> {
   try {
     for (const { name, heading, check } of PASSES) {
+      await round.check.pause();
       round.check.emit({ type: "pass", name, phase: "start" });
       if (heading) round.heading(heading);
       await check(round);

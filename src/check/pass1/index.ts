@@ -25,7 +25,7 @@ export async function checkInodes(round: Round): Promise<void> {
   checkTablesCanBeRead(round);
   checkFirstGroupIsUsed(round);
   checkHiddenPointers(round);
-  const moves = claimMetadata(round);
+  const moves = await claimMetadata(round);
   const merger = await scanTables(round, checkBadBlocks(round, moves));
   round.endLatch("orphanLeftovers");
   checkRevision(round);

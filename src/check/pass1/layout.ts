@@ -16,6 +16,7 @@ const OVERLAPS = {
 } as const;
 /** A table goes first, so that it is a bitmap, which can be rebuilt, that gives way to it. */
 const CLAIM_ORDER: readonly GroupPart[] = ["inodeTable", "blockBitmap", "inodeBitmap"];
+const GROUPS_PER_PAUSE = 1024;
 
 /** A bitmap or table that needs a new place. */
 export interface Move {
@@ -24,7 +25,7 @@ export interface Move {
 }
 
 /** Claims the metadata. Returns the parts that have no place, or overlap others and are to be moved. */
-export function claimMetadata(round: Round): Move[] {
+export async function claimMetadata(round: Round): Promise<Move[]> {
   const { fs, usedClusters } = round;
   const moves: Move[] = [];
   // Parts may share a cluster but not a block, so under bigalloc blocks are tracked apart.
@@ -37,6 +38,7 @@ export function claimMetadata(round: Round): Move[] {
   for (const range of headerRanges(fs)) take(range);
   for (const descriptor of fs.groups) {
     const { group } = descriptor;
+    if (group % GROUPS_PER_PAUSE === 0) await round.check.pause();
     for (const part of CLAIM_ORDER) {
       const range = fs.groups.rangeOf(descriptor, part);
       if (range.start === 0) moves.push({ group, part });

@@ -78,7 +78,7 @@ function attempt(open: () => FileSystem): FileSystem | string {
 }
 
 /** `isFirst` is false once the run has written the superblock that it chose as the primary. */
-export function openFileSystem(check: Check, device: Device, isFirst: boolean): FileSystem {
+export async function openFileSystem(check: Check, device: Device, isFirst: boolean): Promise<FileSystem> {
   const { options } = check;
   if (options.superblock !== undefined && isFirst) return openNamed(check, device, options.superblock);
   if (device.size === 0) throw new OperationalError("it is empty, or too short to hold a file system");
@@ -106,7 +106,9 @@ export function openFileSystem(check: Check, device: Device, isFirst: boolean): 
     return mayFallBack ? openFirstSoundBackup(check, device, primary) : undefined;
   };
   if (typeof opened === "string") return fallBack(setup.openFailed, opened) ?? refusals.refuseUnusable(primary, opened);
+  await check.pause();
   correctDescriptors(check, opened);
+  await check.pause();
   const fault = faultOfDescriptors(opened);
   if (fault) {
     check.isProvisional = true;

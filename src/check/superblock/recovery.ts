@@ -87,7 +87,7 @@ export async function recoverJournal(
   const isWhole = await replayBlocks(context, journal, log);
   // What was provisional is about to be committed, and the next opening judges the descriptors anew.
   check.isProvisional = false;
-  const fs = openFileSystem(check, device, false);
+  const fs = await openFileSystem(check, device, false);
   keepErrors(context.fs.superblock, fs.superblock);
   const isComplete = applyFastCommits(context, fs, journal, log) && isWhole && log.damage !== "contents";
   if (!isComplete) fs.superblock.state &= ~State.valid;
