@@ -1,5 +1,6 @@
 import { FileDevice } from "../device/file-device.js";
 import { printable } from "../format/printable.js";
+import { placeNamed } from "../system/place-name.js";
 import { conventionalUndoFile } from "../undo/folders.js";
 import { formatUndoHeader } from "../undo/header-text.js";
 import { readUndoHeader } from "../undo/reader.js";
@@ -55,11 +56,13 @@ async function main(words: string[]): Promise<number> {
   if (flags.h) return flags.operands.length > 0 ? showHeader(flags.operands[0]) : main(["--help"]);
   if (flags.operands.length !== 2) throw new UsageError("name an undo file and a device");
   const [[path, device], offset] = [flags.operands, flags.o.at(-1)];
-  const bytes = undoRepair(path, device, {
+  const place = placeNamed(device, UsageError);
+  const bytes = undoRepair(path, place.path, {
+    ...place,
     force: flags.f > 0,
     dryRun: flags.n > 0,
-    offset: offset === undefined ? undefined : parseCount(offset, "-o"),
-    undoFile: newUndoFile(flags.z.at(-1), device),
+    offset: offset === undefined ? place.offset : parseCount(offset, "-o"),
+    undoFile: newUndoFile(flags.z.at(-1), place.path),
     onRange: flags.v ? ({ target, length }): void => stdout.write(`${length} bytes at ${target}\n`) : undefined,
     warn: (text) => complain(`e2mend-undo: warning: ${text}`),
   });

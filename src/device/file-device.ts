@@ -11,8 +11,15 @@ import {
 
 const SECTOR = 512;
 
-/** A file or block device, or a stretch of one. */
-export interface FilePlace {
+/** What the user says of a file that may be a virtual disk. */
+export interface ContainerChoice {
+  readonly format?: "raw" | "qcow2" | "vhdx";
+  /** Backing files may lie in this folder, besides the image's own. */
+  readonly backingFolder?: string;
+}
+
+/** A file or block device, or a stretch of one. In a virtual disk, the stretch is one of the guest's bytes. */
+export interface FilePlace extends ContainerChoice {
   readonly path: string;
   /** Where the file system starts, in bytes. */
   readonly offset?: number;
@@ -20,7 +27,7 @@ export interface FilePlace {
   readonly length?: number;
 }
 
-export interface OpenOptions extends Omit<FilePlace, "path"> {
+export interface OpenOptions {
   readonly writable: boolean;
   /** Have Linux refuse a block device that is mounted or held by another program. */
   readonly exclusive?: boolean;
@@ -65,7 +72,7 @@ export class FileDevice implements Device {
     readonly isWritable = false,
   ) {}
 
-  static open(path: string, { writable, offset = 0, length = Infinity, exclusive = false }: OpenOptions): FileDevice {
+  static open(path: string, { writable, exclusive = false }: OpenOptions): FileDevice {
     // Without O_NONBLOCK, opening a named pipe would wait for a writer.
     const flags =
       (writable ? constants.O_RDWR : constants.O_RDONLY) | (exclusive ? constants.O_EXCL : 0) | constants.O_NONBLOCK;
@@ -77,12 +84,17 @@ export class FileDevice implements Device {
       throw new OperationalError(`cannot open ${path}${writable ? " for writing" : ""}: ${cause}`, { cause: error });
     }
     try {
-      const size = Math.max(0, Math.min(length, measure(descriptor, path) - offset));
-      return new FileDevice(descriptor, offset, size, path, writable);
+      return new FileDevice(descriptor, 0, measure(descriptor, path), path, writable);
     } catch (error) {
       closeSync(descriptor);
       throw error;
     }
+  }
+
+  /** A part of the same open file. */
+  stretch({ offset = 0, length = Infinity }: Omit<FilePlace, "path">): FileDevice {
+    const size = Math.max(0, Math.min(length, this.size - offset));
+    return new FileDevice(this.descriptor, this.offset + offset, size, this.openedBy, this.isWritable);
   }
 
   /** The same open file, after its length has changed. */

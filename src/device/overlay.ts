@@ -1,5 +1,6 @@
 import { checkReadRange, checkWriteRange, type Device, readWithRetry } from "./device.js";
 import { FileDevice } from "./file-device.js";
+import { GuestDevice, type SharedFile, sharedFilesOf } from "./virtual/guest-device.js";
 import { PagePool, type Spill } from "./page-pool.js";
 import { PageTable } from "./page-table.js";
 
@@ -9,10 +10,16 @@ const MAX_SHARED_PAGES = (16 << 20) / PAGE_SIZE;
 
 /** What another thread needs to read the same bytes: an open file, and the pending pages over it by page number. */
 export interface SharedDevice {
-  readonly descriptor: number;
+  readonly files: readonly SharedFile[];
   readonly offset: number;
   readonly size: number;
   readonly pages: Map<number, Uint8Array>;
+}
+
+function shareFile(device: Device): SharedDevice | undefined {
+  if (!(device instanceof FileDevice || device instanceof GuestDevice)) return undefined;
+  const files = sharedFilesOf(device instanceof GuestDevice ? device.disk : device);
+  return files && { files, offset: device.offset, size: device.size, pages: new Map() };
 }
 
 /** A copy-on-write layer over a device: reads see every write, and the device sees none. */
@@ -74,10 +81,7 @@ export class Overlay implements Device {
   /** Nothing, if there is no file underneath or too much lies over it. Good until the next write or commit. */
   share(): SharedDevice | undefined {
     const { base, pool, slots } = this;
-    const below =
-      base instanceof FileDevice
-        ? { descriptor: base.descriptor, offset: base.offset, pages: new Map<number, Uint8Array>() }
-        : base instanceof Overlay && base.share();
+    const below = base instanceof Overlay ? base.share() : shareFile(base);
     if (!below || pool.hasSpilled || below.pages.size + slots.size > MAX_SHARED_PAGES) return undefined;
     // Sending a view to a thread copies all that it is a view of.
     const bytes = pool.memory.slice(0, slots.size * PAGE_SIZE);

@@ -2,8 +2,8 @@
 import { sameBytes } from "../format/bytes.js";
 import type { Change } from "./change.js";
 import { type Device, ReadError, readWithRetry, WriteError } from "./device.js";
-import { DirectDevice } from "./direct-device.js";
 import { FileDevice } from "./file-device.js";
+import { GuestDevice, pastCache } from "./virtual/guest-device.js";
 
 /** A longer run is bulk data, of which the ends and the middle are read. */
 const MAX_READ_WHOLE = 128 << 10;
@@ -39,8 +39,9 @@ function compare(device: Device, writes: readonly Written[]): void {
 
 /** Call it after a sync. It reads past the cache where the system allows. */
 export function readBack(device: Device, writes: readonly Written[]): void {
-  const direct = device instanceof FileDevice ? new DirectDevice(device) : undefined;
+  let direct;
   try {
+    direct = device instanceof FileDevice || device instanceof GuestDevice ? pastCache(device) : undefined;
     compare(direct ?? device, writes);
   } catch (error) {
     throw error instanceof ReadError ? notKept(error.message, error) : error;

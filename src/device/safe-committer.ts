@@ -45,6 +45,8 @@ export interface CommitterOptions {
   readonly marksNotClean?: boolean;
   /** The superblock as the run found it. If the first commit finds another, something else is at work on the device. */
   readonly expected?: Uint8Array;
+  /** Throws if the device must not be written after all. For a look that is too slow for a run that writes nothing. */
+  readonly beforeFirstWrite?: () => void;
 }
 
 /**
@@ -75,6 +77,7 @@ export class SafeCommitter implements Committer {
     if (changes.length === 0 && sameBytes(after, this.wanted ?? before)) return;
     if (!this.hasWritten && expected && !sameBytes(expected, before))
       throw new WriteError("something else has changed the file system during the check, so nothing was written");
+    if (!this.hasWritten) this.options.beforeFirstWrite?.();
     const isBookkeeping =
       !this.hasRepaired && changes.length === 0 && sameBytes(withoutBookkeeping(before), withoutBookkeeping(after));
     this.isMarking ||= marksNotClean && changes.length > 0;

@@ -2,6 +2,8 @@
 import { type Device, readBytes } from "../device/device.js";
 import { sameBytes } from "../format/bytes.js";
 import { MBR_SIZE, mbrEntries } from "../format/mbr.js";
+import { QCOW2_MAGIC } from "../format/qcow2.js";
+import { VHDX_MAGIC } from "../format/vhdx.js";
 
 /** The formats that src/image can unpack. */
 export type Packing = "gzip" | "xz" | "zstd" | "android-sparse";
@@ -42,11 +44,20 @@ const virtualDisk = (name: string, ...marks: Mark[]): Signature => ({
   marks,
 });
 
+/** One that we can open is met here only where its guest could have written the bytes. */
+const container = (name: string, magic: string): Signature => ({
+  description: `what looks like a ${name} virtual disk`,
+  nextStep: `if this whole file or device is one, add ?format=${name.toLowerCase()} to its name`,
+  marks: [[0, magic]],
+});
+
 const disk = (table: string): Format => ({
   description: `${table} partition table`,
   nextStep: "choose a partition with --partition",
   isDisk: true,
 });
+
+const GPT_MARKS = [512, 4096].map((sectorSize): Mark => [sectorSize, "EFI PART"]);
 
 const SIGNATURES: readonly Signature[] = [
   { ...compressed("a gzip", "gzip", "\x1f\x8b\x08"), packing: "gzip" },
@@ -63,10 +74,10 @@ const SIGNATURES: readonly Signature[] = [
   compressed("an LZ4", "lz4", "\x04\x22\x4d\x18"),
   { description: "a zip archive", nextStep: "take the image out with 'unzip FILE'", marks: [[0, "PK\x03\x04"]] },
   { description: "a tar archive", nextStep: "take the image out with 'tar -xf FILE'", marks: [[257, "ustar"]] },
-  virtualDisk("qcow2", [0, "QFI\xfb"]),
+  container("qcow2", QCOW2_MAGIC),
   virtualDisk("VMDK", [0, "KDMV"]),
   virtualDisk("VHD", [0, "conectix"]),
-  virtualDisk("VHDX", [0, "vhdxfile"]),
+  container("VHDX", VHDX_MAGIC),
   virtualDisk("VDI", [64, "\x7f\x10\xda\xbe"]),
   {
     description: "a LUKS encrypted volume",
@@ -123,7 +134,7 @@ const SIGNATURES: readonly Signature[] = [
     nextStep: "it needs no check",
     marks: [4096, 16384, 65536].map((pageSize) => [pageSize - 10, "SWAPSPACE2"]),
   },
-  { ...disk("a GPT"), marks: [512, 4096].map((sectorSize) => [sectorSize, "EFI PART"]) },
+  { ...disk("a GPT"), marks: GPT_MARKS },
 ];
 
 function hasMark(device: Device, [position, magic]: Mark): boolean {
@@ -138,6 +149,10 @@ export function hasMbr(device: Device): boolean {
   return device.size >= MBR_SIZE && (mbrEntries(readBytes(device, 0, MBR_SIZE))?.some(({ isUsed }) => isUsed) ?? false);
 }
 
+export function hasGpt(device: Device): boolean {
+  return GPT_MARKS.some((mark) => hasMark(device, mark));
+}
+
 export function identify(device: Device): Format | undefined {
   const signed = SIGNATURES.find(({ marks }) => marks.some((mark) => hasMark(device, mark)));
   return signed ?? (hasMbr(device) ? disk("an MBR") : undefined);
@@ -149,7 +164,7 @@ export function refusalOf(format: Format, path?: string): string {
 }
 
 /** `path` is the device's, as a shell word. A command with it gets a line of its own, free of quotes, to be pasted. */
-export function nextStepFor({ nextStep }: Format, path?: string): string {
+export function nextStepFor({ nextStep }: Pick<Format, "nextStep">, path?: string): string {
   const command = path && /'([^']*(?:FILE|DEVICE)[^']*)'/.exec(nextStep)?.[1];
   return command ? `${nextStep}\nThat is: ${command.replace(/FILE|DEVICE/, () => path)}` : nextStep;
 }

@@ -1,12 +1,16 @@
 /** An image as people have it: perhaps packed, perhaps a whole disk. A bare file system loads none of that code. */
 import { type Device, OperationalError, ReadError } from "../device/device.js";
-import { FileDevice, type FilePlace } from "../device/file-device.js";
+import type { FilePlace } from "../device/file-device.js";
 import { Slice } from "../device/slice.js";
+import { GuestDevice } from "../device/virtual/guest-device.js";
 import { printable } from "../format/printable.js";
 import { shellPath } from "../format/shell-word.js";
 import { faultOf, readSuperblock, readSuperblockAt } from "../fs/find-superblock.js";
 import { type Format, hasMbr, identify, nextStepFor, type Packing } from "../fs/identify.js";
+import { containerFormatOf } from "../system/container-format.js";
 import { sectorSizeOf } from "../system/kernel-files.js";
+import { openContainer } from "../system/open-container.js";
+import { Holdings } from "../system/open-target.js";
 import type { Choice } from "./choose.js";
 import type { DiskPartition } from "./partition.js";
 
@@ -39,7 +43,7 @@ function foreignFormatOf(device: Device): Format | undefined {
 }
 
 export class OpenImage {
-  private readonly files: FileDevice[] = [];
+  private readonly holdings = new Holdings();
   private readonly packing: Packing[] = [];
 
   constructor(private readonly source: FilePlace | Device) {}
@@ -51,10 +55,10 @@ export class OpenImage {
       const [whole, { backup }] = [this.deviceOf({ place: source }), request];
       const hasBackup =
         backup?.block && request.partition === undefined && readSuperblockAt(whole, backup.block, backup.blockSize);
-      const device = hasBackup ? whole : await this.unpack(whole, request);
-      const place = packing.length > 0 ? device : source;
+      const device = hasBackup || whole instanceof GuestDevice ? whole : await this.unpack(whole, request);
+      const place = device === whole ? source : device;
       const mayBeDisk = request.partition !== undefined || hasMbr(device) || foreignFormatOf(device)?.isDisk;
-      const sectorSize = mayBeDisk && "path" in place ? sectorSizeOf(place.path) : undefined;
+      const sectorSize = mayBeDisk ? sectorSizeIn(device, place) : undefined;
       const chosen = mayBeDisk && (await import("./choose.js")).choosePartitions(device, { ...request, sectorSize });
       if (!chosen) return [{ place, packing, notices: [] }];
       const notices = [
@@ -81,33 +85,24 @@ export class OpenImage {
       return (await this.volumes({ ...request, operand: shellPath(name), canChooseAll: false }))[0];
     } catch (error) {
       // A file that cannot be opened is named already.
-      if (!(error instanceof OperationalError) || this.files.length === 0) throw error;
+      if (!(error instanceof OperationalError) || error.message.startsWith("cannot open")) throw error;
       throw new OperationalError(`${printable(name)}: ${error.message}`, { cause: error });
     }
   }
 
   /** For reading a volume. */
   deviceOf({ place }: Pick<Volume, "place">): Device {
-    return "path" in place ? this.open(place) : place;
+    return "path" in place ? this.holdings.openToRead(place) : place;
   }
 
   close(): void {
-    for (const file of this.files.splice(0)) file.close();
-  }
-
-  private open({ path, offset, length }: FilePlace): FileDevice {
-    return this.own(FileDevice.open(path, { writable: false, offset, length }));
-  }
-
-  private own(file: FileDevice): FileDevice {
-    this.files.push(file);
-    return file;
+    this.holdings.release();
   }
 
   private async unpack(device: Device, request: ImageRequest): Promise<Device> {
     const format = foreignFormatOf(device);
     // Each kind is unpacked once only, as a gzip file can be made to hold itself.
-    if (!format?.packing || this.packing.includes(format.packing)) return device;
+    if (!format?.packing || this.packing.includes(format.packing)) return this.guestIn(device, request);
     if (request.writes)
       throw new OperationalError(
         `it holds ${format.description}, which allows only a read-only check or a dry run; to repair it, ${nextStepFor(format, this.packing.length === 0 ? request.operand : undefined)}`,
@@ -115,8 +110,23 @@ export class OpenImage {
     this.packing.push(format.packing);
     const { unpack } = await import("./unpack.js");
     const limit = request.maxUnpackedBytes ?? DEFAULT_MAX_UNPACKED_BYTES;
-    return this.unpack(this.own(await unpack(device, format.packing, limit, request.signal)), request);
+    return this.unpack(this.holdings.keep(await unpack(device, format.packing, limit, request.signal)), request);
   }
+
+  /** A virtual disk that was packed, or is given as bytes. One that has a path is opened by that. */
+  private guestIn(device: Device, { writes }: ImageRequest): Device {
+    const { source, packing, holdings } = this;
+    const [isOpened, isRaw] = "path" in source ? [packing.length === 0, source.format === "raw"] : [];
+    const format = isOpened || isRaw ? undefined : containerFormatOf(device, {});
+    if (!format) return device;
+    if (writes) throw new OperationalError(`a ${format} virtual disk can be repaired only by its path, as it may have to grow`);
+    return openContainer(device, format, {}, (file) => holdings.keep(file));
+  }
+}
+
+function sectorSizeIn(device: Device, place: FilePlace | Device): number | undefined {
+  if (device instanceof GuestDevice) return device.disk.sectorSize;
+  return "path" in place ? sectorSizeOf(place.path) : undefined;
 }
 
 /** The shell word for a volume that is a whole file, for a command that another program is to run on it. */

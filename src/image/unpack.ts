@@ -5,7 +5,7 @@ import { unpackAndroidSparse } from "./android-sparse.js";
 import { unpackGzip } from "./gzip.js";
 import { ScratchImage } from "./scratch-image.js";
 import { unpackXz } from "./xz.js";
-import { unpackZstd } from "./zstd.js";
+import { unpackZstd } from "../device/zstd.js";
 
 const UNPACKERS: Record<Packing, (packed: Device, image: ScratchImage, signal?: AbortSignal) => Promise<void>> = {
   gzip: unpackGzip,

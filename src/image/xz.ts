@@ -1,7 +1,7 @@
 /** xz, through XZ Embedded as the xz-decompress package builds it. */
 import { XZ_MODULE } from "#xz-module";
 import { type Device, OperationalError, readPieces } from "../device/device.js";
-import { bytesAt, type Decoder, loadDecoder, Words } from "./decoder.js";
+import { bytesAt, type Decoder, loadDecoder, Words } from "../device/decoder.js";
 
 interface XzDecoder extends Decoder {
   create_context(): number;

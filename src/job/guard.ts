@@ -3,12 +3,12 @@ import { hostname } from "node:os";
 import { basename } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { OperationalError } from "../device/device.js";
-import { DirectDevice } from "../device/direct-device.js";
-import type { FileDevice, FilePlace } from "../device/file-device.js";
+import type { FilePlace } from "../device/file-device.js";
+import { pastCache } from "../device/virtual/guest-device.js";
 import { Stop } from "../policy/stop.js";
 import { type DeviceUse, findDeviceUse } from "../system/device-use.js";
 import { type Claimant, MountProtection } from "../system/mount-protection.js";
-import type { Holdings } from "../system/open-target.js";
+import type { Holdings, PlacedDevice } from "../system/open-target.js";
 import type { User } from "./observer.js";
 import { accessOf, type CheckRequest } from "./request.js";
 
@@ -51,11 +51,11 @@ function claimantFor(path: string, { holdings, signal, now }: ClaimScene): Claim
 }
 
 /** Takes a file system that has multi-mount protection, for as long as the job lasts. */
-export async function claimFromOtherHosts(file: FileDevice, scene: ClaimScene): Promise<void> {
+export async function claimFromOtherHosts(file: PlacedDevice, scene: ClaimScene): Promise<void> {
   const { holdings, user } = scene;
   const { openedBy: path = "" } = file;
   // A look through the cache is much quicker to set up than one past it.
-  const protection = MountProtection.of(file) && MountProtection.of(holdings.keep(new DirectDevice(file)));
+  const protection = MountProtection.of(file) && MountProtection.of(holdings.keep(pastCache(file)));
   if (!protection) return;
   if (!file.isWritable)
     return protection.isFree ? undefined : holdings.warn(`Another host may be using it. ${UNRELIABLE}`);

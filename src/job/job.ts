@@ -4,14 +4,14 @@ import { caveatNotices } from "../check/caveats.js";
 import { checkDevice } from "../check/check-device.js";
 import type { CheckSetup, TargetWords } from "../check/settings.js";
 import { type Device, OperationalError } from "../device/device.js";
-import type { FileDevice, FilePlace } from "../device/file-device.js";
+import { FileDevice, type FilePlace } from "../device/file-device.js";
 import type { Volume } from "../image/image.js";
 import type { CheckEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { Stop } from "../policy/stop.js";
 import { roomForThreads } from "../system/memory.js";
-import { type Access, Holdings, targetOf } from "../system/open-target.js";
 import { Gate, resultOfUnknownPartition } from "./gate.js";
+import { type Access, Holdings, type PlacedDevice, targetOf } from "../system/open-target.js";
 import { admit, claimFromOtherHosts } from "./guard.js";
 import { Layers } from "./layers.js";
 import type { User } from "./observer.js";
@@ -76,11 +76,12 @@ export class Job {
     signal.throwIfAborted();
     const use = "path" in place ? await admit(place, request, user, holdings.warn) : undefined;
     const isMounted = use?.isMounted ?? false;
-    const device = this.open(place, use !== undefined);
-    const file = "path" in place ? (device as FileDevice) : undefined;
+    const opened = "path" in place ? this.open(place, use !== undefined) : undefined;
+    const device = opened ?? (place as Device);
+    const file = opened instanceof FileDevice ? opened : undefined;
     if (file && request.flushes) await flushFirst(file, holdings.warn);
     const claim = async (): Promise<void> => {
-      if (file && !isMounted) await claimFromOtherHosts(file, { holdings, user, signal, now: request.now });
+      if (opened && !isMounted) await claimFromOtherHosts(opened, { holdings, user, signal, now: request.now });
     };
     await claim();
     const layers = (this.layers = new Layers(request, targetOf(device), holdings, isMounted));
@@ -113,8 +114,7 @@ export class Job {
     return needsReboot ? { ...result, exitCode: result.exitCode | ExitCode.reboot } : result;
   }
 
-  private open(place: FilePlace | Device, isInUse: boolean): Device {
-    if (!("path" in place)) return place;
+  private open(place: FilePlace, isInUse: boolean): PlacedDevice {
     return this.access === "write" ? this.holdings.openToWrite(place, isInUse) : this.holdings.openToRead(place);
   }
 }

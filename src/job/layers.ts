@@ -2,12 +2,14 @@
 import { tmpdir } from "node:os";
 import type { ExternalJournal } from "../check/settings.js";
 import { PatientDevice } from "../check/unreadable/patient-device.js";
-import { type Device, readIfPossible } from "../device/device.js";
+import { type Device, readIfPossible, WriteError } from "../device/device.js";
 import { Overlay } from "../device/overlay.js";
 import type { Spill } from "../device/page-pool.js";
 import { PendingWrites } from "../device/pending-writes.js";
 import { type CommitterOptions, SafeCommitter } from "../device/safe-committer.js";
 import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
+import { HELD_BY_QEMU } from "../system/device-use.js";
+import { isLockedByQemu } from "../system/file-users.js";
 import { findDevice, linkedDevice, pathOfDevice } from "../system/find-device.js";
 import { isBlockDevice } from "../system/kernel-files.js";
 import { boundForFile, pendingLimit } from "../system/memory.js";
@@ -90,7 +92,8 @@ export class Layers {
     const found =
       this.access === "readOnly" ? undefined : readIfPossible(this.base, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE);
     // Linux writes the superblock of a mounted file system when it likes.
-    this.main = this.stackOn(this.base, { undo: this.keeper, expected: this.isMounted ? undefined : found });
+    const expected = this.isMounted ? undefined : found;
+    this.main = this.stackOn(this.base, { undo: this.keeper, expected, beforeFirstWrite: this.refuseIfQemuHoldsIt });
     const { pending } = this.main;
     if (!found) pending.abandon(SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE);
     pending.onCommit = this.account.committing;
@@ -111,6 +114,12 @@ export class Layers {
     this.keeper?.finish(journalSuperblock, this.traces.written);
     return { ...this.traces, ...(committer?.hasRepaired ? this.account.account() : { changes: [] }) };
   }
+
+  private readonly refuseIfQemuHoldsIt = (): void => {
+    const { path } = this.target;
+    if (this.access === "write" && path !== undefined && isLockedByQemu(path))
+      throw new WriteError(`${path} ${HELD_BY_QEMU}, so it is left alone`);
+  };
 
   private stackForJournal(uuid: string): Stack | undefined {
     const { holdings } = this;

@@ -1,16 +1,17 @@
 /** Carries out a request: finds the file systems in its source, and gives each a job. */
 import type { TargetWords } from "../check/settings.js";
 import { shellPath } from "../format/shell-word.js";
-import { OpenImage, type Volume } from "../image/image.js";
+import { OpenImage, type Volume, wordFor } from "../image/image.js";
+import { nameOfPlace } from "../system/place-name.js";
 import { Job, resultOfError } from "./job.js";
 import type { Caller } from "./observer.js";
 import { accessOf, type CheckRequest } from "./request.js";
 
 function wordsFor({ source }: CheckRequest, volume?: Volume): TargetWords | undefined {
   if (!("path" in source)) return undefined;
-  const word = shellPath(source.offset ? `${source.path}?offset=${source.offset}` : source.path);
+  const word = shellPath(nameOfPlace(source));
   if (volume?.partition) return { operand: `--partition ${volume.partition.number} ${word}` };
-  return { operand: word, path: volume?.place === source && !source.offset ? word : undefined };
+  return { operand: word, path: volume && wordFor(volume) };
 }
 
 function findVolumes(image: OpenImage, request: CheckRequest, { signal, howToChoose }: Caller): Promise<Volume[]> {

@@ -36,7 +36,7 @@ export function badBlockSetup(
 ): Pick<CheckSetup, "badBlocks" | "openSurface"> {
   const { badBlocks } = request;
   if (typeof badBlocks?.source !== "string") return { badBlocks };
-  if (!file) throw new OperationalError("-c searches a disk for bad blocks, and a packed image is none");
+  if (!file) throw new OperationalError("-c searches a disk for bad blocks, and a packed image or virtual disk is none");
   const openSurface = (): Device => holdings.keep(new DirectDevice(file));
   if (badBlocks.source === "readTest" || accessOf(request) === "write") return { badBlocks, openSurface };
   holdings.warn("A dry run searches for bad blocks by reading only.");
@@ -73,7 +73,8 @@ export async function discardAfter(
   result: JobResult,
   { isMounted, signal, warn }: { isMounted: boolean; signal: AbortSignal; warn: Warn },
 ): Promise<void> {
-  if (!file?.isWritable) return warn("Nothing is discarded: this run writes nothing.");
+  if (!file) return warn("Nothing is discarded: that takes a block device or a raw image.");
+  if (!file.isWritable) return warn("Nothing is discarded: this run writes nothing.");
   const reason = reasonNotToDiscard(result, isMounted);
   if (reason !== undefined) return warn(`Nothing is discarded: ${reason}.`);
   try {

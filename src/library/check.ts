@@ -12,11 +12,12 @@ import { chooseUndo } from "../undo/folders.js";
 import { Callbacks } from "./callbacks.js";
 import { reportsFor } from "./reports.js";
 import { settingsOf } from "./settings.js";
-import { exclusively, sourceOf } from "./source.js";
+import { CONTAINER_RULES, exclusively, sourceOf } from "./source.js";
 import type { CheckOptions, CheckPartitionsOptions, Image } from "./types.js";
 import { BOOLEAN, either, exactly, FUNCTION, OBJECT, PATH, type Rules, validate, wholeNumber } from "./validate.js";
 
 const PARTITIONS_RULES: Rules<CheckPartitionsOptions> = {
+  ...CONTAINER_RULES,
   mode: either(...["no", "preen", "yes", "ask"].map(exactly)),
   force: BOOLEAN,
   strict: BOOLEAN,
@@ -48,7 +49,7 @@ function requestFor(image: Image, options: CheckOptions, settings: Settings): Ch
   return {
     ...settingsFrom(settings, mode),
     ...(hasDefaultUndo ? chooseUndo(named, settings.defaults.undo_dir) : { undoFile: named }),
-    source: sourceOf(image, accessOf({ mode, dryRun }) === "write"),
+    source: sourceOf(image, accessOf({ mode, dryRun }) === "write", options),
     force,
     strict: options.strict,
     fixedTime: options.time,

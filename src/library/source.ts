@@ -5,7 +5,14 @@ import type { FilePlace } from "../device/file-device.js";
 import { MemoryDevice } from "../device/memory-device.js";
 import { plainImage } from "../image/given.js";
 import { lockHere } from "../system/lock.js";
-import type { Image, ReadOnlyDevice } from "./types.js";
+import { IMAGE_FORMATS } from "../system/place-name.js";
+import type { ContainerOptions, Image, ReadOnlyDevice } from "./types.js";
+import { either, exactly, PATH, type Rules } from "./validate.js";
+
+export const CONTAINER_RULES: Rules<ContainerOptions> = {
+  format: either(...IMAGE_FORMATS.map(exactly)),
+  backingFolder: PATH,
+};
 
 type CallersDevice = ReadOnlyDevice & Partial<Device>;
 
@@ -50,9 +57,9 @@ function isDevice(value: unknown): value is CallersDevice {
   return typeof read === "function" && Number.isSafeInteger(size) && (size ?? 0) >= 0;
 }
 
-export function sourceOf(given: Image, writes: boolean): FilePlace | Device {
+export function sourceOf(given: Image, writes: boolean, choice: ContainerOptions = {}): FilePlace | Device {
   const image = plainImage(given);
-  if (typeof image === "string") return { path: image };
+  if (typeof image === "string") return { path: image, format: choice.format, backingFolder: choice.backingFolder };
   // A Buffer's `slice` shares its memory, where a Uint8Array's copies.
   if (isUint8Array(image)) return new MemoryDevice(new Uint8Array(image.buffer, image.byteOffset, image.length));
   if (!isDevice(image))

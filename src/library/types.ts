@@ -42,7 +42,15 @@ export interface Progress {
   readonly total: number;
 }
 
-export interface CheckOptions {
+/** For an image that is given by its path. */
+export interface ContainerOptions {
+  /** What the file is. By default, its name and contents decide. */
+  readonly format?: "raw" | "qcow2" | "vhdx";
+  /** A qcow2 image's backing files may lie in this folder, besides the image's own. */
+  readonly backingFolder?: string;
+}
+
+export interface CheckOptions extends ContainerOptions {
   /**
    * Who answers. `no`, the default, opens the image read-only. The others repair: `preen` what is safe, `yes`
    * everything, and `ask` what the `ask` callback agrees to.
@@ -93,7 +101,7 @@ export interface CheckPartitionsOptions extends Omit<
   readonly undoFile?: false;
 }
 
-export interface UndoOptions {
+export interface UndoOptions extends ContainerOptions {
   /** Check the undo file against the image, and write nothing. */
   readonly dryRun?: boolean;
 }

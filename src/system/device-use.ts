@@ -1,7 +1,10 @@
 /** Whether something else is using a device or an image, so that it must not be written. */
 import { closeSync, constants, openSync } from "node:fs";
 import type { FilePlace } from "../device/file-device.js";
+import { peek } from "../device/peek.js";
 import { printable } from "../format/printable.js";
+import { containerFormatOf } from "./container-format.js";
+import { findWriter, isLockedByQemu } from "./file-users.js";
 import { formatDeviceNumber, isSameFile, namesIn, statusOf, textOf } from "./kernel-files.js";
 import { attachedLoops, type Loop, loopAt, showSameFile, showsFile } from "./loops.js";
 import { readMounts, unescapeField } from "./mounts.js";
@@ -65,15 +68,26 @@ function useAsSwap(path: string): DeviceUse | undefined {
   return isSwap ? busy("is in use as swap space") : undefined;
 }
 
+export const HELD_BY_QEMU = "is locked by QEMU, whose virtual machine or qemu-nbd must stop first";
+
+/** Whoever has a container open keeps its tables in memory, whichever part of it they use. */
+function useOfContainer(path: string): DeviceUse | undefined {
+  if (isLockedByQemu(path)) return busy(HELD_BY_QEMU);
+  const writer = findWriter(path);
+  return writer === undefined ? undefined : busy(`is open for writing in ${writer}, which must end first`);
+}
+
 /** Nothing if it is free, or does not exist, or the system is not Linux. Never throws. */
 export function findDeviceUse(path: string, stretch: FilePart = {}): DeviceUse | undefined {
   const status = statusOf(path);
   if (!status) return undefined;
   const number = formatDeviceNumber(status.rdev);
+  const isContainer = peek(path, (file) => containerFormatOf(file, { ...stretch, path })) !== undefined;
   const use =
+    (isContainer ? useOfContainer(path) : undefined) ??
     useAsSwap(path) ??
     (status.isBlockDevice() ? useOfDevice(path, number) : undefined) ??
-    useThroughLoops(stretch, (loop) => showsFile(loop, path));
+    useThroughLoops(isContainer ? {} : stretch, (loop) => showsFile(loop, path));
   // Two loop devices may share one file.
   const own = use || !status.isBlockDevice() ? undefined : loopAt(`/sys/dev/block/${number}`);
   return own ? useThroughLoops(own, (loop) => showSameFile(loop, own)) : use;

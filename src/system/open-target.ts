@@ -2,15 +2,21 @@
 import { realpathSync } from "node:fs";
 import { resolve } from "node:path";
 import { type Device, OperationalError } from "../device/device.js";
-import { FileDevice, type FilePlace } from "../device/file-device.js";
+import { FileDevice, type FilePlace, type OpenOptions } from "../device/file-device.js";
 import { Slice } from "../device/slice.js";
+import { GuestDevice } from "../device/virtual/guest-device.js";
+import { containerFormatOf } from "./container-format.js";
 import { findDeviceUse } from "./device-use.js";
 import { isBlockDevice } from "./kernel-files.js";
 import { lockFile, type Release } from "./lock.js";
+import { openContainer } from "./open-container.js";
 import { refuseWriteProtected } from "./write-protection.js";
 
 /** What a run may do to its target. A dry run repairs an overlay. */
 export type Access = "readOnly" | "dryRun" | "write";
+
+/** A stretch of a file or block device, or of the virtual disk in one. */
+export type PlacedDevice = FileDevice | GuestDevice;
 
 export interface OpenTarget {
   readonly device: Device;
@@ -29,9 +35,9 @@ function realPathOf(path: string): string {
 }
 
 export function targetOf(device: Device): OpenTarget {
-  if (device instanceof FileDevice)
-    return { device, path: device.openedBy && realPathOf(device.openedBy), offset: device.offset };
-  return { device, offset: device instanceof Slice ? device.offset : 0 };
+  const file = device instanceof GuestDevice ? device.file : device;
+  const path = file instanceof FileDevice && file.openedBy ? realPathOf(file.openedBy) : undefined;
+  return { device, path, offset: device instanceof FileDevice || device instanceof Slice ? device.offset : 0 };
 }
 
 /** The files and locks that a run holds. */
@@ -50,24 +56,43 @@ export class Holdings {
     return held;
   }
 
-  openToRead(place: FilePlace): FileDevice {
-    return this.keep(FileDevice.open(place.path, { ...place, writable: false }));
+  /** For a file that is no image. */
+  openFile(path: string): FileDevice {
+    return this.keep(FileDevice.open(path, { writable: false }));
+  }
+
+  openToRead(place: FilePlace, exclusive = false): PlacedDevice {
+    return this.open(place, { writable: false, exclusive }, () => undefined);
   }
 
   /**
    * Opens and locks a file or block device. It refuses one that is write-protected, and one that is mounted or
    * otherwise in use, unless the caller has seen that and `acceptsUse`.
    */
-  openToWrite(place: FilePlace, acceptsUse = false): FileDevice {
+  openToWrite(place: FilePlace, acceptsUse = false): PlacedDevice {
     const { path } = place;
     refuseWriteProtected(path);
-    const use = acceptsUse ? undefined : findDeviceUse(path, place);
-    if (use) throw new OperationalError(`${path} ${use.description}, so it is left alone`);
+    const refuseUse = (): void => {
+      const use = findDeviceUse(path, place);
+      if (use) throw new OperationalError(`${path} ${use.description}, so it is left alone`);
+    };
+    if (!acceptsUse) refuseUse();
     // Linux's exclusive open is a lock, and keeps a mount out too.
     const exclusive = !acceptsUse && isBlockDevice(path);
-    const file = this.keep(FileDevice.open(path, { ...place, writable: true, exclusive }));
-    if (!exclusive) this.defer(lockFile(file, path, this.warn));
-    return file;
+    return this.open(place, { writable: true, exclusive }, (file, isContainer) => {
+      // Two writers would wreck a container at once.
+      if (isContainer && acceptsUse) refuseUse();
+      if (!exclusive) this.defer(lockFile(file, path, this.warn));
+    });
+  }
+
+  /** `claim` gets the stretch that is to be used, which for a container is all of it, before any table is read. */
+  private open(place: FilePlace, options: OpenOptions, claim: (file: FileDevice, isContainer: boolean) => void): PlacedDevice {
+    const whole = this.keep(FileDevice.open(place.path, options));
+    const format = containerFormatOf(whole, place);
+    const file = format ? whole : whole.stretch(place);
+    claim(file, format !== undefined);
+    return format ? openContainer(whole, format, place, (backing) => this.keep(backing)) : file;
   }
 
   /** Last first. All that matters has been synced by now, so one that fails loses nothing, and must not keep a lock. */

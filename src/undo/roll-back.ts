@@ -37,7 +37,7 @@ function isAnothersFile({ descriptor }: FileDevice): boolean {
 /** Nothing, unless it is an unfinished file of ours. A read that fails leaves that open, so it stops the job. */
 function openUnfinished(path: string, { holdings, offset }: RollBackScene): FileDevice | undefined {
   try {
-    const file = holdings.openToRead({ path });
+    const file = holdings.openFile(path);
     const header = readUndoHeader(file);
     return header.hasLedger && header.offset === offset && !isBeingWritten(path) ? file : undefined;
   } catch (error) {
@@ -53,7 +53,7 @@ function plan(path: string, file: FileDevice, scene: RollBackScene): Restoration
   if (!belongsTo(undo, scene.device)) return "the file system has been mounted or changed since";
   if (scene.isMounted) return "the file system is mounted";
   if (!existsSync(journalFileOf(path))) return [[undo, scene.device]];
-  const journalUndo = new UndoFile(scene.holdings.openToRead({ path: journalFileOf(path) }));
+  const journalUndo = new UndoFile(scene.holdings.openFile(journalFileOf(path)));
   const { uuid } = new Superblock(journalUndo.firstSuperblock(new Uint8Array(SUPERBLOCK_SIZE)));
   const journal = scene.openJournal(formatUuid(uuid));
   if (!journal) return "its external journal cannot be found";

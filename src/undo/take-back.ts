@@ -1,7 +1,7 @@
 /** Taking a repair back: what e2mend-undo and the library's `undo` do. */
 import { fstatSync, ftruncateSync } from "node:fs";
 import { causeOf, type Device, OperationalError, WriteError } from "../device/device.js";
-import { FileDevice } from "../device/file-device.js";
+import { type ContainerChoice, FileDevice, type FilePlace } from "../device/file-device.js";
 import { Slice } from "../device/slice.js";
 import { roundUp } from "../format/bytes.js";
 import { findImpossibleField } from "../format/geometry.js";
@@ -13,7 +13,7 @@ import { UndoPlaces } from "./places.js";
 import { type SavedRange, UndoFile } from "./reader.js";
 import { belongsTo, restore } from "./restore.js";
 
-export interface TakeBackOptions {
+export interface TakeBackOptions extends ContainerChoice {
   /** Restore even if the device is not as the undo file's run left it. */
   readonly force?: boolean;
   /** Check everything, and write nothing. */
@@ -27,9 +27,9 @@ export interface TakeBackOptions {
   readonly warn?: (text: string) => void;
 }
 
-function openTarget(target: string | Device, offset: number, writes: boolean, holdings: Holdings): OpenTarget {
-  if (typeof target !== "string") return targetOf(new Slice(target, offset));
-  const place = { path: target, offset };
+function openTarget(target: FilePlace | Device, offset: number, writes: boolean, holdings: Holdings): OpenTarget {
+  if (!("path" in target)) return targetOf(new Slice(target, offset));
+  const place = { ...target, offset };
   return targetOf(writes ? holdings.openToWrite(place) : holdings.openToRead(place));
 }
 
@@ -72,10 +72,12 @@ export function undoRepair(path: string, target: string | Device, options: TakeB
   const { force = false, dryRun = false, undoFile, warn = (): void => undefined } = options;
   const holdings = new Holdings(warn);
   try {
-    const file = new UndoFile(holdings.openToRead({ path }));
+    const file = new UndoFile(holdings.openFile(path));
     if (undoFile !== undefined && isSameFile(undoFile, path))
       throw new OperationalError("the new undo file cannot be the one that is replayed");
-    const opened = openTarget(target, options.offset ?? file.header.offset, !dryRun, holdings);
+    const { format, backingFolder } = options;
+    const place = typeof target === "string" ? { path: target, format, backingFolder } : target;
+    const opened = openTarget(place, options.offset ?? file.header.offset, !dryRun, holdings);
     const places = new UndoPlaces({ undoFile }, opened);
     places.checkNamed();
     if (!force && !belongsTo(file, opened.device))

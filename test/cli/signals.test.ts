@@ -82,7 +82,12 @@ describe.skipIf(!hasScript)("at a terminal", () => {
     return Number(/exit (\d+)/.exec(running.output)[1]);
   };
 
-  const answers = ({ output }) => output.match(/(?<=\[Y\/n\/a\] [^]*?)\b(yes to all|yes|no)(?=\r\n)/g);
+  // Keys that come before the terminal is raw are echoed too, so an answer is what stands last before the next question.
+  const answers = ({ output }) =>
+    output
+      .split("[Y/n/a] ")
+      .slice(1, -1)
+      .map((text) => text.match(/(yes to all|yes|no)(?=\r\n)/g).at(-1));
 
   it("one key answers: Enter, y, n and a", async () => {
     const running = startAtTerminal(["-f", fixtureFile("damaged")], { NO_COLOR: "1" });
@@ -91,7 +96,8 @@ describe.skipIf(!hasScript)("at a terminal", () => {
       running.child.stdin.write(keys);
     }
     expect(await ended(running)).toBe(4);
-    expect(answers(running).slice(0, 4)).toEqual(["yes", "yes", "no", "yes to all"]);
+    expect(answers(running)).toEqual(["yes", "yes", "no"]);
+    expect(running.output).toContain("yes to all\r\n");
   });
 
   it.each([

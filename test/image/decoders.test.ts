@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { OperationalError } from "../../src/device/device.js";
-import { decompressZstd } from "../../src/image/zstd.js";
+import { decompressZstd } from "../../src/device/zstd.js";
 import { expectSameBytes } from "../library/support.js";
 import { isInstalled, runOurs } from "../support/commands.js";
 import { fixtureBytes, scratchFile } from "../support/files.js";

@@ -15,7 +15,7 @@ export const isRoot = process.getuid?.() === 0;
 /** Runs a command line, less its device, in this process. */
 export function make(line, extra = {}, image = scratchFile("fs.img")) {
   const flags = parseFlags([image, ...line.split(" ")], COMMAND.flags);
-  return { image, ...formatTarget(image, { ...requestFrom(flags, "0:0"), ...extra }) };
+  return { image, ...formatTarget({ path: image }, { ...requestFrom(flags, "0:0"), ...extra }) };
 }
 
 /** What `e2fsck -fn` says besides its status lines. */

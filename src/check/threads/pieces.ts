@@ -94,7 +94,7 @@ export async function checkPieces<Tally>(round: Round, pass: PiecewisePass<Tally
   const device = (round.fs.device as Partial<TransactionalDevice>).share?.();
   const { readaheadBytes = DEFAULT_READAHEAD_BYTES } = round.options;
   const readahead =
-    device && readaheadBytes > 0 ? new Readahead(device, readaheadBytes, pass.pieceCount, pass.rangesOf) : undefined;
+    device?.files[0].format === "raw" && readaheadBytes > 0 ? new Readahead(device, readaheadBytes, pass.pieceCount, pass.rangesOf) : undefined;
   const lookahead = startLookahead(round, pass, device);
   try {
     for (let piece = 0; piece < pass.pieceCount; piece++) {

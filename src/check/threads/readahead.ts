@@ -58,7 +58,7 @@ export class Readahead {
     if (!range) return false;
     const start = performance.now();
     try {
-      readSync(this.device.descriptor, this.sink, 0, 1, this.device.offset + range.position + range.length - 1);
+      readSync(this.device.files[0].descriptor, this.sink, 0, 1, this.device.offset + range.position + range.length - 1);
     } catch {
       return false; // The check itself will report it.
     }
@@ -69,7 +69,7 @@ export class Readahead {
   }
 
   private request({ position, length }: ByteRange): void {
-    const { descriptor, offset } = this.device;
+    const [{ descriptor }, { offset }] = [this.device.files[0], this.device];
     for (let done = 0; done < length; done += REQUEST_BYTES) {
       const count = Math.min(REQUEST_BYTES, length - done);
       const request = new Promise<void>((resolve) =>

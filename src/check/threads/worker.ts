@@ -1,8 +1,9 @@
 /** A worker thread: takes pieces until none is left, and sends their tallies to the main thread. */
 import { type MessagePort, parentPort } from "node:worker_threads";
 import { type Device, WriteError } from "../../device/device.js";
-import { FileDevice } from "../../device/file-device.js";
 import { PAGE_SIZE, type SharedDevice } from "../../device/pending-writes.js";
+import { Slice } from "../../device/slice.js";
+import { openShared } from "../../device/virtual/guest-device.js";
 import { Superblock } from "../../format/superblock.js";
 import { FileSystem } from "../../fs/file-system.js";
 import { type Assignment, Control, type Result, WINDOW } from "./protocol.js";
@@ -12,8 +13,8 @@ function refuseWrite(): never {
   throw new WriteError("a worker may not write");
 }
 
-function readOnlyDevice({ descriptor, offset, size, pages }: SharedDevice): Device {
-  const file = new FileDevice(descriptor, offset, size);
+function readOnlyDevice({ files, offset, size, pages }: SharedDevice): Device {
+  const file = new Slice(openShared(files), offset, size);
   const read = (target: Uint8Array, position: number): void => {
     file.read(target, position);
     for (

@@ -4,6 +4,7 @@ import { isatty } from "node:tty";
 import { OperationalError } from "../../device/device.js";
 import { printable } from "../../format/printable.js";
 import { shellPath } from "../../format/shell-word.js";
+import { placeNamed } from "../../system/place-name.js";
 import { loadConfig } from "../../tools/mkfs/config.js";
 import { formatTarget } from "../../tools/mkfs/make.js";
 import type { MakeResult } from "../../tools/mkfs/options.js";
@@ -50,15 +51,16 @@ function readLine(): string {
 }
 
 function formatOrAsk(path: string, request: Request): MakeResult {
+  const { offset = request.offset, ...place } = placeNamed(path);
   try {
-    return formatTarget(path, request);
+    return formatTarget(place, { ...request, offset });
   } catch (error) {
     if (!(error instanceof OccupiedError)) throw error;
     stderr.write(`${safeMessage(error.finding)}. Destroy it? [y/N] `);
     const answer = readLine();
     if (!isatty(0)) stderr.write("\n");
     if (!/^y(es)?$/i.test(answer)) throw new OperationalError(`${path} is left as it is; -F overwrites it`);
-    return formatTarget(path, { ...request, force: true });
+    return formatTarget(place, { ...request, offset, force: true });
   }
 }
 

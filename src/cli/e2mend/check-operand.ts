@@ -5,6 +5,7 @@ import { printable } from "../../format/printable.js";
 import { shellPath, shellWord } from "../../format/shell-word.js";
 import type { Observer, OpenVolume, User } from "../../job/observer.js";
 import { runRequest } from "../../job/run.js";
+import { nameOfPlace } from "../../system/place-name.js";
 import { describeFailure, exitCodeFor } from "../command.js";
 import { complain, safeMessage, warn } from "../messages.js";
 import { type Output, stderr, stdout } from "../output.js";
@@ -64,14 +65,16 @@ export async function checkOperand(
   const files: LogFile[] = [];
   try {
     const target = resolveTarget(operand);
+    // As e2mend-undo is to be given it. The undo file has the offset.
+    const device = nameOfPlace({ ...target, offset: undefined });
     const userFor = async (volume?: OpenVolume): Promise<User> => {
       const partition = volume?.partition?.number;
       if (namesSeveral(flags))
         textOutput(flags).write(`==> ${printable(operand)}${partition ? `, partition ${partition}` : ""} <==\n`);
       const name = partition ? `${target.path}p${partition}` : target.path;
-      const user = consoleUser(choices, target.path, textOutput(flags), files);
+      const user = consoleUser(choices, device, textOutput(flags), files);
       const logs = [...logReports(choices, target.path, name, files), ...(await recordReports(choices, name, records))];
-      const collected = collector ? [collector.reportFor(operand, volume, target.path)] : [];
+      const collected = collector ? [collector.reportFor(operand, volume, device)] : [];
       return { ...user, observers: [...user.observers, ...logs, ...collected].map(guarded) };
     };
     const howToChoose = (choice: number | "all"): string => commandToChoose(flags, operand, choice);

@@ -4,10 +4,10 @@ import { dirname, isAbsolute, resolve } from "node:path";
 import { OperationalError } from "../../device/device.js";
 import { readSuperblock } from "../../fs/find-superblock.js";
 import { identify } from "../../fs/identify.js";
-import { peek } from "../../image/peek.js";
+import { peek } from "../../device/peek.js";
 import { expandLogName } from "../../report/log-name.js";
 import { isSameFile, statusOf } from "../../system/kernel-files.js";
-import { withoutOffset } from "../../system/place-name.js";
+import { withoutOptions } from "../../system/place-name.js";
 import { Output } from "../output.js";
 import { HeldLog } from "./log-wait.js";
 import type { ReportChoices } from "./report-choices.js";
@@ -30,7 +30,7 @@ function holdsImage(path: string): boolean {
 /** A slip in a log's name must not cost a disk or an image: `--junit *.img` takes the first image for the name. */
 function refuseDevice(path: string, devices: readonly string[]): void {
   const status = statusOf(path);
-  const isNamed = devices.some((device) => isSameFile(device, path) || isSameFile(withoutOffset(device), path));
+  const isNamed = devices.some((device) => isSameFile(device, path) || isSameFile(withoutOptions(device), path));
   if (status?.isBlockDevice() || isNamed || (status?.isFile() && holdsImage(path)))
     throw new OperationalError(`a report or log cannot be written to ${path}, which holds a file system`);
 }

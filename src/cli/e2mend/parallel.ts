@@ -6,12 +6,12 @@ import type { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
 import { printable } from "../../format/printable.js";
 import { identify } from "../../fs/identify.js";
-import { peek } from "../../image/peek.js";
+import { peek } from "../../device/peek.js";
 import { accessOf } from "../../job/request.js";
 import { stoppedResult } from "../../job/result.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { statusOf } from "../../system/kernel-files.js";
-import { withoutOffset } from "../../system/place-name.js";
+import { withoutOptions } from "../../system/place-name.js";
 import { parseFlags } from "../flags.js";
 import { Output, stderr, stdout } from "../output.js";
 import { FLAGS, HELPER_FLAG, wantsReports } from "./arguments.js";
@@ -30,7 +30,7 @@ const RESULTS_DESCRIPTOR = 3;
 const WATCHED = "watched";
 
 function isQuick(operand: string): boolean {
-  const path = withoutOffset(operand);
+  const path = withoutOptions(operand);
   const status = statusOf(path);
   return status?.isFile() === true && status.size < SMALL_IMAGE && peek(path, identify)?.packing === undefined;
 }
@@ -38,7 +38,7 @@ function isQuick(operand: string): boolean {
 /** Whether helpers would do just what this process does: they have no terminal, and none of its other descriptors. */
 function canBeShared({ flags, mode, progress }: ReportChoices): boolean {
   const files = flags.operands
-    .map((operand) => statusOf(withoutOffset(operand)))
+    .map((operand) => statusOf(withoutOptions(operand)))
     .filter((status) => status !== undefined);
   const isDistinct = new Set(files.map(({ dev, ino }) => `${dev}:${ino}`)).size === files.length;
   const isPrivate = (path: string): boolean => /^\/(dev\/(fd\/|stdin)|proc\/self\/)/.test(path);

@@ -58,7 +58,7 @@ export class Storage {
     // As debugfs does, it writes a mounted file system after a warning, unless it is told to be exclusive.
     const file = writable
       ? holdings.openToWrite(place, !exclusive && findDeviceUse(place.path, place) !== undefined)
-      : holdings.keep(FileDevice.open(place.path, { ...place, writable, exclusive }));
-    return direct ? holdings.keep(new DirectDevice(file)) : file;
+      : holdings.openToRead(place, exclusive);
+    return direct && file instanceof FileDevice ? holdings.keep(new DirectDevice(file)) : file;
   }
 }

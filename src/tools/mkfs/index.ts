@@ -11,5 +11,8 @@ export function makeFileSystem(
   target: string | URL | Uint8Array | ArrayBuffer | Device,
   options: MakeOptions = {},
 ): Promise<MakeResult> {
-  return new Promise((resolve) => resolve(formatTarget(plainImage(target), options)));
+  return new Promise((resolve) => {
+    const image = plainImage(target);
+    resolve(formatTarget(typeof image === "string" ? { path: image } : image, options));
+  });
 }

@@ -12,7 +12,7 @@ import type { MakeResult } from "./options.js";
 import { type Plan, planFileSystem } from "./plan.js";
 import { refuse, type Request, wholeNumber } from "./request.js";
 import { placeTables } from "./tables.js";
-import { OccupiedError, refuseIfInUse, surveyTarget, takeOver, type Target, type TargetSurvey } from "./target.js";
+import { isPlace, OccupiedError, refuseIfInUse, surveyTarget, takeOver, type Target, type TargetSurvey } from "./target.js";
 
 /** Linux reads a device in pages, so a size that is not given leaves out a last part of one. */
 const PAGE_SIZE = 4096;
@@ -57,7 +57,8 @@ function resultOf({ superblock, journal }: Plan, warnings: readonly string[]): M
 /** Throws an OperationalError for what cannot be done. */
 export function formatTarget(target: Target, request: Request): MakeResult {
   const { journalDevice, source } = request;
-  const name = typeof target === "string" ? target : "the device";
+  const image = isPlace(target) ? target.path : undefined;
+  const name = image ?? "the device";
   const offset = wholeNumber("the offset", request.offset ?? 0, 0, Number.MAX_SAFE_INTEGER);
   const survey = surveyTarget(target, offset, request.size);
   const size = sizeFor(name, request, survey);
@@ -75,11 +76,11 @@ export function formatTarget(target: Target, request: Request): MakeResult {
   }
   if (request.dryRun) return resultOf(plan, warnings);
 
-  if (typeof target === "string") refuseIfInUse(target, offset, size);
+  if (isPlace(target)) refuseIfInUse({ ...target, offset, length: size });
   if (survey.occupant !== undefined && !request.force) throw new OccupiedError(`${name} holds ${survey.occupant}`);
   takeOver(target, settings, size, (surface) => {
     if (tables)
-      buildFileSystem(plan, tables, surface, { image: typeof target === "string" ? target : undefined, warnings });
+      buildFileSystem(plan, tables, surface, { image, warnings });
     else buildJournalDevice(superblock, surface);
   });
   if (journalDevice !== undefined) enrolInJournal(superblock, journalDevice);

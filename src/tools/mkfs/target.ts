@@ -1,7 +1,7 @@
 /** The file, block device or memory that a file system is made on: looking at it, and then taking it over. */
 import { closeSync, fstatSync, ftruncateSync, openSync, rmSync } from "node:fs";
 import { causeOf, type Device, OperationalError, WriteError } from "../../device/device.js";
-import { FileDevice } from "../../device/file-device.js";
+import { FileDevice, type FilePlace } from "../../device/file-device.js";
 import { MemoryDevice } from "../../device/memory-device.js";
 import { PendingWrites } from "../../device/pending-writes.js";
 import { Slice } from "../../device/slice.js";
@@ -19,7 +19,12 @@ import { UndoCommitter } from "../../undo/committer.js";
 import { refuse, type Request } from "./request.js";
 import { Surface } from "./surface.js";
 
-export type Target = string | Uint8Array | Device;
+export type Target = FilePlace | Uint8Array | Device;
+
+/** A caller's device may have a `path` too. */
+export function isPlace(target: Target): target is FilePlace {
+  return !(target instanceof Uint8Array || "read" in target);
+}
 
 /** The target holds something, and `force` was not given. */
 export class OccupiedError extends OperationalError {
@@ -72,23 +77,25 @@ export function surveyTarget(target: Target, offset: number, size = Infinity): T
     canGrow,
     occupant: partitionsIn(device, { offset, size }) ?? occupantOf(device, offset),
   });
-  if (typeof target !== "string") return look(stretchOf(target, 0), false);
-  if (!statusOf(target)) {
+  if (!isPlace(target)) return look(stretchOf(target, 0), false);
+  const { path } = target;
+  if (!statusOf(path) && (target.format ?? "raw") === "raw") {
     // A mistyped device must not become a file that fills the memory behind /dev.
-    if (/^\/dev\/(?!shm\/)/.test(target)) refuse(`there is no device ${target}`);
+    if (/^\/dev\/(?!shm\/)/.test(path)) refuse(`there is no device ${path}`);
     return { size: undefined, canGrow: true };
   }
-  const file = FileDevice.open(target, { writable: false });
+  const holdings = new Holdings();
   try {
-    return look(file, !isBlockDevice(target));
+    const device = holdings.openToRead(target);
+    return look(device, device instanceof FileDevice && !isBlockDevice(path));
   } finally {
-    file.close();
+    holdings.release();
   }
 }
 
-export function refuseIfInUse(path: string, offset = 0, length = Infinity): void {
-  const use = findDeviceUse(path, { offset, length });
-  if (use) refuse(`${path} ${use.description}, and is left as it is`);
+export function refuseIfInUse(place: FilePlace): void {
+  const use = findDeviceUse(place.path, place);
+  if (use) refuse(`${place.path} ${use.description}, and is left as it is`);
 }
 
 /** Whether what the target holds may be thrown away wholesale, rather than overwritten where need be. */
@@ -141,18 +148,18 @@ function writeOn(base: Device, request: Request, is: { blank: boolean; file: boo
   }
 }
 
-function writeOnPath(path: string, request: Request, size: number, write: Write): void {
-  const { offset, undoFile } = request;
+function writeOnPath(place: FilePlace, request: Request, size: number, write: Write): void {
+  const [{ path }, { offset, undoFile }] = [place, request];
   if (undoFile !== undefined && (undoFile === path || isSameFile(undoFile, path)))
     refuse("the undo file cannot be the device itself");
   const [isNew, isFile] = [!statusOf(path), !isBlockDevice(path)];
   const holdings = new Holdings();
   if (isNew) createEmpty(path);
   try {
-    const found = holdings.openToWrite({ path, offset, length: size });
-    const blank = isFile && prepareFile(found, request, size);
-    const file = isFile ? found.withSize(size) : found;
-    writeOn(file, request, { blank, file: isFile }, write);
+    const found = holdings.openToWrite({ ...place, offset, length: size });
+    const canGrow = isFile && found instanceof FileDevice;
+    const blank = canGrow && prepareFile(found, request, size);
+    writeOn(canGrow ? found.withSize(size) : found, request, { blank, file: isFile }, write);
   } catch (error) {
     if (isNew && statusOf(path)?.isFile()) rmSync(path);
     throw error;
@@ -163,7 +170,7 @@ function writeOnPath(path: string, request: Request, size: number, write: Write)
 
 /** Gives `write` the first `size` bytes from the offset. A file that this makes is removed again if that fails. */
 export function takeOver(target: Target, request: Request, size: number, write: Write): void {
-  if (typeof target === "string") return writeOnPath(target, request, size, write);
+  if (isPlace(target)) return writeOnPath(target, request, size, write);
   const { offset = 0 } = request;
   const blank = target instanceof Uint8Array && mayDiscard(request);
   if (blank) target.fill(0, offset, offset + size);

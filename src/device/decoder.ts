@@ -1,5 +1,5 @@
 /** What the decoders in WebAssembly share. Each has a memory of its own, which can move whenever it is called. */
-import { causeOf, OperationalError } from "../device/device.js";
+import { causeOf, OperationalError } from "./device.js";
 
 /** As much of the WebAssembly global as is used. TypeScript declares it only for browsers. */
 declare const WebAssembly: {

@@ -1,5 +1,5 @@
-import { type Device, OperationalError } from "../device/device.js";
-import { FileDevice } from "../device/file-device.js";
+import { type Device, OperationalError } from "./device.js";
+import { FileDevice } from "./file-device.js";
 
 /** What `look` makes of a file, or nothing if it cannot be read. */
 export function peek<Seen>(path: string, look: (device: Device) => Seen): Seen | undefined {

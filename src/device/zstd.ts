@@ -1,6 +1,6 @@
 /** zstd, through its reference decoder as the zstddec package builds it. */
 import { ZSTD_MODULE } from "#zstd-module";
-import { type Device, OperationalError, readPieces } from "../device/device.js";
+import { type Device, OperationalError, readPieces } from "./device.js";
 import { bytesAt, type Decoder, loadDecoder, Words } from "./decoder.js";
 
 interface ZstdDecoder extends Decoder {
