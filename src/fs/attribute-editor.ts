@@ -45,6 +45,7 @@ function addReferences(fs: FileSystem, attribute: Attribute, count: number): voi
 function withHolder(fs: FileSystem, owner: Inode, { nameIndex, name, value }: Attribute): Attribute {
   const holder = newInode(fs, fs.allocator.allocateInode(owner.number, false), Mode.regular | 0o600);
   holder.flags |= InodeFlag.attributeValue;
+  [holder.user, holder.group] = [owner.user, owner.group];
   holder.set("accessTime", crc32c(fs.checksumSeed, value));
   format.setValueReferences(holder, 1);
   try {

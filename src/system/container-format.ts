@@ -26,6 +26,13 @@ export function claimedFormatOf(file: Device): ContainerFormat | undefined {
   return text?.startsWith(QCOW2_MAGIC) ? "qcow2" : text === VHDX_MAGIC ? "vhdx" : undefined;
 }
 
+/** A guest's primary superblock can lie where the first backup would, but has no group number. */
+function hasBackup(file: Device): boolean {
+  for (const { superblock } of findAllBackups(file, undefined))
+    if (superblock.groupNumber > 0 && superblock.count("blockCount") * superblock.blockSize <= file.size) return true;
+  return false;
+}
+
 /** Nothing for a raw image. */
 export function containerFormatOf(file: Device, name: NamedFile): ContainerFormat | undefined {
   if (name.format) return name.format === "raw" ? undefined : name.format;
@@ -35,5 +42,5 @@ export function containerFormatOf(file: Device, name: NamedFile): ContainerForma
   if (hasMbr(file) || hasGpt(file) || (superblock && !faultOf(superblock))) return undefined;
   if (isDeclared(name, claimed)) return claimed;
   // A container's data could lie just where a raw image has its backups, so the name outweighs these signs.
-  return superblock || !findAllBackups(file, undefined).next().done ? undefined : claimed;
+  return superblock || hasBackup(file) ? undefined : claimed;
 }

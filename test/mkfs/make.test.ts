@@ -108,7 +108,7 @@ test("warns of what it leaves undone", async () => {
   expect(warnings).toEqual([
     `${config}:2: inode_size must be a whole number, 0 or more, not 'big'; it is ignored`,
     "the label is too long, and is cut to 'fifteen letters'",
-    "the file system is too small for a journal, and gets none",
+    "the feature has_journal is left off, as the file system is too small for a journal",
   ]);
 });
 

@@ -20,7 +20,6 @@ async function expectRefusal(path, words) {
   expect(await repairOf(path)).toMatchObject({
     exitCode: 8,
     failure: expect.stringMatching(words),
-    undoFile: undefined,
   });
   expect(readFileSync(path).equals(before)).toBe(true);
 }

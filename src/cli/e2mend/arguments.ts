@@ -99,7 +99,8 @@ export const COMMAND = {
        $0 --check-config [FILE]
 
 Checks and repairs an ext2, ext3 or ext4 file system.
-DEVICE is a block device, an image file, FILE?offset=BYTES, LABEL=name or UUID=uuid.`,
+DEVICE is a block device, a raw, qcow2 or VHDX image, LABEL=name or UUID=uuid.
+A name may end in ?offset=BYTES, ?format=raw|qcow2|vhdx or ?backing=FOLDER.`,
   flags: FLAGS,
   examples: [
     ["$0 -fn disk.img", "look, and change nothing"],

@@ -46,7 +46,7 @@ class Builder {
   makeTop(): Top {
     const { fs, plan } = this;
     for (let number = 1; number < fs.geometry.firstInode; number++) fs.writeInode(fs.blankInode(number));
-    const root = newInode(fs, ReservedInode.root, Mode.directory | 0o755);
+    const root = newInode(fs, ReservedInode.root, Mode.directory | (plan.settings.rootPermissions ?? 0o755));
     Object.assign(root, { user: plan.settings.rootOwner?.user ?? 0, group: plan.settings.rootOwner?.group ?? 0 });
     root.linkCount = 3;
     fs.groups.at(0).directories++;
@@ -143,14 +143,14 @@ export function buildFileSystem(
 ): void {
   const builder = new Builder(plan, tables, surface);
   const { fs } = builder;
-  const { source, time, quotaTypes } = plan.settings;
+  const { source, time, quotaTypes, copiesAttributes = true } = plan.settings;
   const top = builder.makeTop();
   if (fs.has(Feature.resizeInode)) createResizeInode(fs);
   if (plan.journal.log > 0) builder.makeJournal();
   if (fs.has(Feature.multiMountProtection)) builder.makeProtectionBlock();
   if (fs.has(Feature.quota)) reserveQuotaInodes(fs, quotaTypes);
   if (fs.has(Feature.orphanFile)) createOrphanFile(fs);
-  if (source !== undefined) copyFolder(fs, top, { ...copy, source, latestTime: time });
+  if (source !== undefined) copyFolder(fs, top, { ...copy, source, copiesAttributes, latestTime: time });
   if (fs.has(Feature.quota)) writeQuotaFiles(fs, builder.allocator.lastInode);
   builder.finish();
 }

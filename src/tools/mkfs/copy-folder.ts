@@ -14,6 +14,7 @@ import { newInode } from "../../fs/inodes.js";
 import { fillDirectory, fillFile, fillSymlink } from "../../fs/new-contents.js";
 import { directoryLinkCount } from "../../fs/new-files.js";
 import { formatDeviceNumber, statusOf } from "../../system/kernel-files.js";
+import { AttributeCopier } from "./copy-attributes.js";
 import { refuse } from "./request.js";
 import { withKnownHoles } from "./sparse-file.js";
 
@@ -39,6 +40,7 @@ export interface CopyOptions {
   readonly latestTime?: number;
   /** The path of the image, which may lie in the folder. */
   readonly image?: string;
+  readonly copiesAttributes: boolean;
   readonly warnings: string[];
 }
 
@@ -57,6 +59,7 @@ class Copier {
   /** One inode serves every regular file in turn, as making a new one costs more than copying a small file. */
   private readonly file: Inode;
   private readonly emptyFile: Uint8Array;
+  private readonly attributes: AttributeCopier | undefined;
 
   constructor(
     private readonly fs: FileSystem,
@@ -66,6 +69,7 @@ class Copier {
     this.image = options.image === undefined ? undefined : statusOf(options.image);
     this.file = newInode(fs, 0, Mode.regular);
     this.emptyFile = this.file.copy().bytes;
+    if (options.copiesAttributes) this.attributes = new AttributeCopier(fs, options.source, options.warnings);
   }
 
   copyRoot(path: Buffer): void {
@@ -73,6 +77,7 @@ class Copier {
     const kept = this.entryFor(lostAndFound, LOST_AND_FOUND);
     const entries = this.copyChildren(path, root).filter(({ inode }) => inode !== kept.inode);
     this.writeTop(root, [kept, ...entries], 1);
+    this.attributes?.copy(path, root);
   }
 
   private writeTop(directory: Inode, entries: readonly Entry[], minimumBlocks: number): void {
@@ -126,6 +131,7 @@ class Copier {
     if (!status.isDirectory()) refuse("that name is kept for a directory");
     this.describe(lostAndFound, status);
     this.writeTop(lostAndFound, this.copyChildren(path, lostAndFound), minimumBlocks);
+    this.attributes?.copy(path, lostAndFound);
     return lostAndFound;
   }
 
@@ -146,6 +152,7 @@ class Copier {
       setDeviceNumber(inode, { major, minor });
       fs.writeInode(inode);
     }
+    this.attributes?.copy(path, inode);
     return inode;
   }
 

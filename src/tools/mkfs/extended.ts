@@ -26,6 +26,11 @@ function owner(value: string): Request["rootOwner"] {
   return { user: Number(match[1]), group: Number(match[2]) };
 }
 
+function permissions(value: string): number {
+  if (/^0*[0-7]{1,4}$/.test(value)) return parseInt(value, 8);
+  return refuse(`root_perms must be an octal mode, such as 1777, not '${printable(value)}'`);
+}
+
 const stripeWidth: Reader = (value, name) => ({ stripeWidth: count(value, name) });
 
 const EXTENDED: Readonly<Record<string, Reader>> = {
@@ -55,8 +60,9 @@ const EXTENDED: Readonly<Record<string, Reader>> = {
   encoding_flags: (value, name) => ({
     strictEncoding: oneOf(name, text(value, name), { strict: true, nostrict: false }),
   }),
-  // Extended attributes are never copied, so there is nothing to turn off.
-  no_copy_xattrs: () => ({}),
+  no_copy_xattrs: () => ({ copiesAttributes: false }),
+  desc_size: (value, name) => ({ descriptorSize: count(value, name) }),
+  root_perms: (value, name) => ({ rootPermissions: permissions(text(value, name)) }),
 };
 
 const JOURNAL: Readonly<Record<string, Reader>> = {

@@ -67,3 +67,23 @@ export function chooseFeatures(superblock: Superblock, settings: MkfsSettings): 
     refuse("the features resize_inode and meta_bg exclude each other");
   for (const feature of features) superblock.setFeature(feature, true);
 }
+
+function reasonForDropping(superblock: Superblock, feature: Feature): string {
+  const needed = NEEDS.find(([one, other]) => one === feature && !superblock.has(other))?.[1];
+  if (superblock.has(ForeignFeature.journalDevice)) return "a journal device has no other feature";
+  if (needed) return `it needs ${needed.name}`;
+  if (feature === Feature.journal) return "the file system is too small for a journal";
+  if (feature === Feature.groupChecksums) return "metadata_csum takes its place";
+  return superblock.has(Feature.metaGroups) ? "meta_bg takes its place" : "the file system has too many blocks for it";
+}
+
+/** Names each feature that the caller or the config wanted, and the file system does not get. */
+export function warnOfDropped(superblock: Superblock, settings: MkfsSettings, warnings: string[]): void {
+  const usesConfig = superblock.revision !== Revision.original && !superblock.has(ForeignFeature.journalDevice);
+  const wanted = applyEdits([...(usesConfig ? settings.configuredFeatures : []), ...settings.features]);
+  if (settings.wantsJournal) wanted.add(Feature.journal);
+  // The newer checksums do all that the config wants of the older.
+  if (!applyEdits(settings.features).has(Feature.groupChecksums)) wanted.delete(Feature.groupChecksums);
+  for (const feature of [...wanted].filter((each) => !superblock.has(each)))
+    warnings.push(`the feature ${feature.name} is left off, as ${reasonForDropping(superblock, feature)}`);
+}

@@ -12,7 +12,15 @@ import type { MakeResult } from "./options.js";
 import { type Plan, planFileSystem } from "./plan.js";
 import { refuse, type Request, wholeNumber } from "./request.js";
 import { placeTables } from "./tables.js";
-import { isPlace, OccupiedError, refuseIfInUse, surveyTarget, takeOver, type Target, type TargetSurvey } from "./target.js";
+import {
+  isPlace,
+  OccupiedError,
+  refuseIfInUse,
+  surveyTarget,
+  takeOver,
+  type Target,
+  type TargetSurvey,
+} from "./target.js";
 
 /** Linux reads a device in pages, so a size that is not given leaves out a last part of one. */
 const PAGE_SIZE = 4096;
@@ -79,8 +87,7 @@ export function formatTarget(target: Target, request: Request): MakeResult {
   if (isPlace(target)) refuseIfInUse({ ...target, offset, length: size });
   if (survey.occupant !== undefined && !request.force) throw new OccupiedError(`${name} holds ${survey.occupant}`);
   takeOver(target, settings, size, (surface) => {
-    if (tables)
-      buildFileSystem(plan, tables, surface, { image, warnings });
+    if (tables) buildFileSystem(plan, tables, surface, { image, warnings });
     else buildJournalDevice(superblock, surface);
   });
   if (journalDevice !== undefined) enrolInJournal(superblock, journalDevice);

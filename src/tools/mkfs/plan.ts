@@ -8,12 +8,13 @@ import * as format from "../../format/superblock.js";
 import { Revision, Superblock, SuperblockFlag } from "../../format/superblock.js";
 import { defaultFastCommitBlocks, defaultJournalBlocks } from "../../journal/create.js";
 import type { MkfsSettings } from "./config.js";
-import { chooseFeatures } from "./features.js";
+import { chooseFeatures, warnOfDropped } from "./features.js";
 import { divideIntoGroups } from "./groups.js";
 import { setIdentity } from "./identity.js";
 import { oneOf, powerOfTwo, refuse, requireSize, splitList, wholeNumber } from "./request.js";
 
 const WIDE_DESCRIPTOR_SIZE = 64;
+const MAX_DESCRIPTOR_SIZE = 1024;
 const DEFAULT_GROUPS_PER_FLEX = 16;
 const MAX_JOURNAL_BLOCKS = 10_240_000;
 const MAX_ID = 2 ** 32 - 1;
@@ -54,7 +55,10 @@ function setSizes(superblock: Superblock, settings: MkfsSettings): void {
     superblock.revision === Revision.original
       ? BASE_INODE_SIZE
       : powerOfTwo("the inode size", settings.inodeSize, BASE_INODE_SIZE, Math.min(blockSize, 2 ** 15));
-  if (superblock.has(Feature.wideBlocks)) superblock.descriptorSizeField = WIDE_DESCRIPTOR_SIZE;
+  const { descriptorSize = WIDE_DESCRIPTOR_SIZE } = settings;
+  if (superblock.has(Feature.wideBlocks))
+    superblock.descriptorSizeField = powerOfTwo("desc_size", descriptorSize, WIDE_DESCRIPTOR_SIZE, MAX_DESCRIPTOR_SIZE);
+  else if (settings.descriptorSize !== undefined) refuse("desc_size needs the feature 64bit");
   if (superblock.inodeSize > BASE_INODE_SIZE)
     superblock.minExtraInodeSize = superblock.wantedExtraInodeSize = FULL_EXTRA_SIZE;
   for (const feature of [Feature.inlineData, Feature.project]) {
@@ -106,7 +110,6 @@ function planJournal(superblock: Superblock, settings: MkfsSettings, warnings: s
     refuse("a journal has either a size or a device of its own");
   if (!superblock.has(Feature.journal) || settings.journalDevice !== undefined) return { log: 0, fastCommit: 0 };
   if (defaultJournalBlocks(blockCount) === 0) {
-    warnings.push("the file system is too small for a journal, and gets none");
     for (const feature of [Feature.journal, Feature.orphanFile]) superblock.setFeature(feature, false);
     return { log: 0, fastCommit: 0 };
   }
@@ -154,5 +157,7 @@ export function planFileSystem(settings: MkfsSettings, size: number, warnings: s
   setFeatureFields(superblock, settings);
   if (superblock.has(ForeignFeature.journalDevice)) sizeJournalDevice(superblock, size);
   else divideIntoGroups(superblock, settings, size);
-  return { superblock, settings, now, journal: planJournal(superblock, settings, warnings) };
+  const journal = planJournal(superblock, settings, warnings);
+  warnOfDropped(superblock, settings, warnings);
+  return { superblock, settings, now, journal };
 }

@@ -1,5 +1,6 @@
 /** The quota files of a new file system. */
 import { Feature } from "../../format/features.js";
+import { InodeFlag } from "../../format/inode-flags.js";
 import { ReservedInode, SECTOR_SIZE } from "../../format/inode.js";
 import { emptyQuotaFile, emptyQuotaRecord, type QuotaType } from "../../format/quota-file.js";
 import type { FileSystem } from "../../fs/file-system.js";
@@ -20,7 +21,8 @@ export function writeQuotaFiles(fs: FileSystem, lastInode: number): void {
     const inode = fs.readInode(number);
     for (const { type, file } of files) {
       const record = file.records.get(quotaIdOf(inode, type)) ?? emptyQuotaRecord();
-      record.bytes += BigInt(fs.sectorsOf(inode) * SECTOR_SIZE);
+      // The owner of an attribute is charged for the blocks of its value.
+      if (!inode.has(InodeFlag.attributeValue)) record.bytes += BigInt(fs.sectorsOf(inode) * SECTOR_SIZE);
       record.inodes++;
       file.records.set(quotaIdOf(inode, type), record);
     }

@@ -8,6 +8,9 @@ import type { MakeOptions } from "./options.js";
 
 export interface Request extends MakeOptions {
   readonly revision?: number;
+  readonly descriptorSize?: number;
+  readonly rootPermissions?: number;
+  readonly copiesAttributes?: boolean;
   readonly errorBehaviour?: string;
   readonly lastMountPoint?: string;
   readonly wantsJournal?: boolean;

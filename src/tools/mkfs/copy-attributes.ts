@@ -1,0 +1,45 @@
+/** Gives copied files their extended attributes and access lists. */
+import { convertAccessList, isAccessList } from "../../format/access-list.js";
+import { storedNameOf } from "../../format/attribute-name.js";
+import { NameIndex } from "../../format/attribute.js";
+import { Feature } from "../../format/features.js";
+import type { Inode } from "../../format/inode.js";
+import { printable } from "../../format/printable.js";
+import { setAttribute } from "../../fs/attribute-editor.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import { type HostAttributes, readHostAttributes } from "../../system/host-attributes.js";
+
+/** Any other `system.` name, and one without a known start, is the source file system's own affair. */
+const FOREIGN: readonly number[] = [0, NameIndex.system];
+
+export class AttributeCopier {
+  private readonly attributes: HostAttributes;
+  private readonly prefixLength: number;
+
+  constructor(
+    private readonly fs: FileSystem,
+    source: string,
+    private readonly warnings: string[],
+  ) {
+    this.attributes = readHostAttributes(source, (text) => warnings.push(text));
+    this.prefixLength = Buffer.byteLength(source);
+  }
+
+  /** For an inode that is otherwise complete. In the order of the names, so that the result is always the same. */
+  copy(path: Buffer, inode: Inode): void {
+    const list = this.attributes.size > 0 ? this.attributes.get(path.toString("latin1", this.prefixLength)) : undefined;
+    if (!list) return;
+    if (!this.fs.has(Feature.attributes))
+      return this.warnOnce("extended attributes and access lists are left out, as the feature ext_attr is off");
+    for (const { name, value } of list.toSorted((first, second) => first.name.compare(second.name))) {
+      const stored = storedNameOf(name);
+      const bytes = isAccessList(stored.nameIndex) ? convertAccessList(value, "portable") : value;
+      if (bytes && !FOREIGN.includes(stored.nameIndex)) setAttribute(this.fs, inode, stored, bytes);
+      else this.warnOnce(`the extended attribute ${printable(name)} is left out, as ext4 cannot hold it`);
+    }
+  }
+
+  private warnOnce(text: string): void {
+    if (!this.warnings.includes(text)) this.warnings.push(text);
+  }
+}
