@@ -1,9 +1,11 @@
 /** The files whose data lies, in part, where nothing was read or past the end of the device. */
 import { type ByteSpan, RangeList } from "../device/range-list.js";
 import type { Inode } from "../format/inode.js";
+import { tolerantly } from "../fs/errors.js";
 import type { FileSystem } from "../fs/file-system.js";
+import { linkedInodes } from "../fs/linked-inodes.js";
 import { Mapping } from "../fs/mapping.js";
-import { PathIndex, tolerantly } from "../fs/path-index.js";
+import { PathIndex } from "../fs/path-index.js";
 
 export interface MissingData {
   readonly inode: number;
@@ -22,23 +24,18 @@ function holesIn(fs: FileSystem, inode: Inode, missing: RangeList): ByteSpan[] {
 }
 
 export function findIncompleteFiles(fs: FileSystem, unread: readonly ByteSpan[] = []): MissingData[] {
-  const { geometry, groups, device } = fs;
+  const { geometry, device } = fs;
   const missing = new RangeList([
     ...unread,
     { offset: device.size, length: geometry.blockCount * fs.blockSize - device.size },
   ]);
   const paths = new PathIndex(fs);
   const files: MissingData[] = [];
-  for (const descriptor of missing.spans.length > 0 ? groups : []) {
-    const isThere = groups.isInPlace(descriptor, "inodeTable") && descriptor.inodeTable * fs.blockSize < device.size;
-    const first = descriptor.group * geometry.inodesPerGroup + 1;
-    for (let number = first; isThere && number < first + groups.inodesToScan(descriptor); number++) {
-      const inode = tolerantly(() => fs.readInode(number));
-      if (!inode || inode.linkCount === 0 || inode.isDirectory || fs.isHiddenInode(number)) continue;
-      // Where its map is past the end, none of its data can be found.
-      const ranges = tolerantly(() => holesIn(fs, inode, missing)) ?? [{ offset: 0, length: inode.size }];
-      if (ranges.length > 0) files.push({ inode: number, path: paths.pathOf(number), ranges });
-    }
+  for (const inode of missing.spans.length > 0 ? linkedInodes(fs) : []) {
+    if (inode.isDirectory || fs.isHiddenInode(inode.number)) continue;
+    // Where its map is past the end, none of its data can be found.
+    const ranges = tolerantly(() => holesIn(fs, inode, missing)) ?? [{ offset: 0, length: inode.size }];
+    if (ranges.length > 0) files.push({ inode: inode.number, path: paths.pathOf(inode.number), ranges });
   }
   return files;
 }

@@ -7,7 +7,7 @@ export const MAX_NAME_LENGTH = 255;
 /** The fake entry at the end of a leaf block that holds its checksum. */
 export const LEAF_TAIL_SIZE = 12;
 /** In a directory that is both encrypted and casefolded, two hashes follow each name. */
-export const STORED_HASH_SIZE = 8;
+const STORED_HASH_SIZE = 8;
 export const DOT = Uint8Array.of(0x2e);
 export const DOT_DOT = Uint8Array.of(0x2e, 0x2e);
 

@@ -2,7 +2,7 @@ import { highWord, joinWords, viewOf } from "./bytes.js";
 import { crc32cRange } from "./crc.js";
 import { type Inode, MAP_OFFSET, MAP_SIZE } from "./inode.js";
 
-export const EXTENT_MAGIC = 0xf30a;
+const EXTENT_MAGIC = 0xf30a;
 export const MAX_EXTENT_LENGTH = 32768;
 export const MAX_UNWRITTEN_LENGTH = 32767;
 export const ROOT_CAPACITY = 4;

@@ -65,7 +65,7 @@ function isPowerOf(base: number, value: number): boolean {
 }
 
 /** Whether a group has a backup superblock under sparse_super. */
-export function isSparseBackupGroup(group: number): boolean {
+function isSparseBackupGroup(group: number): boolean {
   return group <= 1 || (group % 2 === 1 && (isPowerOf(3, group) || isPowerOf(5, group) || isPowerOf(7, group)));
 }
 

@@ -4,7 +4,7 @@ import { struct } from "./struct.js";
 
 export const JOURNAL_MAGIC = 0xc03b3998;
 export const MIN_JOURNAL_BLOCKS = 1024;
-export const DEFAULT_FAST_COMMIT_BLOCKS = 256;
+const DEFAULT_FAST_COMMIT_BLOCKS = 256;
 export const JOURNAL_HEADER_SIZE = 12;
 export const JOURNAL_TAIL_SIZE = 4;
 export const JOURNAL_SUPERBLOCK_SIZE = 1024;

@@ -1,6 +1,6 @@
 import { getBuiltinModule } from "node:process";
 
-const UUID_SIZE = 16;
+export const UUID_SIZE = 16;
 const VERSION_OFFSET = 6;
 const VARIANT_OFFSET = 8;
 

@@ -1,3 +1,4 @@
+import type { BlockRange } from "../format/geometry.js";
 import { findBit } from "./bits.js";
 import { NoSpaceError } from "./errors.js";
 import type { FileSystem } from "./file-system.js";
@@ -122,5 +123,13 @@ export class StoredAllocator implements Allocator {
       if (bit < stored.bitsIn(group)) return base + bit;
     }
     return undefined;
+  }
+}
+
+/** The runs of blocks that the bitmaps mark as free. */
+export function* freeBlocks({ geometry, blockBitmap }: FileSystem): Generator<BlockRange> {
+  for (const clusters of blockBitmap.freeRuns()) {
+    const start = geometry.firstBlockOfCluster(clusters.start);
+    yield { start, count: Math.min(clusters.count * geometry.blocksPerCluster, geometry.blockCount - start) };
   }
 }

@@ -1,5 +1,6 @@
 /** The block map of ext2 and ext3: twelve direct pointers, then one, two and three levels of indirect blocks. */
 import { sameBytes, viewOf } from "../format/bytes.js";
+import { addNew } from "../format/collections.js";
 import type { Extent } from "../format/extent-node.js";
 import { type Inode, MAP_WORDS } from "../format/inode.js";
 import { MAX_BLOCK_SIZE } from "../format/superblock.js";
@@ -63,8 +64,7 @@ export class BlockMapWalker {
   private follow(visitor: PointerVisitor, block: number, logical: number, level: number, parent: number): number {
     const kept = visitor.visit(block, logical, level, parent);
     if (level === 0 || visitor.stopped || !this.fs.geometry.holdsBlock(kept)) return kept;
-    if (parent !== 0 && this.seen.size === this.seen.add(block).size && ++this.repeats > MAX_REPEATS)
-      this.looped = true;
+    if (parent !== 0 && !addNew(this.seen, block) && ++this.repeats > MAX_REPEATS) this.looped = true;
     if (!this.looped) this.walkIndirect(visitor, kept, logical, level - 1);
     return kept;
   }

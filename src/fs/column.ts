@@ -1,7 +1,7 @@
 /** How many values one page of a column holds. */
 export const PAGE_BITS = 14;
 export const PAGE_LENGTH = 0x4000;
-export const PAGE_MASK = 0x3fff;
+const PAGE_MASK = 0x3fff;
 
 /** A signed 32-bit value for each index below 2^32, zero until it is set. */
 export interface Column {

@@ -23,7 +23,7 @@ import type { FileSystem } from "./file-system.js";
 import { setInlineTail } from "./inline-data.js";
 import { resetMap } from "./inodes.js";
 
-export const DEFAULT_SLACK_PERCENT = 20;
+const DEFAULT_SLACK_PERCENT = 20;
 
 const DOTS_SIZE = 2 * MIN_ENTRY_SIZE;
 
@@ -42,7 +42,7 @@ interface Child {
   readonly block: number;
 }
 
-export function leafCapacity(fs: FileSystem): number {
+function leafCapacity(fs: FileSystem): number {
   return fs.blockSize - (fs.hasChecksums ? LEAF_TAIL_SIZE : 0);
 }
 

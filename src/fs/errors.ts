@@ -4,3 +4,13 @@ export class NoSpaceError extends OperationalError {}
 
 /** An operation met a structure too damaged to go on with. */
 export class DamageError extends OperationalError {}
+
+/** For work that can be done without: nothing, if damage or a failing device gets in its way. */
+export function tolerantly<Result>(action: () => Result): Result | undefined {
+  try {
+    return action();
+  } catch (error) {
+    if (error instanceof OperationalError) return undefined;
+    throw error;
+  }
+}

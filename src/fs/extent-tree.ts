@@ -1,4 +1,5 @@
 /** Reading and building whole extent trees. */
+import { addNew } from "../format/collections.js";
 import {
   type Extent,
   ExtentNode,
@@ -47,7 +48,7 @@ export function walkExtentTree(fs: FileSystem, inode: Inode, visitor: TreeVisito
       const original = node.child(entry);
       if (!fs.geometry.holdsBlock(original)) visitor.outside?.(original);
       else if (seen.has(original)) visitor.child?.(undefined);
-      if (!fs.geometry.holdsBlock(original) || seen.size === seen.add(original).size) continue;
+      if (!fs.geometry.holdsBlock(original) || !addNew(seen, original)) continue;
       const block = visitor.node?.(original, level + 1) ?? original;
       if (block !== original) node.setChild(entry, block);
       changed ||= block !== original;

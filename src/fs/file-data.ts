@@ -6,7 +6,7 @@ import { readInlineData } from "./inline-data.js";
 import { Mapping } from "./mapping.js";
 
 /** Fills `target` with whole blocks of a file, from block `first` on. Holes read as zeros. */
-export function readFileBlocks(fs: FileSystem, mapping: Mapping, first: number, target: Uint8Array): Uint8Array {
+function readFileBlocks(fs: FileSystem, mapping: Mapping, first: number, target: Uint8Array): Uint8Array {
   const end = first + target.length / fs.blockSize;
   for (let logical = first; logical < end;) {
     const extent = mapping.extentAt(logical);

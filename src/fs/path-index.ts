@@ -1,9 +1,9 @@
-import { OperationalError } from "../device/device.js";
 import { EntryView } from "../format/directory-entry.js";
 import { FileType } from "../format/inode-flags.js";
 import { ReservedInode } from "../format/inode.js";
 import { MemoryColumn } from "./column.js";
 import { type Area, Directory } from "./directory.js";
+import { tolerantly } from "./errors.js";
 import type { FileSystem } from "./file-system.js";
 
 const SLASH = Buffer.from("/");
@@ -95,15 +95,5 @@ export class PathIndex {
       queue.push(inode);
     }
     return records > 0 || area.logical * this.fs.blockSize < directory.inode.size;
-  }
-}
-
-/** A name is a courtesy: damage on the way to one must not stop the check. */
-export function tolerantly<Result>(action: () => Result): Result | undefined {
-  try {
-    return action();
-  } catch (error) {
-    if (error instanceof OperationalError) return undefined;
-    throw error;
   }
 }

@@ -1,6 +1,7 @@
 /** From paths to inodes, and from directories back to paths. */
 import { OperationalError } from "../device/device.js";
 import { bufferOf } from "../format/bytes.js";
+import { addNew } from "../format/collections.js";
 import { type Inode, ReservedInode } from "../format/inode.js";
 import { printable } from "../format/printable.js";
 import { Directory } from "./directory.js";
@@ -61,7 +62,7 @@ export function pathOfDirectory(fs: FileSystem, number: number): Uint8Array {
   for (let here = number; here !== ReservedInode.root;) {
     const { parent } = Directory.open(fs, here);
     const above = fs.geometry.holdsInode(parent) ? Directory.open(fs, parent) : undefined;
-    if (!above?.inode.isDirectory || seen.size === seen.add(here).size || seen.size > MAX_DEPTH) {
+    if (!above?.inode.isDirectory || !addNew(seen, here) || seen.size > MAX_DEPTH) {
       parts.push(Buffer.from(`<${here}>`));
       break;
     }

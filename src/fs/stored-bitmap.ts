@@ -59,13 +59,17 @@ export class StoredBitmap {
     return bitmap;
   }
 
-  /** The runs of clear bits, counted over all groups. A run goes on over the end of a group. */
-  *freeRuns(): Generator<BlockRange> {
+  /**
+   * The runs of clear bits, counted over all groups. A run goes on over the end of a group.
+   * A group for which `read` gives no bitmap has none.
+   */
+  *freeRuns(
+    read = (group: number): Uint8Array | undefined => this.addImplied(group, this.peek(group)),
+  ): Generator<BlockRange> {
     let [start, end] = [0, 0];
-    for (let group = 0; group < this.fs.geometry.groupCount; group++) {
-      const base = group * this.bitsPerGroup;
-      const bitmap = this.edited.get(group) ?? this.addImplied(group, this.peek(group));
-      for (const [first, next] of clearRuns(bitmap, this.bitsIn(group))) {
+    for (const descriptor of this.fs.groups) {
+      const base = descriptor.group * this.bitsPerGroup;
+      for (const [first, next] of this.clearRunsIn(descriptor, read)) {
         if (base + first !== end) {
           if (end > start) yield { start, count: end - start };
           start = base + first;
@@ -128,6 +132,16 @@ export class StoredBitmap {
   }
 
   /** For each group, the runs of bits that `addImplied` sets. */
+  private clearRunsIn(
+    descriptor: GroupDescriptor,
+    read: (group: number) => Uint8Array | undefined,
+  ): Iterable<readonly [number, number]> {
+    const { group } = descriptor;
+    if (!this.edited.has(group) && this.isBlank(descriptor)) return [[0, this.bitsIn(group)]];
+    const bitmap = this.edited.get(group) ?? read(group);
+    return bitmap ? clearRuns(bitmap, this.bitsIn(group)) : [];
+  }
+
   private impliedRanges(): Map<number, BlockRange[]> {
     if (this.implied) return this.implied;
     const { geometry, groups, superblock } = this.fs;

@@ -2,9 +2,9 @@
 import { type Device, OperationalError, ReadError } from "../device/device.js";
 import { printable } from "../format/printable.js";
 import { adviceOnBackup, findBackups } from "../fs/backups.js";
-import { readSuperblock } from "../fs/find-superblock.js";
+import { tolerantly } from "../fs/errors.js";
+import { readSuperblock, readSuperblockAt } from "../fs/find-superblock.js";
 import { identify } from "../fs/identify.js";
-import { tolerantly } from "../fs/path-index.js";
 import { contentsOf } from "./contents.js";
 import { overlap, type DiskPartition, type PartitionTable } from "./partition.js";
 import { formatSize } from "../format/size.js";
@@ -18,6 +18,8 @@ export interface Choice {
   readonly writes: boolean;
   /** The user has named a superblock, so a missing first one is no sign of a whole disk. */
   readonly expectsFileSystem?: boolean;
+  /** A backup superblock of the whole disk. If it is there, it outweighs even a table that is in use. */
+  readonly buried?: { readonly block: number; readonly blockSize?: number };
   /** In bytes, if the disk is a device, which knows it. */
   readonly sectorSize?: number;
   /** The disk as a command line names it. */
@@ -99,7 +101,8 @@ function adviceOnBuried(device: Device, { operand = "DEVICE", sectorSize }: Choi
 }
 
 function chooseFrom(device: Device, choice: Choice): Chosen | undefined {
-  const { partition } = choice;
+  const { partition, buried } = choice;
+  if (buried && partition === undefined && readSuperblockAt(device, buried.block, buried.blockSize)) return undefined;
   const table = readTable(device, partition === undefined && choice.expectsFileSystem === true, choice.sectorSize);
   if (!table && typeof partition !== "number") return undefined;
   if (!table) throw new OperationalError(`it has no partition table, and so no partition ${partition}`);

@@ -13,7 +13,7 @@ import { reportedPath, safeJson } from "./json-path.js";
 import type { ChangedFile, Finding, Notice, Partition, Report, ReportTarget, Statistics } from "./json.js";
 
 /** Keeps a report well within the longest string that a JavaScript program can parse. */
-export const MAX_FINDINGS = 100_000;
+const MAX_FINDINGS = 100_000;
 
 /** What is known before the check. */
 export interface Subject extends Pick<Report, "mode" | "dryRun"> {

@@ -1,9 +1,10 @@
 /** Reports as JUnit XML: a suite for each file system, with a case for its verdict and one for each kind of problem. */
 import { qualifiedVerdict, strictVerdict } from "../check/caveats.js";
+import { groupBy } from "../format/collections.js";
 import { printable } from "../format/printable.js";
 import { standingOf, summarySentences } from "./file-summary.js";
 import { shownPath } from "./json-path.js";
-import type { ChangedFile, FileReference, Finding, Report } from "./json.js";
+import type { ChangedFile, FileReference, Report } from "./json.js";
 import { lossSentences } from "./losses.js";
 import { escapeMarkup } from "./xml.js";
 
@@ -69,11 +70,7 @@ function verdictCase(report: Report): Case {
 }
 
 function problemCases(report: Report): Case[] {
-  const byCode = new Map<string, Finding[]>();
-  for (const finding of report.findings) {
-    if (!byCode.has(finding.code)) byCode.set(finding.code, []);
-    byCode.get(finding.code)?.push(finding);
-  }
+  const byCode = groupBy(report.findings, ({ code }) => code);
   return [...byCode.values()].map((findings) => {
     const error = report.verdict === "clean" ? undefined : findings.find(({ leavesError }) => leavesError);
     return {

@@ -3,10 +3,7 @@ import type { Outcome, Usage } from "../check/outcome.js";
 import type { FileCounts } from "../check/state/statistics.js";
 
 /** In tenths of a percent, rounded as e2fsck rounds. */
-export function fragmentedPermille(
-  { usedInodes }: Usage,
-  { fragmentedFiles, fragmentedDirectories }: FileCounts,
-): number {
+function fragmentedPermille({ usedInodes }: Usage, { fragmentedFiles, fragmentedDirectories }: FileCounts): number {
   return usedInodes <= 0
     ? 0
     : Math.floor((Math.floor((10000 * (fragmentedFiles + fragmentedDirectories)) / usedInodes) + 5) / 10);

@@ -2,6 +2,7 @@
 import { type Device, OperationalError } from "../device/device.js";
 import type { BlockRange } from "../format/geometry.js";
 import { State } from "../format/superblock.js";
+import { freeBlocks } from "../fs/allocator.js";
 import { FileSystem } from "../fs/file-system.js";
 import { faultOf, readSuperblock } from "../fs/find-superblock.js";
 import { isBlockDevice } from "./kernel-files.js";
@@ -11,13 +12,6 @@ import { discardSectors, punchHole } from "./util-linux.js";
 const UNIT = 4096;
 /** One request is kept short enough for a cancellation to be seen soon. */
 const MAX_REQUEST = 1 << 30;
-
-function* freeRuns({ geometry, blockBitmap }: FileSystem): Generator<BlockRange> {
-  for (const clusters of blockBitmap.freeRuns()) {
-    const start = geometry.firstBlockOfCluster(clusters.start);
-    yield { start, count: Math.min(clusters.count * geometry.blocksPerCluster, geometry.blockCount - start) };
-  }
-}
 
 function* unusedTableRuns({ geometry, groups, blockSize }: FileSystem): Generator<BlockRange> {
   for (const descriptor of groups) {
@@ -63,7 +57,7 @@ export async function discardUnused(
       total += length;
     }
   };
-  await discard(freeRuns(fs), isBlockDevice(path) ? discardSectors : punchHole);
+  await discard(freeBlocks(fs), isBlockDevice(path) ? discardSectors : punchHole);
   try {
     await discard(unusedTableRuns(fs), punchHole);
   } catch (error) {

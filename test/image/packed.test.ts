@@ -3,7 +3,7 @@ import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { OperationalError } from "../../src/device/device.js";
-import { check } from "../../src/index.js";
+import { check, makeFileSystem } from "../../src/index.js";
 import { expectSameBytes, valid } from "../library/support.js";
 import { isInstalled, run } from "../support/commands.js";
 import { fixtureBytes, scratchFile, scratchFolder } from "../support/files.js";
@@ -137,4 +137,14 @@ test("a damaged sparse image unpacks within the limit, or gives a clear error", 
     );
   });
   await fc.assert(property, { seed: 7, numRuns: 500 });
+});
+
+test("a backup superblock that is named outweighs a packed file that was written over the start", async () => {
+  const bytes = Buffer.alloc(9 * MIB);
+  await makeFileSystem(bytes, { blockSize: 1024 });
+  bytes.set(Buffer.concat([gzipSync("other")], 2048));
+  const repair = (superblock) => check(bytes, { mode: "yes", superblock });
+  for (const block of [undefined, 8000]) expect((await repair(block)).failure).toMatch(/gzip compressed file/);
+  expect(await repair(8193)).toMatchObject({ verdict: "corrected", target: { packing: [] } });
+  expect((await check(bytes, { strict: true })).exitCode).toBe(0);
 });

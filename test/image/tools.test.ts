@@ -58,6 +58,15 @@ describe("e2mend-debug", () => {
     expect(debug("-s", "8193", "-b", "1024", "-R", "ls", path).stdout).toContain("lost+found");
   });
 
+  it("opens a backup superblock although a table that is in use was written over the start", () => {
+    const buried = scratchFile("fs.img");
+    expect(runOurs("e2mend-mkfs", ["-b", "1024", buried, "16M"]).status).toBe(0);
+    patch(buried, 0, disk().subarray(0, 512));
+    patch(buried, 3 * MIB, disk().subarray(3 * MIB, 4 * MIB));
+    expect(debug("-R", "ls", buried).stderr).toContain("To choose one");
+    expect(debug("-s", "8193", "-b", "1024", "-R", "ls", buried).stdout).toContain("lost+found");
+  });
+
   it("reads a packed image, but neither writes it nor dumps over it", () => {
     const packed = gzipSync(disk());
     const path = scratchFile("disk.img.gz", packed);

@@ -5,9 +5,9 @@ import { testBit } from "../../fs/bits.js";
 import type { Context } from "../context.js";
 import { MAX_BAD_BLOCKS } from "./list.js";
 
-export const SCAN_CHUNK_BYTES = 1 << 20;
+const SCAN_CHUNK_BYTES = 1 << 20;
 /** The pass that the scan's progress is reported under. */
-export const SCAN_PASS = 0;
+const SCAN_PASS = 0;
 const PATTERNS = [0xaa, 0x55];
 
 /** Whether the work ran without a fault of the disk's, and returned true. */

@@ -1,5 +1,6 @@
 /** Finishes the deletions and truncations that Linux had begun on files that were still open. */
 import { type Problem, setup } from "../../../problems/index.js";
+import { addNew } from "../../format/collections.js";
 import { Feature } from "../../format/features.js";
 import type { BlockRange } from "../../format/geometry.js";
 import { InodeFlag } from "../../format/inode-flags.js";
@@ -74,7 +75,7 @@ class OrphanRelease {
   private admit(number: number): boolean {
     const { fs } = this.context;
     const couldBeFile = number >= fs.geometry.firstInode && fs.geometry.holdsInode(number) && !fs.isHiddenInode(number);
-    return couldBeFile && this.seen.size < this.seen.add(number).size;
+    return couldBeFile && addNew(this.seen, number);
   }
 
   private refuse<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): false {

@@ -1,6 +1,6 @@
 /** Tells of a block that cannot be read, with the file that it belongs to. */
 import type { Problem } from "../../../problems/index.js";
-import { tolerantly } from "../../fs/path-index.js";
+import { tolerantly } from "../../fs/errors.js";
 import type { Values } from "../../policy/finding.js";
 import type { Context } from "../context.js";
 import type { Owner } from "./block-owners.js";

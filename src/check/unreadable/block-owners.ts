@@ -1,7 +1,8 @@
 import type { Inode } from "../../format/inode.js";
+import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { GROUP_PARTS } from "../../fs/group-table.js";
-import { tolerantly } from "../../fs/path-index.js";
+import { linkedInodes } from "../../fs/linked-inodes.js";
 import { visitBlocks } from "../../fs/visit-blocks.js";
 import { NumberList } from "../state/number-list.js";
 
@@ -54,15 +55,10 @@ export class BlockOwners {
       list.push(owner);
     };
     const addFile = (inode: Inode): void => {
-      if (inode.linkCount === 0) return;
       if (fs.attributeBlockOf(inode) !== 0) add(fs.attributeBlockOf(inode), 1, -inode.number);
       visitBlocks(fs, inode, ({ start, count }) => add(start, count, inode.number));
     };
-    for (const descriptor of fs.groups) {
-      const first = descriptor.group * fs.geometry.inodesPerGroup + 1;
-      const count = fs.groups.isInPlace(descriptor, "inodeTable") ? fs.groups.inodesToScan(descriptor) : 0;
-      for (let number = first; number < first + count; number++) tolerantly(() => addFile(fs.readInode(number)));
-    }
+    for (const inode of linkedInodes(fs)) tolerantly(() => addFile(inode));
     return list.view;
   }
 }

@@ -1,8 +1,10 @@
 import { bufferOf, sameBytes } from "../../format/bytes.js";
+import { groupBy } from "../../format/collections.js";
 import { ReservedInode } from "../../format/inode.js";
 import { Directory } from "../../fs/directory.js";
+import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { PathIndex, tolerantly } from "../../fs/path-index.js";
+import { PathIndex } from "../../fs/path-index.js";
 import type { Account, FileChange, FileEffect } from "../file-change.js";
 import { compareInodes, type Past } from "./inodes.js";
 import { accountFor } from "./losses.js";
@@ -30,12 +32,6 @@ export interface Notes {
 
 function keyOf({ inode, name }: Link): string {
   return `${inode}/${bufferOf(name).toString("latin1")}`;
-}
-
-function groupBy(links: readonly Link[], field: "directory" | "inode"): Map<number, Link[]> {
-  const groups = new Map<number, Link[]>();
-  for (const link of links) if (!groups.get(link[field])?.push(link)) groups.set(link[field], [link]);
-  return groups;
 }
 
 function childPath(parent: Uint8Array | undefined, name: Uint8Array): Uint8Array | undefined {
@@ -140,7 +136,7 @@ export class Comparison {
   }
 
   private changesOfNames(): FileChange[] {
-    const noted = groupBy(this.notes.entries, "directory");
+    const noted = groupBy(this.notes.entries, (link) => link.directory);
     return [...this.notes.directories].flatMap((directory) =>
       this.compareDirectory(directory, noted.get(directory) ?? []),
     );
@@ -152,7 +148,7 @@ export class Comparison {
     const links = linksIn(this.present, directory) ?? [];
     const kept = new Set(links.map(keyOf));
     const isNew = (link: Link): boolean => !had.has(keyOf(link)) && !this.notes.effects.get("moved")?.has(link.inode);
-    const gained = groupBy(links.filter(isNew), "inode");
+    const gained = groupBy(links.filter(isNew), (link) => link.inode);
     const lost = [...had.values()].filter((link) => !kept.has(keyOf(link)));
     // Of an entry that was listed twice, one copy can be renamed while the other stays.
     const repeated = noted.filter((link) => kept.has(keyOf(link)));

@@ -1,8 +1,8 @@
 /** What a repair did to inodes, whether or not a question said so. */
 import { PAGE_SIZE } from "../../device/overlay.js";
 import { Inode } from "../../format/inode.js";
+import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { tolerantly } from "../../fs/path-index.js";
 import type { FileEffect } from "../file-change.js";
 
 const MAX_RUN_PAGES = 256;

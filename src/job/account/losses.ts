@@ -1,7 +1,8 @@
 /** Tells the files that are gone from those that only lost a name, and counts them. */
 import { type Inode, ReservedInode } from "../../format/inode.js";
+import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { type PathIndex, tolerantly } from "../../fs/path-index.js";
+import type { PathIndex } from "../../fs/path-index.js";
 import type { Account, FileChange } from "../file-change.js";
 import { isLive, type Past } from "./inodes.js";
 import { OldInodes } from "./old-inodes.js";

@@ -1,8 +1,8 @@
 /** Which files are gone, going by what the inode bitmaps and counts said before the repair. */
 import type { GroupDescriptor } from "../../format/group-descriptor.js";
 import { countBits, findBit, testBit } from "../../fs/bits.js";
+import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { tolerantly } from "../../fs/path-index.js";
 import type { Past } from "./inodes.js";
 
 /** What a group said of its inodes before the repair. */

@@ -1,6 +1,7 @@
 /** What salvage did for each file, and what it knows of the others. */
+import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { type PathIndex, tolerantly } from "../../fs/path-index.js";
+import type { PathIndex } from "../../fs/path-index.js";
 import type { Restoration, SalvagePlan } from "../../salvage/restoration.js";
 import type { FileChange } from "../file-change.js";
 

@@ -1,8 +1,9 @@
 /** The files that a check found fault with, or that a repair changed. */
+import { groupBy } from "../../format/collections.js";
 import { SOURCE_WORDS, type Standing, standingOf } from "../file-summary.js";
 import { shownPath } from "../json-path.js";
 import type { ChangedFile, FileReference, Finding, IncompleteFile, Report } from "../json.js";
-import { type FindingList, gravityOf, groupBy, titleOf } from "./findings.js";
+import { type FindingList, gravityOf, titleOf } from "./findings.js";
 import { type Allowance, clipped, type Content, figure, leftOut, type Markup, markup } from "./markup.js";
 
 const MAX_PER_FILE = 3;

@@ -1,5 +1,6 @@
 /** The findings, by pass and by code. */
 import { PROBLEMS_BY_CODE } from "../../../problems/index.js";
+import { groupBy } from "../../format/collections.js";
 import { type Stage, stageOf } from "../json-finding.js";
 import type { Finding, Report } from "../json.js";
 import { type Allowance, clipped, type Content, counted, figure, leftOut, type Markup, markup } from "./markup.js";
@@ -42,15 +43,6 @@ export function wordsFor(outcome: FindingStatus, { dryRun }: Report): string {
 
 export function badge(outcome: FindingStatus, text: string): Markup {
   return markup`<span class="badge ${outcome}">${text}</span>`;
-}
-
-export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
-  const groups = new Map<Key, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (groups.get(key)?.push(item) === undefined) groups.set(key, [item]);
-  }
-  return groups;
 }
 
 /** How many of the findings came to each outcome. */

@@ -1,8 +1,8 @@
 /** What the Tab key offers: commands in the first word, and files of the open file system after it. */
-import { OperationalError } from "../../device/device.js";
 import { FileType } from "../../format/inode-flags.js";
 import { printable } from "../../format/printable.js";
 import { Directory } from "../../fs/directory.js";
+import { tolerantly } from "../../fs/errors.js";
 import { COMMANDS } from "./commands/index.js";
 import type { Session } from "./session.js";
 import { textOf } from "./text.js";
@@ -25,14 +25,10 @@ export function complete(session: Session, line: string): [string[], string] {
   if (last === line.trimStart())
     return [COMMANDS.flatMap(({ names }) => names.filter((name) => name.startsWith(last))).sort(), last];
   const typed = last.replaceAll('"', "");
-  try {
-    const paths = pathsIn(session, typed.slice(0, typed.lastIndexOf("/") + 1)).filter((path) => path.startsWith(typed));
-    const isInQuotes = last.split('"').length % 2 === 0;
-    const spell = (rest: string): string =>
-      isInQuotes ? `${rest.replaceAll('"', '""')}"` : /[ "]/.test(rest) ? `"${rest.replaceAll('"', '""')}"` : rest;
-    return [paths.sort().map((path) => last + spell(path.slice(typed.length))), last];
-  } catch (error) {
-    if (error instanceof OperationalError) return [[], last];
-    throw error;
-  }
+  const inFolder = tolerantly(() => pathsIn(session, typed.slice(0, typed.lastIndexOf("/") + 1))) ?? [];
+  const paths = inFolder.filter((path) => path.startsWith(typed));
+  const isInQuotes = last.split('"').length % 2 === 0;
+  const spell = (rest: string): string =>
+    isInQuotes ? `${rest.replaceAll('"', '""')}"` : /[ "]/.test(rest) ? `"${rest.replaceAll('"', '""')}"` : rest;
+  return [paths.sort().map((path) => last + spell(path.slice(typed.length))), last];
 }

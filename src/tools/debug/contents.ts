@@ -1,6 +1,7 @@
 /** Reading as much of a file or directory as its damage allows, and saying what was wrong. */
 import { ReadError } from "../../device/device.js";
 import { viewOf } from "../../format/bytes.js";
+import { addNew } from "../../format/collections.js";
 import { crc32cRange, type RangeCrc } from "../../format/crc.js";
 import { leafChecksumIsValid } from "../../format/directory-entry.js";
 import type { Extent } from "../../format/extent-node.js";
@@ -24,7 +25,7 @@ export type FaultListener = (fault: string) => void;
 export function reportOn(session: Session, subject: string): FaultListener {
   const told = new Set<string>();
   return (fault) => {
-    if (told.size < told.add(fault).size) session.fail(`${subject} ${fault}`);
+    if (addNew(told, fault)) session.fail(`${subject} ${fault}`);
   };
 }
 
@@ -139,7 +140,7 @@ export function* areasOf(session: Session, directory: Directory, report: FaultLi
   const seen = new Set<number>();
   for (const { logical, physical, length } of directory.mapping.extents) {
     for (let index = 0; index < length; index++) {
-      if (seen.size === seen.add(physical + index).size) {
+      if (!addNew(seen, physical + index)) {
         report("has the same block twice");
         break;
       }

@@ -65,7 +65,7 @@ export class Session {
     const undoFile = given.undoFile === "" ? this.host.undoFileFor?.(path ?? given.name) : given.undoFile;
     const image = new OpenImage(source);
     try {
-      const volume = await findVolume(image, source, { ...given, writable });
+      const volume = await findVolume(image, { ...given, writable });
       const { place, notices } = volume;
       for (const { text } of notices) this.warn(text);
       const use = writable && "path" in place ? findDeviceUse(place.path, place) : undefined;

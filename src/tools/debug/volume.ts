@@ -42,16 +42,18 @@ interface FoundVolume {
   readonly path: string | undefined;
 }
 
-/** A backup superblock that is where the user says outweighs whatever has been written over the start. */
-export async function findVolume(image: OpenImage, place: FilePlace | Device, options: VolumeOptions): Promise<Volume> {
-  const { name, superblock, blockSize, choice } = options;
-  if (superblock && !choice?.partition && readSuperblockAt(image.deviceOf({ place }), superblock, blockSize))
-    return { place, packing: [], notices: [] };
+export function findVolume(
+  image: OpenImage,
+  { name, superblock, blockSize, choice, writable }: VolumeOptions,
+): Promise<Volume> {
+  const backup = superblock ? { block: superblock, blockSize } : undefined;
   return image.onlyVolume(name, {
     howToChoose: (partition) => `open -p ${partition} ${quotedWord(name)}`,
     ...choice,
-    writes: options.writable === true,
+    writes: writable === true,
     expectsFileSystem: superblock !== undefined,
+    backup,
+    buried: backup,
   });
 }
 

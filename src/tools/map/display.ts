@@ -5,7 +5,7 @@ import { renderGrid, renderSpans, renderSymbols } from "./render.js";
 import { METADATA, OTHER, type Survey } from "./survey.js";
 import { FREE, SHARED, UNKNOWN } from "./symbols.js";
 import { gridOf, type Screen } from "./terminal-grid.js";
-import { freeIn, sumOf } from "./usage.js";
+import { freeIn, sumOf, measureFreeRuns } from "./usage.js";
 
 function describeCounts({ fs: { geometry }, inodes, data }: Survey): string[] {
   const freeBlocks = freeIn(data) * geometry.blocksPerCluster;
@@ -57,11 +57,12 @@ function* spanTables({ listed, census }: Survey): Generator<string> {
   yield `of ${directories.count} directories. The averages are over all.`;
 }
 
-function* describeFragmentation({ fs, census, freeRuns }: Survey): Generator<string> {
+function* describeFragmentation({ fs, census }: Survey): Generator<string> {
   const { withData, fragmented, pieces, blocks } = census.totals;
   const percent = withData === 0 ? 0 : (100 * fragmented) / withData;
   yield "fragmentation";
-  yield `  free space: ${freeRuns.count} run(s), the longest of ${freeRuns.longest * fs.geometry.blocksPerCluster} block(s)`;
+  const freeRuns = measureFreeRuns(fs);
+  yield `  free space: ${freeRuns.count} run(s), the longest of ${freeRuns.longest} block(s)`;
   yield `  files:      ${withData} with data, ${blocks} block(s) in ${pieces} piece(s)`;
   yield `  fragmented: ${fragmented} (${percent.toFixed(1)}%)`;
   for (const file of census.mostFragmented.items)

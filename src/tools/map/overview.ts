@@ -1,5 +1,6 @@
 /** A small map of a whole file system, for a page to draw. It is plain JSON, so that it can come from another process. */
-import { type Device, OperationalError } from "../../device/device.js";
+import type { Device } from "../../device/device.js";
+import { tolerantly } from "../../fs/errors.js";
 import { type DirectoryBlocks, type EntryFinding, findDirectoryBlocks } from "./directory-blocks.js";
 import { openToView } from "./open.js";
 import { type Layout, layoutOf, type Room } from "./scale.js";
@@ -29,7 +30,7 @@ function plain({ scale, used, unknown, metadata }: Plane): PlainPlane {
 
 /** Nothing, if the device has no file system that can be opened. */
 export function surveyDevice(device: Device, findings: readonly EntryFinding[] = []): Overview | undefined {
-  try {
+  return tolerantly(() => {
     const { fs, caveats } = openToView(device);
     const { blockSize, firstDataBlock, blockCount, blocksPerCluster, blocksPerGroup, inodesPerGroup } = fs.geometry;
     const { layout, inodes, data } = readUsage(fs, layoutOf(fs.geometry, ROOM));
@@ -46,8 +47,5 @@ export function surveyDevice(device: Device, findings: readonly EntryFinding[] =
       directoryBlocks: findDirectoryBlocks(fs, findings),
       caveats,
     };
-  } catch (error) {
-    if (error instanceof OperationalError) return undefined;
-    throw error;
-  }
+  });
 }

@@ -3,7 +3,6 @@ import type { BlockRange } from "../../format/geometry.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { FileCensus, type MeasuredFile } from "./census.js";
 import { FileReader } from "./file-reader.js";
-import { FreeRuns } from "./free-runs.js";
 import { findPath, type Named } from "./names.js";
 import type { Opened } from "./open.js";
 import { cellOf, type Layout, newLayer } from "./scale.js";
@@ -27,7 +26,6 @@ export interface Survey extends Opened, BitmapUsage {
   readonly census: FileCensus;
   /** In the order of their inodes. */
   readonly listed: readonly (MeasuredFile & { readonly symbol: string })[];
-  readonly freeRuns: FreeRuns;
 }
 
 export interface FileSelection {
@@ -73,8 +71,7 @@ function doubtsAbout({ groups }: FileSystem, { inodes, data }: BitmapUsage, read
 
 export function survey({ fs, caveats }: Opened, layout: Layout, selection: FileSelection): Survey {
   const { geometry } = fs;
-  const freeRuns = new FreeRuns();
-  const usage = readUsage(fs, layout, freeRuns.watch);
+  const usage = readUsage(fs, layout);
   const [inodes, data] = [owned(usage.inodes), owned(usage.data)];
   const reader = new FileReader(fs, sumOf(data.used) * geometry.blocksPerCluster);
   const top = findPath(reader, selection.path);
@@ -86,5 +83,5 @@ export function survey({ fs, caveats }: Opened, layout: Layout, selection: FileS
   census.walk(top);
   const all = [...caveats, ...doubtsAbout(fs, usage, reader)];
   const listed = paintSymbols(reader, census, inodes, data);
-  return { fs, caveats: all, layout, inodes, data, top, census, listed, freeRuns };
+  return { fs, caveats: all, layout, inodes, data, top, census, listed };
 }

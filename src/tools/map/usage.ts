@@ -24,9 +24,6 @@ export interface BitmapUsage {
   readonly data: Plane;
 }
 
-/** Sees the block bitmap of each group in turn. One that is all free is not passed. */
-export type BitmapWatcher = (first: number, bits: number, bitmap: Uint8Array | undefined) => void;
-
 export function addBlocks(geometry: Geometry, scale: Scale, layer: Float64Array, { start, count }: BlockRange): void {
   if (count > 0) addUnits(scale, layer, geometry.clusterOf(start), geometry.clusterOf(start + count - 1) + 1);
 }
@@ -52,15 +49,14 @@ function countUsed({ scale, used }: Plane, first: number, bits: number, bitmap: 
   }
 }
 
-function readPlane(fs: FileSystem, stored: StoredBitmap, scale: Scale, watch?: BitmapWatcher): Plane {
+function readPlane(fs: FileSystem, stored: StoredBitmap, scale: Scale): Plane {
   const plane = { scale, used: newLayer(scale), unknown: newLayer(scale), metadata: newLayer(scale) };
   const scratch = fs.newBlock();
   for (const descriptor of fs.groups) {
     const [first, bits] = [descriptor.group * stored.bitsPerGroup, stored.bitsIn(descriptor.group)];
-    const isBlank = stored.isBlank(descriptor);
-    const bitmap = isBlank ? undefined : readBitmap(fs, stored, descriptor.group, scratch);
+    if (stored.isBlank(descriptor)) continue;
+    const bitmap = readBitmap(fs, stored, descriptor.group, scratch);
     if (bitmap) countUsed(plane, first, bits, bitmap);
-    if (bitmap || isBlank) watch?.(first, bits, bitmap);
     else addUnits(scale, plane.unknown, first, first + bits);
   }
   return plane;
@@ -79,10 +75,10 @@ function addHiddenFiles(fs: FileSystem, inodes: Plane, data: Plane): void {
   }
 }
 
-export function readUsage(fs: FileSystem, layout: Layout, watch?: BitmapWatcher): BitmapUsage {
+export function readUsage(fs: FileSystem, layout: Layout): BitmapUsage {
   const { geometry, groups } = fs;
   const inodes = readPlane(fs, fs.inodeBitmap, layout.inodes);
-  const data = readPlane(fs, fs.blockBitmap, layout.data, watch);
+  const data = readPlane(fs, fs.blockBitmap, layout.data);
   const addMetadata = (blocks: BlockRange): void => addBlocks(geometry, data.scale, data.metadata, blocks);
   addUnits(inodes.scale, inodes.metadata, 0, Math.min(geometry.firstInode - 1, geometry.inodesPerGroup));
   for (const descriptor of groups) {
@@ -93,6 +89,17 @@ export function readUsage(fs: FileSystem, layout: Layout, watch?: BitmapWatcher)
   }
   addHiddenFiles(fs, inodes, data);
   return { layout, inodes, data };
+}
+
+/** How broken up the free space is. The longest run is in blocks. */
+export function measureFreeRuns(fs: FileSystem): { count: number; longest: number } {
+  const runs = { count: 0, longest: 0 };
+  const scratch = fs.newBlock();
+  for (const { count } of fs.blockBitmap.freeRuns((group) => readBitmap(fs, fs.blockBitmap, group, scratch))) {
+    runs.count++;
+    runs.longest = Math.max(runs.longest, count * fs.geometry.blocksPerCluster);
+  }
+  return runs;
 }
 
 export function sumOf(layer: ArrayLike<number>, from = 0, to = layer.length): number {

@@ -2,6 +2,7 @@
 import { OperationalError } from "../../../device/device.js";
 import { ATTRIBUTE_HEADER_SIZE, AttributeBlock } from "../../../format/attribute.js";
 import { isZero } from "../../../format/bytes.js";
+import { freeBlocks } from "../../../fs/allocator.js";
 import { printAttributeEntries, printBytes } from "../byte-dumps.js";
 import { type Command, type CommandWords, MisuseError } from "../command.js";
 import { extentHolding } from "../file-blocks.js";
@@ -50,10 +51,8 @@ function zapBlock(session: Session, given: CommandWords): void {
 
 function dumpUnused(session: Session): void {
   const { fs } = session;
-  const { geometry } = fs;
-  for (const { start, count } of fs.blockBitmap.freeRuns()) {
-    const end = Math.min(geometry.firstBlockOfCluster(start + count), geometry.blockCount);
-    for (let block = geometry.firstBlockOfCluster(start); block < end; block++) {
+  for (const { start, count } of freeBlocks(fs)) {
+    for (let block = start; block < start + count; block++) {
       const bytes = fs.readBlocks(block);
       if (isZero(bytes)) continue;
       session.print(`\nUnused block ${block} contains non-zero data:\n`);

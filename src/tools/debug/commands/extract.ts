@@ -2,6 +2,7 @@
 import * as files from "node:fs";
 import { sep } from "node:path";
 import { OperationalError } from "../../../device/device.js";
+import { addNew } from "../../../format/collections.js";
 import { FILE_TYPE_NAMES, FileType } from "../../../format/inode-flags.js";
 import type { Inode } from "../../../format/inode.js";
 import { Directory } from "../../../fs/directory.js";
@@ -81,8 +82,7 @@ class TreeCopier {
       const name = textOf(entry.name);
       const child = `${source.replace(/\/$/, "")}/${name}`;
       if (!isPlainName(name)) session.fail(`${quoted(child)} has a name that no file may have, and is left out`);
-      else if (names.size === names.add(name).size)
-        session.fail(`${quoted(child)} is listed twice; inode ${entry.inode} is left out`);
+      else if (!addNew(names, name)) session.fail(`${quoted(child)} is listed twice; inode ${entry.inode} is left out`);
       else this.copy(entry.inode, child, `${folder}/${name}`);
     }
   }

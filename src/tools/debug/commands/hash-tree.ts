@@ -2,6 +2,7 @@
 import { OperationalError } from "../../../device/device.js";
 import { viewOf } from "../../../format/bytes.js";
 import { foldName } from "../../../format/casefold.js";
+import { addNew } from "../../../format/collections.js";
 import type { EntryView } from "../../../format/directory-entry.js";
 import { IndexNode, maxIndexLevels } from "../../../format/index-node.js";
 import { InodeFlag } from "../../../format/inode-flags.js";
@@ -35,7 +36,7 @@ class TreePrinter {
   }
 
   private read(logical: number): Area {
-    if (this.seen.size === this.seen.add(logical).size) throw new DamageError("the index points to it twice");
+    if (!addNew(this.seen, logical)) throw new DamageError("the index points to it twice");
     const area = this.directory.area(logical);
     if (!area) throw new DamageError(`the directory has no block ${logical}`);
     return area;

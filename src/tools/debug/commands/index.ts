@@ -47,7 +47,7 @@ const QUIT: Command = {
   run: (session) => void (session.hasQuit = true),
 };
 
-export const TOPICS: Readonly<Record<string, readonly Command[]>> = {
+const TOPICS: Readonly<Record<string, readonly Command[]>> = {
   Session: [...OPEN_COMMANDS, HELP, QUIT],
   Browsing: [...NAVIGATION_COMMANDS, LIST, STAT, ...SEARCH_COMMANDS, ...HASH_COMMANDS],
   "Copying out": EXTRACT_COMMANDS,

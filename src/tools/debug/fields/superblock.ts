@@ -5,10 +5,9 @@ import {
 } from "../../../format/record-fields.js";
 import type { Field, Span } from "../../../format/struct.js";
 import { SUPERBLOCK_FIELDS as FIELDS, SUPERBLOCK_SPANS as SPANS } from "../../../format/superblock.js";
+import { UUID_SIZE } from "../../../format/uuid.js";
 import { array, type FieldTable, named, signed, tableOf, text, time, unsigned, uuid } from "./field.js";
 import { parseEncoding, parseHashVersion } from "./values.js";
-
-const UUID_SIZE = 16;
 
 export const SUPERBLOCK_TABLE: FieldTable = {
   ...tableOf<Field>([...Object.values(FIELDS), ...Object.values(RECORDS)], (name, low, high) =>

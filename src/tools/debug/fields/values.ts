@@ -1,7 +1,7 @@
 /** The values that fields take, from their spelling in a command. */
-import { randomUUID } from "node:crypto";
 import { OperationalError } from "../../../device/device.js";
 import { ENCODING_UTF8_12_1 } from "../../../format/superblock.js";
+import { newUuid, UUID_SIZE } from "../../../format/uuid.js";
 import { HASH_NAMES } from "../superblock-lines.js";
 import { bytesOf, quoted } from "../text.js";
 import { parseNumber, parseUuid } from "../words.js";
@@ -22,8 +22,8 @@ export function parseText(text: string, size: number): Uint8Array {
 }
 
 export function parseNewUuid(text: string): Uint8Array {
-  if (/^(null|clear)$/i.test(text)) return new Uint8Array(16);
-  return parseUuid(/^(random|time)$/i.test(text) ? randomUUID() : text);
+  if (/^(null|clear)$/i.test(text)) return new Uint8Array(UUID_SIZE);
+  return /^(random|time)$/i.test(text) ? newUuid() : parseUuid(text);
 }
 
 export function parseHashVersion(text: string, most = 0xff): number {
