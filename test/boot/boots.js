@@ -106,7 +106,7 @@ async function halt(guest) {
 
 /** With no fsck in the initramfs, systemd checks the root while it is mounted. It stays read-only afterwards. */
 async function readOnlyRoot(guest) {
-  const files = [beside("../job/kill-at-write.cjs")];
+  const files = [beside("kill-at-exit.cjs")];
   guest.root.inChroot("sed -i '/vda/s/defaults/ro/' /etc/fstab; mv /tmp/*.cjs /opt/kill.cjs", { files });
   miscount(guest.root);
   const first = await bootAfter(guest, "rm /sbin/fsck");
@@ -118,7 +118,7 @@ async function readOnlyRoot(guest) {
   const { late } = await finish(guest, second, async () => {
     await second.run("grep '^/dev/vda / ext4 ro' /proc/mounts");
     // e2mend is killed after a write. e2fsck then finds nothing to repair, but the reboot is still needed.
-    const output = await second.run("KILL_AT=1 NODE_OPTIONS='-r /opt/kill.cjs' fsck.ext4 -fp /dev/vda", 2);
+    const output = await second.run("NODE_OPTIONS='-r /opt/kill.cjs' fsck.ext4 -fp /dev/vda", 2);
     assert.match(output, /e2fsck takes over.\nroot: \d+\/\d+ files .*\n$/);
   });
   assertChecker(late, "e2mend", /root: clean, /, /data: clean, /);
@@ -144,7 +144,12 @@ function fillJournal({ root, folder }) {
   const [contents, file, each] = [randomBytes(blocks * blockSize), join(folder, "big"), blocks / transactions];
   writeFileSync(file, randomBytes(contents.length));
   root.change(`write "${file}" big`);
-  const numbers = root.ask("blocks /big").trim().split(" ").map(Number);
+  const ofTree = root.ask("stat /big").match(/(?<=\(ETB\d\):)\d+/g) ?? [];
+  const numbers = root
+    .ask("blocks /big")
+    .match(/\d+/g)
+    .filter((number) => !ofTree.includes(number))
+    .map(Number);
   assert.equal(numbers.length, blocks);
   const writes = Array.from({ length: transactions }, (_, index) => {
     writeFileSync(`${file}.${index}`, contents.subarray(index * each * blockSize, (index + 1) * each * blockSize));
@@ -195,7 +200,7 @@ async function cannotStart(guest) {
 async function outOfMemory(guest) {
   guest.root.inChroot(`printf '[Service]\\nMemoryMax=10M\\n' >/etc/systemd/system/systemd-fsck@.service.d/limit.conf`);
   miscount(...guest.disks);
-  const spare = "$(awk '/MemAvailable/ { print int($2 / 1024) - 4 }' /proc/meminfo)";
+  const spare = "$(awk '/MemFree/ { print int($2 / 1024) - 20 }' /proc/meminfo)";
   const { early, late } = await finish(guest, await bootAfter(guest, `dd if=/dev/zero of=/full bs=1M count=${spare}`));
   assert.match(early, /Out of memory: Killed process \d+ \(e2mend\)/);
   for (const text of [early, late])

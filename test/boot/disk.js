@@ -65,6 +65,8 @@ export class Disk {
       status=0; env -i PATH=${CHROOT_PATH} chroot "$point" sh -ec "$script" 2>&1 || status=$?
       umount -R "$point"; exit $status`;
     const words = ["--mount", "--pid", "--kill-child", "sh", "-ec", enter, "sh", point, this.image, script, ...files];
-    return succeed("unshare", words);
+    const { status, stdout, output } = attempt("unshare", words);
+    assert.equal(status, 0, `In the chroot: ${script}\n${output}`);
+    return stdout;
   }
 }

@@ -18,7 +18,7 @@ generate() {
   step mv "$image.new" "$image"
 }
 for command in ln mv rm touch mkdir rmdir dpkg-divert; do alias "$command=step $command"; done
-alias lsinitramfs=list update-initramfs=generate
+alias lsinitramfs=list update-initramfs=generate sync=:
 . /usr/sbin/e2mend-boot
 END
 
