@@ -98,3 +98,8 @@ describe.skipIf(!hasSfdisk).each([
     expect(await checkPartitions(disk(Buffer.from("hsqs")), { strict: true })).toMatchObject([{ exitCode: 0 }]);
   });
 });
+
+test.skipIf(process.platform !== "linux")("a report's folder that cannot be made is an error", () => {
+  const stderr = expect.stringContaining("its folder cannot be made");
+  expect(e2mend(["-n", "--junit", "/proc/no/folder/x.xml", fixtureFile("clean")])).toMatchObject({ status: 8, stderr });
+});

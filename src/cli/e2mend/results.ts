@@ -1,7 +1,7 @@
 /** `--json`, `--junit` and `--html` */
-import { mkdirSync } from "node:fs";
+import { existsSync, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
-import { causeOf, OperationalError } from "../../device/device.js";
+import { causeOf, codeOf, OperationalError } from "../../device/device.js";
 import type { OpenVolume } from "../../job/observer.js";
 import { stoppedResult } from "../../job/result.js";
 import { type Overview, surveyDevice } from "../../tools/map/overview.js";
@@ -35,10 +35,22 @@ function overviewOf(volume: OpenVolume | undefined, { findings }: Report): Overv
   }
 }
 
+/** Node's own `recursive` never returns for a folder under /proc. */
+function makeFolder(folder: string): void {
+  if (existsSync(folder)) return;
+  if (dirname(folder) !== folder) makeFolder(dirname(folder));
+  try {
+    mkdirSync(folder);
+  } catch (error) {
+    // Another run may have made it meanwhile.
+    if (codeOf(error) !== "EEXIST") throw error;
+  }
+}
+
 /** Returns the path, once its folder is there. */
 function withFolder(path: string): string {
   try {
-    mkdirSync(dirname(path), { recursive: true });
+    makeFolder(dirname(path));
     return path;
   } catch (error) {
     throw new OperationalError(`cannot write ${path}: its folder cannot be made: ${causeOf(error)}`, { cause: error });
