@@ -3,6 +3,7 @@
 # To keep that quick, an initramfs is here only the list of its files.
 set -eu
 image=$(echo /boot/initrd.img-*)
+export KERNEL="${image#/boot/initrd.img-}"
 echo '-rw 1 root root 1 usr/sbin/fsck.ext4' >"$image"
 
 cat >/tmp/stand-ins <<'END'
@@ -12,13 +13,14 @@ step() {
   "$@"
 }
 list() { for last; do :; done; cat "$last"; }
+kernels() { if [ "$1" = list ]; then echo "$KERNEL"; else cat; fi; }
 generate() {
   echo '-rw 1 root root 1 usr/sbin/fsck.ext4' >"$image.new"
   [ ! -e $IN_INITRAMFS ] || echo '-rw 1 root root 1 usr/sbin/e2mend' >>"$image.new"
   step mv "$image.new" "$image"
 }
 for command in ln mv rm touch mkdir rmdir dpkg-divert; do alias "$command=step $command"; done
-alias lsinitramfs=list update-initramfs=generate sync=:
+alias lsinitramfs=list update-initramfs=generate linux-version=kernels sync=:
 . /usr/sbin/e2mend-boot
 END
 

@@ -56,6 +56,7 @@ function smallBoot({ root }) {
     ${ENABLE}; diff -r /boot /tmp/boot; e2mend-boot status`);
   assert.match(output, /keeps e2fsck.* MiB free in \/boot/);
   assert.match(output, /fsck.ext4: e2mend\n.*amd64: e2fsck\n$/);
+  return /it would need.*\d/.exec(output)[0];
 }
 
 function upgrading({ root }, deb) {
