@@ -193,12 +193,16 @@ async function oldInitramfs(guest) {
 async function cannotStart(guest) {
   miscount(guest.root);
   const { early } = await finish(guest, await bootAfter(guest, "rm /usr/lib/*/libstdc++*"));
-  assert.match(early, /e2mend could not start[^]*e2fsck takes over[^]*root: Inode \d+ ref count is 3/);
+  // Nothing was written, so no roll-back is tried between the two lines.
+  assert.match(early, /e2mend could not start.*\n.*e2fsck takes over[^]*root: Inode \d+ ref count is 3/);
 }
 
 /** A file takes the initramfs's memory, and a limit that of systemd's service. What is left is enough for e2fsck. */
 async function outOfMemory(guest) {
-  guest.root.inChroot(`printf '[Service]\\nMemoryMax=10M\\n' >/etc/systemd/system/systemd-fsck@.service.d/limit.conf`);
+  // Another service reads the executable first. Were its pages under the limit too, Linux would thrash and not kill.
+  guest.root.inChroot(`cd /etc/systemd/system
+    printf '[Unit]\nDefaultDependencies=no\n[Service]\nType=oneshot\nExecStart=cksum /usr/sbin/e2mend\n' >read.service
+    printf '[Unit]\nWants=read.service\nAfter=read.service\n[Service]\nMemoryMax=7M\n' >systemd-fsck@.service.d/limit.conf`);
   miscount(...guest.disks);
   const spare = "$(awk '/MemFree/ { print int($2 / 1024) - 20 }' /proc/meminfo)";
   const { early, late } = await finish(guest, await bootAfter(guest, `dd if=/dev/zero of=/full bs=1M count=${spare}`));

@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync, readlinkSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, it } from "vitest";
+import { hasLoopDevices, withLoop } from "../cli/support/processes.js";
 import { isInstalled, run } from "../support/commands.js";
 import { debugfs, e2fsck, hasE2fsprogs } from "../support/e2fsprogs.js";
 import { fixtureFile, ROOT, scratchFile, scratchFolder } from "../support/files.js";
@@ -9,6 +10,7 @@ import { standIn } from "./stand-in.js";
 
 const { bin, version } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 const COMMANDS = Object.keys(bin);
+const KILLER = join(ROOT, "test/job/kill-at-write.cjs");
 
 describe.skipIf(!isInstalled("dpkg-gencontrol") || !hasE2fsprogs)("the Debian package", () => {
   let deb;
@@ -124,6 +126,13 @@ describe.skipIf(!isInstalled("dpkg-gencontrol") || !hasE2fsprogs)("the Debian pa
       expect(result.status).toBe(4);
     });
 
+    it.skipIf(!hasLoopDevices)("rolls back on a block device too", async () => {
+      const env = { NODE_OPTIONS: `--require ${KILLER}`, KILL_AT: "9", E2FSPROGS_UNDO_DIR: scratchFolder() };
+      const { status, stderr } = await withLoop(fixtureFile("damaged"), (device) => fsck(["-fy", device], { env }));
+      expect(stderr).toMatch(/killed by signal 9[^]*Rolling it back[^]*e2fsck takes over/);
+      expect(status).toBe(1);
+    });
+
     it("gives e2fsck all of a repair or none of it, after a kill at any write", () => {
       const bin = scratchFolder();
       const [image, copy] = [fixtureFile("clean"), scratchFile("as-e2fsck-found-it")];
@@ -132,7 +141,7 @@ describe.skipIf(!isInstalled("dpkg-gencontrol") || !hasE2fsprogs)("the Debian pa
       expect(fsck(["-y", image]).status).toBe(1);
       const repaired = readFileSync(image);
       // Only the check is killed, and a stand-in keeps what e2fsck is given.
-      const killer = `NODE_OPTIONS="--require ${join(ROOT, "test/job/kill-at-write.cjs")}"`;
+      const killer = `NODE_OPTIONS="--require ${KILLER}"`;
       standIn(bin, "e2mend", `[ $1 != --internal-watched ] || export ${killer}; exec ${command("e2mend")} "$@"`);
       standIn(bin, "e2fsck", `cp "$2" ${copy}; exec /sbin/e2fsck "$@"`);
       symlinkSync(command("fsck.ext4"), join(bin, "fsck.ext4"));
