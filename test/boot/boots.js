@@ -197,12 +197,11 @@ async function cannotStart(guest) {
   assert.match(early, /e2mend could not start.*\n.*e2fsck takes over[^]*root: Inode \d+ ref count is 3/);
 }
 
-/** A file takes the initramfs's memory, and a limit that of systemd's service. What is left is enough for e2fsck. */
+/** In the initramfs a file leaves memory enough for e2fsck alone. Under systemd, e2mend outgrows its service's limit. */
 async function outOfMemory(guest) {
-  // Another service reads the executable first. Were its pages under the limit too, Linux would thrash and not kill.
-  guest.root.inChroot(`cd /etc/systemd/system
-    printf '[Unit]\nDefaultDependencies=no\n[Service]\nType=oneshot\nExecStart=cksum /usr/sbin/e2mend\n' >read.service
-    printf '[Unit]\nWants=read.service\nAfter=read.service\n[Service]\nMemoryMax=7M\n' >systemd-fsck@.service.d/limit.conf`);
+  const unit = "[Service]\nMemoryMax=100M\nEnvironment=NODE_OPTIONS=--require=/opt/fill-memory.cjs";
+  const script = `mv /tmp/*.cjs /opt; echo '${unit}' >/etc/systemd/system/systemd-fsck@.service.d/limit.conf`;
+  guest.root.inChroot(script, { files: [beside("fill-memory.cjs")] });
   miscount(...guest.disks);
   const spare = "$(awk '/MemFree/ { print int($2 / 1024) - 20 }' /proc/meminfo)";
   const { early, late } = await finish(guest, await bootAfter(guest, `dd if=/dev/zero of=/full bs=1M count=${spare}`));
