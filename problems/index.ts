@@ -10,7 +10,7 @@ import type { Latch, Problem } from "./problem.js";
 import { salvage } from "./salvage.js";
 import { setup } from "./setup.js";
 
-export { harmless } from "./problem.js";
+export { harmless, tolerated } from "./problem.js";
 export type { Action, Effect, Flags, Latch, Problem, ValueName } from "./problem.js";
 export { finish, pass1, pass2, pass3, pass4, pass5, salvage, setup, sharedBlocks };
 

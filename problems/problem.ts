@@ -143,3 +143,8 @@ export function problems<const Rows extends Record<string, Row>>(rows: Rows & Re
 export function harmless<Need>(problem: Problem<Need>): Problem<Need> {
   return { ...problem, preenOk: true, preenNo: false };
 }
+
+/** As `harmless`, where the repair would lose something: `-p` declines it, and goes on. */
+export function tolerated<Need>(problem: Problem<Need>): Problem<Need> {
+  return { ...problem, preenOk: true, preenNo: true, noOk: true };
+}

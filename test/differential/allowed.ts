@@ -14,7 +14,7 @@ const isVerdictOrQuestion = (difference) => difference.check === "exit" || isQue
 const raised = ({ names }, ...wanted) => wanted.some((name) => names.includes(name));
 const usesJournalBackup = ({ notices }) => notices.some((text) => text.includes("copy of its block map"));
 const usesBackup = (ours) => raised(ours, "openFailed", "descriptorsImplausible");
-const asksAlone = (question, { theirs, ours }) => theirs.questions?.has(question) && !ours.questions.has(question);
+const asksAlone = (question, { theirs, ours }) => theirs.questions?.has(question) && !ours.questions?.has(question);
 
 /** Whether we found damage of a kind that e2fsck lets pass. docs/compatibility.md lists each. */
 function seesMore(ours, bytes) {
@@ -54,7 +54,26 @@ function keepsMorePaths({ theirs, ours, sample }) {
 }
 
 export const ALLOWED = {
-  "file-intact": ({ check, subject, isOursIntact }) => check === "files" && subject !== "lost" && isOursIntact,
+  "file-intact": ({ check, subject, file, isOursIntact, isOursInPlace }) =>
+    check === "files" &&
+    subject !== "lost" &&
+    (isOursIntact || (isOursInPlace && file.path.startsWith("/lost+found/"))),
+  "metadata-copy": ({ check, subject, file }, { ours }) =>
+    check === "files" &&
+    subject === "changed" &&
+    ours.findings.some(({ inode, message }) => inode === file.inode && / with \d+ other/.test(message)) &&
+    raised(ours, "sharedWithMetadata"),
+  "read-only-write": (difference, { theirs }) =>
+    difference.mode === "-fn" &&
+    isVerdictOrQuestion(difference) &&
+    /Error writing block.*Bad file descriptor/.test(theirs.output),
+  "replay-incomplete": ({ check }, { theirs, ours }) =>
+    check === "exit" &&
+    theirs.exit === 0 &&
+    ours.exit === 1 &&
+    ours.notices.some((text) => text.includes("was not replayed")),
+  "no-guess": (difference, { theirs, ours }) =>
+    isVerdictOrQuestion(difference) && raised(ours, "descriptorsImplausible") && /despite errors/.test(theirs.output),
   "backup-found": (difference, { theirs, ours }) =>
     isVerdictOrQuestion(difference) && theirs.exit === 8 && raised(ours, "openFailed") && ours.usage !== undefined,
   "newer-check": ({ check, subject }, { theirs, ours }) =>
@@ -71,7 +90,26 @@ export const ALLOWED = {
     (check === "exit" || check === "extra") &&
     theirs.exit === 12 &&
     ours.exit === 4 &&
-    /checksum does not match inode while|Error reading extended attribute block/.test(theirs.output),
+    /checksum does not match inode while|while scanning inodes.*checksum|Error reading extended attribute block/.test(
+      theirs.output,
+    ),
+  "unknown-feature": (difference, { theirs, ours }) =>
+    isVerdictOrQuestion(difference) && theirs.exit >= 4 && ours.exit === 8 && /unsupported features/.test(ours.failure),
+  "journal-kept": (difference, { theirs, ours, runs }) =>
+    isVerdictOrQuestion(difference) &&
+    asksAlone("journalUnusable yes", runs["-fy"] ?? { theirs, ours }) &&
+    usesJournalBackup(ours),
+  "resize-remade": (difference, { runs }) =>
+    isVerdictOrQuestion(difference) &&
+    runs["-fy"]?.ours.questions.has("resizeInodeDamaged yes") &&
+    asksAlone("blockOutside yes 7", runs["-fy"]),
+  "late-times": ({ check, subject }, { sample }) =>
+    check === "extra" &&
+    /^(mounted|written)InFuture$/.test(subject) &&
+    ["mountTime", "writeTime"].some((name) => openImage(sample.damaged).superblock.time(name) >= 2 ** 32),
+  "newer-orphans": (difference, { theirs }) =>
+    isVerdictOrQuestion(difference) &&
+    [...(theirs.questions ?? [])].some((each) => each.startsWith("orphansPresentButNone")),
   "sound-directory": ({ check, mode, subject, questions }, { ours }) =>
     check === "unasked" &&
     mode === "-fn" &&
@@ -100,11 +138,43 @@ export const ALLOWED = {
     raised(ours, "featuresInRevisionZero") &&
     openImage(sample.original).readInode(2).recordSize > 128,
   "path-saved": (difference, run) => difference.mode === "-fy" && isQuestion(difference) && keepsMorePaths(run),
-  stricter: ({ check }, { theirs, ours, sample }) =>
-    (check === "exit" || check === "extra") && theirs.exit === 0 && seesMore(ours, sample.damaged),
+  stricter: (difference, { theirs, ours, sample }) =>
+    ((difference.check === "exit" || difference.check === "extra") &&
+      theirs.exit === 0 &&
+      seesMore(ours, sample.damaged)) ||
+    (difference.mode === "-fn" &&
+      isVerdictOrQuestion(difference) &&
+      asksAlone("journalSuperblockDamaged no", { theirs: ours, ours: theirs })),
+};
+
+const hasAsked = ({ questions }) => questions?.size > 0;
+const shareQuestion = ({ theirs, ours }) => [...ours.questions].some((question) => theirs.questions?.has(question));
+
+/** These go by the outcome, not by the damage. They could hide a regression, so pinned.ts names CI's images for each. */
+export const BY_OUTCOME = {
+  "after-a-no": (difference, run) =>
+    difference.mode === "-fn" &&
+    isQuestion(difference) &&
+    run.ours.exit >= 4 &&
+    run.theirs.exit >= 4 &&
+    shareQuestion(run),
+  "same-end": (difference, { theirs, ours }) =>
+    isQuestion(difference) &&
+    (ours.exit === theirs.exit || (ours.after?.exit === 0 && theirs.after?.exit > 0)) &&
+    hasAsked(ours) &&
+    (hasAsked(theirs) || ours.exit > 0),
+  finishes: (difference, { theirs, ours }) =>
+    difference.mode === "-fn" && isVerdictOrQuestion(difference) && theirs.exit > 8 && ours.exit === 4,
+  boots: (difference, { theirs, ours, runs }) =>
+    /p$/.test(difference.mode) &&
+    isVerdictOrQuestion(difference) &&
+    theirs.exit >= 4 &&
+    ours.exit < 4 &&
+    runs["-fp"]?.ours.after?.exit === 0,
 };
 
 /** The name of the rule that allows a difference, if one does. */
 export function ruleFor(difference, runs, sample) {
-  return Object.keys(ALLOWED).find((name) => ALLOWED[name](difference, { ...runs[difference.mode], runs, sample }));
+  const run = { ...runs[difference.mode], runs, sample };
+  return Object.entries({ ...ALLOWED, ...BY_OUTCOME }).find(([, allows]) => allows(difference, run))?.[0];
 }

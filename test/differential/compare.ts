@@ -58,6 +58,9 @@ function* fileDifferences(theirs, ours, original) {
       subject: soundLines.has(lineOf(file)) ? "lost" : fate,
       detail: `${JSON.stringify(lineOf(file))}, ours ${other ? JSON.stringify(lineOf(other)) : "none"}`,
       file,
+      isOursInPlace: twins.some(
+        (twin) => contentsOf(twin) === contentsOf(file) && !twin.path.startsWith("/lost+found/"),
+      ),
       isOursIntact: (atPath ? [atPath] : twins).some((twin) => soundLines.has(lineOf(twin))),
     };
   }
@@ -108,6 +111,7 @@ export async function compare(sample) {
       for await (const difference of repairDifferences(sample, theirs, ours)) differences.push(difference);
     }
     if (theirs.exit === null) continue;
+    if (mode === "-fp" && theirs.exit >= 4 && ours.exit < 4) ours.after = await byJudge(ours.bytes, "-fn");
     const wentFurther = mode === "-fy" && !isQuiet(theirs.after) && ours.after.exit === 0;
     differences.push(...exitDifferences(mode, theirs, ours, wentFurther));
     differences.push(...questionDifferences(mode, theirs, ours, wentFurther));

@@ -7,8 +7,8 @@ import { join } from "node:path";
 import { expect, it } from "vitest";
 import { hasE2fsprogs } from "../support/e2fsprogs.js";
 import { ROOT } from "../support/files.js";
-import { ALLOWED } from "./allowed.js";
-import { OPEN } from "./open.js";
+import { ALLOWED, BY_OUTCOME } from "./allowed.js";
+import { PINNED } from "./pinned.js";
 import { namesIn } from "./samples.js";
 import { byKind, survey } from "./survey.js";
 
@@ -20,13 +20,19 @@ it.skipIf(!hasE2fsprogs)(
   { timeout: names.length * 10_000 },
   async () => {
     const { differing, allowed } = await survey(names, process.env.DIFFERENTIAL_KEEP);
-    if (chosen) console.log(`${differing.length} of ${names.length} differ. Allowed:`, allowed);
-    const unknown = differing.filter(({ name, kind }) => chosen || !OPEN[kind]?.includes(name));
-    expect(byKind(unknown)).toBe("");
+    const explained = new Set(Object.values(allowed).flat());
+    const counts = Object.entries(allowed).map(([rule, images]) => `${rule} ${images.length}`);
+    if (chosen)
+      console.log(
+        `Of ${names.length}, ${differing.length} differ and a rule applies to ${explained.size}: ${counts.join(", ")}`,
+      );
+    expect(byKind(differing)).toBe("");
+    for (const rule of chosen ? [] : Object.keys(BY_OUTCOME))
+      expect.soft(allowed[rule]?.filter((name) => !PINNED[rule].includes(name)) ?? [], rule).toEqual([]);
   },
 );
 
 it("has each allowed difference explained in the manual", () => {
   const page = readFileSync(join(ROOT, "docs/compatibility.md"), "utf8");
-  expect(Object.keys(ALLOWED).filter((name) => !page.includes(`| \`${name}\``))).toEqual([]);
+  expect(Object.keys({ ...ALLOWED, ...BY_OUTCOME }).filter((name) => !page.includes(`| \`${name}\``))).toEqual([]);
 });

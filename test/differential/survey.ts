@@ -36,7 +36,7 @@ export async function survey(names, keep = undefined) {
   for (const name of names) {
     const sample = sampleOf(name);
     const differences = await differencesOf(sample);
-    for (const rule of new Set(differences.map(({ rule }) => rule))) if (rule) allowed[rule] = (allowed[rule] ?? 0) + 1;
+    for (const rule of new Set(differences.map(({ rule }) => rule))) if (rule) (allowed[rule] ??= []).push(name);
     const open = differences.filter(({ rule }) => !rule);
     if (open.length === 0) continue;
     const [{ check, subject }] = open.toSorted((a, b) => CHECKS.indexOf(a.check) - CHECKS.indexOf(b.check));

@@ -162,11 +162,11 @@ export class AttributeChecker {
       entry.offset + format.ATTRIBUTE_ENTRY_SIZE <= end && !entry.isTerminator;
       entry.offset += entry.size
     ) {
-      const fault =
-        this.findNameFault(place, base, end) ??
-        (entry.valueInode === 0 ? this.findValueFault(place, base, end) : this.findHolderFault());
+      let fault = this.findNameFault(place, base, end) ?? this.findContentFault(place, base, end);
       if (!fault) continue;
       if (this.agreesToDrop(fault, place)) return true;
+      const next = this.faultBehind(fault, place, base, end);
+      if (next && this.agreesToDrop((fault = next), place)) return true;
       if (place === IN_INODE) this.holderCount = this.holderClusters = 0;
       // Past an overlap, entries cannot be told from values.
       if (place === IN_INODE || fault.problem === place.overlap) return false;
@@ -177,11 +177,21 @@ export class AttributeChecker {
     );
   }
 
+  /** What else is wrong with an entry whose first fault is left. */
+  private faultBehind({ problem }: Fault, place: Place, base: number, end: number): Fault | undefined {
+    const { entry } = this;
+    if (problem === pass1.attributeNameInvalid) return this.findContentFault(place, base, end);
+    if (problem === pass1.attributeValueInvalid) return { problem: place.overlap };
+    if (place !== IN_INODE || entry.size <= this.scan.inode.recordSize) return undefined;
+    return { problem: pass1.attributeNameTooLong, values: { number: entry.nameLength } };
+  }
+
+  private findContentFault(place: Place, base: number, end: number): Fault | undefined {
+    return this.entry.valueInode === 0 ? this.findValueFault(place, base, end) : this.findHolderFault();
+  }
+
   private findNameFault(place: Place, base: number, end: number): Fault | undefined {
     const { entry } = this;
-    // Only a name that is longer than the whole inode is sure to be the fault. Anything else may be junk over a sound list.
-    if (place === IN_INODE && entry.size > this.scan.inode.recordSize)
-      return { problem: pass1.attributeNameTooLong, values: { number: entry.nameLength } };
     if (!this.occupy(entry.offset - base, entry.size, end - base)) return { problem: place.overlap };
     if (place === IN_INODE) return undefined;
     const isValid =
@@ -194,7 +204,6 @@ export class AttributeChecker {
     const { valueSize, valueOffset, hash } = entry;
     const room = place === IN_INODE ? end - entry.offset - entry.size : end - base - valueOffset;
     if (valueSize > room) return { problem: place.valueTooLong, values: { number: valueSize } };
-    if (valueOffset > end - base) return { problem: place.overlap };
     if (valueSize > 0 && !this.occupy(valueOffset, format.padded(valueSize), end - base))
       return { problem: place.overlap };
     // Inside an inode the hash is optional.

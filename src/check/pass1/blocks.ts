@@ -37,7 +37,7 @@ export function maxDirectoryBlocks(fs: FileSystem, inode: Inode): number {
 /** Returns whether the inode is still there. */
 export function checkBlocks(scan: InodeScan, inode: Inode): boolean {
   const { fs, blocks } = scan;
-  const isInline = inode.has(InodeFlag.inlineData) && fs.has(Feature.inlineData);
+  const isInline = inode.has(InodeFlag.inlineData);
   scan.attributes.checkBlock(inode);
   if (inode.mapsBlocks) checkMap(scan, inode);
   if (fs.isHurd) claimTranslator(scan, inode);
@@ -45,7 +45,9 @@ export function checkBlocks(scan: InodeScan, inode: Inode): boolean {
     inode.isDirectory && !isInline && blocks.clusters === 0 && (blocks.hasNoMap || !blocks.isCondemned);
   if ((lacksBlocks && scan.shouldFix(pass1.directoryWithoutBlocks)) || blocks.isCondemned) {
     scan.deleteInode();
-    if (blocks.hasNoMap && !lacksBlocks) checkBlockCount(scan, inode);
+    if (!blocks.hasNoMap || lacksBlocks) return false;
+    if (inode.isRegular) checkFileSize(scan, inode);
+    checkBlockCount(scan, inode);
     return false;
   }
   // A block that is put into a map which was left unreadable would take that map's place.
@@ -54,7 +56,7 @@ export function checkBlocks(scan: InodeScan, inode: Inode): boolean {
   if (inode.isDirectory) checkDirectorySize(scan, inode, isInline);
   else if (!inode.isSymlink) checkFileSize(scan, inode);
   checkBlockCount(scan, inode);
-  if (inode.isDirectory) recordDirectory(scan, inode, isInline);
+  if (inode.isDirectory) recordDirectory(scan, inode, isInline && fs.has(Feature.inlineData));
   else if (inode.has(InodeFlag.indexed)) checkIndexRoot(scan, inode);
   count(scan, inode);
   return true;
@@ -114,17 +116,16 @@ function checkFileSize(scan: InodeScan, inode: Inode): void {
   const { fs, blocks } = scan;
   const { size } = inode;
   // The last written block may start exactly at the end of the file.
-  const isTooSmall = size < blocks.lastWrittenBlock * fs.blockSize && !inode.has(InodeFlag.verity);
+  const largest = 2 ** 32 * fs.blockSize - 1;
+  const isTooSmall = size < Math.min(largest, blocks.lastWrittenBlock * fs.blockSize) && !inode.has(InodeFlag.verity);
   const isTooLarge =
     inode.sizeHigh !== 0 &&
-    size > (inode.has(InodeFlag.extents) ? 2 ** 32 * fs.blockSize - 1 : blockMapCapacity(fs.blockSize) * fs.blockSize);
+    size > (inode.has(InodeFlag.extents) ? largest : blockMapCapacity(fs.blockSize) * fs.blockSize);
   if (!isTooSmall && !isTooLarge) return;
   offerSize(
     scan,
     inode,
-    inode.has(InodeFlag.inlineData)
-      ? inlineSize(fs, inode)
-      : Math.min((blocks.lastBlock + 1) * fs.blockSize, 2 ** 32 * fs.blockSize - 1),
+    inode.has(InodeFlag.inlineData) ? inlineSize(fs, inode) : Math.min((blocks.lastBlock + 1) * fs.blockSize, largest),
   );
 }
 

@@ -1,7 +1,7 @@
-import { harmless, pass1, type Problem } from "../../../problems/index.js";
+import { harmless, pass1, type Problem, tolerated } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
 import { isZero, TWO_TO_32 } from "../../format/bytes.js";
-import { ExtentNode, MAX_EXTENT_DEPTH, nodeCapacity, ROOT_CAPACITY } from "../../format/extent-node.js";
+import { type Extent, ExtentNode, MAX_EXTENT_DEPTH, nodeCapacity, ROOT_CAPACITY } from "../../format/extent-node.js";
 import { InodeFlag } from "../../format/inode-flags.js";
 import type { Inode } from "../../format/inode.js";
 import { writeExtentNode } from "../../fs/extent-tree.js";
@@ -236,6 +236,11 @@ export class ExtentChecker {
       const problem =
         this.problemWithStart(physical, logical, earliest) ??
         this.problemWithExtent(node, entry, physical + length, logical, length, last);
+      if (!problem && logical + length > TWO_TO_32 && this.dropsWrapping(node.extent(entry))) {
+        node.remove(entry--);
+        changed = true;
+        continue;
+      }
       if (problem) {
         // Until the node has been copied off the metadata, its entries count as they stand.
         if (!this.mayRepair) blocks.clusters += length;
@@ -257,6 +262,12 @@ export class ExtentChecker {
       earliest = logical + length - 1;
     }
     return changed;
+  }
+
+  /** Linux refuses an extent that runs past the last possible file block. e2fsck takes it, so a no keeps its blocks. */
+  private dropsWrapping({ logical, physical, length }: Extent): boolean {
+    const values = { block: physical, otherBlock: logical, number: length, position: logical };
+    return this.offerToDrop(tolerated(pass1.extentPastParent), values) === "drop";
   }
 
   private problemWithStart(
@@ -283,7 +294,6 @@ export class ExtentChecker {
       const mayLiePastEnd = node.isUnwritten(entry) || inode.has(InodeFlag.verity);
       if (!mayLiePastEnd || end <= this.fileBlocks) return pass1.extentPastParent;
     }
-    if (end > TWO_TO_32) return pass1.extentPastParent;
     if (length === 0) return pass1.extentEmpty;
     if (physicalEnd > fs.geometry.blockCount) return pass1.extentEndsOutside;
     // Where directories may be large, a wild position is mended by closing the gap before it.

@@ -74,12 +74,10 @@ function checkUnusedMarks(context: Context, descriptor: GroupDescriptor): void {
     if (context.shouldFix(setup.unusedMarksWithoutFeature, { group })) descriptor.forgetUnused();
     return;
   }
-  if (
-    group === geometry.groupCount - 1 &&
-    descriptor.has(GroupFlag.blocksUnused) &&
-    context.shouldFix(setup.lastGroupUnused, { group })
-  ) {
-    descriptor.flags &= ~GroupFlag.blocksUnused;
+  if (group === geometry.groupCount - 1 && descriptor.has(GroupFlag.blocksUnused)) {
+    if (context.shouldFix(setup.lastGroupUnused, { group })) descriptor.flags &= ~GroupFlag.blocksUnused;
+    // The bitmap that the mark stands for lacks the padding past the last block.
+    else context.check.isUnmountable ||= geometry.clusterCount % geometry.clustersPerGroup !== 0;
   }
   const isImpossible = unusedInodes > Math.min(descriptor.freeInodes, geometry.inodesPerGroup);
   if (isImpossible && context.shouldFix(setup.unusedInodeCountImpossible, { group, block: unusedInodes }))

@@ -171,7 +171,9 @@ function dropStrayFields(context: Context, { journal, external }: UsableJournal)
   // Where the other fields are true, the log cannot be read without them.
   if (!isV1 && sameBytes(superblock.uuid, context.fs.superblock.uuid)) superblock.userCount = 1;
   else superblock.bytes.fill(0, format.V1_SUPERBLOCK_SIZE);
-  if (!context.options.readOnly && superblock.checksumIsValid) journal.writeSuperblock();
+  if (context.options.readOnly) return;
+  if (superblock.checksumIsValid) journal.writeSuperblock();
+  context.fs.superblock.state &= ~State.valid;
 }
 
 /** Stops if the journal is of a kind that we do not know, unless the user prefers to treat it as damaged. */

@@ -29,7 +29,9 @@ export const PASS1_ATTRIBUTES = [
   when("attributeChecksumWrong", "ext4", (disk) => disk.flip(attributeBlock(disk), 16)),
   when("attributeNameTooLong", "ext4", inInode(NAME_LENGTH, 1, 250), {
     ...TAGGED,
-    unlikeE2fsck: "it calls this an overlap",
+    refuse: ["attributesOverlapInInode"],
+    endsWith: 4,
+    unlikeE2fsck: "it calls this only an overlap",
   }),
   when("attributeValueSizeInvalid", "ext4", inInode(VALUE_SIZE, 4, 2000), TAGGED),
   when("attributesOverlapInInode", "ext4", inInode(VALUE_OFFSET, 2, 0), TAGGED),
