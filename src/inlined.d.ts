@@ -10,9 +10,9 @@ declare module "#worker-source" {
   export const WORKER_SOURCE: string;
 }
 
-declare module "#crc-module" {
-  /** src/format/fast-crc.wat, assembled, in base64. */
-  export const CRC_MODULE: string;
+declare module "#lane-module" {
+  /** src/lane/, compiled, in base64. */
+  export const LANE_MODULE: string;
 }
 
 declare module "#xz-module" {

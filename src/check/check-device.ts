@@ -223,7 +223,7 @@ async function lookAhead(check: Check): Promise<void> {
 /** Checks the file system on a device, and commits its repairs. Throws only if the device fails, or on a fault of ours. */
 export async function checkDevice(given: TransactionalDevice, setup: CheckSetup, emit: Listener): Promise<Outcome> {
   const check = new Check(setup, emit);
-  const device = new PatientDevice(given);
+  const device = new PatientDevice(given, check.tallies.noteWrite);
   try {
     const ending = await checkAll(check, device);
     await lookAhead(check);
@@ -236,5 +236,7 @@ export async function checkDevice(given: TransactionalDevice, setup: CheckSetup,
     if (ending === "aborted") await lookAhead(check);
     stop(check, device, ending);
     return { ...outcomeOf(check, ending), failure: isRefusal ? error.message : undefined };
+  } finally {
+    await check.workers.dismiss();
   }
 }

@@ -9,6 +9,10 @@ import type { Listener } from "../policy/events.js";
 import type { Values, ValuesFor } from "../policy/finding.js";
 import type { CheckSetup } from "./settings.js";
 import type { FileCounts } from "./state/statistics.js";
+import { KeptTallies } from "./threads/kept-tallies.js";
+import { WorkerPool } from "./threads/worker-pool.js";
+
+const DEFAULT_TALLY_LIMIT = 64 << 20;
 
 /** Where the first backup lies with 4 KiB blocks. */
 export const USUAL_BACKUP = 32768;
@@ -54,6 +58,8 @@ export class Check {
   backupsAreStale = false;
   externalJournal: TransactionalDevice | undefined;
   readonly decider: Decider;
+  readonly workers = new WorkerPool();
+  readonly tallies: KeptTallies;
   private lastBreath = performance.now();
 
   constructor(
@@ -61,6 +67,10 @@ export class Check {
     readonly emit: Listener,
   ) {
     this.salvage = options.salvage ? "waiting" : "done";
+    const { takesShortcuts, readOnly, salvage, convertBlockMaps, tallyLimit = DEFAULT_TALLY_LIMIT } = options;
+    // Converting is asked for in the first round's tallies alone.
+    const mayBeUsedAgain = takesShortcuts && !convertBlockMaps && (salvage || !readOnly);
+    this.tallies = new KeptTallies(mayBeUsedAgain ? tallyLimit : 0);
     this.decider = new Decider(options.policy, options.mode, emit, options.ask);
   }
 

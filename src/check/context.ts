@@ -1,11 +1,12 @@
 import type { Latch, Problem } from "../../problems/index.js";
+import type { GroupDescriptor } from "../format/group-descriptor.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { faultOfDescriptors } from "../fs/layout.js";
 import { PathIndex } from "../fs/path-index.js";
 import type { Surroundings, Values, ValuesFor } from "../policy/finding.js";
 import { Stop } from "../policy/stop.js";
 import { type Check, USUAL_BACKUP } from "./check.js";
-import type { CheckSetup } from "./settings.js";
+import type { CheckSetup, RuleOptions } from "./settings.js";
 
 /** All that a rule can do about a problem: report it, and get a yes or a no. */
 export interface Reporter {
@@ -42,6 +43,33 @@ export class Context implements Reporter, Surroundings {
   /** Whether the bitmaps and tables lie where they can. Until they do, nothing may be written on their word. */
   get hasSoundLayout(): boolean {
     return (this.layoutFault ??= faultOfDescriptors(this.fs) ?? "") === "";
+  }
+
+  /** A round that checks repairs does not optimise again. */
+  get ruleOptions(): RuleOptions {
+    const { readOnly, attributeVersion, optimizeExtents, fixesOnly, convertBlockMaps, checkEncoding, reportFragments } =
+      this.options;
+    const isFirst = !this.check.isVerifying;
+    return {
+      readOnly,
+      attributeVersion,
+      checkEncoding,
+      salvage: this.options.salvage,
+      takesShortcuts: this.options.takesShortcuts,
+      fixesOnly: fixesOnly || !isFirst,
+      optimizeExtents: optimizeExtents && !fixesOnly && isFirst,
+      convertBlockMaps: convertBlockMaps && isFirst,
+      reportFragments: reportFragments && isFirst,
+    };
+  }
+
+  /** How many inodes at the start of a group's table the passes look at. */
+  inodesToScan(descriptor: GroupDescriptor): number {
+    const { groups, geometry } = this.fs;
+    if (!groups.isInPlace(descriptor, "inodeTable")) return 0;
+    const count = groups.inodesToScan(descriptor);
+    // The root and the reserved inodes exist whatever the descriptor says.
+    return descriptor.group === 0 && count < geometry.firstInode - 1 ? geometry.inodesPerGroup : count;
   }
 
   pathOf(inode: number): Uint8Array | undefined {

@@ -43,16 +43,11 @@ const PASSES: readonly Pass[] = [
 
 /** Runs the passes to their end, or until one asks to start again. */
 export async function runPasses(round: Round): Promise<void> {
-  try {
-    for (const { name, heading, check } of PASSES) {
-      await round.check.pause();
-      round.check.emit({ type: "pass", name, phase: "start" });
-      if (heading) round.heading(heading);
-      await check(round);
-      round.check.emit({ type: "pass", name, phase: "end" });
-      if (round.mustRestart) return;
-    }
-  } finally {
-    await round.workers.dismiss();
+  for (const { name, heading, check } of PASSES) {
+    round.check.emit({ type: "pass", name, phase: "start" });
+    if (heading) round.heading(heading);
+    await check(round);
+    round.check.emit({ type: "pass", name, phase: "end" });
+    if (round.mustRestart) return;
   }
 }

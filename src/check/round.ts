@@ -1,6 +1,5 @@
 import type { Problem } from "../../problems/index.js";
 import { Feature } from "../format/features.js";
-import type { GroupDescriptor } from "../format/group-descriptor.js";
 import type { Inode } from "../format/inode.js";
 import { BitSet } from "../fs/bit-set.js";
 import { type Column, MemoryColumn } from "../fs/column.js";
@@ -9,13 +8,11 @@ import type { Values, ValuesFor } from "../policy/finding.js";
 import type { Check } from "./check.js";
 import { Context } from "./context.js";
 import { suggestsDestruction } from "./salvage.js";
-import type { RuleOptions } from "./settings.js";
 import { CheckAllocator } from "./state/check-allocator.js";
 import { DirectoryTable } from "./state/directory-table.js";
 import { Fact, linksIn, withLinks, withOneLessReference, withOneMoreReference } from "./state/inode-facts.js";
 import { NumberList } from "./state/number-list.js";
 import { newCounters } from "./state/statistics.js";
-import { WorkerPool } from "./threads/worker-pool.js";
 
 /** What a file holds beyond what its inode records, as far as quotas go. */
 export interface QuotaCorrection {
@@ -45,7 +42,6 @@ export class Round extends Context {
   /** Sound directories that have grown large enough for an index. */
   readonly directoriesToIndex = new Set<number>();
   readonly treesToRebuild = new Set<number>();
-  readonly workers = new WorkerPool();
   readonly counters = newCounters();
   /** A repair has made what the passes have gathered unreliable. They start again when this one ends. */
   mustRestart = false;
@@ -57,23 +53,6 @@ export class Round extends Context {
     this.facts = column("inodes");
     this.directories = new DirectoryTable(column("directories"));
     fs.allocator = this.allocator = new CheckAllocator(fs, this.usedClusters, this.sharedClusters, this.facts);
-  }
-
-  /** A round that checks repairs does not optimise again. */
-  get ruleOptions(): RuleOptions {
-    const { readOnly, attributeVersion, optimizeExtents, fixesOnly, convertBlockMaps, checkEncoding, reportFragments } =
-      this.options;
-    const isFirst = !this.check.isVerifying;
-    return {
-      readOnly,
-      attributeVersion,
-      checkEncoding,
-      salvage: this.options.salvage,
-      fixesOnly: fixesOnly || !isFirst,
-      optimizeExtents: optimizeExtents && !fixesOnly && isFirst,
-      convertBlockMaps: convertBlockMaps && isFirst,
-      reportFragments: reportFragments && isFirst,
-    };
   }
 
   get isUnsharing(): boolean {
@@ -102,15 +81,6 @@ export class Round extends Context {
 
   isUsed(inode: number): boolean {
     return (this.facts.get(inode) & Fact.used) !== 0;
-  }
-
-  /** How many inodes at the start of a group's table the passes look at. */
-  inodesToScan(descriptor: GroupDescriptor): number {
-    const { groups, geometry } = this.fs;
-    if (!groups.isInPlace(descriptor, "inodeTable")) return 0;
-    const count = groups.inodesToScan(descriptor);
-    // The root and the reserved inodes exist whatever the descriptor says.
-    return descriptor.group === 0 && count < geometry.firstInode - 1 ? geometry.inodesPerGroup : count;
   }
 
   /** A count that a repair takes to zero is kept as one on the disk, where zero would delete the file if the run stopped. */

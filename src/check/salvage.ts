@@ -10,6 +10,7 @@ import { planSalvage } from "../salvage/index.js";
 import type { Restoration, SalvagePlan, Write } from "../salvage/restoration.js";
 import { SEARCH_LIMIT } from "../salvage/search.js";
 import type { Context } from "./context.js";
+import { foresee } from "./foresight.js";
 import { oldJournalOf } from "./superblock/journal.js";
 import type { PatientDevice } from "./unreadable/patient-device.js";
 
@@ -68,7 +69,8 @@ async function plan(context: Context): Promise<SalvagePlan> {
   const isSettled =
     fs.superblock.mountCount === 0 && fs.superblock.time("checkTime") > (options.unread?.mappedAt ?? Infinity);
   const unread = options.unread && !isSettled ? new RangeList(options.unread.spans) : undefined;
-  const steps = planSalvage(fs, (draft) => oldJournalOf(context, draft), unread);
+  const foresight = options.takesShortcuts && !unread ? await foresee(context) : undefined;
+  const steps = planSalvage(fs, (draft) => oldJournalOf(context, draft), unread, foresight);
   for (;;) {
     const step = check.lookUp(() => steps.next());
     if (step.done) return step.value;

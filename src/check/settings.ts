@@ -24,6 +24,8 @@ export interface RuleOptions {
   readonly salvage: boolean;
   /** Tell of every break in a file's blocks. */
   readonly reportFragments: boolean;
+  /** Use the fast lane, and use tallies again. The tests turn it off, to show that it changes no result. */
+  readonly takesShortcuts: boolean;
 }
 
 export interface ExternalJournal {
@@ -102,6 +104,8 @@ export interface CheckSetup extends CheckSettings, RuleOptions {
   readonly claimProtection?: () => Promise<void>;
   /** How many more threads the machine has memory for just now. By default, any number. */
   readonly roomForThreads?: () => number;
+  /** How many bytes of tallies may be kept for a later round. */
+  readonly tallyLimit?: number;
   /** Is shown the file system once the journal has been replayed, and whenever it is opened anew after that. */
   readonly onOpened?: (fs: FileSystem) => void;
   /** The device itself, under any cache or pending writes, for a search for bad blocks. */
@@ -117,6 +121,7 @@ export const DEFAULT_SETTINGS = {
   convertBlockMaps: false,
   checkEncoding: false,
   reportFragments: false,
+  takesShortcuts: true,
   force: false,
   salvage: true,
   journalOnly: false,

@@ -1,4 +1,5 @@
 import { Inode } from "../format/inode.js";
+import type { Context } from "./context.js";
 import type { InodePiece } from "./pass1/tally.js";
 import type { Round } from "./round.js";
 import { Fact } from "./state/inode-facts.js";
@@ -6,7 +7,7 @@ import { Fact } from "./state/inode-facts.js";
 const MAX_PIECE_INODES = 8192;
 
 /** The stretches of the inode tables that may be in use, in order. */
-export function inodePieces(round: Round): InodePiece[] {
+export function inodePieces(round: Context): InodePiece[] {
   const pieces: InodePiece[] = [];
   for (const descriptor of round.fs.groups) {
     const first = descriptor.group * round.fs.geometry.inodesPerGroup + 1;

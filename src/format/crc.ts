@@ -25,7 +25,7 @@ function reflectedTable(polynomial: number, slices: number): Int32Array {
 }
 
 /** Table `n` gives the effect of a byte that has `n` more after it. */
-export const SLICES = reflectedTable(CASTAGNOLI, 16);
+const SLICES = reflectedTable(CASTAGNOLI, 16);
 
 /** The effect of a word that has `base / 256` more bytes after it. */
 function slice(word: number, base: number): number {

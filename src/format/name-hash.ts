@@ -100,7 +100,7 @@ function legacyHash(bytes: Uint8Array, start: number, length: number, signShift:
 export class NameHasher {
   /** The second hash of the last name, which orders names whose first hashes are equal. Signed. */
   minor = 0;
-  private readonly seed: Int32Array;
+  readonly seed: Int32Array;
   /** Shifting a byte up by this much and back gives it the sign that the file system's maker gave a C char. */
   private readonly signShift: number;
 

@@ -85,9 +85,9 @@ export class Directory {
     return { logical, bytes, end: bytes.length - (hasTail ? LEAF_TAIL_SIZE : 0), save };
   }
 
-  *areas(from = 0): Generator<Area> {
+  *areas(from = 0, end = Infinity): Generator<Area> {
     for (const { logical: first, length } of this.isInline ? [{ logical: 0, length: 2 }] : this.mapping.extents) {
-      for (let logical = Math.max(first, from); logical < first + length; logical++) {
+      for (let logical = Math.max(first, from); logical < Math.min(end, first + length); logical++) {
         const area = this.area(logical);
         if (area) yield area;
       }

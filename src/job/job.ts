@@ -9,7 +9,7 @@ import type { Volume } from "../image/image.js";
 import type { CheckEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { Stop } from "../policy/stop.js";
-import { roomForThreads } from "../system/memory.js";
+import { roomForThreads, tallyLimit } from "../system/memory.js";
 import { Gate, resultOfUnknownPartition } from "./gate.js";
 import { type Access, Holdings, type PlacedDevice, targetOf } from "../system/open-target.js";
 import { admit, claimFromOtherHosts } from "./guard.js";
@@ -100,6 +100,8 @@ export class Job {
       signal,
       ask: user.ask,
       roomForThreads,
+      // Whoever asks for scratch files has no memory to spare.
+      tallyLimit: request.scratchFolder === undefined ? tallyLimit() : 0,
       claimProtection: access === "write" ? claim : undefined,
       makeColumn: scratchColumns(request, holdings),
       openJournal: layers.openJournal,

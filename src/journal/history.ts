@@ -7,6 +7,7 @@ import { type LoggedBlock, readRevoked, readTags } from "./log-reader.js";
 const { JournalBlockType, JournalIncompatible } = format;
 /** Linux skips this many numbers between two mounts. After an unmount, it is also the age of the last transaction. */
 const MOUNT_GAP = 2;
+const READ_BYTES = 256 << 10;
 const MAX_AGE = 2 ** 31;
 const NANOSECONDS_OFFSET = 0x38;
 
@@ -57,11 +58,15 @@ export class JournalHistory {
   /** Reads the whole log. Yields now and then, for the caller to breathe. */
   *read(): Generator<void> {
     const { journal } = this;
-    const header = new format.CommitBlock(new Uint8Array(journal.blockSize));
-    for (let position = journal.superblock.firstBlock; position < journal.logEnd; position++) {
-      journal.read(position, header.bytes);
-      if (header.magic === format.JOURNAL_MAGIC) this.take(header, position);
-      if (position % 1024 === 0) yield;
+    const { blockSize, logEnd } = journal;
+    const bytes = new Uint8Array(READ_BYTES);
+    const view = viewOf(bytes);
+    for (let first = journal.superblock.firstBlock, count; first < logEnd; first += count) {
+      count = journal.readRun(first, logEnd, bytes);
+      for (let index = 0, at = 0; index < count; index++, at += blockSize)
+        if (view.getUint32(at) === format.JOURNAL_MAGIC)
+          this.take(new format.CommitBlock(bytes.subarray(at, at + blockSize)), first + index);
+      yield;
     }
     this.index();
   }

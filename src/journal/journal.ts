@@ -73,6 +73,16 @@ export class Journal {
     return target;
   }
 
+  /** Reads as many blocks from `first` as lie in a row and fit, up to `end`. Returns how many. */
+  readRun(first: number, end: number, target: Uint8Array): number {
+    const start = this.positionOf(first);
+    const most = Math.min(end, this.capacity, first + target.length / this.blockSize) - first;
+    const extent = this.extents.find(({ logical, length }) => first >= logical && first < logical + length);
+    const count = extent ? Math.min(most, extent.logical + extent.length - first) : most;
+    this.device.read(target.subarray(0, count * this.blockSize), start);
+    return count;
+  }
+
   write(block: number, source: Uint8Array): void {
     this.device.write(source, this.positionOf(block));
   }

@@ -2,7 +2,7 @@
 import type { Device } from "../device/device.js";
 import { PageTable } from "../device/page-table.js";
 import { viewOf } from "../format/bytes.js";
-import { crcBuffer } from "../format/fast-crc.js";
+import { crcBuffer } from "../format/lane.js";
 import { computeDataChecksum, JOURNAL_MAGIC, JournalIncompatible } from "../format/journal.js";
 import type { Journal } from "./journal.js";
 import { type Log, type LoggedBlock, readRevoked, readTags } from "./log-reader.js";

@@ -4,7 +4,7 @@ import { crc32cRange } from "../format/crc.js";
 import { ENTRY_HEADER_SIZE, EntryView, hasLeafTail, LEAF_TAIL_SIZE } from "../format/directory-entry.js";
 import { IndexNode } from "../format/index-node.js";
 import { type FileType, InodeFlag } from "../format/inode-flags.js";
-import { Directory } from "../fs/directory.js";
+import { type Area, Directory } from "../fs/directory.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { withBitCorrected } from "./crc-algebra.js";
 import type { Scene } from "./scene.js";
@@ -70,10 +70,15 @@ export function countNames(scene: Scene, directory: number, bytes: Uint8Array): 
   }
 }
 
+function* unreadAreas({ unreadRuns }: Scene, directory: Directory): Generator<Area> {
+  const runs = unreadRuns.get(directory.inode.number)?.toSorted((one, other) => one.logical - other.logical);
+  for (const { logical, count } of runs ?? [{ logical: 0, count: Infinity }]) yield* directory.areas(logical, logical + count);
+}
+
 function readDirectory(scene: Scene, directory: Directory): void {
   const { fs } = scene;
   const { number: inode } = directory.inode;
-  for (const { logical, bytes } of directory.areas()) {
+  for (const { logical, bytes } of unreadAreas(scene, directory)) {
     if (directory.isInline || isSoundBlock(fs, directory.checksumSeed, bytes)) {
       countNames(scene, inode, bytes);
       continue;

@@ -6,6 +6,7 @@ import type { FileSystem } from "../fs/file-system.js";
 import { JournalHistory } from "../journal/history.js";
 import type { Journal } from "../journal/journal.js";
 import { readDirectories, tracesIn } from "./entries.js";
+import { Foresight } from "./foresight.js";
 import { restoreAttributeBlocks, restoreDirectoryBlocks, restoreMapBlocks } from "./logged-blocks.js";
 import { restoreLatestInodes, restoreOlderInodes } from "./logged-inodes.js";
 import { likelyNames, loggedNames } from "./old-names.js";
@@ -80,9 +81,12 @@ export function* planSalvage(
   fs: FileSystem,
   journalOn: (draft: FileSystem) => Journal | undefined,
   unread?: RangeList,
+  foresight = new Foresight(fs),
 ): Steps<SalvagePlan> {
-  const scene = new Scene(fs, unread);
+  const scene = new Scene(fs, unread, foresight);
   yield* surveyInodes(scene);
+  scene.unreadRuns = foresight.countNames();
+  scene.unreadDirectories = [...scene.unreadDirectories, ...scene.unreadRuns.keys()].sort((one, other) => one - other);
   yield* readHistory(scene, journalOn(scene.fs));
   yield* restoreLatestInodes(scene);
   yield* followUp(scene);

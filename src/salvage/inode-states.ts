@@ -1,5 +1,5 @@
 /** What the survey has found out about each inode. */
-import type { FileType } from "../format/inode-flags.js";
+import { FileType } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
 import { MemoryColumn } from "../fs/column.js";
 
@@ -20,6 +20,13 @@ export class InodeStates {
 
   isLive(number: number): boolean {
     return this.conditionOf(number) === Condition.live;
+  }
+
+  /** Or else `end`. */
+  firstNotLive(start: number, end: number): number {
+    let number = start;
+    while (number < end && this.isLive(number)) number++;
+    return number;
   }
 
   /** Whether nothing usable is there. It may never have been in use. */
@@ -46,8 +53,12 @@ export class InodeStates {
     this.column.set(number, (this.column.get(number) & ~CONDITION_MASK) | condition);
   }
 
-  setLive({ number, type, isDirectory, linkCount }: Inode): void {
-    const links = isDirectory ? 1 : Math.min(linkCount, COUNT_MASK);
+  setLive({ number, type, linkCount }: Inode): void {
+    this.setSound(number, type, linkCount);
+  }
+
+  setSound(number: number, type: FileType, linkCount: number): void {
+    const links = type === FileType.directory ? 1 : Math.min(linkCount, COUNT_MASK);
     this.column.set(
       number,
       (this.namesOf(number) << NAMES_SHIFT) | (links << LINKS_SHIFT) | (type << TYPE_SHIFT) | Condition.live,

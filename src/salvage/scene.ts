@@ -5,10 +5,11 @@ import type { FileType } from "../format/inode-flags.js";
 import type { Inode, InodeTime } from "../format/inode.js";
 import type { BitSet } from "../fs/bit-set.js";
 import { FileSystem } from "../fs/file-system.js";
-import { claim, metadataClusters } from "../fs/layout.js";
+import { claim } from "../fs/layout.js";
 import type { Epoch, JournalHistory } from "../journal/history.js";
 import { DraftDevice } from "./draft-device.js";
-import { InodeStates } from "./inode-states.js";
+import type { DirectoryRun, Foresight } from "./foresight.js";
+import type { InodeStates } from "./inode-states.js";
 import { OldBitmap } from "./old-bitmaps.js";
 import type { Restoration } from "./restoration.js";
 
@@ -34,12 +35,14 @@ export class Scene {
   readonly draft: DraftDevice;
   /** On the draft. */
   readonly fs: FileSystem;
-  readonly states = new InodeStates();
+  readonly states: InodeStates;
   /** The clusters of the metadata, and of every inode that is sound or restored. */
   readonly claimed: BitSet;
   readonly restorations: Restoration[] = [];
   /** Live directories whose entries have not been read yet. */
   unreadDirectories: number[] = [];
+  /** Of some of those, only these parts are left. */
+  unreadRuns = new Map<number, readonly DirectoryRun[]>();
   readonly damagedInodes: number[] = [];
   /** By block. What is restored is taken off these. */
   readonly damagedMapBlocks = new Map<number, DamagedBlock>();
@@ -50,12 +53,13 @@ export class Scene {
   history: JournalHistory | undefined;
   private bitmaps: { readonly blocks: OldBitmap; readonly inodes: OldBitmap } | undefined;
 
-  constructor(original: FileSystem, unread: RangeList | undefined) {
+  constructor(original: FileSystem, unread: RangeList | undefined, { states, claimed }: Foresight) {
     this.draft = new DraftDevice(original.device, unread);
     const backup = original.isFromBackup ? 0 : undefined;
     const descriptors = original.groups.bytes.slice();
     this.fs = new FileSystem(this.draft, original.superblock.copy(), { now: original.now, descriptors, backup });
-    this.claimed = metadataClusters(this.fs);
+    this.states = states;
+    this.claimed = claimed;
   }
 
   /** Use these only after the survey, by which they are judged. */

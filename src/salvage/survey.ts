@@ -2,7 +2,7 @@
 import { ATTRIBUTE_MAGIC, AttributeBlock } from "../format/attribute.js";
 import { isZero, viewOf } from "../format/bytes.js";
 import { ExtentNode } from "../format/extent-node.js";
-import { crcBuffer } from "../format/fast-crc.js";
+import { crcBuffer } from "../format/lane.js";
 import { FileType, InodeFlag } from "../format/inode-flags.js";
 import { BASE_INODE_SIZE, Inode, MAP_WORDS, ReservedInode } from "../format/inode.js";
 import type { FileSystem } from "../fs/file-system.js";
@@ -157,8 +157,10 @@ export function* surveyInodes(scene: Scene): Generator<void> {
     const end = group * inodesPerGroup + inodesToSurvey(fs, group) + 1;
     for (let first = group * inodesPerGroup + 1; first < end; first += READ_BYTES / inodeSize) {
       const count = Math.min(end - first, READ_BYTES / inodeSize);
-      fs.device.read(bytes.subarray(0, count * inodeSize), fs.positionOfInode(first));
-      for (let index = 0; index < count; index++) {
+      const start = scene.states.firstNotLive(first, first + count) - first;
+      if (start < count) fs.device.read(bytes.subarray(0, count * inodeSize), fs.positionOfInode(first));
+      for (let index = start; index < count; index++) {
+        if (scene.states.isLive(first + index)) continue;
         inode.number = first + index;
         inode.offset = index * inodeSize;
         surveyInode(scene, inode);

@@ -8,6 +8,7 @@ const MEBIBYTE = 1 << 20;
 const MIN_PENDING_BYTES = MEBIBYTE;
 /** A commit holds the old contents beside the new, and the account holds as much again. */
 const SHARE_OF_FREE_MEMORY = 1 / 16;
+const MAX_TALLY_BYTES = 512 * MEBIBYTE;
 /** What a thread takes of memory, and of address space with its code range, stack and malloc arenas. */
 const THREAD_MEMORY = 32 * MEBIBYTE;
 const THREAD_ADDRESS_SPACE = 256 * MEBIBYTE;
@@ -22,6 +23,11 @@ const MIN_FILE_BYTES = 4 * MEBIBYTE;
 /** How many bytes may be pending before they are committed early. `free` follows a container's limit too. */
 export function pendingLimit(free = availableMemory()): number {
   return Math.max(MIN_PENDING_BYTES, Math.min(DEFAULT_MEMORY_LIMIT, Math.floor(free * SHARE_OF_FREE_MEMORY)));
+}
+
+/** How many bytes of tallies a check may keep, to spare a later round their work. */
+export function tallyLimit(free = availableMemory()): number {
+  return Math.min(MAX_TALLY_BYTES, free * SHARE_OF_FREE_MEMORY);
 }
 
 /** How large a file in this folder may grow, which has `size` bytes so far. There is a bound only if it lies in memory. */

@@ -6,7 +6,7 @@ import { PAGE_SIZE } from "../device/overlay.js";
 import type { Step, UndoLog } from "../device/safe-committer.js";
 import { roundUp } from "../format/bytes.js";
 import { CRC_START, crc32c } from "../format/crc.js";
-import { type CrcBuffer, crcBuffer } from "../format/fast-crc.js";
+import { type CrcBuffer, crcBuffer } from "../format/lane.js";
 import * as undo from "./format.js";
 
 const KEYS_PER_BLOCK = PAGE_SIZE / undo.KEY_SIZE - 1;

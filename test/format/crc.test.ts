@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { crc16, crc32BigEndian, crc32c, CRC_START } from "../../src/format/crc.js";
-import { crcBuffer } from "../../src/format/fast-crc.js";
+import { crcBuffer } from "../../src/format/lane.js";
 
 it("gives the published check values", () => {
   const digits = Buffer.from("123456789");

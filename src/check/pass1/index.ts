@@ -19,8 +19,6 @@ import { moveMetadata } from "./relocate.js";
 import { InodeScan } from "./scan.js";
 import type { InodeTally } from "./tally.js";
 
-const INODES_PER_THREAD = 150_000;
-
 export async function checkInodes(round: Round): Promise<void> {
   checkTablesCanBeRead(round);
   checkFirstGroupIsUsed(round);
@@ -45,20 +43,9 @@ async function scanTables(round: Round, badBlocks: ReadonlySet<number>): Promise
   const scan = new InodeScan(fs, round, round.ruleOptions, badBlocks);
   const merger = new TallyMerger(round);
   const pieces = inodePieces(round);
-  await checkPieces<InodeTally>(round, {
-    work: { kind: "inodes", pieces, badBlocks },
-    pieceCount: pieces.length,
-    usefulThreads: pieces.reduce((sum, { count }) => sum + count, 0) / INODES_PER_THREAD,
-    rangesOf: (piece) =>
-      badBlocks.size > 0
-        ? []
-        : [{ position: fs.positionOfInode(pieces[piece].first), length: pieces[piece].count * geometry.inodeSize }],
-    check: (piece) => scan.check(pieces[piece]),
-    merge(piece, tally) {
-      merger.merge(pieces[piece], tally);
-      round.progress(1, geometry.groupOfInode(pieces[piece].first) + 1, geometry.groupCount);
-      return true;
-    },
+  await checkPieces<InodeTally>(round, { kind: "inodes", pieces, badBlocks }, (piece, guess) => {
+    merger.merge(pieces[piece], guess ?? scan.check(pieces[piece]));
+    round.progress(1, geometry.groupOfInode(pieces[piece].first) + 1, geometry.groupCount);
   });
   return merger;
 }

@@ -1,11 +1,24 @@
 import { invariant } from "../../format/invariant.js";
 import type { Round } from "../round.js";
+import type { DirectoryTable } from "../state/directory-table.js";
 import { type InodePiece, type InodeTally, Note } from "./tally.js";
 
 /** How many users an attribute block records, and how many were found. */
 export interface AttributeUse {
   readonly recorded: number;
   found: number;
+}
+
+export function addDirectories(directories: DirectoryTable, list: Float64Array): void {
+  const rows: number[] = [];
+  let isSorted = true;
+  for (let at = 0; at < list.length; at += 4) {
+    rows.push(at);
+    isSorted &&= at === 0 || list[at - 4] < list[at];
+  }
+  // Deferred files are out of order.
+  if (!isSorted) rows.sort((one, other) => list[one] - list[other]);
+  for (const at of rows) directories.add(list[at], list[at + 1], list[at + 2], list[at + 3]);
 }
 
 /** Adds tallies to the round, in order of inode. */
@@ -32,23 +45,9 @@ export class TallyMerger {
     }
     directoryRuns.append(tally.directoryRuns);
     tally.counters.forEach((amount, counter) => (counters[counter] += amount));
-    this.mergeDirectories(tally.directories);
+    addDirectories(this.round.directories, tally.directories);
     this.mergeAttributeBlocks(tally.attributeBlocks);
     this.mergeRarities(tally);
-  }
-
-  private mergeDirectories(list: Float64Array): void {
-    const { directories } = this.round;
-    // Deferred files are out of order.
-    const rows = Array.from({ length: list.length / 4 }, (_, index) => 4 * index).sort(
-      (one, other) => list[one] - list[other],
-    );
-    for (const at of rows) {
-      const row = directories.add(list[at]);
-      directories.set(row, "traits", list[at + 1]);
-      directories.set(row, "checksumSeed", list[at + 2]);
-      directories.set(row, "blockCount", list[at + 3]);
-    }
   }
 
   private mergeAttributeBlocks(list: Float64Array): void {

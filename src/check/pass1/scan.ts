@@ -1,5 +1,5 @@
 import type { Problem } from "../../../problems/index.js";
-import { scanBuffer } from "../../format/fast-crc.js";
+import { scanBuffer } from "../../format/lane.js";
 import { ScannedInode } from "../../format/scanned-inode.js";
 import type { BitSet } from "../../fs/bit-set.js";
 import type { FileSystem } from "../../fs/file-system.js";
@@ -7,6 +7,7 @@ import { markDeleted } from "../../fs/inodes.js";
 import { metadataClusters } from "../../fs/layout.js";
 import type { Values, ValuesFor } from "../../policy/finding.js";
 import type { Reporter } from "../context.js";
+import { FastLane } from "../fast-lane.js";
 import type { RuleOptions } from "../settings.js";
 import { Fact } from "../state/inode-facts.js";
 import { AttributeChecker } from "./attributes.js";
@@ -21,6 +22,12 @@ import { type InodePiece, type InodeTally, InodeTallyBuilder } from "./tally.js"
 /** Small enough to stay in the processor's cache between being read and being checked. */
 const READ_BYTES = 256 << 10;
 
+/** A clock that was near zero makes real deletion times look like links in the orphan list. */
+export function trustsDeleteTimes({ superblock, geometry }: FileSystem): boolean {
+  const times = [superblock.time("writeTime"), superblock.time("mountTime"), superblock.time("creationTime")];
+  return times.every((time) => time === 0 || time >= geometry.inodeCount);
+}
+
 /** Checks pieces of the inode tables: a function from bytes to tallies, with its buffers. Any thread can have one. */
 export class InodeScan {
   /** The inode being checked, a view that moves along the buffer. */
@@ -31,7 +38,6 @@ export class InodeScan {
   readonly attributes: AttributeChecker;
   readonly extents: ExtentChecker;
   readonly pointers: PointerChecker;
-  /** A clock that was near zero makes real deletion times look like links in the orphan list. */
   readonly trustsDeleteTimes: boolean;
   /** Flags that the rules add to the current inode's facts. */
   marks = 0;
@@ -39,6 +45,7 @@ export class InodeScan {
   garbageVerdict: { readonly first: number; readonly isGarbage: boolean } | undefined = undefined;
   /** No later inode is hidden. */
   readonly lastHidden: number;
+  private readonly lane: FastLane | undefined;
   private writesAtStart = 0;
   private metadata: BitSet | undefined;
 
@@ -47,26 +54,30 @@ export class InodeScan {
     readonly reporter: Reporter,
     readonly options: RuleOptions,
     private readonly badBlocks: ReadonlySet<number>,
+    /** The lane may then read blocks too: no question about one that is unreadable can come out of turn. */
+    isSpeculating = false,
   ) {
-    const { superblock, geometry } = fs;
-    const { bytes, crc } = scanBuffer(READ_BYTES + MAX_DEFERRED * geometry.inodeSize);
+    const { geometry } = fs;
+    const { bytes, crc, lane } = scanBuffer(READ_BYTES + MAX_DEFERRED * geometry.inodeSize);
     this.inode = new ScannedInode(bytes, geometry.inodeSize, 0, 0, crc);
     this.lastHidden = fs.lastHiddenInode;
+    this.lane = FastLane.forInodes(lane, fs, options, isSpeculating ? (block) => this.isMetadata(block) : undefined);
     this.attributes = new AttributeChecker(this);
     this.extents = new ExtentChecker(this);
     this.pointers = new PointerChecker(this);
-    const times = [superblock.time("writeTime"), superblock.time("mountTime"), superblock.time("creationTime")];
-    this.trustsDeleteTimes = times.every((time) => time === 0 || time >= geometry.inodeCount);
+    this.trustsDeleteTimes = trustsDeleteTimes(fs);
   }
 
   check({ first, count }: InodePiece): InodeTally {
     const perRead = READ_BYTES / this.inode.recordSize;
     this.tally.reset(count);
     this.deferred.clear();
+    this.lane?.begin();
     this.writesAtStart = this.fs.writeCount;
     for (let done = 0; done < count; done += perRead)
       this.checkStretch(first + done, Math.min(perRead, count - done), done);
     this.deferred.checkAll(first);
+    this.lane?.finishInodes(this.tally);
     return this.tally.finish();
   }
 
@@ -112,22 +123,25 @@ export class InodeScan {
   }
 
   /** Takes in the inode that the view has moved to, reading it again if a repair in this piece may have changed it. */
-  load(): void {
+  load(writesBefore = this.writesAtStart): void {
     const { fs, inode } = this;
-    if (fs.writeCount !== this.writesAtStart) fs.device.read(inode.bytes, fs.positionOfInode(inode.number));
+    if (fs.writeCount !== writesBefore) fs.device.read(inode.bytes, fs.positionOfInode(inode.number));
     inode.decode();
   }
 
   private checkStretch(first: number, count: number, slot: number): void {
-    const { fs, inode, badBlocks, deferred } = this;
+    const { fs, inode, badBlocks, deferred, lane } = this;
     const { facts } = this.tally;
     const position = fs.positionOfInode(first);
     const isReadWhole = badBlocks.size === 0;
     if (isReadWhole) fs.device.read(inode.buffer.subarray(0, count * inode.recordSize), position);
+    const writesAtRead = fs.writeCount;
     for (let index = 0; index < count; index++) {
+      if (lane && isReadWhole && fs.writeCount === writesAtRead) index = lane.acceptInodes(this.tally, first, slot, index, count);
+      if (index === count) break;
       inode.number = first + index;
       inode.offset = index * inode.recordSize;
-      if (isReadWhole) this.load();
+      if (isReadWhole) this.load(writesAtRead);
       facts[slot + index] =
         isReadWhole || this.readAlone(position + inode.offset) ? checkInode(this, inode) : Fact.used | Fact.onBadBlock;
       if (deferred.isFull) deferred.checkAll(first - slot);

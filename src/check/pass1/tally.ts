@@ -44,9 +44,9 @@ export class InodeTallyBuilder {
   readonly quotaCorrections = new NumberList();
   readonly policies: [number, string][] = [];
   readonly counters = newCounters();
-  private readonly claims = new NumberList();
-  private readonly directoryRuns = new NumberList();
-  private readonly notes = new NumberList();
+  readonly claims = new NumberList();
+  readonly directoryRuns = new NumberList();
+  readonly notes = new NumberList();
   private claimsMark = 0;
   /** How long the last claim was, before the current inode added to it. */
   private lastClaimMark = 0;

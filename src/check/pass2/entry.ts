@@ -20,7 +20,7 @@ const FORBIDDEN = -1;
 
 /** `isDot`: it is in the place of `.` or `..`. */
 export function checkEntry(scan: DirectoryScan, isDot: boolean): void {
-  if (isKept(scan, isDot)) scan.tally.addReference(scan.entry.inode);
+  if (isKept(scan, isDot)) scan.tally.addReference(scan.entry.inode, scan.host.facts.get(scan.entry.inode));
 }
 
 /** Returns false if the entry was removed, or points to nothing that can be counted. */

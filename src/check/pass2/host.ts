@@ -47,6 +47,10 @@ export class RoundHost implements DirectoryHost {
     return this.round.valueReferences.has(inode);
   }
 
+  isDeleted(directory: number): boolean {
+    return !this.round.isUsed(directory);
+  }
+
   willRebuild(directory: number): boolean {
     return this.round.directoriesToRebuild.has(directory);
   }

@@ -3,18 +3,22 @@ import { pass1, pass2 } from "../../../problems/index.js";
 import { Feature } from "../../format/features.js";
 import { ReservedInode } from "../../format/inode.js";
 import { Revision } from "../../format/superblock.js";
-import { MemoryColumn } from "../../fs/column.js";
 import type { Round } from "../round.js";
 import { Counter } from "../state/statistics.js";
 import { checkPieces } from "../threads/pieces.js";
 import { RoundHost } from "./host.js";
 import { IndexSurvey } from "./index-survey.js";
-import { directoryPieces, rangesOf } from "./pieces.js";
+import { type DirectoryPiece, directoryPieces, RUN_FIELDS, RunField } from "./pieces.js";
 import { DirectoryScan } from "./scan.js";
-import { type DirectoryTally, mergeTally } from "./tally.js";
+import { type DirectoryTally, kindsHold, mergeTally } from "./tally.js";
 import { checkPiece } from "./walk.js";
 
-const PIECES_PER_THREAD = 16;
+/** Whether no repair has deleted a directory of the piece, or dropped its index. */
+function runsHold(piece: DirectoryPiece, host: RoundHost): boolean {
+  for (let at = RunField.inode; at < piece.length; at += RUN_FIELDS)
+    if (host.isDeleted(piece[at]) || host.hasLostIndex(piece[at])) return false;
+  return true;
+}
 
 export async function checkDirectories(round: Round): Promise<void> {
   const host = new RoundHost(round);
@@ -22,23 +26,14 @@ export async function checkDirectories(round: Round): Promise<void> {
   const survey = new IndexSurvey();
   const pieces = directoryPieces(round);
   if (round.directories.rowOf(ReservedInode.root) >= 0) host.adopt(ReservedInode.root, ReservedInode.root);
+  const isStillIndexed = (directory: number): boolean => round.isUsed(directory) && !host.hasLostIndex(directory);
   const { facts, encryptionPolicies } = round;
-  await checkPieces<DirectoryTally>(round, {
-    work:
-      facts instanceof MemoryColumn
-        ? { kind: "directories", pieces, facts: facts.pages, encryptionPolicies }
-        : undefined,
-    pieceCount: pieces.length,
-    usefulThreads: pieces.length / PIECES_PER_THREAD,
-    rangesOf: (piece) => rangesOf(pieces[piece], round.fs.blockSize),
-    check: (piece) => checkPiece(scan, pieces[piece]),
-    merge(piece, tally) {
-      round.progress(2, piece + 1, pieces.length);
-      return mergeTally(round, survey, tally);
-    },
+  await checkPieces<DirectoryTally>(round, { kind: "directories", pieces, facts, encryptionPolicies }, (piece, guess) => {
+    const holds = guess && runsHold(pieces[piece], host) && kindsHold(facts, guess);
+    if (!holds || !mergeTally(round, survey, guess)) mergeTally(round, survey, checkPiece(scan, pieces[piece]));
+    round.progress(2, piece + 1, pieces.length);
   });
   if (round.mustRestart) return;
-  const isStillIndexed = (directory: number): boolean => round.isUsed(directory) && !host.hasLostIndex(directory);
   survey.judge(round, isStillIndexed, (directory) => host.dropIndex(directory));
   checkSizeFeatures(round);
 }

@@ -17,7 +17,10 @@ export const RunField = {
 export const RUN_FIELDS = Object.keys(RunField).length;
 export type DirectoryPiece = Float64Array;
 
+/** On average. */
 const PIECE_BYTES = 1 << 20;
+const MAX_PIECE_BYTES = 2 << 20;
+const GOLDEN_RATIO = 0x9e3779b1;
 /** The most that is read at once. */
 export const READ_BYTES = 256 << 10;
 
@@ -77,6 +80,11 @@ function inDiskOrder(runs: Float64Array): Int32Array {
   return isSorted ? order : order.sort((one, other) => runs[one + 2] - runs[other + 2] || one - other);
 }
 
+/** A run decides this by itself, so that one more or less leaves the other pieces, and their tallies, as they were. */
+function endsPiece(physical: number, length: number): boolean {
+  return physical !== 0 && (Math.imul(physical, GOLDEN_RATIO) >>> 0) / 2 ** 32 < length / PIECE_BYTES;
+}
+
 /**
  * First blocks come first, as they do in e2fsck. The order matters in one case: of two names for a directory,
  * the one that is met first is kept.
@@ -97,8 +105,9 @@ export function directoryPieces(found: Directories): DirectoryPiece[] {
       piece.add(runs[at + 2], runs[at + 3]);
       piece.add(directories.get(row, "traits"), directories.get(row, "checksumSeed") | 0);
       piece.push(directories.get(row, "blockCount"));
-      bytes += (runs[at + 2] === 0 ? 1 : runs[at + 3]) * fs.blockSize;
-      if (bytes >= PIECE_BYTES) close();
+      const length = (runs[at + 2] === 0 ? 1 : runs[at + 3]) * fs.blockSize;
+      bytes += length;
+      if (bytes >= MAX_PIECE_BYTES || endsPiece(runs[at + 2], length)) close();
     }
   }
   close();

@@ -1,12 +1,13 @@
 import type { Problem } from "../../../problems/index.js";
 import type { RangeCrc } from "../../format/crc.js";
 import { EntryView } from "../../format/directory-entry.js";
-import { scanBuffer } from "../../format/fast-crc.js";
+import { scanBuffer } from "../../format/lane.js";
 import { Feature } from "../../format/features.js";
 import type { Column } from "../../fs/column.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { Values, ValuesFor } from "../../policy/finding.js";
 import type { Reporter } from "../context.js";
+import { FastLane } from "../fast-lane.js";
 import type { RuleOptions } from "../settings.js";
 import { Trait } from "../state/directory-table.js";
 import { NameSet } from "./name-set.js";
@@ -22,6 +23,7 @@ export interface DirectoryHost extends Pick<Reporter, "shouldFix" | "report"> {
   /** Records `parent` as listing a directory, and returns 0; or returns the directory that already lists it. */
   adopt(child: number, parent: number): number;
   isValueInode(inode: number): boolean;
+  isDeleted(directory: number): boolean;
   willRebuild(directory: number): boolean;
   /** Whether the directory's index was dropped after the pieces were cut. */
   hasLostIndex(directory: number): boolean;
@@ -39,6 +41,8 @@ export class DirectoryScan {
   /** The entry being checked, a view that moves along the buffer. */
   readonly entry: EntryView;
   readonly crc: RangeCrc;
+  /** It does not look at the facts, so it serves only a tally whose kinds will be compared with them. */
+  readonly lane: FastLane | undefined;
   readonly names: NameSet;
   readonly tally = new DirectoryTallyBuilder();
   readonly hasFileTypes: boolean;
@@ -63,10 +67,12 @@ export class DirectoryScan {
     readonly fs: FileSystem,
     readonly host: DirectoryHost,
     readonly options: RuleOptions,
+    isSpeculating = false,
   ) {
-    const { bytes, crc } = scanBuffer(READ_BYTES + fs.blockSize);
+    const { bytes, crc, lane } = scanBuffer(READ_BYTES + fs.blockSize);
     this.entry = new EntryView(bytes, fs.blockSize);
     this.crc = crc;
+    this.lane = isSpeculating ? FastLane.forDirectories(lane, fs, options) : undefined;
     this.names = new NameSet(fs.blockSize);
     this.lastHidden = fs.lastHiddenInode;
     this.hasFileTypes = fs.has(Feature.fileType);

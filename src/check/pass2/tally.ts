@@ -1,7 +1,7 @@
 import { FileType } from "../../format/inode-flags.js";
 import type { Column } from "../../fs/column.js";
 import type { Round } from "../round.js";
-import { Fact, referencesIn, typeIn, withOneMoreReference } from "../state/inode-facts.js";
+import { Fact, KIND_MASK, referencesIn, typeIn, withOneMoreReference } from "../state/inode-facts.js";
 import { NumberList } from "../state/number-list.js";
 import { Counter } from "../state/statistics.js";
 import type { IndexSurvey } from "./index-survey.js";
@@ -10,6 +10,8 @@ import type { IndexSurvey } from "./index-survey.js";
 export interface DirectoryTally {
   /** The inode of every entry. */
   readonly references: Uint32Array;
+  /** For each of those, what the check took its type and flags to be. */
+  readonly kinds: Uint8Array;
   /** A directory and the one that lists it, where that could not be recorded at once. */
   readonly adoptions: Float64Array;
   /** A directory, and what its `..` says. */
@@ -24,6 +26,7 @@ export interface DirectoryTally {
 
 export class DirectoryTallyBuilder {
   private references = new Uint32Array(1 << 12);
+  private kinds = new Uint8Array(this.references.length);
   private referenceCount = 0;
   readonly adoptions = new NumberList();
   readonly dotDots = new NumberList();
@@ -41,25 +44,39 @@ export class DirectoryTallyBuilder {
         0;
   }
 
-  addReference(inode: number): void {
-    if (this.referenceCount === this.references.length) {
-      const grown = new Uint32Array(2 * this.referenceCount);
-      grown.set(this.references);
-      this.references = grown;
-    }
+  addReference(inode: number, facts: number): void {
+    this.makeRoom(1);
+    this.kinds[this.referenceCount] = facts & KIND_MASK;
     this.references[this.referenceCount++] = inode;
+  }
+
+  addReferences(inodes: Uint32Array, kinds: Uint8Array): void {
+    this.makeRoom(inodes.length);
+    this.references.set(inodes, this.referenceCount);
+    this.kinds.set(kinds, this.referenceCount);
+    this.referenceCount += inodes.length;
   }
 
   /** Valid until the next reset. */
   finish(): DirectoryTally {
     return {
       references: this.references.subarray(0, this.referenceCount),
+      kinds: this.kinds.subarray(0, this.referenceCount),
       adoptions: this.adoptions.view,
       dotDots: this.dotDots.view,
       roots: this.roots.view,
       leaves: this.leaves.view,
       links: this.links.view,
     };
+  }
+
+  private makeRoom(count: number): void {
+    if (this.referenceCount + count <= this.references.length) return;
+    const { references, kinds } = this;
+    this.references = new Uint32Array(2 * (this.referenceCount + count));
+    this.kinds = new Uint8Array(this.references.length);
+    this.references.set(references);
+    this.kinds.set(kinds);
   }
 }
 
@@ -73,6 +90,12 @@ function adoptAll({ directories }: Round, adoptions: Float64Array): boolean {
     }
     directories.set(row, "parent", adoptions[at + 1]);
   }
+  return true;
+}
+
+/** Whether each inode is what a tally that was made out of turn took it for. */
+export function kindsHold(facts: Column, { references, kinds }: DirectoryTally): boolean {
+  for (let at = 0; at < references.length; at++) if ((facts.get(references[at]) & KIND_MASK) !== kinds[at]) return false;
   return true;
 }
 

@@ -1,8 +1,8 @@
 /** Reads the blocks of a piece, and has the rules check each: a function from bytes to a tally. */
 import { pass2 } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
+import type { FastLane } from "../fast-lane.js";
 import { Trait } from "../state/directory-table.js";
-import { Fact } from "../state/inode-facts.js";
 import { checkBlock } from "./block.js";
 import { checkInlineDirectory } from "./inline.js";
 import { type DirectoryPiece, endOfBatch, RUN_FIELDS, RunField } from "./pieces.js";
@@ -11,6 +11,7 @@ import type { DirectoryTally } from "./tally.js";
 
 export function checkPiece(scan: DirectoryScan, piece: DirectoryPiece): DirectoryTally {
   scan.tally.reset();
+  scan.lane?.begin();
   for (let at = 0; at < piece.length;) {
     const end = endOfBatch(piece, at, scan.fs.blockSize);
     if (piece[at + RunField.physical] === 0) checkUnmapped(scan, piece, at);
@@ -26,14 +27,30 @@ function checkBatch(scan: DirectoryScan, piece: DirectoryPiece, first: number, e
   const last = end - RUN_FIELDS;
   const isReadWhole =
     tryRead(scan, base, 0, piece[last + RunField.physical] + piece[last + RunField.count] - base) === undefined;
+  const lane = isReadWhole ? scan.lane : undefined;
   for (let at = first; at < end; at += RUN_FIELDS) {
-    for (let index = 0; index < piece[at + RunField.count] && enter(scan, piece, at, index); index++) {
+    for (let index = 0; index < piece[at + RunField.count]; index++) {
+      if (lane) index += takeLane(lane, piece, at, index, (piece[at + RunField.physical] + index - base) * fs.blockSize);
+      if (index === piece[at + RunField.count] || !enter(scan, piece, at, index)) break;
       const physical = piece[at + RunField.physical] + index;
       scan.start = (physical - base) * fs.blockSize;
       if (isReadWhole) checkBlock(scan, physical);
       else readAndCheck(scan, physical);
     }
   }
+  lane?.finishBlocks(scan.tally);
+}
+
+/** Returns how many blocks of a run, from `index` on, the lane has accepted. */
+function takeLane(lane: FastLane, piece: DirectoryPiece, at: number, index: number, start: number): number {
+  return lane.acceptBlocks(
+    start,
+    piece[at + RunField.count] - index,
+    piece[at + RunField.inode],
+    piece[at + RunField.logical] + index,
+    piece[at + RunField.traits],
+    piece[at + RunField.checksumSeed],
+  );
 }
 
 function checkUnmapped(scan: DirectoryScan, piece: DirectoryPiece, at: number): void {
@@ -54,7 +71,7 @@ function enter(scan: DirectoryScan, piece: DirectoryPiece, at: number, index: nu
   scan.checksumSeed = piece[at + RunField.checksumSeed] | 0;
   scan.blockCount = piece[at + RunField.blockCount];
   if (scan.has(Trait.indexed) && scan.host.hasLostIndex(scan.directory)) scan.traits &= ~Trait.indexed;
-  return (scan.host.facts.get(scan.directory) & Fact.used) !== 0;
+  return !scan.host.isDeleted(scan.directory);
 }
 
 function readAndCheck(scan: DirectoryScan, physical: number): void {

@@ -43,13 +43,19 @@ export class DirectoryTable {
   constructor(private readonly column: Column) {}
 
   /** Returns the row. */
-  add(inode: number): number {
+  add(inode: number, traits = 0, checksumSeed = 0, blockCount = 0): number {
     const isNext = this.count === this.sortedCount && (this.count === 0 || this.inodeAt(this.count - 1) < inode);
     const known = isNext ? -1 : this.rowOf(inode);
     const row = known < 0 ? this.count++ : known;
     if (isNext) this.sortedCount++;
     else if (known < 0) this.addedLater.set(inode, row);
-    for (let slot = 0; slot < SLOTS; slot++) this.column.set(row * SLOTS + slot, slot === Slot.inode ? inode : 0);
+    const { column } = this;
+    const start = row * SLOTS;
+    column.set(start + Slot.inode, inode);
+    column.set(start + Slot.traits, traits);
+    column.set(start + Slot.checksumSeed, checksumSeed);
+    column.set(start + Slot.blockCount, blockCount);
+    for (let slot = Slot.parent; slot < SLOTS && known >= 0; slot++) column.set(start + slot, 0);
     return row;
   }
 

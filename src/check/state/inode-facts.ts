@@ -12,6 +12,8 @@ export const Fact = {
   holdsValue: 0x80,
 } as const;
 
+/** The type and the flags: all that the rules of pass 2 go by. */
+export const KIND_MASK = 0xff;
 const TYPE_MASK = 7;
 const LINKS_SHIFT = 8;
 /** A larger link count is stored as this, and has to be read from the inode. */

@@ -1,5 +1,6 @@
 /** What passes between the main thread and the workers. */
 import type { SharedDevice } from "../../device/pending-writes.js";
+import type { Column, MemoryColumn } from "../../fs/column.js";
 import type { InodePiece } from "../pass1/tally.js";
 import type { DirectoryPiece } from "../pass2/pieces.js";
 import type { RuleOptions } from "../settings.js";
@@ -28,15 +29,22 @@ export interface InodeWork {
 export interface DirectoryWork {
   readonly kind: "directories";
   readonly pieces: readonly DirectoryPiece[];
-  /** The pages of the inodes' facts, in shared memory. */
-  readonly facts: (Int32Array | undefined)[];
+  readonly facts: Column;
   readonly encryptionPolicies: ReadonlyMap<number, number>;
 }
 
 export type Work = InodeWork | DirectoryWork;
 
+/** A column arrives as its pages, which lie in shared memory. */
+export type SentWork = InodeWork | (Omit<DirectoryWork, "facts"> & { readonly facts: Pick<MemoryColumn, "pages"> });
+
+/** A tally that was made out of turn, with the position and length of each stretch that was read for it. */
+export interface Guess {
+  readonly reads: Float64Array;
+}
+
 export interface Assignment {
-  readonly work: Work;
+  readonly work: SentWork;
   readonly options: RuleOptions;
   readonly device: SharedDevice;
   readonly superblock: Uint8Array;
@@ -50,5 +58,5 @@ export interface Assignment {
 /** A piece's tally, or nothing if the piece was given up. */
 export interface Result {
   readonly piece: number;
-  readonly tally: unknown;
+  readonly guess: Guess | undefined;
 }

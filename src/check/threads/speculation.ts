@@ -1,17 +1,24 @@
-/** Runs the ordinary rules ahead of their turn, with a reporter that gives up at the first thing to report. */
-import { MemoryColumn } from "../../fs/column.js";
-import type { FileSystem } from "../../fs/file-system.js";
+/** Runs the lane and the rules ahead of their turn, with a reporter that gives up at the first thing to report. */
+import { type Device, WriteError } from "../../device/device.js";
+import type { Superblock } from "../../format/superblock.js";
+import { FileSystem, type FileSystemOptions } from "../../fs/file-system.js";
 import type { Reporter } from "../context.js";
 import { InodeScan } from "../pass1/scan.js";
 import { type DirectoryHost, DirectoryScan } from "../pass2/scan.js";
 import { checkPiece } from "../pass2/walk.js";
 import type { RuleOptions } from "../settings.js";
-import type { DirectoryWork, Work } from "./protocol.js";
+import { Fact } from "../state/inode-facts.js";
+import { NumberList } from "../state/number-list.js";
+import type { DirectoryWork, Guess, Work } from "./protocol.js";
 
-const GIVEN_UP = new Error("the piece needs the main thread");
+const GIVEN_UP = new Error("the piece must be checked in its turn");
 
 function giveUp(): never {
   throw GIVEN_UP;
+}
+
+function refuseWrite(): never {
+  throw new WriteError("nothing may be written out of turn");
 }
 
 const REPORTER: Reporter = {
@@ -22,15 +29,16 @@ const REPORTER: Reporter = {
   notice: giveUp,
 };
 
-function directoryScan(fs: FileSystem, options: RuleOptions, work: DirectoryWork): DirectoryScan {
+function directoryScan(fs: FileSystem, options: RuleOptions, { facts, encryptionPolicies }: DirectoryWork): DirectoryScan {
   const host: DirectoryHost = {
-    facts: new MemoryColumn(work.facts),
-    encryptionPolicies: work.encryptionPolicies,
+    facts,
+    encryptionPolicies,
     // Whether a directory has a parent already is found out when the tally is merged.
     adopt(child, parent) {
       scan.tally.adoptions.add(child, parent);
       return 0;
     },
+    isDeleted: (directory) => (facts.get(directory) & Fact.used) === 0 && giveUp(),
     hasLostIndex: () => false,
     willRestart: false,
     shouldFix: giveUp,
@@ -43,39 +51,53 @@ function directoryScan(fs: FileSystem, options: RuleOptions, work: DirectoryWork
     examineSuspect: giveUp,
     fillHole: giveUp,
   };
-  const scan = new DirectoryScan(fs, host, options);
+  const scan = new DirectoryScan(fs, host, options, true);
   return scan;
 }
 
-/** Returns a function from a piece's number to its tally, valid until the next call, or to nothing. */
-export function speculator(fs: FileSystem, options: RuleOptions, work: Work): (piece: number) => unknown {
-  let check: (piece: number) => unknown;
+function checkerFor(fs: FileSystem, options: RuleOptions, work: Work): (piece: number) => object {
   if (work.kind === "inodes") {
-    const scan = new InodeScan(fs, REPORTER, options, work.badBlocks);
-    check = (piece) => scan.check(work.pieces[piece]);
-  } else {
-    const scan = directoryScan(fs, options, work);
-    check = (piece) => checkPiece(scan, work.pieces[piece]);
+    const scan = new InodeScan(fs, REPORTER, options, work.badBlocks, true);
+    return (piece) => scan.check(work.pieces[piece]);
   }
+  const scan = directoryScan(fs, options, work);
+  return (piece) => checkPiece(scan, work.pieces[piece]);
+}
+
+/** A copy that owns its arrays, and holds no more of them than is used. */
+function detach(tally: Guess): Guess {
+  const copies = Object.entries(tally).map(([name, list]: [string, Float64Array | unknown[]]) => [name, list.slice()]);
+  return Object.fromEntries(copies) as Guess;
+}
+
+export interface Opening extends FileSystemOptions {
+  readonly device: Pick<Device, "size" | "read">;
+  readonly superblock: Superblock;
+}
+
+/** Returns a function from a piece's number to its tally, or to nothing. */
+export function speculator(opening: Opening, options: RuleOptions, work: Work): (piece: number) => Guess | undefined {
+  const { device, superblock } = opening;
+  const reads = new NumberList();
+  const read = (target: Uint8Array, position: number): void => {
+    if (reads.length > 0 && reads.items[reads.length - 2] + reads.items[reads.length - 1] === position)
+      reads.items[reads.length - 1] += target.length;
+    else reads.add(position, target.length);
+    device.read(target, position);
+  };
+  const fs = new FileSystem({ size: device.size, read, write: refuseWrite, sync: refuseWrite }, superblock, opening);
+  const check = checkerFor(fs, options, work);
   return (piece) => {
+    reads.length = 0;
     try {
-      return check(piece);
+      return detach({ ...check(piece), reads: reads.view });
     } catch {
-      // Whatever went wrong will go wrong again on the main thread, which knows what to do about it.
+      // Whatever went wrong will go wrong again in the piece's turn, when something can be done about it.
       return undefined;
     }
   };
 }
 
-/** A copy of a tally that owns its arrays and holds no more of them than is used, with the buffers to transfer. */
-export function detach(tally: unknown): { copy: unknown; buffers: ArrayBuffer[] } {
-  const buffers: ArrayBuffer[] = [];
-  const entries = Object.entries(tally ?? {}).map(
-    ([name, list]: [string, Float64Array | Int32Array | Uint32Array | unknown[]]) => {
-      const copy = list.slice();
-      if (ArrayBuffer.isView(copy)) buffers.push(copy.buffer);
-      return [name, copy] as const;
-    },
-  );
-  return { copy: tally && Object.fromEntries(entries), buffers };
+export function buffersOf(guess: Guess | undefined): ArrayBuffer[] {
+  return Object.values(guess ?? {}).flatMap((list) => (ArrayBuffer.isView(list) ? [list.buffer as ArrayBuffer] : []));
 }

@@ -1,12 +1,12 @@
 import { WORKER_SOURCE } from "#worker-source";
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
-import { type Assignment, Control, CONTROL_WORDS, type Result, WINDOW } from "./protocol.js";
+import { type Assignment, Control, CONTROL_WORDS, type Guess, type Result, WINDOW } from "./protocol.js";
 
 const WAIT_MILLISECONDS = 20;
 /** A worker makes little garbage, and has little code. Small limits save memory and address space. */
 const RESOURCE_LIMITS = { maxYoungGenerationSizeMb: 4, codeRangeSizeMb: 16 };
 
-/** The worker threads of one round of the passes. */
+/** The worker threads of one check. */
 export class WorkerPool {
   /** A worker has died, so a piece that it took may never come. */
   hasFailed = false;
@@ -55,7 +55,7 @@ export class WorkerPool {
 /** The main thread's side of one pass that it shares with workers. */
 export class SharedPass {
   /** Tallies that are waiting for their turn. Nothing stands for a piece that was given up. */
-  readonly results = new Map<number, unknown>();
+  readonly results = new Map<number, Guess | undefined>();
   private received = 0;
 
   constructor(
@@ -67,8 +67,8 @@ export class SharedPass {
   collect(): void {
     for (const port of this.ports) {
       for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port)) {
-        const { piece, tally } = next.message as Result;
-        this.results.set(piece, tally);
+        const { piece, guess } = next.message as Result;
+        this.results.set(piece, guess);
         this.received++;
       }
     }

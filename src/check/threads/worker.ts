@@ -1,19 +1,15 @@
 /** A worker thread: takes pieces until none is left, and sends their tallies to the main thread. */
 import { type MessagePort, parentPort } from "node:worker_threads";
-import { type Device, WriteError } from "../../device/device.js";
+import type { ReadOnlyDevice } from "../../device/device.js";
 import { PAGE_SIZE, type SharedDevice } from "../../device/pending-writes.js";
 import { Slice } from "../../device/slice.js";
 import { openShared } from "../../device/virtual/guest-device.js";
 import { Superblock } from "../../format/superblock.js";
-import { FileSystem } from "../../fs/file-system.js";
+import { MemoryColumn } from "../../fs/column.js";
 import { type Assignment, Control, type Result, WINDOW } from "./protocol.js";
-import { detach, speculator } from "./speculation.js";
+import { buffersOf, speculator } from "./speculation.js";
 
-function refuseWrite(): never {
-  throw new WriteError("a worker may not write");
-}
-
-function readOnlyDevice({ files, offset, size, pages }: SharedDevice): Device {
+function readOnlyDevice({ files, offset, size, pages }: SharedDevice): ReadOnlyDevice {
   const file = new Slice(openShared(files), offset, size);
   const read = (target: Uint8Array, position: number): void => {
     file.read(target, position);
@@ -27,7 +23,7 @@ function readOnlyDevice({ files, offset, size, pages }: SharedDevice): Device {
       if (part) target.set(part, start + from - position);
     }
   };
-  return { size, read, write: refuseWrite, sync: refuseWrite };
+  return { size, read };
 }
 
 /** Returns false if the pass has stopped meanwhile. */
@@ -44,15 +40,15 @@ function work(
   { work, options, device, superblock, descriptors, now, control, firstPiece }: Assignment,
   port: MessagePort,
 ): void {
-  const fs = new FileSystem(readOnlyDevice(device), new Superblock(superblock), { now, descriptors });
-  const check = speculator(fs, options, work);
+  const opening = { device: readOnlyDevice(device), superblock: new Superblock(superblock), now, descriptors };
+  const check = speculator(opening, options, work.kind === "inodes" ? work : { ...work, facts: new MemoryColumn(work.facts.pages) });
   for (
     let piece = firstPiece;
     piece < work.pieces.length && waitForWindow(control, piece);
     piece = Atomics.add(control, Control.next, 1)
   ) {
-    const { copy, buffers } = detach(check(piece));
-    port.postMessage({ piece, tally: copy } satisfies Result, buffers);
+    const guess = check(piece);
+    port.postMessage({ piece, guess } satisfies Result, buffersOf(guess));
     Atomics.add(control, Control.sent, 1);
     Atomics.notify(control, Control.sent);
   }

@@ -13,7 +13,10 @@ export class PatientDevice implements TransactionalDevice {
   private readonly ignoredPages = new Set<number>();
   private readonly declinedBlocks = new Set<number>();
 
-  constructor(private readonly device: TransactionalDevice) {}
+  constructor(
+    private readonly device: TransactionalDevice,
+    private readonly onWrite?: (position: number, length: number) => void,
+  ) {}
 
   get size(): number {
     return this.device.size;
@@ -40,6 +43,7 @@ export class PatientDevice implements TransactionalDevice {
 
   /** A write of part of a page has to read the rest. */
   write(source: Uint8Array, position: number): void {
+    this.onWrite?.(position, source.length);
     try {
       this.device.write(source, position);
     } catch (error) {

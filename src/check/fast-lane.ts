@@ -1,0 +1,99 @@
+/** Drives the fast lane of src/lane/, and moves what it has found into a tally. */
+import { Feature } from "../format/features.js";
+import type { Lane, LaneHost } from "../format/lane.js";
+import type { FileSystem } from "../fs/file-system.js";
+import type { InodeTallyBuilder } from "./pass1/tally.js";
+import type { DirectoryTallyBuilder } from "./pass2/tally.js";
+import type { RuleOptions } from "./settings.js";
+
+/** The lane's lists, by their numbers. */
+const INODE_LISTS = ["claims", "directories", "directoryRuns", "notes"] as const;
+const DIRECTORY_LISTS = ["adoptions", "dotDots", "leaves"] as const;
+const COUNTER_ROOM = 32;
+
+export class FastLane {
+  private readonly numbers: Float64Array;
+  private readonly counters: Float64Array;
+  private readonly sideBlock: Uint8Array;
+  private readonly host: LaneHost | undefined;
+
+  /** `isMetadata` is given if the lane may read the blocks that inodes point to. */
+  private constructor(
+    private readonly lane: Lane,
+    private readonly fs: FileSystem,
+    isMetadata?: (block: number) => boolean,
+  ) {
+    const { code, memory } = lane;
+    this.numbers = new Float64Array(memory);
+    this.counters = new Float64Array(memory, code.COUNTERS.value, COUNTER_ROOM);
+    this.sideBlock = new Uint8Array(memory, code.SIDE_BLOCK.value, fs.blockSize);
+    const readBlock = (block: number): boolean => fs.readBlocks(block, this.sideBlock).length > 0;
+    this.host = isMetadata && { isMetadata, readBlock };
+  }
+
+  static forInodes(lane: Lane | undefined, fs: FileSystem, options: RuleOptions, isMetadata?: (block: number) => boolean): FastLane | undefined {
+    const isPlain = !fs.isHurd && fs.geometry.blocksPerCluster === 1 && !options.convertBlockMaps && !options.reportFragments;
+    return lane && isPlain && options.takesShortcuts ? new FastLane(lane, fs, isMetadata) : undefined;
+  }
+
+  static forDirectories(lane: Lane | undefined, fs: FileSystem, options: RuleOptions): FastLane | undefined {
+    return lane && fs.has(Feature.fileType) && options.takesShortcuts ? new FastLane(lane, fs) : undefined;
+  }
+
+  /** Call it for each piece. The last may have been given up half way, or been another file system's. */
+  begin(): void {
+    const { lane, fs } = this;
+    const { geometry, hasher } = fs;
+    lane.host = this.host;
+    lane.code.describe(
+      fs.blockSize,
+      geometry.inodeSize,
+      geometry.firstDataBlock,
+      geometry.blockCount,
+      geometry.blocksPerGroup,
+      geometry.inodeCount,
+      fs.lastHiddenInode,
+      fs.checksumSeed,
+      fs.hasChecksums,
+      fs.has(Feature.extents),
+      fs.has(Feature.directoryIndex),
+    );
+    lane.code.describeHashes(hasher.unsignedBytes, ...hasher.seed);
+    for (let list = 0; list < INODE_LISTS.length; list++) lane.code.takeLength(list);
+    lane.code.takeReferenceCount();
+    this.counters.fill(0);
+  }
+
+  /** For the inodes in the buffer, whose first is `first` and has the place `slot` in the tally. Returns where it stopped. */
+  acceptInodes(tally: InodeTallyBuilder, first: number, slot: number, start: number, end: number): number {
+    const { code, memory } = this.lane;
+    const stop = code.acceptInodes(first, start, end);
+    if (stop === start) return stop;
+    tally.facts.set(new Int32Array(memory, code.FACTS.value + 4 * start, stop - start), slot + start);
+    for (let list = 0; list < INODE_LISTS.length; list++) this.moveList(list, tally[INODE_LISTS[list]]);
+    return stop;
+  }
+
+  finishInodes({ counters }: InodeTallyBuilder): void {
+    for (let counter = 0; counter < counters.length; counter++) counters[counter] += this.counters[counter];
+  }
+
+  /** Returns how many of the blocks, from `start` in the buffer, it has accepted. */
+  acceptBlocks(start: number, count: number, directory: number, logical: number, traits: number, seed: number): number {
+    return this.lane.code.acceptBlocks(start, count, directory, logical, traits, seed);
+  }
+
+  /** Call it before the next read. */
+  finishBlocks(tally: DirectoryTallyBuilder): void {
+    const { code, memory } = this.lane;
+    const count = code.takeReferenceCount();
+    tally.addReferences(new Uint32Array(memory, code.REFERENCES.value, count), new Uint8Array(memory, code.KINDS.value, count));
+    for (let list = 0; list < DIRECTORY_LISTS.length; list++) this.moveList(list, tally[DIRECTORY_LISTS[list]]);
+  }
+
+  private moveList(list: number, target: { append(values: Float64Array): void }): void {
+    const { code } = this.lane;
+    const [length, start] = [code.takeLength(list), code.addressOf(list) / Float64Array.BYTES_PER_ELEMENT];
+    if (length > 0) target.append(this.numbers.subarray(start, start + length));
+  }
+}

@@ -1,0 +1,60 @@
+/** Spares salvage its look at all that is sound, with the tallies that the passes have made or will need anyway. */
+import { FileType } from "../format/inode-flags.js";
+import { MemoryColumn } from "../fs/column.js";
+import { Foresight, type SoundEntries } from "../salvage/foresight.js";
+import type { Context } from "./context.js";
+import type { InodeTally } from "./pass1/tally.js";
+import { addDirectories } from "./pass1/merger.js";
+import { type DirectoryPiece, directoryPieces, RUN_FIELDS, RunField } from "./pass2/pieces.js";
+import type { DirectoryTally } from "./pass2/tally.js";
+import { DirectoryTable, Trait } from "./state/directory-table.js";
+import { Fact, KIND_MASK, linksIn, MANY_LINKS, typeIn } from "./state/inode-facts.js";
+import { NumberList } from "./state/number-list.js";
+import { checkPieces } from "./threads/pieces.js";
+import { inodePieces } from "./used-inodes.js";
+
+const RUN_LENGTH = 4;
+
+/** Whether the facts say all that salvage wants to know of an inode. */
+function isPlain(facts: number): boolean {
+  const type = typeIn(facts);
+  if (type === FileType.unknown || (facts & KIND_MASK) !== (Fact.used | type)) return false;
+  return type === FileType.directory || linksIn(facts) < MANY_LINKS;
+}
+
+function takeInodes({ fs }: Context, foresight: Foresight, first: number, tally: InodeTally): void {
+  const { facts, claims, attributeBlocks } = tally;
+  const { states, claimed } = foresight;
+  for (let index = 0; index < facts.length; index++)
+    if (isPlain(facts[index])) states.setSound(first + index, typeIn(facts[index]), linksIn(facts[index]));
+  for (let at = 0; at < claims.length; at += 2) claimed.add(claims[at], claims[at + 1]);
+  for (let at = 0; at < attributeBlocks.length; at += 2) claimed.add(fs.geometry.clusterOf(attributeBlocks[at]), 1);
+}
+
+function* runsIn(piece: DirectoryPiece): SoundEntries["runs"] {
+  for (let at = 0; at < piece.length; at += RUN_FIELDS) {
+    const count = piece[at + RunField.traits] & Trait.inline ? Infinity : piece[at + RunField.count];
+    yield { directory: piece[at + RunField.inode], logical: piece[at + RunField.logical], count };
+  }
+}
+
+/** Asks nothing, and changes nothing. */
+export async function foresee(context: Context): Promise<Foresight> {
+  const { fs } = context;
+  const foresight = new Foresight(fs);
+  const [facts, directories, directoryRuns] = [new MemoryColumn(), new DirectoryTable(new MemoryColumn()), new NumberList()];
+  const stretches = inodePieces(context);
+  await checkPieces<InodeTally>(context, { kind: "inodes", pieces: stretches, badBlocks: new Set() }, (piece, tally) => {
+    if (!tally) return;
+    takeInodes(context, foresight, stretches[piece].first, tally);
+    facts.setRange(stretches[piece].first, tally.facts);
+    addDirectories(directories, tally.directories);
+    for (let at = 0, runs = tally.directoryRuns; at < runs.length; at += RUN_LENGTH)
+      if (foresight.states.isLive(runs[at])) for (let field = 0; field < RUN_LENGTH; field++) directoryRuns.push(runs[at + field]);
+  });
+  const pieces = directoryPieces({ fs, directories, directoryRuns });
+  await checkPieces<DirectoryTally>(context, { kind: "directories", pieces, facts, encryptionPolicies: new Map() }, (piece, tally) =>
+    foresight.entries.push({ runs: runsIn(pieces[piece]), tally }),
+  );
+  return foresight;
+}

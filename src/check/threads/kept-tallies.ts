@@ -1,0 +1,112 @@
+/** Tallies stay good, in this round and the next, until something that was read for them is written. */
+import { PAGE_SIZE } from "../../device/overlay.js";
+import { sameBytes } from "../../format/bytes.js";
+import { Feature } from "../../format/features.js";
+import { BitSet } from "../../fs/bit-set.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import { trustsDeleteTimes } from "../pass1/scan.js";
+import type { InodePiece } from "../pass1/tally.js";
+import { type DirectoryPiece, RUN_FIELDS, RunField } from "../pass2/pieces.js";
+import { Trait } from "../state/directory-table.js";
+import type { Guess, Work } from "./protocol.js";
+import { buffersOf } from "./speculation.js";
+
+type Piece = InodePiece | DirectoryPiece;
+
+interface Kept {
+  readonly piece: Piece;
+  readonly guess: Guess;
+  readonly bytes: number;
+}
+
+const bytesOf = ({ buffer, byteOffset, byteLength }: Float64Array): Uint8Array => new Uint8Array(buffer, byteOffset, byteLength);
+
+function keyOf(piece: Piece): string {
+  return "first" in piece ? `${piece.first}+${piece.count}` : `${piece[RunField.inode]}:${piece[RunField.logical]}`;
+}
+
+/** Encryption policies are numbered anew in each round. */
+function isKeepable(piece: Piece): boolean {
+  if ("first" in piece) return true;
+  for (let at = RunField.traits; at < piece.length; at += RUN_FIELDS) if (piece[at] & Trait.encrypted) return false;
+  return true;
+}
+
+/** The superblock, less what changes with every repair and means nothing to the rules of passes 1 and 2. */
+export function premisesIn(fs: FileSystem): Uint8Array {
+  const superblock = fs.superblock.copy();
+  superblock.state = Number(trustsDeleteTimes(fs));
+  superblock.freeInodes = superblock.mountCount = superblock.checksum = superblock.firstOrphan = 0;
+  superblock.setCount("freeBlocks", 0);
+  superblock.setFeature(Feature.orphansPresent, false);
+  for (const time of ["writeTime", "checkTime"] as const) superblock.setTime(time, 0);
+  return superblock.bytes;
+}
+
+function placesIn({ groups, geometry }: FileSystem): Uint8Array {
+  const places = new Float64Array(3 * geometry.groupCount);
+  for (let group = 0; group < geometry.groupCount; group++) {
+    const descriptor = groups.at(group);
+    places[3 * group] = descriptor.blockBitmap;
+    places[3 * group + 1] = descriptor.inodeBitmap;
+    places[3 * group + 2] = descriptor.inodeTable;
+  }
+  return bytesOf(places);
+}
+
+export class KeptTallies {
+  /** The pages that have been written since the present pass began. */
+  private written = new BitSet();
+  private readonly kept = new Map<string, Kept>();
+  private bytes = 0;
+  private premises: Uint8Array = new Uint8Array(0);
+
+  /** `limit` is in bytes. */
+  constructor(private readonly limit: number) {}
+
+  readonly noteWrite = (position: number, length: number): void => {
+    const first = Math.floor(position / PAGE_SIZE);
+    this.written.add(first, Math.ceil((position + length) / PAGE_SIZE) - first);
+  };
+
+  get hasWritten(): boolean {
+    return !this.written.isEmpty;
+  }
+
+  /** Drops what no longer holds. The list of bad blocks and the places of the tables bear on pass 1 alone. */
+  beginPass(fs: FileSystem, work: Work): void {
+    const [old, own] = [this.premises, premisesIn(fs)];
+    const rest = work.kind === "inodes" && this.limit > 0 ? [placesIn(fs), bytesOf(Float64Array.from(work.badBlocks))] : [old.subarray(own.length)];
+    this.premises = Buffer.concat([own, ...rest]);
+    const isSame = sameBytes(old, this.premises);
+    for (const [key, { guess }] of this.kept) if (!isSame || this.isSpoiled(guess)) this.drop(key);
+    this.written = new BitSet();
+  }
+
+  isSpoiled({ reads }: Guess): boolean {
+    for (let at = 0; at < reads.length && this.hasWritten; at += 2) {
+      const end = Math.ceil((reads[at] + reads[at + 1]) / PAGE_SIZE);
+      if (this.written.find(Math.floor(reads[at] / PAGE_SIZE), end, true) < end) return true;
+    }
+    return false;
+  }
+
+  find(piece: Piece): Guess | undefined {
+    const kept = this.kept.get(keyOf(piece));
+    const isSame = kept && ("first" in piece || sameBytes(bytesOf(piece), bytesOf(kept.piece as DirectoryPiece)));
+    return isSame ? kept.guess : undefined;
+  }
+
+  keep(piece: Piece, guess: Guess): void {
+    const bytes = buffersOf(guess).reduce((sum, { byteLength }) => sum + byteLength, "first" in piece ? 0 : piece.byteLength);
+    this.drop(keyOf(piece));
+    if (this.bytes + bytes > this.limit || !isKeepable(piece)) return;
+    this.kept.set(keyOf(piece), { piece, guess, bytes });
+    this.bytes += bytes;
+  }
+
+  private drop(key: string): void {
+    this.bytes -= this.kept.get(key)?.bytes ?? 0;
+    this.kept.delete(key);
+  }
+}

@@ -1,0 +1,83 @@
+/** A buffer that the WebAssembly of src/lane/ works on. Without WebAssembly, it is a plain one with a plain CRC. */
+import { LANE_MODULE } from "#lane-module";
+import { viewOf } from "./bytes.js";
+import { crc32cRange, type RangeCrc } from "./crc.js";
+
+const MEMORY_PAGE = 65536;
+/** The lane loads sixteen bytes at a time, and so looks a little past what it checks. */
+const SLACK = 512;
+
+/** What the lane asks of whoever is using it. */
+export interface LaneHost {
+  readBlock(block: number): boolean;
+  isMetadata(block: number): boolean;
+}
+
+/** src/lane/ says what each does. */
+export interface LaneExports extends Record<"DATA" | "FACTS" | "COUNTERS" | "SIDE_BLOCK" | "REFERENCES" | "KINDS", { value: number }> {
+  readonly crc: RangeCrc;
+  describe(...facts: (number | boolean)[]): void;
+  describeHashes(isUnsigned: boolean, ...seed: number[]): void;
+  acceptInodes(first: number, start: number, end: number): number;
+  acceptBlocks(start: number, count: number, directory: number, logical: number, traits: number, seed: number): number;
+  addressOf(list: number): number;
+  takeLength(list: number): number;
+  takeReferenceCount(): number;
+}
+
+export interface Lane {
+  readonly code: LaneExports;
+  readonly memory: ArrayBuffer;
+  host?: LaneHost;
+}
+
+/** As much of the WebAssembly global as is used. TypeScript declares it only for browsers. */
+declare const WebAssembly: {
+  Module: new (bytes: Uint8Array) => object;
+  Memory: new (limits: { initial: number }) => { buffer: ArrayBuffer; grow(pages: number): void };
+  Instance: new (module: object, imports: object) => { exports: LaneExports };
+};
+
+export interface CrcBuffer {
+  readonly bytes: Uint8Array;
+  /** For a range of `bytes` whose length is a multiple of sixteen. */
+  readonly crc: RangeCrc;
+  readonly lane?: Lane;
+}
+
+let compiled: object | undefined;
+
+function inWebAssembly(size: number): CrcBuffer {
+  compiled ??= new WebAssembly.Module(Buffer.from(LANE_MODULE, "base64"));
+  const memory = new WebAssembly.Memory({ initial: 1 });
+  const host: LaneHost = {
+    readBlock: (block) => lane.host?.readBlock(block) ?? false,
+    isMetadata: (block) => lane.host?.isMetadata(block) ?? true,
+  };
+  const code = new WebAssembly.Instance(compiled, { env: { memory }, "file-system": host }).exports;
+  memory.grow(Math.ceil((code.DATA.value + size + SLACK) / MEMORY_PAGE));
+  const lane: Lane = { code, memory: memory.buffer };
+  return { bytes: new Uint8Array(memory.buffer, code.DATA.value, size), crc: code.crc, lane };
+}
+
+export function crcBuffer(size: number): CrcBuffer {
+  try {
+    return inWebAssembly(size);
+  } catch {
+    // Node can run without WebAssembly or its vectors, and a limit on address space can deny it its memory.
+    const bytes = new Uint8Array(size);
+    const view = viewOf(bytes);
+    return { bytes, crc: (state, start, end) => crc32cRange(state, view, start, end) };
+  }
+}
+
+let scratch: CrcBuffer | undefined;
+
+/**
+ * One buffer for all the scans of a thread, whose contents last only until the event loop's next turn. With a single
+ * function to call, V8 inlines the step into WebAssembly.
+ */
+export function scanBuffer(size: number): CrcBuffer {
+  if (!scratch || scratch.bytes.length < size) scratch = crcBuffer(size);
+  return scratch;
+}

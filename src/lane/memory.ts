@@ -1,0 +1,78 @@
+/** Where everything lies. Nothing is allocated, and a page that is never touched takes no room. */
+const KIB: usize = 1024;
+
+export const CRC_TABLES: usize = KIB;
+export const SMALL_TABLES: usize = 32 * KIB;
+export const SCRATCH: usize = 36 * KIB;
+/** Counted as the rules do, in 64-bit floats. */
+export const COUNTERS: usize = 40 * KIB;
+/** A word for each inode of one read. */
+export const FACTS: usize = 48 * KIB;
+/** For a block that an inode points to. */
+export const SIDE_BLOCK: usize = 64 * KIB;
+export const NAME_SLOTS: usize = 128 * KIB;
+export const NAMES_TO_HASH: usize = 256 * KIB;
+/** For each entry of one read, its inode, and what the facts of that must be. */
+export const REFERENCES: usize = 288 * KIB;
+export const KINDS: usize = 384 * KIB;
+const LENGTHS: usize = 416 * KIB;
+const LISTS: usize = 512 * KIB;
+const LIST_BYTES: usize = 384 * KIB;
+const LIST_COUNT: usize = 4;
+/** What is being checked. The host decides how long this is. */
+export const DATA: usize = LISTS + LIST_COUNT * LIST_BYTES;
+
+/** Lists of 64-bit floats. The two passes use the same room. */
+export const CLAIMS = 0;
+export const DIRECTORIES = 1;
+export const DIRECTORY_RUNS = 2;
+export const UNINDEXED = 3;
+export const ADOPTIONS = 0;
+export const DOT_DOTS = 1;
+export const LEAVES = 2;
+
+/** An inode that would make a list longer than this is left to the rules. One read of entries cannot. */
+export const MAX_LENGTH = <i32>(LIST_BYTES / 8) - 8;
+
+export let referenceCount = 0;
+
+export function addressOf(list: i32): usize {
+  return LISTS + <usize>list * LIST_BYTES;
+}
+
+export function lengthOf(list: i32): i32 {
+  return load<i32>(list << 2, LENGTHS);
+}
+
+export function setLength(list: i32, length: i32): void {
+  store<i32>(list << 2, length, LENGTHS);
+}
+
+/** The address just past a list's last number. */
+export function endOf(list: i32): usize {
+  return addressOf(list) + (lengthOf(list) << 3);
+}
+
+export function add(list: i32, first: f64, second: f64): void {
+  const end = endOf(list);
+  store<f64>(end, first);
+  store<f64>(end, second, 8);
+  setLength(list, lengthOf(list) + 2);
+}
+
+/** Empties a list, whose numbers stay where they are until the next call into the lane. */
+export function takeLength(list: i32): i32 {
+  const length = lengthOf(list);
+  setLength(list, 0);
+  return length;
+}
+
+export function setReferenceCount(count: i32): void {
+  referenceCount = count;
+}
+
+export function takeReferenceCount(): i32 {
+  const count = referenceCount;
+  referenceCount = 0;
+  return count;
+}
