@@ -1,5 +1,6 @@
 // Compiling the bundle would take longer than `-p` does on a clean file system. So dist/NAME.cjs is a small launcher
 // that runs dist/NAME-core.cjs with V8's code cache of a full check. Another version of V8 refuses the cache, and compiles.
+import { isAscii } from "node:buffer";
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { appendFileSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
@@ -16,7 +17,8 @@ import { gunzipSync } from "node:zlib";
 function launch(core, launcher, savesCache) {
   const { readFileSync, writeFileSync } = require("node:fs");
   const HASH_LENGTH = 64;
-  const source = readFileSync(`${core}.cjs`, "utf8");
+  // The bundle is ASCII, which is the quickest to read.
+  const source = readFileSync(`${core}.cjs`).toString("latin1");
   const hash = source.slice(-HASH_LENGTH);
   let cachedData;
   try {
@@ -57,7 +59,9 @@ function writeCache(core, launcher) {
  */
 export function addLauncher(name) {
   const [core, launcher] = [resolve(`dist/${name}-core`), resolve(`dist/${name}.cjs`)];
-  const hash = createHash("sha256").update(readFileSync(`${core}.cjs`));
+  const source = readFileSync(`${core}.cjs`);
+  if (!isAscii(source)) throw new Error(`${core}.cjs is not ASCII`);
+  const hash = createHash("sha256").update(source);
   appendFileSync(`${core}.cjs`, `// ${hash.digest("hex")}`);
   const lines = [
     "#!/usr/bin/env node",

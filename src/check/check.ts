@@ -58,6 +58,8 @@ export class Check {
   backupsAreStale = false;
   externalJournal: TransactionalDevice | undefined;
   readonly decider: Decider;
+  /** Whether the passes are likely to run again, even before a question has been asked. */
+  expectsDamage: boolean;
   readonly workers = new WorkerPool();
   readonly tallies: KeptTallies;
   private lastBreath = performance.now();
@@ -67,10 +69,11 @@ export class Check {
     readonly emit: Listener,
   ) {
     this.salvage = options.salvage ? "waiting" : "done";
+    this.expectsDamage = options.mode === "yes" || options.mode === "ask";
     const { takesShortcuts, readOnly, salvage, convertBlockMaps, tallyLimit = DEFAULT_TALLY_LIMIT } = options;
     // Converting is asked for in the first round's tallies alone.
     const mayBeUsedAgain = takesShortcuts && !convertBlockMaps && (salvage || !readOnly);
-    this.tallies = new KeptTallies(mayBeUsedAgain ? tallyLimit : 0);
+    this.tallies = new KeptTallies(mayBeUsedAgain ? tallyLimit : 0, () => this.decider.hasAsked || this.expectsDamage);
     this.decider = new Decider(options.policy, options.mode, emit, options.ask);
   }
 

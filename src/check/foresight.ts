@@ -38,23 +38,41 @@ function* runsIn(piece: DirectoryPiece): SoundEntries["runs"] {
   }
 }
 
+function lasting({ check }: Context, piece: DirectoryPiece, tally: DirectoryTally): SoundEntries["tally"] {
+  if (Object.is(check.tallies.find(piece), tally)) return tally;
+  return { references: tally.references.slice(), kinds: tally.kinds.slice(), adoptions: tally.adoptions.slice() };
+}
+
 /** Asks nothing, and changes nothing. */
 export async function foresee(context: Context): Promise<Foresight> {
   const { fs } = context;
+  context.check.expectsDamage = true;
   const foresight = new Foresight(fs);
-  const [facts, directories, directoryRuns] = [new MemoryColumn(), new DirectoryTable(new MemoryColumn()), new NumberList()];
+  const [facts, directories, directoryRuns] = [
+    new MemoryColumn(),
+    new DirectoryTable(new MemoryColumn()),
+    new NumberList(),
+  ];
   const stretches = inodePieces(context);
-  await checkPieces<InodeTally>(context, { kind: "inodes", pieces: stretches, badBlocks: new Set() }, (piece, tally) => {
-    if (!tally) return;
-    takeInodes(context, foresight, stretches[piece].first, tally);
-    facts.setRange(stretches[piece].first, tally.facts);
-    addDirectories(directories, tally.directories);
-    for (let at = 0, runs = tally.directoryRuns; at < runs.length; at += RUN_LENGTH)
-      if (foresight.states.isLive(runs[at])) for (let field = 0; field < RUN_LENGTH; field++) directoryRuns.push(runs[at + field]);
-  });
+  await checkPieces<InodeTally>(
+    context,
+    { kind: "inodes", pieces: stretches, badBlocks: new Set() },
+    (piece, tally) => {
+      if (!tally) return;
+      takeInodes(context, foresight, stretches[piece].first, tally);
+      facts.setRange(stretches[piece].first, tally.facts);
+      addDirectories(directories, tally.directories);
+      for (let at = 0, runs = tally.directoryRuns; at < runs.length; at += RUN_LENGTH)
+        if (foresight.states.isLive(runs[at]))
+          for (let field = 0; field < RUN_LENGTH; field++) directoryRuns.push(runs[at + field]);
+    },
+  );
   const pieces = directoryPieces({ fs, directories, directoryRuns });
-  await checkPieces<DirectoryTally>(context, { kind: "directories", pieces, facts, encryptionPolicies: new Map() }, (piece, tally) =>
-    foresight.entries.push({ runs: runsIn(pieces[piece]), tally }),
+  await checkPieces<DirectoryTally>(
+    context,
+    { kind: "directories", pieces, facts, encryptionPolicies: new Map() },
+    (piece, tally) =>
+      foresight.entries.push({ runs: runsIn(pieces[piece]), tally: tally && lasting(context, pieces[piece], tally) }),
   );
   return foresight;
 }

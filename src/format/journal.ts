@@ -156,3 +156,32 @@ export function computeDataChecksum(seed: number, sequence: number, data: Uint8A
   prefix.writeUInt32BE(sequence);
   return crc32c(crc32c(seed, prefix), data);
 }
+
+const Tag = { t_blocknr: 0, t_short_checksum: 4, t_flags: 6, t_blocknr_high: 8, t_checksum: 12 } as const;
+
+/** A view that moves along the tags of a descriptor block. Version 3 has the whole checksum, and the others half. */
+export class TagCursor {
+  offset = JOURNAL_HEADER_SIZE;
+
+  constructor(
+    private readonly view: DataView,
+    private readonly isVersion3: boolean,
+  ) {}
+
+  get blockLow(): number {
+    return this.view.getUint32(this.offset + Tag.t_blocknr);
+  }
+
+  get blockHigh(): number {
+    return this.view.getUint32(this.offset + Tag.t_blocknr_high);
+  }
+
+  get flags(): number {
+    return this.view.getUint16(this.offset + Tag.t_flags);
+  }
+
+  get checksum(): number {
+    const { view, offset } = this;
+    return this.isVersion3 ? view.getUint32(offset + Tag.t_checksum) : view.getUint16(offset + Tag.t_short_checksum);
+  }
+}

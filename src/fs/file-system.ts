@@ -24,7 +24,7 @@ export interface FileSystemOptions {
   /** The block of the backup that the superblock was read from. */
   readonly backup?: number;
   /** The descriptors, if they are not to be read from the device. */
-  readonly descriptors?: Uint8Array;
+  readonly descriptors?: Uint8Array | GroupTable;
 }
 
 /**
@@ -59,9 +59,8 @@ export class FileSystem {
     this.now = now;
     this.geometry = new Geometry(superblock);
     this.blockSize = this.geometry.blockSize;
-    this.groups = descriptors
-      ? new GroupTable(superblock, this.geometry, descriptors)
-      : GroupTable.read(device, superblock, this.geometry, backup);
+    if (descriptors instanceof Uint8Array) this.groups = new GroupTable(superblock, this.geometry, descriptors);
+    else this.groups = descriptors ?? GroupTable.read(device, superblock, this.geometry, backup);
     this.blockBitmap = new StoredBitmap(this, "blockBitmap");
     this.inodeBitmap = new StoredBitmap(this, "inodeBitmap");
     this.hasChecksums = superblock.has(Feature.metadataChecksums);

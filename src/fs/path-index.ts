@@ -5,39 +5,62 @@ import { MemoryColumn } from "./column.js";
 import { type Area, Directory } from "./directory.js";
 import { tolerantly } from "./errors.js";
 import type { FileSystem } from "./file-system.js";
+import { NearbyPaths } from "./nearby-path.js";
 
 const SLASH = Buffer.from("/");
 /** Linux accepts no longer path, and a chain of directories can be made as deep as the disk is large. */
 const MAX_PATH_BYTES = 4096;
 
+/** With fewer inodes in use, a walk of the whole tree is quick. */
+const MANY_INODES = 20_000;
+
 /**
- * Finds a path for an inode, by one walk of the whole tree that is made when the first is asked for.
- * It keeps eight bytes for each file, and the names of directories.
+ * Finds a path for an inode. It walks the tree, breadth first, only as far as it must, and keeps four bytes for each
+ * file that it passes: eight in a directory of several blocks.
  */
 export class PathIndex {
   private readonly parents = new MemoryColumn();
   /** Which block of its parent lists a file. */
   private readonly places = new MemoryColumn();
   private readonly directoryNames = new Map<number, Uint8Array>();
+  private readonly nearby: NearbyPaths | undefined;
+  /** The directories that have been met, and how many of them have been read. */
+  private readonly queue: number[] = [ReservedInode.root];
+  private walked = 0;
+  /** Directories that share blocks could otherwise make the walk far longer than the disk. */
+  private blocksLeft: number;
   /** Problems come in runs, so the next name is often in the same block. */
   private lastParent: Directory | undefined;
   private lastArea: Area | undefined;
-  private isBuilt = false;
 
-  constructor(private readonly fs: FileSystem) {}
+  constructor(private readonly fs: FileSystem) {
+    const { inodeCount } = fs.geometry;
+    this.blocksLeft = fs.device.size / fs.blockSize + inodeCount;
+    if (inodeCount - fs.superblock.freeInodes > MANY_INODES) this.nearby = new NearbyPaths(fs);
+  }
 
   /** Nothing, if no path from the root leads to the inode. */
   pathOf(inode: number): Uint8Array | undefined {
     if (inode === ReservedInode.root) return SLASH;
     if (!this.fs.geometry.holdsInode(inode) || this.fs.isHiddenInode(inode)) return undefined;
-    if (!this.isBuilt) this.build();
-    const parts: Uint8Array[] = [];
-    for (let step = inode, length = 0; step !== ReservedInode.root; step = this.parents.get(step) >>> 0) {
+    const names = (this.isSettled(inode) ? undefined : this.nearby?.namesOf(inode)) ?? this.namesByWalk(inode);
+    const path = names && Buffer.concat(names.flatMap((name) => [name, SLASH]).reverse());
+    return path && path.length <= MAX_PATH_BYTES ? path : undefined;
+  }
+
+  private isSettled(inode: number): boolean {
+    return this.walked === this.queue.length || this.parents.get(inode) !== 0;
+  }
+
+  /** A small tree is walked whole, so that every path is as it was before the next repair. */
+  private namesByWalk(inode: number): Uint8Array[] | undefined {
+    while (this.nearby ? !this.isSettled(inode) : this.walked < this.queue.length) this.walk(this.queue[this.walked++]);
+    const names: Uint8Array[] = [];
+    for (let step = inode; step !== ReservedInode.root; step = this.parents.get(step) >>> 0) {
       const name = this.directoryNames.get(step) ?? tolerantly(() => this.findName(step));
-      if (!name || (length += name.length + 1) > MAX_PATH_BYTES) return undefined;
-      parts.push(name, SLASH);
+      if (!name || names.push(name) > MAX_PATH_BYTES / 2) return undefined;
     }
-    return Buffer.concat(parts.reverse());
+    return names;
   }
 
   private findName(inode: number): Uint8Array | undefined {
@@ -55,45 +78,37 @@ export class PathIndex {
     return undefined;
   }
 
-  private build(): void {
-    this.isBuilt = true;
-    const queue: number[] = [ReservedInode.root];
-    // Directories that share blocks could otherwise make the walk far longer than the disk.
-    let blocksLeft = this.fs.device.size / this.fs.blockSize + this.fs.geometry.inodeCount;
-    for (const number of queue) {
-      tolerantly(() => {
-        const directory = Directory.open(this.fs, number);
-        if (!directory.inode.isDirectory) return;
-        for (const area of directory.areas()) {
-          if (blocksLeft-- <= 0 || !this.indexArea(directory, area, queue)) return;
-        }
-      });
-    }
+  private walk(number: number): void {
+    tolerantly(() => {
+      const directory = Directory.open(this.fs, number);
+      if (!directory.inode.isDirectory) return;
+      for (const area of directory.areas()) if (this.blocksLeft-- <= 0 || !this.indexArea(directory, area)) return;
+    });
   }
 
   /** Returns whether the area looked like part of a directory. */
-  private indexArea(directory: Directory, area: Area, queue: number[]): boolean {
-    let records = 0;
-    for (const record of directory.records(area)) {
+  private indexArea(directory: Directory, { bytes, end, logical }: Area): boolean {
+    const { fs, parents } = this;
+    const record = new EntryView(bytes, fs.blockSize);
+    for (; record.fitsBefore(end); record.offset += record.recordLength) {
       const { inode, fileType } = record;
-      records++;
       if (
-        !this.fs.geometry.holdsInode(inode) ||
+        !fs.geometry.holdsInode(inode) ||
         inode === ReservedInode.root ||
         record.dots !== 0 ||
-        this.parents.get(inode) !== 0
+        parents.get(inode) !== 0
       )
         continue;
-      this.parents.set(inode, directory.inode.number);
-      this.places.set(inode, area.logical);
+      parents.set(inode, directory.inode.number);
+      if (logical > 0) this.places.set(inode, logical);
       const isDirectory =
         fileType === FileType.unknown
-          ? tolerantly(() => this.fs.readInode(inode).isDirectory)
+          ? tolerantly(() => fs.readInode(inode).isDirectory)
           : fileType === FileType.directory;
       if (!isDirectory) continue;
       this.directoryNames.set(inode, new Uint8Array(record.name));
-      queue.push(inode);
+      this.queue.push(inode);
     }
-    return records > 0 || area.logical * this.fs.blockSize < directory.inode.size;
+    return record.offset > 0 || logical * fs.blockSize < directory.inode.size;
   }
 }

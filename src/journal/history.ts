@@ -2,7 +2,7 @@
 import { viewOf } from "../format/bytes.js";
 import * as format from "../format/journal.js";
 import type { Journal } from "./journal.js";
-import { type LoggedBlock, readRevoked, readTags } from "./log-reader.js";
+import { readRevoked, visitTags } from "./log-reader.js";
 
 const { JournalBlockType, JournalIncompatible } = format;
 /** Linux skips this many numbers between two mounts. After an unmount, it is also the age of the last transaction. */
@@ -45,15 +45,27 @@ function startOf({ chain, end }: Pieces): number | undefined {
 }
 
 export class JournalHistory {
-  /** For each block, the newest first. */
-  private readonly copies = new Map<number, { readonly logged: LoggedBlock; readonly epoch: Epoch }[]>();
+  /** For each block, where in the journal its newest copy lies. The arrays go by that place. */
+  private readonly newest = new Map<number, number>();
+  /** The place of the next older copy of the same block, or 0. */
+  private readonly older: Uint32Array;
+  private readonly checksums: Uint32Array;
+  private readonly isEscaped: Uint8Array;
+  private readonly ages: Uint32Array;
+  private readonly epochs = new Map<number, Epoch>();
   private readonly pieces = new Map<number, Pieces>();
 
   /** `madeAt` is when the file system was made. What was committed before is left over from another. */
   constructor(
     private readonly journal: Journal,
     private readonly madeAt: number,
-  ) {}
+  ) {
+    const length = Math.min(journal.logEnd, journal.capacity);
+    this.older = new Uint32Array(length);
+    this.checksums = new Uint32Array(length);
+    this.isEscaped = new Uint8Array(length);
+    this.ages = new Uint32Array(length);
+  }
 
   /** Reads the whole log. Yields now and then, for the caller to breathe. */
   *read(): Generator<void> {
@@ -73,24 +85,32 @@ export class JournalHistory {
 
   /** The blocks of the file system that have a copy. */
   get blocks(): Iterable<number> {
-    return this.copies.keys();
+    return this.newest.keys();
   }
 
   has(block: number): boolean {
-    return this.copies.has(block);
+    return this.newest.has(block);
   }
 
   /** The newest that is at least so old. Nothing, if the block has been freed since, or that copy is damaged. */
   copyOf(block: number, leastAge = 0): OldCopy | undefined {
-    const found = this.copies.get(block)?.find(({ epoch }) => epoch.age >= leastAge);
-    const bytes = found && this.journal.read(found.logged.source);
-    if (!found || !bytes || !this.isIntact(found.logged, bytes)) return undefined;
-    if (found.logged.escaped) viewOf(bytes).setUint32(0, format.JOURNAL_MAGIC);
-    return { bytes, epoch: found.epoch };
+    let source = this.newest.get(block) ?? 0;
+    while (source !== 0 && this.ages[source] < leastAge) source = this.older[source];
+    const epoch = source === 0 ? undefined : this.epochs.get(this.ages[source]);
+    const bytes = epoch && this.journal.read(source);
+    if (!epoch || !bytes || !this.isIntact(source, bytes)) return undefined;
+    if (this.isEscaped[source]) viewOf(bytes).setUint32(0, format.JOURNAL_MAGIC);
+    return { bytes, epoch };
   }
 
-  private isIntact({ sequence, checksum }: LoggedBlock, bytes: Uint8Array): boolean {
+  /** A quick look at the newest copy, which may be damaged, or lack its first word. */
+  peek(block: number, scratch: Uint8Array): Uint8Array {
+    return this.journal.read(this.newest.get(block) ?? 0, scratch);
+  }
+
+  private isIntact(source: number, bytes: Uint8Array): boolean {
     const { superblock } = this.journal;
+    const [sequence, checksum] = [(superblock.firstSequence - this.ages[source]) >>> 0, this.checksums[source]];
     // Data that starts with the magic number is escaped, so this is a header that was written over it.
     if (!superblock.hasChecksums) return viewOf(bytes).getUint32(0) !== format.JOURNAL_MAGIC;
     const computed = format.computeDataChecksum(superblock.checksumSeed, sequence, bytes);
@@ -113,7 +133,7 @@ export class JournalHistory {
     const pieces: Pieces = this.pieces.get(age) ?? { descriptors: [], revokes: [], chain: new Map() };
     this.pieces.set(age, pieces);
     const isDescriptor = blockType === JournalBlockType.descriptor;
-    const next = journal.advance(position, 1 + (isDescriptor ? readTags(journal, bytes, position).length : 0));
+    const next = journal.advance(position, 1 + (isDescriptor ? visitTags(journal, bytes) : 0));
     pieces.chain.set(position, next);
     if (isCommit) [pieces.time, pieces.end] = [header.seconds + view.getUint32(NANOSECONDS_OFFSET) / 1e9, next];
     else if (isDescriptor) pieces.descriptors.push(position);
@@ -132,7 +152,8 @@ export class JournalHistory {
 
   /** From the newest transaction to the oldest, so that a revocation comes before what it revokes. */
   private index(): void {
-    const { journal, copies } = this;
+    const { journal } = this;
+    const add = this.adder();
     const revoked = new Set<number>();
     let later: [Epoch, Pieces] | undefined;
     for (const [age, pieces] of [...this.pieces].sort(([one], [other]) => one - other)) {
@@ -140,15 +161,30 @@ export class JournalHistory {
       if (time === undefined || time < this.madeAt) continue;
       const epoch = { age, time, mountsAgo: this.mountsBefore(age, pieces, later) };
       later = [epoch, pieces];
+      this.epochs.set(age, epoch);
       for (const position of revokes)
         for (const block of readRevoked(journal, journal.read(position)) ?? []) revoked.add(block);
       // A descriptor is followed by more of its transaction, unless its blocks have been overwritten.
       for (const position of descriptors.filter((each) => chain.has(chain.get(each) ?? each)))
-        for (const logged of readTags(journal, journal.read(position), position)) {
-          const list = copies.get(logged.target) ?? [];
-          if (!revoked.has(logged.target) && list.push({ logged, epoch }) === 1) copies.set(logged.target, list);
-        }
+        visitTags(journal, journal.read(position), (tag, target, index) => {
+          if (!revoked.has(target)) add(tag, target, journal.advance(position, index + 1), age);
+        });
     }
     this.pieces.clear();
+  }
+
+  /** A place that a newer transaction has taken holds that one's data, so the older copy is none. */
+  private adder(): (tag: format.TagCursor, block: number, source: number, age: number) => void {
+    const oldest = new Map<number, number>();
+    return ({ checksum, flags }, block, source, age) => {
+      if (this.ages[source] !== 0) return;
+      this.ages[source] = age;
+      this.checksums[source] = checksum;
+      this.isEscaped[source] = flags & format.TagFlag.escaped;
+      const newer = oldest.get(block) ?? this.newest.get(block);
+      if (newer === undefined) return void this.newest.set(block, source);
+      this.older[newer] = source;
+      oldest.set(block, source);
+    };
   }
 }

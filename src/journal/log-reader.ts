@@ -36,24 +36,32 @@ export interface Log {
   readonly damage?: "commit" | "contents";
 }
 
-export function readTags(journal: Journal, bytes: Uint8Array, position: number): LoggedBlock[] {
-  const { superblock } = journal;
+/** `visit` gets each tag of a descriptor block as one view that moves, with the block that it stands for. Returns how many. */
+export function visitTags(
+  { superblock }: Journal,
+  bytes: Uint8Array,
+  visit?: (tag: format.TagCursor, target: number, index: number) => void,
+): number {
+  const { tagSize } = superblock;
   const end = bytes.length - (superblock.hasChecksums ? format.JOURNAL_TAIL_SIZE : 0);
+  const isWide = superblock.has(JournalIncompatible.wideBlocks);
+  const tag = new format.TagCursor(viewOf(bytes), superblock.has(JournalIncompatible.checksumV3));
+  let count = 0;
+  for (let isLast = false; !isLast && tag.offset + tagSize <= end; count++) {
+    visit?.(tag, joinWords(tag.blockLow, isWide ? tag.blockHigh : 0), count);
+    isLast = (tag.flags & TagFlag.last) !== 0;
+    tag.offset += tagSize + (tag.flags & TagFlag.sameUuid ? 0 : format.TAG_UUID_SIZE);
+  }
+  return count;
+}
+
+export function readTags(journal: Journal, bytes: Uint8Array, position: number): LoggedBlock[] {
   const { sequence } = new format.JournalHeader(bytes);
   const blocks: LoggedBlock[] = [];
-  for (let at = format.JOURNAL_HEADER_SIZE; at + superblock.tagSize <= end;) {
-    const tag = new format.JournalTag(bytes.subarray(at));
-    blocks.push({
-      target: joinWords(tag.blockLow, superblock.has(JournalIncompatible.wideBlocks) ? tag.blockHigh : 0),
-      sequence,
-      source: journal.advance(position, blocks.length + 1),
-      escaped: (tag.flags & TagFlag.escaped) !== 0,
-      flags: tag.flags,
-      checksum: superblock.has(JournalIncompatible.checksumV3) ? tag.checksum : tag.shortChecksum,
-    });
-    if (tag.flags & TagFlag.last) break;
-    at += superblock.tagSize + (tag.flags & TagFlag.sameUuid ? 0 : format.TAG_UUID_SIZE);
-  }
+  visitTags(journal, bytes, ({ flags, checksum }, target, index) => {
+    const source = journal.advance(position, index + 1);
+    blocks.push({ target, sequence, source, escaped: (flags & TagFlag.escaped) !== 0, flags, checksum });
+  });
   return blocks;
 }
 

@@ -23,6 +23,7 @@ interface LatchState {
 export class Decider {
   /** Whether a no has left an error in place. */
   errorsRemain = false;
+  hasAsked = false;
   /** How many questions were answered yes. */
   accepted = 0;
   /** Whether a yes was a repair, rather than an optimisation. */
@@ -126,6 +127,7 @@ export class Decider {
   }
 
   private record(problem: Problem, answer: boolean): void {
+    this.hasAsked = true;
     if (!answer) {
       this.errorsRemain ||= !problem.noOk;
       return;

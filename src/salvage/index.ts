@@ -1,7 +1,7 @@
 /** Finds and weighs the evidence for what is destroyed, from the strongest to the weakest. It changes nothing. */
 import type { RangeList } from "../device/range-list.js";
 import { ReservedInode } from "../format/inode.js";
-import { findBit } from "../fs/bits.js";
+import { testBit } from "../fs/bits.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { JournalHistory } from "../journal/history.js";
 import type { Journal } from "../journal/journal.js";
@@ -9,7 +9,7 @@ import { readDirectories, tracesIn } from "./entries.js";
 import { Foresight } from "./foresight.js";
 import { restoreAttributeBlocks, restoreDirectoryBlocks, restoreMapBlocks } from "./logged-blocks.js";
 import { restoreLatestInodes, restoreOlderInodes } from "./logged-inodes.js";
-import { likelyNames, loggedNames } from "./old-names.js";
+import { likelyNames } from "./old-names.js";
 import { rebuildDirectories } from "./rebuilt-directories.js";
 import { rebuildFiles, rebuildUpperNodes } from "./rebuilt-files.js";
 import type { SalvagePlan } from "./restoration.js";
@@ -33,16 +33,12 @@ function groupsWithLosses(scene: Scene): number[] {
     ),
   );
   for (let group = 0; group < geometry.groupCount; group++) {
-    const count = inodesToSurvey(fs, group);
-    const bitmap = count > 0 && !groups.has(group) ? scene.oldBitmaps.inodes.of(group) : undefined;
-    for (
-      let bit = bitmap ? findBit(bitmap, 0, count, true) : count;
-      bitmap && bit < count;
-      bit = findBit(bitmap, bit + 1, count, true)
-    ) {
-      const inode = group * geometry.inodesPerGroup + bit + 1;
-      if (inode >= geometry.firstInode && states.isMissing(inode)) groups.add(group);
-    }
+    const base = group * geometry.inodesPerGroup + 1;
+    const end = base + inodesToSurvey(fs, group);
+    let inode = states.firstMissing(Math.max(base, geometry.firstInode), end);
+    const bitmap = inode < end && !groups.has(group) ? scene.oldBitmaps.inodes.of(group) : undefined;
+    while (bitmap && inode < end && !testBit(bitmap, inode - base)) inode = states.firstMissing(inode + 1, end);
+    if (bitmap && inode < end) groups.add(group);
   }
   return [...groups];
 }
@@ -98,8 +94,7 @@ export function* planSalvage(
   rebuildUpperNodes(scene, finds);
   yield* readDirectories(scene);
   yield* rebuildDirectories(scene, finds);
-  if (scene.history && groups.length > 0)
-    yield* restoreOlderInodes(scene, yield* loggedNames(scene, (inode) => scene.danglingNames.has(inode)));
+  if (scene.history && groups.length > 0) yield* restoreOlderInodes(scene);
   yield* followUp(scene);
   yield* restoreDirectoryBlocks(scene, false);
   rebuildFiles(scene, finds);

@@ -29,6 +29,13 @@ export class InodeStates {
     return number;
   }
 
+  /** Or else `end`. */
+  firstMissing(start: number, end: number): number {
+    let number = start;
+    while (number < end && !this.isMissing(number)) number++;
+    return number;
+  }
+
   /** Whether nothing usable is there. It may never have been in use. */
   isMissing(number: number): boolean {
     const condition = this.conditionOf(number);

@@ -6,6 +6,7 @@ import { Mapping } from "../fs/mapping.js";
 import { visitBlocks } from "../fs/visit-blocks.js";
 import type { Epoch } from "../journal/history.js";
 import { Condition } from "./inode-states.js";
+import { loggedNames } from "./old-names.js";
 import { exactTime, type Scene } from "./scene.js";
 import { admit, inodesToSurvey, isIntact, isPlausible } from "./survey.js";
 
@@ -27,8 +28,14 @@ export function* tableCopies(scene: Scene): Generator<TableCopy> {
   const { inodeSize, inodesPerBlock, inodesPerGroup, groupCount } = fs.geometry;
   for (let group = 0; history && group < groupCount; group++) {
     const [count, { inodeTable }] = [inodesToSurvey(fs, group), fs.groups.at(group)];
-    for (let index = 0; index < count; index += inodesPerBlock) {
-      const [block, first] = [inodeTable + index / inodesPerBlock, group * inodesPerGroup + index + 1];
+    const base = group * inodesPerGroup + 1;
+    for (
+      let index = 0;
+      (index = states.firstMissing(base + index, base + count) - base) < count;
+      index += inodesPerBlock
+    ) {
+      index -= index % inodesPerBlock;
+      const [block, first] = [inodeTable + index / inodesPerBlock, base + index];
       if (!history.has(block)) continue;
       const all = Array.from({ length: Math.min(inodesPerBlock, count - index) }, (_, place) => first + place);
       const missing = all.filter((number) => states.isMissing(number) && !REMADE.includes(number));
@@ -119,8 +126,11 @@ function keepsItsName(scene: Scene, inode: Inode, epoch: Epoch, oldNames: Readon
  * From copies that later transactions, now gone, may have outdated. A block that is in use and unclaimed may then be
  * another lost file's. So if any lost file has changed, a block of the table is taken only where all of it still holds.
  */
-export function* restoreOlderInodes(scene: Scene, oldNames: ReadonlyMap<number, Uint8Array[]>): Generator<void> {
+export function* restoreOlderInodes(scene: Scene): Generator<void> {
   const { fs } = scene;
+  const copies = [...tableCopies(scene)];
+  if (!copies.some(({ inodes }) => inodes.some(({ linkCount }) => linkCount > 0))) return;
+  const oldNames = yield* loggedNames(scene, (inode) => scene.danglingNames.has(inode));
   const holds = (inode: Inode, epoch: Epoch): boolean =>
     inode.linkCount > 0 &&
     !inode.isDirectory &&
@@ -131,7 +141,7 @@ export function* restoreOlderInodes(scene: Scene, oldNames: ReadonlyMap<number, 
     keepsAttributes(scene, inode) &&
     keepsItsName(scene, inode, epoch, oldNames) &&
     endsAsItSays(scene, inode);
-  const judged = Array.from(tableCopies(scene), (copy) => ({
+  const judged = copies.map((copy) => ({
     copy,
     held: copy.inodes.filter((inode) => holds(inode, copy.epoch)),
   }));

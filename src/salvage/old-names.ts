@@ -1,9 +1,16 @@
 /** Names that inodes once had. They are weak evidence: a deleted name looks the same. */
+import { EntryView } from "../format/directory-entry.js";
 import { FileType, InodeFlag } from "../format/inode-flags.js";
 import { Directory } from "../fs/directory.js";
+import type { FileSystem } from "../fs/file-system.js";
+import { MetadataMap } from "../fs/layout.js";
 import { isWellFormed, recordsIn, tracesIn } from "./entries.js";
 import type { Scene } from "./scene.js";
 import { inodesToSurvey } from "./survey.js";
+
+const BLOCKS_PER_STEP = 256;
+/** How much of the directories is searched for names in their slack. */
+const MAX_SLACK_BYTES = 32 << 20;
 
 /** From the journal's copies of directory blocks, for the inodes that `isWanted`. */
 export function* loggedNames(
@@ -12,39 +19,59 @@ export function* loggedNames(
 ): Generator<void, Map<number, Uint8Array[]>> {
   const { fs, history } = scene;
   const names = new Map<number, Uint8Array[]>();
+  const [metadata, record] = [new MetadataMap(fs), new EntryView(fs.newBlock(), fs.blockSize)];
+  const mayHaveName = (block: number): boolean => {
+    if (!history || metadata.has(block)) return false;
+    history.peek(block, record.buffer);
+    for (record.offset = 0; record.fitsBefore(fs.blockSize); record.offset += record.recordLength)
+      if (isWanted(record.inode)) return true;
+    return false;
+  };
+  let count = 0;
   for (const block of history?.blocks ?? []) {
-    const bytes = history?.copyOf(block)?.bytes;
+    if (++count % BLOCKS_PER_STEP === 0) yield;
+    const bytes = mayHaveName(block) ? history?.copyOf(block)?.bytes : undefined;
     for (const { inode, name, dots } of bytes && isWellFormed(fs, bytes) ? recordsIn(bytes, fs.blockSize) : [])
       if (dots === 0 && isWanted(inode)) names.set(inode, [...(names.get(inode) ?? []), new Uint8Array(name)]);
-    yield;
   }
   return names;
 }
 
-function* liveInodes({ fs, states }: Scene): Generator<number> {
-  const { groupCount, inodesPerGroup } = fs.geometry;
+function liveInodes({ fs, states }: Scene): { nameless: Set<number>; directories: number[] } {
+  const { groupCount, inodesPerGroup, firstInode } = fs.geometry;
+  const [nameless, directories] = [new Set<number>(), [] as number[]];
   for (let group = 0; group < groupCount; group++) {
     const end = group * inodesPerGroup + inodesToSurvey(fs, group);
-    for (let number = group * inodesPerGroup + 1; number <= end; number++) if (states.isLive(number)) yield number;
+    for (let number = group * inodesPerGroup + 1; number <= end; number++) {
+      if (states.typeOf(number) === FileType.directory && states.isLive(number)) directories.push(number);
+      if (states.namesOf(number) === 0 && states.isLive(number) && number >= firstInode && !fs.isHiddenInode(number))
+        nameless.add(number);
+    }
   }
+  return { nameless, directories };
+}
+
+/** A file's inode lies in its directory's group, if there is room, or soon after. */
+function nearestFirst({ geometry }: FileSystem, directories: readonly number[], files: ReadonlySet<number>): number[] {
+  const groups = new Set(Array.from(files, (file) => geometry.groupOfInode(file)));
+  const isNear = (directory: number): boolean =>
+    [0, 1].some((step) => groups.has(geometry.groupOfInode(directory) + step));
+  return [...directories.filter(isNear), ...directories.filter((directory) => !isNear(directory))];
 }
 
 /** For each file that has no name, the newest in the journal, or else one in the slack of a directory block. */
 export function* likelyNames(scene: Scene): Generator<void, Map<number, Uint8Array>> {
   const { fs, states } = scene;
-  const [nameless, directories] = [new Set<number>(), [] as number[]];
-  for (const number of liveInodes(scene)) {
-    if (states.typeOf(number) === FileType.directory) directories.push(number);
-    if (states.namesOf(number) === 0 && number >= fs.geometry.firstInode && !fs.isHiddenInode(number))
-      nameless.add(number);
-  }
+  const { nameless, directories } = liveInodes(scene);
   // An encrypted file's name is no text.
   for (const number of nameless) if (fs.readInode(number).has(InodeFlag.encrypted)) nameless.delete(number);
   const logged = nameless.size > 0 ? yield* loggedNames(scene, (inode) => nameless.has(inode)) : [];
   const names = new Map(Array.from(logged, ([inode, [name]]) => [inode, name]));
-  for (const number of directories) {
-    if (names.size === nameless.size) break;
+  let blocksLeft = MAX_SLACK_BYTES / fs.blockSize;
+  for (const number of names.size < nameless.size ? nearestFirst(fs, directories, nameless) : []) {
+    if (names.size === nameless.size || blocksLeft <= 0) break;
     for (const { bytes } of Directory.open(fs, number).areas()) {
+      blocksLeft--;
       for (const { inode, name, fileType } of tracesIn(fs, bytes)) {
         const fits = fileType === FileType.unknown || fileType === states.typeOf(inode);
         if (fits && nameless.has(inode) && !names.has(inode)) names.set(inode, new Uint8Array(name));

@@ -210,6 +210,7 @@ class DirectoryRebuilder {
 
 /** A rebuilt directory may name another that is missing, so this goes on for as long as it gets anywhere. */
 export function* rebuildDirectories(scene: Scene, finds: Finds): Generator<void> {
+  if (finds.heads.length === 0) return;
   const rebuilder = new DirectoryRebuilder(scene, finds);
   for (let hasProgressed = true; hasProgressed;) {
     hasProgressed = false;

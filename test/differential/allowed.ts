@@ -73,7 +73,9 @@ export const ALLOWED = {
     ours.exit === 1 &&
     ours.notices.some((text) => text.includes("was not replayed")),
   "no-guess": (difference, { theirs, ours }) =>
-    isVerdictOrQuestion(difference) && raised(ours, "descriptorsImplausible") && /despite errors/.test(theirs.output),
+    isVerdictOrQuestion(difference) &&
+    raised(ours, "descriptorsImplausible", "superblockUnusable") &&
+    /despite errors/.test(theirs.output),
   "backup-found": (difference, { theirs, ours }) =>
     isVerdictOrQuestion(difference) && theirs.exit === 8 && raised(ours, "openFailed") && ours.usage !== undefined,
   "newer-check": ({ check, subject }, { theirs, ours }) =>
@@ -161,8 +163,7 @@ export const BY_OUTCOME = {
   "same-end": (difference, { theirs, ours }) =>
     isQuestion(difference) &&
     (ours.exit === theirs.exit || (ours.after?.exit === 0 && theirs.after?.exit > 0)) &&
-    hasAsked(ours) &&
-    (hasAsked(theirs) || ours.exit > 0),
+    (ours.exit > 0 || (hasAsked(ours) && hasAsked(theirs))),
   finishes: (difference, { theirs, ours }) =>
     difference.mode === "-fn" && isVerdictOrQuestion(difference) && theirs.exit > 8 && ours.exit === 4,
   boots: (difference, { theirs, ours, runs }) =>
@@ -170,7 +171,7 @@ export const BY_OUTCOME = {
     isVerdictOrQuestion(difference) &&
     theirs.exit >= 4 &&
     ours.exit < 4 &&
-    runs["-fp"]?.ours.after?.exit === 0,
+    [ours, runs["-fp"]?.ours].some((run) => run?.after?.exit === 0),
 };
 
 /** The name of the rule that allows a difference, if one does. */

@@ -111,7 +111,7 @@ export async function compare(sample) {
       for await (const difference of repairDifferences(sample, theirs, ours)) differences.push(difference);
     }
     if (theirs.exit === null) continue;
-    if (mode === "-fp" && theirs.exit >= 4 && ours.exit < 4) ours.after = await byJudge(ours.bytes, "-fn");
+    if (MODES[mode][0] === "preen" && theirs.exit >= 4 && ours.exit < 4) ours.after = await byJudge(ours.bytes, "-fn");
     const wentFurther = mode === "-fy" && !isQuiet(theirs.after) && ours.after.exit === 0;
     differences.push(...exitDifferences(mode, theirs, ours, wentFurther));
     differences.push(...questionDifferences(mode, theirs, ours, wentFurther));

@@ -1,10 +1,9 @@
 import type { Problem } from "../../../problems/index.js";
 import { scanBuffer } from "../../format/lane.js";
 import { ScannedInode } from "../../format/scanned-inode.js";
-import type { BitSet } from "../../fs/bit-set.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { markDeleted } from "../../fs/inodes.js";
-import { metadataClusters } from "../../fs/layout.js";
+import { MetadataMap } from "../../fs/layout.js";
 import type { Values, ValuesFor } from "../../policy/finding.js";
 import type { Reporter } from "../context.js";
 import { FastLane } from "../fast-lane.js";
@@ -47,7 +46,7 @@ export class InodeScan {
   readonly lastHidden: number;
   private readonly lane: FastLane | undefined;
   private writesAtStart = 0;
-  private metadata: BitSet | undefined;
+  private metadata: MetadataMap | undefined;
 
   constructor(
     readonly fs: FileSystem,
@@ -119,7 +118,7 @@ export class InodeScan {
 
   /** Whether a block holds a superblock, descriptors, a bitmap or part of an inode table. */
   isMetadata(block: number): boolean {
-    return (this.metadata ??= metadataClusters(this.fs)).has(this.fs.geometry.clusterOf(block));
+    return (this.metadata ??= new MetadataMap(this.fs)).has(block);
   }
 
   /** Takes in the inode that the view has moved to, reading it again if a repair in this piece may have changed it. */
@@ -137,7 +136,8 @@ export class InodeScan {
     if (isReadWhole) fs.device.read(inode.buffer.subarray(0, count * inode.recordSize), position);
     const writesAtRead = fs.writeCount;
     for (let index = 0; index < count; index++) {
-      if (lane && isReadWhole && fs.writeCount === writesAtRead) index = lane.acceptInodes(this.tally, first, slot, index, count);
+      if (lane && isReadWhole && fs.writeCount === writesAtRead)
+        index = lane.acceptInodes(this.tally, first, slot, index, count);
       if (index === count) break;
       inode.number = first + index;
       inode.offset = index * inode.recordSize;

@@ -1,4 +1,4 @@
-import type { Column } from "../../fs/column.js";
+import { type Column, MemoryColumn } from "../../fs/column.js";
 
 /** What pass 2 must know about a directory to read its blocks. */
 export const Trait = {
@@ -31,13 +31,16 @@ const Slot = {
   visit: 6,
 } as const;
 const SLOTS = Object.keys(Slot).length;
+const STRETCH_BITS = 4;
 
 export type DirectoryField = keyof typeof Slot;
 
-/** A row of numbers for each directory. Pass 1 adds them in order of inode, so a row is found by bisection. */
+/** A row of numbers for each directory. Pass 1 adds them in order of inode, so a row lies near the first of its stretch. */
 export class DirectoryTable {
   count = 0;
   private sortedCount = 0;
+  /** For each stretch of inodes, one more than the row of its first directory. */
+  private readonly firstRows = new MemoryColumn();
   private readonly addedLater = new Map<number, number>();
 
   constructor(private readonly column: Column) {}
@@ -47,6 +50,7 @@ export class DirectoryTable {
     const isNext = this.count === this.sortedCount && (this.count === 0 || this.inodeAt(this.count - 1) < inode);
     const known = isNext ? -1 : this.rowOf(inode);
     const row = known < 0 ? this.count++ : known;
+    if (isNext && this.firstRows.get(inode >>> STRETCH_BITS) === 0) this.firstRows.set(inode >>> STRETCH_BITS, row + 1);
     if (isNext) this.sortedCount++;
     else if (known < 0) this.addedLater.set(inode, row);
     const { column } = this;
@@ -61,13 +65,12 @@ export class DirectoryTable {
 
   /** -1 if the inode was never a directory. */
   rowOf(inode: number): number {
-    let low = 0;
-    for (let high = this.sortedCount; low < high;) {
-      const middle = (low + high) >>> 1;
-      if (this.inodeAt(middle) < inode) low = middle + 1;
-      else high = middle;
+    for (let row = this.firstRows.get(inode >>> STRETCH_BITS) - 1; row >= 0 && row < this.sortedCount; row++) {
+      const found = this.inodeAt(row);
+      if (found === inode) return row;
+      if (found > inode) break;
     }
-    return low < this.sortedCount && this.inodeAt(low) === inode ? low : (this.addedLater.get(inode) ?? -1);
+    return this.addedLater.get(inode) ?? -1;
   }
 
   inodeAt(row: number): number {

@@ -5,7 +5,9 @@ import type { TransactionalDevice } from "../../device/pending-writes.js";
 import { Feature } from "../../format/features.js";
 import { State, type Superblock } from "../../format/superblock.js";
 import { DamageError, NoSpaceError } from "../../fs/errors.js";
+import type { GroupDescriptor } from "../../format/group-descriptor.js";
 import { FileSystem } from "../../fs/file-system.js";
+import { GROUP_PARTS } from "../../fs/group-table.js";
 import { faultOfDescriptors } from "../../fs/layout.js";
 import { readFastCommits, replayFastCommits } from "../../journal/fast-commit.js";
 import type { Journal } from "../../journal/journal.js";
@@ -66,7 +68,12 @@ function replayMendsLayout({ fs }: Context, journal: Journal): boolean {
 
 /** A preen may not use a backup. So with damaged descriptors it keeps the journal for the run that does. */
 export function haltUnlessReplayIsSafe(context: Context): void {
-  if (context.hasSoundLayout) return;
+  const { groups, checksumSeed } = context.fs;
+  // e2fsck's preen sees no fault in descriptors that are wrong only taken together, and the boot must go on as with it.
+  const looksSound = (descriptor: GroupDescriptor): boolean =>
+    GROUP_PARTS.every((part) => groups.isInPlace(descriptor, part)) &&
+    descriptor.checksum === groups.checksumFor(descriptor, checksumSeed);
+  if (context.hasSoundLayout || [...groups].every(looksSound)) return;
   const journal = peekAtJournal(context);
   if (journal && replayMendsLayout(context, journal)) return;
   context.check.notice("The journal is not replayed, as the group descriptors are damaged.", "warning");

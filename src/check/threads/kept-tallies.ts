@@ -4,6 +4,7 @@ import { sameBytes } from "../../format/bytes.js";
 import { Feature } from "../../format/features.js";
 import { BitSet } from "../../fs/bit-set.js";
 import type { FileSystem } from "../../fs/file-system.js";
+import { metadataRanges } from "../../fs/layout.js";
 import { trustsDeleteTimes } from "../pass1/scan.js";
 import type { InodePiece } from "../pass1/tally.js";
 import { type DirectoryPiece, RUN_FIELDS, RunField } from "../pass2/pieces.js";
@@ -19,7 +20,8 @@ interface Kept {
   readonly bytes: number;
 }
 
-const bytesOf = ({ buffer, byteOffset, byteLength }: Float64Array): Uint8Array => new Uint8Array(buffer, byteOffset, byteLength);
+const bytesOf = ({ buffer, byteOffset, byteLength }: Float64Array): Uint8Array =>
+  new Uint8Array(buffer, byteOffset, byteLength);
 
 function keyOf(piece: Piece): string {
   return "first" in piece ? `${piece.first}+${piece.count}` : `${piece[RunField.inode]}:${piece[RunField.logical]}`;
@@ -43,15 +45,10 @@ export function premisesIn(fs: FileSystem): Uint8Array {
   return superblock.bytes;
 }
 
-function placesIn({ groups, geometry }: FileSystem): Uint8Array {
-  const places = new Float64Array(3 * geometry.groupCount);
-  for (let group = 0; group < geometry.groupCount; group++) {
-    const descriptor = groups.at(group);
-    places[3 * group] = descriptor.blockBitmap;
-    places[3 * group + 1] = descriptor.inodeBitmap;
-    places[3 * group + 2] = descriptor.inodeTable;
-  }
-  return bytesOf(places);
+function placesIn(fs: FileSystem): Uint8Array {
+  const { groups, geometry } = fs;
+  const tables = Array.from({ length: geometry.groupCount }, (_, group) => groups.at(group).inodeTable);
+  return bytesOf(Float64Array.from(tables.concat(metadataRanges(fs).flatMap(({ start, count }) => [start, count]))));
 }
 
 export class KeptTallies {
@@ -59,10 +56,20 @@ export class KeptTallies {
   private written = new BitSet();
   private readonly kept = new Map<string, Kept>();
   private bytes = 0;
-  private premises: Uint8Array = new Uint8Array(0);
+  /** What the tallies took for granted. */
+  private premises: Uint8Array | undefined;
+  private findPremises: (() => Uint8Array) | undefined;
+  private badBlocks: Uint8Array = new Uint8Array(0);
 
-  /** `limit` is in bytes. */
-  constructor(private readonly limit: number) {}
+  /** `limit` is in bytes. Keeping costs time, so it starts only when `expectsUse`. */
+  constructor(
+    private readonly limit: number,
+    private readonly expectsUse: () => boolean,
+  ) {}
+
+  get isKeeping(): boolean {
+    return this.bytes < this.limit && this.expectsUse();
+  }
 
   readonly noteWrite = (position: number, length: number): void => {
     const first = Math.floor(position / PAGE_SIZE);
@@ -73,12 +80,15 @@ export class KeptTallies {
     return !this.written.isEmpty;
   }
 
-  /** Drops what no longer holds. The list of bad blocks and the places of the tables bear on pass 1 alone. */
+  /** Drops what no longer holds. The list of bad blocks bears on pass 1 alone. */
   beginPass(fs: FileSystem, work: Work): void {
-    const [old, own] = [this.premises, premisesIn(fs)];
-    const rest = work.kind === "inodes" && this.limit > 0 ? [placesIn(fs), bytesOf(Float64Array.from(work.badBlocks))] : [old.subarray(own.length)];
-    this.premises = Buffer.concat([own, ...rest]);
-    const isSame = sameBytes(old, this.premises);
+    if (work.kind === "inodes") this.badBlocks = bytesOf(Float64Array.from(work.badBlocks));
+    const [own, { badBlocks }] = [premisesIn(fs), this];
+    // No place changes during a pass, so they can be looked at once something is to be kept.
+    this.findPremises = (): Uint8Array => Buffer.concat([own, placesIn(fs), badBlocks]);
+    const old = this.premises;
+    this.premises = this.kept.size > 0 ? this.findPremises() : undefined;
+    const isSame = old && this.premises && sameBytes(old, this.premises);
     for (const [key, { guess }] of this.kept) if (!isSame || this.isSpoiled(guess)) this.drop(key);
     this.written = new BitSet();
   }
@@ -98,9 +108,13 @@ export class KeptTallies {
   }
 
   keep(piece: Piece, guess: Guess): void {
-    const bytes = buffersOf(guess).reduce((sum, { byteLength }) => sum + byteLength, "first" in piece ? 0 : piece.byteLength);
+    const bytes = buffersOf(guess).reduce(
+      (sum, { byteLength }) => sum + byteLength,
+      "first" in piece ? 0 : piece.byteLength,
+    );
     this.drop(keyOf(piece));
     if (this.bytes + bytes > this.limit || !isKeepable(piece)) return;
+    this.premises ??= this.findPremises?.();
     this.kept.set(keyOf(piece), { piece, guess, bytes });
     this.bytes += bytes;
   }

@@ -6,14 +6,14 @@ import type { Context } from "../context.js";
 import { rangesOf } from "../pass2/pieces.js";
 import type { Guess, SentWork, Work } from "./protocol.js";
 import { type ByteRange, DEFAULT_READAHEAD_BYTES, Readahead } from "./readahead.js";
-import { speculator } from "./speculation.js";
+import { detach, speculator } from "./speculation.js";
 import type { SharedPass } from "./worker-pool.js";
 
 /** Beyond this the merge on the main thread is the limit. */
 const MAX_AUTOMATIC_THREADS = 8;
 /** So much keeps a thread busy for longer than it takes to start. */
-const INODES_PER_THREAD = 150_000;
-const DIRECTORY_PIECES_PER_THREAD = 16;
+const INODES_PER_THREAD = 400_000;
+const DIRECTORY_PIECES_PER_THREAD = 24;
 
 function automaticThreads(work: Work): number {
   const useful =
@@ -55,7 +55,7 @@ export class Lookahead {
   async guessFor(wanted: number): Promise<Guess | undefined> {
     const { context, work } = this;
     const guess = await this.obtain(wanted);
-    if (guess) context.check.tallies.keep(work.pieces[wanted], guess);
+    if (guess && context.check.tallies.isKeeping) context.check.tallies.keep(work.pieces[wanted], guess);
     return guess;
   }
 
@@ -84,13 +84,14 @@ export class Lookahead {
       const piece = shared.take(wanted);
       this.readahead?.advance(shared.frontier);
       if (piece === undefined) shared.waitForResult();
-      else shared.results.set(piece, this.speculate(piece));
-      if (this.context.isShortOfBreath) await this.context.breathe();
+      else if (piece === wanted) shared.results.set(piece, this.speculateInTurn(piece));
+      else shared.results.set(piece, detach(this.speculate(piece)));
+      if (piece !== wanted && this.context.isShortOfBreath) await this.context.breathe();
     }
     if (!shared || !this.workersHold) {
       this.stopWorkers();
       this.readahead?.advance(wanted + 1);
-      return this.speculate(wanted);
+      return this.speculateInTurn(wanted);
     }
     const guess = shared.results.get(wanted);
     shared.results.delete(wanted);
@@ -98,10 +99,19 @@ export class Lookahead {
     return guess;
   }
 
+  /** A tally that is merged at once needs no copy, unless it is to be kept. */
+  private speculateInTurn(piece: number): Guess | undefined {
+    return this.context.check.tallies.isKeeping ? detach(this.speculate(piece)) : this.speculate(piece);
+  }
+
   private speculate(piece: number): Guess | undefined {
     const { fs, check, ruleOptions } = this.context;
     const { device, superblock, now, groups } = fs;
-    this.speculator ??= speculator({ device, superblock: superblock.copy(), now, descriptors: groups.bytes }, ruleOptions, this.work);
+    this.speculator ??= speculator(
+      { device, superblock: superblock.copy(), now, descriptors: groups },
+      ruleOptions,
+      this.work,
+    );
     return check.lookUp(() => this.speculator?.(piece));
   }
 
@@ -115,13 +125,22 @@ export class Lookahead {
     if (wanted > workers.size) workers.grow(Math.min(wanted, workers.size + (options.roomForThreads?.() ?? wanted)));
     if (workers.size === 0) return undefined;
     const { superblock, groups, now } = fs;
-    return workers.assign({ work, device, now, options: ruleOptions, superblock: superblock.bytes, descriptors: groups.bytes });
+    return workers.assign({
+      work,
+      device,
+      now,
+      options: ruleOptions,
+      superblock: superblock.bytes,
+      descriptors: groups.bytes,
+    });
   }
 
   private rangesOf(piece: number): ByteRange[] {
     const [{ work }, { fs }] = [this, this.context];
     if (work.kind === "directories") return rangesOf(work.pieces[piece], fs.blockSize);
     const { first, count } = work.pieces[piece];
-    return work.badBlocks.size > 0 ? [] : [{ position: fs.positionOfInode(first), length: count * fs.geometry.inodeSize }];
+    return work.badBlocks.size > 0
+      ? []
+      : [{ position: fs.positionOfInode(first), length: count * fs.geometry.inodeSize }];
   }
 }

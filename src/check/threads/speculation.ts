@@ -29,7 +29,11 @@ const REPORTER: Reporter = {
   notice: giveUp,
 };
 
-function directoryScan(fs: FileSystem, options: RuleOptions, { facts, encryptionPolicies }: DirectoryWork): DirectoryScan {
+function directoryScan(
+  fs: FileSystem,
+  options: RuleOptions,
+  { facts, encryptionPolicies }: DirectoryWork,
+): DirectoryScan {
   const host: DirectoryHost = {
     facts,
     encryptionPolicies,
@@ -65,7 +69,8 @@ function checkerFor(fs: FileSystem, options: RuleOptions, work: Work): (piece: n
 }
 
 /** A copy that owns its arrays, and holds no more of them than is used. */
-function detach(tally: Guess): Guess {
+export function detach(tally: Guess | undefined): Guess | undefined {
+  if (!tally) return undefined;
   const copies = Object.entries(tally).map(([name, list]: [string, Float64Array | unknown[]]) => [name, list.slice()]);
   return Object.fromEntries(copies) as Guess;
 }
@@ -75,7 +80,7 @@ export interface Opening extends FileSystemOptions {
   readonly superblock: Superblock;
 }
 
-/** Returns a function from a piece's number to its tally, or to nothing. */
+/** Returns a function from a piece's number to its tally, valid until the next call, or to nothing. */
 export function speculator(opening: Opening, options: RuleOptions, work: Work): (piece: number) => Guess | undefined {
   const { device, superblock } = opening;
   const reads = new NumberList();
@@ -90,7 +95,7 @@ export function speculator(opening: Opening, options: RuleOptions, work: Work): 
   return (piece) => {
     reads.length = 0;
     try {
-      return detach({ ...check(piece), reads: reads.view });
+      return { ...check(piece), reads: reads.view };
     } catch {
       // Whatever went wrong will go wrong again in the piece's turn, when something can be done about it.
       return undefined;

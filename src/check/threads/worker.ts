@@ -7,7 +7,7 @@ import { openShared } from "../../device/virtual/guest-device.js";
 import { Superblock } from "../../format/superblock.js";
 import { MemoryColumn } from "../../fs/column.js";
 import { type Assignment, Control, type Result, WINDOW } from "./protocol.js";
-import { buffersOf, speculator } from "./speculation.js";
+import { buffersOf, detach, speculator } from "./speculation.js";
 
 function readOnlyDevice({ files, offset, size, pages }: SharedDevice): ReadOnlyDevice {
   const file = new Slice(openShared(files), offset, size);
@@ -41,13 +41,17 @@ function work(
   port: MessagePort,
 ): void {
   const opening = { device: readOnlyDevice(device), superblock: new Superblock(superblock), now, descriptors };
-  const check = speculator(opening, options, work.kind === "inodes" ? work : { ...work, facts: new MemoryColumn(work.facts.pages) });
+  const check = speculator(
+    opening,
+    options,
+    work.kind === "inodes" ? work : { ...work, facts: new MemoryColumn(work.facts.pages) },
+  );
   for (
     let piece = firstPiece;
     piece < work.pieces.length && waitForWindow(control, piece);
     piece = Atomics.add(control, Control.next, 1)
   ) {
-    const guess = check(piece);
+    const guess = detach(check(piece));
     port.postMessage({ piece, guess } satisfies Result, buffersOf(guess));
     Atomics.add(control, Control.sent, 1);
     Atomics.notify(control, Control.sent);
