@@ -1,4 +1,5 @@
 // Compiles src/lane/ to WebAssembly. That takes seconds, so the result is kept under the hash of what made it.
+import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -9,15 +10,18 @@ const FLAGS = ["--runtime", "stub", "--enable", "simd", "--importMemory", "--noE
 /** Small functions are inlined wherever they are called, as V8 does not do that for WebAssembly. */
 const MAX_INLINED_SIZE = 80;
 
-async function compile() {
-  const { default: compiler } = await import("assemblyscript/asc");
-  const { default: binaryen } = await import("assemblyscript/binaryen");
-  let code = new Uint8Array(0);
-  const { error, stderr } = await compiler.main(["src/lane/index.ts", "--baseDir", ROOT, "-o", "lane.wasm", ...FLAGS], {
-    writeFile: (_, contents) => void (code = new Uint8Array(/** @type {Uint8Array} */ (contents))),
+/**
+ * The compiler is run as a program, as its types would redefine `console` and other globals here.
+ * @param {string} scratch
+ */
+async function compile(scratch) {
+  const compiler = join(ROOT, "node_modules/assemblyscript/bin/asc.js");
+  execFileSync(process.execPath, [compiler, "src/lane/index.ts", "-o", scratch, ...FLAGS], {
+    cwd: ROOT,
+    stdio: "pipe",
   });
-  if (error) throw new Error(`the lane does not compile:\n${stderr.toString()}`);
-  const module = binaryen.readBinary(code);
+  const { default: binaryen } = await import("assemblyscript/binaryen");
+  const module = binaryen.readBinary(readFileSync(scratch));
   const { SIMD128, NontrappingFPToInt, SignExt, MutableGlobals } = binaryen.Features;
   module.setFeatures(SIMD128 | NontrappingFPToInt | SignExt | MutableGlobals);
   binaryen.setOptimizeLevel(3);
@@ -36,8 +40,9 @@ export async function laneModule() {
   const path = join(folder, `lane-${hash.digest("hex").slice(0, 16)}.wasm`);
   if (!existsSync(path)) {
     mkdirSync(folder, { recursive: true });
-    writeFileSync(`${path}.${process.pid}`, await compile());
-    renameSync(`${path}.${process.pid}`, path);
+    const scratch = `${path}.${process.pid}.wasm`;
+    writeFileSync(scratch, await compile(scratch));
+    renameSync(scratch, path);
   }
   return `export const LANE_MODULE = "${readFileSync(path, "base64")}";`;
 }

@@ -31,8 +31,14 @@ export class FastLane {
     this.host = isMetadata && { isMetadata, readBlock };
   }
 
-  static forInodes(lane: Lane | undefined, fs: FileSystem, options: RuleOptions, isMetadata?: (block: number) => boolean): FastLane | undefined {
-    const isPlain = !fs.isHurd && fs.geometry.blocksPerCluster === 1 && !options.convertBlockMaps && !options.reportFragments;
+  static forInodes(
+    lane: Lane | undefined,
+    fs: FileSystem,
+    options: RuleOptions,
+    isMetadata?: (block: number) => boolean,
+  ): FastLane | undefined {
+    const isPlain =
+      !fs.isHurd && fs.geometry.blocksPerCluster === 1 && !options.convertBlockMaps && !options.reportFragments;
     return lane && isPlain && options.takesShortcuts ? new FastLane(lane, fs, isMetadata) : undefined;
   }
 
@@ -87,7 +93,10 @@ export class FastLane {
   finishBlocks(tally: DirectoryTallyBuilder): void {
     const { code, memory } = this.lane;
     const count = code.takeReferenceCount();
-    tally.addReferences(new Uint32Array(memory, code.REFERENCES.value, count), new Uint8Array(memory, code.KINDS.value, count));
+    tally.addReferences(
+      new Uint32Array(memory, code.REFERENCES.value, count),
+      new Uint8Array(memory, code.KINDS.value, count),
+    );
     for (let list = 0; list < DIRECTORY_LISTS.length; list++) this.moveList(list, tally[DIRECTORY_LISTS[list]]);
   }
 

@@ -138,17 +138,16 @@ export class JournalSuperblock extends struct(
   }
 }
 
+const TAG = {
+  blockLow: [0, 4, "t_blocknr"],
+  shortChecksum: [4, 2, "t_checksum"],
+  flags: [6, 2, "t_flags"],
+  blockHigh: [8, 4, "t_blocknr_high"],
+  checksum: [12, 4, "t_checksum"],
+} as const;
+
 /** One tag of a descriptor block. Version 3 stores a whole checksum at the end; the others half of one. */
-export class JournalTag extends struct(
-  {
-    blockLow: [0, 4, "t_blocknr"],
-    shortChecksum: [4, 2, "t_checksum"],
-    flags: [6, 2, "t_flags"],
-    blockHigh: [8, 4, "t_blocknr_high"],
-    checksum: [12, 4, "t_checksum"],
-  },
-  "big-endian",
-) {}
+export class JournalTag extends struct(TAG, "big-endian") {}
 
 /** The checksum that a tag holds for its data block. */
 export function computeDataChecksum(seed: number, sequence: number, data: Uint8Array): number {
@@ -157,9 +156,7 @@ export function computeDataChecksum(seed: number, sequence: number, data: Uint8A
   return crc32c(crc32c(seed, prefix), data);
 }
 
-const Tag = { t_blocknr: 0, t_short_checksum: 4, t_flags: 6, t_blocknr_high: 8, t_checksum: 12 } as const;
-
-/** A view that moves along the tags of a descriptor block. Version 3 has the whole checksum, and the others half. */
+/** Reads the tags of a descriptor block, one after another, with no view for each. */
 export class TagCursor {
   offset = JOURNAL_HEADER_SIZE;
 
@@ -169,19 +166,19 @@ export class TagCursor {
   ) {}
 
   get blockLow(): number {
-    return this.view.getUint32(this.offset + Tag.t_blocknr);
+    return this.view.getUint32(this.offset + TAG.blockLow[0]);
   }
 
   get blockHigh(): number {
-    return this.view.getUint32(this.offset + Tag.t_blocknr_high);
+    return this.view.getUint32(this.offset + TAG.blockHigh[0]);
   }
 
   get flags(): number {
-    return this.view.getUint16(this.offset + Tag.t_flags);
+    return this.view.getUint16(this.offset + TAG.flags[0]);
   }
 
   get checksum(): number {
     const { view, offset } = this;
-    return this.isVersion3 ? view.getUint32(offset + Tag.t_checksum) : view.getUint16(offset + Tag.t_short_checksum);
+    return this.isVersion3 ? view.getUint32(offset + TAG.checksum[0]) : view.getUint16(offset + TAG.shortChecksum[0]);
   }
 }

@@ -14,7 +14,10 @@ export interface LaneHost {
 }
 
 /** src/lane/ says what each does. */
-export interface LaneExports extends Record<"DATA" | "FACTS" | "COUNTERS" | "SIDE_BLOCK" | "REFERENCES" | "KINDS", { value: number }> {
+export interface LaneExports extends Record<
+  "DATA" | "FACTS" | "COUNTERS" | "SIDE_BLOCK" | "REFERENCES" | "KINDS",
+  { value: number }
+> {
   readonly crc: RangeCrc;
   describe(...facts: (number | boolean)[]): void;
   describeHashes(isUnsigned: boolean, ...seed: number[]): void;

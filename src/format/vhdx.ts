@@ -64,7 +64,8 @@ export const Item = {
 /** The first three parts of a GUID are stored little-endian. */
 export function guidIn(bytes: Uint8Array): string {
   const hex = (start: number, end: number): string => bufferOf(bytes).toString("hex", start, end);
-  const reversed = (start: number, end: number): string => Buffer.from(bytes.subarray(start, end)).reverse().toString("hex");
+  const reversed = (start: number, end: number): string =>
+    Buffer.from(bytes.subarray(start, end)).reverse().toString("hex");
   return [reversed(0, 4), reversed(4, 6), reversed(6, 8), hex(8, 10), hex(10, GUID_SIZE)].join("-");
 }
 

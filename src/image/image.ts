@@ -119,7 +119,8 @@ export class OpenImage {
     const [isOpened, isRaw] = "path" in source ? [packing.length === 0, source.format === "raw"] : [];
     const format = isOpened || isRaw ? undefined : containerFormatOf(device, {});
     if (!format) return device;
-    if (writes) throw new OperationalError(`a ${format} virtual disk can be repaired only by its path, as it may have to grow`);
+    if (writes)
+      throw new OperationalError(`a ${format} virtual disk can be repaired only by its path, as it may have to grow`);
     return openContainer(device, format, {}, (file) => holdings.keep(file));
   }
 }

@@ -22,22 +22,22 @@ function hashOf(entry: usize, value: usize, size: usize): u32 {
 /** `magic` is where the list would start. Entries go up from there, and values down from `end`. */
 export function acceptAttributes(magic: usize, end: usize): bool {
   const base = magic + 4;
-  if (base + 4 > end || load<u32>(magic) != ATTRIBUTE_MAGIC) return true;
+  if (base + 4 > end || load<u32>(magic) !== ATTRIBUTE_MAGIC) return true;
   let lowestValue = end;
   let taken: u64 = 0;
   let entry = base;
-  for (; load<u32>(entry) != 0; entry += ENTRY_SIZE + padded(load<u8>(entry))) {
-    if (entry + ENTRY_SIZE + padded(load<u8>(entry)) + 4 > end || load<u32>(entry, E_VALUE_INUM) != 0) return false;
+  for (; load<u32>(entry) !== 0; entry += ENTRY_SIZE + padded(load<u8>(entry))) {
+    if (entry + ENTRY_SIZE + padded(load<u8>(entry)) + 4 > end || load<u32>(entry, E_VALUE_INUM) !== 0) return false;
     const size = load<u32>(entry, E_VALUE_SIZE);
     const value = base + load<u16>(entry, E_VALUE_OFFS);
     if (size > 0) {
-      if (size > end - base || (value & 3) != 0 || value + size > end || end - value > 4 * MAX_WORDS) return false;
-      const words = (((<u64>1) << <u64>(padded(size) >> 2)) - 1) << <u64>((end - value - padded(size)) >> 2);
-      if ((taken & words) != 0) return false;
+      if (size > end - base || (value & 3) !== 0 || value + size > end || end - value > 4 * MAX_WORDS) return false;
+      const words = ((u64(1) << u64(padded(size) >> 2)) - 1) << u64((end - value - padded(size)) >> 2);
+      if ((taken & words) !== 0) return false;
       taken |= words;
       lowestValue = min(lowestValue, value);
     }
-    if (load<u32>(entry, E_HASH) != 0 && load<u32>(entry, E_HASH) != hashOf(entry, value, size)) return false;
+    if (load<u32>(entry, E_HASH) !== 0 && load<u32>(entry, E_HASH) !== hashOf(entry, value, size)) return false;
   }
   return entry + 4 <= lowestValue;
 }

@@ -36,36 +36,36 @@ export function beginFile(directoryNumber: u32): void {
 }
 
 function claim(block: u64, count: u64): bool {
-  const first = <f64>(<i64>(block - firstDataBlock));
+  const first = f64(i64(block - firstDataBlock));
   const last = endOf(CLAIMS) - 16;
   blockTotal += count;
-  if (lengthOf(CLAIMS) > 0 && load<f64>(last) + load<f64>(last, 8) == first)
-    store<f64>(last, load<f64>(last, 8) + <f64>(<i64>count), 8);
-  else add(CLAIMS, first, <f64>(<i64>count));
+  if (lengthOf(CLAIMS) > 0 && load<f64>(last) + load<f64>(last, 8) === first)
+    store<f64>(last, load<f64>(last, 8) + f64(i64(count)), 8);
+  else add(CLAIMS, first, f64(i64(count)));
   return lengthOf(CLAIMS) < MAX_LENGTH;
 }
 
 function follow(physical: u64, length: u64): void {
-  if (nextPhysical != 0 && nextPhysical != physical) isFragmented = true;
+  if (nextPhysical !== 0 && nextPhysical !== physical) isFragmented = true;
   nextPhysical = physical + length;
 }
 
 /** A directory with a hole is left to the rules. */
 function addRun(logical: u64, physical: u64, length: u64): bool {
   const last = endOf(DIRECTORY_RUNS) - 16;
-  if (logical == 0) firstBlock = physical;
-  if (logical > 0 && load<f64>(last) + load<f64>(last, 8) == <f64>physical) {
-    store<f64>(last, load<f64>(last, 8) + <f64>length, 8);
+  if (logical === 0) firstBlock = physical;
+  if (logical > 0 && load<f64>(last) + load<f64>(last, 8) === f64(physical)) {
+    store<f64>(last, load<f64>(last, 8) + f64(length), 8);
   } else {
-    add(DIRECTORY_RUNS, <f64>directory, <f64>logical);
-    add(DIRECTORY_RUNS, <f64>physical, <f64>length);
+    add(DIRECTORY_RUNS, f64(directory), f64(logical));
+    add(DIRECTORY_RUNS, f64(physical), f64(length));
   }
   return lengthOf(DIRECTORY_RUNS) < MAX_LENGTH;
 }
 
 function addData(logical: u64, physical: u64, length: u64, isWritten: bool): bool {
-  if (logical < end || length == 0 || logical + length > FILE_BLOCKS || !holdsBlocks(physical, length)) return false;
-  if (directory != 0 && (logical != end || !isWritten || !addRun(logical, physical, length))) return false;
+  if (logical < end || length === 0 || logical + length > FILE_BLOCKS || !holdsBlocks(physical, length)) return false;
+  if (directory !== 0 && (logical !== end || !isWritten || !addRun(logical, physical, length))) return false;
   follow(physical, length);
   end = logical + length;
   if (isWritten) writtenEnd = end;
@@ -73,7 +73,9 @@ function addData(logical: u64, physical: u64, length: u64, isWritten: bool): boo
 }
 
 function hasHeader(node: usize, capacity: u32): bool {
-  return load<u16>(node) == EXTENT_MAGIC && load<u16>(node, EH_MAX) == capacity && load<u16>(node, EH_ENTRIES) <= capacity;
+  return (
+    load<u16>(node) === EXTENT_MAGIC && load<u16>(node, EH_MAX) === capacity && load<u16>(node, EH_ENTRIES) <= capacity
+  );
 }
 
 function acceptLeaf(node: usize): bool {
@@ -81,24 +83,26 @@ function acceptLeaf(node: usize): bool {
   for (let entry = node + SLOT_SIZE; entry <= last; entry += SLOT_SIZE) {
     const stored: u32 = load<u16>(entry, EE_LEN);
     const isWritten = stored <= MAX_WRITTEN_LENGTH;
-    const physical = (<u64>load<u16>(entry, EE_START_HI) << 32) | load<u32>(entry, EE_START_LO);
+    const physical = (u64(load<u16>(entry, EE_START_HI)) << 32) | load<u32>(entry, EE_START_LO);
     if (!addData(load<u32>(entry), physical, isWritten ? stored : stored - MAX_WRITTEN_LENGTH, isWritten)) return false;
   }
   return true;
 }
 
 function readMapBlock(block: u64): bool {
-  return holdsBlocks(block, 1) && !isMetadata(<f64>block) && readBlock(<f64>block);
+  return holdsBlocks(block, 1) && !isMetadata(f64(block)) && readBlock(f64(block));
 }
 
 /** A block that is listed twice fails here too, as its extents come out of order. */
 function acceptChild(entry: usize, limit: u64, capacity: u32, seed: u32): bool {
-  const block = (<u64>load<u16>(entry, EI_LEAF_HI) << 32) | load<u32>(entry, EI_LEAF_LO);
+  const block = (u64(load<u16>(entry, EI_LEAF_HI)) << 32) | load<u32>(entry, EI_LEAF_LO);
   const tail = SIDE_BLOCK + (capacity + 1) * SLOT_SIZE;
   if (!readMapBlock(block) || !hasHeader(SIDE_BLOCK, capacity)) return false;
-  if (load<u16>(SIDE_BLOCK, EH_ENTRIES) == 0 || load<u16>(SIDE_BLOCK, EH_DEPTH) != 0) return false;
-  if (hasChecksums && load<u32>(tail) != crcOf(seed, SIDE_BLOCK, tail)) return false;
-  return load<u32>(SIDE_BLOCK + SLOT_SIZE) == load<u32>(entry) && acceptLeaf(SIDE_BLOCK) && end <= limit && claim(block, 1);
+  if (load<u16>(SIDE_BLOCK, EH_ENTRIES) === 0 || load<u16>(SIDE_BLOCK, EH_DEPTH) !== 0) return false;
+  if (hasChecksums && load<u32>(tail) !== crcOf(seed, SIDE_BLOCK, tail)) return false;
+  return (
+    load<u32>(SIDE_BLOCK + SLOT_SIZE) === load<u32>(entry) && acceptLeaf(SIDE_BLOCK) && end <= limit && claim(block, 1)
+  );
 }
 
 /** A tree that would fit in fewer blocks is left to the rules. */
@@ -122,7 +126,7 @@ export function depthOf(root: usize): u32 {
 
 export function acceptExtents(root: usize, size: u64, seed: u32): bool {
   if (!hasHeader(root, ROOT_CAPACITY)) return false;
-  return depthOf(root) == 0 ? acceptLeaf(root) : depthOf(root) == 1 && acceptTree(root, size, seed);
+  return depthOf(root) === 0 ? acceptLeaf(root) : depthOf(root) === 1 && acceptTree(root, size, seed);
 }
 
 function acceptPointers(start: usize, count: u32, logical: u32): bool {
@@ -130,7 +134,7 @@ function acceptPointers(start: usize, count: u32, logical: u32): bool {
     if (!v128.any_true(v128.load(start + (index << 2)))) continue;
     for (let each = index; each < index + 4; each++) {
       const block = load<u32>(start + (each << 2));
-      if (block != 0 && !addData(logical + each, block, 1, true)) return false;
+      if (block !== 0 && !addData(logical + each, block, 1, true)) return false;
     }
   }
   return true;
@@ -142,8 +146,8 @@ export function indirectBlockOf(map: usize): u32 {
 
 export function acceptBlockMap(map: usize): bool {
   const indirect = indirectBlockOf(map);
-  if (load<u64>(map + (DIRECT_POINTERS + 1) * 4) != 0 || !acceptPointers(map, DIRECT_POINTERS, 0)) return false;
-  if (indirect == 0) return true;
+  if (load<u64>(map + (DIRECT_POINTERS + 1) * 4) !== 0 || !acceptPointers(map, DIRECT_POINTERS, 0)) return false;
+  if (indirect === 0) return true;
   follow(indirect, 1);
   return readMapBlock(indirect) && claim(indirect, 1) && acceptPointers(SIDE_BLOCK, blockSize >> 2, DIRECT_POINTERS);
 }

@@ -25,7 +25,7 @@ function effectOf(word: u32, tables: usize): u32 {
 function fillTables(tables: usize, zeros: i32): void {
   for (let bit: u32 = 0; bit < 32; bit++) {
     let crc: u32 = 1 << bit;
-    if (zeros == 0) for (let step = 0; step < 32; step++) crc = (crc >> 1) ^ (crc & 1 ? CASTAGNOLI : 0);
+    if (zeros === 0) for (let step = 0; step < 32; step++) crc = (crc >> 1) ^ (crc & 1 ? CASTAGNOLI : 0);
     else for (let step = 0; step <= zeros; step += 4) crc = effectOf(crc, BEFORE_0);
     const table = tables + (bit >> 3) * TABLE_BYTES;
     const half: usize = 4 << (bit & 7);
@@ -55,15 +55,15 @@ export function crcOf(state: u32, start: usize, end: usize): u32 {
   while (at + 16 <= end) {
     const rest = load<u64>(at, 8);
     const second = load<u32>(at, 4);
-    if ((rest | second) != 0) {
-      const later = effectOf(second, BEFORE_8) ^ effectOf(<u32>rest, BEFORE_4) ^ effectOf(<u32>(rest >> 32), BEFORE_0);
+    if ((rest | second) !== 0) {
+      const later = effectOf(second, BEFORE_8) ^ effectOf(u32(rest), BEFORE_4) ^ effectOf(u32(rest >> 32), BEFORE_0);
       crc = effectOf(crc ^ load<u32>(at), BEFORE_12) ^ later;
       at += 16;
       continue;
     }
     let zeros: usize = 0;
     while (at + zeros + 64 <= end && !v128.any_true(anyOf64(at + zeros))) zeros += 64;
-    if (zeros == 0) crc = effectOf(crc ^ load<u32>(at), BEFORE_12);
+    if (zeros === 0) crc = effectOf(crc ^ load<u32>(at), BEFORE_12);
     at += max<usize>(zeros, 16);
     for (; zeros >= 512; zeros -= 512) crc = effectOf(crc, BEFORE_508);
     for (; zeros > 0; zeros -= 64) crc = effectOf(crc, BEFORE_60);

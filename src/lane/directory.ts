@@ -2,7 +2,21 @@
 import { crcOf } from "./crc";
 import { blockSize, hasChecksums, inodeCount, lastHidden } from "./file-system";
 import { greatestHash, hashNames, leastHash } from "./hash";
-import { add, ADOPTIONS, DATA, DOT_DOTS, KINDS, LEAVES, lengthOf, NAME_SLOTS, NAMES_TO_HASH, referenceCount, REFERENCES, setLength, setReferenceCount } from "./memory";
+import {
+  add,
+  ADOPTIONS,
+  DATA,
+  DOT_DOTS,
+  KINDS,
+  LEAVES,
+  lengthOf,
+  NAME_SLOTS,
+  NAMES_TO_HASH,
+  referenceCount,
+  REFERENCES,
+  setLength,
+  setReferenceCount,
+} from "./memory";
 import { HASH_SHIFT, TRAIT_INDEXED, TYPE_DIRECTORY, TYPE_SYMLINK, USED } from "./tally";
 
 const REC_LEN = 4;
@@ -12,15 +26,15 @@ const NAME: u32 = 8;
 const MIN_ENTRY_SIZE: u32 = 12;
 const TAIL_SIZE: u32 = 12;
 /** No inode, a record length of 12, no name, and the type 0xde. */
-const TAIL_SIGNATURE: u64 = (<u64>0xde00000c) << 32;
+const TAIL_SIGNATURE: u64 = u64(0xde00000c) << 32;
 /** The name's length, the type of a directory, and the dots with a NUL after them. */
 const DOT: u64 = 0x002e0201;
-const DOT_DOT: u64 = (<u64>0x002e2e << 16) | 0x0202;
+const DOT_DOT: u64 = (u64(0x002e2e) << 16) | 0x0202;
 const ROOT: u32 = 2;
 const SLASH = 0x2f;
 const FULL_STOP = 0x2e;
 const HALF_MD4 = 1;
-const MIX: u64 = (<u64>0x9e3779b9 << 32) | 0x7f4a7c15;
+const MIX: u64 = (u64(0x9e3779b9) << 32) | 0x7f4a7c15;
 const FORBIDDEN: u32 = 0;
 
 /** A slot of `NAME_SLOTS` is taken if it has this stamp, so emptying them all is one step. */
@@ -35,22 +49,22 @@ function quickHashOf(name: usize, length: i32): u32 {
   const places = i8x16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
   let hash: u64 = length;
   for (let done = 0; done < length; done += 16) {
-    const isInName = i8x16.lt_u(places, i8x16.splat(<i8>(length - done)));
+    const isInName = i8x16.lt_u(places, i8x16.splat(i8(length - done)));
     const bytes = v128.and(v128.load(name + done), isInName);
-    const isForbidden = v128.or(i8x16.eq(bytes, i8x16.splat(0)), i8x16.eq(bytes, i8x16.splat(<i8>SLASH)));
+    const isForbidden = v128.or(i8x16.eq(bytes, i8x16.splat(0)), i8x16.eq(bytes, i8x16.splat(i8(SLASH))));
     if (v128.any_true(v128.and(isForbidden, isInName))) return FORBIDDEN;
     hash = (rotl<u64>((hash ^ i64x2.extract_lane(bytes, 0)) * MIX, 29) ^ i64x2.extract_lane(bytes, 1)) * MIX;
     hash ^= hash >> 32;
   }
-  return <u32>hash | 1;
+  return u32(hash) | 1;
 }
 
 /** Two names with the same hash are left to the rules, which compare them. There are three slots for each entry. */
 function isNew(hash: u32): bool {
   const mask = min<u32>(blockSize >> 2, 1 << 14) - 1;
   let slot = (hash >> 8) & mask;
-  for (; load<u32>(slot << 3, NAME_SLOTS) == stamp; slot = (slot + 1) & mask)
-    if (load<u32>(slot << 3, NAME_SLOTS + 4) == hash) return false;
+  for (; load<u32>(slot << 3, NAME_SLOTS) === stamp; slot = (slot + 1) & mask)
+    if (load<u32>(slot << 3, NAME_SLOTS + 4) === hash) return false;
   store<u32>(slot << 3, stamp, NAME_SLOTS);
   store<u32>(slot << 3, hash, NAME_SLOTS + 4);
   return true;
@@ -65,11 +79,12 @@ function acceptEntry(entry: usize, directory: u32): bool {
   const inode = load<u32>(entry);
   const length: i32 = load<u8>(entry, NAME_LEN);
   const type: i32 = load<u8>(entry, FILE_TYPE);
-  if (!isFile(inode) || inode == directory || length == 0 || type == 0 || type > TYPE_SYMLINK) return false;
-  if (length <= 2 && load<u8>(entry, NAME) == FULL_STOP && load<u8>(entry + length - 1, NAME) == FULL_STOP) return false;
+  if (!isFile(inode) || inode === directory || length === 0 || type === 0 || type > TYPE_SYMLINK) return false;
+  if (length <= 2 && load<u8>(entry, NAME) === FULL_STOP && load<u8>(entry + length - 1, NAME) === FULL_STOP)
+    return false;
   const hash = quickHashOf(entry + NAME, length);
-  if (hash == FORBIDDEN || !isNew(hash)) return false;
-  if (type == TYPE_DIRECTORY) add(ADOPTIONS, inode, directory);
+  if (hash === FORBIDDEN || !isNew(hash)) return false;
+  if (type === TYPE_DIRECTORY) add(ADOPTIONS, inode, directory);
   return true;
 }
 
@@ -79,9 +94,9 @@ function acceptRecords(start: usize, end: usize, directory: u32, firstReference:
   stamp++;
   for (let entry = start; entry < end; entry += load<u16>(entry, REC_LEN)) {
     const length: u32 = load<u16>(entry, REC_LEN);
-    if (length < MIN_ENTRY_SIZE || (length & 3) != 0 || entry + length > end) return -1;
+    if (length < MIN_ENTRY_SIZE || (length & 3) !== 0 || entry + length > end) return -1;
     if (NAME + load<u8>(entry, NAME_LEN) > length) return -1;
-    if (load<u32>(entry) == 0) continue;
+    if (load<u32>(entry) === 0) continue;
     if (!acceptEntry(entry, directory)) return -1;
     refer(firstReference + count, load<u32>(entry), load<u8>(entry, FILE_TYPE));
     store<usize>(count++ << 2, entry, NAMES_TO_HASH);
@@ -94,9 +109,19 @@ function acceptDots(block: usize, end: usize, directory: u32): usize {
   const second = block + MIN_ENTRY_SIZE;
   const parent = load<u32>(second);
   const length: u32 = load<u16>(second, REC_LEN);
-  if (load<u32>(block) != directory || load<u16>(block, REC_LEN) != MIN_ENTRY_SIZE || load<u32>(block, NAME_LEN) != DOT) return 0;
-  if (((load<u64>(second, NAME_LEN) << 24) >> 24) != DOT_DOT || !isFile(directory) || !(isFile(parent) || parent == ROOT)) return 0;
-  if (length < MIN_ENTRY_SIZE || (length & 3) != 0 || second + length > end) return 0;
+  if (
+    load<u32>(block) !== directory ||
+    load<u16>(block, REC_LEN) !== MIN_ENTRY_SIZE ||
+    load<u32>(block, NAME_LEN) !== DOT
+  )
+    return 0;
+  if (
+    (load<u64>(second, NAME_LEN) << 24) >> 24 !== DOT_DOT ||
+    !isFile(directory) ||
+    !(isFile(parent) || parent === ROOT)
+  )
+    return 0;
+  if (length < MIN_ENTRY_SIZE || (length & 3) !== 0 || second + length > end) return 0;
   refer(referenceCount, directory, TYPE_DIRECTORY);
   refer(referenceCount + 1, parent, TYPE_DIRECTORY);
   return second + length;
@@ -105,14 +130,15 @@ function acceptDots(block: usize, end: usize, directory: u32): usize {
 function acceptBlock(block: usize, directory: u32, logical: u32, isIndexed: bool, seed: u32): bool {
   const end = block + blockSize - (hasChecksums ? TAIL_SIZE : 0);
   // The root of an index, and what may be an inner node.
-  if (isIndexed && (logical == 0 || (load<u32>(block) == 0 && load<u16>(block, REC_LEN) == blockSize))) return false;
-  if (hasChecksums && (load<u64>(end) != TAIL_SIGNATURE || load<u32>(end, 8) != crcOf(seed, block, end))) return false;
-  const start = logical == 0 ? acceptDots(block, end, directory) : block;
-  const firstReference = referenceCount + (logical == 0 ? 2 : 0);
-  const count = start == 0 ? -1 : acceptRecords(start, end, directory, firstReference);
+  if (isIndexed && (logical === 0 || (load<u32>(block) === 0 && load<u16>(block, REC_LEN) === blockSize))) return false;
+  if (hasChecksums && (load<u64>(end) !== TAIL_SIGNATURE || load<u32>(end, 8) !== crcOf(seed, block, end)))
+    return false;
+  const start = logical === 0 ? acceptDots(block, end, directory) : block;
+  const firstReference = referenceCount + (logical === 0 ? 2 : 0);
+  const count = start === 0 ? -1 : acceptRecords(start, end, directory, firstReference);
   if (count < 0) return false;
   setReferenceCount(firstReference + count);
-  if (logical == 0) add(DOT_DOTS, directory, load<u32>(block + MIN_ENTRY_SIZE));
+  if (logical === 0) add(DOT_DOTS, directory, load<u32>(block + MIN_ENTRY_SIZE));
   if (!isIndexed) return true;
   hashNames(count);
   add(LEAVES, directory, logical);
@@ -122,10 +148,10 @@ function acceptBlock(block: usize, directory: u32, logical: u32, isIndexed: bool
 
 /** Takes `count` blocks of one directory, from `start` in what was read. Returns how many it accepted. */
 export function acceptBlocks(start: usize, count: i32, directory: u32, logical: u32, traits: i32, seed: u32): i32 {
-  if (traits != 0 && traits != (TRAIT_INDEXED | (HALF_MD4 << HASH_SHIFT))) return 0;
+  if (traits !== 0 && traits !== (TRAIT_INDEXED | (HALF_MD4 << HASH_SHIFT))) return 0;
   for (let index = 0; index < count; index++) {
     const adoptions = lengthOf(ADOPTIONS);
-    if (acceptBlock(DATA + start + index * blockSize, directory, logical + index, traits != 0, seed)) continue;
+    if (acceptBlock(DATA + start + index * blockSize, directory, logical + index, traits !== 0, seed)) continue;
     setLength(ADOPTIONS, adoptions);
     return index;
   }

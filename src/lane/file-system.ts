@@ -13,11 +13,11 @@ export let inodeCount: u32 = 0;
 /** No later inode belongs to the file system itself. */
 export let lastHidden: u32 = 0;
 export let checksumSeed: u32 = 0;
-export let hasChecksums = false;
-export let hasExtents = false;
-export let hasIndexes = false;
+export let hasChecksums: bool = false;
+export let hasExtents: bool = false;
+export let hasIndexes: bool = false;
 export let hashSeed = i32x4.splat(0);
-export let hashesUnsigned = false;
+export let hashesUnsigned: bool = false;
 
 export function describe(
   block: u32,
@@ -35,7 +35,7 @@ export function describe(
   blockSize = block;
   inodeSize = inode;
   firstDataBlock = first;
-  blockCount = <u64>blocks;
+  blockCount = u64(blocks);
   blocksPerGroup = perGroup;
   inodeCount = inodes;
   lastHidden = hidden;
@@ -51,5 +51,5 @@ export function describeHashes(isUnsigned: bool, first: i32, second: i32, third:
 }
 
 export function holdsBlocks(start: u64, count: u64): bool {
-  return start != 0 && start >= firstDataBlock && start + count <= blockCount;
+  return start !== 0 && start >= firstDataBlock && start + count <= blockCount;
 }

@@ -37,8 +37,8 @@ function pack(name: usize, bytesLeft: i32, remaining: i32, target: usize): void 
   const length = max(0, min(16, bytesLeft));
   const order = v128.load(length << 4, SMALL_TABLES);
   const bytes = i8x16.swizzle(v128.load(name), order);
-  const padding = v128.and(i8x16.lt_s(order, i8x16.splat(0)), i8x16.splat(<i8>remaining));
-  if (hashesUnsigned || i8x16.bitmask(bytes) == 0) v128.store(target, v128.or(bytes, padding));
+  const padding = v128.and(i8x16.lt_s(order, i8x16.splat(0)), i8x16.splat(i8(remaining)));
+  if (hashesUnsigned || i8x16.bitmask(bytes) === 0) v128.store(target, v128.or(bytes, padding));
   else packSigned(name, length, remaining, target);
 }
 
@@ -115,7 +115,7 @@ function halfHashesOf(entries: usize): v128 {
   for (let done = 0; v128.any_true(i32x4.gt_s(lengths, i32x4.splat(done))); done += 32) {
     for (let name = 0; name < 4; name++) {
       const entry = load<usize>(entries + (name << 2));
-      const remaining = <i32>load<u8>(entry, NAME_LEN) - done;
+      const remaining = i32(load<u8>(entry, NAME_LEN)) - done;
       pack(entry + NAME + done, remaining, remaining, BY_NAME + (name << 5));
       pack(entry + NAME + done + 16, remaining - 16, remaining, BY_NAME + (name << 5) + 16);
     }

@@ -6,4 +6,14 @@ export { crcOfData as crc } from "./crc";
 export { acceptBlocks } from "./directory";
 export { describe, describeHashes } from "./file-system";
 export { acceptInodes } from "./inode";
-export { addressOf, COUNTERS, DATA, FACTS, KINDS, REFERENCES, SIDE_BLOCK, takeLength, takeReferenceCount } from "./memory";
+export {
+  addressOf,
+  COUNTERS,
+  DATA,
+  FACTS,
+  KINDS,
+  REFERENCES,
+  SIDE_BLOCK,
+  takeLength,
+  takeReferenceCount,
+} from "./memory";

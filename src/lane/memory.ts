@@ -32,12 +32,12 @@ export const DOT_DOTS = 1;
 export const LEAVES = 2;
 
 /** An inode that would make a list longer than this is left to the rules. One read of entries cannot. */
-export const MAX_LENGTH = <i32>(LIST_BYTES / 8) - 8;
+export const MAX_LENGTH = i32(LIST_BYTES / 8) - 8;
 
 export let referenceCount = 0;
 
 export function addressOf(list: i32): usize {
-  return LISTS + <usize>list * LIST_BYTES;
+  return LISTS + usize(list) * LIST_BYTES;
 }
 
 export function lengthOf(list: i32): i32 {

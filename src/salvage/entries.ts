@@ -72,7 +72,8 @@ export function countNames(scene: Scene, directory: number, bytes: Uint8Array): 
 
 function* unreadAreas({ unreadRuns }: Scene, directory: Directory): Generator<Area> {
   const runs = unreadRuns.get(directory.inode.number)?.toSorted((one, other) => one.logical - other.logical);
-  for (const { logical, count } of runs ?? [{ logical: 0, count: Infinity }]) yield* directory.areas(logical, logical + count);
+  for (const { logical, count } of runs ?? [{ logical: 0, count: Infinity }])
+    yield* directory.areas(logical, logical + count);
 }
 
 function readDirectory(scene: Scene, directory: Directory): void {

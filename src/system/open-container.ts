@@ -105,7 +105,12 @@ class Chain {
 }
 
 /** `file` is the whole container. It is audited if it is open for writing. `keep` is to close the backing files. */
-export function openContainer(file: Device, format: ContainerFormat, place: Partial<FilePlace>, keep: Keep): GuestDevice {
+export function openContainer(
+  file: Device,
+  format: ContainerFormat,
+  place: Partial<FilePlace>,
+  keep: Keep,
+): GuestDevice {
   const disk = new Chain(place, keep).open(file, format, place);
   if (file instanceof FileDevice && file.isWritable) explained(place.path, () => disk.allowWrites());
   return new GuestDevice(disk, place.offset, place.length, decompressZstd);

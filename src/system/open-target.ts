@@ -87,7 +87,11 @@ export class Holdings {
   }
 
   /** `claim` gets the stretch that is to be used, which for a container is all of it, before any table is read. */
-  private open(place: FilePlace, options: OpenOptions, claim: (file: FileDevice, isContainer: boolean) => void): PlacedDevice {
+  private open(
+    place: FilePlace,
+    options: OpenOptions,
+    claim: (file: FileDevice, isContainer: boolean) => void,
+  ): PlacedDevice {
     const whole = this.keep(FileDevice.open(place.path, options));
     const format = containerFormatOf(whole, place);
     const file = format ? whole : whole.stretch(place);

@@ -17,6 +17,8 @@ import { makeFileSystem } from "../../src/tools/mkfs/index.js";
 const GIB = 2 ** 30;
 const ROOT = 2;
 const BLOCK_COUNTS = [1, 1, 3, 8];
+const PIECE_COUNTS = [1, 1, 1, 2, 3];
+const LABEL = { nameIndex: 1, name: Buffer.from("label"), value: Buffer.from("system_u:object_r:usr_t:s0") };
 const TAG = { nameIndex: 1, name: Buffer.from("tag"), value: Buffer.from("value") };
 
 async function make(path, options, fill = undefined) {
@@ -44,16 +46,17 @@ class Files {
     return { inode: inode.number, name: Buffer.from(name), fileType: inode.type };
   }
 
-  allocate(inode, count) {
+  /** A `stride` above one leaves holes between the blocks. */
+  allocate(inode, count, stride = 1) {
     const mapping = new Mapping(this.fs, inode);
     // Data keeps to the second half of the disk, away from the directories, much as Linux keeps them apart.
     this.lastBlock ||= this.fs.geometry.blockCount >> 1;
-    for (let logical = 0; logical < count; logical++) {
+    for (let logical = 0; logical < count * stride; logical += stride) {
       this.lastBlock = this.fs.allocator.allocateCluster(this.lastBlock);
       mapping.set({ logical, physical: this.lastBlock, length: 1, unwritten: inode.has(InodeFlag.extents) });
     }
     this.fs.chargeClusters(inode, count);
-    inode.size = count * this.fs.blockSize;
+    inode.size = count * stride * this.fs.blockSize;
     mapping.save();
   }
 
@@ -98,6 +101,39 @@ function fillLinks(fs) {
   }
 }
 
+/** A label on each file, one in a hundred in twelve pieces, folders of uneven sizes, and gaps among the inodes. */
+function fillUsed(fs, count) {
+  const files = new Files(fs);
+  const addFile = (number) =>
+    files.add(`${"x".repeat(number % 24)}${number}.dat`, Mode.regular | 0o644, (inode) => {
+      setInodeAttributes(inode, [LABEL]);
+      files.allocate(inode, number % 100 === 0 ? 12 : PIECE_COUNTS[number % PIECE_COUNTS.length], 8);
+      if (number % 7 < 3) files.lastInode += 2;
+    });
+  for (let first = 0, parent, folders = 0; first < count; folders++) {
+    if (folders % 40 === 0) parent = makeDirectory(fs, { parent: ROOT, name: Buffer.from(`d${first}`) }, 0o755).number;
+    const folder = makeDirectory(fs, { parent, name: Buffer.from(`sub${first}`) }, 0o755);
+    const entries = Array.from({ length: folders % 6000 === 0 ? 6000 : folders % 15 }, () => addFile(first++));
+    writeDirectory(fs, folder, parent, entries, { indexed: entries.length > 100, slackPercent: 30 });
+  }
+}
+
+/** One directory with this many empty ones in it. */
+function fillSubdirectories(fs, count) {
+  const parent = makeDirectory(fs, { parent: ROOT, name: Buffer.from("all") }, 0o755);
+  const entries = [];
+  for (let last = parent.number; entries.length < count;) {
+    last = fs.allocator.allocateInode(last, true);
+    const folder = newInode(fs, last, Mode.directory | 0o755);
+    folder.linkCount = 2;
+    fillDirectory(fs, folder, parent.number, []);
+    fs.writeInode(folder);
+    entries.push({ inode: last, name: Buffer.from(`folder-${last}`), fileType: FileType.directory });
+  }
+  parent.linkCount = count + 2;
+  writeDirectory(fs, parent, ROOT, entries, { indexed: true, slackPercent: 30 });
+}
+
 const unattached = (count) => (path) =>
   make(path, { size: 8 * GIB }, (fs) => {
     for (const number of fillTree(fs, count)) {
@@ -140,6 +176,9 @@ export const IMAGES = {
   tiny: (path) => make(path, { size: 64 << 20 }),
   "files-200k": (path) => make(path, { size: 8 * GIB }, (fs) => fillTree(fs, 200_000)),
   "files-2m": (path) => make(path, { size: 80 * GIB }, (fs) => fillTree(fs, 2_000_000)),
+  "files-20m": (path) => make(path, { size: 800 * GIB }, (fs) => fillTree(fs, 20_000_000)),
+  "used-1m": (path) => make(path, { size: 80 * GIB }, (fs) => fillUsed(fs, 900_000)),
+  "folders-60k": (path) => make(path, { size: 8 * GIB }, (fs) => fillSubdirectories(fs, 60_000)),
   "links-2m": (path) => make(path, { size: 16 * GIB }, fillLinks),
   "empty-8t": (path) => make(path, { size: 8192 * GIB }),
   "ext3-1m": (path) =>

@@ -1,13 +1,11 @@
 // Times e2mend beside the installed e2fsck: node test/bench/run.js [--folder DIR] [--pairs N] [CASE...]
 // An image that is already in the folder is kept. It needs Linux, e2fsprogs and GNU time.
 import { execFileSync, spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, readFileSync, renameSync, rmSync } from "node:fs";
+import { mkdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
-import { pathToFileURL } from "node:url";
+import { join } from "node:path";
 import { parseArgs } from "node:util";
-import { build } from "esbuild";
-import { BUNDLE_OPTIONS } from "../../scripts/inlined.js";
+import { obtain } from "./obtain.js";
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -19,23 +17,26 @@ const { values, positionals } = parseArgs({
 const inFolder = (name) => join(values.folder, name);
 process.env.PATH += ":/usr/sbin:/sbin";
 const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined, E2FSCK_CONFIG: "/dev/null", E2FSPROGS_UNDO_DIR: "none" };
-const WIPED = "-wiped";
 const OURS = [process.execPath, "dist/e2mend.cjs"];
 
 const check = (image) => ({ image, flags: ["-fn"], status: 0, showsThreads: true });
 const repair = (image, flags, status) => ({ image, flags: [...flags, "-z", inFolder("undo")], status, writes: true });
 /** The root's inode is destroyed. It is timed beside a repair without salvage. */
 const salvage = (image) => ({
-  image: image + WIPED,
+  image: `${image}+rootless`,
   flags: ["-fy", "--dry-run"],
   status: 1,
   rival: [...OURS, "--no-salvage"],
 });
 const CASES = {
+  "three faults -fy": repair("files-2m+faults", ["-fy"], 1),
+  "three faults -fn": { image: "files-2m+faults", flags: ["-fn"], status: 4 },
   "files-2m": check("files-2m"),
+  "used-1m": check("used-1m"),
   "links-2m": check("links-2m"),
   "empty-8t": check("empty-8t"),
   "files-200k": check("files-200k"),
+  overwritten: { ...repair("files-200k+overwritten", ["-fy"], 1), ours: [...OURS, "--no-salvage"] },
   "tiny -p": { image: "tiny", flags: ["-p"], status: 0, rival: [process.execPath, "-e", "0", "--"] },
   "files-2m cold": { ...check("files-2m"), isCold: true, showsThreads: false },
   "ext3-1m": check("ext3-1m"),
@@ -45,33 +46,13 @@ const CASES = {
   "unattached-100k": repair("unattached-100k", ["-fy"], 1),
   "sharing-1k": repair("sharing-1k", ["-fy"], 1),
   "sharing-10k": repair("sharing-10k", ["-fy"], 1),
+  "folders-60k": { ...repair("folders-60k+parentless", ["-fy"], 1), ours: [...OURS, "--no-salvage"] },
+  "files-200k qcow2": { image: "files-200k+qcow2", rivalImage: "files-200k", flags: ["-fn"], status: 0, rival: OURS },
   "files-2m salvage": salvage("files-2m"),
   "empty-8t salvage": salvage("empty-8t"),
 };
-
-async function obtain(name) {
-  const path = inFolder(`${name}.img`);
-  if (existsSync(path)) return path;
-  if (name.endsWith(WIPED)) {
-    execFileSync("cp", ["--sparse=always", await obtain(name.replace(WIPED, "")), `${path}.part`]);
-    execFileSync(process.execPath, ["dist/e2mend-debug.cjs", "-w", "-R", "clri <2>", `${path}.part`], { env });
-    renameSync(`${path}.part`, path);
-    return path;
-  }
-  const outfile = resolve("dist/bench-images.js");
-  await build({
-    ...BUNDLE_OPTIONS,
-    entryPoints: ["test/bench/images.ts"],
-    format: "esm",
-    packages: "external",
-    outfile,
-  });
-  const { IMAGES } = await import(pathToFileURL(outfile));
-  rmSync(outfile);
-  await IMAGES[name](`${path}.part`);
-  renameSync(`${path}.part`, path);
-  return path;
-}
+/** Run only when named. */
+const LARGE_CASES = { "files-20m": check("files-20m") };
 
 /** One run of a whole process: its seconds and peak mebibytes. */
 function measure(command, image, { flags, status: expected, writes, isCold }) {
@@ -93,15 +74,16 @@ function measure(command, image, { flags, status: expected, writes, isCold }) {
 const median = (numbers) => numbers.toSorted((first, second) => first - second)[numbers.length >> 1];
 
 async function benchmark(name, trial) {
-  const image = await obtain(trial.image);
+  const image = await obtain(values.folder, trial.image);
+  const rivalImage = await obtain(values.folder, trial.rivalImage ?? trial.image);
   const commands = [
     trial.rival ?? ["e2fsck"],
-    OURS,
+    trial.ours ?? OURS,
     ...(trial.showsThreads ? ["1", "2"].map((count) => [...OURS, "--threads", count]) : []),
   ];
   if (!trial.writes) measure(OURS, image, trial);
   const rounds = Array.from({ length: Number(values.pairs) }, () =>
-    commands.map((command) => measure(command, image, trial)),
+    commands.map((command, column) => measure(command, column === 0 ? rivalImage : image, trial)),
   );
   const seconds = commands.map((_, column) => `${median(rounds.map((round) => round[column].seconds)).toFixed(3)} s`);
   const ratio = median(rounds.map(([rival, ours]) => ours.seconds / rival.seconds));
@@ -113,5 +95,6 @@ async function benchmark(name, trial) {
 
 mkdirSync(values.folder, { recursive: true });
 console.log("| case | e2fsck | e2mend | ratio | peak memory | 1 thread | 2 threads |\n|---|---|---|---|---|---|---|");
-for (const name of positionals.length > 0 ? positionals : Object.keys(CASES)) await benchmark(name, CASES[name]);
+for (const name of positionals.length > 0 ? positionals : Object.keys(CASES))
+  await benchmark(name, CASES[name] ?? LARGE_CASES[name]);
 for (const name of ["copy.img", "undo", "memory"]) rmSync(inFolder(name), { force: true });

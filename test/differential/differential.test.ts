@@ -28,7 +28,7 @@ it.skipIf(!hasE2fsprogs)(
       );
     expect(byKind(differing)).toBe("");
     for (const rule of chosen ? [] : Object.keys(BY_OUTCOME))
-      expect.soft(allowed[rule]?.filter((name) => !PINNED[rule].includes(name)) ?? [], rule).toEqual([]);
+      expect.soft(allowed[rule]?.filter((name) => !PINNED[rule].includes(name)).join(" ") ?? "", rule).toBe("");
   },
 );
 

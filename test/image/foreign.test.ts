@@ -6,7 +6,7 @@ import { isInstalled, run } from "../support/commands.js";
 import { fixtureBytes, fixtureFile } from "../support/files.js";
 
 test.each([
-  [0, "QFI\xfb", /qcow2.*qemu-img convert/],
+  [0, "QFI\xfb", /qcow2.*format=qcow2/],
   [0, "LUKS\xba\xbe", /LUKS.*cryptsetup open/],
   [512, "LABELONE", /LVM.*vgchange/],
   [4096, "\xfc\x4e\x2b\xa9", /RAID.*mdadm/],

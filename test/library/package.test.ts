@@ -74,99 +74,89 @@ export function mistakes(): void {
 }
 `;
 
-for (const [form, specifierOf, isAvailable] of [
-  ["a tarball", tarball, true],
-  ["a git URL", gitUrl, isInstalled("git")],
-]) {
-  describe.skipIf(!isAvailable)(`the package, installed from ${form}`, () => {
-    let project;
-    const installed = (path) => join(project, "node_modules/e2mend", path);
-    const command = (name, words) => run(join(project, "node_modules/.bin", name), words, { cwd: project });
+describe("the package, installed from a tarball", () => {
+  let project;
+  const installed = (path) => join(project, "node_modules/e2mend", path);
+  const command = (name, words) => run(join(project, "node_modules/.bin", name), words, { cwd: project });
 
-    beforeAll(() => {
-      project = scratchFolder();
-      writeFileSync(join(project, "package.json"), '{ "private": true, "type": "module" }');
-      writeFileSync(join(project, "fs.img"), fixtureBytes("damaged"));
-      succeed("npm", ["install", "--prefer-offline", "--no-audit", "--no-fund", specifierOf()], project);
-    }, INSTALL_TIME);
+  beforeAll(() => {
+    project = scratchFolder();
+    writeFileSync(join(project, "package.json"), '{ "private": true, "type": "module" }');
+    writeFileSync(join(project, "fs.img"), fixtureBytes("damaged"));
+    succeed("npm", ["install", "--prefer-offline", "--no-audit", "--no-fund", tarball()], project);
+  }, INSTALL_TIME);
 
-    test("has every command", () => {
-      const names = readdirSync(join(ROOT, "src/cli")).flatMap((file) => /^(e2mend.*)\.ts$/.exec(file)?.[1] ?? []);
-      for (const name of names) expect(command(name, ["--help"]), name).toMatchObject({ status: 0, stderr: "" });
-      expect(command("e2mend", ["-V"]).output).toContain(MANIFEST.version);
-      const { status, stdout } = command("e2mend", ["-fn", "--json", "fs.img"]);
-      expect([status, JSON.parse(stdout).verdict]).toEqual([4, "damaged"]);
-    });
-
-    test("has the configs, the manuals, the schema and the licences of bundled code", () => {
-      for (const folder of ["conf", "man", "schema"])
-        expect(readdirSync(installed(folder))).toEqual(readdirSync(join(ROOT, folder)));
-      const notices = readFileSync(installed("dist/THIRD-PARTY-NOTICES.txt"), "utf8");
-      for (const text of ["yargs-parser ", "\nini ", "Permission", "Unicode, Inc."]) expect(notices).toContain(text);
-      expect(existsSync(installed("src"))).toBe(false);
-    });
-
-    test("brings no other package, as all that it uses is bundled", () => {
-      const { packages } = JSON.parse(readFileSync(join(project, "package-lock.json"), "utf8"));
-      expect(Object.keys(packages)).toEqual(["", "node_modules/e2mend"]);
-      expect(command("e2mend", ["-fnd", "fs.img"]).stderr).toContain('"name":"e2mend"');
-    });
-
-    test("has a library with types that need no others, and which prints nothing", () => {
-      writeFileSync(join(project, "program.ts"), PROGRAM);
-      const compilerOptions = {
-        strict: true,
-        module: "nodenext",
-        target: "es2022",
-        types: [],
-        skipDefaultLibCheck: true,
-      };
-      writeFileSync(join(project, "tsconfig.json"), JSON.stringify({ compilerOptions, files: ["program.ts"] }));
-      succeed(process.execPath, [join(ROOT, "node_modules/typescript/bin/tsc")], project);
-      expect(run(process.execPath, ["program.js"], { cwd: project })).toMatchObject({
-        status: 0,
-        output: '["corrected","0x040002",true,"clean",3]\n',
-      });
-      expect(readFileSync(join(project, "fs.img")).equals(fixtureBytes("damaged"))).toBe(true);
-    });
-
-    test("has its types in a CommonJS program", () => {
-      const program =
-        'import { check } from "e2mend"; check("fs.img").then(({ version }) => console.log(version + 1));';
-      writeFileSync(join(project, "required.cts"), program);
-      const options = ["--strict", "--module", "node16", "--target", "es2022", "--skipDefaultLibCheck"];
-      succeed(process.execPath, [join(ROOT, "node_modules/typescript/bin/tsc"), ...options, "required.cts"], project);
-      expect(succeed(process.execPath, ["required.cjs"], project)).toBe("2\n");
-    });
-
-    test("can be required, with its schema", () => {
-      const script = '`${typeof require("e2mend").check} ${require("e2mend/schema/report.schema.json").title}`';
-      expect(succeed(process.execPath, ["-p", script], project)).toBe("function e2mend report\n");
-    });
-
-    test.each(
-      form === "a tarball"
-        ? [
-            ["clean", 0],
-            ["damaged", 1],
-          ]
-        : [],
-    )("runs the vitest recipe of docs/ci.md on a %s image", (fixture, status) => {
-      const [, recipe] = /## vitest\n\n```js\n(.*?)```/s.exec(readFileSync(join(ROOT, "docs/ci.md"), "utf8"));
-      const vitest = join(project, "node_modules/vitest");
-      if (!existsSync(vitest)) symlinkSync(join(ROOT, "node_modules/vitest"), vitest);
-      mkdirSync(join(project, "build"), { recursive: true });
-      writeFileSync(join(project, "build/rootfs.img"), fixtureBytes(fixture));
-      writeFileSync(join(project, "image.test.js"), recipe);
-      const result = run(process.execPath, [join(vitest, "vitest.mjs"), "run"], {
-        cwd: project,
-        env: { NO_COLOR: "1" },
-      });
-      expect(result.output).toMatch(status === 0 ? /1 passed/ : /listed in no directory/);
-      expect(result.status).toBe(status);
-    });
+  test("has every command", () => {
+    const names = readdirSync(join(ROOT, "src/cli")).flatMap((file) => /^(e2mend.*)\.ts$/.exec(file)?.[1] ?? []);
+    for (const name of names) expect(command(name, ["--help"]), name).toMatchObject({ status: 0, stderr: "" });
+    expect(command("e2mend", ["-V"]).output).toContain(MANIFEST.version);
+    const { status, stdout } = command("e2mend", ["-fn", "--json", "fs.img"]);
+    expect([status, JSON.parse(stdout).verdict]).toEqual([4, "damaged"]);
   });
-}
+
+  test("has the configs, the manuals, the schema and the licences of bundled code", () => {
+    for (const folder of ["conf", "man", "schema"])
+      expect(readdirSync(installed(folder))).toEqual(readdirSync(join(ROOT, folder)));
+    const notices = readFileSync(installed("dist/THIRD-PARTY-NOTICES.txt"), "utf8");
+    for (const text of ["yargs-parser ", "\nini ", "Permission", "Unicode, Inc."]) expect(notices).toContain(text);
+    expect(existsSync(installed("src"))).toBe(false);
+  });
+
+  test("brings no other package, as all that it uses is bundled", () => {
+    const { packages } = JSON.parse(readFileSync(join(project, "package-lock.json"), "utf8"));
+    expect(Object.keys(packages)).toEqual(["", "node_modules/e2mend"]);
+    expect(command("e2mend", ["-fnd", "fs.img"]).stderr).toContain('"name":"e2mend"');
+  });
+
+  test("has a library with types that need no others, and which prints nothing", () => {
+    writeFileSync(join(project, "program.ts"), PROGRAM);
+    const compilerOptions = {
+      strict: true,
+      module: "nodenext",
+      target: "es2022",
+      types: [],
+      skipDefaultLibCheck: true,
+    };
+    writeFileSync(join(project, "tsconfig.json"), JSON.stringify({ compilerOptions, files: ["program.ts"] }));
+    succeed(process.execPath, [join(ROOT, "node_modules/typescript/bin/tsc")], project);
+    expect(run(process.execPath, ["program.js"], { cwd: project })).toMatchObject({
+      status: 0,
+      output: '["corrected","0x040002",true,"clean",3]\n',
+    });
+    expect(readFileSync(join(project, "fs.img")).equals(fixtureBytes("damaged"))).toBe(true);
+  });
+
+  test("has its types in a CommonJS program", () => {
+    const program = 'import { check } from "e2mend"; check("fs.img").then(({ version }) => console.log(version + 1));';
+    writeFileSync(join(project, "required.cts"), program);
+    const options = ["--strict", "--module", "node16", "--target", "es2022", "--skipDefaultLibCheck"];
+    succeed(process.execPath, [join(ROOT, "node_modules/typescript/bin/tsc"), ...options, "required.cts"], project);
+    expect(succeed(process.execPath, ["required.cjs"], project)).toBe("2\n");
+  });
+
+  test("can be required, with its schema", () => {
+    const script = '`${typeof require("e2mend").check} ${require("e2mend/schema/report.schema.json").title}`';
+    expect(succeed(process.execPath, ["-p", script], project)).toBe("function e2mend report\n");
+  });
+
+  test.each([
+    ["clean", 0],
+    ["damaged", 1],
+  ])("runs the vitest recipe of docs/ci.md on a %s image", (fixture, status) => {
+    const [, recipe] = /## vitest\n\n```js\n(.*?)```/s.exec(readFileSync(join(ROOT, "docs/ci.md"), "utf8"));
+    const vitest = join(project, "node_modules/vitest");
+    if (!existsSync(vitest)) symlinkSync(join(ROOT, "node_modules/vitest"), vitest);
+    mkdirSync(join(project, "build"), { recursive: true });
+    writeFileSync(join(project, "build/rootfs.img"), fixtureBytes(fixture));
+    writeFileSync(join(project, "image.test.js"), recipe);
+    const result = run(process.execPath, [join(vitest, "vitest.mjs"), "run"], {
+      cwd: project,
+      env: { NO_COLOR: "1" },
+    });
+    expect(result.output).toMatch(status === 0 ? /1 passed/ : /listed in no directory/);
+    expect(result.status).toBe(status);
+  });
+});
 
 test.skipIf(!isInstalled("git") || process.platform === "win32")(
   "the package installs globally from a git URL",

@@ -13,6 +13,6 @@ test("when time passes, the event loop gets turns between opening a file system 
   onTestFinished(() => (clock.mockRestore(), clearImmediate(ticker)));
   let turnsAtFirstInodes;
   await check(fixtureBytes("clean"), { force: true, onProgress: () => (turnsAtFirstInodes ??= turns) });
-  // At the start, three times in opening, twice in the superblock's rules, and twice in pass 1.
-  expect(turnsAtFirstInodes).toBeGreaterThanOrEqual(8);
+  // At the start, three times in opening, twice in the superblock's rules, and once in pass 1.
+  expect(turnsAtFirstInodes).toBeGreaterThanOrEqual(7);
 });

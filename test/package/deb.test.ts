@@ -126,6 +126,13 @@ describe.skipIf(!isInstalled("dpkg-gencontrol") || !hasE2fsprogs)("the Debian pa
       expect(result.status).toBe(4);
     });
 
+    it("falls back to e2fsck if the system refuses memory", () => {
+      const env = { NODE_OPTIONS: `--require ${join(ROOT, "test/package/refuse-memory.cjs")}` };
+      const { stderr, status } = fsck(["-fn", fixtureFile("damaged")], { env });
+      expect(stderr).toMatch(/has refused more memory[^]*gave up for lack of memory[^]*e2fsck takes over/);
+      expect(status).toBe(4);
+    });
+
     it.skipIf(!hasLoopDevices)("rolls back on a block device too", async () => {
       const env = { NODE_OPTIONS: `--require ${KILLER}`, KILL_AT: "9", E2FSPROGS_UNDO_DIR: scratchFolder() };
       const { status, stderr } = await withLoop(fixtureFile("damaged"), (device) => fsck(["-fy", device], { env }));

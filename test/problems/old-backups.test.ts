@@ -89,7 +89,6 @@ describe("a run that stops", () => {
   it.each([
     ["zeroed descriptors", (disk) => disk.editBlock(2, (bytes) => bytes.fill(0))],
     ["an inode table that is out of place", (disk) => void (disk.group(0).inodeTable = 9_000_000)],
-    ["two tables in one place", (disk) => void (disk.group(1).inodeTable = disk.group(0).inodeTable)],
   ])("on %s changes nothing but the error flag", async (_, damage) => {
     const { image, files } = await withBackups();
     await applySteps(image, [logOneBlock(), damage]);
@@ -98,6 +97,17 @@ describe("a run that stops", () => {
     expect(before.equals(apartFromSuperblock(image))).toBe(true);
     expect((await check(image, "yes")).exitCode).toBe(1);
     expect(bytesAt(image, 15000).equals(readFileSync(source(1024)))).toBe(true);
+    expect(filesOf(image)).toEqual(files);
+  });
+
+  it("does not happen for two tables in one place, which e2fsck passes too, and spares the backups", async () => {
+    const { image, files } = await withBackups();
+    await applySteps(image, [logOneBlock(), (disk) => void (disk.group(1).inodeTable = disk.group(0).inodeTable)]);
+    const backups = bytesAt(image, 8193, 2);
+    expect((await check(image, "preen", { force: false })).exitCode).toBe(0);
+    expect(bytesAt(image, 8193, 2).equals(backups)).toBe(true);
+    expect(bytesAt(image, 15000).equals(readFileSync(source(1024)))).toBe(true);
+    expect((await check(image, "yes")).exitCode).toBe(1);
     expect(filesOf(image)).toEqual(files);
   });
 

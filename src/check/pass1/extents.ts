@@ -51,11 +51,12 @@ export class ExtentChecker {
     this.depth = root.depth;
     if (!root.headerIsValid || this.depth > MAX_EXTENT_DEPTH) return this.condemnRoot(root);
     this.nextFree = 0;
+    this.hasRaisedTooBig = false;
+    this.mayRepair = true;
     scan.tally.counters[FIRST_DEPTH_COUNTER + Math.min(this.depth, DEPTH_COUNTERS - 1)]++;
     if (this.depth > 0) this.checkTree(inode, root);
     else if (this.checkLeaf(root, 0, NO_LIMIT)) scan.save();
     if (this.hasRaisedTooBig) scan.reporter.endLatch("tooBig");
-    this.hasRaisedTooBig = false;
   }
 
   /** With a wrong depth every entry would be misread and dropped, though the entries themselves tell the right one. */

@@ -71,6 +71,7 @@ export class InodeScan {
     const perRead = READ_BYTES / this.inode.recordSize;
     this.tally.reset(count);
     this.deferred.clear();
+    this.garbageVerdict = undefined;
     this.lane?.begin();
     this.writesAtStart = this.fs.writeCount;
     for (let done = 0; done < count; done += perRead)

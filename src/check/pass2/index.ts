@@ -28,11 +28,15 @@ export async function checkDirectories(round: Round): Promise<void> {
   if (round.directories.rowOf(ReservedInode.root) >= 0) host.adopt(ReservedInode.root, ReservedInode.root);
   const isStillIndexed = (directory: number): boolean => round.isUsed(directory) && !host.hasLostIndex(directory);
   const { facts, encryptionPolicies } = round;
-  await checkPieces<DirectoryTally>(round, { kind: "directories", pieces, facts, encryptionPolicies }, (piece, guess) => {
-    const holds = guess && runsHold(pieces[piece], host) && kindsHold(facts, guess);
-    if (!holds || !mergeTally(round, survey, guess)) mergeTally(round, survey, checkPiece(scan, pieces[piece]));
-    round.progress(2, piece + 1, pieces.length);
-  });
+  await checkPieces<DirectoryTally>(
+    round,
+    { kind: "directories", pieces, facts, encryptionPolicies },
+    (piece, guess) => {
+      const holds = guess && runsHold(pieces[piece], host) && kindsHold(facts, guess);
+      if (!holds || !mergeTally(round, survey, guess)) mergeTally(round, survey, checkPiece(scan, pieces[piece]));
+      round.progress(2, piece + 1, pieces.length);
+    },
+  );
   if (round.mustRestart) return;
   survey.judge(round, isStillIndexed, (directory) => host.dropIndex(directory));
   checkSizeFeatures(round);

@@ -95,7 +95,8 @@ function adoptAll({ directories }: Round, adoptions: Float64Array): boolean {
 
 /** Whether each inode is what a tally that was made out of turn took it for. */
 export function kindsHold(facts: Column, { references, kinds }: DirectoryTally): boolean {
-  for (let at = 0; at < references.length; at++) if ((facts.get(references[at]) & KIND_MASK) !== kinds[at]) return false;
+  for (let at = 0; at < references.length; at++)
+    if ((facts.get(references[at]) & KIND_MASK) !== kinds[at]) return false;
   return true;
 }
 

@@ -30,7 +30,8 @@ function checkBatch(scan: DirectoryScan, piece: DirectoryPiece, first: number, e
   const lane = isReadWhole ? scan.lane : undefined;
   for (let at = first; at < end; at += RUN_FIELDS) {
     for (let index = 0; index < piece[at + RunField.count]; index++) {
-      if (lane) index += takeLane(lane, piece, at, index, (piece[at + RunField.physical] + index - base) * fs.blockSize);
+      if (lane)
+        index += takeLane(lane, piece, at, index, (piece[at + RunField.physical] + index - base) * fs.blockSize);
       if (index === piece[at + RunField.count] || !enter(scan, piece, at, index)) break;
       const physical = piece[at + RunField.physical] + index;
       scan.start = (physical - base) * fs.blockSize;

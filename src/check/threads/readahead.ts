@@ -58,7 +58,13 @@ export class Readahead {
     if (!range) return false;
     const start = performance.now();
     try {
-      readSync(this.device.files[0].descriptor, this.sink, 0, 1, this.device.offset + range.position + range.length - 1);
+      readSync(
+        this.device.files[0].descriptor,
+        this.sink,
+        0,
+        1,
+        this.device.offset + range.position + range.length - 1,
+      );
     } catch {
       return false; // The check itself will report it.
     }

@@ -6,8 +6,8 @@ import { shellPath, shellWord } from "../../format/shell-word.js";
 import type { Observer, OpenVolume, User } from "../../job/observer.js";
 import { runRequest } from "../../job/run.js";
 import { nameOfPlace } from "../../system/place-name.js";
-import { describeFailure, exitCodeFor } from "../command.js";
-import { complain, safeMessage, warn } from "../messages.js";
+import { complainOfFailure, exitCodeFor } from "../command.js";
+import { safeMessage, warn } from "../messages.js";
 import { type Output, stderr, stdout } from "../output.js";
 import { type Arguments, locatingOptions, namesSeveral, refuseConflicts } from "./arguments.js";
 import { configPath } from "./check-config.js";
@@ -84,7 +84,7 @@ export async function checkOperand(
       howToChoose,
     });
   } catch (error) {
-    complain(`e2mend: ${describeFailure("e2mend", error)}`);
+    complainOfFailure("e2mend", error);
     collector?.failImage(operand, error);
     return exitCodeFor(error);
   } finally {

@@ -28,6 +28,7 @@ function commandNamed(name: string): string {
 function markVerdict(): void {
   const exit = process.exit.bind(process);
   process.exit = (code) => exit(VERDICT_OFFSET + Number(code ?? process.exitCode ?? 0));
+  process.on("e2mend:lack-of-memory", () => (process.exit = exit));
 }
 
 /** Takes our own arguments out of `process.argv`. */

@@ -3,7 +3,7 @@ import type { Device } from "../device.js";
 import { DirectDevice } from "../direct-device.js";
 import { FileDevice } from "../file-device.js";
 import { Slice } from "../slice.js";
-import { Host } from "./host.js";
+import { HostFile } from "./host-file.js";
 import { Qcow2Disk, type Unpack } from "./qcow2.js";
 import { VhdxDisk } from "./vhdx.js";
 import { type ContainerFormat, VirtualDisk } from "./virtual-disk.js";
@@ -16,7 +16,7 @@ export interface SharedFile {
 }
 
 export function openDisk(format: ContainerFormat, file: Device, unpackZstd?: Unpack): VirtualDisk {
-  return format === "qcow2" ? new Qcow2Disk(new Host(file), unpackZstd) : new VhdxDisk(new Host(file));
+  return format === "qcow2" ? new Qcow2Disk(new HostFile(file), unpackZstd) : new VhdxDisk(new HostFile(file));
 }
 
 export function openShared([{ format, descriptor, size }, ...below]: readonly SharedFile[]): Device {

@@ -6,7 +6,7 @@ import { roundUp, viewOf } from "../../format/bytes.js";
 import * as qcow2 from "../../format/qcow2.js";
 import { formatSize } from "../../format/size.js";
 import { OperationalError } from "../device.js";
-import { damaged, type Host } from "./host.js";
+import { damaged, type HostFile } from "./host-file.js";
 import { checkTable, checkTopTable } from "./qcow2-header.js";
 import type { Refcounts } from "./qcow2-refcounts.js";
 
@@ -22,7 +22,7 @@ class Census {
   private readonly leaves = new Map<number, number>();
 
   constructor(
-    private readonly host: Host,
+    private readonly host: HostFile,
     private readonly header: qcow2.Qcow2Header,
   ) {
     this.clusterSize = 1 << header.clusterBits;
@@ -86,14 +86,18 @@ class Census {
   private count(offset: number, length: number, times: number): number {
     const { uses, clusterSize } = this;
     let highest = 0;
-    for (let cluster = Math.floor(offset / clusterSize); length > 0 && cluster * clusterSize < offset + length; cluster++)
+    for (
+      let cluster = Math.floor(offset / clusterSize);
+      length > 0 && cluster * clusterSize < offset + length;
+      cluster++
+    )
       highest = Math.max(highest, (uses[cluster] = Math.min(MAX_COUNT, uses[cluster] + times)));
     return highest;
   }
 }
 
 /** Throws unless every refcount is at least what it should be. One that is higher only wastes room. */
-export function auditQcow2(host: Host, header: qcow2.Qcow2Header, refcounts: Refcounts): void {
+export function auditQcow2(host: HostFile, header: qcow2.Qcow2Header, refcounts: Refcounts): void {
   const census = new Census(host, header);
   const clusterSize = 1 << header.clusterBits;
   census.uses[0] = 1;

@@ -2,7 +2,7 @@
 import { bufferOf, roundUp } from "../../format/bytes.js";
 import * as qcow2 from "../../format/qcow2.js";
 import { formatSize } from "../../format/size.js";
-import { damaged, type Host } from "./host.js";
+import { damaged, type HostFile } from "./host-file.js";
 import { CONVERT, MEND, Unsupported } from "./refusal.js";
 
 /** The limits are QEMU's own. */
@@ -29,8 +29,10 @@ function refuse(fact: string, nextStep: string): never {
 function checkFeatures({ encryption, incompatible, incompatibleHigh, compression }: qcow2.Qcow2Header): void {
   const { dirty, corrupt, dataFile, compressionType, subclusters } = qcow2.Incompatible;
   if (incompatible & corrupt) refuse("is marked as corrupt", MEND);
-  if (incompatible & dirty) refuse("is marked as dirty, so it is in use or was not closed", `stop its virtual machine, ${MEND}`);
-  if (encryption !== 0) refuse("is encrypted", "give qemu-nbd or qemu-img its key, and check the device or the raw copy");
+  if (incompatible & dirty)
+    refuse("is marked as dirty, so it is in use or was not closed", `stop its virtual machine, ${MEND}`);
+  if (encryption !== 0)
+    refuse("is encrypted", "give qemu-nbd or qemu-img its key, and check the device or the raw copy");
   if (incompatible & dataFile) refuse("has an external data file", CONVERT);
   if (incompatible & subclusters) refuse("has the feature extended_l2, which is not supported", CONVERT);
   if (incompatibleHigh !== 0 || incompatible & ~compressionType || compression > qcow2.Compression.zstd)
@@ -46,19 +48,20 @@ export function checkFeaturesForWriting({ autoclear, autoclearHigh }: qcow2.Qcow
     refuse("has dirty bitmaps, which a repair would spoil", "remove each with 'qemu-img bitmap --remove FILE NAME'");
 }
 
-export function checkTopTable(offset: number, entries: number, clusterSize: number, host: Host): void {
+export function checkTopTable(offset: number, entries: number, clusterSize: number, host: HostFile): void {
   const length = entries * qcow2.ENTRY_SIZE;
-  if (length > MAX_TOP_TABLE_BYTES) throw damaged(`an L1 table is over the limit of ${formatSize(MAX_TOP_TABLE_BYTES)}`);
+  if (length > MAX_TOP_TABLE_BYTES)
+    throw damaged(`an L1 table is over the limit of ${formatSize(MAX_TOP_TABLE_BYTES)}`);
   checkTable("an L1 table", offset, length, clusterSize, host);
 }
 
-export function checkTable(what: string, offset: number, length: number, clusterSize: number, host: Host): void {
+export function checkTable(what: string, offset: number, length: number, clusterSize: number, host: HostFile): void {
   if (length === 0) return;
   if (offset === 0 || offset % clusterSize !== 0) throw damaged(`${what} does not start at a cluster`);
   host.expect(what, offset, length);
 }
 
-function checkSizes(header: qcow2.Qcow2Header, host: Host): void {
+function checkSizes(header: qcow2.Qcow2Header, host: HostFile): void {
   const { clusterBits, size, topEntries } = header;
   if (clusterBits < MIN_CLUSTER_BITS || clusterBits > MAX_CLUSTER_BITS)
     throw damaged("its cluster size is outside the limits of 512 bytes and 2 MiB");
@@ -72,11 +75,12 @@ function checkSizes(header: qcow2.Qcow2Header, host: Host): void {
   checkTable("its refcount table", header.refcountTableOffset, refcountBytes, clusterSize, host);
   checkTopTable(header.topOffset, topEntries, clusterSize, host);
   if (!Number.isSafeInteger(size)) throw damaged("its size is over the limit of 8 PiB");
-  if (size > topEntries * (clusterSize / qcow2.ENTRY_SIZE) * clusterSize) throw damaged("its L1 table is too small for its size");
+  if (size > topEntries * (clusterSize / qcow2.ENTRY_SIZE) * clusterSize)
+    throw damaged("its L1 table is too small for its size");
 }
 
 /** The fields that the file's version lacks get the values that they stand for. */
-export function readQcow2Header(host: Host): qcow2.Qcow2Header {
+export function readQcow2Header(host: HostFile): qcow2.Qcow2Header {
   const header = new qcow2.Qcow2Header(host.bytesAt("its header", 0, READ_SIZE));
   if (header.version !== 2 && header.version !== 3) refuse(`has version ${header.version}, not 2 or 3`, CONVERT);
   if (header.version === 2) {
@@ -91,7 +95,7 @@ export function readQcow2Header(host: Host): qcow2.Qcow2Header {
 }
 
 function backingFormatIn(extensions: Uint8Array): string | undefined {
-  for (let at = 0; at + qcow2.EXTENSION_HEADER_SIZE <= extensions.length; ) {
+  for (let at = 0; at + qcow2.EXTENSION_HEADER_SIZE <= extensions.length;) {
     const { type, length } = new qcow2.ExtensionHeader(extensions.subarray(at));
     at += qcow2.EXTENSION_HEADER_SIZE;
     if (type === qcow2.Extension.end) break;
@@ -102,7 +106,7 @@ function backingFormatIn(extensions: Uint8Array): string | undefined {
   return undefined;
 }
 
-export function backingNameOf(header: qcow2.Qcow2Header, host: Host): BackingName | undefined {
+export function backingNameOf(header: qcow2.Qcow2Header, host: HostFile): BackingName | undefined {
   const { backingNameOffset: offset, backingNameLength: length } = header;
   if (offset === 0 || length === 0) return undefined;
   if (length > MAX_BACKING_NAME_LENGTH || offset < header.headerLength || offset + length > 1 << header.clusterBits)

@@ -3,7 +3,7 @@ import { viewOf } from "../../format/bytes.js";
 import { invariant } from "../../format/invariant.js";
 import { addToRefcount, ENTRY_SIZE, type Qcow2Header, readRefcount } from "../../format/qcow2.js";
 import { WriteError } from "../device.js";
-import type { Host } from "./host.js";
+import type { HostFile } from "./host-file.js";
 
 const MAX_TABLE_BYTES = 8 << 20;
 
@@ -21,7 +21,7 @@ export class Refcounts {
   private spare: number[] = [];
 
   constructor(
-    private readonly host: Host,
+    private readonly host: HostFile,
     private readonly header: Qcow2Header,
   ) {
     this.clusterSize = 1 << header.clusterBits;

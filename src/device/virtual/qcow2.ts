@@ -7,7 +7,7 @@ import { isZero, sameBytes, viewOf } from "../../format/bytes.js";
 import { invariant } from "../../format/invariant.js";
 import * as qcow2 from "../../format/qcow2.js";
 import { readBytes } from "../device.js";
-import { changedBehindOurBack, damaged, type Host } from "./host.js";
+import { changedBehindOurBack, damaged, type HostFile } from "./host-file.js";
 import { auditQcow2 } from "./qcow2-audit.js";
 import { type BackingName, backingNameOf, checkFeaturesForWriting, readQcow2Header } from "./qcow2-header.js";
 import { Refcounts } from "./qcow2-refcounts.js";
@@ -36,7 +36,7 @@ export class Qcow2Disk extends VirtualDisk {
   private audited: Refcounts | undefined;
 
   constructor(
-    host: Host,
+    host: HostFile,
     private readonly unpackZstd?: Unpack,
   ) {
     const header = readQcow2Header(host);

@@ -12,4 +12,3 @@ export class Unsupported extends OperationalError {
     super(`${fact}; ${nextStep}`);
   }
 }
-

@@ -2,7 +2,7 @@
 import { bufferOf, isPowerOfTwo, isZero, sameBytes, viewOf } from "../../format/bytes.js";
 import { readField } from "../../format/struct.js";
 import * as vhdx from "../../format/vhdx.js";
-import { damaged, type Host } from "./host.js";
+import { damaged, type HostFile } from "./host-file.js";
 import { CONVERT, Unsupported } from "./refusal.js";
 
 /** The limits are the specification's. */
@@ -39,7 +39,7 @@ function isSound({ bytes, checksum }: vhdx.VhdxHeader | vhdx.RegionTable, signat
   return startsWith(bytes, signature) && checksum === vhdx.checksumOf(bytes);
 }
 
-export function readVhdxHeader(host: Host): Pick<VhdxLayout, "header" | "slot"> {
+export function readVhdxHeader(host: HostFile): Pick<VhdxLayout, "header" | "slot"> {
   const [newest, other] = vhdx.HEADER_OFFSETS.map((offset, slot) => ({
     header: new vhdx.VhdxHeader(host.bytesAt("its header", offset, vhdx.HEADER_SIZE)),
     slot,
@@ -64,7 +64,7 @@ function entriesOf(table: Uint8Array, first: number, count: number): Uint8Array[
   return Array.from({ length: count }, (_, index) => table.subarray(first + index * vhdx.TABLE_ENTRY_SIZE));
 }
 
-function readRegions(host: Host): Map<string, FileRange> {
+function readRegions(host: HostFile): Map<string, FileRange> {
   const table = vhdx.REGION_TABLE_OFFSETS.map(
     (offset) => new vhdx.RegionTable(host.bytesAt("its region table", offset, vhdx.TABLE_SIZE)),
   ).find((each) => isSound(each, vhdx.Signature.regionTable));
@@ -83,14 +83,15 @@ function readRegions(host: Host): Map<string, FileRange> {
 }
 
 /** Returns a function that gives the first bytes of an item. */
-function readMetadata(host: Host, region: FileRange): (guid: string, length: number) => Uint8Array {
+function readMetadata(host: HostFile, region: FileRange): (guid: string, length: number) => Uint8Array {
   const table = new vhdx.MetadataTable(host.bytesAt("its metadata", region.offset, vhdx.TABLE_SIZE));
   if (!startsWith(table.bytes, vhdx.Signature.metadata)) throw damaged("its metadata has no signature");
   const items = new Map<string, vhdx.MetadataEntry>();
   for (const bytes of entriesOf(table.bytes, vhdx.FIRST_METADATA_ENTRY, table.count)) {
     const [guid, entry] = [vhdx.guidIn(bytes), new vhdx.MetadataEntry(bytes)];
     const isKnown = !(entry.flags & vhdx.MetadataFlag.isUser) && Object.values<string>(vhdx.Item).includes(guid);
-    if (!isKnown && entry.flags & vhdx.MetadataFlag.isRequired) refuse(`has an unknown feature, the item ${guid}`, CONVERT);
+    if (!isKnown && entry.flags & vhdx.MetadataFlag.isRequired)
+      refuse(`has an unknown feature, the item ${guid}`, CONVERT);
     if (isKnown && items.has(guid)) throw damaged("its metadata lists an item twice");
     if (isKnown) items.set(guid, entry);
   }
@@ -102,7 +103,7 @@ function readMetadata(host: Host, region: FileRange): (guid: string, length: num
   };
 }
 
-export function readVhdxLayout(host: Host): VhdxLayout {
+export function readVhdxLayout(host: HostFile): VhdxLayout {
   const { header, slot } = readVhdxHeader(host);
   const regions = readRegions(host);
   const [blockTable, metadata] = [regions.get(vhdx.Region.blockTable), regions.get(vhdx.Region.metadata)];

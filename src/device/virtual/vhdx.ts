@@ -5,7 +5,7 @@
 import { getBuiltinModule } from "node:process";
 import { isZero, roundUp, sameBytes } from "../../format/bytes.js";
 import * as vhdx from "../../format/vhdx.js";
-import { changedBehindOurBack, damaged, type Host } from "./host.js";
+import { changedBehindOurBack, damaged, type HostFile } from "./host-file.js";
 import { type FileRange, readVhdxHeader, readVhdxLayout, type VhdxLayout } from "./vhdx-layout.js";
 import { VirtualDisk } from "./virtual-disk.js";
 
@@ -23,7 +23,7 @@ export class VhdxDisk extends VirtualDisk {
   private readonly added = new Map<number, number>();
   private hasRenewedHeaders = false;
 
-  constructor(host: Host) {
+  constructor(host: HostFile) {
     const layout = readVhdxLayout(host);
     super(host, layout.size, layout.blockSize);
     this.layout = layout;

@@ -1,5 +1,5 @@
 import { checkReadRange, checkWriteRange, type Device, OperationalError, WriteError } from "../device.js";
-import type { Host } from "./host.js";
+import type { HostFile } from "./host-file.js";
 
 export type ContainerFormat = "qcow2" | "vhdx";
 
@@ -13,7 +13,7 @@ export abstract class VirtualDisk implements Device {
   private failure: Error | undefined = new WriteError("the virtual disk is open for reading only");
 
   constructor(
-    readonly host: Host,
+    readonly host: HostFile,
     readonly size: number,
     protected readonly unitSize: number,
   ) {}

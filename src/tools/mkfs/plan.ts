@@ -103,7 +103,7 @@ function setFeatureFields(superblock: Superblock, settings: MkfsSettings): void 
   }
 }
 
-function planJournal(superblock: Superblock, settings: MkfsSettings, warnings: string[]): Plan["journal"] {
+function planJournal(superblock: Superblock, settings: MkfsSettings): Plan["journal"] {
   const { blockSize } = superblock;
   const blockCount = superblock.count("blockCount");
   if (settings.journalDevice !== undefined && settings.journalSize !== undefined)
@@ -157,7 +157,7 @@ export function planFileSystem(settings: MkfsSettings, size: number, warnings: s
   setFeatureFields(superblock, settings);
   if (superblock.has(ForeignFeature.journalDevice)) sizeJournalDevice(superblock, size);
   else divideIntoGroups(superblock, settings, size);
-  const journal = planJournal(superblock, settings, warnings);
+  const journal = planJournal(superblock, settings);
   warnOfDropped(superblock, settings, warnings);
   return { superblock, settings, now, journal };
 }

@@ -12,7 +12,7 @@ export function damaged(fault: string): ReadError {
   return new ReadError(`the virtual disk is damaged: ${fault}`);
 }
 
-export class Host {
+export class HostFile {
   private readonly pages = new Map<number, DataView>();
 
   constructor(public device: Device) {}
