@@ -15,14 +15,11 @@ async function unicodeData() {
     assigned: (await load("Binary_Property/Assigned/regex")).source,
     ignorable: (await load("Binary_Property/Default_Ignorable_Code_Point/regex")).source,
   };
-  return `export const UNICODE_DATA = ${JSON.stringify(JSON.stringify(data))};`;
+  return JSON.stringify(data);
 }
 
-/**
- * @param {string} name
- * @param {string} file
- */
-async function threadSource(name, file) {
+/** @param {string} file */
+async function threadSource(file) {
   const { outputFiles } = await build({
     ...BUNDLE_OPTIONS,
     entryPoints: [fileURLToPath(new URL(`../src/${file}`, import.meta.url))],
@@ -31,37 +28,40 @@ async function threadSource(name, file) {
     supported: { "dynamic-import": false },
     write: false,
   });
-  return `export const ${name} = ${JSON.stringify(outputFiles[0].text)};`;
+  return outputFiles[0].text;
 }
 
 /**
  * Takes the WebAssembly out of a package, whose own wrapper will not do: each needs an `await` to start and shares one
  * memory that never shrinks, and zstddec's takes no notice of errors.
- * @param {string} name
  * @param {string} file
  */
-async function packagedModule(name, file) {
+async function packagedModule(file) {
   const source = readFileSync(new URL(`../node_modules/${file}`, import.meta.url), "utf8");
   const code = /AGFzbQ[\w+/=]+/.exec(source)?.[0];
   if (!code) throw new Error(`${file} holds no WebAssembly`);
-  return `export const ${name} = "${code}";`;
+  return code;
 }
 
-/** @param {() => Promise<string>} make */
-function once(make) {
+/**
+ * A module whose one function returns a text. A constant would go into the code cache, and be loaded at every start.
+ * @param {string} name
+ * @param {() => Promise<string>} make
+ */
+function giving(name, make) {
   /** @type {Promise<string> | undefined} */
-  let result;
-  return () => (result ??= make());
+  let text;
+  return async () => `export function ${name}() { return ${JSON.stringify(await (text ??= make()))}; }`;
 }
 
 /** @type {Record<string, () => Promise<string>>} */
 export const INLINED = {
-  "#unicode-data": once(unicodeData),
-  "#lane-module": once(laneModule),
-  "#xz-module": () => packagedModule("XZ_MODULE", "xz-decompress/dist/package/xz-decompress.js"),
-  "#zstd-module": () => packagedModule("ZSTD_MODULE", "zstddec/dist/zstddec-stream.mjs"),
-  "#worker-source": once(() => threadSource("WORKER_SOURCE", "check/threads/worker.ts")),
-  "#asking-source": once(() => threadSource("ASKING_SOURCE", "library/asking/thread.ts")),
+  "#unicode-data": giving("unicodeData", unicodeData),
+  "#lane-module": giving("laneModule", laneModule),
+  "#xz-module": giving("xzModule", () => packagedModule("xz-decompress/dist/package/xz-decompress.js")),
+  "#zstd-module": giving("zstdModule", () => packagedModule("zstddec/dist/zstddec-stream.mjs")),
+  "#worker-source": giving("workerSource", () => threadSource("check/threads/worker.ts")),
+  "#asking-source": giving("askingSource", () => threadSource("library/asking/thread.ts")),
 };
 
 /** @satisfies {import("esbuild").BuildOptions} */

@@ -44,5 +44,5 @@ export async function laneModule() {
     writeFileSync(scratch, await compile(scratch));
     renameSync(scratch, path);
   }
-  return `export const LANE_MODULE = "${readFileSync(path, "base64")}";`;
+  return readFileSync(path, "base64");
 }

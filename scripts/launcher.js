@@ -15,19 +15,29 @@ import { gunzipSync } from "node:zlib";
  * @param {string} [savesCache]
  */
 function launch(core, launcher, savesCache) {
-  const { readFileSync, writeFileSync } = require("node:fs");
+  const { closeSync, openSync, readSync, statSync, writeFileSync } = require("node:fs");
   const HASH_LENGTH = 64;
-  // The bundle is ASCII, which is the quickest to read.
-  const source = readFileSync(`${core}.cjs`).toString("latin1");
-  const hash = source.slice(-HASH_LENGTH);
+  const [HEAD, TAIL] = ["(function (require, __filename, __dirname) {//", "\n})"];
+  // Fresh memory costs more than reading does. So one buffer takes the bundle, which is ASCII, and then the cache.
+  const buffer = Buffer.allocUnsafeSlow(2 * statSync(`${core}.cjs`).size);
+  const readAt = (/** @type {number} */ start, /** @type {string} */ path) => {
+    const file = openSync(path, "r");
+    let end = start;
+    for (let count = -1; count !== 0; end += count) count = readSync(file, buffer, end, buffer.length - end, null);
+    closeSync(file);
+    return end;
+  };
+  const sourceEnd = readAt(buffer.write(HEAD), `${core}.cjs`);
+  const hash = buffer.toString("latin1", sourceEnd - HASH_LENGTH, sourceEnd);
+  const wrapped = buffer.toString("latin1", 0, sourceEnd + buffer.write(TAIL, sourceEnd));
   let cachedData;
   try {
-    const cache = readFileSync(`${core}.cache`);
-    if (cache.toString("latin1", 0, HASH_LENGTH) === hash) cachedData = cache.subarray(HASH_LENGTH);
+    const end = readAt(0, `${core}.cache`);
+    if (end < buffer.length && buffer.toString("latin1", 0, HASH_LENGTH) === hash)
+      cachedData = buffer.subarray(HASH_LENGTH, end);
   } catch {
     // The cache only saves time.
   }
-  const wrapped = `(function (require, __filename, __dirname) {//${source}\n})`;
   const script = new (require("node:vm").Script)(wrapped, { filename: `${core}.cjs`, cachedData });
   if (savesCache)
     process.on("exit", () => writeFileSync(savesCache, Buffer.concat([Buffer.from(hash), script.createCachedData()])));

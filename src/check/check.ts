@@ -2,6 +2,7 @@ import { setImmediate } from "node:timers/promises";
 import type { Problem } from "../../problems/index.js";
 import type { TransactionalDevice } from "../device/pending-writes.js";
 import type { Inode } from "../format/inode.js";
+import { MemoryColumn } from "../fs/column.js";
 import type { FileSystem } from "../fs/file-system.js";
 import type { Journal } from "../journal/journal.js";
 import { Decider } from "../policy/decider.js";
@@ -62,6 +63,7 @@ export class Check {
   expectsDamage: boolean;
   readonly workers = new WorkerPool();
   readonly tallies: KeptTallies;
+  private facts = new MemoryColumn();
   private lastBreath = performance.now();
 
   constructor(
@@ -75,6 +77,11 @@ export class Check {
     const mayBeUsedAgain = takesShortcuts && !convertBlockMaps && (salvage || !readOnly);
     this.tallies = new KeptTallies(mayBeUsedAgain ? tallyLimit : 0, () => this.decider.hasAsked || this.expectsDamage);
     this.decider = new Decider(options.policy, options.mode, emit, options.ask);
+  }
+
+  /** A column for a word about each inode. The one before it is then of no more use. */
+  newFacts(): MemoryColumn {
+    return (this.facts = this.facts.recycle());
   }
 
   get isShortOfBreath(): boolean {

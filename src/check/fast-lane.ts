@@ -75,6 +75,7 @@ export class FastLane {
     const { code, memory } = this.lane;
     const stop = code.acceptInodes(first, start, end);
     if (stop === start) return stop;
+    code.joinClaims();
     tally.facts.set(new Int32Array(memory, code.FACTS.value + 4 * start, stop - start), slot + start);
     for (let list = 0; list < INODE_LISTS.length; list++) this.moveList(list, tally[INODE_LISTS[list]]);
     return stop;

@@ -2,6 +2,7 @@
 import { FileType } from "../format/inode-flags.js";
 import { MemoryColumn } from "../fs/column.js";
 import { Foresight, type SoundEntries } from "../salvage/foresight.js";
+import { liveState } from "../salvage/inode-states.js";
 import type { Context } from "./context.js";
 import type { InodeTally } from "./pass1/tally.js";
 import { addDirectories } from "./pass1/merger.js";
@@ -22,11 +23,22 @@ function isPlain(facts: number): boolean {
   return type === FileType.directory || linksIn(facts) < MANY_LINKS;
 }
 
-function takeInodes({ fs }: Context, foresight: Foresight, first: number, tally: InodeTally): void {
+function statesOf(facts: Int32Array, states: Int32Array): Int32Array {
+  for (let index = 0; index < facts.length; index++)
+    states[index] = isPlain(facts[index]) ? liveState(typeIn(facts[index]), linksIn(facts[index])) : 0;
+  return states;
+}
+
+function takeInodes(
+  { fs }: Context,
+  foresight: Foresight,
+  first: number,
+  tally: InodeTally,
+  scratch: Int32Array,
+): void {
   const { facts, claims, attributeBlocks } = tally;
   const { states, claimed } = foresight;
-  for (let index = 0; index < facts.length; index++)
-    if (isPlain(facts[index])) states.setSound(first + index, typeIn(facts[index]), linksIn(facts[index]));
+  states.setRange(first, statesOf(facts, scratch.subarray(0, facts.length)));
   for (let at = 0; at < claims.length; at += 2) claimed.add(claims[at], claims[at + 1]);
   for (let at = 0; at < attributeBlocks.length; at += 2) claimed.add(fs.geometry.clusterOf(attributeBlocks[at]), 1);
 }
@@ -49,17 +61,18 @@ export async function foresee(context: Context): Promise<Foresight> {
   context.check.expectsDamage = true;
   const foresight = new Foresight(fs);
   const [facts, directories, directoryRuns] = [
-    new MemoryColumn(),
+    context.check.newFacts(),
     new DirectoryTable(new MemoryColumn()),
     new NumberList(),
   ];
+  const scratch = new Int32Array(fs.geometry.inodesPerGroup);
   const stretches = inodePieces(context);
   await checkPieces<InodeTally>(
     context,
     { kind: "inodes", pieces: stretches, badBlocks: new Set() },
     (piece, tally) => {
       if (!tally) return;
-      takeInodes(context, foresight, stretches[piece].first, tally);
+      takeInodes(context, foresight, stretches[piece].first, tally, scratch);
       facts.setRange(stretches[piece].first, tally.facts);
       addDirectories(directories, tally.directories);
       for (let at = 0, runs = tally.directoryRuns; at < runs.length; at += RUN_LENGTH)

@@ -48,10 +48,10 @@ export class Round extends Context {
 
   constructor(check: Check, fs: FileSystem) {
     super(check, fs);
-    const column = (table: "inodes" | "directories"): Column =>
-      this.options.makeColumn?.(table, fs.groups.sum("directories")) ?? new MemoryColumn();
-    this.facts = column("inodes");
-    this.directories = new DirectoryTable(column("directories"));
+    const onDisk = (table: "inodes" | "directories"): Column | undefined =>
+      this.options.makeColumn?.(table, fs.groups.sum("directories"));
+    this.facts = onDisk("inodes") ?? check.newFacts();
+    this.directories = new DirectoryTable(onDisk("directories") ?? new MemoryColumn());
     fs.allocator = this.allocator = new CheckAllocator(fs, this.usedClusters, this.sharedClusters, this.facts);
   }
 

@@ -2,6 +2,10 @@ import { closeSync, openSync, writeSync } from "node:fs";
 import { causeOf, OperationalError } from "../device/device.js";
 
 const BUFFER_CHARACTERS = 64 << 10;
+const FLOOD_WRITES = 1000;
+
+/** The output whose text is waiting for more. */
+let waiting: Output | undefined;
 
 /** Waits without the event loop, for the places where a check cannot yield. */
 export function pause(milliseconds: number): void {
@@ -13,6 +17,7 @@ export class Output {
   /** Why nothing more is being written. */
   failure: string | undefined;
   private buffered = "";
+  private writes = 0;
 
   constructor(
     readonly descriptor: number,
@@ -28,11 +33,22 @@ export class Output {
   }
 
   readonly write = (text: string): void => {
+    waiting?.flush();
     this.buffered += text;
     if (this.buffered.length > this.bufferLimit) this.flush();
   };
 
+  /** In a flood, the text waits for more: until the event loop's next turn, a flush, or a plain write to any output. */
+  readonly writeSoon = (text: string): void => {
+    if (this.writes++ < FLOOD_WRITES || (waiting ?? this) !== this) return this.write(text);
+    if (!waiting) setImmediate(() => waiting?.flush());
+    waiting = this;
+    this.buffered += text;
+    if (this.buffered.length > BUFFER_CHARACTERS) this.flush();
+  };
+
   flush(): void {
+    if (waiting === this) waiting = undefined;
     const bytes = Buffer.from(this.buffered);
     this.buffered = "";
     for (let done = 0; done < bytes.length && this.failure === undefined;) {

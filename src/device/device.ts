@@ -44,7 +44,7 @@ export function checkWriteRange(device: Device, position: number, length: number
 }
 
 /** Tries twice, as many faults do not last. */
-export function readWithRetry(device: Device, target: Uint8Array, position: number): void {
+export function readWithRetry(device: Pick<Device, "read">, target: Uint8Array, position: number): void {
   try {
     device.read(target, position);
   } catch (error) {

@@ -16,10 +16,16 @@ export interface SharedDevice {
   readonly pages: Map<number, Uint8Array>;
 }
 
-function shareFile(device: Device): SharedDevice | undefined {
+/** The pages are copied only when they are asked for. */
+export interface Sharing extends Omit<SharedDevice, "pages"> {
+  readonly pageCount: number;
+  copyPages(): Map<number, Uint8Array>;
+}
+
+function shareFile(device: Device): Sharing | undefined {
   if (!(device instanceof FileDevice || device instanceof GuestDevice)) return undefined;
   const files = sharedFilesOf(device instanceof GuestDevice ? device.disk : device);
-  return files && { files, offset: device.offset, size: device.size, pages: new Map() };
+  return files && { files, offset: device.offset, size: device.size, pageCount: 0, copyPages: () => new Map() };
 }
 
 /** A copy-on-write layer over a device: reads see every write, and the device sees none. */
@@ -27,6 +33,7 @@ export class Overlay implements Device {
   /** For each page that has been written, its place in the pool. Places are given out in order. */
   protected readonly slots = new PageTable();
   protected readonly pool: PagePool;
+  private scratch: Uint8Array | undefined;
 
   constructor(
     readonly base: Device,
@@ -50,7 +57,7 @@ export class Overlay implements Device {
     const end = Math.ceil((position + target.length) / PAGE_SIZE);
     let covered = Math.floor(position / PAGE_SIZE);
     while (covered < end && this.slots.has(covered)) covered++;
-    if (covered < end) this.base.read(target, position);
+    if (covered < end) this.readBase(target, position);
     this.copy(target, position, "read");
   }
 
@@ -79,31 +86,41 @@ export class Overlay implements Device {
   }
 
   /** Nothing, if there is no file underneath or too much lies over it. Good until the next write or commit. */
-  share(): SharedDevice | undefined {
+  share(): Sharing | undefined {
     const { base, pool, slots } = this;
     const below = base instanceof Overlay ? base.share() : shareFile(base);
-    if (!below || pool.hasSpilled || below.pages.size + slots.size > MAX_SHARED_PAGES) return undefined;
-    // Sending a view to a thread copies all that it is a view of.
-    const bytes = pool.memory.slice(0, slots.size * PAGE_SIZE);
-    for (const page of slots.pages()) {
-      const start = (slots.get(page) ?? 0) * PAGE_SIZE;
-      below.pages.set(page, bytes.subarray(start, start + PAGE_SIZE));
-    }
-    return { ...below, size: this.size };
+    const pageCount = (below?.pageCount ?? 0) + slots.size;
+    if (!below || pool.hasSpilled || pageCount > MAX_SHARED_PAGES) return undefined;
+    return { ...below, size: this.size, pageCount, copyPages: () => this.copyPages(below.copyPages()) };
   }
 
   close(): void {
     this.pool.close();
   }
 
+  protected readBase(target: Uint8Array, position: number): void {
+    this.base.read(target, position);
+  }
+
   /** Reads what a page held before it was written. */
   protected readOld(target: Uint8Array, page: number): void {
-    readWithRetry(this.base, target, page * PAGE_SIZE);
+    readWithRetry({ read: (part, position) => this.readBase(part, position) }, target, page * PAGE_SIZE);
+  }
+
+  private copyPages(pages: Map<number, Uint8Array>): Map<number, Uint8Array> {
+    const { pool, slots } = this;
+    // Sending a view to a thread copies all that it is a view of.
+    const bytes = pool.memory.slice(0, slots.size * PAGE_SIZE);
+    for (const page of slots.pages()) {
+      const start = (slots.get(page) ?? 0) * PAGE_SIZE;
+      pages.set(page, bytes.subarray(start, start + PAGE_SIZE));
+    }
+    return pages;
   }
 
   private load(page: number): void {
     if (this.slots.has(page)) return;
-    const bytes = new Uint8Array(PAGE_SIZE);
+    const bytes = (this.scratch ??= new Uint8Array(PAGE_SIZE));
     this.readOld(bytes, page);
     this.pool.write(bytes, this.slots.size * PAGE_SIZE);
     this.slots.add(page);

@@ -19,11 +19,12 @@ export class PageTable {
     return this.get(page) !== undefined;
   }
 
-  /** A page that has a slot keeps it. */
-  add(page: number): void {
+  /** A page that has a slot keeps it. Returns the slot. */
+  add(page: number): number {
     const chunk = Math.floor(page / CHUNK_PAGES);
     const at = (this.chunks.get(chunk) ?? this.addChunk(chunk)) + (page % CHUNK_PAGES);
     if (this.slots[at] === 0) this.slots[at] = ++this.size;
+    return this.slots[at] - 1;
   }
 
   /** The numbers of the pages, in order. */

@@ -2,16 +2,18 @@ import { invariant } from "../format/invariant.js";
 import { SUPERBLOCK_OFFSET } from "../format/superblock.js";
 import { type Change, differences } from "./change.js";
 import { type Device, OperationalError, ReadError, WriteError } from "./device.js";
-import { Overlay, PAGE_SIZE, type SharedDevice } from "./overlay.js";
+import { Overlay, PAGE_SIZE, type SharedDevice, type Sharing } from "./overlay.js";
 import { PageTable } from "./page-table.js";
+import { ReadWindow } from "./read-window.js";
 
-export { PAGE_SIZE, type SharedDevice };
+export { PAGE_SIZE, type SharedDevice, type Sharing };
 
 export const DEFAULT_MEMORY_LIMIT = 8 << 20;
 /** One write of this much is a stream of data or zeros, and not a repair of metadata. */
 const MIN_BULK_BYTES = 128 << 10;
 /** As much as one key of an undo file can hold. */
 const MAX_RUN_PAGES = 512;
+const BUSY_PAGES = 64;
 const SUPERBLOCK_PAGE = SUPERBLOCK_OFFSET / PAGE_SIZE;
 
 /** What takes the changes of a commit to the device, where writing and syncing them is not enough. */
@@ -33,7 +35,7 @@ export interface TransactionalDevice extends Device {
   /** Allows a stretch that cannot be read to be overwritten. Its old contents then count as zeros. */
   abandon?(position: number, length: number): void;
   /** Nothing, if there is no file underneath or too much is pending. Good until the next write or commit. */
-  share?(): SharedDevice | undefined;
+  share?(): Sharing | undefined;
 }
 
 function areDisjoint(changes: readonly Change[]): boolean {
@@ -53,6 +55,8 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
   /** As the last commit would have it. Readers must not see the mark that the device has meanwhile. */
   private superblock: Uint8Array | undefined;
   private failure: Error | undefined;
+  /** A run of repairs reads and writes neighbouring inodes one by one. */
+  private readonly window: ReadWindow;
   /** Holds the old contents during a commit, and new ones that do not lie in order in the pool. */
   private buffer = new Uint8Array(0);
 
@@ -62,6 +66,7 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
     private readonly memoryLimit = DEFAULT_MEMORY_LIMIT,
   ) {
     super(base);
+    this.window = new ReadWindow(base);
   }
 
   override write(source: Uint8Array, position: number): void {
@@ -82,6 +87,7 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
   discard(): void {
     this.slots.clear();
     this.bulkPages.clear();
+    this.window.forget();
     if (this.superblock) super.write(this.superblock, SUPERBLOCK_OFFSET);
   }
 
@@ -101,6 +107,11 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
       const isDisguised = error instanceof OperationalError && !(error instanceof WriteError);
       throw (this.failure = isDisguised ? new WriteError(error.message, { cause: error }) : (error as Error));
     }
+  }
+
+  protected override readBase(target: Uint8Array, position: number): void {
+    if (this.slots.size < BUSY_PAGES) super.readBase(target, position);
+    else this.window.read(target, position);
   }
 
   protected override readOld(target: Uint8Array, page: number): void {

@@ -1,5 +1,5 @@
 /** zstd, through its reference decoder as the zstddec package builds it. */
-import { ZSTD_MODULE } from "#zstd-module";
+import { zstdModule } from "#zstd-module";
 import { type Device, OperationalError, readPieces } from "./device.js";
 import { bytesAt, type Decoder, loadDecoder, Words } from "./decoder.js";
 
@@ -31,7 +31,7 @@ function fail(fault?: number): never {
   throw new OperationalError((fault && FAULTS[fault]) || DAMAGED);
 }
 
-const load = (): ZstdDecoder => loadDecoder("zstd", ZSTD_MODULE, { env: { emscripten_notify_memory_growth() {} } });
+const load = (): ZstdDecoder => loadDecoder("zstd", zstdModule(), { env: { emscripten_notify_memory_growth() {} } });
 
 class Stream {
   /** Whether all that was read has been unpacked, and was whole frames. */

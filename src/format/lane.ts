@@ -1,5 +1,5 @@
 /** A buffer that the WebAssembly of src/lane/ works on. Without WebAssembly, it is a plain one with a plain CRC. */
-import { LANE_MODULE } from "#lane-module";
+import { laneModule } from "#lane-module";
 import { viewOf } from "./bytes.js";
 import { crc32cRange, type RangeCrc } from "./crc.js";
 
@@ -23,6 +23,7 @@ export interface LaneExports extends Record<
   describeHashes(isUnsigned: boolean, ...seed: number[]): void;
   acceptInodes(first: number, start: number, end: number): number;
   acceptBlocks(start: number, count: number, directory: number, logical: number, traits: number, seed: number): number;
+  joinClaims(): void;
   addressOf(list: number): number;
   takeLength(list: number): number;
   takeReferenceCount(): number;
@@ -51,7 +52,7 @@ export interface CrcBuffer {
 let compiled: object | undefined;
 
 function inWebAssembly(size: number): CrcBuffer {
-  compiled ??= new WebAssembly.Module(Buffer.from(LANE_MODULE, "base64"));
+  compiled ??= new WebAssembly.Module(Buffer.from(laneModule(), "base64"));
   const memory = new WebAssembly.Memory({ initial: 1 });
   const host: LaneHost = {
     readBlock: (block) => lane.host?.readBlock(block) ?? false,

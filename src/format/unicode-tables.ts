@@ -1,4 +1,4 @@
-import { UNICODE_DATA } from "#unicode-data";
+import { unicodeData } from "#unicode-data";
 
 export interface UnicodeTables {
   readonly foldings: ReadonlyMap<string, string>;
@@ -8,7 +8,7 @@ export interface UnicodeTables {
 
 /** The build inlines the data as text, so that a run which meets no such name does not pay to parse it. */
 export function loadUnicodeTables(): UnicodeTables {
-  const data = JSON.parse(UNICODE_DATA) as { foldings: [string, string][]; assigned: string; ignorable: string };
+  const data = JSON.parse(unicodeData()) as { foldings: [string, string][]; assigned: string; ignorable: string };
   return {
     foldings: new Map(data.foldings),
     assigned: new RegExp(data.assigned),

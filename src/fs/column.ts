@@ -14,7 +14,32 @@ export interface Column {
 
 /** A column whose pages are made on first use, in memory that threads can share. */
 export class MemoryColumn implements Column {
-  constructor(readonly pages: (Int32Array | undefined)[] = []) {}
+  constructor(
+    public pages: (Int32Array | undefined)[] = [],
+    private readonly spare: Int32Array[] = [],
+  ) {}
+
+  /** An empty column that takes over this one's memory, which costs less than new. Any later use of this one throws. */
+  recycle(): MemoryColumn {
+    const spare = this.spare.concat(this.pages.filter((page) => page !== undefined));
+    const { proxy, revoke } = Proxy.revocable([], {});
+    revoke();
+    this.pages = proxy;
+    return new MemoryColumn([], spare);
+  }
+
+  /** The first index from `start` whose value lacks one of the bits of `mask`, or else `end`. */
+  firstWithout(mask: number, start: number, end: number): number {
+    for (let index = start; index < end;) {
+      const page = this.pages.at(index >>> PAGE_BITS);
+      const last = Math.min(PAGE_LENGTH, (index & PAGE_MASK) + end - index) | 0;
+      let offset = index & PAGE_MASK;
+      while (page !== undefined && offset < last && (page[offset] & mask) === mask) offset++;
+      index += offset - (index & PAGE_MASK);
+      if (offset < last) return index;
+    }
+    return end;
+  }
 
   get(index: number): number {
     const number = index >>> PAGE_BITS;
@@ -51,6 +76,6 @@ export class MemoryColumn implements Column {
   private pageFor(index: number): Int32Array {
     const number = index >>> PAGE_BITS;
     while (this.pages.length <= number) this.pages.push(undefined);
-    return (this.pages[number] ??= new Int32Array(new SharedArrayBuffer(4 * PAGE_LENGTH)));
+    return (this.pages[number] ??= this.spare.pop()?.fill(0) ?? new Int32Array(new SharedArrayBuffer(4 * PAGE_LENGTH)));
   }
 }

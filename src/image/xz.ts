@@ -1,5 +1,5 @@
 /** xz, through XZ Embedded as the xz-decompress package builds it. */
-import { XZ_MODULE } from "#xz-module";
+import { xzModule } from "#xz-module";
 import { type Device, OperationalError, readPieces } from "../device/device.js";
 import { bytesAt, type Decoder, loadDecoder, Words } from "../device/decoder.js";
 
@@ -25,7 +25,7 @@ const FAULTS: Partial<Record<number, string>> = {
 
 /** What all the streams of a file hold. Each piece lasts only until the next is asked for. */
 export function* unpackXz(packed: Device): Generator<Uint8Array> {
-  const decoder = loadDecoder<XzDecoder>("xz", XZ_MODULE);
+  const decoder = loadDecoder<XzDecoder>("xz", xzModule());
   const context = new Words(decoder, decoder.create_context());
   const pieces = readPieces(packed, context.get(Field.bufferSize));
   for (let result: number = Result.more; result !== Result.end;) {

@@ -1,4 +1,5 @@
 /** The old transactions in a journal. Each stays in the log after it has been applied, until it is overwritten. */
+import { PageTable } from "../device/page-table.js";
 import { viewOf } from "../format/bytes.js";
 import * as format from "../format/journal.js";
 import type { Journal } from "./journal.js";
@@ -45,13 +46,17 @@ function startOf({ chain, end }: Pieces): number | undefined {
 }
 
 export class JournalHistory {
-  /** For each block, where in the journal its newest copy lies. The arrays go by that place. */
-  private readonly newest = new Map<number, number>();
+  /** Numbers the blocks that have a copy, from the one with the newest on. */
+  private readonly numbers = new PageTable();
+  private readonly targets: Float64Array;
+  /** By that number, where in the journal the block's newest copy lies. The other arrays go by such a place. */
+  private readonly newest: Uint32Array;
   /** The place of the next older copy of the same block, or 0. */
   private readonly older: Uint32Array;
   private readonly checksums: Uint32Array;
   private readonly isEscaped: Uint8Array;
   private readonly ages: Uint32Array;
+  private readonly scratch: Uint8Array;
   private readonly epochs = new Map<number, Epoch>();
   private readonly pieces = new Map<number, Pieces>();
 
@@ -61,40 +66,48 @@ export class JournalHistory {
     private readonly madeAt: number,
   ) {
     const length = Math.min(journal.logEnd, journal.capacity);
+    this.scratch = new Uint8Array(journal.blockSize);
+    this.targets = new Float64Array(length);
+    this.newest = new Uint32Array(length);
     this.older = new Uint32Array(length);
     this.checksums = new Uint32Array(length);
     this.isEscaped = new Uint8Array(length);
     this.ages = new Uint32Array(length);
   }
 
-  /** Reads the whole log. Yields now and then, for the caller to breathe. */
+  /** Finds every header in the log. Yields now and then, for the caller to breathe. */
   *read(): Generator<void> {
     const { journal } = this;
     const { blockSize, logEnd } = journal;
     const bytes = new Uint8Array(READ_BYTES);
     const view = viewOf(bytes);
-    for (let first = journal.superblock.firstBlock, count; first < logEnd; first += count) {
-      count = journal.readRun(first, logEnd, bytes);
-      for (let index = 0, at = 0; index < count; index++, at += blockSize)
-        if (view.getUint32(at) === format.JOURNAL_MAGIC)
-          this.take(new format.CommitBlock(bytes.subarray(at, at + blockSize)), first + index);
-      yield;
+    for (let first = journal.superblock.firstBlock, length = READ_BYTES; first < logEnd; yield) {
+      const count = journal.readRun(first, logEnd, bytes.subarray(0, length));
+      let next = first + count;
+      for (let index = 0, at = 0; index < count; index++, at += blockSize) {
+        if (view.getUint32(at) !== format.JOURNAL_MAGIC) continue;
+        const header = new format.CommitBlock(bytes.subarray(at, at + blockSize));
+        const following = this.take(header, first + index) ?? 0;
+        if (following > next && this.goesOnAt(following, header.sequence)) next = following;
+      }
+      length = next > first + count ? blockSize : READ_BYTES;
+      first = next;
     }
     this.index();
   }
 
   /** The blocks of the file system that have a copy. */
   get blocks(): Iterable<number> {
-    return this.newest.keys();
+    return this.targets.subarray(0, this.numbers.size);
   }
 
   has(block: number): boolean {
-    return this.newest.has(block);
+    return this.numbers.has(block);
   }
 
   /** The newest that is at least so old. Nothing, if the block has been freed since, or that copy is damaged. */
   copyOf(block: number, leastAge = 0): OldCopy | undefined {
-    let source = this.newest.get(block) ?? 0;
+    let source = this.placeOf(block);
     while (source !== 0 && this.ages[source] < leastAge) source = this.older[source];
     const epoch = source === 0 ? undefined : this.epochs.get(this.ages[source]);
     const bytes = epoch && this.journal.read(source);
@@ -105,7 +118,12 @@ export class JournalHistory {
 
   /** A quick look at the newest copy, which may be damaged, or lack its first word. */
   peek(block: number, scratch: Uint8Array): Uint8Array {
-    return this.journal.read(this.newest.get(block) ?? 0, scratch);
+    return this.journal.read(this.placeOf(block), scratch);
+  }
+
+  private placeOf(block: number): number {
+    const number = this.numbers.get(block);
+    return number === undefined ? 0 : this.newest[number];
   }
 
   private isIntact(source: number, bytes: Uint8Array): boolean {
@@ -117,19 +135,26 @@ export class JournalHistory {
     return checksum === (superblock.has(JournalIncompatible.checksumV3) ? computed : computed & 0xffff);
   }
 
-  private take(header: format.CommitBlock, position: number): void {
+  /** The log is written in order, so no later header lies between two of one transaction that both survive. */
+  private goesOnAt(position: number, sequence: number): boolean {
+    const header = new format.JournalHeader(this.journal.read(position, this.scratch));
+    return header.magic === format.JOURNAL_MAGIC && header.sequence === sequence;
+  }
+
+  /** Returns where the next header belongs, if this one is sound. */
+  private take(header: format.CommitBlock, position: number): number | undefined {
     const { journal } = this;
     const { hasChecksums, checksumSeed, firstSequence } = journal.superblock;
     const { blockType, bytes, view } = header;
     const age = (firstSequence - header.sequence) >>> 0;
-    if (age === 0 || age >= MAX_AGE) return;
+    if (age === 0 || age >= MAX_AGE) return undefined;
     const isCommit = blockType === JournalBlockType.commit;
     const tail = view.getUint32(bytes.length - format.JOURNAL_TAIL_SIZE);
     if (
       hasChecksums &&
       !(isCommit ? header.checksumIsValid(checksumSeed) : tail === format.computeTailChecksum(checksumSeed, bytes))
     )
-      return;
+      return undefined;
     const pieces: Pieces = this.pieces.get(age) ?? { descriptors: [], revokes: [], chain: new Map() };
     this.pieces.set(age, pieces);
     const isDescriptor = blockType === JournalBlockType.descriptor;
@@ -138,6 +163,7 @@ export class JournalHistory {
     if (isCommit) [pieces.time, pieces.end] = [header.seconds + view.getUint32(NANOSECONDS_OFFSET) / 1e9, next];
     else if (isDescriptor) pieces.descriptors.push(position);
     else if (blockType === JournalBlockType.revoke) pieces.revokes.push(position);
+    return next;
   }
 
   /** An epoch's `mountsAgo`, from the transaction that comes after it. */
@@ -175,16 +201,17 @@ export class JournalHistory {
 
   /** A place that a newer transaction has taken holds that one's data, so the older copy is none. */
   private adder(): (tag: format.TagCursor, block: number, source: number, age: number) => void {
-    const oldest = new Map<number, number>();
+    const oldest = new Uint32Array(this.newest.length);
     return ({ checksum, flags }, block, source, age) => {
       if (this.ages[source] !== 0) return;
       this.ages[source] = age;
       this.checksums[source] = checksum;
       this.isEscaped[source] = flags & format.TagFlag.escaped;
-      const newer = oldest.get(block) ?? this.newest.get(block);
-      if (newer === undefined) return void this.newest.set(block, source);
-      this.older[newer] = source;
-      oldest.set(block, source);
+      const number = this.numbers.add(block);
+      if (oldest[number] === 0) this.newest[number] = source;
+      else this.older[oldest[number]] = source;
+      this.targets[number] = block;
+      oldest[number] = source;
     };
   }
 }

@@ -56,7 +56,10 @@ export function crcOf(state: u32, start: usize, end: usize): u32 {
     const rest = load<u64>(at, 8);
     const second = load<u32>(at, 4);
     if ((rest | second) !== 0) {
-      const later = effectOf(second, BEFORE_8) ^ effectOf(u32(rest), BEFORE_4) ^ effectOf(u32(rest >> 32), BEFORE_0);
+      let later: u32 = 0;
+      if (second !== 0) later = effectOf(second, BEFORE_8);
+      if (u32(rest) !== 0) later ^= effectOf(u32(rest), BEFORE_4);
+      if (rest >> 32 !== 0) later ^= effectOf(u32(rest >> 32), BEFORE_0);
       crc = effectOf(crc ^ load<u32>(at), BEFORE_12) ^ later;
       at += 16;
       continue;

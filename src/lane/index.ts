@@ -2,6 +2,7 @@
  * The fast lane, in AssemblyScript. It accepts an inode or a directory block that is plainly sound, and adds to the
  * tally what the rules would. All else it leaves to the rules. It decides nothing, and repairs nothing.
  */
+export { joinClaims } from "./claims";
 export { crcOfData as crc } from "./crc";
 export { acceptBlocks } from "./directory";
 export { describe, describeHashes } from "./file-system";

@@ -8,8 +8,18 @@ export const Condition = { blank: 0, free: 1, damaged: 2, live: 3 } as const;
 export type Condition = (typeof Condition)[keyof typeof Condition];
 
 const CONDITION_MASK = 0x3;
-const [TYPE_SHIFT, TYPE_MASK] = [2, 0x7];
-const [LINKS_SHIFT, NAMES_SHIFT, COUNT_MASK] = [5, 18, 0x1fff];
+/** The bit that `free` and `live` share. */
+const PRESENT = 0x1;
+const TYPE_SHIFT = 2;
+const TYPE_MASK = 0x7;
+const LINKS_SHIFT = 5;
+const NAMES_SHIFT = 18;
+const COUNT_MASK = 0x1fff;
+
+export function liveState(type: FileType, linkCount: number): number {
+  const links = type === FileType.directory ? 1 : Math.min(linkCount, COUNT_MASK);
+  return (links << LINKS_SHIFT) | (type << TYPE_SHIFT) | Condition.live;
+}
 
 export class InodeStates {
   private readonly column = new MemoryColumn();
@@ -24,22 +34,17 @@ export class InodeStates {
 
   /** Or else `end`. */
   firstNotLive(start: number, end: number): number {
-    let number = start;
-    while (number < end && this.isLive(number)) number++;
-    return number;
+    return this.column.firstWithout(Condition.live, start, end);
   }
 
   /** Or else `end`. */
   firstMissing(start: number, end: number): number {
-    let number = start;
-    while (number < end && !this.isMissing(number)) number++;
-    return number;
+    return this.column.firstWithout(PRESENT, start, end);
   }
 
   /** Whether nothing usable is there. It may never have been in use. */
   isMissing(number: number): boolean {
-    const condition = this.conditionOf(number);
-    return condition === Condition.blank || condition === Condition.damaged;
+    return (this.column.get(number) & PRESENT) === 0;
   }
 
   typeOf(number: number): FileType {
@@ -61,18 +66,27 @@ export class InodeStates {
   }
 
   setLive({ number, type, linkCount }: Inode): void {
-    this.setSound(number, type, linkCount);
+    this.column.set(number, (this.namesOf(number) << NAMES_SHIFT) | liveState(type, linkCount));
   }
 
-  setSound(number: number, type: FileType, linkCount: number): void {
-    const links = type === FileType.directory ? 1 : Math.min(linkCount, COUNT_MASK);
-    this.column.set(
-      number,
-      (this.namesOf(number) << NAMES_SHIFT) | (links << LINKS_SHIFT) | (type << TYPE_SHIFT) | Condition.live,
-    );
+  /** For inodes of which nothing is known yet. Each state is one of `liveState`, or 0. */
+  setRange(first: number, states: Int32Array): void {
+    this.column.setRange(first, states);
+  }
+
+  /** The live inodes of a stretch that are directories, and those that no entry names. */
+  sortOut(first: number, scratch: Int32Array, directories: number[], nameless: number[]): void {
+    const states = this.column.getRange(first, scratch);
+    for (let index = 0; index < states.length; index++) {
+      const state = states[index];
+      if ((state & CONDITION_MASK) !== Condition.live) continue;
+      if (((state >>> TYPE_SHIFT) & TYPE_MASK) === FileType.directory) directories.push(first + index);
+      if (state >>> NAMES_SHIFT === 0) nameless.push(first + index);
+    }
   }
 
   addName(number: number): void {
-    if (this.namesOf(number) < COUNT_MASK) this.column.set(number, this.column.get(number) + (1 << NAMES_SHIFT));
+    const state = this.column.get(number);
+    if (state >>> NAMES_SHIFT < COUNT_MASK) this.column.set(number, state + (1 << NAMES_SHIFT));
   }
 }

@@ -39,16 +39,14 @@ export function* loggedNames(
 
 function liveInodes({ fs, states }: Scene): { nameless: Set<number>; directories: number[] } {
   const { groupCount, inodesPerGroup, firstInode } = fs.geometry;
-  const [nameless, directories] = [new Set<number>(), [] as number[]];
-  for (let group = 0; group < groupCount; group++) {
-    const end = group * inodesPerGroup + inodesToSurvey(fs, group);
-    for (let number = group * inodesPerGroup + 1; number <= end; number++) {
-      if (states.typeOf(number) === FileType.directory && states.isLive(number)) directories.push(number);
-      if (states.namesOf(number) === 0 && states.isLive(number) && number >= firstInode && !fs.isHiddenInode(number))
-        nameless.add(number);
-    }
-  }
-  return { nameless, directories };
+  const [nameless, directories] = [[] as number[], [] as number[]];
+  const scratch = new Int32Array(inodesPerGroup);
+  for (let group = 0; group < groupCount; group++)
+    states.sortOut(group * inodesPerGroup + 1, scratch.subarray(0, inodesToSurvey(fs, group)), directories, nameless);
+  return {
+    nameless: new Set(nameless.filter((number) => number >= firstInode && !fs.isHiddenInode(number))),
+    directories,
+  };
 }
 
 /** A file's inode lies in its directory's group, if there is room, or soon after. */

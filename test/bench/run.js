@@ -36,7 +36,12 @@ const CASES = {
   "links-2m": check("links-2m"),
   "empty-8t": check("empty-8t"),
   "files-200k": check("files-200k"),
-  overwritten: { ...repair("files-200k+overwritten", ["-fy"], 1), ours: [...OURS, "--no-salvage"] },
+  // e2fsck cannot write an undo file here.
+  overwritten: {
+    ...repair("files-200k+overwritten", [], 1),
+    flags: ["-fy"],
+    ours: [...OURS, "--no-salvage", "-z", inFolder("undo")],
+  },
   "tiny -p": { image: "tiny", flags: ["-p"], status: 0, rival: [process.execPath, "-e", "0", "--"] },
   "files-2m cold": { ...check("files-2m"), isCold: true, showsThreads: false },
   "ext3-1m": check("ext3-1m"),

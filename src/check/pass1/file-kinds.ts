@@ -1,11 +1,11 @@
 /** Whether an inode's contents are those of the kind of file that its mode claims. */
 import { pass1 } from "../../../problems/index.js";
-import { viewOf } from "../../format/bytes.js";
+import { viewOf, zeroedBytes } from "../../format/bytes.js";
 import { EntryView, MIN_ENTRY_SIZE } from "../../format/directory-entry.js";
 import { ExtentNode } from "../../format/extent-node.js";
 import { Feature } from "../../format/features.js";
 import { FileType, InodeFlag, Mode } from "../../format/inode-flags.js";
-import { BASE_INODE_SIZE, type Inode, MAP_OFFSET, MAP_SIZE, MAP_WORDS } from "../../format/inode.js";
+import { BASE_INODE_SIZE, Inode, MAP_OFFSET, MAP_SIZE, MAP_WORDS } from "../../format/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { INLINE_PARENT_SIZE, inlineSize, readInlineTail } from "../../fs/inline-data.js";
 import { Mapping } from "../../fs/mapping.js";
@@ -110,7 +110,13 @@ export function isGarbage(scan: InodeScan, inode: Inode, hasValidChecksum: boole
   const first = inode.number - (index % inodesPerBlock);
   if (scan.garbageVerdict?.first !== first) {
     const count = Math.min(inodesPerBlock, inodesPerGroup - index + (index % inodesPerBlock));
-    const neighbours = Array.from({ length: count }, (_, place) => fs.readInode(first + place));
+    const { inodeSize } = fs.geometry;
+    const bytes = zeroedBytes(count * inodeSize);
+    fs.device.read(bytes, fs.positionOfInode(first));
+    const neighbours = Array.from(
+      { length: count },
+      (_, place) => new Inode(bytes, inodeSize, first + place, place * inodeSize),
+    );
     const wrong = neighbours.filter((other) => !fs.inodeChecksumIsValid(other) || hasWildMap(scan, other));
     scan.garbageVerdict = { first, isGarbage: wrong.length > inodesPerBlock / 2 && wrong.length > 1 };
   }

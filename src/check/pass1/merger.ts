@@ -34,20 +34,25 @@ export class TallyMerger {
   constructor(private readonly round: Round) {}
 
   merge({ first, count }: InodePiece, tally: InodeTally): void {
-    const { fs, facts, usedClusters, sharedClusters, directoryRuns, counters } = this.round;
-    const { claims } = tally;
+    const { facts, directoryRuns, counters } = this.round;
     invariant(first >= this.nextInode && tally.facts.length === count, "each piece is merged once, in order and whole");
     this.nextInode = first + count;
     facts.setRange(first, tally.facts);
-    for (let at = 0; at < claims.length; at += 2) {
-      invariant(claims[at] + claims[at + 1] <= fs.geometry.clusterCount, "a claim lies inside the file system");
-      usedClusters.add(claims[at], claims[at + 1], sharedClusters);
-    }
+    this.mergeClaims(tally.claims);
     directoryRuns.append(tally.directoryRuns);
     tally.counters.forEach((amount, counter) => (counters[counter] += amount));
     addDirectories(this.round.directories, tally.directories);
     this.mergeAttributeBlocks(tally.attributeBlocks);
     this.mergeRarities(tally);
+  }
+
+  private mergeClaims(claims: Float64Array): void {
+    const { fs, usedClusters, sharedClusters } = this.round;
+    const { clusterCount } = fs.geometry;
+    for (let at = 0; at < claims.length; at += 2) {
+      invariant(claims[at] + claims[at + 1] <= clusterCount, "a claim lies inside the file system");
+      usedClusters.add(claims[at], claims[at + 1], sharedClusters);
+    }
   }
 
   private mergeAttributeBlocks(list: Float64Array): void {

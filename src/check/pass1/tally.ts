@@ -55,7 +55,9 @@ export class InodeTallyBuilder {
   private notesMark = 0;
 
   reset(inodeCount: number): void {
-    if (this.facts.length !== inodeCount) this.facts = new Int32Array(inodeCount);
+    const { buffer } = this.facts;
+    const fits = buffer.byteLength >= inodeCount * Int32Array.BYTES_PER_ELEMENT;
+    this.facts = fits ? new Int32Array(buffer, 0, inodeCount) : new Int32Array(inodeCount);
     for (const list of [
       this.claims,
       this.directories,

@@ -60,7 +60,7 @@ interface Directories {
 
 /** Splits off each directory's first block, and runs too long to read at once. */
 function splitRuns({ directoryRuns, fs }: Directories): { first: NumberList; rest: NumberList } {
-  const [first, rest] = [new NumberList(), new NumberList()];
+  const [first, rest] = [new NumberList(directoryRuns.length), new NumberList()];
   const runs = directoryRuns.view;
   for (let at = 0; at < runs.length; at += 4) {
     const limit = runs[at + 2] === 0 ? Infinity : READ_BYTES / fs.blockSize;
@@ -74,10 +74,16 @@ function splitRuns({ directoryRuns, fs }: Directories): { first: NumberList; res
   return { first, rest };
 }
 
-function inDiskOrder(runs: Float64Array): Int32Array {
-  const order = new Int32Array(runs.length / 4).map((_, index) => 4 * index);
-  const isSorted = order.every((at) => at === 0 || runs[at - 2] <= runs[at + 2]);
-  return isSorted ? order : order.sort((one, other) => runs[one + 2] - runs[other + 2] || one - other);
+/** Where each run starts in the list. A place and its block are sorted as one number, as long as that is exact. */
+function inDiskOrder(runs: Float64Array, blockCount: number): Float64Array {
+  const { length } = runs;
+  const order = new Float64Array(length / 4);
+  const scale = blockCount * length < Number.MAX_SAFE_INTEGER ? length : 0;
+  for (let at = 0; at < length; at += 4) order[at / 4] = runs[at + 2] * scale + at;
+  if (scale === 0) return order.sort((one, other) => runs[one + 2] - runs[other + 2] || one - other);
+  order.sort();
+  for (let index = 0; index < order.length; index++) order[index] %= scale;
+  return order;
 }
 
 /** A run decides this by itself, so that one more or less leaves the other pieces, and their tallies, as they were. */
@@ -99,7 +105,7 @@ export function directoryPieces(found: Directories): DirectoryPiece[] {
     piece.length = bytes = 0;
   };
   for (const { view: runs } of Object.values(splitRuns(found))) {
-    for (const at of inDiskOrder(runs)) {
+    for (const at of inDiskOrder(runs, fs.geometry.blockCount)) {
       const row = directories.rowOf(runs[at]);
       piece.add(runs[at], runs[at + 1]);
       piece.add(runs[at + 2], runs[at + 3]);

@@ -1,7 +1,11 @@
 /** A list of numbers that grows, in one typed array. */
 export class NumberList {
-  items = new Float64Array(256);
+  items: Float64Array;
   length = 0;
+
+  constructor(room = 0) {
+    this.items = new Float64Array(Math.max(room, 256));
+  }
 
   push(value: number): void {
     if (this.length === this.items.length) this.grow();

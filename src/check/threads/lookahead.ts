@@ -1,6 +1,6 @@
 /** Makes tallies ahead of their turn, with as many threads as are worth having. */
 import { availableParallelism } from "node:os";
-import type { SharedDevice, TransactionalDevice } from "../../device/pending-writes.js";
+import type { Sharing, TransactionalDevice } from "../../device/pending-writes.js";
 import { MemoryColumn } from "../../fs/column.js";
 import type { Context } from "../context.js";
 import { rangesOf } from "../pass2/pieces.js";
@@ -30,7 +30,7 @@ function sendable(work: Work): SentWork | undefined {
 }
 
 export class Lookahead {
-  private readonly device: SharedDevice | undefined;
+  private readonly device: Sharing | undefined;
   private readonly readahead: Readahead | undefined;
   private shared: SharedPass | undefined;
   private speculator: ((piece: number) => Guess | undefined) | undefined;
@@ -127,7 +127,7 @@ export class Lookahead {
     const { superblock, groups, now } = fs;
     return workers.assign({
       work,
-      device,
+      device: { files: device.files, offset: device.offset, size: device.size, pages: device.copyPages() },
       now,
       options: ruleOptions,
       superblock: superblock.bytes,

@@ -1,5 +1,5 @@
 import { read, readSync } from "node:fs";
-import type { SharedDevice } from "../../device/pending-writes.js";
+import type { Sharing } from "../../device/pending-writes.js";
 
 export const DEFAULT_READAHEAD_BYTES = 32 << 20;
 const REQUEST_BYTES = 2 << 20;
@@ -26,7 +26,7 @@ export class Readahead {
   private readonly inFlight = new Set<Promise<void>>();
 
   constructor(
-    private readonly device: SharedDevice,
+    private readonly device: Sharing,
     private readonly limit: number,
     private readonly pieceCount: number,
     private readonly rangesOf: (piece: number) => readonly ByteRange[],

@@ -1,10 +1,15 @@
-import { WORKER_SOURCE } from "#worker-source";
-import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
+import { workerSource } from "#worker-source";
+import { getBuiltinModule } from "node:process";
+import type * as Threads from "node:worker_threads";
+import type { MessagePort, Worker } from "node:worker_threads";
 import { type Assignment, Control, CONTROL_WORDS, type Guess, type Result, WINDOW } from "./protocol.js";
 
 const WAIT_MILLISECONDS = 20;
 /** A worker makes little garbage, and has little code. Small limits save memory and address space. */
 const RESOURCE_LIMITS = { maxYoungGenerationSizeMb: 4, codeRangeSizeMb: 16 };
+
+/** That module is slow to load, and a small file system needs no worker. */
+export const threads = (): typeof Threads => getBuiltinModule("node:worker_threads");
 
 /** The worker threads of one check. */
 export class WorkerPool {
@@ -20,7 +25,7 @@ export class WorkerPool {
   grow(count: number): void {
     try {
       while (this.workers.length < count) {
-        const worker = new Worker(WORKER_SOURCE, {
+        const worker = new (threads().Worker)(workerSource(), {
           eval: true,
           execArgv: [],
           stdout: true,
@@ -39,7 +44,7 @@ export class WorkerPool {
     const control = new Int32Array(new SharedArrayBuffer(4 * CONTROL_WORDS));
     control[Control.next] = this.workers.length;
     const ports = this.workers.map((worker, firstPiece) => {
-      const { port1, port2 } = new MessageChannel();
+      const { port1, port2 } = new (threads().MessageChannel)();
       worker.postMessage({ assignment: { ...task, control, firstPiece }, port: port2 }, [port2]);
       return port1;
     });
@@ -65,6 +70,7 @@ export class SharedPass {
   ) {}
 
   collect(): void {
+    const { receiveMessageOnPort } = threads();
     for (const port of this.ports) {
       for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port)) {
         const { piece, guess } = next.message as Result;

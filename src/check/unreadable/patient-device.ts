@@ -1,5 +1,5 @@
 import { causeOf, ReadError, readIfPossible, readWithRetry, WriteError } from "../../device/device.js";
-import { PAGE_SIZE, type SharedDevice, type TransactionalDevice } from "../../device/pending-writes.js";
+import { PAGE_SIZE, type Sharing, type TransactionalDevice } from "../../device/pending-writes.js";
 import type { Context } from "../context.js";
 import { questionAbout } from "./ask.js";
 import { BlockOwners } from "./block-owners.js";
@@ -69,7 +69,7 @@ export class PatientDevice implements TransactionalDevice {
     this.device.discard();
   }
 
-  share(): SharedDevice | undefined {
+  share(): Sharing | undefined {
     return this.ignoredPages.size > 0 ? undefined : this.device.share?.();
   }
 

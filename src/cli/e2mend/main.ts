@@ -48,7 +48,7 @@ export async function main(words: string[]): Promise<number> {
     if (informed !== undefined) return informed;
     if (wantsReports(flags)) results = await newResults(flags.json > 0, flags);
     if (flags.operands.length === 0) throw new UsageError("name a device or an image file");
-    if (isCheckingThread) obeyMainThread();
+    if (asks(flags) && isCheckingThread()) obeyMainThread();
     else if (asks(flags) && isInteractive()) return await runOnCheckingThread(words);
     results?.open();
     const exitCode = await checkOperands(words, flags, results);

@@ -2,7 +2,7 @@
  * A check cannot yield while it waits for an answer, and a thread that does not yield gets no signals. So a run that
  * asks questions does its checking on a second thread, and the main one looks after the keyboard and the signals.
  */
-import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
+import { threads } from "../../check/threads/worker-pool.js";
 import { readReply, type Response } from "../keyboard.js";
 import { ownScript } from "./self.js";
 import { obey, requests } from "./signals.js";
@@ -14,14 +14,14 @@ const NO_REPLY = -1;
 /** By default a thread reserves more address space for code than `ulimit -v` may leave. */
 const RESOURCE_LIMITS = { codeRangeSizeMb: 16 };
 
-export const isCheckingThread = !isMainThread;
+export const isCheckingThread = (): boolean => !threads().isMainThread;
 
 /** Runs the same command line on a second thread, and returns its exit code. */
 export function runOnCheckingThread(words: readonly string[]): Promise<number> {
   const mailbox = new Int32Array(new SharedArrayBuffer(4));
   const { script, isSource } = ownScript();
   const env = { ...process.env, COLUMNS: String(isTerminal(1) ? columns(1) : "") };
-  const thread = new Worker(script, {
+  const thread = new (threads().Worker)(script, {
     eval: isSource,
     argv: [...words],
     workerData: mailbox,
@@ -39,12 +39,13 @@ export function runOnCheckingThread(words: readonly string[]): Promise<number> {
 }
 
 export function obeyMainThread(): void {
-  parentPort?.on("message", obey);
+  threads().parentPort?.on("message", obey);
 }
 
 /** On the checking thread only. */
 export function waitForReply(defaultAnswer: boolean): Response {
-  const mailbox = workerData as Int32Array;
+  const { parentPort } = threads();
+  const mailbox = threads().workerData as Int32Array;
   Atomics.store(mailbox, 0, NO_REPLY);
   parentPort?.postMessage(defaultAnswer);
   Atomics.wait(mailbox, 0, NO_REPLY);
@@ -53,5 +54,5 @@ export function waitForReply(defaultAnswer: boolean): Response {
 
 /** On either thread. */
 export async function awaitReply(defaultAnswer: boolean): Promise<Response> {
-  return isCheckingThread ? waitForReply(defaultAnswer) : readReply(defaultAnswer, requests.cancelled);
+  return isCheckingThread() ? waitForReply(defaultAnswer) : readReply(defaultAnswer, requests.cancelled);
 }

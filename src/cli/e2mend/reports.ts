@@ -68,10 +68,11 @@ function unfolded(choices: ReportChoices, device: string, files: LogFile[]): [Wh
 export function consoleUser(choices: ReportChoices, device: string, output: Output, files: LogFile[]): User {
   const { progress, mode, isWatched = isTerminal(output.descriptor) } = choices;
   const [wholeOutput, ...transcripts] = isWatched ? unfolded(choices, device, files) : [];
+  let isColoured: boolean | undefined;
   const name = (): string => text.name;
   const wantsProgress = (): boolean | undefined => requests.wantsProgress ?? progress?.startsOn;
   const bar = new ProgressBar({
-    write: output.write,
+    write: mode === "ask" ? output.write : output.writeSoon,
     name,
     isOn: (elapsed) =>
       !progress?.descriptor && (wantsProgress() ?? (elapsed > LONG_CHECK && isTerminal(output.descriptor))),
@@ -84,7 +85,7 @@ export function consoleUser(choices: ReportChoices, device: string, output: Outp
     write: bar.write,
     writeFailure: stderr.write,
     wholeOutput,
-    hasColour: () => hasColour(output.descriptor),
+    hasColour: () => (isColoured ??= hasColour(output.descriptor)),
   });
   const lines = progress?.descriptor
     ? [new ProgressLines(new Output(progress.descriptor).write, name, () => wantsProgress() === true)]
@@ -107,7 +108,7 @@ export function consoleUser(choices: ReportChoices, device: string, output: Outp
   // A boot must not wait at a question.
   const canConfirm = mode !== "preen" && mode !== "no" && isInteractive();
   return {
-    observers: [bar, ...lines, ...transcripts, text, ...timing],
+    observers: [bar, ...lines, ...transcripts, text, ...timing, { listen() {}, finish: () => output.flush() }],
     ask,
     confirm: canConfirm ? confirm : undefined,
   };

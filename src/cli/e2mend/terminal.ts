@@ -2,12 +2,14 @@
 import { fstatSync } from "node:fs";
 
 const USUAL_COLUMNS = 80;
+const LINUX_NULL_DEVICE = 0x103;
 const known = new Map<number, boolean>();
 
 function mayBeTerminal(descriptor: number): boolean {
   try {
     const status = fstatSync(descriptor);
-    return !status.isFile() && !status.isFIFO() && !status.isSocket();
+    const isNull = process.platform === "linux" && status.rdev === LINUX_NULL_DEVICE;
+    return !status.isFile() && !status.isFIFO() && !status.isSocket() && !isNull;
   } catch {
     return true; // A Windows console may have no status.
   }

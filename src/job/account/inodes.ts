@@ -60,13 +60,14 @@ export function compareInodes(
   found: (effect: FileEffect, inode: number) => void,
 ): void {
   const { inodeSize } = present.geometry;
+  // A run may begin and end inside an inode that is larger than a page.
+  const [before, after] = [0, 1].map(
+    () => new Inode(new Uint8Array(MAX_RUN_PAGES * PAGE_SIZE + 2 * inodeSize), inodeSize, 0),
+  );
   for (const { first, count } of changedRuns(past)) {
     tolerantly(() => {
-      const [before, after] = [past.fs, present].map((fs) => {
-        const inode = new Inode(new Uint8Array(count * inodeSize), inodeSize, first);
-        fs.device.read(inode.buffer, fs.positionOfInode(first));
-        return inode;
-      });
+      past.fs.device.read(before.buffer.subarray(0, count * inodeSize), past.fs.positionOfInode(first));
+      present.device.read(after.buffer.subarray(0, count * inodeSize), present.positionOfInode(first));
       for (let index = 0; index < count; index++) {
         before.offset = after.offset = index * inodeSize;
         const effect = effectOn(before, after);

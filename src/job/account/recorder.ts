@@ -3,6 +3,7 @@ import type { Change } from "../../device/change.js";
 import { type Device, OperationalError, readWithRetry } from "../../device/device.js";
 import { Overlay } from "../../device/overlay.js";
 import type { Spill } from "../../device/page-pool.js";
+import { ReadWindow } from "../../device/read-window.js";
 import { ReservedInode } from "../../format/inode.js";
 import type { Superblock } from "../../format/superblock.js";
 import { FileSystem } from "../../fs/file-system.js";
@@ -26,6 +27,10 @@ const ABOUT_OTHER_INODE = new Set(
 /** Pass 5 touches no file. Its problems have counts in the place of an inode. */
 const COUNTING_PASS = 5;
 const PASS_SHIFT = 16;
+
+function refuse(): never {
+  throw new Error("the account writes nothing");
+}
 
 interface Layout {
   readonly superblock: Superblock;
@@ -131,18 +136,16 @@ export class AccountRecorder {
   }
 
   private reopen(device: Device, { superblock, descriptors }: Layout): FileSystem {
+    const windowed = { size: device.size, read: new ReadWindow(device).read, write: refuse, sync: refuse };
     const read = (target: Uint8Array, position: number): void => {
       try {
-        readWithRetry(device, target, position);
+        readWithRetry(windowed, target, position);
       } catch (error) {
         this.hasMissedBlocks ||= position + target.length <= device.size;
         throw error;
       }
     };
-    const refuse = (): never => {
-      throw new Error("the account writes nothing");
-    };
-    return new FileSystem({ size: device.size, read, write: refuse, sync: refuse }, superblock, {
+    return new FileSystem({ ...windowed, read }, superblock, {
       now: 0,
       descriptors,
     });

@@ -1,5 +1,5 @@
 /** The caller's side of a check that runs on a thread of its own. */
-import { ASKING_SOURCE } from "#asking-source";
+import { askingSource } from "#asking-source";
 import { once } from "node:events";
 import { MessageChannel, Worker } from "node:worker_threads";
 import { causeOf, type Device, OperationalError, readBytes } from "../../device/device.js";
@@ -35,7 +35,7 @@ async function serve(call: Call, { source }: CheckRequest, callbacks: Callbacks)
 function startThread(errand: Errand): Worker | undefined {
   try {
     const options = { eval: true, execArgv: [], resourceLimits: RESOURCE_LIMITS };
-    return new Worker(ASKING_SOURCE, { ...options, workerData: errand, transferList: [errand.port] });
+    return new Worker(askingSource(), { ...options, workerData: errand, transferList: [errand.port] });
   } catch {
     return undefined;
   }

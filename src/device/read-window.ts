@@ -1,0 +1,43 @@
+import type { Device } from "./device.js";
+
+const WINDOW_BYTES = 16 << 10;
+/** More is worth a read of its own. */
+const MAX_SMALL_READ = 1024;
+
+/** Serves small reads from the stretch around the last one, as a call to the system costs more than its bytes. */
+export class ReadWindow {
+  private bytes: Uint8Array | undefined;
+  private start: number | undefined;
+  /** A failing disk is asked for no more than is needed. */
+  private hasFailed = false;
+
+  constructor(private readonly device: Pick<Device, "read" | "size">) {}
+
+  readonly read = (target: Uint8Array, position: number): void => {
+    const offset = position % WINDOW_BYTES;
+    const isSmall = target.length <= MAX_SMALL_READ && offset + target.length <= WINDOW_BYTES;
+    const window = isSmall ? this.moveTo(position - offset) : undefined;
+    if (window) target.set(window.subarray(offset, offset + target.length));
+    else this.device.read(target, position);
+  };
+
+  /** Call it when the device may have changed. */
+  forget(): void {
+    this.start = undefined;
+  }
+
+  private moveTo(start: number): Uint8Array | undefined {
+    if (start === this.start) return this.bytes;
+    if (this.hasFailed || start + WINDOW_BYTES > this.device.size) return undefined;
+    this.forget();
+    try {
+      this.device.read((this.bytes ??= new Uint8Array(WINDOW_BYTES)), start);
+      this.start = start;
+      return this.bytes;
+    } catch {
+      // The small read will tell whether its own bytes are at fault.
+      this.hasFailed = true;
+      return undefined;
+    }
+  }
+}

@@ -1,0 +1,54 @@
+/** Linux fills several stretches of the disk at once, so claims that adjoin seldom follow each other in the list. */
+import { addressOf, CLAIM_ENDS, CLAIM_STARTS, CLAIMS, endOf, setLength } from "./memory";
+
+const CLAIM_SIZE: usize = 16;
+const COUNT: usize = 8;
+const SLOT_MASK = 0x3ff;
+
+/** A slot has the address of a claim that began or ended at such a block. It may be stale, so it is checked. */
+function slotOf(table: usize, block: f64): usize {
+  return table + ((u32(i64(block)) & SLOT_MASK) << 2);
+}
+
+function endOfClaim(claim: usize): f64 {
+  return load<f64>(claim) + load<f64>(claim, COUNT);
+}
+
+function isKept(claim: usize, kept: usize): bool {
+  return claim >= addressOf(CLAIMS) && claim < kept && load<f64>(claim, COUNT) > 0;
+}
+
+/** Joins a claim to those before `kept`, or else puts it there. Returns where the kept ones then end. */
+function place(first: f64, end: f64, kept: usize): usize {
+  const before: usize = load<u32>(slotOf(CLAIM_ENDS, first));
+  const after: usize = load<u32>(slotOf(CLAIM_STARTS, end));
+  let claim = kept;
+  if (isKept(after, kept) && load<f64>(after) === end) {
+    end = endOfClaim(after);
+    store<f64>(after, 0, COUNT);
+    claim = after;
+  }
+  if (isKept(before, kept) && endOfClaim(before) === first) {
+    first = load<f64>(before);
+    claim = before;
+  }
+  store<f64>(claim, first);
+  store<f64>(claim, end - first, COUNT);
+  store<u32>(slotOf(CLAIM_STARTS, first), u32(claim));
+  store<u32>(slotOf(CLAIM_ENDS, end), u32(claim));
+  return claim === kept ? kept + CLAIM_SIZE : kept;
+}
+
+/** Each block is claimed as often as before. */
+export function joinClaims(): void {
+  const start = addressOf(CLAIMS);
+  const end = endOf(CLAIMS);
+  let kept = start;
+  for (let at = start; at < end; at += CLAIM_SIZE) kept = place(load<f64>(at), endOfClaim(at), kept);
+  let filled = start;
+  for (let at = start; at < kept; at += CLAIM_SIZE) {
+    v128.store(filled, v128.load(at));
+    if (load<f64>(at, COUNT) > 0) filled += CLAIM_SIZE;
+  }
+  setLength(CLAIMS, i32((filled - start) >> 3));
+}
