@@ -1,4 +1,5 @@
 /** The three CRCs of ext4 and its journal. None inverts its result; the caller supplies the seed. */
+import { acceleratorFor } from "./accelerator.js";
 import { viewOf } from "./bytes.js";
 
 export const CRC_START = 0xffffffff;
@@ -61,7 +62,7 @@ export function crc32cRange(state: number, view: DataView, start: number, end: n
 
 /** The CRC32C of some bytes, unsigned. */
 export function crc32c(seed: number, bytes: Uint8Array): number {
-  return crc32cRange(seed, viewOf(bytes), 0, bytes.length) >>> 0;
+  return (acceleratorFor(bytes.length)?.crc32c(seed, bytes) ?? crc32cRange(seed, viewOf(bytes), 0, bytes.length)) >>> 0;
 }
 
 /** The CRC32C of a structure whose own four-byte checksum field counts as zero, unsigned. */

@@ -1,5 +1,6 @@
 /** A buffer that the WebAssembly of src/lane/ works on. Without WebAssembly, it is a plain one with a plain CRC. */
 import { laneModule } from "#lane-module";
+import { type Accelerator, installAccelerator, MAX_ACCELERATED_BYTES } from "./accelerator.js";
 import { viewOf } from "./bytes.js";
 import { crc32cRange, type RangeCrc } from "./crc.js";
 
@@ -15,7 +16,7 @@ export interface LaneHost {
 
 /** src/lane/ says what each does. */
 export interface LaneExports extends Record<
-  "DATA" | "FACTS" | "COUNTERS" | "SIDE_BLOCK" | "REFERENCES" | "KINDS",
+  "COPY" | "DATA" | "FACTS" | "COUNTERS" | "SIDE_BLOCK" | "REFERENCES" | "KINDS",
   { value: number }
 > {
   readonly crc: RangeCrc;
@@ -23,6 +24,8 @@ export interface LaneExports extends Record<
   describeHashes(isUnsigned: boolean, ...seed: number[]): void;
   acceptInodes(first: number, start: number, end: number): number;
   acceptBlocks(start: number, count: number, directory: number, logical: number, traits: number, seed: number): number;
+  crcOfCopy(state: number, length: number): number;
+  bitsInCopy(length: number): number;
   joinClaims(): void;
   addressOf(list: number): number;
   takeLength(list: number): number;
@@ -51,6 +54,18 @@ export interface CrcBuffer {
 
 let compiled: object | undefined;
 
+function acceleratorOn({ code, memory }: Lane): Accelerator {
+  const copy = new Uint8Array(memory, code.COPY.value, MAX_ACCELERATED_BYTES);
+  const take = (bytes: Uint8Array): number => {
+    copy.set(bytes);
+    return bytes.length;
+  };
+  return {
+    crc32c: (state, bytes) => code.crcOfCopy(state, take(bytes)),
+    countBits: (bytes) => code.bitsInCopy(take(bytes)),
+  };
+}
+
 function inWebAssembly(size: number): CrcBuffer {
   compiled ??= new WebAssembly.Module(Buffer.from(laneModule(), "base64"));
   const memory = new WebAssembly.Memory({ initial: 1 });
@@ -61,6 +76,7 @@ function inWebAssembly(size: number): CrcBuffer {
   const code = new WebAssembly.Instance(compiled, { env: { memory }, "file-system": host }).exports;
   memory.grow(Math.ceil((code.DATA.value + size + SLACK) / MEMORY_PAGE));
   const lane: Lane = { code, memory: memory.buffer };
+  installAccelerator(acceleratorOn(lane));
   return { bytes: new Uint8Array(memory.buffer, code.DATA.value, size), crc: code.crc, lane };
 }
 

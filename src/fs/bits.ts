@@ -1,6 +1,6 @@
 /** Bits in bytes, lowest first, as the bitmaps on disk order them. */
-
-import { viewOf } from "../format/bytes.js";
+import { acceleratorFor } from "../format/accelerator.js";
+import { sameBytes, viewOf } from "../format/bytes.js";
 
 const WORTH_A_VIEW = 256;
 
@@ -32,6 +32,16 @@ export function findBit(bytes: Uint8Array, start: number, end: number, value: bo
   return end;
 }
 
+/** Whether every bit from `start` to the end is set. */
+export function isSetFrom(bytes: Uint8Array, start: number): boolean {
+  const byte = (start + 7) >>> 3;
+  if (findBit(bytes, start, 8 * byte, false) < 8 * byte) return false;
+  // Bytes that equal themselves shifted by one are all the same.
+  return (
+    byte === bytes.length || (bytes[byte] === 0xff && sameBytes(bytes.subarray(byte, -1), bytes.subarray(byte + 1)))
+  );
+}
+
 /** The runs of clear bits before `end`, each from its first bit up to the next that is set. */
 export function* clearRuns(bytes: Uint8Array, end: number): Generator<readonly [start: number, end: number]> {
   for (let start = findBit(bytes, 0, end, false), next; start < end; start = findBit(bytes, next, end, false))
@@ -46,6 +56,8 @@ function countInWord(word: number): number {
 
 /** How many bits in the range are set. */
 export function countBits(bytes: Uint8Array, start: number, end: number): number {
+  const accelerator = start === 0 ? acceleratorFor(end / 8) : undefined;
+  if (accelerator) return accelerator.countBits(bytes.subarray(0, end / 8));
   let count = 0;
   let bit = start;
   for (; bit < end && (bit & 7) !== 0; bit++) count += Number(testBit(bytes, bit));

@@ -18,6 +18,7 @@ export const KINDS: usize = 384 * KIB;
 const LENGTHS: usize = 416 * KIB;
 export const CLAIM_STARTS: usize = 420 * KIB;
 export const CLAIM_ENDS: usize = 424 * KIB;
+export const COPY: usize = 448 * KIB;
 const LISTS: usize = 512 * KIB;
 const LIST_BYTES: usize = 384 * KIB;
 const LIST_COUNT: usize = 4;

@@ -1,5 +1,6 @@
 /** The account of a repair, as text: what it did to files, a summary, and how to take it back. */
 import type { MissingData } from "../check/incomplete-files.js";
+import { groupBy } from "../format/collections.js";
 import { printable } from "../format/printable.js";
 import { shellPath } from "../format/shell-word.js";
 import type { FileChange } from "../job/file-change.js";
@@ -54,10 +55,9 @@ function section(heading: string, count: number, items: readonly string[]): stri
 }
 
 function changeLines(changes: readonly FileChange[], dryRun: boolean, folding: Folding): string[] {
+  const byStanding = groupBy(changes, ({ effect, source, certain }) => standingOf({ change: effect, source, certain }));
   const groups = Object.entries(HEADINGS).flatMap(([standing, heading]) => {
-    const chosen = changes.filter(
-      ({ effect, source, certain }) => standingOf({ change: effect, source, certain }) === standing,
-    );
+    const chosen = byStanding.get(standing as Standing) ?? [];
     return section(`  ${heading}`, chosen.length, folding.cap(chosen, "files", describe));
   });
   const heading = dryRun ? "What the repair would do to files:" : "What the repair did to files:";
@@ -73,7 +73,7 @@ function incompleteLines(files: readonly MissingData[], folding: Folding): strin
 }
 
 function textOf(lines: readonly string[]): string {
-  return lines.map((line) => `${line}\n`).join("");
+  return lines.length === 0 ? "" : `${lines.join("\n")}\n`;
 }
 
 /** Whole lines, which come before the verdict. Nothing, if there is no file to tell of. */

@@ -100,6 +100,18 @@ function hasPossibleFields({ type, extraSize, recordSize }: Inode): boolean {
   return type !== FileType.unknown && extraSize % 4 === 0 && extraSize <= recordSize - BASE_INODE_SIZE;
 }
 
+function areMostlyWrong(scan: InodeScan, first: number, count: number): boolean {
+  const { fs } = scan;
+  const { inodeSize, inodesPerBlock } = fs.geometry;
+  const other = new Inode(zeroedBytes(count * inodeSize), inodeSize, first);
+  fs.device.read(other.buffer, fs.positionOfInode(first));
+  for (let wrong = 0; other.number < first + count; other.number++, other.offset += inodeSize) {
+    if (hasWildMap(scan, other) || !fs.inodeChecksumIsValid(other)) wrong++;
+    if (wrong > inodesPerBlock / 2 && wrong > 1) return true;
+  }
+  return false;
+}
+
 /** Whether an inode looks wrong, and most of its block does too: the sign of a block that was overwritten. */
 export function isGarbage(scan: InodeScan, inode: Inode, hasValidChecksum: boolean): boolean {
   const { fs } = scan;
@@ -108,17 +120,8 @@ export function isGarbage(scan: InodeScan, inode: Inode, hasValidChecksum: boole
   const { inodesPerBlock, inodesPerGroup } = fs.geometry;
   const index = (inode.number - 1) % inodesPerGroup;
   const first = inode.number - (index % inodesPerBlock);
-  if (scan.garbageVerdict?.first !== first) {
-    const count = Math.min(inodesPerBlock, inodesPerGroup - index + (index % inodesPerBlock));
-    const { inodeSize } = fs.geometry;
-    const bytes = zeroedBytes(count * inodeSize);
-    fs.device.read(bytes, fs.positionOfInode(first));
-    const neighbours = Array.from(
-      { length: count },
-      (_, place) => new Inode(bytes, inodeSize, first + place, place * inodeSize),
-    );
-    const wrong = neighbours.filter((other) => !fs.inodeChecksumIsValid(other) || hasWildMap(scan, other));
-    scan.garbageVerdict = { first, isGarbage: wrong.length > inodesPerBlock / 2 && wrong.length > 1 };
-  }
+  const count = Math.min(inodesPerBlock, inodesPerGroup - index + (index % inodesPerBlock));
+  if (scan.garbageVerdict?.first !== first)
+    scan.garbageVerdict = { first, isGarbage: areMostlyWrong(scan, first, count) };
   return scan.garbageVerdict.isGarbage;
 }

@@ -40,7 +40,9 @@ export function checkInode(scan: InodeScan, inode: Inode): number {
 }
 
 function offerToDeleteGarbage(scan: InodeScan, inode: Inode): void {
-  const isStrayFlag = inode.has(InodeFlag.extents) && rescue(scan.fs, inode.copy(), InodeFlag.extents);
+  const { fs } = scan;
+  const hasPossibleCount = fs.sectorsOf(inode) <= fs.geometry.clusterCount * fs.sectorsPerCluster;
+  const isStrayFlag = hasPossibleCount && inode.has(InodeFlag.extents) && rescue(fs, inode.copy(), InodeFlag.extents);
   if (!isStrayFlag && scan.shouldFix(pass1.inodeIsGarbage)) scan.deleteInode();
 }
 

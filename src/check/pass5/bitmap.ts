@@ -2,7 +2,7 @@
 import type { Latch, Problem } from "../../../problems/index.js";
 import { sameBytes } from "../../format/bytes.js";
 import type { GroupDescriptor } from "../../format/group-descriptor.js";
-import { countBits, fillBits, findBit, testBit } from "../../fs/bits.js";
+import { countBits, fillBits, findBit, isSetFrom, testBit } from "../../fs/bits.js";
 import type { StoredBitmap } from "../../fs/stored-bitmap.js";
 import type { Round } from "../round.js";
 
@@ -60,7 +60,7 @@ export class BitmapCheck {
     if (!expectsAny) this.expected.fill(0);
     const actual = stored.peek(group, this.scratch);
     if (!stored.checksumIsValid(descriptor, actual)) this.badChecksums.push(group);
-    if (findBit(actual, bits, 8 * actual.length, false) < 8 * actual.length) this.badPadding.push(group);
+    if (!isSetFrom(actual, bits)) this.badPadding.push(group);
     if (actual === this.scratch) stored.addImplied(group, actual);
     this.free[group] -= countBits(actual, 0, bits);
     if (!this.matches(actual, bits)) this.reportDifferences(descriptor, actual, bits);
@@ -102,7 +102,7 @@ export class BitmapCheck {
   private hasBadTail(group: number): boolean {
     const { fs } = this.round;
     const bitmap = fs.readBlocks(fs.groups.at(group)[this.kind.stored.part], this.scratch);
-    return findBit(bitmap, this.kind.stored.bitsPerGroup, 8 * bitmap.length, false) < 8 * bitmap.length;
+    return !isSetFrom(bitmap, this.kind.stored.bitsPerGroup);
   }
 
   private matches(actual: Uint8Array, bits: number): boolean {
@@ -122,7 +122,8 @@ export class BitmapCheck {
       round.shouldFix(kind.usedInUnusedGroup, { group })
     )
       kind.stored.edit(group);
-    const wrong = expected.map((byte, index) => byte ^ actual[index]);
+    const wrong = new Uint8Array(expected.length);
+    for (let index = 0; index < wrong.length; index++) wrong[index] = expected[index] ^ actual[index];
     for (let bit = findBit(wrong, 0, bits, true); bit < bits; bit = findBit(wrong, bit + 1, bits, true)) {
       const isInUse = testBit(expected, bit);
       if (this.wrongRun?.last === base + bit - 1 && this.wrongRun.isInUse === isInUse) {

@@ -137,14 +137,17 @@ export class Comparison {
 
   private changesOfNames(): FileChange[] {
     const noted = groupBy(this.notes.entries, (link) => link.directory);
-    return [...this.notes.directories].flatMap((directory) =>
-      this.compareDirectory(directory, noted.get(directory) ?? []),
-    );
+    const changes: FileChange[][] = [];
+    for (const directory of this.notes.directories) {
+      const old = linksIn(this.past?.fs, directory);
+      if (old?.length || noted.has(directory))
+        changes.push(this.compareDirectory(directory, old ?? [], noted.get(directory) ?? []));
+    }
+    return changes.flat();
   }
 
-  private compareDirectory(directory: number, noted: readonly Link[]): FileChange[] {
-    const had = new Map((linksIn(this.past?.fs, directory) ?? []).concat(noted).map((link) => [keyOf(link), link]));
-    if (had.size === 0) return [];
+  private compareDirectory(directory: number, old: readonly Link[], noted: readonly Link[]): FileChange[] {
+    const had = new Map(old.concat(noted).map((link) => [keyOf(link), link]));
     const links = linksIn(this.present, directory) ?? [];
     const kept = new Set(links.map(keyOf));
     const isNew = (link: Link): boolean => !had.has(keyOf(link)) && !this.notes.effects.get("moved")?.has(link.inode);

@@ -1,0 +1,20 @@
+/** Faster ways to go over some bytes, once this thread has the WebAssembly of src/lane/. They need no warm-up. */
+
+export interface Accelerator {
+  crc32c(state: number, bytes: Uint8Array): number;
+  countBits(bytes: Uint8Array): number;
+}
+
+/** The bytes are copied first, which pays only for so many. */
+const MIN_BYTES = 512;
+export const MAX_ACCELERATED_BYTES = 64 << 10;
+
+let installed: Accelerator | undefined;
+
+export function installAccelerator(accelerator: Accelerator): void {
+  installed ??= accelerator;
+}
+
+export function acceleratorFor(length: number): Accelerator | undefined {
+  return length >= MIN_BYTES && length <= MAX_ACCELERATED_BYTES && length % 4 === 0 ? installed : undefined;
+}
