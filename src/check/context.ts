@@ -22,6 +22,8 @@ export interface Reporter {
 /** A check of one opening of a file system. */
 export class Context implements Reporter, Surroundings {
   readonly options: CheckSetup;
+  /** Set once it is known which inodes no entry names. */
+  isNameless: ((inode: number) => boolean) | undefined;
   private paths: PathIndex | undefined;
   private layoutFault: string | undefined;
 
@@ -73,7 +75,9 @@ export class Context implements Reporter, Surroundings {
   }
 
   pathOf(inode: number): Uint8Array | undefined {
-    return this.check.lookUp(() => (this.paths ??= new PathIndex(this.fs)).pathOf(inode));
+    return this.check.lookUp(() =>
+      (this.paths ??= new PathIndex(this.fs, (number) => this.isNameless?.(number) === true)).pathOf(inode),
+    );
   }
 
   shouldFix<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): boolean;

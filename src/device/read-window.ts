@@ -8,6 +8,7 @@ const MAX_SMALL_READ = 1024;
 export class ReadWindow {
   private bytes: Uint8Array | undefined;
   private start: number | undefined;
+  private lastMissed: number | undefined;
   /** A failing disk is asked for no more than is needed. */
   private hasFailed = false;
 
@@ -28,7 +29,9 @@ export class ReadWindow {
 
   private moveTo(start: number): Uint8Array | undefined {
     if (start === this.start) return this.bytes;
-    if (this.hasFailed || start + WINDOW_BYTES > this.device.size) return undefined;
+    const isSecondVisit = start === this.lastMissed;
+    this.lastMissed = start;
+    if (!isSecondVisit || this.hasFailed || start + WINDOW_BYTES > this.device.size) return undefined;
     this.forget();
     try {
       this.device.read((this.bytes ??= new Uint8Array(WINDOW_BYTES)), start);

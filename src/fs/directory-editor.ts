@@ -11,12 +11,12 @@ import { newInode } from "./inodes.js";
 /** Adds and removes the entries of one directory. Link counts are the caller's business. */
 export class DirectoryEditor {
   directory: Directory;
-  /** For each size of entry, the first block that may have room, so that adding many does not rescan the full ones. */
-  private readonly firstWithRoom = new Map<number, number>();
 
   constructor(
     private readonly fs: FileSystem,
     readonly inode: Inode,
+    /** For each size of entry, the first block that may have room, so that adding many does not rescan the full ones. */
+    private readonly firstWithRoom = new Map<number, number>(),
   ) {
     this.directory = new Directory(fs, inode);
   }

@@ -1,3 +1,4 @@
+import { zeroedBytes } from "../format/bytes.js";
 import { EntryView } from "../format/directory-entry.js";
 import { FileType } from "../format/inode-flags.js";
 import { ReservedInode } from "../format/inode.js";
@@ -33,7 +34,11 @@ export class PathIndex {
   private lastParent: Directory | undefined;
   private lastArea: Area | undefined;
 
-  constructor(private readonly fs: FileSystem) {
+  /** `isNameless` spares the walk of a large tree that would be needed to show it. */
+  constructor(
+    private readonly fs: FileSystem,
+    private readonly isNameless?: (inode: number) => boolean,
+  ) {
     const { inodeCount } = fs.geometry;
     this.blocksLeft = fs.device.size / fs.blockSize + inodeCount;
     if (inodeCount - fs.superblock.freeInodes > MANY_INODES) this.nearby = new NearbyPaths(fs);
@@ -43,6 +48,7 @@ export class PathIndex {
   pathOf(inode: number): Uint8Array | undefined {
     if (inode === ReservedInode.root) return SLASH;
     if (!this.fs.geometry.holdsInode(inode) || this.fs.isHiddenInode(inode)) return undefined;
+    if (this.nearby && !this.isSettled(inode) && this.isNameless?.(inode)) return undefined;
     const names = (this.isSettled(inode) ? undefined : this.nearby?.namesOf(inode)) ?? this.namesByWalk(inode);
     const path = names && Buffer.concat(names.flatMap((name) => [name, SLASH]).reverse());
     return path && path.length <= MAX_PATH_BYTES ? path : undefined;
@@ -106,7 +112,9 @@ export class PathIndex {
           ? tolerantly(() => fs.readInode(inode).isDirectory)
           : fileType === FileType.directory;
       if (!isDirectory) continue;
-      this.directoryNames.set(inode, new Uint8Array(record.name));
+      const name = zeroedBytes(record.nameLength);
+      name.set(record.name);
+      this.directoryNames.set(inode, name);
       this.queue.push(inode);
     }
     return record.offset > 0 || logical * fs.blockSize < directory.inode.size;

@@ -29,7 +29,7 @@ const debug =
 const CHANGES = {
   faults: debug("sif <20> blocks 77", "clri <5000>", "sif <900000> links_count 5"),
   rootless: debug("clri <2>"),
-  parentless: debug("clri all"),
+  holed: debug("zap_block -f all 7", "zap_block -f all 70"),
   overwritten: (path) =>
     writeFileSync(path, createHash("shake128", { outputLength: 16 << 20 }).digest(), { flag: "r+" }),
 };

@@ -51,7 +51,7 @@ const CASES = {
   "unattached-100k": repair("unattached-100k", ["-fy"], 1),
   "sharing-1k": repair("sharing-1k", ["-fy"], 1),
   "sharing-10k": repair("sharing-10k", ["-fy"], 1),
-  "folders-60k": { ...repair("folders-60k+parentless", ["-fy"], 1), ours: [...OURS, "--no-salvage"] },
+  "folders-60k": repair("folders-60k+holed", ["-fy"], 1),
   "files-200k qcow2": { image: "files-200k+qcow2", rivalImage: "files-200k", flags: ["-fn"], status: 0, rival: OURS },
   "files-2m salvage": salvage("files-2m"),
   "empty-8t salvage": salvage("empty-8t"),

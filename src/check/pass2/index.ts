@@ -4,6 +4,7 @@ import { Feature } from "../../format/features.js";
 import { ReservedInode } from "../../format/inode.js";
 import { Revision } from "../../format/superblock.js";
 import type { Round } from "../round.js";
+import { Fact, referencesIn } from "../state/inode-facts.js";
 import { Counter } from "../state/statistics.js";
 import { checkPieces } from "../threads/pieces.js";
 import { RoundHost } from "./host.js";
@@ -40,6 +41,13 @@ export async function checkDirectories(round: Round): Promise<void> {
   if (round.mustRestart) return;
   survey.judge(round, isStillIndexed, (directory) => host.dropIndex(directory));
   checkSizeFeatures(round);
+  round.isNameless = (inode) => isNameless(round, inode);
+}
+
+function isNameless({ directories, facts }: Round, inode: number): boolean {
+  const row = directories.rowOf(inode);
+  const known = facts.get(inode);
+  return (known & Fact.used) !== 0 && (row < 0 ? referencesIn(known) : directories.get(row, "parent")) === 0;
 }
 
 function checkSizeFeatures(round: Round): void {

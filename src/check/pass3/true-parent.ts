@@ -9,6 +9,34 @@ import type { Round } from "../round.js";
 import { typeIn, withOneMoreReference } from "../state/inode-facts.js";
 import { findLostAndFound } from "./lost-and-found.js";
 
+const NUMBER_SIGN = 0x23;
+
+/** What spares each of thousands of children a walk through their parent. */
+interface ParentKnowledge {
+  /** Those that start with `#`. A child that returns takes a name that no other would. */
+  readonly takenNames: Set<string>;
+  readonly firstWithRoom: Map<number, number>;
+}
+
+const OF_ROUNDS = new WeakMap<Round, Map<number, ParentKnowledge>>();
+
+function knowledgeOf(round: Round, parent: number): ParentKnowledge {
+  const parents = OF_ROUNDS.get(round) ?? new Map<number, ParentKnowledge>();
+  OF_ROUNDS.set(round, parents);
+  const known = parents.get(parent) ?? { takenNames: numberedNamesIn(round, parent), firstWithRoom: new Map() };
+  parents.set(parent, known);
+  return known;
+}
+
+function numberedNamesIn({ fs }: Round, number: number): Set<string> {
+  const directory = Directory.open(fs, number);
+  const names = new Set<string>();
+  for (const area of directory.areas())
+    for (const { inode, name } of directory.records(area))
+      if (inode !== 0 && name[0] === NUMBER_SIGN) names.add(Buffer.from(name).toString());
+  return names;
+}
+
 /** Whether the way up from a directory, by names or else by `..`, ends without passing another. */
 function liesOutside({ directories }: Round, start: number, other: number): boolean {
   const seen = new Set([other]);
@@ -34,9 +62,10 @@ export function returnsToParent(round: Round, row: number): boolean {
   const { fs, directories, options } = round;
   const [inode, parent] = [directories.inodeAt(row), directories.get(row, "dotDot")];
   if (!options.salvage || options.readOnly || !canAdopt(round, parent, inode)) return false;
-  const editor = DirectoryEditor.open(fs, parent);
+  const { takenNames, firstWithRoom } = knowledgeOf(round, parent);
+  const editor = new DirectoryEditor(fs, fs.readInode(parent), firstWithRoom);
   const name = Buffer.from(`#${inode}`);
-  if (editor.directory.lookup(name) !== 0 || !round.shouldFix(salvage.parentKnown, { inode, directory: parent }))
+  if (takenNames.has(name.toString()) || !round.shouldFix(salvage.parentKnown, { inode, directory: parent }))
     return false;
   try {
     editor.add({ inode, name, fileType: FileType.directory });
