@@ -12,5 +12,13 @@ export default defineConfig({
     },
     { name: "fold-constants", enforce: "pre", transform: (text, id) => ({ code: foldConstants(id, text), map: null }) },
   ],
-  test: { include: ["test/**/*.test.ts"], maxWorkers: "100%", testTimeout: 120_000, hookTimeout: 120_000 },
+  test: {
+    include: ["test/**/*.test.ts"],
+    isolate: false,
+    globalSetup: ["test/support/whole-run.ts"],
+    setupFiles: ["test/support/each-file.ts"],
+    maxWorkers: "100%",
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+  },
 });

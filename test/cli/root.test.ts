@@ -5,11 +5,10 @@ import { readCommand } from "../../src/cli/e2mend/check-operand.js";
 import { parseFlags } from "../../src/cli/flags.js";
 import { runRequest } from "../../src/job/run.js";
 import { ConsoleReport } from "../../src/report/console.js";
+import * as deviceUse from "../../src/system/device-use.js";
 import { fixtureFile, scratchFile } from "../support/files.js";
 
-vi.mock("../../src/system/device-use.js", () => ({
-  findDeviceUse: () => ({ description: "is mounted read-only on /", isMounted: true, isReadOnlyRoot: true }),
-}));
+const AS_ROOT = { description: "is mounted read-only on /", isMounted: true, isReadOnlyRoot: true };
 
 it.each([
   ["-fy", "damaged", 3, true],
@@ -17,6 +16,7 @@ it.each([
   ["-fn", "damaged", 4, false],
   ["-ycc", "clean", 8, false],
 ])("%s on a %s root mounted read-only gives %i", async (mode, name, status, asksForReboot) => {
+  vi.spyOn(deviceUse, "findDeviceUse").mockReturnValue(AS_ROOT);
   vi.stubEnv("E2FSCK_CONFIG", scratchFile("missing.conf"));
   const path = fixtureFile(name);
   const words = [mode, "-z", "none", path];

@@ -2,7 +2,7 @@
 import { linkSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { debugfs, e2fsck, mke2fs } from "../support/e2fsprogs.js";
-import { scratchFolder } from "../support/files.js";
+import { lastingFolder } from "../support/files.js";
 import { run } from "../support/commands.js";
 
 const ID = "0e2e0e2e-0000-4000-8000-000000000002";
@@ -27,7 +27,7 @@ export const LAYOUTS = [
 const text = (seed, length) => Buffer.alloc(length, `contents of ${seed} `);
 
 function sourceTree() {
-  const root = scratchFolder();
+  const root = lastingFolder();
   for (const folder of ["a/b/c", "d/e", "many", "empty"]) mkdirSync(join(root, folder), { recursive: true });
   const sizes = {
     "a/tiny": 20,

@@ -1,11 +1,10 @@
 /** Runs e2fsck through one lasting shell, since starting a program from a large process costs more than the check. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { closeSync, existsSync, ftruncateSync, openSync, readFileSync, readSync, rmSync, writeSync } from "node:fs";
+import { existsSync, ftruncateSync, openSync, readFileSync, readSync, rmSync, writeSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll } from "vitest";
 import { ENVIRONMENT } from "../support/commands.js";
-import { scratchFolder } from "../support/files.js";
+import { lastingFolder } from "../support/files.js";
 
 /** e2fsck loops on some images. */
 const CPU_SECONDS = 2;
@@ -16,12 +15,8 @@ let shell;
 let image;
 /** The bytes just read from the image file, which need not be written back. */
 let held;
-afterAll(() => {
-  shell?.stdin.end();
-  if (image) closeSync(image);
-});
 
-const pathOf = (name) => join((folder ??= scratchFolder()), name);
+const pathOf = (name) => join((folder ??= lastingFolder()), name);
 const textOf = (name) => readFileSync(pathOf(name), "latin1");
 
 function load(bytes) {

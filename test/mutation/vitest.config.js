@@ -18,6 +18,7 @@ export default defineConfig({
   test: {
     ...usual.test,
     include: JSON.parse(process.env.MUTATION_AREA).files,
-    setupFiles: ["test/mutation/choose-tests.js"],
+    isolate: true,
+    setupFiles: [...usual.test.setupFiles, "test/mutation/choose-tests.js"],
   },
 });

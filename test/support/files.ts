@@ -1,19 +1,25 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { gunzipSync } from "node:zlib";
-import { afterAll } from "vitest";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
 let folder;
-afterAll(() => folder && rmSync(folder, { recursive: true, force: true }));
+
+/** A new empty folder that lasts as long as the run, for what several test files share. */
+export function lastingFolder() {
+  return mkdtempSync(join(process.env.E2MEND_TEST_FOLDER, "files-"));
+}
 
 /** A new empty folder that lasts as long as the test file. */
 export function scratchFolder() {
-  folder ??= mkdtempSync(join(tmpdir(), "e2mend-test-"));
-  return mkdtempSync(join(folder, "case-"));
+  return mkdtempSync(join((folder ??= lastingFolder()), "case-"));
+}
+
+export function removeScratch() {
+  if (folder) rmSync(folder, { recursive: true, force: true });
+  folder = undefined;
 }
 
 /** The path of a new file, which is written only if there are contents. */

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { NameIndex } from "../../../src/format/attribute.js";
 import { InodeFlag } from "../../../src/format/inode-flags.js";
 import { setInodeAttributes } from "../../../src/fs/attributes.js";
-import { scratchFile, scratchFolder } from "../../support/files.js";
+import { lastingFolder, scratchFile } from "../../support/files.js";
 import { check } from "./checks.js";
 import { applySteps, filesOf } from "./disk.js";
 import { expectE2fsckFindsNothing } from "./judge.js";
@@ -20,7 +20,7 @@ let sources;
 
 /** A file of so many bytes to write into an image. No block of it is like another, or all zeros. */
 export function source(size) {
-  const path = join((sources ??= scratchFolder()), String(size));
+  const path = join((sources ??= lastingFolder()), String(size));
   const lines = Array.from({ length: size / 4 + 1 }, (_, line) => `${size}:${line}\n`);
   writeFileSync(path, lines.join("").slice(0, size));
   return path;
@@ -113,7 +113,11 @@ async function make({ options, size = "3M", steps = allFiles, isIndexed = true }
 /** A fresh image, from the name of a base or from a recipe of its own, and the digests of its files. */
 export async function imageOf(base) {
   if (typeof base !== "string") return make(base);
-  if (!made.has(base)) made.set(base, await make(BASES[base]));
+  if (!made.has(base)) {
+    const { image, files } = await make(BASES[base]);
+    made.set(base, { image: join(lastingFolder(), "fs.img"), files });
+    copyFileSync(image, made.get(base).image);
+  }
   const image = scratchFile("fs.img");
   copyFileSync(made.get(base).image, image);
   return { image, files: made.get(base).files };

@@ -1,10 +1,11 @@
 /** What the installed e2fsck makes of an image. */
-import { existsSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect } from "vitest";
 import { ALL_PROBLEMS } from "../../../problems/index.js";
 import { formatCode } from "../../../src/report/message.js";
 import { e2fsck, hasE2fsprogs } from "../../support/e2fsprogs.js";
-import { scratchFile } from "../../support/files.js";
+import { lastingFolder } from "../../support/files.js";
 import { journalOf } from "./external-journal.js";
 
 const configs = new Map();
@@ -14,7 +15,10 @@ function configFor(refused) {
   const row = ({ code, name }) =>
     `${formatCode(code)} = {\ndescription = "<${name}>"\n${refused.includes(name) ? "force_no = true\n" : ""}}\n`;
   const key = refused.join();
-  if (!configs.has(key)) configs.set(key, scratchFile("e2fsck.conf", `[problems]\n${ALL_PROBLEMS.map(row).join("")}`));
+  if (!configs.has(key)) {
+    configs.set(key, join(lastingFolder(), "e2fsck.conf"));
+    writeFileSync(configs.get(key), `[problems]\n${ALL_PROBLEMS.map(row).join("")}`);
+  }
   return configs.get(key);
 }
 
