@@ -4,8 +4,12 @@ import { causeOf, OperationalError } from "../device/device.js";
 const BUFFER_CHARACTERS = 64 << 10;
 const FLOOD_WRITES = 1000;
 
-/** The output whose text is waiting for more. */
-let waiting: Output | undefined;
+/** The outputs whose text is waiting for more. */
+const waiting = new Set<Output>();
+
+function flushWaiting(): void {
+  for (const output of waiting) output.flush();
+}
 
 /** Waits without the event loop, for the places where a check cannot yield. */
 export function pause(milliseconds: number): void {
@@ -33,22 +37,22 @@ export class Output {
   }
 
   readonly write = (text: string): void => {
-    waiting?.flush();
+    flushWaiting();
     this.buffered += text;
     if (this.buffered.length > this.bufferLimit) this.flush();
   };
 
   /** In a flood, the text waits for more: until the event loop's next turn, a flush, or a plain write to any output. */
   readonly writeSoon = (text: string): void => {
-    if (this.writes++ < FLOOD_WRITES || (waiting ?? this) !== this) return this.write(text);
-    if (!waiting) setImmediate(() => waiting?.flush());
-    waiting = this;
+    if (this.writes++ < FLOOD_WRITES) return this.write(text);
+    if (waiting.size === 0) setImmediate(flushWaiting);
+    waiting.add(this);
     this.buffered += text;
     if (this.buffered.length > BUFFER_CHARACTERS) this.flush();
   };
 
   flush(): void {
-    if (waiting === this) waiting = undefined;
+    waiting.delete(this);
     const bytes = Buffer.from(this.buffered);
     this.buffered = "";
     for (let done = 0; done < bytes.length && this.failure === undefined;) {
