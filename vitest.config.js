@@ -1,6 +1,17 @@
 import { defineConfig } from "vitest/config";
+import { BaseSequencer } from "vitest/node";
 import { foldConstants } from "./scripts/fold-constants.js";
 import { INLINED } from "./scripts/inlined.js";
+
+const SLOWEST = /\/(problems\/repairs|differential\/differential|library\/package|salvage\/property|power-cut)\.test/;
+
+/** A fresh clone has no record of durations, and would end with one core at work. */
+class SlowestFirst extends BaseSequencer {
+  async sort(files) {
+    const isSlow = ({ moduleId }) => Number(SLOWEST.test(moduleId));
+    return (await super.sort(files)).sort((one, other) => isSlow(other) - isSlow(one));
+  }
+}
 
 export default defineConfig({
   plugins: [
@@ -17,6 +28,7 @@ export default defineConfig({
     isolate: false,
     globalSetup: ["test/support/whole-run.ts"],
     setupFiles: ["test/support/each-file.ts"],
+    sequence: { sequencer: SlowestFirst },
     maxWorkers: "100%",
     testTimeout: 120_000,
     hookTimeout: 120_000,

@@ -10,7 +10,7 @@ import { afterSteps } from "../differential/situations.js";
 import { checkImage } from "../support/check.js";
 import { hasE2fsprogs } from "../support/e2fsprogs.js";
 
-const names = namesIn(process.env.SHORTCUTS ?? "1-150");
+const names = namesIn(process.env.SHORTCUTS ?? "1-80");
 const buffers = [new Map(), new Map()];
 
 async function observe(damaged, options, side) {

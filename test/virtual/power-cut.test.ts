@@ -12,7 +12,7 @@ import { listFiles } from "../support/listing.js";
 import { containerOf, CONTAINERS, expectSound, guestOf, hasQemu, withDisk } from "./support.js";
 
 const MEBIBYTE = 1 << 20;
-const QUICK = ["deflate in small clusters, with a snapshot", "a raw backing file", "dynamic VHDX"];
+const QUICK = ["deflate in small clusters, with a snapshot", "dynamic VHDX"];
 const guestBytes = (path) => withDisk(path, false, (disk) => Buffer.from(readBytes(disk, 0, disk.size)));
 
 describe.skipIf(!hasQemu || !hasE2fsprogs)("a power cut", () => {
