@@ -43,8 +43,7 @@ function* reservations(fs: FileSystem): Generator<Reservation> {
 export function stateOfResizeInode(fs: FileSystem): "sound" | "straying" | "damaged" {
   const inode = fs.readInode(ReservedInode.resize);
   const top = inode.mapWord(DOUBLE_INDIRECT_POINTER);
-  for (let word = 0; word < MAP_WORDS; word++)
-    if (word !== DOUBLE_INDIRECT_POINTER && inode.mapWord(word) !== 0) return "damaged";
+  for (let word = 0; word < DOUBLE_INDIRECT_POINTER; word++) if (inode.mapWord(word) !== 0) return "damaged";
   if (!fs.geometry.holdsBlock(top) || inode.linkCount === 0 || !(inode.mode & Mode.regular)) return "damaged";
   const slots = viewOf(fs.readBlocks(top));
   const first = fs.geometry.superblockOf(0) + 1 + fs.geometry.descriptorBlocks;
@@ -61,7 +60,7 @@ export function stateOfResizeInode(fs: FileSystem): "sound" | "straying" | "dama
     const block = slots.getUint32(at, true);
     if (fs.geometry.holdsBlock(block) && (block < first || block >= first + count)) return "straying";
   }
-  return "sound";
+  return inode.mapWord(MAP_WORDS - 1) === 0 ? "sound" : "straying";
 }
 
 export function createResizeInode(fs: FileSystem): void {

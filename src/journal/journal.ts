@@ -4,7 +4,7 @@ import { type Extent, ExtentNode } from "../format/extent-node.js";
 import { Feature } from "../format/features.js";
 import { InodeFlag, Mode } from "../format/inode-flags.js";
 import { type Inode, MAP_SIZE, ReservedInode } from "../format/inode.js";
-import { JOURNAL_SUPERBLOCK_SIZE, JournalSuperblock, MIN_JOURNAL_BLOCKS } from "../format/journal.js";
+import { JOURNAL_MAGIC, JOURNAL_SUPERBLOCK_SIZE, JournalSuperblock, MIN_JOURNAL_BLOCKS } from "../format/journal.js";
 import { JOURNAL_BACKUP_BLOCKS, MAX_BLOCK_SIZE, MIN_BLOCK_SIZE, type Superblock } from "../format/superblock.js";
 import { DamageError } from "../fs/errors.js";
 import type { FileSystem } from "../fs/file-system.js";
@@ -38,8 +38,14 @@ export class Journal {
     const mapping = new Mapping(fs, inode);
     // A stray pointer past its end is for pass 1 to mend.
     mapping.remove(capacity, Infinity);
-    if (mapping.blockCount < capacity || capacity > fs.geometry.blockCount) return undefined;
-    return new Journal(fs.device, fs.blockSize, capacity, (block) => mapping.lookup(block), 0, mapping.extents);
+    const mapped = mapping.extents.reduce((end, { logical, length }) => (logical === end ? end + length : end), 0);
+    if (mapped < MIN_JOURNAL_BLOCKS || mapped > fs.geometry.blockCount) return undefined;
+    const journal = new Journal(fs.device, fs.blockSize, mapped, (block) => mapping.lookup(block), 0, mapping.extents);
+    // A hole between the end of the log and a stray block harms nothing, and pass 1 has made the size cover both.
+    const { magic, blockCount } = journal.superblock;
+    return mapped === capacity || (mapping.end === capacity && magic === JOURNAL_MAGIC && blockCount <= mapped)
+      ? journal
+      : undefined;
   }
 
   /** `header` is the ext4 superblock that marks the device as a journal. */

@@ -1,11 +1,16 @@
 /** The differences from e2fsck that are meant. docs/compatibility.md lists each by its name, with the reason. */
 import { InodeFlag } from "../../src/format/inode-flags.js";
+import { readAttributes } from "../../src/fs/attributes.js";
+import { readInlineTail } from "../../src/fs/inline-data.js";
 import { enabledQuotaTypes, readQuota } from "../../src/fs/quota.js";
+import { stateOfResizeInode } from "../../src/fs/resize-inode.js";
+import { visitBlocks } from "../../src/fs/visit-blocks.js";
 import { listFiles } from "../support/listing.js";
 import { openImage } from "./damage.js";
 
 /** Raised by e2fsck 1.47.4, and unknown to the 1.47.0 that most machines have. */
 const NEWER_PROBLEMS = ["valueFeatureMissing", "valueFlagOnNonRegular", "valueFlagOnListedFile"];
+const IN_FUTURE = ["mountedInFuture", "writtenInFuture"];
 const LARGE_DIRECTORY = 2 ** 31;
 const FREE_BLOCK_COUNTS = ["wrongGroupFreeBlocks", "wrongFreeBlocks"];
 
@@ -19,7 +24,8 @@ const asksAlone = (question, { theirs, ours }) => theirs.questions?.has(question
 /** Whether we found damage of a kind that e2fsck lets pass. docs/compatibility.md lists each. */
 function seesMore(ours, bytes) {
   if (usesJournalBackup(ours) || usesBackup(ours) || raised(ours, "journalSuperblockDamaged")) return true;
-  if (raised(ours, "extentTreeTooDeep") && raised(ours, "extentNodeInvalid")) return true;
+  if (raised(ours, "extentTreeTooDeep")) return true;
+  if (raised(ours, "resizeInodeDamaged") && stateOfResizeInode(openImage(bytes)) === "straying") return true;
   if (!ours.usage) return false;
   const fs = openImage(bytes);
   if (fs.geometry.blocksPerCluster > 1 && raised(ours, "fileShares") && !raised(ours, "sharedWithFile")) return true;
@@ -53,6 +59,32 @@ function keepsMorePaths({ theirs, ours, sample }) {
   return listFiles(sample.original).some(({ path }) => kept.has(path) && !judged.has(path));
 }
 
+/** Whether the inline file that e2fsck objects to has all its data, as Linux would read it. */
+function hasEmptyValueOutside({ bytes, after }) {
+  const fs = openImage(bytes);
+  const inode = fs.readInode(Number(/Inode (\d+) has INLINE_DATA_FL/.exec(after.output)[1]));
+  return readInlineTail(fs, inode) !== undefined && readAttributes(fs, inode).some(({ name }) => name.length === 0);
+}
+
+function pointsIntoOrphan({ damaged }, number) {
+  const fs = openImage(damaged);
+  const blocksOf = (inode) => {
+    const blocks = [];
+    visitBlocks(fs, fs.readInode(inode), ({ start, count }) =>
+      blocks.push(...Array.from({ length: count }, (_, at) => start + at)),
+    );
+    return blocks;
+  };
+  const own = new Set(blocksOf(number));
+  for (
+    let orphan = fs.superblock.firstOrphan, left = 9;
+    fs.geometry.holdsInode(orphan) && left-- > 0;
+    orphan = fs.readInode(orphan).deleteTime
+  )
+    if (orphan !== number && blocksOf(orphan).some((block) => own.has(block))) return true;
+  return false;
+}
+
 export const ALLOWED = {
   "file-intact": ({ check, subject, file, isOursIntact, isOursInPlace }) =>
     check === "files" &&
@@ -81,12 +113,15 @@ export const ALLOWED = {
   "newer-check": ({ check, subject }, { theirs, ours }) =>
     check === "exit"
       ? theirs.exit === 0 && raised(ours, ...NEWER_PROBLEMS)
-      : (check === "extra" || check === "halts") && NEWER_PROBLEMS.includes(subject),
+      : check === "unasked"
+        ? ours.exit === 4 && theirs.exit < 4 && NEWER_PROBLEMS.includes(ours.names.at(-1))
+        : (check === "extra" || check === "halts") && NEWER_PROBLEMS.includes(subject),
   "repair-counts": ({ check }, { theirs, ours }) =>
     check === "exit" &&
     theirs.exit === 0 &&
     ours.exit === 1 &&
-    [...ours.questions].some((question) => question.includes(" yes") && theirs.questions?.has(question)),
+    (raised(ours, "journalStrayFields") ||
+      [...ours.questions].some((question) => question.includes(" yes") && theirs.questions?.has(question))),
   "reads-on": ({ check, mode }, { theirs, ours }) =>
     mode === "-fn" &&
     (check === "exit" || check === "extra") &&
@@ -96,7 +131,10 @@ export const ALLOWED = {
       theirs.output,
     ),
   "unknown-feature": (difference, { theirs, ours }) =>
-    isVerdictOrQuestion(difference) && theirs.exit >= 4 && ours.exit === 8 && /unsupported features/.test(ours.failure),
+    isVerdictOrQuestion(difference) &&
+    theirs.exit >= 4 &&
+    ours.exit === 8 &&
+    /unsupported (features|name encoding)/.test(ours.failure),
   "journal-kept": (difference, { theirs, ours, runs }) =>
     isVerdictOrQuestion(difference) &&
     asksAlone("journalUnusable yes", runs["-fy"] ?? { theirs, ours }) &&
@@ -105,9 +143,8 @@ export const ALLOWED = {
     isVerdictOrQuestion(difference) &&
     runs["-fy"]?.ours.questions.has("resizeInodeDamaged yes") &&
     asksAlone("blockOutside yes 7", runs["-fy"]),
-  "late-times": ({ check, subject }, { sample }) =>
-    check === "extra" &&
-    /^(mounted|written)InFuture$/.test(subject) &&
+  "late-times": ({ check, subject }, { ours, sample }) =>
+    (check === "exit" ? raised(ours, ...IN_FUTURE) : check === "extra" && IN_FUTURE.includes(subject)) &&
     ["mountTime", "writeTime"].some((name) => openImage(sample.damaged).superblock.time(name) >= 2 ** 32),
   "newer-orphans": (difference, { theirs }) =>
     isVerdictOrQuestion(difference) &&
@@ -139,6 +176,22 @@ export const ALLOWED = {
     (isVerdictOrQuestion(difference) || difference.file?.path.startsWith("/lost+found/")) &&
     raised(ours, "featuresInRevisionZero") &&
     openImage(sample.original).readInode(2).recordSize > 128,
+  "tree-kept": ({ check, subject, file, detail }) =>
+    check === "files" &&
+    subject === "moved" &&
+    file.path.startsWith("/lost+found/") &&
+    /ours "\/lost\+found\/#\d+\//.test(detail),
+  "empty-value": ({ check, subject }, { ours }) =>
+    check === "unclean" && subject === "inlineAttributeMissing" && hasEmptyValueOutside(ours),
+  "stale-block": ({ check, subject, file }, { ours, sample }) =>
+    check === "files" &&
+    subject === "changed" &&
+    raised(ours, "orphanReleased") &&
+    pointsIntoOrphan(sample, file.inode),
+  "depth-kept": ({ check, subject }, { ours }) =>
+    check === "unasked" && subject === "extentTreeCouldBeShorter" && raised(ours, "extentTreeTooDeep"),
+  "journal-first": ({ check, mode }, { theirs, ours }) =>
+    check === "halts" && mode === "-p" && theirs.exit === 0 && raised(ours, "journalSuperblockDamaged"),
   "path-saved": (difference, run) => difference.mode === "-fy" && isQuestion(difference) && keepsMorePaths(run),
   stricter: (difference, { theirs, ours, sample }) =>
     ((difference.check === "exit" || difference.check === "extra") &&
@@ -172,6 +225,17 @@ export const BY_OUTCOME = {
     theirs.exit >= 4 &&
     ours.exit < 4 &&
     [ours, runs["-fp"]?.ours].some((run) => run?.after?.exit === 0),
+  "both-stop": (difference, { theirs, ours }) =>
+    difference.mode !== "-fy" &&
+    isVerdictOrQuestion(difference) &&
+    theirs.exit >= 4 &&
+    ours.exit >= 4 &&
+    Math.max(theirs.exit, ours.exit) >= 8,
+  "not-due": (difference, { theirs, ours }) =>
+    difference.mode === "-p" &&
+    isVerdictOrQuestion(difference) &&
+    ours.exit === 0 &&
+    /process_orphan_block/.test(theirs.output),
 };
 
 /** The name of the rule that allows a difference, if one does. */

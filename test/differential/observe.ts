@@ -1,5 +1,6 @@
 /** What each of the two checkers does with an image in one mode, in the same terms. */
 import { PROBLEMS_BY_CODE } from "../../problems/index.js";
+import { kernelHasExt4 } from "../../src/system/machine.js";
 import { checkImage } from "../support/check.js";
 import { judgedImage, runJudge } from "./judge.js";
 
@@ -44,7 +45,11 @@ function copyOf(bytes, mode) {
 
 export async function byUs(original, mode, options = {}) {
   const bytes = copyOf(original, mode);
-  const outcome = await checkImage(bytes, MODES[mode][0], { ...MODES[mode][1], ...options });
+  const outcome = await checkImage(bytes, MODES[mode][0], {
+    clearTestFlag: kernelHasExt4(),
+    ...MODES[mode][1],
+    ...options,
+  });
   // Neither logs the question that halts -p.
   const answered = outcome.findings.filter(({ action, answer }) => action && answer !== undefined);
   const questions = new Set(answered.map(({ code, answer, inode }) => question(code, answer, inode)));

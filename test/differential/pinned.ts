@@ -8,5 +8,7 @@ export const PINNED = {
   "same-end": names(`84 first-meta-group no-index-feature resize-no-reserve orphan-file-cleared orphan-file-unflagged
     extent-wraps extent-index-on-table unshare directory-loop`),
   finishes: names("uninit-used-inodes extent-index-on-table bad-block-outside"),
+  "both-stop": [],
+  "not-due": [],
   boots: names("no-index-feature uninit-used-inodes"),
 };

@@ -111,6 +111,35 @@ describe("a run that stops", () => {
     expect(filesOf(image)).toEqual(files);
   });
 
+  it("does not happen for orphans beside overlapping descriptors, which are left to Linux", async () => {
+    const { image } = await withBackups();
+    await applySteps(image, (disk) => {
+      disk.editInode("/file", (inode) => (disk.superblock.firstOrphan = inode.number));
+      disk.group(1).inodeBitmap = disk.group(2).inodeTable;
+    });
+    const before = apartFromSuperblock(image);
+    const { exitCode, names } = await check(image, "preen", { force: false });
+    expect([exitCode, names.includes("orphanReleased")]).toEqual([0, false]);
+    expect(before.equals(apartFromSuperblock(image))).toBe(true);
+  });
+
+  it("writes no journal inode into a table that is a block out of place", async () => {
+    const { image } = await withBackups();
+    await applySteps(image, (disk) => void disk.group(0).inodeTable++);
+    const before = apartFromSuperblock(image);
+    expect((await check(image, "preen", { force: false })).exitCode).toBe(4);
+    expect(before.equals(apartFromSuperblock(image))).toBe(true);
+  });
+
+  it("does not cost the log when the journal's inode number is garbage", async () => {
+    const { image, files } = await withBackups();
+    await applySteps(image, [logOneBlock(), "ssv journal_inum 3000000000"]);
+    expect((await check(image, "yes")).exitCode).toBe(1);
+    expect(bytesAt(image, 15000).equals(readFileSync(source(1024)))).toBe(true);
+    await expectClean(image);
+    expect(filesOf(image)).toEqual(files);
+  });
+
   it("does not happen where the journal holds the right descriptors", async () => {
     const { image, files } = await withBackups();
     await applySteps(image, `jo; jw -b 2 ${scratchFile("descriptors", bytesAt(image, 2))}; jc`);

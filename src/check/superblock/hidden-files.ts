@@ -23,7 +23,8 @@ export function canReadInode({ fs }: Context, number: number): boolean {
 function problemWithResizeInode(fs: FileSystem): Problem<never> | undefined {
   const state = stateOfResizeInode(fs);
   if (state === "sound") return undefined;
-  return state === "straying" ? harmless(setup.resizeInodeDamaged) : setup.resizeInodeDamaged;
+  const isUntrusted = !fs.inodeChecksumIsValid(fs.readInode(ReservedInode.resize));
+  return state === "straying" || isUntrusted ? harmless(setup.resizeInodeDamaged) : setup.resizeInodeDamaged;
 }
 
 function problemWithLeftOverResizeInode(fs: FileSystem): Problem<never> | undefined {

@@ -77,9 +77,14 @@ function isHiddenJournal({ superblock }: Journal, inode: number): boolean {
 function openInternal(context: Context): UsableJournal | undefined {
   const { fs } = context;
   const number = fs.superblock.journalInode;
-  if (!canReadInode(context, number)) return fs.geometry.holdsInode(number) ? openFromBackup(context) : undefined;
+  if (!canReadInode(context, number)) {
+    const awaitsReplay = number !== 0 && fs.has(Feature.needsRecovery) && findByBackup(fs)?.journal.superblock.start;
+    return fs.geometry.holdsInode(number) || awaitsReplay ? openFromBackup(context) : undefined;
+  }
   const inode = fs.readInode(number);
   const { isRegular } = inode;
+  // Linux would not mount it. A replay may still bring a sound copy.
+  context.check.mustCheck ||= !fs.inodeChecksumIsValid(inode) && !fs.has(Feature.needsRecovery);
   // If the mode alone is wrong, the journal serves as it is, and pass 1 asks about the mode.
   inode.mode = Mode.regular;
   const journal = Journal.inInode(fs, inode);
@@ -103,8 +108,16 @@ function openFromBackup(context: Context): UsableJournal | undefined {
   if (!usable) return undefined;
   check.notice("The journal inode cannot be used, so the superblock's copy of its block map is.", "warning");
   fs.superblock.journalInode = ReservedInode.journal;
+  // Without a root beside it, the table may not be where its descriptor says, and the slot may be some file's.
+  const hasRoot = canReadInode(context, ReservedInode.root) && fs.readInode(ReservedInode.root).isDirectory;
+  check.isProvisional ||= !hasRoot && !fs.has(Feature.needsRecovery);
   // A boot goes on, as it does with e2fsck, so there no pass sets the block count.
-  if (usable.restoredInode && options.mode === "preen" && !options.force) {
+  if (
+    usable.restoredInode &&
+    options.mode === "preen" &&
+    !options.force &&
+    (hasRoot || fs.has(Feature.needsRecovery))
+  ) {
     const inode = usable.restoredInode;
     visitBlocks(fs, inode, ({ start, count }) => fs.chargeClusters(inode, fs.geometry.clustersSpanned(start, count)));
     return usable;

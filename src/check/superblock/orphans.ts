@@ -15,6 +15,8 @@ import { visitBlocks } from "../../fs/visit-blocks.js";
 import type { ValuesFor } from "../../policy/finding.js";
 import type { Context } from "../context.js";
 import { canReadInode } from "./hidden-files.js";
+import { eachDescriptorLooksSound } from "./recovery.js";
+import { reasonToCheck } from "./skip.js";
 
 class OrphanRelease {
   private readonly quota: QuotaChanges;
@@ -169,6 +171,9 @@ export async function releaseOrphans(context: Context): Promise<void> {
   dropStalePointer(context);
   const first = superblock.firstOrphan;
   if (options.readOnly || options.isMounted || (first === 0 && !fs.has(Feature.orphansPresent))) return;
+  // Nothing is freed through descriptors that overlap, and a boot is not halted for that: the list is left to Linux.
+  const isBoot = options.mode === "preen" && !options.force && reasonToCheck(context) === undefined;
+  if (!context.hasSoundLayout && isBoot && eachDescriptorLooksSound(fs)) return;
   superblock.firstOrphan = 0;
   // A list on a file system with known errors cannot be trusted. The passes deal with what is on it.
   if (superblock.state & State.errors) return;

@@ -66,14 +66,17 @@ function replayMendsLayout({ fs }: Context, journal: Journal): boolean {
   return damaged.every((block) => block === undefined) && faultOfDescriptors(mended) === undefined;
 }
 
-/** A preen may not use a backup. So with damaged descriptors it keeps the journal for the run that does. */
-export function haltUnlessReplayIsSafe(context: Context): void {
-  const { groups, checksumSeed } = context.fs;
-  // e2fsck's preen sees no fault in descriptors that are wrong only taken together, and the boot must go on as with it.
+/** e2fsck's preen sees no fault in descriptors that are wrong only taken together, and the boot must go on as with it. */
+export function eachDescriptorLooksSound({ groups, checksumSeed }: FileSystem): boolean {
   const looksSound = (descriptor: GroupDescriptor): boolean =>
     GROUP_PARTS.every((part) => groups.isInPlace(descriptor, part)) &&
     descriptor.checksum === groups.checksumFor(descriptor, checksumSeed);
-  if (context.hasSoundLayout || [...groups].every(looksSound)) return;
+  return [...groups].every(looksSound);
+}
+
+/** A preen may not use a backup. So with damaged descriptors it keeps the journal for the run that does. */
+export function haltUnlessReplayIsSafe(context: Context): void {
+  if (context.hasSoundLayout || eachDescriptorLooksSound(context.fs)) return;
   const journal = peekAtJournal(context);
   if (journal && replayMendsLayout(context, journal)) return;
   context.check.notice("The journal is not replayed, as the group descriptors are damaged.", "warning");
