@@ -109,6 +109,18 @@ export class JournalHistory {
   copyOf(block: number, leastAge = 0): OldCopy | undefined {
     let source = this.placeOf(block);
     while (source !== 0 && this.ages[source] < leastAge) source = this.older[source];
+    return this.copyAt(source);
+  }
+
+  /** Those that are sound, from the newest on. */
+  *copiesOf(block: number): Generator<OldCopy> {
+    for (let source = this.placeOf(block); source !== 0; source = this.older[source]) {
+      const copy = this.copyAt(source);
+      if (copy) yield copy;
+    }
+  }
+
+  private copyAt(source: number): OldCopy | undefined {
     const epoch = source === 0 ? undefined : this.epochs.get(this.ages[source]);
     const bytes = epoch && this.journal.read(source);
     if (!epoch || !bytes || !this.isIntact(source, bytes)) return undefined;

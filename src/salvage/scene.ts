@@ -3,6 +3,7 @@ import type { RangeList } from "../device/range-list.js";
 import type { BlockRange } from "../format/geometry.js";
 import type { FileType } from "../format/inode-flags.js";
 import type { Inode, InodeTime } from "../format/inode.js";
+import { Superblock, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
 import type { BitSet } from "../fs/bit-set.js";
 import { FileSystem } from "../fs/file-system.js";
 import { claim } from "../fs/layout.js";
@@ -52,6 +53,7 @@ export class Scene {
   readonly groupsSurveyedWhole = new Set<number>();
   history: JournalHistory | undefined;
   private bitmaps: { readonly blocks: OldBitmap; readonly inodes: OldBitmap } | undefined;
+  private mountsSinceResize: number | undefined;
 
   constructor(original: FileSystem, unread: RangeList | undefined, { states, claimed }: Foresight) {
     this.draft = new DraftDevice(original.device, unread);
@@ -105,9 +107,22 @@ export class Scene {
     return epoch.mountsAgo !== undefined;
   }
 
-  /** Whether no checker, and so no resize, has written since either. A check sets the mount count to zero. */
+  /** Whether no check or resize has written since either. A check sets the mount count to zero. */
   isCurrent({ mountsAgo = Infinity, time }: Epoch): boolean {
     const { superblock, isFromBackup } = this.fs;
-    return !isFromBackup && mountsAgo < superblock.mountCount && superblock.time("checkTime") <= time;
+    if (isFromBackup || mountsAgo >= superblock.mountCount || superblock.time("checkTime") > time) return false;
+    return mountsAgo < (this.mountsSinceResize ??= this.findResize());
+  }
+
+  /** A resize can be forced without a check. Then only the journal's copies of the superblock show it. */
+  private findResize(): number {
+    const { blockSize, geometry } = this.fs;
+    const offset = SUPERBLOCK_OFFSET % blockSize;
+    for (const { bytes, epoch } of this.history?.copiesOf(Math.floor(SUPERBLOCK_OFFSET / blockSize)) ?? []) {
+      if (epoch.mountsAgo === undefined) break;
+      const logged = new Superblock(bytes.subarray(offset, offset + SUPERBLOCK_SIZE));
+      if (logged.count("blockCount") !== geometry.blockCount) return epoch.mountsAgo;
+    }
+    return Infinity;
   }
 }

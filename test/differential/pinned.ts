@@ -6,9 +6,9 @@ export const PINNED = {
     orphan-file-cleared orphan-file-wiped quota-root extent-wraps extent-index-on-table root-a-file directory-loop
     directory-hole index-stray-flag encrypt-no-policy`),
   "same-end": names(`84 first-meta-group no-index-feature resize-no-reserve orphan-file-cleared orphan-file-unflagged
-    extent-wraps extent-index-on-table unshare directory-loop`),
-  finishes: names("uninit-used-inodes extent-index-on-table bad-block-outside"),
+    extent-wraps extent-index-on-table unshare directory-loop journal-inode-sum`),
+  finishes: names("uninit-used-inodes extent-index-on-table bad-block-outside journal-inode-sum"),
   "both-stop": [],
   "not-due": [],
-  boots: names("no-index-feature uninit-used-inodes"),
+  boots: names("no-index-feature uninit-used-inodes resize-triple"),
 };

@@ -1,4 +1,4 @@
-import { readFileSync, truncateSync } from "node:fs";
+import { appendFileSync, readFileSync, truncateSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { salvage } from "../../problems/index.js";
 import { check, undo } from "../../src/index.js";
@@ -101,6 +101,18 @@ describe("the journal", () => {
     const { files, standingOf } = await repaired(preened.copy);
     expect([files(), standingOf("/")]).toEqual([before, ["journal", false]]);
   });
+
+  it.each([1024, 2048].flatMap((blockSize) => [0, -8, 8].map((growth) => [growth, blockSize])))(
+    "is certain only if the size has stayed, with %i more blocks of %i bytes and no check",
+    async (growth, blockSize) => {
+      const image = await populated(EXT4.replace("1024", blockSize));
+      await logBlocks(image, [Math.floor(1024 / blockSize), blockIn(image, "inode table")]);
+      appendFileSync(image, Buffer.alloc(8 * blockSize));
+      withDisk(image, ({ superblock }) => (superblock.blockCountLow += growth));
+      wipeInode(image, LETTER);
+      expect((await repaired(image)).standingOf(LETTER)).toEqual(["journal", growth === 0]);
+    },
+  );
 
   it("brings back no file that was deleted since, and gives none another's blocks", async () => {
     const image = await populated();
