@@ -1,8 +1,8 @@
 import type { Device } from "./device.js";
 
-const WINDOW_BYTES = 16 << 10;
+const WINDOW_BYTES = 64 << 10;
 /** More is worth a read of its own. */
-const MAX_SMALL_READ = 1024;
+const MAX_SMALL_READ = 4096;
 
 /** Serves small reads from the stretch around the last one, as a call to the system costs more than its bytes. */
 export class ReadWindow {

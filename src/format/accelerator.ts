@@ -7,7 +7,6 @@ export interface Accelerator {
 
 /** The bytes are copied first, which pays only for so many. */
 const MIN_BYTES = 512;
-export const MAX_ACCELERATED_BYTES = 64 << 10;
 
 let installed: Accelerator | undefined;
 
@@ -16,5 +15,5 @@ export function installAccelerator(accelerator: Accelerator): void {
 }
 
 export function acceleratorFor(length: number): Accelerator | undefined {
-  return length >= MIN_BYTES && length <= MAX_ACCELERATED_BYTES && length % 4 === 0 ? installed : undefined;
+  return length >= MIN_BYTES && length % 4 === 0 ? installed : undefined;
 }

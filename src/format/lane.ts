@@ -1,10 +1,11 @@
 /** A buffer that the WebAssembly of src/lane/ works on. Without WebAssembly, it is a plain one with a plain CRC. */
 import { laneModule } from "#lane-module";
-import { type Accelerator, installAccelerator, MAX_ACCELERATED_BYTES } from "./accelerator.js";
+import { type Accelerator, installAccelerator } from "./accelerator.js";
 import { viewOf } from "./bytes.js";
 import { crc32cRange, type RangeCrc } from "./crc.js";
 
 const MEMORY_PAGE = 65536;
+const COPY_BYTES = 64 << 10;
 /** The lane loads sixteen bytes at a time, and so looks a little past what it checks. */
 const SLACK = 512;
 
@@ -55,14 +56,19 @@ export interface CrcBuffer {
 let compiled: object | undefined;
 
 function acceleratorOn({ code, memory }: Lane): Accelerator {
-  const copy = new Uint8Array(memory, code.COPY.value, MAX_ACCELERATED_BYTES);
-  const take = (bytes: Uint8Array): number => {
-    copy.set(bytes);
-    return bytes.length;
+  const copy = new Uint8Array(memory, code.COPY.value, COPY_BYTES);
+  const fold = (start: number, bytes: Uint8Array, step: (value: number, length: number) => number): number => {
+    let value = start;
+    for (let at = 0; at < bytes.length; at += copy.length) {
+      const part = bytes.subarray(at, at + copy.length);
+      copy.set(part);
+      value = step(value, part.length);
+    }
+    return value;
   };
   return {
-    crc32c: (state, bytes) => code.crcOfCopy(state, take(bytes)),
-    countBits: (bytes) => code.bitsInCopy(take(bytes)),
+    crc32c: (state, bytes) => fold(state, bytes, (crc, length) => code.crcOfCopy(crc, length)),
+    countBits: (bytes) => fold(0, bytes, (count, length) => count + code.bitsInCopy(length)),
   };
 }
 

@@ -24,13 +24,13 @@ function readsThrough(badAt = -1) {
 
 it("reads a stretch once its second record is asked for", () => {
   const { firstOf, lengths } = readsThrough();
-  expect([0, 1, 2, 63, 200].map(firstOf)).toEqual([0, 1, 2, 63, 200]);
-  expect(lengths).toEqual([256, 16384, 256]);
+  expect([0, 1, 2, 255, 600].map(firstOf)).toEqual([0, 1, 2, 255, 600 % 256]);
+  expect(lengths).toEqual([256, 65536, 256]);
 });
 
 it("gives the sound records beside a bad one, and asks a failing disk for no more stretches", () => {
   const { firstOf, lengths } = readsThrough(5 * 256);
-  expect([0, 1, 2, 64, 65].map(firstOf)).toEqual([0, 1, 2, 64, 65]);
+  expect([0, 1, 2, 256, 257].map(firstOf)).toEqual([0, 1, 2, 0, 1]);
   expect(lengths.filter((length) => length > 256)).toHaveLength(1);
   expect(() => firstOf(5)).toThrow(ReadError);
 });

@@ -46,6 +46,7 @@ export class InodeScan {
   readonly lastHidden: number;
   private readonly lane: FastLane | undefined;
   private writesAtStart = 0;
+  private ownWrites = 0;
   private metadata: MetadataMap | undefined;
 
   constructor(
@@ -73,7 +74,7 @@ export class InodeScan {
     this.deferred.clear();
     this.garbageVerdict = undefined;
     this.lane?.begin();
-    this.writesAtStart = this.fs.writeCount;
+    this.writesAtStart = this.otherWrites;
     for (let done = 0; done < count; done += perRead)
       this.checkStretch(first + done, Math.min(perRead, count - done), done);
     this.deferred.checkAll(first);
@@ -91,6 +92,7 @@ export class InodeScan {
   save(): void {
     this.inode.decode();
     this.fs.writeInode(this.inode);
+    this.ownWrites++;
   }
 
   /** Asks about flags that the current inode should not have, and clears them on a yes. */
@@ -107,6 +109,7 @@ export class InodeScan {
     this.tally.forgetInode();
     this.inode.flags = 0;
     markDeleted(this.fs, this.inode);
+    this.ownWrites++;
   }
 
   /** Clears a flag of the current inode, if all the rest then agrees. Returns whether it did. */
@@ -125,8 +128,13 @@ export class InodeScan {
   /** Takes in the inode that the view has moved to, reading it again if a repair in this piece may have changed it. */
   load(writesBefore = this.writesAtStart): void {
     const { fs, inode } = this;
-    if (fs.writeCount !== writesBefore) fs.device.read(inode.bytes, fs.positionOfInode(inode.number));
+    if (this.otherWrites !== writesBefore) fs.device.read(inode.bytes, fs.positionOfInode(inode.number));
     inode.decode();
+  }
+
+  /** Counts the writes that may have changed an inode behind the buffer's back. */
+  private get otherWrites(): number {
+    return this.fs.writeCount - this.ownWrites;
   }
 
   private checkStretch(first: number, count: number, slot: number): void {
@@ -135,9 +143,9 @@ export class InodeScan {
     const position = fs.positionOfInode(first);
     const isReadWhole = badBlocks.size === 0;
     if (isReadWhole) fs.device.read(inode.buffer.subarray(0, count * inode.recordSize), position);
-    const writesAtRead = fs.writeCount;
+    const writesAtRead = this.otherWrites;
     for (let index = 0; index < count; index++) {
-      if (lane && isReadWhole && fs.writeCount === writesAtRead)
+      if (lane && isReadWhole && this.otherWrites === writesAtRead)
         index = lane.acceptInodes(this.tally, first, slot, index, count);
       if (index === count) break;
       inode.number = first + index;

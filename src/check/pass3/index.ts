@@ -26,9 +26,11 @@ export async function checkConnectivity(round: Round): Promise<void> {
 async function checkAll(round: Round): Promise<void> {
   const { directories } = round;
   directories.set(directories.rowOf(ROOT), "visit", Visit.done);
-  for (let row = 0; row < directories.count; row++) {
+  for (let row = 0, lastParent = -1; row < directories.count; row++) {
     if (typeIn(round.facts.get(directories.inodeAt(row))) !== FileType.directory) continue;
-    if (directories.get(row, "visit") === Visit.notYet) checkReachable(round, row);
+    const parent = directories.get(row, "parent");
+    if (parent === lastParent) directories.set(row, "visit", Visit.done);
+    else if (directories.get(row, "visit") === Visit.notYet && checkReachable(round, row)) lastParent = parent;
     checkDotDot(round, row);
     if (row % 256 !== 0) continue;
     round.progress(3, row, directories.count);
@@ -57,8 +59,8 @@ function checkRootExists(round: Round): void {
   }
 }
 
-/** Climbs from a directory to one that has been dealt with. */
-function checkReachable(round: Round, start: number): void {
+/** Climbs from a directory to one that has been dealt with. Returns whether the way was clear, as it then is for its siblings. */
+function checkReachable(round: Round, start: number): boolean {
   const { directories } = round;
   const parentRow = (row: number): number =>
     round.isUsed(directories.get(row, "parent")) ? directories.rowOf(directories.get(row, "parent")) : -1;
@@ -69,7 +71,9 @@ function checkReachable(round: Round, start: number): void {
   const isLoop = above >= 0 && directories.get(above, "visit") === Visit.onPath;
   for (let row = start; row >= 0 && directories.get(row, "visit") === Visit.onPath; row = parentRow(row))
     directories.set(row, "visit", Visit.done);
-  if (above < 0 || isLoop) offerToReconnect(round, top, isLoop);
+  if (above >= 0 && !isLoop) return true;
+  offerToReconnect(round, top, isLoop);
+  return false;
 }
 
 function offerToReconnect(round: Round, row: number, isLoop: boolean): void {

@@ -13,8 +13,11 @@ export class NumberList {
   }
 
   add(first: number, second: number): void {
-    this.push(first);
-    this.push(second);
+    if (this.length + 2 > this.items.length) this.grow();
+    const { items, length } = this;
+    items[length] = first;
+    items[length + 1] = second;
+    this.length = length + 2;
   }
 
   append(values: Float64Array): void {

@@ -1,5 +1,6 @@
 /** Runs the lane and the rules ahead of their turn, with a reporter that gives up at the first thing to report. */
 import { type Device, WriteError } from "../../device/device.js";
+import { ReadWindow } from "../../device/read-window.js";
 import type { Superblock } from "../../format/superblock.js";
 import { FileSystem, type FileSystemOptions } from "../../fs/file-system.js";
 import type { Reporter } from "../context.js";
@@ -84,16 +85,18 @@ export interface Opening extends FileSystemOptions {
 export function speculator(opening: Opening, options: RuleOptions, work: Work): (piece: number) => Guess | undefined {
   const { device, superblock } = opening;
   const reads = new NumberList();
+  const window = new ReadWindow(device);
   const read = (target: Uint8Array, position: number): void => {
-    if (reads.length > 0 && reads.items[reads.length - 2] + reads.items[reads.length - 1] === position)
-      reads.items[reads.length - 1] += target.length;
+    const follows = reads.length > 0 && reads.items[reads.length - 2] + reads.items[reads.length - 1] === position;
+    if (follows) reads.items[reads.length - 1] += target.length;
     else reads.add(position, target.length);
-    device.read(target, position);
+    (follows ? window : device).read(target, position);
   };
   const fs = new FileSystem({ size: device.size, read, write: refuseWrite, sync: refuseWrite }, superblock, opening);
   const check = checkerFor(fs, options, work);
   return (piece) => {
     reads.length = 0;
+    window.forget();
     try {
       return { ...check(piece), reads: reads.view };
     } catch {

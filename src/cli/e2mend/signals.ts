@@ -19,10 +19,21 @@ export function obey(signal: string): void {
   requests.forward?.(signal);
 }
 
+/** Loading node:inspector takes a tenth of a small check. Node's old way to its insides takes no time, while it lasts. */
+function mayHaveDebugger(): boolean {
+  try {
+    return (
+      (process as unknown as { binding(name: string): { url(): unknown } }).binding("inspector").url() !== undefined
+    );
+  } catch {
+    return process.features.inspector;
+  }
+}
+
 /** A SIGUSR1 in the moment between Node's start and this file's has opened the debugger. */
 function closeDebugger(): void {
   const wasAskedFor = [...process.execArgv, process.env.NODE_OPTIONS].some((words) => words?.includes("--inspect"));
-  const inspector = process.features.inspector && !wasAskedFor && process.getBuiltinModule("node:inspector");
+  const inspector = !wasAskedFor && mayHaveDebugger() && process.getBuiltinModule("node:inspector");
   if (!inspector || inspector.url() === undefined) return;
   inspector.close();
   obey("SIGUSR1");

@@ -24,10 +24,14 @@ interface Link {
 /** What the questions of a repair have said. */
 export interface Notes {
   readonly effects: Map<FileEffect, Set<number>>;
-  /** Inodes that were repaired. Those that are directories may have lost entries. */
+  /** Inodes that were repaired and may be directories, which may have lost entries. */
   readonly directories: Set<number>;
   /** Entries that were removed or renamed. Some come to light only when their block is salvaged. */
   readonly entries: Link[];
+}
+
+export function noteEffect({ effects }: Notes, effect: FileEffect, inode: number): void {
+  if (!effects.get(effect)?.add(inode)) effects.set(effect, new Set([inode]));
 }
 
 function keyOf({ inode, name }: Link): string {
@@ -86,10 +90,7 @@ export class Comparison {
   }
 
   private changes(): FileChange[] {
-    const { effects } = this.notes;
-    const add = (effect: FileEffect, inode: number): unknown =>
-      effects.set(effect, (effects.get(effect) ?? new Set<number>()).add(inode));
-    if (this.past) compareInodes(this.past, this.present, add);
+    if (this.past) compareInodes(this.past, this.present, (effect, inode) => noteEffect(this.notes, effect, inode));
     const ofFiles = this.changesOfFiles();
     const ofNames = this.changesOfNames();
     if (ofNames.length === 0) return ofFiles;

@@ -1,4 +1,5 @@
 /** Tells the files that are gone from those that only lost a name, and counts them. */
+import { addNew } from "../../format/collections.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
@@ -11,7 +12,7 @@ export interface Evidence {
   readonly past: Past | undefined;
   readonly present: FileSystem;
   readonly oldPaths: PathIndex | undefined;
-  /** The inodes that questions were about. */
+  /** The inodes that questions were about, less some that are no directories. */
   readonly repaired: ReadonlySet<number>;
   /** The inode of lost+found, after the repair. */
   readonly lostAndFound: number | undefined;
@@ -44,12 +45,7 @@ function mayLackNames(evidence: Evidence, changes: readonly FileChange[]): boole
 /** One entry for each known path of a lost file, or else one without a path. */
 function withoutRepeats(removals: readonly FileChange[]): FileChange[] {
   const told = new Set(removals.filter(({ oldPath }) => oldPath).map(({ inode }) => inode));
-  return removals.filter(({ inode, oldPath }) => {
-    if (oldPath) return true;
-    if (told.has(inode)) return false;
-    told.add(inode);
-    return true;
-  });
+  return removals.filter(({ inode, oldPath }) => oldPath !== undefined || addNew(told, inode));
 }
 
 export function accountFor(found: readonly FileChange[], evidence: Evidence): Account {
@@ -70,13 +66,15 @@ export function accountFor(found: readonly FileChange[], evidence: Evidence): Ac
   const wasFile = ({ inode, oldPath }: FileChange): boolean => oldPath !== undefined || old?.wasInUse(inode) !== false;
   const others = found.filter((change) => !isRemoval(change));
   const seen = found.filter((change) => isRemoval(change) && wasFile(change));
-  const removals = withoutRepeats(seen).map((change): FileChange => ({ ...change, effect: "removed" }));
+  const removals = withoutRepeats(seen).map((change): FileChange =>
+    change.effect === "removed" ? change : { ...change, effect: "removed" },
+  );
 
   // Without a path or the bitmap, only its checksum tells a file from garbage. The counts take in the rest.
   const isProven = ({ inode: number, oldPath }: FileChange): boolean => {
     if (oldPath || !past || old?.wasInUse(number)) return true;
-    const inode = inodeIn(past.fs, number);
-    return past.fs.hasChecksums && isLive(inode) && past.fs.inodeChecksumIsValid(inode);
+    const inode = past.fs.hasChecksums ? inodeIn(past.fs, number) : undefined;
+    return isLive(inode) && past.fs.inodeChecksumIsValid(inode);
   };
   const lost = new Set(removals.filter(isProven).map(({ inode }) => inode));
   const census = old?.census(lost, mayLackNames(evidence, removals.concat(others)));

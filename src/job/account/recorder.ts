@@ -11,7 +11,7 @@ import type { CheckEvent, FindingEvent } from "../../policy/events.js";
 import { inodeOf } from "../../policy/finding.js";
 import type { Restoration } from "../../salvage/restoration.js";
 import type { Account } from "../file-change.js";
-import { Comparison, type Notes } from "./comparison.js";
+import { Comparison, noteEffect, type Notes } from "./comparison.js";
 import { SalvagedFiles } from "./salvaged.js";
 
 /** These name the file in `otherInode`. */
@@ -113,8 +113,9 @@ export class AccountRecorder {
       if (entry && entry.dots === 0)
         entries.push({ directory: inode, inode: entry.inode, name: new Uint8Array(entry.name) });
     } else if (effect) {
-      effects.set(effect, (effects.get(effect) ?? new Set<number>()).add(inode));
+      noteEffect(this.notes, effect, inode);
     }
+    if (effect !== "moved" && values.file?.number === inode && !values.file.isDirectory) return;
     // Reconnecting can cost no name but that of lost+found itself.
     directories.add(effect === "moved" ? ReservedInode.root : inode);
   }
