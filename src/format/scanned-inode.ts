@@ -47,7 +47,7 @@ export class ScannedInode extends Inode {
   }
   override set flags(value: number) {
     super.flags = value;
-    this.decode();
+    this.knownFlags = super.flags;
   }
 
   override get linkCount(): number {
@@ -55,7 +55,7 @@ export class ScannedInode extends Inode {
   }
   override set linkCount(value: number) {
     super.linkCount = value;
-    this.decode();
+    this.knownLinkCount = super.linkCount;
   }
 
   override get deleteTime(): number {
@@ -63,7 +63,7 @@ export class ScannedInode extends Inode {
   }
   override set deleteTime(value: number) {
     super.deleteTime = value;
-    this.decode();
+    this.knownDeleteTime = super.deleteTime;
   }
 
   override get sizeLow(): number {
@@ -71,7 +71,7 @@ export class ScannedInode extends Inode {
   }
   override set sizeLow(value: number) {
     super.sizeLow = value;
-    this.decode();
+    this.knownSizeLow = super.sizeLow;
   }
 
   override get sizeHigh(): number {
@@ -79,7 +79,7 @@ export class ScannedInode extends Inode {
   }
   override set sizeHigh(value: number) {
     super.sizeHigh = value;
-    this.decode();
+    this.knownSizeHigh = super.sizeHigh;
   }
 
   override get sectorsLow(): number {
@@ -87,7 +87,7 @@ export class ScannedInode extends Inode {
   }
   override set sectorsLow(value: number) {
     super.sectorsLow = value;
-    this.decode();
+    this.knownSectorsLow = super.sectorsLow;
   }
 
   override get sectorsHigh(): number {
@@ -95,7 +95,7 @@ export class ScannedInode extends Inode {
   }
   override set sectorsHigh(value: number) {
     super.sectorsHigh = value;
-    this.decode();
+    this.knownSectorsHigh = super.sectorsHigh;
   }
 
   override get attributeBlockLow(): number {
@@ -103,7 +103,7 @@ export class ScannedInode extends Inode {
   }
   override set attributeBlockLow(value: number) {
     super.attributeBlockLow = value;
-    this.decode();
+    this.knownAttributeBlockLow = super.attributeBlockLow;
   }
 
   override get attributeBlockHigh(): number {
@@ -111,7 +111,7 @@ export class ScannedInode extends Inode {
   }
   override set attributeBlockHigh(value: number) {
     super.attributeBlockHigh = value;
-    this.decode();
+    this.knownAttributeBlockHigh = super.attributeBlockHigh;
   }
 
   override get extraSize(): number {
@@ -119,7 +119,7 @@ export class ScannedInode extends Inode {
   }
   override set extraSize(value: number) {
     super.extraSize = value;
-    this.decode();
+    this.knownExtraSize = super.extraSize;
   }
 
   override get type(): FileType {

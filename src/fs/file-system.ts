@@ -129,17 +129,20 @@ export class FileSystem {
 
   /** Whether an inode belongs to the file system itself, so that no directory may list it. */
   isHiddenInode(number: number): boolean {
-    return number < this.geometry.firstInode ? number !== ReservedInode.root : this.hiddenFiles.includes(number);
+    if (number < this.geometry.firstInode) return number !== ReservedInode.root;
+    const { userQuotaInode, groupQuotaInode, projectQuotaInode, orphanFileInode } = this.superblock;
+    return (
+      number === userQuotaInode ||
+      number === groupQuotaInode ||
+      number === projectQuotaInode ||
+      number === orphanFileInode
+    );
   }
 
   /** No inode after this one is hidden, which spares the hot loops the question. */
   get lastHiddenInode(): number {
-    return Math.max(this.geometry.firstInode - 1, ...this.hiddenFiles);
-  }
-
-  private get hiddenFiles(): number[] {
     const { userQuotaInode, groupQuotaInode, projectQuotaInode, orphanFileInode } = this.superblock;
-    return [userQuotaInode, groupQuotaInode, projectQuotaInode, orphanFileInode];
+    return Math.max(this.geometry.firstInode - 1, userQuotaInode, groupQuotaInode, projectQuotaInode, orphanFileInode);
   }
 
   attributeBlockOf(inode: Inode): number {

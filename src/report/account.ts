@@ -40,18 +40,14 @@ export interface AccountOptions {
 }
 
 function describe({ inode, oldPath, newPath, source, likelyName }: FileChange): string {
-  return [
-    oldPath ? `${printable(oldPath)} (inode ${inode})` : `inode ${inode} (old path unknown)`,
-    newPath && ` -> ${printable(newPath)}`,
-    source && source !== "damaged" && `, ${SOURCE_WORDS[source]}`,
-    likelyName && `, probably once named ${printable(likelyName)}`,
-  ]
-    .filter(Boolean)
-    .join("");
+  let text = oldPath ? `${printable(oldPath)} (inode ${inode})` : `inode ${inode} (old path unknown)`;
+  if (newPath) text += ` -> ${printable(newPath)}`;
+  if (source && source !== "damaged") text += `, ${SOURCE_WORDS[source]}`;
+  return likelyName ? `${text}, probably once named ${printable(likelyName)}` : text;
 }
 
 function section(heading: string, count: number, items: readonly string[]): string[] {
-  return count === 0 ? [] : [`${heading} (${count}):`].concat(items.map((item) => `    ${item}`));
+  return count === 0 ? [] : [`${heading} (${count}):\n    ${items.join("\n    ")}`];
 }
 
 function changeLines(changes: readonly FileChange[], dryRun: boolean, folding: Folding): string[] {

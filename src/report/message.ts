@@ -143,6 +143,11 @@ function capitalise(text: string): string {
 
 type Part = (finding: RaisedProblem) => string;
 
+function padded(escape: Escape, width: number): Part {
+  const part: Part = (finding) => `${escape(finding) ?? 0}`;
+  return width > 0 ? (finding) => part(finding).padStart(width) : part;
+}
+
 function compile(template: string, opensMessage: boolean): Part[] {
   return Array.from(template.matchAll(/@(.)|%(\d{0,3})([DI].|.)|[^@%]+|./gs), (match): Part => {
     const [whole, abbreviation, width, name = ""] = match as unknown as [string, string?, string?, string?];
@@ -150,7 +155,7 @@ function compile(template: string, opensMessage: boolean): Part[] {
     const words = abbreviation === undefined ? undefined : ABBREVIATIONS[abbreviation];
     const inner = words === undefined || words === "@" ? undefined : compile(words, false);
     const part: Part = escape
-      ? (finding) => String(escape(finding) ?? 0).padStart(Number(width))
+      ? padded(escape, Number(width))
       : inner
         ? (finding) => fill(inner, finding)
         : () => words ?? whole;

@@ -20,9 +20,8 @@ function blockBitmap(round: Round): BitmapKind {
     checksumWrong: pass5.blockBitmapChecksumWrong,
     fillExpected: ({ group }, target) => usedClusters.copyTo(target, group * geometry.clustersPerGroup),
     reportRun(first, last, isInUse) {
-      const [one, many] = isInUse
-        ? [pass5.blockMarkedFree, pass5.blocksMarkedFree]
-        : [pass5.blockMarkedUsed, pass5.blocksMarkedUsed];
+      const one = isInUse ? pass5.blockMarkedFree : pass5.blockMarkedUsed;
+      const many = isInUse ? pass5.blocksMarkedFree : pass5.blocksMarkedUsed;
       round.report(first === last ? one : many, {
         block: geometry.firstBlockOfCluster(first),
         otherBlock: geometry.firstBlockOfCluster(last),
@@ -63,9 +62,8 @@ function inodeBitmap(round: Round, directories: Int32Array): BitmapKind {
       return true;
     },
     reportRun(first, last, isInUse) {
-      const [one, many] = isInUse
-        ? [pass5.inodeMarkedFree, pass5.inodesMarkedFree]
-        : [pass5.inodeMarkedUsed, pass5.inodesMarkedUsed];
+      const one = isInUse ? pass5.inodeMarkedFree : pass5.inodeMarkedUsed;
+      const many = isInUse ? pass5.inodesMarkedFree : pass5.inodesMarkedUsed;
       round.report(first === last ? one : many, { inode: first + 1, otherInode: last + 1 });
     },
   };

@@ -81,7 +81,9 @@ export class Comparison {
   account(salvaged: SalvagedFiles): Account {
     const { past, present, oldPaths, notes } = this;
     const lostAndFound = this.lostAndFound();
-    const account = accountFor(this.changes(), { past, present, oldPaths, repaired: notes.directories, lostAndFound });
+    const unsealed = past && compareInodes(past, present, (effect, inode) => noteEffect(notes, effect, inode));
+    const evidence = { past, present, oldPaths, repaired: notes.directories, lostAndFound, unsealed };
+    const account = accountFor(this.changes(), evidence);
     return { ...account, changes: salvaged.joinedTo(account.changes, present, this.newPaths) };
   }
 
@@ -90,7 +92,6 @@ export class Comparison {
   }
 
   private changes(): FileChange[] {
-    if (this.past) compareInodes(this.past, this.present, (effect, inode) => noteEffect(this.notes, effect, inode));
     const ofFiles = this.changesOfFiles();
     const ofNames = this.changesOfNames();
     if (ofNames.length === 0) return ofFiles;

@@ -1,6 +1,7 @@
 /** What a repair did to inodes, whether or not a question said so. */
 import { PAGE_SIZE } from "../../device/overlay.js";
 import { Inode } from "../../format/inode.js";
+import { BitSet } from "../../fs/bit-set.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { FileEffect } from "../file-change.js";
@@ -54,12 +55,14 @@ function* changedRuns({ fs, changedPages: pages }: Past): Generator<{ first: num
   }
 }
 
+/** Returns those of the removed inodes that failed their checksums. */
 export function compareInodes(
   past: Past,
   present: FileSystem,
   found: (effect: FileEffect, inode: number) => void,
-): void {
+): BitSet {
   const { inodeSize } = present.geometry;
+  const unsealed = new BitSet();
   // A run may begin and end inside an inode that is larger than a page.
   const [before, after] = [0, 1].map(
     () => new Inode(new Uint8Array(MAX_RUN_PAGES * PAGE_SIZE + 2 * inodeSize), inodeSize, 0),
@@ -70,9 +73,12 @@ export function compareInodes(
       present.device.read(after.buffer.subarray(0, count * inodeSize), present.positionOfInode(first));
       for (let index = 0; index < count; index++) {
         before.offset = after.offset = index * inodeSize;
+        before.number = first + index;
         const effect = effectOn(before, after);
-        if (effect) found(effect, first + index);
+        if (effect) found(effect, before.number);
+        if (effect === "removed" && !past.fs.inodeChecksumIsValid(before)) unsealed.add(before.number, 1);
       }
     });
   }
+  return unsealed;
 }

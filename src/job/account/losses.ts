@@ -1,6 +1,7 @@
 /** Tells the files that are gone from those that only lost a name, and counts them. */
 import { addNew } from "../../format/collections.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
+import type { BitSet } from "../../fs/bit-set.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { PathIndex } from "../../fs/path-index.js";
@@ -16,6 +17,8 @@ export interface Evidence {
   readonly repaired: ReadonlySet<number>;
   /** The inode of lost+found, after the repair. */
   readonly lostAndFound: number | undefined;
+  /** Inodes that are known to have failed their checksums, and so need not be read again. */
+  readonly unsealed: BitSet | undefined;
 }
 
 function inodeIn(fs: FileSystem | undefined, number: number): Inode | undefined {
@@ -73,7 +76,7 @@ export function accountFor(found: readonly FileChange[], evidence: Evidence): Ac
   // Without a path or the bitmap, only its checksum tells a file from garbage. The counts take in the rest.
   const isProven = ({ inode: number, oldPath }: FileChange): boolean => {
     if (oldPath || !past || old?.wasInUse(number)) return true;
-    const inode = past.fs.hasChecksums ? inodeIn(past.fs, number) : undefined;
+    const inode = past.fs.hasChecksums && !evidence.unsealed?.has(number) ? inodeIn(past.fs, number) : undefined;
     return isLive(inode) && past.fs.inodeChecksumIsValid(inode);
   };
   const lost = new Set(removals.filter(isProven).map(({ inode }) => inode));
