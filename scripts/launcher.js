@@ -42,6 +42,10 @@ function launch(core, launcher, savesCache) {
   if (savesCache)
     process.on("exit", () => writeFileSync(savesCache, Buffer.concat([Buffer.from(hash), script.createCachedData()])));
   script.runInThisContext()(require, launcher, require("node:path").dirname(launcher));
+  // Node 20's optimiser inlines so much that it is still at work when a short check ends. One that is skipped ends before
+  // this is set. A cache that was made with the flag would be refused.
+  if (!savesCache && process.versions.v8.startsWith("11."))
+    setTimeout(() => require("node:v8").setFlagsFromString("--max-inlined-bytecode-size-cumulative=200"), 25).unref();
 }
 
 /**

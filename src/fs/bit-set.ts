@@ -58,6 +58,17 @@ export class BitSet {
     return end;
   }
 
+  /** In rising order. */
+  members(): number[] {
+    const members: number[] = [];
+    for (const [number, page] of [...this.pages].sort(([one], [other]) => one - other)) {
+      const next = (offset: number): number => findInPage(page, offset, PAGE_BITS, true);
+      for (let offset = next(0); offset < PAGE_BITS; offset = next(offset + 1))
+        members.push(number * PAGE_BITS + offset);
+    }
+    return members;
+  }
+
   /** Copies bits from `start`, a multiple of eight, into `target`. Returns false, copying nothing, if none can be set. */
   copyTo(target: Uint8Array, start: number): boolean {
     let copied = false;

@@ -91,31 +91,48 @@ function endsPiece(physical: number, length: number): boolean {
   return physical !== 0 && (Math.imul(physical, GOLDEN_RATIO) >>> 0) / 2 ** 32 < length / PIECE_BYTES;
 }
 
+/** For the runs that start at each place of `order`. */
+function describeRuns(
+  directories: DirectoryTable,
+  runs: Float64Array,
+  order: Float64Array,
+  target: Float64Array,
+): void {
+  order.forEach((from, index) => {
+    const at = index * RUN_FIELDS;
+    const row = directories.rowOf(runs[from]);
+    for (let field = 0; field <= RunField.count; field++) target[at + field] = runs[from + field];
+    target[at + RunField.traits] = directories.get(row, "traits");
+    target[at + RunField.checksumSeed] = directories.get(row, "checksumSeed") | 0;
+    target[at + RunField.blockCount] = directories.get(row, "blockCount");
+  });
+}
+
+function cut(runs: Float64Array, blockSize: number): DirectoryPiece[] {
+  const pieces: DirectoryPiece[] = [];
+  for (let at = 0, start = 0, bytes = 0; at < runs.length; at += RUN_FIELDS) {
+    const physical = runs[at + RunField.physical];
+    const length = (physical === 0 ? 1 : runs[at + RunField.count]) * blockSize;
+    const end = at + RUN_FIELDS;
+    bytes += length;
+    if (bytes < MAX_PIECE_BYTES && end < runs.length && !endsPiece(physical, length)) continue;
+    pieces.push(runs.subarray(start, end));
+    [start, bytes] = [end, 0];
+  }
+  return pieces;
+}
+
 /**
  * First blocks come first, as they do in e2fsck. The order matters in one case: of two names for a directory,
  * the one that is met first is kept.
  */
 export function directoryPieces(found: Directories): DirectoryPiece[] {
   const { directories, fs } = found;
-  const pieces: DirectoryPiece[] = [];
-  const piece = new NumberList();
-  let bytes = 0;
-  const close = (): void => {
-    if (piece.length > 0) pieces.push(piece.view.slice());
-    piece.length = bytes = 0;
-  };
-  for (const { view: runs } of Object.values(splitRuns(found))) {
-    for (const at of inDiskOrder(runs, fs.geometry.blockCount)) {
-      const row = directories.rowOf(runs[at]);
-      piece.add(runs[at], runs[at + 1]);
-      piece.add(runs[at + 2], runs[at + 3]);
-      piece.add(directories.get(row, "traits"), directories.get(row, "checksumSeed") | 0);
-      piece.push(directories.get(row, "blockCount"));
-      const length = (runs[at + 2] === 0 ? 1 : runs[at + 3]) * fs.blockSize;
-      bytes += length;
-      if (bytes >= MAX_PIECE_BYTES || endsPiece(runs[at + 2], length)) close();
-    }
-  }
-  close();
-  return pieces;
+  const { first, rest } = splitRuns(found);
+  const runs = new Float64Array(((first.length + rest.length) / 4) * RUN_FIELDS);
+  const describe = ({ view }: NumberList, start: number): void =>
+    describeRuns(directories, view, inDiskOrder(view, fs.geometry.blockCount), runs.subarray(start));
+  describe(first, 0);
+  describe(rest, (first.length / 4) * RUN_FIELDS);
+  return cut(runs, fs.blockSize);
 }

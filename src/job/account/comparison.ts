@@ -1,6 +1,7 @@
 import { bufferOf, sameBytes } from "../../format/bytes.js";
 import { groupBy } from "../../format/collections.js";
 import { ReservedInode } from "../../format/inode.js";
+import { BitSet } from "../../fs/bit-set.js";
 import { Directory } from "../../fs/directory.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
@@ -23,7 +24,7 @@ interface Link {
 
 /** What the questions of a repair have said. */
 export interface Notes {
-  readonly effects: Map<FileEffect, Set<number>>;
+  readonly effects: Map<FileEffect, BitSet>;
   /** Inodes that were repaired and may be directories, which may have lost entries. */
   readonly directories: Set<number>;
   /** Entries that were removed or renamed. Some come to light only when their block is salvaged. */
@@ -31,7 +32,8 @@ export interface Notes {
 }
 
 export function noteEffect({ effects }: Notes, effect: FileEffect, inode: number): void {
-  if (!effects.get(effect)?.add(inode)) effects.set(effect, new Set([inode]));
+  if (!effects.has(effect)) effects.set(effect, new BitSet());
+  effects.get(effect)?.add(inode, 1);
 }
 
 function keyOf({ inode, name }: Link): string {
@@ -96,9 +98,10 @@ export class Comparison {
     const ofNames = this.changesOfNames();
     if (ofNames.length === 0) return ofFiles;
     // That a file was removed or moved says enough about the name that it is listed under.
+    const unlinked = new Set(ofNames.map(({ inode }) => inode));
     const gone = new Map(
       ofFiles
-        .filter(({ effect }) => effect === "removed" || effect === "moved")
+        .filter(({ effect, inode }) => (effect === "removed" || effect === "moved") && unlinked.has(inode))
         .map((file) => [file.inode, file.oldPath]),
     );
     const isTold = ({ effect, inode, oldPath }: FileChange): boolean => {
@@ -114,7 +117,7 @@ export class Comparison {
     const places = effects.has("moved") ? this.placesOfLostFiles() : undefined;
     const changes: FileChange[] = [];
     for (const [effect, inodes] of effects) {
-      for (const inode of Float64Array.from(inodes).sort()) {
+      for (const inode of inodes.members()) {
         if ((this.past?.fs ?? this.present).isHiddenInode(inode) || (effect !== "removed" && removed?.has(inode)))
           continue;
         const newPath = effect === "moved" ? (places?.get(inode) ?? this.newPaths.pathOf(inode)) : undefined;

@@ -1,7 +1,6 @@
 /** Tells the files that are gone from those that only lost a name, and counts them. */
-import { addNew } from "../../format/collections.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
-import type { BitSet } from "../../fs/bit-set.js";
+import { BitSet } from "../../fs/bit-set.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { PathIndex } from "../../fs/path-index.js";
@@ -45,17 +44,27 @@ function mayLackNames(evidence: Evidence, changes: readonly FileChange[]): boole
   return [...evidence.repaired].some((inode) => wasDirectory(evidence, inode));
 }
 
+function inodesOf(changes: readonly FileChange[], isWanted: (change: FileChange) => boolean): BitSet {
+  const inodes = new BitSet();
+  for (const change of changes) if (isWanted(change)) inodes.add(change.inode, 1);
+  return inodes;
+}
+
 /** One entry for each known path of a lost file, or else one without a path. */
 function withoutRepeats(removals: readonly FileChange[]): FileChange[] {
-  const told = new Set(removals.filter(({ oldPath }) => oldPath).map(({ inode }) => inode));
-  return removals.filter(({ inode, oldPath }) => oldPath !== undefined || addNew(told, inode));
+  const told = inodesOf(removals, ({ oldPath }) => oldPath !== undefined);
+  return removals.filter(({ inode, oldPath }) => {
+    const isTold = !oldPath && told.has(inode);
+    told.add(inode, 1);
+    return !isTold;
+  });
 }
 
 export function accountFor(found: readonly FileChange[], evidence: Evidence): Account {
   const { past, present, oldPaths } = evidence;
   const reused = reusedInodes(evidence, found);
   const old = past && new OldInodes(past, present, reused);
-  const cleared = new Set(found.filter(({ effect }) => effect === "removed").map(({ inode }) => inode));
+  const cleared = inodesOf(found, ({ effect }) => effect === "removed");
   const isGone = (inode: number): boolean => {
     if (cleared.has(inode)) return true;
     if (!present.geometry.holdsInode(inode) || (past?.fs ?? present).isHiddenInode(inode)) return false;

@@ -103,10 +103,11 @@ export class AccountRecorder {
       answer,
     } = event;
     const { effects, directories, entries } = this.notes;
-    const inode = ABOUT_OTHER_INODE.has(problem.code) ? values.otherInode : inodeOf(values);
     const { effect, code } = problem;
-    if (inode === undefined || code >>> PASS_SHIFT === COUNTING_PASS) return;
-    if (code === sharedBlocks.cloneFailed.code) effects.get("cloned")?.delete(inode);
+    if (code >>> PASS_SHIFT === COUNTING_PASS) return;
+    const inode = ABOUT_OTHER_INODE.has(code) ? values.otherInode : inodeOf(values);
+    if (inode === undefined) return;
+    if (code === sharedBlocks.cloneFailed.code) effects.get("cloned")?.delete(inode, 1);
     if (!answer || !problem.action || problem.action === "restore") return;
     if (effect === "unlinked" || effect === "renamed") {
       const { entry } = values;
