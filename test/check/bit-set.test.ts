@@ -25,6 +25,7 @@ it.each([32768 - SPAN / 2, 2 ** 40 - SPAN / 2])("behaves as a set from %i on", (
         repeats.has(base + bit),
       ]),
     ).toEqual(model.map((has, bit) => [has, has, repeated[bit]]));
+    expect(set.members()).toEqual(model.flatMap((has, bit) => (has ? base + bit : [])));
     for (const isMember of [true, false])
       expect(set.find(base + 9, base + SPAN, isMember) - base).toBe([...model, isMember].indexOf(isMember, 9));
   });

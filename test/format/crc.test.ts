@@ -1,6 +1,8 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { crc16, crc32BigEndian, crc32c, CRC_START } from "../../src/format/crc.js";
+import { acceleratorFor } from "../../src/format/accelerator.js";
+import { viewOf } from "../../src/format/bytes.js";
+import { crc16, crc32BigEndian, crc32c, crc32cRange, CRC_START } from "../../src/format/crc.js";
 import { crcBuffer } from "../../src/format/lane.js";
 
 it("gives the published check values", () => {
@@ -22,4 +24,10 @@ it("is the same in steps of sixteen, byte by byte, and in WebAssembly", () => {
     expect([crc32c(seed, Uint8Array.from(values)), crc(seed, 64, 224) >>> 0]).toEqual([bytewise, bytewise]);
   });
   fc.assert(property, { seed: 1 });
+});
+
+it.each([512, 65532, 65536, 65540, 200_000])("is the same for %i bytes that are copied into WebAssembly", (length) => {
+  crcBuffer(16);
+  const bytes = Uint8Array.from({ length }, (_, at) => Math.imul(at, at) >> 7);
+  expect(acceleratorFor(length).crc32c(5, bytes)).toBe(crc32cRange(5, viewOf(bytes), 0, length));
 });
