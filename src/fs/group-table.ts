@@ -53,8 +53,10 @@ export class GroupTable implements Iterable<GroupDescriptor> {
     return new GroupDescriptor(this.view, this.geometry.descriptorSize, group);
   }
 
-  *[Symbol.iterator](): Iterator<GroupDescriptor> {
-    for (let group = 0; group < this.geometry.groupCount; group++) yield this.at(group);
+  /** No generator, which V8 cannot inline. */
+  [Symbol.iterator](): Iterator<GroupDescriptor> {
+    let group = 0;
+    return { next: () => ({ done: group >= this.geometry.groupCount, value: this.at(group++) }) };
   }
 
   sum(count: "freeClusters" | "freeInodes" | "directories"): number {

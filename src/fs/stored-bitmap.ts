@@ -6,6 +6,16 @@ import { DamageError } from "./errors.js";
 import type { FileSystem } from "./file-system.js";
 import { GROUP_PARTS } from "./group-table.js";
 
+/** With flex_bg, each part of a group follows on from that of the group before. */
+function addJoined(ranges: BlockRange[], start: number, count: number): void {
+  for (let index = Math.max(0, ranges.length - GROUP_PARTS.length); index < ranges.length; index++) {
+    const range = ranges[index];
+    if (range.start + range.count === start)
+      return void (ranges[index] = { start: range.start, count: range.count + count });
+  }
+  ranges.push({ start, count });
+}
+
 /** The block or inode bitmaps of all groups, as the disk has them. A group is read when it is first needed. */
 export class StoredBitmap {
   readonly bitsPerGroup: number;
@@ -168,7 +178,7 @@ export class StoredBitmap {
       const start = bit - group * this.bitsPerGroup;
       const count = Math.min(end - bit, this.bitsPerGroup - start);
       const ranges = implied.get(group);
-      if (ranges) ranges.push({ start, count });
+      if (ranges) addJoined(ranges, start, count);
       else implied.set(group, [{ start, count }]);
       bit += count;
     }
