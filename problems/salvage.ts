@@ -54,8 +54,8 @@ export const salvage = problems({
   treeRebuildable: {
     code: 0x0e0008,
     ...UNPROVEN,
-    message: "Block %b of the extent tree of %f is destroyed, but leaves below it survive.",
-    explain: "Builds the tree anew over the leaves. What only a destroyed leaf knew reads as zeros.",
+    message: "Block %b of the extent tree of %f is destroyed, but blocks below it survive.",
+    explain: "Builds the tree anew over them. In a file, what only a destroyed leaf knew reads as zeros.",
   },
   parentKnown: {
     code: 0x0e0009,
@@ -70,5 +70,12 @@ export const salvage = problems({
     message: "%N bytes of metadata lie where the map says that nothing was read, and are not zeros.",
     explain:
       "Fills them with zeros, as they are left over from whatever the copy was made on, and goes on as if they were destroyed.",
+  },
+  bitLikelyFlipped: {
+    code: 0x0e000b,
+    ...UNPROVEN,
+    message: "The checksum of %s of %f suggests one flipped bit, but is too short to prove it.",
+    explain:
+      "Flips the bit back, after which the checksum is right and the bitmaps agree. Other damage looks like this 1 time in 64, so look the file over.",
   },
 });

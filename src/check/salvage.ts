@@ -96,7 +96,7 @@ function offer(context: Context, device: PatientDevice, restoration: Restoration
   const values = { inode: inodes[0], text, ...(block !== undefined && { block }) };
   const isAgreed =
     restoration.source === "checksum" || block === undefined
-      ? context.shouldFix(salvage.bitFlipped, values)
+      ? context.shouldFix(restoration.certain ? salvage.bitFlipped : salvage.bitLikelyFlipped, values)
       : context.shouldFix(problemFor(restoration), { ...values, block });
   if (!isAgreed) {
     // What a preen goes on to repair would spoil the evidence for the run that may use it.

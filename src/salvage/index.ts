@@ -12,9 +12,11 @@ import { restoreLatestInodes, restoreOlderInodes } from "./logged-inodes.js";
 import { likelyNames } from "./old-names.js";
 import { rebuildDirectories } from "./rebuilt-directories.js";
 import { rebuildFiles, rebuildUpperNodes } from "./rebuilt-files.js";
+import { remapDirectories } from "./remapped-directories.js";
 import type { SalvagePlan } from "./restoration.js";
 import { Scene } from "./scene.js";
 import { Finds, search } from "./search.js";
+import { correctLikelyBits } from "./short-checksums.js";
 import { inodesToSurvey, surveyInodes } from "./survey.js";
 
 /** Yields for the caller to breathe: how much of a search is done, from 0 to 1, or nothing. */
@@ -85,6 +87,7 @@ export function* planSalvage(
   scene.unreadDirectories = [...scene.unreadDirectories, ...scene.unreadRuns.keys()].sort((one, other) => one - other);
   yield* readHistory(scene, journalOn(scene.fs));
   yield* restoreLatestInodes(scene);
+  yield* correctLikelyBits(scene);
   yield* followUp(scene);
   // A directory whose map is damaged waits for the search, which may find the rest of it.
   yield* readDirectories(scene, new Set(Array.from(scene.damagedMapBlocks.values(), ({ inode }) => inode)));
@@ -92,6 +95,7 @@ export function* planSalvage(
   const groups = groupsWithLosses(scene);
   const finds = groups.length > 0 ? yield* search(scene, groups) : new Finds();
   rebuildUpperNodes(scene, finds);
+  yield* remapDirectories(scene, finds);
   yield* readDirectories(scene);
   yield* rebuildDirectories(scene, finds);
   if (scene.history && groups.length > 0) yield* restoreOlderInodes(scene);

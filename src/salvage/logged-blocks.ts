@@ -8,6 +8,7 @@ import { FileType, InodeFlag } from "../format/inode-flags.js";
 import { Inode, ReservedInode } from "../format/inode.js";
 import { buildLeaf } from "../fs/directory-builder.js";
 import { Directory } from "../fs/directory.js";
+import { Mapping } from "../fs/mapping.js";
 import type { Epoch, OldCopy } from "../journal/history.js";
 import { countNames, isSoundBlock, isWellFormed, recordsIn, tracesIn } from "./entries.js";
 import { exactTime, type Scene } from "./scene.js";
@@ -33,6 +34,23 @@ export function targetsOf(bytes: Uint8Array, hasExtents: boolean): BlockRange[] 
   );
 }
 
+/** Whether the file has just as many blocks as it records, once it has those of a destroyed leaf of its map. */
+function completes({ fs }: Scene, inode: Inode, leaf: Uint8Array): boolean {
+  const { blockCount, treeBlocks } = new Mapping(fs, inode);
+  const regained = targetsOf(leaf, inode.has(InodeFlag.extents)).reduce((sum, { count }) => sum + count, 0);
+  const blocks = blockCount + treeBlocks.length + regained + Number(fs.attributeBlockOf(inode) !== 0);
+  return blocks * fs.sectorsPerCluster === fs.sectorsOf(inode);
+}
+
+/** For a copy that later transactions, now gone, may have outdated. */
+function isStillItsMap(scene: Scene, inode: Inode, { bytes, epoch }: OldCopy): boolean {
+  if (isUnchangedSince(inode, epoch)) return true;
+  // Linux takes no block from a directory. With checksums, the search finds those that it has gained too.
+  if (inode.isDirectory && !scene.fs.hasChecksums) return existedAt(scene, inode, epoch);
+  // A small inode has whole seconds, and so cannot tell whether it changed before the commit or after.
+  return !inode.holds("changeTimeExtra") && inode.time("changeTime") <= epoch.time && completes(scene, inode, bytes);
+}
+
 /** A block that still has its shape has been followed by the survey, so the file itself has claimed what it points to. */
 function mapCopyFits(scene: Scene, inode: Inode, block: number, { bytes, epoch }: OldCopy): boolean {
   const { fs } = scene;
@@ -43,7 +61,7 @@ function mapCopyFits(scene: Scene, inode: Inode, block: number, { bytes, epoch }
   const own = new Set(hasShape ? targetsOf(found, hasExtents).map(({ start }) => start) : []);
   const verdicts = targetsOf(bytes, hasExtents).map((range) => own.has(range.start) || scene.areOrphaned(range));
   if (scene.isLatest(epoch)) return !verdicts.includes(false);
-  return isUnchangedSince(inode, epoch) && verdicts.every(Boolean) && !(hasExtents && hasShape);
+  return verdicts.every(Boolean) && !(hasExtents && hasShape) && isStillItsMap(scene, inode, { bytes, epoch });
 }
 
 /** A restored block may lead to more that are destroyed, which join the same list. */

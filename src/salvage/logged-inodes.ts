@@ -65,7 +65,7 @@ export function ownsItsBlocks(scene: Scene, inode: Inode): boolean | undefined {
 }
 
 /** An attribute block may be shared, so it need only have been in use. */
-function keepsAttributes(scene: Scene, inode: Inode): boolean {
+export function keepsAttributes(scene: Scene, inode: Inode): boolean {
   const block = scene.fs.attributeBlockOf(inode);
   const { geometry } = scene.fs;
   return (

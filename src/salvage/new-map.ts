@@ -1,12 +1,19 @@
 /** Giving a rebuilt inode its map. */
+import { EntryView } from "../format/directory-entry.js";
+import { IndexNode } from "../format/index-node.js";
 import type { Extent } from "../format/extent-node.js";
 import { InodeFlag } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
 import { buildBlockMap } from "../fs/block-map.js";
+import { buildLeaf, dotEntries } from "../fs/directory-builder.js";
 import { NoSpaceError } from "../fs/errors.js";
-import { buildExtentTree } from "../fs/extent-tree.js";
+import { appendExtent, buildExtentTree } from "../fs/extent-tree.js";
+import type { FileSystem } from "../fs/file-system.js";
 import { visitBlocks } from "../fs/visit-blocks.js";
 import type { Scene } from "./scene.js";
+
+/** Of the first entry in the root of an index. */
+const DOT_SIZE = 12;
 
 /** A block that was free, from the end of the disk, where least was ever written. */
 function takeFreeBlock(scene: Scene): number {
@@ -36,5 +43,36 @@ export function writeWithMap(scene: Scene, inode: Inode, extents: readonly Exten
   });
   fs.setSectors(inode, clusters * fs.sectorsPerCluster);
   fs.writeInode(inode);
+  return true;
+}
+
+/** Under bigalloc each block keeps its place in its cluster, and only the last cluster is part full. */
+function extentsOver({ geometry }: FileSystem, blocks: readonly number[]): Extent[] {
+  const ratio = geometry.blocksPerCluster;
+  const byCluster = new Map<number, number[]>();
+  for (const block of blocks)
+    byCluster.set(geometry.clusterOf(block), [...(byCluster.get(geometry.clusterOf(block)) ?? []), block]);
+  const [first, ...others] = byCluster.values();
+  const extents: Extent[] = [];
+  for (const [index, cluster] of [first, ...others.sort((one, other) => other.length - one.length)].entries())
+    for (const physical of cluster)
+      appendExtent(extents, { logical: index * ratio + (physical % ratio), physical, length: 1, unwritten: false });
+  return extents;
+}
+
+/**
+ * Makes a directory of these blocks, the one with the dots first. Where each lay is not known, so it becomes a plain list,
+ * which the passes give a new index.
+ */
+export function writeOverBlocks(scene: Scene, inode: Inode, blocks: readonly number[], spare: number[]): boolean {
+  const { fs } = scene;
+  const extents = extentsOver(fs, blocks);
+  inode.flags &= ~InodeFlag.indexed;
+  inode.size = blocks.length * fs.blockSize;
+  for (const block of blocks) scene.claim({ start: block, count: 1 });
+  if (!writeWithMap(scene, inode, extents, spare)) return false;
+  const head = fs.readBlocks(blocks[0]);
+  const { inode: parent } = new EntryView(head, fs.blockSize, DOT_SIZE);
+  if (IndexNode.recognise(head)) fs.writeBlocks(blocks[0], buildLeaf(fs, inode, dotEntries(fs, inode.number, parent)));
   return true;
 }

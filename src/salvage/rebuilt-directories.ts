@@ -1,16 +1,13 @@
 /** A directory whose inode is destroyed, from its blocks. Its parent's entry still has its name. */
-import type { Extent } from "../format/extent-node.js";
 import { FileType, InodeFlag, Mode } from "../format/inode-flags.js";
 import { type Inode, MAX_LINKS, ReservedInode } from "../format/inode.js";
-import { buildLeaf, dotEntries } from "../fs/directory-builder.js";
 import { Directory } from "../fs/directory.js";
-import { appendExtent } from "../fs/extent-tree.js";
 import { newInode, resetMap } from "../fs/inodes.js";
 import { Mapping } from "../fs/mapping.js";
 import { generationBehind } from "./crc-algebra.js";
 import { readDirectories, recordsIn } from "./entries.js";
 import { tableCopies } from "./logged-inodes.js";
-import { writeWithMap } from "./new-map.js";
+import { writeOverBlocks } from "./new-map.js";
 import type { Scene } from "./scene.js";
 import type { Finds, Fragment, Head } from "./search.js";
 import { admit, isPlausible } from "./survey.js";
@@ -63,15 +60,10 @@ class DirectoryRebuilder {
     // Without the key's context, which was in the inode, the names would be junk.
     if (!old && [parent, ...living].some((inode) => inode?.has(InodeFlag.encrypted))) return false;
     const inode = old ?? this.newDirectory(head, parent, living);
-    const extents = this.extentsOver(blocks);
     const subdirectories = blocks.reduce((sum, block) => sum + this.countSubdirectories(block), 0);
-    inode.size = extents.reduce((sum, { length }) => sum + length, 0) * fs.blockSize;
     inode.linkCount = subdirectories + 2 > MAX_LINKS ? 1 : subdirectories + 2;
     const spare = this.finds.nodes.filter(({ seed }) => seed === head.seed).map(({ block }) => block);
-    for (const block of blocks) scene.claim({ start: block, count: 1 });
-    if (!writeWithMap(scene, inode, extents, spare)) return false;
-    // Where each leaf lay is not known, so it becomes a plain list, which the passes give a new index.
-    if (head.isIndexed) fs.writeBlocks(head.block, buildLeaf(fs, inode, dotEntries(fs, head.inode, head.parent)));
+    if (!writeOverBlocks(scene, inode, blocks, spare)) return false;
     scene.propose({
       structure: "directory",
       source: "blocks",
@@ -153,21 +145,6 @@ class DirectoryRebuilder {
     return leaves.map(({ block }) => block).sort((one, other) => one - other);
   }
 
-  /** Under bigalloc each block keeps its place in its cluster, and only the last cluster is part full. */
-  private extentsOver(blocks: readonly number[]): Extent[] {
-    const { geometry } = this.scene.fs;
-    const ratio = geometry.blocksPerCluster;
-    const byCluster = new Map<number, number[]>();
-    for (const block of blocks)
-      byCluster.set(geometry.clusterOf(block), [...(byCluster.get(geometry.clusterOf(block)) ?? []), block]);
-    const [first, ...others] = byCluster.values();
-    const extents: Extent[] = [];
-    for (const [index, cluster] of [first, ...others.sort((one, other) => other.length - one.length)].entries())
-      for (const physical of cluster)
-        appendExtent(extents, { logical: index * ratio + (physical % ratio), physical, length: 1, unwritten: false });
-    return extents;
-  }
-
   /** What is left of the inode, or the journal's copy, if it is of this very directory. It knows the owner and the mode. */
   private oldInodeFor({ inode: number, seed, block }: Head): Inode | undefined {
     const { fs } = this.scene;
@@ -181,7 +158,6 @@ class DirectoryRebuilder {
     });
     if (!old) return undefined;
     const inode = old.copy();
-    inode.flags &= ~InodeFlag.indexed;
     inode.deleteTime = 0;
     fs.setAttributeBlock(inode, 0);
     resetMap(fs, inode);

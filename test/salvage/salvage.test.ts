@@ -1,15 +1,17 @@
 import { appendFileSync, readFileSync, truncateSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { salvage } from "../../problems/index.js";
+import { InodeFlag } from "../../src/format/inode-flags.js";
 import { check, undo } from "../../src/index.js";
 import { expectSameBytes } from "../library/support.js";
 import { encrypt, source, times } from "../problems/support/bases.js";
 import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
 import { attachJournal, journalOf } from "../problems/support/external-journal.js";
-import { mkfs } from "../problems/support/tools.js";
+import { MADE_AT, mkfs } from "../problems/support/tools.js";
 import { scratchFile } from "../support/files.js";
-import { EXT4, logBlocks, populated, raised, repaired, wipe, wipeInode } from "./scenes.js";
+import { EXT4, logBlocks, populated, raised, repaired, wipe, wipeInode, withScatteredDirectory } from "./scenes.js";
 
+const SMALL_INODES = EXT4.replace("256", "128");
 const LETTER = "/home/ann/letter";
 /** For each kind of block: where one lies, and the file that it belongs to. */
 const BLOCKS = {
@@ -55,16 +57,31 @@ describe("a flipped bit", () => {
     },
   );
 
-  it("is not guessed at with two flipped, or from a 16-bit checksum", async () => {
-    for (const [options, bits] of [
-      [EXT4, [3, 4]],
-      [EXT4.replace("256", "128"), [3]],
-    ]) {
-      let image = await populated(options);
-      const position = withDisk(image, (disk) => disk.fs.positionOfInode(disk.number(LETTER)));
-      for (const bit of bits) image = flipped(image, position + 8, bit);
-      expect((await repaired(image)).standingOf(LETTER)).toEqual(["damaged", false]);
+  it.each([EXT4, SMALL_INODES])("is not guessed at with two flipped, on %s", async (options) => {
+    let image = await populated(options);
+    const position = withDisk(image, (disk) => disk.fs.positionOfInode(disk.number(LETTER)));
+    for (const bit of [3, 4]) image = flipped(image, position + 8, bit);
+    expect((await repaired(image)).standingOf(LETTER)).toEqual(["damaged", false]);
+  });
+
+  it("is only likely with a 16-bit checksum, so a preen leaves it", async () => {
+    const image = await populated(SMALL_INODES);
+    const position = withDisk(image, (disk) => disk.fs.positionOfInode(disk.number(LETTER)));
+    for (const offset of [1, 4, 26, 40, 60, 100, 124]) {
+      const { files, standingOf } = await repaired(flipped(image, position + offset, offset % 8));
+      expect([offset, files(), standingOf(LETTER)]).toEqual([offset, filesOf(image), ["checksum", false]]);
     }
+    const { restored } = await repaired(flipped(image, position + 40, 0), { mode: "preen" });
+    expect(restored.filter(({ source }) => source === "checksum")).toEqual([]);
+  });
+
+  it("is not taken from a 16-bit checksum if it gives the file a block that was free", async () => {
+    const image = await populated(SMALL_INODES);
+    const before = filesOf(image);
+    withDisk(image, (disk) => disk.editInode(LETTER, (inode) => (inode.bytes[61] ^= 0x08)));
+    const position = withDisk(image, (disk) => disk.fs.positionOfInode(disk.number(LETTER)));
+    const { files, standingOf } = await repaired(flipped(image, position + 61, 3));
+    expect([files(), standingOf(LETTER)]).toEqual([before, ["damaged", false]]);
   });
 });
 
@@ -113,6 +130,34 @@ describe("the journal", () => {
       expect((await repaired(image)).standingOf(LETTER)).toEqual(["journal", growth === 0]);
     },
   );
+
+  /** Later transactions are gone, as far as the journal can tell. */
+  async function withOlderMap(image, path, change) {
+    const [block] = withDisk(image, (disk) => disk.mapping(path).treeBlocks);
+    const table = withDisk(image, (disk) => disk.tableBlock(path));
+    await logBlocks(image, [block, table], { skips: 9 });
+    withDisk(image, (disk) => disk.editInode(path, change));
+    wipe(image, () => block);
+    return (await repaired(image)).standingOf(path);
+  }
+
+  it("gives an older map back to a directory that has changed since, as it keeps its blocks", async () => {
+    const image = await withScatteredDirectory(`${EXT4} -O ^metadata_csum`, 12, false);
+    const standing = await withOlderMap(image, "/wide", (inode) => inode.setTime("changeTime", MADE_AT + 60));
+    expect(standing).toEqual(["journal", false]);
+  });
+
+  it.each([
+    ["in the second of the commit", 0, 0, ["journal", false]],
+    ["in that second, and has more blocks", 0, 2, ["damaged", false]],
+    ["later", 1, 0, ["damaged", false]],
+  ])("judges an older map of a small inode that changed %s", async (_, seconds, sectors, standing) => {
+    const change = (inode) => {
+      inode.setTime("changeTime", MADE_AT + seconds);
+      inode.sectorsLow += sectors;
+    };
+    expect(await withOlderMap(await populated(SMALL_INODES), "/pieces", change)).toEqual(standing);
+  });
 
   it("brings back no file that was deleted since, and gives none another's blocks", async () => {
     const image = await populated();
@@ -178,6 +223,23 @@ describe("surviving blocks", () => {
     const { files, standingOf } = await repaired(image);
     expect([files(), standingOf("/deep")]).toEqual([before, ["blocks", true]]);
   });
+
+  it.each([
+    [12, 0, false],
+    [12, 0, true],
+    [130, 0, true],
+    [130, 1, true],
+  ])(
+    "give back a directory of %i pieces that has lost leaf %i of its map; indexed: %s",
+    async (pieces, place, isIndexed) => {
+      const image = await withScatteredDirectory(EXT4, pieces, isIndexed);
+      const before = filesOf(image);
+      expect(withDisk(image, (disk) => disk.inode("/wide").has(InodeFlag.indexed))).toBe(isIndexed);
+      wipe(image, (disk) => disk.mapping("/wide").treeBlocks[place]);
+      const { files, standingOf } = await repaired(image);
+      expect([files(), standingOf("/wide")]).toEqual([before, ["blocks", false]]);
+    },
+  );
 
   it("make no plain directory over encrypted names", async () => {
     const image = await populated(`${EXT4} -O encrypt`);

@@ -6,6 +6,7 @@ import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
 import { expectE2fsckFindsNothing } from "../problems/support/judge.js";
 import { longName, source, times } from "../problems/support/bases.js";
 import { MADE_AT, mkfs } from "../problems/support/tools.js";
+import { e2mend } from "../support/commands.js";
 import { scratchFile } from "../support/files.js";
 
 export const EXT4 = "-t ext4 -b 1024 -I 256 -N 128";
@@ -23,8 +24,21 @@ export async function populated(options = EXT4) {
   return image;
 }
 
-/** Leaves the blocks in the journal, as a mount does that wrote them. A check since then makes the copies doubtful. */
-export async function logBlocks(image, blocks, { isCheckedSince = false, journal } = {}) {
+/** `/wide` has so many blocks, none next to another. */
+export async function withScatteredDirectory(options, pieces, isIndexed) {
+  const image = await populated(options);
+  const names = 3 * pieces;
+  await applySteps(image, [
+    `mkdir wide; mkdir gaps; ${times(pieces, () => "expand_dir wide; expand_dir gaps")}; rmdir gaps`,
+    `write ${source(10)} wide/first; sif wide/first links_count ${names + 1}`,
+    times(names, (index) => `ln wide/first wide/${longName(index)}`),
+  ]);
+  if (isIndexed) e2mend(["-fyD", image]);
+  return image;
+}
+
+/** Leaves the blocks in the journal, as a mount does that wrote them. A check since, or `skips` lost transactions, make them doubtful. */
+export async function logBlocks(image, blocks, { isCheckedSince = false, journal, skips = 0 } = {}) {
   const data = withDisk(image, ({ fs }) => Buffer.concat(blocks.map((block) => fs.readBlocks(block))));
   await applySteps(image, `jo -c ${journal ? `-f ${journal}` : ""}; jw -b ${blocks} ${scratchFile("log", data)}; jc`);
   await check(image, { mode: "yes", undoFile: false, journal });
@@ -32,6 +46,7 @@ export async function logBlocks(image, blocks, { isCheckedSince = false, journal
     superblock.mountCount = isCheckedSince ? 0 : 1;
     superblock.setTime("checkTime", MADE_AT);
   });
+  if (skips > 0) withDisk(image, (disk) => disk.editJournal((superblock) => (superblock.firstSequence += skips)));
 }
 
 export function wipe(image, choose, byte = 0) {
