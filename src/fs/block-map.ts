@@ -20,7 +20,7 @@ export interface PointerVisitor {
    * indirect blocks it heads (0 for data). Returns what the pointer is to be from now on.
    */
   visit(block: number, logical: number, level: number, parent: number): number;
-  /** Ends the walk when true. */
+  /** Ends the walk when true. Changes to the indirect blocks in hand are then dropped. */
   readonly stopped: boolean;
 }
 
@@ -83,7 +83,8 @@ export class BlockMapWalker {
       changed ||= kept !== block;
       if (visitor.stopped || this.looped) break;
     }
-    if (changed) this.fs.writeBlocks(parent, buffer);
+    // A map that is given up as garbage may have led into another file's data.
+    if (changed && !visitor.stopped) this.fs.writeBlocks(parent, buffer);
   }
 }
 

@@ -65,8 +65,9 @@ export class QuotaChanges {
     }
   }
 
-  /** A damaged quota file is left for the full check to rebuild. */
-  save(): void {
+  /** Returns false if a quota file is damaged. That one is left for the full check to rebuild. */
+  save(): boolean {
     for (const [type, file] of this.files) if (file.isSound) writeQuota(this.fs, type, file);
+    return [...this.files.values()].every(({ isSound }) => isSound);
   }
 }

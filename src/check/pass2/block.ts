@@ -14,7 +14,7 @@ import {
 import { writeDirectoryBlock } from "../../fs/directory.js";
 import { Stop } from "../../policy/stop.js";
 import { Trait } from "../state/directory-table.js";
-import { checkDot, checkDotDot } from "./dots.js";
+import { checkDot, checkDotDot, spellsDotDot } from "./dots.js";
 import { checkEntry } from "./entry.js";
 import { checkIndexNode, indexNodeIn } from "./index-node.js";
 import type { DirectoryScan } from "./scan.js";
@@ -119,9 +119,16 @@ export function checkRecords(
 function salvageDotDot(scan: DirectoryScan, end: number): number {
   const { entry } = scan;
   const length = end - entry.offset < MIN_ENTRY_SIZE ? 0 : entry.recordLength;
-  if (length < MIN_ENTRY_SIZE || length % 4 !== 0 || entry.offset + length > end) return salvage(scan, NONE, end);
-  entry.writeEmpty(length);
+  const isPossible = length >= MIN_ENTRY_SIZE && length % 4 === 0 && entry.offset + length <= end;
+  if (!isPossible && (length !== 0 || !isFollowedByEntry(scan, end))) return salvage(scan, NONE, end);
+  entry.writeEmpty(isPossible ? length : MIN_ENTRY_SIZE);
   return entry.offset;
+}
+
+/** Whether the record in hand still has the name `..`, and an entry starts right behind that. */
+function isFollowedByEntry({ entry, fs }: DirectoryScan, end: number): boolean {
+  const next = new EntryView(entry.buffer, fs.blockSize, entry.offset + MIN_ENTRY_SIZE);
+  return next.fitsBefore(end) && next.inode !== 0 && spellsDotDot(entry);
 }
 
 /** Mends the record in hand, or has the one before it take up its room. Returns where to go on. */

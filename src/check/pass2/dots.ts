@@ -24,6 +24,13 @@ function rewrite({ entry, fs }: DirectoryScan, name: Uint8Array, inode: number):
   entry.write({ inode, name, fileType: entryType(fs, FileType.directory) }, entry.recordLength);
 }
 
+/** Whatever its lengths say. */
+export function spellsDotDot({ buffer, nameOffset }: EntryView): boolean {
+  return (
+    DOT_DOT.every((byte, index) => buffer[nameOffset + index] === byte) && buffer[nameOffset + DOT_DOT.length] === 0
+  );
+}
+
 export function checkDot(scan: DirectoryScan): void {
   const { entry, directory } = scan;
   const fault = faultOf(entry, 1, DOT_FAULTS);
@@ -39,10 +46,7 @@ export function checkDot(scan: DirectoryScan): void {
     return;
   entry.recordLength = MIN_ENTRY_SIZE;
   const next = new EntryView(entry.buffer, scan.fs.blockSize, entry.offset + MIN_ENTRY_SIZE);
-  const hidesDotDot =
-    DOT_DOT.every((byte, index) => next.buffer[next.nameOffset + index] === byte) &&
-    next.buffer[next.nameOffset + 2] === 0;
-  if (!hidesDotDot) next.writeEmpty(spare);
+  if (!spellsDotDot(next)) next.writeEmpty(spare);
 }
 
 export function checkDotDot(scan: DirectoryScan): void {

@@ -29,8 +29,7 @@ class OrphanRelease {
   /** Returns whether every orphan could be dealt with. */
   async releaseAll(first: number): Promise<boolean> {
     const isDone = (await this.releaseList(first)) && (await this.releaseFile());
-    this.quota.save();
-    return isDone;
+    return this.quota.save() && isDone;
   }
 
   /** The list runs through the orphans' deletion times. */
