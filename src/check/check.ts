@@ -18,8 +18,8 @@ const DEFAULT_TALLY_LIMIT = 64 << 20;
 /** Where the first backup lies with 4 KiB blocks. */
 export const USUAL_BACKUP = 32768;
 
-/** After this many seconds, the event loop gets a turn at the end of the step that is under way. */
-const BREATH_INTERVAL = 0.02;
+/** After this many milliseconds, the event loop gets a turn at the end of the step that is under way. */
+const BREATH_INTERVAL = 20;
 
 /** What lasts through a whole check, however often the file system is opened anew. */
 export class Check {
@@ -64,7 +64,7 @@ export class Check {
   readonly workers = new WorkerPool();
   readonly tallies: KeptTallies;
   private facts = new MemoryColumn();
-  private lastBreath = process.uptime();
+  private lastBreath = performance.now();
 
   constructor(
     readonly options: CheckSetup,
@@ -85,14 +85,14 @@ export class Check {
   }
 
   get isShortOfBreath(): boolean {
-    return process.uptime() - this.lastBreath > BREATH_INTERVAL;
+    return performance.now() - this.lastBreath > BREATH_INTERVAL;
   }
 
   /** Lets signals and timers be handled, at a place where the check is not to stop. */
   async pause(): Promise<void> {
     if (!this.isShortOfBreath) return;
     await setImmediate();
-    this.lastBreath = process.uptime();
+    this.lastBreath = performance.now();
   }
 
   notice(text: string, level: "info" | "warning" = "info"): void {

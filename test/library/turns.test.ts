@@ -4,7 +4,7 @@ import { fixtureBytes } from "../support/files.js";
 
 test("when time passes, the event loop gets turns between opening a file system and its first inodes", async () => {
   let time = 0;
-  const clock = vi.spyOn(process, "uptime").mockImplementation(() => ++time);
+  const clock = vi.spyOn(performance, "now").mockImplementation(() => (time += 1000));
   let turns = 0;
   let ticker = setImmediate(function tick() {
     turns++;

@@ -4,7 +4,7 @@ import type { Sharing } from "../../device/pending-writes.js";
 export const DEFAULT_READAHEAD_BYTES = 32 << 20;
 const REQUEST_BYTES = 2 << 20;
 /** A read from the page cache takes a few microseconds. */
-const SLOW_READ_SECONDS = 50e-6;
+const SLOW_READ_MILLISECONDS = 0.05;
 /** A thread may be descheduled during one read, or two. */
 const SLOW_READS_IF_COLD = 3;
 
@@ -56,7 +56,7 @@ export class Readahead {
   private probe(piece: number): boolean {
     const range = this.rangesOf(piece).at(-1);
     if (!range) return false;
-    const start = process.uptime();
+    const start = performance.now();
     try {
       readSync(
         this.device.files[0].descriptor,
@@ -68,7 +68,7 @@ export class Readahead {
     } catch {
       return false; // The check itself will report it.
     }
-    this.slowReads = process.uptime() - start > SLOW_READ_SECONDS ? this.slowReads + 1 : 0;
+    this.slowReads = performance.now() - start > SLOW_READ_MILLISECONDS ? this.slowReads + 1 : 0;
     if (this.slowReads < SLOW_READS_IF_COLD) return false;
     this.sink = new Uint8Array(REQUEST_BYTES);
     return true;
