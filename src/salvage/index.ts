@@ -29,11 +29,7 @@ function groupsWithLosses(scene: Scene): number[] {
   const lost = [ReservedInode.root, ...scene.danglingNames.keys(), ...scene.damagedInodes].filter((inode) =>
     states.isMissing(inode),
   );
-  const groups = new Set(
-    [...lost, ...Array.from(scene.damagedMapBlocks.values(), ({ inode }) => inode)].map((inode) =>
-      geometry.groupOfInode(inode),
-    ),
-  );
+  const groups = new Set([...lost, ...scene.inodesWithDamagedMaps()].map((inode) => geometry.groupOfInode(inode)));
   for (let group = 0; group < geometry.groupCount; group++) {
     const base = group * geometry.inodesPerGroup + 1;
     const end = base + inodesToSurvey(fs, group);
@@ -90,7 +86,7 @@ export function* planSalvage(
   yield* correctLikelyBits(scene);
   yield* followUp(scene);
   // A directory whose map is damaged waits for the search, which may find the rest of it.
-  yield* readDirectories(scene, new Set(Array.from(scene.damagedMapBlocks.values(), ({ inode }) => inode)));
+  yield* readDirectories(scene, scene.inodesWithDamagedMaps());
   yield* restoreDirectoryBlocks(scene, true);
   const groups = groupsWithLosses(scene);
   const finds = groups.length > 0 ? yield* search(scene, groups) : new Finds();

@@ -1,5 +1,6 @@
 /** Giving a rebuilt inode its map. */
-import { EntryView } from "../format/directory-entry.js";
+import { groupBy } from "../format/collections.js";
+import { EntryView, MIN_ENTRY_SIZE } from "../format/directory-entry.js";
 import { IndexNode } from "../format/index-node.js";
 import type { Extent } from "../format/extent-node.js";
 import { InodeFlag } from "../format/inode-flags.js";
@@ -11,9 +12,6 @@ import { appendExtent, buildExtentTree } from "../fs/extent-tree.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { visitBlocks } from "../fs/visit-blocks.js";
 import type { Scene } from "./scene.js";
-
-/** Of the first entry in the root of an index. */
-const DOT_SIZE = 12;
 
 /** A block that was free, from the end of the disk, where least was ever written. */
 function takeFreeBlock(scene: Scene): number {
@@ -49,10 +47,7 @@ export function writeWithMap(scene: Scene, inode: Inode, extents: readonly Exten
 /** Under bigalloc each block keeps its place in its cluster, and only the last cluster is part full. */
 function extentsOver({ geometry }: FileSystem, blocks: readonly number[]): Extent[] {
   const ratio = geometry.blocksPerCluster;
-  const byCluster = new Map<number, number[]>();
-  for (const block of blocks)
-    byCluster.set(geometry.clusterOf(block), [...(byCluster.get(geometry.clusterOf(block)) ?? []), block]);
-  const [first, ...others] = byCluster.values();
+  const [first, ...others] = groupBy(blocks, (block) => geometry.clusterOf(block)).values();
   const extents: Extent[] = [];
   for (const [index, cluster] of [first, ...others.sort((one, other) => other.length - one.length)].entries())
     for (const physical of cluster)
@@ -72,7 +67,7 @@ export function writeOverBlocks(scene: Scene, inode: Inode, blocks: readonly num
   for (const block of blocks) scene.claim({ start: block, count: 1 });
   if (!writeWithMap(scene, inode, extents, spare)) return false;
   const head = fs.readBlocks(blocks[0]);
-  const { inode: parent } = new EntryView(head, fs.blockSize, DOT_SIZE);
+  const { inode: parent } = new EntryView(head, fs.blockSize, MIN_ENTRY_SIZE);
   if (IndexNode.recognise(head)) fs.writeBlocks(blocks[0], buildLeaf(fs, inode, dotEntries(fs, inode.number, parent)));
   return true;
 }

@@ -60,7 +60,7 @@ function extentsOf(scene: Scene, nodes: readonly TreeFragment[], kept: readonly 
 export function rebuildUpperNodes(scene: Scene, finds: Finds): void {
   const { fs, damagedMapBlocks } = scene;
   const trees = treesIn(scene, finds);
-  for (const number of new Set(Array.from(damagedMapBlocks.values(), ({ inode }) => inode))) {
+  for (const number of scene.inodesWithDamagedMaps()) {
     const inode = fs.readInode(number);
     const nodes = trees.get(seedOf(scene, inode));
     const { extents: kept, treeBlocks } = new Mapping(fs, inode);

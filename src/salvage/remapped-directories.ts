@@ -46,8 +46,8 @@ function remap(scene: Scene, inode: Inode, finds: Finds): void {
 }
 
 export function* remapDirectories(scene: Scene, finds: Finds): Generator<void> {
-  const { fs, damagedMapBlocks } = scene;
-  for (const number of new Set(Array.from(damagedMapBlocks.values(), ({ inode }) => inode))) {
+  const { fs } = scene;
+  for (const number of scene.inodesWithDamagedMaps()) {
     const inode = fs.readInode(number);
     if (fs.hasChecksums && inode.isDirectory && inode.has(InodeFlag.extents)) remap(scene, inode, finds);
     yield;

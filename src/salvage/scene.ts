@@ -73,6 +73,11 @@ export class Scene {
     });
   }
 
+  /** As they are now. Restoring a map later takes none out of the set. */
+  inodesWithDamagedMaps(): Set<number> {
+    return new Set(Array.from(this.damagedMapBlocks.values(), ({ inode }) => inode));
+  }
+
   /** Makes a restoration of all that has been written to the draft since the last one. */
   propose(restoration: Omit<Restoration, "writes">): void {
     this.restorations.push({ ...restoration, writes: this.draft.takeWrites() });

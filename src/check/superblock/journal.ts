@@ -110,14 +110,10 @@ function openFromBackup(context: Context): UsableJournal | undefined {
   fs.superblock.journalInode = ReservedInode.journal;
   // Without a root beside it, the table may not be where its descriptor says, and the slot may be some file's.
   const hasRoot = canReadInode(context, ReservedInode.root) && fs.readInode(ReservedInode.root).isDirectory;
-  check.isProvisional ||= !hasRoot && !fs.has(Feature.needsRecovery);
+  const isSlotInDoubt = !hasRoot && !fs.has(Feature.needsRecovery);
+  check.isProvisional ||= isSlotInDoubt;
   // A boot goes on, as it does with e2fsck, so there no pass sets the block count.
-  if (
-    usable.restoredInode &&
-    options.mode === "preen" &&
-    !options.force &&
-    (hasRoot || fs.has(Feature.needsRecovery))
-  ) {
+  if (usable.restoredInode && options.mode === "preen" && !options.force && !isSlotInDoubt) {
     const inode = usable.restoredInode;
     visitBlocks(fs, inode, ({ start, count }) => fs.chargeClusters(inode, fs.geometry.clustersSpanned(start, count)));
     return usable;
