@@ -42,10 +42,23 @@ function launch(core, launcher, savesCache) {
   if (savesCache)
     process.on("exit", () => writeFileSync(savesCache, Buffer.concat([Buffer.from(hash), script.createCachedData()])));
   script.runInThisContext()(require, launcher, require("node:path").dirname(launcher));
-  // Node 20's optimiser inlines so much that it is still at work when a short check ends. One that is skipped ends before
-  // this is set. A cache that was made with the flag would be refused.
-  if (!savesCache && process.versions.v8.startsWith("11."))
-    setTimeout(() => require("node:v8").setFlagsFromString("--max-inlined-bytecode-size-cumulative=200"), 25).unref();
+  // A cache that was made with other flags would be refused.
+  if (savesCache || !process.versions.v8.startsWith("11.")) return;
+  const setFlags = (/** @type {string} */ flags) => {
+    // node:v8 would load all of Node's streams. The old way to its insides loads nothing, but warns.
+    const { noDeprecation } = process;
+    try {
+      Reflect.set(process, "noDeprecation", true);
+      Reflect.get(process, "binding")("v8").setFlagsFromString(flags);
+    } catch {
+      // The flags only save time.
+    }
+    Reflect.set(process, "noDeprecation", noDeprecation);
+  };
+  // Node 20's optimiser inlines so much that it is still at work when a short check ends. And for as long as such a
+  // check lasts, long functions must wait, so that the tight loops come first. One that is skipped ends before all this.
+  setTimeout(setFlags, 25, "--max-inlined-bytecode-size-cumulative=200 --bytecode-size-allowance-per-tick=7").unref();
+  setTimeout(setFlags, 175, "--bytecode-size-allowance-per-tick=150").unref();
 }
 
 /**
@@ -59,9 +72,12 @@ function writeCache(core, launcher) {
     writeFileSync(image, gunzipSync(readFileSync("images/clean.img.gz")));
     const program = `(${launch})(...${JSON.stringify([core, launcher, cache])})`;
     const env = { ...process.env, E2FSCK_CONFIG: join(folder, "none"), E2FSPROGS_UNDO_DIR: folder };
-    const { status, stderr } = spawnSync(process.execPath, ["-e", program, "--", launcher, "-fp", image], { env });
-    if (status === 0) renameSync(cache, `${core}.cache`);
-    else console.warn(`No code cache was made, so ${launcher} will start more slowly. ${stderr}`);
+    // The second run starts from the first one's cache, and adds to it.
+    for (const mode of ["-fp", "-fn"]) {
+      const { status, stderr } = spawnSync(process.execPath, ["-e", program, "--", launcher, mode, image], { env });
+      if (status !== 0) return console.warn(`No code cache was made, so ${launcher} will start more slowly. ${stderr}`);
+      renameSync(cache, `${core}.cache`);
+    }
   } finally {
     for (const path of [folder, cache]) rmSync(path, { recursive: true, force: true });
   }

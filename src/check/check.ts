@@ -10,6 +10,7 @@ import type { Listener } from "../policy/events.js";
 import type { Values, ValuesFor } from "../policy/finding.js";
 import type { CheckSetup } from "./settings.js";
 import type { FileCounts } from "./state/statistics.js";
+import { milliseconds } from "./stopwatch.js";
 import { KeptTallies } from "./threads/kept-tallies.js";
 import { WorkerPool } from "./threads/worker-pool.js";
 
@@ -64,7 +65,7 @@ export class Check {
   readonly workers = new WorkerPool();
   readonly tallies: KeptTallies;
   private facts = new MemoryColumn();
-  private lastBreath = performance.now();
+  private lastBreath = milliseconds();
 
   constructor(
     readonly options: CheckSetup,
@@ -85,14 +86,14 @@ export class Check {
   }
 
   get isShortOfBreath(): boolean {
-    return performance.now() - this.lastBreath > BREATH_INTERVAL;
+    return milliseconds() - this.lastBreath > BREATH_INTERVAL;
   }
 
   /** Lets signals and timers be handled, at a place where the check is not to stop. */
   async pause(): Promise<void> {
     if (!this.isShortOfBreath) return;
     await setImmediate();
-    this.lastBreath = performance.now();
+    this.lastBreath = milliseconds();
   }
 
   notice(text: string, level: "info" | "warning" = "info"): void {

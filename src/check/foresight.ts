@@ -5,7 +5,6 @@ import { Foresight, type SoundEntries } from "../salvage/foresight.js";
 import { liveState } from "../salvage/inode-states.js";
 import type { Context } from "./context.js";
 import type { InodeTally } from "./pass1/tally.js";
-import { addDirectories } from "./pass1/merger.js";
 import { type DirectoryPiece, directoryPieces, RUN_FIELDS, RunField } from "./pass2/pieces.js";
 import type { DirectoryTally } from "./pass2/tally.js";
 import { DirectoryTable, Trait } from "./state/directory-table.js";
@@ -74,7 +73,7 @@ export async function foresee(context: Context): Promise<Foresight> {
       if (!tally) return;
       takeInodes(context, foresight, stretches[piece].first, tally, scratch);
       facts.setRange(stretches[piece].first, tally.facts);
-      addDirectories(directories, tally.directories);
+      directories.addAll(tally.directories);
       for (let at = 0, runs = tally.directoryRuns; at < runs.length; at += RUN_LENGTH)
         if (foresight.states.isLive(runs[at]))
           for (let field = 0; field < RUN_LENGTH; field++) directoryRuns.push(runs[at + field]);

@@ -12,7 +12,7 @@ export const DOUBLE_INDIRECT_POINTER = 13;
 /** How often one file's map may lead to an indirect block again before it counts as a loop. */
 const MAX_REPEATS = 32;
 const USUAL_BYTES = 128;
-const ZEROS = new Uint8Array(MAX_BLOCK_SIZE);
+export const ZEROS = new Uint8Array(MAX_BLOCK_SIZE);
 
 export interface PointerVisitor {
   /**
@@ -46,6 +46,8 @@ export class BlockMapWalker {
     let changed = false;
     let logical = 0;
     this.looped = false;
+    this.repeats = 0;
+    if (this.seen.size > 0) this.seen.clear();
     for (let word = 0; word < MAP_WORDS && !visitor.stopped; word++) {
       const level = word < DIRECT_POINTERS ? 0 : word - DIRECT_POINTERS + 1;
       const block = inode.mapWord(word);
@@ -56,8 +58,6 @@ export class BlockMapWalker {
       }
       logical += this.spans[level];
     }
-    if (this.seen.size > 0) this.seen.clear();
-    this.repeats = 0;
     return changed;
   }
 

@@ -1,39 +1,56 @@
 /** The inode that owns the blocks kept free for more group descriptors, so that the file system can grow. */
-import { sameBytes, viewOf, zeroedBytes } from "../format/bytes.js";
+import { sameBytes, TWO_TO_32, viewOf } from "../format/bytes.js";
 import { Feature } from "../format/features.js";
 import { Mode } from "../format/inode-flags.js";
-import { MAP_WORDS, ReservedInode } from "../format/inode.js";
-import { DIRECT_POINTERS, DOUBLE_INDIRECT_POINTER } from "./block-map.js";
+import { type Inode, MAP_WORDS, ReservedInode } from "../format/inode.js";
+import { DIRECT_POINTERS, DOUBLE_INDIRECT_POINTER, ZEROS } from "./block-map.js";
 import type { FileSystem } from "./file-system.js";
 import { newInode } from "./inodes.js";
 
-const BLOCKS_PER_READ = 64;
-
-/** A reserved block of group 0, which doubles as the indirect block that lists its own backups. */
-interface Reservation {
-  /** Its place in the double indirect block. */
-  readonly slot: number;
-  readonly block: number;
-  readonly backups: Uint8Array;
+/** The blocks of group 0 that are kept free. Each doubles as the indirect block that lists its own backups. */
+interface Reserve {
+  readonly first: number;
+  readonly count: number;
+  /** How far each backup lies from its block. */
+  readonly distances: readonly number[];
 }
 
-function* reservations(fs: FileSystem): Generator<Reservation> {
-  const { geometry, blockSize } = fs;
-  const groups: number[] = [];
-  for (let group = 1; group < geometry.groupCount && groups.length < blockSize / 4; group++) {
-    if (geometry.hasSuperblock(group)) groups.push(group);
+function reserveOf({ geometry, superblock, blockSize }: FileSystem): Reserve {
+  const distances: number[] = [];
+  for (let group = 1; group < geometry.groupCount && distances.length < blockSize / 4; group++)
+    if (geometry.hasSuperblock(group)) distances.push(group * geometry.blocksPerGroup);
+  const first = geometry.superblockOf(0) + 1 + geometry.descriptorBlocks;
+  const count = Math.max(0, Math.min(superblock.reservedDescriptorBlocks, geometry.blockCount - first));
+  return { first, count, distances };
+}
+
+/** The place in the double indirect block of the reserved block with this index. */
+function slotOf({ geometry, blockSize }: FileSystem, index: number): number {
+  return (geometry.descriptorBlocks + index) % (blockSize / 4);
+}
+
+/** Zeros each pointer that is right, until one is not. */
+function tickOff(lists: DataView, start: number, block: number, distances: readonly number[]): boolean {
+  for (let place = 0; place < distances.length; place++) {
+    if (lists.getUint32(start + 4 * place, true) !== (block + distances[place]) >>> 0) return false;
+    lists.setUint32(start + 4 * place, 0);
   }
-  for (
-    let index = geometry.descriptorBlocks;
-    index < geometry.descriptorBlocks + fs.superblock.reservedDescriptorBlocks;
-    index++
-  ) {
-    const block = geometry.superblockOf(0) + 1 + index;
-    const backups = zeroedBytes(4 * groups.length);
-    const view = viewOf(backups);
-    groups.forEach((group, place) => view.setUint32(4 * place, block + group * geometry.blocksPerGroup, true));
-    if (block < geometry.blockCount) yield { slot: index % (blockSize / 4), block, backups };
+  return true;
+}
+
+/** Whether each block is in its slot and lists its backups; with `isExact`, also whether it lists no more. */
+function areListed(fs: FileSystem, slots: DataView, { first, count, distances }: Reserve, isExact: boolean): boolean {
+  const scratch = new Uint8Array(ZEROS.length);
+  const [lists, size] = [viewOf(scratch), fs.blockSize];
+  for (let index = 0; index < count;) {
+    const read = fs.readBlocks(first + index, scratch.subarray(0, (count - index) * size));
+    for (let start = 0; start < read.length; start += size, index++) {
+      if (slots.getUint32(4 * slotOf(fs, index), true) !== first + index) return false;
+      if (!tickOff(lists, start, first + index, distances)) return false;
+    }
+    if (isExact && !sameBytes(scratch, ZEROS)) return false;
   }
+  return true;
 }
 
 /**
@@ -46,21 +63,29 @@ export function stateOfResizeInode(fs: FileSystem): "sound" | "straying" | "dama
   for (let word = 0; word < DOUBLE_INDIRECT_POINTER; word++) if (inode.mapWord(word) !== 0) return "damaged";
   if (!fs.geometry.holdsBlock(top) || inode.linkCount === 0 || !(inode.mode & Mode.regular)) return "damaged";
   const slots = viewOf(fs.readBlocks(top));
-  const first = fs.geometry.superblockOf(0) + 1 + fs.geometry.descriptorBlocks;
-  const count = Math.max(0, Math.min(fs.superblock.reservedDescriptorBlocks, fs.geometry.blockCount - first));
-  const scratch = new Uint8Array(Math.min(count, BLOCKS_PER_READ) * fs.blockSize);
-  for (const { slot, block, backups } of reservations(fs)) {
-    if (block - first >= Math.floor(count / 4)) break;
-    if (slots.getUint32(4 * slot, true) !== block) return "damaged";
-    const at = ((block - first) % BLOCKS_PER_READ) * fs.blockSize;
-    if (at === 0) fs.readBlocks(block, scratch.subarray(0, (first + count - block) * fs.blockSize));
-    if (!sameBytes(scratch.subarray(at, at + backups.length), backups)) return "damaged";
-  }
+  const { first, count, distances } = reserveOf(fs);
+  if (!areListed(fs, slots, { first, count: Math.floor(count / 4), distances }, false)) return "damaged";
   for (let at = 0; at < fs.blockSize; at += 4) {
     const block = slots.getUint32(at, true);
-    if (fs.geometry.holdsBlock(block) && (block < first || block >= first + count)) return "straying";
+    if ((block < first || block >= first + count) && fs.geometry.holdsBlock(block)) return "straying";
   }
   return inode.mapWord(MAP_WORDS - 1) === 0 ? "sound" : "straying";
+}
+
+/** What a walk of the map would find, if the map is exactly as mkfs makes it. To compare it is much the faster. */
+export function plainResizeMap(fs: FileSystem, inode: Inode): { reserved: number; lastBlock: number } | undefined {
+  const top = inode.mapWord(DOUBLE_INDIRECT_POINTER);
+  for (let word = 0; word < MAP_WORDS; word++) if (word !== DOUBLE_INDIRECT_POINTER && inode.mapWord(word)) return;
+  const reserve = reserveOf(fs);
+  const { first, count, distances } = reserve;
+  const end = first + count + (distances.at(-1) ?? Infinity);
+  if (count === 0 || end > Math.min(fs.geometry.blockCount, TWO_TO_32) || !fs.geometry.holdsBlock(top)) return;
+  const [slots, pointers] = [viewOf(fs.readBlocks(top)), fs.blockSize / 4];
+  for (let index = count; index < pointers; index++) if (slots.getUint32(4 * slotOf(fs, index)) !== 0) return;
+  if (!areListed(fs, slots, reserve, true)) return;
+  const lastSlot = Math.min(slotOf(fs, 0) + count, pointers) - 1;
+  const lastBlock = DIRECT_POINTERS + pointers * (1 + lastSlot) + distances.length - 1;
+  return { reserved: count * (1 + distances.length), lastBlock };
 }
 
 export function createResizeInode(fs: FileSystem): void {
@@ -74,12 +99,13 @@ export function createResizeInode(fs: FileSystem): void {
   inode.size = (DIRECT_POINTERS + pointers + pointers ** 2) * fs.blockSize;
   if (inode.size >= 2 ** 31) fs.superblock.setFeature(Feature.largeFiles, true);
   fs.chargeClusters(inode, 1);
-  for (const { slot, block, backups } of reservations(fs)) {
+  const { first, count, distances } = reserveOf(fs);
+  for (let block = first; block < first + count; block++) {
     const list = fs.newBlock();
-    list.set(backups);
+    distances.forEach((distance, place) => viewOf(list).setUint32(4 * place, block + distance, true));
     fs.writeBlocks(block, list);
-    viewOf(slots).setUint32(4 * slot, block, true);
-    fs.chargeClusters(inode, 1 + backups.length / 4);
+    viewOf(slots).setUint32(4 * slotOf(fs, block - first), block, true);
+    fs.chargeClusters(inode, 1 + distances.length);
   }
   fs.writeBlocks(top, slots);
   fs.writeInode(inode);

@@ -3,7 +3,7 @@ import { CRC_TABLES, DATA } from "./memory";
 
 const CASTAGNOLI: u32 = 0x82f63b78;
 const TABLE_BYTES: usize = 1024;
-const WORD_TABLES_BYTES = 4 * TABLE_BYTES;
+export const WORD_TABLES_BYTES = 4 * TABLE_BYTES;
 /** Four tables give the effect of a word that has so many zeros after it. */
 const BEFORE_0 = CRC_TABLES;
 const BEFORE_4 = BEFORE_0 + WORD_TABLES_BYTES;
@@ -12,7 +12,7 @@ const BEFORE_12 = BEFORE_8 + WORD_TABLES_BYTES;
 const BEFORE_60 = BEFORE_12 + WORD_TABLES_BYTES;
 const BEFORE_508 = BEFORE_60 + WORD_TABLES_BYTES;
 
-function effectOf(word: u32, tables: usize): u32 {
+export function effectOf(word: u32, tables: usize): u32 {
   return (
     load<u32>(tables + ((word & 0xff) << 2)) ^
     load<u32>(tables + ((word >> 6) & 0x3fc), TABLE_BYTES) ^
@@ -22,7 +22,7 @@ function effectOf(word: u32, tables: usize): u32 {
 }
 
 /** A CRC is linear, so each entry is the sum of those of its bits. */
-function fillTables(tables: usize, zeros: i32): void {
+export function fillTables(tables: usize, zeros: i32): void {
   for (let bit: u32 = 0; bit < 32; bit++) {
     let crc: u32 = 1 << bit;
     if (zeros === 0) for (let step = 0; step < 32; step++) crc = (crc >> 1) ^ (crc & 1 ? CASTAGNOLI : 0);

@@ -1,7 +1,7 @@
 /** Free inodes, and plain files, directories and short links. Offsets carry their names in Linux. */
 import { acceptAttributes } from "./attributes";
 import * as blocks from "./blocks";
-import { anyOf64, crcOf, crcOfWord } from "./crc";
+import { anyOf64, crcOfWord } from "./crc";
 import * as fs from "./file-system";
 import {
   add,
@@ -17,6 +17,7 @@ import {
   SIDE_BLOCK,
   UNINDEXED,
 } from "./memory";
+import { crcOfRecord } from "./record-crc";
 import * as tally from "./tally";
 
 const I_SIZE_LO = 0x04;
@@ -85,7 +86,7 @@ function checksumIsValid(inode: usize, seed: u32): bool {
   const highWord = load<u32>(inode, I_EXTRA_ISIZE);
   store<u32>(inode, lowWord ^ low, I_CHECKSUM_LO);
   store<u32>(inode, highWord ^ (high << 16), I_EXTRA_ISIZE);
-  const crc = crcOf(seed, inode, inode + fs.inodeSize);
+  const crc = crcOfRecord(seed, inode, fs.inodeSize);
   store<u32>(inode, lowWord, I_CHECKSUM_LO);
   store<u32>(inode, highWord, I_EXTRA_ISIZE);
   return (hasHigh ? crc : crc & 0xffff) === (low | (high << 16));

@@ -19,7 +19,10 @@ const LENGTHS: usize = 416 * KIB;
 export const CLAIM_STARTS: usize = 420 * KIB;
 export const CLAIM_ENDS: usize = 424 * KIB;
 export const COPY: usize = 448 * KIB;
-const LISTS: usize = 512 * KIB;
+/** The last inode whose checksum was taken, and a table for each of its words. */
+export const LAST_RECORD: usize = 428 * KIB;
+export const PLACE_TABLES: usize = 512 * KIB;
+const LISTS: usize = 768 * KIB;
 const LIST_BYTES: usize = 384 * KIB;
 const LIST_COUNT: usize = 4;
 /** What is being checked. The host decides how long this is. */

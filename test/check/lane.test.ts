@@ -1,5 +1,6 @@
 /** Whatever the fast lane accepts, the rules pass with the same tally. LANE_RUNS sets the number of damaged samples. */
 import fc from "fast-check";
+import { readFileSync } from "node:fs";
 import { describe, expect, it, vi } from "vitest";
 import { FastLane } from "../../src/check/fast-lane.js";
 import { kindsHold } from "../../src/check/pass2/tally.js";
@@ -9,13 +10,15 @@ import { detach, speculator } from "../../src/check/threads/speculation.js";
 import { packEntries, sealLeaf } from "../../src/format/directory-entry.js";
 import { ExtentNode } from "../../src/format/extent-node.js";
 import { InodeFlag } from "../../src/format/inode-flags.js";
+import { ReservedInode } from "../../src/format/inode.js";
 import { SuperblockFlag } from "../../src/format/superblock.js";
 import { MemoryColumn } from "../../src/fs/column.js";
 import { Mapping } from "../../src/fs/mapping.js";
+import { plainResizeMap } from "../../src/fs/resize-inode.js";
 import { baseImage, LAYOUTS } from "../differential/base-images.js";
 import { openImage } from "../differential/damage.js";
 import { commandPath, NOW, run } from "../support/commands.js";
-import { hasE2fsprogs } from "../support/e2fsprogs.js";
+import { hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
 import { fixtureFile } from "../support/files.js";
 
 const RUNS = Number(process.env.LANE_RUNS ?? 3000);
@@ -221,6 +224,32 @@ describe.skipIf(!hasE2fsprogs).each(CHOSEN)("the lane on %s", (layout) => {
     fc.assert(property, { seed: 1, numRuns: RUNS });
     spy.mockRestore();
     expect(Math.min(outcomes.accepted, outcomes.questioned)).toBeGreaterThan(RUNS / 20);
+  });
+});
+
+describe.skipIf(!hasE2fsprogs)("the shortcut for the resize inode", () => {
+  it.each([1024, 4096])("agrees with the rules on a damaged map, with blocks of %i", (blockSize) => {
+    const bytes = readFileSync(mke2fs(`-t ext4 -b ${blockSize} -g 1024 -E resize=400000`, "9000"));
+    const fs = openImage(bytes);
+    const check = bothWays(fs, { kind: "inodes", badBlocks: new Set() });
+    const position = fs.positionOfInode(ReservedInode.resize);
+    const [top, ...lists] = new Mapping(fs, fs.readInode(ReservedInode.resize)).treeBlocks;
+    const blockAt = (block) => bytes.subarray(block * blockSize, (block + 1) * blockSize);
+    const targets = [bytes.subarray(position, position + fs.geometry.inodeSize), ...[top, lists[0], lists.at(-1)].map(blockAt)];
+    const outcomes = { accepted: 0, deferred: 0 };
+    const seal = () => fs.writeInode(fs.readInode(ReservedInode.resize));
+    const property = fc.property(samples, (sample) =>
+      whileHarmed(targets[sample.target % targets.length], sample, seal, () => {
+        const [withShortcut, alone] = check({ first: ReservedInode.resize, count: 1 });
+        expect(normal(withShortcut)).toBe(normal(alone));
+        outcomes[plainResizeMap(fs, fs.readInode(ReservedInode.resize)) ? "accepted" : "deferred"]++;
+      }),
+    );
+    fc.assert(property, { seed: 1, numRuns: RUNS / 5 });
+    expect(Math.min(outcomes.accepted, outcomes.deferred)).toBeGreaterThan(RUNS / 50);
+    const { treeBlocks, extents, end } = new Mapping(fs, fs.readInode(ReservedInode.resize));
+    const reserved = extents.reduce((sum, { length }) => sum + length, treeBlocks.length - 1);
+    expect(plainResizeMap(fs, fs.readInode(ReservedInode.resize))).toEqual({ reserved, lastBlock: end - 1 });
   });
 });
 

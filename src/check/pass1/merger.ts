@@ -1,24 +1,11 @@
 import { invariant } from "../../format/invariant.js";
 import type { Round } from "../round.js";
-import type { DirectoryTable } from "../state/directory-table.js";
 import { type InodePiece, type InodeTally, Note } from "./tally.js";
 
 /** How many users an attribute block records, and how many were found. */
 export interface AttributeUse {
   readonly recorded: number;
   found: number;
-}
-
-export function addDirectories(directories: DirectoryTable, list: Float64Array): void {
-  const rows: number[] = [];
-  let isSorted = true;
-  for (let at = 0; at < list.length; at += 4) {
-    rows.push(at);
-    isSorted &&= at === 0 || list[at - 4] < list[at];
-  }
-  // Deferred files are out of order.
-  if (!isSorted) rows.sort((one, other) => list[one] - list[other]);
-  for (const at of rows) directories.add(list[at], list[at + 1], list[at + 2], list[at + 3]);
 }
 
 /** Adds tallies to the round, in order of inode. */
@@ -41,7 +28,7 @@ export class TallyMerger {
     this.mergeClaims(tally.claims);
     directoryRuns.append(tally.directoryRuns);
     tally.counters.forEach((amount, counter) => (counters[counter] += amount));
-    addDirectories(this.round.directories, tally.directories);
+    this.round.directories.addAll(tally.directories);
     this.mergeAttributeBlocks(tally.attributeBlocks);
     this.mergeRarities(tally);
   }

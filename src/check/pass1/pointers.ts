@@ -1,7 +1,8 @@
 import { pass1, type Problem } from "../../../problems/index.js";
 import { Feature } from "../../format/features.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
-import { BlockMapWalker, DIRECT_POINTERS, type PointerVisitor } from "../../fs/block-map.js";
+import { BlockMapWalker, DIRECT_POINTERS, DOUBLE_INDIRECT_POINTER, type PointerVisitor } from "../../fs/block-map.js";
+import { plainResizeMap } from "../../fs/resize-inode.js";
 import { Counter } from "../state/statistics.js";
 import { maxDirectoryBlocks } from "./blocks.js";
 import type { InodeScan } from "./scan.js";
@@ -29,8 +30,7 @@ export class PointerChecker implements PointerVisitor {
     const { scan } = this;
     this.stopped = this.isQuiet = this.touchesMetadata = false;
     this.impossible = 0;
-    if (this.walker.walk(inode, this)) scan.save();
-    if (this.walker.looped && !this.stopped) scan.blocks.isCondemned = scan.shouldFix(pass1.mostlyGarbagePointers);
+    if (!this.acceptResizeMap(inode)) this.walk(inode);
     for (let level = 0; level < 3; level++) {
       if (inode.mapWord(DIRECT_POINTERS + level) !== 0) scan.tally.counters[Counter.withIndirectBlock + level]++;
     }
@@ -57,6 +57,25 @@ export class PointerChecker implements PointerVisitor {
       blocks.addMapBlock(block);
     }
     return block;
+  }
+
+  private walk(inode: Inode): void {
+    const { scan } = this;
+    if (this.walker.walk(inode, this)) scan.save();
+    if (this.walker.looped && !this.stopped) scan.blocks.isCondemned = scan.shouldFix(pass1.mostlyGarbagePointers);
+  }
+
+  /** Like the lane, it only accepts or defers. The thousands of pointers would take a tenth of a small check. */
+  private acceptResizeMap(inode: Inode): boolean {
+    const { fs, blocks, options, isSpeculating } = this.scan;
+    if (inode.number !== ReservedInode.resize || !inode.isRegular || !isSpeculating || !options.takesShortcuts)
+      return false;
+    const map = plainResizeMap(fs, inode);
+    if (!map || blocks.clusters + map.reserved + 1 >= this.maxClusters) return false;
+    blocks.addMapBlock(inode.mapWord(DOUBLE_INDIRECT_POINTER));
+    blocks.clusters += map.reserved;
+    blocks.lastBlock = blocks.lastWrittenBlock = map.lastBlock;
+    return true;
   }
 
   private problemWith(

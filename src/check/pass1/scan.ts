@@ -55,7 +55,7 @@ export class InodeScan {
     readonly options: RuleOptions,
     private readonly badBlocks: ReadonlySet<number>,
     /** The lane may then read blocks too: no question about one that is unreadable can come out of turn. */
-    isSpeculating = false,
+    readonly isSpeculating = false,
   ) {
     const { geometry } = fs;
     const { bytes, crc, lane } = scanBuffer(READ_BYTES + MAX_DEFERRED * geometry.inodeSize);

@@ -29,8 +29,9 @@ export async function checkLinkCounts(round: Round): Promise<void> {
 
 /** The next inode whose facts alone do not show that its count is right. */
 function findDoubtful(facts: Int32Array, from: number): number {
-  for (let index = from; index < facts.length; index++) {
-    const known = facts[index];
+  for (let index = from, known = 0; index < facts.length; index++) {
+    if (facts[index] === known) continue;
+    known = facts[index];
     if ((known & (Fact.used | Fact.unlisted | Fact.onBadBlock)) !== Fact.used) continue;
     const links = linksIn(known);
     if (links !== referencesIn(known) || links === MANY_LINKS || links === 0 || known & Fact.holdsValue) return index;

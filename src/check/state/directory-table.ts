@@ -1,3 +1,4 @@
+import { invariant } from "../../format/invariant.js";
 import { type Column, MemoryColumn } from "../../fs/column.js";
 
 /** What pass 2 must know about a directory to read its blocks. */
@@ -31,9 +32,22 @@ const Slot = {
   visit: 6,
 } as const;
 const SLOTS = Object.keys(Slot).length;
+/** A tally has the first few. */
+const TALLY_SLOTS = 4;
 const STRETCH_BITS = 4;
 
 export type DirectoryField = keyof typeof Slot;
+
+/** Deferred files are out of order. */
+function inOrderOfInode(list: Float64Array): ArrayLike<number> {
+  let at = TALLY_SLOTS;
+  while (at < list.length && list[at - TALLY_SLOTS] < list[at]) at += TALLY_SLOTS;
+  if (at >= list.length) return list;
+  const rows = Array.from({ length: list.length / TALLY_SLOTS }, (_, row) => [
+    ...list.subarray(row * TALLY_SLOTS, (row + 1) * TALLY_SLOTS),
+  ]);
+  return rows.sort(([one], [other]) => one - other).flat();
+}
 
 /** A row of numbers for each directory. Pass 1 adds them in order of inode, so a row lies near the first of its stretch. */
 export class DirectoryTable {
@@ -45,21 +59,28 @@ export class DirectoryTable {
 
   constructor(private readonly column: Column) {}
 
-  /** Returns the row. */
-  add(inode: number, traits = 0, checksumSeed = 0, blockCount = 0): number {
-    const isNext = this.count === this.sortedCount && (this.count === 0 || this.inodeAt(this.count - 1) < inode);
-    const known = isNext ? -1 : this.rowOf(inode);
-    const row = known < 0 ? this.count++ : known;
-    if (isNext && this.firstRows.get(inode >>> STRETCH_BITS) === 0) this.firstRows.set(inode >>> STRETCH_BITS, row + 1);
-    if (isNext) this.sortedCount++;
-    else if (known < 0) this.addedLater.set(inode, row);
-    const { column } = this;
-    const start = row * SLOTS;
-    column.set(start + Slot.inode, inode);
-    column.set(start + Slot.traits, traits);
-    column.set(start + Slot.checksumSeed, checksumSeed);
-    column.set(start + Slot.blockCount, blockCount);
-    for (let slot = Slot.parent; slot < SLOTS && known >= 0; slot++) column.set(start + slot, 0);
+  /** For the directories of a tally, which come after all those that are here. */
+  addAll(list: Float64Array): void {
+    const found = new Int32Array(inOrderOfInode(list));
+    const rows = new Int32Array((found.length / TALLY_SLOTS) * SLOTS);
+    invariant(this.count === this.sortedCount, "no repair makes a directory before all have been found");
+    for (let from = 0, to = 0; from < found.length; from += TALLY_SLOTS, to += SLOTS) {
+      const stretch = found[from] >>> STRETCH_BITS;
+      for (let slot = 0; slot < TALLY_SLOTS; slot++) rows[to + slot] = found[from + slot];
+      if (this.firstRows.get(stretch) === 0) this.firstRows.set(stretch, this.sortedCount + 1);
+      this.sortedCount++;
+    }
+    this.column.setRange(this.count * SLOTS, rows);
+    this.count = this.sortedCount;
+  }
+
+  /** For a directory that a repair has made. Returns the row. */
+  add(inode: number): number {
+    if (this.rowOf(inode) < 0) this.addedLater.set(inode, this.count++);
+    const row = this.rowOf(inode);
+    const values = new Int32Array(SLOTS);
+    values[Slot.inode] = inode;
+    this.column.setRange(row * SLOTS, values);
     return row;
   }
 

@@ -1,5 +1,6 @@
 import { read, readSync } from "node:fs";
 import type { Sharing } from "../../device/pending-writes.js";
+import { milliseconds } from "../stopwatch.js";
 
 export const DEFAULT_READAHEAD_BYTES = 32 << 20;
 const REQUEST_BYTES = 2 << 20;
@@ -56,7 +57,7 @@ export class Readahead {
   private probe(piece: number): boolean {
     const range = this.rangesOf(piece).at(-1);
     if (!range) return false;
-    const start = performance.now();
+    const start = milliseconds();
     try {
       readSync(
         this.device.files[0].descriptor,
@@ -68,7 +69,7 @@ export class Readahead {
     } catch {
       return false; // The check itself will report it.
     }
-    this.slowReads = performance.now() - start > SLOW_READ_MILLISECONDS ? this.slowReads + 1 : 0;
+    this.slowReads = milliseconds() - start > SLOW_READ_MILLISECONDS ? this.slowReads + 1 : 0;
     if (this.slowReads < SLOW_READS_IF_COLD) return false;
     this.sink = new Uint8Array(REQUEST_BYTES);
     return true;
