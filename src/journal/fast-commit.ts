@@ -3,6 +3,7 @@ import { type FastCommitRecord, parseFastCommits } from "../format/fast-commit.j
 import type { BlockRange } from "../format/geometry.js";
 import { InodeFlag } from "../format/inode-flags.js";
 import { type Inode, ReservedInode, SECTOR_SIZE } from "../format/inode.js";
+import { State } from "../format/superblock.js";
 import { bookBlocks, bookInode, StoredAllocator } from "../fs/allocator.js";
 import { testBit } from "../fs/bits.js";
 import { deleteFile } from "../fs/delete-file.js";
@@ -294,7 +295,8 @@ class FastCommitReplay {
       this.account(number);
     }
     this.orphans.save();
-    this.quota.save();
+    // A check rebuilds a damaged quota file.
+    if (!this.quota.save()) fs.superblock.state &= ~State.valid;
   }
 }
 

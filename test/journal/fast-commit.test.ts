@@ -3,6 +3,8 @@ import * as files from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
+import { ReservedInode } from "../../src/format/inode.js";
+import { Mapping } from "../../src/fs/mapping.js";
 import { readFastCommits } from "../../src/journal/fast-commit.js";
 import { readLog } from "../../src/journal/log-reader.js";
 import { EXT4 } from "../problems/support/bases.js";
@@ -160,6 +162,23 @@ describe("a fast commit made by hand", () => {
       ];
     });
     expect([after["/big"], after["/new"]]).toEqual([undefined, expect.stringMatching(/ 1 1024 /)]);
+  });
+
+  it("calls for a check if a quota file is too damaged to be kept right", async () => {
+    const { image } = await awaitingFastCommit();
+    const records = withDisk(image, (disk) => {
+      disk.fs.writeBlocks(
+        new Mapping(disk.fs, disk.fs.readInode(ReservedInode.userQuota)).lookup(0),
+        disk.fs.newBlock(),
+      );
+      return [newFile(disk, NEW), firstBlock(NEW), entry(Tag.create, NEW, "new")];
+    });
+    const bytes = files.readFileSync(image);
+    addFastCommit(bytes, records);
+    files.writeFileSync(image, bytes);
+    expect(await check(image, "preen", { force: false })).toMatchObject({ ending: "checked", exitCode: 1 });
+    await expectClean(image);
+    expect(storedFiles(image)["/new"]).toMatch(/ 1 1024 /);
   });
 
   it("names a file whose link is logged before its inode, as for O_TMPFILE", async () => {
