@@ -1,4 +1,4 @@
-import { FileDevice } from "../device/file-device.js";
+import { withFile } from "../device/peek.js";
 import { printable } from "../format/printable.js";
 import { placeNamed } from "../system/place-name.js";
 import { conventionalUndoFile } from "../undo/folders.js";
@@ -41,13 +41,8 @@ function newUndoFile(named: string | undefined, device: string): string | undefi
 }
 
 function showHeader(path: string): number {
-  const file = FileDevice.open(path, { writable: false });
-  try {
-    stdout.write(formatUndoHeader(readUndoHeader(file)));
-    return 0;
-  } finally {
-    file.close();
-  }
+  stdout.write(formatUndoHeader(withFile(path, readUndoHeader)));
+  return 0;
 }
 
 async function main(words: string[]): Promise<number> {

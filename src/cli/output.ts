@@ -1,5 +1,5 @@
 import { closeSync, openSync, writeSync } from "node:fs";
-import { causeOf, OperationalError } from "../device/device.js";
+import { causeOf, codeOf, failingAs, OperationalError } from "../device/device.js";
 
 const BUFFER_CHARACTERS = 64 << 10;
 const FLOOD_WRITES = 1000;
@@ -11,9 +11,20 @@ function flushWaiting(): void {
   for (const output of waiting) output.flush();
 }
 
-/** Waits without the event loop, for the places where a check cannot yield. */
-export function pause(milliseconds: number): void {
-  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+/** Tries a read or write until its descriptor is ready. It waits without the event loop, as a check cannot yield. */
+export function whenReady(transfer: () => number, milliseconds = 1): number {
+  for (;;) {
+    try {
+      return transfer();
+    } catch (error) {
+      if (codeOf(error) !== "EAGAIN") throw error;
+    }
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+  }
+}
+
+export function writeWhole(descriptor: number, bytes: Uint8Array): void {
+  for (let done = 0; done < bytes.length;) done += whenReady(() => writeSync(descriptor, bytes, done));
 }
 
 /** Text to a file descriptor. A reader that goes away, or a full disk, must not break off a repair. */
@@ -29,11 +40,8 @@ export class Output {
   ) {}
 
   static create(path: string): Output {
-    try {
-      return new Output(openSync(path, "w"), BUFFER_CHARACTERS);
-    } catch (error) {
-      throw new OperationalError(`cannot write ${path}: ${causeOf(error)}`, { cause: error });
-    }
+    const descriptor = failingAs(OperationalError, `cannot write ${path}`, () => openSync(path, "w"));
+    return new Output(descriptor, BUFFER_CHARACTERS);
   }
 
   readonly write = (text: string): void => {
@@ -55,13 +63,10 @@ export class Output {
     waiting.delete(this);
     const bytes = Buffer.from(this.buffered);
     this.buffered = "";
-    for (let done = 0; done < bytes.length && this.failure === undefined;) {
-      try {
-        done += writeSync(this.descriptor, bytes, done);
-      } catch (error) {
-        if ((error as NodeJS.ErrnoException).code === "EAGAIN") pause(1);
-        else this.failure = causeOf(error);
-      }
+    try {
+      if (this.failure === undefined) writeWhole(this.descriptor, bytes);
+    } catch (error) {
+      this.failure = causeOf(error);
     }
   }
 

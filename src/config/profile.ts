@@ -1,7 +1,7 @@
 /** Reads e2fsck.conf or mke2fs.conf: sections within sections, holding relations. */
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { causeOf, OperationalError } from "../device/device.js";
+import { failingAs, OperationalError } from "../device/device.js";
 import { Section } from "./section.js";
 import { parseInto } from "./syntax.js";
 import { readTextFile } from "./text.js";
@@ -18,7 +18,7 @@ export function parseProfile(text: string, file: string): Section {
 
 /** The files of a folder are read in name order, passing over editors' backups and the like. */
 function filesAt(path: string): string[] {
-  try {
+  return failingAs(OperationalError, `cannot read ${path}`, () => {
     const status = statSync(path, { throwIfNoEntry: false });
     if (!status?.isDirectory()) return status ? [path] : [];
     const files = readdirSync(path).filter((name) => /^[\w-]+(\.conf)?$/.test(name));
@@ -26,9 +26,7 @@ function filesAt(path: string): string[] {
       .sort()
       .map((name) => join(path, name))
       .filter((file) => statSync(file).isFile());
-  } catch (error) {
-    throw new OperationalError(`cannot read ${path}: ${causeOf(error)}`, { cause: error });
-  }
+  });
 }
 
 /** Reads a file, or a folder of them. A missing one is an empty profile. */

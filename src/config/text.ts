@@ -1,6 +1,6 @@
 /** Reading the text files that users write: configs and lists. */
 import { closeSync, openSync, readSync } from "node:fs";
-import { causeOf, OperationalError } from "../device/device.js";
+import { failingAs, OperationalError } from "../device/device.js";
 
 const CHUNK = 64 << 10;
 
@@ -32,7 +32,7 @@ export function splitLines(text: string): string[] {
 export function readTextFile(path: string, limit: number): string {
   const chunks: Buffer[] = [];
   let size = 0;
-  try {
+  failingAs(OperationalError, `cannot read ${path}`, () => {
     const descriptor = openSync(path, "r");
     try {
       for (let count = -1; count !== 0 && size <= limit; size += count) {
@@ -42,9 +42,7 @@ export function readTextFile(path: string, limit: number): string {
     } finally {
       closeSync(descriptor);
     }
-  } catch (error) {
-    throw new OperationalError(`cannot read ${path}: ${causeOf(error)}`, { cause: error });
-  }
+  });
   if (size > limit) throw new OperationalError(`${path} is larger than the limit of ${limit} bytes`);
   return decodeText(Buffer.concat(chunks));
 }

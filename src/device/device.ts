@@ -1,3 +1,5 @@
+import { unless } from "../format/attempt.js";
+
 /** Bytes that are neither a file nor one array. Calls are synchronous, and do all or throw. */
 export interface ReadOnlyDevice {
   /** In bytes. */
@@ -25,6 +27,21 @@ export class WriteError extends OperationalError {}
 export function causeOf(error: unknown): string {
   const message = error instanceof Error ? error.message : String(error);
   return /^E[A-Z]+: ([^,]+)/.exec(message)?.[1] ?? message;
+}
+
+/** Gives whatever `action` throws a message that starts with `task`, as in "cannot read FILE". */
+export function failingAs<Result>(Kind: typeof OperationalError, task: string, action: () => Result): Result {
+  try {
+    return action();
+  } catch (error) {
+    throw new Kind(`${task}: ${causeOf(error)}`, { cause: error });
+  }
+}
+
+/** For what goes wrong in the middle of a write. A rule that catches a ReadError would take it for one of its own. */
+export function asWriteError(error: unknown): Error {
+  const isDisguised = error instanceof OperationalError && !(error instanceof WriteError);
+  return isDisguised ? new WriteError(error.message, { cause: error }) : (error as Error);
 }
 
 export function readBytes(device: Device, position: number, length: number): Uint8Array {
@@ -55,14 +72,8 @@ export function readWithRetry(device: Pick<Device, "read">, target: Uint8Array, 
 
 /** Nothing, if the bytes cannot be read even at the second try. */
 export function readIfPossible(device: Device, position: number, length: number): Uint8Array | undefined {
-  try {
-    const bytes = new Uint8Array(length);
-    readWithRetry(device, bytes, position);
-    return bytes;
-  } catch (error) {
-    if (error instanceof ReadError) return undefined;
-    throw error;
-  }
+  const bytes = new Uint8Array(length);
+  return unless(ReadError, () => (readWithRetry(device, bytes, position), bytes));
 }
 
 /** The `code` of a failed system call, however deeply it is wrapped. */

@@ -1,4 +1,5 @@
 import { closeSync, constants, fstatSync, openSync } from "node:fs";
+import { orNothing } from "../format/attempt.js";
 import { roundUp } from "../format/bytes.js";
 import { checkReadRange, checkWriteRange, codeOf, type Device } from "./device.js";
 import { FileDevice } from "./file-device.js";
@@ -15,12 +16,9 @@ let shared: Uint8Array | undefined;
 /** The same file past the cache, and from its very start. Nothing where the system does not allow that. */
 function openUncached({ openedBy: path, descriptor, isWritable }: FileDevice): FileDevice | undefined {
   if (path === undefined || !constants.O_DIRECT) return undefined;
-  let uncached: number;
-  try {
-    uncached = openSync(path, (isWritable ? constants.O_RDWR : constants.O_RDONLY) | constants.O_DIRECT);
-  } catch {
-    return undefined;
-  }
+  const flags = (isWritable ? constants.O_RDWR : constants.O_RDONLY) | constants.O_DIRECT;
+  const uncached = orNothing(() => openSync(path, flags));
+  if (uncached === undefined) return undefined;
   const [one, other] = [descriptor, uncached].map((each) => fstatSync(each, { bigint: true }));
   if (one.dev === other.dev && one.ino === other.ino) return new FileDevice(uncached, 0, Infinity);
   closeSync(uncached);

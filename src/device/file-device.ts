@@ -1,9 +1,13 @@
-import { closeSync, constants, fdatasyncSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
+import { closeSync, constants, fdatasyncSync, fstatSync, openSync, readSync, unlinkSync, writeSync } from "node:fs";
+import { join } from "node:path";
+import { orNothing } from "../format/attempt.js";
+import { firstWhere } from "../format/collections.js";
 import {
   causeOf,
   checkReadRange,
   checkWriteRange,
   type Device,
+  failingAs,
   OperationalError,
   ReadError,
   WriteError,
@@ -36,20 +40,10 @@ export interface OpenOptions {
 /** A block device reports no size through stat, so find the first sector that reads as the end. */
 function measureBlockDevice(descriptor: number): number {
   const sector = new Uint8Array(SECTOR);
-  const exists = (index: number): boolean => {
-    try {
-      return readSync(descriptor, sector, 0, SECTOR, index * SECTOR) > 0;
-    } catch {
-      return true; // Only a sector that exists can fail to read.
-    }
-  };
-  let [low, high] = [0, 2 ** 43];
-  while (low < high) {
-    const middle = Math.floor((low + high) / 2);
-    if (exists(middle)) low = middle + 1;
-    else high = middle;
-  }
-  return low * SECTOR;
+  // Only a sector that exists can fail to read.
+  const isPastEnd = (index: number): boolean =>
+    orNothing(() => readSync(descriptor, sector, 0, SECTOR, index * SECTOR)) === 0;
+  return firstWhere(2 ** 43, isPastEnd) * SECTOR;
 }
 
 function measure(descriptor: number, path: string): number {
@@ -59,6 +53,14 @@ function measure(descriptor: number, path: string): number {
   throw new OperationalError(
     `${path} is ${status.isDirectory() ? "a folder, not an" : "not an"} image file or a block device`,
   );
+}
+
+/** A new file without a name, which goes when the process does, however that ends. */
+export function openNameless(folder: string): number {
+  const path = join(folder, `e2mend-${Math.random().toString(36).slice(2)}`);
+  const descriptor = openSync(path, "wx+", 0o600);
+  unlinkSync(path);
+  return descriptor;
 }
 
 /** An image file or block device, or a stretch of one. */
@@ -127,11 +129,7 @@ export class FileDevice implements Device {
   }
 
   sync(): void {
-    try {
-      fdatasyncSync(this.descriptor);
-    } catch (error) {
-      throw new WriteError(`cannot flush to the disk: ${causeOf(error)}`, { cause: error });
-    }
+    failingAs(WriteError, "cannot flush to the disk", () => fdatasyncSync(this.descriptor));
   }
 
   close(): void {

@@ -1,7 +1,7 @@
-import { closeSync, mkdtempSync, openSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { closeSync } from "node:fs";
+import { grown } from "../format/bytes.js";
 import { causeOf, WriteError } from "./device.js";
-import { FileDevice } from "./file-device.js";
+import { FileDevice, openNameless } from "./file-device.js";
 
 const FIRST_SIZE = 128 << 10;
 const GROWTH = 8;
@@ -19,7 +19,7 @@ export interface Spill {
 export class PagePool {
   memory = new Uint8Array(0);
   private file: FileDevice | undefined;
-  private folder: string | undefined;
+
   /** The file may reach this far before its bound is looked at again. */
   private allowedEnd = 0;
 
@@ -38,7 +38,8 @@ export class PagePool {
   write(source: Uint8Array, position: number): void {
     const kept = this.bytesInMemory(position, source.length);
     if (kept > 0) {
-      if (position + kept > this.memory.length) this.grow(position + kept);
+      if (position + kept > this.memory.length)
+        this.memory = grown(this.memory, Math.max(position + kept, FIRST_SIZE, GROWTH * this.memory.length));
       this.memory.set(kept === source.length ? source : source.subarray(0, kept), position);
     }
     if (kept === source.length) return;
@@ -51,7 +52,6 @@ export class PagePool {
   close(): void {
     if (this.file) closeSync(this.file.descriptor);
     this.file = undefined;
-    this.removeFolder();
   }
 
   private bytesInMemory(position: number, length: number): number {
@@ -65,35 +65,12 @@ export class PagePool {
     this.allowedEnd = end;
   }
 
-  private grow(needed: number): void {
-    const memory = new Uint8Array(Math.max(needed, FIRST_SIZE, GROWTH * this.memory.length));
-    memory.set(this.memory);
-    this.memory = memory;
-  }
-
   private useFile(action: (file: FileDevice) => void): void {
     try {
-      action((this.file ??= this.createFile()));
+      action((this.file ??= new FileDevice(openNameless(this.spill?.folder() ?? ""), 0, Infinity)));
     } catch (error) {
       const cause = causeOf((error as Error).cause ?? error);
       throw new WriteError(`cannot use a scratch file in ${this.spill?.folder()}: ${cause}`, { cause: error });
-    }
-  }
-
-  private createFile(): FileDevice {
-    this.folder = mkdtempSync(join(this.spill?.folder() ?? "", "e2mend-"));
-    const file = new FileDevice(openSync(join(this.folder, "pages"), "wx+", 0o600), 0, Infinity);
-    // Without a name, the file goes when the process does, however that ends.
-    this.removeFolder();
-    return file;
-  }
-
-  private removeFolder(): void {
-    try {
-      if (this.folder !== undefined) rmSync(this.folder, { recursive: true, force: true });
-      this.folder = undefined;
-    } catch {
-      // Windows may refuse while the file is open. Closing the pool tries again.
     }
   }
 }

@@ -1,3 +1,5 @@
+import { grown } from "../format/bytes.js";
+
 /** Pages are mostly written in runs, so neighbours share one entry of the map. */
 const CHUNK_PAGES = 32;
 
@@ -46,11 +48,7 @@ export class PageTable {
 
   private addChunk(chunk: number): number {
     const start = this.chunks.size * CHUNK_PAGES;
-    if (start === this.slots.length) {
-      const grown = new Int32Array(2 * start);
-      grown.set(this.slots);
-      this.slots = grown;
-    }
+    if (start === this.slots.length) this.slots = grown(this.slots);
     this.chunks.set(chunk, start);
     return start;
   }

@@ -1,7 +1,7 @@
 import { invariant } from "../format/invariant.js";
 import { SUPERBLOCK_OFFSET } from "../format/superblock.js";
 import { type Change, differences } from "./change.js";
-import { type Device, OperationalError, ReadError, WriteError } from "./device.js";
+import { asWriteError, type Device, ReadError, WriteError } from "./device.js";
 import { Overlay, PAGE_SIZE, type SharedDevice, type Sharing } from "./overlay.js";
 import { PageTable } from "./page-table.js";
 import { ReadWindow } from "./read-window.js";
@@ -103,9 +103,7 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
       if (this.slots.size > 0) this.applyChanges();
       this.isMidway = false;
     } catch (error) {
-      // A rule that catches a ReadError would take it for one of its own.
-      const isDisguised = error instanceof OperationalError && !(error instanceof WriteError);
-      throw (this.failure = isDisguised ? new WriteError(error.message, { cause: error }) : (error as Error));
+      throw (this.failure = asWriteError(error));
     }
   }
 

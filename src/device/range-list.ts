@@ -1,3 +1,5 @@
+import { firstWhere } from "../format/collections.js";
+
 /** A stretch of a device or of a file, in bytes. */
 export interface ByteSpan {
   readonly offset: number;
@@ -23,12 +25,7 @@ export class RangeList {
   /** The parts that lie in a stretch. */
   within(offset: number, length: number): ByteSpan[] {
     const { spans } = this;
-    let low = 0;
-    for (let high = spans.length; low < high;) {
-      const middle = (low + high) >>> 1;
-      if (spans[middle].offset + spans[middle].length > offset) high = middle;
-      else low = middle + 1;
-    }
+    const low = firstWhere(spans.length, (index) => spans[index].offset + spans[index].length > offset);
     const parts: ByteSpan[] = [];
     for (let index = low; index < spans.length && spans[index].offset < offset + length; index++) {
       const start = Math.max(offset, spans[index].offset);

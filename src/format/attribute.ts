@@ -2,7 +2,7 @@
 import { highWord, joinWords } from "./bytes.js";
 import { crc32cAround, crc32cWord } from "./crc.js";
 import { BASE_INODE_SIZE, type Inode } from "./inode.js";
-import { struct } from "./struct.js";
+import { cursor, struct } from "./struct.js";
 
 export const ATTRIBUTE_MAGIC = 0xea020000;
 export const ATTRIBUTE_MAGIC_V1 = 0xea010000;
@@ -23,13 +23,14 @@ export const NameIndex = {
   encryption: 9,
 } as const;
 
-const Offset = {
-  e_name_len: 0,
-  e_name_index: 1,
-  e_value_offs: 2,
-  e_value_inum: 4,
-  e_value_size: 8,
-  e_hash: 12,
+const ENTRY_FIELDS = {
+  nameLength: [0, 1, "e_name_len"],
+  nameIndex: [1, 1, "e_name_index"],
+  valueOffset: [2, 2, "e_value_offs"],
+  /** The inode that holds the value, or 0 if it lies beside the entries. */
+  valueInode: [4, 4, "e_value_inum"],
+  valueSize: [8, 4, "e_value_size"],
+  storedHash: [12, 4, "e_hash"],
 } as const;
 const BLOCK_CHECKSUM = 16;
 
@@ -45,43 +46,17 @@ export function inodeAttributesOffset(inode: Inode): number {
 }
 
 /** A view of one attribute entry. A scan moves a single view along a list. */
-export class AttributeEntry {
-  constructor(
-    public view: DataView,
-    public offset: number,
-  ) {}
-
+export class AttributeEntry extends cursor(ENTRY_FIELDS) {
   get isTerminator(): boolean {
     return this.view.getInt32(this.offset, true) === 0;
   }
 
-  get nameLength(): number {
-    return this.view.getUint8(this.offset + Offset.e_name_len);
-  }
-
-  get nameIndex(): number {
-    return this.view.getUint8(this.offset + Offset.e_name_index);
-  }
-
-  get valueOffset(): number {
-    return this.view.getUint16(this.offset + Offset.e_value_offs, true);
-  }
-
-  /** The inode that holds the value, or 0 if it lies beside the entries. */
-  get valueInode(): number {
-    return this.view.getUint32(this.offset + Offset.e_value_inum, true);
-  }
-
-  get valueSize(): number {
-    return this.view.getUint32(this.offset + Offset.e_value_size, true);
-  }
-
   /** Signed. */
   get hash(): number {
-    return this.view.getInt32(this.offset + Offset.e_hash, true);
+    return this.storedHash | 0;
   }
   set hash(hash: number) {
-    this.view.setInt32(this.offset + Offset.e_hash, hash, true);
+    this.storedHash = hash;
   }
 
   get size(): number {
@@ -94,11 +69,11 @@ export class AttributeEntry {
   }
 
   write(nameIndex: number, name: Uint8Array, value: { offset: number; inode: number; size: number }): void {
-    this.view.setUint8(this.offset + Offset.e_name_len, name.length);
-    this.view.setUint8(this.offset + Offset.e_name_index, nameIndex);
-    this.view.setUint16(this.offset + Offset.e_value_offs, value.offset, true);
-    this.view.setUint32(this.offset + Offset.e_value_inum, value.inode, true);
-    this.view.setUint32(this.offset + Offset.e_value_size, value.size, true);
+    this.nameLength = name.length;
+    this.nameIndex = nameIndex;
+    this.valueOffset = value.offset;
+    this.valueInode = value.inode;
+    this.valueSize = value.size;
     this.name.set(name);
   }
 

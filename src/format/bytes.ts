@@ -60,3 +60,10 @@ export function formatUuid(uuid: Uint8Array): string {
     .toString("hex")
     .replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
 }
+
+/** A copy with room for at least `length` numbers, and for twice as many as before. */
+export function grown<List extends Uint8Array | Uint32Array | Int32Array | Float64Array>(list: List, length = 0): List {
+  const copy = new (list.constructor as new (length: number) => List)(Math.max(length, 2 * list.length));
+  copy.set(list);
+  return copy;
+}

@@ -1,6 +1,5 @@
 /** Names in case-insensitive directories, which are fixed to Unicode 12.1 whatever Node's own version is. */
-import { isUtf8 } from "node:buffer";
-import { bufferOf } from "./bytes.js";
+import { splitUtf8, type Utf8Unit as Unit } from "./printable.js";
 import { loadUnicodeTables, type UnicodeTables } from "./unicode-tables.js";
 
 const UPPER_A = 0x41;
@@ -10,9 +9,6 @@ const LAST_CONTINUATION = 0xbf;
 
 let tables: UnicodeTables | undefined;
 
-/** A byte that continues no character, or a character. */
-type Unit = number | string;
-
 /** It has the highest combining class, so any other mark is sorted before it. */
 const LAST_MARK = "\u0345";
 
@@ -20,16 +16,8 @@ function sortsBefore(mark: string, other: string): boolean {
   return (other + mark).normalize("NFD") !== other + mark;
 }
 
-/** Nothing, if Linux gives up on the name. */
-function unitsOf(name: Uint8Array): Unit[] | undefined {
-  const units: Unit[] = [];
-  for (let start = 0; start < name.length;) {
-    const length = [1, 2, 3, 4].find((size) => isUtf8(name.subarray(start, start + size)));
-    if (length === undefined && (start === 0 || name[start] > LAST_CONTINUATION)) return undefined;
-    units.push(length === undefined ? name[start] : bufferOf(name).toString("utf8", start, start + length));
-    start += length ?? 1;
-  }
-  return units;
+function bytesOf(units: readonly Unit[]): Uint8Array {
+  return Buffer.concat(units.map((unit) => (typeof unit === "number" ? Uint8Array.of(unit) : Buffer.from(unit))));
 }
 
 /**
@@ -76,18 +64,12 @@ export function foldName(name: Uint8Array): Uint8Array {
   if (name.every((byte) => byte < 0x80)) {
     return Uint8Array.from(name, (byte) => (byte >= UPPER_A && byte <= UPPER_Z ? byte | CASE_BIT : byte));
   }
-  const units = unitsOf(name);
-  if (!units) return name;
-  return Buffer.concat(
-    foldUnits(units).map((unit) => (typeof unit === "number" ? Uint8Array.of(unit) : Buffer.from(unit))),
-  );
+  const units = splitUtf8(name);
+  const isGivenUp = units.some((unit, index) => typeof unit === "number" && (index === 0 || unit > LAST_CONTINUATION));
+  return isGivenUp ? name : bytesOf(foldUnits(units));
 }
 
 /** Replaces each byte that is not part of a UTF-8 character. */
 export function repairEncoding(name: Uint8Array, replacement: number): void {
-  for (let start = 0; start < name.length;) {
-    const length = [1, 2, 3, 4].find((size) => isUtf8(name.subarray(start, start + size)));
-    if (length === undefined) name[start] = replacement;
-    start += length ?? 1;
-  }
+  name.set(bytesOf(splitUtf8(name).map((unit) => (typeof unit === "number" ? replacement : unit))));
 }

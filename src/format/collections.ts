@@ -1,4 +1,4 @@
-/** What Node 20's sets and maps lack. */
+/** What Node 20's sets, maps and arrays lack. */
 
 /** Adds a member, and returns whether it is new. */
 export function addNew<Member>(set: Set<Member>, member: Member): boolean {
@@ -17,4 +17,15 @@ export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) =>
     else groups.set(key, [item]);
   }
   return groups;
+}
+
+/** The first index below `count` that passes a test which all later ones pass too, or else `count`. */
+export function firstWhere(count: number, test: (index: number) => boolean): number {
+  let low = 0;
+  for (let high = count; low < high;) {
+    const middle = Math.floor((low + high) / 2);
+    if (test(middle)) high = middle;
+    else low = middle + 1;
+  }
+  return low;
 }

@@ -1,5 +1,6 @@
 import { viewOf } from "./bytes.js";
 import { crc32cRange, type RangeCrc } from "./crc.js";
+import { cursor } from "./struct.js";
 
 export const ENTRY_HEADER_SIZE = 8;
 export const MIN_ENTRY_SIZE = 12;
@@ -11,7 +12,12 @@ const STORED_HASH_SIZE = 8;
 export const DOT = Uint8Array.of(0x2e);
 export const DOT_DOT = Uint8Array.of(0x2e, 0x2e);
 
-const Offset = { inode: 0, rec_len: 4, name_len: 6, file_type: 7, name: 8 } as const;
+const FIELDS = {
+  inode: [0, 4],
+  storedLength: [4, 2, "rec_len"],
+  nameLength: [6, 1, "name_len"],
+  fileType: [7, 1, "file_type"],
+} as const;
 const TAIL_TYPE = 0xde;
 /** The second word of a tail: its record length, no name, and its type. */
 const TAIL_SIGNATURE = (TAIL_TYPE << 24) | LEAF_TAIL_SIZE;
@@ -38,48 +44,25 @@ export function sizeOfEntry(entry: Entry): number {
 }
 
 /** A view of one directory entry. A scan moves a single view along a block. */
-export class EntryView {
-  readonly view: DataView;
-
+export class EntryView extends cursor(FIELDS) {
   constructor(
     readonly buffer: Uint8Array,
     private readonly blockSize: number,
-    public offset = 0,
+    offset = 0,
   ) {
-    this.view = viewOf(buffer);
-  }
-
-  get inode(): number {
-    return this.view.getUint32(this.offset + Offset.inode, true);
-  }
-  set inode(inode: number) {
-    this.view.setUint32(this.offset + Offset.inode, inode, true);
+    super(viewOf(buffer), offset);
   }
 
   get recordLength(): number {
-    const stored = this.view.getUint16(this.offset + Offset.rec_len, true);
+    const stored = this.storedLength;
     return this.blockSize === LARGEST_BLOCK && (stored === 0 || stored === WHOLE_BLOCK_CODE) ? LARGEST_BLOCK : stored;
   }
   set recordLength(length: number) {
-    this.view.setUint16(this.offset + Offset.rec_len, Math.min(length, WHOLE_BLOCK_CODE), true);
-  }
-
-  get nameLength(): number {
-    return this.buffer[this.offset + Offset.name_len];
-  }
-  set nameLength(length: number) {
-    this.buffer[this.offset + Offset.name_len] = length;
-  }
-
-  get fileType(): number {
-    return this.buffer[this.offset + Offset.file_type];
-  }
-  set fileType(type: number) {
-    this.buffer[this.offset + Offset.file_type] = type;
+    this.storedLength = Math.min(length, WHOLE_BLOCK_CODE);
   }
 
   get nameOffset(): number {
-    return this.offset + Offset.name;
+    return this.offset + ENTRY_HEADER_SIZE;
   }
 
   /** The live bytes of the name. */
@@ -97,9 +80,9 @@ export class EntryView {
   /** Whether the entry at another offset in the buffer has the same name. */
   hasSameNameAs(other: number): boolean {
     const { buffer, nameLength, nameOffset } = this;
-    if (buffer[other + Offset.name_len] !== nameLength) return false;
+    if (buffer[other + FIELDS.nameLength[0]] !== nameLength) return false;
     for (let index = 0; index < nameLength; index++) {
-      if (buffer[other + Offset.name + index] !== buffer[nameOffset + index]) return false;
+      if (buffer[other + ENTRY_HEADER_SIZE + index] !== buffer[nameOffset + index]) return false;
     }
     return true;
   }

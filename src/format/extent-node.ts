@@ -1,6 +1,7 @@
 import { highWord, joinWords, viewOf } from "./bytes.js";
 import { crc32cRange } from "./crc.js";
 import { type Inode, MAP_OFFSET, MAP_SIZE } from "./inode.js";
+import { cursor } from "./struct.js";
 
 const EXTENT_MAGIC = 0xf30a;
 export const MAX_EXTENT_LENGTH = 32768;
@@ -11,7 +12,13 @@ export const MAX_EXTENT_DEPTH = 32;
 
 const HEADER_SIZE = 12;
 const ENTRY_SIZE = 12;
-const Header = { eh_magic: 0, eh_entries: 2, eh_max: 4, eh_depth: 6 } as const;
+const HEADER = {
+  magic: [0, 2, "eh_magic"],
+  count: [2, 2, "eh_entries"],
+  capacity: [4, 2, "eh_max"],
+  /** How many levels lie below this node. */
+  depth: [6, 2, "eh_depth"],
+} as const;
 const Leaf = { ee_block: 0, ee_len: 4, ee_start_hi: 6, ee_start_lo: 8 } as const;
 const Index = { ei_leaf_lo: 4, ei_leaf_hi: 8 } as const;
 /** A header may leave this many slots of its node unclaimed, as room for the checksum. */
@@ -31,12 +38,14 @@ export function nodeCapacity(size: number): number {
 }
 
 /** A view of one node of an extent tree: the root in an inode, or a block. */
-export class ExtentNode {
+export class ExtentNode extends cursor(HEADER) {
   constructor(
-    private view: DataView,
-    private offset: number,
+    view: DataView,
+    offset: number,
     private readonly size: number,
-  ) {}
+  ) {
+    super(view, offset);
+  }
 
   static rootOf(inode: Inode): ExtentNode {
     return new ExtentNode(inode.view, inode.offset + MAP_OFFSET, MAP_SIZE);
@@ -57,27 +66,8 @@ export class ExtentNode {
     return new Uint8Array(this.view.buffer, this.view.byteOffset + this.offset, this.size);
   }
 
-  get count(): number {
-    return this.view.getUint16(this.offset + Header.eh_entries, true);
-  }
-  set count(count: number) {
-    this.view.setUint16(this.offset + Header.eh_entries, count, true);
-  }
-
-  get capacity(): number {
-    return this.view.getUint16(this.offset + Header.eh_max, true);
-  }
-
-  /** How many levels lie below this node. */
-  get depth(): number {
-    return this.view.getUint16(this.offset + Header.eh_depth, true);
-  }
-  set depth(depth: number) {
-    this.view.setUint16(this.offset + Header.eh_depth, depth, true);
-  }
-
   get headerIsValid(): boolean {
-    if (this.view.getUint16(this.offset + Header.eh_magic, true) !== EXTENT_MAGIC) return false;
+    if (this.magic !== EXTENT_MAGIC) return false;
     const { capacity } = this;
     const spare = this.size - HEADER_SIZE - capacity * ENTRY_SIZE;
     return this.count <= capacity && spare >= 0 && spare < (SPARE_SLOTS + 1) * ENTRY_SIZE;
@@ -86,8 +76,8 @@ export class ExtentNode {
   /** Makes this an empty node. */
   initialise(depth: number): void {
     this.bytes.fill(0);
-    this.view.setUint16(this.offset + Header.eh_magic, EXTENT_MAGIC, true);
-    this.view.setUint16(this.offset + Header.eh_max, nodeCapacity(this.size), true);
+    this.magic = EXTENT_MAGIC;
+    this.capacity = nodeCapacity(this.size);
     this.depth = depth;
   }
 

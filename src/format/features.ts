@@ -67,18 +67,29 @@ export const ForeignFeature = {
   replica: readOnly("replica", 0x800),
 } as const;
 
+const OTHER_SPELLINGS = new Map([
+  ["extents", Feature.extents],
+  ["uninit_groups", Feature.groupChecksums],
+  ["gdt_csum", Feature.groupChecksums],
+  ["fname_encoding", Feature.casefold],
+]);
+const NAMED = [...Object.values(Feature), ...Object.values(ForeignFeature)];
+
+export function featureNamed(name: string): Feature | undefined {
+  return OTHER_SPELLINGS.get(name) ?? NAMED.find((feature) => feature.name === name);
+}
+
 const UNNAMED_PREFIX = { compatible: "FEATURE_C", incompatible: "FEATURE_I", readOnly: "FEATURE_R" } as const;
 
 /** Every feature bit that is set in a superblock, in on-disk order. */
 export function featuresIn(superblock: DataView): Feature[] {
-  const named = [...Object.values(Feature), ...Object.values(ForeignFeature)];
   const found: Feature[] = [];
   for (const kind of ["compatible", "incompatible", "readOnly"] as const) {
     const word = FeatureWord[kind];
     for (let bit = 0; bit < 32; bit++) {
       const mask = 2 ** bit;
       if ((superblock.getUint32(word, true) & mask) === 0) continue;
-      const known = named.find((feature) => feature.word === word && feature.mask === mask);
+      const known = NAMED.find((feature) => feature.word === word && feature.mask === mask);
       found.push(known ?? { name: `${UNNAMED_PREFIX[kind]}${bit}`, word, mask });
     }
   }

@@ -1,12 +1,13 @@
-import { highWord, joinWords, viewOf } from "./bytes.js";
+import { joinWords, viewOf } from "./bytes.js";
 import { crc16, crc32cRange, crc32cWord } from "./crc.js";
+import { cursor, writeField, type Cursor } from "./struct.js";
 
 export const GroupFlag = { inodesUnused: 0x1, blocksUnused: 0x2, tableZeroed: 0x4 } as const;
 
-/** Offset and width, and the offset of the high half, which exists only in descriptors of 64 bytes or more. */
-type SplitField = readonly [low: number, width: 2 | 4, high: number];
-
-/** In Linux, the names of the halves end in `_lo` and `_hi`. */
+/**
+ * Offset and width, and the offset of the high half, which exists only in descriptors of 64 bytes or more. In Linux,
+ * the names of the halves end in `_lo` and `_hi`.
+ */
 export const GROUP_FIELDS = {
   bg_block_bitmap: [0x00, 4, 0x20],
   bg_inode_bitmap: [0x04, 4, 0x24],
@@ -22,102 +23,56 @@ export const GROUP_FIELDS = {
   bg_checksum: [0x1e, 2],
 } as const;
 
-const FLAGS = GROUP_FIELDS.bg_flags[0];
 const CHECKSUM = GROUP_FIELDS.bg_checksum[0];
 const NARROW_SIZE = 32;
 
+const SPLIT_FIELDS = {
+  blockBitmap: GROUP_FIELDS.bg_block_bitmap,
+  inodeBitmap: GROUP_FIELDS.bg_inode_bitmap,
+  inodeTable: GROUP_FIELDS.bg_inode_table,
+  freeClusters: GROUP_FIELDS.bg_free_blocks_count,
+  freeInodes: GROUP_FIELDS.bg_free_inodes_count,
+  directories: GROUP_FIELDS.bg_used_dirs_count,
+  /** How many inodes at the end of the table have never been used, and need not be read. */
+  unusedInodes: GROUP_FIELDS.bg_itable_unused,
+  blockBitmapChecksum: GROUP_FIELDS.bg_block_bitmap_csum,
+  inodeBitmapChecksum: GROUP_FIELDS.bg_inode_bitmap_csum,
+};
+
+const Fields = cursor({ flags: GROUP_FIELDS.bg_flags, checksum: GROUP_FIELDS.bg_checksum }) as new (
+  view: DataView,
+  offset: number,
+) => Cursor & Record<keyof typeof SPLIT_FIELDS | "flags" | "checksum", number>;
+
 /** A view of one descriptor within the table of all of them. */
-export class GroupDescriptor {
-  private readonly offset: number;
+export class GroupDescriptor extends Fields {
+  static {
+    for (const [name, [low, width, high]] of Object.entries(SPLIT_FIELDS)) {
+      Object.defineProperty(this.prototype, name, {
+        get(this: GroupDescriptor): number {
+          const { view, offset, isWide } = this;
+          if (width === 2)
+            return (isWide ? view.getUint16(offset + high, true) * 0x10000 : 0) + view.getUint16(offset + low, true);
+          return joinWords(view.getUint32(offset + low, true), isWide ? view.getUint32(offset + high, true) : 0);
+        },
+        set(this: GroupDescriptor, value: number) {
+          writeField(this.view, [this.offset + low, width], value);
+          if (this.isWide) writeField(this.view, [this.offset + high, width], Math.floor(value / 256 ** width));
+        },
+      });
+    }
+  }
 
   constructor(
-    private readonly table: DataView,
+    table: DataView,
     private readonly size: number,
     readonly group: number,
   ) {
-    this.offset = group * size;
+    super(table, group * size);
   }
 
   get bytes(): Uint8Array {
-    return new Uint8Array(this.table.buffer, this.table.byteOffset + this.offset, this.size);
-  }
-
-  get blockBitmap(): number {
-    return this.block(GROUP_FIELDS.bg_block_bitmap);
-  }
-  set blockBitmap(block: number) {
-    this.setBlock(GROUP_FIELDS.bg_block_bitmap, block);
-  }
-
-  get inodeBitmap(): number {
-    return this.block(GROUP_FIELDS.bg_inode_bitmap);
-  }
-  set inodeBitmap(block: number) {
-    this.setBlock(GROUP_FIELDS.bg_inode_bitmap, block);
-  }
-
-  get inodeTable(): number {
-    return this.block(GROUP_FIELDS.bg_inode_table);
-  }
-  set inodeTable(block: number) {
-    this.setBlock(GROUP_FIELDS.bg_inode_table, block);
-  }
-
-  get freeClusters(): number {
-    return this.count(GROUP_FIELDS.bg_free_blocks_count);
-  }
-  set freeClusters(count: number) {
-    this.setCount(GROUP_FIELDS.bg_free_blocks_count, count);
-  }
-
-  get freeInodes(): number {
-    return this.count(GROUP_FIELDS.bg_free_inodes_count);
-  }
-  set freeInodes(count: number) {
-    this.setCount(GROUP_FIELDS.bg_free_inodes_count, count);
-  }
-
-  get directories(): number {
-    return this.count(GROUP_FIELDS.bg_used_dirs_count);
-  }
-  set directories(count: number) {
-    this.setCount(GROUP_FIELDS.bg_used_dirs_count, count);
-  }
-
-  /** How many inodes at the end of the table have never been used, and need not be read. */
-  get unusedInodes(): number {
-    return this.count(GROUP_FIELDS.bg_itable_unused);
-  }
-  set unusedInodes(count: number) {
-    this.setCount(GROUP_FIELDS.bg_itable_unused, count);
-  }
-
-  get blockBitmapChecksum(): number {
-    return this.count(GROUP_FIELDS.bg_block_bitmap_csum);
-  }
-  set blockBitmapChecksum(checksum: number) {
-    this.setCount(GROUP_FIELDS.bg_block_bitmap_csum, checksum);
-  }
-
-  get inodeBitmapChecksum(): number {
-    return this.count(GROUP_FIELDS.bg_inode_bitmap_csum);
-  }
-  set inodeBitmapChecksum(checksum: number) {
-    this.setCount(GROUP_FIELDS.bg_inode_bitmap_csum, checksum);
-  }
-
-  get flags(): number {
-    return this.table.getUint16(this.offset + FLAGS, true);
-  }
-  set flags(flags: number) {
-    this.table.setUint16(this.offset + FLAGS, flags, true);
-  }
-
-  get checksum(): number {
-    return this.table.getUint16(this.offset + CHECKSUM, true);
-  }
-  set checksum(checksum: number) {
-    this.table.setUint16(this.offset + CHECKSUM, checksum, true);
+    return new Uint8Array(this.view.buffer, this.view.byteOffset + this.offset, this.size);
   }
 
   has(flag: number): boolean {
@@ -137,7 +92,7 @@ export class GroupDescriptor {
 
   /** The checksum under metadata_csum. */
   computeCrc32c(seed: number): number {
-    const { table, offset } = this;
+    const { view: table, offset } = this;
     const lastWord = offset + NARROW_SIZE - 4;
     const head = crc32cRange(crc32cWord(seed, this.group), table, offset, lastWord);
     const withoutChecksum = crc32cWord(head, table.getUint16(lastWord, true));
@@ -154,25 +109,5 @@ export class GroupDescriptor {
 
   private get isWide(): boolean {
     return this.size > NARROW_SIZE;
-  }
-
-  private block(field: SplitField): number {
-    const high = this.isWide ? this.table.getUint32(this.offset + field[2], true) : 0;
-    return joinWords(this.table.getUint32(this.offset + field[0], true), high);
-  }
-
-  private setBlock(field: SplitField, block: number): void {
-    this.table.setUint32(this.offset + field[0], block, true);
-    if (this.isWide) this.table.setUint32(this.offset + field[2], highWord(block), true);
-  }
-
-  private count(field: SplitField): number {
-    const high = this.isWide ? this.table.getUint16(this.offset + field[2], true) : 0;
-    return high * 0x10000 + this.table.getUint16(this.offset + field[0], true);
-  }
-
-  private setCount(field: SplitField, count: number): void {
-    this.table.setUint16(this.offset + field[0], count, true);
-    if (this.isWide) this.table.setUint16(this.offset + field[2], count >>> 16, true);
   }
 }

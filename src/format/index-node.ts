@@ -1,11 +1,19 @@
 import { viewOf } from "./bytes.js";
 import { crc32cRange, crc32cWord } from "./crc.js";
 import { EntryView, MIN_ENTRY_SIZE } from "./directory-entry.js";
+import { cursor } from "./struct.js";
 
 /** The root's header follows the entries `.` and `..`. */
-const Root = { reserved_zero: 24, hash_version: 28, info_length: 29, indirect_levels: 30, unused_flags: 31 } as const;
+const ROOT_FIELDS = {
+  reserved: [24, 4, "reserved_zero"],
+  hashVersion: [28, 1, "hash_version"],
+  infoLength: [29, 1, "info_length"],
+  /** How many levels of inner nodes lie between the root and the leaves. */
+  levels: [30, 1, "indirect_levels"],
+  rootFlags: [31, 1, "unused_flags"],
+} as const;
 export const ROOT_INFO_LENGTH = 8;
-const ROOT_ENTRIES = Root.reserved_zero + ROOT_INFO_LENGTH;
+const ROOT_ENTRIES = ROOT_FIELDS.reserved[0] + ROOT_INFO_LENGTH;
 /** An inner node's entries follow one empty record that hides them from a linear reader. */
 const INNER_ENTRIES = 8;
 const ENTRY_SIZE = 8;
@@ -25,8 +33,7 @@ export function maxIndexLevels(largeDirectories: boolean): number {
 }
 
 /** A view of the root or an inner node of a directory's hash tree. */
-export class IndexNode {
-  private readonly view: DataView;
+export class IndexNode extends cursor(ROOT_FIELDS) {
   /** Where the entries start. */
   readonly entries: number;
 
@@ -34,7 +41,7 @@ export class IndexNode {
     readonly bytes: Uint8Array,
     readonly isRoot: boolean,
   ) {
-    this.view = viewOf(bytes);
+    super(viewOf(bytes), 0);
     this.entries = isRoot ? ROOT_ENTRIES : INNER_ENTRIES;
   }
 
@@ -51,29 +58,8 @@ export class IndexNode {
     return spansBlock && root.reserved === 0 && root.infoLength === ROOT_INFO_LENGTH ? root : undefined;
   }
 
-  get reserved(): number {
-    return this.view.getUint32(Root.reserved_zero, true);
-  }
-
-  get hashVersion(): number {
-    return this.bytes[Root.hash_version];
-  }
-
-  get infoLength(): number {
-    return this.bytes[Root.info_length];
-  }
-
-  /** How many levels of inner nodes lie between the root and the leaves. */
-  get levels(): number {
-    return this.bytes[Root.indirect_levels];
-  }
-
-  get rootFlags(): number {
-    return this.bytes[Root.unused_flags];
-  }
-
   setRootHeader(hashVersion: number, levels: number): void {
-    this.bytes.set([0, 0, 0, 0, hashVersion, ROOT_INFO_LENGTH, levels, 0], Root.reserved_zero);
+    this.bytes.set([0, 0, 0, 0, hashVersion, ROOT_INFO_LENGTH, levels, 0], ROOT_FIELDS.reserved[0]);
   }
 
   get capacity(): number {

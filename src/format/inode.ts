@@ -1,7 +1,7 @@
 import { highWord, joinWords, TWO_TO_32, viewOf } from "./bytes.js";
 import { crc32cRange, crc32cWord, type RangeCrc } from "./crc.js";
 import { FileType, InodeFlag, typeOfMode } from "./inode-flags.js";
-import { readField, writeField } from "./struct.js";
+import { cursor, readField, writeField } from "./struct.js";
 
 export const ReservedInode = {
   badBlocks: 1,
@@ -27,25 +27,30 @@ export const MAP_WORDS = 15;
 export const MAX_LINKS = 65000;
 export const SECTOR_SIZE = 512;
 
-export const INODE_FIELDS = {
+/** Those that are properties of an inode as they are stored. */
+const PLAIN_FIELDS = {
   mode: [0x00, 2, "i_mode"],
-  userLow: [0x02, 2, "i_uid"],
   sizeLow: [0x04, 4, "i_size_lo"],
-  accessTime: [0x08, 4, "i_atime"],
-  changeTime: [0x0c, 4, "i_ctime"],
-  modifyTime: [0x10, 4, "i_mtime"],
   deleteTime: [0x14, 4, "i_dtime"],
-  groupLow: [0x18, 2, "i_gid"],
   linkCount: [0x1a, 2, "i_links_count"],
   sectorsLow: [0x1c, 4, "i_blocks_lo"],
-  flags: [0x20, 4, "i_flags"],
-  version: [0x24, 4, "l_i_version"],
-  generation: [0x64, 4, "i_generation"],
   attributeBlockLow: [0x68, 4, "i_file_acl_lo"],
   sizeHigh: [0x6c, 4, "i_size_high"],
   fragmentAddress: [0x70, 4, "i_obso_faddr"],
   sectorsHigh: [0x74, 2, "l_i_blocks_high"],
   attributeBlockHigh: [0x76, 2, "l_i_file_acl_high"],
+} as const;
+
+export const INODE_FIELDS = {
+  ...PLAIN_FIELDS,
+  userLow: [0x02, 2, "i_uid"],
+  accessTime: [0x08, 4, "i_atime"],
+  changeTime: [0x0c, 4, "i_ctime"],
+  modifyTime: [0x10, 4, "i_mtime"],
+  groupLow: [0x18, 2, "i_gid"],
+  flags: [0x20, 4, "i_flags"],
+  version: [0x24, 4, "l_i_version"],
+  generation: [0x64, 4, "i_generation"],
   userHigh: [0x78, 2, "l_i_uid_high"],
   groupHigh: [0x7a, 2, "l_i_gid_high"],
   checksumLow: [0x7c, 2, "l_i_checksum_lo"],
@@ -63,18 +68,8 @@ export const INODE_FIELDS = {
 export type InodeField = keyof typeof INODE_FIELDS;
 export type InodeTime = "accessTime" | "changeTime" | "modifyTime" | "creationTime";
 
-const MODE = INODE_FIELDS.mode[0];
-const SIZE_LOW = INODE_FIELDS.sizeLow[0];
-const DELETE_TIME = INODE_FIELDS.deleteTime[0];
-const LINK_COUNT = INODE_FIELDS.linkCount[0];
-const SECTORS_LOW = INODE_FIELDS.sectorsLow[0];
 const FLAGS = INODE_FIELDS.flags[0];
 const GENERATION = INODE_FIELDS.generation[0];
-const ATTRIBUTE_BLOCK_LOW = INODE_FIELDS.attributeBlockLow[0];
-const SIZE_HIGH = INODE_FIELDS.sizeHigh[0];
-const FRAGMENT_ADDRESS = INODE_FIELDS.fragmentAddress[0];
-const SECTORS_HIGH = INODE_FIELDS.sectorsHigh[0];
-const ATTRIBUTE_BLOCK_HIGH = INODE_FIELDS.attributeBlockHigh[0];
 const CHECKSUM_LOW = INODE_FIELDS.checksumLow[0];
 const EXTRA_SIZE = INODE_FIELDS.extraSize[0];
 
@@ -82,53 +77,16 @@ const EXTRA_SIZE = INODE_FIELDS.extraSize[0];
 export const EPOCH_MASK = 3;
 
 /** A view of one inode. A scan moves a single view along the inode table. */
-export class Inode {
-  readonly view: DataView;
-
+export class Inode extends cursor(PLAIN_FIELDS) {
   constructor(
     readonly buffer: Uint8Array,
     readonly recordSize: number,
     public number: number,
-    public offset = 0,
+    offset = 0,
     /** A faster way to checksum the buffer. */
     private readonly crc?: RangeCrc,
   ) {
-    this.view = viewOf(buffer);
-  }
-
-  get mode(): number {
-    return this.view.getUint16(this.offset + MODE, true);
-  }
-  set mode(value: number) {
-    this.view.setUint16(this.offset + MODE, value, true);
-  }
-
-  get sizeLow(): number {
-    return this.view.getUint32(this.offset + SIZE_LOW, true);
-  }
-  set sizeLow(value: number) {
-    this.view.setUint32(this.offset + SIZE_LOW, value, true);
-  }
-
-  get deleteTime(): number {
-    return this.view.getUint32(this.offset + DELETE_TIME, true);
-  }
-  set deleteTime(value: number) {
-    this.view.setUint32(this.offset + DELETE_TIME, value, true);
-  }
-
-  get linkCount(): number {
-    return this.view.getUint16(this.offset + LINK_COUNT, true);
-  }
-  set linkCount(value: number) {
-    this.view.setUint16(this.offset + LINK_COUNT, value, true);
-  }
-
-  get sectorsLow(): number {
-    return this.view.getUint32(this.offset + SECTORS_LOW, true);
-  }
-  set sectorsLow(value: number) {
-    this.view.setUint32(this.offset + SECTORS_LOW, value, true);
+    super(viewOf(buffer), offset);
   }
 
   get flags(): number {
@@ -143,41 +101,6 @@ export class Inode {
   }
   set generation(value: number) {
     this.view.setInt32(this.offset + GENERATION, value, true);
-  }
-
-  get attributeBlockLow(): number {
-    return this.view.getUint32(this.offset + ATTRIBUTE_BLOCK_LOW, true);
-  }
-  set attributeBlockLow(value: number) {
-    this.view.setUint32(this.offset + ATTRIBUTE_BLOCK_LOW, value, true);
-  }
-
-  get sizeHigh(): number {
-    return this.view.getUint32(this.offset + SIZE_HIGH, true);
-  }
-  set sizeHigh(value: number) {
-    this.view.setUint32(this.offset + SIZE_HIGH, value, true);
-  }
-
-  get fragmentAddress(): number {
-    return this.view.getUint32(this.offset + FRAGMENT_ADDRESS, true);
-  }
-  set fragmentAddress(value: number) {
-    this.view.setUint32(this.offset + FRAGMENT_ADDRESS, value, true);
-  }
-
-  get sectorsHigh(): number {
-    return this.view.getUint16(this.offset + SECTORS_HIGH, true);
-  }
-  set sectorsHigh(value: number) {
-    this.view.setUint16(this.offset + SECTORS_HIGH, value, true);
-  }
-
-  get attributeBlockHigh(): number {
-    return this.view.getUint16(this.offset + ATTRIBUTE_BLOCK_HIGH, true);
-  }
-  set attributeBlockHigh(value: number) {
-    this.view.setUint16(this.offset + ATTRIBUTE_BLOCK_HIGH, value, true);
   }
 
   get type(): FileType {

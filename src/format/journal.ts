@@ -1,6 +1,7 @@
 /** The structures of the journal, which is big-endian. */
+import { viewOf } from "./bytes.js";
 import { CRC_START, crc32c, crc32cAround } from "./crc.js";
-import { struct } from "./struct.js";
+import { cursor, struct } from "./struct.js";
 
 export const JOURNAL_MAGIC = 0xc03b3998;
 export const MIN_JOURNAL_BLOCKS = 1024;
@@ -108,6 +109,12 @@ export class JournalSuperblock extends struct(
     return this.has(JournalIncompatible.checksumV2 | JournalIncompatible.checksumV3);
   }
 
+  /** Whether a descriptor or revoke block ends in the checksum that it should have. */
+  tailIsValid(block: Uint8Array): boolean {
+    if (!this.hasChecksums) return true;
+    return viewOf(block).getUint32(block.length - JOURNAL_TAIL_SIZE) === computeTailChecksum(this.checksumSeed, block);
+  }
+
   get checksumSeed(): number {
     return crc32c(CRC_START, this.uuid);
   }
@@ -146,39 +153,12 @@ const TAG = {
   checksum: [12, 4, "t_checksum"],
 } as const;
 
-/** One tag of a descriptor block. Version 3 stores a whole checksum at the end; the others half of one. */
-export class JournalTag extends struct(TAG, "big-endian") {}
+/** A view of one tag of a descriptor block. Version 3 stores a whole checksum at the end; the others half of one. */
+export class JournalTag extends cursor(TAG, false) {}
 
 /** The checksum that a tag holds for its data block. */
 export function computeDataChecksum(seed: number, sequence: number, data: Uint8Array): number {
   const prefix = Buffer.alloc(4);
   prefix.writeUInt32BE(sequence);
   return crc32c(crc32c(seed, prefix), data);
-}
-
-/** Reads the tags of a descriptor block, one after another, with no view for each. */
-export class TagCursor {
-  offset = JOURNAL_HEADER_SIZE;
-
-  constructor(
-    private readonly view: DataView,
-    private readonly isVersion3: boolean,
-  ) {}
-
-  get blockLow(): number {
-    return this.view.getUint32(this.offset + TAG.blockLow[0]);
-  }
-
-  get blockHigh(): number {
-    return this.view.getUint32(this.offset + TAG.blockHigh[0]);
-  }
-
-  get flags(): number {
-    return this.view.getUint16(this.offset + TAG.flags[0]);
-  }
-
-  get checksum(): number {
-    const { view, offset } = this;
-    return this.isVersion3 ? view.getUint32(offset + TAG.checksum[0]) : view.getUint16(offset + TAG.shortChecksum[0]);
-  }
 }

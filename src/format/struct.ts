@@ -27,10 +27,7 @@ export function writeField(view: DataView, [offset, width]: Field, value: number
   view.setUint32(littleEndian ? offset + 4 : offset, highWord(value), littleEndian);
 }
 
-/**
- * A base class with one property for each field of a layout. Structures that the hot loops read
- * spell their accessors out instead, so that the compiler can inline them.
- */
+/** A base class with one property for each field of a layout. */
 export function struct<Name extends string>(
   layout: Readonly<Record<Name, Field>>,
   order: "little-endian" | "big-endian" = "little-endian",
@@ -53,4 +50,52 @@ export function struct<Name extends string>(
     });
   }
   return Fields as new (bytes: Uint8Array) => Struct & Record<Name, number>;
+}
+
+export interface Cursor {
+  view: DataView;
+  offset: number;
+}
+
+/** One accessor for each width, so that the compiler can inline it into a hot loop. */
+function accessorsOf([at, width]: Field, littleEndian: boolean): PropertyDescriptor & ThisType<Cursor> {
+  const set = function (this: Cursor, value: number): void {
+    writeField(this.view, [this.offset + at, width], value, littleEndian);
+  };
+  if (width === 1)
+    return {
+      set,
+      get() {
+        return this.view.getUint8(this.offset + at);
+      },
+    };
+  if (width === 2)
+    return {
+      set,
+      get() {
+        return this.view.getUint16(this.offset + at, littleEndian);
+      },
+    };
+  return {
+    set,
+    get() {
+      return this.view.getUint32(this.offset + at, littleEndian);
+    },
+  };
+}
+
+/** As `struct`, for a view that a scan moves along a buffer. No field may have more than four bytes. */
+export function cursor<Name extends string>(
+  layout: Readonly<Record<Name, Field>>,
+  littleEndian = true,
+): new (view: DataView, offset: number) => Cursor & Record<Name, number> {
+  class Fields implements Cursor {
+    constructor(
+      public view: DataView,
+      public offset: number,
+    ) {}
+  }
+  for (const [name, field] of Object.entries<Field>(layout))
+    Object.defineProperty(Fields.prototype, name, accessorsOf(field, littleEndian));
+  return Fields as new (view: DataView, offset: number) => Cursor & Record<Name, number>;
 }

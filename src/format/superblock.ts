@@ -1,5 +1,5 @@
 import { highWord, isPowerOfTwo, joinWords, TWO_TO_32, untilNul } from "./bytes.js";
-import { CRC_START, crc32c } from "./crc.js";
+import { crc32c, CRC_START } from "./crc.js";
 import { Feature } from "./features.js";
 import { struct } from "./struct.js";
 
@@ -163,6 +163,11 @@ export class Superblock extends struct(SUPERBLOCK_FIELDS) {
 
   get blockSize(): number {
     return MIN_BLOCK_SIZE * 2 ** this.logBlockSize;
+  }
+
+  /** Of the whole file system. */
+  get byteCount(): number {
+    return this.count("blockCount") * this.blockSize;
   }
 
   get inodeSize(): number {

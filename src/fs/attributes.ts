@@ -1,4 +1,5 @@
 /** Reading and writing the extended attributes of an inode. */
+import { unless } from "../format/attempt.js";
 import * as format from "../format/attribute.js";
 import { sameBytes } from "../format/bytes.js";
 import { BASE_INODE_SIZE, FULL_EXTRA_SIZE, type Inode } from "../format/inode.js";
@@ -46,14 +47,8 @@ export function readBlockAttributes(fs: FileSystem, inode: Inode): Attribute[] {
 
 /** What can be read of an inode's attributes. A damaged area gives none. */
 export function readAttributes(fs: FileSystem, inode: Inode): Attribute[] {
-  return [() => readInodeAttributes(inode), () => readBlockAttributes(fs, inode)].flatMap((read) => {
-    try {
-      return read();
-    } catch (error) {
-      if (error instanceof DamageError) return [];
-      throw error;
-    }
-  });
+  const reads = [() => readInodeAttributes(inode), () => readBlockAttributes(fs, inode)];
+  return reads.flatMap((read) => unless(DamageError, read) ?? []);
 }
 
 export function isNamed(attribute: Attribute, nameIndex: number, name: Uint8Array): boolean {

@@ -1,3 +1,4 @@
+import { grown } from "../format/bytes.js";
 import { type Entry, entrySize, EntryView, sizeOfEntry } from "../format/directory-entry.js";
 
 const INITIAL_BYTES = 1024;
@@ -53,16 +54,8 @@ export class EntryList {
 
   private reserve(size: number): EntryView {
     const start = this.byteLength;
-    if (this.length + 2 > this.offsets.length) {
-      const offsets = new Uint32Array(2 * this.offsets.length);
-      offsets.set(this.offsets);
-      this.offsets = offsets;
-    }
-    if (start + size > this.cursor.buffer.length) {
-      const bytes = new Uint8Array(2 * this.cursor.buffer.length);
-      bytes.set(this.cursor.buffer);
-      this.cursor = new EntryView(bytes, 0);
-    }
+    if (this.length + 2 > this.offsets.length) this.offsets = grown(this.offsets);
+    if (start + size > this.cursor.buffer.length) this.cursor = new EntryView(grown(this.cursor.buffer), 0);
     this.offsets[++this.length] = start + size;
     return this.at(this.length - 1);
   }

@@ -1,4 +1,5 @@
 import { OperationalError } from "../device/device.js";
+import { unless } from "../format/attempt.js";
 
 export class NoSpaceError extends OperationalError {}
 
@@ -7,10 +8,5 @@ export class DamageError extends OperationalError {}
 
 /** For work that can be done without: nothing, if damage or a failing device gets in its way. */
 export function tolerantly<Result>(action: () => Result): Result | undefined {
-  try {
-    return action();
-  } catch (error) {
-    if (error instanceof OperationalError) return undefined;
-    throw error;
-  }
+  return unless(OperationalError, action);
 }

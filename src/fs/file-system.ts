@@ -196,7 +196,11 @@ export class FileSystem {
     this.blockBitmap.flush();
     this.inodeBitmap.flush();
     this.groups.write(this.device, this.checksumSeed, backupsAreStale);
-    if (!backupsAreStale && sameBytes(superblock.bytes, this.storedSuperblock)) return;
+    if (backupsAreStale || !sameBytes(superblock.bytes, this.storedSuperblock)) this.writeSuperblock();
+  }
+
+  protected writeSuperblock(): void {
+    const { superblock } = this;
     superblock.setTime("writeTime", this.now);
     superblock.groupNumber = 0;
     superblock.updateChecksum();

@@ -1,4 +1,5 @@
 /** A small file or directory kept in its inode: 60 bytes in the map area, the rest in the attribute `system.data`. */
+import { unless } from "../format/attempt.js";
 import { NameIndex } from "../format/attribute.js";
 import { type Inode, MAP_SIZE } from "../format/inode.js";
 import { findAttribute, isNamed, readInodeAttributes, setInodeAttributes } from "./attributes.js";
@@ -24,13 +25,8 @@ export function inlineSize(fs: FileSystem, inode: Inode): number {
 
 /** Sets or removes the attribute. Returns false, changing nothing, if it cannot. The caller writes the inode. */
 export function setInlineTail(inode: Inode, value: Uint8Array | undefined, dropOthers = false): boolean {
-  try {
-    const others = dropOthers
-      ? []
-      : readInodeAttributes(inode).filter((attribute) => !isNamed(attribute, NameIndex.system, NAME));
-    return setInodeAttributes(inode, value ? [{ nameIndex: NameIndex.system, name: NAME, value }, ...others] : others);
-  } catch (error) {
-    if (error instanceof DamageError) return false;
-    throw error;
-  }
+  const present = dropOthers ? [] : unless(DamageError, () => readInodeAttributes(inode));
+  const others = present?.filter((attribute) => !isNamed(attribute, NameIndex.system, NAME));
+  if (!others) return false;
+  return setInodeAttributes(inode, value ? [{ nameIndex: NameIndex.system, name: NAME, value }, ...others] : others);
 }

@@ -1,3 +1,4 @@
+import { firstWhere } from "../format/collections.js";
 import type { Extent } from "../format/extent-node.js";
 import { InodeFlag } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
@@ -158,13 +159,8 @@ export class Mapping {
   }
 
   private indexEndingAfter(logical: number): number {
-    let [low, high] = [0, this.extents.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if (this.extents[middle].logical + this.extents[middle].length > logical) high = middle;
-      else low = middle + 1;
-    }
-    return low;
+    const { extents } = this;
+    return firstWhere(extents.length, (index) => extents[index].logical + extents[index].length > logical);
   }
 
   private readTree(): void {

@@ -1,8 +1,9 @@
-import { checkReadRange, type Device, OperationalError, readBytes, ReadError, WriteError } from "../device/device.js";
+import { checkReadRange, OperationalError, readBytes, ReadError, WriteError, type Device } from "../device/device.js";
+import { viewOf } from "../format/bytes.js";
+import { firstWhere } from "../format/collections.js";
 import { findImpossibleField, Geometry } from "../format/geometry.js";
 import { IMAGE_HEADER_SIZE, IMAGE_MAGIC, ImageHeader } from "../format/image-header.js";
 import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE, type Superblock } from "../format/superblock.js";
-import { viewOf } from "../format/bytes.js";
 import { DamageError } from "./errors.js";
 import { readSuperblock } from "./find-superblock.js";
 import { GroupTable } from "./group-table.js";
@@ -95,7 +96,7 @@ export class MetadataImage implements Device {
     position: number,
   ): Generator<{ piece: Uint8Array; at: number; source?: number; stored?: number }> {
     for (let at = position; at < position + bytes.length;) {
-      const index = this.firstStartingAfter(at);
+      const index = firstWhere(this.regions.length, (each) => this.regions[each].start > at);
       const region = index > 0 ? this.regions[index - 1] : undefined;
       const isHeld = region !== undefined && at < region.start + region.length;
       const end = isHeld ? region.start + region.length : (this.regions.at(index)?.start ?? Infinity);
@@ -104,15 +105,5 @@ export class MetadataImage implements Device {
       yield isHeld ? { piece, at, source: region.source + skipped, stored: region.stored - skipped } : { piece, at };
       at = end;
     }
-  }
-
-  private firstStartingAfter(position: number): number {
-    let [low, high] = [0, this.regions.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if (this.regions[middle].start > position) high = middle;
-      else low = middle + 1;
-    }
-    return low;
   }
 }

@@ -1,10 +1,8 @@
-import { randomUUID } from "node:crypto";
-import { closeSync, ftruncateSync, openSync, unlinkSync } from "node:fs";
+import { closeSync, ftruncateSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { causeOf, OperationalError } from "../device/device.js";
-import { FileDevice } from "../device/file-device.js";
+import { FileDevice, openNameless } from "../device/file-device.js";
 import { sameBytes } from "../format/bytes.js";
 import { formatSize } from "../format/size.js";
 
@@ -19,13 +17,8 @@ export class ScratchImage {
   private readonly file: FileDevice;
 
   constructor(private readonly limit: number) {
-    const path = join(this.folder, `e2mend-${randomUUID()}`);
-    this.file = new FileDevice(
-      this.attempt(() => openSync(path, "wx+", 0o600)),
-      0,
-      limit,
-    );
-    this.attempt(() => unlinkSync(path));
+    const descriptor = this.attempt(() => openNameless(this.folder));
+    this.file = new FileDevice(descriptor, 0, limit);
   }
 
   /** Refuses an image that will not fit, before the work is done. */

@@ -27,7 +27,7 @@ function scoreOf(
   if (isExtended) return Number(firstSector > 0 && readMbrEntries(device, stretch.offset) !== undefined);
   if (!isUsed || !holdsSomething(device, stretch)) return 0;
   const superblock = readSuperblock(sliceOf(device, stretch));
-  const size = superblock ? superblock.count("blockCount") * superblock.blockSize : 0;
+  const size = superblock ? superblock.byteCount : 0;
   return 1 + Number(size <= stretch.size && size > stretch.size / 2);
 }
 

@@ -161,11 +161,7 @@ export class JournalHistory {
     const age = (firstSequence - header.sequence) >>> 0;
     if (age === 0 || age >= MAX_AGE) return undefined;
     const isCommit = blockType === JournalBlockType.commit;
-    const tail = view.getUint32(bytes.length - format.JOURNAL_TAIL_SIZE);
-    if (
-      hasChecksums &&
-      !(isCommit ? header.checksumIsValid(checksumSeed) : tail === format.computeTailChecksum(checksumSeed, bytes))
-    )
+    if (hasChecksums && !(isCommit ? header.checksumIsValid(checksumSeed) : journal.superblock.tailIsValid(bytes)))
       return undefined;
     const pieces: Pieces = this.pieces.get(age) ?? { descriptors: [], revokes: [], chain: new Map() };
     this.pieces.set(age, pieces);
@@ -204,17 +200,17 @@ export class JournalHistory {
         for (const block of readRevoked(journal, journal.read(position)) ?? []) revoked.add(block);
       // A descriptor is followed by more of its transaction, unless its blocks have been overwritten.
       for (const position of descriptors.filter((each) => chain.has(chain.get(each) ?? each)))
-        visitTags(journal, journal.read(position), (tag, target, index) => {
-          if (!revoked.has(target)) add(tag, target, journal.advance(position, index + 1), age);
+        visitTags(journal, journal.read(position), (target, index, flags, checksum) => {
+          if (!revoked.has(target)) add(target, journal.advance(position, index + 1), age, flags, checksum);
         });
     }
     this.pieces.clear();
   }
 
   /** A place that a newer transaction has taken holds that one's data, so the older copy is none. */
-  private adder(): (tag: format.TagCursor, block: number, source: number, age: number) => void {
+  private adder(): (block: number, source: number, age: number, flags: number, checksum: number) => void {
     const oldest = new Uint32Array(this.newest.length);
-    return ({ checksum, flags }, block, source, age) => {
+    return (block, source, age, flags, checksum) => {
       if (this.ages[source] !== 0) return;
       this.ages[source] = age;
       this.checksums[source] = checksum;

@@ -36,19 +36,21 @@ export interface Log {
   readonly damage?: "commit" | "contents";
 }
 
-/** `visit` gets each tag of a descriptor block as one view that moves, with the block that it stands for. Returns how many. */
+/** `visit` gets what each tag of a descriptor block says. Returns how many. */
 export function visitTags(
   { superblock }: Journal,
   bytes: Uint8Array,
-  visit?: (tag: format.TagCursor, target: number, index: number) => void,
+  visit?: (target: number, index: number, flags: number, checksum: number) => void,
 ): number {
   const { tagSize } = superblock;
   const end = bytes.length - (superblock.hasChecksums ? format.JOURNAL_TAIL_SIZE : 0);
   const isWide = superblock.has(JournalIncompatible.wideBlocks);
-  const tag = new format.TagCursor(viewOf(bytes), superblock.has(JournalIncompatible.checksumV3));
+  const tag = new format.JournalTag(viewOf(bytes), format.JOURNAL_HEADER_SIZE);
+  const isVersion3 = superblock.has(JournalIncompatible.checksumV3);
   let count = 0;
   for (let isLast = false; !isLast && tag.offset + tagSize <= end; count++) {
-    visit?.(tag, joinWords(tag.blockLow, isWide ? tag.blockHigh : 0), count);
+    const target = joinWords(tag.blockLow, isWide ? tag.blockHigh : 0);
+    visit?.(target, count, tag.flags, isVersion3 ? tag.checksum : tag.shortChecksum);
     isLast = (tag.flags & TagFlag.last) !== 0;
     tag.offset += tagSize + (tag.flags & TagFlag.sameUuid ? 0 : format.TAG_UUID_SIZE);
   }
@@ -58,7 +60,7 @@ export function visitTags(
 export function readTags(journal: Journal, bytes: Uint8Array, position: number): LoggedBlock[] {
   const { sequence } = new format.JournalHeader(bytes);
   const blocks: LoggedBlock[] = [];
-  visitTags(journal, bytes, ({ flags, checksum }, target, index) => {
+  visitTags(journal, bytes, (target, index, flags, checksum) => {
     const source = journal.advance(position, index + 1);
     blocks.push({ target, sequence, source, escaped: (flags & TagFlag.escaped) !== 0, flags, checksum });
   });
@@ -93,7 +95,7 @@ class OpenTransaction implements Transaction {
   addDescriptor(bytes: Uint8Array, position: number): number {
     const { journal } = this;
     const blocks = readTags(journal, bytes, position);
-    this.checkTail(bytes);
+    this.isDamaged ||= !journal.superblock.tailIsValid(bytes);
     this.descriptors.push(position);
     if (journal.superblock.hasChecksumV1) {
       this.runningChecksum = blocks.reduce(
@@ -105,9 +107,8 @@ class OpenTransaction implements Transaction {
   }
 
   addRevokes(bytes: Uint8Array, position: number): void {
-    this.checkTail(bytes);
     this.revokes.push(position);
-    this.isDamaged ||= readRevoked(this.journal, bytes) === undefined;
+    this.isDamaged ||= !this.journal.superblock.tailIsValid(bytes) || readRevoked(this.journal, bytes) === undefined;
   }
 
   matches(commit: format.CommitBlock): boolean {
@@ -116,13 +117,6 @@ class OpenTransaction implements Transaction {
     if (!superblock.hasChecksumV1 || (commit.checksumType === 0 && commit.checksumSize === 0 && commit.checksum === 0))
       return true;
     return commit.checksumType === format.JournalChecksumType.crc32 && commit.checksum === this.runningChecksum;
-  }
-
-  private checkTail(bytes: Uint8Array): void {
-    const { superblock } = this.journal;
-    if (!superblock.hasChecksums) return;
-    const stored = viewOf(bytes).getUint32(bytes.length - format.JOURNAL_TAIL_SIZE);
-    if (stored !== format.computeTailChecksum(superblock.checksumSeed, bytes)) this.isDamaged = true;
   }
 }
 

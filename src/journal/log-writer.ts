@@ -49,7 +49,7 @@ class Encoder {
       const copies = group.map((block, index) => {
         const at = format.JOURNAL_HEADER_SIZE + index * superblock.tagSize + (index > 0 ? format.TAG_UUID_SIZE : 0);
         const flags = (index > 0 ? TagFlag.sameUuid : 0) | (index === group.length - 1 ? TagFlag.last : 0);
-        return this.tag(new format.JournalTag(descriptor.subarray(at)), block, flags);
+        return this.tag(new format.JournalTag(viewOf(descriptor), at), block, flags);
       });
       return [this.seal(descriptor), ...copies];
     });

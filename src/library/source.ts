@@ -1,6 +1,6 @@
 /** From what a caller gives as an image to what the rest of e2mend works on. */
 import { isUint8Array } from "node:util/types";
-import { causeOf, checkReadRange, checkWriteRange, type Device, ReadError, WriteError } from "../device/device.js";
+import { checkReadRange, checkWriteRange, type Device, failingAs, ReadError, WriteError } from "../device/device.js";
 import type { FilePlace } from "../device/file-device.js";
 import { MemoryDevice } from "../device/memory-device.js";
 import { plainImage } from "../image/given.js";
@@ -41,12 +41,7 @@ class GuardedDevice implements Device {
 
 /** A method that returns a promise has not done its work yet, and going on would take zeros for the image's bytes. */
 function guard(Failure: typeof ReadError, task: string, act: () => unknown): void {
-  let result: unknown;
-  try {
-    result = act();
-  } catch (error) {
-    throw new Failure(`cannot ${task}: ${causeOf(error)}`, { cause: error });
-  }
+  const result = failingAs(Failure, `cannot ${task}`, act);
   if (!(result instanceof Promise)) return;
   result.catch(() => undefined);
   throw new TypeError("a device's methods must be synchronous");

@@ -1,6 +1,7 @@
 import { type Device, ReadError } from "../device/device.js";
 import { Overlay, PAGE_SIZE } from "../device/overlay.js";
 import type { RangeList } from "../device/range-list.js";
+import { unless } from "../format/attempt.js";
 import { isZero } from "../format/bytes.js";
 import type { Write } from "./restoration.js";
 
@@ -43,13 +44,7 @@ class ForgivingDevice implements Device {
   }
 
   private tryRead(target: Uint8Array, position: number): boolean {
-    try {
-      this.base.read(target, position);
-      return true;
-    } catch (error) {
-      if (error instanceof ReadError) return false;
-      throw error;
-    }
+    return unless(ReadError, () => (this.base.read(target, position), true)) ?? false;
   }
 }
 

@@ -29,7 +29,7 @@ export function claimedFormatOf(file: Device): ContainerFormat | undefined {
 /** A guest's primary superblock can lie where the first backup would, but has no group number. */
 function hasBackup(file: Device): boolean {
   for (const { superblock } of findAllBackups(file, undefined))
-    if (superblock.groupNumber > 0 && superblock.count("blockCount") * superblock.blockSize <= file.size) return true;
+    if (superblock.groupNumber > 0 && superblock.byteCount <= file.size) return true;
   return false;
 }
 

@@ -1,7 +1,7 @@
 /** Finds a block device by what it holds, as /etc/fstab names them. */
 import { realpathSync } from "node:fs";
 import { OperationalError } from "../device/device.js";
-import { FileDevice } from "../device/file-device.js";
+import { peek } from "../device/peek.js";
 import { formatUuid, sameBytes } from "../format/bytes.js";
 import { printable } from "../format/printable.js";
 import { readSuperblock } from "../fs/find-superblock.js";
@@ -28,17 +28,9 @@ export function linkedDevice({ name, value }: Tag, root = ""): string | undefine
 }
 
 function holds(path: string, { name, value }: Tag): boolean {
-  let device: FileDevice | undefined;
-  try {
-    const superblock = readSuperblock((device = FileDevice.open(path, { writable: false })));
-    if (!superblock) return false;
-    return name === "UUID" ? formatUuid(superblock.uuid) === value : sameBytes(superblock.label, Buffer.from(value));
-  } catch (error) {
-    if (error instanceof OperationalError) return false;
-    throw error;
-  } finally {
-    device?.close();
-  }
+  const superblock = peek(path, readSuperblock);
+  if (!superblock) return false;
+  return name === "UUID" ? formatUuid(superblock.uuid) === value : sameBytes(superblock.label, Buffer.from(value));
 }
 
 /** A member of a mirror shows the same superblock as the whole, so devices that are part of another are left out. */

@@ -1,6 +1,7 @@
 /** The extended attributes of a folder's files. Node cannot read them, so getfattr does, or else Python. */
 import { spawnSync } from "node:child_process";
 import { printable } from "../format/printable.js";
+import { unescapeField } from "./mounts.js";
 
 export interface HostAttribute {
   readonly name: Buffer;
@@ -42,10 +43,6 @@ const READERS = [
 ];
 const HEADING = "# file: ";
 
-function unescape(text: string): string {
-  return text.replace(/\\([0-7]{3})/g, (_, code: string) => String.fromCharCode(parseInt(code, 8)));
-}
-
 function* linesOf(bytes: Buffer): Generator<string> {
   for (let start = 0, end; (end = bytes.indexOf("\n", start)) >= 0; start = end + 1)
     if (end > start) yield bytes.toString("latin1", start, end);
@@ -56,10 +53,13 @@ function parse(dump: Buffer): HostAttributes {
   let list: HostAttribute[] = [];
   for (const line of linesOf(dump)) {
     if (line.startsWith(HEADING)) {
-      files.set(unescape(line.slice(HEADING.length)).slice(".".length), (list = []));
+      files.set(unescapeField(line.slice(HEADING.length)).slice(".".length), (list = []));
     } else {
       const [name, value = ""] = line.split("=");
-      list.push({ name: Buffer.from(unescape(name), "latin1"), value: Buffer.from(value.replace(/^0x/, ""), "hex") });
+      list.push({
+        name: Buffer.from(unescapeField(name), "latin1"),
+        value: Buffer.from(value.replace(/^0x/, ""), "hex"),
+      });
     }
   }
   return files;

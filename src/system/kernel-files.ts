@@ -1,13 +1,6 @@
 /** Reading /proc, /sys and /dev. Other systems, and a bare initramfs, lack them, so a missing file is no error. */
 import { type BigIntStats, readdirSync, readFileSync, statSync } from "node:fs";
-
-function orNothing<Value>(read: () => Value): Value | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
+import { orNothing } from "../format/attempt.js";
 
 /** Without its last newline. */
 export function textOf(path: string): string | undefined {

@@ -2,6 +2,7 @@
 import { statfsSync } from "node:fs";
 import { availableMemory } from "node:process";
 import { DEFAULT_MEMORY_LIMIT } from "../device/pending-writes.js";
+import { orNothing } from "../format/attempt.js";
 import { textOf } from "./kernel-files.js";
 
 const MEBIBYTE = 1 << 20;
@@ -32,13 +33,8 @@ export function tallyLimit(free = availableMemory()): number {
 
 /** How large a file in this folder may grow, which has `size` bytes so far. There is a bound only if it lies in memory. */
 export function boundForFile(folder: string, size: number): number {
-  let status;
-  try {
-    status = statfsSync(folder);
-  } catch {
-    return Infinity;
-  }
-  if (!IN_MEMORY.has(status.type >>> 0)) return Infinity;
+  const status = orNothing(() => statfsSync(folder));
+  if (!status || !IN_MEMORY.has(status.type >>> 0)) return Infinity;
   const room = status.blocks > 0 ? size + status.bavail * status.bsize : Infinity;
   return Math.min(room, Math.max(MIN_FILE_BYTES, (availableMemory() + size) * FILE_SHARE));
 }

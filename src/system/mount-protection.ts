@@ -1,5 +1,6 @@
 /** Multi-mount protection: keeps hosts that share a disk from using one file system at once. */
 import { type Device, readBytes, ReadError } from "../device/device.js";
+import { unless } from "../format/attempt.js";
 import { untilNul } from "../format/bytes.js";
 import { Feature } from "../format/features.js";
 import { printable } from "../format/printable.js";
@@ -11,8 +12,8 @@ import {
   ProtectionSequence,
 } from "../format/protection-block.js";
 import type { Superblock } from "../format/superblock.js";
-import { faultOf, readSuperblock } from "../fs/find-superblock.js";
 import { findBackups } from "../fs/backups.js";
+import { faultOf, readSuperblock } from "../fs/find-superblock.js";
 
 /** The most seconds that Linux allows between two updates of the block. */
 const MAX_INTERVAL = 300;
@@ -54,13 +55,8 @@ export class MountProtection {
 
   /** Nothing if the file system has no protection, or a block so damaged that no host can be using it. */
   static of(device: Device): MountProtection | undefined {
-    try {
-      return MountProtection.find(device);
-    } catch (error) {
-      // The check reports what cannot be read.
-      if (error instanceof ReadError) return undefined;
-      throw error;
-    }
+    // The check reports what cannot be read.
+    return unless(ReadError, () => MountProtection.find(device));
   }
 
   private static find(device: Device): MountProtection | undefined {

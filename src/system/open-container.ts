@@ -1,7 +1,7 @@
 /** Opens a virtual disk, with the chain of files that back it. Those are only ever read. */
 import { realpathSync } from "node:fs";
 import { dirname, isAbsolute, relative, resolve, sep } from "node:path";
-import { causeOf, type Device, OperationalError, ReadError } from "../device/device.js";
+import { type Device, failingAs, OperationalError, ReadError } from "../device/device.js";
 import { FileDevice, type FilePlace } from "../device/file-device.js";
 import { GuestDevice, openDisk } from "../device/virtual/guest-device.js";
 import type { BackingName } from "../device/virtual/qcow2-header.js";
@@ -29,11 +29,7 @@ function liesIn(path: string, folder: string): boolean {
 }
 
 function realPath(path: string, what: string): string {
-  try {
-    return realpathSync(path);
-  } catch (error) {
-    throw new OperationalError(`cannot find ${what}: ${causeOf(error)}`);
-  }
+  return failingAs(OperationalError, `cannot find ${what}`, () => realpathSync(path));
 }
 
 /** Gives a refusal the command that mends it, and keeps damage from passing for a bad sector. */

@@ -5,6 +5,7 @@ import { type Device, OperationalError } from "../device/device.js";
 import { FileDevice, type FilePlace, type OpenOptions } from "../device/file-device.js";
 import { Slice } from "../device/slice.js";
 import { GuestDevice } from "../device/virtual/guest-device.js";
+import { orNothing } from "../format/attempt.js";
 import { containerFormatOf } from "./container-format.js";
 import { findDeviceUse } from "./device-use.js";
 import { isBlockDevice } from "./kernel-files.js";
@@ -27,11 +28,7 @@ export interface OpenTarget {
 }
 
 function realPathOf(path: string): string {
-  try {
-    return realpathSync(path);
-  } catch {
-    return resolve(path);
-  }
+  return orNothing(() => realpathSync(path)) ?? resolve(path);
 }
 
 export function targetOf(device: Device): OpenTarget {
@@ -48,6 +45,15 @@ export class Holdings {
 
   defer(release: Release): void {
     this.releases.push(release);
+  }
+
+  /** Lets go of everything once `action` has ended. */
+  during<Result>(action: (holdings: this) => Result): Result {
+    try {
+      return action(this);
+    } finally {
+      this.release();
+    }
   }
 
   /** Closes it with the rest. */

@@ -1,6 +1,7 @@
-import { closeSync, openSync, readSync, unlinkSync, writeSync } from "node:fs";
-import { join } from "node:path";
-import { causeOf, OperationalError } from "../device/device.js";
+import { closeSync, readSync, writeSync } from "node:fs";
+import { failingAs, OperationalError } from "../device/device.js";
+import { openNameless } from "../device/file-device.js";
+import { orNothing } from "../format/attempt.js";
 import type { Column } from "../fs/column.js";
 
 const PAGE_BITS = 10;
@@ -22,13 +23,9 @@ export class ScratchColumn implements Column {
     folder: string,
     private readonly slots = CACHED_PAGES,
   ) {
-    const path = join(folder, `e2mend-scratch-${Math.random().toString(36).slice(2)}`);
-    try {
-      this.descriptor = openSync(path, "wx+", 0o600);
-      unlinkSync(path);
-    } catch (error) {
-      throw new OperationalError(`cannot make a scratch file in ${folder}: ${causeOf(error)}`, { cause: error });
-    }
+    this.descriptor = failingAs(OperationalError, `cannot make a scratch file in ${folder}`, () =>
+      openNameless(folder),
+    );
     this.cache = new Int32Array(slots * PAGE_LENGTH);
     this.pages = Int32Array.from({ length: slots }, (_, slot) => slot);
     this.isDirty = new Uint8Array(slots);
@@ -73,20 +70,13 @@ export class ScratchColumn implements Column {
     this.pages[slot] = page;
     const kept = this.overflow.get(page);
     if (kept) return values.set(kept);
-    try {
-      readSync(this.descriptor, values.fill(0), 0, PAGE_BYTES, page * PAGE_BYTES);
-    } catch (error) {
-      throw new OperationalError(`cannot read a scratch file: ${causeOf(error)}`, { cause: error });
-    }
+    failingAs(OperationalError, "cannot read a scratch file", () =>
+      readSync(this.descriptor, values.fill(0), 0, PAGE_BYTES, page * PAGE_BYTES),
+    );
   }
 
   private store(page: number, values: Int32Array): void {
-    let written = 0;
-    try {
-      written = writeSync(this.descriptor, values, 0, PAGE_BYTES, page * PAGE_BYTES);
-    } catch {
-      // The page is kept below.
-    }
+    const written = orNothing(() => writeSync(this.descriptor, values, 0, PAGE_BYTES, page * PAGE_BYTES));
     if (written === PAGE_BYTES) this.overflow.delete(page);
     else this.overflow.set(page, values.slice());
   }

@@ -2,6 +2,7 @@
 import { homedir } from "node:os";
 import { basename, join } from "node:path";
 import { env, platform } from "node:process";
+import { orNothing } from "../format/attempt.js";
 
 const SYSTEM_FOLDER = "/var/lib/e2fsprogs";
 const OFF = "none";
@@ -15,19 +16,11 @@ export interface UndoChoice {
   readonly searchedFolders?: readonly string[];
 }
 
-/** A boot has no home, and neither may a container's user. */
-function homeFolder(): string | undefined {
-  try {
-    return homedir().length > 1 ? homedir() : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
 /** The best first. */
 function stateFolders(): string[] {
-  const home = homeFolder();
-  const inHome = home && join(home, platform === "win32" ? "AppData/Local" : ".local/state");
+  // A boot has no home, and neither may a container's user.
+  const home = orNothing(homedir) ?? "";
+  const inHome = home.length > 1 && join(home, platform === "win32" ? "AppData/Local" : ".local/state");
   return [env.XDG_STATE_HOME, env.LOCALAPPDATA, inHome].flatMap((folder) => (folder ? join(folder, "e2mend") : []));
 }
 

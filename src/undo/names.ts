@@ -1,8 +1,10 @@
 /** Undo files on the disk: making them, numbering them and dropping old ones. */
 import * as fs from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { causeOf, codeOf, OperationalError, WriteError } from "../device/device.js";
-import { FileDevice } from "../device/file-device.js";
+import { causeOf, codeOf, OperationalError, readBytes, WriteError } from "../device/device.js";
+import { withFile } from "../device/peek.js";
+import { orNothing } from "../format/attempt.js";
+import { sameBytes } from "../format/bytes.js";
 import { UNDO_MAGIC } from "./format.js";
 import type { UndoDraft } from "./writer.js";
 
@@ -36,15 +38,9 @@ export function makeFolder(folder: string): void {
 }
 
 function startsAsUndoFile(path: string): boolean {
+  const magic = Buffer.from(UNDO_MAGIC);
   try {
-    const file = FileDevice.open(path, { writable: false });
-    try {
-      const start = Buffer.alloc(Math.min(file.size, UNDO_MAGIC.length));
-      file.read(start, 0);
-      return start.toString("latin1") === UNDO_MAGIC;
-    } finally {
-      file.close();
-    }
+    return withFile(path, (file) => sameBytes(readBytes(file, 0, Math.min(file.size, magic.length)), magic));
   } catch (error) {
     if (error instanceof OperationalError && codeOf(error) !== "EIO") return false;
     throw error;
@@ -53,11 +49,7 @@ function startsAsUndoFile(path: string): boolean {
 
 /** An undo file that cannot be removed only takes room. */
 export function removeUndoFile(path: string): void {
-  try {
-    for (const file of [path, journalFileOf(path)]) if (startsAsUndoFile(file)) fs.rmSync(file);
-  } catch {
-    return;
-  }
+  orNothing(() => [path, journalFileOf(path)].forEach((file) => startsAsUndoFile(file) && fs.rmSync(file)));
 }
 
 export interface Draft extends UndoDraft {

@@ -1,6 +1,6 @@
 /** Taking a repair back: what e2mend-undo and the library's `undo` do. */
 import { fstatSync, ftruncateSync } from "node:fs";
-import { causeOf, type Device, OperationalError, WriteError } from "../device/device.js";
+import { type Device, failingAs, OperationalError, WriteError } from "../device/device.js";
 import { type ContainerChoice, FileDevice, type FilePlace } from "../device/file-device.js";
 import { Slice } from "../device/slice.js";
 import { roundUp } from "../format/bytes.js";
@@ -39,8 +39,7 @@ function openTarget(target: FilePlace | Device, offset: number, writes: boolean,
  */
 function sizeNeeded(file: UndoFile, device: Device): number {
   const old = new Superblock(file.firstSuperblock(new Uint8Array(SUPERBLOCK_SIZE)));
-  const oldSize =
-    old.magic === SUPERBLOCK_MAGIC && !findImpossibleField(old) ? old.count("blockCount") * old.blockSize : 0;
+  const oldSize = old.magic === SUPERBLOCK_MAGIC && !findImpossibleField(old) ? old.byteCount : 0;
   const canGrow = device instanceof FileDevice && fstatSync(device.descriptor).isFile();
   const needed = Math.max(file.end, SUPERBLOCK_OFFSET + SUPERBLOCK_SIZE);
   if (needed > device.size && !(canGrow && needed <= roundUp(oldSize, file.header.blockSize)))
@@ -51,16 +50,12 @@ function sizeNeeded(file: UndoFile, device: Device): number {
 function wasShrunk(file: UndoFile, oldSize: number): boolean {
   if (!file.header.isFinished) return false;
   const last = new Superblock(file.lastSuperblock());
-  return last.magic === SUPERBLOCK_MAGIC && last.count("blockCount") * last.blockSize < oldSize;
+  return last.magic === SUPERBLOCK_MAGIC && last.byteCount < oldSize;
 }
 
 function grown(device: Device, size: number): Device {
   if (size <= device.size || !(device instanceof FileDevice)) return device;
-  try {
-    ftruncateSync(device.descriptor, device.offset + size);
-  } catch (error) {
-    throw new WriteError(`cannot make the image longer: ${causeOf(error)}`, { cause: error });
-  }
+  failingAs(WriteError, "cannot make the image longer", () => ftruncateSync(device.descriptor, device.offset + size));
   return device.withSize(size);
 }
 
@@ -70,8 +65,7 @@ function grown(device: Device, size: number): Device {
  */
 export function undoRepair(path: string, target: string | Device, options: TakeBackOptions = {}): number {
   const { force = false, dryRun = false, undoFile, warn = (): void => undefined } = options;
-  const holdings = new Holdings(warn);
-  try {
+  return new Holdings(warn).during((holdings) => {
     const file = new UndoFile(holdings.openFile(path));
     if (undoFile !== undefined && isSameFile(undoFile, path))
       throw new OperationalError("the new undo file cannot be the one that is replayed");
@@ -96,7 +90,5 @@ export function undoRepair(path: string, target: string | Device, options: TakeB
       keeper?.finish(undefined, true);
     }
     return file.ranges.reduce((sum, { length }) => sum + length, 0);
-  } finally {
-    holdings.release();
-  }
+  });
 }

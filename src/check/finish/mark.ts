@@ -38,7 +38,7 @@ export function markChecked(round: Round): void {
 /** Sets the error bit and nothing else. A superblock that is damaged stays as it is, and so does a partial copy. */
 export function markHalted(device: Device): void {
   const superblock = readSuperblock(device);
-  if (!superblock?.checksumIsValid || superblock.count("blockCount") * superblock.blockSize > device.size) return;
+  if (!superblock?.checksumIsValid || superblock.byteCount > device.size) return;
   superblock.state |= State.errors;
   superblock.updateChecksum();
   device.write(superblock.bytes, SUPERBLOCK_OFFSET);

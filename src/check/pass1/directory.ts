@@ -1,6 +1,7 @@
 /** What pass 1 settles about a directory, so that pass 2 can read its blocks in disk order. */
 import { pass1, type Problem } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
+import { unless } from "../../format/attempt.js";
 import { Feature } from "../../format/features.js";
 import { INCOMPATIBLE_INDEX, IndexNode, maxIndexLevels, ROOT_INFO_LENGTH } from "../../format/index-node.js";
 import { InodeFlag } from "../../format/inode-flags.js";
@@ -27,12 +28,8 @@ export function recordDirectory(scan: InodeScan, inode: Inode, isInline: boolean
 }
 
 function readRoot({ fs, blocks }: InodeScan): IndexNode | undefined {
-  try {
-    return blocks.firstBlock === 0 ? undefined : new IndexNode(fs.readBlocks(blocks.firstBlock), true);
-  } catch (error) {
-    if (error instanceof ReadError) return undefined;
-    throw error;
-  }
+  if (blocks.firstBlock === 0) return undefined;
+  return unless(ReadError, () => new IndexNode(fs.readBlocks(blocks.firstBlock), true));
 }
 
 type RootFault = [Problem<"inode">, undefined?] | [Problem<"inode" | "number">, number];

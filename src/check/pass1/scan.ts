@@ -1,6 +1,7 @@
 import type { Problem } from "../../../problems/index.js";
+import { Inode } from "../../format/inode.js";
 import { scanBuffer } from "../../format/lane.js";
-import { ScannedInode } from "../../format/scanned-inode.js";
+
 import type { FileSystem } from "../../fs/file-system.js";
 import { markDeleted } from "../../fs/inodes.js";
 import { MetadataMap } from "../../fs/layout.js";
@@ -30,7 +31,7 @@ export function trustsDeleteTimes({ superblock, geometry }: FileSystem): boolean
 /** Checks pieces of the inode tables: a function from bytes to tallies, with its buffers. Any thread can have one. */
 export class InodeScan {
   /** The inode being checked, a view that moves along the buffer. */
-  readonly inode: ScannedInode;
+  readonly inode: Inode;
   readonly tally = new InodeTallyBuilder();
   readonly blocks = new FileBlocks(this);
   readonly deferred = new DeferredFiles(this, READ_BYTES);
@@ -59,7 +60,7 @@ export class InodeScan {
   ) {
     const { geometry } = fs;
     const { bytes, crc, lane } = scanBuffer(READ_BYTES + MAX_DEFERRED * geometry.inodeSize);
-    this.inode = new ScannedInode(bytes, geometry.inodeSize, 0, 0, crc);
+    this.inode = new Inode(bytes, geometry.inodeSize, 0, 0, crc);
     this.lastHidden = fs.lastHiddenInode;
     this.lane = FastLane.forInodes(lane, fs, options, isSpeculating ? (block) => this.isMetadata(block) : undefined);
     this.attributes = new AttributeChecker(this);
@@ -90,7 +91,6 @@ export class InodeScan {
 
   /** Writes the current inode. */
   save(): void {
-    this.inode.decode();
     this.fs.writeInode(this.inode);
     this.ownWrites++;
   }
@@ -125,11 +125,10 @@ export class InodeScan {
     return (this.metadata ??= new MetadataMap(this.fs)).has(block);
   }
 
-  /** Takes in the inode that the view has moved to, reading it again if a repair in this piece may have changed it. */
+  /** Reads the inode that the view has moved to again, if a repair in this piece may have changed it. */
   load(writesBefore = this.writesAtStart): void {
     const { fs, inode } = this;
     if (this.otherWrites !== writesBefore) fs.device.read(inode.bytes, fs.positionOfInode(inode.number));
-    inode.decode();
   }
 
   /** Counts the writes that may have changed an inode behind the buffer's back. */
@@ -160,7 +159,6 @@ export class InodeScan {
   private readAlone(position: number): boolean {
     if (this.badBlocks.has(Math.floor(position / this.fs.blockSize))) return false;
     this.fs.device.read(this.inode.bytes, position);
-    this.inode.decode();
     return true;
   }
 }

@@ -1,3 +1,4 @@
+import { grown } from "../../format/bytes.js";
 import { FileType } from "../../format/inode-flags.js";
 import type { Column } from "../../fs/column.js";
 import type { Round } from "../round.js";
@@ -72,11 +73,8 @@ export class DirectoryTallyBuilder {
 
   private makeRoom(count: number): void {
     if (this.referenceCount + count <= this.references.length) return;
-    const { references, kinds } = this;
-    this.references = new Uint32Array(2 * (this.referenceCount + count));
-    this.kinds = new Uint8Array(this.references.length);
-    this.references.set(references);
-    this.kinds.set(kinds);
+    this.references = grown(this.references, this.referenceCount + count);
+    this.kinds = grown(this.kinds, this.references.length);
   }
 }
 

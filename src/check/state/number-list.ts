@@ -1,3 +1,5 @@
+import { grown } from "../../format/bytes.js";
+
 /** A list of numbers that grows, in one typed array. */
 export class NumberList {
   items: Float64Array;
@@ -8,12 +10,12 @@ export class NumberList {
   }
 
   push(value: number): void {
-    if (this.length === this.items.length) this.grow();
+    if (this.length === this.items.length) this.items = grown(this.items);
     this.items[this.length++] = value;
   }
 
   add(first: number, second: number): void {
-    if (this.length + 2 > this.items.length) this.grow();
+    if (this.length + 2 > this.items.length) this.items = grown(this.items);
     const { items, length } = this;
     items[length] = first;
     items[length + 1] = second;
@@ -21,7 +23,7 @@ export class NumberList {
   }
 
   append(values: Float64Array): void {
-    while (this.length + values.length > this.items.length) this.grow();
+    if (this.length + values.length > this.items.length) this.items = grown(this.items, this.length + values.length);
     this.items.set(values, this.length);
     this.length += values.length;
   }
@@ -29,11 +31,5 @@ export class NumberList {
   /** The numbers so far. Valid until the list next changes. */
   get view(): Float64Array {
     return this.items.subarray(0, this.length);
-  }
-
-  private grow(): void {
-    const items = new Float64Array(2 * this.items.length);
-    items.set(this.items);
-    this.items = items;
   }
 }

@@ -77,7 +77,7 @@ export class Refusals {
     const { device, check } = this;
     const field = primary?.checksumIsValid ? findImpossibleField(primary) : undefined;
     if (field) check.decide(setup.impossibleSuperblockField, { text: field.name, number: field.value });
-    const claimed = primary && !findImpossibleField(primary) ? primary.count("blockCount") * primary.blockSize : 0;
+    const claimed = primary && !findImpossibleField(primary) ? primary.byteCount : 0;
     const shortfall =
       claimed > device.size
         ? `; the device has only ${device.size} of its ${claimed} bytes, so it may be cut short`
@@ -102,7 +102,7 @@ export class Refusals {
   /** What to do about a device that ends before its file system does. */
   adviceOnShortfall(superblock: Superblock): string {
     const { operand, path } = this.words;
-    const size = superblock.count("blockCount") * superblock.blockSize;
+    const size = superblock.byteCount;
     const fitting = Math.floor(this.device.size / superblock.blockSize);
     const isSuspect = !isCoherent(superblock);
     return [

@@ -1,14 +1,13 @@
 /** The process, as a session sees it. */
 import { spawnSync } from "node:child_process";
-import { writeSync } from "node:fs";
 import { isatty } from "node:tty";
-import { causeOf, WriteError } from "../../device/device.js";
+import { failingAs, WriteError } from "../../device/device.js";
 import type { Host } from "../../tools/debug/host.js";
 import type { Session } from "../../tools/debug/session.js";
 import { conventionalUndoFile } from "../../undo/folders.js";
 import { fakeTime, sourceDate } from "../clock.js";
 import { complain } from "../messages.js";
-import { pause } from "../output.js";
+import { writeWhole } from "../output.js";
 
 /** Each call gives nothing at the end of the input. */
 export interface Input {
@@ -23,14 +22,7 @@ const NOT_RUN = [126, 127];
 
 /** Unlike a repair, a command that cannot print has failed. */
 export function writeOutput(bytes: Uint8Array): void {
-  for (let done = 0; done < bytes.length;) {
-    try {
-      done += writeSync(1, bytes, done);
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") throw new WriteError(`cannot print: ${causeOf(error)}`);
-      pause(1);
-    }
-  }
+  failingAs(WriteError, "cannot print", () => writeWhole(1, bytes));
 }
 
 function pageWith(pager: string): Host["page"] {

@@ -1,12 +1,12 @@
 /** Lines from standard input. */
 import { readSync } from "node:fs";
 import { createInterface } from "node:readline";
-import { causeOf, ReadError } from "../../device/device.js";
+import { failingAs, ReadError } from "../../device/device.js";
 import { complete } from "../../tools/debug/completion.js";
 import { LineReader } from "../../tools/debug/script-lines.js";
 import type { Session } from "../../tools/debug/session.js";
 import { bytesOf } from "../../tools/debug/text.js";
-import { pause } from "../output.js";
+import { whenReady } from "../output.js";
 import { type Input, writeOutput } from "./host.js";
 
 const READ_SIZE = 64 << 10;
@@ -14,14 +14,8 @@ const HISTORY_SIZE = 1000;
 
 function readInput(): Uint8Array {
   const chunk = Buffer.alloc(READ_SIZE);
-  for (;;) {
-    try {
-      return chunk.subarray(0, readSync(0, chunk));
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") throw new ReadError(`cannot read: ${causeOf(error)}`);
-      pause(5);
-    }
-  }
+  const length = failingAs(ReadError, "cannot read", () => whenReady(() => readSync(0, chunk), 5));
+  return chunk.subarray(0, length);
 }
 
 /** Reads only when asked. */

@@ -2,6 +2,7 @@ import { existsSync, readSync } from "node:fs";
 import { basename } from "node:path";
 import { isatty } from "node:tty";
 import { OperationalError } from "../../device/device.js";
+import { orNothing } from "../../format/attempt.js";
 import { printable } from "../../format/printable.js";
 import { shellPath } from "../../format/shell-word.js";
 import { placeNamed } from "../../system/place-name.js";
@@ -14,7 +15,7 @@ import { conventionalUndoFile } from "../../undo/folders.js";
 import { sourceDate } from "../clock.js";
 import { readCommandLine } from "../flags.js";
 import { complain, safeMessage } from "../messages.js";
-import { pause, stderr, stdout } from "../output.js";
+import { stderr, stdout, whenReady } from "../output.js";
 import { COMMAND, requestFrom } from "./arguments.js";
 
 const SYSTEM_CONFIG = "/etc/mke2fs.conf";
@@ -38,15 +39,8 @@ function undoFileFor(named: string | undefined, device: string, config: string |
 function readLine(): string {
   const key = Buffer.alloc(1);
   let line = "";
-  while (line.length < LONGEST_ANSWER && !line.endsWith("\n")) {
-    try {
-      if (readSync(0, key) === 0) break;
-      line += key.toString("latin1");
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") break;
-      pause(20);
-    }
-  }
+  const readKey = (): number => whenReady(() => readSync(0, key), 20);
+  while (line.length < LONGEST_ANSWER && !line.endsWith("\n") && orNothing(readKey)) line += key.toString("latin1");
   return line.trim();
 }
 

@@ -163,11 +163,6 @@ export function modeOf({ p, a, y, n }: Arguments): Mode {
   return p + a > 0 ? "preen" : "ask";
 }
 
-/** Whether no flag answers the questions. */
-export function asks({ p, a, y, n }: Arguments): boolean {
-  return p + a + y + n === 0;
-}
-
 export function blockSizeOf({ B }: Arguments): number | undefined {
   const size = B.length === 0 ? undefined : parseCount(B[B.length - 1], "-B", MIN_BLOCK_SIZE, MAX_BLOCK_SIZE);
   if (size !== undefined && !Number.isInteger(Math.log2(size))) throw new UsageError("-B must be a power of two");

@@ -1,13 +1,14 @@
 /** Where `log_filename` and `problem_log_filename` lead. */
-import { warn } from "node:console";
 import { dirname, isAbsolute, resolve } from "node:path";
 import { OperationalError } from "../../device/device.js";
+import { peek } from "../../device/peek.js";
+import { orNothing } from "../../format/attempt.js";
 import { readSuperblock } from "../../fs/find-superblock.js";
 import { identify } from "../../fs/identify.js";
-import { peek } from "../../device/peek.js";
 import { expandLogName } from "../../report/log-name.js";
 import { isSameFile, statusOf } from "../../system/kernel-files.js";
 import { withoutOptions } from "../../system/place-name.js";
+import { warn } from "../messages.js";
 import { Output } from "../output.js";
 import { HeldLog } from "./log-wait.js";
 import type { ReportChoices } from "./report-choices.js";
@@ -48,12 +49,8 @@ export function createReportFile(path: string, devices: readonly string[]): Repo
 
 function expand(template: string, { flags, now }: ReportChoices, device: string): string {
   const os = process.getBuiltinModule("node:os");
-  let user = String(process.getuid?.() ?? "");
-  try {
-    user = os.userInfo().username;
-  } catch {
-    // An initramfs may have no list of users.
-  }
+  // An initramfs may have no list of users.
+  const user = orNothing(() => os.userInfo().username) ?? String(process.getuid?.() ?? "");
   const facts = { now, device: flags.N.at(-1) ?? device, host: os.hostname(), processId: process.pid };
   return expandLogName(template, { ...facts, user });
 }

@@ -1,6 +1,7 @@
 /** `log_dir_wait`: a log is held in memory, and a process that outlives the check writes it when it can. */
 import { readFileSync, writeFileSync } from "node:fs";
 import { causeOf } from "../../device/device.js";
+import { orNothing } from "../../format/attempt.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { ownArguments } from "./self.js";
 import { requests } from "./signals.js";
@@ -42,18 +43,10 @@ export class HeldLog {
   }
 }
 
-function canWrite(path: string, log: Buffer): boolean {
-  try {
-    writeFileSync(path, log);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
 export async function writeLogWhenPossible(paths: readonly string[]): Promise<number> {
   const log = readFileSync(0);
-  for (let waited = 0; !paths.some((path) => canWrite(path, log)); waited += RETRY_INTERVAL) {
+  const canWrite = (path: string): boolean => orNothing(() => (writeFileSync(path, log), true)) ?? false;
+  for (let waited = 0; !paths.some(canWrite); waited += RETRY_INTERVAL) {
     if (waited > PATIENCE || requests.cancelled.aborted) return ExitCode.operationalError;
     await new Promise((resume) => setTimeout(resume, RETRY_INTERVAL));
   }

@@ -1,6 +1,6 @@
 import { OperationalError } from "../../device/device.js";
 import { readCommandLine, UsageError } from "../flags.js";
-import { type Arguments, asks, COMMAND, HELPER_FLAG, jobsOf, wantsReports } from "./arguments.js";
+import { type Arguments, COMMAND, HELPER_FLAG, jobsOf, modeOf, wantsReports } from "./arguments.js";
 import { checkConfig } from "./check-config.js";
 import { checkOperand, readCommand } from "./check-operand.js";
 import { createReportFile } from "./log-files.js";
@@ -48,8 +48,9 @@ export async function main(words: string[]): Promise<number> {
     if (informed !== undefined) return informed;
     if (wantsReports(flags)) results = await newResults(flags.json > 0, flags);
     if (flags.operands.length === 0) throw new UsageError("name a device or an image file");
-    if (asks(flags) && isCheckingThread()) obeyMainThread();
-    else if (asks(flags) && isInteractive()) return await runOnCheckingThread(words);
+    const asks = modeOf(flags) === "ask";
+    if (asks && isCheckingThread()) obeyMainThread();
+    else if (asks && isInteractive()) return await runOnCheckingThread(words);
     results?.open();
     const exitCode = await checkOperands(words, flags, results);
     return exitCode | (results?.close() ?? 0);

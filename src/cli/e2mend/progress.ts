@@ -1,5 +1,6 @@
 /** `-C`: where progress goes. */
 import { fstatSync, writeSync } from "node:fs";
+import { orNothing } from "../../format/attempt.js";
 import { parseCount } from "../flags.js";
 import type { Arguments } from "./arguments.js";
 
@@ -14,11 +15,7 @@ export interface ProgressRequest {
 }
 
 function statusOf(descriptor: number): { readonly mode: number; readonly ino: number } | undefined {
-  try {
-    return fstatSync(descriptor);
-  } catch {
-    return undefined;
-  }
+  return orNothing(() => fstatSync(descriptor));
 }
 
 function isWritable(descriptor: number): boolean {

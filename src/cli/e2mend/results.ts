@@ -1,15 +1,15 @@
 /** `--json`, `--junit` and `--html` */
 import { existsSync, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
-import { causeOf, codeOf, OperationalError } from "../../device/device.js";
+import { codeOf, failingAs, OperationalError } from "../../device/device.js";
 import type { OpenVolume } from "../../job/observer.js";
 import { stoppedResult } from "../../job/result.js";
-import { type Overview, surveyDevice } from "../../tools/map/overview.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { type PageEntry, renderPage } from "../../report/html.js";
 import { formatJson, ReportBuilder } from "../../report/json-report.js";
 import type { Report } from "../../report/json.js";
 import { formatJunit } from "../../report/junit.js";
+import { type Overview, surveyDevice } from "../../tools/map/overview.js";
 import { describeFailure, exitCodeFor } from "../command.js";
 import { UsageError } from "../flags.js";
 import { safeMessage, warn } from "../messages.js";
@@ -49,12 +49,8 @@ function makeFolder(folder: string): void {
 
 /** Returns the path, once its folder is there. */
 function withFolder(path: string): string {
-  try {
-    makeFolder(dirname(path));
-    return path;
-  } catch (error) {
-    throw new OperationalError(`cannot write ${path}: its folder cannot be made: ${causeOf(error)}`, { cause: error });
-  }
+  failingAs(OperationalError, `cannot write ${path}: its folder cannot be made`, () => makeFolder(dirname(path)));
+  return path;
 }
 
 /** Makes the report of each check, and hands it to `add`. */

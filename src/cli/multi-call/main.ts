@@ -2,6 +2,7 @@
 import { basename } from "node:path";
 import { getAsset, getRawAsset } from "node:sea";
 import { Script } from "node:vm";
+import { orNothing } from "../../format/attempt.js";
 
 /** The first arguments of packaging/fsck. After the first comes the name that it was called under. */
 const WATCHED_FLAG = "--internal-watched";
@@ -10,12 +11,7 @@ const ROLL_BACK_FLAG = "--internal-roll-back";
 const VERDICT_OFFSET = 64;
 
 function holds(asset: string): boolean {
-  try {
-    getRawAsset(asset);
-    return true;
-  } catch {
-    return false;
-  }
+  return orNothing(() => getRawAsset(asset)) !== undefined;
 }
 
 function commandNamed(name: string): string {

@@ -25,14 +25,11 @@ function main(words: string[]): number {
   if (accessOf(shared) !== "write" || flags.operands.length !== 1) return ExitCode.clean;
   const place = resolveTarget(flags.operands[0]);
   if (findDeviceUse(place.path, place)?.isReadOnlyRoot) return ExitCode.reboot;
-  const holdings = new Holdings(warn);
-  try {
+  new Holdings(warn).during((holdings) => {
     const target = targetOf(holdings.openToWrite(place));
     new Layers(requestFor(place, shared, flags, settings), target, holdings, false).rollBack();
-    return ExitCode.clean;
-  } finally {
-    holdings.release();
-  }
+  });
+  return ExitCode.clean;
 }
 
 runCommand("e2mend", main);

@@ -1,7 +1,7 @@
 /** The file that holds a virtual disk. */
 import { fstatSync, ftruncateSync } from "node:fs";
 import { viewOf } from "../../format/bytes.js";
-import { causeOf, type Device, readBytes, ReadError, WriteError } from "../device.js";
+import { type Device, failingAs, readBytes, ReadError, WriteError } from "../device.js";
 import { FileDevice } from "../file-device.js";
 
 const PAGE_SIZE = 16 << 10;
@@ -55,11 +55,7 @@ export class HostFile {
     if (!(device instanceof FileDevice) || !fstatSync(device.descriptor).isFile())
       throw new WriteError("the device that holds the virtual disk is full");
     if (fstatSync(device.descriptor).size !== device.size) throw changedBehindOurBack();
-    try {
-      ftruncateSync(device.descriptor, size);
-    } catch (error) {
-      throw new WriteError(`cannot make the virtual disk's file longer: ${causeOf(error)}`, { cause: error });
-    }
+    failingAs(WriteError, "cannot make the virtual disk's file longer", () => ftruncateSync(device.descriptor, size));
     this.device = device.withSize(size);
     this.forgetTables();
   }

@@ -3,6 +3,7 @@
  * to free clusters, and then moves the header's pointers in one sector. So a crash leaves not even a leak.
  */
 import { getBuiltinModule } from "node:process";
+import { orNothing } from "../../format/attempt.js";
 import { isZero, sameBytes, viewOf } from "../../format/bytes.js";
 import { invariant } from "../../format/invariant.js";
 import * as qcow2 from "../../format/qcow2.js";
@@ -164,11 +165,7 @@ export class Qcow2Disk extends VirtualDisk {
     if (bytes) return bytes;
     // The length is rounded up to sectors, which the last cluster's may not fill.
     const packed = host.bytesAt("some data", offset, Math.max(1, Math.min(length, host.size - offset)));
-    try {
-      bytes = (this.usesZstd ? this.unpackZstd : inflate)?.(packed, unitSize);
-    } catch {
-      bytes = undefined;
-    }
+    bytes = orNothing(() => (this.usesZstd ? this.unpackZstd : inflate)?.(packed, unitSize));
     if (bytes?.length !== unitSize) throw damaged("a compressed cluster cannot be unpacked");
     if (unpacked.size * unitSize >= MAX_UNPACKED_BYTES) unpacked.clear();
     unpacked.set(offset, bytes);

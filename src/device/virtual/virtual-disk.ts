@@ -1,4 +1,4 @@
-import { checkReadRange, checkWriteRange, type Device, OperationalError, WriteError } from "../device.js";
+import { asWriteError, checkReadRange, checkWriteRange, type Device, WriteError } from "../device.js";
 import type { HostFile } from "./host-file.js";
 
 export type ContainerFormat = "qcow2" | "vhdx";
@@ -73,8 +73,7 @@ export abstract class VirtualDisk implements Device {
     try {
       change();
     } catch (error) {
-      const isDisguised = error instanceof OperationalError && !(error instanceof WriteError);
-      throw (this.failure = isDisguised ? new WriteError(error.message, { cause: error }) : (error as Error));
+      throw (this.failure = asWriteError(error));
     }
   }
 }

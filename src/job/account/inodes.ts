@@ -1,5 +1,6 @@
 /** What a repair did to inodes, whether or not a question said so. */
 import { PAGE_SIZE } from "../../device/overlay.js";
+import { firstWhere } from "../../format/collections.js";
 import { Inode } from "../../format/inode.js";
 import { BitSet } from "../../fs/bit-set.js";
 import { tolerantly } from "../../fs/errors.js";
@@ -28,13 +29,7 @@ function effectOn(before: Inode, after: Inode): FileEffect | undefined {
 }
 
 function indexAtOrAfter(pages: Float64Array, page: number): number {
-  let [low, high] = [0, pages.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (pages[middle] < page) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+  return firstWhere(pages.length, (index) => pages[index] >= page);
 }
 
 /** Runs of inodes that lie in changed pages. */

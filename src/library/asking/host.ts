@@ -3,6 +3,7 @@ import { askingSource } from "#asking-source";
 import { once } from "node:events";
 import { MessageChannel, Worker } from "node:worker_threads";
 import { causeOf, type Device, OperationalError, readBytes } from "../../device/device.js";
+import { orNothing } from "../../format/attempt.js";
 import type { CheckRequest } from "../../job/request.js";
 import type { Report } from "../../report/json.js";
 import type { Callbacks } from "../callbacks.js";
@@ -33,12 +34,8 @@ async function serve(call: Call, { source }: CheckRequest, callbacks: Callbacks)
 
 /** Nothing, if Node's permissions or the machine's limits allow no thread. */
 function startThread(errand: Errand): Worker | undefined {
-  try {
-    const options = { eval: true, execArgv: [], resourceLimits: RESOURCE_LIMITS };
-    return new Worker(askingSource(), { ...options, workerData: errand, transferList: [errand.port] });
-  } catch {
-    return undefined;
-  }
+  const options = { eval: true, execArgv: [], resourceLimits: RESOURCE_LIMITS };
+  return orNothing(() => new Worker(askingSource(), { ...options, workerData: errand, transferList: [errand.port] }));
 }
 
 /** As `reportsFor`, but answers may be promises. */

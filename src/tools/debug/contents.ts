@@ -1,5 +1,6 @@
 /** Reading as much of a file or directory as its damage allows, and saying what was wrong. */
 import { ReadError } from "../../device/device.js";
+import { unless } from "../../format/attempt.js";
 import { viewOf } from "../../format/bytes.js";
 import { addNew } from "../../format/collections.js";
 import { crc32cRange, type RangeCrc } from "../../format/crc.js";
@@ -45,14 +46,11 @@ export interface Chunk {
 
 /** A block that cannot be read comes back as zeros. */
 function readRun(fs: FileSystem, first: number, count: number, report: FaultListener): Uint8Array {
-  try {
-    return fs.readBlocks(first, new Uint8Array(count * fs.blockSize));
-  } catch (error) {
-    if (!(error instanceof ReadError)) throw error;
-    if (count > 1) return Buffer.concat(Array.from({ length: count }, (_, at) => readRun(fs, first + at, 1, report)));
-    report("has blocks that cannot be read");
-    return fs.newBlock();
-  }
+  const bytes = unless(ReadError, () => fs.readBlocks(first, new Uint8Array(count * fs.blockSize)));
+  if (bytes) return bytes;
+  if (count > 1) return Buffer.concat(Array.from({ length: count }, (_, at) => readRun(fs, first + at, 1, report)));
+  report("has blocks that cannot be read");
+  return fs.newBlock();
 }
 
 /** A file as stretches of data, in order. What lies between them, and from the last to `size`, is zeros. */
@@ -144,20 +142,11 @@ export function* areasOf(session: Session, directory: Directory, report: FaultLi
         report("has the same block twice");
         break;
       }
-      const area = tryArea(directory, logical + index);
+      const area = unless(ReadError, () => directory.area(logical + index));
       if (area) examineArea(session, directory, area, report);
       if (area) yield area;
       else report("has blocks that cannot be read");
     }
-  }
-}
-
-function tryArea(directory: Directory, logical: number): Area | undefined {
-  try {
-    return directory.area(logical);
-  } catch (error) {
-    if (error instanceof ReadError) return undefined;
-    throw error;
   }
 }
 

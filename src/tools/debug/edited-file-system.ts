@@ -1,7 +1,7 @@
 import { Feature } from "../../format/features.js";
 import { type GroupDescriptor, GroupFlag } from "../../format/group-descriptor.js";
 import { NameHasher } from "../../format/name-hash.js";
-import { type Superblock, SUPERBLOCK_OFFSET, SuperblockFlag } from "../../format/superblock.js";
+import { type Superblock, SuperblockFlag } from "../../format/superblock.js";
 import { FileSystem } from "../../fs/file-system.js";
 import type { StoredBitmap } from "../../fs/stored-bitmap.js";
 
@@ -97,13 +97,5 @@ export class EditedFileSystem extends FileSystem {
     const index = Math.floor(group / descriptorsPerBlock);
     const copy = this.geometry.descriptorCopyIn(index < leadingDescriptorBlocks ? 0 : index * descriptorsPerBlock);
     if (copy) this.device.write(bytes, (copy.start - copy.index) * this.blockSize + group * bytes.length);
-  }
-
-  private writeSuperblock(): void {
-    const { superblock } = this;
-    superblock.setTime("writeTime", this.now);
-    superblock.groupNumber = 0;
-    superblock.updateChecksum();
-    this.device.write(superblock.bytes, SUPERBLOCK_OFFSET);
   }
 }

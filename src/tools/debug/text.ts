@@ -1,7 +1,7 @@
 /** Between bytes and the text of commands and their output. */
 import { isUtf8 } from "node:buffer";
 import { bufferOf } from "../../format/bytes.js";
-import { printable } from "../../format/printable.js";
+import { printable, splitUtf8, type Utf8Unit } from "../../format/printable.js";
 
 /** A byte that is not UTF-8 travels in text as this plus its value: half a surrogate pair, which no real text holds. */
 const STRAY_BYTE = 0xdc00;
@@ -11,13 +11,8 @@ const STRAY = /([\udc80-\udcff])/u;
 export function textOf(source: Uint8Array): string {
   const bytes = bufferOf(source);
   if (isUtf8(bytes)) return bytes.toString();
-  let text = "";
-  for (let start = 0; start < bytes.length;) {
-    const length = [1, 2, 3, 4].find((size) => isUtf8(bytes.subarray(start, start + size)));
-    text += length ? bytes.toString("utf8", start, start + length) : String.fromCharCode(STRAY_BYTE + bytes[start]);
-    start += length ?? 1;
-  }
-  return text;
+  const spell = (unit: Utf8Unit): string => (typeof unit === "string" ? unit : String.fromCharCode(STRAY_BYTE + unit));
+  return splitUtf8(bytes).map(spell).join("");
 }
 
 export function bytesOf(text: string): Buffer {

@@ -4,7 +4,7 @@ import { type SimulatorCommand, CommandError, parseCommand } from "./commands.js
 import { type Display, sectionsOf } from "./display.js";
 import { type SimulatorSettings, Simulator } from "./simulator.js";
 
-export interface Audience {
+export interface Printer {
   print(line: string): void;
   /** Lines count from 1. */
   complain(line: number, cause: string): void;
@@ -22,7 +22,7 @@ function attempt(action: () => void): string | undefined {
 }
 
 /** By line number. Nothing, if any line makes no sense: a map without it would answer another question. */
-function parseAll(lines: readonly string[], audience: Audience): Map<number, SimulatorCommand> | undefined {
+function parseAll(lines: readonly string[], printer: Printer): Map<number, SimulatorCommand> | undefined {
   const commands = new Map<number, SimulatorCommand>();
   let isSound = true;
   lines.forEach((line, index) => {
@@ -30,7 +30,7 @@ function parseAll(lines: readonly string[], audience: Audience): Map<number, Sim
       const command = parseCommand(line);
       if (command) commands.set(index + 1, command);
     });
-    if (cause !== undefined) audience.complain(index + 1, cause);
+    if (cause !== undefined) printer.complain(index + 1, cause);
     isSound &&= cause === undefined;
   });
   return isSound ? commands : undefined;
@@ -47,17 +47,17 @@ export function simulate(
   lines: readonly string[],
   settings: SimulatorSettings,
   display: Display,
-  audience: Audience,
+  printer: Printer,
 ): boolean {
-  const commands = parseAll(lines, audience);
+  const commands = parseAll(lines, printer);
   if (!commands) return false;
   const simulator = new Simulator(settings);
   const dump = (): void => {
     for (const section of sectionsOf(simulator, display)) {
-      audience.print("");
-      for (const line of section) audience.print(line);
+      printer.print("");
+      for (const line of section) printer.print(line);
     }
-    audience.print("");
+    printer.print("");
   };
   let succeeded = true;
   for (const [line, command] of commands) {
@@ -67,8 +67,8 @@ export function simulate(
     }
     const cause = attempt(() => apply(simulator, command));
     const words = `${command.verb} ${printable(command.path)}${command.verb === "file" ? ` ${command.blocks}` : ""}`;
-    if (display.operations) audience.print(`op ${words} -> ${cause === undefined ? "success" : `failed: ${cause}`}`);
-    if (cause !== undefined) audience.complain(line, cause);
+    if (display.operations) printer.print(`op ${words} -> ${cause === undefined ? "success" : `failed: ${cause}`}`);
+    if (cause !== undefined) printer.complain(line, cause);
     succeeded &&= cause === undefined;
   }
   dump();

@@ -2,7 +2,7 @@
 import type { EntryView } from "../../format/directory-entry.js";
 import type { BlockRange } from "../../format/geometry.js";
 import { FileType } from "../../format/inode-flags.js";
-import { MemoryColumn } from "../../fs/column.js";
+import { BitSet } from "../../fs/bit-set.js";
 import type { FileReader, Footprint } from "./file-reader.js";
 import { type Named, nameOf } from "./names.js";
 import { Ranking } from "./ranking.js";
@@ -31,7 +31,7 @@ export class FileCensus {
   readonly mostFragmented: Ranking<MeasuredFile>;
   readonly widestDirectories: Ranking<Named & { readonly span: number }>;
   private readonly pending: MeasuredFile[] = [];
-  private readonly seen = new MemoryColumn();
+  private readonly seen = new BitSet();
   private readonly remembered = new Map<number, Footprint>();
 
   constructor(
@@ -73,7 +73,8 @@ export class FileCensus {
     const inode = reader.readUsed(number);
     if (!inode) return undefined;
     const { type, isRegular, isDirectory } = inode;
-    if (this.wasSeen(number)) return isRegular ? (this.remembered.get(number) ?? reader.measure(inode)) : undefined;
+    if (this.seen.has(number)) return isRegular ? (this.remembered.get(number) ?? reader.measure(inode)) : undefined;
+    this.seen.add(number, 1);
     painter.inode(number);
     const footprint = reader.measure(inode, painter.blocks);
     const { blocks, pieces } = footprint;
@@ -98,12 +99,5 @@ export class FileCensus {
     if (type !== FileType.regular) return;
     regularFiles.count++;
     regularFiles.spans += span;
-  }
-
-  /** From now on, it was. */
-  private wasSeen(inode: number): boolean {
-    const [word, bit] = [this.seen.get(inode >>> 5), 1 << (inode & 31)];
-    this.seen.set(inode >>> 5, word | bit);
-    return (word & bit) !== 0;
   }
 }

@@ -1,5 +1,6 @@
 /** What the bitmaps say is in use, and what the layout takes for itself, cell by cell. */
 import { ReadError } from "../../device/device.js";
+import { unless } from "../../format/attempt.js";
 import type { BlockRange, Geometry } from "../../format/geometry.js";
 import { ReservedInode } from "../../format/inode.js";
 import { countBits } from "../../fs/bits.js";
@@ -33,12 +34,7 @@ function readBitmap(fs: FileSystem, stored: StoredBitmap, group: number, scratch
   const isOnDevice = (descriptor[stored.part] + 1) * fs.blockSize <= fs.device.size;
   if (!stored.isUnwritten(descriptor) && !(isOnDevice && fs.groups.isInPlace(descriptor, stored.part)))
     return undefined;
-  try {
-    return stored.addImplied(group, stored.peek(group, scratch));
-  } catch (error) {
-    if (error instanceof ReadError) return undefined;
-    throw error;
-  }
+  return unless(ReadError, () => stored.addImplied(group, stored.peek(group, scratch)));
 }
 
 function countUsed({ scale, used }: Plane, first: number, bits: number, bitmap: Uint8Array): void {

@@ -29,8 +29,7 @@ function withUnusedJournal<Result>(
   writable: boolean,
   use: (header: Superblock, journal: Journal) => Result,
 ): Result {
-  const holdings = new Holdings();
-  try {
+  return new Holdings().during((holdings) => {
     const device = writable ? holdings.openToWrite({ path }) : holdings.openToRead({ path });
     const header = new Superblock(readBytes(device, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE));
     const isJournal = header.magic === SUPERBLOCK_MAGIC && header.has(ForeignFeature.journalDevice);
@@ -38,9 +37,7 @@ function withUnusedJournal<Result>(
     if (journal?.superblock.magic !== JOURNAL_MAGIC) refuse(`${path} is not a journal; make one with -O journal_dev`);
     if (journal.superblock.userCount !== 0) refuse(`the journal ${path} belongs to another file system`);
     return use(header, journal);
-  } finally {
-    holdings.release();
-  }
+  });
 }
 
 export function blockSizeOfJournal(path: string): number {

@@ -1,5 +1,5 @@
 /** Which features a new file system gets. */
-import { Feature, ForeignFeature } from "../../format/features.js";
+import { Feature, featureNamed, ForeignFeature } from "../../format/features.js";
 import { printable } from "../../format/printable.js";
 import { Revision, type Superblock } from "../../format/superblock.js";
 import type { MkfsSettings } from "./config.js";
@@ -8,12 +8,7 @@ import { refuse } from "./request.js";
 /** These describe the state of a file system in use. */
 const STATES: readonly Feature[] = [Feature.needsRecovery, Feature.orphansPresent];
 const CHOICES = [...Object.values(Feature), ForeignFeature.journalDevice].filter((one) => !STATES.includes(one));
-const ALIASES = new Map([
-  ["extents", Feature.extents],
-  ["uninit_groups", Feature.groupChecksums],
-  ["gdt_csum", Feature.groupChecksums],
-  ["fname_encoding", Feature.casefold],
-]);
+
 const NEEDS = [
   [Feature.wideBlocks, Feature.extents],
   [Feature.bigalloc, Feature.extents],
@@ -25,8 +20,9 @@ const NEEDS = [
 function applyEdit(features: Set<Feature>, edit: string): void {
   const name = edit.replace(/^[-+^]/, "").toLowerCase();
   if (name === "none" || name === "clear") return features.clear();
-  const feature = ALIASES.get(name) ?? CHOICES.find((choice) => choice.name === name);
-  if (!feature) refuse(`'${printable(name)}' is not a feature that a new file system can have`);
+  const feature = featureNamed(name);
+  if (!feature || !CHOICES.includes(feature))
+    refuse(`'${printable(name)}' is not a feature that a new file system can have`);
   if (/^[-^]/.test(edit)) features.delete(feature);
   else features.add(feature);
 }

@@ -1,6 +1,6 @@
 /** One run of the formatter. Every option is checked before the first byte is written. */
 import { opendirSync } from "node:fs";
-import { causeOf } from "../../device/device.js";
+import { failingAs, OperationalError } from "../../device/device.js";
 import { formatUuid } from "../../format/bytes.js";
 import { featuresIn, ForeignFeature } from "../../format/features.js";
 import { Geometry } from "../../format/geometry.js";
@@ -33,14 +33,6 @@ function sizeFor(name: string, { size }: Request, survey: TargetSurvey): number 
   wholeNumber("the size", size, 1, Number.MAX_SAFE_INTEGER);
   if (!survey.canGrow && size > (survey.size ?? 0)) refuse(`${name} has room for ${survey.size} bytes, not ${size}`);
   return size;
-}
-
-function checkSource(source: string): void {
-  try {
-    opendirSync(source).closeSync();
-  } catch (error) {
-    refuse(`cannot copy ${source}: ${causeOf(error)}`);
-  }
 }
 
 function resultOf({ superblock, journal }: Plan, warnings: readonly string[]): MakeResult {
@@ -77,7 +69,7 @@ export function formatTarget(target: Target, request: Request): MakeResult {
   const { superblock } = plan;
   const tables = superblock.has(ForeignFeature.journalDevice) ? undefined : placeTables(plan);
   if (!tables && (source ?? journalDevice) !== undefined) refuse("a journal device holds neither files nor a journal");
-  if (source !== undefined) checkSource(source);
+  if (source !== undefined) failingAs(OperationalError, `cannot copy ${source}`, () => opendirSync(source).closeSync());
   if (journalDevice !== undefined) {
     if (isSameFile(journalDevice, name)) refuse("a file system cannot be its own journal device");
     pointAtJournal(superblock, journalDevice);

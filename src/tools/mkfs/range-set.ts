@@ -1,3 +1,5 @@
+import { firstWhere } from "../../format/collections.js";
+
 /** A set of whole numbers, as sorted ranges that do not touch. A new file system is a few long runs. */
 export class RangeSet {
   private readonly starts: number[] = [];
@@ -55,13 +57,6 @@ export class RangeSet {
   }
 
   private indexEndingAfter(number: number): number {
-    let low = 0;
-    let high = this.ends.length;
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if (this.ends[middle] > number) high = middle;
-      else low = middle + 1;
-    }
-    return low;
+    return firstWhere(this.ends.length, (index) => this.ends[index] > number);
   }
 }

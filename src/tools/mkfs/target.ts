@@ -1,6 +1,6 @@
 /** The file, block device or memory that a file system is made on: looking at it, and then taking it over. */
 import { closeSync, fstatSync, ftruncateSync, openSync, rmSync } from "node:fs";
-import { causeOf, type Device, OperationalError, WriteError } from "../../device/device.js";
+import { type Device, failingAs, OperationalError, WriteError } from "../../device/device.js";
 import { FileDevice, type FilePlace } from "../../device/file-device.js";
 import { MemoryDevice } from "../../device/memory-device.js";
 import { PendingWrites } from "../../device/pending-writes.js";
@@ -60,8 +60,7 @@ function partitionsIn(whole: Device, stretch: Stretch): string | undefined {
 function occupantOf(whole: Device, offset: number): string | undefined {
   const device = stretchOf(whole, offset);
   const outer = readSuperblock(whole);
-  const superblock =
-    readSuperblock(device) ?? (outer && outer.count("blockCount") * outer.blockSize > offset ? outer : undefined);
+  const superblock = readSuperblock(device) ?? (outer && outer.byteCount > offset ? outer : undefined);
   if (!superblock) return identify(device)?.description;
   const label = superblock.label.length > 0 ? ` labelled '${printable(superblock.label)}'` : "";
   return `an ext2, ext3 or ext4 file system${label}`;
@@ -84,13 +83,10 @@ export function surveyTarget(target: Target, offset: number, size = Infinity): T
     if (/^\/dev\/(?!shm\/)/.test(path)) refuse(`there is no device ${path}`);
     return { size: undefined, canGrow: true };
   }
-  const holdings = new Holdings();
-  try {
+  return new Holdings().during((holdings) => {
     const device = holdings.openToRead(target);
     return look(device, device instanceof FileDevice && !isBlockDevice(path));
-  } finally {
-    holdings.release();
-  }
+  });
 }
 
 export function refuseIfInUse(place: FilePlace): void {
@@ -106,7 +102,7 @@ function mayDiscard({ discard, undoFile }: Request): boolean {
 /** Lengthens a file to hold the file system. Returns whether that stretch is now all zeros. */
 function prepareFile({ descriptor, openedBy }: FileDevice, request: Request, size: number): boolean {
   const { offset = 0 } = request;
-  try {
+  return failingAs(WriteError, `cannot write ${openedBy}`, () => {
     const oldLength = fstatSync(descriptor).size;
     if (oldLength > offset + size) return false;
     // First, so that a length which the host refuses costs nothing.
@@ -115,17 +111,7 @@ function prepareFile({ descriptor, openedBy }: FileDevice, request: Request, siz
     ftruncateSync(descriptor, offset);
     ftruncateSync(descriptor, offset + size);
     return true;
-  } catch (error) {
-    throw new WriteError(`cannot write ${openedBy}: ${causeOf(error)}`, { cause: error });
-  }
-}
-
-function createEmpty(path: string): void {
-  try {
-    closeSync(openSync(path, "wx"));
-  } catch (error) {
-    throw new WriteError(`cannot write ${path}: ${causeOf(error)}`, { cause: error });
-  }
+  });
 }
 
 type Write = (surface: Surface) => void;
@@ -154,7 +140,7 @@ function writeOnPath(place: FilePlace, request: Request, size: number, write: Wr
     refuse("the undo file cannot be the device itself");
   const [isNew, isFile] = [!statusOf(path), !isBlockDevice(path)];
   const holdings = new Holdings();
-  if (isNew) createEmpty(path);
+  if (isNew) failingAs(WriteError, `cannot write ${path}`, () => closeSync(openSync(path, "wx")));
   try {
     const found = holdings.openToWrite({ ...place, offset, length: size });
     const canGrow = isFile && found instanceof FileDevice;

@@ -2,6 +2,7 @@
 import { fstatSync, readFileSync } from "node:fs";
 import { OperationalError } from "../../../device/device.js";
 import { FileDevice } from "../../../device/file-device.js";
+import { unless } from "../../../format/attempt.js";
 import { MAX_MAJOR, MAX_MINOR } from "../../../format/device-number.js";
 import { MAX_NAME_LENGTH } from "../../../format/directory-entry.js";
 import { Mode } from "../../../format/inode-flags.js";
@@ -11,7 +12,7 @@ import { DirectoryEditor } from "../../../fs/directory-editor.js";
 import { contentsOf } from "../../../fs/new-contents.js";
 import { makeDirectory, makeFile, makeSpecialFile, makeSymlink, type Place } from "../../../fs/new-files.js";
 import { NotFoundError } from "../../../fs/paths.js";
-import { type CommandWords, type Command, MisuseError } from "../command.js";
+import { type Command, type CommandWords, MisuseError } from "../command.js";
 import { withLocalFile } from "../local-files.js";
 import type { Session } from "../session.js";
 import { bytesOf, quoted } from "../text.js";
@@ -19,18 +20,9 @@ import { parseNumber } from "../words.js";
 
 const NODE_MODES = { p: Mode.fifo, c: Mode.characterDevice, b: Mode.blockDevice } as const;
 
-function exists(session: Session, path: string): boolean {
-  try {
-    return session.numberOf(path) > 0;
-  } catch (error) {
-    if (error instanceof NotFoundError) return false;
-    throw error;
-  }
-}
-
 /** Where `ln source target` puts the name: at the target, or within it if it is a directory. */
 export function placeOfLink(session: Session, source: string, target: string): Place {
-  if (target.endsWith("/") || exists(session, target))
+  if (target.endsWith("/") || unless(NotFoundError, () => session.numberOf(target)))
     return session.placeOf(`${target}/${source.slice(source.lastIndexOf("/") + 1)}`);
   return session.placeOf(target);
 }

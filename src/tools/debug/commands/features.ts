@@ -1,18 +1,12 @@
 /** Showing and changing the feature bits. */
 import { OperationalError } from "../../../device/device.js";
-import { Feature, featuresIn, FeatureWord, ForeignFeature } from "../../../format/features.js";
+import { Feature, featureNamed, featuresIn, FeatureWord } from "../../../format/features.js";
 import { JournalIncompatible } from "../../../format/journal.js";
-import type { CommandWords, Command } from "../command.js";
+import type { Command, CommandWords } from "../command.js";
 import type { Session } from "../session.js";
 import { featureNames } from "../superblock-lines.js";
 import { quoted } from "../text.js";
 
-const OTHER_SPELLINGS: Readonly<Record<string, Feature>> = {
-  extents: Feature.extents,
-  uninit_groups: Feature.groupChecksums,
-  gdt_csum: Feature.groupChecksums,
-  fname_encoding: Feature.casefold,
-};
 const WORD_BY_LETTER = { c: FeatureWord.compatible, i: FeatureWord.incompatible, r: FeatureWord.readOnly } as const;
 
 export const JOURNAL_FEATURE_NAMES: ReadonlyMap<number, string> = new Map([
@@ -27,9 +21,8 @@ export const JOURNAL_FEATURE_NAMES: ReadonlyMap<number, string> = new Map([
 /** A bit without a name goes by its word and number, as in `FEATURE_C20`. */
 function findFeature(word: string): Feature {
   const name = word.toLowerCase();
-  const named = [...Object.values(Feature), ...Object.values(ForeignFeature)].find((feature) => feature.name === name);
+  const named = featureNamed(name);
   if (named) return named;
-  if (Object.hasOwn(OTHER_SPELLINGS, name)) return OTHER_SPELLINGS[name];
   const match = /^feature_([cir])([12]?\d|3[01])$/.exec(name);
   if (!match) throw new OperationalError(`there is no feature ${quoted(word)}`);
   return { name, word: WORD_BY_LETTER[match[1] as keyof typeof WORD_BY_LETTER], mask: 2 ** Number(match[2]) };
