@@ -48,6 +48,13 @@ export default typescript.config(
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
     rules: {
       eqeqeq: "error",
+      "no-restricted-syntax": [
+        "error",
+        {
+          selector: "ImportDeclaration[source.value='node:console']",
+          message: "It escapes nothing. Use cli/messages.ts.",
+        },
+      ],
       "@typescript-eslint/no-non-null-assertion": "error",
       "@typescript-eslint/explicit-module-boundary-types": "error",
       "max-lines-per-function": ["error", { max: 50, skipComments: true, skipBlankLines: true }],

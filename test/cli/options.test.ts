@@ -207,7 +207,7 @@ describe("logs", () => {
     const config = logConfig({ log_dir: scratchFile("missing"), log_filename: "log" });
     expect(e2mend(["-fy", fixtureFile("damaged")], config)).toMatchObject({
       status: 1,
-      stderr: expect.stringContaining("going on without this log"),
+      stderr: expect.stringMatching(/^e2mend: warning: .*; going on without this log\n$/),
     });
   });
 
@@ -286,4 +286,9 @@ describe.skipIf(!hasE2fsprogs)("[options] that decide what -p finds and whether 
     });
     expect(ours).toEqual(theirs);
   });
+});
+
+it("--explain warns of a mistake in the config as a check does", () => {
+  const env = { E2FSCK_CONFIG: scratchFile("e2fsck.conf", "[options]\nnope = 1\n") };
+  expect(e2mend(["--explain", "unattached"], { env }).stderr).toMatch(/^e2mend: warning: .*:2: .* it is ignored\n$/);
 });

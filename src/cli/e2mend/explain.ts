@@ -1,11 +1,11 @@
 /** `--explain` and `--list-problems` */
-import { warn } from "node:console";
 import { readProfile } from "../../config/profile.js";
 import { readSettings } from "../../config/settings.js";
 import { printable } from "../../format/printable.js";
 import { codeOf } from "../../policy/find-problem.js";
 import { formatExplanation, formatProblemList, namesLike, PROBLEMS_IN_ORDER } from "../../report/explain.js";
 import { UsageError } from "../flags.js";
+import { warn } from "../messages.js";
 import { stdout } from "../output.js";
 import type { Arguments } from "./arguments.js";
 import { configPath } from "./check-config.js";
