@@ -5,6 +5,7 @@ import { build } from "esbuild";
 import { BUNDLE_OPTIONS } from "./inlined.js";
 import { addLauncher } from "./launcher.js";
 import { formatNotices, NOTICES_FILE } from "./notices.js";
+import { Parts } from "./parts.js";
 
 const COMMANDS = readdirSync("src/cli").flatMap((file) => /^(e2mend.*)\.ts$/.exec(file)?.[1] ?? []);
 const CREDIT = `// e2mend, under the MIT licence. ${NOTICES_FILE} has the licences of the code bundled with it.`;
@@ -32,8 +33,9 @@ async function bundle(file, mode, options) {
 async function buildCommand(name) {
   const hasLauncher = name === "e2mend";
   const prelude = '"use strict"; const bundleUrl = require("node:url").pathToFileURL(__filename).href;';
-  const inputs = await bundle(`${name}${hasLauncher ? "-core" : ""}.cjs`, 0o755, {
-    entryPoints: [`src/cli/${name}.ts`],
+  /** @type {import("esbuild").BuildOptions} */
+  const options = {
+    ...BUNDLE_OPTIONS,
     format: "cjs",
     banner: { js: `#!/usr/bin/env node\n${CREDIT}\n${prelude}` },
     define: { "import.meta.url": "bundleUrl" },
@@ -42,9 +44,18 @@ async function buildCommand(name) {
     minifySyntax: hasLauncher,
     // Neither the launcher nor a single executable has import().
     supported: { "dynamic-import": false },
+  };
+  const entryPoints = [`src/cli/${name}.ts`];
+  if (!hasLauncher) return bundle(`${name}.cjs`, 0o755, { ...options, entryPoints });
+  const parts = new Parts(options);
+  const inputs = await bundle(`${name}-core.cjs`, 0o755, {
+    ...options,
+    entryPoints,
+    plugins: [parts.plugin, ...BUNDLE_OPTIONS.plugins],
   });
-  if (hasLauncher) addLauncher(name);
-  return inputs;
+  addLauncher(name);
+  parts.removeOthers();
+  return inputs.concat(parts.inputs);
 }
 
 async function buildLibrary() {

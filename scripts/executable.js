@@ -56,7 +56,8 @@ function builtAssets() {
 async function makeBlob(folder) {
   const [config, blob, choice] = ["config.json", "blob", "default"].map((file) => join(folder, file));
   const [main, rollBack] = [await bundle("main", folder), await bundle("roll-back", folder)];
-  const assets = { ...Object.fromEntries(builtAssets()), "roll-back.cjs": rollBack, default: choice };
+  const parts = fs.readdirSync(join(root, "dist/parts")).map((file) => [file, join(root, "dist/parts", file)]);
+  const assets = { ...Object.fromEntries([...builtAssets(), ...parts]), "roll-back.cjs": rollBack, default: choice };
   fs.writeFileSync(choice, name);
   fs.writeFileSync(config, JSON.stringify({ main, output: blob, assets, disableExperimentalSEAWarning: true }));
   execFileSync(process.execPath, ["--experimental-sea-config", config], { stdio: "pipe" });

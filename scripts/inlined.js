@@ -19,7 +19,7 @@ async function unicodeData() {
 }
 
 /** @param {string} file */
-async function threadSource(file) {
+export async function threadSource(file) {
   const { outputFiles } = await build({
     ...BUNDLE_OPTIONS,
     entryPoints: [fileURLToPath(new URL(`../src/${file}`, import.meta.url))],

@@ -39,14 +39,14 @@ const STRETCH_BITS = 4;
 export type DirectoryField = keyof typeof Slot;
 
 /** Deferred files are out of order. */
-function inOrderOfInode(list: Float64Array): ArrayLike<number> {
+function inOrderOfInode(list: Int32Array): Int32Array {
   let at = TALLY_SLOTS;
-  while (at < list.length && list[at - TALLY_SLOTS] < list[at]) at += TALLY_SLOTS;
+  while (at < list.length && list[at - TALLY_SLOTS] >>> 0 < list[at] >>> 0) at += TALLY_SLOTS;
   if (at >= list.length) return list;
   const rows = Array.from({ length: list.length / TALLY_SLOTS }, (_, row) => [
     ...list.subarray(row * TALLY_SLOTS, (row + 1) * TALLY_SLOTS),
   ]);
-  return rows.sort(([one], [other]) => one - other).flat();
+  return Int32Array.from(rows.sort(([one], [other]) => (one >>> 0) - (other >>> 0)).flat());
 }
 
 /** A row of numbers for each directory. Pass 1 adds them in order of inode, so a row lies near the first of its stretch. */
@@ -61,7 +61,7 @@ export class DirectoryTable {
 
   /** For the directories of a tally, which come after all those that are here. */
   addAll(list: Float64Array): void {
-    const found = new Int32Array(inOrderOfInode(list));
+    const found = inOrderOfInode(new Int32Array(list));
     const rows = new Int32Array((found.length / TALLY_SLOTS) * SLOTS);
     invariant(this.count === this.sortedCount, "no repair makes a directory before all have been found");
     for (let from = 0, to = 0; from < found.length; from += TALLY_SLOTS, to += SLOTS) {
