@@ -132,8 +132,8 @@ type Table<Rows extends Record<string, Row>> = {
 
 /** Gives each row its key as its name. */
 export function problems<const Rows extends Record<string, Row>>(rows: Rows & Record<string, Row>): Table<Rows> {
-  const named = Object.entries<Row>(rows).map(([name, row]) => [name, { name, ...row }]);
-  return Object.fromEntries(named) as Table<Rows>;
+  for (const name in rows) (rows[name] as { name?: string }).name = name;
+  return rows as unknown as Table<Rows>;
 }
 
 /**

@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { readFileSync } from "node:fs";
 import { describe, expect, it, vi } from "vitest";
 import { FastLane } from "../../src/check/fast-lane.js";
-import { kindsHold } from "../../src/check/pass2/tally.js";
+import { countReferences, takeBackReferences } from "../../src/check/pass2/references.js";
 import { DEFAULT_SETTINGS } from "../../src/check/settings.js";
 import { Fact } from "../../src/check/state/inode-facts.js";
 import { detach, speculator } from "../../src/check/threads/speculation.js";
@@ -213,7 +213,8 @@ describe.skipIf(!hasE2fsprogs).each(CHOSEN)("the lane on %s", (layout) => {
         () => {
           spy.mockClear();
           const [withLane, alone] = check(piece);
-          const holds = withLane && kindsHold(facts, withLane);
+          const holds = withLane && countReferences(facts, withLane.references, withLane.kinds) >= 0;
+          if (holds) takeBackReferences(facts, withLane.references);
           // The lane's tally is dropped if an inode is not what its entry says, as the rules' own is never made.
           expect(normal(holds ? withLane : undefined)).toBe(normal(alone));
           outcomes.accepted += holds ? spy.mock.results[0].value : 0;
@@ -224,6 +225,8 @@ describe.skipIf(!hasE2fsprogs).each(CHOSEN)("the lane on %s", (layout) => {
     fc.assert(property, { seed: 1, numRuns: RUNS });
     spy.mockRestore();
     expect(Math.min(outcomes.accepted, outcomes.questioned)).toBeGreaterThan(RUNS / 20);
+    // Every count was taken back.
+    expect(live.map(({ number }) => facts.get(number))).toEqual(live.map(({ type }) => Fact.used | type));
   });
 });
 
@@ -235,7 +238,10 @@ describe.skipIf(!hasE2fsprogs)("the shortcut for the resize inode", () => {
     const position = fs.positionOfInode(ReservedInode.resize);
     const [top, ...lists] = new Mapping(fs, fs.readInode(ReservedInode.resize)).treeBlocks;
     const blockAt = (block) => bytes.subarray(block * blockSize, (block + 1) * blockSize);
-    const targets = [bytes.subarray(position, position + fs.geometry.inodeSize), ...[top, lists[0], lists.at(-1)].map(blockAt)];
+    const targets = [
+      bytes.subarray(position, position + fs.geometry.inodeSize),
+      ...[top, lists[0], lists.at(-1)].map(blockAt),
+    ];
     const outcomes = { accepted: 0, deferred: 0 };
     const seal = () => fs.writeInode(fs.readInode(ReservedInode.resize));
     const property = fc.property(samples, (sample) =>

@@ -11,7 +11,7 @@ import { RoundHost } from "./host.js";
 import { IndexSurvey } from "./index-survey.js";
 import { type DirectoryPiece, directoryPieces, RUN_FIELDS, RunField } from "./pieces.js";
 import { DirectoryScan } from "./scan.js";
-import { type DirectoryTally, kindsHold, mergeTally } from "./tally.js";
+import { type DirectoryTally, mergeTally } from "./tally.js";
 import { checkPiece } from "./walk.js";
 
 /** Whether no repair has deleted a directory of the piece, or dropped its index. */
@@ -33,8 +33,8 @@ export async function checkDirectories(round: Round): Promise<void> {
     round,
     { kind: "directories", pieces, facts, encryptionPolicies },
     (piece, guess) => {
-      const holds = guess && runsHold(pieces[piece], host) && kindsHold(facts, guess);
-      if (!holds || !mergeTally(round, survey, guess)) mergeTally(round, survey, checkPiece(scan, pieces[piece]));
+      const isMerged = guess && runsHold(pieces[piece], host) && mergeTally(round, survey, guess, true);
+      if (!isMerged) mergeTally(round, survey, checkPiece(scan, pieces[piece]), false);
       round.progress(2, piece + 1, pieces.length);
     },
   );

@@ -1,11 +1,10 @@
 import { grown } from "../../format/bytes.js";
-import { FileType } from "../../format/inode-flags.js";
-import type { Column } from "../../fs/column.js";
 import type { Round } from "../round.js";
-import { Fact, KIND_MASK, referencesIn, typeIn, withOneMoreReference } from "../state/inode-facts.js";
+import { KIND_MASK } from "../state/inode-facts.js";
 import { NumberList } from "../state/number-list.js";
 import { Counter } from "../state/statistics.js";
 import type { IndexSurvey } from "./index-survey.js";
+import { countReferences, takeBackReferences } from "./references.js";
 
 /** All that checking a piece of directory blocks finds out. Plain data, so that a thread can send it. */
 export interface DirectoryTally {
@@ -91,31 +90,18 @@ function adoptAll({ directories }: Round, adoptions: Float64Array): boolean {
   return true;
 }
 
-/** Whether each inode is what a tally that was made out of turn took it for. */
-export function kindsHold(facts: Column, { references, kinds }: DirectoryTally): boolean {
-  for (let at = 0; at < references.length; at++)
-    if ((facts.get(references[at]) & KIND_MASK) !== kinds[at]) return false;
-  return true;
-}
-
-/** Returns how many of them are further names for files. */
-function countReferences(facts: Column, references: Uint32Array): number {
-  let hardLinks = 0;
-  for (let at = 0; at < references.length; at++) {
-    const known = facts.get(references[at]);
-    if ((known & Fact.used) === 0) continue;
-    facts.set(references[at], withOneMoreReference(known));
-    if (referencesIn(known) > 0 && typeIn(known) !== FileType.directory) hardLinks++;
-  }
-  return hardLinks;
-}
-
 /** Returns false, having changed nothing, if the piece must be checked again with the real reporter. */
-export function mergeTally(round: Round, survey: IndexSurvey, tally: DirectoryTally): boolean {
-  const { directories } = round;
-  const { dotDots } = tally;
-  if (!adoptAll(round, tally.adoptions)) return false;
-  round.counters[Counter.hardLinks] += countReferences(round.facts, tally.references);
+export function mergeTally(round: Round, survey: IndexSurvey, tally: DirectoryTally, isGuess: boolean): boolean {
+  const { directories, facts } = round;
+  const { dotDots, references } = tally;
+
+  const hardLinks = countReferences(facts, references, isGuess ? tally.kinds : undefined);
+  if (hardLinks < 0) return false;
+  if (!adoptAll(round, tally.adoptions)) {
+    takeBackReferences(facts, references);
+    return false;
+  }
+  round.counters[Counter.hardLinks] += hardLinks;
   for (let at = 0; at < dotDots.length; at += 2)
     directories.set(directories.rowOf(dotDots[at]), "dotDot", dotDots[at + 1]);
   survey.add(tally.roots, tally.leaves, tally.links);

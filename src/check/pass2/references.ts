@@ -1,0 +1,33 @@
+/** Counts the entries of a tally towards their inodes. */
+import { grown } from "../../format/bytes.js";
+import { FileType } from "../../format/inode-flags.js";
+import { type Column } from "../../fs/column.js";
+import { Fact, KIND_MASK, referencesIn, typeIn, withOneMoreReference } from "../state/inode-facts.js";
+
+/** The facts of each entry's inode before the last count. */
+let before = new Int32Array(0);
+
+/** Call it straight after `countReferences`. */
+export function takeBackReferences(facts: Column, references: Uint32Array, count = references.length): void {
+  for (let at = count - 1; at >= 0; at--) facts.set(references[at], before[at]);
+}
+
+/**
+ * Returns how many of them are further names for files. A tally that was made out of turn gives the `kinds` that it
+ * took the inodes for. If one is of another, this changes nothing and returns -1.
+ */
+export function countReferences(facts: Column, references: Uint32Array, kinds: Uint8Array | undefined): number {
+  if (before.length < references.length) before = grown(before, references.length);
+  let hardLinks = 0;
+  for (let at = 0; at < references.length; at++) {
+    const known = (before[at] = facts.get(references[at]));
+    if (kinds !== undefined && (known & KIND_MASK) !== kinds[at]) {
+      takeBackReferences(facts, references, at);
+      return -1;
+    }
+    if ((known & Fact.used) === 0) continue;
+    facts.set(references[at], withOneMoreReference(known));
+    if (referencesIn(known) > 0 && typeIn(known) !== FileType.directory) hardLinks++;
+  }
+  return hardLinks;
+}
