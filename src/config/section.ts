@@ -3,6 +3,7 @@
  * subsections for its stanzas. ini gathers and decodes the values; it counts no lines, so those are kept beside it.
  */
 import { decode } from "ini";
+import { getOrInsert } from "../format/collections.js";
 
 export interface Source {
   readonly file: string;
@@ -54,9 +55,7 @@ export class Section {
   /** To the subsection that its parent opened last. With `[]`, ini keeps every value of a tag. */
   add(tag: string, value: string, source: Source): void {
     if (this.parent) this.parent.text += `${iniName(tag)}[] = ${iniValue(value)}\n`;
-    const sources = this.sources.get(tag) ?? [];
-    sources.push(source);
-    this.sources.set(tag, sources);
+    getOrInsert(this.sources, tag, () => []).push(source);
   }
 
   /** Where it first opens, or else where its first subsection does. */

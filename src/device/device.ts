@@ -1,4 +1,4 @@
-import { unless } from "../format/attempt.js";
+import { failureOf, unless } from "../format/attempt.js";
 
 /** Bytes that are neither a file nor one array. Calls are synchronous, and do all or throw. */
 export interface ReadOnlyDevice {
@@ -62,12 +62,7 @@ export function checkWriteRange(device: Device, position: number, length: number
 
 /** Tries twice, as many faults do not last. */
 export function readWithRetry(device: Pick<Device, "read">, target: Uint8Array, position: number): void {
-  try {
-    device.read(target, position);
-  } catch (error) {
-    if (!(error instanceof ReadError)) throw error;
-    device.read(target, position);
-  }
+  if (failureOf(ReadError, () => device.read(target, position))) device.read(target, position);
 }
 
 /** Nothing, if the bytes cannot be read even at the second try. */

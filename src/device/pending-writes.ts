@@ -1,3 +1,4 @@
+import { failureOf } from "../format/attempt.js";
 import { invariant } from "../format/invariant.js";
 import { SUPERBLOCK_OFFSET } from "../format/superblock.js";
 import { type Change, differences } from "./change.js";
@@ -180,20 +181,12 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
 
   /** Returns whether they could be read at once. Pages that cannot be read, and need not be, give zeros. */
   private readOldPages(target: Uint8Array, first: number): boolean {
-    try {
-      this.base.read(target, first * PAGE_SIZE);
-      return true;
-    } catch (error) {
-      if (!(error instanceof ReadError)) throw error;
-    }
+    if (!failureOf(ReadError, () => this.base.read(target, first * PAGE_SIZE))) return true;
     for (let index = 0; index * PAGE_SIZE < target.length; index++) {
       if (!this.committer?.needsOldContents) this.abandoned.add(first + index);
-      try {
-        this.readOld(target.subarray(index * PAGE_SIZE, (index + 1) * PAGE_SIZE), first + index);
-      } catch (error) {
-        if (!(error instanceof ReadError)) throw error;
-        throw new WriteError(`${error.message}; those bytes can be overwritten only with undo off`, { cause: error });
-      }
+      const page = target.subarray(index * PAGE_SIZE, (index + 1) * PAGE_SIZE);
+      const cause = failureOf(ReadError, () => this.readOld(page, first + index));
+      if (cause) throw new WriteError(`${cause.message}; those bytes can be overwritten only with undo off`, { cause });
     }
     return false;
   }

@@ -7,15 +7,22 @@ export function addNew<Member>(set: Set<Member>, member: Member): boolean {
   return true;
 }
 
+/** The value for a key, which is made if the map has none. */
+export function getOrInsert<Key, Value extends object>(
+  map: Map<Key, Value> | WeakMap<Key & object, Value>,
+  key: Key,
+  make: () => NoInfer<Value>,
+): Value {
+  const entries = map as Map<Key, Value>;
+  let value = entries.get(key);
+  if (!value) entries.set(key, (value = make()));
+  return value;
+}
+
 /** The groups are in the order of their first items. */
 export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
   const groups = new Map<Key, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    const group = groups.get(key);
-    if (group) group.push(item);
-    else groups.set(key, [item]);
-  }
+  for (const item of items) getOrInsert(groups, keyOf(item), () => []).push(item);
   return groups;
 }
 

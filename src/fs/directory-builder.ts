@@ -123,7 +123,8 @@ function buildPlain(directory: Directory, parent: number, ordered: Ordered, mini
   const blocks: Uint8Array[] = [];
   for (let place = 0; place < ordered.order.length || blocks.length < Math.max(1, minimumBlocks);) {
     const cursor = new EntryView(fs.newBlock(), fs.blockSize);
-    if (blocks.push(cursor.buffer) === 1) {
+    blocks.push(cursor.buffer);
+    if (blocks.length === 1) {
       packEntries(cursor.buffer.subarray(0, DOTS_SIZE), fs.blockSize, dotEntries(fs, inode.number, parent));
       cursor.offset = MIN_ENTRY_SIZE;
     }

@@ -3,6 +3,7 @@
  * the commit, not at its place in the series, and its number may have served several files.
  */
 import { bufferOf, TWO_TO_32 } from "../format/bytes.js";
+import { getOrInsert } from "../format/collections.js";
 import type { FastCommitRecord } from "../format/fast-commit.js";
 import { InodeFlag } from "../format/inode-flags.js";
 import { Inode, ReservedInode } from "../format/inode.js";
@@ -76,11 +77,8 @@ function addInode(file: FileOutcome, bytes: Uint8Array): void {
 export function outcomeOf(fs: FileSystem, records: readonly FastCommitRecord[]): FastCommitOutcome {
   const files = new Map<number, FileOutcome>();
   const names = new Map<string, NameOutcome>();
-  const fileOf = (number: number): FileOutcome => {
-    const file = files.get(number) ?? { ranges: [], settled: 0, largestSize: 0, wasCreated: false };
-    files.set(number, file);
-    return file;
-  };
+  const fileOf = (number: number): FileOutcome =>
+    getOrInsert(files, number, () => ({ ranges: [], settled: 0, largestSize: 0, wasCreated: false }));
   for (const record of records) {
     admit(fs, record);
     // What a quota file's new blocks were to hold is in the transaction that never committed.

@@ -1,6 +1,7 @@
 /** The old transactions in a journal. Each stays in the log after it has been applied, until it is overwritten. */
 import { PageTable } from "../device/page-table.js";
 import { viewOf } from "../format/bytes.js";
+import { getOrInsert } from "../format/collections.js";
 import * as format from "../format/journal.js";
 import type { Journal } from "./journal.js";
 import { readRevoked, visitTags } from "./log-reader.js";
@@ -163,8 +164,7 @@ export class JournalHistory {
     const isCommit = blockType === JournalBlockType.commit;
     if (hasChecksums && !(isCommit ? header.checksumIsValid(checksumSeed) : journal.superblock.tailIsValid(bytes)))
       return undefined;
-    const pieces: Pieces = this.pieces.get(age) ?? { descriptors: [], revokes: [], chain: new Map() };
-    this.pieces.set(age, pieces);
+    const pieces = getOrInsert(this.pieces, age, () => ({ descriptors: [], revokes: [], chain: new Map() }));
     const isDescriptor = blockType === JournalBlockType.descriptor;
     const next = journal.advance(position, 1 + (isDescriptor ? visitTags(journal, bytes) : 0));
     pieces.chain.set(position, next);

@@ -1,4 +1,5 @@
 /** Turns a problem's message, with its escapes, into the text for one finding. */
+import { getOrInsert } from "../format/collections.js";
 import { FILE_TYPE_NAMES } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
 import { printable } from "../format/printable.js";
@@ -176,7 +177,6 @@ const compiled = new WeakMap<RaisedProblem["problem"], Part[]>();
 /** Safe to show: whatever comes from the image is escaped. */
 export function messageOf(finding: RaisedProblem): string {
   const { problem } = finding;
-  let parts = compiled.get(problem);
-  if (!parts) compiled.set(problem, (parts = compile(problem.message, true)));
+  const parts = getOrInsert(compiled, problem, () => compile(problem.message, true));
   return fill(parts, finding);
 }

@@ -1,5 +1,6 @@
 /** Goes over the directories: corrects flipped bits, notes destroyed blocks, and counts each inode's names. */
 import { viewOf } from "../format/bytes.js";
+import { getOrInsert } from "../format/collections.js";
 import { crc32cRange } from "../format/crc.js";
 import { ENTRY_HEADER_SIZE, EntryView, hasLeafTail, LEAF_TAIL_SIZE } from "../format/directory-entry.js";
 import { IndexNode } from "../format/index-node.js";
@@ -66,7 +67,7 @@ export function countNames(scene: Scene, directory: number, bytes: Uint8Array): 
     if (states.isMissing(inode)) surveyUnusedEnd(scene, inode);
     if (!states.isMissing(inode)) continue;
     const name = { directory, name: new Uint8Array(record.name), fileType: record.fileType as FileType };
-    danglingNames.set(inode, [...(danglingNames.get(inode) ?? []), name]);
+    getOrInsert(danglingNames, inode, () => []).push(name);
   }
 }
 

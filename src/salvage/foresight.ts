@@ -1,4 +1,5 @@
 /** What is known to be sound before the survey begins, and so need not be read again. */
+import { getOrInsert } from "../format/collections.js";
 import { FileType } from "../format/inode-flags.js";
 import type { BitSet } from "../fs/bit-set.js";
 import type { FileSystem } from "../fs/file-system.js";
@@ -41,7 +42,7 @@ export class Foresight {
     const unread = new Map<number, DirectoryRun[]>();
     for (const { runs, tally } of this.entries.splice(0)) {
       if (tally && this.areThere(tally.references)) this.count(tally);
-      else for (const run of runs) if (!unread.get(run.directory)?.push(run)) unread.set(run.directory, [run]);
+      else for (const run of runs) getOrInsert(unread, run.directory, () => []).push(run);
     }
     return unread;
   }

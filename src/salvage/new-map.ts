@@ -1,8 +1,9 @@
 /** Giving a rebuilt inode its map. */
+import { failureOf } from "../format/attempt.js";
 import { groupBy } from "../format/collections.js";
 import { EntryView, MIN_ENTRY_SIZE } from "../format/directory-entry.js";
-import { IndexNode } from "../format/index-node.js";
 import type { Extent } from "../format/extent-node.js";
+import { IndexNode } from "../format/index-node.js";
 import { InodeFlag } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
 import { buildBlockMap } from "../fs/block-map.js";
@@ -28,12 +29,7 @@ function takeFreeBlock(scene: Scene): number {
 export function writeWithMap(scene: Scene, inode: Inode, extents: readonly Extent[], spare: number[]): boolean {
   const { fs } = scene;
   const build = inode.has(InodeFlag.extents) ? buildExtentTree : buildBlockMap;
-  try {
-    build(fs, inode, extents, () => spare.pop() ?? takeFreeBlock(scene));
-  } catch (error) {
-    if (error instanceof NoSpaceError) return false;
-    throw error;
-  }
+  if (failureOf(NoSpaceError, () => build(fs, inode, extents, () => spare.pop() ?? takeFreeBlock(scene)))) return false;
   let [clusters, last] = [Number(fs.attributeBlockOf(inode) !== 0), -1];
   visitBlocks(fs, inode, ({ start, count }) => {
     clusters += fs.geometry.clustersSpanned(start, count) - Number(fs.geometry.clusterOf(start) === last);

@@ -1,4 +1,5 @@
 /** Names that inodes once had. They are weak evidence: a deleted name looks the same. */
+import { getOrInsert } from "../format/collections.js";
 import { EntryView } from "../format/directory-entry.js";
 import { FileType, InodeFlag } from "../format/inode-flags.js";
 import { Directory } from "../fs/directory.js";
@@ -32,7 +33,7 @@ export function* loggedNames(
     if (++count % BLOCKS_PER_STEP === 0) yield;
     const bytes = mayHaveName(block) ? history?.copyOf(block)?.bytes : undefined;
     for (const { inode, name, dots } of bytes && isWellFormed(fs, bytes) ? recordsIn(bytes, fs.blockSize) : [])
-      if (dots === 0 && isWanted(inode)) names.set(inode, [...(names.get(inode) ?? []), new Uint8Array(name)]);
+      if (dots === 0 && isWanted(inode)) getOrInsert(names, inode, () => []).push(new Uint8Array(name));
   }
   return names;
 }

@@ -1,4 +1,5 @@
 /** A directory whose inode is destroyed, from its blocks. Its parent's entry still has its name. */
+import { groupBy } from "../format/collections.js";
 import { FileType, InodeFlag, Mode } from "../format/inode-flags.js";
 import { type Inode, MAX_LINKS, ReservedInode } from "../format/inode.js";
 import { Directory } from "../fs/directory.js";
@@ -19,7 +20,7 @@ const ROOT_PERMISSIONS = 0o755;
 class DirectoryRebuilder {
   /** The journal's copies of missing directories, which are too old to be taken whole. */
   private readonly oldInodes = new Map<number, Inode>();
-  private readonly leavesBySeed = new Map<number | undefined, Fragment[]>();
+  private readonly leavesBySeed: ReadonlyMap<number | undefined, Fragment[]>;
 
   constructor(
     private readonly scene: Scene,
@@ -27,11 +28,7 @@ class DirectoryRebuilder {
   ) {
     for (const { inodes } of tableCopies(scene))
       for (const inode of inodes) if (inode.isDirectory && inode.linkCount > 0) this.oldInodes.set(inode.number, inode);
-    for (const leaf of finds.leaves) {
-      const list = this.leavesBySeed.get(leaf.seed) ?? [];
-      this.leavesBySeed.set(leaf.seed, list);
-      list.push(leaf);
-    }
+    this.leavesBySeed = groupBy(finds.leaves, ({ seed }) => seed);
   }
 
   /** The first blocks that can be those of a directory that was in use, the likeliest first. */

@@ -1,4 +1,5 @@
 /** A file whose inode or upper extent block is destroyed, from the leaves of its extent tree. They share its seed. */
+import { getOrInsert } from "../format/collections.js";
 import { type Extent, ExtentNode } from "../format/extent-node.js";
 import { FileType, Mode } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
@@ -29,7 +30,7 @@ function treesIn(scene: Scene, { nodes, heads, leaves }: Finds): Map<number, Tre
       !scene.areOrphaned({ start: block, count: 1 })
     )
       continue;
-    trees.set(seed, [...(trees.get(seed) ?? []), node]);
+    getOrInsert(trees, seed, () => []).push(node);
   }
   return trees;
 }
@@ -109,8 +110,9 @@ export function rebuildFiles(scene: Scene, finds: Finds): void {
   const trees = treesIn(scene, finds);
   const lost = lostFiles(scene);
   const oldInodes = Array.from(tableCopies(scene), ({ inodes }) => inodes).flat();
+  const isLost = new Set(lost);
   const known = new Map(
-    oldInodes.filter(({ number }) => lost.includes(number)).map((inode) => [seedOf(scene, inode), inode.number]),
+    oldInodes.filter(({ number }) => isLost.has(number)).map((inode) => [seedOf(scene, inode), inode.number]),
   );
   // The passes will follow the map of an inode that only fails its checksum.
   const kept = scene.damagedInodes
@@ -128,15 +130,8 @@ export function rebuildFiles(scene: Scene, finds: Finds): void {
     // Its exact size was in the inode.
     const last = extents.findLast(({ unwritten }) => !unwritten);
     inode.size = last ? (last.logical + last.length) * fs.blockSize : 0;
-    if (
-      !writeWithMap(
-        scene,
-        inode,
-        extents,
-        nodes.map(({ block }) => block),
-      )
-    )
-      continue;
+    const spare = nodes.map(({ block }) => block);
+    if (!writeWithMap(scene, inode, extents, spare)) continue;
     scene.propose({ structure: "file", source: "blocks", certain: false, inodes: [number], block: nodes[0].block });
     admit(scene, inode);
   }

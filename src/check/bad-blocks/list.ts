@@ -94,7 +94,8 @@ export async function updateBadBlocks(context: Context, added: readonly number[]
   const [old, owned] = [new Set<number>(), new Set<number>()];
   visitBlocks(fs, fs.readInode(ReservedInode.badBlocks), ({ start }, logical) => {
     owned.add(start);
-    if (logical !== undefined && old.add(start).size > MAX_BAD_BLOCKS)
+    if (logical !== undefined) old.add(start);
+    if (old.size > MAX_BAD_BLOCKS)
       throw new OperationalError("the bad block list is damaged; repair the file system before you change it");
   });
   const blocks = [...new Set([...(keepsOld ? old : []), ...listable(context, added)])].sort(

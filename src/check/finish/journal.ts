@@ -1,4 +1,5 @@
 import { finish } from "../../../problems/index.js";
+import { failureOf } from "../../format/attempt.js";
 import { Feature } from "../../format/features.js";
 import { MIN_JOURNAL_BLOCKS } from "../../format/journal.js";
 import { NoSpaceError } from "../../fs/errors.js";
@@ -11,10 +12,7 @@ export function restoreJournal(round: Round): void {
   if (!check.lostJournal || check.decider.errorsRemain || fs.has(Feature.journal)) return;
   check.lostJournal = false;
   if (!round.shouldFix(finish.journalMissing)) return;
-  try {
-    createJournal(fs, Math.max(MIN_JOURNAL_BLOCKS, defaultJournalBlocks(fs.geometry.blockCount)));
-  } catch (error) {
-    if (!(error instanceof NoSpaceError)) throw error;
+  const blocks = Math.max(MIN_JOURNAL_BLOCKS, defaultJournalBlocks(fs.geometry.blockCount));
+  if (failureOf(NoSpaceError, () => createJournal(fs, blocks)))
     check.notice("There is no room for a new journal, so the file system is left without one.", "warning");
-  }
 }

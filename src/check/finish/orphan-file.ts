@@ -1,5 +1,6 @@
 /** After a full check the orphan file must be sound and empty. */
 import { finish } from "../../../problems/index.js";
+import { failureOf } from "../../format/attempt.js";
 import { sameBytes } from "../../format/bytes.js";
 import { Feature } from "../../format/features.js";
 import type { Inode } from "../../format/inode.js";
@@ -43,14 +44,10 @@ function checkBlocks(round: Round, file: Inode): "empty" | "notEmpty" | "damaged
 }
 
 function recreate(round: Round, inode: number): void {
-  try {
-    createOrphanFile(round.fs);
-    round.fs.superblock.setFeature(Feature.orphansPresent, false);
-  } catch (error) {
-    if (!(error instanceof NoSpaceError)) throw error;
-    round.report(finish.orphanFileNotMade, { inode, error: error.message });
-    round.leaveError();
-  }
+  const failure = failureOf(NoSpaceError, () => createOrphanFile(round.fs));
+  if (!failure) return round.fs.superblock.setFeature(Feature.orphansPresent, false);
+  round.report(finish.orphanFileNotMade, { inode, error: failure.message });
+  round.leaveError();
 }
 
 export function checkOrphanFile(round: Round): void {

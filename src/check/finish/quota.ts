@@ -1,5 +1,6 @@
 /** The quota files record what the files use. */
 import { finish } from "../../../problems/index.js";
+import { getOrInsert } from "../../format/collections.js";
 import { InodeFlag } from "../../format/inode-flags.js";
 import { SECTOR_SIZE } from "../../format/inode.js";
 import { emptyQuotaRecord, QUOTA_TYPES, type QuotaFile, type QuotaType } from "../../format/quota-file.js";
@@ -10,6 +11,8 @@ import type { Round } from "../round.js";
 import { usedInodes } from "../used-inodes.js";
 
 type Usage = Map<number, { bytes: number; inodes: number }>;
+
+const nothingUsed = (): { bytes: number; inodes: number } => ({ bytes: 0, inodes: 0 });
 
 /** Counting after the repairs spares each of them from keeping accounts. */
 async function measureUsage(round: Round, types: readonly QuotaType[]): Promise<Usage[]> {
@@ -23,8 +26,7 @@ async function measureUsage(round: Round, types: readonly QuotaType[]): Promise<
       const correction = round.quotaCorrections.get(inode.number);
       for (let index = 0; index < types.length; index++) {
         const id = quotaIdOf(inode, types[index]);
-        let used = usages[index].get(id);
-        if (!used) usages[index].set(id, (used = { bytes: 0, inodes: 0 }));
+        const used = getOrInsert(usages[index], id, nothingUsed);
         used.bytes += (fs.sectorsOf(inode) + (correction?.sectors ?? 0)) * SECTOR_SIZE;
         used.inodes += 1 + (correction?.inodes ?? 0);
       }

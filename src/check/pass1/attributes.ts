@@ -1,5 +1,6 @@
 import { pass1, type Problem } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
+import { failureOf } from "../../format/attempt.js";
 import * as format from "../../format/attribute.js";
 import { Feature } from "../../format/features.js";
 import { InodeFlag } from "../../format/inode-flags.js";
@@ -108,13 +109,11 @@ export class AttributeChecker {
   /** Returns what is wrong with the block's header. */
   private readBlock(number: number): readonly Fault[] {
     const { block, scan } = this;
-    try {
-      scan.fs.readBlocks(number, block.bytes);
-    } catch (error) {
-      if (!(error instanceof ReadError)) throw error;
+    const failure = failureOf(ReadError, () => scan.fs.readBlocks(number, block.bytes));
+    if (failure) {
       block.bytes.fill(0);
       block.referenceCount = 1;
-      return [{ problem: pass1.attributeBlockUnreadable, values: { error: error.message } }];
+      return [{ problem: pass1.attributeBlockUnreadable, values: { error: failure.message } }];
     }
     const magic = scan.options.attributeVersion === 1 ? format.ATTRIBUTE_MAGIC_V1 : format.ATTRIBUTE_MAGIC;
     const problems = [

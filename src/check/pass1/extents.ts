@@ -1,6 +1,8 @@
 import { harmless, pass1, type Problem, tolerated } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
+import { failureOf } from "../../format/attempt.js";
 import { isZero, TWO_TO_32 } from "../../format/bytes.js";
+import { addNew } from "../../format/collections.js";
 import { type Extent, ExtentNode, MAX_EXTENT_DEPTH, nodeCapacity, ROOT_CAPACITY } from "../../format/extent-node.js";
 import { InodeFlag } from "../../format/inode-flags.js";
 import type { Inode } from "../../format/inode.js";
@@ -167,7 +169,7 @@ export class ExtentChecker {
     if (!node) return "same";
     if (scan.isMetadata(block)) return this.deferChild(node, block, level, last, end);
     const values = { block, otherBlock: parent.logical(entry) };
-    if (!node.headerIsValid || node.count === 0 || this.seen.size === this.seen.add(block).size)
+    if (!node.headerIsValid || node.count === 0 || !addNew(this.seen, block))
       return this.offerToDrop(pass1.extentNodeInvalid, values);
     const hasBadChecksum = scan.fs.hasChecksums && !node.checksumIsValid(scan.inode.checksumSeed(scan.fs.checksumSeed));
     const start = node.logical(0);
@@ -203,7 +205,7 @@ export class ExtentChecker {
     scan.reporter.report(pass1.treeOnMetadata, { file: scan.inode, block });
     scan.tally.note(Note.checkAgain, scan.inode.number);
     this.mayRepair = false;
-    if (node.headerIsValid && this.seen.size !== this.seen.add(block).size) this.checkNode(node, level, last, end);
+    if (node.headerIsValid && addNew(this.seen, block)) this.checkNode(node, level, last, end);
     this.mayRepair = mayRepair;
     scan.blocks.addMapBlock(block);
     return "same";
@@ -212,18 +214,14 @@ export class ExtentChecker {
   private readNode(block: number, level: number, logical: number): ExtentNode | undefined {
     const { scan } = this;
     const node = (this.nodes[level] ??= ExtentNode.inBlock(scan.fs.newBlock()));
-    try {
-      scan.fs.readBlocks(block, node.bytes);
-      return node;
-    } catch (error) {
-      if (!(error instanceof ReadError)) throw error;
-      scan.blocks.isCondemned = scan.shouldFix(pass1.extentTreeUnreadable, {
-        block,
-        otherBlock: logical,
-        error: error.message,
-      });
-      return undefined;
-    }
+    const failure = failureOf(ReadError, () => scan.fs.readBlocks(block, node.bytes));
+    if (!failure) return node;
+    scan.blocks.isCondemned = scan.shouldFix(pass1.extentTreeUnreadable, {
+      block,
+      otherBlock: logical,
+      error: failure.message,
+    });
+    return undefined;
   }
 
   /** Returns whether the node changed. */

@@ -1,5 +1,6 @@
 /** Pass 1E: gives the files that pass 1 picked the smallest extent tree. */
 import { sharedBlocks } from "../../../problems/index.js";
+import { failureOf } from "../../format/attempt.js";
 import { Feature } from "../../format/features.js";
 import { InodeFlag } from "../../format/inode-flags.js";
 import { NoSpaceError } from "../../fs/errors.js";
@@ -13,12 +14,8 @@ function rebuildTree(round: Round, number: number): void {
   // Another file may still be reading its map from a block that it shares with this one.
   if (mapping.treeBlocks.some((block) => round.sharedClusters.has(round.fs.geometry.clusterOf(block)))) return;
   inode.flags |= InodeFlag.extents;
-  try {
-    mapping.save();
-  } catch (error) {
-    if (!(error instanceof NoSpaceError)) throw error;
-    round.report(sharedBlocks.treeRebuildFailed, { inode: number, error: error.message });
-  }
+  const failure = failureOf(NoSpaceError, () => mapping.save());
+  if (failure) round.report(sharedBlocks.treeRebuildFailed, { inode: number, error: failure.message });
 }
 
 export async function rebuildTrees(round: Round): Promise<void> {

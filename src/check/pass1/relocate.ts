@@ -1,6 +1,7 @@
 /** Gives a new place to the bitmaps and inode tables that cannot stay where they are. */
 import { pass1 } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
+import { failureOf } from "../../format/attempt.js";
 import { isZero } from "../../format/bytes.js";
 import { Feature } from "../../format/features.js";
 import type { BlockRange } from "../../format/geometry.js";
@@ -51,12 +52,8 @@ function copyPart(round: Round, from: BlockRange, to: number, text: string): voi
   const { fs } = round;
   for (let index = 0; index < from.count; index++) {
     const bytes = fs.newBlock();
-    try {
-      fs.readBlocks(from.start + index, bytes);
-    } catch (error) {
-      if (!(error instanceof ReadError)) throw error;
-      round.report(pass1.relocationReadFailed, { block: from.start + index, text, error: error.message });
-    }
+    const error = failureOf(ReadError, () => fs.readBlocks(from.start + index, bytes))?.message;
+    if (error !== undefined) round.report(pass1.relocationReadFailed, { block: from.start + index, text, error });
     fs.writeBlocks(to + index, bytes);
   }
 }

@@ -1,5 +1,6 @@
 /** Whether each index, as a whole, leads to every name. It can be judged only once all its blocks have been seen. */
 import { pass2, type Problem } from "../../../problems/index.js";
+import { addNew, getOrInsert } from "../../format/collections.js";
 import type { Round } from "../round.js";
 
 const GREATEST_HASH = 0x7fffffff;
@@ -23,8 +24,7 @@ export class IndexSurvey {
       this.treeOf(leaves[at]).leaves.set(leaves[at + 1], [leaves[at + 2], leaves[at + 3]]);
     for (let at = 0; at < links.length; at += 4) {
       const { nodes } = this.treeOf(links[at]);
-      const entries = nodes.get(links[at + 1]) ?? [];
-      if (entries.push({ hash: links[at + 2], child: links[at + 3] }) === 1) nodes.set(links[at + 1], entries);
+      getOrInsert(nodes, links[at + 1], () => []).push({ hash: links[at + 2], child: links[at + 3] });
     }
   }
 
@@ -45,9 +45,7 @@ export class IndexSurvey {
   }
 
   private treeOf(directory: number): Tree {
-    let tree = this.trees.get(directory);
-    if (!tree) this.trees.set(directory, (tree = { levels: undefined, leaves: new Map(), nodes: new Map() }));
-    return tree;
+    return getOrInsert(this.trees, directory, () => ({ levels: undefined, leaves: new Map(), nodes: new Map() }));
   }
 }
 
@@ -65,7 +63,7 @@ function* faultsOf({ levels, leaves, nodes }: Tree): Generator<Fault> {
     if (leaf && leaf[1] > greatest) yield [pass2.hashAboveRange, block];
     const entries = nodes.get(block) ?? [];
     for (const [index, { hash, child }] of entries.entries()) {
-      if (reached.size === reached.add(child).size) yield [pass2.indexRepeatsBlock, child];
+      if (!addNew(reached, child)) yield [pass2.indexRepeatsBlock, child];
       else
         queue.push({
           block: child,

@@ -1,3 +1,4 @@
+import { addNew } from "../../format/collections.js";
 import { type EntryView, MIN_ENTRY_SIZE } from "../../format/directory-entry.js";
 
 /** The names in one directory block, kept as places in its buffer so that nothing is allocated. */
@@ -38,6 +39,6 @@ export class NameSet {
   }
 
   addFolded(name: Uint8Array): boolean {
-    return this.folded.size < this.folded.add(Buffer.from(name).toString("latin1")).size;
+    return addNew(this.folded, Buffer.from(name).toString("latin1"));
   }
 }

@@ -1,6 +1,7 @@
 /** Reads the blocks of a piece, and has the rules check each: a function from bytes to a tally. */
 import { pass2 } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
+import { failureOf } from "../../format/attempt.js";
 import type { FastLane } from "../fast-lane.js";
 import { Trait } from "../state/directory-table.js";
 import { checkBlock } from "./block.js";
@@ -86,11 +87,6 @@ function readAndCheck(scan: DirectoryScan, physical: number): void {
 
 /** Returns the cause, if the blocks cannot be read. */
 function tryRead(scan: DirectoryScan, block: number, offset: number, count: number): string | undefined {
-  try {
-    scan.fs.readBlocks(block, scan.entry.buffer.subarray(offset, offset + count * scan.fs.blockSize));
-    return undefined;
-  } catch (error) {
-    if (error instanceof ReadError) return error.message;
-    throw error;
-  }
+  const target = scan.entry.buffer.subarray(offset, offset + count * scan.fs.blockSize);
+  return failureOf(ReadError, () => scan.fs.readBlocks(block, target))?.message;
 }

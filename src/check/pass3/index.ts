@@ -1,5 +1,6 @@
 /** Pass 3: every directory can be reached from the root, and its `..` leads back. */
 import { pass3 } from "../../../problems/index.js";
+import { failureOf } from "../../format/attempt.js";
 import { FileType } from "../../format/inode-flags.js";
 import { ReservedInode } from "../../format/inode.js";
 import { createDirectory, DirectoryEditor } from "../../fs/directory-editor.js";
@@ -45,18 +46,13 @@ function checkRootExists(round: Round): void {
     return;
   }
   if (!round.shouldFix(pass3.rootMissing)) round.report(pass3.rootStillMissing);
-  try {
-    recordNewDirectory(
-      round,
-      round.allocator.leavingCounts(() => createDirectory(fs, ROOT, ROOT, 0o755)),
-      ROOT,
-    );
-    fs.inodeBitmap.mark(ROOT - 1, 1, true);
-  } catch (error) {
-    if (!(error instanceof NoSpaceError)) throw error;
-    round.leaveError();
-    round.report(pass3.rootNotMade, { error: error.message });
-  }
+  const failure = failureOf(NoSpaceError, () => {
+    const root = round.allocator.leavingCounts(() => createDirectory(fs, ROOT, ROOT, 0o755));
+    recordNewDirectory(round, root, ROOT);
+  });
+  if (!failure) return fs.inodeBitmap.mark(ROOT - 1, 1, true);
+  round.leaveError();
+  round.report(pass3.rootNotMade, { error: failure.message });
 }
 
 /** Climbs from a directory to one that has been dealt with. Returns whether the way was clear, as it then is for its siblings. */

@@ -1,4 +1,5 @@
 import { pass3, type Problem } from "../../../problems/index.js";
+import { getOrInsert } from "../../format/collections.js";
 import { FileType, InodeFlag } from "../../format/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
 import { createDirectory, DirectoryEditor } from "../../fs/directory-editor.js";
@@ -153,7 +154,5 @@ const OF_ROUNDS = new WeakMap<Round, LostAndFound>();
 
 /** Passes 3 and 4 of a round share one. */
 export function lostAndFoundOf(round: Round): LostAndFound {
-  const folder = OF_ROUNDS.get(round) ?? new LostAndFound(round);
-  OF_ROUNDS.set(round, folder);
-  return folder;
+  return getOrInsert(OF_ROUNDS, round, () => new LostAndFound(round));
 }

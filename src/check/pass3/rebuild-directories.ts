@@ -1,5 +1,6 @@
 /** Pass 3A: lays out anew the directories that need it, or with `-D` all of them. */
 import { pass3 } from "../../../problems/index.js";
+import { failureOf } from "../../format/attempt.js";
 import { Feature } from "../../format/features.js";
 import { FileType } from "../../format/inode-flags.js";
 import { hashEntries, needsSeveralBlocks, writeDirectory } from "../../fs/directory-builder.js";
@@ -51,13 +52,10 @@ export async function rebuildDirectories(round: Round): Promise<void> {
   const chosen = new Set([...round.directoriesToRebuild, ...directoriesToOptimize(round, lostAndFound)]);
   if (chosen.size > 0) round.heading(pass3.pass3AHeading);
   for (const number of Float64Array.from(chosen).sort()) {
-    try {
-      if (typeIn(round.facts.get(number)) === FileType.directory) rebuild(round, number, number === lostAndFound);
-    } catch (error) {
-      if (!(error instanceof NoSpaceError)) throw error;
-      round.report(pass3.directoryRebuildFailed, { directory: number, error: error.message });
-      if (round.directoriesToRebuild.has(number)) round.leaveError();
-    }
+    if (typeIn(round.facts.get(number)) !== FileType.directory) continue;
+    const failure = failureOf(NoSpaceError, () => rebuild(round, number, number === lostAndFound));
+    if (failure) round.report(pass3.directoryRebuildFailed, { directory: number, error: failure.message });
+    if (failure && round.directoriesToRebuild.has(number)) round.leaveError();
     if (round.isShortOfBreath) await round.breathe();
   }
   if (chosen.size > 0) lostAndFoundOf(round).reopen();

@@ -1,6 +1,7 @@
 /** Making the names of a directory unique, when it is rebuilt. */
 import { pass2 } from "../../../problems/index.js";
 import { bufferOf, roundUp } from "../../format/bytes.js";
+import { groupBy } from "../../format/collections.js";
 import { type Entry, MAX_NAME_LENGTH } from "../../format/directory-entry.js";
 import { InodeFlag } from "../../format/inode-flags.js";
 import { type Hashed, hashEntries } from "../../fs/directory-builder.js";
@@ -17,15 +18,11 @@ function nextName(name: string): string {
 }
 
 class NameResolver {
-  private readonly taken: Set<string>;
-
   constructor(
     private readonly round: Round,
     private readonly directory: Directory,
-    keys: readonly string[],
-  ) {
-    this.taken = new Set(keys);
-  }
+    private readonly taken: Set<string>,
+  ) {}
 
   /** For entries with one name. The newest inode keeps it, and each other entry is judged by the one before it. */
   resolve(entries: Entry[]): Entry[] {
@@ -75,9 +72,8 @@ function hasRepeats(directory: Directory, { entries, order, hashes }: Hashed): b
 export function resolveRepeatedNames(round: Round, directory: Directory, hashed: Hashed): Hashed {
   if (!hasRepeats(directory, hashed)) return hashed;
   const entries = Array.from(hashed.order, (index) => hashed.entries.entryAt(index));
-  const keys = entries.map((entry) => keyOf(directory, entry.name));
-  const groups = new Map<string, Entry[]>(keys.map((key) => [key, []]));
-  entries.forEach((entry, index) => groups.get(keys[index])?.push(entry));
-  const resolver = new NameResolver(round, directory, keys);
+
+  const groups = groupBy(entries, (entry) => keyOf(directory, entry.name));
+  const resolver = new NameResolver(round, directory, new Set(groups.keys()));
   return hashEntries(directory, EntryList.of([...groups.values()].flatMap((group) => resolver.resolve(group))));
 }

@@ -1,5 +1,7 @@
 /** A directory that has lost its name goes back under the parent that its `..` shows. */
 import { salvage } from "../../../problems/index.js";
+import { failureOf } from "../../format/attempt.js";
+import { getOrInsert } from "../../format/collections.js";
 import { FileType, InodeFlag } from "../../format/inode-flags.js";
 import { ReservedInode } from "../../format/inode.js";
 import { DirectoryEditor } from "../../fs/directory-editor.js";
@@ -21,11 +23,8 @@ interface ParentKnowledge {
 const OF_ROUNDS = new WeakMap<Round, Map<number, ParentKnowledge>>();
 
 function knowledgeOf(round: Round, parent: number): ParentKnowledge {
-  const parents = OF_ROUNDS.get(round) ?? new Map<number, ParentKnowledge>();
-  OF_ROUNDS.set(round, parents);
-  const known = parents.get(parent) ?? { takenNames: numberedNamesIn(round, parent), firstWithRoom: new Map() };
-  parents.set(parent, known);
-  return known;
+  const parents = getOrInsert(OF_ROUNDS, round, () => new Map());
+  return getOrInsert(parents, parent, () => ({ takenNames: numberedNamesIn(round, parent), firstWithRoom: new Map() }));
 }
 
 function numberedNamesIn({ fs }: Round, number: number): Set<string> {
@@ -67,12 +66,7 @@ export function returnsToParent(round: Round, row: number): boolean {
   const name = Buffer.from(`#${inode}`);
   if (takenNames.has(name.toString()) || !round.shouldFix(salvage.parentKnown, { inode, directory: parent }))
     return false;
-  try {
-    editor.add({ inode, name, fileType: FileType.directory });
-  } catch (error) {
-    if (error instanceof NoSpaceError) return false;
-    throw error;
-  }
+  if (failureOf(NoSpaceError, () => editor.add({ inode, name, fileType: FileType.directory }))) return false;
   round.facts.set(inode, withOneMoreReference(round.facts.get(inode)));
   directories.set(row, "parent", parent);
   round.check.emit({

@@ -1,3 +1,5 @@
+import { getOrInsert } from "../../format/collections.js";
+
 /** Who claims the clusters that are claimed more than once. Whole files may be shared, so nothing is kept as an object for each. */
 const PAGE_CLUSTERS = 64;
 
@@ -29,6 +31,8 @@ interface Page {
   readonly owners: { readonly inode: number; readonly first: number; last: number }[];
 }
 
+const newPage = (): Page => ({ counts: new Int32Array(PAGE_CLUSTERS), owners: [] });
+
 export class Claims {
   /** For each file, the shared clusters that it claims, in the order of its map. */
   readonly files = new Map<number, RunList>();
@@ -45,9 +49,7 @@ export class Claims {
     const last = owners.at(-1);
     if (last?.inode === inode && last.last + 1 === cluster) last.last++;
     else owners.push({ inode, first: cluster, last: cluster });
-    const claimed = this.files.get(inode) ?? new RunList();
-    this.files.set(inode, claimed);
-    claimed.add(cluster);
+    getOrInsert(this.files, inode, () => new RunList()).add(cluster);
   }
 
   /** How many claims on a cluster are left. */
@@ -76,15 +78,14 @@ export class Claims {
   ownersOf(cluster: number, limit: number): number[] {
     const found: number[] = [];
     for (const { inode, first, last } of this.pageOf(cluster).owners) {
-      if (first <= cluster && cluster <= last && found.at(-1) !== inode && found.push(inode) === limit) break;
+      if (first <= cluster && cluster <= last && found.at(-1) !== inode) found.push(inode);
+      if (found.length === limit) break;
     }
     return found;
   }
 
   private pageOf(cluster: number): Page {
     const number = Math.floor(cluster / PAGE_CLUSTERS);
-    let page = this.pages.get(number);
-    if (!page) this.pages.set(number, (page = { counts: new Int32Array(PAGE_CLUSTERS), owners: [] }));
-    return page;
+    return getOrInsert(this.pages, number, newPage);
   }
 }

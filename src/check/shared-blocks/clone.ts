@@ -1,3 +1,4 @@
+import { failureOf } from "../../format/attempt.js";
 import { AttributeBlock } from "../../format/attribute.js";
 import type { Extent } from "../../format/extent-node.js";
 
@@ -58,14 +59,9 @@ export class Cloner {
 
   /** Returns whether there was room. */
   private attempt(action: () => void): boolean {
-    try {
-      action();
-      return true;
-    } catch (error) {
-      if (!(error instanceof NoSpaceError)) throw error;
-      this.failure = error.message;
-      return false;
-    }
+    const failure = failureOf(NoSpaceError, action);
+    if (failure) this.failure = failure.message;
+    return !failure;
   }
 
   /** Returns the copy, or the block itself if there is no room. */

@@ -1,5 +1,6 @@
 /** Pass 1B: which files claim the clusters that pass 1 saw more than once. */
 import { sharedBlocks } from "../../../problems/index.js";
+import { getOrInsert } from "../../format/collections.js";
 import { Feature } from "../../format/features.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
 import type { BitSet } from "../../fs/bit-set.js";
@@ -67,10 +68,10 @@ class OwnerSearch {
 
   private addAttributeUser({ number }: Inode, cluster: number): void {
     const { claims } = this;
-    const users = claims.attributeUsers.get(cluster) ?? [];
-    claims.attributeUsers.set(cluster, users);
+    const users = getOrInsert(claims.attributeUsers, cluster, () => []);
     claims.addOwner(number, cluster);
-    if (users.push(number) === 1) claims.count(cluster, 1);
+    if (users.length === 0) claims.count(cluster, 1);
+    users.push(number);
   }
 
   private list(file: Inode, start: number, last: number): void {

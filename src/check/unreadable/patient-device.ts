@@ -1,5 +1,6 @@
 import { causeOf, ReadError, readIfPossible, readWithRetry, WriteError } from "../../device/device.js";
 import { PAGE_SIZE, type Sharing, type TransactionalDevice } from "../../device/pending-writes.js";
+import { failureOf } from "../../format/attempt.js";
 import type { Context } from "../context.js";
 import { questionAbout } from "./ask.js";
 import { BlockOwners } from "./block-owners.js";
@@ -88,13 +89,9 @@ export class PatientDevice implements TransactionalDevice {
     const failures = new Map<number, ReadError>();
     for (let start = 0; start < length; start += PAGE_SIZE) {
       const [page, part] = [(position + start) / PAGE_SIZE, bytes.subarray(start, start + PAGE_SIZE)];
-      try {
-        readWithRetry(this.device, part, position + start);
-      } catch (error) {
-        if (!(error instanceof ReadError)) throw error;
-        part.fill(0);
-        if (!this.ignoredPages.has(page)) failures.set(page, error);
-      }
+      const failure = failureOf(ReadError, () => readWithRetry(this.device, part, position + start));
+      if (failure) part.fill(0);
+      if (failure && !this.ignoredPages.has(page)) failures.set(page, failure);
     }
     const [error] = failures.values();
     if (failures.size > 0) this.settle([...failures.keys()], error);

@@ -1,5 +1,5 @@
 import { bufferOf, sameBytes } from "../../format/bytes.js";
-import { groupBy } from "../../format/collections.js";
+import { getOrInsert, groupBy } from "../../format/collections.js";
 import { ReservedInode } from "../../format/inode.js";
 import { BitSet } from "../../fs/bit-set.js";
 import { Directory } from "../../fs/directory.js";
@@ -32,8 +32,7 @@ export interface Notes {
 }
 
 export function noteEffect({ effects }: Notes, effect: FileEffect, inode: number): void {
-  if (!effects.has(effect)) effects.set(effect, new BitSet());
-  effects.get(effect)?.add(inode, 1);
+  getOrInsert(effects, effect, () => new BitSet()).add(inode, 1);
 }
 
 function keyOf({ inode, name }: Link): string {

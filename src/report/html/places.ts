@@ -1,5 +1,6 @@
 /** Where on the map the findings lie. */
 import { pass5 } from "../../../problems/index.js";
+import { getOrInsert } from "../../format/collections.js";
 import { directoryBlockOf } from "../../tools/map/directory-blocks.js";
 import type { Overview } from "../../tools/map/overview.js";
 import { cellOf, type Scale } from "../../tools/map/scale.js";
@@ -95,9 +96,8 @@ export class Places {
     this.touched.push(groups);
     const { first, last } = divided(groups, this.overview.layout.groupsPerRow);
     for (let row = first; row <= last; row++) {
-      const findings = this.rows.get(row);
-      if (!findings) this.rows.set(row, [finding]);
-      else if (findings.at(-1) !== finding) findings.push(finding);
+      const findings = getOrInsert(this.rows, row, () => []);
+      if (findings.at(-1) !== finding) findings.push(finding);
     }
   }
 }

@@ -1,6 +1,7 @@
 /** What commands share: the open file system, the way to name its files, and the output. */
 import { isAbsolute } from "node:path";
 import { type Device, OperationalError } from "../../device/device.js";
+import { failureOf } from "../../format/attempt.js";
 import type { Inode } from "../../format/inode.js";
 import { printable } from "../../format/printable.js";
 import { Directory } from "../../fs/directory.js";
@@ -208,12 +209,8 @@ export class Session {
 
   /** Runs an action, and turns an error that is not a fault of ours into a failure. */
   attempt(subject: string, action: () => void): void {
-    try {
-      action();
-    } catch (error) {
-      if (!(error instanceof OperationalError)) throw error;
-      this.fail(`${subject}: ${error.message}`);
-    }
+    const failure = failureOf(OperationalError, action);
+    if (failure) this.fail(`${subject}: ${failure.message}`);
   }
 
   private complain(severity: "failure" | "warning", message: string): void {

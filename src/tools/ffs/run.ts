@@ -1,4 +1,5 @@
 /** Runs a command file. */
+import { failureOf } from "../../format/attempt.js";
 import { printable } from "../../format/printable.js";
 import { type SimulatorCommand, CommandError, parseCommand } from "./commands.js";
 import { type Display, sectionsOf } from "./display.js";
@@ -10,28 +11,17 @@ export interface Printer {
   complain(line: number, cause: string): void;
 }
 
-/** The cause, if the action fails. */
-function attempt(action: () => void): string | undefined {
-  try {
-    action();
-    return undefined;
-  } catch (error) {
-    if (error instanceof CommandError) return error.message;
-    throw error;
-  }
-}
-
 /** By line number. Nothing, if any line makes no sense: a map without it would answer another question. */
 function parseAll(lines: readonly string[], printer: Printer): Map<number, SimulatorCommand> | undefined {
   const commands = new Map<number, SimulatorCommand>();
   let isSound = true;
   lines.forEach((line, index) => {
-    const cause = attempt(() => {
+    const failure = failureOf(CommandError, () => {
       const command = parseCommand(line);
       if (command) commands.set(index + 1, command);
     });
-    if (cause !== undefined) printer.complain(index + 1, cause);
-    isSound &&= cause === undefined;
+    if (failure) printer.complain(index + 1, failure.message);
+    isSound &&= !failure;
   });
   return isSound ? commands : undefined;
 }
@@ -65,7 +55,7 @@ export function simulate(
       dump();
       continue;
     }
-    const cause = attempt(() => apply(simulator, command));
+    const cause = failureOf(CommandError, () => apply(simulator, command))?.message;
     const words = `${command.verb} ${printable(command.path)}${command.verb === "file" ? ` ${command.blocks}` : ""}`;
     if (display.operations) printer.print(`op ${words} -> ${cause === undefined ? "success" : `failed: ${cause}`}`);
     if (cause !== undefined) printer.complain(line, cause);

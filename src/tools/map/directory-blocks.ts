@@ -1,4 +1,5 @@
 /** A finding about a directory's entries names a position in the directory. The map needs the block on the disk. */
+import { getOrInsert } from "../../format/collections.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { FileReader } from "./file-reader.js";
 
@@ -19,7 +20,7 @@ function placeOf({ pass, numbers: { inode, directory, position } }: EntryFinding
 export function findDirectoryBlocks(fs: FileSystem, findings: readonly EntryFinding[]): DirectoryBlocks {
   const wanted = new Map<number, Set<number>>();
   for (const [directory, position] of findings.map(placeOf).filter((place) => place !== undefined))
-    wanted.set(directory, (wanted.get(directory) ?? new Set<number>()).add(position));
+    getOrInsert(wanted, directory, () => new Set()).add(position);
   const reader = new FileReader(fs, 0);
   const blocks: Record<string, number> = {};
   for (const [directory, positions] of wanted) {
