@@ -13,7 +13,7 @@ import type { SharedPass } from "./worker-pool.js";
 const MAX_AUTOMATIC_THREADS = 8;
 /** So much keeps a thread busy for longer than it takes to start. */
 const INODES_PER_THREAD = 400_000;
-const DIRECTORY_PIECES_PER_THREAD = 24;
+const DIRECTORY_PIECES_PER_THREAD = 48;
 
 function automaticThreads(work: Work): number {
   const useful =
