@@ -64,6 +64,15 @@ describe("the phrase that makes callers format a disk", () => {
       expect(e2mend(["-p", image])).toMatchObject({ status: 8, output: expect.not.stringContaining(BLANK) });
     },
   );
+
+  it.each(["ext2", "ext4"])("is not printed for one group of %s whose start is overwritten", (type) => {
+    const image = scratchFile("small.img", Buffer.alloc(32 << 20));
+    const script = scratchFile("script", Buffer.from("mkdir /kept\n"));
+    run(process.execPath, [commandPath("e2mend-mkfs"), "-t", type, "-b", "4096", "-N", "64", image]);
+    run(process.execPath, [commandPath("e2mend-debug"), "-w", "-f", script, image]);
+    put(image, 0, Buffer.alloc(8 << 12));
+    expect(e2mend(["-p", image])).toMatchObject({ status: 8, output: expect.stringContaining("No backup superblock") });
+  });
 });
 
 describe.skipIf(!hasE2fsprogs)("the command in a refusal works", () => {

@@ -17,6 +17,7 @@ import {
 import { faultOf, readSuperblock } from "../../fs/find-superblock.js";
 import { findLivingTable } from "../../fs/first-group.js";
 import { type Format, refusalOf } from "../../fs/identify.js";
+import { hasRemains } from "../../fs/remains.js";
 import { Journal } from "../../journal/journal.js";
 import type { Check } from "../check.js";
 import type { TargetWords } from "../settings.js";
@@ -119,7 +120,8 @@ export class Refusals {
   }
 
   private isBlank(): boolean {
-    return findAllBackups(this.device, undefined).next().done === true && !findLivingTable(this.device);
+    const { device } = this;
+    return findAllBackups(device, undefined).next().done === true && !findLivingTable(device) && !hasRemains(device);
   }
 
   private adviceOn(backup: Backup): string {
