@@ -65,6 +65,27 @@ function linksIn(fs: FileSystem | undefined, directory: number): Link[] | undefi
   return links;
 }
 
+/** Most entries of a large directory are as they were, which is quicker to see without their keys. */
+function withoutUnchanged(
+  old: readonly Link[],
+  present: readonly Link[],
+  noted: ReadonlySet<number>,
+): [Link[], Link[]] {
+  const names = new Map<number, Uint8Array>();
+  const changed = new Set(noted);
+  for (const { inode, name } of old) {
+    if (names.has(inode)) changed.add(inode);
+    names.set(inode, name);
+  }
+  for (const { inode, name } of present) {
+    const before = names.get(inode);
+    if (!before || !sameBytes(before, name)) changed.add(inode);
+    names.delete(inode);
+  }
+  const differs = ({ inode }: Link): boolean => changed.has(inode) || names.has(inode);
+  return [old.filter(differs), present.filter(differs)];
+}
+
 /** Works out what a repair did to files, from its questions and from the file system before and after. */
 export class Comparison {
   private readonly oldPaths: PathIndex | undefined;
@@ -151,8 +172,9 @@ export class Comparison {
   }
 
   private compareDirectory(directory: number, old: readonly Link[], noted: readonly Link[]): FileChange[] {
-    const had = new Map(old.concat(noted).map((link) => [keyOf(link), link]));
-    const links = linksIn(this.present, directory) ?? [];
+    const isNoted = new Set(noted.map(({ inode }) => inode));
+    const [before, links] = withoutUnchanged(old, linksIn(this.present, directory) ?? [], isNoted);
+    const had = new Map(before.concat(noted).map((link) => [keyOf(link), link]));
     const kept = new Set(links.map(keyOf));
     const isNew = (link: Link): boolean => !had.has(keyOf(link)) && !this.notes.effects.get("moved")?.has(link.inode);
     const gained = groupBy(links.filter(isNew), (link) => link.inode);
