@@ -23,7 +23,7 @@ import { checkJournal, tidyJournalInode } from "./superblock/journal.js";
 import { openFileSystem } from "./superblock/open.js";
 import { releaseOrphans } from "./superblock/orphans.js";
 import { haltUnlessReplayIsSafe, recoverJournal } from "./superblock/recovery.js";
-import { backupDiffers, reasonToCheck, refreshTotals } from "./superblock/skip.js";
+import { backupDiffers, callForCheckOfBitmaps, reasonToCheck, refreshTotals } from "./superblock/skip.js";
 import { PatientDevice } from "./unreadable/patient-device.js";
 
 /** Each round follows repairs made by the one before, so a sound repair never needs nearly this many. */
@@ -163,6 +163,7 @@ async function checkAll(check: Check, device: PatientDevice): Promise<Ending> {
   const opened = await openAndRecover(check, device, true);
   if (options.journalOnly && !options.force) return "skipped";
   const context = await checkSuperblock(opened, device);
+  callForCheckOfBitmaps(check, context.fs);
   const reason = reasonToCheck(context);
   const isForced = options.force || decider.hasRepaired;
   if (!isForced && reason === undefined && !decider.errorsRemain) {

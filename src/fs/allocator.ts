@@ -1,7 +1,12 @@
 import type { BlockRange } from "../format/geometry.js";
+import { ReservedInode } from "../format/inode.js";
+import { BitSet } from "./bit-set.js";
 import { findBit } from "./bits.js";
-import { NoSpaceError } from "./errors.js";
+import { NoSpaceError, tolerantly } from "./errors.js";
 import type { FileSystem } from "./file-system.js";
+import { claim, metadataClusters } from "./layout.js";
+import { isLinked, linkedInodes } from "./linked-inodes.js";
+import { visitBlocks } from "./visit-blocks.js";
 
 /** Hands out and takes back space. The checker has its own, because it cannot trust the bitmaps. */
 export interface Allocator {
@@ -77,8 +82,24 @@ function extendUsedInodes(fs: FileSystem, inode: number): void {
   descriptor.unusedInodes = inodesPerGroup - index - 1;
 }
 
-/** Allocates by the bitmaps on the disk. */
+/** The clusters that the metadata or an inode points to. */
+function claimedClusters(fs: FileSystem): BitSet {
+  const claimed = metadataClusters(fs);
+  const take = (range: BlockRange): void => {
+    if (fs.geometry.holdsBlock(range.start)) claim(fs, claimed, range);
+  };
+  tolerantly(() => visitBlocks(fs, fs.readInode(ReservedInode.badBlocks), take));
+  for (const inode of linkedInodes(fs)) {
+    take({ start: fs.attributeBlockOf(inode), count: 1 });
+    tolerantly(() => visitBlocks(fs, inode, take));
+  }
+  return claimed;
+}
+
+/** Allocates by the bitmaps on the disk. Where one fails its checksum, the inodes must agree. */
 export class StoredAllocator implements Allocator {
+  private claimed: BitSet | undefined;
+
   constructor(private readonly fs: FileSystem) {}
 
   allocateCluster(goal: number): number {
@@ -118,11 +139,18 @@ export class StoredAllocator implements Allocator {
       const base = group * stored.bitsPerGroup;
       const start = Math.max(step === 0 ? from - base : 0, lowest - base);
       const bitmap = stored.peek(group, scratch);
+      const isDoubtful = stored.isDoubtful(group, bitmap);
       if (bitmap === scratch) stored.addImplied(group, bitmap);
-      const bit = findBit(bitmap, start, stored.bitsIn(group), false);
-      if (bit < stored.bitsIn(group)) return base + bit;
+      const end = stored.bitsIn(group);
+      for (let bit = findBit(bitmap, start, end, false); bit < end; bit = findBit(bitmap, bit + 1, end, false))
+        if (!isDoubtful || !this.isInUse(part, base + bit)) return base + bit;
     }
     return undefined;
+  }
+
+  private isInUse(part: "blockBitmap" | "inodeBitmap", bit: number): boolean {
+    const { fs } = this;
+    return part === "blockBitmap" ? (this.claimed ??= claimedClusters(fs)).has(bit) : isLinked(fs, bit + 1);
   }
 }
 

@@ -15,3 +15,10 @@ export function* linkedInodes(fs: FileSystem): Generator<Inode> {
     }
   }
 }
+
+/** By the inode itself, whatever the bitmap says. */
+export function isLinked(fs: FileSystem, number: number): boolean {
+  const { groups, geometry } = fs;
+  const scanned = groups.inodesToScan(groups.at(geometry.groupOfInode(number)));
+  return (number - 1) % geometry.inodesPerGroup < scanned && fs.readInode(number).linkCount > 0;
+}

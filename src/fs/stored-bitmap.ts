@@ -20,6 +20,8 @@ function addJoined(ranges: BlockRange[], start: number, count: number): void {
 export class StoredBitmap {
   readonly bitsPerGroup: number;
   private readonly edited = new Map<number, Uint8Array>();
+  /** The groups whose bitmap failed its checksum when it was first edited. */
+  private readonly damaged = new Set<number>();
   private readonly unusedFlag: number;
   private implied: Map<number, BlockRange[]> | undefined;
 
@@ -38,6 +40,16 @@ export class StoredBitmap {
 
   get isEdited(): boolean {
     return this.edited.size > 0;
+  }
+
+  /** Whether a flush gives a damaged bitmap a right checksum, after which Linux would believe it. */
+  get hidesDamage(): boolean {
+    return this.damaged.size > 0;
+  }
+
+  /** Whether a clear bit of the group may stand for something that is in use. */
+  isDoubtful(group: number, bitmap = this.peek(group)): boolean {
+    return this.damaged.has(group) || !this.checksumIsValid(this.fs.groups.at(group), bitmap);
   }
 
   /** Whether the group's bitmap was never written, and is implied by the layout instead. */
@@ -94,7 +106,9 @@ export class StoredBitmap {
   edit(group: number): Uint8Array {
     let bitmap = this.edited.get(group);
     if (bitmap) return bitmap;
-    this.edited.set(group, (bitmap = this.addImplied(group, this.peek(group))));
+    bitmap = this.peek(group);
+    if (this.isDoubtful(group, bitmap)) this.damaged.add(group);
+    this.edited.set(group, this.addImplied(group, bitmap));
     const descriptor = this.fs.groups.at(group);
     if (descriptor.has(this.unusedFlag)) descriptor.flags &= ~this.unusedFlag;
     return bitmap;

@@ -15,10 +15,12 @@ import { readFile } from "../fs/file-data.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { setInlineTail } from "../fs/inline-data.js";
 import { resetMap } from "../fs/inodes.js";
+import { isLinked } from "../fs/linked-inodes.js";
 import { Mapping } from "../fs/mapping.js";
 import { contentsOf } from "../fs/new-contents.js";
 import { makeFile } from "../fs/new-files.js";
 import { QuotaChanges } from "../fs/quota.js";
+import { blocksMatchChecksums } from "../fs/sound-blocks.js";
 import { visitBlocks } from "../fs/visit-blocks.js";
 import {
   type FastCommitOutcome,
@@ -104,14 +106,22 @@ class FastCommitReplay {
   private isAllocated(number: number): boolean {
     const { geometry, inodeBitmap } = this.fs;
     if (!geometry.holdsInode(number) || this.fs.isHiddenInode(number)) return false;
-    return testBit(inodeBitmap.peek(geometry.groupOfInode(number)), (number - 1) % geometry.inodesPerGroup);
+    const group = geometry.groupOfInode(number);
+    const bitmap = inodeBitmap.peek(group);
+    return (
+      testBit(bitmap, (number - 1) % geometry.inodesPerGroup) ||
+      (inodeBitmap.isDoubtful(group, bitmap) && isLinked(this.fs, number))
+    );
   }
 
   /** Reads an inode that is about to change. */
   private take(number: number): Inode {
     const inode = this.fs.readInode(number);
     if (!this.fs.inodeChecksumIsValid(inode)) throw new DamageError(`inode ${number} does not match its checksum`);
-    if (!this.before.has(number)) this.before.set(number, inode.copy());
+    if (this.before.has(number)) return inode;
+    this.before.set(number, inode.copy());
+    // Stopping would lose the rest of the log, so the passes judge what comes of it.
+    if (!blocksMatchChecksums(this.fs, inode)) this.fs.superblock.state &= ~State.valid;
     return inode;
   }
 

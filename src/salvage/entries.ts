@@ -1,12 +1,10 @@
 /** Goes over the directories: corrects flipped bits, notes destroyed blocks, and counts each inode's names. */
-import { viewOf } from "../format/bytes.js";
 import { getOrInsert } from "../format/collections.js";
-import { crc32cRange } from "../format/crc.js";
-import { ENTRY_HEADER_SIZE, EntryView, hasLeafTail, LEAF_TAIL_SIZE } from "../format/directory-entry.js";
-import { IndexNode } from "../format/index-node.js";
+import { ENTRY_HEADER_SIZE, EntryView } from "../format/directory-entry.js";
 import { type FileType, InodeFlag } from "../format/inode-flags.js";
 import { type Area, Directory } from "../fs/directory.js";
 import type { FileSystem } from "../fs/file-system.js";
+import { isSoundBlock, isWellFormed } from "../fs/sound-blocks.js";
 import { withBitCorrected } from "./crc-algebra.js";
 import type { Scene } from "./scene.js";
 import { indexSeal, leafSeal } from "./seals.js";
@@ -27,23 +25,6 @@ export function* tracesIn(fs: FileSystem, bytes: Uint8Array): Generator<EntryVie
     if (!fs.geometry.holdsInode(record.inode) || record.nameLength === 0 || record.dots !== 0) continue;
     if (record.fitsBefore(bytes.length) && !record.name.some((byte) => byte === 0 || byte === SLASH)) yield record;
   }
-}
-
-/** Whether the records run unbroken to the end, and name only inodes that exist. */
-export function isWellFormed(fs: FileSystem, bytes: Uint8Array): boolean {
-  const record = new EntryView(bytes, fs.blockSize);
-  for (; record.fitsBefore(bytes.length); record.offset += record.recordLength)
-    if (record.inode > fs.geometry.inodeCount) return false;
-  return record.offset === bytes.length;
-}
-
-export function isSoundBlock(fs: FileSystem, seed: number, bytes: Uint8Array): boolean {
-  if (!fs.hasChecksums) return isWellFormed(fs, bytes);
-  const view = viewOf(bytes);
-  const tail = bytes.length - LEAF_TAIL_SIZE;
-  if (hasLeafTail(view, bytes.length) && view.getInt32(bytes.length - 4, true) === crc32cRange(seed, view, 0, tail))
-    return true;
-  return IndexNode.recognise(bytes)?.checksumIsValid(seed) === true;
 }
 
 function corrected({ fs, inode, checksumSeed }: Directory, logical: number, bytes: Uint8Array): Uint8Array | undefined {

@@ -9,10 +9,11 @@ import { Inode, ReservedInode } from "../format/inode.js";
 import { buildLeaf } from "../fs/directory-builder.js";
 import { Directory } from "../fs/directory.js";
 import { Mapping } from "../fs/mapping.js";
+import { isSoundAttributeBlock, isSoundBlock, isSoundMapBlock, isWellFormed } from "../fs/sound-blocks.js";
 import type { Epoch, OldCopy } from "../journal/history.js";
-import { countNames, isSoundBlock, isWellFormed, recordsIn, tracesIn } from "./entries.js";
+import { countNames, recordsIn, tracesIn } from "./entries.js";
 import { exactTime, type Scene } from "./scene.js";
-import { claimMap, isSoundAttributeBlock, isSoundMapBlock } from "./survey.js";
+import { claimMap } from "./survey.js";
 
 /** A change in the same tick of the clock as the commit may have come after it. */
 function isUnchangedSince(inode: Inode, { time }: Epoch): boolean {

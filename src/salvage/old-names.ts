@@ -5,7 +5,8 @@ import { FileType, InodeFlag } from "../format/inode-flags.js";
 import { Directory } from "../fs/directory.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { MetadataMap } from "../fs/layout.js";
-import { isWellFormed, recordsIn, tracesIn } from "./entries.js";
+import { isWellFormed } from "../fs/sound-blocks.js";
+import { recordsIn, tracesIn } from "./entries.js";
 import type { Scene } from "./scene.js";
 import { inodesToSurvey } from "./survey.js";
 

@@ -6,8 +6,8 @@ import type { BlockRange } from "../format/geometry.js";
 import { IndexNode } from "../format/index-node.js";
 import { findBit } from "../fs/bits.js";
 import type { FileSystem } from "../fs/file-system.js";
+import { isWellFormed } from "../fs/sound-blocks.js";
 import { seedBehind } from "./crc-algebra.js";
-import { isWellFormed } from "./entries.js";
 import type { Scene } from "./scene.js";
 import { extentTailOf } from "./seals.js";
 

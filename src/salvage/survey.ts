@@ -1,11 +1,11 @@
 /** Goes over the inodes: corrects flipped bits, notes what is destroyed, and claims the blocks of what is sound. */
-import { ATTRIBUTE_MAGIC, AttributeBlock } from "../format/attribute.js";
-import { isZero, viewOf } from "../format/bytes.js";
+import { isZero } from "../format/bytes.js";
 import { ExtentNode } from "../format/extent-node.js";
-import { crcBuffer } from "../format/lane.js";
 import { FileType, InodeFlag } from "../format/inode-flags.js";
 import { BASE_INODE_SIZE, Inode, MAP_WORDS, ReservedInode } from "../format/inode.js";
+import { crcBuffer } from "../format/lane.js";
 import type { FileSystem } from "../fs/file-system.js";
+import { isSoundAttributeBlock, isSoundMapBlock } from "../fs/sound-blocks.js";
 import { visitBlocks } from "../fs/visit-blocks.js";
 import { withBitCorrected } from "./crc-algebra.js";
 import { Condition } from "./inode-states.js";
@@ -30,22 +30,6 @@ export function isPlausible(fs: FileSystem, inode: Inode): boolean {
 /** Whether an inode is as it was written: by its checksum, or without one by its looks. */
 export function isIntact(fs: FileSystem, inode: Inode): boolean {
   return fs.hasChecksums && !fs.isHurd ? fs.inodeChecksumIsValid(inode) : isPlausible(fs, inode);
-}
-
-export function isSoundMapBlock(fs: FileSystem, inode: Inode, bytes: Uint8Array): boolean {
-  if (inode.has(InodeFlag.extents)) {
-    const node = ExtentNode.inBlock(bytes);
-    return node.headerIsValid && (!fs.hasChecksums || node.checksumIsValid(inode.checksumSeed(fs.checksumSeed)));
-  }
-  const view = viewOf(bytes);
-  for (let at = 0; at < bytes.length; at += 4) if (view.getUint32(at, true) >= fs.geometry.blockCount) return false;
-  return !isZero(bytes);
-}
-
-export function isSoundAttributeBlock(fs: FileSystem, number: number, bytes: Uint8Array): boolean {
-  const block = new AttributeBlock(bytes);
-  if (block.magic !== ATTRIBUTE_MAGIC) return false;
-  return !fs.hasChecksums || block.checksum === block.computeChecksum(fs.checksumSeed, number);
 }
 
 function checkMapBlock(scene: Scene, inode: Inode, block: number): void {

@@ -192,6 +192,9 @@ export const ALLOWED = {
     check === "unasked" && subject === "extentTreeCouldBeShorter" && raised(ours, "extentTreeTooDeep"),
   "journal-first": ({ check, mode }, { theirs, ours }) =>
     check === "halts" && mode === "-p" && theirs.exit === 0 && raised(ours, "journalSuperblockDamaged"),
+  "bitmap-doubted": (difference, { ours }) =>
+    (isVerdictOrQuestion(difference) || (difference.check === "halts" && difference.mode === "-p")) &&
+    ours.notices.some((text) => text.startsWith("A bitmap that had to be changed")),
   "path-saved": (difference, run) => difference.mode === "-fy" && isQuestion(difference) && keepsMorePaths(run),
   stricter: (difference, { theirs, ours, sample }) =>
     ((difference.check === "exit" || difference.check === "extra") &&

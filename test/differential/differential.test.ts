@@ -13,7 +13,7 @@ import { namesIn } from "./samples.js";
 import { byKind, survey } from "./survey.js";
 
 const chosen = process.env.DIFFERENTIAL;
-const names = namesIn(chosen ?? "1-100,2113,5131,5370,5654,situations");
+const names = namesIn(chosen ?? "1-100,2113,4159,5131,5370,5654,7254,7388,7511,situations");
 
 it.skipIf(!hasE2fsprogs)(
   `compares ${names.length} images with e2fsck`,

@@ -8,7 +8,7 @@ import { Mapping } from "../../src/fs/mapping.js";
 import { readFastCommits } from "../../src/journal/fast-commit.js";
 import { readLog } from "../../src/journal/log-reader.js";
 import { EXT4 } from "../problems/support/bases.js";
-import { withDisk } from "../problems/support/disk.js";
+import { applySteps, withDisk } from "../problems/support/disk.js";
 import { check, copyOf, expectClean } from "../problems/support/checks.js";
 import { checkImage } from "../support/check.js";
 import { run } from "../support/commands.js";
@@ -141,11 +141,15 @@ describe("a fast commit made by hand", () => {
   // The full transaction writes this block.
   const firstBlock = (number) => record(Tag.addRange, words(number, 0, 1, 4000));
 
+  function addTo(image, records) {
+    const bytes = files.readFileSync(image);
+    addFastCommit(bytes, records);
+    files.writeFileSync(image, bytes);
+  }
+
   async function replayed(records) {
     const { image } = await awaitingFastCommit();
-    const bytes = files.readFileSync(image);
-    addFastCommit(bytes, withDisk(image, records));
-    files.writeFileSync(image, bytes);
+    addTo(image, withDisk(image, records));
     expect(await check(image, "preen", { force: false })).toMatchObject({ ending: "skipped", exitCode: 0 });
     await expectClean(image);
     return storedFiles(image);
@@ -173,10 +177,42 @@ describe("a fast commit made by hand", () => {
       );
       return [newFile(disk, NEW), firstBlock(NEW), entry(Tag.create, NEW, "new")];
     });
-    const bytes = files.readFileSync(image);
-    addFastCommit(bytes, records);
-    files.writeFileSync(image, bytes);
+    addTo(image, records);
     expect(await check(image, "preen", { force: false })).toMatchObject({ ending: "checked", exitCode: 1 });
+    await expectClean(image);
+    expect(storedFiles(image)["/new"]).toMatch(/ 1 1024 /);
+  });
+
+  it.each(["blockBitmap", "inodeBitmap"])("costs no file where a %s is wiped, and calls for a check", async (part) => {
+    const [old, ...names] = [..."abcd"].map((letter) => letter.repeat(240));
+    const { image } = await awaitingFastCommit();
+    await applySteps(image, `symlink ${old} file`);
+    const before = storedFiles(image);
+    const records = withDisk(image, (disk) => {
+      disk.fs.writeBlocks(disk.fs.groups.at(0)[part], disk.fs.newBlock());
+      // The root needs another block for these.
+      const links = names.map((name) => entry(Tag.link, NEW, name));
+      return [newFile(disk, NEW), firstBlock(NEW), entry(Tag.create, NEW, "new"), ...links];
+    });
+    addTo(image, records);
+    const result = await check(image, "yes", { force: false });
+    expect(result).toMatchObject({ ending: "checked", exitCode: 1, names: expect.not.arrayContaining(["fileShares"]) });
+    await expectClean(image);
+    delete before["/"];
+    expect(storedFiles(image)).toMatchObject({ ...before, "/new": expect.stringMatching(/ 4 1024 /) });
+  });
+
+  it.each([
+    ["the directory's block", (disk) => 1024 * disk.block("/") + 900],
+    ["a descriptor", () => 2048 + 12],
+  ])("calls for a check if it gives damage in %s a right checksum", async (_, position) => {
+    const { image } = await awaitingFastCommit();
+    const records = withDisk(image, (disk) => {
+      disk.fs.device.write(Uint8Array.of(1), position(disk));
+      return [newFile(disk, NEW), firstBlock(NEW), entry(Tag.create, NEW, "new")];
+    });
+    addTo(image, records);
+    expect(await check(image, "yes", { force: false })).toMatchObject({ ending: "checked", exitCode: 1 });
     await expectClean(image);
     expect(storedFiles(image)["/new"]).toMatch(/ 1 1024 /);
   });

@@ -2,6 +2,7 @@
 import { closeSync, mkdirSync, openSync, rmSync, chownSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
+import { ExtentNode } from "../../src/format/extent-node.js";
 import { EXT4, imageOf, source } from "../problems/support/bases.js";
 import { applySteps, withDisk } from "../problems/support/disk.js";
 import { listInOrphanFile } from "../problems/support/orphans.js";
@@ -69,6 +70,44 @@ it("takes an orphan's attribute inode off its owner's quota", async () => {
   });
   await applySteps(image, "ssv last_orphan 12; sif tagged links_count 0; unlink tagged");
   await expectReleased(image, 1);
+});
+
+it.each(["blockBitmap", "inodeBitmap"])("does not hide a damaged %s under a new checksum", async (part) => {
+  const { image } = await imageOf("ext4");
+  await applySteps(image, "ssv last_orphan 12; sif /file links_count 0; unlink /file");
+  withDisk(image, ({ fs }) => {
+    const block = fs.groups.at(0)[part];
+    fs.writeBlocks(block, fs.readBlocks(block).fill(0, 0, 1));
+  });
+  expect(await check(image, "preen", { force: false })).toMatchObject({ ending: "checked", exitCode: 1 });
+  await expectClean(image);
+});
+
+it("frees nothing on the word of an extent block that fails its checksum", async () => {
+  const { image } = await imageOf("ext4");
+  const big = storedFiles(image)["/big"];
+  await applySteps(image, [
+    "sif /sparse links_count 0",
+    (disk) => {
+      const [block] = disk.mapping("/sparse").treeBlocks;
+      const node = ExtentNode.inBlock(disk.fs.readBlocks(block));
+      node.setExtent(0, { ...node.extent(0), physical: disk.block("/big") });
+      disk.fs.writeBlocks(block, node.bytes);
+      disk.superblock.firstOrphan = disk.number("/sparse");
+    },
+    "unlink /sparse",
+  ]);
+  expect(await check(image, "preen", { force: false })).toMatchObject({ ending: "checked", exitCode: 1 });
+  await expectClean(image);
+  expect(storedFiles(image)["/big"]).toBe(big);
+});
+
+it("drops a stray pointer to an orphan file that names the root", async () => {
+  const { image } = await imageOf("ext4");
+  await applySteps(image, [(disk) => void (disk.superblock.orphanFileInode = 2)]);
+  await check(image, "yes");
+  expect(withDisk(image, (disk) => disk.superblock.orphanFileInode)).toBe(0);
+  await expectClean(image);
 });
 
 describe("an unfinished truncation", () => {

@@ -76,7 +76,7 @@ function checkMap(scan: InodeScan, inode: Inode): void {
   if (fs.isHiddenInode(inode.number)) return;
   if (
     scan.options.convertBlockMaps ||
-    (inode.size > 0 && !inode.isSymlink && scan.shouldFix(pass1.blockMapWithClusters))
+    (scan.blocks.clusters > 0 && !inode.isSymlink && scan.shouldFix(pass1.blockMapWithClusters))
   )
     scan.tally.note(Note.rebuildTree, inode.number);
 }

@@ -64,8 +64,10 @@ export class ExtentChecker {
   /** With a wrong depth every entry would be misread and dropped, though the entries themselves tell the right one. */
   private checkDepth(root: ExtentNode): void {
     const depth = this.evidentDepth(root);
-    if (depth === root.depth || !this.scan.shouldFix(pass1.extentTreeTooDeep, { block: root.depth, otherBlock: depth }))
-      return;
+    // Left as it is, a root that is impossibly deep would halt a preen. e2fsck overlooks it if it is empty.
+    const problem =
+      root.count === 0 && root.depth > MAX_EXTENT_DEPTH ? harmless(pass1.extentTreeTooDeep) : pass1.extentTreeTooDeep;
+    if (depth === root.depth || !this.scan.shouldFix(problem, { block: root.depth, otherBlock: depth })) return;
     root.depth = depth;
     this.scan.save();
   }

@@ -12,6 +12,7 @@ import type { FileSystem } from "../../fs/file-system.js";
 import { resealBlocks } from "../../fs/inodes.js";
 import { quotaInodeOf, readQuota } from "../../fs/quota.js";
 import { stateOfResizeInode } from "../../fs/resize-inode.js";
+import { blocksMatchChecksums } from "../../fs/sound-blocks.js";
 import type { Context } from "../context.js";
 
 export function canReadInode({ fs }: Context, number: number): boolean {
@@ -80,6 +81,8 @@ export function hideFile(context: Context, from: number, to: number): Uint8Array
   const name = root.directory.find((record) => record.inode === from)?.record.toEntry().name;
   const inode = fs.readInode(from);
   if (!name || !inode.isRegular || inode.linkCount !== 1 || fs.readInode(to).linkCount !== 0) return undefined;
+  if (![root.inode, inode].every((each) => fs.inodeChecksumIsValid(each) && blocksMatchChecksums(fs, each)))
+    return undefined;
   root.remove(name);
   inode.number = to;
   resealBlocks(fs, inode);

@@ -11,6 +11,7 @@ import { deleteFile } from "../../fs/delete-file.js";
 import { Mapping } from "../../fs/mapping.js";
 import { orphanFileSizeIsRight, orphanSlots } from "../../fs/orphan-file.js";
 import { QuotaChanges } from "../../fs/quota.js";
+import { blocksMatchChecksums } from "../../fs/sound-blocks.js";
 import { visitBlocks } from "../../fs/visit-blocks.js";
 import type { ValuesFor } from "../../policy/finding.js";
 import type { Context } from "../context.js";
@@ -98,7 +99,8 @@ class OrphanRelease {
   }
 
   private isTrusted(inode: Inode): boolean {
-    return this.context.fs.inodeChecksumIsValid(inode) && this.blocksArePlausible(inode);
+    const { fs } = this.context;
+    return fs.inodeChecksumIsValid(inode) && this.blocksArePlausible(inode) && blocksMatchChecksums(fs, inode);
   }
 
   private truncate(file: Inode): void {
@@ -156,12 +158,12 @@ class OrphanRelease {
   }
 }
 
-/** Once the feature is off, the orphan file's inode is free for any file, which the pointer would then hide. */
+/** Once the feature is off, the orphan file's inode is free for any file, which the pointer would then hide. It is never a reserved one. */
 function dropStalePointer(context: Context): void {
   const { fs } = context;
   const number = fs.superblock.orphanFileInode;
   if (fs.has(Feature.orphanFile) || !canReadInode(context, number)) return;
-  if (fs.readInode(number).linkCount === 0) fs.superblock.orphanFileInode = 0;
+  if (number < fs.geometry.firstInode || fs.readInode(number).linkCount === 0) fs.superblock.orphanFileInode = 0;
 }
 
 export async function releaseOrphans(context: Context): Promise<void> {

@@ -3,9 +3,9 @@ import { setup } from "../../../problems/index.js";
 import { Overlay } from "../../device/overlay.js";
 import type { TransactionalDevice } from "../../device/pending-writes.js";
 import { Feature } from "../../format/features.js";
+import type { GroupDescriptor } from "../../format/group-descriptor.js";
 import { State, type Superblock } from "../../format/superblock.js";
 import { DamageError, NoSpaceError } from "../../fs/errors.js";
-import type { GroupDescriptor } from "../../format/group-descriptor.js";
 import { FileSystem } from "../../fs/file-system.js";
 import { GROUP_PARTS } from "../../fs/group-table.js";
 import { faultOfDescriptors } from "../../fs/layout.js";
@@ -18,6 +18,7 @@ import type { Context } from "../context.js";
 import { checkGroups } from "./groups.js";
 import { peekAtJournal, type UsableJournal } from "./journal.js";
 import { openFileSystem } from "./open.js";
+import { callForCheckOfBitmaps } from "./skip.js";
 
 /** Returns whether every block could be replayed. */
 async function replayBlocks(context: Context, journal: Journal, log: Log): Promise<boolean> {
@@ -37,6 +38,8 @@ function applyFastCommits({ check }: Context, fs: FileSystem, journal: Journal, 
   if (records.length === 0) return true;
   try {
     if (faultOfDescriptors(fs)) throw new DamageError("the group descriptors are damaged");
+    // The replay gives those that it changes a right checksum.
+    if (!eachDescriptorLooksSound(fs)) fs.superblock.state &= ~State.valid;
     for (const text of replayFastCommits(fs, records)) check.notice(text, "warning");
     return true;
   } catch (error) {
@@ -101,6 +104,7 @@ export async function recoverJournal(
   keepErrors(context.fs.superblock, fs.superblock);
   const isComplete = applyFastCommits(context, fs, journal, log) && isWhole && log.damage !== "contents";
   if (!isComplete) fs.superblock.state &= ~State.valid;
+  callForCheckOfBitmaps(check, fs);
   if (log.damage === "commit") fs.superblock.state |= State.errors;
   fs.flushPrimary();
   device.commit();

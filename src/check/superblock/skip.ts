@@ -5,6 +5,7 @@ import { Feature } from "../../format/features.js";
 import { State, type Superblock } from "../../format/superblock.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { readSuperblock } from "../../fs/find-superblock.js";
+import { Check } from "../check.js";
 import type { Context } from "../context.js";
 import { clockIsTrusted } from "./fields.js";
 
@@ -61,6 +62,13 @@ export function reasonToCheck(context: Context): string | undefined {
   if (fs.has(Feature.orphansPresent) && !options.readOnly && !options.isMounted) return "has orphans left";
   if (!options.readOnly && backupDiffers(fs)) return "differs from its backup superblock";
   return routineReason(context);
+}
+
+/** Call it after a change that no pass has judged. */
+export function callForCheckOfBitmaps(check: Check, fs: FileSystem): void {
+  if (!fs.blockBitmap.hidesDamage && !fs.inodeBitmap.hidesDamage) return;
+  check.notice("A bitmap that had to be changed does not match its checksum, which calls for a full check.", "warning");
+  fs.superblock.state &= ~State.valid;
 }
 
 /** Linux keeps the groups' counts current, but not the superblock's totals. */
