@@ -1,7 +1,6 @@
-import { sameBytes } from "../format/bytes.js";
+import { bufferOf, sameBytes } from "../format/bytes.js";
 import { PAGE_SIZE } from "./overlay.js";
 
-const PAGE_WORDS = PAGE_SIZE / Int32Array.BYTES_PER_ELEMENT;
 /** Writing so few unchanged pages again costs less than another write does. */
 const MAX_BRIDGED_PAGES = 3;
 
@@ -18,19 +17,15 @@ export function partOf({ position, before, after }: Change, firstPage: number, e
   return { position: position + start, before: before.subarray(start, end), after: after.subarray(start, end) };
 }
 
-function wordsOf(bytes: Uint8Array): Int32Array {
-  return new Int32Array(bytes.buffer, bytes.byteOffset, bytes.length / Int32Array.BYTES_PER_ELEMENT);
-}
-
-function pageDiffers(before: Int32Array, after: Int32Array, page: number): boolean {
-  for (let at = page * PAGE_WORDS, end = at + PAGE_WORDS; at < end; at++) if (before[at] !== after[at]) return true;
-  return false;
+function pageDiffers(before: Buffer, after: Uint8Array, page: number): boolean {
+  const start = page * PAGE_SIZE;
+  return before.compare(after, start, start + PAGE_SIZE, start, start + PAGE_SIZE) !== 0;
 }
 
 /** The parts of a change that make a difference. */
 export function differences(change: Change): Change[] {
   if (sameBytes(change.before, change.after)) return [];
-  const [before, after, count] = [wordsOf(change.before), wordsOf(change.after), change.after.length / PAGE_SIZE];
+  const [before, after, count] = [bufferOf(change.before), change.after, change.after.length / PAGE_SIZE];
   const parts: Change[] = [];
   for (let first = 0; first < count; first++) {
     if (!pageDiffers(before, after, first)) continue;

@@ -2,6 +2,7 @@
 import { PAGE_SIZE } from "../../device/overlay.js";
 import { firstWhere } from "../../format/collections.js";
 import { Inode } from "../../format/inode.js";
+import { scanBuffer } from "../../format/lane.js";
 import { BitSet } from "../../fs/bit-set.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
@@ -59,9 +60,9 @@ export function compareInodes(
   const { inodeSize } = present.geometry;
   const unsealed = new BitSet();
   // A run may begin and end inside an inode that is larger than a page.
-  const [before, after] = [0, 1].map(
-    () => new Inode(new Uint8Array(MAX_RUN_PAGES * PAGE_SIZE + 2 * inodeSize), inodeSize, 0),
-  );
+  const { bytes, crc } = scanBuffer(MAX_RUN_PAGES * PAGE_SIZE + 2 * inodeSize);
+  const before = new Inode(bytes, inodeSize, 0, 0, crc);
+  const after = new Inode(new Uint8Array(bytes.length), inodeSize, 0);
   for (const { first, count } of changedRuns(past)) {
     tolerantly(() => {
       past.fs.device.read(before.buffer.subarray(0, count * inodeSize), past.fs.positionOfInode(first));
