@@ -1,8 +1,8 @@
 import { checkReadRange, checkWriteRange, type Device, readWithRetry } from "./device.js";
 import { FileDevice } from "./file-device.js";
-import { GuestDevice, type SharedFile, sharedFilesOf } from "./virtual/guest-device.js";
 import { PagePool, type Spill } from "./page-pool.js";
 import { PageTable } from "./page-table.js";
+import { GuestDevice, type SharedFile, sharedFilesOf } from "./virtual/guest-device.js";
 
 /** Writes are tracked in pages of the smallest block size, so a page never spans two blocks. */
 export const PAGE_SIZE = 1024;
@@ -134,7 +134,8 @@ export class Overlay implements Device {
       count = 1;
       if (slot === undefined) continue;
       while ((page + count) * PAGE_SIZE < end && this.slots.get(page + count) === slot + count) count++;
-      const [from, to] = [Math.max(position, page * PAGE_SIZE), Math.min(end, (page + count) * PAGE_SIZE)];
+      const from = Math.max(position, page * PAGE_SIZE);
+      const to = Math.min(end, (page + count) * PAGE_SIZE);
       const part = to - from === bytes.length ? bytes : bytes.subarray(from - position, to - position);
       if (direction === "read") this.pool.read(part, from + (slot - page) * PAGE_SIZE);
       else this.pool.write(part, from + (slot - page) * PAGE_SIZE);

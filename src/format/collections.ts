@@ -11,18 +11,19 @@ export function addNew<Member>(set: Set<Member>, member: Member): boolean {
 export function getOrInsert<Key, Value extends object>(
   map: Map<Key, Value> | WeakMap<Key & object, Value>,
   key: Key,
-  make: () => NoInfer<Value>,
+  make: (key: Key) => NoInfer<Value>,
 ): Value {
   const entries = map as Map<Key, Value>;
   let value = entries.get(key);
-  if (!value) entries.set(key, (value = make()));
+  if (!value) entries.set(key, (value = make(key)));
   return value;
 }
 
 /** The groups are in the order of their first items. */
 export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
   const groups = new Map<Key, Item[]>();
-  for (const item of items) getOrInsert(groups, keyOf(item), () => []).push(item);
+  const newGroup = (): Item[] => [];
+  for (const item of items) getOrInsert(groups, keyOf(item), newGroup).push(item);
   return groups;
 }
 

@@ -11,7 +11,9 @@ export interface Struct {
   readonly view: DataView;
 }
 
-export function readField(view: DataView, [offset, width]: Field, littleEndian = true): number {
+export function readField(view: DataView, field: Field, littleEndian = true): number {
+  // Taking a tuple apart by its places would run an iterator.
+  const { 0: offset, 1: width } = field;
   if (width === 1) return view.getUint8(offset);
   if (width === 2) return view.getUint16(offset, littleEndian);
   if (width === 4) return view.getUint32(offset, littleEndian);
@@ -19,7 +21,8 @@ export function readField(view: DataView, [offset, width]: Field, littleEndian =
   return joinWords(view.getUint32(low, littleEndian), view.getUint32(high, littleEndian));
 }
 
-export function writeField(view: DataView, [offset, width]: Field, value: number, littleEndian = true): void {
+export function writeField(view: DataView, field: Field, value: number, littleEndian = true): void {
+  const { 0: offset, 1: width } = field;
   if (width === 1) return view.setUint8(offset, value);
   if (width === 2) return view.setUint16(offset, value, littleEndian);
   if (width === 4) return view.setUint32(offset, value, littleEndian);

@@ -61,6 +61,10 @@ export class PathIndex {
   /** A small tree is walked whole, so that every path is as it was before the next repair. */
   private namesByWalk(inode: number): Uint8Array[] | undefined {
     while (this.nearby ? !this.isSettled(inode) : this.walked < this.queue.length) this.walk(this.queue[this.walked++]);
+    return this.parents.get(inode) === 0 ? undefined : this.namesUpFrom(inode);
+  }
+
+  private namesUpFrom(inode: number): Uint8Array[] | undefined {
     const names: Uint8Array[] = [];
     for (let step = inode; step !== ReservedInode.root; step = this.parents.get(step) >>> 0) {
       const name = this.directoryNames.get(step) ?? tolerantly(() => this.findName(step));

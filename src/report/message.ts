@@ -174,9 +174,10 @@ function fill(parts: readonly Part[], finding: RaisedProblem): string {
 /** One problem may be raised a million times. */
 const compiled = new WeakMap<RaisedProblem["problem"], Part[]>();
 
+const partsOf = ({ message }: RaisedProblem["problem"]): Part[] => compile(message, true);
+
 /** Safe to show: whatever comes from the image is escaped. */
 export function messageOf(finding: RaisedProblem): string {
   const { problem } = finding;
-  const parts = getOrInsert(compiled, problem, () => compile(problem.message, true));
-  return fill(parts, finding);
+  return fill(getOrInsert(compiled, problem, partsOf), finding);
 }
