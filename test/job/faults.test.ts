@@ -92,10 +92,14 @@ describe.skipIf(!hasE2fsprogs)("an injected fault", () => {
 async function repairWithBadBlock(files, block, job = {}) {
   const folder = folderWith(files);
   let isBad = true;
-  const hook = ({ name, path, rest: [, , length, position] }) => {
+  const hook = ({ name, path, rest: [buffer, start, length, position], call }) => {
     if (!path.endsWith(IMAGE) || !(position <= block * 1024 && block * 1024 < position + length)) return;
     if (name === "write") isBad = false;
-    else if (isBad) throw systemError("EIO");
+    if (!isBad) return;
+    // Linux refuses a direct read that is not aligned before it asks the disk.
+    call();
+    buffer.fill(0xa5, start, start + length);
+    throw systemError("EIO");
   };
   return { ...(await withHook(folder, hook, () => repair(folder, job))), folder, isBad };
 }

@@ -30,9 +30,10 @@ export async function withHook(folder, hook, action) {
     fs[name] = (first, ...rest) => {
       const path = typeof first === "number" ? paths.get(first) : String(first);
       const isOurs = path?.startsWith(folder);
-      if (isOurs) hook({ name: name.replace("Sync", ""), path, rest });
+      const call = () => real[name](first, ...rest);
+      if (isOurs) hook({ name: name.replace("Sync", ""), path, rest, call });
       if (isOurs && SYNCS.has(name)) return undefined;
-      const result = real[name](first, ...rest);
+      const result = call();
       if (name === "openSync") paths.set(result, path);
       if (name === "renameSync") for (const [number, old] of paths) if (old === path) paths.set(number, rest[0]);
       return result;

@@ -1,13 +1,21 @@
+import { syncBuiltinESMExports } from "node:module";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { check } from "../../src/index.js";
 import { fixtureBytes } from "../support/files.js";
 
-vi.mock("../../src/check/stopwatch.js", () => {
-  let time = 0;
-  return { milliseconds: () => (time += 1000) };
-});
+/** A second passes between any two looks at the clock. Test files share their modules, so none can be mocked. */
+function hurryClock() {
+  let seconds = 0;
+  const clock = vi.spyOn(process, "hrtime").mockImplementation(() => [++seconds, 0]);
+  syncBuiltinESMExports();
+  onTestFinished(() => {
+    clock.mockRestore();
+    syncBuiltinESMExports();
+  });
+}
 
 test("when time passes, the event loop gets turns between opening a file system and its first inodes", async () => {
+  hurryClock();
   let turns = 0;
   let ticker = setImmediate(function tick() {
     turns++;
