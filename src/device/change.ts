@@ -30,8 +30,11 @@ export function differences(change: Change): Change[] {
   for (let first = 0; first < count; first++) {
     if (!pageDiffers(before, after, first)) continue;
     let end = first + 1;
-    for (let page = end; page < count && page <= end + MAX_BRIDGED_PAGES; page++) {
-      if (pageDiffers(before, after, page)) end = page + 1;
+    // The farthest page that could be bridged to comes first, as it spares a look at those between.
+    for (let page = Math.min(end + MAX_BRIDGED_PAGES, count - 1); page >= end; page--) {
+      if (!pageDiffers(before, after, page)) continue;
+      end = page + 1;
+      page = Math.min(end + MAX_BRIDGED_PAGES + 1, count);
     }
     parts.push(end - first === count ? change : partOf(change, first, end));
     first = end;

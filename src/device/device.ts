@@ -67,6 +67,7 @@ export function readWithRetry(device: Pick<Device, "read">, target: Uint8Array, 
 
 /** Nothing, if the bytes cannot be read even at the second try. */
 export function readIfPossible(device: Device, position: number, length: number): Uint8Array | undefined {
+  if (position + length > device.size) return undefined;
   const bytes = new Uint8Array(length);
   return unless(ReadError, () => (readWithRetry(device, bytes, position), bytes));
 }

@@ -12,6 +12,8 @@ const MAX_TRANSFER = 256 << 10;
 
 /** Transfers are synchronous, so one buffer serves all. */
 let shared: Uint8Array | undefined;
+/** The place in it that served last. Every wrong guess costs an exception. */
+let lastAligned = 0;
 
 /** The same file past the cache, and from its very start. Nothing where the system does not allow that. */
 function openUncached({ openedBy: path, descriptor, isWritable }: FileDevice): FileDevice | undefined {
@@ -31,13 +33,15 @@ export class DirectDevice implements Device {
   private readonly uncached: FileDevice | undefined;
   private readonly memory = (shared ??= new Uint8Array(MAX_TRANSFER + 3 * ALIGNMENT));
   /** Where in `memory` a transfer may start. JavaScript does not tell addresses, so this is found by trying. */
-  private aligned = 0;
+  private aligned = lastAligned;
 
   /** `cached` stays its caller's to close. */
   constructor(private readonly cached: FileDevice) {
     this.size = cached.size;
     const uncached = (this.uncached = openUncached(cached));
-    while (uncached && this.aligned < ALIGNMENT && !this.canStartHere(uncached)) this.aligned += ALIGNMENT_STEP;
+    for (let tried = 0; uncached && tried < ALIGNMENT && !this.canStartHere(uncached); tried += ALIGNMENT_STEP)
+      this.aligned = (this.aligned + ALIGNMENT_STEP) % ALIGNMENT;
+    lastAligned = this.aligned;
   }
 
   read(target: Uint8Array, position: number): void {

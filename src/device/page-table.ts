@@ -10,9 +10,11 @@ export class PageTable {
   private readonly chunks = new Map<number, number>();
   /** One more than the slot, or 0. */
   private slots = new Int32Array(16 * CHUNK_PAGES);
+  private lastChunk = -1;
+  private lastStart: number | undefined;
 
   get(page: number): number | undefined {
-    const start = this.chunks.get(Math.floor(page / CHUNK_PAGES));
+    const start = this.startOf(Math.floor(page / CHUNK_PAGES));
     const stored = start === undefined ? 0 : this.slots[start + (page % CHUNK_PAGES)];
     return stored === 0 ? undefined : stored - 1;
   }
@@ -24,7 +26,7 @@ export class PageTable {
   /** A page that has a slot keeps it. Returns the slot. */
   add(page: number): number {
     const chunk = Math.floor(page / CHUNK_PAGES);
-    const at = (this.chunks.get(chunk) ?? this.addChunk(chunk)) + (page % CHUNK_PAGES);
+    const at = (this.startOf(chunk) ?? this.addChunk(chunk)) + (page % CHUNK_PAGES);
     if (this.slots[at] === 0) this.slots[at] = ++this.size;
     return this.slots[at] - 1;
   }
@@ -44,12 +46,19 @@ export class PageTable {
     this.slots.fill(0, 0, this.chunks.size * CHUNK_PAGES);
     this.chunks.clear();
     this.size = 0;
+    this.lastStart = undefined;
+  }
+
+  private startOf(chunk: number): number | undefined {
+    if (chunk !== this.lastChunk) this.lastStart = this.chunks.get(chunk);
+    this.lastChunk = chunk;
+    return this.lastStart;
   }
 
   private addChunk(chunk: number): number {
     const start = this.chunks.size * CHUNK_PAGES;
     if (start === this.slots.length) this.slots = grown(this.slots);
     this.chunks.set(chunk, start);
-    return start;
+    return (this.lastStart = start);
   }
 }

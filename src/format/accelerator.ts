@@ -3,6 +3,8 @@
 export interface Accelerator {
   crc32c(state: number, bytes: Uint8Array): number;
   countBits(bytes: Uint8Array): number;
+  /** Puts the undo ledger's checksum of each sector into `target`. */
+  sumSectors(sectors: Uint8Array, factor: number, target: Uint8Array): void;
 }
 
 /** The bytes are copied first, which pays only for so many. */

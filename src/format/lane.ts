@@ -27,6 +27,7 @@ export interface LaneExports extends Record<
   acceptBlocks(start: number, count: number, directory: number, logical: number, traits: number, seed: number): number;
   crcOfCopy(state: number, length: number): number;
   bitsInCopy(length: number): number;
+  sumSectorsOfCopy(length: number, factor: number): void;
   joinClaims(): void;
   addressOf(list: number): number;
   takeLength(list: number): number;
@@ -69,6 +70,13 @@ function acceleratorOn({ code, memory }: Lane): Accelerator {
   return {
     crc32c: (state, bytes) => fold(state, bytes, (crc, length) => code.crcOfCopy(crc, length)),
     countBits: (bytes) => fold(0, bytes, (count, length) => count + code.bitsInCopy(length)),
+    sumSectors: (sectors, factor, target) =>
+      fold(0, sectors, (done, length) => {
+        const sums = copy.subarray(0, (length * target.length) / sectors.length);
+        code.sumSectorsOfCopy(length, factor);
+        target.set(sums, done);
+        return done + sums.length;
+      }),
   };
 }
 
@@ -106,4 +114,9 @@ let scratch: CrcBuffer | undefined;
 export function scanBuffer(size: number): CrcBuffer {
   if (!scratch || scratch.bytes.length < size) scratch = crcBuffer(size);
   return scratch;
+}
+
+/** Makes sure that this thread has the accelerator, if it can. */
+export function accelerate(): void {
+  scanBuffer(0);
 }

@@ -3,7 +3,7 @@
  * tally what the rules would. All else it leaves to the rules. It decides nothing, and repairs nothing.
  */
 export { joinClaims } from "./claims";
-export { bitsInCopy, crcOfCopy } from "./copy";
+export { bitsInCopy, crcOfCopy, sumSectorsOfCopy } from "./copy";
 export { crcOfData as crc } from "./crc";
 export { acceptBlocks } from "./directory";
 export { describe, describeHashes } from "./file-system";

@@ -1,4 +1,5 @@
 /** The structures of an undo file, in the format that e2undo reads. docs/undo-format.md describes the layout. */
+import { acceleratorFor } from "../format/accelerator.js";
 import { viewOf } from "../format/bytes.js";
 import { CRC_START, crc32c, crc32cAround } from "../format/crc.js";
 import { type Field, readField, struct, writeField } from "../format/struct.js";
@@ -121,6 +122,14 @@ export function sectorChecksum(view: DataView, start: number): number {
   return mix(mix(mix(mix(0, first), second), third), fourth);
 }
 
+function sumSectors(sectors: Uint8Array, target: Uint8Array): void {
+  const accelerator = acceleratorFor(sectors.length);
+  if (accelerator) return accelerator.sumSectors(sectors, MIX_FACTOR, target);
+  const [source, sums] = [viewOf(sectors), viewOf(target)];
+  for (let sector = 0; sector * SECTOR_SIZE < sectors.length; sector++)
+    sums.setInt32(sector * SECTOR_CHECKSUM_SIZE, sectorChecksum(source, sector * SECTOR_SIZE), true);
+}
+
 /** Records for the ledger, which tells what a run may have left in each sector: a position, a count and the checksums. */
 export function encodeLedger(writes: readonly Written[]): Uint8Array {
   const sizeOf = ({ after }: Written): number =>
@@ -132,9 +141,7 @@ export function encodeLedger(writes: readonly Written[]): Uint8Array {
     writeField(view, within(at, RECORD_POSITION), position);
     writeField(view, within(at, RECORD_SECTORS), after.length / SECTOR_SIZE);
     at += RECORD_HEADER_SIZE;
-    const source = viewOf(after);
-    for (let start = 0; start < after.length; start += SECTOR_SIZE, at += SECTOR_CHECKSUM_SIZE)
-      view.setInt32(at, sectorChecksum(source, start), true);
+    sumSectors(after, bytes.subarray(at, (at += (after.length / SECTOR_SIZE) * SECTOR_CHECKSUM_SIZE)));
   }
   return bytes;
 }

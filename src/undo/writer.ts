@@ -6,7 +6,7 @@ import { PAGE_SIZE } from "../device/overlay.js";
 import type { Step, UndoLog } from "../device/safe-committer.js";
 import { roundUp } from "../format/bytes.js";
 import { CRC_START, crc32c } from "../format/crc.js";
-import { type CrcBuffer, crcBuffer } from "../format/lane.js";
+import { accelerate } from "../format/lane.js";
 import * as undo from "./format.js";
 
 const KEYS_PER_BLOCK = PAGE_SIZE / undo.KEY_SIZE - 1;
@@ -42,7 +42,6 @@ export class UndoFileWriter implements UndoLog {
   private readonly header = new undo.UndoHeader(new Uint8Array(undo.UNDO_HEADER_SIZE));
   /** A bit for each page that has been saved. */
   private readonly saved = new Map<number, number>();
-  private fastCrc: CrcBuffer | undefined;
   private end = undo.UNDO_FIRST_KEY_BLOCK * PAGE_SIZE;
 
   constructor(
@@ -179,10 +178,8 @@ export class UndoFileWriter implements UndoLog {
   }
 
   private checksumOf(pages: Uint8Array): number {
-    if (this.end < FAST_CRC_FROM) return crc32c(CRC_START, pages);
-    const { bytes, crc } = (this.fastCrc ??= crcBuffer(undo.MAX_KEY_BLOCKS * PAGE_SIZE));
-    bytes.set(pages);
-    return crc(CRC_START | 0, 0, pages.length) >>> 0;
+    if (this.end + pages.length >= FAST_CRC_FROM) accelerate();
+    return crc32c(CRC_START, pages);
   }
 
   /** The copy may tear, but until the file is finished the ledger stands in for it. */

@@ -26,8 +26,11 @@ it("is the same in steps of sixteen, byte by byte, and in WebAssembly", () => {
   fc.assert(property, { seed: 1 });
 });
 
-it.each([512, 65532, 65536, 65540, 200_000])("is the same for %i bytes that are copied into WebAssembly", (length) => {
-  crcBuffer(16);
-  const bytes = Uint8Array.from({ length }, (_, at) => Math.imul(at, at) >> 7);
-  expect(acceleratorFor(length).crc32c(5, bytes)).toBe(crc32cRange(5, viewOf(bytes), 0, length));
-});
+it.each([512, 13372, 13376, 13380, 65532, 65536, 65540, 200_000])(
+  "is the same for %i bytes that are copied into WebAssembly",
+  (length) => {
+    crcBuffer(16);
+    const bytes = Uint8Array.from({ length }, (_, at) => Math.imul(at, at) >> 7);
+    expect(acceleratorFor(length).crc32c(5, bytes)).toBe(crc32cRange(5, viewOf(bytes), 0, length));
+  },
+);
