@@ -1,5 +1,5 @@
 // Compiling the bundle would take longer than `-p` does on a clean file system. So dist/NAME.cjs is a small launcher
-// that runs dist/NAME-core.cjs with V8's code cache of a full check. Another version of V8 refuses the cache, and compiles.
+// that runs dist/NAME-core.cjs with V8's code cache of checks and repairs. Another version of V8 refuses the cache, and compiles.
 import { isAscii } from "node:buffer";
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
@@ -7,6 +7,14 @@ import { appendFileSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFil
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { gunzipSync } from "node:zlib";
+
+/** An image, its flags and its exit code. @type {[string, string, number][]} */
+const SAMPLE_RUNS = [
+  ["clean", "-fp", 0],
+  ["clean", "-fn", 0],
+  ["damaged", "-fy", 1],
+  ["unattached", "-fy", 1],
+];
 
 /**
  * Written into the launcher as source. The cache starts with the hash that ends the bundle it was made from.
@@ -57,6 +65,7 @@ function launch(core, launcher, savesCache) {
   };
   // Node 20's optimiser inlines so much that it is still at work when a short check ends. And for as long as such a
   // check lasts, long functions must wait, so that the tight loops come first. One that is skipped ends before all this.
+  // Only a budget may change this late: a change of `--max-inlined-bytecode-size`, or of how V8 marks, can abort it.
   setTimeout(setFlags, 25, "--max-inlined-bytecode-size-cumulative=200 --bytecode-size-allowance-per-tick=7").unref();
   setTimeout(setFlags, 175, "--bytecode-size-allowance-per-tick=150").unref();
 }
@@ -67,15 +76,16 @@ function launch(core, launcher, savesCache) {
  */
 function writeCache(core, launcher) {
   const folder = mkdtempSync(join(tmpdir(), "e2mend-build-"));
-  const [image, cache] = [join(folder, "clean.img"), `${core}.cache.${process.pid}`];
+  const [image, cache] = [join(folder, "sample.img"), `${core}.cache.${process.pid}`];
   try {
-    writeFileSync(image, gunzipSync(readFileSync("images/clean.img.gz")));
     const program = `(${launch})(...${JSON.stringify([core, launcher, cache])})`;
     const env = { ...process.env, E2FSCK_CONFIG: join(folder, "none"), E2FSPROGS_UNDO_DIR: folder };
-    // The second run starts from the first one's cache, and adds to it.
-    for (const mode of ["-fp", "-fn"]) {
+    // Each run starts from the cache of the one before, and adds to it.
+    for (const [sample, mode, expected] of SAMPLE_RUNS) {
+      writeFileSync(image, gunzipSync(readFileSync(`images/${sample}.img.gz`)));
       const { status, stderr } = spawnSync(process.execPath, ["-e", program, "--", launcher, mode, image], { env });
-      if (status !== 0) return console.warn(`No code cache was made, so ${launcher} will start more slowly. ${stderr}`);
+      if (status !== expected)
+        return console.warn(`No code cache was made, so ${launcher} will start more slowly. ${stderr}`);
       renameSync(cache, `${core}.cache`);
     }
   } finally {

@@ -77,7 +77,7 @@ export class Check {
     // Converting is asked for in the first round's tallies alone.
     const mayBeUsedAgain = takesShortcuts && !convertBlockMaps && (salvage || !readOnly);
     this.tallies = new KeptTallies(mayBeUsedAgain ? tallyLimit : 0, () => this.decider.hasAsked || this.expectsDamage);
-    this.decider = new Decider(options.policy, options.mode, emit, options.ask);
+    this.decider = new Decider(options.policy, options.mode, emit, options.ask, options.emitSeries);
   }
 
   /** A column for a word about each inode. The one before it is then of no more use. */

@@ -3,7 +3,7 @@ import type { GroupDescriptor } from "../format/group-descriptor.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { faultOfDescriptors } from "../fs/layout.js";
 import { PathIndex } from "../fs/path-index.js";
-import type { Surroundings, Values, ValuesFor } from "../policy/finding.js";
+import type { Series, Surroundings, Values, ValuesFor } from "../policy/finding.js";
 import { Stop } from "../policy/stop.js";
 import { type Check, USUAL_BACKUP } from "./check.js";
 import type { CheckSetup, RuleOptions } from "./settings.js";
@@ -13,6 +13,9 @@ export interface Reporter {
   shouldFix<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): boolean;
   /** Raises a problem that has no question. */
   report<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): void;
+  /** Whether `shouldFix` would say yes to every finding of this problem, so that they can be raised as a series. */
+  acceptsAll(problem: Problem): boolean;
+  reportSeries(series: Series): void;
   /** Returns the answer to the latch's closing problem, if there is one. */
   endLatch(latch: Latch): boolean | undefined;
   silenceLatch(latch: Latch): void;
@@ -88,6 +91,14 @@ export class Context implements Reporter, Surroundings {
   report<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): void;
   report(problem: Problem<never>, values: Values = {}): void {
     this.check.decider.decide(problem, values, this);
+  }
+
+  acceptsAll(problem: Problem): boolean {
+    return this.check.decider.acceptsAll(problem);
+  }
+
+  reportSeries(series: Series): void {
+    this.check.decider.decideSeries(series, this);
   }
 
   endLatch(latch: Latch): boolean | undefined {

@@ -1,20 +1,25 @@
 /** Drives the fast lane of src/lane/, and moves what it has found into a tally. */
 import { Feature } from "../format/features.js";
 import type { Lane, LaneHost } from "../format/lane.js";
+import type { Column } from "../fs/column.js";
 import type { FileSystem } from "../fs/file-system.js";
 import type { InodeTallyBuilder } from "./pass1/tally.js";
+import { areOfKinds } from "./pass2/references.js";
 import type { DirectoryTallyBuilder } from "./pass2/tally.js";
 import type { RuleOptions } from "./settings.js";
 
 /** The lane's lists, by their numbers. */
 const INODE_LISTS = ["claims", "directories", "directoryRuns", "notes"] as const;
 const DIRECTORY_LISTS = ["adoptions", "dotDots", "leaves"] as const;
+const ADOPTIONS = DIRECTORY_LISTS.indexOf("adoptions");
 const COUNTER_ROOM = 32;
 
 export class FastLane {
   private readonly numbers: Float64Array;
   private readonly counters: Float64Array;
   private readonly sideBlock: Uint8Array;
+  private readonly references: Uint32Array;
+  private readonly kinds: Uint8Array;
   private readonly host: LaneHost | undefined;
 
   /** `isMetadata` is given if the lane may read the blocks that inodes point to. */
@@ -27,6 +32,8 @@ export class FastLane {
     this.numbers = new Float64Array(memory);
     this.counters = new Float64Array(memory, code.COUNTERS.value, COUNTER_ROOM);
     this.sideBlock = new Uint8Array(memory, code.SIDE_BLOCK.value, fs.blockSize);
+    this.references = new Uint32Array(memory, code.REFERENCES.value);
+    this.kinds = new Uint8Array(memory, code.KINDS.value);
     const readBlock = (block: number): boolean => fs.readBlocks(block, this.sideBlock).length > 0;
     this.host = isMetadata && { isMetadata, readBlock };
   }
@@ -92,13 +99,23 @@ export class FastLane {
 
   /** Call it before the next read. */
   finishBlocks(tally: DirectoryTallyBuilder): void {
-    const { code, memory } = this.lane;
-    const count = code.takeReferenceCount();
-    tally.addReferences(
-      new Uint32Array(memory, code.REFERENCES.value, count),
-      new Uint8Array(memory, code.KINDS.value, count),
-    );
+    const count = this.lane.code.takeReferenceCount();
+    tally.addReferences(this.references.subarray(0, count), this.kinds.subarray(0, count));
     for (let list = 0; list < DIRECTORY_LISTS.length; list++) this.moveList(list, tally[DIRECTORY_LISTS[list]]);
+  }
+
+  /** Moves one accepted block into the tally, unless it lists a directory or an inode of another kind than it says. */
+  confirmBlock(facts: Column, tally: DirectoryTallyBuilder): boolean {
+    const { code } = this.lane;
+    const count = code.takeReferenceCount();
+    const [inodes, kinds] = [this.references.subarray(0, count), this.kinds.subarray(0, count)];
+    const holds = code.takeLength(ADOPTIONS) === 0 && areOfKinds(facts, inodes, kinds);
+    if (holds) tally.addReferences(inodes, kinds);
+    for (let list = 0; list < DIRECTORY_LISTS.length; list++) {
+      if (holds) this.moveList(list, tally[DIRECTORY_LISTS[list]]);
+      else code.takeLength(list);
+    }
+    return holds;
   }
 
   private moveList(list: number, target: { append(values: Float64Array): void }): void {

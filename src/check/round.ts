@@ -4,7 +4,7 @@ import type { Inode } from "../format/inode.js";
 import { BitSet } from "../fs/bit-set.js";
 import { type Column, MemoryColumn } from "../fs/column.js";
 import type { FileSystem } from "../fs/file-system.js";
-import type { Values, ValuesFor } from "../policy/finding.js";
+import type { Series, Values, ValuesFor } from "../policy/finding.js";
 import type { Check } from "./check.js";
 import { Context } from "./context.js";
 import { suggestsDestruction } from "./salvage.js";
@@ -77,6 +77,12 @@ export class Round extends Context {
   override report(problem: Problem<never>, values: Values = {}): void {
     this.watchFor(problem, values);
     super.report(problem, values);
+  }
+
+  override reportSeries(series: Series): void {
+    for (let index = 0; index < series.length && this.check.salvage === "waiting"; index++)
+      this.watchFor(series.problems[series.kindAt(index)], series.valuesAt(index));
+    super.reportSeries(series);
   }
 
   isUsed(inode: number): boolean {

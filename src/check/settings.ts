@@ -4,6 +4,7 @@ import type { ByteSpan } from "../device/range-list.js";
 import type { Column } from "../fs/column.js";
 import type { FileSystem } from "../fs/file-system.js";
 import type { Asker } from "../policy/decider.js";
+import type { SeriesListener } from "../policy/events.js";
 import type { Mode, ProblemSettings } from "../policy/policy.js";
 
 /** The options that the rules of passes 1 and 2 depend on. Plain data, so that a thread can be given a copy. */
@@ -97,6 +98,8 @@ export interface CheckSetup extends CheckSettings, RuleOptions {
   readonly isMounted?: boolean;
   /** Answers questions in `ask` mode. */
   readonly ask?: Asker;
+  /** Hears a series of findings at one go. Without it, each is an event of its own. */
+  readonly emitSeries?: SeriesListener;
   readonly signal?: AbortSignal;
   /** Opens the external journal with this UUID, if it can be found. */
   readonly openJournal?: (uuid: string) => ExternalJournal | undefined;

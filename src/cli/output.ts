@@ -3,12 +3,22 @@ import { causeOf, codeOf, failingAs, OperationalError } from "../device/device.j
 
 const BUFFER_CHARACTERS = 64 << 10;
 const FLOOD_WRITES = 1000;
+const MAX_BYTES_PER_CHARACTER = 3;
+
+let encoded: Buffer | undefined;
 
 /** The outputs whose text is waiting for more. */
 const waiting = new Set<Output>();
 
 function flushWaiting(): void {
   for (const output of waiting) output.flush();
+}
+
+/** Valid until the next call. In a flood, fresh memory for each write would cost more than the encoding. */
+function encode(text: string): Uint8Array {
+  if (text.length < Buffer.poolSize || text.length > 2 * BUFFER_CHARACTERS) return Buffer.from(text);
+  encoded ??= Buffer.allocUnsafeSlow(2 * BUFFER_CHARACTERS * MAX_BYTES_PER_CHARACTER);
+  return encoded.subarray(0, encoded.write(text));
 }
 
 /** Tries a read or write until its descriptor is ready. It waits without the event loop, as a check cannot yield. */
@@ -61,7 +71,7 @@ export class Output {
 
   flush(): void {
     waiting.delete(this);
-    const bytes = Buffer.from(this.buffered);
+    const bytes = encode(this.buffered);
     this.buffered = "";
     try {
       if (this.failure === undefined) writeWhole(this.descriptor, bytes);

@@ -2,6 +2,8 @@
 
 export const TWO_TO_32 = 0x1_0000_0000;
 
+/** So many bytes repay a call into Node. */
+const WORTH_A_CALL = 256;
 const SLAB_SIZE = 128 << 10;
 let slab = new ArrayBuffer(0);
 let slabUsed = 0;
@@ -19,14 +21,24 @@ export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
+export function bytesOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array {
+  return new Uint8Array(buffer, byteOffset, byteLength);
+}
+
 /** The same memory as a Buffer. */
 export function bufferOf(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
 export function isZero(bytes: Uint8Array, start = 0, end = bytes.length): boolean {
+  if (end - start >= WORTH_A_CALL) return isFilledWith(0, bytes.subarray(start, end));
   for (let index = start; index < end; index++) if (bytes[index] !== 0) return false;
   return true;
+}
+
+/** Bytes that equal themselves shifted by one are all the same. */
+export function isFilledWith(value: number, bytes: Uint8Array): boolean {
+  return bytes.length === 0 || (bytes[0] === value && sameBytes(bytes.subarray(0, -1), bytes.subarray(1)));
 }
 
 export function sameBytes(first: Uint8Array, second: Uint8Array): boolean {

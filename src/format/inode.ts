@@ -215,6 +215,12 @@ export class Inode extends cursor(PLAIN_FIELDS) {
     this.set(`${name}Extra`, (nanoseconds << 2) | (((seconds - (seconds | 0)) / TWO_TO_32) & EPOCH_MASK));
   }
 
+  /** A second view, of an inode that lies near this one in the buffer. */
+  neighbour(number: number): Inode {
+    const { buffer, recordSize, offset, crc } = this;
+    return new Inode(buffer, recordSize, number, offset + (number - this.number) * recordSize, crc);
+  }
+
   /** An inode with its own bytes. */
   copy(): Inode {
     return new Inode(new Uint8Array(this.bytes), this.recordSize, this.number);

@@ -62,25 +62,28 @@ export interface Cursor {
 
 /** One accessor for each width, so that the compiler can inline it into a hot loop. */
 function accessorsOf([at, width]: Field, littleEndian: boolean): PropertyDescriptor & ThisType<Cursor> {
-  const set = function (this: Cursor, value: number): void {
-    writeField(this.view, [this.offset + at, width], value, littleEndian);
-  };
   if (width === 1)
     return {
-      set,
+      set(value: number) {
+        this.view.setUint8(this.offset + at, value);
+      },
       get() {
         return this.view.getUint8(this.offset + at);
       },
     };
   if (width === 2)
     return {
-      set,
+      set(value: number) {
+        this.view.setUint16(this.offset + at, value, littleEndian);
+      },
       get() {
         return this.view.getUint16(this.offset + at, littleEndian);
       },
     };
   return {
-    set,
+    set(value: number) {
+      this.view.setUint32(this.offset + at, value, littleEndian);
+    },
     get() {
       return this.view.getUint32(this.offset + at, littleEndian);
     },

@@ -1,6 +1,7 @@
 /** Finding backup superblocks. Old ones survive a reformat, a flashed image and a shrink, and must not be taken. */
 import type { Device } from "../device/device.js";
 import { isZero, sameBytes } from "../format/bytes.js";
+import { addNew, getOrInsert } from "../format/collections.js";
 import { Feature } from "../format/features.js";
 import { findImpossibleField, Geometry } from "../format/geometry.js";
 import { MAX_GROUP_NUMBER, MIN_BLOCK_SIZE, type Superblock } from "../format/superblock.js";
@@ -51,14 +52,13 @@ export function* findAllBackups(
   primary: Superblock | undefined,
   onlyBlockSize?: number,
 ): Generator<Backup> {
-  const tried = new Set<string>();
+  const tried = new Map<number, Set<number>>();
   for (const [blockSize, blocksPerGroup] of likelyLayouts(primary, onlyBlockSize)) {
+    const blocksTried = getOrInsert(tried, blockSize, () => new Set());
     // With 1 KiB blocks the groups start at block 1, except under bigalloc.
     const starts = sparseGroupsBelow(device.size / blockSize / blocksPerGroup).map((group) => group * blocksPerGroup);
     for (const block of blockSize === MIN_BLOCK_SIZE ? starts.flatMap((start) => [start + 1, start]) : starts) {
-      const place = `${block} of ${blockSize}`;
-      if (tried.has(place)) continue;
-      tried.add(place);
+      if (!addNew(blocksTried, block)) continue;
       const superblock = readSuperblock(device, block * blockSize);
       if (superblock?.blockSize !== blockSize || faultOf(superblock)) continue;
       if (isInPlace({ superblock, block })) yield { superblock, block };

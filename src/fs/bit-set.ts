@@ -1,3 +1,5 @@
+import { bytesOf } from "../format/bytes.js";
+
 const PAGE_BITS = 32768;
 const PAGE_BYTES = PAGE_BITS / 8;
 const SLAB_PAGES = 64;
@@ -14,7 +16,8 @@ export class BitSet {
   }
 
   has(bit: number): boolean {
-    const page = this.pages.get(Math.floor(bit / PAGE_BITS));
+    const number = Math.floor(bit / PAGE_BITS);
+    const page = number === this.lastNumber ? this.lastPage : this.pages.get(number);
     const offset = bit % PAGE_BITS;
     return page !== undefined && (page[offset >>> 5] & (1 << offset)) !== 0;
   }
@@ -62,9 +65,10 @@ export class BitSet {
   members(): number[] {
     const members: number[] = [];
     for (const [number, page] of [...this.pages].sort(([one], [other]) => one - other)) {
-      const next = (offset: number): number => findInPage(page, offset, PAGE_BITS, true);
-      for (let offset = next(0); offset < PAGE_BITS; offset = next(offset + 1))
-        members.push(number * PAGE_BITS + offset);
+      for (let word = 0; word < page.length; word++) {
+        for (let bits = page[word]; bits !== 0; bits &= bits - 1)
+          members.push(number * PAGE_BITS + 32 * word + 31 - Math.clz32(bits & -bits));
+      }
     }
     return members;
   }
@@ -112,8 +116,4 @@ function findInPage(page: Int32Array, start: number, end: number, isMember: bool
     if (hits !== 0) return (offset | 31) - Math.clz32(hits & -hits);
   }
   return end;
-}
-
-function bytesOf(page: Int32Array): Uint8Array {
-  return new Uint8Array(page.buffer, page.byteOffset, PAGE_BYTES);
 }

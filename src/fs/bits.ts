@@ -1,6 +1,6 @@
 /** Bits in bytes, lowest first, as the bitmaps on disk order them. */
 import { acceleratorFor } from "../format/accelerator.js";
-import { sameBytes, viewOf } from "../format/bytes.js";
+import { isFilledWith, viewOf } from "../format/bytes.js";
 
 const WORTH_A_VIEW = 256;
 
@@ -35,11 +35,7 @@ export function findBit(bytes: Uint8Array, start: number, end: number, value: bo
 /** Whether every bit from `start` to the end is set. */
 export function isSetFrom(bytes: Uint8Array, start: number): boolean {
   const byte = (start + 7) >>> 3;
-  if (findBit(bytes, start, 8 * byte, false) < 8 * byte) return false;
-  // Bytes that equal themselves shifted by one are all the same.
-  return (
-    byte === bytes.length || (bytes[byte] === 0xff && sameBytes(bytes.subarray(byte, -1), bytes.subarray(byte + 1)))
-  );
+  return findBit(bytes, start, 8 * byte, false) >= 8 * byte && isFilledWith(0xff, bytes.subarray(byte));
 }
 
 /** The runs of clear bits before `end`, each from its first bit up to the next that is set. */

@@ -1,3 +1,5 @@
+import { bytesOf, isZero } from "../format/bytes.js";
+
 /** How many values one page of a column holds. */
 export const PAGE_BITS = 14;
 export const PAGE_LENGTH = 0x4000;
@@ -67,7 +69,7 @@ export class MemoryColumn implements Column {
     for (let done = 0; done < values.length;) {
       const offset = (first + done) & PAGE_MASK;
       const part = values.subarray(done, done + PAGE_LENGTH - offset);
-      if (this.pages.at((first + done) >>> PAGE_BITS) || part.some((value) => value !== 0))
+      if (this.pages.at((first + done) >>> PAGE_BITS) || !isZero(bytesOf(part)))
         this.pageFor(first + done).set(part, offset);
       done += part.length;
     }

@@ -117,10 +117,19 @@ export class FileSystem {
     return inode;
   }
 
-  writeInode(inode: Inode): void {
+  sealInode(inode: Inode): void {
     if (this.hasChecksums && !this.isHurd) inode.updateChecksum(this.checksumSeed);
+  }
+
+  writeInode(inode: Inode): void {
+    this.sealInode(inode);
+    this.writeSealedInodes(inode.number, inode.bytes);
+  }
+
+  /** They must all lie in one table. */
+  writeSealedInodes(first: number, bytes: Uint8Array): void {
     this.writeCount++;
-    this.device.write(inode.bytes, this.positionOfInode(inode.number));
+    this.device.write(bytes, this.positionOfInode(first));
   }
 
   inodeChecksumIsValid(inode: Inode): boolean {

@@ -1,4 +1,4 @@
-import { type Device, readBytes } from "../device/device.js";
+import type { Device } from "../device/device.js";
 import { findImpossibleField } from "../format/geometry.js";
 import {
   MAX_BLOCK_SIZE,
@@ -9,11 +9,14 @@ import {
   SUPERBLOCK_SIZE,
 } from "../format/superblock.js";
 
+/** A search for backups looks at hundreds of places. */
+const candidate = new Superblock(new Uint8Array(SUPERBLOCK_SIZE));
+
 /** The superblock at a byte position, if there is anything with its magic number. */
 export function readSuperblock(device: Device, position = SUPERBLOCK_OFFSET): Superblock | undefined {
   if (position + SUPERBLOCK_SIZE > device.size) return undefined;
-  const superblock = new Superblock(readBytes(device, position, SUPERBLOCK_SIZE));
-  return superblock.magic === SUPERBLOCK_MAGIC ? superblock : undefined;
+  device.read(candidate.bytes, position);
+  return candidate.magic === SUPERBLOCK_MAGIC ? candidate.copy() : undefined;
 }
 
 /** Why a superblock cannot be used, in words that follow "the superblock". */

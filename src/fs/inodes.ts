@@ -28,10 +28,15 @@ export function newInode(fs: FileSystem, number: number, mode: number): Inode {
   return inode;
 }
 
-/** Marks an inode as deleted and writes it. Its pointers stay, so that its data can still be dug out. */
-export function markDeleted(fs: FileSystem, inode: Inode): void {
+/** Its pointers stay, so that its data can still be dug out. The caller writes the inode. */
+export function setDeleted(fs: FileSystem, inode: Inode): void {
   inode.linkCount = 0;
   inode.deleteTime = fs.deleteTime;
+}
+
+/** Marks an inode as deleted and writes it. */
+export function markDeleted(fs: FileSystem, inode: Inode): void {
+  setDeleted(fs, inode);
   fs.writeInode(inode);
 }
 

@@ -47,6 +47,7 @@ export class PathIndex {
   /** Nothing, if no path from the root leads to the inode. */
   pathOf(inode: number): Uint8Array | undefined {
     if (inode === ReservedInode.root) return SLASH;
+    if (this.walked === this.queue.length && this.parents.get(inode) === 0) return undefined;
     if (!this.fs.geometry.holdsInode(inode) || this.fs.isHiddenInode(inode)) return undefined;
     if (this.nearby && !this.isSettled(inode) && this.isNameless?.(inode)) return undefined;
     const names = (this.isSettled(inode) ? undefined : this.nearby?.namesOf(inode)) ?? this.namesByWalk(inode);

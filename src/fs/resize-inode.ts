@@ -91,22 +91,21 @@ export function plainResizeMap(fs: FileSystem, inode: Inode): { reserved: number
 export function createResizeInode(fs: FileSystem): void {
   const pointers = fs.blockSize / 4;
   const top = fs.allocator.allocateCluster(fs.groups.at(0).inodeTable);
-  const slots = fs.newBlock();
+  const [slots, list] = [fs.newBlock(), fs.newBlock()];
+  const [slotView, listView] = [viewOf(slots), viewOf(list)];
   const inode = newInode(fs, ReservedInode.resize, Mode.regular | 0o600);
   inode.flags = 0;
   inode.map.fill(0);
   inode.setMapWord(DOUBLE_INDIRECT_POINTER, top);
   inode.size = (DIRECT_POINTERS + pointers + pointers ** 2) * fs.blockSize;
   if (inode.size >= 2 ** 31) fs.superblock.setFeature(Feature.largeFiles, true);
-  fs.chargeClusters(inode, 1);
   const { first, count, distances } = reserveOf(fs);
   for (let block = first; block < first + count; block++) {
-    const list = fs.newBlock();
-    distances.forEach((distance, place) => viewOf(list).setUint32(4 * place, block + distance, true));
+    distances.forEach((distance, place) => listView.setUint32(4 * place, block + distance, true));
     fs.writeBlocks(block, list);
-    viewOf(slots).setUint32(4 * slotOf(fs, block - first), block, true);
-    fs.chargeClusters(inode, 1 + distances.length);
+    slotView.setUint32(4 * slotOf(fs, block - first), block, true);
   }
+  fs.chargeClusters(inode, 1 + count * (1 + distances.length));
   fs.writeBlocks(top, slots);
   fs.writeInode(inode);
 }

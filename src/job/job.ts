@@ -6,7 +6,7 @@ import type { CheckSetup, TargetWords } from "../check/settings.js";
 import { type Device, OperationalError } from "../device/device.js";
 import { FileDevice, type FilePlace } from "../device/file-device.js";
 import type { Volume } from "../image/image.js";
-import type { CheckEvent } from "../policy/events.js";
+import type { CheckEvent, SeriesEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { Stop } from "../policy/stop.js";
 import { roomForThreads, tallyLimit } from "../system/memory.js";
@@ -69,6 +69,11 @@ export class Job {
     for (const observer of this.user.observers) observer.listen(event);
   };
 
+  private readonly emitSeries = (event: SeriesEvent): void => {
+    this.layers?.account.noteSeries(event);
+    for (const observer of this.user.observers) observer.listenToSeries?.(event);
+  };
+
   private async check(volume: Volume, words: TargetWords | undefined): Promise<JobResult> {
     const [{ request, access, holdings, signal, user }, { place }] = [this, volume];
     // A signal that came during the start is delivered only once the event loop has had a turn.
@@ -99,6 +104,7 @@ export class Job {
       words,
       signal,
       ask: user.ask,
+      emitSeries: !this.gate && user.observers.every((each) => "listenToSeries" in each) ? this.emitSeries : undefined,
       roomForThreads,
       // Whoever asks for scratch files has no memory to spare.
       tallyLimit: request.scratchFolder === undefined ? tallyLimit() : 0,

@@ -2,12 +2,14 @@
 import type { Device } from "../device/device.js";
 import type { Volume } from "../image/image.js";
 import type { Asker } from "../policy/decider.js";
-import type { CheckEvent } from "../policy/events.js";
+import type { CheckEvent, SeriesEvent } from "../policy/events.js";
 import type { JobResult } from "./result.js";
 
 /** Hears the check of one file system, from its first event to its result. */
 export interface Observer {
   listen(event: CheckEvent): void;
+  /** Hears many findings at one go. It is used only if every observer has it. */
+  listenToSeries?(event: SeriesEvent): void;
   /** Called once, however the check ends. */
   finish(result: JobResult): void;
 }

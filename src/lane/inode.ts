@@ -166,10 +166,14 @@ function acceptDirectory(inode: usize, number: u32, flags: u32, size: u64, seed:
   return true;
 }
 
-function typeOfLive(inode: usize, number: u32, seed: u32): i32 {
-  const flags = load<u32>(inode, I_FLAGS);
+function hasUnusualFields(inode: usize): bool {
   const stray = load<u64>(inode, I_OBSO_FADDR) | load<u32>(inode, I_DTIME) | load<u32>(inode, I_FILE_ACL_LO);
-  if (stray !== 0 || (flags & UNUSUAL_FLAGS) !== 0 || !acceptExtraFields(inode)) return DEFERRED;
+  return stray !== 0 || (load<u32>(inode, I_FLAGS) & UNUSUAL_FLAGS) !== 0;
+}
+
+function typeOfLive(inode: usize, number: u32, seed: u32): i32 {
+  if (!acceptExtraFields(inode)) return DEFERRED;
+  const flags = load<u32>(inode, I_FLAGS);
   const size = (u64(load<u32>(inode, I_SIZE_HIGH)) << 32) | load<u32>(inode, I_SIZE_LO);
   const type = load<u16>(inode) & TYPE_MASK;
   if (type === REGULAR) return acceptFile(inode, flags, size, seed) ? tally.TYPE_REGULAR : DEFERRED;
@@ -181,6 +185,7 @@ function factsOf(inode: usize, number: u32): i32 {
   const links: i32 = load<u16>(inode, I_LINKS_COUNT);
   if (number <= fs.lastHidden) return DEFERRED;
   if (links === 0 && !v128.any_true(v128.or(anyOf64(inode), anyOf64(inode + 64)))) return 0;
+  if (links !== 0 && hasUnusualFields(inode)) return DEFERRED;
   const seed = crcOfWord(crcOfWord(fs.checksumSeed, number), load<u32>(inode, I_GENERATION));
   if (fs.hasChecksums && !checksumIsValid(inode, seed)) return DEFERRED;
   if (links === 0) return load<u32>(inode, I_DTIME) >= fs.inodeCount ? 0 : DEFERRED;

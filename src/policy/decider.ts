@@ -1,6 +1,6 @@
 import { type Latch, LATCHES, type Problem, PROBLEMS_BY_CODE } from "../../problems/index.js";
-import type { Listener } from "./events.js";
-import type { RaisedProblem, Surroundings, Values } from "./finding.js";
+import type { Listener, SeriesListener } from "./events.js";
+import type { RaisedProblem, Series, Surroundings, Values } from "./finding.js";
 import { configured, type Mode, type ProblemSettings } from "./policy.js";
 import { Stop } from "./stop.js";
 
@@ -40,6 +40,8 @@ export class Decider {
     private mode: Mode,
     private readonly emit: Listener,
     private readonly ask: Asker = (_, defaultAnswer) => (defaultAnswer ? "yes" : "no"),
+    /** Missing if some listener needs the findings one by one. */
+    private readonly emitSeries?: SeriesListener,
   ) {}
 
   /** Raises a problem and returns its answer. */
@@ -60,6 +62,26 @@ export class Decider {
     return followUp ? this.decide(followUp, values, surroundings) : answer;
   }
 
+  /** Whether every finding of this problem will get a yes, with nothing else to come of it. */
+  acceptsAll(row: Problem): boolean {
+    return this.isRoutine(row) && this.givenAnswer(row, undefined) === true;
+  }
+
+  /** The same as `decide` for each finding, and much faster where all are treated alike. */
+  decideSeries(series: Series, surroundings: Surroundings): void {
+    const { problems, length } = series;
+    if (!this.emitSeries || length === 0 || !problems.every((row) => this.isRoutine(row))) {
+      for (let index = 0; index < length; index++)
+        this.decide(problems[series.kindAt(index)], series.valuesAt(index), surroundings);
+      return;
+    }
+    const [problem] = problems;
+    const latch = this.openLatch(problem.latch, { problem, values: series.valuesAt(0), surroundings });
+    const answer = this.givenAnswer(problem, latch) as boolean | undefined;
+    this.emitSeries({ series, surroundings, answer });
+    if (problem.action) this.record(problem, answer === true, length);
+  }
+
   /** Ends a latch. Returns the answer to its closing problem, if it was open and has one. */
   endLatch(name: Latch, surroundings: Surroundings): boolean | undefined {
     if (!this.latches.delete(name)) return undefined;
@@ -78,6 +100,15 @@ export class Decider {
     this.latches.clear();
   }
 
+  /** Whether a problem is shown and answered in the same way every time, as the table has it. */
+  private isRoutine(row: Problem): boolean {
+    const { mode, policy, latches } = this;
+    if ((mode !== "yes" && mode !== "no") || policy.maxCount > 0 || policy.overrides.has(row.code)) return false;
+    if (row.latch === undefined ? row.action === undefined : row.action !== undefined) return false;
+    const isSpecial = row.fatal || row.noNoMessage || row.followUp !== undefined || row.action === "abort";
+    return !isSpecial && !(row.latch && latches.get(row.latch)?.silenced);
+  }
+
   private track(row: Problem): Tracked {
     let tracked = this.tracked.get(row.code);
     if (tracked?.row !== row) {
@@ -89,10 +120,13 @@ export class Decider {
   }
 
   private openLatch(name: Latch | undefined, { values, surroundings }: RaisedProblem): LatchState | undefined {
-    if (name !== undefined && !this.latches.has(name)) {
-      this.latches.set(name, { answer: this.decide(LATCHES[name].opens, values, surroundings), silenced: false });
+    if (name === undefined) return undefined;
+    let latch = this.latches.get(name);
+    if (!latch) {
+      latch = { answer: this.decide(LATCHES[name].opens, values, surroundings), silenced: false };
+      this.latches.set(name, latch);
     }
-    return name && this.latches.get(name);
+    return latch;
   }
 
   private defaultAnswer(problem: Problem): boolean {
@@ -126,13 +160,13 @@ export class Decider {
     return reply !== "no";
   }
 
-  private record(problem: Problem, answer: boolean): void {
+  private record(problem: Problem, answer: boolean, count = 1): void {
     this.hasAsked = true;
     if (!answer) {
       this.errorsRemain ||= !problem.noOk;
       return;
     }
-    this.accepted++;
+    this.accepted += count;
     this.needsAnotherRound ||= !problem.selfContained;
     this.hasRepaired ||= !problem.notAFix;
     this.hasCorrected ||= !problem.notAFix && !problem.uncounted;

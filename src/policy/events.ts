@@ -1,5 +1,5 @@
 import type { Problem } from "../../problems/index.js";
-import type { RaisedProblem } from "./finding.js";
+import type { RaisedProblem, Series, Surroundings } from "./finding.js";
 import type { Restoration, SalvagePlan } from "../salvage/restoration.js";
 
 export interface FindingEvent {
@@ -14,6 +14,15 @@ export interface FindingEvent {
   /** Whether `-p` stops here, as it may not decide this. */
   readonly halts: boolean;
 }
+
+/** Stands for an event for each finding of the series. All are shown, and nobody was asked. */
+export interface SeriesEvent {
+  readonly series: Series;
+  readonly surroundings: Surroundings;
+  readonly answer: boolean | undefined;
+}
+
+export type SeriesListener = (event: SeriesEvent) => void;
 
 /** Everything that a check has to say, in order. Each kind of report is a listener to this one stream. */
 export type CheckEvent =

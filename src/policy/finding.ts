@@ -49,6 +49,18 @@ export interface RaisedProblem {
   readonly surroundings: Surroundings;
 }
 
+/** Findings that follow one another, of a few problems that have the same action and latch. */
+export interface Series {
+  readonly problems: readonly Problem[];
+  readonly length: number;
+  /** Given if the findings are of one problem, about this inode and those that follow it. */
+  readonly firstInode?: number;
+  /** Which of the problems a finding is. */
+  kindAt(index: number): number;
+  /** Valid until the next call. */
+  valuesAt(index: number): Values;
+}
+
 export function inodeOf(values: Values): number | undefined {
   return values.inode ?? values.file?.number;
 }

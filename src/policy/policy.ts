@@ -18,7 +18,35 @@ export interface ProblemSettings {
 
 export const DEFAULT_POLICY: ProblemSettings = { overrides: new Map(), maxCount: 0 };
 
+/** With every key in one order, all problems have one shape, and V8 need not search for a key at each finding. */
+const BLANK: Record<keyof Problem, undefined> = {
+  code: undefined,
+  name: undefined,
+  needs: undefined,
+  action: undefined,
+  message: undefined,
+  explain: undefined,
+  effect: undefined,
+  latch: undefined,
+  followUp: undefined,
+  preenOk: undefined,
+  noOk: undefined,
+  noDefault: undefined,
+  forceNo: undefined,
+  notAFix: undefined,
+  preenNoMessage: undefined,
+  preenNoHeader: undefined,
+  noNoMessage: undefined,
+  noCollate: undefined,
+  preenNo: undefined,
+  yesUnlessRefused: undefined,
+  fatal: undefined,
+  header: undefined,
+  selfContained: undefined,
+  uncounted: undefined,
+};
+
 /** A problem as the policy has it. */
 export function configured(policy: ProblemSettings, problem: Problem): Problem & { readonly maxCount: number } {
-  return { maxCount: policy.maxCount, ...problem, ...policy.overrides.get(problem.code) };
+  return Object.assign({ ...BLANK, maxCount: policy.maxCount }, problem, policy.overrides.get(problem.code));
 }

@@ -1,6 +1,6 @@
 /** The account of a repair, as text: what it did to files, a summary, and how to take it back. */
 import type { MissingData } from "../check/incomplete-files.js";
-import { groupBy } from "../format/collections.js";
+import { firstWhere, groupBy } from "../format/collections.js";
 import { printable } from "../format/printable.js";
 import { shellPath } from "../format/shell-word.js";
 import type { FileChange } from "../job/file-change.js";
@@ -50,8 +50,16 @@ function section(heading: string, count: number, items: readonly string[]): stri
   return count === 0 ? [] : [`${heading} (${count}):\n    ${items.join("\n    ")}`];
 }
 
+/** They come first, and can be far more than all the rest. */
+function removalCount(changes: readonly FileChange[]): number {
+  return firstWhere(changes.length, (index) => changes[index].effect !== "removed");
+}
+
 function changeLines(changes: readonly FileChange[], dryRun: boolean, folding: Folding): string[] {
-  const byStanding = groupBy(changes, ({ effect, source, certain }) => standingOf({ change: effect, source, certain }));
+  const removed = removalCount(changes);
+  const byStanding = groupBy(changes.slice(removed), ({ effect, source, certain }) =>
+    standingOf({ change: effect, source, certain }),
+  ).set("removed", changes.slice(0, removed));
   const groups = Object.entries(HEADINGS).flatMap(([standing, heading]) => {
     const chosen = byStanding.get(standing as Standing) ?? [];
     return section(`  ${heading}`, chosen.length, folding.cap(chosen, "files", describe));
@@ -102,12 +110,15 @@ function stepsForVerdict({ ending, errorsRemain, dryRun, written }: JobResult): 
 
 function summaryLines(result: JobResult, isBrief: boolean): string[] {
   const { changes, lostFiles, incompleteFiles, dryRun, written } = result;
-  const changedFiles = changes.map(({ effect, inode, source, certain }) => ({
-    change: effect,
-    inode,
-    source,
-    certain,
-  }));
+  // Lost files have their own counts, so one removal stands for all.
+  const changedFiles = changes
+    .slice(Math.max(0, removalCount(changes) - 1))
+    .map(({ effect, inode, source, certain }) => ({
+      change: effect,
+      inode,
+      source,
+      certain,
+    }));
   const facts: FileFacts = { changedFiles, lostFiles, incompleteFiles, dryRun };
   const told = [...lossSentences(lostFiles, dryRun), ...summarySentences(facts)];
   if (isBrief) return told;

@@ -1,9 +1,10 @@
+import type { Action } from "../../problems/index.js";
 import { strictVerdict } from "../check/caveats.js";
 import { escapeControls, printable } from "../format/printable.js";
 import type { Observer } from "../job/observer.js";
 import type { JobResult } from "../job/result.js";
 import type { Reply } from "../policy/decider.js";
-import type { CheckEvent, FindingEvent } from "../policy/events.js";
+import type { CheckEvent, FindingEvent, SeriesEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { type RaisedProblem, inodeOf } from "../policy/finding.js";
 import type { Mode } from "../policy/policy.js";
@@ -11,7 +12,7 @@ import { formatFileLists, formatSummary } from "./account.js";
 import { ACTION_WORDS } from "./actions.js";
 import { Folding, type WholeOutput } from "./folding.js";
 import { hasLosses } from "./losses.js";
-import { formatCode, messageOf } from "./message.js";
+import { formatCode, messageOf, messagesOf } from "./message.js";
 import { formatStatistics } from "./statistics.js";
 import { Banner, summaryOf } from "./summary.js";
 
@@ -66,6 +67,21 @@ export class ConsoleReport implements Observer {
     else if (event.type === "status") this.status(event.text);
     else if (event.type === "notice") this.showNotice(event.level, event.text);
     else if (event.type === "opened" && event.label.length > 0) this.name = printable(this.options.name ?? event.label);
+  }
+
+  listenToSeries({ series, surroundings, answer }: SeriesEvent): void {
+    const { problems, length } = series;
+    const { action } = problems[0];
+    if (this.options.wholeOutput) {
+      for (let index = 0; index < length; index++) {
+        const finding = { problem: problems[series.kindAt(index)], values: series.valuesAt(index), surroundings };
+        this.showFinding({ type: "finding", finding, answer, shown: true, asked: false, halts: false });
+      }
+    } else if (action === undefined) {
+      this.extendList(messagesOf(series, surroundings, ""));
+    } else {
+      this.interject(messagesOf(series, surroundings, `  ${this.decisionOf(action, answer === true)}\n`));
+    }
   }
 
   /** Shows a question, and leaves the line open for its answer. */
@@ -149,9 +165,14 @@ export class ConsoleReport implements Observer {
     if (this.heading && message.startsWith(" ")) this.extendList("");
     if (message === "") return this.closeList();
     if (action === undefined || answer === undefined) return this.line(prefix + message.trimEnd());
+    this.line(`${prefix}${message.trimEnd()}  ${this.decisionOf(action, answer)}`);
+  }
+
+  private decisionOf(action: Action, answer: boolean): string {
     const [question, done] = ACTION_WORDS[action];
-    const decision = isPreen ? `${answer ? done : "Left as it is"}.` : `${question}? ${answer ? "yes" : "no"}`;
-    this.line(`${prefix}${message.trimEnd()}  ${this.paint(decision, answer ? Colour.green : Colour.red)}`);
+    const decision =
+      this.options.mode === "preen" ? `${answer ? done : "Left as it is"}.` : `${question}? ${answer ? "yes" : "no"}`;
+    return this.paint(decision, answer ? Colour.green : Colour.red);
   }
 
   private showNotice(level: string, text: string): void {

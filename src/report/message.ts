@@ -4,7 +4,8 @@ import { FILE_TYPE_NAMES } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
 import { printable } from "../format/printable.js";
 import { QUOTA_TYPES } from "../format/quota-file.js";
-import { type RaisedProblem, inodeOf } from "../policy/finding.js";
+import { inodeOf, type RaisedProblem, type Series, type Surroundings } from "../policy/finding.js";
+import { prepared, TextBuilder } from "./text-builder.js";
 
 /** The shorthand that a `description` in e2fsck.conf may use. */
 const ABBREVIATIONS: Readonly<Partial<Record<string, string>>> = {
@@ -67,9 +68,9 @@ function pathOf({ surroundings }: RaisedProblem, inode: number | undefined): str
 }
 
 /** A file by its path where that is known, and by its number in any case. */
-function label(finding: RaisedProblem, inode: number | undefined): string {
+function label(finding: RaisedProblem, inode: number | undefined, word = "inode"): string {
   const path = pathOf(finding, inode);
-  return path === undefined ? `inode ${inode ?? 0}` : `${path} (inode ${inode ?? 0})`;
+  return path === undefined ? `${word} ${inode ?? 0}` : `${path} (inode ${inode ?? 0})`;
 }
 
 function entryPath(finding: RaisedProblem, directory: number | undefined): string | undefined {
@@ -138,37 +139,35 @@ const ESCAPES: Readonly<Partial<Record<string, Escape>>> = {
   It: ofFile((file) => FILE_TYPE_NAMES[file.type]),
 };
 
+/** The labels, where they start a sentence. */
+const OPENING_ESCAPES: typeof ESCAPES = {
+  f: (finding) => label(finding, inodeOf(finding.values), "Inode"),
+  F: (finding) => label(finding, finding.values.directory, "Inode"),
+  J: (finding) => label(finding, finding.values.otherInode, "Inode"),
+  e: (finding) => capitalise(entryLabel(finding)),
+};
+
 function capitalise(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
-type Part = (finding: RaisedProblem) => string;
+/** Text, or an escape that is filled in for each finding. */
+type Part = string | Escape;
 
-function padded(escape: Escape, width: number): Part {
-  const part: Part = (finding) => `${escape(finding) ?? 0}`;
-  return width > 0 ? (finding) => part(finding).padStart(width) : part;
+function padded(escape: Escape, width: number): Escape {
+  return width > 0 ? (finding) => `${escape(finding) ?? 0}`.padStart(width) : escape;
 }
 
 function compile(template: string, opensMessage: boolean): Part[] {
-  return Array.from(template.matchAll(/@(.)|%(\d{0,3})([DI].|.)|[^@%]+|./gs), (match): Part => {
+  return [...template.matchAll(/@(.)|%(\d{0,3})([DI].|.)|[^@%]+|./gs)].flatMap((match): Part | Part[] => {
     const [whole, abbreviation, width, name = ""] = match as unknown as [string, string?, string?, string?];
-    const escape = ESCAPES[name];
+    const isOpening = match.index === 0 && opensMessage;
+    const escape = (isOpening ? OPENING_ESCAPES[name] : undefined) ?? ESCAPES[name];
+    if (escape) return padded(escape, Number(width));
     const words = abbreviation === undefined ? undefined : ABBREVIATIONS[abbreviation];
-    const inner = words === undefined || words === "@" ? undefined : compile(words, false);
-    const part: Part = escape
-      ? padded(escape, Number(width))
-      : inner
-        ? (finding) => fill(inner, finding)
-        : () => words ?? whole;
-    const isCapitalised = match.index === 0 && opensMessage && (words !== undefined || /^[fFJe]$/.test(name));
-    return isCapitalised ? (finding) => capitalise(part(finding)) : part;
+    if (words === undefined || words === "@") return words ?? whole;
+    return compile(isOpening ? capitalise(words) : words, false);
   });
-}
-
-function fill(parts: readonly Part[], finding: RaisedProblem): string {
-  let text = "";
-  for (const part of parts) text += part(finding);
-  return text;
 }
 
 /** One problem may be raised a million times. */
@@ -179,5 +178,32 @@ const partsOf = ({ message }: RaisedProblem["problem"]): Part[] => compile(messa
 /** Safe to show: whatever comes from the image is escaped. */
 export function messageOf(finding: RaisedProblem): string {
   const { problem } = finding;
-  return fill(getOrInsert(compiled, problem, partsOf), finding);
+  let text = "";
+  for (const part of getOrInsert(compiled, problem, partsOf))
+    text += typeof part === "string" ? part : `${part(finding) ?? 0}`;
+  return text;
+}
+
+const builder = new TextBuilder();
+
+/** The message of each finding, with `ending` after it. */
+export function messagesOf(series: Series, surroundings: Surroundings, ending: string): string {
+  const { problems, length } = series;
+  const templates = problems.map((problem) =>
+    [...getOrInsert(compiled, problem, partsOf), ending]
+      .filter((part) => part !== "")
+      .map((part) => (typeof part === "string" ? prepared(part) : part)),
+  );
+  const finding = { problem: problems[0], values: series.valuesAt(0), surroundings };
+  for (let index = 0; index < length; index++) {
+    const kind = series.kindAt(index);
+    const parts = templates[kind];
+    finding.problem = problems[kind];
+    finding.values = series.valuesAt(index);
+    for (let place = 0; place < parts.length; place++) {
+      const part = parts[place];
+      builder.add(typeof part === "function" ? (part(finding) ?? 0) : part);
+    }
+  }
+  return builder.take();
 }

@@ -44,6 +44,8 @@ export class ProgressLines implements Observer {
     this.last = step;
   }
 
+  listenToSeries(): void {}
+
   finish(): void {}
 }
 
@@ -66,7 +68,7 @@ export class ProgressBar implements Observer {
   private searchStart: number | undefined;
   private lastDrawn = -Infinity;
   private width = 0;
-  private isLineOpen = false;
+  private lastText = "\n";
 
   constructor(private readonly options: BarOptions) {
     this.start = this.roundStart = options.clock();
@@ -76,12 +78,12 @@ export class ProgressBar implements Observer {
     if (text === "") return;
     this.erase();
     this.options.write(text);
-    this.isLineOpen = !text.endsWith("\n");
+    this.lastText = text;
   };
 
   listen(event: CheckEvent): void {
     if (event.type === "pass" && event.name === "1" && event.phase === "start") this.roundStart = this.options.clock();
-    if (event.type !== "progress" || this.isLineOpen) return;
+    if (event.type !== "progress" || !this.lastText.endsWith("\n")) return;
     const now = this.options.clock();
     this.searchStart = event.pass === 0 ? (this.searchStart ?? now) : undefined;
     if (!this.options.isOn(now - this.start)) return this.erase();
@@ -92,6 +94,8 @@ export class ProgressBar implements Observer {
     this.draw(line.padEnd(this.width));
     this.width = line.length;
   }
+
+  listenToSeries(): void {}
 
   finish(): void {
     this.erase();

@@ -38,6 +38,8 @@ export class TimingReport implements Observer {
     else this.write(`Time in pass ${event.name}: ${describe(this.passStart, this.measure())}`);
   }
 
+  listenToSeries(): void {}
+
   finish(): void {
     this.write(`Time in all: ${describe(this.start, this.measure())}`);
   }

@@ -1,19 +1,27 @@
 /** Records the result of a full check in the file system. */
 import type { Device } from "../../device/device.js";
+import { bytesOf, isZero } from "../../format/bytes.js";
 import { Feature } from "../../format/features.js";
 import { GroupFlag } from "../../format/group-descriptor.js";
 import { State, SUPERBLOCK_OFFSET } from "../../format/superblock.js";
 import { readSuperblock } from "../../fs/find-superblock.js";
 import type { Round } from "../round.js";
+import { Fact } from "../state/inode-facts.js";
 import { clockIsTrusted } from "../superblock/fields.js";
+
+/** How many of `count` inodes there are up to the last that is in use. */
+function usedStretch(round: Round, first: number, count: number): number {
+  if (count === 0 || round.isUsed(first + count - 1)) return count;
+  const facts = round.facts.getRange(first, new Int32Array(count));
+  return isZero(bytesOf(facts)) ? 0 : facts.findLastIndex((known) => known & Fact.used) + 1;
+}
 
 /** Marks the end of each inode table as never used, so that the next check need not read it. */
 function markUnusedInodes(round: Round): void {
   const { groups, geometry } = round.fs;
   for (const descriptor of groups) {
     const scanned = round.inodesToScan(descriptor);
-    let used = scanned;
-    while (used > 0 && !round.isUsed(descriptor.group * geometry.inodesPerGroup + used)) used--;
+    const used = usedStretch(round, descriptor.group * geometry.inodesPerGroup + 1, scanned);
     if (used === scanned) continue;
     descriptor.unusedInodes = geometry.inodesPerGroup - used;
     if (used === 0) descriptor.flags |= GroupFlag.inodesUnused;

@@ -1,11 +1,11 @@
 /** Whether an inode's contents are those of the kind of file that its mode claims. */
 import { pass1 } from "../../../problems/index.js";
-import { viewOf, zeroedBytes } from "../../format/bytes.js";
+import { viewOf } from "../../format/bytes.js";
 import { EntryView, MIN_ENTRY_SIZE } from "../../format/directory-entry.js";
 import { ExtentNode } from "../../format/extent-node.js";
 import { Feature } from "../../format/features.js";
-import { FileType, InodeFlag, Mode } from "../../format/inode-flags.js";
-import { BASE_INODE_SIZE, Inode, MAP_OFFSET, MAP_SIZE, MAP_WORDS } from "../../format/inode.js";
+import { InodeFlag, Mode } from "../../format/inode-flags.js";
+import { type Inode, MAP_OFFSET, MAP_SIZE, MAP_WORDS } from "../../format/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { INLINE_PARENT_SIZE, inlineSize, readInlineTail } from "../../fs/inline-data.js";
 import { Mapping } from "../../fs/mapping.js";
@@ -85,43 +85,4 @@ export function checkDisguisedDirectory(scan: InodeScan, inode: Inode): void {
   if (!scan.shouldFix(pass1.directoryInDisguise)) return;
   inode.mode = (inode.mode & Mode.permissionMask) | Mode.directory;
   scan.save();
-}
-
-function hasWildMap(scan: InodeScan, inode: Inode): boolean {
-  if (inode.has(InodeFlag.extents)) return !scan.extents.rootOf(inode).headerIsValid;
-  if (inode.linkCount === 0 || inode.has(InodeFlag.inlineData)) return false;
-  if (!inode.isRegular && !inode.isDirectory && !(inode.isSymlink && inode.sizeLow > MAP_SIZE)) return false;
-  let outside = 0;
-  for (let word = 0; word < MAP_WORDS; word++) if (inode.mapWord(word) >= scan.fs.geometry.blockCount) outside++;
-  return outside > MAP_WORDS / 2;
-}
-
-function hasPossibleFields({ type, extraSize, recordSize }: Inode): boolean {
-  return type !== FileType.unknown && extraSize % 4 === 0 && extraSize <= recordSize - BASE_INODE_SIZE;
-}
-
-function areMostlyWrong(scan: InodeScan, first: number, count: number): boolean {
-  const { fs } = scan;
-  const { inodeSize, inodesPerBlock } = fs.geometry;
-  const other = new Inode(zeroedBytes(count * inodeSize), inodeSize, first);
-  fs.device.read(other.buffer, fs.positionOfInode(first));
-  for (let wrong = 0; other.number < first + count; other.number++, other.offset += inodeSize) {
-    if (hasWildMap(scan, other) || !fs.inodeChecksumIsValid(other)) wrong++;
-    if (wrong > inodesPerBlock / 2 && wrong > 1) return true;
-  }
-  return false;
-}
-
-/** Whether an inode looks wrong, and most of its block does too: the sign of a block that was overwritten. */
-export function isGarbage(scan: InodeScan, inode: Inode, hasValidChecksum: boolean): boolean {
-  const { fs } = scan;
-  // A checksum alone condemns nothing: a damaged UUID makes every one of them wrong.
-  if (!hasWildMap(scan, inode) && (hasValidChecksum || hasPossibleFields(inode))) return false;
-  const { inodesPerBlock, inodesPerGroup } = fs.geometry;
-  const index = (inode.number - 1) % inodesPerGroup;
-  const first = inode.number - (index % inodesPerBlock);
-  const count = Math.min(inodesPerBlock, inodesPerGroup - index + (index % inodesPerBlock));
-  if (scan.garbageVerdict?.first !== first)
-    scan.garbageVerdict = { first, isGarbage: areMostlyWrong(scan, first, count) };
-  return scan.garbageVerdict.isGarbage;
 }

@@ -14,10 +14,9 @@ import { Fact, withLinks } from "../state/inode-facts.js";
 import { Counter } from "../state/statistics.js";
 import { checkBlocks } from "./blocks.js";
 import { checkEncryption } from "./encryption.js";
-import { checkDisguisedDirectory, isGarbage, isValidSpecialFile, isValidSymlink } from "./file-kinds.js";
+import { checkDisguisedDirectory, isValidSpecialFile, isValidSymlink } from "./file-kinds.js";
 import { checkFormatFlags } from "./flags.js";
 import { checkHiddenInode, checkRoot, isFreeDespitePointer } from "./reserved.js";
-import { rescue } from "./rescue.js";
 import type { InodeScan } from "./scan.js";
 
 const TIMES: readonly InodeTime[] = ["accessTime", "changeTime", "creationTime", "modifyTime"];
@@ -31,19 +30,12 @@ export function checkInode(scan: InodeScan, inode: Inode): number {
   const { fs } = scan;
   const hasValidChecksum = fs.inodeChecksumIsValid(inode);
   scan.tally.beginInode();
-  if (inode.linkCount > 0 && isGarbage(scan, inode, hasValidChecksum)) offerToDeleteGarbage(scan, inode);
+  scan.garbage.offerToDelete(inode);
   if (inode.deleteTime !== 0) checkOrphanLeftover(scan, inode);
   const facts = checkContents(scan, inode);
   // Any repair has written the inode with a new checksum.
   if (!hasValidChecksum && !fs.inodeChecksumIsValid(inode) && scan.shouldFix(pass1.inodeChecksumWrong)) scan.save();
   return facts;
-}
-
-function offerToDeleteGarbage(scan: InodeScan, inode: Inode): void {
-  const { fs } = scan;
-  const hasPossibleCount = fs.sectorsOf(inode) <= fs.geometry.clusterCount * fs.sectorsPerCluster;
-  const isStrayFlag = hasPossibleCount && inode.has(InodeFlag.extents) && rescue(fs, inode.copy(), InodeFlag.extents);
-  if (!isStrayFlag && scan.shouldFix(pass1.inodeIsGarbage)) scan.deleteInode();
 }
 
 function checkContents(scan: InodeScan, inode: Inode): number {

@@ -14,6 +14,7 @@ import { AttributeChecker } from "./attributes.js";
 import { DeferredFiles, MAX_DEFERRED } from "./deferred.js";
 import { ExtentChecker } from "./extents.js";
 import { FileBlocks } from "./file-blocks.js";
+import { GarbageInodes } from "./garbage.js";
 import { checkInode } from "./inode.js";
 import { PointerChecker } from "./pointers.js";
 import { rescue } from "./rescue.js";
@@ -35,19 +36,20 @@ export class InodeScan {
   readonly tally = new InodeTallyBuilder();
   readonly blocks = new FileBlocks(this);
   readonly deferred = new DeferredFiles(this, READ_BYTES);
+  readonly garbage = new GarbageInodes(this);
   readonly attributes: AttributeChecker;
   readonly extents: ExtentChecker;
   readonly pointers: PointerChecker;
   readonly trustsDeleteTimes: boolean;
   /** Flags that the rules add to the current inode's facts. */
   marks = 0;
-  /** For the table block that starts with inode `first`, as it was before any repair. */
-  garbageVerdict: { readonly first: number; readonly isGarbage: boolean } | undefined = undefined;
   /** No later inode is hidden. */
   readonly lastHidden: number;
   private readonly lane: FastLane | undefined;
   private writesAtStart = 0;
   private ownWrites = 0;
+  /** The buffer holds the stretch in hand up to this inode. */
+  private heldEnd = 0;
   private metadata: MetadataMap | undefined;
 
   constructor(
@@ -73,7 +75,7 @@ export class InodeScan {
     const perRead = READ_BYTES / this.inode.recordSize;
     this.tally.reset(count);
     this.deferred.clear();
-    this.garbageVerdict = undefined;
+    this.garbage.begin();
     this.lane?.begin();
     this.writesAtStart = this.otherWrites;
     for (let done = 0; done < count; done += perRead)
@@ -93,6 +95,17 @@ export class InodeScan {
   save(): void {
     this.fs.writeInode(this.inode);
     this.ownWrites++;
+  }
+
+  /** Writes neighbouring inodes of the buffer, which have their checksums. */
+  saveRun(first: number, bytes: Uint8Array): void {
+    this.fs.writeSealedInodes(first, bytes);
+    this.ownWrites++;
+  }
+
+  /** A view of the first inode in the current one's block, if the buffer holds all `count` of them. */
+  viewOf(first: number, count: number): Inode | undefined {
+    return first + count <= this.heldEnd ? this.inode.neighbour(first) : undefined;
   }
 
   /** Asks about flags that the current inode should not have, and clears them on a yes. */
@@ -142,13 +155,20 @@ export class InodeScan {
     const position = fs.positionOfInode(first);
     const isReadWhole = badBlocks.size === 0;
     if (isReadWhole) fs.device.read(inode.buffer.subarray(0, count * inode.recordSize), position);
+    this.heldEnd = isReadWhole ? first + count : 0;
     const writesAtRead = this.otherWrites;
     for (let index = 0; index < count; index++) {
-      if (lane && isReadWhole && this.otherWrites === writesAtRead)
-        index = lane.acceptInodes(this.tally, first, slot, index, count);
+      const isFresh = isReadWhole && this.otherWrites === writesAtRead;
+      if (lane && isFresh) index = lane.acceptInodes(this.tally, first, slot, index, count);
       if (index === count) break;
       inode.number = first + index;
       inode.offset = index * inode.recordSize;
+      const deleted = isFresh ? this.garbage.deleteRun(count - index) : 0;
+      if (deleted > 0) {
+        facts.fill(0, slot + index, slot + index + deleted);
+        index += deleted - 1;
+        continue;
+      }
       if (isReadWhole) this.load(writesAtRead);
       facts[slot + index] =
         isReadWhole || this.readAlone(position + inode.offset) ? checkInode(this, inode) : Fact.used | Fact.onBadBlock;

@@ -7,6 +7,12 @@ import { Fact, KIND_MASK, referencesIn, typeIn, withOneMoreReference } from "../
 /** The facts of each entry's inode before the last count. */
 let before = new Int32Array(0);
 
+export function areOfKinds(facts: Column, references: Uint32Array, kinds: Uint8Array): boolean {
+  for (let at = 0; at < references.length; at++)
+    if ((facts.get(references[at]) & KIND_MASK) !== kinds[at]) return false;
+  return true;
+}
+
 /** Call it straight after `countReferences`. */
 export function takeBackReferences(facts: Column, references: Uint32Array, count = references.length): void {
   for (let at = count - 1; at >= 0; at--) facts.set(references[at], before[at]);

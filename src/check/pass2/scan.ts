@@ -41,7 +41,7 @@ export class DirectoryScan {
   /** The entry being checked, a view that moves along the buffer. */
   readonly entry: EntryView;
   readonly crc: RangeCrc;
-  /** It does not look at the facts, so it serves only a tally whose kinds will be compared with them. */
+  /** It does not look at the facts. The merge compares them with a guess, and `takeInTurn` with each other block. */
   readonly lane: FastLane | undefined;
   readonly names: NameSet;
   readonly tally = new DirectoryTallyBuilder();
@@ -67,12 +67,12 @@ export class DirectoryScan {
     readonly fs: FileSystem,
     readonly host: DirectoryHost,
     readonly options: RuleOptions,
-    isSpeculating = false,
+    readonly isSpeculating = false,
   ) {
     const { bytes, crc, lane } = scanBuffer(READ_BYTES + fs.blockSize);
     this.entry = new EntryView(bytes, fs.blockSize);
     this.crc = crc;
-    this.lane = isSpeculating ? FastLane.forDirectories(lane, fs, options) : undefined;
+    this.lane = FastLane.forDirectories(lane, fs, options);
     this.names = new NameSet(fs.blockSize);
     this.lastHidden = fs.lastHiddenInode;
     this.hasFileTypes = fs.has(Feature.fileType);

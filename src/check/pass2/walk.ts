@@ -31,11 +31,12 @@ function checkBatch(scan: DirectoryScan, piece: DirectoryPiece, first: number, e
   const lane = isReadWhole ? scan.lane : undefined;
   for (let at = first; at < end; at += RUN_FIELDS) {
     for (let index = 0; index < piece[at + RunField.count]; index++) {
-      if (lane)
+      if (lane && scan.isSpeculating)
         index += takeLane(lane, piece, at, index, (piece[at + RunField.physical] + index - base) * fs.blockSize);
       if (index === piece[at + RunField.count] || !enter(scan, piece, at, index)) break;
       const physical = piece[at + RunField.physical] + index;
       scan.start = (physical - base) * fs.blockSize;
+      if (lane && !scan.isSpeculating && takeInTurn(scan, lane)) continue;
       if (isReadWhole) checkBlock(scan, physical);
       else readAndCheck(scan, physical);
     }
@@ -52,6 +53,15 @@ function takeLane(lane: FastLane, piece: DirectoryPiece, at: number, index: numb
     piece[at + RunField.logical] + index,
     piece[at + RunField.traits],
     piece[at + RunField.checksumSeed],
+  );
+}
+
+/** Whether the lane has accepted the block in hand, and the facts bear it out. A subdirectory is left to the rules. */
+function takeInTurn(scan: DirectoryScan, lane: FastLane): boolean {
+  const { start, directory, logical, traits, checksumSeed } = scan;
+  return (
+    lane.acceptBlocks(start, 1, directory, logical, traits, checksumSeed) === 1 &&
+    lane.confirmBlock(scan.host.facts, scan.tally)
   );
 }
 

@@ -2,12 +2,13 @@
 import type { Latch, Problem } from "../../../problems/index.js";
 import { sameBytes } from "../../format/bytes.js";
 import type { GroupDescriptor } from "../../format/group-descriptor.js";
-import { countBits, fillBits, findBit, isSetFrom, testBit } from "../../fs/bits.js";
+import { countBits, fillBits, isSetFrom, testBit } from "../../fs/bits.js";
 import type { StoredBitmap } from "../../fs/stored-bitmap.js";
 import type { Round } from "../round.js";
+import { type RunWords, WrongRuns } from "./wrong-runs.js";
 
 /** What differs between the block bitmap and the inode bitmap. */
-export interface BitmapKind {
+export interface BitmapKind extends RunWords {
   readonly stored: StoredBitmap;
   readonly latch: Latch;
   readonly unusedFlag: number;
@@ -16,14 +17,6 @@ export interface BitmapKind {
   readonly checksumWrong: Problem<"group">;
   /** Writes the bits that a group should have into `target`. Returns false, writing nothing, if none is set. */
   fillExpected(descriptor: GroupDescriptor, target: Uint8Array): boolean;
-  /** Tells of a run of bits, counted over all groups, that are wrong in the same way. */
-  reportRun(first: number, last: number, isInUse: boolean): void;
-}
-
-interface WrongRun {
-  readonly first: number;
-  last: number;
-  readonly isInUse: boolean;
 }
 
 export class BitmapCheck {
@@ -34,7 +27,7 @@ export class BitmapCheck {
   private readonly differing: number[] = [];
   private readonly badPadding: number[] = [];
   private readonly badChecksums: number[] = [];
-  private wrongRun: WrongRun | undefined;
+  private readonly wrongRuns: WrongRuns;
   private isRewritten = false;
 
   constructor(
@@ -44,6 +37,7 @@ export class BitmapCheck {
     this.free = new Int32Array(round.fs.geometry.groupCount);
     this.expected = new Uint8Array(Math.ceil(kind.stored.bitsPerGroup / 8));
     this.scratch = round.fs.newBlock();
+    this.wrongRuns = new WrongRuns(round, kind);
   }
 
   /** The groups whose bitmaps were left wrong. */
@@ -69,7 +63,7 @@ export class BitmapCheck {
   /** Asks about all the differences together. */
   offerToRewrite(): void {
     const { round, kind } = this;
-    this.closeRun();
+    this.wrongRuns.finish();
     if (round.endLatch(kind.latch) !== true) return;
     for (const group of this.differing) {
       const bits = kind.stored.bitsIn(group);
@@ -114,7 +108,6 @@ export class BitmapCheck {
   private reportDifferences(descriptor: GroupDescriptor, actual: Uint8Array, bits: number): void {
     const { round, kind, expected } = this;
     const { group } = descriptor;
-    const base = group * kind.stored.bitsPerGroup;
     this.differing.push(group);
     if (
       descriptor.has(kind.unusedFlag) &&
@@ -122,21 +115,6 @@ export class BitmapCheck {
       round.shouldFix(kind.usedInUnusedGroup, { group })
     )
       kind.stored.edit(group);
-    const wrong = new Uint8Array(expected.length);
-    for (let index = 0; index < wrong.length; index++) wrong[index] = expected[index] ^ actual[index];
-    for (let bit = findBit(wrong, 0, bits, true); bit < bits; bit = findBit(wrong, bit + 1, bits, true)) {
-      const isInUse = testBit(expected, bit);
-      if (this.wrongRun?.last === base + bit - 1 && this.wrongRun.isInUse === isInUse) {
-        this.wrongRun.last++;
-      } else {
-        this.closeRun();
-        this.wrongRun = { first: base + bit, last: base + bit, isInUse };
-      }
-    }
-  }
-
-  private closeRun(): void {
-    if (this.wrongRun) this.kind.reportRun(this.wrongRun.first, this.wrongRun.last, this.wrongRun.isInUse);
-    this.wrongRun = undefined;
+    this.wrongRuns.add(expected, actual, bits, group * kind.stored.bitsPerGroup);
   }
 }

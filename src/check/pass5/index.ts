@@ -1,5 +1,6 @@
 /** Pass 5: the bitmaps and the counts of what is free agree with what the other passes found. */
 import { pass5 } from "../../../problems/index.js";
+import { bytesOf, isZero } from "../../format/bytes.js";
 import { GroupFlag } from "../../format/group-descriptor.js";
 import { FileType } from "../../format/inode-flags.js";
 import { testBit } from "../../fs/bits.js";
@@ -19,19 +20,17 @@ function blockBitmap(round: Round): BitmapKind {
     paddingClear: pass5.blockBitmapPaddingClear,
     checksumWrong: pass5.blockBitmapChecksumWrong,
     fillExpected: ({ group }, target) => usedClusters.copyTo(target, group * geometry.clustersPerGroup),
-    reportRun(first, last, isInUse) {
-      const one = isInUse ? pass5.blockMarkedFree : pass5.blockMarkedUsed;
-      const many = isInUse ? pass5.blocksMarkedFree : pass5.blocksMarkedUsed;
-      round.report(first === last ? one : many, {
-        block: geometry.firstBlockOfCluster(first),
-        otherBlock: geometry.firstBlockOfCluster(last),
-      });
-    },
+    runProblems: [pass5.blockMarkedUsed, pass5.blockMarkedFree, pass5.blocksMarkedUsed, pass5.blocksMarkedFree],
+    valuesOfRun: (first, last) => ({
+      block: geometry.firstBlockOfCluster(first),
+      otherBlock: geometry.firstBlockOfCluster(last),
+    }),
   };
 }
 
 /** Returns how many of them are directories. */
 function markUsedInodes(facts: Int32Array, bitmap: Uint8Array): number {
+  if (isZero(bytesOf(facts))) return 0;
   let directories = 0;
   for (let index = 0; index < facts.length; index++) {
     const known = facts[index];
@@ -61,11 +60,8 @@ function inodeBitmap(round: Round, directories: Int32Array): BitmapKind {
       );
       return true;
     },
-    reportRun(first, last, isInUse) {
-      const one = isInUse ? pass5.inodeMarkedFree : pass5.inodeMarkedUsed;
-      const many = isInUse ? pass5.inodesMarkedFree : pass5.inodesMarkedUsed;
-      round.report(first === last ? one : many, { inode: first + 1, otherInode: last + 1 });
-    },
+    runProblems: [pass5.inodeMarkedUsed, pass5.inodeMarkedFree, pass5.inodesMarkedUsed, pass5.inodesMarkedFree],
+    valuesOfRun: (first, last) => ({ inode: first + 1, otherInode: last + 1 }),
   };
 }
 

@@ -1,6 +1,6 @@
 /** Tallies stay good, in this round and the next, until something that was read for them is written. */
 import { PAGE_SIZE } from "../../device/overlay.js";
-import { sameBytes } from "../../format/bytes.js";
+import { bytesOf, sameBytes } from "../../format/bytes.js";
 import { Feature } from "../../format/features.js";
 import { BitSet } from "../../fs/bit-set.js";
 import type { FileSystem } from "../../fs/file-system.js";
@@ -19,9 +19,6 @@ interface Kept {
   readonly guess: Guess;
   readonly bytes: number;
 }
-
-const bytesOf = ({ buffer, byteOffset, byteLength }: Float64Array): Uint8Array =>
-  new Uint8Array(buffer, byteOffset, byteLength);
 
 function keyOf(piece: Piece): string {
   return "first" in piece ? `${piece.first}+${piece.count}` : `${piece[RunField.inode]}:${piece[RunField.logical]}`;

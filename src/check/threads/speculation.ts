@@ -25,6 +25,8 @@ function refuseWrite(): never {
 const REPORTER: Reporter = {
   shouldFix: giveUp,
   report: giveUp,
+  acceptsAll: giveUp,
+  reportSeries: giveUp,
   endLatch: giveUp,
   silenceLatch: giveUp,
   notice: giveUp,

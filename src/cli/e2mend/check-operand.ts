@@ -38,6 +38,7 @@ function commandToChoose(flags: Arguments, operand: string, partition: number | 
 function guarded(report: Observer): Observer {
   return {
     listen: (event) => report.listen(event.type === "notice" ? { ...event, text: safeMessage(event.text) } : event),
+    ...(report.listenToSeries && { listenToSeries: (event) => report.listenToSeries?.(event) }),
     finish: (result) => report.finish({ ...result, failure: result.failure && safeMessage(result.failure) }),
   };
 }

@@ -61,6 +61,10 @@ function unfolded(choices: ReportChoices, device: string, files: LogFile[]): [Wh
   return [transcript.keep, ...textReports(choices, { device, write: transcript.write, showsAll: mode === "ask" })];
 }
 
+function flusherOf(output: Output): Observer {
+  return { listen() {}, listenToSeries() {}, finish: () => output.flush() };
+}
+
 /**
  * The text, progress and questions, on `output`: standard output, unless that is taken by another report.
  * A file that they need is added to `files`, for the caller to close.
@@ -108,7 +112,7 @@ export function consoleUser(choices: ReportChoices, device: string, output: Outp
   // A boot must not wait at a question.
   const canConfirm = mode !== "preen" && mode !== "no" && isInteractive();
   return {
-    observers: [bar, ...lines, ...transcripts, text, ...timing, { listen() {}, finish: () => output.flush() }],
+    observers: [bar, ...lines, ...transcripts, text, ...timing, flusherOf(output)],
     ask,
     confirm: canConfirm ? confirm : undefined,
   };

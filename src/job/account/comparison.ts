@@ -31,8 +31,10 @@ export interface Notes {
   readonly entries: Link[];
 }
 
-export function noteEffect({ effects }: Notes, effect: FileEffect, inode: number): void {
-  getOrInsert(effects, effect, () => new BitSet()).add(inode, 1);
+const newBitSet = (): BitSet => new BitSet();
+
+export function noteEffect({ effects }: Notes, effect: FileEffect, inode: number, count = 1): void {
+  getOrInsert(effects, effect, newBitSet).add(inode, count);
 }
 
 function keyOf({ inode, name }: Link): string {
@@ -135,10 +137,12 @@ export class Comparison {
     const { effects } = this.notes;
     const removed = effects.get("removed");
     const places = effects.has("moved") ? this.placesOfLostFiles() : undefined;
+    const fs = this.past?.fs ?? this.present;
+    const { lastHiddenInode } = fs;
     const changes: FileChange[] = [];
     for (const [effect, inodes] of effects) {
       for (const inode of inodes.members()) {
-        if ((this.past?.fs ?? this.present).isHiddenInode(inode) || (effect !== "removed" && removed?.has(inode)))
+        if ((inode <= lastHiddenInode && fs.isHiddenInode(inode)) || (effect !== "removed" && removed?.has(inode)))
           continue;
         const newPath = effect === "moved" ? (places?.get(inode) ?? this.newPaths.pathOf(inode)) : undefined;
         // A file for which there was no room is still where it was.

@@ -38,9 +38,9 @@ function reusedInodes(evidence: Evidence, changes: readonly FileChange[]): numbe
 }
 
 /** Whether a directory may have listed files that the account has not seen. */
-function mayLackNames(evidence: Evidence, changes: readonly FileChange[]): boolean {
+function mayLackNames(evidence: Evidence, removals: readonly FileChange[], others: readonly FileChange[]): boolean {
   if (!wasDirectory(evidence, ReservedInode.root)) return true;
-  if (changes.some(({ effect }) => effect === "removed" || effect === "moved")) return true;
+  if (removals.length > 0 || others.some(({ effect }) => effect === "moved")) return true;
   return [...evidence.repaired].some((inode) => wasDirectory(evidence, inode));
 }
 
@@ -51,36 +51,40 @@ function inodesOf(changes: readonly FileChange[], isWanted: (change: FileChange)
 }
 
 /** One entry for each known path of a lost file, or else one without a path. */
-function withoutRepeats(removals: readonly FileChange[]): FileChange[] {
-  const told = inodesOf(removals, ({ oldPath }) => oldPath !== undefined);
-  return removals.filter(({ inode, oldPath }) => {
-    const isTold = !oldPath && told.has(inode);
-    told.add(inode, 1);
-    return !isTold;
+function asRemovals(losses: FileChange[]): FileChange[] {
+  const told = inodesOf(losses, ({ oldPath }) => oldPath !== undefined);
+  return losses.flatMap((change) => {
+    const isTold = !change.oldPath && told.has(change.inode);
+    told.add(change.inode, 1);
+    return isTold ? [] : { ...change, effect: "removed" };
   });
 }
 
+/** `found` has the changes of files, each effect in order of inode, and then those of names. */
 export function accountFor(found: readonly FileChange[], evidence: Evidence): Account {
   const { past, present, oldPaths } = evidence;
   const reused = reusedInodes(evidence, found);
   const old = past && new OldInodes(past, present, reused);
-  const cleared = inodesOf(found, ({ effect }) => effect === "removed");
+  let cleared: BitSet | undefined;
   const isGone = (inode: number): boolean => {
+    cleared ??= inodesOf(found, ({ effect }) => effect === "removed");
     if (cleared.has(inode)) return true;
     if (!present.geometry.holdsInode(inode) || (past?.fs ?? present).isHiddenInode(inode)) return false;
     const livesOn = isLive(inodeIn(present, inode)) && !reused.includes(inode) && !present.isHiddenInode(inode);
     // A name for an inode that was free led to no file.
     return !livesOn && old?.wasInUse(inode) !== false;
   };
-  const isRemoval = ({ effect, inode }: FileChange): boolean =>
-    effect === "removed" || (effect === "unlinked" && isGone(inode));
-  // Garbage in a free inode is cleared as a file is.
-  const wasFile = ({ inode, oldPath }: FileChange): boolean => oldPath !== undefined || old?.wasInUse(inode) !== false;
-  const others = found.filter((change) => !isRemoval(change));
-  const seen = found.filter((change) => isRemoval(change) && wasFile(change));
-  const removals = withoutRepeats(seen).map((change): FileChange =>
-    change.effect === "removed" ? change : { ...change, effect: "removed" },
-  );
+  const [others, seen]: FileChange[][] = [[], []];
+  for (const change of found) {
+    const { effect, inode, oldPath } = change;
+    if (effect !== "removed" && !(effect === "unlinked" && isGone(inode))) others.push(change);
+    // Garbage in a free inode is cleared as a file is.
+    else if (oldPath !== undefined || old?.wasInUse(inode) !== false) seen.push(change);
+  }
+  // Only a name can bring up a file twice, or out of order.
+  const isPlain = seen.at(-1)?.effect !== "unlinked";
+  const removals = isPlain ? seen : asRemovals(seen);
+  const listed = removals.length;
 
   // Without a path or the bitmap, only its checksum tells a file from garbage. The counts take in the rest.
   const isProven = ({ inode: number, oldPath }: FileChange): boolean => {
@@ -88,8 +92,9 @@ export function accountFor(found: readonly FileChange[], evidence: Evidence): Ac
     const inode = past.fs.hasChecksums && !evidence.unsealed?.has(number) ? inodeIn(past.fs, number) : undefined;
     return isLive(inode) && past.fs.inodeChecksumIsValid(inode);
   };
-  const lost = new Set(removals.filter(isProven).map(({ inode }) => inode));
-  const census = old?.census(lost, mayLackNames(evidence, removals.concat(others)));
+  const proven = removals.filter(isProven);
+  const lost = new Set(proven.map(({ inode }) => inode));
+  const census = old?.census(lost, mayLackNames(evidence, removals, others));
   for (const inode of census?.inodes ?? []) {
     const oldPath = oldPaths?.pathOf(inode);
     // A lost+found that was made anew in its old place has no change to show.
@@ -97,10 +102,12 @@ export function accountFor(found: readonly FileChange[], evidence: Evidence): Ac
     lost.add(inode);
     if (oldPath) removals.push({ effect: "removed", inode, oldPath });
   }
-  const withPath = new Set(removals.filter(({ oldPath }) => oldPath).map(({ inode }) => inode)).size;
+  const named = proven.concat(removals.slice(listed)).filter(({ oldPath }) => oldPath);
+  const withPath = new Set(named.map(({ inode }) => inode)).size;
   const withoutPath = lost.size - withPath + (census?.counted ?? 0);
+  if (!isPlain || removals.length > listed) removals.sort((one, other) => one.inode - other.inode);
   return {
-    changes: removals.sort((one, other) => one.inode - other.inode).concat(others),
+    changes: removals.concat(others),
     lostFiles: { withPath, withoutPath, isComplete: census?.isComplete ?? false },
   };
 }

@@ -22,6 +22,12 @@ export interface Census {
   isComplete: boolean;
 }
 
+function without(bitmap: Uint8Array, other: Uint8Array): Uint8Array {
+  const rest = new Uint8Array(bitmap.length);
+  for (let index = 0; index < rest.length; index++) rest[index] = bitmap[index] & ~other[index];
+  return rest;
+}
+
 export class OldInodes {
   private last: { readonly group: number; readonly witness: Witness } | undefined;
 
@@ -59,36 +65,43 @@ export class OldInodes {
       const { bitmap, trust, count } = this.witnessOf(group);
       if (count === 0 && trust === "confirmed") continue;
       if (trust !== "confirmed" && !mayLackNames) continue;
-      const gone = bitmap && tolerantly(() => this.goneFrom(group, bitmap));
-      if (gone && trust !== "none") {
-        for (const inode of gone) if (!known.has(inode) && !this.wasNoFile(inode)) census.inodes.push(inode);
+      const freed = bitmap && tolerantly(() => without(bitmap, this.present.inodeBitmap.peek(group)));
+      if (freed && trust !== "none") {
+        for (const inode of this.reusedIn(group, bitmap).concat(this.inodesIn(group, freed)))
+          if (!known.has(inode) && !this.wasNoFile(inode)) census.inodes.push(inode);
       } else if (count === undefined) {
         census.isComplete = false;
       } else {
         const fewer = count - (geometry.inodesPerGroup - this.present.groups.at(group).freeInodes);
         // A bitmap that lacks no surviving file is as good a witness as the count, so only what both say is taken.
-        const most = gone && this.coversSurvivors(group, bitmap) ? Math.min(fewer, gone.length) : fewer;
-        census.counted += Math.max(0, most - (explained.get(group) ?? 0));
+        const gone =
+          freed && this.coversSurvivors(group, bitmap)
+            ? this.reusedIn(group, bitmap).length + countBits(freed, 0, geometry.inodesPerGroup)
+            : Infinity;
+        census.counted += Math.max(0, Math.min(fewer, gone) - (explained.get(group) ?? 0));
       }
     }
     return census;
   }
 
-  private goneFrom(group: number, bitmap: Uint8Array): number[] {
+  private reusedIn(group: number, bitmap: Uint8Array): number[] {
     const { inodesPerGroup } = this.past.fs.geometry;
-    const now = this.present.inodeBitmap.peek(group);
-    const freed = bitmap.map((byte, index) => byte & ~now[index]);
     const first = group * inodesPerGroup + 1;
-    const gone = this.reused.filter(
+    return this.reused.filter(
       (inode) => inode >= first && inode < first + inodesPerGroup && testBit(bitmap, inode - first),
     );
-    const next = (bit: number): number => findBit(freed, bit, inodesPerGroup, true);
-    for (let bit = next(0); bit < inodesPerGroup; bit = next(bit + 1)) gone.push(first + bit);
-    return gone;
+  }
+
+  private inodesIn(group: number, bitmap: Uint8Array): number[] {
+    const { inodesPerGroup } = this.past.fs.geometry;
+    const next = (bit: number): number => findBit(bitmap, bit, inodesPerGroup, true);
+    const inodes: number[] = [];
+    for (let bit = next(0); bit < inodesPerGroup; bit = next(bit + 1)) inodes.push(group * inodesPerGroup + 1 + bit);
+    return inodes;
   }
 
   private coversSurvivors(group: number, bitmap: Uint8Array): boolean {
-    const added = this.present.inodeBitmap.peek(group).map((byte, index) => byte & ~bitmap[index]);
+    const added = without(this.present.inodeBitmap.peek(group).subarray(0, bitmap.length), bitmap);
     return countBits(added, 0, this.past.fs.geometry.inodesPerGroup) <= this.reused.length;
   }
 
@@ -112,8 +125,10 @@ export class OldInodes {
     const isPlaced = fs.groups.isInPlace(descriptor, "inodeBitmap");
     const isSound = isPlaced && descriptor.checksum === fs.groups.checksumFor(descriptor, fs.checksumSeed);
     const count = isSound && !isFromBackup && used >= 0 ? used : undefined;
-    const bitmap = isPlaced ? tolerantly(() => fs.inodeBitmap.peek(descriptor.group)) : undefined;
-    if (!bitmap || !fs.inodeBitmap.checksumIsValid(descriptor, bitmap)) return { bitmap, count, trust: "none" };
+    const block = isPlaced ? tolerantly(() => fs.inodeBitmap.peek(descriptor.group)) : undefined;
+    const bitmap = block?.subarray(0, Math.ceil(inodesPerGroup / 8));
+    if (!block || !bitmap || !fs.inodeBitmap.checksumIsValid(descriptor, block))
+      return { bitmap, count, trust: "none" };
     const isUnwritten = fs.inodeBitmap.isUnwritten(descriptor);
     const marked = isUnwritten ? 0 : countBits(bitmap, 0, inodesPerGroup);
     // A backup from when the group was empty agrees with a bitmap that was wiped.

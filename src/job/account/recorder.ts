@@ -1,14 +1,14 @@
-import { pass3, sharedBlocks } from "../../../problems/index.js";
+import { pass1, pass3, type Problem, sharedBlocks } from "../../../problems/index.js";
 import type { Change } from "../../device/change.js";
 import { type Device, OperationalError, readWithRetry } from "../../device/device.js";
 import { Overlay } from "../../device/overlay.js";
 import type { Spill } from "../../device/page-pool.js";
 import { ReadWindow } from "../../device/read-window.js";
-import { ReservedInode } from "../../format/inode.js";
+import { type Inode, ReservedInode } from "../../format/inode.js";
 import type { Superblock } from "../../format/superblock.js";
 import { FileSystem } from "../../fs/file-system.js";
-import type { CheckEvent, FindingEvent } from "../../policy/events.js";
-import { inodeOf } from "../../policy/finding.js";
+import type { CheckEvent, SeriesEvent } from "../../policy/events.js";
+import { inodeOf, type Values } from "../../policy/finding.js";
 import type { Restoration } from "../../salvage/restoration.js";
 import type { Account } from "../file-change.js";
 import { Comparison, noteEffect, type Notes } from "./comparison.js";
@@ -27,6 +27,15 @@ const ABOUT_OTHER_INODE = new Set(
 /** Pass 5 touches no file. Its problems have counts in the place of an inode. */
 const COUNTING_PASS = 5;
 const PASS_SHIFT = 16;
+
+function isAboutCounts({ code }: Problem): boolean {
+  return code >>> PASS_SHIFT === COUNTING_PASS;
+}
+
+/** One garbage inode in sixteen has the mode of a directory. Its size gives it away. */
+function mayListNames({ code }: Problem, file: Inode): boolean {
+  return (code !== pass1.inodeIsGarbage.code || file.sizeHigh === 0) && file.isDirectory;
+}
 
 function refuse(): never {
   throw new Error("the account writes nothing");
@@ -76,9 +85,21 @@ export class AccountRecorder {
 
   note(event: CheckEvent): void {
     if (!this.isWanted) return;
-    if (event.type === "finding") this.noteFinding(event);
+    if (event.type === "finding") this.noteFinding(event.finding.problem, event.finding.values, event.answer);
     else if (event.type === "restored") this.noteRestoration(event.restoration);
     else if (event.type === "evidence") this.salvaged.addEvidence(event);
+  }
+
+  noteSeries({ series, answer }: SeriesEvent): void {
+    const { problems, length, firstInode } = series;
+    if (!this.isWanted || problems.every(isAboutCounts)) return;
+    const areRemoved = answer && firstInode !== undefined && problems[0].effect === "removed";
+    if (areRemoved) noteEffect(this.notes, "removed", firstInode, length);
+    for (let index = 0; index < length; index++) {
+      const values = series.valuesAt(index);
+      if (!areRemoved || !values.file || mayListNames(problems[0], values.file))
+        this.noteFinding(problems[series.kindAt(index)], values, answer);
+    }
   }
 
   /** The account starts from what salvage has put back, so that what is lost below it has its path. */
@@ -97,14 +118,10 @@ export class AccountRecorder {
     }
   }
 
-  private noteFinding(event: FindingEvent): void {
-    const {
-      finding: { problem, values },
-      answer,
-    } = event;
+  private noteFinding(problem: Problem, values: Values, answer: boolean | undefined): void {
     const { effects, directories, entries } = this.notes;
     const { effect, code } = problem;
-    if (code >>> PASS_SHIFT === COUNTING_PASS) return;
+    if (isAboutCounts(problem)) return;
     const inode = ABOUT_OTHER_INODE.has(code) ? values.otherInode : inodeOf(values);
     if (inode === undefined) return;
     if (code === sharedBlocks.cloneFailed.code) effects.get("cloned")?.delete(inode, 1);
@@ -116,7 +133,7 @@ export class AccountRecorder {
     } else if (effect) {
       noteEffect(this.notes, effect, inode);
     }
-    if (effect !== "moved" && values.file?.number === inode && !values.file.isDirectory) return;
+    if (effect !== "moved" && values.file?.number === inode && !mayListNames(problem, values.file)) return;
     // Reconnecting can cost no name but that of lost+found itself.
     directories.add(effect === "moved" ? ReservedInode.root : inode);
   }

@@ -1,0 +1,117 @@
+/** Inodes in a table block that was overwritten. They come in thousands, so a run of them is written at one go. */
+import { pass1 } from "../../../problems/index.js";
+import { zeroedBytes } from "../../format/bytes.js";
+import { FileType, InodeFlag } from "../../format/inode-flags.js";
+import { BASE_INODE_SIZE, Inode, MAP_SIZE, MAP_WORDS } from "../../format/inode.js";
+import { setDeleted } from "../../fs/inodes.js";
+import { rescue } from "./rescue.js";
+import type { InodeScan } from "./scan.js";
+
+/** A much longer write would pass for bulk data, which the account does not see. */
+const MAX_RUN_BYTES = 64 << 10;
+
+function hasWildMap(scan: InodeScan, inode: Inode): boolean {
+  if (inode.has(InodeFlag.extents)) return !scan.extents.rootOf(inode).headerIsValid;
+  if (inode.linkCount === 0 || inode.has(InodeFlag.inlineData)) return false;
+  if (!inode.isRegular && !inode.isDirectory && !(inode.isSymlink && inode.sizeLow > MAP_SIZE)) return false;
+  let outside = 0;
+  for (let word = 0; word < MAP_WORDS; word++) if (inode.mapWord(word) >= scan.fs.geometry.blockCount) outside++;
+  return outside > MAP_WORDS / 2;
+}
+
+function hasPossibleFields({ type, extraSize, recordSize }: Inode): boolean {
+  return type !== FileType.unknown && extraSize % 4 === 0 && extraSize <= recordSize - BASE_INODE_SIZE;
+}
+
+export class GarbageInodes {
+  /** The table block that was judged last, by its first inode, and what it was found to be before any repair. */
+  private judged = 0;
+  private isOverwritten = false;
+  /** Whether the inode before was garbage, and any more will be deleted without a question. */
+  private isRunning = false;
+
+  constructor(private readonly scan: InodeScan) {}
+
+  /** Call it for each piece. */
+  begin(): void {
+    this.judged = 0;
+    this.isRunning = false;
+  }
+
+  offerToDelete(inode: Inode): void {
+    const { scan } = this;
+    if (!this.isCondemned(inode) || !scan.shouldFix(pass1.inodeIsGarbage)) return;
+    scan.deleteInode();
+    // The root and the hidden inodes have rules even when they are deleted.
+    this.isRunning =
+      scan.options.takesShortcuts && inode.number >= scan.lastHidden && scan.reporter.acceptsAll(pass1.inodeIsGarbage);
+  }
+
+  /** Deletes the garbage that follows other garbage, from the current inode on, at one go. Returns how many inodes. */
+  deleteRun(limit: number): number {
+    if (!this.isRunning) return 0;
+    const { fs, inode, reporter } = this.scan;
+    const { number: first, offset: start, recordSize } = inode;
+    const values = { file: inode };
+    const valuesAt = (index: number): typeof values => {
+      inode.number = first + index;
+      inode.offset = start + index * recordSize;
+      return values;
+    };
+    const most = Math.min(limit, MAX_RUN_BYTES / recordSize);
+    let length = 0;
+    while (length < most && this.isCondemned(valuesAt(length).file)) length++;
+    this.isRunning = length === most;
+    if (length === 0) return 0;
+    reporter.reportSeries({ problems: [pass1.inodeIsGarbage], length, firstInode: first, kindAt: () => 0, valuesAt });
+    for (let index = 0; index < length; index++) {
+      valuesAt(index).file.flags = 0;
+      setDeleted(fs, inode);
+      fs.sealInode(inode);
+    }
+    this.scan.saveRun(first, inode.buffer.subarray(start, start + length * recordSize));
+    return length;
+  }
+
+  private isCondemned(inode: Inode): boolean {
+    return inode.linkCount > 0 && this.isGarbage(inode) && !this.hasStrayFlag(inode);
+  }
+
+  /** Whether an inode looks wrong, and most of its block does too. */
+  private isGarbage(inode: Inode): boolean {
+    const { fs } = this.scan;
+    // A checksum alone condemns nothing: a damaged UUID makes every one of them wrong.
+    if (!hasWildMap(this.scan, inode) && (hasPossibleFields(inode) || fs.inodeChecksumIsValid(inode))) return false;
+    const { inodesPerBlock, inodesPerGroup } = fs.geometry;
+    const index = (inode.number - 1) % inodesPerGroup;
+    const first = inode.number - (index % inodesPerBlock);
+    if (this.judged !== first) {
+      const count = Math.min(inodesPerBlock, inodesPerGroup - index + (index % inodesPerBlock));
+      this.isOverwritten = this.areMostlyWrong(this.scan.viewOf(first, count) ?? this.read(first, count), count);
+      this.judged = first;
+    }
+    return this.isOverwritten;
+  }
+
+  private hasStrayFlag(inode: Inode): boolean {
+    const { fs } = this.scan;
+    const hasPossibleCount = fs.sectorsOf(inode) <= fs.geometry.clusterCount * fs.sectorsPerCluster;
+    return hasPossibleCount && inode.has(InodeFlag.extents) && rescue(fs, inode.copy(), InodeFlag.extents);
+  }
+
+  private read(first: number, count: number): Inode {
+    const { fs } = this.scan;
+    const inode = new Inode(zeroedBytes(count * fs.geometry.inodeSize), fs.geometry.inodeSize, first);
+    fs.device.read(inode.buffer, fs.positionOfInode(first));
+    return inode;
+  }
+
+  private areMostlyWrong(other: Inode, count: number): boolean {
+    const { scan } = this;
+    for (let left = count, wrong = 0; left > 0; left--, other.number++, other.offset += other.recordSize) {
+      if (hasWildMap(scan, other) || !scan.fs.inodeChecksumIsValid(other)) wrong++;
+      if (wrong > scan.fs.geometry.inodesPerBlock / 2 && wrong > 1) return true;
+    }
+    return false;
+  }
+}
