@@ -63,11 +63,15 @@ function launch(core, launcher, savesCache) {
     }
     Reflect.set(process, "noDeprecation", noDeprecation);
   };
-  // Node 20's optimiser inlines so much that it is still at work when a short check ends. And for as long as such a
-  // check lasts, long functions must wait, so that the tight loops come first. One that is skipped ends before all this.
-  // Only a budget may change this late: a change of `--max-inlined-bytecode-size`, or of how V8 marks, can abort it.
-  setTimeout(setFlags, 25, "--max-inlined-bytecode-size-cumulative=200 --bytecode-size-allowance-per-tick=7").unref();
-  setTimeout(setFlags, 175, "--bytecode-size-allowance-per-tick=150").unref();
+  // Node 20's optimiser takes on so much that it competes with the check for the cores, and is still at work when a
+  // short one ends. So it inlines less, and all but the tight loops must wait. A check that is skipped ends before this.
+  // Only budgets may change this late: a change of `--max-inlined-bytecode-size`, or of how V8 marks, can abort it.
+  const budgets = [
+    "--max-inlined-bytecode-size-cumulative=200",
+    "--bytecode-size-allowance-per-tick=15",
+    "--max-bytecode-size-for-early-opt=0",
+  ];
+  setTimeout(setFlags, 25, budgets.join(" ")).unref();
 }
 
 /**

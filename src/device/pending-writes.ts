@@ -1,4 +1,5 @@
 import { failureOf } from "../format/attempt.js";
+import { roundUp } from "../format/bytes.js";
 import { invariant } from "../format/invariant.js";
 import { SUPERBLOCK_OFFSET } from "../format/superblock.js";
 import { type Change, differences } from "./change.js";
@@ -14,6 +15,8 @@ export const DEFAULT_MEMORY_LIMIT = 8 << 20;
 const MIN_BULK_BYTES = 128 << 10;
 /** As much as one key of an undo file can hold. */
 const MAX_RUN_PAGES = 512;
+/** Commits that are forced by the limit differ a little in size, and are to share one buffer. */
+const BUFFER_STEP = 128 << 10;
 const BUSY_PAGES = 64;
 const SUPERBLOCK_PAGE = SUPERBLOCK_OFFSET / PAGE_SIZE;
 
@@ -155,7 +158,8 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
 
   /** The pending pages that differ from the device, in order and joined into runs. */
   private collectChanges(pages: Float64Array): Change[] {
-    if (this.buffer.length < 2 * pages.length * PAGE_SIZE) this.buffer = new Uint8Array(2 * pages.length * PAGE_SIZE);
+    const room = 2 * roundUp(pages.length * PAGE_SIZE, BUFFER_STEP);
+    if (this.buffer.length < room) this.buffer = new Uint8Array(room);
     const changes: Change[] = [];
     for (let first = 0, used = 0, count; first < pages.length; first += count) {
       count = 1;

@@ -39,7 +39,28 @@ export interface AccountOptions {
   readonly isBrief: boolean;
 }
 
-function describe({ inode, oldPath, newPath, source, likelyName }: FileChange): string {
+/** So many neighbours without a path are an overwritten table, and take one line. */
+const MIN_STRETCH = 32;
+
+type Item = FileChange & { readonly lastInode?: number };
+
+const filesIn = ({ inode, lastInode = inode }: Item): number => lastInode - inode + 1;
+
+function withStretches(changes: readonly FileChange[]): Item[] {
+  const items: Item[] = [];
+  for (let start = 0, end; start < changes.length; start = end) {
+    const { inode, oldPath } = changes[start];
+    end = start + 1;
+    while (!oldPath && end < changes.length && !changes[end].oldPath && changes[end].inode === inode + end - start)
+      end++;
+    if (end - start >= MIN_STRETCH) items.push({ ...changes[start], lastInode: changes[end - 1].inode });
+    else for (let index = start; index < end; index++) items.push(changes[index]);
+  }
+  return items;
+}
+
+function describe({ inode, lastInode, oldPath, newPath, source, likelyName }: Item): string {
+  if (lastInode) return `inodes ${inode}-${lastInode} (old paths unknown)`;
   let text = oldPath ? `${printable(oldPath)} (inode ${inode})` : `inode ${inode} (old path unknown)`;
   if (newPath) text += ` -> ${printable(newPath)}`;
   if (source && source !== "damaged") text += `, ${SOURCE_WORDS[source]}`;
@@ -62,7 +83,8 @@ function changeLines(changes: readonly FileChange[], dryRun: boolean, folding: F
   ).set("removed", changes.slice(0, removed));
   const groups = Object.entries(HEADINGS).flatMap(([standing, heading]) => {
     const chosen = byStanding.get(standing as Standing) ?? [];
-    return section(`  ${heading}`, chosen.length, folding.cap(chosen, "files", describe));
+    const items = standing === "removed" ? withStretches(chosen) : chosen;
+    return section(`  ${heading}`, chosen.length, folding.cap(items, "files", describe, filesIn));
   });
   const heading = dryRun ? "What the repair would do to files:" : "What the repair did to files:";
   return groups.length === 0 ? [] : [heading].concat(groups);

@@ -57,11 +57,17 @@ export class Folding {
     return this.exceeds(count, Limit.listItems) ? ` ... and ${count - Limit.listItems} more` : "";
   }
 
-  /** The first few in words, and then how many more there are. */
-  cap<Item>(items: readonly Item[], kind: "files" | "ranges", describe: (item: Item) => string): string[] {
+  /** The first few in words, and then how many more there are. An item may stand for several. */
+  cap<Item>(
+    items: readonly Item[],
+    kind: "files" | "ranges",
+    describe: (item: Item) => string,
+    countOf: (item: Item) => number = () => 1,
+  ): string[] {
     const limit = Limit[kind];
     if (!this.exceeds(items.length, limit + 1)) return items.map(describe);
-    return [...items.slice(0, limit).map(describe), `... and ${items.length - limit} more`];
+    const more = items.slice(limit).reduce((sum, item) => sum + countOf(item), 0);
+    return [...items.slice(0, limit).map(describe), `... and ${more} more`];
   }
 
   private exceeds(count: number, limit: number): boolean {

@@ -1,7 +1,7 @@
 // Times e2mend beside the installed e2fsck: node test/bench/run.js [--folder DIR] [--pairs N] [CASE...]
 // An image that is already in the folder is kept. It needs Linux, e2fsprogs and GNU time.
 import { execFileSync, spawnSync } from "node:child_process";
-import { mkdirSync, readFileSync, rmSync } from "node:fs";
+import { closeSync, mkdirSync, openSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
@@ -28,6 +28,12 @@ const salvage = (image) => ({
   status: 1,
   rival: [...OURS, "--no-salvage"],
 });
+/** e2fsck cannot write an undo file here. */
+const overwritten = {
+  ...repair("files-200k+overwritten", [], 1),
+  flags: ["-fy"],
+  ours: [...OURS, "--no-salvage", "-z", inFolder("undo")],
+};
 const CASES = {
   "three faults -fy": repair("files-2m+faults", ["-fy"], 1),
   "three faults -fn": { image: "files-2m+faults", flags: ["-fn"], status: 4 },
@@ -36,12 +42,8 @@ const CASES = {
   "links-2m": check("links-2m"),
   "empty-8t": check("empty-8t"),
   "files-200k": check("files-200k"),
-  // e2fsck cannot write an undo file here.
-  overwritten: {
-    ...repair("files-200k+overwritten", [], 1),
-    flags: ["-fy"],
-    ours: [...OURS, "--no-salvage", "-z", inFolder("undo")],
-  },
+  overwritten,
+  "overwritten, logged": { ...overwritten, isLogged: true },
   "tiny -p": { image: "tiny", flags: ["-p"], status: 0, rival: [process.execPath, "-e", "0", "--"] },
   "files-2m cold": { ...check("files-2m"), isCold: true, showsThreads: false },
   "ext3-1m": check("ext3-1m"),
@@ -60,17 +62,19 @@ const CASES = {
 const LARGE_CASES = { "files-20m": check("files-20m") };
 
 /** One run of a whole process: its seconds and peak mebibytes. */
-function measure(command, image, { flags, status: expected, writes, isCold }) {
+function measure(command, image, { flags, status: expected, writes, isCold, isLogged }) {
   const target = writes ? inFolder("copy.img") : image;
   rmSync(inFolder("undo"), { force: true });
   if (writes) execFileSync("sh", ["-c", 'cp --sparse=always "$0" "$1" && sync "$1"', image, target]);
   if (isCold) execFileSync("dd", [`if=${image}`, "iflag=nocache", "count=0", "status=none"]);
+  const output = isLogged ? openSync(inFolder("output"), "w") : "ignore";
   const start = performance.now();
   const { status } = spawnSync("time", ["-q", "-f", "%M", "-o", inFolder("memory"), ...command, ...flags, target], {
     env,
-    stdio: "ignore",
+    stdio: ["ignore", output, "ignore"],
   });
   const seconds = (performance.now() - start) / 1000;
+  if (isLogged) closeSync(output);
   if (status !== expected)
     throw new Error(`${command.join(" ")} ${flags.join(" ")} ${target} gave exit code ${status}`);
   return { seconds, mebibytes: Number(readFileSync(inFolder("memory"), "utf8")) / 1024 };
@@ -102,4 +106,4 @@ mkdirSync(values.folder, { recursive: true });
 console.log("| case | e2fsck | e2mend | ratio | peak memory | 1 thread | 2 threads |\n|---|---|---|---|---|---|---|");
 for (const name of positionals.length > 0 ? positionals : Object.keys(CASES))
   await benchmark(name, CASES[name] ?? LARGE_CASES[name]);
-for (const name of ["copy.img", "undo", "memory"]) rmSync(inFolder(name), { force: true });
+for (const name of ["copy.img", "undo", "memory", "output"]) rmSync(inFolder(name), { force: true });

@@ -85,6 +85,22 @@ test("a file in lost+found is shown with its likely name, made safe", async () =
   expect(renderPage([{ report: { ...report, changedFiles } }])).toContain("probably once named <code>&lt;b&gt;</code>");
 });
 
+test("a long stretch of removed inodes without paths takes one line", () => {
+  const removed = (first, count) =>
+    Array.from({ length: count }, (_, index) => ({ effect: "removed", inode: first + index }));
+  const named = { effect: "removed", inode: 52, oldPath: Buffer.from("/a") };
+  const changes = [...removed(20, 32), named, ...removed(53, 31), ...removed(100, 500)];
+  const linesOf = (folding) => formatFileLists({ changes }, { isBrief: false }, folding).trimEnd().split(/\n */);
+  expect(linesOf(new Folding()).slice(1)).toEqual([
+    "Removed (564):",
+    "inodes 20-51 (old paths unknown)",
+    "/a (inode 52)",
+    ...removed(53, 31).map(({ inode }) => `inode ${inode} (old path unknown)`),
+    "inodes 100-599 (old paths unknown)",
+  ]);
+  expect(linesOf(new Folding(() => "elsewhere")).at(-1)).toBe("... and 523 more");
+});
+
 test("every report tells of a file that lacks data, even on a sound file system", () => {
   const [image, page, junit] = [fixtureFile("clean"), scratchFile("page"), scratchFile("xml")];
   const start = 1024 * Number(runOurs("e2mend-debug", ["-R", "bmap docs/report.txt 1", image]).stdout);

@@ -95,8 +95,9 @@ export class GarbageInodes {
 
   private hasStrayFlag(inode: Inode): boolean {
     const { fs } = this.scan;
+    if (!inode.has(InodeFlag.extents) || inode.type === FileType.unknown) return false;
     const hasPossibleCount = fs.sectorsOf(inode) <= fs.geometry.clusterCount * fs.sectorsPerCluster;
-    return hasPossibleCount && inode.has(InodeFlag.extents) && rescue(fs, inode.copy(), InodeFlag.extents);
+    return hasPossibleCount && rescue(fs, inode.copy(), InodeFlag.extents);
   }
 
   private read(first: number, count: number): Inode {

@@ -33,8 +33,8 @@ function wasDirectory({ past }: Evidence, number: number): boolean {
 function reusedInodes(evidence: Evidence, changes: readonly FileChange[]): number[] {
   const { past, lostAndFound } = evidence;
   if (!past || lostAndFound === undefined) return [];
-  const wasRemoved = changes.some(({ effect, inode }) => effect === "removed" && inode === lostAndFound);
-  return wasRemoved || !wasDirectory(evidence, lostAndFound) ? [lostAndFound] : [];
+  if (!wasDirectory(evidence, lostAndFound)) return [lostAndFound];
+  return changes.some(({ effect, inode }) => effect === "removed" && inode === lostAndFound) ? [lostAndFound] : [];
 }
 
 /** Whether a directory may have listed files that the account has not seen. */
@@ -60,11 +60,23 @@ function asRemovals(losses: FileChange[]): FileChange[] {
   });
 }
 
-/** `found` has the changes of files, each effect in order of inode, and then those of names. */
-export function accountFor(found: readonly FileChange[], evidence: Evidence): Account {
-  const { past, present, oldPaths } = evidence;
-  const reused = reusedInodes(evidence, found);
-  const old = past && new OldInodes(past, present, reused);
+interface Sorted {
+  /** In the order in which they were found. */
+  readonly losses: FileChange[];
+  /** Those of the losses that were files for certain. The counts take in the rest. */
+  readonly proven: FileChange[];
+  readonly others: FileChange[];
+}
+
+/** Without a path or the bitmap, only its checksum tells a file from garbage. */
+function wasSealed({ past, unsealed }: Evidence, number: number): boolean {
+  if (!past) return true;
+  const inode = past.fs.hasChecksums && !unsealed?.has(number) ? inodeIn(past.fs, number) : undefined;
+  return isLive(inode) && past.fs.inodeChecksumIsValid(inode);
+}
+
+function sortOut(found: readonly FileChange[], evidence: Evidence, reused: number[], old?: OldInodes): Sorted {
+  const { past, present } = evidence;
   let cleared: BitSet | undefined;
   const isGone = (inode: number): boolean => {
     cleared ??= inodesOf(found, ({ effect }) => effect === "removed");
@@ -74,38 +86,41 @@ export function accountFor(found: readonly FileChange[], evidence: Evidence): Ac
     // A name for an inode that was free led to no file.
     return !livesOn && old?.wasInUse(inode) !== false;
   };
-  const [others, seen]: FileChange[][] = [[], []];
-  for (const change of found) {
+  const sorted: Sorted = { losses: [], proven: [], others: [] };
+  found.forEach((change) => {
     const { effect, inode, oldPath } = change;
-    if (effect !== "removed" && !(effect === "unlinked" && isGone(inode))) others.push(change);
+    if (effect !== "removed" && !(effect === "unlinked" && isGone(inode))) return void sorted.others.push(change);
+    const wasFile = oldPath !== undefined || old?.wasInUse(inode);
     // Garbage in a free inode is cleared as a file is.
-    else if (oldPath !== undefined || old?.wasInUse(inode) !== false) seen.push(change);
-  }
-  // Only a name can bring up a file twice, or out of order.
-  const isPlain = seen.at(-1)?.effect !== "unlinked";
-  const removals = isPlain ? seen : asRemovals(seen);
-  const listed = removals.length;
+    if (wasFile !== false) sorted.losses.push(change);
+    if (wasFile ?? wasSealed(evidence, inode)) sorted.proven.push(change);
+  });
+  return sorted;
+}
 
-  // Without a path or the bitmap, only its checksum tells a file from garbage. The counts take in the rest.
-  const isProven = ({ inode: number, oldPath }: FileChange): boolean => {
-    if (oldPath || !past || old?.wasInUse(number)) return true;
-    const inode = past.fs.hasChecksums && !evidence.unsealed?.has(number) ? inodeIn(past.fs, number) : undefined;
-    return isLive(inode) && past.fs.inodeChecksumIsValid(inode);
-  };
-  const proven = removals.filter(isProven);
+/** `found` has the changes of files, each effect in order of inode, and then those of names. */
+export function accountFor(found: readonly FileChange[], evidence: Evidence): Account {
+  const { past, present, oldPaths } = evidence;
+  const reused = reusedInodes(evidence, found);
+  const old = past && new OldInodes(past, present, reused);
+  const { losses, proven, others } = sortOut(found, evidence, reused, old);
   const lost = new Set(proven.map(({ inode }) => inode));
-  const census = old?.census(lost, mayLackNames(evidence, removals, others));
+  const census = old?.census(lost, mayLackNames(evidence, losses, others));
+  const unseen: FileChange[] = [];
   for (const inode of census?.inodes ?? []) {
     const oldPath = oldPaths?.pathOf(inode);
     // A lost+found that was made anew in its old place has no change to show.
     if (oldPath && reused.includes(inode) && Buffer.from(oldPath).toString() === "/lost+found") continue;
     lost.add(inode);
-    if (oldPath) removals.push({ effect: "removed", inode, oldPath });
+    if (oldPath) unseen.push({ effect: "removed", inode, oldPath });
   }
-  const named = proven.concat(removals.slice(listed)).filter(({ oldPath }) => oldPath);
+  const named = proven.concat(unseen).filter(({ oldPath }) => oldPath);
   const withPath = new Set(named.map(({ inode }) => inode)).size;
   const withoutPath = lost.size - withPath + (census?.counted ?? 0);
-  if (!isPlain || removals.length > listed) removals.sort((one, other) => one.inode - other.inode);
+  // Only a name can bring up a file twice, or out of order.
+  const isPlain = unseen.length === 0 && losses.at(-1)?.effect !== "unlinked";
+  const removals = isPlain ? losses : asRemovals(losses).concat(unseen);
+  if (!isPlain) removals.sort((one, other) => one.inode - other.inode);
   return {
     changes: removals.concat(others),
     lostFiles: { withPath, withoutPath, isComplete: census?.isComplete ?? false },
