@@ -80,8 +80,8 @@ export class Round extends Context {
   }
 
   override reportSeries(series: Series): void {
-    for (let index = 0; index < series.length && this.check.salvage === "waiting"; index++)
-      this.watchFor(series.problems[series.kindAt(index)], series.valuesAt(index));
+    for (let index = 0; index < series.kinds.length && this.check.salvage === "waiting"; index++)
+      this.watchFor(series.problems[series.kinds[index]], series.valuesAt(index));
     super.reportSeries(series);
   }
 

@@ -69,10 +69,11 @@ export class Decider {
 
   /** The same as `decide` for each finding, and much faster where all are treated alike. */
   decideSeries(series: Series, surroundings: Surroundings): void {
-    const { problems, length } = series;
+    const { problems } = series;
+    const { length } = series.kinds;
     if (!this.emitSeries || length === 0 || !problems.every((row) => this.isRoutine(row))) {
       for (let index = 0; index < length; index++)
-        this.decide(problems[series.kindAt(index)], series.valuesAt(index), surroundings);
+        this.decide(problems[series.kinds[index]], series.valuesAt(index), surroundings);
       return;
     }
     const [problem] = problems;

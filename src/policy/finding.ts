@@ -49,14 +49,17 @@ export interface RaisedProblem {
   readonly surroundings: Surroundings;
 }
 
+export type NumberName = "inode" | "otherInode" | "block" | "otherBlock";
+
 /** Findings that follow one another, of a few problems that have the same action and latch. */
 export interface Series {
   readonly problems: readonly Problem[];
-  readonly length: number;
+  /** For each finding, which of the problems it is. */
+  readonly kinds: Uint8Array;
+  /** Some of the values, for all the findings at once. */
+  readonly columns: Readonly<Partial<Record<NumberName, Float64Array>>>;
   /** Given if the findings are of one problem, about this inode and those that follow it. */
   readonly firstInode?: number;
-  /** Which of the problems a finding is. */
-  kindAt(index: number): number;
   /** Valid until the next call. */
   valuesAt(index: number): Values;
 }

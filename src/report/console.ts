@@ -70,11 +70,12 @@ export class ConsoleReport implements Observer {
   }
 
   listenToSeries({ series, surroundings, answer }: SeriesEvent): void {
-    const { problems, length } = series;
+    const { problems } = series;
+    const { length } = series.kinds;
     const { action } = problems[0];
     if (this.options.wholeOutput) {
       for (let index = 0; index < length; index++) {
-        const finding = { problem: problems[series.kindAt(index)], values: series.valuesAt(index), surroundings };
+        const finding = { problem: problems[series.kinds[index]], values: series.valuesAt(index), surroundings };
         this.showFinding({ type: "finding", finding, answer, shown: true, asked: false, halts: false });
       }
     } else if (action === undefined) {

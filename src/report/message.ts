@@ -4,8 +4,8 @@ import { FILE_TYPE_NAMES } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
 import { printable } from "../format/printable.js";
 import { QUOTA_TYPES } from "../format/quota-file.js";
-import { inodeOf, type RaisedProblem, type Series, type Surroundings } from "../policy/finding.js";
-import { prepared, TextBuilder } from "./text-builder.js";
+import { inodeOf, type NumberName, type RaisedProblem, type Series, type Surroundings } from "../policy/finding.js";
+import { formatRows, type RowPart } from "./rows.js";
 
 /** The shorthand that a `description` in e2fsck.conf may use. */
 const ABBREVIATIONS: Readonly<Partial<Record<string, string>>> = {
@@ -184,26 +184,32 @@ export function messageOf(finding: RaisedProblem): string {
   return text;
 }
 
-const builder = new TextBuilder();
+const COLUMN_NAMES = new Map<Escape | undefined, NumberName>([
+  [ESCAPES.i, "inode"],
+  [ESCAPES.j, "otherInode"],
+  [ESCAPES.b, "block"],
+  [ESCAPES.c, "otherBlock"],
+]);
+
+/** Nothing, unless the part is plain text or a number for every finding. */
+function asRowParts(part: Part, { columns, kinds }: Series, surroundings: Surroundings): RowPart[] | undefined {
+  if (typeof part === "string") return [part];
+  const name = part === OPENING_ESCAPES.f ? "inode" : COLUMN_NAMES.get(part);
+  const column = name && columns[name];
+  if (!column || part !== OPENING_ESCAPES.f) return column && [column];
+  for (let index = 0; index < kinds.length; index++) if (surroundings.pathOf(column[index])) return undefined;
+  return ["Inode ", column];
+}
 
 /** The message of each finding, with `ending` after it. */
 export function messagesOf(series: Series, surroundings: Surroundings, ending: string): string {
-  const { problems, length } = series;
+  const { problems, kinds } = series;
   const templates = problems.map((problem) =>
-    [...getOrInsert(compiled, problem, partsOf), ending]
-      .filter((part) => part !== "")
-      .map((part) => (typeof part === "string" ? prepared(part) : part)),
+    [...getOrInsert(compiled, problem, partsOf), ending].flatMap((part) => asRowParts(part, series, surroundings)),
   );
-  const finding = { problem: problems[0], values: series.valuesAt(0), surroundings };
-  for (let index = 0; index < length; index++) {
-    const kind = series.kindAt(index);
-    const parts = templates[kind];
-    finding.problem = problems[kind];
-    finding.values = series.valuesAt(index);
-    for (let place = 0; place < parts.length; place++) {
-      const part = parts[place];
-      builder.add(typeof part === "function" ? (part(finding) ?? 0) : part);
-    }
-  }
-  return builder.take();
+  if (templates.every((parts) => parts.every((part) => part !== undefined))) return formatRows(templates, kinds);
+  let text = "";
+  for (let index = 0; index < kinds.length; index++)
+    text += messageOf({ problem: problems[kinds[index]], values: series.valuesAt(index), surroundings }) + ending;
+  return text;
 }

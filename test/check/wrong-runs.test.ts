@@ -7,11 +7,14 @@ const KINDS = ["one marked used", "one marked free", "many marked used", "many m
 
 function reported(groups, bits) {
   const runs = [];
-  const reportSeries = (series) => {
-    for (let index = 0; index < series.length; index++)
-      runs.push([series.problems[series.kindAt(index)], ...series.valuesAt(index)]);
-  };
-  const finder = new WrongRuns({ reportSeries }, { runProblems: KINDS, valuesOfRun: (first, last) => [first, last] });
+  const reportSeries = ({ problems, kinds, columns, valuesAt }) =>
+    kinds.forEach((kind, index) => {
+      const { block, otherBlock } = valuesAt(index);
+      if (block === columns.block[index] && otherBlock === columns.otherBlock[index])
+        runs.push([problems[kind], (block - 1) / 4, (otherBlock - 1) / 4]);
+    });
+  const words = { runProblems: KINDS, endNames: ["block", "otherBlock"], origin: 1, step: 4 };
+  const finder = new WrongRuns({ reportSeries }, words);
   groups.forEach(([expected, actual], group) => finder.add(expected, actual, bits, 2 ** 33 + group * bits));
   finder.finish();
   return runs;

@@ -59,11 +59,13 @@ export class GarbageInodes {
       return values;
     };
     const most = Math.min(limit, MAX_RUN_BYTES / recordSize);
+    const columns = { inode: new Float64Array(most) };
     let length = 0;
-    while (length < most && this.isCondemned(valuesAt(length).file)) length++;
+    while (length < most && this.isCondemned(valuesAt(length).file)) columns.inode[length++] = inode.number;
     this.isRunning = length === most;
     if (length === 0) return 0;
-    reporter.reportSeries({ problems: [pass1.inodeIsGarbage], length, firstInode: first, kindAt: () => 0, valuesAt });
+    const kinds = new Uint8Array(length);
+    reporter.reportSeries({ problems: [pass1.inodeIsGarbage], kinds, columns, firstInode: first, valuesAt });
     for (let index = 0; index < length; index++) {
       valuesAt(index).file.flags = 0;
       setDeleted(fs, inode);

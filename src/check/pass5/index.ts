@@ -21,10 +21,9 @@ function blockBitmap(round: Round): BitmapKind {
     checksumWrong: pass5.blockBitmapChecksumWrong,
     fillExpected: ({ group }, target) => usedClusters.copyTo(target, group * geometry.clustersPerGroup),
     runProblems: [pass5.blockMarkedUsed, pass5.blockMarkedFree, pass5.blocksMarkedUsed, pass5.blocksMarkedFree],
-    valuesOfRun: (first, last) => ({
-      block: geometry.firstBlockOfCluster(first),
-      otherBlock: geometry.firstBlockOfCluster(last),
-    }),
+    endNames: ["block", "otherBlock"],
+    origin: geometry.firstBlockOfCluster(0),
+    step: geometry.blocksPerCluster,
   };
 }
 
@@ -61,7 +60,9 @@ function inodeBitmap(round: Round, directories: Int32Array): BitmapKind {
       return true;
     },
     runProblems: [pass5.inodeMarkedUsed, pass5.inodeMarkedFree, pass5.inodesMarkedUsed, pass5.inodesMarkedFree],
-    valuesOfRun: (first, last) => ({ inode: first + 1, otherInode: last + 1 }),
+    endNames: ["inode", "otherInode"],
+    origin: 1,
+    step: 1,
   };
 }
 

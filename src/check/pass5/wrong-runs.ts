@@ -1,11 +1,13 @@
 /** Finds and reports the runs of bits, counted over all groups, that are wrong in the same way. */
 import type { Problem } from "../../../problems/index.js";
-import type { Series, Values } from "../../policy/finding.js";
+import type { NumberName } from "../../policy/finding.js";
 import type { Reporter } from "../context.js";
 
 /** How many are reported at one go. */
-const MAX_RUNS = 1024;
-const FIELDS = 3;
+const MAX_RUNS = 4096;
+/** The bits of a run's kind, which is its place in `runProblems`. */
+const IN_USE = 1;
+const MANY = 2;
 
 export interface RunWords {
   readonly runProblems: readonly [
@@ -14,68 +16,71 @@ export interface RunWords {
     manyMarkedUsed: Problem,
     manyMarkedFree: Problem,
   ];
-  valuesOfRun(first: number, last: number): Values;
+  /** What the problems call the two ends of a run. */
+  readonly endNames: readonly [NumberName, NumberName];
+  /** The block or inode of the first bit, and how far on that of each next bit is. */
+  readonly origin: number;
+  readonly step: number;
 }
 
-export class WrongRuns implements Series {
-  readonly problems: readonly Problem[];
-  /** How many runs have ended. The one after them may go on in the next group. */
-  length = 0;
-  /** For each run, its first bit, its last, and 1 if it is in use. */
-  private readonly runs = new Float64Array((MAX_RUNS + 1) * FIELDS);
-  private isOpen = false;
+export class WrongRuns {
+  /** The last of the runs may go on in the next group. */
+  private count = 0;
+  private readonly kinds = new Uint8Array(MAX_RUNS);
+  private readonly firsts = new Float64Array(MAX_RUNS);
+  private readonly lasts = new Float64Array(MAX_RUNS);
 
   constructor(
     private readonly reporter: Reporter,
     private readonly words: RunWords,
-  ) {
-    this.problems = words.runProblems;
-  }
-
-  kindAt(index: number): number {
-    const { runs } = this;
-    const at = index * FIELDS;
-    return (runs[at] === runs[at + 1] ? 0 : 2) | runs[at + 2];
-  }
-
-  valuesAt(index: number): Values {
-    return this.words.valuesOfRun(this.runs[index * FIELDS], this.runs[index * FIELDS + 1]);
-  }
+  ) {}
 
   /** Compares the first `bits` of a group's bitmap, whose first is number `base`. */
   add(expected: Uint8Array, actual: Uint8Array, bits: number, base: number): void {
-    for (let byte = 0; 8 * byte < bits; byte++) {
-      for (let wrong = expected[byte] ^ actual[byte]; wrong !== 0; wrong &= wrong - 1) {
-        const place = 31 - Math.clz32(wrong & -wrong);
-        if (8 * byte + place < bits) this.addBit(base + 8 * byte + place, (expected[byte] >>> place) & 1);
-      }
+    const { origin, step } = this.words;
+    for (let bit = 0; bit < bits;) {
+      bit = this.gather(expected, actual, bit, bits, origin + base * step);
+      this.report(this.count - 1);
     }
-    this.report();
   }
 
   finish(): void {
-    if (this.isOpen) this.length++;
-    this.isOpen = false;
-    this.report();
+    this.report(this.count);
   }
 
-  private addBit(bit: number, inUse: number): void {
-    const { runs } = this;
-    let at = this.length * FIELDS;
-    if (!this.isOpen || runs[at + 1] !== bit - 1 || runs[at + 2] !== inUse) {
-      if (this.isOpen && ++this.length === MAX_RUNS) this.report();
-      this.isOpen = true;
-      at = this.length * FIELDS;
-      runs[at] = bit;
-      runs[at + 2] = inUse;
+  /** Returns the bit at which it had to stop for lack of room, or else `end` or more. */
+  private gather(expected: Uint8Array, actual: Uint8Array, start: number, end: number, origin: number): number {
+    const { kinds, firsts, lasts } = this;
+    const { step } = this.words;
+    let bit = start;
+    for (; bit < end && this.count + 8 <= MAX_RUNS; bit += 8) {
+      const byte = expected[bit >>> 3];
+      for (let wrong = byte ^ actual[bit >>> 3]; wrong !== 0; wrong &= wrong - 1) {
+        const place = 31 - Math.clz32(wrong & -wrong);
+        if (bit + place >= end) break;
+        const number = origin + (bit + place) * step;
+        const inUse = (byte >>> place) & IN_USE;
+        const goesOn =
+          this.count > 0 && lasts[this.count - 1] + step === number && (kinds[this.count - 1] & IN_USE) === inUse;
+        if (!goesOn) firsts[this.count++] = number;
+        kinds[this.count - 1] = goesOn ? inUse | MANY : inUse;
+        lasts[this.count - 1] = number;
+      }
     }
-    runs[at + 1] = bit;
+    return bit;
   }
 
-  private report(): void {
-    const at = this.length * FIELDS;
-    this.reporter.reportSeries(this);
-    this.runs.copyWithin(0, at, at + FIELDS);
-    this.length = 0;
+  private report(length: number): void {
+    if (length <= 0) return;
+    const { kinds, firsts, lasts } = this;
+    const [first, last] = this.words.endNames;
+    this.reporter.reportSeries({
+      problems: this.words.runProblems,
+      kinds: kinds.subarray(0, length),
+      columns: { [first]: firsts, [last]: lasts },
+      valuesAt: (index) => ({ [first]: firsts[index], [last]: lasts[index] }),
+    });
+    for (const list of [kinds, firsts, lasts]) list.copyWithin(0, length, this.count);
+    this.count -= length;
   }
 }

@@ -91,14 +91,15 @@ export class AccountRecorder {
   }
 
   noteSeries({ series, answer }: SeriesEvent): void {
-    const { problems, length, firstInode } = series;
+    const { problems, firstInode } = series;
+    const { length } = series.kinds;
     if (!this.isWanted || problems.every(isAboutCounts)) return;
     const areRemoved = answer && firstInode !== undefined && problems[0].effect === "removed";
     if (areRemoved) noteEffect(this.notes, "removed", firstInode, length);
     for (let index = 0; index < length; index++) {
       const values = series.valuesAt(index);
       if (!areRemoved || !values.file || mayListNames(problems[0], values.file))
-        this.noteFinding(problems[series.kindAt(index)], values, answer);
+        this.noteFinding(problems[series.kinds[index]], values, answer);
     }
   }
 

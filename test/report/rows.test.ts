@@ -1,0 +1,13 @@
+import { expect, it } from "vitest";
+import { formatRows } from "../../src/report/rows.js";
+
+it("gives what joining the parts would", () => {
+  const numbers = Float64Array.of(0, 9, 10, 999_999_999, 1e9, 2 ** 31 - 1, 2 ** 31, 2 ** 48);
+  const others = numbers.toReversed();
+  const templates = [[numbers], [" é", "(", numbers, others, "long 😀 ".repeat(9)], ["no number"]];
+  for (const kind of [0, 1, 2]) {
+    const kinds = Uint8Array.from(numbers, (_, row) => (row + kind) % 3);
+    const rows = [...kinds].flatMap((each, row) => templates[each].map((part) => (part.buffer ? part[row] : part)));
+    expect(formatRows(templates, kinds)).toBe(rows.join(""));
+  }
+});
