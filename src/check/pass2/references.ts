@@ -6,6 +6,7 @@ import { Fact, KIND_MASK, referencesIn, typeIn, withOneMoreReference } from "../
 
 /** The facts of each entry's inode before the last count. */
 let before = new Int32Array(0);
+let hardLinks = 0;
 
 export function areOfKinds(facts: Column, references: Uint32Array, kinds: Uint8Array): boolean {
   for (let at = 0; at < references.length; at++)
@@ -18,22 +19,27 @@ export function takeBackReferences(facts: Column, references: Uint32Array, count
   for (let at = count - 1; at >= 0; at--) facts.set(references[at], before[at]);
 }
 
+/** Returns how many it has counted. A branch that is first taken late would cost V8 its optimised code. */
+function countWhileOfKind(facts: Column, references: Uint32Array, kinds: Uint8Array | undefined): number {
+  let at = (hardLinks = 0);
+  for (; at < references.length; at++) {
+    const known = (before[at] = facts.get(references[at]));
+    if (kinds !== undefined && (known & KIND_MASK) !== kinds[at]) break;
+    if ((known & Fact.used) === 0) continue;
+    facts.set(references[at], withOneMoreReference(known));
+    hardLinks += Number(referencesIn(known) > 0) & Number(typeIn(known) !== FileType.directory);
+  }
+  return at;
+}
+
 /**
  * Returns how many of them are further names for files. A tally that was made out of turn gives the `kinds` that it
  * took the inodes for. If one is of another, this changes nothing and returns -1.
  */
 export function countReferences(facts: Column, references: Uint32Array, kinds: Uint8Array | undefined): number {
   if (before.length < references.length) before = grown(before, references.length);
-  let hardLinks = 0;
-  for (let at = 0; at < references.length; at++) {
-    const known = (before[at] = facts.get(references[at]));
-    if (kinds !== undefined && (known & KIND_MASK) !== kinds[at]) {
-      takeBackReferences(facts, references, at);
-      return -1;
-    }
-    if ((known & Fact.used) === 0) continue;
-    facts.set(references[at], withOneMoreReference(known));
-    if (referencesIn(known) > 0 && typeIn(known) !== FileType.directory) hardLinks++;
-  }
-  return hardLinks;
+  const counted = countWhileOfKind(facts, references, kinds);
+  if (counted === references.length) return hardLinks;
+  takeBackReferences(facts, references, counted);
+  return -1;
 }
