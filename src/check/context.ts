@@ -3,7 +3,7 @@ import type { GroupDescriptor } from "../format/group-descriptor.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { faultOfDescriptors } from "../fs/layout.js";
 import { PathIndex } from "../fs/path-index.js";
-import type { Series, Surroundings, Values, ValuesFor } from "../policy/finding.js";
+import type { FindingSeries, Surroundings, Values, ValuesFor } from "../policy/finding.js";
 import { Stop } from "../policy/stop.js";
 import { type Check, USUAL_BACKUP } from "./check.js";
 import type { CheckSetup, RuleOptions } from "./settings.js";
@@ -15,7 +15,7 @@ export interface Reporter {
   report<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): void;
   /** Whether `shouldFix` would say yes to every finding of this problem, so that they can be raised as a series. */
   acceptsAll(problem: Problem): boolean;
-  reportSeries(series: Series): void;
+  reportSeries(series: FindingSeries): void;
   /** Returns the answer to the latch's closing problem, if there is one. */
   endLatch(latch: Latch): boolean | undefined;
   silenceLatch(latch: Latch): void;
@@ -97,7 +97,7 @@ export class Context implements Reporter, Surroundings {
     return this.check.decider.acceptsAll(problem);
   }
 
-  reportSeries(series: Series): void {
+  reportSeries(series: FindingSeries): void {
     this.check.decider.decideSeries(series, this);
   }
 

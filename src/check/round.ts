@@ -4,7 +4,7 @@ import type { Inode } from "../format/inode.js";
 import { BitSet } from "../fs/bit-set.js";
 import { type Column, MemoryColumn } from "../fs/column.js";
 import type { FileSystem } from "../fs/file-system.js";
-import type { Series, Values, ValuesFor } from "../policy/finding.js";
+import type { FindingSeries, Values, ValuesFor } from "../policy/finding.js";
 import type { Check } from "./check.js";
 import { Context } from "./context.js";
 import { suggestsDestruction } from "./salvage.js";
@@ -79,7 +79,7 @@ export class Round extends Context {
     super.report(problem, values);
   }
 
-  override reportSeries(series: Series): void {
+  override reportSeries(series: FindingSeries): void {
     for (let index = 0; index < series.kinds.length && this.check.salvage === "waiting"; index++)
       this.watchFor(series.problems[series.kinds[index]], series.valuesAt(index));
     super.reportSeries(series);

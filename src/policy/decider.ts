@@ -1,6 +1,6 @@
 import { type Latch, LATCHES, type Problem, PROBLEMS_BY_CODE } from "../../problems/index.js";
 import type { Listener, SeriesListener } from "./events.js";
-import type { RaisedProblem, Series, Surroundings, Values } from "./finding.js";
+import type { RaisedProblem, FindingSeries, Surroundings, Values } from "./finding.js";
 import { configured, type Mode, type ProblemSettings } from "./policy.js";
 import { Stop } from "./stop.js";
 
@@ -68,7 +68,7 @@ export class Decider {
   }
 
   /** The same as `decide` for each finding, and much faster where all are treated alike. */
-  decideSeries(series: Series, surroundings: Surroundings): void {
+  decideSeries(series: FindingSeries, surroundings: Surroundings): void {
     const { problems } = series;
     const { length } = series.kinds;
     if (!this.emitSeries || length === 0 || !problems.every((row) => this.isRoutine(row))) {

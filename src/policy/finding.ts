@@ -52,7 +52,7 @@ export interface RaisedProblem {
 export type NumberName = "inode" | "otherInode" | "block" | "otherBlock";
 
 /** Findings that follow one another, of a few problems that have the same action and latch. */
-export interface Series {
+export interface FindingSeries {
   readonly problems: readonly Problem[];
   /** For each finding, which of the problems it is. */
   readonly kinds: Uint8Array;

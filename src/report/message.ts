@@ -4,7 +4,13 @@ import { FILE_TYPE_NAMES } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
 import { printable } from "../format/printable.js";
 import { QUOTA_TYPES } from "../format/quota-file.js";
-import { inodeOf, type NumberName, type RaisedProblem, type Series, type Surroundings } from "../policy/finding.js";
+import {
+  inodeOf,
+  type NumberName,
+  type RaisedProblem,
+  type FindingSeries,
+  type Surroundings,
+} from "../policy/finding.js";
 import { formatRows, type RowPart } from "./rows.js";
 
 /** The shorthand that a `description` in e2fsck.conf may use. */
@@ -192,7 +198,7 @@ const COLUMN_NAMES = new Map<Escape | undefined, NumberName>([
 ]);
 
 /** Nothing, unless the part is plain text or a number for every finding. */
-function asRowParts(part: Part, { columns, kinds }: Series, surroundings: Surroundings): RowPart[] | undefined {
+function asRowParts(part: Part, { columns, kinds }: FindingSeries, surroundings: Surroundings): RowPart[] | undefined {
   if (typeof part === "string") return [part];
   const name = part === OPENING_ESCAPES.f ? "inode" : COLUMN_NAMES.get(part);
   const column = name && columns[name];
@@ -202,7 +208,7 @@ function asRowParts(part: Part, { columns, kinds }: Series, surroundings: Surrou
 }
 
 /** The message of each finding, with `ending` after it. */
-export function messagesOf(series: Series, surroundings: Surroundings, ending: string): string {
+export function messagesOf(series: FindingSeries, surroundings: Surroundings, ending: string): string {
   const { problems, kinds } = series;
   const templates = problems.map((problem) =>
     [...getOrInsert(compiled, problem, partsOf), ending].flatMap((part) => asRowParts(part, series, surroundings)),

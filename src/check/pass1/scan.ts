@@ -48,7 +48,7 @@ export class InodeScan {
   private readonly lane: FastLane | undefined;
   private writesAtStart = 0;
   private ownWrites = 0;
-  /** The buffer holds the stretch in hand up to this inode. */
+  /** The buffer holds the stretch in hand, as the device has it, up to this inode. */
   private heldEnd = 0;
   private metadata: MetadataMap | undefined;
 
@@ -155,10 +155,10 @@ export class InodeScan {
     const position = fs.positionOfInode(first);
     const isReadWhole = badBlocks.size === 0;
     if (isReadWhole) fs.device.read(inode.buffer.subarray(0, count * inode.recordSize), position);
-    this.heldEnd = isReadWhole ? first + count : 0;
     const writesAtRead = this.otherWrites;
     for (let index = 0; index < count; index++) {
       const isFresh = isReadWhole && this.otherWrites === writesAtRead;
+      this.heldEnd = isFresh ? first + count : 0;
       if (lane && isFresh) index = lane.acceptInodes(this.tally, first, slot, index, count);
       if (index === count) break;
       inode.number = first + index;
