@@ -3,6 +3,7 @@ import { isUint8Array } from "node:util/types";
 import { checkReadRange, checkWriteRange, type Device, failingAs, ReadError, WriteError } from "../device/device.js";
 import type { FilePlace } from "../device/file-device.js";
 import { MemoryDevice } from "../device/memory-device.js";
+import { bytesOf } from "../format/bytes.js";
 import { plainImage } from "../image/given.js";
 import { lockHere } from "../system/lock.js";
 import { IMAGE_FORMATS } from "../system/place-name.js";
@@ -56,7 +57,7 @@ export function sourceOf(given: Image, writes: boolean, choice: ContainerOptions
   const image = plainImage(given);
   if (typeof image === "string") return { path: image, format: choice.format, backingFolder: choice.backingFolder };
   // A Buffer's `slice` shares its memory, where a Uint8Array's copies.
-  if (isUint8Array(image)) return new MemoryDevice(new Uint8Array(image.buffer, image.byteOffset, image.length));
+  if (isUint8Array(image)) return new MemoryDevice(bytesOf(image));
   if (!isDevice(image))
     throw new TypeError(
       "the image must be a path, a URL, a Uint8Array, an ArrayBuffer, or a device with size and read",

@@ -32,9 +32,7 @@ export function standingOf({ change, source, certain }: Omit<Change, "inode">): 
 
 /** Of files, however many changes each had. */
 function countOf({ changedFiles }: FileFacts, ...standings: Standing[]): number {
-  const inodes = new Set<Change["inode"]>();
-  for (const each of changedFiles) if (standings.includes(standingOf(each))) inodes.add(each.inode);
-  return inodes.size;
+  return new Set(changedFiles.filter((each) => standings.includes(standingOf(each))).map(({ inode }) => inode)).size;
 }
 
 function files(count: number): string {
