@@ -51,12 +51,23 @@ export function untilNul(bytes: Uint8Array): Uint8Array {
   return end < 0 ? bytes : bytes.subarray(0, end);
 }
 
+/**
+ * The same whole number. V8 boxes a power, an item of a Float64Array, and all that is worked out from either. Code that
+ * it has not optimised yet then runs at half the speed, and storing such a number in a view discards code that it has.
+ */
+export const unboxed = Math.trunc;
+
 export function highWord(value: number): number {
   return Math.floor(value / TWO_TO_32);
 }
 
 export function joinWords(low: number, high: number): number {
   return high === 0 ? low : high * TWO_TO_32 + low;
+}
+
+/** The place of the lowest bit that is set in a word, which must have one. */
+export function lowestBit(word: number): number {
+  return 31 - Math.clz32(word & -word);
 }
 
 export function roundUp(value: number, unit: number): number {

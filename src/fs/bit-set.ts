@@ -1,4 +1,4 @@
-import { bytesOf } from "../format/bytes.js";
+import { bytesOf, lowestBit } from "../format/bytes.js";
 
 const PAGE_BITS = 32768;
 const PAGE_BYTES = PAGE_BITS / 8;
@@ -61,13 +61,19 @@ export class BitSet {
     return end;
   }
 
+  /** The runs of members, or of other numbers, from `start` up to `end`. */
+  *runs(start: number, end: number, isMember = true): Generator<readonly [start: number, end: number]> {
+    for (let first = this.find(start, end, isMember), next; first < end; first = this.find(next, end, isMember))
+      yield [first, (next = this.find(first, end, !isMember))];
+  }
+
   /** In rising order. */
   members(): number[] {
     const members: number[] = [];
     for (const [number, page] of [...this.pages].sort(([one], [other]) => one - other)) {
       for (let word = 0; word < page.length; word++) {
         for (let bits = page[word]; bits !== 0; bits &= bits - 1)
-          members.push(number * PAGE_BITS + 32 * word + 31 - Math.clz32(bits & -bits));
+          members.push(number * PAGE_BITS + 32 * word + lowestBit(bits));
       }
     }
     return members;
@@ -113,7 +119,7 @@ function maskFrom(offset: number, end: number): number {
 function findInPage(page: Int32Array, start: number, end: number, isMember: boolean): number {
   for (let offset = start | 0; offset < end; offset = (offset | 31) + 1) {
     const hits = (isMember ? page[offset >>> 5] : ~page[offset >>> 5]) & maskFrom(offset, end);
-    if (hits !== 0) return (offset | 31) - Math.clz32(hits & -hits);
+    if (hits !== 0) return (offset & ~31) + lowestBit(hits);
   }
   return end;
 }

@@ -11,3 +11,8 @@ it("gives what joining the parts would", () => {
     expect(formatRows(templates, kinds)).toBe(rows.join(""));
   }
 });
+
+it("writes every group of four digits, alone and after others", () => {
+  const numbers = Float64Array.from({ length: 30_000 }, (_, row) => (row < 20_000 ? row : row * 100_010_001));
+  expect(formatRows([[numbers, ","]], new Uint8Array(numbers.length))).toBe(`${numbers.join()},`);
+});
