@@ -1,4 +1,4 @@
-import { highWord, isPowerOfTwo, joinWords, TWO_TO_32, untilNul } from "./bytes.js";
+import { highWord, isPowerOfTwo, joinWords, TWO_TO_32, unboxed, untilNul } from "./bytes.js";
 import { crc32c, CRC_START } from "./crc.js";
 import { Feature } from "./features.js";
 import { struct } from "./struct.js";
@@ -162,7 +162,7 @@ export class Superblock extends struct(SUPERBLOCK_FIELDS) {
   }
 
   get blockSize(): number {
-    return MIN_BLOCK_SIZE * 2 ** this.logBlockSize;
+    return unboxed(MIN_BLOCK_SIZE * 2 ** this.logBlockSize);
   }
 
   /** Of the whole file system. */

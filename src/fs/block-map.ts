@@ -1,5 +1,5 @@
 /** The block map of ext2 and ext3: twelve direct pointers, then one, two and three levels of indirect blocks. */
-import { sameBytes, viewOf } from "../format/bytes.js";
+import { sameBytes, unboxed, viewOf } from "../format/bytes.js";
 import { addNew } from "../format/collections.js";
 import type { Extent } from "../format/extent-node.js";
 import { type Inode, MAP_WORDS } from "../format/inode.js";
@@ -38,7 +38,7 @@ export class BlockMapWalker {
 
   constructor(private readonly fs: FileSystem) {
     this.zeros = ZEROS.subarray(USUAL_BYTES, fs.blockSize);
-    this.spans = [0, 1, 2, 3].map((level) => (fs.blockSize / 4) ** level);
+    this.spans = [0, 1, 2, 3].map((level) => unboxed((fs.blockSize / 4) ** level));
   }
 
   /** Returns whether the inode changed. The caller writes it. */

@@ -1,3 +1,4 @@
+import { unboxed } from "../../format/bytes.js";
 import { InodeFlag } from "../../format/inode-flags.js";
 import type { Inode } from "../../format/inode.js";
 import { DIRECT_POINTERS } from "../../fs/block-map.js";
@@ -12,7 +13,7 @@ export const MAX_DEFERRED = 256;
  */
 export class DeferredFiles {
   private count = 0;
-  private readonly numbers = new Float64Array(MAX_DEFERRED);
+  private readonly numbers = new Uint32Array(MAX_DEFERRED);
   private readonly indirectBlocks = new Float64Array(MAX_DEFERRED);
   private readonly attributeBlocks = new Float64Array(MAX_DEFERRED);
   private readonly valueClusters = new Float64Array(MAX_DEFERRED);
@@ -62,8 +63,8 @@ export class DeferredFiles {
       scan.marks = 0;
       tally.beginInode();
       blocks.reset(inode);
-      blocks.valueClusters = this.valueClusters[slot];
-      blocks.valueInodes = this.valueInodes[slot];
+      blocks.valueClusters = unboxed(this.valueClusters[slot]);
+      blocks.valueInodes = unboxed(this.valueInodes[slot]);
       const survives = checkBlocks(scan, inode);
       tally.facts[inode.number - first] = survives ? tally.facts[inode.number - first] | scan.marks : 0;
     }

@@ -2,6 +2,7 @@
 import { pass2 } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
 import { failureOf } from "../../format/attempt.js";
+import { unboxed } from "../../format/bytes.js";
 import type { FastLane } from "../fast-lane.js";
 import { Trait } from "../state/directory-table.js";
 import { checkBlock } from "./block.js";
@@ -24,7 +25,7 @@ export function checkPiece(scan: DirectoryScan, piece: DirectoryPiece): Director
 
 function checkBatch(scan: DirectoryScan, piece: DirectoryPiece, first: number, end: number): void {
   const { fs } = scan;
-  const base = piece[first + RunField.physical];
+  const base = unboxed(piece[first + RunField.physical]);
   const last = end - RUN_FIELDS;
   const isReadWhole =
     tryRead(scan, base, 0, piece[last + RunField.physical] + piece[last + RunField.count] - base) === undefined;
@@ -34,7 +35,7 @@ function checkBatch(scan: DirectoryScan, piece: DirectoryPiece, first: number, e
       if (lane && scan.isSpeculating)
         index += takeLane(lane, piece, at, index, (piece[at + RunField.physical] + index - base) * fs.blockSize);
       if (index === piece[at + RunField.count] || !enter(scan, piece, at, index)) break;
-      const physical = piece[at + RunField.physical] + index;
+      const physical = unboxed(piece[at + RunField.physical]) + index;
       scan.start = (physical - base) * fs.blockSize;
       if (lane && !scan.isSpeculating && takeInTurn(scan, lane)) continue;
       if (isReadWhole) checkBlock(scan, physical);
@@ -77,11 +78,11 @@ function checkUnmapped(scan: DirectoryScan, piece: DirectoryPiece, at: number): 
 
 /** Takes a block of a run in hand. Returns false if its directory has been deleted. */
 function enter(scan: DirectoryScan, piece: DirectoryPiece, at: number, index: number): boolean {
-  scan.directory = piece[at + RunField.inode];
-  scan.logical = piece[at + RunField.logical] + index;
+  scan.directory = unboxed(piece[at + RunField.inode]);
+  scan.logical = unboxed(piece[at + RunField.logical]) + index;
   scan.traits = piece[at + RunField.traits] | 0;
   scan.checksumSeed = piece[at + RunField.checksumSeed] | 0;
-  scan.blockCount = piece[at + RunField.blockCount];
+  scan.blockCount = unboxed(piece[at + RunField.blockCount]);
   if (scan.has(Trait.indexed) && scan.host.hasLostIndex(scan.directory)) scan.traits &= ~Trait.indexed;
   return !scan.host.isDeleted(scan.directory);
 }
