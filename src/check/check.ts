@@ -117,6 +117,7 @@ export class Check {
       now: this.options.now,
       backupSuperblock: USUAL_BACKUP,
       pathOf: () => undefined,
+      firstWithPath: (_, end) => end,
     });
   }
 }

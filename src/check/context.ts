@@ -27,7 +27,7 @@ export class Context implements Reporter, Surroundings {
   readonly options: CheckSetup;
   /** Set once it is known which inodes no entry names. */
   isNameless: ((inode: number) => boolean) | undefined;
-  private paths: PathIndex | undefined;
+  private pathIndex: PathIndex | undefined;
   private layoutFault: string | undefined;
 
   constructor(
@@ -78,9 +78,15 @@ export class Context implements Reporter, Surroundings {
   }
 
   pathOf(inode: number): Uint8Array | undefined {
-    return this.check.lookUp(() =>
-      (this.paths ??= new PathIndex(this.fs, (number) => this.isNameless?.(number) === true)).pathOf(inode),
-    );
+    return this.check.lookUp(() => this.paths.pathOf(inode));
+  }
+
+  firstWithPath(start: number, end: number): number {
+    return this.check.lookUp(() => this.paths.firstWithPath(start, end));
+  }
+
+  private get paths(): PathIndex {
+    return (this.pathIndex ??= new PathIndex(this.fs, (number) => this.isNameless?.(number) === true));
   }
 
   shouldFix<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): boolean;

@@ -1,7 +1,7 @@
 import { checkReadRange, checkWriteRange, type Device, readWithRetry } from "./device.js";
 import { FileDevice } from "./file-device.js";
 import { PagePool, type Spill } from "./page-pool.js";
-import { PageTable } from "./page-table.js";
+import { type PageRun, PageTable } from "./page-table.js";
 import { GuestDevice, type SharedFile, sharedFilesOf } from "./virtual/guest-device.js";
 
 /** Writes are tracked in pages of the smallest block size, so a page never spans two blocks. */
@@ -46,18 +46,16 @@ export class Overlay implements Device {
     return this.base.size - (this.base.size % PAGE_SIZE);
   }
 
-  /** The numbers of the pages that have been written, in order. */
-  pageNumbers(): Float64Array {
-    return this.slots.pages();
+  /** The pages that have been written, in order. */
+  writtenRuns(): PageRun[] {
+    return this.slots.runs();
   }
 
   read(target: Uint8Array, position: number): void {
     if (this.slots.size === 0) return this.base.read(target, position);
     checkReadRange(this.base, position, target.length);
     const end = Math.ceil((position + target.length) / PAGE_SIZE);
-    let covered = Math.floor(position / PAGE_SIZE);
-    while (covered < end && this.slots.has(covered)) covered++;
-    if (covered < end) this.readBase(target, position);
+    if (!this.slots.covers(Math.floor(position / PAGE_SIZE), end)) this.readBase(target, position);
     this.copy(target, position, "read");
   }
 
@@ -67,17 +65,16 @@ export class Overlay implements Device {
     // Old contents are read first, so that a read that fails leaves no page half made.
     if (position % PAGE_SIZE !== 0) this.load(Math.floor(position / PAGE_SIZE));
     if (end % PAGE_SIZE !== 0) this.load(Math.floor(end / PAGE_SIZE));
-    for (let page = Math.floor(position / PAGE_SIZE); page * PAGE_SIZE < end; page++) this.slots.add(page);
+    this.slots.addRun(Math.floor(position / PAGE_SIZE), Math.ceil(end / PAGE_SIZE));
     this.copy(source, position, "write");
   }
 
   /** Writes whole pages, but for those that have been written before. */
   writeIfNew(source: Uint8Array, position: number): void {
-    for (let start = 0; start < source.length; start += PAGE_SIZE) {
-      let end = start;
-      while (end < source.length && !this.slots.has((position + end) / PAGE_SIZE)) end += PAGE_SIZE;
-      if (end > start) this.write(source.subarray(start, end), position + start);
-      start = end;
+    for (let start = 0, end; start < source.length; start = end) {
+      const page = (position + start) / PAGE_SIZE;
+      end = this.slots.endOfRun(page, (position + source.length) / PAGE_SIZE) * PAGE_SIZE - position;
+      if (!this.slots.has(page)) this.write(source.subarray(start, end), position + start);
     }
   }
 
@@ -111,9 +108,11 @@ export class Overlay implements Device {
     const { pool, slots } = this;
     // Sending a view to a thread copies all that it is a view of.
     const bytes = pool.memory.slice(0, slots.size * PAGE_SIZE);
-    for (const page of slots.pages()) {
-      const start = (slots.get(page) ?? 0) * PAGE_SIZE;
-      pages.set(page, bytes.subarray(start, start + PAGE_SIZE));
+    for (const { first, count } of slots.runs()) {
+      for (let page = first; page < first + count; page++) {
+        const start = (slots.get(page) ?? 0) * PAGE_SIZE;
+        pages.set(page, bytes.subarray(start, start + PAGE_SIZE));
+      }
     }
     return pages;
   }
@@ -129,13 +128,12 @@ export class Overlay implements Device {
   /** Moves bytes between a buffer and the pages that have a place, at one go where their places follow on. */
   private copy(bytes: Uint8Array, position: number, direction: "read" | "write"): void {
     const end = position + bytes.length;
-    for (let page = Math.floor(position / PAGE_SIZE), count; page * PAGE_SIZE < end; page += count) {
+    for (let page = Math.floor(position / PAGE_SIZE), next; page * PAGE_SIZE < end; page = next) {
       const slot = this.slots.get(page);
-      count = 1;
+      next = this.slots.endOfRun(page, Math.ceil(end / PAGE_SIZE));
       if (slot === undefined) continue;
-      while ((page + count) * PAGE_SIZE < end && this.slots.get(page + count) === slot + count) count++;
       const from = Math.max(position, page * PAGE_SIZE);
-      const to = Math.min(end, (page + count) * PAGE_SIZE);
+      const to = Math.min(end, next * PAGE_SIZE);
       const part = to - from === bytes.length ? bytes : bytes.subarray(from - position, to - position);
       if (direction === "read") this.pool.read(part, from + (slot - page) * PAGE_SIZE);
       else this.pool.write(part, from + (slot - page) * PAGE_SIZE);

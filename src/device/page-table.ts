@@ -3,6 +3,21 @@ import { grown } from "../format/bytes.js";
 /** Pages are mostly written in runs, so neighbours share one entry of the map. */
 const CHUNK_PAGES = 32;
 
+/** Pages that follow one another. */
+export interface PageRun {
+  readonly first: number;
+  count: number;
+}
+
+/** The same pages, in runs of from one to `most`. */
+export function inPieces(runs: readonly PageRun[], most: number): PageRun[] {
+  const pieces: PageRun[] = [];
+  for (const { first, count } of runs)
+    for (let done = 0; done < count; done += most)
+      pieces.push({ first: first + done, count: Math.min(most, count - done) });
+  return pieces;
+}
+
 /** Gives each page that is added the next slot. */
 export class PageTable {
   size = 0;
@@ -31,15 +46,56 @@ export class PageTable {
     return this.slots[at] - 1;
   }
 
-  /** The numbers of the pages, in order. */
-  pages(): Float64Array {
-    const pages = new Float64Array(this.size);
-    let count = 0;
-    for (const [chunk, start] of this.chunks) {
-      for (let index = 0; index < CHUNK_PAGES; index++)
-        if (this.slots[start + index] !== 0) pages[count++] = chunk * CHUNK_PAGES + index;
+  /** The same as `add` for each page up to `end`. */
+  addRun(first: number, end: number): void {
+    for (let page = first; page < end; page += CHUNK_PAGES - (page % CHUNK_PAGES)) {
+      const chunk = Math.floor(page / CHUNK_PAGES);
+      const start = this.startOf(chunk) ?? this.addChunk(chunk);
+      const last = start + Math.min(CHUNK_PAGES, end - chunk * CHUNK_PAGES);
+      const { slots } = this;
+      let { size } = this;
+      for (let at = start + (page % CHUNK_PAGES); at < last; at++) if (slots[at] === 0) slots[at] = ++size;
+      this.size = size;
     }
-    return pages.sort();
+  }
+
+  /** The first page after `first` whose slot does not follow on, or that has one though `first` has none. Or else `end`. */
+  endOfRun(first: number, end: number): number {
+    const { slots } = this;
+    let expected = (this.get(first) ?? -1) + 1;
+    const step = expected === 0 ? 0 : 1;
+    for (let page = first; page < end; page += CHUNK_PAGES - (page % CHUNK_PAGES)) {
+      const chunk = Math.floor(page / CHUNK_PAGES);
+      const start = this.startOf(chunk);
+      if (start === undefined && step !== 0) return page;
+      if (start === undefined) continue;
+      const last = start + Math.min(CHUNK_PAGES, end - chunk * CHUNK_PAGES);
+      for (let at = start + (page % CHUNK_PAGES); at < last; at++, expected += step)
+        if (slots[at] !== expected) return chunk * CHUNK_PAGES + at - start;
+    }
+    return end;
+  }
+
+  /** Whether every page up to `end` has a slot. */
+  covers(first: number, end: number): boolean {
+    let page = first;
+    while (page < end && this.has(page)) page = this.endOfRun(page, end);
+    return page >= end;
+  }
+
+  /** All the pages, in order, as runs that do not touch. */
+  runs(): PageRun[] {
+    const runs: PageRun[] = [];
+    for (const chunk of [...this.chunks.keys()].sort((one, other) => one - other)) {
+      for (let first = chunk * CHUNK_PAGES, end = first + CHUNK_PAGES, next; first < end; first = next) {
+        next = this.endOfRun(first, end);
+        if (!this.has(first)) continue;
+        const last = runs.at(-1);
+        if (last && last.first + last.count === first) last.count += next - first;
+        else runs.push({ first, count: next - first });
+      }
+    }
+    return runs;
   }
 
   clear(): void {

@@ -5,7 +5,7 @@ import { SUPERBLOCK_OFFSET } from "../format/superblock.js";
 import { type Change, differences } from "./change.js";
 import { asWriteError, type Device, ReadError, WriteError } from "./device.js";
 import { Overlay, PAGE_SIZE, type SharedDevice, type Sharing } from "./overlay.js";
-import { PageTable } from "./page-table.js";
+import { inPieces, type PageRun, PageTable } from "./page-table.js";
 import { ReadWindow } from "./read-window.js";
 
 export { PAGE_SIZE, type SharedDevice, type Sharing };
@@ -49,6 +49,15 @@ function areDisjoint(changes: readonly Change[]): boolean {
   });
 }
 
+function aroundSuperblock(run: PageRun): PageRun[] {
+  const { first, count } = run;
+  if (first > SUPERBLOCK_PAGE || first + count <= SUPERBLOCK_PAGE) return [run];
+  return [
+    { first, count: SUPERBLOCK_PAGE - first },
+    { first: SUPERBLOCK_PAGE + 1, count: first + count - SUPERBLOCK_PAGE - 1 },
+  ];
+}
+
 /** An overlay whose writes go to the device at a commit. */
 export class PendingWrites extends Overlay implements TransactionalDevice {
   isMidway = false;
@@ -80,8 +89,8 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
       this.isMidway = true;
     }
     super.write(source, position);
-    for (let at = 0; source.length >= MIN_BULK_BYTES && at < source.length; at += PAGE_SIZE)
-      this.bulkPages.add(Math.floor((position + at) / PAGE_SIZE));
+    const first = Math.floor(position / PAGE_SIZE);
+    if (source.length >= MIN_BULK_BYTES) this.bulkPages.addRun(first, first + Math.ceil(source.length / PAGE_SIZE));
   }
 
   override sync(): void {
@@ -127,7 +136,8 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
 
   private applyChanges(): void {
     const { committer, base } = this;
-    const changes = this.collectChanges(this.pageNumbers().filter((page) => !committer || page !== SUPERBLOCK_PAGE));
+    const runs = this.writtenRuns();
+    const changes = this.collectChanges(inPieces(committer ? runs.flatMap(aroundSuperblock) : runs, MAX_RUN_PAGES));
     invariant(areDisjoint(changes), "a commit's changes are in order, apart, and as long as what they replace");
     this.onCommit?.(changes.filter((change) => !this.isBulk(change)));
     if (committer) {
@@ -143,9 +153,7 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
   }
 
   private isBulk({ position, after }: Change): boolean {
-    for (let at = 0; at < after.length; at += PAGE_SIZE)
-      if (!this.bulkPages.has((position + at) / PAGE_SIZE)) return false;
-    return true;
+    return this.bulkPages.covers(position / PAGE_SIZE, (position + after.length) / PAGE_SIZE);
   }
 
   private superblockChange(): Change {
@@ -157,20 +165,19 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
   }
 
   /** The pending pages that differ from the device, in order and joined into runs. */
-  private collectChanges(pages: Float64Array): Change[] {
-    const room = 2 * roundUp(pages.length * PAGE_SIZE, BUFFER_STEP);
+  private collectChanges(runs: readonly PageRun[]): Change[] {
+    const room = 2 * roundUp(this.slots.size * PAGE_SIZE, BUFFER_STEP);
     if (this.buffer.length < room) this.buffer = new Uint8Array(room);
     const changes: Change[] = [];
-    for (let first = 0, used = 0, count; first < pages.length; first += count) {
-      count = 1;
-      while (count < MAX_RUN_PAGES && pages[first + count] === pages[first] + count) count++;
-      const [position, length] = [pages[first] * PAGE_SIZE, count * PAGE_SIZE];
+    let used = 0;
+    for (const { first, count } of runs) {
+      const [position, length] = [first * PAGE_SIZE, count * PAGE_SIZE];
       const before = this.buffer.subarray(used, used + length);
-      const inPool = this.viewInPool(pages[first], count);
+      const inPool = this.viewInPool(first, count);
       const after = inPool ?? this.buffer.subarray(used + length, used + 2 * length);
       if (!inPool) this.read(after, position);
       const change = { position, before, after };
-      const parts = this.readOldPages(before, pages[first]) ? differences(change) : [change];
+      const parts = this.readOldPages(before, first) ? differences(change) : [change];
       if (parts.length > 0) used += inPool ? length : 2 * length;
       changes.push(...parts);
     }
@@ -178,8 +185,8 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
   }
 
   private viewInPool(page: number, count: number): Uint8Array | undefined {
+    if (this.slots.endOfRun(page, page + count) < page + count) return undefined;
     const slot = this.slots.get(page) ?? 0;
-    for (let index = 1; index < count; index++) if (this.slots.get(page + index) !== slot + index) return undefined;
     return this.pool.memory.subarray(slot * PAGE_SIZE, (slot + count) * PAGE_SIZE);
   }
 

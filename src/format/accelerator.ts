@@ -5,6 +5,8 @@ export interface Accelerator {
   countBits(bytes: Uint8Array): number;
   /** Puts the undo ledger's checksum of each sector into `target`. */
   sumSectors(sectors: Uint8Array, factor: number, target: Uint8Array): void;
+  /** Does the work of `sealInodes` in inode-run.ts. */
+  sealInodes(records: Uint8Array, size: number, first: number, seed: number, mismatches: Uint8Array): void;
 }
 
 /** The bytes are copied first, which pays only for so many. */

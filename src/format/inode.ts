@@ -241,6 +241,11 @@ export class Inode extends cursor(PLAIN_FIELDS) {
     return !this.hasHighChecksum || computed >>> 16 === view.getUint16(offset + EXTRA_SIZE + 2, true);
   }
 
+  /** Of a small inode, only the low half. */
+  get storedChecksum(): number {
+    return this.get("checksumHigh") * 0x10000 + this.get("checksumLow");
+  }
+
   updateChecksum(fileSystemSeed: number): void {
     const computed = this.computeChecksum(fileSystemSeed);
     this.view.setUint16(this.offset + CHECKSUM_LOW, computed, true);

@@ -17,7 +17,7 @@ export interface LaneHost {
 
 /** src/lane/ says what each does. */
 export interface LaneExports extends Record<
-  "COPY" | "DATA" | "FACTS" | "COUNTERS" | "SIDE_BLOCK" | "REFERENCES" | "KINDS",
+  "COPY" | "DATA" | "FACTS" | "COUNTERS" | "SIDE_BLOCK" | "REFERENCES" | "KINDS" | "MISMATCHES",
   { value: number }
 > {
   readonly crc: RangeCrc;
@@ -28,6 +28,7 @@ export interface LaneExports extends Record<
   crcOfCopy(state: number, length: number): number;
   bitsInCopy(length: number): number;
   sumSectorsOfCopy(length: number, factor: number): void;
+  sealInodesOfCopy(count: number, size: number, first: number, seed: number): void;
   joinClaims(): void;
   addressOf(list: number): number;
   takeLength(list: number): number;
@@ -76,6 +77,14 @@ function acceleratorOn({ code, memory }: Lane): Accelerator {
         code.sumSectorsOfCopy(length, factor);
         target.set(sums, done);
         return done + sums.length;
+      }),
+    sealInodes: (records, size, first, seed, mismatches) =>
+      fold(0, records, (done, length) => {
+        const count = length / size;
+        code.sealInodesOfCopy(count, size, first + done, seed);
+        records.set(copy.subarray(0, length), done * size);
+        mismatches.set(new Uint8Array(memory, code.MISMATCHES.value, count), done);
+        return done + count;
       }),
   };
 }

@@ -43,6 +43,16 @@ export class MemoryColumn implements Column {
     return end;
   }
 
+  /** The first index from `start` whose value is not zero, or else `end`. */
+  firstSet(start: number, end: number): number {
+    for (let index = start; index < end;) {
+      const page = this.pages.at(index >>> PAGE_BITS);
+      if (page && page[index & PAGE_MASK] !== 0) return index;
+      index += page ? 1 : PAGE_LENGTH - (index & PAGE_MASK);
+    }
+    return end;
+  }
+
   get(index: number): number {
     const number = index >>> PAGE_BITS;
     const page = number < this.pages.length ? this.pages[number] : undefined;

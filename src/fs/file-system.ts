@@ -3,6 +3,7 @@ import { highWord, joinWords, sameBytes, zeroedBytes } from "../format/bytes.js"
 import { Feature } from "../format/features.js";
 import { Geometry } from "../format/geometry.js";
 import { InodeFlag } from "../format/inode-flags.js";
+import { sealInodes } from "../format/inode-run.js";
 import { Inode, ReservedInode, SECTOR_SIZE } from "../format/inode.js";
 import { NameHasher } from "../format/name-hash.js";
 import {
@@ -117,23 +118,23 @@ export class FileSystem {
     return inode;
   }
 
-  sealInode(inode: Inode): void {
-    if (this.hasChecksums && !this.isHurd) inode.updateChecksum(this.checksumSeed);
+  get hasInodeChecksums(): boolean {
+    return this.hasChecksums && !this.isHurd;
   }
 
   writeInode(inode: Inode): void {
-    this.sealInode(inode);
+    if (this.hasInodeChecksums) inode.updateChecksum(this.checksumSeed);
     this.writeSealedInodes(inode.number, inode.bytes);
   }
 
   /** They must all lie in one table. */
-  writeSealedInodes(first: number, bytes: Uint8Array): void {
-    this.writeCount++;
-    this.device.write(bytes, this.positionOfInode(first));
+  writeInodes(first: number, records: Uint8Array): void {
+    if (this.hasInodeChecksums) sealInodes(records, this.geometry.inodeSize, first, this.checksumSeed);
+    this.writeSealedInodes(first, records);
   }
 
   inodeChecksumIsValid(inode: Inode): boolean {
-    return !this.hasChecksums || this.isHurd || inode.checksumIsValid(this.checksumSeed);
+    return !this.hasInodeChecksums || inode.checksumIsValid(this.checksumSeed);
   }
 
   /** Whether an inode belongs to the file system itself, so that no directory may list it. */
@@ -215,6 +216,11 @@ export class FileSystem {
     superblock.updateChecksum();
     this.device.write(superblock.bytes, SUPERBLOCK_OFFSET);
     this.storedSuperblock.set(superblock.bytes);
+  }
+
+  private writeSealedInodes(first: number, records: Uint8Array): void {
+    this.writeCount++;
+    this.device.write(records, this.positionOfInode(first));
   }
 
   private writeBackupSuperblocks(): void {

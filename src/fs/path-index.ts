@@ -55,6 +55,15 @@ export class PathIndex {
     return path && path.length <= MAX_PATH_BYTES ? path : undefined;
   }
 
+  /** The first inode from `start` that has a path, or else `end`. */
+  firstWithPath(start: number, end: number): number {
+    for (let inode = start; inode < end; inode++) {
+      if (this.walked === this.queue.length && inode > ReservedInode.root) inode = this.parents.firstSet(inode, end);
+      if (inode < end && this.pathOf(inode)) return inode;
+    }
+    return end;
+  }
+
   private isSettled(inode: number): boolean {
     return this.walked === this.queue.length || this.parents.get(inode) !== 0;
   }

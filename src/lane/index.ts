@@ -8,6 +8,7 @@ export { crcOfData as crc } from "./crc";
 export { acceptBlocks } from "./directory";
 export { describe, describeHashes } from "./file-system";
 export { acceptInodes } from "./inode";
+export { sealInodesOfCopy } from "./inode-checksum";
 export {
   addressOf,
   COPY,
@@ -15,6 +16,7 @@ export {
   DATA,
   FACTS,
   KINDS,
+  MISMATCHES,
   REFERENCES,
   SIDE_BLOCK,
   takeLength,

@@ -1,8 +1,9 @@
 /** Free inodes, and plain files, directories and short links. Offsets carry their names in Linux. */
 import { acceptAttributes } from "./attributes";
 import * as blocks from "./blocks";
-import { anyOf64, crcOfWord } from "./crc";
+import { anyOf64 } from "./crc";
 import * as fs from "./file-system";
+import { BASE_SIZE, errorOfChecksum, extraSizeOf, seedOf } from "./inode-checksum";
 import {
   add,
   CLAIMS,
@@ -17,7 +18,6 @@ import {
   SIDE_BLOCK,
   UNINDEXED,
 } from "./memory";
-import { crcOfRecord } from "./record-crc";
 import * as tally from "./tally";
 
 const I_SIZE_LO = 0x04;
@@ -29,20 +29,15 @@ const I_LINKS_COUNT = 0x1a;
 const I_BLOCKS_LO = 0x1c;
 const I_FLAGS = 0x20;
 const I_BLOCK = 0x28;
-const I_GENERATION = 0x64;
 const I_FILE_ACL_LO = 0x68;
 const I_SIZE_HIGH = 0x6c;
 /** With the high halves of the block count and of the attribute block after it. */
 const I_OBSO_FADDR = 0x70;
-const I_CHECKSUM_LO = 0x7c;
-const I_EXTRA_ISIZE = 0x80;
-const I_CHECKSUM_HI = 0x82;
 const I_CTIME_EXTRA = 0x84;
 const I_MTIME_EXTRA = 0x88;
 const I_ATIME_EXTRA = 0x8c;
 const I_CRTIME = 0x90;
 const I_CRTIME_EXTRA = 0x94;
-const BASE_SIZE: u32 = 128;
 const MAP_SIZE: u32 = 60;
 
 const TYPE_MASK: u32 = 0o170000;
@@ -72,32 +67,12 @@ function count(counter: i32): void {
   store<f64>(counter << 3, load<f64>(counter << 3, COUNTERS) + 1, COUNTERS);
 }
 
-function extraSizeOf(inode: usize): u32 {
-  return fs.inodeSize > BASE_SIZE ? load<u16>(inode, I_EXTRA_ISIZE) : 0;
-}
-
-/** The two halves count as zeros, and are put back. */
-function checksumIsValid(inode: usize, seed: u32): bool {
-  const hasHigh = extraSizeOf(inode) >= 4;
-  const low: u32 = load<u16>(inode, I_CHECKSUM_LO);
-  const high: u32 = hasHigh ? load<u16>(inode, I_CHECKSUM_HI) : 0;
-  // Whole words, which the processor can forward to the loads that follow.
-  const lowWord = load<u32>(inode, I_CHECKSUM_LO);
-  const highWord = load<u32>(inode, I_EXTRA_ISIZE);
-  store<u32>(inode, lowWord ^ low, I_CHECKSUM_LO);
-  store<u32>(inode, highWord ^ (high << 16), I_EXTRA_ISIZE);
-  const crc = crcOfRecord(seed, inode, fs.inodeSize);
-  store<u32>(inode, lowWord, I_CHECKSUM_LO);
-  store<u32>(inode, highWord, I_EXTRA_ISIZE);
-  return (hasHigh ? crc : crc & 0xffff) === (low | (high << 16));
-}
-
 function isInLastEpoch(time: usize, extra: usize): bool {
   return load<i32>(time) < 0 && (load<u32>(extra) & LAST_EPOCH) === LAST_EPOCH;
 }
 
 function acceptExtraFields(inode: usize): bool {
-  const size = extraSizeOf(inode);
+  const size = extraSizeOf(inode, fs.inodeSize);
   if (size === 0) return true;
   if (size > fs.inodeSize - BASE_SIZE || (size & 3) !== 0) return false;
   if (isInLastEpoch(inode + I_ATIME, inode + I_ATIME_EXTRA) || isInLastEpoch(inode + I_CTIME, inode + I_CTIME_EXTRA))
@@ -186,8 +161,8 @@ function factsOf(inode: usize, number: u32): i32 {
   if (number <= fs.lastHidden) return DEFERRED;
   if (links === 0 && !v128.any_true(v128.or(anyOf64(inode), anyOf64(inode + 64)))) return 0;
   if (links !== 0 && hasUnusualFields(inode)) return DEFERRED;
-  const seed = crcOfWord(crcOfWord(fs.checksumSeed, number), load<u32>(inode, I_GENERATION));
-  if (fs.hasChecksums && !checksumIsValid(inode, seed)) return DEFERRED;
+  const seed = seedOf(inode, number, fs.checksumSeed);
+  if (fs.hasChecksums && errorOfChecksum(inode, fs.inodeSize, seed) !== 0) return DEFERRED;
   if (links === 0) return load<u32>(inode, I_DTIME) >= fs.inodeCount ? 0 : DEFERRED;
   const type = typeOfLive(inode, number, seed);
   return type === DEFERRED ? DEFERRED : tally.USED | type | (min(links, tally.MANY_LINKS) << tally.LINKS_SHIFT);

@@ -18,6 +18,8 @@ export const KINDS: usize = 384 * KIB;
 const LENGTHS: usize = 416 * KIB;
 export const CLAIM_STARTS: usize = 420 * KIB;
 export const CLAIM_ENDS: usize = 424 * KIB;
+/** A byte for each inode of the copy. */
+export const MISMATCHES: usize = 432 * KIB;
 export const COPY: usize = 448 * KIB;
 /** The last inode whose checksum was taken, and a table for each of its words. */
 export const LAST_RECORD: usize = 428 * KIB;

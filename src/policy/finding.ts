@@ -39,6 +39,8 @@ export interface Surroundings {
   /** The block of a backup superblock, to suggest to the user. */
   readonly backupSuperblock: number;
   pathOf(inode: number): Uint8Array | undefined;
+  /** The first inode from `start` that has a path, or else `end`. */
+  firstWithPath(start: number, end: number): number;
 }
 
 /** One occurrence of a problem. */

@@ -198,13 +198,15 @@ const COLUMN_NAMES = new Map<Escape | undefined, NumberName>([
 ]);
 
 /** Nothing, unless the part is plain text or a number for every finding. */
-function asRowParts(part: Part, { columns, kinds }: FindingSeries, surroundings: Surroundings): RowPart[] | undefined {
+function asRowParts(part: Part, series: FindingSeries, surroundings: Surroundings): RowPart[] | undefined {
   if (typeof part === "string") return [part];
+  const { columns, kinds, firstInode } = series;
   const name = part === OPENING_ESCAPES.f ? "inode" : COLUMN_NAMES.get(part);
   const column = name && columns[name];
   if (!column || part !== OPENING_ESCAPES.f) return column && [column];
-  for (let index = 0; index < kinds.length; index++) if (surroundings.pathOf(column[index])) return undefined;
-  return ["Inode ", column];
+  if (firstInode === undefined) return undefined;
+  const end = firstInode + kinds.length;
+  return surroundings.firstWithPath(firstInode, end) === end ? ["Inode ", column] : undefined;
 }
 
 /** The message of each finding, with `ending` after it. */

@@ -29,7 +29,7 @@ export function isPlausible(fs: FileSystem, inode: Inode): boolean {
 
 /** Whether an inode is as it was written: by its checksum, or without one by its looks. */
 export function isIntact(fs: FileSystem, inode: Inode): boolean {
-  return fs.hasChecksums && !fs.isHurd ? fs.inodeChecksumIsValid(inode) : isPlausible(fs, inode);
+  return fs.hasInodeChecksums ? fs.inodeChecksumIsValid(inode) : isPlausible(fs, inode);
 }
 
 function checkMapBlock(scene: Scene, inode: Inode, block: number): void {

@@ -4,7 +4,7 @@ import { causeOf, readBytes, WriteError } from "../device/device.js";
 import { FileDevice } from "../device/file-device.js";
 import { PAGE_SIZE } from "../device/overlay.js";
 import type { Step, UndoLog } from "../device/safe-committer.js";
-import { roundUp } from "../format/bytes.js";
+import { lowestBit, roundUp } from "../format/bytes.js";
 import { CRC_START, crc32c } from "../format/crc.js";
 import { accelerate } from "../format/lane.js";
 import * as undo from "./format.js";
@@ -121,19 +121,22 @@ export class UndoFileWriter implements UndoLog {
     const parts: Change[] = [];
     for (let start = 0; start < count; start++) {
       let end = start;
-      while (end < count && this.markSaved(first + end)) end++;
+      for (let fresh = 1; fresh > 0 && end < count; end += fresh) fresh = this.markSaved(first + end, count - end);
       if (end > start) parts.push(end - start === count ? change : partOf(change, start, end));
       start = end;
     }
     return parts;
   }
 
-  /** Returns whether the page is new. */
-  private markSaved(page: number): boolean {
-    const [index, bit] = [Math.floor(page / PAGES_PER_WORD), 1 << (page % PAGES_PER_WORD)];
+  /** Marks up to `most` pages of one word, and stops at one that is marked already. Returns how many. */
+  private markSaved(page: number, most: number): number {
+    const index = Math.floor(page / PAGES_PER_WORD);
+    const place = page % PAGES_PER_WORD;
     const word = this.saved.get(index) ?? 0;
-    this.saved.set(index, word | bit);
-    return (word & bit) === 0;
+    const ahead = word >>> place;
+    const count = Math.min(most, ahead === 0 ? PAGES_PER_WORD - place : lowestBit(ahead));
+    if (count > 0) this.saved.set(index, word | ((-1 >>> (PAGES_PER_WORD - count)) << place));
+    return count;
   }
 
   /** The ledger lies past the data. Before the data reaches it, the header must point to a copy further on. */

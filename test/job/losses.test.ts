@@ -67,6 +67,25 @@ describe.skipIf(!hasE2fsprogs).each(["ext4", "ext2"])("on %s", (type) => {
   });
 });
 
+test.skipIf(!hasE2fsprogs).each(["ext4", "ext2"])(
+  "on %s, garbage is listed once and in order, but not counted",
+  async (type) => {
+    const image = imageWith(type, ({ bitmap, table, edit, fill }) => {
+      edit("unlink d/f6\nunlink d/f7\nunlink d/f12");
+      // Inodes 17 to 24, of which 18, 19 and 24 have no name.
+      fill(table + 4, 2, 0x89);
+      fill(bitmap, 1, 0x89);
+    });
+    const { changedFiles, lostFiles } = await check(readFileSync(image), { mode: "yes", force: true, salvage: false });
+    expect(changedFiles.map(({ change, inode, path }) => `${change} ${inode} ${path}`)).toEqual(
+      [5, 6, 7, 8, 9, 10, 11, 12].map(
+        (file) => `removed ${file + 12} ${[6, 7, 12].includes(file) ? null : files(file)}`,
+      ),
+    );
+    expect(lostFiles.withPath).toBe(5);
+  },
+);
+
 test.skipIf(!hasE2fsprogs)("a salvaged directory gives its lost files their paths", async () => {
   const image = imageWith("ext4", CASES["a directory and some of its files"][0]);
   const { changedFiles } = await check(readFileSync(image), { mode: "yes", force: true });

@@ -69,7 +69,6 @@ export class GarbageInodes {
     for (let index = 0; index < length; index++) {
       valuesAt(index).file.flags = 0;
       setDeleted(fs, inode);
-      fs.sealInode(inode);
     }
     this.scan.saveRun(first, inode.buffer.subarray(start, start + length * recordSize));
     return length;

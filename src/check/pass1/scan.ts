@@ -97,9 +97,9 @@ export class InodeScan {
     this.ownWrites++;
   }
 
-  /** Writes neighbouring inodes of the buffer, which have their checksums. */
+  /** Writes neighbouring inodes of the buffer. */
   saveRun(first: number, bytes: Uint8Array): void {
-    this.fs.writeSealedInodes(first, bytes);
+    this.fs.writeInodes(first, bytes);
     this.ownWrites++;
   }
 

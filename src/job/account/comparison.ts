@@ -1,41 +1,21 @@
 import { bufferOf, sameBytes } from "../../format/bytes.js";
-import { getOrInsert, groupBy } from "../../format/collections.js";
+import { groupBy } from "../../format/collections.js";
 import { ReservedInode } from "../../format/inode.js";
-import { BitSet } from "../../fs/bit-set.js";
 import { Directory } from "../../fs/directory.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { PathIndex } from "../../fs/path-index.js";
-import type { Account, FileChange, FileEffect } from "../file-change.js";
+import type { Account, FileChange } from "../file-change.js";
+import { findGarbage } from "./garbage.js";
 import { compareInodes, type Past } from "./inodes.js";
 import { accountFor } from "./losses.js";
+import type { Link, Notes } from "./notes.js";
 import type { SalvagedFiles } from "./salvaged.js";
 
 const LOST_AND_FOUND = Buffer.from("lost+found");
 const SLASH = 0x2f;
 const NUMBER_SIGN = 0x23;
 const { root: ROOT } = ReservedInode;
-
-interface Link {
-  readonly directory: number;
-  readonly inode: number;
-  readonly name: Uint8Array;
-}
-
-/** What the questions of a repair have said. */
-export interface Notes {
-  readonly effects: Map<FileEffect, BitSet>;
-  /** Inodes that were repaired and may be directories, which may have lost entries. */
-  readonly directories: Set<number>;
-  /** Entries that were removed or renamed. Some come to light only when their block is salvaged. */
-  readonly entries: Link[];
-}
-
-const newBitSet = (): BitSet => new BitSet();
-
-export function noteEffect({ effects }: Notes, effect: FileEffect, inode: number, count = 1): void {
-  getOrInsert(effects, effect, newBitSet).add(inode, count);
-}
 
 function keyOf({ inode, name }: Link): string {
   return `${inode}/${bufferOf(name).toString("latin1")}`;
@@ -105,9 +85,15 @@ export class Comparison {
   account(salvaged: SalvagedFiles): Account {
     const { past, present, oldPaths, notes } = this;
     const lostAndFound = this.lostAndFound();
-    const unsealed = past && compareInodes(past, present, (effect, inode) => noteEffect(notes, effect, inode));
+    const unsealed = past && compareInodes(past, present, notes);
     const evidence = { past, present, oldPaths, repaired: notes.directories, lostAndFound, unsealed };
-    const account = accountFor(this.changes(), evidence);
+    const ofNames = this.changesOfNames();
+    const garbage = findGarbage(
+      evidence,
+      ofNames.map(({ inode }) => inode),
+    );
+    for (const inodes of notes.effects.values()) for (const [first, end] of garbage) inodes.delete(first, end - first);
+    const account = accountFor(this.changes(ofNames), garbage, evidence);
     return { ...account, changes: salvaged.joinedTo(account.changes, present, this.newPaths) };
   }
 
@@ -115,9 +101,8 @@ export class Comparison {
     return linksIn(this.present, ROOT)?.find(({ name }) => sameBytes(name, LOST_AND_FOUND))?.inode;
   }
 
-  private changes(): FileChange[] {
+  private changes(ofNames: readonly FileChange[]): FileChange[] {
     const ofFiles = this.changesOfFiles();
-    const ofNames = this.changesOfNames();
     if (ofNames.length === 0) return ofFiles;
     // That a file was removed or moved says enough about the name that it is listed under.
     const unlinked = new Set(ofNames.map(({ inode }) => inode));

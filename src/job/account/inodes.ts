@@ -1,19 +1,19 @@
 /** What a repair did to inodes, whether or not a question said so. */
-import { PAGE_SIZE } from "../../device/overlay.js";
-import { firstWhere } from "../../format/collections.js";
+import type { RangeList } from "../../device/range-list.js";
+import { sealInodes } from "../../format/inode-run.js";
 import { Inode } from "../../format/inode.js";
-import { scanBuffer } from "../../format/lane.js";
 import { BitSet } from "../../fs/bit-set.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { FileEffect } from "../file-change.js";
+import { inodesWith, type Notes } from "./notes.js";
 
-const MAX_RUN_PAGES = 256;
+const READ_BYTES = 256 << 10;
 
-/** The file system as it was, and the pages in which it differs from what it is, in order. */
+/** The file system as it was, and where it differs from what it is. */
 export interface Past {
   readonly fs: FileSystem;
-  readonly changedPages: Float64Array;
+  readonly changed: RangeList;
   /** Whether its superblock and descriptors are a backup's. */
   readonly isFromBackup: boolean;
 }
@@ -29,52 +29,57 @@ function effectOn(before: Inode, after: Inode): FileEffect | undefined {
   return after.size < before.size ? "truncated" : after.size > before.size ? "resized" : undefined;
 }
 
-function indexAtOrAfter(pages: Float64Array, page: number): number {
-  return firstWhere(pages.length, (index) => pages[index] >= page);
-}
-
 /** Runs of inodes that lie in changed pages. */
-function* changedRuns({ fs, changedPages: pages }: Past): Generator<{ first: number; count: number }> {
+function* changedRuns({ fs, changed }: Past): Generator<readonly [first: number, end: number]> {
   const { inodeSize, inodesPerGroup } = fs.geometry;
   for (const descriptor of fs.groups) {
     if (!fs.groups.isInPlace(descriptor, "inodeTable")) continue;
-    const start = (descriptor.inodeTable * fs.blockSize) / PAGE_SIZE;
-    const end = indexAtOrAfter(pages, start + (inodesPerGroup * inodeSize) / PAGE_SIZE);
-    for (let index = indexAtOrAfter(pages, start), length; index < end; index += length) {
-      length = 1;
-      while (length < MAX_RUN_PAGES && index + length < end && pages[index + length] === pages[index] + length)
-        length++;
-      const first = Math.floor(((pages[index] - start) * PAGE_SIZE) / inodeSize);
-      const last = Math.min(inodesPerGroup, Math.ceil(((pages[index] + length - start) * PAGE_SIZE) / inodeSize));
-      yield { first: descriptor.group * inodesPerGroup + first + 1, count: last - first };
+    const table = descriptor.inodeTable * fs.blockSize;
+    const base = descriptor.group * inodesPerGroup + 1;
+    for (const { offset, length } of changed.within(table, inodesPerGroup * inodeSize)) {
+      const end = base + Math.ceil((offset + length - table) / inodeSize);
+      for (let first = base + Math.floor((offset - table) / inodeSize); first < end; first += READ_BYTES / inodeSize)
+        yield [first, Math.min(end, first + READ_BYTES / inodeSize)];
     }
   }
 }
 
-/** Returns those of the removed inodes that failed their checksums. */
-export function compareInodes(
-  past: Past,
-  present: FileSystem,
-  found: (effect: FileEffect, inode: number) => void,
-): BitSet {
-  const { inodeSize } = present.geometry;
-  const unsealed = new BitSet();
-  // A run may begin and end inside an inode that is larger than a page.
-  const { bytes, crc } = scanBuffer(MAX_RUN_PAGES * PAGE_SIZE + 2 * inodeSize);
-  const before = new Inode(bytes, inodeSize, 0, 0, crc);
-  const after = new Inode(new Uint8Array(bytes.length), inodeSize, 0);
-  for (const { first, count } of changedRuns(past)) {
-    tolerantly(() => {
-      past.fs.device.read(before.buffer.subarray(0, count * inodeSize), past.fs.positionOfInode(first));
-      present.device.read(after.buffer.subarray(0, count * inodeSize), present.positionOfInode(first));
-      for (let index = 0; index < count; index++) {
-        before.offset = after.offset = index * inodeSize;
-        before.number = first + index;
-        const effect = effectOn(before, after);
-        if (effect) found(effect, before.number);
-        if (effect === "removed" && !past.fs.inodeChecksumIsValid(before)) unsealed.add(before.number, 1);
-      }
-    });
+function readRun(fs: FileSystem, { buffer, recordSize }: Inode, first: number, end: number): Uint8Array {
+  const records = buffer.subarray(0, (end - first) * recordSize);
+  fs.device.read(records, fs.positionOfInode(first));
+  return records;
+}
+
+/** `marks` has a byte for each inode from `first` on. */
+function addMarked(target: BitSet, marks: Uint8Array, first: number): void {
+  for (let start = marks.indexOf(1), end; start >= 0; start = marks.indexOf(1, end)) {
+    end = marks.indexOf(0, start);
+    if (end < 0) end = marks.length;
+    target.add(first + start, end - start);
   }
+}
+
+/** Adds to the notes. Returns those of the removed inodes for which no checksum vouches. */
+export function compareInodes(past: Past, present: FileSystem, notes: Notes): BitSet {
+  const { inodeSize } = present.geometry;
+  const [removed, unsealed] = [inodesWith(notes, "removed"), new BitSet()];
+  const [before, after] = [0, 1].map(() => new Inode(new Uint8Array(READ_BYTES), inodeSize, 0));
+  const compareRun = (first: number, end: number): void => {
+    const old = readRun(past.fs, before, first, end);
+    if (removed.find(first, end, false) < end) readRun(present, after, first, end);
+    for (const [start, next] of removed.runs(first, end, false)) {
+      for (let number = start; number < next; number++) {
+        before.offset = after.offset = (number - first) * inodeSize;
+        const effect = effectOn(before, after);
+        if (effect) inodesWith(notes, effect).add(number, 1);
+      }
+    }
+    for (const [start, next] of removed.runs(first, end)) {
+      const records = old.subarray((start - first) * inodeSize, (next - first) * inodeSize);
+      if (!past.fs.hasInodeChecksums) unsealed.add(start, next - start);
+      else addMarked(unsealed, sealInodes(records, inodeSize, start, past.fs.checksumSeed), start);
+    }
+  };
+  for (const [first, end] of changedRuns(past)) tolerantly(() => compareRun(first, end));
   return unsealed;
 }

@@ -5,6 +5,7 @@ import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { PathIndex } from "../../fs/path-index.js";
 import type { Account, FileChange } from "../file-change.js";
+import { type Stretch, withGarbage } from "./garbage.js";
 import { isLive, type Past } from "./inodes.js";
 import { OldInodes } from "./old-inodes.js";
 
@@ -16,7 +17,7 @@ export interface Evidence {
   readonly repaired: ReadonlySet<number>;
   /** The inode of lost+found, after the repair. */
   readonly lostAndFound: number | undefined;
-  /** Inodes that are known to have failed their checksums, and so need not be read again. */
+  /** Removed inodes for which no checksum vouches. */
   readonly unsealed: BitSet | undefined;
 }
 
@@ -38,9 +39,9 @@ function reusedInodes(evidence: Evidence, changes: readonly FileChange[]): numbe
 }
 
 /** Whether a directory may have listed files that the account has not seen. */
-function mayLackNames(evidence: Evidence, removals: readonly FileChange[], others: readonly FileChange[]): boolean {
+function mayLackNames(evidence: Evidence, hasRemovals: boolean, others: readonly FileChange[]): boolean {
   if (!wasDirectory(evidence, ReservedInode.root)) return true;
-  if (removals.length > 0 || others.some(({ effect }) => effect === "moved")) return true;
+  if (hasRemovals || others.some(({ effect }) => effect === "moved")) return true;
   return [...evidence.repaired].some((inode) => wasDirectory(evidence, inode));
 }
 
@@ -71,7 +72,7 @@ interface Sorted {
 /** Without a path or the bitmap, only its checksum tells a file from garbage. */
 function wasSealed({ past, unsealed }: Evidence, number: number): boolean {
   if (!past) return true;
-  const inode = past.fs.hasChecksums && !unsealed?.has(number) ? inodeIn(past.fs, number) : undefined;
+  const inode = past.fs.hasInodeChecksums && !unsealed?.has(number) ? inodeIn(past.fs, number) : undefined;
   return isLive(inode) && past.fs.inodeChecksumIsValid(inode);
 }
 
@@ -98,14 +99,14 @@ function sortOut(found: readonly FileChange[], evidence: Evidence, reused: numbe
   return sorted;
 }
 
-/** `found` has the changes of files, each effect in order of inode, and then those of names. */
-export function accountFor(found: readonly FileChange[], evidence: Evidence): Account {
+/** `found` has the changes of files, each effect in order of inode, and then those of names. It lacks the `garbage`. */
+export function accountFor(found: readonly FileChange[], garbage: readonly Stretch[], evidence: Evidence): Account {
   const { past, present, oldPaths } = evidence;
   const reused = reusedInodes(evidence, found);
   const old = past && new OldInodes(past, present, reused);
   const { losses, proven, others } = sortOut(found, evidence, reused, old);
   const lost = new Set(proven.map(({ inode }) => inode));
-  const census = old?.census(lost, mayLackNames(evidence, losses, others));
+  const census = old?.census(lost, mayLackNames(evidence, losses.length + garbage.length > 0, others));
   const unseen: FileChange[] = [];
   for (const inode of census?.inodes ?? []) {
     const oldPath = oldPaths?.pathOf(inode);
@@ -122,7 +123,7 @@ export function accountFor(found: readonly FileChange[], evidence: Evidence): Ac
   const removals = isPlain ? losses : asRemovals(losses).concat(unseen);
   if (!isPlain) removals.sort((one, other) => one.inode - other.inode);
   return {
-    changes: removals.concat(others),
+    changes: withGarbage(removals, garbage).concat(others),
     lostFiles: { withPath, withoutPath, isComplete: census?.isComplete ?? false },
   };
 }

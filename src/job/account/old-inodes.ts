@@ -38,6 +38,11 @@ export class OldInodes {
     private readonly reused: readonly number[],
   ) {}
 
+  /** Whether there is one that can be believed. */
+  hasBitmapFor(inode: number): boolean {
+    return this.witnessOf(this.past.fs.geometry.groupOfInode(inode)).trust !== "none";
+  }
+
   /** Nothing, if the bitmap cannot be believed. */
   wasInUse(inode: number): boolean | undefined {
     const { geometry } = this.past.fs;

@@ -1,8 +1,9 @@
 import { pass1, pass3, type Problem, sharedBlocks } from "../../../problems/index.js";
 import type { Change } from "../../device/change.js";
 import { type Device, OperationalError, readWithRetry } from "../../device/device.js";
-import { Overlay } from "../../device/overlay.js";
+import { Overlay, PAGE_SIZE } from "../../device/overlay.js";
 import type { Spill } from "../../device/page-pool.js";
+import { RangeList } from "../../device/range-list.js";
 import { ReadWindow } from "../../device/read-window.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
 import type { Superblock } from "../../format/superblock.js";
@@ -11,7 +12,8 @@ import type { CheckEvent, SeriesEvent } from "../../policy/events.js";
 import { inodeOf, type Values } from "../../policy/finding.js";
 import type { Restoration } from "../../salvage/restoration.js";
 import type { Account } from "../file-change.js";
-import { Comparison, noteEffect, type Notes } from "./comparison.js";
+import { Comparison } from "./comparison.js";
+import { inodesWith, type Notes } from "./notes.js";
 import { SalvagedFiles } from "./salvaged.js";
 
 /** These name the file in `otherInode`. */
@@ -39,6 +41,11 @@ function mayListNames({ code }: Problem, file: Inode): boolean {
 
 function refuse(): never {
   throw new Error("the account writes nothing");
+}
+
+function writtenIn(overlay: Overlay): RangeList {
+  const runs = overlay.writtenRuns();
+  return new RangeList(runs.map(({ first, count }) => ({ offset: first * PAGE_SIZE, length: count * PAGE_SIZE })));
 }
 
 interface Layout {
@@ -95,7 +102,7 @@ export class AccountRecorder {
     const { length } = series.kinds;
     if (!this.isWanted || problems.every(isAboutCounts)) return;
     const areRemoved = answer && firstInode !== undefined && problems[0].effect === "removed";
-    if (areRemoved) noteEffect(this.notes, "removed", firstInode, length);
+    if (areRemoved) inodesWith(this.notes, "removed").add(firstInode, length);
     for (let index = 0; index < length; index++) {
       const values = series.valuesAt(index);
       if (!areRemoved || !values.file || mayListNames(problems[0], values.file))
@@ -132,7 +139,7 @@ export class AccountRecorder {
       if (entry && entry.dots === 0)
         entries.push({ directory: inode, inode: entry.inode, name: new Uint8Array(entry.name) });
     } else if (effect) {
-      noteEffect(this.notes, effect, inode);
+      inodesWith(this.notes, effect).add(inode, 1);
     }
     if (effect !== "moved" && values.file?.number === inode && !mayListNames(problem, values.file)) return;
     // Reconnecting can cost no name but that of lost+found itself.
@@ -144,7 +151,7 @@ export class AccountRecorder {
     const { device, before, firstLayout, latest, notes } = this;
     if (!firstLayout || !latest) return { changes: [] };
     const { isFromBackup } = firstLayout;
-    const past = before && { fs: this.reopen(before, firstLayout), changedPages: before.pageNumbers(), isFromBackup };
+    const past = before && { fs: this.reopen(before, firstLayout), changed: writtenIn(before), isFromBackup };
     const account = new Comparison(past, this.reopen(device, layoutOf(latest)), notes).account(this.salvaged);
     if (this.hasMissedBlocks) this.warn("Some blocks cannot be read, so the account may lack files or paths.");
     return account;

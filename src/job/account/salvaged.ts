@@ -23,8 +23,8 @@ export class SalvagedFiles {
   }
 
   /** The other changes with their likely names, and then each restored file that the passes have kept. */
-  joinedTo(others: readonly FileChange[], present: FileSystem, paths: PathIndex): FileChange[] {
-    if (this.standings.size + this.likelyNames.size === 0) return others.slice();
+  joinedTo(others: readonly FileChange[], present: FileSystem, paths: PathIndex): readonly FileChange[] {
+    if (this.standings.size + this.likelyNames.size === 0) return others;
     const removed = new Set(others.filter(({ effect }) => effect === "removed").map(({ inode }) => inode));
     const isKept = (inode: number): boolean =>
       !removed.has(inode) &&

@@ -103,7 +103,7 @@ export const STAT: Command = {
     for (const line of fieldLines(session, inode)) session.print(line);
     session.attempt(quoted(file), () => listAttributes(session, inode));
     const checksum = inode.get("checksumHigh") * 0x10000 + inode.get("checksumLow");
-    if (session.fs.hasChecksums && !session.fs.isHurd) session.print(`Inode checksum: 0x${hex(checksum, 8)}`);
+    if (session.fs.hasInodeChecksums) session.print(`Inode checksum: 0x${hex(checksum, 8)}`);
     printMap(session, inode, file);
   },
 };

@@ -1,0 +1,42 @@
+/**
+ * Cleared inodes of which nothing shows whether they were files: no checksum, bitmap or name. They are listed, but not
+ * counted as lost. An overwritten table has them in thousands, so they are set aside in stretches.
+ */
+import type { FileChange } from "../file-change.js";
+import type { Evidence } from "./losses.js";
+import { OldInodes } from "./old-inodes.js";
+
+export type Stretch = readonly [first: number, end: number];
+
+/** In order. `named` are the inodes of entries that have changed. */
+export function findGarbage(evidence: Evidence, named: readonly number[]): Stretch[] {
+  const { past, present, oldPaths, unsealed, lostAndFound } = evidence;
+  if (!past || !oldPaths || !unsealed || unsealed.isEmpty) return [];
+  const { inodesPerGroup, inodeCount } = past.fs.geometry;
+  const old = new OldInodes(past, present, []);
+  const others = Float64Array.from(lostAndFound === undefined ? named : [...named, lostAndFound]).sort();
+  const stretches: Stretch[] = [];
+  let other = 0;
+  for (const [start, end] of unsealed.runs(past.fs.lastHiddenInode + 1, inodeCount + 1)) {
+    for (let first = start, next; first < end; first = next) {
+      while (others[other] < first) other++;
+      next = Math.min(end, first + inodesPerGroup - ((first - 1) % inodesPerGroup));
+      if (old.hasBitmapFor(first)) continue;
+      const last = oldPaths.firstWithPath(first, Math.min(next, others.at(other) ?? next));
+      if (last > first) stretches.push([first, last]);
+      next = Math.min(next, last + 1);
+    }
+  }
+  return stretches;
+}
+
+/** Both are in order of inode, and so is the result. */
+export function withGarbage(removals: readonly FileChange[], garbage: readonly Stretch[]): FileChange[] {
+  const changes: FileChange[] = [];
+  let taken = 0;
+  for (const [first, end] of garbage) {
+    while (taken < removals.length && removals[taken].inode < first) changes.push(removals[taken++]);
+    for (let inode = first; inode < end; inode++) changes.push({ effect: "removed", inode });
+  }
+  return changes.concat(removals.slice(taken));
+}
