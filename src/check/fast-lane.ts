@@ -1,10 +1,10 @@
 /** Drives the fast lane of src/lane/, and moves what it has found into a tally. */
 import { Feature } from "../format/features.js";
 import type { Lane, LaneHost } from "../format/lane.js";
-import type { Column } from "../fs/column.js";
 import type { FileSystem } from "../fs/file-system.js";
 import type { InodeTallyBuilder } from "./pass1/tally.js";
 import { areOfKinds } from "./pass2/references.js";
+import type { DirectoryHost } from "./pass2/scan.js";
 import type { DirectoryTallyBuilder } from "./pass2/tally.js";
 import type { RuleOptions } from "./settings.js";
 
@@ -13,6 +13,7 @@ const INODE_LISTS = ["claims", "directories", "directoryRuns", "notes"] as const
 const DIRECTORY_LISTS = ["adoptions", "dotDots", "leaves"] as const;
 const ADOPTIONS = DIRECTORY_LISTS.indexOf("adoptions");
 const COUNTER_ROOM = 32;
+const NOTHING = new Float64Array(0);
 
 export class FastLane {
   private readonly numbers: Float64Array;
@@ -104,12 +105,12 @@ export class FastLane {
     for (let list = 0; list < DIRECTORY_LISTS.length; list++) this.moveList(list, tally[DIRECTORY_LISTS[list]]);
   }
 
-  /** Moves one accepted block into the tally, unless it lists a directory or an inode of another kind than it says. */
-  confirmBlock(facts: Column, tally: DirectoryTallyBuilder): boolean {
+  /** Moves one accepted block into the tally, unless it lists an inode of another kind than it says, or a directory that has a parent. */
+  confirmBlock(host: DirectoryHost, tally: DirectoryTallyBuilder): boolean {
     const { code } = this.lane;
     const count = code.takeReferenceCount();
     const [inodes, kinds] = [this.references.subarray(0, count), this.kinds.subarray(0, count)];
-    const holds = code.takeLength(ADOPTIONS) === 0 && areOfKinds(facts, inodes, kinds);
+    const holds = areOfKinds(host.facts, inodes, kinds) && host.adoptAll(this.takeList(ADOPTIONS));
     if (holds) tally.addReferences(inodes, kinds);
     for (let list = 0; list < DIRECTORY_LISTS.length; list++) {
       if (holds) this.moveList(list, tally[DIRECTORY_LISTS[list]]);
@@ -118,9 +119,17 @@ export class FastLane {
     return holds;
   }
 
-  private moveList(list: number, target: { append(values: Float64Array): void }): void {
+  /** Valid until the next call into the lane. */
+  private takeList(list: number): Float64Array {
     const { code } = this.lane;
-    const [length, start] = [code.takeLength(list), code.addressOf(list) / Float64Array.BYTES_PER_ELEMENT];
-    if (length > 0) target.append(this.numbers.subarray(start, start + length));
+    const length = code.takeLength(list);
+    if (length === 0) return NOTHING;
+    const start = code.addressOf(list) / Float64Array.BYTES_PER_ELEMENT;
+    return this.numbers.subarray(start, start + length);
+  }
+
+  private moveList(list: number, target: { append(values: Float64Array): void }): void {
+    const values = this.takeList(list);
+    if (values.length > 0) target.append(values);
   }
 }

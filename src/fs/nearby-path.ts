@@ -1,6 +1,7 @@
 /** Finds a few paths in a large file system without a walk of its tree: by `..`, and among the inodes before a file's. */
+import { EntryView } from "../format/directory-entry.js";
 import { Inode, ReservedInode } from "../format/inode.js";
-import { Directory } from "./directory.js";
+import { type Area, Directory } from "./directory.js";
 import { tolerantly } from "./errors.js";
 import type { FileSystem } from "./file-system.js";
 
@@ -9,6 +10,8 @@ const INODES_SEARCHED = 8192;
 const INODES_PER_READ = 256;
 /** For all searches together, in blocks. After that, one walk of the tree costs less. */
 const BUDGET = 4096;
+/** What a block costs once it has been read. */
+const KNOWN_BLOCK_COST = 1 / 64;
 const MAX_DEPTH = 2048;
 
 interface Step {
@@ -16,9 +19,24 @@ interface Step {
   readonly name: Uint8Array;
 }
 
+/** The inodes that one block of a directory listed. */
+interface KnownBlock {
+  readonly logical: number;
+  readonly inodes: readonly number[];
+}
+
+function inodesIn({ bytes, end }: Area, blockSize: number): number[] {
+  const inodes: number[] = [];
+  for (const record = new EntryView(bytes, blockSize); record.fitsBefore(end); record.offset += record.recordLength)
+    inodes.push(record.inode);
+  return inodes;
+}
+
 export class NearbyPaths {
   private blocksLeft = BUDGET;
   private readonly steps = new Map<number, Step | undefined>();
+  /** As much as has been read of the largest directory so far, which many more files may be sought in. */
+  private largest: { readonly number: number; readonly blocks: KnownBlock[] } = { number: 0, blocks: [] };
 
   constructor(private readonly fs: FileSystem) {}
 
@@ -51,13 +69,29 @@ export class NearbyPaths {
   }
 
   private stepIn(parent: Inode, child: number): Step | undefined {
-    const directory = parent.isDirectory ? new Directory(this.fs, parent) : undefined;
-    for (const area of directory?.areas() ?? []) {
-      if (this.blocksLeft-- <= 0) return undefined;
-      const found = directory?.find(({ inode, dots }) => inode === child && dots === 0, [area]);
+    if (!parent.isDirectory) return undefined;
+    const directory = new Directory(this.fs, parent);
+    for (const area of this.areasListing(directory, child)) {
+      const found = directory.find(({ inode, dots }) => inode === child && dots === 0, [area]);
       if (found) return { parent: parent.number, name: new Uint8Array(found.record.name) };
     }
     return undefined;
+  }
+
+  private *areasListing(directory: Directory, child: number): Generator<Area> {
+    const { number } = directory.inode;
+    const blocks = this.largest.number === number ? this.largest.blocks : [];
+    for (const { logical, inodes } of blocks) {
+      this.blocksLeft -= KNOWN_BLOCK_COST;
+      if (inodes.includes(child)) yield* directory.areas(logical, logical + 1);
+    }
+    for (const area of directory.areas((blocks.at(-1)?.logical ?? -1) + 1)) {
+      if (this.blocksLeft-- <= 0) return;
+      const inodes = inodesIn(area, this.fs.blockSize);
+      if (blocks.push({ logical: area.logical, inodes }) > this.largest.blocks.length)
+        this.largest = { number, blocks };
+      if (inodes.includes(child)) yield area;
+    }
   }
 
   /** The nearest first, as one view that moves. */

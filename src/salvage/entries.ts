@@ -18,12 +18,25 @@ export function* recordsIn(bytes: Uint8Array, blockSize: number): Generator<Entr
   for (; record.fitsBefore(bytes.length); record.offset += record.recordLength) if (record.inode !== 0) yield record;
 }
 
+/** The first offset from `start` at which a word could be an inode's number, or else `end` or more. */
+function nextInodeNumber(view: DataView, start: number, end: number, inodeCount: number): number {
+  let offset = start;
+  while (offset < end && (view.getInt32(offset, true) - 1) >>> 0 >= inodeCount) offset += 4;
+  return offset;
+}
+
 /** Whatever looks like an entry, at any offset: also one that was deleted, or lies behind damage. */
 export function* tracesIn(fs: FileSystem, bytes: Uint8Array): Generator<EntryView> {
   const record = new EntryView(bytes, fs.blockSize);
-  for (; record.offset + ENTRY_HEADER_SIZE < bytes.length; record.offset += 4) {
-    if (!fs.geometry.holdsInode(record.inode) || record.nameLength === 0 || record.dots !== 0) continue;
-    if (record.fitsBefore(bytes.length) && !record.name.some((byte) => byte === 0 || byte === SLASH)) yield record;
+  const end = bytes.length - ENTRY_HEADER_SIZE;
+  for (
+    ;
+    (record.offset = nextInodeNumber(record.view, record.offset, end, fs.geometry.inodeCount)) < end;
+    record.offset += 4
+  ) {
+    if (record.nameLength === 0 || record.dots !== 0 || !record.fitsBefore(bytes.length)) continue;
+    const { name } = record;
+    if (!name.includes(0) && !name.includes(SLASH)) yield record;
   }
 }
 

@@ -59,6 +59,19 @@ function nearestFirst({ geometry }: FileSystem, directories: readonly number[], 
   return [...directories.filter(isNear), ...directories.filter((directory) => !isNear(directory))];
 }
 
+/** A directory's last name was in the one that its `..` shows. That of any other file may have been anywhere. */
+function placesToSearch({ fs, states }: Scene, directories: readonly number[], files: ReadonlySet<number>): number[] {
+  const isDirectory = (number: number): boolean =>
+    states.isLive(number) && states.typeOf(number) === FileType.directory;
+  const parents = new Set<number>();
+  for (const file of files) {
+    const parent = isDirectory(file) ? Directory.open(fs, file).parent : 0;
+    if (!isDirectory(parent)) return nearestFirst(fs, directories, files);
+    parents.add(parent);
+  }
+  return [...parents];
+}
+
 /** For each file that has no name, the newest in the journal, or else one in the slack of a directory block. */
 export function* likelyNames(scene: Scene): Generator<void, Map<number, Uint8Array>> {
   const { fs, states } = scene;
@@ -68,7 +81,7 @@ export function* likelyNames(scene: Scene): Generator<void, Map<number, Uint8Arr
   const logged = nameless.size > 0 ? yield* loggedNames(scene, (inode) => nameless.has(inode)) : [];
   const names = new Map(Array.from(logged, ([inode, [name]]) => [inode, name]));
   let blocksLeft = MAX_SLACK_BYTES / fs.blockSize;
-  for (const number of names.size < nameless.size ? nearestFirst(fs, directories, nameless) : []) {
+  for (const number of names.size < nameless.size ? placesToSearch(scene, directories, nameless) : []) {
     if (names.size === nameless.size || blocksLeft <= 0) break;
     for (const { bytes } of Directory.open(fs, number).areas()) {
       blocksLeft--;

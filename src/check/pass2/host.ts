@@ -9,6 +9,7 @@ import type { Values, ValuesFor } from "../../policy/finding.js";
 import type { Round } from "../round.js";
 import type { DirectoryHost } from "./scan.js";
 import { examineSuspect } from "./suspect.js";
+import { adoptAll } from "./tally.js";
 
 /** Gives the rules of pass 2 the run itself, on the main thread. */
 export class RoundHost implements DirectoryHost {
@@ -41,6 +42,10 @@ export class RoundHost implements DirectoryHost {
     const known = directories.get(row, "parent");
     if (known === 0) directories.set(row, "parent", parent);
     return known;
+  }
+
+  adoptAll(pairs: Float64Array): boolean {
+    return adoptAll(this.round, pairs);
   }
 
   isValueInode(inode: number): boolean {

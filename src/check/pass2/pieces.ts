@@ -75,14 +75,26 @@ function splitRuns({ directoryRuns, fs }: Directories): { first: NumberList; res
 }
 
 /** Where each run starts in the list. A place and its block are sorted as one number, as long as that is exact. */
-function inDiskOrder(runs: Float64Array, blockCount: number): Float64Array {
+function inDiskOrder(runs: Float64Array, blockCount: number): Uint32Array {
   const { length } = runs;
-  const order = new Float64Array(length / 4);
-  const scale = blockCount * length < Number.MAX_SAFE_INTEGER ? length : 0;
-  for (let at = 0; at < length; at += 4) order[at / 4] = runs[at + 2] * scale + at;
-  if (scale === 0) return order.sort((one, other) => runs[one + 2] - runs[other + 2] || one - other);
-  order.sort();
-  for (let index = 0; index < order.length; index++) order[index] %= scale;
+  const order = new Uint32Array(length / 4);
+  let isInOrder = true;
+  for (let at = 0; at < length; at += 4) {
+    order[at >>> 2] = at;
+    if (at > 0 && runs[at + 2] < runs[at - 2]) isInOrder = false;
+  }
+  if (isInOrder) return order;
+  if (blockCount * length >= Number.MAX_SAFE_INTEGER)
+    return order.sort((one, other) => runs[one + 2] - runs[other + 2] || one - other);
+  return inOrderOfKeys(runs, order);
+}
+
+function inOrderOfKeys(runs: Float64Array, order: Uint32Array): Uint32Array {
+  const { length } = runs;
+  const keys = new Float64Array(order.length);
+  for (let at = 0; at < length; at += 4) keys[at >>> 2] = runs[at + 2] * length + at;
+  keys.sort();
+  for (let index = 0; index < keys.length; index++) order[index] = keys[index] % length;
   return order;
 }
 
@@ -92,20 +104,15 @@ function endsPiece(physical: number, length: number): boolean {
 }
 
 /** For the runs that start at each place of `order`. */
-function describeRuns(
-  directories: DirectoryTable,
-  runs: Float64Array,
-  order: Float64Array,
-  target: Float64Array,
-): void {
-  order.forEach((from, index) => {
-    const at = index * RUN_FIELDS;
-    const row = directories.rowOf(runs[from]);
-    for (let field = 0; field <= RunField.count; field++) target[at + field] = runs[from + field];
-    target[at + RunField.traits] = directories.get(row, "traits");
-    target[at + RunField.checksumSeed] = directories.get(row, "checksumSeed") | 0;
-    target[at + RunField.blockCount] = directories.get(row, "blockCount");
-  });
+function describeRuns(directories: DirectoryTable, runs: Float64Array, order: Uint32Array, target: Float64Array): void {
+  for (let index = 0, at = 0; index < order.length; index++, at += RUN_FIELDS) {
+    const from = order[index];
+    target[at + RunField.inode] = runs[from];
+    target[at + RunField.logical] = runs[from + 1];
+    target[at + RunField.physical] = runs[from + 2];
+    target[at + RunField.count] = runs[from + 3];
+    directories.describe(runs[from], target, at + RunField.traits);
+  }
 }
 
 function cut(runs: Float64Array, blockSize: number): DirectoryPiece[] {

@@ -22,6 +22,8 @@ export interface DirectoryHost extends Pick<Reporter, "shouldFix" | "report"> {
   readonly willRestart: boolean;
   /** Records `parent` as listing a directory, and returns 0; or returns the directory that already lists it. */
   adopt(child: number, parent: number): number;
+  /** The same for pairs of them. Returns false, having recorded none, if one is listed already. */
+  adoptAll(pairs: Float64Array): boolean;
   isValueInode(inode: number): boolean;
   isDeleted(directory: number): boolean;
   willRebuild(directory: number): boolean;

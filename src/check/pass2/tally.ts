@@ -78,7 +78,7 @@ export class DirectoryTallyBuilder {
 }
 
 /** Returns false, having recorded none of them, if a directory has a parent already. */
-function adoptAll({ directories }: Round, adoptions: Float64Array): boolean {
+export function adoptAll({ directories }: Round, adoptions: Float64Array): boolean {
   for (let at = 0; at < adoptions.length; at += 2) {
     const row = directories.rowOf(adoptions[at]);
     if (directories.get(row, "parent") !== 0) {

@@ -57,12 +57,12 @@ function takeLane(lane: FastLane, piece: DirectoryPiece, at: number, index: numb
   );
 }
 
-/** Whether the lane has accepted the block in hand, and the facts bear it out. A subdirectory is left to the rules. */
+/** Whether the lane has accepted the block in hand, and the facts bear it out. */
 function takeInTurn(scan: DirectoryScan, lane: FastLane): boolean {
   const { start, directory, logical, traits, checksumSeed } = scan;
   return (
     lane.acceptBlocks(start, 1, directory, logical, traits, checksumSeed) === 1 &&
-    lane.confirmBlock(scan.host.facts, scan.tally)
+    lane.confirmBlock(scan.host, scan.tally)
   );
 }
 

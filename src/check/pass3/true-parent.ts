@@ -31,8 +31,9 @@ function numberedNamesIn({ fs }: Round, number: number): Set<string> {
   const directory = Directory.open(fs, number);
   const names = new Set<string>();
   for (const area of directory.areas())
-    for (const { inode, name } of directory.records(area))
-      if (inode !== 0 && name[0] === NUMBER_SIGN) names.add(Buffer.from(name).toString());
+    for (const record of directory.records(area))
+      if (area.bytes[record.nameOffset] === NUMBER_SIGN && record.inode !== 0)
+        names.add(Buffer.from(record.name).toString());
   return names;
 }
 

@@ -74,6 +74,15 @@ export class DirectoryTable {
     this.count = this.sortedCount;
   }
 
+  /** Puts the traits, the seed and the block count of a directory into `target`, from `at` on. */
+  describe(inode: number, target: Float64Array, at: number): void {
+    const { column } = this;
+    const start = this.rowOf(inode) * SLOTS;
+    target[at] = column.get(start + Slot.traits);
+    target[at + 1] = column.get(start + Slot.checksumSeed);
+    target[at + 2] = column.get(start + Slot.blockCount) >>> 0;
+  }
+
   /** For a directory that a repair has made. Returns the row. */
   add(inode: number): number {
     if (this.rowOf(inode) < 0) this.addedLater.set(inode, this.count++);
@@ -86,10 +95,12 @@ export class DirectoryTable {
 
   /** -1 if the inode was never a directory. */
   rowOf(inode: number): number {
-    for (let row = this.firstRows.get(inode >>> STRETCH_BITS) - 1; row >= 0 && row < this.sortedCount; row++) {
-      const found = this.inodeAt(row);
-      if (found === inode) return row;
-      if (found > inode) break;
+    const first = this.firstRows.get(inode >>> STRETCH_BITS) - 1;
+    if (first >= 0) {
+      // It lies no further on than if all the inodes between were directories.
+      let row = Math.min(first + (inode >>> 0) - this.inodeAt(first), this.sortedCount - 1);
+      while (row > first && this.inodeAt(row) > inode) row--;
+      if (row >= first && this.inodeAt(row) === inode) return row;
     }
     return this.addedLater.get(inode) ?? -1;
   }

@@ -50,6 +50,7 @@ function directoryScan(
     willRestart: false,
     shouldFix: giveUp,
     report: giveUp,
+    adoptAll: giveUp,
     isValueInode: giveUp,
     willRebuild: giveUp,
     rebuildLater: giveUp,

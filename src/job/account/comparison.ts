@@ -1,13 +1,12 @@
 import { bufferOf, sameBytes } from "../../format/bytes.js";
 import { groupBy } from "../../format/collections.js";
 import { ReservedInode } from "../../format/inode.js";
-import { Directory } from "../../fs/directory.js";
-import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { PathIndex } from "../../fs/path-index.js";
 import type { Account, FileChange } from "../file-change.js";
 import { findGarbage } from "./garbage.js";
 import { compareInodes, type Past } from "./inodes.js";
+import { changedLinks, Listing } from "./links.js";
 import { accountFor } from "./losses.js";
 import type { Link, Notes } from "./notes.js";
 import type { SalvagedFiles } from "./salvaged.js";
@@ -29,43 +28,6 @@ function childPath(parent: Uint8Array | undefined, name: Uint8Array): Uint8Array
   path[start] = SLASH;
   path.set(name, start + 1);
   return path;
-}
-
-/** As many entries as can be read. Nothing, if it is not a directory. */
-function linksIn(fs: FileSystem | undefined, directory: number): Link[] | undefined {
-  const inode = tolerantly(() => fs?.readInode(directory));
-  if (!fs || !inode?.isDirectory || inode.linkCount === 0) return undefined;
-  const links: Link[] = [];
-  tolerantly(() => {
-    const opened = new Directory(fs, inode);
-    for (const area of opened.areas()) {
-      for (const record of opened.records(area)) {
-        if (record.inode !== 0 && record.dots === 0) links.push({ directory, inode: record.inode, name: record.name });
-      }
-    }
-  });
-  return links;
-}
-
-/** Most entries of a large directory are as they were, which is quicker to see without their keys. */
-function withoutUnchanged(
-  old: readonly Link[],
-  present: readonly Link[],
-  noted: ReadonlySet<number>,
-): [Link[], Link[]] {
-  const names = new Map<number, Uint8Array>();
-  const changed = new Set(noted);
-  for (const { inode, name } of old) {
-    if (names.has(inode)) changed.add(inode);
-    names.set(inode, name);
-  }
-  for (const { inode, name } of present) {
-    const before = names.get(inode);
-    if (!before || !sameBytes(before, name)) changed.add(inode);
-    names.delete(inode);
-  }
-  const differs = ({ inode }: Link): boolean => changed.has(inode) || names.has(inode);
-  return [old.filter(differs), present.filter(differs)];
 }
 
 /** Works out what a repair did to files, from its questions and from the file system before and after. */
@@ -98,7 +60,7 @@ export class Comparison {
   }
 
   private lostAndFound(): number | undefined {
-    return linksIn(this.present, ROOT)?.find(({ name }) => sameBytes(name, LOST_AND_FOUND))?.inode;
+    return new Listing(this.present, ROOT).links().find(({ name }) => sameBytes(name, LOST_AND_FOUND))?.inode;
   }
 
   private changes(ofNames: readonly FileChange[]): FileChange[] {
@@ -143,7 +105,7 @@ export class Comparison {
     const folder = this.lostAndFound();
     const path = childPath(Uint8Array.of(SLASH), LOST_AND_FOUND);
     const places = new Map<number, Uint8Array | undefined>();
-    for (const { inode, name } of folder === undefined ? [] : (linksIn(this.present, folder) ?? [])) {
+    for (const { inode, name } of folder === undefined ? [] : new Listing(this.present, folder).links()) {
       if (name[0] === NUMBER_SIGN) places.set(inode, childPath(path, name));
     }
     return places;
@@ -153,16 +115,15 @@ export class Comparison {
     const noted = groupBy(this.notes.entries, (link) => link.directory);
     const changes: FileChange[][] = [];
     for (const directory of this.notes.directories) {
-      const old = linksIn(this.past?.fs, directory);
-      if (old?.length || noted.has(directory))
-        changes.push(this.compareDirectory(directory, old ?? [], noted.get(directory) ?? []));
+      const old = new Listing(this.past?.fs, directory);
+      if (!old.isEmpty || noted.has(directory))
+        changes.push(this.compareDirectory(directory, old, noted.get(directory) ?? []));
     }
     return changes.flat();
   }
 
-  private compareDirectory(directory: number, old: readonly Link[], noted: readonly Link[]): FileChange[] {
-    const isNoted = new Set(noted.map(({ inode }) => inode));
-    const [before, links] = withoutUnchanged(old, linksIn(this.present, directory) ?? [], isNoted);
+  private compareDirectory(directory: number, old: Listing, noted: readonly Link[]): FileChange[] {
+    const [before, links] = changedLinks(old, new Listing(this.present, directory), noted);
     const had = new Map(before.concat(noted).map((link) => [keyOf(link), link]));
     const kept = new Set(links.map(keyOf));
     const isNew = (link: Link): boolean => !had.has(keyOf(link)) && !this.notes.effects.get("moved")?.has(link.inode);
