@@ -5,9 +5,10 @@ import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import ts from "typescript";
 
-const HOT_FILES = /[\\/]src[\\/](format|fs|check)[\\/].*\.ts$/;
-const WORKER = fileURLToPath(new URL("../src/check/threads/worker.ts", import.meta.url));
-const PASSES = fileURLToPath(new URL("../src/check/passes.ts", import.meta.url));
+const HOT_FILES = /[\\/]src[\\/]((format|device|fs|journal|salvage|check)[\\/].*|report[\\/]rows)\.ts$/;
+const ROOTS = ["check/threads/worker", "check/passes", "report/rows"].map((name) =>
+  fileURLToPath(new URL(`../src/${name}.ts`, import.meta.url)),
+);
 
 /** @type {ts.Program | undefined} */
 let program;
@@ -34,7 +35,7 @@ function isModuleConstant(checker, node) {
  */
 export function foldConstants(path, text) {
   if (!HOT_FILES.test(path)) return text;
-  program ??= ts.createProgram([WORKER, PASSES], { module: ts.ModuleKind.NodeNext, types: [], noLib: true });
+  program ??= ts.createProgram(ROOTS, { module: ts.ModuleKind.NodeNext, types: [], noLib: true });
   const [checker, file] = [program.getTypeChecker(), program.getSourceFile(resolve(path))];
   if (file?.text !== text) return text;
   let [contents, done] = ["", 0];

@@ -22,9 +22,16 @@ function isPlain(facts: number): boolean {
   return type === FileType.directory || linksIn(facts) < MANY_LINKS;
 }
 
+function stateOf(facts: number): number {
+  return isPlain(facts) ? liveState(typeIn(facts), linksIn(facts)) : 0;
+}
+
 function statesOf(facts: Int32Array, states: Int32Array): Int32Array {
-  for (let index = 0; index < facts.length; index++)
-    states[index] = isPlain(facts[index]) ? liveState(typeIn(facts[index]), linksIn(facts[index])) : 0;
+  for (let index = 0, known = 0, state = 0; index < facts.length; index++) {
+    // Most inodes are like the one before.
+    if (facts[index] !== known) state = stateOf((known = facts[index]));
+    states[index] = state;
+  }
   return states;
 }
 

@@ -3,10 +3,14 @@ import { bytesOf, isZero } from "../format/bytes.js";
 /** How many values one page of a column holds. */
 export const PAGE_BITS = 14;
 export const PAGE_LENGTH = 0x4000;
-const PAGE_MASK = 0x3fff;
+export const PAGE_MASK = 0x3fff;
 
 /** A signed 32-bit value for each index below 2^32, zero until it is set. */
 export interface Column {
+  /** A page holds two to the power of this many values. */
+  readonly pageBits: number;
+  /** The page of an index, to be read and changed until the next call. It may be missing if all are zero. */
+  pageOf(index: number): Int32Array | undefined;
   get(index: number): number;
   set(index: number, value: number): void;
   /** Fills `target` with the values from `first` on, and returns it. */
@@ -16,6 +20,8 @@ export interface Column {
 
 /** A column whose pages are made on first use, in memory that threads can share. */
 export class MemoryColumn implements Column {
+  readonly pageBits = PAGE_BITS;
+
   constructor(
     public pages: (Int32Array | undefined)[] = [],
     private readonly spare: Int32Array[] = [],
@@ -54,13 +60,17 @@ export class MemoryColumn implements Column {
   }
 
   get(index: number): number {
-    const number = index >>> PAGE_BITS;
-    const page = number < this.pages.length ? this.pages[number] : undefined;
+    const page = this.pageOf(index);
     return page === undefined ? 0 : page[index & PAGE_MASK];
   }
 
   set(index: number, value: number): void {
     this.pageFor(index)[index & PAGE_MASK] = value;
+  }
+
+  pageOf(index: number): Int32Array | undefined {
+    const number = index >>> PAGE_BITS;
+    return number < this.pages.length ? this.pages[number] : undefined;
   }
 
   getRange(first: number, target: Int32Array): Int32Array {

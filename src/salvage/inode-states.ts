@@ -1,7 +1,7 @@
 /** What the survey has found out about each inode. */
 import { FileType } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
-import { MemoryColumn } from "../fs/column.js";
+import { MemoryColumn, PAGE_MASK } from "../fs/column.js";
 
 /** `blank`: all zeros, as when it was never used, or wiped. `free`: deleted, or otherwise soundly not in use. */
 export const Condition = { blank: 0, free: 1, damaged: 2, live: 3 } as const;
@@ -86,7 +86,8 @@ export class InodeStates {
   }
 
   addName(number: number): void {
-    const state = this.column.get(number);
-    if (state >>> NAMES_SHIFT < COUNT_MASK) this.column.set(number, state + (1 << NAMES_SHIFT));
+    const page = this.column.pageOf(number);
+    if (page === undefined) this.column.set(number, 1 << NAMES_SHIFT);
+    else if (page[number & PAGE_MASK] >>> NAMES_SHIFT < COUNT_MASK) page[number & PAGE_MASK] += 1 << NAMES_SHIFT;
   }
 }

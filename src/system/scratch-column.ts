@@ -11,6 +11,7 @@ const CACHED_PAGES = 512;
 
 /** A column in a file, of which 2 MiB are in memory at a time. The file has no name, so nothing is left behind. */
 export class ScratchColumn implements Column {
+  readonly pageBits = PAGE_BITS;
   private readonly descriptor: number;
   private readonly cache: Int32Array;
   /** For each slot of the cache, the page in it and whether that has changed. */
@@ -40,6 +41,12 @@ export class ScratchColumn implements Column {
     if (this.cache[at] === value) return;
     this.cache[at] = value;
     this.isDirty[at >>> PAGE_BITS] = 1;
+  }
+
+  pageOf(index: number): Int32Array {
+    const slot = this.locate(index) >>> PAGE_BITS;
+    this.isDirty[slot] = 1;
+    return this.cache.subarray(slot * PAGE_LENGTH, (slot + 1) * PAGE_LENGTH);
   }
 
   getRange(first: number, target: Int32Array): Int32Array {

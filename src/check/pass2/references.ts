@@ -21,14 +21,22 @@ export function takeBackReferences(facts: Column, references: Uint32Array, count
 
 /** Returns how many it has counted. A branch that is first taken late would cost V8 its optimised code. */
 function countWhileOfKind(facts: Column, references: Uint32Array, kinds: Uint8Array | undefined): number {
-  let at = (hardLinks = 0);
-  for (; at < references.length; at++) {
-    const known = (before[at] = facts.get(references[at]));
+  const { pageBits } = facts;
+  const mask = (1 << pageBits) - 1;
+  const old = before;
+  let at = 0;
+  let further = 0;
+  for (let pageNumber = -1, page: Int32Array | undefined; at < references.length; at++) {
+    const inode = references[at];
+    if (inode >>> pageBits !== pageNumber) page = facts.pageOf(inode);
+    pageNumber = inode >>> pageBits;
+    const known = (old[at] = page === undefined ? 0 : page[inode & mask]);
     if (kinds !== undefined && (known & KIND_MASK) !== kinds[at]) break;
-    if ((known & Fact.used) === 0) continue;
-    facts.set(references[at], withOneMoreReference(known));
-    hardLinks += Number(referencesIn(known) > 0) & Number(typeIn(known) !== FileType.directory);
+    if (page === undefined || (known & Fact.used) === 0) continue;
+    page[inode & mask] = withOneMoreReference(known);
+    further += referencesIn(known) > 0 && typeIn(known) !== FileType.directory ? 1 : 0;
   }
+  hardLinks = further;
   return at;
 }
 
