@@ -8,12 +8,14 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { gunzipSync } from "node:zlib";
 
-/** An image, its flags and its exit code. @type {[string, string, number][]} */
+/** An image, its flags, its exit code, and how much of it is overwritten first. @type {[string, string, number, number?][]} */
 const SAMPLE_RUNS = [
   ["clean", "-fp", 0],
   ["clean", "-fn", 0],
   ["damaged", "-fy", 1],
   ["unattached", "-fy", 1],
+  // Into the first inode table.
+  ["clean", "-fy", 1, 206 << 10],
 ];
 
 /**
@@ -85,8 +87,10 @@ function writeCache(core, launcher) {
     const program = `(${launch})(...${JSON.stringify([core, launcher, cache])})`;
     const env = { ...process.env, E2FSCK_CONFIG: join(folder, "none"), E2FSPROGS_UNDO_DIR: folder };
     // Each run starts from the cache of the one before, and adds to it.
-    for (const [sample, mode, expected] of SAMPLE_RUNS) {
-      writeFileSync(image, gunzipSync(readFileSync(`images/${sample}.img.gz`)));
+    for (const [sample, mode, expected, outputLength = 0] of SAMPLE_RUNS) {
+      const bytes = gunzipSync(readFileSync(`images/${sample}.img.gz`));
+      bytes.set(createHash("shake128", { outputLength }).digest());
+      writeFileSync(image, bytes);
       const { status, stderr } = spawnSync(process.execPath, ["-e", program, "--", launcher, mode, image], { env });
       if (status !== expected)
         return console.warn(`No code cache was made, so ${launcher} will start more slowly. ${stderr}`);

@@ -1,6 +1,7 @@
 /** Pass 4: every inode in use is listed somewhere, and records as many links as it has. */
 import { pass4 } from "../../../problems/index.js";
 import { inodeAttributesOffset, setValueReferences, valueReferencesOf } from "../../format/attribute.js";
+import { bytesOf, isZero } from "../../format/bytes.js";
 import { Feature } from "../../format/features.js";
 import { InodeFlag } from "../../format/inode-flags.js";
 import { type Inode, MAX_LINKS } from "../../format/inode.js";
@@ -18,12 +19,16 @@ export async function checkLinkCounts(round: Round): Promise<void> {
   for (const { first, count } of inodePieces(round)) {
     // A repair keeps the counts of other inodes in step, so it gives none of those a new doubt.
     const facts = round.facts.getRange(first, scratch.subarray(0, count));
-    for (let index = findDoubtful(facts, 0); index < count; index = findDoubtful(facts, index + 1)) {
-      if (!round.fs.isHiddenInode(first + index)) checkInode(round, round.fs.readInode(first + index));
-      if (round.isShortOfBreath) await round.breathe();
-    }
+    if (!isZero(bytesOf(facts))) await checkDoubtful(round, first, facts);
     round.progress(4, geometry.groupOfInode(first) + 1, geometry.groupCount);
     await round.breathe();
+  }
+}
+
+async function checkDoubtful(round: Round, first: number, facts: Int32Array): Promise<void> {
+  for (let index = findDoubtful(facts, 0); index < facts.length; index = findDoubtful(facts, index + 1)) {
+    if (!round.fs.isHiddenInode(first + index)) checkInode(round, round.fs.readInode(first + index));
+    if (round.isShortOfBreath) await round.breathe();
   }
 }
 

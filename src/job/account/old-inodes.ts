@@ -1,4 +1,5 @@
 /** Which files are gone, going by what the inode bitmaps and counts said before the repair. */
+import { isZero, sameBytes } from "../../format/bytes.js";
 import type { GroupDescriptor } from "../../format/group-descriptor.js";
 import { countBits, findBit, testBit } from "../../fs/bits.js";
 import { tolerantly } from "../../fs/errors.js";
@@ -24,6 +25,7 @@ export interface Census {
 
 function without(bitmap: Uint8Array, other: Uint8Array): Uint8Array {
   const rest = new Uint8Array(bitmap.length);
+  if (sameBytes(bitmap, other.subarray(0, bitmap.length))) return rest;
   for (let index = 0; index < rest.length; index++) rest[index] = bitmap[index] & ~other[index];
   return rest;
 }
@@ -70,7 +72,8 @@ export class OldInodes {
       const { bitmap, trust, count } = this.witnessOf(group);
       if (count === 0 && trust === "confirmed") continue;
       if (trust !== "confirmed" && !mayLackNames) continue;
-      const freed = bitmap && tolerantly(() => without(bitmap, this.present.inodeBitmap.peek(group)));
+      const isKnown = trust !== "none" || count !== undefined;
+      const freed = bitmap && isKnown && tolerantly(() => without(bitmap, this.present.inodeBitmap.peek(group)));
       if (freed && trust !== "none") {
         for (const inode of this.reusedIn(group, bitmap).concat(this.inodesIn(group, freed)))
           if (!known.has(inode) && !this.wasNoFile(inode)) census.inodes.push(inode);
@@ -98,6 +101,7 @@ export class OldInodes {
   }
 
   private inodesIn(group: number, bitmap: Uint8Array): number[] {
+    if (isZero(bitmap)) return [];
     const { inodesPerGroup } = this.past.fs.geometry;
     const next = (bit: number): number => findBit(bitmap, bit, inodesPerGroup, true);
     const inodes: number[] = [];
