@@ -1,6 +1,6 @@
 /** The structures of the journal, which is big-endian. */
 import { viewOf } from "./bytes.js";
-import { CRC_START, crc32c, crc32cAround } from "./crc.js";
+import { CRC_START, crc32c, crc32cAround, crc32cWord } from "./crc.js";
 import { cursor, struct } from "./struct.js";
 
 export const JOURNAL_MAGIC = 0xc03b3998;
@@ -156,9 +156,11 @@ const TAG = {
 /** A view of one tag of a descriptor block. Version 3 stores a whole checksum at the end; the others half of one. */
 export class JournalTag extends cursor(TAG, false) {}
 
+const SCRATCH_WORD = new DataView(new ArrayBuffer(4));
+
 /** The checksum that a tag holds for its data block. */
 export function computeDataChecksum(seed: number, sequence: number, data: Uint8Array): number {
-  const prefix = Buffer.alloc(4);
-  prefix.writeUInt32BE(sequence);
-  return crc32c(crc32c(seed, prefix), data);
+  SCRATCH_WORD.setUint32(0, sequence);
+  const start = crc32cWord(seed, SCRATCH_WORD.getInt32(0, true));
+  return data.length === 0 ? start >>> 0 : crc32c(start, data);
 }

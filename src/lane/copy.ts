@@ -1,38 +1,11 @@
 /** For any bytes that the host has copied in, a whole number of words. */
-import { crcOf } from "./crc";
+import { crcOfBlock } from "./long-crc";
 import { COPY } from "./memory";
 
 const VECTOR: usize = 16;
-const DEGREE: usize = 209;
-const WORTH_FOLDING: usize = 4 * DEGREE * VECTOR;
 
-function addTo(at: usize, vector: v128): void {
-  v128.store(at, v128.xor(v128.load(at), vector));
-}
-
-/**
- * x^209 + x^144 + x^54 + x^39 + x^14 + 1 is a multiple of CRC32C's polynomial, and stays one with x^128 for x. So a
- * vector can be added to five later ones and dropped, and the CRC is the same. Returns where the rest starts.
- */
-function fold(start: usize, end: usize): usize {
-  let at = start;
-  for (; at + (DEGREE + 1) * VECTOR <= end; at += VECTOR) {
-    const vector = v128.load(at);
-    addTo(at + (DEGREE - 144) * VECTOR, vector);
-    addTo(at + (DEGREE - 54) * VECTOR, vector);
-    addTo(at + (DEGREE - 39) * VECTOR, vector);
-    addTo(at + (DEGREE - 14) * VECTOR, vector);
-    addTo(at + DEGREE * VECTOR, vector);
-  }
-  return at;
-}
-
-/** It may spoil the copy. */
 export function crcOfCopy(state: u32, length: usize): u32 {
-  const end = COPY + length;
-  if (length < WORTH_FOLDING) return crcOf(state, COPY, end);
-  store<u32>(COPY, load<u32>(COPY) ^ state);
-  return crcOf(0, fold(COPY, end), end);
+  return crcOfBlock(state, COPY, COPY + length);
 }
 
 export function bitsInCopy(length: usize): i32 {
@@ -48,16 +21,37 @@ function mix(state: u32, word: u32, factor: u32): u32 {
   return product ^ (product >> 15);
 }
 
-/** The undo ledger's `sectorChecksum` of each sector, left as words at the start of the copy. */
+function mixAll(sums: v128, at: usize, factors: v128): v128 {
+  const products = i32x4.mul(v128.xor(sums, v128.load(at, COPY)), factors);
+  return v128.xor(products, i32x4.shr_u(products, 15));
+}
+
+function storeSum(sector: usize, sums: v128, factor: u32): void {
+  const half = mix(mix(0, i32x4.extract_lane(sums, 0), factor), i32x4.extract_lane(sums, 1), factor);
+  const sum = mix(mix(half, i32x4.extract_lane(sums, 2), factor), i32x4.extract_lane(sums, 3), factor);
+  store<u32>(sector << 2, sum, COPY);
+}
+
+/**
+ * The undo ledger's `sectorChecksum` of each sector, left as words at the start of the copy. Each product waits for the
+ * last, so it takes four sectors side by side, and up to three past the end.
+ */
 export function sumSectorsOfCopy(length: usize, factor: u32): void {
-  for (let sector: usize = 0; sector * SECTOR < length; sector++) {
-    let sums = i32x4(1, 2, 3, 4);
+  const factors = i32x4.splat(factor);
+  for (let sector: usize = 0; sector * SECTOR < length; sector += 4) {
+    let first = i32x4(1, 2, 3, 4);
+    let second = first;
+    let third = first;
+    let fourth = first;
     for (let at = sector * SECTOR; at < (sector + 1) * SECTOR; at += VECTOR) {
-      const products = i32x4.mul(v128.xor(sums, v128.load(at, COPY)), i32x4.splat(factor));
-      sums = v128.xor(products, i32x4.shr_u(products, 15));
+      first = mixAll(first, at, factors);
+      second = mixAll(second, at + SECTOR, factors);
+      third = mixAll(third, at + 2 * SECTOR, factors);
+      fourth = mixAll(fourth, at + 3 * SECTOR, factors);
     }
-    let sum = mix(mix(0, i32x4.extract_lane(sums, 0), factor), i32x4.extract_lane(sums, 1), factor);
-    sum = mix(mix(sum, i32x4.extract_lane(sums, 2), factor), i32x4.extract_lane(sums, 3), factor);
-    store<u32>(sector << 2, sum, COPY);
+    storeSum(sector, first, factor);
+    storeSum(sector + 1, second, factor);
+    storeSum(sector + 2, third, factor);
+    storeSum(sector + 3, fourth, factor);
   }
 }

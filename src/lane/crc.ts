@@ -1,5 +1,5 @@
 /** CRC32C, sixteen bytes at a time. Metadata is mostly zeros, and a run of those takes one step. */
-import { CRC_TABLES, DATA } from "./memory";
+import { CRC_TABLES } from "./memory";
 
 const CASTAGNOLI: u32 = 0x82f63b78;
 const TABLE_BYTES: usize = 1024;
@@ -73,8 +73,4 @@ export function crcOf(state: u32, start: usize, end: usize): u32 {
   }
   for (; at < end; at += 4) crc = crcOfWord(crc, load<u32>(at));
   return crc;
-}
-
-export function crcOfData(state: u32, start: usize, end: usize): u32 {
-  return crcOf(state, DATA + start, DATA + end);
 }

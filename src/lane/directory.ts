@@ -1,7 +1,7 @@
 /** The leaves of plain and indexed directories. Whether each inode is what its entry says is left to the merge. */
-import { crcOf } from "./crc";
 import { blockSize, hasChecksums, inodeCount, lastHidden } from "./file-system";
 import { greatestHash, hashNames, leastHash } from "./hash";
+import { crcOfBlock } from "./long-crc";
 import {
   add,
   ADOPTIONS,
@@ -131,7 +131,7 @@ function acceptBlock(block: usize, directory: u32, logical: u32, isIndexed: bool
   const end = block + blockSize - (hasChecksums ? TAIL_SIZE : 0);
   // The root of an index, and what may be an inner node.
   if (isIndexed && (logical === 0 || (load<u32>(block) === 0 && load<u16>(block, REC_LEN) === blockSize))) return false;
-  if (hasChecksums && (load<u64>(end) !== TAIL_SIGNATURE || load<u32>(end, 8) !== crcOf(seed, block, end)))
+  if (hasChecksums && (load<u64>(end) !== TAIL_SIGNATURE || load<u32>(end, 8) !== crcOfBlock(seed, block, end)))
     return false;
   const start = logical === 0 ? acceptDots(block, end, directory) : block;
   const firstReference = referenceCount + (logical === 0 ? 2 : 0);

@@ -4,11 +4,11 @@
  */
 export { joinClaims } from "./claims";
 export { bitsInCopy, crcOfCopy, sumSectorsOfCopy } from "./copy";
-export { crcOfData as crc } from "./crc";
 export { acceptBlocks } from "./directory";
 export { describe, describeHashes } from "./file-system";
 export { acceptInodes } from "./inode";
 export { sealInodesOfCopy } from "./inode-checksum";
+export { crcOfData as crc } from "./long-crc";
 export {
   addressOf,
   COPY,

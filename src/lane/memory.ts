@@ -24,7 +24,10 @@ export const COPY: usize = 448 * KIB;
 /** The last inode whose checksum was taken, and a table for each of its words. */
 export const LAST_RECORD: usize = 428 * KIB;
 export const PLACE_TABLES: usize = 512 * KIB;
-const LISTS: usize = 768 * KIB;
+/** Room to take the CRC of a block in. */
+export const UNFOLDED: usize = 768 * KIB;
+export const FOLDED: usize = 769 * KIB;
+const LISTS: usize = 836 * KIB;
 const LIST_BYTES: usize = 384 * KIB;
 const LIST_COUNT: usize = 4;
 /** What is being checked. The host decides how long this is. */

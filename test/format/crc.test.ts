@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { acceleratorFor } from "../../src/format/accelerator.js";
@@ -26,7 +27,21 @@ it("is the same in steps of sixteen, byte by byte, and in WebAssembly", () => {
   fc.assert(property, { seed: 1 });
 });
 
-it.each([512, 13372, 13376, 13380, 65532, 65536, 65540, 200_000])(
+it("is the same for a block of any length, whose end may be zeros", () => {
+  const { bytes, crc } = crcBuffer(80_000);
+  const noise = createHash("shake128", { outputLength: bytes.length }).digest();
+  const lengths = [...Array.from({ length: 300 }, (_, words) => 4 * words), 4084, 4096, 65532, 65536, 65540, 70_000];
+  for (const length of lengths) {
+    for (const zeros of [0, 63, 64, 700].filter((count) => count <= length)) {
+      const [start, end] = [8, 8 + length];
+      bytes.set(noise);
+      bytes.fill(0, end - zeros, end);
+      expect(crc(-length, start, end)).toBe(crc32cRange(-length | 0, viewOf(bytes), start, end));
+    }
+  }
+});
+
+it.each([512, 516, 4096, 65532, 65536, 65540, 200_000])(
   "is the same for %i bytes that are copied into WebAssembly",
   (length) => {
     crcBuffer(16);
