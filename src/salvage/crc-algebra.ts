@@ -1,6 +1,7 @@
 /** A CRC is linear, and can be run backwards. */
 import { viewOf } from "../format/bytes.js";
 import { crc32cWord } from "../format/crc.js";
+import type { Span } from "../format/struct.js";
 
 const CASTAGNOLI = 0x82f63b78;
 
@@ -35,19 +36,28 @@ export interface Seal {
   mismatch(bytes: Uint8Array): number | undefined;
   /** For each stretch that is covered, the offset at which the CRC's input would end if it went on from there. */
   ends(bytes: Uint8Array): readonly number[];
-  /** The offset and length of each field that does not simply pass through the CRC: the checksum, and what steers it. */
-  others(bytes: Uint8Array): readonly (readonly [number, number])[];
+  /**
+   * The offset and length of each field that does not simply pass through the CRC: the checksum, and what steers it.
+   * Those that cannot account for the mismatch may be left out.
+   */
+  others(bytes: Uint8Array, mismatch: number | undefined): readonly Span[];
 }
 
-function* suspectBits(bytes: Uint8Array, seal: Seal): Generator<number> {
-  let state = (seal.mismatch(bytes) ?? 0) | 0;
-  const ends = seal.ends(bytes);
-  const limit = state === 0 ? 0 : 8 * Math.max(...ends);
-  for (let distance = 1; distance <= limit; distance++) {
-    state = stepBack(state);
-    if (state === 1) yield* ends.map((end) => 8 * end - distance);
-  }
-  for (const [offset, length] of seal.others(bytes)) for (let bit = 0; bit < 8 * length; bit++) yield 8 * offset + bit;
+/** How far before the end of the CRC's input a flipped bit gives this mismatch. Or else more than `limit`. */
+function distanceOf(mismatch: number, limit: number): number {
+  let distance = 1;
+  for (let state = stepBack(mismatch | 0); state !== 1 && distance <= limit; distance++) state = stepBack(state);
+  return distance;
+}
+
+function suspectBits(bytes: Uint8Array, seal: Seal): number[] {
+  const mismatch = seal.mismatch(bytes);
+  const ends = mismatch ? seal.ends(bytes) : [];
+  const distance = mismatch ? distanceOf(mismatch, 8 * Math.max(0, ...ends)) : 0;
+  const bits = ends.map((end) => 8 * end - distance);
+  for (const [offset, length] of seal.others(bytes, mismatch))
+    for (let bit = 0; bit < 8 * length; bit++) bits.push(8 * offset + bit);
+  return bits.filter((bit) => bit >= 0 && bit < 8 * bytes.length);
 }
 
 /**
@@ -55,9 +65,10 @@ function* suspectBits(bytes: Uint8Array, seal: Seal): Generator<number> {
  * by chance 1 time in 130,000 at 4 KiB, so the caller must still find them well formed.
  */
 export function withBitCorrected(damaged: Uint8Array, seal: Seal): Uint8Array | undefined {
+  const suspects = suspectBits(damaged, seal);
+  if (suspects.length === 0) return undefined;
   const bytes = new Uint8Array(damaged);
-  for (const bit of suspectBits(damaged, seal)) {
-    if (bit < 0 || bit >= 8 * bytes.length) continue;
+  for (const bit of suspects) {
     bytes[bit >>> 3] ^= 1 << (bit & 7);
     if (seal.mismatch(bytes) === 0) return bytes;
     bytes[bit >>> 3] ^= 1 << (bit & 7);

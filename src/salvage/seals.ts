@@ -1,11 +1,13 @@
 /** The structures that have a 32-bit checksum. Each mismatch is found by sealing a copy anew. */
 import { AttributeBlock } from "../format/attribute.js";
-import { viewOf } from "../format/bytes.js";
+import { isPowerOfTwo, viewOf } from "../format/bytes.js";
+import { getOrInsert } from "../format/collections.js";
 import { hasLeafTail, LEAF_TAIL_SIZE, sealLeaf } from "../format/directory-entry.js";
 import { ExtentNode } from "../format/extent-node.js";
 import { Feature } from "../format/features.js";
 import { IndexNode } from "../format/index-node.js";
 import { BASE_INODE_SIZE, Inode, INODE_FIELDS } from "../format/inode.js";
+import type { Span } from "../format/struct.js";
 import { Superblock, SUPERBLOCK_FIELDS } from "../format/superblock.js";
 import type { Seal } from "./crc-algebra.js";
 
@@ -21,21 +23,57 @@ function changeAt(offset: number, bytes: Uint8Array, reseal: (copy: Uint8Array) 
 }
 
 /** An inode without the high half has 16 bits, which prove nothing. */
-export function inodeSeal(fileSystemSeed: number, number: number): Seal {
+function hasWholeChecksum(extraSize: number, recordSize: number): boolean {
+  return extraSize >= WORD && extraSize <= recordSize - BASE_INODE_SIZE;
+}
+
+function extraSizeIn(record: Uint8Array): number {
+  const at = INODE_FIELDS.extraSize[0];
+  return record.length > BASE_INODE_SIZE ? record[at] | (record[at + 1] << 8) : 0;
+}
+
+function mismatchOfInode(record: Uint8Array, fileSystemSeed: number, number: number): number {
+  const inode = new Inode(record, record.length, number).copy();
+  const { storedChecksum } = inode;
+  inode.updateChecksum(fileSystemSeed);
+  return storedChecksum ^ inode.storedChecksum;
+}
+
+const GENERATION_MISMATCHES = new Map<number, number[]>();
+
+/** The generation goes into the CRC twice. Still, a bit of it makes the same difference in every inode of a size. */
+function mismatchesOfGeneration(recordSize: number): number[] {
+  const sample = new Inode(new Uint8Array(recordSize), recordSize, 1);
+  sample.extraSize = WORD;
+  sample.updateChecksum(0);
+  return Array.from({ length: 8 * WORD }, (_, bit) => {
+    sample.generation = 1 << bit;
+    return mismatchOfInode(sample.bytes, 0, sample.number);
+  });
+}
+
+/** An overwritten table has thousands of inodes, so no field is tried that cannot be the cause. */
+function suspectFieldsOf(record: Uint8Array, mismatch: number | undefined): Span[] {
   const { checksumLow, checksumHigh, extraSize, generation } = INODE_FIELDS;
+  if (mismatch === undefined) {
+    const stored = extraSizeIn(record);
+    let bit = 0;
+    while (bit < 8 * extraSize[1] && !hasWholeChecksum(stored ^ (1 << bit), record.length)) bit++;
+    return bit < 8 * extraSize[1] ? [extraSize] : [];
+  }
+  const isInGeneration = getOrInsert(GENERATION_MISMATCHES, record.length, mismatchesOfGeneration).includes(mismatch);
+  return [
+    ...(isPowerOfTwo(mismatch >>> 0) ? [checksumLow, checksumHigh] : []),
+    ...(isInGeneration ? [generation] : []),
+  ];
+}
+
+export function inodeSeal(fileSystemSeed: number, number: number): Seal {
   return {
-    mismatch(bytes) {
-      const [stored, sealed] = [bytes, new Uint8Array(bytes)].map((each) => new Inode(each, bytes.length, number));
-      if (stored.extraSize < WORD || stored.extraSize > bytes.length - BASE_INODE_SIZE) return undefined;
-      sealed.updateChecksum(fileSystemSeed);
-      const differs = (half: "checksumLow" | "checksumHigh"): number => stored.get(half) ^ sealed.get(half);
-      return (differs("checksumHigh") << 16) | differs("checksumLow");
-    },
+    mismatch: (bytes) =>
+      hasWholeChecksum(extraSizeIn(bytes), bytes.length) ? mismatchOfInode(bytes, fileSystemSeed, number) : undefined,
     ends: ({ length }) => [length],
-    others: ({ length }) =>
-      length > BASE_INODE_SIZE
-        ? [checksumLow, checksumHigh, extraSize, generation].map(([at, size]) => [at, size])
-        : [],
+    others: suspectFieldsOf,
   };
 }
 
