@@ -82,7 +82,7 @@ async function plan(context: Context): Promise<SalvagePlan> {
 
 function apply({ fs }: Context, device: PatientDevice, writes: readonly Write[]): void {
   for (const { position, bytes } of writes) {
-    device.abandon(position - (position % PAGE_SIZE), bytes.length);
+    device.abandon(position - (position % PAGE_SIZE), (position % PAGE_SIZE) + bytes.length);
     fs.writeCount++;
     device.write(bytes, position);
   }

@@ -37,3 +37,11 @@ export function firstWhere(count: number, test: (index: number) => boolean): num
   }
   return low;
 }
+
+/** Calls `visit` with the first index and the length of each stretch of numbers that go up by one. */
+export function forEachRun(numbers: readonly number[], visit: (first: number, count: number) => void): void {
+  for (let first = 0, count; first < numbers.length; first += count) {
+    for (count = 1; numbers[first + count] === numbers[first] + count;) count++;
+    visit(first, count);
+  }
+}

@@ -15,6 +15,19 @@ const MAX_PATH_BYTES = 4096;
 /** With fewer inodes in use, a walk of the whole tree is quick. */
 const MANY_INODES = 20_000;
 
+/** The names lead up to the root. Nothing, if the path is too long. */
+function pathDown(names: readonly Uint8Array[]): Uint8Array | undefined {
+  let at = 0;
+  for (const { length } of names) at += 1 + length;
+  if (at > MAX_PATH_BYTES) return undefined;
+  const path = Buffer.allocUnsafe(at);
+  for (const name of names) {
+    path.set(name, (at -= name.length));
+    path[--at] = SLASH[0];
+  }
+  return path;
+}
+
 /**
  * Finds a path for an inode. It walks the tree, breadth first, only as far as it must, and keeps four bytes for each
  * file that it passes: eight in a directory of several blocks.
@@ -51,8 +64,7 @@ export class PathIndex {
     if (!this.fs.geometry.holdsInode(inode) || this.fs.isHiddenInode(inode)) return undefined;
     if (this.nearby && !this.isSettled(inode) && this.isNameless?.(inode)) return undefined;
     const names = (this.isSettled(inode) ? undefined : this.nearby?.namesOf(inode)) ?? this.namesByWalk(inode);
-    const path = names && Buffer.concat(names.flatMap((name) => [name, SLASH]).reverse());
-    return path && path.length <= MAX_PATH_BYTES ? path : undefined;
+    return names && pathDown(names);
   }
 
   /** The first inode from `start` that has a path, or else `end`. */

@@ -2,6 +2,7 @@
 import type { Device } from "../device/device.js";
 import { PageTable } from "../device/page-table.js";
 import { viewOf } from "../format/bytes.js";
+import { forEachRun } from "../format/collections.js";
 import { crcBuffer } from "../format/lane.js";
 import { computeDataChecksum, JOURNAL_MAGIC, JournalIncompatible } from "../format/journal.js";
 import type { Journal } from "./journal.js";
@@ -9,14 +10,6 @@ import { type Log, type LoggedBlock, readRevoked, readTags } from "./log-reader.
 
 const BATCH_BYTES = 1 << 20;
 const NO_BYTES = new Uint8Array(0);
-
-/** Calls `visit` with the first index and the length of each stretch of numbers that go up by one. */
-function forEachRun(numbers: readonly number[], visit: (first: number, count: number) => void): void {
-  for (let first = 0, count; first < numbers.length; first += count) {
-    for (count = 1; numbers[first + count] === numbers[first] + count;) count++;
-    visit(first, count);
-  }
-}
 
 class Replay {
   /** The blocks whose newest copy was damaged, or had no place. */

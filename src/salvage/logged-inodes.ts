@@ -1,5 +1,6 @@
 /** Destroyed inodes, from the journal's copies of the inode tables. */
 import { isZero, sameBytes } from "../format/bytes.js";
+import { forEachRun } from "../format/collections.js";
 import { FileType } from "../format/inode-flags.js";
 import { Inode, ReservedInode } from "../format/inode.js";
 import { Mapping } from "../fs/mapping.js";
@@ -77,10 +78,12 @@ function restore(scene: Scene, { block }: TableCopy, inodes: readonly Inode[], c
   const { fs } = scene;
   const live = inodes.filter(({ linkCount }) => linkCount > 0);
   if (live.length === 0) return;
-  for (const inode of inodes) {
-    fs.device.write(inode.bytes, fs.positionOfInode(inode.number));
-    scene.states.setCondition(inode.number, Condition.free);
-  }
+  const numbers = inodes.map(({ number }) => number);
+  forEachRun(numbers, (first, count) => {
+    const records = inodes.slice(first, first + count).map(({ bytes }) => bytes);
+    fs.device.write(Buffer.concat(records), fs.positionOfInode(numbers[first]));
+  });
+  for (const number of numbers) scene.states.setCondition(number, Condition.free);
   scene.propose({ structure: "inode", source: "journal", certain, inodes: live.map(({ number }) => number), block });
   for (const inode of live) admit(scene, inode);
 }

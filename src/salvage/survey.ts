@@ -143,7 +143,8 @@ export function* surveyInodes(scene: Scene): Generator<void> {
       const count = Math.min(end - first, READ_BYTES / inodeSize);
       const start = scene.states.firstNotLive(first, first + count) - first;
       if (start < count) fs.device.read(bytes.subarray(0, count * inodeSize), fs.positionOfInode(first));
-      for (let index = start; index < count; index++) {
+      const isBlank = isZero(bytes, start * inodeSize, count * inodeSize);
+      for (let index = start; index < count && !isBlank; index++) {
         if (scene.states.isLive(first + index)) continue;
         inode.number = first + index;
         inode.offset = index * inodeSize;
