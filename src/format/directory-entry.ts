@@ -1,5 +1,5 @@
 import { viewOf } from "./bytes.js";
-import { crc32cRange, type RangeCrc } from "./crc.js";
+import { crc32c, crc32cRange, type RangeCrc } from "./crc.js";
 import { cursor } from "./struct.js";
 
 export const ENTRY_HEADER_SIZE = 8;
@@ -166,7 +166,7 @@ export function sealLeaf(block: Uint8Array, inodeSeed: number): void {
   const tail = block.length - LEAF_TAIL_SIZE;
   view.setInt32(tail, 0, true);
   view.setInt32(tail + 4, TAIL_SIGNATURE, true);
-  view.setInt32(tail + 8, crc32cRange(inodeSeed, view, 0, tail), true);
+  view.setInt32(tail + 8, crc32c(inodeSeed, block.subarray(0, tail)), true);
 }
 
 /** Fills `area` with entries; the last record takes up the rest. */

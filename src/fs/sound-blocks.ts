@@ -1,7 +1,7 @@
 /** Whether a block of a map, of attributes or of a directory is as it was written: by its checksum, or else by its looks. */
 import { ATTRIBUTE_MAGIC, AttributeBlock } from "../format/attribute.js";
 import { isZero, viewOf } from "../format/bytes.js";
-import { crc32cRange } from "../format/crc.js";
+import { crc32c } from "../format/crc.js";
 import { EntryView, hasLeafTail, LEAF_TAIL_SIZE } from "../format/directory-entry.js";
 import { ExtentNode } from "../format/extent-node.js";
 import { IndexNode } from "../format/index-node.js";
@@ -39,7 +39,10 @@ export function isSoundBlock(fs: FileSystem, seed: number, bytes: Uint8Array): b
   if (!fs.hasChecksums) return isWellFormed(fs, bytes);
   const view = viewOf(bytes);
   const tail = bytes.length - LEAF_TAIL_SIZE;
-  if (hasLeafTail(view, bytes.length) && view.getInt32(bytes.length - 4, true) === crc32cRange(seed, view, 0, tail))
+  if (
+    hasLeafTail(view, bytes.length) &&
+    view.getUint32(bytes.length - 4, true) === crc32c(seed, bytes.subarray(0, tail))
+  )
     return true;
   return IndexNode.recognise(bytes)?.checksumIsValid(seed) === true;
 }

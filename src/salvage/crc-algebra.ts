@@ -5,9 +5,9 @@ import type { Span } from "../format/struct.js";
 
 const CASTAGNOLI = 0x82f63b78;
 
-/** The state one bit earlier, had that bit been zero. */
+/** The state one bit earlier, had that bit been zero. A branch here would be guessed wrong every other time. */
 function stepBack(state: number): number {
-  return state < 0 ? ((state ^ CASTAGNOLI) << 1) | 1 : state << 1;
+  return ((state ^ (CASTAGNOLI & (state >> 31))) << 1) | (state >>> 31);
 }
 
 /** The state before a word, given the one after it. */

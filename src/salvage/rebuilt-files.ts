@@ -108,6 +108,7 @@ function lostFiles({ fs, states, danglingNames }: Scene): number[] {
 export function rebuildFiles(scene: Scene, finds: Finds): void {
   const { fs } = scene;
   const trees = treesIn(scene, finds);
+  if (trees.size === 0) return;
   const lost = lostFiles(scene);
   const oldInodes = Array.from(tableCopies(scene), ({ inodes }) => inodes).flat();
   const isLost = new Set(lost);

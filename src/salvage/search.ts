@@ -1,6 +1,6 @@
 /** Looks among the blocks that nothing claims for those of lost directories and extent trees. */
-import { viewOf } from "../format/bytes.js";
-import { EntryView, hasLeafTail, LEAF_TAIL_SIZE } from "../format/directory-entry.js";
+import { isZero, viewOf } from "../format/bytes.js";
+import { ENTRY_HEADER_SIZE, EntryView, hasLeafTail, LEAF_TAIL_SIZE } from "../format/directory-entry.js";
 import { ExtentNode } from "../format/extent-node.js";
 import type { BlockRange } from "../format/geometry.js";
 import { IndexNode } from "../format/index-node.js";
@@ -134,8 +134,10 @@ export function* search(scene: Scene, near: readonly number[]): Generator<number
       for (let first = start; first < start + count && done < SEARCH_LIMIT; first += READ_BYTES / fs.blockSize) {
         const bytes = buffer.subarray(0, (start + count - first) * fs.blockSize);
         scene.draft.browse(() => fs.readBlocks(first, bytes));
-        for (let at = 0; at < bytes.length; at += fs.blockSize)
+        for (let at = 0; at < bytes.length; at += fs.blockSize) {
+          if (isZero(bytes, at, at + ENTRY_HEADER_SIZE)) continue;
           classify(fs, finds, bytes.subarray(at, at + fs.blockSize), first + at / fs.blockSize, index === 0);
+        }
         yield (done += bytes.length) / Math.min(all, SEARCH_LIMIT);
       }
     }

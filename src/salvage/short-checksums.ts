@@ -36,7 +36,7 @@ function fits(scene: Scene, inode: Inode): boolean {
 
 export function* correctLikelyBits(scene: Scene): Generator<void> {
   const { fs, states, damagedInodes } = scene;
-  if (!fs.hasChecksums || fs.isHurd || fs.geometry.inodeSize > BASE_INODE_SIZE || damagedInodes.length === 0) return;
+  if (!fs.hasInodeChecksums || fs.geometry.inodeSize > BASE_INODE_SIZE || damagedInodes.length === 0) return;
   const suspects = bitsByMismatch(fs);
   for (const number of damagedInodes.filter((each) => states.isMissing(each))) {
     const found = fs.readInode(number);
