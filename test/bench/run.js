@@ -44,6 +44,7 @@ const CASES = {
   "files-200k": check("files-200k"),
   overwritten,
   "overwritten, logged": { ...overwritten, isLogged: true },
+  "overwritten, salvaged": { ...overwritten, ours: [...OURS, "-z", inFolder("undo")] },
   "tiny -p": { image: "tiny", flags: ["-p"], status: 0, rival: [process.execPath, "-e", "0", "--"] },
   "files-2m cold": { ...check("files-2m"), isCold: true, showsThreads: false },
   "ext3-1m": check("ext3-1m"),

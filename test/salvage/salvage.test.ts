@@ -258,6 +258,17 @@ describe("surviving blocks", () => {
       { path: `/home/ann/#${number}`, source: "parent", certain: false, likelyName: "sub" },
     ]);
   });
+
+  it("find a directory's likely name in the slack of its parent, and not an older one elsewhere", async () => {
+    const image = await populated();
+    await applySteps(image, "ln home/ann/sub home/older");
+    // As Linux deletes an entry: the record before it takes up its room.
+    withDisk(image, (disk) => {
+      disk.editEntry("/home", "ann", (record) => (record.recordLength = 1012 - record.offset));
+      disk.editEntry("/home/ann", "..", (record) => (record.recordLength += 12));
+    });
+    expect((await repaired(image)).restored).toMatchObject([{ source: "parent", likelyName: "sub" }]);
+  });
 });
 
 describe("a restoration", () => {
