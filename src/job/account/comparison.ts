@@ -6,7 +6,7 @@ import { PathIndex } from "../../fs/path-index.js";
 import type { Account, FileChange } from "../file-change.js";
 import { findGarbage } from "./garbage.js";
 import { compareInodes, type Past } from "./inodes.js";
-import { changedLinks, Listing } from "./links.js";
+import { changedLinks, DirectoryLinks } from "./links.js";
 import { accountFor } from "./losses.js";
 import type { Link, Notes } from "./notes.js";
 import type { SalvagedFiles } from "./salvaged.js";
@@ -60,7 +60,7 @@ export class Comparison {
   }
 
   private lostAndFound(): number | undefined {
-    return new Listing(this.present, ROOT).links().find(({ name }) => sameBytes(name, LOST_AND_FOUND))?.inode;
+    return new DirectoryLinks(this.present, ROOT).links().find(({ name }) => sameBytes(name, LOST_AND_FOUND))?.inode;
   }
 
   private changes(ofNames: readonly FileChange[]): FileChange[] {
@@ -105,7 +105,7 @@ export class Comparison {
     const folder = this.lostAndFound();
     const path = childPath(Uint8Array.of(SLASH), LOST_AND_FOUND);
     const places = new Map<number, Uint8Array | undefined>();
-    for (const { inode, name } of folder === undefined ? [] : new Listing(this.present, folder).links()) {
+    for (const { inode, name } of folder === undefined ? [] : new DirectoryLinks(this.present, folder).links()) {
       if (name[0] === NUMBER_SIGN) places.set(inode, childPath(path, name));
     }
     return places;
@@ -115,15 +115,15 @@ export class Comparison {
     const noted = groupBy(this.notes.entries, (link) => link.directory);
     const changes: FileChange[][] = [];
     for (const directory of this.notes.directories) {
-      const old = new Listing(this.past?.fs, directory);
+      const old = new DirectoryLinks(this.past?.fs, directory);
       if (!old.isEmpty || noted.has(directory))
         changes.push(this.compareDirectory(directory, old, noted.get(directory) ?? []));
     }
     return changes.flat();
   }
 
-  private compareDirectory(directory: number, old: Listing, noted: readonly Link[]): FileChange[] {
-    const [before, links] = changedLinks(old, new Listing(this.present, directory), noted);
+  private compareDirectory(directory: number, old: DirectoryLinks, noted: readonly Link[]): FileChange[] {
+    const [before, links] = changedLinks(old, new DirectoryLinks(this.present, directory), noted);
     const had = new Map(before.concat(noted).map((link) => [keyOf(link), link]));
     const kept = new Set(links.map(keyOf));
     const isNew = (link: Link): boolean => !had.has(keyOf(link)) && !this.notes.effects.get("moved")?.has(link.inode);

@@ -6,16 +6,16 @@ import type { FileChange } from "../file-change.js";
 import type { Evidence } from "./losses.js";
 import { OldInodes } from "./old-inodes.js";
 
-export type Stretch = readonly [first: number, end: number];
+export type InodeStretch = readonly [first: number, end: number];
 
 /** In order. `named` are the inodes of entries that have changed. */
-export function findGarbage(evidence: Evidence, named: readonly number[]): Stretch[] {
+export function findGarbage(evidence: Evidence, named: readonly number[]): InodeStretch[] {
   const { past, present, oldPaths, unsealed, lostAndFound } = evidence;
   if (!past || !oldPaths || !unsealed || unsealed.isEmpty) return [];
   const { inodesPerGroup, inodeCount } = past.fs.geometry;
   const old = new OldInodes(past, present, []);
   const others = Float64Array.from(lostAndFound === undefined ? named : [...named, lostAndFound]).sort();
-  const stretches: Stretch[] = [];
+  const stretches: InodeStretch[] = [];
   let other = 0;
   for (const [start, end] of unsealed.runs(past.fs.lastHiddenInode + 1, inodeCount + 1)) {
     for (let first = start, next; first < end; first = next) {
@@ -31,7 +31,7 @@ export function findGarbage(evidence: Evidence, named: readonly number[]): Stret
 }
 
 /** Both are in order of inode, and so is the result. */
-export function withGarbage(removals: readonly FileChange[], garbage: readonly Stretch[]): FileChange[] {
+export function withGarbage(removals: readonly FileChange[], garbage: readonly InodeStretch[]): FileChange[] {
   const changes: FileChange[] = [];
   let taken = 0;
   for (const [first, end] of garbage) {

@@ -14,7 +14,7 @@ function listsAny({ bytes, end }: Area, blockSize: number): boolean {
 }
 
 /** The blocks of a directory that list something, as far as they can be read. It has none, if it is no directory. */
-export class Listing {
+export class DirectoryLinks {
   private readonly areas = new Map<number, Area>();
   private readonly blockSize: number;
 
@@ -42,8 +42,8 @@ export class Listing {
     return links;
   }
 
-  /** Those in the blocks that the other listing has not got just so. */
-  linksBeyond(other: Listing): Link[] {
+  /** Those in the blocks that the other lacks, or has with other bytes. */
+  linksBeyond(other: DirectoryLinks): Link[] {
     const links: Link[] = [];
     for (const [logical, area] of this.areas) {
       const twin = other.areas.get(logical);
@@ -79,7 +79,7 @@ function differingInodes(old: readonly Link[], present: readonly Link[]): number
 }
 
 /** All the links, before and after, of the inodes that are `noted` or whose names may have changed. */
-export function changedLinks(old: Listing, present: Listing, noted: readonly Link[]): [Link[], Link[]] {
+export function changedLinks(old: DirectoryLinks, present: DirectoryLinks, noted: readonly Link[]): [Link[], Link[]] {
   const inodes = new Set(differingInodes(old.linksBeyond(present), present.linksBeyond(old)));
   for (const { inode } of noted) inodes.add(inode);
   return inodes.size === 0 ? [[], []] : [old.links(inodes), present.links(inodes)];

@@ -5,7 +5,7 @@ import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { PathIndex } from "../../fs/path-index.js";
 import type { Account, FileChange } from "../file-change.js";
-import { type Stretch, withGarbage } from "./garbage.js";
+import { type InodeStretch, withGarbage } from "./garbage.js";
 import { isLive, type Past } from "./inodes.js";
 import { OldInodes } from "./old-inodes.js";
 
@@ -100,7 +100,11 @@ function sortOut(found: readonly FileChange[], evidence: Evidence, reused: numbe
 }
 
 /** `found` has the changes of files, each effect in order of inode, and then those of names. It lacks the `garbage`. */
-export function accountFor(found: readonly FileChange[], garbage: readonly Stretch[], evidence: Evidence): Account {
+export function accountFor(
+  found: readonly FileChange[],
+  garbage: readonly InodeStretch[],
+  evidence: Evidence,
+): Account {
   const { past, present, oldPaths } = evidence;
   const reused = reusedInodes(evidence, found);
   const old = past && new OldInodes(past, present, reused);
