@@ -1,6 +1,5 @@
 /** When to look for evidence, and the question that each restoration is. */
 import { pass1, pass4, type Problem, salvage } from "../../problems/index.js";
-import { PAGE_SIZE } from "../device/overlay.js";
 import { RangeList } from "../device/range-list.js";
 import { InodeFlag } from "../format/inode-flags.js";
 import { bookInode } from "../fs/allocator.js";
@@ -82,7 +81,7 @@ async function plan(context: Context): Promise<SalvagePlan> {
 
 function apply({ fs }: Context, device: PatientDevice, writes: readonly Write[]): void {
   for (const { position, bytes } of writes) {
-    device.abandon(position - (position % PAGE_SIZE), (position % PAGE_SIZE) + bytes.length);
+    device.abandon(position, bytes.length);
     fs.writeCount++;
     device.write(bytes, position);
   }

@@ -53,7 +53,7 @@ export function untilNul(bytes: Uint8Array): Uint8Array {
 
 /**
  * The same whole number. V8 boxes a power, an item of a Float64Array, and all that is worked out from either. Code that
- * it has not optimised yet then runs at half the speed, and storing such a number in a view discards code that it has.
+ * it has not optimised yet then allocates at each step, and storing such a number in a view discards code that it has.
  */
 export const unboxed = Math.trunc;
 

@@ -6,9 +6,12 @@ import { Inode } from "./inode.js";
 export function sealInodes(records: Uint8Array, size: number, first: number, fileSystemSeed: number): Uint8Array {
   const mismatches = new Uint8Array(records.length / size);
   const accelerator = acceleratorFor(records.length);
-  accelerator?.sealInodes(records, size, first, fileSystemSeed, mismatches);
+  if (accelerator) {
+    accelerator.sealInodes(records, size, first, fileSystemSeed, mismatches);
+    return mismatches;
+  }
   const inode = new Inode(records, size, first);
-  for (let index = 0; !accelerator && index < mismatches.length; index++, inode.number++, inode.offset += size) {
+  for (let index = 0; index < mismatches.length; index++, inode.number++, inode.offset += size) {
     const { storedChecksum } = inode;
     inode.updateChecksum(fileSystemSeed);
     mismatches[index] = Number(inode.storedChecksum !== storedChecksum);

@@ -32,7 +32,8 @@ function extraSizeIn(record: Uint8Array): number {
   return record.length > BASE_INODE_SIZE ? record[at] | (record[at + 1] << 8) : 0;
 }
 
-function mismatchOfInode(record: Uint8Array, fileSystemSeed: number, number: number): number {
+/** The stored checksum, XOR the computed one. */
+export function mismatchOfInode(record: Uint8Array, fileSystemSeed: number, number: number): number {
   const inode = new Inode(record, record.length, number).copy();
   const { storedChecksum } = inode;
   inode.updateChecksum(fileSystemSeed);

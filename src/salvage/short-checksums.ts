@@ -7,12 +7,11 @@ import { BASE_INODE_SIZE, Inode } from "../format/inode.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { keepsAttributes, ownsItsBlocks } from "./logged-inodes.js";
 import type { Scene } from "./scene.js";
+import { mismatchOfInode } from "./seals.js";
 import { admit, isPlausible } from "./survey.js";
 
 function mismatchOf(fs: FileSystem, inode: Inode): number {
-  const sealed = inode.copy();
-  sealed.updateChecksum(fs.checksumSeed);
-  return sealed.get("checksumLow") ^ inode.get("checksumLow");
+  return mismatchOfInode(inode.bytes, fs.checksumSeed, inode.number);
 }
 
 function withBitFlipped(inode: Inode, bit: number): Inode {

@@ -1,5 +1,6 @@
 /** Finds and reports the runs of bits, counted over all groups, that are wrong in the same way. */
 import type { Problem } from "../../../problems/index.js";
+import { lowestBit } from "../../format/bytes.js";
 import type { NumberName } from "../../policy/finding.js";
 import type { Reporter } from "../context.js";
 
@@ -56,7 +57,7 @@ export class WrongRuns {
     for (; bit < end && this.count + 8 <= MAX_RUNS; bit += 8) {
       const byte = expected[bit >>> 3];
       for (let wrong = byte ^ actual[bit >>> 3]; wrong !== 0; wrong &= wrong - 1) {
-        const place = 31 - Math.clz32(wrong & -wrong);
+        const place = lowestBit(wrong);
         if (bit + place >= end) break;
         const number = origin + (bit + place) * step;
         const inUse = (byte >>> place) & IN_USE;
