@@ -8,6 +8,7 @@ import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import postject from "postject";
 import { BUNDLE_OPTIONS } from "./inlined.js";
+import { usableCache } from "./launcher.js";
 
 /** The mark in Node's binary that says whether an application has been put in. */
 const FUSE = "NODE_SEA_FUSE_fce680ab2cc467b6e072b8b5df1996b2";
@@ -43,12 +44,20 @@ async function bundle(entry, folder) {
   return outfile;
 }
 
-/** The commands' bundles as npm installs them, and the code cache of the one that has a launcher. */
-function builtAssets() {
-  const files = COMMANDS.flatMap((command) => [`${command}.cjs`, `${command}.cache`]);
-  return files.flatMap((file) => {
-    const path = [file.replace(".", "-core."), file].map((built) => join(root, "dist", built)).find(fs.existsSync);
-    return path ? [[file, path]] : [];
+/**
+ * The commands' bundles as npm installs them, and the code cache of the one that has a launcher.
+ * @param {string} folder
+ */
+function builtAssets(folder) {
+  return COMMANDS.flatMap((command) => {
+    const core = join(root, "dist", `${command}-core`);
+    const bundle = fs.existsSync(`${core}.cjs`) ? `${core}.cjs` : join(root, "dist", `${command}.cjs`);
+    const assets = [[`${command}.cjs`, bundle]];
+    const cache = fs.existsSync(`${core}.cache`) ? usableCache(`${core}.cache`) : undefined;
+    if (!cache) return assets;
+    const path = join(folder, `${command}.cache`);
+    fs.writeFileSync(path, cache);
+    return [...assets, [`${command}.cache`, path]];
   });
 }
 
@@ -57,7 +66,11 @@ async function makeBlob(folder) {
   const [config, blob, choice] = ["config.json", "blob", "default"].map((file) => join(folder, file));
   const [main, rollBack] = [await bundle("main", folder), await bundle("roll-back", folder)];
   const parts = fs.readdirSync(join(root, "dist/parts")).map((file) => [file, join(root, "dist/parts", file)]);
-  const assets = { ...Object.fromEntries([...builtAssets(), ...parts]), "roll-back.cjs": rollBack, default: choice };
+  const assets = {
+    ...Object.fromEntries([...builtAssets(folder), ...parts]),
+    "roll-back.cjs": rollBack,
+    default: choice,
+  };
   fs.writeFileSync(choice, name);
   fs.writeFileSync(config, JSON.stringify({ main, output: blob, assets, disableExperimentalSEAWarning: true }));
   execFileSync(process.execPath, ["--experimental-sea-config", config], { stdio: "pipe" });

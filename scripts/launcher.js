@@ -1,9 +1,9 @@
 // Compiling the bundle would take longer than `-p` does on a clean file system. So dist/NAME.cjs is a small launcher
-// that runs dist/NAME-core.cjs with V8's code cache of checks and repairs. Another version of V8 refuses the cache, and compiles.
+// that runs dist/NAME-core.cjs with V8's code cache of checks and repairs. Any other build of Node compiles instead.
 import { isAscii } from "node:buffer";
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { appendFileSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { appendFileSync, mkdtempSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { gunzipSync } from "node:zlib";
@@ -19,12 +19,24 @@ const SAMPLE_RUNS = [
 ];
 
 /**
- * Written into the launcher as source. The cache starts with the hash that ends the bundle it was made from.
+ * Written into the launcher as source. V8 accepts a cache from another release of Node that has the same V8, and then
+ * crashes. Two builds of one release differ in their libraries, or in the program's size and time.
+ * @param {typeof statSync} stat
+ */
+function buildOfNode(stat) {
+  const { size, mtimeMs } = stat(process.execPath);
+  return JSON.stringify([process.versions, process.platform, process.arch, size, Math.floor(mtimeMs / 1000)]);
+}
+
+/**
+ * Written into the launcher as source. The cache starts with the hash that ends the bundle it was made from, and with
+ * the build of Node that made it.
+ * @param {typeof buildOfNode} describeNode
  * @param {string} core
  * @param {string} launcher
  * @param {string} [savesCache]
  */
-function launch(core, launcher, savesCache) {
+function launch(describeNode, core, launcher, savesCache) {
   const { closeSync, openSync, readSync, statSync, writeFileSync } = require("node:fs");
   const HASH_LENGTH = 64;
   const [HEAD, TAIL] = ["(function (require, __filename, __dirname) {//", "\n})"];
@@ -40,17 +52,21 @@ function launch(core, launcher, savesCache) {
   const sourceEnd = readAt(buffer.write(HEAD), `${core}.cjs`);
   const hash = buffer.toString("latin1", sourceEnd - HASH_LENGTH, sourceEnd);
   const wrapped = buffer.toString("latin1", 0, sourceEnd + buffer.write(TAIL, sourceEnd));
+  let heading = "";
   let cachedData;
   try {
+    heading = hash + describeNode(statSync);
     const end = readAt(0, `${core}.cache`);
-    if (end < buffer.length && buffer.toString("latin1", 0, HASH_LENGTH) === hash)
-      cachedData = buffer.subarray(HASH_LENGTH, end);
+    if (end < buffer.length && buffer.toString("latin1", 0, heading.length) === heading)
+      cachedData = buffer.subarray(heading.length, end);
   } catch {
     // The cache only saves time.
   }
   const script = new (require("node:vm").Script)(wrapped, { filename: `${core}.cjs`, cachedData });
   if (savesCache)
-    process.on("exit", () => writeFileSync(savesCache, Buffer.concat([Buffer.from(hash), script.createCachedData()])));
+    process.on("exit", () =>
+      writeFileSync(savesCache, Buffer.concat([Buffer.from(heading), script.createCachedData()])),
+    );
   script.runInThisContext()(require, launcher, require("node:path").dirname(launcher));
   // A cache that was made with other flags would be refused.
   if (savesCache || !process.versions.v8.startsWith("11.")) return;
@@ -84,7 +100,7 @@ function writeCache(core, launcher) {
   const folder = mkdtempSync(join(tmpdir(), "e2mend-build-"));
   const [image, cache] = [join(folder, "sample.img"), `${core}.cache.${process.pid}`];
   try {
-    const program = `(${launch})(...${JSON.stringify([core, launcher, cache])})`;
+    const program = `(${launch})(${buildOfNode}, ...${JSON.stringify([core, launcher, cache])})`;
     const env = { ...process.env, E2FSCK_CONFIG: join(folder, "none"), E2FSPROGS_UNDO_DIR: folder };
     // Each run starts from the cache of the one before, and adds to it.
     for (const [sample, mode, expected, outputLength = 0] of SAMPLE_RUNS) {
@@ -102,6 +118,17 @@ function writeCache(core, launcher) {
 }
 
 /**
+ * What V8 takes of a cache file. Nothing, unless this very Node made it.
+ * @param {string} path
+ */
+export function usableCache(path) {
+  const bytes = readFileSync(path);
+  const build = buildOfNode(statSync);
+  const start = bytes.indexOf(build);
+  return start < 0 ? undefined : bytes.subarray(start + build.length);
+}
+
+/**
  * Call it once dist/NAME-core.cjs is built. Its first line must be one that may be commented out.
  * @param {string} name
  */
@@ -116,7 +143,7 @@ export function addLauncher(name) {
     '"use strict";',
     "// Until the real handlers are in place: SIGUSR1 would open Node's debugger, and the others would kill it.",
     'for (const signal of ["SIGUSR1", "SIGUSR2", "SIGINT", "SIGTERM"]) process.on(signal, () => {});',
-    `(${launch})(__dirname + "/${name}-core", __filename);\n`,
+    `(${launch})(${buildOfNode}, __dirname + "/${name}-core", __filename);\n`,
   ];
   writeFileSync(`${launcher}.${process.pid}`, lines.join("\n"), { mode: 0o755 });
   renameSync(`${launcher}.${process.pid}`, launcher);
