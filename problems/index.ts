@@ -7,16 +7,18 @@ import { pass3 } from "./pass3.js";
 import { pass4 } from "./pass4.js";
 import { pass5 } from "./pass5.js";
 import type { Latch, Problem } from "./problem.js";
+import { safeguards } from "./safeguards.js";
 import { salvage } from "./salvage.js";
 import { setup } from "./setup.js";
 
 export { harmless, tolerated } from "./problem.js";
 export type { Action, Effect, Flags, Latch, Problem, ValueName } from "./problem.js";
-export { finish, pass1, pass2, pass3, pass4, pass5, salvage, setup, sharedBlocks };
+export { finish, pass1, pass2, pass3, pass4, pass5, safeguards, salvage, setup, sharedBlocks };
 
 export const ALL_PROBLEMS: readonly Problem[] = [
   setup,
   pass1,
+  safeguards,
   sharedBlocks,
   pass2,
   pass3,

@@ -1,19 +1,25 @@
 /** Passes 1B to 1E: blocks that are claimed twice, and extent trees to rebuild. */
-import { problems } from "./problem.js";
+import { signsOfLoss } from "./problem.js";
 import { remedy } from "./remedies.js";
 
-export const sharedBlocks = problems({
+export const sharedBlocks = signsOfLoss({
   pass1BHeading: {
     code: 0x011000,
     header: true,
+    callsForSalvage: false,
     message: "Pass 1B: finding the owners of blocks that are claimed twice",
   },
   sharedBlocksStart: { code: 0x011001, message: "%f claims blocks that are also claimed elsewhere:" },
   sharedBlock: { code: 0x011002, preenNoHeader: true, latch: "sharedBlocks", message: " %b" },
   sharedBlocksEnd: { code: 0x011003, preenNoHeader: true, message: "" },
   sharedRange: { code: 0x011008, preenNoHeader: true, latch: "sharedBlocks", message: " %b-%c" },
-  pass1CHeading: { code: 0x012000, header: true, message: "Pass 1C: naming those files" },
-  pass1DHeading: { code: 0x013000, header: true, message: "Pass 1D: giving each file its own blocks" },
+  pass1CHeading: { code: 0x012000, header: true, callsForSalvage: false, message: "Pass 1C: naming those files" },
+  pass1DHeading: {
+    code: 0x013000,
+    header: true,
+    callsForSalvage: false,
+    message: "Pass 1D: giving each file its own blocks",
+  },
   fileShares: { code: 0x013001, message: "%f, modified %IM, shares %r block(s) with %N other(s):" },
   sharedWithFile: { code: 0x013002, message: "    %f, modified %IM" },
   sharedWithMetadata: { code: 0x013003, message: "    the file system's own metadata" },
@@ -36,7 +42,13 @@ export const sharedBlocks = problems({
     ...remedy.removesFile,
   },
   cloneFailed: { code: 0x013008, message: "%f could not be given its own blocks: %m." },
-  pass1EHeading: { code: 0x014000, header: true, preenNoMessage: true, message: "Pass 1E: rebuilding extent trees" },
+  pass1EHeading: {
+    code: 0x014000,
+    header: true,
+    callsForSalvage: false,
+    preenNoMessage: true,
+    message: "Pass 1E: rebuilding extent trees",
+  },
   treeRebuildFailed: { code: 0x014001, message: "The extent tree of %f could not be rebuilt: %m." },
   extentTreeCouldBeShorter: {
     code: 0x014006,
@@ -45,6 +57,7 @@ export const sharedBlocks = problems({
     preenNo: true,
     preenOk: true,
     notAFix: true,
+    callsForSalvage: false,
     selfContained: true,
     message: "The extent tree of %f could do without level %b.",
     ...remedy.rebuildsTree,
@@ -56,6 +69,7 @@ export const sharedBlocks = problems({
     preenNo: true,
     preenOk: true,
     notAFix: true,
+    callsForSalvage: false,
     selfContained: true,
     message: "The extent tree of %f could use fewer blocks at level %b.",
     ...remedy.rebuildsTree,

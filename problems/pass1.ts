@@ -1,9 +1,9 @@
 /** Pass 1: inodes, their blocks, sizes and attributes. */
-import { problems } from "./problem.js";
+import { signsOfLoss } from "./problem.js";
 import { remedy } from "./remedies.js";
 
-export const pass1 = problems({
-  pass1Heading: { code: 0x010000, header: true, message: "Pass 1: inodes, blocks and sizes" },
+export const pass1 = signsOfLoss({
+  pass1Heading: { code: 0x010000, header: true, callsForSalvage: false, message: "Pass 1: inodes, blocks and sizes" },
   rootNotDirectory: {
     code: 0x010001,
     action: "clear",
@@ -27,6 +27,7 @@ export const pass1 = problems({
   },
   deletedWithoutTime: {
     code: 0x010004,
+    callsForSalvage: false,
     action: "fix",
     preenOk: true,
     selfContained: true,
@@ -81,6 +82,7 @@ export const pass1 = problems({
   },
   wrongSize: {
     code: 0x01000c,
+    callsForSalvage: false,
     action: "fix",
     preenOk: true,
     message: "%f has size %Is, but its blocks call for %N.",
@@ -88,6 +90,7 @@ export const pass1 = problems({
   },
   wrongBlockCount: {
     code: 0x01000d,
+    callsForSalvage: false,
     action: "fix",
     preenOk: true,
     selfContained: true,
@@ -256,6 +259,7 @@ export const pass1 = problems({
   },
   orphanLeftover: {
     code: 0x010036,
+    callsForSalvage: false,
     action: "fix",
     latch: "orphanLeftovers",
     selfContained: true,

@@ -1,9 +1,9 @@
 /** Pass 2: the entries and indexes of directories. */
-import { problems } from "./problem.js";
+import { signsOfLoss } from "./problem.js";
 import { remedy } from "./remedies.js";
 
-export const pass2 = problems({
-  pass2Heading: { code: 0x020000, header: true, message: "Pass 2: directory entries" },
+export const pass2 = signsOfLoss({
+  pass2Heading: { code: 0x020000, header: true, callsForSalvage: false, message: "Pass 2: directory entries" },
   dotPointsElsewhere: {
     code: 0x020001,
     action: "fix",

@@ -1,9 +1,9 @@
 /** Pass 3: whether every directory can be reached, and 3A: rebuilding directories. */
-import { problems } from "./problem.js";
+import { signsOfLoss } from "./problem.js";
 import { remedy } from "./remedies.js";
 
-export const pass3 = problems({
-  pass3Heading: { code: 0x030000, header: true, message: "Pass 3: directory connectivity" },
+export const pass3 = signsOfLoss({
+  pass3Heading: { code: 0x030000, header: true, callsForSalvage: false, message: "Pass 3: directory connectivity" },
   rootMissing: {
     code: 0x030001,
     action: "allocate",
@@ -88,6 +88,12 @@ export const pass3 = problems({
     message: "Directory inode %i is its own ancestor, and cannot be reached from the root.",
     ...remedy.reconnects,
   },
-  pass3AHeading: { code: 0x031000, header: true, preenNoMessage: true, message: "Pass 3A: rebuilding directories" },
+  pass3AHeading: {
+    code: 0x031000,
+    header: true,
+    callsForSalvage: false,
+    preenNoMessage: true,
+    message: "Pass 3A: rebuilding directories",
+  },
   directoryRebuildFailed: { code: 0x031002, message: "%F could not be rebuilt: %m." },
 });

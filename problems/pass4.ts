@@ -6,6 +6,7 @@ export const pass4 = problems({
   pass4Heading: { code: 0x040000, header: true, message: "Pass 4: link counts" },
   emptyUnattached: {
     code: 0x040001,
+    callsForSalvage: true,
     action: "clear",
     preenOk: true,
     noOk: true,
@@ -16,6 +17,7 @@ export const pass4 = problems({
   },
   unattached: {
     code: 0x040002,
+    callsForSalvage: true,
     action: "connect",
     selfContained: true,
     message: "Inode %i is in use, but is listed in no directory.",

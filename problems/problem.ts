@@ -90,6 +90,8 @@ export interface Row extends Flags {
   readonly header?: boolean;
   /** The repair cannot uncover more damage, so it does not call for another round of the passes. */
   readonly selfContained?: boolean;
+  /** It may come from metadata that is destroyed, so evidence is gathered before its repair can overwrite any. */
+  readonly callsForSalvage?: boolean;
   /** e2fsck gives exit code 0 if this is the only repair, and so do we. */
   readonly uncounted?: boolean;
 }
@@ -134,6 +136,12 @@ type Table<Rows extends Record<string, Row>> = {
 export function problems<const Rows extends Record<string, Row>>(rows: Rows & Record<string, Row>): Table<Rows> {
   for (const name in rows) (rows[name] as { name?: string }).name = name;
   return rows as unknown as Table<Rows>;
+}
+
+/** The same, for a table whose rows have `callsForSalvage` unless they say otherwise. */
+export function signsOfLoss<const Rows extends Record<string, Row>>(rows: Rows & Record<string, Row>): Table<Rows> {
+  for (const name in rows) (rows[name] as { callsForSalvage?: boolean }).callsForSalvage ??= true;
+  return problems<Rows>(rows);
 }
 
 /**

@@ -2,7 +2,7 @@
 import { problems } from "./problem.js";
 
 const PROVEN = { action: "restore", preenOk: true, noOk: true } as const;
-/** A preen passes over it in silence. */
+/** A preen passes over it in silence, and keeps what it can in lost+found instead. */
 const UNPROVEN = { ...PROVEN, preenNo: true, preenNoMessage: true } as const;
 
 export const salvage = problems({
@@ -36,14 +36,13 @@ export const salvage = problems({
     ...UNPROVEN,
     message: "The journal has a copy, perhaps not the last, of %s of %f, in block %b, which is destroyed.",
     explain:
-      "Puts back as much of the copy as agrees with the bitmaps and the other files. It may lack the last changes, so look the files over.",
+      "Puts back as much of the copy as agrees with the bitmaps and the other files. It may lack the last changes, so look the files over. If their modes and owners may have changed too, they come back for root alone.",
   },
   directoryRebuildable: {
     code: 0x0e0006,
     ...UNPROVEN,
     message: "%f is a directory whose inode is destroyed, but its entries are still in block %b.",
-    explain:
-      "Makes a new inode over the directory's blocks, so that all in it keeps its name. Unless the journal knows better, only its owner may enter it.",
+    explain: "Makes a new inode over the directory's blocks, so that all in it keeps its name. Only root may enter it.",
   },
   fileRebuildable: {
     code: 0x0e0007,
@@ -59,6 +58,7 @@ export const salvage = problems({
   },
   parentKnown: {
     code: 0x0e0009,
+    callsForSalvage: true,
     ...UNPROVEN,
     message: "%f is a directory without a name, but its '..' leads to %F.",
     explain: "Links it into that directory under its inode number, rather than into lost+found. Its contents are kept.",
@@ -73,9 +73,17 @@ export const salvage = problems({
   },
   bitLikelyFlipped: {
     code: 0x0e000b,
-    ...UNPROVEN,
+    // A preen does it too, as the inode that it would otherwise keep is sure to be wrong.
+    ...PROVEN,
     message: "The checksum of %s of %f suggests one flipped bit, but is too short to prove it.",
     explain:
       "Flips the bit back, after which the checksum is right and the bitmaps agree. Other damage looks like this 1 time in 64, so look the file over.",
+  },
+  keptInLostAndFound: {
+    code: 0x0e000c,
+    ...PROVEN,
+    message: "There is evidence, but no proof, of %s of %f, which is destroyed.",
+    explain:
+      "Only a preen raises this. It brings the file back in lost+found, where -y would put it back in its place.",
   },
 });

@@ -12,7 +12,7 @@ import { Context } from "./context.js";
 import { markChecked, markHalted } from "./finish/mark.js";
 import { type Outcome, outcomeOf } from "./outcome.js";
 import { runPasses } from "./passes.js";
-import { Round, SalvageWanted } from "./round.js";
+import { Round } from "./round.js";
 import { salvageFiles, tellOfSalvage } from "./salvage.js";
 import type { CheckSetup } from "./settings.js";
 import { statisticsFrom } from "./state/statistics.js";
@@ -96,25 +96,27 @@ async function checkSuperblock(opened: Context, device: PatientDevice): Promise<
   return context;
 }
 
-/** The passes, which start again after salvage if they meet something that is destroyed. */
-async function runRound(context: Context, device: PatientDevice): Promise<Round> {
-  const { check, fs, options } = context;
-  if (check.salvage === "wanted" && !options.readOnly) {
-    check.salvage = "done";
-    device.askThrough(context);
-    await salvageFiles(context, device);
-  }
+async function runRound({ check, fs }: Context, device: PatientDevice): Promise<Round> {
   check.decider.needsAnotherRound = false;
   check.decider.forgetLatches();
   const round = new Round(check, fs);
   device.askThrough(round);
-  try {
-    await runPasses(round);
-    return round;
-  } catch (error) {
-    if (!(error instanceof SalvageWanted)) throw error;
-    return runRound(new Context(check, fs), device);
+  await runPasses(round);
+  return round;
+}
+
+/** A round is broken off at the first sign of loss. Salvage then takes its turn, once, and the round starts again. */
+async function runRoundWithSalvage(context: Context, device: PatientDevice): Promise<Round> {
+  const { check, fs, options } = context;
+  if (check.salvage !== "wanted" || options.readOnly) {
+    const round = await runRound(context, device);
+    if (!round.isBrokenOff) return round;
   }
+  check.salvage = "done";
+  const salvaging = new Context(check, fs);
+  device.askThrough(salvaging);
+  await salvageFiles(salvaging, device);
+  return runRound(salvaging, device);
 }
 
 async function runRounds(first: Context, device: PatientDevice): Promise<void> {
@@ -123,11 +125,11 @@ async function runRounds(first: Context, device: PatientDevice): Promise<void> {
   for (let count = 1, context = first; ; count++, context = await openAndRecover(check, device)) {
     if (count > 1) checkGroups(context);
     checkResizeInode(context);
-    if (check.salvage === "waiting" && check.resizeInodeIsMissing) check.salvage = "wanted";
+    if (check.resizeInodeIsMissing) context.expectLoss();
     // As in e2fsck, only what the passes find decides the verdict of a read-only check.
     if (options.readOnly) decider.errorsRemain = check.isUnmountable;
     const { writeCount } = context.fs;
-    const round = await runRound(context, device);
+    const round = await runRoundWithSalvage(context, device);
     check.shownHeadings.clear();
     check.hasOptimized ||= round.fs.writeCount !== writeCount;
     const goesOn = round.mustRestart || (decider.needsAnotherRound && !decider.errorsRemain);
@@ -175,7 +177,7 @@ async function checkAll(check: Check, device: PatientDevice): Promise<Ending> {
   if (options.badBlocks) await changeBadBlocks(context, options.badBlocks);
   // Giving the resize inode a block, or a bitmap a place, takes whatever looks free.
   const mayAllocate = context.fs.isFromBackup || !context.hasSoundLayout;
-  if (check.salvage === "waiting" && (mayAllocate || options.unread)) check.salvage = "wanted";
+  if (mayAllocate || options.unread) context.expectLoss();
   await runRounds(context, device);
   return "checked";
 }

@@ -49,6 +49,10 @@ export class Check {
   salvage: "waiting" | "wanted" | "done";
   /** The journal as it was found, whose old transactions are evidence even once it has been given up. */
   oldJournal: { readonly inode: Inode } | { readonly external: Journal } | undefined;
+  /** Where the journal's log ended, if this check has replayed it. */
+  replayedUpTo: number | undefined;
+  /** The inodes that a preen has brought back. */
+  readonly salvagedByPreen = new Set<number>();
   /** The headings of the round that salvage broke off, which the next one does not repeat. */
   readonly shownHeadings = new Set<Problem>();
   /** All that was pending has been dropped. */

@@ -1,5 +1,4 @@
 import type { Latch, Problem } from "../../problems/index.js";
-import type { GroupDescriptor } from "../format/group-descriptor.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { faultOfDescriptors } from "../fs/layout.js";
 import { PathIndex } from "../fs/path-index.js";
@@ -20,6 +19,14 @@ export interface Reporter {
   endLatch(latch: Latch): boolean | undefined;
   silenceLatch(latch: Latch): void;
   notice(text: string): void;
+  /**
+   * Says that metadata may be destroyed, where no problem's row can. Returns false if the round is broken off for that.
+   */
+  expectLoss(): boolean;
+  /** The round will start again after salvage. Until it has ended, nothing is raised or written, and every answer is no. */
+  readonly isBrokenOff: boolean;
+  /** For reading what is not being checked: a block that cannot be read is then no cause for a question. */
+  lookUp<Result>(action: () => Result): Result;
 }
 
 /** A check of one opening of a file system. */
@@ -27,6 +34,7 @@ export class Context implements Reporter, Surroundings {
   readonly options: CheckSetup;
   /** Set once it is known which inodes no entry names. */
   isNameless: ((inode: number) => boolean) | undefined;
+  isBrokenOff = false;
   private pathIndex: PathIndex | undefined;
   private layoutFault: string | undefined;
 
@@ -68,15 +76,6 @@ export class Context implements Reporter, Surroundings {
     };
   }
 
-  /** How many inodes at the start of a group's table the passes look at. */
-  inodesToScan(descriptor: GroupDescriptor): number {
-    const { groups, geometry } = this.fs;
-    if (!groups.isInPlace(descriptor, "inodeTable")) return 0;
-    const count = groups.inodesToScan(descriptor);
-    // The root and the reserved inodes exist whatever the descriptor says.
-    return descriptor.group === 0 && count < geometry.firstInode - 1 ? geometry.inodesPerGroup : count;
-  }
-
   pathOf(inode: number): Uint8Array | undefined {
     return this.check.lookUp(() => this.paths.pathOf(inode));
   }
@@ -108,7 +107,7 @@ export class Context implements Reporter, Surroundings {
   }
 
   endLatch(latch: Latch): boolean | undefined {
-    return this.check.decider.endLatch(latch, this);
+    return this.isBrokenOff ? undefined : this.check.decider.endLatch(latch, this);
   }
 
   silenceLatch(latch: Latch): void {
@@ -116,12 +115,22 @@ export class Context implements Reporter, Surroundings {
   }
 
   notice(text: string): void {
-    this.check.notice(text);
+    if (!this.isBrokenOff) this.check.notice(text);
+  }
+
+  /** Before the passes there is nothing to break off. */
+  expectLoss(): boolean {
+    if (this.check.salvage === "waiting") this.check.salvage = "wanted";
+    return true;
+  }
+
+  lookUp<Result>(action: () => Result): Result {
+    return this.check.lookUp(action);
   }
 
   /** Records an error that stays, where no answer has said so. */
   leaveError(): void {
-    this.check.decider.errorsRemain = true;
+    if (!this.isBrokenOff) this.check.decider.errorsRemain = true;
   }
 
   /** Ends a check that cannot go on past an error. */

@@ -43,9 +43,9 @@ function takeInodes(
   scratch: Int32Array,
 ): void {
   const { facts, claims, attributeBlocks } = tally;
-  const { states, claimed } = foresight;
+  const { states, claimed, contested } = foresight;
   states.setRange(first, statesOf(facts, scratch.subarray(0, facts.length)));
-  for (let at = 0; at < claims.length; at += 2) claimed.add(claims[at], claims[at + 1]);
+  for (let at = 0; at < claims.length; at += 2) claimed.add(claims[at], claims[at + 1], contested);
   for (let at = 0; at < attributeBlocks.length; at += 2) claimed.add(fs.geometry.clusterOf(attributeBlocks[at]), 1);
 }
 

@@ -41,12 +41,13 @@ const PASSES: readonly Pass[] = [
   { name: "quota", check: checkQuotas },
 ];
 
-/** Runs the passes to their end, or until one asks to start again. */
+/** Runs the passes to their end, or until one is broken off or asks to start again. */
 export async function runPasses(round: Round): Promise<void> {
   for (const { name, heading, check } of PASSES) {
     round.check.emit({ type: "pass", name, phase: "start" });
     if (heading) round.heading(heading);
     await check(round);
+    if (round.isBrokenOff) return;
     round.check.emit({ type: "pass", name, phase: "end" });
     if (round.mustRestart) return;
   }

@@ -1,13 +1,12 @@
-import type { Problem } from "../../problems/index.js";
+import { harmless, type Problem } from "../../problems/index.js";
 import { Feature } from "../format/features.js";
 import type { Inode } from "../format/inode.js";
 import { BitSet } from "../fs/bit-set.js";
 import { type Column, MemoryColumn } from "../fs/column.js";
 import type { FileSystem } from "../fs/file-system.js";
-import type { FindingSeries, Values, ValuesFor } from "../policy/finding.js";
+import { type FindingSeries, inodeOf, type Values, type ValuesFor } from "../policy/finding.js";
 import type { Check } from "./check.js";
 import { Context } from "./context.js";
-import { suggestsDestruction } from "./salvage.js";
 import { CheckAllocator } from "./state/check-allocator.js";
 import { DirectoryTable } from "./state/directory-table.js";
 import { Fact, linksIn, withLinks, withOneLessReference, withOneMoreReference } from "./state/inode-facts.js";
@@ -19,8 +18,6 @@ export interface QuotaCorrection {
   readonly sectors: number;
   readonly inodes: number;
 }
-
-export class SalvageWanted extends Error {}
 
 /** One round of the passes, and what each leaves for the later ones. */
 export class Round extends Context {
@@ -62,27 +59,34 @@ export class Round extends Context {
   /** A round that checks repairs shows only what it finds. */
   heading(problem: Problem<never>): void {
     const { isVerifying, shownHeadings } = this.check;
-    if (isVerifying || this.options.mode === "preen" || shownHeadings.has(problem)) return;
+    if (isVerifying || this.isBrokenOff || this.options.mode === "preen" || shownHeadings.has(problem)) return;
     shownHeadings.add(problem);
     this.report(problem);
   }
 
   override shouldFix<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): boolean;
   override shouldFix(problem: Problem<never>, values: Values = {}): boolean {
-    this.watchFor(problem, values);
-    return super.shouldFix(problem, values);
+    if (!this.mayRaise(problem)) return false;
+    // Without salvage a preen would have deleted such a file and gone on, so it need not halt to mend it.
+    const isSalvaged = !problem.preenOk && this.check.salvagedByPreen.has(inodeOf(values) ?? 0);
+    return super.shouldFix(isSalvaged ? harmless(problem) : problem, values);
   }
 
   override report<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): void;
   override report(problem: Problem<never>, values: Values = {}): void {
-    this.watchFor(problem, values);
-    super.report(problem, values);
+    if (this.mayRaise(problem)) super.report(problem, values);
   }
 
   override reportSeries(series: FindingSeries): void {
-    for (let index = 0; index < series.kinds.length && this.check.salvage === "waiting"; index++)
-      this.watchFor(series.problems[series.kinds[index]], series.valuesAt(index));
-    super.reportSeries(series);
+    if (series.problems.every((problem) => this.mayRaise(problem))) super.reportSeries(series);
+  }
+
+  /** The first sign of loss breaks a repairing round off before it is raised, so that no repair spoils the evidence. */
+  override expectLoss(): boolean {
+    const isFirstSign = this.check.salvage === "waiting";
+    super.expectLoss();
+    this.isBrokenOff ||= isFirstSign && !this.options.readOnly;
+    return !this.isBrokenOff;
   }
 
   isUsed(inode: number): boolean {
@@ -94,12 +98,8 @@ export class Round extends Context {
     return linksIn(this.facts.get(inode.number)) === 0 ? 0 : inode.linkCount;
   }
 
-  /** The first sign of destruction ends the round before it is raised, so that no repair spoils the evidence. */
-  private watchFor(problem: Problem, values: Values): void {
-    const { check } = this;
-    if (check.salvage !== "waiting" || !suggestsDestruction(this, problem, values)) return;
-    check.salvage = "wanted";
-    if (!this.options.readOnly) throw new SalvageWanted();
+  private mayRaise({ callsForSalvage }: Problem): boolean {
+    return callsForSalvage ? this.expectLoss() : !this.isBrokenOff;
   }
 
   /** Records that a repair has added or removed an entry for an inode, and changes its link count to match. */

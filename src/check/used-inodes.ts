@@ -11,7 +11,7 @@ export function inodePieces(round: Context): InodePiece[] {
   const pieces: InodePiece[] = [];
   for (const descriptor of round.fs.groups) {
     const first = descriptor.group * round.fs.geometry.inodesPerGroup + 1;
-    const count = round.inodesToScan(descriptor);
+    const count = round.fs.groups.readableInodes(descriptor);
     for (let done = 0; done < count; done += MAX_PIECE_INODES)
       pieces.push({ first: first + done, count: Math.min(MAX_PIECE_INODES, count - done) });
   }

@@ -43,6 +43,18 @@ export function crc32cWord(crc: number, word: number): number {
   return slice(crc ^ word, 0);
 }
 
+/** A CRC32C's state one bit earlier, had that bit been zero. A branch here would be guessed wrong every other time. */
+export function crc32cBitBack(state: number): number {
+  return ((state ^ (CASTAGNOLI & (state >> 31))) << 1) | (state >>> 31);
+}
+
+/** The state so many words earlier, had they been zeros. */
+export function crc32cWordsBack(state: number, words: number): number {
+  let earlier = state | 0;
+  for (let bit = 0; bit < 32 * words; bit++) earlier = crc32cBitBack(earlier);
+  return earlier;
+}
+
 /** Continues a CRC32C over part of a view, sixteen bytes at a time. The state is a signed 32-bit integer. */
 export function crc32cRange(state: number, view: DataView, start: number, end: number): number {
   let crc = state | 0;

@@ -40,6 +40,12 @@ function parseRecord(tag: number, value: Uint8Array): FastCommitRecord | undefin
     : undefined;
 }
 
+/** The transaction that the fast commits belong to, if this is their first block. */
+export function sequenceOfFastCommits(block: Uint8Array): number | undefined {
+  const view = viewOf(block);
+  return view.getUint16(0, true) === Tag.head ? view.getUint32(TAG_HEADER_SIZE + 4, true) : undefined;
+}
+
 /** The records of every whole fast commit that belongs to the transaction `sequence`. */
 export function parseFastCommits(blocks: Iterable<Uint8Array>, sequence: number): FastCommitRecord[] {
   const records: FastCommitRecord[] = [];

@@ -27,6 +27,7 @@ export const FILE_TYPE_NAMES: readonly string[] = [
 export const Mode = {
   typeMask: 0o170000,
   permissionMask: 0o7777,
+  setId: 0o6000,
   fifo: 0o010000,
   characterDevice: 0o020000,
   directory: 0o040000,

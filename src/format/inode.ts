@@ -246,13 +246,20 @@ export class Inode extends cursor(PLAIN_FIELDS) {
     return this.get("checksumHigh") * 0x10000 + this.get("checksumLow");
   }
 
+  /** The stored checksum, XOR the computed one. */
+  checksumMismatch(fileSystemSeed: number): number {
+    const computed = this.computeChecksum(fileSystemSeed);
+    return this.storedChecksum ^ (this.hasHighChecksum ? computed : computed & 0xffff);
+  }
+
   updateChecksum(fileSystemSeed: number): void {
     const computed = this.computeChecksum(fileSystemSeed);
     this.view.setUint16(this.offset + CHECKSUM_LOW, computed, true);
     if (this.hasHighChecksum) this.view.setUint16(this.offset + EXTRA_SIZE + 2, computed >>> 16, true);
   }
 
-  private get hasHighChecksum(): boolean {
+  /** Without the high half the checksum has 16 bits, which prove nothing. */
+  get hasHighChecksum(): boolean {
     return this.extraSize >= 4;
   }
 

@@ -45,6 +45,7 @@ export class CommitBlock extends struct(
     checksumSize: [13, 1, "h_chksum_size"],
     checksum: [COMMIT_CHECKSUM, 4, "h_chksum"],
     seconds: [0x30, 8, "h_commit_sec"],
+    nanoseconds: [0x38, 4, "h_commit_nsec"],
   },
   "big-endian",
 ) {
@@ -81,6 +82,8 @@ export class JournalSuperblock extends struct(
     userCount: [0x40, 4, "s_nr_users"],
     checksumType: [0x50, 1, "s_checksum_type"],
     fastCommitBlocksField: [0x54, 4, "s_num_fc_blks"],
+    /** Where the next transaction goes, as of when Linux last emptied the log. Before Linux 6.5 it is 0. */
+    head: [0x58, 4, "s_head"],
     checksum: [SUPERBLOCK_CHECKSUM, 4, "s_checksum"],
   },
   "big-endian",
@@ -121,7 +124,11 @@ export class JournalSuperblock extends struct(
 
   /** How many blocks at the end of the journal are kept for fast commits. */
   get fastCommitBlocks(): number {
-    if (!this.has(JournalIncompatible.fastCommit)) return 0;
+    return this.has(JournalIncompatible.fastCommit) ? this.fastCommitRoom : 0;
+  }
+
+  /** How many are kept while fast commits are on. Linux clears their flag here whenever it empties the log. */
+  get fastCommitRoom(): number {
     return this.fastCommitBlocksField || DEFAULT_FAST_COMMIT_BLOCKS;
   }
 

@@ -90,6 +90,13 @@ export class GroupTable implements Iterable<GroupDescriptor> {
     return descriptor.has(GroupFlag.inodesUnused) ? 0 : Math.max(0, inodesPerGroup - descriptor.unusedInodes);
   }
 
+  /** How many of them can be looked at. The root and the reserved inodes exist whatever the descriptor says. */
+  readableInodes(descriptor: GroupDescriptor): number {
+    if (!this.isInPlace(descriptor, "inodeTable")) return 0;
+    const count = this.inodesToScan(descriptor);
+    return descriptor.group === 0 && count < this.geometry.firstInode - 1 ? this.geometry.inodesPerGroup : count;
+  }
+
   /** What a descriptor's checksum should be; what it is, if the file system has none. */
   checksumFor(descriptor: GroupDescriptor, seed: number): number {
     if (this.superblock.has(Feature.metadataChecksums)) return descriptor.computeCrc32c(seed);

@@ -1,12 +1,22 @@
 /** Making and deleting inodes. */
 import { ExtentNode } from "../format/extent-node.js";
 import { Feature } from "../format/features.js";
-import { InodeFlag } from "../format/inode-flags.js";
-import { BASE_INODE_SIZE, FULL_EXTRA_SIZE, type Inode } from "../format/inode.js";
+import { InodeFlag, Mode } from "../format/inode-flags.js";
+import { BASE_INODE_SIZE, FULL_EXTRA_SIZE, type Inode, ReservedInode } from "../format/inode.js";
 import { releaseAttributeBlock } from "./attributes.js";
 import { writeExtentNode } from "./extent-tree.js";
 import type { FileSystem } from "./file-system.js";
 import { Mapping } from "./mapping.js";
+
+const OWNER_ONLY = 0o700;
+/** Those of a root directory that a check has to make. With fewer, only root could reach any file. */
+export const ROOT_PERMISSIONS = 0o755;
+
+/** The permissions that an inode may keep if its mode is not proven. Linux ignores those of a link. */
+export function ownersModeOf(inode: Inode): number {
+  if (inode.isSymlink) return inode.mode & Mode.permissionMask;
+  return inode.mode & (inode.number === ReservedInode.root ? ROOT_PERMISSIONS : OWNER_ONLY);
+}
 
 /** Gives an inode an empty map: an extent tree where the file system has them. */
 export function resetMap(fs: FileSystem, inode: Inode): void {

@@ -60,8 +60,14 @@ function findFirstFault(fs: FileSystem): string | undefined {
   return undefined;
 }
 
-export function claim({ geometry }: FileSystem, clusters: BitSet, { start, count }: BlockRange): void {
-  if (count > 0) clusters.add(geometry.clusterOf(start), geometry.clustersSpanned(start, count));
+/** Clusters that were claimed already are added to `repeats`. */
+export function claim(
+  { geometry }: FileSystem,
+  clusters: BitSet,
+  { start, count }: BlockRange,
+  repeats?: BitSet,
+): void {
+  if (count > 0) clusters.add(geometry.clusterOf(start), geometry.clustersSpanned(start, count), repeats);
 }
 
 export function protectionRange(fs: FileSystem): BlockRange[] {

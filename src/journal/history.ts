@@ -1,52 +1,22 @@
-/** The old transactions in a journal. Each stays in the log after it has been applied, until it is overwritten. */
+/** The copies of blocks in a journal's old transactions. Each stays in the log after it is applied, until it is overwritten. */
 import { PageTable } from "../device/page-table.js";
 import { viewOf } from "../format/bytes.js";
-import { getOrInsert } from "../format/collections.js";
 import * as format from "../format/journal.js";
 import type { Journal } from "./journal.js";
 import { readRevoked, visitTags } from "./log-reader.js";
-
-const { JournalBlockType, JournalIncompatible } = format;
-/** Linux skips this many numbers between two mounts. After an unmount, it is also the age of the last transaction. */
-const MOUNT_GAP = 2;
-const READ_BYTES = 256 << 10;
-const MAX_AGE = 2 ** 31;
-const NANOSECONDS_OFFSET = 0x38;
-
-/** A committed transaction. */
-export interface Epoch {
-  /** How far its number lies behind the journal's next. */
-  readonly age: number;
-  /** Of its commit, in seconds since 1970, with a fraction. */
-  readonly time: number;
-  /** How many mounts have come after its own. Missing unless every later transaction is still there. */
-  readonly mountsAgo?: number;
-}
+import { type LogOrigin, OldLog, type OldTransaction } from "./old-log.js";
 
 export interface OldCopy {
   readonly bytes: Uint8Array;
-  readonly epoch: Epoch;
-}
-
-interface Pieces {
-  readonly descriptors: number[];
-  readonly revokes: number[];
-  time?: number;
-  /** Where the next transaction would start. */
-  end?: number;
-  /** For the position of each of its headers, that of the next. */
-  readonly chain: Map<number, number>;
-}
-
-/** Nothing, unless its headers run unbroken to the commit. Whether one is missing before the first is not known. */
-function startOf({ chain, end }: Pieces): number | undefined {
-  const successors = new Set(chain.values());
-  const starts = [...chain.keys()].filter((position) => !successors.has(position));
-  const isUnbroken = starts.length === 1 && [...successors].every((next) => next === end || chain.has(next));
-  return isUnbroken ? starts[0] : undefined;
+  readonly transaction: OldTransaction;
+  /** Whether no later transaction has a copy of the block, not even a damaged one, and none is missing. */
+  readonly isLastLogged: boolean;
+  /** Whether a part of it reads as zeros only because it was never read, and no checksum says that zeros are right. */
+  readonly isPartial: boolean;
 }
 
 export class JournalHistory {
+  readonly log: OldLog;
   /** Numbers the blocks that have a copy, from the one with the newest on. */
   private readonly numbers = new PageTable();
   private readonly targets: Float64Array;
@@ -57,17 +27,18 @@ export class JournalHistory {
   private readonly checksums: Uint32Array;
   private readonly isEscaped: Uint8Array;
   private readonly ages: Uint32Array;
-  private readonly scratch: Uint8Array;
-  private readonly epochs = new Map<number, Epoch>();
-  private readonly pieces = new Map<number, Pieces>();
+  private readonly byAge = new Map<number, OldTransaction>();
+  /** For each block that was freed, the last transaction that did so. */
+  private readonly revoked = new Map<number, OldTransaction>();
 
-  /** `madeAt` is when the file system was made. What was committed before is left over from another. */
+  /** `wasRead` says whether the disk's own bytes are in a block of the journal. A copy of a failing disk may lack some. */
   constructor(
-    private readonly journal: Journal,
-    private readonly madeAt: number,
+    readonly journal: Journal,
+    origin: LogOrigin,
+    private readonly wasRead: (block: number) => boolean = () => true,
   ) {
-    const length = Math.min(journal.logEnd, journal.capacity);
-    this.scratch = new Uint8Array(journal.blockSize);
+    const length = Math.min(journal.superblock.blockCount, journal.capacity);
+    this.log = new OldLog(journal, origin);
     this.targets = new Float64Array(length);
     this.newest = new Uint32Array(length);
     this.older = new Uint32Array(length);
@@ -76,28 +47,13 @@ export class JournalHistory {
     this.ages = new Uint32Array(length);
   }
 
-  /** Finds every header in the log. Yields now and then, for the caller to breathe. */
+  /** Yields now and then, so that the caller can let other work run. */
   *read(): Generator<void> {
-    const { journal } = this;
-    const { blockSize, logEnd } = journal;
-    const bytes = new Uint8Array(READ_BYTES);
-    const view = viewOf(bytes);
-    for (let first = journal.superblock.firstBlock, length = READ_BYTES; first < logEnd; yield) {
-      const count = journal.readRun(first, logEnd, bytes.subarray(0, length));
-      let next = first + count;
-      for (let index = 0, at = 0; index < count; index++, at += blockSize) {
-        if (view.getUint32(at) !== format.JOURNAL_MAGIC) continue;
-        const header = new format.CommitBlock(bytes.subarray(at, at + blockSize));
-        const following = this.take(header, first + index) ?? 0;
-        if (following > next && this.goesOnAt(following, header.sequence)) next = following;
-      }
-      length = next > first + count ? blockSize : READ_BYTES;
-      first = next;
-    }
+    yield* this.log.read();
     this.index();
   }
 
-  /** The blocks of the file system that have a copy. */
+  /** The blocks of the file system that have a copy, from the one that was logged last on. */
   get blocks(): Iterable<number> {
     return this.targets.subarray(0, this.numbers.size);
   }
@@ -106,27 +62,29 @@ export class JournalHistory {
     return this.numbers.has(block);
   }
 
-  /** The newest that is at least so old. Nothing, if the block has been freed since, or that copy is damaged. */
+  /** Whether the last that the journal did with a block was to free it, and no later transaction is missing. */
+  showsAsFreed(block: number): boolean {
+    return this.revoked.get(block)?.mountsAgo !== undefined && !this.has(block);
+  }
+
+  /** The newest sound one that is at least so old. Nothing, if the block has been freed since. */
   copyOf(block: number, leastAge = 0): OldCopy | undefined {
-    let source = this.placeOf(block);
-    while (source !== 0 && this.ages[source] < leastAge) source = this.older[source];
-    return this.copyAt(source);
+    for (const copy of this.copiesOf(block, leastAge)) return copy;
+    return undefined;
   }
 
   /** Those that are sound, from the newest on. */
-  *copiesOf(block: number): Generator<OldCopy> {
-    for (let source = this.placeOf(block); source !== 0; source = this.older[source]) {
-      const copy = this.copyAt(source);
-      if (copy) yield copy;
+  *copiesOf(block: number, leastAge = 0): Generator<OldCopy> {
+    const newest = this.placeOf(block);
+    for (let source = newest; source !== 0; source = this.older[source]) {
+      const transaction = this.ages[source] < leastAge ? undefined : this.byAge.get(this.ages[source]);
+      const bytes = transaction && this.journal.read(source);
+      if (!transaction || !bytes || !this.isIntact(source, bytes)) continue;
+      if (this.isEscaped[source]) viewOf(bytes).setUint32(0, format.JOURNAL_MAGIC);
+      const isLastLogged = source === newest && transaction.mountsAgo !== undefined;
+      const isPartial = !this.journal.superblock.hasChecksums && !this.wasRead(source);
+      yield { bytes, transaction, isLastLogged, isPartial };
     }
-  }
-
-  private copyAt(source: number): OldCopy | undefined {
-    const epoch = source === 0 ? undefined : this.epochs.get(this.ages[source]);
-    const bytes = epoch && this.journal.read(source);
-    if (!epoch || !bytes || !this.isIntact(source, bytes)) return undefined;
-    if (this.isEscaped[source]) viewOf(bytes).setUint32(0, format.JOURNAL_MAGIC);
-    return { bytes, epoch };
   }
 
   /** A quick look at the newest copy, which may be damaged, or lack its first word. */
@@ -141,70 +99,30 @@ export class JournalHistory {
 
   private isIntact(source: number, bytes: Uint8Array): boolean {
     const { superblock } = this.journal;
-    const [sequence, checksum] = [(superblock.firstSequence - this.ages[source]) >>> 0, this.checksums[source]];
     // Data that starts with the magic number is escaped, so this is a header that was written over it.
     if (!superblock.hasChecksums) return viewOf(bytes).getUint32(0) !== format.JOURNAL_MAGIC;
+    const sequence = (superblock.firstSequence - this.ages[source]) >>> 0;
     const computed = format.computeDataChecksum(superblock.checksumSeed, sequence, bytes);
-    return checksum === (superblock.has(JournalIncompatible.checksumV3) ? computed : computed & 0xffff);
-  }
-
-  /** The log is written in order, so no later header lies between two of one transaction that both survive. */
-  private goesOnAt(position: number, sequence: number): boolean {
-    const header = new format.JournalHeader(this.journal.read(position, this.scratch));
-    return header.magic === format.JOURNAL_MAGIC && header.sequence === sequence;
-  }
-
-  /** Returns where the next header belongs, if this one is sound. */
-  private take(header: format.CommitBlock, position: number): number | undefined {
-    const { journal } = this;
-    const { hasChecksums, checksumSeed, firstSequence } = journal.superblock;
-    const { blockType, bytes, view } = header;
-    const age = (firstSequence - header.sequence) >>> 0;
-    if (age === 0 || age >= MAX_AGE) return undefined;
-    const isCommit = blockType === JournalBlockType.commit;
-    if (hasChecksums && !(isCommit ? header.checksumIsValid(checksumSeed) : journal.superblock.tailIsValid(bytes)))
-      return undefined;
-    const pieces = getOrInsert(this.pieces, age, () => ({ descriptors: [], revokes: [], chain: new Map() }));
-    const isDescriptor = blockType === JournalBlockType.descriptor;
-    const next = journal.advance(position, 1 + (isDescriptor ? visitTags(journal, bytes) : 0));
-    pieces.chain.set(position, next);
-    if (isCommit) [pieces.time, pieces.end] = [header.seconds + view.getUint32(NANOSECONDS_OFFSET) / 1e9, next];
-    else if (isDescriptor) pieces.descriptors.push(position);
-    else if (blockType === JournalBlockType.revoke) pieces.revokes.push(position);
-    return next;
-  }
-
-  /** An epoch's `mountsAgo`, from the transaction that comes after it. */
-  private mountsBefore(age: number, { end }: Pieces, later: [Epoch, Pieces] | undefined): number | undefined {
-    if (!later) return age === MOUNT_GAP ? 0 : undefined;
-    const [{ mountsAgo, age: laterAge }, start] = [later[0], startOf(later[1])];
-    const gap = age - laterAge - 1;
-    // A mount may start the log anew.
-    const adjoins = start === end || (gap > 0 && start === this.journal.superblock.firstBlock);
-    return mountsAgo !== undefined && adjoins && gap <= MOUNT_GAP ? mountsAgo + Number(gap > 0) : undefined;
+    return (
+      this.checksums[source] === (superblock.has(format.JournalIncompatible.checksumV3) ? computed : computed & 0xffff)
+    );
   }
 
   /** From the newest transaction to the oldest, so that a revocation comes before what it revokes. */
   private index(): void {
-    const { journal } = this;
+    const { journal, log, revoked } = this;
     const add = this.adder();
-    const revoked = new Set<number>();
-    let later: [Epoch, Pieces] | undefined;
-    for (const [age, pieces] of [...this.pieces].sort(([one], [other]) => one - other)) {
-      const { descriptors, revokes, time, chain } = pieces;
-      if (time === undefined || time < this.madeAt) continue;
-      const epoch = { age, time, mountsAgo: this.mountsBefore(age, pieces, later) };
-      later = [epoch, pieces];
-      this.epochs.set(age, epoch);
+    for (const transaction of log.transactions) {
+      const { age, descriptors, revokes } = transaction;
+      this.byAge.set(age, transaction);
       for (const position of revokes)
-        for (const block of readRevoked(journal, journal.read(position)) ?? []) revoked.add(block);
-      // A descriptor is followed by more of its transaction, unless its blocks have been overwritten.
-      for (const position of descriptors.filter((each) => chain.has(chain.get(each) ?? each)))
+        for (const block of readRevoked(journal, journal.read(position)) ?? [])
+          if (!revoked.has(block)) revoked.set(block, transaction);
+      for (const position of descriptors)
         visitTags(journal, journal.read(position), (target, index, flags, checksum) => {
-          if (!revoked.has(target)) add(target, journal.advance(position, index + 1), age, flags, checksum);
+          if (!revoked.has(target)) add(target, log.advance(position, index + 1), age, flags, checksum);
         });
     }
-    this.pieces.clear();
   }
 
   /** A place that a newer transaction has taken holds that one's data, so the older copy is none. */

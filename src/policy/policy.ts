@@ -43,6 +43,7 @@ const BLANK: Record<keyof Problem, undefined> = {
   fatal: undefined,
   header: undefined,
   selfContained: undefined,
+  callsForSalvage: undefined,
   uncounted: undefined,
 };
 

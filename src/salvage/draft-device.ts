@@ -43,6 +43,10 @@ class ForgivingDevice implements Device {
     // Nothing is written.
   }
 
+  lacks(position: number, length: number): boolean {
+    return (this.unread?.within(position, length).length ?? 0) > 0 || !this.tryRead(new Uint8Array(length), position);
+  }
+
   private tryRead(target: Uint8Array, position: number): boolean {
     return unless(ReadError, () => (this.base.read(target, position), true)) ?? false;
   }
@@ -66,6 +70,11 @@ export class DraftDevice extends Overlay {
   override write(source: Uint8Array, position: number): void {
     super.write(source, position);
     this.writes.push({ position, bytes: new Uint8Array(source) });
+  }
+
+  /** Whether any of a stretch reads as zeros only because it cannot be read, or never was. */
+  lacks(position: number, length: number): boolean {
+    return this.forgiving.lacks(position, length);
   }
 
   /** Those since the last call. */

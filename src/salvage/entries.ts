@@ -1,16 +1,14 @@
-/** Goes over the directories: corrects flipped bits, notes destroyed blocks, and counts each inode's names. */
+/** Goes over the directories: notes destroyed blocks, and counts each inode's names. It restores nothing. */
 import { getOrInsert } from "../format/collections.js";
 import { ENTRY_HEADER_SIZE, EntryView } from "../format/directory-entry.js";
-import { type FileType, InodeFlag } from "../format/inode-flags.js";
+import type { FileType } from "../format/inode-flags.js";
 import { type Area, Directory } from "../fs/directory.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { isSoundBlock, isWellFormed } from "../fs/sound-blocks.js";
-import { withBitCorrected } from "./crc-algebra.js";
-import type { Scene } from "./scene.js";
-import { indexSeal, leafSeal } from "./seals.js";
+import type { SalvageState } from "./state.js";
 import { surveyUnusedEnd } from "./survey.js";
 
-const SLASH = 0x2f;
+export const SLASH = 0x2f;
 
 /** The records that are in use, from the start for as long as their chain holds. It is one view that moves. */
 export function* recordsIn(bytes: Uint8Array, blockSize: number): Generator<EntryView> {
@@ -40,72 +38,59 @@ export function* tracesIn(fs: FileSystem, bytes: Uint8Array): Generator<EntryVie
   }
 }
 
-function corrected({ fs, inode, checksumSeed }: Directory, logical: number, bytes: Uint8Array): Uint8Array | undefined {
-  const seals = [
-    leafSeal(checksumSeed),
-    ...(inode.has(InodeFlag.indexed) ? [indexSeal(checksumSeed, logical === 0)] : []),
-  ];
-  for (const seal of fs.hasChecksums ? seals : []) {
-    const candidate = withBitCorrected(bytes, seal);
-    if (candidate && isWellFormed(fs, candidate) && isSoundBlock(fs, checksumSeed, candidate)) return candidate;
-  }
-  return undefined;
+/** Whether pass 4 would have to ask about the inode, were this name of it lost. */
+function dependsOnOneName({ fs, states, restoredInodes }: SalvageState, number: number): boolean {
+  if (!states.isLive(number) || restoredInodes.has(number)) return false;
+  const inode = fs.readInode(number);
+  return inode.isDirectory || (inode.linkCount === 1 && (!inode.isRegular || fs.sectorsOf(inode) > 0));
 }
 
-export function countNames(scene: Scene, directory: number, bytes: Uint8Array): void {
-  const { states, danglingNames, fs } = scene;
+export function countNames(state: SalvageState, directory: number, bytes: Uint8Array): void {
+  const { states, danglingNames, holdersOfSurvivors, restoredInodes, fs } = state;
+  const isRestored = restoredInodes.has(directory);
   for (const record of recordsIn(bytes, fs.blockSize)) {
     const { inode } = record;
     if (record.dots !== 0 || inode > fs.geometry.inodeCount) continue;
     states.addName(inode);
-    if (states.isMissing(inode)) surveyUnusedEnd(scene, inode);
-    if (!states.isMissing(inode)) continue;
+    if (states.isMissing(inode)) surveyUnusedEnd(state, inode);
+    if (isRestored && !holdersOfSurvivors.has(directory) && dependsOnOneName(state, inode))
+      holdersOfSurvivors.add(directory);
+    if (!states.isMissing(inode) && !restoredInodes.has(inode)) continue;
     const name = { directory, name: new Uint8Array(record.name), fileType: record.fileType as FileType };
     getOrInsert(danglingNames, inode, () => []).push(name);
   }
 }
 
-function* unreadAreas({ unreadRuns }: Scene, directory: Directory): Generator<Area> {
+function* unreadAreas({ unreadRuns }: SalvageState, directory: Directory): Generator<Area> {
   const runs = unreadRuns.get(directory.inode.number)?.toSorted((one, other) => one.logical - other.logical);
   for (const { logical, count } of runs ?? [{ logical: 0, count: Infinity }])
     yield* directory.areas(logical, logical + count);
 }
 
-function readDirectory(scene: Scene, directory: Directory): void {
-  const { fs } = scene;
-  const { number: inode } = directory.inode;
-  for (const { logical, bytes } of unreadAreas(scene, directory)) {
-    if (directory.isInline || isSoundBlock(fs, directory.checksumSeed, bytes)) {
-      countNames(scene, inode, bytes);
-      continue;
-    }
-    const block = directory.mapping.lookup(logical);
-    const sound = corrected(directory, logical, bytes);
-    if (!sound) {
-      scene.damagedDirectoryBlocks.set(block, { inode, block, logical });
-      continue;
-    }
-    fs.writeBlocks(block, sound);
-    scene.propose({ structure: "directoryBlock", source: "checksum", certain: true, inodes: [inode], block });
-    countNames(scene, inode, sound);
+function readDirectory(state: SalvageState, directory: Directory): void {
+  const { fs } = state;
+  const { number } = directory.inode;
+  // The seed of an inode that fails its checksum may be what is damaged.
+  const isKept = state.keptInodes.has(number);
+  for (const { logical, bytes } of unreadAreas(state, directory)) {
+    const isSound =
+      directory.isInline || isSoundBlock(fs, directory.checksumSeed, bytes) || (isKept && isWellFormed(fs, bytes));
+    if (isSound) countNames(state, number, bytes);
+    else state.noteDamage("directoryBlock", directory.mapping.lookup(logical), number, logical);
   }
 }
 
-/** Reads those that have come to light since the last call, but for those that are to wait. */
-export function* readDirectories(scene: Scene, waiting?: ReadonlySet<number>): Generator<void> {
-  const { fs } = scene;
-  const later: number[] = [];
+/** Reads those that have come to light since the last call. It passes over those for which `postpone` returns true. */
+export function* readDirectories(state: SalvageState, postpone: (directory: number) => boolean): Generator<void> {
+  const { fs, unreadDirectories } = state;
   // Reading one may bring more to light.
-  for (const number of scene.unreadDirectories) {
-    if (waiting?.has(number)) {
-      later.push(number);
-      continue;
-    }
+  for (const number of unreadDirectories) {
+    if (postpone(number)) continue;
     const directory = Directory.open(fs, number);
     // A damaged map can make a directory as long as the disk.
     if (directory.mapping.blockCount * fs.blockSize <= directory.inode.size + fs.blockSize)
-      readDirectory(scene, directory);
+      readDirectory(state, directory);
     yield;
   }
-  scene.unreadDirectories = later;
+  unreadDirectories.length = 0;
 }

@@ -1,7 +1,7 @@
 /** What is known to be sound before the survey begins, and so need not be read again. */
 import { getOrInsert } from "../format/collections.js";
 import { FileType } from "../format/inode-flags.js";
-import type { BitSet } from "../fs/bit-set.js";
+import { BitSet } from "../fs/bit-set.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { metadataClusters } from "../fs/layout.js";
 import { InodeStates } from "./inode-states.js";
@@ -31,6 +31,8 @@ export interface SoundEntries {
 export class Foresight {
   readonly states = new InodeStates();
   readonly claimed: BitSet;
+  /** The clusters that are claimed more than once. */
+  readonly contested = new BitSet();
   readonly entries: SoundEntries[] = [];
 
   constructor(fs: FileSystem) {

@@ -1,4 +1,5 @@
-/** What the bitmaps said before the damage, as far as they can be believed. */
+/** What the bitmaps said before the damage, as far as they can be believed. A lost one says nothing, whatever it holds now. */
+import type { GroupDescriptor } from "../format/group-descriptor.js";
 import { countBits, findBit, testBit } from "../fs/bits.js";
 import type { FileSystem } from "../fs/file-system.js";
 import type { StoredBitmap } from "../fs/stored-bitmap.js";
@@ -34,26 +35,44 @@ export class OldBitmap {
     const descriptor = fs.groups.at(group);
     if (!fs.groups.isInPlace(descriptor, stored.part)) return undefined;
     const bitmap = stored.peek(group);
-    const hasProof = stored.isUnwritten(descriptor) || fs.hasChecksums;
-    if (hasProof && !fs.isFromBackup && stored.checksumIsValid(descriptor, bitmap)) return bitmap;
+    // A backup's descriptors date from when the file system was made or last checked.
+    const isVouched = !fs.isFromBackup && (stored.isUnwritten(descriptor) || fs.hasChecksums);
+    if (isVouched && stored.checksumIsValid(descriptor, bitmap)) return bitmap;
     const copy = this.history?.copyOf(descriptor[stored.part]);
-    const candidates = [bitmap, ...(copy?.epoch.mountsAgo === undefined ? [] : [copy.bytes])];
-    return candidates.find((candidate) => this.isPlausible(group, candidate));
+    if (isVouched) return copy && stored.checksumIsValid(descriptor, copy.bytes) ? copy.bytes : undefined;
+    const candidates = copy?.isLastLogged ? [bitmap, copy.bytes] : [bitmap];
+    const plausible = candidates.filter((candidate) => this.isPlausible(descriptor, candidate));
+    return (
+      plausible.find((candidate) => this.freeIn(group, candidate) === this.recordedFree(descriptor)) ?? plausible.at(-1)
+    );
   }
 
-  /** Zeros and random bytes lack what is known to be in use. Ones lack nothing, and so must agree with the count. */
-  private isPlausible(group: number, bitmap: Uint8Array): boolean {
-    const { fs, stored } = this;
+  private freeIn(group: number, bitmap: Uint8Array): number {
+    const bits = this.stored.bitsIn(group);
+    return bits - countBits(bitmap, 0, bits);
+  }
+
+  private recordedFree(descriptor: GroupDescriptor): number | undefined {
+    if (this.fs.isFromBackup) return undefined;
+    return descriptor[this.stored.part === "blockBitmap" ? "freeClusters" : "freeInodes"];
+  }
+
+  /** Zeros and random bytes lack what is known to be in use. Where nothing is, or all bits are set, the count must agree. */
+  private isPlausible(descriptor: GroupDescriptor, bitmap: Uint8Array): boolean {
+    const { stored } = this;
+    const { group } = descriptor;
     const bits = stored.bitsIn(group);
     if (findBit(bitmap, bits, 8 * bitmap.length, false) < 8 * bitmap.length) return false;
-    let [known, lacking] = [0, 0];
+    const free = this.freeIn(group, bitmap);
+    const agrees = free === this.recordedFree(descriptor);
+    if (!agrees && (free === 0 || free === bits)) return false;
+    let known = 0;
+    let lacking = 0;
     for (let bit = 0; bit < bits; bit++) {
       if (!this.isKnownInUse(group * stored.bitsPerGroup + bit)) continue;
       known++;
       lacking += Number(!testBit(bitmap, bit));
     }
-    const free = bits - countBits(bitmap, 0, bits);
-    const recorded = fs.groups.at(group)[stored.part === "blockBitmap" ? "freeClusters" : "freeInodes"];
-    return lacking * TOLERANCE <= known && ((known > 0 && free > 0) || free === recorded);
+    return lacking * TOLERANCE <= known && (known > 0 || agrees);
   }
 }

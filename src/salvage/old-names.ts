@@ -7,21 +7,21 @@ import type { FileSystem } from "../fs/file-system.js";
 import { MetadataMap } from "../fs/layout.js";
 import { isWellFormed } from "../fs/sound-blocks.js";
 import { recordsIn, tracesIn } from "./entries.js";
-import type { Scene } from "./scene.js";
-import { inodesToSurvey } from "./survey.js";
+import type { SalvageState } from "./state.js";
 
 const BLOCKS_PER_STEP = 256;
 /** How much of the directories is searched for names in their slack. */
 const MAX_SLACK_BYTES = 32 << 20;
 
 /** From the journal's copies of directory blocks, for the inodes that `isWanted`. */
-export function* loggedNames(
-  scene: Scene,
+function* loggedNames(
+  state: SalvageState,
   isWanted: (inode: number) => boolean,
 ): Generator<void, Map<number, Uint8Array[]>> {
-  const { fs, history } = scene;
+  const { fs, history } = state;
   const names = new Map<number, Uint8Array[]>();
-  const [metadata, record] = [new MetadataMap(fs), new EntryView(fs.newBlock(), fs.blockSize)];
+  const metadata = new MetadataMap(fs);
+  const record = new EntryView(fs.newBlock(), fs.blockSize);
   const mayHaveName = (block: number): boolean => {
     if (!history || metadata.has(block)) return false;
     history.peek(block, record.buffer);
@@ -39,12 +39,16 @@ export function* loggedNames(
   return names;
 }
 
-function liveInodes({ fs, states }: Scene): { nameless: Set<number>; directories: number[] } {
+function liveInodes(state: SalvageState): { nameless: Set<number>; directories: number[] } {
+  const { fs, states } = state;
   const { groupCount, inodesPerGroup, firstInode } = fs.geometry;
-  const [nameless, directories] = [[] as number[], [] as number[]];
+  const nameless: number[] = [];
+  const directories: number[] = [];
   const scratch = new Int32Array(inodesPerGroup);
-  for (let group = 0; group < groupCount; group++)
-    states.sortOut(group * inodesPerGroup + 1, scratch.subarray(0, inodesToSurvey(fs, group)), directories, nameless);
+  for (let group = 0; group < groupCount; group++) {
+    const { first, end } = state.inodesOf(group);
+    states.sortOut(first, scratch.subarray(0, end - first), directories, nameless);
+  }
   return {
     nameless: new Set(nameless.filter((number) => number >= firstInode && !fs.isHiddenInode(number))),
     directories,
@@ -60,7 +64,11 @@ function nearestFirst({ geometry }: FileSystem, directories: readonly number[], 
 }
 
 /** A directory's last name was in the one that its `..` shows. That of any other file may have been anywhere. */
-function placesToSearch({ fs, states }: Scene, directories: readonly number[], files: ReadonlySet<number>): number[] {
+function placesToSearch(
+  { fs, states }: SalvageState,
+  directories: readonly number[],
+  files: ReadonlySet<number>,
+): number[] {
   const isDirectory = (number: number): boolean =>
     states.isLive(number) && states.typeOf(number) === FileType.directory;
   const parents = new Set<number>();
@@ -73,15 +81,15 @@ function placesToSearch({ fs, states }: Scene, directories: readonly number[], f
 }
 
 /** For each file that has no name, the newest in the journal, or else one in the slack of a directory block. */
-export function* likelyNames(scene: Scene): Generator<void, Map<number, Uint8Array>> {
-  const { fs, states } = scene;
-  const { nameless, directories } = liveInodes(scene);
+export function* likelyNames(state: SalvageState): Generator<void, Map<number, Uint8Array>> {
+  const { fs, states } = state;
+  const { nameless, directories } = liveInodes(state);
   // An encrypted file's name is no text.
   for (const number of nameless) if (fs.readInode(number).has(InodeFlag.encrypted)) nameless.delete(number);
-  const logged = nameless.size > 0 ? yield* loggedNames(scene, (inode) => nameless.has(inode)) : [];
+  const logged = nameless.size > 0 ? yield* loggedNames(state, (inode) => nameless.has(inode)) : [];
   const names = new Map(Array.from(logged, ([inode, [name]]) => [inode, name]));
   let blocksLeft = MAX_SLACK_BYTES / fs.blockSize;
-  for (const number of names.size < nameless.size ? placesToSearch(scene, directories, nameless) : []) {
+  for (const number of names.size < nameless.size ? placesToSearch(state, directories, nameless) : []) {
     if (names.size === nameless.size || blocksLeft <= 0) break;
     for (const { bytes } of Directory.open(fs, number).areas()) {
       blocksLeft--;

@@ -1,4 +1,4 @@
-/** What salvage proposes. It writes nothing itself: the check raises a problem for each, and applies it on a yes. */
+/** What the judge has admitted. Salvage writes nothing itself: the check raises a problem for each, and applies it on a yes. */
 
 /**
  * Where the evidence comes from. `checksum`: it named a flipped bit. `blocks`: the file's own directory or extent
@@ -6,30 +6,52 @@
  */
 export type EvidenceSource = "checksum" | "journal" | "blocks" | "parent" | "damaged";
 
+/**
+ * `proven`: these are the newest bytes, and nothing on the disk says otherwise. `likely`: something ties them to this very
+ * file, but they may be old. `possible`: nothing speaks against them, and nothing ties them to a name.
+ */
+export type Grade = "proven" | "likely" | "possible";
+
 export interface Write {
   readonly position: number;
   readonly bytes: Uint8Array;
 }
 
+export interface Rights {
+  /** The permission bits. */
+  readonly mode: number;
+  readonly user: number;
+  readonly group: number;
+}
+
 export interface Restoration {
   readonly structure: "inode" | "directoryBlock" | "mapBlock" | "attributeBlock" | "directory" | "file";
   readonly source: EvidenceSource;
-  /** Whether the evidence proves that this is how it was just before the damage. */
+  readonly grade: Grade;
+  /** Whether the grade is `proven`. */
   readonly certain: boolean;
   /** The files that it brings back, or brings a part of. The first is the one to name. */
   readonly inodes: readonly number[];
   /** Missing only for a bit in an inode. */
   readonly block?: number;
   readonly writes: readonly Write[];
+  /** By inode, the rights that the evidence shows but does not prove, and that are withheld. */
+  readonly likelyRights?: ReadonlyMap<number, Rights>;
+  /** Whether it replaces a wiped indirect block, which the passes would take for a hole in the file. */
+  readonly fillsHole?: boolean;
 }
 
 export interface SalvagePlan {
   /** The strongest evidence first. */
   readonly restorations: readonly Restoration[];
-  /** Files whose inode, map or entry fails its checksum, and for which there is nothing better. */
+  /** Files whose inode, map or entry is damaged, and for which there is nothing better. */
   readonly doubtful: readonly number[];
   /** For inodes that no directory lists. */
   readonly likelyNames: ReadonlyMap<number, Uint8Array>;
+  /** For each inode that was missing, the directories that name it. */
+  readonly parents: ReadonlyMap<number, readonly { readonly directory: number }[]>;
+  /** Directories that were missing, and that have the only name of a file which survived. */
+  readonly holdersOfSurvivors: ReadonlySet<number>;
   /** Metadata that was never read, and is to be zeros where nothing restores it. */
   readonly wipes: readonly Write[];
   /** Whether the search of free space stopped at its bound. */

@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import { expect, it } from "vitest";
 import { Inode } from "../../src/format/inode.js";
-import { withBitCorrected } from "../../src/salvage/crc-algebra.js";
-import { inodeSeal } from "../../src/salvage/seals.js";
+import { withBitCorrected } from "../../src/salvage/sources/crc-algebra.js";
+import { inodeSeal } from "../../src/salvage/sources/seals.js";
 
 const [SEED, NUMBER] = [0x12345678, 77];
 const noise = (outputLength, seed = 0) => createHash("shake128", { outputLength }).update(`${seed}`).digest();

@@ -64,15 +64,15 @@ describe("a flipped bit", () => {
     expect((await repaired(image)).standingOf(LETTER)).toEqual(["damaged", false]);
   });
 
-  it("is only likely with a 16-bit checksum, so a preen leaves it", async () => {
+  it("is only likely with a 16-bit checksum, in a preen too", async () => {
     const image = await populated(SMALL_INODES);
     const position = withDisk(image, (disk) => disk.fs.positionOfInode(disk.number(LETTER)));
     for (const offset of [1, 4, 26, 40, 60, 100, 124]) {
       const { files, standingOf } = await repaired(flipped(image, position + offset, offset % 8));
       expect([offset, files(), standingOf(LETTER)]).toEqual([offset, filesOf(image), ["checksum", false]]);
     }
-    const { restored } = await repaired(flipped(image, position + 40, 0), { mode: "preen" });
-    expect(restored.filter(({ source }) => source === "checksum")).toEqual([]);
+    const { files, standingOf } = await repaired(flipped(image, position + 40, 0), { mode: "preen" });
+    expect([files(), standingOf(LETTER)]).toEqual([filesOf(image), ["checksum", false]]);
   });
 
   it("is not taken from a 16-bit checksum if it gives the file a block that was free", async () => {

@@ -20,7 +20,7 @@ function usedStretch(round: Round, first: number, count: number): number {
 function markUnusedInodes(round: Round): void {
   const { groups, geometry } = round.fs;
   for (const descriptor of groups) {
-    const scanned = round.inodesToScan(descriptor);
+    const scanned = round.fs.groups.readableInodes(descriptor);
     const used = usedStretch(round, descriptor.group * geometry.inodesPerGroup + 1, scanned);
     if (used === scanned) continue;
     descriptor.unusedInodes = geometry.inodesPerGroup - used;

@@ -118,7 +118,8 @@ export function checkBadBlocks(round: Round, moves: Move[]): Set<number> {
   const check = new BadBlockCheck(round, inode, moves);
   if (check.walk()) fs.writeInode(inode);
   round.endLatch("badBlockList");
-  if (check.isSuspect && !round.shouldFix(pass1.badBlockListSuspect, { file: inode })) throw new Stop("aborted");
+  if (check.isSuspect && !round.shouldFix(pass1.badBlockListSuspect, { file: inode }) && !round.isBrokenOff)
+    throw new Stop("aborted");
   round.counters[Counter.badBlocks] = check.blocks.size;
   return check.blocks;
 }

@@ -1,9 +1,10 @@
 /** A file's blocks as a whole: whether its size and block count agree with them. */
 import { pass1 } from "../../../problems/index.js";
+import { isZero } from "../../format/bytes.js";
 import { Feature } from "../../format/features.js";
 import { FileType, InodeFlag } from "../../format/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
-import { blockMapCapacity } from "../../fs/block-map.js";
+import { blockMapCapacity, DIRECT_POINTERS } from "../../fs/block-map.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { inlineSize } from "../../fs/inline-data.js";
 import { visitBlocks } from "../../fs/visit-blocks.js";
@@ -129,10 +130,16 @@ function checkFileSize(scan: InodeScan, inode: Inode): void {
   );
 }
 
+function hasIndirectBlocks(inode: Inode): boolean {
+  return !inode.has(InodeFlag.extents) && !isZero(inode.map, 4 * DIRECT_POINTERS);
+}
+
 function checkBlockCount(scan: InodeScan, inode: Inode): void {
   const { fs, blocks, tally } = scan;
   const sectors = (blocks.clusters + blocks.valueClusters) * fs.sectorsPerCluster;
   if (sectors === fs.sectorsOf(inode) && blocks.valueInodes === 0) return;
+  // An indirect block that is wiped shows only here.
+  if (sectors < fs.sectorsOf(inode) && hasIndirectBlocks(inode) && !scan.reporter.expectLoss()) return;
   // The Hurd counts a block for a file's translator too.
   if (sectors !== fs.sectorsOf(inode) && !fs.isHurd && scan.shouldFix(pass1.wrongBlockCount, { number: sectors })) {
     fs.setSectors(inode, sectors);

@@ -4,10 +4,11 @@ import { viewOf } from "../../format/bytes.js";
 import { EntryView, MIN_ENTRY_SIZE } from "../../format/directory-entry.js";
 import { ExtentNode } from "../../format/extent-node.js";
 import { Feature } from "../../format/features.js";
-import { InodeFlag, Mode } from "../../format/inode-flags.js";
+import { FileType, InodeFlag, Mode } from "../../format/inode-flags.js";
 import { type Inode, MAP_OFFSET, MAP_SIZE, MAP_WORDS } from "../../format/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { INLINE_PARENT_SIZE, inlineSize, readInlineTail } from "../../fs/inline-data.js";
+import { ownersModeOf } from "../../fs/inodes.js";
 import { Mapping } from "../../fs/mapping.js";
 import type { InodeScan } from "./scan.js";
 
@@ -83,6 +84,8 @@ export function checkDisguisedDirectory(scan: InodeScan, inode: Inode): void {
   const isInline = inode.has(InodeFlag.inlineData) && fs.has(Feature.inlineData);
   if (!(isInline ? holdsInlineDirectory(fs, inode) : startsWithDots(fs, inode))) return;
   if (!scan.shouldFix(pass1.directoryInDisguise)) return;
-  inode.mode = (inode.mode & Mode.permissionMask) | Mode.directory;
+  // Setuid and setgid lie in one byte with the type. If that is overwritten, the other byte may be too.
+  const isOverwritten = inode.type === FileType.unknown && (inode.mode & Mode.setId) !== 0;
+  inode.mode = (isOverwritten ? ownersModeOf(inode) : inode.mode & Mode.permissionMask) | Mode.directory;
   scan.save();
 }

@@ -2,26 +2,14 @@
 import { pass1 } from "../../../problems/index.js";
 import { zeroedBytes } from "../../format/bytes.js";
 import { FileType, InodeFlag } from "../../format/inode-flags.js";
-import { BASE_INODE_SIZE, Inode, MAP_SIZE, MAP_WORDS } from "../../format/inode.js";
+import { Inode } from "../../format/inode.js";
+import { hasWildMap, isGarbage, isMisplaced } from "../../fs/garbage-inode.js";
 import { setDeleted } from "../../fs/inodes.js";
 import { rescue } from "./rescue.js";
 import type { InodeScan } from "./scan.js";
 
 /** A much longer write would pass for bulk data, which the account does not see. */
 const MAX_RUN_BYTES = 64 << 10;
-
-function hasWildMap(scan: InodeScan, inode: Inode): boolean {
-  if (inode.has(InodeFlag.extents)) return !scan.extents.rootOf(inode).headerIsValid;
-  if (inode.linkCount === 0 || inode.has(InodeFlag.inlineData)) return false;
-  if (!inode.isRegular && !inode.isDirectory && !(inode.isSymlink && inode.sizeLow > MAP_SIZE)) return false;
-  let outside = 0;
-  for (let word = 0; word < MAP_WORDS; word++) if (inode.mapWord(word) >= scan.fs.geometry.blockCount) outside++;
-  return outside > MAP_WORDS / 2;
-}
-
-function hasPossibleFields({ type, extraSize, recordSize }: Inode): boolean {
-  return type !== FileType.unknown && extraSize % 4 === 0 && extraSize <= recordSize - BASE_INODE_SIZE;
-}
 
 export class GarbageInodes {
   /** The table block that was judged last, by its first inode, and what it was found to be before any repair. */
@@ -38,13 +26,17 @@ export class GarbageInodes {
     this.isRunning = false;
   }
 
-  offerToDelete(inode: Inode): void {
+  /** Returns whether the inode is garbage. */
+  offerToDelete(inode: Inode, hasValidChecksum: boolean): boolean {
     const { scan } = this;
-    if (!this.isCondemned(inode) || !scan.shouldFix(pass1.inodeIsGarbage)) return;
+    const isCondemned =
+      this.isCondemned(inode) || (!hasValidChecksum && inode.linkCount > 0 && isMisplaced(scan.fs, inode));
+    if (!isCondemned || !scan.shouldFix(pass1.inodeIsGarbage)) return isCondemned;
     scan.deleteInode();
     // The root and the hidden inodes have rules even when they are deleted.
     this.isRunning =
       scan.options.takesShortcuts && inode.number >= scan.lastHidden && scan.reporter.acceptsAll(pass1.inodeIsGarbage);
+    return true;
   }
 
   /** Deletes the garbage that follows other garbage, from the current inode on, at one go. Returns how many inodes. */
@@ -75,14 +67,14 @@ export class GarbageInodes {
   }
 
   private isCondemned(inode: Inode): boolean {
-    return inode.linkCount > 0 && this.isGarbage(inode) && !this.hasStrayFlag(inode);
+    return inode.linkCount > 0 && this.isAmongGarbage(inode) && !this.hasStrayFlag(inode);
   }
 
   /** Whether an inode looks wrong, and most of its block does too. */
-  private isGarbage(inode: Inode): boolean {
+  private isAmongGarbage(inode: Inode): boolean {
     const { fs } = this.scan;
-    // A checksum alone condemns nothing: a damaged UUID makes every one of them wrong.
-    if (!hasWildMap(this.scan, inode) && (hasPossibleFields(inode) || fs.inodeChecksumIsValid(inode))) return false;
+    // Without checksums, a map that can be followed is left to the rules that say what is wrong.
+    if (!(fs.hasInodeChecksums ? isGarbage(fs, inode) : hasWildMap(fs, inode))) return false;
     const { inodesPerBlock, inodesPerGroup } = fs.geometry;
     const index = (inode.number - 1) % inodesPerGroup;
     const first = inode.number - (index % inodesPerBlock);
@@ -111,7 +103,7 @@ export class GarbageInodes {
   private areMostlyWrong(other: Inode, count: number): boolean {
     const { scan } = this;
     for (let left = count, wrong = 0; left > 0; left--, other.number++, other.offset += other.recordSize) {
-      if (hasWildMap(scan, other) || !scan.fs.inodeChecksumIsValid(other)) wrong++;
+      if (hasWildMap(scan.fs, other) || !scan.fs.inodeChecksumIsValid(other)) wrong++;
       if (wrong > scan.fs.geometry.inodesPerBlock / 2 && wrong > 1) return true;
     }
     return false;

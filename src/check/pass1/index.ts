@@ -25,9 +25,13 @@ export async function checkInodes(round: Round): Promise<void> {
   checkHiddenPointers(round);
   const moves = await claimMetadata(round);
   const merger = await scanTables(round, checkBadBlocks(round, moves));
+  if (round.isBrokenOff) return;
   round.endLatch("orphanLeftovers");
   checkRevision(round);
   checkAttributeReferences(round, merger);
+  if (round.isBrokenOff) return;
+  // Moving a table or a bitmap takes whatever looks free.
+  if (moves.length > 0 && !round.expectLoss()) return;
   moveMetadata(round, moves);
   // What is free is not known until every inode table has been read.
   if (round.mustRestart) return;

@@ -18,6 +18,7 @@ import { checkDisguisedDirectory, isValidSpecialFile, isValidSymlink } from "./f
 import { checkFormatFlags } from "./flags.js";
 import { checkHiddenInode, checkRoot, isFreeDespitePointer } from "./reserved.js";
 import type { InodeScan } from "./scan.js";
+import { checkStrayPointers } from "./stray-pointers.js";
 
 const TIMES: readonly InodeTime[] = ["accessTime", "changeTime", "creationTime", "modifyTime"];
 const TIME_OFFSETS = Int32Array.from(TIMES, (time) => INODE_FIELDS[time][0]);
@@ -30,11 +31,19 @@ export function checkInode(scan: InodeScan, inode: Inode): number {
   const { fs } = scan;
   const hasValidChecksum = fs.inodeChecksumIsValid(inode);
   scan.tally.beginInode();
-  scan.garbage.offerToDelete(inode);
+  if (!hasValidChecksum && !scan.reporter.expectLoss()) return 0;
+  const { writeCount } = fs;
+  const isGarbage = scan.garbage.offerToDelete(inode, hasValidChecksum);
+  if (!isGarbage && inode.linkCount > 0 && (inode.number > scan.lastHidden || !fs.isHiddenInode(inode.number))) {
+    if (!hasValidChecksum) scan.unproven.checkMode(inode);
+    checkStrayPointers(scan, inode);
+    if (!hasValidChecksum) scan.unproven.checkPointers(inode);
+  }
   if (inode.deleteTime !== 0) checkOrphanLeftover(scan, inode);
   const facts = checkContents(scan, inode);
   // Any repair has written the inode with a new checksum.
-  if (!hasValidChecksum && !fs.inodeChecksumIsValid(inode) && scan.shouldFix(pass1.inodeChecksumWrong)) scan.save();
+  const isSealed = hasValidChecksum || (fs.writeCount !== writeCount && fs.inodeChecksumIsValid(inode));
+  if (!isSealed && scan.shouldFix(pass1.inodeChecksumWrong)) scan.save();
   return facts;
 }
 

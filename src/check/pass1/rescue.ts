@@ -5,21 +5,12 @@ import { FileType, InodeFlag } from "../../format/inode-flags.js";
 import { type Inode, MAP_SIZE } from "../../format/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { inlineSize, readInlineTail } from "../../fs/inline-data.js";
-import { visitBlocks } from "../../fs/visit-blocks.js";
+import { blockCountAgrees } from "../../fs/visit-blocks.js";
 import { isValidSpecialFile, isValidSymlink, targetBlockOf } from "./file-kinds.js";
 
 const LAYOUT_FLAGS = InodeFlag.indexed | InodeFlag.extents | InodeFlag.inlineData;
 /** A device number takes no more of the map area. */
 const DEVICE_NUMBER_SIZE = 8;
-
-/** Whether the inode's block count is exactly that of what it points to. Garbage does not manage that. */
-function countAgrees(fs: FileSystem, inode: Inode): boolean {
-  let clusters = Number(fs.attributeBlockOf(inode) !== 0);
-  const count = ({ start, count }: { start: number; count: number }): unknown =>
-    (clusters += fs.geometry.clustersSpanned(start, count));
-  visitBlocks(fs, inode, count, () => (clusters = NaN));
-  return clusters * fs.sectorsPerCluster === fs.sectorsOf(inode);
-}
 
 /** A regular file with a damaged mode must not become a device whose number is the start of its map. */
 function mendSpecialFile(fs: FileSystem, inode: Inode): boolean {
@@ -27,9 +18,10 @@ function mendSpecialFile(fs: FileSystem, inode: Inode): boolean {
   const root = ExtentNode.rootOf(inode);
   if (root.headerIsValid && (isDevice || root.count > 0)) return false;
   if (root.headerIsValid) inode.map.fill(0);
-  if (inode.has(InodeFlag.inlineData) && inode.size > 0) return false;
+  // With the attribute that goes with it, the flag is no stray: this is an inline file with a damaged mode.
+  if (inode.has(InodeFlag.inlineData) && inode.size > 0 && readInlineTail(fs, inode)) return false;
   inode.flags &= ~LAYOUT_FLAGS;
-  return isZero(inode.map, DEVICE_NUMBER_SIZE) && isValidSpecialFile(inode) && countAgrees(fs, inode);
+  return isZero(inode.map, DEVICE_NUMBER_SIZE) && isValidSpecialFile(inode) && blockCountAgrees(fs, inode);
 }
 
 /** The length of a text that only zeros follow. */
@@ -59,14 +51,14 @@ function mendSymlink(fs: FileSystem, inode: Inode): boolean {
     if (mayBeCutShort) return false;
     inode.size = size;
   }
-  return isValidSymlink(fs, inode) && countAgrees(fs, inode);
+  return isValidSymlink(fs, inode) && blockCountAgrees(fs, inode);
 }
 
 function mendMappedFile(fs: FileSystem, inode: Inode, stray: number): boolean {
   inode.flags &= ~stray;
   if (inode.has(InodeFlag.extents) && !ExtentNode.rootOf(inode).headerIsValid) return false;
   // A map of zeros is what a wiped extent root looks like too.
-  return countAgrees(fs, inode) && (inode.size === 0 ? inode.isRegular : !isZero(inode.map));
+  return blockCountAgrees(fs, inode) && (inode.size === 0 ? inode.isRegular : !isZero(inode.map));
 }
 
 /** Corrects the inode and returns true, or leaves it as it is. `stray` is the flag in doubt. The caller writes it. */

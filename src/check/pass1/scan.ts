@@ -19,6 +19,7 @@ import { checkInode } from "./inode.js";
 import { PointerChecker } from "./pointers.js";
 import { rescue } from "./rescue.js";
 import { type InodePiece, type InodeTally, InodeTallyBuilder } from "./tally.js";
+import { UnprovenInodes } from "./unproven-inodes.js";
 
 /** Small enough to stay in the processor's cache between being read and being checked. */
 const READ_BYTES = 256 << 10;
@@ -37,6 +38,7 @@ export class InodeScan {
   readonly blocks = new FileBlocks(this);
   readonly deferred = new DeferredFiles(this, READ_BYTES);
   readonly garbage = new GarbageInodes(this);
+  readonly unproven: UnprovenInodes;
   readonly attributes: AttributeChecker;
   readonly extents: ExtentChecker;
   readonly pointers: PointerChecker;
@@ -65,6 +67,7 @@ export class InodeScan {
     this.inode = new Inode(bytes, geometry.inodeSize, 0, 0, crc);
     this.lastHidden = fs.lastHiddenInode;
     this.lane = FastLane.forInodes(lane, fs, options, isSpeculating ? (block) => this.isMetadata(block) : undefined);
+    this.unproven = new UnprovenInodes(this);
     this.attributes = new AttributeChecker(this);
     this.extents = new ExtentChecker(this);
     this.pointers = new PointerChecker(this);
@@ -156,7 +159,7 @@ export class InodeScan {
     const isReadWhole = badBlocks.size === 0;
     if (isReadWhole) fs.device.read(inode.buffer.subarray(0, count * inode.recordSize), position);
     const writesAtRead = this.otherWrites;
-    for (let index = 0; index < count; index++) {
+    for (let index = 0; index < count && !this.reporter.isBrokenOff; index++) {
       const isFresh = isReadWhole && this.otherWrites === writesAtRead;
       this.heldEnd = isFresh ? first + count : 0;
       if (lane && isFresh) index = lane.acceptInodes(this.tally, first, slot, index, count);

@@ -99,10 +99,10 @@ export function checkRecords(
     if (
       !entry.fitsBefore(end, withHashes && place > 1 && entry.offset + ENTRY_HEADER_SIZE <= end && entry.inode !== 0)
     ) {
-      if (
-        !scan.shouldFix(pass2.entriesDamaged, { entry: undefined, position: scan.logical, number: offset - scan.start })
-      )
-        throw new Stop("aborted");
+      const values = { entry: undefined, position: scan.logical, number: offset - scan.start };
+      const isAgreed = scan.shouldFix(pass2.entriesDamaged, values);
+      if (scan.host.isBrokenOff) return;
+      if (!isAgreed) throw new Stop("aborted");
       offset = place === 1 ? salvageDotDot(scan, end) : salvage(scan, previous, end);
       continue;
     }

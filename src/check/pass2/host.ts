@@ -26,6 +26,10 @@ export class RoundHost implements DirectoryHost {
     return this.round.mustRestart;
   }
 
+  get isBrokenOff(): boolean {
+    return this.round.isBrokenOff;
+  }
+
   shouldFix<Need>(problem: Problem<Need>, ...values: ValuesFor<Need>): boolean;
   shouldFix(problem: Problem<never>, values?: Values): boolean {
     return this.round.shouldFix(problem, values);

@@ -38,7 +38,7 @@ export async function checkDirectories(round: Round): Promise<void> {
       round.progress(2, piece + 1, pieces.length);
     },
   );
-  if (round.mustRestart) return;
+  if (round.mustRestart || round.isBrokenOff) return;
   survey.judge(round, isStillIndexed, (directory) => host.dropIndex(directory));
   checkSizeFeatures(round);
   round.isNameless = (inode) => isNameless(round, inode);

@@ -15,7 +15,7 @@ import { READ_BYTES } from "./pieces.js";
 import { DirectoryTallyBuilder } from "./tally.js";
 
 /** What the rules of pass 2 need to know, and to change, beyond the block in hand. */
-export interface DirectoryHost extends Pick<Reporter, "shouldFix" | "report"> {
+export interface DirectoryHost extends Pick<Reporter, "shouldFix" | "report" | "isBrokenOff"> {
   readonly facts: Column;
   readonly encryptionPolicies: ReadonlyMap<number, number>;
   /** Whether the passes will start again, so that an inode which seems unused may not be. */

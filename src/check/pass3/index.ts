@@ -5,6 +5,7 @@ import { FileType } from "../../format/inode-flags.js";
 import { ReservedInode } from "../../format/inode.js";
 import { createDirectory, DirectoryEditor } from "../../fs/directory-editor.js";
 import { NoSpaceError } from "../../fs/errors.js";
+import { ROOT_PERMISSIONS } from "../../fs/inodes.js";
 import type { Round } from "../round.js";
 import { typeIn } from "../state/inode-facts.js";
 import { lostAndFoundOf, recordNewDirectory } from "./lost-and-found.js";
@@ -16,7 +17,8 @@ const Visit = { notYet: 0, onPath: 1, done: 2 } as const;
 export async function checkConnectivity(round: Round): Promise<void> {
   const { directories } = round;
   checkRootExists(round);
-  await checkAll(round);
+  if (!round.isBrokenOff) await checkAll(round);
+  if (round.isBrokenOff) return;
   // A later repair will need lost+found, and there may be no room by then.
   if (!round.options.readOnly && !round.check.isVerifying) lostAndFoundOf(round).obtain();
   if (!lostAndFoundOf(round).displacedDirectory) return;
@@ -27,7 +29,7 @@ export async function checkConnectivity(round: Round): Promise<void> {
 async function checkAll(round: Round): Promise<void> {
   const { directories } = round;
   directories.set(directories.rowOf(ROOT), "visit", Visit.done);
-  for (let row = 0, lastParent = -1; row < directories.count; row++) {
+  for (let row = 0, lastParent = -1; row < directories.count && !round.isBrokenOff; row++) {
     if (typeIn(round.facts.get(directories.inodeAt(row))) !== FileType.directory) continue;
     const parent = directories.get(row, "parent");
     if (parent === lastParent) directories.set(row, "visit", Visit.done);
@@ -45,9 +47,9 @@ function checkRootExists(round: Round): void {
     if (typeIn(round.facts.get(ROOT)) !== FileType.directory) round.report(pass3.rootStillNotDirectory);
     return;
   }
-  if (!round.shouldFix(pass3.rootMissing)) round.report(pass3.rootStillMissing);
+  if (!round.shouldFix(pass3.rootMissing)) return round.report(pass3.rootStillMissing);
   const failure = failureOf(NoSpaceError, () => {
-    const root = round.allocator.leavingCounts(() => createDirectory(fs, ROOT, ROOT, 0o755));
+    const root = round.allocator.leavingCounts(() => createDirectory(fs, ROOT, ROOT, ROOT_PERMISSIONS));
     recordNewDirectory(round, root, ROOT);
   });
   if (!failure) return fs.inodeBitmap.mark(ROOT - 1, 1, true);

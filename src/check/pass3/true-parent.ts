@@ -7,6 +7,7 @@ import { ReservedInode } from "../../format/inode.js";
 import { DirectoryEditor } from "../../fs/directory-editor.js";
 import { Directory } from "../../fs/directory.js";
 import { NoSpaceError } from "../../fs/errors.js";
+import { restorationByParent } from "../../salvage/judge.js";
 import type { Round } from "../round.js";
 import { typeIn, withOneMoreReference } from "../state/inode-facts.js";
 import { findLostAndFound } from "./lost-and-found.js";
@@ -70,9 +71,6 @@ export function returnsToParent(round: Round, row: number): boolean {
   if (failureOf(NoSpaceError, () => editor.add({ inode, name, fileType: FileType.directory }))) return false;
   round.facts.set(inode, withOneMoreReference(round.facts.get(inode)));
   directories.set(row, "parent", parent);
-  round.check.emit({
-    type: "restored",
-    restoration: { structure: "directory", source: "parent", certain: false, inodes: [inode], writes: [] },
-  });
+  round.check.emit({ type: "restored", restoration: restorationByParent(inode) });
   return true;
 }

@@ -17,6 +17,7 @@ export async function checkLinkCounts(round: Round): Promise<void> {
   const { geometry } = round.fs;
   const scratch = new Int32Array(geometry.inodesPerGroup);
   for (const { first, count } of inodePieces(round)) {
+    if (round.isBrokenOff) return;
     // A repair keeps the counts of other inodes in step, so it gives none of those a new doubt.
     const facts = round.facts.getRange(first, scratch.subarray(0, count));
     if (!isZero(bytesOf(facts))) await checkDoubtful(round, first, facts);
@@ -83,6 +84,7 @@ function attach(round: Round, file: Inode): boolean {
   // If a wrong block count was kept, a yes would delete data.
   if (
     isEmpty &&
+    !round.check.salvagedByPreen.has(file.number) &&
     (round.options.readOnly || new Mapping(fs, file).end === 0) &&
     round.shouldFix(pass4.emptyUnattached, { file })
   ) {

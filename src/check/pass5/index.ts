@@ -51,7 +51,7 @@ function inodeBitmap(round: Round, directories: Int32Array): BitmapKind {
     paddingClear: pass5.inodeBitmapPaddingClear,
     checksumWrong: pass5.inodeBitmapChecksumWrong,
     fillExpected(descriptor, target) {
-      const count = round.inodesToScan(descriptor);
+      const count = round.fs.groups.readableInodes(descriptor);
       if (count === 0) return false;
       directories[descriptor.group] = markUsedInodes(
         facts.getRange(descriptor.group * fs.geometry.inodesPerGroup + 1, scratch.subarray(0, count)),

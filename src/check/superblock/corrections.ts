@@ -9,8 +9,8 @@ import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { faultOf } from "../../fs/find-superblock.js";
 import { GROUP_PARTS, GroupTable } from "../../fs/group-table.js";
-import { withBitCorrected } from "../../salvage/crc-algebra.js";
-import { SUPERBLOCK_SEAL } from "../../salvage/seals.js";
+import { withBitCorrected } from "../../salvage/sources/crc-algebra.js";
+import { SUPERBLOCK_SEAL } from "../../salvage/sources/seals.js";
 import type { Check } from "../check.js";
 
 /** Nothing, unless the primary had one flipped bit and has been corrected. */

@@ -96,6 +96,7 @@ export async function recoverJournal(
   const { check } = context;
   check.emit({ type: "status", text: "recovering journal" });
   const log = readLog(journal);
+  if (!log.damage && journal.superblock.start !== 0) check.replayedUpTo = log.end;
   if (log.damage) context.report(setup.transactionDamaged, { inode: log.nextSequence });
   const isWhole = await replayBlocks(context, journal, log);
   // What was provisional is about to be committed, and the next opening judges the descriptors anew.

@@ -20,7 +20,7 @@ export async function checkPieces<Tally>(
   const lookahead = new Lookahead(context, { ...work, pieces } as Work);
   let [guesses, accepted] = [context.options.takesShortcuts || lookahead.hasWorkers, decider.accepted];
   try {
-    for (let piece = 0, fresh = 0; piece < work.pieces.length; piece++) {
+    for (let piece = 0, fresh = 0; piece < work.pieces.length && !context.isBrokenOff; piece++) {
       // A repair of the superblock, such as a feature that is turned on, changes the rules for every piece.
       if (decider.accepted > accepted) guesses &&= sameBytes(premises, premisesIn(fs));
       accepted = decider.accepted;

@@ -30,6 +30,9 @@ const REPORTER: Reporter = {
   endLatch: giveUp,
   silenceLatch: giveUp,
   notice: giveUp,
+  expectLoss: giveUp,
+  lookUp: giveUp,
+  isBrokenOff: false,
 };
 
 function directoryScan(
@@ -48,6 +51,7 @@ function directoryScan(
     isDeleted: (directory) => (facts.get(directory) & Fact.used) === 0 && giveUp(),
     hasLostIndex: () => false,
     willRestart: false,
+    isBrokenOff: false,
     shouldFix: giveUp,
     report: giveUp,
     adoptAll: giveUp,

@@ -44,6 +44,8 @@ export class PatientDevice implements TransactionalDevice {
 
   /** A write of part of a page has to read the rest. */
   write(source: Uint8Array, position: number): void {
+    // A round that is broken off for salvage must leave the evidence as it is.
+    if (this.context?.isBrokenOff) return;
     this.onWrite?.(position, source.length);
     try {
       this.device.write(source, position);
@@ -108,6 +110,8 @@ export class PatientDevice implements TransactionalDevice {
     const owners = (this.owners ??= new BlockOwners(context.fs));
     const [problem, values] = context.check.lookUp(() => questionAbout(context, owners.ownerOf(block)));
     const isIgnored = context.shouldFix(problem, { ...values, block, error: causeOf(error.cause ?? error) });
+    // The zeros go only to rules that can no longer raise or change anything.
+    if (context.isBrokenOff) return;
     // A rule may yet offer to replace the block.
     for (const page of pages) device.abandon?.(page * PAGE_SIZE, PAGE_SIZE);
     if (!isIgnored) {

@@ -1,5 +1,5 @@
 /** The questions about a block that cannot be read. e2fsck asks the same ones without a code, so these codes are ours. */
-import { problems } from "../../../problems/problem.js";
+import { signsOfLoss } from "../../../problems/problem.js";
 
 const UNREADABLE = {
   action: "continue",
@@ -7,7 +7,7 @@ const UNREADABLE = {
   explain: "Goes on as if the unreadable part held zeros. What it held is lost: if the disk is failing, copy it first.",
 } as const;
 
-export const UNREADABLE_PROBLEMS = problems({
+export const UNREADABLE_PROBLEMS = signsOfLoss({
   blockUnreadable: { code: 0x0f0001, ...UNREADABLE },
   fileBlockUnreadable: { code: 0x0f0002, ...UNREADABLE, effect: "truncated" },
   attributesUnreadable: { code: 0x0f0003, ...UNREADABLE, effect: "attributesRemoved" },

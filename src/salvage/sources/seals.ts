@@ -1,14 +1,14 @@
 /** The structures that have a 32-bit checksum. Each mismatch is found by sealing a copy anew. */
-import { AttributeBlock } from "../format/attribute.js";
-import { isPowerOfTwo, viewOf } from "../format/bytes.js";
-import { getOrInsert } from "../format/collections.js";
-import { hasLeafTail, LEAF_TAIL_SIZE, sealLeaf } from "../format/directory-entry.js";
-import { ExtentNode } from "../format/extent-node.js";
-import { Feature } from "../format/features.js";
-import { IndexNode } from "../format/index-node.js";
-import { BASE_INODE_SIZE, Inode, INODE_FIELDS } from "../format/inode.js";
-import type { Span } from "../format/struct.js";
-import { Superblock, SUPERBLOCK_FIELDS } from "../format/superblock.js";
+import { AttributeBlock } from "../../format/attribute.js";
+import { isPowerOfTwo, viewOf } from "../../format/bytes.js";
+import { getOrInsert } from "../../format/collections.js";
+import { hasLeafTail, LEAF_TAIL_SIZE, sealLeaf } from "../../format/directory-entry.js";
+import { ExtentNode } from "../../format/extent-node.js";
+import { Feature } from "../../format/features.js";
+import { IndexNode } from "../../format/index-node.js";
+import { BASE_INODE_SIZE, Inode, INODE_FIELDS } from "../../format/inode.js";
+import type { Span } from "../../format/struct.js";
+import { Superblock, SUPERBLOCK_FIELDS } from "../../format/superblock.js";
 import type { Seal } from "./crc-algebra.js";
 
 const WORD = 4;
@@ -32,14 +32,6 @@ function extraSizeIn(record: Uint8Array): number {
   return record.length > BASE_INODE_SIZE ? record[at] | (record[at + 1] << 8) : 0;
 }
 
-/** The stored checksum, XOR the computed one. */
-export function mismatchOfInode(record: Uint8Array, fileSystemSeed: number, number: number): number {
-  const inode = new Inode(record, record.length, number).copy();
-  const { storedChecksum } = inode;
-  inode.updateChecksum(fileSystemSeed);
-  return storedChecksum ^ inode.storedChecksum;
-}
-
 const GENERATION_MISMATCHES = new Map<number, number[]>();
 
 /** The generation goes into the CRC twice. Still, a bit of it makes the same difference in every inode of a size. */
@@ -49,7 +41,7 @@ function mismatchesOfGeneration(recordSize: number): number[] {
   sample.updateChecksum(0);
   return Array.from({ length: 8 * WORD }, (_, bit) => {
     sample.generation = 1 << bit;
-    return mismatchOfInode(sample.bytes, 0, sample.number);
+    return sample.checksumMismatch(0);
   });
 }
 
@@ -72,7 +64,9 @@ function suspectFieldsOf(record: Uint8Array, mismatch: number | undefined): Span
 export function inodeSeal(fileSystemSeed: number, number: number): Seal {
   return {
     mismatch: (bytes) =>
-      hasWholeChecksum(extraSizeIn(bytes), bytes.length) ? mismatchOfInode(bytes, fileSystemSeed, number) : undefined,
+      hasWholeChecksum(extraSizeIn(bytes), bytes.length)
+        ? new Inode(bytes, bytes.length, number).checksumMismatch(fileSystemSeed)
+        : undefined,
     ends: ({ length }) => [length],
     others: suspectFieldsOf,
   };

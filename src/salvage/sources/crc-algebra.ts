@@ -1,20 +1,11 @@
 /** A CRC is linear, and can be run backwards. */
-import { viewOf } from "../format/bytes.js";
-import { crc32cWord } from "../format/crc.js";
-import type { Span } from "../format/struct.js";
-
-const CASTAGNOLI = 0x82f63b78;
-
-/** The state one bit earlier, had that bit been zero. A branch here would be guessed wrong every other time. */
-function stepBack(state: number): number {
-  return ((state ^ (CASTAGNOLI & (state >> 31))) << 1) | (state >>> 31);
-}
+import { viewOf } from "../../format/bytes.js";
+import { crc32cBitBack, crc32cWord, crc32cWordsBack } from "../../format/crc.js";
+import type { Span } from "../../format/struct.js";
 
 /** The state before a word, given the one after it. */
 function beforeWord(state: number, word: number): number {
-  let earlier = state | 0;
-  for (let bit = 0; bit < 32; bit++) earlier = stepBack(earlier);
-  return earlier ^ word;
+  return crc32cWordsBack(state, 1) ^ word;
 }
 
 /** The seed from which the CRC of some whole words comes to `checksum`. */
@@ -46,7 +37,8 @@ export interface Seal {
 /** How far before the end of the CRC's input a flipped bit gives this mismatch. Or else more than `limit`. */
 function distanceOf(mismatch: number, limit: number): number {
   let distance = 1;
-  for (let state = stepBack(mismatch | 0); state !== 1 && distance <= limit; distance++) state = stepBack(state);
+  for (let state = crc32cBitBack(mismatch | 0); state !== 1 && distance <= limit; distance++)
+    state = crc32cBitBack(state);
   return distance;
 }
 

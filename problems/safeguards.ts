@@ -1,0 +1,34 @@
+/** Rules of pass 1 that keep a damaged inode from harming other files. e2fsck has none, so these codes are ours. */
+import { signsOfLoss } from "./problem.js";
+import { remedy } from "./remedies.js";
+
+export const safeguards = signsOfLoss({
+  modeUnproven: {
+    code: 0x010f01,
+    action: "fix",
+    preenOk: true,
+    selfContained: true,
+    message: "%f does not match its checksum, and its mode, %Im, may be what is damaged.",
+    explain: "Leaves only the owner's rights, and drops setuid and setgid. No data is lost.",
+  },
+  blocksOfSoundFile: {
+    code: 0x010f02,
+    action: "clear",
+    message: "%f does not match its checksum, and points to block %b, which a sound file has.",
+    ...remedy.dropsBlocks,
+  },
+  mapOfSoundFiles: {
+    code: 0x010f03,
+    action: "clearInode",
+    message: "%f does not match its checksum, and points only to blocks that sound files have.",
+    effect: "removed",
+    explain: "Deletes the file, which would otherwise show another's data.",
+  },
+  strayPointer: {
+    code: 0x010f04,
+    action: "clear",
+    preenOk: true,
+    message: "%f points to block %b past its end, and its block count is right only without that.",
+    explain: "Drops the pointer. No data is lost.",
+  },
+});

@@ -1,0 +1,59 @@
+/** What the difference between an inode's stored and computed checksums shows about where the damage lies. */
+import { crc32cWordsBack } from "../../format/crc.js";
+import { FULL_EXTRA_SIZE, type Inode } from "../../format/inode.js";
+import { tolerantly } from "../../fs/errors.js";
+import type { FileSystem } from "../../fs/file-system.js";
+
+const HALF = 0xffff;
+/** How many inodes are compared, and how many of them must have the same mismatch at least. */
+const WINDOW = 16;
+const QUORUM = 3;
+
+function isOneByte(word: number): boolean {
+  return [0xff, 0xff00, 0xff0000, 0xff000000].some((byte) => (word & ~byte) === 0);
+}
+
+/**
+ * Whether a small change after the first word, which holds the mode, explains the mismatch: of half the checksum, of the
+ * extra size, of one byte, or of a word that held a small number. Other damage passes 1 time in 15,000.
+ */
+export function isDamagedElsewhere(fs: FileSystem, inode: Inode): boolean {
+  const trial = inode.copy();
+  trial.extraSize = FULL_EXTRA_SIZE;
+  if (trial.hasHighChecksum && fs.inodeChecksumIsValid(trial)) return true;
+  if (!inode.hasHighChecksum) return false;
+  let change = inode.checksumMismatch(fs.checksumSeed);
+  if ((change & HALF) === 0 || change >>> 16 === 0) return true;
+  for (let at = inode.recordSize - 4; at > 0; at -= 4) {
+    change = crc32cWordsBack(change, 1);
+    if (isOneByte(change) || (change ^ inode.view.getInt32(inode.offset + at, true)) >>> 8 === 0) return true;
+  }
+  return false;
+}
+
+/** Knows the inodes that are whole, but were written under another UUID. A CRC is linear, so all have one mismatch. */
+export class OtherSeeds {
+  /** The low halves, which small inodes have too. */
+  private readonly mismatches = new Set<number>();
+
+  constructor(private readonly fs: FileSystem) {}
+
+  explain(inode: Inode): boolean {
+    const mismatch = this.mismatchOf(inode);
+    if (this.mismatches.has(mismatch)) return true;
+    const { fs } = this;
+    // Inodes that were written to the wrong place share a mismatch too, and 16 bits do not show that they were.
+    if (!inode.hasHighChecksum && inode.number > fs.geometry.firstInode) return false;
+    const used = Array.from({ length: WINDOW }, (_, step) =>
+      tolerantly(() => fs.readInode(inode.number + step)),
+    ).filter((other): other is Inode => other !== undefined && other.mode !== 0);
+    const alike = used.filter((other) => this.mismatchOf(other) === mismatch).length;
+    if (alike < Math.min(QUORUM, used.length) || alike < 2 || 2 * alike <= used.length) return false;
+    this.mismatches.add(mismatch);
+    return true;
+  }
+
+  private mismatchOf(inode: Inode): number {
+    return inode.checksumMismatch(this.fs.checksumSeed) & HALF;
+  }
+}

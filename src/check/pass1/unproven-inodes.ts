@@ -1,0 +1,75 @@
+/** An inode that fails its checksum is not believed for its mode, or for blocks that a sound inode has. */
+import { safeguards } from "../../../problems/index.js";
+import { Feature } from "../../format/features.js";
+import { Mode } from "../../format/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode.js";
+import { BitSet } from "../../fs/bit-set.js";
+import { tolerantly } from "../../fs/errors.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import { hasWildMap } from "../../fs/garbage-inode.js";
+import { ownersModeOf } from "../../fs/inodes.js";
+import { claim } from "../../fs/layout.js";
+import { linkedInodes } from "../../fs/linked-inodes.js";
+import { visitBlocks } from "../../fs/visit-blocks.js";
+import { isDamagedElsewhere, OtherSeeds } from "./mismatch.js";
+import { type OwnPointer, ownPointersOf, shortenPointers } from "./own-pointers.js";
+import type { InodeScan } from "./scan.js";
+
+function clustersOfSoundInodes(fs: FileSystem): BitSet {
+  const clusters = new BitSet();
+  for (const inode of linkedInodes(fs)) {
+    if (inode.number === ReservedInode.resize || !fs.inodeChecksumIsValid(inode)) continue;
+    tolerantly(() => visitBlocks(fs, inode, (range) => claim(fs, clusters, range)));
+  }
+  return clusters;
+}
+
+export class UnprovenInodes {
+  private readonly otherSeeds: OtherSeeds;
+  /** Gathered at the first such inode that has blocks, before the repair gives any of them a right checksum. */
+  private soundClusters: BitSet | undefined;
+
+  constructor(private readonly scan: InodeScan) {
+    this.otherSeeds = new OtherSeeds(scan.fs);
+  }
+
+  /** Call it before any other change. A new mode is written with the next repair, which gives a new checksum too. */
+  checkMode(inode: Inode): void {
+    const { scan } = this;
+    // No checksum was ever written where the feature was only just turned on.
+    if (inode.storedChecksum === 0 || this.otherSeeds.explain(inode)) return;
+    const mode = (inode.mode & Mode.typeMask) | ownersModeOf(inode);
+    if (mode !== inode.mode && !isDamagedElsewhere(scan.fs, inode) && scan.shouldFix(safeguards.modeUnproven))
+      inode.mode = mode;
+  }
+
+  /** Blocks further down the map have no need of this: they were written for this file, or the rules refuse them. */
+  checkPointers(inode: Inode): void {
+    const { scan } = this;
+    const { fs } = scan;
+    if (fs.has(Feature.sharedBlocks) || hasWildMap(fs, inode)) return;
+    const pointers = ownPointersOf(fs, inode);
+    const disputed = pointers.flatMap((pointer) => this.upToSoundBlock(pointer) ?? []);
+    if (disputed.length === 0) return;
+    if (disputed.length === pointers.length && disputed.every(({ count }) => count === 0)) {
+      if (scan.shouldFix(safeguards.mapOfSoundFiles)) scan.deleteInode();
+    } else if (scan.shouldFix(safeguards.blocksOfSoundFile, { block: disputed[0].start + disputed[0].count })) {
+      shortenPointers(inode, disputed);
+      scan.save();
+    }
+  }
+
+  /** The part of a pointer's run before the first block that a sound inode has. Nothing, if there is no such block. */
+  private upToSoundBlock(pointer: OwnPointer): OwnPointer | undefined {
+    const { fs, reporter } = this.scan;
+    const { geometry } = fs;
+    const { start, count } = pointer;
+    if (count === 0 || !geometry.holdsBlock(start)) return undefined;
+    this.soundClusters ??= reporter.lookUp(() => clustersOfSoundInodes(fs));
+    const end = geometry.clusterOf(start + count - 1) + 1;
+    const cluster = this.soundClusters.find(geometry.clusterOf(start), end, true);
+    return cluster < end
+      ? { ...pointer, count: Math.max(0, geometry.firstBlockOfCluster(cluster) - start) }
+      : undefined;
+  }
+}

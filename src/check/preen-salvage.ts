@@ -1,0 +1,69 @@
+/**
+ * What `-p` does with restorations that are not proven. It goes on where e2fsck would, and throws away nothing that `-y` could
+ * restore: a file that the passes would delete comes back in lost+found. Where e2fsck would halt, nothing is written.
+ */
+import { harmless, type Problem, salvage } from "../../problems/index.js";
+import { ReservedInode } from "../format/inode.js";
+import { Directory } from "../fs/directory.js";
+import type { Restoration, SalvagePlan } from "../salvage/restoration.js";
+import type { Context } from "./context.js";
+
+/** Whether the passes would delete the files without it. */
+function bringsInodes({ structure, source }: Restoration): boolean {
+  return source !== "checksum" && (structure === "inode" || structure === "directory" || structure === "file");
+}
+
+export class PreenSalvage {
+  /** Whether a directory that is not proven holds files that survive. Moving those out of sight is for a person to decide. */
+  private readonly willHalt: boolean;
+  private readonly unproven = new Set<number>();
+
+  constructor(
+    private readonly context: Context,
+    private readonly plan: SalvagePlan,
+  ) {
+    const isNeeded = (inode: number): boolean => inode === ReservedInode.root || plan.holdersOfSurvivors.has(inode);
+    this.willHalt = plan.restorations.some((each) => !each.certain && bringsInodes(each) && each.inodes.some(isNeeded));
+  }
+
+  /** `usual` is the problem that the restoration is in any other mode. */
+  problemFor(restoration: Restoration, usual: Problem): Problem {
+    if (restoration.certain || restoration.source === "checksum" || this.willHalt) return usual;
+    if (bringsInodes(restoration)) return salvage.keptInLostAndFound;
+    // A file that stays in its place would otherwise read as zeros there, which is surely wrong.
+    const isHarmless = restoration.fillsHole || this.context.check.salvagedByPreen.has(restoration.inodes[0]);
+    return isHarmless ? harmless(usual) : usual;
+  }
+
+  note(restoration: Restoration, isMade: boolean): void {
+    const { check } = this.context;
+    // If the preen halts after all, the run that follows must find the evidence as it was.
+    check.isProvisional ||= !isMade || !restoration.certain;
+    for (const inode of isMade && bringsInodes(restoration) ? restoration.inodes : []) {
+      check.salvagedByPreen.add(inode);
+      if (!restoration.certain) this.unproven.add(inode);
+    }
+  }
+
+  /** Passes 3 and 4 then link those files into lost+found. Within a directory that goes there, names stay. */
+  removeUnprovenNames(): void {
+    const { unproven } = this;
+    const { fs } = this.context;
+    const parents = [...unproven]
+      .flatMap((inode) => this.plan.parents.get(inode) ?? [])
+      .map(({ directory }) => directory);
+    for (const number of new Set(parents)) {
+      const directory = Directory.open(fs, number);
+      if (unproven.has(number) || !directory.inode.isDirectory) continue;
+      for (const area of directory.areas()) {
+        let isChanged = false;
+        for (const record of directory.records(area)) {
+          if (record.dots !== 0 || !unproven.has(record.inode)) continue;
+          record.inode = 0;
+          isChanged = true;
+        }
+        if (isChanged) area.save();
+      }
+    }
+  }
+}

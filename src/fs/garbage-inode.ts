@@ -1,0 +1,51 @@
+/** Whether an inode is garbage: bytes that never were this inode, rather than an inode with a fault. */
+import { crc32cWordsBack } from "../format/crc.js";
+import { ExtentNode } from "../format/extent-node.js";
+import { FileType, InodeFlag } from "../format/inode-flags.js";
+import { BASE_INODE_SIZE, type Inode, MAP_SIZE, MAP_WORDS } from "../format/inode.js";
+import { tolerantly } from "./errors.js";
+import type { FileSystem } from "./file-system.js";
+
+/** An inode's checksum covers its number and its generation, and then its record. */
+const WORDS_BEFORE_RECORD = 2;
+
+/** Whether the map area holds nothing that could be followed. */
+export function hasWildMap(fs: FileSystem, inode: Inode): boolean {
+  if (inode.has(InodeFlag.extents)) return !ExtentNode.rootOf(inode).headerIsValid;
+  if (inode.linkCount === 0 || inode.has(InodeFlag.inlineData)) return false;
+  if (!inode.isRegular && !inode.isDirectory && !(inode.isSymlink && inode.sizeLow > MAP_SIZE)) return false;
+  let outside = 0;
+  for (let word = 0; word < MAP_WORDS; word++) if (inode.mapWord(word) >= fs.geometry.blockCount) outside++;
+  return outside > MAP_WORDS / 2;
+}
+
+/** Random bytes hardly ever have fields that go together. */
+function hasPossibleFields(fs: FileSystem, inode: Inode): boolean {
+  const { type, extraSize, recordSize } = inode;
+  if (extraSize % 4 !== 0 || extraSize > recordSize - BASE_INODE_SIZE) return false;
+  if (type === FileType.unknown) return inode.linkCount === 0 && inode.mode === 0;
+  if (inode.has(InodeFlag.inlineData)) return inode.size <= recordSize;
+  return inode.isRegular || inode.isDirectory || inode.size < fs.blockSize;
+}
+
+/**
+ * Whether the record is another inode's, as after a write that went to the wrong place. Its checksum is then right for
+ * that inode's number, which a CRC run backwards gives. Any mismatch gives some number, so the other inode must agree.
+ */
+export function isMisplaced(fs: FileSystem, inode: Inode): boolean {
+  if (!fs.hasInodeChecksums || !inode.hasHighChecksum) return false;
+  const mismatch = inode.checksumMismatch(fs.checksumSeed);
+  if (mismatch === 0) return false;
+  const number = (inode.number ^ crc32cWordsBack(mismatch, WORDS_BEFORE_RECORD + inode.recordSize / 4)) >>> 0;
+  const twin = fs.geometry.holdsInode(number) ? tolerantly(() => fs.readInode(number)) : undefined;
+  if (!twin || !fs.inodeChecksumIsValid(twin)) return false;
+  return (
+    twin.storedChecksum === inode.storedChecksum || (twin.generation === inode.generation && twin.generation !== 0)
+  );
+}
+
+/** By its looks. A wrong checksum alone condemns nothing: a damaged UUID makes every one of them wrong. */
+export function isGarbage(fs: FileSystem, inode: Inode): boolean {
+  if (hasWildMap(fs, inode)) return true;
+  return !hasPossibleFields(fs, inode) && !(fs.hasInodeChecksums && fs.inodeChecksumIsValid(inode));
+}

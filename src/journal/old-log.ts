@@ -1,0 +1,222 @@
+/**
+ * Finds the transactions that a journal has applied, and works out which of them have no later one missing.
+ *
+ * Linux skips numbers whenever the log is emptied or opened, so a gap in the numbers alone does not show a loss:
+ * after a read-only remount or a freeze the journal's next number is the last transaction's plus one, after an unmount or a
+ * replay plus two, and each mount then skips one more. The places of the transactions tell the rest.
+ */
+import { viewOf } from "../format/bytes.js";
+import { groupBy } from "../format/collections.js";
+import * as format from "../format/journal.js";
+import type { Journal } from "./journal.js";
+import { visitTags } from "./log-reader.js";
+
+const { JournalBlockType } = format;
+/** The age of the last transaction after an unmount, and how many numbers are then skipped before the next mount's first. */
+const UNMOUNT_GAP = 2;
+const READ_BYTES = 256 << 10;
+const MAX_AGE = 2 ** 31;
+
+export interface OldTransaction {
+  /** How far its number lies behind the journal's next. */
+  readonly age: number;
+  /** Of its commit, in seconds since 1970, with a fraction. */
+  readonly time: number;
+  /** How many mounts in the log have come after its own. Missing unless every later transaction is still there. */
+  readonly mountsAgo?: number;
+  /** Whether it was the last of a mount that may have ended in a crash. */
+  readonly mayPrecedeReplay: boolean;
+  /** Where its descriptor and revoke blocks lie. Descriptors whose blocks have been overwritten are left out. */
+  readonly descriptors: readonly number[];
+  readonly revokes: readonly number[];
+}
+
+export interface LogOrigin {
+  /** When the file system was made. What was committed before is left over from another. */
+  readonly madeAt: number;
+  readonly hasFastCommits: boolean;
+  /** Where the log ended, if this run has replayed it. */
+  readonly replayedUpTo?: number;
+}
+
+/** A descriptor, revoke or commit block. */
+interface Header {
+  readonly position: number;
+  readonly age: number;
+  readonly type: number;
+  /** In blocks, with the data that it describes. */
+  readonly length: number;
+  readonly time: number;
+}
+
+/** Where a committed transaction lies. `start` is missing if its headers do not run unbroken to the commit. */
+interface Span {
+  readonly age: number;
+  readonly start: number | undefined;
+  readonly end: number;
+}
+
+export class OldLog {
+  /** From the newest on. */
+  readonly transactions: OldTransaction[] = [];
+  /** One past the last block before the log wraps. */
+  end: number;
+  private readonly headers = new Map<number, Header>();
+
+  constructor(
+    private readonly journal: Journal,
+    private readonly origin: LogOrigin,
+  ) {
+    this.end = journal.logEnd;
+  }
+
+  /** Yields now and then, so that the caller can let other work run. */
+  *read(): Generator<void> {
+    yield* this.findHeaders();
+    this.end = this.findWrapPoint();
+    this.link();
+    this.headers.clear();
+  }
+
+  /** The block that lies `count` further on in the circular log. */
+  advance(block: number, count: number, end = this.end): number {
+    const { firstBlock } = this.journal.superblock;
+    return firstBlock + ((block - firstBlock + count) % (end - firstBlock));
+  }
+
+  private *findHeaders(): Generator<void> {
+    const { journal } = this;
+    const { blockSize } = journal;
+    const { firstBlock, blockCount } = journal.superblock;
+    const bytes = new Uint8Array(READ_BYTES);
+    const view = viewOf(bytes);
+    for (let first = firstBlock, length = READ_BYTES; first < blockCount; yield) {
+      const count = journal.readRun(first, blockCount, bytes.subarray(0, length));
+      let next = first + count;
+      for (let index = 0, at = 0; index < count; index++, at += blockSize) {
+        if (view.getUint32(at) !== format.JOURNAL_MAGIC) continue;
+        const block = new format.CommitBlock(bytes.subarray(at, at + blockSize));
+        const following = first + index + this.take(block, first + index);
+        if (following > next && following < blockCount && this.goesOnAt(following, block.sequence)) next = following;
+      }
+      length = next > first + count ? blockSize : READ_BYTES;
+      first = next;
+    }
+  }
+
+  /** The log is written in order, so no later header lies between two of one transaction that both survive. */
+  private goesOnAt(position: number, sequence: number): boolean {
+    const header = new format.JournalHeader(this.journal.read(position));
+    return header.magic === format.JOURNAL_MAGIC && header.sequence === sequence;
+  }
+
+  /** Returns the header's length, or 0 if it is damaged or has not been applied. */
+  private take(block: format.CommitBlock, position: number): number {
+    const { superblock } = this.journal;
+    const { blockType: type, bytes } = block;
+    const age = (superblock.firstSequence - block.sequence) >>> 0;
+    const isCommit = type === JournalBlockType.commit;
+    if (age === 0 || age >= MAX_AGE) return 0;
+    if (
+      superblock.hasChecksums &&
+      !(isCommit ? block.checksumIsValid(superblock.checksumSeed) : superblock.tailIsValid(bytes))
+    )
+      return 0;
+    const length = 1 + (type === JournalBlockType.descriptor ? visitTags(this.journal, bytes) : 0);
+    const time = isCommit ? block.seconds + block.nanoseconds / 1e9 : 0;
+    this.headers.set(position, { position, age, type, length, time });
+    return length;
+  }
+
+  /** With fast commits the log wraps short of their area. The newest transaction that got so far shows whether it did. */
+  private findWrapPoint(): number {
+    const { firstBlock, blockCount: long, fastCommitRoom } = this.journal.superblock;
+    const short = long - fastCommitRoom;
+    if (short <= firstBlock) return this.end;
+    const crossing = [...this.headers.values()].filter(({ position, length }) => position + length >= short);
+    for (const header of crossing.sort((one, other) => one.age - other.age)) {
+      if (header.position >= short) return long;
+      const ends = [short, long].filter((end) => this.isFollowed(header, end));
+      if (ends.length === 1) return ends[0];
+    }
+    return this.origin.hasFastCommits ? short : this.end;
+  }
+
+  private isFollowed({ position, length, age, type }: Header, end: number): boolean {
+    const next = this.headers.get(this.advance(position, length, end));
+    return next !== undefined && (type === JournalBlockType.commit ? next.age < age : next.age === age);
+  }
+
+  private link(): void {
+    const inLog = [...this.headers.values()].filter(({ position }) => position < this.end);
+    const byAge = [...groupBy(inLog, ({ age }) => age)].sort(([one], [other]) => one - other);
+    const commits = inLog.filter(({ type }) => type === JournalBlockType.commit);
+    const restarts = new Set([this.journal.superblock.firstBlock, ...commits.map((each) => this.nextOf(each))]);
+    let later: Span | undefined;
+    let mountsAgo: number | undefined;
+    for (const [age, headers] of byAge) {
+      const commit = headers.find(({ type }) => type === JournalBlockType.commit);
+      if (!commit || commit.time < this.origin.madeAt) continue;
+      const span = { age, start: this.startOf(headers), end: this.nextOf(commit) };
+      const skipped = later ? age - later.age - 1 : age;
+      const adjoins = span.end === (later ? later.start : this.journal.superblock.head);
+      if (!later) mountsAgo = this.isLast(span, byAge[0][0]) ? 0 : undefined;
+      else if (mountsAgo !== undefined && follows(later, span, restarts)) mountsAgo += Number(skipped > 0);
+      else mountsAgo = undefined;
+      const mayPrecedeReplay = skipped > 0 && !(skipped === UNMOUNT_GAP && adjoins);
+      this.transactions.push({ age, time: commit.time, mountsAgo, mayPrecedeReplay, ...this.listsIn(headers) });
+      later = span;
+    }
+  }
+
+  private nextOf({ position, length }: Header): number {
+    return this.advance(position, length);
+  }
+
+  /** Whether one is missing before the first is not known. */
+  private startOf(headers: readonly Header[]): number | undefined {
+    const isUnbroken = headers.every(
+      (each) => each.type === JournalBlockType.commit || this.isFollowed(each, this.end),
+    );
+    const successors = new Set(headers.map((each) => this.nextOf(each)));
+    const starts = headers.filter(({ position }) => !successors.has(position));
+    return isUnbroken && starts.length === 1 ? starts[0].position : undefined;
+  }
+
+  private listsIn(headers: readonly Header[]): Pick<OldTransaction, "descriptors" | "revokes"> {
+    const descriptors = headers.filter(
+      (each) => each.type === JournalBlockType.descriptor && this.isFollowed(each, this.end),
+    );
+    const revokes = headers.filter(({ type }) => type === JournalBlockType.revoke);
+    return {
+      descriptors: descriptors.map(({ position }) => position),
+      revokes: revokes.map(({ position }) => position),
+    };
+  }
+
+  /** Whether the newest transaction that survives is the last one that was committed. */
+  private isLast({ age, end }: Span, leastAge: number): boolean {
+    const { head, firstBlock } = this.journal.superblock;
+    if (end === head || end === this.origin.replayedUpTo) return true;
+    // A later header may be all that is left of a transaction that did commit.
+    if (age > UNMOUNT_GAP || leastAge < age) return false;
+    // A checker's replay leaves the head where it was. A lost transaction would have overwritten all up to it.
+    return head < firstBlock || head >= this.end || this.holdsHeaderBetween(end, head);
+  }
+
+  private holdsHeaderBetween(start: number, end: number): boolean {
+    for (let position = start; position !== end; position = this.advance(position, 1))
+      if (this.headers.has(position)) return true;
+    return false;
+  }
+}
+
+/**
+ * Whether no transaction is missing between two. A mount goes on where the last one ended, or else at one of `restarts`:
+ * at the first block before Linux 6.5, and after a checker's replay where an earlier mount ended.
+ */
+function follows(later: Span, { age, end }: Span, restarts: ReadonlySet<number>): boolean {
+  const skipped = age - later.age - 1;
+  if (later.start === undefined) return false;
+  return later.start === end || (skipped > 0 && skipped <= UNMOUNT_GAP && restarts.has(later.start));
+}

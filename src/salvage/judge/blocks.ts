@@ -1,0 +1,193 @@
+/** Weighs blocks of a map, of attributes or of entries that a checksum has corrected, or that the journal has a copy of. */
+import { AttributeBlock } from "../../format/attribute.js";
+import { isZero, viewOf } from "../../format/bytes.js";
+import { ExtentNode } from "../../format/extent-node.js";
+import type { BlockRange } from "../../format/geometry.js";
+import { InodeFlag } from "../../format/inode-flags.js";
+import type { Inode } from "../../format/inode.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import { Mapping } from "../../fs/mapping.js";
+import { isSoundAttributeBlock, isSoundBlock, isSoundMapBlock, isWellFormed } from "../../fs/sound-blocks.js";
+import { blockCountAgrees } from "../../fs/visit-blocks.js";
+import type { CandidateOf, DamagedBlock } from "../candidate.js";
+import { countNames } from "../entries.js";
+import { extentTailOf } from "../sources/seals.js";
+import type { SalvageState } from "../state.js";
+import { claimMap } from "../survey.js";
+import { existedAt, isUnchangedSince, usableEntries } from "./old-entries.js";
+import { areAliases, type Ruling } from "./ruling.js";
+
+type LoggedBlockCandidate = CandidateOf<"loggedBlock">;
+
+/** Whether the bytes could be that block: by their checksum, or else by their looks. */
+function isSoundAs(fs: FileSystem, { structure, block, owners }: DamagedBlock, bytes: Uint8Array): boolean {
+  if (structure === "attributeBlock") return isSoundAttributeBlock(fs, block, bytes);
+  const owner = fs.readInode(owners[0]);
+  if (structure === "mapBlock") return isSoundMapBlock(fs, owner, bytes);
+  return isWellFormed(fs, bytes) && isSoundBlock(fs, owner.checksumSeed(fs.checksumSeed), bytes);
+}
+
+/** A block that a second pointer leads to may be another file's contents. */
+function isReplaceable({ fs, contested, damagedBlocks }: SalvageState, { block }: DamagedBlock): boolean {
+  return damagedBlocks.has(block) && !contested.has(fs.geometry.clusterOf(block));
+}
+
+function rulingOn(
+  state: SalvageState,
+  damaged: DamagedBlock,
+  bytes: Uint8Array,
+  source: Ruling["source"],
+  isNewest: () => boolean,
+): Ruling {
+  const { fs } = state;
+  const { structure, block, owners } = damaged;
+  return {
+    structure,
+    source,
+    inodes: owners,
+    block,
+    records: [],
+    hasProvenRights: true,
+    replaces: [block],
+    write() {
+      fs.writeBlocks(block, bytes);
+      return { isTied: true, isNewest: isNewest() };
+    },
+    settle() {
+      if (structure === "mapBlock") claimMap(state, fs.readInode(owners[0]));
+      if (structure === "directoryBlock") countNames(state, owners[0], bytes);
+    },
+  };
+}
+
+export function* weighFlippedBlock(
+  state: SalvageState,
+  { damaged, bytes }: CandidateOf<"flippedBlock">,
+): Generator<Ruling> {
+  const { fs, history } = state;
+  if (!isReplaceable(state, damaged) || !isSoundAs(fs, damaged, bytes)) return;
+  const logged = history?.copyOf(damaged.block)?.bytes;
+  if (logged && isSoundAs(fs, damaged, logged) && areAliases(logged, bytes)) return;
+  yield rulingOn(state, damaged, bytes, "checksum", () => true);
+}
+
+/** Whether what is left of the block on the disk still has the copy's checksum, and so was that very version. */
+function isSameVersion({ fs }: SalvageState, { damaged, copy }: LoggedBlockCandidate): boolean {
+  const { structure, block, owners } = damaged;
+  if (!fs.hasChecksums || (structure === "mapBlock" && !fs.readInode(owners[0]).has(InodeFlag.extents))) return false;
+  const at = (structure === "mapBlock" ? extentTailOf(copy.bytes) : undefined) ?? fs.blockSize - 4;
+  const checksumIn = (bytes: Uint8Array): number =>
+    structure === "attributeBlock" ? new AttributeBlock(bytes).checksum : viewOf(bytes).getUint32(at, true);
+  return checksumIn(copy.bytes) !== 0 && checksumIn(copy.bytes) === checksumIn(fs.readBlocks(block));
+}
+
+/** What a block of a map points to. */
+function targetsOf(bytes: Uint8Array, hasExtents: boolean): BlockRange[] {
+  if (!hasExtents) {
+    const view = viewOf(bytes);
+    const pointers = Array.from({ length: bytes.length / 4 }, (_, slot) => view.getUint32(4 * slot, true));
+    return pointers.filter((start) => start !== 0).map((start) => ({ start, count: 1 }));
+  }
+  const node = ExtentNode.inBlock(bytes);
+  return Array.from({ length: node.count }, (_, entry) =>
+    node.depth > 0
+      ? { start: node.child(entry), count: 1 }
+      : { start: node.physical(entry), count: node.length(entry) },
+  );
+}
+
+/** Whether the file has just as many blocks as it records, once it has those of a destroyed leaf of its map. */
+function completes({ fs }: SalvageState, inode: Inode, leaf: Uint8Array): boolean {
+  const { blockCount, treeBlocks } = new Mapping(fs, inode);
+  const regained = targetsOf(leaf, inode.has(InodeFlag.extents)).reduce((sum, { count }) => sum + count, 0);
+  const blocks = blockCount + treeBlocks.length + regained + Number(fs.attributeBlockOf(inode) !== 0);
+  return blocks * fs.sectorsPerCluster === fs.sectorsOf(inode);
+}
+
+/** For a copy that later writes may have outdated. */
+function isStillItsMap(
+  state: SalvageState,
+  inode: Inode,
+  { copy: { bytes, transaction } }: LoggedBlockCandidate,
+): boolean {
+  if (isUnchangedSince(inode, transaction)) return true;
+  // Linux takes no block from a directory. With checksums, the search finds those that it has gained too.
+  if (inode.isDirectory && !state.fs.hasChecksums) return existedAt(state, inode, transaction);
+  // A small inode has whole seconds, and so cannot tell whether it changed before the commit or after.
+  return (
+    !inode.holds("changeTimeExtra") && inode.time("changeTime") <= transaction.time && completes(state, inode, bytes)
+  );
+}
+
+/** Under bigalloc, the file may have a part of a cluster through another block of its map. */
+function sharesClusterWith({ fs }: SalvageState, inode: Inode, { start, count }: BlockRange): boolean {
+  const { geometry } = fs;
+  if (geometry.blocksPerCluster === 1) return false;
+  const edges = [start, start + count - 1].map((block) => geometry.clusterOf(block));
+  return new Mapping(fs, inode).extents.some(({ physical, length }) =>
+    [physical, physical + length - 1].some((block) => edges.includes(geometry.clusterOf(block))),
+  );
+}
+
+function* weighMapBlock(state: SalvageState, candidate: LoggedBlockCandidate): Generator<Ruling> {
+  const { fs, history } = state;
+  const { damaged, copy, writer } = candidate;
+  const inode = fs.readInode(damaged.owners[0]);
+  const hasExtents = inode.has(InodeFlag.extents);
+  const found = fs.readBlocks(damaged.block);
+  // Once the remains have been kept, the file itself has claimed what a damaged block still points to.
+  const hasShape = !hasExtents || ExtentNode.inBlock(found).headerIsValid;
+  const own = new Set(hasShape ? targetsOf(found, hasExtents).map(({ start }) => start) : []);
+  const verdicts = targetsOf(copy.bytes, hasExtents).map(
+    (range) =>
+      own.has(range.start) ||
+      state.areOrphaned(range) === true ||
+      sharesClusterWith(state, inode, range) ||
+      state.areOrphaned(range),
+  );
+  if (verdicts.includes(false)) return;
+  if (
+    writer === "anything" &&
+    !(verdicts.every(Boolean) && !(hasExtents && hasShape) && isStillItsMap(state, inode, candidate))
+  )
+    return;
+  // A copy that no checksum covers may itself be damaged, which the block count shows once the whole map is back.
+  const isCovered = (hasExtents && fs.hasChecksums) || history?.journal.superblock.hasChecksums;
+  const lacksOthers = (): boolean =>
+    new Mapping(fs, inode).treeBlocks.some((block) => !isSoundMapBlock(fs, inode, fs.readBlocks(block)));
+  const isNewest = (): boolean =>
+    writer === "nothing" && !copy.isPartial && (isCovered || lacksOthers() || blockCountAgrees(fs, inode));
+  yield {
+    ...rulingOn(state, damaged, copy.bytes, "journal", isNewest),
+    fillsHole: !hasExtents && inode.isRegular && isZero(found),
+  };
+}
+
+function* weighAttributeBlock(state: SalvageState, { damaged, copy, writer }: LoggedBlockCandidate): Generator<Ruling> {
+  // An older copy may be another file's access list, or one that has been changed.
+  const mayBeOutdated = writer === "anything" || writer === "quietMount";
+  if (mayBeOutdated && !damaged.owners.every((owner) => isUnchangedSince(state.fs.readInode(owner), copy.transaction)))
+    return;
+  yield rulingOn(state, damaged, copy.bytes, "journal", () => writer === "nothing");
+}
+
+function* weighDirectoryBlock(state: SalvageState, candidate: LoggedBlockCandidate): Generator<Ruling> {
+  const { damaged, copy, writer } = candidate;
+  const usable = usableEntries(state, candidate);
+  if (!usable) return;
+  const isNewest = usable.bytes === copy.bytes && writer === "nothing";
+  yield {
+    ...rulingOn(state, damaged, usable.bytes, "journal", () => isNewest),
+    inodes: [...damaged.owners, ...usable.named],
+  };
+}
+
+export function weighLoggedBlock(state: SalvageState, given: LoggedBlockCandidate): Iterable<Ruling> {
+  const { damaged, copy } = given;
+  if (!isReplaceable(state, damaged) || !isSoundAs(state.fs, damaged, copy.bytes)) return [];
+  const candidate: LoggedBlockCandidate = isSameVersion(state, given) ? { ...given, writer: "nothing" } : given;
+  if (damaged.structure === "mapBlock") return weighMapBlock(state, candidate);
+  // What is left of a list of pointers is still true, but not what is left of a name or a value.
+  if (copy.isPartial) return [];
+  return (damaged.structure === "attributeBlock" ? weighAttributeBlock : weighDirectoryBlock)(state, candidate);
+}

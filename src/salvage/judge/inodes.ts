@@ -1,0 +1,153 @@
+/** Weighs inodes that a checksum has corrected, or that the journal has a copy of. */
+import { forEachRun, groupBy } from "../../format/collections.js";
+import type { Inode } from "../../format/inode.js";
+import { isGarbage } from "../../fs/garbage-inode.js";
+import { blockCountAgrees } from "../../fs/visit-blocks.js";
+import type { LoggedInode, TableCopy } from "../candidate.js";
+import { Condition } from "../inode-states.js";
+import { isKeptByPasses } from "../remains.js";
+import { inodeIn, tableBlockOf } from "../sources/later-writers.js";
+import { exactTime, type SalvageState } from "../state.js";
+import { takeIn, visitSoundPart } from "../survey.js";
+import { areAliases, type Ruling } from "./ruling.js";
+
+/** `whole`: every block that it points to was in use, and nothing else has it. `possible`: the disk does not say otherwise. */
+type Ownership = "whole" | "possible" | "refuted";
+
+export function ownershipOf(state: SalvageState, inode: Inode): Ownership {
+  const { fs, draft } = state;
+  const verdicts = new Set<boolean | undefined>();
+  const attributes = fs.attributeBlockOf(inode);
+  // An attribute block may be shared, so it need only have been in use.
+  if (attributes !== 0)
+    verdicts.add(
+      fs.geometry.holdsBlock(attributes) && state.oldBitmaps.blocks.isSet(fs.geometry.clusterOf(attributes)) !== false,
+    );
+  const leadsInside = draft.browse(() =>
+    visitSoundPart(
+      fs,
+      inode,
+      (range) => verdicts.add(state.areOrphaned(range)),
+      () => verdicts.add(undefined),
+    ),
+  );
+  if (!leadsInside || verdicts.has(false)) return "refuted";
+  return verdicts.has(undefined) ? "possible" : "whole";
+}
+
+type InodeStanding = Pick<Ruling, "source" | "block" | "hasProvenRights"> & { readonly isNewest: boolean };
+
+/** The records must be in order, and may include deleted ones. */
+export function rulingOnInodes(
+  state: SalvageState,
+  records: readonly Inode[],
+  { isNewest, ...rest }: InodeStanding,
+): Ruling {
+  const { fs, states } = state;
+  const numbers = records.map(({ number }) => number);
+  const live = records.filter(({ linkCount }) => linkCount > 0);
+  return {
+    ...rest,
+    structure: "inode",
+    inodes: (live.length > 0 ? live : records).map(({ number }) => number),
+    records,
+    replaces: [],
+    write() {
+      forEachRun(numbers, (first, count) => {
+        const bytes = Buffer.concat(records.slice(first, first + count).map(({ bytes }) => bytes));
+        if (rest.hasProvenRights) fs.device.write(bytes, fs.positionOfInode(numbers[first]));
+        else fs.writeInodes(numbers[first], bytes);
+      });
+      return { isTied: true, isNewest };
+    },
+    settle() {
+      for (const number of numbers) states.setCondition(number, Condition.free);
+      for (const inode of live) takeIn(state, inode, state.contested);
+    },
+  };
+}
+
+/** A checksum of 16 bits proves nothing, so the bitmaps must agree with the inode that comes of it. */
+function bitmapsAgree(state: SalvageState, inode: Inode): boolean {
+  if (inode.linkCount === 0 || inode.deleteTime !== 0) return false;
+  return state.wasInUse(inode.number) === true && ownershipOf(state, inode) === "whole";
+}
+
+export function* weighFlippedInode(state: SalvageState, versions: readonly Inode[]): Generator<Ruling> {
+  const { fs, history } = state;
+  const fitting = versions.filter(
+    (inode) => !isGarbage(fs, inode) && (inode.hasHighChecksum || bitmapsAgree(state, inode)),
+  );
+  if (fitting.length !== 1) return;
+  const [inode] = fitting;
+  const copy = history?.copyOf(tableBlockOf(fs, inode.number));
+  const logged = copy && inodeIn(fs, copy, inode.number);
+  if (logged && fs.inodeChecksumIsValid(logged) && areAliases(logged.bytes, inode.bytes)) return;
+  const isProven = inode.hasHighChecksum;
+  yield rulingOnInodes(state, fitting, { source: "checksum", isNewest: isProven, hasProvenRights: isProven });
+}
+
+/** Whether what is left of the inode on the disk still has the copy's checksum, and so was that very version. */
+function isSameVersion({ fs, states }: SalvageState, inode: Inode): boolean {
+  if (!fs.hasInodeChecksums || !inode.hasHighChecksum || states.conditionOf(inode.number) !== Condition.damaged)
+    return false;
+  return fs.readInode(inode.number).storedChecksum === inode.storedChecksum;
+}
+
+/** Whether the passes would keep what is left of the inode, and that shows a change which the copy lacks. */
+function isOutdatedByRemains(state: SalvageState, { inode, writer }: LoggedInode): boolean {
+  if (state.states.conditionOf(inode.number) !== Condition.damaged) return false;
+  const remains = state.fs.readInode(inode.number);
+  if (!isKeptByPasses(state, remains)) return false;
+  const changedAt = remains.time("changeTime");
+  const isNewer = exactTime(remains, "changeTime") > exactTime(inode, "changeTime");
+  if (writer === "quietMount") return isNewer;
+  // Damage may make one time later, but hardly two alike, and within the file system's own past.
+  return isNewer && changedAt === remains.time("modifyTime") && changedAt <= state.fs.superblock.time("writeTime");
+}
+
+/** A copy that no checksum covers may itself be damaged. */
+function isCoherent(state: SalvageState, inode: Inode): boolean {
+  const { fs, history, draft } = state;
+  if (fs.hasInodeChecksums || history?.journal.superblock.hasChecksums || inode.linkCount === 0) return true;
+  let isMapWhole = true;
+  return draft.browse(
+    () =>
+      visitSoundPart(
+        fs,
+        inode,
+        () => {},
+        () => (isMapWhole = false),
+      ) &&
+      (!isMapWhole || blockCountAgrees(fs, inode)),
+  );
+}
+
+/** For copies after which Linux has logged nothing newer. A tool may have written, so each is tested all the same. */
+export function* weighLastLoggedInodes(state: SalvageState, { block, inodes }: TableCopy): Generator<Ruling> {
+  const logged = inodes.map((each): LoggedInode =>
+    isSameVersion(state, each.inode) ? { ...each, writer: "nothing" } : each,
+  );
+  const current = logged.filter(({ writer }) => writer !== "anything");
+  const fitting = current.filter((each) => {
+    const { number, linkCount } = each.inode;
+    if (linkCount === 0)
+      return state.states.conditionOf(number) === Condition.damaged && !isOutdatedByRemains(state, each);
+    return (
+      state.wasInUse(number) !== false &&
+      ownershipOf(state, each.inode) !== "refuted" &&
+      !isOutdatedByRemains(state, each)
+    );
+  });
+  // One that does not fit shows that something has written to this block past the journal.
+  const isWhole = current.every((each) => each.inode.linkCount === 0 || each.isReplayed || fitting.includes(each));
+  const byWriter = groupBy(fitting, ({ inode, writer }) =>
+    isWhole && isCoherent(state, inode) ? writer : "quietMount",
+  );
+  for (const [writer, alike] of byWriter) {
+    const records = alike.map(({ inode }) => inode);
+    const standing = { isNewest: writer === "nothing", hasProvenRights: writer !== "quietMount" };
+    if (records.some(({ linkCount }) => linkCount > 0))
+      yield rulingOnInodes(state, records, { source: "journal", block, ...standing });
+  }
+}

@@ -1,0 +1,82 @@
+/** The inode for a directory whose blocks have been found. */
+import { FileType, InodeFlag, Mode } from "../../format/inode-flags.js";
+import { type Inode, MAX_LINKS, ReservedInode } from "../../format/inode.js";
+import { isGarbage } from "../../fs/garbage-inode.js";
+import { newInode, resetMap, ROOT_PERMISSIONS } from "../../fs/inodes.js";
+import { Mapping } from "../../fs/mapping.js";
+import type { DirectoryFragment, DirectoryHead, TreeFragment } from "../candidate.js";
+import { generationBehind } from "../sources/crc-algebra.js";
+import type { SalvageState } from "../state.js";
+import { takeIn } from "../survey.js";
+import { writeOverBlocks } from "./new-map.js";
+import type { Ruling } from "./ruling.js";
+
+const OWNER_ONLY = 0o700;
+
+export interface FoundDirectory {
+  readonly head: DirectoryHead;
+  readonly leaves: readonly DirectoryFragment[];
+  /** The journal's copy of the inode, which is too old to be taken whole. */
+  readonly logged: Inode | undefined;
+}
+
+/** Whether an old inode is that of this very directory. It knows the flags, the attributes and the key's context. */
+function isInodeOf({ fs }: SalvageState, old: Inode, { seed, block }: DirectoryHead): boolean {
+  if (!old.isDirectory || old.size === 0 || old.has(InodeFlag.inlineData) || isGarbage(fs, old)) return false;
+  return seed === undefined ? new Mapping(fs, old).lookup(0) === block : old.checksumSeed(fs.checksumSeed) === seed;
+}
+
+function withoutBlocks({ fs }: SalvageState, old: Inode): Inode {
+  const inode = old.copy();
+  inode.deleteTime = 0;
+  fs.setAttributeBlock(inode, 0);
+  resetMap(fs, inode);
+  return inode;
+}
+
+/** It is root's alone: that all in it has one owner does not show who owned the directory. */
+function newDirectory({ fs }: SalvageState, { inode: number, seed }: DirectoryHead, parent: Inode | undefined): Inode {
+  const inode = newInode(fs, number, Mode.directory | (number === ReservedInode.root ? ROOT_PERMISSIONS : OWNER_ONLY));
+  if (seed !== undefined) inode.generation = generationBehind(seed, fs.checksumSeed, number);
+  if (parent?.has(InodeFlag.casefold)) inode.flags |= InodeFlag.casefold;
+  return inode;
+}
+
+/** `nodes` are the blocks of its old extent tree, which the new one may use. */
+export function rulingOnDirectory(
+  state: SalvageState,
+  { head, leaves, logged }: FoundDirectory,
+  nodes: readonly TreeFragment[],
+): Ruling | undefined {
+  const { fs, states } = state;
+  const entries = [head, ...leaves].flatMap((each) => each.entries);
+  const remains = fs.readInode(head.inode);
+  remains.mode = Mode.directory | (remains.mode & Mode.permissionMask);
+  const old = [logged, remains].find((each) => each && isInodeOf(state, each, head));
+  const parent =
+    fs.geometry.holdsInode(head.parent) && states.isLive(head.parent) ? fs.readInode(head.parent) : undefined;
+  const isEncrypted = (number: number): boolean =>
+    states.isLive(number) && fs.readInode(number).has(InodeFlag.encrypted);
+  // Without the key's context, which was in the inode, the names would be junk.
+  if (!old && (parent?.has(InodeFlag.encrypted) || entries.some(({ inode }) => isEncrypted(inode)))) return undefined;
+  const inode = old ? withoutBlocks(state, old) : newDirectory(state, head, parent);
+  const types = entries.map((entry) => (states.isLive(entry.inode) ? states.typeOf(entry.inode) : entry.fileType));
+  const links = 2 + types.filter((type) => type === FileType.directory).length;
+  inode.linkCount = links > MAX_LINKS ? 1 : links;
+  const blocks = [head.block, ...leaves.map(({ block }) => block).sort((one, other) => one - other)];
+  const spare = nodes.map(({ block }) => block).filter((block) => state.areOrphaned({ start: block, count: 1 }));
+  // Without checksums, the passes believe the mode of an inode that has only lost its type, and so does this.
+  const isAsStored =
+    old === remains && !fs.hasInodeChecksums && fs.attributeBlockOf(old) === 0 && (old.mode & Mode.setId) === 0;
+  return {
+    structure: "directory",
+    source: "blocks",
+    inodes: [head.inode],
+    block: head.block,
+    records: [inode],
+    hasProvenRights: isAsStored,
+    replaces: [],
+    write: () => (writeOverBlocks(state, inode, blocks, spare) ? { isTied: true, isNewest: false } : undefined),
+    settle: () => takeIn(state, inode),
+  };
+}

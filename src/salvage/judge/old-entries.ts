@@ -1,0 +1,131 @@
+/** Which entries in the journal's copy of a directory block can still be true. */
+import type { Entry } from "../../format/directory-entry.js";
+import { IndexNode } from "../../format/index-node.js";
+import { FileType, InodeFlag } from "../../format/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode.js";
+import { buildLeaf } from "../../fs/directory-builder.js";
+import { Directory } from "../../fs/directory.js";
+import type { OldTransaction } from "../../journal/old-log.js";
+import type { CandidateOf } from "../candidate.js";
+import { recordsIn, SLASH, tracesIn } from "../entries.js";
+import { inodeIn, tableBlockOf } from "../sources/later-writers.js";
+import { exactTime, type SalvageState } from "../state.js";
+
+type LoggedEntries = CandidateOf<"loggedBlock">;
+
+/** A change in the same tick of the clock as the commit may have come after it. */
+export function isUnchangedSince(inode: Inode, { time }: OldTransaction): boolean {
+  return inode.holds("changeTimeExtra") ? exactTime(inode, "changeTime") < time : inode.time("changeTime") + 1 <= time;
+}
+
+/** Whether an inode stood for the same file at that time. Its number may have been used again since. */
+export function existedAt({ fs, history }: SalvageState, inode: Inode, transaction: OldTransaction): boolean {
+  const copy = history?.copyOf(tableBlockOf(fs, inode.number), transaction.age);
+  const then = copy && inodeIn(fs, copy, inode.number);
+  if (then && then.linkCount > 0 && then.generation === inode.generation) return true;
+  if (copy && (copy.transaction === transaction || copy.transaction.mountsAgo !== undefined)) return false;
+  return inode.holds("creationTimeExtra")
+    ? exactTime(inode, "creationTime") < transaction.time
+    : isUnchangedSince(inode, transaction);
+}
+
+/** Whether a name for a live inode can be one more of its names, in that directory. */
+export function canBeNamed({ fs, states }: SalvageState, directory: number, { inode, fileType }: Entry): boolean {
+  if (!states.lacksName(inode) || (fileType !== FileType.unknown && fileType !== states.typeOf(inode))) return false;
+  return states.typeOf(inode) !== FileType.directory || [0, directory].includes(Directory.open(fs, inode).parent);
+}
+
+/** By the type in an entry, which not every file system records. */
+export function mayBeDirectory(fileType: FileType): boolean {
+  return fileType === FileType.directory || fileType === FileType.unknown;
+}
+
+/** Whether every name that is lost must have been in this directory. */
+export function isOnlyDamagedDirectory(
+  { states, damagedBlocks, danglingNames }: SalvageState,
+  directory: number,
+): boolean {
+  const isOther = (owner: number): boolean => owner !== directory && states.typeOf(owner) === FileType.directory;
+  for (const { structure, owners } of damagedBlocks.values())
+    if (structure !== "attributeBlock" && owners.some(isOther)) return false;
+  for (const [inode, [{ fileType }]] of danglingNames)
+    if (inode !== directory && states.isMissing(inode) && mayBeDirectory(fileType)) return false;
+  return directory === ReservedInode.root || !states.isMissing(ReservedInode.root);
+}
+
+class EntryTest {
+  private isOnlyDamaged: boolean | undefined;
+  private readonly mayBeOutdated: boolean;
+
+  constructor(
+    private readonly state: SalvageState,
+    private readonly directory: Inode,
+    private readonly candidate: LoggedEntries,
+  ) {
+    this.mayBeOutdated = candidate.writer === "anything";
+  }
+
+  holds(entry: Entry): boolean {
+    const { state, directory, mayBeOutdated } = this;
+    const { fs, states } = state;
+    const { inode: number, name } = entry;
+    if (!fs.geometry.holdsInode(number) || number === ReservedInode.root) return false;
+    if (!directory.has(InodeFlag.encrypted) && (name.includes(0) || name.includes(SLASH))) return false;
+    // The name of a lost file is worth having, if only to say what is lost.
+    if (states.isMissing(number)) return !mayBeOutdated && state.wasInUse(number) !== false;
+    if (state.keptInodes.has(number) && !mayBeOutdated) return true;
+    return canBeNamed(state, directory.number, entry) && this.isSameFile(number);
+  }
+
+  private isSameFile(number: number): boolean {
+    const { state, directory, candidate } = this;
+    const { transaction } = candidate.copy;
+    if (candidate.writer === "nothing") return true;
+    // A checker may have moved the entry to another block, from which a later mount has deleted it.
+    if (candidate.writer === "tool" && transaction.mountsAgo === 0) return true;
+    const inode = state.fs.readInode(number);
+    if (!existedAt(state, inode, transaction)) return false;
+    // A rename changes the times of both the file and the directory. A directory's `..` has been asked already.
+    if (inode.isDirectory || isUnchangedSince(inode, transaction) || isUnchangedSince(directory, transaction))
+      return true;
+    // It may have moved to a more private place, where its name is lost too.
+    return (this.isOnlyDamaged ??= isOnlyDamagedDirectory(state, directory.number));
+  }
+}
+
+/** Whether the block still names a file that the copy does not, which the passes would keep. */
+function knowsMore({ fs, states }: SalvageState, block: number, kept: readonly Entry[]): boolean {
+  const restored = new Set(kept.map(({ inode }) => inode));
+  for (const { inode } of tracesIn(fs, fs.readBlocks(block)))
+    if (states.lacksName(inode) && !restored.has(inode)) return true;
+  return false;
+}
+
+/** The copy, or as much of it as holds, and the live inodes that this names. Nothing, if no entry holds. */
+export function usableEntries(
+  state: SalvageState,
+  candidate: LoggedEntries,
+): { bytes: Uint8Array; named: number[] } | undefined {
+  const { fs, states } = state;
+  const { damaged, copy, writer } = candidate;
+  const directory = Directory.open(fs, damaged.owners[0]);
+  const { inode } = directory;
+  const entries = Array.from(recordsIn(copy.bytes, fs.blockSize), (record) => ({
+    ...record.toEntry(directory.storesHashFor(record)),
+    isDot: record.dots > 0,
+  }));
+  const startsWithDots = entries.at(0)?.isDot === true;
+  if (startsWithDots !== (damaged.logical === 0) || (startsWithDots && entries[0].inode !== inode.number))
+    return undefined;
+  // The passes rebuild an index from its leaves.
+  if (IndexNode.recognise(copy.bytes))
+    return writer === "nothing" && inode.has(InodeFlag.indexed) ? { bytes: copy.bytes, named: [] } : undefined;
+  const test = new EntryTest(state, inode, candidate);
+  const held = entries.filter((entry) => entry.isDot || test.holds(entry));
+  const names = held.filter(({ isDot }) => !isDot);
+  const named = names.map((entry) => entry.inode).filter((number) => states.isLive(number));
+  const isWhole = held.length === entries.length && writer !== "anything";
+  if (!(isWhole && writer === "nothing") && knowsMore(state, damaged.block, held)) return undefined;
+  if (isWhole) return { bytes: copy.bytes, named };
+  return names.length > 0 ? { bytes: buildLeaf(fs, inode, held), named } : undefined;
+}

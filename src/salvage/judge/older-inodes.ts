@@ -1,0 +1,85 @@
+/** Weighs the journal's copies of inodes that later writes, of which it has no record, may have outdated. */
+import { isZero, sameBytes } from "../../format/bytes.js";
+import { getOrInsert } from "../../format/collections.js";
+import { FileType } from "../../format/inode-flags.js";
+import type { Inode } from "../../format/inode.js";
+import { Directory } from "../../fs/directory.js";
+import { Mapping } from "../../fs/mapping.js";
+import type { TableCopy } from "../candidate.js";
+import { recordsIn } from "../entries.js";
+import { exactTime, type SalvageState } from "../state.js";
+import { ownershipOf, rulingOnInodes } from "./inodes.js";
+import { type Ruling, withoutRivals } from "./ruling.js";
+
+/** So many zeros at the end of a file may be the padding after a shorter one. */
+const TELLING_BYTES = 8;
+
+/** Linux writes zeros from the end of a file to the end of its block, so another file's data seldom ends in the same place. */
+function endsAsItSays(state: SalvageState, inode: Inode): boolean {
+  const { fs } = state;
+  const used = inode.size % fs.blockSize;
+  const extent = used > 0 ? new Mapping(fs, inode).extentAt(Math.floor(inode.size / fs.blockSize)) : undefined;
+  if (!extent || extent.unwritten) return true;
+  const block = extent.physical + Math.floor(inode.size / fs.blockSize) - extent.logical;
+  const bytes = state.draft.browse(() => fs.readBlocks(block));
+  return isZero(bytes, used) && !isZero(bytes, Math.max(0, used - TELLING_BYTES), used);
+}
+
+/** For each missing inode, the names that the journal's copies of a directory's own blocks give it. */
+function loggedNamesIn({ fs, history, states }: SalvageState, number: number): Map<number, Uint8Array[]> {
+  const names = new Map<number, Uint8Array[]>();
+  for (const { physical, length } of Directory.open(fs, number).mapping.extents) {
+    for (let block = physical; block < physical + length; block++) {
+      const copy = history?.copyOf(block);
+      for (const { inode, name } of copy ? recordsIn(copy.bytes, fs.blockSize) : [])
+        if (inode <= fs.geometry.inodeCount && states.isMissing(inode)) getOrInsert(names, inode, () => []).push(name);
+    }
+  }
+  return names;
+}
+
+/** By directory, what `loggedNamesIn` gives. */
+type LoggedNames = Map<number, Map<number, Uint8Array[]>>;
+
+/** Whether the inode's number still stands for the same file: it has the name that it had, or no name has changed since. */
+function keepsItsName(state: SalvageState, inode: Inode, time: number, loggedNames: LoggedNames): boolean {
+  return (state.danglingNames.get(inode.number) ?? []).some(({ directory, name, fileType }) => {
+    if (fileType !== FileType.unknown && fileType !== inode.type) return false;
+    const logged = getOrInsert(loggedNames, directory, () => loggedNamesIn(state, directory));
+    if (logged.get(inode.number)?.some((old) => sameBytes(old, name))) return true;
+    return !state.restoredInodes.has(directory) && exactTime(state.fs.readInode(directory), "modifyTime") + 1 < time;
+  });
+}
+
+function holds(state: SalvageState, inode: Inode, time: number, loggedNames: LoggedNames): boolean {
+  if (inode.linkCount === 0 || inode.isDirectory || state.wasInUse(inode.number) !== true) return false;
+  return (
+    ownershipOf(state, inode) === "whole" && keepsItsName(state, inode, time, loggedNames) && endsAsItSays(state, inode)
+  );
+}
+
+/**
+ * A block that is in use and unclaimed may by now be another lost file's. So if any lost file has changed, a block of the
+ * table is taken only where all of it still holds.
+ */
+export function* weighOlderInodes(state: SalvageState, copies: readonly TableCopy[]): Generator<Ruling> {
+  const loggedNames: LoggedNames = new Map();
+  const holding = copies.flatMap(({ inodes, time }) =>
+    inodes.map(({ inode }) => inode).filter((inode) => holds(state, inode, time, loggedNames)),
+  );
+  const held = new Set(
+    withoutRivals(holding, (inode) => new Mapping(state.fs, inode).extents).map(({ number }) => number),
+  );
+  const isAllExplained = [...state.danglingNames.keys()].every(
+    (number) => held.has(number) || !state.states.isMissing(number),
+  );
+  const isUnchanged = ({ number, isDirectory, linkCount }: Inode): boolean =>
+    held.has(number) || isDirectory || (linkCount === 0 && state.wasInUse(number) === false);
+  for (const { block, inodes } of copies) {
+    const all = inodes.map(({ inode }) => inode);
+    if (!isAllExplained && !all.every(isUnchanged)) continue;
+    const records = all.filter((inode) => held.has(inode.number) && ownershipOf(state, inode) === "whole");
+    if (records.length > 0)
+      yield rulingOnInodes(state, records, { source: "journal", block, isNewest: false, hasProvenRights: false });
+  }
+}

@@ -1,0 +1,68 @@
+/**
+ * What is damaged, but still of use to the passes. Salvage only adds, so once the evidence that could prove better has been
+ * heard, these count as they stand, and no weaker source may touch them or their blocks.
+ */
+import { EntryView } from "../format/directory-entry.js";
+import { InodeFlag, Mode } from "../format/inode-flags.js";
+import type { Inode } from "../format/inode.js";
+import type { FileSystem } from "../fs/file-system.js";
+import { hasWildMap, isGarbage, isMisplaced } from "../fs/garbage-inode.js";
+import { claim } from "../fs/layout.js";
+import { Mapping } from "../fs/mapping.js";
+import { visitBlocks } from "../fs/visit-blocks.js";
+import type { SalvageState } from "./state.js";
+
+/** Whether the passes will keep a damaged inode, with its contents. */
+export function isKeptByPasses(state: SalvageState, inode: Inode): boolean {
+  const { fs } = state;
+  if (inode.linkCount === 0 || inode.mode === 0 || hasWildMap(fs, inode)) return false;
+  // A field that cannot be is corrected, if the map can be followed.
+  if ((!inode.mapsBlocks && isGarbage(fs, inode)) || isMisplaced(fs, inode)) return false;
+  const areTaken = new Set<boolean>();
+  state.draft.browse(() =>
+    visitBlocks(fs, inode, ({ start }, _, parent) => parent === 0 && areTaken.add(state.isClaimed(start))),
+  );
+  return areTaken.has(false) || (areTaken.size === 0 && !inode.isDirectory) || inode.has(InodeFlag.inlineData);
+}
+
+/** The inode as a regular file, unless it is a directory, or has one's first block under another type. */
+function asFile(fs: FileSystem, found: Inode): Inode | undefined {
+  if (found.isDirectory || found.deleteTime !== 0 || found.isShortSymlink) return undefined;
+  const inode = found.copy();
+  inode.mode = Mode.regular;
+  inode.linkCount = 1;
+  if (hasWildMap(fs, inode)) return undefined;
+  const first = found.isRegular ? 0 : new Mapping(fs, inode).lookup(0);
+  const dot = first === 0 ? undefined : new EntryView(fs.readBlocks(first), fs.blockSize);
+  return dot?.dots === 1 && dot.inode === inode.number ? undefined : inode;
+}
+
+function keep(state: SalvageState, inode: Inode): Inode {
+  state.keptInodes.add(inode.number);
+  state.states.setLive(inode);
+  if (inode.isDirectory) state.unreadDirectories.push(inode.number);
+  const start = state.fs.attributeBlockOf(inode);
+  if (state.fs.geometry.holdsBlock(start)) state.claim({ start, count: 1 });
+  return inode;
+}
+
+export function* keepRemains(state: SalvageState): Generator<void> {
+  const { fs, draft, lostContents } = state;
+  const followed = Array.from(state.inodesWithDamagedMaps(), (number) => fs.readInode(number));
+  for (const inodes of state.stillDamagedInodes()) {
+    for (const inode of inodes) {
+      const isKept = isKeptByPasses(state, inode);
+      const file = isKept ? undefined : asFile(fs, inode);
+      if (isKept) followed.push(keep(state, inode));
+      if (file)
+        draft.browse(() =>
+          visitBlocks(fs, file, (range, logical) => logical !== undefined && claim(fs, lostContents, range)),
+        );
+    }
+    yield;
+  }
+  for (const inode of followed) {
+    draft.browse(() => visitBlocks(fs, inode, (range) => state.claim(range)));
+    yield;
+  }
+}

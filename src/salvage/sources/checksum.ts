@@ -1,0 +1,64 @@
+/** The difference between a stored and a computed CRC names one flipped bit. Three flipped bits can look like one. */
+import { groupBy } from "../../format/collections.js";
+import { InodeFlag } from "../../format/inode-flags.js";
+import { BASE_INODE_SIZE, Inode } from "../../format/inode.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import type { Candidate, DamagedBlock } from "../candidate.js";
+import type { SalvageState } from "../state.js";
+import { type Seal, withBitCorrected } from "./crc-algebra.js";
+import { attributeSeal, extentSeal, indexSeal, inodeSeal, leafSeal } from "./seals.js";
+
+export function* flippedInodes(state: SalvageState): Generator<Candidate | void> {
+  const { fs } = state;
+  if (!fs.hasInodeChecksums || fs.geometry.inodeSize === BASE_INODE_SIZE) return;
+  for (const inodes of state.stillDamagedInodes()) {
+    for (const { bytes: found, number } of inodes) {
+      const bytes = withBitCorrected(found, inodeSeal(fs.checksumSeed, number));
+      if (bytes) yield { kind: "flippedInode", versions: [new Inode(bytes, bytes.length, number)] };
+    }
+    yield;
+  }
+}
+
+function withBitFlipped(inode: Inode, bit: number): Inode {
+  const copy = inode.copy();
+  copy.bytes[bit >>> 3] ^= 1 << (bit & 7);
+  return copy;
+}
+
+/** A CRC is linear, so a bit makes the same difference in every inode. */
+function bitsByMismatch({ checksumSeed }: FileSystem): Map<number, number[]> {
+  const sample = new Inode(new Uint8Array(BASE_INODE_SIZE), BASE_INODE_SIZE, 1);
+  sample.updateChecksum(checksumSeed);
+  const bits = Array.from({ length: 8 * BASE_INODE_SIZE }, (_, bit) => bit);
+  return groupBy(bits, (bit) => withBitFlipped(sample, bit).checksumMismatch(checksumSeed));
+}
+
+/** A 128-byte inode has 16 bits of checksum, which name a bit by chance 1 time in 64, and may name several. */
+export function* flippedSmallInodes(state: SalvageState): Generator<Candidate | void> {
+  const { fs } = state;
+  if (!fs.hasInodeChecksums || fs.geometry.inodeSize > BASE_INODE_SIZE || state.damagedInodes.length === 0) return;
+  const suspects = bitsByMismatch(fs);
+  for (const inodes of state.stillDamagedInodes()) {
+    for (const inode of inodes) {
+      const bits = suspects.get(inode.checksumMismatch(fs.checksumSeed));
+      if (bits) yield { kind: "flippedInode", versions: bits.map((bit) => withBitFlipped(inode, bit)) };
+    }
+    yield;
+  }
+}
+
+function sealsOf(fs: FileSystem, { structure, block, owners, logical }: DamagedBlock): Seal[] {
+  if (structure === "attributeBlock") return [attributeSeal(fs.checksumSeed, block)];
+  const owner = fs.readInode(owners[0]);
+  const seed = owner.checksumSeed(fs.checksumSeed);
+  if (structure === "mapBlock") return owner.has(InodeFlag.extents) ? [extentSeal(seed)] : [];
+  return owner.has(InodeFlag.indexed) ? [leafSeal(seed), indexSeal(seed, logical === 0)] : [leafSeal(seed)];
+}
+
+export function* flippedBlock({ fs }: SalvageState, damaged: DamagedBlock): Generator<Candidate> {
+  for (const seal of fs.hasChecksums ? sealsOf(fs, damaged) : []) {
+    const bytes = withBitCorrected(fs.readBlocks(damaged.block), seal);
+    if (bytes) yield { kind: "flippedBlock", damaged, bytes };
+  }
+}

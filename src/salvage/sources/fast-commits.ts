@@ -1,0 +1,49 @@
+/** Fast commits that were replayed. A replay writes straight to the disk, so the log's copies of what it changed are old. */
+import { isZero } from "../../format/bytes.js";
+import { sequenceOfFastCommits } from "../../format/fast-commit.js";
+import { readFastCommits } from "../../journal/fast-commit.js";
+import type { JournalHistory } from "../../journal/history.js";
+import type { OldTransaction } from "../../journal/old-log.js";
+
+export class ReplayedFastCommits {
+  /** The age that their transaction would have had. */
+  private age = Infinity;
+  /** The inodes that they changed, each with its last record if it has one. */
+  private readonly changed = new Map<number, Uint8Array | undefined>();
+  /** From this age on, fast commits that have been overwritten since may have been replayed over a transaction. */
+  private unknownFrom = Infinity;
+
+  /** Only the last transaction that had fast commits still has them. They were replayed if it never committed in full. */
+  constructor({ journal, log }: JournalHistory) {
+    const { blockCount, firstSequence } = journal.superblock;
+    const first = log.end + 1 < blockCount ? journal.read(log.end + 1) : undefined;
+    if (!first || isZero(first)) return;
+    const sequence = sequenceOfFastCommits(first);
+    const age = sequence === undefined ? -Infinity : (firstSequence - sequence) | 0;
+    const older = log.transactions.filter((each) => each.age > age);
+    const wereReplayed = sequence !== undefined && !log.transactions.some((each) => each.age === age);
+    const records = wereReplayed ? readFastCommits(journal, sequence, log.end) : [];
+    // The crash that these fast commits tell of came after the first of the older transactions.
+    const unexplained = records.length > 0 ? older.slice(1) : older;
+    this.unknownFrom = unexplained.find(({ mayPrecedeReplay }) => mayPrecedeReplay)?.age ?? Infinity;
+    this.age = age;
+    for (const record of records) {
+      for (const inode of "parent" in record ? [record.inode, record.parent] : [record.inode])
+        this.changed.set(inode, this.changed.get(inode));
+      if (record.kind === "inode") this.changed.set(record.inode, record.bytes);
+    }
+  }
+
+  mayHaveChangedAny({ age }: OldTransaction): boolean {
+    return age >= this.unknownFrom;
+  }
+
+  haveChanged(inode: number, { age }: OldTransaction): boolean {
+    return age > this.age && this.changed.has(inode);
+  }
+
+  /** The start of the inode's record, if they have a newer one than the transaction. */
+  recordOf(inode: number, transaction: OldTransaction): Uint8Array | undefined {
+    return this.haveChanged(inode, transaction) ? this.changed.get(inode) : undefined;
+  }
+}

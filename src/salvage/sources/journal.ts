@@ -1,0 +1,86 @@
+/** A transaction stays in the log after it is applied, and so has whole blocks as they once were. */
+import { getOrInsert } from "../../format/collections.js";
+import { type Inode, ReservedInode } from "../../format/inode.js";
+import type { JournalHistory, OldCopy } from "../../journal/history.js";
+import type { Candidate, CandidateOf, DamagedBlock, LaterWriter, LoggedInode, TableCopy } from "../candidate.js";
+import type { SalvageState } from "../state.js";
+import { isIntact } from "../survey.js";
+import { inodeIn, LaterWriters } from "./later-writers.js";
+
+/** The check makes these anew from the superblock. */
+const REMADE: readonly number[] = [ReservedInode.resize, ReservedInode.journal];
+
+const WRITERS = new WeakMap<JournalHistory, LaterWriters>();
+
+function writersOf(state: SalvageState, history: JournalHistory): LaterWriters {
+  return getOrInsert(WRITERS, history, () => new LaterWriters(state, history));
+}
+
+interface TableBlock {
+  readonly block: number;
+  readonly numbers: readonly number[];
+  readonly missing: readonly number[];
+}
+
+/** The blocks of the inode tables that lack an inode, and that the journal has. */
+export function* loggedTableBlocks(state: SalvageState, history: JournalHistory): Generator<TableBlock> {
+  const { fs, states } = state;
+  const { inodesPerBlock, groupCount } = fs.geometry;
+  for (let group = 0; group < groupCount; group++) {
+    const { first: base, end } = state.inodesOf(group);
+    const { inodeTable } = fs.groups.at(group);
+    for (let first = base; (first = states.firstMissing(first, end)) < end; first += inodesPerBlock) {
+      first -= (first - base) % inodesPerBlock;
+      const block = inodeTable + (first - base) / inodesPerBlock;
+      if (!history.has(block)) continue;
+      const numbers = Array.from({ length: Math.min(inodesPerBlock, end - first) }, (_, place) => first + place);
+      const missing = numbers.filter((number) => states.isMissing(number) && !REMADE.includes(number));
+      if (missing.length > 0) yield { block, numbers, missing };
+    }
+  }
+}
+
+/** Where a fast commit has a newer record than the copy, that is what its replay wrote. */
+function withFastCommits(state: SalvageState, writers: LaterWriters, copy: OldCopy, logged: LoggedInode): LoggedInode {
+  const { inode, writer } = logged;
+  if (!writers.fastCommits.haveChanged(inode.number, copy.transaction)) return logged;
+  const record = writers.fastCommits.recordOf(inode.number, copy.transaction);
+  if (record) inode.bytes.set(record.subarray(0, inode.recordSize));
+  if (record && state.fs.hasInodeChecksums) inode.updateChecksum(state.fs.checksumSeed);
+  return { inode, writer: writer === "nothing" ? "tool" : writer, isReplayed: true };
+}
+
+function* tableCopies(state: SalvageState): Generator<TableCopy> {
+  const { fs, history } = state;
+  if (!history) return;
+  for (const { block, numbers, missing } of loggedTableBlocks(state, history)) {
+    const copy = history.copyOf(block);
+    if (!copy) continue;
+    const writers = writersOf(state, history);
+    const writer: LaterWriter = writers.isOutdated(copy, numbers) ? "anything" : writers.since(copy);
+    const intact = missing.map((number): Inode => inodeIn(fs, copy, number)).filter((inode) => isIntact(fs, inode));
+    const inodes = intact.map((inode) => withFastCommits(state, writers, copy, { inode, writer }));
+    yield { block, time: copy.transaction.time, inodes };
+  }
+}
+
+export function* lastLoggedInodes(state: SalvageState): Generator<Candidate> {
+  for (const copy of tableCopies(state)) yield { kind: "lastLoggedInodes", copy };
+}
+
+export function* olderInodes(state: SalvageState): Generator<Candidate> {
+  if ([...state.danglingNames.keys()].some((inode) => state.states.isMissing(inode)))
+    yield { kind: "olderInodes", copies: [...tableCopies(state)] };
+}
+
+export function* loggedBlock(state: SalvageState, damaged: DamagedBlock): Generator<CandidateOf<"loggedBlock">> {
+  const { history } = state;
+  const copy = history?.copyOf(damaged.block);
+  if (history && copy)
+    yield {
+      kind: "loggedBlock",
+      damaged,
+      copy,
+      writer: writersOf(state, history).sinceForBlockOf(damaged.owners, copy),
+    };
+}

@@ -1,0 +1,111 @@
+/** What may have written past the journal since one of its copies was logged. The log alone cannot say. */
+import { viewOf } from "../../format/bytes.js";
+import { GroupDescriptor } from "../../format/group-descriptor.js";
+import { Inode } from "../../format/inode.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import type { JournalHistory, OldCopy } from "../../journal/history.js";
+import type { LaterWriter } from "../candidate.js";
+import { exactTime, type SalvageState } from "../state.js";
+import { ReplayedFastCommits } from "./fast-commits.js";
+import { type MountHistory, mountHistoryOf } from "./mounts.js";
+
+/** How many of the blocks that were logged last are compared with the disk, for a sign of a mount that left no other. */
+const BLOCKS_COMPARED = 4096;
+/** What changes in a descriptor when an inode or a block is taken or freed. */
+const USAGE = ["freeClusters", "freeInodes", "blockBitmapChecksum", "inodeBitmapChecksum"] as const;
+
+/** The version of an inode in a copy of its block. */
+export function inodeIn(fs: FileSystem, { bytes }: OldCopy, number: number): Inode {
+  return new Inode(bytes, fs.geometry.inodeSize, number, fs.positionOfInode(number) % fs.blockSize);
+}
+
+export function tableBlockOf(fs: FileSystem, inode: number): number {
+  return Math.floor(fs.positionOfInode(inode) / fs.blockSize);
+}
+
+export class LaterWriters {
+  readonly fastCommits: ReplayedFastCommits;
+  private readonly mounts: MountHistory;
+  private isQuiet: boolean | undefined;
+
+  constructor(
+    private readonly state: SalvageState,
+    private readonly history: JournalHistory,
+  ) {
+    this.fastCommits = new ReplayedFastCommits(history);
+    this.mounts = mountHistoryOf(state.fs, history);
+  }
+
+  /** Whatever the block holds. */
+  since({ isLastLogged, transaction }: OldCopy): LaterWriter {
+    const { superblock, isFromBackup } = this.state.fs;
+    const { accountedFor, bypassedFrom, resizedFrom } = this.mounts;
+    const { mountsAgo = Infinity, time } = transaction;
+    if (!isLastLogged || mountsAgo >= bypassedFrom || this.fastCommits.mayHaveChangedAny(transaction))
+      return "anything";
+    const isAccountedFor = mountsAgo < accountedFor;
+    if ((!isAccountedFor || isFromBackup) && !(this.isQuiet ??= this.agreesWithDisk())) return "anything";
+    if (!isAccountedFor) return "quietMount";
+    // A check sets the mount count to zero.
+    const isChecked = mountsAgo >= superblock.mountCount || superblock.time("checkTime") > time;
+    return isFromBackup || isChecked || mountsAgo >= resizedFrom ? "tool" : "nothing";
+  }
+
+  /** For a block of these inodes' maps, attributes or entries. */
+  sinceForBlockOf(owners: readonly number[], copy: OldCopy): LaterWriter {
+    const { fs } = this.state;
+    const hasChanged = (owner: number): boolean => {
+      const table = this.history.copyOf(tableBlockOf(fs, owner));
+      return this.fastCommits.haveChanged(owner, copy.transaction) || (!!table && this.isOutdated(table, [owner]));
+    };
+    return owners.some(hasChanged) ? "anything" : this.since(copy);
+  }
+
+  /** Whether one of these inodes is sound on the disk, and newer there than in a copy of its block. */
+  isOutdated(copy: OldCopy, numbers: readonly number[]): boolean {
+    const { fs, states, keptInodes, restoredInodes } = this.state;
+    const isWitness = (number: number): boolean =>
+      !states.isMissing(number) &&
+      !keptInodes.has(number) &&
+      !restoredInodes.has(number) &&
+      !this.fastCommits.haveChanged(number, copy.transaction);
+    const witnesses = numbers.filter(isWitness);
+    const stored = witnesses.length > 0 && { ...copy, bytes: fs.readBlocks(tableBlockOf(fs, witnesses[0])) };
+    const changedAt = (block: OldCopy, number: number): number => exactTime(inodeIn(fs, block, number), "changeTime");
+    return stored && witnesses.some((number) => changedAt(stored, number) > changedAt(copy, number));
+  }
+
+  /** Whether the descriptors and inodes that survive are as the journal last had them. */
+  private agreesWithDisk(): boolean {
+    const { fs } = this.state;
+    const { inodesPerBlock, groupCount } = fs.geometry;
+    const recent = new Set(Array.from(this.history.blocks).slice(0, BLOCKS_COMPARED));
+    if (!fs.isFromBackup && !this.descriptorsAgree()) return false;
+    for (let group = 0; group < groupCount; group++) {
+      const { first: base, end } = this.state.inodesOf(group);
+      const { inodeTable } = fs.groups.at(group);
+      for (let first = base, block = inodeTable; first < end; first += inodesPerBlock, block++) {
+        const numbers = recent.has(block)
+          ? Array.from({ length: Math.min(inodesPerBlock, end - first) }, (_, at) => first + at)
+          : [];
+        const copy = numbers.some((number) => !this.state.states.isMissing(number)) && this.history.copyOf(block);
+        if (copy && copy.isLastLogged && this.isOutdated(copy, numbers)) return false;
+      }
+    }
+    return true;
+  }
+
+  private descriptorsAgree(): boolean {
+    const { groups, geometry } = this.state.fs;
+    const { descriptorsPerBlock, descriptorSize, groupCount, leadingDescriptorBlocks } = geometry;
+    for (let index = 0; index < leadingDescriptorBlocks; index++) {
+      const copy = this.history.copyOf(geometry.superblockOf(0) + 1 + index);
+      const first = index * descriptorsPerBlock;
+      for (let place = 0; copy?.isLastLogged && place < Math.min(descriptorsPerBlock, groupCount - first); place++) {
+        const logged = new GroupDescriptor(viewOf(copy.bytes), descriptorSize, place);
+        if (USAGE.some((field) => logged[field] !== groups.at(first + place)[field])) return false;
+      }
+    }
+    return true;
+  }
+}

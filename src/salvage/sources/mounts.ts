@@ -1,0 +1,109 @@
+/**
+ * Which mounts and resizes went past the journal, going by the superblock and the log's copies of it. Linux logs the
+ * superblock when a mount first opens a file, and for each orphan. A `noload` mount logs nothing, but is counted.
+ */
+import { findImpossibleField, Geometry } from "../../format/geometry.js";
+import { Superblock, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../../format/superblock.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import type { JournalHistory } from "../../journal/history.js";
+import type { OldTransaction } from "../../journal/old-log.js";
+
+interface LoggedSuperblock {
+  readonly superblock: Superblock;
+  readonly transaction: OldTransaction;
+  readonly mountsAgo: number;
+}
+
+/** Each is a number of mounts in the log, counted from the last, which is 0. */
+export interface MountHistory {
+  /** After so many, every mount is known to be in the log. */
+  readonly accountedFor: number;
+  /** From this one back, a mount that is not in the log is known to lie between two that are. */
+  readonly bypassedFrom: number;
+  /** From this one back, an offline resize may have moved blocks since. */
+  readonly resizedFrom: number;
+}
+
+/** The newest of each mount, from the last mount on. */
+function loggedSuperblocks({ blockSize }: FileSystem, history: JournalHistory): LoggedSuperblock[] {
+  const offset = SUPERBLOCK_OFFSET % blockSize;
+  const copies: LoggedSuperblock[] = [];
+  for (const { bytes, transaction, isPartial } of history.copiesOf(Math.floor(SUPERBLOCK_OFFSET / blockSize))) {
+    const { mountsAgo } = transaction;
+    if (mountsAgo === undefined) break;
+    const superblock = new Superblock(bytes.slice(offset, offset + SUPERBLOCK_SIZE));
+    if (copies.at(-1)?.mountsAgo !== mountsAgo && !isPartial && !findImpossibleField(superblock))
+      copies.push({ superblock, transaction, mountsAgo });
+  }
+  return copies;
+}
+
+/** Whether the last mount that the superblock records is the last in the log. */
+function isLastMountLogged(
+  { superblock }: FileSystem,
+  last: OldTransaction,
+  own: LoggedSuperblock | undefined,
+): boolean {
+  const mountedAt = superblock.time("mountTime");
+  if (mountedAt > last.time) return false;
+  if (!own) return true;
+  const wasMountedAt = own.superblock.time("mountTime");
+  // A check sets the count to zero.
+  if (wasMountedAt === mountedAt && [0, own.superblock.mountCount].includes(superblock.mountCount)) return true;
+  // Going from read-only to writable counts as a mount too, and the log then goes on.
+  return wasMountedAt <= mountedAt && own.transaction !== last;
+}
+
+/** Linux only ever grows a file system, and moves nothing. Nor does a tool, while the descriptors fit in their room. */
+function couldHaveGrownInPlace(before: Superblock, after: Superblock): boolean {
+  const old = new Geometry(before);
+  const present = new Geometry(after);
+  const room = old.leadingDescriptorBlocks + before.reservedDescriptorBlocks;
+  return present.blockCount >= old.blockCount && present.leadingDescriptorBlocks <= room;
+}
+
+function findResize({ superblock }: FileSystem, copies: readonly LoggedSuperblock[]): number {
+  // An online resize logs the new size.
+  if (copies.length > 0 && copies[0].superblock.count("blockCount") !== superblock.count("blockCount"))
+    return copies[0].mountsAgo;
+  const before = copies.find(
+    (copy, index) => index > 0 && !couldHaveGrownInPlace(copy.superblock, copies[index - 1].superblock),
+  );
+  return before?.mountsAgo ?? Infinity;
+}
+
+export function mountHistoryOf(fs: FileSystem, history: JournalHistory): MountHistory {
+  const copies = loggedSuperblocks(fs, history);
+  const last = history.log.transactions.at(0);
+  const own = copies.find(({ mountsAgo }) => mountsAgo === 0);
+  const logged = 1 + (history.log.transactions.findLast(({ mountsAgo }) => mountsAgo !== undefined)?.mountsAgo ?? 0);
+  const resizedFrom = findResize(fs, copies);
+  // A backup superblock records no mounts, so only what is on the disk can speak against the log.
+  if (!last || !(fs.isFromBackup || isLastMountLogged(fs, last, own))) {
+    const { bypassedFrom } = countMounts(copies, logged, undefined);
+    return { accountedFor: 0, bypassedFrom, resizedFrom };
+  }
+  return { ...countMounts(copies, logged, own || fs.isFromBackup ? undefined : fs.superblock.mountCount), resizedFrom };
+}
+
+/**
+ * `logged` is how many mounts the log holds, and `lastCount` the mount count of the last. Without that, the first copy is
+ * taken at its word.
+ */
+function countMounts(
+  copies: readonly LoggedSuperblock[],
+  logged: number,
+  lastCount: number | undefined,
+): Omit<MountHistory, "resizedFrom"> {
+  const count = lastCount ?? (copies.length > 0 ? copies[0].superblock.mountCount + copies[0].mountsAgo : 0);
+  let accountedFor = 1;
+  for (const { superblock, mountsAgo } of copies) {
+    const expected = count - mountsAgo;
+    // Before the last check the count says nothing.
+    if (superblock.mountCount !== expected)
+      return { accountedFor, bypassedFrom: superblock.mountCount < expected ? mountsAgo : Infinity };
+    accountedFor = mountsAgo + 1;
+  }
+  // If the log has as many mounts as have been counted, there is room for no other.
+  return { accountedFor: count <= logged ? Math.max(accountedFor, count) : accountedFor, bypassedFrom: Infinity };
+}

@@ -1,0 +1,141 @@
+/** All that the steps of salvage share: the draft, what is known to be destroyed, and what has been settled so far. */
+import { readBytes } from "../device/device.js";
+import type { RangeList } from "../device/range-list.js";
+import { getOrInsert } from "../format/collections.js";
+import type { BlockRange } from "../format/geometry.js";
+import type { FileType } from "../format/inode-flags.js";
+import { Inode, type InodeTime } from "../format/inode.js";
+import { BitSet } from "../fs/bit-set.js";
+import { FileSystem } from "../fs/file-system.js";
+import { claim } from "../fs/layout.js";
+import type { JournalHistory } from "../journal/history.js";
+import type { DamagedBlock } from "./candidate.js";
+import { DraftDevice } from "./draft-device.js";
+import type { DirectoryRun, Foresight } from "./foresight.js";
+import type { InodeStates } from "./inode-states.js";
+import { OldBitmap } from "./old-bitmaps.js";
+import type { Restoration } from "./restoration.js";
+
+const INODES_PER_READ = 256;
+
+/** An entry for an inode that is missing, or was. */
+export interface DanglingName {
+  readonly directory: number;
+  readonly name: Uint8Array;
+  readonly fileType: FileType;
+}
+
+/** In seconds, with a fraction. */
+export function exactTime(inode: Inode, name: InodeTime): number {
+  return inode.time(name) + (inode.get(`${name}Extra`) >>> 2) / 1e9;
+}
+
+export class SalvageState {
+  readonly draft: DraftDevice;
+  /** On the draft. */
+  readonly fs: FileSystem;
+  readonly states: InodeStates;
+  /** The clusters of the metadata, and of every inode that is sound, restored or kept. */
+  readonly claimed: BitSet;
+  /** Those that more than one pointer leads to. What looks like damage there may be another file's contents. */
+  readonly contested: BitSet;
+  /** The data that the remains of lost inodes point to. It is never taken for metadata. */
+  readonly lostContents = new BitSet();
+  readonly restorations: Restoration[] = [];
+  /** The inodes that were missing, and that the judge has brought back. */
+  readonly restoredInodes = new BitSet();
+  /** Inodes that fail their checksum, and that the passes will keep as they are. */
+  readonly keptInodes = new Set<number>();
+  readonly damagedInodes: number[] = [];
+  /** By block. What is restored is taken off. */
+  readonly damagedBlocks = new Map<number, DamagedBlock>();
+  /** Live directories whose entries have not been read yet. */
+  readonly unreadDirectories: number[] = [];
+  /** Of some of those, only these parts are left. */
+  unreadRuns = new Map<number, readonly DirectoryRun[]>();
+  readonly danglingNames = new Map<number, DanglingName[]>();
+  readonly holdersOfSurvivors = new Set<number>();
+  readonly groupsSurveyedWhole = new Set<number>();
+  history: JournalHistory | undefined;
+  private bitmaps: { readonly blocks: OldBitmap; readonly inodes: OldBitmap } | undefined;
+
+  constructor(original: FileSystem, unread: RangeList | undefined, { states, claimed, contested }: Foresight) {
+    this.draft = new DraftDevice(original.device, unread);
+    const backup = original.isFromBackup ? 0 : undefined;
+    const descriptors = original.groups.bytes.slice();
+    this.fs = new FileSystem(this.draft, original.superblock.copy(), { now: original.now, descriptors, backup });
+    this.states = states;
+    this.claimed = claimed;
+    this.contested = contested;
+  }
+
+  /** Use these only after the survey, by which they are judged. */
+  get oldBitmaps(): { readonly blocks: OldBitmap; readonly inodes: OldBitmap } {
+    const { fs, history } = this;
+    return (this.bitmaps ??= {
+      blocks: new OldBitmap(fs, fs.blockBitmap, history, (cluster) => this.claimed.has(cluster)),
+      inodes: new OldBitmap(fs, fs.inodeBitmap, history, (bit) => this.states.isLive(bit + 1)),
+    });
+  }
+
+  noteDamage(structure: DamagedBlock["structure"], block: number, owner: number, logical?: number): void {
+    const damaged = getOrInsert(this.damagedBlocks, block, () => ({ structure, block, owners: [], logical }));
+    if (!damaged.owners.includes(owner)) damaged.owners.push(owner);
+  }
+
+  /** As they are now. Restoring a map later takes none out of the set. */
+  inodesWithDamagedMaps(): Set<number> {
+    const maps = [...this.damagedBlocks.values()].filter(({ structure }) => structure === "mapBlock");
+    return new Set(maps.flatMap(({ owners }) => owners));
+  }
+
+  /** The damaged inodes that nothing has replaced so far. An overwritten table has thousands, so neighbours are read at one go. */
+  *stillDamagedInodes(): Generator<Inode[]> {
+    const { fs, states } = this;
+    const { inodeSize, inodesPerGroup } = fs.geometry;
+    const numbers = this.damagedInodes.filter((number) => states.isMissing(number));
+    for (let at = 0, count; at < numbers.length; at += count) {
+      const first = numbers[at];
+      const most = Math.min(INODES_PER_READ, inodesPerGroup - ((first - 1) % inodesPerGroup));
+      for (count = 1; count < most && numbers[at + count] === first + count;) count++;
+      const bytes = readBytes(fs.device, fs.positionOfInode(first), count * inodeSize);
+      yield Array.from({ length: count }, (_, index) => new Inode(bytes, inodeSize, first + index, index * inodeSize));
+    }
+  }
+
+  /** The inodes of a group that can be looked at: the first, and one past the last. */
+  inodesOf(group: number): { readonly first: number; readonly end: number } {
+    const { groups, geometry } = this.fs;
+    const first = group * geometry.inodesPerGroup + 1;
+    return { first, end: first + groups.readableInodes(groups.at(group)) };
+  }
+
+  claim(range: BlockRange): void {
+    claim(this.fs, this.claimed, range);
+  }
+
+  isClaimed(block: number): boolean {
+    return this.claimed.has(this.fs.geometry.clusterOf(block));
+  }
+
+  /** Nothing, if the bitmap is lost. */
+  wasInUse(inode: number): boolean | undefined {
+    return this.oldBitmaps.inodes.isSet(inode - 1);
+  }
+
+  /** Whether blocks can be a lost file's: nothing else has them, and they were not free. Nothing, if that is not known. */
+  areOrphaned({ start, count }: BlockRange): boolean | undefined {
+    const { geometry } = this.fs;
+    if (!geometry.holdsBlock(start) || start + count > geometry.blockCount) return false;
+    const first = geometry.clusterOf(start);
+    const end = geometry.clusterOf(start + count - 1) + 1;
+    if (this.claimed.find(first, end, true) < end) return false;
+    let verdict: boolean | undefined = true;
+    for (let cluster = first; cluster < end; cluster++) {
+      const isUsed = this.oldBitmaps.blocks.isSet(cluster);
+      if (isUsed === false) return false;
+      verdict &&= isUsed;
+    }
+    return verdict;
+  }
+}
