@@ -17,6 +17,8 @@ export interface FileChange {
   readonly certain?: boolean;
   /** For a file that has lost its name: the one that it probably had. */
   readonly likelyName?: Uint8Array;
+  /** For a file that came back as root's alone, for want of proof: what it probably had. `mode` is the permission bits. */
+  readonly likelyRights?: { readonly mode: number; readonly user: number; readonly group: number };
 }
 
 /** How many files are gone after a repair. Directories count too. */

@@ -6,7 +6,9 @@ import { shellPath } from "../format/shell-word.js";
 import type { FileChange } from "../job/file-change.js";
 import type { JobResult } from "../job/result.js";
 import {
+  describeRights,
   type FileFacts,
+  likelyRightsOf,
   SOURCE_WORDS,
   type Standing,
   standingOf,
@@ -59,12 +61,15 @@ function withStretches(changes: readonly FileChange[]): Item[] {
   return items;
 }
 
-function describe({ inode, lastInode, oldPath, newPath, source, likelyName }: Item): string {
+function describe(item: Item): string {
+  const { inode, lastInode, oldPath, newPath, source, likelyName } = item;
   if (lastInode) return `inodes ${inode}-${lastInode} (old paths unknown)`;
   let text = oldPath ? `${printable(oldPath)} (inode ${inode})` : `inode ${inode} (old path unknown)`;
   if (newPath) text += ` -> ${printable(newPath)}`;
   if (source && source !== "damaged") text += `, ${SOURCE_WORDS[source]}`;
-  return likelyName ? `${text}, probably once named ${printable(likelyName)}` : text;
+  if (likelyName) text += `, probably once named ${printable(likelyName)}`;
+  const rights = describeRights(likelyRightsOf(item));
+  return rights ? `${text}, ${rights}` : text;
 }
 
 function section(heading: string, count: number, items: readonly string[]): string[] {

@@ -1,4 +1,5 @@
 /** What a repair did to files, in a few figures, and what to do about it. Every report gives it in these words. */
+import type { FileChange } from "../job/file-change.js";
 import type { ChangedFile, LostFiles } from "./json.js";
 import { hasLosses } from "./losses.js";
 
@@ -28,6 +29,20 @@ const MAY_BE_DAMAGED: readonly Standing[] = ["damaged", "truncated", "resized", 
 export function standingOf({ change, source, certain }: Omit<Change, "inode">): Standing {
   if (change !== "restored") return change;
   return source === "damaged" ? "damaged" : certain ? "certain" : "uncertain";
+}
+
+type LikelyRights = Pick<ChangedFile, "likelyMode" | "likelyOwner">;
+
+/** In the forms that chmod and chown take. */
+export function likelyRightsOf({ likelyRights }: FileChange): LikelyRights {
+  if (!likelyRights) return {};
+  const { mode, user, group } = likelyRights;
+  return { likelyMode: mode.toString(8).padStart(4, "0"), likelyOwner: `${user}:${group}` };
+}
+
+/** A clause, if there is anything to say. */
+export function describeRights({ likelyMode, likelyOwner }: LikelyRights): string | undefined {
+  return likelyMode && `probably had mode ${likelyMode} and owner ${likelyOwner}`;
 }
 
 /** Of files, however many changes each had. */

@@ -8,6 +8,7 @@ import { ExitCode } from "../policy/exit-code.js";
 import { isLayout } from "../policy/finding.js";
 import { VERSION } from "../version.js";
 import { undoCommands } from "./account.js";
+import { likelyRightsOf } from "./file-summary.js";
 import { findingOf } from "./json-finding.js";
 import { reportedPath, safeJson } from "./json-path.js";
 import type { ChangedFile, Finding, Notice, Partition, Report, ReportTarget, Statistics } from "./json.js";
@@ -45,7 +46,8 @@ function verdictOf(exitCode: number): Report["verdict"] {
   return exitCode === ExitCode.clean ? "clean" : "corrected";
 }
 
-function changedFileOf({ effect, inode, oldPath, newPath, source, certain, likelyName }: FileChange): ChangedFile {
+function changedFileOf(change: FileChange): ChangedFile {
+  const { effect, inode, oldPath, newPath, source, certain, likelyName } = change;
   const { path, pathBase64 } = reportedPath(newPath);
   const bytes = pathBase64 === undefined ? {} : { newPathBase64: pathBase64 };
   return {
@@ -56,6 +58,7 @@ function changedFileOf({ effect, inode, oldPath, newPath, source, certain, likel
     ...bytes,
     ...(source && { source, certain }),
     ...(likelyName && { likelyName: printable(likelyName) }),
+    ...likelyRightsOf(change),
   };
 }
 

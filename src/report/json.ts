@@ -174,6 +174,10 @@ export interface ChangedFile extends FileReference {
   readonly certain?: boolean;
   /** For a file that has lost its name: the one that it probably had. Safe to print. */
   readonly likelyName?: string;
+  /** For a file that came back as root's alone, for want of proof: the permissions that it probably had, as in `0755`. */
+  readonly likelyMode?: string;
+  /** Comes with `likelyMode`: the numbers of the user and the group, as in `1000:100`. */
+  readonly likelyOwner?: string;
   /** Where a renamed or moved file is now, in the form of `path`. */
   readonly newPath: string | null;
   readonly newPathBase64?: string;

@@ -7,6 +7,8 @@ import { stepsForFiles, summarySentences } from "../../src/report/file-summary.j
 import { Folding } from "../../src/report/folding.js";
 import { renderPage } from "../../src/report/html.js";
 import { adviceOn } from "../../src/report/html/verdict.js";
+import { ReportBuilder } from "../../src/report/json-report.js";
+import { valid } from "../library/support.js";
 import { e2mend, runOurs } from "../support/commands.js";
 import { fixtureBytes, fixtureFile, scratchFile } from "../support/files.js";
 
@@ -111,4 +113,16 @@ test("every report tells of a file that lacks data, even on a sound file system"
   expect(readFileSync(page, "utf8")).toMatch(/Incomplete files.*\/docs\/report.txt.*1024–1535/s);
   expect(readFileSync(junit, "utf8")).toContain("incomplete: /docs/report.txt");
   expect(adviceOn(JSON.parse(stdout)).tone).toBe("caution");
+});
+
+test("a file that came back as root's alone is shown with the rights that it probably had", () => {
+  const likelyRights = { mode: 0o755, user: 1000, group: 100 };
+  const changes = [{ effect: "restored", inode: 14, source: "journal", certain: false, likelyRights }];
+  const words = "probably had mode 0755 and owner 1000:100";
+  expect(formatFileLists({ changes }, { isBrief: false }, new Folding())).toContain(`from the journal, ${words}\n`);
+  const reports = [];
+  const builder = new ReportBuilder({ mode: "yes", dryRun: false }, (report) => reports.push(valid(report)));
+  builder.finish({ exitCode: 1, ending: "checked", modified: true, changes });
+  expect(reports[0].changedFiles).toMatchObject([{ likelyMode: "0755", likelyOwner: "1000:100" }]);
+  expect(renderPage([{ report: reports[0] }])).toContain(`from the journal; ${words}</div>`);
 });

@@ -1,6 +1,6 @@
 /** The files that a check found fault with, or that a repair changed. */
 import { groupBy } from "../../format/collections.js";
-import { SOURCE_WORDS, type Standing, standingOf } from "../file-summary.js";
+import { describeRights, SOURCE_WORDS, type Standing, standingOf } from "../file-summary.js";
 import { shownPath } from "../json-path.js";
 import type { ChangedFile, FileReference, Finding, IncompleteFile, Report } from "../json.js";
 import { type FindingList, gravityOf, titleOf } from "./findings.js";
@@ -32,7 +32,8 @@ function describeChange(file: ChangedFile, { dryRun }: Report): Markup {
   const place = newPath !== null && markup` to <code>${clipped(shownPath(newPath, newPathBase64))}</code>`;
   const origin = source !== undefined && source !== "damaged" && ` ${SOURCE_WORDS[source]}`;
   const name = likelyName !== undefined && markup`; probably once named <code>${clipped(likelyName)}</code>`;
-  return markup`<div>${CHANGES[standingOf(file)][Number(dryRun)]}${origin}${place}${name}</div>`;
+  const rights = describeRights(file);
+  return markup`<div>${CHANGES[standingOf(file)][Number(dryRun)]}${origin}${place}${name}${rights && `; ${rights}`}</div>`;
 }
 
 function nameOf({ path, pathBase64 }: FileReference): Markup {
