@@ -40,6 +40,8 @@ export interface TargetWords {
   readonly operand: string;
   /** Missing unless the file system has a whole file or device to itself. */
   readonly path?: string;
+  /** The operand for a file system that starts so many bytes later, or earlier. Nothing, if no operand can say that. */
+  readonly operandAt?: (shift: number) => string | undefined;
 }
 
 /** A change to the list of bad blocks, which is made before the passes. */

@@ -4,7 +4,8 @@ import { isZero, sameBytes } from "../format/bytes.js";
 import { addNew, getOrInsert } from "../format/collections.js";
 import { Feature } from "../format/features.js";
 import { findImpossibleField, Geometry } from "../format/geometry.js";
-import { MAX_GROUP_NUMBER, MIN_BLOCK_SIZE, type Superblock } from "../format/superblock.js";
+import { MIN_BLOCK_SIZE, type Superblock } from "../format/superblock.js";
+import { BackupPlace, recordsGroup, sparseGroupsBelow } from "./backup-place.js";
 import { blockSizes, faultOf, readSuperblock } from "./find-superblock.js";
 import { type Testimony, testimonyOn } from "./first-group.js";
 
@@ -15,12 +16,6 @@ const MAX_BLOCKS_PER_GROUP = 65528;
 export interface Backup {
   readonly superblock: Superblock;
   readonly block: number;
-}
-
-function sparseGroupsBelow(limit: number): number[] {
-  const groups = [1];
-  for (const base of [3, 5, 7]) for (let group = base; group < limit; group *= base) groups.push(group);
-  return groups.sort((first, second) => first - second);
 }
 
 /** The sizes of group to try: what the primary says, the default, and then those of `-g` and bigalloc. */
@@ -43,7 +38,7 @@ function* likelyLayouts(
 function isInPlace({ superblock, block }: Backup): boolean {
   const group = (block - superblock.firstDataBlock) / superblock.blocksPerGroup;
   if (!Number.isInteger(group)) return false;
-  return superblock.groupNumber === Math.min(group, MAX_GROUP_NUMBER) || (superblock.groupNumber === 0 && group === 1);
+  return recordsGroup(superblock, group) || (superblock.groupNumber === 0 && group === 1);
 }
 
 /** The backups of any file system that the device has held, likeliest place first. */
@@ -100,6 +95,12 @@ function agreesWith(primary: Superblock, { superblock, block }: Backup, testimon
   );
 }
 
+/** One that records group 0 may be any superblock, even the primary, of a file system that starts elsewhere. */
+function isShifted(device: Device, { superblock, block }: Backup): boolean {
+  if (superblock.groupNumber !== 0) return false;
+  return new BackupPlace(device, superblock, block * superblock.blockSize).likeliest().start !== 0;
+}
+
 /**
  * The backups of the file system that the device holds now, best first. Those that nothing at the start of the device
  * speaks for or against come last, and of them only those of the file system that was made last.
@@ -111,6 +112,7 @@ export function* findBackups(
 ): Generator<Backup> {
   const unproven: Backup[] = [];
   for (const backup of findAllBackups(device, primary, onlyBlockSize)) {
+    if (isShifted(device, backup)) continue;
     const testimony = testimonyOn(device, backup.superblock, backup.block);
     if (testimony === "contradicts") continue;
     if (primary && isCoherent(primary) && !agreesWith(primary, backup, testimony)) continue;

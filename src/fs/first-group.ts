@@ -58,12 +58,26 @@ export function findLivingTable(device: Device): LivingTable | undefined {
   return undefined;
 }
 
+/** Where the first group's descriptor lies, in the copy that goes with the superblock in `block`. */
+function blockOfCopy(geometry: Geometry, block: number): number {
+  const holder = geometry.leadingDescriptorBlocks > 0 ? geometry.groupOfBlock(block) : 1;
+  return geometry.descriptorCopyIn(holder)?.start ?? block + 1;
+}
+
+/** Whether the descriptors that go with the superblock in `block` lead to a root directory. */
+export function leadsToRoot(device: Device, superblock: Superblock, block: number): boolean {
+  const geometry = new Geometry(superblock);
+  const { blockSize, descriptorSize, inodeSize } = geometry;
+  const bytes = readIfPossible(device, blockOfCopy(geometry, block) * blockSize, descriptorSize);
+  const table = bytes && new GroupDescriptor(viewOf(bytes), descriptorSize, 0).inodeTable;
+  return table !== undefined && isRootAt(device, table * blockSize + inodeSize, blockSize);
+}
+
 /** Whether the start of the device is that of the file system which the backup in `block` describes. */
 export function testimonyOn(device: Device, backup: Superblock, block: number): Testimony {
   const geometry = new Geometry(backup);
   const { blockSize, descriptorSize } = geometry;
-  const holder = geometry.leadingDescriptorBlocks > 0 ? geometry.groupOfBlock(block) : 1;
-  const start = geometry.descriptorCopyIn(holder)?.start ?? block + 1;
+  const start = blockOfCopy(geometry, block);
   const copies = readIfPossible(device, start * blockSize, Math.max(SECTOR_SIZE, descriptorSize));
   const primaries = copies && readIfPossible(device, positionOfPrimary(blockSize), copies.length);
   if (!copies || !primaries) return "none";

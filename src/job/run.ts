@@ -10,8 +10,13 @@ import { accessOf, type CheckRequest } from "./request.js";
 function wordsFor({ source }: CheckRequest, volume?: Volume): TargetWords | undefined {
   if (!("path" in source)) return undefined;
   const word = shellPath(nameOfPlace(source));
-  if (volume?.partition) return { operand: `--partition ${volume.partition.number} ${word}` };
-  return { operand: word, path: volume && wordFor(volume) };
+  const operandAt = (shift: number): string | undefined => {
+    if (!volume || !("path" in volume.place)) return undefined;
+    const offset = (volume.place.offset ?? 0) + shift;
+    return offset < 0 ? undefined : shellPath(nameOfPlace({ ...source, offset }));
+  };
+  if (volume?.partition) return { operand: `--partition ${volume.partition.number} ${word}`, operandAt };
+  return { operand: word, path: volume && wordFor(volume), operandAt };
 }
 
 function findVolumes(image: OpenImage, request: CheckRequest, { signal, howToChoose }: Caller): Promise<Volume[]> {

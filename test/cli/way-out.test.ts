@@ -1,41 +1,19 @@
 /** A refusal says what the thing is and what to type next, and what it says to type works. */
-import {
-  closeSync,
-  linkSync,
-  openSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  truncateSync,
-  writeFileSync,
-  writeSync,
-  existsSync,
-} from "node:fs";
+import { linkSync, readFileSync, renameSync, rmSync, truncateSync, writeFileSync, existsSync } from "node:fs";
 import { describe, expect, it } from "vitest";
-import { commandPath, e2mend, isInstalled, run } from "../support/commands.js";
+import { put } from "../support/bytes.js";
+import { commandPath, e2mend, isInstalled, paste, run } from "../support/commands.js";
 import { debugfs, e2fsck, hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
 import { fixtureBytes, fixtureFile, scratchFile, scratchFolder } from "../support/files.js";
 import { hasLoopDevices, withLoop } from "./support/processes.js";
 
 const BLANK = "superblock could not be read";
 
-function put(image, position, bytes) {
-  const descriptor = openSync(image, "r+");
-  writeSync(descriptor, bytes, 0, bytes.length, position);
-  closeSync(descriptor);
-}
-
 /** Under a name that needs quoting. */
 function awkward(image) {
   const path = scratchFile("it's a $disk.img");
   renameSync(image, path);
   return path;
-}
-
-/** Runs, in a shell, the command that follows some words in the output. */
-function paste({ output }, words) {
-  const [, command] = new RegExp(`${words}: (.*)`).exec(output);
-  return run("sh", ["-c", `e2mend() { "${process.execPath}" "${commandPath("e2mend")}" "$@"; }; ${command}`]);
 }
 
 describe("the phrase that makes callers format a disk", () => {

@@ -1,6 +1,7 @@
 /** Backups of another file system, or of this one at another time, must not be used or made. */
-import { closeSync, openSync, readFileSync, truncateSync, writeSync } from "node:fs";
+import { readFileSync, truncateSync } from "node:fs";
 import { describe, expect, it } from "vitest";
+import { put } from "../support/bytes.js";
 import { run } from "../support/commands.js";
 import { hasE2fsprogs } from "../support/e2fsprogs.js";
 import { scratchFile } from "../support/files.js";
@@ -11,12 +12,6 @@ import { mkfs } from "./support/tools.js";
 
 const UUID = "0b5e7c1a-1111-4222-8333-944455566677";
 const PLAIN = "none,sparse_super,filetype,ext_attr";
-
-function put(image, position, bytes) {
-  const descriptor = openSync(image, "r+");
-  writeSync(descriptor, bytes, 0, bytes.length, position);
-  closeSync(descriptor);
-}
 
 const bytesAt = (image, block, count = 1) => readFileSync(image).subarray(block * 1024, (block + count) * 1024);
 

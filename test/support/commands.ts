@@ -46,3 +46,10 @@ export function runOurs(name, words, options = {}) {
 export function e2mend(words, options = {}) {
   return runOurs("e2mend", words, options);
 }
+
+/** Runs, in a shell, the command that follows some words in the output. */
+export function paste({ output }, words, options = {}) {
+  const [, command] = new RegExp(`${words}: (.*)`).exec(output);
+  const alias = `e2mend() { "${process.execPath}" "${commandPath("e2mend")}" "$@"; }`;
+  return run("sh", ["-c", `${alias}; ${command}`], options);
+}

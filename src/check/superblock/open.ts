@@ -28,9 +28,10 @@ function openBackup(check: Check, device: Device, superblock: Superblock, block:
 function openNamed(check: Check, device: Device, block: number): FileSystem {
   const refusals = new Refusals(check, device);
   const superblock = readSuperblockAt(device, block, check.options.blockSize);
-  const fault = superblock ? faultOf(superblock) : "is not there";
-  if (!superblock || fault) throw refusals.ofNamed(`the superblock in block ${block} ${fault}`);
+  const fault = superblock && faultOf(superblock);
+  if (!superblock || fault) throw refusals.ofNamed(block, fault ?? "is not there");
   if (block * superblock.blockSize > SUPERBLOCK_OFFSET) {
+    refusals.refuseMisplaced({ superblock, block });
     refusals.refuseLeftOver({ superblock, block });
     return openBackup(check, device, superblock, block);
   }

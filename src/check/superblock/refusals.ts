@@ -5,6 +5,7 @@ import { formatUuid, isZero } from "../../format/bytes.js";
 import { Feature, featuresIn, ForeignFeature, isSupported } from "../../format/features.js";
 import { findImpossibleField } from "../../format/geometry.js";
 import { ENCODING_UTF8_12_1, MAX_BLOCK_SIZE, Revision, type Superblock } from "../../format/superblock.js";
+import { BackupPlace } from "../../fs/backup-place.js";
 import {
   adviceOnBackup,
   type Backup,
@@ -21,6 +22,7 @@ import { hasRemains } from "../../fs/remains.js";
 import { Journal } from "../../journal/journal.js";
 import type { Check } from "../check.js";
 import type { TargetWords } from "../settings.js";
+import { adviceOnStart, findShifted } from "./misplaced.js";
 
 /** Other programs take this phrase for a blank disk, and format it. */
 const BLANK = "the superblock could not be read, and the device holds no backup of one and nothing else that is known";
@@ -50,9 +52,28 @@ export class Refusals {
   }
 
   /** For a `-b` that names no usable superblock. */
-  ofNamed(fault: string): OperationalError {
-    const [backup] = findBackups(this.device, readSuperblock(this.device));
-    return new OperationalError(`${fault}. ${backup ? this.adviceOn(backup) : "No backup was found."}`);
+  ofNamed(block: number, fault: string): OperationalError {
+    const { device, check } = this;
+    const fact = `the superblock in block ${block} ${fault}`;
+    const [backup] = findBackups(device, readSuperblock(device));
+    if (backup) return new OperationalError(`${fact}. ${this.adviceOn(backup)}`);
+    const shifted = findShifted(device, block, check.options.blockSize);
+    if (!shifted) return new OperationalError(`${fact}. No backup was found.`);
+    const advice = adviceOnStart(device, shifted.superblock, shifted.place, this.words);
+    return new OperationalError(`${fact}. One lies near it, and its file system ${advice}`);
+  }
+
+  /** Every block number would be off by as much as the backup is, so not even a read-only check goes on. */
+  refuseMisplaced({ superblock, block }: Backup): void {
+    const places = new BackupPlace(this.device, superblock, block * superblock.blockSize);
+    const place = places.likeliest();
+    if (place.start === 0) return;
+    const fault = `is that of group ${place.group}, which belongs in block ${place.block}`;
+    if (places.isStrayFrom(place)) throw this.ofNamed(block, fault);
+    const advice = adviceOnStart(this.device, superblock, place, this.words);
+    throw new OperationalError(
+      `the superblock in block ${block} ${fault}, and a repair from here would destroy its file system.\nThat ${advice}`,
+    );
   }
 
   /** Even a backup that the user names is not written over a sound file system that it does not describe. */
