@@ -2,14 +2,17 @@
 import { statSync } from "node:fs";
 import type { ByteSpan } from "../device/range-list.js";
 import { printable } from "../format/printable.js";
+import { shiftInHeading } from "./rescue-heading.js";
 import { ConfigError } from "./syntax.js";
 import { readTextFile, splitLines } from "./text.js";
 
 export interface RescueMap {
-  /** What was not read. */
+  /** What was not read, as positions in the copy. */
   readonly spans: readonly ByteSpan[];
   /** The stretch that the map tells of. */
   readonly covers: ByteSpan;
+  /** What has been added to the map's own positions, which are those of ddrescue's input. */
+  readonly shift: number;
   /** When it was written, in seconds since 1970. */
   readonly mappedAt: number;
 }
@@ -57,7 +60,9 @@ function blockOf(words: readonly string[], refuse: Refuse): ByteSpan & { readonl
 }
 
 export function parseRescueMap(text: string, file: string): Omit<RescueMap, "mappedAt"> {
-  const lines = splitLines(text).map((line) => line.replace(/#.*/s, "").trim());
+  const written = splitLines(text);
+  const shift = shiftInHeading(written);
+  const lines = written.map((line) => line.replace(/#.*/s, "").trim());
   const refusalAt =
     (index: number): Refuse =>
     (cause) => {
@@ -79,10 +84,10 @@ export function parseRescueMap(text: string, file: string): Omit<RescueMap, "map
         `this block ${offset < end ? "overlaps" : "leaves a gap after"} the last, which ends at 0x${end.toString(16)}`,
       );
     [start, end] = [start ?? offset, offset + length];
-    if (!wasRead) spans.push({ offset, length });
+    if (!wasRead) spans.push({ offset: offset + shift, length });
   }
   if (start === undefined) return refusalAt(lines.length - 1)("the map ends before its first block");
-  return { spans, covers: { offset: start, length: end - start } };
+  return { spans, shift, covers: { offset: start + shift, length: end - start } };
 }
 
 export function readRescueMap(path: string): RescueMap {

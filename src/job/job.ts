@@ -16,8 +16,9 @@ import { admit, claimFromOtherHosts } from "./guard.js";
 import { Layers } from "./layers.js";
 import type { User } from "./observer.js";
 import { accessOf, type CheckRequest, timeOf } from "./request.js";
+import { unreadIn } from "./rescue/unread.js";
+import { verifyUnread } from "./rescue/verify.js";
 import { type JobResult, stoppedResult } from "./result.js";
-import { unreadIn } from "./unread.js";
 import { badBlockSetup, discardAfter, flushFirst, scratchColumns } from "./upkeep.js";
 
 /** Throws an error that is a fault of our own. */
@@ -91,15 +92,18 @@ export class Job {
     await claim();
     const layers = (this.layers = new Layers(request, targetOf(device), holdings, isMounted));
     const wasRolledBack = layers.rollBack();
+    const pending = layers.open();
+    const { rescueMap } = request;
+    const mapped = rescueMap && unreadIn(rescueMap, volume, device.size, holdings.warn);
     const setup: CheckSetup = {
       ...request,
-      ...timeOf(request),
+      ...(await timeOf(request)),
       ...badBlockSetup(request, file, holdings),
       // The repair that was broken off may have been forced on a file system that is marked clean.
       force: request.force || request.strict || wasRolledBack,
       allowCancellation: request.allowCancellation && !request.strict,
       readOnly: access === "readOnly",
-      unread: request.rescueMap && unreadIn(request.rescueMap, volume, device.size, holdings.warn),
+      unread: rescueMap && mapped && verifyUnread(pending, mapped, rescueMap, words),
       isMounted,
       words,
       signal,
@@ -113,7 +117,7 @@ export class Job {
       openJournal: layers.openJournal,
       onOpened: layers.account.opened,
     };
-    const outcome = await checkDevice(layers.open(), setup, this.emit);
+    const outcome = await checkDevice(pending, setup, this.emit);
     const finished = { ...outcome, dryRun: request.dryRun ?? false, ...layers.finish(outcome.corrected) };
     const result = this.gate?.judge(finished, device) ?? finished;
     if (request.discards) await discardAfter(file, result, { isMounted, signal, warn: holdings.warn });

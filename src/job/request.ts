@@ -1,4 +1,5 @@
 /** All that a check can be asked to do, as plain data. The command and the library each build one. */
+import { setTimeout } from "node:timers/promises";
 import { type CheckSettings, type CheckSetup, DEFAULT_SETTINGS } from "../check/settings.js";
 import type { RescueMap } from "../config/rescue-map.js";
 import type { Settings } from "../config/settings.js";
@@ -69,6 +70,11 @@ export function settingsFrom(
 }
 
 /** A rescue keeps to the clock: only the time of a check tells the next one that the unread places were repaired. */
-export function timeOf({ now, fixedTime, rescueMap }: CheckRequest): Pick<CheckSetup, "now" | "isReproducible"> {
-  return fixedTime === undefined || rescueMap ? { now } : { now: fixedTime, isReproducible: true };
+export async function timeOf(request: CheckRequest): Promise<Pick<CheckSetup, "now" | "isReproducible">> {
+  const { now, fixedTime, rescueMap } = request;
+  if (!rescueMap) return fixedTime === undefined ? { now } : { now: fixedTime, isReproducible: true };
+  if (accessOf(request) !== "write" || Math.floor(rescueMap.mappedAt) !== now) return { now };
+  // A superblock counts whole seconds, so a repair in the map's own second would not show as later.
+  await setTimeout(Math.min(1000, Math.max(0, (now + 1) * 1000 - Date.now())));
+  return { now: now + 1 };
 }

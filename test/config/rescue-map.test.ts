@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
 import { parseRescueMap } from "../../src/config/rescue-map.js";
-import { unreadIn } from "../../src/job/unread.js";
+import { unreadIn } from "../../src/job/rescue/unread.js";
 
 const STATUS = "# Mapfile\n0x00001000 ? 1\n";
 
@@ -35,4 +35,26 @@ it("gives a partition its own part, and warns of what the map leaves out", () =>
   const partAt = (offset) => unreadIn(map, { place: { path: "disk", offset } }, 1000, (text) => warnings.push(text));
   expect([partAt(1000).spans, warnings]).toEqual([[{ offset: 0, length: 100 }], []]);
   expect([partAt(1500).spans, warnings.length]).toEqual([[], 1]);
+});
+
+it.each([
+  ["ddrescue -i 1MiB -o 0 in out map", -(2 ** 20)],
+  ["/usr/bin/ddrescue in out map -dfi1M -o1k", -999_000],
+  ["ddrescue -i 5Gi in out map", 0],
+  ["ddrescue -o 0x1E in out map", 30],
+  ["ddrescue -i 010 -o 0 -i 1TB in out map", -1e12],
+  ["ddrescue -i2s -b 4096 -o 1s in out map", 3072],
+  ["ddrescue --sector-size=1Ki --input 1ks --ou=0 in out map", -1_024_000],
+  ["ddrescue --idirect --odirect -s 5 -Ki64 -m -o5 in out map", 0],
+  ["ddrescue -i '1 ' --output-position=\"2Ki\" 'my -o 7 disk' out map", 2048],
+  ["ddrescue bob's disk -i 9 -o 0 ann's -old copy map", -9],
+  ["ddrescue -- -o5 out map", 0],
+  ["ddrescuelog --shift -i 1MiB -o 0 map", 0],
+])("takes the shift from the heading of %s", (command, shift) => {
+  const map = parseRescueMap(`# Command line: ${command}\r\n${STATUS}0 512 +\n512 512 -\n`, "map");
+  expect(map).toEqual({
+    shift,
+    spans: [{ offset: 512 + shift, length: 512 }],
+    covers: { offset: shift, length: 1024 },
+  });
 });

@@ -9,6 +9,7 @@ import type { FileEffect } from "../file-change.js";
 import { inodesWith, type Notes } from "./notes.js";
 
 const READ_BYTES = 256 << 10;
+const MAX_SIZE_HIGH = 0xffff;
 
 /** The file system as it was, and where it differs from what it is. */
 export interface Past {
@@ -20,6 +21,11 @@ export interface Past {
 
 export function isLive(inode: Inode | undefined): inode is Inode {
   return inode !== undefined && inode.linkCount > 0 && inode.mode !== 0;
+}
+
+/** No file has a size of 2^48 bytes or more, and nearly all noise has. */
+export function isNoise(inode: Inode): boolean {
+  return inode.sizeHigh > MAX_SIZE_HIGH;
 }
 
 function effectOn(before: Inode, after: Inode): FileEffect | undefined {
@@ -59,10 +65,22 @@ function addMarked(target: BitSet, marks: Uint8Array, first: number): void {
   }
 }
 
-/** Adds to the notes. Returns those of the removed inodes for which no checksum vouches. */
-export function compareInodes(past: Past, present: FileSystem, notes: Notes): BitSet {
+/** What the inodes show besides their effects. */
+export interface InodeSigns {
+  /** Removed inodes for which no checksum vouches. */
+  readonly unsealed: BitSet;
+  /** Files, not directories, whose block count has been lowered. */
+  readonly shrunk: BitSet;
+  /** The same for the link count. */
+  readonly relinked: BitSet;
+}
+
+/** Adds to the notes. */
+export function compareInodes(past: Past, present: FileSystem, notes: Notes): InodeSigns {
   const { inodeSize } = present.geometry;
-  const [removed, unsealed] = [inodesWith(notes, "removed"), new BitSet()];
+  const removed = inodesWith(notes, "removed");
+  const signs = { unsealed: new BitSet(), shrunk: new BitSet(), relinked: new BitSet() };
+  const { unsealed } = signs;
   const [before, after] = [0, 1].map(() => new Inode(new Uint8Array(READ_BYTES), inodeSize, 0));
   const compareRun = (first: number, end: number): void => {
     const old = readRun(past.fs, before, first, end);
@@ -72,6 +90,9 @@ export function compareInodes(past: Past, present: FileSystem, notes: Notes): Bi
         before.offset = after.offset = (number - first) * inodeSize;
         const effect = effectOn(before, after);
         if (effect) inodesWith(notes, effect).add(number, 1);
+        if (effect === "removed" || !isLive(before) || before.isDirectory || isNoise(before)) continue;
+        if (present.sectorsOf(after) < past.fs.sectorsOf(before)) signs.shrunk.add(number, 1);
+        if (after.linkCount < before.linkCount) signs.relinked.add(number, 1);
       }
     }
     for (const [start, next] of removed.runs(first, end)) {
@@ -81,5 +102,5 @@ export function compareInodes(past: Past, present: FileSystem, notes: Notes): Bi
     }
   };
   for (const [first, end] of changedRuns(past)) tolerantly(() => compareRun(first, end));
-  return unsealed;
+  return signs;
 }

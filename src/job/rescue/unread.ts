@@ -1,7 +1,7 @@
-import type { CheckSettings } from "../check/settings.js";
-import type { RescueMap } from "../config/rescue-map.js";
-import { RangeList } from "../device/range-list.js";
-import type { Volume } from "../image/image.js";
+import type { CheckSettings } from "../../check/settings.js";
+import type { RescueMap } from "../../config/rescue-map.js";
+import { RangeList } from "../../device/range-list.js";
+import type { Volume } from "../../image/image.js";
 
 /** The part of a rescue map that lies in one file system. A map that says too little destroys nothing. */
 export function unreadIn(
@@ -9,7 +9,7 @@ export function unreadIn(
   { place, partition }: Volume,
   size: number,
   warn: (text: string) => void,
-): CheckSettings["unread"] {
+): NonNullable<CheckSettings["unread"]> {
   const start = ("path" in place ? place.offset : partition?.offset) ?? 0;
   if (covers.offset > start || covers.offset + covers.length < start + size)
     warn("The map does not cover all of this file system. What it leaves out counts as read.");
