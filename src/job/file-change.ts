@@ -15,8 +15,10 @@ export interface FileChange {
   /** For `restored`: where the evidence came from, and whether it proves the file to be as it was. */
   readonly source?: EvidenceSource;
   readonly certain?: boolean;
-  /** For a file that has lost its name: the one that it probably had. */
+  /** For a file that has lost its name, or has no `oldPath`: the name that it probably had. */
   readonly likelyName?: Uint8Array;
+  /** Without `oldPath`: where the directory that has or had `likelyName` is now. */
+  readonly folder?: Uint8Array;
   /** For a file that came back as root's alone, for want of proof: what it probably had. `mode` is the permission bits. */
   readonly likelyRights?: { readonly mode: number; readonly user: number; readonly group: number };
 }

@@ -37,7 +37,7 @@ const HEADINGS: Readonly<Record<Standing, string>> = {
 export interface AccountOptions {
   /** The device as the user named it, for the command that takes the repair back. */
   readonly device: string;
-  /** For a boot: list only the files that are lost, and give no advice. */
+  /** For a boot: list only the files that are lost, whole or in part, and give no advice. */
   readonly isBrief: boolean;
 }
 
@@ -50,11 +50,11 @@ const filesIn = ({ inode, lastInode = inode }: Item): number => lastInode - inod
 
 function withStretches(changes: readonly FileChange[]): Item[] {
   const items: Item[] = [];
+  const isBare = (index: number): boolean => !changes[index].oldPath && !changes[index].likelyName;
   for (let start = 0, end; start < changes.length; start = end) {
-    const { inode, oldPath } = changes[start];
+    const { inode } = changes[start];
     end = start + 1;
-    while (!oldPath && end < changes.length && !changes[end].oldPath && changes[end].inode === inode + end - start)
-      end++;
+    while (isBare(start) && end < changes.length && isBare(end) && changes[end].inode === inode + end - start) end++;
     if (end - start >= MIN_STRETCH) items.push({ ...changes[start], lastInode: changes[end - 1].inode });
     else for (let index = start; index < end; index++) items.push(changes[index]);
   }
@@ -62,12 +62,13 @@ function withStretches(changes: readonly FileChange[]): Item[] {
 }
 
 function describe(item: Item): string {
-  const { inode, lastInode, oldPath, newPath, source, likelyName } = item;
+  const { inode, lastInode, oldPath, newPath, source, likelyName, folder } = item;
   if (lastInode) return `inodes ${inode}-${lastInode} (old paths unknown)`;
   let text = oldPath ? `${printable(oldPath)} (inode ${inode})` : `inode ${inode} (old path unknown)`;
   if (newPath) text += ` -> ${printable(newPath)}`;
   if (source && source !== "damaged") text += `, ${SOURCE_WORDS[source]}`;
-  if (likelyName) text += `, probably once named ${printable(likelyName)}`;
+  if (likelyName) text += `, ${folder ? "named" : "probably once named"} ${printable(likelyName)}`;
+  if (folder) text += ` in ${printable(folder)}`;
   const rights = describeRights(likelyRightsOf(item));
   return rights ? `${text}, ${rights}` : text;
 }
@@ -110,7 +111,7 @@ function textOf(lines: readonly string[]): string {
 /** Whole lines, which come before the verdict. Nothing, if there is no file to tell of. */
 export function formatFileLists(result: JobResult, { isBrief }: AccountOptions, folding: Folding): string {
   const { changes, dryRun, incompleteFiles = [] } = result;
-  const told = isBrief ? changes.filter(({ effect }) => effect === "removed") : changes;
+  const told = isBrief ? changes.filter(({ effect }) => effect === "removed" || effect === "truncated") : changes;
   return textOf(incompleteLines(incompleteFiles, folding).concat(changeLines(told, dryRun, folding)));
 }
 

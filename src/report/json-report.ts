@@ -47,7 +47,7 @@ function verdictOf(exitCode: number): Report["verdict"] {
 }
 
 function changedFileOf(change: FileChange): ChangedFile {
-  const { effect, inode, oldPath, newPath, source, certain, likelyName } = change;
+  const { effect, inode, oldPath, newPath, source, certain, likelyName, folder } = change;
   const { path, pathBase64 } = reportedPath(newPath);
   const bytes = pathBase64 === undefined ? {} : { newPathBase64: pathBase64 };
   return {
@@ -58,6 +58,7 @@ function changedFileOf(change: FileChange): ChangedFile {
     ...bytes,
     ...(source && { source, certain }),
     ...(likelyName && { likelyName: printable(likelyName) }),
+    ...(folder && { folder: printable(folder) }),
     ...likelyRightsOf(change),
   };
 }

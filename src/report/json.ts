@@ -172,8 +172,10 @@ export interface ChangedFile extends FileReference {
   readonly source?: "checksum" | "journal" | "blocks" | "parent" | "damaged";
   /** For `restored`: whether the evidence proves that the file is as it was. */
   readonly certain?: boolean;
-  /** For a file that has lost its name: the one that it probably had. Safe to print. */
+  /** For a file that has lost its name, or has no `path`: the name that it probably had. Safe to print. */
   readonly likelyName?: string;
+  /** Without `path`: where the directory that has or had `likelyName` is now, as in `/lost+found/#12`. Safe to print. */
+  readonly folder?: string;
   /** For a file that came back as root's alone, for want of proof: the permissions that it probably had, as in `0755`. */
   readonly likelyMode?: string;
   /** Comes with `likelyMode`: the numbers of the user and the group, as in `1000:100`. */

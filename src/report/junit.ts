@@ -35,10 +35,11 @@ function nameOfFile({ inode, path, pathBase64 }: FileReference): string {
 }
 
 function describeChange(file: ChangedFile): string {
-  const { newPath, newPathBase64 } = file;
+  const { newPath, newPathBase64, likelyName, folder } = file;
   const standing = standingOf(file);
   const change = standing === "certain" || standing === "uncertain" ? `restored, ${standing}` : standing;
-  return `${change}: ${nameOfFile(file)}${newPath === null ? "" : ` -> ${shownPath(newPath, newPathBase64)}`}`;
+  const name = likelyName === undefined ? "" : ` (${folder === undefined ? "" : `${folder}/`}${likelyName})`;
+  return `${change}: ${nameOfFile(file)}${name}${newPath === null ? "" : ` -> ${shownPath(newPath, newPathBase64)}`}`;
 }
 
 /** A dry run repairs nothing, so what it would correct is still wrong. */

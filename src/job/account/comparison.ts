@@ -1,14 +1,16 @@
 import { bufferOf, sameBytes } from "../../format/bytes.js";
 import { groupBy } from "../../format/collections.js";
 import { ReservedInode } from "../../format/inode.js";
+import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { PathIndex } from "../../fs/path-index.js";
 import type { Account, FileChange } from "../file-change.js";
+import { filesWithLostNames, Gaps } from "./gaps.js";
 import { findGarbage } from "./garbage.js";
-import { compareInodes, type Past } from "./inodes.js";
+import { compareInodes, type InodeSigns, isNoise, type Past } from "./inodes.js";
 import { changedLinks, DirectoryLinks } from "./links.js";
 import { accountFor } from "./losses.js";
-import type { Link, Notes } from "./notes.js";
+import { inodesWith, type Link, type Notes } from "./notes.js";
 import type { SalvagedFiles } from "./salvaged.js";
 
 const LOST_AND_FOUND = Buffer.from("lost+found");
@@ -47,8 +49,15 @@ export class Comparison {
   account(salvaged: SalvagedFiles): Account {
     const { past, present, oldPaths, notes } = this;
     const lostAndFound = this.lostAndFound();
-    const unsealed = past && compareInodes(past, present, notes);
-    const evidence = { past, present, oldPaths, repaired: notes.directories, lostAndFound, unsealed };
+    const signs = past && compareInodes(past, present, notes);
+    if (past && signs) this.noteLostData(new Gaps(past, present), signs);
+    const unsealed = signs?.unsealed;
+    const keptNoise =
+      notes.effects
+        .get("moved")
+        ?.members()
+        .filter((inode) => this.isKeptNoise(inode)) ?? [];
+    const evidence = { past, present, oldPaths, repaired: notes.directories, lostAndFound, unsealed, keptNoise };
     const ofNames = this.changesOfNames();
     const garbage = findGarbage(
       evidence,
@@ -56,7 +65,44 @@ export class Comparison {
     );
     for (const inodes of notes.effects.values()) for (const [first, end] of garbage) inodes.delete(first, end - first);
     const account = accountFor(this.changes(ofNames), garbage, evidence);
-    return { ...account, changes: salvaged.joinedTo(account.changes, present, this.newPaths) };
+    const changes = past && signs ? account.changes.concat(this.unseenNames(account, past, signs)) : account.changes;
+    return { ...account, changes: salvaged.joinedTo(changes, present, this.newPaths) };
+  }
+
+  private noteLostData(gaps: Gaps, { shrunk }: InodeSigns): void {
+    for (const inode of shrunk.members())
+      if (tolerantly(() => gaps.hasLostData(inode))) inodesWith(this.notes, "truncated").add(inode, 1);
+  }
+
+  /**
+   * What follows from entries that could not be read: the files that live on under other names, and the directories.
+   * One of those is listed only if some file shows that it has lost a name, since it may have been empty.
+   */
+  private unseenNames({ changes, lostFiles }: Account, past: Past, signs: InodeSigns): FileChange[] {
+    const { present, notes } = this;
+    const gaps = new Gaps(past, present);
+    const isListed = (inode: number): boolean =>
+      (["removed", "truncated"] as const).some((effect) => notes.effects.get(effect)?.has(inode));
+    const gutted = [...notes.directories].filter((inode) => tolerantly(() => gaps.hadUnreadableEntries(inode)));
+    const relinked = filesWithLostNames(changes, { past, present, gutted, relinked: signs.relinked.members() });
+    const hasLostNames =
+      relinked.length > 0 ||
+      (lostFiles?.withoutPath ?? 0) > 0 ||
+      changes.some(({ effect, oldPath, likelyName }) => effect === "moved" && !oldPath && !likelyName);
+    const emptied = hasLostNames ? gutted.filter((inode) => !isListed(inode)).sort((one, other) => one - other) : [];
+    return [
+      ...emptied.map((inode): FileChange => ({ effect: "truncated", inode, ...this.whereabouts(inode) })),
+      ...relinked.map((inode): FileChange => ({ effect: "unlinked", inode })),
+    ];
+  }
+
+  /** Of a file that is kept. Below a directory that had lost its own name, it has a name but no old path. */
+  private whereabouts(inode: number): Pick<FileChange, "oldPath" | "likelyName" | "folder"> {
+    const oldPath = this.oldPaths?.pathOf(inode);
+    const path = oldPath || this.notes.effects.get("moved")?.has(inode) ? undefined : this.newPaths.pathOf(inode);
+    if (!path || path.length === 1) return { oldPath };
+    const slash = path.lastIndexOf(SLASH);
+    return { likelyName: path.subarray(slash + 1), folder: path.subarray(0, Math.max(1, slash)) };
   }
 
   private lostAndFound(): number | undefined {
@@ -67,17 +113,19 @@ export class Comparison {
     const ofFiles = this.changesOfFiles();
     if (ofNames.length === 0) return ofFiles;
     // That a file was removed or moved says enough about the name that it is listed under.
-    const unlinked = new Set(ofNames.map(({ inode }) => inode));
-    const gone = new Map(
-      ofFiles
-        .filter(({ effect, inode }) => (effect === "removed" || effect === "moved") && unlinked.has(inode))
-        .map((file) => [file.inode, file.oldPath]),
+    const unlinked = groupBy(
+      ofNames.filter(({ effect }) => effect === "unlinked"),
+      ({ inode }) => inode,
     );
-    const isTold = ({ effect, inode, oldPath }: FileChange): boolean => {
-      const told = gone.get(inode);
-      return effect === "unlinked" && gone.has(inode) && (!oldPath || (told !== undefined && sameBytes(told, oldPath)));
-    };
-    return ofFiles.concat(ofNames.filter((change) => !isTold(change)));
+    const told = new Set<FileChange>();
+    const named = ofFiles.map((file) => {
+      const { effect, inode, oldPath } = file;
+      const names = effect === "removed" || effect === "moved" ? unlinked.get(inode) : undefined;
+      const own = names?.find((name) => (name.oldPath ? oldPath && sameBytes(name.oldPath, oldPath) : !oldPath));
+      if (own) told.add(own);
+      return own?.likelyName ? { ...file, likelyName: own.likelyName, folder: own.folder } : file;
+    });
+    return named.concat(ofNames.filter((change) => !told.has(change)));
   }
 
   private changesOfFiles(): FileChange[] {
@@ -93,11 +141,20 @@ export class Comparison {
           continue;
         const newPath = effect === "moved" ? (places?.get(inode) ?? this.newPaths.pathOf(inode)) : undefined;
         // A file for which there was no room is still where it was.
-        if (effect !== "moved" || newPath)
-          changes.push({ effect, inode, oldPath: this.oldPaths?.pathOf(inode), newPath });
+        if (effect === "moved" && !newPath) continue;
+        const place = effect === "removed" ? { oldPath: this.oldPaths?.pathOf(inode) } : this.whereabouts(inode);
+        if (effect !== "moved" && !place.oldPath && this.isKeptNoise(inode)) continue;
+        changes.push({ effect, inode, ...place, newPath });
       }
     }
     return changes;
+  }
+
+  /** Without checksums, some noise passes for a special file. It is in lost+found, but had nothing to lose. */
+  private isKeptNoise(inode: number): boolean {
+    const { past, notes } = this;
+    if (!past || !notes.effects.get("moved")?.has(inode) || notes.effects.get("removed")?.has(inode)) return false;
+    return tolerantly(() => isNoise(past.fs.readInode(inode))) ?? false;
   }
 
   /** One look at lost+found is far quicker than a search for each file. */
@@ -122,6 +179,11 @@ export class Comparison {
     return changes.flat();
   }
 
+  /** A new lost+found may have taken the inode of a directory that is gone. */
+  private folderOf(directory: number): Uint8Array | undefined {
+    return this.notes.effects.get("removed")?.has(directory) ? undefined : this.newPaths.pathOf(directory);
+  }
+
   private compareDirectory(directory: number, old: DirectoryLinks, noted: readonly Link[]): FileChange[] {
     const [before, links] = changedLinks(old, new DirectoryLinks(this.present, directory), noted);
     const had = new Map(before.concat(noted).map((link) => [keyOf(link), link]));
@@ -136,7 +198,8 @@ export class Comparison {
       if (!newName && index >= lost.length) return [];
       const oldPath = childPath(this.oldPaths?.pathOf(directory), name);
       const newPath = newName && childPath(this.newPaths.pathOf(directory), newName);
-      return { effect: newName ? "renamed" : "unlinked", inode, oldPath, newPath };
+      const place = oldPath ? { oldPath } : { likelyName: name, folder: this.folderOf(directory) };
+      return { effect: newName ? "renamed" : "unlinked", inode, ...place, newPath };
     });
   }
 }

@@ -1,7 +1,9 @@
 /**
- * Cleared inodes of which nothing shows whether they were files: no checksum, bitmap or name. They are listed, but not
- * counted as lost. An overwritten table has them in thousands, so they are set aside in stretches.
+ * Cleared inodes of which nothing shows whether they were files: no checksum, bitmap or name. An overwritten table has
+ * them in thousands, most of them never used, so they are set aside in stretches.
  */
+import { groupBy } from "../../format/collections.js";
+import type { Geometry } from "../../format/geometry.js";
 import type { FileChange } from "../file-change.js";
 import type { Evidence } from "./losses.js";
 import { OldInodes } from "./old-inodes.js";
@@ -28,6 +30,18 @@ export function findGarbage(evidence: Evidence, named: readonly number[]): Inode
     }
   }
   return stretches;
+}
+
+/** The garbage of those groups whose old count says that all of it was files. No stretch lies in two groups. */
+export function vouchedFor(
+  garbage: readonly InodeStretch[],
+  counted: ReadonlyMap<number, number>,
+  geometry: Geometry,
+): InodeStretch[] {
+  return [...groupBy(garbage, ([first]) => geometry.groupOfInode(first))].flatMap(([group, stretches]) => {
+    const total = stretches.reduce((sum, [first, end]) => sum + end - first, 0);
+    return total <= (counted.get(group) ?? 0) ? stretches : [];
+  });
 }
 
 /** Both are in order of inode, and so is the result. */

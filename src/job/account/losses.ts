@@ -5,7 +5,7 @@ import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { PathIndex } from "../../fs/path-index.js";
 import type { Account, FileChange } from "../file-change.js";
-import { type InodeStretch, withGarbage } from "./garbage.js";
+import { type InodeStretch, vouchedFor, withGarbage } from "./garbage.js";
 import { isLive, type Past } from "./inodes.js";
 import { OldInodes } from "./old-inodes.js";
 
@@ -19,6 +19,8 @@ export interface Evidence {
   readonly lostAndFound: number | undefined;
   /** Removed inodes for which no checksum vouches. */
   readonly unsealed: BitSet | undefined;
+  /** Noise that has passed for a file, and is in lost+found. */
+  readonly keptNoise: readonly number[];
 }
 
 function inodeIn(fs: FileSystem | undefined, number: number): Inode | undefined {
@@ -51,11 +53,15 @@ function inodesOf(changes: readonly FileChange[], isWanted: (change: FileChange)
   return inodes;
 }
 
-/** One entry for each known path of a lost file, or else one without a path. */
+function isNamed({ oldPath, likelyName }: FileChange): boolean {
+  return oldPath !== undefined || likelyName !== undefined;
+}
+
+/** One entry for each known name of a lost file, or else one without a name. */
 function asRemovals(losses: FileChange[]): FileChange[] {
-  const told = inodesOf(losses, ({ oldPath }) => oldPath !== undefined);
+  const told = inodesOf(losses, isNamed);
   return losses.flatMap((change) => {
-    const isTold = !change.oldPath && told.has(change.inode);
+    const isTold = !isNamed(change) && told.has(change.inode);
     told.add(change.inode, 1);
     return isTold ? [] : { ...change, effect: "removed" };
   });
@@ -67,6 +73,8 @@ interface Sorted {
   /** Those of the losses that were files for certain. The counts take in the rest. */
   readonly proven: FileChange[];
   readonly others: FileChange[];
+  /** Whether an inode was cleared of which nothing shows if it was a file. */
+  hasDoubtful: boolean;
 }
 
 /** Without a path or the bitmap, only its checksum tells a file from garbage. */
@@ -87,14 +95,17 @@ function sortOut(found: readonly FileChange[], evidence: Evidence, reused: numbe
     // A name for an inode that was free led to no file.
     return !livesOn && old?.wasInUse(inode) !== false;
   };
-  const sorted: Sorted = { losses: [], proven: [], others: [] };
+  const sorted: Sorted = { losses: [], proven: [], others: [], hasDoubtful: false };
   found.forEach((change) => {
-    const { effect, inode, oldPath } = change;
+    const { effect, inode, oldPath, folder } = change;
     if (effect !== "removed" && !(effect === "unlinked" && isGone(inode))) return void sorted.others.push(change);
-    const wasFile = oldPath !== undefined || old?.wasInUse(inode);
+    const wasFile = oldPath !== undefined || folder !== undefined || old?.wasInUse(inode);
     // Garbage in a free inode is cleared as a file is.
-    if (wasFile !== false) sorted.losses.push(change);
-    if (wasFile ?? wasSealed(evidence, inode)) sorted.proven.push(change);
+    if (wasFile === false) return;
+    const isProven = wasFile ?? wasSealed(evidence, inode);
+    if (isProven) sorted.proven.push(change);
+    if (isProven || isNamed(change)) sorted.losses.push(change);
+    else sorted.hasDoubtful = true;
   });
   return sorted;
 }
@@ -108,9 +119,13 @@ export function accountFor(
   const { past, present, oldPaths } = evidence;
   const reused = reusedInodes(evidence, found);
   const old = past && new OldInodes(past, present, reused);
-  const { losses, proven, others } = sortOut(found, evidence, reused, old);
+  const { losses, proven, others, hasDoubtful } = sortOut(found, evidence, reused, old);
   const lost = new Set(proven.map(({ inode }) => inode));
-  const census = old?.census(lost, mayLackNames(evidence, losses.length + garbage.length > 0, others));
+  const census = old?.census(
+    lost,
+    mayLackNames(evidence, hasDoubtful || losses.length + garbage.length > 0, others),
+    evidence.keptNoise,
+  );
   const unseen: FileChange[] = [];
   for (const inode of census?.inodes ?? []) {
     const oldPath = oldPaths?.pathOf(inode);
@@ -121,13 +136,14 @@ export function accountFor(
   }
   const named = proven.concat(unseen).filter(({ oldPath }) => oldPath);
   const withPath = new Set(named.map(({ inode }) => inode)).size;
-  const withoutPath = lost.size - withPath + (census?.counted ?? 0);
+  const counted = census?.counted ?? new Map<number, number>();
+  const withoutPath = [...counted.values()].reduce((sum, count) => sum + count, lost.size - withPath);
   // Only a name can bring up a file twice, or out of order.
   const isPlain = unseen.length === 0 && losses.at(-1)?.effect !== "unlinked";
   const removals = isPlain ? losses : asRemovals(losses).concat(unseen);
   if (!isPlain) removals.sort((one, other) => one.inode - other.inode);
   return {
-    changes: withGarbage(removals, garbage).concat(others),
+    changes: withGarbage(removals, vouchedFor(garbage, counted, present.geometry)).concat(others),
     lostFiles: { withPath, withoutPath, isComplete: census?.isComplete ?? false },
   };
 }

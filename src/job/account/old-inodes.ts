@@ -18,8 +18,8 @@ interface Witness {
 export interface Census {
   /** Files that are gone, beyond those that were known to be. */
   readonly inodes: number[];
-  /** How many more are gone, of which not even the inode is known. */
-  counted: number;
+  /** For each group, how many more are gone, of which not even the inode is known. */
+  readonly counted: Map<number, number>;
   isComplete: boolean;
 }
 
@@ -56,18 +56,18 @@ export class OldInodes {
 
   /**
    * A file that is not among the `known` had a name that nobody saw. So unless `mayLackNames`, a bitmap or count that
-   * nothing confirms is just wrong.
+   * nothing confirms is just wrong. `keptNoise` is in use now, but stands for no file that was.
    */
-  census(known: ReadonlySet<number>, mayLackNames: boolean): Census {
+  census(known: ReadonlySet<number>, mayLackNames: boolean, keptNoise: readonly number[]): Census {
     const { geometry } = this.past.fs;
-    const census: Census = { inodes: [], counted: 0, isComplete: true };
+    const census: Census = { inodes: [], counted: new Map(), isComplete: true };
     const explained = new Map<number, number>();
     const explain = (inode: number, count: number): void => {
       const group = geometry.groupOfInode(inode);
       explained.set(group, (explained.get(group) ?? 0) + count);
     };
     for (const inode of known) explain(inode, 1);
-    for (const inode of this.reused) explain(inode, -1);
+    for (const inode of this.reused.concat(keptNoise)) explain(inode, -1);
     for (let group = 0; group < Math.min(geometry.groupCount, this.present.geometry.groupCount); group++) {
       const { bitmap, trust, count } = this.witnessOf(group);
       if (count === 0 && trust === "confirmed") continue;
@@ -86,7 +86,7 @@ export class OldInodes {
           freed && this.coversSurvivors(group, bitmap)
             ? this.reusedIn(group, bitmap).length + countBits(freed, 0, geometry.inodesPerGroup)
             : Infinity;
-        census.counted += Math.max(0, Math.min(fewer, gone) - (explained.get(group) ?? 0));
+        census.counted.set(group, Math.max(0, Math.min(fewer, gone) - (explained.get(group) ?? 0)));
       }
     }
     return census;

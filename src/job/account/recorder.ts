@@ -4,7 +4,7 @@ import { type Device, OperationalError, readWithRetry } from "../../device/devic
 import { Overlay, PAGE_SIZE } from "../../device/overlay.js";
 import type { Spill } from "../../device/page-pool.js";
 import { RangeList } from "../../device/range-list.js";
-import { ReadWindow } from "../../device/read-window.js";
+import { readOnlyWindow } from "../../device/read-window.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
 import type { Superblock } from "../../format/superblock.js";
 import { FileSystem } from "../../fs/file-system.js";
@@ -37,10 +37,6 @@ function isAboutCounts({ code }: Problem): boolean {
 /** One garbage inode in sixteen has the mode of a directory. Its size gives it away. */
 function mayListNames({ code }: Problem, file: Inode): boolean {
   return (code !== pass1.inodeIsGarbage.code || file.sizeHigh === 0) && file.isDirectory;
-}
-
-function refuse(): never {
-  throw new Error("the account writes nothing");
 }
 
 function writtenIn(overlay: Overlay): RangeList {
@@ -141,6 +137,8 @@ export class AccountRecorder {
     } else if (effect) {
       inodesWith(this.notes, effect).add(inode, 1);
     }
+    // Pass 2 removes the entry with the file, and asks nothing more about it.
+    if (effect === "removed" && values.directory) directories.add(values.directory);
     if (effect !== "moved" && values.file?.number === inode && !mayListNames(problem, values.file)) return;
     // Reconnecting can cost no name but that of lost+found itself.
     directories.add(effect === "moved" ? ReservedInode.root : inode);
@@ -163,7 +161,7 @@ export class AccountRecorder {
   }
 
   private reopen(device: Device, { superblock, descriptors }: Layout): FileSystem {
-    const windowed = { size: device.size, read: new ReadWindow(device).read, write: refuse, sync: refuse };
+    const windowed = readOnlyWindow(device);
     const read = (target: Uint8Array, position: number): void => {
       try {
         readWithRetry(windowed, target, position);

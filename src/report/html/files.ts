@@ -28,10 +28,12 @@ const CHANGES: Readonly<Record<Standing, readonly [done: string, planned: string
 const GRAVITY = Object.keys(CHANGES);
 
 function describeChange(file: ChangedFile, { dryRun }: Report): Markup {
-  const { newPath, newPathBase64, source, likelyName } = file;
+  const { newPath, newPathBase64, source, likelyName, folder } = file;
   const place = newPath !== null && markup` to <code>${clipped(shownPath(newPath, newPathBase64))}</code>`;
   const origin = source !== undefined && source !== "damaged" && ` ${SOURCE_WORDS[source]}`;
-  const name = likelyName !== undefined && markup`; probably once named <code>${clipped(likelyName)}</code>`;
+  const name =
+    likelyName !== undefined &&
+    markup`; ${folder === undefined ? "probably once named" : "named"} <code>${clipped(likelyName)}</code>${folder !== undefined && markup` in <code>${clipped(folder)}</code>`}`;
   const rights = describeRights(file);
   return markup`<div>${CHANGES[standingOf(file)][Number(dryRun)]}${origin}${place}${name}${rights && `; ${rights}`}</div>`;
 }
