@@ -92,6 +92,13 @@ describe.skipIf(!hasE2fsprogs)("a wrong map", () => {
     expect((await repair(image, mapWithout(spans))).failure).toContain("inode 13");
   });
 
+  it("is refused without checksums for more than a few blocks of inodes", async () => {
+    const image = made("-t ext2");
+    const [offset] = PLACES["inode 13"](image);
+    expect((await repair(image, mapWithout([[offset, 3 * BLOCK]]))).failure).toContain(REFUSAL);
+    expect((await repair(image, mapWithout([[offset, BLOCK]]))).failure).toBeNull();
+  });
+
   it("is refused once the copy has been mounted", async () => {
     const image = made();
     const map = mapWithout([PLACES["inode 13"](image)]);

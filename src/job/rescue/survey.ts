@@ -9,25 +9,26 @@ import { Inode, ReservedInode, SECTOR_SIZE } from "../../format/inode.js";
 import { Superblock, SUPERBLOCK_MAGIC, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../../format/superblock.js";
 import { haveSameOrigin, isCoherent } from "../../fs/backups.js";
 import { testBit } from "../../fs/bits.js";
-import { Directory } from "../../fs/directory.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { faultOf } from "../../fs/find-superblock.js";
 import { GROUP_PARTS, GroupTable } from "../../fs/group-table.js";
 import { linkedInodes } from "../../fs/linked-inodes.js";
+import { Mapping } from "../../fs/mapping.js";
 import { isSoundAttributeBlock, isSoundBlock, isSoundMapBlock } from "../../fs/sound-blocks.js";
 import { visitBlocks } from "../../fs/visit-blocks.js";
 import { isNoise } from "../account/inodes.js";
 
 /** What a new file and erased flash hold. Either may happen to be right. */
 const BLANK_BYTES = [0, 0xff];
+const FEW_BLOCKS = 2;
 
 export interface SoundPart extends ByteSpan {
   /** In words, such as "inode 12". */
   readonly name: string;
 }
 
-export interface Survey {
+export interface UnreadContents {
   /** What is sound, and would not be if the unread places were blank. */
   readonly sound: readonly SoundPart[];
   /** Blocks that are well formed but disagree with what was read, as those of an older copy do. */
@@ -42,7 +43,7 @@ function looksLikeBitmap(bytes: Uint8Array): boolean {
   return 2 * inRuns > bytes.length && bytes.some((byte) => byte !== bytes[0]);
 }
 
-class Surveyor implements Survey {
+class Surveyor implements UnreadContents {
   readonly sound: SoundPart[] = [];
   readonly outdated = new Set<number>();
   private readonly inodeBitmaps = new Map<number, Uint8Array | undefined>();
@@ -82,22 +83,26 @@ class Surveyor implements Survey {
     });
   }
 
-  /** Without checksums: the root's inode and first block, which point to each other. */
-  lookAtRoot(): void {
+  /** Without checksums: whether an inode agrees with its blocks, and a directory's first block with its inode. */
+  lookAtUnsealed(inode: Inode): void {
     const { fs } = this;
-    const { root } = ReservedInode;
-    const startsRoot: Test = (bytes) => {
+    const { number } = inode;
+    const isRoot = number === ReservedInode.root;
+    const startsDirectory: Test = (bytes) => {
       const record = new EntryView(bytes, fs.blockSize);
-      return record.dots === 1 && record.inode === root;
+      return record.dots === 1 && record.inode === number;
     };
-    const firstBlockOf = (bytes: Uint8Array): number => {
-      const inode = new Inode(bytes, bytes.length, root);
-      return inode.isDirectory ? new Directory(fs, inode).mapping.lookup(0) : 0;
+    const agrees: Test = (bytes) => {
+      const found = new Inode(bytes, bytes.length, number);
+      if (isNoise(found) || !(found.isDirectory || found.isRegular)) return false;
+      const mapping = new Mapping(fs, found);
+      if (mapping.lookup(0) === 0) return false;
+      if (found.isDirectory) return startsDirectory(fs.readBlocks(mapping.lookup(0)));
+      return mapping.blockCount === Math.ceil(found.size / fs.blockSize);
     };
-    const leadsToRoot: Test = (bytes) => firstBlockOf(bytes) !== 0 && startsRoot(fs.readBlocks(firstBlockOf(bytes)));
-    this.test("the root's inode", fs.positionOfInode(root), fs.geometry.inodeSize, leadsToRoot);
-    const block = firstBlockOf(fs.readInode(root).bytes);
-    if (block !== 0) this.testBlock("the root directory", block, startsRoot);
+    this.test(isRoot ? "the root's inode" : `inode ${number}`, fs.positionOfInode(number), inode.recordSize, agrees);
+    const block = inode.isDirectory && !isNoise(inode) ? new Mapping(fs, inode).lookup(0) : 0;
+    if (block !== 0) this.testBlock(isRoot ? "the root directory" : `directory ${number}`, block, startsDirectory);
   }
 
   private lookAtSuperblock(group: number): void {
@@ -228,12 +233,26 @@ class Surveyor implements Survey {
   }
 }
 
+export function blocksOf({ blockSize }: FileSystem, parts: readonly ByteSpan[]): Set<number> {
+  return new Set(parts.map(({ offset }) => Math.floor(offset / blockSize)));
+}
+
+/** Without checksums nothing shows what is outdated, so a few blocks of files other than the root pass for left-overs. */
+function withUnsealed(fs: FileSystem, surveyor: Surveyor): SoundPart[] {
+  const { sound } = surveyor;
+  tolerantly(() => surveyor.lookAtUnsealed(fs.readInode(ReservedInode.root)));
+  const certain = sound.length;
+  for (const inode of linkedInodes(fs))
+    if (inode.number >= fs.geometry.firstInode) tolerantly(() => surveyor.lookAtUnsealed(inode));
+  return certain > 0 || blocksOf(fs, sound).size > FEW_BLOCKS ? sound : [];
+}
+
 /** The descriptors must be plausible. */
-export function surveyUnread(fs: FileSystem, unread: RangeList): Survey {
+export function surveyUnread(fs: FileSystem, unread: RangeList): UnreadContents {
   const surveyor = new Surveyor(fs, unread);
   for (const descriptor of fs.groups) tolerantly(() => surveyor.lookAtGroup(descriptor));
-  if (!fs.hasChecksums) tolerantly(() => surveyor.lookAtRoot());
-  for (const inode of fs.hasChecksums ? linkedInodes(fs) : [])
+  if (!fs.hasChecksums) return { sound: withUnsealed(fs, surveyor), outdated: surveyor.outdated };
+  for (const inode of linkedInodes(fs))
     if (fs.inodeChecksumIsValid(inode)) tolerantly(() => surveyor.lookAtBlocksOf(inode));
   return surveyor;
 }

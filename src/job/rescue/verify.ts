@@ -11,7 +11,7 @@ import { tolerantly } from "../../fs/errors.js";
 import { FileSystem } from "../../fs/file-system.js";
 import { faultOf, readSuperblock } from "../../fs/find-superblock.js";
 import { faultOfDescriptors } from "../../fs/layout.js";
-import { type SoundPart, type Survey, surveyUnread } from "./survey.js";
+import { blocksOf, type SoundPart, type UnreadContents, surveyUnread } from "./survey.js";
 
 type Unread = NonNullable<CheckSettings["unread"]>;
 
@@ -38,9 +38,8 @@ function openAsFound(device: Device): FileSystem | undefined {
 }
 
 /** Until the journal is replayed, blocks of one and the same copy disagree too. */
-function isLeftOver(fs: FileSystem, { sound, outdated }: Survey): boolean {
-  const blocks = new Set(sound.map(({ offset }) => Math.floor(offset / fs.blockSize)));
-  const current = [...blocks].filter((block) => !outdated.has(block));
+function isLeftOver(fs: FileSystem, { sound, outdated }: UnreadContents): boolean {
+  const current = [...blocksOf(fs, sound)].filter((block) => !outdated.has(block));
   return !fs.has(Feature.needsRecovery) && current.length <= CURRENT_PER_OUTDATED * outdated.size;
 }
 
