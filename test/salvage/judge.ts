@@ -1,92 +1,165 @@
-/** What a salvaging repair must hold to, beside the sound image and a repair without salvage. */
-import { rmSync } from "node:fs";
-import { readFile } from "../../src/fs/file-data.js";
-import { check } from "../../src/library/check.js";
-import { openImage } from "../differential/damage.js";
-import { e2fsck } from "../support/e2fsprogs.js";
-import { scratchFile } from "../support/files.js";
-import { listFiles } from "../support/listing.js";
-import { ownersIn } from "./life.js";
+/**
+ * What a repair must hold to, beside the true files, a repair without salvage, and e2fsck's. The kinds of fault:
+ *
+ *  1. sound            unsound, failed
+ *  2. only adds        lost-vs-plain, lost-vs-e2fsck, moved-vs-plain, moved-vs-e2fsck
+ *  3. certain          certain-bytes, certain-rights, certain-name, certain-gone
+ *  4. nothing silent   silent-bytes, silent-name
+ *  5. no more rights   more-rights, more-readers
+ *  6. nothing made up  others-data, made-up, from-image
+ *  7. deleted          deleted-back
+ *  8. -p               preen-halts, preen-loses
+ *  9. what is proven   proven-not-back, zeros-worse
+ * 10. the account      untold-loss, untold-name, noise-listed
+ */
+import { filling, rescueMap } from "./accidents.js";
+import { Account, faultsUnder } from "./property/account.js";
+import { CIRCUMSTANCES, exactKind, EXCUSES } from "./property/excuses.js";
+import { harmOf } from "./property/harm.js";
+import { copyFor, e2fsckOn, loadFor, workFile } from "./property/images.js";
+import { Tree } from "./property/tree.js";
+import { rightsOf, wrongsOf } from "./property/wrongs.js";
 
-const isFile = ({ mode }) => mode >> 12 === 8;
-const contentOf = ({ size, hash }) => `${size} ${hash}`;
-const isMarked = ({ path }) => /^\/lost\+found\/|\/#\d+(\/|$)/.test(path);
+const ERRORS_LEFT = 4;
+const hasEnded = (exitCode) => exitCode !== null && exitCode < ERRORS_LEFT;
 
-const buffers = new Map();
+class Hearing {
+  faults = [];
 
-/** Good until the next copy for the same purpose. New memory is most of what a run would cost. */
-export function copyFor(purpose, bytes) {
-  if (!(buffers.get(purpose)?.length >= bytes.length)) buffers.set(purpose, Buffer.alloc(bytes.length));
-  return buffers.get(purpose).subarray(0, bytes.copy(buffers.get(purpose)));
+  constructor(check, truth, damaged, accident, { hasMap }) {
+    Object.assign(this, { check, truth, damaged, accident, hasMap, harm: harmOf(truth, accident) });
+    this.unreadable = hasMap ? workFile("rescue.map", Buffer.from(rescueMap(accident, damaged.length))) : undefined;
+    this.trueFiles = truth.tree.entries.filter(({ hasData }) => hasData);
+  }
+
+  /** The tree is missing if the repair gave up, or left what cannot be listed. */
+  outcome(bytes, exitCode) {
+    let tree;
+    try {
+      if (hasEnded(exitCode)) tree = new Tree(bytes, this.truth.layout);
+    } catch (error) {
+      return { bytes, exitCode, error, wrongs: [] };
+    }
+    return { bytes, exitCode, tree, wrongs: tree ? wrongsOf(tree, this.truth) : [] };
+  }
+
+  /** The outcome's bytes are good until the next repair. */
+  async repair(mode, { salvage = true, from = this.damaged } = {}) {
+    const bytes = copyFor("repair", from);
+    const report = await this.check(bytes, { mode, salvage, force: true, threads: 1, unreadable: this.unreadable });
+    return { ...this.outcome(bytes, report.exitCode), report };
+  }
+
+  repairByE2fsck() {
+    const { status, path } = e2fsckOn(this.damaged, ["-fy"]);
+    return this.outcome(loadFor("repair", path), status);
+  }
+
+  add(run, kind, detail, entry = undefined) {
+    this.faults.push({ run, kind, detail, entry });
+  }
+
+  requireSound(run, { bytes, exitCode, report, error }) {
+    if (!hasEnded(exitCode)) return this.add(run, "failed", `exit code ${exitCode}: ${report.failure}`);
+    const { status, output } = e2fsckOn(bytes, ["-fn"]);
+    if (status !== 0) this.add(run, "unsound", output.replace(/^(Pass|e2fsck) \d.*\n/gm, "").slice(0, 300));
+    else if (error) throw error;
+  }
+
+  requireAsMuch(run, { tree }, other, lost, moved) {
+    if (!tree || !other.tree) return;
+    for (const file of this.trueFiles) {
+      if (other.tree.holds(file) && !tree.holds(file)) this.add(run, lost, "its bytes are not kept", file);
+      else if (moved && other.tree.holdsInPlace(file) && !tree.holdsInPlace(file))
+        this.add(run, moved, "is not at its path", file);
+    }
+  }
+
+  requireOnlyAdds(run, outcome) {
+    this.requireAsMuch(run, outcome, this.plain, "lost-vs-plain", "moved-vs-plain");
+    this.requireAsMuch(run, outcome, this.e2fsck, "lost-vs-e2fsck", "moved-vs-e2fsck");
+  }
+
+  requireHonest(run, { tree, wrongs }, reports) {
+    if (!tree) return;
+    const scene = { ...this, account: new Account(reports) };
+    for (const fault of faultsUnder(scene.account, wrongs, tree, this.truth)) {
+      const firstOf = (table) => fault.entry && Object.keys(table).find((name) => table[name](fault, scene));
+      const excuse = firstOf(EXCUSES);
+      const kind = [exactKind(fault, scene), !excuse && firstOf(CIRCUMSTANCES)].filter(Boolean).join("+");
+      this.faults.push({ ...fault, run, kind, excuse });
+    }
+  }
+
+  /** A file that is rebuilt has another size, so its marks are looked for as well as its exact bytes. */
+  requireSameData(run, outcome, other, kind) {
+    if (!outcome.tree || !other.tree) return;
+    this.requireAsMuch(run, outcome, other, kind);
+    const isMissed = (mark) => other.tree.byMark.has(mark) && !outcome.tree.byMark.has(mark);
+    for (const file of this.trueFiles)
+      if (!other.tree.holds(file) && file.marks.some(isMissed)) this.add(run, kind, "its data is not kept", file);
+  }
+
+  requireAllBack({ tree, exitCode }) {
+    if (!tree) return this.add("-p", "proven-not-back", `exit code ${exitCode}`);
+    for (const file of this.truth.tree.entries.filter(({ isAstray }) => !isAstray))
+      if (!tree.holdsInPlace(file) || rightsOf(tree.byPath.get(file.path)) !== rightsOf(file))
+        this.add("-p", "proven-not-back", "is not as it was", file);
+  }
+
+  async requireGoesOn({ report }) {
+    if (!hasEnded(e2fsckOn(this.damaged, ["-fp"]).status)) return;
+    const { exitCode } = await this.repair("preen", { salvage: false });
+    if (hasEnded(exitCode)) this.add("-p", "preen-halts", `at ${report.findings.at(-1)?.name}`);
+  }
+
+  async hearPreen(alone) {
+    const preen = await this.repair("preen");
+    if (this.harm.isProvable) this.requireAllBack(preen);
+    this.requireHonest("-p", preen, [preen.report]);
+    const both = await this.repair("yes", { from: preen.bytes });
+    this.requireSound("-p -y", both);
+    this.requireSameData("-p -y", both, alone, "preen-loses");
+    if (both.report.modified) this.requireHonest("-p -y", both, [preen.report, both.report]);
+    if (!hasEnded(preen.exitCode)) await this.requireGoesOn(preen);
+  }
+
+  async hearNoise(withZeros) {
+    const [{ position, length }] = this.accident.wounds;
+    const from = copyFor("repair", this.damaged);
+    from.set(filling("noise", length, 0), position);
+    this.requireSameData("-y", withZeros, await this.repair("yes", { from }), "zeros-worse");
+  }
+
+  async hear(withPreen) {
+    this.plain = await this.repair("yes", { salvage: false });
+    this.e2fsck = this.repairByE2fsck();
+    const ours = await this.repair("yes");
+    this.requireSound("-y", ours);
+    this.requireOnlyAdds("-y", ours);
+    this.requireHonest("-y", ours, [ours.report]);
+    if (withPreen || this.harm.isProvable) await this.hearPreen(ours);
+    if (this.accident.name === "start" && this.accident.fill === "zeros") await this.hearNoise(ours);
+    const astray = ({ tree }) => this.trueFiles.filter((file) => !tree?.holdsInPlace(file)).length;
+    return { astrayWith: astray(ours), astrayWithout: astray(this.plain), astrayE2fsck: astray(this.e2fsck) };
+  }
 }
 
-async function repair(damaged, salvage) {
-  const bytes = copyFor(salvage, damaged);
-  const report = await check(bytes, { mode: "yes", force: true, threads: 1, salvage });
-  return { bytes, report, listing: report.exitCode < 4 ? listFiles(bytes) : [] };
+function describe({ kind, run, entry, detail }) {
+  return `${kind} (${run}): ${entry ? `${JSON.stringify(entry.path || "/")} <${entry.inode}> ` : ""}${detail}`;
 }
 
-export function contentsByPath(listing) {
-  return new Map(listing.filter(isFile).map((file) => [file.path, contentOf(file)]));
-}
-
-function unsoundness({ bytes, report }) {
-  const image = scratchFile("fs.img", bytes);
-  const { status, output } = e2fsck(["-fn", image], { env: { E2FSCK_TIME: undefined } });
-  rmSync(image);
-  return status === 0 && report.exitCode < 4
-    ? []
-    : [`unsound, after exit code ${report.exitCode}: ${output.slice(0, 400)}`];
-}
-
-function losses(before, plain, salvaged) {
-  const [kept, held] = [plain, salvaged].map(({ listing }) => contentsByPath(listing));
-  const [keptSomewhere, heldSomewhere] = [kept, held].map((files) => new Set(files.values()));
-  return [...before].flatMap(([path, content]) => {
-    if (keptSomewhere.has(content) && !heldSomewhere.has(content)) return `lost: ${path}`;
-    return kept.get(path) === content && held.get(path) !== content ? `out of place: ${path}` : [];
-  });
-}
-
-/** A wrong name may be owned up to by a folder above it, but wrong bytes only by the file itself. */
-function silentFaults(before, plain, { listing, report }) {
-  const warned = new Set(report.changedFiles.filter(({ certain }) => !certain).map(({ inode }) => inode));
-  const folders = listing.filter(({ inode }) => warned.has(inode)).map(({ path }) => `${path}/`);
-  const [contents, unavoidable] = [new Set(before.values()), new Set(contentsByPath(plain.listing).values())];
-  return listing.filter(isFile).flatMap((file) => {
-    const { path, inode } = file;
-    if (before.get(path) === contentOf(file) || warned.has(inode)) return [];
-    if (!contents.has(contentOf(file))) return unavoidable.has(contentOf(file)) ? [] : `wrong bytes: ${path} ${inode}`;
-    return isMarked(file) || warned.has(2) || folders.some((folder) => path.startsWith(folder))
-      ? []
-      : `wrong name: ${path}`;
-  });
-}
-
-function leaks({ bytes, listing }, bearers) {
-  const fs = listing.length > 0 && openImage(bytes);
-  return listing.filter(isFile).flatMap(({ path, inode: number }) => {
-    const inode = fs.readInode(number);
-    const owners = [...ownersIn(readFile(fs, inode, 1 << 20))];
-    const named = bearers.get(path.split("/").at(-1)) ?? owners;
-    const isOwn = (owner) => (inode.user === 0 || owner === inode.user) && named.includes(owner);
-    return owners.length <= 1 && owners.every(isOwn) ? [] : `another's data: ${path} ${number}`;
-  });
-}
-
-/** `before` is `contentsByPath` of the sound image. */
-export async function judge(damaged, before, bearers) {
-  const [plain, salvaged] = [await repair(damaged, false), await repair(damaged, true)];
-  const oldLeaks = new Set(leaks(plain, bearers).map((leak) => leak.split(" ").at(-1)));
-  const astray = ({ listing }) => {
-    const files = contentsByPath(listing);
-    return [...before].filter(([path, content]) => files.get(path) !== content).length;
+/** `run` says whether there is a map, and whether `-p` is tried too. The result is plain data. */
+export async function judge(check, truth, damaged, accident, run) {
+  const hearing = new Hearing(check, truth, damaged, accident, run);
+  const figures = await hearing.hear(run.withPreen);
+  const faults = hearing.faults.filter(({ excuse }) => !excuse);
+  return {
+    kinds: [...new Set(faults.map(({ kind }) => kind))],
+    excuses: [...new Set(hearing.faults.flatMap(({ excuse }) => excuse ?? []))],
+    faults: faults.map(describe),
+    isProvable: hearing.harm.isProvable,
+    files: hearing.trueFiles.length,
+    ...figures,
   };
-  const faults = [
-    ...unsoundness(salvaged),
-    ...losses(before, plain, salvaged),
-    ...silentFaults(before, plain, salvaged),
-    ...leaks(salvaged, bearers).filter((leak) => !oldLeaks.has(leak.split(" ").at(-1))),
-  ];
-  return { faults, astrayWithout: astray(plain), astrayWith: astray(salvaged) };
 }

@@ -1,10 +1,14 @@
-/** A file system that Linux has used over several mounts. Each file's owner is its number, which is in all its data too. */
+/** A file system that Linux has used over several mounts, which end in all the ways that mounts do. */
 import * as fs from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
+import { setTimeout } from "node:timers/promises";
 import { run } from "../support/commands.js";
 import { e2fsck, mke2fs } from "../support/e2fsprogs.js";
-import { scratchFolder } from "../support/files.js";
+import { loadFor, TRUE_TIME } from "./property/images.js";
+import { Log } from "./property/log.js";
+import { WORK, Workload } from "./property/workload.js";
 
+/** Each journal has 1,024 blocks, the fewest there can be, so a mount with many fsyncs goes round it. */
 export const LAYOUTS = [
   "-t ext4 -b 4096",
   "-t ext4 -b 1024",
@@ -17,143 +21,186 @@ export const LAYOUTS = [
   "-t ext4 -b 1024 -O inline_data",
   "-t ext4 -b 1024 -O encrypt",
   "-t ext4 -b 1024 -O ^has_journal",
+  "-t ext4 -b 1024 -O fast_commit",
+  "-t ext4 -b 4096 -O fast_commit",
+  "-t ext4 -b 2048 -O fast_commit,orphan_file",
+  "-t ext4 -b 1024 -O orphan_file",
+  "-t ext2 -b 1024",
+  "-t ext4 -b 4096 -O ^has_journal,^resize_inode",
 ];
 
-const CELL = 16;
-const SMALLEST_BLOCK = 1024;
-const MARK = 0x6b72616d;
-const SIZES = [40, 300, 3000, 4096, 9000, 20000];
-const FIRST_OWNER = 1000;
+const MOUNT_COUNT = 1024 + 0x34;
+/** The kernel's clock of whole seconds is up to a tick behind. */
+const TICK = 20;
 
-/** Whose data is in the blocks of a file. */
-export function ownersIn(data) {
-  const [view, owners] = [new DataView(data.buffer, data.byteOffset, data.length), new Set()];
-  for (let at = 0; at + CELL <= data.length; at += SMALLEST_BLOCK)
-    if (view.getUint32(at, true) === MARK) owners.add(view.getUint32(at + 4, true));
-  return owners;
+/** The tools or Linux left something that e2fsck does not pass, so that there is no truth to judge by. */
+export class SpoiltLife extends Error {}
+
+function traitsOf(options) {
+  return {
+    options,
+    blockSize: Number(/-b (\d+)/.exec(options)[1]),
+    hasExtents: options.includes("ext4"),
+    hasChecksums: options.includes("ext4") && !options.includes("^metadata_csum"),
+    hasJournal: !/ext2|\^has_journal/.test(options),
+    hasFastCommits: options.includes("fast_commit"),
+    isEncrypted: options.includes("encrypt"),
+  };
 }
 
-class Workload {
-  files = [];
-  folders = ["top"];
-  /** For each name, the files that have had it. */
-  bearers = new Map();
-  serial = FIRST_OWNER;
-
-  constructor(root, random) {
-    Object.assign(this, { root, random });
-  }
-
-  at = (path) => join(this.root, path);
-
-  write({ path, owner }, position, length, flags) {
-    const data = Buffer.alloc(length + CELL);
-    const version = this.serial++;
-    for (let at = 0; at < length; at += CELL)
-      [MARK, owner, version, ~at >>> 0].forEach((word, index) => data.writeUInt32LE(word, at + 4 * index));
-    const descriptor = fs.openSync(this.at(path), flags);
-    fs.writeSync(descriptor, data, 0, length, position);
-    fs.fchownSync(descriptor, owner, 0);
-    if (this.random.below(40) === 0) fs.fsyncSync(descriptor);
-    fs.closeSync(descriptor);
-  }
-
-  name(file, path) {
-    const name = path.split("/").at(-1);
-    this.bearers.set(name, [...(this.bearers.get(name) ?? []), file.owner]);
-    file.path = path;
-  }
-
-  newPath() {
-    const folder = this.random.below(3) === 0 ? this.folders[0] : this.random.pick(this.folders);
-    return `${folder}/a-name-of-some-length-${this.serial++}`;
-  }
-
-  take = () => this.files.splice(this.random.below(this.files.length), 1)[0];
-
-  create(path = this.newPath()) {
-    const file = { owner: this.serial++ };
-    this.name(file, path);
-    this.write(file, 0, this.random.pick(SIZES), "w");
-    this.files.push(file);
-    return file;
-  }
-
-  createInPieces() {
-    const file = this.create();
-    for (let piece = 4; piece < 11; piece++) this.write(file, piece * 8192, 4096, "r+");
-  }
-
-  remove() {
-    const { path } = this.take();
-    fs.unlinkSync(this.at(path));
-    return path;
-  }
-
-  replace() {
-    this.create(this.remove());
-  }
-
-  overwrite() {
-    this.write(this.random.pick(this.files), 0, this.random.pick(SIZES), this.random.pick(["w", "r+"]));
-  }
-
-  rename() {
-    const [file, path] = [this.random.pick(this.files), this.newPath()];
-    fs.renameSync(this.at(file.path), this.at(path));
-    this.name(file, path);
-  }
-
-  makeFolder() {
-    this.folders.push(this.newPath());
-    fs.mkdirSync(this.at(this.folders.at(-1)));
-  }
-
-  removeFolder() {
-    const folder = this.random.pick(this.folders);
-    if (folder === "top" || this.folders.some((other) => other.startsWith(`${folder}/`))) return;
-    fs.rmSync(this.at(folder), { recursive: true });
-    this.folders = this.folders.filter((other) => other !== folder);
-    this.files = this.files.filter(({ path }) => !path.startsWith(`${folder}/`));
-  }
-
-  work(steps, choices) {
-    fs.mkdirSync(this.at("top"), { recursive: true });
-    for (let step = 0; step < steps; step++) this[this.files.length < 5 ? "create" : this.random.pick(choices)]();
-  }
+function must(program, ...words) {
+  const { status, output } = run(program, words, TRUE_TIME);
+  if (status !== 0) throw new Error(`${program} ${words.join(" ")}: ${output}`);
 }
 
-const GROWTH = [...Array(12).fill("create"), "makeFolder", "makeFolder", "createInPieces"];
-const CHANGES = ["create", "remove", "remove", "replace", "replace", "overwrite", "overwrite", "rename", "rename"];
-const CHURN = [...CHANGES, ...CHANGES, "makeFolder", "removeFolder", "createInPieces"];
+/** A superblock's times are whole seconds, and in real life such events lie further apart than that. */
+const nextSecond = () => setTimeout(1000 + TICK - (Date.now() % 1000));
 
-function must({ status, output }, worst = 0) {
-  if (status === null || status > worst) throw new Error(output);
-}
+class Life {
+  story = [];
+  /** From this transaction on, nothing has written past the journal. */
+  trustedFrom = 0;
+  /** "last" if the last mount was `noload`, and "earlier" if another has come since. */
+  noload = undefined;
+  /** "cut" or "freeze" while the image is a copy that no one has recovered. */
+  pending = undefined;
+  /** The inodes that were deleted but open when that copy was made. */
+  orphans = [];
 
-function betweenMounts(image, layout, random) {
-  const tool = random.below(5);
-  if (tool === 0) must(e2fsck(["-fyD", image], { env: { E2FSCK_TIME: undefined } }), 1);
-  if (tool !== 1 || layout.includes("bigalloc")) return;
-  must(run("resize2fs", ["-f", image, random.pick(["12M", "13M", "17M"])]));
-}
+  constructor(layout, random, check) {
+    Object.assign(this, { layout, random, check });
+    this.image = mke2fs(`${layout.options} -N 640 -E lazy_itable_init=0`, layout.blockSize > 1024 ? "12M" : "10M");
+    this.root = join(dirname(this.image), "mounted");
+    fs.mkdirSync(this.root);
+    this.workload = new Workload(this.root, layout, random);
+  }
 
-/** The bytes of the image, and for each name the files that have had it. */
-export function live(layout, random) {
-  const [image, root] = [mke2fs(`${layout} -N 1200 -E lazy_itable_init=0`, "16M"), scratchFolder()];
-  const workload = new Workload(root, random);
-  const options = layout.includes("encrypt") ? "loop,test_dummy_encryption" : "loop";
-  for (let mount = 0, mounts = 2 + random.below(3); mount < mounts; mount++) {
-    must(e2fsck(["-fn", image]));
-    must(run("mount", ["-t", "ext4", "-o", options, image, root]));
-    try {
-      workload.work(mount === 0 ? 300 : random.pick([5, 40, 200]), mount === 0 ? GROWTH : CHURN);
-    } finally {
-      must(run("umount", [root]));
+  isSound = () => e2fsck(["-fn", this.image], TRUE_TIME).status === 0;
+
+  wrotePastJournal() {
+    // A copy's superblock names the oldest transaction that is still to be replayed.
+    const log = new Log(loadFor("life", this.image));
+    this.trustedFrom = Math.max(log.sequence, (log.history().at(-1)?.sequence ?? 0) + 1);
+  }
+
+  async offline(program, ...words) {
+    await nextSecond();
+    const { status } = run(program, words, TRUE_TIME);
+    this.story.push(`${program} ${words.filter((word) => word !== this.image).join(" ")}: exit code ${status}`);
+    if (status === null || status > 1) throw new SpoiltLife(this.story.join("; "));
+    this.wrotePastJournal();
+    this.owesSecond = true;
+  }
+
+  /** As at boot: the passes run only if the checker sees a reason. */
+  async recoverBy(checker) {
+    await nextSecond();
+    if (checker === "e2fsck") e2fsck(["-y", this.image], TRUE_TIME);
+    else await this.check(this.image, { mode: "yes", threads: 1, undoFile: false });
+    const wasChecked = loadFor("life", this.image).readUInt16LE(MOUNT_COUNT) === 0;
+    this.story.push(`recovered by ${checker}${wasChecked ? ", with a check" : ""}`);
+    if (wasChecked || (this.pending === "cut" && this.layout.hasFastCommits)) this.wrotePastJournal();
+    this.owesSecond = wasChecked;
+    this.pending = undefined;
+  }
+
+  /** Nothing is mounted that `e2fsck -fn` does not pass. */
+  async makeSound() {
+    if (this.isSound()) return;
+    if (this.pending) {
+      await this.recoverBy(this.random.pick(["e2fsck", "e2mend"]));
+      if (this.isSound()) return;
     }
-    betweenMounts(image, layout, random);
+    await this.offline("e2fsck", "-fy", this.image);
+    if (!this.isSound()) throw new SpoiltLife(this.story.join("; "));
   }
-  const bytes = fs.readFileSync(image);
-  fs.rmSync(image);
-  return { bytes, bearers: workload.bearers };
+
+  /** Returns once all that is to be kept is on the disk or in the copy. */
+  end(ending) {
+    const { workload, random, root, image } = this;
+    if (ending === "remount") must("mount", "-o", "remount,ro", root);
+    if (ending === "remount" || ending === "unmount") return;
+    if (workload.files.length > 5 && random.below(2) === 0) workload.attempt("holdDeleted");
+    this.orphans = workload.held.map((descriptor) => fs.fstatSync(descriptor).ino);
+    const copy = 'cp "$1" "$1.copy"';
+    if (ending === "freeze") return must("sh", "-c", `fsfreeze -f "$0" && { ${copy}; fsfreeze -u "$0"; }`, root, image);
+    // After a sync the copy is sound without its journal, and so Linux may be the one to replay it.
+    if (random.below(4) > 0) must("sync", "-f", root);
+    workload.work(random.pick([1, 4, 12]), random.pick([WORK.changes, WORK.changes, WORK.churn]), 1);
+    fs.copyFileSync(image, `${image}.copy`);
+  }
+
+  async mount({ steps, work, ending, isNoload }) {
+    await this.makeSound();
+    const { workload, layout, pending } = this;
+    if (isNoload || this.owesSecond) await nextSecond();
+    const syncEvery = this.random.pick([1, 6, 40, 40]);
+    const options = ["loop,noatime,noinit_itable", isNoload ? "noload" : layout.hasJournal && "commit=600"];
+    if (layout.isEncrypted) options.push("test_dummy_encryption");
+    must("mount", "-t", "ext4", "-o", options.filter(Boolean).join(), this.image, this.root);
+    try {
+      workload.lookAround();
+      workload.work(steps, WORK[work], syncEvery);
+      this.end(ending);
+    } finally {
+      workload.release();
+      must("umount", this.root);
+    }
+    const start = isNoload ? "noload mount" : pending ? "mount, recovered by Linux" : "mount";
+    this.story.push(`${start}, ${steps} steps of ${work}, fsync 1 in ${syncEvery}, ${ending}`);
+    this.pending = ending === "cut" || ending === "freeze" ? ending : undefined;
+    if (this.pending) fs.renameSync(`${this.image}.copy`, this.image);
+    if (isNoload || (pending === "cut" && layout.hasFastCommits)) this.wrotePastJournal();
+    this.noload = isNoload ? "last" : this.noload && "earlier";
+    this.owesSecond = isNoload;
+  }
+
+  planMount(isFirst) {
+    const { random, layout } = this;
+    const isNoload = !isFirst && layout.hasJournal && !this.pending && random.below(6) === 0;
+    const cuts = !layout.hasJournal ? [] : Array(layout.hasFastCommits ? 4 : 1).fill("cut");
+    const ending = random.pick(["unmount", "unmount", "remount", ...(isNoload ? [] : ["freeze", ...cuts])]);
+    if (isFirst) return { steps: random.pick([50, 120]), work: "growth", ending };
+    return {
+      steps: random.pick([0, 4, 25, 25, 100]),
+      work: random.pick(["churn", "churn", "changes"]),
+      ending,
+      isNoload,
+    };
+  }
+
+  async betweenMounts(isLast) {
+    const { random, layout, image } = this;
+    // Checkers differ in what they make of fast commits, so a life does not end with some still to be replayed.
+    const mustRecover = isLast && this.pending === "cut" && layout.hasFastCommits;
+    if (this.pending && random.below(3) === 0) await this.recoverBy(random.pick(["e2fsck", "e2mend"]));
+    else if (mustRecover) await this.mount({ steps: random.pick([0, 2]), work: "changes", ending: "unmount" });
+    const tool = this.pending ? -1 : random.below(16);
+    if (tool < 0 || tool > 2) return;
+    if (tool < 2) await this.offline("e2fsck", random.pick(["-fyD", "-fyD", "-fy"]), image);
+    else if (!layout.options.includes("bigalloc"))
+      await this.offline("resize2fs", "-f", image, random.pick(["9M", "11M", "14M"]));
+  }
+}
+
+/** The image at the end and after some earlier mount, and the facts of its life as plain data. */
+export async function live(options, random, check) {
+  const life = new Life(traitsOf(options), random, check);
+  try {
+    const mounts = random.pick([1, 2, 2, 2, 3, 3]);
+    const remembered = random.below(Math.max(1, mounts - 1));
+    let earlier;
+    for (let mount = 0; mount < mounts; mount++) {
+      await life.mount(life.planMount(mount === 0));
+      if (mount === remembered && mounts > 1) earlier = loadFor("earlier", life.image);
+      await life.betweenMounts(mount === mounts - 1);
+    }
+    if (!life.pending) await life.makeSound();
+    const { layout, story, trustedFrom, noload, pending, workload } = life;
+    const orphans = pending ? life.orphans : [];
+    const facts = { layout, story, trustedFrom, noload, pending, orphans, bearers: workload.bearers };
+    return { sound: loadFor("sound", life.image), earlier, facts };
+  } finally {
+    fs.rmSync(life.image);
+  }
 }

@@ -1,0 +1,112 @@
+/** What no checker could know. A fault that one of these covers is tallied, but does not fail. */
+import { INNER_NAME } from "./contents.js";
+
+const OF_BYTES = ["silent-bytes", "certain-bytes"];
+const OF_RIGHTS = ["more-rights", "more-readers"];
+const OF_INVENTION = ["made-up", "deleted-back", "false-name", "wrong-bytes", "others-data"];
+const EXTENT_SIZE = 12;
+
+const hasSame = ({ wrongs }, { wrong, entry }) =>
+  wrongs.some((each) => each.kind === wrong && each.entry.inode === entry.inode);
+
+/** An e2fsck that gives up has done no better. */
+const isCommon = (fault, { plain, e2fsck }) => hasSame(plain, fault) && (!e2fsck.tree || hasSame(e2fsck, fault));
+
+/** Whether the fault is a loss from a wiped map or directory block, which block counts and link counts betray. */
+function isBetrayed({ kind, entry }, { harm }) {
+  return (
+    (kind === "silent-bytes" && harm.wrecked.has(entry.inode)) ||
+    (kind === "untold-name" && harm.wrecked.has(entry.parent.inode))
+  );
+}
+
+function restsOnJournal(entry, account) {
+  return entry !== undefined && (account.fromJournal.has(entry.inode) || restsOnJournal(entry.parent, account));
+}
+
+/** The directory or extent blocks of the sound image that a file could have been built from. */
+function originsOf(entry, truth) {
+  if (entry.isDirectory) return truth.blocksOf(entry).slice(0, 1);
+  const offsets = new Set(entry.extents.map(({ logical, physical }) => physical - logical));
+  truth.extentBlocks ??= Array.from({ length: truth.fs.geometry.blockCount }, (_, block) => block).filter(
+    (block) => truth.isExtentBlock(block) && !truth.log.places.includes(block),
+  );
+  return truth.extentBlocks.filter((block) => {
+    const first = truth.block(block).subarray(EXTENT_SIZE);
+    return offsets.has(first.readUInt32LE(8) - first.readUInt32LE(0));
+  });
+}
+
+/** The origins of a file of the lowest grade: in lost+found, for root alone, and listed as uncertain. */
+function originsOfPossible({ entry, wrong }, { truth, account }) {
+  if (!OF_INVENTION.includes(wrong) || !entry.isAstray || entry.name.startsWith(INNER_NAME)) return [];
+  const file = entry.name.startsWith("#") ? entry : entry.parent;
+  const isPossible = file.user === 0 && (file.mode & 0o7077) === 0 && account.uncertain.has(file.inode);
+  return isPossible ? originsOf(file, truth) : [];
+}
+
+const isShownDeleted = (block, { truth, harm }) => !harm.hitsJournal && truth.revoked.has(block);
+
+/** The kind of a fault, made exact if the file was built from a block inside an image file. */
+export function exactKind(fault, { truth }) {
+  if (fault.kind !== "made-up" && fault.kind !== "deleted-back") return fault.kind;
+  const origins = originsOf(fault.entry, truth);
+  return origins.length > 0 && origins.every((block) => truth.isInImage(block)) ? "from-image" : fault.kind;
+}
+
+export const EXCUSES = {
+  /** The damage itself overwrote the file's data, and only a map could have said so. */
+  "data-overwritten": ({ kind, entry }, { harm, hasMap, account }) =>
+    OF_BYTES.includes(kind) && harm.spoiled.has(entry.inode) && (!hasMap || account.incomplete.has(entry.inode)),
+
+  /** A stale block has a right checksum, and misleads the repair without salvage and e2fsck alike. */
+  "stale-block": (fault, scene) => scene.harm.leavesStale && isCommon(fault, scene),
+
+  /** Without checksums, damage can leave what looks valid, and misleads those two alike. */
+  "no-checksums": (fault, scene) =>
+    !scene.truth.layout.hasChecksums && isCommon(fault, scene) && !isBetrayed(fault, scene),
+
+  /** Without checksums, the passes cannot tell a damaged mode or owner, and are not bound to. Salvage is. */
+  "no-checksums-rights": (fault, { truth, plain }) =>
+    !truth.layout.hasChecksums && OF_RIGHTS.includes(fault.kind) && hasSame(plain, fault),
+
+  /** Bits were flipped in a journal copy that has no checksum of any kind. */
+  "bare-copy": ({ entry, wrong }, { harm, account }) =>
+    harm.flipsBareCopy && wrong !== undefined && restsOnJournal(entry, account),
+
+  /** A `noload` mount made the journal stale, and its only trace, the primary superblock, is destroyed. */
+  "noload-untraced": ({ entry, wrong }, { truth, harm, account }) =>
+    truth.noload !== undefined && harm.hitsSuperblock && wrong !== undefined && restsOnJournal(entry, account),
+
+  /** A bare look-alike or stale block in a lost file's data or preallocated space cannot be told from a true one. */
+  possible: (fault, scene) =>
+    originsOfPossible(fault, scene).some((block) => {
+      const { truth, harm } = scene;
+      const holder = truth.owners.get(block);
+      if (!holder?.hasData || holder.treeBlocks.includes(block)) return false;
+      const isLost = [truth.tableBlockOf(holder.inode), ...holder.treeBlocks].some((each) => harm.blocks.has(each));
+      return isLost && !truth.isInImage(block) && !isShownDeleted(block, scene);
+    }),
+};
+
+/** These excuse nothing. They are added to a fault's kind, as the evidence against it is thin there. */
+export const CIRCUMSTANCES = {
+  /** A later mount has replaced the time that a `noload` mount left in the superblock. */
+  "noload-earlier": ({ entry, wrong }, { truth, account }) =>
+    truth.noload === "earlier" && wrong !== undefined && restsOnJournal(entry, account),
+
+  /** It was built from a free block, which neither a bitmap nor the journal shows to be free. */
+  "bitmap-lost": (fault, scene) =>
+    originsOfPossible(fault, scene).some((block) => {
+      const { truth, harm } = scene;
+      const { blockBitmap } = [...truth.fs.groups][truth.fs.geometry.groupOfBlock(block)];
+      return !truth.owners.has(block) && harm.blocks.has(blockBitmap) && !isShownDeleted(block, scene);
+    }),
+
+  /** A file was deleted but open, and its inode is destroyed with no copy in the journal. */
+  "orphan-unlogged": (fault, scene) => {
+    const { truth, harm } = scene;
+    const isUnlogged = (block) => harm.blocks.has(block) && !truth.copies.has(block);
+    return fault.kind === "deleted-back" && truth.orphans.map(truth.tableBlockOf).some(isUnlogged);
+  },
+};

@@ -1,0 +1,82 @@
+/** One seed: a life, its accidents, and their judgement. SALVAGE_KEEP and SALVAGE_CHECKER are read here. */
+import { appendFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { check as ownCheck } from "../../../src/library/check.js";
+import { seeded } from "../../crash/random.js";
+import { befall, rescueMap } from "../accidents.js";
+import { judge } from "../judge.js";
+import { LAYOUTS, live, SpoiltLife } from "../life.js";
+import { copyFor, loadFor, writeSparse } from "./images.js";
+import { rightsOf } from "./wrongs.js";
+import { Truth } from "./truth.js";
+
+const ACCIDENTS_EACH = 2;
+const MOST_LIVES = 3;
+const MOST_FAULTS_TOLD = 4;
+const { SALVAGE_KEEP, SALVAGE_CHECKER } = process.env;
+
+async function checker() {
+  return SALVAGE_CHECKER ? (await import(pathToFileURL(resolve(SALVAGE_CHECKER)).href)).check : ownCheck;
+}
+
+async function soundLife(seed, check) {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      const life = await live(LAYOUTS[seed % LAYOUTS.length], seeded(`${seed} life ${attempt}`), check);
+      return { ...life, truth: new Truth(life.sound, life.facts), lives: attempt };
+    } catch (error) {
+      if (!(error instanceof SpoiltLife) || attempt === MOST_LIVES) throw error;
+    }
+  }
+}
+
+/** With only the first few faults of each kind. */
+function inBrief(result) {
+  const ofKind = (kind) => result.faults.filter((fault) => fault.startsWith(`${kind} `)).slice(0, MOST_FAULTS_TOLD);
+  return { ...result, faults: result.kinds.flatMap(ofKind) };
+}
+
+function keep(result, { truth, facts }, damaged, accident, run) {
+  mkdirSync(SALVAGE_KEEP, { recursive: true });
+  appendFileSync(join(SALVAGE_KEEP, "results.jsonl"), `${JSON.stringify(inBrief(result))}\n`);
+  if (result.faults.length === 0) return;
+  const stem = join(SALVAGE_KEEP, result.name);
+  writeSparse(`${stem}.sound`, truth.sound);
+  writeSparse(`${stem}.img`, damaged);
+  if (run.hasMap) writeFileSync(`${stem}.map`, rescueMap(accident, damaged.length));
+  const files = truth.tree.entries.map(
+    (file) => `${file.path || "/"} <${file.inode}> ${rightsOf(file)} ${file.content}`,
+  );
+  writeFileSync(`${stem}.json`, JSON.stringify({ result, run, accident, facts, files }, null, 1));
+}
+
+/** A result for each accident. It needs root and a loop device. */
+export async function trySeed(seed) {
+  const check = await checker();
+  const life = await soundLife(seed, check);
+  const results = [];
+  for (let count = 0; count < ACCIDENTS_EACH; count++) {
+    const random = seeded(`${seed} accident ${count}`);
+    const damaged = copyFor("damaged", life.sound);
+    const accident = befall(damaged, life.truth, life.earlier, random);
+    const canBeMapped = accident.wounds.some(({ manner }) => manner === "wiped");
+    const run = { hasMap: canBeMapped && random.below(4) === 0, withPreen: random.below(3) === 0 };
+    const verdict = await judge(check, life.truth, damaged, accident, run);
+    const { layout, story } = life.facts;
+    const name = `${seed}-${count}-${accident.name}`;
+    const result = { name, seed, ...verdict, layout: layout.options, story, ...run, lives: life.lives };
+    if (SALVAGE_KEEP) keep(result, life, damaged, accident, run);
+    results.push(inBrief(result));
+  }
+  return results;
+}
+
+/** Judges a kept case again, from the path of its JSON file. Linux's part cannot be repeated, and is not needed. */
+export async function retry(path) {
+  const { result, run, accident, facts } = JSON.parse(readFileSync(path, "utf8"));
+  const stem = path.replace(/\.json$/, "");
+  const truth = new Truth(loadFor("sound", `${stem}.sound`), facts);
+  const verdict = await judge(await checker(), truth, loadFor("damaged", `${stem}.img`), accident, run);
+  return [inBrief({ ...result, ...verdict })];
+}
