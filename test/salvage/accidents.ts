@@ -218,10 +218,12 @@ export const ACCIDENTS = {
 
 const CHOICES = [...Object.keys(ACCIDENTS), "oneBlock", "oneBlock", "aroundFiles", "aroundFiles", "aroundFiles"];
 
-/** Changes `bytes`, and returns what happened as plain data. */
-export function befall(bytes, truth, earlier, random) {
-  for (;;) {
-    const name = random.pick(CHOICES);
+const MOST_TRIES = 20;
+
+/** Changes `bytes`, and returns what happened as plain data. If no choice can befall this image, another does. */
+export function befall(bytes, truth, earlier, random, choices = CHOICES) {
+  for (let tries = 0; ; tries++) {
+    const name = random.pick(tries < MOST_TRIES ? choices : CHOICES);
     const accident = new Accident(bytes, truth, earlier, random);
     ACCIDENTS[name](accident);
     if (accident.wounds.length > 0) return { name, fill: accident.fill, wounds: accident.wounds };

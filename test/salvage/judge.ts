@@ -21,7 +21,7 @@ import { Tree } from "./property/tree.js";
 import { rightsOf, wrongsOf } from "./property/wrongs.js";
 
 const ERRORS_LEFT = 4;
-const hasEnded = (exitCode) => exitCode !== null && exitCode < ERRORS_LEFT;
+const hasEnded = (exitCode) => exitCode < ERRORS_LEFT;
 
 class Hearing {
   faults = [];

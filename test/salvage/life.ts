@@ -2,10 +2,10 @@
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
-import { run } from "../support/commands.js";
-import { e2fsck, mke2fs } from "../support/e2fsprogs.js";
-import { loadFor, TRUE_TIME } from "./property/images.js";
+import { scratchFile } from "../support/files.js";
+import { loadFor } from "./property/images.js";
 import { Log } from "./property/log.js";
+import { execute, must } from "./property/shell.js";
 import { WORK, Workload } from "./property/workload.js";
 
 /** Each journal has 1,024 blocks, the fewest there can be, so a mount with many fsyncs goes round it. */
@@ -27,13 +27,15 @@ export const LAYOUTS = [
   "-t ext4 -b 1024 -O orphan_file",
   "-t ext2 -b 1024",
   "-t ext4 -b 4096 -O ^has_journal,^resize_inode",
+  "-t ext4 -b 1024 -g 2048",
+  "-t ext4 -b 4096 -g 512",
 ];
 
 const MOUNT_COUNT = 1024 + 0x34;
 /** The kernel's clock of whole seconds is up to a tick behind. */
 const TICK = 20;
 
-/** The tools or Linux left something that e2fsck does not pass, so that there is no truth to judge by. */
+/** The tools or Linux left what e2fsck does not pass or Linux does not mount, so there is no truth to judge by. */
 export class SpoiltLife extends Error {}
 
 function traitsOf(options) {
@@ -46,11 +48,6 @@ function traitsOf(options) {
     hasFastCommits: options.includes("fast_commit"),
     isEncrypted: options.includes("encrypt"),
   };
-}
-
-function must(program, ...words) {
-  const { status, output } = run(program, words, TRUE_TIME);
-  if (status !== 0) throw new Error(`${program} ${words.join(" ")}: ${output}`);
 }
 
 /** A superblock's times are whole seconds, and in real life such events lie further apart than that. */
@@ -69,13 +66,15 @@ class Life {
 
   constructor(layout, random, check) {
     Object.assign(this, { layout, random, check });
-    this.image = mke2fs(`${layout.options} -N 640 -E lazy_itable_init=0`, layout.blockSize > 1024 ? "12M" : "10M");
+    this.image = scratchFile("fs.img");
+    const size = layout.blockSize > 1024 ? "12M" : "10M";
+    must("mke2fs", ...`-q ${layout.options} -N 640 -E lazy_itable_init=0`.split(" "), this.image, size);
     this.root = join(dirname(this.image), "mounted");
     fs.mkdirSync(this.root);
     this.workload = new Workload(this.root, layout, random);
   }
 
-  isSound = () => e2fsck(["-fn", this.image], TRUE_TIME).status === 0;
+  isSound = () => execute("e2fsck", "-fn", this.image).status === 0;
 
   wrotePastJournal() {
     // A copy's superblock names the oldest transaction that is still to be replayed.
@@ -85,9 +84,9 @@ class Life {
 
   async offline(program, ...words) {
     await nextSecond();
-    const { status } = run(program, words, TRUE_TIME);
+    const { status } = execute(program, ...words);
     this.story.push(`${program} ${words.filter((word) => word !== this.image).join(" ")}: exit code ${status}`);
-    if (status === null || status > 1) throw new SpoiltLife(this.story.join("; "));
+    if (status > 1) throw new SpoiltLife(this.story.join("; "));
     this.wrotePastJournal();
     this.owesSecond = true;
   }
@@ -95,7 +94,7 @@ class Life {
   /** As at boot: the passes run only if the checker sees a reason. */
   async recoverBy(checker) {
     await nextSecond();
-    if (checker === "e2fsck") e2fsck(["-y", this.image], TRUE_TIME);
+    if (checker === "e2fsck") execute("e2fsck", "-y", this.image);
     else await this.check(this.image, { mode: "yes", threads: 1, undoFile: false });
     const wasChecked = loadFor("life", this.image).readUInt16LE(MOUNT_COUNT) === 0;
     this.story.push(`recovered by ${checker}${wasChecked ? ", with a check" : ""}`);
@@ -137,7 +136,17 @@ class Life {
     const syncEvery = this.random.pick([1, 6, 40, 40]);
     const options = ["loop,noatime,noinit_itable", isNoload ? "noload" : layout.hasJournal && "commit=600"];
     if (layout.isEncrypted) options.push("test_dummy_encryption");
-    must("mount", "-t", "ext4", "-o", options.filter(Boolean).join(), this.image, this.root);
+    const { status, output } = execute(
+      "mount",
+      "-t",
+      "ext4",
+      "-o",
+      options.filter(Boolean).join(),
+      this.image,
+      this.root,
+    );
+    // Linux does not always manage to replay its own fast commits.
+    if (status !== 0) throw pending && layout.hasFastCommits ? new SpoiltLife(output) : new Error(output);
     try {
       workload.lookAround();
       workload.work(steps, WORK[work], syncEvery);

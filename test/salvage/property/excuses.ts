@@ -20,6 +20,11 @@ function isBetrayed({ kind, entry }, { harm }) {
   );
 }
 
+function isBelowHitInode(entry, scene) {
+  if (entry === undefined) return false;
+  return scene.harm.blocks.has(scene.truth.tableBlockOf(entry.inode)) || isBelowHitInode(entry.parent, scene);
+}
+
 function restsOnJournal(entry, account) {
   return entry !== undefined && (account.fromJournal.has(entry.inode) || restsOnJournal(entry.parent, account));
 }
@@ -50,6 +55,7 @@ const isShownDeleted = (block, { truth, harm }) => !harm.hitsJournal && truth.re
 /** The kind of a fault, made exact if the file was built from a block inside an image file. */
 export function exactKind(fault, { truth }) {
   if (fault.kind !== "made-up" && fault.kind !== "deleted-back") return fault.kind;
+  if (fault.entry.name.startsWith(INNER_NAME)) return "from-image";
   const origins = originsOf(fault.entry, truth);
   return origins.length > 0 && origins.every((block) => truth.isInImage(block)) ? "from-image" : fault.kind;
 }
@@ -66,9 +72,11 @@ export const EXCUSES = {
   "no-checksums": (fault, scene) =>
     !scene.truth.layout.hasChecksums && isCommon(fault, scene) && !isBetrayed(fault, scene),
 
-  /** Without checksums, the passes cannot tell a damaged mode or owner, and are not bound to. Salvage is. */
-  "no-checksums-rights": (fault, { truth, plain }) =>
-    !truth.layout.hasChecksums && OF_RIGHTS.includes(fault.kind) && hasSame(plain, fault),
+  /** Salvage may never give more rights. The plain passes are bound only where an inode fails its checksum. */
+  "plain-rights": (fault, scene) =>
+    OF_RIGHTS.includes(fault.kind) &&
+    hasSame(scene.plain, fault) &&
+    !(scene.truth.layout.hasChecksums && isBelowHitInode(fault.entry, scene)),
 
   /** Bits were flipped in a journal copy that has no checksum of any kind. */
   "bare-copy": ({ entry, wrong }, { harm, account }) =>
@@ -89,8 +97,11 @@ export const EXCUSES = {
     }),
 };
 
-/** These excuse nothing. They are added to a fault's kind, as the evidence against it is thin there. */
+/** These excuse nothing. They are added to a fault's kind, to say where to look, or that the evidence is thin. */
 export const CIRCUMSTANCES = {
+  /** The repair without salvage goes wrong in the same way. */
+  plain: (fault, { plain }) => hasSame(plain, fault),
+
   /** A later mount has replaced the time that a `noload` mount left in the superblock. */
   "noload-earlier": ({ entry, wrong }, { truth, account }) =>
     truth.noload === "earlier" && wrong !== undefined && restsOnJournal(entry, account),

@@ -1,15 +1,12 @@
 /** Images in memory and on disk. New memory and new pages are most of what a run would cost, so both are used again. */
 import * as fs from "node:fs";
 import { join } from "node:path";
-import { e2fsck } from "../../support/e2fsprogs.js";
 import { scratchFolder } from "../../support/files.js";
+import { execute } from "./shell.js";
 
 const LARGEST_IMAGE = 16 << 20;
 const ZEROS = Buffer.alloc(64 << 10);
 const buffers = new Map();
-
-/** Linux stamps the images with the true time, so the tools must not be given another. */
-export const TRUE_TIME = { env: { E2FSCK_TIME: undefined } };
 
 export const isZeros = (bytes) => ZEROS.compare(bytes, 0, bytes.length, 0, bytes.length) === 0;
 
@@ -59,5 +56,5 @@ export function workFile(name, bytes) {
 /** Runs e2fsck on a copy of the bytes. */
 export function e2fsckOn(bytes, flags) {
   const path = workFile("e2fsck.img", bytes);
-  return { ...e2fsck([...flags, path], TRUE_TIME), path };
+  return { ...execute("e2fsck", ...flags, path), path };
 }

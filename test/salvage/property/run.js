@@ -1,6 +1,7 @@
 // Runs the salvage property test in several processes, on the source as it is now, and tallies the faults by kind.
 // node test/salvage/property/run.js [--jobs N] [--verbose] (SEEDS | KEPT-FOLDER | KEPT-CASE.json)...
 // SALVAGE_KEEP=FOLDER keeps what fails. SALVAGE_CHECKER=dist/index.js judges another build.
+// SALVAGE_ACCIDENTS=start,bits chooses among the accidents.
 import { build } from "esbuild";
 import { fork } from "node:child_process";
 import { once } from "node:events";

@@ -1,4 +1,4 @@
-/** One seed: a life, its accidents, and their judgement. SALVAGE_KEEP and SALVAGE_CHECKER are read here. */
+/** One seed: a life, its accidents, and their judgement. run.js describes the variables that are read here. */
 import { appendFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -12,9 +12,9 @@ import { rightsOf } from "./wrongs.js";
 import { Truth } from "./truth.js";
 
 const ACCIDENTS_EACH = 2;
-const MOST_LIVES = 3;
+const MOST_LIVES = 12;
 const MOST_FAULTS_TOLD = 4;
-const { SALVAGE_KEEP, SALVAGE_CHECKER } = process.env;
+const { SALVAGE_KEEP, SALVAGE_CHECKER, SALVAGE_ACCIDENTS } = process.env;
 
 async function checker() {
   return SALVAGE_CHECKER ? (await import(pathToFileURL(resolve(SALVAGE_CHECKER)).href)).check : ownCheck;
@@ -59,7 +59,7 @@ export async function trySeed(seed) {
   for (let count = 0; count < ACCIDENTS_EACH; count++) {
     const random = seeded(`${seed} accident ${count}`);
     const damaged = copyFor("damaged", life.sound);
-    const accident = befall(damaged, life.truth, life.earlier, random);
+    const accident = befall(damaged, life.truth, life.earlier, random, SALVAGE_ACCIDENTS?.split(","));
     const canBeMapped = accident.wounds.some(({ manner }) => manner === "wiped");
     const run = { hasMap: canBeMapped && random.below(4) === 0, withPreen: random.below(3) === 0 };
     const verdict = await judge(check, life.truth, damaged, accident, run);

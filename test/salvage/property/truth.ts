@@ -12,7 +12,7 @@ const DOT_ENTRY = Buffer.from([12, 0, 1, 2, 0x2e]);
 /** The true files of a copy are those that are there once its journal is replayed and its orphans are freed. */
 function recovered(sound) {
   const { status, output, path } = e2fsckOn(sound, ["-fp"]);
-  if (status === null || status > 1) throw new SpoiltLife(output);
+  if (status > 1) throw new SpoiltLife(output);
   return loadFor("recovered", path);
 }
 

@@ -1,9 +1,9 @@
 /** What users do on a mounted file system. */
 import * as fs from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { run } from "../../support/commands.js";
 import { forgedDirectory, forgedExtents, innerImage, MARK, markedData } from "./contents.js";
 import { writeSparse } from "./images.js";
+import { execute } from "./shell.js";
 
 /** Each has a group of the same number. */
 export const USERS = [1000, 1001, 1002];
@@ -165,7 +165,7 @@ export class Workload {
     if (!this.layout.hasExtents) return;
     const { path } = this.create();
     this.flush(this.root);
-    run("fallocate", ["-l", this.random.pick(["300K", "1M", "3M"]), path]);
+    execute("fallocate", "-l", this.random.pick(["300K", "1M", "3M"]), path);
     this.odd.add(path);
   }
 

@@ -51,6 +51,7 @@ function* wrongsOfData(entry, original, { tree, bearers, readers }) {
   const isEmptied = isSameInode && original.marks.length === 0;
   const dead = entry.marks.find((mark) => typeof mark === "number" && !tree.byMark.has(mark));
   if (dead !== undefined && !isEmptied) yield ["deleted-back", `has the data of deleted file ${dead}`];
+  else if (!original && Object.hasOwn(bearers, entry.name)) yield ["deleted-back", "has the name of a deleted file"];
   else if (!original) yield ["made-up", `${rightsOf(entry)} is no true file`];
   const isBarred = (user) => entry.marks.some((mark) => readers.get(mark)?.has(user) === false);
   const intruders = entry.readers.filter(isBarred);
