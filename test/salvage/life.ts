@@ -27,8 +27,8 @@ export const LAYOUTS = [
   "-t ext4 -b 1024 -O orphan_file",
   "-t ext2 -b 1024",
   "-t ext4 -b 4096 -O ^has_journal,^resize_inode",
-  "-t ext4 -b 1024 -g 2048",
-  "-t ext4 -b 4096 -g 512",
+  "-t ext4 -b 1024 -g 1024",
+  "-t ext4 -b 4096 -g 1024",
 ];
 
 const MOUNT_COUNT = 1024 + 0x34;

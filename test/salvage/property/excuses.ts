@@ -2,6 +2,7 @@
 import { INNER_NAME } from "./contents.js";
 
 const OF_BYTES = ["silent-bytes", "certain-bytes"];
+const OF_NAMES = ["false-name", "name-gone"];
 const OF_RIGHTS = ["more-rights", "more-readers"];
 const OF_INVENTION = ["made-up", "deleted-back", "false-name", "wrong-bytes", "others-data"];
 const EXTENT_SIZE = 12;
@@ -9,8 +10,14 @@ const EXTENT_SIZE = 12;
 const hasSame = ({ wrongs }, { wrong, entry }) =>
   wrongs.some((each) => each.kind === wrong && each.entry.inode === entry.inode);
 
-/** An e2fsck that gives up has done no better. */
-const isCommon = (fault, { plain, e2fsck }) => hasSame(plain, fault) && (!e2fsck.tree || hasSame(e2fsck, fault));
+/** A repair that gives up does no better, nor one that loses the inode above a garbled block and so never reads it. */
+function isNoBetter(outcome, fault, { garbled }) {
+  const above = OF_NAMES.includes(fault.wrong) ? fault.entry.parent : fault.entry;
+  const hasLost = garbled.has(above.inode) && hasSame(outcome, { wrong: "gone", entry: above });
+  return !outcome.tree || hasLost || hasSame(outcome, fault);
+}
+
+const isCommon = (fault, { plain, e2fsck, harm }) => [plain, e2fsck].every((each) => isNoBetter(each, fault, harm));
 
 /** Whether the fault is a loss from a wiped map or directory block, which block counts and link counts betray. */
 function isBetrayed({ kind, entry }, { harm }) {

@@ -28,6 +28,8 @@ export function harmOf(truth, { wounds }) {
     flipsBareCopy: !layout.hasChecksums && hitIn("subtle").some((block) => journal.has(block)),
     /** The inodes of files whose data was overwritten. */
     spoiled: inodesOwning([...blocks].filter((block) => owners.get(block)?.hasData && !maps.has(block))),
+    /** The inodes that had a directory or map block changed into what may look valid. */
+    garbled: inodesOwning([...hitIn("subtle"), ...hitIn("stale")]),
     /** The inodes that had a directory or map block wiped, which shows even without checksums. */
     wrecked: inodesOwning(hitIn("wiped").filter((block) => structure.has(block))),
     /** Whether all the damage shows, and the journal proves what was there. */
