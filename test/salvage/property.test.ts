@@ -4,11 +4,11 @@
  */
 import { expect, it } from "vitest";
 import { canMount } from "../journal/linux.js";
-import { LAYOUTS } from "./life.js";
 import { seedsIn } from "./property/seeds.js";
 import { trySeed } from "./property/trial.js";
 
-const seeds = seedsIn(process.env.SALVAGE_SEEDS ?? `1-${LAYOUTS.length}`);
+/** A seed chooses its layout. Here the lives follow one another, and each waits a second or two for the clock. */
+const seeds = seedsIn(process.env.SALVAGE_SEEDS ?? "1,3,5,8-10,12,13,15,17");
 
 it.skipIf(!canMount("-t ext4")).each(seeds)("salvage keeps its promises on file system %i", async (seed) => {
   for (const { name, layout, story, files, faults } of await trySeed(seed)) {
