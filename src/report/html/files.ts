@@ -1,6 +1,6 @@
 /** The files that a check found fault with, or that a repair changed. */
 import { groupBy } from "../../format/collections.js";
-import { SOURCE_WORDS, type Standing, standingOf } from "../file-summary.js";
+import { describeRights, SOURCE_WORDS, type Standing, standingOf } from "../file-summary.js";
 import { shownPath } from "../json-path.js";
 import type { ChangedFile, FileReference, Finding, IncompleteFile, Report } from "../json.js";
 import { type FindingList, gravityOf, titleOf } from "./findings.js";
@@ -28,11 +28,14 @@ const CHANGES: Readonly<Record<Standing, readonly [done: string, planned: string
 const GRAVITY = Object.keys(CHANGES);
 
 function describeChange(file: ChangedFile, { dryRun }: Report): Markup {
-  const { newPath, newPathBase64, source, likelyName } = file;
+  const { newPath, newPathBase64, source, likelyName, folder } = file;
   const place = newPath !== null && markup` to <code>${clipped(shownPath(newPath, newPathBase64))}</code>`;
   const origin = source !== undefined && source !== "damaged" && ` ${SOURCE_WORDS[source]}`;
-  const name = likelyName !== undefined && markup`; probably once named <code>${clipped(likelyName)}</code>`;
-  return markup`<div>${CHANGES[standingOf(file)][Number(dryRun)]}${origin}${place}${name}</div>`;
+  const name =
+    likelyName !== undefined &&
+    markup`; ${folder === undefined ? "probably once named" : "named"} <code>${clipped(likelyName)}</code>${folder !== undefined && markup` in <code>${clipped(folder)}</code>`}`;
+  const rights = describeRights(file);
+  return markup`<div>${CHANGES[standingOf(file)][Number(dryRun)]}${origin}${place}${name}${rights && `; ${rights}`}</div>`;
 }
 
 function nameOf({ path, pathBase64 }: FileReference): Markup {
