@@ -2,6 +2,7 @@
 import { harmless, type Problem, salvage } from "../../problems/index.js";
 import { RangeList } from "../device/range-list.js";
 import { bookInode } from "../fs/allocator.js";
+import type { FileSystem } from "../fs/file-system.js";
 import { isLinked } from "../fs/linked-inodes.js";
 import { planSalvage } from "../salvage/index.js";
 import type { Restoration, SalvagePlan, Write } from "../salvage/restoration.js";
@@ -32,13 +33,16 @@ function problemFor({ structure, source, certain }: Restoration): Problem {
   return structure === "directory" ? salvage.directoryRebuildable : salvage.fileRebuildable;
 }
 
+/** A check since a rescue map was written has put its repairs in the unread places, and they are not erased again. */
+export function isCheckedSince({ superblock }: FileSystem, mappedAt: number): boolean {
+  return superblock.mountCount === 0 && superblock.time("checkTime") > mappedAt;
+}
+
 /** A block that cannot be read is no cause for a question here: it counts as destroyed. */
 async function plan(context: Context): Promise<SalvagePlan> {
   const { check, fs, options } = context;
-  // A check since the map was written has put its repairs in those places.
-  const isSettled =
-    fs.superblock.mountCount === 0 && fs.superblock.time("checkTime") > (options.unread?.mappedAt ?? Infinity);
-  const unread = options.unread && !isSettled ? new RangeList(options.unread.spans) : undefined;
+  const unread =
+    options.unread && !isCheckedSince(fs, options.unread.mappedAt) ? new RangeList(options.unread.spans) : undefined;
   const foresight = options.takesShortcuts && !unread ? await foresee(context) : undefined;
   const steps = planSalvage(fs, {
     journalOn: (draft) => oldJournalOf(context, draft),

@@ -1,5 +1,5 @@
 import type { Effect } from "../../problems/index.js";
-import type { EvidenceSource } from "../salvage/restoration.js";
+import type { EvidenceSource, Rights } from "../salvage/restoration.js";
 
 /** `resized`: the size was raised to cover the file's blocks. `restored`: salvage brought it, or a part of it, back. */
 export type FileEffect = Effect | "resized" | "restored";
@@ -19,8 +19,8 @@ export interface FileChange {
   readonly likelyName?: Uint8Array;
   /** Without `oldPath`: where the directory that has or had `likelyName` is now. */
   readonly folder?: Uint8Array;
-  /** For a file that came back as root's alone, for want of proof: what it probably had. `mode` is the permission bits. */
-  readonly likelyRights?: { readonly mode: number; readonly user: number; readonly group: number };
+  /** For a file that came back as root's alone, for want of proof: what it probably had. */
+  readonly likelyRights?: Rights;
 }
 
 /** How many files are gone after a repair. Directories count too. */

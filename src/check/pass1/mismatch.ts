@@ -19,8 +19,10 @@ function isOneByte(word: number): boolean {
  */
 export function isDamagedElsewhere(fs: FileSystem, inode: Inode): boolean {
   const trial = inode.copy();
-  trial.extraSize = FULL_EXTRA_SIZE;
-  if (trial.hasHighChecksum && fs.inodeChecksumIsValid(trial)) return true;
+  for (let size = 4; size <= FULL_EXTRA_SIZE; size += 4) {
+    trial.extraSize = size;
+    if (trial.hasHighChecksum && fs.inodeChecksumIsValid(trial)) return true;
+  }
   if (!inode.hasHighChecksum) return false;
   let change = inode.checksumMismatch(fs.checksumSeed);
   if ((change & HALF) === 0 || change >>> 16 === 0) return true;

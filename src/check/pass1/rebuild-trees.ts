@@ -29,6 +29,7 @@ export async function rebuildTrees(round: Round): Promise<void> {
     return;
   round.heading(sharedBlocks.pass1EHeading);
   for (const number of round.treesToRebuild) {
+    if (round.isBrokenOff) return;
     rebuildTree(round, number);
     if (round.isShortOfBreath) await round.breathe();
   }

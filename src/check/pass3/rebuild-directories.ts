@@ -29,7 +29,7 @@ function rebuild(round: Round, number: number, isLostAndFound: boolean): void {
   // Entries behind damage that was kept cannot be read, and a rebuild would lose them.
   if (!isWhole) return;
   const hashed = resolveRepeatedNames(round, directory, hashEntries(directory, entries));
-  if (round.options.readOnly) return;
+  if (round.options.readOnly || round.isBrokenOff) return;
   const parent = directory.parent || directories.get(directories.rowOf(number), "parent");
   // lost+found stays a plain list, and keeps its spare blocks so that a later repair need not allocate.
   const indexed = !isLostAndFound && fs.has(Feature.directoryIndex) && needsSeveralBlocks(fs, hashed.entries);

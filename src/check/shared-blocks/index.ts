@@ -206,7 +206,8 @@ function touchesReserved(claims: Claims, lists: Iterable<RunList> = claims.files
 
 export async function resolveSharedBlocks(round: Round): Promise<void> {
   if (round.sharedClusters.isEmpty || (round.fs.has(Feature.sharedBlocks) && !round.isUnsharing)) return;
-  if (!round.isUnsharing && !round.expectLoss()) return;
+  // Copies take whatever looks free.
+  if (!round.expectLoss()) return;
   if (round.options.mode === "preen") round.report(pass1.sharedBlocksNeedAdministrator);
   round.heading(sharedBlocks.pass1BHeading);
   const claims = await findOwners(round);

@@ -3,11 +3,12 @@ import { groupBy } from "../../format/collections.js";
 import { ReservedInode } from "../../format/inode.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
+import { isGarbage } from "../../fs/garbage-inode.js";
 import { PathIndex } from "../../fs/path-index.js";
 import type { Account, FileChange } from "../file-change.js";
 import { filesWithLostNames, Gaps } from "./gaps.js";
 import { findGarbage } from "./garbage.js";
-import { compareInodes, type InodeSigns, isNoise, type Past } from "./inodes.js";
+import { compareInodes, type InodeSigns, type Past } from "./inodes.js";
 import { changedLinks, DirectoryLinks } from "./links.js";
 import { accountFor } from "./losses.js";
 import { inodesWith, type Link, type Notes } from "./notes.js";
@@ -154,7 +155,7 @@ export class Comparison {
   private isKeptNoise(inode: number): boolean {
     const { past, notes } = this;
     if (!past || !notes.effects.get("moved")?.has(inode) || notes.effects.get("removed")?.has(inode)) return false;
-    return tolerantly(() => isNoise(past.fs.readInode(inode))) ?? false;
+    return tolerantly(() => isGarbage(past.fs, past.fs.readInode(inode))) ?? false;
   }
 
   /** One look at lost+found is far quicker than a search for each file. */

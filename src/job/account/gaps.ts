@@ -10,9 +10,10 @@ import { DIRECT_POINTERS } from "../../fs/block-map.js";
 import { Directory } from "../../fs/directory.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
+import { isGarbage } from "../../fs/garbage-inode.js";
 import { Mapping } from "../../fs/mapping.js";
 import type { FileChange } from "../file-change.js";
-import { isLive, isNoise, type Past } from "./inodes.js";
+import { isLive, type Past } from "./inodes.js";
 
 const POINTER_SIZE = 4;
 const INDIRECT_LEVELS = 3;
@@ -74,7 +75,7 @@ export class Gaps {
   hadUnreadableEntries(number: number): boolean {
     const { fs } = this.past;
     const [before, after] = [fs, this.present].map((each) => each.readInode(number));
-    if (![before, after].every((inode) => isLive(inode) && inode.isDirectory && !isNoise(inode))) return false;
+    if (![before, after].every((inode) => isLive(inode) && inode.isDirectory && !isGarbage(fs, inode))) return false;
     const directory = new Directory(fs, before);
     return missingBlocks(fs, directory.mapping) > 0 || !directory.list().isWhole;
   }

@@ -5,11 +5,11 @@ import { Inode } from "../../format/inode.js";
 import { BitSet } from "../../fs/bit-set.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
+import { isGarbage } from "../../fs/garbage-inode.js";
 import type { FileEffect } from "../file-change.js";
 import { inodesWith, type Notes } from "./notes.js";
 
 const READ_BYTES = 256 << 10;
-const MAX_SIZE_HIGH = 0xffff;
 
 /** The file system as it was, and where it differs from what it is. */
 export interface Past {
@@ -21,11 +21,6 @@ export interface Past {
 
 export function isLive(inode: Inode | undefined): inode is Inode {
   return inode !== undefined && inode.linkCount > 0 && inode.mode !== 0;
-}
-
-/** No file has a size of 2^48 bytes or more, and nearly all noise has. */
-export function isNoise(inode: Inode): boolean {
-  return inode.sizeHigh > MAX_SIZE_HIGH;
 }
 
 function effectOn(before: Inode, after: Inode): FileEffect | undefined {
@@ -90,7 +85,7 @@ export function compareInodes(past: Past, present: FileSystem, notes: Notes): In
         before.offset = after.offset = (number - first) * inodeSize;
         const effect = effectOn(before, after);
         if (effect) inodesWith(notes, effect).add(number, 1);
-        if (effect === "removed" || !isLive(before) || before.isDirectory || isNoise(before)) continue;
+        if (effect === "removed" || !isLive(before) || before.isDirectory || isGarbage(past.fs, before)) continue;
         if (present.sectorsOf(after) < past.fs.sectorsOf(before)) signs.shrunk.add(number, 1);
         if (after.linkCount < before.linkCount) signs.relinked.add(number, 1);
       }

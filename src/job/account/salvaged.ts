@@ -2,17 +2,24 @@
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { PathIndex } from "../../fs/path-index.js";
-import type { Restoration, SalvagePlan } from "../../salvage/restoration.js";
+import type { Restoration, Rights, SalvagePlan } from "../../salvage/restoration.js";
 import type { FileChange } from "../file-change.js";
 
 type Standing = Pick<Restoration, "source" | "certain">;
 
 export class SalvagedFiles {
   private readonly standings = new Map<number, Standing>();
+  private readonly likelyRights = new Map<number, Rights>();
   private likelyNames: SalvagePlan["likelyNames"] = new Map();
 
   /** A file is as certain as the least certain thing that was done for it. */
-  add({ inodes, source, certain }: Pick<Restoration, "inodes" | "source" | "certain">): void {
+  add({
+    inodes,
+    source,
+    certain,
+    likelyRights,
+  }: Pick<Restoration, "inodes" | "source" | "certain" | "likelyRights">): void {
+    for (const [inode, rights] of likelyRights ?? []) this.likelyRights.set(inode, rights);
     for (const inode of inodes)
       if (this.standings.get(inode)?.certain !== false) this.standings.set(inode, { source, certain });
   }
@@ -38,6 +45,7 @@ export class SalvagedFiles {
         inode,
         oldPath: paths.pathOf(inode),
         ...standing,
+        likelyRights: this.likelyRights.get(inode),
       }));
     return [...others, ...restored].map((change) => {
       const likelyName =

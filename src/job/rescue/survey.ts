@@ -11,13 +11,13 @@ import { haveSameOrigin, isCoherent } from "../../fs/backups.js";
 import { testBit } from "../../fs/bits.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
+import { isGarbage } from "../../fs/garbage-inode.js";
 import { faultOf } from "../../fs/find-superblock.js";
 import { GROUP_PARTS, GroupTable } from "../../fs/group-table.js";
 import { linkedInodes } from "../../fs/linked-inodes.js";
 import { Mapping } from "../../fs/mapping.js";
 import { isSoundAttributeBlock, isSoundBlock, isSoundMapBlock } from "../../fs/sound-blocks.js";
 import { visitBlocks } from "../../fs/visit-blocks.js";
-import { isNoise } from "../account/inodes.js";
 
 /** What a new file and erased flash hold. Either may happen to be right. */
 const BLANK_BYTES = [0, 0xff];
@@ -94,14 +94,14 @@ class Surveyor implements UnreadContents {
     };
     const agrees: Test = (bytes) => {
       const found = new Inode(bytes, bytes.length, number);
-      if (isNoise(found) || !(found.isDirectory || found.isRegular)) return false;
+      if (isGarbage(fs, found) || !(found.isDirectory || found.isRegular)) return false;
       const mapping = new Mapping(fs, found);
       if (mapping.lookup(0) === 0) return false;
       if (found.isDirectory) return startsDirectory(fs.readBlocks(mapping.lookup(0)));
       return mapping.blockCount === Math.ceil(found.size / fs.blockSize);
     };
     this.test(isRoot ? "the root's inode" : `inode ${number}`, fs.positionOfInode(number), inode.recordSize, agrees);
-    const block = inode.isDirectory && !isNoise(inode) ? new Mapping(fs, inode).lookup(0) : 0;
+    const block = inode.isDirectory && !isGarbage(fs, inode) ? new Mapping(fs, inode).lookup(0) : 0;
     if (block !== 0) this.testBlock(isRoot ? "the root directory" : `directory ${number}`, block, startsDirectory);
   }
 
@@ -162,7 +162,8 @@ class Surveyor implements UnreadContents {
     const { fs } = this;
     const { inodeSize, inodesPerBlock, firstInode } = fs.geometry;
     // Noise matches a 16-bit checksum now and then.
-    const isSealed = (inode: Inode): boolean => inode.mode !== 0 && !isNoise(inode) && fs.inodeChecksumIsValid(inode);
+    const isSealed = (inode: Inode): boolean =>
+      inode.mode !== 0 && !isGarbage(fs, inode) && fs.inodeChecksumIsValid(inode);
     let sealedSector = -1;
     for (let number = first; number < first + inodesPerBlock; number++) {
       const position = block * fs.blockSize + (number - first) * inodeSize;

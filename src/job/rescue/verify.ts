@@ -1,4 +1,5 @@
 /** Tests a rescue map against the copy before it is obeyed: a repair erases the metadata that the map calls unread. */
+import { isCheckedSince } from "../../check/salvage.js";
 import type { CheckSettings, TargetWords } from "../../check/settings.js";
 import type { RescueMap } from "../../config/rescue-map.js";
 import { type Device, OperationalError } from "../../device/device.js";
@@ -80,12 +81,11 @@ export function verifyUnread(device: Device, unread: Unread, map: RescueMap, wor
   const fs = spans.length > 0 ? tolerantly(() => openAsFound(readOnlyWindow(device))) : undefined;
   if (!fs) return unread;
   const { superblock } = fs;
-  // A check since the map was written has put its repairs in those places, and they are not erased again.
-  if (superblock.mountCount === 0 && superblock.time("checkTime") > mappedAt) return unread;
+  if (isCheckedSince(fs, mappedAt)) return unread;
   const survey = surveyUnread(fs, new RangeList(spans));
   if (survey.sound.length === 0) return unread;
   const isMountedSince = superblock.time("mountTime") > mappedAt;
-  // So has a run that only replayed the journal, or stopped halfway.
+  // A run that only replayed the journal, or stopped halfway, has written into the unread places.
   if (!isMountedSince && superblock.time("writeTime") > mappedAt)
     return { spans: without(spans, survey.sound), mappedAt };
   if (isLeftOver(fs, survey)) return unread;

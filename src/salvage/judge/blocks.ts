@@ -1,6 +1,5 @@
 /** Weighs blocks of a map, of attributes or of entries that a checksum has corrected, or that the journal has a copy of. */
-import { AttributeBlock } from "../../format/attribute.js";
-import { isZero, viewOf } from "../../format/bytes.js";
+import { isZero, sameBytes, viewOf } from "../../format/bytes.js";
 import { ExtentNode } from "../../format/extent-node.js";
 import type { BlockRange } from "../../format/geometry.js";
 import { InodeFlag } from "../../format/inode-flags.js";
@@ -16,6 +15,8 @@ import type { SalvageState } from "../state.js";
 import { claimMap } from "../survey.js";
 import { existedAt, isUnchangedSince, usableEntries } from "./old-entries.js";
 import { areAliases, type Ruling } from "./ruling.js";
+
+const CHECKSUM_SIZE = 4;
 
 type LoggedBlockCandidate = CandidateOf<"loggedBlock">;
 
@@ -69,16 +70,6 @@ export function* weighFlippedBlock(
   const logged = history?.copyOf(damaged.block)?.bytes;
   if (logged && isSoundAs(fs, damaged, logged) && areAliases(logged, bytes)) return;
   yield rulingOn(state, damaged, bytes, "checksum", () => true);
-}
-
-/** Whether what is left of the block on the disk still has the copy's checksum, and so was that very version. */
-function isSameVersion({ fs }: SalvageState, { damaged, copy }: LoggedBlockCandidate): boolean {
-  const { structure, block, owners } = damaged;
-  if (!fs.hasChecksums || (structure === "mapBlock" && !fs.readInode(owners[0]).has(InodeFlag.extents))) return false;
-  const at = (structure === "mapBlock" ? extentTailOf(copy.bytes) : undefined) ?? fs.blockSize - 4;
-  const checksumIn = (bytes: Uint8Array): number =>
-    structure === "attributeBlock" ? new AttributeBlock(bytes).checksum : viewOf(bytes).getUint32(at, true);
-  return checksumIn(copy.bytes) !== 0 && checksumIn(copy.bytes) === checksumIn(fs.readBlocks(block));
 }
 
 /** What a block of a map points to. */
@@ -145,12 +136,9 @@ function* weighMapBlock(state: SalvageState, candidate: LoggedBlockCandidate): G
       sharesClusterWith(state, inode, range) ||
       state.areOrphaned(range),
   );
-  if (verdicts.includes(false)) return;
-  if (
-    writer === "anything" &&
-    !(verdicts.every(Boolean) && !(hasExtents && hasShape) && isStillItsMap(state, inode, candidate))
-  )
-    return;
+  // The passes keep what a node that has its shape points to, and so only proof may replace it.
+  if (verdicts.includes(false) || (hasExtents && hasShape && writer !== "nothing")) return;
+  if (writer === "anything" && !(verdicts.every(Boolean) && isStillItsMap(state, inode, candidate))) return;
   // A copy that no checksum covers may itself be damaged, which the block count shows once the whole map is back.
   const isCovered = (hasExtents && fs.hasChecksums) || history?.journal.superblock.hasChecksums;
   const lacksOthers = (): boolean =>
@@ -182,10 +170,18 @@ function* weighDirectoryBlock(state: SalvageState, candidate: LoggedBlockCandida
   };
 }
 
-export function weighLoggedBlock(state: SalvageState, given: LoggedBlockCandidate): Iterable<Ruling> {
-  const { damaged, copy } = given;
+/** Then the passes come to the very same block, under e2fsck's own question. */
+function differsOnlyInChecksum(fs: FileSystem, { damaged, copy }: LoggedBlockCandidate): boolean {
+  if (!fs.hasChecksums || damaged.structure === "attributeBlock") return false;
+  const end = damaged.structure === "mapBlock" ? extentTailOf(copy.bytes) : fs.blockSize - CHECKSUM_SIZE;
+  const isSealed = damaged.structure === "directoryBlock" || fs.readInode(damaged.owners[0]).has(InodeFlag.extents);
+  return isSealed && sameBytes(fs.readBlocks(damaged.block).subarray(0, end), copy.bytes.subarray(0, end));
+}
+
+export function weighLoggedBlock(state: SalvageState, candidate: LoggedBlockCandidate): Iterable<Ruling> {
+  const { damaged, copy } = candidate;
   if (!isReplaceable(state, damaged) || !isSoundAs(state.fs, damaged, copy.bytes)) return [];
-  const candidate: LoggedBlockCandidate = isSameVersion(state, given) ? { ...given, writer: "nothing" } : given;
+  if (differsOnlyInChecksum(state.fs, candidate)) return [];
   if (damaged.structure === "mapBlock") return weighMapBlock(state, candidate);
   // What is left of a list of pointers is still true, but not what is left of a name or a value.
   if (copy.isPartial) return [];
