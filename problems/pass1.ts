@@ -529,7 +529,7 @@ export const pass1 = signsOfLoss({
   inodeIsGarbage: {
     code: 0x010067,
     action: "clear",
-    message: "%f looks like garbage, as do most inodes beside it.",
+    message: "%f looks like garbage.",
     ...remedy.removesFile,
   },
   inodeChecksumWrong: {

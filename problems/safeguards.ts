@@ -14,7 +14,7 @@ export const safeguards = signsOfLoss({
   blocksOfSoundFile: {
     code: 0x010f02,
     action: "clear",
-    message: "%f does not match its checksum, and points to block %b, which a sound file has.",
+    message: "A part of the map of %f that does not match its checksum points to block %b, which a sound file has.",
     ...remedy.dropsBlocks,
   },
   mapOfSoundFiles: {

@@ -30,8 +30,8 @@ export class PreenSalvage {
   problemFor(restoration: Restoration, usual: Problem): Problem {
     if (restoration.certain || restoration.source === "checksum" || this.willHalt) return usual;
     if (bringsInodes(restoration)) return salvage.keptInLostAndFound;
-    // A file that stays in its place would otherwise read as zeros there, which is surely wrong.
-    const isHarmless = restoration.fillsHole || this.context.check.salvagedByPreen.has(restoration.inodes[0]);
+    // A file that stays in its place would otherwise keep what is surely wrong.
+    const isHarmless = restoration.wouldPassAsIs || this.context.check.salvagedByPreen.has(restoration.inodes[0]);
     return isHarmless ? harmless(usual) : usual;
   }
 

@@ -95,14 +95,16 @@ export async function salvageFiles(context: Context, device: PatientDevice): Pro
     );
   const number = wipes.reduce((sum, { bytes }) => sum + bytes.length, 0);
   if (number > 0 && context.shouldFix(salvage.metadataUnread, { number })) apply(context, device, wipes);
+  const declined: number[] = [];
   for (const restoration of restorations) {
     const problem = problemFor(restoration);
     const isMade = offer(context, device, restoration, preen?.problemFor(restoration, problem) ?? problem);
     preen?.note(restoration, isMade);
+    if (!isMade && restoration.structure.endsWith("Block")) declined.push(restoration.inodes[0]);
     if (context.isShortOfBreath) await context.breathe();
   }
   preen?.removeUnprovenNames();
-  check.emit({ type: "evidence", doubtful, likelyNames });
+  check.emit({ type: "evidence", doubtful: doubtful.concat(declined), likelyNames });
 }
 
 /** For a read-only check, whose findings and exit code stay as they are. */

@@ -1,4 +1,5 @@
 /** Whether an inode is garbage: bytes that never were this inode, rather than an inode with a fault. */
+import { TWO_TO_32 } from "../format/bytes.js";
 import { crc32cWordsBack } from "../format/crc.js";
 import { ExtentNode } from "../format/extent-node.js";
 import { FileType, InodeFlag } from "../format/inode-flags.js";
@@ -48,4 +49,11 @@ export function isMisplaced(fs: FileSystem, inode: Inode): boolean {
 export function isGarbage(fs: FileSystem, inode: Inode): boolean {
   if (hasWildMap(fs, inode)) return true;
   return !hasPossibleFields(fs, inode) && !(fs.hasInodeChecksums && fs.inodeChecksumIsValid(inode));
+}
+
+/** Garbage that would pass for a special file. No one fault gives it a wild size, a wild block count and a deletion time. */
+export function isNoise(fs: FileSystem, inode: Inode): boolean {
+  const sectors = fs.geometry.clusterCount * fs.sectorsPerCluster;
+  const hasWildCounts = inode.size > TWO_TO_32 * fs.blockSize && fs.sectorsOf(inode) > sectors;
+  return hasWildCounts && inode.deleteTime !== 0 && !inode.mapsBlocks && isGarbage(fs, inode);
 }

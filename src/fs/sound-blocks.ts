@@ -6,10 +6,11 @@ import { EntryView, hasLeafTail, LEAF_TAIL_SIZE } from "../format/directory-entr
 import { ExtentNode } from "../format/extent-node.js";
 import { IndexNode } from "../format/index-node.js";
 import { InodeFlag } from "../format/inode-flags.js";
-import { Inode } from "../format/inode.js";
+import { type Inode, ReservedInode } from "../format/inode.js";
 import { Directory } from "./directory.js";
 import { FileSystem } from "./file-system.js";
 import { Mapping } from "./mapping.js";
+import { type Visit, visitBlocks } from "./visit-blocks.js";
 
 export function isSoundMapBlock(fs: FileSystem, inode: Inode, bytes: Uint8Array): boolean {
   if (inode.has(InodeFlag.extents)) {
@@ -19,6 +20,31 @@ export function isSoundMapBlock(fs: FileSystem, inode: Inode, bytes: Uint8Array)
   const view = viewOf(bytes);
   for (let at = 0; at < bytes.length; at += 4) if (view.getUint32(at, true) >= fs.geometry.blockCount) return false;
   return !isZero(bytes);
+}
+
+/**
+ * Visits an inode's blocks, but none below a damaged block of its map. Those damaged blocks go to `onDamage` too. Returns
+ * whether every pointer that it followed leads into the file system.
+ */
+export function visitSoundPart(
+  fs: FileSystem,
+  inode: Inode,
+  visit: Visit,
+  onDamage?: (block: number) => void,
+): boolean {
+  const isPlainMap = inode.number !== ReservedInode.resize && inode.number !== ReservedInode.badBlocks;
+  let unsound: Set<number> | undefined;
+  let leadsOutside = false;
+  const visitIfSound: Visit = (range, logical, parent) => {
+    const isMap = logical === undefined && isPlainMap;
+    if (unsound?.has(parent)) return void (isMap && unsound.add(range.start));
+    visit(range, logical, parent);
+    if (!isMap || isSoundMapBlock(fs, inode, fs.readBlocks(range.start))) return;
+    (unsound ??= new Set()).add(range.start);
+    onDamage?.(range.start);
+  };
+  visitBlocks(fs, inode, visitIfSound, () => (leadsOutside ||= unsound === undefined));
+  return !leadsOutside;
 }
 
 export function isSoundAttributeBlock(fs: FileSystem, number: number, bytes: Uint8Array): boolean {

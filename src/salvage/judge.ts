@@ -17,6 +17,8 @@ import type { Proof, Ruling } from "./judge/ruling.js";
 import type { Grade, Restoration, Rights } from "./restoration.js";
 import type { SalvageState } from "./state.js";
 
+const READ_WRITE = 0o666;
+
 function weigh(state: SalvageState, candidate: Candidate): Iterable<Ruling> {
   switch (candidate.kind) {
     case "flippedInode":
@@ -58,7 +60,8 @@ function withholdRights({ fs }: SalvageState, inode: Inode): Rights | undefined 
   const isSameFile = remains.linkCount > 0 && remains.generation === inode.generation;
   if (!isSameFile || remains.user !== inode.user) inode.user = 0;
   if (!isSameFile || remains.group !== inode.group) inode.group = 0;
-  inode.mode = (inode.mode & Mode.typeMask) | ownersModeOf(inode);
+  inode.mode =
+    (inode.mode & Mode.typeMask) | (ownersModeOf(inode) & (inode.isDirectory ? Mode.permissionMask : READ_WRITE));
   const has = rightsOf(inode);
   return has.mode === had.mode && has.user === had.user && has.group === had.group ? undefined : had;
 }
@@ -86,7 +89,7 @@ function assertTied(state: SalvageState, { records, source }: Ruling, { isTied }
 }
 
 function admit(state: SalvageState, ruling: Ruling): boolean {
-  const { structure, source, inodes, block, records, replaces, fillsHole } = ruling;
+  const { structure, source, inodes, block, records, replaces, wouldPassAsIs } = ruling;
   assertOnlyAdds(state, ruling);
   const likelyRights = new Map<number, Rights>();
   for (const inode of ruling.hasProvenRights ? [] : records) {
@@ -100,7 +103,7 @@ function admit(state: SalvageState, ruling: Ruling): boolean {
   assertTied(state, ruling, proof);
   const standing = standingOf(proof);
   invariant(!standing.certain || likelyRights.size === 0, "a file that is certain has its own rights");
-  state.restorations.push({ structure, source, ...standing, inodes, block, writes, likelyRights, fillsHole });
+  state.restorations.push({ structure, source, ...standing, inodes, block, writes, likelyRights, wouldPassAsIs });
   for (const each of replaces) state.damagedBlocks.delete(each);
   for (const { number } of source === "checksum" ? [] : records) state.restoredInodes.add(number, 1);
   ruling.settle();

@@ -37,8 +37,8 @@ export interface Restoration {
   readonly writes: readonly Write[];
   /** By inode, the rights that the evidence shows but does not prove, and that are withheld. */
   readonly likelyRights?: ReadonlyMap<number, Rights>;
-  /** Whether it replaces a wiped indirect block, which the passes would take for a hole in the file. */
-  readonly fillsHole?: boolean;
+  /** Whether a preen would accept the damaged block: zeros as a hole in a file, or garbled names under a new checksum. */
+  readonly wouldPassAsIs?: boolean;
 }
 
 export interface SalvagePlan {

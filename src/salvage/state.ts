@@ -54,6 +54,8 @@ export class SalvageState {
   /** Of some of those, only these parts are left. */
   unreadRuns = new Map<number, readonly DirectoryRun[]>();
   readonly danglingNames = new Map<number, DanglingName[]>();
+  /** Those that were rebuilt from a block whose bitmap is lost, and so may be in an older state. */
+  readonly unprovenDirectories = new Set<number>();
   readonly holdersOfSurvivors = new Set<number>();
   readonly groupsSurveyedWhole = new Set<number>();
   history: JournalHistory | undefined;

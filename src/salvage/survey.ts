@@ -6,8 +6,7 @@ import type { BitSet } from "../fs/bit-set.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { isGarbage } from "../fs/garbage-inode.js";
 import { claim } from "../fs/layout.js";
-import { isSoundAttributeBlock, isSoundMapBlock } from "../fs/sound-blocks.js";
-import { type Visit, visitBlocks } from "../fs/visit-blocks.js";
+import { isSoundAttributeBlock, visitSoundPart } from "../fs/sound-blocks.js";
 import { Condition } from "./inode-states.js";
 import type { SalvageState } from "./state.js";
 
@@ -16,26 +15,6 @@ const READ_BYTES = 256 << 10;
 /** Whether an inode is as it was written: by its checksum, or without one by its looks. */
 export function isIntact(fs: FileSystem, inode: Inode): boolean {
   return fs.hasInodeChecksums ? fs.inodeChecksumIsValid(inode) : !isGarbage(fs, inode);
-}
-
-/**
- * Visits an inode's blocks, but none below a damaged block of its map. Those damaged blocks go to `onDamage` too. Returns
- * whether every pointer that it followed leads into the file system.
- */
-export function visitSoundPart(fs: FileSystem, inode: Inode, visit: Visit, onDamage: (block: number) => void): boolean {
-  const isPlainMap = inode.number !== ReservedInode.resize && inode.number !== ReservedInode.badBlocks;
-  let unsound: Set<number> | undefined;
-  let leadsOutside = false;
-  const visitIfSound: Visit = (range, logical, parent) => {
-    const isMap = logical === undefined && isPlainMap;
-    if (unsound?.has(parent)) return void (isMap && unsound.add(range.start));
-    visit(range, logical, parent);
-    if (!isMap || isSoundMapBlock(fs, inode, fs.readBlocks(range.start))) return;
-    (unsound ??= new Set()).add(range.start);
-    onDamage(range.start);
-  };
-  visitBlocks(fs, inode, visitIfSound, () => (leadsOutside ||= unsound === undefined));
-  return !leadsOutside;
 }
 
 function checkAttributeBlock(state: SalvageState, inode: Inode): void {

@@ -21,6 +21,8 @@ import { Tree } from "./property/tree.js";
 import { rightsOf, wrongsOf } from "./property/wrongs.js";
 
 const ERRORS_LEFT = 4;
+const RESIZE_INODE = 7;
+const JOURNAL_INODE = 8;
 const hasEnded = (exitCode) => exitCode < ERRORS_LEFT;
 
 class Hearing {
@@ -100,11 +102,18 @@ class Hearing {
       if (!other.tree.holds(file) && file.marks.some(isMissed)) this.add(run, kind, "its data is not kept", file);
   }
 
-  requireAllBack({ tree, exitCode }) {
-    if (!tree) return this.add("-p", "proven-not-back", `exit code ${exitCode}`);
+  /** A preen may halt over what is no user's file: the file system's own inodes, or a checksum that is all that is wrong. */
+  mayHalt({ report }) {
+    const { name, inode } = report.findings.at(-1) ?? {};
+    const isOwn = name === "resizeInodeDamaged" || inode === RESIZE_INODE || inode === JOURNAL_INODE;
+    return (isOwn || name === "extentChecksumWrong") && !hasEnded(e2fsckOn(this.damaged, ["-fp"]).status);
+  }
+
+  requireAllBack(run, { tree, exitCode }) {
+    if (!tree) return this.add(run, "proven-not-back", `exit code ${exitCode}`);
     for (const file of this.truth.tree.entries.filter(({ isAstray }) => !isAstray))
       if (!tree.holdsInPlace(file) || rightsOf(tree.byPath.get(file.path)) !== rightsOf(file))
-        this.add("-p", "proven-not-back", "is not as it was", file);
+        this.add(run, "proven-not-back", "is not as it was", file);
   }
 
   async requireGoesOn({ report }) {
@@ -115,7 +124,7 @@ class Hearing {
 
   async hearPreen(alone) {
     const preen = await this.repair("preen");
-    if (this.harm.isProvable) this.requireAllBack(preen);
+    if (this.harm.isProvable && (preen.tree || !this.mayHalt(preen))) this.requireAllBack("-p", preen);
     this.requireHonest("-p", preen, [preen.report]);
     const both = await this.repair("yes", { from: preen.bytes });
     this.requireSound("-p -y", both);
@@ -137,6 +146,7 @@ class Hearing {
     const ours = await this.repair("yes");
     this.requireSound("-y", ours);
     this.requireOnlyAdds("-y", ours);
+    if (this.harm.isProvable) this.requireAllBack("-y", ours);
     this.requireHonest("-y", ours, [ours.report]);
     if (withPreen || this.harm.isProvable) await this.hearPreen(ours);
     if (this.accident.name === "start" && this.accident.fill === "zeros") await this.hearNoise(ours);

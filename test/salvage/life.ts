@@ -76,6 +76,8 @@ class Life {
 
   isSound = () => execute("e2fsck", "-fn", this.image).status === 0;
 
+  newestTransaction = () => new Log(loadFor("life", this.image)).history().at(-1)?.sequence;
+
   wrotePastJournal() {
     // A copy's superblock names the oldest transaction that is still to be replayed.
     const log = new Log(loadFor("life", this.image));
@@ -133,6 +135,7 @@ class Life {
     await this.makeSound();
     const { workload, layout, pending } = this;
     if (isNoload || this.owesSecond) await nextSecond();
+    const logged = this.newestTransaction();
     const syncEvery = this.random.pick([1, 6, 40, 40]);
     const options = ["loop,noatime,noinit_itable", isNoload ? "noload" : layout.hasJournal && "commit=600"];
     if (layout.isEncrypted) options.push("test_dummy_encryption");
@@ -159,7 +162,9 @@ class Life {
     this.story.push(`${start}, ${steps} steps of ${work}, fsync 1 in ${syncEvery}, ${ending}`);
     this.pending = ending === "cut" || ending === "freeze" ? ending : undefined;
     if (this.pending) fs.renameSync(`${this.image}.copy`, this.image);
-    if (isNoload || (pending === "cut" && layout.hasFastCommits)) this.wrotePastJournal();
+    // On the disk, a mount that logs nothing looks just like a `noload` mount.
+    const isIdle = layout.hasJournal && this.newestTransaction() === logged;
+    if (isNoload || isIdle || (pending === "cut" && layout.hasFastCommits)) this.wrotePastJournal();
     this.noload = isNoload ? "last" : this.noload && "earlier";
     this.owesSecond = isNoload;
   }

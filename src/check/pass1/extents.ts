@@ -174,12 +174,15 @@ export class ExtentChecker {
     if (!node.headerIsValid || node.count === 0 || !addNew(this.seen, block))
       return this.offerToDrop(pass1.extentNodeInvalid, values);
     const hasBadChecksum = scan.fs.hasChecksums && !node.checksumIsValid(scan.inode.checksumSeed(scan.fs.checksumSeed));
+    const hasLostEntries = hasBadChecksum && mayRepair && scan.unproven.checkNode(node);
+    this.hasDropped ||= hasLostEntries;
+    if (node.count === 0) return "drop";
     const start = node.logical(0);
     let fixesStart =
       start !== values.otherBlock &&
       mayRepair &&
       scan.shouldFix(pass1.extentIndexStartWrong, { block: values.otherBlock, otherBlock: start, number: level - 1 });
-    const changed = this.checkNode(node, level, last, end);
+    const changed = this.checkNode(node, level, last, end) || hasLostEntries;
     if (node.count === 0) return "drop";
     if (
       changed ||

@@ -3,7 +3,7 @@ import { pass1 } from "../../../problems/index.js";
 import { zeroedBytes } from "../../format/bytes.js";
 import { FileType, InodeFlag } from "../../format/inode-flags.js";
 import { Inode } from "../../format/inode.js";
-import { hasWildMap, isGarbage, isMisplaced } from "../../fs/garbage-inode.js";
+import { hasWildMap, isGarbage, isMisplaced, isNoise } from "../../fs/garbage-inode.js";
 import { setDeleted } from "../../fs/inodes.js";
 import { rescue } from "./rescue.js";
 import type { InodeScan } from "./scan.js";
@@ -67,7 +67,8 @@ export class GarbageInodes {
   }
 
   private isCondemned(inode: Inode): boolean {
-    return inode.linkCount > 0 && this.isAmongGarbage(inode) && !this.hasStrayFlag(inode);
+    if (inode.linkCount === 0) return false;
+    return (this.isAmongGarbage(inode) || isNoise(this.scan.fs, inode)) && !this.hasStrayFlag(inode);
   }
 
   /** Whether an inode looks wrong, and most of its block does too. */

@@ -1,10 +1,12 @@
 /** What the difference between an inode's stored and computed checksums shows about where the damage lies. */
 import { crc32cWordsBack } from "../../format/crc.js";
-import { FULL_EXTRA_SIZE, type Inode } from "../../format/inode.js";
+import { FULL_EXTRA_SIZE, type Inode, INODE_FIELDS } from "../../format/inode.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 
 const HALF = 0xffff;
+/** Where the mode lies, and the owner and group that it gives rights to. */
+const WORDS_OF_RIGHTS: readonly number[] = [INODE_FIELDS.mode[0], INODE_FIELDS.groupLow[0], INODE_FIELDS.userHigh[0]];
 /** How many inodes are compared, and how many of them must have the same mismatch at least. */
 const WINDOW = 16;
 const QUORUM = 3;
@@ -14,7 +16,7 @@ function isOneByte(word: number): boolean {
 }
 
 /**
- * Whether a small change after the first word, which holds the mode, explains the mismatch: of half the checksum, of the
+ * Whether a small change outside the mode and the owners explains the mismatch: of half the checksum, of the
  * extra size, of one byte, or of a word that held a small number. Other damage passes 1 time in 15,000.
  */
 export function isDamagedElsewhere(fs: FileSystem, inode: Inode): boolean {
@@ -26,8 +28,9 @@ export function isDamagedElsewhere(fs: FileSystem, inode: Inode): boolean {
   if (!inode.hasHighChecksum) return false;
   let change = inode.checksumMismatch(fs.checksumSeed);
   if ((change & HALF) === 0 || change >>> 16 === 0) return true;
-  for (let at = inode.recordSize - 4; at > 0; at -= 4) {
+  for (let at = inode.recordSize - 4; at >= 0; at -= 4) {
     change = crc32cWordsBack(change, 1);
+    if (WORDS_OF_RIGHTS.includes(at)) continue;
     if (isOneByte(change) || (change ^ inode.view.getInt32(inode.offset + at, true)) >>> 8 === 0) return true;
   }
   return false;

@@ -1,4 +1,4 @@
-/** The pointers that lie in an inode itself: the words of a block map, or the entries of an extent tree's root. */
+/** The pointers that lie in one place, without those below them: in an inode itself, or in a node of an extent tree. */
 import { ExtentNode } from "../../format/extent-node.js";
 import type { BlockRange } from "../../format/geometry.js";
 import { InodeFlag } from "../../format/inode-flags.js";
@@ -19,16 +19,18 @@ function treeIn(inode: Inode): ExtentNode | undefined {
   return root.headerIsValid ? root : undefined;
 }
 
+export function pointersIn(node: ExtentNode): OwnPointer[] {
+  return Array.from({ length: node.count }, (_, slot) => ({
+    slot,
+    logical: node.logical(slot),
+    start: node.depth > 0 ? node.child(slot) : node.physical(slot),
+    count: node.depth > 0 ? 1 : node.length(slot),
+  }));
+}
+
 export function ownPointersOf(fs: FileSystem, inode: Inode): OwnPointer[] {
   const root = treeIn(inode);
-  if (root) {
-    return Array.from({ length: root.count }, (_, slot) => ({
-      slot,
-      logical: root.logical(slot),
-      start: root.depth > 0 ? root.child(slot) : root.physical(slot),
-      count: root.depth > 0 ? 1 : root.length(slot),
-    }));
-  }
+  if (root) return pointersIn(root);
   const pointers: OwnPointer[] = [];
   if (!inode.mapsBlocks || inode.has(InodeFlag.extents)) return pointers;
   for (let slot = 0, logical = 0; slot < MAP_WORDS; slot++) {
@@ -39,12 +41,17 @@ export function ownPointersOf(fs: FileSystem, inode: Inode): OwnPointer[] {
 }
 
 /** Leaves each pointer `count` blocks, and drops one that has none. They must be in the order of their slots. */
+export function shortenEntries(node: ExtentNode, pointers: readonly OwnPointer[]): void {
+  for (const { slot, count } of pointers.toReversed()) {
+    if (count === 0) node.remove(slot);
+    else node.setExtent(slot, { ...node.extent(slot), length: count });
+  }
+}
+
+/** The same, for the pointers in an inode. */
 export function shortenPointers(inode: Inode, pointers: readonly OwnPointer[]): void {
   const root = treeIn(inode);
-  for (const { slot, count } of pointers.toReversed()) {
-    if (!root) inode.setMapWord(slot, 0);
-    else if (count === 0) root.remove(slot);
-    else root.setExtent(slot, { ...root.extent(slot), length: count });
-  }
-  if (root?.count === 0) root.depth = 0;
+  if (!root) return pointers.forEach(({ slot }) => inode.setMapWord(slot, 0));
+  shortenEntries(root, pointers);
+  if (root.count === 0) root.depth = 0;
 }

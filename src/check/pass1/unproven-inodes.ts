@@ -1,5 +1,6 @@
-/** An inode that fails its checksum is not believed for its mode, or for blocks that a sound inode has. */
+/** An inode that fails its checksum is not believed for its mode. Neither it nor such a node is for a sound file's blocks. */
 import { safeguards } from "../../../problems/index.js";
+import type { ExtentNode } from "../../format/extent-node.js";
 import { Feature } from "../../format/features.js";
 import { Mode } from "../../format/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
@@ -10,16 +11,16 @@ import { hasWildMap } from "../../fs/garbage-inode.js";
 import { ownersModeOf } from "../../fs/inodes.js";
 import { claim } from "../../fs/layout.js";
 import { linkedInodes } from "../../fs/linked-inodes.js";
-import { visitBlocks } from "../../fs/visit-blocks.js";
+import { visitSoundPart } from "../../fs/sound-blocks.js";
 import { isDamagedElsewhere, OtherSeeds } from "./mismatch.js";
-import { type OwnPointer, ownPointersOf, shortenPointers } from "./own-pointers.js";
+import { type OwnPointer, ownPointersOf, pointersIn, shortenEntries, shortenPointers } from "./own-pointers.js";
 import type { InodeScan } from "./scan.js";
 
 function clustersOfSoundInodes(fs: FileSystem): BitSet {
   const clusters = new BitSet();
   for (const inode of linkedInodes(fs)) {
     if (inode.number === ReservedInode.resize || !fs.inodeChecksumIsValid(inode)) continue;
-    tolerantly(() => visitBlocks(fs, inode, (range) => claim(fs, clusters, range)));
+    tolerantly(() => visitSoundPart(fs, inode, (range) => claim(fs, clusters, range)));
   }
   return clusters;
 }
@@ -43,7 +44,6 @@ export class UnprovenInodes {
       inode.mode = mode;
   }
 
-  /** Blocks further down the map have no need of this: they were written for this file, or the rules refuse them. */
   checkPointers(inode: Inode): void {
     const { scan } = this;
     const { fs } = scan;
@@ -53,10 +53,24 @@ export class UnprovenInodes {
     if (disputed.length === 0) return;
     if (disputed.length === pointers.length && disputed.every(({ count }) => count === 0)) {
       if (scan.shouldFix(safeguards.mapOfSoundFiles)) scan.deleteInode();
-    } else if (scan.shouldFix(safeguards.blocksOfSoundFile, { block: disputed[0].start + disputed[0].count })) {
+    } else if (this.agreesToDrop(disputed)) {
       shortenPointers(inode, disputed);
       scan.save();
     }
+  }
+
+  /** For a node of the current inode's tree. Returns whether it has changed. */
+  checkNode(node: ExtentNode): boolean {
+    const { scan } = this;
+    if (scan.fs.has(Feature.sharedBlocks) || !scan.reporter.expectLoss()) return false;
+    const disputed = pointersIn(node).flatMap((pointer) => this.upToSoundBlock(pointer) ?? []);
+    if (disputed.length === 0 || !this.agreesToDrop(disputed)) return false;
+    shortenEntries(node, disputed);
+    return true;
+  }
+
+  private agreesToDrop([{ start, count }]: readonly OwnPointer[]): boolean {
+    return this.scan.shouldFix(safeguards.blocksOfSoundFile, { block: start + count });
   }
 
   /** The part of a pointer's run before the first block that a sound inode has. Nothing, if there is no such block. */

@@ -2,9 +2,8 @@
  * Files and directories that have lost a part without a question that says so. Without checksums, an indirect block
  * full of zeros is only a hole and a block count that is too high, and a wiped directory block is only made anew.
  */
-import { isZero } from "../../format/bytes.js";
 import { InodeFlag } from "../../format/inode-flags.js";
-import type { Inode } from "../../format/inode.js";
+import { type Inode, ReservedInode } from "../../format/inode.js";
 import { testBit } from "../../fs/bits.js";
 import { DIRECT_POINTERS } from "../../fs/block-map.js";
 import { Directory } from "../../fs/directory.js";
@@ -12,6 +11,7 @@ import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { isGarbage } from "../../fs/garbage-inode.js";
 import { Mapping } from "../../fs/mapping.js";
+import { isSoundMapBlock } from "../../fs/sound-blocks.js";
 import type { FileChange } from "../file-change.js";
 import { isLive, type Past } from "./inodes.js";
 
@@ -80,13 +80,13 @@ export class Gaps {
     return missingBlocks(fs, directory.mapping) > 0 || !directory.list().isWhole;
   }
 
-  /** The count is just that of the file without holes, or an indirect block points to nothing. */
+  /** The count is just that of the file without holes, or an indirect block is wiped or overwritten. */
   private looksCut({ inode, blockCount, treeBlocks }: Mapping, missing: number): boolean {
     const { fs } = this.past;
     const size = blocksInSize(fs, inode);
     if (inode.has(InodeFlag.extents)) return blockCount + missing === size;
     const isFull = blockCount + treeBlocks.length + missing === size + indirectBlocksFor(size, fs.blockSize);
-    return isFull || treeBlocks.some((block) => isZero(fs.readBlocks(block)));
+    return isFull || treeBlocks.some((block) => !isSoundMapBlock(fs, inode, fs.readBlocks(block)));
   }
 
   private freesAnyBlock(): boolean {
@@ -113,8 +113,10 @@ export interface NameEvidence {
 export function filesWithLostNames(changes: readonly FileChange[], evidence: NameEvidence): number[] {
   const { past, present, gutted } = evidence;
   const relinked = [...evidence.relinked];
+  // A new root and a new lost+found make up the count.
+  const hadLostRoot = (): boolean => tolerantly(() => past.fs.readInode(ReservedInode.root).isDirectory) !== true;
   const hasLostDirectory = (): boolean =>
-    past.isFromBackup || past.fs.groups.sum("directories") > present.groups.sum("directories");
+    past.isFromBackup || hadLostRoot() || past.fs.groups.sum("directories") > present.groups.sum("directories");
   if (relinked.length === 0 || (gutted.length === 0 && !hasLostDirectory())) return [];
   const told = new Map(relinked.map((inode) => [inode, 0]));
   for (const { effect, inode } of changes) {

@@ -147,7 +147,7 @@ function* weighMapBlock(state: SalvageState, candidate: LoggedBlockCandidate): G
     writer === "nothing" && !copy.isPartial && (isCovered || lacksOthers() || blockCountAgrees(fs, inode));
   yield {
     ...rulingOn(state, damaged, copy.bytes, "journal", isNewest),
-    fillsHole: !hasExtents && inode.isRegular && isZero(found),
+    wouldPassAsIs: !hasExtents && inode.isRegular && isZero(found),
   };
 }
 
@@ -167,6 +167,7 @@ function* weighDirectoryBlock(state: SalvageState, candidate: LoggedBlockCandida
   yield {
     ...rulingOn(state, damaged, usable.bytes, "journal", () => isNewest),
     inodes: [...damaged.owners, ...usable.named],
+    wouldPassAsIs: isWellFormed(state.fs, state.fs.readBlocks(damaged.block)),
   };
 }
 

@@ -19,6 +19,8 @@ interface Claimant extends FoundDirectory {
   readonly isNamed: boolean;
   /** Whether the seed of its checksum is known to be that of this inode of this file system. */
   readonly hasKnownSeed: boolean;
+  /** Whether the journal's copy of the inode has its first block there. */
+  readonly isWhereLogged: boolean;
   /** How many files that survive, and lack a name, it lists. */
   readonly survivors: number;
 }
@@ -28,6 +30,7 @@ class DirectoryFinds {
   /** Without checksums: by the directory that the `..` of a subdirectory in them shows, or else under 0. */
   private readonly leavesByParent: ReadonlyMap<number, DirectoryFragment[]>;
   private readonly heads: readonly DirectoryHead[];
+  private readonly headsByInode: ReadonlyMap<number, DirectoryHead[]>;
   private readonly isOneLost: boolean;
 
   constructor(
@@ -38,6 +41,7 @@ class DirectoryFinds {
     this.leavesBySeed = groupBy(leaves, ({ seed }) => seed);
     this.leavesByParent = groupBy(this.leavesBySeed.get(undefined) ?? [], (leaf) => this.parentShownBy(leaf));
     this.heads = finds.heads.filter((head) => this.isWanted(head));
+    this.headsByInode = groupBy(this.heads, ({ inode }) => inode);
     this.isOneLost = this.heads.length === 1 && isOnlyDamagedDirectory(state, this.heads[0].inode);
   }
 
@@ -63,13 +67,39 @@ class DirectoryFinds {
     const leaves = this.leavesOf(head, logged);
     const entries = [head, ...leaves].flatMap((each) => each.entries);
     const survivors = entries.filter(({ inode }) => state.states.lacksName(inode)).length;
-    const isRoot = head.inode === ReservedInode.root;
-    const isTied = isNamed
-      ? !isRoot || hasKnownSeed || head.seed === undefined || survivors > 0
-      : head.wasInUse && (survivors > 0 || (hasKnownSeed && entries.length > 0));
-    return isTied
-      ? { head, leaves, logged: logged?.linkCount ? logged : undefined, isNamed, hasKnownSeed, survivors }
-      : undefined;
+    const isTied = this.isTied(head, { isNamed, hasKnownSeed, survivors }, entries);
+    if (!isTied) return undefined;
+    const live = logged?.isDirectory && logged.linkCount > 0 ? logged : undefined;
+    const isWhereLogged = live !== undefined && new Mapping(state.fs, live).lookup(0) === head.block;
+    return { head, leaves, logged: live, isNamed, hasKnownSeed, isWhereLogged, survivors };
+  }
+
+  private isTied(
+    head: DirectoryHead,
+    facts: Pick<Claimant, "isNamed" | "hasKnownSeed" | "survivors">,
+    entries: readonly Entry[],
+  ): boolean {
+    const { isNamed, hasKnownSeed, survivors } = facts;
+    if (!isNamed) return head.wasInUse && (survivors > 0 || (hasKnownSeed && entries.length > 0));
+    if (hasKnownSeed || survivors > 0) return true;
+    if (head.inode === ReservedInode.root) return head.seed === undefined;
+    // Without a bitmap, both the block and the entry for it in a directory that is not proven may be left over.
+    return head.wasInUse || !this.state.unprovenDirectories.has(head.parent) || this.leadsToSurvivor(head);
+  }
+
+  private leadsToSurvivor(top: DirectoryHead): boolean {
+    const below = new Set([top]);
+    for (const head of below) {
+      const { entries } = head;
+      const listed =
+        head.seed === undefined
+          ? entries
+          : [head, ...(this.leavesBySeed.get(head.seed) ?? [])].flatMap((each) => each.entries);
+      if (listed.some(({ inode }) => this.state.states.lacksName(inode))) return true;
+      for (const { inode } of listed)
+        for (const child of this.headsByInode.get(inode) ?? []) if (child.parent === head.inode) below.add(child);
+    }
+    return false;
   }
 
   private isUnclaimed({ block }: DirectoryFragment): boolean {
@@ -147,8 +177,8 @@ function areVersions({ head: one }: Claimant, { head: other }: Claimant): boolea
   );
 }
 
-function strengthOf({ head, hasKnownSeed }: Claimant): number {
-  return 2 * Number(head.wasInUse) + Number(hasKnownSeed);
+function strengthOf({ head, hasKnownSeed, isWhereLogged }: Claimant): number {
+  return 4 * Number(head.wasInUse) + 2 * Number(hasKnownSeed) + Number(isWhereLogged);
 }
 
 /** Of several first blocks for one inode, the one that the evidence prefers. Being as good as another is not enough. */

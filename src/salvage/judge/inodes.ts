@@ -2,13 +2,14 @@
 import { forEachRun, groupBy } from "../../format/collections.js";
 import type { Inode } from "../../format/inode.js";
 import { isGarbage } from "../../fs/garbage-inode.js";
+import { visitSoundPart } from "../../fs/sound-blocks.js";
 import { blockCountAgrees } from "../../fs/visit-blocks.js";
 import type { LoggedInode, TableCopy } from "../candidate.js";
 import { Condition } from "../inode-states.js";
 import { isKeptByPasses } from "../remains.js";
 import { inodeIn, tableBlockOf } from "../sources/later-writers.js";
 import { exactTime, type SalvageState } from "../state.js";
-import { takeIn, visitSoundPart } from "../survey.js";
+import { takeIn } from "../survey.js";
 import { areAliases, type Ruling } from "./ruling.js";
 
 /** `whole`: every block that it points to was in use, and nothing else has it. `possible`: the disk does not say otherwise. */
@@ -147,7 +148,9 @@ export function* weighLastLoggedInodes(state: SalvageState, { block, inodes }: T
   for (const [writer, alike] of byWriter) {
     const records = alike.map(({ inode }) => inode);
     const standing = { isNewest: writer === "nothing", hasProvenRights: writer !== "quietMount" };
-    if (records.some(({ linkCount }) => linkCount > 0))
-      yield rulingOnInodes(state, records, { source: "journal", block, ...standing });
+    // Garbage where no file was costs nothing, but the passes would have to ask about it.
+    const isWorthIt = ({ number, linkCount }: Inode): boolean =>
+      linkCount > 0 || (writer === "nothing" && isGarbage(state.fs, state.fs.readInode(number)));
+    if (records.some(isWorthIt)) yield rulingOnInodes(state, records, { source: "journal", block, ...standing });
   }
 }

@@ -77,6 +77,9 @@ export function rulingOnDirectory(
     hasProvenRights: isAsStored,
     replaces: [],
     write: () => (writeOverBlocks(state, inode, blocks, spare) ? { isTied: true, isNewest: false } : undefined),
-    settle: () => takeIn(state, inode),
+    settle() {
+      if (!head.wasInUse) state.unprovenDirectories.add(head.inode);
+      takeIn(state, inode);
+    },
   };
 }

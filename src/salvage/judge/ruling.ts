@@ -11,7 +11,7 @@ export interface Proof {
   readonly isNewest: boolean;
 }
 
-export interface Ruling extends Pick<Restoration, "structure" | "source" | "inodes" | "block" | "fillsHole"> {
+export interface Ruling extends Pick<Restoration, "structure" | "source" | "inodes" | "block" | "wouldPassAsIs"> {
   /** The missing inodes that it writes. The judge may take rights from them first. */
   readonly records: readonly Inode[];
   /** Whether nothing can have changed their modes and owners since. */

@@ -93,6 +93,29 @@ export const EXCUSES = {
   "noload-untraced": ({ entry, wrong }, { truth, harm, account }) =>
     truth.noload !== undefined && harm.hitsSuperblock && wrong !== undefined && restsOnJournal(entry, account),
 
+  /** A file was deleted but open, and its inode is destroyed with no copy in the journal. */
+  "orphan-unlogged": (fault, scene) => {
+    const { truth, harm } = scene;
+    const isUnlogged = (block) => harm.blocks.has(block) && !truth.copies.has(block);
+    return (
+      fault.kind === "deleted-back" &&
+      originsOfPossible(fault, scene).length > 0 &&
+      truth.orphans.map(truth.tableBlockOf).some(isUnlogged)
+    );
+  },
+
+  /** Without proof of another, the passes keep the owner of an inode that fails its checksum. Only that owner has rights. */
+  "garbled-owner": ({ kind, entry }, { harm, account, truth }) => {
+    const original = truth.tree.byInode.get(entry.inode);
+    const isPrivate = (entry.mode & ~original?.mode & 0o7777) === 0 && (!entry.parent || (entry.mode & 0o7077) === 0);
+    return (
+      kind === "more-rights" &&
+      harm.blocks.has(truth.tableBlockOf(entry.inode)) &&
+      account.damaged.has(entry.inode) &&
+      isPrivate
+    );
+  },
+
   /** A bare look-alike or stale block in a lost file's data or preallocated space cannot be told from a true one. */
   possible: (fault, scene) =>
     originsOfPossible(fault, scene).some((block) => {
@@ -120,11 +143,4 @@ export const CIRCUMSTANCES = {
       const { blockBitmap } = [...truth.fs.groups][truth.fs.geometry.groupOfBlock(block)];
       return !truth.owners.has(block) && harm.blocks.has(blockBitmap) && !isShownDeleted(block, scene);
     }),
-
-  /** A file was deleted but open, and its inode is destroyed with no copy in the journal. */
-  "orphan-unlogged": (fault, scene) => {
-    const { truth, harm } = scene;
-    const isUnlogged = (block) => harm.blocks.has(block) && !truth.copies.has(block);
-    return fault.kind === "deleted-back" && truth.orphans.map(truth.tableBlockOf).some(isUnlogged);
-  },
 };
