@@ -79,3 +79,16 @@ export function parseFastCommits(blocks: Iterable<Uint8Array>, sequence: number)
   }
   return records.slice(0, committed);
 }
+
+/** The same, but nothing if a later block ends a fast commit too, which shows that one before it has been damaged. */
+export function parseAllFastCommits(blocks: readonly Uint8Array[], sequence: number): FastCommitRecord[] | undefined {
+  const hasTail = (block: Uint8Array): boolean => {
+    const view = viewOf(block);
+    for (let at = 0; at + TAG_HEADER_SIZE + 4 <= block.length; at++)
+      if (view.getUint16(at, true) === Tag.tail && view.getUint32(at + TAG_HEADER_SIZE, true) === sequence) return true;
+    return false;
+  };
+  const records = parseFastCommits(blocks, sequence);
+  const beforeLast = parseFastCommits(blocks.slice(0, Math.max(0, blocks.findLastIndex(hasTail))), sequence);
+  return records.length > beforeLast.length ? records : undefined;
+}

@@ -40,10 +40,9 @@ const LAYOUT_FLAGS = InodeFlag.extents | InodeFlag.inlineData | InodeFlag.indexe
 const DIRECTORY_LINKS = 2;
 const LOST_AND_FOUND = "lost+found";
 
-/** They start one block after `logEnd`. */
-export function readFastCommits(journal: Journal, sequence: number, logEnd = journal.logEnd): FastCommitRecord[] {
+export function readFastCommits(journal: Journal, sequence: number): FastCommitRecord[] {
   function* blocks(): Generator<Uint8Array> {
-    for (let block = logEnd + 1; block < journal.superblock.blockCount; block++) yield journal.read(block);
+    for (let block = journal.logEnd + 1; block < journal.superblock.blockCount; block++) yield journal.read(block);
   }
   return parseFastCommits(blocks(), sequence);
 }

@@ -6,6 +6,9 @@ import type { Journal } from "./journal.js";
 import { readRevoked, visitTags } from "./log-reader.js";
 import { type LogOrigin, OldLog, type OldTransaction } from "./old-log.js";
 
+/** mke2fs keeps a sixty-fourth of a journal for fast commits, and a journal has 1 GiB at most unless more is asked for. */
+const MAX_FAST_COMMIT_BYTES = 64 << 20;
+
 export interface OldCopy {
   readonly bytes: Uint8Array;
   readonly transaction: OldTransaction;
@@ -85,6 +88,14 @@ export class JournalHistory {
       const isPartial = !this.journal.superblock.hasChecksums && !this.wasRead(source);
       yield { bytes, transaction, isLastLogged, isPartial };
     }
+  }
+
+  /** The blocks that are kept for fast commits, which start one after the log. One that was never read is missing. */
+  fastCommitArea(): (Uint8Array | undefined)[] {
+    const { journal, log } = this;
+    const length = Math.min(journal.superblock.blockCount - log.end - 1, MAX_FAST_COMMIT_BYTES / journal.blockSize);
+    const places = Array.from({ length }, (_, index) => log.end + 1 + index);
+    return places.map((place) => (this.wasRead(place) ? journal.read(place) : undefined));
   }
 
   /** A quick look at the newest copy, which may be damaged, or lack its first word. */

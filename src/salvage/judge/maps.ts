@@ -45,13 +45,10 @@ export function extentsOf(
   return overlaps ? undefined : all;
 }
 
-/** The destroyed blocks of a map. Nothing, if the passes will follow one of them, or it may be another file's contents. */
-function destroyedIn({ fs, damagedBlocks, contested }: SalvageState, { treeBlocks }: Mapping): number[] | undefined {
-  const damaged = treeBlocks.filter((block) => damagedBlocks.has(block));
-  const isContested = treeBlocks.some((block) => contested.has(fs.geometry.clusterOf(block)));
-  return isContested || damaged.some((block) => ExtentNode.inBlock(fs.readBlocks(block)).headerIsValid)
-    ? undefined
-    : damaged;
+/** The damaged blocks of a map. None, if a block of it may be another file's contents. */
+function damagedIn({ fs, damagedBlocks, contested }: SalvageState, { treeBlocks }: Mapping): number[] {
+  if (treeBlocks.some((block) => contested.has(fs.geometry.clusterOf(block)))) return [];
+  return treeBlocks.filter((block) => damagedBlocks.has(block));
 }
 
 function rulingOnMap(state: SalvageState, inode: Inode, replaces: number[], write: Ruling["write"]): Ruling {
@@ -74,9 +71,9 @@ function rulingOnMap(state: SalvageState, inode: Inode, replaces: number[], writ
 function weighLeaves(state: SalvageState, inode: Inode, nodes: readonly TreeFragment[]): Ruling | undefined {
   const { fs } = state;
   const mapping = new Mapping(fs, inode);
-  const destroyed = destroyedIn(state, mapping);
+  const destroyed = damagedIn(state, mapping);
   const extents = extentsOf(state, nodes, mapping.extents);
-  if (!destroyed?.length || !extents) return undefined;
+  if (destroyed.length === 0 || !extents) return undefined;
   const sectors = fs.sectorsOf(inode);
   const oldTree = [...nodes.map(({ block }) => block), ...mapping.treeBlocks];
   return rulingOnMap(state, inode, destroyed, () => {
@@ -104,10 +101,12 @@ function weighEntries(
 ): Ruling | undefined {
   const { fs } = state;
   const mapping = new Mapping(fs, inode);
-  const destroyed = destroyedIn(state, mapping);
+  const destroyed = damagedIn(state, mapping);
   const head = mapping.lookup(0) || heads.at(0)?.block;
   const found = leaves.map(({ block }) => block).filter((block) => !state.isClaimed(block));
-  if (!destroyed?.length || !head || (state.isClaimed(head) && found.length === 0)) return undefined;
+  if (destroyed.length === 0 || !head || (state.isClaimed(head) && found.length === 0)) return undefined;
+  // A node that still has its shape has been followed, perhaps to blocks that are not the directory's.
+  if (destroyed.some((block) => ExtentNode.inBlock(fs.readBlocks(block)).headerIsValid)) return undefined;
   if (mapping.blockCount * fs.blockSize > inode.size) return undefined;
   return rulingOnMap(state, inode, destroyed, () => {
     const blocks = [head, ...keptLeaves(state, mapping), ...found];

@@ -1,7 +1,6 @@
 /** Fast commits that were replayed. A replay writes straight to the disk, so the log's copies of what it changed are old. */
 import { isZero } from "../../format/bytes.js";
-import { sequenceOfFastCommits } from "../../format/fast-commit.js";
-import { readFastCommits } from "../../journal/fast-commit.js";
+import { parseAllFastCommits, sequenceOfFastCommits } from "../../format/fast-commit.js";
 import type { JournalHistory } from "../../journal/history.js";
 import type { OldTransaction } from "../../journal/old-log.js";
 
@@ -14,20 +13,20 @@ export class ReplayedFastCommits {
   private unknownFrom = Infinity;
 
   /** Only the last transaction that had fast commits still has them. They were replayed if it never committed in full. */
-  constructor({ journal, log }: JournalHistory) {
-    const { blockCount, firstSequence } = journal.superblock;
-    const first = log.end + 1 < blockCount ? journal.read(log.end + 1) : undefined;
-    if (!first || isZero(first)) return;
-    const sequence = sequenceOfFastCommits(first);
-    const age = sequence === undefined ? -Infinity : (firstSequence - sequence) | 0;
-    const older = log.transactions.filter((each) => each.age > age);
-    const wereReplayed = sequence !== undefined && !log.transactions.some((each) => each.age === age);
-    const records = wereReplayed ? readFastCommits(journal, sequence, log.end) : [];
+  constructor(history: JournalHistory) {
+    const { journal, log } = history;
+    const area = history.fastCommitArea();
+    if (area.every((block) => block && isZero(block))) return;
+    const blocks = area.filter((block) => block !== undefined);
+    const sequence = blocks.length === area.length ? sequenceOfFastCommits(blocks[0]) : undefined;
+    this.age = sequence === undefined ? -Infinity : (journal.superblock.firstSequence - sequence) | 0;
+    const older = log.transactions.filter(({ age }) => age > this.age);
+    const wereReplayed = sequence !== undefined && !log.transactions.some(({ age }) => age === this.age);
+    const records = wereReplayed ? parseAllFastCommits(blocks, sequence) : undefined;
     // The crash that these fast commits tell of came after the first of the older transactions.
-    const unexplained = records.length > 0 ? older.slice(1) : older;
+    const unexplained = records ? older.slice(1) : older;
     this.unknownFrom = unexplained.find(({ mayPrecedeReplay }) => mayPrecedeReplay)?.age ?? Infinity;
-    this.age = age;
-    for (const record of records) {
+    for (const record of records ?? []) {
       for (const inode of "parent" in record ? [record.inode, record.parent] : [record.inode])
         this.changed.set(inode, this.changed.get(inode));
       if (record.kind === "inode") this.changed.set(record.inode, record.bytes);

@@ -72,38 +72,42 @@ function findResize({ superblock }: FileSystem, copies: readonly LoggedSuperbloc
   return before?.mountsAgo ?? Infinity;
 }
 
+/** A superblock as it was during one of the log's mounts. */
+type MountRecord = Pick<LoggedSuperblock, "superblock" | "mountsAgo">;
+
+/** The records are from the last mount on. Between two, the count must rise by one for each mount in the log. */
+function countMounts(records: readonly MountRecord[], history: JournalHistory): Omit<MountHistory, "resizedFrom"> {
+  const checkedAt = records[0].superblock.time("checkTime");
+  const count = records[0].superblock.mountCount + records[0].mountsAgo;
+  let accountedFor = 1;
+  // A check sets the count to zero, so that of an earlier mount says nothing.
+  for (const { superblock, mountsAgo } of records.filter((each) => each.superblock.time("checkTime") === checkedAt)) {
+    const unlogged = count - mountsAgo - superblock.mountCount;
+    if (unlogged !== 0) return { accountedFor, bypassedFrom: unlogged > 0 ? mountsAgo : Infinity };
+    accountedFor = mountsAgo + 1;
+  }
+  const chain = history.log.transactions.filter(({ mountsAgo }) => mountsAgo !== undefined);
+  const sinceCheck = 1 + (chain.findLast(({ time }) => time >= checkedAt)?.mountsAgo ?? -1);
+  // If the log has as many mounts as have been counted since the check, there is room for no other.
+  if (count <= sinceCheck) return { accountedFor: Math.max(accountedFor, count), bypassedFrom: Infinity };
+  return {
+    accountedFor,
+    bypassedFrom: chain.some(({ time }) => time < checkedAt) ? Math.max(1, sinceCheck) : Infinity,
+  };
+}
+
 export function mountHistoryOf(fs: FileSystem, history: JournalHistory): MountHistory {
   const copies = loggedSuperblocks(fs, history);
   const last = history.log.transactions.at(0);
   const own = copies.find(({ mountsAgo }) => mountsAgo === 0);
-  const logged = 1 + (history.log.transactions.findLast(({ mountsAgo }) => mountsAgo !== undefined)?.mountsAgo ?? 0);
-  const resizedFrom = findResize(fs, copies);
   // A backup superblock records no mounts, so only what is on the disk can speak against the log.
-  if (!last || !(fs.isFromBackup || isLastMountLogged(fs, last, own))) {
-    const { bypassedFrom } = countMounts(copies, logged, undefined);
-    return { accountedFor: 0, bypassedFrom, resizedFrom };
-  }
-  return { ...countMounts(copies, logged, own || fs.isFromBackup ? undefined : fs.superblock.mountCount), resizedFrom };
-}
-
-/**
- * `logged` is how many mounts the log holds, and `lastCount` the mount count of the last. Without that, the first copy is
- * taken at its word.
- */
-function countMounts(
-  copies: readonly LoggedSuperblock[],
-  logged: number,
-  lastCount: number | undefined,
-): Omit<MountHistory, "resizedFrom"> {
-  const count = lastCount ?? (copies.length > 0 ? copies[0].superblock.mountCount + copies[0].mountsAgo : 0);
-  let accountedFor = 1;
-  for (const { superblock, mountsAgo } of copies) {
-    const expected = count - mountsAgo;
-    // Before the last check the count says nothing.
-    if (superblock.mountCount !== expected)
-      return { accountedFor, bypassedFrom: superblock.mountCount < expected ? mountsAgo : Infinity };
-    accountedFor = mountsAgo + 1;
-  }
-  // If the log has as many mounts as have been counted, there is room for no other.
-  return { accountedFor: count <= logged ? Math.max(accountedFor, count) : accountedFor, bypassedFrom: Infinity };
+  const isLastLogged = last !== undefined && (fs.isFromBackup || isLastMountLogged(fs, last, own));
+  const standsForLast = isLastLogged && !own && !fs.isFromBackup && fs.superblock.mountCount > 0;
+  const records = standsForLast ? [{ superblock: fs.superblock, mountsAgo: 0 }, ...copies] : copies;
+  const { accountedFor, bypassedFrom } =
+    records.length > 0 ? countMounts(records, history) : { accountedFor: 1, bypassedFrom: Infinity };
+  // Where the last mount has left no record, one that is not in the log may have come between it and the first that has.
+  const isTied = fs.isFromBackup || records.at(0)?.mountsAgo === 0;
+  const known = isTied ? accountedFor : 1;
+  return { accountedFor: isLastLogged ? known : 0, bypassedFrom, resizedFrom: findResize(fs, copies) };
 }

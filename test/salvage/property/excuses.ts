@@ -10,11 +10,15 @@ const EXTENT_SIZE = 12;
 const hasSame = ({ wrongs }, { wrong, entry }) =>
   wrongs.some((each) => each.kind === wrong && each.entry.inode === entry.inode);
 
+/** In lost+found, wrong rights do not count as more rights. */
+const hasSameRights = (outcome, { wrong, entry }) =>
+  wrong === "more-rights" && hasSame(outcome, { wrong: "wrong-rights", entry });
+
 /** A repair that gives up does no better, nor one that loses the inode above a garbled block and so never reads it. */
 function isNoBetter(outcome, fault, { garbled }) {
   const above = OF_NAMES.includes(fault.wrong) ? fault.entry.parent : fault.entry;
   const hasLost = garbled.has(above.inode) && hasSame(outcome, { wrong: "gone", entry: above });
-  return !outcome.tree || hasLost || hasSame(outcome, fault);
+  return !outcome.tree || hasLost || hasSame(outcome, fault) || hasSameRights(outcome, fault);
 }
 
 const isCommon = (fault, { plain, e2fsck, harm }) => [plain, e2fsck].every((each) => isNoBetter(each, fault, harm));
