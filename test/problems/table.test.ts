@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { ALL_PROBLEMS, LATCHES, salvage } from "../../problems/index.js";
+import { ALL_PROBLEMS, LATCHES, safeguards, salvage } from "../../problems/index.js";
 import { UNRAISED, UNRAISED_BY_REASON } from "../../problems/unraised.js";
 import { UNREADABLE_PROBLEMS } from "../../src/check/unreadable/problems.js";
 import { formatCode } from "../../src/report/message.js";
@@ -8,14 +8,14 @@ import { hasSpecification, SPECIFIED } from "./support/values.js";
 
 const names = (problems) => problems.map(({ name }) => name);
 
-/** The salvage rows are ours alone. */
-const SHARED = ALL_PROBLEMS.filter(({ name }) => !(name in salvage));
+/** The salvage rows and the safeguards are ours alone. */
+const SHARED = ALL_PROBLEMS.filter(({ name }) => !(name in salvage) && !(name in safeguards));
 
 describe("the problem table", () => {
   it("has a case that raises each row", () => {
     const raised = new Set(Object.values(CASES).flatMap((cases) => cases.flatMap(({ raises }) => raises)));
     // test/salvage does the same for the restorations.
-    const rows = [...SHARED, ...Object.values(UNREADABLE_PROBLEMS)];
+    const rows = [...SHARED, ...Object.values(safeguards), ...Object.values(UNREADABLE_PROBLEMS)];
     // options.test.ts has the headings.
     expect(names(rows.filter(({ name, header }) => !header && !raised.has(name)))).toEqual([]);
   });

@@ -293,6 +293,14 @@ describe("a restoration", () => {
     expect(told.notices.map(({ message }) => message).join()).toMatch(/could restore 1 file/);
   });
 
+  it("is kept in lost+found by a preen, if it is not proven", async () => {
+    const image = await populated();
+    wipeInode(image, "/pieces");
+    const { report, restored } = await repaired(image, { mode: "preen" });
+    expect([report.exitCode, restored.length]).toEqual([1, 1]);
+    expect(report.changedFiles).toContainEqual(expect.objectContaining({ change: "moved", path: "/pieces" }));
+  });
+
   it("shows in a dry run, and can be undone", async () => {
     const [image, undoFile] = [await withLostDirectory(), scratchFile("undo")];
     const [dry, real] = [await repaired(image, { dryRun: true }), await repaired(image, { undoFile })];

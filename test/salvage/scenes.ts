@@ -37,11 +37,15 @@ export async function withScatteredDirectory(options, pieces, isIndexed) {
   return image;
 }
 
-/** Leaves the blocks in the journal, as a mount does that wrote them. A check since, or `skips` lost transactions, make them doubtful. */
-export async function logBlocks(image, blocks, { isCheckedSince = false, journal, skips = 0 } = {}) {
+/** Leaves the blocks in the journal, as a mount does that wrote them. A check since, or `skips` lost transactions, make them doubtful. `earlier` is logged first. */
+export async function logBlocks(image, blocks, { isCheckedSince = false, journal, skips = 0, earlier } = {}) {
   withDisk(image, ({ superblock }) => (superblock.mountCount = 1));
   const data = withDisk(image, ({ fs }) => Buffer.concat(blocks.map((block) => fs.readBlocks(block))));
-  await applySteps(image, `jo -c ${journal ? `-f ${journal}` : ""}; jw -b ${blocks} ${scratchFile("log", data)}; jc`);
+  const first = earlier ? `jw -b ${earlier.block} ${scratchFile("earlier", earlier.bytes)};` : "";
+  await applySteps(
+    image,
+    `jo -c ${journal ? `-f ${journal}` : ""}; ${first} jw -b ${blocks} ${scratchFile("log", data)}; jc`,
+  );
   await check(image, { mode: "yes", undoFile: false, journal });
   withDisk(image, ({ superblock }) => {
     superblock.mountCount = isCheckedSince ? 0 : 1;

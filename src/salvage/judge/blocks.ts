@@ -10,7 +10,7 @@ import { isSoundAttributeBlock, isSoundBlock, isSoundMapBlock, isWellFormed } fr
 import { blockCountAgrees } from "../../fs/visit-blocks.js";
 import type { CandidateOf, DamagedBlock } from "../candidate.js";
 import { countNames } from "../entries.js";
-import { extentTailOf } from "../sources/seals.js";
+import { ATTRIBUTE_CHECKSUM, extentTailOf } from "../sources/seals.js";
 import type { SalvageState } from "../state.js";
 import { claimMap } from "../survey.js";
 import { existedAt, isUnchangedSince, usableEntries } from "./old-entries.js";
@@ -26,6 +26,12 @@ function isSoundAs(fs: FileSystem, { structure, block, owners }: DamagedBlock, b
   const owner = fs.readInode(owners[0]);
   if (structure === "mapBlock") return isSoundMapBlock(fs, owner, bytes);
   return isWellFormed(fs, bytes) && isSoundBlock(fs, owner.checksumSeed(fs.checksumSeed), bytes);
+}
+
+/** For a block that is sound. */
+function checksumOffsetIn({ structure }: DamagedBlock, bytes: Uint8Array): number {
+  if (structure === "attributeBlock") return ATTRIBUTE_CHECKSUM;
+  return (structure === "mapBlock" ? extentTailOf(bytes) : undefined) ?? bytes.length - CHECKSUM_SIZE;
 }
 
 /** A block that a second pointer leads to may be another file's contents. */
@@ -68,7 +74,9 @@ export function* weighFlippedBlock(
   const { fs, history } = state;
   if (!isReplaceable(state, damaged) || !isSoundAs(fs, damaged, bytes)) return;
   const logged = history?.copyOf(damaged.block)?.bytes;
-  if (logged && isSoundAs(fs, damaged, logged) && areAliases(logged, bytes)) return;
+  const checksumOf = (version: Uint8Array): number =>
+    viewOf(version).getUint32(checksumOffsetIn(damaged, version), true);
+  if (logged && isSoundAs(fs, damaged, logged) && areAliases(logged, bytes, checksumOf)) return;
   yield rulingOn(state, damaged, bytes, "checksum", () => true);
 }
 
@@ -174,7 +182,7 @@ function* weighDirectoryBlock(state: SalvageState, candidate: LoggedBlockCandida
 /** Then the passes come to the very same block, under e2fsck's own question. */
 function differsOnlyInChecksum(fs: FileSystem, { damaged, copy }: LoggedBlockCandidate): boolean {
   if (!fs.hasChecksums || damaged.structure === "attributeBlock") return false;
-  const end = damaged.structure === "mapBlock" ? extentTailOf(copy.bytes) : fs.blockSize - CHECKSUM_SIZE;
+  const end = checksumOffsetIn(damaged, copy.bytes);
   const isSealed = damaged.structure === "directoryBlock" || fs.readInode(damaged.owners[0]).has(InodeFlag.extents);
   return isSealed && sameBytes(fs.readBlocks(damaged.block).subarray(0, end), copy.bytes.subarray(0, end));
 }

@@ -1,6 +1,6 @@
 /** Weighs inodes that a checksum has corrected, or that the journal has a copy of. */
 import { forEachRun, groupBy } from "../../format/collections.js";
-import type { Inode } from "../../format/inode.js";
+import { Inode } from "../../format/inode.js";
 import { isGarbage } from "../../fs/garbage-inode.js";
 import { visitSoundPart } from "../../fs/sound-blocks.js";
 import { blockCountAgrees } from "../../fs/visit-blocks.js";
@@ -83,7 +83,8 @@ export function* weighFlippedInode(state: SalvageState, versions: readonly Inode
   const [inode] = fitting;
   const copy = history?.copyOf(tableBlockOf(fs, inode.number));
   const logged = copy && inodeIn(fs, copy, inode.number);
-  if (logged && fs.inodeChecksumIsValid(logged) && areAliases(logged.bytes, inode.bytes)) return;
+  const checksumOf = (bytes: Uint8Array): number => new Inode(bytes, bytes.length, inode.number).storedChecksum;
+  if (logged && fs.inodeChecksumIsValid(logged) && areAliases(logged.bytes, inode.bytes, checksumOf)) return;
   const isProven = inode.hasHighChecksum;
   yield rulingOnInodes(state, fitting, { source: "checksum", isNewest: isProven, hasProvenRights: isProven });
 }

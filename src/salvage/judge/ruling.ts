@@ -1,4 +1,5 @@
 /** A candidate that nothing on the disk speaks against, as the judge gets it for its grade. */
+import { sameBytes } from "../../format/bytes.js";
 import type { Extent } from "../../format/extent-node.js";
 import type { Inode } from "../../format/inode.js";
 import { BitSet } from "../../fs/bit-set.js";
@@ -28,10 +29,11 @@ export interface Ruling extends Pick<Restoration, "structure" | "source" | "inod
 const FEW_BITS = 8;
 
 /**
- * Whether two versions that both match their checksums differ in only a few bits. A real change alters half of the
- * checksum too, so one of the two is what several flipped bits have made of the other.
+ * Whether two versions that both match their checksums differ, but have the same one, or differ in only a few bits. A real
+ * change alters half of the checksum, so one of the two is what several flipped bits have made of the other.
  */
-export function areAliases(one: Uint8Array, other: Uint8Array): boolean {
+export function areAliases(one: Uint8Array, other: Uint8Array, checksumOf: (bytes: Uint8Array) => number): boolean {
+  if (checksumOf(one) === checksumOf(other)) return !sameBytes(one, other);
   let bits = 0;
   for (let at = 0; at < one.length && bits <= FEW_BITS; at++)
     for (let differing = one[at] ^ other[at]; differing !== 0; differing &= differing - 1) bits++;

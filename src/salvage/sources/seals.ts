@@ -14,7 +14,7 @@ import type { Seal } from "./crc-algebra.js";
 const WORD = 4;
 const EXTENT_HEADER_SIZE = 12;
 const INDEX_TAIL_SIZE = 8;
-const ATTRIBUTE_CHECKSUM = 16;
+export const ATTRIBUTE_CHECKSUM = 16;
 
 function changeAt(offset: number, bytes: Uint8Array, reseal: (copy: Uint8Array) => void): number {
   const copy = new Uint8Array(bytes);

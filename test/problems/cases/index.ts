@@ -8,6 +8,7 @@ import { PASS2 } from "./pass2.js";
 import { PASS3 } from "./pass3.js";
 import { PASS4 } from "./pass4.js";
 import { PASS5 } from "./pass5.js";
+import { SAFEGUARDS } from "./safeguards.js";
 import { SETUP } from "./setup.js";
 import { UNREADABLE } from "./unreadable.js";
 
@@ -16,6 +17,7 @@ export const CASES = {
   "the journal and orphans": JOURNAL.flat(),
   "pass 1: inodes": PASS1.flat(),
   "pass 1: blocks": PASS1_BLOCKS.flat(),
+  "pass 1: safeguards": SAFEGUARDS.flat(),
   "pass 1: attributes": PASS1_ATTRIBUTES.flat(),
   "passes 1B to 1E": SHARED_BLOCKS.flat(),
   "pass 2": PASS2.flat(),

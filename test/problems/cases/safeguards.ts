@@ -1,0 +1,70 @@
+import { expect } from "vitest";
+import { when } from "../support/case.js";
+
+const OURS = { unlikeE2fsck: "the rule is ours" };
+
+/** Changes an inode, and leaves its checksum as it was. */
+const garble = (file, change) => (disk) => {
+  const inode = disk.inode(file);
+  change(inode, disk);
+  disk.editBytes(disk.fs.positionOfInode(inode.number), inode.recordSize, (bytes) => bytes.set(inode.bytes));
+};
+const hasMode = (file, mode) => (disk) => expect(disk.inode(file).mode).toBe(mode);
+/** Where the first extent of a tree's root has its length, and the low half of its start. */
+const [LENGTH, START] = [0x38, 0x3c];
+
+export const SAFEGUARDS = [
+  when(
+    "modeUnproven",
+    "ext4",
+    garble("/file", (inode) => (inode.mode = 0o106777)),
+    { ...OURS, after: hasMode("/file", 0o100700) },
+  ),
+  when(
+    "modeUnproven directoryInDisguise",
+    "ext4",
+    garble("/dir", (inode) => (inode.mode = 0xffff)),
+    { ...OURS, after: hasMode("/dir", 0o40700) },
+  ),
+  when("directoryInDisguise", "ext2", "sif /dir mode 0177777", {
+    about: "all bits set",
+    after: hasMode("/dir", 0o40700),
+  }),
+  when(
+    "inodeChecksumWrong",
+    "ext4",
+    garble("/dir", (inode) => (inode.bytes[8] ^= 0x5a)),
+    { about: "a byte of a time", after: hasMode("/dir", 0o40755) },
+  ),
+  when(
+    "mapOfSoundFiles",
+    "ext4",
+    garble("/file", (inode, disk) => inode.view.setUint32(START, disk.block("/big"), true)),
+    { ...OURS, harms: ["/file"], after: (disk) => expect(disk.files().has("/file")).toBe(false) },
+  ),
+  when(
+    "blocksOfSoundFile",
+    "ext4",
+    garble("/file", (inode) => inode.view.setUint16(LENGTH, 20, true)),
+    { ...OURS, about: "an extent that has grown" },
+  ),
+  when(
+    "blocksOfSoundFile",
+    "ext4",
+    (disk) => {
+      const [leaf] = disk.mapping("/sparse").treeBlocks;
+      disk.editBlock(leaf, (bytes) =>
+        Buffer.from(bytes.buffer, bytes.byteOffset).writeUInt32LE(disk.block("/big"), 20),
+      );
+    },
+    { ...OURS, about: "in a leaf", harms: ["/sparse"], after: (disk) => expect(disk.block("/sparse")).toBe(0) },
+  ),
+  ...["/dir", "/file", "/long"].flatMap((file) =>
+    ["5", "IND", "DIND", "TIND"].map((pointer) =>
+      when("strayPointer", "ext2", (disk) => `sif ${file} block[${pointer}] ${disk.block("/big", 2)}`, {
+        ...OURS,
+        about: `${pointer} of ${file}`,
+      }),
+    ),
+  ),
+];

@@ -1,0 +1,186 @@
+/** What each grade promises: rights, places, and the evidence that is refused. */
+import { describe, expect, it } from "vitest";
+import { source, times } from "../problems/support/bases.js";
+import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
+import { MADE_AT, mkfs } from "../problems/support/tools.js";
+import { EXT4, logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
+
+const LETTER = "/home/ann/letter";
+const tableOf = (image, file) => withDisk(image, (disk) => disk.tableBlock(file));
+const numberOf = (image, file) => withDisk(image, (disk) => disk.number(file));
+const rightsOf = (image, file) =>
+  withDisk(image, (disk) => {
+    const { mode, user, group } = disk.inode(file);
+    return `${(mode & 0o7777).toString(8)} ${user}:${group}`;
+  });
+
+/** The letter's inode is logged as setuid, and then wiped after `since`. */
+async function withLoggedLetter(since, options = {}) {
+  const image = await populated();
+  await applySteps(image, `sif ${LETTER} mode 0104755; sif ${LETTER} uid 1000; sif ${LETTER} gid 100`);
+  await logBlocks(image, [1, tableOf(image, LETTER)], options);
+  const files = filesOf(image);
+  const number = numberOf(image, LETTER);
+  withDisk(image, ({ superblock }) => since(superblock));
+  wipeInode(image, LETTER);
+  return { image, files, number };
+}
+
+const NOLOAD = {
+  "its time": (superblock) => superblock.setTime("mountTime", MADE_AT + 10 ** 9),
+  "its count alone": (superblock) => superblock.mountCount++,
+};
+
+describe("the mode and owner of an inode from the journal", () => {
+  it.each([false, true])("are kept if no mount has bypassed it; checked since: %s", async (isCheckedSince) => {
+    const { image } = await withLoggedLetter(() => {}, { isCheckedSince });
+    const { copy, standingOf } = await repaired(image);
+    expect([rightsOf(copy, LETTER), standingOf(LETTER)]).toEqual(["4755 1000:100", ["journal", !isCheckedSince]]);
+  });
+
+  it.each(Object.keys(NOLOAD))("are withheld, and told, after a mount that left %s", async (trace) => {
+    const { image, files } = await withLoggedLetter(NOLOAD[trace]);
+    const { copy, restored } = await repaired(image);
+    expect([rightsOf(copy, LETTER), filesOf(copy)]).toEqual(["600 0:0", files]);
+    expect(restored).toMatchObject([{ path: LETTER, certain: false, likelyMode: "4755", likelyOwner: "1000:100" }]);
+  });
+});
+
+describe("an online resize", () => {
+  it("leaves the copies from before it certain", async () => {
+    const image = await populated();
+    const count = withDisk(image, ({ superblock }) => superblock.blockCountLow);
+    const smaller = withDisk(image, ({ superblock }) => superblock.copy());
+    Object.assign(smaller, { blockCountLow: count - 64, mountCount: 1 });
+    smaller.updateChecksum();
+    await logBlocks(image, [1, tableOf(image, LETTER)], { earlier: { block: 1, bytes: smaller.bytes } });
+    wipeInode(image, LETTER);
+    expect((await repaired(image)).standingOf(LETTER)).toEqual(["journal", true]);
+  });
+});
+
+describe("a preen", () => {
+  it("keeps in lost+found a file that is not proven", async () => {
+    const { image, files, number } = await withLoggedLetter(() => {}, { isCheckedSince: true });
+    const { report, files: after } = await repaired(image, { mode: "preen" });
+    expect([report.exitCode, after().has(LETTER)]).toEqual([1, false]);
+    expect(after().get(`/lost+found/#${number}`)).toBe(files.get(LETTER));
+    expect(report.changedFiles).toContainEqual(expect.objectContaining({ change: "moved", path: LETTER }));
+  });
+
+  it("halts as e2fsck does for a directory that holds files, and leaves the evidence as it is", async () => {
+    const image = await populated();
+    const before = filesOf(image);
+    wipeInode(image, "/home/ann");
+    const preened = await repaired(image, { mode: "preen" });
+    expect([preened.report.exitCode, preened.restored]).toEqual([4, []]);
+    expect((await repaired(preened.copy)).files()).toEqual(before);
+  });
+
+  it("puts back an indirect block that is not proven, rather than leave a hole", async () => {
+    const image = await populated(EXT4.replace("ext4", "ext3"));
+    const before = filesOf(image);
+    const [block] = withDisk(image, (disk) => disk.mapping("/pieces").treeBlocks);
+    await logBlocks(image, [block], { isCheckedSince: true });
+    wipe(image, () => block);
+    const { files, standingOf } = await repaired(image, { mode: "preen" });
+    expect([files(), standingOf("/pieces")]).toEqual([before, ["journal", false]]);
+  });
+});
+
+describe("what ties blocks to a name", () => {
+  it("is not that only one file is lost", async () => {
+    const image = await populated();
+    // A file that Linux made has a random generation, which nothing records once its inode is gone.
+    await applySteps(image, "sif pieces generation 12345");
+    const sound = (await repaired(image)).copy;
+    const contents = filesOf(sound).get("/pieces");
+    wipeInode(sound, "/pieces");
+    const { files, restored, copy } = await repaired(sound);
+    const [{ path }] = restored;
+    expect([files().has("/pieces"), files().get(path), rightsOf(copy, path)]).toEqual([false, contents, "600 0:0"]);
+    expect(path).toMatch(/^\/lost\+found\/#/);
+  });
+
+  it("is not that all in a directory has one owner", async () => {
+    const image = await populated();
+    await applySteps(image, `write ${source(10)} home/ann/sub/only; sif home/ann/sub/only uid 1000`);
+    wipeInode(image, "/home/ann/sub");
+    expect(rightsOf((await repaired(image)).copy, "/home/ann/sub")).toBe("700 0:0");
+  });
+});
+
+describe.each(["-t ext4", "-t ext2"])("an image file, on %s,", (type) => {
+  async function withImageFile() {
+    const inner = await mkfs(`${type} -b 1024 -N 32 -O ^has_journal,^resize_inode`, "256K");
+    await applySteps(
+      inner,
+      times(4, () => "mkdir payroll; cd payroll"),
+    );
+    const image = await mkfs(`${type} -b 1024 -I 256 -N 64`, "4M");
+    await applySteps(image, `write ${inner} vm.img`);
+    return image;
+  }
+
+  it("that is lost with the root does not become its own directories", async () => {
+    const image = await withImageFile();
+    for (const file of ["/vm.img", "/"]) wipeInode(image, file);
+    const { files, report } = await repaired(image);
+    expect([...files().keys()].filter((path) => /payroll|vm/.test(path))).toEqual([]);
+    expect(report.changedFiles).toContainEqual(expect.objectContaining({ change: "removed", path: "/vm.img" }));
+  });
+
+  it("whose inode is garbled is kept whole", async () => {
+    const image = await withImageFile();
+    const before = filesOf(image);
+    withDisk(image, (disk) =>
+      disk.editBytes(disk.fs.positionOfInode(disk.number("/vm.img")), 16, (bytes) => (bytes[8] ^= 3)),
+    );
+    wipeInode(image, "/");
+    expect((await repaired(image)).files()).toEqual(before);
+  });
+});
+
+describe("inodes that fail their checksum", () => {
+  it("keep their modes if only the UUID has changed", async () => {
+    const image = await populated();
+    const before = rightsOf(image, "/home/ann");
+    withDisk(image, ({ superblock }) => (superblock.uuid[0] ^= 0xff));
+    const { copy, report } = await repaired(image);
+    expect([rightsOf(copy, "/home/ann"), report.findings.filter(({ name }) => name === "modeUnproven")]).toEqual([
+      before,
+      [],
+    ]);
+  });
+
+  it.each([true, false])(
+    "give no name another's data if they were written to the wrong place; salvage: %s",
+    async (salvage) => {
+      const image = await populated(`${EXT4} -O inline_data`);
+      await applySteps(image, `${times(8, (index) => `write ${source(20 + index)} f${index}`)}`);
+      const before = filesOf(image);
+      withDisk(image, (disk) =>
+        disk.editBlock(disk.tableBlock("/f7"), (bytes) => bytes.set(disk.fs.readBlocks(disk.tableBlock("/f7") - 1))),
+      );
+      const after = (await repaired(image, { salvage })).files();
+      expect([after.has("/f7"), [...after].filter(([path, contents]) => before.get(path) !== contents)]).toEqual([
+        false,
+        [],
+      ]);
+    },
+  );
+});
+
+it("takes the journal's word against a checksum that names a wrong bit", async () => {
+  const image = await populated();
+  const before = filesOf(image);
+  const block = withDisk(image, (disk) => disk.block("/home/ann", 1));
+  await logBlocks(image, [block]);
+  // These bits spell CRC32C's polynomial, so the checksum holds with all of them flipped, and names the last without it.
+  const bits = [32, 28, 27, 26, 25, 23, 22, 20, 19, 18, 14, 13, 11, 10, 9, 8, 6, 0].map((power) => 8 * 40 + 32 - power);
+  withDisk(image, (disk) =>
+    disk.editBlock(block, (bytes) => bits.slice(0, -1).forEach((bit) => (bytes[bit >> 3] ^= 1 << (bit & 7)))),
+  );
+  const { files, standingOf } = await repaired(image);
+  expect([files(), standingOf("/home/ann")]).toEqual([before, ["journal", true]]);
+});
