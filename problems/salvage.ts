@@ -65,7 +65,7 @@ export const salvage = problems({
   },
   metadataUnread: {
     code: 0x0e000a,
-    ...UNPROVEN,
+    ...PROVEN,
     action: "clear",
     message: "%N bytes of metadata lie where the map says that nothing was read, and are not zeros.",
     explain:

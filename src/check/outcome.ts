@@ -23,6 +23,8 @@ export interface Outcome extends Verdict {
   readonly exitCode: number;
   /** Whether a repair or an optimisation was made. Replaying the journal and freeing orphans do not count. */
   readonly modified: boolean;
+  /** Whether the repairs that it agreed to were dropped, as it stopped before it could confirm them. */
+  readonly wasTakenBack?: boolean;
   /** Why the check could not go on, where no problem has said so. */
   readonly failure?: string;
   /** Missing if the file system could not be opened. */
@@ -66,6 +68,7 @@ export function outcomeOf(check: Check, ending: Ending): Outcome {
     ...verdict,
     exitCode: isExcused ? ExitCode.clean : exitCodeOf(verdict),
     modified: (decider.accepted > 0 || check.hasOptimized) && !wasTakenBack,
+    wasTakenBack,
     caveats: fs && caveatsOf(fs, ending),
     usage: fs && usageOf(fs),
     statistics: check.statistics,

@@ -22,6 +22,8 @@ export class PreenSalvage {
     private readonly context: Context,
     private readonly plan: SalvagePlan,
   ) {
+    // If the preen halts after all, the run that follows must find the evidence as it was.
+    context.check.isProvisional = true;
     const isNeeded = (inode: number): boolean => inode === ReservedInode.root || plan.holdersOfSurvivors.has(inode);
     this.willHalt = plan.restorations.some((each) => !each.certain && bringsInodes(each) && each.inodes.some(isNeeded));
   }
@@ -37,8 +39,6 @@ export class PreenSalvage {
 
   note(restoration: Restoration, isMade: boolean): void {
     const { check } = this.context;
-    // If the preen halts after all, the run that follows must find the evidence as it was.
-    check.isProvisional ||= !isMade || !restoration.certain;
     for (const inode of isMade && bringsInodes(restoration) ? restoration.inodes : []) {
       check.salvagedByPreen.add(inode);
       if (!restoration.certain) this.unproven.add(inode);

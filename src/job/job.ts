@@ -118,7 +118,7 @@ export class Job {
       onOpened: layers.account.opened,
     };
     const outcome = await checkDevice(pending, setup, this.emit);
-    const finished = { ...outcome, dryRun: request.dryRun ?? false, ...layers.finish(outcome.corrected) };
+    const finished = { ...outcome, dryRun: request.dryRun ?? false, ...layers.finish(outcome) };
     const result = this.gate?.judge(finished, device) ?? finished;
     if (request.discards) await discardAfter(file, result, { isMounted, signal, warn: holdings.warn });
     // Linux still holds the root as it was, and would write that back.

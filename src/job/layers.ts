@@ -1,5 +1,6 @@
 /** What lies between a check and its devices: pending writes, the undo file, and the record for the account. */
 import { tmpdir } from "node:os";
+import type { Outcome } from "../check/outcome.js";
 import type { ExternalJournal } from "../check/settings.js";
 import { PatientDevice } from "../check/unreadable/patient-device.js";
 import { type Device, readIfPossible, WriteError } from "../device/device.js";
@@ -106,13 +107,13 @@ export class Layers {
   };
 
   /** Call it after the check's last commit. */
-  finish(hasCorrected: boolean): Traces & Account {
+  finish({ corrected: hasCorrected, wasTakenBack }: Outcome): Traces & Account {
     const journalSuperblock = this.journal?.committer.finish();
     const committer = this.main?.committer;
     committer?.finish();
     this.isRepair = hasCorrected && committer?.hasWritten === true;
     this.keeper?.finish(journalSuperblock, this.traces.written);
-    return { ...this.traces, ...(committer?.hasRepaired ? this.account.account() : { changes: [] }) };
+    return { ...this.traces, ...(committer?.hasRepaired && !wasTakenBack ? this.account.account() : { changes: [] }) };
   }
 
   private readonly refuseIfQemuHoldsIt = (): void => {

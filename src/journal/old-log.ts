@@ -197,9 +197,10 @@ export class OldLog {
   /** Whether the newest transaction that survives is the last one that was committed. */
   private isLast({ age, end }: Span, leastAge: number): boolean {
     const { head, firstBlock } = this.journal.superblock;
+    if (age > UNMOUNT_GAP) return false;
     if (end === head || end === this.origin.replayedUpTo) return true;
     // A later header may be all that is left of a transaction that did commit.
-    if (age > UNMOUNT_GAP || leastAge < age) return false;
+    if (leastAge < age) return false;
     // A checker's replay leaves the head where it was. A lost transaction would have overwritten all up to it.
     return head < firstBlock || head >= this.end || this.holdsHeaderBetween(end, head);
   }
@@ -217,6 +218,7 @@ export class OldLog {
  */
 function follows(later: Span, { age, end }: Span, restarts: ReadonlySet<number>): boolean {
   const skipped = age - later.age - 1;
-  if (later.start === undefined) return false;
-  return later.start === end || (skipped > 0 && skipped <= UNMOUNT_GAP && restarts.has(later.start));
+  // Even in the right place: after a checker's replay, a mount overwrites the one that crashed.
+  if (later.start === undefined || skipped > UNMOUNT_GAP) return false;
+  return later.start === end || (skipped > 0 && restarts.has(later.start));
 }

@@ -72,6 +72,11 @@ export class DraftDevice extends Overlay {
     this.writes.push({ position, bytes: new Uint8Array(source) });
   }
 
+  /** Shows a repair that the passes will make. It is no part of a restoration. */
+  assume(source: Uint8Array, position: number): void {
+    super.write(source, position);
+  }
+
   /** Whether any of a stretch reads as zeros only because it cannot be read, or never was. */
   lacks(position: number, length: number): boolean {
     return this.forgiving.lacks(position, length);

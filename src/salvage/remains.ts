@@ -2,22 +2,37 @@
  * What is damaged, but still of use to the passes. Salvage only adds, so once the evidence that could prove better has been
  * heard, these count as they stand, and no weaker source may touch them or their blocks.
  */
+import { isZero } from "../format/bytes.js";
 import { EntryView } from "../format/directory-entry.js";
+import { ExtentNode } from "../format/extent-node.js";
 import { InodeFlag, Mode } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { hasWildMap, isGarbage, isMisplaced } from "../fs/garbage-inode.js";
 import { claim } from "../fs/layout.js";
 import { Mapping } from "../fs/mapping.js";
-import { visitBlocks } from "../fs/visit-blocks.js";
+import { blockCountAgrees, visitBlocks } from "../fs/visit-blocks.js";
 import type { SalvageState } from "./state.js";
 
+/** The passes correct the flags that say how to read the map, if the block count then agrees. */
+function withFittingFlags({ fs, draft }: SalvageState, found: Inode): Inode {
+  if (!found.isRegular && !found.isDirectory) return found;
+  const inode = found.copy();
+  inode.flags &= ~(InodeFlag.extents | InodeFlag.inlineData);
+  if (ExtentNode.rootOf(inode).headerIsValid) inode.flags |= InodeFlag.extents;
+  const sectors = fs.sectorsOf(inode);
+  const mayFit =
+    inode.flags !== found.flags && sectors > 0 && sectors <= fs.geometry.clusterCount * fs.sectorsPerCluster;
+  return mayFit && !isZero(inode.map) && draft.browse(() => blockCountAgrees(fs, inode)) ? inode : found;
+}
+
 /** Whether the passes will keep a damaged inode, with its contents. */
-export function isKeptByPasses(state: SalvageState, inode: Inode): boolean {
+export function isKeptByPasses(state: SalvageState, found: Inode): boolean {
   const { fs } = state;
+  const inode = withFittingFlags(state, found);
   if (inode.linkCount === 0 || inode.mode === 0 || hasWildMap(fs, inode)) return false;
   // A field that cannot be is corrected, if the map can be followed.
-  if ((!inode.mapsBlocks && isGarbage(fs, inode)) || isMisplaced(fs, inode)) return false;
+  if ((!inode.mapsBlocks && isGarbage(fs, inode)) || isMisplaced(fs, found)) return false;
   const areTaken = new Set<boolean>();
   state.draft.browse(() =>
     visitBlocks(fs, inode, ({ start }, _, parent) => parent === 0 && areTaken.add(state.isClaimed(start))),
@@ -37,7 +52,9 @@ function asFile(fs: FileSystem, found: Inode): Inode | undefined {
   return dot?.dots === 1 && dot.inode === inode.number ? undefined : inode;
 }
 
-function keep(state: SalvageState, inode: Inode): Inode {
+function keep(state: SalvageState, found: Inode): Inode {
+  const inode = withFittingFlags(state, found);
+  if (inode !== found) state.draft.assume(inode.bytes, state.fs.positionOfInode(inode.number));
   state.keptInodes.add(inode.number);
   state.states.setLive(inode);
   if (inode.isDirectory) state.unreadDirectories.push(inode.number);

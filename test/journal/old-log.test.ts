@@ -45,7 +45,6 @@ describe("the last transaction", () => {
     ["a read-only remount or a freeze", { next: 4, head: 9 }],
     ["an unmount by an older kernel", { next: 5 }],
     ["a read-only remount by an older kernel", { next: 4 }],
-    ["a replay by Linux, and an idle mount", { next: 6, head: 9 }],
     ["a replay by a checker, which leaves the head", { next: 5, head: 5 }],
   ])("is known after %s", (_, ending) => {
     expect(mountsAgo({ transactions: TWO, ...ending })).toEqual([0, 0]);
@@ -66,12 +65,20 @@ describe("the last transaction", () => {
 });
 
 describe("earlier mounts", () => {
-  it.each([5, 6, 7])("are counted where the log goes on with number %i", (number) => {
+  it.each([5, 6])("are counted where the log goes on with number %i", (number) => {
     expect(mountsAgo({ transactions: [...TWO, [number, 9]], next: number + 2, head: 13 })).toEqual([0, 1, 1]);
   });
 
   it("are counted where an older kernel has started the log anew", () => {
     expect(mountsAgo({ transactions: [...TWO, [4, 9], [7, 1]], next: 9 })).toEqual([0, 1, 1]);
+  });
+
+  it("are not, where a mount after a checker's replay has overwritten all of the one that crashed", () => {
+    expect(mountsAgo({ transactions: [...TWO, [6, 9], [9, 9]], next: 11, head: 13 })).toEqual([
+      0,
+      undefined,
+      undefined,
+    ]);
   });
 
   it("are not, past a transaction that is wiped", () => {

@@ -108,3 +108,12 @@ describe("-p goes on where only our rules object", () => {
     expect((await check(image, "no")).names).toEqual([]);
   });
 });
+
+it.each(["ext2", "ext4", "inline"])("a special file on %s is kept with a stray inline flag and a size", (base) =>
+  expectAllKept(
+    base,
+    ["/fifo", "/char", "/block"].flatMap((path) => [flags(path, InodeFlag.inlineData), `sif ${path} size 10`]),
+  ),
+);
+
+it("a long link is kept without its extents flag", () => expectAllKept("ext4", flags("/long", 0, InodeFlag.extents)));

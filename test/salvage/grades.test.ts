@@ -88,6 +88,22 @@ describe("a preen", () => {
   });
 });
 
+it.each([
+  ["a sector of zeros", (bytes) => bytes.fill(0, 0, 16)],
+  ["a sector of noise", (bytes) => bytes.fill(0xa5, 0, 16)],
+  ["a pointer that repeats another", (bytes) => bytes.copyWithin(0, 8, 12)],
+])("an indirect block's copy with %s gives back the rest, and is not certain", async (_, spoil) => {
+  const image = await populated(EXT4.replace("ext4", "ext3"));
+  const [block] = withDisk(image, (disk) => disk.mapping("/pieces").treeBlocks);
+  const last = withDisk(image, (disk) => disk.block("/pieces", 23));
+  withDisk(image, (disk) => disk.editBlock(block, spoil));
+  await logBlocks(image, [block], { hasChecksums: false });
+  wipe(image, () => block);
+  const { copy, report, standingOf } = await repaired(image, { mode: "preen" });
+  const kept = withDisk(copy, (disk) => disk.block("/pieces", 23));
+  expect([report.exitCode, kept, standingOf("/pieces")]).toEqual([1, last, ["journal", false]]);
+});
+
 describe("what ties blocks to a name", () => {
   it("is not that only one file is lost", async () => {
     const image = await populated();
@@ -140,6 +156,17 @@ describe.each(["-t ext4", "-t ext2"])("an image file, on %s,", (type) => {
     expect((await repaired(image)).files()).toEqual(before);
   });
 });
+
+it.each(["0x80000", "0x10000000"])(
+  "a directory with the stray flag %s is left to the passes, and keeps its mode",
+  async (flag) => {
+    const image = await populated(EXT4.replace("ext4", "ext2"));
+    const before = filesOf(image);
+    await applySteps(image, `sif home/ann flags ${flag}`);
+    const { copy, files, restored } = await repaired(image);
+    expect([files(), rightsOf(copy, "/home/ann"), restored]).toEqual([before, "755 0:0", []]);
+  },
+);
 
 describe("inodes that fail their checksum", () => {
   it("keep their modes if only the UUID has changed", async () => {

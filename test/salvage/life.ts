@@ -63,6 +63,8 @@ class Life {
   pending = undefined;
   /** The inodes that were deleted but open when that copy was made. */
   orphans = [];
+  /** How the last mount ended. */
+  ending = "unmount";
 
   constructor(layout, random, check) {
     Object.assign(this, { layout, random, check });
@@ -135,6 +137,9 @@ class Life {
     await this.makeSound();
     const { workload, layout, pending } = this;
     if (isNoload || this.owesSecond) await nextSecond();
+    // This mount's fast commits overwrite the only sign of whether the last one's were replayed.
+    if (layout.hasFastCommits && this.ending !== "unmount") this.wrotePastJournal();
+    this.ending = ending;
     const logged = this.newestTransaction();
     const syncEvery = this.random.pick([1, 6, 40, 40]);
     const options = ["loop,noatime,noinit_itable", isNoload ? "noload" : layout.hasJournal && "commit=600"];

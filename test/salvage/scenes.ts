@@ -38,13 +38,17 @@ export async function withScatteredDirectory(options, pieces, isIndexed) {
 }
 
 /** Leaves the blocks in the journal, as a mount does that wrote them. A check since, or `skips` lost transactions, make them doubtful. `earlier` is logged first. */
-export async function logBlocks(image, blocks, { isCheckedSince = false, journal, skips = 0, earlier } = {}) {
+export async function logBlocks(
+  image,
+  blocks,
+  { isCheckedSince = false, journal, skips = 0, earlier, hasChecksums = true } = {},
+) {
   withDisk(image, ({ superblock }) => (superblock.mountCount = 1));
   const data = withDisk(image, ({ fs }) => Buffer.concat(blocks.map((block) => fs.readBlocks(block))));
   const first = earlier ? `jw -b ${earlier.block} ${scratchFile("earlier", earlier.bytes)};` : "";
   await applySteps(
     image,
-    `jo -c ${journal ? `-f ${journal}` : ""}; ${first} jw -b ${blocks} ${scratchFile("log", data)}; jc`,
+    `jo ${hasChecksums ? "-c" : ""} ${journal ? `-f ${journal}` : ""}; ${first} jw -b ${blocks} ${scratchFile("log", data)}; jc`,
   );
   await check(image, { mode: "yes", undoFile: false, journal });
   withDisk(image, ({ superblock }) => {

@@ -318,7 +318,10 @@ export class ExtentChecker {
     const target =
       logical === expected ? logical : Math.min(logical, Math.ceil(expected / ratio) * ratio + (physical % ratio));
     const marksWritten = extent.unwritten && scan.shouldFix(pass1.directoryBlockUnwritten, { otherBlock: logical });
-    const closesGap = target < logical && scan.shouldFix(pass1.directoryGap, { block: logical, otherBlock: target });
+    // Moved up to the place of a first block that has just been dropped, these entries would be overwritten by the dots.
+    const mayMove = target > 0 || scan.unproven.lastShortened !== scan.inode.number;
+    const closesGap =
+      mayMove && target < logical && scan.shouldFix(pass1.directoryGap, { block: logical, otherBlock: target });
     node.setExtent(entry, {
       ...extent,
       logical: closesGap ? target : logical,

@@ -94,7 +94,7 @@ function checkExtentFlag(scan: InodeScan, inode: Inode): boolean {
   if (!inode.has(InodeFlag.extents)) {
     if (
       hasTree &&
-      (inode.isRegular || inode.isDirectory) &&
+      (inode.isRegular || inode.isDirectory || (inode.isSymlink && !inode.isShortSymlink)) &&
       !(inode.has(InodeFlag.inlineData) && scan.fs.has(Feature.inlineData)) &&
       scan.shouldFix(pass1.extentFlagMissing)
     ) {

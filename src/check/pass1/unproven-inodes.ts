@@ -26,6 +26,8 @@ function clustersOfSoundInodes(fs: FileSystem): BitSet {
 }
 
 export class UnprovenInodes {
+  /** The inode that has last lost blocks here. */
+  lastShortened = 0;
   private readonly otherSeeds: OtherSeeds;
   /** Gathered at the first such inode that has blocks, before the repair gives any of them a right checksum. */
   private soundClusters: BitSet | undefined;
@@ -70,7 +72,9 @@ export class UnprovenInodes {
   }
 
   private agreesToDrop([{ start, count }]: readonly OwnPointer[]): boolean {
-    return this.scan.shouldFix(safeguards.blocksOfSoundFile, { block: start + count });
+    const isAgreed = this.scan.shouldFix(safeguards.blocksOfSoundFile, { block: start + count });
+    if (isAgreed) this.lastShortened = this.scan.inode.number;
+    return isAgreed;
   }
 
   /** The part of a pointer's run before the first block that a sound inode has. Nothing, if there is no such block. */

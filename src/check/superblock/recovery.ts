@@ -87,6 +87,16 @@ export function haltUnlessReplayIsSafe(context: Context): void {
   throw new Stop("halted");
 }
 
+/**
+ * Linux goes on at the head, if it has recorded one, and would otherwise overwrite what has just been replayed. After fast
+ * commits the head stays, so that the log does not look as it does after an unmount.
+ */
+function keepHistory(journal: Journal, log: Log): void {
+  const { superblock } = journal;
+  if (superblock.head === 0 || superblock.start === 0 || log.damage) return;
+  if (readFastCommits(journal, log.nextSequence).length === 0) superblock.head = log.end;
+}
+
 /** Afterwards the file system must be opened anew. What is replayed is on the disk before the journal lets go of it. */
 export async function recoverJournal(
   context: Context,
@@ -107,11 +117,15 @@ export async function recoverJournal(
   if (!isComplete) fs.superblock.state &= ~State.valid;
   callForCheckOfBitmaps(check, fs);
   if (log.damage === "commit") fs.superblock.state |= State.errors;
+  // The replay may have written into places that a rescue map calls unread. This time shows that it did.
+  fs.superblock.setTime("writeTime", fs.now);
   fs.flushPrimary();
   device.commit();
 
+  keepHistory(journal, log);
+  // An empty log keeps its number, by which its old transactions are known to be the last.
+  if (journal.superblock.start !== 0) journal.superblock.firstSequence = (log.nextSequence + 1) >>> 0;
   journal.superblock.start = 0;
-  journal.superblock.firstSequence = (log.nextSequence + 1) >>> 0;
   journal.writeSuperblock();
   (external ?? device).commit();
   fs.superblock.setFeature(Feature.needsRecovery, false);

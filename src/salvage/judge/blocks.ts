@@ -1,5 +1,6 @@
 /** Weighs blocks of a map, of attributes or of entries that a checksum has corrected, or that the journal has a copy of. */
 import { isZero, sameBytes, viewOf } from "../../format/bytes.js";
+import { groupBy } from "../../format/collections.js";
 import { ExtentNode } from "../../format/extent-node.js";
 import type { BlockRange } from "../../format/geometry.js";
 import { InodeFlag } from "../../format/inode-flags.js";
@@ -137,13 +138,10 @@ function* weighMapBlock(state: SalvageState, candidate: LoggedBlockCandidate): G
   // Once the remains have been kept, the file itself has claimed what a damaged block still points to.
   const hasShape = !hasExtents || ExtentNode.inBlock(found).headerIsValid;
   const own = new Set(hasShape ? targetsOf(found, hasExtents).map(({ start }) => start) : []);
-  const verdicts = targetsOf(copy.bytes, hasExtents).map(
-    (range) =>
-      own.has(range.start) ||
-      state.areOrphaned(range) === true ||
-      sharesClusterWith(state, inode, range) ||
-      state.areOrphaned(range),
-  );
+  const verdicts = targetsOf(copy.bytes, hasExtents).map((range) => {
+    const verdict = own.has(range.start) || state.areOrphaned(range);
+    return verdict === false ? sharesClusterWith(state, inode, range) : verdict;
+  });
   // The passes keep what a node that has its shape points to, and so only proof may replace it.
   if (verdicts.includes(false) || (hasExtents && hasShape && writer !== "nothing")) return;
   if (writer === "anything" && !(verdicts.every(Boolean) && isStillItsMap(state, inode, candidate))) return;
@@ -187,7 +185,24 @@ function differsOnlyInChecksum(fs: FileSystem, { damaged, copy }: LoggedBlockCan
   return isSealed && sameBytes(fs.readBlocks(damaged.block).subarray(0, end), copy.bytes.subarray(0, end));
 }
 
-export function weighLoggedBlock(state: SalvageState, candidate: LoggedBlockCandidate): Iterable<Ruling> {
+/** Where the last copy of an indirect block is itself damaged, each pointer that the disk does not refute is still true. */
+function withoutFalsePointers(state: SalvageState, candidate: LoggedBlockCandidate): LoggedBlockCandidate {
+  const { fs, history } = state;
+  const { damaged, copy, writer } = candidate;
+  const isBare = damaged.structure === "mapBlock" && !history?.journal.superblock.hasChecksums;
+  if (!isBare || writer !== "nothing" || fs.readInode(damaged.owners[0]).has(InodeFlag.extents)) return candidate;
+  const bytes = copy.bytes.slice();
+  const view = viewOf(bytes);
+  const uses = groupBy(targetsOf(bytes, false), ({ start }) => start);
+  for (let at = 0; at < bytes.length; at += 4) {
+    const start = view.getUint32(at, true);
+    if (uses.get(start)?.length !== 1 || state.areOrphaned({ start, count: 1 }) === false) view.setUint32(at, 0);
+  }
+  return sameBytes(bytes, copy.bytes) ? candidate : { ...candidate, copy: { ...copy, bytes, isPartial: true } };
+}
+
+export function weighLoggedBlock(state: SalvageState, given: LoggedBlockCandidate): Iterable<Ruling> {
+  const candidate = withoutFalsePointers(state, given);
   const { damaged, copy } = candidate;
   if (!isReplaceable(state, damaged) || !isSoundAs(state.fs, damaged, copy.bytes)) return [];
   if (differsOnlyInChecksum(state.fs, candidate)) return [];

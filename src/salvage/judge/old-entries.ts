@@ -96,8 +96,11 @@ class EntryTest {
 /** Whether the block still names a file that the copy does not, which the passes would keep. */
 function knowsMore({ fs, states }: SalvageState, block: number, kept: readonly Entry[]): boolean {
   const restored = new Set(kept.map(({ inode }) => inode));
-  for (const { inode } of tracesIn(fs, fs.readBlocks(block)))
-    if (states.lacksName(inode) && !restored.has(inode)) return true;
+  const bytes = fs.readBlocks(block);
+  // An encrypted name may hold any byte, and so leaves no trace that can be told from junk.
+  for (const entries of [recordsIn(bytes, fs.blockSize), tracesIn(fs, bytes)])
+    for (const { inode, dots } of entries)
+      if (dots === 0 && inode <= fs.geometry.inodeCount && states.lacksName(inode) && !restored.has(inode)) return true;
   return false;
 }
 

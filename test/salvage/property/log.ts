@@ -6,6 +6,8 @@ import { isZeros } from "./images.js";
 const JOURNAL_INODE = 8;
 const MAGIC = 0xc03b3998;
 const HEADER_SIZE = 12;
+/** How many numbers Linux leaves out between two mounts. */
+const MOST_SKIPPED = 2;
 const Type = { descriptor: 1, commit: 2, revoke: 5 };
 const Super = { length: 0x10, first: 0x14, sequence: 0x18, start: 0x1c, features: 0x28, fastCommitBlocks: 0x54 };
 const Feature = { wide: 0x2, checksumV3: 0x10 };
@@ -59,6 +61,7 @@ export class Log {
     for (let index = start; ; index = this.next(index)) {
       const { type, sequence } = this.header(index);
       if (!(sequence > (chain.at(-1)?.sequence ?? after)) || sequence !== (open.sequence ??= sequence)) return chain;
+      if (chain.length > 0 && sequence > chain.at(-1).sequence + MOST_SKIPPED + 1) return chain;
       if (type === Type.revoke) open.revoked.push(...this.revoked(this.at(index)));
       if (type === Type.descriptor)
         for (const block of this.tags(this.at(index))) open.copies.push([block, (index = this.next(index))]);
