@@ -24,11 +24,18 @@ export const safeguards = signsOfLoss({
     effect: "removed",
     explain: "Deletes the file, which would otherwise show another's data.",
   },
+  inlineFlagMissing: {
+    code: 0x010f05,
+    action: "fix",
+    preenOk: true,
+    message: "%f has inline data and no blocks, but not the flag that says so.",
+    explain: "Sets the flag. No data is lost.",
+  },
   strayPointer: {
     code: 0x010f04,
     action: "clear",
     preenOk: true,
-    message: "%f points to block %b past its end, and its block count is right only without that.",
+    message: "%f points to block %b, but its size and block count are right without that.",
     explain: "Drops the pointer. No data is lost.",
   },
 });

@@ -55,6 +55,7 @@ export class PreenSalvage {
     for (const number of new Set(parents)) {
       const directory = Directory.open(fs, number);
       if (unproven.has(number) || !directory.inode.isDirectory) continue;
+      this.context.check.emit({ type: "namesRemoved", directory: number });
       for (const area of directory.areas()) {
         let isChanged = false;
         for (const record of directory.records(area)) {

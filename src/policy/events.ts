@@ -39,6 +39,8 @@ export type CheckEvent =
   | { readonly type: "restored"; readonly restoration: Restoration }
   /** What salvage knows of the files that it could not restore. */
   | ({ readonly type: "evidence" } & Pick<SalvagePlan, "doubtful" | "likelyNames">)
+  /** A preen has taken names out of a directory, for files that are to go to lost+found. */
+  | { readonly type: "namesRemoved"; readonly directory: number }
   | { readonly type: "pass"; readonly name: string; readonly phase: "start" | "end" }
   | { readonly type: "progress"; readonly pass: number; readonly current: number; readonly max: number };
 

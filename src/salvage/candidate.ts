@@ -62,13 +62,17 @@ export interface TreeFragment extends Fragment {
   readonly depth: number;
 }
 
+/** A file system that was stored in a file: where its superblock lies, and how many of our blocks that says it fills. */
+export interface StoredImage extends BlockRange {
+  readonly inodeCount: number;
+}
+
 /** What a search of the blocks that nothing claims has found. */
 export class Finds {
   readonly heads: DirectoryHead[] = [];
   readonly leaves: DirectoryFragment[] = [];
   readonly nodes: TreeFragment[] = [];
-  /** Where each stored file system starts, and how many of our blocks its superblock says it fills. */
-  readonly images: BlockRange[] = [];
+  readonly images: StoredImage[] = [];
   /**
    * For each seed among the finds, the newest inode with that seed that the journal has. It may be a deleted one. Without
    * checksums, by the number that a head gives instead.

@@ -7,6 +7,7 @@ import { keepRemains } from "./remains.js";
 import { type SalvageSource, type SalvageStage, STAGES } from "./sources/index.js";
 import { search } from "./sources/search.js";
 import type { SalvageState } from "./state.js";
+import { claimMap } from "./survey.js";
 
 /** Yields so that other work can run: how much of a search is done, from 0 to 1, or nothing. */
 export type Steps<Result = void> = Generator<number | void, Result>;
@@ -17,7 +18,6 @@ export class Hearing {
   /** The sources of blocks that have had their turn, each with the blocks that it has been asked about. */
   private readonly asked = new Map<SalvageSource, Set<DamagedBlock>>();
   /** Directories whose map is damaged wait for the search, which may find the rest of it. */
-  private damagedMaps = new Set<number>();
   private readonly postponed: number[] = [];
 
   constructor(private readonly state: SalvageState) {}
@@ -42,7 +42,6 @@ export class Hearing {
     const { state } = this;
     if (stage === "remains") yield* keepRemains(state);
     if (stage === "finds") this.finds = yield* search(state);
-    if (stage === "allNames") for (const directory of this.postponed.splice(0)) state.unreadDirectories.push(directory);
     yield* this.followUp();
   }
 
@@ -57,10 +56,10 @@ export class Hearing {
 
   private *readNames(): Steps {
     if (!this.hasReached("names")) return;
-    yield* readDirectories(
-      this.state,
-      (directory) => this.damagedMaps.has(directory) && this.postponed.push(directory) > 0,
-    );
+    const { damagedMaps, mendedMaps } = this.state;
+    const mustWait = (directory: number): boolean =>
+      mendedMaps.has(directory) || (damagedMaps.has(directory) && !this.hasReached("allNames"));
+    yield* readDirectories(this.state, (directory) => mustWait(directory) && this.postponed.push(directory) > 0);
   }
 
   /** What has just been restored may point to more that is destroyed, which the stronger sources are asked about first. */
@@ -68,7 +67,9 @@ export class Hearing {
     const { state } = this;
     for (let count = -1; count < state.restorations.length;) {
       count = state.restorations.length;
-      this.damagedMaps = this.hasReached("allNames") ? new Set() : state.inodesWithDamagedMaps();
+      for (const inode of state.mendedMaps) claimMap(state, state.fs.readInode(inode));
+      state.mendedMaps.clear();
+      for (const directory of this.postponed.splice(0)) state.unreadDirectories.push(directory);
       yield* this.readNames();
       for (const damaged of state.damagedBlocks.values()) yield* this.askAbout(damaged);
     }

@@ -104,7 +104,7 @@ function admit(state: SalvageState, ruling: Ruling): boolean {
   const standing = standingOf(proof);
   invariant(!standing.certain || likelyRights.size === 0, "a file that is certain has its own rights");
   state.restorations.push({ structure, source, ...standing, inodes, block, writes, likelyRights, wouldPassAsIs });
-  for (const each of replaces) state.damagedBlocks.delete(each);
+  for (const each of replaces) state.noteMended(each);
   for (const { number } of source === "checksum" ? [] : records) state.restoredInodes.add(number, 1);
   ruling.settle();
   return true;

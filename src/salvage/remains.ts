@@ -5,10 +5,12 @@
 import { isZero } from "../format/bytes.js";
 import { EntryView } from "../format/directory-entry.js";
 import { ExtentNode } from "../format/extent-node.js";
+import { Feature } from "../format/features.js";
 import { InodeFlag, Mode } from "../format/inode-flags.js";
 import type { Inode } from "../format/inode.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { hasWildMap, isGarbage, isMisplaced } from "../fs/garbage-inode.js";
+import { readInlineTail } from "../fs/inline-data.js";
 import { claim } from "../fs/layout.js";
 import { Mapping } from "../fs/mapping.js";
 import { blockCountAgrees, visitBlocks } from "../fs/visit-blocks.js";
@@ -21,6 +23,10 @@ function withFittingFlags({ fs, draft }: SalvageState, found: Inode): Inode {
   inode.flags &= ~(InodeFlag.extents | InodeFlag.inlineData);
   if (ExtentNode.rootOf(inode).headerIsValid) inode.flags |= InodeFlag.extents;
   const sectors = fs.sectorsOf(inode);
+  if (sectors === 0 && fs.has(Feature.inlineData) && !found.has(InodeFlag.inlineData) && readInlineTail(fs, found)) {
+    inode.flags |= InodeFlag.inlineData;
+    return inode;
+  }
   const mayFit =
     inode.flags !== found.flags && sectors > 0 && sectors <= fs.geometry.clusterCount * fs.sectorsPerCluster;
   return mayFit && !isZero(inode.map) && draft.browse(() => blockCountAgrees(fs, inode)) ? inode : found;
@@ -65,7 +71,7 @@ function keep(state: SalvageState, found: Inode): Inode {
 
 export function* keepRemains(state: SalvageState): Generator<void> {
   const { fs, draft, lostContents } = state;
-  const followed = Array.from(state.inodesWithDamagedMaps(), (number) => fs.readInode(number));
+  const followed = Array.from(state.damagedMaps.keys(), (number) => fs.readInode(number));
   for (const inodes of state.stillDamagedInodes()) {
     for (const inode of inodes) {
       const isKept = isKeptByPasses(state, inode);

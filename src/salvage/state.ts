@@ -49,6 +49,10 @@ export class SalvageState {
   readonly damagedInodes: number[] = [];
   /** By block. What is restored is taken off. */
   readonly damagedBlocks = new Map<number, DamagedBlock>();
+  /** Those of them that belong to a map, by inode. */
+  readonly damagedMaps = new Map<number, Set<number>>();
+  /** Inodes with a restored block in their map, below which nothing has been looked at yet. */
+  readonly mendedMaps = new Set<number>();
   /** Live directories whose entries have not been read yet. */
   readonly unreadDirectories: number[] = [];
   /** Of some of those, only these parts are left. */
@@ -83,12 +87,16 @@ export class SalvageState {
   noteDamage(structure: DamagedBlock["structure"], block: number, owner: number, logical?: number): void {
     const damaged = getOrInsert(this.damagedBlocks, block, () => ({ structure, block, owners: [], logical }));
     if (!damaged.owners.includes(owner)) damaged.owners.push(owner);
+    if (damaged.structure === "mapBlock") getOrInsert(this.damagedMaps, owner, () => new Set()).add(block);
   }
 
-  /** As they are now. Restoring a map later takes none out of the set. */
-  inodesWithDamagedMaps(): Set<number> {
-    const maps = [...this.damagedBlocks.values()].filter(({ structure }) => structure === "mapBlock");
-    return new Set(maps.flatMap(({ owners }) => owners));
+  noteMended(block: number): void {
+    const damaged = this.damagedBlocks.get(block);
+    this.damagedBlocks.delete(block);
+    for (const owner of damaged?.structure === "mapBlock" ? damaged.owners : []) {
+      this.damagedMaps.get(owner)?.delete(block);
+      if (this.damagedMaps.get(owner)?.size === 0) this.damagedMaps.delete(owner);
+    }
   }
 
   /** The damaged inodes that nothing has replaced so far. An overwritten table has thousands, so neighbours are read at one go. */

@@ -90,6 +90,8 @@ export const ALLOWED = {
     check === "files" &&
     subject !== "lost" &&
     (isOursIntact || (isOursInPlace && file.path.startsWith("/lost+found/"))),
+  "mode-unproven": ({ check, file, isOursStricter }, { ours }) =>
+    check === "files" && isOursStricter && ours.questions.has(`modeUnproven yes ${file.inode}`),
   "metadata-copy": ({ check, subject, file }, { ours }) =>
     check === "files" &&
     subject === "changed" &&

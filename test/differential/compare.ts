@@ -61,6 +61,7 @@ function* fileDifferences(theirs, ours, original) {
       isOursInPlace: twins.some(
         (twin) => contentsOf(twin) === contentsOf(file) && !twin.path.startsWith("/lost+found/"),
       ),
+      isOursStricter: atPath !== undefined && lineOf(atPath) === lineOf({ ...file, mode: file.mode & atPath.mode }),
       isOursIntact: (atPath ? [atPath] : twins).some((twin) => soundLines.has(lineOf(twin))),
     };
   }

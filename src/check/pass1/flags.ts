@@ -1,5 +1,6 @@
 /** The flags that say how to read the rest of an inode. */
-import { pass1 } from "../../../problems/index.js";
+import { pass1, safeguards } from "../../../problems/index.js";
+import { isZero } from "../../format/bytes.js";
 import { ExtentNode } from "../../format/extent-node.js";
 import { Feature } from "../../format/features.js";
 import { FileType, InodeFlag } from "../../format/inode-flags.js";
@@ -9,6 +10,17 @@ import { resetMap } from "../../fs/inodes.js";
 import type { InodeScan } from "./scan.js";
 
 const BOTH_FLAGS = InodeFlag.extents | InodeFlag.inlineData;
+
+/** Without the flag, the data would be read as pointers. Linux removes the attribute when a file outgrows its inode. */
+export function checkInlineFlagIsSet(scan: InodeScan, inode: Inode): void {
+  const { fs } = scan;
+  if (inode.has(BOTH_FLAGS) || !fs.has(Feature.inlineData) || !(inode.isRegular || inode.isDirectory)) return;
+  const hasNoBlocks = fs.sectorsOf(inode) === Number(fs.attributeBlockOf(inode) !== 0) * fs.sectorsPerCluster;
+  if (!hasNoBlocks || isZero(inode.map) || !readInlineTail(fs, inode) || inode.size > inlineSize(fs, inode)) return;
+  if (ExtentNode.rootOf(inode).headerIsValid || !scan.shouldFix(safeguards.inlineFlagMissing)) return;
+  inode.flags |= InodeFlag.inlineData;
+  scan.save();
+}
 
 /** Returns whether the inode is still there. */
 export function checkFormatFlags(scan: InodeScan, inode: Inode): boolean {

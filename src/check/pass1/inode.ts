@@ -15,7 +15,7 @@ import { Counter } from "../state/statistics.js";
 import { checkBlocks } from "./blocks.js";
 import { checkEncryption } from "./encryption.js";
 import { checkDisguisedDirectory, isValidSpecialFile, isValidSymlink } from "./file-kinds.js";
-import { checkFormatFlags } from "./flags.js";
+import { checkFormatFlags, checkInlineFlagIsSet } from "./flags.js";
 import { checkHiddenInode, checkRoot, isFreeDespitePointer } from "./reserved.js";
 import type { InodeScan } from "./scan.js";
 import { checkStrayPointers } from "./stray-pointers.js";
@@ -36,6 +36,7 @@ export function checkInode(scan: InodeScan, inode: Inode): number {
   const isGarbage = scan.garbage.offerToDelete(inode, hasValidChecksum);
   if (!isGarbage && inode.linkCount > 0 && (inode.number > scan.lastHidden || !fs.isHiddenInode(inode.number))) {
     if (!hasValidChecksum) scan.unproven.checkMode(inode);
+    checkInlineFlagIsSet(scan, inode);
     checkStrayPointers(scan, inode);
     if (!hasValidChecksum) scan.unproven.checkPointers(inode);
   }

@@ -6,6 +6,7 @@ import { plainResizeMap } from "../../fs/resize-inode.js";
 import { Counter } from "../state/statistics.js";
 import { maxDirectoryBlocks } from "./blocks.js";
 import type { InodeScan } from "./scan.js";
+import { StrayIndirectPointers } from "./stray-pointers.js";
 import { Note } from "./tally.js";
 
 /** After this many impossible pointers, and each as many again, the whole file is put in question. */
@@ -17,12 +18,14 @@ export class PointerChecker implements PointerVisitor {
   private readonly walker: BlockMapWalker;
   /** Without huge_file, a file's block count has 32 bits of sectors. */
   private readonly maxClusters: number;
+  private readonly strays: StrayIndirectPointers;
   private impossible = 0;
   private isQuiet = false;
   private touchesMetadata = false;
 
   constructor(private readonly scan: InodeScan) {
     this.walker = new BlockMapWalker(scan.fs);
+    this.strays = new StrayIndirectPointers(scan);
     this.maxClusters = scan.fs.has(Feature.hugeFiles) ? Infinity : 2 ** 41 / scan.fs.blockSize;
   }
 
@@ -42,6 +45,7 @@ export class PointerChecker implements PointerVisitor {
   visit(block: number, logical: number, level: number, parent: number): number {
     const { scan } = this;
     const { inode, blocks } = scan;
+    if (parent !== 0 && !this.touchesMetadata && this.strays.offerToDrop(block, logical, level)) return 0;
     const problem = this.problemWith(block, logical, level);
     if (problem) return this.handle(problem, block, logical, level, parent);
     if (inode.number === ReservedInode.resize) {

@@ -2,36 +2,88 @@
 import { safeguards } from "../../../problems/index.js";
 import { ExtentNode } from "../../format/extent-node.js";
 import { InodeFlag } from "../../format/inode-flags.js";
-import type { Inode } from "../../format/inode.js";
-import { DIRECT_POINTERS } from "../../fs/block-map.js";
+import { type Inode, SECTOR_SIZE } from "../../format/inode.js";
+import { DIRECT_POINTERS, walkBlockMap } from "../../fs/block-map.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import { isSoundMapBlock } from "../../fs/sound-blocks.js";
 import { blockCountAgrees } from "../../fs/visit-blocks.js";
 import { type OwnPointer, ownPointersOf, shortenPointers } from "./own-pointers.js";
 import type { InodeScan } from "./scan.js";
 
-export function checkStrayPointers(scan: InodeScan, inode: Inode): void {
-  const { fs } = scan;
-  // An extent past the end is kept, as e2fsck does: it is never read as a map.
-  if (
-    !inode.mapsBlocks ||
-    inode.isShortSymlink ||
-    inode.has(InodeFlag.extents) ||
-    ExtentNode.rootOf(inode).headerIsValid
-  )
-    return;
-  const end = Math.ceil(inode.size / fs.blockSize);
-  const pointers = ownPointersOf(fs, inode);
-  const pastEnd = pointers.filter(({ logical }) => logical >= end);
-  // One that leads outside the file system has a rule of its own, but that is too late for a link.
-  const canHarm = ({ start, slot }: OwnPointer): boolean =>
-    inode.isSymlink ||
-    (fs.geometry.holdsBlock(start) &&
-      (slot >= DIRECT_POINTERS || !pointers.some((other) => other.start === start && other.logical < end)));
-  const first = pastEnd.find(canHarm);
-  if (!first) return;
-  const dropped = pastEnd.map((pointer) => ({ ...pointer, count: 0 }));
+function hasBlockMap(inode: Inode): boolean {
+  if (!inode.mapsBlocks || inode.isShortSymlink) return false;
+  return !inode.has(InodeFlag.extents) && !ExtentNode.rootOf(inode).headerIsValid;
+}
+
+function endOf({ blockSize }: FileSystem, inode: Inode): number {
+  return Math.ceil(inode.size / blockSize);
+}
+
+/** Returns whether they were dropped. */
+function offerToDrop(scan: InodeScan, inode: Inode, pointers: readonly OwnPointer[], block: number): boolean {
+  const dropped = pointers.map((pointer) => ({ ...pointer, count: 0 }));
   const trial = inode.copy();
   shortenPointers(trial, dropped);
-  if (!blockCountAgrees(fs, trial) || !scan.shouldFix(safeguards.strayPointer, { block: first.start })) return;
+  if (!blockCountAgrees(scan.fs, trial) || !scan.shouldFix(safeguards.strayPointer, { block })) return false;
   shortenPointers(inode, dropped);
   scan.save();
+  return true;
+}
+
+/** For the pointers in the inode itself. An extent past the end is kept, as e2fsck does: it is never read as a map. */
+export function checkStrayPointers(scan: InodeScan, inode: Inode): void {
+  const { fs } = scan;
+  if (!hasBlockMap(inode)) return;
+  const end = endOf(fs, inode);
+  const pointers = ownPointersOf(fs, inode);
+  const pastEnd = pointers.filter(({ logical }) => logical >= end);
+  const repeats = ({ start }: OwnPointer): boolean =>
+    pointers.some((other) => other.start === start && other.logical < end);
+  const goesOn = ({ start, slot }: OwnPointer): boolean =>
+    pointers.some((other) => other.slot === slot - 1 && other.start === start - 1) &&
+    !scan.unproven.isClaimedTwice(start);
+  const isOwnBlock = (each: OwnPointer): boolean => each.slot < DIRECT_POINTERS && (repeats(each) || goesOn(each));
+  // One that leads outside the file system has a rule of its own, but that is too late for a link.
+  const first = pastEnd.find((each) => inode.isSymlink || (fs.geometry.holdsBlock(each.start) && !isOwnBlock(each)));
+  if (first) return void offerToDrop(scan, inode, pastEnd, first.start);
+  // In a sparse file the size allows an indirect block anywhere, so its contents must speak against it instead.
+  const isSparse = fs.sectorsOf(inode) * SECTOR_SIZE < inode.size;
+  const isNoMap = ({ slot, start }: OwnPointer): boolean =>
+    slot >= DIRECT_POINTERS && fs.geometry.holdsBlock(start) && !isSoundMapBlock(fs, inode, fs.readBlocks(start));
+  for (const pointer of isSparse ? pointers.filter(isNoMap) : []) offerToDrop(scan, inode, [pointer], pointer.start);
+}
+
+/** Whether the block count is that of the blocks before the end, and of the indirect blocks that lead to those. */
+function countStopsAtEnd(fs: FileSystem, inode: Inode): boolean {
+  const end = endOf(fs, inode);
+  let blocks = Number(fs.attributeBlockOf(inode) !== 0);
+  walkBlockMap(fs, inode, (block, logical) => {
+    blocks += Number(logical < end);
+    return block;
+  });
+  return blocks * fs.sectorsPerCluster === fs.sectorsOf(inode);
+}
+
+/**
+ * For the pointers in indirect blocks. Without a journal, those may reach the disk before the inode that counts them, so
+ * one is stray only if it leads to another file's block, or to an indirect block that is none.
+ */
+export class StrayIndirectPointers {
+  private inode = 0;
+  private isRefuted = false;
+
+  constructor(private readonly scan: InodeScan) {}
+
+  /** Returns whether to drop the pointer. */
+  offerToDrop(block: number, logical: number, level: number): boolean {
+    const { scan } = this;
+    const { fs, inode } = scan;
+    if (logical < endOf(fs, inode) || !fs.geometry.holdsBlock(block) || fs.isHiddenInode(inode.number)) return false;
+    if (this.inode !== inode.number) this.isRefuted = countStopsAtEnd(fs, inode);
+    this.inode = inode.number;
+    if (!this.isRefuted || !scan.reporter.expectLoss()) return false;
+    const isHarmful =
+      (level > 0 && !isSoundMapBlock(fs, inode, fs.readBlocks(block))) || scan.unproven.isClaimedTwice(block);
+    return isHarmful && scan.shouldFix(safeguards.strayPointer, { block });
+  }
 }

@@ -16,13 +16,20 @@ import { isDamagedElsewhere, OtherSeeds } from "./mismatch.js";
 import { type OwnPointer, ownPointersOf, pointersIn, shortenEntries, shortenPointers } from "./own-pointers.js";
 import type { InodeScan } from "./scan.js";
 
-function clustersOfSoundInodes(fs: FileSystem): BitSet {
-  const clusters = new BitSet();
+interface SoundClusters {
+  readonly all: BitSet;
+  /** Those that two pointers lead to. */
+  readonly repeated: BitSet;
+}
+
+function clustersOfSoundInodes(fs: FileSystem): SoundClusters {
+  const all = new BitSet();
+  const repeated = new BitSet();
   for (const inode of linkedInodes(fs)) {
     if (inode.number === ReservedInode.resize || !fs.inodeChecksumIsValid(inode)) continue;
-    tolerantly(() => visitSoundPart(fs, inode, (range) => claim(fs, clusters, range)));
+    tolerantly(() => visitSoundPart(fs, inode, (range) => claim(fs, all, range, repeated)));
   }
-  return clusters;
+  return { all, repeated };
 }
 
 export class UnprovenInodes {
@@ -30,7 +37,7 @@ export class UnprovenInodes {
   lastShortened = 0;
   private readonly otherSeeds: OtherSeeds;
   /** Gathered at the first such inode that has blocks, before the repair gives any of them a right checksum. */
-  private soundClusters: BitSet | undefined;
+  private soundClusters: SoundClusters | undefined;
 
   constructor(private readonly scan: InodeScan) {
     this.otherSeeds = new OtherSeeds(scan.fs);
@@ -71,6 +78,15 @@ export class UnprovenInodes {
     return true;
   }
 
+  isClaimedTwice(block: number): boolean {
+    return this.sound.repeated.has(this.scan.fs.geometry.clusterOf(block));
+  }
+
+  private get sound(): SoundClusters {
+    const { fs, reporter } = this.scan;
+    return (this.soundClusters ??= reporter.lookUp(() => clustersOfSoundInodes(fs)));
+  }
+
   private agreesToDrop([{ start, count }]: readonly OwnPointer[]): boolean {
     const isAgreed = this.scan.shouldFix(safeguards.blocksOfSoundFile, { block: start + count });
     if (isAgreed) this.lastShortened = this.scan.inode.number;
@@ -79,13 +95,11 @@ export class UnprovenInodes {
 
   /** The part of a pointer's run before the first block that a sound inode has. Nothing, if there is no such block. */
   private upToSoundBlock(pointer: OwnPointer): OwnPointer | undefined {
-    const { fs, reporter } = this.scan;
-    const { geometry } = fs;
+    const { geometry } = this.scan.fs;
     const { start, count } = pointer;
     if (count === 0 || !geometry.holdsBlock(start)) return undefined;
-    this.soundClusters ??= reporter.lookUp(() => clustersOfSoundInodes(fs));
     const end = geometry.clusterOf(start + count - 1) + 1;
-    const cluster = this.soundClusters.find(geometry.clusterOf(start), end, true);
+    const cluster = this.sound.all.find(geometry.clusterOf(start), end, true);
     return cluster < end
       ? { ...pointer, count: Math.max(0, geometry.firstBlockOfCluster(cluster) - start) }
       : undefined;

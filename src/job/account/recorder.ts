@@ -91,6 +91,7 @@ export class AccountRecorder {
     if (event.type === "finding") this.noteFinding(event.finding.problem, event.finding.values, event.answer);
     else if (event.type === "restored") this.noteRestoration(event.restoration);
     else if (event.type === "evidence") this.salvaged.addEvidence(event);
+    else if (event.type === "namesRemoved") this.notes.directories.add(event.directory);
   }
 
   noteSeries({ series, answer }: SeriesEvent): void {

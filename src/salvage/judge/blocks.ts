@@ -13,7 +13,6 @@ import type { CandidateOf, DamagedBlock } from "../candidate.js";
 import { countNames } from "../entries.js";
 import { ATTRIBUTE_CHECKSUM, extentTailOf } from "../sources/seals.js";
 import type { SalvageState } from "../state.js";
-import { claimMap } from "../survey.js";
 import { existedAt, isUnchangedSince, usableEntries } from "./old-entries.js";
 import { areAliases, type Ruling } from "./ruling.js";
 
@@ -40,6 +39,14 @@ function isReplaceable({ fs, contested, damagedBlocks }: SalvageState, { block }
   return damagedBlocks.has(block) && !contested.has(fs.geometry.clusterOf(block));
 }
 
+/** What lies further down is claimed later, in one walk for all of a file's restored blocks. */
+function claimTargets(state: SalvageState, owner: number, bytes: Uint8Array): void {
+  const { fs } = state;
+  for (const range of targetsOf(bytes, fs.readInode(owner).has(InodeFlag.extents)))
+    if (fs.geometry.holdsBlock(range.start)) state.claim(range);
+  state.mendedMaps.add(owner);
+}
+
 function rulingOn(
   state: SalvageState,
   damaged: DamagedBlock,
@@ -62,7 +69,7 @@ function rulingOn(
       return { isTied: true, isNewest: isNewest() };
     },
     settle() {
-      if (structure === "mapBlock") claimMap(state, fs.readInode(owners[0]));
+      if (structure === "mapBlock") claimTargets(state, owners[0], bytes);
       if (structure === "directoryBlock") countNames(state, owners[0], bytes);
     },
   };
@@ -148,6 +155,7 @@ function* weighMapBlock(state: SalvageState, candidate: LoggedBlockCandidate): G
   // A copy that no checksum covers may itself be damaged, which the block count shows once the whole map is back.
   const isCovered = (hasExtents && fs.hasChecksums) || history?.journal.superblock.hasChecksums;
   const lacksOthers = (): boolean =>
+    (state.damagedMaps.get(inode.number)?.size ?? 0) > 1 ||
     new Mapping(fs, inode).treeBlocks.some((block) => !isSoundMapBlock(fs, inode, fs.readBlocks(block)));
   const isNewest = (): boolean =>
     writer === "nothing" && !copy.isPartial && (isCovered || lacksOthers() || blockCountAgrees(fs, inode));

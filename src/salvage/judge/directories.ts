@@ -23,6 +23,8 @@ interface Claimant extends FoundDirectory {
   readonly isWhereLogged: boolean;
   /** How many files that survive, and lack a name, it lists. */
   readonly survivors: number;
+  /** How well it agrees with the other blocks that were in use. It tells a directory from its like in an image file. */
+  readonly fit: number;
 }
 
 class DirectoryFinds {
@@ -32,6 +34,9 @@ class DirectoryFinds {
   private readonly heads: readonly DirectoryHead[];
   private readonly headsByInode: ReadonlyMap<number, DirectoryHead[]>;
   private readonly isOneLost: boolean;
+  private ancestors: Set<number> | undefined;
+  /** Pairs of an inode and a directory that lists it, by the inode. */
+  private listers: ReadonlyMap<number, number[][]> | undefined;
 
   constructor(
     private readonly state: SalvageState,
@@ -39,19 +44,22 @@ class DirectoryFinds {
   ) {
     const leaves = finds.leaves.filter((leaf) => this.isUnclaimed(leaf));
     this.leavesBySeed = groupBy(leaves, ({ seed }) => seed);
-    this.leavesByParent = groupBy(this.leavesBySeed.get(undefined) ?? [], (leaf) => this.parentShownBy(leaf));
+    this.leavesByParent = groupBy(this.leavesBySeed.get(undefined) ?? [], (leaf) => this.parentShownBy(leaf.entries));
     this.heads = finds.heads.filter((head) => this.isWanted(head));
     this.headsByInode = groupBy(this.heads, ({ inode }) => inode);
     this.isOneLost = this.heads.length === 1 && isOnlyDamagedDirectory(state, this.heads[0].inode);
   }
 
-  /** For each missing inode, the first blocks that can be its own. */
-  claimants(): Claimant[][] {
-    const claimants = this.heads.flatMap((head) => this.weigh(head) ?? []);
-    return [...groupBy(claimants, ({ head }) => head.inode).values()];
+  get inodes(): Iterable<number> {
+    return this.headsByInode.keys();
   }
 
-  weigh(head: DirectoryHead): Claimant | undefined {
+  /** The first blocks that can be a missing inode's own. */
+  claimantsOf(inode: number): Claimant[] {
+    return (this.headsByInode.get(inode) ?? []).flatMap((head) => this.weigh(head) ?? []);
+  }
+
+  private weigh(head: DirectoryHead): Claimant | undefined {
     const { state } = this;
     const logged = this.finds.loggedInodes.get(head.seed ?? head.inode);
     const isSealedByLogged = head.seed !== undefined && logged !== undefined;
@@ -71,7 +79,19 @@ class DirectoryFinds {
     if (!isTied) return undefined;
     const live = logged?.isDirectory && logged.linkCount > 0 ? logged : undefined;
     const isWhereLogged = live !== undefined && new Mapping(state.fs, live).lookup(0) === head.block;
-    return { head, leaves, logged: live, isNamed, hasKnownSeed, isWhereLogged, survivors };
+    return { head, leaves, logged: live, isNamed, hasKnownSeed, isWhereLogged, survivors, fit: this.fitOf(head) };
+  }
+
+  /** Each subdirectory that leads to a survivor speaks for it, and each file that another directory lists too against it. */
+  private fitOf({ inode: own, entries }: DirectoryHead): number {
+    if (this.finds.images.length === 0) return 0;
+    const listers = (this.listers ??= groupBy(
+      this.heads.flatMap((head) => (head.wasInUse ? head.entries.map(({ inode }) => [inode, head.inode]) : [])),
+      ([inode]) => inode,
+    ));
+    const ancestors = (this.ancestors ??= this.findAncestors());
+    const isDisputed = ({ inode }: Entry): boolean => listers.get(inode)?.some(([, other]) => other !== own) === true;
+    return entries.reduce((fit, entry) => fit + (ancestors.has(entry.inode) ? 1 : -Number(isDisputed(entry))), 0);
   }
 
   private isTied(
@@ -80,26 +100,38 @@ class DirectoryFinds {
     entries: readonly Entry[],
   ): boolean {
     const { isNamed, hasKnownSeed, survivors } = facts;
+    // In an image, numbers and types agree with ours by chance. A subdirectory that points back hardly does.
+    if (!hasKnownSeed && this.mayLieInImage(head) && this.parentShownBy(entries) !== head.inode) return false;
     if (!isNamed) return head.wasInUse && (survivors > 0 || (hasKnownSeed && entries.length > 0));
     if (hasKnownSeed || survivors > 0) return true;
     if (head.inode === ReservedInode.root) return head.seed === undefined;
     // Without a bitmap, both the block and the entry for it in a directory that is not proven may be left over.
-    return head.wasInUse || !this.state.unprovenDirectories.has(head.parent) || this.leadsToSurvivor(head);
+    return (
+      head.wasInUse ||
+      !this.state.unprovenDirectories.has(head.parent) ||
+      (this.ancestors ??= this.findAncestors()).has(head.inode)
+    );
   }
 
-  private leadsToSurvivor(top: DirectoryHead): boolean {
-    const below = new Set([top]);
-    for (const head of below) {
-      const { entries } = head;
-      const listed =
-        head.seed === undefined
-          ? entries
-          : [head, ...(this.leavesBySeed.get(head.seed) ?? [])].flatMap((each) => each.entries);
-      if (listed.some(({ inode }) => this.state.states.lacksName(inode))) return true;
-      for (const { inode } of listed)
-        for (const child of this.headsByInode.get(inode) ?? []) if (child.parent === head.inode) below.add(child);
-    }
-    return false;
+  /** The directories that list a survivor, and those above them. */
+  private findAncestors(): Set<number> {
+    const listsSurvivor = ({ entries }: DirectoryFragment): boolean =>
+      entries.some(({ inode }) => this.state.states.lacksName(inode));
+    const sealedLeaves = ({ seed }: DirectoryHead): DirectoryFragment[] =>
+      seed === undefined ? [] : (this.leavesBySeed.get(seed) ?? []);
+    const holders = this.heads.filter((head) => [head, ...sealedLeaves(head)].some(listsSurvivor));
+    const ancestors = new Set(holders.map(({ inode }) => inode));
+    for (const inode of ancestors) for (const { parent } of this.headsByInode.get(inode) ?? []) ancestors.add(parent);
+    return ancestors;
+  }
+
+  /** A file's later pieces may lie some way off. */
+  private mayLieInImage({ block, inode }: DirectoryHead): boolean {
+    const { blocksPerGroup } = this.state.fs.geometry;
+    return this.finds.images.some(
+      ({ start, count, inodeCount }) =>
+        inode <= inodeCount && block > start && block < start + 2 * count + blocksPerGroup,
+    );
   }
 
   private isUnclaimed({ block }: DirectoryFragment): boolean {
@@ -139,7 +171,7 @@ class DirectoryFinds {
     );
   }
 
-  private parentShownBy({ entries }: DirectoryFragment): number {
+  private parentShownBy(entries: readonly Entry[]): number {
     const { fs, states } = this.state;
     const child = entries.find(({ inode }) => states.isLive(inode) && states.typeOf(inode) === FileType.directory);
     return child ? Directory.open(fs, child.inode).parent : 0;
@@ -181,13 +213,18 @@ function strengthOf({ head, hasKnownSeed, isWhereLogged }: Claimant): number {
   return 4 * Number(head.wasInUse) + 2 * Number(hasKnownSeed) + Number(isWhereLogged);
 }
 
+function byEvidence(one: Claimant, other: Claimant): number {
+  return strengthOf(other) - strengthOf(one) || other.fit - one.fit || other.survivors - one.survivors;
+}
+
 /** Of several first blocks for one inode, the one that the evidence prefers. Being as good as another is not enough. */
 function choose(rivals: readonly Claimant[]): Claimant | undefined {
-  const [best, ...others] = rivals.toSorted(
-    (one, other) => strengthOf(other) - strengthOf(one) || other.survivors - one.survivors,
-  );
+  const [best, ...others] = rivals.toSorted(byEvidence);
   const yields = (other: Claimant): boolean =>
-    strengthOf(other) < strengthOf(best) || areVersions(best, other) || (other.survivors === 0 && best.survivors > 0);
+    strengthOf(other) < strengthOf(best) ||
+    other.fit < best.fit ||
+    areVersions(best, other) ||
+    (other.survivors === 0 && best.survivors > 0);
   return others.every(yields) ? best : undefined;
 }
 
@@ -201,17 +238,25 @@ const TIERS: readonly ((rivals: readonly Claimant[]) => boolean)[] = [
 /** Rules on the first tier that has anything to admit. The source is heard again for the rest. */
 export function* weighDirectories(state: SalvageState, finds: Finds): Generator<Ruling> {
   const found = new DirectoryFinds(state, finds);
-  const most = (rivals: readonly Claimant[]): number => Math.max(...rivals.map(({ survivors }) => survivors));
-  const claimants = found
-    .claimants()
-    .sort((one, other) => strengthOf(other[0]) - strengthOf(one[0]) || most(other) - most(one));
   const nodes = groupBy(finds.nodes, ({ seed }) => seed);
+  const bestOf = (inode: number): Claimant[] => found.claimantsOf(inode).sort(byEvidence).slice(0, 1);
+  const inodes = [...found.inodes]
+    .flatMap(bestOf)
+    .sort(byEvidence)
+    .map(({ head }) => head.inode);
   const { length } = state.restorations;
   for (const isInTier of TIERS) {
-    for (const rivals of state.restorations.length === length ? claimants.filter(isInTier) : []) {
-      const chosen = choose(rivals.flatMap(({ head }) => found.weigh(head) ?? []));
+    const waiting = state.restorations.length === length ? [...inodes] : [];
+    for (const inode of waiting) {
+      const rivals = found.claimantsOf(inode);
+      const chosen = rivals.length > 0 && isInTier(rivals) ? choose(rivals) : undefined;
       const ruling = chosen && rulingOnDirectory(state, chosen, nodes.get(chosen.head.seed) ?? []);
-      if (ruling) yield ruling;
+      if (!chosen || !ruling) continue;
+      yield ruling;
+      if (state.states.isMissing(inode)) continue;
+      // It may be what ties those above and below it.
+      for (const { entries } of [chosen.head, ...chosen.leaves]) for (const entry of entries) waiting.push(entry.inode);
+      waiting.push(chosen.head.parent);
     }
   }
 }

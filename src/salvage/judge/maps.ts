@@ -122,7 +122,7 @@ export function* weighMaps(state: SalvageState, finds: Finds): Generator<Ruling>
   const nodes = orphansBySeed(state, finds.nodes);
   const heads = orphansBySeed(state, finds.heads);
   const leaves = orphansBySeed(state, finds.leaves);
-  for (const number of fs.hasChecksums ? state.inodesWithDamagedMaps() : []) {
+  for (const number of fs.hasChecksums ? [...state.damagedMaps.keys()] : []) {
     const inode = fs.readInode(number);
     if (!inode.has(InodeFlag.extents)) continue;
     const seed = inode.checksumSeed(fs.checksumSeed);

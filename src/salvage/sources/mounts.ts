@@ -50,8 +50,8 @@ function isLastMountLogged(
   const wasMountedAt = own.superblock.time("mountTime");
   // A check sets the count to zero.
   if (wasMountedAt === mountedAt && [0, own.superblock.mountCount].includes(superblock.mountCount)) return true;
-  // Going from read-only to writable counts as a mount too, and the log then goes on.
-  return wasMountedAt <= mountedAt && own.transaction !== last;
+  // Going from read-only to writable counts as a mount too, but then the log goes on.
+  return own.transaction !== last && wasMountedAt <= mountedAt && mountedAt + 1 <= last.time;
 }
 
 /** Linux only ever grows a file system, and moves nothing. Nor does a tool, while the descriptors fit in their room. */
@@ -109,5 +109,8 @@ export function mountHistoryOf(fs: FileSystem, history: JournalHistory): MountHi
   // Where the last mount has left no record, one that is not in the log may have come between it and the first that has.
   const isTied = fs.isFromBackup || records.at(0)?.mountsAgo === 0;
   const known = isTied ? accountedFor : 1;
-  return { accountedFor: isLastLogged ? known : 0, bypassedFrom, resizedFrom: findResize(fs, copies) };
+  // Within one second, only the count can tell the last mount from one that came before it.
+  const isInDoubt =
+    standsForLast && known === 1 && fs.superblock.mountCount > 1 && fs.superblock.time("mountTime") + 1 > last.time;
+  return { accountedFor: isLastLogged && !isInDoubt ? known : 0, bypassedFrom, resizedFrom: findResize(fs, copies) };
 }

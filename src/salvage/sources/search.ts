@@ -18,7 +18,7 @@ import {
 import { findBit, testBit } from "../../fs/bits.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { isWellFormed } from "../../fs/sound-blocks.js";
-import { Finds, type Fragment } from "../candidate.js";
+import { Finds, type Fragment, type StoredImage } from "../candidate.js";
 import { recordsIn } from "../entries.js";
 import type { SalvageState } from "../state.js";
 import { isIntact } from "../survey.js";
@@ -67,13 +67,13 @@ function classify(fs: FileSystem, finds: Finds, bytes: Uint8Array, place: Omit<F
 }
 
 /** The blocks that a file system in a file would fill, if this block has its superblock. */
-function imageAt({ blockSize }: FileSystem, bytes: Uint8Array, block: number): BlockRange | undefined {
+function imageAt({ blockSize }: FileSystem, bytes: Uint8Array, block: number): StoredImage | undefined {
   const offset = SUPERBLOCK_OFFSET % blockSize;
   const magic = offset + SUPERBLOCK_FIELDS.magic[0];
   if ((bytes[magic] | (bytes[magic + 1] << 8)) !== SUPERBLOCK_MAGIC) return undefined;
   const superblock = new Superblock(bytes.subarray(offset, offset + SUPERBLOCK_SIZE));
   if (superblock.groupNumber !== 0 || findImpossibleField(superblock)) return undefined;
-  return { start: block, count: Math.ceil(superblock.byteCount / blockSize) };
+  return { start: block, count: Math.ceil(superblock.byteCount / blockSize), inodeCount: superblock.inodeCount };
 }
 
 /** The runs of a group that nothing claims, and that its bitmap, if there is one, marks as used. */
@@ -106,7 +106,7 @@ function groupsWithLosses(state: SalvageState): number[] {
   const lost = [ReservedInode.root, ...state.danglingNames.keys(), ...state.damagedInodes].filter((inode) =>
     states.isMissing(inode),
   );
-  const groups = new Set([...lost, ...state.inodesWithDamagedMaps()].map((inode) => geometry.groupOfInode(inode)));
+  const groups = new Set([...lost, ...state.damagedMaps.keys()].map((inode) => geometry.groupOfInode(inode)));
   for (let group = 0; group < geometry.groupCount; group++) {
     const { first, end } = state.inodesOf(group);
     let inode = states.firstMissing(Math.max(first, geometry.firstInode), end);

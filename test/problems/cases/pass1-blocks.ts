@@ -187,10 +187,10 @@ export const PASS1_BLOCKS = [
     refuse: ["blockOutside", "blocksOutside"],
     endsWith: 12,
   }),
-  when("symlinkTooBig fileTooBig", "ext2", `sif /long block[1] ${FREE_BLOCK}`),
+  when("symlinkTooBig fileTooBig", "ext2", `sif /long block[1] ${FREE_BLOCK}; sif /long blocks 4`),
   when("directoryTooBig", "ext2 ext4", "bmap -a /dir 3000000"),
   when("regularFileTooBig", OVER_2_TIB, growPastLimit, { harms: ["/huge"] }),
-  when("treeOnMetadata", "ext2", (disk) => `sif /file block[IND] ${disk.group(2).inodeTable}`),
+  when("treeOnMetadata", "ext2", (disk) => `sif /file block[IND] ${disk.group(2).inodeTable}; sif /file blocks 8`),
   when("blockMapWithClusters", "bigalloc", toBlockMap("/file")),
   when("clusterMisaligned", "bigalloc", rootExtent("/file", { logical: 1 }), FILE),
 

@@ -1,5 +1,7 @@
 import { expect } from "vitest";
+import { InodeFlag } from "../../../src/format/inode-flags.js";
 import { when } from "../support/case.js";
+import { flags } from "../support/disk.js";
 
 const OURS = { unlikeE2fsck: "the rule is ours" };
 
@@ -59,6 +61,25 @@ export const SAFEGUARDS = [
     },
     { ...OURS, about: "in a leaf", harms: ["/sparse"], after: (disk) => expect(disk.block("/sparse")).toBe(0) },
   ),
+  ...["/dir/sub", "/dir/other"].map((file) =>
+    when("inlineFlagMissing", "inline", flags(file, 0, InodeFlag.inlineData), { ...OURS, about: file }),
+  ),
+  when(
+    "strayPointer",
+    "ext2",
+    (disk) => {
+      const [indirect] = disk.mapping("/big").treeBlocks;
+      const pointer = Uint32Array.of(disk.block("/file"));
+      disk.editBlock(indirect, (bytes) => bytes.set(new Uint8Array(pointer.buffer), 400));
+    },
+    { ...OURS, about: "in an indirect block" },
+  ),
+  when("strayPointer", "ext2", (disk) => `sif /file size 900000; sif /file block[DIND] ${disk.block("/big", 2)}`, {
+    ...OURS,
+    about: "in a hole",
+    harms: ["/file"],
+    after: (disk) => expect(disk.mapping("/file").blockCount).toBe(3),
+  }),
   ...["/dir", "/file", "/long"].flatMap((file) =>
     ["5", "IND", "DIND", "TIND"].map((pointer) =>
       when("strayPointer", "ext2", (disk) => `sif ${file} block[${pointer}] ${disk.block("/big", 2)}`, {
