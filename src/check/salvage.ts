@@ -47,6 +47,7 @@ async function plan(context: Context): Promise<SalvagePlan> {
   const steps = planSalvage(fs, {
     journalOn: (draft) => oldJournalOf(context, draft),
     replayedUpTo: check.replayedUpTo,
+    foundTimes: check.foundTimes,
     unread,
     foresight,
   });

@@ -18,6 +18,8 @@ export interface SalvageInputs {
   readonly journalOn: (draft: FileSystem) => Journal | undefined;
   /** Where its log ended, if this run has replayed it. */
   readonly replayedUpTo?: number;
+  /** What the superblock said before a check with a slow clock corrected it. The log's times go by the same clock as these. */
+  readonly foundTimes: ReadonlyMap<"mountTime" | "writeTime", number>;
   /** What was never copied to this device. */
   readonly unread?: RangeList;
   readonly foresight?: Foresight;
@@ -58,6 +60,7 @@ function* readHistory(state: SalvageState, { journalOn, replayedUpTo }: SalvageI
 export function* planSalvage(fs: FileSystem, inputs: SalvageInputs): Steps<SalvagePlan> {
   const { unread, foresight = new Foresight(fs) } = inputs;
   const state = new SalvageState(fs, unread, foresight);
+  for (const [name, time] of inputs.foundTimes) state.fs.superblock.setTime(name, time);
   yield* surveyInodes(state);
   state.unreadRuns = foresight.countNames();
   for (const directory of state.unreadRuns.keys()) state.unreadDirectories.push(directory);

@@ -1,11 +1,14 @@
 /** What each grade promises: rights, places, and the evidence that is refused. */
+import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { source, times } from "../problems/support/bases.js";
 import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
 import { MADE_AT, mkfs } from "../problems/support/tools.js";
+import { scratchFile } from "../support/files.js";
 import { EXT4, logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
 
 const LETTER = "/home/ann/letter";
+const COMMIT_SECONDS_LOW = 0x34;
 const tableOf = (image, file) => withDisk(image, (disk) => disk.tableBlock(file));
 const numberOf = (image, file) => withDisk(image, (disk) => disk.number(file));
 const rightsOf = (image, file) =>
@@ -38,12 +41,38 @@ describe("the mode and owner of an inode from the journal", () => {
     expect([rightsOf(copy, LETTER), standingOf(LETTER)]).toEqual(["4755 1000:100", ["journal", !isCheckedSince]]);
   });
 
+  it("are kept where the clock is behind the last mount", async () => {
+    const image = await populated();
+    await applySteps(image, `sif ${LETTER} uid 1000`);
+    withDisk(image, ({ superblock }) => superblock.setTime("mountTime", MADE_AT));
+    await logBlocks(image, [1, tableOf(image, LETTER)]);
+    wipeInode(image, LETTER);
+    const { copy, standingOf } = await repaired(image, { time: new Date(1000 * (MADE_AT - 3600)) });
+    expect([rightsOf(copy, LETTER), standingOf(LETTER)]).toEqual(["644 1000:0", ["journal", true]]);
+  });
+
   it.each(Object.keys(NOLOAD))("are withheld, and told, after a mount that left %s", async (trace) => {
     const { image, files } = await withLoggedLetter(NOLOAD[trace]);
     const { copy, restored } = await repaired(image);
     expect([rightsOf(copy, LETTER), filesOf(copy)]).toEqual(["600 0:0", files]);
     expect(restored).toMatchObject([{ path: LETTER, certain: false, likelyMode: "4755", likelyOwner: "1000:100" }]);
   });
+});
+
+it.each([
+  [1, "644 0:0"],
+  [2, "600 0:0"],
+])("after %i mount(s), the last in the second of the log's only commit, a file is %s", async (count, rights) => {
+  const image = await populated();
+  await logBlocks(image, [tableOf(image, LETTER)]);
+  const bytes = readFileSync(image);
+  const committedAt = bytes.readUInt32BE(bytes.indexOf("c03b399800000002", "hex") + COMMIT_SECONDS_LOW);
+  withDisk(image, ({ superblock }) => {
+    superblock.mountCount = count;
+    superblock.setTime("mountTime", committedAt);
+  });
+  wipeInode(image, LETTER);
+  expect(rightsOf((await repaired(image)).copy, LETTER)).toBe(rights);
 });
 
 describe("an online resize", () => {
@@ -155,6 +184,23 @@ describe.each(["-t ext4", "-t ext2"])("an image file, on %s,", (type) => {
     wipeInode(image, "/");
     expect((await repaired(image)).files()).toEqual(before);
   });
+});
+
+it("a directory is told from its like in a lost image file whose pieces lie out of order", async () => {
+  const fill = (folder, count) =>
+    `mkdir ${folder}; ${times(count, (index) => `write ${source(10 + count + index)} ${folder}/f${index}`)}`;
+  const master = await mkfs("-t ext2 -b 1024 -N 32 -O ^resize_inode", "256K");
+  await applySteps(master, fill("pub", 8));
+  const bytes = readFileSync(master);
+  const image = await mkfs("-t ext2 -b 1024 -I 256 -N 64", "4M");
+  await applySteps(image, `${fill("pub", 2)}; ${fill("priv", 5)}`);
+  const before = filesOf(image);
+  await applySteps(image, [
+    `write ${scratchFile("tail", bytes.subarray(2048))} tail`,
+    `write ${scratchFile("head", bytes.subarray(0, 2048))} head`,
+  ]);
+  for (const file of ["/head", "/tail", "/pub", "/priv", "/"]) wipeInode(image, file);
+  expect((await repaired(image)).files()).toEqual(before);
 });
 
 it.each(["0x80000", "0x10000000"])(

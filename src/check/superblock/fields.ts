@@ -130,8 +130,10 @@ export function checkTimes(context: Context): void {
   ] as const;
   for (const [name, far, near] of times) {
     const number = fs.superblock.time(name);
-    if (number > now && context.shouldFix(options.acceptTimeFudge && number <= now + DAY ? near : far, { number }))
-      fs.superblock.setTime(name, now);
+    const problem = options.acceptTimeFudge && number <= now + DAY ? near : far;
+    if (number <= now || !context.shouldFix(problem, { number })) continue;
+    context.check.foundTimes.set(name, number);
+    fs.superblock.setTime(name, now);
   }
 }
 
