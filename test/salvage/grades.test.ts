@@ -47,7 +47,7 @@ describe("the mode and owner of an inode from the journal", () => {
     withDisk(image, ({ superblock }) => superblock.setTime("mountTime", MADE_AT));
     await logBlocks(image, [1, tableOf(image, LETTER)]);
     wipeInode(image, LETTER);
-    const { copy, standingOf } = await repaired(image, { time: new Date(1000 * (MADE_AT - 3600)) });
+    const { copy, standingOf } = await repaired(image, { time: MADE_AT - 3600 });
     expect([rightsOf(copy, LETTER), standingOf(LETTER)]).toEqual(["644 1000:0", ["journal", true]]);
   });
 
