@@ -51,6 +51,8 @@ export class Check {
   oldJournal: { readonly inode: Inode } | { readonly external: Journal } | undefined;
   /** Where the journal's log ended, if this check has replayed it. */
   replayedUpTo: number | undefined;
+  /** The blocks that the replay has written. They are noted only if a rescue map may call them unread. */
+  readonly replayedBlocks = new Set<number>();
   /** The superblock's times that this check has set back, as they were. */
   readonly foundTimes = new Map<"mountTime" | "writeTime", number>();
   /** The inodes that a preen has brought back. */

@@ -10,7 +10,7 @@ import { SEARCH_LIMIT } from "../salvage/sources/search.js";
 import type { Context } from "./context.js";
 import { foresee } from "./foresight.js";
 import { PreenSalvage } from "./preen-salvage.js";
-import { oldJournalOf } from "./superblock/journal.js";
+import { hasOldLog, oldJournalOf } from "./superblock/journal.js";
 import type { PatientDevice } from "./unreadable/patient-device.js";
 
 /** The pass that the search's progress is reported under, as that of a search for bad blocks is. */
@@ -38,14 +38,23 @@ export function isCheckedSince({ superblock }: FileSystem, mappedAt: number): bo
   return superblock.mountCount === 0 && superblock.time("checkTime") > mappedAt;
 }
 
+function stillUnread({ check, fs, options }: Context): RangeList | undefined {
+  if (!options.unread || isCheckedSince(fs, options.unread.mappedAt)) return undefined;
+  const replayed = Array.from(check.replayedBlocks, (block) => ({
+    offset: block * fs.blockSize,
+    length: fs.blockSize,
+  }));
+  return new RangeList(options.unread.spans).without(new RangeList(replayed));
+}
+
 /** A block that cannot be read is no cause for a question here: it counts as destroyed. */
 async function plan(context: Context): Promise<SalvagePlan> {
   const { check, fs, options } = context;
-  const unread =
-    options.unread && !isCheckedSince(fs, options.unread.mappedAt) ? new RangeList(options.unread.spans) : undefined;
+  const unread = stillUnread(context);
   const foresight = options.takesShortcuts && !unread ? await foresee(context) : undefined;
   const steps = planSalvage(fs, {
     journalOn: (draft) => oldJournalOf(context, draft),
+    hasLog: hasOldLog,
     replayedUpTo: check.replayedUpTo,
     foundTimes: check.foundTimes,
     unread,

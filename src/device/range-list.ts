@@ -22,6 +22,19 @@ export class RangeList {
     }
   }
 
+  without(other: RangeList): RangeList {
+    return new RangeList(
+      this.spans.flatMap(({ offset, length }) => {
+        const cuts = other.within(offset, length);
+        const starts = [offset, ...cuts.map((cut) => cut.offset + cut.length)];
+        return starts.map((start, index) => ({
+          offset: start,
+          length: (cuts.at(index)?.offset ?? offset + length) - start,
+        }));
+      }),
+    );
+  }
+
   /** The parts that lie in a stretch. */
   within(offset: number, length: number): ByteSpan[] {
     const { spans } = this;

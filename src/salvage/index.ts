@@ -16,6 +16,8 @@ import { surveyInodes } from "./survey.js";
 export interface SalvageInputs {
   /** Finds the journal through the draft. */
   readonly journalOn: (draft: FileSystem) => Journal | undefined;
+  /** Whether its log can be read. */
+  readonly hasLog: (journal: Journal) => boolean;
   /** Where its log ended, if this run has replayed it. */
   readonly replayedUpTo?: number;
   /** What the superblock said before a check with a slow clock corrected it. The log's times go by the same clock as these. */
@@ -40,12 +42,13 @@ function doubtfulIn({ fs, states, damagedBlocks, damagedInodes, keptInodes, rest
   return [...new Set([...inodes, ...owners, ...entries])];
 }
 
-function* readHistory(state: SalvageState, { journalOn, replayedUpTo }: SalvageInputs): Steps {
+function* readHistory(state: SalvageState, { journalOn, hasLog, replayedUpTo }: SalvageInputs): Steps {
   const { fs } = state;
   const journal = journalOn(fs);
   if (!journal) return;
   // Its inode may be destroyed, and its blocks hold copies that must not be taken for the originals.
   for (const { physical, length } of journal.extents) state.claim({ start: physical, count: length });
+  if (!hasLog(journal)) return;
   const origin = {
     madeAt: fs.superblock.time("creationTime"),
     hasFastCommits: fs.has(Feature.fastCommit),

@@ -51,13 +51,14 @@ function rightsOf({ mode, user, group }: Inode): Rights {
 
 /**
  * The mode or the owner may have been changed since the evidence was written, so the inode becomes root's, and its owner's
- * alone. It keeps an owner that its own remains on the disk confirm. Returns the rights that it had, if it has lost any.
+ * alone. A copy keeps an owner that the remains on the disk confirm. Returns the rights that it had, if it has lost any.
  */
-function withholdRights({ fs }: SalvageState, inode: Inode): Rights | undefined {
+function withholdRights({ fs }: SalvageState, inode: Inode, source: Ruling["source"]): Rights | undefined {
   if (inode.linkCount === 0 || inode.isSymlink) return undefined;
   const had = rightsOf(inode);
   const remains = fs.readInode(inode.number);
-  const isSameFile = remains.linkCount > 0 && remains.generation === inode.generation;
+  // An inode that is built from blocks may have its owner from those very remains.
+  const isSameFile = source !== "blocks" && remains.linkCount > 0 && remains.generation === inode.generation;
   if (!isSameFile || remains.user !== inode.user) inode.user = 0;
   if (!isSameFile || remains.group !== inode.group) inode.group = 0;
   inode.mode =
@@ -93,7 +94,7 @@ function admit(state: SalvageState, ruling: Ruling): boolean {
   assertOnlyAdds(state, ruling);
   const likelyRights = new Map<number, Rights>();
   for (const inode of ruling.hasProvenRights ? [] : records) {
-    const rights = withholdRights(state, inode);
+    const rights = withholdRights(state, inode, source);
     if (rights) likelyRights.set(inode.number, rights);
   }
   const proof = ruling.write();

@@ -79,7 +79,13 @@ class Hearing {
 
   requireOnlyAdds(run, outcome) {
     this.requireAsMuch(run, outcome, this.plain, "lost-vs-plain", "moved-vs-plain");
+    const { length } = this.faults;
     this.requireAsMuch(run, outcome, this.e2fsck, "lost-vs-e2fsck", "moved-vs-e2fsck");
+    // e2fsck follows a garbled extent across sound files, and may come upon the directory's own blocks among theirs.
+    const cut = this.plain.report.findings.filter(({ name }) => name === "blocksOfSoundFile");
+    const isCut = (entry) => entry && (cut.some(({ inode }) => inode === entry.inode) || isCut(entry.parent));
+    for (const fault of this.faults.slice(length))
+      if (fault.kind === "moved-vs-e2fsck" && isCut(fault.entry.parent)) fault.excuse = "garbled-extent";
   }
 
   requireHonest(run, { tree, wrongs }, reports) {

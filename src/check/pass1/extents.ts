@@ -68,8 +68,11 @@ export class ExtentChecker {
     const problem =
       root.count === 0 && root.depth > MAX_EXTENT_DEPTH ? harmless(pass1.extentTreeTooDeep) : pass1.extentTreeTooDeep;
     if (depth === root.depth || !this.scan.shouldFix(problem, { block: root.depth, otherBlock: depth })) return;
+    const { scan } = this;
     root.depth = depth;
-    this.scan.save();
+    scan.save();
+    // Its entries now mean other blocks.
+    if (scan.unproven.lastChecked === scan.inode.number) scan.unproven.dropSoundBlocks(scan.inode);
   }
 
   private evidentDepth(root: ExtentNode): number {

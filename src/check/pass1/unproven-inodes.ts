@@ -35,6 +35,8 @@ function clustersOfSoundInodes(fs: FileSystem): SoundClusters {
 export class UnprovenInodes {
   /** The inode that has last lost blocks here. */
   lastShortened = 0;
+  /** The last inode that failed its checksum. By now a repair may have given it a right one. */
+  lastChecked = 0;
   private readonly otherSeeds: OtherSeeds;
   /** Gathered at the first such inode that has blocks, before the repair gives any of them a right checksum. */
   private soundClusters: SoundClusters | undefined;
@@ -56,16 +58,19 @@ export class UnprovenInodes {
   checkPointers(inode: Inode): void {
     const { scan } = this;
     const { fs } = scan;
-    if (fs.has(Feature.sharedBlocks) || hasWildMap(fs, inode)) return;
-    const pointers = ownPointersOf(fs, inode);
-    const disputed = pointers.flatMap((pointer) => this.upToSoundBlock(pointer) ?? []);
+    this.lastChecked = inode.number;
+    const disputed = this.disputedIn(inode);
     if (disputed.length === 0) return;
-    if (disputed.length === pointers.length && disputed.every(({ count }) => count === 0)) {
-      if (scan.shouldFix(safeguards.mapOfSoundFiles)) scan.deleteInode();
-    } else if (this.agreesToDrop(disputed)) {
-      shortenPointers(inode, disputed);
-      scan.save();
-    }
+    if (disputed.length < ownPointersOf(fs, inode).length || disputed.some(({ count }) => count > 0))
+      this.dropSoundBlocks(inode);
+    else if (scan.shouldFix(safeguards.mapOfSoundFiles)) scan.deleteInode();
+  }
+
+  dropSoundBlocks(inode: Inode): void {
+    const disputed = this.disputedIn(inode);
+    if (disputed.length === 0 || !this.agreesToDrop(disputed)) return;
+    shortenPointers(inode, disputed);
+    this.scan.save();
   }
 
   /** For a node of the current inode's tree. Returns whether it has changed. */
@@ -85,6 +90,12 @@ export class UnprovenInodes {
   private get sound(): SoundClusters {
     const { fs, reporter } = this.scan;
     return (this.soundClusters ??= reporter.lookUp(() => clustersOfSoundInodes(fs)));
+  }
+
+  private disputedIn(inode: Inode): OwnPointer[] {
+    const { fs } = this.scan;
+    if (fs.has(Feature.sharedBlocks) || hasWildMap(fs, inode)) return [];
+    return ownPointersOf(fs, inode).flatMap((pointer) => this.upToSoundBlock(pointer) ?? []);
   }
 
   private agreesToDrop([{ start, count }]: readonly OwnPointer[]): boolean {

@@ -281,15 +281,18 @@ function rememberJournal({ check, fs }: Context, usable: UsableJournal | undefin
   if (usable?.external) return void (check.oldJournal = { external: usable.journal });
   const inode = usable
     ? (usable.restoredInode ?? fs.readInode(fs.superblock.journalInode))
-    : findByBackup(fs)?.restoredInode;
+    : journalInodeFromBackup(fs);
   if (inode) check.oldJournal = { inode };
 }
 
-/** The journal, for its old transactions. */
+/** The journal as it was found. Its superblock may be destroyed. */
 export function oldJournalOf({ check }: Context, fs: FileSystem): Journal | undefined {
   const old = check.oldJournal;
-  const journal = old && ("inode" in old ? Journal.inInode(fs, old.inode) : old.external);
-  return journal?.superblock.magic === format.JOURNAL_MAGIC && logIsReadable(journal) ? journal : undefined;
+  return old && ("inode" in old ? Journal.inInode(fs, old.inode) : old.external);
+}
+
+export function hasOldLog(journal: Journal): boolean {
+  return journal.superblock.magic === format.JOURNAL_MAGIC && logIsReadable(journal);
 }
 
 export function checkJournal(context: Context): UsableJournal | undefined {

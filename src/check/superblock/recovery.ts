@@ -22,11 +22,18 @@ import { callForCheckOfBitmaps } from "./skip.js";
 
 /** Returns whether every block could be replayed. */
 async function replayBlocks(context: Context, journal: Journal, log: Log): Promise<boolean> {
+  const { check, options } = context;
+  const note = (block: number): boolean => {
+    if (options.unread) check.replayedBlocks.add(block);
+    return true;
+  };
   let isWhole = true;
-  for (const damaged of replayLog(context.fs.device, journal, log)) {
-    if (damaged !== undefined)
-      context.check.notice(`The journal's copy of block ${damaged} is damaged, and was not replayed.`, "warning");
-    isWhole &&= damaged === undefined;
+  for (const damaged of replayLog(context.fs.device, journal, log, note)) {
+    if (damaged !== undefined) {
+      check.notice(`The journal's copy of block ${damaged} is damaged, and was not replayed.`, "warning");
+      check.replayedBlocks.delete(damaged);
+      isWhole = false;
+    }
     if (context.isShortOfBreath) await context.breathe();
   }
   return isWhole;

@@ -1,7 +1,8 @@
 /** Weighs inodes that a checksum has corrected, or that the journal has a copy of. */
 import { forEachRun, groupBy } from "../../format/collections.js";
+import { InodeFlag } from "../../format/inode-flags.js";
 import { Inode } from "../../format/inode.js";
-import { isGarbage } from "../../fs/garbage-inode.js";
+import { hasWildMap, isGarbage } from "../../fs/garbage-inode.js";
 import { visitSoundPart } from "../../fs/sound-blocks.js";
 import { blockCountAgrees } from "../../fs/visit-blocks.js";
 import type { LoggedInode, TableCopy } from "../candidate.js";
@@ -108,6 +109,23 @@ function isOutdatedByRemains(state: SalvageState, { inode, writer }: LoggedInode
   return isNewer && changedAt === remains.time("modifyTime") && changedAt <= state.fs.superblock.time("writeTime");
 }
 
+/** A check gives a directory other blocks, and leaves its times. So where the remains have another map that adds up, that is the newer. */
+function withMapOfRemains(state: SalvageState, logged: LoggedInode): LoggedInode {
+  const { fs, states, draft } = state;
+  const { inode: old, writer } = logged;
+  if (writer === "nothing" || !old.isDirectory || states.conditionOf(old.number) !== Condition.damaged) return logged;
+  const remains = fs.readInode(old.number);
+  if (remains.generation !== old.generation || [0, fs.sectorsOf(old)].includes(fs.sectorsOf(remains))) return logged;
+  const inode = old.copy();
+  inode.map.set(remains.map);
+  inode.size = remains.size;
+  inode.flags = (old.flags & ~InodeFlag.indexed) | (remains.flags & InodeFlag.indexed);
+  fs.setSectors(inode, fs.sectorsOf(remains));
+  if (hasWildMap(fs, inode) || !draft.browse(() => blockCountAgrees(fs, inode))) return logged;
+  if (fs.hasInodeChecksums) inode.updateChecksum(fs.checksumSeed);
+  return { ...logged, inode };
+}
+
 /** A copy that no checksum covers may itself be damaged. */
 function isCoherent(state: SalvageState, inode: Inode): boolean {
   const { fs, history, draft } = state;
@@ -128,7 +146,7 @@ function isCoherent(state: SalvageState, inode: Inode): boolean {
 /** For copies after which Linux has logged nothing newer. A tool may have written, so each is tested all the same. */
 export function* weighLastLoggedInodes(state: SalvageState, { block, inodes }: TableCopy): Generator<Ruling> {
   const logged = inodes.map((each): LoggedInode =>
-    isSameVersion(state, each.inode) ? { ...each, writer: "nothing" } : each,
+    isSameVersion(state, each.inode) ? { ...each, writer: "nothing" } : withMapOfRemains(state, each),
   );
   const current = logged.filter(({ writer }) => writer !== "anything");
   const fitting = current.filter((each) => {

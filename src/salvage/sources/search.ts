@@ -63,7 +63,9 @@ function classify(fs: FileSystem, finds: Finds, bytes: Uint8Array, place: Omit<F
   const dot = new EntryView(bytes, fs.blockSize);
   const dotDot = new EntryView(bytes, fs.blockSize, dot.recordLength % bytes.length);
   if (dot.dots !== 1 || dotDot.dots !== 2) finds.leaves.push({ ...place, seed, entries });
-  else finds.heads.push({ ...place, seed, entries, inode: dot.inode, parent: dotDot.inode });
+  // Under bigalloc, a directory starts where a cluster does.
+  else if (place.block % fs.geometry.blocksPerCluster === 0)
+    finds.heads.push({ ...place, seed, entries, inode: dot.inode, parent: dotDot.inode });
 }
 
 /** The blocks that a file system in a file would fill, if this block has its superblock. */

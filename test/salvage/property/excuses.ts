@@ -21,7 +21,11 @@ function isNoBetter(outcome, fault, { garbled }) {
   return !outcome.tree || hasLost || hasSame(outcome, fault) || hasSameRights(outcome, fault);
 }
 
-const isCommon = (fault, { plain, e2fsck, harm }) => [plain, e2fsck].every((each) => isNoBetter(each, fault, harm));
+/** Where our plain repair is misled, e2fsck does no better by deleting the file. */
+function isCommon(fault, { plain, e2fsck, harm }) {
+  const isDeletedInstead = hasSame(plain, fault) && hasSame(e2fsck, { wrong: "gone", entry: fault.entry });
+  return isDeletedInstead || [plain, e2fsck].every((each) => isNoBetter(each, fault, harm));
+}
 
 /** Whether the fault is a loss from a wiped map or directory block, which block counts and link counts betray. */
 function isBetrayed({ kind, entry }, { harm }) {
@@ -119,6 +123,13 @@ export const EXCUSES = {
       isPrivate
     );
   },
+
+  /** A garbled pointer leads to a block whose own inode is garbled too, so no sound one claims it. The file is listed as damaged. */
+  "both-garbled": (fault, scene) =>
+    ["others-data", "more-readers"].includes(fault.kind) &&
+    isCommon(fault, scene) &&
+    scene.account.damaged.has(fault.entry.inode) &&
+    fault.entry.marks.every((mark) => scene.account.doubted.has(scene.truth.tree.byMark.get(mark)?.inode)),
 
   /** A bare look-alike or stale block in a lost file's data or preallocated space cannot be told from a true one. */
   possible: (fault, scene) =>
