@@ -1,13 +1,14 @@
 /** What each grade promises: rights, places, and the evidence that is refused. */
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
-import { source, times } from "../problems/support/bases.js";
+import { longName, source, times } from "../problems/support/bases.js";
 import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
 import { MADE_AT, mkfs } from "../problems/support/tools.js";
 import { scratchFile } from "../support/files.js";
 import { EXT4, logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
 
 const LETTER = "/home/ann/letter";
+const JOURNAL_INODE = 8;
 const COMMIT_SECONDS_LOW = 0x34;
 const tableOf = (image, file) => withDisk(image, (disk) => disk.tableBlock(file));
 const numberOf = (image, file) => withDisk(image, (disk) => disk.number(file));
@@ -73,6 +74,30 @@ it.each([
   });
   wipeInode(image, LETTER);
   expect(rightsOf((await repaired(image)).copy, LETTER)).toBe(rights);
+});
+
+it("a directory that a check has given more blocks keeps them, though its copy is older", async () => {
+  const image = await populated();
+  await logBlocks(image, [tableOf(image, "/home/ann")], { isCheckedSince: true });
+  await applySteps(
+    image,
+    times(4, (index) => `write ${source(10)} home/ann/${longName(20 + index)}`),
+  );
+  const before = filesOf(image);
+  withDisk(image, (disk) =>
+    disk.editBytes(disk.fs.positionOfInode(disk.number("/home/ann")), 2, (mode) => mode.fill(0xff)),
+  );
+  const { files, standingOf } = await repaired(image);
+  expect([files(), standingOf("/home/ann")]).toEqual([before, ["journal", false]]);
+});
+
+it("a copy in a journal that has lost its superblock is not taken for a directory's own block", async () => {
+  const image = await populated();
+  const block = withDisk(image, (disk) => disk.block("/"));
+  await logBlocks(image, [block]);
+  wipe(image, (disk) => [block, disk.block(JOURNAL_INODE)]);
+  for (const file of [JOURNAL_INODE, "/"]) wipeInode(image, file);
+  expect((await repaired(image)).standingOf("/")).toBeUndefined();
 });
 
 describe("an online resize", () => {

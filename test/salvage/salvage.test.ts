@@ -331,6 +331,20 @@ describe("data that the image does not have", () => {
     expect((await repaired(image, { unreadable: mapWithout([block]) })).files()).toEqual(before);
   });
 
+  it("is whole again once the replay has written it", async () => {
+    const image = await populated(EXT4.replace("ext4", "ext3"));
+    const [before, block] = [filesOf(image), withDisk(image, (disk) => disk.tableBlock(LETTER))];
+    const copy = scratchFile(
+      "block",
+      withDisk(image, ({ fs }) => fs.readBlocks(block)),
+    );
+    await applySteps(image, `jo; jw -b ${block} ${copy}; jc`);
+    wipe(image, () => block);
+    const { report, files, restored } = await repaired(image, { mode: "preen", unreadable: mapWithout([block]) });
+    const names = report.findings.map(({ name }) => name);
+    expect([files(), restored, names.includes("metadataUnread")]).toEqual([before, [], false]);
+  });
+
   it.each([
     [EXT4, 1000, { offset: 1024000, length: 24 << 10 }],
     ["-t ext2 -b 1024", 100, { offset: 0, length: 1 << 20 }],

@@ -14,6 +14,7 @@ const garble = (file, change) => (disk) => {
 const hasMode = (file, mode) => (disk) => expect(disk.inode(file).mode).toBe(mode);
 /** Where the first extent of a tree's root has its length, and the low half of its start. */
 const [LENGTH, START] = [0x38, 0x3c];
+const DEPTH = 0x2e;
 
 export const SAFEGUARDS = [
   when(
@@ -60,6 +61,15 @@ export const SAFEGUARDS = [
       );
     },
     { ...OURS, about: "in a leaf", harms: ["/sparse"], after: (disk) => expect(disk.block("/sparse")).toBe(0) },
+  ),
+  when(
+    "extentTreeTooDeep",
+    "ext4",
+    garble("/file", (inode) => {
+      inode.view.setUint16(DEPTH, 0x4000, true);
+      inode.view.setUint16(LENGTH, 20, true);
+    }),
+    { ...OURS, about: "over an extent that has grown" },
   ),
   ...["/dir/sub", "/dir/other"].map((file) =>
     when("inlineFlagMissing", "inline", flags(file, 0, InodeFlag.inlineData), { ...OURS, about: file }),
