@@ -72,7 +72,7 @@ export class ExtentChecker {
     root.depth = depth;
     scan.save();
     // Its entries now mean other blocks.
-    if (scan.unproven.lastChecked === scan.inode.number) scan.unproven.dropSoundBlocks(scan.inode);
+    if (scan.unproven.failed.has(scan.inode.number)) scan.unproven.dropSoundBlocks(scan.inode);
   }
 
   private evidentDepth(root: ExtentNode): number {

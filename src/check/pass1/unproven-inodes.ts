@@ -22,11 +22,11 @@ interface SoundClusters {
   readonly repeated: BitSet;
 }
 
-function clustersOfSoundInodes(fs: FileSystem): SoundClusters {
+function clustersOfSoundInodes(fs: FileSystem, failed: BitSet): SoundClusters {
   const all = new BitSet();
   const repeated = new BitSet();
   for (const inode of linkedInodes(fs)) {
-    if (inode.number === ReservedInode.resize || !fs.inodeChecksumIsValid(inode)) continue;
+    if (inode.number === ReservedInode.resize || failed.has(inode.number) || !fs.inodeChecksumIsValid(inode)) continue;
     tolerantly(() => visitSoundPart(fs, inode, (range) => claim(fs, all, range, repeated)));
   }
   return { all, repeated };
@@ -35,10 +35,10 @@ function clustersOfSoundInodes(fs: FileSystem): SoundClusters {
 export class UnprovenInodes {
   /** The inode that has last lost blocks here. */
   lastShortened = 0;
-  /** The last inode that failed its checksum. By now a repair may have given it a right one. */
-  lastChecked = 0;
+  /** The inodes that have failed their checksums so far. By now a repair may have given them right ones. */
+  readonly failed = new BitSet();
   private readonly otherSeeds: OtherSeeds;
-  /** Gathered at the first such inode that has blocks, before the repair gives any of them a right checksum. */
+  /** Gathered when it is first needed. */
   private soundClusters: SoundClusters | undefined;
 
   constructor(private readonly scan: InodeScan) {
@@ -48,6 +48,7 @@ export class UnprovenInodes {
   /** Call it before any other change. A new mode is written with the next repair, which gives a new checksum too. */
   checkMode(inode: Inode): void {
     const { scan } = this;
+    this.failed.add(inode.number, 1);
     // No checksum was ever written where the feature was only just turned on.
     if (inode.storedChecksum === 0 || this.otherSeeds.explain(inode)) return;
     const mode = (inode.mode & Mode.typeMask) | ownersModeOf(inode);
@@ -58,7 +59,6 @@ export class UnprovenInodes {
   checkPointers(inode: Inode): void {
     const { scan } = this;
     const { fs } = scan;
-    this.lastChecked = inode.number;
     const disputed = this.disputedIn(inode);
     if (disputed.length === 0) return;
     if (disputed.length < ownPointersOf(fs, inode).length || disputed.some(({ count }) => count > 0))
@@ -89,7 +89,7 @@ export class UnprovenInodes {
 
   private get sound(): SoundClusters {
     const { fs, reporter } = this.scan;
-    return (this.soundClusters ??= reporter.lookUp(() => clustersOfSoundInodes(fs)));
+    return (this.soundClusters ??= reporter.lookUp(() => clustersOfSoundInodes(fs, this.failed)));
   }
 
   private disputedIn(inode: Inode): OwnPointer[] {
