@@ -30,6 +30,8 @@ export interface LoggedInode {
 
 /** The journal's copy of a block of an inode table. */
 export interface TableCopy {
+  /** Whether the log has nothing newer. If the copy may be outdated all the same, something has written past the log. */
+  readonly isLastLogged: boolean;
   readonly block: number;
   /** Of its commit, in seconds since 1970. */
   readonly time: number;

@@ -32,10 +32,6 @@ function withFittingFlags({ fs, draft }: SalvageState, found: Inode): Inode {
   return mayFit && !isZero(inode.map) && draft.browse(() => blockCountAgrees(fs, inode)) ? inode : found;
 }
 
-function startsAtZero(root: ExtentNode): boolean {
-  return root.count === 0 || root.depth > 0 || root.logical(0) === 0;
-}
-
 /** Whether the passes will keep a damaged inode, with its contents. */
 export function isKeptByPasses(state: SalvageState, found: Inode): boolean {
   const { fs } = state;
@@ -43,9 +39,6 @@ export function isKeptByPasses(state: SalvageState, found: Inode): boolean {
   if (inode.linkCount === 0 || inode.mode === 0 || hasWildMap(fs, inode)) return false;
   // A field that cannot be is corrected, if the map can be followed.
   if ((!inode.mapsBlocks && isGarbage(fs, inode)) || isMisplaced(fs, found)) return false;
-  // A directory's checksums find all its blocks again, where its map has lost the first.
-  const isSealed = inode.isDirectory && fs.hasChecksums && inode.has(InodeFlag.extents);
-  if (isSealed && !startsAtZero(ExtentNode.rootOf(inode))) return false;
   const areTaken = new Set<boolean>();
   state.draft.browse(() =>
     visitBlocks(fs, inode, ({ start }, _, parent) => parent === 0 && areTaken.add(state.isClaimed(start))),

@@ -41,13 +41,17 @@ function loggedNamesIn({ fs, history, states }: SalvageState, number: number): M
 /** By directory, what `loggedNamesIn` gives. */
 type LoggedNames = Map<number, Map<number, Uint8Array[]>>;
 
+function hasSameNames(state: SalvageState, directory: number, time: number): boolean {
+  return !state.restoredInodes.has(directory) && exactTime(state.fs.readInode(directory), "modifyTime") + 1 < time;
+}
+
 /** Whether the inode's number still stands for the same file: it has the name that it had, or no name has changed since. */
 function keepsItsName(state: SalvageState, inode: Inode, time: number, loggedNames: LoggedNames): boolean {
   return (state.danglingNames.get(inode.number) ?? []).some(({ directory, name, fileType }) => {
     if (fileType !== FileType.unknown && fileType !== inode.type) return false;
     const logged = getOrInsert(loggedNames, directory, () => loggedNamesIn(state, directory));
     if (logged.get(inode.number)?.some((old) => sameBytes(old, name))) return true;
-    return !state.restoredInodes.has(directory) && exactTime(state.fs.readInode(directory), "modifyTime") + 1 < time;
+    return hasSameNames(state, directory, time);
   });
 }
 
@@ -75,10 +79,17 @@ export function* weighOlderInodes(state: SalvageState, copies: readonly TableCop
   );
   const isUnchanged = ({ number, isDirectory, linkCount }: Inode): boolean =>
     held.has(number) || isDirectory || (linkCount === 0 && state.wasInUse(number) === false);
-  for (const { block, inodes } of copies) {
+  for (const { block, inodes, time, isLastLogged } of copies) {
     const all = inodes.map(({ inode }) => inode);
     if (!isAllExplained && !all.every(isUnchanged)) continue;
-    const records = all.filter((inode) => held.has(inode.number) && ownershipOf(state, inode) === "whole");
+    // A mount that went past the log may have made the file anew, under the same name and number.
+    const mayBeAnother = ({ number }: Inode): boolean =>
+      isLastLogged &&
+      !isAllExplained &&
+      !state.danglingNames.get(number)?.some(({ directory }) => hasSameNames(state, directory, time));
+    const records = all.filter(
+      (inode) => held.has(inode.number) && !mayBeAnother(inode) && ownershipOf(state, inode) === "whole",
+    );
     if (records.length > 0)
       yield rulingOnInodes(state, records, { source: "journal", block, isNewest: false, hasProvenRights: false });
   }

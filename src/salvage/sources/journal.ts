@@ -60,7 +60,7 @@ function* tableCopies(state: SalvageState): Generator<TableCopy> {
     const writer: LaterWriter = writers.isOutdated(copy, numbers) ? "anything" : writers.since(copy);
     const intact = missing.map((number): Inode => inodeIn(fs, copy, number)).filter((inode) => isIntact(fs, inode));
     const inodes = intact.map((inode) => withFastCommits(state, writers, copy, { inode, writer }));
-    yield { block, time: copy.transaction.time, inodes };
+    yield { block, time: copy.transaction.time, isLastLogged: copy.isLastLogged, inodes };
   }
 }
 
