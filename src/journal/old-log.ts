@@ -154,7 +154,12 @@ export class OldLog {
     const restarts = new Set([this.journal.superblock.firstBlock, ...commits.map((each) => this.nextOf(each))]);
     let later: Span | undefined;
     let mountsAgo: number | undefined;
-    for (const [age, headers] of byAge) {
+    let wasReused = false;
+    for (const [age, numbered] of byAge) {
+      const headers = this.newestAmong(numbered);
+      // What first had these numbers is left out, so nothing before it is the last of its kind.
+      if (wasReused && headers === numbered) mountsAgo = undefined;
+      wasReused = headers !== numbered;
       const commit = headers.find(({ type }) => type === JournalBlockType.commit);
       if (!commit || commit.time < this.origin.madeAt) continue;
       const span = { age, start: this.startOf(headers), end: this.nextOf(commit) };
@@ -167,6 +172,19 @@ export class OldLog {
       this.transactions.push({ age, time: commit.time, mountsAgo, mayPrecedeReplay, ...this.listsIn(headers) });
       later = span;
     }
+  }
+
+  /** After e2fsck's recovery, Linux may use a number again. Then only the headers that lead to the newest commit count. */
+  private newestAmong(headers: readonly Header[]): readonly Header[] {
+    const commits = headers.filter(({ type }) => type === JournalBlockType.commit);
+    if (commits.length < 2) return headers;
+    const before = new Map(headers.map((each) => [this.nextOf(each), each]));
+    const chain = new Set([commits.reduce((one, other) => (other.time > one.time ? other : one))]);
+    for (const { position } of chain) {
+      const header = before.get(position);
+      if (header && header.type !== JournalBlockType.commit) chain.add(header);
+    }
+    return headers.filter((each) => chain.has(each));
   }
 
   private nextOf({ position, length }: Header): number {

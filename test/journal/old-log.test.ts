@@ -11,18 +11,19 @@ const FAST_COMMIT_BLOCKS = 16;
 const Type = { descriptor: 1, commit: 2, superblock: 4 };
 const TagFlag = { sameUuid: 2, last: 8 };
 
-/** Each transaction is its number and its place, and logs the blocks 100 + number and 99, filled with that number. */
+/** Each transaction is its number, its place and perhaps its time, and logs the blocks 100 + number and 99, filled with that number. */
 function historyOf({ transactions, next, head = 0, wrap = LENGTH, wiped = [], origin = {} }) {
   const bytes = Buffer.alloc(LENGTH * BLOCK);
   const blockAt = (place) => bytes.subarray((1 + ((place - 1) % (wrap - 1))) * BLOCK).subarray(0, BLOCK);
   const words = (block, values) => values.forEach((value, index) => block.writeUInt32BE(value, 4 * index));
   words(bytes, [JOURNAL_MAGIC, Type.superblock, 0, BLOCK, LENGTH, 1, next]);
   words(bytes.subarray(0x54), [FAST_COMMIT_BLOCKS, head]);
-  for (const [number, place] of transactions) {
+  for (const [number, place, seconds = 0] of transactions) {
     const tags = [100 + number, TagFlag.sameUuid, 99, TagFlag.sameUuid | TagFlag.last];
     words(blockAt(place).fill(0), [JOURNAL_MAGIC, Type.descriptor, number, ...tags]);
     for (const step of [1, 2]) blockAt(place + step).fill(number);
     words(blockAt(place + 3).fill(0), [JOURNAL_MAGIC, Type.commit, number]);
+    blockAt(place + 3).writeUInt32BE(seconds, 0x34);
   }
   for (const place of wiped) blockAt(place).fill(0);
   const journal = Journal.inFile(new MemoryDevice(bytes));
@@ -38,6 +39,19 @@ const TWO = [
   [2, 1],
   [3, 5],
 ];
+
+it("of two transactions with one number, the later counts, and ends the history", () => {
+  const transactions = [
+    [3, 1, 50],
+    [2, 5, 10],
+    [3, 9, 20],
+  ];
+  const { log } = historyOf({ transactions, next: 5, head: 5 });
+  expect(log.transactions).toMatchObject([
+    { time: 50, descriptors: [1], mountsAgo: 0 },
+    { time: 10, mountsAgo: undefined },
+  ]);
+});
 
 describe("the last transaction", () => {
   it.each([

@@ -95,7 +95,13 @@ export class UnprovenInodes {
   private disputedIn(inode: Inode): OwnPointer[] {
     const { fs } = this.scan;
     if (fs.has(Feature.sharedBlocks) || hasWildMap(fs, inode)) return [];
-    return ownPointersOf(fs, inode).flatMap((pointer) => this.upToSoundBlock(pointer) ?? []);
+    const pointers = ownPointersOf(fs, inode);
+    const disputed = pointers.flatMap((pointer) => this.upToSoundBlock(pointer) ?? []);
+    // A run that has grown ends no later than where another of the file's own starts.
+    return disputed.map((run) => {
+      const ends = pointers.map(({ start }) => start - run.start).filter((distance) => distance > 0);
+      return { ...run, count: Math.min(run.count, ...ends) };
+    });
   }
 
   private agreesToDrop([{ start, count }]: readonly OwnPointer[]): boolean {

@@ -30,9 +30,13 @@ export function existedAt({ fs, history }: SalvageState, inode: Inode, transacti
 }
 
 /** Whether a name for a live inode can be one more of its names, in that directory. */
-export function canBeNamed({ fs, states }: SalvageState, directory: number, { inode, fileType }: Entry): boolean {
+export function canBeNamed(state: SalvageState, directory: number, { inode, fileType }: Entry): boolean {
+  const { fs, states, damagedBlocks } = state;
   if (!states.lacksName(inode) || (fileType !== FileType.unknown && fileType !== states.typeOf(inode))) return false;
-  return states.typeOf(inode) !== FileType.directory || [0, directory].includes(Directory.open(fs, inode).parent);
+  if (states.typeOf(inode) !== FileType.directory) return true;
+  const child = Directory.open(fs, inode);
+  // A `..` in a damaged block refutes nothing.
+  return [0, directory].includes(child.parent) || damagedBlocks.has(child.mapping.lookup(0));
 }
 
 /** By the type in an entry, which not every file system records. */

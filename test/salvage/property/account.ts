@@ -34,7 +34,11 @@ const FAULT_OF = {
   // A folder above may own up to a false name.
   "false-name": (entry, account) =>
     account.certain.has(entry.parent.inode) ? "certain-name" : !account.tellsOfOrAbove(entry) && "silent-name",
-  "name-gone": (entry, account) => !account.lists(entry) && !account.tellsOf(entry.parent) && "untold-name",
+  // A file that is rebuilt is listed under its new number.
+  "name-gone": (entry, account, tree) =>
+    !account.lists(entry) &&
+    ![entry.parent, tree.byMark.get(entry.marks[0])].some((each) => each && account.tellsOf(each)) &&
+    "untold-name",
   gone: (entry, account) => !account.lists(entry) && "untold-loss",
 };
 
@@ -54,7 +58,7 @@ function* faultsOfList(account, tree, truth) {
 /** Each fault keeps the kind of its wrong as `wrong`. */
 export function faultsUnder(account, wrongs, tree, truth) {
   const faults = wrongs.flatMap((wrong) => {
-    const kind = FAULT_OF[wrong.kind]?.(wrong.entry, account) ?? wrong.kind;
+    const kind = FAULT_OF[wrong.kind]?.(wrong.entry, account, tree) ?? wrong.kind;
     return kind ? { ...wrong, kind, wrong: wrong.kind } : [];
   });
   const untold = new Set(faults.filter(({ kind }) => kind === "untold-loss").map(({ entry }) => entry.inode));

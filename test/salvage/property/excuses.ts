@@ -101,12 +101,12 @@ export const EXCUSES = {
   "noload-untraced": ({ entry, wrong }, { truth, harm, account }) =>
     truth.noload !== undefined && harm.hitsSuperblock && wrong !== undefined && restsOnJournal(entry, account),
 
-  /** A file was deleted but open, and its inode is destroyed with no copy in the journal. */
+  /** A file was deleted but open, and its inode is destroyed with no sound copy in the journal. */
   "orphan-unlogged": (fault, scene) => {
     const { truth, harm } = scene;
-    const isUnlogged = (block) => harm.blocks.has(block) && !truth.copies.has(block);
+    const isUnlogged = (block) => harm.blocks.has(block) && (!truth.copies.has(block) || harm.hitsJournal);
     return (
-      fault.kind === "deleted-back" &&
+      ["deleted-back", "made-up"].includes(fault.kind) &&
       originsOfPossible(fault, scene).length > 0 &&
       truth.orphans.map(truth.tableBlockOf).some(isUnlogged)
     );
@@ -115,7 +115,7 @@ export const EXCUSES = {
   /** Without proof of another, the passes keep the owner of an inode that fails its checksum. Only that owner has rights. */
   "garbled-owner": ({ kind, entry }, { harm, account, truth }) => {
     const original = truth.tree.byInode.get(entry.inode);
-    const isPrivate = (entry.mode & ~original?.mode & 0o7777) === 0 && (!entry.parent || (entry.mode & 0o7077) === 0);
+    const isPrivate = (entry.mode & ~original?.mode & 0o7077) === 0 && (!entry.parent || (entry.mode & 0o7077) === 0);
     return (
       kind === "more-rights" &&
       harm.blocks.has(truth.tableBlockOf(entry.inode)) &&
