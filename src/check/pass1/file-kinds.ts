@@ -86,6 +86,9 @@ export function checkDisguisedDirectory(scan: InodeScan, inode: Inode): void {
   if (!scan.shouldFix(pass1.directoryInDisguise)) return;
   // Setuid and setgid lie in one byte with the type. If that is overwritten, the other byte may be too.
   const isOverwritten = inode.type === FileType.unknown && (inode.mode & Mode.setId) !== 0;
-  inode.mode = (isOverwritten ? ownersModeOf(inode) : inode.mode & Mode.permissionMask) | Mode.directory;
+  // A link's mode grants nothing, and so was not doubted with its checksum.
+  const isUnproven = inode.isSymlink && scan.unproven.failed.has(inode.number);
+  inode.mode = (inode.mode & Mode.permissionMask) | Mode.directory;
+  if (isOverwritten || isUnproven) inode.mode = ownersModeOf(inode) | Mode.directory;
   scan.save();
 }

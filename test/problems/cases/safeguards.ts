@@ -29,6 +29,12 @@ export const SAFEGUARDS = [
     garble("/dir", (inode) => (inode.mode = 0xffff)),
     { ...OURS, after: hasMode("/dir", 0o40700) },
   ),
+  when(
+    "directoryInDisguise",
+    "ext4",
+    garble("/", (inode) => (inode.mode = 0o122777)),
+    { ...OURS, about: "the root as a link", after: hasMode("/", 0o40755) },
+  ),
   when("directoryInDisguise", "ext2", "sif /dir mode 0177777", {
     about: "all bits set",
     after: hasMode("/dir", 0o40700),
