@@ -90,8 +90,9 @@ export const ALLOWED = {
     check === "files" &&
     subject !== "lost" &&
     (isOursIntact || (isOursInPlace && file.path.startsWith("/lost+found/"))),
-  "mode-unproven": ({ check, file, isOursStricter }, { ours }) =>
-    check === "files" && isOursStricter && ours.questions.has(`modeUnproven yes ${file.inode}`),
+  "mode-unproven": ({ check, subject, file, isOursStricter }, { ours }) =>
+    (check === "extra" && subject === "modeUnproven") ||
+    (check === "files" && isOursStricter && ours.questions.has(`modeUnproven yes ${file.inode}`)),
   "metadata-copy": ({ check, subject, file }, { ours }) =>
     check === "files" &&
     subject === "changed" &&
