@@ -57,6 +57,8 @@ export class Check {
   readonly foundTimes = new Map<"mountTime" | "writeTime", number>();
   /** The inodes that a preen has brought back. */
   readonly salvagedByPreen = new Set<number>();
+  /** What salvage has restored with the grade `possible`. Not even its `..` is believed, so it goes to lost+found. */
+  readonly untiedInodes = new Set<number>();
   /** The headings of the round that salvage broke off, which the next one does not repeat. */
   readonly shownHeadings = new Set<Problem>();
   /** All that was pending has been dropped. */

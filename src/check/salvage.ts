@@ -88,6 +88,7 @@ function offer(context: Context, device: PatientDevice, restoration: Restoration
   apply(context, device, writes);
   // Its inode may lie where the descriptor says that none was ever used.
   if (structure === "file" && !isLinked(fs, inodes[0])) bookInode(fs, inodes[0], true, false, "none");
+  if (restoration.grade === "possible") check.untiedInodes.add(inodes[0]);
   check.emit({ type: "restored", restoration });
   return true;
 }

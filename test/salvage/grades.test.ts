@@ -100,6 +100,12 @@ it("a copy in a journal that has lost its superblock is not taken for a director
   expect((await repaired(image)).standingOf("/")).toBeUndefined();
 });
 
+it("an inode of zeros on the orphan list is not freed, as it may have had a name", async () => {
+  const { image, files, number } = await withLoggedLetter(() => {});
+  withDisk(image, ({ superblock }) => (superblock.firstOrphan = number));
+  expect((await repaired(image, { mode: "preen", force: false })).files()).toEqual(files);
+});
+
 describe("an online resize", () => {
   it("leaves the copies from before it certain", async () => {
     const image = await populated();
@@ -170,6 +176,14 @@ describe("what ties blocks to a name", () => {
     const [{ path }] = restored;
     expect([files().has("/pieces"), files().get(path), rightsOf(copy, path)]).toEqual([false, contents, "600 0:0"]);
     expect(path).toMatch(/^\/lost\+found\/#/);
+  });
+
+  it("is not the '..' of a block that any user could have written", async () => {
+    const image = await populated("-t ext2 -b 1024 -I 256 -N 128");
+    await applySteps(image, `write ${source(10)} home/ann/sub/only`);
+    const number = numberOf(image, "/home/ann/sub");
+    await applySteps(image, `unlink home/ann/sub; clri <${number}>`);
+    expect([...(await repaired(image)).files().keys()]).toContain(`/lost+found/#${number}/only`);
   });
 
   it("is not that all in a directory has one owner", async () => {

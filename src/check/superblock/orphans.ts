@@ -100,6 +100,8 @@ class OrphanRelease {
 
   private isTrusted(inode: Inode): boolean {
     const { fs } = this.context;
+    // Zeros pass for a deleted file and for the end of the list, though the file may have had a name.
+    if (inode.mode === 0) return false;
     return fs.inodeChecksumIsValid(inode) && this.blocksArePlausible(inode) && blocksMatchChecksums(fs, inode);
   }
 

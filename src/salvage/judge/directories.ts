@@ -35,6 +35,7 @@ class DirectoryFinds {
   private readonly headsByInode: ReadonlyMap<number, DirectoryHead[]>;
   private readonly isOneLost: boolean;
   private ancestors: Set<number> | undefined;
+  private listedDirectories: Set<number> | undefined;
   /** Pairs of an inode and a directory that lists it, by the inode. */
   private listers: ReadonlyMap<number, number[][]> | undefined;
 
@@ -79,7 +80,20 @@ class DirectoryFinds {
     if (!isTied) return undefined;
     const live = logged?.isDirectory && logged.linkCount > 0 ? logged : undefined;
     const isWhereLogged = live !== undefined && new Mapping(state.fs, live).lookup(0) === head.block;
-    return { head, leaves, logged: live, isNamed, hasKnownSeed, isWhereLogged, survivors, fit: this.fitOf(head) };
+    const isConfirmed = isNamed || hasKnownSeed || this.parentShownBy(entries) === head.inode || this.isListed(head);
+    const fit = this.fitOf(head);
+    return { head, leaves, logged: live, isConfirmed, isNamed, hasKnownSeed, isWhereLogged, survivors, fit };
+  }
+
+  /** Whether its parent is lost too, and a block that was found lists it as a directory. */
+  private isListed({ inode, parent }: DirectoryHead): boolean {
+    const { state, finds } = this;
+    this.listedDirectories ??= new Set(
+      [...finds.heads, ...finds.leaves].flatMap(({ entries }) =>
+        entries.flatMap((entry) => (mayBeDirectory(entry.fileType) ? entry.inode : [])),
+      ),
+    );
+    return this.listedDirectories.has(inode) && this.headsByInode.has(parent) && state.states.isMissing(parent);
   }
 
   /** Each subdirectory that leads to a survivor speaks for it, and each file that another directory lists too against it. */

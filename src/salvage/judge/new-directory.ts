@@ -18,6 +18,8 @@ export interface FoundDirectory {
   readonly leaves: readonly DirectoryFragment[];
   /** The journal's copy of the inode, which is too old to be taken whole. */
   readonly logged: Inode | undefined;
+  /** Whether something outside its own blocks shows that the inode was a directory. Any user can write such blocks. */
+  readonly isConfirmed: boolean;
 }
 
 /** Whether an old inode is that of this very directory. It knows the flags, the attributes and the key's context. */
@@ -45,7 +47,7 @@ function newDirectory({ fs }: SalvageState, { inode: number, seed }: DirectoryHe
 /** `nodes` are the blocks of its old extent tree, which the new one may use. */
 export function rulingOnDirectory(
   state: SalvageState,
-  { head, leaves, logged }: FoundDirectory,
+  { head, leaves, logged, isConfirmed }: FoundDirectory,
   nodes: readonly TreeFragment[],
 ): Ruling | undefined {
   const { fs, states } = state;
@@ -68,6 +70,7 @@ export function rulingOnDirectory(
   // Without checksums, the passes believe the mode of an inode that has only lost its type, and so does this.
   const isAsStored =
     old === remains && !fs.hasInodeChecksums && fs.attributeBlockOf(old) === 0 && (old.mode & Mode.setId) === 0;
+  const proof = { isTied: isConfirmed || old !== undefined, isNewest: false };
   return {
     structure: "directory",
     source: "blocks",
@@ -76,7 +79,7 @@ export function rulingOnDirectory(
     records: [inode],
     hasProvenRights: isAsStored,
     replaces: [],
-    write: () => (writeOverBlocks(state, inode, blocks, spare) ? { isTied: true, isNewest: false } : undefined),
+    write: () => (writeOverBlocks(state, inode, blocks, spare) ? proof : undefined),
     settle() {
       if (!head.wasInUse) state.unprovenDirectories.add(head.inode);
       takeIn(state, inode);

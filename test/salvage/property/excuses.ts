@@ -27,6 +27,13 @@ function isCommon(fault, { plain, e2fsck, harm }) {
   return isDeletedInstead || [plain, e2fsck].every((each) => isNoBetter(each, fault, harm));
 }
 
+/** A stale inode has another file's data after each of the three repairs. The other two only hide it, with all else, in lost+found. */
+function exposesCommon({ kind, entry }, scene) {
+  const isHidden = ({ tree }) => tree?.byInode.get(entry.inode)?.isAstray;
+  const hasWrongData = ["others-data", "wrong-bytes"].some((wrong) => isCommon({ wrong, entry }, scene));
+  return kind === "more-readers" && hasWrongData && [scene.plain, scene.e2fsck].every(isHidden);
+}
+
 /** Whether the fault is a loss from a wiped map or directory block, which block counts and link counts betray. */
 function isBetrayed({ kind, entry }, { harm }) {
   return (
@@ -81,7 +88,7 @@ export const EXCUSES = {
     OF_BYTES.includes(kind) && harm.spoiled.has(entry.inode) && (!hasMap || account.incomplete.has(entry.inode)),
 
   /** A stale block has a right checksum, and misleads the repair without salvage and e2fsck alike. */
-  "stale-block": (fault, scene) => scene.harm.leavesStale && isCommon(fault, scene),
+  "stale-block": (fault, scene) => scene.harm.leavesStale && (isCommon(fault, scene) || exposesCommon(fault, scene)),
 
   /** Without checksums, damage can leave what looks valid, and misleads those two alike. */
   "no-checksums": (fault, scene) =>
