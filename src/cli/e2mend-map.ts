@@ -1,8 +1,8 @@
 import { isatty } from "node:tty";
 import { OperationalError } from "../device/device.js";
 import { printable } from "../format/printable.js";
-import { OpenImage, type VolumeChoice, wordFor } from "../image/image.js";
-import { placeNamed } from "../system/place-name.js";
+import { OpenImage, type VolumeChoice, wordFor } from "../volume/image.js";
+import { placeNamed } from "../volume/address.js";
 import { sectionsOf } from "../tools/map/display.js";
 import { openToView } from "../tools/map/open.js";
 import { type FileSelection, type Survey, survey } from "../tools/map/survey.js";

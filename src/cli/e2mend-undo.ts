@@ -1,6 +1,6 @@
 import { withFile } from "../device/peek.js";
 import { printable } from "../format/printable.js";
-import { placeNamed } from "../system/place-name.js";
+import { placeNamed } from "../volume/address.js";
 import { conventionalUndoFile } from "../undo/folders.js";
 import { formatUndoHeader } from "../undo/header-text.js";
 import { readUndoHeader } from "../undo/reader.js";

@@ -2,7 +2,7 @@
 import { printable } from "../format/printable.js";
 import { shellWord } from "../format/shell-word.js";
 import { parseSize } from "../format/size.js";
-import type { VolumeChoice } from "../image/image.js";
+import type { VolumeChoice } from "../volume/image.js";
 import { group, parseCount, type Parsed, UsageError } from "./flags.js";
 
 export const IMAGE_FLAGS = group("Whole disks and packed images:", {

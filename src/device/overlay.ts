@@ -2,7 +2,7 @@ import { checkReadRange, checkWriteRange, type Device, readWithRetry } from "./d
 import { FileDevice } from "./file-device.js";
 import { PagePool, type Spill } from "./page-pool.js";
 import { type PageRun, PageTable } from "./page-table.js";
-import { GuestDevice, type SharedFile, sharedFilesOf } from "./virtual/guest-device.js";
+import { GuestDevice, type SharedFile, sharedFilesOf } from "../volume/placed-device.js";
 
 /** Writes are tracked in pages of the smallest block size, so a page never spans two blocks. */
 export const PAGE_SIZE = 1024;

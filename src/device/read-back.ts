@@ -3,7 +3,7 @@ import { sameBytes } from "../format/bytes.js";
 import type { Change } from "./change.js";
 import { type Device, ReadError, readWithRetry, WriteError } from "./device.js";
 import { FileDevice } from "./file-device.js";
-import { GuestDevice, pastCache } from "./virtual/guest-device.js";
+import { GuestDevice, pastCache } from "../volume/placed-device.js";
 
 /** A longer run is bulk data, of which the ends and the middle are read. */
 const MAX_READ_WHOLE = 128 << 10;

@@ -5,7 +5,7 @@ import { readSuperblock } from "../fs/find-superblock.js";
 import type { CheckEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { isDeclined, isLayout } from "../policy/finding.js";
-import type { Access } from "../system/open-target.js";
+import type { Access } from "../volume/open-target.js";
 import { type JobResult, stoppedResult } from "./result.js";
 
 export function resultOfUnknownPartition(number: number): JobResult {

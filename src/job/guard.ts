@@ -4,11 +4,11 @@ import { basename } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { OperationalError } from "../device/device.js";
 import type { FilePlace } from "../device/file-device.js";
-import { pastCache } from "../device/virtual/guest-device.js";
+import { pastCache } from "../volume/placed-device.js";
 import { Stop } from "../policy/stop.js";
 import { type DeviceUse, findDeviceUse } from "../system/device-use.js";
 import { type Claimant, MountProtection } from "../system/mount-protection.js";
-import type { Holdings, PlacedDevice } from "../system/open-target.js";
+import type { Holdings, PlacedDevice } from "../volume/open-target.js";
 import type { User } from "./observer.js";
 import { accessOf, type CheckRequest } from "./request.js";
 

@@ -14,7 +14,7 @@ import { isLockedByQemu } from "../system/file-users.js";
 import { findDevice, linkedDevice, pathOfDevice } from "../system/find-device.js";
 import { isBlockDevice } from "../system/kernel-files.js";
 import { boundForFile, pendingLimit } from "../system/memory.js";
-import type { Access, Holdings, OpenTarget } from "../system/open-target.js";
+import type { Access, Holdings, OpenTarget } from "../volume/open-target.js";
 import { UndoKeeper } from "../undo/keeper.js";
 import { UndoPlaces } from "../undo/places.js";
 import { rollBack } from "../undo/roll-back.js";

@@ -1,6 +1,6 @@
 /** Who hears a job, and who answers it. */
 import type { Device } from "../device/device.js";
-import type { Volume } from "../image/image.js";
+import type { Volume } from "../volume/image.js";
 import type { Asker } from "../policy/decider.js";
 import type { CheckEvent, SeriesEvent } from "../policy/events.js";
 import type { JobResult } from "./result.js";

@@ -6,7 +6,7 @@ import type { Settings } from "../config/settings.js";
 import type { Device } from "../device/device.js";
 import type { FilePlace } from "../device/file-device.js";
 import type { Mode } from "../policy/policy.js";
-import type { Access } from "../system/open-target.js";
+import type { Access } from "../volume/open-target.js";
 import type { UndoChoice } from "../undo/folders.js";
 
 /** Keeps the tables of inodes or directories in files, on a file system with at least so many directories. */

@@ -1,8 +1,8 @@
 /** Carries out a request: finds the file systems in its source, and gives each a job. */
 import type { TargetWords } from "../check/settings.js";
 import { shellPath } from "../format/shell-word.js";
-import { OpenImage, type Volume, wordFor } from "../image/image.js";
-import { nameOfPlace } from "../system/place-name.js";
+import { OpenImage, type Volume, wordFor } from "../volume/image.js";
+import { nameOfPlace } from "../volume/address.js";
 import { Job, resultOfError } from "./job.js";
 import type { Caller } from "./observer.js";
 import { accessOf, type CheckRequest } from "./request.js";

@@ -4,7 +4,7 @@ import { type Device, OperationalError } from "../device/device.js";
 import { DirectDevice } from "../device/direct-device.js";
 import type { FileDevice } from "../device/file-device.js";
 import { isBlockDevice } from "../system/kernel-files.js";
-import type { Holdings } from "../system/open-target.js";
+import type { Holdings } from "../volume/open-target.js";
 import { ScratchColumn } from "../system/scratch-column.js";
 import { accessOf, type CheckRequest } from "./request.js";
 import type { JobResult } from "./result.js";

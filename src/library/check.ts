@@ -2,7 +2,7 @@ import { readRescueMap } from "../config/rescue-map.js";
 import type { Settings } from "../config/settings.js";
 import { OperationalError } from "../device/device.js";
 import { LATEST_TIME } from "../format/inode.js";
-import { plainImage } from "../image/given.js";
+import { plainImage } from "../volume/given.js";
 import { accessOf, type CheckRequest, settingsFrom } from "../job/request.js";
 import { stoppedResult } from "../job/result.js";
 import { ExitCode } from "../policy/exit-code.js";

@@ -1,5 +1,5 @@
 /** Carries out a request, and makes its reports. This runs on the caller's thread, or on one that can wait for answers. */
-import type { Volume } from "../image/image.js";
+import type { Volume } from "../volume/image.js";
 import type { Observer, User } from "../job/observer.js";
 import type { CheckRequest } from "../job/request.js";
 import { runRequest } from "../job/run.js";

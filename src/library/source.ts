@@ -4,9 +4,9 @@ import { checkReadRange, checkWriteRange, type Device, failingAs, ReadError, Wri
 import type { FilePlace } from "../device/file-device.js";
 import { MemoryDevice } from "../device/memory-device.js";
 import { bytesOf } from "../format/bytes.js";
-import { plainImage } from "../image/given.js";
+import { plainImage } from "../volume/given.js";
 import { lockHere } from "../system/lock.js";
-import { IMAGE_FORMATS } from "../system/place-name.js";
+import { IMAGE_FORMATS } from "../volume/address.js";
 import type { ContainerOptions, Image, ReadOnlyDevice } from "./types.js";
 import { either, exactly, PATH, type Rules } from "./validate.js";
 

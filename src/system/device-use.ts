@@ -3,7 +3,7 @@ import { closeSync, constants, openSync } from "node:fs";
 import type { FilePlace } from "../device/file-device.js";
 import { peek } from "../device/peek.js";
 import { printable } from "../format/printable.js";
-import { containerFormatOf } from "./container-format.js";
+import { containerFormatOf } from "../volume/virtual/recognise.js";
 import { findWriter, isLockedByQemu } from "./file-users.js";
 import { formatDeviceNumber, isSameFile, namesIn, statusOf, textOf } from "./kernel-files.js";
 import { attachedLoops, type Loop, loopAt, showSameFile, showsFile } from "./loops.js";

@@ -1,7 +1,7 @@
 import type { Change } from "../device/change.js";
 import type { Committer } from "../device/pending-writes.js";
 import { SafeCommitter } from "../device/safe-committer.js";
-import type { Holdings, OpenTarget } from "../system/open-target.js";
+import type { Holdings, OpenTarget } from "../volume/open-target.js";
 import { UndoKeeper } from "./keeper.js";
 import { UndoPlaces } from "./places.js";
 

@@ -5,7 +5,7 @@ import type { Step, UndoLog } from "../device/safe-committer.js";
 import { formatSize } from "../format/size.js";
 import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
 import { boundForFile } from "../system/memory.js";
-import type { Holdings, OpenTarget } from "../system/open-target.js";
+import type { Holdings, OpenTarget } from "../volume/open-target.js";
 import {
   cannotWrite,
   checkNameIsFree,

@@ -7,7 +7,7 @@ import { SECTOR_SIZE } from "../format/inode.js";
 import { SUPERBLOCK_OFFSET, SUPERBLOCK_SPANS } from "../format/superblock.js";
 import { formatDeviceNumber, isSameFile, textOf } from "../system/kernel-files.js";
 import { loopAt, showsFile } from "../system/loops.js";
-import type { OpenTarget } from "../system/open-target.js";
+import type { OpenTarget } from "../volume/open-target.js";
 import type { UndoChoice } from "./folders.js";
 import {
   cannotWrite,

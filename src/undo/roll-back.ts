@@ -5,7 +5,7 @@ import { codeOf, type Device, OperationalError, ReadError } from "../device/devi
 import type { FileDevice } from "../device/file-device.js";
 import { formatUuid } from "../format/bytes.js";
 import { Superblock, SUPERBLOCK_SIZE } from "../format/superblock.js";
-import type { Access, Holdings } from "../system/open-target.js";
+import type { Access, Holdings } from "../volume/open-target.js";
 import { isBeingWritten } from "./keeper.js";
 import { journalFileOf, removeUndoFile } from "./names.js";
 import { BadUndoFile, readUndoHeader, UndoFile } from "./reader.js";

@@ -7,7 +7,7 @@ import { roundUp } from "../format/bytes.js";
 import { findImpossibleField } from "../format/geometry.js";
 import { Superblock, SUPERBLOCK_MAGIC, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
 import { isSameFile } from "../system/kernel-files.js";
-import { Holdings, type OpenTarget, targetOf } from "../system/open-target.js";
+import { Holdings, type OpenTarget, targetOf } from "../volume/open-target.js";
 import { UndoKeeper } from "./keeper.js";
 import { UndoPlaces } from "./places.js";
 import { type SavedRange, UndoFile } from "./reader.js";

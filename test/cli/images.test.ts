@@ -5,7 +5,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { DISKS, hasSfdisk } from "../image/disks.js";
+import { DISKS, hasSfdisk } from "../volume/disks.js";
 import { expectSameBytes } from "../library/support.js";
 import { commandPath, e2mend, ENVIRONMENT, run, runOurs } from "../support/commands.js";
 import { fixtureBytes, fixtureFile, ROOT, scratchFile, scratchFolder } from "../support/files.js";

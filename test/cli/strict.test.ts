@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { check, checkPartitions, runDebugScript } from "../../src/index.js";
-import { hasSfdisk, partitionedDisk } from "../image/disks.js";
+import { hasSfdisk, partitionedDisk } from "../volume/disks.js";
 import { expectSameBytes, valid } from "../library/support.js";
 import { e2mend } from "../support/commands.js";
 import { fixtureBytes, fixtureFile, ROOT, scratchFile, scratchFolder } from "../support/files.js";

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { MemoryDevice } from "../../src/device/memory-device.js";
 import { Superblock } from "../../src/format/superblock.js";
-import { Holdings } from "../../src/system/open-target.js";
+import { Holdings } from "../../src/volume/open-target.js";
 import { undoRepair } from "../../src/undo/take-back.js";
 import { run, runOurs } from "../support/commands.js";
 import { e2fsck, hasE2fsprogs } from "../support/e2fsprogs.js";

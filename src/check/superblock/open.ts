@@ -8,7 +8,7 @@ import { findBackups } from "../../fs/backups.js";
 import { DamageError } from "../../fs/errors.js";
 import { FileSystem } from "../../fs/file-system.js";
 import { faultOf, readSuperblock, readSuperblockAt } from "../../fs/find-superblock.js";
-import { identify } from "../../fs/identify.js";
+import { identify } from "../../volume/identify.js";
 import { faultOfDescriptors } from "../../fs/layout.js";
 import type { Check } from "../check.js";
 import { correctDescriptors, correctedSuperblock } from "./corrections.js";

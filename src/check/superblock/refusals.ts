@@ -17,7 +17,7 @@ import {
 } from "../../fs/backups.js";
 import { faultOf, readSuperblock } from "../../fs/find-superblock.js";
 import { findLivingTable } from "../../fs/first-group.js";
-import { type Format, refusalOf } from "../../fs/identify.js";
+import { type Format, refusalOf } from "../../volume/identify.js";
 import { hasRemains } from "../../fs/remains.js";
 import { Journal } from "../../journal/journal.js";
 import type { Check } from "../check.js";

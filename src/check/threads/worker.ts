@@ -3,7 +3,7 @@ import { type MessagePort, parentPort } from "node:worker_threads";
 import type { ReadOnlyDevice } from "../../device/device.js";
 import { PAGE_SIZE, type SharedDevice } from "../../device/pending-writes.js";
 import { Slice } from "../../device/slice.js";
-import { openShared } from "../../device/virtual/guest-device.js";
+import { openShared } from "../../volume/placed-device.js";
 import { Superblock } from "../../format/superblock.js";
 import { MemoryColumn } from "../../fs/column.js";
 import { type Assignment, Control, type Result, WINDOW } from "./protocol.js";

@@ -1,7 +1,7 @@
 /** The command line of e2mend-debug, and the three ways to give it commands. */
 import { readFileSync } from "node:fs";
 import { isatty } from "node:tty";
-import type { VolumeChoice } from "../../image/image.js";
+import type { VolumeChoice } from "../../volume/image.js";
 import { open } from "../../tools/debug/commands/open.js";
 import { runLine, runSession } from "../../tools/debug/interpreter.js";
 import { onHost } from "../../tools/debug/local-files.js";

@@ -5,7 +5,7 @@ import { OperationalError } from "../../device/device.js";
 import { orNothing } from "../../format/attempt.js";
 import { printable } from "../../format/printable.js";
 import { shellPath } from "../../format/shell-word.js";
-import { placeNamed } from "../../system/place-name.js";
+import { placeNamed } from "../../volume/address.js";
 import { loadConfig } from "../../tools/mkfs/config.js";
 import { formatTarget } from "../../tools/mkfs/make.js";
 import type { MakeResult } from "../../tools/mkfs/options.js";

@@ -5,7 +5,7 @@ import { printable } from "../../format/printable.js";
 import { shellPath, shellWord } from "../../format/shell-word.js";
 import type { Observer, OpenVolume, User } from "../../job/observer.js";
 import { runRequest } from "../../job/run.js";
-import { nameOfPlace } from "../../system/place-name.js";
+import { nameOfPlace } from "../../volume/address.js";
 import { complainOfFailure, exitCodeFor } from "../command.js";
 import { safeMessage, warn } from "../messages.js";
 import { type Output, stderr, stdout } from "../output.js";

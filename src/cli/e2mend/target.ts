@@ -1,7 +1,7 @@
 /** From a name on the command line to a file or block device. */
 import type { FilePlace } from "../../device/file-device.js";
 import { pathOfDevice } from "../../system/find-device.js";
-import { placeNamed } from "../../system/place-name.js";
+import { placeNamed } from "../../volume/address.js";
 import { UsageError } from "../flags.js";
 
 export function resolveTarget(operand: string): FilePlace {

@@ -8,7 +8,7 @@ import { Layers } from "../../job/layers.js";
 import { accessOf } from "../../job/request.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { findDeviceUse } from "../../system/device-use.js";
-import { Holdings, targetOf } from "../../system/open-target.js";
+import { Holdings, targetOf } from "../../volume/open-target.js";
 import { runCommand } from "../command.js";
 import { FLAGS } from "../e2mend/arguments.js";
 import { configPath } from "../e2mend/check-config.js";

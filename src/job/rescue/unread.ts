@@ -1,7 +1,7 @@
 import type { CheckSettings } from "../../check/settings.js";
 import type { RescueMap } from "../../config/rescue-map.js";
 import { RangeList } from "../../device/range-list.js";
-import type { Volume } from "../../image/image.js";
+import type { Volume } from "../../volume/image.js";
 
 /** The part of a rescue map that lies in one file system. A map that says too little destroys nothing. */
 export function unreadIn(

@@ -4,7 +4,7 @@ import { type Device, OperationalError } from "../../device/device.js";
 import { MemoryDevice } from "../../device/memory-device.js";
 import { Slice } from "../../device/slice.js";
 import { shellPath } from "../../format/shell-word.js";
-import { plainImage } from "../../image/given.js";
+import { plainImage } from "../../volume/given.js";
 import type { Host } from "./host.js";
 import { runLine, runSession } from "./interpreter.js";
 import { linesOf } from "./script-lines.js";

@@ -5,7 +5,7 @@ import { FileDevice, type FilePlace } from "../../device/file-device.js";
 import { PendingWrites } from "../../device/pending-writes.js";
 import { findDeviceUse } from "../../system/device-use.js";
 import { isSameFile } from "../../system/kernel-files.js";
-import { Holdings } from "../../system/open-target.js";
+import { Holdings } from "../../volume/open-target.js";
 import { UndoCommitter } from "../../undo/committer.js";
 
 export interface StorageOptions {

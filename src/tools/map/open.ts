@@ -4,7 +4,7 @@ import { Feature, ForeignFeature } from "../../format/features.js";
 import { findBackups } from "../../fs/backups.js";
 import { FileSystem } from "../../fs/file-system.js";
 import { faultOf, readSuperblock } from "../../fs/find-superblock.js";
-import { identify, refusalOf } from "../../fs/identify.js";
+import { identify, refusalOf } from "../../volume/identify.js";
 
 export interface Opened {
   readonly fs: FileSystem;

@@ -6,7 +6,7 @@ import { Superblock, SUPERBLOCK_MAGIC, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from
 import { initialiseJournalSuperblock } from "../../journal/create.js";
 import { Journal } from "../../journal/journal.js";
 import { statusOf } from "../../system/kernel-files.js";
-import { Holdings } from "../../system/open-target.js";
+import { Holdings } from "../../volume/open-target.js";
 import { refuse } from "./request.js";
 import type { Surface } from "./surface.js";
 

@@ -1,6 +1,6 @@
 /** The formatter, as the library offers it. */
 import type { Device } from "../../device/device.js";
-import { plainImage } from "../../image/given.js";
+import { plainImage } from "../../volume/given.js";
 import { formatTarget } from "./make.js";
 import type { MakeOptions, MakeResult } from "./options.js";
 

@@ -14,7 +14,7 @@ import type { Journal } from "../../../journal/journal.js";
 import { readLog } from "../../../journal/log-reader.js";
 import { appendTransaction } from "../../../journal/log-writer.js";
 import { replayLog } from "../../../journal/replay.js";
-import { placeNamed } from "../../../system/place-name.js";
+import { placeNamed } from "../../../volume/address.js";
 import { type Command, type CommandWords, MisuseError } from "../command.js";
 import { externalJournal, internalJournal } from "../journals.js";
 import { readLocalFile } from "../local-files.js";

@@ -3,7 +3,7 @@ import { closeSync, openSync } from "node:fs";
 import { OperationalError } from "../../../device/device.js";
 import { formatUuid } from "../../../format/bytes.js";
 import { type Journal, journalInodeFromBackup } from "../../../journal/journal.js";
-import { placeNamed } from "../../../system/place-name.js";
+import { placeNamed } from "../../../volume/address.js";
 import type { Command, CommandWords } from "../command.js";
 import { externalJournal, internalJournal } from "../journals.js";
 import { onHost, outputPath, writeAll } from "../local-files.js";

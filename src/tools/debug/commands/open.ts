@@ -2,7 +2,7 @@
 import { realpathSync, statSync } from "node:fs";
 import { OperationalError } from "../../../device/device.js";
 import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE, State } from "../../../format/superblock.js";
-import type { VolumeChoice } from "../../../image/image.js";
+import type { VolumeChoice } from "../../../volume/image.js";
 import { makeFileSystem } from "../../mkfs/index.js";
 import { type Command, type CommandWords, MisuseError } from "../command.js";
 import { parseTime } from "../dates.js";

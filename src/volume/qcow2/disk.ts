@@ -1,0 +1,174 @@
+/**
+ * A qcow2 virtual disk. Data that nothing else uses is overwritten in place. No table ever is: a commit writes new ones
+ * to free clusters, and then moves the header's pointers in one sector. So a crash leaves not even a leak.
+ */
+import { getBuiltinModule } from "node:process";
+import { orNothing } from "../../format/attempt.js";
+import { isZero, sameBytes, viewOf } from "../../format/bytes.js";
+import { invariant } from "../../format/invariant.js";
+import * as qcow2 from "./format.js";
+import { readBytes } from "../../device/device.js";
+import { changedBehindOurBack, damaged, type HostFile } from "../virtual/host-file.js";
+import { auditQcow2 } from "./audit.js";
+import { type BackingName, backingNameOf, checkFeaturesForWriting, readQcow2Header } from "./header.js";
+import { Refcounts } from "./refcounts.js";
+import { VirtualDisk } from "../virtual/virtual-disk.js";
+
+const { ENTRY_SIZE, TABLE_POINTERS } = qcow2;
+const ABSENT: qcow2.Cluster = { kind: "absent", offset: 0, length: 0 };
+const MAX_UNPACKED_BYTES = 4 << 20;
+/** Changed tables are committed early once they take this much memory. */
+const MAX_CHANGED_BYTES = 16 << 20;
+
+/** Unpacks a cluster of `size` bytes. Other bytes may follow it. */
+export type Unpack = (packed: Uint8Array, size: number) => Uint8Array;
+
+const inflate: Unpack = (packed, size) =>
+  getBuiltinModule("node:zlib").inflateRawSync(packed, { maxOutputLength: size, chunkSize: size + 1 });
+
+export class Qcow2Disk extends VirtualDisk {
+  readonly format = "qcow2";
+  readonly backingName: BackingName | undefined;
+  private readonly header: qcow2.Qcow2Header;
+  private readonly perLeaf: number;
+  /** Copies of the L2 tables that have changed since the last commit, by their index in the L1. */
+  private readonly changedLeaves = new Map<number, DataView>();
+  private readonly unpacked = new Map<number, Uint8Array>();
+  private audited: Refcounts | undefined;
+
+  constructor(
+    host: HostFile,
+    private readonly unpackZstd?: Unpack,
+  ) {
+    const header = readQcow2Header(host);
+    super(host, header.size, 1 << header.clusterBits);
+    this.header = header;
+    this.perLeaf = this.unitSize / ENTRY_SIZE;
+    this.backingName = backingNameOf(header, host);
+  }
+
+  get usesZstd(): boolean {
+    return this.header.compression === qcow2.Compression.zstd;
+  }
+
+  protected placeOf(unit: number): number | undefined {
+    const { kind, offset } = this.clusterOf(unit);
+    return kind === "plain" ? this.aligned("some data", offset) : undefined;
+  }
+
+  protected readElsewhere(target: Uint8Array, position: number): void {
+    const cluster = this.clusterOf(Math.floor(position / this.unitSize));
+    const start = position % this.unitSize;
+    if (cluster.kind === "compressed") return target.set(this.unpack(cluster).subarray(start, start + target.length));
+    // A backing file may be shorter.
+    const backed = cluster.kind === "absent" ? Math.max(0, (this.backing?.size ?? 0) - position) : 0;
+    if (backed > 0) this.backing?.read(target.subarray(0, backed), position);
+    target.fill(0, backed);
+  }
+
+  protected writeInUnit(source: Uint8Array, position: number): void {
+    const { unitSize, refcounts } = this;
+    const [unit, start] = [Math.floor(position / unitSize), position % unitSize];
+    const old = this.clusterOf(unit);
+    if (old.kind === "plain" && old.isOwn && refcounts.of(old.offset / unitSize) === 1)
+      return this.host.device.write(source, old.offset + start);
+    const bytes = new Uint8Array(unitSize);
+    const inDisk = bytes.subarray(0, this.size - (position - start));
+    if (source.length < inDisk.length || isZero(source)) {
+      this.read(inDisk, position - start);
+      if (sameBytes(bytes.subarray(start, start + source.length), source)) return;
+    }
+    bytes.set(source, start);
+    const offset = refcounts.allocate(unitSize);
+    this.host.device.write(bytes, offset);
+    qcow2.pointTo(this.leafToChange(Math.floor(unit / this.perLeaf)), (unit % this.perLeaf) * ENTRY_SIZE, offset);
+    refcounts.release(old.offset, old.length);
+    if (this.changedLeaves.size * unitSize + refcounts.changedBytes > MAX_CHANGED_BYTES) this.commit();
+  }
+
+  protected commit(): void {
+    const { host, header, refcounts } = this;
+    if (this.changedLeaves.size === 0) return host.device.sync();
+    const pointers = header.bytes.subarray(TABLE_POINTERS.start, TABLE_POINTERS.end);
+    if (!sameBytes(readQcow2Header(host).bytes, header.bytes)) throw changedBehindOurBack();
+    this.storeMap();
+    refcounts.store();
+    host.device.sync();
+    host.device.write(pointers, TABLE_POINTERS.start);
+    host.device.sync();
+    refcounts.settle();
+    host.forgetTables();
+    this.changedLeaves.clear();
+  }
+
+  protected audit(): void {
+    checkFeaturesForWriting(this.header);
+    const refcounts = new Refcounts(this.host, this.header);
+    auditQcow2(this.host, this.header, refcounts);
+    this.audited = refcounts;
+  }
+
+  private get refcounts(): Refcounts {
+    invariant(this.audited !== undefined, "a virtual disk is audited before it is written");
+    return this.audited;
+  }
+
+  /** Writes the changed L2 tables and a new L1, and points the header in memory to that. */
+  private storeMap(): void {
+    const { host, header, refcounts, unitSize } = this;
+    const top = readBytes(host.device, header.topOffset, header.topEntries * ENTRY_SIZE);
+    for (const [index, leaf] of this.changedLeaves) {
+      const [old, offset] = [qcow2.offsetIn(viewOf(top), index * ENTRY_SIZE), refcounts.allocate(unitSize)];
+      if (old !== 0) refcounts.release(old, unitSize);
+      host.device.write(new Uint8Array(leaf.buffer), offset);
+      qcow2.pointTo(viewOf(top), index * ENTRY_SIZE, offset);
+    }
+    refcounts.release(header.topOffset, top.length);
+    header.topOffset = refcounts.allocate(top.length);
+    host.device.write(top, header.topOffset);
+  }
+
+  private aligned(what: string, offset: number): number {
+    if (offset % this.unitSize !== 0) throw damaged(`${what} does not start at a cluster`);
+    return offset;
+  }
+
+  private leafAt(index: number): number {
+    const entry = this.header.topOffset + index * ENTRY_SIZE;
+    return this.aligned("an L2 table", this.host.entryAt(entry, ENTRY_SIZE, qcow2.offsetIn));
+  }
+
+  private readonly decode = (entries: DataView, at: number): qcow2.Cluster =>
+    qcow2.clusterIn(entries, at, this.header.clusterBits);
+
+  private clusterOf(unit: number): qcow2.Cluster {
+    const [index, at] = [Math.floor(unit / this.perLeaf), (unit % this.perLeaf) * ENTRY_SIZE];
+    const changed = this.changedLeaves.get(index);
+    if (changed) return this.decode(changed, at);
+    const leaf = this.leafAt(index);
+    return leaf === 0 ? ABSENT : this.host.entryAt(leaf + at, ENTRY_SIZE, this.decode);
+  }
+
+  private leafToChange(index: number): DataView {
+    let leaf = this.changedLeaves.get(index);
+    if (!leaf) {
+      const [bytes, offset] = [new Uint8Array(this.unitSize), this.leafAt(index)];
+      if (offset !== 0) this.host.device.read(bytes, offset);
+      this.changedLeaves.set(index, (leaf = viewOf(bytes)));
+    }
+    return leaf;
+  }
+
+  private unpack({ offset, length }: qcow2.Cluster): Uint8Array {
+    const { host, unpacked, unitSize } = this;
+    let bytes = unpacked.get(offset);
+    if (bytes) return bytes;
+    // The length is rounded up to sectors, which the last cluster's may not fill.
+    const packed = host.bytesAt("some data", offset, Math.max(1, Math.min(length, host.size - offset)));
+    bytes = orNothing(() => (this.usesZstd ? this.unpackZstd : inflate)?.(packed, unitSize));
+    if (bytes?.length !== unitSize) throw damaged("a compressed cluster cannot be unpacked");
+    if (unpacked.size * unitSize >= MAX_UNPACKED_BYTES) unpacked.clear();
+    unpacked.set(offset, bytes);
+    return bytes;
+  }
+}

@@ -1,0 +1,81 @@
+/** Virtual disks that qemu-img makes, and qemu-img as the judge of what we did to them. */
+import { readFileSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect } from "vitest";
+import { Holdings } from "../../../src/volume/open-target.js";
+import { isInstalled, run } from "../../support/commands.js";
+import { scratchFile } from "../../support/files.js";
+
+export const hasQemu = isInstalled("qemu-img") && isInstalled("qemu-io");
+
+export function qemu(words, cwd = undefined) {
+  const { status, output } = run("qemu-img", words.split(" ").filter(Boolean), { cwd });
+  expect(status, `${words}: ${output}`).toBe(0);
+}
+
+export function qemuIo(path, command) {
+  const { status, output } = run("qemu-io", ["-c", command, path]);
+  expect(status, output).toBe(0);
+}
+
+const convert = (options, flags = "") => [`convert ${flags} -f raw -O qcow2 -o ${options} guest.raw disk.qcow2`];
+const overlay = (options, base, format) => `create -f qcow2 -o ${options} -b ${base} -F ${format} disk.qcow2`;
+const vhdx = (options) => [`convert -f raw -O vhdx -o ${options} guest.raw disk.vhdx`];
+const SNAPSHOT = "snapshot -c before disk.qcow2";
+
+/** qemu-img's commands, from `guest.raw` to the disk. */
+export const CONTAINERS = {
+  "qcow2 version 2": convert("compat=0.10"),
+  "clusters of 512 bytes": convert("cluster_size=512,refcount_bits=64"),
+  "clusters of 4 KiB": convert("cluster_size=4096,refcount_bits=1"),
+  "clusters of 2 MiB": convert("cluster_size=2M,refcount_bits=32"),
+  "lazy refcounts and preallocation": convert("lazy_refcounts=on,preallocation=metadata"),
+  deflate: convert("cluster_size=64K", "-c"),
+  "deflate in small clusters, with a snapshot": [...convert("cluster_size=1024,refcount_bits=8", "-c"), SNAPSHOT],
+  zstd: convert("compression_type=zstd,cluster_size=16K", "-c"),
+  "two snapshots": [...convert("cluster_size=512,refcount_bits=4"), SNAPSHOT, "snapshot -c again disk.qcow2"],
+  "version 2 with a snapshot": [...convert("compat=0.10"), SNAPSHOT],
+  "a raw backing file": [overlay("cluster_size=8K", "guest.raw", "raw")],
+  "a chain of backing files": [
+    "convert -c -f raw -O qcow2 guest.raw base.qcow2",
+    "create -f qcow2 -o cluster_size=512 -b base.qcow2 -F qcow2 middle",
+    overlay("compat=0.10", "middle", "qcow2"),
+  ],
+  "dynamic VHDX": vhdx("block_size=1M,log_size=1M"),
+  "VHDX with large blocks": vhdx("block_size=8M,block_state_zero=off"),
+  "fixed VHDX": vhdx("subformat=fixed,block_size=1M"),
+};
+
+/** The path of a new container that holds these bytes, alone in a folder with what it needs. */
+export function containerOf(bytes, commands) {
+  const folder = dirname(scratchFile("guest.raw", bytes));
+  for (const command of commands) qemu(command, folder);
+  return join(folder, commands.at(-1).match(/disk\.\w+/)[0]);
+}
+
+/** The guest's bytes, as QEMU reads them. */
+export function guestOf(path, snapshot = undefined) {
+  const raw = scratchFile("converted.raw");
+  qemu(`convert -t unsafe -O raw ${snapshot ? `-l ${snapshot}` : ""} ${path} ${raw}`);
+  return readFileSync(raw);
+}
+
+/** No error, and no leak either. */
+export function expectSound(path) {
+  qemu(`check -q ${path}`);
+}
+
+export function withDisk(path, writes, use) {
+  const holdings = new Holdings();
+  try {
+    return use(writes ? holdings.openToWrite({ path }) : holdings.openToRead({ path }));
+  } finally {
+    holdings.release();
+  }
+}
+
+export function patch(path, change) {
+  const bytes = readFileSync(path);
+  change(bytes);
+  writeFileSync(path, bytes);
+}
