@@ -1,12 +1,13 @@
 import { isatty } from "node:tty";
 import { OperationalError } from "../device/device.js";
 import { printable } from "../format/printable.js";
-import { OpenImage, type VolumeChoice, wordFor } from "../volume/image.js";
+import { OpenImage, wordFor } from "../volume/image.js";
 import { placeNamed } from "../volume/address.js";
 import { sectionsOf } from "../tools/map/display.js";
 import { openToView } from "../tools/map/open.js";
 import { type FileSelection, type Survey, survey } from "../tools/map/survey.js";
 import { fitLayout, MAX_ROWS, type Screen } from "../tools/map/terminal-grid.js";
+import type { VolumeChoice } from "../volume/choice.js";
 import { runCommand } from "./command.js";
 import { COMMON_FLAGS, group, parseCount, readCommandLine, UsageError } from "./flags.js";
 import { IMAGE_FLAGS, volumeChoice } from "./image-flags.js";
@@ -55,7 +56,7 @@ async function surveyImage(
   const image = new OpenImage(placeNamed(path, UsageError));
   const volume = await image.onlyVolume(path, { ...choice, writes: false });
   try {
-    const opened = openToView(image.deviceOf(volume), wordFor(volume));
+    const opened = openToView(volume.device, wordFor(volume));
     opened.caveats.push(...volume.notices.map(({ text }) => text));
     return survey(opened, fitLayout(opened.fs.geometry, screen), selection);
   } catch (error) {

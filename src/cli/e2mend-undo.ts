@@ -7,6 +7,7 @@ import { readUndoHeader } from "../undo/reader.js";
 import { undoRepair } from "../undo/take-back.js";
 import { runCommand } from "./command.js";
 import { COMMON_FLAGS, group, parseCount, readCommandLine, UsageError } from "./flags.js";
+import { CHOICE_FLAGS, volumeChoice } from "./image-flags.js";
 import { complain } from "./messages.js";
 import { stdout } from "./output.js";
 
@@ -19,6 +20,7 @@ const FLAGS = {
     z: { type: "string", describe: "FILE: save what is overwritten in this undo file" },
     h: { type: "count", describe: "show the header of UNDO_FILE, and restore nothing; alone, print this help" },
   }),
+  ...group("For an undo file that was written on the volume itself:", CHOICE_FLAGS),
   ...COMMON_FLAGS,
   help: { ...COMMON_FLAGS.help, alias: undefined },
 } as const;
@@ -52,8 +54,9 @@ async function main(words: string[]): Promise<number> {
   if (flags.operands.length !== 2) throw new UsageError("name an undo file and a device");
   const [[path, device], offset] = [flags.operands, flags.o.at(-1)];
   const place = placeNamed(device, UsageError);
-  const bytes = undoRepair(path, place.path, {
+  const bytes = await undoRepair(path, place.path, {
     ...place,
+    ...volumeChoice(COMMAND.name, words, flags),
     force: flags.f > 0,
     dryRun: flags.n > 0,
     offset: offset === undefined ? place.offset : parseCount(offset, "-o"),

@@ -15,22 +15,6 @@ import {
 
 const SECTOR = 512;
 
-/** What the user says of a file that may be a virtual disk. */
-export interface ContainerChoice {
-  readonly format?: "raw" | "qcow2" | "vhdx";
-  /** Backing files may lie in this folder, besides the image's own. */
-  readonly backingFolder?: string;
-}
-
-/** A file or block device, or a stretch of one. In a virtual disk, the stretch is one of the guest's bytes. */
-export interface FilePlace extends ContainerChoice {
-  readonly path: string;
-  /** Where the file system starts, in bytes. */
-  readonly offset?: number;
-  /** How many bytes from there belong to it. By default, all. */
-  readonly length?: number;
-}
-
 export interface OpenOptions {
   readonly writable: boolean;
   /** Have Linux refuse a block device that is mounted or held by another program. */
@@ -94,7 +78,7 @@ export class FileDevice implements Device {
   }
 
   /** A part of the same open file. */
-  stretch({ offset = 0, length = Infinity }: Omit<FilePlace, "path">): FileDevice {
+  stretch(offset = 0, length = Infinity): FileDevice {
     const size = Math.max(0, Math.min(length, this.size - offset));
     return new FileDevice(this.descriptor, this.offset + offset, size, this.openedBy, this.isWritable);
   }

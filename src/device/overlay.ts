@@ -1,8 +1,7 @@
 import { checkReadRange, checkWriteRange, type Device, readWithRetry } from "./device.js";
-import { FileDevice } from "./file-device.js";
+import { asFileBacked, type SharedVolume } from "./file-backed.js";
 import { PagePool, type Spill } from "./page-pool.js";
 import { type PageRun, PageTable } from "./page-table.js";
-import { GuestDevice, type SharedFile, sharedFilesOf } from "../volume/placed-device.js";
 
 /** Writes are tracked in pages of the smallest block size, so a page never spans two blocks. */
 export const PAGE_SIZE = 1024;
@@ -10,8 +9,7 @@ const MAX_SHARED_PAGES = (16 << 20) / PAGE_SIZE;
 
 /** What another thread needs to read the same bytes: an open file, and the pending pages over it by page number. */
 export interface SharedDevice {
-  readonly files: readonly SharedFile[];
-  readonly offset: number;
+  readonly volume: SharedVolume;
   readonly size: number;
   readonly pages: Map<number, Uint8Array>;
 }
@@ -23,9 +21,8 @@ export interface Sharing extends Omit<SharedDevice, "pages"> {
 }
 
 function shareFile(device: Device): Sharing | undefined {
-  if (!(device instanceof FileDevice || device instanceof GuestDevice)) return undefined;
-  const files = sharedFilesOf(device instanceof GuestDevice ? device.disk : device);
-  return files && { files, offset: device.offset, size: device.size, pageCount: 0, copyPages: () => new Map() };
+  const volume = asFileBacked(device)?.share();
+  return volume && { volume, size: device.size, pageCount: 0, copyPages: () => new Map() };
 }
 
 /** A copy-on-write layer over a device: reads see every write, and the device sees none. */

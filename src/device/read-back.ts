@@ -2,8 +2,7 @@
 import { sameBytes } from "../format/bytes.js";
 import type { Change } from "./change.js";
 import { type Device, ReadError, readWithRetry, WriteError } from "./device.js";
-import { FileDevice } from "./file-device.js";
-import { GuestDevice, pastCache } from "../volume/placed-device.js";
+import { asFileBacked } from "./file-backed.js";
 
 /** A longer run is bulk data, of which the ends and the middle are read. */
 const MAX_READ_WHOLE = 128 << 10;
@@ -41,7 +40,7 @@ function compare(device: Device, writes: readonly Written[]): void {
 export function readBack(device: Device, writes: readonly Written[]): void {
   let direct;
   try {
-    direct = device instanceof FileDevice || device instanceof GuestDevice ? pastCache(device) : undefined;
+    direct = asFileBacked(device)?.pastCache();
     compare(direct ?? device, writes);
   } catch (error) {
     throw error instanceof ReadError ? notKept(error.message, error) : error;

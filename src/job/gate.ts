@@ -8,8 +8,8 @@ import { isDeclined, isLayout } from "../policy/finding.js";
 import type { Access } from "../volume/open-target.js";
 import { type JobResult, stoppedResult } from "./result.js";
 
-export function resultOfUnknownPartition(number: number): JobResult {
-  const fault = `partition ${number} is of a Linux type, but holds no known file system`;
+/** For a volume that may hide a file system. */
+export function resultOfUnchecked(fault: string): JobResult {
   return { ...stoppedResult(ExitCode.uncorrected, fault), strictFaults: [fault] };
 }
 

@@ -3,12 +3,13 @@ import { hostname } from "node:os";
 import { basename } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { OperationalError } from "../device/device.js";
-import type { FilePlace } from "../device/file-device.js";
-import { pastCache } from "../volume/placed-device.js";
 import { Stop } from "../policy/stop.js";
-import { type DeviceUse, findDeviceUse } from "../system/device-use.js";
+import type { DeviceUse } from "../system/device-use.js";
 import { type Claimant, MountProtection } from "../system/mount-protection.js";
-import type { Holdings, PlacedDevice } from "../volume/open-target.js";
+import type { VolumeAddress } from "../volume/address.js";
+import type { Holdings } from "../volume/open-target.js";
+import type { PlacedDevice } from "../volume/placed-device.js";
+import { findVolumeUse } from "../volume/use.js";
 import type { User } from "./observer.js";
 import { accessOf, type CheckRequest } from "./request.js";
 
@@ -16,13 +17,13 @@ const UNRELIABLE = "What this check finds may be changes in progress, and not da
 
 /** Returns how the target is in use, if the check may go on all the same. */
 export async function admit(
-  place: FilePlace,
+  place: VolumeAddress,
   request: CheckRequest,
   user: User,
   warn: (text: string) => void,
 ): Promise<DeviceUse | undefined> {
   const writes = accessOf(request) === "write";
-  const use = findDeviceUse(place.path, place);
+  const use = findVolumeUse(place);
   if (!use) return undefined;
   const fact = `${place.path} ${use.description}`;
   if (writes && request.badBlocks?.source === "writeTest")
@@ -55,7 +56,8 @@ export async function claimFromOtherHosts(file: PlacedDevice, scene: ClaimScene)
   const { holdings, user } = scene;
   const { openedBy: path = "" } = file;
   // A look through the cache is much quicker to set up than one past it.
-  const protection = MountProtection.of(file) && MountProtection.of(holdings.keep(pastCache(file)));
+  const direct = MountProtection.of(file) && file.pastCache();
+  const protection = direct && MountProtection.of(holdings.keep(direct));
   if (!protection) return;
   if (!file.isWritable)
     return protection.isFree ? undefined : holdings.warn(`Another host may be using it. ${UNRELIABLE}`);

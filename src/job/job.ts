@@ -3,15 +3,16 @@ import { setImmediate } from "node:timers/promises";
 import { caveatNotices } from "../check/caveats.js";
 import { checkDevice } from "../check/check-device.js";
 import type { CheckSetup, TargetWords } from "../check/settings.js";
-import { type Device, OperationalError } from "../device/device.js";
-import { FileDevice, type FilePlace } from "../device/file-device.js";
-import type { Volume } from "../volume/image.js";
+import { OperationalError } from "../device/device.js";
 import type { CheckEvent, SeriesEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { Stop } from "../policy/stop.js";
 import { roomForThreads, tallyLimit } from "../system/memory.js";
-import { Gate, resultOfUnknownPartition } from "./gate.js";
-import { type Access, Holdings, type PlacedDevice, targetOf } from "../volume/open-target.js";
+import type { VolumeAddress } from "../volume/address.js";
+import type { ChosenVolume } from "../volume/image.js";
+import { Gate, resultOfUnchecked } from "./gate.js";
+import { type Access, Holdings } from "../volume/open-target.js";
+import type { PlacedDevice } from "../volume/placed-device.js";
 import { admit, claimFromOtherHosts } from "./guard.js";
 import { Layers } from "./layers.js";
 import type { User } from "./observer.js";
@@ -46,14 +47,12 @@ export class Job {
   }
 
   /** Resolves to the exit code, once the observers have the result. */
-  async run(volume: Volume, words?: TargetWords): Promise<number> {
+  async run(volume: ChosenVolume, words?: TargetWords): Promise<number> {
     let result = stoppedResult(ExitCode.operationalError, "stopped by a fault of e2mend's own");
     try {
       for (const notice of volume.notices) this.emit({ type: "notice", ...notice });
-      const { partition } = volume;
-      result = partition?.holdsNothingKnown
-        ? resultOfUnknownPartition(partition.number)
-        : await this.check(volume, words);
+      const { strictFault } = volume;
+      result = strictFault === undefined ? await this.check(volume, words) : resultOfUnchecked(strictFault);
       if (this.access === "readOnly") caveatNotices(result.caveats).forEach(this.emit);
     } catch (error) {
       result = { ...resultOfError(error, this.request, this.signal), ...this.layers?.traces };
@@ -75,26 +74,27 @@ export class Job {
     for (const observer of this.user.observers) observer.listenToSeries?.(event);
   };
 
-  private async check(volume: Volume, words: TargetWords | undefined): Promise<JobResult> {
-    const [{ request, access, holdings, signal, user }, { place }] = [this, volume];
+  private async check(volume: ChosenVolume, words: TargetWords | undefined): Promise<JobResult> {
+    const { request, access, holdings, signal, user } = this;
+    const { address, refusal } = volume;
+    if (refusal !== undefined) throw new OperationalError(refusal);
     // A signal that came during the start is delivered only once the event loop has had a turn.
     await setImmediate();
     signal.throwIfAborted();
-    const use = "path" in place ? await admit(place, request, user, holdings.warn) : undefined;
+    const use = address && (await admit(address, request, user, holdings.warn));
     const isMounted = use?.isMounted ?? false;
-    const opened = "path" in place ? this.open(place, use !== undefined) : undefined;
-    const device = opened ?? (place as Device);
-    const file = opened instanceof FileDevice ? opened : undefined;
+    const device = address && access === "write" ? this.openToWrite(address, use !== undefined) : volume.device;
+    const file = address && device.plainFile;
     if (file && request.flushes) await flushFirst(file, holdings.warn);
     const claim = async (): Promise<void> => {
-      if (opened && !isMounted) await claimFromOtherHosts(opened, { holdings, user, signal, now: request.now });
+      if (address && !isMounted) await claimFromOtherHosts(device, { holdings, user, signal, now: request.now });
     };
     await claim();
-    const layers = (this.layers = new Layers(request, targetOf(device), holdings, isMounted));
+    const layers = (this.layers = new Layers(request, device, holdings, isMounted));
     const wasRolledBack = layers.rollBack();
     const pending = layers.open();
     const { rescueMap } = request;
-    const mapped = rescueMap && unreadIn(rescueMap, volume, device.size, holdings.warn);
+    const mapped = rescueMap && unreadIn(rescueMap, device, holdings.warn);
     const setup: CheckSetup = {
       ...request,
       ...(await timeOf(request)),
@@ -126,7 +126,9 @@ export class Job {
     return needsReboot ? { ...result, exitCode: result.exitCode | ExitCode.reboot } : result;
   }
 
-  private open(place: FilePlace, isInUse: boolean): PlacedDevice {
-    return this.access === "write" ? this.holdings.openToWrite(place, isInUse) : this.holdings.openToRead(place);
+  private openToWrite(address: VolumeAddress, acceptsUse: boolean): PlacedDevice {
+    const { badBlocks, discards } = this.request;
+    // Those two write past the device.
+    return this.holdings.openToWrite(address, { acceptsUse, mayWriteNothing: !badBlocks && !discards });
   }
 }

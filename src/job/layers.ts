@@ -3,21 +3,20 @@ import { tmpdir } from "node:os";
 import type { Outcome } from "../check/outcome.js";
 import type { ExternalJournal } from "../check/settings.js";
 import { PatientDevice } from "../check/unreadable/patient-device.js";
-import { type Device, readIfPossible, WriteError } from "../device/device.js";
+import { type Device, readIfPossible } from "../device/device.js";
 import { Overlay } from "../device/overlay.js";
 import type { Spill } from "../device/page-pool.js";
 import { PendingWrites } from "../device/pending-writes.js";
 import { type CommitterOptions, SafeCommitter } from "../device/safe-committer.js";
 import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
-import { HELD_BY_QEMU } from "../system/device-use.js";
-import { isLockedByQemu } from "../system/file-users.js";
 import { findDevice, linkedDevice, pathOfDevice } from "../system/find-device.js";
 import { isBlockDevice } from "../system/kernel-files.js";
 import { boundForFile, pendingLimit } from "../system/memory.js";
-import type { Access, Holdings, OpenTarget } from "../volume/open-target.js";
+import { type Access, type Holdings, type OpenTarget, targetOf } from "../volume/open-target.js";
 import { UndoKeeper } from "../undo/keeper.js";
 import { UndoPlaces } from "../undo/places.js";
 import { rollBack } from "../undo/roll-back.js";
+import type { PlacedDevice } from "../volume/placed-device.js";
 import { AccountRecorder } from "./account/recorder.js";
 import type { Account } from "./file-change.js";
 import { accessOf, type CheckRequest } from "./request.js";
@@ -35,6 +34,7 @@ type Traces = Pick<JobResult, "written" | "undoFile" | "journalUndo">;
 /** A dry run differs in one thing: its commits end in an overlay, with no undo file. */
 export class Layers {
   readonly account: AccountRecorder;
+  private readonly target: OpenTarget;
   private readonly access: Access;
   private readonly spill: Spill;
   private readonly places: UndoPlaces;
@@ -46,10 +46,11 @@ export class Layers {
 
   constructor(
     private readonly request: CheckRequest,
-    private readonly target: OpenTarget,
+    private readonly device: PlacedDevice,
     private readonly holdings: Holdings,
     private readonly isMounted: boolean,
   ) {
+    const target = (this.target = targetOf(device));
     this.access = accessOf(request);
     this.spill = {
       afterBytes: request.memoryLimit ?? pendingLimit(),
@@ -81,7 +82,7 @@ export class Layers {
     return rollBack(this.places.earlier(), {
       device,
       openJournal,
-      offset: this.target.offset,
+      target: this.target,
       access,
       isMounted,
       holdings,
@@ -94,7 +95,7 @@ export class Layers {
       this.access === "readOnly" ? undefined : readIfPossible(this.base, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE);
     // Linux writes the superblock of a mounted file system when it likes.
     const expected = this.isMounted ? undefined : found;
-    this.main = this.stackOn(this.base, { undo: this.keeper, expected, beforeFirstWrite: this.refuseIfQemuHoldsIt });
+    this.main = this.stackOn(this.base, { undo: this.keeper, expected, beforeFirstWrite: this.device.guard });
     const { pending } = this.main;
     if (!found) pending.abandon(SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE);
     pending.onCommit = this.account.committing;
@@ -116,18 +117,14 @@ export class Layers {
     return { ...this.traces, ...(committer?.hasRepaired && !wasTakenBack ? this.account.account() : { changes: [] }) };
   }
 
-  private readonly refuseIfQemuHoldsIt = (): void => {
-    const { path } = this.target;
-    if (this.access === "write" && path !== undefined && isLockedByQemu(path))
-      throw new WriteError(`${path} ${HELD_BY_QEMU}, so it is left alone`);
-  };
-
   private stackForJournal(uuid: string): Stack | undefined {
     const { holdings } = this;
     const path = this.journal ? undefined : this.findJournal(uuid);
     if (path === undefined) return this.journal;
     const file =
-      this.access === "write" ? holdings.openToWrite({ path }, this.isMounted) : holdings.openToRead({ path });
+      this.access === "write"
+        ? holdings.openToWrite({ path }, { acceptsUse: this.isMounted })
+        : holdings.openToRead({ path });
     const stack = this.stackOn(this.shielded(file), { undo: this.keeper?.forJournal(), marksNotClean: false });
     this.journal = { ...stack, path };
     return this.journal;

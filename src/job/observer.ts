@@ -1,8 +1,8 @@
 /** Who hears a job, and who answers it. */
-import type { Device } from "../device/device.js";
-import type { Volume } from "../volume/image.js";
 import type { Asker } from "../policy/decider.js";
 import type { CheckEvent, SeriesEvent } from "../policy/events.js";
+import type { Selector } from "../volume/choice.js";
+import type { ChosenVolume } from "../volume/image.js";
 import type { JobResult } from "./result.js";
 
 /** Hears the check of one file system, from its first event to its result. */
@@ -22,14 +22,11 @@ export interface User {
   readonly confirm?: (question: string) => Promise<boolean>;
 }
 
-/** A volume, and a way to read it until its observers are finished. */
-export type OpenVolume = Volume & { readonly read: () => Device };
-
 /** The command, or the library. */
 export interface Caller {
   readonly signal: AbortSignal;
-  /** Called for each volume. If none is found, it is called once without one, to be told why. */
-  userFor(volume?: OpenVolume): User | Promise<User>;
-  /** What the user is to type to choose a partition. */
-  readonly howToChoose: (partition: number | "all") => string;
+  /** Called for each volume, which can be read until its observers are finished. If none is found, it is called once without one, to be told why. */
+  userFor(volume?: ChosenVolume): User | Promise<User>;
+  /** What the user is to type to choose a volume. */
+  readonly howToChoose: (selector: Selector) => string;
 }

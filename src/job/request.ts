@@ -4,10 +4,11 @@ import { type CheckSettings, type CheckSetup, DEFAULT_SETTINGS } from "../check/
 import type { RescueMap } from "../config/rescue-map.js";
 import type { Settings } from "../config/settings.js";
 import type { Device } from "../device/device.js";
-import type { FilePlace } from "../device/file-device.js";
 import type { Mode } from "../policy/policy.js";
 import type { Access } from "../volume/open-target.js";
 import type { UndoChoice } from "../undo/folders.js";
+import type { VolumeAddress } from "../volume/address.js";
+import type { Selector } from "../volume/choice.js";
 
 /** Keeps the tables of inodes or directories in files, on a file system with at least so many directories. */
 export interface ScratchTables {
@@ -16,10 +17,11 @@ export interface ScratchTables {
   readonly fromDirectoryCount: number;
 }
 
-export interface CheckRequest extends Omit<CheckSettings, "unread">, UndoChoice {
+export interface CheckRequest extends Omit<CheckSettings, "unread">, UndoChoice, Selector {
   /** A file or block device to open, or a device that the caller owns. It may be packed, or a whole disk. */
-  readonly source: FilePlace | Device;
-  readonly partition?: number | "all";
+  readonly source: VolumeAddress | Device;
+  /** One copy of a mirror may be repaired by itself. */
+  readonly splitMirror?: boolean;
   readonly maxUnpackedBytes?: number;
   /** Of the whole source. */
   readonly rescueMap?: RescueMap;

@@ -1,35 +1,38 @@
 /** Carries out a request: finds the file systems in its source, and gives each a job. */
 import type { TargetWords } from "../check/settings.js";
 import { shellPath } from "../format/shell-word.js";
-import { OpenImage, type Volume, wordFor } from "../volume/image.js";
+import { type ChosenVolume, OpenImage, wordFor } from "../volume/image.js";
 import { nameOfPlace } from "../volume/address.js";
+import { flagsFor, selectorOf } from "../volume/choice.js";
 import { Job, resultOfError } from "./job.js";
 import type { Caller } from "./observer.js";
 import { accessOf, type CheckRequest } from "./request.js";
 
-function wordsFor({ source }: CheckRequest, volume?: Volume): TargetWords | undefined {
+function wordsFor({ source }: CheckRequest, volume?: ChosenVolume): TargetWords | undefined {
   if (!("path" in source)) return undefined;
   const word = shellPath(nameOfPlace(source));
   const operandAt = (shift: number): string | undefined => {
-    if (!volume || !("path" in volume.place)) return undefined;
-    const offset = (volume.place.offset ?? 0) + shift;
+    // A bare offset would get round what guards a mirror, and says nothing of a logical volume's pieces.
+    if (!volume?.address || volume.address.region || volume.mirror) return undefined;
+    const offset = (volume.address.offset ?? 0) + shift;
     return offset < 0 ? undefined : shellPath(nameOfPlace({ ...source, offset }));
   };
-  if (volume?.partition) return { operand: `--partition ${volume.partition.number} ${word}`, operandAt };
-  return { operand: word, path: volume && wordFor(volume), operandAt };
+  const operand = [...flagsFor(selectorOf(volume ?? {})), word].join(" ");
+  return { operand, path: volume?.name === undefined ? volume && wordFor(volume) : undefined, operandAt };
 }
 
-function findVolumes(image: OpenImage, request: CheckRequest, { signal, howToChoose }: Caller): Promise<Volume[]> {
+function findVolumes(
+  image: OpenImage,
+  request: CheckRequest,
+  { signal, howToChoose }: Caller,
+): Promise<ChosenVolume[]> {
+  const { source, partition, volume, strict, splitMirror, maxUnpackedBytes, superblock, blockSize } = request;
   return image.volumes({
-    partition: request.partition,
-    strict: request.strict,
-    maxUnpackedBytes: request.maxUnpackedBytes,
+    ...{ partition, volume, strict, splitMirror, maxUnpackedBytes, signal, howToChoose },
     writes: accessOf(request) === "write",
-    expectsFileSystem: request.superblock !== undefined,
-    backup: request.superblock === undefined ? undefined : { block: request.superblock, blockSize: request.blockSize },
+    backup: superblock === undefined ? undefined : { block: superblock, blockSize },
     operand: wordsFor(request)?.operand,
-    signal,
-    howToChoose,
+    insistentOperand: "path" in source ? shellPath(nameOfPlace({ offset: 0, ...source })) : undefined,
   });
 }
 
@@ -45,7 +48,7 @@ export async function runRequest(request: CheckRequest, caller: Caller): Promise
     }
     let exitCode = 0;
     for (const volume of found) {
-      const user = await caller.userFor({ ...volume, read: () => image.deviceOf(volume) });
+      const user = await caller.userFor(volume);
       exitCode |= await new Job(request, user, signal).run(volume, wordsFor(request, volume));
     }
     return exitCode;

@@ -37,7 +37,9 @@ export function badBlockSetup(
   const { badBlocks } = request;
   if (typeof badBlocks?.source !== "string") return { badBlocks };
   if (!file)
-    throw new OperationalError("-c searches a disk for bad blocks, and a packed image or virtual disk is none");
+    throw new OperationalError(
+      "-c searches a disk for bad blocks, and a packed image, virtual disk or logical volume in an image is none",
+    );
   const openSurface = (): Device => holdings.keep(new DirectDevice(file));
   if (badBlocks.source === "readTest" || accessOf(request) === "write") return { badBlocks, openSurface };
   holdings.warn("A dry run searches for bad blocks by reading only.");

@@ -12,7 +12,7 @@ import { chooseUndo } from "../undo/folders.js";
 import { Callbacks } from "./callbacks.js";
 import { reportsFor } from "./reports.js";
 import { settingsOf } from "./settings.js";
-import { CONTAINER_RULES, exclusively, sourceOf } from "./source.js";
+import { CHOICE_RULES, CONTAINER_RULES, exclusively, sourceOf } from "./source.js";
 import type { CheckOptions, CheckPartitionsOptions, Image } from "./types.js";
 import { BOOLEAN, either, exactly, FUNCTION, OBJECT, PATH, type Rules, validate, wholeNumber } from "./validate.js";
 
@@ -30,13 +30,14 @@ const PARTITIONS_RULES: Rules<CheckPartitionsOptions> = {
   undoFile: exactly(false),
   threads: wholeNumber(1, 256),
   maxUnpackedBytes: wholeNumber(1),
+  splitMirror: BOOLEAN,
   onProgress: FUNCTION,
   signal: { expected: "an AbortSignal", accepts: (value) => value instanceof AbortSignal },
 };
 
 const RULES: Rules<CheckOptions> = {
   ...PARTITIONS_RULES,
-  partition: wholeNumber(1),
+  ...CHOICE_RULES,
   undoFile: either(PATH, exactly(false)),
   journal: PATH,
   superblock: wholeNumber(0),
@@ -52,6 +53,8 @@ function requestFor(image: Image, options: CheckOptions, settings: Settings): Ch
     source: sourceOf(image, accessOf({ mode, dryRun }) === "write", options),
     force,
     strict: options.strict,
+    volume: options.volume,
+    splitMirror: options.splitMirror,
     fixedTime: options.time,
     salvage: options.salvage ?? true,
     rescueMap: options.unreadable === undefined ? undefined : readRescueMap(options.unreadable),
@@ -100,8 +103,8 @@ export async function check(image: Image, options: CheckOptions = {}): Promise<R
 }
 
 /**
- * As `check`, for each ext2, ext3 and ext4 partition of a whole-disk image, or for the image itself if it has no
- * partition table. There is always at least one report: where there is nothing to check, it tells of that failure.
+ * As `check`, for each ext2, ext3 and ext4 file system of a whole-disk image, in partitions, mirrors and logical volumes,
+ * or for the image itself if it has none of those. There is always at least one report: where there is nothing to check, it tells of that failure.
  */
 export async function checkPartitions(image: Image, options: CheckPartitionsOptions = {}): Promise<Report[]> {
   validate(options, PARTITIONS_RULES);

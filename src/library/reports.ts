@@ -1,5 +1,5 @@
 /** Carries out a request, and makes its reports. This runs on the caller's thread, or on one that can wait for answers. */
-import type { Volume } from "../volume/image.js";
+import type { ChosenVolume } from "../volume/image.js";
 import type { Observer, User } from "../job/observer.js";
 import type { CheckRequest } from "../job/request.js";
 import { runRequest } from "../job/run.js";
@@ -7,6 +7,7 @@ import type { Asker } from "../policy/decider.js";
 import { describeFinding } from "../report/json-finding.js";
 import { ReportBuilder } from "../report/json-report.js";
 import type { Report } from "../report/json.js";
+import { optionsFor, type Selector } from "../volume/choice.js";
 import type { Answer, Progress, Question } from "./types.js";
 
 /** The caller's side of a check. Neither function throws. */
@@ -16,8 +17,8 @@ export interface Hooks {
   readonly onProgress?: (progress: Progress) => void;
 }
 
-function howToChoose(choice: number | "all"): string {
-  return choice === "all" ? "checkPartitions(image)" : `check(image, { partition: ${choice} })`;
+function howToChoose(selector: Selector): string {
+  return selector.partition === "all" ? "checkPartitions(image)" : `check(image, ${optionsFor(selector)})`;
 }
 
 /** `warnings` are the config's, which each report repeats. */
@@ -33,7 +34,7 @@ export async function reportsFor(request: CheckRequest, warnings: readonly strin
     },
     finish: () => undefined,
   };
-  const userFor = (volume?: Volume): User => {
+  const userFor = (volume?: ChosenVolume): User => {
     const builder = new ReportBuilder({ path, volume, mode, dryRun, strict }, (report) => reports.push(report));
     for (const text of warnings) builder.listen({ type: "notice", level: "warning", text });
     return { observers: [builder, progress], ask };

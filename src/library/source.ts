@@ -1,19 +1,21 @@
 /** From what a caller gives as an image to what the rest of e2mend works on. */
 import { isUint8Array } from "node:util/types";
 import { checkReadRange, checkWriteRange, type Device, failingAs, ReadError, WriteError } from "../device/device.js";
-import type { FilePlace } from "../device/file-device.js";
 import { MemoryDevice } from "../device/memory-device.js";
 import { bytesOf } from "../format/bytes.js";
 import { plainImage } from "../volume/given.js";
 import { lockHere } from "../system/lock.js";
-import { IMAGE_FORMATS } from "../volume/address.js";
-import type { ContainerOptions, Image, ReadOnlyDevice } from "./types.js";
-import { either, exactly, PATH, type Rules } from "./validate.js";
+import type { VolumeAddress } from "../volume/address.js";
+import { IMAGE_FORMATS } from "../volume/virtual/containers.js";
+import type { ContainerOptions, Image, ReadOnlyDevice, VolumeOptions } from "./types.js";
+import { either, exactly, PATH, type Rules, TEXT, wholeNumber } from "./validate.js";
 
 export const CONTAINER_RULES: Rules<ContainerOptions> = {
   format: either(...IMAGE_FORMATS.map(exactly)),
   backingFolder: PATH,
 };
+
+export const CHOICE_RULES: Rules<VolumeOptions> = { partition: wholeNumber(1), volume: TEXT };
 
 type CallersDevice = ReadOnlyDevice & Partial<Device>;
 
@@ -53,7 +55,7 @@ function isDevice(value: unknown): value is CallersDevice {
   return typeof read === "function" && Number.isSafeInteger(size) && (size ?? 0) >= 0;
 }
 
-export function sourceOf(given: Image, writes: boolean, choice: ContainerOptions = {}): FilePlace | Device {
+export function sourceOf(given: Image, writes: boolean, choice: ContainerOptions = {}): VolumeAddress | Device {
   const image = plainImage(given);
   if (typeof image === "string") return { path: image, format: choice.format, backingFolder: choice.backingFolder };
   // A Buffer's `slice` shares its memory, where a Uint8Array's copies.

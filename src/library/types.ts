@@ -50,7 +50,14 @@ export interface ContainerOptions {
   readonly backingFolder?: string;
 }
 
-export interface CheckOptions extends ContainerOptions {
+/** Which file system of a whole disk is meant. */
+export interface VolumeOptions {
+  readonly partition?: number;
+  /** A logical volume, as `GROUP/NAME`, or another name that `e2mend --list` shows. */
+  readonly volume?: string;
+}
+
+export interface CheckOptions extends ContainerOptions, VolumeOptions {
   /**
    * Who answers. `no`, the default, opens the image read-only. The others repair: `preen` what is safe, `yes`
    * everything, and `ask` what the `ask` callback agrees to.
@@ -72,8 +79,8 @@ export interface CheckOptions extends ContainerOptions {
   readonly ask?: (question: Question) => Answer | PromiseLike<Answer>;
   /** Changes to the problem table, or the path of an e2fsck.conf. No config is read otherwise. */
   readonly policy?: Policy | { readonly [Name in ProblemName]?: ProblemPolicy } | string;
-  /** The partition of a whole-disk image. */
-  readonly partition?: number;
+  /** Repair one member of a RAID1, which then differs from the others. */
+  readonly splitMirror?: boolean;
   /**
    * Where a repair saves what it overwrites. By default, a repair of a path writes a new file in
    * /var/lib/e2fsprogs or ~/.local/state/e2mend, and one of bytes or a device writes none. `false` writes none.
@@ -95,13 +102,14 @@ export interface CheckOptions extends ContainerOptions {
 /** A file or a block number belongs to one file system, so those options are missing. */
 export interface CheckPartitionsOptions extends Omit<
   CheckOptions,
-  "partition" | "undoFile" | "journal" | "superblock"
+  "partition" | "volume" | "undoFile" | "journal" | "superblock"
 > {
   /** `false` writes no undo files. By default, each partition that is repaired gets its own. */
   readonly undoFile?: false;
 }
 
-export interface UndoOptions extends ContainerOptions {
+/** An undo file of ours knows its partition or volume. One that was written on the volume itself does not. */
+export interface UndoOptions extends ContainerOptions, VolumeOptions {
   /** Check the undo file against the image, and write nothing. */
   readonly dryRun?: boolean;
 }

@@ -1,5 +1,6 @@
 import { undoRepair } from "../undo/take-back.js";
-import { CONTAINER_RULES, exclusively, sourceOf } from "./source.js";
+import { optionsFor } from "../volume/choice.js";
+import { CHOICE_RULES, CONTAINER_RULES, exclusively, sourceOf } from "./source.js";
 import type { Image, UndoOptions, UndoResult } from "./types.js";
 import { BOOLEAN, PATH, validate } from "./validate.js";
 
@@ -11,8 +12,9 @@ import { BOOLEAN, PATH, validate } from "./validate.js";
  */
 export async function undo(undoFile: string, image: Image, options: UndoOptions = {}): Promise<UndoResult> {
   if (!PATH.accepts(undoFile)) throw new TypeError(`the undo file must be ${PATH.expected}`);
-  validate(options, { ...CONTAINER_RULES, dryRun: BOOLEAN });
+  validate(options, { ...CONTAINER_RULES, ...CHOICE_RULES, dryRun: BOOLEAN });
   const source = sourceOf(image, !options.dryRun);
   const target = "path" in source ? source.path : source;
-  return { restoredBytes: await exclusively(image, !options.dryRun, () => undoRepair(undoFile, target, options)) };
+  const takeBack = (): Promise<number> => undoRepair(undoFile, target, { ...options, howToChoose: optionsFor });
+  return { restoredBytes: await exclusively(image, !options.dryRun, takeBack) };
 }

@@ -22,7 +22,11 @@ export interface Subject extends Pick<Report, "mode" | "dryRun"> {
   readonly path?: string;
   /** The file or block device that `path` stands for, if that is a label or has an offset. */
   readonly device?: string;
-  readonly volume?: { readonly packing: ReportTarget["packing"]; readonly partition?: Partition };
+  readonly volume?: {
+    readonly packing: ReportTarget["packing"];
+    readonly partition?: Partition;
+    readonly name?: string;
+  };
 }
 
 function targetOf({ path, volume }: Subject): ReportTarget {
@@ -31,6 +35,7 @@ function targetOf({ path, volume }: Subject): ReportTarget {
     path: path ?? null,
     packing: [...(volume?.packing ?? [])],
     partition: partition ? { number: partition.number, offset: partition.offset, size: partition.size } : null,
+    ...(!partition && volume?.name !== undefined && { volume: volume.name }),
   };
 }
 

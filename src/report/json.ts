@@ -75,6 +75,8 @@ export interface ReportTarget {
   /** What was unpacked to reach the file system, outermost first. */
   readonly packing: readonly ("gzip" | "xz" | "zstd" | "android-sparse")[];
   readonly partition: Partition | null;
+  /** Only for a logical volume, or what lies in one: the name that chooses it, such as `vg/root`. */
+  readonly volume?: string;
 }
 
 export interface Partition {

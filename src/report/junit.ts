@@ -26,8 +26,8 @@ const VERDICTS: Readonly<Record<Report["verdict"], string>> = {
   cancelled: "The check was cancelled.",
 };
 
-function nameOf({ target: { path, partition } }: Report): string {
-  return `${printable(path ?? "e2mend")}${partition ? ` partition ${partition.number}` : ""}`;
+function nameOf({ target: { path, partition, volume } }: Report): string {
+  return `${printable(path ?? "e2mend")}${partition ? ` partition ${partition.number}` : ""}${volume ? ` volume ${volume}` : ""}`;
 }
 
 function nameOfFile({ inode, path, pathBase64 }: FileReference): string {

@@ -1,13 +1,12 @@
 /** Whether something else is using a device or an image, so that it must not be written. */
 import { closeSync, constants, openSync } from "node:fs";
-import type { FilePlace } from "../device/file-device.js";
-import { peek } from "../device/peek.js";
+import type { ByteSpan } from "../device/range-list.js";
 import { printable } from "../format/printable.js";
-import { containerFormatOf } from "../volume/virtual/recognise.js";
-import { findWriter, isLockedByQemu } from "./file-users.js";
+import { findWriter } from "./file-users.js";
 import { formatDeviceNumber, isSameFile, namesIn, statusOf, textOf } from "./kernel-files.js";
 import { attachedLoops, type Loop, loopAt, showSameFile, showsFile } from "./loops.js";
 import { readMounts, unescapeField } from "./mounts.js";
+import { HELD_BY_QEMU, isLockedByQemu } from "./qemu-locks.js";
 
 export interface DeviceUse {
   /** Words that follow the device's name, such as "is mounted on /home". Safe to show. */
@@ -18,7 +17,10 @@ export interface DeviceUse {
   readonly isReadOnlyRoot: boolean;
 }
 
-type FilePart = Omit<FilePlace, "path">;
+/** The stretches of a file that are wanted. A virtual disk can only be had whole. */
+export type FileParts = readonly ByteSpan[] | "virtual disk";
+
+const WHOLE = [{ offset: 0, length: Infinity }];
 
 const busy = (description: string): DeviceUse => ({ description, isMounted: false, isReadOnlyRoot: false });
 
@@ -45,11 +47,12 @@ function useOfDevice(path: string, number: string): DeviceUse | undefined {
 
 /** A loop device that is merely attached does not count. */
 function useThroughLoops(
-  { offset = 0, length = Infinity }: FilePart,
+  parts: readonly ByteSpan[],
   isOurs: (loop: Loop) => boolean | "perhaps",
 ): DeviceUse | undefined {
   for (const loop of attachedLoops()) {
-    if (loop.offset >= offset + length || offset >= loop.offset + loop.length) continue;
+    if (!parts.some(({ offset, length }) => loop.offset < offset + length && offset < loop.offset + loop.length))
+      continue;
     const certainty = isOurs(loop);
     const partitions = certainty ? namesIn(loop.folder).filter((name) => name.startsWith(`${loop.name}p`)) : [];
     for (const name of certainty ? [...partitions, loop.name] : []) {
@@ -68,8 +71,6 @@ function useAsSwap(path: string): DeviceUse | undefined {
   return isSwap ? busy("is in use as swap space") : undefined;
 }
 
-export const HELD_BY_QEMU = "is locked by QEMU, whose virtual machine or qemu-nbd must stop first";
-
 /** Whoever has a container open keeps its tables in memory, whichever part of it they use. */
 function useOfContainer(path: string): DeviceUse | undefined {
   if (isLockedByQemu(path)) return busy(HELD_BY_QEMU);
@@ -78,17 +79,17 @@ function useOfContainer(path: string): DeviceUse | undefined {
 }
 
 /** Nothing if it is free, or does not exist, or the system is not Linux. Never throws. */
-export function findDeviceUse(path: string, stretch: FilePart = {}): DeviceUse | undefined {
+export function findDeviceUse(path: string, parts: FileParts = WHOLE): DeviceUse | undefined {
   const status = statusOf(path);
   if (!status) return undefined;
   const number = formatDeviceNumber(status.rdev);
-  const isContainer = peek(path, (file) => containerFormatOf(file, { ...stretch, path })) !== undefined;
+  const isContainer = parts === "virtual disk";
   const use =
     (isContainer ? useOfContainer(path) : undefined) ??
     useAsSwap(path) ??
     (status.isBlockDevice() ? useOfDevice(path, number) : undefined) ??
-    useThroughLoops(isContainer ? {} : stretch, (loop) => showsFile(loop, path));
+    useThroughLoops(isContainer ? WHOLE : parts, (loop) => showsFile(loop, path));
   // Two loop devices may share one file.
   const own = use || !status.isBlockDevice() ? undefined : loopAt(`/sys/dev/block/${number}`);
-  return own ? useThroughLoops(own, (loop) => showSameFile(loop, own)) : use;
+  return own ? useThroughLoops([own], (loop) => showSameFile(loop, own)) : use;
 }

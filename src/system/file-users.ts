@@ -2,24 +2,7 @@
 import { constants } from "node:fs";
 import { pid } from "node:process";
 import { printable } from "../format/printable.js";
-import { formatDeviceNumber, namesIn, statusOf, textOf } from "./kernel-files.js";
-
-/** QEMU locks single bytes from 100 on for what it does with an image, and from 200 on for what it forbids others. */
-const QEMU_LOCKS = { first: 100, end: 300 } as const;
-const LOCK_LINE = /^\d+: .* ([\da-f]+):([\da-f]+):(\d+) (\d+) \w+$/gm;
-
-/** Takes some milliseconds, as Linux must stop all locking to list them. */
-export function isLockedByQemu(path: string): boolean {
-  const status = statusOf(path);
-  if (!status?.isFile()) return false;
-  const identity = `${formatDeviceNumber(status.dev)}:${status.ino}`;
-  return [...(textOf("/proc/locks") ?? "").matchAll(LOCK_LINE)].some(
-    ([, major, minor, inode, start]) =>
-      `${parseInt(major, 16)}:${parseInt(minor, 16)}:${inode}` === identity &&
-      Number(start) >= QEMU_LOCKS.first &&
-      Number(start) < QEMU_LOCKS.end,
-  );
-}
+import { namesIn, statusOf, textOf } from "./kernel-files.js";
 
 function isForWriting(descriptorInfo: string): boolean {
   const flags = parseInt(/^flags:\s*(\d+)/m.exec(textOf(descriptorInfo) ?? "")?.[1] ?? "0", 8);

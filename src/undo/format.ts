@@ -1,6 +1,6 @@
 /** The structures of an undo file, in the format that e2undo reads. docs/undo-format.md describes the layout. */
 import { acceleratorFor } from "../format/accelerator.js";
-import { viewOf } from "../format/bytes.js";
+import { bufferOf, isZero, viewOf } from "../format/bytes.js";
 import { CRC_START, crc32c, crc32cAround } from "../format/crc.js";
 import { type Field, readField, struct, writeField } from "../format/struct.js";
 
@@ -27,6 +27,8 @@ const RECORD_POSITION: Field = [0, 8];
 const RECORD_SECTORS: Field = [8, 4];
 const RECORD_HEADER_SIZE = 12;
 const SECTOR_CHECKSUM_SIZE = 4;
+/** The UUID of the logical volume that the blocks and the offset count in, as LVM spells it without its dashes. */
+const VOLUME_ID = { start: 280, end: 312 } as const;
 const HEADER_CHECKSUM = 508;
 const KEY_BLOCK_CHECKSUM = 4;
 const SUPERBLOCK_MAGIC_OFFSET = 56;
@@ -61,7 +63,16 @@ export class UndoHeader extends struct({
     return !this.isFinished && this.ledgerMagic === LEDGER_MAGIC;
   }
 
-  /** Where the file system starts in the device, in bytes. */
+  get volumeId(): string | undefined {
+    const bytes = this.bytes.subarray(VOLUME_ID.start, VOLUME_ID.end);
+    return isZero(bytes) ? undefined : bufferOf(bytes).toString("latin1");
+  }
+
+  set volumeId(id: string | undefined) {
+    this.bytes.fill(0, VOLUME_ID.start, VOLUME_ID.end).set(Buffer.from(id ?? "", "latin1"), VOLUME_ID.start);
+  }
+
+  /** Where the file system starts in the device, or in that volume, in bytes. */
   get offset(): number {
     return this.compatibleFeatures & UNDO_HAS_OFFSET ? this.fileSystemOffset : 0;
   }

@@ -53,7 +53,7 @@ export class UndoKeeper implements UndoLog {
     const isOptional = step.isBookkeeping && this.places.named === undefined && !this.writer;
     try {
       this.placed ??= this.places.create();
-      this.writer ??= this.placed && this.writerFor(this.placed.draft, this.target.offset);
+      this.writer ??= this.placed && this.writerFor(this.placed.draft, this.target);
       if (this.writer && !this.saveWithinBound(this.writer, step)) return;
       this.superblock = step.changes[0].after;
     } catch (error) {
@@ -73,7 +73,7 @@ export class UndoKeeper implements UndoLog {
       save: (step) => {
         if (!this.writer) this.saveSuperblockAlone();
         if (!this.writer) return;
-        this.journalWriter ??= this.writerFor(this.createJournalDraft(journalFileOf(this.writer.path)), 0);
+        this.journalWriter ??= this.writerFor(this.createJournalDraft(journalFileOf(this.writer.path)), { offset: 0 });
         this.saveWithinBound(this.journalWriter, step);
       },
     };
@@ -139,8 +139,8 @@ export class UndoKeeper implements UndoLog {
     }
   }
 
-  private writerFor(draft: Draft, offset: number): UndoFileWriter {
-    const writer = new UndoFileWriter(draft, offset);
+  private writerFor(draft: Draft, { offset, volumeId }: Pick<OpenTarget, "offset" | "volumeId">): UndoFileWriter {
+    const writer = new UndoFileWriter(draft, offset, volumeId);
     beingWritten.add(resolve(draft.path));
     this.holdings.defer(() => {
       beingWritten.delete(resolve(draft.path));

@@ -26,7 +26,7 @@ const MAX_NAME_LENGTH = 64;
 const DISK_FAULTS = new Set(["ENOSPC", "EDQUOT", "EIO"]);
 
 /** Whether a folder, which need not exist yet, lies on the target's own file system. */
-function liesOn(folder: string, { path, offset }: OpenTarget): boolean {
+function liesOn(folder: string, { path, start: offset }: OpenTarget): boolean {
   if (path === undefined) return false;
   let existing = resolve(folder);
   while (!fs.existsSync(existing) && existing !== dirname(existing)) existing = dirname(existing);
@@ -41,11 +41,11 @@ function liesOn(folder: string, { path, offset }: OpenTarget): boolean {
 }
 
 /** The start of a default name. A device without a path is known by its UUID. */
-function stemOf({ path, offset, device }: OpenTarget): string {
+function stemOf({ path, start, device }: OpenTarget): string {
   const [uuidOffset, uuidLength] = SUPERBLOCK_SPANS.uuid;
   const identity =
     path === undefined ? readIfPossible(device, SUPERBLOCK_OFFSET + uuidOffset, uuidLength) : Buffer.from(path);
-  const hash = crc32c(crc32c(CRC_START, identity ?? new Uint8Array(0)), Buffer.from(`@${offset}`));
+  const hash = crc32c(crc32c(CRC_START, identity ?? new Uint8Array(0)), Buffer.from(`@${start}`));
   const name = basename(path ?? "device")
     .replace(/[^\w.-]/g, "_")
     .slice(0, MAX_NAME_LENGTH);

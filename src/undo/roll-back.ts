@@ -5,7 +5,7 @@ import { codeOf, type Device, OperationalError, ReadError } from "../device/devi
 import type { FileDevice } from "../device/file-device.js";
 import { formatUuid } from "../format/bytes.js";
 import { Superblock, SUPERBLOCK_SIZE } from "../format/superblock.js";
-import type { Access, Holdings } from "../volume/open-target.js";
+import type { Access, Holdings, OpenTarget } from "../volume/open-target.js";
 import { isBeingWritten } from "./keeper.js";
 import { journalFileOf, removeUndoFile } from "./names.js";
 import { BadUndoFile, readUndoHeader, UndoFile } from "./reader.js";
@@ -15,7 +15,7 @@ export interface RollBackScene {
   /** In a dry run these are overlays. */
   readonly device: Device;
   readonly openJournal: (uuid: string) => Device | undefined;
-  readonly offset: number;
+  readonly target: Pick<OpenTarget, "offset" | "volumeId">;
   readonly access: Access;
   readonly isMounted: boolean;
   readonly holdings: Holdings;
@@ -35,11 +35,12 @@ function isAnothersFile({ descriptor }: FileDevice): boolean {
 }
 
 /** Nothing, unless it is an unfinished file of ours. A read that fails leaves that open, so it stops the job. */
-function openUnfinished(path: string, { holdings, offset }: RollBackScene): FileDevice | undefined {
+function openUnfinished(path: string, { holdings, target }: RollBackScene): FileDevice | undefined {
   try {
     const file = holdings.openFile(path);
     const header = readUndoHeader(file);
-    return header.hasLedger && header.offset === offset && !isBeingWritten(path) ? file : undefined;
+    const isOfTarget = header.offset === target.offset && header.volumeId === target.volumeId;
+    return header.hasLedger && isOfTarget && !isBeingWritten(path) ? file : undefined;
   } catch (error) {
     if (error instanceof OperationalError && !(error instanceof ReadError) && codeOf(error) !== "EIO") return undefined;
     throw error;

@@ -47,6 +47,7 @@ export class UndoFileWriter implements UndoLog {
   constructor(
     private readonly draft: UndoDraft,
     fileSystemOffset: number,
+    volumeId?: string,
   ) {
     const { header } = this;
     this.file = new FileDevice(draft.descriptor, 0, Infinity);
@@ -56,6 +57,7 @@ export class UndoFileWriter implements UndoLog {
     header.blockSize = header.deviceBlockSize = PAGE_SIZE;
     header.compatibleFeatures = fileSystemOffset === 0 ? 0 : undo.UNDO_HAS_OFFSET;
     header.fileSystemOffset = fileSystemOffset;
+    header.volumeId = volumeId;
     header.ledgerMagic = undo.LEDGER_MAGIC;
     header.ledgerChecksum = CRC_START;
   }

@@ -1,123 +1,157 @@
-/** From the partitions of a disk to those that are to be checked. */
-import { type Device, OperationalError, ReadError } from "../device/device.js";
+/** From what a disk holds, and what the user has named, to the volumes that are to be checked. */
+import { OperationalError, ReadError } from "../device/device.js";
+import { unless } from "../format/attempt.js";
 import { printable } from "../format/printable.js";
-import { adviceOnBackup, findBackups } from "../fs/backups.js";
-import { tolerantly } from "../fs/errors.js";
+import { adviceOnBackup, type Backup, findBackups } from "../fs/backups.js";
 import { readSuperblock, readSuperblockAt } from "../fs/find-superblock.js";
-import { identify } from "./identify.js";
-import { contentsOf } from "./contents.js";
-import { overlap, type DiskPartition, type PartitionTable } from "./partitions/partition.js";
-import { formatSize } from "../format/size.js";
-import { readTable, sliceOf } from "./partitions/table.js";
+import { contentsOf, type DiskContents } from "./contents.js";
+import { type Choice, type PickedNode, selectorOf, type VolumeNotice } from "./choice.js";
+import { titleOf } from "./layer.js";
+import { listInside } from "./listing.js";
+import type { VolumeNode, VolumeTree } from "./tree.js";
 
-export interface Choice {
-  readonly partition?: number | "all";
-  /** `all` does not pass over a Linux partition that holds nothing known. */
-  readonly strict?: boolean;
-  /** The partitions are to be written. */
-  readonly writes: boolean;
-  /** The user has named a superblock, so a missing first one is no sign of a whole disk. */
-  readonly expectsFileSystem?: boolean;
-  /** A backup superblock of the whole disk. If it is there, it outweighs even a table that is in use. */
-  readonly buried?: { readonly block: number; readonly blockSize?: number };
-  /** In bytes, if the disk is a device, which knows it. */
-  readonly sectorSize?: number;
-  /** The disk as a command line names it. */
-  readonly operand?: string;
-  /** What the user is to type to choose a partition. */
-  readonly howToChoose: (partition: number | "all") => string;
-  /** False for a tool that takes one partition only. */
-  readonly canChooseAll?: boolean;
+const capitalised = (text: string): string => text[0].toUpperCase() + text.slice(1);
+
+function isLeaf({ contents }: VolumeNode): boolean {
+  return contents === undefined;
 }
 
-export interface Chosen {
-  readonly partitions: readonly DiskPartition[];
-  readonly warnings: readonly string[];
-  /** A sentence for each partition that `all` leaves out. */
-  readonly passedOver: readonly string[];
+/** A bad sector near its start must not keep a failing volume from being checked. */
+function isClosed({ failure }: VolumeNode): boolean {
+  return failure !== undefined && !(failure instanceof ReadError);
 }
 
-/** One line for each partition, each after a line break. */
-function listPartitions(device: Device, { partitions }: PartitionTable): string {
-  const lines = partitions.map((partition) => {
-    const { number, offset, size, name } = partition;
-    const contents = offset < device.size ? contentsOf(sliceOf(device, partition)).description : "past the image's end";
-    return `\n${String(number).padStart(4)}  ${formatSize(size).padStart(10)}  ${contents}${name ? ` (${printable(name)})` : ""}`;
-  });
-  return lines.join("");
+/** One that cannot be read, or lies past the end of a cut-short image, may be ours. Its check must fail, not be left out. */
+function isToCheck(node: VolumeNode): boolean {
+  const { device } = node.volume;
+  if (!isLeaf(node) || isClosed(node)) return false;
+  return device.size === 0 || (unless(ReadError, () => contentsOf(device).isOurs) ?? true);
 }
 
-/** A repair of a partition must be unable to touch another, or the table. */
-function refuseOverlap({ partitions, own }: PartitionTable, partition: DiskPartition): void {
-  const other = partitions.find((each) => each !== partition && overlap(each, partition));
-  if (!other && !own.some((stretch) => overlap(stretch, partition))) return;
-  const victim = other ? `partition ${other.number}` : "the partition table";
-  throw new OperationalError(
-    `partition ${partition.number} overlaps ${victim}, which a repair could damage; correct the table first`,
-  );
+/** LVM's names for a volume in /dev count too. */
+function isCalled(name: string, typed: string): boolean {
+  const inMapper = name.replaceAll("-", "--").replace("/", "-");
+  return [name, `/dev/${name}`, `/dev/mapper/${inMapper}`].includes(typed);
 }
 
-/** One past the end of a cut-short image may have been ours, so its check must fail rather than be left out. */
-function isToCheck(device: Device, partition: DiskPartition): boolean {
-  return partition.offset >= device.size || contentsOf(sliceOf(device, partition)).isOurs;
-}
+export class Chooser {
+  constructor(
+    private readonly tree: VolumeTree,
+    private readonly choice: Choice,
+  ) {}
 
-function isUnknown(device: Device, partition: DiskPartition): boolean {
-  const slice = sliceOf(device, partition);
-  return partition.isLinux && !readSuperblock(slice) && !identify(slice);
-}
-
-function refusal(
-  device: Device,
-  table: PartitionTable,
-  { partition, howToChoose, canChooseAll = true }: Choice,
-): string {
-  const ours = table.partitions.find((each) => contentsOf(sliceOf(device, each)).isOurs);
-  const cause = typeof partition === "number" ? `there is no partition ${partition} to check; ` : "";
-  const list = listPartitions(device, table) || " none";
-  const next = ours
-    ? `To choose one: ${howToChoose(ours.number)}${canChooseAll ? `\nTo choose all: ${howToChoose("all")}` : ""}`
-    : "None holds an ext2, ext3 or ext4 file system.";
-  return `${cause}it is a whole disk, and its ${table.kind} has these partitions:${list}\n${next}`;
-}
-
-/** Nothing if the device has no partitions, and is to be checked as it is. */
-export function choosePartitions(device: Device, choice: Choice): Chosen | undefined {
-  try {
-    return chooseFrom(device, choice);
-  } catch (error) {
-    if (!(error instanceof OperationalError) || error instanceof ReadError || choice.partition !== undefined)
-      throw error;
-    throw new OperationalError(error.message + adviceOnBuried(device, choice), { cause: error });
+  async choose(): Promise<PickedNode[]> {
+    const { tree } = this;
+    const { partition, volume, takesAsItIs } = this.choice;
+    const base = volume === undefined ? tree.root : await this.named(volume);
+    if (partition === "all") return this.allIn(await tree.unwrap(base));
+    const node = partition === undefined ? base : await this.numbered(await tree.unwrap(base), partition);
+    return [takesAsItIs && node.volume.obstacle === undefined ? { node } : await this.only(await tree.unwrap(node))];
   }
-}
 
-/** A table may have been written over a file system that had the whole disk. */
-function adviceOnBuried(device: Device, { operand = "DEVICE", sectorSize }: Choice): string {
-  const isInUse = tolerantly(() => readTable(device, true, sectorSize)) !== undefined;
-  const [backup] = isInUse ? [] : findBackups(device, readSuperblock(device));
-  if (!backup) return "";
-  return `\nThe table was written over a file system that had the whole disk. A repair of that erases the table, and may overwrite the partitions. ${adviceOnBackup(backup, operand)}`;
-}
+  private async named(typed: string): Promise<VolumeNode> {
+    const { tree } = this;
+    await tree.openAll();
+    const nodes = tree.root.all.filter(({ volume, outer }) => volume.name !== outer?.volume.name);
+    const exact = nodes.filter(({ volume: { name } }) => name !== undefined && isCalled(name, typed));
+    const endings = nodes.filter(({ volume: { name } }) => typed.includes("/") && name?.endsWith(`/${typed}`));
+    const matches = exact.length > 0 ? exact : endings;
+    if (matches.length === 1) return matches[0];
+    const top = await tree.unwrap(tree.root);
+    if (top.failure) throw top.failure;
+    const cause = `there is ${matches.length > 0 ? "more than one" : "no"} volume '${printable(typed)}'`;
+    throw top.contents ? await this.refusal(top, cause) : new OperationalError(`it holds no volumes, and so ${cause}`);
+  }
 
-function chooseFrom(device: Device, choice: Choice): Chosen | undefined {
-  const { partition, buried } = choice;
-  if (buried && partition === undefined && readSuperblockAt(device, buried.block, buried.blockSize)) return undefined;
-  const table = readTable(device, partition === undefined && choice.expectsFileSystem === true, choice.sectorSize);
-  if (!table && typeof partition !== "number") return undefined;
-  if (!table) throw new OperationalError(`it has no partition table, and so no partition ${partition}`);
-  const partitions = table.partitions.filter((each) =>
-    partition === "all" ? isToCheck(device, each) : each.number === partition,
-  );
-  const others = partition === "all" ? table.partitions.filter((each) => !partitions.includes(each)) : [];
-  const unknown = choice.strict ? others.filter((each) => isUnknown(device, each)) : [];
-  if (partitions.length + unknown.length === 0) throw new OperationalError(refusal(device, table, choice));
-  if (choice.writes) for (const each of partitions) refuseOverlap(table, each);
-  const passedOver = others
-    .filter((each) => !unknown.includes(each))
-    .map(
-      (each) => `Partition ${each.number} is not checked: it holds ${contentsOf(sliceOf(device, each)).description}.`,
+  private async numbered(base: VolumeNode, number: number): Promise<VolumeNode> {
+    const name = base.volume.name === undefined ? `${number}` : `${base.volume.name}/${number}`;
+    const found = base.inner.find(({ volume }) => volume.name === name);
+    if (found) return found;
+    // The partition was named as the one that the logical volume lies in.
+    if (base.route.some(({ volume }) => volume.partition?.number === number)) return base;
+    if (base.failure) throw base.failure;
+    if (isLeaf(base)) throw new OperationalError(`it has no partition table, and so no partition ${number}`);
+    throw await this.refusal(base, `there is no partition ${number} to check`);
+  }
+
+  private async only(node: VolumeNode): Promise<PickedNode> {
+    const buried = await this.buriedUnder(node);
+    if (buried) return buried;
+    if (isLeaf(node) && !isClosed(node)) return { node };
+    const { message } = node.failure ?? (await this.refusal(node));
+    throw new OperationalError(message + this.adviceOnBuried(node), { cause: node.failure });
+  }
+
+  /**
+   * A backup superblock that the user has named outweighs what has been written over the start of its file system.
+   * But where that holds file systems of ours, the likelier mistake is to have named none of them.
+   */
+  private async buriedUnder(node: VolumeNode): Promise<PickedNode | undefined> {
+    const { backup, writes } = this.choice;
+    const superblockIn = ({ volume }: VolumeNode): ReturnType<typeof readSuperblockAt> =>
+      backup?.block
+        ? unless(ReadError, () => readSuperblockAt(volume.device, backup.block, backup.blockSize))
+        : undefined;
+    const holder = node.route.findLast((each) => each.volume.name === node.volume.name && superblockIn(each));
+    if (!holder || (holder === node && isLeaf(node) && !isClosed(node))) return undefined;
+    await this.tree.openAll();
+    const isInsistent = holder.volume.address?.offset === 0 || (!writes && superblockIn(holder)?.groupNumber !== 0);
+    if (holder.all.some(isToCheck) && !isInsistent) return undefined;
+    const lost = holder.contents?.description;
+    const warning = `The start holds ${lost}. A repair from this backup erases that, and may overwrite what lies in it.`;
+    return { node: holder, notices: lost && writes ? [{ level: "warning", text: warning }] : [] };
+  }
+
+  /** A table may have been written over a file system that had the whole disk. */
+  private adviceOnBuried(node: VolumeNode): string {
+    const { operand = "DEVICE", backup: named } = this.choice;
+    const { device, name, isFile, packing } = node.volume;
+    const isInUse = node.all.some(isToCheck);
+    if (name !== undefined || (isFile && packing.length > 0) || (isInUse && !named)) return "";
+    const backup = unless(
+      ReadError,
+      () => findBackups(device, readSuperblock(device)).next().value as Backup | undefined,
     );
-  const chosen = [...partitions, ...unknown.map((each) => ({ ...each, holdsNothingKnown: true }))];
-  return { partitions: chosen.sort((one, other) => one.number - other.number), warnings: table.warnings, passedOver };
+    if (!backup) return "";
+    const target = isInUse ? this.choice.insistentOperand : operand;
+    const advice = target ? ` ${adviceOnBackup(backup, target)}` : "";
+    return `\nThat was written over a file system that had the whole disk. A repair of the old one erases the table, and may overwrite the partitions.${advice}`;
+  }
+
+  private async allIn(base: VolumeNode): Promise<PickedNode[]> {
+    if (isLeaf(base)) return [await this.only(base)];
+    await this.tree.openAll();
+    const leaves = base.all.filter(isLeaf).map((node) => (isToCheck(node) ? { node } : this.passOver(node)));
+    const picks = leaves.filter((leaf) => "node" in leaf);
+    if (picks.length === 0) throw await this.refusal(base);
+    return [{ ...picks[0], notices: leaves.filter((leaf) => "text" in leaf) }, ...picks.slice(1)];
+  }
+
+  /** `--strict` passes over nothing that may hide a file system of ours. */
+  private passOver(node: VolumeNode): PickedNode | VolumeNotice {
+    const { volume, failure } = node;
+    const title = titleOf(volume);
+    const { description, isKnown, format }: Partial<DiskContents> = failure ? {} : contentsOf(volume.device);
+    const hiding = format?.mayHideOurs ? `it holds ${description}; ${format.nextStep}` : failure?.message;
+    if (this.choice.strict && hiding !== undefined)
+      return { node, strictFault: `${title} could not be checked, as ${hiding}` };
+    if (this.choice.strict && volume.isLinux && !isKnown)
+      return { node, strictFault: `${title} is of a Linux type, but holds no known file system` };
+    const text = `${capitalised(title)} is not checked: ${hiding ?? `it holds ${description}`}.`;
+    return { level: hiding === undefined ? "info" : "warning", text };
+  }
+
+  private async refusal(node: VolumeNode, cause?: string): Promise<OperationalError> {
+    const { howToChoose, canChooseAll = true } = this.choice;
+    await this.tree.openAll();
+    const ours = node.all.find((each) => isToCheck(each) && each.volume.device.size > 0);
+    const list = listInside(node).map((line) => `\n${line}`);
+    const all = canChooseAll ? `\nTo choose all: ${howToChoose({ partition: "all" })}` : "";
+    const next = ours
+      ? `To choose one: ${howToChoose(selectorOf(ours.volume))}${all}`
+      : "None holds an ext2, ext3 or ext4 file system.";
+    return new OperationalError(
+      `${cause ? `${cause}; ` : ""}${node.contents?.heading}${list.join("") || " none"}\n${next}`,
+    );
+  }
 }

@@ -1,11 +1,12 @@
 /** Recognises what a device holds when that is not an ext2, ext3 or ext4 file system. */
 import { type Device, readBytes } from "../device/device.js";
-import { sameBytes } from "../format/bytes.js";
 import { MBR_SIZE, mbrEntries } from "./partitions/mbr.js";
-import { QCOW2_MAGIC } from "./qcow2/format.js";
-import { VHDX_MAGIC } from "./vhdx/format.js";
+import { faultOf, readSuperblock } from "../fs/find-superblock.js";
+import { hasMark, type Mark } from "./mark.js";
+import type { Container } from "./virtual/container.js";
+import { CONTAINERS } from "./virtual/containers.js";
 
-/** The formats that src/image can unpack. */
+/** The formats that can be unpacked. */
 export type Packing = "gzip" | "xz" | "zstd" | "android-sparse";
 
 export interface Format {
@@ -16,10 +17,9 @@ export interface Format {
   readonly packing?: Packing;
   /** It has a partition table. */
   readonly isDisk?: boolean;
+  /** An ext file system may lie inside it, out of our reach. */
+  readonly mayHideOurs?: boolean;
 }
-
-/** A position, and the bytes there in Latin-1. */
-type Mark = readonly [position: number, magic: string];
 
 interface Signature extends Format {
   /** Any one of them is enough. */
@@ -38,17 +38,11 @@ const compressed = (name: string, program: string, ...magics: string[]): Signatu
   marks: magics.map((magic) => [0, magic]),
 });
 
-const virtualDisk = (name: string, ...marks: Mark[]): Signature => ({
-  description: `a ${name} virtual disk`,
-  nextStep: "convert it with 'qemu-img convert -O raw FILE disk.raw', and use the result",
-  marks,
-});
-
 /** One that we can open is met here only where its guest could have written the bytes. */
-const container = (name: string, magic: string): Signature => ({
-  description: `what looks like a ${name} virtual disk`,
-  nextStep: `if this whole file or device is one, add ?format=${name.toLowerCase()} to its name`,
-  marks: [[0, magic]],
+const unopened = ({ title, names }: Container): Format => ({
+  description: `what looks like a ${title} virtual disk`,
+  nextStep: `if this whole file or device is one, add ?format=${names[0]} to its name`,
+  mayHideOurs: true,
 });
 
 const disk = (table: string): Format => ({
@@ -56,6 +50,9 @@ const disk = (table: string): Format => ({
   nextStep: "choose a partition with --partition",
   isDisk: true,
 });
+
+/** A zstd file may start with any of these, as one from pzstd does. */
+const SKIPPABLE_FRAMES = Array.from({ length: 16 }, (_, kind) => `${String.fromCharCode(0x50 + kind)}\x2a\x4d\x18`);
 
 const GPT_MARKS = [512, 4096].map((sectorSize): Mark => [sectorSize, "EFI PART"]);
 
@@ -68,31 +65,34 @@ const SIGNATURES: readonly Signature[] = [
     packing: "android-sparse",
   },
   { ...compressed("an xz", "xz", "\xfd7zXZ\0"), packing: "xz" },
-  // pzstd starts with a frame that is to be skipped.
-  { ...compressed("a zstd", "zstd", "\x28\xb5\x2f\xfd", "\x50\x2a\x4d\x18"), packing: "zstd" },
+  { ...compressed("a zstd", "zstd", "\x28\xb5\x2f\xfd", ...SKIPPABLE_FRAMES), packing: "zstd" },
   compressed("a bzip2", "bzip2", "BZh"),
   compressed("an LZ4", "lz4", "\x04\x22\x4d\x18"),
   { description: "a zip archive", nextStep: "take the image out with 'unzip FILE'", marks: [[0, "PK\x03\x04"]] },
   { description: "a tar archive", nextStep: "take the image out with 'tar -xf FILE'", marks: [[257, "ustar"]] },
-  container("qcow2", QCOW2_MAGIC),
-  virtualDisk("VMDK", [0, "KDMV"]),
-  virtualDisk("VHD", [0, "conectix"]),
-  container("VHDX", VHDX_MAGIC),
-  virtualDisk("VDI", [64, "\x7f\x10\xda\xbe"]),
   {
     description: "a LUKS encrypted volume",
     nextStep: "open it with 'cryptsetup open DEVICE NAME', and check /dev/mapper/NAME",
     marks: [[0, "LUKS\xba\xbe"]],
+    mayHideOurs: true,
   },
   {
     description: "an LVM physical volume",
     nextStep: "activate it with 'vgchange -ay' (an image needs 'losetup -f FILE' first), and check /dev/GROUP/VOLUME",
     marks: [0, 512, 1024, 1536].map((position) => [position, "LABELONE"]),
+    mayHideOurs: true,
   },
   {
     description: "a member of a Linux RAID array",
     nextStep: "assemble the array with 'mdadm --assemble', and check that",
     marks: [0, 4096].map((position) => [position, "\xfc\x4e\x2b\xa9"]),
+    mayHideOurs: true,
+  },
+  // Its first sector passes for that of a FAT too.
+  {
+    description: "a BitLocker volume",
+    nextStep: "open it with 'cryptsetup open --type bitlk'",
+    marks: [[3, "-FVE-FS-"]],
   },
   fileSystem("an XFS", "xfs_repair", [0, "XFSB"]),
   fileSystem("a Btrfs", "'btrfs check'", [0x10040, "_BHRfS_M"]),
@@ -118,11 +118,9 @@ const SIGNATURES: readonly Signature[] = [
     [0x3fd8, "\x11\x7a\x0c\xb1\x7a\xda\x10\x02"],
     [0x20000, "\x0c\xb1\xba\0\0\0\0\0"],
   ),
-  fileSystem("a bcache or bcachefs", "'bcachefs fsck', or check /dev/bcacheN", [0x1018, "\xc6\x85\x73\xf6"]),
   {
-    description: "a BitLocker volume",
-    nextStep: "open it with 'cryptsetup open --type bitlk'",
-    marks: [[3, "-FVE-FS-"]],
+    ...fileSystem("a bcache or bcachefs", "'bcachefs fsck', or check /dev/bcacheN", [0x1018, "\xc6\x85\x73\xf6"]),
+    mayHideOurs: true,
   },
   {
     description: "a Ceph object store",
@@ -137,13 +135,6 @@ const SIGNATURES: readonly Signature[] = [
   { ...disk("a GPT"), marks: GPT_MARKS },
 ];
 
-function hasMark(device: Device, [position, magic]: Mark): boolean {
-  return (
-    position + magic.length <= device.size &&
-    sameBytes(readBytes(device, position, magic.length), Buffer.from(magic, "latin1"))
-  );
-}
-
 /** Whether the first sector lists partitions. A GPT disk's does too. */
 export function hasMbr(device: Device): boolean {
   return device.size >= MBR_SIZE && (mbrEntries(readBytes(device, 0, MBR_SIZE))?.some(({ isUsed }) => isUsed) ?? false);
@@ -154,8 +145,16 @@ export function hasGpt(device: Device): boolean {
 }
 
 export function identify(device: Device): Format | undefined {
+  const container = CONTAINERS.find((each) => each.claims(device));
+  if (container) return unopened(container);
   const signed = SIGNATURES.find(({ marks }) => marks.some((mark) => hasMark(device, mark)));
   return signed ?? (hasMbr(device) ? disk("an MBR") : undefined);
+}
+
+/** A sound superblock outweighs whatever its boot block happens to start with. */
+export function foreignFormatOf(device: Device): Format | undefined {
+  const superblock = readSuperblock(device);
+  return superblock && faultOf(superblock) === undefined ? undefined : identify(device);
 }
 
 /** Why a device of this format is not checked, and what to do instead. */

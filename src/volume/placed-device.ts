@@ -1,83 +1,114 @@
-/** A stretch of a virtual disk that lies in files, and how another thread gets to read it. */
+/** The bytes of one volume, which knows where they lie: in which image, and where on the disk that it holds. */
 import type { Device } from "../device/device.js";
 import { DirectDevice } from "../device/direct-device.js";
-import { FileDevice } from "../device/file-device.js";
+import type { ClosableDevice, FileBacked, SharedVolume } from "../device/file-backed.js";
+import type { FileDevice } from "../device/file-device.js";
+import type { ByteSpan } from "../device/range-list.js";
+import { type Location, RegionDevice, spansIn } from "../device/region.js";
 import { Slice } from "../device/slice.js";
-import { HostFile } from "./virtual/host-file.js";
-import { Qcow2Disk, type Unpack } from "./qcow2/disk.js";
-import { VhdxDisk } from "./vhdx/disk.js";
-import { type ContainerFormat, VirtualDisk } from "./virtual/virtual-disk.js";
+import { ImageFile } from "./virtual/image-file.js";
 
-/** One file of a chain. The first is the image, and each of the others backs the one before. */
-export interface SharedFile {
-  readonly format: ContainerFormat | "raw";
-  readonly descriptor: number;
+function deviceAt(disk: Device, { region, offset = 0, length = Infinity }: Location): Device {
+  const base = region ? new RegionDevice(disk, region) : disk;
+  return offset === 0 && length >= base.size ? base : new Slice(base, offset, length);
+}
+
+export class PlacedDevice implements Device, FileBacked {
   readonly size: number;
-}
+  readonly location: Location;
+  /** The same bytes, if they are one stretch of a raw file or of a block device. */
+  readonly plainFile: FileDevice | undefined;
+  private readonly bytes: Device;
 
-export function openDisk(format: ContainerFormat, file: Device, unpackZstd?: Unpack): VirtualDisk {
-  return format === "qcow2" ? new Qcow2Disk(new HostFile(file), unpackZstd) : new VhdxDisk(new HostFile(file));
-}
-
-export function openShared([{ format, descriptor, size }, ...below]: readonly SharedFile[]): Device {
-  const file = new FileDevice(descriptor, 0, size);
-  if (format === "raw") return file;
-  const disk = openDisk(format, file);
-  if (below.length > 0) disk.backing = openShared(below);
-  return disk;
-}
-
-/** Good from a sync until the next write. Nothing if a worker could not read it: it has no zstd. */
-export function sharedFilesOf(device: Device | undefined): SharedFile[] | undefined {
-  if (!device) return [];
-  const disk = device instanceof VirtualDisk ? device : undefined;
-  const [file, below] = [disk?.host.device ?? device, sharedFilesOf(disk?.backing)];
-  if (!(file instanceof FileDevice) || !below || (disk instanceof Qcow2Disk && disk.usesZstd)) return undefined;
-  return [{ format: disk?.format ?? "raw", descriptor: file.descriptor, size: file.offset + file.size }, ...below];
-}
-
-export class GuestDevice extends Slice {
+  /** `guard` is called before each write, and throws if none may be made. */
   constructor(
-    readonly disk: VirtualDisk,
-    offset = 0,
-    length = Infinity,
-    private readonly unpackZstd?: Unpack,
+    readonly image: ImageFile,
+    { region, offset, length }: Location = {},
+    readonly guard: () => void = () => undefined,
   ) {
-    super(disk, offset, length);
+    this.location = { region, offset, length };
+    this.plainFile = image.virtual || region ? undefined : image.file?.stretch(offset, length);
+    this.bytes = this.plainFile ?? deviceAt(image.contents, this.location);
+    this.size = this.bytes.size;
   }
 
-  /** The container's file. */
-  get file(): FileDevice | undefined {
-    const { device } = this.disk.host;
-    return device instanceof FileDevice ? device : undefined;
+  static whole(device: Device): PlacedDevice {
+    return new PlacedDevice(ImageFile.raw(device));
+  }
+
+  static fromShared({ file, location }: SharedVolume): PlacedDevice {
+    return new PlacedDevice(ImageFile.fromShared(file), location);
   }
 
   get openedBy(): string | undefined {
-    return this.file?.openedBy;
+    return this.image.file?.openedBy;
   }
 
   get isWritable(): boolean {
-    return this.file?.isWritable ?? false;
+    return this.image.file?.isWritable ?? false;
   }
 
-  /** Reads the container anew, tables and all, and past the system's cache. Writes still go through this device. */
-  pastCache(): Device & { close(): void } {
-    const { disk, file, offset, size } = this;
-    const direct = file && new DirectDevice(file);
-    const close = (): void => direct?.close();
+  read(target: Uint8Array, position: number): void {
+    this.bytes.read(target, position);
+  }
+
+  write(source: Uint8Array, position: number): void {
+    this.guard();
+    this.bytes.write(source, position);
+  }
+
+  sync(): void {
+    this.bytes.sync();
+  }
+
+  /** Another place on the same disk. */
+  at(location: Location): PlacedDevice {
+    return new PlacedDevice(this.image, location, this.guard);
+  }
+
+  stretch(offset: number, length = Infinity): PlacedDevice {
+    const { region, offset: own = 0, length: room = Infinity } = this.location;
+    return this.at({ region, offset: own + offset, length: Math.max(0, Math.min(length, room - offset)) });
+  }
+
+  /** The same place in a raw file that has been lengthened, so that it now has `size` bytes there. */
+  withSize(size: number): PlacedDevice {
+    const { offset = 0 } = this.location;
+    const file = this.image.file?.withSize(offset + size);
+    return file ? new PlacedDevice(ImageFile.raw(file), { offset }, this.guard) : this;
+  }
+
+  /** The parts that would lie past the end of a file that is cut short. Of a virtual disk, it reads every table. */
+  missingSpans(): ByteSpan[] {
+    const { contents, virtual } = this.image;
+    const pastEnd = { offset: contents.size, length: Number.MAX_SAFE_INTEGER - contents.size };
+    return spansIn({ ...this.location, length: this.size }, [...(virtual?.disk.missingSpans() ?? []), pastEnd]);
+  }
+
+  share(): SharedVolume | undefined {
+    const file = this.image.share();
+    return file && { file, location: this.location };
+  }
+
+  /** A virtual disk's tables are read anew too. Its writes still go through this device. */
+  pastCache(): ClosableDevice | undefined {
+    const { image, plainFile, location, size, guard } = this;
+    const file = plainFile ?? image.file;
+    if (!file) return undefined;
+    const direct = new DirectDevice(file);
     try {
-      const fresh = openDisk(disk.format, direct ?? disk.host.device, this.unpackZstd);
-      fresh.backing = disk.backing;
-      const stretch = new Slice(fresh, offset, size);
-      return { size, read: stretch.read.bind(stretch), write: this.write.bind(this), sync: () => this.sync(), close };
+      const fresh = plainFile ? direct : deviceAt(image.reopenOn(direct).contents, location);
+      const written = image.virtual ? this : fresh;
+      return {
+        size,
+        read: (target, position) => fresh.read(target, position),
+        write: (source, position) => (guard(), written.write(source, position)),
+        sync: () => this.sync(),
+        close: () => direct.close(),
+      };
     } catch (error) {
-      close();
+      direct.close();
       throw error;
     }
   }
-}
-
-/** The same bytes, as the disk itself has them. */
-export function pastCache(device: FileDevice | GuestDevice): Device & { close(): void } {
-  return device instanceof FileDevice ? new DirectDevice(device) : device.pastCache();
 }

@@ -108,7 +108,7 @@ describe.skipIf(!hasLoopDevices || !hasE2fsprogs)("on a loop device", () => {
     const size = fixtureBytes("clean").length;
     await whileMounted(image, `ro,loop,sizelimit=${size}`, () => {
       expect(findDeviceUse(image)).toMatchObject({ isMounted: true, isReadOnlyRoot: false });
-      expect(findDeviceUse(image, { offset: size })).toBeUndefined();
+      expect(findDeviceUse(image, [{ offset: size, length: Infinity }])).toBeUndefined();
     });
   });
 

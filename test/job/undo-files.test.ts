@@ -88,7 +88,7 @@ describe.skipIf(!hasE2fsprogs)("the undo file", () => {
     const folder = folderWith(original);
     await repair(folder);
     await repair(folder, { options: { now: 1_900_000_000 } });
-    expect(() => undoRepair(join(folder, `${UNDO}.~1~`), join(folder, IMAGE))).toThrow(/changed since/);
+    await expect(undoRepair(join(folder, `${UNDO}.~1~`), join(folder, IMAGE))).rejects.toThrow(/changed since/);
     for (const name of [UNDO, `${UNDO}.~1~`]) await undoRepair(join(folder, name), join(folder, IMAGE));
     expect(imageIn(folder).equals(original.get(IMAGE))).toBe(true);
   });

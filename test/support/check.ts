@@ -6,13 +6,14 @@ import { PendingWrites } from "../../src/device/pending-writes.js";
 import { inodeOf } from "../../src/policy/finding.js";
 import { DEFAULT_POLICY } from "../../src/policy/policy.js";
 import { messageOf } from "../../src/report/message.js";
+import { PlacedDevice } from "../../src/volume/placed-device.js";
 import { NOW } from "./commands.js";
 
 /** A forced check in this process, of a path, of bytes or of a device. Returns the outcome with its findings. It salvages only if asked. */
 export async function checkImage(image, mode, options = {}) {
   const readOnly = mode === "no";
   const file = typeof image === "string" ? FileDevice.open(image, { writable: !readOnly }) : undefined;
-  const device = file ?? (image instanceof Uint8Array ? new MemoryDevice(image) : image);
+  const device = file ? PlacedDevice.whole(file) : image instanceof Uint8Array ? new MemoryDevice(image) : image;
   const findings = [];
   const notices = [];
   const headings = [];

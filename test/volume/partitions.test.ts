@@ -4,8 +4,8 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { OperationalError } from "../../src/device/device.js";
 import { MemoryDevice } from "../../src/device/memory-device.js";
-import { choosePartitions } from "../../src/volume/choose.js";
 import { check, checkPartitions, undo } from "../../src/index.js";
+import { OpenImage } from "../../src/volume/image.js";
 import { expectSameBytes, valid } from "../library/support.js";
 import { isInstalled, run } from "../support/commands.js";
 import { hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
@@ -77,27 +77,25 @@ describe.skipIf(!hasSfdisk).each(["MBR", "GPT"])("a disk with an %s", (kind) => 
     expect((await checkPartitions(bytes, { force: true })).at(-1).exitCode).toBe(8);
   });
 
-  test("gives a table or a clear error, however its records are damaged", () => {
+  test("gives a table or a clear error, however its records are damaged", async () => {
     const { path, places } = DISKS[kind]();
     const bytes = readFileSync(path);
     const records = kind === "GPT" ? [440, 512, 1024] : [440, places[3].offset + 440];
     const change = fc.tuple(fc.constantFrom(...records), fc.nat(95), fc.nat(255));
-    const property = fc.property(fc.array(change, { maxLength: 6 }), (changes) => {
+    const property = fc.asyncProperty(fc.array(change, { maxLength: 6 }), async (changes) => {
       const old = changes.map(([record, offset]) => bytes[record + offset]);
       for (const [record, offset, value] of changes) bytes[record + offset] = value;
       try {
-        const chosen = choosePartitions(new MemoryDevice(bytes), {
-          partition: "all",
-          writes: true,
-          howToChoose: String,
-        });
-        for (const { offset } of chosen?.partitions ?? []) expect(offset).toBeGreaterThanOrEqual(512);
+        const image = new OpenImage(new MemoryDevice(bytes));
+        const chosen = await image.volumes({ partition: "all", writes: true, howToChoose: String });
+        for (const { partition, refusal } of chosen)
+          if (partition && !refusal) expect(partition.offset).toBeGreaterThanOrEqual(512);
       } catch (error) {
         expect(error).toBeInstanceOf(OperationalError);
       }
       changes.forEach(([record, offset], index) => (bytes[record + offset] = old[index]));
     });
-    fc.assert(property, { seed: 7, numRuns: 300 });
+    await fc.assert(property, { seed: 7, numRuns: 300 });
   });
 });
 

@@ -42,8 +42,8 @@ export class Lookahead {
     const { readaheadBytes = DEFAULT_READAHEAD_BYTES } = context.options;
     const count = work.pieces.length;
     this.device = count > 0 ? (context.fs.device as Partial<TransactionalDevice>).share?.() : undefined;
-    if (this.device?.files[0].format === "raw" && readaheadBytes > 0)
-      this.readahead = new Readahead(this.device, readaheadBytes, count, (piece) => this.rangesOf(piece));
+    if (this.device && !this.isVirtual && readaheadBytes > 0)
+      this.readahead = new Readahead(this.device.volume, readaheadBytes, count, (piece) => this.rangesOf(piece));
     this.shared = this.startWorkers();
   }
 
@@ -72,10 +72,14 @@ export class Lookahead {
     await this.readahead?.finish();
   }
 
+  private get isVirtual(): boolean {
+    return this.device?.volume.file.format !== undefined;
+  }
+
   /** A write to a virtual disk may move its tables, and a worker would then read the wrong places. */
   private get workersHold(): boolean {
     const { workers, tallies } = this.context.check;
-    return !workers.hasFailed && (this.device?.files[0].format === "raw" || !tallies.hasWritten);
+    return !workers.hasFailed && (!this.isVirtual || !tallies.hasWritten);
   }
 
   private async obtain(wanted: number): Promise<Guess | undefined> {
@@ -127,7 +131,7 @@ export class Lookahead {
     const { superblock, groups, now } = fs;
     return workers.assign({
       work,
-      device: { files: device.files, offset: device.offset, size: device.size, pages: device.copyPages() },
+      device: { volume: device.volume, size: device.size, pages: device.copyPages() },
       now,
       options: ruleOptions,
       superblock: superblock.bytes,

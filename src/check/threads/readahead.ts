@@ -1,5 +1,7 @@
 import { read, readSync } from "node:fs";
-import type { Sharing } from "../../device/pending-writes.js";
+import type { SharedVolume } from "../../device/file-backed.js";
+import type { ByteSpan } from "../../device/range-list.js";
+import { type Locator, locatorOf } from "../../device/region.js";
 import { milliseconds } from "../stopwatch.js";
 
 export const DEFAULT_READAHEAD_BYTES = 32 << 20;
@@ -25,13 +27,19 @@ export class Readahead {
   private readonly requested: number[] = [];
   private first = 0;
   private readonly inFlight = new Set<Promise<void>>();
+  private readonly descriptor: number;
+  private readonly locate: Locator;
 
+  /** The volume must lie in a raw file or on a block device. */
   constructor(
-    private readonly device: Sharing,
+    { file, location }: SharedVolume,
     private readonly limit: number,
     private readonly pieceCount: number,
     private readonly rangesOf: (piece: number) => readonly ByteRange[],
-  ) {}
+  ) {
+    this.descriptor = file.descriptor;
+    this.locate = locatorOf(location);
+  }
 
   /** `frontier` is the first piece that no thread has begun. */
   advance(frontier: number): void {
@@ -44,7 +52,7 @@ export class Readahead {
       const bytes = ranges.reduce((sum, { length }) => sum + length, 0);
       if ((ahead += bytes) > this.limit) return;
       this.requested.push(bytes);
-      for (const range of ranges) this.request(range);
+      for (const { position, length } of ranges) for (const span of this.locate(position, length)) this.request(span);
     }
   }
 
@@ -56,16 +64,11 @@ export class Readahead {
   /** Returns whether the device has proved to be cold. */
   private probe(piece: number): boolean {
     const range = this.rangesOf(piece).at(-1);
-    if (!range) return false;
+    const last = range && this.locate(range.position + range.length - 1, 1).at(0);
+    if (!last) return false;
     const start = milliseconds();
     try {
-      readSync(
-        this.device.files[0].descriptor,
-        this.sink,
-        0,
-        1,
-        this.device.offset + range.position + range.length - 1,
-      );
+      readSync(this.descriptor, this.sink, 0, 1, last.offset);
     } catch {
       return false; // The check itself will report it.
     }
@@ -75,12 +78,11 @@ export class Readahead {
     return true;
   }
 
-  private request({ position, length }: ByteRange): void {
-    const [{ descriptor }, { offset }] = [this.device.files[0], this.device];
+  private request({ offset, length }: ByteSpan): void {
     for (let done = 0; done < length; done += REQUEST_BYTES) {
       const count = Math.min(REQUEST_BYTES, length - done);
       const request = new Promise<void>((resolve) =>
-        read(descriptor, this.sink, 0, count, offset + position + done, () => resolve()),
+        read(this.descriptor, this.sink, 0, count, offset + done, () => resolve()),
       );
       this.inFlight.add(request);
       void request.then(() => this.inFlight.delete(request));

@@ -2,15 +2,14 @@
 import { type MessagePort, parentPort } from "node:worker_threads";
 import type { ReadOnlyDevice } from "../../device/device.js";
 import { PAGE_SIZE, type SharedDevice } from "../../device/pending-writes.js";
-import { Slice } from "../../device/slice.js";
-import { openShared } from "../../volume/placed-device.js";
 import { Superblock } from "../../format/superblock.js";
 import { MemoryColumn } from "../../fs/column.js";
+import { PlacedDevice } from "../../volume/placed-device.js";
 import { type Assignment, Control, type Result, WINDOW } from "./protocol.js";
 import { buffersOf, detach, speculator } from "./speculation.js";
 
-function readOnlyDevice({ files, offset, size, pages }: SharedDevice): ReadOnlyDevice {
-  const file = new Slice(openShared(files), offset, size);
+function readOnlyDevice({ volume, size, pages }: SharedDevice): ReadOnlyDevice {
+  const file = PlacedDevice.fromShared(volume);
   const read = (target: Uint8Array, position: number): void => {
     file.read(target, position);
     for (

@@ -1,15 +1,15 @@
 /** The command line of e2mend-debug, and the three ways to give it commands. */
 import { readFileSync } from "node:fs";
 import { isatty } from "node:tty";
-import type { VolumeChoice } from "../../volume/image.js";
 import { open } from "../../tools/debug/commands/open.js";
 import { runLine, runSession } from "../../tools/debug/interpreter.js";
 import { onHost } from "../../tools/debug/local-files.js";
 import { linesOf } from "../../tools/debug/script-lines.js";
 import { Session } from "../../tools/debug/session.js";
 import { bytesOf, withoutControls } from "../../tools/debug/text.js";
+import type { VolumeChoice } from "../../volume/choice.js";
 import { COMMON_FLAGS, group, type Parsed, readCommandLine, refuseDeclaredConflicts, UsageError } from "../flags.js";
-import { IMAGE_FLAGS, volumeChoice } from "../image-flags.js";
+import { IMAGE_FLAGS, MIRROR_FLAG, volumeChoice } from "../image-flags.js";
 import { createHost, type Input } from "./host.js";
 import { PipedInput, TerminalInput } from "./input.js";
 
@@ -31,6 +31,7 @@ const OPEN_FLAGS = group("Opening DEVICE:", {
 const FLAGS = {
   ...OPEN_FLAGS,
   ...IMAGE_FLAGS,
+  ...group("Whole disks and packed images:", MIRROR_FLAG),
   ...group("Commands:", {
     R: { type: "string", conflicts: ["f"], describe: "COMMAND: run this command and exit" },
     f: { type: "string", describe: "FILE: run the commands in this file, or with - on standard input" },

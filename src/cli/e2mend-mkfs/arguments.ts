@@ -4,6 +4,7 @@ import { PERCENT } from "../../tools/mkfs/config.js";
 import { parseExtendedOptions, parseJournalOptions } from "../../tools/mkfs/extended.js";
 import { type Request, requireSize, splitList } from "../../tools/mkfs/request.js";
 import { COMMON_FLAGS, group, type Parsed, UsageError } from "../flags.js";
+import { CHOICE_FLAGS, MIRROR_FLAG } from "../image-flags.js";
 
 const FLAGS = {
   ...group("What is made:", {
@@ -37,6 +38,7 @@ const FLAGS = {
     q: { type: "count", describe: "print only warnings and errors" },
     v: { type: "count", describe: "accepted for mke2fs's sake" },
   }),
+  ...group("Whole disks:", { ...CHOICE_FLAGS, ...MIRROR_FLAG }),
   ...COMMON_FLAGS,
 } as const;
 

@@ -5,6 +5,7 @@ import { OperationalError } from "../../device/device.js";
 import { orNothing } from "../../format/attempt.js";
 import { printable } from "../../format/printable.js";
 import { shellPath } from "../../format/shell-word.js";
+import { chooseTarget } from "../../tools/mkfs/choose-target.js";
 import { placeNamed } from "../../volume/address.js";
 import { loadConfig } from "../../tools/mkfs/config.js";
 import { formatTarget } from "../../tools/mkfs/make.js";
@@ -12,8 +13,10 @@ import type { MakeResult } from "../../tools/mkfs/options.js";
 import type { Request } from "../../tools/mkfs/request.js";
 import { OccupiedError } from "../../tools/mkfs/target.js";
 import { conventionalUndoFile } from "../../undo/folders.js";
+import type { VolumeChoice } from "../../volume/choice.js";
 import { sourceDate } from "../clock.js";
 import { readCommandLine } from "../flags.js";
+import { volumeChoice } from "../image-flags.js";
 import { complain, safeMessage } from "../messages.js";
 import { stderr, stdout, whenReady } from "../output.js";
 import { COMMAND, requestFrom } from "./arguments.js";
@@ -44,8 +47,12 @@ function readLine(): string {
   return line.trim();
 }
 
-function formatOrAsk(path: string, request: Request): MakeResult {
-  const { offset = request.offset, ...place } = placeNamed(path);
+async function formatOrAsk(path: string, request: Request, choice: VolumeChoice): Promise<MakeResult> {
+  const named = placeNamed(path);
+  const isChosen = choice.partition !== undefined || choice.volume !== undefined;
+  const offset = isChosen ? request.offset : (named.offset ?? request.offset);
+  const { target: place, warnings } = await chooseTarget(isChosen ? named : { ...named, offset: undefined }, choice);
+  for (const warning of warnings) complain(`e2mend-mkfs: warning: ${warning}`);
   try {
     return formatTarget(place, { ...request, offset });
   } catch (error) {
@@ -81,7 +88,7 @@ export async function main(words: string[]): Promise<number> {
   // A link named mkfs.ext4 stands for -t ext4.
   const type = asked.type ?? /^mkfs\.(ext[234])$/.exec(basename(process.argv[1]))?.[1];
   const request = { ...asked, type, config, time: sourceDate(), undoFile: undoFileFor(flags.z.at(-1), path, config) };
-  const result = formatOrAsk(path, request);
+  const result = await formatOrAsk(path, request, volumeChoice(COMMAND.name, words, flags));
   for (const warning of result.warnings) complain(`e2mend-mkfs: warning: ${warning}`);
   if (!flags.q) stdout.write(describe(path, result, request));
   return 0;

@@ -4,8 +4,9 @@ import { shellWord } from "../../format/shell-word.js";
 import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE } from "../../format/superblock.js";
 import type { CheckRequest } from "../../job/request.js";
 import type { Mode } from "../../policy/policy.js";
+import { IMAGE_FORMATS } from "../../volume/virtual/containers.js";
 import { COMMON_FLAGS, group, parseCount, type Parsed, refuseDeclaredConflicts, UsageError } from "../flags.js";
-import { unpackingLimit } from "../image-flags.js";
+import { CHOICE_FLAGS, MIRROR_FLAG, UNPACKING_FLAG, unpackingLimit } from "../image-flags.js";
 import { printVersion } from "./version.js";
 
 const MAX_JOBS = 256;
@@ -43,12 +44,11 @@ export const FLAGS = {
     j: { type: "string", describe: "PATH: the external journal" },
     partition: {
       type: "string",
-      describe: "N|all: check this partition of a whole disk, or each of its ext partitions",
+      describe: "N|all: check this partition of a whole disk, or every ext file system on it",
     },
-    "max-unpacked": {
-      type: "string",
-      describe: "SIZE: the most that a compressed or Android sparse image may unpack to; 64G by default",
-    },
+    volume: CHOICE_FLAGS.volume,
+    ...MIRROR_FLAG,
+    ...UNPACKING_FLAG,
   }),
   ...group("Bad blocks:", {
     unreadable: {
@@ -79,6 +79,10 @@ export const FLAGS = {
     jobs: { type: "string", describe: "N: how many of several devices are checked at once" },
   }),
   ...group("Instead of a check:", {
+    list: {
+      type: "count",
+      describe: "show the partitions, mirrors and logical volumes of a disk, and what each holds",
+    },
     explain: { type: "string", describe: "CODE|NAME: tell what a problem means, what a yes does, and its policy" },
     "list-problems": { type: "count", describe: "list every problem, with its code and name" },
     "check-config": { type: "count", describe: "report the mistakes in a config file, and what it changes" },
@@ -94,13 +98,15 @@ export const FLAGS = {
 export const COMMAND = {
   name: "e2mend",
   usage: `Usage: $0 [options] DEVICE...
+       $0 --list DEVICE...
        $0 --explain CODE|NAME
        $0 --list-problems
        $0 --check-config [FILE]
 
 Checks and repairs an ext2, ext3 or ext4 file system.
-DEVICE is a block device, a raw, qcow2 or VHDX image, LABEL=name or UUID=uuid.
-A name may end in ?offset=BYTES, ?format=raw|qcow2|vhdx or ?backing=FOLDER.`,
+DEVICE is a block device, an image, a virtual disk, LABEL=name or UUID=uuid.
+A name may end in ?offset=BYTES, ?format=NAME or ?backing=FOLDER.
+The formats are ${IMAGE_FORMATS.join(", ")}.`,
   flags: FLAGS,
   examples: [
     ["$0 -fn disk.img", "look, and change nothing"],
@@ -200,12 +206,16 @@ function refuseSharing(flags: Arguments, extended: Extended): void {
     throw new UsageError(`${flag} belongs to one file system, so it rules out several devices and --partition all`);
 }
 
-export function selectionOf(flags: Arguments): Pick<CheckRequest, "partition" | "maxUnpackedBytes"> {
+export function selectionOf(
+  flags: Arguments,
+): Pick<CheckRequest, "partition" | "volume" | "splitMirror" | "maxUnpackedBytes"> {
   const partition = flags.partition.at(-1);
   if (partition !== undefined && !/^(all|0*[1-9]\d{0,8})$/.test(partition))
     throw new UsageError(`--partition must be a number from 1 on, or 'all', not '${printable(partition)}'`);
   return {
     partition: partition === undefined || partition === "all" ? partition : Number(partition),
+    volume: flags.volume.at(-1),
+    splitMirror: flags["split-mirror"] > 0,
     maxUnpackedBytes: unpackingLimit(flags["max-unpacked"].at(-1)),
   };
 }
@@ -234,6 +244,7 @@ export function locatingOptions(flags: Arguments): string[] {
     ...last("j", "-j"),
     ...last("max-unpacked", "--max-unpacked"),
     ...last("unreadable", "--unreadable"),
+    ...(flags["split-mirror"] ? ["--split-mirror"] : []),
   ];
 }
 

@@ -3,9 +3,12 @@ import { readProfile } from "../../config/profile.js";
 import { readSettings } from "../../config/settings.js";
 import { printable } from "../../format/printable.js";
 import { shellPath, shellWord } from "../../format/shell-word.js";
-import type { Observer, OpenVolume, User } from "../../job/observer.js";
+import type { Observer, User } from "../../job/observer.js";
 import { runRequest } from "../../job/run.js";
 import { nameOfPlace } from "../../volume/address.js";
+import { flagsFor, type Selector } from "../../volume/choice.js";
+import type { ChosenVolume } from "../../volume/image.js";
+import { titleOf } from "../../volume/layer.js";
 import { complainOfFailure, exitCodeFor } from "../command.js";
 import { safeMessage, warn } from "../messages.js";
 import { type Output, stderr, stdout } from "../output.js";
@@ -25,13 +28,19 @@ export function textOutput({ json }: Arguments): Output {
   return json ? stderr : stdout;
 }
 
-function commandToChoose(flags: Arguments, operand: string, partition: number | "all"): string {
+function commandToChoose(flags: Arguments, operand: string, selector: Selector): string {
   const letters = (["f", "n", "p", "a", "y"] as const).filter((letter) => flags[letter] > 0).join("");
   const words = (["dry-run", "strict"] as const).filter((name) => flags[name] > 0).map((name) => `--${name}`);
   const mode = [...(letters ? [`-${letters}`] : []), ...words];
   const undo = flags.z.slice(-1).map((path) => `-z ${shellWord(path)}`);
-  const ofOne = partition === "all" ? [] : [...locatingOptions(flags), ...undo];
-  return ["e2mend", ...mode, ...ofOne, "--partition", String(partition), shellPath(operand)].join(" ");
+  const ofOne = selector.partition === "all" ? [] : [...locatingOptions(flags), ...undo];
+  return ["e2mend", ...mode, ...ofOne, ...flagsFor(selector), shellPath(operand)].join(" ");
+}
+
+/** Tells the volumes of one disk apart in the name of a log. */
+function suffixFor(volume: ChosenVolume | undefined): string {
+  if (volume?.name === undefined) return "";
+  return volume.partition ? `p${volume.name}` : `-${volume.name.replaceAll("-", "--").replaceAll("/", "-")}`;
 }
 
 /** A report that hears no path from the command line unescaped. */
@@ -68,17 +77,16 @@ export async function checkOperand(
     const target = resolveTarget(operand);
     // As e2mend-undo is to be given it. The undo file has the offset.
     const device = nameOfPlace({ ...target, offset: undefined });
-    const userFor = async (volume?: OpenVolume): Promise<User> => {
-      const partition = volume?.partition?.number;
-      if (namesSeveral(flags))
-        textOutput(flags).write(`==> ${printable(operand)}${partition ? `, partition ${partition}` : ""} <==\n`);
-      const name = partition ? `${target.path}p${partition}` : target.path;
+    const userFor = async (volume?: ChosenVolume): Promise<User> => {
+      const part = volume?.name === undefined ? "" : `, ${titleOf(volume)}`;
+      if (namesSeveral(flags)) textOutput(flags).write(`==> ${printable(operand)}${part} <==\n`);
+      const name = target.path + suffixFor(volume);
       const user = consoleUser(choices, device, textOutput(flags), files);
       const logs = [...logReports(choices, target.path, name, files), ...(await recordReports(choices, name, records))];
       const collected = collector ? [collector.reportFor(operand, volume, device)] : [];
       return { ...user, observers: [...user.observers, ...logs, ...collected].map(guarded) };
     };
-    const howToChoose = (choice: number | "all"): string => commandToChoose(flags, operand, choice);
+    const howToChoose = (selector: Selector): string => commandToChoose(flags, operand, selector);
     return await runRequest(requestFor(target, shared, flags, settings), {
       signal: requests.cancelled,
       userFor,

@@ -13,6 +13,7 @@ import { isInteractive } from "./terminal.js";
 async function inform(flags: Arguments): Promise<number | undefined> {
   if (flags["check-config"]) return checkConfig(flags.operands);
   if (flags.explain.length > 0 || flags["list-problems"]) return (await import("./explain.js")).explain(flags);
+  if (flags.list) return (await import("./list.js")).list(flags);
   return undefined;
 }
 

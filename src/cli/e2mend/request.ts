@@ -3,10 +3,10 @@ import type { BadBlockUpdate } from "../../check/settings.js";
 import { readBlockList } from "../../config/block-list.js";
 import { readRescueMap } from "../../config/rescue-map.js";
 import type { Settings } from "../../config/settings.js";
-import type { FilePlace } from "../../device/file-device.js";
 import { type CheckRequest, settingsFrom } from "../../job/request.js";
 import { isOnBattery, kernelHasExt4 } from "../../system/machine.js";
 import { chooseUndo, conventionalUndoFile } from "../../undo/folders.js";
+import type { VolumeAddress } from "../../volume/address.js";
 import { fakeTime, sourceDate } from "../clock.js";
 import { parseCount } from "../flags.js";
 import {
@@ -84,7 +84,7 @@ export function sharedRequestFrom(flags: Arguments, settings: Settings): SharedR
 }
 
 export function requestFor(
-  source: FilePlace,
+  source: VolumeAddress,
   shared: SharedRequest,
   flags: Arguments,
   settings: Settings,

@@ -2,7 +2,6 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { codeOf, failingAs, OperationalError } from "../../device/device.js";
-import type { OpenVolume } from "../../job/observer.js";
 import { stoppedResult } from "../../job/result.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { type PageEntry, renderPage } from "../../report/html.js";
@@ -10,6 +9,7 @@ import { formatJson, ReportBuilder } from "../../report/json-report.js";
 import type { Report } from "../../report/json.js";
 import { formatJunit } from "../../report/junit.js";
 import { type Overview, surveyDevice } from "../../tools/map/overview.js";
+import type { ChosenVolume } from "../../volume/image.js";
 import { describeFailure, exitCodeFor } from "../command.js";
 import { UsageError } from "../flags.js";
 import { safeMessage, warn } from "../messages.js";
@@ -26,9 +26,9 @@ export interface Checked {
 type Format = (checks: readonly Checked[]) => string;
 
 /** A map is not worth failing a check for. */
-function overviewOf(volume: OpenVolume | undefined, { findings }: Report): Overview | undefined {
+function overviewOf(volume: ChosenVolume | undefined, { findings }: Report): Overview | undefined {
   try {
-    return volume && surveyDevice(volume.read(), findings);
+    return volume && surveyDevice(volume.reread(), findings);
   } catch (error) {
     warn(`the page has no map: ${describeFailure("e2mend", error)}`);
     return undefined;
@@ -59,7 +59,7 @@ export abstract class Collector {
 
   abstract add(checked: Checked): void;
 
-  reportFor(path: string | undefined, volume?: OpenVolume, device?: string): ReportBuilder {
+  reportFor(path: string | undefined, volume?: ChosenVolume, device?: string): ReportBuilder {
     const { flags } = this;
     const subject = { path, device, volume, mode: flags ? modeOf(flags) : "no", dryRun: Boolean(flags?.["dry-run"]) };
     return new ReportBuilder({ ...subject, strict: Boolean(flags?.strict) }, (report) =>

@@ -1,10 +1,9 @@
 /** From a name on the command line to a file or block device. */
-import type { FilePlace } from "../../device/file-device.js";
 import { pathOfDevice } from "../../system/find-device.js";
-import { placeNamed } from "../../volume/address.js";
+import { placeNamed, type VolumeAddress } from "../../volume/address.js";
 import { UsageError } from "../flags.js";
 
-export function resolveTarget(operand: string): FilePlace {
+export function resolveTarget(operand: string): VolumeAddress {
   const place = placeNamed(operand, UsageError);
   return { ...place, path: pathOfDevice(place.path) };
 }

@@ -7,8 +7,8 @@ import { readSettings } from "../../config/settings.js";
 import { Layers } from "../../job/layers.js";
 import { accessOf } from "../../job/request.js";
 import { ExitCode } from "../../policy/exit-code.js";
-import { findDeviceUse } from "../../system/device-use.js";
-import { Holdings, targetOf } from "../../volume/open-target.js";
+import { Holdings } from "../../volume/open-target.js";
+import { findVolumeUse } from "../../volume/use.js";
 import { runCommand } from "../command.js";
 import { FLAGS } from "../e2mend/arguments.js";
 import { configPath } from "../e2mend/check-config.js";
@@ -24,9 +24,9 @@ function main(words: string[]): number {
   const shared = sharedRequestFrom(flags, settings);
   if (accessOf(shared) !== "write" || flags.operands.length !== 1) return ExitCode.clean;
   const place = resolveTarget(flags.operands[0]);
-  if (findDeviceUse(place.path, place)?.isReadOnlyRoot) return ExitCode.reboot;
+  if (findVolumeUse(place)?.isReadOnlyRoot) return ExitCode.reboot;
   new Holdings(warn).during((holdings) => {
-    const target = targetOf(holdings.openToWrite(place));
+    const target = holdings.openToWrite(place);
     new Layers(requestFor(place, shared, flags, settings), target, holdings, false).rollBack();
   });
   return ExitCode.clean;

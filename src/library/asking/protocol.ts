@@ -4,14 +4,14 @@
  * parent is the reports, and the parent's one message to it cancels the check.
  */
 import type { MessagePort } from "node:worker_threads";
-import type { FilePlace } from "../../device/file-device.js";
 import type { CheckRequest } from "../../job/request.js";
+import type { VolumeAddress } from "../../volume/address.js";
 import type { Answer, Progress, Question } from "../types.js";
 
 export interface Errand {
   readonly request: Omit<CheckRequest, "source">;
   /** Bytes and devices stay with the caller, and are reached through calls. */
-  readonly source: FilePlace | { readonly size: number };
+  readonly source: VolumeAddress | { readonly size: number };
   readonly warnings: readonly string[];
   readonly wantsProgress: boolean;
   readonly isCancelled: boolean;

@@ -22,6 +22,7 @@ export function signOf(tone: Tone): Markup {
 
 export function nameOfTarget({ target }: Report): string {
   const path = target.path === null ? "Unnamed image" : clipped(printable(target.path));
+  if (target.volume) return `${path}, volume ${target.volume}`;
   return target.partition ? `${path}, partition ${target.partition.number}` : path;
 }
 

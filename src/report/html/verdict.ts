@@ -2,6 +2,7 @@
 import { qualifiedVerdict, strictVerdict } from "../../check/caveats.js";
 import { shellPath } from "../../format/shell-word.js";
 import { ExitCode } from "../../policy/exit-code.js";
+import { flagsFor } from "../../volume/choice.js";
 import { hasDoubts, stepsForFiles, summarySentences } from "../file-summary.js";
 import type { Report } from "../json.js";
 import { hasLosses, lossDetails, lossHeadline } from "../losses.js";
@@ -24,8 +25,8 @@ export interface Run extends Report {
 }
 
 function commandFor({ target, locatingOptions = [] }: Run, flags: string, path = target.path): string {
-  const partition = target.partition ? [`--partition ${target.partition.number}`] : [];
-  return ["e2mend", flags, ...locatingOptions, ...partition, shellPath(path ?? "IMAGE")].join(" ");
+  const choice = flagsFor({ partition: target.partition?.number, volume: target.volume });
+  return ["e2mend", flags, ...locatingOptions, ...choice, shellPath(path ?? "IMAGE")].join(" ");
 }
 
 /** The real run of what a dry run showed. */

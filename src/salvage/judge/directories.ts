@@ -90,7 +90,7 @@ class DirectoryFinds {
     const { state, finds } = this;
     this.listedDirectories ??= new Set(
       [...finds.heads, ...finds.leaves].flatMap(({ entries }) =>
-        entries.flatMap((entry) => (mayBeDirectory(entry.fileType) ? entry.inode : [])),
+        entries.flatMap((entry) => (mayBeDirectory(entry.fileType as FileType) ? entry.inode : [])),
       ),
     );
     return this.listedDirectories.has(inode) && this.headsByInode.has(parent) && state.states.isMissing(parent);

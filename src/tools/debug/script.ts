@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { type Device, OperationalError } from "../../device/device.js";
 import { MemoryDevice } from "../../device/memory-device.js";
 import { Slice } from "../../device/slice.js";
-import { shellPath } from "../../format/shell-word.js";
+import { optionsFor } from "../../volume/choice.js";
 import { plainImage } from "../../volume/given.js";
 import type { Host } from "./host.js";
 import { runLine, runSession } from "./interpreter.js";
@@ -19,6 +19,12 @@ export interface DebugOptions {
   readonly undoFile?: string;
   /** The time to stamp on changes, in seconds since 1970. By default, the clock's. */
   readonly now?: number;
+  /** The partition of a whole disk. */
+  readonly partition?: number;
+  /** A logical volume, as `GROUP/NAME`. */
+  readonly volume?: string;
+  /** Write to one member of a RAID1, which then differs from the others. */
+  readonly splitMirror?: boolean;
 }
 
 export interface DebugMessage {
@@ -51,7 +57,7 @@ function sourceOf(target: string | Uint8Array | Device): string | Device {
 export async function runDebugScript(
   target: string | URL | Uint8Array | ArrayBuffer | Device,
   script: string | Uint8Array,
-  { write = false, undoFile, now }: DebugOptions = {},
+  { write = false, undoFile, now, partition, volume, splitMirror }: DebugOptions = {},
 ): Promise<DebugResult> {
   const image = plainImage(target);
   const lines = linesOf(script);
@@ -72,9 +78,8 @@ export async function runDebugScript(
   const session = new Session(host, resolve());
   await runSession(session, async () => {
     const name = typeof image === "string" ? image : "the device";
-    const howToChoose = (partition: number | "all"): string =>
-      `e2mend-debug --partition ${partition} ${shellPath(name)}`;
-    await session.open(sourceOf(image), { choice: { howToChoose }, name, writable: write, undoFile });
+    const choice = { partition, volume, splitMirror, howToChoose: optionsFor };
+    await session.open(sourceOf(image), { choice, name, writable: write, undoFile });
     while (line < lines.length && !session.hasQuit) await runLine(session, lines[line++]);
   });
   const bytes = Buffer.concat(pieces);

@@ -8,8 +8,8 @@ import { Directory } from "../../fs/directory.js";
 import type { Place } from "../../fs/new-files.js";
 import { resolvePath } from "../../fs/paths.js";
 import { OpenImage } from "../../volume/image.js";
-import { findDeviceUse } from "../../system/device-use.js";
 import { placeNamed } from "../../volume/address.js";
+import { findVolumeUse } from "../../volume/use.js";
 import { longDate } from "./dates.js";
 import type { EditedFileSystem } from "./edited-file-system.js";
 import type { Host } from "./host.js";
@@ -67,9 +67,9 @@ export class Session {
     const image = new OpenImage(source);
     try {
       const volume = await findVolume(image, { ...given, writable });
-      const { place, notices } = volume;
+      const { address, notices } = volume;
       for (const { text } of notices) this.warn(text);
-      const use = writable && "path" in place ? findDeviceUse(place.path, place) : undefined;
+      const use = writable && address ? findVolumeUse(address) : undefined;
       if (use) this.warn(`${given.name} ${use.description}, so writing to it can destroy data`);
       this.opened = new SessionVolume({ image, volume, path }, { ...given, writable, undoFile }, this.now);
     } catch (error) {

@@ -1,12 +1,12 @@
 /** A device as a session holds it: opened, under pending writes, with its undo file. */
-import { type Device, OperationalError } from "../../device/device.js";
-import { DirectDevice } from "../../device/direct-device.js";
-import { FileDevice, type FilePlace } from "../../device/file-device.js";
+import { OperationalError } from "../../device/device.js";
 import { PendingWrites } from "../../device/pending-writes.js";
-import { findDeviceUse } from "../../system/device-use.js";
 import { isSameFile } from "../../system/kernel-files.js";
-import { Holdings } from "../../volume/open-target.js";
+import { Holdings, targetOf } from "../../volume/open-target.js";
 import { UndoCommitter } from "../../undo/committer.js";
+import type { VolumeAddress } from "../../volume/address.js";
+import type { PlacedDevice } from "../../volume/placed-device.js";
+import { findVolumeUse } from "../../volume/use.js";
 
 export interface StorageOptions {
   readonly writable?: boolean;
@@ -21,17 +21,18 @@ export class Storage {
   private readonly holdings = new Holdings();
   private readonly undo: UndoCommitter | undefined;
 
-  constructor(target: FilePlace | Device, options: StorageOptions) {
-    const { path, offset = 0 }: Partial<FilePlace> = "path" in target ? target : {};
+  constructor(target: VolumeAddress | PlacedDevice, options: StorageOptions) {
     const { undoFile, writable } = options;
-    this.path = path;
+    this.path = "path" in target ? target.path : undefined;
     if (undoFile !== undefined && this.isAt(undoFile))
       throw new OperationalError("the undo file cannot be the device itself");
     try {
-      const base = "path" in target ? this.open(target, options) : target;
+      const placed = "path" in target ? this.open(target, options) : target;
+      const direct = options.direct && placed.plainFile ? placed.pastCache() : undefined;
+      const base = direct ? this.holdings.keep(direct) : placed;
       this.undo =
         writable && undoFile !== undefined
-          ? new UndoCommitter(undoFile, { device: base, path, offset }, this.holdings)
+          ? new UndoCommitter(undoFile, { ...targetOf(placed), device: base }, this.holdings)
           : undefined;
       this.device = new PendingWrites(base, this.undo);
     } catch (error) {
@@ -53,12 +54,10 @@ export class Storage {
     }
   }
 
-  private open(place: FilePlace, { writable = false, exclusive, direct }: StorageOptions): Device {
+  private open(address: VolumeAddress, { writable = false, exclusive }: StorageOptions): PlacedDevice {
     const { holdings } = this;
+    if (!writable) return holdings.openToRead(address, exclusive);
     // As debugfs does, it writes a mounted file system after a warning, unless it is told to be exclusive.
-    const file = writable
-      ? holdings.openToWrite(place, !exclusive && findDeviceUse(place.path, place) !== undefined)
-      : holdings.openToRead(place, exclusive);
-    return direct && file instanceof FileDevice ? holdings.keep(new DirectDevice(file)) : file;
+    return holdings.openToWrite(address, { acceptsUse: !exclusive && findVolumeUse(address) !== undefined });
   }
 }

@@ -1,6 +1,5 @@
 /** The file system that a session has open, and how it was opened. */
 import { type Device, OperationalError } from "../../device/device.js";
-import type { FilePlace } from "../../device/file-device.js";
 import { Feature, featuresIn, FeatureWord, ForeignFeature, isSupported } from "../../format/features.js";
 import { findImpossibleField } from "../../format/geometry.js";
 import { ReservedInode } from "../../format/inode.js";
@@ -8,10 +7,12 @@ import type { Superblock } from "../../format/superblock.js";
 import { readSuperblock, readSuperblockAt } from "../../fs/find-superblock.js";
 import { identify, refusalOf } from "../../volume/identify.js";
 import { MetadataImage } from "../../fs/metadata-image.js";
-import { type OpenImage, type Volume, type VolumeChoice, wordFor } from "../../volume/image.js";
+import { type ChosenVolume, type OpenImage, wordFor } from "../../volume/image.js";
 import type { Journal } from "../../journal/journal.js";
 import { isSameFile } from "../../system/kernel-files.js";
-import { placeNamed } from "../../volume/address.js";
+import { placeNamed, type VolumeAddress } from "../../volume/address.js";
+import type { VolumeChoice } from "../../volume/choice.js";
+import type { PlacedDevice } from "../../volume/placed-device.js";
 import { EditedFileSystem } from "./edited-file-system.js";
 import { Storage, type StorageOptions } from "./storage.js";
 import { quotedWord } from "./words.js";
@@ -37,7 +38,7 @@ export interface VolumeOptions extends StorageOptions {
 interface FoundVolume {
   /** It is closed with the volume. */
   readonly image: OpenImage;
-  readonly volume: Volume;
+  readonly volume: ChosenVolume;
   /** The file that the user named, which for a packed image is not the one that is read. */
   readonly path: string | undefined;
 }
@@ -45,15 +46,14 @@ interface FoundVolume {
 export function findVolume(
   image: OpenImage,
   { name, superblock, blockSize, choice, writable }: VolumeOptions,
-): Promise<Volume> {
+): Promise<ChosenVolume> {
   const backup = superblock ? { block: superblock, blockSize } : undefined;
   return image.onlyVolume(name, {
-    howToChoose: (partition) => `open -p ${partition} ${quotedWord(name)}`,
+    howToChoose: ({ partition, volume }) =>
+      `open ${volume === undefined ? `-p ${partition}` : `-v ${quotedWord(volume)}`} ${quotedWord(name)}`,
     ...choice,
     writes: writable === true,
-    expectsFileSystem: superblock !== undefined,
     backup,
-    buried: backup,
   });
 }
 
@@ -107,7 +107,7 @@ export class SessionVolume {
   ) {
     try {
       const { dataSource, isImage, superblock: backup } = options;
-      const file = this.attach(found.volume.place, options);
+      const file = this.attach(found.volume.address ?? found.volume.device, options);
       const data =
         dataSource === undefined ? undefined : this.attach(placeNamed(dataSource), { direct: options.direct });
       const device = isImage ? new MetadataImage(file, data) : file;
@@ -130,8 +130,10 @@ export class SessionVolume {
   }
 
   /** Opens a device that is committed and closed with the file system. */
-  attach(target: FilePlace | Device, options: StorageOptions): Device {
-    const known = this.storages.find((storage) => "path" in target && !target.offset && storage.isAt(target.path));
+  attach(target: VolumeAddress | PlacedDevice, options: StorageOptions): Device {
+    const known = this.storages.find(
+      (storage) => "path" in target && !target.offset && !target.region && storage.isAt(target.path),
+    );
     if (known) return known.device;
     const storage = new Storage(target, options);
     this.storages.push(storage);

@@ -1,18 +1,24 @@
 /** The formatter, as the library offers it. */
 import type { Device } from "../../device/device.js";
+import { optionsFor } from "../../volume/choice.js";
 import { plainImage } from "../../volume/given.js";
+import { PlacedDevice } from "../../volume/placed-device.js";
+import { chooseTarget } from "./choose-target.js";
 import { formatTarget } from "./make.js";
 import type { MakeOptions, MakeResult } from "./options.js";
 
 export type { MakeOptions, MakeResult };
 
 /** Makes an ext2, ext3 or ext4 file system on a path, in memory or on a device. Rejects if it cannot. */
-export function makeFileSystem(
+export async function makeFileSystem(
   target: string | URL | Uint8Array | ArrayBuffer | Device,
   options: MakeOptions = {},
 ): Promise<MakeResult> {
-  return new Promise((resolve) => {
-    const image = plainImage(target);
-    resolve(formatTarget(typeof image === "string" ? { path: image } : image, options));
-  });
+  const image = plainImage(target);
+  const whole =
+    typeof image === "string" ? { path: image } : image instanceof Uint8Array ? image : PlacedDevice.whole(image);
+  const { partition, volume, splitMirror } = options;
+  const chosen = await chooseTarget(whole, { partition, volume, splitMirror, howToChoose: optionsFor });
+  const result = formatTarget(chosen.target, options);
+  return { ...result, warnings: [...chosen.warnings, ...result.warnings] };
 }

@@ -15,6 +15,7 @@ import { placeTables } from "./tables.js";
 import {
   isPlace,
   OccupiedError,
+  partOf,
   refuseIfInUse,
   surveyTarget,
   takeOver,
@@ -76,7 +77,7 @@ export function formatTarget(target: Target, request: Request): MakeResult {
   }
   if (request.dryRun) return resultOf(plan, warnings);
 
-  if (isPlace(target)) refuseIfInUse({ ...target, offset, length: size });
+  if (isPlace(target)) refuseIfInUse(partOf(target, offset, size));
   if (survey.occupant !== undefined && !request.force) throw new OccupiedError(`${name} holds ${survey.occupant}`);
   takeOver(target, settings, size, (surface) => {
     if (tables) buildFileSystem(plan, tables, surface, { image, warnings });

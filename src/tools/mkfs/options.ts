@@ -10,6 +10,12 @@ export interface MakeOptions {
   readonly size?: number;
   /** Where in the target the file system starts. */
   readonly offset?: number;
+  /** Make it in this partition of a whole disk. */
+  readonly partition?: number;
+  /** Make it in this logical volume, given as `GROUP/NAME`. */
+  readonly volume?: string;
+  /** Write to one member of a RAID1, which then differs from the others. */
+  readonly splitMirror?: boolean;
   /** Names to turn on, or with `^` in front to turn off. */
   readonly features?: readonly string[];
   readonly blockSize?: number;

@@ -1,10 +1,9 @@
 /** The file, block device or memory that a file system is made on: looking at it, and then taking it over. */
 import { closeSync, fstatSync, ftruncateSync, openSync, rmSync } from "node:fs";
 import { type Device, failingAs, OperationalError, WriteError } from "../../device/device.js";
-import { FileDevice, type FilePlace } from "../../device/file-device.js";
+import type { FileDevice } from "../../device/file-device.js";
 import { MemoryDevice } from "../../device/memory-device.js";
 import { PendingWrites } from "../../device/pending-writes.js";
-import { Slice } from "../../device/slice.js";
 import { printable } from "../../format/printable.js";
 import { tolerantly } from "../../fs/errors.js";
 import { readSuperblock } from "../../fs/find-superblock.js";
@@ -12,18 +11,20 @@ import { identify } from "../../volume/identify.js";
 import { contentsOf } from "../../volume/contents.js";
 import { type DiskPartition, overlap, type Stretch } from "../../volume/partitions/partition.js";
 import { holdsSomething, readTable, sliceOf } from "../../volume/partitions/table.js";
-import { findDeviceUse } from "../../system/device-use.js";
 import { isBlockDevice, isSameFile, statusOf } from "../../system/kernel-files.js";
 import { Holdings, targetOf } from "../../volume/open-target.js";
 import { UndoCommitter } from "../../undo/committer.js";
+import type { VolumeAddress } from "../../volume/address.js";
+import { PlacedDevice } from "../../volume/placed-device.js";
+import { findVolumeUse } from "../../volume/use.js";
 import { refuse, type Request } from "./request.js";
 import { Surface } from "./surface.js";
 
-export type Target = FilePlace | Uint8Array | Device;
+/** A whole file, device or array, or the volume of one that the user has chosen. */
+export type Target = VolumeAddress | Uint8Array | PlacedDevice;
 
-/** A caller's device may have a `path` too. */
-export function isPlace(target: Target): target is FilePlace {
-  return !(target instanceof Uint8Array || "read" in target);
+export function isPlace(target: Target): target is VolumeAddress {
+  return "path" in target;
 }
 
 /** The target holds something, and `force` was not given. */
@@ -57,8 +58,8 @@ function partitionsIn(whole: Device, stretch: Stretch): string | undefined {
 }
 
 /** An ext file system at the very start of a disk counts too, if it reaches past the offset. */
-function occupantOf(whole: Device, offset: number): string | undefined {
-  const device = stretchOf(whole, offset);
+function occupantOf(whole: PlacedDevice, offset: number): string | undefined {
+  const device = whole.stretch(offset);
   const outer = readSuperblock(whole);
   const superblock = readSuperblock(device) ?? (outer && outer.byteCount > offset ? outer : undefined);
   if (!superblock) return identify(device)?.description;
@@ -66,17 +67,27 @@ function occupantOf(whole: Device, offset: number): string | undefined {
   return `an ext2, ext3 or ext4 file system${label}`;
 }
 
-function stretchOf(target: Uint8Array | Device, offset: number, length = Infinity): Device {
-  return new Slice(target instanceof Uint8Array ? new MemoryDevice(target) : target, offset, length);
+export function deviceOf(target: Uint8Array | PlacedDevice): PlacedDevice {
+  return target instanceof Uint8Array ? PlacedDevice.whole(new MemoryDevice(target)) : target;
+}
+
+/** Only a file that is not divided into volumes can be lengthened. */
+function isWholeFile(place: VolumeAddress, device: PlacedDevice): boolean {
+  return device.plainFile !== undefined && place.length === undefined && !isBlockDevice(place.path);
+}
+
+/** The part of a target that the file system is to fill. */
+export function partOf(place: VolumeAddress, offset: number, length: number): VolumeAddress {
+  return { ...place, offset: (place.offset ?? 0) + offset, length };
 }
 
 export function surveyTarget(target: Target, offset: number, size = Infinity): TargetSurvey {
-  const look = (device: Device, canGrow: boolean): TargetSurvey => ({
+  const look = (device: PlacedDevice, canGrow: boolean): TargetSurvey => ({
     size: Math.max(0, device.size - offset),
     canGrow,
     occupant: partitionsIn(device, { offset, size }) ?? occupantOf(device, offset),
   });
-  if (!isPlace(target)) return look(stretchOf(target, 0), false);
+  if (!isPlace(target)) return look(deviceOf(target), false);
   const { path } = target;
   if (!statusOf(path) && (target.format ?? "raw") === "raw") {
     // A mistyped device must not become a file that fills the memory behind /dev.
@@ -85,12 +96,12 @@ export function surveyTarget(target: Target, offset: number, size = Infinity): T
   }
   return new Holdings().during((holdings) => {
     const device = holdings.openToRead(target);
-    return look(device, device instanceof FileDevice && !isBlockDevice(path));
+    return look(device, isWholeFile(target, device));
   });
 }
 
-export function refuseIfInUse(place: FilePlace): void {
-  const use = findDeviceUse(place.path, place);
+export function refuseIfInUse(place: VolumeAddress): void {
+  const use = findVolumeUse(place);
   if (use) refuse(`${place.path} ${use.description}, and is left as it is`);
 }
 
@@ -116,7 +127,7 @@ function prepareFile({ descriptor, openedBy }: FileDevice, request: Request, siz
 
 type Write = (surface: Surface) => void;
 
-function writeOn(base: Device, request: Request, is: { blank: boolean; file: boolean }, write: Write): void {
+function writeOn(base: PlacedDevice, request: Request, is: { blank: boolean; file: boolean }, write: Write): void {
   const holdings = new Holdings();
   const undo =
     request.undoFile === undefined ? undefined : new UndoCommitter(request.undoFile, targetOf(base), holdings);
@@ -134,18 +145,18 @@ function writeOn(base: Device, request: Request, is: { blank: boolean; file: boo
   }
 }
 
-function writeOnPath(place: FilePlace, request: Request, size: number, write: Write): void {
-  const [{ path }, { offset, undoFile }] = [place, request];
+function writeOnPath(place: VolumeAddress, request: Request, size: number, write: Write): void {
+  const [{ path }, { offset = 0, undoFile }] = [place, request];
   if (undoFile !== undefined && (undoFile === path || isSameFile(undoFile, path)))
     refuse("the undo file cannot be the device itself");
   const [isNew, isFile] = [!statusOf(path), !isBlockDevice(path)];
   const holdings = new Holdings();
   if (isNew) failingAs(WriteError, `cannot write ${path}`, () => closeSync(openSync(path, "wx")));
   try {
-    const found = holdings.openToWrite({ ...place, offset, length: size });
-    const canGrow = isFile && found instanceof FileDevice;
-    const blank = canGrow && prepareFile(found, request, size);
-    writeOn(canGrow ? found.withSize(size) : found, request, { blank, file: isFile }, write);
+    const found = holdings.openToWrite(partOf(place, offset, size));
+    const growing = isWholeFile(place, found) ? found.plainFile : undefined;
+    const blank = growing !== undefined && prepareFile(growing, request, size);
+    writeOn(growing ? found.withSize(size) : found, request, { blank, file: isFile }, write);
   } catch (error) {
     if (isNew && statusOf(path)?.isFile()) rmSync(path);
     throw error;
@@ -160,5 +171,5 @@ export function takeOver(target: Target, request: Request, size: number, write: 
   const { offset = 0 } = request;
   const blank = target instanceof Uint8Array && mayDiscard(request);
   if (blank) target.fill(0, offset, offset + size);
-  writeOn(stretchOf(target, offset, size), request, { blank, file: false }, write);
+  writeOn(deviceOf(target).stretch(offset, size), request, { blank, file: false }, write);
 }

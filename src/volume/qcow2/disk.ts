@@ -10,8 +10,9 @@ import * as qcow2 from "./format.js";
 import { readBytes } from "../../device/device.js";
 import { changedBehindOurBack, damaged, type HostFile } from "../virtual/host-file.js";
 import { auditQcow2 } from "./audit.js";
-import { type BackingName, backingNameOf, checkFeaturesForWriting, readQcow2Header } from "./header.js";
+import { backingNameOf, checkFeaturesForWriting, readQcow2Header } from "./header.js";
 import { Refcounts } from "./refcounts.js";
+import type { Surroundings, Unpack } from "../virtual/container.js";
 import { VirtualDisk } from "../virtual/virtual-disk.js";
 
 const { ENTRY_SIZE, TABLE_POINTERS } = qcow2;
@@ -20,15 +21,12 @@ const MAX_UNPACKED_BYTES = 4 << 20;
 /** Changed tables are committed early once they take this much memory. */
 const MAX_CHANGED_BYTES = 16 << 20;
 
-/** Unpacks a cluster of `size` bytes. Other bytes may follow it. */
-export type Unpack = (packed: Uint8Array, size: number) => Uint8Array;
-
 const inflate: Unpack = (packed, size) =>
   getBuiltinModule("node:zlib").inflateRawSync(packed, { maxOutputLength: size, chunkSize: size + 1 });
 
 export class Qcow2Disk extends VirtualDisk {
-  readonly format = "qcow2";
-  readonly backingName: BackingName | undefined;
+  override readonly needsZstd: boolean;
+  private readonly unpackZstd: Unpack | undefined;
   private readonly header: qcow2.Qcow2Header;
   private readonly perLeaf: number;
   /** Copies of the L2 tables that have changed since the last commit, by their index in the L1. */
@@ -36,19 +34,15 @@ export class Qcow2Disk extends VirtualDisk {
   private readonly unpacked = new Map<number, Uint8Array>();
   private audited: Refcounts | undefined;
 
-  constructor(
-    host: HostFile,
-    private readonly unpackZstd?: Unpack,
-  ) {
+  constructor(host: HostFile, surroundings: Surroundings) {
     const header = readQcow2Header(host);
     super(host, header.size, 1 << header.clusterBits);
     this.header = header;
     this.perLeaf = this.unitSize / ENTRY_SIZE;
-    this.backingName = backingNameOf(header, host);
-  }
-
-  get usesZstd(): boolean {
-    return this.header.compression === qcow2.Compression.zstd;
+    this.needsZstd = header.compression === qcow2.Compression.zstd;
+    this.unpackZstd = surroundings.unpackZstd;
+    const backingName = backingNameOf(header, host);
+    this.backing = backingName && surroundings.openNamed({ role: "backing file", ...backingName });
   }
 
   protected placeOf(unit: number): number | undefined {
@@ -165,7 +159,7 @@ export class Qcow2Disk extends VirtualDisk {
     if (bytes) return bytes;
     // The length is rounded up to sectors, which the last cluster's may not fill.
     const packed = host.bytesAt("some data", offset, Math.max(1, Math.min(length, host.size - offset)));
-    bytes = orNothing(() => (this.usesZstd ? this.unpackZstd : inflate)?.(packed, unitSize));
+    bytes = orNothing(() => (this.needsZstd ? this.unpackZstd : inflate)?.(packed, unitSize));
     if (bytes?.length !== unitSize) throw damaged("a compressed cluster cannot be unpacked");
     if (unpacked.size * unitSize >= MAX_UNPACKED_BYTES) unpacked.clear();
     unpacked.set(offset, bytes);

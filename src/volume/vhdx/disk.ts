@@ -14,7 +14,6 @@ const { ALIGNMENT, BLOCK_ENTRY_SIZE, GUID_SIZE, HeaderGuid } = vhdx;
 const MAX_FILE_SIZE = 128 * 2 ** 40;
 
 export class VhdxDisk extends VirtualDisk {
-  readonly format = "vhdx";
   override readonly sectorSize: number;
   private readonly layout: VhdxLayout;
   private readonly blockCount: number;

@@ -1,21 +1,19 @@
-/** Opens a virtual disk, with the chain of files that back it. Those are only ever read. */
+/** Opens a virtual disk, with the files that it names, and those that they name. Those are only ever read. */
 import { realpathSync } from "node:fs";
 import { dirname, isAbsolute, relative, resolve, sep } from "node:path";
 import { type Device, failingAs, OperationalError, ReadError } from "../../device/device.js";
-import { FileDevice, type FilePlace } from "../../device/file-device.js";
-import { GuestDevice, openDisk } from "../placed-device.js";
-import type { BackingName } from "../qcow2/header.js";
-import { Qcow2Disk } from "../qcow2/disk.js";
-import { CONVERT, MEND, Unsupported } from "./refusal.js";
-import type { ContainerFormat, VirtualDisk } from "./virtual-disk.js";
-import { decompressZstd } from "../packing/zstd.js";
+import { FileDevice } from "../../device/file-device.js";
 import { bufferOf } from "../../format/bytes.js";
 import { printable } from "../../format/printable.js";
 import { shellPath } from "../../format/shell-word.js";
-import { nextStepFor } from "../identify.js";
-import { claimedFormatOf, containerFormatOf, isDeclared, type NamedFile } from "./recognise.js";
 import { isSameFile } from "../../system/kernel-files.js";
-import { IMAGE_FORMATS } from "../address.js";
+import { nextStepFor } from "../identify.js";
+import { decompressZstd } from "../packing/zstd.js";
+import type { Container, FileReference } from "./container.js";
+import { containerNamed } from "./containers.js";
+import { ImageFile } from "./image-file.js";
+import { containerOf, isDeclared, type NamedFile } from "./recognise.js";
+import { CONVERT, MEND, Unsupported } from "./refusal.js";
 
 const MAX_CHAIN_LENGTH = 64;
 /** QEMU takes such a name for a URL or for options. */
@@ -43,71 +41,74 @@ function explained<Result>(path: string | undefined, act: () => Result): Result 
   }
 }
 
-class Chain {
-  private readonly paths: string[] = [];
+/** A named file that cannot be used. Its message says which, so the files above it add nothing. */
+class NamedFileError extends OperationalError {}
 
+/** A virtual disk that names a file. */
+interface Owner extends NamedFile {
+  readonly container: Container;
+  /** The paths of the files that led to it. */
+  readonly above: readonly string[];
+}
+
+class Chain {
   constructor(
     private readonly image: NamedFile,
     private readonly keep: Keep,
   ) {}
 
-  open(file: Device, format: ContainerFormat, name: NamedFile): VirtualDisk {
-    if (claimedFormatOf(file) !== format) throw new OperationalError(`it is not a ${format} virtual disk`);
-    const disk = explained(name.path, () => openDisk(format, file, decompressZstd));
-    if (disk instanceof Qcow2Disk && disk.backingName) disk.backing = this.openBacking(disk.backingName, name);
-    return disk;
+  open(file: Device, owner: Owner): ImageFile {
+    const { container, path } = owner;
+    if (!container.claims(file)) throw new OperationalError(`it is not a ${container.title} virtual disk`);
+    const openNamed = (reference: FileReference): ImageFile => this.openNamed(reference, owner);
+    return explained(path, () => ImageFile.open(file, container, openNamed, decompressZstd));
   }
 
-  private openBacking({ name, format: stated }: BackingName, owner: NamedFile): Device {
-    const what = `its backing file '${printable(name)}'`;
-    const [named, path] = this.locate(bufferOf(name).toString(), what, owner);
-    const chosen = IMAGE_FORMATS.find((format) => format === stated);
+  private openNamed({ role, name, format }: FileReference, owner: Owner): ImageFile {
+    const what = `its ${role} '${printable(name)}'`;
+    const { named, real, above } = this.locate(bufferOf(name).toString(), what, owner);
     try {
-      if (stated !== undefined && !chosen)
-        throw new OperationalError(`it has the format '${printable(Buffer.from(stated, "latin1"))}'; ${CONVERT}`);
-      const file = this.keep(FileDevice.open(path, { writable: false }));
-      const format = containerFormatOf(file, { path: named, format: chosen });
-      return format ? this.open(file, format, { path: named, format: chosen }) : file;
+      if (format !== undefined && format !== "raw" && !containerNamed(format))
+        throw new OperationalError(`it has the format '${printable(Buffer.from(format, "latin1"))}'; ${CONVERT}`);
+      const file = this.keep(FileDevice.open(real, { writable: false }));
+      const container = containerOf(file, { path: named, format });
+      return container ? this.open(file, { path: named, format, container, above }) : ImageFile.raw(file);
     } catch (error) {
-      if (!(error instanceof OperationalError) || error.message.startsWith("its backing")) throw error;
-      throw new OperationalError(`${what} cannot be used: ${error.message}`);
+      if (!(error instanceof OperationalError) || error instanceof NamedFileError) throw error;
+      throw new NamedFileError(`${what} cannot be used: ${error.message}`);
     }
   }
 
-  /** The path as it is named, and without links. */
-  private locate(name: string, what: string, owner: NamedFile): [string, string] {
-    const { image, paths } = this;
+  /** The path as it is named, and without links, and the paths of the files that lead to it. */
+  private locate(name: string, what: string, owner: Owner): { named: string; real: string; above: string[] } {
+    const { image } = this;
+    const { container } = owner;
     if (owner.path === undefined || image.path === undefined)
-      throw new OperationalError(`${what} can be found only from a plain file; name the unpacked image by its path`);
+      throw new NamedFileError(`${what} can be found only from a plain file; name the unpacked image by its path`);
     // Otherwise a guest could write a header to its raw disk, and so be given its neighbours' data.
-    if (!isDeclared(owner, "qcow2"))
-      throw new OperationalError(
-        `${what} is not followed, as a guest could have written the header; if the image is qcow2, give it that suffix or add ?format=qcow2 to its name`,
+    if (!isDeclared(owner, container))
+      throw new NamedFileError(
+        `${what} is not followed, as a guest could have written the header; if the image is ${container.title}, give it that suffix or add ?format=${container.names[0]} to its name`,
       );
-    if (PROTOCOL.test(name) || name.includes("\0")) throw new OperationalError(`${what} is not a file; ${CONVERT}`);
+    if (PROTOCOL.test(name) || name.includes("\0")) throw new NamedFileError(`${what} is not a file; ${CONVERT}`);
     const named = resolve(realPath(dirname(owner.path), "the image's folder"), name);
-    const path = realPath(named, what);
+    const real = realPath(named, what);
     const folders = [dirname(image.path), image.backingFolder ?? []].flat();
-    if (!folders.some((folder) => liesIn(path, realPath(folder, `the folder ${folder}`))))
-      throw new OperationalError(
-        `${what} lies outside the image's folder; if you trust it, add ?backing=${printable(dirname(path))} to the image's name (backingFolder in the library)`,
+    if (!folders.some((folder) => liesIn(real, realPath(folder, `the folder ${folder}`))))
+      throw new NamedFileError(
+        `${what} lies outside the image's folder; if you trust it, add ?backing=${printable(dirname(real))} to the image's name (backingFolder in the library)`,
       );
-    paths.push(owner.path);
-    if (paths.some((above) => isSameFile(above, path))) throw new OperationalError(`${what} leads round in a loop`);
-    if (paths.length === MAX_CHAIN_LENGTH)
-      throw new OperationalError(`${what} makes the chain longer than the limit of ${MAX_CHAIN_LENGTH} files`);
-    return [named, path];
+    const above = [...owner.above, owner.path];
+    if (above.some((path) => isSameFile(path, real))) throw new NamedFileError(`${what} leads round in a loop`);
+    if (above.length === MAX_CHAIN_LENGTH)
+      throw new NamedFileError(`${what} makes the chain longer than the limit of ${MAX_CHAIN_LENGTH} files`);
+    return { named, real, above };
   }
 }
 
-/** `file` is the whole container. It is audited if it is open for writing. `keep` is to close the backing files. */
-export function openContainer(
-  file: Device,
-  format: ContainerFormat,
-  place: Partial<FilePlace>,
-  keep: Keep,
-): GuestDevice {
-  const disk = new Chain(place, keep).open(file, format, place);
-  if (file instanceof FileDevice && file.isWritable) explained(place.path, () => disk.allowWrites());
-  return new GuestDevice(disk, place.offset, place.length, decompressZstd);
+/** `file` is the whole container. It is audited if it is open for writing. `keep` is to close the files that it names. */
+export function openContainer(file: Device, container: Container, name: NamedFile, keep: Keep): ImageFile {
+  const image = new Chain(name, keep).open(file, { path: name.path, format: name.format, container, above: [] });
+  if (image.file?.isWritable) explained(name.path, () => image.virtual?.disk.allowWrites());
+  return image;
 }

@@ -17,6 +17,11 @@ export class HostFile {
 
   constructor(public device: Device) {}
 
+  /** The file as it is stored. `device` differs from it where a log has been applied in memory. */
+  get file(): Device {
+    return this.device;
+  }
+
   get size(): number {
     return this.device.size;
   }

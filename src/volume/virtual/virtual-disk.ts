@@ -1,15 +1,15 @@
 import { asWriteError, checkReadRange, checkWriteRange, type Device, WriteError } from "../../device/device.js";
+import type { ByteSpan } from "../../device/range-list.js";
 import type { HostFile } from "./host-file.js";
-
-export type ContainerFormat = "qcow2" | "vhdx";
 
 /** A guest's bytes, which a container keeps in units of one size: clusters or blocks. */
 export abstract class VirtualDisk implements Device {
-  abstract readonly format: ContainerFormat;
   /** In bytes, where the container records it. */
   readonly sectorSize?: number;
   /** What shows through wherever this disk holds nothing. */
-  backing: Device | undefined;
+  protected backing: Device | undefined;
+  /** A worker thread has no decoder for that, and so cannot read the disk. */
+  readonly needsZstd: boolean = false;
   private failure: Error | undefined = new WriteError("the virtual disk is open for reading only");
 
   constructor(
@@ -27,6 +27,11 @@ export abstract class VirtualDisk implements Device {
   protected abstract commit(): void;
   /** Throws unless the tables are so sound that a write by them can harm nothing. */
   protected abstract audit(): void;
+
+  /** The stretches of the guest's bytes that the tables put past the end of a file. It reads every table. */
+  missingSpans(): ByteSpan[] {
+    return [];
+  }
 
   allowWrites(): void {
     this.audit();

@@ -42,7 +42,7 @@ describe.skipIf(!hasQemu).each(Object.entries(CONTAINERS))("%s", (_, commands) =
     expect(guestOf(path).equals(readFileSync(raw))).toBe(true);
     if (hasSnapshot) expect(guestOf(path, "before").equals(damaged)).toBe(true);
 
-    undoRepair(repaired.undoFile, path);
+    await undoRepair(repaired.undoFile, path);
     expectSound(path);
     qemu(`compare ${path} ${join(dirname(path), "guest.raw")}`);
     expect(othersBeside(path)).toEqual(others);

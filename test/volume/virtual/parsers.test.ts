@@ -7,6 +7,7 @@ import { OperationalError, readBytes, readIfPossible } from "../../../src/device
 import { FileDevice } from "../../../src/device/file-device.js";
 import * as vhdx from "../../../src/volume/vhdx/format.js";
 import { openContainer } from "../../../src/volume/virtual/chain.js";
+import { containerNamed } from "../../../src/volume/virtual/containers.js";
 import { withoutSyncs } from "../../job/system-calls.js";
 import { containerOf, CONTAINERS, hasQemu } from "./support.js";
 
@@ -58,7 +59,8 @@ function piecesOf(disk) {
 function exercise(path, format) {
   const files = [];
   const keep = (file) => files.at(files.push(file) - 1);
-  const open = (writable) => openContainer(keep(FileDevice.open(path, { writable })), format, { path }, keep);
+  const open = (writable) =>
+    openContainer(keep(FileDevice.open(path, { writable })), containerNamed(format), { path }, keep).contents;
   try {
     const before = piecesOf(open(false));
     const disk = open(true);

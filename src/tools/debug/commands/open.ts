@@ -2,7 +2,7 @@
 import { realpathSync, statSync } from "node:fs";
 import { OperationalError } from "../../../device/device.js";
 import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE, State } from "../../../format/superblock.js";
-import type { VolumeChoice } from "../../../volume/image.js";
+import type { VolumeChoice } from "../../../volume/choice.js";
 import { makeFileSystem } from "../../mkfs/index.js";
 import { type Command, type CommandWords, MisuseError } from "../command.js";
 import { parseTime } from "../dates.js";
@@ -31,7 +31,7 @@ export async function open(
     blockSize: parseOptional(flags.get("b"), "the block size", MIN_BLOCK_SIZE, MAX_BLOCK_SIZE),
     superblock: parseOptional(flags.get("s"), "the superblock"),
     dataSource: local(flags.get("d")),
-    choice: choice ?? { partition: parseOptional(flags.get("p"), "the partition", 1) },
+    choice: choice ?? { partition: parseOptional(flags.get("p"), "the partition", 1), volume: flags.get("v") },
     undoFile: local(flags.get("z")),
   });
 }
@@ -47,7 +47,8 @@ async function initialise(session: Session, { operands: [name, blocks] }: Comman
 export const OPEN_COMMANDS: readonly Command[] = [
   {
     names: ["open", "open_filesys"],
-    usage: "[-weficDn] [-b BLOCK_SIZE] [-s SUPERBLOCK] [-d DATA_SOURCE] [-z UNDO_FILE] [-p PARTITION] DEVICE",
+    usage:
+      "[-weficDn] [-b BLOCK_SIZE] [-s SUPERBLOCK] [-d DATA_SOURCE] [-z UNDO_FILE] [-p PARTITION] [-v VOLUME] DEVICE",
     help: "Open a file system",
     run: open,
   },
