@@ -24,13 +24,21 @@ export class PreenSalvage {
   ) {
     // If the preen halts after all, the run that follows must find the evidence as it was.
     context.check.isProvisional = true;
-    const isNeeded = (inode: number): boolean => inode === ReservedInode.root || plan.holdersOfSurvivors.has(inode);
-    this.willHalt = plan.restorations.some((each) => !each.certain && bringsInodes(each) && each.inodes.some(isNeeded));
+    const stopsPreen = (inode: number): boolean => this.isNeeded(inode) && !plan.passableDirectories.has(inode);
+    this.willHalt = plan.restorations.some(
+      (each) => !each.certain && bringsInodes(each) && each.inodes.some(stopsPreen),
+    );
+  }
+
+  /** Whether files that survive can be reached only through it. It is never moved to lost+found. */
+  private isNeeded(inode: number): boolean {
+    return inode === ReservedInode.root || this.plan.holdersOfSurvivors.has(inode);
   }
 
   /** `usual` is the problem that the restoration is in any other mode. */
   problemFor(restoration: Restoration, usual: Problem): Problem {
     if (restoration.certain || restoration.source === "checksum" || this.willHalt) return usual;
+    if (restoration.inodes.every((inode) => this.isNeeded(inode)) && bringsInodes(restoration)) return harmless(usual);
     if (bringsInodes(restoration)) return salvage.keptInLostAndFound;
     // A file that stays in its place would otherwise keep what is surely wrong.
     const isHarmless = restoration.wouldPassAsIs || this.context.check.salvagedByPreen.has(restoration.inodes[0]);
@@ -41,7 +49,7 @@ export class PreenSalvage {
     const { check } = this.context;
     for (const inode of isMade && bringsInodes(restoration) ? restoration.inodes : []) {
       check.salvagedByPreen.add(inode);
-      if (!restoration.certain) this.unproven.add(inode);
+      if (!restoration.certain && !this.isNeeded(inode)) this.unproven.add(inode);
     }
   }
 

@@ -111,7 +111,7 @@ export async function salvageFiles(context: Context, device: PatientDevice): Pro
     const problem = problemFor(restoration);
     const isMade = offer(context, device, restoration, preen?.problemFor(restoration, problem) ?? problem);
     preen?.note(restoration, isMade);
-    if (!isMade && restoration.structure.endsWith("Block")) declined.push(restoration.inodes[0]);
+    if (!isMade) declined.push(...restoration.inodes);
     if (context.isShortOfBreath) await context.breathe();
   }
   preen?.removeUnprovenNames();

@@ -77,6 +77,7 @@ export function* planSalvage(fs: FileSystem, inputs: SalvageInputs): Steps<Salva
     likelyNames: yield* likelyNames(state),
     parents: state.danglingNames,
     holdersOfSurvivors: state.holdersOfSurvivors,
+    passableDirectories: state.passableDirectories,
     wipes: state.draft.wipes,
     wasCutShort: hearing.finds.wasCutShort,
   };

@@ -14,6 +14,7 @@ import { weighLostFiles } from "./judge/lost-files.js";
 import { weighMaps } from "./judge/maps.js";
 import { weighOlderInodes } from "./judge/older-inodes.js";
 import type { Proof, Ruling } from "./judge/ruling.js";
+import { isKeptByPasses } from "./remains.js";
 import type { Grade, Restoration, Rights } from "./restoration.js";
 import type { SalvageState } from "./state.js";
 
@@ -89,6 +90,11 @@ function assertTied(state: SalvageState, { records, source }: Ruling, { isTied }
   }
 }
 
+function isPassable(state: SalvageState, number: number): boolean {
+  const remains = state.fs.readInode(number);
+  return remains.isDirectory && isKeptByPasses(state, remains);
+}
+
 function admit(state: SalvageState, ruling: Ruling): boolean {
   const { structure, source, inodes, block, records, replaces, wouldPassAsIs } = ruling;
   assertOnlyAdds(state, ruling);
@@ -97,6 +103,7 @@ function admit(state: SalvageState, ruling: Ruling): boolean {
     const rights = withholdRights(state, inode, source);
     if (rights) likelyRights.set(inode.number, rights);
   }
+  const passable = records.filter(({ number, isDirectory }) => isDirectory && isPassable(state, number));
   const proof = ruling.write();
   const writes = state.draft.takeWrites();
   invariant(proof !== undefined || writes.length === 0, "what is not admitted leaves the draft as it was");
@@ -105,6 +112,7 @@ function admit(state: SalvageState, ruling: Ruling): boolean {
   const standing = standingOf(proof);
   invariant(!standing.certain || likelyRights.size === 0, "a file that is certain has its own rights");
   state.restorations.push({ structure, source, ...standing, inodes, block, writes, likelyRights, wouldPassAsIs });
+  for (const { number } of passable) state.passableDirectories.add(number);
   for (const each of replaces) state.noteMended(each);
   for (const { number } of source === "checksum" ? [] : records) state.restoredInodes.add(number, 1);
   ruling.settle();

@@ -52,6 +52,8 @@ export interface SalvagePlan {
   readonly parents: ReadonlyMap<number, readonly { readonly directory: number }[]>;
   /** Directories that were missing, and that have the only name of a file which survived. */
   readonly holdersOfSurvivors: ReadonlySet<number>;
+  /** Restored directories that the passes would have kept as they were, though damaged. */
+  readonly passableDirectories: ReadonlySet<number>;
   /** Metadata that was never read, and is to be zeros where nothing restores it. */
   readonly wipes: readonly Write[];
   /** Whether the search of free space stopped at its bound. */

@@ -61,6 +61,8 @@ export class SalvageState {
   /** Those that were rebuilt from a block whose bitmap is lost, and so may be in an older state. */
   readonly unprovenDirectories = new Set<number>();
   readonly holdersOfSurvivors = new Set<number>();
+  /** Restored directories that the passes would have kept as they were, though damaged. */
+  readonly passableDirectories = new Set<number>();
   readonly groupsSurveyedWhole = new Set<number>();
   history: JournalHistory | undefined;
   private bitmaps: { readonly blocks: OldBitmap; readonly inodes: OldBitmap } | undefined;

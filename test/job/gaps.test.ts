@@ -79,6 +79,14 @@ describe.skipIf(!hasE2fsprogs).each([PLAIN, SEALED])("with %s", (options) => {
     expect(listed(await repair(image))).toEqual(["truncated /big"]);
   });
 
+  test("a sparse file is listed if the blocks that it loses lie far from those that it keeps", async () => {
+    const image = withFile(options, [0, 20], [400, 5]);
+    const sectors = ask(image, "stat big", /Blockcount: (\d+)/);
+    debugfs(image, `bmap big 200 9000\nsetb 9000\nsif big blocks ${sectors + 2}`);
+    put(image, mapBlockOf(image, "big", "IND") * BLOCK + 512, Buffer.alloc(512));
+    expect(listed(await repair(image))).toEqual(["truncated /big"]);
+  });
+
   test.for([
     ["whole", [[0, 600]], 5000],
     ["whole, and the count too low", [[0, 600]], 2],

@@ -137,6 +137,24 @@ describe("a preen", () => {
     expect((await repaired(preened.copy)).files()).toEqual(before);
   });
 
+  it("puts back a directory that the passes would keep damaged, and still keeps the other files", async () => {
+    const image = await populated();
+    const before = filesOf(image);
+    const number = numberOf(image, "/pieces");
+    await logBlocks(image, [tableOf(image, "/home/ann"), tableOf(image, "/pieces")], { isCheckedSince: true });
+    wipeInode(image, "/pieces");
+    withDisk(image, (disk) =>
+      disk.editBytes(disk.fs.positionOfInode(disk.number("/home/ann")), 128, (bytes) =>
+        bytes.fill(0x11, 8, 20).fill(0x11, 0x7c, 0x7e),
+      ),
+    );
+    const { report, files, standingOf } = await repaired(image, { mode: "preen" });
+    expect([report.exitCode, standingOf("/home/ann")]).toEqual([1, ["journal", false]]);
+    expect([files().get(LETTER), files().get(`/lost+found/#${number}`)]).toEqual(
+      [LETTER, "/pieces"].map((path) => before.get(path)),
+    );
+  });
+
   it("puts back an indirect block that is not proven, rather than leave a hole", async () => {
     const image = await populated(EXT4.replace("ext4", "ext3"));
     const before = filesOf(image);

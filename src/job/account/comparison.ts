@@ -58,7 +58,17 @@ export class Comparison {
         .get("moved")
         ?.members()
         .filter((inode) => this.isKeptNoise(inode)) ?? [];
-    const evidence = { past, present, oldPaths, repaired: notes.directories, lostAndFound, unsealed, keptNoise };
+    const { isPartlyOld } = salvaged;
+    const evidence = {
+      past,
+      present,
+      oldPaths,
+      repaired: notes.directories,
+      lostAndFound,
+      unsealed,
+      keptNoise,
+      isPartlyOld,
+    };
     const ofNames = this.changesOfNames();
     const garbage = findGarbage(
       evidence,

@@ -4,7 +4,7 @@
  */
 import { InodeFlag } from "../../format/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode.js";
-import { testBit } from "../../fs/bits.js";
+import { countBits, testBit } from "../../fs/bits.js";
 import { DIRECT_POINTERS } from "../../fs/block-map.js";
 import { Directory } from "../../fs/directory.js";
 import { tolerantly } from "../../fs/errors.js";
@@ -49,7 +49,7 @@ function missingBlocks(fs: FileSystem, mapping: Mapping): number {
 }
 
 export class Gaps {
-  private hasFreedBlocks: boolean | undefined;
+  private freed: number | undefined;
 
   constructor(
     private readonly past: Past,
@@ -65,9 +65,10 @@ export class Gaps {
     const runs = [...mapping.extents, ...mapping.treeBlocks.map((physical) => ({ physical, length: 1 }))];
     const looksCut = this.looksCut(mapping, missing);
     if (!runs.every(({ physical }) => isMarked(fs, physical))) return looksCut;
-    // The old bitmap knows this file, so it has the lost blocks as in use, and most likely next to those that are left.
+    // The old bitmap knows this file, so it has the lost blocks as in use: all of them, or some next to those that are left.
     const isFreed = (block: number): boolean => isMarked(fs, block) && !isMarked(this.present, block);
-    if (looksCut) return this.freesAnyBlock();
+    if (looksCut) return this.freedClusters() > 0;
+    if (this.freedClusters() * fs.geometry.blocksPerCluster >= missing) return true;
     return runs.some(({ physical, length }) => isFreed(physical + length) || isFreed(physical - 1));
   }
 
@@ -89,14 +90,15 @@ export class Gaps {
     return isFull || treeBlocks.some((block) => !isSoundMapBlock(fs, inode, fs.readBlocks(block)));
   }
 
-  private freesAnyBlock(): boolean {
+  private freedClusters(): number {
     const { fs, changed } = this.past;
-    this.hasFreedBlocks ??= [...fs.groups].some(({ group, blockBitmap }) => {
-      if (changed.within(blockBitmap * fs.blockSize, fs.blockSize).length === 0) return false;
+    this.freed ??= [...fs.groups].reduce((sum, { group, blockBitmap }) => {
+      if (changed.within(blockBitmap * fs.blockSize, fs.blockSize).length === 0) return sum;
       const now = this.present.blockBitmap.peek(group);
-      return fs.blockBitmap.peek(group).some((byte, index) => byte & ~now[index]);
-    });
-    return this.hasFreedBlocks;
+      const freed = fs.blockBitmap.peek(group).map((byte, index) => byte & ~now[index]);
+      return sum + countBits(freed, 0, fs.geometry.clustersIn(group));
+    }, 0);
+    return this.freed;
   }
 }
 

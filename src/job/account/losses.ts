@@ -21,6 +21,8 @@ export interface Evidence {
   readonly unsealed: BitSet | undefined;
   /** Noise that has passed for a file, and is in lost+found. */
   readonly keptNoise: readonly number[];
+  /** Whether salvage has put back something that may be old, and so may lack the newest names. */
+  readonly isPartlyOld: boolean;
 }
 
 function inodeIn(fs: FileSystem | undefined, number: number): Inode | undefined {
@@ -42,7 +44,7 @@ function reusedInodes(evidence: Evidence, changes: readonly FileChange[]): numbe
 
 /** Whether a directory may have listed files that the account has not seen. */
 function mayLackNames(evidence: Evidence, hasRemovals: boolean, others: readonly FileChange[]): boolean {
-  if (!wasDirectory(evidence, ReservedInode.root)) return true;
+  if (evidence.isPartlyOld || !wasDirectory(evidence, ReservedInode.root)) return true;
   if (hasRemovals || others.some(({ effect }) => effect === "moved")) return true;
   return [...evidence.repaired].some((inode) => wasDirectory(evidence, inode));
 }

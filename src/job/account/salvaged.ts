@@ -12,6 +12,10 @@ export class SalvagedFiles {
   private readonly likelyRights = new Map<number, Rights>();
   private likelyNames: SalvagePlan["likelyNames"] = new Map();
 
+  get isPartlyOld(): boolean {
+    return [...this.standings.values()].some(({ certain, source }) => !certain && source !== "damaged");
+  }
+
   /** A file is as certain as the least certain thing that was done for it. */
   add({
     inodes,

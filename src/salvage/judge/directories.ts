@@ -35,6 +35,7 @@ class DirectoryFinds {
   private readonly headsByInode: ReadonlyMap<number, DirectoryHead[]>;
   private readonly isOneLost: boolean;
   private ancestors: Set<number> | undefined;
+  private damagedOwners: Set<number> | undefined;
   private listedDirectories: Set<number> | undefined;
   /** Pairs of an inode and a directory that lists it, by the inode. */
   private listers: ReadonlyMap<number, number[][]> | undefined;
@@ -116,7 +117,8 @@ class DirectoryFinds {
     const { isNamed, hasKnownSeed, survivors } = facts;
     // In an image, numbers and types agree with ours by chance. A subdirectory that points back hardly does.
     if (!hasKnownSeed && this.mayLieInImage(head) && this.parentShownBy(entries) !== head.inode) return false;
-    if (!isNamed) return head.wasInUse && (survivors > 0 || (hasKnownSeed && entries.length > 0));
+    if (!isNamed)
+      return head.wasInUse && (survivors > 0 || (hasKnownSeed && entries.length > 0 && !this.isDisowned(head)));
     if (hasKnownSeed || survivors > 0) return true;
     if (head.inode === ReservedInode.root) return head.seed === undefined;
     // Without a bitmap, both the block and the entry for it in a directory that is not proven may be left over.
@@ -125,6 +127,14 @@ class DirectoryFinds {
       !this.state.unprovenDirectories.has(head.parent) ||
       (this.ancestors ??= this.findAncestors()).has(head.inode)
     );
+  }
+
+  /** Whether its parent shows no damage that could have cost it its name, so that it was more likely deleted. */
+  private isDisowned({ parent }: DirectoryHead): boolean {
+    const { fs, states, damagedBlocks } = this.state;
+    if (!fs.geometry.holdsInode(parent) || !states.isLive(parent)) return false;
+    this.damagedOwners ??= new Set([...damagedBlocks.values()].flatMap(({ owners }) => owners));
+    return !this.damagedOwners.has(parent);
   }
 
   /** The directories that list a survivor, and those above them. */
