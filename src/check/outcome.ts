@@ -73,6 +73,8 @@ export function outcomeOf(check: Check, ending: Ending): Outcome {
     usage: fs && usageOf(fs),
     statistics: check.statistics,
     incompleteFiles:
-      fs && ending !== "cancelled" ? check.lookUp(() => findIncompleteFiles(fs, options.unread?.spans)) : undefined,
+      fs && ending !== "cancelled"
+        ? check.lookUp(() => findIncompleteFiles(fs, [...(options.unread?.spans ?? []), ...(options.missing ?? [])]))
+        : undefined,
   };
 }

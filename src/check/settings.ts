@@ -96,6 +96,8 @@ export interface CheckSetup extends CheckSettings, RuleOptions {
   readonly words?: TargetWords;
   /** `now` is a time to stamp, which says nothing of the present, and nothing may be random. */
   readonly isReproducible?: boolean;
+  /** The parts of the device that would lie past the end of a file that is cut short. */
+  readonly missing?: readonly ByteSpan[];
   /** Linux has the file system mounted, so its journal and orphans are Linux's business. */
   readonly isMounted?: boolean;
   /** Answers questions in `ask` mode. */

@@ -16,8 +16,14 @@ export function resultOfUnchecked(fault: string): JobResult {
 export class Gate {
   /** The names of the problems that the device still has. */
   private readonly left = new Set<string>();
+  private readonly otherFaults: string[] = [];
 
   constructor(private readonly access: Access) {}
+
+  /** For what is wrong outside the file system. */
+  addFault(clause: string): void {
+    this.otherFaults.push(clause);
+  }
 
   note(event: CheckEvent): void {
     if (event.type !== "finding" || isLayout(event.finding.problem)) return;
@@ -29,7 +35,9 @@ export class Gate {
     if (result.ending !== "checked") return result;
     // The caveats of a dry run are those that a real one would leave.
     const untouched = this.access === "dryRun" ? readSuperblock(device) : undefined;
-    const strictFaults = ((untouched && caveatsIn(untouched)) ?? result.caveats ?? []).map(describeCaveat);
+    const strictFaults = ((untouched && caveatsIn(untouched)) ?? result.caveats ?? [])
+      .map(describeCaveat)
+      .concat(this.otherFaults);
     if (this.left.size > 0) strictFaults.push(`findings are left (${[...this.left].join(", ")})`);
     if (strictFaults.length === 0) return result;
     return { ...result, strictFaults, exitCode: (result.exitCode & ~ExitCode.corrected) | ExitCode.uncorrected };

@@ -4,6 +4,7 @@ import { caveatNotices } from "../check/caveats.js";
 import { checkDevice } from "../check/check-device.js";
 import type { CheckSetup, TargetWords } from "../check/settings.js";
 import { OperationalError } from "../device/device.js";
+import type { ByteSpan } from "../device/range-list.js";
 import type { CheckEvent, SeriesEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { Stop } from "../policy/stop.js";
@@ -104,6 +105,7 @@ export class Job {
       allowCancellation: request.allowCancellation && !request.strict,
       readOnly: access === "readOnly",
       unread: rescueMap && mapped && verifyUnread(pending, mapped, rescueMap, words),
+      missing: this.missingIn(volume.device),
       isMounted,
       words,
       signal,
@@ -124,6 +126,14 @@ export class Job {
     // Linux still holds the root as it was, and would write that back.
     const needsReboot = use?.isReadOnlyRoot && (result.modified || result.corrected);
     return needsReboot ? { ...result, exitCode: result.exitCode | ExitCode.reboot } : result;
+  }
+
+  /** Only a strict check reads all the tables of a virtual disk for this. */
+  private missingIn(device: PlacedDevice): readonly ByteSpan[] {
+    if (device.image.virtual && !this.gate) return [];
+    const { isCutShort, missing } = device.findShortfall();
+    if (isCutShort) this.gate?.addFault("the image is cut short");
+    return missing;
   }
 
   private openToWrite(address: VolumeAddress, acceptsUse: boolean): PlacedDevice {

@@ -1,14 +1,18 @@
 /** From what a disk holds, and what the user has named, to the volumes that are to be checked. */
-import { OperationalError, ReadError } from "../device/device.js";
+import { OperationalError, readBytes, ReadError } from "../device/device.js";
 import { unless } from "../format/attempt.js";
+import { isZero } from "../format/bytes.js";
 import { printable } from "../format/printable.js";
 import { adviceOnBackup, type Backup, findBackups } from "../fs/backups.js";
 import { readSuperblock, readSuperblockAt } from "../fs/find-superblock.js";
+import { hasRemains } from "../fs/remains.js";
 import { contentsOf, type DiskContents } from "./contents.js";
 import { type Choice, type PickedNode, selectorOf, type VolumeNotice } from "./choice.js";
-import { titleOf } from "./layer.js";
+import { titleOf, type Volume } from "./layer.js";
 import { listInside } from "./listing.js";
 import type { VolumeNode, VolumeTree } from "./tree.js";
+
+const BLANK_START = 1 << 20;
 
 const capitalised = (text: string): string => text[0].toUpperCase() + text.slice(1);
 
@@ -26,6 +30,12 @@ function isToCheck(node: VolumeNode): boolean {
   const { device } = node.volume;
   if (!isLeaf(node) || isClosed(node)) return false;
   return device.size === 0 || (unless(ReadError, () => contentsOf(device).isOurs) ?? true);
+}
+
+/** A logical volume has no type that says so. One that was never written is blank. */
+function promisesFileSystem({ isLinux = false, id, device }: Volume): boolean {
+  if (id === undefined) return isLinux;
+  return !isZero(readBytes(device, 0, Math.min(device.size, BLANK_START))) || hasRemains(device);
 }
 
 /** LVM's names for a volume in /dev count too. */
@@ -135,7 +145,7 @@ export class Chooser {
     const hiding = format?.mayHideOurs ? `it holds ${description}; ${format.nextStep}` : failure?.message;
     if (this.choice.strict && hiding !== undefined)
       return { node, strictFault: `${title} could not be checked, as ${hiding}` };
-    if (this.choice.strict && volume.isLinux && !isKnown)
+    if (this.choice.strict && !isKnown && promisesFileSystem(volume))
       return { node, strictFault: `${title} is of a Linux type, but holds no known file system` };
     const text = `${capitalised(title)} is not checked: ${hiding ?? `it holds ${description}`}.`;
     return { level: hiding === undefined ? "info" : "warning", text };

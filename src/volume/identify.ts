@@ -78,13 +78,13 @@ const SIGNATURES: readonly Signature[] = [
   },
   {
     description: "an LVM physical volume",
-    nextStep: "activate it with 'vgchange -ay' (an image needs 'losetup -f FILE' first), and check /dev/GROUP/VOLUME",
+    nextStep: "if --list shows no volumes in it, its label is damaged: see 'pvck --dump headers'",
     marks: [0, 512, 1024, 1536].map((position) => [position, "LABELONE"]),
     mayHideOurs: true,
   },
   {
     description: "a member of a Linux RAID array",
-    nextStep: "assemble the array with 'mdadm --assemble', and check that",
+    nextStep: "if --list shows nothing in it, see 'mdadm --examine'",
     marks: [0, 4096].map((position) => [position, "\xfc\x4e\x2b\xa9"]),
     mayHideOurs: true,
   },

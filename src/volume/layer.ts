@@ -36,8 +36,8 @@ export interface Volume {
   readonly label?: string;
   /** Its table says that it is Linux's. */
   readonly isLinux?: boolean;
-  /** It is a partition that starts with the table that lists it, as on a hybrid ISO image. */
-  readonly holdsOwnTable?: boolean;
+  /** It takes in the header of the layer that it came from, as a partition of a hybrid ISO image does its table. */
+  readonly includesHeaderOf?: Layer;
   /** Why it cannot be read, and what to do instead. Its device is then empty. */
   readonly obstacle?: string;
   /** Its size, where that is not its device's. */

@@ -78,11 +78,13 @@ export class PlacedDevice implements Device, FileBacked {
     return file ? new PlacedDevice(ImageFile.raw(file), { offset }, this.guard) : this;
   }
 
-  /** The parts that would lie past the end of a file that is cut short. Of a virtual disk, it reads every table. */
-  missingSpans(): ByteSpan[] {
+  /** Whether the image is cut short, and which parts of this volume it then lacks. Of a virtual disk, it reads every table. */
+  findShortfall(): { readonly isCutShort: boolean; readonly missing: ByteSpan[] } {
     const { contents, virtual } = this.image;
+    const unstored = virtual?.disk.missingSpans() ?? [];
     const pastEnd = { offset: contents.size, length: Number.MAX_SAFE_INTEGER - contents.size };
-    return spansIn({ ...this.location, length: this.size }, [...(virtual?.disk.missingSpans() ?? []), pastEnd]);
+    const missing = spansIn({ ...this.location, length: this.size }, [...unstored, pastEnd]);
+    return { isCutShort: unstored.length + missing.length > 0, missing };
   }
 
   share(): SharedVolume | undefined {

@@ -80,7 +80,7 @@ export class VolumeTree {
       const { volume } = node;
       if (volume.obstacle !== undefined) throw new OperationalError(volume.obstacle);
       for (const layer of LAYERS) {
-        if (!layer.probe(volume)) continue;
+        if (layer === volume.includesHeaderOf || !layer.probe(volume)) continue;
         if (layer.spans) this.waiting.set(node, layer);
         if (layer.spans || (await this.enter(node, layer, [volume]))) return;
       }

@@ -8,7 +8,7 @@ import { fixtureBytes, fixtureFile } from "../support/files.js";
 test.each([
   [0, "QFI\xfb", /qcow2.*format=qcow2/],
   [0, "LUKS\xba\xbe", /LUKS.*cryptsetup open/],
-  [512, "LABELONE", /LVM.*vgchange/],
+  [512, "LABELONE", /LVM.*pvck/],
   [4096, "\xfc\x4e\x2b\xa9", /RAID.*mdadm/],
   [0, "XFSB", /XFS.*xfs_repair/],
   [0x10040, "_BHRfS_M", /Btrfs.*btrfs check/],

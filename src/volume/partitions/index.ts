@@ -20,12 +20,12 @@ function volumeOf(outer: Volume, table: PartitionTable, partition: DiskPartition
     isLinux,
     statedSize: size,
     refusal: overlapOf(table, partition) ?? outer.refusal,
-    holdsOwnTable: offset === 0,
+    includesHeaderOf: offset === 0 ? PARTITIONS : undefined,
   };
 }
 
 export const PARTITIONS: Layer = {
-  probe: ({ device, holdsOwnTable }) => !holdsOwnTable && (hasMbr(device) || foreignFormatOf(device)?.isDisk === true),
+  probe: ({ device }) => hasMbr(device) || foreignFormatOf(device)?.isDisk === true,
 
   async open(outer, { expectsFileSystem = false }) {
     const { readTable } = await import("./table.js");

@@ -1,0 +1,80 @@
+/** A member of a Linux RAID array. One of a RAID1 has all the array's data, in one piece. */
+import { OperationalError } from "../../device/device.js";
+import { tolerantly } from "../../fs/errors.js";
+import { faultOf, readSuperblock } from "../../fs/find-superblock.js";
+import { type Contents, type Layer, type MirrorCopy, type Volume, volumeWithin } from "../layer.js";
+import { findRaidMember, type RaidMember } from "./superblock.js";
+
+const MIRROR_LEVEL = 1;
+const ASSEMBLE = "assemble the array from all its members with 'mdadm --assemble --readonly', and check that";
+const REJOIN =
+  "Before the array is used again, start it from this member alone (mdadm --assemble --run), erase the superblocks of the others (mdadm --zero-superblock), and add them anew (mdadm --add).";
+
+function nameOf({ level }: RaidMember): string {
+  return level < 0 ? "linear or multipath RAID array" : `RAID${level}`;
+}
+
+/** The size of the sound ext file system that the volume starts with. */
+function sizeOfFileSystem({ device }: Volume): number | undefined {
+  const superblock = readSuperblock(device);
+  return superblock && !faultOf(superblock) ? superblock.byteCount : undefined;
+}
+
+/** A 0.90 superblock does not record its place, and the end of a disk may be that of its last partition too. */
+async function liesInPartition({ device, sectorSize }: Volume, { position }: RaidMember): Promise<boolean> {
+  const { readTable } = await import("../partitions/table.js");
+  const partitions = tolerantly(() => readTable(device, false, sectorSize))?.partitions ?? [];
+  return partitions.some(({ offset, size }) => offset > 0 && offset <= position && position < offset + size);
+}
+
+function contentsOf(outer: Volume, member: RaidMember, fact: string, warnings: string[] = []): Contents {
+  const { offset, length, version } = member;
+  // Where the data comes first, other tools take the member for the file system, and scripts rely on that.
+  const mirror: MirrorCopy = {
+    fact,
+    nextStep: REJOIN,
+    needsConsent: offset > 0 || outer.mirror?.needsConsent === true,
+  };
+  const { name, partition, label } = outer;
+  const inner = { ...volumeWithin(outer, outer.device.stretch(offset, length)), name, partition, label, mirror };
+  return {
+    description: `a member of a RAID1 (metadata ${version})`,
+    volumes: [{ ...inner, isLinux: true, includesHeaderOf: length === Infinity ? MIRRORS : undefined }],
+    warnings,
+  };
+}
+
+function openSound(outer: Volume, member: RaidMember): Contents {
+  const { level, lack, offset, hasBadBlocks } = member;
+  const fact = `it is a member of a ${nameOf(member)}`;
+  if (level !== MIRROR_LEVEL) throw new OperationalError(`${fact}, and so has only a part of the data; ${ASSEMBLE}`);
+  if (lack !== undefined && offset > 0)
+    throw new OperationalError(`${fact} that ${lack}, and may lack data; use another member, or ${ASSEMBLE}`);
+  return contentsOf(outer, member, fact, [
+    ...(lack === undefined ? [] : [`This member of a RAID1 ${lack}, and may lack data. Prefer another.`]),
+    ...(hasBadBlocks ? ["This member of a RAID1 has a list of bad blocks, whose data only the others have."] : []),
+  ]);
+}
+
+export const MIRRORS: Layer = {
+  probe: ({ device }) => findRaidMember(device) !== undefined,
+
+  async open(outer) {
+    const member = findRaidMember(outer.device);
+    if (!member || (member.isAtEnd && (await liesInPartition(outer, member)))) return undefined;
+    const size = sizeOfFileSystem(outer);
+    const isInFileSystem = size !== undefined && size > member.position && size <= outer.device.size;
+    if (member.isAtEnd && (isInFileSystem || !member.isSound)) {
+      // It may be left over, or be some file's data. Nothing that it says is acted on.
+      const whole = { ...member, offset: 0, length: Infinity };
+      return member.level === MIRROR_LEVEL
+        ? contentsOf(outer, whole, "it has the superblock of a member of a RAID1")
+        : undefined;
+    }
+    if (member.isSound) return openSound(outer, member);
+    if (size !== undefined) return undefined;
+    throw new OperationalError(
+      "it is a member of a Linux RAID array, but its superblock is damaged; use another member, or see 'mdadm --examine'",
+    );
+  },
+};
