@@ -1,4 +1,4 @@
-/** Rules of pass 1 that keep a damaged inode from harming other files. e2fsck has none, so these codes are ours. */
+/** Rules that keep a damaged inode or entry from harming other files. e2fsck has none, so these codes are ours. */
 import { signsOfLoss } from "./problem.js";
 import { remedy } from "./remedies.js";
 
@@ -23,6 +23,14 @@ export const safeguards = signsOfLoss({
     message: "%f does not match its checksum, and points only to blocks that sound files have.",
     effect: "removed",
     explain: "Deletes the file, which would otherwise show another's data.",
+  },
+  nameOfSoundFile: {
+    code: 0x040f01,
+    action: "clear",
+    preenOk: true,
+    effect: "unlinked",
+    message: "%e is in a block that failed its checksum, and points to inode %Di, which has all its names elsewhere.",
+    explain: "Removes the name, which would otherwise show another file's data. The file keeps its own names.",
   },
   inlineFlagMissing: {
     code: 0x010f05,

@@ -106,6 +106,16 @@ it("an inode of zeros on the orphan list is not freed, as it may have had a name
   expect((await repaired(image, { mode: "preen", force: false })).files()).toEqual(files);
 });
 
+it("a new lost+found does not take the inode of a destroyed orphan file", async () => {
+  const image = await populated(`${EXT4} -O orphan_file`);
+  const number = withDisk(image, ({ superblock }) => superblock.orphanFileInode);
+  await applySteps(image, "rmdir lost+found; symlink first nowhere");
+  wipeInode(image, number);
+  const { copy, report } = await repaired(image);
+  expect(report.findings.map(({ name }) => name)).not.toContain("entriesDamaged");
+  expect(numberOf(copy, "/lost+found")).toBeGreaterThan(number);
+});
+
 describe("an online resize", () => {
   it("leaves the copies from before it certain", async () => {
     const image = await populated();

@@ -43,6 +43,7 @@ function checkLeaf(scan: DirectoryScan, physical: number): void {
   const hasTail = isSealed || (fs.hasChecksums && leavesRoomForTail(scan.block));
   const hasValidChecksum = isSealed || !fs.hasChecksums || (!hasTail && getsTailByRebuild(scan));
   checkRecords(scan, start, hasTail ? end - LEAF_TAIL_SIZE : end);
+  if (fs.hasChecksums && !isSealed) host.noteUnproven?.(directory, scan.block);
   if (scan.has(Trait.indexed)) {
     scan.tally.leaves.add(directory, scan.logical);
     scan.tally.leaves.add(scan.leastHash, scan.greatestHash);

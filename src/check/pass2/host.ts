@@ -80,6 +80,10 @@ export class RoundHost implements DirectoryHost {
     this.rebuildLater(directory);
   }
 
+  noteUnproven(directory: number, block: Uint8Array): void {
+    this.round.unprovenNames.add(directory, block);
+  }
+
   restartLater(): void {
     this.round.mustRestart = true;
   }

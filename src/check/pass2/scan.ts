@@ -32,6 +32,8 @@ export interface DirectoryHost extends Pick<Reporter, "shouldFix" | "report" | "
   rebuildLater(directory: number): void;
   dropIndex(directory: number): void;
   restartLater(): void;
+  /** Is shown a block that failed its checksum. A worker lacks this, as it gives up on such a block. */
+  noteUnproven?(directory: number, block: Uint8Array): void;
   /** Asks about an inode that pass 1 found suspect. Returns whether it was deleted. */
   examineSuspect(inode: number, directory: number): boolean;
   /** Asks about each block of a hole, and calls `check` on those that get filled. */

@@ -53,7 +53,7 @@ function checkInode(round: Round, inode: Inode): void {
     if (!attach(round, inode)) return;
     inode = round.fs.readInode(number);
   }
-  checkLinkCount(round, inode, Math.max(1, references()));
+  checkLinkCount(round, inode, Math.max(1, references() - round.unprovenNames.removeFrom(inode, references())));
 }
 
 /** Returns whether attributes point to the inode, which then needs no name. */

@@ -72,7 +72,8 @@ export class CheckAllocator implements Allocator {
   allocateInode(_near: number, isDirectory: boolean): number {
     const { fs } = this;
     for (let inode = fs.geometry.firstInode; inode <= fs.geometry.inodeCount; inode++) {
-      if (this.facts.get(inode) & Fact.used) continue;
+      // The superblock may point to an orphan or quota file that is destroyed, and that will be made anew there.
+      if (this.facts.get(inode) & Fact.used || fs.isHiddenInode(inode)) continue;
       this.facts.set(inode, Fact.used);
       bookInode(fs, inode, true, isDirectory, this.counting);
       return inode;

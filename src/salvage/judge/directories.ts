@@ -7,6 +7,7 @@ import { type Inode, ReservedInode } from "../../format/inode.js";
 import { Directory } from "../../fs/directory.js";
 import { Mapping } from "../../fs/mapping.js";
 import type { DirectoryFragment, DirectoryHead, Finds } from "../candidate.js";
+import { recordsIn } from "../entries.js";
 import { generationBehind } from "../sources/crc-algebra.js";
 import type { SalvageState } from "../state.js";
 import { canBeNamed, isOnlyDamagedDirectory, mayBeDirectory } from "./old-entries.js";
@@ -36,6 +37,7 @@ class DirectoryFinds {
   private readonly isOneLost: boolean;
   private ancestors: Set<number> | undefined;
   private damagedOwners: Set<number> | undefined;
+  private tracedFiles: Set<number> | undefined;
   private listedDirectories: Set<number> | undefined;
   /** Pairs of an inode and a directory that lists it, by the inode. */
   private listers: ReadonlyMap<number, number[][]> | undefined;
@@ -175,8 +177,20 @@ class DirectoryFinds {
   private isNamed({ inode, parent }: DirectoryHead): boolean | undefined {
     if (inode === ReservedInode.root) return parent === inode || undefined;
     const names = this.state.danglingNames.get(inode);
-    if (!names) return parent === inode ? undefined : false;
+    if (!names) return parent === inode || this.isTracedAsFile(inode) ? undefined : false;
     return names.some(({ directory, fileType }) => directory === parent && mayBeDirectory(fileType)) || undefined;
+  }
+
+  /** Whether a damaged directory block lists it as something else. The passes may well keep that name. */
+  private isTracedAsFile(inode: number): boolean {
+    const { fs, damagedBlocks } = this.state;
+    this.tracedFiles ??= new Set(
+      [...damagedBlocks.values()]
+        .filter(({ structure }) => structure === "directoryBlock")
+        .flatMap(({ block }) => Array.from(recordsIn(fs.readBlocks(block), fs.blockSize), (record) => record.toEntry()))
+        .flatMap((entry) => (mayBeDirectory(entry.fileType as FileType) ? [] : entry.inode)),
+    );
+    return this.tracedFiles.has(inode);
   }
 
   private isContradicted({ entries }: DirectoryFragment, directory: number): boolean {

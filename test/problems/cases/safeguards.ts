@@ -18,6 +18,17 @@ const DEPTH = 0x2e;
 
 export const SAFEGUARDS = [
   when(
+    "nameOfSoundFile",
+    "ext4",
+    (disk) => {
+      const block = disk.block("/dir");
+      const checksum = disk.fs.readBlocks(block).slice(-4);
+      disk.editEntry("/dir", "other", (record) => (record.inode = disk.number("/big")));
+      disk.editBlock(block, (bytes) => bytes.set(checksum, bytes.length - 4));
+    },
+    { ...OURS, moves: ["/dir/other"] },
+  ),
+  when(
     "modeUnproven",
     "ext4",
     garble("/file", (inode) => (inode.mode = 0o106777)),

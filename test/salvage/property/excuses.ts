@@ -138,6 +138,12 @@ export const EXCUSES = {
     scene.account.damaged.has(fault.entry.inode) &&
     fault.entry.marks.every((mark) => scene.account.doubted.has(scene.truth.tree.byMark.get(mark)?.inode)),
 
+  /** A garbled entry names a file whose true name is in a damaged block too, so that either could be the false one. */
+  "garbled-entry": ({ kind, entry }, { harm, account, truth }) =>
+    kind === "others-data" &&
+    account.damaged.has(entry.inode) &&
+    [entry, truth.tree.byInode.get(entry.inode)].every((each) => harm.garbled.has(each?.parent?.inode)),
+
   /** A bare look-alike or stale block in a lost file's data or preallocated space cannot be told from a true one. */
   possible: (fault, scene) =>
     originsOfPossible(fault, scene).some((block) => {

@@ -53,9 +53,18 @@ async function work(script, folder) {
     const exit = once(worker, "exit");
     while (jobs.length > 0 && worker.connected) {
       const job = jobs.shift();
-      const death = [{ name: `${job}`, kinds: ["exception"], excuses: [], faults: ["exception: the process died"] }];
+      const death = ([code, signal]) => [
+        [
+          {
+            name: `${job}`,
+            kinds: ["exception"],
+            excuses: [],
+            faults: [`exception: the process died of ${signal ?? code}`],
+          },
+        ],
+      ];
       worker.send({ job });
-      const [answer] = await Promise.race([once(worker, "message"), exit.then(() => [death])]);
+      const [answer] = await Promise.race([once(worker, "message"), exit.then(death)]);
       answer.forEach(note);
     }
     if (worker.connected) worker.disconnect();
