@@ -73,7 +73,7 @@ export function* planSalvage(fs: FileSystem, inputs: SalvageInputs): Steps<Salva
   for (const source of SOURCES) yield* hearing.hear(source);
   return {
     restorations: state.restorations,
-    doubtful: doubtfulIn(state),
+    doubtful: doubtfulIn(state).concat(state.namedWithoutProof),
     likelyNames: yield* likelyNames(state),
     parents: state.danglingNames,
     holdersOfSurvivors: state.holdersOfSurvivors,

@@ -63,6 +63,8 @@ export class SalvageState {
   readonly holdersOfSurvivors = new Set<number>();
   /** Restored directories that the passes would have kept as they were, though damaged. */
   readonly passableDirectories = new Set<number>();
+  /** The files that have their names from a directory that is only `possible`. */
+  readonly namedWithoutProof: number[] = [];
   readonly groupsSurveyedWhole = new Set<number>();
   history: JournalHistory | undefined;
   private bitmaps: { readonly blocks: OldBitmap; readonly inodes: OldBitmap } | undefined;

@@ -83,7 +83,7 @@ export class OldInodes {
         const fewer = count - (geometry.inodesPerGroup - this.present.groups.at(group).freeInodes);
         // A bitmap that lacks no surviving file is as good a witness as the count, so only what both say is taken.
         const gone =
-          freed && this.coversSurvivors(group, bitmap)
+          freed && !this.isWiped(group, bitmap) && this.coversSurvivors(group, bitmap)
             ? this.reusedIn(group, bitmap).length + countBits(freed, 0, geometry.inodesPerGroup)
             : Infinity;
         census.counted.set(group, Math.max(0, Math.min(fewer, gone) - (explained.get(group) ?? 0)));
@@ -107,6 +107,12 @@ export class OldInodes {
     const inodes: number[] = [];
     for (let bit = next(0); bit < inodesPerGroup; bit = next(bit + 1)) inodes.push(group * inodesPerGroup + 1 + bit);
     return inodes;
+  }
+
+  /** Zeros lack no survivor where there is none. A checksum, or a second count, shows that the group was not empty. */
+  private isWiped(group: number, bitmap: Uint8Array): boolean {
+    const { superblock, groups } = this.past.fs;
+    return isZero(bitmap) && (superblock.hasGroupChecksums || groups.at(group).directories > 0);
   }
 
   private coversSurvivors(group: number, bitmap: Uint8Array): boolean {

@@ -10,26 +10,30 @@ type Standing = Pick<Restoration, "source" | "certain">;
 export class SalvagedFiles {
   private readonly standings = new Map<number, Standing>();
   private readonly likelyRights = new Map<number, Rights>();
+  /** Those whose inode itself was restored. */
+  private readonly wholeInodes = new Set<number>();
+  private hasUncertain = false;
   private likelyNames: SalvagePlan["likelyNames"] = new Map();
 
   get isPartlyOld(): boolean {
-    return [...this.standings.values()].some(({ certain, source }) => !certain && source !== "damaged");
+    return this.hasUncertain;
   }
 
   /** A file is as certain as the least certain thing that was done for it. */
-  add({
-    inodes,
-    source,
-    certain,
-    likelyRights,
-  }: Pick<Restoration, "inodes" | "source" | "certain" | "likelyRights">): void {
+  add({ structure, inodes, source, certain, likelyRights }: Restoration): void {
     for (const [inode, rights] of likelyRights ?? []) this.likelyRights.set(inode, rights);
-    for (const inode of inodes)
+    this.hasUncertain ||= !certain;
+    for (const inode of inodes) {
       if (this.standings.get(inode)?.certain !== false) this.standings.set(inode, { source, certain });
+      if (!structure.endsWith("Block")) this.wholeInodes.add(inode);
+    }
   }
 
+  /** That a block of a file has come back says nothing for the rest of it, if that is still damaged. */
   addEvidence({ doubtful, likelyNames }: Pick<SalvagePlan, "doubtful" | "likelyNames">): void {
-    this.add({ inodes: doubtful, source: "damaged", certain: false });
+    for (const inode of doubtful)
+      if (this.standings.get(inode)?.certain !== false || !this.wholeInodes.has(inode))
+        this.standings.set(inode, { source: "damaged", certain: false });
     this.likelyNames = likelyNames;
   }
 

@@ -99,7 +99,7 @@ class DirectoryFinds {
     return this.listedDirectories.has(inode) && this.headsByInode.has(parent) && state.states.isMissing(parent);
   }
 
-  /** Each subdirectory that leads to a survivor speaks for it, and each file that another directory lists too against it. */
+  /** Each survivor, and each subdirectory that leads to one, speaks for it. What another directory lists too speaks against it. */
   private fitOf({ inode: own, entries }: DirectoryHead): number {
     if (this.finds.images.length === 0) return 0;
     const listers = (this.listers ??= groupBy(
@@ -108,7 +108,11 @@ class DirectoryFinds {
     ));
     const ancestors = (this.ancestors ??= this.findAncestors());
     const isDisputed = ({ inode }: Entry): boolean => listers.get(inode)?.some(([, other]) => other !== own) === true;
-    return entries.reduce((fit, entry) => fit + (ancestors.has(entry.inode) ? 1 : -Number(isDisputed(entry))), 0);
+    const speaksFor = (entry: Entry): boolean =>
+      entry.fileType === FileType.regular
+        ? this.state.states.lacksName(entry.inode) && !isDisputed(entry)
+        : ancestors.has(entry.inode);
+    return entries.reduce((fit, entry) => fit + (speaksFor(entry) ? 1 : -Number(isDisputed(entry))), 0);
   }
 
   private isTied(

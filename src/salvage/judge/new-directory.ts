@@ -82,6 +82,7 @@ export function rulingOnDirectory(
     write: () => (writeOverBlocks(state, inode, blocks, spare) ? proof : undefined),
     settle() {
       if (!head.wasInUse) state.unprovenDirectories.add(head.inode);
+      for (const entry of proof.isTied ? [] : entries) state.namedWithoutProof.push(entry.inode);
       takeIn(state, inode);
     },
   };
