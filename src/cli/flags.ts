@@ -39,34 +39,29 @@ export const COMMON_FLAGS = group("About this command:", {
 const dashed = (name: string): string => (name.length === 1 ? `-${name}` : `--${name}`);
 
 /** The declared name of a flag, which may have been typed as its alias. */
-function nameOf(typed: string, dashes: string, flags: FlagTable): string {
-  const name = Object.hasOwn(flags, typed) ? typed : Object.keys(flags).find((known) => flags[known].alias === typed);
-  if (name === undefined) throw new UnknownFlagError(dashes + typed);
-  return name;
+function nameOf(typed: string, flags: FlagTable): string | undefined {
+  return Object.hasOwn(flags, typed) ? typed : Object.keys(flags).find((known) => flags[known].alias === typed);
 }
 
-/**
- * The flags that are used, and the words as typed but for the one habit of getopt's that yargs lacks: in `-fzfile`,
- * the value starts after the `z`. yargs would also let mistakes such as `-f5`, `-1` and `---` pass.
- */
-function detachValues(typed: readonly string[], flags: FlagTable): { words: string[]; used: Set<string> } {
-  const words = [...typed];
-  const used = new Set<string>();
-  for (let index = 0; index < words.length && words[index] !== "--"; index++) {
-    const word = words[index];
-    if (!word.startsWith("-")) continue;
-    const isLong = word.startsWith("--");
-    const names = isLong ? [word.slice(2).replace(/(?!^)=.*/s, "")] : [...word.slice(1)];
-    const valued = names.findIndex((typedName) => {
-      const name = nameOf(typedName, isLong ? "--" : "-", flags);
-      used.add(name);
-      return flags[name].type === "string";
-    });
-    if (valued < 0 || (isLong && word.includes("="))) continue;
-    if (valued + 1 < names.length) words.splice(index, 1, word.slice(0, valued + 2), word.slice(valued + 2));
-    index++;
-  }
-  return { words, used };
+function takesValue(typed: string, flags: FlagTable): boolean {
+  const name = nameOf(typed, flags);
+  return name !== undefined && flags[name].type === "string";
+}
+
+/** Spells out the habit of getopt's that yargs lacks: `-fzfile` is `-f -z file`. */
+function spelledOut(words: readonly string[], flags: FlagTable): string[] {
+  let isValue = false;
+  let hasEnded = false;
+  return words.flatMap((word) => {
+    const isFlag = !isValue && !(hasEnded ||= word === "--") && /^-./s.test(word);
+    isValue = isFlag && word.startsWith("--") && takesValue(word.slice(2), flags);
+    if (!isFlag || word.startsWith("--")) return word;
+    const letters = [...word.slice(1)];
+    const count = letters.findIndex((letter) => takesValue(letter, flags)) + 1 || letters.length;
+    isValue = count === letters.length && takesValue(letters[count - 1], flags);
+    const value = count < letters.length ? [letters.slice(count).join("")] : [];
+    return [...letters.slice(0, count).map((letter) => `-${letter}`), ...value];
+  });
 }
 
 const CONFIGURATION = {
@@ -75,37 +70,39 @@ const CONFIGURATION = {
   "dot-notation": false,
   "nargs-eats-options": true,
   "parse-positional-numbers": false,
+  "populate--": true,
+  "unknown-options-as-args": true,
 };
 
 export function parseFlags<Of extends FlagTable>(typed: readonly string[], flags: Of): Parsed<Of> {
-  const { words, used } = detachValues(typed, flags);
+  const words = spelledOut(typed, flags);
   // The parser's time grows with the square of the number of flags that it is told of.
-  const names = [...used];
-  const takesValue = (name: string): boolean => flags[name].type === "string";
+  const names = [...new Set(words.flatMap((word) => nameOf(/^--?([^=]*)/.exec(word)?.[1] ?? "", flags) ?? []))];
   const { argv, error } = Parser.detailed(words, {
-    count: names.filter((name) => !takesValue(name)),
-    string: names.filter(takesValue),
-    narg: Object.fromEntries(names.map((name) => [name, Number(takesValue(name))])),
+    count: names.filter((name) => !takesValue(name, flags)),
+    string: names.filter((name) => takesValue(name, flags)),
+    narg: Object.fromEntries(names.map((name) => [name, Number(takesValue(name, flags))])),
     alias: Object.fromEntries(names.map((name) => [name, flags[name].alias ?? []])),
     configuration: CONFIGURATION,
   });
+  // The parser takes words such as `-1` and `---` for operands.
+  const stray = argv._.map(String).find((word) => /^-./s.test(word));
+  if (stray !== undefined) throw new UnknownFlagError(stray.replace(/(?<=^--.+)=.*/s, ""));
   // Each of the parser's errors ends with the flag.
   const faulty = error?.message.split(" ").at(-1);
-  if (faulty)
-    throw new UsageError(`${dashed(faulty)} ${takesValue(nameOf(faulty, "", flags)) ? "needs a" : "takes no"} value`);
-  const parsed: Record<string, unknown> = { operands: argv._ };
+  if (faulty) throw new UsageError(`${dashed(faulty)} ${takesValue(faulty, flags) ? "needs a" : "takes no"} value`);
+  const parsed: Record<string, unknown> = { operands: [...argv._, ...(argv["--"] ?? [])] };
   for (const name of Object.keys(flags))
-    parsed[name] = takesValue(name) ? [argv[name] ?? []].flat() : (argv[name] ?? 0);
+    parsed[name] = takesValue(name, flags) ? [argv[name] ?? []].flat() : (argv[name] ?? 0);
   return parsed as Parsed<Of>;
 }
 
-/** yargs's own test of `conflicts` would take a count of 0 for a flag that was given. */
-export function refuseDeclaredConflicts<Of extends FlagTable>(parsed: Parsed<Of>, flags: Of): void {
-  const isGiven = (name: string): boolean => [parsed[name]].flat().some((value) => value !== 0);
-  for (const [name, { conflicts }] of Object.entries(flags)) {
-    const rival = conflicts && isGiven(name) && conflicts.find(isGiven);
-    if (rival) throw new UsageError(`only one of ${dashed(name)} and ${dashed(rival)} may be given`);
-  }
+/** yargs is loaded only if it may find one: where a flag that declares conflicts is given with another that one names. */
+export async function refuseDeclaredConflicts<Of extends FlagTable>(parsed: Parsed<Of>, flags: Of): Promise<void> {
+  const named = Object.entries(flags).flatMap(([name, { conflicts }]) => (conflicts ? [name, ...conflicts] : []));
+  const given = [...new Set(named)].filter((name) => [parsed[name]].flat().some((value) => value !== 0));
+  const rivals = given.length > 1 ? (await import("./help.js")).findConflict(given, flags) : undefined;
+  if (rivals) throw new UsageError(`only one of ${rivals.map(dashed).join(" and ")} may be given`);
 }
 
 /** Undefined if the words asked for help, the version or completion, which has then been printed. */

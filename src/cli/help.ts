@@ -1,4 +1,4 @@
-/** What yargs makes of a command's declaration: its help, its completion, and "did you mean". */
+/** What yargs makes of a command's declaration: its help, its completion, its conflicts, and "did you mean". */
 import yargs, { type Argv, type Options } from "yargs";
 import { stdout } from "./output.js";
 
@@ -65,4 +65,13 @@ export function suggestion({ flags }: CommandLine, unknown: string): string {
     if (name.length > 1) parser.command(name, "");
   parser.fail((message) => (text = message)).parseSync([unknown.replace(/^-+/, "")]);
   return text;
+}
+
+/** The first two of the `given` flags that rule each other out. They are declared without a type, as a count of 0 would pass for a given flag. */
+export function findConflict(given: readonly string[], flags: FlagTable): string[] | undefined {
+  let rivals: string[] | undefined;
+  const parser = bare().updateStrings({ "Arguments %s and %s are mutually exclusive": "%s %s" });
+  for (const [name, { conflicts }] of Object.entries(flags)) if (conflicts) parser.conflicts(name, conflicts);
+  parser.fail((message) => (rivals ??= message.split(" "))).parseSync(given.map((name) => `--${name}`));
+  return rivals;
 }

@@ -1,7 +1,8 @@
-/** What ini lacks for e2fsck.conf and mke2fs.conf: braces, `*`, their escapes, and errors with a line. */
+/** Checks the lines of e2fsck.conf and mke2fs.conf, as ini refuses nothing and counts no lines. It yields no values. */
 import { OperationalError } from "../device/device.js";
 import { printable } from "../format/printable.js";
-import type { Section, Source } from "./section.js";
+import type { IniLines } from "./ini-lines.js";
+import type { Outline, Source } from "./outline.js";
 import { splitLines } from "./text.js";
 
 export const MAX_NESTING = 16;
@@ -25,15 +26,16 @@ const LOOKS_MEANT = /^(\[|\w+\s*=)/;
 const CONTROL: Readonly<Partial<Record<string, string>>> = { n: "\n", t: "\t", b: "\b" };
 const MAX_LINE_LENGTH = 8192;
 
-function unquote(word: string): string {
+/** Of a section or a tag. */
+function nameIn(word: string): string {
   return word.startsWith('"')
     ? word.slice(1, -1).replace(/\\(.)/gs, (_, letter: string) => CONTROL[letter] ?? letter)
     : word;
 }
 
-class Parser {
+class LineCheck {
   /** The stanza, and the subsections that are open within it. */
-  private path: Section[] = [];
+  private path: Outline[] = [];
   /** Fewer than the subsections, if a dotted stanza named some. */
   private openBraces = 0;
   /** A tag with nothing after its `=`, whose `{` is to be on the next line. */
@@ -41,11 +43,12 @@ class Parser {
   private line = 0;
 
   constructor(
-    private readonly profile: Section,
+    private readonly profile: Outline,
+    private readonly ini: IniLines,
     private readonly file: string,
   ) {}
 
-  parse(text: string): void {
+  check(text: string): void {
     for (const line of splitLines(text)) {
       this.line++;
       // Whatever comes before the first stanza is a comment.
@@ -54,12 +57,12 @@ class Parser {
         continue;
       }
       if (line.length > MAX_LINE_LENGTH) this.fail(`the line is longer than ${MAX_LINE_LENGTH} characters`);
-      if (!BLANK.test(line.trim())) this.parseLine(line.trim());
+      if (!BLANK.test(line.trim())) this.checkLine(line.trim());
     }
     if (this.awaited !== undefined) this.fail(`'${printable(this.awaited)}' has no value`);
   }
 
-  private parseLine(line: string): void {
+  private checkLine(line: string): void {
     if (this.awaited !== undefined) {
       if (!OPENING.test(line))
         this.fail(`expected '{', as '${printable(this.awaited)}' has no value on the line before`);
@@ -68,23 +71,32 @@ class Parser {
       if (this.openBraces > 0) this.fail("a stanza starts inside a subsection; a '}' is missing");
       const name = STANZA.exec(line)?.[1].trim() ?? this.fail("a stanza's name must end with ']'");
       this.path = [];
-      this.open(name.startsWith('"') ? [unquote(name)] : name.split("."));
+      this.open(name.startsWith('"') ? [nameIn(name)] : name.split("."));
     } else if (line.startsWith("}")) {
       if (!CLOSING.test(line) || this.openBraces === 0)
         this.fail(this.openBraces === 0 ? "this '}' closes nothing" : "nothing may follow '}' on its line");
       this.path.pop();
       this.openBraces--;
     } else {
-      this.parseRelation(line);
+      this.checkRelation(line);
     }
   }
 
-  private parseRelation(line: string): void {
+  private checkRelation(line: string): void {
     const [head, word] = TAG.exec(line) ?? this.fail("expected 'tag = value'");
-    const [tag, rest] = [unquote(word), line.slice(head.length)];
-    if (BLANK.test(rest)) this.awaited = tag;
-    else if (OPENING.test(rest)) this.openBrace(tag);
-    else this.section.add(tag, unquote(VALUE.exec(rest)?.[1] ?? this.fail(faultOfValue(rest))), this.source);
+    const name = nameIn(word);
+    const rest = line.slice(head.length);
+    if (BLANK.test(rest)) this.awaited = name;
+    else if (OPENING.test(rest)) this.openBrace(name);
+    else {
+      const { key, sources } = this.section.tag(name);
+      sources.push(this.source);
+      this.ini.addRelation(this.section, key, {
+        line,
+        rest,
+        word: VALUE.exec(rest)?.[1] ?? this.fail(faultOfValue(rest)),
+      });
+    }
   }
 
   private openBrace(name: string): void {
@@ -96,11 +108,14 @@ class Parser {
   private open(names: readonly string[]): void {
     if (this.path.length + names.length > MAX_NESTING)
       this.fail(`subsections are nested more than ${MAX_NESTING} deep`);
-    for (const name of names) this.path.push(this.section.open(name));
+    for (const name of names) {
+      this.path.push(this.section.section(name));
+      this.ini.open(this.section);
+    }
     this.section.openings.push(this.source);
   }
 
-  private get section(): Section {
+  private get section(): Outline {
     return this.path.at(-1) ?? this.profile;
   }
 
@@ -121,6 +136,7 @@ function faultOfValue(rest: string): string {
     : "the closing quote is missing";
 }
 
-export function parseInto(profile: Section, text: string, file: string): void {
-  new Parser(profile, file).parse(text);
+/** Adds one file to a profile's outline, and its lines to those for ini. Throws a ConfigError. */
+export function checkLines(text: string, file: string, profile: Outline, ini: IniLines): void {
+  new LineCheck(profile, ini, file).check(text);
 }

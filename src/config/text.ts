@@ -4,24 +4,18 @@ import { failingAs, OperationalError } from "../device/device.js";
 
 const CHUNK = 64 << 10;
 
-export type Encoding = "utf8" | "utf16le" | "utf16be";
+export type Encoding = "utf-8" | "utf-16le" | "utf-16be";
 
 /** Editors on Windows add a byte-order mark, or save as UTF-16, whose ASCII has a zero in every other byte. */
 export function encodingOf(bytes: Buffer): Encoding {
-  if (bytes.length < 2) return "utf8";
-  if (bytes.readUInt16LE() === 0xfeff || (bytes[0] !== 0 && bytes[1] === 0)) return "utf16le";
-  return bytes.readUInt16BE() === 0xfeff || (bytes[0] === 0 && bytes[1] !== 0) ? "utf16be" : "utf8";
+  if (bytes.length < 2) return "utf-8";
+  if (bytes.readUInt16LE() === 0xfeff || (bytes[0] !== 0 && bytes[1] === 0)) return "utf-16le";
+  return bytes.readUInt16BE() === 0xfeff || (bytes[0] === 0 && bytes[1] !== 0) ? "utf-16be" : "utf-8";
 }
 
-/** Half a character at the end is dropped. */
-export function decodeUtf16(bytes: Buffer, encoding: Exclude<Encoding, "utf8">): string {
-  const whole = bytes.subarray(0, bytes.length & ~1);
-  return (encoding === "utf16le" ? whole : Buffer.from(whole).swap16()).toString("utf16le");
-}
-
-export function decodeText(bytes: Buffer): string {
-  const encoding = encodingOf(bytes);
-  return (encoding === "utf8" ? bytes.toString() : decodeUtf16(bytes, encoding)).replace(/^\ufeff/, "");
+/** Drops a byte-order mark, and half a character at the end of UTF-16. */
+export function decodeText(bytes: Buffer, encoding = encodingOf(bytes)): string {
+  return new TextDecoder(encoding).decode(bytes, { stream: encoding !== "utf-8" });
 }
 
 export function splitLines(text: string): string[] {

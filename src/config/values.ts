@@ -1,7 +1,8 @@
 /** Typed values from a profile's relations. A mistake gets one warning, and the relation is ignored. */
 import { printable } from "../format/printable.js";
 import { parseInteger } from "../format/size.js";
-import type { Section, Source } from "./section.js";
+import type { Source } from "./outline.js";
+import type { Section } from "./section.js";
 
 export interface ValueType<Value> {
   /** What a value must be, in words that follow "must be". */

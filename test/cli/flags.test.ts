@@ -40,9 +40,14 @@ describe("getopt's habits", () => {
   ])("%s is refused", (word, message) => expect(() => parse(word)).toThrow(message));
 });
 
-it.each(["-py", "-pn", "-ay", "-an", "-yn", "-nD", "-nc", "-nlx", "-nLx", "-clx", "-cLx"])("%s conflicts", (word) => {
-  expect(() => refuseDeclaredConflicts(parse(word), FLAGS)).toThrow(`only one of -${word[1]} and -${word[2]} `);
-});
+it.each(["-py", "-pn", "-ay", "-an", "-yn", "-nD", "-nc", "-nlx", "-nLx", "-clx", "-cLx"])(
+  "%s conflicts",
+  async (word) => {
+    await expect(refuseDeclaredConflicts(parse(word), FLAGS)).rejects.toThrow(
+      `only one of -${word[1]} and -${word[2]} `,
+    );
+  },
+);
 
 it("suggests the flag that was meant, if one is near", () => {
   expect(e2mend(["--dryrun", "x"])).toMatchObject({

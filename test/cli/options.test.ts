@@ -13,9 +13,9 @@ import { debugfs, e2fsck, hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
 import { fixtureBytes, fixtureFile, ROOT, scratchFile, scratchFolder } from "../support/files.js";
 import { eventually, isLinux, withConfig } from "./support/processes.js";
 
-function optionsOf(line, relations = "") {
+async function optionsOf(line, relations = "") {
   const flags = parseFlags(line.split(" "), FLAGS);
-  refuseConflicts(flags);
+  await refuseConflicts(flags);
   return sharedRequestFrom(flags, readSettings(parseProfile(`[options]\n${relations}`, "test")));
 }
 
@@ -47,7 +47,7 @@ describe("flags and relations", () => {
     ["-p", "defer_check_on_battery = false", { deferRoutineCheck: false }],
     ["-p", "indexed_dir_slack_percentage = 35", { directorySlackPercent: 35 }],
     ["-p -E ea_ver=1,journal_only,fragcheck", "", { attributeVersion: 1, journalOnly: true, reportFragments: true }],
-  ])("%s with %j", (line, relations, expected) => expect(optionsOf(line, relations)).toMatchObject(expected));
+  ])("%s with %j", (line, relations, expected) => expect(optionsOf(line, relations)).resolves.toMatchObject(expected));
 
   it.each([
     "-s",
@@ -59,7 +59,7 @@ describe("flags and relations", () => {
     "-E discard=1",
     "-E readahead_kb=x",
     "-E fixes_only -D",
-  ])("%s is refused", (line) => expect(() => optionsOf(line)).toThrow(UsageError));
+  ])("%s is refused", (line) => expect(optionsOf(line)).rejects.toThrow(UsageError));
 
   it("-N, -v and -tt shape the output, as do the report_ relations", () => {
     const image = fixtureFile("clean");

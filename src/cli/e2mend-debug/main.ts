@@ -94,7 +94,7 @@ export async function main(words: string[]): Promise<number> {
   const given = await readCommandLine(words, COMMAND);
   if (!given) return 0;
   if (given.operands.length > 1) throw new UsageError("name only one device");
-  refuseDeclaredConflicts(given, FLAGS);
+  await refuseDeclaredConflicts(given, FLAGS);
   if (given.operands.length === 0 && given.partition.length > 0) throw new UsageError("--partition needs a device");
   const choice = volumeChoice(COMMAND.name, words, given);
   const script = given.f.at(-1);

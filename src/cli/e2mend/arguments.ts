@@ -220,14 +220,14 @@ export function selectionOf(
   };
 }
 
-export function refuseConflicts(flags: Arguments): void {
+export async function refuseConflicts(flags: Arguments): Promise<void> {
   const extended = parseExtended(flags.E);
   if (namesSeveral(flags)) refuseSharing(flags, extended);
   if (flags.json && flags.C.some((word) => Math.abs(Number(word)) === 1))
     throw new UsageError("--json takes standard output, which rules out -C 1");
   if (flags.s || flags.S)
     throw new UsageError("-s and -S are not supported: a file system has the same byte order on every machine");
-  refuseDeclaredConflicts(flags, FLAGS);
+  await refuseDeclaredConflicts(flags, FLAGS);
   if (flags.l.length + flags.L.length > 1) throw new UsageError("only one list of bad blocks may be given");
   if (extended.journal_only && changesBadBlocks(flags)) throw new UsageError("-E journal_only rules out -c, -l and -L");
   if (extended.fixes_only && (flags.D || extended.bmap2extent))

@@ -12,7 +12,7 @@ import { titleOf } from "../../volume/layer.js";
 import { complainOfFailure, exitCodeFor } from "../command.js";
 import { safeMessage, warn } from "../messages.js";
 import { type Output, stderr, stdout } from "../output.js";
-import { type Arguments, locatingOptions, namesSeveral, refuseConflicts } from "./arguments.js";
+import { type Arguments, locatingOptions, namesSeveral } from "./arguments.js";
 import { configPath } from "./check-config.js";
 import type { LogFile } from "./log-files.js";
 import { progressRequestOf } from "./progress.js";
@@ -52,9 +52,8 @@ function guarded(report: Observer): Observer {
   };
 }
 
-/** Reads the command line and the config, and finds them sound, before any target is touched. */
+/** Reads the values of the flags and the config, and finds them sound, before any target is touched. */
 export function readCommand(words: readonly string[], flags: Arguments, tell = warn): [SharedRequest, ReportChoices] {
-  refuseConflicts(flags);
   const progress = progressRequestOf(flags, tell);
   const settings = readSettings(readProfile(configPath()));
   const shared = sharedRequestFrom(flags, settings);

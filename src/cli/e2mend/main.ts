@@ -1,6 +1,6 @@
 import { OperationalError } from "../../device/device.js";
 import { readCommandLine, UsageError } from "../flags.js";
-import { type Arguments, COMMAND, HELPER_FLAG, jobsOf, modeOf, wantsReports } from "./arguments.js";
+import { type Arguments, COMMAND, HELPER_FLAG, jobsOf, modeOf, refuseConflicts, wantsReports } from "./arguments.js";
 import { checkConfig } from "./check-config.js";
 import { checkOperand, readCommand } from "./check-operand.js";
 import { createReportFile } from "./log-files.js";
@@ -24,6 +24,7 @@ async function newResults(printsJson: boolean, flags?: Arguments): Promise<Resul
 /** Resolves to the exit codes, OR-ed. */
 async function checkOperands(words: readonly string[], flags: Arguments, results?: Results): Promise<number> {
   const wantedJobs = jobsOf(flags);
+  await refuseConflicts(flags);
   const [shared, choices] = readCommand(words, flags);
   if (shared.mode === "ask" && !isInteractive())
     throw new OperationalError("there is no terminal to ask at; give -p, -y or -n");

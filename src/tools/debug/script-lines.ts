@@ -1,5 +1,5 @@
 /** The lines of a script, which is read as a config is, except that bytes that are not UTF-8 are kept for names. */
-import { decodeUtf16, type Encoding, encodingOf, splitLines } from "../../config/text.js";
+import { decodeText, type Encoding, encodingOf, splitLines } from "../../config/text.js";
 import { bufferOf } from "../../format/bytes.js";
 import { textOf } from "./text.js";
 
@@ -7,7 +7,7 @@ const LINE_FEED = 0x0a;
 const CARRIAGE_RETURN = 0x0d;
 
 function decode(bytes: Buffer, encoding: Encoding): string {
-  return encoding === "utf8" ? textOf(bytes) : decodeUtf16(bytes, encoding);
+  return encoding === "utf-8" ? textOf(bytes) : decodeText(bytes, encoding);
 }
 
 export function linesOf(script: string | Uint8Array): string[] {
@@ -32,7 +32,7 @@ export class LineReader {
     // One byte does not show the encoding, but an empty line must not wait for a second.
     if (isFirst && this.has(1) && this.pending[0] !== LINE_FEED) this.has(2);
     const encoding = (this.encoding ??= encodingOf(this.pending));
-    const width = encoding === "utf8" ? 1 : 2;
+    const width = encoding === "utf-8" ? 1 : 2;
     if (this.followsReturn && this.unitAt(0, width) === LINE_FEED) this.pending = this.pending.subarray(width);
     let end = 0;
     let unit = this.unitAt(end, width);
@@ -47,7 +47,9 @@ export class LineReader {
 
   private unitAt(position: number, width: number): number | undefined {
     if (!this.has(position + width)) return undefined;
-    return this.encoding === "utf16be" ? this.pending.readUInt16BE(position) : this.pending.readUIntLE(position, width);
+    return this.encoding === "utf-16be"
+      ? this.pending.readUInt16BE(position)
+      : this.pending.readUIntLE(position, width);
   }
 
   private has(length: number): boolean {
