@@ -1,6 +1,5 @@
 import { defineConfig } from "vitest/config";
 import { BaseSequencer } from "vitest/node";
-import { foldConstants } from "./scripts/fold-constants.js";
 import { INLINED } from "./scripts/inlined.js";
 
 const SLOWEST = /\/(problems\/repairs|differential\/differential|library\/package|salvage\/property|power-cut)\.test/;
@@ -21,7 +20,6 @@ export default defineConfig({
       resolveId: (id) => (id in INLINED ? `\0${id.slice(1)}` : undefined),
       load: (id) => (id.startsWith("\0") ? INLINED[`#${id.slice(1)}`]?.() : undefined),
     },
-    { name: "fold-constants", enforce: "pre", transform: (text, id) => ({ code: foldConstants(id, text), map: null }) },
   ],
   test: {
     include: ["test/**/*.test.ts"],

@@ -247,14 +247,14 @@ export const pass1 = signsOfLoss({
     code: 0x010034,
     action: "clear",
     preenOk: true,
-    message: "The journal inode is not in use, but is not empty.",
+    message: "There is no internal journal, yet something is left in the inode that is kept for one.",
     explain: "Empties the inode and frees its blocks. No file is affected.",
   },
   journalNotRegular: {
     code: 0x010035,
     action: "fix",
     preenOk: true,
-    message: "The journal inode is not a regular file.",
+    message: "The inode that holds the journal has the wrong file type.",
     explain: "Makes the inode a regular file. The journal is kept.",
   },
   orphanLeftover: {
@@ -504,14 +504,14 @@ export const pass1 = signsOfLoss({
     code: 0x010062,
     action: "clear",
     preenOk: true,
-    message: "A quota inode is not a regular file.",
+    message: "An inode that is kept for quota records has the wrong file type.",
     explain: "Makes the inode a regular file. No other file is affected.",
   },
   unusedQuotaInodeHasData: {
     code: 0x010063,
     action: "clear",
     preenOk: true,
-    message: "A quota inode is not in use, but is not empty.",
+    message: "Quotas of this kind are off, yet something is left in the inode that is kept for them.",
     explain: "Empties the inode, with any limits that it held. No other file is affected.",
   },
   badBlockInodeInvalid: {

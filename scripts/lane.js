@@ -1,4 +1,5 @@
 // Compiles src/lane/ to WebAssembly. That takes seconds, so the result is kept under the hash of what made it.
+import { build } from "esbuild";
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
@@ -6,6 +7,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
+const SHARED = join(ROOT, "src/lane/shared.ts");
 const FLAGS = ["--runtime", "stub", "--enable", "simd", "--importMemory", "--noExportMemory", "--noAssert", "-O3"];
 /** Small functions are inlined wherever they are called, as V8 does not do that for WebAssembly. */
 const MAX_INLINED_SIZE = 80;
@@ -31,7 +33,36 @@ async function compile(scratch) {
   return module.emitBinary();
 }
 
+/** Rewrites src/lane/shared.ts, if a constant that the lane shares with the rules has changed. */
+async function writeSharedConstants() {
+  const { outputFiles } = await build({
+    entryPoints: [join(ROOT, "src/check/lane-constants.ts")],
+    bundle: true,
+    platform: "node",
+    format: "esm",
+    write: false,
+    // The modules that are made at build time, the lane among them, are not needed to read a constant.
+    plugins: [{ name: "stubs", setup: stubInlinedModules }],
+    logLevel: "error",
+  });
+  const { LANE_CONSTANTS } = await import(`data:text/javascript,${encodeURIComponent(outputFiles[0].text)}`);
+  const lines = Object.entries(LANE_CONSTANTS).flatMap(([type, constants]) =>
+    Object.entries(constants).map(
+      ([name, value]) => `export const ${name}: ${type} = 0x${(value >>> 0).toString(16)};\n`,
+    ),
+  );
+  const text = `// scripts/lane.js writes this file from src/check/lane-constants.ts.\n${lines.join("")}`;
+  if (!existsSync(SHARED) || readFileSync(SHARED, "utf8") !== text) writeFileSync(SHARED, text);
+}
+
+/** @param {import("esbuild").PluginBuild} builder */
+function stubInlinedModules(builder) {
+  builder.onResolve({ filter: /^#/ }, ({ path }) => ({ path, namespace: "stub" }));
+  builder.onLoad({ filter: /^#/, namespace: "stub" }, () => ({ contents: "module.exports = {};" }));
+}
+
 export async function laneModule() {
+  await writeSharedConstants();
   const sources = readdirSync(join(ROOT, "src/lane")).map((name) => join("src/lane", name));
   const hash = createHash("sha256");
   for (const file of [...sources.sort(), "scripts/lane.js", "node_modules/assemblyscript/package.json"])

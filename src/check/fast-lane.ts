@@ -2,15 +2,13 @@
 import { Feature } from "../format/features.js";
 import type { Lane, LaneHost } from "../format/lane.js";
 import type { FileSystem } from "../fs/file-system.js";
+import { DIRECTORY_LISTS, INODE_LISTS } from "./lane-lists.js";
 import type { InodeTallyBuilder } from "./pass1/tally.js";
 import { areOfKinds } from "./pass2/references.js";
 import type { DirectoryHost } from "./pass2/scan.js";
 import type { DirectoryTallyBuilder } from "./pass2/tally.js";
 import type { RuleOptions } from "./settings.js";
 
-/** The lane's lists, by their numbers. */
-const INODE_LISTS = ["claims", "directories", "directoryRuns", "notes"] as const;
-const DIRECTORY_LISTS = ["adoptions", "dotDots", "leaves"] as const;
 const ADOPTIONS = DIRECTORY_LISTS.indexOf("adoptions");
 const COUNTER_ROOM = 32;
 const NOTHING = new Float64Array(0);

@@ -23,7 +23,7 @@ export const NameIndex = {
   encryption: 9,
 } as const;
 
-const ENTRY_FIELDS = {
+export const ATTRIBUTE_ENTRY_FIELDS = {
   nameLength: [0, 1, "e_name_len"],
   nameIndex: [1, 1, "e_name_index"],
   valueOffset: [2, 2, "e_value_offs"],
@@ -46,7 +46,7 @@ export function inodeAttributesOffset(inode: Inode): number {
 }
 
 /** A view of one attribute entry. A scan moves a single view along a list. */
-export class AttributeEntry extends cursor(ENTRY_FIELDS) {
+export class AttributeEntry extends cursor(ATTRIBUTE_ENTRY_FIELDS) {
   get isTerminator(): boolean {
     return this.view.getInt32(this.offset, true) === 0;
   }

@@ -7,7 +7,7 @@ export const CRC_START = 0xffffffff;
 /** Continues a CRC32C over a range of some buffer. The state is a signed 32-bit integer. */
 export type RangeCrc = (state: number, start: number, end: number) => number;
 
-const CASTAGNOLI = 0x82f63b78;
+export const CASTAGNOLI = 0x82f63b78;
 const CRC16_POLYNOMIAL = 0xa001;
 const CRC32_POLYNOMIAL = 0x04c11db7;
 

@@ -12,7 +12,7 @@ const STORED_HASH_SIZE = 8;
 export const DOT = Uint8Array.of(0x2e);
 export const DOT_DOT = Uint8Array.of(0x2e, 0x2e);
 
-const FIELDS = {
+export const ENTRY_FIELDS = {
   inode: [0, 4],
   storedLength: [4, 2, "rec_len"],
   nameLength: [6, 1, "name_len"],
@@ -20,7 +20,7 @@ const FIELDS = {
 } as const;
 const TAIL_TYPE = 0xde;
 /** The second word of a tail: its record length, no name, and its type. */
-const TAIL_SIGNATURE = (TAIL_TYPE << 24) | LEAF_TAIL_SIZE;
+export const TAIL_SIGNATURE = (TAIL_TYPE << 24) | LEAF_TAIL_SIZE;
 /** A record that fills a 64 KiB block does not fit its sixteen bits, and is stored as one of these. */
 const LARGEST_BLOCK = 65536;
 const WHOLE_BLOCK_CODE = 65535;
@@ -44,7 +44,7 @@ export function sizeOfEntry(entry: Entry): number {
 }
 
 /** A view of one directory entry. A scan moves a single view along a block. */
-export class EntryView extends cursor(FIELDS) {
+export class EntryView extends cursor(ENTRY_FIELDS) {
   constructor(
     readonly buffer: Uint8Array,
     private readonly blockSize: number,
@@ -80,7 +80,7 @@ export class EntryView extends cursor(FIELDS) {
   /** Whether the entry at another offset in the buffer has the same name. */
   hasSameNameAs(other: number): boolean {
     const { buffer, nameLength, nameOffset } = this;
-    if (buffer[other + FIELDS.nameLength[0]] !== nameLength) return false;
+    if (buffer[other + ENTRY_FIELDS.nameLength[0]] !== nameLength) return false;
     for (let index = 0; index < nameLength; index++) {
       if (buffer[other + ENTRY_HEADER_SIZE + index] !== buffer[nameOffset + index]) return false;
     }

@@ -3,7 +3,7 @@ import { crc32cRange } from "./crc.js";
 import { type Inode, MAP_OFFSET, MAP_SIZE } from "./inode.js";
 import { cursor } from "./struct.js";
 
-const EXTENT_MAGIC = 0xf30a;
+export const EXTENT_MAGIC = 0xf30a;
 export const MAX_EXTENT_LENGTH = 32768;
 export const MAX_UNWRITTEN_LENGTH = 32767;
 export const ROOT_CAPACITY = 4;
@@ -11,16 +11,16 @@ export const ROOT_CAPACITY = 4;
 export const MAX_EXTENT_DEPTH = 32;
 
 const HEADER_SIZE = 12;
-const ENTRY_SIZE = 12;
-const HEADER = {
+export const ENTRY_SIZE = 12;
+export const HEADER = {
   magic: [0, 2, "eh_magic"],
   count: [2, 2, "eh_entries"],
   capacity: [4, 2, "eh_max"],
   /** How many levels lie below this node. */
   depth: [6, 2, "eh_depth"],
 } as const;
-const Leaf = { ee_block: 0, ee_len: 4, ee_start_hi: 6, ee_start_lo: 8 } as const;
-const Index = { ei_leaf_lo: 4, ei_leaf_hi: 8 } as const;
+export const Leaf = { ee_block: 0, ee_len: 4, ee_start_hi: 6, ee_start_lo: 8 } as const;
+export const Index = { ei_leaf_lo: 4, ei_leaf_hi: 8 } as const;
 /** A header may leave this many slots of its node unclaimed, as room for the checksum. */
 const SPARE_SLOTS = 2;
 

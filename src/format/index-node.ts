@@ -4,7 +4,7 @@ import { EntryView, MIN_ENTRY_SIZE } from "./directory-entry.js";
 import { cursor } from "./struct.js";
 
 /** The root's header follows the entries `.` and `..`. */
-const ROOT_FIELDS = {
+export const ROOT_FIELDS = {
   reserved: [24, 4, "reserved_zero"],
   hashVersion: [28, 1, "hash_version"],
   infoLength: [29, 1, "info_length"],

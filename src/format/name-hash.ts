@@ -4,8 +4,8 @@ import { isZero, viewOf } from "./bytes.js";
 export const HashVersion = { legacy: 0, halfMd4: 1, tea: 2, siphash: 6 } as const;
 
 const DEFAULT_SEED = [0x67452301, 0xefcdab89, 0x98badcfe, 0x10325476];
-const MD4_ROUND_2 = 0x5a827999;
-const MD4_ROUND_3 = 0x6ed9eba1;
+export const MD4_ROUND_2 = 0x5a827999;
+export const MD4_ROUND_3 = 0x6ed9eba1;
 const TEA_DELTA = 0x9e3779b9 | 0;
 const Legacy = { first: 0x12a3fe2d, second: 0x37abe8f9, factor: 7152373 } as const;
 

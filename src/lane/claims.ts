@@ -1,5 +1,6 @@
 /** Linux fills several stretches of the disk at once, so claims that adjoin seldom follow each other in the list. */
-import { addressOf, CLAIM_ENDS, CLAIM_STARTS, CLAIMS, endOf, setLength } from "./memory";
+import { addressOf, CLAIM_ENDS, CLAIM_STARTS, endOf, setLength } from "./memory";
+import * as shared from "./shared";
 
 const CLAIM_SIZE: usize = 16;
 const COUNT: usize = 8;
@@ -15,7 +16,7 @@ function endOfClaim(claim: usize): f64 {
 }
 
 function isKept(claim: usize, kept: usize): bool {
-  return claim >= addressOf(CLAIMS) && claim < kept && load<f64>(claim, COUNT) > 0;
+  return claim >= addressOf(shared.LIST_CLAIMS) && claim < kept && load<f64>(claim, COUNT) > 0;
 }
 
 /** Joins a claim to those before `kept`, or else puts it there. Returns where the kept ones then end. */
@@ -41,8 +42,8 @@ function place(first: f64, end: f64, kept: usize): usize {
 
 /** Each block is claimed as often as before. */
 export function joinClaims(): void {
-  const start = addressOf(CLAIMS);
-  const end = endOf(CLAIMS);
+  const start = addressOf(shared.LIST_CLAIMS);
+  const end = endOf(shared.LIST_CLAIMS);
   let kept = start;
   for (let at = start; at < end; at += CLAIM_SIZE) kept = place(load<f64>(at), endOfClaim(at), kept);
   let filled = start;
@@ -50,5 +51,5 @@ export function joinClaims(): void {
     v128.store(filled, v128.load(at));
     if (load<f64>(at, COUNT) > 0) filled += CLAIM_SIZE;
   }
-  setLength(CLAIMS, i32((filled - start) >> 3));
+  setLength(shared.LIST_CLAIMS, i32((filled - start) >> 3));
 }

@@ -1,7 +1,7 @@
 /** CRC32C, sixteen bytes at a time. Metadata is mostly zeros, and a run of those takes one step. */
 import { CRC_TABLES } from "./memory";
+import * as shared from "./shared";
 
-const CASTAGNOLI: u32 = 0x82f63b78;
 const TABLE_BYTES: usize = 1024;
 export const WORD_TABLES_BYTES = 4 * TABLE_BYTES;
 /** Four tables give the effect of a word that has so many zeros after it. */
@@ -25,7 +25,7 @@ export function effectOf(word: u32, tables: usize): u32 {
 export function fillTables(tables: usize, zeros: i32): void {
   for (let bit: u32 = 0; bit < 32; bit++) {
     let crc: u32 = 1 << bit;
-    if (zeros === 0) for (let step = 0; step < 32; step++) crc = (crc >> 1) ^ (crc & 1 ? CASTAGNOLI : 0);
+    if (zeros === 0) for (let step = 0; step < 32; step++) crc = (crc >> 1) ^ (crc & 1 ? shared.CASTAGNOLI : 0);
     else for (let step = 0; step <= zeros; step += 4) crc = effectOf(crc, BEFORE_0);
     const table = tables + (bit >> 3) * TABLE_BYTES;
     const half: usize = 4 << (bit & 7);

@@ -4,11 +4,8 @@ import { greatestHash, hashNames, leastHash } from "./hash";
 import { crcOfBlock } from "./long-crc";
 import {
   add,
-  ADOPTIONS,
   DATA,
-  DOT_DOTS,
   KINDS,
-  LEAVES,
   lengthOf,
   NAME_SLOTS,
   NAMES_TO_HASH,
@@ -17,23 +14,15 @@ import {
   setLength,
   setReferenceCount,
 } from "./memory";
-import { HASH_SHIFT, TRAIT_INDEXED, TYPE_DIRECTORY, TYPE_SYMLINK, USED } from "./tally";
+import * as shared from "./shared";
 
-const REC_LEN = 4;
-const NAME_LEN = 6;
-const FILE_TYPE = 7;
-const NAME: u32 = 8;
-const MIN_ENTRY_SIZE: u32 = 12;
-const TAIL_SIZE: u32 = 12;
 /** No inode, a record length of 12, no name, and the type 0xde. */
-const TAIL_SIGNATURE: u64 = u64(0xde00000c) << 32;
+const TAIL_START: u64 = u64(shared.TAIL_SIGNATURE) << 32;
 /** The name's length, the type of a directory, and the dots with a NUL after them. */
 const DOT: u64 = 0x002e0201;
 const DOT_DOT: u64 = (u64(0x002e2e) << 16) | 0x0202;
-const ROOT: u32 = 2;
 const SLASH = 0x2f;
 const FULL_STOP = 0x2e;
-const HALF_MD4 = 1;
 const MIX: u64 = (u64(0x9e3779b9) << 32) | 0x7f4a7c15;
 const FORBIDDEN: u32 = 0;
 
@@ -72,19 +61,23 @@ function isNew(hash: u32): bool {
 
 function refer(index: i32, inode: u32, type: i32): void {
   store<u32>(index << 2, inode, REFERENCES);
-  store<u8>(index, USED | type, KINDS);
+  store<u8>(index, shared.FACT_USED | type, KINDS);
 }
 
 function acceptEntry(entry: usize, directory: u32): bool {
   const inode = load<u32>(entry);
-  const length: i32 = load<u8>(entry, NAME_LEN);
-  const type: i32 = load<u8>(entry, FILE_TYPE);
-  if (!isFile(inode) || inode === directory || length === 0 || type === 0 || type > TYPE_SYMLINK) return false;
-  if (length <= 2 && load<u8>(entry, NAME) === FULL_STOP && load<u8>(entry + length - 1, NAME) === FULL_STOP)
+  const length: i32 = load<u8>(entry, shared.NAME_LEN);
+  const type: i32 = load<u8>(entry, shared.FILE_TYPE);
+  if (!isFile(inode) || inode === directory || length === 0 || type === 0 || type > shared.TYPE_SYMLINK) return false;
+  if (
+    length <= 2 &&
+    load<u8>(entry, shared.ENTRY_HEADER_SIZE) === FULL_STOP &&
+    load<u8>(entry + length - 1, shared.ENTRY_HEADER_SIZE) === FULL_STOP
+  )
     return false;
-  const hash = quickHashOf(entry + NAME, length);
+  const hash = quickHashOf(entry + shared.ENTRY_HEADER_SIZE, length);
   if (hash === FORBIDDEN || !isNew(hash)) return false;
-  if (type === TYPE_DIRECTORY) add(ADOPTIONS, inode, directory);
+  if (type === shared.TYPE_DIRECTORY) add(shared.LIST_ADOPTIONS, inode, directory);
   return true;
 }
 
@@ -92,13 +85,13 @@ function acceptEntry(entry: usize, directory: u32): bool {
 function acceptRecords(start: usize, end: usize, directory: u32, firstReference: i32): i32 {
   let count = 0;
   stamp++;
-  for (let entry = start; entry < end; entry += load<u16>(entry, REC_LEN)) {
-    const length: u32 = load<u16>(entry, REC_LEN);
-    if (length < MIN_ENTRY_SIZE || (length & 3) !== 0 || entry + length > end) return -1;
-    if (NAME + load<u8>(entry, NAME_LEN) > length) return -1;
+  for (let entry = start; entry < end; entry += load<u16>(entry, shared.REC_LEN)) {
+    const length: u32 = load<u16>(entry, shared.REC_LEN);
+    if (length < shared.MIN_ENTRY_SIZE || (length & 3) !== 0 || entry + length > end) return -1;
+    if (shared.ENTRY_HEADER_SIZE + load<u8>(entry, shared.NAME_LEN) > length) return -1;
     if (load<u32>(entry) === 0) continue;
     if (!acceptEntry(entry, directory)) return -1;
-    refer(firstReference + count, load<u32>(entry), load<u8>(entry, FILE_TYPE));
+    refer(firstReference + count, load<u32>(entry), load<u8>(entry, shared.FILE_TYPE));
     store<usize>(count++ << 2, entry, NAMES_TO_HASH);
   }
   return count;
@@ -106,53 +99,54 @@ function acceptRecords(start: usize, end: usize, directory: u32, firstReference:
 
 /** Returns where the other records start, or 0. */
 function acceptDots(block: usize, end: usize, directory: u32): usize {
-  const second = block + MIN_ENTRY_SIZE;
+  const second = block + shared.MIN_ENTRY_SIZE;
   const parent = load<u32>(second);
-  const length: u32 = load<u16>(second, REC_LEN);
+  const length: u32 = load<u16>(second, shared.REC_LEN);
   if (
     load<u32>(block) !== directory ||
-    load<u16>(block, REC_LEN) !== MIN_ENTRY_SIZE ||
-    load<u32>(block, NAME_LEN) !== DOT
+    load<u16>(block, shared.REC_LEN) !== shared.MIN_ENTRY_SIZE ||
+    load<u32>(block, shared.NAME_LEN) !== DOT
   )
     return 0;
   if (
-    (load<u64>(second, NAME_LEN) << 24) >> 24 !== DOT_DOT ||
+    (load<u64>(second, shared.NAME_LEN) << 24) >> 24 !== DOT_DOT ||
     !isFile(directory) ||
-    !(isFile(parent) || parent === ROOT)
+    !(isFile(parent) || parent === shared.ROOT_INODE)
   )
     return 0;
-  if (length < MIN_ENTRY_SIZE || (length & 3) !== 0 || second + length > end) return 0;
-  refer(referenceCount, directory, TYPE_DIRECTORY);
-  refer(referenceCount + 1, parent, TYPE_DIRECTORY);
+  if (length < shared.MIN_ENTRY_SIZE || (length & 3) !== 0 || second + length > end) return 0;
+  refer(referenceCount, directory, shared.TYPE_DIRECTORY);
+  refer(referenceCount + 1, parent, shared.TYPE_DIRECTORY);
   return second + length;
 }
 
 function acceptBlock(block: usize, directory: u32, logical: u32, isIndexed: bool, seed: u32): bool {
-  const end = block + blockSize - (hasChecksums ? TAIL_SIZE : 0);
+  const end = block + blockSize - (hasChecksums ? shared.LEAF_TAIL_SIZE : 0);
   // The root of an index, and what may be an inner node.
-  if (isIndexed && (logical === 0 || (load<u32>(block) === 0 && load<u16>(block, REC_LEN) === blockSize))) return false;
-  if (hasChecksums && (load<u64>(end) !== TAIL_SIGNATURE || load<u32>(end, 8) !== crcOfBlock(seed, block, end)))
+  if (isIndexed && (logical === 0 || (load<u32>(block) === 0 && load<u16>(block, shared.REC_LEN) === blockSize)))
+    return false;
+  if (hasChecksums && (load<u64>(end) !== TAIL_START || load<u32>(end, 8) !== crcOfBlock(seed, block, end)))
     return false;
   const start = logical === 0 ? acceptDots(block, end, directory) : block;
   const firstReference = referenceCount + (logical === 0 ? 2 : 0);
   const count = start === 0 ? -1 : acceptRecords(start, end, directory, firstReference);
   if (count < 0) return false;
   setReferenceCount(firstReference + count);
-  if (logical === 0) add(DOT_DOTS, directory, load<u32>(block + MIN_ENTRY_SIZE));
+  if (logical === 0) add(shared.LIST_DOT_DOTS, directory, load<u32>(block + shared.MIN_ENTRY_SIZE));
   if (!isIndexed) return true;
   hashNames(count);
-  add(LEAVES, directory, logical);
-  add(LEAVES, leastHash, greatestHash);
+  add(shared.LIST_LEAVES, directory, logical);
+  add(shared.LIST_LEAVES, leastHash, greatestHash);
   return true;
 }
 
 /** Takes `count` blocks of one directory, from `start` in what was read. Returns how many it accepted. */
 export function acceptBlocks(start: usize, count: i32, directory: u32, logical: u32, traits: i32, seed: u32): i32 {
-  if (traits !== 0 && traits !== (TRAIT_INDEXED | (HALF_MD4 << HASH_SHIFT))) return 0;
+  if (traits !== 0 && traits !== (shared.TRAIT_INDEXED | (shared.HASH_HALF_MD4 << shared.HASH_SHIFT))) return 0;
   for (let index = 0; index < count; index++) {
-    const adoptions = lengthOf(ADOPTIONS);
+    const adoptions = lengthOf(shared.LIST_ADOPTIONS);
     if (acceptBlock(DATA + start + index * blockSize, directory, logical + index, traits !== 0, seed)) continue;
-    setLength(ADOPTIONS, adoptions);
+    setLength(shared.LIST_ADOPTIONS, adoptions);
     return index;
   }
   return count;

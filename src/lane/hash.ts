@@ -1,11 +1,8 @@
 /** The half MD4 hash of an index, for four names at once. format/name-hash.ts has it for one. */
 import { hashesUnsigned, hashSeed } from "./file-system";
 import { NAMES_TO_HASH, SCRATCH, SMALL_TABLES } from "./memory";
+import * as shared from "./shared";
 
-const NAME_LEN = 6;
-const NAME = 8;
-const ROUND_2 = 0x5a827999;
-const ROUND_3 = 0x6ed9eba1;
 const PADDING: u8 = 0x80;
 /** The eight words that one step takes: of each name in turn, and then with each word of all names together. */
 const BY_NAME = SCRATCH;
@@ -84,16 +81,16 @@ function mix(isActive: v128): void {
     b = step(b, v128.bitselect(d, a, c), word + 3, 0, 19);
   }
   for (let word = 1; word >= 0; word--) {
-    a = step(a, majority(b, c, d), word, ROUND_2, 3);
-    d = step(d, majority(a, b, c), word + 2, ROUND_2, 5);
-    c = step(c, majority(d, a, b), word + 4, ROUND_2, 9);
-    b = step(b, majority(c, d, a), word + 6, ROUND_2, 13);
+    a = step(a, majority(b, c, d), word, shared.MD4_ROUND_2, 3);
+    d = step(d, majority(a, b, c), word + 2, shared.MD4_ROUND_2, 5);
+    c = step(c, majority(d, a, b), word + 4, shared.MD4_ROUND_2, 9);
+    b = step(b, majority(c, d, a), word + 6, shared.MD4_ROUND_2, 13);
   }
   for (let word = 3; word > 0; word -= 2) {
-    a = step(a, parity(b, c, d), word, ROUND_3, 3);
-    d = step(d, parity(a, b, c), word + 4, ROUND_3, 9);
-    c = step(c, parity(d, a, b), word - 1, ROUND_3, 11);
-    b = step(b, parity(c, d, a), word + 3, ROUND_3, 15);
+    a = step(a, parity(b, c, d), word, shared.MD4_ROUND_3, 3);
+    d = step(d, parity(a, b, c), word + 4, shared.MD4_ROUND_3, 9);
+    c = step(c, parity(d, a, b), word - 1, shared.MD4_ROUND_3, 11);
+    b = step(b, parity(c, d, a), word + 3, shared.MD4_ROUND_3, 15);
   }
   stateA = i32x4.add(stateA, v128.and(a, isActive));
   stateB = i32x4.add(stateB, v128.and(b, isActive));
@@ -102,7 +99,7 @@ function mix(isActive: v128): void {
 }
 
 function lengthAt(entry: usize): i32 {
-  return load<u8>(load<usize>(entry), NAME_LEN);
+  return load<u8>(load<usize>(entry), shared.NAME_LEN);
 }
 
 /** `entries` is the address of four entries' addresses. */
@@ -115,9 +112,9 @@ function halfHashesOf(entries: usize): v128 {
   for (let done = 0; v128.any_true(i32x4.gt_s(lengths, i32x4.splat(done))); done += 32) {
     for (let name = 0; name < 4; name++) {
       const entry = load<usize>(entries + (name << 2));
-      const remaining = i32(load<u8>(entry, NAME_LEN)) - done;
-      pack(entry + NAME + done, remaining, remaining, BY_NAME + (name << 5));
-      pack(entry + NAME + done + 16, remaining - 16, remaining, BY_NAME + (name << 5) + 16);
+      const remaining = i32(load<u8>(entry, shared.NAME_LEN)) - done;
+      pack(entry + shared.ENTRY_HEADER_SIZE + done, remaining, remaining, BY_NAME + (name << 5));
+      pack(entry + shared.ENTRY_HEADER_SIZE + done + 16, remaining - 16, remaining, BY_NAME + (name << 5) + 16);
     }
     transpose(BY_NAME, BY_WORD);
     transpose(BY_NAME + 16, BY_WORD + 64);

@@ -2,34 +2,29 @@
 import { crcOfWord } from "./crc";
 import { COPY, MISMATCHES } from "./memory";
 import { crcOfRecord } from "./record-crc";
-
-const I_GENERATION = 0x64;
-const I_CHECKSUM_LO = 0x7c;
-const I_EXTRA_ISIZE = 0x80;
-const I_CHECKSUM_HI = 0x82;
-export const BASE_SIZE: u32 = 128;
+import * as shared from "./shared";
 
 export function extraSizeOf(inode: usize, size: u32): u32 {
-  return size > BASE_SIZE ? load<u16>(inode, I_EXTRA_ISIZE) : 0;
+  return size > shared.BASE_INODE_SIZE ? load<u16>(inode, shared.I_EXTRA_ISIZE) : 0;
 }
 
 export function seedOf(inode: usize, number: u32, fileSystemSeed: u32): u32 {
-  return crcOfWord(crcOfWord(fileSystemSeed, number), load<u32>(inode, I_GENERATION));
+  return crcOfWord(crcOfWord(fileSystemSeed, number), load<u32>(inode, shared.I_GENERATION));
 }
 
 /** The bits in which the stored checksum is wrong. The two halves count as zeros, and are put back. */
 export function errorOfChecksum(inode: usize, size: u32, seed: u32): u32 {
   const hasHigh = extraSizeOf(inode, size) >= 4;
-  const low: u32 = load<u16>(inode, I_CHECKSUM_LO);
-  const high: u32 = hasHigh ? load<u16>(inode, I_CHECKSUM_HI) : 0;
+  const low: u32 = load<u16>(inode, shared.L_I_CHECKSUM_LO);
+  const high: u32 = hasHigh ? load<u16>(inode, shared.I_CHECKSUM_HI) : 0;
   // Whole words, which the processor can forward to the loads that follow.
-  const lowWord = load<u32>(inode, I_CHECKSUM_LO);
-  const highWord = load<u32>(inode, I_EXTRA_ISIZE);
-  store<u32>(inode, lowWord ^ low, I_CHECKSUM_LO);
-  store<u32>(inode, highWord ^ (high << 16), I_EXTRA_ISIZE);
+  const lowWord = load<u32>(inode, shared.L_I_CHECKSUM_LO);
+  const highWord = load<u32>(inode, shared.I_EXTRA_ISIZE);
+  store<u32>(inode, lowWord ^ low, shared.L_I_CHECKSUM_LO);
+  store<u32>(inode, highWord ^ (high << 16), shared.I_EXTRA_ISIZE);
   const crc = crcOfRecord(seed, inode, size);
-  store<u32>(inode, lowWord, I_CHECKSUM_LO);
-  store<u32>(inode, highWord, I_EXTRA_ISIZE);
+  store<u32>(inode, lowWord, shared.L_I_CHECKSUM_LO);
+  store<u32>(inode, highWord, shared.I_EXTRA_ISIZE);
   return (hasHigh ? crc : crc & 0xffff) ^ (low | (high << 16));
 }
 
@@ -39,7 +34,8 @@ export function sealInodesOfCopy(count: u32, size: u32, first: u32, fileSystemSe
     const inode = COPY + index * size;
     const error = errorOfChecksum(inode, size, seedOf(inode, first + index, fileSystemSeed));
     store<u8>(index, u8(error !== 0), MISMATCHES);
-    store<u16>(inode, load<u16>(inode, I_CHECKSUM_LO) ^ u16(error), I_CHECKSUM_LO);
-    if (error >> 16 !== 0) store<u16>(inode, load<u16>(inode, I_CHECKSUM_HI) ^ u16(error >> 16), I_CHECKSUM_HI);
+    store<u16>(inode, load<u16>(inode, shared.L_I_CHECKSUM_LO) ^ u16(error), shared.L_I_CHECKSUM_LO);
+    if (error >> 16 !== 0)
+      store<u16>(inode, load<u16>(inode, shared.I_CHECKSUM_HI) ^ u16(error >> 16), shared.I_CHECKSUM_HI);
   }
 }

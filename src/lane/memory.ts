@@ -33,15 +33,6 @@ const LIST_COUNT: usize = 4;
 /** What is being checked. The host decides how long this is. */
 export const DATA: usize = LISTS + LIST_COUNT * LIST_BYTES;
 
-/** Lists of 64-bit floats. The two passes use the same room. */
-export const CLAIMS = 0;
-export const DIRECTORIES = 1;
-export const DIRECTORY_RUNS = 2;
-export const UNINDEXED = 3;
-export const ADOPTIONS = 0;
-export const DOT_DOTS = 1;
-export const LEAVES = 2;
-
 /** An inode that would make a list longer than this is left to the rules. One read of entries cannot. */
 export const MAX_LENGTH = i32(LIST_BYTES / 8) - 8;
 

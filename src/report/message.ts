@@ -11,7 +11,6 @@ import {
   type FindingSeries,
   type Surroundings,
 } from "../policy/finding.js";
-import { formatRows, type RowPart } from "./rows.js";
 
 /** The shorthand that a `description` in e2fsck.conf may use. */
 const ABBREVIATIONS: Readonly<Partial<Record<string, string>>> = {
@@ -196,6 +195,17 @@ const COLUMN_NAMES = new Map<Escape | undefined, NumberName>([
   [ESCAPES.b, "block"],
   [ESCAPES.c, "otherBlock"],
 ]);
+
+/** Text, or a column with a whole number for each finding. */
+type RowPart = string | Float64Array;
+
+/** `kinds` says which of the templates each row has. */
+function formatRows(templates: readonly (readonly RowPart[])[], kinds: Uint8Array): string {
+  let text = "";
+  for (let row = 0; row < kinds.length; row++)
+    for (const part of templates[kinds[row]]) text += typeof part === "string" ? part : part[row];
+  return text;
+}
 
 /** Nothing, unless the part is plain text or a number for every finding. */
 function asRowParts(part: Part, series: FindingSeries, surroundings: Surroundings): RowPart[] | undefined {

@@ -14,7 +14,7 @@ const withoutJudge = {
 };
 
 export default defineConfig({
-  plugins: [...usual.plugins.filter(({ name }) => name !== "fold-constants"), withoutJudge],
+  plugins: [...usual.plugins, withoutJudge],
   test: {
     ...usual.test,
     include: JSON.parse(process.env.MUTATION_AREA).files,

@@ -12,7 +12,7 @@ import type { InodeScan } from "./scan.js";
 import { Note } from "./tally.js";
 
 /** A plain directory of this many blocks is faster with an index. */
-const WORTH_INDEXING = 3;
+export const WORTH_INDEXING = 3;
 
 export function recordDirectory(scan: InodeScan, inode: Inode, isInline: boolean): void {
   const { fs, tally, blocks } = scan;

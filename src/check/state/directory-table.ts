@@ -9,7 +9,7 @@ export const Trait = {
   encrypted: 0x8,
 } as const;
 
-const HASH_SHIFT = 8;
+export const HASH_SHIFT = 8;
 
 export function withHashVersion(traits: number, version: number): number {
   return traits | (version << HASH_SHIFT);

@@ -15,7 +15,7 @@ export const Fact = {
 /** The type and the flags: all that the rules of pass 2 go by. */
 export const KIND_MASK = 0xff;
 const TYPE_MASK = 7;
-const LINKS_SHIFT = 8;
+export const LINKS_SHIFT = 8;
 /** A larger link count is stored as this, and has to be read from the inode. */
 export const MANY_LINKS = 127;
 const REFERENCES_SHIFT = 15;

@@ -35,6 +35,8 @@ async function tryReadOnly(image, bad, { raises, notWhenReadOnly = [], options, 
   const expected = notWhenReadOnly === true ? [] : raises.filter((name) => !notWhenReadOnly.includes(name));
   expect(names, "under -n").toEqual(expect.arrayContaining(expected));
   expect(writes).toBe(0);
+  const slow = await check(image, "no", { ...options, takesShortcuts: false }, bad);
+  expect([slow.findings, slow.exitCode], "under -n, without the lane").toEqual([findings, exitCode]);
   if (readOnlyEndsWith !== undefined) expect(exitCode).toBe(readOnlyEndsWith);
   return findings;
 }
@@ -57,7 +59,14 @@ export async function tryCase(recipe) {
   const seen = await tryReadOnly(image, bad, recipe);
   if (!isLarge(image) && mode === "yes") await tryRefusals(raises.filter(isQuestion), image, bad, recipe);
   const ask = ({ problem }) => (refuse.includes(problem.name) ? "no" : "yes");
-  const repair = await check(image, refuse.length > 0 ? "ask" : mode, { ...options, ask }, bad);
+  const repairOf = (path, takesShortcuts) =>
+    check(path, refuse.length > 0 ? "ask" : mode, { ...options, ask, takesShortcuts }, bad);
+  const twin = copyOf(image);
+  const slow = await repairOf(twin, false);
+  rmSync(twin);
+  const repair = await repairOf(image, true);
+  // The lane is a second copy of the rules, and would skip a rule that it does not know.
+  expect(repair.findings, "with the lane, and without").toEqual(slow.findings);
   expect(repair.names, "in the repair").toEqual(expect.arrayContaining(raises));
   const common = raises.filter((name) => !recipe.oursAlone?.includes(name));
   if (theirs) expect(theirs.names, "e2fsck").toEqual(expect.arrayContaining(common));
