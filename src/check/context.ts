@@ -41,6 +41,8 @@ export class Context implements Reporter, Surroundings {
   constructor(
     readonly check: Check,
     readonly fs: FileSystem,
+    /** The passes have run to their end once, and this is to check their repairs. */
+    readonly isVerifying = false,
   ) {
     this.options = check.options;
   }
@@ -62,7 +64,7 @@ export class Context implements Reporter, Surroundings {
   get ruleOptions(): RuleOptions {
     const { readOnly, attributeVersion, optimizeExtents, fixesOnly, convertBlockMaps, checkEncoding, reportFragments } =
       this.options;
-    const isFirst = !this.check.isVerifying;
+    const isFirst = !this.isVerifying;
     return {
       readOnly,
       attributeVersion,
@@ -120,7 +122,7 @@ export class Context implements Reporter, Surroundings {
 
   /** Before the passes there is nothing to break off. */
   expectLoss(): boolean {
-    if (this.check.salvage === "waiting") this.check.salvage = "wanted";
+    this.check.salvage.noteLoss();
     return true;
   }
 
@@ -130,7 +132,7 @@ export class Context implements Reporter, Surroundings {
 
   /** Records an error that stays, where no answer has said so. */
   leaveError(): void {
-    if (!this.isBrokenOff) this.check.decider.errorsRemain = true;
+    if (!this.isBrokenOff) this.check.decider.leaveError();
   }
 
   /** Ends a check that cannot go on past an error. */

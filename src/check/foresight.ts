@@ -64,7 +64,7 @@ function lasting({ check }: Context, piece: DirectoryPiece, tally: DirectoryTall
 /** Asks nothing, and changes nothing. */
 export async function foresee(context: Context): Promise<Foresight> {
   const { fs } = context;
-  context.check.expectsDamage = true;
+  context.check.tallies.expectReuse();
   const foresight = new Foresight(fs);
   const [facts, directories, directoryRuns] = [
     context.check.newFacts(),

@@ -35,6 +35,19 @@ export interface Outcome extends Verdict {
   readonly statistics?: FileCounts;
 }
 
+/** How a run has ended. */
+export interface RunResult {
+  readonly ending: Ending;
+  /** The last opening. Missing if there was none. */
+  readonly fs: FileSystem | undefined;
+  /** Whether the file system was marked as needing a check when the passes began. */
+  readonly wasInvalid: boolean;
+  /** Whether a round has written anything, as an optimisation does without a question. */
+  readonly hasWritten: boolean;
+  readonly wasTakenBack: boolean;
+  readonly statistics: FileCounts | undefined;
+}
+
 function caveatsOf(fs: FileSystem, ending: Ending): Caveat[] {
   return ending === "skipped" ? [...caveatsIn(fs.superblock), "passesSkipped"] : caveatsIn(fs.superblock);
 }
@@ -51,27 +64,26 @@ function usageOf({ superblock, geometry, blockSize }: FileSystem): Usage {
   };
 }
 
-export function outcomeOf(check: Check, ending: Ending): Outcome {
-  const { fs, options, decider, wasTakenBack } = check;
+export function outcomeOf(check: Check, run: RunResult): Outcome {
+  const { options, decider } = check;
+  const { ending, fs, wasTakenBack } = run;
   const state = fs?.superblock.state ?? 0;
-  const madeValid = ending === "checked" && check.wasInvalid && !options.readOnly;
+  const madeValid = ending === "checked" && run.wasInvalid && !options.readOnly;
   const errorsRemain =
     (decider.errorsRemain && !(options.journalOnly && ending === "skipped")) ||
     (wasTakenBack && decider.hasRepaired) ||
     (ending === "cancelled" && (state & State.errors) !== 0);
-  // As in e2fsck, a repair that would not count alone does so once something else has changed.
-  const hasCorrected = decider.hasCorrected || (decider.hasRepaired && check.hasReleasedOrphans);
-  const verdict = { ending, corrected: (hasCorrected && !wasTakenBack) || madeValid, errorsRemain };
+  const verdict = { ending, corrected: (decider.hasCorrected && !wasTakenBack) || madeValid, errorsRemain };
   const isExcused =
     ending === "cancelled" && options.allowCancellation && (state & (State.valid | State.errors)) === State.valid;
   return {
     ...verdict,
     exitCode: isExcused ? ExitCode.clean : exitCodeOf(verdict),
-    modified: (decider.accepted > 0 || check.hasOptimized) && !wasTakenBack,
+    modified: (decider.accepted > 0 || run.hasWritten) && !wasTakenBack,
     wasTakenBack,
     caveats: fs && caveatsOf(fs, ending),
     usage: fs && usageOf(fs),
-    statistics: check.statistics,
+    statistics: run.statistics,
     incompleteFiles:
       fs && ending !== "cancelled"
         ? check.lookUp(() => findIncompleteFiles(fs, [...(options.unread?.spans ?? []), ...(options.missing ?? [])]))

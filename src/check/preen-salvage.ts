@@ -23,7 +23,7 @@ export class PreenSalvage {
     private readonly plan: SalvagePlan,
   ) {
     // If the preen halts after all, the run that follows must find the evidence as it was.
-    context.check.isProvisional = true;
+    context.check.concerns.markProvisional();
     const stopsPreen = (inode: number): boolean => this.isNeeded(inode) && !plan.passableDirectories.has(inode);
     this.willHalt = plan.restorations.some(
       (each) => !each.certain && bringsInodes(each) && each.inodes.some(stopsPreen),
@@ -41,14 +41,15 @@ export class PreenSalvage {
     if (restoration.inodes.every((inode) => this.isNeeded(inode)) && bringsInodes(restoration)) return harmless(usual);
     if (bringsInodes(restoration)) return salvage.keptInLostAndFound;
     // A file that stays in its place would otherwise keep what is surely wrong.
-    const isHarmless = restoration.wouldPassAsIs || this.context.check.salvagedByPreen.has(restoration.inodes[0]);
+    const isHarmless =
+      restoration.wouldPassAsIs || this.context.check.salvage.restoredByPreen.has(restoration.inodes[0]);
     return isHarmless ? harmless(usual) : usual;
   }
 
   note(restoration: Restoration, isMade: boolean): void {
     const { check } = this.context;
     for (const inode of isMade && bringsInodes(restoration) ? restoration.inodes : []) {
-      check.salvagedByPreen.add(inode);
+      check.salvage.restoredByPreen.add(inode);
       if (!restoration.certain && !this.isNeeded(inode)) this.unproven.add(inode);
     }
   }

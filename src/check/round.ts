@@ -20,6 +20,14 @@ export interface QuotaCorrection {
   readonly inodes: number;
 }
 
+export interface RoundPlan {
+  /** From 1. */
+  readonly number: number;
+  readonly isVerifying: boolean;
+  /** If salvage breaks the round off, it starts again without repeating these. */
+  readonly shownHeadings: Set<Problem>;
+}
+
 /** One round of the passes, and what each leaves for the later ones. */
 export class Round extends Context {
   /** A word of state/inode-facts.ts for each inode. */
@@ -44,9 +52,14 @@ export class Round extends Context {
   readonly counters = newCounters();
   /** A repair has made what the passes have gathered unreliable. They start again when this one ends. */
   mustRestart = false;
+  unsharingFailed = false;
 
-  constructor(check: Check, fs: FileSystem) {
-    super(check, fs);
+  constructor(
+    check: Check,
+    fs: FileSystem,
+    private readonly plan: RoundPlan,
+  ) {
+    super(check, fs, plan.isVerifying);
     const onDisk = (table: "inodes" | "directories"): Column | undefined =>
       this.options.makeColumn?.(table, fs.groups.sum("directories"));
     this.facts = onDisk("inodes") ?? check.newFacts();
@@ -55,12 +68,12 @@ export class Round extends Context {
   }
 
   get isUnsharing(): boolean {
-    return this.options.unshareBlocks && !this.check.isVerifying && this.fs.has(Feature.sharedBlocks);
+    return this.options.unshareBlocks && !this.isVerifying && this.fs.has(Feature.sharedBlocks);
   }
 
   /** A round that checks repairs shows only what it finds. */
   heading(problem: Problem<never>): void {
-    const { isVerifying, shownHeadings } = this.check;
+    const { isVerifying, shownHeadings } = this.plan;
     if (isVerifying || this.isBrokenOff || this.options.mode === "preen" || shownHeadings.has(problem)) return;
     shownHeadings.add(problem);
     this.report(problem);
@@ -70,7 +83,7 @@ export class Round extends Context {
   override shouldFix(problem: Problem<never>, values: Values = {}): boolean {
     if (!this.mayRaise(problem)) return false;
     // Without salvage a preen would have deleted such a file and gone on, so it need not halt to mend it.
-    const isSalvaged = !problem.preenOk && this.check.salvagedByPreen.has(inodeOf(values) ?? 0);
+    const isSalvaged = !problem.preenOk && this.check.salvage.restoredByPreen.has(inodeOf(values) ?? 0);
     return super.shouldFix(isSalvaged ? harmless(problem) : problem, values);
   }
 
@@ -85,8 +98,7 @@ export class Round extends Context {
 
   /** The first sign of loss breaks a repairing round off before it is raised, so that no repair spoils the evidence. */
   override expectLoss(): boolean {
-    const isFirstSign = this.check.salvage === "waiting";
-    super.expectLoss();
+    const isFirstSign = this.check.salvage.noteLoss();
     this.isBrokenOff ||= isFirstSign && !this.options.readOnly;
     return !this.isBrokenOff;
   }

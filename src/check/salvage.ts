@@ -10,7 +10,7 @@ import { SEARCH_LIMIT } from "../salvage/sources/search.js";
 import type { Context } from "./context.js";
 import { foresee } from "./foresight.js";
 import { PreenSalvage } from "./preen-salvage.js";
-import { hasOldLog, oldJournalOf } from "./superblock/journal.js";
+import { hasOldLog } from "./superblock/journal.js";
 import type { PatientDevice } from "./unreadable/patient-device.js";
 
 /** The pass that the search's progress is reported under, as that of a search for bad blocks is. */
@@ -40,7 +40,7 @@ export function isCheckedSince({ superblock }: FileSystem, mappedAt: number): bo
 
 function stillUnread({ check, fs, options }: Context): RangeList | undefined {
   if (!options.unread || isCheckedSince(fs, options.unread.mappedAt)) return undefined;
-  const replayed = Array.from(check.replayedBlocks, (block) => ({
+  const replayed = Array.from(check.salvage.replayedBlocks, (block) => ({
     offset: block * fs.blockSize,
     length: fs.blockSize,
   }));
@@ -53,10 +53,10 @@ async function plan(context: Context): Promise<SalvagePlan> {
   const unread = stillUnread(context);
   const foresight = options.takesShortcuts && !unread ? await foresee(context) : undefined;
   const steps = planSalvage(fs, {
-    journalOn: (draft) => oldJournalOf(context, draft),
+    journalOn: (draft) => check.salvage.oldJournalOn(draft),
     hasLog: hasOldLog,
-    replayedUpTo: check.replayedUpTo,
-    foundTimes: check.foundTimes,
+    replayedUpTo: check.salvage.replayedUpTo,
+    foundTimes: check.salvage.foundTimes,
     unread,
     foresight,
   });
@@ -88,7 +88,7 @@ function offer(context: Context, device: PatientDevice, restoration: Restoration
   apply(context, device, writes);
   // Its inode may lie where the descriptor says that none was ever used.
   if (structure === "file" && !isLinked(fs, inodes[0])) bookInode(fs, inodes[0], true, false, "none");
-  if (restoration.grade === "possible") check.untiedInodes.add(inodes[0]);
+  if (restoration.grade === "possible") check.salvage.untiedInodes.add(inodes[0]);
   check.emit({ type: "restored", restoration });
   return true;
 }

@@ -21,17 +21,13 @@ interface LatchState {
 
 /** Decides every problem, from the table, the config and the mode, and remembers what the answers amount to. */
 export class Decider {
-  /** Whether a no has left an error in place. */
-  errorsRemain = false;
-  hasAsked = false;
-  /** How many questions were answered yes. */
-  accepted = 0;
-  /** Whether a yes was a repair, rather than an optimisation. */
-  hasRepaired = false;
-  /** Whether a repair counts towards exit code 1. */
-  hasCorrected = false;
-  /** Whether a repair may have uncovered more damage. */
-  needsAnotherRound = false;
+  #errorsRemain = false;
+  #hasAsked = false;
+  #accepted = 0;
+  #hasRepaired = false;
+  #hasCountedRepair = false;
+  #hasUnaskedChange = false;
+  #needsAnotherRound = false;
   private readonly tracked = new Map<number, Tracked>();
   private readonly latches = new Map<Latch, LatchState>();
 
@@ -43,6 +39,54 @@ export class Decider {
     /** Missing if some listener needs the findings one by one. */
     private readonly emitSeries?: SeriesListener,
   ) {}
+
+  /** Whether a no has left an error in place. */
+  get errorsRemain(): boolean {
+    return this.#errorsRemain;
+  }
+
+  get hasAsked(): boolean {
+    return this.#hasAsked;
+  }
+
+  /** How many questions were answered yes. */
+  get accepted(): number {
+    return this.#accepted;
+  }
+
+  /** Whether a yes was a repair, rather than an optimisation. */
+  get hasRepaired(): boolean {
+    return this.#hasRepaired;
+  }
+
+  /** Whether the exit code has 1. As in e2fsck, a repair that would not count alone does so once something else has changed. */
+  get hasCorrected(): boolean {
+    return this.#hasCountedRepair || (this.#hasRepaired && this.#hasUnaskedChange);
+  }
+
+  /** Whether a repair may have uncovered more damage. */
+  get needsAnotherRound(): boolean {
+    return this.#needsAnotherRound;
+  }
+
+  /** Records an error that stays, where no answer has said so. */
+  leaveError(): void {
+    this.#errorsRemain = true;
+  }
+
+  /** Forgets what the answers so far have left. */
+  resetVerdict(errorsRemain: boolean): void {
+    this.#errorsRemain = errorsRemain;
+  }
+
+  /** For a change that needs no question, such as freeing an orphan. */
+  noteUnaskedChange(): void {
+    this.#hasUnaskedChange = true;
+  }
+
+  askForAnotherRound(): void {
+    this.#needsAnotherRound = true;
+  }
 
   /** Raises a problem and returns its answer. */
   decide(row: Problem, values: Values, surroundings: Surroundings): boolean | undefined {
@@ -96,8 +140,9 @@ export class Decider {
     if (latch) latch.silenced = true;
   }
 
-  /** Drops every latch without closing it, for a check that starts again. */
-  forgetLatches(): void {
+  /** Drops every latch without closing it. */
+  beginRound(): void {
+    this.#needsAnotherRound = false;
     this.latches.clear();
   }
 
@@ -162,14 +207,14 @@ export class Decider {
   }
 
   private record(problem: Problem, answer: boolean, count = 1): void {
-    this.hasAsked = true;
+    this.#hasAsked = true;
     if (!answer) {
-      this.errorsRemain ||= !problem.noOk;
+      this.#errorsRemain ||= !problem.noOk;
       return;
     }
-    this.accepted += count;
-    this.needsAnotherRound ||= !problem.selfContained;
-    this.hasRepaired ||= !problem.notAFix;
-    this.hasCorrected ||= !problem.notAFix && !problem.uncounted;
+    this.#accepted += count;
+    this.#needsAnotherRound ||= !problem.selfContained;
+    this.#hasRepaired ||= !problem.notAFix;
+    this.#hasCountedRepair ||= !problem.notAFix && !problem.uncounted;
   }
 }

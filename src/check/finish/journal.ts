@@ -9,8 +9,8 @@ import type { Round } from "../round.js";
 /** Offers a new journal in place of one that was removed, once the bitmaps can be trusted. */
 export function restoreJournal(round: Round): void {
   const { fs, check } = round;
-  if (!check.lostJournal || check.decider.errorsRemain || fs.has(Feature.journal)) return;
-  check.lostJournal = false;
+  if (!check.toRemake.has("journal") || check.decider.errorsRemain || fs.has(Feature.journal)) return;
+  check.toRemake.delete("journal");
   if (!round.shouldFix(finish.journalMissing)) return;
   const blocks = Math.max(MIN_JOURNAL_BLOCKS, defaultJournalBlocks(fs.geometry.blockCount));
   if (failureOf(NoSpaceError, () => createJournal(fs, blocks)))

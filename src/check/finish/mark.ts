@@ -28,12 +28,12 @@ function markUnusedInodes(round: Round): void {
   }
 }
 
-export function markChecked(round: Round): void {
+/** `hasUnshared`: no block is shared any more. */
+export function markChecked(round: Round, hasUnshared: boolean): void {
   const { fs } = round;
   const { superblock } = fs;
   const { errorsRemain } = round.check.decider;
-  if (round.options.unshareBlocks && !round.check.unsharingFailed && !errorsRemain)
-    superblock.setFeature(Feature.sharedBlocks, false);
+  if (hasUnshared && !errorsRemain) superblock.setFeature(Feature.sharedBlocks, false);
   superblock.state = errorsRemain ? superblock.state & ~State.valid : State.valid;
   if (clockIsTrusted(round) || round.options.isReproducible) superblock.setTime("checkTime", round.now);
   superblock.mountCount = 0;

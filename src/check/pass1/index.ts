@@ -35,7 +35,7 @@ export async function checkInodes(round: Round): Promise<void> {
   moveMetadata(round, moves);
   // What is free is not known until every inode table has been read.
   if (round.mustRestart) return;
-  if (round.check.resizeInodeIsMissing) restoreResizeInode(round);
+  if (round.check.toRemake.has("resizeInode")) restoreResizeInode(round);
   const { accepted } = round.check.decider;
   await resolveSharedBlocks(round);
   round.mustRestart ||= merger.needsSecondLook && round.check.decider.accepted > accepted;
@@ -106,10 +106,10 @@ function restoreResizeInode(round: Round): void {
   try {
     // It was only out of reach, if its inode table has been found again.
     if (stateOfResizeInode(round.fs) !== "sound") {
-      round.check.decider.needsAnotherRound = true;
+      round.check.decider.askForAnotherRound();
       round.allocator.leavingCounts(() => createResizeInode(round.fs));
     }
-    round.check.resizeInodeIsMissing = false;
+    round.check.toRemake.delete("resizeInode");
   } catch (error) {
     if (!(error instanceof NoSpaceError)) throw error;
     round.leaveError();

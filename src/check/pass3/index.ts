@@ -20,7 +20,7 @@ export async function checkConnectivity(round: Round): Promise<void> {
   if (!round.isBrokenOff) await checkAll(round);
   if (round.isBrokenOff) return;
   // A later repair will need lost+found, and there may be no room by then.
-  if (!round.options.readOnly && !round.check.isVerifying) lostAndFoundOf(round).obtain();
+  if (!round.options.readOnly && !round.isVerifying) lostAndFoundOf(round).obtain();
   if (!lostAndFoundOf(round).displacedDirectory) return;
   for (let row = 0; row < directories.count; row++) directories.set(row, "visit", Visit.notYet);
   await checkAll(round);

@@ -52,7 +52,7 @@ function liesOutside({ directories }: Round, start: number, other: number): bool
 function canAdopt(round: Round, parent: number, child: number): boolean {
   const { fs, facts } = round;
   if (!fs.geometry.holdsInode(parent) || typeIn(facts.get(parent)) !== FileType.directory) return false;
-  if (round.check.untiedInodes.has(child)) return false;
+  if (round.check.salvage.untiedInodes.has(child)) return false;
   if (parent === findLostAndFound(round) || !liesOutside(round, parent, child)) return false;
   // Pass 2 may have cleared it, and then the parent is a new directory that only has the same number.
   if (Directory.open(fs, child).parent !== parent) return false;

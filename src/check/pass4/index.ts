@@ -84,7 +84,7 @@ function attach(round: Round, file: Inode): boolean {
   // If a wrong block count was kept, a yes would delete data.
   if (
     isEmpty &&
-    !round.check.salvagedByPreen.has(file.number) &&
+    !round.check.salvage.restoredByPreen.has(file.number) &&
     (round.options.readOnly || new Mapping(fs, file).end === 0) &&
     round.shouldFix(pass4.emptyUnattached, { file })
   ) {

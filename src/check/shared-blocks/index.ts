@@ -41,7 +41,7 @@ class Resolver {
     const file = round.fs.readInode(number);
     const isSettled = this.stillShared(clusters) === 0 && !this.isMisaligned(file);
     if (round.isUnsharing) {
-      if (!isSettled && !this.clone(file)) round.check.unsharingFailed = true;
+      if (!isSettled && !this.clone(file)) round.unsharingFailed = true;
       return;
     }
     const others = this.describe(file, clusters);
@@ -152,7 +152,7 @@ class Resolver {
       cloner.copiedOnlyData &&
       cloner.failure === undefined &&
       round.fs.geometry.blocksPerCluster === 1;
-    round.check.decider.needsAnotherRound ||= !isPlain;
+    if (!isPlain) round.check.decider.askForAnotherRound();
     if (cloner.failure !== undefined) round.report(sharedBlocks.cloneFailed, { file, error: cloner.failure });
     return cloner.failure === undefined;
   }
@@ -183,7 +183,7 @@ class Resolver {
     releaseBlocksOf(round.fs, file);
     round.fs.writeInode(round.fs.blankInode(file.number));
     forgetJournal(round);
-    round.check.lostJournal = true;
+    round.check.toRemake.add("journal");
   }
 
   /** For clusters that have lost a claim. */
@@ -212,7 +212,7 @@ export async function resolveSharedBlocks(round: Round): Promise<void> {
   round.heading(sharedBlocks.pass1BHeading);
   const claims = await findOwners(round);
   // Repairs to an inode table may have been written into a file that lay on it, and the other way round.
-  round.check.decider.needsAnotherRound ||= touchesReserved(claims);
+  if (touchesReserved(claims)) round.check.decider.askForAnotherRound();
   round.heading(sharedBlocks.pass1CHeading);
   round.heading(sharedBlocks.pass1DHeading);
   round.report(sharedBlocks.sharingFileCount, { number: claims.files.size });

@@ -31,7 +31,7 @@ function checkDeviceSize(context: Context): void {
   try {
     if (values.block > values.otherBlock) context.shouldFix(setup.largerThanDevice, values);
   } catch (error) {
-    check.isProvisional = true;
+    check.concerns.markProvisional();
     if (error instanceof Stop) check.notice(new Refusals(check, fs.device).adviceOnShortfall(fs.superblock), "warning");
     throw error;
   }
@@ -132,7 +132,7 @@ export function checkTimes(context: Context): void {
     const number = fs.superblock.time(name);
     const problem = options.acceptTimeFudge && number <= now + DAY ? near : far;
     if (number <= now || !context.shouldFix(problem, { number })) continue;
-    context.check.foundTimes.set(name, number);
+    context.check.salvage.foundTimes.set(name, number);
     fs.superblock.setTime(name, now);
   }
 }

@@ -20,13 +20,13 @@ export function checkGroups(context: Context): void {
     if (descriptor.checksum !== expected || movesParts) checkChecksum(context, descriptor);
     checkUnusedMarks(context, descriptor);
     const { freeClusters, freeInodes, directories } = descriptor;
-    check.mustCheck ||=
-      freeClusters > geometry.clustersPerGroup || Math.max(freeInodes, directories) > geometry.inodesPerGroup;
+    if (freeClusters > geometry.clustersPerGroup || Math.max(freeInodes, directories) > geometry.inodesPerGroup)
+      check.concerns.requirePasses();
   }
   context.endLatch("relocate");
   context.endLatch("groupChecksums");
-  check.mustCheck ||=
-    superblock.count("freeBlocks") > geometry.blockCount || superblock.freeInodes > geometry.inodeCount;
+  if (superblock.count("freeBlocks") > geometry.blockCount || superblock.freeInodes > geometry.inodeCount)
+    check.concerns.requirePasses();
 }
 
 /** Where block 0 is among those that a group may use, e2fsck gives such a bitmap a place without asking. */
@@ -41,7 +41,7 @@ function checkPlaces(context: Context, descriptor: GroupDescriptor): boolean {
   let isMoved = false;
   for (const part of GROUP_PARTS) {
     if (context.fs.groups.isInPlace(descriptor, part)) continue;
-    context.check.mustCheck = true;
+    context.check.concerns.requirePasses();
     if (isUnplacedBitmap(context, descriptor, part)) continue;
     if (!context.shouldFix(OUT_OF_PLACE[part], { group: descriptor.group, block: descriptor[part] })) continue;
     descriptor[part] = 0;
@@ -54,7 +54,8 @@ function checkChecksum(context: Context, descriptor: GroupDescriptor): void {
   const { groups, checksumSeed } = context.fs;
   const expected = groups.checksumFor(descriptor, checksumSeed);
   if (descriptor.checksum === expected) return;
-  context.check.mustCheck = context.check.isProvisional = true;
+  context.check.concerns.requirePasses();
+  context.check.concerns.markProvisional();
   if (
     !context.shouldFix(setup.groupChecksumWrong, {
       group: descriptor.group,
@@ -77,7 +78,7 @@ function checkUnusedMarks(context: Context, descriptor: GroupDescriptor): void {
   if (group === geometry.groupCount - 1 && descriptor.has(GroupFlag.blocksUnused)) {
     if (context.shouldFix(setup.lastGroupUnused, { group })) descriptor.flags &= ~GroupFlag.blocksUnused;
     // The bitmap that the mark stands for lacks the padding past the last block.
-    else context.check.isUnmountable ||= geometry.clusterCount % geometry.clustersPerGroup !== 0;
+    else if (geometry.clusterCount % geometry.clustersPerGroup !== 0) context.check.concerns.markUnmountable();
   }
   const isImpossible = unusedInodes > Math.min(descriptor.freeInodes, geometry.inodesPerGroup);
   if (isImpossible && context.shouldFix(setup.unusedInodeCountImpossible, { group, block: unusedInodes }))

@@ -43,15 +43,13 @@ export function checkResizeInode(context: Context): void {
   const number = superblock.reservedDescriptorBlocks;
   if (!isWanted && number !== 0 && context.shouldFix(setup.reservedDescriptorsWithoutFeature, { number }))
     superblock.reservedDescriptorBlocks = 0;
-  if (!canReadInode(context, ReservedInode.resize)) {
-    check.resizeInodeIsMissing = isWanted;
-    return;
-  }
-  if (isWanted && check.resizeInodeIsMissing) return;
+  if (!isWanted) check.toRemake.delete("resizeInode");
+  if (!canReadInode(context, ReservedInode.resize)) return void (isWanted && check.toRemake.add("resizeInode"));
+  if (isWanted && check.toRemake.has("resizeInode")) return;
   const problem = isWanted ? problemWithResizeInode(fs) : problemWithLeftOverResizeInode(fs);
   if (!problem || !context.shouldFix(problem)) return;
   fs.writeInode(fs.blankInode(ReservedInode.resize));
-  check.resizeInodeIsMissing = isWanted;
+  if (isWanted) check.toRemake.add("resizeInode");
 }
 
 export function checkQuotaInodes(context: Context): void {
@@ -63,7 +61,7 @@ export function checkQuotaInodes(context: Context): void {
       inode === 0 || isReservedForIt || (inode >= fs.geometry.firstInode && fs.geometry.holdsInode(inode));
     if (!isPossible && context.shouldFix(setup.quotaInodeInvalid, { inode, number }))
       fs.superblock[`${type}QuotaInode`] = 0;
-    else if (inode === ReservedInode.root) context.check.isUnmountable = true;
+    else if (inode === ReservedInode.root) context.check.concerns.markUnmountable();
   }
 }
 

@@ -34,14 +34,15 @@ function chooses(context: Context, problem: Problem<never>): boolean {
   // A yes that stops the check does leave one.
   context.leaveError();
   const answer = context.shouldFix(problem);
-  decider.errorsRemain = errorsRemain || context.options.readOnly;
+  decider.resetVerdict(errorsRemain || context.options.readOnly);
   return answer;
 }
 
 function dropRecoveryRequest({ fs, check }: Context): void {
   fs.superblock.setFeature(Feature.needsRecovery, false);
   fs.superblock.state &= ~State.valid;
-  check.mustCheck = check.isProvisional = true;
+  check.concerns.requirePasses();
+  check.concerns.markProvisional();
 }
 
 export function forgetJournal(context: Context): void {
@@ -61,7 +62,7 @@ function offerToGiveUp(context: Context): boolean {
   const isClaimed = fs.has(Feature.journal) || inode !== 0;
   if (!isClaimed && !fs.has(Feature.needsRecovery)) return true;
   if (!context.shouldFix(isClaimed ? setup.journalUnusable : setup.recoveryWithoutJournal, { inode })) return false;
-  check.lostJournal ||= isClaimed;
+  if (isClaimed) check.toRemake.add("journal");
   forgetJournal(context);
   return true;
 }
@@ -84,11 +85,11 @@ function openInternal(context: Context): UsableJournal | undefined {
   const inode = fs.readInode(number);
   const { isRegular } = inode;
   // Linux would not mount it. A replay may still bring a sound copy.
-  context.check.mustCheck ||= !fs.inodeChecksumIsValid(inode) && !fs.has(Feature.needsRecovery);
+  if (!fs.inodeChecksumIsValid(inode) && !fs.has(Feature.needsRecovery)) context.check.concerns.requirePasses();
   // If the mode alone is wrong, the journal serves as it is, and pass 1 asks about the mode.
   inode.mode = Mode.regular;
   const journal = Journal.inInode(fs, inode);
-  context.check.mustCheck ||= !isRegular;
+  if (!isRegular) context.check.concerns.requirePasses();
   if (journal && (isRegular || isHiddenJournal(journal, number))) return { journal };
   // An inode that was deleted is worth bringing back only for the sake of its log.
   const isGone = (inode.linkCount === 0 || inode.has(InodeFlag.encrypted)) && !fs.isFromBackup;
@@ -111,14 +112,15 @@ function openFromBackup(context: Context): UsableJournal | undefined {
   // Without a root beside it, the table may not be where its descriptor says, and the slot may be some file's.
   const hasRoot = canReadInode(context, ReservedInode.root) && fs.readInode(ReservedInode.root).isDirectory;
   const isSlotInDoubt = !hasRoot && !fs.has(Feature.needsRecovery);
-  check.isProvisional ||= isSlotInDoubt;
+  if (isSlotInDoubt) check.concerns.markProvisional();
   // A boot goes on, as it does with e2fsck, so there no pass sets the block count.
   if (usable.restoredInode && options.mode === "preen" && !options.force && !isSlotInDoubt) {
     const inode = usable.restoredInode;
     visitBlocks(fs, inode, ({ start, count }) => fs.chargeClusters(inode, fs.geometry.clustersSpanned(start, count)));
     return usable;
   }
-  check.mustCheck = check.isUnmountable = true;
+  check.concerns.requirePasses();
+  check.concerns.markUnmountable();
   fs.superblock.state &= ~State.valid;
   return usable;
 }
@@ -176,7 +178,7 @@ function dropStrayFields(context: Context, { journal, external }: UsableJournal)
   const isV1 = superblock.blockType === JournalBlockType.superblockV1;
   if (isV1 ? isZero(superblock.bytes, format.V1_SUPERBLOCK_SIZE) : external || superblock.userCount <= 1) return;
   context.report(setup.journalStrayFields);
-  context.check.isUnmountable ||= context.options.readOnly && !isV1;
+  if (context.options.readOnly && !isV1) context.check.concerns.markUnmountable();
   // Where the other fields are true, the log cannot be read without them.
   if (!isV1 && sameBytes(superblock.uuid, context.fs.superblock.uuid)) superblock.userCount = 1;
   else superblock.bytes.fill(0, format.V1_SUPERBLOCK_SIZE);
@@ -258,7 +260,7 @@ function checkFeatureIsSet(context: Context): boolean {
 function checkUnrequestedLog(context: Context, journal: Journal): void {
   const { fs, check } = context;
   context.report(setup.journalNotEmpty);
-  check.mustCheck = true;
+  check.concerns.requirePasses();
   if (chooses(context, fs.isFromBackup ? setup.replayAfterBackup : setup.replayUnrequested)) {
     fs.superblock.setFeature(Feature.needsRecovery, true);
   } else if (context.shouldFix(setup.discardJournal)) {
@@ -277,18 +279,12 @@ function takeOverError({ fs, options }: Context, journal: Journal): void {
 }
 
 function rememberJournal({ check, fs }: Context, usable: UsableJournal | undefined): void {
-  if (check.salvage === "done") return;
-  if (usable?.external) return void (check.oldJournal = { external: usable.journal });
+  if (check.salvage.isOver) return;
+  if (usable?.external) return check.salvage.noteJournal({ external: usable.journal });
   const inode = usable
     ? (usable.restoredInode ?? fs.readInode(fs.superblock.journalInode))
     : journalInodeFromBackup(fs);
-  if (inode) check.oldJournal = { inode };
-}
-
-/** The journal as it was found. Its superblock may be destroyed. */
-export function oldJournalOf({ check }: Context, fs: FileSystem): Journal | undefined {
-  const old = check.oldJournal;
-  return old && ("inode" in old ? Journal.inInode(fs, old.inode) : old.external);
+  if (inode) check.salvage.noteJournal({ inode });
 }
 
 export function hasOldLog(journal: Journal): boolean {

@@ -112,7 +112,7 @@ export async function openFileSystem(check: Check, device: Device, isFirst: bool
   await check.pause();
   const fault = faultOfDescriptors(opened);
   if (fault) {
-    check.isProvisional = true;
+    check.concerns.markProvisional();
     return fallBack(setup.descriptorsImplausible, fault) ?? opened;
   }
   return (mayFallBack ? openBackupWithSameTotal(check, opened) : undefined) ?? opened;

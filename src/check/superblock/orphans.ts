@@ -90,7 +90,7 @@ class OrphanRelease {
     const isDeleted = file.linkCount === 0;
     this.context.report(setup.orphanReleased, { file, text: isDeleted ? "Freeing" : "Truncating" });
     if (!this.isTrusted(file)) return false;
-    this.context.check.hasReleasedOrphans = true;
+    this.context.check.decider.noteUnaskedChange();
     if (isDeleted) return deleteFile(fs, file, this.quota, (holder) => this.isTrusted(holder));
     const before = fs.sectorsOf(file);
     this.truncate(file);

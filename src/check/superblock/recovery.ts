@@ -24,14 +24,14 @@ import { callForCheckOfBitmaps } from "./skip.js";
 async function replayBlocks(context: Context, journal: Journal, log: Log): Promise<boolean> {
   const { check, options } = context;
   const note = (block: number): boolean => {
-    if (options.unread) check.replayedBlocks.add(block);
+    if (options.unread) check.salvage.replayedBlocks.add(block);
     return true;
   };
   let isWhole = true;
   for (const damaged of replayLog(context.fs.device, journal, log, note)) {
     if (damaged !== undefined) {
       check.notice(`The journal's copy of block ${damaged} is damaged, and was not replayed.`, "warning");
-      check.replayedBlocks.delete(damaged);
+      check.salvage.replayedBlocks.delete(damaged);
       isWhole = false;
     }
     if (context.isShortOfBreath) await context.breathe();
@@ -113,11 +113,11 @@ export async function recoverJournal(
   const { check } = context;
   check.emit({ type: "status", text: "recovering journal" });
   const log = readLog(journal);
-  if (!log.damage && journal.superblock.start !== 0) check.replayedUpTo = log.end;
+  if (!log.damage && journal.superblock.start !== 0) check.salvage.noteReplay(log.end);
   if (log.damage) context.report(setup.transactionDamaged, { inode: log.nextSequence });
   const isWhole = await replayBlocks(context, journal, log);
   // What was provisional is about to be committed, and the next opening judges the descriptors anew.
-  check.isProvisional = false;
+  check.concerns.confirm();
   const fs = await openFileSystem(check, device, false);
   keepErrors(context.fs.superblock, fs.superblock);
   const isComplete = applyFastCommits(context, fs, journal, log) && isWhole && log.damage !== "contents";

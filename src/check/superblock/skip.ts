@@ -57,7 +57,7 @@ function routineReason(context: Context): string | undefined {
 export function reasonToCheck(context: Context): string | undefined {
   const { fs, check, options } = context;
   const { state } = fs.superblock;
-  if (state & State.errors || check.mustCheck) return "has errors";
+  if (state & State.errors || check.concerns.needsPasses) return "has errors";
   if ((state & State.valid) === 0) return "was not cleanly unmounted";
   if (fs.has(Feature.orphansPresent) && !options.readOnly && !options.isMounted) return "has orphans left";
   if (!options.readOnly && backupDiffers(fs)) return "differs from its backup superblock";

@@ -53,19 +53,25 @@ export class KeptTallies {
   private written = new BitSet();
   private readonly kept = new Map<string, Kept>();
   private bytes = 0;
+  private isReuseExpected = false;
   /** What the tallies took for granted. */
   private premises: Uint8Array | undefined;
   private findPremises: (() => Uint8Array) | undefined;
   private badBlocks: Uint8Array = new Uint8Array(0);
 
-  /** `limit` is in bytes. Keeping costs time, so it starts only when `expectsUse`. */
+  /** `limit` is in bytes. Keeping costs time, so it starts only once `hasAsked`, or after `expectReuse`. */
   constructor(
     private readonly limit: number,
-    private readonly expectsUse: () => boolean,
+    private readonly hasAsked: () => boolean,
   ) {}
 
   get isKeeping(): boolean {
-    return this.bytes < this.limit && this.expectsUse();
+    return this.bytes < this.limit && (this.isReuseExpected || this.hasAsked());
+  }
+
+  /** The passes are likely to run again, though no question has been asked yet. */
+  expectReuse(): void {
+    this.isReuseExpected = true;
   }
 
   readonly noteWrite = (position: number, length: number): void => {

@@ -1,0 +1,127 @@
+/** A check opens its file system anew after each replay and each round. This keeps the present opening, and saves it. */
+import type { TransactionalDevice } from "../device/pending-writes.js";
+import { Feature } from "../format/features.js";
+import { State } from "../format/superblock.js";
+import type { FileSystem } from "../fs/file-system.js";
+import type { Stop } from "../policy/stop.js";
+import type { Check } from "./check.js";
+import { Context } from "./context.js";
+import { markHalted } from "./finish/mark.js";
+import { checkSizes } from "./superblock/fields.js";
+import { checkProtectionBlock } from "./superblock/hidden-files.js";
+import { checkJournal } from "./superblock/journal.js";
+import { openFileSystem } from "./superblock/open.js";
+import { haltUnlessReplayIsSafe, recoverJournal } from "./superblock/recovery.js";
+import { backupDiffers } from "./superblock/skip.js";
+import type { PatientDevice } from "./unreadable/patient-device.js";
+
+export class Openings {
+  #fs: FileSystem | undefined;
+  /** Whether an earlier opening has left the backup superblocks out of date. */
+  #backupsAreStale = false;
+  #externalJournal: TransactionalDevice | undefined;
+
+  constructor(
+    private readonly check: Check,
+    private readonly device: PatientDevice,
+  ) {}
+
+  /** Nothing, if it could not be opened. */
+  get fs(): FileSystem | undefined {
+    return this.#fs;
+  }
+
+  async open(isFirst = false): Promise<Context> {
+    const { check, device } = this;
+    this.close();
+    const fs = (this.#fs = await openFileSystem(check, device, isFirst));
+    if (fs.isFromBackup) check.concerns.markProvisional();
+    // However sound a backup is, Linux reads only the primary.
+    if (fs.isFromBackup && check.options.superblock === undefined) check.concerns.markUnmountable();
+    if (isFirst) check.emit({ type: "opened", label: fs.superblock.label });
+    const context = new Context(check, fs);
+    device.askThrough(context);
+    return context;
+  }
+
+  async openAndRecover(isFirst = false): Promise<Context> {
+    const context = await this.recover(await this.open(isFirst));
+    this.check.options.onOpened?.(context.fs);
+    return context;
+  }
+
+  /** Only a full check that leaves no error may overwrite the backups. */
+  updateBackups(fs: FileSystem): void {
+    fs.backupsAreStale ||= this.#backupsAreStale || backupDiffers(fs);
+    fs.flush();
+  }
+
+  /** The journal comes second, as an error that it recorded is cleared there once the superblock has it. */
+  save(): void {
+    if (this.check.options.readOnly) return;
+    this.#fs?.flushPrimary();
+    this.device.commit();
+    this.#externalJournal?.commit();
+  }
+
+  /**
+   * For a check that ends early. What was repaired is kept, and the file system stays marked as needing a check.
+   * Returns whether the repairs were dropped instead.
+   */
+  stop(ending: Stop["reason"]): boolean {
+    const { check, device, fs } = this;
+    // Once an early commit has written half of something, the other half must follow.
+    if (check.concerns.isProvisional && ending !== "cancelled" && !device.isMidway) {
+      this.dropPending(ending);
+      return true;
+    }
+    const hasChanges = check.decider.accepted > 0 || device.isMidway;
+    if (fs && ending === "halted") fs.superblock.state |= State.errors;
+    else if (fs && hasChanges) fs.superblock.state &= ~State.valid;
+    if (ending === "halted" || hasChanges) this.save();
+    return false;
+  }
+
+  /** A halt still leaves its mark, in the primary superblock as the disk has it. */
+  private dropPending(ending: Stop["reason"]): void {
+    const { check, device } = this;
+    if (check.options.readOnly) return;
+    device.discard();
+    this.#externalJournal?.discard();
+    if (check.decider.accepted > 0)
+      check.notice(
+        "The repairs above are not written, as the check did not get far enough to confirm them.",
+        "warning",
+      );
+    if (ending === "halted") markHalted(device);
+    device.commit();
+  }
+
+  /** Writes what the present opening has in memory. */
+  private close(): void {
+    if (!this.check.options.readOnly) this.#fs?.flushPrimary();
+    this.#backupsAreStale ||= this.#fs?.backupsAreStale ?? false;
+    this.#fs = undefined;
+  }
+
+  /** Returns the opening that follows the replay, if there is one. */
+  private async recover(context: Context): Promise<Context> {
+    const { check, fs, options } = context;
+    await check.pause();
+    checkSizes(context);
+    await checkProtectionBlock(context, this.device);
+    const needsReplay = fs.has(Feature.needsRecovery);
+    if (options.isMounted && needsReplay) return context;
+    if (options.mode === "preen" && needsReplay) haltUnlessReplayIsSafe(context);
+    const journal = checkJournal(context);
+    this.#externalJournal ??= journal?.external;
+    if (!journal || !fs.has(Feature.needsRecovery) || options.readOnly) return context;
+    // The replay overwrites what this opening has in memory, so that must not be written after it.
+    this.close();
+    await recoverJournal(context, this.device, journal);
+    const recovered = await this.open();
+    checkSizes(recovered);
+    checkJournal(recovered);
+    return recovered;
+  }
+}
