@@ -13,6 +13,12 @@ import { leadsToRoot } from "./first-group.js";
 /** Without sparse_super every group has a backup. So many are looked at, at each end and around the one in hand. */
 const NEIGHBOURS = 16;
 
+/** Where the first partition starts: at sector 63 on old disks, and at 1 MiB on newer ones. */
+const OLD_START = 63 * 512;
+const NEW_START = 1 << 20;
+/** By how much a file system misses the start of a partition that was made anew by another tool, or of the disk. */
+export const USUAL_SHIFTS = [NEW_START, OLD_START, NEW_START - OLD_START].flatMap((shift) => [shift, -shift]);
+
 export interface Placement {
   /** The group that the superblock belongs to. */
   readonly group: number;
@@ -31,6 +37,11 @@ export function sparseGroupsBelow(limit: number): number[] {
 /** The field has 16 bits. For a later group, some writers store the largest number and some the low bits. */
 export function recordsGroup({ groupNumber }: Superblock, group: number): boolean {
   return groupNumber === Math.min(group, MAX_GROUP_NUMBER) || groupNumber === group % (MAX_GROUP_NUMBER + 1);
+}
+
+/** In bytes from the start of the file system. */
+export function offsetOfSuperblock(geometry: Geometry, group: number): number {
+  return group === 0 ? SUPERBLOCK_OFFSET : geometry.superblockOf(group) * geometry.blockSize;
 }
 
 /** Weighs the places that one superblock, found `position` bytes into a device, may have in its file system. */
@@ -78,18 +89,29 @@ export class BackupPlace {
     return this.supportFor({ ...place, block, start: 0 }) > this.supportFor(place);
   }
 
-  private placeIn(group: number): Placement {
+  /** How many backups are looked for. */
+  get backupCount(): number {
+    return this.groups.length - 1;
+  }
+
+  /** The positions of those other superblocks that are where a file system from `start` on would have them. */
+  siblingsFor(start: number): number[] {
+    const found = this.groups.filter((group) => this.hasSibling(start + this.offsetOf(group), group));
+    return found.map((group) => start + this.offsetOf(group));
+  }
+
+  placeIn(group: number): Placement {
     return { group, block: this.geometry.superblockOf(group), start: this.position - this.offsetOf(group) };
   }
 
   private offsetOf(group: number): number {
-    return group === 0 ? SUPERBLOCK_OFFSET : this.geometry.superblockOf(group) * this.geometry.blockSize;
+    return offsetOfSuperblock(this.geometry, group);
   }
 
   /** How many of the other superblocks are where they would then be. The root directory counts as one more. */
   private supportFor({ start, block }: Placement): number {
     const { device, superblock } = this;
-    const siblings = this.groups.filter((each) => this.hasSibling(start + this.offsetOf(each), each));
+    const siblings = this.siblingsFor(start);
     return siblings.length + Number(start >= 0 && leadsToRoot(new Slice(device, start), superblock, block));
   }
 

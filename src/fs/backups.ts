@@ -129,3 +129,8 @@ export function adviceOnBackup({ superblock, block }: Backup, operand: string): 
   const flags = `-b ${block} -B ${superblock.blockSize} ${operand}`;
   return `A backup superblock lies in block ${block}.\nTo look at it: e2mend -n ${flags}\nTo repair from it: e2mend -y ${flags}`;
 }
+
+/** A line to end a refusal with, where no superblock or backup is at hand. */
+export function hintToSearch(operand: string): string {
+  return `\nTo search all of it for file systems: e2mend --search ${operand}`;
+}

@@ -5,6 +5,7 @@ import { printable } from "../format/printable.js";
 import { findBackups } from "../fs/backups.js";
 import { readSuperblock } from "../fs/find-superblock.js";
 import { type Format, identify } from "./identify.js";
+import { findAtUsualShift } from "./search/usual-places.js";
 
 export interface DiskContents {
   /** Whether it is, or was, a file system for us to check. */
@@ -13,6 +14,8 @@ export interface DiskContents {
   readonly description: string;
   /** Set for what is known, and is not of the ext family. */
   readonly format?: Format;
+  /** Set for a file system of ours that starts so many bytes later than the volume, or earlier. */
+  readonly shift?: number;
 }
 
 export function contentsOf(device: Device): DiskContents {
@@ -25,7 +28,10 @@ export function contentsOf(device: Device): DiskContents {
   }
   const format = identify(device);
   if (format) return { isOurs: false, isKnown: true, description: format.description, format };
-  return findBackups(device, undefined).next().done
-    ? { isOurs: false, isKnown: false, description: "no known file system" }
-    : { isOurs: true, isKnown: true, description: "an ext2/3/4 file system that has lost its superblock" };
+  if (!findBackups(device, undefined).next().done)
+    return { isOurs: true, isKnown: true, description: "an ext2/3/4 file system that has lost its superblock" };
+  const shift = findAtUsualShift(device)?.offset;
+  if (shift === undefined) return { isOurs: false, isKnown: false, description: "no known file system" };
+  const description = `an ext2/3/4 file system that starts ${Math.abs(shift)} bytes ${shift > 0 ? "later" : "earlier"}`;
+  return { isOurs: true, isKnown: true, description, shift };
 }

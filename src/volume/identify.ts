@@ -1,5 +1,6 @@
 /** Recognises what a device holds when that is not an ext2, ext3 or ext4 file system. */
 import { type Device, readBytes } from "../device/device.js";
+import { IMAGE_MAGIC } from "../format/image-header.js";
 import { MBR_SIZE, mbrEntries } from "./partitions/mbr.js";
 import { faultOf, readSuperblock } from "../fs/find-superblock.js";
 import { hasMark, type Mark } from "./mark.js";
@@ -56,7 +57,14 @@ const SKIPPABLE_FRAMES = Array.from({ length: 16 }, (_, kind) => `${String.fromC
 
 const GPT_MARKS = [512, 4096].map((sectorSize): Mark => [sectorSize, "EFI PART"]);
 
+export const E2IMAGE: Signature = {
+  description: "the metadata that e2image saves",
+  nextStep: "a check needs an image from e2image -r or -Q; look into this one with 'e2mend-debug -i FILE'",
+  marks: [[0, String.fromCharCode(...[0, 8, 16, 24].map((shift) => (IMAGE_MAGIC >> shift) & 0xff))]],
+};
+
 const SIGNATURES: readonly Signature[] = [
+  E2IMAGE,
   { ...compressed("a gzip", "gzip", "\x1f\x8b\x08"), packing: "gzip" },
   {
     description: "an Android sparse image",
@@ -142,6 +150,11 @@ export function hasMbr(device: Device): boolean {
 
 export function hasGpt(device: Device): boolean {
   return GPT_MARKS.some((mark) => hasMark(device, mark));
+}
+
+/** Whether the last sector starts as the backup of a GPT does. */
+export function hasBackupGpt(device: Device): boolean {
+  return GPT_MARKS.some(([size, magic]) => hasMark(device, [(Math.floor(device.size / size) - 1) * size, magic]));
 }
 
 export function identify(device: Device): Format | undefined {

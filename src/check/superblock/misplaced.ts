@@ -1,21 +1,27 @@
 /** The refusal of a backup that the user names, if its file system does not start where the device does. */
 import { type Device, readIfPossible } from "../../device/device.js";
 import { Superblock, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../../format/superblock.js";
-import { BackupPlace, type Placement } from "../../fs/backup-place.js";
+import { BackupPlace, type Placement, USUAL_SHIFTS } from "../../fs/backup-place.js";
 import { type Backup, haveSameOrigin } from "../../fs/backups.js";
 import { tolerantly } from "../../fs/errors.js";
 import { blockSizes, faultOf, readSuperblock } from "../../fs/find-superblock.js";
 import type { TargetWords } from "../settings.js";
 
-/** Where the first partition starts: at sector 63 on old disks, and at 1 MiB on newer ones. */
-const OLD_START = 63 * 512;
-const NEW_START = 1 << 20;
-const USUAL_SHIFTS = [NEW_START, OLD_START, NEW_START - OLD_START].flatMap((shift) => [shift, -shift]);
-
 function hasPrimaryAt(device: Device, start: number, backup: Superblock): boolean {
   const bytes = readIfPossible(device, start + SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE);
   const primary = bytes && new Superblock(bytes);
   return primary?.magic === backup.magic && !faultOf(primary) && haveSameOrigin(primary, backup);
+}
+
+/** A name with an offset is not bounded by the partition, so a repair can reach the ones beside it. */
+function warningOfReach(device: Device, superblock: Superblock, start: number): string {
+  const excess = start + superblock.byteCount - device.size;
+  const parts = [
+    ...(start < 0 ? [`the ${-start} bytes before`] : []),
+    ...(excess > 0 ? [`the ${excess} bytes after`] : []),
+  ];
+  if (parts.length === 0) return "";
+  return `\nA repair may overwrite ${parts.join(" and ")} this device. A --search of the whole disk tells what lies there.`;
 }
 
 /** Where the file system starts, in words that follow its mention, and what to type. */
@@ -25,7 +31,9 @@ export function adviceOnStart(device: Device, superblock: Superblock, place: Pla
   const commands = (flags: string, operand: string): string =>
     `\nTo look at it: e2mend -fn ${flags}${operand}\nTo repair it: e2mend -fy ${flags}${operand}`;
   const side = start > 0 ? "after" : "before";
-  const fact = `starts ${Math.abs(start)} bytes ${side} this device does, at offset ${start}. If this is a partition, correct the table.`;
+  const fact =
+    `starts ${Math.abs(start)} bytes ${side} this device does, at offset ${start}. If this is a partition, correct the table.` +
+    warningOfReach(device, superblock, start);
   const operand = words.operandAt?.(start);
   // A primary that lies before the device cannot be seen from here. If it is lost, the check turns to a backup by itself.
   if (operand) return fact + commands(start < 0 || hasPrimaryAt(device, start, superblock) ? "" : backup, operand);

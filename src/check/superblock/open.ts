@@ -8,7 +8,7 @@ import { findBackups } from "../../fs/backups.js";
 import { DamageError } from "../../fs/errors.js";
 import { FileSystem } from "../../fs/file-system.js";
 import { faultOf, readSuperblock, readSuperblockAt } from "../../fs/find-superblock.js";
-import { identify } from "../../volume/identify.js";
+import { E2IMAGE, identify } from "../../volume/identify.js";
 import { faultOfDescriptors } from "../../fs/layout.js";
 import type { Check } from "../check.js";
 import { correctDescriptors, correctedSuperblock } from "./corrections.js";
@@ -86,8 +86,11 @@ export async function openFileSystem(check: Check, device: Device, isFirst: bool
   const refusals = new Refusals(check, device);
   const primary = (isFirst ? correctedSuperblock(check, device) : undefined) ?? readSuperblock(device);
   const foreign = primary ? undefined : identify(device);
+  const elsewhere = primary ? undefined : await refusals.lookElsewhere();
   // What is left of an ext4 under a newer format must not be brought back over it.
-  if (foreign) throw refusals.ofForeign(foreign);
+  if (foreign) throw refusals.ofForeign(foreign, elsewhere);
+  // With blocks of 1 KiB, e2image saves the superblock just where a file system has it.
+  if (primary && primary.byteCount > device.size && identify(device) === E2IMAGE) throw refusals.ofForeign(E2IMAGE);
   // A journal has no inodes, which no file system could say.
   const isJournal = primary?.has(ForeignFeature.journalDevice) && primary.inodeCount === 0;
   if (primary && (isJournal || (primary.checksumIsValid && !findImpossibleField(primary))))
@@ -101,12 +104,13 @@ export async function openFileSystem(check: Check, device: Device, isFirst: bool
     : superblockFault
       ? `the superblock ${superblockFault}`
       : attempt(() => new FileSystem(device, primary, { now: options.now }));
-  const mayFallBack = options.mode !== "preen";
+  const mayFallBack = options.mode !== "preen" && !elsewhere?.isSuperseded;
   const fallBack = (problem: Problem<"error">, error: string): FileSystem | undefined => {
     check.decide(problem, { error });
     return mayFallBack ? openFirstSoundBackup(check, device, primary) : undefined;
   };
-  if (typeof opened === "string") return fallBack(setup.openFailed, opened) ?? refusals.refuseUnusable(primary, opened);
+  if (typeof opened === "string")
+    return fallBack(setup.openFailed, opened) ?? refusals.refuseUnusable(primary, opened, elsewhere);
   await check.pause();
   correctDescriptors(check, opened);
   await check.pause();

@@ -13,11 +13,13 @@ import {
   findBackups,
   haveSameGroups,
   haveSameOrigin,
+  hintToSearch,
   isCoherent,
 } from "../../fs/backups.js";
 import { faultOf, readSuperblock } from "../../fs/find-superblock.js";
 import { findLivingTable } from "../../fs/first-group.js";
 import { type Format, refusalOf } from "../../volume/identify.js";
+import type { Advice } from "../../volume/search/advice.js";
 import { hasRemains } from "../../fs/remains.js";
 import { Journal } from "../../journal/journal.js";
 import type { Check } from "../check.js";
@@ -45,10 +47,16 @@ export class Refusals {
     throw new OperationalError(`${fault}; ${next}`);
   }
 
-  ofForeign(foreign: Format): OperationalError {
-    const [backup] = findBackups(this.device, undefined);
+  /** What lies at the usual places of a device that has no superblock. Only such a device loads the search. */
+  async lookElsewhere(): Promise<Advice> {
+    return (await import("../../volume/search/advice.js")).adviceOnDevice(this.device, this.words);
+  }
+
+  ofForeign(foreign: Format, elsewhere?: Advice): OperationalError {
+    const [backup] = elsewhere?.isSuperseded ? [] : findBackups(this.device, undefined);
     const advice = backup ? `\nThat was written over an ext2, ext3 or ext4 file system. ${this.adviceOn(backup)}` : "";
-    return new OperationalError(refusalOf(foreign, this.words.path) + advice);
+    const finds = foreign.mayHideOurs ? "" : (elsewhere?.text ?? "");
+    return new OperationalError(refusalOf(foreign, this.words.path) + advice + finds);
   }
 
   /** For a `-b` that names no usable superblock. */
@@ -58,7 +66,7 @@ export class Refusals {
     const [backup] = findBackups(device, readSuperblock(device));
     if (backup) return new OperationalError(`${fact}. ${this.adviceOn(backup)}`);
     const shifted = findShifted(device, block, check.options.blockSize);
-    if (!shifted) return new OperationalError(`${fact}. No backup was found.`);
+    if (!shifted) return new OperationalError(`${fact}. No backup was found.${hintToSearch(this.words.operand)}`);
     const advice = adviceOnStart(device, shifted.superblock, shifted.place, this.words);
     return new OperationalError(`${fact}. One lies near it, and its file system ${advice}`);
   }
@@ -95,8 +103,11 @@ export class Refusals {
   }
 
   /** For a primary that is missing or damaged, where no backup may be used or none is of use. */
-  refuseUnusable(primary: Superblock | undefined, fault: string): never {
+  refuseUnusable(primary: Superblock | undefined, fault: string, elsewhere?: Advice): never {
     const { device, check } = this;
+    const hint = hintToSearch(this.words.operand);
+    if (elsewhere?.text && (elsewhere.isSuperseded || findBackups(device, primary).next().done))
+      throw new OperationalError(`${fault} at its start.${elsewhere.text}${hint}`);
     const field = primary?.checksumIsValid ? findImpossibleField(primary) : undefined;
     if (field) check.decide(setup.impossibleSuperblockField, { text: field.name, number: field.value });
     const claimed = primary && !findImpossibleField(primary) ? primary.byteCount : 0;
@@ -104,8 +115,8 @@ export class Refusals {
       claimed > device.size
         ? `; the device has only ${device.size} of its ${claimed} bytes, so it may be cut short`
         : "";
-    if (!primary && this.isBlank())
-      throw new OperationalError(`${fault}: ${BLANK}. Is this the device that you meant?`);
+    if (!primary && !elsewhere?.hasFinds && this.isBlank())
+      throw new OperationalError(`${fault}: ${BLANK}. Is this the device that you meant?${hint}`);
     throw new OperationalError(`${fault}${shortfall}. ${this.adviceFor(primary)}`);
   }
 
@@ -116,6 +127,7 @@ export class Refusals {
     const { operand, path } = this.words;
     return (
       "No backup superblock of this file system was found, so copy the device before you try anything." +
+      hintToSearch(operand) +
       `\nIf you know where one lies: e2mend -b BLOCK ${operand}` +
       (primary && path ? `\nTo see the superblock's bytes: od -A x -t x4 -j 1024 -N 1024 ${path}` : "")
     );

@@ -73,6 +73,10 @@ function readCopy(device: Device, sector: number, sectorSize: number): Partition
   };
 }
 
+export function hasGptCopy(device: Device, sector: number, sectorSize: number): boolean {
+  return readCopy(device, sector, sectorSize) !== undefined;
+}
+
 /** The first copy that matches its checksums: the one at the start, else the backup in the last sector. */
 export function readGptTable(device: Device, sectorSizes: readonly number[]): PartitionTable | undefined {
   for (const isBackup of [false, true]) {

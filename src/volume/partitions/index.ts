@@ -1,6 +1,8 @@
 /** A disk with an MBR or a GPT. */
-import { foreignFormatOf, hasMbr } from "../identify.js";
-import { type Layer, type Volume, volumeWithin } from "../layer.js";
+import { type Device, OperationalError, ReadError } from "../../device/device.js";
+import { readSuperblock } from "../../fs/find-superblock.js";
+import { foreignFormatOf, hasBackupGpt, hasMbr, identify } from "../identify.js";
+import { type Layer, type LayerOptions, type Volume, volumeWithin } from "../layer.js";
 import { type DiskPartition, overlap, type PartitionTable } from "./partition.js";
 
 /** A repair of a partition must be unable to touch another, or the table. */
@@ -24,12 +26,34 @@ function volumeOf(outer: Volume, table: PartitionTable, partition: DiskPartition
   };
 }
 
-export const PARTITIONS: Layer = {
-  probe: ({ device }) => hasMbr(device) || foreignFormatOf(device)?.isDisk === true,
+function startsWithTable(device: Device): boolean {
+  return hasMbr(device) || foreignFormatOf(device)?.isDisk === true;
+}
 
-  async open(outer, { expectsFileSystem = false }) {
-    const { readTable } = await import("./table.js");
-    const table = readTable(outer.device, expectsFileSystem, outer.sectorSize);
+/** Whatever known format starts the device is newer than a GPT at its end. */
+function hasOnlyBackupGpt(device: Device): boolean {
+  return !readSuperblock(device) && hasBackupGpt(device) && !identify(device);
+}
+
+/** The refusal of a table that is damaged beyond use names the file systems that can be found without it. */
+async function tableOf(outer: Volume, options: LayerOptions): Promise<PartitionTable | undefined> {
+  const { device, sectorSize } = outer;
+  if (!startsWithTable(device)) return (await import("./backup-gpt.js")).readBackupGpt(device, sectorSize);
+  const { readTable } = await import("./table.js");
+  try {
+    return readTable(device, options.expectsFileSystem ?? false, sectorSize);
+  } catch (error) {
+    if (!(error instanceof OperationalError) || error instanceof ReadError) throw error;
+    const { adviceOnVolume } = await import("../search/advice.js");
+    throw new OperationalError(error.message + adviceOnVolume(outer, options.operand), { cause: error });
+  }
+}
+
+export const PARTITIONS: Layer = {
+  probe: ({ device }) => startsWithTable(device) || hasOnlyBackupGpt(device),
+
+  async open(outer, context) {
+    const table = await tableOf(outer, context);
     if (!table) return undefined;
     return {
       description: `${table.kind === "MBR" ? "an" : "a"} ${table.kind} partition table`,

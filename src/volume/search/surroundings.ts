@@ -1,0 +1,73 @@
+/** What is known of a disk besides its finds: the volumes that its tables list, and how a command names a place on it. */
+import { startOnDisk } from "../../device/region.js";
+import { shellPath } from "../../format/shell-word.js";
+import { tolerantly } from "../../fs/errors.js";
+import { nameOfPlace } from "../address.js";
+import { flagsFor, selectorOf } from "../choice.js";
+import { contentsOf } from "../contents.js";
+import { titleOf, type Volume } from "../layer.js";
+import { describe } from "../listing.js";
+import type { Stretch } from "../partitions/partition.js";
+import type { VolumeNode } from "../tree.js";
+
+/** Its offset counts from the start of what is searched. */
+export interface ListedVolume extends Stretch {
+  readonly title: string;
+  /** What chooses it on a command line. */
+  readonly operand: string;
+  /** What it holds, if that is anything known which starts with it. */
+  readonly contents?: string;
+  /** That is not a file system of ours. */
+  readonly isForeign: boolean;
+  /** It is pieced together, so that only its first byte is sure to lie at its offset. */
+  readonly isScattered: boolean;
+}
+
+/** How a command line names what is searched, quoted for a shell. */
+export interface PlaceWords {
+  readonly operand: string;
+  /** The operand for what starts so many bytes into it. Nothing, if no operand can say that. */
+  readonly operandAt?: (shift: number) => string | undefined;
+}
+
+export interface Surroundings {
+  readonly words: PlaceWords;
+  readonly volumes: readonly ListedVolume[];
+}
+
+/** `image` is the shell word for the image that the volume is part of. */
+export function wordsForVolume(volume: Volume, image: string): PlaceWords {
+  const { address, mirror } = volume;
+  const operandAt = (shift: number): string | undefined => {
+    // A bare offset would get round what guards a mirror, and says nothing of a logical volume's pieces.
+    if (!address || address.region || mirror) return undefined;
+    const offset = (address.offset ?? 0) + shift;
+    return offset < 0 ? undefined : shellPath(nameOfPlace({ ...address, offset }));
+  };
+  return { operand: [...flagsFor(selectorOf(volume)), image].join(" "), operandAt };
+}
+
+function knownContentsOf(node: VolumeNode): Pick<ListedVolume, "contents" | "isForeign"> {
+  if (node.contents ?? node.failure) return { contents: describe(node), isForeign: true };
+  const held = tolerantly(() => contentsOf(node.volume.device));
+  if (!held?.isKnown || held.shift !== undefined) return { isForeign: false };
+  return { contents: held.description, isForeign: !held.isOurs };
+}
+
+/** The tree must have been opened. */
+export function surroundingsOf(searched: VolumeNode, image: string): Surroundings {
+  const { device } = searched.volume;
+  const { region, offset: base = 0 } = device.location;
+  const outer = new Set(searched.route);
+  const volumes = searched.route[0].all.flatMap((node): ListedVolume[] => {
+    const { volume } = node;
+    const { location, size } = volume.device;
+    const isScattered = location.region !== region;
+    const isPlaced = volume.device.image === device.image && size > 0 && !(isScattered && region);
+    if (!isPlaced || volume.name === undefined || (outer.has(node) && node !== searched)) return [];
+    const offset = (isScattered ? startOnDisk(location) : (location.offset ?? 0)) - base;
+    const { operand } = wordsForVolume(volume, image);
+    return [{ offset, size, isScattered, operand, title: titleOf(volume), ...knownContentsOf(node) }];
+  });
+  return { words: wordsForVolume(searched.volume, image), volumes };
+}
