@@ -10,6 +10,7 @@ import { contentsOf, type DiskContents } from "./contents.js";
 import { type Choice, type PickedNode, selectorOf, type VolumeNotice } from "./choice.js";
 import { titleOf, type Volume } from "./layer.js";
 import { listInside } from "./listing.js";
+import { adviceOnTable } from "./search/advice.js";
 import type { VolumeNode, VolumeTree } from "./tree.js";
 
 const BLANK_START = 1 << 20;
@@ -161,7 +162,7 @@ export class Chooser {
       ? `To choose one: ${howToChoose(selectorOf(ours.volume))}${all}`
       : "None holds an ext2, ext3 or ext4 file system.";
     return new OperationalError(
-      `${cause ? `${cause}; ` : ""}${node.contents?.heading}${list.join("") || " none"}\n${next}`,
+      `${cause ? `${cause}; ` : ""}${node.contents?.heading}${list.join("") || " none"}\n${next}${adviceOnTable(node, this.choice.operand)}`,
     );
   }
 }
