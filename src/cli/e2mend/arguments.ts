@@ -83,6 +83,7 @@ export const FLAGS = {
       type: "count",
       describe: "show the partitions, mirrors and logical volumes of a disk, and what each holds",
     },
+    search: { type: "count", describe: "read a whole disk, and show the file systems on it, with or without a table" },
     explain: { type: "string", describe: "CODE|NAME: tell what a problem means, what a yes does, and its policy" },
     "list-problems": { type: "count", describe: "list every problem, with its code and name" },
     "check-config": { type: "count", describe: "report the mistakes in a config file, and what it changes" },
@@ -99,6 +100,7 @@ export const COMMAND = {
   name: "e2mend",
   usage: `Usage: $0 [options] DEVICE...
        $0 --list DEVICE...
+       $0 --search DEVICE...
        $0 --explain CODE|NAME
        $0 --list-problems
        $0 --check-config [FILE]

@@ -14,6 +14,7 @@ async function inform(flags: Arguments): Promise<number | undefined> {
   if (flags["check-config"]) return checkConfig(flags.operands);
   if (flags.explain.length > 0 || flags["list-problems"]) return (await import("./explain.js")).explain(flags);
   if (flags.list) return (await import("./list.js")).list(flags);
+  if (flags.search) return (await import("./search.js")).search(flags);
   return undefined;
 }
 
