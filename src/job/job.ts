@@ -122,6 +122,8 @@ export class Job {
     const outcome = await checkDevice(pending, setup, this.emit);
     const finished = { ...outcome, dryRun: request.dryRun ?? false, ...layers.finish(outcome) };
     const result = this.gate?.judge(finished, device) ?? finished;
+    if (outcome.ending === "checked" && outcome.corrected && !outcome.errorsRemain)
+      (await import("./signatures.js")).tellOfSignatures(pending, volume, request, holdings.warn);
     if (request.discards) await discardAfter(file, result, { isMounted, signal, warn: holdings.warn });
     // Linux still holds the root as it was, and would write that back.
     const needsReboot = use?.isReadOnlyRoot && (result.modified || result.corrected);
