@@ -4,6 +4,7 @@ import { once } from "node:events";
 import { readFileSync, statSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { describe, expect, it } from "vitest";
+import { hasLoopDevices, withLoop } from "../../cli/support/processes.js";
 import { FILLS, put, take } from "../../support/bytes.js";
 import { commandPath, e2mend, ENVIRONMENT, isInstalled, paste } from "../../support/commands.js";
 import { debugfs, e2fsck } from "../../support/e2fsprogs.js";
@@ -213,6 +214,22 @@ describe.skipIf(!hasTools)("--search", () => {
     const result = search(disk);
     expect(paragraphOn(result, "root").output).toContain(`after the header of the LUKS volume at offset ${ODD}`);
     expect(paste(result, "what it holds").output).toContain("LUKS encrypted volume");
+  });
+
+  it.skipIf(!hasLoopDevices || !isInstalled("pvcreate"))("gives no bare offset to repair within LVM", async () => {
+    const volume = emptyDisk(16);
+    await withLoop(volume, (device) => must("pvcreate", ["--devices", device, device]));
+    const disk = emptyDisk(40);
+    put(disk, MIB, readFileSync(volume));
+    format(format(disk, 2 * MIB, 8, "inside"), 17 * MIB, 8, "after");
+    for (const result of [e2mend(["-n", disk]), search(disk)]) {
+      expect(paragraphOn(result, "inside").output).toContain(`LVM physical volume at offset ${MIB}`);
+      expect(["inside", "after"].map((label) => paragraphOn(result, label).output.includes(REPAIR))).toEqual([
+        false,
+        true,
+      ]);
+      expect(paste(result, "what it holds").output).toContain("LVM");
+    }
   });
 
   it.skipIf(process.platform === "win32")("stops at Ctrl-C with what it has found", async () => {
