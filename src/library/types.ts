@@ -45,7 +45,7 @@ export interface Progress {
 /** For an image that is given by its path. */
 export interface ContainerOptions {
   /** What the file is. By default, its name and contents decide. */
-  readonly format?: "raw" | "qcow2" | "vhdx";
+  readonly format?: "raw" | "qcow2" | "vhdx" | "vmdk" | "vdi" | "vhd";
   /** A qcow2 image's backing files may lie in this folder, besides the image's own. */
   readonly backingFolder?: string;
 }

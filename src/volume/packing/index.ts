@@ -18,11 +18,14 @@ export const PACKING: Layer = {
         `it holds ${format.description}, which allows only a read-only check or a dry run; to repair it, ${nextStepFor(format, packing.length === 0 ? operand : undefined)}`,
       );
     const { unpack } = await import("./unpack.js");
-    const file = await unpack(device, format.packing, maxUnpackedBytes ?? DEFAULT_MAX_UNPACKED_BYTES, signal);
+    const limit = maxUnpackedBytes ?? DEFAULT_MAX_UNPACKED_BYTES;
+    const warnings: string[] = [];
+    const file = await unpack(device, format.packing, limit, signal, (text) => warnings.push(text));
     const unpacked = PlacedDevice.whole(holdings.keep(file));
     return {
       description: format.description,
       volumes: [{ device: unpacked, packing: [...packing, format.packing], isFile: true }],
+      warnings,
     };
   },
 };

@@ -16,7 +16,11 @@ export class ScratchImage {
   private readonly folder = tmpdir();
   private readonly file: FileDevice;
 
-  constructor(private readonly limit: number) {
+  /** `warn` is told what is wrong with a packed file that can be unpacked all the same. */
+  constructor(
+    private readonly limit: number,
+    readonly warn: (text: string) => void,
+  ) {
     const descriptor = this.attempt(() => openNameless(this.folder));
     this.file = new FileDevice(descriptor, 0, limit);
   }

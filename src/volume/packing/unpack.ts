@@ -20,8 +20,9 @@ export async function unpack(
   packing: Packing,
   limit: number,
   signal?: AbortSignal,
+  warn: (text: string) => void = () => undefined,
 ): Promise<FileDevice> {
-  const image = new ScratchImage(limit);
+  const image = new ScratchImage(limit, warn);
   try {
     await UNPACKERS[packing](packed, image, signal);
     return image.finish();

@@ -7,17 +7,21 @@ import { orNothing } from "../../format/attempt.js";
 import { isZero, sameBytes, viewOf } from "../../format/bytes.js";
 import { invariant } from "../../format/invariant.js";
 import * as qcow2 from "./format.js";
-import { readBytes } from "../../device/device.js";
+import { OperationalError, readBytes } from "../../device/device.js";
 import { changedBehindOurBack, damaged, type HostFile } from "../virtual/host-file.js";
-import { auditQcow2 } from "./audit.js";
+import { auditQcow2, sizeBeforeCut } from "./audit.js";
 import { backingNameOf, checkFeaturesForWriting, readQcow2Header } from "./header.js";
-import { Refcounts } from "./refcounts.js";
+import type { Refcounts } from "./refcounts.js";
 import type { Surroundings, Unpack } from "../virtual/container.js";
+import { cutShort } from "../virtual/refusal.js";
+import type { Survey } from "../virtual/survey.js";
+import { UnpackedCache } from "../virtual/unpacked-cache.js";
 import { VirtualDisk } from "../virtual/virtual-disk.js";
 
 const { ENTRY_SIZE, TABLE_POINTERS } = qcow2;
 const ABSENT: qcow2.Cluster = { kind: "absent", offset: 0, length: 0 };
-const MAX_UNPACKED_BYTES = 4 << 20;
+const DIRTY =
+  "The qcow2 virtual disk is marked as dirty: it is in use or was not closed, so its last writes may be missing.";
 /** Changed tables are committed early once they take this much memory. */
 const MAX_CHANGED_BYTES = 16 << 20;
 
@@ -31,7 +35,7 @@ export class Qcow2Disk extends VirtualDisk {
   private readonly perLeaf: number;
   /** Copies of the L2 tables that have changed since the last commit, by their index in the L1. */
   private readonly changedLeaves = new Map<number, DataView>();
-  private readonly unpacked = new Map<number, Uint8Array>();
+  private readonly unpacked = new UnpackedCache();
   private audited: Refcounts | undefined;
 
   constructor(host: HostFile, surroundings: Surroundings) {
@@ -43,6 +47,25 @@ export class Qcow2Disk extends VirtualDisk {
     this.unpackZstd = surroundings.unpackZstd;
     const backingName = backingNameOf(header, host);
     this.backing = backingName && surroundings.openNamed({ role: "backing file", ...backingName });
+    if (header.incompatible & qcow2.Incompatible.dirty) this.warn(DIRTY);
+  }
+
+  findMissing(survey: Survey): void {
+    const { host, header, unitSize, perLeaf } = this;
+    const leafSpan = perLeaf * unitSize;
+    const visitCluster = (entries: DataView, at: number, offset: number): void => {
+      const cluster = this.decode(entries, at);
+      if (cluster.kind === "absent") survey.absent(offset, unitSize);
+      else if (cluster.kind === "plain") survey.stored(offset, unitSize, cluster.offset);
+      else if (cluster.kind === "compressed" && cluster.offset + cluster.length > host.size && !this.canUnpack(cluster))
+        survey.lost(offset, unitSize);
+    };
+    const top = { position: header.topOffset, count: header.topEntries, entrySize: ENTRY_SIZE, unitSize: leafSpan };
+    survey.walk(top, 0, (entries, at, offset) => {
+      const position = qcow2.offsetIn(entries, at);
+      if (position === 0) survey.absent(offset, leafSpan);
+      else survey.walk({ position, count: perLeaf, entrySize: ENTRY_SIZE, unitSize }, offset, visitCluster);
+    });
   }
 
   protected placeOf(unit: number): number | undefined {
@@ -50,14 +73,12 @@ export class Qcow2Disk extends VirtualDisk {
     return kind === "plain" ? this.aligned("some data", offset) : undefined;
   }
 
-  protected readElsewhere(target: Uint8Array, position: number): void {
+  protected override readElsewhere(target: Uint8Array, position: number): void {
     const cluster = this.clusterOf(Math.floor(position / this.unitSize));
     const start = position % this.unitSize;
     if (cluster.kind === "compressed") return target.set(this.unpack(cluster).subarray(start, start + target.length));
-    // A backing file may be shorter.
-    const backed = cluster.kind === "absent" ? Math.max(0, (this.backing?.size ?? 0) - position) : 0;
-    if (backed > 0) this.backing?.read(target.subarray(0, backed), position);
-    target.fill(0, backed);
+    if (cluster.kind === "absent") return super.readElsewhere(target, position);
+    target.fill(0);
   }
 
   protected writeInUnit(source: Uint8Array, position: number): void {
@@ -96,10 +117,15 @@ export class Qcow2Disk extends VirtualDisk {
   }
 
   protected audit(): void {
-    checkFeaturesForWriting(this.header);
-    const refcounts = new Refcounts(this.host, this.header);
-    auditQcow2(this.host, this.header, refcounts);
-    this.audited = refcounts;
+    const { host, header } = this;
+    try {
+      checkFeaturesForWriting(header);
+      this.audited = auditQcow2(host, header);
+    } catch (error) {
+      // Nothing else can be mended while a part of the file is missing.
+      const size = error instanceof OperationalError ? sizeBeforeCut(host, header) : undefined;
+      throw size === undefined ? error : cutShort("qcow2", size, true);
+    }
   }
 
   private get refcounts(): Refcounts {
@@ -153,16 +179,18 @@ export class Qcow2Disk extends VirtualDisk {
     return leaf;
   }
 
+  private canUnpack(cluster: qcow2.Cluster): boolean {
+    return cluster.offset < this.host.size && orNothing(() => this.unpack(cluster)) !== undefined;
+  }
+
   private unpack({ offset, length }: qcow2.Cluster): Uint8Array {
-    const { host, unpacked, unitSize } = this;
-    let bytes = unpacked.get(offset);
-    if (bytes) return bytes;
-    // The length is rounded up to sectors, which the last cluster's may not fill.
-    const packed = host.bytesAt("some data", offset, Math.max(1, Math.min(length, host.size - offset)));
-    bytes = orNothing(() => (this.needsZstd ? this.unpackZstd : inflate)?.(packed, unitSize));
-    if (bytes?.length !== unitSize) throw damaged("a compressed cluster cannot be unpacked");
-    if (unpacked.size * unitSize >= MAX_UNPACKED_BYTES) unpacked.clear();
-    unpacked.set(offset, bytes);
-    return bytes;
+    const { host, unitSize } = this;
+    return this.unpacked.get(offset, () => {
+      // The length is rounded up to sectors, which the last cluster's may not fill.
+      const packed = host.bytesAt("some data", offset, Math.max(1, Math.min(length, host.size - offset)));
+      const bytes = orNothing(() => (this.needsZstd ? this.unpackZstd : inflate)?.(packed, unitSize));
+      if (bytes?.length !== unitSize) throw damaged("a compressed cluster cannot be unpacked");
+      return bytes;
+    });
   }
 }

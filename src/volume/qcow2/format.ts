@@ -62,7 +62,7 @@ const HIGH_OFFSET_MASK = 0x00ff_ffff;
 /** In the low word. */
 const READS_AS_ZEROS = 1;
 const LOW_OFFSET_MASK = ~0x1ff;
-const COMPRESSED_SECTOR = 512;
+export const COMPRESSED_SECTOR = 512;
 
 /** The place in the file that an entry points to, or 0. Not for a compressed cluster. */
 export function offsetIn(entries: DataView, at: number): number {

@@ -29,20 +29,21 @@ function refuse(fact: string, nextStep: string): never {
 function checkFeatures({ encryption, incompatible, incompatibleHigh, compression }: qcow2.Qcow2Header): void {
   const { dirty, corrupt, dataFile, compressionType, subclusters } = qcow2.Incompatible;
   if (incompatible & corrupt) refuse("is marked as corrupt", MEND);
-  if (incompatible & dirty)
-    refuse("is marked as dirty, so it is in use or was not closed", `stop its virtual machine, ${MEND}`);
   if (encryption !== 0)
     refuse("is encrypted", "give qemu-nbd or qemu-img its key, and check the device or the raw copy");
   if (incompatible & dataFile) refuse("has an external data file", CONVERT);
   if (incompatible & subclusters) refuse("has the feature extended_l2, which is not supported", CONVERT);
-  if (incompatibleHigh !== 0 || incompatible & ~compressionType || compression > qcow2.Compression.zstd)
+  if (incompatibleHigh !== 0 || incompatible & ~(compressionType | dirty) || compression > qcow2.Compression.zstd)
     refuse("has an unknown feature", CONVERT);
-  if ((compression !== qcow2.Compression.deflate) !== (incompatible !== 0))
+  if ((compression !== qcow2.Compression.deflate) !== ((incompatible & compressionType) !== 0))
     throw damaged("its header is of two minds about compression");
 }
 
-/** A program that does not keep such a feature up to date would have to destroy it. */
-export function checkFeaturesForWriting({ autoclear, autoclearHigh }: qcow2.Qcow2Header): void {
+export function checkFeaturesForWriting({ incompatible, autoclear, autoclearHigh }: qcow2.Qcow2Header): void {
+  // Its refcounts may be too low. Reading needs none of them.
+  if (incompatible & qcow2.Incompatible.dirty)
+    refuse("is marked as dirty, so it is in use or was not closed", `stop its virtual machine, ${MEND}`);
+  // A program that does not keep such a feature up to date would have to destroy it.
   if (autoclearHigh !== 0 || autoclear & ~qcow2.Autoclear.bitmaps) refuse("has an unknown feature", CONVERT);
   if (autoclear !== 0)
     refuse("has dirty bitmaps, which a repair would spoil", "remove each with 'qemu-img bitmap --remove FILE NAME'");
@@ -72,7 +73,6 @@ function checkSizes(header: qcow2.Qcow2Header, host: HostFile): void {
   if (header.snapshotCount > MAX_SNAPSHOTS) throw damaged(`it has more than the limit of ${MAX_SNAPSHOTS} snapshots`);
   if (refcountBytes === 0 || refcountBytes > MAX_REFCOUNT_TABLE_BYTES)
     throw damaged(`its refcount table is empty, or over the limit of ${formatSize(MAX_REFCOUNT_TABLE_BYTES)}`);
-  checkTable("its refcount table", header.refcountTableOffset, refcountBytes, clusterSize, host);
   checkTopTable(header.topOffset, topEntries, clusterSize, host);
   if (!Number.isSafeInteger(size)) throw damaged("its size is over the limit of 8 PiB");
   if (size > topEntries * (clusterSize / qcow2.ENTRY_SIZE) * clusterSize)

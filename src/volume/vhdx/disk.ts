@@ -7,11 +7,28 @@ import { isZero, roundUp, sameBytes } from "../../format/bytes.js";
 import * as vhdx from "./format.js";
 import { changedBehindOurBack, damaged, type HostFile } from "../virtual/host-file.js";
 import { type FileRange, readVhdxHeader, readVhdxLayout, type VhdxLayout } from "./layout.js";
+import { cutShort, Unsupported } from "../virtual/refusal.js";
+import type { Survey } from "../virtual/survey.js";
 import { VirtualDisk } from "../virtual/virtual-disk.js";
 
-const { ALIGNMENT, BLOCK_ENTRY_SIZE, GUID_SIZE, HeaderGuid } = vhdx;
-/** Twice the largest disk. */
-const MAX_FILE_SIZE = 128 * 2 ** 40;
+const { ALIGNMENT, BLOCK_ENTRY_SIZE, GUID_SIZE, HeaderGuid, MAX_FILE_SIZE } = vhdx;
+/** A file is longer than its guest's data by its tables, and by the blocks that it has freed. */
+const MAX_OVERHEAD = 1 << 30;
+
+const OPEN_LOGS = {
+  applied: {
+    warning:
+      "The VHDX virtual disk is in use or was not closed. Its log was applied in memory, and the file is unchanged.",
+    fact: "it is a VHDX virtual disk that has a log that needs replay, so it is in use or was not closed",
+    nextStep: "let Windows attach and detach it, or copy it and replay the log with 'qemu-img check -r all FILE'",
+  },
+  empty: {
+    warning: "The VHDX virtual disk is in use or was not closed. Its log holds nothing to replay.",
+    fact: "it is a VHDX virtual disk whose log is open but empty, so it is in use or was not closed",
+    nextStep:
+      "stop its virtual machine, make a closed copy with 'qemu-img convert -f vhdx -O vhdx FILE new.vhdx', and repair that",
+  },
+};
 
 export class VhdxDisk extends VirtualDisk {
   override readonly sectorSize: number;
@@ -32,17 +49,25 @@ export class VhdxDisk extends VirtualDisk {
     const { offset, length } = layout.blockTable;
     if (this.entryOf(this.blockCount - 1) + BLOCK_ENTRY_SIZE > offset + length)
       throw damaged("its block table is too small for its size");
+    if (layout.log.kind !== "closed") this.warn(OPEN_LOGS[layout.log.kind].warning);
+  }
+
+  findMissing(survey: Survey): void {
+    const { unitSize, blocksPerBitmap: count } = this;
+    for (let block = 0; block < this.blockCount; block += count) {
+      const chunk = { position: this.entryOf(block), count, entrySize: BLOCK_ENTRY_SIZE, unitSize };
+      survey.walk(chunk, block * unitSize, (entries, at, offset) => {
+        const { state, offset: place } = vhdx.blockIn(entries, at);
+        if (state === vhdx.BlockState.present) survey.stored(offset, unitSize, place);
+      });
+    }
   }
 
   protected placeOf(block: number): number | undefined {
     const { state, offset } = this.host.entryAt(this.entryOf(block), BLOCK_ENTRY_SIZE, vhdx.blockIn);
-    if (state <= vhdx.BlockState.unmapped) return this.added.get(block);
+    if (state <= vhdx.BlockState.unmapped || state === vhdx.BlockState.oldUnmapped) return this.added.get(block);
     if (state !== vhdx.BlockState.present || offset === 0) throw damaged(`the entry of block ${block} is invalid`);
     return offset;
-  }
-
-  protected readElsewhere(target: Uint8Array): void {
-    target.fill(0);
   }
 
   protected writeInUnit(source: Uint8Array, position: number): void {
@@ -73,6 +98,10 @@ export class VhdxDisk extends VirtualDisk {
   /** No two blocks or regions may share a part of the file. */
   protected audit(): void {
     const { host, unitSize } = this;
+    const { kind } = this.layout.log;
+    const size = this.sizeBeforeCut();
+    if (size !== undefined) throw cutShort("VHDX", size, kind === "applied");
+    if (kind !== "closed") throw new Unsupported(OPEN_LOGS[kind].fact, OPEN_LOGS[kind].nextStep);
     if (host.size > MAX_FILE_SIZE) throw damaged("its file is over the limit of 128 TiB");
     const taken = new Uint8Array(Math.ceil(host.size / ALIGNMENT));
     const take = (what: string, { offset, length }: FileRange): void => {
@@ -86,6 +115,21 @@ export class VhdxDisk extends VirtualDisk {
       const offset = this.placeOf(block);
       if (offset !== undefined) take("a block", { offset, length: Math.min(unitSize, this.size - block * unitSize) });
     }
+  }
+
+  /** The size that would hold every block, if the file is shorter. Nothing if it can never have been that long. */
+  private sizeBeforeCut(): number | undefined {
+    const { host, unitSize } = this;
+    const { log } = this.layout;
+    let end = log.kind === "applied" ? log.flushedSize : 0;
+    let wholeEnd = end;
+    for (let block = 0; block < this.blockCount; block++) {
+      const offset = this.placeOf(block);
+      if (offset === undefined) continue;
+      end = Math.max(end, offset + Math.min(unitSize, this.size - block * unitSize));
+      wholeEnd = Math.max(wholeEnd, offset + unitSize);
+    }
+    return end > host.size && end <= host.size + this.size + MAX_OVERHEAD ? wholeEnd : undefined;
   }
 
   private entryOf(block: number): number {

@@ -6,6 +6,8 @@ import { struct } from "../../format/struct.js";
 export const VHDX_MAGIC = "vhdxfile";
 /** Regions and blocks start at multiples of this, and the first holds the headers. */
 export const ALIGNMENT = 1 << 20;
+/** Twice the largest disk. */
+export const MAX_FILE_SIZE = 128 * 2 ** 40;
 export const HEADER_OFFSETS = [64 << 10, 128 << 10] as const;
 export const HEADER_SIZE = 4096;
 export const REGION_TABLE_OFFSETS = [192 << 10, 256 << 10] as const;
@@ -17,7 +19,15 @@ export const FIRST_REGION_ENTRY = 16;
 export const FIRST_METADATA_ENTRY = 32;
 export const GUID_SIZE = 16;
 export const HeaderGuid = { fileWrite: 16, dataWrite: 32, log: 48 } as const;
-export const Signature = { header: "head", regionTable: "regi", metadata: "metadata" } as const;
+export const Signature = {
+  header: "head",
+  regionTable: "regi",
+  metadata: "metadata",
+  logEntry: "loge",
+  zeroDescriptor: "zero",
+  dataDescriptor: "desc",
+  logData: "data",
+} as const;
 const CHECKSUM_OFFSET = 4;
 
 export class VhdxHeader extends struct({
@@ -69,16 +79,60 @@ export function guidIn(bytes: Uint8Array): string {
   return [reversed(0, 4), reversed(4, 6), reversed(6, 8), hex(8, 10), hex(10, GUID_SIZE)].join("-");
 }
 
-/** Of a header or a region table. */
+export function startsWith(bytes: Uint8Array, signature: string): boolean {
+  return bufferOf(bytes).toString("latin1", 0, signature.length) === signature;
+}
+
+/** Of a header, a region table or an entry of the log. */
 export function checksumOf(bytes: Uint8Array): number {
   return ~crc32cAround(CRC_START, bytes, CHECKSUM_OFFSET) >>> 0;
+}
+
+/** An entry of the log is a header and descriptors, and then one of these for each descriptor of data. */
+export const LOG_SECTOR = 4096;
+export const LOG_ENTRY_HEADER_SIZE = 64;
+export const LOG_DESCRIPTOR_SIZE = 32;
+export const LogData = { sequenceHigh: 4, sequenceLow: 4092 } as const;
+
+export class LogEntryHeader extends struct({
+  checksum: [CHECKSUM_OFFSET, 4],
+  length: [8, 4, "EntryLength"],
+  tail: [12, 4, "Tail"],
+  descriptorCount: [24, 4, "DescriptorCount"],
+  flushedSize: [48, 8, "FlushedFileOffset"],
+  lastSize: [56, 8, "LastFileOffset"],
+}) {
+  get sequence(): bigint {
+    return this.view.getBigUint64(16, true);
+  }
+
+  get logGuid(): Uint8Array {
+    return this.bytes.subarray(32, 32 + GUID_SIZE);
+  }
+}
+
+export class LogDescriptor extends struct({ zeroLength: [8, 8, "ZeroLength"], offset: [16, 8, "FileOffset"] }) {
+  get trailingBytes(): Uint8Array {
+    return this.bytes.subarray(4, 8);
+  }
+
+  get leadingBytes(): Uint8Array {
+    return this.bytes.subarray(8, 16);
+  }
+
+  get sequence(): bigint {
+    return this.view.getBigUint64(24, true);
+  }
 }
 
 export const BLOCK_ENTRY_SIZE = 8;
 /** The block table has an entry for a sector bitmap after the blocks of every so many sectors. */
 export const SECTORS_PER_BITMAP = 1 << 23;
-/** The states up to `unmapped` all read as zeros in a disk that has no parent. */
-export const BlockState = { unmapped: 3, present: 6 } as const;
+/**
+ * The states up to `unmapped` all read as zeros in a disk that has no parent. Version 0.95 of the format gave that one
+ * another number.
+ */
+export const BlockState = { unmapped: 3, oldUnmapped: 5, present: 6 } as const;
 const STATE_MASK = 7;
 
 export function blockIn(entries: DataView, at: number): { readonly state: number; readonly offset: number } {

@@ -1,9 +1,10 @@
 /** Reads the headers, regions and metadata of a VHDX file, and refuses what is unsafe, not built or beyond the limits. */
-import { bufferOf, isPowerOfTwo, isZero, sameBytes, viewOf } from "../../format/bytes.js";
+import { isPowerOfTwo, sameBytes, viewOf } from "../../format/bytes.js";
 import { readField } from "../../format/struct.js";
 import * as vhdx from "./format.js";
 import { damaged, type HostFile } from "../virtual/host-file.js";
 import { CONVERT, Unsupported } from "../virtual/refusal.js";
+import { type LogState, replayLog } from "./replay.js";
 
 /** The limits are the specification's. */
 const MAX_BLOCK_SIZE = 256 << 20;
@@ -19,6 +20,7 @@ export interface VhdxLayout {
   /** The header that counts, and which of the two it is. */
   readonly header: vhdx.VhdxHeader;
   readonly slot: number;
+  readonly log: LogState;
   /** All that is neither a block nor free. */
   readonly regions: readonly FileRange[];
   readonly blockTable: FileRange;
@@ -31,12 +33,8 @@ function refuse(fact: string, nextStep: string): never {
   throw new Unsupported(`it is a VHDX virtual disk that ${fact}`, nextStep);
 }
 
-function startsWith(bytes: Uint8Array, signature: string): boolean {
-  return bufferOf(bytes).toString("latin1", 0, signature.length) === signature;
-}
-
 function isSound({ bytes, checksum }: vhdx.VhdxHeader | vhdx.RegionTable, signature: string): boolean {
-  return startsWith(bytes, signature) && checksum === vhdx.checksumOf(bytes);
+  return vhdx.startsWith(bytes, signature) && checksum === vhdx.checksumOf(bytes);
 }
 
 export function readVhdxHeader(host: HostFile): Pick<VhdxLayout, "header" | "slot"> {
@@ -51,11 +49,6 @@ export function readVhdxHeader(host: HostFile): Pick<VhdxLayout, "header" | "slo
   if (other?.header.sequence === header.sequence && !sameBytes(other.header.bytes, header.bytes))
     throw damaged("its two headers contradict each other");
   if (header.version !== 1 || header.logVersion !== 0) refuse("has an unknown version", CONVERT);
-  if (!isZero(header.bytes, vhdx.HeaderGuid.log, vhdx.HeaderGuid.log + vhdx.GUID_SIZE))
-    refuse(
-      "has a log that needs replay, so it is in use or was not closed",
-      "let Windows attach and detach it, or replay the log with 'qemu-img check -r all FILE'",
-    );
   return newest;
 }
 
@@ -85,7 +78,7 @@ function readRegions(host: HostFile): Map<string, FileRange> {
 /** Returns a function that gives the first bytes of an item. */
 function readMetadata(host: HostFile, region: FileRange): (guid: string, length: number) => Uint8Array {
   const table = new vhdx.MetadataTable(host.bytesAt("its metadata", region.offset, vhdx.TABLE_SIZE));
-  if (!startsWith(table.bytes, vhdx.Signature.metadata)) throw damaged("its metadata has no signature");
+  if (!vhdx.startsWith(table.bytes, vhdx.Signature.metadata)) throw damaged("its metadata has no signature");
   const items = new Map<string, vhdx.MetadataEntry>();
   for (const bytes of entriesOf(table.bytes, vhdx.FIRST_METADATA_ENTRY, table.count)) {
     const [guid, entry] = [vhdx.guidIn(bytes), new vhdx.MetadataEntry(bytes)];
@@ -103,8 +96,10 @@ function readMetadata(host: HostFile, region: FileRange): (guid: string, length:
   };
 }
 
+/** From here on, `host` shows the file with its log applied. */
 export function readVhdxLayout(host: HostFile): VhdxLayout {
   const { header, slot } = readVhdxHeader(host);
+  const log = replayLog(host, header);
   const regions = readRegions(host);
   const [blockTable, metadata] = [regions.get(vhdx.Region.blockTable), regions.get(vhdx.Region.metadata)];
   if (!blockTable || !metadata) throw damaged("it lacks its block table or its metadata");
@@ -118,6 +113,6 @@ export function readVhdxLayout(host: HostFile): VhdxLayout {
     throw damaged("its block size is no power of two within the limits of 1 and 256 MiB");
   if (!SECTOR_SIZES.includes(sectorSize)) throw damaged("its sectors have neither 512 nor 4096 bytes");
   if (size > MAX_SIZE) throw damaged("its size is over the limit of 64 TiB");
-  const log = { offset: header.logOffset, length: header.logLength };
-  return { header, slot, regions: [log, ...regions.values()], blockTable, size, blockSize, sectorSize };
+  const logRegion = { offset: header.logOffset, length: header.logLength };
+  return { header, slot, log, regions: [logRegion, ...regions.values()], blockTable, size, blockSize, sectorSize };
 }

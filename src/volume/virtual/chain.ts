@@ -11,9 +11,10 @@ import { nextStepFor } from "../identify.js";
 import { decompressZstd } from "../packing/zstd.js";
 import type { Container, FileReference } from "./container.js";
 import { containerNamed } from "./containers.js";
+import { CutShortError } from "./host-file.js";
 import { ImageFile } from "./image-file.js";
 import { containerOf, isDeclared, type NamedFile } from "./recognise.js";
-import { CONVERT, MEND, Unsupported } from "./refusal.js";
+import { CONVERT, type Refusal, Unsupported } from "./refusal.js";
 
 const MAX_CHAIN_LENGTH = 64;
 /** QEMU takes such a name for a URL or for options. */
@@ -30,14 +31,21 @@ function realPath(path: string, what: string): string {
   return failingAs(OperationalError, `cannot find ${what}`, () => realpathSync(path));
 }
 
-/** Gives a refusal the command that mends it, and keeps damage from passing for a bad sector. */
-function explained<Result>(path: string | undefined, act: () => Result): Result {
+function refusalOf(error: Unsupported | ReadError, { ifDamaged }: Container): Refusal {
+  if (error instanceof Unsupported) return error;
+  const first = error instanceof CutShortError ? "get the whole file if you can, or else " : "";
+  return { fact: error.message, nextStep: first + ifDamaged };
+}
+
+/** Gives a refusal the commands that mend it, and keeps damage from passing for a bad sector. */
+function explained<Result>(path: string | undefined, container: Container, act: () => Result): Result {
   try {
     return act();
   } catch (error) {
     if (!(error instanceof Unsupported || error instanceof ReadError)) throw error;
-    const [fact, nextStep] = error instanceof Unsupported ? [error.fact, error.nextStep] : [error.message, MEND];
-    throw new OperationalError(`${fact}; ${nextStepFor({ nextStep }, path && shellPath(path))}`);
+    const { fact, nextStep } = refusalOf(error, container);
+    const steps = nextStep.split("\n").map((step) => nextStepFor({ nextStep: step }, path && shellPath(path)));
+    throw new OperationalError(`${fact}; ${steps.join("\n")}`);
   }
 }
 
@@ -59,9 +67,12 @@ class Chain {
 
   open(file: Device, owner: Owner): ImageFile {
     const { container, path } = owner;
-    if (!container.claims(file)) throw new OperationalError(`it is not a ${container.title} virtual disk`);
+    const refusal = path === undefined ? undefined : container.refusalByName?.(path);
+    if (refusal) throw refusal;
+    if (!container.claims(file) && !container.acceptsIfNamed?.(file))
+      throw new OperationalError(`it is not a ${container.title} virtual disk`);
     const openNamed = (reference: FileReference): ImageFile => this.openNamed(reference, owner);
-    return explained(path, () => ImageFile.open(file, container, openNamed, decompressZstd));
+    return explained(path, container, () => ImageFile.open(file, container, openNamed, decompressZstd));
   }
 
   private openNamed({ role, name, format }: FileReference, owner: Owner): ImageFile {
@@ -109,6 +120,6 @@ class Chain {
 /** `file` is the whole container. It is audited if it is open for writing. `keep` is to close the files that it names. */
 export function openContainer(file: Device, container: Container, name: NamedFile, keep: Keep): ImageFile {
   const image = new Chain(name, keep).open(file, { path: name.path, format: name.format, container, above: [] });
-  if (image.file?.isWritable) explained(name.path, () => image.virtual?.disk.allowWrites());
+  if (image.file?.isWritable) explained(name.path, container, () => image.virtual?.disk.allowWrites());
   return image;
 }

@@ -1,6 +1,7 @@
 /** What a format of virtual disk must provide. */
 import type { Device } from "../../device/device.js";
 import type { HostFile } from "./host-file.js";
+import type { Unsupported } from "./refusal.js";
 import type { VirtualDisk } from "./virtual-disk.js";
 
 /** Unpacks to `size` bytes. Other bytes may follow the packed ones. */
@@ -29,7 +30,13 @@ export interface Container {
   readonly title: string;
   /** The ending of a file's name that declares it to be one. */
   readonly suffix: RegExp;
+  /** The next step for one whose header or tables are damaged. */
+  readonly ifDamaged: string;
   /** Whether the file has the format's mark. It reads little, and never throws. */
   claims(file: Device): boolean;
+  /** For a file that it does not claim: whether it can open it all the same, once the format is named. */
+  acceptsIfNamed?(file: Device): boolean;
+  /** For a part of a disk that only its name tells from a raw image. */
+  refusalByName?(path: string): Unsupported | undefined;
   open(host: HostFile, surroundings: Surroundings): VirtualDisk;
 }

@@ -28,6 +28,8 @@ function hasBackup(file: Device): boolean {
 export function containerOf(file: Device, name: NamedFile): Container | undefined {
   const { path, format } = name;
   if (format) return containerNamed(format);
+  const owner = path !== undefined && CONTAINERS.find((container) => container.refusalByName?.(path));
+  if (owner) return owner;
   const claimed = CONTAINERS.find((container) => container.claims(file));
   if (!claimed || (path !== undefined && (RAW_SUFFIX.test(path) || isBlockDevice(path)))) return undefined;
   const superblock = readSuperblock(file);

@@ -1,6 +1,9 @@
 import { asWriteError, checkReadRange, checkWriteRange, type Device, WriteError } from "../../device/device.js";
-import type { ByteSpan } from "../../device/range-list.js";
+import { type ByteSpan, RangeList } from "../../device/range-list.js";
 import type { HostFile } from "./host-file.js";
+import { Survey } from "./survey.js";
+
+const BELOW = " That is a backing file of this image.";
 
 /** A guest's bytes, which a container keeps in units of one size: clusters or blocks. */
 export abstract class VirtualDisk implements Device {
@@ -10,6 +13,7 @@ export abstract class VirtualDisk implements Device {
   protected backing: Device | undefined;
   /** A worker thread has no decoder for that, and so cannot read the disk. */
   readonly needsZstd: boolean = false;
+  private readonly ownWarnings: string[] = [];
   private failure: Error | undefined = new WriteError("the virtual disk is open for reading only");
 
   constructor(
@@ -18,19 +22,31 @@ export abstract class VirtualDisk implements Device {
     protected readonly unitSize: number,
   ) {}
 
+  /** Tells the survey where each of the guest's bytes lies. */
+  abstract findMissing(survey: Survey): void;
   /** Where a unit lies in the file as it is, if it does. */
   protected abstract placeOf(unit: number): number | undefined;
-  /** For a part of a unit that has no such place. */
-  protected abstract readElsewhere(target: Uint8Array, position: number): void;
   protected abstract writeInUnit(source: Uint8Array, position: number): void;
   /** Makes every write durable, and the tables that lead to it. */
   protected abstract commit(): void;
   /** Throws unless the tables are so sound that a write by them can harm nothing. */
   protected abstract audit(): void;
 
-  /** The stretches of the guest's bytes that the tables put past the end of a file. It reads every table. */
+  /** What the user should know of a disk that can be read all the same. Each is a whole sentence. */
+  get warnings(): readonly string[] {
+    const below = this.backing instanceof VirtualDisk ? this.backing.warnings : [];
+    return [...this.ownWarnings, ...below.map((text) => (text.endsWith(BELOW) ? text : text + BELOW))];
+  }
+
+  /**
+   * The stretches of the guest's bytes that the tables put past the end of a file, in order. It reads every table, and
+   * throws a ReadError if one cannot be read or they overlap.
+   */
   missingSpans(): ByteSpan[] {
-    return [];
+    const below = this.backing instanceof VirtualDisk ? this.backing.missingSpans() : [];
+    const survey = new Survey(this.host, { offset: 0, length: this.size }, new RangeList(below));
+    this.findMissing(survey);
+    return survey.spans;
   }
 
   allowWrites(): void {
@@ -52,9 +68,7 @@ export abstract class VirtualDisk implements Device {
       }
       for (let next = 1; end < target.length && this.placeOf(first + next) === place + next * unitSize; next++)
         end += unitSize;
-      const part = target.subarray(start, end);
-      this.host.expect("some data", place + skipped, part.length);
-      this.host.device.read(part, place + skipped);
+      this.host.readData(target.subarray(start, end), place + skipped);
     }
   }
 
@@ -70,6 +84,17 @@ export abstract class VirtualDisk implements Device {
 
   sync(): void {
     this.changing(() => this.commit());
+  }
+
+  /** For a part of a unit that has no place in the file. The backing file shows through, and may be shorter. */
+  protected readElsewhere(target: Uint8Array, position: number): void {
+    const backed = Math.max(0, (this.backing?.size ?? 0) - position);
+    if (backed > 0) this.backing?.read(target.subarray(0, backed), position);
+    target.fill(0, backed);
+  }
+
+  protected warn(text: string): void {
+    this.ownWarnings.push(text);
   }
 
   /** After a failure the tables in memory may be half changed, so none of them may reach the file. */
