@@ -107,6 +107,42 @@ test("a gzip file may have several members, but is unpacked once only", async ()
   expect((await check(gzipSync(members))).failure).toMatch(/gzip compressed file/);
 });
 
+test.each(["# signature", "x", "\x1f?", "\0\0", "\0\0signature"])("a gzip file may end in %j", async (text) => {
+  const bytes = fixtureBytes("clean");
+  const members = Buffer.concat([gzipSync(bytes.subarray(0, 5000)), gzipSync(""), gzipSync(bytes.subarray(5000))]);
+  const whole = Buffer.concat([members, Buffer.from(text)]);
+  expectSameBytes((await unpacked(whole, "gzip")).bytes, bytes);
+  const report = await check(whole);
+  expect([report.exitCode, JSON.stringify(report).includes("not gzip data")]).toEqual([0, text !== "\0\0"]);
+  whole[members.length - 6] ^= 1;
+  expect((await check(whole)).failure).toMatch(/does not match its checksum/);
+});
+
+test.each(["\x1f", "\x1f\x8b", "\x1f\x8b\x08\x08 a name without an end"])(
+  "a last member of %j is cut short",
+  async (text) => {
+    const bytes = Buffer.concat([gzipSync(fixtureBytes("clean")), Buffer.from(text, "latin1")]);
+    expect((await check(bytes)).failure).toMatch(/cut short/);
+  },
+);
+
+test("a gzip header may have every optional field, and the data may end just where a read does", async () => {
+  for (let length = 262_110; length < 262_145; length++) {
+    const data = Buffer.alloc(length, "data");
+    const member = gzipSync(data, { level: 0 });
+    member[3] = 4 | 8 | 16 | 2;
+    const fields = Buffer.from("\x02\0\0\0name\0comment\0CC");
+    const whole = Buffer.concat([member.subarray(0, 10), fields, member.subarray(10), Buffer.from("tail")]);
+    expectSameBytes((await unpacked(whole, "gzip")).bytes, data);
+  }
+});
+
+test.skipIf(!isInstalled("zstd"))("a zstd file may start with any skippable frame", async () => {
+  const frame = compress("zstd", fixtureBytes("clean"));
+  for (let kind = 0; kind < 16; kind++)
+    expect((await check(Buffer.concat([words(0x184d2a50 + kind, 4, 0), frame]))).exitCode).toBe(0);
+});
+
 test("a gzip file that fails its checksum is refused", async () => {
   const bytes = gzipSync(fixtureBytes("clean"));
   bytes[bytes.length - 6] ^= 1;

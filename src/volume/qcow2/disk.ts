@@ -124,7 +124,9 @@ export class Qcow2Disk extends VirtualDisk {
     } catch (error) {
       // Nothing else can be mended while a part of the file is missing.
       const size = error instanceof OperationalError ? sizeBeforeCut(host, header) : undefined;
-      throw size === undefined ? error : cutShort("qcow2", size, true);
+      throw size === undefined
+        ? error
+        : cutShort("qcow2", size, "Then have 'qemu-img check -r all FILE' repair the container");
     }
   }
 

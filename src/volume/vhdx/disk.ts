@@ -7,28 +7,14 @@ import { isZero, roundUp, sameBytes } from "../../format/bytes.js";
 import * as vhdx from "./format.js";
 import { changedBehindOurBack, damaged, type HostFile } from "../virtual/host-file.js";
 import { type FileRange, readVhdxHeader, readVhdxLayout, type VhdxLayout } from "./layout.js";
-import { cutShort, Unsupported } from "../virtual/refusal.js";
+import { LOG_WARNINGS, refuseOpenLog } from "./open-log.js";
+import { cutShort } from "../virtual/refusal.js";
 import type { Survey } from "../virtual/survey.js";
 import { VirtualDisk } from "../virtual/virtual-disk.js";
 
 const { ALIGNMENT, BLOCK_ENTRY_SIZE, GUID_SIZE, HeaderGuid, MAX_FILE_SIZE } = vhdx;
 /** A file is longer than its guest's data by its tables, and by the blocks that it has freed. */
 const MAX_OVERHEAD = 1 << 30;
-
-const OPEN_LOGS = {
-  applied: {
-    warning:
-      "The VHDX virtual disk is in use or was not closed. Its log was applied in memory, and the file is unchanged.",
-    fact: "it is a VHDX virtual disk that has a log that needs replay, so it is in use or was not closed",
-    nextStep: "let Windows attach and detach it, or copy it and replay the log with 'qemu-img check -r all FILE'",
-  },
-  empty: {
-    warning: "The VHDX virtual disk is in use or was not closed. Its log holds nothing to replay.",
-    fact: "it is a VHDX virtual disk whose log is open but empty, so it is in use or was not closed",
-    nextStep:
-      "stop its virtual machine, make a closed copy with 'qemu-img convert -f vhdx -O vhdx FILE new.vhdx', and repair that",
-  },
-};
 
 export class VhdxDisk extends VirtualDisk {
   override readonly sectorSize: number;
@@ -49,7 +35,7 @@ export class VhdxDisk extends VirtualDisk {
     const { offset, length } = layout.blockTable;
     if (this.entryOf(this.blockCount - 1) + BLOCK_ENTRY_SIZE > offset + length)
       throw damaged("its block table is too small for its size");
-    if (layout.log.kind !== "closed") this.warn(OPEN_LOGS[layout.log.kind].warning);
+    if (layout.log.kind !== "closed") this.warn(LOG_WARNINGS[layout.log.kind]);
   }
 
   findMissing(survey: Survey): void {
@@ -98,10 +84,10 @@ export class VhdxDisk extends VirtualDisk {
   /** No two blocks or regions may share a part of the file. */
   protected audit(): void {
     const { host, unitSize } = this;
-    const { kind } = this.layout.log;
     const size = this.sizeBeforeCut();
-    if (size !== undefined) throw cutShort("VHDX", size, kind === "applied");
-    if (kind !== "closed") throw new Unsupported(OPEN_LOGS[kind].fact, OPEN_LOGS[kind].nextStep);
+    // The next run says how to replay a log, which cannot be done before.
+    if (size !== undefined) throw cutShort("VHDX", size);
+    refuseOpenLog(this.layout.log, host);
     if (host.size > MAX_FILE_SIZE) throw damaged("its file is over the limit of 128 TiB");
     const taken = new Uint8Array(Math.ceil(host.size / ALIGNMENT));
     const take = (what: string, { offset, length }: FileRange): void => {

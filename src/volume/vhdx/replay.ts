@@ -15,7 +15,13 @@ const MAX_UPDATES = 16384;
 /** `empty` is a log that the header names, but that has no valid entry: the writer stopped between the two. */
 export type LogState =
   | { readonly kind: "closed" | "empty" }
-  | { readonly kind: "applied"; /** The file once had at least this size. */ readonly flushedSize: number };
+  | {
+      readonly kind: "applied";
+      /** The file once had at least this size. */
+      readonly flushedSize: number;
+      /** Its later entries lie before its first in the ring. */
+      readonly wraps: boolean;
+    };
 
 function readLog(host: HostFile, { logOffset, logLength }: vhdx.VhdxHeader): Uint8Array {
   if (logOffset === 0 || logOffset % ALIGNMENT !== 0 || logLength % ALIGNMENT !== 0)
@@ -36,7 +42,8 @@ function patched({ file }: HostFile, size: number, updates: readonly LogUpdate[]
 export function replayLog(host: HostFile, header: vhdx.VhdxHeader): LogState {
   const guid = header.bytes.subarray(vhdx.HeaderGuid.log, vhdx.HeaderGuid.log + vhdx.GUID_SIZE);
   if (isZero(guid)) return { kind: "closed" };
-  const entries = activeSequenceIn(readLog(host, header), guid).map((entry) => entry.header);
+  const sequence = activeSequenceIn(readLog(host, header), guid);
+  const entries = sequence.map((entry) => entry.header);
   const head = entries.at(-1);
   if (!head) return { kind: "empty" };
   if (entries.reduce((sum, { descriptorCount }) => sum + descriptorCount, 0) > MAX_UPDATES)
@@ -53,5 +60,5 @@ export function replayLog(host: HostFile, header: vhdx.VhdxHeader): LogState {
     throw damaged("its log makes the file longer than the limit of 128 TiB");
   // What has been cut off a file must not pass for the zeros with which a replay lengthens it.
   host.showAs(patched(host, host.size < flushedSize ? host.size : size, updates));
-  return { kind: "applied", flushedSize };
+  return { kind: "applied", flushedSize, wraps: sequence.some(({ start }) => start < head.tail) };
 }

@@ -36,13 +36,13 @@ export function readOnly(title: string, source: string, target: string): Refusal
 }
 
 /** `size` is what the file must have to hold all that its tables name. */
-export function cutShort(title: string, size: number, needsCheck: boolean): Unsupported {
+export function cutShort(title: string, size: number, ...laterSteps: string[]): Unsupported {
   return new Unsupported(
     `it is a ${title} virtual disk whose file is cut short`,
     [
       "get the whole file if you can. 'e2mend -n --strict' names the files that are hit, so run that first",
       `To repair what is left, copy it, and put zeros in place of what is lost with 'truncate -s ${size} FILE'`,
-      ...(needsCheck ? ["Then have 'qemu-img check -r all FILE' repair the container"] : []),
+      ...laterSteps,
     ].join("\n"),
   );
 }

@@ -5,11 +5,13 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { OperationalError, readBytes, readIfPossible } from "../../../src/device/device.js";
 import { FileDevice } from "../../../src/device/file-device.js";
+import * as vhd from "../../../src/volume/vhd/format.js";
 import * as vhdx from "../../../src/volume/vhdx/format.js";
 import { openContainer } from "../../../src/volume/virtual/chain.js";
 import { containerNamed } from "../../../src/volume/virtual/containers.js";
 import { withoutSyncs } from "../../job/system-calls.js";
-import { containerOf, CONTAINERS, hasQemu } from "./support.js";
+import { containerOf, CONTAINERS, hasQemu, moveDirectoryToFooter, patch, READ_ONLY } from "./support.js";
+import { logIn, moveTablesToLog, seal, SECTOR } from "./vhdx-logs.js";
 
 const RUNS = process.env.E2MEND_THOROUGH ? 5000 : 250;
 const SIZE = 256 << 10;
@@ -32,7 +34,21 @@ function reseal(bytes) {
     ...vhdx.HEADER_OFFSETS.map((offset) => bytes.subarray(offset, offset + vhdx.HEADER_SIZE)),
     ...vhdx.REGION_TABLE_OFFSETS.map((offset) => bytes.subarray(offset, offset + vhdx.TABLE_SIZE)),
   ];
-  for (const part of parts) part.writeUint32LE(vhdx.checksumOf(part), 4);
+  for (const part of parts) seal(part);
+}
+
+function resealVhd(bytes) {
+  for (const footer of [bytes.subarray(0, 512), bytes.subarray(-512)])
+    footer.writeUint32BE(vhd.checksumOf(footer, 64), 64);
+  bytes.writeUint32BE(vhd.checksumOf(bytes.subarray(512, 1536), 36), 512 + 36);
+}
+
+/** For the two entries that `moveTablesToLog` writes. */
+function resealLog(log) {
+  const first = Buffer.concat([log.subarray(-SECTOR), log.subarray(0, 5 * SECTOR)]);
+  seal(first);
+  first.copy(log, log.length - SECTOR, 0, 8);
+  seal(log.subarray(5 * SECTOR, 7 * SECTOR));
 }
 
 const harm = fc.record({
@@ -55,14 +71,17 @@ function piecesOf(disk) {
   );
 }
 
-/** Returns whether the container took a write. */
-function exercise(path, format) {
+/** Returns whether the container took a write, or else whether it could be read. */
+function exercise(path, format, writes = true) {
   const files = [];
   const keep = (file) => files.at(files.push(file) - 1);
   const open = (writable) =>
     openContainer(keep(FileDevice.open(path, { writable })), containerNamed(format), { path }, keep).contents;
   try {
-    const before = piecesOf(open(false));
+    const reader = open(false);
+    const before = piecesOf(reader);
+    for (const { offset, length } of reader.missingSpans()) expect(offset + length).toBeLessThanOrEqual(reader.size);
+    if (!writes) return before.every(Boolean);
     const disk = open(true);
     for (const index of [0, 2]) disk.write((before[index] = new Uint8Array(PIECE).fill(200)), index * PIECE);
     disk.sync();
@@ -98,6 +117,36 @@ describe.skipIf(!hasQemu)("damage to", () => {
       outcomes.add(exercise(path, format));
     });
     await withoutSyncs(dirname(path), () => fc.assert(property, { seed: 1, numRuns }));
+    expect(outcomes.size).toBe(2);
+  });
+
+  test.each([
+    ["sparse VMDK", READ_ONLY["sparse VMDK"]],
+    ["a stream VMDK with a footer", READ_ONLY["stream VMDK"], moveDirectoryToFooter],
+    ["a VMDK descriptor", READ_ONLY["split sparse VMDK"]],
+    ["a VMDK snapshot", READ_ONLY["a VMDK snapshot"]],
+    ["VDI", READ_ONLY["dynamic VDI"]],
+    ["VHD", READ_ONLY["dynamic VHD"]],
+    ["a VHDX log", CONTAINERS["dynamic VHDX"], (path) => patch(path, moveTablesToLog)],
+  ])("%s gives a clear error, or a disk that can be read", (_, commands, prepare = () => undefined) => {
+    const path = containerOf(guest, commands);
+    prepare(path);
+    const sound = readFileSync(path);
+    const format = path.split(".").at(-1);
+    const bytes = Buffer.from(sound);
+    const harmed = format === "vhdx" ? logIn(bytes) : bytes;
+    const fields = fieldsIn(harmed);
+    const outcomes = new Set();
+    const lost = fc.oneof({ arbitrary: fc.constant(0), weight: 4 }, fc.noBias(fc.nat(sound.length)));
+    const property = fc.property(fc.array(harm, { minLength: 1, maxLength: 3 }), lost, (harms, length) => {
+      sound.copy(bytes);
+      for (const each of harms) inflict(harmed, fields, each);
+      if (format === "vhdx") resealLog(harmed);
+      if (format === "vhd") resealVhd(bytes);
+      writeFileSync(path, bytes.subarray(0, bytes.length - length));
+      outcomes.add(exercise(path, format, false));
+    });
+    fc.assert(property, { seed: 1, numRuns: RUNS / 2 });
     expect(outcomes.size).toBe(2);
   });
 });

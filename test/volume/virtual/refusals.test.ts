@@ -10,6 +10,7 @@ import { makeFileSystem } from "../../../src/tools/mkfs/index.js";
 import { repair } from "../../job/repairs.js";
 import { fixtureBytes, scratchFile, scratchFolder } from "../../support/files.js";
 import { containerOf, CONTAINERS, hasQemu, patch, qemu } from "./support.js";
+import { inHeaders } from "./vhdx-logs.js";
 
 const damaged = fixtureBytes("damaged");
 const PLAIN = ["convert -O qcow2 guest.raw disk.qcow2"];
@@ -22,15 +23,6 @@ async function expectRefusal(path, words) {
     failure: expect.stringMatching(words),
   });
   expect(readFileSync(path).equals(before)).toBe(true);
-}
-
-function inHeaders(change) {
-  return (bytes) => {
-    for (const header of vhdx.HEADER_OFFSETS.map((offset) => bytes.subarray(offset, offset + vhdx.HEADER_SIZE))) {
-      change(header);
-      header.writeUint32LE(vhdx.checksumOf(header), 4);
-    }
-  };
 }
 
 const metadataIn = (bytes) => bytes.subarray(bytes.indexOf("metadata"));
@@ -61,7 +53,7 @@ describe.skipIf(!hasQemu)("a refusal", () => {
     [/external data file/, ["convert -O qcow2 -o data_file=data guest.raw disk.qcow2"]],
     [/extended_l2/, ["convert -O qcow2 -o extended_l2=on guest.raw disk.qcow2"]],
     [/dirty bitmaps.*--remove/, [...PLAIN, "bitmap --add disk.qcow2 backup"]],
-    [/format 'vmdk'/, ["convert -O vmdk guest.raw base", "create -f qcow2 -b base -F vmdk disk.qcow2"]],
+    [/format 'qed'/, ["convert -O qed guest.raw base", "create -f qcow2 -b base -F qed disk.qcow2"]],
     [/is not a file/, ["create -u -f qcow2 -b json:{} -F raw disk.qcow2 8M"]],
     [/cannot find its backing file 'gone'/, ["create -u -f qcow2 -b gone -F raw disk.qcow2 8M"]],
     [
@@ -71,7 +63,7 @@ describe.skipIf(!hasQemu)("a refusal", () => {
   ])("of what qemu-img made says %s", (words, commands) => expectRefusal(containerOf(damaged, commands), words));
 
   test.each([
-    [/log that needs replay.*qemu-img check -r all/, inHeaders((header) => (header[vhdx.HeaderGuid.log] = 1))],
+    [/log is open but empty.*qemu-img convert/, inHeaders((header) => (header[vhdx.HeaderGuid.log] = 1))],
     [/unknown version/, inHeaders((header) => (header[66] = 2))],
     [/neither of its headers/, (bytes) => vhdx.HEADER_OFFSETS.forEach((offset) => bytes[offset + 100]++)],
     [/differencing disk.*Merge-VHD/, (bytes) => (firstItemIn(bytes)[4] |= vhdx.HAS_PARENT)],

@@ -2,6 +2,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect } from "vitest";
+import { readBytes } from "../../../src/device/device.js";
 import { Holdings } from "../../../src/volume/open-target.js";
 import { isInstalled, run } from "../../support/commands.js";
 import { scratchFile } from "../../support/files.js";
@@ -46,6 +47,25 @@ export const CONTAINERS = {
   "fixed VHDX": vhdx("subformat=fixed,block_size=1M"),
 };
 
+const to = (format, options, suffix = format) => [`convert -f raw -O ${format} -o ${options} guest.raw disk.${suffix}`];
+
+/** The same for the formats that are only read. */
+export const READ_ONLY = {
+  "sparse VMDK": to("vmdk", "subformat=monolithicSparse"),
+  "flat VMDK": to("vmdk", "subformat=monolithicFlat"),
+  "split sparse VMDK": to("vmdk", "subformat=twoGbMaxExtentSparse"),
+  "split flat VMDK": to("vmdk", "subformat=twoGbMaxExtentFlat"),
+  "stream VMDK": to("vmdk", "subformat=streamOptimized"),
+  "a VMDK snapshot": [
+    "convert -f raw -O vmdk guest.raw base.vmdk",
+    "create -f vmdk -o zeroed_grain=on -b base.vmdk -F vmdk disk.vmdk",
+  ],
+  "dynamic VDI": to("vdi", "static=off"),
+  "fixed VDI": to("vdi", "static=on"),
+  "dynamic VHD": to("vpc", "subformat=dynamic", "vhd"),
+  "VHD of an exact size": to("vpc", "force_size=on", "vhd"),
+};
+
 /** The path of a new container that holds these bytes, alone in a folder with what it needs. */
 export function containerOf(bytes, commands) {
   const folder = dirname(scratchFile("guest.raw", bytes));
@@ -78,4 +98,35 @@ export function patch(path, change) {
   const bytes = readFileSync(path);
   change(bytes);
   writeFileSync(path, bytes);
+}
+
+export const ourBytes = (path, format = undefined) => {
+  const holdings = new Holdings();
+  return holdings.during(() => {
+    const disk = holdings.openToRead({ path, format });
+    return Buffer.from(readBytes(disk, 0, disk.size));
+  });
+};
+
+export const warningsOf = (path) => withDisk(path, false, ({ image }) => image.virtual.disk.warnings);
+export const missingIn = (path) => withDisk(path, false, ({ image }) => image.virtual.disk.missingSpans());
+
+/** Runs each command that a message gives to be pasted, in the disk's folder. */
+export function follow(advice, path) {
+  const commands = [...advice.matchAll(/^That is: (.*)/gm)].map((match) => match[1]);
+  expect(commands, advice).not.toEqual([]);
+  for (const command of commands) {
+    const { status, output } = run("sh", ["-c", command], { cwd: dirname(path) });
+    expect(status, `${command}: ${output}`).toBe(0);
+  }
+}
+
+/** Lays a stream out as VMware does: the header leaves the grain directory's place to a footer. */
+export function moveDirectoryToFooter(path) {
+  const bytes = readFileSync(path);
+  const marker = Buffer.alloc(512);
+  marker.writeUint32LE(1);
+  marker.writeUint32LE(3, 12);
+  const whole = Buffer.concat([bytes, marker, bytes.subarray(0, 512), Buffer.alloc(512)]);
+  writeFileSync(path, whole.fill(255, 56, 64));
 }
