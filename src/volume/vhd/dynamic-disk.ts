@@ -3,7 +3,7 @@ import { roundUp } from "../../format/bytes.js";
 import { checkBlockTable } from "../virtual/block-table.js";
 import { damaged, type HostFile } from "../virtual/host-file.js";
 import { ReadOnlyDisk } from "../virtual/read-only-disk.js";
-import { readOnly, type Refusal } from "../virtual/refusal.js";
+import { cutShort, readOnly, type Refusal } from "../virtual/refusal.js";
 import type { Survey, Table } from "../virtual/survey.js";
 import * as vhd from "./format.js";
 import { readDynamicHeader } from "./headers.js";
@@ -40,6 +40,18 @@ export class DynamicVhdDisk extends ReadOnlyDisk {
     });
   }
 
+  /** qemu-img does not open one that is cut short. */
+  protected override audit(): never {
+    const { host, table, unitSize, bitmapSize } = this;
+    let end = 0;
+    for (let block = 0; block < table.count; block++) {
+      const entry = this.entryOf(block);
+      if (entry !== vhd.ABSENT) end = Math.max(end, entry * SECTOR + bitmapSize + unitSize);
+    }
+    if (end > host.size && end <= host.size + table.count * (bitmapSize + unitSize)) throw cutShort("VHD", end);
+    return super.audit();
+  }
+
   /** No block can be read without its bitmap. */
   protected placeOf(): undefined {
     return undefined;
@@ -48,7 +60,7 @@ export class DynamicVhdDisk extends ReadOnlyDisk {
   protected override readElsewhere(target: Uint8Array, position: number): void {
     const { host, unitSize } = this;
     const block = Math.floor(position / unitSize);
-    const entry = host.entryAt(this.table.position + block * ENTRY_SIZE, ENTRY_SIZE, vhd.entryIn);
+    const entry = this.entryOf(block);
     if (entry === vhd.ABSENT) return super.readElsewhere(target, position);
     if (entry === 0) throw damaged(`the entry of block ${block} is invalid`);
     const bitmap = entry * SECTOR;
@@ -58,5 +70,9 @@ export class DynamicVhdDisk extends ReadOnlyDisk {
       const isWritten = host.entryAt(bitmap + (sector >> 3), 1, byteIn) & (FIRST_BIT >> (sector & 7));
       if (!isWritten) target.fill(0, Math.max(0, sector * SECTOR - start), (sector + 1) * SECTOR - start);
     }
+  }
+
+  private entryOf(block: number): number {
+    return this.host.entryAt(this.table.position + block * ENTRY_SIZE, ENTRY_SIZE, vhd.entryIn);
   }
 }

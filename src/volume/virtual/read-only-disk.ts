@@ -1,7 +1,7 @@
 /** The virtual disks that are only ever read. */
 import { WriteError } from "../../device/device.js";
 import type { HostFile } from "./host-file.js";
-import { type Refusal, Unsupported } from "./refusal.js";
+import { GET_WHOLE, type Refusal, SALVAGE, Unsupported } from "./refusal.js";
 import type { Survey } from "./survey.js";
 import { VirtualDisk } from "./virtual-disk.js";
 
@@ -17,6 +17,11 @@ export abstract class ReadOnlyDisk extends VirtualDisk {
   }
 
   protected audit(): never {
+    if (this.missingSpans().length > 0)
+      throw new Unsupported(
+        `${this.refusal.fact}, and it is cut short`,
+        `${GET_WHOLE}\nTo repair what is left, ${SALVAGE}`,
+      );
     throw new Unsupported(this.refusal.fact, this.refusal.nextStep);
   }
 

@@ -9,6 +9,9 @@ export const SALVAGE = "see whether 'qemu-img convert --salvage -O raw FILE disk
 export const CLONE =
   "have VirtualBox join it with its parents, by 'VBoxManage clonemedium disk FILE disk.raw --format RAW', and use the result";
 
+export const GET_WHOLE =
+  "get the whole file if you can. 'e2mend -n --strict' names the files that are hit, so run that first";
+
 export interface Refusal {
   readonly fact: string;
   /** Each of its lines may quote a command, in which FILE stands for the container's name. */
@@ -40,7 +43,7 @@ export function cutShort(title: string, size: number, ...laterSteps: string[]): 
   return new Unsupported(
     `it is a ${title} virtual disk whose file is cut short`,
     [
-      "get the whole file if you can. 'e2mend -n --strict' names the files that are hit, so run that first",
+      GET_WHOLE,
       `To repair what is left, copy it, and put zeros in place of what is lost with 'truncate -s ${size} FILE'`,
       ...laterSteps,
     ].join("\n"),

@@ -69,6 +69,20 @@ describe.skipIf(!hasQemu)("a file that is cut short", () => {
     expectSound(path);
   });
 
+  test.each([
+    ["stream VMDK", 1],
+    ["split sparse VMDK", 1],
+    ["dynamic VDI", 1],
+    ["dynamic VHD", 2],
+  ])("can be converted by the steps that the refusals give: %s", async (name, rounds) => {
+    const path = containerOf(guest, ALL[name]);
+    cut(largestBeside(path), 300_000);
+    const refusal = async () => (await check(path, { mode: "yes" })).failure;
+    expect(await refusal()).toMatch(/cut short; get the whole file/);
+    for (let round = 0; round < rounds; round++) follow(await refusal(), path);
+    expect((await check(join(dirname(path), "disk.raw"), { force: true, mode: "yes" })).exitCode).toBe(1);
+  });
+
   test("misses nothing of its backing file where it has its own data", () => {
     const path = containerOf(noise, ["convert -O qcow2 guest.raw base", "create -f qcow2 -b base -F qcow2 disk.qcow2"]);
     qemuIo(path, "write 896K 64K");

@@ -52,7 +52,7 @@ describe.skipIf(!hasQemu).each(Object.entries(READ_ONLY))("%s", (_, commands) =>
         shared.read(target, start);
         expect(target.equals(part)).toBe(true);
       }
-      expect([disk.missingSpans(), disk.image.virtual.disk.warnings]).toEqual([[], []]);
+      expect([disk.image.virtual.disk.missingSpans(), disk.image.virtual.disk.warnings]).toEqual([[], []]);
     });
   });
 });
