@@ -54,6 +54,7 @@ export class Job {
       for (const notice of volume.notices) this.emit({ type: "notice", ...notice });
       const { strictFault } = volume;
       result = strictFault === undefined ? await this.check(volume, words) : resultOfUnchecked(strictFault);
+      if (volume.mirror && this.access === "write" && result.written) this.holdings.warn(volume.mirror.nextStep);
       if (this.access === "readOnly") caveatNotices(result.caveats).forEach(this.emit);
     } catch (error) {
       result = { ...resultOfError(error, this.request, this.signal), ...this.layers?.traces };

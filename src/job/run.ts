@@ -3,22 +3,16 @@ import type { TargetWords } from "../check/settings.js";
 import { shellPath } from "../format/shell-word.js";
 import { type ChosenVolume, OpenImage, wordFor } from "../volume/image.js";
 import { nameOfPlace } from "../volume/address.js";
-import { flagsFor, selectorOf } from "../volume/choice.js";
+import { wordsForVolume } from "../volume/words.js";
 import { Job, resultOfError } from "./job.js";
 import type { Caller } from "./observer.js";
 import { accessOf, type CheckRequest } from "./request.js";
 
 function wordsFor({ source }: CheckRequest, volume?: ChosenVolume): TargetWords | undefined {
   if (!("path" in source)) return undefined;
-  const word = shellPath(nameOfPlace(source));
-  const operandAt = (shift: number): string | undefined => {
-    // A bare offset would get round what guards a mirror, and says nothing of a logical volume's pieces.
-    if (!volume?.address || volume.address.region || volume.mirror) return undefined;
-    const offset = (volume.address.offset ?? 0) + shift;
-    return offset < 0 ? undefined : shellPath(nameOfPlace({ ...source, offset }));
-  };
-  const operand = [...flagsFor(selectorOf(volume ?? {})), word].join(" ");
-  return { operand, path: volume?.name === undefined ? volume && wordFor(volume) : undefined, operandAt };
+  const operand = shellPath(nameOfPlace(source));
+  if (!volume) return { operand };
+  return { ...wordsForVolume(volume, operand), path: volume.name === undefined ? wordFor(volume) : undefined };
 }
 
 function findVolumes(

@@ -1,5 +1,6 @@
 /** Where on a disk an undo file's blocks belong. */
 import { OperationalError } from "../device/device.js";
+import type { Location } from "../device/region.js";
 import { Slice } from "../device/slice.js";
 import { printable } from "../format/printable.js";
 import type { VolumeChoice } from "../volume/choice.js";
@@ -35,6 +36,14 @@ async function logicalVolumeOf(file: UndoFile, tree: VolumeTree): Promise<Volume
   );
 }
 
+/** An offset alone does not say that it leads into one copy of a mirror. */
+async function mirrorAt({ device: { location } }: Volume, tree: VolumeTree): Promise<Volume["mirror"]> {
+  await tree.openAll();
+  const startsThere = ({ region, offset = 0 }: Location): boolean =>
+    region === location.region && offset === location.offset;
+  return tree.root.all.find(({ volume }) => volume.mirror && startsThere(volume.device.location))?.volume.mirror;
+}
+
 /** The volume that starts with the file system. It can be read until `image` is closed. */
 export async function findTarget(file: UndoFile, image: OpenImage, choice: TargetChoice): Promise<Volume> {
   const { partition, volume: name, offset, dryRun = false } = choice;
@@ -50,7 +59,9 @@ export async function findTarget(file: UndoFile, image: OpenImage, choice: Targe
     });
     return from(chosen, offset ?? 0);
   }
-  const tree = image.tree({ writes });
+  // Not even a dry run unpacks the image, as the file cannot be for that.
+  const tree = image.tree({ writes: true });
   const outer = file.header.volumeId === undefined ? tree.root.volume : await logicalVolumeOf(file, tree);
-  return from(outer, offset ?? file.header.offset);
+  const target = from(outer, offset ?? file.header.offset);
+  return { ...target, mirror: target.mirror ?? (await mirrorAt(target, tree)) };
 }

@@ -68,7 +68,7 @@ async function openTarget(
   const { device, address, refusal, mirror } = await findTarget(file, image, options);
   if (dryRun) return device;
   if (refusal !== undefined) throw new OperationalError(refusal);
-  if (mirror) holdings.warn(`Note that ${mirror.fact}. Only this copy is restored.`);
+  if (mirror) holdings.warn(`Note that ${mirror.fact}. Only this copy is restored. ${mirror.nextStep}`);
   return address ? holdings.openToWrite(address) : device;
 }
 

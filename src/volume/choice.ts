@@ -27,7 +27,7 @@ export interface Choice extends Selector, Omit<VolumeChoice, "partition">, Layer
   readonly backup?: { readonly block: number; readonly blockSize?: number };
   /** The operand that means the very start of the disk, whatever table lies there. */
   readonly insistentOperand?: string;
-  /** What the volume holds is to be overwritten, and so is not looked into. */
+  /** What the volume holds is to be overwritten, so it may be anything. */
   readonly takesAsItIs?: boolean;
   /** False for a tool that takes one file system only. */
   readonly canChooseAll?: boolean;

@@ -57,7 +57,8 @@ export class Chooser {
     const base = volume === undefined ? tree.root : await this.named(volume);
     if (partition === "all") return this.allIn(await tree.unwrap(base));
     const node = partition === undefined ? base : await this.numbered(await tree.unwrap(base), partition);
-    return [takesAsItIs && node.volume.obstacle === undefined ? { node } : await this.only(await tree.unwrap(node))];
+    const inner = await tree.unwrap(node);
+    return [takesAsItIs && inner.volume.obstacle === undefined ? { node: inner } : await this.only(inner)];
   }
 
   private async named(typed: string): Promise<VolumeNode> {
@@ -78,8 +79,10 @@ export class Chooser {
     const name = base.volume.name === undefined ? `${number}` : `${base.volume.name}/${number}`;
     const found = base.inner.find(({ volume }) => volume.name === name);
     if (found) return found;
-    // The partition was named as the one that the logical volume lies in.
-    if (base.route.some(({ volume }) => volume.partition?.number === number)) return base;
+    // The partition was named as one that the logical volume lies in.
+    const isHome = ({ volume, contents }: VolumeNode): boolean =>
+      volume.partition?.number === number && contents !== undefined;
+    if (base.volume.id !== undefined && this.tree.root.all.some(isHome)) return base;
     if (base.failure) throw base.failure;
     if (isLeaf(base)) throw new OperationalError(`it has no partition table, and so no partition ${number}`);
     throw await this.refusal(base, `there is no partition ${number} to check`);
@@ -147,7 +150,10 @@ export class Chooser {
     if (this.choice.strict && hiding !== undefined)
       return { node, strictFault: `${title} could not be checked, as ${hiding}` };
     if (this.choice.strict && !isKnown && promisesFileSystem(volume))
-      return { node, strictFault: `${title} is of a Linux type, but holds no known file system` };
+      return {
+        node,
+        strictFault: `${title} is ${volume.id ? "not blank" : "of a Linux type"}, but holds no known file system`,
+      };
     const text = `${capitalised(title)} is not checked: ${hiding ?? `it holds ${description}`}.`;
     return { level: hiding === undefined ? "info" : "warning", text };
   }
@@ -155,6 +161,12 @@ export class Chooser {
   private async refusal(node: VolumeNode, cause?: string): Promise<OperationalError> {
     const { howToChoose, canChooseAll = true } = this.choice;
     await this.tree.openAll();
+    // The logical volumes of a group are listed under only one of its physical volumes.
+    if (node.inner.length === 0 && node.volume.name !== undefined)
+      return this.refusal(
+        await this.tree.unwrap(this.tree.root),
+        `${titleOf(node.volume)} holds ${node.contents?.description}`,
+      );
     const ours = node.all.find((each) => isToCheck(each) && each.volume.device.size > 0);
     const list = listInside(node).map((line) => `\n${line}`);
     const all = canChooseAll ? `\nTo choose all: ${howToChoose({ partition: "all" })}` : "";

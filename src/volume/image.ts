@@ -34,8 +34,9 @@ function chosenOf({ node, strictFault, notices = [] }: PickedNode, choice: Choic
   const refusal = choice.writes ? refusalToWrite(volume, choice) : undefined;
   const mirror = choice.writes && refusal === undefined ? volume.mirror : undefined;
   const warnings = [
+    ...(volume.device.image.virtual?.disk.warnings ?? []),
     ...node.route.flatMap(({ contents }) => contents?.warnings ?? []),
-    ...(mirror ? [`Note that ${mirror.fact}, so a write makes the copies differ. ${mirror.nextStep}`] : []),
+    ...(mirror ? [`Note that ${mirror.fact}, so a write makes the copies differ.`] : []),
   ];
   const told = warnings.map((text): VolumeNotice => ({ level: "warning", text }));
   return { ...volume, refusal, strictFault, reread, notices: [...told, ...notices] };
@@ -67,7 +68,8 @@ export class OpenImage {
   /** The file systems to check. */
   async volumes(choice: Choice): Promise<ChosenVolume[]> {
     const isWhole = choice.partition === undefined && choice.volume === undefined;
-    const tree = this.tree({ ...choice, expectsFileSystem: isWhole && choice.backup !== undefined });
+    const expectsTable = typeof choice.partition === "number" && choice.volume === undefined;
+    const tree = this.tree({ ...choice, expectsTable, expectsFileSystem: isWhole && choice.backup !== undefined });
     const { root } = tree;
     // A bare file system loads none of the code that chooses.
     const isBare = isWhole && (await tree.unwrap(root)) === root && !root.contents;
@@ -84,7 +86,8 @@ export class OpenImage {
     try {
       const [volume] = await this.volumes({ ...choice, operand: shellPath(name), canChooseAll: false });
       if (volume.refusal !== undefined) throw new OperationalError(volume.refusal);
-      return volume;
+      const next = choice.writes && volume.mirror ? [{ level: "warning", text: volume.mirror.nextStep } as const] : [];
+      return { ...volume, notices: [...volume.notices, ...next] };
     } catch (error) {
       // A file that cannot be opened is named already.
       if (!(error instanceof OperationalError) || error.message.startsWith("cannot open")) throw error;

@@ -62,6 +62,8 @@ export interface LayerOptions {
   readonly writes: boolean;
   /** The user has named a superblock, so a missing first one is no sign of a whole disk. */
   readonly expectsFileSystem?: boolean;
+  /** The user has named a partition of the whole disk. */
+  readonly expectsTable?: boolean;
   readonly maxUnpackedBytes?: number;
   /** What the user says that the image is. */
   readonly format?: string;

@@ -41,6 +41,13 @@ export function listInside(node: VolumeNode, indent = 0): string[] {
 export function listTree(root: VolumeNode, name: string): string[] {
   const { size, image } = root.volume.device;
   const container = image.virtual ? `a ${image.virtual.container.title} virtual disk, with ` : "";
-  const warnings = root.all.flatMap(({ contents }) => contents?.warnings ?? []);
-  return [`${printable(name)}: ${formatSize(size)}, ${container}${describe(root)}`, ...listInside(root), ...warnings];
+  const warnings = root.all.flatMap(({ contents, volume }) => [
+    ...(volume.device.image.virtual?.disk.warnings ?? []),
+    ...(contents?.warnings ?? []),
+  ]);
+  return [
+    `${printable(name)}: ${formatSize(size)}, ${container}${describe(root)}`,
+    ...listInside(root),
+    ...new Set(warnings),
+  ];
 }

@@ -57,15 +57,14 @@ export class VolumeTree {
 
   async openAll(): Promise<void> {
     const { waiting } = this;
-    do {
+    for (await this.openBelow(this.root); waiting.size > 0; await this.openBelow(this.root)) {
       const claimed = [...waiting];
       waiting.clear();
       for (const [node, layer] of claimed) {
         const peers = claimed.flatMap(([other, its]) => (its === layer ? other.volume : []));
         await this.noting(node, () => this.enter(node, layer, peers));
       }
-      await this.openBelow(this.root);
-    } while (waiting.size > 0);
+    }
   }
 
   private async openBelow(node: VolumeNode): Promise<void> {

@@ -20,6 +20,11 @@ const KINDS: readonly (readonly [RegExp, string])[] = [
 const POOL = /^(thin|cache|vdo)-pool/;
 const MAX_TYPE_SHOWN = 40;
 
+/** As LVM shows a UUID. */
+function dashed(id: string): string {
+  return id.replace(/^(.{6})(.{4})(.{4})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-$5-$6-");
+}
+
 function stripesOf({ segments }: LogicalVolume): Stripe[] {
   return segments.flatMap(({ stripes }) => stripes);
 }
@@ -108,7 +113,7 @@ export class LogicalVolumes {
     for (const { home, offset, length } of stripesOf(logical)) {
       const member = this.members.get(home.id)?.[0];
       if (!member)
-        return `it is incomplete: its physical volume ${home.id}, once ${home.hint || "unnamed"}, is not on this disk; attach all its disks, ${next}`;
+        return `it is incomplete: its physical volume ${dashed(home.id)}, once ${home.hint || "unnamed"}, is not on this disk; unless the image is cut short, attach all its disks, ${next}`;
       const { location } = member.volume.device;
       if (offset + length > (location.length ?? Infinity))
         return "it reaches past the end of its physical volume's partition; give that its old size back";

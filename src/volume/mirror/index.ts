@@ -2,13 +2,17 @@
 import { OperationalError } from "../../device/device.js";
 import { tolerantly } from "../../fs/errors.js";
 import { faultOf, readSuperblock } from "../../fs/find-superblock.js";
+import { hasMbr } from "../identify.js";
 import { type Contents, type Layer, type MirrorCopy, type Volume, volumeWithin } from "../layer.js";
 import { findRaidMember, type RaidMember } from "./superblock.js";
 
 const MIRROR_LEVEL = 1;
 const ASSEMBLE = "assemble the array from all its members with 'mdadm --assemble --readonly', and check that";
 const REJOIN =
-  "Before the array is used again, start it from this member alone (mdadm --assemble --run), erase the superblocks of the others (mdadm --zero-superblock), and add them anew (mdadm --add).";
+  "The copies of the mirror now differ. Compare the Events of all members with 'mdadm --examine'. If no other has more, start the array from this one alone (mdadm --assemble --run), erase the superblocks of the others (mdadm --zero-superblock), and add them anew (mdadm --add). If one has more, it has newer data: repair that one instead.";
+const DO_NOT_REJOIN =
+  "This member lacks data that the others have. Keep them, and do not rebuild the array from this one.";
+const BOTH = "It also has a partition table, and one of the two is left over. --partition N goes by the table.";
 
 function nameOf({ level }: RaidMember): string {
   return level < 0 ? "linear or multipath RAID array" : `RAID${level}`;
@@ -27,30 +31,37 @@ async function liesInPartition({ device, sectorSize }: Volume, { position }: Rai
   return partitions.some(({ offset, size }) => offset > 0 && offset <= position && position < offset + size);
 }
 
+/** Neither mdadm nor every partitioning tool erases what the other wrote. */
+async function hasUsedTable({ device, sectorSize, name }: Volume): Promise<boolean> {
+  const { readTable } = await import("../partitions/table.js");
+  return name === undefined && tolerantly(() => readTable(device, true, sectorSize)) !== undefined;
+}
+
 function contentsOf(outer: Volume, member: RaidMember, fact: string, warnings: string[] = []): Contents {
-  const { offset, length, version } = member;
+  const { offset, length, version, events } = member;
   // Where the data comes first, other tools take the member for the file system, and scripts rely on that.
   const mirror: MirrorCopy = {
     fact,
-    nextStep: REJOIN,
+    nextStep: member.lack === undefined ? REJOIN : DO_NOT_REJOIN,
     needsConsent: offset > 0 || outer.mirror?.needsConsent === true,
   };
   const { name, partition, label } = outer;
   const inner = { ...volumeWithin(outer, outer.device.stretch(offset, length)), name, partition, label, mirror };
   return {
-    description: `a member of a RAID1 (metadata ${version})`,
+    description: `a member of a RAID1 (metadata ${version}, ${events} events)`,
     volumes: [{ ...inner, isLinux: true, includesHeaderOf: length === Infinity ? MIRRORS : undefined }],
     warnings,
   };
 }
 
-function openSound(outer: Volume, member: RaidMember): Contents {
+function openSound(outer: Volume, member: RaidMember, warnings: readonly string[]): Contents {
   const { level, lack, offset, hasBadBlocks } = member;
   const fact = `it is a member of a ${nameOf(member)}`;
   if (level !== MIRROR_LEVEL) throw new OperationalError(`${fact}, and so has only a part of the data; ${ASSEMBLE}`);
   if (lack !== undefined && offset > 0)
     throw new OperationalError(`${fact} that ${lack}, and may lack data; use another member, or ${ASSEMBLE}`);
   return contentsOf(outer, member, fact, [
+    ...warnings,
     ...(lack === undefined ? [] : [`This member of a RAID1 ${lack}, and may lack data. Prefer another.`]),
     ...(hasBadBlocks ? ["This member of a RAID1 has a list of bad blocks, whose data only the others have."] : []),
   ]);
@@ -59,7 +70,7 @@ function openSound(outer: Volume, member: RaidMember): Contents {
 export const MIRRORS: Layer = {
   probe: ({ device }) => findRaidMember(device) !== undefined,
 
-  async open(outer) {
+  async open(outer, { expectsTable }) {
     const member = findRaidMember(outer.device);
     if (!member || (member.isAtEnd && (await liesInPartition(outer, member)))) return undefined;
     const size = sizeOfFileSystem(outer);
@@ -71,8 +82,9 @@ export const MIRRORS: Layer = {
         ? contentsOf(outer, whole, "it has the superblock of a member of a RAID1")
         : undefined;
     }
-    if (member.isSound) return openSound(outer, member);
-    if (size !== undefined) return undefined;
+    const hasRivalTable = !member.isAtEnd && (await hasUsedTable(outer));
+    if (hasRivalTable && expectsTable && !hasMbr(outer.device.stretch(member.offset))) return undefined;
+    if (member.isSound) return openSound(outer, member, hasRivalTable ? [BOTH] : []);
     throw new OperationalError(
       "it is a member of a Linux RAID array, but its superblock is damaged; use another member, or see 'mdadm --examine'",
     );

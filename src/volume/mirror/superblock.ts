@@ -1,6 +1,6 @@
 /** The superblock of a member of a Linux RAID array, in metadata 0.90 and 1.x. The names are those of <linux/raid/md_p.h>. */
 import { type Device, readIfPossible } from "../../device/device.js";
-import { viewOf } from "../../format/bytes.js";
+import { joinWords, viewOf } from "../../format/bytes.js";
 import { struct } from "../../format/struct.js";
 
 const MAGIC = 0xa92b4efc;
@@ -17,6 +17,8 @@ const OLD_FIELDS = {
   level: [28, 4],
   kibibytes: [32, 4, "size"],
   checksum: [152, 4, "sb_csum"],
+  eventsFirst: [156, 4],
+  eventsSecond: [160, 4],
   state: [3984, 4, "this_disk.state"],
 } as const;
 const OLD_FORMS = [struct(OLD_FIELDS), struct(OLD_FIELDS, "big-endian")];
@@ -41,6 +43,7 @@ class NewSuperblock extends struct({
   dataSectors: [136, 8, "data_size"],
   ownSector: [144, 8, "super_offset"],
   deviceNumber: [160, 4, "dev_number"],
+  events: [200, 8],
   checksum: [216, 4, "sb_csum"],
   roleCount: [220, 4, "max_dev"],
 }) {}
@@ -53,6 +56,8 @@ export interface RaidMember {
   /** Whether it matches its checksum. If not, the rest is not to be believed. */
   readonly isSound: boolean;
   readonly level: number;
+  /** It goes up with each change of the array's state, so a member that has dropped out has a lower one. */
+  readonly events: number;
   /** The stretch that holds the array's data, in bytes. */
   readonly offset: number;
   readonly length: number;
@@ -82,13 +87,16 @@ function oldMember(device: Device): RaidMember | undefined {
   const bytes = position > 0 ? readIfPossible(device, position, SUPERBLOCK_SIZE) : undefined;
   const order = bytes ? OLD_FORMS.findIndex((Form) => new Form(bytes).magic === MAGIC) : -1;
   if (!bytes || order < 0) return undefined;
-  const { majorVersion, minorVersion, level, kibibytes, checksum, state } = new OLD_FORMS[order](bytes);
+  const { majorVersion, minorVersion, level, kibibytes, checksum, state, eventsFirst, eventsSecond } = new OLD_FORMS[
+    order
+  ](bytes);
   if (majorVersion !== 0 || !OLD_MINOR_VERSIONS.includes(minorVersion)) return undefined;
   const isSound = folded(wordSum(bytes, checksum, order === 0)) === folded(checksum);
   const isInSync = (state & (DiskState.faulty | DiskState.inSync)) === DiskState.inSync;
   const lack = isInSync ? undefined : "is a spare, has failed, or was being rebuilt";
   const length = Math.min(position, kibibytes * 1024 || position);
-  return { version: "0.90", position, isAtEnd: true, isSound, level: level | 0, offset: 0, length, lack };
+  const events = order === 0 ? joinWords(eventsFirst, eventsSecond) : joinWords(eventsSecond, eventsFirst);
+  return { version: "0.90", events, position, isAtEnd: true, isSound, level: level | 0, offset: 0, length, lack };
 }
 
 function lackOf({ features, deviceNumber, roleCount, view }: NewSuperblock): string | undefined {
@@ -105,7 +113,7 @@ function newMember(device: Device, version: string, position: number): RaidMembe
   // One that records another place belongs to a partition that starts or ends where this device does.
   if (superblock?.magic !== MAGIC || superblock.majorVersion !== 1 || superblock.ownSector * SECTOR_SIZE !== position)
     return undefined;
-  const { level, sectors, dataOffset, dataSectors, roleCount, checksum, features } = superblock;
+  const { level, sectors, dataOffset, dataSectors, roleCount, checksum, features, events } = superblock;
   const size = FIXED_SIZE + roleCount * ROLE_SIZE;
   const offset = dataOffset * SECTOR_SIZE;
   const length = (sectors || dataSectors) * SECTOR_SIZE;
@@ -113,7 +121,7 @@ function newMember(device: Device, version: string, position: number): RaidMembe
   const isSound =
     size <= SUPERBLOCK_SIZE && isApart && wordSum(superblock.bytes.subarray(0, size), checksum, true) === checksum;
   return {
-    ...{ version, position, isSound, offset, length },
+    ...{ version, position, isSound, events, offset, length },
     isAtEnd: position > SUPERBLOCK_SIZE,
     level: level | 0,
     lack: isSound ? lackOf(superblock) : undefined,

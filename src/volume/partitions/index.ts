@@ -49,6 +49,10 @@ async function tableOf(outer: Volume, options: LayerOptions): Promise<PartitionT
   }
 }
 
+function warningOfRival(device: Device): string {
+  return `The disk also starts as ${identify(device)?.description} does. If that is newer than the table, a repair of a partition harms it.`;
+}
+
 export const PARTITIONS: Layer = {
   probe: ({ device }) => startsWithTable(device) || hasOnlyBackupGpt(device),
 
@@ -59,7 +63,7 @@ export const PARTITIONS: Layer = {
       description: `${table.kind === "MBR" ? "an" : "a"} ${table.kind} partition table`,
       heading: `it is a whole disk, and its ${table.kind} has these partitions:`,
       volumes: table.partitions.map((partition) => volumeOf(outer, table, partition)),
-      warnings: table.warnings,
+      warnings: [...table.warnings, ...(identify(outer.device)?.mayHideOurs ? [warningOfRival(outer.device)] : [])],
     };
   },
 };

@@ -1,11 +1,14 @@
-/** The partition types that promise a Linux file system. Swap and verity hashes are not among them. */
+/** The partition types that promise a Linux file system, or a layer around one. Swap and verity hashes are not among them. */
 
-export const LINUX_MBR_TYPE = 0x83;
+/** Data, LVM and RAID. */
+export const LINUX_MBR_TYPES: readonly number[] = [0x83, 0x8e, 0xfd];
 
 /** The first 32 bits of each GUID, from the Discoverable Partitions Specification. */
 const GPT_TYPES = [
   // Any data, /srv, /home, /var, /var/tmp, /boot, and one user's home.
   "0fc63daf 3b8f8425 933ac7e1 4d21b016 7ec6f557 bc13c2ff 773f91ef",
+  // LVM, RAID and LUKS.
+  "e6d6d379 a19d880f ca7d7ccb",
   // The root, for each processor.
   "44479540 4f68bce3 6523f8ae d27f46ed 69dad710 b921b045 993d8d3d 77055800 37c58c8a 700bda43 1de3f1ef",
   "912ade1d c31c45e6 60d5a7fe 72ec70a6 08a7acea 5eead9a9 c50cdd70",

@@ -1,6 +1,6 @@
 import { type Device, OperationalError, readBytes } from "../../device/device.js";
 import { MBR_SIZE, type MbrEntry, mbrEntries } from "./mbr.js";
-import { LINUX_MBR_TYPE } from "./linux-types.js";
+import { LINUX_MBR_TYPES } from "./linux-types.js";
 import { MAX_PARTITIONS, type DiskPartition, type PartitionTable, type Stretch } from "./partition.js";
 
 const FIRST_LOGICAL = 5;
@@ -13,7 +13,7 @@ export function readMbrTable(device: Device, primaries: readonly MbrEntry[], sec
   const place = ({ type, firstSector, sectorCount }: MbrEntry, base: number): Omit<DiskPartition, "number"> => ({
     offset: base + firstSector * sectorSize,
     size: sectorCount * sectorSize,
-    isLinux: type === LINUX_MBR_TYPE,
+    isLinux: LINUX_MBR_TYPES.includes(type),
   });
   const holdsData = (entry: MbrEntry): boolean => entry.isUsed && !entry.isExtended;
   const own: Stretch[] = [{ offset: 0, size: MBR_SIZE }];

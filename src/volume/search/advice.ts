@@ -6,9 +6,10 @@ import { contentsOf } from "../contents.js";
 import type { Volume } from "../layer.js";
 import type { Stretch } from "../partitions/partition.js";
 import type { VolumeNode } from "../tree.js";
+import { type PlaceWords, wordsForVolume } from "../words.js";
 import { hasPrimary } from "./find.js";
 import { Findings } from "./findings.js";
-import { type PlaceWords, type Surroundings, surroundingsOf, wordsForVolume } from "./surroundings.js";
+import { type Surroundings, surroundingsOf } from "./surroundings.js";
 import { Survey } from "./survey.js";
 import { searchUsualPlaces } from "./usual-places.js";
 

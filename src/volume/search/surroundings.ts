@@ -1,14 +1,12 @@
 /** What is known of a disk besides its finds: the volumes that its tables list, and how a command names a place on it. */
 import { startOnDisk } from "../../device/region.js";
-import { shellPath } from "../../format/shell-word.js";
 import { tolerantly } from "../../fs/errors.js";
-import { nameOfPlace } from "../address.js";
-import { flagsFor, selectorOf } from "../choice.js";
 import { contentsOf } from "../contents.js";
-import { titleOf, type Volume } from "../layer.js";
+import { titleOf } from "../layer.js";
 import { describe } from "../listing.js";
 import type { Stretch } from "../partitions/partition.js";
 import type { VolumeNode } from "../tree.js";
+import { type PlaceWords, wordsForVolume } from "../words.js";
 
 /** Its offset counts from the start of what is searched. */
 export interface ListedVolume extends Stretch {
@@ -23,28 +21,9 @@ export interface ListedVolume extends Stretch {
   readonly isScattered: boolean;
 }
 
-/** How a command line names what is searched, quoted for a shell. */
-export interface PlaceWords {
-  readonly operand: string;
-  /** The operand for what starts so many bytes into it. Nothing, if no operand can say that. */
-  readonly operandAt?: (shift: number) => string | undefined;
-}
-
 export interface Surroundings {
   readonly words: PlaceWords;
   readonly volumes: readonly ListedVolume[];
-}
-
-/** `image` is the shell word for the image that the volume is part of. */
-export function wordsForVolume(volume: Volume, image: string): PlaceWords {
-  const { address, mirror } = volume;
-  const operandAt = (shift: number): string | undefined => {
-    // A bare offset would get round what guards a mirror, and says nothing of a logical volume's pieces.
-    if (!address || address.region || mirror) return undefined;
-    const offset = (address.offset ?? 0) + shift;
-    return offset < 0 ? undefined : shellPath(nameOfPlace({ ...address, offset }));
-  };
-  return { operand: [...flagsFor(selectorOf(volume)), image].join(" "), operandAt };
 }
 
 function knownContentsOf(node: VolumeNode): Pick<ListedVolume, "contents" | "isForeign"> {
