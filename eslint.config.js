@@ -3,17 +3,18 @@ import globals from "globals";
 import typescript from "typescript-eslint";
 
 /** What each folder of src/ may import, besides itself. docs/architecture.md gives the reasons. */
-const BASE = ["format", "device"];
+const BASE = ["util", "format", "device"];
 const CHECKER = [...BASE, "fs", "journal", "problems", "policy", "salvage", "check"];
 const LAYERS = {
-  format: [],
-  device: ["format"],
+  util: [],
+  format: ["util"],
+  device: ["util", "format"],
   fs: BASE,
   journal: [...BASE, "fs"],
   salvage: [...BASE, "fs", "journal"],
   volume: [...BASE, "fs", "system"],
   system: [...BASE, "fs"],
-  policy: ["format", "problems", "salvage"],
+  policy: ["util", "format", "problems", "salvage"],
   config: [...BASE, "problems", "policy"],
   check: [...CHECKER, "volume"],
   undo: [...BASE, "system", "volume"],

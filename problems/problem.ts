@@ -128,18 +128,20 @@ export interface Problem<Need = ValueName> extends Row {
   readonly needs?: Need;
 }
 
-type Table<Rows extends Record<string, Row>> = {
+type ProblemTable<Rows extends Record<string, Row>> = {
   readonly [Name in keyof Rows]: Problem<NeedsOf<Rows[Name]["message"]>>;
 };
 
 /** Gives each row its key as its name. */
-export function problems<const Rows extends Record<string, Row>>(rows: Rows & Record<string, Row>): Table<Rows> {
+export function problems<const Rows extends Record<string, Row>>(rows: Rows & Record<string, Row>): ProblemTable<Rows> {
   for (const name in rows) (rows[name] as { name?: string }).name = name;
-  return rows as unknown as Table<Rows>;
+  return rows as unknown as ProblemTable<Rows>;
 }
 
 /** The same, for a table whose rows have `callsForSalvage` unless they say otherwise. */
-export function signsOfLoss<const Rows extends Record<string, Row>>(rows: Rows & Record<string, Row>): Table<Rows> {
+export function signsOfLoss<const Rows extends Record<string, Row>>(
+  rows: Rows & Record<string, Row>,
+): ProblemTable<Rows> {
   for (const name in rows) (rows[name] as { callsForSalvage?: boolean }).callsForSalvage ??= true;
   return problems<Rows>(rows);
 }

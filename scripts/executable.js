@@ -64,7 +64,8 @@ function builtAssets(folder) {
 /** @param {string} folder */
 async function makeBlob(folder) {
   const [config, blob, choice] = ["config.json", "blob", "default"].map((file) => join(folder, file));
-  const [main, rollBack] = [await bundle("main", folder), await bundle("roll-back", folder)];
+  const main = await bundle("main", folder);
+  const rollBack = await bundle("roll-back", folder);
   const parts = fs.readdirSync(join(root, "dist/parts")).map((file) => [file, join(root, "dist/parts", file)]);
   const assets = {
     ...Object.fromEntries([...builtAssets(folder), ...parts]),

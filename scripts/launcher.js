@@ -39,7 +39,8 @@ function buildOfNode(stat) {
 function launch(describeNode, core, launcher, savesCache) {
   const { closeSync, openSync, readSync, statSync, writeFileSync } = require("node:fs");
   const HASH_LENGTH = 64;
-  const [HEAD, TAIL] = ["(function (require, __filename, __dirname) {//", "\n})"];
+  const HEAD = "(function (require, __filename, __dirname) {//";
+  const TAIL = "\n})";
   // Fresh memory costs more than reading does. So one buffer takes the bundle, which is ASCII, and then the cache.
   const buffer = Buffer.allocUnsafeSlow(2 * statSync(`${core}.cjs`).size);
   const readAt = (/** @type {number} */ start, /** @type {string} */ path) => {
@@ -98,7 +99,8 @@ function launch(describeNode, core, launcher, savesCache) {
  */
 function writeCache(core, launcher) {
   const folder = mkdtempSync(join(tmpdir(), "e2mend-build-"));
-  const [image, cache] = [join(folder, "sample.img"), `${core}.cache.${process.pid}`];
+  const image = join(folder, "sample.img");
+  const cache = `${core}.cache.${process.pid}`;
   try {
     const program = `(${launch})(${buildOfNode}, ...${JSON.stringify([core, launcher, cache])})`;
     const env = { ...process.env, E2FSCK_CONFIG: join(folder, "none"), E2FSPROGS_UNDO_DIR: folder };
@@ -133,7 +135,8 @@ export function usableCache(path) {
  * @param {string} name
  */
 export function addLauncher(name) {
-  const [core, launcher] = [resolve(`dist/${name}-core`), resolve(`dist/${name}.cjs`)];
+  const core = resolve(`dist/${name}-core`);
+  const launcher = resolve(`dist/${name}.cjs`);
   const source = readFileSync(`${core}.cjs`);
   if (!isAscii(source)) throw new Error(`${core}.cjs is not ASCII`);
   const hash = createHash("sha256").update(source);

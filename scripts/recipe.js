@@ -19,7 +19,8 @@ export function readRecipe(path) {
   /** @param {string} keyword */
   const wordsAfter = (keyword) =>
     lines.map((line) => line.split(/\s+/)).flatMap(([first, ...words]) => (first === keyword ? words : []));
-  const [options, codes] = [wordsAfter("mkfs"), wordsAfter("expect")];
+  const options = wordsAfter("mkfs");
+  const codes = wordsAfter("expect");
   if (options.length === 0) throw new Error("a recipe needs a line 'mkfs OPTIONS SIZE'");
   const stray = codes.find((code) => !/^0x[\da-f]{6}$/i.test(code));
   if (stray) throw new Error(`'${stray}' is not a problem code such as 0x040003`);

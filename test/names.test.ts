@@ -3,17 +3,19 @@ import { dirname, join } from "node:path";
 import { expect, it } from "vitest";
 
 const ROOT = join(import.meta.dirname, "..");
-const DECLARATION = /^export (?:abstract |declare )?(?:class|interface|type|enum) (\w+)/gm;
+const DECLARATION = /^export (?:abstract |declare |async )?(?:class|interface|type|enum|function\*?) (?!main\b)(\w+)/gm;
 
-it("gives no two exported classes, interfaces or types the same name", () => {
+it("gives no two exported classes, interfaces, types or functions the same name", () => {
   const homes = new Map<string, string[]>();
   for (const folder of ["src", "problems"]) {
     const files = readdirSync(join(ROOT, folder), { recursive: true, encoding: "utf8" });
-    for (const file of files.filter((name) => name.endsWith(".ts")).map((name) => join(folder, name)))
+    for (const file of files
+      .filter((name) => name.endsWith(".ts") && !/^lane|\.d\.ts$/.test(name))
+      .map((name) => join(folder, name)))
       for (const [, name] of readFileSync(join(ROOT, file), "utf8").matchAll(DECLARATION))
-        homes.set(name, [...(homes.get(name) ?? []), file]);
+        homes.set(name, [...new Set([...(homes.get(name) ?? []), file])]);
   }
-  expect(homes.get("Superblock")).toEqual(["src/format/superblock.ts"]);
+  expect(homes.get("Superblock")).toEqual(["src/format/superblock/superblock.ts"]);
   expect([...homes].filter(([, files]) => files.length > 1)).toEqual([]);
 });
 

@@ -1,6 +1,6 @@
 /** What a verdict does not cover. */
-import { Feature } from "../format/features.js";
-import { State, type Superblock } from "../format/superblock.js";
+import { Feature } from "../format/superblock/features.js";
+import { State, type Superblock } from "../format/superblock/superblock.js";
 import type { CheckEvent } from "../policy/events.js";
 
 /** Why a verdict without errors does not show that the file system is sound. */
@@ -13,9 +13,9 @@ export function caveatsIn(superblock: Superblock): Caveat[] {
   return caveats;
 }
 
-type Notice = Extract<CheckEvent, { type: "notice" }>;
+type NoticeEvent = Extract<CheckEvent, { type: "notice" }>;
 
-const NOTICES: Readonly<Record<Caveat, Omit<Notice, "type">>> = {
+const NOTICES: Readonly<Record<Caveat, Omit<NoticeEvent, "type">>> = {
   journalNotReplayed: {
     level: "warning",
     text: "The journal is not replayed in a read-only check, so what it holds is unchecked, and may show up as damage.",
@@ -28,7 +28,7 @@ const NOTICES: Readonly<Record<Caveat, Omit<Notice, "type">>> = {
 };
 
 /** For the end of a read-only check. */
-export function caveatNotices(caveats: readonly Caveat[] = []): Notice[] {
+export function caveatNotices(caveats: readonly Caveat[] = []): NoticeEvent[] {
   return caveats.map((caveat) => ({ type: "notice", ...NOTICES[caveat] }));
 }
 

@@ -11,7 +11,7 @@ import { type Outcome, outcomeOf } from "./outcome.js";
 import { Phases } from "./phases.js";
 import { tellOfSalvage } from "./salvage.js";
 import type { CheckSetup } from "./settings.js";
-import { PatientDevice } from "./unreadable/patient-device.js";
+import { ReadErrorHandler } from "./unreadable/read-error-handler.js";
 
 /** A read-only check says what a repair could restore. Being cancelled at that does not change its verdict. */
 async function previewSalvage(check: Check, fs: FileSystem | undefined): Promise<void> {
@@ -26,7 +26,7 @@ async function previewSalvage(check: Check, fs: FileSystem | undefined): Promise
 /** Checks the file system on a device, and commits its repairs. Throws only if the device fails, or on a fault of ours. */
 export async function checkDevice(given: TransactionalDevice, setup: CheckSetup, emit: Listener): Promise<Outcome> {
   const check = new Check(setup, emit);
-  const device = new PatientDevice(given, check.tallies.noteWrite);
+  const device = new ReadErrorHandler(given, check.tallies.noteWrite);
   const openings = new Openings(check, device);
   const phases = new Phases(check, device, openings);
   try {

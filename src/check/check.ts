@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers/promises";
 import type { Problem } from "../../problems/index.js";
-import { MemoryColumn } from "../fs/column.js";
+import { MemoryColumn } from "../util/column.js";
 import { Decider } from "../policy/decider.js";
 import type { Listener } from "../policy/events.js";
 import type { Values, ValuesFor } from "../policy/finding.js";
@@ -17,7 +17,7 @@ const DEFAULT_TALLY_LIMIT = 64 << 20;
 export const USUAL_BACKUP = 32768;
 
 /** After this many milliseconds, the event loop gets a turn at the end of the step that is under way. */
-const BREATH_INTERVAL = 20;
+const YIELD_INTERVAL = 20;
 
 /** What lasts through a whole check, however often the file system is opened anew. Each part keeps its own state. */
 export class Check {
@@ -30,7 +30,7 @@ export class Check {
   readonly tallies: KeptTallies;
   #facts = new MemoryColumn();
   #isLookingUp = false;
-  #lastBreath = milliseconds();
+  #lastYield = milliseconds();
 
   constructor(
     readonly options: CheckSetup,
@@ -50,15 +50,15 @@ export class Check {
     return (this.#facts = this.#facts.recycle());
   }
 
-  get isShortOfBreath(): boolean {
-    return milliseconds() - this.#lastBreath > BREATH_INTERVAL;
+  get shouldYield(): boolean {
+    return milliseconds() - this.#lastYield > YIELD_INTERVAL;
   }
 
   /** Lets signals and timers be handled, at a place where the check is not to stop. */
   async pause(): Promise<void> {
-    if (!this.isShortOfBreath) return;
+    if (!this.shouldYield) return;
     await setImmediate();
-    this.#lastBreath = milliseconds();
+    this.#lastYield = milliseconds();
   }
 
   notice(text: string, level: "info" | "warning" = "info"): void {

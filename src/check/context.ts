@@ -1,8 +1,8 @@
 import type { Latch, Problem } from "../../problems/index.js";
 import type { FileSystem } from "../fs/file-system.js";
-import { faultOfDescriptors } from "../fs/layout.js";
-import { PathIndex } from "../fs/path-index.js";
-import type { FindingSeries, Surroundings, Values, ValuesFor } from "../policy/finding.js";
+import { faultOfDescriptors } from "../fs/layout/layout.js";
+import { PathIndex } from "../fs/read/path-index.js";
+import type { FindingSeries, MessageContext, Values, ValuesFor } from "../policy/finding.js";
 import { Stop } from "../policy/stop.js";
 import { type Check, USUAL_BACKUP } from "./check.js";
 import type { CheckSetup, RuleOptions } from "./settings.js";
@@ -30,7 +30,7 @@ export interface Reporter {
 }
 
 /** A check of one opening of a file system. */
-export class Context implements Reporter, Surroundings {
+export class Context implements Reporter, MessageContext {
   readonly options: CheckSetup;
   /** Set once it is known which inodes no entry names. */
   isNameless: ((inode: number) => boolean) | undefined;
@@ -145,14 +145,14 @@ export class Context implements Reporter, Surroundings {
     this.check.emit({ type: "progress", pass, current, max });
   }
 
-  /** Whether `breathe` has anything to do. A loop over small things asks this first, to avoid an await for each. */
-  get isShortOfBreath(): boolean {
-    return this.check.isShortOfBreath;
+  /** Whether `yieldToEventLoop` has anything to do. A loop over small things asks this first, to avoid an await for each. */
+  get shouldYield(): boolean {
+    return this.check.shouldYield;
   }
 
   /** Lets signals and timers be handled, and stops if the check has been cancelled. */
-  async breathe(): Promise<void> {
-    if (this.isShortOfBreath) await this.check.pause();
+  async yieldToEventLoop(): Promise<void> {
+    if (this.shouldYield) await this.check.pause();
     if (this.options.signal?.aborted) throw new Stop("cancelled");
   }
 }

@@ -1,6 +1,6 @@
 /** Drives the fast lane of src/lane/, and moves what it has found into a tally. */
-import { Feature } from "../format/features.js";
-import type { Lane, LaneHost } from "../format/lane.js";
+import { Feature } from "../format/superblock/features.js";
+import type { Lane, LaneHost } from "../util/lane.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { DIRECTORY_LISTS, INODE_LISTS } from "./lane-lists.js";
 import type { InodeTallyBuilder } from "./pass1/tally.js";
@@ -107,7 +107,8 @@ export class FastLane {
   confirmBlock(host: DirectoryHost, tally: DirectoryTallyBuilder): boolean {
     const { code } = this.lane;
     const count = code.takeReferenceCount();
-    const [inodes, kinds] = [this.references.subarray(0, count), this.kinds.subarray(0, count)];
+    const inodes = this.references.subarray(0, count);
+    const kinds = this.kinds.subarray(0, count);
     const holds = areOfKinds(host.facts, inodes, kinds) && host.adoptAll(this.takeList(ADOPTIONS));
     if (holds) tally.addReferences(inodes, kinds);
     for (let list = 0; list < DIRECTORY_LISTS.length; list++) {

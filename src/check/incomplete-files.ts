@@ -1,11 +1,11 @@
 /** The files whose data lies, in part, where nothing was read or past the end of the device. */
 import { type ByteSpan, RangeList } from "../device/range-list.js";
-import type { Inode } from "../format/inode.js";
+import type { Inode } from "../format/inode/inode.js";
 import { tolerantly } from "../fs/errors.js";
 import type { FileSystem } from "../fs/file-system.js";
-import { linkedInodes } from "../fs/linked-inodes.js";
-import { Mapping } from "../fs/mapping.js";
-import { PathIndex } from "../fs/path-index.js";
+import { linkedInodes } from "../fs/read/linked-inodes.js";
+import { Mapping } from "../fs/mapping/mapping.js";
+import { PathIndex } from "../fs/read/path-index.js";
 
 export interface MissingData {
   readonly inode: number;
@@ -16,7 +16,8 @@ export interface MissingData {
 
 function holesIn(fs: FileSystem, inode: Inode, missing: RangeList): ByteSpan[] {
   const holes = new Mapping(fs, inode).extents.flatMap(({ logical, physical, length, unwritten }) => {
-    const [start, inFile] = [physical * fs.blockSize, logical * fs.blockSize];
+    const start = physical * fs.blockSize;
+    const inFile = logical * fs.blockSize;
     const parts = unwritten ? [] : missing.within(start, Math.min(length * fs.blockSize, inode.size - inFile));
     return parts.map(({ offset, length }) => ({ offset: inFile + offset - start, length }));
   });

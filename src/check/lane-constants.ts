@@ -2,22 +2,22 @@
  * The constants that the fast lane shares with the rules. AssemblyScript cannot import this code, so the build writes
  * them to src/lane/shared.ts.
  */
-import { ATTRIBUTE_ENTRY_FIELDS, ATTRIBUTE_ENTRY_SIZE, ATTRIBUTE_MAGIC } from "../format/attribute.js";
-import { CASTAGNOLI } from "../format/crc.js";
+import { ATTRIBUTE_ENTRY_FIELDS, ATTRIBUTE_ENTRY_SIZE, ATTRIBUTE_MAGIC } from "../format/attribute/attribute.js";
+import { CASTAGNOLI } from "../util/crc.js";
 import {
   ENTRY_FIELDS,
   ENTRY_HEADER_SIZE,
   LEAF_TAIL_SIZE,
   MIN_ENTRY_SIZE,
   TAIL_SIGNATURE,
-} from "../format/directory-entry.js";
-import * as extent from "../format/extent-node.js";
-import { ROOT_FIELDS, ROOT_INFO_LENGTH } from "../format/index-node.js";
-import { FileType, InodeFlag, Mode } from "../format/inode-flags.js";
-import { BASE_INODE_SIZE, INODE_FIELDS, MAP_OFFSET, MAP_SIZE, ReservedInode } from "../format/inode.js";
-import { HashVersion, MD4_ROUND_2, MD4_ROUND_3 } from "../format/name-hash.js";
+} from "../format/directory/directory-entry.js";
+import * as extent from "../format/inode/extent-node.js";
+import { ROOT_FIELDS, ROOT_INFO_LENGTH } from "../format/directory/index-node.js";
+import { FileType, InodeFlag, Mode } from "../format/inode/inode-flags.js";
+import { BASE_INODE_SIZE, INODE_FIELDS, MAP_OFFSET, MAP_SIZE, ReservedInode } from "../format/inode/inode.js";
+import { HashVersion, MD4_ROUND_2, MD4_ROUND_3 } from "../format/directory/name-hash.js";
 import type { Field } from "../format/struct.js";
-import { DIRECT_POINTERS } from "../fs/block-map.js";
+import { DIRECT_POINTERS } from "../fs/mapping/block-map.js";
 import { DIRECTORY_LISTS, INODE_LISTS } from "./lane-lists.js";
 import { WORTH_INDEXING } from "./pass1/directory.js";
 import { Note } from "./pass1/tally.js";

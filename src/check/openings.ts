@@ -1,7 +1,7 @@
 /** A check opens its file system anew after each replay and each round. This keeps the present opening, and saves it. */
 import type { TransactionalDevice } from "../device/pending-writes.js";
-import { Feature } from "../format/features.js";
-import { State } from "../format/superblock.js";
+import { Feature } from "../format/superblock/features.js";
+import { State } from "../format/superblock/superblock.js";
 import type { FileSystem } from "../fs/file-system.js";
 import type { Stop } from "../policy/stop.js";
 import type { Check } from "./check.js";
@@ -13,7 +13,7 @@ import { checkJournal } from "./superblock/journal.js";
 import { openFileSystem } from "./superblock/open.js";
 import { haltUnlessReplayIsSafe, recoverJournal } from "./superblock/recovery.js";
 import { backupDiffers } from "./superblock/skip.js";
-import type { PatientDevice } from "./unreadable/patient-device.js";
+import type { ReadErrorHandler } from "./unreadable/read-error-handler.js";
 
 export class Openings {
   #fs: FileSystem | undefined;
@@ -23,7 +23,7 @@ export class Openings {
 
   constructor(
     private readonly check: Check,
-    private readonly device: PatientDevice,
+    private readonly device: ReadErrorHandler,
   ) {}
 
   /** Nothing, if it could not be opened. */

@@ -1,6 +1,6 @@
 /** What a check comes to. */
-import { featuresIn } from "../format/features.js";
-import { State } from "../format/superblock.js";
+import { featuresIn } from "../format/superblock/features.js";
+import { State } from "../format/superblock/superblock.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { type Ending, ExitCode, exitCodeOf, type Verdict } from "../policy/exit-code.js";
 import { type Caveat, caveatsIn } from "./caveats.js";

@@ -1,5 +1,5 @@
 /** The course of a check, as phases. Each does its work and returns the next. */
-import { State } from "../format/superblock.js";
+import { State } from "../format/superblock/superblock.js";
 import type { Ending } from "../policy/exit-code.js";
 import { changeBadBlocks } from "./bad-blocks/index.js";
 import type { Check } from "./check.js";
@@ -17,7 +17,7 @@ import { checkQuotaInodes, checkResizeInode, hideQuotaFiles } from "./superblock
 import { tidyJournalInode } from "./superblock/journal.js";
 import { releaseOrphans } from "./superblock/orphans.js";
 import { callForCheckOfBitmaps, reasonToCheck, refreshTotals } from "./superblock/skip.js";
-import type { PatientDevice } from "./unreadable/patient-device.js";
+import type { ReadErrorHandler } from "./unreadable/read-error-handler.js";
 
 /** Each round follows repairs made by the one before, so a sound repair never needs nearly this many. */
 const MAX_ROUNDS = 10;
@@ -48,7 +48,7 @@ export class Phases {
 
   constructor(
     private readonly check: Check,
-    private readonly device: PatientDevice,
+    private readonly device: ReadErrorHandler,
     private readonly openings: Openings,
   ) {}
 

@@ -3,8 +3,8 @@
  * restore: a file that the passes would delete comes back in lost+found. Where e2fsck would halt, nothing is written.
  */
 import { harmless, type Problem, salvage } from "../../problems/index.js";
-import { ReservedInode } from "../format/inode.js";
-import { Directory } from "../fs/directory.js";
+import { ReservedInode } from "../format/inode/inode.js";
+import { Directory } from "../fs/read/directory.js";
 import type { Restoration, SalvagePlan } from "../salvage/restoration.js";
 import type { Context } from "./context.js";
 

@@ -1,8 +1,8 @@
 import { harmless, type Problem } from "../../problems/index.js";
-import { Feature } from "../format/features.js";
-import type { Inode } from "../format/inode.js";
-import { BitSet } from "../fs/bit-set.js";
-import { type Column, MemoryColumn } from "../fs/column.js";
+import { Feature } from "../format/superblock/features.js";
+import type { Inode } from "../format/inode/inode.js";
+import { BitSet } from "../util/bit-set.js";
+import { type Column, MemoryColumn } from "../util/column.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { type FindingSeries, inodeOf, type Values, type ValuesFor } from "../policy/finding.js";
 import type { Check } from "./check.js";

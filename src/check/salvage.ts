@@ -1,17 +1,17 @@
 /** The question that each restoration is, and what a yes does. */
 import { harmless, type Problem, salvage } from "../../problems/index.js";
 import { RangeList } from "../device/range-list.js";
-import { bookInode } from "../fs/allocator.js";
+import { bookInode } from "../fs/write/allocator.js";
 import type { FileSystem } from "../fs/file-system.js";
-import { isLinked } from "../fs/linked-inodes.js";
+import { isLinked } from "../fs/read/linked-inodes.js";
 import { planSalvage } from "../salvage/index.js";
 import type { Restoration, SalvagePlan, Write } from "../salvage/restoration.js";
 import { SEARCH_LIMIT } from "../salvage/sources/search.js";
 import type { Context } from "./context.js";
-import { foresee } from "./foresight.js";
+import { findKnownSound } from "./known-sound.js";
 import { PreenSalvage } from "./preen-salvage.js";
 import { hasOldLog } from "./superblock/journal.js";
-import type { PatientDevice } from "./unreadable/patient-device.js";
+import type { ReadErrorHandler } from "./unreadable/read-error-handler.js";
 
 /** The pass that the search's progress is reported under, as that of a search for bad blocks is. */
 const SEARCH_PASS = 0;
@@ -51,25 +51,25 @@ function stillUnread({ check, fs, options }: Context): RangeList | undefined {
 async function plan(context: Context): Promise<SalvagePlan> {
   const { check, fs, options } = context;
   const unread = stillUnread(context);
-  const foresight = options.takesShortcuts && !unread ? await foresee(context) : undefined;
+  const knownSound = options.takesShortcuts && !unread ? await findKnownSound(context) : undefined;
   const steps = planSalvage(fs, {
     journalOn: (draft) => check.salvage.oldJournalOn(draft),
     hasLog: hasOldLog,
     replayedUpTo: check.salvage.replayedUpTo,
     foundTimes: check.salvage.foundTimes,
     unread,
-    foresight,
+    knownSound,
   });
   for (;;) {
     const step = check.lookUp(() => steps.next());
     if (step.done) return step.value;
     if (typeof step.value === "number")
       context.progress(SEARCH_PASS, Math.floor(step.value * SEARCH_STEPS), SEARCH_STEPS);
-    if (context.isShortOfBreath) await context.breathe();
+    if (context.shouldYield) await context.yieldToEventLoop();
   }
 }
 
-function apply({ fs }: Context, device: PatientDevice, writes: readonly Write[]): void {
+function apply({ fs }: Context, device: ReadErrorHandler, writes: readonly Write[]): void {
   for (const { position, bytes } of writes) {
     device.abandon(position, bytes.length);
     fs.writeCount++;
@@ -78,7 +78,7 @@ function apply({ fs }: Context, device: PatientDevice, writes: readonly Write[])
 }
 
 /** Returns whether it was made. */
-function offer(context: Context, device: PatientDevice, restoration: Restoration, problem: Problem): boolean {
+function offer(context: Context, device: ReadErrorHandler, restoration: Restoration, problem: Problem): boolean {
   const { check, fs } = context;
   const { structure, inodes, block, writes } = restoration;
   const areSeveral = structure === "inode" && inodes.length > 1;
@@ -94,7 +94,7 @@ function offer(context: Context, device: PatientDevice, restoration: Restoration
 }
 
 /** Offers each restoration. Afterwards the passes go over all of it, like anything else. */
-export async function salvageFiles(context: Context, device: PatientDevice): Promise<void> {
+export async function salvageFiles(context: Context, device: ReadErrorHandler): Promise<void> {
   const { check } = context;
   const planned = await plan(context);
   const { restorations, doubtful, likelyNames, wipes, wasCutShort } = planned;
@@ -112,7 +112,7 @@ export async function salvageFiles(context: Context, device: PatientDevice): Pro
     const isMade = offer(context, device, restoration, preen?.problemFor(restoration, problem) ?? problem);
     preen?.note(restoration, isMade);
     if (!isMade) declined.push(...restoration.inodes);
-    if (context.isShortOfBreath) await context.breathe();
+    if (context.shouldYield) await context.yieldToEventLoop();
   }
   preen?.removeUnprovenNames();
   check.emit({ type: "evidence", doubtful: doubtful.concat(declined), likelyNames });

@@ -1,7 +1,7 @@
 import type { Device } from "../device/device.js";
 import type { TransactionalDevice } from "../device/pending-writes.js";
 import type { ByteSpan } from "../device/range-list.js";
-import type { Column } from "../fs/column.js";
+import type { Column } from "../util/column.js";
 import type { FileSystem } from "../fs/file-system.js";
 import type { Asker } from "../policy/decider.js";
 import type { SeriesListener } from "../policy/events.js";

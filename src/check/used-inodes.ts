@@ -1,4 +1,4 @@
-import { Inode } from "../format/inode.js";
+import { Inode } from "../format/inode/inode.js";
 import type { Context } from "./context.js";
 import type { InodePiece } from "./pass1/tally.js";
 import type { Round } from "./round.js";

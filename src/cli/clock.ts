@@ -1,7 +1,7 @@
 /** What the environment may put in the place of the clock. Times are in seconds since 1970. */
 import { OperationalError } from "../device/device.js";
-import { LATEST_TIME } from "../format/inode.js";
-import { printable } from "../format/printable.js";
+import { LATEST_TIME } from "../format/inode/inode.js";
+import { printable } from "../util/printable.js";
 
 /** The time that one of e2fsprogs' variables gives. As there, a value that makes no sense is ignored. */
 export function fakeTime(variable: string): number | undefined {

@@ -2,7 +2,7 @@ import { readTextFile, splitLines } from "../config/text.js";
 import type { Display } from "../tools/ffs/display.js";
 import { simulate } from "../tools/ffs/run.js";
 import type { SimulatorSettings } from "../tools/ffs/simulator.js";
-import { printable } from "../format/printable.js";
+import { printable } from "../util/printable.js";
 import { runCommand } from "./command.js";
 import { COMMON_FLAGS, group, parseCount, type Parsed, readCommandLine, UsageError } from "./flags.js";
 import { Listing } from "./listing.js";
@@ -60,11 +60,13 @@ const COMMAND = {
   epilogue: "The file has one command a line: dir PATH, file PATH BLOCKS, delete PATH or dump.",
 } as const;
 
-function settingsOf(flags: Parsed<typeof FLAGS>): SimulatorSettings {
+function simulatorSettingsOf(flags: Parsed<typeof FLAGS>): SimulatorSettings {
   const count = (letter: "n" | "d" | "i" | "L" | "A" | "C" | "s", usual: number, least = 1): number =>
     parseCount(flags[letter].at(-1) ?? String(usual), `-${letter}`, least);
   count("s", 0, 0);
-  const [groups, inodesPerGroup, blocksPerGroup] = [count("n", 10), count("i", 10), count("d", 30)];
+  const groups = count("n", 10);
+  const inodesPerGroup = count("i", 10);
+  const blocksPerGroup = count("d", 30);
   if (groups * (inodesPerGroup + blocksPerGroup) > MAX_SLOTS)
     throw new UsageError(`-n, -i and -d may make at most ${MAX_SLOTS} inodes and blocks in all`);
   return {
@@ -88,7 +90,7 @@ async function main(words: string[]): Promise<number> {
   if (!flags) return 0;
   const path = flags.f.at(-1);
   if (path === undefined || flags.operands.length > 0) throw new UsageError("name one command file, with -f");
-  const settings = settingsOf(flags);
+  const settings = simulatorSettingsOf(flags);
   const listing = new Listing();
   let complaints = 0;
   const succeeded = simulate(splitLines(readTextFile(path, MAX_FILE_BYTES)), settings, displayOf(flags), {

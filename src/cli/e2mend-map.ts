@@ -1,6 +1,6 @@
 import { isatty } from "node:tty";
 import { OperationalError } from "../device/device.js";
-import { printable } from "../format/printable.js";
+import { printable } from "../util/printable.js";
 import { OpenImage, wordFor } from "../volume/image.js";
 import { placeNamed } from "../volume/address.js";
 import { sectionsOf } from "../tools/map/display.js";

@@ -1,5 +1,5 @@
 import { withFile } from "../device/peek.js";
-import { printable } from "../format/printable.js";
+import { printable } from "../util/printable.js";
 import { placeNamed } from "../volume/address.js";
 import { conventionalUndoFile } from "../undo/folders.js";
 import { formatUndoHeader } from "../undo/header-text.js";
@@ -52,7 +52,8 @@ async function main(words: string[]): Promise<number> {
   if (!flags) return 0;
   if (flags.h) return flags.operands.length > 0 ? showHeader(flags.operands[0]) : main(["--help"]);
   if (flags.operands.length !== 2) throw new UsageError("name an undo file and a device");
-  const [[path, device], offset] = [flags.operands, flags.o.at(-1)];
+  const [path, device] = flags.operands;
+  const offset = flags.o.at(-1);
   const place = placeNamed(device, UsageError);
   const bytes = await undoRepair(path, place.path, {
     ...place,

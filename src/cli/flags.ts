@@ -1,8 +1,8 @@
 /** Command lines, declared as yargs's options. Its parser reads them; the rest of it, in help.ts, is slow to load. */
 import Parser from "yargs-parser";
 import { integer } from "../config/values.js";
-import { printable } from "../format/printable.js";
-import { parseInteger } from "../format/size.js";
+import { printable } from "../util/printable.js";
+import { parseInteger } from "../util/size.js";
 import { VERSION } from "../version.js";
 import type { CommandLine, FlagTable } from "./help.js";
 import { stdout } from "./output.js";
@@ -39,12 +39,12 @@ export const COMMON_FLAGS = group("About this command:", {
 const dashed = (name: string): string => (name.length === 1 ? `-${name}` : `--${name}`);
 
 /** The declared name of a flag, which may have been typed as its alias. */
-function nameOf(typed: string, flags: FlagTable): string | undefined {
+function declaredNameOf(typed: string, flags: FlagTable): string | undefined {
   return Object.hasOwn(flags, typed) ? typed : Object.keys(flags).find((known) => flags[known].alias === typed);
 }
 
 function takesValue(typed: string, flags: FlagTable): boolean {
-  const name = nameOf(typed, flags);
+  const name = declaredNameOf(typed, flags);
   return name !== undefined && flags[name].type === "string";
 }
 
@@ -77,7 +77,7 @@ const CONFIGURATION = {
 export function parseFlags<Of extends FlagTable>(typed: readonly string[], flags: Of): Parsed<Of> {
   const words = spelledOut(typed, flags);
   // The parser's time grows with the square of the number of flags that it is told of.
-  const names = [...new Set(words.flatMap((word) => nameOf(/^--?([^=]*)/.exec(word)?.[1] ?? "", flags) ?? []))];
+  const names = [...new Set(words.flatMap((word) => declaredNameOf(/^--?([^=]*)/.exec(word)?.[1] ?? "", flags) ?? []))];
   const { argv, error } = Parser.detailed(words, {
     count: names.filter((name) => !takesValue(name, flags)),
     string: names.filter((name) => takesValue(name, flags)),

@@ -1,7 +1,7 @@
 /** How every command is told which file system of an image to open. */
-import { printable } from "../format/printable.js";
-import { shellWord } from "../format/shell-word.js";
-import { parseSize } from "../format/size.js";
+import { printable } from "../util/printable.js";
+import { shellWord } from "../util/shell-word.js";
+import { parseSize } from "../util/size.js";
 import { flagsFor, type VolumeChoice } from "../volume/choice.js";
 import { group, parseCount, type Parsed, UsageError } from "./flags.js";
 

@@ -1,5 +1,5 @@
 /** Lower layers put paths into their messages as they are. They are escaped here, on the way out. */
-import { escapeControls } from "../format/printable.js";
+import { escapeControls } from "../util/printable.js";
 import { stderr } from "./output.js";
 
 /** The parts of the command line's paths that hold a newline. A message may have only the last part of a path. */

@@ -1,5 +1,5 @@
 /** A list of bad blocks, as badblocks(8) writes it: decimal numbers, one a line. */
-import { printable } from "../format/printable.js";
+import { printable } from "../util/printable.js";
 import { ConfigError } from "./syntax.js";
 import { readTextFile, splitLines } from "./text.js";
 

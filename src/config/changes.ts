@@ -4,10 +4,10 @@ import { PROBLEMS_BY_CODE } from "../../problems/index.js";
 import { DEFAULT_POLICY, type Override, type ProblemSettings } from "../policy/policy.js";
 import { OVERRIDE_FIELDS, type Settings } from "./settings.js";
 
-type Values = Readonly<Partial<Record<string, string | number | boolean>>>;
+type SettingValues = Readonly<Partial<Record<string, string | number | boolean>>>;
 
 /** Every other switch is off by default, and every other value unset. */
-const DEFAULT_VALUES: Values = {
+const DEFAULT_VALUES: SettingValues = {
   accept_time_fudge: true,
   clear_test_fs_flag: true,
   defer_check_on_battery: true,
@@ -19,7 +19,7 @@ const DEFAULT_VALUES: Values = {
 };
 
 /** The lines of those values that are set, and not as usual. */
-function changedRelations(values: Values, usual = DEFAULT_VALUES): string[] {
+function changedRelations(values: SettingValues, usual = DEFAULT_VALUES): string[] {
   const changed = Object.entries(values).filter(
     ([tag, value]) => value !== undefined && value !== (usual[tag] ?? false),
   );
@@ -35,7 +35,7 @@ function changedRelations(values: Values, usual = DEFAULT_VALUES): string[] {
 
 function changedProblem(code: number, override: Override, { maxCount }: ProblemSettings): string[] {
   const problem = PROBLEMS_BY_CODE.get(code);
-  const byTag = (fields: Override): Values =>
+  const byTag = (fields: Override): SettingValues =>
     Object.fromEntries(Object.entries(OVERRIDE_FIELDS).map(([tag, field]) => [tag, fields[field]]));
   const lines = changedRelations(byTag(override), byTag({ maxCount, ...problem })).map((line) => `\t${line}`);
   const opening = `0x${code.toString(16).padStart(6, "0")} = { # ${problem?.name ?? "never raised by e2mend"}`;

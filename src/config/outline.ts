@@ -1,5 +1,5 @@
 /** Which sections and tags a profile has, and on which lines. It has no values: ini reads those, and counts no lines. */
-import { getOrInsert } from "../format/collections.js";
+import { getOrInsert } from "../util/collections.js";
 
 export interface Source {
   readonly file: string;

@@ -1,7 +1,7 @@
 /** GNU ddrescue's map of what it could read. Its manual gives the format. */
 import { statSync } from "node:fs";
 import type { ByteSpan } from "../device/range-list.js";
-import { printable } from "../format/printable.js";
+import { printable } from "../util/printable.js";
 import { shiftInHeading } from "./rescue-heading.js";
 import { ConfigError } from "./syntax.js";
 import { readTextFile, splitLines } from "./text.js";
@@ -69,10 +69,13 @@ export function parseRescueMap(text: string, file: string): Omit<RescueMap, "map
       throw new ConfigError({ file, line: index + 1 }, cause);
     };
   const spans: ByteSpan[] = [];
-  let [hasStatus, start, end] = [false, undefined as number | undefined, 0];
+  let hasStatus = false;
+  let start = undefined as number | undefined;
+  let end = 0;
   for (const [index, line] of lines.entries()) {
     if (line === "") continue;
-    const [words, refuse] = [line.split(/\s+/), refusalAt(index)];
+    const words = line.split(/\s+/);
+    const refuse = refusalAt(index);
     if (!hasStatus) {
       checkStatusLine(words, refuse);
       hasStatus = true;

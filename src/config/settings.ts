@@ -1,6 +1,6 @@
 /** The meaning of e2fsck.conf. */
-import { printable } from "../format/printable.js";
-import { codeOf } from "../policy/find-problem.js";
+import { printable } from "../util/printable.js";
+import { parseProblemCode } from "../policy/find-problem.js";
 import type { Override, ProblemSettings } from "../policy/policy.js";
 import type { Section } from "./profile.js";
 import { BOOLEAN, integer, readRelations, TEXT, type Typed, Warnings } from "./values.js";
@@ -85,7 +85,7 @@ function readOverrides(problems: Section, warnings: Warnings): Map<number, Overr
     warnings.add(relation, `'${printable(relation.tag)}' must be a problem's code or name, with a subsection`);
   for (const section of problems.sections) {
     // e2fsck ignores a code without its `0x`.
-    const code = /^\d[\da-f]*$/i.test(section.name) ? undefined : codeOf(section.name);
+    const code = /^\d[\da-f]*$/i.test(section.name) ? undefined : parseProblemCode(section.name);
     // One problem may be named in several ways. As with tags, the first wins.
     if (code !== undefined) overrides.set(code, { ...readOverride(section, warnings), ...overrides.get(code) });
     else warnings.add(section.source, `'${printable(section.name)}' is not a problem code or name`);

@@ -1,6 +1,6 @@
 /** Checks the lines of e2fsck.conf and mke2fs.conf, as ini refuses nothing and counts no lines. It yields no values. */
 import { OperationalError } from "../device/device.js";
-import { printable } from "../format/printable.js";
+import { printable } from "../util/printable.js";
 import type { IniLines } from "./ini-lines.js";
 import type { Outline, Source } from "./outline.js";
 import { splitLines } from "./text.js";

@@ -1,6 +1,6 @@
 /** Typed values from a profile's relations. A mistake gets one warning, and the relation is ignored. */
-import { printable } from "../format/printable.js";
-import { parseInteger } from "../format/size.js";
+import { printable } from "../util/printable.js";
+import { parseInteger } from "../util/size.js";
 import type { Source } from "./outline.js";
 import type { Section } from "./section.js";
 

@@ -1,4 +1,4 @@
-import { bufferOf, sameBytes } from "../format/bytes.js";
+import { bufferOf, sameBytes } from "../util/bytes.js";
 import { PAGE_SIZE } from "./overlay.js";
 
 /** Writing so few unchanged pages again costs less than another write does. */
@@ -13,7 +13,8 @@ export interface Change {
 
 /** The part of a change from one of its pages up to another. */
 export function partOf({ position, before, after }: Change, firstPage: number, endPage: number): Change {
-  const [start, end] = [firstPage * PAGE_SIZE, endPage * PAGE_SIZE];
+  const start = firstPage * PAGE_SIZE;
+  const end = endPage * PAGE_SIZE;
   return { position: position + start, before: before.subarray(start, end), after: after.subarray(start, end) };
 }
 
@@ -25,7 +26,9 @@ function pageDiffers(before: Buffer, after: Uint8Array, page: number): boolean {
 /** The parts of a change that make a difference. */
 export function differences(change: Change): Change[] {
   if (sameBytes(change.before, change.after)) return [];
-  const [before, after, count] = [bufferOf(change.before), change.after, change.after.length / PAGE_SIZE];
+  const before = bufferOf(change.before);
+  const after = change.after;
+  const count = change.after.length / PAGE_SIZE;
   const parts: Change[] = [];
   for (let first = 0; first < count; first++) {
     if (!pageDiffers(before, after, first)) continue;

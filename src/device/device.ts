@@ -1,4 +1,4 @@
-import { failureOf, unless } from "../format/attempt.js";
+import { failureOf, unless } from "../util/attempt.js";
 
 /** Bytes that are neither a file nor one array. Calls are synchronous, and do all or throw. */
 export interface ReadOnlyDevice {

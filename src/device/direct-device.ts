@@ -1,6 +1,6 @@
 import { closeSync, constants, fstatSync, openSync } from "node:fs";
-import { orNothing } from "../format/attempt.js";
-import { roundUp } from "../format/bytes.js";
+import { orNothing } from "../util/attempt.js";
+import { roundUp } from "../util/bytes.js";
 import { checkReadRange, checkWriteRange, codeOf, type Device } from "./device.js";
 import { FileDevice } from "./file-device.js";
 

@@ -1,7 +1,7 @@
 import { closeSync, constants, fdatasyncSync, fstatSync, openSync, readSync, unlinkSync, writeSync } from "node:fs";
 import { join } from "node:path";
-import { orNothing } from "../format/attempt.js";
-import { firstWhere } from "../format/collections.js";
+import { orNothing } from "../util/attempt.js";
+import { firstWhere } from "../util/collections.js";
 import {
   causeOf,
   checkReadRange,

@@ -1,5 +1,5 @@
 import { closeSync } from "node:fs";
-import { grown } from "../format/bytes.js";
+import { grown } from "../util/bytes.js";
 import { causeOf, WriteError } from "./device.js";
 import { FileDevice, openNameless } from "./file-device.js";
 

@@ -1,4 +1,4 @@
-import { grown } from "../format/bytes.js";
+import { grown } from "../util/bytes.js";
 
 /** Pages are mostly written in runs, so neighbours share one entry of the map. */
 const CHUNK_PAGES = 32;

@@ -1,4 +1,4 @@
-import { unless } from "../format/attempt.js";
+import { unless } from "../util/attempt.js";
 import { type Device, OperationalError } from "./device.js";
 import { FileDevice } from "./file-device.js";
 

@@ -1,7 +1,7 @@
-import { failureOf } from "../format/attempt.js";
-import { roundUp } from "../format/bytes.js";
-import { invariant } from "../format/invariant.js";
-import { SUPERBLOCK_OFFSET } from "../format/superblock.js";
+import { failureOf } from "../util/attempt.js";
+import { roundUp } from "../util/bytes.js";
+import { invariant } from "../util/invariant.js";
+import { SUPERBLOCK_OFFSET } from "../format/superblock/superblock.js";
 import { type Change, differences } from "./change.js";
 import { asWriteError, type Device, ReadError, WriteError } from "./device.js";
 import { Overlay, PAGE_SIZE, type SharedDevice, type Sharing } from "./overlay.js";
@@ -171,7 +171,8 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
     const changes: Change[] = [];
     let used = 0;
     for (const { first, count } of runs) {
-      const [position, length] = [first * PAGE_SIZE, count * PAGE_SIZE];
+      const position = first * PAGE_SIZE;
+      const length = count * PAGE_SIZE;
       const before = this.buffer.subarray(used, used + length);
       const inPool = this.viewInPool(first, count);
       const after = inPool ?? this.buffer.subarray(used + length, used + 2 * length);

@@ -1,4 +1,4 @@
-import { firstWhere } from "../format/collections.js";
+import { firstWhere } from "../util/collections.js";
 
 /** A stretch of a device or of a file, in bytes. */
 export interface ByteSpan {

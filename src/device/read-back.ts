@@ -1,5 +1,5 @@
 /** A worn-out card takes writes and drops them, without an error. Only reading them back shows it. */
-import { sameBytes } from "../format/bytes.js";
+import { sameBytes } from "../util/bytes.js";
 import type { Change } from "./change.js";
 import { type Device, ReadError, readWithRetry, WriteError } from "./device.js";
 import { asFileBacked } from "./file-backed.js";
@@ -8,9 +8,9 @@ import { asFileBacked } from "./file-backed.js";
 const MAX_READ_WHOLE = 128 << 10;
 const SAMPLE_SIZE = 4096;
 
-type Written = Pick<Change, "position" | "after">;
+type WrittenRun = Pick<Change, "position" | "after">;
 
-function samplesOf({ position, after }: Written): Written[] {
+function samplesOf({ position, after }: WrittenRun): WrittenRun[] {
   if (after.length <= MAX_READ_WHOLE) return [{ position, after }];
   const middle = Math.floor(after.length / 2 / SAMPLE_SIZE) * SAMPLE_SIZE;
   return [0, middle, after.length - SAMPLE_SIZE].map((start) => ({
@@ -26,7 +26,7 @@ function notKept(what: string, cause?: unknown): WriteError {
   );
 }
 
-function compare(device: Device, writes: readonly Written[]): void {
+function compare(device: Device, writes: readonly WrittenRun[]): void {
   const samples = writes.flatMap(samplesOf);
   const buffer = new Uint8Array(samples.reduce((most, { after }) => Math.max(most, after.length), 0));
   for (const { position, after } of samples) {
@@ -37,7 +37,7 @@ function compare(device: Device, writes: readonly Written[]): void {
 }
 
 /** Call it after a sync. It reads past the cache where the system allows. */
-export function readBack(device: Device, writes: readonly Written[]): void {
+export function readBack(device: Device, writes: readonly WrittenRun[]): void {
   let direct;
   try {
     direct = asFileBacked(device)?.pastCache();

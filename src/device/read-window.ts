@@ -45,11 +45,11 @@ export class ReadWindow {
   }
 }
 
-function refuse(): never {
+function refuseWrite(): never {
   throw new Error("this view of a device is for reading only");
 }
 
 /** For many small reads of a device that does not change meanwhile. */
 export function readOnlyWindow(device: Device): Device {
-  return { size: device.size, read: new ReadWindow(device).read, write: refuse, sync: refuse };
+  return { size: device.size, read: new ReadWindow(device).read, write: refuseWrite, sync: refuseWrite };
 }

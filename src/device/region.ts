@@ -1,5 +1,5 @@
 /** A volume that is pieced together from stretches of a disk, as plain data and as a device. */
-import { firstWhere } from "../format/collections.js";
+import { firstWhere } from "../util/collections.js";
 import { checkReadRange, checkWriteRange, type Device } from "./device.js";
 import { type ByteSpan, RangeList } from "./range-list.js";
 

@@ -1,5 +1,5 @@
-import { sameBytes } from "../format/bytes.js";
-import { State, Superblock, SUPERBLOCK_MAGIC, SUPERBLOCK_OFFSET } from "../format/superblock.js";
+import { sameBytes } from "../util/bytes.js";
+import { State, Superblock, SUPERBLOCK_MAGIC, SUPERBLOCK_OFFSET } from "../format/superblock/superblock.js";
 import type { Change } from "./change.js";
 import { type Device, WriteError } from "./device.js";
 import type { Committer } from "./pending-writes.js";
@@ -81,7 +81,8 @@ export class SafeCommitter implements Committer {
     const isBookkeeping =
       !this.hasRepaired && changes.length === 0 && sameBytes(withoutBookkeeping(before), withoutBookkeeping(after));
     this.isMarking ||= marksNotClean && changes.length > 0;
-    const [markedBefore, markedAfter] = [markedNotClean(before), markedNotClean(after)];
+    const markedBefore = markedNotClean(before);
+    const markedAfter = markedNotClean(after);
     const meanwhile = this.isMarking ? markedAfter : after;
     undo?.save({
       changes: [superblock].concat(changes),

@@ -1,5 +1,5 @@
-import { highWord, viewOf } from "./bytes.js";
-import { crc32cRange, crc32cWord } from "./crc.js";
+import { highWord, viewOf } from "../util/bytes.js";
+import { crc32cRange, crc32cWord } from "../util/crc.js";
 
 const MAGIC = 0x0b10ca04;
 const TAIL_SIZE = 8; // ob_magic, ob_checksum
@@ -38,16 +38,16 @@ export class OrphanBlock {
   clear(): this {
     this.bytes.fill(0);
     this.view.setUint32(this.tail, MAGIC, true);
-    return this.seal();
+    return this.updateChecksum();
   }
 
   /** Takes inodes off the block. */
   drop(inodes: ReadonlySet<number>): this {
     for (let at = 0; at < this.tail; at += 4) if (inodes.has(this.view.getUint32(at, true))) this.view.setUint32(at, 0);
-    return this.seal();
+    return this.updateChecksum();
   }
 
-  private seal(): this {
+  private updateChecksum(): this {
     if (this.inodeSeed !== undefined) this.view.setInt32(this.tail + 4, this.computeChecksum(this.inodeSeed), true);
     return this;
   }

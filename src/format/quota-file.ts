@@ -1,5 +1,5 @@
 /** The quota file: a four-level tree of 1 KiB blocks that leads from an id to its record. */
-import { bufferOf, isZero } from "./bytes.js";
+import { bufferOf, isZero } from "../util/bytes.js";
 
 export type QuotaType = "user" | "group" | "project";
 export const QUOTA_TYPES: readonly QuotaType[] = ["user", "group", "project"];
@@ -40,7 +40,7 @@ const LAYOUTS = [
   { size: 48, offsets: [4, 8, 12, 16, 20, 24, 32, 40], widths: [4, 4, 4, 4, 4, 8, 8, 8] },
   { size: 72, offsets: [8, 16, 24, 32, 40, 48, 56, 64], widths: [8, 8, 8, 8, 8, 8, 8, 8] },
 ] as const;
-type Layout = (typeof LAYOUTS)[number];
+type QuotaLayout = (typeof LAYOUTS)[number];
 
 export interface QuotaFile {
   blockGrace: number;
@@ -59,7 +59,7 @@ export function emptyQuotaFile(): QuotaFile {
   return { blockGrace: WEEK, inodeGrace: WEEK, flags: 0, records: new Map(), isSound: true };
 }
 
-function readRecord(bytes: Buffer, { offsets, widths }: Layout): QuotaRecord {
+function readRecord(bytes: Buffer, { offsets, widths }: QuotaLayout): QuotaRecord {
   const record = emptyQuotaRecord();
   FIELDS.forEach((field, index) => {
     record[field] =
@@ -68,7 +68,7 @@ function readRecord(bytes: Buffer, { offsets, widths }: Layout): QuotaRecord {
   return record;
 }
 
-function readDataBlock(block: Buffer, layout: Layout, records: Map<number, QuotaRecord>): void {
+function readDataBlock(block: Buffer, layout: QuotaLayout, records: Map<number, QuotaRecord>): void {
   for (let at = DataHeader.size; at + layout.size <= QUOTA_BLOCK_SIZE; at += layout.size) {
     const bytes = block.subarray(at, at + layout.size);
     if (!isZero(bytes)) records.set(bytes.readUInt32LE(0), readRecord(bytes, layout));
@@ -109,7 +109,7 @@ export function parseQuotaFile(type: QuotaType, contents: Uint8Array): QuotaFile
   return file;
 }
 
-function writeRecord(bytes: Buffer, id: number, record: QuotaRecord, { offsets }: Layout): void {
+function writeRecord(bytes: Buffer, id: number, record: QuotaRecord, { offsets }: QuotaLayout): void {
   bytes.writeUInt32LE(id, 0);
   FIELDS.forEach((field, index) => bytes.writeBigUInt64LE(BigInt.asUintN(64, record[field]), offsets[index]));
   // A record of all zeros would read as a free slot.

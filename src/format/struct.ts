@@ -1,4 +1,4 @@
-import { highWord, joinWords, viewOf } from "./bytes.js";
+import { highWord, joinWords, viewOf } from "../util/bytes.js";
 
 /** Where an integer field lies: its offset and its width in bytes. With its name in Linux, the specification can be searched. */
 export type Field = readonly [offset: number, width: 1 | 2 | 4 | 8, kernelName?: string];

@@ -1,5 +1,5 @@
 import { OperationalError } from "../device/device.js";
-import { unless } from "../format/attempt.js";
+import { unless } from "../util/attempt.js";
 
 export class NoSpaceError extends OperationalError {}
 

@@ -1,11 +1,11 @@
 import type { Device } from "../device/device.js";
-import { highWord, joinWords, sameBytes, zeroedBytes } from "../format/bytes.js";
-import { Feature } from "../format/features.js";
-import { Geometry } from "../format/geometry.js";
-import { InodeFlag } from "../format/inode-flags.js";
-import { sealInodes } from "../format/inode-run.js";
-import { Inode, ReservedInode, SECTOR_SIZE } from "../format/inode.js";
-import { NameHasher } from "../format/name-hash.js";
+import { highWord, joinWords, sameBytes, zeroedBytes } from "../util/bytes.js";
+import { Feature } from "../format/superblock/features.js";
+import { Geometry } from "../format/superblock/geometry.js";
+import { InodeFlag } from "../format/inode/inode-flags.js";
+import { updateInodeChecksums } from "../format/inode/inode-run.js";
+import { Inode, ReservedInode, SECTOR_SIZE } from "../format/inode/inode.js";
+import { NameHasher } from "../format/directory/name-hash.js";
 import {
   Creator,
   MAX_GROUP_NUMBER,
@@ -13,11 +13,11 @@ import {
   type Superblock,
   SUPERBLOCK_OFFSET,
   SuperblockFlag,
-} from "../format/superblock.js";
-import { type Allocator, StoredAllocator } from "./allocator.js";
+} from "../format/superblock/superblock.js";
+import { type Allocator, StoredAllocator } from "./write/allocator.js";
 import { DamageError } from "./errors.js";
-import { GroupTable } from "./group-table.js";
-import { StoredBitmap } from "./stored-bitmap.js";
+import { GroupTable } from "./layout/group-table.js";
+import { StoredBitmap } from "./layout/stored-bitmap.js";
 
 export interface FileSystemOptions {
   /** The time to stamp on changes, in seconds since 1970. */
@@ -124,13 +124,13 @@ export class FileSystem {
 
   writeInode(inode: Inode): void {
     if (this.hasInodeChecksums) inode.updateChecksum(this.checksumSeed);
-    this.writeSealedInodes(inode.number, inode.bytes);
+    this.writeChecksummedInodes(inode.number, inode.bytes);
   }
 
   /** They must all lie in one table. */
   writeInodes(first: number, records: Uint8Array): void {
-    if (this.hasInodeChecksums) sealInodes(records, this.geometry.inodeSize, first, this.checksumSeed);
-    this.writeSealedInodes(first, records);
+    if (this.hasInodeChecksums) updateInodeChecksums(records, this.geometry.inodeSize, first, this.checksumSeed);
+    this.writeChecksummedInodes(first, records);
   }
 
   inodeChecksumIsValid(inode: Inode): boolean {
@@ -218,7 +218,7 @@ export class FileSystem {
     this.storedSuperblock.set(superblock.bytes);
   }
 
-  private writeSealedInodes(first: number, records: Uint8Array): void {
+  private writeChecksummedInodes(first: number, records: Uint8Array): void {
     this.writeCount++;
     this.device.write(records, this.positionOfInode(first));
   }

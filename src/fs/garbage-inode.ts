@@ -1,9 +1,9 @@
 /** Whether an inode is garbage: bytes that never were this inode, rather than an inode with a fault. */
-import { TWO_TO_32 } from "../format/bytes.js";
-import { crc32cWordsBack } from "../format/crc.js";
-import { ExtentNode } from "../format/extent-node.js";
-import { FileType, InodeFlag } from "../format/inode-flags.js";
-import { BASE_INODE_SIZE, type Inode, MAP_SIZE, MAP_WORDS } from "../format/inode.js";
+import { TWO_TO_32 } from "../util/bytes.js";
+import { crc32cWordsBack } from "../util/crc.js";
+import { ExtentNode } from "../format/inode/extent-node.js";
+import { FileType, InodeFlag } from "../format/inode/inode-flags.js";
+import { BASE_INODE_SIZE, type Inode, MAP_SIZE, MAP_WORDS } from "../format/inode/inode.js";
 import { tolerantly } from "./errors.js";
 import type { FileSystem } from "./file-system.js";
 

@@ -1,16 +1,16 @@
 /** Whether a block of a map, of attributes or of a directory is as it was written: by its checksum, or else by its looks. */
-import { ATTRIBUTE_MAGIC, AttributeBlock } from "../format/attribute.js";
-import { isZero, viewOf } from "../format/bytes.js";
-import { crc32c } from "../format/crc.js";
-import { EntryView, hasLeafTail, LEAF_TAIL_SIZE } from "../format/directory-entry.js";
-import { ExtentNode } from "../format/extent-node.js";
-import { IndexNode } from "../format/index-node.js";
-import { InodeFlag } from "../format/inode-flags.js";
-import { type Inode, ReservedInode } from "../format/inode.js";
-import { Directory } from "./directory.js";
+import { ATTRIBUTE_MAGIC, AttributeBlock } from "../format/attribute/attribute.js";
+import { isZero, viewOf } from "../util/bytes.js";
+import { crc32c } from "../util/crc.js";
+import { EntryView, hasLeafTail, LEAF_TAIL_SIZE } from "../format/directory/directory-entry.js";
+import { ExtentNode } from "../format/inode/extent-node.js";
+import { IndexNode } from "../format/directory/index-node.js";
+import { InodeFlag } from "../format/inode/inode-flags.js";
+import { type Inode, ReservedInode } from "../format/inode/inode.js";
+import { Directory } from "./read/directory.js";
 import { FileSystem } from "./file-system.js";
-import { Mapping } from "./mapping.js";
-import { type Visit, visitBlocks } from "./visit-blocks.js";
+import { Mapping } from "./mapping/mapping.js";
+import { type Visit, visitBlocks } from "./mapping/visit-blocks.js";
 
 export function isSoundMapBlock(fs: FileSystem, inode: Inode, bytes: Uint8Array): boolean {
   if (inode.has(InodeFlag.extents)) {

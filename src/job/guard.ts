@@ -7,7 +7,7 @@ import { Stop } from "../policy/stop.js";
 import type { DeviceUse } from "../system/device-use.js";
 import { type Claimant, MountProtection } from "../system/mount-protection.js";
 import type { VolumeAddress } from "../volume/address.js";
-import type { Holdings } from "../volume/open-target.js";
+import type { OpenResources } from "../volume/open-target.js";
 import type { PlacedDevice } from "../volume/placed-device.js";
 import { findVolumeUse } from "../volume/use.js";
 import type { User } from "./observer.js";
@@ -16,7 +16,7 @@ import { accessOf, type CheckRequest } from "./request.js";
 const UNRELIABLE = "What this check finds may be changes in progress, and not damage.";
 
 /** Returns how the target is in use, if the check may go on all the same. */
-export async function admit(
+export async function checkNotInUse(
   place: VolumeAddress,
   request: CheckRequest,
   user: User,
@@ -36,33 +36,33 @@ export async function admit(
   return use;
 }
 
-interface ClaimScene {
-  readonly holdings: Holdings;
+interface ClaimContext {
+  readonly resources: OpenResources;
   readonly user: User;
   readonly signal: AbortSignal;
   readonly now: number;
 }
 
-function claimantFor(path: string, { holdings, signal, now }: ClaimScene): Claimant {
+function claimantFor(path: string, { resources, signal, now }: ClaimContext): Claimant {
   const wait = async (seconds: number): Promise<void> => {
-    holdings.warn(`Waiting ${seconds} seconds to see that no other host is using it (multi-mount protection).`);
+    resources.warn(`Waiting ${seconds} seconds to see that no other host is using it (multi-mount protection).`);
     await setTimeout(seconds * 1000, undefined, { signal }).catch(() => Promise.reject(new Stop("cancelled")));
   };
   return { host: hostname(), deviceName: basename(path), now, wait };
 }
 
 /** Takes a file system that has multi-mount protection, for as long as the job lasts. */
-export async function claimFromOtherHosts(file: PlacedDevice, scene: ClaimScene): Promise<void> {
-  const { holdings, user } = scene;
+export async function claimFromOtherHosts(file: PlacedDevice, context: ClaimContext): Promise<void> {
+  const { resources, user } = context;
   const { openedBy: path = "" } = file;
   // A look through the cache is much quicker to set up than one past it.
   const direct = MountProtection.of(file) && file.pastCache();
-  const protection = direct && MountProtection.of(holdings.keep(direct));
+  const protection = direct && MountProtection.of(resources.keep(direct));
   if (!protection) return;
   if (!file.isWritable)
-    return protection.isFree ? undefined : holdings.warn(`Another host may be using it. ${UNRELIABLE}`);
-  holdings.defer(() => protection.release());
-  const claimant = claimantFor(path, scene);
+    return protection.isFree ? undefined : resources.warn(`Another host may be using it. ${UNRELIABLE}`);
+  resources.defer(() => protection.release());
+  const claimant = claimantFor(path, context);
   let rival = await protection.claim(claimant);
   const question = `${path} ${rival?.description}.\n  Are you sure that no check is running there?`;
   if (rival?.isAlive === false && (await user.confirm?.(question))) rival = await protection.claim(claimant, true);

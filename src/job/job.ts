@@ -11,15 +11,15 @@ import { Stop } from "../policy/stop.js";
 import { roomForThreads, tallyLimit } from "../system/memory.js";
 import type { VolumeAddress } from "../volume/address.js";
 import type { ChosenVolume } from "../volume/image.js";
-import { Gate, resultOfUnchecked } from "./gate.js";
-import { type Access, Holdings } from "../volume/open-target.js";
+import { StrictCheck, resultOfUnchecked } from "./strict-check.js";
+import { type Access, OpenResources } from "../volume/open-target.js";
 import type { PlacedDevice } from "../volume/placed-device.js";
-import { admit, claimFromOtherHosts } from "./guard.js";
-import { Layers } from "./layers.js";
+import { checkNotInUse, claimFromOtherHosts } from "./guard.js";
+import { WriteStack } from "./write-stack.js";
 import type { User } from "./observer.js";
 import { accessOf, type CheckRequest, timeOf } from "./request.js";
-import { unreadIn } from "./rescue/unread.js";
-import { verifyUnread } from "./rescue/verify.js";
+import { unreadIn } from "./unread-map/unread.js";
+import { verifyUnread } from "./unread-map/verify.js";
 import { type JobResult, stoppedResult } from "./result.js";
 import { badBlockSetup, discardAfter, flushFirst, scratchColumns } from "./upkeep.js";
 
@@ -33,9 +33,9 @@ export function resultOfError(error: unknown, { dryRun = false }: CheckRequest, 
 
 export class Job {
   private readonly access: Access;
-  private readonly holdings: Holdings;
-  private readonly gate: Gate | undefined;
-  private layers: Layers | undefined;
+  private readonly resources: OpenResources;
+  private readonly strictCheck: StrictCheck | undefined;
+  private layers: WriteStack | undefined;
 
   constructor(
     private readonly request: CheckRequest,
@@ -43,8 +43,8 @@ export class Job {
     private readonly signal: AbortSignal,
   ) {
     this.access = accessOf(request);
-    this.gate = request.strict ? new Gate(this.access) : undefined;
-    this.holdings = new Holdings((text) => this.emit({ type: "notice", level: "warning", text }));
+    this.strictCheck = request.strict ? new StrictCheck(this.access) : undefined;
+    this.resources = new OpenResources((text) => this.emit({ type: "notice", level: "warning", text }));
   }
 
   /** Resolves to the exit code, once the observers have the result. */
@@ -54,12 +54,12 @@ export class Job {
       for (const notice of volume.notices) this.emit({ type: "notice", ...notice });
       const { strictFault } = volume;
       result = strictFault === undefined ? await this.check(volume, words) : resultOfUnchecked(strictFault);
-      if (volume.mirror && this.access === "write" && result.written) this.holdings.warn(volume.mirror.nextStep);
+      if (volume.mirror && this.access === "write" && result.written) this.resources.warn(volume.mirror.nextStep);
       if (this.access === "readOnly") caveatNotices(result.caveats).forEach(this.emit);
     } catch (error) {
       result = { ...resultOfError(error, this.request, this.signal), ...this.layers?.traces };
     } finally {
-      this.holdings.release();
+      this.resources.release();
       for (const observer of this.user.observers) observer.finish(result);
     }
     return result.exitCode;
@@ -67,7 +67,7 @@ export class Job {
 
   private readonly emit = (event: CheckEvent): void => {
     this.layers?.account.note(event);
-    this.gate?.note(event);
+    this.strictCheck?.note(event);
     for (const observer of this.user.observers) observer.listen(event);
   };
 
@@ -77,30 +77,30 @@ export class Job {
   };
 
   private async check(volume: ChosenVolume, words: TargetWords | undefined): Promise<JobResult> {
-    const { request, access, holdings, signal, user } = this;
+    const { request, access, resources, signal, user } = this;
     const { address, refusal } = volume;
     if (refusal !== undefined) throw new OperationalError(refusal);
     // A signal that came during the start is delivered only once the event loop has had a turn.
     await setImmediate();
     signal.throwIfAborted();
-    const use = address && (await admit(address, request, user, holdings.warn));
+    const use = address && (await checkNotInUse(address, request, user, resources.warn));
     const isMounted = use?.isMounted ?? false;
     const device = address && access === "write" ? this.openToWrite(address, use !== undefined) : volume.device;
     const file = address && device.plainFile;
-    if (file && request.flushes) await flushFirst(file, holdings.warn);
+    if (file && request.flushes) await flushFirst(file, resources.warn);
     const claim = async (): Promise<void> => {
-      if (address && !isMounted) await claimFromOtherHosts(device, { holdings, user, signal, now: request.now });
+      if (address && !isMounted) await claimFromOtherHosts(device, { resources, user, signal, now: request.now });
     };
     await claim();
-    const layers = (this.layers = new Layers(request, device, holdings, isMounted));
+    const layers = (this.layers = new WriteStack(request, device, resources, isMounted));
     const wasRolledBack = layers.rollBack();
     const pending = layers.open();
     const { rescueMap } = request;
-    const mapped = rescueMap && unreadIn(rescueMap, device, holdings.warn);
+    const mapped = rescueMap && unreadIn(rescueMap, device, resources.warn);
     const setup: CheckSetup = {
       ...request,
       ...(await timeOf(request)),
-      ...badBlockSetup(request, file, holdings),
+      ...badBlockSetup(request, file, resources),
       // The repair that was broken off may have been forced on a file system that is marked clean.
       force: request.force || request.strict || wasRolledBack,
       allowCancellation: request.allowCancellation && !request.strict,
@@ -111,21 +111,22 @@ export class Job {
       words,
       signal,
       ask: user.ask,
-      emitSeries: !this.gate && user.observers.every((each) => "listenToSeries" in each) ? this.emitSeries : undefined,
+      emitSeries:
+        !this.strictCheck && user.observers.every((each) => "listenToSeries" in each) ? this.emitSeries : undefined,
       roomForThreads,
       // Whoever asks for scratch files has no memory to spare.
       tallyLimit: request.scratchFolder === undefined ? tallyLimit() : 0,
       claimProtection: access === "write" ? claim : undefined,
-      makeColumn: scratchColumns(request, holdings),
+      makeColumn: scratchColumns(request, resources),
       openJournal: layers.openJournal,
       onOpened: layers.account.opened,
     };
     const outcome = await checkDevice(pending, setup, this.emit);
     const finished = { ...outcome, dryRun: request.dryRun ?? false, ...layers.finish(outcome) };
-    const result = this.gate?.judge(finished, device) ?? finished;
+    const result = this.strictCheck?.judge(finished, device) ?? finished;
     if (outcome.ending === "checked" && outcome.corrected && !outcome.errorsRemain)
-      (await import("./signatures.js")).tellOfSignatures(pending, volume, request, holdings.warn);
-    if (request.discards) await discardAfter(file, result, { isMounted, signal, warn: holdings.warn });
+      (await import("./signatures.js")).tellOfSignatures(pending, volume, request, resources.warn);
+    if (request.discards) await discardAfter(file, result, { isMounted, signal, warn: resources.warn });
     // Linux still holds the root as it was, and would write that back.
     const needsReboot = use?.isReadOnlyRoot && (result.modified || result.corrected);
     return needsReboot ? { ...result, exitCode: result.exitCode | ExitCode.reboot } : result;
@@ -133,15 +134,15 @@ export class Job {
 
   /** Only a strict check reads all the tables of a virtual disk for this. */
   private missingIn(device: PlacedDevice): readonly ByteSpan[] {
-    if (device.image.virtual && !this.gate) return [];
+    if (device.image.virtual && !this.strictCheck) return [];
     const { isCutShort, missing } = device.findShortfall();
-    if (isCutShort) this.gate?.addFault("the image is cut short");
+    if (isCutShort) this.strictCheck?.addFault("the image is cut short");
     return missing;
   }
 
   private openToWrite(address: VolumeAddress, acceptsUse: boolean): PlacedDevice {
     const { badBlocks, discards } = this.request;
     // Those two write past the device.
-    return this.holdings.openToWrite(address, { acceptsUse, mayWriteNothing: !badBlocks && !discards });
+    return this.resources.openToWrite(address, { acceptsUse, mayWriteNothing: !badBlocks && !discards });
   }
 }

@@ -1,6 +1,6 @@
 /** Carries out a request: finds the file systems in its source, and gives each a job. */
 import type { TargetWords } from "../check/settings.js";
-import { shellPath } from "../format/shell-word.js";
+import { shellPath } from "../util/shell-word.js";
 import { type ChosenVolume, OpenImage, wordFor } from "../volume/image.js";
 import { nameOfPlace } from "../volume/address.js";
 import { wordsForVolume } from "../volume/words.js";
@@ -8,7 +8,7 @@ import { Job, resultOfError } from "./job.js";
 import type { Caller } from "./observer.js";
 import { accessOf, type CheckRequest } from "./request.js";
 
-function wordsFor({ source }: CheckRequest, volume?: ChosenVolume): TargetWords | undefined {
+function targetWordsFor({ source }: CheckRequest, volume?: ChosenVolume): TargetWords | undefined {
   if (!("path" in source)) return undefined;
   const operand = shellPath(nameOfPlace(source));
   if (!volume) return { operand };
@@ -25,7 +25,7 @@ function findVolumes(
     ...{ partition, volume, strict, splitMirror, maxUnpackedBytes, signal, howToChoose },
     writes: accessOf(request) === "write",
     backup: superblock === undefined ? undefined : { block: superblock, blockSize },
-    operand: wordsFor(request)?.operand,
+    operand: targetWordsFor(request)?.operand,
     insistentOperand: "path" in source ? shellPath(nameOfPlace({ offset: 0, ...source })) : undefined,
   });
 }
@@ -43,7 +43,7 @@ export async function runRequest(request: CheckRequest, caller: Caller): Promise
     let exitCode = 0;
     for (const volume of found) {
       const user = await caller.userFor(volume);
-      exitCode |= await new Job(request, user, signal).run(volume, wordsFor(request, volume));
+      exitCode |= await new Job(request, user, signal).run(volume, targetWordsFor(request, volume));
     }
     return exitCode;
   } finally {

@@ -3,12 +3,12 @@
  * blkid then sees two formats, and a plain mount fails. This tells the user how to erase them, and writes nothing.
  */
 import type { Device } from "../device/device.js";
-import { shellPath } from "../format/shell-word.js";
-import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
-import { testBit } from "../fs/bits.js";
+import { shellPath } from "../util/shell-word.js";
+import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock/superblock.js";
+import { testBit } from "../util/bits.js";
 import { tolerantly } from "../fs/errors.js";
 import { FileSystem } from "../fs/file-system.js";
-import { faultOf, readSuperblock } from "../fs/find-superblock.js";
+import { faultOf, readSuperblock } from "../fs/layout/find-superblock.js";
 import type { Volume } from "../volume/layer.js";
 import { type ForeignSignature, foreignSignaturesOf } from "../volume/signatures.js";
 import type { CheckRequest } from "./request.js";
@@ -46,7 +46,7 @@ function commandToErase({ address, device, mirror }: Volume, signatures: readonl
   return `To erase that: loop=$(${attach}) && { ${wipefs} "$loop"; losetup --detach "$loop"; }`;
 }
 
-function adviceOn(repaired: Device, volume: Volume, request: CheckRequest): string | undefined {
+function adviceOnSignatures(repaired: Device, volume: Volume, request: CheckRequest): string | undefined {
   const signatures = foreignSignaturesOf(repaired);
   // A table does not get in the way of a mount, and a boot loader's sector looks like one, so alone it is no cause.
   if (signatures.every(({ isTable }) => isTable && request.superblock === undefined)) return undefined;
@@ -75,6 +75,6 @@ export function tellOfSignatures(
   request: CheckRequest,
   warn: (text: string) => void,
 ): void {
-  const advice = tolerantly(() => adviceOn(repaired, volume, request));
+  const advice = tolerantly(() => adviceOnSignatures(repaired, volume, request));
   if (advice !== undefined) warn(advice);
 }

@@ -4,7 +4,7 @@ import { type Device, OperationalError } from "../device/device.js";
 import { DirectDevice } from "../device/direct-device.js";
 import type { FileDevice } from "../device/file-device.js";
 import { isBlockDevice } from "../system/kernel-files.js";
-import type { Holdings } from "../volume/open-target.js";
+import type { OpenResources } from "../volume/open-target.js";
 import { ScratchColumn } from "../system/scratch-column.js";
 import { accessOf, type CheckRequest } from "./request.js";
 import type { JobResult } from "./result.js";
@@ -32,7 +32,7 @@ export async function flushFirst(file: FileDevice, warn: Warn): Promise<void> {
 export function badBlockSetup(
   request: CheckRequest,
   file: FileDevice | undefined,
-  holdings: Holdings,
+  resources: OpenResources,
 ): Pick<CheckSetup, "badBlocks" | "openSurface"> {
   const { badBlocks } = request;
   if (typeof badBlocks?.source !== "string") return { badBlocks };
@@ -40,25 +40,25 @@ export function badBlockSetup(
     throw new OperationalError(
       "-c searches a disk for bad blocks, and a packed image, virtual disk or logical volume in an image is none",
     );
-  const openSurface = (): Device => holdings.keep(new DirectDevice(file));
+  const openSurface = (): Device => resources.keep(new DirectDevice(file));
   if (badBlocks.source === "readTest" || accessOf(request) === "write") return { badBlocks, openSurface };
-  holdings.warn("A dry run searches for bad blocks by reading only.");
+  resources.warn("A dry run searches for bad blocks by reading only.");
   return { badBlocks: { ...badBlocks, source: "readTest" }, openSurface };
 }
 
 export function scratchColumns(
   { scratchFolder, scratchTables }: CheckRequest,
-  holdings: Holdings,
+  resources: OpenResources,
 ): CheckSetup["makeColumn"] {
   if (scratchFolder === undefined || !scratchTables) return undefined;
   let hasFailed = false;
   return (table, directoryCount) => {
     if (hasFailed || directoryCount < scratchTables.fromDirectoryCount || !scratchTables[table]) return undefined;
     try {
-      return holdings.keep(new ScratchColumn(scratchFolder));
+      return resources.keep(new ScratchColumn(scratchFolder));
     } catch (error) {
       hasFailed = true;
-      return warnOf(error, holdings.warn, "Using memory instead of scratch files");
+      return warnOf(error, resources.warn, "Using memory instead of scratch files");
     }
   };
 }

@@ -1,10 +1,10 @@
-import { Feature } from "../format/features.js";
-import { Mode } from "../format/inode-flags.js";
-import { ReservedInode } from "../format/inode.js";
-import { JOURNAL_MAGIC, JournalBlockType, JournalSuperblock } from "../format/journal.js";
-import { resizeFile } from "../fs/file-data.js";
+import { Feature } from "../format/superblock/features.js";
+import { Mode } from "../format/inode/inode-flags.js";
+import { ReservedInode } from "../format/inode/inode.js";
+import { JOURNAL_MAGIC, JournalBlockType, JournalSuperblock } from "../format/journal/journal.js";
+import { resizeFile } from "../fs/read/file-data.js";
 import type { FileSystem } from "../fs/file-system.js";
-import { newInode } from "../fs/inodes.js";
+import { newInode } from "../fs/write/inodes.js";
 import { backUpJournalInode } from "./journal.js";
 
 const ZEROING_BLOCKS = 256;

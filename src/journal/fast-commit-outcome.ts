@@ -2,11 +2,11 @@
  * What a series of fast commits comes to. Records cannot simply be applied in turn: an inode is logged as it was at
  * the commit, not at its place in the series, and its number may have served several files.
  */
-import { bufferOf, TWO_TO_32 } from "../format/bytes.js";
-import { getOrInsert } from "../format/collections.js";
-import type { FastCommitRecord } from "../format/fast-commit.js";
-import { InodeFlag } from "../format/inode-flags.js";
-import { Inode, ReservedInode } from "../format/inode.js";
+import { bufferOf, TWO_TO_32 } from "../util/bytes.js";
+import { getOrInsert } from "../util/collections.js";
+import type { FastCommitRecord } from "../format/journal/fast-commit.js";
+import { InodeFlag } from "../format/inode/inode-flags.js";
+import { Inode, ReservedInode } from "../format/inode/inode.js";
 import { DamageError } from "../fs/errors.js";
 import type { FileSystem } from "../fs/file-system.js";
 
@@ -48,7 +48,7 @@ function isPossibleName({ name, inode }: NameRecord): boolean {
   return inode !== ReservedInode.root && !/^\.\.?$|[/\0]/.test(bufferOf(name).toString("latin1"));
 }
 
-function admit({ geometry }: FileSystem, record: FastCommitRecord): void {
+function admitRecord({ geometry }: FileSystem, record: FastCommitRecord): void {
   for (const inode of "parent" in record ? [record.inode, record.parent] : [record.inode]) {
     if (!geometry.holdsInode(inode)) throw new DamageError(`a fast commit names inode ${inode}, which does not exist`);
   }
@@ -74,13 +74,13 @@ function addInode(file: FileOutcome, bytes: Uint8Array): void {
   file.settled = file.ranges.length;
 }
 
-export function outcomeOf(fs: FileSystem, records: readonly FastCommitRecord[]): FastCommitOutcome {
+export function outcomeOfFastCommits(fs: FileSystem, records: readonly FastCommitRecord[]): FastCommitOutcome {
   const files = new Map<number, FileOutcome>();
   const names = new Map<string, NameOutcome>();
   const fileOf = (number: number): FileOutcome =>
     getOrInsert(files, number, () => ({ ranges: [], settled: 0, largestSize: 0, wasCreated: false }));
   for (const record of records) {
-    admit(fs, record);
+    admitRecord(fs, record);
     // What a quota file's new blocks were to hold is in the transaction that never committed.
     if (fs.isHiddenInode(record.inode)) continue;
     if (record.kind === "inode") {

@@ -1,33 +1,33 @@
 /** Applies fast commits, after the full transactions have been replayed. */
-import { type FastCommitRecord, parseFastCommits } from "../format/fast-commit.js";
-import type { BlockRange } from "../format/geometry.js";
-import { InodeFlag } from "../format/inode-flags.js";
-import { type Inode, ReservedInode, SECTOR_SIZE } from "../format/inode.js";
-import { State } from "../format/superblock.js";
-import { bookBlocks, bookInode, StoredAllocator } from "../fs/allocator.js";
-import { testBit } from "../fs/bits.js";
-import { deleteFile } from "../fs/delete-file.js";
-import { writeDirectory } from "../fs/directory-builder.js";
-import { DirectoryEditor } from "../fs/directory-editor.js";
-import { Directory } from "../fs/directory.js";
+import { type FastCommitRecord, parseFastCommits } from "../format/journal/fast-commit.js";
+import type { BlockRange } from "../format/superblock/geometry.js";
+import { InodeFlag } from "../format/inode/inode-flags.js";
+import { type Inode, ReservedInode, SECTOR_SIZE } from "../format/inode/inode.js";
+import { State } from "../format/superblock/superblock.js";
+import { bookBlocks, bookInode, StoredAllocator } from "../fs/write/allocator.js";
+import { testBit } from "../util/bits.js";
+import { deleteFile } from "../fs/write/delete-file.js";
+import { writeDirectory } from "../fs/write/directory-builder.js";
+import { DirectoryEditor } from "../fs/write/directory-editor.js";
+import { Directory } from "../fs/read/directory.js";
 import { DamageError } from "../fs/errors.js";
-import { readFile } from "../fs/file-data.js";
+import { readFile } from "../fs/read/file-data.js";
 import type { FileSystem } from "../fs/file-system.js";
-import { setInlineTail } from "../fs/inline-data.js";
-import { resetMap } from "../fs/inodes.js";
-import { isLinked } from "../fs/linked-inodes.js";
-import { Mapping } from "../fs/mapping.js";
-import { contentsOf } from "../fs/new-contents.js";
-import { makeFile } from "../fs/new-files.js";
-import { QuotaChanges } from "../fs/quota.js";
+import { setInlineTail } from "../fs/read/inline-data.js";
+import { resetMap } from "../fs/write/inodes.js";
+import { isLinked } from "../fs/read/linked-inodes.js";
+import { Mapping } from "../fs/mapping/mapping.js";
+import { newContentsOf } from "../fs/write/new-contents.js";
+import { makeFile } from "../fs/write/new-files.js";
+import { QuotaChanges } from "../fs/write/quota.js";
 import { blocksMatchChecksums } from "../fs/sound-blocks.js";
-import { visitBlocks } from "../fs/visit-blocks.js";
+import { visitBlocks } from "../fs/mapping/visit-blocks.js";
 import {
   type FastCommitOutcome,
   type FileOutcome,
   generationOf,
   type NameOutcome,
-  outcomeOf,
+  outcomeOfFastCommits,
   type RangeRecord,
 } from "./fast-commit-outcome.js";
 import { inlineBytesOf, settleFirstBlock, type Spare } from "./inline-spill.js";
@@ -265,7 +265,7 @@ class FastCommitReplay {
     const directory = new Directory(fs, this.take(parent));
     let name = `#${inode}-${kind}`;
     for (let attempt = 0; directory.lookup(Buffer.from(name)) !== 0; attempt++) name = `#${inode}-${kind}~${attempt}`;
-    this.before.set(makeFile(fs, { parent, name: Buffer.from(name) }, 0o600, contentsOf(bytes)).number, undefined);
+    this.before.set(makeFile(fs, { parent, name: Buffer.from(name) }, 0o600, newContentsOf(bytes)).number, undefined);
     const path = parent === folder ? `/${LOST_AND_FOUND}/${name}` : `/${name}`;
     return `Inode ${inode} moved its data to a block that may not have been written. Its other possible start is in ${path}.`;
   }
@@ -279,7 +279,8 @@ class FastCommitReplay {
 
   private clustersIn({ extents }: Mapping): number {
     const { geometry } = this.fs;
-    let [clusters, last] = [0, -1];
+    let clusters = 0;
+    let last = -1;
     for (const { physical, length } of extents) {
       clusters += geometry.clustersSpanned(physical, length) - Number(geometry.clusterOf(physical) === last);
       last = geometry.clusterOf(physical + length - 1);
@@ -290,7 +291,8 @@ class FastCommitReplay {
   /** Brings the quotas up to date with an inode. */
   private account(number: number): void {
     const { fs, quota } = this;
-    const [old, inode] = [this.before.get(number), fs.readInode(number)];
+    const old = this.before.get(number);
+    const inode = fs.readInode(number);
     quota.add(inode, fs.sectorsOf(inode) * SECTOR_SIZE, 1);
     if (old) quota.add(old, -fs.sectorsOf(old) * SECTOR_SIZE, -1);
     this.before.delete(number);
@@ -312,7 +314,7 @@ class FastCommitReplay {
 
 /** Returns what the user is to be told. */
 export function replayFastCommits(fs: FileSystem, records: readonly FastCommitRecord[]): string[] {
-  const notices = new FastCommitReplay(fs).run(outcomeOf(fs, records));
+  const notices = new FastCommitReplay(fs).run(outcomeOfFastCommits(fs, records));
   // Linux does not keep the superblock's totals current.
   fs.superblock.freeInodes = fs.groups.sum("freeInodes");
   fs.superblock.setCount("freeBlocks", fs.groups.sum("freeClusters") * fs.geometry.blocksPerCluster);

@@ -1,7 +1,7 @@
 /** The copies of blocks in a journal's old transactions. Each stays in the log after it is applied, until it is overwritten. */
 import { PageTable } from "../device/page-table.js";
-import { viewOf } from "../format/bytes.js";
-import * as format from "../format/journal.js";
+import { viewOf } from "../util/bytes.js";
+import * as format from "../format/journal/journal.js";
 import type { Journal } from "./journal.js";
 import { readRevoked, visitTags } from "./log-reader.js";
 import { type LogOrigin, OldLog, type OldTransaction } from "./old-log.js";

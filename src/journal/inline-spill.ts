@@ -3,12 +3,12 @@
  * a preallocation or a truncation takes it there through the transaction that never committed, so the fast commit
  * names a block that still holds whatever it held. The log does not tell the two apart, so the block has to.
  */
-import { isZero, sameBytes } from "../format/bytes.js";
-import { InodeFlag } from "../format/inode-flags.js";
-import type { Inode } from "../format/inode.js";
-import { readFile } from "../fs/file-data.js";
+import { isZero, sameBytes } from "../util/bytes.js";
+import { InodeFlag } from "../format/inode/inode-flags.js";
+import type { Inode } from "../format/inode/inode.js";
+import { readFile } from "../fs/read/file-data.js";
 import type { FileSystem } from "../fs/file-system.js";
-import type { Mapping } from "../fs/mapping.js";
+import type { Mapping } from "../fs/mapping/mapping.js";
 
 /** Bytes that may be the file's, and have no place in it. */
 export interface Spare {
@@ -22,9 +22,9 @@ export function inlineBytesOf(fs: FileSystem, inode: Inode): Uint8Array | undefi
   return inode.isRegular && inode.has(InodeFlag.inlineData) ? readFile(fs, inode, inode.recordSize) : undefined;
 }
 
-type Verdict = "written" | "likelyWritten" | "likelyStale" | "blank";
+type SpillVerdict = "written" | "likelyWritten" | "likelyStale" | "blank";
 
-function judge(block: Uint8Array, inline: Uint8Array, { extents }: Mapping, size: number): Verdict {
+function judgeSpill(block: Uint8Array, inline: Uint8Array, { extents }: Mapping, size: number): SpillVerdict {
   if (sameBytes(block.subarray(0, inline.length), inline)) return "written";
   if (isZero(block)) return "blank";
   // Linux writes zeros from the end of a file to the end of its block.
@@ -50,7 +50,7 @@ export function settleFirstBlock(
   const extent = mapping.extentAt(0);
   if (!extent) return { inode, kind: "inline", bytes: inline };
   const found = extent.unwritten ? fs.newBlock() : fs.readBlocks(extent.physical);
-  const verdict = judge(found, inline, mapping, Math.max(size, largestSize));
+  const verdict = judgeSpill(found, inline, mapping, Math.max(size, largestSize));
   if (verdict === "written") return undefined;
   if (verdict === "likelyWritten") return { inode, kind: "inline", bytes: inline };
   const block = fs.newBlock();

@@ -1,14 +1,24 @@
 import { type Device, readBytes } from "../device/device.js";
-import { isPowerOfTwo, viewOf } from "../format/bytes.js";
-import { type Extent, ExtentNode } from "../format/extent-node.js";
-import { Feature } from "../format/features.js";
-import { InodeFlag, Mode } from "../format/inode-flags.js";
-import { type Inode, MAP_SIZE, ReservedInode } from "../format/inode.js";
-import { JOURNAL_MAGIC, JOURNAL_SUPERBLOCK_SIZE, JournalSuperblock, MIN_JOURNAL_BLOCKS } from "../format/journal.js";
-import { JOURNAL_BACKUP_BLOCKS, MAX_BLOCK_SIZE, MIN_BLOCK_SIZE, type Superblock } from "../format/superblock.js";
+import { isPowerOfTwo, viewOf } from "../util/bytes.js";
+import { type Extent, ExtentNode } from "../format/inode/extent-node.js";
+import { Feature } from "../format/superblock/features.js";
+import { InodeFlag, Mode } from "../format/inode/inode-flags.js";
+import { type Inode, MAP_SIZE, ReservedInode } from "../format/inode/inode.js";
+import {
+  JOURNAL_MAGIC,
+  JOURNAL_SUPERBLOCK_SIZE,
+  JournalSuperblock,
+  MIN_JOURNAL_BLOCKS,
+} from "../format/journal/journal.js";
+import {
+  JOURNAL_BACKUP_BLOCKS,
+  MAX_BLOCK_SIZE,
+  MIN_BLOCK_SIZE,
+  type Superblock,
+} from "../format/superblock/superblock.js";
 import { DamageError } from "../fs/errors.js";
 import type { FileSystem } from "../fs/file-system.js";
-import { Mapping } from "../fs/mapping.js";
+import { Mapping } from "../fs/mapping/mapping.js";
 
 /** A journal, in an inode or on a device of its own, as numbered blocks. */
 export class Journal {

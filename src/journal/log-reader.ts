@@ -1,7 +1,7 @@
 /** Finds the committed transactions in a journal. It writes nothing. */
-import { joinWords, viewOf } from "../format/bytes.js";
-import { CRC_START, crc32BigEndian } from "../format/crc.js";
-import * as format from "../format/journal.js";
+import { joinWords, viewOf } from "../util/bytes.js";
+import { CRC_START, crc32BigEndian } from "../util/crc.js";
+import * as format from "../format/journal/journal.js";
 import type { Journal } from "./journal.js";
 
 const { JournalBlockType, JournalIncompatible, TagFlag } = format;

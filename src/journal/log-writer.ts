@@ -1,7 +1,7 @@
 /** Adds transactions to the end of a journal's log. */
-import { highWord, viewOf } from "../format/bytes.js";
-import { CRC_START, crc32BigEndian } from "../format/crc.js";
-import * as format from "../format/journal.js";
+import { highWord, viewOf } from "../util/bytes.js";
+import { CRC_START, crc32BigEndian } from "../util/crc.js";
+import * as format from "../format/journal/journal.js";
 import { DamageError, NoSpaceError } from "../fs/errors.js";
 import type { Journal } from "./journal.js";
 import { readLog } from "./log-reader.js";
@@ -51,7 +51,7 @@ class Encoder {
         const flags = (index > 0 ? TagFlag.sameUuid : 0) | (index === group.length - 1 ? TagFlag.last : 0);
         return this.tag(new format.JournalTag(viewOf(descriptor), at), block, flags);
       });
-      return [this.seal(descriptor), ...copies];
+      return [this.updateChecksum(descriptor), ...copies];
     });
   }
 
@@ -65,7 +65,7 @@ class Encoder {
         if (width === 8) header.view.setUint32(at, highWord(target));
         header.view.setUint32(at + width - 4, target);
       });
-      return this.seal(header.bytes);
+      return this.updateChecksum(header.bytes);
     });
   }
 
@@ -102,7 +102,7 @@ class Encoder {
     return Object.assign(header, { magic: format.JOURNAL_MAGIC, blockType, sequence: this.sequence }).bytes;
   }
 
-  private seal(bytes: Uint8Array): Uint8Array {
+  private updateChecksum(bytes: Uint8Array): Uint8Array {
     const { hasChecksums, checksumSeed } = this.superblock;
     if (hasChecksums) viewOf(bytes).setUint32(this.room, format.computeTailChecksum(checksumSeed, bytes));
     return bytes;

@@ -5,9 +5,9 @@
  * after a read-only remount or a freeze the journal's next number is the last transaction's plus one, after an unmount or a
  * replay plus two, and each mount then skips one more. The places of the transactions tell the rest.
  */
-import { viewOf } from "../format/bytes.js";
-import { groupBy } from "../format/collections.js";
-import * as format from "../format/journal.js";
+import { viewOf } from "../util/bytes.js";
+import { groupBy } from "../util/collections.js";
+import * as format from "../format/journal/journal.js";
 import type { Journal } from "./journal.js";
 import { visitTags } from "./log-reader.js";
 
@@ -40,7 +40,7 @@ export interface LogOrigin {
 }
 
 /** A descriptor, revoke or commit block. */
-interface Header {
+interface LogHeader {
   readonly position: number;
   readonly age: number;
   readonly type: number;
@@ -50,7 +50,7 @@ interface Header {
 }
 
 /** Where a committed transaction lies. `start` is missing if its headers do not run unbroken to the commit. */
-interface Span {
+interface LogSpan {
   readonly age: number;
   readonly start: number | undefined;
   readonly end: number;
@@ -61,7 +61,7 @@ export class OldLog {
   readonly transactions: OldTransaction[] = [];
   /** One past the last block before the log wraps. */
   end: number;
-  private readonly headers = new Map<number, Header>();
+  private readonly headers = new Map<number, LogHeader>();
 
   constructor(
     private readonly journal: Journal,
@@ -142,7 +142,7 @@ export class OldLog {
     return this.origin.hasFastCommits ? short : this.end;
   }
 
-  private isFollowed({ position, length, age, type }: Header, end: number): boolean {
+  private isFollowed({ position, length, age, type }: LogHeader, end: number): boolean {
     const next = this.headers.get(this.advance(position, length, end));
     return next !== undefined && (type === JournalBlockType.commit ? next.age < age : next.age === age);
   }
@@ -152,7 +152,7 @@ export class OldLog {
     const byAge = [...groupBy(inLog, ({ age }) => age)].sort(([one], [other]) => one - other);
     const commits = inLog.filter(({ type }) => type === JournalBlockType.commit);
     const restarts = new Set([this.journal.superblock.firstBlock, ...commits.map((each) => this.nextOf(each))]);
-    let later: Span | undefined;
+    let later: LogSpan | undefined;
     let mountsAgo: number | undefined;
     let wasReused = false;
     for (const [age, numbered] of byAge) {
@@ -175,7 +175,7 @@ export class OldLog {
   }
 
   /** After e2fsck's recovery, Linux may use a number again. Then only the headers that lead to the newest commit count. */
-  private newestAmong(headers: readonly Header[]): readonly Header[] {
+  private newestAmong(headers: readonly LogHeader[]): readonly LogHeader[] {
     const commits = headers.filter(({ type }) => type === JournalBlockType.commit);
     if (commits.length < 2) return headers;
     const before = new Map(headers.map((each) => [this.nextOf(each), each]));
@@ -187,12 +187,12 @@ export class OldLog {
     return headers.filter((each) => chain.has(each));
   }
 
-  private nextOf({ position, length }: Header): number {
+  private nextOf({ position, length }: LogHeader): number {
     return this.advance(position, length);
   }
 
   /** Whether one is missing before the first is not known. */
-  private startOf(headers: readonly Header[]): number | undefined {
+  private startOf(headers: readonly LogHeader[]): number | undefined {
     const isUnbroken = headers.every(
       (each) => each.type === JournalBlockType.commit || this.isFollowed(each, this.end),
     );
@@ -201,7 +201,7 @@ export class OldLog {
     return isUnbroken && starts.length === 1 ? starts[0].position : undefined;
   }
 
-  private listsIn(headers: readonly Header[]): Pick<OldTransaction, "descriptors" | "revokes"> {
+  private listsIn(headers: readonly LogHeader[]): Pick<OldTransaction, "descriptors" | "revokes"> {
     const descriptors = headers.filter(
       (each) => each.type === JournalBlockType.descriptor && this.isFollowed(each, this.end),
     );
@@ -213,7 +213,7 @@ export class OldLog {
   }
 
   /** Whether the newest transaction that survives is the last one that was committed. */
-  private isLast({ age, end }: Span, leastAge: number): boolean {
+  private isLast({ age, end }: LogSpan, leastAge: number): boolean {
     const { head, firstBlock } = this.journal.superblock;
     if (age > UNMOUNT_GAP) return false;
     if (end === head || end === this.origin.replayedUpTo) return true;
@@ -234,7 +234,7 @@ export class OldLog {
  * Whether no transaction is missing between two. A mount goes on where the last one ended, or else at one of `restarts`:
  * at the first block before Linux 6.5, and after a checker's replay where an earlier mount ended.
  */
-function follows(later: Span, { age, end }: Span, restarts: ReadonlySet<number>): boolean {
+function follows(later: LogSpan, { age, end }: LogSpan, restarts: ReadonlySet<number>): boolean {
   const skipped = age - later.age - 1;
   // Even in the right place: after a checker's replay, a mount overwrites the one that crashed.
   if (later.start === undefined || skipped > UNMOUNT_GAP) return false;

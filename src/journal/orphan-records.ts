@@ -1,7 +1,7 @@
 /** Takes the inodes that fast commits delete off the orphan list and the orphan file, so that none is freed twice. */
-import { Feature } from "../format/features.js";
+import { Feature } from "../format/superblock/features.js";
 import type { FileSystem } from "../fs/file-system.js";
-import { orphanSlots } from "../fs/orphan-file.js";
+import { orphanSlots } from "../fs/layout/orphan-file.js";
 
 export class OrphanRecords {
   /** For each inode on the list, the next. The list runs through deletion times, which a deletion overwrites. */

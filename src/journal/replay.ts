@@ -1,10 +1,10 @@
 /** Writes the blocks of committed transactions to their places. */
 import type { Device } from "../device/device.js";
 import { PageTable } from "../device/page-table.js";
-import { viewOf } from "../format/bytes.js";
-import { forEachRun } from "../format/collections.js";
-import { crcBuffer } from "../format/lane.js";
-import { computeDataChecksum, JOURNAL_MAGIC, JournalIncompatible } from "../format/journal.js";
+import { viewOf } from "../util/bytes.js";
+import { forEachRun } from "../util/collections.js";
+import { crcBuffer } from "../util/lane.js";
+import { computeDataChecksum, JOURNAL_MAGIC, JournalIncompatible } from "../format/journal/journal.js";
 import type { Journal } from "./journal.js";
 import { type Log, type LoggedBlock, readRevoked, readTags } from "./log-reader.js";
 

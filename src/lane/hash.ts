@@ -1,4 +1,4 @@
-/** The half MD4 hash of an index, for four names at once. format/name-hash.ts has it for one. */
+/** The half MD4 hash of an index, for four names at once. format/directory/name-hash.ts has it for one. */
 import { hashesUnsigned, hashSeed } from "./file-system";
 import { NAMES_TO_HASH, SCRATCH, SMALL_TABLES } from "./memory";
 import * as shared from "./shared";

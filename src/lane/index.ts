@@ -7,7 +7,7 @@ export { bitsInCopy, crcOfCopy, sumSectorsOfCopy } from "./copy";
 export { acceptBlocks } from "./directory";
 export { describe, describeHashes } from "./file-system";
 export { acceptInodes } from "./inode";
-export { sealInodesOfCopy } from "./inode-checksum";
+export { updateInodeChecksumsOfCopy } from "./inode-checksum";
 export { crcOfData as crc } from "./long-crc";
 export {
   addressOf,

@@ -29,7 +29,7 @@ export function errorOfChecksum(inode: usize, size: u32, seed: u32): u32 {
 }
 
 /** Gives each inode of the copy its checksum, and notes in a byte of `MISMATCHES` whether it had another. */
-export function sealInodesOfCopy(count: u32, size: u32, first: u32, fileSystemSeed: u32): void {
+export function updateInodeChecksumsOfCopy(count: u32, size: u32, first: u32, fileSystemSeed: u32): void {
   for (let index: u32 = 0; index < count; index++) {
     const inode = COPY + index * size;
     const error = errorOfChecksum(inode, size, seedOf(inode, first + index, fileSystemSeed));

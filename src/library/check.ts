@@ -1,7 +1,7 @@
 import { readRescueMap } from "../config/rescue-map.js";
 import type { Settings } from "../config/settings.js";
 import { OperationalError } from "../device/device.js";
-import { LATEST_TIME } from "../format/inode.js";
+import { LATEST_TIME } from "../format/inode/inode.js";
 import { plainImage } from "../volume/given.js";
 import { accessOf, type CheckRequest, settingsFrom } from "../job/request.js";
 import { stoppedResult } from "../job/result.js";
@@ -43,7 +43,7 @@ const RULES: Rules<CheckOptions> = {
   superblock: wholeNumber(0),
 };
 
-function requestFor(image: Image, options: CheckOptions, settings: Settings): CheckRequest {
+function requestFromOptions(image: Image, options: CheckOptions, settings: Settings): CheckRequest {
   const { mode = "no", force = false, dryRun, undoFile, journal, superblock, threads, maxUnpackedBytes } = options;
   const named = undoFile || undefined;
   const hasDefaultUndo = typeof image === "string" && undoFile !== false;
@@ -75,7 +75,7 @@ async function reportsOn(given: Image, options: CheckOptions, partition?: number
   let reports: Report[] = [];
   try {
     const settings = settingsOf(options.policy);
-    const request = { ...requestFor(image, options, settings), partition };
+    const request = { ...requestFromOptions(image, options, settings), partition };
     reports = await exclusively(given, accessOf(request) === "write", async () => {
       const run = mode === "ask" ? (await import("./asking/host.js")).reportsFromThread : reportsFor;
       return run(request, settings.warnings, callbacks);

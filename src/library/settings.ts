@@ -3,8 +3,8 @@ import { existsSync } from "node:fs";
 import { parseProfile, readProfile } from "../config/profile.js";
 import { readSettings, type Settings } from "../config/settings.js";
 import { OperationalError } from "../device/device.js";
-import { printable } from "../format/printable.js";
-import { codeOf } from "../policy/find-problem.js";
+import { printable } from "../util/printable.js";
+import { parseProblemCode } from "../policy/find-problem.js";
 import type { Override } from "../policy/policy.js";
 import type { Policy, ProblemPolicy } from "./types.js";
 import { BOOLEAN, type Rules, TEXT, validate } from "./validate.js";
@@ -21,7 +21,7 @@ const RULES: Rules<ProblemPolicy> = {
 function overridesOf(policy: Policy): Map<number, Override> {
   const overrides = new Map<number, Override>();
   for (const [key, treatment] of Object.entries(policy)) {
-    const code = codeOf(key);
+    const code = parseProblemCode(key);
     if (code === undefined) throw new TypeError(`options.policy: '${key}' is not the name or code of a problem`);
     validate(treatment, RULES, `options.policy.${key}`);
     const { description: message, ...flags } = treatment;

@@ -2,7 +2,7 @@
 import { isUint8Array } from "node:util/types";
 import { checkReadRange, checkWriteRange, type Device, failingAs, ReadError, WriteError } from "../device/device.js";
 import { MemoryDevice } from "../device/memory-device.js";
-import { bytesOf } from "../format/bytes.js";
+import { bytesOf } from "../util/bytes.js";
 import { plainImage } from "../volume/given.js";
 import { lockHere } from "../system/lock.js";
 import type { VolumeAddress } from "../volume/address.js";

@@ -1,6 +1,6 @@
 import { type Latch, LATCHES, type Problem, PROBLEMS_BY_CODE } from "../../problems/index.js";
 import type { Listener, SeriesListener } from "./events.js";
-import type { RaisedProblem, FindingSeries, Surroundings, Values } from "./finding.js";
+import type { RaisedProblem, FindingSeries, MessageContext, Values } from "./finding.js";
 import { configured, type Mode, type ProblemSettings } from "./policy.js";
 import { Stop } from "./stop.js";
 
@@ -89,7 +89,7 @@ export class Decider {
   }
 
   /** Raises a problem and returns its answer. */
-  decide(row: Problem, values: Values, surroundings: Surroundings): boolean | undefined {
+  decide(row: Problem, values: Values, surroundings: MessageContext): boolean | undefined {
     const tracked = this.track(row);
     const { problem } = tracked;
     const finding = { problem, values, surroundings };
@@ -112,7 +112,7 @@ export class Decider {
   }
 
   /** The same as `decide` for each finding, and much faster where all are treated alike. */
-  decideSeries(series: FindingSeries, surroundings: Surroundings): void {
+  decideSeries(series: FindingSeries, surroundings: MessageContext): void {
     const { problems } = series;
     const { length } = series.kinds;
     if (!this.emitSeries || length === 0 || !problems.every((row) => this.isRoutine(row))) {
@@ -128,7 +128,7 @@ export class Decider {
   }
 
   /** Ends a latch. Returns the answer to its closing problem, if it was open and has one. */
-  endLatch(name: Latch, surroundings: Surroundings): boolean | undefined {
+  endLatch(name: Latch, surroundings: MessageContext): boolean | undefined {
     if (!this.latches.delete(name)) return undefined;
     const { closes } = LATCHES[name];
     return closes && this.decide(closes, {}, surroundings);

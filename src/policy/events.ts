@@ -1,5 +1,5 @@
 import type { Problem } from "../../problems/index.js";
-import type { RaisedProblem, FindingSeries, Surroundings } from "./finding.js";
+import type { RaisedProblem, FindingSeries, MessageContext } from "./finding.js";
 import type { Restoration, SalvagePlan } from "../salvage/restoration.js";
 
 export interface FindingEvent {
@@ -18,7 +18,7 @@ export interface FindingEvent {
 /** Stands for an event for each finding of the series. All are shown, and nobody was asked. */
 export interface SeriesEvent {
   readonly series: FindingSeries;
-  readonly surroundings: Surroundings;
+  readonly surroundings: MessageContext;
   readonly answer: boolean | undefined;
 }
 

@@ -1,6 +1,6 @@
 import { LATCHES, type Problem, type ValueName } from "../../problems/index.js";
-import type { EntryView } from "../format/directory-entry.js";
-import type { Inode } from "../format/inode.js";
+import type { EntryView } from "../format/directory/directory-entry.js";
+import type { Inode } from "../format/inode/inode.js";
 
 /** The particulars of a problem. The views among them are valid only while the problem is being reported. */
 export interface Values {
@@ -34,7 +34,7 @@ export type ValuesFor<Need, Given extends ValueName = never> = [Exclude<Need, Gi
   : [values: Supplied<Exclude<Need, Given>>];
 
 /** What a message may want to know about the file system. */
-export interface Surroundings {
+export interface MessageContext {
   readonly now: number;
   /** The block of a backup superblock, to suggest to the user. */
   readonly backupSuperblock: number;
@@ -48,7 +48,7 @@ export interface RaisedProblem {
   /** The problem's row, with the config's overrides. */
   readonly problem: Problem;
   readonly values: Values;
-  readonly surroundings: Surroundings;
+  readonly surroundings: MessageContext;
 }
 
 export type NumberName = "inode" | "otherInode" | "block" | "otherBlock";

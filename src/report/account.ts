@@ -1,8 +1,8 @@
 /** The account of a repair, as text: what it did to files, a summary, and how to take it back. */
 import type { MissingData } from "../check/incomplete-files.js";
-import { firstWhere, groupBy } from "../format/collections.js";
-import { printable } from "../format/printable.js";
-import { shellPath } from "../format/shell-word.js";
+import { firstWhere, groupBy } from "../util/collections.js";
+import { printable } from "../util/printable.js";
+import { shellPath } from "../util/shell-word.js";
 import type { FileChange } from "../job/file-change.js";
 import type { JobResult } from "../job/result.js";
 import {
@@ -10,8 +10,8 @@ import {
   type FileFacts,
   likelyRightsOf,
   SOURCE_WORDS,
-  type Standing,
-  standingOf,
+  type FileStanding,
+  standingOfFile,
   stepsForFiles,
   summarySentences,
   touchesFiles,
@@ -20,7 +20,7 @@ import type { Folding } from "./folding.js";
 import { lossSentences } from "./losses.js";
 
 /** In the order of the account, the gravest first. */
-const HEADINGS: Readonly<Record<Standing, string>> = {
+const HEADINGS: Readonly<Record<FileStanding, string>> = {
   removed: "Removed",
   truncated: "Truncated, or left with a gap",
   damaged: "Damaged, and kept without proof that they are right",
@@ -44,12 +44,12 @@ export interface AccountOptions {
 /** So many neighbours without a path are an overwritten table, and take one line. */
 const MIN_STRETCH = 32;
 
-type Item = FileChange & { readonly lastInode?: number };
+type AccountItem = FileChange & { readonly lastInode?: number };
 
-const filesIn = ({ inode, lastInode = inode }: Item): number => lastInode - inode + 1;
+const filesIn = ({ inode, lastInode = inode }: AccountItem): number => lastInode - inode + 1;
 
-function withStretches(changes: readonly FileChange[]): Item[] {
-  const items: Item[] = [];
+function withStretches(changes: readonly FileChange[]): AccountItem[] {
+  const items: AccountItem[] = [];
   const isBare = (index: number): boolean => !changes[index].oldPath && !changes[index].likelyName;
   for (let start = 0, end; start < changes.length; start = end) {
     const { inode } = changes[start];
@@ -61,7 +61,7 @@ function withStretches(changes: readonly FileChange[]): Item[] {
   return items;
 }
 
-function describe(item: Item): string {
+function describeItem(item: AccountItem): string {
   const { inode, lastInode, oldPath, newPath, source, likelyName, folder } = item;
   if (lastInode) return `inodes ${inode}-${lastInode} (old paths unknown)`;
   let text = oldPath ? `${printable(oldPath)} (inode ${inode})` : `inode ${inode} (old path unknown)`;
@@ -85,12 +85,12 @@ function removalCount(changes: readonly FileChange[]): number {
 function changeLines(changes: readonly FileChange[], dryRun: boolean, folding: Folding): string[] {
   const removed = removalCount(changes);
   const byStanding = groupBy(changes.slice(removed), ({ effect, source, certain }) =>
-    standingOf({ change: effect, source, certain }),
+    standingOfFile({ change: effect, source, certain }),
   ).set("removed", changes.slice(0, removed));
   const groups = Object.entries(HEADINGS).flatMap(([standing, heading]) => {
-    const chosen = byStanding.get(standing as Standing) ?? [];
+    const chosen = byStanding.get(standing as FileStanding) ?? [];
     const items = standing === "removed" ? withStretches(chosen) : chosen;
-    return section(`  ${heading}`, chosen.length, folding.cap(items, "files", describe, filesIn));
+    return section(`  ${heading}`, chosen.length, folding.cap(items, "files", describeItem, filesIn));
   });
   const heading = dryRun ? "What the repair would do to files:" : "What the repair did to files:";
   return groups.length === 0 ? [] : [heading].concat(groups);
@@ -104,7 +104,7 @@ function incompleteLines(files: readonly MissingData[], folding: Folding): strin
   return section("Files with data that this copy does not have", files.length, lines);
 }
 
-function textOf(lines: readonly string[]): string {
+function textOfItems(lines: readonly string[]): string {
   return lines.length === 0 ? "" : `${lines.join("\n")}\n`;
 }
 
@@ -112,7 +112,7 @@ function textOf(lines: readonly string[]): string {
 export function formatFileLists(result: JobResult, { isBrief }: AccountOptions, folding: Folding): string {
   const { changes, dryRun, incompleteFiles = [] } = result;
   const told = isBrief ? changes.filter(({ effect }) => effect === "removed" || effect === "truncated") : changes;
-  return textOf(incompleteLines(incompleteFiles, folding).concat(changeLines(told, dryRun, folding)));
+  return textOfItems(incompleteLines(incompleteFiles, folding).concat(changeLines(told, dryRun, folding)));
 }
 
 /** The commands that take a repair back: that for the file system, then that for an external journal. */
@@ -163,5 +163,5 @@ function summaryLines(result: JobResult, isBrief: boolean): string[] {
 /** The last lines of a run. Nothing, if there is nothing to tell, as after most read-only checks. */
 export function formatSummary(result: JobResult, { device, isBrief }: AccountOptions): string {
   const ending = result.dryRun ? ["This was a dry run: nothing was written."] : undoLines(result, device);
-  return textOf(result.usage ? summaryLines(result, isBrief).concat(ending) : ending);
+  return textOfItems(result.usage ? summaryLines(result, isBrief).concat(ending) : ending);
 }

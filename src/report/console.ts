@@ -1,6 +1,6 @@
 import type { Action } from "../../problems/index.js";
 import { strictVerdict } from "../check/caveats.js";
-import { escapeControls, printable } from "../format/printable.js";
+import { escapeControls, printable } from "../util/printable.js";
 import type { Observer } from "../job/observer.js";
 import type { JobResult } from "../job/result.js";
 import type { Reply } from "../policy/decider.js";

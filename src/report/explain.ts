@@ -3,7 +3,7 @@ import { ALL_PROBLEMS, LATCHES, type Problem, PROBLEMS_BY_CODE } from "../../pro
 import { UNRAISED_BY_REASON } from "../../problems/unraised.js";
 import { UNREADABLE_PROBLEMS } from "../check/unreadable/problems.js";
 import { OVERRIDE_FIELDS } from "../config/settings.js";
-import { printable } from "../format/printable.js";
+import { printable } from "../util/printable.js";
 import { configured, type ProblemSettings } from "../policy/policy.js";
 import { ACTION_WORDS } from "./actions.js";
 import { stageOf } from "./json-finding.js";

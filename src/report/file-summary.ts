@@ -3,20 +3,20 @@ import type { FileChange } from "../job/file-change.js";
 import type { ChangedFile, LostFiles } from "./json.js";
 import { hasLosses } from "./losses.js";
 
-type Change = Pick<ChangedFile, "change" | "inode" | "source" | "certain">;
+type SummarisedChange = Pick<ChangedFile, "change" | "inode" | "source" | "certain">;
 
 /** `damaged` is no restoration: something failed its checksum, and was kept without proof. */
-export type Standing = Exclude<ChangedFile["change"], "restored"> | "certain" | "uncertain" | "damaged";
+export type FileStanding = Exclude<ChangedFile["change"], "restored"> | "certain" | "uncertain" | "damaged";
 
 /** A report has all of this. */
 export interface FileFacts {
-  readonly changedFiles: readonly Change[];
+  readonly changedFiles: readonly SummarisedChange[];
   readonly lostFiles?: LostFiles | null;
   readonly incompleteFiles?: readonly unknown[];
   readonly dryRun: boolean;
 }
 
-export const SOURCE_WORDS: Readonly<Record<NonNullable<Change["source"]>, string>> = {
+export const SOURCE_WORDS: Readonly<Record<NonNullable<SummarisedChange["source"]>, string>> = {
   checksum: "from its checksum",
   journal: "from the journal",
   blocks: "from its own blocks",
@@ -24,9 +24,9 @@ export const SOURCE_WORDS: Readonly<Record<NonNullable<Change["source"]>, string
   damaged: "as it was found",
 };
 
-const MAY_BE_DAMAGED: readonly Standing[] = ["damaged", "truncated", "resized", "cloned", "attributesRemoved"];
+const MAY_BE_DAMAGED: readonly FileStanding[] = ["damaged", "truncated", "resized", "cloned", "attributesRemoved"];
 
-export function standingOf({ change, source, certain }: Omit<Change, "inode">): Standing {
+export function standingOfFile({ change, source, certain }: Omit<SummarisedChange, "inode">): FileStanding {
   if (change !== "restored") return change;
   return source === "damaged" ? "damaged" : certain ? "certain" : "uncertain";
 }
@@ -46,8 +46,9 @@ export function describeRights({ likelyMode, likelyOwner }: LikelyRights): strin
 }
 
 /** Of files, however many changes each had. */
-function countOf({ changedFiles }: FileFacts, ...standings: Standing[]): number {
-  return new Set(changedFiles.filter((each) => standings.includes(standingOf(each))).map(({ inode }) => inode)).size;
+function countOf({ changedFiles }: FileFacts, ...standings: FileStanding[]): number {
+  return new Set(changedFiles.filter((each) => standings.includes(standingOfFile(each))).map(({ inode }) => inode))
+    .size;
 }
 
 function files(count: number): string {
@@ -71,7 +72,8 @@ export function hasDoubts(facts: FileFacts): boolean {
 
 function figuresOf(facts: FileFacts): string {
   const restored = countOf(facts, "certain", "uncertain");
-  const [damaged, renamed] = [countOf(facts, ...MAY_BE_DAMAGED), countOf(facts, "renamed", "unlinked")];
+  const damaged = countOf(facts, ...MAY_BE_DAMAGED);
+  const renamed = countOf(facts, "renamed", "unlinked");
   const figures = [
     `${files(restored)} restored${restored > 0 ? ` (${countOf(facts, "uncertain")} uncertain)` : ""}`,
     ...(damaged > 0 ? [`${damaged} perhaps damaged`] : []),

@@ -78,7 +78,8 @@ function renderIndex(entries: readonly PageEntry[], articles: readonly (Markup |
   const { tone, headline } = overallVerdict(entries);
   const allowance = new Allowance(Limit.indexRows, Limit.indexBytes);
   const rows = entries.flatMap(({ report }, index) => {
-    const [advice, name] = [adviceOn(report), nameOfTarget(report)];
+    const advice = adviceOn(report);
+    const name = nameOfTarget(report);
     const row = allowance.take(
       () => markup`<tr><th scope="row">${articles[index] ? markup`<a href="#check${index}">${name}</a>` : name}</th>
         <td>${signOf(advice.tone)} ${advice.headline}</td>

@@ -62,7 +62,7 @@ function numbersOf(values: Values): FindingNumbers {
   return Object.fromEntries(all.filter(([, value]) => Number.isFinite(value)));
 }
 
-function blocksOf({ code }: Problem, { block, otherBlock }: Values): Finding["blocks"] {
+function blockRangeOf({ code }: Problem, { block, otherBlock }: Values): Finding["blocks"] {
   if (!block || BLOCK_IS_NO_PLACE.has(code)) return null;
   return { first: block, last: BLOCKS_ARE_RANGE.has(code) ? (otherBlock ?? block) : block };
 }
@@ -104,7 +104,7 @@ export function describeFinding(finding: Raised): Omit<Finding, "answer" | "leav
     explanation: problem.explain ?? null,
     inode: inode || null,
     ...reportedPath(path),
-    blocks: blocksOf(problem, values),
+    blocks: blockRangeOf(problem, values),
     numbers: numbersOf(values),
   };
 }

@@ -1,7 +1,7 @@
 /** Paths are bytes in an image, and text in a report. */
 import { isUtf8 } from "node:buffer";
-import { bufferOf } from "../format/bytes.js";
-import { printable } from "../format/printable.js";
+import { bufferOf } from "../util/bytes.js";
+import { printable } from "../util/printable.js";
 import type { FileReference } from "./json.js";
 
 export function reportedPath(bytes: Uint8Array | undefined): Omit<FileReference, "inode"> {

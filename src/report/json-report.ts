@@ -1,6 +1,6 @@
 /** Makes the report of src/report/json.ts from a check's events and its result. */
 import type { FileCounts as Counts } from "../check/state/statistics.js";
-import { escapeControls, printable } from "../format/printable.js";
+import { escapeControls, printable } from "../util/printable.js";
 import type { FileChange } from "../job/file-change.js";
 import type { JobResult } from "../job/result.js";
 import type { CheckEvent } from "../policy/events.js";
@@ -29,7 +29,7 @@ export interface Subject extends Pick<Report, "mode" | "dryRun"> {
   };
 }
 
-function targetOf({ path, volume }: Subject): ReportTarget {
+function reportTargetOf({ path, volume }: Subject): ReportTarget {
   const partition = volume?.partition;
   return {
     path: path ?? null,
@@ -107,7 +107,7 @@ export class ReportBuilder {
     return {
       version: 1,
       programVersion: VERSION,
-      target: targetOf(this.subject),
+      target: reportTargetOf(this.subject),
       mode,
       dryRun: dryRun && mode !== "no",
       exitCode,

@@ -1,8 +1,8 @@
 /** Reports as JUnit XML: a suite for each file system, with a case for its verdict and one for each kind of problem. */
 import { qualifiedVerdict, strictVerdict } from "../check/caveats.js";
-import { groupBy } from "../format/collections.js";
-import { printable } from "../format/printable.js";
-import { standingOf, summarySentences } from "./file-summary.js";
+import { groupBy } from "../util/collections.js";
+import { printable } from "../util/printable.js";
+import { standingOfFile, summarySentences } from "./file-summary.js";
 import { shownPath } from "./json-path.js";
 import type { ChangedFile, FileReference, Report } from "./json.js";
 import { lossSentences } from "./losses.js";
@@ -26,7 +26,7 @@ const VERDICTS: Readonly<Record<Report["verdict"], string>> = {
   cancelled: "The check was cancelled.",
 };
 
-function nameOf({ target: { path, partition, volume } }: Report): string {
+function suiteNameOf({ target: { path, partition, volume } }: Report): string {
   return `${printable(path ?? "e2mend")}${partition ? ` partition ${partition.number}` : ""}${volume ? ` volume ${volume}` : ""}`;
 }
 
@@ -36,7 +36,7 @@ function nameOfFile({ inode, path, pathBase64 }: FileReference): string {
 
 function describeChange(file: ChangedFile): string {
   const { newPath, newPathBase64, likelyName, folder } = file;
-  const standing = standingOf(file);
+  const standing = standingOfFile(file);
   const change = standing === "certain" || standing === "uncertain" ? `restored, ${standing}` : standing;
   const name = likelyName === undefined ? "" : ` (${folder === undefined ? "" : `${folder}/`}${likelyName})`;
   return `${change}: ${nameOfFile(file)}${name}${newPath === null ? "" : ` -> ${shownPath(newPath, newPathBase64)}`}`;
@@ -103,7 +103,7 @@ function totalsOf(cases: readonly Case[]): string {
 
 export function formatJunit(reports: readonly Report[]): string {
   const suites = reports.map((report) => ({
-    name: nameOf(report),
+    name: suiteNameOf(report),
     cases: [verdictCase(report), ...problemCases(report)],
   }));
   const body = suites.map(({ name, cases }) => {

@@ -1,15 +1,15 @@
 /** Turns a problem's message, with its escapes, into the text for one finding. */
-import { getOrInsert } from "../format/collections.js";
-import { FILE_TYPE_NAMES } from "../format/inode-flags.js";
-import type { Inode } from "../format/inode.js";
-import { printable } from "../format/printable.js";
+import { getOrInsert } from "../util/collections.js";
+import { FILE_TYPE_NAMES } from "../format/inode/inode-flags.js";
+import type { Inode } from "../format/inode/inode.js";
+import { printable } from "../util/printable.js";
 import { QUOTA_TYPES } from "../format/quota-file.js";
 import {
   inodeOf,
   type NumberName,
   type RaisedProblem,
   type FindingSeries,
-  type Surroundings,
+  type MessageContext,
 } from "../policy/finding.js";
 
 /** The shorthand that a `description` in e2fsck.conf may use. */
@@ -63,24 +63,24 @@ function formatTime(seconds: number | undefined): string | undefined {
     : `${new Date(seconds * 1000).toISOString().slice(0, -5).replace("T", " ")} UTC`;
 }
 
-function hex(value: number | undefined, width: number): string | undefined {
+function hexOf(value: number | undefined, width: number): string | undefined {
   return value === undefined ? undefined : `0x${value.toString(16).padStart(width, "0")}`;
 }
 
-function pathOf({ surroundings }: RaisedProblem, inode: number | undefined): string | undefined {
+function shownPathOf({ surroundings }: RaisedProblem, inode: number | undefined): string | undefined {
   const path = inode === undefined ? undefined : surroundings.pathOf(inode);
   return path && printable(path);
 }
 
 /** A file by its path where that is known, and by its number in any case. */
 function label(finding: RaisedProblem, inode: number | undefined, word = "inode"): string {
-  const path = pathOf(finding, inode);
+  const path = shownPathOf(finding, inode);
   return path === undefined ? `${word} ${inode ?? 0}` : `${path} (inode ${inode ?? 0})`;
 }
 
 function entryPath(finding: RaisedProblem, directory: number | undefined): string | undefined {
   const { entry } = finding.values;
-  const parent = pathOf(finding, directory);
+  const parent = shownPathOf(finding, directory);
   return entry && parent !== undefined ? `${parent === "/" ? "" : parent}/${printable(entry.name)}` : undefined;
 }
 
@@ -107,14 +107,14 @@ const ESCAPES: Readonly<Partial<Record<string, Escape>>> = {
   g: ({ values }) => values.group,
   N: ({ values }) => values.number,
   n: ({ values }) => values.otherNumber,
-  X: ({ values }) => hex(values.number, 1),
+  X: ({ values }) => hexOf(values.number, 1),
   s: ({ values }) => printable(values.text ?? ""),
   m: ({ values }) => values.error ?? "",
-  p: (finding) => pathOf(finding, inodeOf(finding.values)) ?? UNKNOWN,
+  p: (finding) => shownPathOf(finding, inodeOf(finding.values)) ?? UNKNOWN,
   P: (finding) =>
-    entryPath(finding, finding.values.otherInode) ?? pathOf(finding, finding.values.otherInode) ?? UNKNOWN,
-  q: (finding) => pathOf(finding, finding.values.directory) ?? UNKNOWN,
-  Q: (finding) => pathOf(finding, inodeOf(finding.values)) ?? UNKNOWN,
+    entryPath(finding, finding.values.otherInode) ?? shownPathOf(finding, finding.values.otherInode) ?? UNKNOWN,
+  q: (finding) => shownPathOf(finding, finding.values.directory) ?? UNKNOWN,
+  Q: (finding) => shownPathOf(finding, inodeOf(finding.values)) ?? UNKNOWN,
   f: (finding) => label(finding, inodeOf(finding.values)),
   F: (finding) => label(finding, finding.values.directory),
   J: (finding) => label(finding, finding.values.otherInode),
@@ -123,8 +123,8 @@ const ESCAPES: Readonly<Partial<Record<string, Escape>>> = {
   T: ({ surroundings }) => formatTime(surroundings.now),
   U: ({ values }) => QUOTA_TYPES.at(values.number ?? 0),
   S: ({ surroundings }) => surroundings.backupSuperblock,
-  x: ({ values }) => hex(values.checksums?.[0], 4),
-  y: ({ values }) => hex(values.checksums?.[1], 4),
+  x: ({ values }) => hexOf(values.checksums?.[0], 4),
+  y: ({ values }) => hexOf(values.checksums?.[1], 4),
   Di: ({ values }) => values.entry?.inode,
   Dn: ({ values }) => printable(values.entry?.name ?? ""),
   Dr: ({ values }) => values.entry?.recordLength,
@@ -159,7 +159,7 @@ function capitalise(text: string): string {
 /** Text, or an escape that is filled in for each finding. */
 type Part = string | Escape;
 
-function padded(escape: Escape, width: number): Escape {
+function paddedEscape(escape: Escape, width: number): Escape {
   return width > 0 ? (finding) => `${escape(finding) ?? 0}`.padStart(width) : escape;
 }
 
@@ -168,7 +168,7 @@ function compile(template: string, opensMessage: boolean): Part[] {
     const [whole, abbreviation, width, name = ""] = match as unknown as [string, string?, string?, string?];
     const isOpening = match.index === 0 && opensMessage;
     const escape = (isOpening ? OPENING_ESCAPES[name] : undefined) ?? ESCAPES[name];
-    if (escape) return padded(escape, Number(width));
+    if (escape) return paddedEscape(escape, Number(width));
     const words = abbreviation === undefined ? undefined : ABBREVIATIONS[abbreviation];
     if (words === undefined || words === "@") return words ?? whole;
     return compile(isOpening ? capitalise(words) : words, false);
@@ -208,7 +208,7 @@ function formatRows(templates: readonly (readonly RowPart[])[], kinds: Uint8Arra
 }
 
 /** Nothing, unless the part is plain text or a number for every finding. */
-function asRowParts(part: Part, series: FindingSeries, surroundings: Surroundings): RowPart[] | undefined {
+function asRowParts(part: Part, series: FindingSeries, surroundings: MessageContext): RowPart[] | undefined {
   if (typeof part === "string") return [part];
   const { columns, kinds, firstInode } = series;
   const name = part === OPENING_ESCAPES.f ? "inode" : COLUMN_NAMES.get(part);
@@ -220,7 +220,7 @@ function asRowParts(part: Part, series: FindingSeries, surroundings: Surrounding
 }
 
 /** The message of each finding, with `ending` after it. */
-export function messagesOf(series: FindingSeries, surroundings: Surroundings, ending: string): string {
+export function messagesOf(series: FindingSeries, surroundings: MessageContext, ending: string): string {
   const { problems, kinds } = series;
   const templates = problems.map((problem) =>
     [...getOrInsert(compiled, problem, partsOf), ending].flatMap((part) => asRowParts(part, series, surroundings)),

@@ -2,7 +2,7 @@
 import type { Observer } from "../job/observer.js";
 import type { CheckEvent } from "../policy/events.js";
 
-type Progress = Extract<CheckEvent, { type: "progress" }>;
+type ProgressEvent = Extract<CheckEvent, { type: "progress" }>;
 
 /** The percentage at which each pass ends. */
 const PASS_ENDS = [0, 70, 90, 92, 95, 100];
@@ -15,7 +15,7 @@ const SKIP_START = "\x01";
 const SKIP_END = "\x02";
 
 /** Pass 0 is a search, for bad blocks or for what is left of lost files. It has a bar of its own. */
-export function percentOf({ pass, current, max }: Progress): number {
+export function percentOf({ pass, current, max }: ProgressEvent): number {
   const part = max > 0 ? Math.min(1, current / max) : 0;
   return pass === 0 ? 100 * part : PASS_ENDS[pass - 1] + part * (PASS_ENDS[pass] - PASS_ENDS[pass - 1]);
 }
@@ -102,7 +102,7 @@ export class ProgressBar implements Observer {
   }
 
   /** GParted knows the line by `: |`, and reads the number before the `%`. */
-  private lineFor(event: Progress, elapsed: number): string {
+  private lineFor(event: ProgressEvent, elapsed: number): string {
     const percent = percentOf(event);
     const canEstimate = elapsed >= ESTIMATE_AFTER && percent > 0;
     const left = canEstimate ? `, ${formatDuration((elapsed * (100 - percent)) / percent)} left` : "";

@@ -1,6 +1,6 @@
 /** Every event as a pino record: `-d` and `--log-json`. Loading pino is slow, so this is imported on demand. */
 import { type Logger, pino } from "pino";
-import { printable } from "../format/printable.js";
+import { printable } from "../util/printable.js";
 import type { Observer } from "../job/observer.js";
 import type { JobResult } from "../job/result.js";
 import type { CheckEvent, FindingEvent } from "../policy/events.js";

@@ -11,7 +11,7 @@ export interface ResourceUse {
   readonly written: number;
 }
 
-function describe(from: ResourceUse, to: ResourceUse): string {
+function describeUse(from: ResourceUse, to: ResourceUse): string {
   const seconds = (name: keyof ResourceUse): string => `${(to[name] - from[name]).toFixed(2)} s`;
   const size = (bytes: number): string => `${(bytes / 2 ** 20).toFixed(1)} MiB`;
   const time = `${seconds("elapsed")} (user ${seconds("user")}, system ${seconds("system")})`;
@@ -35,12 +35,12 @@ export class TimingReport implements Observer {
   listen(event: CheckEvent): void {
     if (event.type !== "pass" || !this.byPass || !/^\d/.test(event.name)) return;
     if (event.phase === "start") this.passStart = this.measure();
-    else this.write(`Time in pass ${event.name}: ${describe(this.passStart, this.measure())}`);
+    else this.write(`Time in pass ${event.name}: ${describeUse(this.passStart, this.measure())}`);
   }
 
   listenToSeries(): void {}
 
   finish(): void {
-    this.write(`Time in all: ${describe(this.start, this.measure())}`);
+    this.write(`Time in all: ${describeUse(this.start, this.measure())}`);
   }
 }

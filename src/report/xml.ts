@@ -1,4 +1,4 @@
-import { printable } from "../format/printable.js";
+import { printable } from "../util/printable.js";
 
 const ENTITIES: Readonly<Record<string, string>> = {
   "&": "&amp;",

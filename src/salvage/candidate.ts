@@ -1,7 +1,7 @@
 /** What a source hands to the judge: bytes, and facts about them. A candidate is no verdict. */
-import type { Entry } from "../format/directory-entry.js";
-import type { BlockRange } from "../format/geometry.js";
-import type { Inode } from "../format/inode.js";
+import type { Entry } from "../format/directory/directory-entry.js";
+import type { BlockRange } from "../format/superblock/geometry.js";
+import type { Inode } from "../format/inode/inode.js";
 import type { OldCopy } from "../journal/history.js";
 
 /** A block that an inode points to, and that does not hold what it should. */

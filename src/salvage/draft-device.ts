@@ -1,12 +1,12 @@
 import { type Device, ReadError } from "../device/device.js";
 import { Overlay, PAGE_SIZE } from "../device/overlay.js";
 import type { RangeList } from "../device/range-list.js";
-import { unless } from "../format/attempt.js";
-import { isZero } from "../format/bytes.js";
+import { unless } from "../util/attempt.js";
+import { isZero } from "../util/bytes.js";
 import type { Write } from "./restoration.js";
 
 /** Reads as zeros what cannot be read, or never was. */
-class ForgivingDevice implements Device {
+class ZeroFillingDevice implements Device {
   readonly size: number;
   /** Whether what is read now is metadata. */
   readsMetadata = true;
@@ -54,17 +54,20 @@ class ForgivingDevice implements Device {
 
 /** The device as it would be with every restoration so far. It hands over the writes of each. */
 export class DraftDevice extends Overlay {
-  private readonly forgiving: ForgivingDevice;
+  private readonly zeroFilling: ZeroFillingDevice;
   private readonly writes: Write[] = [];
 
   constructor(device: Device, unread: RangeList | undefined) {
-    const forgiving = new ForgivingDevice(device, unread);
-    super(forgiving);
-    this.forgiving = forgiving;
+    const zeroFilling = new ZeroFillingDevice(device, unread);
+    super(zeroFilling);
+    this.zeroFilling = zeroFilling;
   }
 
   get wipes(): Write[] {
-    return Array.from(this.forgiving.leftOvers, ([position, length]) => ({ position, bytes: new Uint8Array(length) }));
+    return Array.from(this.zeroFilling.leftOvers, ([position, length]) => ({
+      position,
+      bytes: new Uint8Array(length),
+    }));
   }
 
   override write(source: Uint8Array, position: number): void {
@@ -79,7 +82,7 @@ export class DraftDevice extends Overlay {
 
   /** Whether any of a stretch reads as zeros only because it cannot be read, or never was. */
   lacks(position: number, length: number): boolean {
-    return this.forgiving.lacks(position, length);
+    return this.zeroFilling.lacks(position, length);
   }
 
   /** Those since the last call. */
@@ -89,11 +92,11 @@ export class DraftDevice extends Overlay {
 
   /** For reading blocks that may be anything, such as a file's data. */
   browse<Result>(action: () => Result): Result {
-    this.forgiving.readsMetadata = false;
+    this.zeroFilling.readsMetadata = false;
     try {
       return action();
     } finally {
-      this.forgiving.readsMetadata = true;
+      this.zeroFilling.readsMetadata = true;
     }
   }
 }

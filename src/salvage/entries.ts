@@ -1,8 +1,8 @@
 /** Goes over the directories: notes destroyed blocks, and counts each inode's names. It restores nothing. */
-import { getOrInsert } from "../format/collections.js";
-import { ENTRY_HEADER_SIZE, EntryView } from "../format/directory-entry.js";
-import type { FileType } from "../format/inode-flags.js";
-import { type Area, Directory } from "../fs/directory.js";
+import { getOrInsert } from "../util/collections.js";
+import { ENTRY_HEADER_SIZE, EntryView } from "../format/directory/directory-entry.js";
+import type { FileType } from "../format/inode/inode-flags.js";
+import { type Area, Directory } from "../fs/read/directory.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { isSoundBlock, isWellFormed } from "../fs/sound-blocks.js";
 import type { SalvageState } from "./state.js";

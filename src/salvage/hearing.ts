@@ -1,18 +1,18 @@
 /** Hears the sources in turn, gets each what it needs to know first, and has the judge rule on what it proposes. */
-import { addNew } from "../format/collections.js";
+import { addNew } from "../util/collections.js";
 import { type Candidate, type DamagedBlock, Finds } from "./candidate.js";
 import { readDirectories } from "./entries.js";
 import { judge } from "./judge.js";
 import { keepRemains } from "./remains.js";
 import { type SalvageSource, type SalvageStage, STAGES } from "./sources/index.js";
-import { search } from "./sources/search.js";
+import { searchFreeSpace } from "./sources/search.js";
 import type { SalvageState } from "./state.js";
 import { claimMap } from "./survey.js";
 
 /** Yields so that other work can run: how much of a search is done, from 0 to 1, or nothing. */
 export type Steps<Result = void> = Generator<number | void, Result>;
 
-export class Hearing {
+export class SourceRunner {
   finds = new Finds();
   private stage = 0;
   /** The sources of blocks that have had their turn, each with the blocks that it has been asked about. */
@@ -41,7 +41,7 @@ export class Hearing {
   private *enter(stage: SalvageStage): Steps {
     const { state } = this;
     if (stage === "remains") yield* keepRemains(state);
-    if (stage === "finds") this.finds = yield* search(state);
+    if (stage === "finds") this.finds = yield* searchFreeSpace(state);
     yield* this.followUp();
   }
 

@@ -1,12 +1,12 @@
 /** Finds and weighs the evidence for what is destroyed. It all happens on a draft, and changes nothing. */
 import type { RangeList } from "../device/range-list.js";
-import { Feature } from "../format/features.js";
+import { Feature } from "../format/superblock/features.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { JournalHistory } from "../journal/history.js";
 import type { Journal } from "../journal/journal.js";
 import { tracesIn } from "./entries.js";
-import { Foresight } from "./foresight.js";
-import { Hearing, type Steps } from "./hearing.js";
+import { KnownSound } from "./known-sound.js";
+import { SourceRunner, type Steps } from "./hearing.js";
 import { likelyNames } from "./old-names.js";
 import type { SalvagePlan } from "./restoration.js";
 import { SOURCES } from "./sources/index.js";
@@ -24,7 +24,7 @@ export interface SalvageInputs {
   readonly foundTimes: ReadonlyMap<"mountTime" | "writeTime", number>;
   /** What was never copied to this device. */
   readonly unread?: RangeList;
-  readonly foresight?: Foresight;
+  readonly knownSound?: KnownSound;
 }
 
 /** The files that the passes can only take as they are. Without checksums that says nothing, unless salvage had a hand in it. */
@@ -61,16 +61,16 @@ function* readHistory(state: SalvageState, { journalOn, hasLog, replayedUpTo }: 
 }
 
 export function* planSalvage(fs: FileSystem, inputs: SalvageInputs): Steps<SalvagePlan> {
-  const { unread, foresight = new Foresight(fs) } = inputs;
-  const state = new SalvageState(fs, unread, foresight);
+  const { unread, knownSound = new KnownSound(fs) } = inputs;
+  const state = new SalvageState(fs, unread, knownSound);
   for (const [name, time] of inputs.foundTimes) state.fs.superblock.setTime(name, time);
   yield* surveyInodes(state);
-  state.unreadRuns = foresight.countNames();
+  state.unreadRuns = knownSound.countNames();
   for (const directory of state.unreadRuns.keys()) state.unreadDirectories.push(directory);
   state.unreadDirectories.sort((one, other) => one - other);
   yield* readHistory(state, inputs);
-  const hearing = new Hearing(state);
-  for (const source of SOURCES) yield* hearing.hear(source);
+  const runner = new SourceRunner(state);
+  for (const source of SOURCES) yield* runner.hear(source);
   return {
     restorations: state.restorations,
     doubtful: doubtfulIn(state).concat(state.namedWithoutProof),
@@ -79,6 +79,6 @@ export function* planSalvage(fs: FileSystem, inputs: SalvageInputs): Steps<Salva
     holdersOfSurvivors: state.holdersOfSurvivors,
     passableDirectories: state.passableDirectories,
     wipes: state.draft.wipes,
-    wasCutShort: hearing.finds.wasCutShort,
+    wasCutShort: runner.finds.wasCutShort,
   };
 }

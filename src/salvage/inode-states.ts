@@ -1,7 +1,7 @@
 /** What the survey has found out about each inode. */
-import { FileType } from "../format/inode-flags.js";
-import type { Inode } from "../format/inode.js";
-import { MemoryColumn, PAGE_MASK } from "../fs/column.js";
+import { FileType } from "../format/inode/inode-flags.js";
+import type { Inode } from "../format/inode/inode.js";
+import { MemoryColumn, PAGE_MASK } from "../util/column.js";
 
 /** `blank`: all zeros, as when it was never used, or wiped. `free`: deleted, or otherwise soundly not in use. */
 export const Condition = { blank: 0, free: 1, damaged: 2, live: 3 } as const;

@@ -2,10 +2,10 @@
  * The one place that admits a candidate and gives it its grade. The files in judge/ weigh each kind of candidate against
  * the disk, and say what it would write and what is proven of it. This one holds the rules that bind every source.
  */
-import { invariant } from "../format/invariant.js";
-import { Mode } from "../format/inode-flags.js";
-import type { Inode } from "../format/inode.js";
-import { ownersModeOf } from "../fs/inodes.js";
+import { invariant } from "../util/invariant.js";
+import { Mode } from "../format/inode/inode-flags.js";
+import type { Inode } from "../format/inode/inode.js";
+import { ownersModeOf } from "../fs/write/inodes.js";
 import type { Candidate } from "./candidate.js";
 import { weighFlippedBlock, weighLoggedBlock } from "./judge/blocks.js";
 import { weighDirectories } from "./judge/directories.js";

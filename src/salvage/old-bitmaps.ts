@@ -1,8 +1,8 @@
 /** What the bitmaps said before the damage, as far as they can be believed. A lost one says nothing, whatever it holds now. */
-import type { GroupDescriptor } from "../format/group-descriptor.js";
-import { countBits, findBit, testBit } from "../fs/bits.js";
+import type { GroupDescriptor } from "../format/superblock/group-descriptor.js";
+import { countBits, findBit, testBit } from "../util/bits.js";
 import type { FileSystem } from "../fs/file-system.js";
-import type { StoredBitmap } from "../fs/stored-bitmap.js";
+import type { StoredBitmap } from "../fs/layout/stored-bitmap.js";
 import type { JournalHistory } from "../journal/history.js";
 
 /** A bitmap without a checksum is believed if it lacks no more than one in this many of what is known to be in use. */

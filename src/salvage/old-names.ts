@@ -1,10 +1,10 @@
 /** Names that inodes once had. They are weak evidence: a deleted name looks the same. */
-import { getOrInsert } from "../format/collections.js";
-import { EntryView } from "../format/directory-entry.js";
-import { FileType, InodeFlag } from "../format/inode-flags.js";
-import { Directory } from "../fs/directory.js";
+import { getOrInsert } from "../util/collections.js";
+import { EntryView } from "../format/directory/directory-entry.js";
+import { FileType, InodeFlag } from "../format/inode/inode-flags.js";
+import { Directory } from "../fs/read/directory.js";
 import type { FileSystem } from "../fs/file-system.js";
-import { MetadataMap } from "../fs/layout.js";
+import { MetadataMap } from "../fs/layout/layout.js";
 import { isWellFormed } from "../fs/sound-blocks.js";
 import { recordsIn, tracesIn } from "./entries.js";
 import type { SalvageState } from "./state.js";

@@ -2,18 +2,18 @@
  * What is damaged, but still of use to the passes. Salvage only adds, so once the evidence that could prove better has been
  * heard, these count as they stand, and no weaker source may touch them or their blocks.
  */
-import { isZero } from "../format/bytes.js";
-import { EntryView } from "../format/directory-entry.js";
-import { ExtentNode } from "../format/extent-node.js";
-import { Feature } from "../format/features.js";
-import { InodeFlag, Mode } from "../format/inode-flags.js";
-import type { Inode } from "../format/inode.js";
+import { isZero } from "../util/bytes.js";
+import { EntryView } from "../format/directory/directory-entry.js";
+import { ExtentNode } from "../format/inode/extent-node.js";
+import { Feature } from "../format/superblock/features.js";
+import { InodeFlag, Mode } from "../format/inode/inode-flags.js";
+import type { Inode } from "../format/inode/inode.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { hasWildMap, isGarbage, isMisplaced } from "../fs/garbage-inode.js";
-import { readInlineTail } from "../fs/inline-data.js";
-import { claim } from "../fs/layout.js";
-import { Mapping } from "../fs/mapping.js";
-import { blockCountAgrees, visitBlocks } from "../fs/visit-blocks.js";
+import { readInlineTail } from "../fs/read/inline-data.js";
+import { claim } from "../fs/layout/layout.js";
+import { Mapping } from "../fs/mapping/mapping.js";
+import { blockCountAgrees, visitBlocks } from "../fs/mapping/visit-blocks.js";
 import type { SalvageState } from "./state.js";
 
 /** The passes correct the flags that say how to read the map, if the block count then agrees. */

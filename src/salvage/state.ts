@@ -1,17 +1,17 @@
 /** All that the steps of salvage share: the draft, what is known to be destroyed, and what has been settled so far. */
 import { readBytes } from "../device/device.js";
 import type { RangeList } from "../device/range-list.js";
-import { getOrInsert } from "../format/collections.js";
-import type { BlockRange } from "../format/geometry.js";
-import type { FileType } from "../format/inode-flags.js";
-import { Inode, type InodeTime } from "../format/inode.js";
-import { BitSet } from "../fs/bit-set.js";
+import { getOrInsert } from "../util/collections.js";
+import type { BlockRange } from "../format/superblock/geometry.js";
+import type { FileType } from "../format/inode/inode-flags.js";
+import { Inode, type InodeTime } from "../format/inode/inode.js";
+import { BitSet } from "../util/bit-set.js";
 import { FileSystem } from "../fs/file-system.js";
-import { claim } from "../fs/layout.js";
+import { claim } from "../fs/layout/layout.js";
 import type { JournalHistory } from "../journal/history.js";
 import type { DamagedBlock } from "./candidate.js";
 import { DraftDevice } from "./draft-device.js";
-import type { DirectoryRun, Foresight } from "./foresight.js";
+import type { DirectoryRun, KnownSound } from "./known-sound.js";
 import type { InodeStates } from "./inode-states.js";
 import { OldBitmap } from "./old-bitmaps.js";
 import type { Restoration } from "./restoration.js";
@@ -69,7 +69,7 @@ export class SalvageState {
   history: JournalHistory | undefined;
   private bitmaps: { readonly blocks: OldBitmap; readonly inodes: OldBitmap } | undefined;
 
-  constructor(original: FileSystem, unread: RangeList | undefined, { states, claimed, contested }: Foresight) {
+  constructor(original: FileSystem, unread: RangeList | undefined, { states, claimed, contested }: KnownSound) {
     this.draft = new DraftDevice(original.device, unread);
     const backup = original.isFromBackup ? 0 : undefined;
     const descriptors = original.groups.bytes.slice();

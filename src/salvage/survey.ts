@@ -1,11 +1,11 @@
 /** Goes over the inodes: notes what is destroyed, and claims the blocks of what is sound. It restores nothing. */
-import { isZero } from "../format/bytes.js";
-import { BASE_INODE_SIZE, Inode, ReservedInode } from "../format/inode.js";
-import { crcBuffer } from "../format/lane.js";
-import type { BitSet } from "../fs/bit-set.js";
+import { isZero } from "../util/bytes.js";
+import { BASE_INODE_SIZE, Inode, ReservedInode } from "../format/inode/inode.js";
+import { crcBuffer } from "../util/lane.js";
+import type { BitSet } from "../util/bit-set.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { isGarbage } from "../fs/garbage-inode.js";
-import { claim } from "../fs/layout.js";
+import { claim } from "../fs/layout/layout.js";
 import { isSoundAttributeBlock, visitSoundPart } from "../fs/sound-blocks.js";
 import { Condition } from "./inode-states.js";
 import type { SalvageState } from "./state.js";

@@ -1,7 +1,7 @@
 /** Whether something else is using a device or an image, so that it must not be written. */
 import { closeSync, constants, openSync } from "node:fs";
 import type { ByteSpan } from "../device/range-list.js";
-import { printable } from "../format/printable.js";
+import { printable } from "../util/printable.js";
 import { findWriter } from "./file-users.js";
 import { formatDeviceNumber, isSameFile, namesIn, statusOf, textOf } from "./kernel-files.js";
 import { attachedLoops, type Loop, loopAt, showSameFile, showsFile } from "./loops.js";

@@ -1,10 +1,10 @@
 /** Gives the space that a file system does not use back to the disk, or to the file system that holds the image. */
 import { type Device, OperationalError } from "../device/device.js";
-import type { BlockRange } from "../format/geometry.js";
-import { State } from "../format/superblock.js";
-import { freeBlocks } from "../fs/allocator.js";
+import type { BlockRange } from "../format/superblock/geometry.js";
+import { State } from "../format/superblock/superblock.js";
+import { freeBlocks } from "../fs/write/allocator.js";
 import { FileSystem } from "../fs/file-system.js";
-import { faultOf, readSuperblock } from "../fs/find-superblock.js";
+import { faultOf, readSuperblock } from "../fs/layout/find-superblock.js";
 import { isBlockDevice } from "./kernel-files.js";
 import { discardSectors, punchHole } from "./util-linux.js";
 
@@ -22,7 +22,8 @@ function* unusedTableRuns({ geometry, groups, blockSize }: FileSystem): Generato
 
 /** Joins neighbours, and gives stretches of whole units as a byte position and a length. */
 function* requests(runs: Iterable<BlockRange>, blockSize: number, offset: number): Generator<[number, number]> {
-  let [start, end] = [0, 0];
+  let start = 0;
+  let end = 0;
   function* held(): Generator<[number, number]> {
     const last = end - (end % UNIT);
     for (let at = Math.ceil(start / UNIT) * UNIT; at < last; at += MAX_REQUEST)

@@ -1,7 +1,7 @@
 /** Which other programs hold an image file, as far as Linux shows. */
 import { constants } from "node:fs";
 import { pid } from "node:process";
-import { printable } from "../format/printable.js";
+import { printable } from "../util/printable.js";
 import { namesIn, statusOf, textOf } from "./kernel-files.js";
 
 function isForWriting(descriptorInfo: string): boolean {

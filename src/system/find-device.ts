@@ -2,23 +2,23 @@
 import { realpathSync } from "node:fs";
 import { OperationalError } from "../device/device.js";
 import { peek } from "../device/peek.js";
-import { formatUuid, sameBytes } from "../format/bytes.js";
-import { printable } from "../format/printable.js";
-import { readSuperblock } from "../fs/find-superblock.js";
+import { formatUuid, sameBytes } from "../util/bytes.js";
+import { printable } from "../util/printable.js";
+import { readSuperblock } from "../fs/layout/find-superblock.js";
 import { namesIn, statusOf, textOf } from "./kernel-files.js";
 
-export interface Tag {
+export interface DeviceTag {
   readonly name: string;
   readonly value: string;
 }
 
-export function parseTag(text: string): Tag | undefined {
+export function parseTag(text: string): DeviceTag | undefined {
   const match = /^(LABEL|UUID|PARTLABEL|PARTUUID)=(["']?)(.+)\2$/s.exec(text);
   return match ? { name: match[1], value: match[1] === "UUID" ? match[3].toLowerCase() : match[3] } : undefined;
 }
 
 /** The device that udev has linked to the tag. `root` is where /dev and /sys are. */
-export function linkedDevice({ name, value }: Tag, root = ""): string | undefined {
+export function linkedDevice({ name, value }: DeviceTag, root = ""): string | undefined {
   const escaped = value.replace(
     /[^\w#+.:=@\u0080-\uffff-]/g,
     (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`,
@@ -27,7 +27,7 @@ export function linkedDevice({ name, value }: Tag, root = ""): string | undefine
   return statusOf(link)?.isDirectory() === false ? realpathSync(link) : undefined;
 }
 
-function holds(path: string, { name, value }: Tag): boolean {
+function holds(path: string, { name, value }: DeviceTag): boolean {
   const superblock = peek(path, readSuperblock);
   if (!superblock) return false;
   return name === "UUID" ? formatUuid(superblock.uuid) === value : sameBytes(superblock.label, Buffer.from(value));
@@ -42,7 +42,7 @@ function candidates(root: string): string[] {
 }
 
 /** Without udev, the superblock of each block device is read. */
-export function findDevice(tag: Tag, root = ""): string | undefined {
+export function findDevice(tag: DeviceTag, root = ""): string | undefined {
   const linked = linkedDevice(tag, root);
   if (linked !== undefined || tag.name.startsWith("PART")) return linked;
   const found = candidates(root).filter((path) => holds(path, tag));

@@ -1,6 +1,6 @@
 /** The extended attributes of a folder's files. Node cannot read them, so getfattr does, or else Python. */
 import { spawnSync } from "node:child_process";
-import { printable } from "../format/printable.js";
+import { printable } from "../util/printable.js";
 import { unescapeField } from "./mounts.js";
 
 export interface HostAttribute {
@@ -43,7 +43,7 @@ const READERS = [
 ];
 const HEADING = "# file: ";
 
-function* linesOf(bytes: Buffer): Generator<string> {
+function* outputLinesOf(bytes: Buffer): Generator<string> {
   for (let start = 0, end; (end = bytes.indexOf("\n", start)) >= 0; start = end + 1)
     if (end > start) yield bytes.toString("latin1", start, end);
 }
@@ -51,7 +51,7 @@ function* linesOf(bytes: Buffer): Generator<string> {
 function parse(dump: Buffer): HostAttributes {
   const files = new Map<string, HostAttribute[]>();
   let list: HostAttribute[] = [];
-  for (const line of linesOf(dump)) {
+  for (const line of outputLinesOf(dump)) {
     if (line.startsWith(HEADING)) {
       files.set(unescapeField(line.slice(HEADING.length)).slice(".".length), (list = []));
     } else {
@@ -70,7 +70,7 @@ export function readHostAttributes(folder: string, warn: (text: string) => void)
   for (const [program, ...words] of READERS) {
     const { error, status, stdout, stderr } = spawnSync(program, words, { cwd: folder, maxBuffer: Infinity });
     if (error) continue;
-    const complaint = [...linesOf(stderr)].findLast((line) => !line.endsWith("not supported"));
+    const complaint = [...outputLinesOf(stderr)].findLast((line) => !line.endsWith("not supported"));
     if (status !== 0 && (complaint !== undefined || status === null))
       warn(
         `some extended attributes may be missing: ${printable(Buffer.from(complaint ?? `${program} was killed`, "latin1"))}`,

@@ -1,6 +1,6 @@
 /** Reading /proc, /sys and /dev. Other systems, and a bare initramfs, lack them, so a missing file is no error. */
 import { type BigIntStats, readdirSync, readFileSync, statSync } from "node:fs";
-import { orNothing } from "../format/attempt.js";
+import { orNothing } from "../util/attempt.js";
 
 /** Without its last newline. */
 export function textOf(path: string): string | undefined {
@@ -21,7 +21,8 @@ export function isBlockDevice(path: string): boolean {
 
 /** Whether two paths lead to one file or one block device. */
 export function isSameFile(first: string, second: string): boolean {
-  const [one, other] = [statusOf(first), statusOf(second)];
+  const one = statusOf(first);
+  const other = statusOf(second);
   if (!one || !other) return false;
   if (one.isBlockDevice() && other.isBlockDevice()) return one.rdev === other.rdev;
   return one.dev === other.dev && one.ino === other.ino;

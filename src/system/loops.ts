@@ -39,7 +39,8 @@ function identityOf({ name }: Loop): string | undefined {
 /** Whether a loop device shows the file at `path`. `perhaps`: its own file has lost its name, and is as large. */
 export function showsFile(loop: Loop, path: string): boolean | "perhaps" {
   if (isSameFile(loop.file, path)) return true;
-  const [status, named] = [statusOf(path), statusOf(loop.file)];
+  const status = statusOf(path);
+  const named = statusOf(loop.file);
   if (!status?.isFile()) return false;
   const isAsLarge = Math.abs(Number(status.size) - loop.offset - loop.length) < SECTOR_SIZE;
   // A system may have dozens, and asking about each would slow every start.

@@ -2,7 +2,7 @@
 import { statfsSync } from "node:fs";
 import { availableMemory } from "node:process";
 import { DEFAULT_MEMORY_LIMIT } from "../device/pending-writes.js";
-import { orNothing } from "../format/attempt.js";
+import { orNothing } from "../util/attempt.js";
 import { textOf } from "./kernel-files.js";
 
 const MEBIBYTE = 1 << 20;

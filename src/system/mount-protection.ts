@@ -1,19 +1,19 @@
 /** Multi-mount protection: keeps hosts that share a disk from using one file system at once. */
 import { type Device, readBytes, ReadError } from "../device/device.js";
-import { unless } from "../format/attempt.js";
-import { untilNul } from "../format/bytes.js";
-import { Feature } from "../format/features.js";
-import { printable } from "../format/printable.js";
+import { unless } from "../util/attempt.js";
+import { untilNul } from "../util/bytes.js";
+import { Feature } from "../format/superblock/features.js";
+import { printable } from "../util/printable.js";
 import {
   MIN_CHECK_INTERVAL,
   PROTECTION_BLOCK_SIZE,
   PROTECTION_MAGIC,
   ProtectionBlock,
   ProtectionSequence,
-} from "../format/protection-block.js";
-import type { Superblock } from "../format/superblock.js";
-import { findBackups } from "../fs/backups.js";
-import { faultOf, readSuperblock } from "../fs/find-superblock.js";
+} from "../format/superblock/protection-block.js";
+import type { Superblock } from "../format/superblock/superblock.js";
+import { findBackups } from "../fs/layout/backups.js";
+import { faultOf, readSuperblock } from "../fs/layout/find-superblock.js";
 
 /** The most seconds that Linux allows between two updates of the block. */
 const MAX_INTERVAL = 300;

@@ -3,7 +3,7 @@ import { closeSync, constants, openSync, realpathSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { WriteError } from "../device/device.js";
 import type { ByteSpan } from "../device/range-list.js";
-import { orNothing } from "../format/attempt.js";
+import { orNothing } from "../util/attempt.js";
 import { folderOfDevice, formatDeviceNumber, isSameFile, namesIn, statusOf, textOf } from "./kernel-files.js";
 import { attachedLoops, loopAt, showsFile } from "./loops.js";
 

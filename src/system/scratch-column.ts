@@ -1,8 +1,8 @@
 import { closeSync, readSync, writeSync } from "node:fs";
 import { failingAs, OperationalError } from "../device/device.js";
 import { openNameless } from "../device/file-device.js";
-import { orNothing } from "../format/attempt.js";
-import type { Column } from "../fs/column.js";
+import { orNothing } from "../util/attempt.js";
+import type { Column } from "../util/column.js";
 
 const PAGE_BITS = 10;
 const PAGE_LENGTH = 1 << PAGE_BITS;

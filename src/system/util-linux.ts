@@ -3,7 +3,7 @@ import { execFile } from "node:child_process";
 import { resolve } from "node:path";
 import { promisify } from "node:util";
 import { OperationalError } from "../device/device.js";
-import { printable } from "../format/printable.js";
+import { printable } from "../util/printable.js";
 import { pathOfProgram } from "./kernel-files.js";
 
 async function run(name: string, words: readonly string[]): Promise<void> {

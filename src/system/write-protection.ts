@@ -1,7 +1,7 @@
 /** Linux lets a write-protected device be opened for writing, and fails only the writes. */
 import { accessSync, constants } from "node:fs";
 import { codeOf, OperationalError } from "../device/device.js";
-import { shellPath } from "../format/shell-word.js";
+import { shellPath } from "../util/shell-word.js";
 import { folderOfDevice, isBlockDevice, textOf } from "./kernel-files.js";
 
 function refusalToWrite(path: string): string | undefined {

@@ -1,7 +1,7 @@
 import type { Change } from "../device/change.js";
 import type { Committer } from "../device/pending-writes.js";
 import { SafeCommitter } from "../device/safe-committer.js";
-import type { Holdings, OpenTarget } from "../volume/open-target.js";
+import type { OpenResources, OpenTarget } from "../volume/open-target.js";
 import { UndoKeeper } from "./keeper.js";
 import { UndoPlaces } from "./places.js";
 
@@ -12,8 +12,8 @@ export class UndoCommitter implements Committer {
   private readonly committer: SafeCommitter;
   private hasFailed = false;
 
-  constructor(undoFile: string, target: OpenTarget, holdings: Holdings) {
-    this.keeper = new UndoKeeper(new UndoPlaces({ undoFile }, target), target, holdings);
+  constructor(undoFile: string, target: OpenTarget, resources: OpenResources) {
+    this.keeper = new UndoKeeper(new UndoPlaces({ undoFile }, target), target, resources);
     this.committer = new SafeCommitter(target.device, { undo: this.keeper });
   }
 

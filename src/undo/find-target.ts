@@ -2,7 +2,7 @@
 import { OperationalError } from "../device/device.js";
 import type { Location } from "../device/region.js";
 import { Slice } from "../device/slice.js";
-import { printable } from "../format/printable.js";
+import { printable } from "../util/printable.js";
 import type { VolumeChoice } from "../volume/choice.js";
 import type { OpenImage } from "../volume/image.js";
 import { type Volume, volumeWithin } from "../volume/layer.js";

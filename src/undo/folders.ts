@@ -2,7 +2,7 @@
 import { homedir } from "node:os";
 import { basename, join } from "node:path";
 import { env, platform } from "node:process";
-import { orNothing } from "../format/attempt.js";
+import { orNothing } from "../util/attempt.js";
 
 const SYSTEM_FOLDER = "/var/lib/e2fsprogs";
 const OFF = "none";

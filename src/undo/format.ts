@@ -1,7 +1,7 @@
 /** The structures of an undo file, in the format that e2undo reads. docs/undo-format.md describes the layout. */
-import { acceleratorFor } from "../format/accelerator.js";
-import { bufferOf, isZero, viewOf } from "../format/bytes.js";
-import { CRC_START, crc32c, crc32cAround } from "../format/crc.js";
+import { acceleratorFor } from "../util/accelerator.js";
+import { bufferOf, isZero, viewOf } from "../util/bytes.js";
+import { CRC_START, crc32c, crc32cAround } from "../util/crc.js";
 import { type Field, readField, struct, writeField } from "../format/struct.js";
 
 export const UNDO_MAGIC = "E2UNDO02";
@@ -136,7 +136,8 @@ export function sectorChecksum(view: DataView, start: number): number {
 function sumSectors(sectors: Uint8Array, target: Uint8Array): void {
   const accelerator = acceleratorFor(sectors.length);
   if (accelerator) return accelerator.sumSectors(sectors, MIX_FACTOR, target);
-  const [source, sums] = [viewOf(sectors), viewOf(target)];
+  const source = viewOf(sectors);
+  const sums = viewOf(target);
   for (let sector = 0; sector * SECTOR_SIZE < sectors.length; sector++)
     sums.setInt32(sector * SECTOR_CHECKSUM_SIZE, sectorChecksum(source, sector * SECTOR_SIZE), true);
 }

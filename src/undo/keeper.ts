@@ -2,10 +2,10 @@ import { rmSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { readWithRetry, WriteError } from "../device/device.js";
 import type { Step, UndoLog } from "../device/safe-committer.js";
-import { formatSize } from "../format/size.js";
-import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
+import { formatSize } from "../util/size.js";
+import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock/superblock.js";
 import { boundForFile } from "../system/memory.js";
-import type { Holdings, OpenTarget } from "../volume/open-target.js";
+import type { OpenResources, OpenTarget } from "../volume/open-target.js";
 import {
   cannotWrite,
   checkNameIsFree,
@@ -36,7 +36,7 @@ export class UndoKeeper implements UndoLog {
   constructor(
     private readonly places: UndoPlaces,
     private readonly target: OpenTarget,
-    private readonly holdings: Holdings,
+    private readonly resources: OpenResources,
   ) {}
 
   get path(): string | undefined {
@@ -62,7 +62,7 @@ export class UndoKeeper implements UndoLog {
     }
     if (this.writer || isOptional) return;
     this.hasGivenUp = true;
-    this.holdings.warn(
+    this.resources.warn(
       `No undo file can be written (${[...new Set(this.places.refusals)].join("; ")}). Going on without one.`,
     );
   }
@@ -88,7 +88,7 @@ export class UndoKeeper implements UndoLog {
       try {
         this.placed?.prune();
       } catch {
-        this.holdings.warn("Older undo files could not be removed.");
+        this.resources.warn("Older undo files could not be removed.");
       }
     } else {
       removeUndoFile(this.writer.path);
@@ -98,7 +98,8 @@ export class UndoKeeper implements UndoLog {
 
   /** Returns false if it gave up instead. A file that the user named has no bound. */
   private saveWithinBound(writer: UndoFileWriter, step: Step): boolean {
-    const [folder, { size }] = [dirname(writer.path), writer];
+    const folder = dirname(writer.path);
+    const { size } = writer;
     const bound = this.places.named === undefined ? boundForFile(folder, size) : Infinity;
     const fits = size + writer.growthFor(step) <= bound;
     if (fits) writer.save(step);
@@ -119,7 +120,7 @@ export class UndoKeeper implements UndoLog {
     }
     this.writer = this.journalWriter = undefined;
     this.hasGivenUp = true;
-    this.holdings.warn(`No undo file can be kept (${reason}). Going on without one.`);
+    this.resources.warn(`No undo file can be kept (${reason}). Going on without one.`);
   }
 
   /** The journal's file is found through the file system's, so that must exist first. */
@@ -142,7 +143,7 @@ export class UndoKeeper implements UndoLog {
   private writerFor(draft: Draft, { offset, volumeId }: Pick<OpenTarget, "offset" | "volumeId">): UndoFileWriter {
     const writer = new UndoFileWriter(draft, offset, volumeId);
     beingWritten.add(resolve(draft.path));
-    this.holdings.defer(() => {
+    this.resources.defer(() => {
       beingWritten.delete(resolve(draft.path));
       writer.close();
       if (!writer.isPublished) draft.discard();

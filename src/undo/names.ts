@@ -3,8 +3,8 @@ import * as fs from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { causeOf, codeOf, OperationalError, readBytes, WriteError } from "../device/device.js";
 import { withFile } from "../device/peek.js";
-import { orNothing } from "../format/attempt.js";
-import { sameBytes } from "../format/bytes.js";
+import { orNothing } from "../util/attempt.js";
+import { sameBytes } from "../util/bytes.js";
 import { UNDO_MAGIC } from "./format.js";
 import type { UndoDraft } from "./writer.js";
 

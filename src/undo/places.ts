@@ -2,9 +2,9 @@
 import * as fs from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { causeOf, codeOf, readIfPossible } from "../device/device.js";
-import { CRC_START, crc32c } from "../format/crc.js";
-import { SECTOR_SIZE } from "../format/inode.js";
-import { SUPERBLOCK_OFFSET, SUPERBLOCK_SPANS } from "../format/superblock.js";
+import { CRC_START, crc32c } from "../util/crc.js";
+import { SECTOR_SIZE } from "../format/inode/inode.js";
+import { SUPERBLOCK_OFFSET, SUPERBLOCK_SPANS } from "../format/superblock/superblock.js";
 import { formatDeviceNumber, isSameFile, textOf } from "../system/kernel-files.js";
 import { loopAt, showsFile } from "../system/loops.js";
 import type { OpenTarget } from "../volume/open-target.js";
@@ -30,7 +30,8 @@ function liesOn(folder: string, { path, start: offset }: OpenTarget): boolean {
   if (path === undefined) return false;
   let existing = resolve(folder);
   while (!fs.existsSync(existing) && existing !== dirname(existing)) existing = dirname(existing);
-  const [home, target] = [fs.statSync(existing, { bigint: true }).dev, fs.statSync(path, { bigint: true })];
+  const home = fs.statSync(existing, { bigint: true }).dev;
+  const target = fs.statSync(path, { bigint: true });
   if (target.isBlockDevice() && target.rdev === home) return true;
   const device = `/sys/dev/block/${formatDeviceNumber(home)}`;
   const start = textOf(`${device}/start`);

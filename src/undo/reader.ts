@@ -1,7 +1,7 @@
 import { type Device, OperationalError, readWithRetry } from "../device/device.js";
-import { isPowerOfTwo, roundUp } from "../format/bytes.js";
-import { CRC_START, crc32c } from "../format/crc.js";
-import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
+import { isPowerOfTwo, roundUp } from "../util/bytes.js";
+import { CRC_START, crc32c } from "../util/crc.js";
+import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock/superblock.js";
 import * as undo from "./format.js";
 
 const MIN_BLOCK_SIZE = 1024;
@@ -18,12 +18,12 @@ export interface SavedRange {
   readonly length: number;
 }
 
-function damaged(where: string): BadUndoFile {
+function damagedUndoFile(where: string): BadUndoFile {
   return new BadUndoFile(`the undo file is damaged: ${where}`);
 }
 
 function readPart(file: Device, position: number, length: number): Uint8Array {
-  if (position + length > file.size) throw damaged("it is cut short");
+  if (position + length > file.size) throw damagedUndoFile("it is cut short");
   const bytes = new Uint8Array(length);
   readWithRetry(file, bytes, position);
   return bytes;
@@ -32,14 +32,14 @@ function readPart(file: Device, position: number, length: number): Uint8Array {
 export function readUndoHeader(file: Device): undo.UndoHeader {
   const header = file.size >= undo.UNDO_HEADER_SIZE && new undo.UndoHeader(readPart(file, 0, undo.UNDO_HEADER_SIZE));
   if (!header || !header.hasMagic) throw new BadUndoFile("it is not an undo file");
-  if (header.checksum !== header.computeChecksum()) throw damaged("its header does not match its checksum");
+  if (header.checksum !== header.computeChecksum()) throw damagedUndoFile("its header does not match its checksum");
   if (header.incompatibleFeatures !== 0 || header.readOnlyFeatures !== 0)
     throw new BadUndoFile("the undo file has features that this version does not know");
   const { blockSize, deviceBlockSize, keyCount } = header;
   if (blockSize < MIN_BLOCK_SIZE || blockSize > MAX_BLOCK_SIZE || !isPowerOfTwo(blockSize))
-    throw damaged(`a block size of ${blockSize}`);
+    throw damagedUndoFile(`a block size of ${blockSize}`);
   if ((deviceBlockSize === 0 && keyCount > 0) || !Number.isSafeInteger(header.offset))
-    throw damaged("its header has an impossible field");
+    throw damagedUndoFile("its header has an impossible field");
   if (keyCount > undo.MAX_KEYS) throw new BadUndoFile(`the undo file has more than the limit of ${undo.MAX_KEYS} keys`);
   return header;
 }
@@ -56,7 +56,7 @@ export class UndoFile {
     for (let done = 0, source = firstKeyBlock * blockSize; done < keyCount;) {
       const keys = new undo.KeyBlock(readPart(file, source, blockSize));
       if (keys.magic !== undo.KEY_BLOCK_MAGIC || keys.checksum !== keys.computeChecksum())
-        throw damaged(`the key block at byte ${source} does not match its checksum`);
+        throw damagedUndoFile(`the key block at byte ${source} does not match its checksum`);
       source += blockSize;
       for (let slot = 0; slot < keys.capacity && done < keyCount; slot++, done++)
         source += roundUp(this.addRange(keys.key(slot), source), blockSize);
@@ -72,7 +72,8 @@ export class UndoFile {
   lastSuperblock(): Uint8Array {
     const { superblockBlock, blockSize, superblockChecksum } = this.header;
     const copy = undo.withInvertedMagic(readPart(this.file, superblockBlock * blockSize, SUPERBLOCK_SIZE));
-    if (crc32c(CRC_START, copy) !== superblockChecksum) throw damaged("its superblock does not match its checksum");
+    if (crc32c(CRC_START, copy) !== superblockChecksum)
+      throw damagedUndoFile("its superblock does not match its checksum");
     return copy;
   }
 
@@ -90,9 +91,9 @@ export class UndoFile {
 
   ledger(): Uint8Array {
     const { ledgerPosition, ledgerLength, ledgerChecksum } = this.header;
-    if (ledgerLength > undo.MAX_LEDGER_BYTES) throw damaged("its ledger is too long");
+    if (ledgerLength > undo.MAX_LEDGER_BYTES) throw damagedUndoFile("its ledger is too long");
     const ledger = readPart(this.file, ledgerPosition, ledgerLength);
-    if (crc32c(CRC_START, ledger) !== ledgerChecksum) throw damaged("its ledger does not match its checksum");
+    if (crc32c(CRC_START, ledger) !== ledgerChecksum) throw damagedUndoFile("its ledger does not match its checksum");
     return ledger;
   }
 
@@ -109,11 +110,11 @@ export class UndoFile {
   private addRange({ block, length, checksum }: undo.UndoKey, source: number): number {
     const range = { source, target: block * this.header.deviceBlockSize, length };
     if (length > undo.MAX_KEY_BLOCKS * this.header.blockSize || !Number.isSafeInteger(range.target + length))
-      throw damaged(`the key for byte ${source} is impossible`);
-    if (source + length > this.file.size) throw damaged("it is cut short");
+      throw damagedUndoFile(`the key for byte ${source} is impossible`);
+    if (source + length > this.file.size) throw damagedUndoFile("it is cut short");
     let found = CRC_START;
     for (const { bytes } of this.contentsOf(range)) found = crc32c(found, bytes);
-    if (found !== checksum) throw damaged(`the data at byte ${source} does not match its checksum`);
+    if (found !== checksum) throw damagedUndoFile(`the data at byte ${source} does not match its checksum`);
     if (length > 0) this.ranges.push(range);
     return length;
   }

@@ -2,8 +2,8 @@
 import { type Device, readIfPossible, readWithRetry } from "../device/device.js";
 import { PendingWrites } from "../device/pending-writes.js";
 import { markedNotClean, SafeCommitter, type UndoLog } from "../device/safe-committer.js";
-import { sameBytes, viewOf } from "../format/bytes.js";
-import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
+import { sameBytes, viewOf } from "../util/bytes.js";
+import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock/superblock.js";
 import { SECTOR_SIZE, sectorChecksum, visitLedger } from "./format.js";
 import type { UndoFile } from "./reader.js";
 
@@ -70,7 +70,8 @@ export function restore(file: UndoFile, device: Device, undo?: UndoLog): void {
   const pending = new PendingWrites(device, committer);
   const current = readIfPossible(device, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE) ?? new Uint8Array(SUPERBLOCK_SIZE);
   const writePart = (bytes: Uint8Array, position: number, from: number, to: number): void => {
-    const [start, end] = [Math.max(from, position), Math.min(to, position + bytes.length)];
+    const start = Math.max(from, position);
+    const end = Math.min(to, position + bytes.length);
     if (start < end) pending.write(bytes.subarray(start - position, end - position), start);
   };
   // Should keys overlap, the earliest has the oldest contents.

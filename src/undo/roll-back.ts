@@ -3,22 +3,22 @@ import { existsSync, fstatSync } from "node:fs";
 import { userInfo } from "node:os";
 import { codeOf, type Device, OperationalError, ReadError } from "../device/device.js";
 import type { FileDevice } from "../device/file-device.js";
-import { formatUuid } from "../format/bytes.js";
-import { Superblock, SUPERBLOCK_SIZE } from "../format/superblock.js";
-import type { Access, Holdings, OpenTarget } from "../volume/open-target.js";
+import { formatUuid } from "../util/bytes.js";
+import { Superblock, SUPERBLOCK_SIZE } from "../format/superblock/superblock.js";
+import type { Access, OpenResources, OpenTarget } from "../volume/open-target.js";
 import { isBeingWritten } from "./keeper.js";
 import { journalFileOf, removeUndoFile } from "./names.js";
 import { BadUndoFile, readUndoHeader, UndoFile } from "./reader.js";
 import { belongsTo, restore } from "./restore.js";
 
-export interface RollBackScene {
+export interface RollBackContext {
   /** In a dry run these are overlays. */
   readonly device: Device;
   readonly openJournal: (uuid: string) => Device | undefined;
   readonly target: Pick<OpenTarget, "offset" | "volumeId">;
   readonly access: Access;
   readonly isMounted: boolean;
-  readonly holdings: Holdings;
+  readonly resources: OpenResources;
 }
 
 type Restorations = readonly (readonly [UndoFile, Device])[];
@@ -35,9 +35,9 @@ function isAnothersFile({ descriptor }: FileDevice): boolean {
 }
 
 /** Nothing, unless it is an unfinished file of ours. A read that fails leaves that open, so it stops the job. */
-function openUnfinished(path: string, { holdings, target }: RollBackScene): FileDevice | undefined {
+function openUnfinished(path: string, { resources, target }: RollBackContext): FileDevice | undefined {
   try {
-    const file = holdings.openFile(path);
+    const file = resources.openFile(path);
     const header = readUndoHeader(file);
     const isOfTarget = header.offset === target.offset && header.volumeId === target.volumeId;
     return header.hasLedger && isOfTarget && !isBeingWritten(path) ? file : undefined;
@@ -48,26 +48,26 @@ function openUnfinished(path: string, { holdings, target }: RollBackScene): File
 }
 
 /** What to restore, in order, or why not. */
-function plan(path: string, file: FileDevice, scene: RollBackScene): Restorations | string {
+function plan(path: string, file: FileDevice, context: RollBackContext): Restorations | string {
   if (isAnothersFile(file)) return "its undo file belongs to another user";
   const undo = new UndoFile(file);
-  if (!belongsTo(undo, scene.device)) return "the file system has been mounted or changed since";
-  if (scene.isMounted) return "the file system is mounted";
-  if (!existsSync(journalFileOf(path))) return [[undo, scene.device]];
-  const journalUndo = new UndoFile(scene.holdings.openFile(journalFileOf(path)));
+  if (!belongsTo(undo, context.device)) return "the file system has been mounted or changed since";
+  if (context.isMounted) return "the file system is mounted";
+  if (!existsSync(journalFileOf(path))) return [[undo, context.device]];
+  const journalUndo = new UndoFile(context.resources.openFile(journalFileOf(path)));
   const { uuid } = new Superblock(journalUndo.firstSuperblock(new Uint8Array(SUPERBLOCK_SIZE)));
-  const journal = scene.openJournal(formatUuid(uuid));
+  const journal = context.openJournal(formatUuid(uuid));
   if (!journal) return "its external journal cannot be found";
   if (!belongsTo(journalUndo, journal)) return "its external journal has been changed since";
   return [
     [journalUndo, journal],
-    [undo, scene.device],
+    [undo, context.device],
   ];
 }
 
-function planIfSound(path: string, file: FileDevice, scene: RollBackScene): Restorations | string {
+function planIfSound(path: string, file: FileDevice, context: RollBackContext): Restorations | string {
   try {
-    return plan(path, file, scene);
+    return plan(path, file, context);
   } catch (error) {
     if (error instanceof BadUndoFile) return error.message;
     throw error;
@@ -75,12 +75,12 @@ function planIfSound(path: string, file: FileDevice, scene: RollBackScene): Rest
 }
 
 /** Looks at the undo files that the last repair may have left. Returns whether one was rolled back. */
-export function rollBack(paths: readonly string[], scene: RollBackScene): boolean {
-  const { access } = scene;
-  const { warn } = scene.holdings;
+export function rollBack(paths: readonly string[], context: RollBackContext): boolean {
+  const { access } = context;
+  const { warn } = context.resources;
   for (const path of paths) {
-    const file = openUnfinished(path, scene);
-    const steps = file && planIfSound(path, file, scene);
+    const file = openUnfinished(path, context);
+    const steps = file && planIfSound(path, file, context);
     const opening = `The undo file ${path} is unfinished: a repair was broken off.`;
     if (steps === undefined) continue;
     if (typeof steps === "string") {

@@ -1,13 +1,13 @@
 /** Taking a repair back: what e2mend-undo and the library's `undo` do. */
 import { fstatSync, ftruncateSync } from "node:fs";
 import { type Device, failingAs, OperationalError, WriteError } from "../device/device.js";
-import { roundUp } from "../format/bytes.js";
-import { findImpossibleField } from "../format/geometry.js";
-import { Superblock, SUPERBLOCK_MAGIC, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock.js";
+import { roundUp } from "../util/bytes.js";
+import { findImpossibleField } from "../format/superblock/geometry.js";
+import { Superblock, SUPERBLOCK_MAGIC, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock/superblock.js";
 import { isSameFile } from "../system/kernel-files.js";
 import type { ContainerChoice } from "../volume/address.js";
 import { OpenImage } from "../volume/image.js";
-import { Holdings, targetOf } from "../volume/open-target.js";
+import { OpenResources, targetOf } from "../volume/open-target.js";
 import type { PlacedDevice } from "../volume/placed-device.js";
 import { findTarget, type TargetChoice } from "./find-target.js";
 import { UndoKeeper } from "./keeper.js";
@@ -48,7 +48,7 @@ function wasShrunk(file: UndoFile, oldSize: number): boolean {
   return last.magic === SUPERBLOCK_MAGIC && last.byteCount < oldSize;
 }
 
-function grown(device: PlacedDevice, size: number): Device {
+function lengthened(device: PlacedDevice, size: number): Device {
   const file = device.plainFile;
   if (size <= device.size || !file) return device;
   failingAs(WriteError, "cannot make the image longer", () => ftruncateSync(file.descriptor, file.offset + size));
@@ -59,22 +59,22 @@ async function openTarget(
   file: UndoFile,
   target: string | Device,
   options: TakeBackOptions,
-  holdings: Holdings,
+  resources: OpenResources,
 ): Promise<PlacedDevice> {
   const { format, backingFolder, dryRun } = options;
-  const image = holdings.keep(
+  const image = resources.keep(
     new OpenImage(typeof target === "string" ? { path: target, format, backingFolder } : target),
   );
   const { device, address, refusal, mirror } = await findTarget(file, image, options);
   if (dryRun) return device;
   if (refusal !== undefined) throw new OperationalError(refusal);
-  if (mirror) holdings.warn(`Note that ${mirror.fact}. Only this copy is restored. ${mirror.nextStep}`);
-  return address ? holdings.openToWrite(address) : device;
+  if (mirror) resources.warn(`Note that ${mirror.fact}. Only this copy is restored. ${mirror.nextStep}`);
+  return address ? resources.openToWrite(address) : device;
 }
 
-function takeBack(file: UndoFile, device: PlacedDevice, options: TakeBackOptions, holdings: Holdings): void {
+function takeBack(file: UndoFile, device: PlacedDevice, options: TakeBackOptions, resources: OpenResources): void {
   const { force = false, dryRun = false, undoFile } = options;
-  const { warn } = holdings;
+  const { warn } = resources;
   const opened = targetOf(device);
   const places = new UndoPlaces({ undoFile }, opened);
   places.checkNamed();
@@ -89,8 +89,8 @@ function takeBack(file: UndoFile, device: PlacedDevice, options: TakeBackOptions
     warn("The image was cut short, and the undo file lacks most of what was cut off. Check the file system.");
   for (const range of file.ranges) options.onRange?.(range);
   if (dryRun) return;
-  const keeper = places.isOff ? undefined : new UndoKeeper(places, opened, holdings);
-  restore(file, grown(device, size), keeper);
+  const keeper = places.isOff ? undefined : new UndoKeeper(places, opened, resources);
+  restore(file, lengthened(device, size), keeper);
   keeper?.finish(undefined, true);
 }
 
@@ -103,14 +103,14 @@ export async function undoRepair(
   target: string | Device,
   options: TakeBackOptions = {},
 ): Promise<number> {
-  const holdings = new Holdings(options.warn);
+  const resources = new OpenResources(options.warn);
   try {
-    const file = new UndoFile(holdings.openFile(path));
+    const file = new UndoFile(resources.openFile(path));
     if (options.undoFile !== undefined && isSameFile(options.undoFile, path))
       throw new OperationalError("the new undo file cannot be the one that is replayed");
-    takeBack(file, await openTarget(file, target, options, holdings), options, holdings);
+    takeBack(file, await openTarget(file, target, options, resources), options, resources);
     return file.ranges.reduce((sum, { length }) => sum + length, 0);
   } finally {
-    holdings.release();
+    resources.release();
   }
 }

@@ -4,9 +4,9 @@ import { causeOf, readBytes, WriteError } from "../device/device.js";
 import { FileDevice } from "../device/file-device.js";
 import { PAGE_SIZE } from "../device/overlay.js";
 import type { Step, UndoLog } from "../device/safe-committer.js";
-import { lowestBit, roundUp } from "../format/bytes.js";
-import { CRC_START, crc32c } from "../format/crc.js";
-import { accelerate } from "../format/lane.js";
+import { lowestBit, roundUp } from "../util/bytes.js";
+import { CRC_START, crc32c } from "../util/crc.js";
+import { accelerate } from "../util/lane.js";
 import * as undo from "./format.js";
 
 const KEYS_PER_BLOCK = PAGE_SIZE / undo.KEY_SIZE - 1;
@@ -119,7 +119,8 @@ export class UndoFileWriter implements UndoLog {
 
   /** The parts of a change that no earlier one has saved. */
   private takeUnsaved(change: Change): Change[] {
-    const [first, count] = [change.position / PAGE_SIZE, change.before.length / PAGE_SIZE];
+    const first = change.position / PAGE_SIZE;
+    const count = change.before.length / PAGE_SIZE;
     const parts: Change[] = [];
     for (let start = 0; start < count; start++) {
       let end = start;
@@ -167,7 +168,8 @@ export class UndoFileWriter implements UndoLog {
   private addKeyBlock(changes: readonly Change[]): void {
     const keys = new undo.KeyBlock(new Uint8Array(PAGE_SIZE));
     for (let slot = 0; slot < KEYS_PER_BLOCK; slot++) {
-      const [key, change] = [keys.key(slot), changes.at(slot)];
+      const key = keys.key(slot);
+      const change = changes.at(slot);
       key.block = (change?.position ?? 0) / PAGE_SIZE;
       key.length = change?.before.length ?? 0;
       key.checksum = change ? this.checksumOf(change.before) : CRC_START;

@@ -1,8 +1,8 @@
 /** Where a volume lies, as plain data and as a name that may end in options: `disk.img?offset=BYTES&format=qcow2&backing=FOLDER`. */
 import { OperationalError } from "../device/device.js";
 import type { Location } from "../device/region.js";
-import { printable } from "../format/printable.js";
-import { parseInteger } from "../format/size.js";
+import { printable } from "../util/printable.js";
+import { parseInteger } from "../util/size.js";
 import { statusOf } from "../system/kernel-files.js";
 import { IMAGE_FORMATS } from "./virtual/containers.js";
 

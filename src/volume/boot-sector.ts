@@ -1,5 +1,5 @@
 /** The first sector of a FAT, exFAT or NTFS file system. */
-import { bufferOf, isPowerOfTwo } from "../format/bytes.js";
+import { bufferOf, isPowerOfTwo } from "../util/bytes.js";
 import { struct } from "../format/struct.js";
 
 export const BOOT_SECTOR_SIZE = 512;

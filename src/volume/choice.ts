@@ -1,5 +1,5 @@
 /** How the user says which file systems of a disk are meant. Every command and library function does so in these terms. */
-import { shellWord } from "../format/shell-word.js";
+import { shellWord } from "../util/shell-word.js";
 import type { LayerOptions, Volume } from "./layer.js";
 import type { VolumeNode } from "./tree.js";
 

@@ -1,12 +1,12 @@
 /** From what a disk holds, and what the user has named, to the volumes that are to be checked. */
 import { OperationalError, readBytes, ReadError } from "../device/device.js";
-import { unless } from "../format/attempt.js";
-import { isZero } from "../format/bytes.js";
-import { printable } from "../format/printable.js";
-import { adviceOnBackup, type Backup, findBackups } from "../fs/backups.js";
-import { readSuperblock, readSuperblockAt } from "../fs/find-superblock.js";
-import { hasRemains } from "../fs/remains.js";
-import { contentsOf, type DiskContents } from "./contents.js";
+import { unless } from "../util/attempt.js";
+import { isZero } from "../util/bytes.js";
+import { printable } from "../util/printable.js";
+import { adviceOnBackup, type Backup, findBackups } from "../fs/layout/backups.js";
+import { readSuperblock, readSuperblockAt } from "../fs/layout/find-superblock.js";
+import { hasRemains } from "../fs/layout/remains.js";
+import { identifyContents, type DiskContents } from "./contents.js";
 import { type Choice, type PickedNode, selectorOf, type VolumeNotice } from "./choice.js";
 import { titleOf, type Volume } from "./layer.js";
 import { listInside } from "./listing.js";
@@ -30,7 +30,7 @@ function isClosed({ failure }: VolumeNode): boolean {
 function isToCheck(node: VolumeNode): boolean {
   const { device } = node.volume;
   if (!isLeaf(node) || isClosed(node)) return false;
-  return device.size === 0 || (unless(ReadError, () => contentsOf(device).isOurs) ?? true);
+  return device.size === 0 || (unless(ReadError, () => identifyContents(device).isOurs) ?? true);
 }
 
 /** A logical volume has no type that says so. One that was never written is blank. */
@@ -145,7 +145,7 @@ export class Chooser {
   private passOver(node: VolumeNode): PickedNode | VolumeNotice {
     const { volume, failure } = node;
     const title = titleOf(volume);
-    const { description, isKnown, format }: Partial<DiskContents> = failure ? {} : contentsOf(volume.device);
+    const { description, isKnown, format }: Partial<DiskContents> = failure ? {} : identifyContents(volume.device);
     const hiding = format?.mayHideOurs ? `it holds ${description}; ${format.nextStep}` : failure?.message;
     if (this.choice.strict && hiding !== undefined)
       return { node, strictFault: `${title} could not be checked, as ${hiding}` };

@@ -1,10 +1,10 @@
 /** What a volume holds that no layer claims, judged from a few bytes. */
 import type { Device } from "../device/device.js";
-import { ForeignFeature } from "../format/features.js";
-import { printable } from "../format/printable.js";
-import { findBackups } from "../fs/backups.js";
-import { readSuperblock } from "../fs/find-superblock.js";
-import { type Format, identify } from "./identify.js";
+import { ForeignFeature } from "../format/superblock/features.js";
+import { printable } from "../util/printable.js";
+import { findBackups } from "../fs/layout/backups.js";
+import { readSuperblock } from "../fs/layout/find-superblock.js";
+import { type ForeignFormat, identify } from "./identify.js";
 import { findAtUsualShift } from "./search/usual-places.js";
 
 export interface DiskContents {
@@ -13,12 +13,12 @@ export interface DiskContents {
   readonly isKnown: boolean;
   readonly description: string;
   /** Set for what is known, and is not of the ext family. */
-  readonly format?: Format;
+  readonly format?: ForeignFormat;
   /** Set for a file system of ours that starts so many bytes later than the volume, or earlier. */
   readonly shift?: number;
 }
 
-export function contentsOf(device: Device): DiskContents {
+export function identifyContents(device: Device): DiskContents {
   const superblock = readSuperblock(device);
   if (superblock?.has(ForeignFeature.journalDevice))
     return { isOurs: false, isKnown: true, description: "an external journal" };

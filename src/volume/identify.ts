@@ -2,7 +2,7 @@
 import { type Device, readBytes } from "../device/device.js";
 import { IMAGE_MAGIC } from "../format/image-header.js";
 import { MBR_SIZE, mbrEntries } from "./partitions/mbr.js";
-import { faultOf, readSuperblock } from "../fs/find-superblock.js";
+import { faultOf, readSuperblock } from "../fs/layout/find-superblock.js";
 import { hasMark, type Mark } from "./mark.js";
 import type { Container } from "./virtual/container.js";
 import { CONTAINERS } from "./virtual/containers.js";
@@ -10,7 +10,7 @@ import { CONTAINERS } from "./virtual/containers.js";
 /** The formats that can be unpacked. */
 export type Packing = "gzip" | "xz" | "zstd" | "android-sparse";
 
-export interface Format {
+export interface ForeignFormat {
   /** Follows "it holds". */
   readonly description: string;
   /** What the user can do about it. */
@@ -22,7 +22,7 @@ export interface Format {
   readonly mayHideOurs?: boolean;
 }
 
-interface Signature extends Format {
+interface Signature extends ForeignFormat {
   /** Any one of them is enough. */
   readonly marks: readonly Mark[];
 }
@@ -40,13 +40,13 @@ const compressed = (name: string, program: string, ...magics: string[]): Signatu
 });
 
 /** One that we can open is met here only where its guest could have written the bytes. */
-const unopened = ({ title, names }: Container): Format => ({
+const unopened = ({ title, names }: Container): ForeignFormat => ({
   description: `what looks like a ${title} virtual disk`,
   nextStep: `if this whole file or device is one, add ?format=${names[0]} to its name`,
   mayHideOurs: true,
 });
 
-const disk = (table: string): Format => ({
+const disk = (table: string): ForeignFormat => ({
   description: `${table} partition table`,
   nextStep: "choose a partition with --partition",
   isDisk: true,
@@ -157,7 +157,7 @@ export function hasBackupGpt(device: Device): boolean {
   return GPT_MARKS.some(([size, magic]) => hasMark(device, [(Math.floor(device.size / size) - 1) * size, magic]));
 }
 
-export function identify(device: Device): Format | undefined {
+export function identify(device: Device): ForeignFormat | undefined {
   const container = CONTAINERS.find((each) => each.claims(device));
   if (container) return unopened(container);
   const signed = SIGNATURES.find(({ marks }) => marks.some((mark) => hasMark(device, mark)));
@@ -165,18 +165,18 @@ export function identify(device: Device): Format | undefined {
 }
 
 /** A sound superblock outweighs whatever its boot block happens to start with. */
-export function foreignFormatOf(device: Device): Format | undefined {
+export function foreignFormatOf(device: Device): ForeignFormat | undefined {
   const superblock = readSuperblock(device);
   return superblock && faultOf(superblock) === undefined ? undefined : identify(device);
 }
 
 /** Why a device of this format is not checked, and what to do instead. */
-export function refusalOf(format: Format, path?: string): string {
+export function refusalOf(format: ForeignFormat, path?: string): string {
   return `it holds ${format.description}, not an ext2, ext3 or ext4 file system; ${nextStepFor(format, path)}`;
 }
 
 /** `path` is the device's, as a shell word. A command with it gets a line of its own, free of quotes, to be pasted. */
-export function nextStepFor({ nextStep }: Pick<Format, "nextStep">, path?: string): string {
+export function nextStepFor({ nextStep }: Pick<ForeignFormat, "nextStep">, path?: string): string {
   const command = path && /'([^']*(?:FILE|DEVICE)[^']*)'/.exec(nextStep)?.[1];
   return command ? `${nextStep}\nThat is: ${command.replace(/FILE|DEVICE/, () => path)}` : nextStep;
 }

@@ -1,12 +1,12 @@
 /** An image as people have it: perhaps packed, perhaps a whole disk. This is how every command gets to a file system. */
 import { type Device, OperationalError, ReadError } from "../device/device.js";
-import { printable } from "../format/printable.js";
-import { shellPath } from "../format/shell-word.js";
+import { printable } from "../util/printable.js";
+import { shellPath } from "../util/shell-word.js";
 import { sectorSizeOf } from "../system/kernel-files.js";
 import type { VolumeAddress } from "./address.js";
 import type { Choice, PickedNode, VolumeChoice, VolumeNotice } from "./choice.js";
 import type { LayerOptions, Volume } from "./layer.js";
-import { Holdings } from "./open-target.js";
+import { OpenResources } from "./open-target.js";
 import { PlacedDevice } from "./placed-device.js";
 import { VolumeTree } from "./tree.js";
 
@@ -28,9 +28,13 @@ function refusalToWrite({ refusal, mirror }: Volume, { splitMirror }: Choice): s
   return `${mirror.fact}, and a write to it alone would split the mirror; assemble the array with mdadm and use that, or check it with -n.\n${SPLIT}`;
 }
 
-function chosenOf({ node, strictFault, notices = [] }: PickedNode, choice: Choice, holdings: Holdings): ChosenVolume {
+function chosenOf(
+  { node, strictFault, notices = [] }: PickedNode,
+  choice: Choice,
+  resources: OpenResources,
+): ChosenVolume {
   const { volume } = node;
-  const reread = (): Device => (volume.address ? holdings.openToRead(volume.address) : volume.device);
+  const reread = (): Device => (volume.address ? resources.openToRead(volume.address) : volume.device);
   const refusal = choice.writes ? refusalToWrite(volume, choice) : undefined;
   const mirror = choice.writes && refusal === undefined ? volume.mirror : undefined;
   const warnings = [
@@ -50,19 +54,19 @@ function withoutRepeats(volumes: readonly ChosenVolume[]): ChosenVolume[] {
 }
 
 export class OpenImage {
-  private readonly holdings = new Holdings();
+  private readonly resources = new OpenResources();
 
   constructor(private readonly source: VolumeAddress | Device) {}
 
   /** Nothing in it has been opened yet. Its volumes can be read until the image is closed. */
   tree(options: LayerOptions): VolumeTree {
-    const { source, holdings } = this;
+    const { source, resources } = this;
     const address = "path" in source ? source : undefined;
-    const device = "path" in source ? holdings.openToRead(source) : PlacedDevice.whole(source);
+    const device = "path" in source ? resources.openToRead(source) : PlacedDevice.whole(source);
     const disk = device.image.virtual?.disk;
     const sectorSize = disk ? disk.sectorSize : address && sectorSizeOf(address.path);
     const whole = { device, address, packing: [], isFile: !disk, sectorSize };
-    return new VolumeTree(whole, { ...options, format: address?.format, holdings });
+    return new VolumeTree(whole, { ...options, format: address?.format, resources });
   }
 
   /** The file systems to check. */
@@ -74,10 +78,10 @@ export class OpenImage {
     // A bare file system loads none of the code that chooses.
     const isBare = isWhole && (await tree.unwrap(root)) === root && !root.contents;
     if (isBare && (!root.failure || root.failure instanceof ReadError))
-      return [chosenOf({ node: root }, choice, this.holdings)];
+      return [chosenOf({ node: root }, choice, this.resources)];
     const { Chooser } = await import("./choose.js");
     return withoutRepeats(
-      (await new Chooser(tree, choice).choose()).map((pick) => chosenOf(pick, choice, this.holdings)),
+      (await new Chooser(tree, choice).choose()).map((pick) => chosenOf(pick, choice, this.resources)),
     );
   }
 
@@ -96,7 +100,7 @@ export class OpenImage {
   }
 
   close(): void {
-    this.holdings.release();
+    this.resources.release();
   }
 }
 

@@ -1,7 +1,7 @@
 /** What a layer is: something that can surround a file system, and has volumes inside it. */
 import type { VolumeAddress } from "./address.js";
 import type { Packing } from "./identify.js";
-import type { Holdings } from "./open-target.js";
+import type { OpenResources } from "./open-target.js";
 import type { DiskPartition } from "./partitions/partition.js";
 import type { PlacedDevice } from "./placed-device.js";
 
@@ -47,7 +47,7 @@ export interface Volume {
   readonly mirror?: MirrorCopy;
 }
 
-export interface Contents {
+export interface LayerContents {
   /** Follows "it holds". */
   readonly description: string;
   readonly volumes: readonly Volume[];
@@ -74,7 +74,7 @@ export interface LayerOptions {
 
 export interface LayerContext extends LayerOptions {
   /** Closes what the layer opens. */
-  readonly holdings: Holdings;
+  readonly resources: OpenResources;
   /** The volumes that a layer with `spans` has claimed, this one too. */
   readonly peers: readonly Volume[];
 }
@@ -83,7 +83,7 @@ export interface Layer {
   /** Reads little, and throws nothing but a ReadError. */
   probe(outer: Volume): boolean;
   /** Nothing, if a closer look shows that it is something else. Throws an OperationalError if it cannot be looked into. */
-  open(outer: Volume, context: LayerContext): Contents | undefined | Promise<Contents | undefined>;
+  open(outer: Volume, context: LayerContext): LayerContents | undefined | Promise<LayerContents | undefined>;
   /** Its volumes may span several outer ones, so it is opened once all of those are known. */
   readonly spans?: boolean;
 }

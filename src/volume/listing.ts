@@ -1,9 +1,9 @@
 /** The tree of what a disk holds, as text. */
 import { OperationalError } from "../device/device.js";
-import { unless } from "../format/attempt.js";
-import { printable } from "../format/printable.js";
-import { formatSize } from "../format/size.js";
-import { contentsOf } from "./contents.js";
+import { unless } from "../util/attempt.js";
+import { printable } from "../util/printable.js";
+import { formatSize } from "../util/size.js";
+import { identifyContents } from "./contents.js";
 import type { VolumeNode } from "./tree.js";
 
 const INDENT = 4;
@@ -14,12 +14,12 @@ function innermost(node: VolumeNode): VolumeNode {
 }
 
 /** What a volume holds, through every layer that only wraps it. */
-export function describe(node: VolumeNode): string {
+export function describeVolume(node: VolumeNode): string {
   const { contents, failure, wrapped, volume } = node;
   if (failure) return `closed, as ${failure.message.split("\n")[0]}`;
-  if (contents) return contents.description + (wrapped ? `, with ${describe(wrapped)}` : "");
+  if (contents) return contents.description + (wrapped ? `, with ${describeVolume(wrapped)}` : "");
   if (volume.device.size === 0 && volume.statedSize) return "past the image's end";
-  return unless(OperationalError, () => contentsOf(volume.device).description) ?? "what cannot be read";
+  return unless(OperationalError, () => identifyContents(volume.device).description) ?? "what cannot be read";
 }
 
 /** One line for each volume inside this one, and for those inside them. */
@@ -31,7 +31,7 @@ export function listInside(node: VolumeNode, indent = 0): string[] {
     const size = formatSize(statedSize ?? device.size).padStart(SIZE_WIDTH);
     const head = each.volume.partition ? name.padStart(width) : (" ".repeat(indent) + name).padEnd(width);
     return [
-      `${head}  ${size}  ${describe(each)}${label ? ` (${printable(label)})` : ""}`,
+      `${head}  ${size}  ${describeVolume(each)}${label ? ` (${printable(label)})` : ""}`,
       ...listInside(each, indent + INDENT + 2),
     ];
   });
@@ -46,7 +46,7 @@ export function listTree(root: VolumeNode, name: string): string[] {
     ...(contents?.warnings ?? []),
   ]);
   return [
-    `${printable(name)}: ${formatSize(size)}, ${container}${describe(root)}`,
+    `${printable(name)}: ${formatSize(size)}, ${container}${describeVolume(root)}`,
     ...listInside(root),
     ...new Set(warnings),
   ];

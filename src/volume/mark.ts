@@ -1,5 +1,5 @@
 import { type Device, readIfPossible } from "../device/device.js";
-import { sameBytes } from "../format/bytes.js";
+import { sameBytes } from "../util/bytes.js";
 
 /** A position, and the bytes there in Latin-1. */
 export type Mark = readonly [position: number, magic: string];

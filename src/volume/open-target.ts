@@ -4,7 +4,7 @@ import { resolve } from "node:path";
 import { type Device, OperationalError } from "../device/device.js";
 import { FileDevice, type OpenOptions } from "../device/file-device.js";
 import { footprintOf, startOnDisk } from "../device/region.js";
-import { orNothing } from "../format/attempt.js";
+import { orNothing } from "../util/attempt.js";
 import { isBlockDevice } from "../system/kernel-files.js";
 import { lockFile, type Release } from "../system/lock.js";
 import { qemuGuard } from "../system/qemu-locks.js";
@@ -49,7 +49,7 @@ export function targetOf(device: PlacedDevice): OpenTarget {
 }
 
 /** The files and locks that a run holds. */
-export class Holdings {
+export class OpenResources {
   private readonly releases: Release[] = [];
 
   constructor(readonly warn: (text: string) => void = () => undefined) {}
@@ -59,7 +59,7 @@ export class Holdings {
   }
 
   /** Lets go of everything once `action` has ended. */
-  during<Result>(action: (holdings: this) => Result): Result {
+  during<Result>(action: (resources: this) => Result): Result {
     try {
       return action(this);
     } finally {

@@ -1,6 +1,6 @@
 /** What a disk holds, layer within layer. A volume is read only once something asks what lies in it. */
 import { OperationalError } from "../device/device.js";
-import type { Contents, Layer, LayerContext, Volume } from "./layer.js";
+import type { LayerContents, Layer, LayerContext, Volume } from "./layer.js";
 import { LAYERS } from "./layers.js";
 
 const MAX_DEPTH = 12;
@@ -8,7 +8,7 @@ const MAX_VOLUMES = 8192;
 
 export class VolumeNode {
   /** What a layer found in it. Missing for a file system, and for whatever else no layer claims. */
-  contents: Contents | undefined;
+  contents: LayerContents | undefined;
   inner: readonly VolumeNode[] = [];
   /** Why it could not be looked into. */
   failure: OperationalError | undefined;

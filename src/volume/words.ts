@@ -1,5 +1,5 @@
 /** How advice names a volume, in words that can be pasted into a shell. */
-import { shellPath } from "../format/shell-word.js";
+import { shellPath } from "../util/shell-word.js";
 import { nameOfPlace } from "./address.js";
 import { flagsFor, selectorOf } from "./choice.js";
 import type { Volume } from "./layer.js";

@@ -2,16 +2,16 @@
 import { execFileSync } from "node:child_process";
 import { rmSync, writeFileSync } from "node:fs";
 import { FileDevice } from "../../src/device/file-device.js";
-import { FileType, InodeFlag, Mode } from "../../src/format/inode-flags.js";
-import { setInodeAttributes } from "../../src/fs/attributes.js";
-import { writeDirectory } from "../../src/fs/directory-builder.js";
-import { Directory } from "../../src/fs/directory.js";
+import { FileType, InodeFlag, Mode } from "../../src/format/inode/inode-flags.js";
+import { setInodeAttributes } from "../../src/fs/read/attributes.js";
+import { writeDirectory } from "../../src/fs/write/directory-builder.js";
+import { Directory } from "../../src/fs/read/directory.js";
 import { FileSystem } from "../../src/fs/file-system.js";
-import { readSuperblock } from "../../src/fs/find-superblock.js";
-import { newInode } from "../../src/fs/inodes.js";
-import { Mapping } from "../../src/fs/mapping.js";
-import { fillDirectory, fillSymlink } from "../../src/fs/new-contents.js";
-import { makeDirectory } from "../../src/fs/new-files.js";
+import { readSuperblock } from "../../src/fs/layout/find-superblock.js";
+import { newInode } from "../../src/fs/write/inodes.js";
+import { Mapping } from "../../src/fs/mapping/mapping.js";
+import { fillDirectory, fillSymlink } from "../../src/fs/write/new-contents.js";
+import { makeDirectory } from "../../src/fs/write/new-files.js";
 import { makeFileSystem } from "../../src/tools/mkfs/index.js";
 
 const GIB = 2 ** 30;

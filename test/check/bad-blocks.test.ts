@@ -3,9 +3,9 @@ import { describe, expect, it } from "vitest";
 import { scanForBadBlocks } from "../../src/check/bad-blocks/scan.js";
 import { ReadError, WriteError } from "../../src/device/device.js";
 import { MemoryDevice } from "../../src/device/memory-device.js";
-import { testBit } from "../../src/fs/bits.js";
+import { testBit } from "../../src/util/bits.js";
 import { FileSystem } from "../../src/fs/file-system.js";
-import { readSuperblock } from "../../src/fs/find-superblock.js";
+import { readSuperblock } from "../../src/fs/layout/find-superblock.js";
 import { checkImage } from "../support/check.js";
 import { debugfs, e2fsck, hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
 import { fixtureBytes, scratchFile } from "../support/files.js";
@@ -38,7 +38,7 @@ describe("the scan", () => {
     const device = new MemoryDevice(fixtureBytes("clean"));
     const fs = new FileSystem(device, readSuperblock(device), { now: 0 });
     watch(disk, bytes, fs);
-    const found = await scanForBadBlocks({ fs, breathe() {}, progress() {} }, disk, writes);
+    const found = await scanForBadBlocks({ fs, yieldToEventLoop() {}, progress() {} }, disk, writes);
     return { found, isUnchanged: bytes.equals(fixtureBytes("clean")) };
   }
 

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { BitSet } from "../../src/fs/bit-set.js";
+import { BitSet } from "../../src/util/bit-set.js";
 
 const SPAN = 400;
 

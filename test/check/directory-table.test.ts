@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { DirectoryTable } from "../../src/check/state/directory-table.js";
-import { MemoryColumn } from "../../src/fs/column.js";
+import { MemoryColumn } from "../../src/util/column.js";
 
 it.each([0, 2 ** 31 - 50, 2 ** 32 - 101])(
   "finds the row of each directory from inode %i on, and of no other",

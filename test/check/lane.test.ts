@@ -7,14 +7,14 @@ import { countReferences, takeBackReferences } from "../../src/check/pass2/refer
 import { DEFAULT_SETTINGS } from "../../src/check/settings.js";
 import { Fact } from "../../src/check/state/inode-facts.js";
 import { detach, speculator } from "../../src/check/threads/speculation.js";
-import { packEntries, sealLeaf } from "../../src/format/directory-entry.js";
-import { ExtentNode } from "../../src/format/extent-node.js";
-import { InodeFlag } from "../../src/format/inode-flags.js";
-import { ReservedInode } from "../../src/format/inode.js";
-import { SuperblockFlag } from "../../src/format/superblock.js";
-import { MemoryColumn } from "../../src/fs/column.js";
-import { Mapping } from "../../src/fs/mapping.js";
-import { plainResizeMap } from "../../src/fs/resize-inode.js";
+import { packEntries, updateLeafChecksum } from "../../src/format/directory/directory-entry.js";
+import { ExtentNode } from "../../src/format/inode/extent-node.js";
+import { InodeFlag } from "../../src/format/inode/inode-flags.js";
+import { ReservedInode } from "../../src/format/inode/inode.js";
+import { SuperblockFlag } from "../../src/format/superblock/superblock.js";
+import { MemoryColumn } from "../../src/util/column.js";
+import { Mapping } from "../../src/fs/mapping/mapping.js";
+import { plainResizeMap } from "../../src/fs/layout/resize-inode.js";
 import { baseImage, LAYOUTS } from "../differential/base-images.js";
 import { openImage } from "../differential/damage.js";
 import { commandPath, NOW, run } from "../support/commands.js";
@@ -139,11 +139,11 @@ function soundImage(layout) {
   return { bytes, fs, live, blockAt };
 }
 
-/** Runs `compare` on harmed bytes that `seal` has given a right checksum, as a rule, and then puts them back. */
-function whileHarmed(bytes, { harms, side }, seal, compare) {
+/** Runs `compare` on harmed bytes that `updateChecksum` has given a right checksum, as a rule, and then puts them back. */
+function whileHarmed(bytes, { harms, side }, updateChecksum, compare) {
   const before = Buffer.from(bytes);
   for (const each of harms) inflict(bytes, each);
-  if (side % 16 !== 0) seal();
+  if (side % 16 !== 0) updateChecksum();
   try {
     compare();
   } finally {
@@ -167,19 +167,24 @@ describe.skipIf(!hasE2fsprogs).each(CHOSEN)("the lane on %s", (layout) => {
     const property = fc.property(samples, (sample) => {
       const { inode, block } = targets[sample.target % targets.length];
       const position = fs.positionOfInode(inode.number);
-      const seal = () => {
+      const updateChecksum = () => {
         const node = block && ExtentNode.inBlock(blockAt(block));
         if (!node) fs.writeInode(fs.readInode(inode.number));
         else if (node.headerIsValid && node.capacity * 12 + 16 <= fs.blockSize)
           node.updateChecksum(inode.checksumSeed(fs.checksumSeed));
       };
-      whileHarmed(block ? blockAt(block) : bytes.subarray(position, position + inode.recordSize), sample, seal, () => {
-        spy.mockClear();
-        const [withLane, alone] = check({ first: inode.number, count: 1 });
-        expect(normal(withLane)).toBe(normal(alone));
-        outcomes.accepted += spy.mock.results[0].value;
-        outcomes.questioned += Number(!alone);
-      });
+      whileHarmed(
+        block ? blockAt(block) : bytes.subarray(position, position + inode.recordSize),
+        sample,
+        updateChecksum,
+        () => {
+          spy.mockClear();
+          const [withLane, alone] = check({ first: inode.number, count: 1 });
+          expect(normal(withLane)).toBe(normal(alone));
+          outcomes.accepted += spy.mock.results[0].value;
+          outcomes.questioned += Number(!alone);
+        },
+      );
     });
     fc.assert(property, { seed: 1, numRuns: RUNS });
     spy.mockRestore();
@@ -209,7 +214,7 @@ describe.skipIf(!hasE2fsprogs).each(CHOSEN)("the lane on %s", (layout) => {
       whileHarmed(
         blockAt(block),
         sample,
-        () => fs.hasChecksums && sealLeaf(blockAt(block), seed),
+        () => fs.hasChecksums && updateLeafChecksum(blockAt(block), seed),
         () => {
           spy.mockClear();
           const [withLane, alone] = check(piece);
@@ -243,9 +248,9 @@ describe.skipIf(!hasE2fsprogs)("the shortcut for the resize inode", () => {
       ...[top, lists[0], lists.at(-1)].map(blockAt),
     ];
     const outcomes = { accepted: 0, deferred: 0 };
-    const seal = () => fs.writeInode(fs.readInode(ReservedInode.resize));
+    const updateChecksum = () => fs.writeInode(fs.readInode(ReservedInode.resize));
     const property = fc.property(samples, (sample) =>
-      whileHarmed(targets[sample.target % targets.length], sample, seal, () => {
+      whileHarmed(targets[sample.target % targets.length], sample, updateChecksum, () => {
         const [withShortcut, alone] = check({ first: ReservedInode.resize, count: 1 });
         expect(normal(withShortcut)).toBe(normal(alone));
         outcomes[plainResizeMap(fs, fs.readInode(ReservedInode.resize)) ? "accepted" : "deferred"]++;
@@ -278,7 +283,7 @@ describe.skipIf(!hasE2fsprogs)("the lane", () => {
     const property = fc.property(fc.uniqueArray(name, { maxLength: 9, selector: String }), (names) => {
       const entries = names.map((bytes) => ({ inode: file.number, fileType: 1, name: Uint8Array.from(bytes) }));
       packEntries(blockAt(block).subarray(0, -12), fs.blockSize, entries);
-      sealLeaf(blockAt(block), 7);
+      updateLeafChecksum(blockAt(block), 7);
       const [withLane, alone] = check(Float64Array.of(directory.number, 1, block, 1, INDEXED_BY_HALF_MD4, 7, 2));
       expect([spy.mock.results.at(-1).value, withLane.leaves]).toEqual([1, alone.leaves]);
     });

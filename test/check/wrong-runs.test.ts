@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { WrongRuns } from "../../src/check/pass5/wrong-runs.js";
-import { testBit } from "../../src/fs/bits.js";
+import { testBit } from "../../src/util/bits.js";
 
 const KINDS = ["one marked used", "one marked free", "many marked used", "many marked free"];
 

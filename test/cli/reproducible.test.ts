@@ -1,7 +1,7 @@
 /** SOURCE_DATE_EPOCH */
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { Superblock } from "../../src/format/superblock.js";
+import { Superblock } from "../../src/format/superblock/superblock.js";
 import { check, makeFileSystem, runDebugScript } from "../../src/index.js";
 import { expectSameBytes } from "../library/support.js";
 import { e2mend, runOurs } from "../support/commands.js";

@@ -2,8 +2,8 @@
 import { readFileSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { Superblock } from "../../src/format/superblock.js";
-import { recordsGroup } from "../../src/fs/backup-place.js";
+import { Superblock } from "../../src/format/superblock/superblock.js";
+import { recordsGroup } from "../../src/fs/layout/backup-place.js";
 import { put, take } from "../support/bytes.js";
 import { e2mend, isInstalled, paste, run } from "../support/commands.js";
 import { debugfs, e2fsck, hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";

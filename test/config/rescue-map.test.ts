@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
 import { parseRescueMap } from "../../src/config/rescue-map.js";
-import { unreadIn } from "../../src/job/rescue/unread.js";
+import { unreadIn } from "../../src/job/unread-map/unread.js";
 
 const STATUS = "# Mapfile\n0x00001000 ? 1\n";
 

@@ -9,7 +9,7 @@ import { readSettings } from "../../src/config/settings.js";
 import { ConfigError, MAX_NESTING } from "../../src/config/syntax.js";
 import { decodeText } from "../../src/config/text.js";
 import { BOOLEAN } from "../../src/config/values.js";
-import { parseInteger } from "../../src/format/size.js";
+import { parseInteger } from "../../src/util/size.js";
 import { ROOT, scratchFile, scratchFolder } from "../support/files.js";
 
 const settingsOf = (text) => readSettings(parseProfile(text, "f"), { isThorough: true });

@@ -1,10 +1,10 @@
 /** The differences from e2fsck that are meant. docs/compatibility.md lists each by its name, with the reason. */
-import { InodeFlag } from "../../src/format/inode-flags.js";
-import { readAttributes } from "../../src/fs/attributes.js";
-import { readInlineTail } from "../../src/fs/inline-data.js";
-import { enabledQuotaTypes, readQuota } from "../../src/fs/quota.js";
-import { stateOfResizeInode } from "../../src/fs/resize-inode.js";
-import { visitBlocks } from "../../src/fs/visit-blocks.js";
+import { InodeFlag } from "../../src/format/inode/inode-flags.js";
+import { readAttributes } from "../../src/fs/read/attributes.js";
+import { readInlineTail } from "../../src/fs/read/inline-data.js";
+import { enabledQuotaTypes, readQuota } from "../../src/fs/write/quota.js";
+import { stateOfResizeInode } from "../../src/fs/layout/resize-inode.js";
+import { visitBlocks } from "../../src/fs/mapping/visit-blocks.js";
 import { listFiles } from "../support/listing.js";
 import { openImage } from "./damage.js";
 

@@ -1,17 +1,17 @@
 /** Random damage to the metadata of an image: fields set with valid checksums, and raw bytes. */
 import fc from "fast-check";
 import { MemoryDevice } from "../../src/device/memory-device.js";
-import { AttributeBlock } from "../../src/format/attribute.js";
-import { ExtentNode } from "../../src/format/extent-node.js";
-import { InodeFlag } from "../../src/format/inode-flags.js";
-import { INODE_FIELDS, MAP_OFFSET } from "../../src/format/inode.js";
-import { SUPERBLOCK_FIELDS, SUPERBLOCK_OFFSET } from "../../src/format/superblock.js";
-import { writeAttributeBlock } from "../../src/fs/attributes.js";
-import { writeDirectoryBlock } from "../../src/fs/directory.js";
-import { writeExtentNode } from "../../src/fs/extent-tree.js";
+import { AttributeBlock } from "../../src/format/attribute/attribute.js";
+import { ExtentNode } from "../../src/format/inode/extent-node.js";
+import { InodeFlag } from "../../src/format/inode/inode-flags.js";
+import { INODE_FIELDS, MAP_OFFSET } from "../../src/format/inode/inode.js";
+import { SUPERBLOCK_FIELDS, SUPERBLOCK_OFFSET } from "../../src/format/superblock/superblock.js";
+import { writeAttributeBlock } from "../../src/fs/read/attributes.js";
+import { writeDirectoryBlock } from "../../src/fs/read/directory.js";
+import { writeExtentNode } from "../../src/fs/mapping/extent-tree.js";
 import { FileSystem } from "../../src/fs/file-system.js";
-import { readSuperblock } from "../../src/fs/find-superblock.js";
-import { Mapping } from "../../src/fs/mapping.js";
+import { readSuperblock } from "../../src/fs/layout/find-superblock.js";
+import { Mapping } from "../../src/fs/mapping/mapping.js";
 import { NOW } from "../support/commands.js";
 
 const FLAGS = [INODE_FIELDS.flags];
@@ -29,23 +29,36 @@ export function openImage(bytes) {
 function* placesOfInode(fs, inode) {
   const { number } = inode;
   const position = fs.positionOfInode(number);
-  const seal = (copy) => copy.writeInode(copy.readInode(number));
+  const updateChecksum = (copy) => copy.writeInode(copy.readInode(number));
   const block = (kind, at, length, reseal) => ({
     kind,
     name: `${kind} ${at} of inode ${number}`,
     position: at * fs.blockSize,
     length,
-    seal: reseal,
+    updateChecksum: reseal,
   });
   const fields = Object.values(INODE_FIELDS).filter(([offset]) => offset < inode.recordSize);
-  yield { kind: "inode field", name: `inode ${number}`, position, length: inode.recordSize, fields, seal };
-  yield { kind: "inode map", name: `map of inode ${number}`, position: position + MAP_OFFSET, length: 60, seal };
-  yield { kind: "inode", name: `inode ${number}`, position, length: inode.recordSize, seal };
-  yield { kind: "inode flags", name: `inode ${number}`, position, length: inode.recordSize, fields: FLAGS, seal };
+  yield { kind: "inode field", name: `inode ${number}`, position, length: inode.recordSize, fields, updateChecksum };
+  yield {
+    kind: "inode map",
+    name: `map of inode ${number}`,
+    position: position + MAP_OFFSET,
+    length: 60,
+    updateChecksum,
+  };
+  yield { kind: "inode", name: `inode ${number}`, position, length: inode.recordSize, updateChecksum };
+  yield {
+    kind: "inode flags",
+    name: `inode ${number}`,
+    position,
+    length: inode.recordSize,
+    fields: FLAGS,
+    updateChecksum,
+  };
   if (inode.recordSize > ATTRIBUTES_OFFSET) {
     const name = `attributes of inode ${number}`;
     if (fs.device.bytes.readUInt32LE(position + ATTRIBUTES_OFFSET) !== 0)
-      yield { kind: "attributes", name, position: position + ATTRIBUTES_OFFSET, length: 48, seal };
+      yield { kind: "attributes", name, position: position + ATTRIBUTES_OFFSET, length: 48, updateChecksum };
   }
   if (number === 7)
     return yield block("hidden file", fs.device.bytes.readUInt32LE(position + RESIZE_MAP), 64, () => {});
@@ -79,7 +92,7 @@ function* placesOfGroup(fs, { group, blockBitmap, inodeBitmap }) {
   );
   const position =
     copy.start * blockSize + (group - copy.index * geometry.descriptorsPerBlock) * geometry.descriptorSize;
-  const seal = (damaged) => {
+  const updateChecksum = (damaged) => {
     const descriptor = damaged.groups.at(group);
     const sound = descriptor.bytes.slice();
     damaged.device.read(descriptor.bytes, position);
@@ -87,9 +100,21 @@ function* placesOfGroup(fs, { group, blockBitmap, inodeBitmap }) {
     damaged.device.write(descriptor.bytes, position);
     descriptor.bytes.set(sound);
   };
-  yield { kind: "descriptor", name: `descriptor ${group}`, position, length: geometry.descriptorSize, seal };
-  yield { kind: "bitmap", name: `block bitmap ${group}`, position: blockBitmap * blockSize, length: 200, seal() {} };
-  yield { kind: "bitmap", name: `inode bitmap ${group}`, position: inodeBitmap * blockSize, length: 24, seal() {} };
+  yield { kind: "descriptor", name: `descriptor ${group}`, position, length: geometry.descriptorSize, updateChecksum };
+  yield {
+    kind: "bitmap",
+    name: `block bitmap ${group}`,
+    position: blockBitmap * blockSize,
+    length: 200,
+    updateChecksum() {},
+  };
+  yield {
+    kind: "bitmap",
+    name: `inode bitmap ${group}`,
+    position: inodeBitmap * blockSize,
+    length: 24,
+    updateChecksum() {},
+  };
 }
 
 /** The places of a sound image, by kind, so that rare kinds are hit as often as common ones. */
@@ -108,7 +133,7 @@ export function placesIn(bytes) {
       position: SUPERBLOCK_OFFSET,
       length: 1024,
       fields: Object.values(SUPERBLOCK_FIELDS),
-      seal: sealSuperblock,
+      updateChecksum: sealSuperblock,
     },
     ...[...fs.groups].slice(0, 4).flatMap((descriptor) => [...placesOfGroup(fs, descriptor)]),
     ...inodes
@@ -142,7 +167,7 @@ export const damage = fc.record({
 /** `fs` is the image being damaged, opened while it was sound. Returns what was done, in words. */
 export function inflict(fs, places, { kind, place, spot, value, width: anyWidth, edit, isSealed }) {
   const ofKind = places[kind % places.length];
-  const { name, position, length, fields, seal } = ofKind[place % ofKind.length];
+  const { name, position, length, fields, updateChecksum } = ofKind[place % ofKind.length];
   const [offset, fieldWidth] = fields?.[spot % fields.length] ?? [
     (spot % Math.floor(length / anyWidth)) * anyWidth,
     anyWidth,
@@ -155,6 +180,6 @@ export function inflict(fs, places, { kind, place, spot, value, width: anyWidth,
     for (let at = offset; at < length; at++) bytes[position + at] = Math.imul(value + at * at, 0x9e3779b1) >>> 24;
   else bytes.writeUIntLE((EDITS[edit](old, value, width) >>> 0) % 2 ** (8 * width), position + offset, width);
   const now = bytes.readUIntLE(position + offset, width);
-  if (isSealed) seal(fs);
+  if (isSealed) updateChecksum(fs);
   return `${name} +0x${offset.toString(16)}/${width}: ${edit} 0x${old.toString(16)} to 0x${now.toString(16)}${isSealed ? "" : ", raw"}`;
 }

@@ -1,6 +1,6 @@
 /** Damage of the kinds that people meet and report, each a short recipe. */
 import { readFileSync, rmSync } from "node:fs";
-import { Mapping } from "../../src/fs/mapping.js";
+import { Mapping } from "../../src/fs/mapping/mapping.js";
 import { NOW, run } from "../support/commands.js";
 import { scratchFile } from "../support/files.js";
 import { listFiles } from "../support/listing.js";

@@ -1,8 +1,8 @@
 /** Names that are not UTF-8 are folded as Linux folds them. debugfs has the same tables and habits. */
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { foldName } from "../../src/format/casefold.js";
-import { HashVersion, NameHasher } from "../../src/format/name-hash.js";
+import { foldName } from "../../src/format/directory/casefold.js";
+import { HashVersion, NameHasher } from "../../src/format/directory/name-hash.js";
 import { run } from "../support/commands.js";
 import { hasE2fsprogs } from "../support/e2fsprogs.js";
 

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { acceleratorFor } from "../../src/format/accelerator.js";
-import { viewOf } from "../../src/format/bytes.js";
-import { crc16, crc32BigEndian, crc32c, crc32cRange, CRC_START } from "../../src/format/crc.js";
-import { crcBuffer } from "../../src/format/lane.js";
+import { acceleratorFor } from "../../src/util/accelerator.js";
+import { viewOf } from "../../src/util/bytes.js";
+import { crc16, crc32BigEndian, crc32c, crc32cRange, CRC_START } from "../../src/util/crc.js";
+import { crcBuffer } from "../../src/util/lane.js";
 
 it("gives the published check values", () => {
   const digits = Buffer.from("123456789");

@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import { describe, expect, it } from "vitest";
-import { sealInodes } from "../../src/format/inode-run.js";
-import { Inode } from "../../src/format/inode.js";
-import { accelerate } from "../../src/format/lane.js";
+import { updateInodeChecksums } from "../../src/format/inode/inode-run.js";
+import { Inode } from "../../src/format/inode/inode.js";
+import { accelerate } from "../../src/util/lane.js";
 
 const [FIRST, SEED] = [2 ** 32 - 2000, 0xdeadbeef];
 
@@ -30,7 +30,7 @@ describe.each(["in JavaScript", "in WebAssembly"])("%s", (way) => {
       inode.updateChecksum(SEED);
       return wasValid ? 0 : 1;
     });
-    expect(sealInodes(records, size, FIRST, SEED)).toEqual(mismatches);
+    expect(updateInodeChecksums(records, size, FIRST, SEED)).toEqual(mismatches);
     expect(records.equals(expected)).toBe(true);
     expect(new Set(mismatches).size).toBe(2);
   });

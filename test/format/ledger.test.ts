@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { expect, it } from "vitest";
-import { viewOf } from "../../src/format/bytes.js";
-import { accelerate } from "../../src/format/lane.js";
+import { viewOf } from "../../src/util/bytes.js";
+import { accelerate } from "../../src/util/lane.js";
 import { encodeLedger, SECTOR_SIZE, sectorChecksum, visitLedger } from "../../src/undo/format.js";
 
 it("has the same checksums with WebAssembly as without", () => {

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
-import { foldName } from "../../src/format/casefold.js";
-import { HashVersion, NameHasher } from "../../src/format/name-hash.js";
-import { printable } from "../../src/format/printable.js";
+import { foldName } from "../../src/format/directory/casefold.js";
+import { HashVersion, NameHasher } from "../../src/format/directory/name-hash.js";
+import { printable } from "../../src/util/printable.js";
 import { debugfs, hasE2fsprogs } from "../support/e2fsprogs.js";
 import { fixtureFile } from "../support/files.js";
 

@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { shellPath, shellWord } from "../../src/format/shell-word.js";
+import { shellPath, shellWord } from "../../src/util/shell-word.js";
 
 const PIECES = [..." '\"\\$`!%-~=*?#;&()a7\n\r\t\x1b\x7f\x9b\u202eé😀", "$(true)", "%s", "\\n"];
 const TEXTS = fc.sample(fc.string({ unit: fc.constantFrom(...PIECES), maxLength: 8 }), { numRuns: 300, seed: 1 });

@@ -1,10 +1,10 @@
 import { writeFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { FileType, Mode } from "../../src/format/inode-flags.js";
-import { DirectoryEditor } from "../../src/fs/directory-editor.js";
-import { newInode } from "../../src/fs/inodes.js";
-import { Mapping } from "../../src/fs/mapping.js";
+import { FileType, Mode } from "../../src/format/inode/inode-flags.js";
+import { DirectoryEditor } from "../../src/fs/write/directory-editor.js";
+import { newInode } from "../../src/fs/write/inodes.js";
+import { Mapping } from "../../src/fs/mapping/mapping.js";
 import { baseImage } from "../differential/base-images.js";
 import { openImage } from "../differential/damage.js";
 import { e2fsck, hasE2fsprogs } from "../support/e2fsprogs.js";

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { expect, it, vi } from "vitest";
-import { NearbyPaths } from "../../src/fs/nearby-path.js";
-import { PathIndex } from "../../src/fs/path-index.js";
-import { resolvePath } from "../../src/fs/paths.js";
+import { NearbyPaths } from "../../src/fs/read/nearby-path.js";
+import { PathIndex } from "../../src/fs/read/path-index.js";
+import { resolvePath } from "../../src/fs/read/paths.js";
 import { baseImage, LAYOUTS } from "../differential/base-images.js";
 import { openImage } from "../differential/damage.js";
 import { afterSteps } from "../differential/situations.js";

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { crc32c } from "../../src/format/crc.js";
+import { crc32c } from "../../src/util/crc.js";
 import { undo as takeBack } from "../../src/index.js";
 import { debugfs, e2fsck, hasE2fsprogs } from "../support/e2fsprogs.js";
 import { listFiles } from "../support/listing.js";

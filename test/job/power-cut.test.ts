@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { State, Superblock } from "../../src/format/superblock.js";
+import { State, Superblock } from "../../src/format/superblock/superblock.js";
 import { undoRepair } from "../../src/undo/take-back.js";
 import { hasE2fsprogs } from "../support/e2fsprogs.js";
 import { listFiles } from "../support/listing.js";

@@ -2,8 +2,8 @@ import { chownSync, existsSync, mkdirSync, readdirSync, readFileSync, statSync, 
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { MemoryDevice } from "../../src/device/memory-device.js";
-import { Superblock } from "../../src/format/superblock.js";
-import { Holdings } from "../../src/volume/open-target.js";
+import { Superblock } from "../../src/format/superblock/superblock.js";
+import { OpenResources } from "../../src/volume/open-target.js";
 import { undoRepair } from "../../src/undo/take-back.js";
 import { run, runOurs } from "../support/commands.js";
 import { e2fsck, hasE2fsprogs } from "../support/e2fsprogs.js";
@@ -150,7 +150,7 @@ describe.skipIf(!hasE2fsprogs)("a second run", () => {
   test("is refused while the first has the image, here or in another process", async () => {
     const folder = folderWith(REPAIRS["pass 4"].files());
     const others = [];
-    const first = new Holdings();
+    const first = new OpenResources();
     first.openToWrite({ path: join(folder, IMAGE) });
     others.push((await repair(folder)).failure);
     for (const [name, ...words] of [

@@ -1,11 +1,11 @@
 /** Corners of a replay in which Linux is the model. */
 import { readFileSync, writeFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
-import { Feature } from "../../src/format/features.js";
-import { InodeFlag } from "../../src/format/inode-flags.js";
+import { Feature } from "../../src/format/superblock/features.js";
+import { InodeFlag } from "../../src/format/inode/inode-flags.js";
 import { OrphanBlock } from "../../src/format/orphan-block.js";
-import { readFile } from "../../src/fs/file-data.js";
-import { resetMap } from "../../src/fs/inodes.js";
+import { readFile } from "../../src/fs/read/file-data.js";
+import { resetMap } from "../../src/fs/write/inodes.js";
 import { imageOf, source } from "../problems/support/bases.js";
 import { applySteps, features, withDisk } from "../problems/support/disk.js";
 import { check, expectClean } from "../problems/support/checks.js";

@@ -2,8 +2,8 @@
 import { createHash } from "node:crypto";
 import { closeSync, fsyncSync, lstatSync, openSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { join } from "node:path";
-import { Directory } from "../../src/fs/directory.js";
-import { readFile } from "../../src/fs/file-data.js";
+import { Directory } from "../../src/fs/read/directory.js";
+import { readFile } from "../../src/fs/read/file-data.js";
 import { withDisk } from "../problems/support/disk.js";
 import { expectE2fsckFindsNothing } from "../problems/support/judge.js";
 import { run } from "../support/commands.js";

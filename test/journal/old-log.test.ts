@@ -1,7 +1,7 @@
 /** Logs are laid out here by hand, in the ways that Linux and checkers were seen to leave them. */
 import { describe, expect, it } from "vitest";
 import { MemoryDevice } from "../../src/device/memory-device.js";
-import { JOURNAL_MAGIC } from "../../src/format/journal.js";
+import { JOURNAL_MAGIC } from "../../src/format/journal/journal.js";
 import { JournalHistory } from "../../src/journal/history.js";
 import { Journal } from "../../src/journal/journal.js";
 

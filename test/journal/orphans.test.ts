@@ -2,7 +2,7 @@
 import { closeSync, mkdirSync, openSync, rmSync, chownSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { ExtentNode } from "../../src/format/extent-node.js";
+import { ExtentNode } from "../../src/format/inode/extent-node.js";
 import { EXT4, imageOf, source } from "../problems/support/bases.js";
 import { applySteps, withDisk } from "../problems/support/disk.js";
 import { listInOrphanFile } from "../problems/support/orphans.js";

@@ -1,7 +1,7 @@
 /** Fast commits made by hand, for what the running kernel cannot be made to write. */
 import { MemoryDevice } from "../../src/device/memory-device.js";
-import { crc32c } from "../../src/format/crc.js";
-import { JournalIncompatible } from "../../src/format/journal.js";
+import { crc32c } from "../../src/util/crc.js";
+import { JournalIncompatible } from "../../src/format/journal/journal.js";
 import { EXT4, imageOf, source } from "../problems/support/bases.js";
 import { applySteps, Disk } from "../problems/support/disk.js";
 

@@ -1,8 +1,8 @@
 /** Replaying logs that debug wrote. Every block must end up as e2fsck leaves it. */
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
-import { Feature } from "../../src/format/features.js";
-import { JOURNAL_MAGIC, JournalIncompatible } from "../../src/format/journal.js";
+import { Feature } from "../../src/format/superblock/features.js";
+import { JOURNAL_MAGIC, JournalIncompatible } from "../../src/format/journal/journal.js";
 import { EXT4, imageOf } from "../problems/support/bases.js";
 import { applySteps, withDisk } from "../problems/support/disk.js";
 import { attachJournal, journalOf } from "../problems/support/external-journal.js";

@@ -1,12 +1,12 @@
 import { expect, test } from "vitest";
 import { MemoryDevice } from "../../src/device/memory-device.js";
-import { deviceNumberOf } from "../../src/format/device-number.js";
-import { Mode } from "../../src/format/inode-flags.js";
-import { Superblock } from "../../src/format/superblock.js";
-import { readFile } from "../../src/fs/file-data.js";
+import { deviceNumberOf } from "../../src/format/inode/device-number.js";
+import { Mode } from "../../src/format/inode/inode-flags.js";
+import { Superblock } from "../../src/format/superblock/superblock.js";
+import { readFile } from "../../src/fs/read/file-data.js";
 import { FileSystem } from "../../src/fs/file-system.js";
-import { contentsOf } from "../../src/fs/new-contents.js";
-import { makeDirectory, makeFile, makeSpecialFile, makeSymlink } from "../../src/fs/new-files.js";
+import { newContentsOf } from "../../src/fs/write/new-contents.js";
+import { makeDirectory, makeFile, makeSpecialFile, makeSymlink } from "../../src/fs/write/new-files.js";
 import { makeFileSystem } from "../../src/tools/mkfs/index.js";
 import { checkImage } from "../support/check.js";
 import { NOW } from "../support/commands.js";
@@ -24,14 +24,14 @@ test.each([
   const { number } = makeDirectory(fs, at(2, "folder"), 0o755);
   for (const size of [0, 70, 30_000]) {
     const contents = Buffer.alloc(size, "text");
-    const made = makeFile(fs, at(number, `file-${size}`), 0o644, contentsOf(contents));
+    const made = makeFile(fs, at(number, `file-${size}`), 0o644, newContentsOf(contents));
     expect(contents.equals(readFile(fs, fs.readInode(made.number), Infinity))).toBe(true);
     makeSymlink(fs, at(number, `link-${size}`), Buffer.alloc(1 + (size % 997), "t"));
   }
   makeDirectory(fs, at(number, "inner"), 0o700);
   const device = makeSpecialFile(fs, at(number, "disk"), Mode.blockDevice, { major: 259, minor: 70_000 });
   expect(deviceNumberOf(fs.readInode(device.number))).toEqual({ major: 259, minor: 70_000 });
-  expect(() => makeFile(fs, at(2, "big"), 0, contentsOf(Buffer.alloc(2 << 20, 1)))).toThrow(/no block is free/);
+  expect(() => makeFile(fs, at(2, "big"), 0, newContentsOf(Buffer.alloc(2 << 20, 1)))).toThrow(/no block is free/);
   for (const name of ["disk", "..", "a/b", ""])
     expect(() => makeDirectory(fs, at(number, name), 0)).toThrow(/name|exists/);
   fs.flush();

@@ -1,6 +1,6 @@
 /** A no holds even where a yes to another question writes the same block or inode. */
 import { expect, it } from "vitest";
-import { InodeFlag } from "../../src/format/inode-flags.js";
+import { InodeFlag } from "../../src/format/inode/inode-flags.js";
 import { imageOf } from "./support/bases.js";
 import { FREE_INODE, OUTSIDE } from "./support/case.js";
 import { check } from "./support/checks.js";

@@ -1,9 +1,9 @@
 /** What -D and the -E options do, beside e2fsck with the same option. */
 import { describe, expect, it } from "vitest";
-import { ATTRIBUTE_MAGIC_V1 } from "../../src/format/attribute.js";
-import { Feature } from "../../src/format/features.js";
-import { InodeFlag } from "../../src/format/inode-flags.js";
-import { Directory } from "../../src/fs/directory.js";
+import { ATTRIBUTE_MAGIC_V1 } from "../../src/format/attribute/attribute.js";
+import { Feature } from "../../src/format/superblock/features.js";
+import { InodeFlag } from "../../src/format/inode/inode-flags.js";
+import { Directory } from "../../src/fs/read/directory.js";
 import { checkImage } from "../support/check.js";
 import { hasE2fsprogs } from "../support/e2fsprogs.js";
 import { deepen } from "./cases/pass1-blocks.js";

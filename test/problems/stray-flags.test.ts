@@ -1,6 +1,6 @@
 /** A file is kept where a flag or its size is all that is wrong, and `-p` goes on wherever e2fsck finds nothing. */
 import { describe, expect, it } from "vitest";
-import { InodeFlag } from "../../src/format/inode-flags.js";
+import { InodeFlag } from "../../src/format/inode/inode-flags.js";
 import { hasE2fsprogs } from "../support/e2fsprogs.js";
 import { imageOf, source } from "./support/bases.js";
 import { applySteps, filesOf, flags } from "./support/disk.js";

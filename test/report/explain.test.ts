@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { ALL_PROBLEMS } from "../../problems/index.js";
 import { parseProfile } from "../../src/config/profile.js";
 import { readSettings } from "../../src/config/settings.js";
-import { codeOf } from "../../src/policy/find-problem.js";
+import { parseProblemCode } from "../../src/policy/find-problem.js";
 import { DEFAULT_POLICY } from "../../src/policy/policy.js";
 import { formatProblemsPage } from "../../src/report/explain-page.js";
 import { formatExplanation, formatProblemList, PROBLEMS_IN_ORDER } from "../../src/report/explain.js";
@@ -24,7 +24,7 @@ test("a restoration is explained as one", () => {
 });
 
 test("each name leads to its own problem", () => {
-  for (const { name, code } of ALL_PROBLEMS) expect(codeOf(name), name).toBe(code);
+  for (const { name, code } of ALL_PROBLEMS) expect(parseProblemCode(name), name).toBe(code);
 });
 
 test.each([
@@ -36,7 +36,7 @@ test.each([
   ["0x999999", undefined],
   ["constructor", undefined],
   ["", undefined],
-])("%j means %s", (text, code) => expect(codeOf(text)).toBe(code));
+])("%j means %s", (text, code) => expect(parseProblemCode(text)).toBe(code));
 
 test("an explanation has the meaning, the repair, the loss and the policy", () => {
   expect(explain(0x040002)).toMatch(
@@ -59,7 +59,7 @@ test("every problem is explained, with no escape left, and with lines that a con
 });
 
 test("an unreadable block is explained too, with no lines for a config", () => {
-  expect(explain(codeOf("blockUnreadable", PROBLEMS_IN_ORDER))).toMatch(/in any pass[^]*A config cannot/);
+  expect(explain(parseProblemCode("blockUnreadable", PROBLEMS_IN_ORDER))).toMatch(/in any pass[^]*A config cannot/);
 });
 
 test("a code that is never raised gets the reason", () => {

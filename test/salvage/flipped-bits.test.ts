@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import { expect, it } from "vitest";
-import { Inode } from "../../src/format/inode.js";
+import { Inode } from "../../src/format/inode/inode.js";
 import { withBitCorrected } from "../../src/salvage/sources/crc-algebra.js";
-import { inodeSeal } from "../../src/salvage/sources/seals.js";
+import { checksummedInode } from "../../src/salvage/sources/checksummed.js";
 
 const [SEED, NUMBER] = [0x12345678, 77];
 const noise = (outputLength, seed = 0) => createHash("shake128", { outputLength }).update(`${seed}`).digest();
@@ -19,15 +19,15 @@ it.each([
   const missed = Array.from({ length: 8 * size }, (_, bit) => bit).filter((bit) => {
     const { bytes } = inode.copy();
     bytes[bit >> 3] ^= 1 << (bit & 7);
-    return !Buffer.from(withBitCorrected(bytes, inodeSeal(SEED, NUMBER)) ?? []).equals(inode.bytes);
+    return !Buffer.from(withBitCorrected(bytes, checksummedInode(SEED, NUMBER)) ?? []).equals(inode.bytes);
   });
   expect(missed).toEqual([]);
 });
 
 it.each(["noise", "inodes that were sealed for another file system"])("hardly a bit is tried in %s", (kind) => {
-  const seal = inodeSeal(SEED, NUMBER);
+  const updateChecksum = checksummedInode(SEED, NUMBER);
   let tries = 0;
-  const counting = { ...seal, mismatch: (bytes) => (tries++, seal.mismatch(bytes)) };
+  const counting = { ...updateChecksum, mismatch: (bytes) => (tries++, updateChecksum.mismatch(bytes)) };
   for (let seed = 0; seed < 1000; seed++) {
     const inode = new Inode(noise(256, seed), 256, NUMBER);
     if (kind !== "noise") inode.extraSize = 32;

@@ -1,7 +1,7 @@
 import { appendFileSync, readFileSync, truncateSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { salvage } from "../../problems/index.js";
-import { InodeFlag } from "../../src/format/inode-flags.js";
+import { InodeFlag } from "../../src/format/inode/inode-flags.js";
 import { check, undo } from "../../src/index.js";
 import { expectSameBytes } from "../library/support.js";
 import { encrypt, source, times } from "../problems/support/bases.js";

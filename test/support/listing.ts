@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
 import { MemoryDevice } from "../../src/device/memory-device.js";
-import { Directory } from "../../src/fs/directory.js";
-import { readFile } from "../../src/fs/file-data.js";
+import { Directory } from "../../src/fs/read/directory.js";
+import { readFile } from "../../src/fs/read/file-data.js";
 import { FileSystem } from "../../src/fs/file-system.js";
-import { readSuperblock } from "../../src/fs/find-superblock.js";
+import { readSuperblock } from "../../src/fs/layout/find-superblock.js";
 import { NOW } from "./commands.js";
 
 const HASHED_BYTES = 1 << 20;

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { beforeAll, describe, expect, it } from "vitest";
 import { MemoryDevice } from "../../src/device/memory-device.js";
-import { ProtectionBlock, ProtectionSequence } from "../../src/format/protection-block.js";
+import { ProtectionBlock, ProtectionSequence } from "../../src/format/superblock/protection-block.js";
 import { MountProtection } from "../../src/system/mount-protection.js";
 import { checkImage } from "../support/check.js";
 import { NOW } from "../support/commands.js";

@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { readBytes } from "../../src/device/device.js";
-import { formatUuid } from "../../src/format/bytes.js";
+import { formatUuid } from "../../src/util/bytes.js";
 import { DirectDevice } from "../../src/device/direct-device.js";
 import { FileDevice } from "../../src/device/file-device.js";
 import { findDevice, parseTag } from "../../src/system/find-device.js";

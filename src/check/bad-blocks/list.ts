@@ -1,15 +1,15 @@
 /** Changes the list of bad blocks before the passes, which then move whatever lies on them. */
 import { OperationalError, ReadError } from "../../device/device.js";
-import type { Extent } from "../../format/extent-node.js";
-import type { BlockRange } from "../../format/geometry.js";
-import { Inode, ReservedInode, SECTOR_SIZE } from "../../format/inode.js";
-import { bookBlocks } from "../../fs/allocator.js";
-import { BitSet } from "../../fs/bit-set.js";
-import { buildBlockMap, DIRECT_POINTERS } from "../../fs/block-map.js";
+import type { Extent } from "../../format/inode/extent-node.js";
+import type { BlockRange } from "../../format/superblock/geometry.js";
+import { Inode, ReservedInode, SECTOR_SIZE } from "../../format/inode/inode.js";
+import { bookBlocks } from "../../fs/write/allocator.js";
+import { BitSet } from "../../util/bit-set.js";
+import { buildBlockMap, DIRECT_POINTERS } from "../../fs/mapping/block-map.js";
 import { DamageError } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { metadataClusters } from "../../fs/layout.js";
-import { visitBlocks } from "../../fs/visit-blocks.js";
+import { metadataClusters } from "../../fs/layout/layout.js";
+import { visitBlocks } from "../../fs/mapping/visit-blocks.js";
 import type { Context } from "../context.js";
 
 export const MAX_BAD_BLOCKS = 1_000_000;
@@ -38,7 +38,7 @@ async function claimedClusters(context: Context): Promise<BitSet> {
   };
   for (const descriptor of fs.groups) {
     for (let index = 0; index < fs.groups.inodesToScan(descriptor); index += fs.blockSize / geometry.inodeSize) {
-      if (context.isShortOfBreath) await context.breathe();
+      if (context.shouldYield) await context.yieldToEventLoop();
       try {
         claimInodesIn(fs, descriptor.group * geometry.inodesPerGroup + index + 1, claim);
       } catch (error) {
@@ -77,7 +77,8 @@ function writeList(fs: FileSystem, blocks: readonly number[], claimed: BitSet): 
   const inode = fs.blankInode(ReservedInode.badBlocks);
   const extents = blocks.map((physical, logical): Extent => ({ logical, physical, length: 1, unwritten: false }));
   for (const block of blocks) bookBlocks(fs, block, 1, true);
-  let [last, taken] = [0, 0];
+  let last = 0;
+  let taken = 0;
   buildBlockMap(fs, inode, extents, () => {
     taken++;
     return (last = takeUnclaimed(fs, claimed, last));
@@ -91,7 +92,8 @@ function writeList(fs: FileSystem, blocks: readonly number[], claimed: BitSet): 
 /** Makes `added` the list, or adds them to it. */
 export async function updateBadBlocks(context: Context, added: readonly number[], keepsOld: boolean): Promise<void> {
   const { fs } = context;
-  const [old, owned] = [new Set<number>(), new Set<number>()];
+  const old = new Set<number>();
+  const owned = new Set<number>();
   visitBlocks(fs, fs.readInode(ReservedInode.badBlocks), ({ start }, logical) => {
     owned.add(start);
     if (logical !== undefined) old.add(start);

@@ -1,7 +1,7 @@
 /** The search for bad blocks: `-c` and `-cc`. */
 import { type Device, OperationalError, ReadError, WriteError } from "../../device/device.js";
-import { sameBytes } from "../../format/bytes.js";
-import { testBit } from "../../fs/bits.js";
+import { sameBytes } from "../../util/bytes.js";
+import { testBit } from "../../util/bits.js";
 import type { Context } from "../context.js";
 import { MAX_BAD_BLOCKS } from "./list.js";
 
@@ -20,7 +20,7 @@ function succeeds(work: () => boolean): boolean {
   }
 }
 
-class Scan {
+class SurfaceScan {
   readonly badBlocks: number[] = [];
   private readonly blockSize: number;
   private readonly original = new Uint8Array(SCAN_CHUNK_BYTES);
@@ -43,7 +43,7 @@ class Scan {
       const isFree = this.freeBlocksOf(group);
       const last = Math.min(end, geometry.lastBlockOf(group) + 1);
       for (let block = geometry.firstBlockOf(group); block < last; block += SCAN_CHUNK_BYTES / blockSize) {
-        await context.breathe();
+        await context.yieldToEventLoop();
         await this.testRange(block, Math.min(last - block, SCAN_CHUNK_BYTES / blockSize), isFree);
         context.progress(SCAN_PASS, block, end);
       }
@@ -74,7 +74,7 @@ class Scan {
     for (let index = 0; index < count; index++) {
       const bytes = original.subarray(index * this.blockSize, (index + 1) * this.blockSize);
       // What has been read once is not read again, as a failed write may have changed it.
-      if (!wasRead) await this.context.breathe();
+      if (!wasRead) await this.context.yieldToEventLoop();
       if (!(wasRead || this.reads(bytes, first + index)) || !this.keeps(bytes, first + index, isFree))
         this.badBlocks.push(first + index);
     }
@@ -117,7 +117,7 @@ class Scan {
 
 /** `disk` is the device itself, under any cache or pending writes. */
 export async function scanForBadBlocks(context: Context, disk: Device, writes: boolean): Promise<number[]> {
-  const scan = new Scan(context, disk, writes);
+  const scan = new SurfaceScan(context, disk, writes);
   await scan.scanAll();
   return scan.badBlocks;
 }

@@ -1,7 +1,7 @@
 import { finish } from "../../../problems/index.js";
-import { failureOf } from "../../format/attempt.js";
-import { Feature } from "../../format/features.js";
-import { MIN_JOURNAL_BLOCKS } from "../../format/journal.js";
+import { failureOf } from "../../util/attempt.js";
+import { Feature } from "../../format/superblock/features.js";
+import { MIN_JOURNAL_BLOCKS } from "../../format/journal/journal.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import { createJournal, defaultJournalBlocks } from "../../journal/create.js";
 import type { Round } from "../round.js";

@@ -1,10 +1,10 @@
 /** Records the result of a full check in the file system. */
 import type { Device } from "../../device/device.js";
-import { bytesOf, isZero } from "../../format/bytes.js";
-import { Feature } from "../../format/features.js";
-import { GroupFlag } from "../../format/group-descriptor.js";
-import { State, SUPERBLOCK_OFFSET } from "../../format/superblock.js";
-import { readSuperblock } from "../../fs/find-superblock.js";
+import { bytesOf, isZero } from "../../util/bytes.js";
+import { Feature } from "../../format/superblock/features.js";
+import { GroupFlag } from "../../format/superblock/group-descriptor.js";
+import { State, SUPERBLOCK_OFFSET } from "../../format/superblock/superblock.js";
+import { readSuperblock } from "../../fs/layout/find-superblock.js";
 import type { Round } from "../round.js";
 import { Fact } from "../state/inode-facts.js";
 import { clockIsTrusted } from "../superblock/fields.js";

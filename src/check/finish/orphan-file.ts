@@ -1,12 +1,12 @@
 /** After a full check the orphan file must be sound and empty. */
 import { finish } from "../../../problems/index.js";
-import { failureOf } from "../../format/attempt.js";
-import { sameBytes } from "../../format/bytes.js";
-import { Feature } from "../../format/features.js";
-import type { Inode } from "../../format/inode.js";
+import { failureOf } from "../../util/attempt.js";
+import { sameBytes } from "../../util/bytes.js";
+import { Feature } from "../../format/superblock/features.js";
+import type { Inode } from "../../format/inode/inode.js";
 import { NoSpaceError } from "../../fs/errors.js";
-import { deleteInode } from "../../fs/inodes.js";
-import { createOrphanFile, orphanFileSizeIsRight, orphanSlots } from "../../fs/orphan-file.js";
+import { deleteInode } from "../../fs/write/inodes.js";
+import { createOrphanFile, orphanFileSizeIsRight, orphanSlots } from "../../fs/layout/orphan-file.js";
 import type { Round } from "../round.js";
 
 function orphanInode({ fs }: Round): Inode | undefined {
@@ -24,7 +24,7 @@ function removeOrphanFile(round: Round): void {
 }
 
 /** Returns whether the file is sound, and whether it is empty by now. */
-function checkBlocks(round: Round, file: Inode): "empty" | "notEmpty" | "damaged" {
+function checkOrphanBlocks(round: Round, file: Inode): "empty" | "notEmpty" | "damaged" {
   const inode = file.number;
   let result: "empty" | "notEmpty" = "empty";
   for (const { logical, block, contents } of orphanSlots(round.fs, file)) {
@@ -57,7 +57,7 @@ export function checkOrphanFile(round: Round): void {
   if (fs.has(Feature.orphanFile)) {
     if (!fs.has(Feature.journal) && round.shouldFix(finish.orphanFileWithoutJournal)) return removeOrphanFile(round);
     const file = orphanInode(round);
-    const state = file ? checkBlocks(round, file) : "damaged";
+    const state = file ? checkOrphanBlocks(round, file) : "damaged";
     if (state === "damaged" && round.shouldFix(finish.orphanFileDamaged, { inode })) recreate(round, inode);
     if (state !== "empty") return;
     stalePresence = finish.orphansPresentButNone;

@@ -1,24 +1,24 @@
 /** The quota files record what the files use. */
 import { finish } from "../../../problems/index.js";
-import { getOrInsert } from "../../format/collections.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import { SECTOR_SIZE } from "../../format/inode.js";
+import { getOrInsert } from "../../util/collections.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import { SECTOR_SIZE } from "../../format/inode/inode.js";
 import { emptyQuotaRecord, QUOTA_TYPES, type QuotaFile, type QuotaType } from "../../format/quota-file.js";
 import { DamageError, NoSpaceError } from "../../fs/errors.js";
-import { enabledQuotaTypes, quotaIdOf, readQuota, writeQuota } from "../../fs/quota.js";
+import { enabledQuotaTypes, quotaIdOf, readQuota, writeQuota } from "../../fs/write/quota.js";
 import { Stop } from "../../policy/stop.js";
 import type { Round } from "../round.js";
 import { usedInodes } from "../used-inodes.js";
 
-type Usage = Map<number, { bytes: number; inodes: number }>;
+type QuotaUsage = Map<number, { bytes: number; inodes: number }>;
 
 const nothingUsed = (): { bytes: number; inodes: number } => ({ bytes: 0, inodes: 0 });
 
 /** Counting after the repairs spares each of them from keeping accounts. */
-async function measureUsage(round: Round, types: readonly QuotaType[]): Promise<Usage[]> {
+async function measureUsage(round: Round, types: readonly QuotaType[]): Promise<QuotaUsage[]> {
   const { fs } = round;
   const { lastHiddenInode } = fs;
-  const usages = types.map((): Usage => new Map());
+  const usages = types.map((): QuotaUsage => new Map());
   for (const piece of usedInodes(round)) {
     for (const inode of piece) {
       if ((inode.number <= lastHiddenInode && fs.isHiddenInode(inode.number)) || inode.has(InodeFlag.attributeValue))
@@ -31,17 +31,18 @@ async function measureUsage(round: Round, types: readonly QuotaType[]): Promise<
         used.inodes += 1 + (correction?.inodes ?? 0);
       }
     }
-    await round.breathe();
+    await round.yieldToEventLoop();
   }
   return usages;
 }
 
 /** Puts the usage into the file's records, and returns whether any changed. */
-function applyUsage({ records }: QuotaFile, usage: Usage): boolean {
+function applyUsage({ records }: QuotaFile, usage: QuotaUsage): boolean {
   let changed = false;
   for (const id of new Set([...records.keys(), ...usage.keys()])) {
     const record = records.get(id) ?? emptyQuotaRecord();
-    const [bytes, inodes] = [BigInt(usage.get(id)?.bytes ?? 0), BigInt(usage.get(id)?.inodes ?? 0)];
+    const bytes = BigInt(usage.get(id)?.bytes ?? 0);
+    const inodes = BigInt(usage.get(id)?.inodes ?? 0);
     changed ||= record.bytes !== bytes || record.inodes !== inodes;
     records.set(id, { ...record, bytes, inodes });
   }

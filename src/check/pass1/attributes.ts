@@ -1,11 +1,11 @@
 import { pass1, type Problem } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
-import { failureOf } from "../../format/attempt.js";
-import * as format from "../../format/attribute.js";
-import { Feature } from "../../format/features.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import type { Inode } from "../../format/inode.js";
-import { writeAttributeBlock } from "../../fs/attributes.js";
+import { failureOf } from "../../util/attempt.js";
+import * as format from "../../format/attribute/attribute.js";
+import { Feature } from "../../format/superblock/features.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { writeAttributeBlock } from "../../fs/read/attributes.js";
 import { Fact } from "../state/inode-facts.js";
 import type { InodeScan } from "./scan.js";
 import { Note } from "./tally.js";
@@ -16,19 +16,22 @@ const MAX_REMEMBERED = 4096;
 const isLustreValue = (holder: Inode, owner: Inode): boolean =>
   holder.get("modifyTime") === owner.number && holder.generation === owner.generation;
 
-type Fault =
+type AttributeFault =
   | { readonly problem: Problem<"inode" | "block" | "error">; readonly values: { readonly error: string } }
   | { readonly problem: Problem<"inode" | "block">; readonly values?: undefined }
   | { readonly problem: Problem<"inode" | "block" | "number">; readonly values: { readonly number: number } };
 
 /** What differs between the attributes inside an inode and those in a block. */
-interface Place {
+interface AttributePlace {
   readonly overlap: Problem<"inode" | "block">;
   readonly valueTooLong: Problem<"inode" | "block" | "number">;
 }
 
-const IN_INODE: Place = { overlap: pass1.attributesOverlapInInode, valueTooLong: pass1.attributeValueSizeInvalid };
-const IN_BLOCK: Place = { overlap: pass1.attributesOverlapInBlock, valueTooLong: pass1.attributeValueInvalid };
+const IN_INODE: AttributePlace = {
+  overlap: pass1.attributesOverlapInInode,
+  valueTooLong: pass1.attributeValueSizeInvalid,
+};
+const IN_BLOCK: AttributePlace = { overlap: pass1.attributesOverlapInBlock, valueTooLong: pass1.attributeValueInvalid };
 
 /** Checks the extended attributes of inodes. */
 export class AttributeChecker {
@@ -107,7 +110,7 @@ export class AttributeChecker {
   }
 
   /** Returns what is wrong with the block's header. */
-  private readBlock(number: number): readonly Fault[] {
+  private readBlock(number: number): readonly AttributeFault[] {
     const { block, scan } = this;
     const failure = failureOf(ReadError, () => scan.fs.readBlocks(number, block.bytes));
     if (failure) {
@@ -123,7 +126,7 @@ export class AttributeChecker {
     return problems.map((problem) => ({ problem }));
   }
 
-  private agreesToDrop({ problem, values }: Fault, place = IN_BLOCK): boolean {
+  private agreesToDrop({ problem, values }: AttributeFault, place = IN_BLOCK): boolean {
     this.isSound = false;
     // `Fault` has matched the problem with its values, and none that arises inside an inode shows a block.
     const block = place === IN_BLOCK ? this.blockNumber : undefined;
@@ -148,7 +151,7 @@ export class AttributeChecker {
   }
 
   /** Checks the list that starts at `first`, whose value offsets count from `base`. Returns whether it is to go. */
-  private isDropped(place: Place, view: DataView, base: number, first: number, end: number): boolean {
+  private isDropped(place: AttributePlace, view: DataView, base: number, first: number, end: number): boolean {
     const { entry } = this;
     entry.view = view;
     this.holderCount = this.holderClusters = 0;
@@ -177,7 +180,12 @@ export class AttributeChecker {
   }
 
   /** What else is wrong with an entry whose first fault is left. */
-  private faultBehind({ problem }: Fault, place: Place, base: number, end: number): Fault | undefined {
+  private faultBehind(
+    { problem }: AttributeFault,
+    place: AttributePlace,
+    base: number,
+    end: number,
+  ): AttributeFault | undefined {
     const { entry } = this;
     if (problem === pass1.attributeNameInvalid) return this.findContentFault(place, base, end);
     if (problem === pass1.attributeValueInvalid) return { problem: place.overlap };
@@ -185,11 +193,11 @@ export class AttributeChecker {
     return { problem: pass1.attributeNameTooLong, values: { number: entry.nameLength } };
   }
 
-  private findContentFault(place: Place, base: number, end: number): Fault | undefined {
+  private findContentFault(place: AttributePlace, base: number, end: number): AttributeFault | undefined {
     return this.entry.valueInode === 0 ? this.findValueFault(place, base, end) : this.findHolderFault();
   }
 
-  private findNameFault(place: Place, base: number, end: number): Fault | undefined {
+  private findNameFault(place: AttributePlace, base: number, end: number): AttributeFault | undefined {
     const { entry } = this;
     if (!this.occupy(entry.offset - base, entry.size, end - base)) return { problem: place.overlap };
     if (place === IN_INODE) return undefined;
@@ -198,7 +206,7 @@ export class AttributeChecker {
     return isValid ? undefined : { problem: pass1.attributeNameInvalid };
   }
 
-  private findValueFault(place: Place, base: number, end: number): Fault | undefined {
+  private findValueFault(place: AttributePlace, base: number, end: number): AttributeFault | undefined {
     const { entry } = this;
     const { valueSize, valueOffset, hash } = entry;
     const room = place === IN_INODE ? end - entry.offset - entry.size : end - base - valueOffset;
@@ -215,7 +223,7 @@ export class AttributeChecker {
     return { problem: pass1.attributeHashWrong, values: { number: hash >>> 0 } };
   }
 
-  private findHolderFault(): Fault | undefined {
+  private findHolderFault(): AttributeFault | undefined {
     const { entry, scan } = this;
     const { fs } = scan;
     const { valueInode, valueSize } = entry;

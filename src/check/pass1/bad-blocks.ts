@@ -1,10 +1,10 @@
 /** The list of bad blocks, which is kept as the block map of inode 1. */
 import { pass1 } from "../../../problems/index.js";
-import { isZero } from "../../format/bytes.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
-import { walkBlockMap } from "../../fs/block-map.js";
-import { metadataClusters } from "../../fs/layout.js";
+import { isZero } from "../../util/bytes.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import { walkBlockMap } from "../../fs/mapping/block-map.js";
+import { metadataClusters } from "../../fs/layout/layout.js";
 import { Stop } from "../../policy/stop.js";
 import type { Round } from "../round.js";
 import { Counter } from "../state/statistics.js";

@@ -1,13 +1,13 @@
 /** A file's blocks as a whole: whether its size and block count agree with them. */
 import { pass1 } from "../../../problems/index.js";
-import { isZero } from "../../format/bytes.js";
-import { Feature } from "../../format/features.js";
-import { FileType, InodeFlag } from "../../format/inode-flags.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
-import { blockMapCapacity, DIRECT_POINTERS } from "../../fs/block-map.js";
+import { isZero } from "../../util/bytes.js";
+import { Feature } from "../../format/superblock/features.js";
+import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import { blockMapCapacity, DIRECT_POINTERS } from "../../fs/mapping/block-map.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { inlineSize } from "../../fs/inline-data.js";
-import { visitBlocks } from "../../fs/visit-blocks.js";
+import { inlineSize } from "../../fs/read/inline-data.js";
+import { visitBlocks } from "../../fs/mapping/visit-blocks.js";
 import { Counter } from "../state/statistics.js";
 import { checkIndexRoot, recordDirectory } from "./directory.js";
 import type { InodeScan } from "./scan.js";

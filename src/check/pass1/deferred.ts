@@ -1,7 +1,7 @@
-import { unboxed } from "../../format/bytes.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import type { Inode } from "../../format/inode.js";
-import { DIRECT_POINTERS } from "../../fs/block-map.js";
+import { unboxed } from "../../util/bytes.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { DIRECT_POINTERS } from "../../fs/mapping/block-map.js";
 import { checkBlocks } from "./blocks.js";
 import type { InodeScan } from "./scan.js";
 

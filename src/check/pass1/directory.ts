@@ -1,12 +1,12 @@
 /** What pass 1 settles about a directory, so that pass 2 can read its blocks in disk order. */
 import { pass1, type Problem } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
-import { unless } from "../../format/attempt.js";
-import { Feature } from "../../format/features.js";
-import { INCOMPATIBLE_INDEX, IndexNode, maxIndexLevels, ROOT_INFO_LENGTH } from "../../format/index-node.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import type { Inode } from "../../format/inode.js";
-import { HashVersion } from "../../format/name-hash.js";
+import { unless } from "../../util/attempt.js";
+import { Feature } from "../../format/superblock/features.js";
+import { INCOMPATIBLE_INDEX, IndexNode, maxIndexLevels, ROOT_INFO_LENGTH } from "../../format/directory/index-node.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { HashVersion } from "../../format/directory/name-hash.js";
 import { Trait, withHashVersion } from "../state/directory-table.js";
 import type { InodeScan } from "./scan.js";
 import { Note } from "./tally.js";

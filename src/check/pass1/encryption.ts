@@ -1,8 +1,8 @@
 import { pass1 } from "../../../problems/index.js";
-import { NameIndex } from "../../format/attribute.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import type { Inode } from "../../format/inode.js";
-import { findAttribute } from "../../fs/attributes.js";
+import { NameIndex } from "../../format/attribute/attribute.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { findAttribute } from "../../fs/read/attributes.js";
 import type { InodeScan } from "./scan.js";
 
 const CONTEXT_NAME = Buffer.from("c");

@@ -1,12 +1,18 @@
 import { harmless, pass1, type Problem, tolerated } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
-import { failureOf } from "../../format/attempt.js";
-import { isZero, TWO_TO_32 } from "../../format/bytes.js";
-import { addNew } from "../../format/collections.js";
-import { type Extent, ExtentNode, MAX_EXTENT_DEPTH, nodeCapacity, ROOT_CAPACITY } from "../../format/extent-node.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import type { Inode } from "../../format/inode.js";
-import { writeExtentNode } from "../../fs/extent-tree.js";
+import { failureOf } from "../../util/attempt.js";
+import { isZero, TWO_TO_32 } from "../../util/bytes.js";
+import { addNew } from "../../util/collections.js";
+import {
+  type Extent,
+  ExtentNode,
+  MAX_EXTENT_DEPTH,
+  nodeCapacity,
+  ROOT_CAPACITY,
+} from "../../format/inode/extent-node.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { writeExtentNode } from "../../fs/mapping/extent-tree.js";
 import type { ValuesFor } from "../../policy/finding.js";
 import { DEPTH_COUNTERS, FIRST_DEPTH_COUNTER } from "../state/statistics.js";
 import { maxDirectoryBlocks, mayBeLarge } from "./blocks.js";

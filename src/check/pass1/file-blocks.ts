@@ -1,4 +1,4 @@
-import type { Inode } from "../../format/inode.js";
+import type { Inode } from "../../format/inode/inode.js";
 import type { InodeScan } from "./scan.js";
 import { pass1 } from "../../../problems/index.js";
 

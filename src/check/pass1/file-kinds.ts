@@ -1,15 +1,15 @@
 /** Whether an inode's contents are those of the kind of file that its mode claims. */
 import { pass1 } from "../../../problems/index.js";
-import { viewOf } from "../../format/bytes.js";
-import { EntryView, MIN_ENTRY_SIZE } from "../../format/directory-entry.js";
-import { ExtentNode } from "../../format/extent-node.js";
-import { Feature } from "../../format/features.js";
-import { FileType, InodeFlag, Mode } from "../../format/inode-flags.js";
-import { type Inode, MAP_OFFSET, MAP_SIZE, MAP_WORDS } from "../../format/inode.js";
+import { viewOf } from "../../util/bytes.js";
+import { EntryView, MIN_ENTRY_SIZE } from "../../format/directory/directory-entry.js";
+import { ExtentNode } from "../../format/inode/extent-node.js";
+import { Feature } from "../../format/superblock/features.js";
+import { FileType, InodeFlag, Mode } from "../../format/inode/inode-flags.js";
+import { type Inode, MAP_OFFSET, MAP_SIZE, MAP_WORDS } from "../../format/inode/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { INLINE_PARENT_SIZE, inlineSize, readInlineTail } from "../../fs/inline-data.js";
-import { ownersModeOf } from "../../fs/inodes.js";
-import { Mapping } from "../../fs/mapping.js";
+import { INLINE_PARENT_SIZE, inlineSize, readInlineTail } from "../../fs/read/inline-data.js";
+import { ownersModeOf } from "../../fs/write/inodes.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
 import type { InodeScan } from "./scan.js";
 
 /** A device number takes the first words of the map area. */

@@ -1,12 +1,12 @@
 /** The flags that say how to read the rest of an inode. */
 import { pass1, safeguards } from "../../../problems/index.js";
-import { isZero } from "../../format/bytes.js";
-import { ExtentNode } from "../../format/extent-node.js";
-import { Feature } from "../../format/features.js";
-import { FileType, InodeFlag } from "../../format/inode-flags.js";
-import { BASE_INODE_SIZE, type Inode, MAP_SIZE, MAP_WORDS, ReservedInode } from "../../format/inode.js";
-import { inlineSize, readInlineTail, setInlineTail } from "../../fs/inline-data.js";
-import { resetMap } from "../../fs/inodes.js";
+import { isZero } from "../../util/bytes.js";
+import { ExtentNode } from "../../format/inode/extent-node.js";
+import { Feature } from "../../format/superblock/features.js";
+import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
+import { BASE_INODE_SIZE, type Inode, MAP_SIZE, MAP_WORDS, ReservedInode } from "../../format/inode/inode.js";
+import { inlineSize, readInlineTail, setInlineTail } from "../../fs/read/inline-data.js";
+import { resetMap } from "../../fs/write/inodes.js";
 import type { InodeScan } from "./scan.js";
 
 const BOTH_FLAGS = InodeFlag.extents | InodeFlag.inlineData;

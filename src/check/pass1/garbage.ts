@@ -1,11 +1,11 @@
 /** Inodes in a table block that was overwritten. They come in thousands, so a run of them is written at one go. */
 import { pass1 } from "../../../problems/index.js";
-import { zeroedBytes } from "../../format/bytes.js";
-import { FileType, InodeFlag } from "../../format/inode-flags.js";
-import { Inode } from "../../format/inode.js";
+import { zeroedBytes } from "../../util/bytes.js";
+import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
+import { Inode } from "../../format/inode/inode.js";
 import { hasWildMap, isGarbage, isMisplaced, isNoise } from "../../fs/garbage-inode.js";
-import { setDeleted } from "../../fs/inodes.js";
-import { rescue } from "./rescue.js";
+import { setDeleted } from "../../fs/write/inodes.js";
+import { correctInstead } from "./correct-instead.js";
 import type { InodeScan } from "./scan.js";
 
 /** A much longer write would pass for bulk data, which the account does not see. */
@@ -91,7 +91,7 @@ export class GarbageInodes {
     const { fs } = this.scan;
     if (!inode.has(InodeFlag.extents) || inode.type === FileType.unknown) return false;
     const hasPossibleCount = fs.sectorsOf(inode) <= fs.geometry.clusterCount * fs.sectorsPerCluster;
-    return hasPossibleCount && rescue(fs, inode.copy(), InodeFlag.extents);
+    return hasPossibleCount && correctInstead(fs, inode.copy(), InodeFlag.extents);
   }
 
   private read(first: number, count: number): Inode {

@@ -1,11 +1,11 @@
 /** A damaged pointer in the superblock may name a user's file, which must not be rebuilt as a hidden one. */
 import { finish, pass1, setup } from "../../../problems/index.js";
-import { Feature } from "../../format/features.js";
-import type { Inode } from "../../format/inode.js";
+import { Feature } from "../../format/superblock/features.js";
+import type { Inode } from "../../format/inode/inode.js";
 import { QUOTA_BLOCK_SIZE, QUOTA_TYPES, quotaMagicMatches } from "../../format/quota-file.js";
-import { readFile } from "../../fs/file-data.js";
-import { orphanSlots } from "../../fs/orphan-file.js";
-import { PathIndex } from "../../fs/path-index.js";
+import { readFile } from "../../fs/read/file-data.js";
+import { orphanSlots } from "../../fs/layout/orphan-file.js";
+import { PathIndex } from "../../fs/read/path-index.js";
 import type { Round } from "../round.js";
 import { canReadInode } from "../superblock/hidden-files.js";
 import { isFreeDespitePointer } from "./reserved.js";

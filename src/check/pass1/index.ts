@@ -1,11 +1,11 @@
 /** Pass 1: every inode, with its blocks, size and attributes. It leaves the facts that later passes need. */
 import { harmless, pass1, pass5 } from "../../../problems/index.js";
-import { ATTRIBUTE_MAGIC, ATTRIBUTE_MAGIC_V1, AttributeBlock } from "../../format/attribute.js";
-import { GroupFlag } from "../../format/group-descriptor.js";
-import { Original, Revision } from "../../format/superblock.js";
-import { writeAttributeBlock } from "../../fs/attributes.js";
+import { ATTRIBUTE_MAGIC, ATTRIBUTE_MAGIC_V1, AttributeBlock } from "../../format/attribute/attribute.js";
+import { GroupFlag } from "../../format/superblock/group-descriptor.js";
+import { Original, Revision } from "../../format/superblock/superblock.js";
+import { writeAttributeBlock } from "../../fs/read/attributes.js";
 import { NoSpaceError } from "../../fs/errors.js";
-import { createResizeInode, stateOfResizeInode } from "../../fs/resize-inode.js";
+import { createResizeInode, stateOfResizeInode } from "../../fs/layout/resize-inode.js";
 import { Stop } from "../../policy/stop.js";
 import type { Round } from "../round.js";
 import { resolveSharedBlocks } from "../shared-blocks/index.js";
@@ -47,8 +47,8 @@ async function scanTables(round: Round, badBlocks: ReadonlySet<number>): Promise
   const scan = new InodeScan(fs, round, round.ruleOptions, badBlocks);
   const merger = new TallyMerger(round);
   const pieces = inodePieces(round);
-  await checkPieces<InodeTally>(round, { kind: "inodes", pieces, badBlocks }, (piece, guess) => {
-    merger.merge(pieces[piece], guess ?? scan.check(pieces[piece]));
+  await checkPieces<InodeTally>(round, { kind: "inodes", pieces, badBlocks }, (piece, speculative) => {
+    merger.merge(pieces[piece], speculative ?? scan.check(pieces[piece]));
     round.progress(1, geometry.groupOfInode(pieces[piece].first) + 1, geometry.groupCount);
   });
   return merger;

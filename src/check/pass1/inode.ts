@@ -1,7 +1,7 @@
 /** The order of the rules for one inode, and the rules about its own fields. */
 import { pass1 } from "../../../problems/index.js";
-import { Feature } from "../../format/features.js";
-import { FileType, InodeFlag } from "../../format/inode-flags.js";
+import { Feature } from "../../format/superblock/features.js";
+import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
 import {
   BASE_INODE_SIZE,
   EPOCH_MASK,
@@ -9,7 +9,7 @@ import {
   type Inode,
   type InodeTime,
   ReservedInode,
-} from "../../format/inode.js";
+} from "../../format/inode/inode.js";
 import { Fact, withLinks } from "../state/inode-facts.js";
 import { Counter } from "../state/statistics.js";
 import { checkBlocks } from "./blocks.js";
@@ -43,8 +43,8 @@ export function checkInode(scan: InodeScan, inode: Inode): number {
   if (inode.deleteTime !== 0) checkOrphanLeftover(scan, inode);
   const facts = checkContents(scan, inode);
   // Any repair has written the inode with a new checksum.
-  const isSealed = hasValidChecksum || (fs.writeCount !== writeCount && fs.inodeChecksumIsValid(inode));
-  if (!isSealed && scan.shouldFix(pass1.inodeChecksumWrong)) scan.save();
+  const checksumHolds = hasValidChecksum || (fs.writeCount !== writeCount && fs.inodeChecksumIsValid(inode));
+  if (!checksumHolds && scan.shouldFix(pass1.inodeChecksumWrong)) scan.save();
   return facts;
 }
 

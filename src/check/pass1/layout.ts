@@ -1,12 +1,12 @@
 /** The blocks that the file system itself needs. */
 import { pass1 } from "../../../problems/index.js";
 
-import type { BlockRange } from "../../format/geometry.js";
+import type { BlockRange } from "../../format/superblock/geometry.js";
 
-import type { GroupPart } from "../../fs/group-table.js";
+import type { GroupPart } from "../../fs/layout/group-table.js";
 
-import { BitSet } from "../../fs/bit-set.js";
-import { claim, headerRanges, protectionRange } from "../../fs/layout.js";
+import { BitSet } from "../../util/bit-set.js";
+import { claim, headerRanges, protectionRange } from "../../fs/layout/layout.js";
 import type { Round } from "../round.js";
 
 const OVERLAPS = {

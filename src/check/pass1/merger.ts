@@ -1,4 +1,4 @@
-import { invariant } from "../../format/invariant.js";
+import { invariant } from "../../util/invariant.js";
 import type { Round } from "../round.js";
 import { type InodePiece, type InodeTally, Note } from "./tally.js";
 
@@ -58,7 +58,8 @@ export class TallyMerger {
   private mergeRarities({ notes, quotaCorrections, policies }: InodeTally): void {
     const { round, policyNumbers } = this;
     for (let at = 0; at < notes.length; at += 2) {
-      const [note, inode] = [notes[at], notes[at + 1]];
+      const note = notes[at];
+      const inode = notes[at + 1];
       if (note === Note.rebuildDirectory) round.directoriesToRebuild.add(inode);
       else if (note === Note.indexDirectory) round.directoriesToIndex.add(inode);
       else if (note === Note.rebuildTree) round.treesToRebuild.add(inode);

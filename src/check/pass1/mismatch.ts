@@ -1,6 +1,6 @@
 /** What the difference between an inode's stored and computed checksums shows about where the damage lies. */
-import { crc32cWordsBack } from "../../format/crc.js";
-import { FULL_EXTRA_SIZE, type Inode, INODE_FIELDS } from "../../format/inode.js";
+import { crc32cWordsBack } from "../../util/crc.js";
+import { FULL_EXTRA_SIZE, type Inode, INODE_FIELDS } from "../../format/inode/inode.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 

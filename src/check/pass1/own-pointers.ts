@@ -1,9 +1,9 @@
 /** The pointers that lie in one place, without those below them: in an inode itself, or in a node of an extent tree. */
-import { ExtentNode } from "../../format/extent-node.js";
-import type { BlockRange } from "../../format/geometry.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import { type Inode, MAP_WORDS } from "../../format/inode.js";
-import { DIRECT_POINTERS } from "../../fs/block-map.js";
+import { ExtentNode } from "../../format/inode/extent-node.js";
+import type { BlockRange } from "../../format/superblock/geometry.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import { type Inode, MAP_WORDS } from "../../format/inode/inode.js";
+import { DIRECT_POINTERS } from "../../fs/mapping/block-map.js";
 import type { FileSystem } from "../../fs/file-system.js";
 
 export interface OwnPointer extends BlockRange {

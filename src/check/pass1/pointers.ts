@@ -1,8 +1,13 @@
 import { pass1, type Problem } from "../../../problems/index.js";
-import { Feature } from "../../format/features.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
-import { BlockMapWalker, DIRECT_POINTERS, DOUBLE_INDIRECT_POINTER, type PointerVisitor } from "../../fs/block-map.js";
-import { plainResizeMap } from "../../fs/resize-inode.js";
+import { Feature } from "../../format/superblock/features.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import {
+  BlockMapWalker,
+  DIRECT_POINTERS,
+  DOUBLE_INDIRECT_POINTER,
+  type PointerVisitor,
+} from "../../fs/mapping/block-map.js";
+import { plainResizeMap } from "../../fs/layout/resize-inode.js";
 import { Counter } from "../state/statistics.js";
 import { maxDirectoryBlocks } from "./blocks.js";
 import type { InodeScan } from "./scan.js";

@@ -1,10 +1,10 @@
 /** Pass 1E: gives the files that pass 1 picked the smallest extent tree. */
 import { sharedBlocks } from "../../../problems/index.js";
-import { failureOf } from "../../format/attempt.js";
-import { Feature } from "../../format/features.js";
-import { InodeFlag } from "../../format/inode-flags.js";
+import { failureOf } from "../../util/attempt.js";
+import { Feature } from "../../format/superblock/features.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
 import { NoSpaceError } from "../../fs/errors.js";
-import { Mapping } from "../../fs/mapping.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
 import type { Round } from "../round.js";
 
 function rebuildTree(round: Round, number: number): void {
@@ -31,6 +31,6 @@ export async function rebuildTrees(round: Round): Promise<void> {
   for (const number of round.treesToRebuild) {
     if (round.isBrokenOff) return;
     rebuildTree(round, number);
-    if (round.isShortOfBreath) await round.breathe();
+    if (round.shouldYield) await round.yieldToEventLoop();
   }
 }

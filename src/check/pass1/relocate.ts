@@ -1,17 +1,17 @@
 /** Gives a new place to the bitmaps and inode tables that cannot stay where they are. */
 import { pass1 } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
-import { failureOf } from "../../format/attempt.js";
-import { isZero } from "../../format/bytes.js";
-import { Feature } from "../../format/features.js";
-import type { BlockRange } from "../../format/geometry.js";
-import { type GroupDescriptor, GroupFlag } from "../../format/group-descriptor.js";
-import { FileType } from "../../format/inode-flags.js";
-import { Inode } from "../../format/inode.js";
-import { bookBlocks } from "../../fs/allocator.js";
+import { failureOf } from "../../util/attempt.js";
+import { isZero } from "../../util/bytes.js";
+import { Feature } from "../../format/superblock/features.js";
+import type { BlockRange } from "../../format/superblock/geometry.js";
+import { type GroupDescriptor, GroupFlag } from "../../format/superblock/group-descriptor.js";
+import { FileType } from "../../format/inode/inode-flags.js";
+import { Inode } from "../../format/inode/inode.js";
+import { bookBlocks } from "../../fs/write/allocator.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { GROUP_PARTS } from "../../fs/group-table.js";
-import { claim } from "../../fs/layout.js";
+import { GROUP_PARTS } from "../../fs/layout/group-table.js";
+import { claim } from "../../fs/layout/layout.js";
 import { Stop } from "../../policy/stop.js";
 import type { Round } from "../round.js";
 import { startsWithDots } from "./file-kinds.js";

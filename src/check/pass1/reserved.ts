@@ -1,11 +1,11 @@
 /** The root, and the inodes that belong to the file system itself. */
 import { pass1, type Problem } from "../../../problems/index.js";
-import { Feature } from "../../format/features.js";
-import { Mode } from "../../format/inode-flags.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
+import { Feature } from "../../format/superblock/features.js";
+import { Mode } from "../../format/inode/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { QUOTA_TYPES } from "../../format/quota-file.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { quotaInodeOf } from "../../fs/quota.js";
+import { quotaInodeOf } from "../../fs/write/quota.js";
 import { checkBlocks } from "./blocks.js";
 import { checkDisguisedDirectory } from "./file-kinds.js";
 import type { InodeScan } from "./scan.js";

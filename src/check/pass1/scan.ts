@@ -1,10 +1,10 @@
 import type { Problem } from "../../../problems/index.js";
-import { Inode } from "../../format/inode.js";
-import { scanBuffer } from "../../format/lane.js";
+import { Inode } from "../../format/inode/inode.js";
+import { scanBuffer } from "../../util/lane.js";
 
 import type { FileSystem } from "../../fs/file-system.js";
-import { markDeleted } from "../../fs/inodes.js";
-import { MetadataMap } from "../../fs/layout.js";
+import { markDeleted } from "../../fs/write/inodes.js";
+import { MetadataMap } from "../../fs/layout/layout.js";
 import type { Values, ValuesFor } from "../../policy/finding.js";
 import type { Reporter } from "../context.js";
 import { FastLane } from "../fast-lane.js";
@@ -17,7 +17,7 @@ import { FileBlocks } from "./file-blocks.js";
 import { GarbageInodes } from "./garbage.js";
 import { checkInode } from "./inode.js";
 import { PointerChecker } from "./pointers.js";
-import { rescue } from "./rescue.js";
+import { correctInstead } from "./correct-instead.js";
 import { type InodePiece, type InodeTally, InodeTallyBuilder } from "./tally.js";
 import { UnprovenInodes } from "./unproven-inodes.js";
 
@@ -130,7 +130,7 @@ export class InodeScan {
 
   /** Clears a flag of the current inode, if all the rest then agrees. Returns whether it did. */
   rescueFrom(flag: number): boolean {
-    if (!rescue(this.fs, this.inode, flag)) return false;
+    if (!correctInstead(this.fs, this.inode, flag)) return false;
     this.save();
     this.reporter.notice(`Inode ${this.inode.number} is kept: only its flag was wrong.`);
     return true;

@@ -1,12 +1,12 @@
 /** A pointer that both the size and the block count refute. Following it would treat another file's data as a map. */
 import { safeguards } from "../../../problems/index.js";
-import { ExtentNode } from "../../format/extent-node.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import { type Inode, SECTOR_SIZE } from "../../format/inode.js";
-import { DIRECT_POINTERS, walkBlockMap } from "../../fs/block-map.js";
+import { ExtentNode } from "../../format/inode/extent-node.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import { type Inode, SECTOR_SIZE } from "../../format/inode/inode.js";
+import { DIRECT_POINTERS, walkBlockMap } from "../../fs/mapping/block-map.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { isSoundMapBlock } from "../../fs/sound-blocks.js";
-import { blockCountAgrees } from "../../fs/visit-blocks.js";
+import { blockCountAgrees } from "../../fs/mapping/visit-blocks.js";
 import { type OwnPointer, ownPointersOf, shortenPointers } from "./own-pointers.js";
 import type { InodeScan } from "./scan.js";
 

@@ -1,5 +1,5 @@
 import { type Problem, sharedBlocks } from "../../../problems/index.js";
-import { type ExtentNode, MAX_EXTENT_DEPTH, nodeCapacity } from "../../format/extent-node.js";
+import { type ExtentNode, MAX_EXTENT_DEPTH, nodeCapacity } from "../../format/inode/extent-node.js";
 
 /** How full each level of one extent tree is, to tell whether it would fit in fewer blocks. */
 export class TreeShape {

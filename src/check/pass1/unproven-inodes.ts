@@ -1,16 +1,16 @@
 /** An inode that fails its checksum is not believed for its mode. Neither it nor such a node is for a sound file's blocks. */
 import { safeguards } from "../../../problems/index.js";
-import type { ExtentNode } from "../../format/extent-node.js";
-import { Feature } from "../../format/features.js";
-import { Mode } from "../../format/inode-flags.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
-import { BitSet } from "../../fs/bit-set.js";
+import type { ExtentNode } from "../../format/inode/extent-node.js";
+import { Feature } from "../../format/superblock/features.js";
+import { Mode } from "../../format/inode/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import { BitSet } from "../../util/bit-set.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { hasWildMap } from "../../fs/garbage-inode.js";
-import { ownersModeOf } from "../../fs/inodes.js";
-import { claim } from "../../fs/layout.js";
-import { linkedInodes } from "../../fs/linked-inodes.js";
+import { ownersModeOf } from "../../fs/write/inodes.js";
+import { claim } from "../../fs/layout/layout.js";
+import { linkedInodes } from "../../fs/read/linked-inodes.js";
 import { visitSoundPart } from "../../fs/sound-blocks.js";
 import { isDamagedElsewhere, OtherSeeds } from "./mismatch.js";
 import { type OwnPointer, ownPointersOf, pointersIn, shortenEntries, shortenPointers } from "./own-pointers.js";

@@ -9,9 +9,9 @@ import {
   leafChecksumIsValid,
   leavesRoomForTail,
   MIN_ENTRY_SIZE,
-  sealLeaf,
-} from "../../format/directory-entry.js";
-import { writeDirectoryBlock } from "../../fs/directory.js";
+  updateLeafChecksum,
+} from "../../format/directory/directory-entry.js";
+import { writeDirectoryBlock } from "../../fs/read/directory.js";
 import { Stop } from "../../policy/stop.js";
 import { Trait } from "../state/directory-table.js";
 import { checkDot, checkDotDot, spellsDotDot } from "./dots.js";
@@ -38,12 +38,12 @@ function checkLeaf(scan: DirectoryScan, physical: number): void {
   const { fs, start, checksumSeed, directory, host } = scan;
   const { view } = scan.entry;
   const end = start + fs.blockSize;
-  const isSealed =
+  const checksumHolds =
     fs.hasChecksums && hasLeafTail(view, end) && leafChecksumIsValid(view, scan.crc, start, end, checksumSeed);
-  const hasTail = isSealed || (fs.hasChecksums && leavesRoomForTail(scan.block));
-  const hasValidChecksum = isSealed || !fs.hasChecksums || (!hasTail && getsTailByRebuild(scan));
+  const hasTail = checksumHolds || (fs.hasChecksums && leavesRoomForTail(scan.block));
+  const hasValidChecksum = checksumHolds || !fs.hasChecksums || (!hasTail && getsTailByRebuild(scan));
   checkRecords(scan, start, hasTail ? end - LEAF_TAIL_SIZE : end);
-  if (fs.hasChecksums && !isSealed) host.noteUnproven?.(directory, scan.block);
+  if (fs.hasChecksums && !checksumHolds) host.noteUnproven?.(directory, scan.block);
   if (scan.has(Trait.indexed)) {
     scan.tally.leaves.add(directory, scan.logical);
     scan.tally.leaves.add(scan.leastHash, scan.greatestHash);
@@ -53,7 +53,7 @@ function checkLeaf(scan: DirectoryScan, physical: number): void {
     (hasValidChecksum || !host.shouldFix(pass2.leafChecksumWrong, { inode: directory, position: scan.logical }))
   )
     return;
-  if (hasTail || (fs.hasChecksums && makeRoomForTail(scan))) sealLeaf(scan.block, checksumSeed);
+  if (hasTail || (fs.hasChecksums && makeRoomForTail(scan))) updateLeafChecksum(scan.block, checksumSeed);
   else if (fs.hasChecksums) host.rebuildLater(directory);
   fs.writeBlocks(physical, scan.block);
 }

@@ -1,9 +1,9 @@
 /** The first two entries of a directory. */
 import { pass2, type Problem } from "../../../problems/index.js";
-import { DOT, DOT_DOT, entrySize, EntryView, MIN_ENTRY_SIZE } from "../../format/directory-entry.js";
-import { FileType } from "../../format/inode-flags.js";
-import { ReservedInode } from "../../format/inode.js";
-import { entryType } from "../../fs/directory-builder.js";
+import { DOT, DOT_DOT, entrySize, EntryView, MIN_ENTRY_SIZE } from "../../format/directory/directory-entry.js";
+import { FileType } from "../../format/inode/inode-flags.js";
+import { ReservedInode } from "../../format/inode/inode.js";
+import { entryType } from "../../fs/write/directory-builder.js";
 import type { DirectoryScan } from "./scan.js";
 
 type Faults = readonly [
@@ -14,7 +14,7 @@ type Faults = readonly [
 const DOT_FAULTS: Faults = [pass2.dotMissing, pass2.firstEntryNotDot, pass2.dotNotTerminated];
 const DOT_DOT_FAULTS: Faults = [pass2.dotDotMissing, pass2.secondEntryNotDotDot, pass2.dotDotNotTerminated];
 
-function faultOf(entry: EntryView, dots: number, faults: Faults): Problem<"inode" | "entry"> | undefined {
+function faultOfDots(entry: EntryView, dots: number, faults: Faults): Problem<"inode" | "entry"> | undefined {
   if (entry.inode === 0) return faults[0];
   if (entry.dots !== dots) return faults[1];
   return entry.buffer[entry.nameOffset + dots] === 0 ? undefined : faults[2];
@@ -33,7 +33,7 @@ export function spellsDotDot({ buffer, nameOffset }: EntryView): boolean {
 
 export function checkDot(scan: DirectoryScan): void {
   const { entry, directory } = scan;
-  const fault = faultOf(entry, 1, DOT_FAULTS);
+  const fault = faultOfDots(entry, 1, DOT_FAULTS);
   const isRewritten = fault !== undefined && scan.shouldFix(fault);
   if (isRewritten) rewrite(scan, DOT, directory);
   if (entry.inode !== directory && scan.shouldFix(pass2.dotPointsElsewhere)) entry.inode = directory;
@@ -50,7 +50,7 @@ export function checkDot(scan: DirectoryScan): void {
 }
 
 export function checkDotDot(scan: DirectoryScan): void {
-  const fault = faultOf(scan.entry, 2, DOT_DOT_FAULTS);
+  const fault = faultOfDots(scan.entry, 2, DOT_DOT_FAULTS);
   if (fault === undefined) scan.tally.dotDots.add(scan.directory, scan.entry.inode);
   // The root stands in until pass 3 knows the real parent.
   else if (scan.shouldFix(fault)) rewrite(scan, DOT_DOT, ReservedInode.root);

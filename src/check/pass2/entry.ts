@@ -1,12 +1,12 @@
 /** One entry that is in use: its inode, type and name. */
 import { isUtf8 } from "node:buffer";
 import { pass2, type Problem } from "../../../problems/index.js";
-import { foldName, repairEncoding } from "../../format/casefold.js";
-import { DOT, type EntryView } from "../../format/directory-entry.js";
-import { GroupFlag } from "../../format/group-descriptor.js";
-import { FileType } from "../../format/inode-flags.js";
-import { ReservedInode } from "../../format/inode.js";
-import { ENCODING_STRICT } from "../../format/superblock.js";
+import { foldName, repairEncoding } from "../../format/directory/casefold.js";
+import { DOT, type EntryView } from "../../format/directory/directory-entry.js";
+import { GroupFlag } from "../../format/superblock/group-descriptor.js";
+import { FileType } from "../../format/inode/inode-flags.js";
+import { ReservedInode } from "../../format/inode/inode.js";
+import { ENCODING_STRICT } from "../../format/superblock/superblock.js";
 import type { ValuesFor } from "../../policy/finding.js";
 import { hashVersionIn, Trait } from "../state/directory-table.js";
 import { Fact, typeIn } from "../state/inode-facts.js";

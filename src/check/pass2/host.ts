@@ -1,10 +1,10 @@
 import { pass2, type Problem } from "../../../problems/index.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import { ReservedInode } from "../../format/inode.js";
-import type { Column } from "../../fs/column.js";
-import { buildLeaf, dotEntries } from "../../fs/directory-builder.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import { ReservedInode } from "../../format/inode/inode.js";
+import type { Column } from "../../util/column.js";
+import { buildLeaf, dotEntries } from "../../fs/write/directory-builder.js";
 import { NoSpaceError } from "../../fs/errors.js";
-import { Mapping } from "../../fs/mapping.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
 import type { Values, ValuesFor } from "../../policy/finding.js";
 import type { Round } from "../round.js";
 import type { DirectoryHost } from "./scan.js";

@@ -1,7 +1,7 @@
 /** One block of a directory's index, by itself. */
 import { pass2 } from "../../../problems/index.js";
-import { Feature } from "../../format/features.js";
-import { indexCapacity, IndexNode, maxIndexLevels, ROOT_INFO_LENGTH } from "../../format/index-node.js";
+import { Feature } from "../../format/superblock/features.js";
+import { indexCapacity, IndexNode, maxIndexLevels, ROOT_INFO_LENGTH } from "../../format/directory/index-node.js";
 import type { DirectoryScan } from "./scan.js";
 
 /** The index node that the block in hand is, unless it is a leaf. */

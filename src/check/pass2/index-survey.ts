@@ -1,6 +1,6 @@
 /** Whether each index, as a whole, leads to every name. It can be judged only once all its blocks have been seen. */
 import { pass2, type Problem } from "../../../problems/index.js";
-import { addNew, getOrInsert } from "../../format/collections.js";
+import { addNew, getOrInsert } from "../../util/collections.js";
 import type { Round } from "../round.js";
 
 const GREATEST_HASH = 0x7fffffff;
@@ -49,11 +49,11 @@ export class IndexSurvey {
   }
 }
 
-type Fault =
+type IndexFault =
   | readonly [problem: Problem<"directory" | "position">, block: number, depth?: undefined]
   | readonly [problem: Problem<"directory" | "position" | "number">, block: number, depth: number];
 
-function* faultsOf({ levels, leaves, nodes }: Tree): Generator<Fault> {
+function* faultsOf({ levels, leaves, nodes }: Tree): Generator<IndexFault> {
   const reached = new Set([0]);
   const queue = [{ block: 0, depth: 0, least: 0, greatest: GREATEST_HASH }];
   for (const { block, depth, least, greatest } of queue) {

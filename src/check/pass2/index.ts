@@ -1,8 +1,8 @@
 /** Pass 2: every entry of every directory. It counts the links to each inode, and learns each directory's parent. */
 import { pass1, pass2 } from "../../../problems/index.js";
-import { Feature } from "../../format/features.js";
-import { ReservedInode } from "../../format/inode.js";
-import { Revision } from "../../format/superblock.js";
+import { Feature } from "../../format/superblock/features.js";
+import { ReservedInode } from "../../format/inode/inode.js";
+import { Revision } from "../../format/superblock/superblock.js";
 import type { Round } from "../round.js";
 import { Fact, referencesIn } from "../state/inode-facts.js";
 import { Counter } from "../state/statistics.js";
@@ -32,8 +32,8 @@ export async function checkDirectories(round: Round): Promise<void> {
   await checkPieces<DirectoryTally>(
     round,
     { kind: "directories", pieces, facts, encryptionPolicies },
-    (piece, guess) => {
-      const isMerged = guess && runsHold(pieces[piece], host) && mergeTally(round, survey, guess, true);
+    (piece, speculative) => {
+      const isMerged = speculative && runsHold(pieces[piece], host) && mergeTally(round, survey, speculative, true);
       if (!isMerged) mergeTally(round, survey, checkPiece(scan, pieces[piece]), false);
       round.progress(2, piece + 1, pieces.length);
     },

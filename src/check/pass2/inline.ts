@@ -1,9 +1,9 @@
 /** A directory that is kept in its inode. Its parts are laid out like blocks, so that the same rules check them. */
 import { pass2 } from "../../../problems/index.js";
-import { MIN_ENTRY_SIZE, packEntries } from "../../format/directory-entry.js";
-import { type Inode, MAP_SIZE } from "../../format/inode.js";
-import { dotEntries } from "../../fs/directory-builder.js";
-import { INLINE_PARENT_SIZE, readInlineTail, setInlineTail } from "../../fs/inline-data.js";
+import { MIN_ENTRY_SIZE, packEntries } from "../../format/directory/directory-entry.js";
+import { type Inode, MAP_SIZE } from "../../format/inode/inode.js";
+import { dotEntries } from "../../fs/write/directory-builder.js";
+import { INLINE_PARENT_SIZE, readInlineTail, setInlineTail } from "../../fs/read/inline-data.js";
 import { checkRecords } from "./block.js";
 import type { DirectoryScan } from "./scan.js";
 

@@ -1,5 +1,5 @@
-import { addNew } from "../../format/collections.js";
-import { type EntryView, MIN_ENTRY_SIZE } from "../../format/directory-entry.js";
+import { addNew } from "../../util/collections.js";
+import { type EntryView, MIN_ENTRY_SIZE } from "../../format/directory/directory-entry.js";
 
 /** The names in one directory block, kept as places in its buffer so that nothing is allocated. */
 export class NameSet {

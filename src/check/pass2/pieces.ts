@@ -60,7 +60,8 @@ interface Directories {
 
 /** Splits off each directory's first block, and runs too long to read at once. */
 function splitRuns({ directoryRuns, fs }: Directories): { first: NumberList; rest: NumberList } {
-  const [first, rest] = [new NumberList(directoryRuns.length), new NumberList()];
+  const first = new NumberList(directoryRuns.length);
+  const rest = new NumberList();
   const runs = directoryRuns.view;
   for (let at = 0; at < runs.length; at += 4) {
     const limit = runs[at + 2] === 0 ? Infinity : READ_BYTES / fs.blockSize;

@@ -1,7 +1,7 @@
 /** Counts the entries of a tally towards their inodes. */
-import { grown } from "../../format/bytes.js";
-import { FileType } from "../../format/inode-flags.js";
-import { type Column } from "../../fs/column.js";
+import { grown } from "../../util/bytes.js";
+import { FileType } from "../../format/inode/inode-flags.js";
+import { type Column } from "../../util/column.js";
 import { Fact, KIND_MASK, referencesIn, typeIn, withOneMoreReference } from "../state/inode-facts.js";
 
 /** The facts of each entry's inode before the last count. */

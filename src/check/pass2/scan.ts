@@ -1,9 +1,9 @@
 import type { Problem } from "../../../problems/index.js";
-import type { RangeCrc } from "../../format/crc.js";
-import { EntryView } from "../../format/directory-entry.js";
-import { scanBuffer } from "../../format/lane.js";
-import { Feature } from "../../format/features.js";
-import type { Column } from "../../fs/column.js";
+import type { RangeCrc } from "../../util/crc.js";
+import { EntryView } from "../../format/directory/directory-entry.js";
+import { scanBuffer } from "../../util/lane.js";
+import { Feature } from "../../format/superblock/features.js";
+import type { Column } from "../../util/column.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { Values, ValuesFor } from "../../policy/finding.js";
 import type { Reporter } from "../context.js";

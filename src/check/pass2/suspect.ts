@@ -1,13 +1,13 @@
 /** The inodes that pass 1 found suspect. They are asked about here, where the file has a name. */
 import { pass2, type Problem } from "../../../problems/index.js";
-import { Feature } from "../../format/features.js";
-import { FileType } from "../../format/inode-flags.js";
-import type { Inode } from "../../format/inode.js";
+import { Feature } from "../../format/superblock/features.js";
+import { FileType } from "../../format/inode/inode-flags.js";
+import type { Inode } from "../../format/inode/inode.js";
 import { DamageError } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { deleteInode } from "../../fs/inodes.js";
+import { deleteInode } from "../../fs/write/inodes.js";
 import { isValidSpecialFile, isValidSymlink } from "../pass1/file-kinds.js";
-import { rescue } from "../pass1/rescue.js";
+import { correctInstead } from "../pass1/correct-instead.js";
 import type { Round } from "../round.js";
 import { Fact } from "../state/inode-facts.js";
 
@@ -73,7 +73,7 @@ export function examineSuspect(round: Round, number: number, directory: number):
   const problem = problemWithKind(fs, file);
   if (problem && !round.shouldFix(problem, { file, directory })) {
     isSound = false;
-  } else if (problem && rescue(fs, file)) {
+  } else if (problem && correctInstead(fs, file)) {
     fs.writeInode(file);
     round.notice(`Inode ${number} is kept: only a flag or its size was wrong.`);
   } else if (problem) {

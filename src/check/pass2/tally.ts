@@ -1,4 +1,4 @@
-import { grown } from "../../format/bytes.js";
+import { grown } from "../../util/bytes.js";
 import type { Round } from "../round.js";
 import { KIND_MASK } from "../state/inode-facts.js";
 import { NumberList } from "../state/number-list.js";
@@ -91,11 +91,11 @@ export function adoptAll({ directories }: Round, adoptions: Float64Array): boole
 }
 
 /** Returns false, having changed nothing, if the piece must be checked again with the real reporter. */
-export function mergeTally(round: Round, survey: IndexSurvey, tally: DirectoryTally, isGuess: boolean): boolean {
+export function mergeTally(round: Round, survey: IndexSurvey, tally: DirectoryTally, isSpeculative: boolean): boolean {
   const { directories, facts } = round;
   const { dotDots, references } = tally;
 
-  const hardLinks = countReferences(facts, references, isGuess ? tally.kinds : undefined);
+  const hardLinks = countReferences(facts, references, isSpeculative ? tally.kinds : undefined);
   if (hardLinks < 0) return false;
   if (!adoptAll(round, tally.adoptions)) {
     takeBackReferences(facts, references);

@@ -1,8 +1,8 @@
 /** Reads the blocks of a piece, and has the rules check each: a function from bytes to a tally. */
 import { pass2 } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
-import { failureOf } from "../../format/attempt.js";
-import { unboxed } from "../../format/bytes.js";
+import { failureOf } from "../../util/attempt.js";
+import { unboxed } from "../../util/bytes.js";
 import type { FastLane } from "../fast-lane.js";
 import { Trait } from "../state/directory-table.js";
 import { checkBlock } from "./block.js";

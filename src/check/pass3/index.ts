@@ -1,11 +1,11 @@
 /** Pass 3: every directory can be reached from the root, and its `..` leads back. */
 import { pass3 } from "../../../problems/index.js";
-import { failureOf } from "../../format/attempt.js";
-import { FileType } from "../../format/inode-flags.js";
-import { ReservedInode } from "../../format/inode.js";
-import { createDirectory, DirectoryEditor } from "../../fs/directory-editor.js";
+import { failureOf } from "../../util/attempt.js";
+import { FileType } from "../../format/inode/inode-flags.js";
+import { ReservedInode } from "../../format/inode/inode.js";
+import { createDirectory, DirectoryEditor } from "../../fs/write/directory-editor.js";
 import { NoSpaceError } from "../../fs/errors.js";
-import { ROOT_PERMISSIONS } from "../../fs/inodes.js";
+import { ROOT_PERMISSIONS } from "../../fs/write/inodes.js";
 import type { Round } from "../round.js";
 import { typeIn } from "../state/inode-facts.js";
 import { lostAndFoundOf, recordNewDirectory } from "./lost-and-found.js";
@@ -34,10 +34,10 @@ async function checkAll(round: Round): Promise<void> {
     const parent = directories.get(row, "parent");
     if (parent === lastParent) directories.set(row, "visit", Visit.done);
     else if (directories.get(row, "visit") === Visit.notYet && checkReachable(round, row)) lastParent = parent;
-    checkDotDot(round, row);
+    checkDotDotIsParent(round, row);
     if (row % 256 !== 0) continue;
     round.progress(3, row, directories.count);
-    await round.breathe();
+    await round.yieldToEventLoop();
   }
 }
 
@@ -97,7 +97,7 @@ function unlinkFromLoop(round: Round, inode: number, parent: number): void {
   if (found && editor.remove(found.record.name) === inode) round.adjustLinks(inode, -1);
 }
 
-function checkDotDot(round: Round, row: number): void {
+function checkDotDotIsParent(round: Round, row: number): void {
   const { directories } = round;
   const parent = directories.get(row, "parent");
   const dotDot = directories.get(row, "dotDot");

@@ -1,11 +1,11 @@
 import { pass3, type Problem } from "../../../problems/index.js";
-import { getOrInsert } from "../../format/collections.js";
-import { FileType, InodeFlag } from "../../format/inode-flags.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
-import { createDirectory, DirectoryEditor } from "../../fs/directory-editor.js";
-import { Directory } from "../../fs/directory.js";
+import { getOrInsert } from "../../util/collections.js";
+import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import { createDirectory, DirectoryEditor } from "../../fs/write/directory-editor.js";
+import { Directory } from "../../fs/read/directory.js";
 import { NoSpaceError } from "../../fs/errors.js";
-import { deleteInode } from "../../fs/inodes.js";
+import { deleteInode } from "../../fs/write/inodes.js";
 import type { Round } from "../round.js";
 import { Fact, withLinks, withOneMoreReference } from "../state/inode-facts.js";
 

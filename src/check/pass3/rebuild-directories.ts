@@ -1,10 +1,10 @@
 /** Pass 3A: lays out anew the directories that need it, or with `-D` all of them. */
 import { pass3 } from "../../../problems/index.js";
-import { failureOf } from "../../format/attempt.js";
-import { Feature } from "../../format/features.js";
-import { FileType } from "../../format/inode-flags.js";
-import { hashEntries, needsSeveralBlocks, writeDirectory } from "../../fs/directory-builder.js";
-import { Directory } from "../../fs/directory.js";
+import { failureOf } from "../../util/attempt.js";
+import { Feature } from "../../format/superblock/features.js";
+import { FileType } from "../../format/inode/inode-flags.js";
+import { hashEntries, needsSeveralBlocks, writeDirectory } from "../../fs/write/directory-builder.js";
+import { Directory } from "../../fs/read/directory.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import type { Round } from "../round.js";
 import { typeIn } from "../state/inode-facts.js";
@@ -56,7 +56,7 @@ export async function rebuildDirectories(round: Round): Promise<void> {
     const failure = failureOf(NoSpaceError, () => rebuild(round, number, number === lostAndFound));
     if (failure) round.report(pass3.directoryRebuildFailed, { directory: number, error: failure.message });
     if (failure && round.directoriesToRebuild.has(number)) round.leaveError();
-    if (round.isShortOfBreath) await round.breathe();
+    if (round.shouldYield) await round.yieldToEventLoop();
   }
   if (chosen.size > 0) lostAndFoundOf(round).reopen();
 }

@@ -1,12 +1,12 @@
 /** Making the names of a directory unique, when it is rebuilt. */
 import { pass2 } from "../../../problems/index.js";
-import { bufferOf, roundUp } from "../../format/bytes.js";
-import { groupBy } from "../../format/collections.js";
-import { type Entry, MAX_NAME_LENGTH } from "../../format/directory-entry.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import { type Hashed, hashEntries } from "../../fs/directory-builder.js";
-import type { Directory } from "../../fs/directory.js";
-import { EntryList } from "../../fs/entry-list.js";
+import { bufferOf, roundUp } from "../../util/bytes.js";
+import { groupBy } from "../../util/collections.js";
+import { type Entry, MAX_NAME_LENGTH } from "../../format/directory/directory-entry.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import { type Hashed, hashEntries } from "../../fs/write/directory-builder.js";
+import type { Directory } from "../../fs/read/directory.js";
+import { EntryList } from "../../fs/read/entry-list.js";
 import type { Round } from "../round.js";
 
 /** The next name to try: `name~0`, `name~1` and so on. As in e2fsck, it grows no further than its record's padding. */

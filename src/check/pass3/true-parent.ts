@@ -1,11 +1,11 @@
 /** A directory that has lost its name goes back under the parent that its `..` shows. */
 import { salvage } from "../../../problems/index.js";
-import { failureOf } from "../../format/attempt.js";
-import { getOrInsert } from "../../format/collections.js";
-import { FileType, InodeFlag } from "../../format/inode-flags.js";
-import { ReservedInode } from "../../format/inode.js";
-import { DirectoryEditor } from "../../fs/directory-editor.js";
-import { Directory } from "../../fs/directory.js";
+import { failureOf } from "../../util/attempt.js";
+import { getOrInsert } from "../../util/collections.js";
+import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
+import { ReservedInode } from "../../format/inode/inode.js";
+import { DirectoryEditor } from "../../fs/write/directory-editor.js";
+import { Directory } from "../../fs/read/directory.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import { restorationByParent } from "../../salvage/judge.js";
 import type { Round } from "../round.js";
@@ -62,7 +62,8 @@ function canAdopt(round: Round, parent: number, child: number): boolean {
 /** Returns whether the directory in this row has been given a name. */
 export function returnsToParent(round: Round, row: number): boolean {
   const { fs, directories, options } = round;
-  const [inode, parent] = [directories.inodeAt(row), directories.get(row, "dotDot")];
+  const inode = directories.inodeAt(row);
+  const parent = directories.get(row, "dotDot");
   if (!options.salvage || options.readOnly || !canAdopt(round, parent, inode)) return false;
   const { takenNames, firstWithRoom } = knowledgeOf(round, parent);
   const editor = new DirectoryEditor(fs, fs.readInode(parent), firstWithRoom);

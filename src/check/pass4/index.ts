@@ -1,12 +1,12 @@
 /** Pass 4: every inode in use is listed somewhere, and records as many links as it has. */
 import { pass4 } from "../../../problems/index.js";
-import { inodeAttributesOffset, setValueReferences, valueReferencesOf } from "../../format/attribute.js";
-import { bytesOf, isZero } from "../../format/bytes.js";
-import { Feature } from "../../format/features.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import { type Inode, MAX_LINKS } from "../../format/inode.js";
-import { markDeleted } from "../../fs/inodes.js";
-import { Mapping } from "../../fs/mapping.js";
+import { inodeAttributesOffset, setValueReferences, valueReferencesOf } from "../../format/attribute/attribute.js";
+import { bytesOf, isZero } from "../../util/bytes.js";
+import { Feature } from "../../format/superblock/features.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import { type Inode, MAX_LINKS } from "../../format/inode/inode.js";
+import { markDeleted } from "../../fs/write/inodes.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
 import { examineSuspect } from "../pass2/suspect.js";
 import { lostAndFoundOf } from "../pass3/lost-and-found.js";
 import type { Round } from "../round.js";
@@ -22,14 +22,14 @@ export async function checkLinkCounts(round: Round): Promise<void> {
     const facts = round.facts.getRange(first, scratch.subarray(0, count));
     if (!isZero(bytesOf(facts))) await checkDoubtful(round, first, facts);
     round.progress(4, geometry.groupOfInode(first) + 1, geometry.groupCount);
-    await round.breathe();
+    await round.yieldToEventLoop();
   }
 }
 
 async function checkDoubtful(round: Round, first: number, facts: Int32Array): Promise<void> {
   for (let index = findDoubtful(facts, 0); index < facts.length; index = findDoubtful(facts, index + 1)) {
-    if (!round.fs.isHiddenInode(first + index)) checkInode(round, round.fs.readInode(first + index));
-    if (round.isShortOfBreath) await round.breathe();
+    if (!round.fs.isHiddenInode(first + index)) checkLinksOf(round, round.fs.readInode(first + index));
+    if (round.shouldYield) await round.yieldToEventLoop();
   }
 }
 
@@ -45,7 +45,7 @@ function findDoubtful(facts: Int32Array, from: number): number {
   return facts.length;
 }
 
-function checkInode(round: Round, inode: Inode): void {
+function checkLinksOf(round: Round, inode: Inode): void {
   const { number } = inode;
   const references = (): number => referencesIn(round.facts.get(number));
   const holdsValue = checkValueInode(round, inode);

@@ -1,9 +1,9 @@
 /** A directory block that failed its checksum may have a wrong inode number, which gives a name another file's data. */
 import { safeguards } from "../../../problems/index.js";
-import { getOrInsert } from "../../format/collections.js";
-import { EntryView } from "../../format/directory-entry.js";
-import type { Inode } from "../../format/inode.js";
-import { DirectoryEditor } from "../../fs/directory-editor.js";
+import { getOrInsert } from "../../util/collections.js";
+import { EntryView } from "../../format/directory/directory-entry.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { DirectoryEditor } from "../../fs/write/directory-editor.js";
 import type { Context } from "../context.js";
 
 /** After a change of the UUID every block fails, and none is wrong. */

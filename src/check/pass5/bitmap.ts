@@ -1,9 +1,9 @@
 /** Comparing one kind of bitmap with what the passes found. */
 import type { Latch, Problem } from "../../../problems/index.js";
-import { sameBytes } from "../../format/bytes.js";
-import type { GroupDescriptor } from "../../format/group-descriptor.js";
-import { countBits, fillBits, isSetFrom, testBit } from "../../fs/bits.js";
-import type { StoredBitmap } from "../../fs/stored-bitmap.js";
+import { sameBytes } from "../../util/bytes.js";
+import type { GroupDescriptor } from "../../format/superblock/group-descriptor.js";
+import { countBits, fillBits, isSetFrom, testBit } from "../../util/bits.js";
+import type { StoredBitmap } from "../../fs/layout/stored-bitmap.js";
 import type { Round } from "../round.js";
 import { type RunWords, WrongRuns } from "./wrong-runs.js";
 

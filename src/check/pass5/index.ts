@@ -1,9 +1,9 @@
 /** Pass 5: the bitmaps and the counts of what is free agree with what the other passes found. */
 import { pass5 } from "../../../problems/index.js";
-import { bytesOf, isZero } from "../../format/bytes.js";
-import { GroupFlag } from "../../format/group-descriptor.js";
-import { FileType } from "../../format/inode-flags.js";
-import { testBit } from "../../fs/bits.js";
+import { bytesOf, isZero } from "../../util/bytes.js";
+import { GroupFlag } from "../../format/superblock/group-descriptor.js";
+import { FileType } from "../../format/inode/inode-flags.js";
+import { testBit } from "../../util/bits.js";
 
 import type { Round } from "../round.js";
 import { Fact, typeIn } from "../state/inode-facts.js";
@@ -74,7 +74,7 @@ async function compareAll(round: Round, kind: BitmapKind, half: number): Promise
     check.compare(round.fs.groups.at(group));
     if (group % 64 !== 63 && group !== groupCount - 1) continue;
     round.progress(5, half * groupCount + group + 1, 2 * groupCount);
-    await round.breathe();
+    await round.yieldToEventLoop();
   }
   check.offerToRewrite();
   return check;

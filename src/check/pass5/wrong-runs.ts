@@ -1,6 +1,6 @@
 /** Finds and reports the runs of bits, counted over all groups, that are wrong in the same way. */
 import type { Problem } from "../../../problems/index.js";
-import { lowestBit } from "../../format/bytes.js";
+import { lowestBit } from "../../util/bytes.js";
 import type { NumberName } from "../../policy/finding.js";
 import type { Reporter } from "../context.js";
 

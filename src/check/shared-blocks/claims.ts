@@ -1,4 +1,4 @@
-import { getOrInsert } from "../../format/collections.js";
+import { getOrInsert } from "../../util/collections.js";
 
 /** Who claims the clusters that are claimed more than once. Whole files may be shared, so nothing is kept as an object for each. */
 const PAGE_CLUSTERS = 64;

@@ -1,14 +1,14 @@
-import { failureOf } from "../../format/attempt.js";
-import { AttributeBlock } from "../../format/attribute.js";
-import type { Extent } from "../../format/extent-node.js";
+import { failureOf } from "../../util/attempt.js";
+import { AttributeBlock } from "../../format/attribute/attribute.js";
+import type { Extent } from "../../format/inode/extent-node.js";
 
-import { InodeFlag } from "../../format/inode-flags.js";
-import type { Inode } from "../../format/inode.js";
-import { writeAttributeBlock } from "../../fs/attributes.js";
-import { walkBlockMap } from "../../fs/block-map.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { writeAttributeBlock } from "../../fs/read/attributes.js";
+import { walkBlockMap } from "../../fs/mapping/block-map.js";
 import { NoSpaceError } from "../../fs/errors.js";
-import { appendExtent, walkExtentTree } from "../../fs/extent-tree.js";
-import { Mapping } from "../../fs/mapping.js";
+import { appendExtent, walkExtentTree } from "../../fs/mapping/extent-tree.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
 import type { Round } from "../round.js";
 import type { BlockCopier } from "./block-copier.js";
 import { type Claims, RunList } from "./claims.js";

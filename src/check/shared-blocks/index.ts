@@ -1,12 +1,12 @@
 /** Passes 1B to 1D: blocks that more than one file claims. */
 import { harmless, pass1, sharedBlocks } from "../../../problems/index.js";
-import { Feature } from "../../format/features.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
+import { Feature } from "../../format/superblock/features.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 
-import { deleteInode, releaseBlocksOf } from "../../fs/inodes.js";
-import { Mapping } from "../../fs/mapping.js";
-import { isReservedForGrowth } from "../../fs/resize-inode.js";
-import { visitBlocks } from "../../fs/visit-blocks.js";
+import { deleteInode, releaseBlocksOf } from "../../fs/write/inodes.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
+import { isReservedForGrowth } from "../../fs/layout/resize-inode.js";
+import { visitBlocks } from "../../fs/mapping/visit-blocks.js";
 import type { Round } from "../round.js";
 import { forgetJournal } from "../superblock/journal.js";
 import { BlockCopier } from "./block-copier.js";
@@ -220,7 +220,7 @@ export async function resolveSharedBlocks(round: Round): Promise<void> {
   const resolver = new Resolver(round, claims);
   for (const [number, clusters] of claims.files) {
     if (number !== ReservedInode.badBlocks && number !== ReservedInode.resize) resolver.resolve(number, clusters);
-    if (round.isShortOfBreath) await round.breathe();
+    if (round.shouldYield) await round.yieldToEventLoop();
   }
   resolver.resolveWithoutRoom();
   resolver.relistDirectories();

@@ -1,11 +1,11 @@
 /** Pass 1B: which files claim the clusters that pass 1 saw more than once. */
 import { sharedBlocks } from "../../../problems/index.js";
-import { getOrInsert } from "../../format/collections.js";
-import { Feature } from "../../format/features.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
-import type { BitSet } from "../../fs/bit-set.js";
-import { metadataClusters } from "../../fs/layout.js";
-import { visitBlocks } from "../../fs/visit-blocks.js";
+import { getOrInsert } from "../../util/collections.js";
+import { Feature } from "../../format/superblock/features.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import type { BitSet } from "../../util/bit-set.js";
+import { metadataClusters } from "../../fs/layout/layout.js";
+import { visitBlocks } from "../../fs/mapping/visit-blocks.js";
 import type { Round } from "../round.js";
 import { usedInodes } from "../used-inodes.js";
 import { Claims } from "./claims.js";
@@ -95,7 +95,7 @@ export async function findOwners(round: Round): Promise<Claims> {
   const search = new OwnerSearch(round);
   for (const piece of usedInodes(round)) {
     for (const inode of piece) search.search(inode);
-    await round.breathe();
+    await round.yieldToEventLoop();
   }
   return search.claims;
 }

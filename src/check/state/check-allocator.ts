@@ -1,7 +1,7 @@
-import { invariant } from "../../format/invariant.js";
-import { type Allocator, bookBlocks, bookInode, type Counting } from "../../fs/allocator.js";
-import type { BitSet } from "../../fs/bit-set.js";
-import type { Column } from "../../fs/column.js";
+import { invariant } from "../../util/invariant.js";
+import { type Allocator, bookBlocks, bookInode, type Counting } from "../../fs/write/allocator.js";
+import type { BitSet } from "../../util/bit-set.js";
+import type { Column } from "../../util/column.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { Fact } from "./inode-facts.js";

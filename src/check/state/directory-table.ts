@@ -1,5 +1,5 @@
-import { invariant } from "../../format/invariant.js";
-import { type Column, MemoryColumn } from "../../fs/column.js";
+import { invariant } from "../../util/invariant.js";
+import { type Column, MemoryColumn } from "../../util/column.js";
 
 /** What pass 2 must know about a directory to read its blocks. */
 export const Trait = {

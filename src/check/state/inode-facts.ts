@@ -1,5 +1,5 @@
 /** What the passes remember about each inode, packed into one 32-bit word. */
-import type { FileType } from "../../format/inode-flags.js";
+import type { FileType } from "../../format/inode/inode-flags.js";
 
 export const Fact = {
   used: 0x8,

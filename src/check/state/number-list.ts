@@ -1,4 +1,4 @@
-import { grown } from "../../format/bytes.js";
+import { grown } from "../../util/bytes.js";
 
 /** A list of numbers that grows, in one typed array. */
 export class NumberList {

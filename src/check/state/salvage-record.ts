@@ -1,5 +1,5 @@
 /** Salvage runs at most once in a check. This says whether it is due, and keeps what it needs and what it leaves. */
-import type { Inode } from "../../format/inode.js";
+import type { Inode } from "../../format/inode/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { Journal } from "../../journal/journal.js";
 

@@ -1,16 +1,21 @@
 /** Proven corrections to the superblock and the descriptors, which must come before anything acts on them. */
 import { salvage } from "../../../problems/index.js";
 import { type Device, readIfPossible } from "../../device/device.js";
-import { Feature } from "../../format/features.js";
-import type { GroupDescriptor } from "../../format/group-descriptor.js";
-import { Superblock, SUPERBLOCK_MAGIC, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../../format/superblock.js";
-import { findBackups } from "../../fs/backups.js";
+import { Feature } from "../../format/superblock/features.js";
+import type { GroupDescriptor } from "../../format/superblock/group-descriptor.js";
+import {
+  Superblock,
+  SUPERBLOCK_MAGIC,
+  SUPERBLOCK_OFFSET,
+  SUPERBLOCK_SIZE,
+} from "../../format/superblock/superblock.js";
+import { findBackups } from "../../fs/layout/backups.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { faultOf } from "../../fs/find-superblock.js";
-import { GROUP_PARTS, GroupTable } from "../../fs/group-table.js";
+import { faultOf } from "../../fs/layout/find-superblock.js";
+import { GROUP_PARTS, GroupTable } from "../../fs/layout/group-table.js";
 import { withBitCorrected } from "../../salvage/sources/crc-algebra.js";
-import { SUPERBLOCK_SEAL } from "../../salvage/sources/seals.js";
+import { CHECKSUMMED_SUPERBLOCK } from "../../salvage/sources/checksummed.js";
 import type { Check } from "../check.js";
 
 /** Nothing, unless the primary had one flipped bit and has been corrected. */
@@ -20,7 +25,7 @@ export function correctedSuperblock(check: Check, device: Device): Superblock | 
   // A flip may have turned the checksums off, which leaves a checksum that nothing else would write.
   const isDoubtful =
     stored && (stored.has(Feature.metadataChecksums) ? !stored.checksumIsValid : stored.checksum !== 0);
-  const bytes = isDoubtful && withBitCorrected(stored.bytes, SUPERBLOCK_SEAL);
+  const bytes = isDoubtful && withBitCorrected(stored.bytes, CHECKSUMMED_SUPERBLOCK);
   const superblock = bytes ? new Superblock(bytes) : undefined;
   if (superblock?.magic !== SUPERBLOCK_MAGIC || faultOf(superblock)) return undefined;
   if (check.options.readOnly) return void check.notice("A repair could correct the one flipped bit in the superblock.");

@@ -1,10 +1,10 @@
 /** The superblock's own fields and features. */
 import { type Problem, setup } from "../../../problems/index.js";
-import { isZero } from "../../format/bytes.js";
-import { Feature } from "../../format/features.js";
-import { BASE_INODE_SIZE, FULL_EXTRA_SIZE } from "../../format/inode.js";
-import { MIN_BLOCK_SIZE, Original, Revision, SuperblockFlag } from "../../format/superblock.js";
-import { newUuid } from "../../format/uuid.js";
+import { isZero } from "../../util/bytes.js";
+import { Feature } from "../../format/superblock/features.js";
+import { BASE_INODE_SIZE, FULL_EXTRA_SIZE } from "../../format/inode/inode.js";
+import { MIN_BLOCK_SIZE, Original, Revision, SuperblockFlag } from "../../format/superblock/superblock.js";
+import { newUuid } from "../../util/uuid.js";
 import type { ValuesFor } from "../../policy/finding.js";
 import { Stop } from "../../policy/stop.js";
 import type { Context } from "../context.js";

@@ -1,8 +1,8 @@
 /** The group descriptors, each by itself. */
 import { setup } from "../../../problems/index.js";
-import { Feature } from "../../format/features.js";
-import { type GroupDescriptor, GroupFlag } from "../../format/group-descriptor.js";
-import { GROUP_PARTS, type GroupPart } from "../../fs/group-table.js";
+import { Feature } from "../../format/superblock/features.js";
+import { type GroupDescriptor, GroupFlag } from "../../format/superblock/group-descriptor.js";
+import { GROUP_PARTS, type GroupPart } from "../../fs/layout/group-table.js";
 import type { Context } from "../context.js";
 
 const OUT_OF_PLACE = {

@@ -1,17 +1,17 @@
 /** The superblock's pointers to things that no directory lists: the resize inode, quota files and protection block. */
 import { harmless, type Problem, setup } from "../../../problems/index.js";
 import type { TransactionalDevice } from "../../device/pending-writes.js";
-import { isZero } from "../../format/bytes.js";
-import { Feature } from "../../format/features.js";
-import { ReservedInode } from "../../format/inode.js";
-import { MIN_CHECK_INTERVAL, PROTECTION_MAGIC, ProtectionBlock } from "../../format/protection-block.js";
+import { isZero } from "../../util/bytes.js";
+import { Feature } from "../../format/superblock/features.js";
+import { ReservedInode } from "../../format/inode/inode.js";
+import { MIN_CHECK_INTERVAL, PROTECTION_MAGIC, ProtectionBlock } from "../../format/superblock/protection-block.js";
 import { QUOTA_TYPES } from "../../format/quota-file.js";
-import { bookInode } from "../../fs/allocator.js";
-import { DirectoryEditor } from "../../fs/directory-editor.js";
+import { bookInode } from "../../fs/write/allocator.js";
+import { DirectoryEditor } from "../../fs/write/directory-editor.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { resealBlocks } from "../../fs/inodes.js";
-import { quotaInodeOf, readQuota } from "../../fs/quota.js";
-import { stateOfResizeInode } from "../../fs/resize-inode.js";
+import { updateBlockChecksums } from "../../fs/write/inodes.js";
+import { quotaInodeOf, readQuota } from "../../fs/write/quota.js";
+import { stateOfResizeInode } from "../../fs/layout/resize-inode.js";
 import { blocksMatchChecksums } from "../../fs/sound-blocks.js";
 import type { Context } from "../context.js";
 
@@ -83,7 +83,7 @@ export function hideFile(context: Context, from: number, to: number): Uint8Array
     return undefined;
   root.remove(name);
   inode.number = to;
-  resealBlocks(fs, inode);
+  updateBlockChecksums(fs, inode);
   fs.writeInode(inode);
   fs.writeInode(fs.blankInode(from));
   bookInode(fs, from, false, false);

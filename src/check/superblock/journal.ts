@@ -1,15 +1,15 @@
 /** Whether the superblock and the journal agree, and the journal can be used. */
 import { type Problem, setup } from "../../../problems/index.js";
 import type { TransactionalDevice } from "../../device/pending-writes.js";
-import { formatUuid, isZero, sameBytes } from "../../format/bytes.js";
-import { Feature, ForeignFeature } from "../../format/features.js";
-import { InodeFlag, Mode } from "../../format/inode-flags.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
-import * as format from "../../format/journal.js";
-import { JOURNAL_BACKUP_BLOCKS, State, SUPERBLOCK_OFFSET } from "../../format/superblock.js";
+import { formatUuid, isZero, sameBytes } from "../../util/bytes.js";
+import { Feature, ForeignFeature } from "../../format/superblock/features.js";
+import { InodeFlag, Mode } from "../../format/inode/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import * as format from "../../format/journal/journal.js";
+import { JOURNAL_BACKUP_BLOCKS, State, SUPERBLOCK_OFFSET } from "../../format/superblock/superblock.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { readSuperblock } from "../../fs/find-superblock.js";
-import { visitBlocks } from "../../fs/visit-blocks.js";
+import { readSuperblock } from "../../fs/layout/find-superblock.js";
+import { visitBlocks } from "../../fs/mapping/visit-blocks.js";
 import { initialiseJournalSuperblock } from "../../journal/create.js";
 import { backUpJournalInode, Journal, journalInodeFromBackup } from "../../journal/journal.js";
 import { Stop } from "../../policy/stop.js";

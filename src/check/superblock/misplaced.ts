@@ -1,10 +1,10 @@
 /** The refusal of a backup that the user names, if its file system does not start where the device does. */
 import { type Device, readIfPossible } from "../../device/device.js";
-import { Superblock, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../../format/superblock.js";
-import { BackupPlace, type Placement, USUAL_SHIFTS } from "../../fs/backup-place.js";
-import { type Backup, haveSameOrigin } from "../../fs/backups.js";
+import { Superblock, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../../format/superblock/superblock.js";
+import { BackupPlace, type Placement, USUAL_SHIFTS } from "../../fs/layout/backup-place.js";
+import { type Backup, haveSameOrigin } from "../../fs/layout/backups.js";
 import { tolerantly } from "../../fs/errors.js";
-import { blockSizes, faultOf, readSuperblock } from "../../fs/find-superblock.js";
+import { blockSizes, faultOf, readSuperblock } from "../../fs/layout/find-superblock.js";
 import type { TargetWords } from "../settings.js";
 
 function hasPrimaryAt(device: Device, start: number, backup: Superblock): boolean {

@@ -1,15 +1,15 @@
 /** Opens the file system from the best superblock there is. */
 import { type Problem, setup } from "../../../problems/index.js";
 import { type Device, OperationalError, ReadError } from "../../device/device.js";
-import { ForeignFeature } from "../../format/features.js";
-import { findImpossibleField } from "../../format/geometry.js";
-import { type Superblock, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../../format/superblock.js";
-import { findBackups } from "../../fs/backups.js";
+import { ForeignFeature } from "../../format/superblock/features.js";
+import { findImpossibleField } from "../../format/superblock/geometry.js";
+import { type Superblock, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../../format/superblock/superblock.js";
+import { findBackups } from "../../fs/layout/backups.js";
 import { DamageError } from "../../fs/errors.js";
 import { FileSystem } from "../../fs/file-system.js";
-import { faultOf, readSuperblock, readSuperblockAt } from "../../fs/find-superblock.js";
+import { faultOf, readSuperblock, readSuperblockAt } from "../../fs/layout/find-superblock.js";
 import { E2IMAGE, identify } from "../../volume/identify.js";
-import { faultOfDescriptors } from "../../fs/layout.js";
+import { faultOfDescriptors } from "../../fs/layout/layout.js";
 import type { Check } from "../check.js";
 import { correctDescriptors, correctedSuperblock } from "./corrections.js";
 import { Refusals } from "./refusals.js";

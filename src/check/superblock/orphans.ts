@@ -1,18 +1,18 @@
 /** Finishes the deletions and truncations that Linux had begun on files that were still open. */
 import { type Problem, setup } from "../../../problems/index.js";
-import { addNew } from "../../format/collections.js";
-import { Feature } from "../../format/features.js";
-import type { BlockRange } from "../../format/geometry.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import { type Inode, SECTOR_SIZE } from "../../format/inode.js";
-import { State } from "../../format/superblock.js";
-import { findBit } from "../../fs/bits.js";
-import { deleteFile } from "../../fs/delete-file.js";
-import { Mapping } from "../../fs/mapping.js";
-import { orphanFileSizeIsRight, orphanSlots } from "../../fs/orphan-file.js";
-import { QuotaChanges } from "../../fs/quota.js";
+import { addNew } from "../../util/collections.js";
+import { Feature } from "../../format/superblock/features.js";
+import type { BlockRange } from "../../format/superblock/geometry.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import { type Inode, SECTOR_SIZE } from "../../format/inode/inode.js";
+import { State } from "../../format/superblock/superblock.js";
+import { findBit } from "../../util/bits.js";
+import { deleteFile } from "../../fs/write/delete-file.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
+import { orphanFileSizeIsRight, orphanSlots } from "../../fs/layout/orphan-file.js";
+import { QuotaChanges } from "../../fs/write/quota.js";
 import { blocksMatchChecksums } from "../../fs/sound-blocks.js";
-import { visitBlocks } from "../../fs/visit-blocks.js";
+import { visitBlocks } from "../../fs/mapping/visit-blocks.js";
 import type { ValuesFor } from "../../policy/finding.js";
 import type { Context } from "../context.js";
 import { canReadInode } from "./hidden-files.js";
@@ -46,7 +46,7 @@ class OrphanRelease {
         return this.refuse(setup.orphanListInvalid, { inode: number });
       if (!this.release(inode)) return false;
       if (isLoop) return this.refuse(setup.orphanListInvalid, { inode: number });
-      if (context.isShortOfBreath) await context.breathe();
+      if (context.shouldYield) await context.yieldToEventLoop();
     }
     return true;
   }
@@ -68,7 +68,7 @@ class OrphanRelease {
         if (!this.release(fs.readInode(number))) return false;
       }
       fs.writeBlocks(block, contents.clear().bytes);
-      await context.breathe();
+      await context.yieldToEventLoop();
     }
     fs.superblock.setFeature(Feature.orphansPresent, false);
     return true;

@@ -2,13 +2,13 @@
 import { setup } from "../../../problems/index.js";
 import { Overlay } from "../../device/overlay.js";
 import type { TransactionalDevice } from "../../device/pending-writes.js";
-import { Feature } from "../../format/features.js";
-import type { GroupDescriptor } from "../../format/group-descriptor.js";
-import { State, type Superblock } from "../../format/superblock.js";
+import { Feature } from "../../format/superblock/features.js";
+import type { GroupDescriptor } from "../../format/superblock/group-descriptor.js";
+import { State, type Superblock } from "../../format/superblock/superblock.js";
 import { DamageError, NoSpaceError } from "../../fs/errors.js";
 import { FileSystem } from "../../fs/file-system.js";
-import { GROUP_PARTS } from "../../fs/group-table.js";
-import { faultOfDescriptors } from "../../fs/layout.js";
+import { GROUP_PARTS } from "../../fs/layout/group-table.js";
+import { faultOfDescriptors } from "../../fs/layout/layout.js";
 import { readFastCommits, replayFastCommits } from "../../journal/fast-commit.js";
 import type { Journal } from "../../journal/journal.js";
 import { type Log, readLog } from "../../journal/log-reader.js";
@@ -34,7 +34,7 @@ async function replayBlocks(context: Context, journal: Journal, log: Log): Promi
       check.salvage.replayedBlocks.delete(damaged);
       isWhole = false;
     }
-    if (context.isShortOfBreath) await context.breathe();
+    if (context.shouldYield) await context.yieldToEventLoop();
   }
   return isWhole;
 }

@@ -1,11 +1,11 @@
 /** Why a device is not checked: what it is, and what to type next. */
 import { setup } from "../../../problems/index.js";
 import { type Device, OperationalError } from "../../device/device.js";
-import { formatUuid, isZero } from "../../format/bytes.js";
-import { Feature, featuresIn, ForeignFeature, isSupported } from "../../format/features.js";
-import { findImpossibleField } from "../../format/geometry.js";
-import { ENCODING_UTF8_12_1, MAX_BLOCK_SIZE, Revision, type Superblock } from "../../format/superblock.js";
-import { BackupPlace } from "../../fs/backup-place.js";
+import { formatUuid, isZero } from "../../util/bytes.js";
+import { Feature, featuresIn, ForeignFeature, isSupported } from "../../format/superblock/features.js";
+import { findImpossibleField } from "../../format/superblock/geometry.js";
+import { ENCODING_UTF8_12_1, MAX_BLOCK_SIZE, Revision, type Superblock } from "../../format/superblock/superblock.js";
+import { BackupPlace } from "../../fs/layout/backup-place.js";
 import {
   adviceOnBackup,
   type Backup,
@@ -15,12 +15,12 @@ import {
   haveSameOrigin,
   hintToSearch,
   isCoherent,
-} from "../../fs/backups.js";
-import { faultOf, readSuperblock } from "../../fs/find-superblock.js";
-import { findLivingTable } from "../../fs/first-group.js";
-import { type Format, refusalOf } from "../../volume/identify.js";
-import type { Advice } from "../../volume/search/advice.js";
-import { hasRemains } from "../../fs/remains.js";
+} from "../../fs/layout/backups.js";
+import { faultOf, readSuperblock } from "../../fs/layout/find-superblock.js";
+import { findLivingTable } from "../../fs/layout/first-group.js";
+import { type ForeignFormat, refusalOf } from "../../volume/identify.js";
+import type { SearchAdvice } from "../../volume/search/advice.js";
+import { hasRemains } from "../../fs/layout/remains.js";
 import { Journal } from "../../journal/journal.js";
 import type { Check } from "../check.js";
 import type { TargetWords } from "../settings.js";
@@ -48,11 +48,11 @@ export class Refusals {
   }
 
   /** What lies at the usual places of a device that has no superblock. Only such a device loads the search. */
-  async lookElsewhere(): Promise<Advice> {
+  async lookElsewhere(): Promise<SearchAdvice> {
     return (await import("../../volume/search/advice.js")).adviceOnDevice(this.device, this.words);
   }
 
-  ofForeign(foreign: Format, elsewhere?: Advice): OperationalError {
+  ofForeign(foreign: ForeignFormat, elsewhere?: SearchAdvice): OperationalError {
     const [backup] = elsewhere?.isSuperseded ? [] : findBackups(this.device, undefined);
     const advice = backup ? `\nThat was written over an ext2, ext3 or ext4 file system. ${this.adviceOn(backup)}` : "";
     const finds = foreign.mayHideOurs ? "" : (elsewhere?.text ?? "");
@@ -103,7 +103,7 @@ export class Refusals {
   }
 
   /** For a primary that is missing or damaged, where no backup may be used or none is of use. */
-  refuseUnusable(primary: Superblock | undefined, fault: string, elsewhere?: Advice): never {
+  refuseUnusable(primary: Superblock | undefined, fault: string, elsewhere?: SearchAdvice): never {
     const { device, check } = this;
     const hint = hintToSearch(this.words.operand);
     if (elsewhere?.text && (elsewhere.isSuperseded || findBackups(device, primary).next().done))

@@ -1,10 +1,10 @@
 /** Whether a file system that seems clean needs the passes. */
 import { setup } from "../../../problems/index.js";
-import { sameBytes } from "../../format/bytes.js";
-import { Feature } from "../../format/features.js";
-import { State, type Superblock } from "../../format/superblock.js";
+import { sameBytes } from "../../util/bytes.js";
+import { Feature } from "../../format/superblock/features.js";
+import { State, type Superblock } from "../../format/superblock/superblock.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { readSuperblock } from "../../fs/find-superblock.js";
+import { readSuperblock } from "../../fs/layout/find-superblock.js";
 import { Check } from "../check.js";
 import type { Context } from "../context.js";
 import { clockIsTrusted } from "./fields.js";

@@ -1,22 +1,22 @@
 /** Tallies stay good, in this round and the next, until something that was read for them is written. */
 import { PAGE_SIZE } from "../../device/overlay.js";
-import { bytesOf, sameBytes } from "../../format/bytes.js";
-import { Feature } from "../../format/features.js";
-import { BitSet } from "../../fs/bit-set.js";
+import { bytesOf, sameBytes } from "../../util/bytes.js";
+import { Feature } from "../../format/superblock/features.js";
+import { BitSet } from "../../util/bit-set.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { metadataRanges } from "../../fs/layout.js";
+import { metadataRanges } from "../../fs/layout/layout.js";
 import { trustsDeleteTimes } from "../pass1/scan.js";
 import type { InodePiece } from "../pass1/tally.js";
 import { type DirectoryPiece, RUN_FIELDS, RunField } from "../pass2/pieces.js";
 import { Trait } from "../state/directory-table.js";
-import type { Guess, Work } from "./protocol.js";
+import type { SpeculativeTally, Work } from "./protocol.js";
 import { buffersOf } from "./speculation.js";
 
 type Piece = InodePiece | DirectoryPiece;
 
 interface Kept {
   readonly piece: Piece;
-  readonly guess: Guess;
+  readonly speculative: SpeculativeTally;
   readonly bytes: number;
 }
 
@@ -86,17 +86,18 @@ export class KeptTallies {
   /** Drops what no longer holds. The list of bad blocks bears on pass 1 alone. */
   beginPass(fs: FileSystem, work: Work): void {
     if (work.kind === "inodes") this.badBlocks = bytesOf(Float64Array.from(work.badBlocks));
-    const [own, { badBlocks }] = [premisesIn(fs), this];
+    const own = premisesIn(fs);
+    const { badBlocks } = this;
     // No place changes during a pass, so they can be looked at once something is to be kept.
     this.findPremises = (): Uint8Array => Buffer.concat([own, placesIn(fs), badBlocks]);
     const old = this.premises;
     this.premises = this.kept.size > 0 ? this.findPremises() : undefined;
     const isSame = old && this.premises && sameBytes(old, this.premises);
-    for (const [key, { guess }] of this.kept) if (!isSame || this.isSpoiled(guess)) this.drop(key);
+    for (const [key, { speculative }] of this.kept) if (!isSame || this.isSpoiled(speculative)) this.drop(key);
     this.written = new BitSet();
   }
 
-  isSpoiled({ reads }: Guess): boolean {
+  isSpoiled({ reads }: SpeculativeTally): boolean {
     for (let at = 0; at < reads.length && this.hasWritten; at += 2) {
       const end = Math.ceil((reads[at] + reads[at + 1]) / PAGE_SIZE);
       if (this.written.find(Math.floor(reads[at] / PAGE_SIZE), end, true) < end) return true;
@@ -104,21 +105,21 @@ export class KeptTallies {
     return false;
   }
 
-  find(piece: Piece): Guess | undefined {
+  find(piece: Piece): SpeculativeTally | undefined {
     const kept = this.kept.get(keyOf(piece));
     const isSame = kept && ("first" in piece || sameBytes(bytesOf(piece), bytesOf(kept.piece as DirectoryPiece)));
-    return isSame ? kept.guess : undefined;
+    return isSame ? kept.speculative : undefined;
   }
 
-  keep(piece: Piece, guess: Guess): void {
-    const bytes = buffersOf(guess).reduce(
+  keep(piece: Piece, speculative: SpeculativeTally): void {
+    const bytes = buffersOf(speculative).reduce(
       (sum, { byteLength }) => sum + byteLength,
       "first" in piece ? 0 : piece.byteLength,
     );
     this.drop(keyOf(piece));
     if (this.bytes + bytes > this.limit || !isKeepable(piece)) return;
     this.premises ??= this.findPremises?.();
-    this.kept.set(keyOf(piece), { piece, guess, bytes });
+    this.kept.set(keyOf(piece), { piece, speculative, bytes });
     this.bytes += bytes;
   }
 

@@ -1,6 +1,6 @@
 /** What passes between the main thread and the workers. */
 import type { SharedDevice } from "../../device/pending-writes.js";
-import type { Column, MemoryColumn } from "../../fs/column.js";
+import type { Column, MemoryColumn } from "../../util/column.js";
 import type { InodePiece } from "../pass1/tally.js";
 import type { DirectoryPiece } from "../pass2/pieces.js";
 import type { RuleOptions } from "../settings.js";
@@ -39,7 +39,7 @@ export type Work = InodeWork | DirectoryWork;
 export type SentWork = InodeWork | (Omit<DirectoryWork, "facts"> & { readonly facts: Pick<MemoryColumn, "pages"> });
 
 /** A tally that was made out of turn, with the position and length of each stretch that was read for it. */
-export interface Guess {
+export interface SpeculativeTally {
   readonly reads: Float64Array;
 }
 
@@ -58,5 +58,5 @@ export interface Assignment {
 /** A piece's tally, or nothing if the piece was given up. */
 export interface Result {
   readonly piece: number;
-  readonly guess: Guess | undefined;
+  readonly speculative: SpeculativeTally | undefined;
 }

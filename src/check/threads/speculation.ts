@@ -1,7 +1,7 @@
 /** Runs the lane and the rules ahead of their turn, with a reporter that gives up at the first thing to report. */
 import { type Device, WriteError } from "../../device/device.js";
 import { ReadWindow } from "../../device/read-window.js";
-import type { Superblock } from "../../format/superblock.js";
+import type { Superblock } from "../../format/superblock/superblock.js";
 import { FileSystem, type FileSystemOptions } from "../../fs/file-system.js";
 import type { Reporter } from "../context.js";
 import { InodeScan } from "../pass1/scan.js";
@@ -10,7 +10,7 @@ import { checkPiece } from "../pass2/walk.js";
 import type { RuleOptions } from "../settings.js";
 import { Fact } from "../state/inode-facts.js";
 import { NumberList } from "../state/number-list.js";
-import type { DirectoryWork, Guess, Work } from "./protocol.js";
+import type { DirectoryWork, SpeculativeTally, Work } from "./protocol.js";
 
 const GIVEN_UP = new Error("the piece must be checked in its turn");
 
@@ -77,10 +77,10 @@ function checkerFor(fs: FileSystem, options: RuleOptions, work: Work): (piece: n
 }
 
 /** A copy that owns its arrays, and holds no more of them than is used. */
-export function detach(tally: Guess | undefined): Guess | undefined {
+export function detach(tally: SpeculativeTally | undefined): SpeculativeTally | undefined {
   if (!tally) return undefined;
   const copies = Object.entries(tally).map(([name, list]: [string, Float64Array | unknown[]]) => [name, list.slice()]);
-  return Object.fromEntries(copies) as Guess;
+  return Object.fromEntries(copies) as SpeculativeTally;
 }
 
 export interface Opening extends FileSystemOptions {
@@ -89,7 +89,11 @@ export interface Opening extends FileSystemOptions {
 }
 
 /** Returns a function from a piece's number to its tally, valid until the next call, or to nothing. */
-export function speculator(opening: Opening, options: RuleOptions, work: Work): (piece: number) => Guess | undefined {
+export function speculator(
+  opening: Opening,
+  options: RuleOptions,
+  work: Work,
+): (piece: number) => SpeculativeTally | undefined {
   const { device, superblock } = opening;
   const reads = new NumberList();
   const window = new ReadWindow(device);
@@ -113,6 +117,8 @@ export function speculator(opening: Opening, options: RuleOptions, work: Work): 
   };
 }
 
-export function buffersOf(guess: Guess | undefined): ArrayBuffer[] {
-  return Object.values(guess ?? {}).flatMap((list) => (ArrayBuffer.isView(list) ? [list.buffer as ArrayBuffer] : []));
+export function buffersOf(speculative: SpeculativeTally | undefined): ArrayBuffer[] {
+  return Object.values(speculative ?? {}).flatMap((list) =>
+    ArrayBuffer.isView(list) ? [list.buffer as ArrayBuffer] : [],
+  );
 }

@@ -2,7 +2,7 @@ import { workerSource } from "#worker-source";
 import { getBuiltinModule } from "node:process";
 import type * as Threads from "node:worker_threads";
 import type { MessagePort, Worker } from "node:worker_threads";
-import { type Assignment, Control, CONTROL_WORDS, type Guess, type Result, WINDOW } from "./protocol.js";
+import { type Assignment, Control, CONTROL_WORDS, type SpeculativeTally, type Result, WINDOW } from "./protocol.js";
 
 const WAIT_MILLISECONDS = 20;
 /** A worker makes little garbage, and has little code. Small limits save memory and address space. */
@@ -60,7 +60,7 @@ export class WorkerPool {
 /** The main thread's side of one pass that it shares with workers. */
 export class SharedPass {
   /** Tallies that are waiting for their turn. Nothing stands for a piece that was given up. */
-  readonly results = new Map<number, Guess | undefined>();
+  readonly results = new Map<number, SpeculativeTally | undefined>();
   private received = 0;
 
   constructor(
@@ -73,8 +73,8 @@ export class SharedPass {
     const { receiveMessageOnPort } = threads();
     for (const port of this.ports) {
       for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port)) {
-        const { piece, guess } = next.message as Result;
-        this.results.set(piece, guess);
+        const { piece, speculative } = next.message as Result;
+        this.results.set(piece, speculative);
         this.received++;
       }
     }

@@ -2,8 +2,8 @@
 import { type MessagePort, parentPort } from "node:worker_threads";
 import type { ReadOnlyDevice } from "../../device/device.js";
 import { PAGE_SIZE, type SharedDevice } from "../../device/pending-writes.js";
-import { Superblock } from "../../format/superblock.js";
-import { MemoryColumn } from "../../fs/column.js";
+import { Superblock } from "../../format/superblock/superblock.js";
+import { MemoryColumn } from "../../util/column.js";
 import { PlacedDevice } from "../../volume/placed-device.js";
 import { type Assignment, Control, type Result, WINDOW } from "./protocol.js";
 import { buffersOf, detach, speculator } from "./speculation.js";
@@ -50,8 +50,8 @@ function work(
     piece < work.pieces.length && waitForWindow(control, piece);
     piece = Atomics.add(control, Control.next, 1)
   ) {
-    const guess = detach(check(piece));
-    port.postMessage({ piece, guess } satisfies Result, buffersOf(guess));
+    const speculative = detach(check(piece));
+    port.postMessage({ piece, speculative } satisfies Result, buffersOf(speculative));
     Atomics.add(control, Control.sent, 1);
     Atomics.notify(control, Control.sent);
   }

@@ -1,9 +1,9 @@
-import type { Inode } from "../../format/inode.js";
+import type { Inode } from "../../format/inode/inode.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { GROUP_PARTS } from "../../fs/group-table.js";
-import { linkedInodes } from "../../fs/linked-inodes.js";
-import { visitBlocks } from "../../fs/visit-blocks.js";
+import { GROUP_PARTS } from "../../fs/layout/group-table.js";
+import { linkedInodes } from "../../fs/read/linked-inodes.js";
+import { visitBlocks } from "../../fs/mapping/visit-blocks.js";
 import { NumberList } from "../state/number-list.js";
 
 /** The numbers that the list has for each range: start, count, and inode, which is negative for attributes. */
@@ -28,7 +28,8 @@ export class BlockOwners {
     const { groups, geometry, blockSize } = this.fs;
     for (const descriptor of groups) {
       for (const kind of GROUP_PARTS) {
-        const [{ start, count }, { group }] = [groups.rangeOf(descriptor, kind), descriptor];
+        const { start, count } = groups.rangeOf(descriptor, kind);
+        const { group } = descriptor;
         if (block < start || block >= start + count) continue;
         const perBlock = blockSize / geometry.inodeSize;
         const first = group * geometry.inodesPerGroup + (block - start) * perBlock + 1;

@@ -5,7 +5,7 @@ import { failingAs, ReadError } from "../../device/device.js";
 import { complete } from "../../tools/debug/completion.js";
 import { LineReader } from "../../tools/debug/script-lines.js";
 import type { Session } from "../../tools/debug/session.js";
-import { bytesOf } from "../../tools/debug/text.js";
+import { bytesOfText } from "../../tools/debug/text.js";
 import { whenReady } from "../output.js";
 import { type Input, writeOutput } from "./host.js";
 
@@ -23,13 +23,13 @@ export class PipedInput implements Input {
   private readonly lines = new LineReader(readInput);
 
   read(prompt: string): Promise<string | undefined> {
-    writeOutput(bytesOf(prompt));
+    writeOutput(bytesOfText(prompt));
     return Promise.resolve(this.lines.next());
   }
 
   async readCommand(prompt: string): Promise<string | undefined> {
     const line = await this.read(prompt);
-    if (line !== undefined) writeOutput(bytesOf(`${line}\n`));
+    if (line !== undefined) writeOutput(bytesOfText(`${line}\n`));
     return line;
   }
 }
@@ -71,7 +71,7 @@ export class TerminalInput implements Input {
       this.editor.prompt();
       await new Promise<void>((resolve) => (this.wake = resolve));
       process.stdin.setRawMode(false);
-      if (this.lines.length === 0) writeOutput(bytesOf("\n"));
+      if (this.lines.length === 0) writeOutput(bytesOfText("\n"));
     }
     return this.lines.shift();
   }

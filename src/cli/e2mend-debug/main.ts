@@ -6,7 +6,7 @@ import { runLine, runSession } from "../../tools/debug/interpreter.js";
 import { onHost } from "../../tools/debug/local-files.js";
 import { linesOf } from "../../tools/debug/script-lines.js";
 import { Session } from "../../tools/debug/session.js";
-import { bytesOf, withoutControls } from "../../tools/debug/text.js";
+import { bytesOfText, withoutControls } from "../../tools/debug/text.js";
 import type { VolumeChoice } from "../../volume/choice.js";
 import { COMMON_FLAGS, group, type Parsed, readCommandLine, refuseDeclaredConflicts, UsageError } from "../flags.js";
 import { IMAGE_FLAGS, MIRROR_FLAG, volumeChoice } from "../image-flags.js";
@@ -14,7 +14,8 @@ import { createHost, type Input } from "./host.js";
 import { PipedInput, TerminalInput } from "./input.js";
 
 /** Scripts that drive debugfs wait for its prompt, and filter out its echo. */
-const [PROMPT, ECHO] = ["debugfs:  ", "debugfs: "];
+const PROMPT = "debugfs:  ";
+const ECHO = "debugfs: ";
 
 const OPEN_FLAGS = group("Opening DEVICE:", {
   w: { type: "count", describe: "open for writing" },
@@ -50,9 +51,9 @@ const COMMAND = {
   epilogue: "The command 'help' lists the commands. The exit code is 1 if any command of a script fails.",
 } as const;
 
-type Arguments = Parsed<typeof FLAGS>;
+type DebugArguments = Parsed<typeof FLAGS>;
 
-function openDevice(session: Session, given: Arguments, choice: VolumeChoice): Promise<void> {
+function openDevice(session: Session, given: DebugArguments, choice: VolumeChoice): Promise<void> {
   const flags = new Map<string, string>();
   for (const letter of Object.keys(OPEN_FLAGS) as (keyof typeof OPEN_FLAGS)[]) {
     const value = given[letter];
@@ -69,7 +70,7 @@ async function runScript(
   while (!session.hasQuit) {
     const line = await next();
     if (line === undefined) return;
-    const shown = session.host.isTerminal ? withoutControls(bytesOf(line)) : line;
+    const shown = session.host.isTerminal ? withoutControls(bytesOfText(line)) : line;
     session.print(line.startsWith("#") ? shown : ECHO + shown);
     await runLine(session, line);
   }

@@ -1,5 +1,5 @@
 /** mke2fs's command line. */
-import { printable } from "../../format/printable.js";
+import { printable } from "../../util/printable.js";
 import { PERCENT } from "../../tools/mkfs/config.js";
 import { parseExtendedOptions, parseJournalOptions } from "../../tools/mkfs/extended.js";
 import { type Request, requireSize, splitList } from "../../tools/mkfs/request.js";
@@ -63,7 +63,7 @@ function numberOf(flags: MkfsArguments, name: "b" | "C" | "I" | "i" | "N" | "g" 
   return isLowerLimit ? -requireSize("-b", text.slice(1), 1) : requireSize(`-${name}`, text, 1);
 }
 
-function percentOf(text: string | undefined): number | undefined {
+function parsePercent(text: string | undefined): number | undefined {
   const percent = text === undefined ? undefined : PERCENT.parse(text);
   if (text !== undefined && percent === undefined)
     throw new UsageError(`-m must be ${PERCENT.expected}, not '${printable(text)}'`);
@@ -90,7 +90,7 @@ export function requestFrom(flags: MkfsArguments, owner: string): Request {
     inodeSize: numberOf(flags, "I"),
     bytesPerInode: numberOf(flags, "i"),
     inodeCount: numberOf(flags, "N"),
-    reservedPercent: percentOf(flags.m.at(-1)),
+    reservedPercent: parsePercent(flags.m.at(-1)),
     blocksPerGroup: numberOf(flags, "g"),
     groupsPerFlex: numberOf(flags, "G"),
     wantsJournal: flags.j > 0 || flags.J.length > 0,

@@ -2,9 +2,9 @@ import { existsSync, readSync } from "node:fs";
 import { basename } from "node:path";
 import { isatty } from "node:tty";
 import { OperationalError } from "../../device/device.js";
-import { orNothing } from "../../format/attempt.js";
-import { printable } from "../../format/printable.js";
-import { shellPath } from "../../format/shell-word.js";
+import { orNothing } from "../../util/attempt.js";
+import { printable } from "../../util/printable.js";
+import { shellPath } from "../../util/shell-word.js";
 import { chooseTarget } from "../../tools/mkfs/choose-target.js";
 import { placeNamed } from "../../volume/address.js";
 import { loadConfig } from "../../tools/mkfs/config.js";
@@ -25,7 +25,7 @@ const SYSTEM_CONFIG = "/etc/mke2fs.conf";
 const LONGEST_ANSWER = 80;
 
 /** As with mke2fs, a config that is not there leaves the built-in one. */
-function configPath(): string | undefined {
+function mkfsConfigPath(): string | undefined {
   const path = process.env.MKE2FS_CONFIG || SYSTEM_CONFIG;
   if (existsSync(path)) return path;
   if (path !== SYSTEM_CONFIG) complain(`e2mend-mkfs: warning: there is no ${path}; using the built-in config`);
@@ -65,7 +65,7 @@ async function formatOrAsk(path: string, request: Request, choice: VolumeChoice)
   }
 }
 
-function describe(path: string, result: MakeResult, { dryRun, undoFile }: Request): string {
+function describeResult(path: string, result: MakeResult, { dryRun, undoFile }: Request): string {
   const { blockCount, blockSize, inodeCount, groupCount, journalBlocks, backupSuperblocks } = result;
   const lines = [
     `${printable(path)}: ${dryRun ? "would make" : "made"} ${blockCount} blocks of ${blockSize} bytes, with ${inodeCount} inodes`,
@@ -84,12 +84,12 @@ export async function main(words: string[]): Promise<number> {
   if (!flags) return 0;
   const asked = requestFrom(flags, `${process.getuid?.() ?? 0}:${process.getgid?.() ?? 0}`);
   const [path] = flags.operands;
-  const config = configPath();
+  const config = mkfsConfigPath();
   // A link named mkfs.ext4 stands for -t ext4.
   const type = asked.type ?? /^mkfs\.(ext[234])$/.exec(basename(process.argv[1]))?.[1];
   const request = { ...asked, type, config, time: sourceDate(), undoFile: undoFileFor(flags.z.at(-1), path, config) };
   const result = await formatOrAsk(path, request, volumeChoice(COMMAND.name, words, flags));
   for (const warning of result.warnings) complain(`e2mend-mkfs: warning: ${warning}`);
-  if (!flags.q) stdout.write(describe(path, result, request));
+  if (!flags.q) stdout.write(describeResult(path, result, request));
   return 0;
 }

@@ -1,7 +1,7 @@
 /** The command line of e2mend. */
-import { printable } from "../../format/printable.js";
-import { shellWord } from "../../format/shell-word.js";
-import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE } from "../../format/superblock.js";
+import { printable } from "../../util/printable.js";
+import { shellWord } from "../../util/shell-word.js";
+import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE } from "../../format/superblock/superblock.js";
 import type { CheckRequest } from "../../job/request.js";
 import type { Mode } from "../../policy/policy.js";
 import { IMAGE_FORMATS } from "../../volume/virtual/containers.js";
@@ -150,7 +150,8 @@ export type Extended = Partial<
 export function parseExtended(lists: readonly string[]): Extended {
   const extended: Extended = {};
   for (const option of lists.flatMap((list) => list.split(",")).filter(Boolean)) {
-    const [name, value] = [option.replace(/=.*/s, ""), /=(.*)/s.exec(option)?.[1]];
+    const name = option.replace(/=.*/s, "");
+    const value = /=(.*)/s.exec(option)?.[1];
     const opposite = Object.entries(EXTENDED_OPPOSITES).find(([known]) => known === name)?.[1];
     const valued = EXTENDED_VALUES.find((known) => known === name);
     const flag = opposite ?? EXTENDED_SWITCHES.find((known) => known === name);

@@ -1,8 +1,8 @@
 /** One image of a command line, with the reports that the flags ask for. */
 import { readProfile } from "../../config/profile.js";
 import { readSettings } from "../../config/settings.js";
-import { printable } from "../../format/printable.js";
-import { shellPath, shellWord } from "../../format/shell-word.js";
+import { printable } from "../../util/printable.js";
+import { shellPath, shellWord } from "../../util/shell-word.js";
 import type { Observer, User } from "../../job/observer.js";
 import { runRequest } from "../../job/run.js";
 import { nameOfPlace } from "../../volume/address.js";

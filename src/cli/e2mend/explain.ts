@@ -1,8 +1,8 @@
 /** `--explain` and `--list-problems` */
 import { readProfile } from "../../config/profile.js";
 import { readSettings } from "../../config/settings.js";
-import { printable } from "../../format/printable.js";
-import { codeOf } from "../../policy/find-problem.js";
+import { printable } from "../../util/printable.js";
+import { parseProblemCode } from "../../policy/find-problem.js";
 import { formatExplanation, formatProblemList, namesLike, PROBLEMS_IN_ORDER } from "../../report/explain.js";
 import { UsageError } from "../flags.js";
 import { warn } from "../messages.js";
@@ -10,7 +10,7 @@ import { stdout } from "../output.js";
 import type { Arguments } from "./arguments.js";
 import { configPath } from "./check-config.js";
 
-function refuse(word: string): never {
+function refuseUnknownProblem(word: string): never {
   const names = word === "" ? [] : namesLike(word);
   const hint = names.length > 0 ? `perhaps ${names.join(", ")}` : "--list-problems shows them all";
   throw new UsageError(`no problem has the code or name '${printable(word)}'; ${hint}`);
@@ -19,7 +19,7 @@ function refuse(word: string): never {
 export function explain(flags: Arguments): number {
   if (flags.operands.length > 0 || flags.json)
     throw new UsageError("--explain and --list-problems check nothing, so they take no device and no --json");
-  const codes = flags.explain.map((word) => codeOf(word, PROBLEMS_IN_ORDER) ?? refuse(word));
+  const codes = flags.explain.map((word) => parseProblemCode(word, PROBLEMS_IN_ORDER) ?? refuseUnknownProblem(word));
   const { policy, warnings } = readSettings(readProfile(configPath()));
   warnings.forEach(warn);
   const texts = codes.map((code) => formatExplanation(code, policy, configPath()));

@@ -22,7 +22,7 @@ async function listOne(operand: string, flags: Arguments): Promise<void> {
   }
 }
 
-export async function list(flags: Arguments): Promise<number> {
+export async function listDisks(flags: Arguments): Promise<number> {
   if (flags.operands.length === 0) throw new UsageError("name a device or an image file");
   if (wantsReports(flags)) throw new UsageError("--list checks nothing, and so has no report");
   let exitCode = 0;

@@ -2,8 +2,8 @@
 import { dirname, isAbsolute, resolve } from "node:path";
 import { OperationalError } from "../../device/device.js";
 import { peek } from "../../device/peek.js";
-import { orNothing } from "../../format/attempt.js";
-import { readSuperblock } from "../../fs/find-superblock.js";
+import { orNothing } from "../../util/attempt.js";
+import { readSuperblock } from "../../fs/layout/find-superblock.js";
 import { identify } from "../../volume/identify.js";
 import { expandLogName } from "../../report/log-name.js";
 import { isSameFile, statusOf } from "../../system/kernel-files.js";

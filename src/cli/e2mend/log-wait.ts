@@ -1,7 +1,7 @@
 /** `log_dir_wait`: a log is held in memory, and a process that outlives the check writes it when it can. */
 import { readFileSync, writeFileSync } from "node:fs";
 import { causeOf } from "../../device/device.js";
-import { orNothing } from "../../format/attempt.js";
+import { orNothing } from "../../util/attempt.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { ownArguments } from "./self.js";
 import { requests } from "./signals.js";

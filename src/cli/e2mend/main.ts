@@ -13,8 +13,8 @@ import { isInteractive } from "./terminal.js";
 async function inform(flags: Arguments): Promise<number | undefined> {
   if (flags["check-config"]) return checkConfig(flags.operands);
   if (flags.explain.length > 0 || flags["list-problems"]) return (await import("./explain.js")).explain(flags);
-  if (flags.list) return (await import("./list.js")).list(flags);
-  if (flags.search) return (await import("./search.js")).search(flags);
+  if (flags.list) return (await import("./list.js")).listDisks(flags);
+  if (flags.search) return (await import("./search.js")).searchDisks(flags);
   return undefined;
 }
 

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { availableParallelism } from "node:os";
 import type { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
-import { printable } from "../../format/printable.js";
+import { printable } from "../../util/printable.js";
 import { identify } from "../../volume/identify.js";
 import { peek } from "../../device/peek.js";
 import { accessOf } from "../../job/request.js";
@@ -124,7 +124,8 @@ export async function checkInParallel(choices: ReportChoices, jobs: number, resu
   const helpers = new Helpers(choices, results);
   const tasks = choices.flags.operands.map(() => ({ turn: new Turn(), isDone: false }));
   const waiting = tasks.entries();
-  let [exitCode, shown] = [0, 0];
+  let exitCode = 0;
+  let shown = 0;
   const work = async (): Promise<void> => {
     for (const [index, task] of waiting) {
       const own = await helpers.check(index, task.turn);

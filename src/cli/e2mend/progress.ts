@@ -1,6 +1,6 @@
 /** `-C`: where progress goes. */
 import { fstatSync, writeSync } from "node:fs";
-import { orNothing } from "../../format/attempt.js";
+import { orNothing } from "../../util/attempt.js";
 import { parseCount } from "../flags.js";
 import type { Arguments } from "./arguments.js";
 
@@ -14,7 +14,7 @@ export interface ProgressRequest {
   readonly startsOn: boolean;
 }
 
-function statusOf(descriptor: number): { readonly mode: number; readonly ino: number } | undefined {
+function statusOfDescriptor(descriptor: number): { readonly mode: number; readonly ino: number } | undefined {
   return orNothing(() => fstatSync(descriptor));
 }
 
@@ -32,10 +32,11 @@ function isWritable(descriptor: number): boolean {
  * Node's own are event queues, which have no file type, and after the first of those, pipes whose both ends it holds.
  */
 function isInherited(descriptor: number): boolean {
-  const isEventQueue = (number: number): boolean => ((statusOf(number)?.mode ?? FILE_TYPE_BITS) & FILE_TYPE_BITS) === 0;
-  const status = statusOf(descriptor);
+  const isEventQueue = (number: number): boolean =>
+    ((statusOfDescriptor(number)?.mode ?? FILE_TYPE_BITS) & FILE_TYPE_BITS) === 0;
+  const status = statusOfDescriptor(descriptor);
   if (!status || isEventQueue(descriptor) || !isWritable(descriptor)) return false;
-  if (statusOf(descriptor - 1)?.ino !== status.ino || isWritable(descriptor - 1)) return true;
+  if (statusOfDescriptor(descriptor - 1)?.ino !== status.ino || isWritable(descriptor - 1)) return true;
   for (let earlier = FIRST_UNRESERVED; earlier < descriptor; earlier++) if (isEventQueue(earlier)) return false;
   return true;
 }

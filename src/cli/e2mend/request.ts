@@ -47,7 +47,8 @@ export function sharedRequestFrom(flags: Arguments, settings: Settings): SharedR
   const extended = parseExtended(flags.E);
   const { options } = settings;
   const configured = settingsFrom(settings, modeOf(flags), fakeTime("E2FSCK_TIME"));
-  const [superblock, threads] = [flags.b.at(-1), flags.threads.at(-1)];
+  const superblock = flags.b.at(-1);
+  const threads = flags.threads.at(-1);
   return {
     ...configured,
     fixedTime: fakeTime("E2FSCK_TIME") === undefined ? sourceDate() : undefined,

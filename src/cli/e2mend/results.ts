@@ -23,7 +23,7 @@ export interface Checked {
   readonly overview?: Overview;
 }
 
-type Format = (checks: readonly Checked[]) => string;
+type ReportFormat = (checks: readonly Checked[]) => string;
 
 /** A map is not worth failing a check for. */
 function overviewOf(volume: ChosenVolume | undefined, { findings }: Report): Overview | undefined {
@@ -36,9 +36,9 @@ function overviewOf(volume: ChosenVolume | undefined, { findings }: Report): Ove
 }
 
 /** Node's own `recursive` never returns for a folder under /proc. */
-function makeFolder(folder: string): void {
+function makeReportFolder(folder: string): void {
   if (existsSync(folder)) return;
-  if (dirname(folder) !== folder) makeFolder(dirname(folder));
+  if (dirname(folder) !== folder) makeReportFolder(dirname(folder));
   try {
     mkdirSync(folder);
   } catch (error) {
@@ -49,7 +49,7 @@ function makeFolder(folder: string): void {
 
 /** Returns the path, once its folder is there. */
 function withFolder(path: string): string {
-  failingAs(OperationalError, `cannot write ${path}: its folder cannot be made`, () => makeFolder(dirname(path)));
+  failingAs(OperationalError, `cannot write ${path}: its folder cannot be made`, () => makeReportFolder(dirname(path)));
   return path;
 }
 
@@ -76,7 +76,7 @@ export abstract class Collector {
 /** Prints each report as it comes, and writes the files at the end. */
 export class Results extends Collector {
   private readonly checks: Checked[] = [];
-  private readonly files: [ReportFile, Format][] = [];
+  private readonly files: [ReportFile, ReportFormat][] = [];
 
   constructor(
     private readonly printsJson: boolean,
@@ -88,7 +88,7 @@ export class Results extends Collector {
   /** Before any check, so that a file that cannot be written stops the run before it has changed anything. */
   open(): void {
     const { junit = [], html = [], operands = [], j = [], z = [] } = this.flags ?? {};
-    const formats: [string | undefined, Format][] = [
+    const formats: [string | undefined, ReportFormat][] = [
       [junit.at(-1), (checks) => formatJunit(checks.map(({ report }) => report))],
       [html.at(-1), (checks) => renderPage(checks.map((checked) => this.pageEntryOf(checked)))],
     ];

@@ -1,8 +1,8 @@
 /** `--search` */
 import { setImmediate } from "node:timers/promises";
-import { printable } from "../../format/printable.js";
-import { shellPath } from "../../format/shell-word.js";
-import { formatSize } from "../../format/size.js";
+import { printable } from "../../util/printable.js";
+import { shellPath } from "../../util/shell-word.js";
+import { formatSize } from "../../util/size.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { ProgressBar, ProgressLines } from "../../report/progress.js";
 import { flagsFor, type Selector } from "../../volume/choice.js";
@@ -11,9 +11,9 @@ import { foreignFormatOf } from "../../volume/identify.js";
 import { OpenImage } from "../../volume/image.js";
 import { titleOf } from "../../volume/layer.js";
 import { Findings } from "../../volume/search/findings.js";
-import { Scan } from "../../volume/search/scan.js";
-import { surroundingsOf } from "../../volume/search/surroundings.js";
-import { Survey } from "../../volume/search/survey.js";
+import { SectorScan } from "../../volume/search/scan.js";
+import { searchContextOf } from "../../volume/search/surroundings.js";
+import { SearchSummary } from "../../volume/search/survey.js";
 import { neighboursOf } from "../../volume/search/usual-places.js";
 import type { VolumeNode } from "../../volume/tree.js";
 import { complainOfFailure, exitCodeFor } from "../command.js";
@@ -54,7 +54,12 @@ async function nodeToSearch(image: OpenImage, operand: string, flags: Arguments)
   return node;
 }
 
-async function runWithProgress(scan: Scan, size: number, name: string, progress?: ProgressRequest): Promise<void> {
+async function runWithProgress(
+  scan: SectorScan,
+  size: number,
+  name: string,
+  progress?: ProgressRequest,
+): Promise<void> {
   const isWanted = (): boolean | undefined => requests.wantsProgress ?? progress?.startsOn;
   const descriptor = progress?.descriptor ?? 0;
   const bar = new ProgressBar({
@@ -85,7 +90,11 @@ async function runWithProgress(scan: Scan, size: number, name: string, progress?
   bar.finish();
 }
 
-function summaryOf({ position, unreadableBytes }: Scan, findings: Findings, { fragments }: Survey): string[] {
+function summaryOfSearch(
+  { position, unreadableBytes }: SectorScan,
+  findings: Findings,
+  { fragments }: SearchSummary,
+): string[] {
   const { device, copies, omitted, isEmpty } = findings;
   const strays = copies + fragments;
   return [
@@ -108,11 +117,11 @@ async function searchOne(operand: string, flags: Arguments, progress?: ProgressR
     const name = printable(operand) + (volume.name === undefined ? "" : `, ${titleOf(volume)}`);
     stdout.write(`${safeMessage(name)}: searching ${formatSize(size)}\n`);
     const findings = new Findings(volume.device);
-    const scan = new Scan(findings);
+    const scan = new SectorScan(findings);
     await runWithProgress(scan, size, name, progress);
-    const surroundings = surroundingsOf(node, shellPath(operand));
-    const survey = new Survey(findings, surroundings, neighboursOf(volume.device, surroundings.volumes));
-    for (const text of [...survey.paragraphs(), ...summaryOf(scan, findings, survey)])
+    const surroundings = searchContextOf(node, shellPath(operand));
+    const survey = new SearchSummary(findings, surroundings, neighboursOf(volume.device, surroundings.volumes));
+    for (const text of [...survey.paragraphs(), ...summaryOfSearch(scan, findings, survey)])
       stdout.write(`${safeMessage(text)}\n`);
     if (scan.position < size) return ExitCode.cancelled;
     return findings.isEmpty ? ExitCode.operationalError : ExitCode.clean;
@@ -121,7 +130,7 @@ async function searchOne(operand: string, flags: Arguments, progress?: ProgressR
   }
 }
 
-export async function search(flags: Arguments): Promise<number> {
+export async function searchDisks(flags: Arguments): Promise<number> {
   if (flags.operands.length === 0) throw new UsageError("name a device or an image file");
   if (wantsReports(flags)) throw new UsageError("--search checks nothing, and so has no report");
   const progress = progressRequestOf(flags, warn);

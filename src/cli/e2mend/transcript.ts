@@ -1,7 +1,7 @@
 /** The whole output of a repair. A repair cannot be run twice, so what a terminal folds away must be kept. */
 import { mkdtempSync } from "node:fs";
 import { join } from "node:path";
-import { shellPath } from "../../format/shell-word.js";
+import { shellPath } from "../../util/shell-word.js";
 import { createReportFile, type LogFile } from "./log-files.js";
 
 /** It is held in memory, and gets a file only once something is folded. */

@@ -2,7 +2,7 @@
 import { basename } from "node:path";
 import { getAsset, getRawAsset } from "node:sea";
 import { Script } from "node:vm";
-import { orNothing } from "../../format/attempt.js";
+import { orNothing } from "../../util/attempt.js";
 
 /** The first arguments of packaging/fsck. After the first comes the name that it was called under. */
 const WATCHED_FLAG = "--internal-watched";
@@ -40,7 +40,8 @@ function chooseProgram(): string {
 }
 
 function run(program: string): void {
-  const [filename, cache] = [`${program}.cjs`, `${program}.cache`];
+  const filename = `${program}.cjs`;
+  const cache = `${program}.cache`;
   // The same text as in scripts/launcher.js, which the cache was made from.
   const wrapped = `(function (require, __filename, __dirname) {//${getAsset(filename, "utf8")}\n})`;
   const cachedData = holds(cache) ? new Uint8Array(getRawAsset(cache) as ArrayBuffer) : undefined;

@@ -4,10 +4,10 @@
  */
 import { readProfile } from "../../config/profile.js";
 import { readSettings } from "../../config/settings.js";
-import { Layers } from "../../job/layers.js";
+import { WriteStack } from "../../job/write-stack.js";
 import { accessOf } from "../../job/request.js";
 import { ExitCode } from "../../policy/exit-code.js";
-import { Holdings } from "../../volume/open-target.js";
+import { OpenResources } from "../../volume/open-target.js";
 import { findVolumeUse } from "../../volume/use.js";
 import { runCommand } from "../command.js";
 import { FLAGS } from "../e2mend/arguments.js";
@@ -25,9 +25,9 @@ function main(words: string[]): number {
   if (accessOf(shared) !== "write" || flags.operands.length !== 1) return ExitCode.clean;
   const place = resolveTarget(flags.operands[0]);
   if (findVolumeUse(place)?.isReadOnlyRoot) return ExitCode.reboot;
-  new Holdings(warn).during((holdings) => {
-    const target = holdings.openToWrite(place);
-    new Layers(requestFor(place, shared, flags, settings), target, holdings, false).rollBack();
+  new OpenResources(warn).during((resources) => {
+    const target = resources.openToWrite(place);
+    new WriteStack(requestFor(place, shared, flags, settings), target, resources, false).rollBack();
   });
   return ExitCode.clean;
 }

@@ -1,10 +1,10 @@
-import { bufferOf, sameBytes } from "../../format/bytes.js";
-import { groupBy } from "../../format/collections.js";
-import { ReservedInode } from "../../format/inode.js";
+import { bufferOf, sameBytes } from "../../util/bytes.js";
+import { groupBy } from "../../util/collections.js";
+import { ReservedInode } from "../../format/inode/inode.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { isGarbage } from "../../fs/garbage-inode.js";
-import { PathIndex } from "../../fs/path-index.js";
+import { PathIndex } from "../../fs/read/path-index.js";
 import type { Account, FileChange } from "../file-change.js";
 import { filesWithLostNames, Gaps } from "./gaps.js";
 import { findGarbage } from "./garbage.js";
@@ -52,7 +52,7 @@ export class Comparison {
     const lostAndFound = this.lostAndFound();
     const signs = past && compareInodes(past, present, notes);
     if (past && signs) this.noteLostData(new Gaps(past, present), signs);
-    const unsealed = signs?.unsealed;
+    const withoutChecksum = signs?.withoutChecksum;
     const keptNoise =
       notes.effects
         .get("moved")
@@ -65,7 +65,7 @@ export class Comparison {
       oldPaths,
       repaired: notes.directories,
       lostAndFound,
-      unsealed,
+      withoutChecksum,
       keptNoise,
       isPartlyOld,
     };
@@ -94,13 +94,15 @@ export class Comparison {
     const gaps = new Gaps(past, present);
     const isListed = (inode: number): boolean =>
       (["removed", "truncated"] as const).some((effect) => notes.effects.get(effect)?.has(inode));
-    const gutted = [...notes.directories].filter((inode) => tolerantly(() => gaps.hadUnreadableEntries(inode)));
-    const relinked = filesWithLostNames(changes, { past, present, gutted, relinked: signs.relinked.members() });
+    const partlyUnread = [...notes.directories].filter((inode) => tolerantly(() => gaps.hadUnreadableEntries(inode)));
+    const relinked = filesWithLostNames(changes, { past, present, partlyUnread, relinked: signs.relinked.members() });
     const hasLostNames =
       relinked.length > 0 ||
       (lostFiles?.withoutPath ?? 0) > 0 ||
       changes.some(({ effect, oldPath, likelyName }) => effect === "moved" && !oldPath && !likelyName);
-    const emptied = hasLostNames ? gutted.filter((inode) => !isListed(inode)).sort((one, other) => one - other) : [];
+    const emptied = hasLostNames
+      ? partlyUnread.filter((inode) => !isListed(inode)).sort((one, other) => one - other)
+      : [];
     return [
       ...emptied.map((inode): FileChange => ({ effect: "truncated", inode, ...this.whereabouts(inode) })),
       ...relinked.map((inode): FileChange => ({ effect: "unlinked", inode })),

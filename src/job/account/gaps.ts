@@ -2,15 +2,15 @@
  * Files and directories that have lost a part without a question that says so. Without checksums, an indirect block
  * full of zeros is only a hole and a block count that is too high, and a wiped directory block is only made anew.
  */
-import { InodeFlag } from "../../format/inode-flags.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
-import { countBits, testBit } from "../../fs/bits.js";
-import { DIRECT_POINTERS } from "../../fs/block-map.js";
-import { Directory } from "../../fs/directory.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import { countBits, testBit } from "../../util/bits.js";
+import { DIRECT_POINTERS } from "../../fs/mapping/block-map.js";
+import { Directory } from "../../fs/read/directory.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { isGarbage } from "../../fs/garbage-inode.js";
-import { Mapping } from "../../fs/mapping.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
 import { isSoundMapBlock } from "../../fs/sound-blocks.js";
 import type { FileChange } from "../file-change.js";
 import { isLive, type Past } from "./inodes.js";
@@ -106,20 +106,20 @@ export interface NameEvidence {
   readonly past: Past;
   readonly present: FileSystem;
   /** Directories that had entries which could not be read. */
-  readonly gutted: readonly number[];
+  readonly partlyUnread: readonly number[];
   /** Files whose link count has been lowered. */
   readonly relinked: Iterable<number>;
 }
 
 /** The files that have lost more links than there are names in `changes`, if some directory's entries went unseen. */
 export function filesWithLostNames(changes: readonly FileChange[], evidence: NameEvidence): number[] {
-  const { past, present, gutted } = evidence;
+  const { past, present, partlyUnread } = evidence;
   const relinked = [...evidence.relinked];
   // A new root and a new lost+found make up the count.
   const hadLostRoot = (): boolean => tolerantly(() => past.fs.readInode(ReservedInode.root).isDirectory) !== true;
   const hasLostDirectory = (): boolean =>
     past.isFromBackup || hadLostRoot() || past.fs.groups.sum("directories") > present.groups.sum("directories");
-  if (relinked.length === 0 || (gutted.length === 0 && !hasLostDirectory())) return [];
+  if (relinked.length === 0 || (partlyUnread.length === 0 && !hasLostDirectory())) return [];
   const told = new Map(relinked.map((inode) => [inode, 0]));
   for (const { effect, inode } of changes) {
     const count = told.get(inode);

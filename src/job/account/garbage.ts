@@ -2,8 +2,8 @@
  * Cleared inodes of which nothing shows whether they were files: no checksum, bitmap or name. An overwritten table has
  * them in thousands, most of them never used, so they are set aside in stretches.
  */
-import { groupBy } from "../../format/collections.js";
-import type { Geometry } from "../../format/geometry.js";
+import { groupBy } from "../../util/collections.js";
+import type { Geometry } from "../../format/superblock/geometry.js";
 import type { FileChange } from "../file-change.js";
 import type { Evidence } from "./losses.js";
 import { OldInodes } from "./old-inodes.js";
@@ -12,14 +12,14 @@ export type InodeStretch = readonly [first: number, end: number];
 
 /** In order. `named` are the inodes of entries that have changed. */
 export function findGarbage(evidence: Evidence, named: readonly number[]): InodeStretch[] {
-  const { past, present, oldPaths, unsealed, lostAndFound } = evidence;
-  if (!past || !oldPaths || !unsealed || unsealed.isEmpty) return [];
+  const { past, present, oldPaths, withoutChecksum, lostAndFound } = evidence;
+  if (!past || !oldPaths || !withoutChecksum || withoutChecksum.isEmpty) return [];
   const { inodesPerGroup, inodeCount } = past.fs.geometry;
   const old = new OldInodes(past, present, []);
   const others = Float64Array.from(lostAndFound === undefined ? named : [...named, lostAndFound]).sort();
   const stretches: InodeStretch[] = [];
   let other = 0;
-  for (const [start, end] of unsealed.runs(past.fs.lastHiddenInode + 1, inodeCount + 1)) {
+  for (const [start, end] of withoutChecksum.runs(past.fs.lastHiddenInode + 1, inodeCount + 1)) {
     for (let first = start, next; first < end; first = next) {
       while (others[other] < first) other++;
       next = Math.min(end, first + inodesPerGroup - ((first - 1) % inodesPerGroup));

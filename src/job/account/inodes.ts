@@ -1,8 +1,8 @@
 /** What a repair did to inodes, whether or not a question said so. */
 import type { RangeList } from "../../device/range-list.js";
-import { sealInodes } from "../../format/inode-run.js";
-import { Inode } from "../../format/inode.js";
-import { BitSet } from "../../fs/bit-set.js";
+import { updateInodeChecksums } from "../../format/inode/inode-run.js";
+import { Inode } from "../../format/inode/inode.js";
+import { BitSet } from "../../util/bit-set.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { isGarbage } from "../../fs/garbage-inode.js";
@@ -63,7 +63,7 @@ function addMarked(target: BitSet, marks: Uint8Array, first: number): void {
 /** What the inodes show besides their effects. */
 export interface InodeSigns {
   /** Removed inodes for which no checksum vouches. */
-  readonly unsealed: BitSet;
+  readonly withoutChecksum: BitSet;
   /** Files, not directories, whose block count has been lowered. */
   readonly shrunk: BitSet;
   /** The same for the link count. */
@@ -74,8 +74,8 @@ export interface InodeSigns {
 export function compareInodes(past: Past, present: FileSystem, notes: Notes): InodeSigns {
   const { inodeSize } = present.geometry;
   const removed = inodesWith(notes, "removed");
-  const signs = { unsealed: new BitSet(), shrunk: new BitSet(), relinked: new BitSet() };
-  const { unsealed } = signs;
+  const signs = { withoutChecksum: new BitSet(), shrunk: new BitSet(), relinked: new BitSet() };
+  const { withoutChecksum } = signs;
   const [before, after] = [0, 1].map(() => new Inode(new Uint8Array(READ_BYTES), inodeSize, 0));
   const compareRun = (first: number, end: number): void => {
     const old = readRun(past.fs, before, first, end);
@@ -92,8 +92,8 @@ export function compareInodes(past: Past, present: FileSystem, notes: Notes): In
     }
     for (const [start, next] of removed.runs(first, end)) {
       const records = old.subarray((start - first) * inodeSize, (next - first) * inodeSize);
-      if (!past.fs.hasInodeChecksums) unsealed.add(start, next - start);
-      else addMarked(unsealed, sealInodes(records, inodeSize, start, past.fs.checksumSeed), start);
+      if (!past.fs.hasInodeChecksums) withoutChecksum.add(start, next - start);
+      else addMarked(withoutChecksum, updateInodeChecksums(records, inodeSize, start, past.fs.checksumSeed), start);
     }
   };
   for (const [first, end] of changedRuns(past)) tolerantly(() => compareRun(first, end));

@@ -1,7 +1,7 @@
 /** The entries of a directory, and those that differ before and after a repair. */
-import { sameBytes } from "../../format/bytes.js";
-import { EntryView } from "../../format/directory-entry.js";
-import { type Area, Directory } from "../../fs/directory.js";
+import { sameBytes } from "../../util/bytes.js";
+import { EntryView } from "../../format/directory/directory-entry.js";
+import { type Area, Directory } from "../../fs/read/directory.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { Link } from "./notes.js";

@@ -1,9 +1,9 @@
 /** Tells the files that are gone from those that only lost a name, and counts them. */
-import { type Inode, ReservedInode } from "../../format/inode.js";
-import { BitSet } from "../../fs/bit-set.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import { BitSet } from "../../util/bit-set.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import type { PathIndex } from "../../fs/path-index.js";
+import type { PathIndex } from "../../fs/read/path-index.js";
 import type { Account, FileChange } from "../file-change.js";
 import { type InodeStretch, vouchedFor, withGarbage } from "./garbage.js";
 import { isLive, type Past } from "./inodes.js";
@@ -18,19 +18,19 @@ export interface Evidence {
   /** The inode of lost+found, after the repair. */
   readonly lostAndFound: number | undefined;
   /** Removed inodes for which no checksum vouches. */
-  readonly unsealed: BitSet | undefined;
+  readonly withoutChecksum: BitSet | undefined;
   /** Noise that has passed for a file, and is in lost+found. */
   readonly keptNoise: readonly number[];
   /** Whether salvage has put back something that may be old, and so may lack the newest names. */
   readonly isPartlyOld: boolean;
 }
 
-function inodeIn(fs: FileSystem | undefined, number: number): Inode | undefined {
+function readableInode(fs: FileSystem | undefined, number: number): Inode | undefined {
   return tolerantly(() => fs?.readInode(number));
 }
 
 function wasDirectory({ past }: Evidence, number: number): boolean {
-  const inode = inodeIn(past?.fs, number);
+  const inode = readableInode(past?.fs, number);
   return isLive(inode) && inode.isDirectory;
 }
 
@@ -55,15 +55,15 @@ function inodesOf(changes: readonly FileChange[], isWanted: (change: FileChange)
   return inodes;
 }
 
-function isNamed({ oldPath, likelyName }: FileChange): boolean {
+function hasKnownName({ oldPath, likelyName }: FileChange): boolean {
   return oldPath !== undefined || likelyName !== undefined;
 }
 
 /** One entry for each known name of a lost file, or else one without a name. */
 function asRemovals(losses: FileChange[]): FileChange[] {
-  const told = inodesOf(losses, isNamed);
+  const told = inodesOf(losses, hasKnownName);
   return losses.flatMap((change) => {
-    const isTold = !isNamed(change) && told.has(change.inode);
+    const isTold = !hasKnownName(change) && told.has(change.inode);
     told.add(change.inode, 1);
     return isTold ? [] : { ...change, effect: "removed" };
   });
@@ -80,9 +80,9 @@ interface Sorted {
 }
 
 /** Without a path or the bitmap, only its checksum tells a file from garbage. */
-function wasSealed({ past, unsealed }: Evidence, number: number): boolean {
+function hadValidChecksum({ past, withoutChecksum }: Evidence, number: number): boolean {
   if (!past) return true;
-  const inode = past.fs.hasInodeChecksums && !unsealed?.has(number) ? inodeIn(past.fs, number) : undefined;
+  const inode = past.fs.hasInodeChecksums && !withoutChecksum?.has(number) ? readableInode(past.fs, number) : undefined;
   return isLive(inode) && past.fs.inodeChecksumIsValid(inode);
 }
 
@@ -93,7 +93,7 @@ function sortOut(found: readonly FileChange[], evidence: Evidence, reused: numbe
     cleared ??= inodesOf(found, ({ effect }) => effect === "removed");
     if (cleared.has(inode)) return true;
     if (!present.geometry.holdsInode(inode) || (past?.fs ?? present).isHiddenInode(inode)) return false;
-    const livesOn = isLive(inodeIn(present, inode)) && !reused.includes(inode) && !present.isHiddenInode(inode);
+    const livesOn = isLive(readableInode(present, inode)) && !reused.includes(inode) && !present.isHiddenInode(inode);
     // A name for an inode that was free led to no file.
     return !livesOn && old?.wasInUse(inode) !== false;
   };
@@ -104,9 +104,9 @@ function sortOut(found: readonly FileChange[], evidence: Evidence, reused: numbe
     const wasFile = oldPath !== undefined || folder !== undefined || old?.wasInUse(inode);
     // Garbage in a free inode is cleared as a file is.
     if (wasFile === false) return;
-    const isProven = wasFile ?? wasSealed(evidence, inode);
+    const isProven = wasFile ?? hadValidChecksum(evidence, inode);
     if (isProven) sorted.proven.push(change);
-    if (isProven || isNamed(change)) sorted.losses.push(change);
+    if (isProven || hasKnownName(change)) sorted.losses.push(change);
     else sorted.hasDoubtful = true;
   });
   return sorted;

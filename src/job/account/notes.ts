@@ -1,5 +1,5 @@
-import { getOrInsert } from "../../format/collections.js";
-import { BitSet } from "../../fs/bit-set.js";
+import { getOrInsert } from "../../util/collections.js";
+import { BitSet } from "../../util/bit-set.js";
 import type { FileEffect } from "../file-change.js";
 
 export interface Link {

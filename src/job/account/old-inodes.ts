@@ -1,13 +1,13 @@
 /** Which files are gone, going by what the inode bitmaps and counts said before the repair. */
-import { isZero, sameBytes } from "../../format/bytes.js";
-import type { GroupDescriptor } from "../../format/group-descriptor.js";
-import { countBits, findBit, testBit } from "../../fs/bits.js";
+import { isZero, sameBytes } from "../../util/bytes.js";
+import type { GroupDescriptor } from "../../format/superblock/group-descriptor.js";
+import { countBits, findBit, testBit } from "../../util/bits.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { Past } from "./inodes.js";
 
 /** What a group said of its inodes before the repair. */
-interface Witness {
+interface OldInodeBitmap {
   readonly bitmap?: Uint8Array;
   /** `confirmed`: the count agrees with the bitmap, and so does the checksum if there is one. */
   readonly trust: "confirmed" | "checksummed" | "none";
@@ -31,7 +31,7 @@ function without(bitmap: Uint8Array, other: Uint8Array): Uint8Array {
 }
 
 export class OldInodes {
-  private last: { readonly group: number; readonly witness: Witness } | undefined;
+  private last: { readonly group: number; readonly witness: OldInodeBitmap } | undefined;
 
   /** `reused` are the inodes that the repair gave to files of its own. */
   constructor(
@@ -42,13 +42,13 @@ export class OldInodes {
 
   /** Whether there is one that can be believed. */
   hasBitmapFor(inode: number): boolean {
-    return this.witnessOf(this.past.fs.geometry.groupOfInode(inode)).trust !== "none";
+    return this.oldBitmapOf(this.past.fs.geometry.groupOfInode(inode)).trust !== "none";
   }
 
   /** Nothing, if the bitmap cannot be believed. */
   wasInUse(inode: number): boolean | undefined {
     const { geometry } = this.past.fs;
-    const { bitmap, trust } = this.witnessOf(geometry.groupOfInode(inode));
+    const { bitmap, trust } = this.oldBitmapOf(geometry.groupOfInode(inode));
     if (!bitmap || trust === "none") return undefined;
     if (testBit(bitmap, (inode - 1) % geometry.inodesPerGroup)) return true;
     return trust === "confirmed" ? false : undefined;
@@ -69,7 +69,7 @@ export class OldInodes {
     for (const inode of known) explain(inode, 1);
     for (const inode of this.reused.concat(keptNoise)) explain(inode, -1);
     for (let group = 0; group < Math.min(geometry.groupCount, this.present.geometry.groupCount); group++) {
-      const { bitmap, trust, count } = this.witnessOf(group);
+      const { bitmap, trust, count } = this.oldBitmapOf(group);
       if (count === 0 && trust === "confirmed") continue;
       if (trust !== "confirmed" && !mayLackNames) continue;
       const isKnown = trust !== "none" || count !== undefined;
@@ -128,12 +128,12 @@ export class OldInodes {
     return inode !== undefined && inode.mode !== 0 && inode.linkCount === 0 && fs.inodeChecksumIsValid(inode);
   }
 
-  private witnessOf(group: number): Witness {
+  private oldBitmapOf(group: number): OldInodeBitmap {
     if (this.last?.group !== group) this.last = { group, witness: this.hear(this.past.fs.groups.at(group)) };
     return this.last.witness;
   }
 
-  private hear(descriptor: GroupDescriptor): Witness {
+  private hear(descriptor: GroupDescriptor): OldInodeBitmap {
     const { fs, isFromBackup } = this.past;
     const { inodesPerGroup } = fs.geometry;
     const used = inodesPerGroup - descriptor.freeInodes;

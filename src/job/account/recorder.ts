@@ -5,8 +5,8 @@ import { Overlay, PAGE_SIZE } from "../../device/overlay.js";
 import type { Spill } from "../../device/page-pool.js";
 import { RangeList } from "../../device/range-list.js";
 import { readOnlyWindow } from "../../device/read-window.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
-import type { Superblock } from "../../format/superblock.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import type { Superblock } from "../../format/superblock/superblock.js";
 import { FileSystem } from "../../fs/file-system.js";
 import type { CheckEvent, SeriesEvent } from "../../policy/events.js";
 import { inodeOf, type Values } from "../../policy/finding.js";
@@ -44,13 +44,13 @@ function writtenIn(overlay: Overlay): RangeList {
   return new RangeList(runs.map(({ first, count }) => ({ offset: first * PAGE_SIZE, length: count * PAGE_SIZE })));
 }
 
-interface Layout {
+interface OpenedLayout {
   readonly superblock: Superblock;
   readonly descriptors: Uint8Array;
   readonly isFromBackup: boolean;
 }
 
-function layoutOf(fs: FileSystem): Layout {
+function openedLayoutOf(fs: FileSystem): OpenedLayout {
   return { superblock: fs.superblock.copy(), descriptors: fs.groups.bytes.slice(), isFromBackup: fs.isFromBackup };
 }
 
@@ -62,7 +62,7 @@ export class AccountRecorder {
   private readonly notes: Notes = { effects: new Map(), directories: new Set(), entries: [] };
   /** The device with every overwritten page put back. Missing once there is no room for that. */
   private before: Overlay | undefined;
-  private firstLayout: Layout | undefined;
+  private firstLayout: OpenedLayout | undefined;
   private latest: FileSystem | undefined;
   private hasMissedBlocks = false;
   private readonly salvaged = new SalvagedFiles();
@@ -78,7 +78,7 @@ export class AccountRecorder {
   }
 
   readonly opened = (fs: FileSystem): void => {
-    if (this.isWanted) this.firstLayout ??= layoutOf(fs);
+    if (this.isWanted) this.firstLayout ??= openedLayoutOf(fs);
     this.latest = fs;
   };
 
@@ -151,7 +151,7 @@ export class AccountRecorder {
     if (!firstLayout || !latest) return { changes: [] };
     const { isFromBackup } = firstLayout;
     const past = before && { fs: this.reopen(before, firstLayout), changed: writtenIn(before), isFromBackup };
-    const account = new Comparison(past, this.reopen(device, layoutOf(latest)), notes).account(this.salvaged);
+    const account = new Comparison(past, this.reopen(device, openedLayoutOf(latest)), notes).account(this.salvaged);
     if (this.hasMissedBlocks) this.warn("Some blocks cannot be read, so the account may lack files or paths.");
     return account;
   }
@@ -161,7 +161,7 @@ export class AccountRecorder {
     this.before = undefined;
   }
 
-  private reopen(device: Device, { superblock, descriptors }: Layout): FileSystem {
+  private reopen(device: Device, { superblock, descriptors }: OpenedLayout): FileSystem {
     const windowed = readOnlyWindow(device);
     const read = (target: Uint8Array, position: number): void => {
       try {

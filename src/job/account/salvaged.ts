@@ -1,14 +1,14 @@
 /** What salvage did for each file, and what it knows of the others. */
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import type { PathIndex } from "../../fs/path-index.js";
+import type { PathIndex } from "../../fs/read/path-index.js";
 import type { Restoration, Rights, SalvagePlan } from "../../salvage/restoration.js";
 import type { FileChange } from "../file-change.js";
 
-type Standing = Pick<Restoration, "source" | "certain">;
+type SalvageStanding = Pick<Restoration, "source" | "certain">;
 
 export class SalvagedFiles {
-  private readonly standings = new Map<number, Standing>();
+  private readonly standings = new Map<number, SalvageStanding>();
   private readonly likelyRights = new Map<number, Rights>();
   /** Those whose inode itself was restored. */
   private readonly wholeInodes = new Set<number>();

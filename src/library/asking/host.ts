@@ -3,12 +3,12 @@ import { askingSource } from "#asking-source";
 import { once } from "node:events";
 import { MessageChannel, Worker } from "node:worker_threads";
 import { causeOf, type Device, OperationalError, readBytes } from "../../device/device.js";
-import { orNothing } from "../../format/attempt.js";
+import { orNothing } from "../../util/attempt.js";
 import type { CheckRequest } from "../../job/request.js";
 import type { Report } from "../../report/json.js";
 import type { Callbacks } from "../callbacks.js";
 import { reportsFor } from "../reports.js";
-import type { Call, CallReply, DeviceCall, Errand } from "./protocol.js";
+import type { Call, CallReply, DeviceCall, CheckOrder } from "./protocol.js";
 
 /** By default a thread reserves more address space for code than `ulimit -v` may leave. */
 const RESOURCE_LIMITS = { codeRangeSizeMb: 16 };
@@ -33,9 +33,9 @@ async function serve(call: Call, { source }: CheckRequest, callbacks: Callbacks)
 }
 
 /** Nothing, if Node's permissions or the machine's limits allow no thread. */
-function startThread(errand: Errand): Worker | undefined {
+function startThread(order: CheckOrder): Worker | undefined {
   const options = { eval: true, execArgv: [], resourceLimits: RESOURCE_LIMITS };
-  return orNothing(() => new Worker(askingSource(), { ...options, workerData: errand, transferList: [errand.port] }));
+  return orNothing(() => new Worker(askingSource(), { ...options, workerData: order, transferList: [order.port] }));
 }
 
 /** As `reportsFor`, but answers may be promises. */
@@ -47,7 +47,7 @@ export async function reportsFromThread(
   const { source, ...request } = whole;
   const { signal } = callbacks;
   const { port1: calls, port2: port } = new MessageChannel();
-  const bell = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
+  const wakeUp = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
   const thread = startThread({
     request,
     source: "path" in source ? source : { size: source.size },
@@ -55,13 +55,13 @@ export async function reportsFromThread(
     wantsProgress: callbacks.onProgress !== undefined,
     isCancelled: signal.aborted,
     port,
-    bell,
+    wakeUp,
   });
   if (!thread) return reportsFor(whole, warnings, callbacks);
   const reply = async (call: Call): Promise<void> => {
     calls.postMessage({ ...(await serve(call, whole, callbacks)), isCancelled: signal.aborted } satisfies CallReply);
-    Atomics.store(bell, 0, 1);
-    Atomics.notify(bell, 0);
+    Atomics.store(wakeUp, 0, 1);
+    Atomics.notify(wakeUp, 0);
   };
   const cancel = (): void => thread.postMessage("cancel");
   calls.on("message", (call: Call) => void reply(call));

@@ -8,7 +8,7 @@ import type { CheckRequest } from "../../job/request.js";
 import type { VolumeAddress } from "../../volume/address.js";
 import type { Answer, Progress, Question } from "../types.js";
 
-export interface Errand {
+export interface CheckOrder {
   readonly request: Omit<CheckRequest, "source">;
   /** Bytes and devices stay with the caller, and are reached through calls. */
   readonly source: VolumeAddress | { readonly size: number };
@@ -18,7 +18,7 @@ export interface Errand {
   /** Takes the calls, and gives their replies. */
   readonly port: MessagePort;
   /** Its one word is set to 1 when a reply has been sent. */
-  readonly bell: Int32Array;
+  readonly wakeUp: Int32Array;
 }
 
 export type DeviceCall =

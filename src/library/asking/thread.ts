@@ -2,16 +2,16 @@
 import { parentPort, receiveMessageOnPort, workerData } from "node:worker_threads";
 import { type Device, ReadError, WriteError } from "../../device/device.js";
 import { type Hooks, reportsFor } from "../reports.js";
-import type { Call, CallReply, Errand } from "./protocol.js";
+import type { Call, CallReply, CheckOrder } from "./protocol.js";
 
-const { request, source, warnings, wantsProgress, isCancelled, port, bell } = workerData as Errand;
+const { request, source, warnings, wantsProgress, isCancelled, port, wakeUp } = workerData as CheckOrder;
 const cancellation = new AbortController();
 
 function call(message: Call): CallReply {
-  Atomics.store(bell, 0, 0);
+  Atomics.store(wakeUp, 0, 0);
   port.postMessage(message);
   // The ring for the call before may still be on its way.
-  while (Atomics.load(bell, 0) === 0) Atomics.wait(bell, 0, 0);
+  while (Atomics.load(wakeUp, 0) === 0) Atomics.wait(wakeUp, 0, 0);
   const reply = receiveMessageOnPort(port)?.message as CallReply;
   if (reply.isCancelled) cancellation.abort();
   if (reply.mistake !== undefined) throw new TypeError(reply.mistake);

@@ -1,9 +1,9 @@
 /** The files that a check found fault with, or that a repair changed. */
-import { groupBy } from "../../format/collections.js";
-import { describeRights, SOURCE_WORDS, type Standing, standingOf } from "../file-summary.js";
+import { groupBy } from "../../util/collections.js";
+import { describeRights, SOURCE_WORDS, type FileStanding, standingOfFile } from "../file-summary.js";
 import { shownPath } from "../json-path.js";
 import type { ChangedFile, FileReference, Finding, IncompleteFile, Report } from "../json.js";
-import { type FindingList, gravityOf, titleOf } from "./findings.js";
+import { type FindingList, gravityOf, titleOfStage } from "./findings.js";
 import { type Allowance, clipped, type Content, figure, leftOut, type Markup, markup } from "./markup.js";
 
 const MAX_PER_FILE = 3;
@@ -12,7 +12,7 @@ const MAX_RANGES = 8;
 const FEW = 12;
 
 /** For each change, the gravest first: what was done, and what would be. */
-const CHANGES: Readonly<Record<Standing, readonly [done: string, planned: string]>> = {
+const CHANGES: Readonly<Record<FileStanding, readonly [done: string, planned: string]>> = {
   removed: ["Removed", "Would be removed"],
   truncated: ["Lost some data", "Would lose some data"],
   damaged: ["Damaged, and kept without proof", "Damaged, and would be kept without proof"],
@@ -35,10 +35,10 @@ function describeChange(file: ChangedFile, { dryRun }: Report): Markup {
     likelyName !== undefined &&
     markup`; ${folder === undefined ? "probably once named" : "named"} <code>${clipped(likelyName)}</code>${folder !== undefined && markup` in <code>${clipped(folder)}</code>`}`;
   const rights = describeRights(file);
-  return markup`<div>${CHANGES[standingOf(file)][Number(dryRun)]}${origin}${place}${name}${rights && `; ${rights}`}</div>`;
+  return markup`<div>${CHANGES[standingOfFile(file)][Number(dryRun)]}${origin}${place}${name}${rights && `; ${rights}`}</div>`;
 }
 
-function nameOf({ path, pathBase64 }: FileReference): Markup {
+function shownNameOf({ path, pathBase64 }: FileReference): Markup {
   if (path === null) return markup`<span class="quiet">No known path</span>`;
   return markup`<code>${clipped(shownPath(path, pathBase64))}</code>`;
 }
@@ -48,7 +48,7 @@ function linksTo(findings: readonly Finding[], list: FindingList): Content {
   const codes = [...groupBy(gravestFirst, ({ code }) => code).values()];
   const links = codes
     .slice(0, MAX_PER_FILE)
-    .map(([first], index) => markup`${index > 0 && ", "}<a href="${list.linkTo(first)}">${titleOf(first)}</a>`);
+    .map(([first], index) => markup`${index > 0 && ", "}<a href="${list.linkTo(first)}">${titleOfStage(first)}</a>`);
   return [links, codes.length > MAX_PER_FILE && ` and ${codes.length - MAX_PER_FILE} more`];
 }
 
@@ -61,14 +61,14 @@ function isAboutFile({ inode, path, pass }: Finding): boolean {
 export function renderFiles(report: Report, list: FindingList, allowance: Allowance): Content {
   const findingsOf = groupBy(report.findings.filter(isAboutFile), ({ inode, path }) => inode ?? path);
   const changes = report.changedFiles.toSorted(
-    (one, other) => GRAVITY.indexOf(standingOf(one)) - GRAVITY.indexOf(standingOf(other)),
+    (one, other) => GRAVITY.indexOf(standingOfFile(one)) - GRAVITY.indexOf(standingOfFile(other)),
   );
   const changed = [...groupBy(changes, ({ inode, path, pathBase64 }) => `${inode} ${pathBase64 ?? path}`).values()];
   const changedKeys = new Set(changes.map(({ inode, path }) => inode ?? path));
   const others = [...findingsOf].filter(([key]) => !changedKeys.has(key));
   const row = (file: FileReference, done: readonly ChangedFile[]): Markup | undefined =>
     allowance.take(
-      () => markup`<tr><th scope="row">${nameOf(file)}</th><td class="number">${file.inode ?? ""}</td>
+      () => markup`<tr><th scope="row">${shownNameOf(file)}</th><td class="number">${file.inode ?? ""}</td>
         ${changes.length > 0 && markup`<td>${done.slice(0, MAX_PER_FILE).map((change) => describeChange(change, report))}</td>`}
         <td>${linksTo(findingsOf.get(file.inode ?? file.path) ?? [], list)}</td></tr>`,
     );
@@ -99,7 +99,7 @@ export function renderIncompleteFiles({ incompleteFiles = [] }: Report, allowanc
   const rows = incompleteFiles.flatMap(
     (file) =>
       allowance.take(
-        () => markup`<tr><th scope="row">${nameOf(file)}</th><td class="number">${file.inode ?? ""}</td>
+        () => markup`<tr><th scope="row">${shownNameOf(file)}</th><td class="number">${file.inode ?? ""}</td>
           <td>${describeRanges(file)}</td></tr>`,
       ) ?? [],
   );

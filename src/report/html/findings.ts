@@ -1,6 +1,6 @@
 /** The findings, by pass and by code. */
 import { PROBLEMS_BY_CODE } from "../../../problems/index.js";
-import { groupBy } from "../../format/collections.js";
+import { groupBy } from "../../util/collections.js";
 import { type Stage, stageOf } from "../json-finding.js";
 import type { Finding, Report } from "../json.js";
 import { type Allowance, clipped, type Content, counted, figure, leftOut, type Markup, markup } from "./markup.js";
@@ -31,11 +31,11 @@ const PASS_TITLES: Readonly<Record<Stage, string>> = {
 export const OUTCOMES = ["open", "repaired", "noted"] as const;
 export type FindingStatus = (typeof OUTCOMES)[number];
 
-export function outcomeOf({ leavesError, answer }: Finding): FindingStatus {
+export function statusOfFinding({ leavesError, answer }: Finding): FindingStatus {
   return leavesError ? "open" : answer === "yes" ? "repaired" : "noted";
 }
 
-export function wordsFor(outcome: FindingStatus, { dryRun }: Report): string {
+export function wordsForStatus(outcome: FindingStatus, { dryRun }: Report): string {
   if (outcome === "noted") return "Noted";
   if (outcome === "open") return dryRun ? "Would remain" : "Not repaired";
   return dryRun ? "Repairable" : "Repaired";
@@ -47,15 +47,15 @@ export function badge(outcome: FindingStatus, text: string): Markup {
 
 /** How many of the findings came to each outcome. */
 export function tally(findings: readonly Finding[], report: Report): Markup[] {
-  const byOutcome = groupBy(findings, outcomeOf);
+  const byOutcome = groupBy(findings, statusOfFinding);
   return OUTCOMES.flatMap((outcome) => {
     const count = byOutcome.get(outcome)?.length;
-    return count ? badge(outcome, `${figure(count)} ${wordsFor(outcome, report).toLowerCase()}`) : [];
+    return count ? badge(outcome, `${figure(count)} ${wordsForStatus(outcome, report).toLowerCase()}`) : [];
   });
 }
 
 /** `wrongLinkCount` becomes "Wrong link count". */
-export function titleOf({ name }: Finding): string {
+export function titleOfStage({ name }: Finding): string {
   const words = name.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
   return words.charAt(0).toUpperCase() + words.slice(1);
 }
@@ -72,11 +72,11 @@ function explanationOf({ code, explanation, pass }: Finding): Content {
 
 /** 0 for the gravest. */
 export function gravityOf(finding: Finding): number {
-  return OUTCOMES.indexOf(outcomeOf(finding));
+  return OUTCOMES.indexOf(statusOfFinding(finding));
 }
 
 function isOnlyNoted(findings: readonly Finding[]): boolean {
-  return findings.every((finding) => outcomeOf(finding) === "noted");
+  return findings.every((finding) => statusOfFinding(finding) === "noted");
 }
 
 export class FindingList {
@@ -132,10 +132,11 @@ export class FindingList {
   }
 
   private addRow(finding: Finding, allowance: Allowance): boolean {
-    const [id, outcome] = [`${this.prefix}-${this.rows.size}`, outcomeOf(finding)];
+    const id = `${this.prefix}-${this.rows.size}`;
+    const outcome = statusOfFinding(finding);
     const row = allowance.take(
       () => markup`<li id="${id}" data-outcome="${outcome}">
-        ${badge(outcome, wordsFor(outcome, this.report))}<span>${clipped(finding.message)}</span></li>`,
+        ${badge(outcome, wordsForStatus(outcome, this.report))}<span>${clipped(finding.message)}</span></li>`,
     );
     if (row) this.rows.set(finding, { id, row });
     return row !== undefined;
@@ -154,7 +155,7 @@ export class FindingList {
   /** Hidden until the script, without which it would do nothing, shows it. */
   private renderFilter(): Markup {
     const options = OUTCOMES.map(
-      (outcome) => markup`<option value="${outcome}">${wordsFor(outcome, this.report)}</option>`,
+      (outcome) => markup`<option value="${outcome}">${wordsForStatus(outcome, this.report)}</option>`,
     );
     return markup`<div class="filter" role="search" hidden>
       <label>Filter <input type="search" placeholder="Path, code or words" autocomplete="off"></label>
@@ -166,9 +167,9 @@ export class FindingList {
     const [first] = findings;
     const rows = findings.flatMap((finding) => this.rows.get(finding)?.row ?? []);
     const isOpen = this.report.findings.length <= FEW && !isOnlyNoted(findings);
-    const words = `${first.code} ${first.name} ${titleOf(first)}`;
+    const words = `${first.code} ${first.name} ${titleOfStage(first)}`;
     return markup`<details class="code" data-words="${words}"${isOpen && " open"}>
-      <summary><b>${titleOf(first)}</b> <code>${first.code}</code> <span>${tally(findings, this.report)}</span></summary>
+      <summary><b>${titleOfStage(first)}</b> <code>${first.code}</code> <span>${tally(findings, this.report)}</span></summary>
       <p class="explanation" id="${this.prefix}-${first.code}">${explanationOf(first)}</p>
       <ul>${rows}</ul>${leftOut(findings.length - rows.length, "finding")}</details>`;
   }

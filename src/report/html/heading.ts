@@ -1,6 +1,6 @@
 /** The top of a check's part of the page: the verdict, the next step, and a few figures. */
-import { printable } from "../../format/printable.js";
-import { formatSize } from "../../format/size.js";
+import { printable } from "../../util/printable.js";
+import { formatSize } from "../../util/size.js";
 import type { Notice, Report } from "../json.js";
 import { clipped, type Content, counted, figure, leftOut, type Markup, markup } from "./markup.js";
 import { adviceOn, type Run, type Tone } from "./verdict.js";

@@ -1,10 +1,10 @@
 /** The map with the places of the findings: in a sentence, in a picture, and in a table. */
-import { formatSize } from "../../format/size.js";
+import { formatSize } from "../../util/size.js";
 import type { Overview } from "../../tools/map/overview.js";
 import { labelOfRow } from "../../tools/map/scale.js";
 import { sumOf } from "../../tools/map/usage.js";
 import type { Report } from "../json.js";
-import { type FindingList, OUTCOMES, outcomeOf, tally, titleOf, wordsFor } from "./findings.js";
+import { type FindingList, OUTCOMES, statusOfFinding, tally, titleOfStage, wordsForStatus } from "./findings.js";
 import { type Content, counted, figure, type Markup, markup } from "./markup.js";
 import { Picture, shapeOf } from "./picture.js";
 import { Places, type NumberRange } from "./places.js";
@@ -30,9 +30,9 @@ function renderKey(report: Report, { inodes, data }: Overview, places: Places): 
     markup`<li><svg viewBox="-8 -8 16 16" aria-hidden="true">${shape}</svg>${words}</li>`;
   const swatch = (kind: string): Markup => markup`<path class="${kind}" d="M-7-7h14v14h-14z"/>`;
   const marks = [...places.inodes.values(), ...places.data.values(), ...places.groups.values()];
-  const outcomes = new Set(marks.map(({ finding }) => outcomeOf(finding)));
+  const outcomes = new Set(marks.map(({ finding }) => statusOfFinding(finding)));
   return markup`<ul class="key">
-    ${OUTCOMES.map((outcome) => outcomes.has(outcome) && entry(shapeOf(outcome), wordsFor(outcome, report)))}
+    ${OUTCOMES.map((outcome) => outcomes.has(outcome) && entry(shapeOf(outcome), wordsForStatus(outcome, report)))}
     ${entry(swatch("used"), "In use")}${entry(swatch("metadata"), "Metadata")}${entry(swatch("free"), "Free")}
     ${sumOf(inodes.unknown) + sumOf(data.unknown) > 0 && entry(swatch("unknown"), "Bitmap unreadable")}</ul>`;
 }
@@ -58,7 +58,7 @@ function renderPlaces(report: Report, { layout }: Overview, places: Places, list
     .sort(([first], [second]) => first - second)
     .map(
       ([row, findings]) => markup`<tr><th scope="row">${labelOfRow(layout, row)}</th><td>${tally(findings, report)}</td>
-        <td><a href="${list.linkTo(findings[0])}">${titleOf(findings[0])}</a></td></tr>`,
+        <td><a href="${list.linkTo(findings[0])}">${titleOfStage(findings[0])}</a></td></tr>`,
     );
   if (rows.length === 0) return undefined;
   return markup`<details class="places"><summary>The places as a table</summary><table><thead><tr>

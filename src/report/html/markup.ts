@@ -14,15 +14,17 @@ export class Markup {
 /** `false` and `undefined` stand for nothing. Text must have been through `printable`. */
 export type Content = Markup | string | number | false | undefined | readonly Content[];
 
-function sourceOf(content: Content): string {
+function sourceOfContent(content: Content): string {
   if (content instanceof Markup) return content.source;
-  if (typeof content === "object") return content.map(sourceOf).join("");
+  if (typeof content === "object") return content.map(sourceOfContent).join("");
   return content === false || content === undefined ? "" : escapeMarkup(String(content));
 }
 
 /** A line break in the template, with the indentation after it, is left out. */
 export function markup(template: TemplateStringsArray, ...contents: Content[]): Markup {
-  return new Markup(template.map((part, index) => part.replace(/\n */g, "") + sourceOf(contents[index])).join(""));
+  return new Markup(
+    template.map((part, index) => part.replace(/\n */g, "") + sourceOfContent(contents[index])).join(""),
+  );
 }
 
 /** Long text loses its middle, since the end of a path or a message matters as much as its start. */

@@ -1,9 +1,9 @@
 /** The map as an SVG picture. A cell fills from the bottom, as far as it is in use. */
 import type { Overview, PlainPlane } from "../../tools/map/overview.js";
 import { firstUnitOf, labelOfRow, unitsIn } from "../../tools/map/scale.js";
-import { type FindingList, type FindingStatus, outcomeOf, titleOf } from "./findings.js";
+import { type FindingList, type FindingStatus, statusOfFinding, titleOfStage } from "./findings.js";
 import { type Content, figure, type Markup, markup } from "./markup.js";
-import type { Mark, Places } from "./places.js";
+import type { FindingMark, Places } from "./places.js";
 
 const WIDTH = 912;
 const HEADINGS_HEIGHT = 22;
@@ -49,11 +49,18 @@ function range(what: string, first: number, last: number): string {
 }
 
 /** Marked cells that follow one another in a row, and have the same outcome, get one long mark. */
-function joinNeighbours(marks: Map<number, Mark>, cellsPerRow: number): { first: number; end: number; mark: Mark }[] {
-  const runs: { first: number; end: number; mark: Mark }[] = [];
+function joinNeighbours(
+  marks: Map<number, FindingMark>,
+  cellsPerRow: number,
+): { first: number; end: number; mark: FindingMark }[] {
+  const runs: { first: number; end: number; mark: FindingMark }[] = [];
   for (const [cell, mark] of [...marks].sort(([first], [second]) => first - second)) {
     const run = runs.at(-1);
-    if (run?.end === cell && cell % cellsPerRow !== 0 && outcomeOf(run.mark.finding) === outcomeOf(mark.finding)) {
+    if (
+      run?.end === cell &&
+      cell % cellsPerRow !== 0 &&
+      statusOfFinding(run.mark.finding) === statusOfFinding(mark.finding)
+    ) {
       run.end++;
       run.mark.hasOthers ||= mark.hasOthers || mark.finding !== run.mark.finding;
     } else runs.push({ first: cell, end: cell + 1, mark: { ...mark } });
@@ -115,7 +122,8 @@ export class Picture {
 
   private renderCells({ plane, left, width }: Panel): Content {
     const { scale, used, unknown, metadata } = plane;
-    const [step, height] = [width / scale.cellsPerRow, this.rowHeight - ROW_GAP];
+    const step = width / scale.cellsPerRow;
+    const height = this.rowHeight - ROW_GAP;
     const paths = { free: "", unknown: "", used: "", metadata: "" };
     for (let cell = 0; cell < used.length && unitsIn(scale, cell) > 0; cell++) {
       const x = rounded(left + (cell % scale.cellsPerRow) * step);
@@ -131,7 +139,7 @@ export class Picture {
     return Object.entries(paths).map(([kind, path]) => path !== "" && markup`<path class="${kind}" d="${path}"/>`);
   }
 
-  private renderMarks({ plane: { scale }, left, width, describe }: Panel, marks: Map<number, Mark>): Content {
+  private renderMarks({ plane: { scale }, left, width, describe }: Panel, marks: Map<number, FindingMark>): Content {
     const step = width / scale.cellsPerRow;
     return joinNeighbours(marks, scale.cellsPerRow).map(({ first, end, mark }) => {
       const x = left + ((first % scale.cellsPerRow) + (end - first) / 2) * step - CELL_GAP / 2;
@@ -142,10 +150,11 @@ export class Picture {
   }
 
   /** `band` is the width of a mark for several cells. There can be thousands, so the keyboard gets a table instead. */
-  private renderMark({ finding, hasOthers }: Mark, x: number, row: number, place: string, band = 0): Markup {
-    const [position, outcome] = [`translate(${rounded(x)} ${this.middleOf(row)})`, outcomeOf(finding)];
+  private renderMark({ finding, hasOthers }: FindingMark, x: number, row: number, place: string, band = 0): Markup {
+    const position = `translate(${rounded(x)} ${this.middleOf(row)})`;
+    const outcome = statusOfFinding(finding);
     return markup`<a href="${this.list.linkTo(finding)}" tabindex="-1" transform="${position}">
-      <title>${place}: ${titleOf(finding)}${hasOthers && ", and more"}</title>
+      <title>${place}: ${titleOfStage(finding)}${hasOthers && ", and more"}</title>
       ${band > 0 && markup`<rect class="mark ${outcome}" x="${rounded(-band / 2)}" y="-4" width="${rounded(band)}" height="8" rx="2"/>`}
       ${shapeOf(outcome)}</a>`;
   }

@@ -1,6 +1,6 @@
 /** Where on the map the findings lie. */
 import { pass5 } from "../../../problems/index.js";
-import { getOrInsert } from "../../format/collections.js";
+import { getOrInsert } from "../../util/collections.js";
 import { directoryBlockOf } from "../../tools/map/directory-blocks.js";
 import type { Overview } from "../../tools/map/overview.js";
 import { cellOf, type Scale } from "../../tools/map/scale.js";
@@ -15,7 +15,7 @@ export interface NumberRange {
 }
 
 /** The findings in one cell or row. */
-export interface Mark {
+export interface FindingMark {
   hasOthers: boolean;
   /** The first of the gravest. */
   finding: Finding;
@@ -26,7 +26,7 @@ function within(first: number, last: number, end: number): NumberRange | undefin
   return first >= 0 && first < end ? { first, last: Math.min(Math.max(first, last), end - 1) } : undefined;
 }
 
-function addMark(marks: Map<number, Mark>, { first, last }: NumberRange, finding: Finding): void {
+function addMark(marks: Map<number, FindingMark>, { first, last }: NumberRange, finding: Finding): void {
   for (let place = first; place <= last; place++) {
     const mark = marks.get(place);
     if (!mark) marks.set(place, { finding, hasOthers: false });
@@ -41,10 +41,10 @@ function divided({ first, last }: NumberRange, divisor: number): NumberRange {
 
 export class Places {
   /** By cell. */
-  readonly inodes = new Map<number, Mark>();
-  readonly data = new Map<number, Mark>();
+  readonly inodes = new Map<number, FindingMark>();
+  readonly data = new Map<number, FindingMark>();
   /** By row: the findings about a group as a whole. */
-  readonly groups = new Map<number, Mark>();
+  readonly groups = new Map<number, FindingMark>();
   /** By row: all its findings. */
   readonly rows = new Map<number, Finding[]>();
   /** How many findings name no place in the file system. */

@@ -13,7 +13,8 @@ for (const findings of document.querySelectorAll(".findings")) {
   const apply = () => {
     const words = input.value.toLowerCase().split(/\\s+/).filter(Boolean);
     const isActive = words.length > 0 || select.value !== "";
-    let [matches, all] = [0, 0];
+    let matches = 0;
+    let all = 0;
     for (const { code, startsOpen, rows } of codes) {
       const before = matches;
       for (const { row, text } of rows) {

@@ -1,6 +1,6 @@
 /** The verdict of a check and the next step, in plain words. */
 import { qualifiedVerdict, strictVerdict } from "../../check/caveats.js";
-import { shellPath } from "../../format/shell-word.js";
+import { shellPath } from "../../util/shell-word.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { flagsFor } from "../../volume/choice.js";
 import { hasDoubts, stepsForFiles, summarySentences } from "../file-summary.js";

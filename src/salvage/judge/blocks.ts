@@ -1,17 +1,17 @@
 /** Weighs blocks of a map, of attributes or of entries that a checksum has corrected, or that the journal has a copy of. */
-import { isZero, sameBytes, viewOf } from "../../format/bytes.js";
-import { groupBy } from "../../format/collections.js";
-import { ExtentNode } from "../../format/extent-node.js";
-import type { BlockRange } from "../../format/geometry.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import type { Inode } from "../../format/inode.js";
+import { isZero, sameBytes, viewOf } from "../../util/bytes.js";
+import { groupBy } from "../../util/collections.js";
+import { ExtentNode } from "../../format/inode/extent-node.js";
+import type { BlockRange } from "../../format/superblock/geometry.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import type { Inode } from "../../format/inode/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { Mapping } from "../../fs/mapping.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
 import { isSoundAttributeBlock, isSoundBlock, isSoundMapBlock, isWellFormed } from "../../fs/sound-blocks.js";
-import { blockCountAgrees } from "../../fs/visit-blocks.js";
+import { blockCountAgrees } from "../../fs/mapping/visit-blocks.js";
 import type { CandidateOf, DamagedBlock } from "../candidate.js";
 import { countNames } from "../entries.js";
-import { ATTRIBUTE_CHECKSUM, extentTailOf } from "../sources/seals.js";
+import { ATTRIBUTE_CHECKSUM, extentTailOf } from "../sources/checksummed.js";
 import type { SalvageState } from "../state.js";
 import { existedAt, isUnchangedSince, usableEntries } from "./old-entries.js";
 import { areAliases, type Ruling } from "./ruling.js";
@@ -189,8 +189,9 @@ function* weighDirectoryBlock(state: SalvageState, candidate: LoggedBlockCandida
 function differsOnlyInChecksum(fs: FileSystem, { damaged, copy }: LoggedBlockCandidate): boolean {
   if (!fs.hasChecksums || damaged.structure === "attributeBlock") return false;
   const end = checksumOffsetIn(damaged, copy.bytes);
-  const isSealed = damaged.structure === "directoryBlock" || fs.readInode(damaged.owners[0]).has(InodeFlag.extents);
-  return isSealed && sameBytes(fs.readBlocks(damaged.block).subarray(0, end), copy.bytes.subarray(0, end));
+  const checksumHolds =
+    damaged.structure === "directoryBlock" || fs.readInode(damaged.owners[0]).has(InodeFlag.extents);
+  return checksumHolds && sameBytes(fs.readBlocks(damaged.block).subarray(0, end), copy.bytes.subarray(0, end));
 }
 
 /** Where the last copy of an indirect block is itself damaged, each pointer that the disk does not refute is still true. */

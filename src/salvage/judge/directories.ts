@@ -1,11 +1,11 @@
 /** Weighs the blocks that were found of directories whose inode is destroyed. The parent's entry still has the name. */
-import { sameBytes } from "../../format/bytes.js";
-import { groupBy } from "../../format/collections.js";
-import type { Entry } from "../../format/directory-entry.js";
-import { FileType } from "../../format/inode-flags.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
-import { Directory } from "../../fs/directory.js";
-import { Mapping } from "../../fs/mapping.js";
+import { sameBytes } from "../../util/bytes.js";
+import { groupBy } from "../../util/collections.js";
+import type { Entry } from "../../format/directory/directory-entry.js";
+import { FileType } from "../../format/inode/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import { Directory } from "../../fs/read/directory.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
 import type { DirectoryFragment, DirectoryHead, Finds } from "../candidate.js";
 import { recordsIn } from "../entries.js";
 import { generationBehind } from "../sources/crc-algebra.js";
@@ -15,7 +15,7 @@ import { type FoundDirectory, rulingOnDirectory } from "./new-directory.js";
 import type { Ruling } from "./ruling.js";
 
 /** A first block that nothing speaks against, with the other blocks that go with it. */
-interface Claimant extends FoundDirectory {
+interface DirectoryClaimant extends FoundDirectory {
   /** Whether it is the root, or the directory that its `..` shows has an entry for it. */
   readonly isNamed: boolean;
   /** Whether the seed of its checksum is known to be that of this inode of this file system. */
@@ -59,19 +59,19 @@ class DirectoryFinds {
   }
 
   /** The first blocks that can be a missing inode's own. */
-  claimantsOf(inode: number): Claimant[] {
+  claimantsOf(inode: number): DirectoryClaimant[] {
     return (this.headsByInode.get(inode) ?? []).flatMap((head) => this.weigh(head) ?? []);
   }
 
-  private weigh(head: DirectoryHead): Claimant | undefined {
+  private weigh(head: DirectoryHead): DirectoryClaimant | undefined {
     const { state } = this;
     const logged = this.finds.loggedInodes.get(head.seed ?? head.inode);
-    const isSealedByLogged = head.seed !== undefined && logged !== undefined;
-    if (!this.isWanted(head) || (isSealedByLogged && (logged.linkCount === 0 || logged.number !== head.inode)))
+    const hasSeedOfLogged = head.seed !== undefined && logged !== undefined;
+    if (!this.isWanted(head) || (hasSeedOfLogged && (logged.linkCount === 0 || logged.number !== head.inode)))
       return undefined;
     // mke2fs and its kin give every inode generation 0.
     const hasKnownSeed =
-      isSealedByLogged ||
+      hasSeedOfLogged ||
       (head.seed !== undefined && generationBehind(head.seed, state.fs.checksumSeed, head.inode) === 0);
     const isNamed = this.isNamed(head);
     if (isNamed === undefined || (head.liesInImage && !hasKnownSeed)) return undefined;
@@ -117,7 +117,7 @@ class DirectoryFinds {
 
   private isTied(
     head: DirectoryHead,
-    facts: Pick<Claimant, "isNamed" | "hasKnownSeed" | "survivors">,
+    facts: Pick<DirectoryClaimant, "isNamed" | "hasKnownSeed" | "survivors">,
     entries: readonly Entry[],
   ): boolean {
     const { isNamed, hasKnownSeed, survivors } = facts;
@@ -147,9 +147,9 @@ class DirectoryFinds {
   private findAncestors(): Set<number> {
     const listsSurvivor = ({ entries }: DirectoryFragment): boolean =>
       entries.some(({ inode }) => this.state.states.lacksName(inode));
-    const sealedLeaves = ({ seed }: DirectoryHead): DirectoryFragment[] =>
+    const leavesWithSeed = ({ seed }: DirectoryHead): DirectoryFragment[] =>
       seed === undefined ? [] : (this.leavesBySeed.get(seed) ?? []);
-    const holders = this.heads.filter((head) => [head, ...sealedLeaves(head)].some(listsSurvivor));
+    const holders = this.heads.filter((head) => [head, ...leavesWithSeed(head)].some(listsSurvivor));
     const ancestors = new Set(holders.map(({ inode }) => inode));
     for (const inode of ancestors) for (const { parent } of this.headsByInode.get(inode) ?? []) ancestors.add(parent);
     return ancestors;
@@ -220,7 +220,7 @@ class DirectoryFinds {
   }
 
   /** Without checksums nothing marks a block as this directory's, but an old map, a child's `..`, or that no other is lost. */
-  private unsealedLeavesOf(head: DirectoryHead, logged: Inode | undefined): DirectoryFragment[] {
+  private leavesWithoutChecksums(head: DirectoryHead, logged: Inode | undefined): DirectoryFragment[] {
     const { fs, states } = this.state;
     const mapping = logged?.isDirectory ? new Mapping(fs, logged) : undefined;
     const extents = mapping?.lookup(0) === head.block ? mapping.extents : [];
@@ -238,31 +238,31 @@ class DirectoryFinds {
 
   private leavesOf(head: DirectoryHead, logged: Inode | undefined): DirectoryFragment[] {
     const leaves =
-      head.seed === undefined ? this.unsealedLeavesOf(head, logged) : (this.leavesBySeed.get(head.seed) ?? []);
+      head.seed === undefined ? this.leavesWithoutChecksums(head, logged) : (this.leavesBySeed.get(head.seed) ?? []);
     return leaves.filter((leaf) => this.isUnclaimed(leaf) && !this.isContradicted(leaf, head.inode));
   }
 }
 
 /** Whether two first blocks are versions of one directory. */
-function areVersions({ head: one }: Claimant, { head: other }: Claimant): boolean {
+function areVersions({ head: one }: DirectoryClaimant, { head: other }: DirectoryClaimant): boolean {
   if (one.seed !== undefined) return one.seed === other.seed;
   return one.entries.some(({ inode, name }) =>
     other.entries.some((entry) => entry.inode === inode && sameBytes(entry.name, name)),
   );
 }
 
-function strengthOf({ head, hasKnownSeed, isWhereLogged }: Claimant): number {
+function strengthOf({ head, hasKnownSeed, isWhereLogged }: DirectoryClaimant): number {
   return 4 * Number(head.wasInUse) + 2 * Number(hasKnownSeed) + Number(isWhereLogged);
 }
 
-function byEvidence(one: Claimant, other: Claimant): number {
+function byEvidence(one: DirectoryClaimant, other: DirectoryClaimant): number {
   return strengthOf(other) - strengthOf(one) || other.fit - one.fit || other.survivors - one.survivors;
 }
 
 /** Of several first blocks for one inode, the one that the evidence prefers. Being as good as another is not enough. */
-function choose(rivals: readonly Claimant[]): Claimant | undefined {
+function choose(rivals: readonly DirectoryClaimant[]): DirectoryClaimant | undefined {
   const [best, ...others] = rivals.toSorted(byEvidence);
-  const yields = (other: Claimant): boolean =>
+  const yields = (other: DirectoryClaimant): boolean =>
     strengthOf(other) < strengthOf(best) ||
     other.fit < best.fit ||
     areVersions(best, other) ||
@@ -271,7 +271,7 @@ function choose(rivals: readonly Claimant[]): Claimant | undefined {
 }
 
 /** Each directory that is admitted names files, and so may refute a rival of another. So the plainest cases go first. */
-const TIERS: readonly ((rivals: readonly Claimant[]) => boolean)[] = [
+const TIERS: readonly ((rivals: readonly DirectoryClaimant[]) => boolean)[] = [
   (rivals) => rivals.length === 1 && rivals[0].isNamed,
   (rivals) => rivals[0].isNamed,
   () => true,
@@ -281,7 +281,7 @@ const TIERS: readonly ((rivals: readonly Claimant[]) => boolean)[] = [
 export function* weighDirectories(state: SalvageState, finds: Finds): Generator<Ruling> {
   const found = new DirectoryFinds(state, finds);
   const nodes = groupBy(finds.nodes, ({ seed }) => seed);
-  const bestOf = (inode: number): Claimant[] => found.claimantsOf(inode).sort(byEvidence).slice(0, 1);
+  const bestOf = (inode: number): DirectoryClaimant[] => found.claimantsOf(inode).sort(byEvidence).slice(0, 1);
   const inodes = [...found.inodes]
     .flatMap(bestOf)
     .sort(byEvidence)

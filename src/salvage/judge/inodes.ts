@@ -1,10 +1,10 @@
 /** Weighs inodes that a checksum has corrected, or that the journal has a copy of. */
-import { forEachRun, groupBy } from "../../format/collections.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import { Inode } from "../../format/inode.js";
+import { forEachRun, groupBy } from "../../util/collections.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import { Inode } from "../../format/inode/inode.js";
 import { hasWildMap, isGarbage } from "../../fs/garbage-inode.js";
 import { visitSoundPart } from "../../fs/sound-blocks.js";
-import { blockCountAgrees } from "../../fs/visit-blocks.js";
+import { blockCountAgrees } from "../../fs/mapping/visit-blocks.js";
 import type { LoggedInode, TableCopy } from "../candidate.js";
 import { Condition } from "../inode-states.js";
 import { isKeptByPasses } from "../remains.js";
@@ -127,7 +127,7 @@ function withMapOfRemains(state: SalvageState, logged: LoggedInode): LoggedInode
 }
 
 /** A copy that no checksum covers may itself be damaged. */
-function isCoherent(state: SalvageState, inode: Inode): boolean {
+function agreesWithItsBlocks(state: SalvageState, inode: Inode): boolean {
   const { fs, history, draft } = state;
   if (fs.hasInodeChecksums || history?.journal.superblock.hasChecksums || inode.linkCount === 0) return true;
   let isMapWhole = true;
@@ -162,7 +162,7 @@ export function* weighLastLoggedInodes(state: SalvageState, { block, inodes }: T
   // One that does not fit shows that something has written to this block past the journal.
   const isWhole = current.every((each) => each.inode.linkCount === 0 || each.isReplayed || fitting.includes(each));
   const byWriter = groupBy(fitting, ({ inode, writer }) =>
-    isWhole && isCoherent(state, inode) ? writer : "quietMount",
+    isWhole && agreesWithItsBlocks(state, inode) ? writer : "quietMount",
   );
   for (const [writer, alike] of byWriter) {
     const records = alike.map(({ inode }) => inode);

@@ -2,11 +2,11 @@
  * Weighs the leaves that were found of extent trees whose inode is destroyed. Any inode number fits any seed, with some
  * generation. So a file keeps its number, and with it its name, only if its generation is known.
  */
-import type { Extent } from "../../format/extent-node.js";
-import type { BlockRange } from "../../format/geometry.js";
-import { FileType, Mode } from "../../format/inode-flags.js";
-import { newInode } from "../../fs/inodes.js";
-import { storedInodes } from "../../fs/linked-inodes.js";
+import type { Extent } from "../../format/inode/extent-node.js";
+import type { BlockRange } from "../../format/superblock/geometry.js";
+import { FileType, Mode } from "../../format/inode/inode-flags.js";
+import { newInode } from "../../fs/write/inodes.js";
+import { storedInodes } from "../../fs/read/linked-inodes.js";
 import type { Finds, TreeFragment } from "../candidate.js";
 import { generationBehind } from "../sources/crc-algebra.js";
 import type { SalvageState } from "../state.js";

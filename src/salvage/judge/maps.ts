@@ -1,11 +1,11 @@
 /** Weighs the blocks that were found of files that have their inode, but have lost a part of their map. The seed ties them. */
-import { groupBy } from "../../format/collections.js";
-import { type Extent, ExtentNode } from "../../format/extent-node.js";
-import { IndexNode } from "../../format/index-node.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import type { Inode } from "../../format/inode.js";
-import { resetMap } from "../../fs/inodes.js";
-import { Mapping } from "../../fs/mapping.js";
+import { groupBy } from "../../util/collections.js";
+import { type Extent, ExtentNode } from "../../format/inode/extent-node.js";
+import { IndexNode } from "../../format/directory/index-node.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { resetMap } from "../../fs/write/inodes.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
 import type { Finds, Fragment, TreeFragment } from "../candidate.js";
 import type { SalvageState } from "../state.js";
 import { claimMap } from "../survey.js";

@@ -1,9 +1,9 @@
 /** The inode for a directory whose blocks have been found. */
-import { FileType, InodeFlag, Mode } from "../../format/inode-flags.js";
-import { type Inode, MAX_LINKS, ReservedInode } from "../../format/inode.js";
+import { FileType, InodeFlag, Mode } from "../../format/inode/inode-flags.js";
+import { type Inode, MAX_LINKS, ReservedInode } from "../../format/inode/inode.js";
 import { isGarbage } from "../../fs/garbage-inode.js";
-import { newInode, resetMap, ROOT_PERMISSIONS } from "../../fs/inodes.js";
-import { Mapping } from "../../fs/mapping.js";
+import { newInode, resetMap, ROOT_PERMISSIONS } from "../../fs/write/inodes.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
 import type { DirectoryFragment, DirectoryHead, TreeFragment } from "../candidate.js";
 import { generationBehind } from "../sources/crc-algebra.js";
 import type { SalvageState } from "../state.js";

@@ -1,18 +1,18 @@
 /** Giving a rebuilt inode its map. */
-import { failureOf } from "../../format/attempt.js";
-import { isZero } from "../../format/bytes.js";
-import { groupBy } from "../../format/collections.js";
-import { EntryView, MIN_ENTRY_SIZE } from "../../format/directory-entry.js";
-import type { Extent } from "../../format/extent-node.js";
-import { IndexNode } from "../../format/index-node.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import type { Inode } from "../../format/inode.js";
-import { buildBlockMap } from "../../fs/block-map.js";
-import { buildLeaf, dotEntries } from "../../fs/directory-builder.js";
+import { failureOf } from "../../util/attempt.js";
+import { isZero } from "../../util/bytes.js";
+import { groupBy } from "../../util/collections.js";
+import { EntryView, MIN_ENTRY_SIZE } from "../../format/directory/directory-entry.js";
+import type { Extent } from "../../format/inode/extent-node.js";
+import { IndexNode } from "../../format/directory/index-node.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { buildBlockMap } from "../../fs/mapping/block-map.js";
+import { buildLeaf, dotEntries } from "../../fs/write/directory-builder.js";
 import { NoSpaceError } from "../../fs/errors.js";
-import { appendExtent, buildExtentTree } from "../../fs/extent-tree.js";
+import { appendExtent, buildExtentTree } from "../../fs/mapping/extent-tree.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { sectorsTakenBy } from "../../fs/visit-blocks.js";
+import { sectorsTakenBy } from "../../fs/mapping/visit-blocks.js";
 import type { SalvageState } from "../state.js";
 
 /** A block that was free, from the end of the disk, where least was ever written. If its bitmap is lost, it must be blank. */

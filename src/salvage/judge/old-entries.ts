@@ -1,10 +1,10 @@
 /** Which entries in the journal's copy of a directory block can still be true. */
-import type { Entry } from "../../format/directory-entry.js";
-import { IndexNode } from "../../format/index-node.js";
-import { FileType, InodeFlag } from "../../format/inode-flags.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
-import { buildLeaf } from "../../fs/directory-builder.js";
-import { Directory } from "../../fs/directory.js";
+import type { Entry } from "../../format/directory/directory-entry.js";
+import { IndexNode } from "../../format/directory/index-node.js";
+import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import { buildLeaf } from "../../fs/write/directory-builder.js";
+import { Directory } from "../../fs/read/directory.js";
 import type { OldTransaction } from "../../journal/old-log.js";
 import type { CandidateOf } from "../candidate.js";
 import { recordsIn, SLASH, tracesIn } from "../entries.js";

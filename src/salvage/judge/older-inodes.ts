@@ -1,10 +1,10 @@
 /** Weighs the journal's copies of inodes that later writes, of which it has no record, may have outdated. */
-import { isZero, sameBytes } from "../../format/bytes.js";
-import { getOrInsert } from "../../format/collections.js";
-import { FileType } from "../../format/inode-flags.js";
-import type { Inode } from "../../format/inode.js";
-import { Directory } from "../../fs/directory.js";
-import { Mapping } from "../../fs/mapping.js";
+import { isZero, sameBytes } from "../../util/bytes.js";
+import { getOrInsert } from "../../util/collections.js";
+import { FileType } from "../../format/inode/inode-flags.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { Directory } from "../../fs/read/directory.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
 import type { TableCopy } from "../candidate.js";
 import { recordsIn } from "../entries.js";
 import { exactTime, type SalvageState } from "../state.js";

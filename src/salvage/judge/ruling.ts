@@ -1,8 +1,8 @@
 /** A candidate that nothing on the disk speaks against, as the judge gets it for its grade. */
-import { sameBytes } from "../../format/bytes.js";
-import type { Extent } from "../../format/extent-node.js";
-import type { Inode } from "../../format/inode.js";
-import { BitSet } from "../../fs/bit-set.js";
+import { sameBytes } from "../../util/bytes.js";
+import type { Extent } from "../../format/inode/extent-node.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { BitSet } from "../../util/bit-set.js";
 import type { Restoration } from "../restoration.js";
 
 export interface Proof {

@@ -1,19 +1,25 @@
 /** The difference between a stored and a computed CRC names one flipped bit. Three flipped bits can look like one. */
-import { groupBy } from "../../format/collections.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import { BASE_INODE_SIZE, Inode } from "../../format/inode.js";
+import { groupBy } from "../../util/collections.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import { BASE_INODE_SIZE, Inode } from "../../format/inode/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { Candidate, DamagedBlock } from "../candidate.js";
 import type { SalvageState } from "../state.js";
-import { type Seal, withBitCorrected } from "./crc-algebra.js";
-import { attributeSeal, extentSeal, indexSeal, inodeSeal, leafSeal } from "./seals.js";
+import { type Checksummed, withBitCorrected } from "./crc-algebra.js";
+import {
+  checksummedAttributeBlock,
+  checksummedExtentNode,
+  checksummedIndex,
+  checksummedInode,
+  checksummedLeaf,
+} from "./checksummed.js";
 
 export function* flippedInodes(state: SalvageState): Generator<Candidate | void> {
   const { fs } = state;
   if (!fs.hasInodeChecksums || fs.geometry.inodeSize === BASE_INODE_SIZE) return;
   for (const inodes of state.stillDamagedInodes()) {
     for (const { bytes: found, number } of inodes) {
-      const bytes = withBitCorrected(found, inodeSeal(fs.checksumSeed, number));
+      const bytes = withBitCorrected(found, checksummedInode(fs.checksumSeed, number));
       if (bytes) yield { kind: "flippedInode", versions: [new Inode(bytes, bytes.length, number)] };
     }
     yield;
@@ -48,17 +54,19 @@ export function* flippedSmallInodes(state: SalvageState): Generator<Candidate | 
   }
 }
 
-function sealsOf(fs: FileSystem, { structure, block, owners, logical }: DamagedBlock): Seal[] {
-  if (structure === "attributeBlock") return [attributeSeal(fs.checksumSeed, block)];
+function checksummedIn(fs: FileSystem, { structure, block, owners, logical }: DamagedBlock): Checksummed[] {
+  if (structure === "attributeBlock") return [checksummedAttributeBlock(fs.checksumSeed, block)];
   const owner = fs.readInode(owners[0]);
   const seed = owner.checksumSeed(fs.checksumSeed);
-  if (structure === "mapBlock") return owner.has(InodeFlag.extents) ? [extentSeal(seed)] : [];
-  return owner.has(InodeFlag.indexed) ? [leafSeal(seed), indexSeal(seed, logical === 0)] : [leafSeal(seed)];
+  if (structure === "mapBlock") return owner.has(InodeFlag.extents) ? [checksummedExtentNode(seed)] : [];
+  return owner.has(InodeFlag.indexed)
+    ? [checksummedLeaf(seed), checksummedIndex(seed, logical === 0)]
+    : [checksummedLeaf(seed)];
 }
 
 export function* flippedBlock({ fs }: SalvageState, damaged: DamagedBlock): Generator<Candidate> {
-  for (const seal of fs.hasChecksums ? sealsOf(fs, damaged) : []) {
-    const bytes = withBitCorrected(fs.readBlocks(damaged.block), seal);
+  for (const updateChecksum of fs.hasChecksums ? checksummedIn(fs, damaged) : []) {
+    const bytes = withBitCorrected(fs.readBlocks(damaged.block), updateChecksum);
     if (bytes) yield { kind: "flippedBlock", damaged, bytes };
   }
 }

@@ -1,6 +1,6 @@
 /** A CRC is linear, and can be run backwards. */
-import { viewOf } from "../../format/bytes.js";
-import { crc32cBitBack, crc32cWord, crc32cWordsBack } from "../../format/crc.js";
+import { viewOf } from "../../util/bytes.js";
+import { crc32cBitBack, crc32cWord, crc32cWordsBack } from "../../util/crc.js";
 import type { Span } from "../../format/struct.js";
 
 /** The state before a word, given the one after it. */
@@ -22,7 +22,7 @@ export function generationBehind(inodeSeed: number, fileSystemSeed: number, inod
 }
 
 /** How a structure is covered by its checksum. */
-export interface Seal {
+export interface Checksummed {
   /** The stored checksum, XOR the computed one. Nothing, if the bytes have no place for one. */
   mismatch(bytes: Uint8Array): number | undefined;
   /** For each stretch that is covered, the offset at which the CRC's input would end if it went on from there. */
@@ -42,12 +42,12 @@ function distanceOf(mismatch: number, limit: number): number {
   return distance;
 }
 
-function suspectBits(bytes: Uint8Array, seal: Seal): number[] {
-  const mismatch = seal.mismatch(bytes);
-  const ends = mismatch ? seal.ends(bytes) : [];
+function suspectBits(bytes: Uint8Array, updateChecksum: Checksummed): number[] {
+  const mismatch = updateChecksum.mismatch(bytes);
+  const ends = mismatch ? updateChecksum.ends(bytes) : [];
   const distance = mismatch ? distanceOf(mismatch, 8 * Math.max(0, ...ends)) : 0;
   const bits = ends.map((end) => 8 * end - distance);
-  for (const [offset, length] of seal.others(bytes, mismatch))
+  for (const [offset, length] of updateChecksum.others(bytes, mismatch))
     for (let bit = 0; bit < 8 * length; bit++) bits.push(8 * offset + bit);
   return bits.filter((bit) => bit >= 0 && bit < 8 * bytes.length);
 }
@@ -56,13 +56,13 @@ function suspectBits(bytes: Uint8Array, seal: Seal): number[] {
  * The bytes with the one bit corrected that makes their checksum right, if there is one. Random bytes have such a bit
  * by chance 1 time in 130,000 at 4 KiB, so the caller must still find them well formed.
  */
-export function withBitCorrected(damaged: Uint8Array, seal: Seal): Uint8Array | undefined {
-  const suspects = suspectBits(damaged, seal);
+export function withBitCorrected(damaged: Uint8Array, updateChecksum: Checksummed): Uint8Array | undefined {
+  const suspects = suspectBits(damaged, updateChecksum);
   if (suspects.length === 0) return undefined;
   const bytes = new Uint8Array(damaged);
   for (const bit of suspects) {
     bytes[bit >>> 3] ^= 1 << (bit & 7);
-    if (seal.mismatch(bytes) === 0) return bytes;
+    if (updateChecksum.mismatch(bytes) === 0) return bytes;
     bytes[bit >>> 3] ^= 1 << (bit & 7);
   }
   return undefined;

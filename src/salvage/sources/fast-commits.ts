@@ -1,6 +1,6 @@
 /** Fast commits that were replayed. A replay writes straight to the disk, so the log's copies of what it changed are old. */
-import { isZero } from "../../format/bytes.js";
-import { parseAllFastCommits, sequenceOfFastCommits } from "../../format/fast-commit.js";
+import { isZero } from "../../util/bytes.js";
+import { parseAllFastCommits, sequenceOfFastCommits } from "../../format/journal/fast-commit.js";
 import type { JournalHistory } from "../../journal/history.js";
 import type { OldTransaction } from "../../journal/old-log.js";
 

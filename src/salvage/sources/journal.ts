@@ -1,6 +1,6 @@
 /** A transaction stays in the log after it is applied, and so has whole blocks as they once were. */
-import { getOrInsert } from "../../format/collections.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
+import { getOrInsert } from "../../util/collections.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import type { JournalHistory, OldCopy } from "../../journal/history.js";
 import type { Candidate, CandidateOf, DamagedBlock, LaterWriter, LoggedInode, TableCopy } from "../candidate.js";
 import type { SalvageState } from "../state.js";

@@ -1,7 +1,7 @@
 /** What may have written past the journal since one of its copies was logged. The log alone cannot say. */
-import { viewOf } from "../../format/bytes.js";
-import { GroupDescriptor } from "../../format/group-descriptor.js";
-import { Inode } from "../../format/inode.js";
+import { viewOf } from "../../util/bytes.js";
+import { GroupDescriptor } from "../../format/superblock/group-descriptor.js";
+import { Inode } from "../../format/inode/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { JournalHistory, OldCopy } from "../../journal/history.js";
 import type { LaterWriter } from "../candidate.js";
@@ -64,12 +64,12 @@ export class LaterWriters {
   /** Whether one of these inodes is sound on the disk, and newer there than in a copy of its block. */
   isOutdated(copy: OldCopy, numbers: readonly number[]): boolean {
     const { fs, states, keptInodes, restoredInodes } = this.state;
-    const isWitness = (number: number): boolean =>
+    const isBelievable = (number: number): boolean =>
       !states.isMissing(number) &&
       !keptInodes.has(number) &&
       !restoredInodes.has(number) &&
       !this.fastCommits.haveChanged(number, copy.transaction);
-    const witnesses = numbers.filter(isWitness);
+    const witnesses = numbers.filter(isBelievable);
     const stored = witnesses.length > 0 && { ...copy, bytes: fs.readBlocks(tableBlockOf(fs, witnesses[0])) };
     const changedAt = (block: OldCopy, number: number): number => exactTime(inodeIn(fs, block, number), "changeTime");
     return stored && witnesses.some((number) => changedAt(stored, number) > changedAt(copy, number));

@@ -2,8 +2,8 @@
  * Which mounts and resizes went past the journal, going by the superblock and the log's copies of it. Linux logs the
  * superblock when a mount first opens a file, and for each orphan. A `noload` mount logs nothing, but is counted.
  */
-import { findImpossibleField, Geometry } from "../../format/geometry.js";
-import { Superblock, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../../format/superblock.js";
+import { findImpossibleField, Geometry } from "../../format/superblock/geometry.js";
+import { Superblock, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../../format/superblock/superblock.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { JournalHistory } from "../../journal/history.js";
 import type { OldTransaction } from "../../journal/old-log.js";

@@ -2,20 +2,20 @@
  * Looks among the blocks that nothing claims for those of lost directories and extent trees. Deleted files, image files
  * and preallocated space hold such blocks too, and any user of the disk can write one.
  */
-import { isZero, viewOf } from "../../format/bytes.js";
-import { ENTRY_HEADER_SIZE, EntryView, hasLeafTail, LEAF_TAIL_SIZE } from "../../format/directory-entry.js";
-import { ExtentNode } from "../../format/extent-node.js";
-import { type BlockRange, findImpossibleField } from "../../format/geometry.js";
-import { IndexNode } from "../../format/index-node.js";
-import { ReservedInode } from "../../format/inode.js";
+import { isZero, viewOf } from "../../util/bytes.js";
+import { ENTRY_HEADER_SIZE, EntryView, hasLeafTail, LEAF_TAIL_SIZE } from "../../format/directory/directory-entry.js";
+import { ExtentNode } from "../../format/inode/extent-node.js";
+import { type BlockRange, findImpossibleField } from "../../format/superblock/geometry.js";
+import { IndexNode } from "../../format/directory/index-node.js";
+import { ReservedInode } from "../../format/inode/inode.js";
 import {
   Superblock,
   SUPERBLOCK_FIELDS,
   SUPERBLOCK_MAGIC,
   SUPERBLOCK_OFFSET,
   SUPERBLOCK_SIZE,
-} from "../../format/superblock.js";
-import { findBit, testBit } from "../../fs/bits.js";
+} from "../../format/superblock/superblock.js";
+import { findBit, testBit } from "../../util/bits.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { isWellFormed } from "../../fs/sound-blocks.js";
 import { Finds, type Fragment, type StoredImage } from "../candidate.js";
@@ -25,7 +25,7 @@ import { isIntact } from "../survey.js";
 import { seedBehind } from "./crc-algebra.js";
 import { loggedTableBlocks } from "./journal.js";
 import { inodeIn } from "./later-writers.js";
-import { extentTailOf } from "./seals.js";
+import { extentTailOf } from "./checksummed.js";
 
 /** The most that is read: of blocks that are in use, and again of those whose bitmap is lost. */
 export const SEARCH_LIMIT = 4 * 2 ** 30;
@@ -198,7 +198,7 @@ function* findLoggedInodes(state: SalvageState, finds: Finds): Generator<void> {
 }
 
 /** Yields how much of the search is done, from 0 to 1, or nothing. It reads nothing unless an inode or a map is lost. */
-export function* search(state: SalvageState): Generator<number | void, Finds> {
+export function* searchFreeSpace(state: SalvageState): Generator<number | void, Finds> {
   const finds = new Finds();
   const near = groupsWithLosses(state);
   if (near.length === 0) return finds;

@@ -1,5 +1,5 @@
-import { findBit, testBit } from "../../fs/bits.js";
-import type { StoredBitmap } from "../../fs/stored-bitmap.js";
+import { findBit, testBit } from "../../util/bits.js";
+import type { StoredBitmap } from "../../fs/layout/stored-bitmap.js";
 
 /** Reads a bitmap by bits counted over all groups. Once the bitmap changes, a new reader is needed. */
 export class BitReader {

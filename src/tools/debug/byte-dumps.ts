@@ -1,9 +1,9 @@
 /** Raw bytes, and raw attribute entries, for the eye. */
-import { ATTRIBUTE_ENTRY_SIZE, AttributeEntry, TERMINATOR_SIZE } from "../../format/attribute.js";
-import { bufferOf, sameBytes, viewOf } from "../../format/bytes.js";
+import { ATTRIBUTE_ENTRY_SIZE, AttributeEntry, TERMINATOR_SIZE } from "../../format/attribute/attribute.js";
+import { bufferOf, sameBytes, viewOf } from "../../util/bytes.js";
 import { DamageError } from "../../fs/errors.js";
 import type { Session } from "./session.js";
-import { dotted, octal } from "./text.js";
+import { dotted, paddedOctal } from "./text.js";
 
 const ROW_BYTES = 16;
 
@@ -16,7 +16,7 @@ export function printBytes(session: Session, bytes: Uint8Array): void {
     const digits = bufferOf(row)
       .toString("hex")
       .padEnd(2 * ROW_BYTES);
-    if (repeats === 0) session.print(`${octal(offset, 4)}  ${digits.replace(/..../g, "$& ")} ${dotted(row)}`);
+    if (repeats === 0) session.print(`${paddedOctal(offset, 4)}  ${digits.replace(/..../g, "$& ")} ${dotted(row)}`);
     else if (repeats === 1) session.print("*");
   }
   session.print();
@@ -35,7 +35,7 @@ function withCarets(bytes: Uint8Array): string {
 
 /** The entries of an area from `first` on, with nothing taken for granted. Value offsets count from `base`. */
 export function printAttributeEntries(session: Session, area: Uint8Array, first: number, base: number): void {
-  const place = (offset: number, shown = offset): string => `${offset} (${octal(shown, 4)})`;
+  const place = (offset: number, shown = offset): string => `${offset} (${paddedOctal(shown, 4)})`;
   for (const entry = new AttributeEntry(viewOf(area), first); ; entry.offset += entry.size) {
     const { offset } = entry;
     if (offset + TERMINATOR_SIZE <= area.length && entry.isTerminator)

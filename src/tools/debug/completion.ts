@@ -1,21 +1,21 @@
 /** What the Tab key offers: commands in the first word, and files of the open file system after it. */
-import { FileType } from "../../format/inode-flags.js";
-import { printable } from "../../format/printable.js";
-import { Directory } from "../../fs/directory.js";
+import { FileType } from "../../format/inode/inode-flags.js";
+import { printable } from "../../util/printable.js";
+import { Directory } from "../../fs/read/directory.js";
 import { tolerantly } from "../../fs/errors.js";
 import { COMMANDS } from "./commands/index.js";
 import type { Session } from "./session.js";
-import { textOf } from "./text.js";
+import { textOfBytes } from "./text.js";
 
 function pathsIn(session: Session, folder: string): string[] {
   const { fs } = session;
   const directory = Directory.open(fs, session.numberOf(folder));
   const entries = directory.inode.isDirectory ? directory.entries() : [];
   return entries
-    .filter(({ name }) => printable(name) === textOf(name))
+    .filter(({ name }) => printable(name) === textOfBytes(name))
     .map(({ name, inode, fileType }) => {
       const type = fileType === FileType.unknown ? fs.readInode(inode).type : fileType;
-      return `${folder}${textOf(name)}${type === FileType.directory ? "/" : ""}`;
+      return `${folder}${textOfBytes(name)}${type === FileType.directory ? "/" : ""}`;
     });
 }
 

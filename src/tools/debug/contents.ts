@@ -1,19 +1,19 @@
 /** Reading as much of a file or directory as its damage allows, and saying what was wrong. */
 import { ReadError } from "../../device/device.js";
-import { unless } from "../../format/attempt.js";
-import { viewOf } from "../../format/bytes.js";
-import { addNew } from "../../format/collections.js";
-import { crc32cRange, type RangeCrc } from "../../format/crc.js";
-import { leafChecksumIsValid } from "../../format/directory-entry.js";
-import type { Extent } from "../../format/extent-node.js";
-import { IndexNode } from "../../format/index-node.js";
-import { FileType, InodeFlag } from "../../format/inode-flags.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
-import { blockMapCapacity } from "../../fs/block-map.js";
-import type { Area, Directory } from "../../fs/directory.js";
-import { readFile } from "../../fs/file-data.js";
+import { unless } from "../../util/attempt.js";
+import { viewOf } from "../../util/bytes.js";
+import { addNew } from "../../util/collections.js";
+import { crc32cRange, type RangeCrc } from "../../util/crc.js";
+import { leafChecksumIsValid } from "../../format/directory/directory-entry.js";
+import type { Extent } from "../../format/inode/extent-node.js";
+import { IndexNode } from "../../format/directory/index-node.js";
+import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import { blockMapCapacity } from "../../fs/mapping/block-map.js";
+import type { Area, Directory } from "../../fs/read/directory.js";
+import { readFile } from "../../fs/read/file-data.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { isInside, type Piece, readStoredMap } from "../../fs/map-pieces.js";
+import { isInside, type MapPiece, readStoredMap } from "../../fs/mapping/map-pieces.js";
 import type { Session } from "./session.js";
 
 const CHUNK_SIZE = 1 << 20;
@@ -31,7 +31,7 @@ export function reportOn(session: Session, subject: string): FaultListener {
 }
 
 /** Every piece of an inode's map; none if its map area holds something else. */
-export function piecesOf(session: Session, inode: Inode, report?: FaultListener): Piece[] {
+export function piecesOf(session: Session, inode: Inode, report?: FaultListener): MapPiece[] {
   const isMapped = inode.mapsBlocks || inode.number === ReservedInode.badBlocks;
   if (!isMapped && !(inode.type === FileType.unknown && inode.has(InodeFlag.extents))) return [];
   const { pieces, faults } = readStoredMap(session.fs, inode, session.volume.verifies);
@@ -54,7 +54,7 @@ function readRun(fs: FileSystem, first: number, count: number, report: FaultList
 }
 
 /** A file as stretches of data, in order. What lies between them, and from the last to `size`, is zeros. */
-export function contentsOf(
+export function readContents(
   session: Session,
   inode: Inode,
   report: FaultListener,
@@ -81,7 +81,8 @@ function* readRuns(fs: FileSystem, runs: readonly Extent[], size: number, report
   for (const { logical, physical, length } of runs.filter((run) => !run.unwritten)) {
     const end = Math.min(logical + length, Math.ceil(size / fs.blockSize));
     for (next = Math.max(next, logical); next < end;) {
-      const [position, count] = [next * fs.blockSize, Math.min(end - next, CHUNK_SIZE / fs.blockSize)];
+      const position = next * fs.blockSize;
+      const count = Math.min(end - next, CHUNK_SIZE / fs.blockSize);
       yield { position, bytes: readRun(fs, physical + next - logical, count, report).subarray(0, size - position) };
       next += count;
     }
@@ -95,7 +96,7 @@ export function streamFile(
   report: FaultListener,
   write: (bytes: Uint8Array) => void,
 ): void {
-  const { size, chunks } = contentsOf(session, inode, report);
+  const { size, chunks } = readContents(session, inode, report);
   let done = 0;
   const fillTo = (end: number): void => {
     const zeros = new Uint8Array(Math.min(CHUNK_SIZE, end - done));

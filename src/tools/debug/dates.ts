@@ -1,6 +1,6 @@
 /** Times as commands show and take them. */
 import { OperationalError } from "../../device/device.js";
-import { parseInteger } from "../../format/size.js";
+import { parseInteger } from "../../util/size.js";
 import { pad, quoted } from "./text.js";
 
 /** Seconds since 1970 to the parts of a date. */

@@ -1,9 +1,9 @@
-import { Feature } from "../../format/features.js";
-import { type GroupDescriptor, GroupFlag } from "../../format/group-descriptor.js";
-import { NameHasher } from "../../format/name-hash.js";
-import { type Superblock, SuperblockFlag } from "../../format/superblock.js";
+import { Feature } from "../../format/superblock/features.js";
+import { type GroupDescriptor, GroupFlag } from "../../format/superblock/group-descriptor.js";
+import { NameHasher } from "../../format/directory/name-hash.js";
+import { type Superblock, SuperblockFlag } from "../../format/superblock/superblock.js";
 import { FileSystem } from "../../fs/file-system.js";
-import type { StoredBitmap } from "../../fs/stored-bitmap.js";
+import type { StoredBitmap } from "../../fs/layout/stored-bitmap.js";
 
 /**
  * A file system whose fields may be set to anything. `save` mends as much as debugfs does on closing, and no more,
@@ -43,7 +43,8 @@ export class EditedFileSystem extends FileSystem {
         bitmap === this.blockBitmap
           ? ([GroupFlag.blocksUnused, "freeClusters"] as const)
           : ([GroupFlag.inodesUnused, "freeInodes"] as const);
-      const [free, unused] = [descriptor[count], descriptor.unusedInodes];
+      const free = descriptor[count];
+      const unused = descriptor.unusedInodes;
       const restore = (): void => {
         if (descriptor[count] === free && descriptor.unusedInodes === unused) descriptor.flags |= flag;
       };
@@ -55,7 +56,7 @@ export class EditedFileSystem extends FileSystem {
   /** Writes the bitmaps, the descriptors and the superblock, and on request their backups. */
   save(everyCopy = false): void {
     for (const restorer of this.flagRestorers.splice(0)) restorer.restore();
-    this.resealEditedGroups();
+    this.updateEditedGroupChecksums();
     const kept = [...this.editedGroups].map((group) => [group, this.groups.at(group).checksum]);
     this.backupsAreStale = everyCopy;
     this.flush();
@@ -81,7 +82,7 @@ export class EditedFileSystem extends FileSystem {
   }
 
   /** Writing any bitmap renews the checksums of every group that has one of its kind. */
-  private resealEditedGroups(): void {
+  private updateEditedGroupChecksums(): void {
     for (const bitmap of [this.blockBitmap, this.inodeBitmap].filter(({ isEdited }) => isEdited)) {
       for (const descriptor of [...this.editedGroups].map((group) => this.groups.at(group))) {
         if (bitmap.isUnwritten(descriptor) || !this.groups.isInPlace(descriptor, bitmap.part)) continue;

@@ -1,12 +1,12 @@
 /** Single blocks of a file, for the commands that look them up or point them elsewhere. */
 import { OperationalError } from "../../device/device.js";
-import type { Extent } from "../../format/extent-node.js";
-import { FileType, InodeFlag } from "../../format/inode-flags.js";
-import type { Inode } from "../../format/inode.js";
-import { blockMapCapacity, walkBlockMap } from "../../fs/block-map.js";
+import type { Extent } from "../../format/inode/extent-node.js";
+import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { blockMapCapacity, walkBlockMap } from "../../fs/mapping/block-map.js";
 import { DamageError } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { Mapping } from "../../fs/mapping.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
 import { piecesOf } from "./contents.js";
 import type { Session } from "./session.js";
 

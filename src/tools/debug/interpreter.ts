@@ -15,7 +15,7 @@ async function runPaged(session: Session, action: () => void | Promise<void>): P
   }
 }
 
-async function runCommand(session: Session, command: Command, words: readonly string[]): Promise<void> {
+async function runDebugCommand(session: Session, command: Command, words: readonly string[]): Promise<void> {
   try {
     const given = parseArguments(command, words);
     if (command.writes) session.startWriting();
@@ -38,7 +38,7 @@ async function runWords(session: Session, line: string): Promise<void> {
   const command = findCommand(name);
   if (!command) throw new OperationalError(`there is no command ${quoted(name)}; help lists them`);
   session.commandName = name;
-  await runCommand(session, command, words);
+  await runDebugCommand(session, command, words);
 }
 
 /** A command that fails says so through the session, which can go on to the next. */

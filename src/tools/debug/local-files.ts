@@ -1,17 +1,17 @@
 /** Files on the host that commands read and write. */
 import { closeSync, openSync, readSync, writeSync } from "node:fs";
 import { causeOf, OperationalError } from "../../device/device.js";
-import { printable } from "../../format/printable.js";
+import { printable } from "../../util/printable.js";
 import type { Session } from "./session.js";
-import { bytesOf } from "./text.js";
+import { bytesOfText } from "./text.js";
 
 /** Runs system calls on a path, and puts their failure in plain words. */
 export function onHost<Result>(verb: string, path: string, action: (path: Buffer) => Result): Result {
   try {
-    return action(bytesOf(path));
+    return action(bytesOfText(path));
   } catch (error) {
     if (error instanceof OperationalError || (error as NodeJS.ErrnoException).code === undefined) throw error;
-    throw new OperationalError(`cannot ${verb} ${printable(bytesOf(path))}: ${causeOf(error)}`, { cause: error });
+    throw new OperationalError(`cannot ${verb} ${printable(bytesOfText(path))}: ${causeOf(error)}`, { cause: error });
   }
 }
 
@@ -50,5 +50,5 @@ export function writeAll(descriptor: number, bytes: Uint8Array, position?: numbe
 /** Returns the path, unless writing there would destroy the very image that is open. */
 export function outputPath(session: Session, path: string): string {
   if (!session.opened?.uses(path)) return path;
-  throw new OperationalError(`${printable(bytesOf(path))} is the open file system itself`);
+  throw new OperationalError(`${printable(bytesOfText(path))} is the open file system itself`);
 }

@@ -1,8 +1,8 @@
 /** Prints the records of a journal as they lie there, committed or not. */
-import { viewOf } from "../../format/bytes.js";
-import { Inode, MAP_WORDS } from "../../format/inode.js";
-import { JOURNAL_MAGIC, JournalBlockType, JournalHeader } from "../../format/journal.js";
-import { testBit } from "../../fs/bits.js";
+import { viewOf } from "../../util/bytes.js";
+import { Inode, MAP_WORDS } from "../../format/inode/inode.js";
+import { JOURNAL_MAGIC, JournalBlockType, JournalHeader } from "../../format/journal/journal.js";
+import { testBit } from "../../util/bits.js";
 import { readFastCommits } from "../../journal/fast-commit.js";
 import type { Journal } from "../../journal/journal.js";
 import { type LoggedBlock, readRevoked, readTags } from "../../journal/log-reader.js";

@@ -1,5 +1,5 @@
 import { ReadError } from "../../device/device.js";
-import { Inode } from "../../format/inode.js";
+import { Inode } from "../../format/inode/inode.js";
 import type { Session } from "./session.js";
 
 const RUN_BYTES = 1 << 20;

@@ -1,13 +1,13 @@
 /** The lines of a script, which is read as a config is, except that bytes that are not UTF-8 are kept for names. */
 import { decodeText, type Encoding, encodingOf, splitLines } from "../../config/text.js";
-import { bufferOf } from "../../format/bytes.js";
-import { textOf } from "./text.js";
+import { bufferOf } from "../../util/bytes.js";
+import { textOfBytes } from "./text.js";
 
 const LINE_FEED = 0x0a;
 const CARRIAGE_RETURN = 0x0d;
 
 function decode(bytes: Buffer, encoding: Encoding): string {
-  return encoding === "utf-8" ? textOf(bytes) : decodeText(bytes, encoding);
+  return encoding === "utf-8" ? textOfBytes(bytes) : decodeText(bytes, encoding);
 }
 
 export function linesOf(script: string | Uint8Array): string[] {

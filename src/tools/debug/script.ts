@@ -44,7 +44,7 @@ export interface DebugResult {
 }
 
 /** A caller's device is wrapped, since one that has a `path` would pass for a file. */
-function sourceOf(target: string | Uint8Array | Device): string | Device {
+function targetOfScript(target: string | Uint8Array | Device): string | Device {
   if (typeof target === "string") return target;
   return target instanceof Uint8Array ? new MemoryDevice(target) : new Slice(target, 0, Infinity);
 }
@@ -61,8 +61,11 @@ export async function runDebugScript(
 ): Promise<DebugResult> {
   const image = plainImage(target);
   const lines = linesOf(script);
-  const [pieces, errors, warnings] = [[] as Uint8Array[], [] as DebugMessage[], [] as DebugMessage[]];
-  let [line, size] = [0, 0];
+  const pieces: Uint8Array[] = [];
+  const errors: DebugMessage[] = [];
+  const warnings: DebugMessage[] = [];
+  let line = 0;
+  let size = 0;
   const host: Host = {
     write(bytes) {
       if (size + bytes.length > MAX_OUTPUT_BYTES) throw new OperationalError("the output passes 256 MiB; use dump");
@@ -79,7 +82,7 @@ export async function runDebugScript(
   await runSession(session, async () => {
     const name = typeof image === "string" ? image : "the device";
     const choice = { partition, volume, splitMirror, howToChoose: optionsFor };
-    await session.open(sourceOf(image), { choice, name, writable: write, undoFile });
+    await session.open(targetOfScript(image), { choice, name, writable: write, undoFile });
     while (line < lines.length && !session.hasQuit) await runLine(session, lines[line++]);
   });
   const bytes = Buffer.concat(pieces);

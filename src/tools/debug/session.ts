@@ -1,20 +1,20 @@
 /** What commands share: the open file system, the way to name its files, and the output. */
 import { isAbsolute } from "node:path";
 import { type Device, OperationalError } from "../../device/device.js";
-import { failureOf } from "../../format/attempt.js";
-import type { Inode } from "../../format/inode.js";
-import { printable } from "../../format/printable.js";
-import { Directory } from "../../fs/directory.js";
-import type { Place } from "../../fs/new-files.js";
-import { resolvePath } from "../../fs/paths.js";
+import { failureOf } from "../../util/attempt.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { printable } from "../../util/printable.js";
+import { Directory } from "../../fs/read/directory.js";
+import type { Place } from "../../fs/write/new-files.js";
+import { resolvePath } from "../../fs/read/paths.js";
 import { OpenImage } from "../../volume/image.js";
 import { placeNamed } from "../../volume/address.js";
 import { findVolumeUse } from "../../volume/use.js";
 import { longDate } from "./dates.js";
 import type { EditedFileSystem } from "./edited-file-system.js";
 import type { Host } from "./host.js";
-import { bytesOf, quoted, withoutControls } from "./text.js";
-import { findVolume, SessionVolume, type VolumeOptions } from "./volume.js";
+import { bytesOfText, quoted, withoutControls } from "./text.js";
+import { findVolume, SessionVolume, type SessionOptions } from "./volume.js";
 import { parseNumber } from "./words.js";
 
 const BUFFER_CHARACTERS = 64 << 10;
@@ -56,7 +56,7 @@ export class Session {
     if (this.opened) throw new OperationalError(`${this.opened.options.name} is still open; close it first`);
   }
 
-  async open(target: string | Device, given: VolumeOptions): Promise<void> {
+  async open(target: string | Device, given: SessionOptions): Promise<void> {
     this.needClosed();
     if (given.dataSource !== undefined && !given.isImage) throw new OperationalError("-d goes only with -i");
     if (given.catastrophic && given.writable) this.warn("catastrophic mode opens the file system read-only");
@@ -107,7 +107,7 @@ export class Session {
   numberOf(file: string): number {
     const { fs, volume } = this;
     const number = /^<(\d\w*)>$/.exec(file)?.[1];
-    if (number === undefined) return resolvePath(fs, volume, bytesOf(file));
+    if (number === undefined) return resolvePath(fs, volume, bytesOfText(file));
     return parseNumber(number, "an inode number", 1, fs.geometry.inodeCount);
   }
 
@@ -144,7 +144,7 @@ export class Session {
     const folder = path.slice(0, slash + 1);
     const parent = this.soundInode(/^<\d\w*>\/$/.test(folder) ? folder.slice(0, -1) : folder);
     if (!parent.isDirectory) throw new OperationalError(`${quoted(folder)} is not a directory`);
-    return { parent: parent.number, name: bytesOf(path.slice(slash + 1).replace(/\/+$/, "")) };
+    return { parent: parent.number, name: bytesOfText(path.slice(slash + 1).replace(/\/+$/, "")) };
   }
 
   /** Not tidied, since `link/..` need not be where `link` lies. */
@@ -178,7 +178,7 @@ export class Session {
   flush(): void {
     const text = this.buffered;
     this.buffered = "";
-    if (text !== "") this.sink(bytesOf(text));
+    if (text !== "") this.sink(bytesOfText(text));
   }
 
   /** Runs an action with its output sent elsewhere. */

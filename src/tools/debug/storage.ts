@@ -2,7 +2,7 @@
 import { OperationalError } from "../../device/device.js";
 import { PendingWrites } from "../../device/pending-writes.js";
 import { isSameFile } from "../../system/kernel-files.js";
-import { Holdings, targetOf } from "../../volume/open-target.js";
+import { OpenResources, targetOf } from "../../volume/open-target.js";
 import { UndoCommitter } from "../../undo/committer.js";
 import type { VolumeAddress } from "../../volume/address.js";
 import type { PlacedDevice } from "../../volume/placed-device.js";
@@ -18,7 +18,7 @@ export interface StorageOptions {
 export class Storage {
   readonly device: PendingWrites;
   readonly path: string | undefined;
-  private readonly holdings = new Holdings();
+  private readonly resources = new OpenResources();
   private readonly undo: UndoCommitter | undefined;
 
   constructor(target: VolumeAddress | PlacedDevice, options: StorageOptions) {
@@ -29,10 +29,10 @@ export class Storage {
     try {
       const placed = "path" in target ? this.open(target, options) : target;
       const direct = options.direct && placed.plainFile ? placed.pastCache() : undefined;
-      const base = direct ? this.holdings.keep(direct) : placed;
+      const base = direct ? this.resources.keep(direct) : placed;
       this.undo =
         writable && undoFile !== undefined
-          ? new UndoCommitter(undoFile, { ...targetOf(placed), device: base }, this.holdings)
+          ? new UndoCommitter(undoFile, { ...targetOf(placed), device: base }, this.resources)
           : undefined;
       this.device = new PendingWrites(base, this.undo);
     } catch (error) {
@@ -50,14 +50,14 @@ export class Storage {
     try {
       this.undo?.finish();
     } finally {
-      this.holdings.release();
+      this.resources.release();
     }
   }
 
   private open(address: VolumeAddress, { writable = false, exclusive }: StorageOptions): PlacedDevice {
-    const { holdings } = this;
-    if (!writable) return holdings.openToRead(address, exclusive);
+    const { resources } = this;
+    if (!writable) return resources.openToRead(address, exclusive);
     // As debugfs does, it writes a mounted file system after a warning, unless it is told to be exclusive.
-    return holdings.openToWrite(address, { acceptsUse: !exclusive && findVolumeUse(address) !== undefined });
+    return resources.openToWrite(address, { acceptsUse: !exclusive && findVolumeUse(address) !== undefined });
   }
 }

@@ -1,16 +1,16 @@
 /** The superblock in the layout that scripts know from debugfs and dumpe2fs. */
-import { formatUuid, isZero, joinWords, untilNul } from "../../format/bytes.js";
-import { Feature, featuresIn } from "../../format/features.js";
-import { HashVersion } from "../../format/name-hash.js";
+import { formatUuid, isZero, joinWords, untilNul } from "../../util/bytes.js";
+import { Feature, featuresIn } from "../../format/superblock/features.js";
+import { HashVersion } from "../../format/directory/name-hash.js";
 import { SUPERBLOCK_RECORD_FIELDS, SUPERBLOCK_RECORD_SPANS } from "../../format/record-fields.js";
 import { struct } from "../../format/struct.js";
-import * as format from "../../format/superblock.js";
-import type { Superblock } from "../../format/superblock.js";
+import * as format from "../../format/superblock/superblock.js";
+import type { Superblock } from "../../format/superblock/superblock.js";
 import type { Session } from "./session.js";
-import { counted, hex } from "./text.js";
+import { countedNoun, hex } from "./text.js";
 
 /** A row whose value is `false` is left out. */
-type Row = readonly [label: string, value: string | number | false];
+type LabelledValue = readonly [label: string, value: string | number | false];
 
 const LABEL_WIDTH = 26;
 const AFTER_A_TAB = ["Inode size", "Journal device"];
@@ -37,7 +37,7 @@ class Records extends struct(SUPERBLOCK_RECORD_FIELDS) {
   }
 }
 
-export function labelled(label: string, value: string | number): string {
+export function labelledLines(label: string, value: string | number): string {
   return `${AFTER_A_TAB.includes(label) ? `${label}:\t          ` : `${label}:`.padEnd(LABEL_WIDTH)}${value}`;
 }
 
@@ -61,7 +61,7 @@ function interval(seconds: number): string {
   const parts: string[] = [];
   let left = seconds;
   for (const [unit, length] of Object.entries({ month: 30 * DAY, week: 7 * DAY, day: DAY })) {
-    if (left >= length) parts.push(counted(Math.floor(left / length), unit));
+    if (left >= length) parts.push(countedNoun(Math.floor(left / length), unit));
     left %= length;
   }
   if (left > 0) parts.push(new Date(left * 1000).toISOString().slice(11, 19).replace(/^0/, ""));
@@ -74,7 +74,7 @@ function amountWritten(kibibytes: number): string {
   return `${Math.round(kibibytes / 1024 ** power)} ${units[power]}`;
 }
 
-function identity(session: Session, superblock: Superblock, records: Records): Row[] {
+function identity(session: Session, superblock: Superblock, records: Records): LabelledValue[] {
   const { state, flags, revision } = superblock;
   const flagNames = FLAGS.map((name, bit) => ((flags >>> bit) & 1 ? `${name} ` : "")).join("");
   return [
@@ -96,7 +96,7 @@ function identity(session: Session, superblock: Superblock, records: Records): R
   ];
 }
 
-function layout(superblock: Superblock): Row[] {
+function layout(superblock: Superblock): LabelledValue[] {
   const unit = superblock.has(Feature.bigalloc) ? "Cluster" : "Fragment";
   return [
     ["Inode count", superblock.inodeCount],
@@ -121,9 +121,10 @@ function layout(superblock: Superblock): Row[] {
   ];
 }
 
-function history(session: Session, superblock: Superblock): Row[] {
+function history(session: Session, superblock: Superblock): LabelledValue[] {
   const { checkInterval, kibibytesWritten, reservedUser, reservedGroup } = superblock;
-  const [created, mounted] = [superblock.time("creationTime"), superblock.time("mountTime")];
+  const created = superblock.time("creationTime");
+  const mounted = superblock.time("mountTime");
   return [
     ["Filesystem created", created > 0 && session.date(created)],
     ["Last mount time", mounted > 0 ? session.date(mounted) : "n/a"],
@@ -139,7 +140,7 @@ function history(session: Session, superblock: Superblock): Row[] {
   ];
 }
 
-function structures(superblock: Superblock, records: Records): Row[] {
+function structures(superblock: Superblock, records: Records): LabelledValue[] {
   const { journalDevice, journalBackupType: backup, defaultHash } = superblock;
   const isDynamic = superblock.revision !== format.Revision.original;
   const isIndexed = superblock.has(Feature.directoryIndex) || defaultHash !== 0;
@@ -165,7 +166,7 @@ function structures(superblock: Superblock, records: Records): Row[] {
   ];
 }
 
-function recordedError(session: Session, records: Records, which: "first" | "last"): Row[] {
+function recordedError(session: Session, records: Records, which: "first" | "last"): LabelledValue[] {
   const time = joinWords(records[`${which}ErrorTimeLow`], records[`${which}ErrorTimeHigh`]);
   const label = which === "first" ? "First error" : "Last error";
   if (time === 0) return [];
@@ -178,7 +179,7 @@ function recordedError(session: Session, records: Records, which: "first" | "las
   ];
 }
 
-function extensions(superblock: Superblock, records: Records): Row[] {
+function extensions(superblock: Superblock, records: Records): LabelledValue[] {
   const isProtected = superblock.has(Feature.multiMountProtection);
   const hasChecksums = superblock.has(Feature.metadataChecksums);
   const encoding = superblock.encoding === format.ENCODING_UTF8_12_1 ? "utf8-12.1" : `unknown (${superblock.encoding})`;
@@ -200,9 +201,9 @@ function extensions(superblock: Superblock, records: Records): Row[] {
 export function superblockLines(session: Session): string[] {
   const { superblock } = session.fs;
   const records = new Records(superblock.bytes);
-  const resealed = superblock.copy();
-  resealed.updateChecksum();
-  const rows: Row[] = [
+  const withNewChecksum = superblock.copy();
+  withNewChecksum.updateChecksum();
+  const rows: LabelledValue[] = [
     ...identity(session, superblock, records),
     ...layout(superblock),
     ...history(session, superblock),
@@ -210,7 +211,7 @@ export function superblockLines(session: Session): string[] {
     ...recordedError(session, records, "first"),
     ...recordedError(session, records, "last"),
     ...extensions(superblock, records),
-    ["Expected Checksum", resealed.checksum !== superblock.checksum && `0x${hex(resealed.checksum, 8)}`],
+    ["Expected Checksum", withNewChecksum.checksum !== superblock.checksum && `0x${hex(withNewChecksum.checksum, 8)}`],
   ];
-  return rows.flatMap(([label, value]) => (value === false ? [] : [labelled(label, value)]));
+  return rows.flatMap(([label, value]) => (value === false ? [] : [labelledLines(label, value)]));
 }

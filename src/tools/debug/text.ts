@@ -1,21 +1,21 @@
 /** Between bytes and the text of commands and their output. */
 import { isUtf8 } from "node:buffer";
-import { bufferOf } from "../../format/bytes.js";
-import { printable, splitUtf8, type Utf8Unit } from "../../format/printable.js";
+import { bufferOf } from "../../util/bytes.js";
+import { printable, splitUtf8, type Utf8Unit } from "../../util/printable.js";
 
 /** A byte that is not UTF-8 travels in text as this plus its value: half a surrogate pair, which no real text holds. */
 const STRAY_BYTE = 0xdc00;
 const STRAY = /([\udc80-\udcff])/u;
 
 /** Text from which `bytesOf` gives the same bytes back. */
-export function textOf(source: Uint8Array): string {
+export function textOfBytes(source: Uint8Array): string {
   const bytes = bufferOf(source);
   if (isUtf8(bytes)) return bytes.toString();
   const spell = (unit: Utf8Unit): string => (typeof unit === "string" ? unit : String.fromCharCode(STRAY_BYTE + unit));
   return splitUtf8(bytes).map(spell).join("");
 }
 
-export function bytesOf(text: string): Buffer {
+export function bytesOfText(text: string): Buffer {
   if (!STRAY.test(text)) return Buffer.from(text);
   const parts = text.split(STRAY);
   return Buffer.concat(
@@ -25,12 +25,12 @@ export function bytesOf(text: string): Buffer {
 
 /** A word of a command, as an error shows it. */
 export function quoted(word: string): string {
-  return `'${printable(bytesOf(word))}'`;
+  return `'${printable(bytesOfText(word))}'`;
 }
 
 /** A name as a script can use it again: only control characters are escaped. */
 export function withoutControls(name: Uint8Array): string {
-  return textOf(name).replace(/[^\\\udc80-\udcff]+/gu, printable);
+  return textOfBytes(name).replace(/[^\\\udc80-\udcff]+/gu, printable);
 }
 
 /** A name in plain ASCII, as listings show it. */
@@ -45,7 +45,7 @@ export function hex(value: number, digits = 1): string {
   return (value < 0 ? value >>> 0 : value).toString(16).padStart(digits, "0");
 }
 
-export function octal(value: number, digits = 1): string {
+export function paddedOctal(value: number, digits = 1): string {
   return value.toString(8).padStart(digits, "0");
 }
 
@@ -54,7 +54,7 @@ export function pad(value: number | bigint | string, width: number): string {
   return String(value).padStart(width);
 }
 
-export function counted(count: number, one: string, many = `${one}s`): string {
+export function countedNoun(count: number, one: string, many = `${one}s`): string {
   return `${count} ${count === 1 ? one : many}`;
 }
 

@@ -1,12 +1,12 @@
 /** The file system that a session has open, and how it was opened. */
 import { type Device, OperationalError } from "../../device/device.js";
-import { Feature, featuresIn, FeatureWord, ForeignFeature, isSupported } from "../../format/features.js";
-import { findImpossibleField } from "../../format/geometry.js";
-import { ReservedInode } from "../../format/inode.js";
-import type { Superblock } from "../../format/superblock.js";
-import { readSuperblock, readSuperblockAt } from "../../fs/find-superblock.js";
+import { Feature, featuresIn, FeatureWord, ForeignFeature, isSupported } from "../../format/superblock/features.js";
+import { findImpossibleField } from "../../format/superblock/geometry.js";
+import { ReservedInode } from "../../format/inode/inode.js";
+import type { Superblock } from "../../format/superblock/superblock.js";
+import { readSuperblock, readSuperblockAt } from "../../fs/layout/find-superblock.js";
 import { identify, refusalOf } from "../../volume/identify.js";
-import { MetadataImage } from "../../fs/metadata-image.js";
+import { MetadataImage } from "../../fs/read/metadata-image.js";
 import { type ChosenVolume, type OpenImage, wordFor } from "../../volume/image.js";
 import type { Journal } from "../../journal/journal.js";
 import { isSameFile } from "../../system/kernel-files.js";
@@ -17,7 +17,7 @@ import { EditedFileSystem } from "./edited-file-system.js";
 import { Storage, type StorageOptions } from "./storage.js";
 import { quotedWord } from "./words.js";
 
-export interface VolumeOptions extends StorageOptions {
+export interface SessionOptions extends StorageOptions {
   /** The target as the user spelled it. */
   readonly name: string;
   /** Open in spite of features that we do not know. */
@@ -45,7 +45,7 @@ interface FoundVolume {
 
 export function findVolume(
   image: OpenImage,
-  { name, superblock, blockSize, choice, writable }: VolumeOptions,
+  { name, superblock, blockSize, choice, writable }: SessionOptions,
 ): Promise<ChosenVolume> {
   const backup = superblock ? { block: superblock, blockSize } : undefined;
   return image.onlyVolume(name, {
@@ -59,7 +59,7 @@ export function findVolume(
 
 function findSuperblock(
   device: Device,
-  { name, superblock: block, blockSize }: VolumeOptions,
+  { name, superblock: block, blockSize }: SessionOptions,
   word?: string,
 ): Superblock {
   const superblock = block ? readSuperblockAt(device, block, blockSize) : readSuperblock(device);
@@ -76,7 +76,7 @@ function findSuperblock(
   return superblock;
 }
 
-function refuseUnknownFeatures(superblock: Superblock, { name, writable, force }: VolumeOptions): void {
+function refuseUnknownFeatures(superblock: Superblock, { name, writable, force }: SessionOptions): void {
   if (superblock.has(ForeignFeature.journalDevice))
     throw new OperationalError(`${name} is a journal, not a file system; logdump -f shows it`);
   const unknown = featuresIn(superblock.view).filter(
@@ -102,7 +102,7 @@ export class SessionVolume {
 
   constructor(
     private readonly found: FoundVolume,
-    readonly options: VolumeOptions,
+    readonly options: SessionOptions,
     now: number,
   ) {
     try {

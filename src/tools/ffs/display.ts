@@ -1,6 +1,6 @@
 /** What the simulator prints about its state. */
 import { posix } from "node:path";
-import { printable } from "../../format/printable.js";
+import { printable } from "../../util/printable.js";
 import { Reach } from "../map/reach.js";
 import { addressRange, type GridRow, renderGrid, renderSpans, renderSymbols, type Spans } from "../map/render.js";
 import { UNKNOWN } from "../map/symbols.js";
@@ -69,7 +69,7 @@ function describeFile(simulator: Simulator, file: SimulatedFile): string {
 }
 
 /** The parts of one picture of the state, each a run of lines. */
-export function* sectionsOf(simulator: Simulator, display: Display): Generator<Iterable<string>> {
+export function* displaySectionsOf(simulator: Simulator, display: Display): Generator<Iterable<string>> {
   const { groups, inodesPerGroup: inodeCells, blocksPerGroup: dataCells } = simulator.settings;
   yield describeSettings(simulator);
   yield renderGrid({ inodeCells, dataCells, labelLength: String(groups - 1).length, rows: rowsOf(simulator, display) });

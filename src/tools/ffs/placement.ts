@@ -14,7 +14,8 @@ export interface PlacementRules {
 
 /** Of the groups 0, `stride`, 2 × `stride`…, the first with the most free slots in the `stride` groups from it. */
 export function emptiestGroup({ freeIn }: Slots, stride = 1): number {
-  let [best, bestScore] = [0, -1];
+  let best = 0;
+  let bestScore = -1;
   for (let group = 0; group < freeIn.length; group += stride) {
     let score = 0;
     for (let step = 0; step < Math.min(stride, freeIn.length); step++) score += freeIn[(group + step) % freeIn.length];

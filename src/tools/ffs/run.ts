@@ -1,8 +1,8 @@
 /** Runs a command file. */
-import { failureOf } from "../../format/attempt.js";
-import { printable } from "../../format/printable.js";
+import { failureOf } from "../../util/attempt.js";
+import { printable } from "../../util/printable.js";
 import { type SimulatorCommand, CommandError, parseCommand } from "./commands.js";
-import { type Display, sectionsOf } from "./display.js";
+import { type Display, displaySectionsOf } from "./display.js";
 import { type SimulatorSettings, Simulator } from "./simulator.js";
 
 export interface Printer {
@@ -43,7 +43,7 @@ export function simulate(
   if (!commands) return false;
   const simulator = new Simulator(settings);
   const dump = (): void => {
-    for (const section of sectionsOf(simulator, display)) {
+    for (const section of displaySectionsOf(simulator, display)) {
       printer.print("");
       for (const line of section) printer.print(line);
     }

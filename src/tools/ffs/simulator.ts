@@ -1,7 +1,7 @@
 /** A file system that is nothing but its allocation, after `ffs.py` of "Operating Systems: Three Easy Pieces". */
 import { posix } from "node:path";
 import { SymbolPool } from "../map/symbols.js";
-import { CommandError, quoted } from "./commands.js";
+import { CommandError, quotedCommand } from "./commands.js";
 import { emptiestGroup, nearestWithRoom, type PlacementRules, takeBlocks } from "./placement.js";
 import { Slots } from "./slots.js";
 
@@ -32,7 +32,8 @@ export class Simulator {
   constructor(readonly settings: SimulatorSettings) {
     this.inodes = new Slots(settings.groups, settings.inodesPerGroup);
     this.blocks = new Slots(settings.groups, settings.blocksPerGroup);
-    const [inode, block] = [this.inodes.take(0, ROOT), this.blocks.take(0, ROOT)];
+    const inode = this.inodes.take(0, ROOT);
+    const block = this.blocks.take(0, ROOT);
     this.byPath.set(ROOT, { path: ROOT, type: "directory", symbol: ROOT, inode, blocks: [block] });
   }
 
@@ -43,11 +44,12 @@ export class Simulator {
 
   create(path: string, type: SimulatedFile["type"], size: number): void {
     const { inodes, blocks, settings } = this;
-    if (this.byPath.has(path)) throw new CommandError(`${quoted(path)} is there already`);
+    if (this.byPath.has(path)) throw new CommandError(`${quotedCommand(path)} is there already`);
     const parent = this.find(posix.dirname(path));
-    if (parent.type !== "directory") throw new CommandError(`${quoted(parent.path)} is not a directory`);
-    if (inodes.free === 0) throw new CommandError(`no inode is free for ${quoted(path)}`);
-    if (blocks.free < size) throw new CommandError(`${quoted(path)} needs ${size} block(s), with ${blocks.free} free`);
+    if (parent.type !== "directory") throw new CommandError(`${quotedCommand(parent.path)} is not a directory`);
+    if (inodes.free === 0) throw new CommandError(`no inode is free for ${quotedCommand(path)}`);
+    if (blocks.free < size)
+      throw new CommandError(`${quotedCommand(path)} needs ${size} block(s), with ${blocks.free} free`);
     const isSpread = type === "directory" || settings.spreadInodes;
     const wanted = isSpread ? emptiestGroup(inodes, settings.groupsAtATime) : inodes.groupOf(parent.inode);
     const group = nearestWithRoom(inodes, wanted);
@@ -59,7 +61,8 @@ export class Simulator {
 
   delete(path: string): void {
     const file = this.find(path);
-    if (file.type === "directory") throw new CommandError(`${quoted(path)} is a directory; only files can be deleted`);
+    if (file.type === "directory")
+      throw new CommandError(`${quotedCommand(path)} is a directory; only files can be deleted`);
     this.inodes.release(file.inode);
     for (const block of file.blocks) this.blocks.release(block);
     this.symbols.release(file.symbol);
@@ -81,7 +84,7 @@ export class Simulator {
 
   private find(path: string): SimulatedFile {
     const file = this.byPath.get(path);
-    if (!file) throw new CommandError(`there is no ${quoted(path)}`);
+    if (!file) throw new CommandError(`there is no ${quotedCommand(path)}`);
     return file;
   }
 }

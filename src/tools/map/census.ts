@@ -1,8 +1,8 @@
 /** One walk over the files at and under a path. It keeps totals, and the few files that will be shown by name. */
-import type { EntryView } from "../../format/directory-entry.js";
-import type { BlockRange } from "../../format/geometry.js";
-import { FileType } from "../../format/inode-flags.js";
-import { BitSet } from "../../fs/bit-set.js";
+import type { EntryView } from "../../format/directory/directory-entry.js";
+import type { BlockRange } from "../../format/superblock/geometry.js";
+import { FileType } from "../../format/inode/inode-flags.js";
+import { BitSet } from "../../util/bit-set.js";
 import type { FileReader, Footprint } from "./file-reader.js";
 import { type Named, nameOf } from "./names.js";
 import { Ranking } from "./ranking.js";

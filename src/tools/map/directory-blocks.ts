@@ -1,5 +1,5 @@
 /** A finding about a directory's entries names a position in the directory. The map needs the block on the disk. */
-import { getOrInsert } from "../../format/collections.js";
+import { getOrInsert } from "../../util/collections.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { FileReader } from "./file-reader.js";
 

@@ -1,5 +1,5 @@
 /** What is printed about a real file system. */
-import { FILE_TYPE_NAMES, FileType } from "../../format/inode-flags.js";
+import { FILE_TYPE_NAMES, FileType } from "../../format/inode/inode-flags.js";
 import { pathOf } from "./names.js";
 import { renderGrid, renderSpans, renderSymbols } from "./render.js";
 import { METADATA, OTHER, type Survey } from "./survey.js";

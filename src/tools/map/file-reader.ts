@@ -1,13 +1,13 @@
 /** Reads files for a map, whatever state they are in, with a limit on the work that they can cause. */
 import { OperationalError } from "../../device/device.js";
-import type { BlockRange } from "../../format/geometry.js";
-import type { EntryView } from "../../format/directory-entry.js";
-import { FileType } from "../../format/inode-flags.js";
-import { Inode } from "../../format/inode.js";
-import { Directory } from "../../fs/directory.js";
+import type { BlockRange } from "../../format/superblock/geometry.js";
+import type { EntryView } from "../../format/directory/directory-entry.js";
+import { FileType } from "../../format/inode/inode-flags.js";
+import { Inode } from "../../format/inode/inode.js";
+import { Directory } from "../../fs/read/directory.js";
 import { DamageError } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { visitBlocks } from "../../fs/visit-blocks.js";
+import { visitBlocks } from "../../fs/mapping/visit-blocks.js";
 import { Reach } from "./reach.js";
 
 const CACHE_BYTES = 16 << 20;

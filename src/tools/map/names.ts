@@ -1,9 +1,9 @@
 /** Names and paths of the files on a map. */
 import { OperationalError } from "../../device/device.js";
-import { bufferOf, sameBytes } from "../../format/bytes.js";
-import { FileType } from "../../format/inode-flags.js";
-import { ReservedInode } from "../../format/inode.js";
-import { printable } from "../../format/printable.js";
+import { bufferOf, sameBytes } from "../../util/bytes.js";
+import { FileType } from "../../format/inode/inode-flags.js";
+import { ReservedInode } from "../../format/inode/inode.js";
+import { printable } from "../../util/printable.js";
 import type { FileReader } from "./file-reader.js";
 
 /** Directories can be nested as deep as the disk is large. */

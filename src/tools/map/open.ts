@@ -1,9 +1,9 @@
 /** Opens a file system to look at. Unlike a check, this takes whatever can be read, and says what is doubtful. */
 import { type Device, OperationalError } from "../../device/device.js";
-import { Feature, ForeignFeature } from "../../format/features.js";
-import { findBackups } from "../../fs/backups.js";
+import { Feature, ForeignFeature } from "../../format/superblock/features.js";
+import { findBackups } from "../../fs/layout/backups.js";
 import { FileSystem } from "../../fs/file-system.js";
-import { faultOf, readSuperblock } from "../../fs/find-superblock.js";
+import { faultOf, readSuperblock } from "../../fs/layout/find-superblock.js";
 import { identify, refusalOf } from "../../volume/identify.js";
 
 export interface Opened {

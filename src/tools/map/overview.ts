@@ -3,7 +3,7 @@ import type { Device } from "../../device/device.js";
 import { tolerantly } from "../../fs/errors.js";
 import { type DirectoryBlocks, type EntryFinding, findDirectoryBlocks } from "./directory-blocks.js";
 import { openToView } from "./open.js";
-import { type Layout, layoutOf, type Room } from "./scale.js";
+import { type MapLayout, layoutOf, type Room } from "./scale.js";
 import { type Plane, readUsage } from "./usage.js";
 
 const ROOM: Room = { rows: 32, inodeCells: 16, dataCells: 64 };
@@ -11,7 +11,7 @@ const ROOM: Room = { rows: 32, inodeCells: 16, dataCells: 64 };
 export type PlainPlane = Plane<readonly number[]>;
 
 export interface Overview {
-  readonly layout: Layout;
+  readonly layout: MapLayout;
   readonly inodes: PlainPlane;
   readonly data: PlainPlane;
   readonly blockSize: number;

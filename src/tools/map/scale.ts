@@ -1,5 +1,5 @@
 /** How the inodes or the clusters of a file system are dealt into rows of cells. */
-import type { Geometry } from "../../format/geometry.js";
+import type { Geometry } from "../../format/superblock/geometry.js";
 
 /** A unit is a bit of the bitmaps, counted over all groups: an inode's number less one, or a cluster. */
 export interface Scale {
@@ -9,7 +9,7 @@ export interface Scale {
   readonly cellsPerRow: number;
 }
 
-export interface Layout {
+export interface MapLayout {
   readonly groups: number;
   readonly groupsPerRow: number;
   readonly rows: number;
@@ -30,7 +30,7 @@ function scaleOf(units: number, unitsInFullRow: number, cells: number): Scale {
   return { units, unitsPerRow, unitsPerCell, cellsPerRow: Math.ceil(unitsPerRow / unitsPerCell) };
 }
 
-export function layoutOf(geometry: Geometry, room: Room): Layout {
+export function layoutOf(geometry: Geometry, room: Room): MapLayout {
   const groupsPerRow = Math.ceil(geometry.groupCount / room.rows);
   return {
     groups: geometry.groupCount,
@@ -41,11 +41,11 @@ export function layoutOf(geometry: Geometry, room: Room): Layout {
   };
 }
 
-export function groupsOfRow({ groups, groupsPerRow }: Layout, row: number): { first: number; last: number } {
+export function groupsOfRow({ groups, groupsPerRow }: MapLayout, row: number): { first: number; last: number } {
   return { first: row * groupsPerRow, last: Math.min(groups, (row + 1) * groupsPerRow) - 1 };
 }
 
-export function labelOfRow(layout: Layout, row: number): string {
+export function labelOfRow(layout: MapLayout, row: number): string {
   const { first, last } = groupsOfRow(layout, row);
   return first === last ? String(first) : `${first}-${last}`;
 }

@@ -1,11 +1,11 @@
 /** All that the map of a real file system shows: what is in use, and by which files. */
-import type { BlockRange } from "../../format/geometry.js";
+import type { BlockRange } from "../../format/superblock/geometry.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { FileCensus, type MeasuredFile } from "./census.js";
 import { FileReader } from "./file-reader.js";
 import { findPath, type Named } from "./names.js";
 import type { Opened } from "./open.js";
-import { cellOf, type Layout, newLayer } from "./scale.js";
+import { cellOf, type MapLayout, newLayer } from "./scale.js";
 import { SymbolPool } from "./symbols.js";
 import { addBlocks, freeIn, type Plane, readUsage, sumOf, type BitmapUsage } from "./usage.js";
 
@@ -57,7 +57,8 @@ function paintSymbols(reader: FileReader, census: FileCensus, inodes: OwnedPlane
 }
 
 function doubtsAbout({ groups }: FileSystem, { inodes, data }: BitmapUsage, reader: FileReader): string[] {
-  const [freeClusters, freeInodes] = [groups.sum("freeClusters"), groups.sum("freeInodes")];
+  const freeClusters = groups.sum("freeClusters");
+  const freeInodes = groups.sum("freeInodes");
   const doubts = [
     sumOf(inodes.unknown) + sumOf(data.unknown) > 0
       ? "Some bitmaps cannot be read. What they cover counts as neither used nor free."
@@ -69,10 +70,11 @@ function doubtsAbout({ groups }: FileSystem, { inodes, data }: BitmapUsage, read
   return doubts.filter((doubt) => doubt !== false);
 }
 
-export function survey({ fs, caveats }: Opened, layout: Layout, selection: FileSelection): Survey {
+export function survey({ fs, caveats }: Opened, layout: MapLayout, selection: FileSelection): Survey {
   const { geometry } = fs;
   const usage = readUsage(fs, layout);
-  const [inodes, data] = [owned(usage.inodes), owned(usage.data)];
+  const inodes = owned(usage.inodes);
+  const data = owned(usage.data);
   const reader = new FileReader(fs, sumOf(data.used) * geometry.blocksPerCluster);
   const top = findPath(reader, selection.path);
   const painter = {

@@ -9,7 +9,8 @@ export const SHARED = "*";
 const RANGES = ["az", "AZ", "09", "\u00c0\u024f", "\u0391\u03c9", "\u0400\u052f"];
 
 const ALPHABET: readonly string[] = RANGES.flatMap((range) => {
-  const [first, last] = [range.charCodeAt(0), range.charCodeAt(1)];
+  const first = range.charCodeAt(0);
+  const last = range.charCodeAt(1);
   return Array.from({ length: last - first + 1 }, (_, index) => String.fromCharCode(first + index));
 }).filter((character) => /[\p{Lu}\p{Ll}\d]/u.test(character));
 

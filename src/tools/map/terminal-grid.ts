@@ -1,7 +1,7 @@
 /** Fits the map of a real file system to a terminal, and gives each cell its character. */
-import type { Geometry } from "../../format/geometry.js";
+import type { Geometry } from "../../format/superblock/geometry.js";
 import { addressRange, CELLS_PER_CHUNK, type Grid, type GridRow, gridWidth } from "./render.js";
-import { groupsOfRow, labelOfRow, type Layout, layoutOf, unitsIn } from "./scale.js";
+import { groupsOfRow, labelOfRow, type MapLayout, layoutOf, unitsIn } from "./scale.js";
 import { METADATA, OTHER, type OwnedPlane, type Survey } from "./survey.js";
 import { FREE, SHARED, UNKNOWN } from "./symbols.js";
 import { freeIn } from "./usage.js";
@@ -21,12 +21,12 @@ export interface Screen {
 }
 
 /** The columns after the cells: what is free in a row, and its blocks. */
-class Notes {
+class GridNotes {
   private readonly headings: readonly string[];
 
   constructor(
     private readonly geometry: Geometry,
-    private readonly layout: Layout,
+    private readonly layout: MapLayout,
     private readonly addresses: boolean,
   ) {
     this.headings = [
@@ -56,7 +56,7 @@ class Notes {
   }
 }
 
-function frameOf(layout: Layout): Omit<Grid, "rows"> {
+function frameOf(layout: MapLayout): Omit<Grid, "rows"> {
   const labels = [layout.rows - 1, Math.max(0, layout.rows - 2)].map((row) => labelOfRow(layout, row).length);
   return {
     inodeCells: layout.inodes.cellsPerRow,
@@ -66,11 +66,11 @@ function frameOf(layout: Layout): Omit<Grid, "rows"> {
 }
 
 /** The finest layout whose rows fit. None is coarser than one chunk of cells each for the inodes and the data. */
-export function fitLayout(geometry: Geometry, { columns, rows, addresses }: Screen): Layout {
+export function fitLayout(geometry: Geometry, { columns, rows, addresses }: Screen): MapLayout {
   for (let chunks = Math.max(2, Math.ceil(columns / CELLS_PER_CHUNK)); ; chunks--) {
     const inodeCells = Math.max(1, Math.floor(chunks / (DATA_SHARE + 1))) * CELLS_PER_CHUNK;
     const layout = layoutOf(geometry, { rows, inodeCells, dataCells: chunks * CELLS_PER_CHUNK - inodeCells });
-    const width = gridWidth(frameOf(layout)) + 1 + new Notes(geometry, layout, addresses).heading.length;
+    const width = gridWidth(frameOf(layout)) + 1 + new GridNotes(geometry, layout, addresses).heading.length;
     if (chunks === 2 || (width <= columns && layout.rows * chunks * CELLS_PER_CHUNK <= MAX_CELLS)) return layout;
   }
 }
@@ -86,16 +86,18 @@ function symbolOf(plane: OwnedPlane, cell: number, isNarrowed: boolean): string 
 }
 
 export function gridOf({ fs, layout, inodes, data, top }: Survey, { addresses }: Screen): Grid {
-  const notes = new Notes(fs.geometry, layout, addresses);
+  const notes = new GridNotes(fs.geometry, layout, addresses);
   const cut = (plane: OwnedPlane, row: number): { cells: string[]; free: number } => {
-    const [from, to] = [row * plane.scale.cellsPerRow, (row + 1) * plane.scale.cellsPerRow];
+    const from = row * plane.scale.cellsPerRow;
+    const to = (row + 1) * plane.scale.cellsPerRow;
     const cells = [];
     for (let cell = from; cell < to; cell++) cells.push(symbolOf(plane, cell, top.parent !== undefined));
     return { cells, free: freeIn(plane, from, to) };
   };
   function* rows(): Generator<GridRow> {
     for (let row = 0; row < layout.rows; row++) {
-      const [left, right] = [cut(inodes, row), cut(data, row)];
+      const left = cut(inodes, row);
+      const right = cut(data, row);
       const note = notes.of(row, left.free, right.free);
       yield { label: labelOfRow(layout, row), inodes: left.cells, data: right.cells, note };
     }

@@ -1,14 +1,14 @@
 /** What the bitmaps say is in use, and what the layout takes for itself, cell by cell. */
 import { ReadError } from "../../device/device.js";
-import { unless } from "../../format/attempt.js";
-import type { BlockRange, Geometry } from "../../format/geometry.js";
-import { ReservedInode } from "../../format/inode.js";
-import { countBits } from "../../fs/bits.js";
+import { unless } from "../../util/attempt.js";
+import type { BlockRange, Geometry } from "../../format/superblock/geometry.js";
+import { ReservedInode } from "../../format/inode/inode.js";
+import { countBits } from "../../util/bits.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { GROUP_PARTS } from "../../fs/group-table.js";
-import type { StoredBitmap } from "../../fs/stored-bitmap.js";
+import { GROUP_PARTS } from "../../fs/layout/group-table.js";
+import type { StoredBitmap } from "../../fs/layout/stored-bitmap.js";
 import { FileReader } from "./file-reader.js";
-import { addUnits, cellOf, firstUnitOf, type Layout, newLayer, type Scale } from "./scale.js";
+import { addUnits, cellOf, firstUnitOf, type MapLayout, newLayer, type Scale } from "./scale.js";
 
 /** For the inodes or for the data: how many units of each cell are of each kind. */
 export interface Plane<Layer = Float64Array> {
@@ -20,7 +20,7 @@ export interface Plane<Layer = Float64Array> {
 }
 
 export interface BitmapUsage {
-  readonly layout: Layout;
+  readonly layout: MapLayout;
   readonly inodes: Plane;
   readonly data: Plane;
 }
@@ -49,7 +49,8 @@ function readPlane(fs: FileSystem, stored: StoredBitmap, scale: Scale): Plane {
   const plane = { scale, used: newLayer(scale), unknown: newLayer(scale), metadata: newLayer(scale) };
   const scratch = fs.newBlock();
   for (const descriptor of fs.groups) {
-    const [first, bits] = [descriptor.group * stored.bitsPerGroup, stored.bitsIn(descriptor.group)];
+    const first = descriptor.group * stored.bitsPerGroup;
+    const bits = stored.bitsIn(descriptor.group);
     if (stored.isBlank(descriptor)) continue;
     const bitmap = readBitmap(fs, stored, descriptor.group, scratch);
     if (bitmap) countUsed(plane, first, bits, bitmap);
@@ -71,7 +72,7 @@ function addHiddenFiles(fs: FileSystem, inodes: Plane, data: Plane): void {
   }
 }
 
-export function readUsage(fs: FileSystem, layout: Layout): BitmapUsage {
+export function readUsage(fs: FileSystem, layout: MapLayout): BitmapUsage {
   const { geometry, groups } = fs;
   const inodes = readPlane(fs, fs.inodeBitmap, layout.inodes);
   const data = readPlane(fs, fs.blockBitmap, layout.data);

@@ -1,7 +1,7 @@
-import { Feature } from "../../format/features.js";
-import { type GroupDescriptor, GroupFlag } from "../../format/group-descriptor.js";
-import type { Allocator } from "../../fs/allocator.js";
-import { fillBits } from "../../fs/bits.js";
+import { Feature } from "../../format/superblock/features.js";
+import { type GroupDescriptor, GroupFlag } from "../../format/superblock/group-descriptor.js";
+import type { Allocator } from "../../fs/write/allocator.js";
+import { fillBits } from "../../util/bits.js";
 import { NoSpaceError } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { RangeSet } from "./range-set.js";

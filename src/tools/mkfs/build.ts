@@ -1,16 +1,16 @@
 /** Writes a planned file system. The superblock comes last, so that a run which fails leaves nothing that looks sound. */
-import { Feature } from "../../format/features.js";
-import { GroupFlag } from "../../format/group-descriptor.js";
-import { Mode } from "../../format/inode-flags.js";
-import { type Inode, ReservedInode } from "../../format/inode.js";
-import { ProtectionBlock } from "../../format/protection-block.js";
-import { DIRECT_POINTERS } from "../../fs/block-map.js";
-import { writeDirectory } from "../../fs/directory-builder.js";
+import { Feature } from "../../format/superblock/features.js";
+import { GroupFlag } from "../../format/superblock/group-descriptor.js";
+import { Mode } from "../../format/inode/inode-flags.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import { ProtectionBlock } from "../../format/superblock/protection-block.js";
+import { DIRECT_POINTERS } from "../../fs/mapping/block-map.js";
+import { writeDirectory } from "../../fs/write/directory-builder.js";
 import { FileSystem } from "../../fs/file-system.js";
-import { newInode } from "../../fs/inodes.js";
-import { Mapping } from "../../fs/mapping.js";
-import { createOrphanFile } from "../../fs/orphan-file.js";
-import { createResizeInode } from "../../fs/resize-inode.js";
+import { newInode } from "../../fs/write/inodes.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
+import { createOrphanFile } from "../../fs/layout/orphan-file.js";
+import { createResizeInode } from "../../fs/layout/resize-inode.js";
 import { createJournal } from "../../journal/create.js";
 import { FreshAllocator } from "./allocator.js";
 import { copyFolder, type CopyOptions, LOST_AND_FOUND, type Top } from "./copy-folder.js";

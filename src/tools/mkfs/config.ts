@@ -3,10 +3,10 @@ import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { readProfile, type Section } from "../../config/profile.js";
 import { BOOLEAN, integer, readRelations, TEXT, type Typed, type ValueType, Warnings } from "../../config/values.js";
-import { printable } from "../../format/printable.js";
-import { MAX_BLOCK_SIZE } from "../../format/superblock.js";
+import { printable } from "../../util/printable.js";
+import { MAX_BLOCK_SIZE } from "../../format/superblock/superblock.js";
 import { parseExtendedOptions } from "./extended.js";
-import { overlay, refuse, type Request, splitList } from "./request.js";
+import { overlay, refuseRequest, type Request, splitList } from "./request.js";
 
 /** Where conf/ lies from a bundle in dist/, and from this file. */
 const OWN_CONFIG_PLACES = ["../conf/mke2fs.conf", "../../../conf/mke2fs.conf"];
@@ -69,10 +69,10 @@ export interface MkfsSettings extends Request {
 export function loadConfig(path: string | undefined): Section {
   const places =
     path === undefined ? OWN_CONFIG_PLACES.map((at) => fileURLToPath(new URL(at, import.meta.url))) : [path];
-  return readProfile(places.find(existsSync) ?? refuse(`cannot find the config ${places[0]}`));
+  return readProfile(places.find(existsSync) ?? refuseRequest(`cannot find the config ${places[0]}`));
 }
 
-function requestFrom(tags: Tags): Request {
+function requestFromTags(tags: Tags): Request {
   const request: Request = {
     reservedPercent: tags.reserved_ratio,
     hashAlgorithm: tags.hash_alg,
@@ -97,7 +97,7 @@ function sectionsFor(profile: Section, type: string, request: Request, size: num
     name === "ext2" || name === "default" || types.sections.some((section) => section.name === name);
   for (const name of [type, ...(request.usage ?? [])].filter((name) => !isDefined(name))) {
     const mistake = `the config does not define the type '${printable(name)}'`;
-    if (name === type && !request.force) refuse(mistake);
+    if (name === type && !request.force) refuseRequest(mistake);
     warnings.push(`${mistake}; it is ignored`);
   }
   const usage = request.usage ?? USAGE_BY_SIZE.find(([limit]) => size < limit)?.slice(1) ?? [];
@@ -125,7 +125,7 @@ export function applyConfig(profile: Section, request: Request, size: number, wa
     request.features ? "" : tags.default_features,
   ];
   return {
-    ...overlay(requestFrom(tags), request),
+    ...overlay(requestFromTags(tags), request),
     wantsJournal,
     configuredFeatures: lists.flatMap((list) => splitList(list ?? "")),
     features: request.features?.flatMap(splitList) ?? [],

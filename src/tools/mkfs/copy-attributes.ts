@@ -1,11 +1,11 @@
 /** Gives copied files their extended attributes and access lists. */
-import { convertAccessList, isAccessList } from "../../format/access-list.js";
-import { storedNameOf } from "../../format/attribute-name.js";
-import { NameIndex } from "../../format/attribute.js";
-import { Feature } from "../../format/features.js";
-import type { Inode } from "../../format/inode.js";
-import { printable } from "../../format/printable.js";
-import { setAttribute } from "../../fs/attribute-editor.js";
+import { convertAccessList, isAccessList } from "../../format/attribute/access-list.js";
+import { storedNameOf } from "../../format/attribute/attribute-name.js";
+import { NameIndex } from "../../format/attribute/attribute.js";
+import { Feature } from "../../format/superblock/features.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { printable } from "../../util/printable.js";
+import { setAttribute } from "../../fs/write/attribute-editor.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { type HostAttributes, readHostAttributes } from "../../system/host-attributes.js";
 

@@ -2,20 +2,20 @@
 import { type BigIntStats, closeSync, constants, lstatSync, openSync, readdirSync, readlinkSync } from "node:fs";
 import { causeOf, OperationalError } from "../../device/device.js";
 import { FileDevice } from "../../device/file-device.js";
-import { setDeviceNumber } from "../../format/device-number.js";
-import { type Entry, MAX_NAME_LENGTH } from "../../format/directory-entry.js";
-import { Feature } from "../../format/features.js";
-import { FileType, Mode, typeOfMode } from "../../format/inode-flags.js";
-import { type Inode, type InodeTime, MAX_LINKS, SECTOR_SIZE } from "../../format/inode.js";
-import { printable } from "../../format/printable.js";
-import { entryType, needsSeveralBlocks, writeDirectory } from "../../fs/directory-builder.js";
+import { setDeviceNumber } from "../../format/inode/device-number.js";
+import { type Entry, MAX_NAME_LENGTH } from "../../format/directory/directory-entry.js";
+import { Feature } from "../../format/superblock/features.js";
+import { FileType, Mode, typeOfMode } from "../../format/inode/inode-flags.js";
+import { type Inode, type InodeTime, MAX_LINKS, SECTOR_SIZE } from "../../format/inode/inode.js";
+import { printable } from "../../util/printable.js";
+import { entryType, needsSeveralBlocks, writeDirectory } from "../../fs/write/directory-builder.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { newInode } from "../../fs/inodes.js";
-import { fillDirectory, fillFile, fillSymlink } from "../../fs/new-contents.js";
-import { directoryLinkCount } from "../../fs/new-files.js";
+import { newInode } from "../../fs/write/inodes.js";
+import { fillDirectory, fillFile, fillSymlink } from "../../fs/write/new-contents.js";
+import { directoryLinkCount } from "../../fs/write/new-files.js";
 import { formatDeviceNumber, statusOf } from "../../system/kernel-files.js";
 import { AttributeCopier } from "./copy-attributes.js";
-import { refuse } from "./request.js";
+import { refuseRequest } from "./request.js";
 import { withKnownHoles } from "./sparse-file.js";
 
 export const LOST_AND_FOUND = Buffer.from("lost+found");
@@ -46,7 +46,7 @@ export interface CopyOptions {
 
 class CopyError extends OperationalError {}
 
-function explain(error: unknown, path: Buffer): unknown {
+function explainFailure(error: unknown, path: Buffer): unknown {
   const isExpected = error instanceof OperationalError || (error instanceof Error && "syscall" in error);
   if (!isExpected || error instanceof CopyError) return error;
   return new CopyError(`cannot copy ${printable(path)}: ${causeOf(error)}`, { cause: error });
@@ -97,7 +97,7 @@ class Copier {
         if (inode) entries.push(this.entryFor(inode, name));
         if (inode?.isDirectory && inode !== this.top.lostAndFound) links++;
       } catch (error) {
-        throw explain(error, child);
+        throw explainFailure(error, child);
       }
     }
     directory.linkCount = directoryLinkCount(this.fs, links);
@@ -110,7 +110,7 @@ class Copier {
 
   private copyChild(path: Buffer, name: Buffer, parent: Inode): Inode | undefined {
     const status = lstatSync(path, { bigint: true });
-    if (name.length > MAX_NAME_LENGTH) refuse(`its name is longer than ${MAX_NAME_LENGTH} bytes`);
+    if (name.length > MAX_NAME_LENGTH) refuseRequest(`its name is longer than ${MAX_NAME_LENGTH} bytes`);
     if (parent === this.top.root && name.equals(LOST_AND_FOUND)) return this.copyLostAndFound(path, status);
     if (status.ino === this.image?.ino && status.dev === this.image.dev && status.isFile()) {
       this.options.warnings.push(`${printable(path)} is the image itself, and is left out`);
@@ -120,7 +120,7 @@ class Copier {
     const key = `${status.dev}:${status.ino}`;
     const known = this.linked.get(key);
     if (!known) return this.linked.set(key, this.copyInode(path, status, parent).copy()).get(key);
-    if (known.linkCount === MAX_LINKS) refuse(`a file can have only ${MAX_LINKS} names`);
+    if (known.linkCount === MAX_LINKS) refuseRequest(`a file can have only ${MAX_LINKS} names`);
     known.linkCount++;
     this.fs.writeInode(known);
     return known;
@@ -128,7 +128,7 @@ class Copier {
 
   private copyLostAndFound(path: Buffer, status: BigIntStats): Inode {
     const { lostAndFound, minimumBlocks } = this.top;
-    if (!status.isDirectory()) refuse("that name is kept for a directory");
+    if (!status.isDirectory()) refuseRequest("that name is kept for a directory");
     this.describe(lostAndFound, status);
     this.writeTop(lostAndFound, this.copyChildren(path, lostAndFound), minimumBlocks);
     this.attributes?.copy(path, lostAndFound);
@@ -163,7 +163,8 @@ class Copier {
   }
 
   private copyContents(path: Buffer, inode: Inode, status: BigIntStats): void {
-    const [size, allocated] = [Number(status.size), Number(status.blocks) * SECTOR_SIZE];
+    const size = Number(status.size);
+    const allocated = Number(status.blocks) * SECTOR_SIZE;
     const descriptor = size === 0 ? -1 : openSync(path, READ_FLAGS);
     try {
       fillFile(this.fs, inode, withKnownHoles(path, new FileDevice(descriptor, 0, size), allocated));
@@ -197,6 +198,6 @@ export function copyFolder(fs: FileSystem, top: Top, options: CopyOptions): void
   try {
     new Copier(fs, top, options).copyRoot(path);
   } catch (error) {
-    throw explain(error, path);
+    throw explainFailure(error, path);
   }
 }

@@ -1,13 +1,18 @@
 /** A journal on a device of its own: making one, and giving it to a new file system. */
 import { readBytes } from "../../device/device.js";
-import { ForeignFeature } from "../../format/features.js";
-import { JOURNAL_MAGIC } from "../../format/journal.js";
-import { Superblock, SUPERBLOCK_MAGIC, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../../format/superblock.js";
+import { ForeignFeature } from "../../format/superblock/features.js";
+import { JOURNAL_MAGIC } from "../../format/journal/journal.js";
+import {
+  Superblock,
+  SUPERBLOCK_MAGIC,
+  SUPERBLOCK_OFFSET,
+  SUPERBLOCK_SIZE,
+} from "../../format/superblock/superblock.js";
 import { initialiseJournalSuperblock } from "../../journal/create.js";
 import { Journal } from "../../journal/journal.js";
 import { statusOf } from "../../system/kernel-files.js";
-import { Holdings } from "../../volume/open-target.js";
-import { refuse } from "./request.js";
+import { OpenResources } from "../../volume/open-target.js";
+import { refuseRequest } from "./request.js";
 import type { Surface } from "./surface.js";
 
 export function buildJournalDevice(superblock: Superblock, surface: Surface): void {
@@ -29,13 +34,14 @@ function withUnusedJournal<Result>(
   writable: boolean,
   use: (header: Superblock, journal: Journal) => Result,
 ): Result {
-  return new Holdings().during((holdings) => {
-    const device = writable ? holdings.openToWrite({ path }) : holdings.openToRead({ path });
+  return new OpenResources().during((resources) => {
+    const device = writable ? resources.openToWrite({ path }) : resources.openToRead({ path });
     const header = new Superblock(readBytes(device, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE));
     const isJournal = header.magic === SUPERBLOCK_MAGIC && header.has(ForeignFeature.journalDevice);
     const journal = isJournal ? Journal.onDevice(device, header) : undefined;
-    if (journal?.superblock.magic !== JOURNAL_MAGIC) refuse(`${path} is not a journal; make one with -O journal_dev`);
-    if (journal.superblock.userCount !== 0) refuse(`the journal ${path} belongs to another file system`);
+    if (journal?.superblock.magic !== JOURNAL_MAGIC)
+      refuseRequest(`${path} is not a journal; make one with -O journal_dev`);
+    if (journal.superblock.userCount !== 0) refuseRequest(`the journal ${path} belongs to another file system`);
     return use(header, journal);
   });
 }
@@ -47,7 +53,7 @@ export function blockSizeOfJournal(path: string): number {
 export function pointAtJournal(superblock: Superblock, path: string): void {
   withUnusedJournal(path, false, (header) => {
     if (header.blockSize !== superblock.blockSize)
-      refuse(`the journal ${path} has blocks of ${header.blockSize} bytes`);
+      refuseRequest(`the journal ${path} has blocks of ${header.blockSize} bytes`);
     superblock.span("journalUuid").set(header.uuid);
     superblock.journalDevice = Number(BigInt.asUintN(32, statusOf(path)?.rdev ?? 0n));
   });

@@ -1,9 +1,9 @@
 /** Which features a new file system gets. */
-import { Feature, featureNamed, ForeignFeature } from "../../format/features.js";
-import { printable } from "../../format/printable.js";
-import { Revision, type Superblock } from "../../format/superblock.js";
+import { Feature, featureNamed, ForeignFeature } from "../../format/superblock/features.js";
+import { printable } from "../../util/printable.js";
+import { Revision, type Superblock } from "../../format/superblock/superblock.js";
 import type { MkfsSettings } from "./config.js";
-import { refuse } from "./request.js";
+import { refuseRequest } from "./request.js";
 
 /** These describe the state of a file system in use. */
 const STATES: readonly Feature[] = [Feature.needsRecovery, Feature.orphansPresent];
@@ -22,7 +22,7 @@ function applyEdit(features: Set<Feature>, edit: string): void {
   if (name === "none" || name === "clear") return features.clear();
   const feature = featureNamed(name);
   if (!feature || !CHOICES.includes(feature))
-    refuse(`'${printable(name)}' is not a feature that a new file system can have`);
+    refuseRequest(`'${printable(name)}' is not a feature that a new file system can have`);
   if (/^[-^]/.test(edit)) features.delete(feature);
   else features.add(feature);
 }
@@ -45,7 +45,7 @@ function dropConflicts(features: Set<Feature>, asked: ReadonlySet<Feature>): voi
 export function chooseFeatures(superblock: Superblock, settings: MkfsSettings): void {
   const asked = applyEdits(settings.features);
   if (settings.revision === Revision.original) {
-    if (asked.size > 0 || settings.wantsJournal) refuse("revision 0 can have no features, and so no journal");
+    if (asked.size > 0 || settings.wantsJournal) refuseRequest("revision 0 can have no features, and so no journal");
     return;
   }
   if (asked.has(ForeignFeature.journalDevice)) return superblock.setFeature(ForeignFeature.journalDevice, true);
@@ -57,10 +57,11 @@ export function chooseFeatures(superblock: Superblock, settings: MkfsSettings): 
   if (features.has(Feature.quota) && settings.quotaTypes?.includes("project")) features.add(Feature.project);
   dropConflicts(features, asked);
   for (const [feature, needed] of NEEDS) {
-    if (features.has(feature) && !features.has(needed)) refuse(`the feature ${feature.name} needs ${needed.name}`);
+    if (features.has(feature) && !features.has(needed))
+      refuseRequest(`the feature ${feature.name} needs ${needed.name}`);
   }
   if (features.has(Feature.resizeInode) && features.has(Feature.metaGroups))
-    refuse("the features resize_inode and meta_bg exclude each other");
+    refuseRequest("the features resize_inode and meta_bg exclude each other");
   for (const feature of features) superblock.setFeature(feature, true);
 }
 

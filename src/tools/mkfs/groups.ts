@@ -1,9 +1,9 @@
 /** How a file system is cut into groups, and how many inodes each gets. The results are those that mke2fs gives. */
-import { Feature } from "../../format/features.js";
-import { Geometry } from "../../format/geometry.js";
-import { MIN_BLOCK_SIZE, Original, type Superblock } from "../../format/superblock.js";
+import { Feature } from "../../format/superblock/features.js";
+import { Geometry } from "../../format/superblock/geometry.js";
+import { MIN_BLOCK_SIZE, Original, type Superblock } from "../../format/superblock/superblock.js";
 import type { MkfsSettings } from "./config.js";
-import { powerOfTwo, refuse, requireSize, wholeNumber } from "./request.js";
+import { powerOfTwo, refuseRequest, requireSize, requireWholeNumber } from "./request.js";
 
 const MAX_32_BITS = 2 ** 32 - 1;
 const MAX_PER_GROUP = 65536;
@@ -22,14 +22,19 @@ const DEFAULT_RESERVED_PERCENT = 5;
 function setClusters(superblock: Superblock, settings: MkfsSettings): void {
   const { blockSize } = superblock;
   const hasClusters = superblock.has(Feature.bigalloc);
-  if (!hasClusters && settings.clusterSize !== undefined) refuse("a cluster size needs the feature bigalloc");
+  if (!hasClusters && settings.clusterSize !== undefined) refuseRequest("a cluster size needs the feature bigalloc");
   const wanted = settings.clusterSize ?? settings.defaults.clusterSize ?? DEFAULT_BLOCKS_PER_CLUSTER * blockSize;
   const least = Math.max(blockSize, MIN_CLUSTER_SIZE);
   const clusterSize = hasClusters ? powerOfTwo("the cluster size", wanted, least, MAX_CLUSTER_SIZE) : blockSize;
   superblock.logClusterSize = Math.log2(clusterSize / MIN_BLOCK_SIZE);
   superblock.firstDataBlock = blockSize === MIN_BLOCK_SIZE && !hasClusters ? 1 : 0;
-  const perGroup = wholeNumber("the size of a group", settings.blocksPerGroup ?? 8 * blockSize, 8, 8 * blockSize);
-  if (perGroup % 8 !== 0) refuse(`the size of a group must be a multiple of 8, not ${perGroup}`);
+  const perGroup = requireWholeNumber(
+    "the size of a group",
+    settings.blocksPerGroup ?? 8 * blockSize,
+    8,
+    8 * blockSize,
+  );
+  if (perGroup % 8 !== 0) refuseRequest(`the size of a group must be a multiple of 8, not ${perGroup}`);
   setGroupSize(superblock, Math.min(perGroup, MAX_PER_GROUP - 8));
 }
 
@@ -39,7 +44,7 @@ function blocksPerCluster(superblock: Superblock): number {
 
 function setGroupSize(superblock: Superblock, clusters: number): void {
   if (clusters * blocksPerCluster(superblock) > MAX_32_BITS)
-    refuse("the clusters are too large for groups of this size");
+    refuseRequest("the clusters are too large for groups of this size");
   superblock.clustersPerGroup = clusters;
   superblock.blocksPerGroup = clusters * blocksPerCluster(superblock);
 }
@@ -49,11 +54,17 @@ function wantedInodes(superblock: Superblock, settings: MkfsSettings, blockCount
   const ratio =
     settings.bytesPerInode === undefined
       ? Math.max(settings.defaults.bytesPerInode, blockSize * blocksPerCluster(superblock))
-      : wholeNumber("the number of bytes for each inode", settings.bytesPerInode, MIN_BLOCK_SIZE, MAX_INODE_RATIO);
+      : requireWholeNumber(
+          "the number of bytes for each inode",
+          settings.bytesPerInode,
+          MIN_BLOCK_SIZE,
+          MAX_INODE_RATIO,
+        );
   const count =
-    wholeNumber("the number of inodes", settings.inodeCount ?? 0, 0, MAX_32_BITS) ||
+    requireWholeNumber("the number of inodes", settings.inodeCount ?? 0, 0, MAX_32_BITS) ||
     Math.min(MAX_32_BITS, Math.floor((blockCount * blockSize) / ratio));
-  if (count * inodeSize >= blockCount * blockSize) refuse(`there is no room for ${count} inodes of ${inodeSize} bytes`);
+  if (count * inodeSize >= blockCount * blockSize)
+    refuseRequest(`there is no room for ${count} inodes of ${inodeSize} bytes`);
   return Math.max(count, Original.firstInode + 1);
 }
 
@@ -73,7 +84,7 @@ function reservedDescriptorBlocks(geometry: Geometry, resizeLimit: string | unde
     resizeLimit === undefined
       ? Math.min(MAX_32_BITS, blockCount * GROWTH_FACTOR) - firstDataBlock
       : Math.floor(requireSize("resize", resizeLimit, blockSize) / blockSize);
-  if (resizeLimit !== undefined && limit <= blockCount) refuse("resize must be larger than the file system");
+  if (resizeLimit !== undefined && limit <= blockCount) refuseRequest("resize must be larger than the file system");
   const needed = Math.ceil(Math.ceil(limit / blocksPerGroup) / descriptorsPerBlock);
   return Math.max(0, Math.min(needed - geometry.descriptorBlocks, blockSize / 4));
 }
@@ -89,7 +100,7 @@ function placeDescriptors(superblock: Superblock, geometry: Geometry, settings: 
 }
 
 function chooseBackupGroups(superblock: Superblock, groupCount: number, settings: MkfsSettings): void {
-  const wanted = wholeNumber("num_backup_sb", settings.backupSuperblocks ?? 2, 0, 2);
+  const wanted = requireWholeNumber("num_backup_sb", settings.backupSuperblocks ?? 2, 0, 2);
   if (!superblock.has(Feature.sparseSuper2)) return;
   const count = Math.min(wanted, groupCount - 1);
   superblock.firstBackupGroup = count === 2 ? 1 : 0;
@@ -103,7 +114,7 @@ function uselessTail(superblock: Superblock): number {
   const tables = BITMAP_BLOCKS + geometry.inodeTableBlocks;
   const header = 1 + descriptorBlocks + superblock.reservedDescriptorBlocks;
   if (tables + (superblock.has(Feature.metaGroups) ? 2 : header) > blocksPerGroup)
-    refuse("the inodes do not fit their groups; ask for fewer inodes or larger groups");
+    refuseRequest("the inodes do not fit their groups; ask for fewer inodes or larger groups");
   const tail = (geometry.blockCount - geometry.firstDataBlock) % blocksPerGroup;
   return tail < tables + (geometry.hasSuperblock(groupCount - 1) ? header : 0) + MIN_USEFUL_BLOCKS ? tail : 0;
 }
@@ -116,7 +127,8 @@ function reserveBlocks(
   left: number | undefined,
 ): void {
   const percent = settings.reservedPercent ?? DEFAULT_RESERVED_PERCENT;
-  if (!(percent >= 0 && percent <= 50)) refuse(`the reserved share must be from 0 to 50 percent, not ${percent}`);
+  if (!(percent >= 0 && percent <= 50))
+    refuseRequest(`the reserved share must be from 0 to 50 percent, not ${percent}`);
   const whole = Math.floor((percent * available) / 100);
   const scaled = left === undefined ? whole : Math.floor((((100 * whole) / available) * left) / 100);
   superblock.setCount("reservedBlocks", Math.min(scaled, Math.floor(superblock.count("blockCount") / 2)));
@@ -128,19 +140,19 @@ export function divideIntoGroups(superblock: Superblock, settings: MkfsSettings,
   const available = Math.floor(size / superblock.blockSize);
   if (available > MAX_32_BITS) {
     if (!superblock.has(Feature.wideBlocks))
-      refuse(`${available} blocks need the feature 64bit, or a larger block size`);
+      refuseRequest(`${available} blocks need the feature 64bit, or a larger block size`);
     superblock.setFeature(Feature.resizeInode, false);
   }
   const inodes = wantedInodes(superblock, settings, available);
   const whole = available - (available % blocksPerCluster(superblock));
   let left: number | undefined;
   for (let blockCount = whole; ;) {
-    if (blockCount <= superblock.firstDataBlock) refuse(`${size} bytes are too few for this file system`);
+    if (blockCount <= superblock.firstDataBlock) refuseRequest(`${size} bytes are too few for this file system`);
     superblock.setCount("blockCount", blockCount);
     const geometry = new Geometry(superblock);
     const perGroup = Math.ceil(inodes / geometry.groupCount);
     if (perGroup > 8 * geometry.blockSize) {
-      if (superblock.clustersPerGroup < MIN_BLOCKS_PER_GROUP) refuse(`there is no room for ${inodes} inodes`);
+      if (superblock.clustersPerGroup < MIN_BLOCKS_PER_GROUP) refuseRequest(`there is no room for ${inodes} inodes`);
       setGroupSize(superblock, superblock.clustersPerGroup - 8);
       blockCount = whole;
       continue;

@@ -1,9 +1,9 @@
 /** The UUIDs and names of a new file system. */
 import { randomBytes, randomUUID } from "node:crypto";
-import { printable } from "../../format/printable.js";
-import type { Superblock } from "../../format/superblock.js";
-import { newUuid } from "../../format/uuid.js";
-import { refuse, type Request } from "./request.js";
+import { printable } from "../../util/printable.js";
+import type { Superblock } from "../../format/superblock/superblock.js";
+import { newUuid } from "../../util/uuid.js";
+import { refuseRequest, type Request } from "./request.js";
 
 /** A time-based UUID counts tenths of microseconds from 1582. */
 const SECONDS_BEFORE_1970 = 12_219_292_800n;
@@ -24,7 +24,7 @@ function uuidFrom(what: string, text = "random", now: number): Uint8Array {
   if (text === "time") return timeBasedUuid(now);
   const written = text === "random" ? randomUUID() : text;
   if (!/^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(written))
-    refuse(`${what} must be 32 hexadecimal digits in groups of 8-4-4-4-12, not '${printable(text)}'`);
+    refuseRequest(`${what} must be 32 hexadecimal digits in groups of 8-4-4-4-12, not '${printable(text)}'`);
   return Buffer.from(written.replaceAll("-", ""), "hex");
 }
 

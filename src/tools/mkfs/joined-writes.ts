@@ -4,7 +4,7 @@ const RUN_SIZE = 1 << 20;
 /** Enough for the inode table, the files' data and a stray write to go on side by side. */
 const RUN_COUNT = 4;
 
-interface Run {
+interface JoinedRun {
   readonly buffer: Uint8Array;
   position: number;
   length: number;
@@ -14,7 +14,7 @@ interface Run {
 /** Joins small writes that follow one another into large ones. Nothing is sure to be written before `sync`. */
 export class JoinedWrites implements Device {
   /** They never overlap. */
-  private readonly runs: Run[] = Array.from({ length: RUN_COUNT }, () => ({
+  private readonly runs: JoinedRun[] = Array.from({ length: RUN_COUNT }, () => ({
     buffer: new Uint8Array(RUN_SIZE),
     position: 0,
     length: 0,
@@ -53,7 +53,7 @@ export class JoinedWrites implements Device {
   }
 
   /** The run that ends here, or else the one that has waited longest. */
-  private runFor(position: number): Run {
+  private runFor(position: number): JoinedRun {
     let oldest = this.runs[0];
     for (const run of this.runs) {
       if (run.position + run.length === position) return run;
@@ -67,7 +67,7 @@ export class JoinedWrites implements Device {
       if (position < run.position + run.length && run.position < position + length) this.drain(run);
   }
 
-  private drain(run: Run): void {
+  private drain(run: JoinedRun): void {
     if (run.length > 0) this.base.write(run.buffer.subarray(0, run.length), run.position);
     run.position += run.length;
     run.length = 0;

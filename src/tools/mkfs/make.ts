@@ -1,21 +1,21 @@
 /** One run of the formatter. Every option is checked before the first byte is written. */
 import { opendirSync } from "node:fs";
 import { failingAs, OperationalError } from "../../device/device.js";
-import { formatUuid } from "../../format/bytes.js";
-import { featuresIn, ForeignFeature } from "../../format/features.js";
-import { Geometry } from "../../format/geometry.js";
+import { formatUuid } from "../../util/bytes.js";
+import { featuresIn, ForeignFeature } from "../../format/superblock/features.js";
+import { Geometry } from "../../format/superblock/geometry.js";
 import { isSameFile } from "../../system/kernel-files.js";
 import { buildFileSystem } from "./build.js";
 import { applyConfig, loadConfig } from "./config.js";
 import { blockSizeOfJournal, buildJournalDevice, enrolInJournal, pointAtJournal } from "./external-journal.js";
 import type { MakeResult } from "./options.js";
 import { type Plan, planFileSystem } from "./plan.js";
-import { refuse, type Request, wholeNumber } from "./request.js";
+import { refuseRequest, type Request, requireWholeNumber } from "./request.js";
 import { placeTables } from "./tables.js";
 import {
   isPlace,
   OccupiedError,
-  partOf,
+  partOfTarget,
   refuseIfInUse,
   surveyTarget,
   takeOver,
@@ -28,11 +28,12 @@ const PAGE_SIZE = 4096;
 
 function sizeFor(name: string, { size }: Request, survey: TargetSurvey): number {
   if (size === undefined) {
-    if (survey.size === undefined) refuse(`${name} does not exist; give a size to make it`);
-    return survey.size || refuse(`${name} has no room for a file system; give a size`);
+    if (survey.size === undefined) refuseRequest(`${name} does not exist; give a size to make it`);
+    return survey.size || refuseRequest(`${name} has no room for a file system; give a size`);
   }
-  wholeNumber("the size", size, 1, Number.MAX_SAFE_INTEGER);
-  if (!survey.canGrow && size > (survey.size ?? 0)) refuse(`${name} has room for ${survey.size} bytes, not ${size}`);
+  requireWholeNumber("the size", size, 1, Number.MAX_SAFE_INTEGER);
+  if (!survey.canGrow && size > (survey.size ?? 0))
+    refuseRequest(`${name} has room for ${survey.size} bytes, not ${size}`);
   return size;
 }
 
@@ -60,7 +61,7 @@ export function formatTarget(target: Target, request: Request): MakeResult {
   const { journalDevice, source } = request;
   const image = isPlace(target) ? target.path : undefined;
   const name = image ?? "the device";
-  const offset = wholeNumber("the offset", request.offset ?? 0, 0, Number.MAX_SAFE_INTEGER);
+  const offset = requireWholeNumber("the offset", request.offset ?? 0, 0, Number.MAX_SAFE_INTEGER);
   const survey = surveyTarget(target, offset, request.size);
   const size = sizeFor(name, request, survey);
   const warnings: string[] = [];
@@ -69,15 +70,16 @@ export function formatTarget(target: Target, request: Request): MakeResult {
   const plan = planFileSystem(settings, request.size ?? size - (size % PAGE_SIZE), warnings);
   const { superblock } = plan;
   const tables = superblock.has(ForeignFeature.journalDevice) ? undefined : placeTables(plan);
-  if (!tables && (source ?? journalDevice) !== undefined) refuse("a journal device holds neither files nor a journal");
+  if (!tables && (source ?? journalDevice) !== undefined)
+    refuseRequest("a journal device holds neither files nor a journal");
   if (source !== undefined) failingAs(OperationalError, `cannot copy ${source}`, () => opendirSync(source).closeSync());
   if (journalDevice !== undefined) {
-    if (isSameFile(journalDevice, name)) refuse("a file system cannot be its own journal device");
+    if (isSameFile(journalDevice, name)) refuseRequest("a file system cannot be its own journal device");
     pointAtJournal(superblock, journalDevice);
   }
   if (request.dryRun) return resultOf(plan, warnings);
 
-  if (isPlace(target)) refuseIfInUse(partOf(target, offset, size));
+  if (isPlace(target)) refuseIfInUse(partOfTarget(target, offset, size));
   if (survey.occupant !== undefined && !request.force) throw new OccupiedError(`${name} holds ${survey.occupant}`);
   takeOver(target, settings, size, (surface) => {
     if (tables) buildFileSystem(plan, tables, surface, { image, warnings });

@@ -1,17 +1,17 @@
 /** From settings and a size to a superblock. Nothing here reads or writes. */
-import { CRC_START, crc32c } from "../../format/crc.js";
-import { Feature, ForeignFeature } from "../../format/features.js";
-import { BASE_INODE_SIZE, FULL_EXTRA_SIZE, LATEST_TIME } from "../../format/inode.js";
-import { MIN_JOURNAL_BLOCKS } from "../../format/journal.js";
-import { HashVersion } from "../../format/name-hash.js";
-import * as format from "../../format/superblock.js";
-import { Revision, Superblock, SuperblockFlag } from "../../format/superblock.js";
+import { CRC_START, crc32c } from "../../util/crc.js";
+import { Feature, ForeignFeature } from "../../format/superblock/features.js";
+import { BASE_INODE_SIZE, FULL_EXTRA_SIZE, LATEST_TIME } from "../../format/inode/inode.js";
+import { MIN_JOURNAL_BLOCKS } from "../../format/journal/journal.js";
+import { HashVersion } from "../../format/directory/name-hash.js";
+import * as format from "../../format/superblock/superblock.js";
+import { Revision, Superblock, SuperblockFlag } from "../../format/superblock/superblock.js";
 import { defaultFastCommitBlocks, defaultJournalBlocks } from "../../journal/create.js";
 import type { MkfsSettings } from "./config.js";
 import { chooseFeatures, warnOfDropped } from "./features.js";
 import { divideIntoGroups } from "./groups.js";
 import { setIdentity } from "./identity.js";
-import { oneOf, powerOfTwo, refuse, requireSize, splitList, wholeNumber } from "./request.js";
+import { oneOf, powerOfTwo, refuseRequest, requireSize, splitList, requireWholeNumber } from "./request.js";
 
 const WIDE_DESCRIPTOR_SIZE = 64;
 const MAX_DESCRIPTOR_SIZE = 1024;
@@ -58,12 +58,12 @@ function setSizes(superblock: Superblock, settings: MkfsSettings): void {
   const { descriptorSize = WIDE_DESCRIPTOR_SIZE } = settings;
   if (superblock.has(Feature.wideBlocks))
     superblock.descriptorSizeField = powerOfTwo("desc_size", descriptorSize, WIDE_DESCRIPTOR_SIZE, MAX_DESCRIPTOR_SIZE);
-  else if (settings.descriptorSize !== undefined) refuse("desc_size needs the feature 64bit");
+  else if (settings.descriptorSize !== undefined) refuseRequest("desc_size needs the feature 64bit");
   if (superblock.inodeSize > BASE_INODE_SIZE)
     superblock.minExtraInodeSize = superblock.wantedExtraInodeSize = FULL_EXTRA_SIZE;
   for (const feature of [Feature.inlineData, Feature.project]) {
     if (superblock.has(feature) && superblock.inodeSize === BASE_INODE_SIZE)
-      refuse(`the feature ${feature.name} needs inodes of 256 bytes or more`);
+      refuseRequest(`the feature ${feature.name} needs inodes of 256 bytes or more`);
   }
 }
 
@@ -76,8 +76,8 @@ function setBehaviour(superblock: Superblock, settings: MkfsSettings): void {
     ? Periodic.mounts + (superblock.uuid.reduce((sum, byte) => sum + byte) % Periodic.mounts)
     : NO_MOUNT_LIMIT;
   superblock.checkInterval = settings.periodicChecks ? Periodic.seconds : 0;
-  superblock.raidStride = wholeNumber("stride", settings.stride ?? 0, 0, 0xffff);
-  superblock.raidStripeWidth = wholeNumber("stripe_width", settings.stripeWidth ?? 0, 0, MAX_ID);
+  superblock.raidStride = requireWholeNumber("stride", settings.stride ?? 0, 0, 0xffff);
+  superblock.raidStripeWidth = requireWholeNumber("stripe_width", settings.stripeWidth ?? 0, 0, MAX_ID);
   if (superblock.revision === Revision.original) return;
   for (const option of splitList(settings.mountOptions ?? "acl,user_xattr")) {
     const bits = oneOf("a default mount option", option.replace(/^\^/, ""), MOUNT_OPTIONS);
@@ -92,13 +92,18 @@ function setFeatureFields(superblock: Superblock, settings: MkfsSettings): void 
   if (superblock.has(Feature.flexibleGroups)) {
     const groups = settings.groupsPerFlex ?? settings.defaults.groupsPerFlex ?? DEFAULT_GROUPS_PER_FLEX;
     superblock.logGroupsPerFlex = Math.log2(powerOfTwo("the number of groups in a flex group", groups, 1, 2 ** 31));
-  } else if (settings.groupsPerFlex !== undefined) refuse("the size of a flex group needs the feature flex_bg");
+  } else if (settings.groupsPerFlex !== undefined) refuseRequest("the size of a flex group needs the feature flex_bg");
   if (superblock.has(Feature.casefold)) {
     superblock.encoding = oneOf("the encoding", settings.encoding ?? "utf8", ENCODINGS);
     superblock.encodingFlags = settings.strictEncoding ? format.ENCODING_STRICT : 0;
   }
   if (superblock.has(Feature.multiMountProtection)) {
-    const seconds = wholeNumber("mmp_update_interval", settings.protectionInterval ?? 0, 0, Protection.mostSeconds);
+    const seconds = requireWholeNumber(
+      "mmp_update_interval",
+      settings.protectionInterval ?? 0,
+      0,
+      Protection.mostSeconds,
+    );
     superblock.protectionInterval = seconds || Protection.seconds;
   }
 }
@@ -107,7 +112,7 @@ function planJournal(superblock: Superblock, settings: MkfsSettings): Plan["jour
   const { blockSize } = superblock;
   const blockCount = superblock.count("blockCount");
   if (settings.journalDevice !== undefined && settings.journalSize !== undefined)
-    refuse("a journal has either a size or a device of its own");
+    refuseRequest("a journal has either a size or a device of its own");
   if (!superblock.has(Feature.journal) || settings.journalDevice !== undefined) return { log: 0, fastCommit: 0 };
   if (defaultJournalBlocks(blockCount) === 0) {
     for (const feature of [Feature.journal, Feature.orphanFile]) superblock.setFeature(feature, false);
@@ -120,17 +125,19 @@ function planJournal(superblock: Superblock, settings: MkfsSettings): Plan["jour
     : 0;
   if (settings.journalSize || settings.fastCommitSize) {
     const most = Math.min(MAX_JOURNAL_BLOCKS, Math.floor(blockCount / 2)) - fastCommit;
-    wholeNumber("the number of blocks in the journal", log, MIN_JOURNAL_BLOCKS, most);
+    requireWholeNumber("the number of blocks in the journal", log, MIN_JOURNAL_BLOCKS, most);
   }
   if (settings.journalLocation === undefined) return { log, fastCommit };
   const location = Math.floor(requireSize("the journal's location", settings.journalLocation, blockSize) / blockSize);
-  return location < blockCount ? { log, fastCommit, location } : refuse("the journal's location lies past the end");
+  return location < blockCount
+    ? { log, fastCommit, location }
+    : refuseRequest("the journal's location lies past the end");
 }
 
 /** An external journal has a superblock, but no groups. */
 function sizeJournalDevice(superblock: Superblock, size: number): void {
   const { blockSize } = superblock;
-  const blocks = wholeNumber(
+  const blocks = requireWholeNumber(
     "the number of blocks in a journal",
     Math.floor(size / blockSize),
     MIN_JOURNAL_BLOCKS,
@@ -143,12 +150,13 @@ function sizeJournalDevice(superblock: Superblock, size: number): void {
 }
 
 export function planFileSystem(settings: MkfsSettings, size: number, warnings: string[]): Plan {
-  const now = wholeNumber("the time", settings.time ?? Math.floor(Date.now() / 1000), 0, LATEST_TIME);
-  for (const id of Object.values(settings.rootOwner ?? {})) wholeNumber("an id of the root's owner", id, 0, MAX_ID);
+  const now = requireWholeNumber("the time", settings.time ?? Math.floor(Date.now() / 1000), 0, LATEST_TIME);
+  for (const id of Object.values(settings.rootOwner ?? {}))
+    requireWholeNumber("an id of the root's owner", id, 0, MAX_ID);
   const superblock = new Superblock(new Uint8Array(format.SUPERBLOCK_SIZE));
   superblock.magic = format.SUPERBLOCK_MAGIC;
   superblock.state = format.State.valid;
-  superblock.revision = wholeNumber("the revision", settings.revision ?? Revision.dynamic, 0, Revision.dynamic);
+  superblock.revision = requireWholeNumber("the revision", settings.revision ?? Revision.dynamic, 0, Revision.dynamic);
   for (const time of ["creationTime", "checkTime", "writeTime"] as const) superblock.setTime(time, now);
   chooseFeatures(superblock, settings);
   setSizes(superblock, settings);

@@ -1,10 +1,10 @@
 /** The quota files of a new file system. */
-import { Feature } from "../../format/features.js";
-import { InodeFlag } from "../../format/inode-flags.js";
-import { ReservedInode, SECTOR_SIZE } from "../../format/inode.js";
+import { Feature } from "../../format/superblock/features.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import { ReservedInode, SECTOR_SIZE } from "../../format/inode/inode.js";
 import { emptyQuotaFile, emptyQuotaRecord, type QuotaType } from "../../format/quota-file.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { enabledQuotaTypes, quotaIdOf, writeQuota } from "../../fs/quota.js";
+import { enabledQuotaTypes, quotaIdOf, writeQuota } from "../../fs/write/quota.js";
 
 export function reserveQuotaInodes(fs: FileSystem, types: readonly QuotaType[] = ["user", "group"]): void {
   const { superblock } = fs;

@@ -1,4 +1,4 @@
-import { firstWhere } from "../../format/collections.js";
+import { firstWhere } from "../../util/collections.js";
 
 /** A set of whole numbers, as sorted ranges that do not touch. A new file system is a few long runs. */
 export class RangeSet {
@@ -27,7 +27,8 @@ export class RangeSet {
     const first = this.indexEndingAfter(start);
     const count = this.within(start, end).length;
     if (count === 0) return;
-    const [head, tail] = [starts[first], ends[first + count - 1]];
+    const head = starts[first];
+    const tail = ends[first + count - 1];
     starts.splice(first, count);
     ends.splice(first, count);
     this.add(head, start);

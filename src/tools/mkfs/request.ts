@@ -1,9 +1,9 @@
 /** Everything that can be asked of a new file system: the library's options, and those that only the command has. */
 import { OperationalError } from "../../device/device.js";
-import { isPowerOfTwo } from "../../format/bytes.js";
-import { printable } from "../../format/printable.js";
+import { isPowerOfTwo } from "../../util/bytes.js";
+import { printable } from "../../util/printable.js";
 import type { QuotaType } from "../../format/quota-file.js";
-import { parseSize } from "../../format/size.js";
+import { parseSize } from "../../util/size.js";
 import type { MakeOptions } from "./options.js";
 
 export interface Request extends MakeOptions {
@@ -40,30 +40,30 @@ export interface Request extends MakeOptions {
   readonly periodicChecks?: boolean;
 }
 
-export function refuse(message: string): never {
+export function refuseRequest(message: string): never {
   throw new OperationalError(message);
 }
 
-export function wholeNumber(what: string, value: number, least: number, most: number): number {
+export function requireWholeNumber(what: string, value: number, least: number, most: number): number {
   if (Number.isInteger(value) && value >= least && value <= most) return value;
-  return refuse(`${what} must be a whole number from ${least} to ${most}, not ${value}`);
+  return refuseRequest(`${what} must be a whole number from ${least} to ${most}, not ${value}`);
 }
 
 export function powerOfTwo(what: string, value: number, least: number, most: number): number {
   if (Number.isInteger(value) && value >= least && value <= most && isPowerOfTwo(value)) return value;
-  return refuse(`${what} must be a power of two from ${least} to ${most}, not ${value}`);
+  return refuseRequest(`${what} must be a power of two from ${least} to ${most}, not ${value}`);
 }
 
 export function oneOf<Value>(what: string, name: string, choices: Readonly<Record<string, Value>>): Value {
   if (Object.hasOwn(choices, name)) return choices[name];
-  return refuse(`${what} must be one of ${Object.keys(choices).join(", ")}, not '${printable(name)}'`);
+  return refuseRequest(`${what} must be one of ${Object.keys(choices).join(", ")}, not '${printable(name)}'`);
 }
 
 /** In bytes. A number without a suffix counts in `unit`. As mke2fs does, it takes no fraction, blank or `MB`. */
 export function requireSize(what: string, text: string, unit: number): number {
   const size = /[. ]|[kmgtp]i?b$/i.test(text) ? undefined : parseSize(text, unit);
   if (size !== undefined) return size;
-  return refuse(`${what} must be a whole number, perhaps with k, m, g or t after it, not '${printable(text)}'`);
+  return refuseRequest(`${what} must be a whole number, perhaps with k, m, g or t after it, not '${printable(text)}'`);
 }
 
 /** Items apart by commas or spaces. */

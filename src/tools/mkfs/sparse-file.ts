@@ -1,7 +1,7 @@
 /** Finds the holes of a file without reading all of it, as Node cannot ask where they are. */
 import { statfsSync } from "node:fs";
-import { sameBytes } from "../../format/bytes.js";
-import { CHUNK_SIZE, type Contents } from "../../fs/new-contents.js";
+import { sameBytes } from "../../util/bytes.js";
+import { CHUNK_SIZE, type NewContents } from "../../fs/write/new-contents.js";
 
 /** ext4, XFS and tmpfs never report less space than a file's data takes. One that compresses may. */
 const EXACT_HOSTS = [0xef53, 0x58465342, 0x01021994];
@@ -11,12 +11,13 @@ const WORTHWHILE_SIZE = 16 * CHUNK_SIZE;
  * Reads from both ends towards the middle, until the data found accounts for all the `allocated` bytes.
  * Whatever is left must be holes.
  */
-export function withKnownHoles(path: Buffer, contents: Contents, allocated: number): Contents {
+export function withKnownHoles(path: Buffer, contents: NewContents, allocated: number): NewContents {
   const { size } = contents;
   if (size < WORTHWHILE_SIZE || allocated > size / 2) return contents;
   const { type, bsize: unit } = statfsSync(path);
   if (!EXACT_HOSTS.includes(type) || CHUNK_SIZE % unit !== 0) return contents;
-  const [buffer, zeros] = [new Uint8Array(CHUNK_SIZE), new Uint8Array(CHUNK_SIZE)];
+  const buffer = new Uint8Array(CHUNK_SIZE);
+  const zeros = new Uint8Array(CHUNK_SIZE);
   const isZero = (bytes: Uint8Array): boolean => sameBytes(bytes, zeros.subarray(0, bytes.length));
   const withData = new Set<number>();
   const chunks = Math.ceil(size / CHUNK_SIZE);

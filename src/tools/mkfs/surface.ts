@@ -1,5 +1,5 @@
 import type { Device } from "../../device/device.js";
-import { sameBytes } from "../../format/bytes.js";
+import { sameBytes } from "../../util/bytes.js";
 import { JoinedWrites } from "./joined-writes.js";
 
 const CHUNK_SIZE = 1 << 20;
@@ -37,7 +37,8 @@ export class Surface {
 
   private erase(position: number, length: number): void {
     for (let done = 0; done < length; done += CHUNK_SIZE) {
-      const [zeros, old] = [this.zeros.subarray(0, length - done), this.scratch.subarray(0, length - done)];
+      const zeros = this.zeros.subarray(0, length - done);
+      const old = this.scratch.subarray(0, length - done);
       if (this.mayHaveHoles) this.device.read(old, position + done);
       if (!this.mayHaveHoles || !sameBytes(old, zeros)) this.device.write(zeros, position + done);
     }

@@ -1,8 +1,8 @@
 /** Where each group's bitmaps and inode table go. */
-import { Feature } from "../../format/features.js";
-import { Geometry } from "../../format/geometry.js";
+import { Feature } from "../../format/superblock/features.js";
+import { Geometry } from "../../format/superblock/geometry.js";
 import { NoSpaceError } from "../../fs/errors.js";
-import { GROUP_PARTS, type GroupPart, GroupTable } from "../../fs/group-table.js";
+import { GROUP_PARTS, type GroupPart, GroupTable } from "../../fs/layout/group-table.js";
 import type { Plan } from "./plan.js";
 import { RangeSet } from "./range-set.js";
 
@@ -41,7 +41,8 @@ class Placer {
   /** A stride moves the bitmaps along from group to group, so that they do not all fall on one disk of an array. */
   placeInOwnGroup(group: number, stride: number): void {
     const { geometry } = this;
-    const [first, end] = [geometry.firstBlockOf(group), geometry.lastBlockOf(group) + 1];
+    const first = geometry.firstBlockOf(group);
+    const end = geometry.lastBlockOf(group) + 1;
     const afterTable = this.taken.findGap(first, 1) + geometry.inodeTableBlocks;
     const goal = stride > 0 && afterTable < end ? afterTable + ((stride * group) % (end - afterTable)) : first;
     for (const part of GROUP_PARTS) this.place(group, part, [part === "inodeTable" ? first : goal, first], end);

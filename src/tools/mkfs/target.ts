@@ -4,20 +4,20 @@ import { type Device, failingAs, OperationalError, WriteError } from "../../devi
 import type { FileDevice } from "../../device/file-device.js";
 import { MemoryDevice } from "../../device/memory-device.js";
 import { PendingWrites } from "../../device/pending-writes.js";
-import { printable } from "../../format/printable.js";
+import { printable } from "../../util/printable.js";
 import { tolerantly } from "../../fs/errors.js";
-import { readSuperblock } from "../../fs/find-superblock.js";
+import { readSuperblock } from "../../fs/layout/find-superblock.js";
 import { identify } from "../../volume/identify.js";
-import { contentsOf } from "../../volume/contents.js";
+import { identifyContents } from "../../volume/contents.js";
 import { type DiskPartition, overlap, type Stretch } from "../../volume/partitions/partition.js";
 import { holdsSomething, readTable, sliceOf } from "../../volume/partitions/table.js";
 import { isBlockDevice, isSameFile, statusOf } from "../../system/kernel-files.js";
-import { Holdings, targetOf } from "../../volume/open-target.js";
+import { OpenResources, targetOf } from "../../volume/open-target.js";
 import { UndoCommitter } from "../../undo/committer.js";
 import type { VolumeAddress } from "../../volume/address.js";
 import { PlacedDevice } from "../../volume/placed-device.js";
 import { findVolumeUse } from "../../volume/use.js";
-import { refuse, type Request } from "./request.js";
+import { refuseRequest, type Request } from "./request.js";
 import { Surface } from "./surface.js";
 
 /** A whole file, device or array, or the volume of one that the user has chosen. */
@@ -47,7 +47,9 @@ function partitionsIn(whole: Device, stretch: Stretch): string | undefined {
   const table = tolerantly(() => readTable(whole, false));
   if (!table) return undefined;
   const list = (partitions: readonly DiskPartition[]): string =>
-    partitions.map((each) => `partition ${each.number}: ${contentsOf(sliceOf(whole, each)).description}`).join("; ");
+    partitions
+      .map((each) => `partition ${each.number}: ${identifyContents(sliceOf(whole, each)).description}`)
+      .join("; ");
   const present = table.partitions.filter(({ offset }) => offset < whole.size);
   if (stretch.offset === 0 && present.length > 0)
     return `${table.kind === "MBR" ? "an" : "a"} ${table.kind} partition table (${list(present)})`;
@@ -77,7 +79,7 @@ function isWholeFile(place: VolumeAddress, device: PlacedDevice): boolean {
 }
 
 /** The part of a target that the file system is to fill. */
-export function partOf(place: VolumeAddress, offset: number, length: number): VolumeAddress {
+export function partOfTarget(place: VolumeAddress, offset: number, length: number): VolumeAddress {
   return { ...place, offset: (place.offset ?? 0) + offset, length };
 }
 
@@ -91,18 +93,18 @@ export function surveyTarget(target: Target, offset: number, size = Infinity): T
   const { path } = target;
   if (!statusOf(path) && (target.format ?? "raw") === "raw") {
     // A mistyped device must not become a file that fills the memory behind /dev.
-    if (/^\/dev\/(?!shm\/)/.test(path)) refuse(`there is no device ${path}`);
+    if (/^\/dev\/(?!shm\/)/.test(path)) refuseRequest(`there is no device ${path}`);
     return { size: undefined, canGrow: true };
   }
-  return new Holdings().during((holdings) => {
-    const device = holdings.openToRead(target);
+  return new OpenResources().during((resources) => {
+    const device = resources.openToRead(target);
     return look(device, isWholeFile(target, device));
   });
 }
 
 export function refuseIfInUse(place: VolumeAddress): void {
   const use = findVolumeUse(place);
-  if (use) refuse(`${place.path} ${use.description}, and is left as it is`);
+  if (use) refuseRequest(`${place.path} ${use.description}, and is left as it is`);
 }
 
 /** Whether what the target holds may be thrown away wholesale, rather than overwritten where need be. */
@@ -125,12 +127,17 @@ function prepareFile({ descriptor, openedBy }: FileDevice, request: Request, siz
   });
 }
 
-type Write = (surface: Surface) => void;
+type WriteOnSurface = (surface: Surface) => void;
 
-function writeOn(base: PlacedDevice, request: Request, is: { blank: boolean; file: boolean }, write: Write): void {
-  const holdings = new Holdings();
+function writeOn(
+  base: PlacedDevice,
+  request: Request,
+  is: { blank: boolean; file: boolean },
+  write: WriteOnSurface,
+): void {
+  const resources = new OpenResources();
   const undo =
-    request.undoFile === undefined ? undefined : new UndoCommitter(request.undoFile, targetOf(base), holdings);
+    request.undoFile === undefined ? undefined : new UndoCommitter(request.undoFile, targetOf(base), resources);
   try {
     const device = undo ? new PendingWrites(base, undo) : base;
     const surface = new Surface(device, is.blank || request.isPrezeroed === true, is.file);
@@ -140,20 +147,22 @@ function writeOn(base: PlacedDevice, request: Request, is: { blank: boolean; fil
     try {
       undo?.finish();
     } finally {
-      holdings.release();
+      resources.release();
     }
   }
 }
 
-function writeOnPath(place: VolumeAddress, request: Request, size: number, write: Write): void {
-  const [{ path }, { offset = 0, undoFile }] = [place, request];
+function writeOnPath(place: VolumeAddress, request: Request, size: number, write: WriteOnSurface): void {
+  const { path } = place;
+  const { offset = 0, undoFile } = request;
   if (undoFile !== undefined && (undoFile === path || isSameFile(undoFile, path)))
-    refuse("the undo file cannot be the device itself");
-  const [isNew, isFile] = [!statusOf(path), !isBlockDevice(path)];
-  const holdings = new Holdings();
+    refuseRequest("the undo file cannot be the device itself");
+  const isNew = !statusOf(path);
+  const isFile = !isBlockDevice(path);
+  const resources = new OpenResources();
   if (isNew) failingAs(WriteError, `cannot write ${path}`, () => closeSync(openSync(path, "wx")));
   try {
-    const found = holdings.openToWrite(partOf(place, offset, size));
+    const found = resources.openToWrite(partOfTarget(place, offset, size));
     const growing = isWholeFile(place, found) ? found.plainFile : undefined;
     const blank = growing !== undefined && prepareFile(growing, request, size);
     writeOn(growing ? found.withSize(size) : found, request, { blank, file: isFile }, write);
@@ -161,12 +170,12 @@ function writeOnPath(place: VolumeAddress, request: Request, size: number, write
     if (isNew && statusOf(path)?.isFile()) rmSync(path);
     throw error;
   } finally {
-    holdings.release();
+    resources.release();
   }
 }
 
 /** Gives `write` the first `size` bytes from the offset. A file that this makes is removed again if that fails. */
-export function takeOver(target: Target, request: Request, size: number, write: Write): void {
+export function takeOver(target: Target, request: Request, size: number, write: WriteOnSurface): void {
   if (isPlace(target)) return writeOnPath(target, request, size, write);
   const { offset = 0 } = request;
   const blank = target instanceof Uint8Array && mayDiscard(request);

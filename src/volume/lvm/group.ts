@@ -1,7 +1,7 @@
 /** A volume group as its metadata describes it, with every number checked. Sizes and offsets are in bytes. */
 import type { ByteSpan } from "../../device/range-list.js";
-import { printable } from "../../format/printable.js";
-import { damagedMetadata, parseMetadata, type Section } from "./text.js";
+import { printable } from "../../util/printable.js";
+import { damagedMetadata, parseMetadata, type MetadataSection } from "./text.js";
 
 const SECTOR_SIZE = 512;
 const NAME = /^[\w+.-]{1,127}$/;
@@ -37,7 +37,7 @@ export interface LogicalVolume {
   /** Its linear and striped segments, in order. */
   readonly segments: readonly PlainSegment[];
   /** Its first segment of any other kind, if it has one. */
-  readonly special?: { readonly type: string; readonly fields: Section };
+  readonly special?: { readonly type: string; readonly fields: MetadataSection };
 }
 
 export interface VolumeGroup {
@@ -50,7 +50,7 @@ export interface VolumeGroup {
   readonly logicalVolumes: readonly LogicalVolume[];
 }
 
-interface Layout {
+interface ExtentLayout {
   readonly extentSize: number;
   readonly homes: ReadonlyMap<string, PhysicalVolume>;
 }
@@ -60,7 +60,7 @@ function checkedName(name: string): string {
   return name;
 }
 
-function idOf(section: Section): string {
+function idOf(section: MetadataSection): string {
   const id = section.text("id").replaceAll("-", "");
   if (!UUID.test(id)) throw damagedMetadata("an id that is no UUID");
   return id;
@@ -71,7 +71,7 @@ function bytesIn(count: number, unit: number): number {
   return count * unit;
 }
 
-function physicalVolumeOf(section: Section, extentSize: number): PhysicalVolume {
+function physicalVolumeOf(section: MetadataSection, extentSize: number): PhysicalVolume {
   const offset = bytesIn(section.count("pe_start"), SECTOR_SIZE);
   const data = { offset, length: bytesIn(section.count("pe_count"), extentSize) };
   return {
@@ -82,7 +82,11 @@ function physicalVolumeOf(section: Section, extentSize: number): PhysicalVolume 
 }
 
 /** Nothing, if it lies in other logical volumes, as it does while pvmove runs. */
-function plainSegmentOf(section: Section, length: number, { extentSize, homes }: Layout): PlainSegment | undefined {
+function plainSegmentOf(
+  section: MetadataSection,
+  length: number,
+  { extentSize, homes }: ExtentLayout,
+): PlainSegment | undefined {
   const count = section.count("stripe_count");
   const pairs = section.list("stripes");
   if (count < 1 || count > MAX_STRIPES || pairs.length !== 2 * count) throw damagedMetadata("a list of stripes");
@@ -106,7 +110,7 @@ function plainSegmentOf(section: Section, length: number, { extentSize, homes }:
   return { length, stripeSize, stripes };
 }
 
-function logicalVolumeOf(name: string, section: Section, layout: Layout): LogicalVolume {
+function logicalVolumeOf(name: string, section: MetadataSection, layout: ExtentLayout): LogicalVolume {
   const parts = section.sections.map(([, part]) => part);
   parts.sort((one, other) => one.count("start_extent") - other.count("start_extent"));
   if (parts.length !== section.count("segment_count")) throw damagedMetadata("a wrong count of segments");

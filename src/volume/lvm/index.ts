@@ -1,5 +1,5 @@
 /** LVM2: logical volumes, made of the extents of one or several physical volumes. */
-import { readSuperblock } from "../../fs/find-superblock.js";
+import { readSuperblock } from "../../fs/layout/find-superblock.js";
 import type { Layer } from "../layer.js";
 import { hasSoundArea, readLabel } from "./label.js";
 

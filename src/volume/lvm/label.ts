@@ -2,9 +2,9 @@
 import { getBuiltinModule } from "node:process";
 import { type Device, OperationalError, readBytes, readIfPossible } from "../../device/device.js";
 import type { ByteSpan } from "../../device/range-list.js";
-import { failureOf } from "../../format/attempt.js";
-import { bufferOf } from "../../format/bytes.js";
-import { formatSize } from "../../format/size.js";
+import { failureOf } from "../../util/attempt.js";
+import { bufferOf } from "../../util/bytes.js";
+import { formatSize } from "../../util/size.js";
 import { struct } from "../../format/struct.js";
 import { damagedMetadata } from "./text.js";
 

@@ -1,8 +1,8 @@
 /** The logical volumes of a group, as volumes: where each lies, or why it cannot be read or written. */
 import { type ByteSpan, RangeList } from "../../device/range-list.js";
 import type { Region } from "../../device/region.js";
-import { groupBy } from "../../format/collections.js";
-import { printable } from "../../format/printable.js";
+import { groupBy } from "../../util/collections.js";
+import { printable } from "../../util/printable.js";
 import { type Volume, volumeWithin } from "../layer.js";
 import type { LogicalVolume, Stripe, VolumeGroup } from "./group.js";
 import { LABEL_AREA_SIZE } from "./label.js";

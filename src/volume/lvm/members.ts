@@ -1,6 +1,6 @@
 /** Which volume group each physical volume of a disk belongs to. One may have no metadata of its own, or an old copy. */
 import { OperationalError } from "../../device/device.js";
-import { failureOf } from "../../format/attempt.js";
+import { failureOf } from "../../util/attempt.js";
 import type { Volume } from "../layer.js";
 import { readGroup, type VolumeGroup } from "./group.js";
 import { type Label, readLabel, readMetadataText } from "./label.js";

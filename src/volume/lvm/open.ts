@@ -1,7 +1,7 @@
 /** What one physical volume holds. A group's logical volumes are listed under the first of its physical ones. */
 import { OperationalError, ReadError } from "../../device/device.js";
-import { getOrInsert } from "../../format/collections.js";
-import { type Contents, titleOf, type Volume } from "../layer.js";
+import { getOrInsert } from "../../util/collections.js";
+import { type LayerContents, titleOf, type Volume } from "../layer.js";
 import { isUnused } from "./label.js";
 import { LogicalVolumes } from "./logical-volumes.js";
 import { type Member, Members } from "./members.js";
@@ -14,7 +14,7 @@ function membersBeside(outer: Volume, peers: readonly Volume[]): Members {
   return getOrInsert(KNOWN, beside[0], () => new Members(beside));
 }
 
-function withoutGroup({ volume, label, fault }: Member): Contents {
+function withoutGroup({ volume, label, fault }: Member): LayerContents {
   if (fault)
     throw new OperationalError(
       fault instanceof ReadError ? `its LVM metadata cannot be read: ${fault.message}` : fault.message,
@@ -28,7 +28,7 @@ function withoutGroup({ volume, label, fault }: Member): Contents {
   );
 }
 
-export function openPhysicalVolume(outer: Volume, peers: readonly Volume[]): Contents | undefined {
+export function openPhysicalVolume(outer: Volume, peers: readonly Volume[]): LayerContents | undefined {
   const members = membersBeside(outer, peers);
   const member = members.all.find(({ volume }) => volume === outer);
   if (!member) return undefined;

@@ -5,8 +5,8 @@ const MAX_DEPTH = 8;
 /** A comment, the start of a string, a word or number, or any other sign. */
 const TOKEN = /\s*(?:#[^\n]*|(")|([^\s"#={}[\],]+|\S))/y;
 
-type Scalar = string | number;
-type Value = Scalar | Scalar[] | Section;
+type MetadataScalar = string | number;
+type Value = MetadataScalar | MetadataScalar[] | MetadataSection;
 
 export function damagedMetadata(fault: string): OperationalError {
   return new OperationalError(
@@ -15,18 +15,18 @@ export function damagedMetadata(fault: string): OperationalError {
 }
 
 /** Each getter throws if the value is missing or of another kind. The keys that it is given are ours, and so safe to show. */
-export class Section {
+export class MetadataSection {
   readonly values = new Map<string, Value>();
 
   /** Its own sections, in the text's order. */
-  get sections(): [name: string, section: Section][] {
-    return [...this.values].filter((entry): entry is [string, Section] => entry[1] instanceof Section);
+  get sections(): [name: string, section: MetadataSection][] {
+    return [...this.values].filter((entry): entry is [string, MetadataSection] => entry[1] instanceof MetadataSection);
   }
 
   /** An empty one, if it is missing. */
-  section(key: string): Section {
+  section(key: string): MetadataSection {
     const value = this.values.get(key);
-    return value instanceof Section ? value : new Section();
+    return value instanceof MetadataSection ? value : new MetadataSection();
   }
 
   count(key: string): number {
@@ -47,7 +47,7 @@ export class Section {
   }
 
   /** An empty one, if it is missing. */
-  list(key: string): readonly Scalar[] {
+  list(key: string): readonly MetadataScalar[] {
     const value = this.values.get(key);
     return Array.isArray(value) ? value : [];
   }
@@ -58,9 +58,9 @@ class Parser {
 
   constructor(private readonly text: string) {}
 
-  section(depth: number): Section {
+  section(depth: number): MetadataSection {
     if (depth > MAX_DEPTH) throw damagedMetadata(`sections lie deeper than the limit of ${MAX_DEPTH}`);
-    const section = new Section();
+    const section = new MetadataSection();
     for (let key = this.next(); key !== (depth === 0 ? undefined : "}"); key = this.next()) {
       const sign = this.next();
       if (key === undefined || (sign !== "{" && sign !== "=")) throw this.mistake();
@@ -71,15 +71,15 @@ class Parser {
     return section;
   }
 
-  private value(): Scalar | Scalar[] {
+  private value(): MetadataScalar | MetadataScalar[] {
     const first = this.next();
     if (first !== "[") return this.scalar(first);
-    const items: Scalar[] = [];
+    const items: MetadataScalar[] = [];
     for (let token = this.next(); token !== "]"; token = this.next()) if (token !== ",") items.push(this.scalar(token));
     return items;
   }
 
-  private scalar(token: string | undefined): Scalar {
+  private scalar(token: string | undefined): MetadataScalar {
     if (token?.startsWith('"')) return token.slice(1);
     if (token === undefined || Number.isNaN(Number(token))) throw this.mistake();
     return Number(token);
@@ -111,6 +111,6 @@ class Parser {
   }
 }
 
-export function parseMetadata(text: string): Section {
+export function parseMetadata(text: string): MetadataSection {
   return new Parser(text).section(0);
 }

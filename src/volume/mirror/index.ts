@@ -1,9 +1,9 @@
 /** A member of a Linux RAID array. One of a RAID1 has all the array's data, in one piece. */
 import { OperationalError } from "../../device/device.js";
 import { tolerantly } from "../../fs/errors.js";
-import { faultOf, readSuperblock } from "../../fs/find-superblock.js";
+import { faultOf, readSuperblock } from "../../fs/layout/find-superblock.js";
 import { hasMbr } from "../identify.js";
-import { type Contents, type Layer, type MirrorCopy, type Volume, volumeWithin } from "../layer.js";
+import { type LayerContents, type Layer, type MirrorCopy, type Volume, volumeWithin } from "../layer.js";
 import { findRaidMember, type RaidMember } from "./superblock.js";
 
 const MIRROR_LEVEL = 1;
@@ -14,7 +14,7 @@ const DO_NOT_REJOIN =
   "This member lacks data that the others have. Keep them, and do not rebuild the array from this one.";
 const BOTH = "It also has a partition table, and one of the two is left over. --partition N goes by the table.";
 
-function nameOf({ level }: RaidMember): string {
+function nameOfArray({ level }: RaidMember): string {
   return level < 0 ? "linear or multipath RAID array" : `RAID${level}`;
 }
 
@@ -37,7 +37,7 @@ async function hasUsedTable({ device, sectorSize, name }: Volume): Promise<boole
   return name === undefined && tolerantly(() => readTable(device, true, sectorSize)) !== undefined;
 }
 
-function contentsOf(outer: Volume, member: RaidMember, fact: string, warnings: string[] = []): Contents {
+function mirroredContents(outer: Volume, member: RaidMember, fact: string, warnings: string[] = []): LayerContents {
   const { offset, length, version, events } = member;
   // Where the data comes first, other tools take the member for the file system, and scripts rely on that.
   const mirror: MirrorCopy = {
@@ -54,13 +54,13 @@ function contentsOf(outer: Volume, member: RaidMember, fact: string, warnings: s
   };
 }
 
-function openSound(outer: Volume, member: RaidMember, warnings: readonly string[]): Contents {
+function openSound(outer: Volume, member: RaidMember, warnings: readonly string[]): LayerContents {
   const { level, lack, offset, hasBadBlocks } = member;
-  const fact = `it is a member of a ${nameOf(member)}`;
+  const fact = `it is a member of a ${nameOfArray(member)}`;
   if (level !== MIRROR_LEVEL) throw new OperationalError(`${fact}, and so has only a part of the data; ${ASSEMBLE}`);
   if (lack !== undefined && offset > 0)
     throw new OperationalError(`${fact} that ${lack}, and may lack data; use another member, or ${ASSEMBLE}`);
-  return contentsOf(outer, member, fact, [
+  return mirroredContents(outer, member, fact, [
     ...warnings,
     ...(lack === undefined ? [] : [`This member of a RAID1 ${lack}, and may lack data. Prefer another.`]),
     ...(hasBadBlocks ? ["This member of a RAID1 has a list of bad blocks, whose data only the others have."] : []),
@@ -79,7 +79,7 @@ export const MIRRORS: Layer = {
       // It may be left over, or be some file's data. Nothing that it says is acted on.
       const whole = { ...member, offset: 0, length: Infinity };
       return member.level === MIRROR_LEVEL
-        ? contentsOf(outer, whole, "it has the superblock of a member of a RAID1")
+        ? mirroredContents(outer, whole, "it has the superblock of a member of a RAID1")
         : undefined;
     }
     const hasRivalTable = !member.isAtEnd && (await hasUsedTable(outer));

@@ -1,6 +1,6 @@
 /** The superblock of a member of a Linux RAID array, in metadata 0.90 and 1.x. The names are those of <linux/raid/md_p.h>. */
 import { type Device, readIfPossible } from "../../device/device.js";
-import { joinWords, viewOf } from "../../format/bytes.js";
+import { joinWords, viewOf } from "../../util/bytes.js";
 import { struct } from "../../format/struct.js";
 
 const MAGIC = 0xa92b4efc;

@@ -6,7 +6,7 @@ import { Readable } from "node:stream";
 import { crc32, createInflateRaw } from "node:zlib";
 import { causeOf, codeOf, type Device, OperationalError, readBytes, readPieces } from "../../device/device.js";
 import { Slice } from "../../device/slice.js";
-import { bufferOf, isZero, TWO_TO_32 } from "../../format/bytes.js";
+import { bufferOf, isZero, TWO_TO_32 } from "../../util/bytes.js";
 import { hasMark } from "../mark.js";
 import type { ScratchImage } from "./scratch-image.js";
 
@@ -23,24 +23,24 @@ function fail(fault: string): never {
   throw new OperationalError(`the gzip file is damaged or cut short: ${fault}`);
 }
 
-function bytesAt(packed: Device, position: number, length: number): Buffer {
+function packedBytesAt(packed: Device, position: number, length: number): Buffer {
   if (position + length > packed.size) fail("it ends too soon");
   return bufferOf(readBytes(packed, position, length));
 }
 
 function endOfText(packed: Device, start: number): number {
   for (let position = start; ; position += TEXT_PIECE) {
-    const end = bytesAt(packed, position, Math.max(1, Math.min(TEXT_PIECE, packed.size - position))).indexOf(0);
+    const end = packedBytesAt(packed, position, Math.max(1, Math.min(TEXT_PIECE, packed.size - position))).indexOf(0);
     if (end >= 0) return position + end + 1;
   }
 }
 
 function endOfHeader(packed: Device, start: number): number {
-  const header = bytesAt(packed, start, Header.size);
+  const header = packedBytesAt(packed, start, Header.size);
   const flags = header[Header.flags];
   if (header[Header.method] !== DEFLATE || flags & Flag.reserved) fail("a header is invalid");
   let position = start + Header.size;
-  if (flags & Flag.extra) position += 2 + bytesAt(packed, position, 2).readUint16LE();
+  if (flags & Flag.extra) position += 2 + packedBytesAt(packed, position, 2).readUint16LE();
   if (flags & Flag.name) position = endOfText(packed, position);
   if (flags & Flag.comment) position = endOfText(packed, position);
   return flags & Flag.checksum ? position + 2 : position;
@@ -67,7 +67,7 @@ async function unpackMember(packed: Device, start: number, store: (piece: Uint8A
     source.destroy();
   }
   const dataEnd = dataStart + inflater.bytesWritten;
-  const trailer = bytesAt(packed, dataEnd, Trailer.size);
+  const trailer = packedBytesAt(packed, dataEnd, Trailer.size);
   if (
     trailer.readUint32LE(Trailer.checksum) !== checksum ||
     trailer.readUint32LE(Trailer.length) !== length % TWO_TO_32

@@ -9,7 +9,7 @@ const DEFAULT_MAX_UNPACKED_BYTES = 64 * 2 ** 30;
 export const PACKING: Layer = {
   probe: ({ isFile, device }) => isFile && foreignFormatOf(device)?.packing !== undefined,
 
-  async open({ device, packing }, { writes, operand, maxUnpackedBytes, signal, holdings }) {
+  async open({ device, packing }, { writes, operand, maxUnpackedBytes, signal, resources }) {
     const format = foreignFormatOf(device);
     // Each kind is unpacked once only, as a gzip file can be made to hold itself.
     if (!format?.packing || packing.includes(format.packing)) return undefined;
@@ -21,7 +21,7 @@ export const PACKING: Layer = {
     const limit = maxUnpackedBytes ?? DEFAULT_MAX_UNPACKED_BYTES;
     const warnings: string[] = [];
     const file = await unpack(device, format.packing, limit, signal, (text) => warnings.push(text));
-    const unpacked = PlacedDevice.whole(holdings.keep(file));
+    const unpacked = PlacedDevice.whole(resources.keep(file));
     return {
       description: format.description,
       volumes: [{ device: unpacked, packing: [...packing, format.packing], isFile: true }],

@@ -3,8 +3,8 @@ import { tmpdir } from "node:os";
 import { setImmediate } from "node:timers/promises";
 import { causeOf, OperationalError } from "../../device/device.js";
 import { FileDevice, openNameless } from "../../device/file-device.js";
-import { sameBytes } from "../../format/bytes.js";
-import { formatSize } from "../../format/size.js";
+import { sameBytes } from "../../util/bytes.js";
+import { formatSize } from "../../util/size.js";
 
 /** The unit in which zeros are left as holes. */
 const PAGE = 4096;

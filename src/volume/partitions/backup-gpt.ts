@@ -1,8 +1,8 @@
 /** A disk whose start is gone, but whose last sector still holds the backup of its GPT. */
 import type { Device } from "../../device/device.js";
-import { type Backup, findBackups } from "../../fs/backups.js";
+import { type Backup, findBackups } from "../../fs/layout/backups.js";
 import { tolerantly } from "../../fs/errors.js";
-import { findLivingTable, leadsToRoot } from "../../fs/first-group.js";
+import { findLivingTable, leadsToRoot } from "../../fs/layout/first-group.js";
 import { identify } from "../identify.js";
 import { adviceOnDevice } from "../search/advice.js";
 import { readGptTable } from "./gpt-table.js";

@@ -1,6 +1,6 @@
 import { crc32 } from "node:zlib";
 import { type Device, OperationalError, readBytes } from "../../device/device.js";
-import { bufferOf, isZero } from "../../format/bytes.js";
+import { bufferOf, isZero } from "../../util/bytes.js";
 import { struct } from "../../format/struct.js";
 import { isLinuxGptType } from "./linux-types.js";
 import { MAX_PARTITIONS, type DiskPartition, type PartitionTable } from "./partition.js";
@@ -13,7 +13,7 @@ const MAX_ENTRIES_BYTES = 1 << 20;
 const TYPE_SIZE = 16;
 const NAME_OFFSET = 56;
 
-class Header extends struct({
+class GptHeader extends struct({
   size: [12, 4],
   checksum: [CHECKSUM_OFFSET, 4],
   ownSector: [24, 8],
@@ -31,7 +31,7 @@ class Header extends struct({
   }
 }
 
-class Entry extends struct({ typeStart: [0, 4], firstSector: [32, 8], lastSector: [40, 8] }) {
+class GptEntry extends struct({ typeStart: [0, 4], firstSector: [32, 8], lastSector: [40, 8] }) {
   get isUsed(): boolean {
     return !isZero(this.bytes, 0, TYPE_SIZE) && this.lastSector >= this.firstSector;
   }
@@ -41,9 +41,9 @@ class Entry extends struct({ typeStart: [0, 4], firstSector: [32, 8], lastSector
   }
 }
 
-function partitionsIn(entries: Uint8Array, { entryCount, entrySize }: Header, sectorSize: number): DiskPartition[] {
+function partitionsIn(entries: Uint8Array, { entryCount, entrySize }: GptHeader, sectorSize: number): DiskPartition[] {
   return Array.from({ length: entryCount }).flatMap((_, index) => {
-    const entry = new Entry(entries.subarray(index * entrySize));
+    const entry = new GptEntry(entries.subarray(index * entrySize));
     if (!entry.isUsed) return [];
     const size = (entry.lastSector - entry.firstSector + 1) * sectorSize;
     const isLinux = isLinuxGptType(entry.typeStart);
@@ -53,9 +53,10 @@ function partitionsIn(entries: Uint8Array, { entryCount, entrySize }: Header, se
 
 function readCopy(device: Device, sector: number, sectorSize: number): PartitionTable | undefined {
   if (sector < 1 || (sector + 1) * sectorSize > device.size) return undefined;
-  const header = new Header(readBytes(device, sector * sectorSize, sectorSize));
+  const header = new GptHeader(readBytes(device, sector * sectorSize, sectorSize));
   if (!header.isValid || header.ownSector !== sector || header.entrySize < MIN_ENTRY_SIZE) return undefined;
-  const [position, length] = [header.entriesSector * sectorSize, header.entryCount * header.entrySize];
+  const position = header.entriesSector * sectorSize;
+  const length = header.entryCount * header.entrySize;
   if (length > MAX_ENTRIES_BYTES || position + length > device.size) return undefined;
   const entries = readBytes(device, position, length);
   if (crc32(entries) !== header.entriesChecksum) return undefined;

@@ -1,6 +1,6 @@
 /** A disk with an MBR or a GPT. */
 import { type Device, OperationalError, ReadError } from "../../device/device.js";
-import { readSuperblock } from "../../fs/find-superblock.js";
+import { readSuperblock } from "../../fs/layout/find-superblock.js";
 import { foreignFormatOf, hasBackupGpt, hasMbr, identify } from "../identify.js";
 import { type Layer, type LayerOptions, type Volume, volumeWithin } from "../layer.js";
 import { type DiskPartition, overlap, type PartitionTable } from "./partition.js";
@@ -36,7 +36,7 @@ function hasOnlyBackupGpt(device: Device): boolean {
 }
 
 /** The refusal of a table that is damaged beyond use names the file systems that can be found without it. */
-async function tableOf(outer: Volume, options: LayerOptions): Promise<PartitionTable | undefined> {
+async function findTable(outer: Volume, options: LayerOptions): Promise<PartitionTable | undefined> {
   const { device, sectorSize } = outer;
   if (!startsWithTable(device)) return (await import("./backup-gpt.js")).readBackupGpt(device, sectorSize);
   const { readTable } = await import("./table.js");
@@ -57,7 +57,7 @@ export const PARTITIONS: Layer = {
   probe: ({ device }) => startsWithTable(device) || hasOnlyBackupGpt(device),
 
   async open(outer, context) {
-    const table = await tableOf(outer, context);
+    const table = await findTable(outer, context);
     if (!table) return undefined;
     return {
       description: `${table.kind === "MBR" ? "an" : "a"} ${table.kind} partition table`,

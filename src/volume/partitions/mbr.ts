@@ -1,5 +1,5 @@
 /** A master boot record. Each link in the chain of logical partitions has the same form. */
-import { viewOf } from "../../format/bytes.js";
+import { viewOf } from "../../util/bytes.js";
 import { struct } from "../../format/struct.js";
 
 export const MBR_SIZE = 512;

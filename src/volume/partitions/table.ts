@@ -1,7 +1,7 @@
 import { type Device, OperationalError } from "../../device/device.js";
 import { Slice } from "../../device/slice.js";
 import type { MbrEntry } from "./mbr.js";
-import { readSuperblock } from "../../fs/find-superblock.js";
+import { readSuperblock } from "../../fs/layout/find-superblock.js";
 import { hasMbr, identify } from "../identify.js";
 import { readGptTable } from "./gpt-table.js";
 import { readMbrEntries, readMbrTable } from "./mbr-table.js";

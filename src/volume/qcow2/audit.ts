@@ -2,10 +2,10 @@
  * Counts the uses of every cluster of a qcow2 file before anything is written. A refcount that is too low would have
  * a write land in a snapshot, a table or other data.
  */
-import { unless } from "../../format/attempt.js";
-import { roundUp, viewOf } from "../../format/bytes.js";
+import { unless } from "../../util/attempt.js";
+import { roundUp, viewOf } from "../../util/bytes.js";
 import * as qcow2 from "./format.js";
-import { formatSize } from "../../format/size.js";
+import { formatSize } from "../../util/size.js";
 import { OperationalError } from "../../device/device.js";
 import { damaged, HostFile } from "../virtual/host-file.js";
 import { PatchedFile } from "../virtual/patched-file.js";
@@ -19,7 +19,7 @@ const MAX_OVERHEAD = 1 << 30;
 const MAX_COUNT = 0xffff;
 const MAX_SNAPSHOT_TABLE_BYTES = 64 << 20;
 
-class Census {
+class ClusterCensus {
   readonly uses: Uint16Array;
   /** The file must have at least this size. */
   end = 0;
@@ -109,8 +109,8 @@ class Census {
   }
 }
 
-function takeCensus(host: HostFile, header: qcow2.Qcow2Header, refcounts: Refcounts): Census {
-  const census = new Census(host, header);
+function takeCensus(host: HostFile, header: qcow2.Qcow2Header, refcounts: Refcounts): ClusterCensus {
+  const census = new ClusterCensus(host, header);
   const clusterSize = 1 << header.clusterBits;
   census.uses[0] = 1;
   census.countOwn("its refcount table", header.refcountTableOffset, header.refcountTableClusters * clusterSize);

@@ -3,18 +3,18 @@
  * to free clusters, and then moves the header's pointers in one sector. So a crash leaves not even a leak.
  */
 import { getBuiltinModule } from "node:process";
-import { orNothing } from "../../format/attempt.js";
-import { isZero, sameBytes, viewOf } from "../../format/bytes.js";
-import { invariant } from "../../format/invariant.js";
+import { orNothing } from "../../util/attempt.js";
+import { isZero, sameBytes, viewOf } from "../../util/bytes.js";
+import { invariant } from "../../util/invariant.js";
 import * as qcow2 from "./format.js";
 import { OperationalError, readBytes } from "../../device/device.js";
 import { changedBehindOurBack, damaged, type HostFile } from "../virtual/host-file.js";
 import { auditQcow2, sizeBeforeCut } from "./audit.js";
 import { backingNameOf, checkFeaturesForWriting, readQcow2Header } from "./header.js";
 import type { Refcounts } from "./refcounts.js";
-import type { Surroundings, Unpack } from "../virtual/container.js";
+import type { ContainerContext, Unpack } from "../virtual/container.js";
 import { cutShort } from "../virtual/refusal.js";
-import type { Survey } from "../virtual/survey.js";
+import type { MissingDataSearch } from "../virtual/missing-data.js";
 import { UnpackedCache } from "../virtual/unpacked-cache.js";
 import { VirtualDisk } from "../virtual/virtual-disk.js";
 
@@ -38,7 +38,7 @@ export class Qcow2Disk extends VirtualDisk {
   private readonly unpacked = new UnpackedCache();
   private audited: Refcounts | undefined;
 
-  constructor(host: HostFile, surroundings: Surroundings) {
+  constructor(host: HostFile, surroundings: ContainerContext) {
     const header = readQcow2Header(host);
     super(host, header.size, 1 << header.clusterBits);
     this.header = header;
@@ -50,7 +50,7 @@ export class Qcow2Disk extends VirtualDisk {
     if (header.incompatible & qcow2.Incompatible.dirty) this.warn(DIRTY);
   }
 
-  findMissing(survey: Survey): void {
+  findMissing(survey: MissingDataSearch): void {
     const { host, header, unitSize, perLeaf } = this;
     const leafSpan = perLeaf * unitSize;
     const visitCluster = (entries: DataView, at: number, offset: number): void => {
@@ -83,7 +83,8 @@ export class Qcow2Disk extends VirtualDisk {
 
   protected writeInUnit(source: Uint8Array, position: number): void {
     const { unitSize, refcounts } = this;
-    const [unit, start] = [Math.floor(position / unitSize), position % unitSize];
+    const unit = Math.floor(position / unitSize);
+    const start = position % unitSize;
     const old = this.clusterOf(unit);
     if (old.kind === "plain" && old.isOwn && refcounts.of(old.offset / unitSize) === 1)
       return this.host.device.write(source, old.offset + start);
@@ -140,7 +141,8 @@ export class Qcow2Disk extends VirtualDisk {
     const { host, header, refcounts, unitSize } = this;
     const top = readBytes(host.device, header.topOffset, header.topEntries * ENTRY_SIZE);
     for (const [index, leaf] of this.changedLeaves) {
-      const [old, offset] = [qcow2.offsetIn(viewOf(top), index * ENTRY_SIZE), refcounts.allocate(unitSize)];
+      const old = qcow2.offsetIn(viewOf(top), index * ENTRY_SIZE);
+      const offset = refcounts.allocate(unitSize);
       if (old !== 0) refcounts.release(old, unitSize);
       host.device.write(new Uint8Array(leaf.buffer), offset);
       qcow2.pointTo(viewOf(top), index * ENTRY_SIZE, offset);
@@ -164,7 +166,8 @@ export class Qcow2Disk extends VirtualDisk {
     qcow2.clusterIn(entries, at, this.header.clusterBits);
 
   private clusterOf(unit: number): qcow2.Cluster {
-    const [index, at] = [Math.floor(unit / this.perLeaf), (unit % this.perLeaf) * ENTRY_SIZE];
+    const index = Math.floor(unit / this.perLeaf);
+    const at = (unit % this.perLeaf) * ENTRY_SIZE;
     const changed = this.changedLeaves.get(index);
     if (changed) return this.decode(changed, at);
     const leaf = this.leafAt(index);
@@ -174,7 +177,8 @@ export class Qcow2Disk extends VirtualDisk {
   private leafToChange(index: number): DataView {
     let leaf = this.changedLeaves.get(index);
     if (!leaf) {
-      const [bytes, offset] = [new Uint8Array(this.unitSize), this.leafAt(index)];
+      const bytes = new Uint8Array(this.unitSize);
+      const offset = this.leafAt(index);
       if (offset !== 0) this.host.device.read(bytes, offset);
       this.changedLeaves.set(index, (leaf = viewOf(bytes)));
     }

@@ -1,5 +1,5 @@
 /** QEMU's qcow2 virtual disk, versions 2 and 3. Fields carry the names of its specification. All are big-endian. */
-import { joinWords } from "../../format/bytes.js";
+import { joinWords } from "../../util/bytes.js";
 import { struct } from "../../format/struct.js";
 
 export const QCOW2_MAGIC = "QFI\xfb";
@@ -79,7 +79,8 @@ export interface Cluster {
 }
 
 export function clusterIn(entries: DataView, at: number, clusterBits: number): Cluster {
-  const [high, low] = [entries.getUint32(at), entries.getUint32(at + 4)];
+  const high = entries.getUint32(at);
+  const low = entries.getUint32(at + 4);
   if (high & COMPRESSED) {
     const sectorBits = clusterBits - 8;
     const highOffsetBits = 30 - sectorBits;
@@ -100,14 +101,16 @@ export function pointTo(entries: DataView, at: number, offset: number): void {
 
 /** A refcount has 2 to the power of `order` bits. Those smaller than a byte fill it from the lowest bit. */
 export function readRefcount(block: DataView, index: number, order: number): number {
-  const [bits, at] = [1 << order, (index << order) >>> 3];
+  const bits = 1 << order;
+  const at = (index << order) >>> 3;
   if (bits <= 8) return (block.getUint8(at) >>> ((index << order) & 7)) & ((1 << bits) - 1);
   if (bits === 16) return block.getUint16(at);
   return bits === 32 ? block.getUint32(at) : joinWords(block.getUint32(at + 4), block.getUint32(at));
 }
 
 export function addToRefcount(block: DataView, index: number, order: number, step: 1 | -1): void {
-  const [bits, at] = [1 << order, (index << order) >>> 3];
+  const bits = 1 << order;
+  const at = (index << order) >>> 3;
   if (bits <= 8) block.setUint8(at, block.getUint8(at) + step * (1 << ((index << order) & 7)));
   else if (bits === 16) block.setUint16(at, block.getUint16(at) + step);
   else if (bits === 32) block.setUint32(at, block.getUint32(at) + step);

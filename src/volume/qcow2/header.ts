@@ -1,7 +1,7 @@
 /** Reads the header of a qcow2 file, and refuses what is unsafe, not built or beyond the limits. */
-import { bufferOf, roundUp } from "../../format/bytes.js";
+import { bufferOf, roundUp } from "../../util/bytes.js";
 import * as qcow2 from "./format.js";
-import { formatSize } from "../../format/size.js";
+import { formatSize } from "../../util/size.js";
 import { damaged, type HostFile } from "../virtual/host-file.js";
 import { CONVERT, MEND, Unsupported } from "../virtual/refusal.js";
 
@@ -22,19 +22,19 @@ export interface BackingName {
   readonly format: string | undefined;
 }
 
-function refuse(fact: string, nextStep: string): never {
+function refuseQcow2(fact: string, nextStep: string): never {
   throw new Unsupported(`it is a qcow2 virtual disk that ${fact}`, nextStep);
 }
 
-function checkFeatures({ encryption, incompatible, incompatibleHigh, compression }: qcow2.Qcow2Header): void {
+function checkQcow2Features({ encryption, incompatible, incompatibleHigh, compression }: qcow2.Qcow2Header): void {
   const { dirty, corrupt, dataFile, compressionType, subclusters } = qcow2.Incompatible;
-  if (incompatible & corrupt) refuse("is marked as corrupt", MEND);
+  if (incompatible & corrupt) refuseQcow2("is marked as corrupt", MEND);
   if (encryption !== 0)
-    refuse("is encrypted", "give qemu-nbd or qemu-img its key, and check the device or the raw copy");
-  if (incompatible & dataFile) refuse("has an external data file", CONVERT);
-  if (incompatible & subclusters) refuse("has the feature extended_l2, which is not supported", CONVERT);
+    refuseQcow2("is encrypted", "give qemu-nbd or qemu-img its key, and check the device or the raw copy");
+  if (incompatible & dataFile) refuseQcow2("has an external data file", CONVERT);
+  if (incompatible & subclusters) refuseQcow2("has the feature extended_l2, which is not supported", CONVERT);
   if (incompatibleHigh !== 0 || incompatible & ~(compressionType | dirty) || compression > qcow2.Compression.zstd)
-    refuse("has an unknown feature", CONVERT);
+    refuseQcow2("has an unknown feature", CONVERT);
   if ((compression !== qcow2.Compression.deflate) !== ((incompatible & compressionType) !== 0))
     throw damaged("its header is of two minds about compression");
 }
@@ -42,11 +42,14 @@ function checkFeatures({ encryption, incompatible, incompatibleHigh, compression
 export function checkFeaturesForWriting({ incompatible, autoclear, autoclearHigh }: qcow2.Qcow2Header): void {
   // Its refcounts may be too low. Reading needs none of them.
   if (incompatible & qcow2.Incompatible.dirty)
-    refuse("is marked as dirty, so it is in use or was not closed", `stop its virtual machine, ${MEND}`);
+    refuseQcow2("is marked as dirty, so it is in use or was not closed", `stop its virtual machine, ${MEND}`);
   // A program that does not keep such a feature up to date would have to destroy it.
-  if (autoclearHigh !== 0 || autoclear & ~qcow2.Autoclear.bitmaps) refuse("has an unknown feature", CONVERT);
+  if (autoclearHigh !== 0 || autoclear & ~qcow2.Autoclear.bitmaps) refuseQcow2("has an unknown feature", CONVERT);
   if (autoclear !== 0)
-    refuse("has dirty bitmaps, which a repair would spoil", "remove each with 'qemu-img bitmap --remove FILE NAME'");
+    refuseQcow2(
+      "has dirty bitmaps, which a repair would spoil",
+      "remove each with 'qemu-img bitmap --remove FILE NAME'",
+    );
 }
 
 export function checkTopTable(offset: number, entries: number, clusterSize: number, host: HostFile): void {
@@ -62,7 +65,7 @@ export function checkTable(what: string, offset: number, length: number, cluster
   host.expect(what, offset, length);
 }
 
-function checkSizes(header: qcow2.Qcow2Header, host: HostFile): void {
+function checkQcow2Sizes(header: qcow2.Qcow2Header, host: HostFile): void {
   const { clusterBits, size, topEntries } = header;
   if (clusterBits < MIN_CLUSTER_BITS || clusterBits > MAX_CLUSTER_BITS)
     throw damaged("its cluster size is outside the limits of 512 bytes and 2 MiB");
@@ -82,15 +85,15 @@ function checkSizes(header: qcow2.Qcow2Header, host: HostFile): void {
 /** The fields that the file's version lacks get the values that they stand for. */
 export function readQcow2Header(host: HostFile): qcow2.Qcow2Header {
   const header = new qcow2.Qcow2Header(host.bytesAt("its header", 0, READ_SIZE));
-  if (header.version !== 2 && header.version !== 3) refuse(`has version ${header.version}, not 2 or 3`, CONVERT);
+  if (header.version !== 2 && header.version !== 3) refuseQcow2(`has version ${header.version}, not 2 or 3`, CONVERT);
   if (header.version === 2) {
     header.bytes.fill(0, qcow2.VERSION_2_HEADER_SIZE);
     header.refcountOrder = VERSION_2_REFCOUNT_ORDER;
     header.headerLength = qcow2.VERSION_2_HEADER_SIZE;
   } else if (header.headerLength < qcow2.VERSION_3_HEADER_SIZE) throw damaged("its header is too short");
   else header.bytes.fill(0, header.headerLength);
-  checkFeatures(header);
-  checkSizes(header, host);
+  checkQcow2Features(header);
+  checkQcow2Sizes(header, host);
   return header;
 }
 

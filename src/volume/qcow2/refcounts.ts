@@ -1,6 +1,6 @@
 /** The refcounts of a qcow2 file. Changes go to copies in new clusters, so that the old ones hold until the header moves. */
-import { viewOf } from "../../format/bytes.js";
-import { invariant } from "../../format/invariant.js";
+import { viewOf } from "../../util/bytes.js";
+import { invariant } from "../../util/invariant.js";
 import { addToRefcount, ENTRY_SIZE, type Qcow2Header, readRefcount } from "./format.js";
 import { WriteError } from "../../device/device.js";
 import type { HostFile } from "../virtual/host-file.js";
@@ -38,8 +38,10 @@ export class Refcounts {
 
   of(cluster: number): number {
     const { order } = this;
-    const [number, index] = [Math.floor(cluster / this.perBlock), cluster % this.perBlock];
-    const [changed, offset] = [this.changed.get(number), this.blocks.at(number)];
+    const number = Math.floor(cluster / this.perBlock);
+    const index = cluster % this.perBlock;
+    const changed = this.changed.get(number);
+    const offset = this.blocks.at(number);
     if (changed) return readRefcount(changed, index, order);
     if (!offset) return 0;
     const perEntry = (8 * ENTRY_SIZE) >>> order;

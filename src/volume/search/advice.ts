@@ -1,21 +1,21 @@
 /** What a refusal adds about file systems that no table points to, after a look at the usual places. */
 import type { Device } from "../../device/device.js";
-import { hintToSearch } from "../../fs/backups.js";
+import { hintToSearch } from "../../fs/layout/backups.js";
 import { tolerantly } from "../../fs/errors.js";
-import { contentsOf } from "../contents.js";
+import { identifyContents } from "../contents.js";
 import type { Volume } from "../layer.js";
 import type { Stretch } from "../partitions/partition.js";
 import type { VolumeNode } from "../tree.js";
 import { type PlaceWords, wordsForVolume } from "../words.js";
 import { hasPrimary } from "./find.js";
 import { Findings } from "./findings.js";
-import { type Surroundings, surroundingsOf } from "./surroundings.js";
-import { Survey } from "./survey.js";
+import { type SearchContext, searchContextOf } from "./surroundings.js";
+import { SearchSummary } from "./survey.js";
 import { searchUsualPlaces } from "./usual-places.js";
 
 const MAX_SHOWN = 8;
 
-export interface Advice {
+export interface SearchAdvice {
   /** Whether any superblock or header was found, even one that is not worth a mention. */
   readonly hasFinds: boolean;
   /** The backups at the start of the device are left over from before a file system that starts elsewhere. */
@@ -24,10 +24,10 @@ export interface Advice {
   readonly text: string;
 }
 
-function adviceIn(device: Device, surroundings: Surroundings, known: readonly Stretch[]): Advice {
+function adviceIn(device: Device, surroundings: SearchContext, known: readonly Stretch[]): SearchAdvice {
   const findings = new Findings(device);
   const neighbours = searchUsualPlaces(findings, known);
-  const survey = new Survey(findings, surroundings, neighbours);
+  const survey = new SearchSummary(findings, surroundings, neighbours);
   const own = survey.ranked.filter(({ find }) => find.offset === 0);
   const newer = survey.ranked.filter(
     ({ find, doubt }) => !doubt && find.offset > 0 && find.hasRoot && hasPrimary(find),
@@ -43,7 +43,7 @@ function adviceIn(device: Device, surroundings: Surroundings, known: readonly St
 }
 
 /** For a device that has no table, or none that can be read. `known` are stretches that may be partitions. */
-export function adviceOnDevice(device: Device, words: PlaceWords, known: readonly Stretch[] = []): Advice {
+export function adviceOnDevice(device: Device, words: PlaceWords, known: readonly Stretch[] = []): SearchAdvice {
   return adviceIn(device, { words, volumes: [] }, known);
 }
 
@@ -56,11 +56,11 @@ export function adviceOnVolume(volume: Volume, image = "DEVICE"): string {
 /** For a table. Empty if it leads to a file system of ours. The tree must have been opened. */
 export function adviceOnTable(node: VolumeNode, image = "DEVICE"): string {
   const leadsToOurs = ({ volume, contents, failure }: VolumeNode): boolean => {
-    const held = (contents ?? failure) ? undefined : tolerantly(() => contentsOf(volume.device));
+    const held = (contents ?? failure) ? undefined : tolerantly(() => identifyContents(volume.device));
     return held?.isOurs === true && held.shift === undefined;
   };
   if (node.all.some(leadsToOurs)) return "";
-  const surroundings = surroundingsOf(node, image);
+  const surroundings = searchContextOf(node, image);
   return (
     adviceIn(node.volume.device, surroundings, surroundings.volumes).text + hintToSearch(surroundings.words.operand)
   );

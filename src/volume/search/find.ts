@@ -1,14 +1,14 @@
 /** From one superblock, anywhere on a disk, to the file system that it belongs to and the evidence for that. */
 import type { Device } from "../../device/device.js";
 import { Slice } from "../../device/slice.js";
-import { formatUuid } from "../../format/bytes.js";
-import { Geometry } from "../../format/geometry.js";
-import { type Superblock, SUPERBLOCK_OFFSET } from "../../format/superblock.js";
-import { BackupPlace, offsetOfSuperblock, type Placement, recordsGroup } from "../../fs/backup-place.js";
-import { haveSameOrigin, isCoherent } from "../../fs/backups.js";
+import { formatUuid } from "../../util/bytes.js";
+import { Geometry } from "../../format/superblock/geometry.js";
+import { type Superblock, SUPERBLOCK_OFFSET } from "../../format/superblock/superblock.js";
+import { BackupPlace, offsetOfSuperblock, type Placement, recordsGroup } from "../../fs/layout/backup-place.js";
+import { haveSameOrigin, isCoherent } from "../../fs/layout/backups.js";
 import { tolerantly } from "../../fs/errors.js";
-import { faultOf, readSuperblock } from "../../fs/find-superblock.js";
-import { leadsToRoot } from "../../fs/first-group.js";
+import { faultOf, readSuperblock } from "../../fs/layout/find-superblock.js";
+import { leadsToRoot } from "../../fs/layout/first-group.js";
 import type { Stretch } from "../partitions/partition.js";
 
 /** Its offset is negative if it starts before the device does. */
@@ -50,7 +50,7 @@ export function intactness(find: Find): number {
 }
 
 /** Whether a superblock lies where a file system that starts at `start` would have it. */
-export function belongsTo(start: number, superblock: Superblock, position: number): boolean {
+export function isInPlaceFor(start: number, superblock: Superblock, position: number): boolean {
   const geometry = new Geometry(superblock);
   const group = Math.max(0, geometry.groupOfBlock((position - start) / geometry.blockSize));
   if (group >= geometry.groupCount || start + offsetOfSuperblock(geometry, group) !== position) return false;

@@ -1,9 +1,9 @@
 /** What a search has found so far. Its memory, and its work for each byte of the disk, have bounds. */
 import type { Device } from "../../device/device.js";
-import type { Superblock } from "../../format/superblock.js";
+import type { Superblock } from "../../format/superblock/superblock.js";
 import { tolerantly } from "../../fs/errors.js";
 import { overlap } from "../partitions/partition.js";
-import { belongsTo, type Find, findFrom, intactness, originOf, seemsInPlace, soundSuperblockAt } from "./find.js";
+import { isInPlaceFor, type Find, findFrom, intactness, originOf, seemsInPlace, soundSuperblockAt } from "./find.js";
 import { headerAt, type VolumeHeader } from "./headers.js";
 
 export const MAX_FINDS = 1000;
@@ -66,7 +66,7 @@ export class Findings {
 
   private weigh(superblock: Superblock, position: number): Find | undefined {
     const kin = this.withOrigin(originOf(superblock));
-    if (kin.some(({ offset }) => belongsTo(offset, superblock, position))) return undefined;
+    if (kin.some(({ offset }) => isInPlaceFor(offset, superblock, position))) return undefined;
     const isAmongKin = kin.some((each) => overlap(each, { offset: position, size: 1 }));
     if (isAmongKin && superblock.groupNumber === 0 && !seemsInPlace(this.counted, superblock, position)) {
       this.copies++;

@@ -1,7 +1,7 @@
 /** The headers of volumes whose contents do not simply lie in a row on the disk, and how far each reaches. */
 import { type Device, readIfPossible } from "../../device/device.js";
-import { bufferOf } from "../../format/bytes.js";
-import { SECTOR_SIZE } from "../../format/inode.js";
+import { bufferOf } from "../../util/bytes.js";
+import { SECTOR_SIZE } from "../../format/inode/inode.js";
 import { struct } from "../../format/struct.js";
 import type { Stretch } from "../partitions/partition.js";
 

@@ -1,7 +1,7 @@
 /** Two file systems cannot both own the same bytes. This decides, for each pair that overlap, which is the disk's. */
 import type { Device } from "../../device/device.js";
-import { Feature } from "../../format/features.js";
-import { State } from "../../format/superblock.js";
+import { Feature } from "../../format/superblock/features.js";
+import { State } from "../../format/superblock/superblock.js";
 import { overlap } from "../partitions/partition.js";
 import { type Find, hasPrimary, intactness, isConfirmed } from "./find.js";
 import { Space } from "./space.js";

@@ -1,7 +1,7 @@
 /** Reads a stretch of a disk from end to end, and looks at the start of every sector. */
-import { viewOf } from "../../format/bytes.js";
-import { SECTOR_SIZE } from "../../format/inode.js";
-import { SUPERBLOCK_FIELDS, SUPERBLOCK_MAGIC } from "../../format/superblock.js";
+import { viewOf } from "../../util/bytes.js";
+import { SECTOR_SIZE } from "../../format/inode/inode.js";
+import { SUPERBLOCK_FIELDS, SUPERBLOCK_MAGIC } from "../../format/superblock/superblock.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { Findings } from "./findings.js";
 import { mayStartHeader } from "./headers.js";
@@ -10,7 +10,7 @@ import { mayStartHeader } from "./headers.js";
 const READ_SIZES = [1 << 20, 1 << 16, 1 << 12];
 const [MAGIC_OFFSET] = SUPERBLOCK_FIELDS.magic;
 
-export class Scan {
+export class SectorScan {
   /** All before this byte has been searched. */
   position: number;
   unreadableBytes = 0;

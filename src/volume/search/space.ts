@@ -2,10 +2,10 @@
 import type { Device } from "../../device/device.js";
 import { RangeList } from "../../device/range-list.js";
 import { Slice } from "../../device/slice.js";
-import { testBit } from "../../fs/bits.js";
+import { testBit } from "../../util/bits.js";
 import { tolerantly } from "../../fs/errors.js";
 import { FileSystem } from "../../fs/file-system.js";
-import { GROUP_PARTS } from "../../fs/group-table.js";
+import { GROUP_PARTS } from "../../fs/layout/group-table.js";
 import type { Find } from "./find.js";
 
 /** Its descriptors are held in memory. This is 128 TiB, with the usual groups. */

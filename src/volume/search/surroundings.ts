@@ -1,9 +1,9 @@
 /** What is known of a disk besides its finds: the volumes that its tables list, and how a command names a place on it. */
 import { startOnDisk } from "../../device/region.js";
 import { tolerantly } from "../../fs/errors.js";
-import { contentsOf } from "../contents.js";
+import { identifyContents } from "../contents.js";
 import { titleOf } from "../layer.js";
-import { describe } from "../listing.js";
+import { describeVolume } from "../listing.js";
 import type { Stretch } from "../partitions/partition.js";
 import type { VolumeNode } from "../tree.js";
 import { type PlaceWords, wordsForVolume } from "../words.js";
@@ -21,20 +21,20 @@ export interface ListedVolume extends Stretch {
   readonly isScattered: boolean;
 }
 
-export interface Surroundings {
+export interface SearchContext {
   readonly words: PlaceWords;
   readonly volumes: readonly ListedVolume[];
 }
 
 function knownContentsOf(node: VolumeNode): Pick<ListedVolume, "contents" | "isForeign"> {
-  if (node.contents ?? node.failure) return { contents: describe(node), isForeign: true };
-  const held = tolerantly(() => contentsOf(node.volume.device));
+  if (node.contents ?? node.failure) return { contents: describeVolume(node), isForeign: true };
+  const held = tolerantly(() => identifyContents(node.volume.device));
   if (!held?.isKnown || held.shift !== undefined) return { isForeign: false };
   return { contents: held.description, isForeign: !held.isOurs };
 }
 
 /** The tree must have been opened. */
-export function surroundingsOf(searched: VolumeNode, image: string): Surroundings {
+export function searchContextOf(searched: VolumeNode, image: string): SearchContext {
   const { device } = searched.volume;
   const { region, offset: base = 0 } = device.location;
   const outer = new Set(searched.route);

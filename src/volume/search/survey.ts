@@ -1,7 +1,7 @@
 /** The finds of a search, each with its evidence, with what speaks against it, and with what to type. */
-import { formatUuid, untilNul } from "../../format/bytes.js";
-import { printable } from "../../format/printable.js";
-import { formatSize } from "../../format/size.js";
+import { formatUuid, untilNul } from "../../util/bytes.js";
+import { printable } from "../../util/printable.js";
+import { formatSize } from "../../util/size.js";
 import { tolerantly } from "../../fs/errors.js";
 import { foreignFormatOf } from "../identify.js";
 import { overlap } from "../partitions/partition.js";
@@ -10,7 +10,7 @@ import type { Findings } from "./findings.js";
 import { encloses, type VolumeHeader } from "./headers.js";
 import type { Neighbour } from "./neighbours.js";
 import { type Doubt, rank, type RankedFind } from "./ranking.js";
-import type { ListedVolume, Surroundings } from "./surroundings.js";
+import type { ListedVolume, SearchContext } from "./surroundings.js";
 
 interface Remark {
   readonly text: string;
@@ -60,7 +60,7 @@ function evidenceOf(find: Find): string {
   return `Evidence: ${parts.join(", ")}, ${hasRoot ? "its" : "no"} root directory.`;
 }
 
-export class Survey {
+export class SearchSummary {
   /** The likely ones first. */
   readonly ranked: readonly RankedFind[];
   /** Single superblocks within another file system, as pieces of image files are. */
@@ -69,7 +69,7 @@ export class Survey {
 
   constructor(
     private readonly findings: Findings,
-    private readonly surroundings: Surroundings,
+    private readonly surroundings: SearchContext,
     private readonly neighbours: readonly Neighbour[],
   ) {
     const { device, finds, headers } = findings;

@@ -1,15 +1,15 @@
 /** A search of only the places where partitions usually start. It takes some hundreds of small reads. */
 import type { Device } from "../../device/device.js";
-import { addNew } from "../../format/collections.js";
-import { SECTOR_SIZE } from "../../format/inode.js";
-import { SUPERBLOCK_OFFSET } from "../../format/superblock.js";
-import { USUAL_SHIFTS } from "../../fs/backup-place.js";
+import { addNew } from "../../util/collections.js";
+import { SECTOR_SIZE } from "../../format/inode/inode.js";
+import { SUPERBLOCK_OFFSET } from "../../format/superblock/superblock.js";
+import { USUAL_SHIFTS } from "../../fs/layout/backup-place.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { Stretch } from "../partitions/partition.js";
 import { type Find, isConfirmed, hasPrimary } from "./find.js";
 import { Findings } from "./findings.js";
 import { type Neighbour, neighbourAt } from "./neighbours.js";
-import { Scan } from "./scan.js";
+import { SectorScan } from "./scan.js";
 
 const MIB = 1 << 20;
 const TRACK = 63 * SECTOR_SIZE;
@@ -61,7 +61,7 @@ export function searchUsualPlaces(findings: Findings, known: readonly Stretch[] 
     if (!(start < device.size) || !addNew(tried, start)) continue;
     const finds = findsFor(findings, start);
     // The superblock of RAID 0.90 or 1.0 follows the file system.
-    for (const { offset, size } of finds) new Scan(findings, Math.max(0, offset + size), MIB).finish();
+    for (const { offset, size } of finds) new SectorScan(findings, Math.max(0, offset + size), MIB).finish();
     const headers = start < 0 ? [] : HEADER_OFFSETS.flatMap((offset) => findings.tryHeader(start + offset) ?? []);
     const neighbour = start < 0 ? undefined : tolerantly(() => neighbourAt(device, start));
     if (neighbour) neighbours.push(neighbour);

@@ -25,6 +25,6 @@ export const ENTRY_SIZE = 4;
 /** This one was discarded, and the next was never written. Both read as zeros in a disk that has no parent. */
 export const FIRST_ABSENT_ENTRY = 0xffff_fffe;
 
-export function entryIn(entries: DataView, at: number): number {
+export function vdiEntryIn(entries: DataView, at: number): number {
   return entries.getUint32(at, true);
 }

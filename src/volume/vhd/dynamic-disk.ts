@@ -1,10 +1,10 @@
 /** A dynamic VHD virtual disk. Each block has a bitmap, and a sector whose bit is clear reads as zeros. */
-import { roundUp } from "../../format/bytes.js";
+import { roundUp } from "../../util/bytes.js";
 import { checkBlockTable } from "../virtual/block-table.js";
 import { damaged, type HostFile } from "../virtual/host-file.js";
 import { ReadOnlyDisk } from "../virtual/read-only-disk.js";
 import { cutShort, readOnly, type Refusal } from "../virtual/refusal.js";
-import type { Survey, Table } from "../virtual/survey.js";
+import type { MissingDataSearch, UnitTable } from "../virtual/missing-data.js";
 import * as vhd from "./format.js";
 import { readDynamicHeader } from "./headers.js";
 
@@ -21,7 +21,7 @@ function refusalFor({ size, cylinders, heads, sectorsPerTrack }: vhd.Footer): Re
 }
 
 export class DynamicVhdDisk extends ReadOnlyDisk {
-  private readonly table: Table;
+  private readonly table: UnitTable;
   private readonly bitmapSize: number;
 
   /** The size is the footer's own. Its geometry is rounded down, and ends at 127 GiB. */
@@ -33,9 +33,9 @@ export class DynamicVhdDisk extends ReadOnlyDisk {
     checkBlockTable(this.table, footer.size, vhd.FOOTER_SIZE);
   }
 
-  findMissing(survey: Survey): void {
+  findMissing(survey: MissingDataSearch): void {
     survey.walk(this.table, 0, (entries, at, offset) => {
-      const entry = vhd.entryIn(entries, at);
+      const entry = vhd.vhdEntryIn(entries, at);
       if (entry !== vhd.ABSENT) survey.stored(offset, this.unitSize, entry * SECTOR + this.bitmapSize);
     });
   }
@@ -73,6 +73,6 @@ export class DynamicVhdDisk extends ReadOnlyDisk {
   }
 
   private entryOf(block: number): number {
-    return this.host.entryAt(this.table.position + block * ENTRY_SIZE, ENTRY_SIZE, vhd.entryIn);
+    return this.host.entryAt(this.table.position + block * ENTRY_SIZE, ENTRY_SIZE, vhd.vhdEntryIn);
   }
 }

@@ -31,7 +31,7 @@ export class DynamicHeader extends struct(
 ) {}
 
 /** Of a footer or a header: the complement of the sum of all bytes but the four at `field`. */
-export function checksumOf(bytes: Uint8Array, field: number): number {
+export function vhdChecksumOf(bytes: Uint8Array, field: number): number {
   return ~bytes.reduce((sum, byte, at) => (at >= field && at < field + 4 ? sum : sum + byte), 0) >>> 0;
 }
 
@@ -39,6 +39,6 @@ export function checksumOf(bytes: Uint8Array, field: number): number {
 export const ENTRY_SIZE = 4;
 export const ABSENT = 0xffff_ffff;
 
-export function entryIn(entries: DataView, at: number): number {
+export function vhdEntryIn(entries: DataView, at: number): number {
   return entries.getUint32(at);
 }

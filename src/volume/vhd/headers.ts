@@ -1,18 +1,18 @@
 /** Reads the footer and the header of a VHD file, and refuses what is damaged or not built. */
-import { bufferOf, viewOf } from "../../format/bytes.js";
+import { bufferOf, viewOf } from "../../util/bytes.js";
 import { damaged, type HostFile } from "../virtual/host-file.js";
 import { CONVERT, Unsupported } from "../virtual/refusal.js";
 import * as vhd from "./format.js";
 
 const { DiskType, FOOTER_SIZE } = vhd;
 
-function refuse(fact: string, nextStep: string): never {
+function refuseVhd(fact: string, nextStep: string): never {
   throw new Unsupported(`it is a VHD virtual disk that ${fact}`, nextStep);
 }
 
 function isSound(bytes: Uint8Array, magic: string, checksum: number): boolean {
   const hasMagic = bufferOf(bytes).toString("latin1", 0, magic.length) === magic;
-  return hasMagic && viewOf(bytes).getUint32(checksum) === vhd.checksumOf(bytes, checksum);
+  return hasMagic && viewOf(bytes).getUint32(checksum) === vhd.vhdChecksumOf(bytes, checksum);
 }
 
 /** The copy at the start serves if the one at the end is damaged or cut off. */
@@ -23,14 +23,14 @@ export function readFooter(host: HostFile): vhd.Footer {
   if (!bytes) throw damaged("no copy of its footer matches its checksum");
   const footer = new vhd.Footer(bytes);
   const { majorVersion, type } = footer;
-  if (majorVersion !== 1) refuse(`has version ${majorVersion}, not 1`, CONVERT);
+  if (majorVersion !== 1) refuseVhd(`has version ${majorVersion}, not 1`, CONVERT);
   // qemu-img would read it without its parent.
   if (type === DiskType.differencing)
-    refuse(
+    refuseVhd(
       "is a differencing disk",
       "merge it into its parent with Hyper-V's Merge-VHD, or join the two with VirtualBox's 'VBoxManage clonemedium', and use the result",
     );
-  if (type !== DiskType.fixed && type !== DiskType.dynamic) refuse(`has the unknown type ${type}`, CONVERT);
+  if (type !== DiskType.fixed && type !== DiskType.dynamic) refuseVhd(`has the unknown type ${type}`, CONVERT);
   if (!Number.isSafeInteger(footer.size)) throw damaged("its size is over the limit of 8 PiB");
   return footer;
 }

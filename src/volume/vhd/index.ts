@@ -13,7 +13,7 @@ const FIXED: Refusal = {
   nextStep: "add ?format=raw to its name, in place of any other format",
 };
 
-function open(host: HostFile): VirtualDisk {
+function openVhd(host: HostFile): VirtualDisk {
   const footer = readFooter(host);
   if (footer.type === DiskType.dynamic) return new DynamicVhdDisk(host, footer);
   if (footer.size > host.size - FOOTER_SIZE) throw damaged("its footer gives a size that the file does not have");
@@ -28,5 +28,5 @@ export const VHD: Container = {
   claims: (file) => hasMark(file, [0, FOOTER_MAGIC]) || hasMark(file, [FOOTER_SIZE, HEADER_MAGIC]),
   // A fixed disk is a raw image with a footer, and can be repaired as one.
   acceptsIfNamed: (file) => hasMark(file, [file.size - FOOTER_SIZE, FOOTER_MAGIC]),
-  open,
+  open: openVhd,
 };

@@ -3,13 +3,13 @@
  * written. An entry lies within one sector, so no log is needed, and a crash never leaves one to replay.
  */
 import { getBuiltinModule } from "node:process";
-import { isZero, roundUp, sameBytes } from "../../format/bytes.js";
+import { isZero, roundUp, sameBytes } from "../../util/bytes.js";
 import * as vhdx from "./format.js";
 import { changedBehindOurBack, damaged, type HostFile } from "../virtual/host-file.js";
 import { type FileRange, readVhdxHeader, readVhdxLayout, type VhdxLayout } from "./layout.js";
 import { LOG_WARNINGS, refuseOpenLog } from "./open-log.js";
 import { cutShort } from "../virtual/refusal.js";
-import type { Survey } from "../virtual/survey.js";
+import type { MissingDataSearch } from "../virtual/missing-data.js";
 import { VirtualDisk } from "../virtual/virtual-disk.js";
 
 const { ALIGNMENT, BLOCK_ENTRY_SIZE, GUID_SIZE, HeaderGuid, MAX_FILE_SIZE } = vhdx;
@@ -38,7 +38,7 @@ export class VhdxDisk extends VirtualDisk {
     if (layout.log.kind !== "closed") this.warn(LOG_WARNINGS[layout.log.kind]);
   }
 
-  findMissing(survey: Survey): void {
+  findMissing(survey: MissingDataSearch): void {
     const { unitSize, blocksPerBitmap: count } = this;
     for (let block = 0; block < this.blockCount; block += count) {
       const chunk = { position: this.entryOf(block), count, entrySize: BLOCK_ENTRY_SIZE, unitSize };

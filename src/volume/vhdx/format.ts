@@ -1,6 +1,6 @@
 /** Microsoft's VHDX virtual disk. Fields carry the names of its specification, [MS-VHDX]. */
-import { bufferOf, joinWords } from "../../format/bytes.js";
-import { CRC_START, crc32cAround } from "../../format/crc.js";
+import { bufferOf, joinWords } from "../../util/bytes.js";
+import { CRC_START, crc32cAround } from "../../util/crc.js";
 import { struct } from "../../format/struct.js";
 
 export const VHDX_MAGIC = "vhdxfile";

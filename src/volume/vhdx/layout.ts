@@ -1,10 +1,10 @@
 /** Reads the headers, regions and metadata of a VHDX file, and refuses what is unsafe, not built or beyond the limits. */
-import { isPowerOfTwo, sameBytes, viewOf } from "../../format/bytes.js";
+import { isPowerOfTwo, sameBytes, viewOf } from "../../util/bytes.js";
 import { readField } from "../../format/struct.js";
 import * as vhdx from "./format.js";
 import { damaged, type HostFile } from "../virtual/host-file.js";
 import { CONVERT, Unsupported } from "../virtual/refusal.js";
-import { type LogState, replayLog } from "./replay.js";
+import { type LogState, replayVhdxLog } from "./replay.js";
 
 /** The limits are the specification's. */
 const MAX_BLOCK_SIZE = 256 << 20;
@@ -29,7 +29,7 @@ export interface VhdxLayout {
   readonly sectorSize: number;
 }
 
-function refuse(fact: string, nextStep: string): never {
+function refuseVhdx(fact: string, nextStep: string): never {
   throw new Unsupported(`it is a VHDX virtual disk that ${fact}`, nextStep);
 }
 
@@ -48,11 +48,11 @@ export function readVhdxHeader(host: HostFile): Pick<VhdxLayout, "header" | "slo
   const { header } = newest;
   if (other?.header.sequence === header.sequence && !sameBytes(other.header.bytes, header.bytes))
     throw damaged("its two headers contradict each other");
-  if (header.version !== 1 || header.logVersion !== 0) refuse("has an unknown version", CONVERT);
+  if (header.version !== 1 || header.logVersion !== 0) refuseVhdx("has an unknown version", CONVERT);
   return newest;
 }
 
-function entriesOf(table: Uint8Array, first: number, count: number): Uint8Array[] {
+function tableEntriesOf(table: Uint8Array, first: number, count: number): Uint8Array[] {
   if (count > vhdx.MAX_TABLE_ENTRIES) throw damaged(`a table has more than ${vhdx.MAX_TABLE_ENTRIES} entries`);
   return Array.from({ length: count }, (_, index) => table.subarray(first + index * vhdx.TABLE_ENTRY_SIZE));
 }
@@ -63,10 +63,11 @@ function readRegions(host: HostFile): Map<string, FileRange> {
   ).find((each) => isSound(each, vhdx.Signature.regionTable));
   if (!table) throw damaged("neither of its region tables matches its checksum");
   const regions = new Map<string, FileRange>();
-  for (const bytes of entriesOf(table.bytes, vhdx.FIRST_REGION_ENTRY, table.count)) {
-    const [guid, { offset, length, flags }] = [vhdx.guidIn(bytes), new vhdx.RegionEntry(bytes)];
+  for (const bytes of tableEntriesOf(table.bytes, vhdx.FIRST_REGION_ENTRY, table.count)) {
+    const guid = vhdx.guidIn(bytes);
+    const { offset, length, flags } = new vhdx.RegionEntry(bytes);
     if (flags & vhdx.REGION_IS_REQUIRED && !Object.values<string>(vhdx.Region).includes(guid))
-      refuse(`has an unknown feature, the region ${guid}`, CONVERT);
+      refuseVhdx(`has an unknown feature, the region ${guid}`, CONVERT);
     if (regions.has(guid)) throw damaged("it lists a region twice");
     if (offset === 0 || offset % vhdx.ALIGNMENT !== 0) throw damaged("a region is out of place");
     host.expect("a region", offset, length);
@@ -80,11 +81,12 @@ function readMetadata(host: HostFile, region: FileRange): (guid: string, length:
   const table = new vhdx.MetadataTable(host.bytesAt("its metadata", region.offset, vhdx.TABLE_SIZE));
   if (!vhdx.startsWith(table.bytes, vhdx.Signature.metadata)) throw damaged("its metadata has no signature");
   const items = new Map<string, vhdx.MetadataEntry>();
-  for (const bytes of entriesOf(table.bytes, vhdx.FIRST_METADATA_ENTRY, table.count)) {
-    const [guid, entry] = [vhdx.guidIn(bytes), new vhdx.MetadataEntry(bytes)];
+  for (const bytes of tableEntriesOf(table.bytes, vhdx.FIRST_METADATA_ENTRY, table.count)) {
+    const guid = vhdx.guidIn(bytes);
+    const entry = new vhdx.MetadataEntry(bytes);
     const isKnown = !(entry.flags & vhdx.MetadataFlag.isUser) && Object.values<string>(vhdx.Item).includes(guid);
     if (!isKnown && entry.flags & vhdx.MetadataFlag.isRequired)
-      refuse(`has an unknown feature, the item ${guid}`, CONVERT);
+      refuseVhdx(`has an unknown feature, the item ${guid}`, CONVERT);
     if (isKnown && items.has(guid)) throw damaged("its metadata lists an item twice");
     if (isKnown) items.set(guid, entry);
   }
@@ -99,14 +101,15 @@ function readMetadata(host: HostFile, region: FileRange): (guid: string, length:
 /** From here on, `host` shows the file with its log applied. */
 export function readVhdxLayout(host: HostFile): VhdxLayout {
   const { header, slot } = readVhdxHeader(host);
-  const log = replayLog(host, header);
+  const log = replayVhdxLog(host, header);
   const regions = readRegions(host);
-  const [blockTable, metadata] = [regions.get(vhdx.Region.blockTable), regions.get(vhdx.Region.metadata)];
+  const blockTable = regions.get(vhdx.Region.blockTable);
+  const metadata = regions.get(vhdx.Region.metadata);
   if (!blockTable || !metadata) throw damaged("it lacks its block table or its metadata");
   const item = readMetadata(host, metadata);
   const { blockSize, flags } = new vhdx.FileParameters(item(vhdx.Item.fileParameters, 8));
   if (flags & vhdx.HAS_PARENT)
-    refuse("is a differencing disk", "merge it into its parent with Hyper-V's Merge-VHD, and use the parent");
+    refuseVhdx("is a differencing disk", "merge it into its parent with Hyper-V's Merge-VHD, and use the parent");
   const size = readField(viewOf(item(vhdx.Item.size, 8)), [0, 8]);
   const sectorSize = readField(viewOf(item(vhdx.Item.logicalSectorSize, 4)), [0, 4]);
   if (blockSize < vhdx.ALIGNMENT || blockSize > MAX_BLOCK_SIZE || !isPowerOfTwo(blockSize))

@@ -1,5 +1,5 @@
 /** Finds the entries of a VHDX log that are still to be replayed, by section 2.3 of [MS-VHDX]. */
-import { roundUp, sameBytes } from "../../format/bytes.js";
+import { roundUp, sameBytes } from "../../util/bytes.js";
 import { damaged } from "../virtual/host-file.js";
 import * as vhdx from "./format.js";
 

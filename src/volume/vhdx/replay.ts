@@ -1,7 +1,7 @@
 /** Applies the log of a VHDX file in memory. The file stays as it is. */
 import { RangeList } from "../../device/range-list.js";
-import { isZero } from "../../format/bytes.js";
-import { formatSize } from "../../format/size.js";
+import { isZero } from "../../util/bytes.js";
+import { formatSize } from "../../util/size.js";
 import { damaged, type HostFile } from "../virtual/host-file.js";
 import { PatchedFile } from "../virtual/patched-file.js";
 import * as vhdx from "./format.js";
@@ -23,7 +23,7 @@ export type LogState =
       readonly wraps: boolean;
     };
 
-function readLog(host: HostFile, { logOffset, logLength }: vhdx.VhdxHeader): Uint8Array {
+function readVhdxLog(host: HostFile, { logOffset, logLength }: vhdx.VhdxHeader): Uint8Array {
   if (logOffset === 0 || logOffset % ALIGNMENT !== 0 || logLength % ALIGNMENT !== 0)
     throw damaged("its log is out of place");
   if (logLength > MAX_LOG_BYTES) throw damaged(`its log is over the limit of ${formatSize(MAX_LOG_BYTES)}`);
@@ -39,10 +39,10 @@ function patched({ file }: HostFile, size: number, updates: readonly LogUpdate[]
   return new PatchedFile(file, size, new RangeList(updates.filter(({ bytes }) => !bytes)), patches);
 }
 
-export function replayLog(host: HostFile, header: vhdx.VhdxHeader): LogState {
+export function replayVhdxLog(host: HostFile, header: vhdx.VhdxHeader): LogState {
   const guid = header.bytes.subarray(vhdx.HeaderGuid.log, vhdx.HeaderGuid.log + vhdx.GUID_SIZE);
   if (isZero(guid)) return { kind: "closed" };
-  const sequence = activeSequenceIn(readLog(host, header), guid);
+  const sequence = activeSequenceIn(readVhdxLog(host, header), guid);
   const entries = sequence.map((entry) => entry.header);
   const head = entries.at(-1);
   if (!head) return { kind: "empty" };

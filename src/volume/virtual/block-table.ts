@@ -1,7 +1,7 @@
 /** The limits of the formats that have a single table of blocks: VDI and VHD. */
-import { isPowerOfTwo } from "../../format/bytes.js";
+import { isPowerOfTwo } from "../../util/bytes.js";
 import { damaged } from "./host-file.js";
-import type { Table } from "./survey.js";
+import type { UnitTable } from "./missing-data.js";
 
 const MIN_BLOCK_SIZE = 512;
 const MAX_BLOCK_SIZE = 256 << 20;
@@ -10,7 +10,7 @@ const MAX_SIZE = 64 * 2 ** 40;
 
 /** `size` is the guest's. */
 export function checkBlockTable(
-  { position, count, entrySize, unitSize }: Table,
+  { position, count, entrySize, unitSize }: UnitTable,
   size: number,
   headerSize: number,
 ): void {

@@ -3,13 +3,13 @@ import { realpathSync } from "node:fs";
 import { dirname, isAbsolute, relative, resolve, sep } from "node:path";
 import { type Device, failingAs, OperationalError, ReadError } from "../../device/device.js";
 import { FileDevice } from "../../device/file-device.js";
-import { bufferOf } from "../../format/bytes.js";
-import { printable } from "../../format/printable.js";
-import { shellPath } from "../../format/shell-word.js";
+import { bufferOf } from "../../util/bytes.js";
+import { printable } from "../../util/printable.js";
+import { shellPath } from "../../util/shell-word.js";
 import { isSameFile } from "../../system/kernel-files.js";
 import { nextStepFor } from "../identify.js";
 import { decompressZstd } from "../packing/zstd.js";
-import type { Container, FileReference } from "./container.js";
+import type { Container, NamedFileReference } from "./container.js";
 import { containerNamed } from "./containers.js";
 import { CutShortError } from "./host-file.js";
 import { ImageFile } from "./image-file.js";
@@ -31,7 +31,7 @@ function realPath(path: string, what: string): string {
   return failingAs(OperationalError, `cannot find ${what}`, () => realpathSync(path));
 }
 
-function refusalOf(error: Unsupported | ReadError, { ifDamaged }: Container): Refusal {
+function refusalOfContainer(error: Unsupported | ReadError, { ifDamaged }: Container): Refusal {
   if (error instanceof Unsupported) return error;
   const first = error instanceof CutShortError ? "get the whole file if you can, or else " : "";
   return { fact: error.message, nextStep: first + ifDamaged };
@@ -43,7 +43,7 @@ function explained<Result>(path: string | undefined, container: Container, act: 
     return act();
   } catch (error) {
     if (!(error instanceof Unsupported || error instanceof ReadError)) throw error;
-    const { fact, nextStep } = refusalOf(error, container);
+    const { fact, nextStep } = refusalOfContainer(error, container);
     const steps = nextStep.split("\n").map((step) => nextStepFor({ nextStep: step }, path && shellPath(path)));
     throw new OperationalError(`${fact}; ${steps.join("\n")}`);
   }
@@ -53,7 +53,7 @@ function explained<Result>(path: string | undefined, container: Container, act: 
 class NamedFileError extends OperationalError {}
 
 /** A virtual disk that names a file. */
-interface Owner extends NamedFile {
+interface NamingDisk extends NamedFile {
   readonly container: Container;
   /** The paths of the files that led to it. */
   readonly above: readonly string[];
@@ -65,17 +65,17 @@ class Chain {
     private readonly keep: Keep,
   ) {}
 
-  open(file: Device, owner: Owner): ImageFile {
+  open(file: Device, owner: NamingDisk): ImageFile {
     const { container, path } = owner;
     const refusal = path === undefined ? undefined : container.refusalByName?.(path);
     if (refusal) throw refusal;
     if (!container.claims(file) && !container.acceptsIfNamed?.(file))
       throw new OperationalError(`it is not a ${container.title} virtual disk`);
-    const openNamed = (reference: FileReference): ImageFile => this.openNamed(reference, owner);
+    const openNamed = (reference: NamedFileReference): ImageFile => this.openNamed(reference, owner);
     return explained(path, container, () => ImageFile.open(file, container, openNamed, decompressZstd));
   }
 
-  private openNamed({ role, name, format }: FileReference, owner: Owner): ImageFile {
+  private openNamed({ role, name, format }: NamedFileReference, owner: NamingDisk): ImageFile {
     const what = `its ${role} '${printable(name)}'`;
     const { named, real, above } = this.locate(bufferOf(name).toString(), what, owner);
     try {
@@ -91,7 +91,7 @@ class Chain {
   }
 
   /** The path as it is named, and without links, and the paths of the files that lead to it. */
-  private locate(name: string, what: string, owner: Owner): { named: string; real: string; above: string[] } {
+  private locate(name: string, what: string, owner: NamingDisk): { named: string; real: string; above: string[] } {
     const { image } = this;
     const { container } = owner;
     if (owner.path === undefined || image.path === undefined)

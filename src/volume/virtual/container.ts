@@ -8,7 +8,7 @@ import type { VirtualDisk } from "./virtual-disk.js";
 export type Unpack = (packed: Uint8Array, size: number) => Uint8Array;
 
 /** A file that a virtual disk refers to. All of it is untrusted. */
-export interface FileReference {
+export interface NamedFileReference {
   /** What the file is to the disk, such as "backing file". */
   readonly role: string;
   readonly name: Uint8Array;
@@ -16,9 +16,9 @@ export interface FileReference {
   readonly format?: string;
 }
 
-export interface Surroundings {
+export interface ContainerContext {
   /** Opens it for reading. A thread gets the same files by their order, so ask for each while the disk is being opened. */
-  openNamed(reference: FileReference): Device;
+  openNamed(reference: NamedFileReference): Device;
   /** Missing on a worker thread. */
   readonly unpackZstd?: Unpack;
 }
@@ -38,5 +38,5 @@ export interface Container {
   acceptsIfNamed?(file: Device): boolean;
   /** For a part of a disk that only its name tells from a raw image. */
   refusalByName?(path: string): Unsupported | undefined;
-  open(host: HostFile, surroundings: Surroundings): VirtualDisk;
+  open(host: HostFile, surroundings: ContainerContext): VirtualDisk;
 }

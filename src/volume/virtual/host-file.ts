@@ -1,6 +1,6 @@
 /** The file that holds a virtual disk. */
 import { fstatSync, ftruncateSync } from "node:fs";
-import { viewOf } from "../../format/bytes.js";
+import { viewOf } from "../../util/bytes.js";
 import { type Device, failingAs, readBytes, ReadError, WriteError } from "../../device/device.js";
 import { FileDevice } from "../../device/file-device.js";
 

@@ -2,13 +2,13 @@
 import type { Device } from "../../device/device.js";
 import type { SharedFile } from "../../device/file-backed.js";
 import { FileDevice } from "../../device/file-device.js";
-import type { Container, FileReference, Unpack } from "./container.js";
+import type { Container, NamedFileReference, Unpack } from "./container.js";
 import { containerNamed } from "./containers.js";
 import { HostFile } from "./host-file.js";
 import type { VirtualDisk } from "./virtual-disk.js";
 
 /** Is given each reference with its place in the order. */
-type OpenNamed = (reference: FileReference, index: number) => ImageFile;
+type OpenNamed = (reference: NamedFileReference, index: number) => ImageFile;
 
 export class ImageFile {
   private constructor(

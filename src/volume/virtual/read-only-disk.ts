@@ -2,7 +2,7 @@
 import { WriteError } from "../../device/device.js";
 import type { HostFile } from "./host-file.js";
 import { GET_WHOLE, type Refusal, SALVAGE, Unsupported } from "./refusal.js";
-import type { Survey } from "./survey.js";
+import type { MissingDataSearch } from "./missing-data.js";
 import { VirtualDisk } from "./virtual-disk.js";
 
 export abstract class ReadOnlyDisk extends VirtualDisk {
@@ -45,7 +45,7 @@ export class FlatDisk extends ReadOnlyDisk {
     super(host, size, size, refusal);
   }
 
-  findMissing(survey: Survey): void {
+  findMissing(survey: MissingDataSearch): void {
     survey.stored(0, this.size, this.start);
   }
 

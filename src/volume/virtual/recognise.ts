@@ -1,7 +1,7 @@
 /** Whether a file is a virtual disk. A guest can write any bytes to a raw one, so the first few do not settle it. */
 import type { Device } from "../../device/device.js";
-import { findAllBackups } from "../../fs/backups.js";
-import { faultOf, readSuperblock } from "../../fs/find-superblock.js";
+import { findAllBackups } from "../../fs/layout/backups.js";
+import { faultOf, readSuperblock } from "../../fs/layout/find-superblock.js";
 import { isBlockDevice } from "../../system/kernel-files.js";
 import type { ContainerChoice } from "../address.js";
 import { hasGpt, hasMbr } from "../identify.js";

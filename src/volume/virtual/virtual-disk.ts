@@ -1,7 +1,7 @@
 import { asWriteError, checkReadRange, checkWriteRange, type Device, WriteError } from "../../device/device.js";
 import { type ByteSpan, RangeList } from "../../device/range-list.js";
 import type { HostFile } from "./host-file.js";
-import { Survey } from "./survey.js";
+import { MissingDataSearch } from "./missing-data.js";
 
 const BELOW = " That is a backing file of this image.";
 
@@ -23,7 +23,7 @@ export abstract class VirtualDisk implements Device {
   ) {}
 
   /** Tells the survey where each of the guest's bytes lies. */
-  abstract findMissing(survey: Survey): void;
+  abstract findMissing(survey: MissingDataSearch): void;
   /** Where a unit lies in the file as it is, if it does. */
   protected abstract placeOf(unit: number): number | undefined;
   protected abstract writeInUnit(source: Uint8Array, position: number): void;
@@ -44,7 +44,7 @@ export abstract class VirtualDisk implements Device {
    */
   missingSpans(): ByteSpan[] {
     const below = this.backing instanceof VirtualDisk ? this.backing.missingSpans() : [];
-    const survey = new Survey(this.host, { offset: 0, length: this.size }, new RangeList(below));
+    const survey = new MissingDataSearch(this.host, { offset: 0, length: this.size }, new RangeList(below));
     this.findMissing(survey);
     return survey.spans;
   }
@@ -59,7 +59,8 @@ export abstract class VirtualDisk implements Device {
     checkReadRange(this, position, target.length);
     const { unitSize } = this;
     for (let start = 0, end; start < target.length; start = end) {
-      const [first, skipped] = [Math.floor((position + start) / unitSize), (position + start) % unitSize];
+      const first = Math.floor((position + start) / unitSize);
+      const skipped = (position + start) % unitSize;
       const place = this.placeOf(first);
       end = start + unitSize - skipped;
       if (place === undefined) {

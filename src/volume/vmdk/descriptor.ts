@@ -1,12 +1,12 @@
 /** The text that describes a VMDK disk: its settings, and its extents in the guest's order. */
 import { type Device, readIfPossible } from "../../device/device.js";
-import { orNothing } from "../../format/attempt.js";
-import { bufferOf } from "../../format/bytes.js";
-import { printable } from "../../format/printable.js";
-import { formatSize } from "../../format/size.js";
+import { orNothing } from "../../util/attempt.js";
+import { bufferOf } from "../../util/bytes.js";
+import { printable } from "../../util/printable.js";
+import { formatSize } from "../../util/size.js";
 import { damaged, type HostFile } from "../virtual/host-file.js";
 import { SECTOR } from "./format.js";
-import { refuse } from "./refusal.js";
+import { refuseVmdk } from "./refusal.js";
 
 const MAX_DESCRIPTOR_BYTES = 1 << 20;
 const MAX_LINE_LENGTH = 8192;
@@ -39,21 +39,23 @@ export interface Descriptor {
 }
 
 /** An editor that adds a byte order mark leaves the line that names the encoding as it was. */
-function encodingOf(bytes: Uint8Array): string {
+function statedEncodingOf(bytes: Uint8Array): string {
   const text = bufferOf(bytes).toString("latin1");
   const marked = Object.entries(BYTE_ORDER_MARKS).find(([, mark]) => text.startsWith(mark));
   return marked?.[0] ?? ENCODING.exec(text)?.[1] ?? "utf-8";
 }
 
 /** A descriptor is padded with NULs. Nothing, if the encoding is unknown. */
-function textOf(bytes: Uint8Array, encoding: string): string | undefined {
+function descriptorTextOf(bytes: Uint8Array, encoding: string): string | undefined {
   return orNothing(() => new TextDecoder(encoding).decode(bytes).split("\0", 1)[0]);
 }
 
 /** Its first line is only a comment, which may be missing. */
 export function isDescriptor(file: Device): boolean {
   const bytes = file.size <= MAX_DESCRIPTOR_BYTES && readIfPossible(file, 0, Math.min(file.size, PROBE_SIZE));
-  return bytes ? TELLING_LINE.test(textOf(bytes, encodingOf(bytes)) ?? bufferOf(bytes).toString("latin1")) : false;
+  return bytes
+    ? TELLING_LINE.test(descriptorTextOf(bytes, statedEncodingOf(bytes)) ?? bufferOf(bytes).toString("latin1"))
+    : false;
 }
 
 export function fileNameOf(text: string): Uint8Array {
@@ -98,10 +100,10 @@ export function readDescriptor(host: HostFile, position: number, length: number)
   if (length > MAX_DESCRIPTOR_BYTES)
     throw damaged(`its descriptor is over the limit of ${formatSize(MAX_DESCRIPTOR_BYTES)}`);
   const bytes = host.bytesAt("its descriptor", position, length);
-  const encoding = encodingOf(bytes);
+  const encoding = statedEncodingOf(bytes);
   return parse(
-    textOf(bytes, encoding) ??
-      refuse(
+    descriptorTextOf(bytes, encoding) ??
+      refuseVmdk(
         `has the unknown encoding '${printable(encoding.slice(0, 40))}'`,
         'save its descriptor as UTF-8, with the line encoding="UTF-8"',
       ),

@@ -1,24 +1,24 @@
 /** A VMDK virtual disk: the extents that its descriptor lists, one after another, over its parent if it is a snapshot. */
 import { type Device, ReadError } from "../../device/device.js";
 import { Slice } from "../../device/slice.js";
-import { firstWhere } from "../../format/collections.js";
-import { printable } from "../../format/printable.js";
-import type { Surroundings } from "../virtual/container.js";
+import { firstWhere } from "../../util/collections.js";
+import { printable } from "../../util/printable.js";
+import type { ContainerContext } from "../virtual/container.js";
 import { damaged, HostFile } from "../virtual/host-file.js";
 import { FlatDisk, ReadOnlyDisk } from "../virtual/read-only-disk.js";
 import { CLONE, CONVERT } from "../virtual/refusal.js";
-import type { Survey } from "../virtual/survey.js";
+import type { MissingDataSearch } from "../virtual/missing-data.js";
 import { UnpackedCache } from "../virtual/unpacked-cache.js";
 import { type ExtentLine, fileNameOf } from "./descriptor.js";
-import { type Layout, OWN_FILE, readLayout } from "./layout.js";
-import { READ_ONLY, refuse } from "./refusal.js";
+import { type VmdkLayout, OWN_FILE, readLayout } from "./layout.js";
+import { READ_ONLY, refuseVmdk } from "./refusal.js";
 import { type ExtentPlace, SparseExtent } from "./sparse-extent.js";
 
 const NO_PARENT = 0xffff_ffff;
 const FLAT_TYPES = ["FLAT", "VMFS"];
 const LEFT_OPEN = "The VMDK virtual disk is in use or was not closed, so its last writes may be missing.";
 
-interface Extent {
+interface VmdkExtent {
   readonly offset: number;
   readonly length: number;
   /** Missing for one that is all zeros. */
@@ -29,18 +29,18 @@ function contentIdIn(text: string | undefined): number | undefined {
   return text === undefined ? undefined : Number(`0x${text}`);
 }
 
-function openParent({ settings }: Layout, surroundings: Surroundings): Device | undefined {
+function openParent({ settings }: VmdkLayout, surroundings: ContainerContext): Device | undefined {
   const wanted = contentIdIn(settings.get("parentcid")) ?? NO_PARENT;
   const name = settings.get("parentfilenamehint");
   if (!name) {
     // VirtualBox's snapshots have no other sign.
-    if (/[1-9a-f]/i.test(settings.get("ddb.uuid.parent") ?? "")) refuse("is a snapshot of VirtualBox's", CLONE);
+    if (/[1-9a-f]/i.test(settings.get("ddb.uuid.parent") ?? "")) refuseVmdk("is a snapshot of VirtualBox's", CLONE);
     if (wanted === NO_PARENT) return undefined;
-    refuse("is a snapshot, but does not name its parent", 'add parentFileNameHint="PARENT.vmdk" to its descriptor');
+    refuseVmdk("is a snapshot, but does not name its parent", 'add parentFileNameHint="PARENT.vmdk" to its descriptor');
   }
   const parent = surroundings.openNamed({ role: "parent disk", name: fileNameOf(name), format: "vmdk" });
   if (!(parent instanceof VmdkDisk) || parent.contentId !== wanted)
-    refuse(
+    refuseVmdk(
       `is a snapshot whose parent '${printable(name)}' has changed since, or is another disk`,
       "get the parent as it was, whose CID is this disk's parentCID",
     );
@@ -60,9 +60,9 @@ function openSparse(host: HostFile, name: Uint8Array, place: ExtentPlace): Spars
 export class VmdkDisk extends ReadOnlyDisk {
   /** It changes when the disk is written, so a snapshot can tell that its parent has been. */
   readonly contentId: number | undefined;
-  private readonly extents: Extent[] = [];
+  private readonly extents: VmdkExtent[] = [];
 
-  constructor(host: HostFile, surroundings: Surroundings) {
+  constructor(host: HostFile, surroundings: ContainerContext) {
     const layout = readLayout(host);
     super(host, layout.size, layout.size, READ_ONLY);
     this.contentId = contentIdIn(layout.settings.get("cid"));
@@ -80,7 +80,7 @@ export class VmdkDisk extends ReadOnlyDisk {
     if (this.extents.some(({ disk }) => disk instanceof SparseExtent && disk.wasLeftOpen)) this.warn(LEFT_OPEN);
   }
 
-  findMissing(survey: Survey): void {
+  findMissing(survey: MissingDataSearch): void {
     for (const extent of this.extents) extent.disk?.findMissing(survey.ofPart(extent.disk.host, extent));
   }
 
@@ -101,12 +101,16 @@ export class VmdkDisk extends ReadOnlyDisk {
     }
   }
 
-  private openExtent(line: ExtentLine, place: ExtentPlace, openFile: (name: Uint8Array) => HostFile): Extent["disk"] {
+  private openExtent(
+    line: ExtentLine,
+    place: ExtentPlace,
+    openFile: (name: Uint8Array) => HostFile,
+  ): VmdkExtent["disk"] {
     const { type, name, size, start } = line;
     if (type === OWN_FILE) return new SparseExtent(this.host, place);
     if (type === "ZERO") return undefined;
     if (type !== "SPARSE" && !FLAT_TYPES.includes(type))
-      refuse(`has an extent of the type ${type.slice(0, 20)}, which is not supported`, CONVERT);
+      refuseVmdk(`has an extent of the type ${type.slice(0, 20)}, which is not supported`, CONVERT);
     if (!name) throw damaged("its descriptor names no file for an extent");
     const file = openFile(name);
     return type === "SPARSE" ? openSparse(file, name, place) : new FlatDisk(file, size, start, READ_ONLY);

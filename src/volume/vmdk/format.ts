@@ -33,7 +33,7 @@ export const FOOTER_FROM_END = 2 * SECTOR;
 export const ENTRY_SIZE = 4;
 export const Entry = { absent: 0, zeroed: 1 } as const;
 
-export function entryIn(entries: DataView, at: number): number {
+export function vmdkEntryIn(entries: DataView, at: number): number {
   return entries.getUint32(at, true);
 }
 

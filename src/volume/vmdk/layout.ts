@@ -5,14 +5,14 @@ import { damaged, type HostFile } from "../virtual/host-file.js";
 import { Unsupported } from "../virtual/refusal.js";
 import { type Descriptor, readDescriptor } from "./descriptor.js";
 import { ESXI_MAGICS, SECTOR, SPARSE_MAGIC } from "./format.js";
-import { loneExtent, refuse } from "./refusal.js";
+import { loneExtent, refuseVmdk } from "./refusal.js";
 import { readSparseHeader } from "./sparse-header.js";
 
 const MAX_SIZE = 64 * 2 ** 40;
 /** The type of the extent that holds the descriptor. No descriptor can spell it. */
 export const OWN_FILE = "own file";
 
-export interface Layout extends Descriptor {
+export interface VmdkLayout extends Descriptor {
   readonly size: number;
 }
 
@@ -30,7 +30,7 @@ function readEmbedded(host: HostFile): Descriptor {
   return { settings, extents: [{ ...extents[0], type: OWN_FILE }] };
 }
 
-export function readLayout(host: HostFile): Layout {
+export function readLayout(host: HostFile): VmdkLayout {
   const kind = esxiKindOf(host.device);
   if (kind)
     throw new Unsupported(
@@ -40,10 +40,10 @@ export function readLayout(host: HostFile): Layout {
   const isSparse = hasMark(host.device, [0, SPARSE_MAGIC]);
   const { settings, extents } = isSparse ? readEmbedded(host) : readDescriptor(host, 0, host.size);
   if ([...settings.keys()].some((name) => name.startsWith("encryption.")))
-    refuse("is encrypted", "have VMware remove the encryption from a copy of the machine");
+    refuseVmdk("is encrypted", "have VMware remove the encryption from a copy of the machine");
   if (extents.length === 0) throw damaged("its descriptor lists no extent");
   if (extents.some(({ isReadable }) => !isReadable))
-    refuse("has an extent that is marked NOACCESS", "check the device or the file that holds the data itself");
+    refuseVmdk("has an extent that is marked NOACCESS", "check the device or the file that holds the data itself");
   const size = extents.reduce((sum, extent) => sum + extent.size, 0);
   if (size > MAX_SIZE || extents.some(({ start }) => start > MAX_SIZE))
     throw damaged("its size, or the offset of an extent, is over the limit of 64 TiB");

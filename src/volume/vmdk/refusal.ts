@@ -2,7 +2,7 @@ import { readOnly, Unsupported } from "../virtual/refusal.js";
 
 export const READ_ONLY = readOnly("VMDK", "-f vmdk FILE", "-O vmdk new.vmdk");
 
-export function refuse(fact: string, nextStep: string): never {
+export function refuseVmdk(fact: string, nextStep: string): never {
   throw new Unsupported(`it is a VMDK virtual disk that ${fact}`, nextStep);
 }
 

@@ -1,10 +1,10 @@
 /** A sparse extent of a VMDK disk: a directory of tables of grains, which in a stream are compressed. */
 import { getBuiltinModule } from "node:process";
 import type { Device } from "../../device/device.js";
-import { orNothing } from "../../format/attempt.js";
+import { orNothing } from "../../util/attempt.js";
 import { damaged, type HostFile } from "../virtual/host-file.js";
 import { ReadOnlyDisk } from "../virtual/read-only-disk.js";
-import type { Survey } from "../virtual/survey.js";
+import type { MissingDataSearch } from "../virtual/missing-data.js";
 import type { UnpackedCache } from "../virtual/unpacked-cache.js";
 import * as vmdk from "./format.js";
 import { READ_ONLY } from "./refusal.js";
@@ -47,11 +47,11 @@ export class SparseExtent extends ReadOnlyDisk {
     this.maxPackedSize = 2 * this.unitSize;
   }
 
-  findMissing(survey: Survey): void {
+  findMissing(survey: MissingDataSearch): void {
     const { unitSize, perTable } = this;
     const tableSpan = perTable * unitSize;
     const visitGrain = (entries: DataView, at: number, offset: number): void => {
-      const entry = vmdk.entryIn(entries, at);
+      const entry = vmdk.vmdkEntryIn(entries, at);
       if (entry === Entry.absent) survey.absent(offset, unitSize);
       else if (entry === Entry.zeroed) return;
       else if (!this.isCompressed) survey.stored(offset, unitSize, entry * SECTOR);
@@ -59,7 +59,7 @@ export class SparseExtent extends ReadOnlyDisk {
     };
     const directory = { position: this.directory, count: Infinity, entrySize: ENTRY_SIZE, unitSize: tableSpan };
     survey.walk(directory, 0, (entries, at, offset) => {
-      const entry = vmdk.entryIn(entries, at);
+      const entry = vmdk.vmdkEntryIn(entries, at);
       if (entry === Entry.absent) survey.absent(offset, tableSpan);
       else if (entry !== Entry.zeroed)
         survey.walk({ position: entry * SECTOR, count: perTable, entrySize: ENTRY_SIZE, unitSize }, offset, visitGrain);
@@ -84,9 +84,9 @@ export class SparseExtent extends ReadOnlyDisk {
 
   private entryOf(grain: number): number {
     const { host, perTable } = this;
-    let entry = host.entryAt(this.directory + Math.floor(grain / perTable) * ENTRY_SIZE, ENTRY_SIZE, vmdk.entryIn);
+    let entry = host.entryAt(this.directory + Math.floor(grain / perTable) * ENTRY_SIZE, ENTRY_SIZE, vmdk.vmdkEntryIn);
     if (entry > Entry.zeroed)
-      entry = host.entryAt(entry * SECTOR + (grain % perTable) * ENTRY_SIZE, ENTRY_SIZE, vmdk.entryIn);
+      entry = host.entryAt(entry * SECTOR + (grain % perTable) * ENTRY_SIZE, ENTRY_SIZE, vmdk.vmdkEntryIn);
     if (entry === Entry.zeroed && !this.hasZeroedGrains) throw damaged(`the entry of grain ${grain} is invalid`);
     return entry;
   }

@@ -1,8 +1,8 @@
 import { readFileSync, rmSync } from "node:fs";
 import { expect } from "vitest";
-import { Feature } from "../../../src/format/features.js";
-import { JournalBlockType } from "../../../src/format/journal.js";
-import { DirectoryEditor } from "../../../src/fs/directory-editor.js";
+import { Feature } from "../../../src/format/superblock/features.js";
+import { JournalBlockType } from "../../../src/format/journal/journal.js";
+import { DirectoryEditor } from "../../../src/fs/write/directory-editor.js";
 import { source } from "../support/bases.js";
 import { FREE_BLOCK, NEWER_CHECK, OUTSIDE, when, WRITING } from "../support/case.js";
 import { features, superblockFields } from "../support/disk.js";

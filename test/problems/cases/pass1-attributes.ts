@@ -1,4 +1,4 @@
-import { InodeFlag } from "../../../src/format/inode-flags.js";
+import { InodeFlag } from "../../../src/format/inode/inode-flags.js";
 import { FREE_BLOCK, NEWER_CHECK, when } from "../support/case.js";
 import { features, flags } from "../support/disk.js";
 

@@ -1,7 +1,7 @@
-import { ExtentNode } from "../../../src/format/extent-node.js";
-import { InodeFlag } from "../../../src/format/inode-flags.js";
-import { bookBlocks } from "../../../src/fs/allocator.js";
-import { writeExtentNode } from "../../../src/fs/extent-tree.js";
+import { ExtentNode } from "../../../src/format/inode/extent-node.js";
+import { InodeFlag } from "../../../src/format/inode/inode-flags.js";
+import { bookBlocks } from "../../../src/fs/write/allocator.js";
+import { writeExtentNode } from "../../../src/fs/mapping/extent-tree.js";
 import { source, times } from "../support/bases.js";
 import { FREE_BLOCK, OUTSIDE, when, WRITING } from "../support/case.js";
 import { everywhere } from "../support/disk.js";

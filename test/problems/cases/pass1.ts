@@ -1,5 +1,5 @@
-import { InodeFlag } from "../../../src/format/inode-flags.js";
-import { setInlineTail } from "../../../src/fs/inline-data.js";
+import { InodeFlag } from "../../../src/format/inode/inode-flags.js";
+import { setInlineTail } from "../../../src/fs/read/inline-data.js";
 import { encrypt, SECRET } from "../support/bases.js";
 import { FREE_INODE, NEWER_CHECK, OUTSIDE, when } from "../support/case.js";
 import { features, flags, superblockFields } from "../support/disk.js";

@@ -1,8 +1,8 @@
-import { NameIndex } from "../../../src/format/attribute.js";
-import { GroupFlag } from "../../../src/format/group-descriptor.js";
-import { InodeFlag } from "../../../src/format/inode-flags.js";
-import { buildLeaf } from "../../../src/fs/directory-builder.js";
-import { setInlineTail } from "../../../src/fs/inline-data.js";
+import { NameIndex } from "../../../src/format/attribute/attribute.js";
+import { GroupFlag } from "../../../src/format/superblock/group-descriptor.js";
+import { InodeFlag } from "../../../src/format/inode/inode-flags.js";
+import { buildLeaf } from "../../../src/fs/write/directory-builder.js";
+import { setInlineTail } from "../../../src/fs/read/inline-data.js";
 import { encrypt, SECRET, source } from "../support/bases.js";
 import { FREE_INODE, NEWER_CHECK, OUTSIDE, when, WRITING } from "../support/case.js";
 import { features } from "../support/disk.js";

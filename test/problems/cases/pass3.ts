@@ -1,4 +1,4 @@
-import { DirectoryEditor } from "../../../src/fs/directory-editor.js";
+import { DirectoryEditor } from "../../../src/fs/write/directory-editor.js";
 import { encrypt, longName } from "../support/bases.js";
 import { NEWER_CHECK, when, WRITING } from "../support/case.js";
 import { release, useAllBlocks, useAllInodes } from "../support/full.js";

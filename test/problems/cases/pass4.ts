@@ -1,8 +1,8 @@
 import { expect } from "vitest";
-import { InodeFlag } from "../../../src/format/inode-flags.js";
-import { MAX_LINKS } from "../../../src/format/inode.js";
-import { writeDirectory } from "../../../src/fs/directory-builder.js";
-import { createDirectory } from "../../../src/fs/directory-editor.js";
+import { InodeFlag } from "../../../src/format/inode/inode-flags.js";
+import { MAX_LINKS } from "../../../src/format/inode/inode.js";
+import { writeDirectory } from "../../../src/fs/write/directory-builder.js";
+import { createDirectory } from "../../../src/fs/write/directory-editor.js";
 import { NEWER_CHECK, when, WRITING } from "../support/case.js";
 import { flags } from "../support/disk.js";
 

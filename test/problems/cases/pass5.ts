@@ -1,4 +1,4 @@
-import { GroupFlag } from "../../../src/format/group-descriptor.js";
+import { GroupFlag } from "../../../src/format/superblock/group-descriptor.js";
 import { FREE_BLOCK, FREE_INODE, when } from "../support/case.js";
 import { superblockFields } from "../support/disk.js";
 

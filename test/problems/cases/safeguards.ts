@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { InodeFlag } from "../../../src/format/inode-flags.js";
+import { InodeFlag } from "../../../src/format/inode/inode-flags.js";
 import { when } from "../support/case.js";
 import { flags } from "../support/disk.js";
 

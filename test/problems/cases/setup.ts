@@ -1,8 +1,8 @@
 import { truncateSync } from "node:fs";
 import { expect } from "vitest";
-import { GroupFlag } from "../../../src/format/group-descriptor.js";
-import { SuperblockFlag } from "../../../src/format/superblock.js";
-import { DirectoryEditor } from "../../../src/fs/directory-editor.js";
+import { GroupFlag } from "../../../src/format/superblock/group-descriptor.js";
+import { SuperblockFlag } from "../../../src/format/superblock/superblock.js";
+import { DirectoryEditor } from "../../../src/fs/write/directory-editor.js";
 import { NOW } from "../../support/commands.js";
 import { OUTSIDE, when, WRITING } from "../support/case.js";
 import { everywhere, features, superblockFields } from "../support/disk.js";

@@ -1,9 +1,9 @@
 /** The sound images that the cases damage. Each is made once for a test file. */
 import { copyFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { NameIndex } from "../../../src/format/attribute.js";
-import { InodeFlag } from "../../../src/format/inode-flags.js";
-import { setInodeAttributes } from "../../../src/fs/attributes.js";
+import { NameIndex } from "../../../src/format/attribute/attribute.js";
+import { InodeFlag } from "../../../src/format/inode/inode-flags.js";
+import { setInodeAttributes } from "../../../src/fs/read/attributes.js";
 import { lastingFolder, scratchFile } from "../../support/files.js";
 import { check } from "./checks.js";
 import { applySteps, filesOf } from "./disk.js";

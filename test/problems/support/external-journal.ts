@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
-import { Feature } from "../../../src/format/features.js";
-import { JournalSuperblock } from "../../../src/format/journal.js";
-import { Superblock } from "../../../src/format/superblock.js";
+import { Feature } from "../../../src/format/superblock/features.js";
+import { JournalSuperblock } from "../../../src/format/journal/journal.js";
+import { Superblock } from "../../../src/format/superblock/superblock.js";
 import { mkfs } from "./tools.js";
 
 const EMPTY_JOURNAL = readFileSync(await mkfs("-b 1024 -O none,journal_dev", "2M"));

@@ -1,9 +1,9 @@
 /** Steps that leave a repair no room. */
-import { Mode } from "../../../src/format/inode-flags.js";
-import { DirectoryEditor } from "../../../src/fs/directory-editor.js";
+import { Mode } from "../../../src/format/inode/inode-flags.js";
+import { DirectoryEditor } from "../../../src/fs/write/directory-editor.js";
 import { NoSpaceError } from "../../../src/fs/errors.js";
-import { newInode } from "../../../src/fs/inodes.js";
-import { Mapping } from "../../../src/fs/mapping.js";
+import { newInode } from "../../../src/fs/write/inodes.js";
+import { Mapping } from "../../../src/fs/mapping/mapping.js";
 
 function untilFull(take) {
   try {

@@ -1,5 +1,5 @@
-import { Feature } from "../../../src/format/features.js";
-import { crc32c, crc32cWord } from "../../../src/format/crc.js";
+import { Feature } from "../../../src/format/superblock/features.js";
+import { crc32c, crc32cWord } from "../../../src/util/crc.js";
 
 export const orphanFileBlock = (disk) => disk.block(disk.superblock.orphanFileInode);
 

@@ -1,5 +1,5 @@
 /** The judge's own reading of a jbd2 log, after the kernel's description of the format. All of it is big-endian. */
-import { Mapping } from "../../../src/fs/mapping.js";
+import { Mapping } from "../../../src/fs/mapping/mapping.js";
 import { openImage } from "../../differential/damage.js";
 import { isZeros } from "./images.js";
 

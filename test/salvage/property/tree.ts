@@ -1,8 +1,8 @@
 /** All the names of an image, with what they lead to and who can read it. */
 import { createHash } from "node:crypto";
-import { Directory } from "../../../src/fs/directory.js";
-import { readFile } from "../../../src/fs/file-data.js";
-import { Mapping } from "../../../src/fs/mapping.js";
+import { Directory } from "../../../src/fs/read/directory.js";
+import { readFile } from "../../../src/fs/read/file-data.js";
+import { Mapping } from "../../../src/fs/mapping/mapping.js";
 import { openImage } from "../../differential/damage.js";
 import { MARK, MARK_SPACING } from "./contents.js";
 import { isZeros } from "./images.js";

@@ -3,12 +3,12 @@ import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { ReadError } from "../../../src/device/device.js";
 import { MemoryDevice } from "../../../src/device/memory-device.js";
-import { Geometry } from "../../../src/format/geometry.js";
-import { Superblock, SUPERBLOCK_FIELDS } from "../../../src/format/superblock.js";
+import { Geometry } from "../../../src/format/superblock/geometry.js";
+import { Superblock, SUPERBLOCK_FIELDS } from "../../../src/format/superblock/superblock.js";
 import { adviceOnDevice } from "../../../src/volume/search/advice.js";
 import { Findings, MAX_FINDS } from "../../../src/volume/search/findings.js";
-import { Scan } from "../../../src/volume/search/scan.js";
-import { Survey } from "../../../src/volume/search/survey.js";
+import { SectorScan } from "../../../src/volume/search/scan.js";
+import { SearchSummary } from "../../../src/volume/search/survey.js";
 import { foreignSignaturesOf } from "../../../src/volume/signatures.js";
 import { noise } from "../../support/bytes.js";
 import { MIB } from "../disks.js";
@@ -27,9 +27,9 @@ function searched(bytes, isBad = undefined) {
   };
   const device = { size: bytes.length, read };
   const findings = new Findings(device);
-  const scan = new Scan(findings);
+  const scan = new SectorScan(findings);
   scan.finish();
-  const text = new Survey(findings, { words, volumes: [] }, []).paragraphs().join("\n");
+  const text = new SearchSummary(findings, { words, volumes: [] }, []).paragraphs().join("\n");
   return { device, findings, scan, text, reads };
 }
 

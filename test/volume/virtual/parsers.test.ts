@@ -11,7 +11,7 @@ import { openContainer } from "../../../src/volume/virtual/chain.js";
 import { containerNamed } from "../../../src/volume/virtual/containers.js";
 import { withoutSyncs } from "../../job/system-calls.js";
 import { containerOf, CONTAINERS, hasQemu, moveDirectoryToFooter, patch, READ_ONLY } from "./support.js";
-import { logIn, moveTablesToLog, seal, SECTOR } from "./vhdx-logs.js";
+import { logIn, moveTablesToLog, updateChecksum, SECTOR } from "./vhdx-logs.js";
 
 const RUNS = process.env.E2MEND_THOROUGH ? 5000 : 250;
 const SIZE = 256 << 10;
@@ -34,21 +34,21 @@ function reseal(bytes) {
     ...vhdx.HEADER_OFFSETS.map((offset) => bytes.subarray(offset, offset + vhdx.HEADER_SIZE)),
     ...vhdx.REGION_TABLE_OFFSETS.map((offset) => bytes.subarray(offset, offset + vhdx.TABLE_SIZE)),
   ];
-  for (const part of parts) seal(part);
+  for (const part of parts) updateChecksum(part);
 }
 
 function resealVhd(bytes) {
   for (const footer of [bytes.subarray(0, 512), bytes.subarray(-512)])
-    footer.writeUint32BE(vhd.checksumOf(footer, 64), 64);
-  bytes.writeUint32BE(vhd.checksumOf(bytes.subarray(512, 1536), 36), 512 + 36);
+    footer.writeUint32BE(vhd.vhdChecksumOf(footer, 64), 64);
+  bytes.writeUint32BE(vhd.vhdChecksumOf(bytes.subarray(512, 1536), 36), 512 + 36);
 }
 
 /** For the two entries that `moveTablesToLog` writes. */
 function resealLog(log) {
   const first = Buffer.concat([log.subarray(-SECTOR), log.subarray(0, 5 * SECTOR)]);
-  seal(first);
+  updateChecksum(first);
   first.copy(log, log.length - SECTOR, 0, 8);
-  seal(log.subarray(5 * SECTOR, 7 * SECTOR));
+  updateChecksum(log.subarray(5 * SECTOR, 7 * SECTOR));
 }
 
 const harm = fc.record({

@@ -214,7 +214,7 @@ describe.skipIf(!hasQemu)("a VHD disk", () => {
     patch(path, (bytes) => {
       for (const footer of [bytes.subarray(0, 512), bytes.subarray(-512)]) {
         change(footer);
-        footer.writeUint32BE(vhd.checksumOf(footer, 64), 64);
+        footer.writeUint32BE(vhd.vhdChecksumOf(footer, 64), 64);
       }
     });
 

@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect } from "vitest";
 import { readBytes } from "../../../src/device/device.js";
-import { Holdings } from "../../../src/volume/open-target.js";
+import { OpenResources } from "../../../src/volume/open-target.js";
 import { isInstalled, run } from "../../support/commands.js";
 import { scratchFile } from "../../support/files.js";
 
@@ -86,11 +86,11 @@ export function expectSound(path) {
 }
 
 export function withDisk(path, writes, use) {
-  const holdings = new Holdings();
+  const resources = new OpenResources();
   try {
-    return use(writes ? holdings.openToWrite({ path }) : holdings.openToRead({ path }));
+    return use(writes ? resources.openToWrite({ path }) : resources.openToRead({ path }));
   } finally {
-    holdings.release();
+    resources.release();
   }
 }
 
@@ -101,9 +101,9 @@ export function patch(path, change) {
 }
 
 export const ourBytes = (path, format = undefined) => {
-  const holdings = new Holdings();
-  return holdings.during(() => {
-    const disk = holdings.openToRead({ path, format });
+  const resources = new OpenResources();
+  return resources.during(() => {
+    const disk = resources.openToRead({ path, format });
     return Buffer.from(readBytes(disk, 0, disk.size));
   });
 };

@@ -4,13 +4,13 @@ import * as vhdx from "../../../src/volume/vhdx/format.js";
 export const SECTOR = 4096;
 export const GUID = Buffer.alloc(16, "G");
 
-export const seal = (part) => part.writeUint32LE(vhdx.checksumOf(part), 4);
+export const updateChecksum = (part) => part.writeUint32LE(vhdx.checksumOf(part), 4);
 
 export function inHeaders(change) {
   return (bytes) => {
     for (const header of vhdx.HEADER_OFFSETS.map((offset) => bytes.subarray(offset, offset + vhdx.HEADER_SIZE))) {
       change(header);
-      seal(header);
+      updateChecksum(header);
     }
   };
 }
@@ -48,7 +48,7 @@ export function logEntry({ sequence, tail, flushed, last = flushed, updates }) {
     data.copy(sector, 8, 8, SECTOR - 4);
     sector.writeUint32LE(sequence, SECTOR - 4);
   });
-  seal(entry);
+  updateChecksum(entry);
   return entry;
 }
 

@@ -1,7 +1,7 @@
 /** Reading and setting single bits of the bitmaps. No count follows. */
-import { ReservedInode } from "../../../format/inode.js";
+import { ReservedInode } from "../../../format/inode/inode.js";
 import { NoSpaceError } from "../../../fs/errors.js";
-import type { StoredBitmap } from "../../../fs/stored-bitmap.js";
+import type { StoredBitmap } from "../../../fs/layout/stored-bitmap.js";
 import { BitReader } from "../bit-reader.js";
 import type { CommandWords, Command } from "../command.js";
 import type { Session } from "../session.js";

@@ -1,17 +1,17 @@
 /** Listing, reading, setting and removing extended attributes. */
 import { OperationalError } from "../../../device/device.js";
-import { convertAccessList, isAccessList } from "../../../format/access-list.js";
-import { fullNameOf, storedNameOf } from "../../../format/attribute-name.js";
-import { MAX_VALUE_SIZE } from "../../../format/attribute.js";
-import { bufferOf } from "../../../format/bytes.js";
-import { Feature } from "../../../format/features.js";
-import type { Inode } from "../../../format/inode.js";
-import { removeAttribute, setAttribute, valueOf } from "../../../fs/attribute-editor.js";
-import { type Attribute, isNamed, readBlockAttributes, readInodeAttributes } from "../../../fs/attributes.js";
+import { convertAccessList, isAccessList } from "../../../format/attribute/access-list.js";
+import { fullNameOf, storedNameOf } from "../../../format/attribute/attribute-name.js";
+import { MAX_VALUE_SIZE } from "../../../format/attribute/attribute.js";
+import { bufferOf } from "../../../util/bytes.js";
+import { Feature } from "../../../format/superblock/features.js";
+import type { Inode } from "../../../format/inode/inode.js";
+import { removeAttribute, setAttribute, valueOf } from "../../../fs/write/attribute-editor.js";
+import { type Attribute, isNamed, readBlockAttributes, readInodeAttributes } from "../../../fs/read/attributes.js";
 import { type CommandWords, type Command, MisuseError } from "../command.js";
 import { outputPath, readLocalFile, withLocalFile, writeAll } from "../local-files.js";
 import type { Session } from "../session.js";
-import { bytesOf, hex, octal, quoted } from "../text.js";
+import { bytesOfText, hex, paddedOctal, quoted } from "../text.js";
 
 /** A listing leaves out values of this size and more. */
 const LISTED_SIZE = 40;
@@ -24,12 +24,12 @@ function escape(bytes: Uint8Array): string {
     .toString("latin1")
     .replace(/[^ -~]|["'\\]/g, (character) => {
       const letter = Object.keys(CONTROLS).find((key) => CONTROLS[key] === character);
-      return `\\${letter ?? (/["'\\]/.test(character) ? character : octal(character.charCodeAt(0), 3))}`;
+      return `\\${letter ?? (/["'\\]/.test(character) ? character : paddedOctal(character.charCodeAt(0), 3))}`;
     });
 }
 
 function unescape(word: string): Uint8Array {
-  const text = bytesOf(word)
+  const text = bytesOfText(word)
     .toString("latin1")
     .replace(/\\(x[\da-fA-F]{1,2}|[0-7]{1,3}|.)/gs, (_, code: string) => {
       if (/^(x.|[0-7])/.test(code))
@@ -67,7 +67,7 @@ export function listAttributes(session: Session, inode: Inode): void {
 
 function get(session: Session, { operands: [file, fullName], flags }: CommandWords): void {
   const inode = session.inode(file);
-  const { nameIndex, name } = storedNameOf(bytesOf(fullName));
+  const { nameIndex, name } = storedNameOf(bytesOfText(fullName));
   const isWanted = (attribute: Attribute): boolean => isNamed(attribute, nameIndex, name);
   const attribute = readInodeAttributes(inode).find(isWanted) ?? readBlockAttributes(session.fs, inode).find(isWanted);
   if (!attribute) throw new OperationalError(`${quoted(file)} has no attribute ${quoted(fullName)}`);
@@ -92,7 +92,7 @@ function set(session: Session, { operands: [file, fullName, ...words], flags }: 
   const source = flags.get("f");
   if (words.length !== (source === undefined ? 1 : 0)) throw new MisuseError("give either a value or -f");
   if (!session.fs.has(Feature.attributes)) throw new OperationalError("the file system lacks the feature ext_attr");
-  const name = storedNameOf(bytesOf(fullName));
+  const name = storedNameOf(bytesOfText(fullName));
   const given = source === undefined ? unescape(words[0]) : readLocalFile(session, source, MAX_VALUE_SIZE + 1);
   const value = isAccessList(name.nameIndex) && !flags.has("r") ? convertAccessList(given, "portable") : given;
   if (!value) throw new OperationalError("the value is not an access list; -r stores it as it is");
@@ -128,7 +128,7 @@ export const ATTRIBUTE_COMMANDS: readonly Command[] = [
     bitmaps: true,
     run(session: Session, { operands: [file, ...names] }: CommandWords): void {
       const inode = session.soundInode(file);
-      for (const name of names) removeAttribute(session.fs, inode, storedNameOf(bytesOf(name)));
+      for (const name of names) removeAttribute(session.fs, inode, storedNameOf(bytesOfText(name)));
     },
   },
 ];

@@ -1,8 +1,8 @@
 /** Looking at single blocks, and spoiling them. */
 import { OperationalError } from "../../../device/device.js";
-import { ATTRIBUTE_HEADER_SIZE, AttributeBlock } from "../../../format/attribute.js";
-import { isZero } from "../../../format/bytes.js";
-import { freeBlocks } from "../../../fs/allocator.js";
+import { ATTRIBUTE_HEADER_SIZE, AttributeBlock } from "../../../format/attribute/attribute.js";
+import { isZero } from "../../../util/bytes.js";
+import { freeBlocks } from "../../../fs/write/allocator.js";
 import { printAttributeEntries, printBytes } from "../byte-dumps.js";
 import { type Command, type CommandWords, MisuseError } from "../command.js";
 import { extentHolding } from "../file-blocks.js";

@@ -2,20 +2,20 @@
 import { fstatSync, readFileSync } from "node:fs";
 import { OperationalError } from "../../../device/device.js";
 import { FileDevice } from "../../../device/file-device.js";
-import { unless } from "../../../format/attempt.js";
-import { MAX_MAJOR, MAX_MINOR } from "../../../format/device-number.js";
-import { MAX_NAME_LENGTH } from "../../../format/directory-entry.js";
-import { Mode } from "../../../format/inode-flags.js";
-import type { Inode } from "../../../format/inode.js";
-import { writeDirectory } from "../../../fs/directory-builder.js";
-import { DirectoryEditor } from "../../../fs/directory-editor.js";
-import { contentsOf } from "../../../fs/new-contents.js";
-import { makeDirectory, makeFile, makeSpecialFile, makeSymlink, type Place } from "../../../fs/new-files.js";
-import { NotFoundError } from "../../../fs/paths.js";
+import { unless } from "../../../util/attempt.js";
+import { MAX_MAJOR, MAX_MINOR } from "../../../format/inode/device-number.js";
+import { MAX_NAME_LENGTH } from "../../../format/directory/directory-entry.js";
+import { Mode } from "../../../format/inode/inode-flags.js";
+import type { Inode } from "../../../format/inode/inode.js";
+import { writeDirectory } from "../../../fs/write/directory-builder.js";
+import { DirectoryEditor } from "../../../fs/write/directory-editor.js";
+import { newContentsOf } from "../../../fs/write/new-contents.js";
+import { makeDirectory, makeFile, makeSpecialFile, makeSymlink, type Place } from "../../../fs/write/new-files.js";
+import { NotFoundError } from "../../../fs/read/paths.js";
 import { type Command, type CommandWords, MisuseError } from "../command.js";
 import { withLocalFile } from "../local-files.js";
 import type { Session } from "../session.js";
-import { bytesOf, quoted } from "../text.js";
+import { bytesOfText, quoted } from "../text.js";
 import { parseNumber } from "../words.js";
 
 const NODE_MODES = { p: Mode.fifo, c: Mode.characterDevice, b: Mode.blockDevice } as const;
@@ -41,7 +41,7 @@ function write(session: Session, { operands: [source, target] }: CommandWords): 
     if (status.isDirectory()) throw new OperationalError(`${quoted(source)} is a folder`);
     // A pipe has no size, and /dev/null makes an empty file.
     const contents = status.isFIFO()
-      ? contentsOf(readFileSync(descriptor))
+      ? newContentsOf(readFileSync(descriptor))
       : new FileDevice(descriptor, 0, status.size);
     return makeFile(session.fs, place, status.mode & Mode.permissionMask, contents);
   });
@@ -85,7 +85,7 @@ export const CREATE_COMMANDS: readonly Command[] = [
     help: "Make a symbolic link",
     ...ALLOCATES,
     run: (session, { operands: [path, target] }) =>
-      void makeSymlink(session.fs, session.placeOf(path), bytesOf(target)),
+      void makeSymlink(session.fs, session.placeOf(path), bytesOfText(target)),
   },
   {
     names: ["mknod"],

@@ -1,20 +1,20 @@
 /** Deleting files, and finding and restoring deleted ones. */
 import { OperationalError } from "../../../device/device.js";
-import { EntryView } from "../../../format/directory-entry.js";
-import { InodeFlag } from "../../../format/inode-flags.js";
-import type { Inode } from "../../../format/inode.js";
-import { printable } from "../../../format/printable.js";
-import { bookBlocks, bookInode } from "../../../fs/allocator.js";
-import { DirectoryEditor } from "../../../fs/directory-editor.js";
-import { Directory } from "../../../fs/directory.js";
-import { isInside } from "../../../fs/map-pieces.js";
-import type { Place } from "../../../fs/new-files.js";
+import { EntryView } from "../../../format/directory/directory-entry.js";
+import { InodeFlag } from "../../../format/inode/inode-flags.js";
+import type { Inode } from "../../../format/inode/inode.js";
+import { printable } from "../../../util/printable.js";
+import { bookBlocks, bookInode } from "../../../fs/write/allocator.js";
+import { DirectoryEditor } from "../../../fs/write/directory-editor.js";
+import { Directory } from "../../../fs/read/directory.js";
+import { isInside } from "../../../fs/mapping/map-pieces.js";
+import type { Place } from "../../../fs/write/new-files.js";
 import { BitReader } from "../bit-reader.js";
 import type { CommandWords, Command } from "../command.js";
 import { piecesOf } from "../contents.js";
 import { scanInodes } from "../scan.js";
 import type { Session } from "../session.js";
-import { octal, pad, quoted } from "../text.js";
+import { paddedOctal, pad, quoted } from "../text.js";
 import { parseOptional } from "../words.js";
 import { addLink, placeOfLink } from "./create.js";
 
@@ -83,7 +83,7 @@ function removeDirectory(session: Session, { operands: [path] }: CommandWords): 
 }
 
 /** How many blocks a deleted file had, and how many are still free. Nothing, if its map leads nowhere. */
-function survey(session: Session, blocks: BitReader, inode: Inode): { all: number; free: number } | undefined {
+function surveyDeleted(session: Session, blocks: BitReader, inode: Inode): { all: number; free: number } | undefined {
   const { fs } = session;
   const counts = { all: 0, free: 0 };
   for (const piece of piecesOf(session, inode)) {
@@ -96,12 +96,13 @@ function survey(session: Session, blocks: BitReader, inode: Inode): { all: numbe
 }
 
 function undelete(session: Session, { operands }: CommandWords): void {
-  const [file, path] = [operands[0], operands.at(1)];
+  const file = operands[0];
+  const path = operands.at(1);
   const inode = session.soundInode(file);
   if (inode.linkCount > 0 || inode.mode === 0)
     throw new OperationalError(`inode ${inode.number} is not a deleted file`);
   const place = path === undefined ? undefined : placeOfLink(session, file, path);
-  const counts = survey(session, new BitReader(session.fs.blockBitmap), inode);
+  const counts = surveyDeleted(session, new BitReader(session.fs.blockBitmap), inode);
   if (counts && counts.free < counts.all)
     session.warn(`${counts.all - counts.free} of its blocks belong to other files now`);
   inode.linkCount = inode.isDirectory ? 2 : 1;
@@ -117,9 +118,9 @@ function listDeleted(session: Session, { operands }: CommandWords): void {
     const time = inode.deleteTime;
     if (time === 0 || time < earliest) continue;
     session.attempt(`inode ${inode.number}`, () => {
-      const counts = survey(session, blocks, inode);
+      const counts = surveyDeleted(session, blocks, inode);
       if (!counts || (counts.free === 0 && !inode.has(InodeFlag.inlineData))) return;
-      const columns = [inode.number, inode.user, octal(inode.mode), inode.size, counts.free].map((value) =>
+      const columns = [inode.number, inode.user, paddedOctal(inode.mode), inode.size, counts.free].map((value) =>
         pad(value, 6),
       );
       rows.push({ time, line: `${columns.join(" ")}/${pad(counts.all, 6)} ${session.date(time)}` });

@@ -2,16 +2,16 @@
 import * as files from "node:fs";
 import { sep } from "node:path";
 import { OperationalError } from "../../../device/device.js";
-import { addNew } from "../../../format/collections.js";
-import { FILE_TYPE_NAMES, FileType } from "../../../format/inode-flags.js";
-import type { Inode } from "../../../format/inode.js";
-import { Directory } from "../../../fs/directory.js";
-import { readLink } from "../../../fs/paths.js";
+import { addNew } from "../../../util/collections.js";
+import { FILE_TYPE_NAMES, FileType } from "../../../format/inode/inode-flags.js";
+import type { Inode } from "../../../format/inode/inode.js";
+import { Directory } from "../../../fs/read/directory.js";
+import { readLink } from "../../../fs/read/paths.js";
 import type { CommandWords, Command } from "../command.js";
-import { contentsOf, entriesOf, type FaultListener, reportOn, streamFile } from "../contents.js";
+import { readContents, entriesOf, type FaultListener, reportOn, streamFile } from "../contents.js";
 import { onHost, outputPath, withLocalFile, writeAll } from "../local-files.js";
 import type { Session } from "../session.js";
-import { quoted, textOf } from "../text.js";
+import { quoted, textOfBytes } from "../text.js";
 
 /** An image does not get to make set-user-id files on the host. */
 const COPIED_PERMISSIONS = 0o777;
@@ -20,7 +20,7 @@ const COPIED_PERMISSIONS = 0o777;
 function copyContents(session: Session, inode: Inode, descriptor: number, report: FaultListener): void {
   if (!files.fstatSync(descriptor).isFile())
     return streamFile(session, inode, report, (bytes) => writeAll(descriptor, bytes));
-  const { size, chunks } = contentsOf(session, inode, report);
+  const { size, chunks } = readContents(session, inode, report);
   for (const { position, bytes } of chunks) writeAll(descriptor, bytes, position);
   files.ftruncateSync(descriptor, size);
 }
@@ -79,7 +79,7 @@ class TreeCopier {
     const names = new Set<string>();
     this.directories.add(inode.number);
     for (const entry of entriesOf(session, new Directory(session.fs, inode), reportOn(session, quoted(source)))) {
-      const name = textOf(entry.name);
+      const name = textOfBytes(entry.name);
       const child = `${source.replace(/\/$/, "")}/${name}`;
       if (!isPlainName(name)) session.fail(`${quoted(child)} has a name that no file may have, and is left out`);
       else if (!addNew(names, name)) session.fail(`${quoted(child)} is listed twice; inode ${entry.inode} is left out`);

@@ -1,7 +1,7 @@
 /** Showing and changing the feature bits. */
 import { OperationalError } from "../../../device/device.js";
-import { Feature, featureNamed, featuresIn, FeatureWord } from "../../../format/features.js";
-import { JournalIncompatible } from "../../../format/journal.js";
+import { Feature, featureNamed, featuresIn, FeatureWord } from "../../../format/superblock/features.js";
+import { JournalIncompatible } from "../../../format/journal/journal.js";
 import type { Command, CommandWords } from "../command.js";
 import type { Session } from "../session.js";
 import { featureNames } from "../superblock-lines.js";

@@ -1,8 +1,8 @@
 /** filefrag: how many pieces files are in. */
-import type { Extent } from "../../../format/extent-node.js";
-import { type Inode, SECTOR_SIZE } from "../../../format/inode.js";
-import { Directory } from "../../../fs/directory.js";
-import { appendExtent } from "../../../fs/extent-tree.js";
+import type { Extent } from "../../../format/inode/extent-node.js";
+import { type Inode, SECTOR_SIZE } from "../../../format/inode/inode.js";
+import { Directory } from "../../../fs/read/directory.js";
+import { appendExtent } from "../../../fs/mapping/extent-tree.js";
 import type { CommandWords, Command } from "../command.js";
 import { entriesOf, piecesOf, reportOn } from "../contents.js";
 import type { Session } from "../session.js";
@@ -30,7 +30,7 @@ function printTable(session: Session, inode: Inode, name: string, runs: readonly
   });
 }
 
-function describe(session: Session, inode: Inode, name: string, verbose: boolean): void {
+function describeFragments(session: Session, inode: Inode, name: string, verbose: boolean): void {
   const runs: Extent[] = [];
   for (const piece of piecesOf(session, inode, reportOn(session, name)))
     if (piece.height === 0) appendExtent(runs, { ...piece, unwritten: false });
@@ -42,7 +42,7 @@ function report(session: Session, { operands: [path = "."], flags }: CommandWord
   const { fs } = session;
   const top = session.inode(path);
   const listsEntries = top.isDirectory && !flags.has("d");
-  if (!listsEntries) describe(session, top, path, flags.has("v"));
+  if (!listsEntries) describeFragments(session, top, path, flags.has("v"));
   // A map goes on to the entries that are added while it is walked, and holds each directory once.
   const queue = new Map(listsEntries ? [[top.number, path]] : []);
   for (const [number, folder] of queue) {
@@ -50,7 +50,7 @@ function report(session: Session, { operands: [path = "."], flags }: CommandWord
       const name = `${folder}/${session.shown(entry.name)}`;
       session.attempt(name, () => {
         const inode = fs.readInode(entry.inode);
-        describe(session, inode, name, flags.has("v"));
+        describeFragments(session, inode, name, flags.has("v"));
         if (flags.has("r") && inode.isDirectory && !queue.has(inode.number)) queue.set(inode.number, name);
       });
     }

@@ -1,6 +1,6 @@
 /** freefrag: how the free space is broken up. */
 import { OperationalError } from "../../../device/device.js";
-import { isPowerOfTwo } from "../../../format/bytes.js";
+import { isPowerOfTwo } from "../../../util/bytes.js";
 import type { FileSystem } from "../../../fs/file-system.js";
 import type { Command, CommandWords } from "../command.js";
 import type { Session } from "../session.js";
@@ -11,7 +11,7 @@ const KIBIBYTE = 1024;
 const MAX_CHUNK_KIBIBYTES = 2 ** 30;
 
 /** Counts are in blocks. */
-interface Survey {
+interface FreeSpaceSurvey {
   runs: number;
   blocks: number;
   shortest: number;
@@ -22,10 +22,11 @@ interface Survey {
   readonly histogram: ({ runs: number; blocks: number } | undefined)[];
 }
 
-function survey({ geometry, blockBitmap }: FileSystem, chunkBlocks: number): Survey {
-  const found: Survey = { runs: 0, blocks: 0, shortest: 0, longest: 0, chunks: 0, histogram: [] };
+function surveyFreeSpace({ geometry, blockBitmap }: FileSystem, chunkBlocks: number): FreeSpaceSurvey {
+  const found: FreeSpaceSurvey = { runs: 0, blocks: 0, shortest: 0, longest: 0, chunks: 0, histogram: [] };
   for (const { start, count } of blockBitmap.freeRuns()) {
-    const [first, length] = [geometry.firstBlockOfCluster(start), count * geometry.blocksPerCluster];
+    const first = geometry.firstBlockOfCluster(start);
+    const length = count * geometry.blocksPerCluster;
     for (const tally of [found, (found.histogram[Math.floor(Math.log2(length))] ??= { runs: 0, blocks: 0 })]) {
       tally.runs++;
       tally.blocks += length;
@@ -53,7 +54,7 @@ function report(session: Session, { flags }: CommandWords): void {
   const chunk = parseOptional(flags.get("c"), "the chunk size", blockSize / KIBIBYTE, MAX_CHUNK_KIBIBYTES);
   if (chunk !== undefined && !isPowerOfTwo(chunk)) throw new OperationalError("the chunk size must be a power of two");
   const chunkBlocks = chunk === undefined ? 1 : (chunk * KIBIBYTE) / blockSize;
-  const found = survey(fs, chunkBlocks);
+  const found = surveyFreeSpace(fs, chunkBlocks);
   const free = fs.superblock.count("freeBlocks");
   const kibibytes = (blocks: number): string => `${(blocks * blockSize) / KIBIBYTE} KB`;
   session.print(`Device: ${session.volume.options.name}\nBlocksize: ${blockSize} bytes\nTotal blocks: ${blockCount}`);

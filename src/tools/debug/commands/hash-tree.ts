@@ -1,18 +1,18 @@
 /** Directory indexes, and the hashes that order them. */
 import { OperationalError } from "../../../device/device.js";
-import { viewOf } from "../../../format/bytes.js";
-import { foldName } from "../../../format/casefold.js";
-import { addNew } from "../../../format/collections.js";
-import type { EntryView } from "../../../format/directory-entry.js";
-import { IndexNode, maxIndexLevels } from "../../../format/index-node.js";
-import { InodeFlag } from "../../../format/inode-flags.js";
-import { HashVersion, NameHasher } from "../../../format/name-hash.js";
-import type { Area, Directory } from "../../../fs/directory.js";
+import { viewOf } from "../../../util/bytes.js";
+import { foldName } from "../../../format/directory/casefold.js";
+import { addNew } from "../../../util/collections.js";
+import type { EntryView } from "../../../format/directory/directory-entry.js";
+import { IndexNode, maxIndexLevels } from "../../../format/directory/index-node.js";
+import { InodeFlag } from "../../../format/inode/inode-flags.js";
+import { HashVersion, NameHasher } from "../../../format/directory/name-hash.js";
+import type { Area, Directory } from "../../../fs/read/directory.js";
 import { DamageError } from "../../../fs/errors.js";
 import type { CommandWords, Command } from "../command.js";
 import { parseEncoding, parseHashVersion } from "../fields/values.js";
 import type { Session } from "../session.js";
-import { bytesOf, Columns, hex, quoted } from "../text.js";
+import { bytesOfText, Columns, hex, quoted } from "../text.js";
 import { parseUuid } from "../words.js";
 
 class TreePrinter {
@@ -95,7 +95,7 @@ function hashName(session: Session, { operands: [name], flags }: CommandWords): 
   const [version, seed, encoding] = ["h", "s", "e"].map((letter) => flags.get(letter));
   if (encoding !== undefined) parseEncoding(encoding);
   const hasher = new NameHasher(seed === undefined ? new Uint8Array(16) : parseUuid(seed), false);
-  const bytes = flags.has("c") ? foldName(bytesOf(name)) : bytesOf(name);
+  const bytes = flags.has("c") ? foldName(bytesOfText(name)) : bytesOfText(name);
   const hash = hasher.hash(
     version === undefined ? HashVersion.legacy : parseHashVersion(version, HashVersion.tea),
     bytes,

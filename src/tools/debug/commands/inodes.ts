@@ -1,13 +1,13 @@
 /** Whole inodes as raw records. */
 import { OperationalError } from "../../../device/device.js";
-import { viewOf } from "../../../format/bytes.js";
-import { BASE_INODE_SIZE, INODE_FIELDS, MAP_OFFSET } from "../../../format/inode.js";
+import { viewOf } from "../../../util/bytes.js";
+import { BASE_INODE_SIZE, INODE_FIELDS, MAP_OFFSET } from "../../../format/inode/inode.js";
 import { type Field, readField, writeField } from "../../../format/struct.js";
-import { DIRECT_POINTERS } from "../../../fs/block-map.js";
+import { DIRECT_POINTERS } from "../../../fs/mapping/block-map.js";
 import { printAttributeEntries, printBytes } from "../byte-dumps.js";
 import { type CommandWords, type Command, MisuseError } from "../command.js";
 import type { Session } from "../session.js";
-import { hex, octal, pad } from "../text.js";
+import { hex, paddedOctal, pad } from "../text.js";
 import { parseNumber } from "../words.js";
 
 const MAGIC_SIZE = 4;
@@ -18,7 +18,7 @@ const POINTER_LABELS = [
 
 /** Scripts answer these by position, so the order is fixed. */
 const QUESTIONS: readonly (readonly [label: string, field: Field, show?: (value: number) => string])[] = [
-  ["Mode", INODE_FIELDS.mode, (value) => `0${octal(value)}`],
+  ["Mode", INODE_FIELDS.mode, (value) => `0${paddedOctal(value)}`],
   ["User ID", INODE_FIELDS.userLow],
   ["Group ID", INODE_FIELDS.groupLow],
   ["Size", INODE_FIELDS.sizeLow],

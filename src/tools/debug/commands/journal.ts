@@ -1,14 +1,14 @@
 /** Writing transactions, and replaying them. */
 import { OperationalError } from "../../../device/device.js";
-import { sameBytes } from "../../../format/bytes.js";
-import { Feature } from "../../../format/features.js";
+import { sameBytes } from "../../../util/bytes.js";
+import { Feature } from "../../../format/superblock/features.js";
 import {
   JournalBlockType,
   JournalChecksumType,
   JournalCompatible,
   JournalIncompatible,
-} from "../../../format/journal.js";
-import { State } from "../../../format/superblock.js";
+} from "../../../format/journal/journal.js";
+import { State } from "../../../format/superblock/superblock.js";
 import { readFastCommits, replayFastCommits } from "../../../journal/fast-commit.js";
 import type { Journal } from "../../../journal/journal.js";
 import { readLog } from "../../../journal/log-reader.js";
@@ -47,7 +47,7 @@ function enableChecksums(session: Session, { superblock }: Journal, version: num
   session.print(`Setting csum v${version}`);
 }
 
-function open(session: Session, { flags }: CommandWords): void {
+function openJournal(session: Session, { flags }: CommandWords): void {
   const { volume } = session;
   const version = parseOptional(flags.get("v"), "the checksum version", 2, 3) ?? 3;
   if (volume.journal) throw new OperationalError("the journal is open already");
@@ -68,7 +68,7 @@ function openedJournal({ volume }: Session): Journal {
 }
 
 /** Numbers and ranges, such as `5,8-10`. A loop that writes the list leaves a comma at its end. */
-function parseBlockList(list: string | undefined, most: number): number[] {
+function parseBlockRanges(list: string | undefined, most: number): number[] {
   const blocks: number[] = [];
   for (const range of (list ?? "")
     .split(",")
@@ -87,7 +87,7 @@ function write(session: Session, { operands, flags }: CommandWords): void {
   const { fs } = session;
   const journal = openedJournal(session);
   const most = 2 ** (journal.superblock.has(JournalIncompatible.wideBlocks) ? 48 : 32) - 1;
-  const [targets, revoked] = ["b", "r"].map((letter) => parseBlockList(flags.get(letter), most));
+  const [targets, revoked] = ["b", "r"].map((letter) => parseBlockRanges(flags.get(letter), most));
   if (targets.length > 0 && operands.length === 0) throw new MisuseError("-b needs a file to read the blocks from");
   if (targets.length > journal.capacity) throw new OperationalError("the journal cannot hold so many blocks");
   const size = targets.length * fs.blockSize;
@@ -130,7 +130,7 @@ export const JOURNAL_COMMANDS: readonly Command[] = [
     usage: "[-c] [-v VERSION] [-f JOURNAL] [-j JOURNAL]",
     help: "Open the journal for writing; -c turns checksums on",
     writes: true,
-    run: open,
+    run: openJournal,
   },
   {
     names: ["jw", "journal_write"],

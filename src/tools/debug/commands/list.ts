@@ -1,18 +1,18 @@
 /** ls, in its three layouts. */
-import { viewOf } from "../../../format/bytes.js";
-import { DOT, DOT_DOT, entrySize, EntryView, MIN_ENTRY_SIZE } from "../../../format/directory-entry.js";
-import { InodeFlag } from "../../../format/inode-flags.js";
-import type { Inode } from "../../../format/inode.js";
-import type { Area, Directory } from "../../../fs/directory.js";
+import { viewOf } from "../../../util/bytes.js";
+import { DOT, DOT_DOT, entrySize, EntryView, MIN_ENTRY_SIZE } from "../../../format/directory/directory-entry.js";
+import { InodeFlag } from "../../../format/inode/inode-flags.js";
+import type { Inode } from "../../../format/inode/inode.js";
+import type { Area, Directory } from "../../../fs/read/directory.js";
 import type { CommandWords, Command } from "../command.js";
 import { areasOf, reportOn } from "../contents.js";
 import { shortDate } from "../dates.js";
 import type { Session } from "../session.js";
-import { asciiName, Columns, hex, octal, pad, quoted } from "../text.js";
+import { asciiName, Columns, hex, paddedOctal, pad, quoted } from "../text.js";
 
 const DATE_WIDTH = 17;
 
-interface Row {
+interface ListRow {
   readonly inode: number;
   readonly name: Uint8Array;
   readonly fileType: number;
@@ -21,14 +21,14 @@ interface Row {
 }
 
 /** A row, or the checksum that ends a block. */
-type Item = Row | number;
+type ListedEntry = ListRow | number;
 
-function rowOf(record: EntryView, isDeleted = false): Row {
+function rowOf(record: EntryView, isDeleted = false): ListRow {
   return { ...record.toEntry(), recordLength: record.recordLength, isDeleted };
 }
 
 /** A deleted entry lives on in the slack of the record that swallowed it. */
-function* deletedAfter(directory: Directory, area: Area, record: EntryView): Generator<Row> {
+function* deletedAfter(directory: Directory, area: Area, record: EntryView): Generator<ListRow> {
   const end = record.offset + record.recordLength;
   const start = record.offset + entrySize(record.nameLength, directory.storesHashFor(record));
   for (const hidden = new EntryView(area.bytes, directory.fs.blockSize, start); hidden.offset < end;) {
@@ -38,7 +38,12 @@ function* deletedAfter(directory: Directory, area: Area, record: EntryView): Gen
   }
 }
 
-function* itemsOf(session: Session, directory: Directory, path: string, flags: CommandWords["flags"]): Generator<Item> {
+function* itemsOf(
+  session: Session,
+  directory: Directory,
+  path: string,
+  flags: CommandWords["flags"],
+): Generator<ListedEntry> {
   if (directory.isInline) {
     yield { inode: directory.inode.number, name: DOT, fileType: 0, recordLength: MIN_ENTRY_SIZE };
     yield { inode: directory.parent, name: DOT_DOT, fileType: 0, recordLength: MIN_ENTRY_SIZE };
@@ -54,30 +59,30 @@ function* itemsOf(session: Session, directory: Directory, path: string, flags: C
 }
 
 /** The inode of a deleted entry may be another file's by now, so it is left blank. */
-function inodeOf(session: Session, { inode, isDeleted, name }: Row): Inode {
+function inodeOfEntry(session: Session, { inode, isDeleted, name }: ListRow): Inode {
   let found = session.fs.blankInode(isDeleted ? 0 : inode);
   if (found.number !== 0) session.attempt(asciiName(name), () => (found = session.fs.readInode(inode)));
   return found;
 }
 
-function parsableLine(session: Session, row: Row): string {
-  const inode = inodeOf(session, row);
+function parsableLine(session: Session, row: ListRow): string {
+  const inode = inodeOfEntry(session, row);
   const size = inode.isDirectory ? "" : inode.size;
-  return `/${inode.number}/${octal(inode.mode, 6)}/${inode.user}/${inode.group}/${session.shown(row.name)}/${size}/`;
+  return `/${inode.number}/${paddedOctal(inode.mode, 6)}/${inode.user}/${inode.group}/${session.shown(row.name)}/${size}/`;
 }
 
-function longLine(session: Session, row: Row, name: string): string {
-  const inode = inodeOf(session, row);
+function longLine(session: Session, row: ListRow, name: string): string {
+  const inode = inodeOfEntry(session, row);
   const number = row.isDeleted ? `<${pad(inode.number, 6)}>` : ` ${pad(inode.number, 6)} `;
   const date = inode.number === 0 ? "" : shortDate(inode.time("modifyTime"), session.host.localTime);
   const owner = `${pad(inode.user, 5)}  ${pad(inode.group, 5)}`;
-  return `${number} ${pad(octal(inode.mode), 6)} (${row.fileType})  ${owner}   ${pad(inode.size, 5)} ${pad(date, DATE_WIDTH)} ${name}`;
+  return `${number} ${pad(paddedOctal(inode.mode), 6)} (${row.fileType})  ${owner}   ${pad(inode.size, 5)} ${pad(date, DATE_WIDTH)} ${name}`;
 }
 
-function list(session: Session, { operands: [path = "."], flags }: CommandWords): void {
+function listDirectory(session: Session, { operands: [path = "."], flags }: CommandWords): void {
   const directory = session.directory(path === "." ? `<${session.volume.current}>` : path);
   const hidesNames = directory.inode.has(InodeFlag.encrypted) && !flags.has("r");
-  const nameOf = ({ name }: Row): string =>
+  const nameOf = ({ name }: ListRow): string =>
     hidesNames && !/^\.{0,2}$/.test(asciiName(name)) ? `<encrypted (${name.length})>` : asciiName(name);
   const columns = new Columns(session.write);
   for (const item of itemsOf(session, directory, path, flags)) {
@@ -101,5 +106,5 @@ export const LIST: Command = {
   usage: "[-lcdpr] [DIRECTORY]",
   help: "List a directory: -l long, -p parsable, -d deleted too",
   paged: true,
-  run: list,
+  run: listDirectory,
 };

@@ -1,7 +1,7 @@
 /** logdump: which journal to show, which of its records, and where the output goes. */
 import { closeSync, openSync } from "node:fs";
 import { OperationalError } from "../../../device/device.js";
-import { formatUuid } from "../../../format/bytes.js";
+import { formatUuid } from "../../../util/bytes.js";
 import { type Journal, journalInodeFromBackup } from "../../../journal/journal.js";
 import { placeNamed } from "../../../volume/address.js";
 import type { Command, CommandWords } from "../command.js";
@@ -10,7 +10,7 @@ import { onHost, outputPath, writeAll } from "../local-files.js";
 import { LogPrinter, type LogSelection } from "../log-printer.js";
 import type { Session } from "../session.js";
 import { Storage } from "../storage.js";
-import { labelled } from "../superblock-lines.js";
+import { labelledLines } from "../superblock-lines.js";
 import { hex } from "../text.js";
 import { parseOptional } from "../words.js";
 import { JOURNAL_FEATURE_NAMES } from "./features.js";
@@ -37,7 +37,7 @@ function printSuperblock(session: Session, { superblock, logEnd }: Journal): voi
     ["Journal users", firstBlock !== 1 && userCount > 0 && users.join(" ")],
     ["Journal errno", error !== 0 && error | 0],
   ];
-  for (const [label, value] of rows) if (value !== false) session.print(labelled(label, value));
+  for (const [label, value] of rows) if (value !== false) session.print(labelledLines(label, value));
   session.print();
 }
 

@@ -1,11 +1,11 @@
 /** Showing and changing where a file's blocks are. */
 import { OperationalError } from "../../../device/device.js";
-import { InodeFlag } from "../../../format/inode-flags.js";
-import type { Inode } from "../../../format/inode.js";
+import { InodeFlag } from "../../../format/inode/inode-flags.js";
+import type { Inode } from "../../../format/inode/inode.js";
 import { NoSpaceError } from "../../../fs/errors.js";
-import { setInlineTail } from "../../../fs/inline-data.js";
-import type { Piece } from "../../../fs/map-pieces.js";
-import type { Mapping } from "../../../fs/mapping.js";
+import { setInlineTail } from "../../../fs/read/inline-data.js";
+import type { MapPiece } from "../../../fs/mapping/map-pieces.js";
+import type { Mapping } from "../../../fs/mapping/mapping.js";
 import type { CommandWords, Command } from "../command.js";
 import { piecesOf, reportOn } from "../contents.js";
 import { extentHolding, lastLogicalBlock, mappingOf, setBlock } from "../file-blocks.js";
@@ -14,7 +14,7 @@ import { pad, quoted } from "../text.js";
 import { parseNumber, parseOptional } from "../words.js";
 
 /** An index entry reaches up to the next one that is not below it, and the last to the end of the file. */
-function endOfIndexEntry(pieces: readonly Piece[], index: number, fileEnd: number): number {
+function endOfIndexEntry(pieces: readonly MapPiece[], index: number, fileEnd: number): number {
   for (let next = index + 1; next < pieces.length; next++)
     if (pieces[next].height >= pieces[index].height) return pieces[next].logical;
   return fileEnd;

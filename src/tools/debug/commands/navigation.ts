@@ -1,5 +1,5 @@
 /** The working directory and the root that paths start from. */
-import { pathOfDirectory } from "../../../fs/paths.js";
+import { pathOfDirectory } from "../../../fs/read/paths.js";
 import type { Command } from "../command.js";
 import type { Session } from "../session.js";
 import { pad } from "../text.js";

@@ -1,14 +1,14 @@
 /** Opening and closing, and the settings of a session. */
 import { realpathSync, statSync } from "node:fs";
 import { OperationalError } from "../../../device/device.js";
-import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE, State } from "../../../format/superblock.js";
+import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE, State } from "../../../format/superblock/superblock.js";
 import type { VolumeChoice } from "../../../volume/choice.js";
 import { makeFileSystem } from "../../mkfs/index.js";
 import { type Command, type CommandWords, MisuseError } from "../command.js";
 import { parseTime } from "../dates.js";
 import { onHost } from "../local-files.js";
 import type { Session } from "../session.js";
-import { quoted, textOf } from "../text.js";
+import { quoted, textOfBytes } from "../text.js";
 import { parseNumber, parseOptional } from "../words.js";
 
 /** The command line's own flags come this way too. */
@@ -101,7 +101,7 @@ export const OPEN_COMMANDS: readonly Command[] = [
       const path = session.localPath(folder);
       if (!onHost("enter", path, (bytes) => statSync(bytes).isDirectory()))
         throw new OperationalError(`${quoted(folder)} is not a folder`);
-      session.localFolder = onHost("enter", path, (bytes) => textOf(realpathSync.native(bytes, "buffer")));
+      session.localFolder = onHost("enter", path, (bytes) => textOfBytes(realpathSync.native(bytes, "buffer")));
     },
   },
 ];

@@ -1,12 +1,12 @@
 /** The block of multi-mount protection. */
 import { OperationalError } from "../../../device/device.js";
-import { untilNul } from "../../../format/bytes.js";
+import { untilNul } from "../../../util/bytes.js";
 import {
   MIN_CHECK_INTERVAL,
   PROTECTION_BLOCK_SIZE,
   PROTECTION_MAGIC,
   ProtectionBlock,
-} from "../../../format/protection-block.js";
+} from "../../../format/superblock/protection-block.js";
 import { type CommandWords, type Command } from "../command.js";
 import { listFields } from "../fields/field.js";
 import { parseText } from "../fields/values.js";

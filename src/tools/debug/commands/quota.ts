@@ -1,7 +1,7 @@
 /** What the quota files record. */
 import { OperationalError } from "../../../device/device.js";
 import { emptyQuotaRecord, QUOTA_TYPES, type QuotaRecord } from "../../../format/quota-file.js";
-import { enabledQuotaTypes, readQuota } from "../../../fs/quota.js";
+import { enabledQuotaTypes, readQuota } from "../../../fs/write/quota.js";
 import { type CommandWords, type Command, MisuseError } from "../command.js";
 import type { Session } from "../session.js";
 import { pad } from "../text.js";

@@ -1,21 +1,21 @@
 /** From blocks to inodes, from inodes to names, and from a name to its place in a directory. */
 import { OperationalError } from "../../../device/device.js";
-import { FileType } from "../../../format/inode-flags.js";
-import type { Inode } from "../../../format/inode.js";
-import { Directory } from "../../../fs/directory.js";
-import { pathOfDirectory } from "../../../fs/paths.js";
+import { FileType } from "../../../format/inode/inode-flags.js";
+import type { Inode } from "../../../format/inode/inode.js";
+import { Directory } from "../../../fs/read/directory.js";
+import { pathOfDirectory } from "../../../fs/read/paths.js";
 import type { CommandWords, Command } from "../command.js";
 import { entriesOf, piecesOf } from "../contents.js";
 import { scanInodes } from "../scan.js";
 import type { Session } from "../session.js";
-import { bytesOf, quoted } from "../text.js";
+import { bytesOfText, quoted } from "../text.js";
 import { parseNumber } from "../words.js";
 
 function isInUse(inode: Inode): boolean {
   return inode.linkCount > 0 && inode.deleteTime === 0;
 }
 
-function findOwners(session: Session, { operands }: CommandWords): void {
+function findBlockOwners(session: Session, { operands }: CommandWords): void {
   const blocks = operands.map((word) => parseNumber(word, "a block"));
   const owners = new Map<number, number>();
   const missing = new Set(blocks);
@@ -59,15 +59,16 @@ function findNames(session: Session, { operands, flags }: CommandWords): void {
 
 function searchDirectory(session: Session, { operands: [path, name] }: CommandWords): void {
   const directory = session.directory(path);
-  const found = directory.findName(bytesOf(name));
+  const found = directory.findName(bytesOfText(name));
   if (!found) throw new OperationalError(`${quoted(path)} has no entry ${quoted(name)}`);
-  const [{ logical }, { offset }] = [found.area, found.record];
+  const { logical } = found.area;
+  const { offset } = found.record;
   session.print(`Entry found at logical block ${logical}, phys ${directory.mapping.lookup(logical)}, offset ${offset}`);
   session.print(`offset ${offset}`);
 }
 
 export const SEARCH_COMMANDS: readonly Command[] = [
-  { names: ["icheck"], usage: "BLOCK...", help: "Find the inodes that own blocks", run: findOwners },
+  { names: ["icheck"], usage: "BLOCK...", help: "Find the inodes that own blocks", run: findBlockOwners },
   {
     names: ["ncheck"],
     usage: "[-c] INODE...",

@@ -1,18 +1,18 @@
 /** stat: the fields of an inode, its attributes and its map. */
-import { joinWords } from "../../../format/bytes.js";
-import { deviceNumberOf } from "../../../format/device-number.js";
-import { FileType, InodeFlag, Mode } from "../../../format/inode-flags.js";
-import { BASE_INODE_SIZE, EPOCH_MASK, type Inode, type InodeTime } from "../../../format/inode.js";
+import { joinWords } from "../../../util/bytes.js";
+import { deviceNumberOf } from "../../../format/inode/device-number.js";
+import { FileType, InodeFlag, Mode } from "../../../format/inode/inode-flags.js";
+import { BASE_INODE_SIZE, EPOCH_MASK, type Inode, type InodeTime } from "../../../format/inode/inode.js";
 import { HURD_INODE_FIELDS } from "../../../format/record-fields.js";
 import { readField } from "../../../format/struct.js";
 import type { FileSystem } from "../../../fs/file-system.js";
-import { inlineSize } from "../../../fs/inline-data.js";
-import { type Piece, readStoredMap } from "../../../fs/map-pieces.js";
-import { readLink } from "../../../fs/paths.js";
+import { inlineSize } from "../../../fs/read/inline-data.js";
+import { type MapPiece, readStoredMap } from "../../../fs/mapping/map-pieces.js";
+import { readLink } from "../../../fs/read/paths.js";
 import type { Command } from "../command.js";
 import { reportOn } from "../contents.js";
 import type { Session } from "../session.js";
-import { hex, octal, pad, quoted } from "../text.js";
+import { hex, paddedOctal, pad, quoted } from "../text.js";
 import { listAttributes } from "./attributes.js";
 
 /** By FileType. */
@@ -49,7 +49,7 @@ export function fieldLines(session: Session, inode: Inode): string[] {
   const project = inode.holds("project") ? `   Project: ${pad(inode.get("project"), 5)}` : "";
   const size = inode.isRegular || inode.isDirectory ? inode.size : inode.sizeLow;
   const sectors = joinWords(inode.sectorsLow, fs.isHurd ? 0 : inode.sectorsHigh);
-  const mode = `0${octal(inode.mode & Mode.permissionMask, 3)}`;
+  const mode = `0${paddedOctal(inode.mode & Mode.permissionMask, 3)}`;
   return [
     `Inode: ${inode.number}   Type: ${TYPES[inode.type]}    Mode:  ${mode}   Flags: 0x${hex(inode.flags)}`,
     `Generation: ${inode.generation >>> 0}    Version: 0x${version.map((word) => hex(word, 8)).join(":")}`,
@@ -64,7 +64,7 @@ export function fieldLines(session: Session, inode: Inode): string[] {
   ];
 }
 
-function describePiece({ logical, physical, length, unwritten, height, slot }: Piece): string {
+function describePiece({ logical, physical, length, unwritten, height, slot }: MapPiece): string {
   if (height > 0) return `(${slot ? `ETB${slot.level}` : INDIRECT_NAMES[height]}):${physical}`;
   const range = (start: number): string => (length === 1 ? `${start}` : `${start}-${start + length - 1}`);
   return `(${range(logical)}${unwritten ? "[u]" : ""}):${range(physical)}`;

@@ -1,5 +1,5 @@
 /** The fields of a group descriptor, under the names that debugfs gives them. */
-import { GROUP_FIELDS } from "../../../format/group-descriptor.js";
+import { GROUP_FIELDS } from "../../../format/superblock/group-descriptor.js";
 import { type FieldTable, unsigned } from "./field.js";
 
 export const GROUP_TABLE: FieldTable = Object.fromEntries(

@@ -1,9 +1,15 @@
 /** The fields of an inode, under the names that debugfs gives them. */
-import { TWO_TO_32 } from "../../../format/bytes.js";
-import { EPOCH_MASK, INODE_FIELDS as FIELDS, type InodeTime, MAP_OFFSET, MAP_WORDS } from "../../../format/inode.js";
+import { TWO_TO_32 } from "../../../util/bytes.js";
+import {
+  EPOCH_MASK,
+  INODE_FIELDS as FIELDS,
+  type InodeTime,
+  MAP_OFFSET,
+  MAP_WORDS,
+} from "../../../format/inode/inode.js";
 import { HURD_INODE_FIELDS as HURD } from "../../../format/record-fields.js";
 import type { Field } from "../../../format/struct.js";
-import { DIRECT_POINTERS } from "../../../fs/block-map.js";
+import { DIRECT_POINTERS } from "../../../fs/mapping/block-map.js";
 import { parseTime } from "../dates.js";
 import { array, type FieldTable, type NamedField, tableOf, time, unsigned, writeParts } from "./field.js";
 

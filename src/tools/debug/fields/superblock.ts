@@ -4,8 +4,8 @@ import {
   SUPERBLOCK_RECORD_SPANS as RECORD_SPANS,
 } from "../../../format/record-fields.js";
 import type { Field, Span } from "../../../format/struct.js";
-import { SUPERBLOCK_FIELDS as FIELDS, SUPERBLOCK_SPANS as SPANS } from "../../../format/superblock.js";
-import { UUID_SIZE } from "../../../format/uuid.js";
+import { SUPERBLOCK_FIELDS as FIELDS, SUPERBLOCK_SPANS as SPANS } from "../../../format/superblock/superblock.js";
+import { UUID_SIZE } from "../../../util/uuid.js";
 import { array, type FieldTable, named, signed, tableOf, text, time, unsigned, uuid } from "./field.js";
 import { parseEncoding, parseHashVersion } from "./values.js";
 

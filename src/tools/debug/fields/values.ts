@@ -1,9 +1,9 @@
 /** The values that fields take, from their spelling in a command. */
 import { OperationalError } from "../../../device/device.js";
-import { ENCODING_UTF8_12_1 } from "../../../format/superblock.js";
-import { newUuid, UUID_SIZE } from "../../../format/uuid.js";
+import { ENCODING_UTF8_12_1 } from "../../../format/superblock/superblock.js";
+import { newUuid, UUID_SIZE } from "../../../util/uuid.js";
 import { HASH_NAMES } from "../superblock-lines.js";
-import { bytesOf, quoted } from "../text.js";
+import { bytesOfText, quoted } from "../text.js";
 import { parseNumber, parseUuid } from "../words.js";
 
 /** As `parseNumber`, but exact up to 64 bits. */
@@ -16,7 +16,7 @@ export function parseWide(text: string, least: bigint, most: bigint): bigint {
 
 /** Padded with NULs to the size of its field. */
 export function parseText(text: string, size: number): Uint8Array {
-  const bytes = bytesOf(text);
+  const bytes = bytesOfText(text);
   if (bytes.length > size) throw new OperationalError(`the field holds ${size} bytes, not ${bytes.length}`);
   return Buffer.concat([bytes], size);
 }

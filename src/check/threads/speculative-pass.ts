@@ -1,0 +1,151 @@
+/** Makes tallies ahead of their turn, with as many threads as are worth having. */
+import { availableParallelism } from "node:os";
+import type { Sharing, TransactionalDevice } from "../../device/pending-writes.js";
+import { MemoryColumn } from "../../util/column.js";
+import type { Context } from "../context.js";
+import { rangesOf } from "../pass2/pieces.js";
+import type { SpeculativeTally, SentWork, Work } from "./protocol.js";
+import { type ByteRange, DEFAULT_READAHEAD_BYTES, Readahead } from "./readahead.js";
+import { detach, speculator } from "./speculation.js";
+import type { SharedPass } from "./worker-pool.js";
+
+/** Beyond this the merge on the main thread is the limit. */
+const MAX_AUTOMATIC_THREADS = 8;
+/** So much keeps a thread busy for longer than it takes to start. */
+const INODES_PER_THREAD = 400_000;
+const DIRECTORY_PIECES_PER_THREAD = 48;
+
+function automaticThreads(work: Work): number {
+  const useful =
+    work.kind === "inodes"
+      ? work.pieces.reduce((sum, { count }) => sum + count, 0) / INODES_PER_THREAD
+      : work.pieces.length / DIRECTORY_PIECES_PER_THREAD;
+  return useful < 2 ? 1 : Math.min(Math.floor(useful), availableParallelism(), MAX_AUTOMATIC_THREADS);
+}
+
+/** Nothing, if the work depends on something that workers cannot see. */
+function sendable(work: Work): SentWork | undefined {
+  if (work.kind === "inodes") return work;
+  return work.facts instanceof MemoryColumn ? { ...work, facts: work.facts } : undefined;
+}
+
+export class SpeculativePass {
+  private readonly device: Sharing | undefined;
+  private readonly readahead: Readahead | undefined;
+  private shared: SharedPass | undefined;
+  private speculator: ((piece: number) => SpeculativeTally | undefined) | undefined;
+
+  constructor(
+    private readonly context: Context,
+    private readonly work: Work,
+  ) {
+    const { readaheadBytes = DEFAULT_READAHEAD_BYTES } = context.options;
+    const count = work.pieces.length;
+    this.device = count > 0 ? (context.fs.device as Partial<TransactionalDevice>).share?.() : undefined;
+    if (this.device && !this.isVirtual && readaheadBytes > 0)
+      this.readahead = new Readahead(this.device.volume, readaheadBytes, count, (piece) => this.rangesOf(piece));
+    this.shared = this.startWorkers();
+  }
+
+  get hasWorkers(): boolean {
+    return this.shared !== undefined;
+  }
+
+  /** For each piece in order. While it waits for a worker, it checks later pieces. */
+  async tallyFor(wanted: number): Promise<SpeculativeTally | undefined> {
+    const { context, work } = this;
+    const speculative = await this.obtain(wanted);
+    if (speculative && context.check.tallies.isKeeping) context.check.tallies.keep(work.pieces[wanted], speculative);
+    return speculative;
+  }
+
+  stopWorkers(): void {
+    this.shared?.end();
+    this.shared = undefined;
+  }
+
+  /** A pass that is broken off leaves what is ready to the next. */
+  async finish(): Promise<void> {
+    for (const [piece, speculative] of this.shared?.results ?? [])
+      if (speculative && this.workersHold) this.context.check.tallies.keep(this.work.pieces[piece], speculative);
+    this.stopWorkers();
+    await this.readahead?.finish();
+  }
+
+  private get isVirtual(): boolean {
+    return this.device?.volume.file.format !== undefined;
+  }
+
+  /** A write to a virtual disk may move its tables, and a worker would then read the wrong places. */
+  private get workersHold(): boolean {
+    const { workers, tallies } = this.context.check;
+    return !workers.hasFailed && (!this.isVirtual || !tallies.hasWritten);
+  }
+
+  private async obtain(wanted: number): Promise<SpeculativeTally | undefined> {
+    const { shared } = this;
+    for (shared?.collect(); shared && !shared.results.has(wanted) && this.workersHold; shared.collect()) {
+      const piece = shared.take(wanted);
+      this.readahead?.advance(shared.frontier);
+      if (piece === undefined) shared.waitForResult();
+      else if (piece === wanted) shared.results.set(piece, this.speculateInTurn(piece));
+      else shared.results.set(piece, detach(this.speculate(piece)));
+      if (piece !== wanted && this.context.shouldYield) await this.context.yieldToEventLoop();
+    }
+    if (!shared || !this.workersHold) {
+      this.stopWorkers();
+      this.readahead?.advance(wanted + 1);
+      return this.speculateInTurn(wanted);
+    }
+    const speculative = shared.results.get(wanted);
+    shared.results.delete(wanted);
+    shared.markMerged(wanted + 1);
+    return speculative;
+  }
+
+  /** A tally that is merged at once needs no copy, unless it is to be kept. */
+  private speculateInTurn(piece: number): SpeculativeTally | undefined {
+    return this.context.check.tallies.isKeeping ? detach(this.speculate(piece)) : this.speculate(piece);
+  }
+
+  private speculate(piece: number): SpeculativeTally | undefined {
+    const { fs, check, ruleOptions } = this.context;
+    const { device, superblock, now, groups } = fs;
+    this.speculator ??= speculator(
+      { device, superblock: superblock.copy(), now, descriptors: groups },
+      ruleOptions,
+      this.work,
+    );
+    return check.lookUp(() => this.speculator?.(piece));
+  }
+
+  private startWorkers(): SharedPass | undefined {
+    const { device, context } = this;
+    const { options, fs, ruleOptions } = context;
+    const { workers } = context.check;
+    const work = sendable(this.work);
+    if (!work || !device) return undefined;
+    const wanted = Math.min((options.threads ?? automaticThreads(this.work)) - 1, work.pieces.length);
+    if (wanted > workers.size) workers.grow(Math.min(wanted, workers.size + (options.roomForThreads?.() ?? wanted)));
+    if (workers.size === 0) return undefined;
+    const { superblock, groups, now } = fs;
+    return workers.assign({
+      work,
+      device: { volume: device.volume, size: device.size, pages: device.copyPages() },
+      now,
+      options: ruleOptions,
+      superblock: superblock.bytes,
+      descriptors: groups.bytes,
+    });
+  }
+
+  private rangesOf(piece: number): ByteRange[] {
+    const { work } = this;
+    const { fs } = this.context;
+    if (work.kind === "directories") return rangesOf(work.pieces[piece], fs.blockSize);
+    const { first, count } = work.pieces[piece];
+    return work.badBlocks.size > 0
+      ? []
+      : [{ position: fs.positionOfInode(first), length: count * fs.geometry.inodeSize }];
+  }
+}
