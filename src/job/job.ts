@@ -2,8 +2,9 @@
 import { setImmediate } from "node:timers/promises";
 import { caveatNotices } from "../check/caveats.js";
 import { checkDevice } from "../check/check-device.js";
+import type { Outcome } from "../check/outcome.js";
 import type { CheckSetup, TargetWords } from "../check/settings.js";
-import { OperationalError } from "../device/device.js";
+import { type Device, OperationalError } from "../device/device.js";
 import type { ByteSpan } from "../device/range-list.js";
 import type { CheckEvent, SeriesEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
@@ -35,7 +36,7 @@ export class Job {
   private readonly access: Access;
   private readonly resources: OpenResources;
   private readonly strictCheck: StrictCheck | undefined;
-  private layers: WriteStack | undefined;
+  private writes: WriteStack | undefined;
 
   constructor(
     private readonly request: CheckRequest,
@@ -57,7 +58,7 @@ export class Job {
       if (volume.mirror && this.access === "write" && result.written) this.resources.warn(volume.mirror.nextStep);
       if (this.access === "readOnly") caveatNotices(result.caveats).forEach(this.emit);
     } catch (error) {
-      result = { ...resultOfError(error, this.request, this.signal), ...this.layers?.traces };
+      result = { ...resultOfError(error, this.request, this.signal), ...this.writes?.traces };
     } finally {
       this.resources.release();
       for (const observer of this.user.observers) observer.finish(result);
@@ -66,18 +67,19 @@ export class Job {
   }
 
   private readonly emit = (event: CheckEvent): void => {
-    this.layers?.account.note(event);
+    this.writes?.account.note(event);
     this.strictCheck?.note(event);
     for (const observer of this.user.observers) observer.listen(event);
   };
 
   private readonly emitSeries = (event: SeriesEvent): void => {
-    this.layers?.account.noteSeries(event);
+    this.writes?.account.noteSeries(event);
     for (const observer of this.user.observers) observer.listenToSeries?.(event);
   };
 
   private async check(volume: ChosenVolume, words: TargetWords | undefined): Promise<JobResult> {
     const { request, access, resources, signal, user } = this;
+    const { rescueMap } = request;
     const { address, refusal } = volume;
     if (refusal !== undefined) throw new OperationalError(refusal);
     // A signal that came during the start is delivered only once the event loop has had a turn.
@@ -92,10 +94,9 @@ export class Job {
       if (address && !isMounted) await claimFromOtherHosts(device, { resources, user, signal, now: request.now });
     };
     await claim();
-    const layers = (this.layers = new WriteStack(request, device, resources, isMounted));
-    const wasRolledBack = layers.rollBack();
-    const pending = layers.open();
-    const { rescueMap } = request;
+    const writes = (this.writes = new WriteStack(request, device, resources, isMounted));
+    const wasRolledBack = writes.rollBack();
+    const pending = writes.open();
     const mapped = rescueMap && unreadIn(rescueMap, device, resources.warn);
     const setup: CheckSetup = {
       ...request,
@@ -118,18 +119,22 @@ export class Job {
       tallyLimit: request.scratchFolder === undefined ? tallyLimit() : 0,
       claimProtection: access === "write" ? claim : undefined,
       makeColumn: scratchColumns(request, resources),
-      openJournal: layers.openJournal,
-      onOpened: layers.account.opened,
+      openJournal: writes.openJournal,
+      onOpened: writes.account.opened,
     };
     const outcome = await checkDevice(pending, setup, this.emit);
-    const finished = { ...outcome, dryRun: request.dryRun ?? false, ...layers.finish(outcome) };
+    const finished = { ...outcome, dryRun: request.dryRun ?? false, ...writes.finish(outcome) };
     const result = this.strictCheck?.judge(finished, device) ?? finished;
-    if (outcome.ending === "checked" && outcome.corrected && !outcome.errorsRemain)
-      (await import("./signatures.js")).tellOfSignatures(pending, volume, request, resources.warn);
+    await this.tellOfSignatures(outcome, pending, volume);
     if (request.discards) await discardAfter(file, result, { isMounted, signal, warn: resources.warn });
     // Linux still holds the root as it was, and would write that back.
     const needsReboot = use?.isReadOnlyRoot && (result.modified || result.corrected);
     return needsReboot ? { ...result, exitCode: result.exitCode | ExitCode.reboot } : result;
+  }
+
+  private async tellOfSignatures(outcome: Outcome, repaired: Device, volume: ChosenVolume): Promise<void> {
+    if (outcome.ending !== "checked" || !outcome.corrected || outcome.errorsRemain) return;
+    (await import("./signatures.js")).tellOfSignatures(repaired, volume, this.request, this.resources.warn);
   }
 
   /** Only a strict check reads all the tables of a virtual disk for this. */

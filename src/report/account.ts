@@ -27,7 +27,7 @@ const HEADINGS: Readonly<Record<FileStanding, string>> = {
   unlinked: "Names removed",
   attributesRemoved: "Extended attributes removed",
   resized: "Made longer, to cover their blocks",
-  cloned: "Cloned, to have their own copy of shared blocks",
+  cloned: "Cloned, as they shared blocks with another file",
   renamed: "Renamed",
   moved: "Moved to lost+found",
   uncertain: "Restored, but uncertain",

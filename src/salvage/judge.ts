@@ -113,6 +113,8 @@ function admit(state: SalvageState, ruling: Ruling): boolean {
   invariant(!standing.certain || likelyRights.size === 0, "a file that is certain has its own rights");
   state.restorations.push({ structure, source, ...standing, inodes, block, writes, likelyRights, wouldPassAsIs });
   for (const { number } of passable) state.passableDirectories.add(number);
+  if (!standing.certain && (structure === "directory" || structure === "directoryBlock"))
+    state.partlyRestoredDirectories.add(inodes[0]);
   for (const each of replaces) state.noteMended(each);
   for (const { number } of source === "checksum" ? [] : records) state.restoredInodes.add(number, 1);
   ruling.settle();

@@ -65,6 +65,8 @@ export class SalvageState {
   readonly passableDirectories = new Set<number>();
   /** The files that have their names from a directory that is only `possible`. */
   readonly namedWithoutProof: number[] = [];
+  /** Directories that have been restored, or a block of which has, from evidence that may lack their newest names. */
+  readonly partlyRestoredDirectories = new Set<number>();
   readonly groupsSurveyedWhole = new Set<number>();
   history: JournalHistory | undefined;
   private bitmaps: { readonly blocks: OldBitmap; readonly inodes: OldBitmap } | undefined;

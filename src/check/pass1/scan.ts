@@ -1,5 +1,5 @@
 import type { Problem } from "../../../problems/index.js";
-import { Inode } from "../../format/inode/inode.js";
+import { Inode, ReservedInode } from "../../format/inode/inode.js";
 import { scanBuffer } from "../../util/lane.js";
 
 import type { FileSystem } from "../../fs/file-system.js";
@@ -124,6 +124,8 @@ export class InodeScan {
   deleteInode(): void {
     this.tally.forgetInode();
     this.inode.flags = 0;
+    // The blocks of a reserved inode count whether it has links or not, so its pointers cannot stay.
+    if (this.inode.number === ReservedInode.bootLoader) this.inode.bytes.fill(0);
     markDeleted(this.fs, this.inode);
     this.ownWrites++;
   }

@@ -116,7 +116,8 @@ export function filesWithLostNames(changes: readonly FileChange[], evidence: Nam
   const { past, present, partlyUnread } = evidence;
   const relinked = [...evidence.relinked];
   // A new root and a new lost+found make up the count.
-  const hadLostRoot = (): boolean => tolerantly(() => past.fs.readInode(ReservedInode.root).isDirectory) !== true;
+  const isRoot = (inode: Inode): boolean => inode.isDirectory && !isGarbage(past.fs, inode);
+  const hadLostRoot = (): boolean => tolerantly(() => isRoot(past.fs.readInode(ReservedInode.root))) !== true;
   const hasLostDirectory = (): boolean =>
     past.isFromBackup || hadLostRoot() || past.fs.groups.sum("directories") > present.groups.sum("directories");
   if (relinked.length === 0 || (partlyUnread.length === 0 && !hasLostDirectory())) return [];

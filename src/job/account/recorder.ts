@@ -130,6 +130,8 @@ export class AccountRecorder {
     const inode = ABOUT_OTHER_INODE.has(code) ? values.otherInode : inodeOf(values);
     if (inode === undefined) return;
     if (code === sharedBlocks.cloneFailed.code) effects.get("cloned")?.delete(inode, 1);
+    // It keeps the blocks that the others got copies of, though it may as well be the one whose pointers are wrong.
+    if (code === sharedBlocks.sharingResolved.code) inodesWith(this.notes, "cloned").add(inode, 1);
     if (!answer || !problem.action || problem.action === "restore") return;
     if (effect === "unlinked" || effect === "renamed") {
       const { entry } = values;

@@ -49,7 +49,7 @@ class DirectoryFinds {
     const leaves = finds.leaves.filter((leaf) => this.isUnclaimed(leaf));
     this.leavesBySeed = groupBy(leaves, ({ seed }) => seed);
     this.leavesByParent = groupBy(this.leavesBySeed.get(undefined) ?? [], (leaf) => this.parentShownBy(leaf.entries));
-    this.heads = finds.heads.filter((head) => this.isWanted(head));
+    this.heads = finds.heads.filter((head) => this.isWanted(head)).map((head) => this.withTrueSeed(head));
     this.headsByInode = groupBy(this.heads, ({ inode }) => inode);
     this.isOneLost = this.heads.length === 1 && isOnlyDamagedDirectory(state, this.heads[0].inode);
   }
@@ -61,6 +61,16 @@ class DirectoryFinds {
   /** The first blocks that can be a missing inode's own. */
   claimantsOf(inode: number): DirectoryClaimant[] {
     return (this.headsByInode.get(inode) ?? []).flatMap((head) => this.weigh(head) ?? []);
+  }
+
+  /** A first block that is damaged itself gives a wrong seed. The remains of the inode give the right one, if other blocks have it. */
+  private withTrueSeed(head: DirectoryHead): DirectoryHead {
+    const { fs } = this.state;
+    const remains = fs.readInode(head.inode);
+    if (head.seed === undefined || this.leavesBySeed.has(head.seed) || !remains.isDirectory) return head;
+    const seed = remains.checksumSeed(fs.checksumSeed);
+    if (!this.leavesBySeed.has(seed) || this.finds.heads.some((other) => other.seed === seed)) return head;
+    return { ...head, seed };
   }
 
   private weigh(head: DirectoryHead): DirectoryClaimant | undefined {

@@ -93,6 +93,8 @@ class EntryTest {
     if (inode.isDirectory || isUnchangedSince(inode, transaction) || isUnchangedSince(directory, transaction))
       return true;
     // It may have moved to a more private place, where its name is lost too.
+    const { partlyRestoredDirectories: others } = state;
+    if (others.size > Number(others.has(directory.number))) return false;
     return (this.isOnlyDamaged ??= isOnlyDamagedDirectory(state, directory.number));
   }
 }

@@ -65,8 +65,8 @@ function checksummedIn(fs: FileSystem, { structure, block, owners, logical }: Da
 }
 
 export function* flippedBlock({ fs }: SalvageState, damaged: DamagedBlock): Generator<Candidate> {
-  for (const updateChecksum of fs.hasChecksums ? checksummedIn(fs, damaged) : []) {
-    const bytes = withBitCorrected(fs.readBlocks(damaged.block), updateChecksum);
+  for (const structure of fs.hasChecksums ? checksummedIn(fs, damaged) : []) {
+    const bytes = withBitCorrected(fs.readBlocks(damaged.block), structure);
     if (bytes) yield { kind: "flippedBlock", damaged, bytes };
   }
 }

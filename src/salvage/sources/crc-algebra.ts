@@ -42,12 +42,12 @@ function distanceOf(mismatch: number, limit: number): number {
   return distance;
 }
 
-function suspectBits(bytes: Uint8Array, updateChecksum: Checksummed): number[] {
-  const mismatch = updateChecksum.mismatch(bytes);
-  const ends = mismatch ? updateChecksum.ends(bytes) : [];
+function suspectBits(bytes: Uint8Array, structure: Checksummed): number[] {
+  const mismatch = structure.mismatch(bytes);
+  const ends = mismatch ? structure.ends(bytes) : [];
   const distance = mismatch ? distanceOf(mismatch, 8 * Math.max(0, ...ends)) : 0;
   const bits = ends.map((end) => 8 * end - distance);
-  for (const [offset, length] of updateChecksum.others(bytes, mismatch))
+  for (const [offset, length] of structure.others(bytes, mismatch))
     for (let bit = 0; bit < 8 * length; bit++) bits.push(8 * offset + bit);
   return bits.filter((bit) => bit >= 0 && bit < 8 * bytes.length);
 }
@@ -56,13 +56,13 @@ function suspectBits(bytes: Uint8Array, updateChecksum: Checksummed): number[] {
  * The bytes with the one bit corrected that makes their checksum right, if there is one. Random bytes have such a bit
  * by chance 1 time in 130,000 at 4 KiB, so the caller must still find them well formed.
  */
-export function withBitCorrected(damaged: Uint8Array, updateChecksum: Checksummed): Uint8Array | undefined {
-  const suspects = suspectBits(damaged, updateChecksum);
+export function withBitCorrected(damaged: Uint8Array, structure: Checksummed): Uint8Array | undefined {
+  const suspects = suspectBits(damaged, structure);
   if (suspects.length === 0) return undefined;
   const bytes = new Uint8Array(damaged);
   for (const bit of suspects) {
     bytes[bit >>> 3] ^= 1 << (bit & 7);
-    if (updateChecksum.mismatch(bytes) === 0) return bytes;
+    if (structure.mismatch(bytes) === 0) return bytes;
     bytes[bit >>> 3] ^= 1 << (bit & 7);
   }
   return undefined;

@@ -50,6 +50,18 @@ function withFastCommits(state: SalvageState, writers: LaterWriters, copy: OldCo
   return { inode, writer: writer === "nothing" ? "tool" : writer, isReplayed: true };
 }
 
+/** An inode of a copy, as the fast commits since have left it, if it is still the same file. */
+export function asReplayed(state: SalvageState, history: JournalHistory, copy: OldCopy, inode: Inode): Inode {
+  const replayed = withFastCommits(state, writersOf(state, history), copy, {
+    inode: inode.copy(),
+    writer: "nothing",
+  }).inode;
+  if (replayed.generation === inode.generation) return replayed;
+  // Another file has taken its number, so it was deleted.
+  inode.linkCount = 0;
+  return inode;
+}
+
 function* tableCopies(state: SalvageState): Generator<TableCopy> {
   const { fs, history } = state;
   if (!history) return;

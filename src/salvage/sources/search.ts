@@ -2,7 +2,7 @@
  * Looks among the blocks that nothing claims for those of lost directories and extent trees. Deleted files, image files
  * and preallocated space hold such blocks too, and any user of the disk can write one.
  */
-import { isZero, viewOf } from "../../util/bytes.js";
+import { bytesOf, isZero, viewOf } from "../../util/bytes.js";
 import { ENTRY_HEADER_SIZE, EntryView, hasLeafTail, LEAF_TAIL_SIZE } from "../../format/directory/directory-entry.js";
 import { ExtentNode } from "../../format/inode/extent-node.js";
 import { type BlockRange, findImpossibleField } from "../../format/superblock/geometry.js";
@@ -18,12 +18,13 @@ import {
 import { findBit, testBit } from "../../util/bits.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { isWellFormed } from "../../fs/sound-blocks.js";
-import { Finds, type Fragment, type StoredImage } from "../candidate.js";
+import { groupBy } from "../../util/collections.js";
+import { type DirectoryHead, Finds, type Fragment, type StoredImage } from "../candidate.js";
 import { recordsIn } from "../entries.js";
 import type { SalvageState } from "../state.js";
 import { isIntact } from "../survey.js";
 import { seedBehind } from "./crc-algebra.js";
-import { loggedTableBlocks } from "./journal.js";
+import { asReplayed, loggedTableBlocks } from "./journal.js";
 import { inodeIn } from "./later-writers.js";
 import { extentTailOf } from "./checksummed.js";
 
@@ -177,6 +178,22 @@ function* searchRun(
   }
 }
 
+/**
+ * Tools that fill an image give every inode generation 0. So the directories of one image all lead back to the seed of
+ * its file system, which tells them from ours even if its superblock is destroyed.
+ */
+function markForeignHeads(fs: FileSystem, { heads }: Finds): void {
+  const originOf = ({ seed, inode }: DirectoryHead): number | undefined =>
+    seed === undefined ? undefined : seedBehind(seed, bytesOf(Uint32Array.of(inode, 0)));
+  const byOrigin = groupBy(heads, originOf);
+  heads.forEach((head, index) => {
+    const origin = originOf(head);
+    const isShared = byOrigin.get(origin)?.some(({ inode }) => inode !== head.inode);
+    if (origin !== undefined && origin !== (fs.checksumSeed | 0) && isShared)
+      heads[index] = { ...head, liesInImage: true };
+  });
+}
+
 /** Without checksums the finds have no seed, and the journal's directories are known by their number instead. */
 function* findLoggedInodes(state: SalvageState, finds: Finds): Generator<void> {
   const { fs, history } = state;
@@ -190,7 +207,7 @@ function* findLoggedInodes(state: SalvageState, finds: Finds): Generator<void> {
       for (const inode of missing.map((number) => inodeIn(fs, copy, number))) {
         const key = fs.hasChecksums ? inode.checksumSeed(fs.checksumSeed) : inode.number;
         if (inode.mode !== 0 && keys.has(key) && isIntact(fs, inode) && keys.delete(key))
-          finds.loggedInodes.set(key, inode.copy());
+          finds.loggedInodes.set(key, asReplayed(state, history, copy, inode.copy()));
       }
     }
     yield;
@@ -213,6 +230,7 @@ export function* searchFreeSpace(state: SalvageState): Generator<number | void, 
         yield Math.min(1, (done += length) / Math.min(all, SEARCH_LIMIT));
     }
   }
+  markForeignHeads(state.fs, finds);
   yield* findLoggedInodes(state, finds);
   return finds;
 }

@@ -1,5 +1,6 @@
 /** What no checker could know. A fault that one of these covers is tallied, but does not fail. */
 import { INNER_NAME } from "./contents.js";
+import { rightsOf } from "./wrongs.js";
 
 const OF_BYTES = ["silent-bytes", "certain-bytes"];
 const OF_NAMES = ["false-name", "name-gone"];
@@ -27,11 +28,17 @@ function isCommon(fault, { plain, e2fsck, harm }) {
   return isDeletedInstead || [plain, e2fsck].every((each) => isNoBetter(each, fault, harm));
 }
 
-/** A stale inode has another file's data after each of the three repairs. The other two only hide it, with all else, in lost+found. */
-function exposesCommon({ kind, entry }, scene) {
-  const isHidden = ({ tree }) => tree?.byInode.get(entry.inode)?.isAstray;
-  const hasWrongData = ["others-data", "wrong-bytes"].some((wrong) => isCommon({ wrong, entry }, scene));
-  return kind === "more-readers" && hasWrongData && [scene.plain, scene.e2fsck].every(isHidden);
+/**
+ * The other two repairs are misled alike, and the fault does not show in them only since they lose more: they have the
+ * very same file in lost+found, or the same false name without its data.
+ */
+function followsFromCommon({ kind, entry }, scene) {
+  const isSame = (other) => other?.isAstray && other.content === entry.content && rightsOf(other) === rightsOf(entry);
+  const isHidden = [scene.plain, scene.e2fsck].every(
+    ({ tree }) => entry.hasData && isSame(tree?.byInode.get(entry.inode)),
+  );
+  if (isHidden) return ["others-data", ...OF_RIGHTS].includes(kind);
+  return kind === "others-data" && isCommon({ wrong: "false-name", entry }, scene);
 }
 
 /** Whether the fault is a loss from a wiped map or directory block, which block counts and link counts betray. */
@@ -44,7 +51,7 @@ function isBetrayed({ kind, entry }, { harm }) {
 
 function isBelowHitInode(entry, scene) {
   if (entry === undefined) return false;
-  return scene.harm.blocks.has(scene.truth.tableBlockOf(entry.inode)) || isBelowHitInode(entry.parent, scene);
+  return scene.harm.failing.has(scene.truth.tableBlockOf(entry.inode)) || isBelowHitInode(entry.parent, scene);
 }
 
 function restsOnJournal(entry, account) {
@@ -64,9 +71,12 @@ function originsOf(entry, truth) {
   });
 }
 
-/** The origins of a file of the lowest grade: in lost+found, for root alone, and listed as uncertain. */
-function originsOfPossible({ entry, wrong }, { truth, account }) {
-  if (!OF_INVENTION.includes(wrong) || !entry.isAstray || entry.name.startsWith(INNER_NAME)) return [];
+/** The origins of a file that is for root alone, and listed as uncertain. */
+function originsOfPossible({ entry, wrong }, { truth, account, harm }) {
+  if (!OF_INVENTION.includes(wrong) || entry.name.startsWith(INNER_NAME)) return [];
+  // A look-alike of a folder's first block can stand in for the true one only if that is destroyed.
+  const replaced = entry.parent && truth.tree.byInode.get(entry.parent.inode);
+  if (!entry.isAstray && !(replaced?.isDirectory && harm.blocks.has(truth.blocksOf(replaced)[0]))) return [];
   const file = entry.name.startsWith("#") ? entry : entry.parent;
   const isPossible = file.user === 0 && (file.mode & 0o7077) === 0 && account.uncertain.has(file.inode);
   return isPossible ? originsOf(file, truth) : [];
@@ -88,11 +98,14 @@ export const EXCUSES = {
     OF_BYTES.includes(kind) && harm.spoiled.has(entry.inode) && (!hasMap || account.incomplete.has(entry.inode)),
 
   /** A stale block has a right checksum, and misleads the repair without salvage and e2fsck alike. */
-  "stale-block": (fault, scene) => scene.harm.leavesStale && (isCommon(fault, scene) || exposesCommon(fault, scene)),
+  "stale-block": (fault, scene) =>
+    scene.harm.leavesStale && (isCommon(fault, scene) || followsFromCommon(fault, scene)),
 
   /** Without checksums, damage can leave what looks valid, and misleads those two alike. */
   "no-checksums": (fault, scene) =>
-    !scene.truth.layout.hasChecksums && isCommon(fault, scene) && !isBetrayed(fault, scene),
+    !scene.truth.layout.hasChecksums &&
+    (isCommon(fault, scene) || followsFromCommon(fault, scene)) &&
+    !isBetrayed(fault, scene),
 
   /** Salvage may never give more rights. The plain passes are bound only where an inode fails its checksum. */
   "plain-rights": (fault, scene) =>

@@ -21,6 +21,8 @@ export function harmOf(truth, { wounds }) {
   const isProvable = (block) => structure.has(block) && truth.isProven(block);
   return {
     blocks,
+    /** Those that cannot match a checksum. A stale block does. */
+    failing: new Set(wounds.filter(({ manner }) => manner !== "stale").flatMap(blocksIn)),
     hitsJournal,
     hitsSuperblock: blocks.has(Math.floor(SUPERBLOCK / blockSize)),
     /** Without its journal, a copy made at a power cut is full of stale blocks. */
