@@ -10,6 +10,8 @@ import { identifyContents, type DiskContents } from "./contents.js";
 import { type Choice, type PickedNode, selectorOf, type VolumeNotice } from "./choice.js";
 import { titleOf, type Volume } from "./layer.js";
 import { listInside } from "./listing.js";
+import { findRaidMember } from "./mirror/superblock.js";
+import { PARTITIONS } from "./partitions/index.js";
 import { adviceOnTable } from "./search/advice.js";
 import type { VolumeNode, VolumeTree } from "./tree.js";
 
@@ -111,7 +113,7 @@ export class Chooser {
     await this.tree.openAll();
     const isInsistent = holder.volume.address?.offset === 0 || (!writes && superblockIn(holder)?.groupNumber !== 0);
     if (holder.all.some(isToCheck) && !isInsistent) return undefined;
-    const lost = holder.contents?.description;
+    const lost = holder.contents?.description ?? (findRaidMember(holder.volume.device) && "a member of a RAID array");
     const warning = `The start holds ${lost}. A repair from this backup erases that, and may overwrite what lies in it.`;
     return { node: holder, notices: lost && writes ? [{ level: "warning", text: warning }] : [] };
   }
@@ -119,9 +121,16 @@ export class Chooser {
   /** A table may have been written over a file system that had the whole disk. */
   private adviceOnBuried(node: VolumeNode): string {
     const { operand = "DEVICE", backup: named } = this.choice;
-    const { device, name, isFile, packing } = node.volume;
+    const { device, name, packing } = node.volume;
     const isInUse = node.all.some(isToCheck);
-    if (name !== undefined || (isFile && packing.length > 0) || (isInUse && !named)) return "";
+    if (
+      !PARTITIONS.probe(node.volume) ||
+      findRaidMember(device) ||
+      name !== undefined ||
+      packing.length > 0 ||
+      (isInUse && !named)
+    )
+      return "";
     const backup = unless(
       ReadError,
       () => findBackups(device, readSuperblock(device)).next().value as Backup | undefined,

@@ -97,7 +97,11 @@ export class LogicalVolumes {
 
   private activation({ name }: LogicalVolume): string {
     const { name: group } = this.group;
-    return `activate it with 'vgchange -ay ${group}' (an image needs 'losetup -fP FILE' first), and use /dev/${group}/${name}`;
+    const isInGuest = this.prefix.includes("/");
+    const first = isInGuest
+      ? "after the volume that it lies in, and 'losetup -fP' on that"
+      : "an image needs 'losetup -fP FILE' first, with -b 4096 for such sectors";
+    return `activate it with 'lvchange -ay -K ${group}/${name}' (${first}), and use /dev/${group}/${name}`;
   }
 
   private obstacleOf(logical: LogicalVolume): string | undefined {

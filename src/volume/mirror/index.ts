@@ -1,6 +1,8 @@
 /** A member of a Linux RAID array. One of a RAID1 has all the array's data, in one piece. */
 import { OperationalError } from "../../device/device.js";
+import { Geometry } from "../../format/superblock/geometry.js";
 import { tolerantly } from "../../fs/errors.js";
+import { findBackups } from "../../fs/layout/backups.js";
 import { faultOf, readSuperblock } from "../../fs/layout/find-superblock.js";
 import { hasMbr } from "../identify.js";
 import { type LayerContents, type Layer, type MirrorCopy, type Volume, volumeWithin } from "../layer.js";
@@ -22,6 +24,14 @@ function nameOfArray({ level }: RaidMember): string {
 function sizeOfFileSystem({ device }: Volume): number | undefined {
   const superblock = readSuperblock(device);
   return superblock && !faultOf(superblock) ? superblock.byteCount : undefined;
+}
+
+/** Whether a whole file system lies before the superblock: that is left over, or the array's layout is a mirror's. */
+function isWholeBefore({ device }: Volume, { position }: RaidMember): boolean {
+  const superblock = readSuperblock(device);
+  if (!superblock || faultOf(superblock) || superblock.byteCount > position) return false;
+  // Striping would have moved the backups.
+  return new Geometry(superblock).groupCount === 1 || !findBackups(device, superblock).next().done;
 }
 
 /** A 0.90 superblock does not record its place, and the end of a disk may be that of its last partition too. */
@@ -48,7 +58,7 @@ function mirroredContents(outer: Volume, member: RaidMember, fact: string, warni
   const { name, partition, label } = outer;
   const inner = { ...volumeWithin(outer, outer.device.stretch(offset, length)), name, partition, label, mirror };
   return {
-    description: `a member of a RAID1 (metadata ${version}, ${events} events)`,
+    description: `a member of a ${nameOfArray(member)} (metadata ${version}, ${events} events)`,
     volumes: [{ ...inner, isLinux: true, includesHeaderOf: length === Infinity ? MIRRORS : undefined }],
     warnings,
   };
@@ -57,7 +67,10 @@ function mirroredContents(outer: Volume, member: RaidMember, fact: string, warni
 function openSound(outer: Volume, member: RaidMember, warnings: readonly string[]): LayerContents {
   const { level, lack, offset, hasBadBlocks } = member;
   const fact = `it is a member of a ${nameOfArray(member)}`;
-  if (level !== MIRROR_LEVEL) throw new OperationalError(`${fact}, and so has only a part of the data; ${ASSEMBLE}`);
+  if (level !== MIRROR_LEVEL)
+    throw new OperationalError(
+      `${fact}, and so may have only a part of the data; ${ASSEMBLE}. If the array is long gone, 'mdadm --zero-superblock' erases its mark`,
+    );
   if (lack !== undefined && offset > 0)
     throw new OperationalError(`${fact} that ${lack}, and may lack data; use another member, or ${ASSEMBLE}`);
   return mirroredContents(outer, member, fact, [
@@ -82,6 +95,12 @@ export const MIRRORS: Layer = {
         ? mirroredContents(outer, whole, "it has the superblock of a member of a RAID1")
         : undefined;
     }
+    if (member.isAtEnd && member.level !== MIRROR_LEVEL && isWholeBefore(outer, member))
+      return mirroredContents(
+        outer,
+        { ...member, length: Infinity },
+        `it has the superblock of a member of a ${nameOfArray(member)}`,
+      );
     const hasRivalTable = !member.isAtEnd && (await hasUsedTable(outer));
     if (hasRivalTable && expectsTable && !hasMbr(outer.device.stretch(member.offset))) return undefined;
     if (member.isSound) return openSound(outer, member, hasRivalTable ? [BOTH] : []);
