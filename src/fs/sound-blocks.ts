@@ -23,14 +23,15 @@ export function isSoundMapBlock(fs: FileSystem, inode: Inode, bytes: Uint8Array)
 }
 
 /**
- * Visits an inode's blocks, but none below a damaged block of its map. Those damaged blocks go to `onDamage` too. Returns
- * whether every pointer that it followed leads into the file system.
+ * Visits an inode's blocks, but none below a damaged block of its map. Those damaged blocks go to `onDamage` too. `isLost`
+ * names more of them, which look sound. Returns whether every pointer that it followed leads into the file system.
  */
 export function visitSoundPart(
   fs: FileSystem,
   inode: Inode,
   visit: Visit,
   onDamage?: (block: number) => void,
+  isLost?: (block: number) => boolean,
 ): boolean {
   const isPlainMap = inode.number !== ReservedInode.resize && inode.number !== ReservedInode.badBlocks;
   let unsound: Set<number> | undefined;
@@ -39,7 +40,7 @@ export function visitSoundPart(
     const isMap = logical === undefined && isPlainMap;
     if (unsound?.has(parent)) return void (isMap && unsound.add(range.start));
     visit(range, logical, parent);
-    if (!isMap || isSoundMapBlock(fs, inode, fs.readBlocks(range.start))) return;
+    if (!isMap || (isSoundMapBlock(fs, inode, fs.readBlocks(range.start)) && !isLost?.(range.start))) return;
     (unsound ??= new Set()).add(range.start);
     onDamage?.(range.start);
   };

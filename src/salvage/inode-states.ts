@@ -58,7 +58,11 @@ export class InodeStates {
 
   /** Whether it is in use, and has fewer names than it says. */
   lacksName(number: number): boolean {
-    return this.isLive(number) && this.namesOf(number) < ((this.column.get(number) >>> LINKS_SHIFT) & COUNT_MASK);
+    return this.missingNamesOf(number) > 0;
+  }
+
+  missingNamesOf(number: number): number {
+    return this.isLive(number) ? ((this.column.get(number) >>> LINKS_SHIFT) & COUNT_MASK) - this.namesOf(number) : 0;
   }
 
   setCondition(number: number, condition: Condition): void {

@@ -32,6 +32,16 @@ function withFittingFlags({ fs, draft }: SalvageState, found: Inode): Inode {
   return mayFit && !isZero(inode.map) && draft.browse(() => blockCountAgrees(fs, inode)) ? inode : found;
 }
 
+/** The passes would keep such a directory only with a copy of the other's entries. */
+function startsWithOthersBlock(fs: FileSystem, inode: Inode): boolean {
+  const first = inode.isDirectory && inode.mapsBlocks ? new Mapping(fs, inode).lookup(0) : 0;
+  if (first === 0 || !fs.geometry.holdsBlock(first)) return false;
+  const dot = new EntryView(fs.readBlocks(first), fs.blockSize);
+  if (dot.dots !== 1 || dot.inode === inode.number || !fs.geometry.holdsInode(dot.inode)) return false;
+  const other = fs.readInode(dot.inode);
+  return other.isDirectory && !hasWildMap(fs, other) && new Mapping(fs, other).lookup(0) === first;
+}
+
 /** Whether the passes will keep a damaged inode, with its contents. */
 export function isKeptByPasses(state: SalvageState, found: Inode): boolean {
   const { fs } = state;
@@ -39,6 +49,7 @@ export function isKeptByPasses(state: SalvageState, found: Inode): boolean {
   if (inode.linkCount === 0 || inode.mode === 0 || hasWildMap(fs, inode)) return false;
   // A field that cannot be is corrected, if the map can be followed.
   if ((!inode.mapsBlocks && isGarbage(fs, inode)) || isMisplaced(fs, found)) return false;
+  if (state.draft.browse(() => startsWithOthersBlock(fs, inode))) return false;
   const areTaken = new Set<boolean>();
   state.draft.browse(() =>
     visitBlocks(fs, inode, ({ start }, _, parent) => parent === 0 && areTaken.add(state.isClaimed(start))),

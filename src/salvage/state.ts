@@ -69,9 +69,14 @@ export class SalvageState {
   readonly partlyRestoredDirectories = new Set<number>();
   readonly groupsSurveyedWhole = new Set<number>();
   history: JournalHistory | undefined;
+  private readonly mendedBlocks = new Set<number>();
   private bitmaps: { readonly blocks: OldBitmap; readonly inodes: OldBitmap } | undefined;
 
-  constructor(original: FileSystem, unread: RangeList | undefined, { states, claimed, contested }: KnownSound) {
+  constructor(
+    original: FileSystem,
+    private readonly unread: RangeList | undefined,
+    { states, claimed, contested }: KnownSound,
+  ) {
     this.draft = new DraftDevice(original.device, unread);
     const backup = original.isFromBackup ? 0 : undefined;
     const descriptors = original.groups.bytes.slice();
@@ -99,6 +104,7 @@ export class SalvageState {
   noteMended(block: number): void {
     const damaged = this.damagedBlocks.get(block);
     this.damagedBlocks.delete(block);
+    this.mendedBlocks.add(block);
     for (const owner of damaged?.structure === "mapBlock" ? damaged.owners : []) {
       this.damagedMaps.get(owner)?.delete(block);
       if (this.damagedMaps.get(owner)?.size === 0) this.damagedMaps.delete(owner);
@@ -128,6 +134,12 @@ export class SalvageState {
 
   claim(range: BlockRange): void {
     claim(this.fs, this.claimed, range);
+  }
+
+  /** By the rescue map, and unless it has been restored since. */
+  isPartlyUnread(block: number): boolean {
+    const { blockSize } = this.fs;
+    return !this.mendedBlocks.has(block) && (this.unread?.within(block * blockSize, blockSize).length ?? 0) > 0;
   }
 
   isClaimed(block: number): boolean {

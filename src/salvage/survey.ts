@@ -1,4 +1,5 @@
 /** Goes over the inodes: notes what is destroyed, and claims the blocks of what is sound. It restores nothing. */
+import { InodeFlag } from "../format/inode/inode-flags.js";
 import { isZero } from "../util/bytes.js";
 import { BASE_INODE_SIZE, Inode, ReservedInode } from "../format/inode/inode.js";
 import { crcBuffer } from "../util/lane.js";
@@ -37,6 +38,8 @@ export function claimMap(state: SalvageState, inode: Inode, repeats?: BitSet): v
     inode,
     (range) => claim(fs, claimed, range, repeats),
     (block) => state.noteDamage("mapBlock", block, inode.number),
+    // An indirect block has no checksum, and what was not read of it passes for a hole.
+    (block) => !inode.has(InodeFlag.extents) && state.isPartlyUnread(block),
   );
 }
 

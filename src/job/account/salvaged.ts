@@ -3,9 +3,12 @@ import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { PathIndex } from "../../fs/read/path-index.js";
 import type { Restoration, Rights, SalvagePlan } from "../../salvage/restoration.js";
-import type { FileChange } from "../file-change.js";
+import type { FileChange, FileEffect } from "../file-change.js";
 
 type SalvageStanding = Pick<Restoration, "source" | "certain">;
+
+/** What the passes do to a file after salvage can take its certainty away. */
+const ALTER_CONTENTS: readonly FileEffect[] = ["truncated", "resized", "cloned"];
 
 export class SalvagedFiles {
   private readonly standings = new Map<number, SalvageStanding>();
@@ -41,6 +44,7 @@ export class SalvagedFiles {
   joinedTo(others: readonly FileChange[], present: FileSystem, paths: PathIndex): readonly FileChange[] {
     if (this.standings.size + this.likelyNames.size === 0) return others;
     const removed = new Set(others.filter(({ effect }) => effect === "removed").map(({ inode }) => inode));
+    const altered = new Set(others.filter(({ effect }) => ALTER_CONTENTS.includes(effect)).map(({ inode }) => inode));
     const isKept = (inode: number): boolean =>
       !removed.has(inode) &&
       !present.isHiddenInode(inode) &&
@@ -53,6 +57,7 @@ export class SalvagedFiles {
         inode,
         oldPath: paths.pathOf(inode),
         ...standing,
+        certain: standing.certain && !altered.has(inode),
         likelyRights: this.likelyRights.get(inode),
       }));
     return [...others, ...restored].map((change) => {

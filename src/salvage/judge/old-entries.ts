@@ -6,6 +6,7 @@ import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { buildLeaf } from "../../fs/write/directory-builder.js";
 import { Directory } from "../../fs/read/directory.js";
 import type { OldTransaction } from "../../journal/old-log.js";
+import { groupBy } from "../../util/collections.js";
 import type { CandidateOf } from "../candidate.js";
 import { recordsIn, SLASH, tracesIn } from "../entries.js";
 import { inodeIn, tableBlockOf } from "../sources/later-writers.js";
@@ -130,7 +131,16 @@ export function usableEntries(
   if (IndexNode.recognise(copy.bytes))
     return writer === "nothing" && inode.has(InodeFlag.indexed) ? { bytes: copy.bytes, named: [] } : undefined;
   const test = new EntryTest(state, inode, candidate);
-  const held = entries.filter((entry) => entry.isDot || test.holds(entry));
+  // A file that has lost a link since may have lost either of its names here.
+  const byInode = groupBy(
+    entries.filter(({ isDot }) => !isDot),
+    (entry) => entry.inode,
+  );
+  const hasTooMany = (number: number): boolean =>
+    writer !== "nothing" &&
+    states.lacksName(number) &&
+    (byInode.get(number)?.length ?? 0) > states.missingNamesOf(number);
+  const held = entries.filter((entry) => entry.isDot || (test.holds(entry) && !hasTooMany(entry.inode)));
   const names = held.filter(({ isDot }) => !isDot);
   const named = names.map((entry) => entry.inode).filter((number) => states.isLive(number));
   const isWhole = held.length === entries.length && writer !== "anything";
