@@ -6,7 +6,7 @@ import { readFileSync, realpathSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { readBytes } from "../../src/device/device.js";
-import { CRC_START, crc32c } from "../../src/format/crc.js";
+import { CRC_START, crc32c } from "../../src/util/crc.js";
 import { undo } from "../../src/index.js";
 import { expectSameBytes } from "../library/support.js";
 import { e2mend, runOurs } from "../support/commands.js";

@@ -9,6 +9,8 @@ import { IMAGE, IS_THOROUGH, repair, REPAIRS, UNDO } from "../../job/repairs.js"
 import { withoutSyncs } from "../../job/system-calls.js";
 import { hasE2fsprogs } from "../../support/e2fsprogs.js";
 import { listFiles } from "../../support/listing.js";
+import { scratchFile } from "../../support/files.js";
+import { diskBytes, hasXz, volumeBytes } from "../linux/support.js";
 import { containerOf, CONTAINERS, expectSound, guestOf, hasQemu, withDisk } from "./support.js";
 
 const MEBIBYTE = 1 << 20;
@@ -56,5 +58,35 @@ describe.skipIf(!hasQemu || !hasE2fsprogs)("a power cut", () => {
       const isKnown = (at) => [old, written].some((each) => each.compare(found, at, at + 512, at, at + 512) === 0);
       expect(Array.from({ length: old.length / 512 }, (_, sector) => sector * 512).every(isKnown), label).toBe(true);
     }
+  });
+});
+
+describe.skipIf(!hasXz)("a power cut in a repair of a logical volume", () => {
+  const CASES = [
+    { disk: "lvm-linear", volume: "vg/pieces" },
+    { disk: "lvm-striped", volume: "vg/two" },
+    { disk: "lvm-nested", volume: "inner/root" },
+    { disk: "lvm-on-raid1-1.2", volume: "nas/data" },
+  ];
+
+  test.for(IS_THOROUGH ? CASES : CASES.slice(0, 1))("$volume of $disk", async ({ disk, volume }) => {
+    const original = diskBytes(disk);
+    const path = scratchFile("disk.img", original);
+    const folder = dirname(path);
+    const job = { target: { path }, volume, splitMirror: true };
+    const filesOf = async () => listFiles(await volumeBytes(guestBytes(path), { volume }));
+    const recording = await record(folder, () => repair(folder, job));
+    const listing = await filesOf();
+    let count = 0;
+    for (const { files, label } of crashStates(recording, IS_THOROUGH ? 4 : 1)) {
+      fill(folder, files);
+      if (files.has(UNDO)) await withoutSyncs(folder, () => undoRepair(join(folder, UNDO), path));
+      expect(guestBytes(path).equals(original), label).toBe(true);
+      fill(folder, files);
+      expect((await withoutSyncs(folder, () => repair(folder, job))).exitCode, label).toBeLessThan(2);
+      expect(await filesOf(), label).toEqual(listing);
+      count++;
+    }
+    expect([recording.result.exitCode, count > 20]).toEqual([1, true]);
   });
 });
