@@ -17,13 +17,15 @@ export const finish = problems({
     action: "update",
     preenOk: true,
     selfContained: true,
-    message: "The %U quota file does not match what the files use.",
+    message: "The {quotaType:quota} quota file does not match what the files use.",
+    slots: { quotaType: "number" },
     explain: "Rewrites the quota file with the usage found. Limits are kept where they can be read.",
   },
   quotaNotWritten: {
     code: 0x060006,
     action: "continue",
-    message: "The %U quota file could not be written: %m.",
+    message: "The {quotaType:quota} quota file could not be written: %m.",
+    slots: { quotaType: "number" },
     explain: "Goes on without the quota file having been updated.",
   },
   orphanFileWithoutJournal: {
@@ -46,7 +48,8 @@ export const finish = problems({
     action: "clear",
     preenOk: true,
     selfContained: true,
-    message: "Block %b of the orphan file (inode %i) is not a valid empty block.",
+    message: "Block {fileBlock} of the orphan file (inode %i) is not a valid empty block.",
+    slots: { fileBlock: "block" },
     explain: "Empties the block. The passes have already dealt with any inodes that it lists.",
   },
   orphansPresentButNone: {
@@ -71,5 +74,9 @@ export const finish = problems({
     code: 0x06000f,
     message: "The size of the orphan file (inode %i) does not match its blocks.",
   },
-  orphanFileStillHasHole: { code: 0x060010, message: "The orphan file (inode %i) has a hole at block %b." },
+  orphanFileStillHasHole: {
+    code: 0x060010,
+    message: "The orphan file (inode %i) has a hole at block {fileBlock}.",
+    slots: { fileBlock: "block" },
+  },
 });

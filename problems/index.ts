@@ -12,7 +12,7 @@ import { salvage } from "./salvage.js";
 import { setup } from "./setup.js";
 
 export { harmless, tolerated } from "./problem.js";
-export type { Action, Effect, Flags, Latch, Problem, ValueName } from "./problem.js";
+export type { Action, Effect, Flags, Latch, NumberName, Problem, Slot, ValueName } from "./problem.js";
 export { finish, pass1, pass2, pass3, pass4, pass5, safeguards, salvage, setup, sharedBlocks };
 
 export const ALL_PROBLEMS: readonly Problem[] = [

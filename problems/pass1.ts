@@ -85,7 +85,8 @@ export const pass1 = signsOfLoss({
     callsForSalvage: false,
     action: "fix",
     preenOk: true,
-    message: "%f has size %Is, but its blocks call for %N.",
+    message: "%f has size %Is, but its blocks call for {expected}.",
+    slots: { expected: "number" },
     explain: "Sets the size to cover the blocks that the file has. No block is freed.",
   },
   wrongBlockCount: {
@@ -94,7 +95,8 @@ export const pass1 = signsOfLoss({
     action: "fix",
     preenOk: true,
     selfContained: true,
-    message: "%f records a use of %Ib sectors, but uses %N.",
+    message: "%f records a use of %Ib sectors, but uses {counted}.",
+    slots: { counted: "number" },
     ...remedy.setsCount,
   },
   blockOutside: {
@@ -192,10 +194,21 @@ export const pass1 = signsOfLoss({
   noRoomToRelocate: {
     code: 0x01001e,
     preenOk: true,
-    message: "There is no room for the %s of group %g, which needs %N free block(s) in a row.",
+    message: "There is no room for the %s of group %g, which needs {count} free block(s) in a row.",
+    slots: { count: "number" },
   },
-  relocated: { code: 0x010020, preenOk: true, message: "The %s of group %g is moved from block %b to %c." },
-  placed: { code: 0x010021, preenOk: true, message: "The %s of group %g is placed at block %c." },
+  relocated: {
+    code: 0x010020,
+    preenOk: true,
+    message: "The %s of group %g is moved from block %b to {newBlock}.",
+    slots: { newBlock: "otherBlock" },
+  },
+  placed: {
+    code: 0x010021,
+    preenOk: true,
+    message: "The %s of group %g is placed at block {newBlock}.",
+    slots: { newBlock: "otherBlock" },
+  },
   relocationReadFailed: {
     code: 0x010022,
     preenOk: true,
@@ -294,7 +307,8 @@ export const pass1 = signsOfLoss({
     code: 0x01003c,
     action: "fix",
     selfContained: true,
-    message: "Attribute block %b records %r users, but has %N.",
+    message: "Attribute block %b records {recorded} users, but has {counted}.",
+    slots: { recorded: "position", counted: "number" },
     ...remedy.setsCount,
   },
   attributesSpanBlocks: {
@@ -319,6 +333,7 @@ export const pass1 = signsOfLoss({
     code: 0x010042,
     action: "clear",
     message: "An attribute of %f, in block %b, has a value that runs past the block.",
+    slots: { size: "number" },
     ...remedy.dropsAttributes,
   },
   fileTooBig: {
@@ -332,6 +347,7 @@ export const pass1 = signsOfLoss({
     action: "clear",
     latch: "tooBig",
     message: "%f reaches past the largest size of a directory with its %B (disk block %b).",
+    slots: { fileBlock: "otherBlock", length: "number" },
     effect: "truncated",
     explain: "Removes these blocks from the directory. Files listed only there go to lost+found.",
   },
@@ -375,7 +391,8 @@ export const pass1 = signsOfLoss({
     code: 0x01004a,
     action: "clearIndex",
     preenOk: true,
-    message: "The index of %f uses unknown hash %N.",
+    message: "The index of %f uses unknown hash {value}.",
+    slots: { value: "number" },
     ...remedy.dropsIndex,
   },
   indexIncompatible: {
@@ -389,7 +406,8 @@ export const pass1 = signsOfLoss({
     code: 0x01004c,
     action: "clearIndex",
     preenOk: true,
-    message: "The index of %f has %N inner levels, which is too many.",
+    message: "The index of %f has {value} inner levels, which is too many.",
+    slots: { value: "number" },
     ...remedy.dropsIndex,
   },
   badBlockListOnMetadata: {
@@ -416,21 +434,24 @@ export const pass1 = signsOfLoss({
     code: 0x010050,
     action: "clear",
     preenOk: true,
-    message: "An attribute inside %f has a name of %N bytes, more than there is room for.",
+    message: "An attribute inside %f has a name of {size} bytes, more than there is room for.",
+    slots: { size: "number" },
     ...remedy.dropsAttributes,
   },
   attributeValueSizeInvalid: {
     code: 0x010053,
     action: "clear",
     preenOk: true,
-    message: "An attribute of %f has a value of %N bytes, which cannot be.",
+    message: "An attribute of %f has a value of {size} bytes, which cannot be.",
+    slots: { size: "number" },
     ...remedy.dropsAttributes,
   },
   attributeHashWrong: {
     code: 0x010054,
     action: "clear",
     preenOk: true,
-    message: "An attribute of %f does not match its hash (%N).",
+    message: "An attribute of %f does not match its hash ({hash}).",
+    slots: { hash: "number" },
     ...remedy.dropsAttributes,
   },
   directoryInDisguise: {
@@ -449,18 +470,23 @@ export const pass1 = signsOfLoss({
     code: 0x010057,
     action: "clearInode",
     message: "Part of the extent tree of %f, at block %b, cannot be read: %m.",
+    slots: { fileBlock: "otherBlock" },
     ...remedy.removesFile,
   },
   extentStartsOutside: {
     code: 0x010058,
     action: "clear",
-    message: "%f has an extent that starts outside the file system (file block %c, disk block %b, length %N).",
+    message:
+      "%f has an extent that starts outside the file system (file block {fileBlock}, disk block %b, length {length}).",
+    slots: { fileBlock: "otherBlock", length: "number" },
     ...remedy.dropsBlocks,
   },
   extentEndsOutside: {
     code: 0x010059,
     action: "clear",
-    message: "%f has an extent that runs past the end of the file system (file block %c, disk block %b, length %N).",
+    message:
+      "%f has an extent that runs past the end of the file system (file block {fileBlock}, disk block %b, length {length}).",
+    slots: { fileBlock: "otherBlock", length: "number" },
     ...remedy.dropsBlocks,
   },
   extentsWithoutFeature: {
@@ -491,13 +517,15 @@ export const pass1 = signsOfLoss({
   extentOutOfOrder: {
     code: 0x01005e,
     action: "clear",
-    message: "%f has an extent out of order (file block %c, disk block %b, length %N).",
+    message: "%f has an extent out of order (file block {fileBlock}, disk block %b, length {length}).",
+    slots: { fileBlock: "otherBlock", length: "number" },
     ...remedy.dropsBlocks,
   },
   extentNodeInvalid: {
     code: 0x01005f,
     action: "clear",
-    message: "The extent tree of %f points to block %b for file block %c, but no tree node is there.",
+    message: "The extent tree of %f points to block %b for file block {fileBlock}, but no tree node is there.",
+    slots: { fileBlock: "otherBlock" },
     ...remedy.dropsBlocks,
   },
   quotaNotRegular: {
@@ -523,7 +551,8 @@ export const pass1 = signsOfLoss({
   extentEmpty: {
     code: 0x010066,
     action: "clear",
-    message: "%f has an extent of no length (file block %c, disk block %b).",
+    message: "%f has an extent of no length (file block {fileBlock}, disk block %b).",
+    slots: { fileBlock: "otherBlock", length: "number" },
     explain: "Removes the extent, which maps nothing. No data is lost.",
   },
   inodeIsGarbage: {
@@ -552,6 +581,7 @@ export const pass1 = signsOfLoss({
     selfContained: true,
     uncounted: true,
     message: "%f has the wrong checksum in block %b of its extent tree, which is otherwise sound.",
+    slots: { fileBlock: "otherBlock", length: "number" },
     ...remedy.setsChecksum,
   },
   attributeChecksumWrong: {
@@ -564,13 +594,17 @@ export const pass1 = signsOfLoss({
   extentIndexStartWrong: {
     code: 0x01006d,
     action: "fix",
-    message: "At level %N of the extent tree of %f, a node is listed as starting at file block %b, but starts at %c.",
+    message:
+      "At level {level} of the extent tree of %f, a node is listed as starting at file block {recorded}, but starts at {expected}.",
+    slots: { recorded: "block", expected: "otherBlock", level: "number" },
     ...remedy.setsField,
   },
   extentPastParent: {
     code: 0x01006e,
     action: "clear",
-    message: "%f has an extent that runs past the range of its tree node (file block %c, disk block %b, length %N).",
+    message:
+      "%f has an extent that runs past the range of its tree node (file block {fileBlock}, disk block %b, length {length}).",
+    slots: { fileBlock: "otherBlock", length: "number" },
     ...remedy.dropsBlocks,
   },
   inlineFeatureMissing: {
@@ -593,19 +627,23 @@ export const pass1 = signsOfLoss({
   directoryGap: {
     code: 0x010072,
     action: "fix",
-    message: "%f has a gap: what it has from block %b on belongs at block %c.",
+    message: "%f has a gap: what it has from block {fileBlock} on belongs at block {expected}.",
+    slots: { fileBlock: "block", expected: "otherBlock" },
     explain: "Moves the blocks down to close the gap. No entry is lost.",
   },
   directoryBlockUnwritten: {
     code: 0x010073,
     action: "fix",
     preenOk: true,
-    message: "Block %c of %f is marked as never written, which a directory's cannot be.",
+    message: "Block {fileBlock} of %f is marked as never written, which a directory's cannot be.",
+    slots: { fileBlock: "otherBlock" },
     explain: "Marks the blocks as written, so that pass 2 checks them. No data is lost.",
   },
   clusterMisaligned: {
     code: 0x010074,
-    message: "Block %c of %f lies at block %b, the wrong place in its cluster. It is treated as shared, and copied.",
+    message:
+      "Block {fileBlock} of %f lies at block %b, the wrong place in its cluster. It is treated as shared, and copied.",
+    slots: { fileBlock: "otherBlock" },
   },
   inlineAttributeMissing: {
     code: 0x010075,
@@ -657,7 +695,9 @@ export const pass1 = signsOfLoss({
   extentsOverlap: {
     code: 0x01007d,
     action: "clear",
-    message: "%f has two extents for the same part of the file (file block %c, disk block %b, length %N).",
+    message:
+      "%f has two extents for the same part of the file (file block {fileBlock}, disk block %b, length {length}).",
+    slots: { fileBlock: "otherBlock", length: "number" },
     ...remedy.dropsBlocks,
   },
   extentTreeTooDeep: {
@@ -666,7 +706,8 @@ export const pass1 = signsOfLoss({
     noOk: true,
     preenNo: true,
     preenOk: true,
-    message: "The extent tree of %f claims depth %b, but can have no more than %c.",
+    message: "The extent tree of %f claims depth {depth}, but can have no more than {maxDepth}.",
+    slots: { depth: "block", maxDepth: "otherBlock" },
     explain: "Sets the depth that the tree has, or else rebuilds it with fewer levels. No data is moved or lost.",
   },
   blockMapWithClusters: {
@@ -694,21 +735,24 @@ export const pass1 = signsOfLoss({
     code: 0x010083,
     action: "clear",
     preenOk: true,
-    message: "An attribute of %f has its value in inode %N, which cannot hold one.",
+    message: "An attribute of %f has its value in inode {valueInode}, which cannot hold one.",
+    slots: { valueInode: "number" },
     ...remedy.dropsAttributes,
   },
   valueInodeUnflagged: {
     code: 0x010085,
     action: "clear",
     preenOk: true,
-    message: "An attribute of %f has its value in inode %N, which is not marked as holding one.",
+    message: "An attribute of %f has its value in inode {valueInode}, which is not marked as holding one.",
+    slots: { valueInode: "number" },
     ...remedy.dropsAttributes,
   },
   valueFlagMissing: {
     code: 0x010086,
     action: "fix",
     preenOk: true,
-    message: "Inode %N holds an attribute value of %f, but lacks the flag that says so.",
+    message: "Inode {valueInode} holds an attribute value of %f, but lacks the flag that says so.",
+    slots: { valueInode: "number" },
     explain: "Sets the flag. No data is lost.",
   },
   casefoldOnNonDirectory: {
@@ -740,7 +784,8 @@ export const pass1 = signsOfLoss({
     code: 0x01008d,
     action: "clearIndex",
     preenOk: true,
-    message: "%f is encrypted and case-insensitive, but its index uses hash %N rather than SipHash.",
+    message: "%f is encrypted and case-insensitive, but its index uses hash {value} rather than SipHash.",
+    slots: { value: "number" },
     ...remedy.dropsIndex,
   },
   indexCannotSiphash: {
@@ -748,6 +793,7 @@ export const pass1 = signsOfLoss({
     action: "clearIndex",
     preenOk: true,
     message: "The index of %f uses SipHash, which is only for directories that are encrypted and case-insensitive.",
+    slots: { value: "number" },
     ...remedy.dropsIndex,
   },
   orphanFileNotRegular: {

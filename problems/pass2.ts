@@ -76,32 +76,37 @@ export const pass2 = signsOfLoss({
     action: "clear",
     selfContained: true,
     message: "%f has fragment address %IF, but fragments do not exist.",
+    slots: { value: "number" },
     ...remedy.setsField,
   },
   attributeBlockWithoutFeature: {
     code: 0x02000e,
     action: "clear",
     message: "%f has attribute block %If, but the ext_attr feature is off.",
+    slots: { value: "number" },
     ...remedy.dropsAttributes,
   },
   directorySizeHighSet: {
     code: 0x02000f,
     action: "clear",
     message: "%f has %Id in the high half of its size, but the large_dir feature is off.",
+    slots: { value: "number" },
     ...remedy.setsField,
   },
   fragmentNumberSet: {
     code: 0x020010,
     action: "clear",
     selfContained: true,
-    message: "%f has fragment number %N, but fragments do not exist.",
+    message: "%f has fragment number {value}, but fragments do not exist.",
+    slots: { value: "number" },
     ...remedy.setsField,
   },
   fragmentSizeSet: {
     code: 0x020011,
     action: "clear",
     selfContained: true,
-    message: "%f has fragment size %N, but fragments do not exist.",
+    message: "%f has fragment size {value}, but fragments do not exist.",
+    slots: { value: "number" },
     ...remedy.setsField,
   },
   modeInvalid: {
@@ -113,7 +118,8 @@ export const pass2 = signsOfLoss({
   entriesDamaged: {
     code: 0x020013,
     action: "salvage",
-    message: "%f is damaged at byte %N of its %B.",
+    message: "%f is damaged at byte {offset} of its %B.",
+    slots: { offset: "number" },
     explain: "Keeps the entries that can still be told apart. Files whose entries are lost go to lost+found.",
   },
   directoryHole: {
@@ -163,7 +169,8 @@ export const pass2 = signsOfLoss({
   lastRecordLengthWrong: {
     code: 0x02001d,
     action: "fix",
-    message: "The last record in a block of %f has length %Dr instead of %N.",
+    message: "The last record in a block of %f has length %Dr instead of {expected}.",
+    slots: { expected: "number" },
     ...remedy.setsField,
   },
   directoryBlockUnreadable: {
@@ -197,13 +204,15 @@ export const pass2 = signsOfLoss({
     preenOk: true,
     noOk: true,
     noNoMessage: true,
-    message: "%e does not say what kind of file it names (type %N).",
+    message: "%e does not say what kind of file it names (type {fileType}).",
+    slots: { fileType: "number" },
   },
   fileTypeWrong: {
     code: 0x020028,
     action: "fix",
     selfContained: true,
-    message: "%e gives file type %Dt, but the file has type %N.",
+    message: "%e gives file type %Dt, but the file has type {fileType}.",
+    slots: { fileType: "number" },
     ...remedy.setsField,
   },
   fileTypeWithoutFeature: {
@@ -212,6 +221,7 @@ export const pass2 = signsOfLoss({
     preenOk: true,
     selfContained: true,
     message: "%e gives a file type, but the filetype feature is off.",
+    slots: { fileType: "number" },
     ...remedy.setsField,
   },
   nameEmpty: { code: 0x020030, action: "clear", message: "An entry of %f has an empty name.", ...remedy.removesEntry },
@@ -225,6 +235,7 @@ export const pass2 = signsOfLoss({
     code: 0x020032,
     action: "clear",
     message: "%f has its attributes in block %If, outside the file system.",
+    slots: { value: "number" },
     explain: "Forgets the block. Any attributes that the file had there are already lost; its contents are kept.",
     effect: "attributesRemoved",
   },
@@ -263,7 +274,8 @@ export const pass2 = signsOfLoss({
   indexPointsOutside: {
     code: 0x02003a,
     action: "clearIndex",
-    message: "The index of %F points to block %b, which the directory does not have.",
+    message: "The index of %F points to block {fileBlock}, which the directory does not have.",
+    slots: { fileBlock: "block" },
     ...remedy.dropsIndex,
   },
   indexRootDamaged: {
@@ -277,14 +289,16 @@ export const pass2 = signsOfLoss({
     code: 0x02003d,
     action: "clearIndex",
     preenOk: true,
-    message: "The index of %F claims room for %N entries in its %B.",
+    message: "The index of %F claims room for {recorded} entries in its %B.",
+    slots: { recorded: "number" },
     ...remedy.dropsIndex,
   },
   indexCountWrong: {
     code: 0x02003e,
     action: "clearIndex",
     preenOk: true,
-    message: "The index of %F claims to hold %N entries in its %B, more than fit.",
+    message: "The index of %F claims to hold {recorded} entries in its %B, more than fit.",
+    slots: { recorded: "number" },
     ...remedy.dropsIndex,
   },
   indexOutOfOrder: {
@@ -294,7 +308,11 @@ export const pass2 = signsOfLoss({
     message: "The index of %F is out of order in its %B.",
     ...remedy.dropsIndex,
   },
-  indexDepthWrong: { code: 0x020040, message: "The index of %F reaches its %B at the wrong depth, %N." },
+  indexDepthWrong: {
+    code: 0x020040,
+    message: "The index of %F reaches its %B at the wrong depth, {depth}.",
+    slots: { depth: "number" },
+  },
   entryRepeated: {
     code: 0x020041,
     action: "clear",
@@ -313,7 +331,8 @@ export const pass2 = signsOfLoss({
     code: 0x020044,
     action: "clear",
     selfContained: true,
-    message: "%f has %N in the high half of its block count, but the huge_file feature is off.",
+    message: "%f has {value} in the high half of its block count, but the huge_file feature is off.",
+    slots: { value: "number" },
     ...remedy.setsField,
   },
   entryInUnusedGroup: {
@@ -335,7 +354,8 @@ export const pass2 = signsOfLoss({
     action: "clear",
     preenOk: true,
     selfContained: true,
-    message: "%f has %N in the high half of its attribute block, but the 64bit feature is off.",
+    message: "%f has {value} in the high half of its attribute block, but the 64bit feature is off.",
+    slots: { value: "number" },
     ...remedy.setsField,
   },
   indexRootChecksumWrong: {
@@ -357,6 +377,7 @@ export const pass2 = signsOfLoss({
     action: "fix",
     preenOk: true,
     message: "%f has no checksum in its %B.",
+    slots: { offset: "number" },
     explain: "Rebuilds the directory with room for checksums. No file is lost.",
   },
   leafChecksumWrong: {
@@ -370,7 +391,8 @@ export const pass2 = signsOfLoss({
   inlineDirectorySizeInvalid: {
     code: 0x02004e,
     action: "fix",
-    message: "%f has %N bytes of inline entries, which cannot be.",
+    message: "%f has {size} bytes of inline entries, which cannot be.",
+    slots: { size: "number" },
     explain: "Cuts the inline data down to whole entries. Files whose entries are lost go to lost+found.",
   },
   inlineDirectoryBeyondRepair: {

@@ -28,7 +28,8 @@ export const pass4 = problems({
     action: "fix",
     preenOk: true,
     selfContained: true,
-    message: "%f records %Il link(s), but has %N.",
+    message: "%f records %Il link(s), but has {counted}.",
+    slots: { counted: "number" },
     explain: "Sets the count to the number of entries found. No data is lost.",
   },
   wrongValueReferences: {
@@ -36,7 +37,8 @@ export const pass4 = problems({
     action: "fix",
     preenOk: true,
     selfContained: true,
-    message: "Inode %i holds a value for %n attribute(s), but records %N.",
+    message: "Inode %i holds a value for {counted} attribute(s), but records {recorded}.",
+    slots: { recorded: "number", counted: "otherNumber" },
     ...remedy.setsCount,
   },
   manySubdirectoriesFeatureMissing: {
@@ -51,7 +53,8 @@ export const pass4 = problems({
     action: "fix",
     preenOk: true,
     selfContained: true,
-    message: "%f once had too many subdirectories to count, and now has %N links.",
+    message: "%f once had too many subdirectories to count, and now has {counted} links.",
+    slots: { counted: "number" },
     ...remedy.setsCount,
   },
   valueFlagOnListedFile: {

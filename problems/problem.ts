@@ -67,13 +67,54 @@ export interface Flags {
   readonly noCollate?: boolean;
 }
 
+/** The numbers that a problem may have besides its inode, block and group. Add a name when none of these fits. */
+export type NumberName =
+  // What the disk says, what the passes have counted, and what follows from other fields.
+  | "recorded"
+  | "counted"
+  | "expected"
+  // What a field holds, where the problem itself says which field.
+  | "value"
+  // A size and an offset are in bytes, and a length is in blocks.
+  | "size"
+  | "offset"
+  | "length"
+  | "count"
+  // The end of a range that starts at `block` or `inode`.
+  | "lastBlock"
+  | "lastInode"
+  // A block's number within its file.
+  | "fileBlock"
+  | "newBlock"
+  | "valueInode"
+  | "depth"
+  | "maxDepth"
+  | "level"
+  | "hash"
+  | "time"
+  | "fileType"
+  | "quotaType"
+  | "sharers"
+  | "deviceBlocks"
+  | "deviceNumber"
+  | "descriptorBlocks"
+  | "firstMetaGroup";
+
+/** One of the fields in which e2fsck carries a problem's numbers, whatever they mean. */
+export type Slot = "inode" | "otherInode" | "block" | "otherBlock" | "position" | "group" | "number" | "otherNumber";
+
 export interface Row extends Flags {
   /** e2fsck's code for the same problem. */
   readonly code: number;
   /** Missing where there is no question. */
   readonly action?: Action;
-  /** What is wrong, with the escapes of docs/configuration.md. */
+  /**
+   * What is wrong. `{counted}` shows the number of that name; `:hex`, `:time` or `:quota` after the name says how.
+   * The other values have the % escapes of docs/configuration.md.
+   */
   readonly message: string;
+  /** Where e2fsck has each named number. The problem log, the report's `numbers` and a config's escapes go by that. */
+  readonly slots?: Readonly<Partial<Record<NumberName, Slot>>>;
   /** What a yes does, and what it can lose. */
   readonly explain?: string;
   readonly effect?: Effect;
@@ -96,7 +137,7 @@ export interface Row extends Flags {
   readonly uncounted?: boolean;
 }
 
-/** For each value of a problem, the letters of the escapes that show it. */
+/** For each value that is no named number, the letters of the escapes that show it. */
 interface EscapesOf {
   inode: "i" | "p" | "Q" | "f" | "e";
   file: "I";
@@ -104,26 +145,34 @@ interface EscapesOf {
   otherInode: "j" | "J" | "P";
   directory: "d" | "q" | "F";
   block: "b";
-  otherBlock: "c";
   position: "B" | "r";
   group: "g";
-  number: "N" | "X" | "t" | "U";
-  otherNumber: "n";
   text: "s";
   error: "m";
   checksums: "x" | "y";
 }
 
-export type ValueName = keyof EscapesOf;
+export type ValueName = keyof EscapesOf | NumberName;
+
+type EscapedValues<Message, Found = never> = Message extends `${string}%${infer Letter}${infer Rest}`
+  ? EscapedValues<
+      Rest,
+      Found | { [Name in keyof EscapesOf]: Letter extends EscapesOf[Name] ? Name : never }[keyof EscapesOf]
+    >
+  : Found;
+
+type NamedNumbers<Message, Found = never> = Message extends `${string}{${infer Inside}}${infer Rest}`
+  ? NamedNumbers<Rest, Found | (Inside extends `${infer Name}:${string}` ? Name : Inside)>
+  : Found;
 
 /** The values that a message shows. */
-type NeedsOf<Message, Found = never> = Message extends `${string}%${infer Letter}${infer Rest}`
-  ? NeedsOf<Rest, Found | { [Name in ValueName]: Letter extends EscapesOf[Name] ? Name : never }[ValueName]>
-  : Found;
+type NeedsOf<Message> = EscapedValues<Message> | NamedNumbers<Message>;
 
 /** One whose message shows no other values than `Need`. */
 export interface Problem<Need = ValueName> extends Row {
   readonly name: string;
+  /** The message is a config's `description`, whose escapes stand for e2fsck's slots. */
+  readonly isDescribed?: boolean;
   /** For the compiler alone. */
   readonly needs?: Need;
 }

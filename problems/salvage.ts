@@ -67,7 +67,8 @@ export const salvage = problems({
     code: 0x0e000a,
     ...PROVEN,
     action: "clear",
-    message: "%N bytes of metadata lie where the map says that nothing was read, and are not zeros.",
+    message: "{size} bytes of metadata lie where the map says that nothing was read, and are not zeros.",
+    slots: { size: "number" },
     explain:
       "Fills them with zeros, as they are left over from whatever the copy was made on, and goes on as if they were destroyed.",
   },

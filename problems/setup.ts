@@ -35,13 +35,15 @@ export const setup = problems({
     action: "abort",
     yesUnlessRefused: true,
     message:
-      "The file system has %b blocks, but the device holds only %c. The image is cut short, or the superblock or partition table is damaged.",
+      "The file system has {count} blocks, but the device holds only {deviceBlocks}. The image is cut short, or the superblock or partition table is damaged.",
+    slots: { count: "block", deviceBlocks: "otherBlock" },
     ...remedy.stops,
   },
   wrongFirstDataBlock: {
     code: 0x000008,
     followUp: 0x000004,
-    message: "The superblock puts the first data block at %b; this block size needs %c.",
+    message: "The superblock puts the first data block at {recorded}; this block size needs {expected}.",
+    slots: { recorded: "block", expected: "otherBlock" },
   },
   uuidAdded: { code: 0x000009, message: "The file system had no UUID, and has been given one." },
   relocationHint: {
@@ -54,18 +56,21 @@ export const setup = problems({
   impossibleSuperblockField: {
     code: 0x00000b,
     followUp: 0x000004,
-    message: "The superblock's %s is %N, which no file system can have.",
+    message: "The superblock's %s is {value}, which no file system can have.",
+    slots: { value: "number" },
   },
   wrongInodeTotal: {
     code: 0x00000d,
     action: "fix",
-    message: "The superblock counts %i inodes, but its groups hold %j.",
+    message: "The superblock counts {recorded} inodes, but its groups hold {counted}.",
+    slots: { recorded: "inode", counted: "otherInode" },
     ...remedy.setsField,
   },
   hurdWithFileTypes: {
     code: 0x00000e,
     action: "clear",
     message: "The filetype feature is on, which the Hurd cannot read.",
+    slots: { firstMetaGroup: "number", descriptorBlocks: "group" },
     ...remedy.clearsFeature,
   },
   journalUnusable: {
@@ -177,7 +182,8 @@ export const setup = problems({
   reservedDescriptorsWithoutFeature: {
     code: 0x00002e,
     action: "fix",
-    message: "The superblock reserves %N block(s) for growing, but the resize_inode feature is off.",
+    message: "The superblock reserves {count} block(s) for growing, but the resize_inode feature is off.",
+    slots: { count: "number" },
     explain: "Sets the number to zero and frees the blocks. No data is lost.",
   },
   resizeInodeWithoutFeature: {
@@ -199,7 +205,8 @@ export const setup = problems({
     noOk: true,
     selfContained: true,
     uncounted: true,
-    message: "The last mount time, %t, is later than now, %T.",
+    message: "The last mount time, {time:time}, is later than now, %T.",
+    slots: { time: "number" },
     ...remedy.setsField,
   },
   writtenInFuture: {
@@ -209,7 +216,8 @@ export const setup = problems({
     noOk: true,
     selfContained: true,
     uncounted: true,
-    message: "The last write time, %t, is later than now, %T.",
+    message: "The last write time, {time:time}, is later than now, %T.",
+    slots: { time: "number" },
     ...remedy.setsField,
   },
   journalDeviceMoved: {
@@ -217,7 +225,8 @@ export const setup = problems({
     action: "fix",
     preenOk: true,
     selfContained: true,
-    message: "The external journal is now device %X, not the one that the superblock remembers.",
+    message: "The external journal is now device {deviceNumber:hex}, not the one that the superblock remembers.",
+    slots: { deviceNumber: "number" },
     ...remedy.setsField,
   },
   hashHintAdded: { code: 0x000034, message: "The superblock did not say how names are hashed, and now does." },
@@ -244,7 +253,8 @@ export const setup = problems({
     action: "fix",
     preenOk: true,
     uncounted: true,
-    message: "Group %g claims %b never-used inodes, more than it has free.",
+    message: "Group %g claims {recorded} never-used inodes, more than it has free.",
+    slots: { recorded: "block" },
     explain: "Sets the count to zero, so that the whole table is read. No data is lost.",
   },
   lastGroupUnused: {
@@ -273,12 +283,14 @@ export const setup = problems({
     preenOk: true,
     noOk: true,
     message: "The last mount time is less than a day ahead, probably from a clock set to local time.",
+    slots: { time: "number" },
   },
   writtenSlightlyInFuture: {
     code: 0x00003d,
     preenOk: true,
     noOk: true,
     message: "The last write time is less than a day ahead, probably from a clock set to local time.",
+    slots: { time: "number" },
   },
   groupChecksumsWrong: {
     code: 0x00003e,
@@ -292,14 +304,21 @@ export const setup = problems({
   freeInodesRefreshed: {
     code: 0x00003f,
     preenNoMessage: true,
-    message: "The superblock's free inode count is updated from %i to %j.",
+    message: "The superblock's free inode count is updated from {recorded} to {counted}.",
+    slots: { recorded: "inode", counted: "otherInode" },
   },
   freeBlocksRefreshed: {
     code: 0x000040,
     preenNoMessage: true,
-    message: "The superblock's free block count is updated from %b to %c.",
+    message: "The superblock's free block count is updated from {recorded} to {counted}.",
+    slots: { recorded: "block", counted: "otherBlock" },
   },
-  quotaHidden: { code: 0x000041, preenOk: true, message: "The %U quota file, %f, is moved to its reserved inode." },
+  quotaHidden: {
+    code: 0x000041,
+    preenOk: true,
+    message: "The {quotaType:quota} quota file, %f, is moved to its reserved inode.",
+    slots: { quotaType: "number" },
+  },
   protectionBlockOutside: {
     code: 0x000042,
     action: "clear",
@@ -324,6 +343,7 @@ export const setup = problems({
     preenOk: true,
     noOk: true,
     message: "Both metadata_csum and uninit_bg are on, but only one may be.",
+    slots: { firstMetaGroup: "number", descriptorBlocks: "group" },
     explain: "Turns uninit_bg off; metadata_csum covers it. No data is lost.",
   },
   protectionChecksumWrong: {
@@ -341,12 +361,14 @@ export const setup = problems({
     preenOk: true,
     noOk: true,
     message: "The 64bit feature is on, but extents, which it needs, are off.",
+    slots: { firstMetaGroup: "number", descriptorBlocks: "group" },
     ...remedy.setsFeature,
   },
   firstMetaGroupTooLarge: {
     code: 0x000049,
     action: "clear",
-    message: "The first meta group is %N, but the descriptors fill only %g block(s).",
+    message: "The first meta group is {firstMetaGroup}, but the descriptors fill only {descriptorBlocks} block(s).",
+    slots: { firstMetaGroup: "number", descriptorBlocks: "group" },
     explain: "Turns meta_bg off, so that all descriptors are kept after the superblock. No file is lost.",
   },
   journalDeviceChecksumWrong: {
@@ -364,32 +386,37 @@ export const setup = problems({
     noOk: true,
     selfContained: true,
     message: "The metadata_csum_seed feature is on without metadata_csum.",
+    slots: { firstMetaGroup: "number", descriptorBlocks: "group" },
     ...remedy.clearsFeature,
   },
   minExtraSizeInvalid: {
     code: 0x00004d,
     action: "fix",
     selfContained: true,
-    message: "The superblock requires %N extra bytes in each inode, which cannot be.",
+    message: "The superblock requires {size} extra bytes in each inode, which cannot be.",
+    slots: { size: "number" },
     ...remedy.setsField,
   },
   wantedExtraSizeInvalid: {
     code: 0x00004e,
     action: "fix",
     selfContained: true,
-    message: "The superblock asks for %N extra bytes in each inode, which cannot be.",
+    message: "The superblock asks for {size} extra bytes in each inode, which cannot be.",
+    slots: { size: "number" },
     ...remedy.setsField,
   },
   quotaInodeInvalid: {
     code: 0x00004f,
     action: "fix",
-    message: "The %U quota file is said to be inode %i, which it cannot be.",
+    message: "The {quotaType:quota} quota file is said to be inode %i, which it cannot be.",
+    slots: { quotaType: "number" },
     explain: "Forgets this quota file, with its limits, which turns this kind of quota off. No other file is affected.",
   },
   tooManyInodes: {
     code: 0x000050,
     followUp: 0x000004,
-    message: "The groups would hold %N inodes, more than can be numbered.",
+    message: "The groups would hold {count} inodes, more than can be numbered.",
+    slots: { count: "number" },
   },
   resizeInodeWithMetaGroups: {
     code: 0x000051,
@@ -399,17 +426,20 @@ export const setup = problems({
   },
   orphanFileHole: {
     code: 0x000052,
-    message: "The orphan file (inode %i) has a hole at block %b, so its orphans are left to the full check.",
+    message: "The orphan file (inode %i) has a hole at block {fileBlock}, so its orphans are left to the full check.",
+    slots: { fileBlock: "block" },
   },
   orphanFileBadMagic: {
     code: 0x000053,
     message:
-      "Block %b of the orphan file (inode %i) has the wrong magic number, so its orphans are left to the full check.",
+      "Block {fileBlock} of the orphan file (inode %i) has the wrong magic number, so its orphans are left to the full check.",
+    slots: { fileBlock: "block" },
   },
   orphanFileBadChecksum: {
     code: 0x000054,
     message:
-      "Block %b of the orphan file (inode %i) does not match its checksum, so its orphans are left to the full check.",
+      "Block {fileBlock} of the orphan file (inode %i) does not match its checksum, so its orphans are left to the full check.",
+    slots: { fileBlock: "block" },
   },
   orphanFileSizeWrong: { code: 0x000055, message: "The size of the orphan file (inode %i) does not match its blocks." },
 });

@@ -104,8 +104,8 @@ export async function salvageFiles(context: Context, device: ReadErrorHandler): 
       `The search for the blocks of lost files stopped at its bound of ${SEARCH_LIMIT / 2 ** 30} GiB.`,
       "warning",
     );
-  const number = wipes.reduce((sum, { bytes }) => sum + bytes.length, 0);
-  if (number > 0 && context.shouldFix(salvage.metadataUnread, { number })) apply(context, device, wipes);
+  const size = wipes.reduce((sum, { bytes }) => sum + bytes.length, 0);
+  if (size > 0 && context.shouldFix(salvage.metadataUnread, { size })) apply(context, device, wipes);
   const declined: number[] = [];
   for (const restoration of restorations) {
     const problem = problemFor(restoration);

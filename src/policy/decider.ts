@@ -89,10 +89,10 @@ export class Decider {
   }
 
   /** Raises a problem and returns its answer. */
-  decide(row: Problem, values: Values, surroundings: MessageContext): boolean | undefined {
+  decide(row: Problem, values: Values, surroundings: MessageContext, cause?: Problem): boolean | undefined {
     const tracked = this.track(row);
     const { problem } = tracked;
-    const finding = { problem, values, surroundings };
+    const finding = { problem, values, surroundings, cause };
     const latch = this.openLatch(problem.latch, finding);
     const given = this.givenAnswer(problem, latch);
     const halts = this.mode === "preen" && problem.action !== undefined && !problem.preenOk;
@@ -103,7 +103,7 @@ export class Decider {
     if (problem.fatal || (problem.action === "abort" && answer)) throw new Stop("aborted");
     if (problem.action) this.record(problem, answer === true);
     const followUp = problem.followUp === undefined ? undefined : PROBLEMS_BY_CODE.get(problem.followUp);
-    return followUp ? this.decide(followUp, values, surroundings) : answer;
+    return followUp ? this.decide(followUp, values, surroundings, cause ?? row) : answer;
   }
 
   /** Whether every finding of this problem will get a yes, with nothing else to come of it. */
@@ -165,11 +165,14 @@ export class Decider {
     return tracked;
   }
 
-  private openLatch(name: Latch | undefined, { values, surroundings }: RaisedProblem): LatchState | undefined {
+  private openLatch(
+    name: Latch | undefined,
+    { problem, values, surroundings, cause = problem }: RaisedProblem,
+  ): LatchState | undefined {
     if (name === undefined) return undefined;
     let latch = this.latches.get(name);
     if (!latch) {
-      latch = { answer: this.decide(LATCHES[name].opens, values, surroundings), silenced: false };
+      latch = { answer: this.decide(LATCHES[name].opens, values, surroundings, cause), silenced: false };
       this.latches.set(name, latch);
     }
     return latch;

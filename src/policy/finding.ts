@@ -1,23 +1,21 @@
-import { LATCHES, type Problem, type ValueName } from "../../problems/index.js";
+import { LATCHES, type NumberName, type Problem, type ValueName } from "../../problems/index.js";
 import type { EntryView } from "../format/directory/directory-entry.js";
 import type { Inode } from "../format/inode/inode.js";
 
 /** The particulars of a problem. The views among them are valid only while the problem is being reported. */
-export interface Values {
+export interface Values extends Readonly<Partial<Record<NumberName, number>>> {
   /** The inode that the problem is about, where it has been read. Implies `inode`. */
   readonly file?: Inode;
   readonly inode?: number;
+  /** A second inode that has a part in the problem. */
   readonly otherInode?: number;
   readonly directory?: number;
   /** An entry of the directory `inode`. */
   readonly entry?: EntryView;
   readonly block?: number;
-  readonly otherBlock?: number;
   /** A block's position in its file. Minus one, two and three stand for the levels of indirect blocks. */
   readonly position?: number;
   readonly group?: number;
-  readonly number?: number;
-  readonly otherNumber?: number;
   readonly text?: string | Uint8Array;
   readonly error?: string;
   readonly checksums?: readonly [found: number, expected: number];
@@ -49,9 +47,11 @@ export interface RaisedProblem {
   readonly problem: Problem;
   readonly values: Values;
   readonly surroundings: MessageContext;
+  /** Where this opens another problem's latch, or follows it up: that problem, whose values these are. */
+  readonly cause?: Problem;
 }
 
-export type NumberName = "inode" | "otherInode" | "block" | "otherBlock";
+export type ColumnName = "inode" | "lastInode" | "block" | "lastBlock";
 
 /** Findings that follow one another, of a few problems that have the same action and latch. */
 export interface FindingSeries {
@@ -59,7 +59,7 @@ export interface FindingSeries {
   /** For each finding, which of the problems it is. */
   readonly kinds: Uint8Array;
   /** Some of the values, for all the findings at once. */
-  readonly columns: Readonly<Partial<Record<NumberName, Float64Array>>>;
+  readonly columns: Readonly<Partial<Record<ColumnName, Float64Array>>>;
   /** Given if the findings are of one problem, about this inode and those that follow it. */
   readonly firstInode?: number;
   /** Valid until the next call. */

@@ -25,6 +25,8 @@ const BLANK: Record<keyof Problem, undefined> = {
   needs: undefined,
   action: undefined,
   message: undefined,
+  slots: undefined,
+  isDescribed: undefined,
   explain: undefined,
   effect: undefined,
   latch: undefined,
@@ -49,5 +51,7 @@ const BLANK: Record<keyof Problem, undefined> = {
 
 /** A problem as the policy has it. */
 export function configured(policy: ProblemSettings, problem: Problem): Problem & { readonly maxCount: number } {
-  return Object.assign({ ...BLANK, maxCount: policy.maxCount }, problem, policy.overrides.get(problem.code));
+  const override = policy.overrides.get(problem.code);
+  const isDescribed = override?.message !== undefined;
+  return Object.assign({ ...BLANK, maxCount: policy.maxCount, isDescribed }, problem, override);
 }

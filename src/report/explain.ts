@@ -12,10 +12,10 @@ import { formatCode } from "./message.js";
 const MAX_SUGGESTIONS = 8;
 const LABEL_WIDTH = 14;
 
-/** What stands for each escape of a message. Any other is a number. */
+/** What stands for each escape of a message, and each format of a named number. Any other is a number. */
 const PLACEHOLDERS: Readonly<Partial<Record<string, string>>> = {
   ...{ f: "FILE", J: "FILE", F: "DIRECTORY", e: "ENTRY", p: "PATH", P: "PATH", q: "PATH", Q: "PATH", Dn: "NAME" },
-  ...{ B: "block #N", s: "...", m: "CAUSE", t: "TIME", T: "TIME", IM: "TIME", It: "TYPE", U: "KIND", "%": "%" },
+  ...{ B: "block #N", s: "...", m: "CAUSE", time: "TIME", T: "TIME", IM: "TIME", It: "TYPE", quota: "KIND", "%": "%" },
 };
 
 const LOSSES: Readonly<Record<NonNullable<Problem["effect"]>, string>> = {
@@ -44,7 +44,10 @@ export function meaningOf({ code, message, latch, action }: Problem): string {
   const list = latch !== undefined && action === undefined ? LATCHES[latch] : undefined;
   const whole = (list?.closes ? list.opens.message : "") + message;
   const words: typeof PLACEHOLDERS = stageOf(code) === "salvage" ? { ...PLACEHOLDERS, s: "PART" } : PLACEHOLDERS;
-  return whole.replace(/%\d{0,3}([DI].|.)/g, (_, name: string) => words[name] ?? "N").trim() || "The end of a list.";
+  const shown = whole
+    .replace(/%\d{0,3}([DI].|.)/g, (_, name: string) => words[name] ?? "N")
+    .replace(/\{\w+:?(\w*)\}/g, (_, format: string) => words[format] ?? "N");
+  return shown.trim() || "The end of a list.";
 }
 
 /** What `-p` does about it, in a word. */

@@ -1,10 +1,11 @@
 /** A finding as a report has it. */
 import { LATCHES, type Problem, PROBLEMS_BY_CODE } from "../../problems/index.js";
 import type { FindingEvent } from "../policy/events.js";
-import { type RaisedProblem as Raised, inodeOf, isDeclined, LIST_HEADINGS, type Values } from "../policy/finding.js";
+import { type RaisedProblem as Raised, inodeOf, isDeclined, LIST_HEADINGS } from "../policy/finding.js";
 import { reportedPath } from "./json-path.js";
 import type { Finding, FindingNumbers } from "./json.js";
 import { formatCode, messageOf } from "./message.js";
+import { slotsOf } from "./slots.js";
 
 const SALVAGE_CODES = 0x0e0;
 
@@ -25,17 +26,8 @@ const PASSES: Readonly<Partial<Record<number, Finding["pass"]>>> = {
   0x0f0: "any",
 };
 
-/** Problems that, as in e2fsck's log, carry a count or a sequence number in the place of an inode. */
-const INODE_IS_NO_FILE = new Set([0x00000d, 0x00003a, 0x00003f, 0x05000b, 0x05000c, 0x05000d]);
-/** Those that carry a count, a depth or a position within a file in the place of a block. */
-const BLOCK_IS_NO_PLACE = new Set([
-  0x000005, 0x000008, 0x000038, 0x000040, 0x000052, 0x000053, 0x000054, 0x01006d, 0x010072, 0x010073, 0x01007f,
-  0x014006, 0x014007, 0x02003a, 0x05000e, 0x05000f, 0x06000c, 0x060010,
-]);
-/** Those whose two blocks are the ends of a range. */
-const BLOCKS_ARE_RANGE = new Set([0x011008, 0x050014, 0x050015]);
-
 const NUMBERS = [
+  "inode",
   "otherInode",
   "directory",
   "block",
@@ -57,14 +49,15 @@ export function stageOf(code: number): Stage {
   return code >> 12 === SALVAGE_CODES ? "salvage" : passOf(code);
 }
 
-function numbersOf(values: Values): FindingNumbers {
-  const all = [["inode", inodeOf(values)] as const, ...NUMBERS.map((name) => [name, values[name]] as const)];
-  return Object.fromEntries(all.filter(([, value]) => Number.isFinite(value)));
+function numbersOf(finding: Raised): FindingNumbers {
+  const slots = slotsOf(finding);
+  return Object.fromEntries(NUMBERS.filter((name) => Number.isFinite(slots[name])).map((name) => [name, slots[name]]));
 }
 
-function blockRangeOf({ code }: Problem, { block, otherBlock }: Values): Finding["blocks"] {
-  if (!block || BLOCK_IS_NO_PLACE.has(code)) return null;
-  return { first: block, last: BLOCKS_ARE_RANGE.has(code) ? (otherBlock ?? block) : block };
+function blockRangeOf(finding: Raised): Finding["blocks"] {
+  // A follow-up has no values of its own, and shows what its cause has in e2fsck's slot for a block.
+  const { block, lastBlock } = finding.cause ? slotsOf(finding) : finding.values;
+  return block ? { first: block, last: lastBlock ?? block } : null;
 }
 
 /** The first escape in the table's message that names a file. A config's description does not change the subject. */
@@ -74,7 +67,6 @@ function subjectOf({ code }: Problem): string | undefined {
 
 /** The file that a problem is about. For one about an entry, that is the entry's file, not its directory. */
 function fileOf({ problem, values, surroundings }: Raised): { inode?: number; path?: Uint8Array } {
-  if (INODE_IS_NO_FILE.has(problem.code)) return {};
   const { entry, otherInode, directory } = values;
   const subject = subjectOf(problem);
   const inode = subject === "J" ? otherInode : subject === "F" ? directory : inodeOf(values) || directory;
@@ -94,7 +86,7 @@ function wholeMessageOf(finding: Raised): string {
 
 /** All but the answer. */
 export function describeFinding(finding: Raised): Omit<Finding, "answer" | "leavesError"> {
-  const { problem, values } = finding;
+  const { problem } = finding;
   const { inode, path } = fileOf(finding);
   return {
     code: formatCode(problem.code),
@@ -104,8 +96,8 @@ export function describeFinding(finding: Raised): Omit<Finding, "answer" | "leav
     explanation: problem.explain ?? null,
     inode: inode || null,
     ...reportedPath(path),
-    blocks: blockRangeOf(problem, values),
-    numbers: numbersOf(values),
+    blocks: blockRangeOf(finding),
+    numbers: numbersOf(finding),
   };
 }
 

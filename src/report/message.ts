@@ -1,4 +1,5 @@
 /** Turns a problem's message, with its escapes, into the text for one finding. */
+import type { NumberName } from "../../problems/index.js";
 import { getOrInsert } from "../util/collections.js";
 import { FILE_TYPE_NAMES } from "../format/inode/inode-flags.js";
 import type { Inode } from "../format/inode/inode.js";
@@ -6,11 +7,12 @@ import { printable } from "../util/printable.js";
 import { QUOTA_TYPES } from "../format/quota-file.js";
 import {
   inodeOf,
-  type NumberName,
+  type ColumnName,
   type RaisedProblem,
   type FindingSeries,
   type MessageContext,
 } from "../policy/finding.js";
+import { slotsOf, type SlotValues } from "./slots.js";
 
 /** The shorthand that a `description` in e2fsck.conf may use. */
 const ABBREVIATIONS: Readonly<Partial<Record<string, string>>> = {
@@ -51,7 +53,13 @@ const ABBREVIATIONS: Readonly<Partial<Record<string, string>>> = {
 const INDIRECT_NAMES = ["indirect block", "double indirect block", "triple indirect block"];
 const UNKNOWN = "???";
 
-type Escape = (finding: RaisedProblem) => string | number | undefined;
+/** What the escapes are filled from. Only a config's description is given e2fsck's slots. */
+interface Particulars {
+  readonly values: SlotValues;
+  readonly surroundings: MessageContext;
+}
+
+type Escape = (finding: Particulars) => string | number | undefined;
 
 export function formatCode(code: number): string {
   return `0x${code.toString(16).padStart(6, "0")}`;
@@ -67,24 +75,24 @@ function hexOf(value: number | undefined, width: number): string | undefined {
   return value === undefined ? undefined : `0x${value.toString(16).padStart(width, "0")}`;
 }
 
-function shownPathOf({ surroundings }: RaisedProblem, inode: number | undefined): string | undefined {
+function shownPathOf({ surroundings }: Particulars, inode: number | undefined): string | undefined {
   const path = inode === undefined ? undefined : surroundings.pathOf(inode);
   return path && printable(path);
 }
 
 /** A file by its path where that is known, and by its number in any case. */
-function label(finding: RaisedProblem, inode: number | undefined, word = "inode"): string {
+function label(finding: Particulars, inode: number | undefined, word = "inode"): string {
   const path = shownPathOf(finding, inode);
   return path === undefined ? `${word} ${inode ?? 0}` : `${path} (inode ${inode ?? 0})`;
 }
 
-function entryPath(finding: RaisedProblem, directory: number | undefined): string | undefined {
+function entryPath(finding: Particulars, directory: number | undefined): string | undefined {
   const { entry } = finding.values;
   const parent = shownPathOf(finding, directory);
   return entry && parent !== undefined ? `${parent === "/" ? "" : parent}/${printable(entry.name)}` : undefined;
 }
 
-function entryLabel(finding: RaisedProblem): string {
+function entryLabel(finding: Particulars): string {
   const directory = inodeOf(finding.values);
   const path = entryPath(finding, directory);
   return path ? `entry ${path}` : `entry '${printable(finding.values.entry?.name ?? "")}' of inode ${directory ?? 0}`;
@@ -94,6 +102,22 @@ const ofFile =
   (read: (file: Inode) => string | number | undefined): Escape =>
   ({ values }) =>
     values.file && read(values.file);
+
+/** The ways to show a number, other than in decimal. */
+const FORMATS = {
+  hex: (value: number | undefined) => hexOf(value, 1),
+  time: formatTime,
+  quota: (value: number | undefined) => QUOTA_TYPES.at(value ?? 0),
+};
+
+const namedEscapes = new Map<string, Escape>();
+
+/** For what stands between braces: a name, perhaps with a format. The same text always gives the same function. */
+function namedEscape(inside: string): Escape {
+  const [name, format] = inside.split(":") as [NumberName, (keyof typeof FORMATS)?];
+  const escape: Escape = ({ values }) => (format ? FORMATS[format](values[name]) : values[name]);
+  return getOrInsert(namedEscapes, inside, () => escape);
+}
 
 const ESCAPES: Readonly<Partial<Record<string, Escape>>> = {
   "%": () => "%",
@@ -107,7 +131,7 @@ const ESCAPES: Readonly<Partial<Record<string, Escape>>> = {
   g: ({ values }) => values.group,
   N: ({ values }) => values.number,
   n: ({ values }) => values.otherNumber,
-  X: ({ values }) => hexOf(values.number, 1),
+  X: ({ values }) => FORMATS.hex(values.number),
   s: ({ values }) => printable(values.text ?? ""),
   m: ({ values }) => values.error ?? "",
   p: (finding) => shownPathOf(finding, inodeOf(finding.values)) ?? UNKNOWN,
@@ -119,9 +143,9 @@ const ESCAPES: Readonly<Partial<Record<string, Escape>>> = {
   F: (finding) => label(finding, finding.values.directory),
   J: (finding) => label(finding, finding.values.otherInode),
   e: entryLabel,
-  t: ({ values }) => formatTime(values.number),
+  t: ({ values }) => FORMATS.time(values.number),
   T: ({ surroundings }) => formatTime(surroundings.now),
-  U: ({ values }) => QUOTA_TYPES.at(values.number ?? 0),
+  U: ({ values }) => FORMATS.quota(values.number),
   S: ({ surroundings }) => surroundings.backupSuperblock,
   x: ({ values }) => hexOf(values.checksums?.[0], 4),
   y: ({ values }) => hexOf(values.checksums?.[1], 4),
@@ -178,22 +202,27 @@ function compile(template: string, opensMessage: boolean): Part[] {
 /** One problem may be raised a million times. */
 const compiled = new WeakMap<RaisedProblem["problem"], Part[]>();
 
-const partsOf = ({ message }: RaisedProblem["problem"]): Part[] => compile(message, true);
+/** Braces mean nothing in a config's description. */
+function partsOf({ message, isDescribed }: RaisedProblem["problem"]): Part[] {
+  const pieces = isDescribed ? [message] : message.split(/\{(.*?)\}/);
+  return pieces.flatMap((piece, index) => (index % 2 === 1 ? namedEscape(piece) : compile(piece, index === 0)));
+}
 
 /** Safe to show: whatever comes from the image is escaped. */
 export function messageOf(finding: RaisedProblem): string {
-  const { problem } = finding;
+  const { problem, surroundings } = finding;
+  const particulars = problem.isDescribed ? { values: slotsOf(finding), surroundings } : finding;
   let text = "";
   for (const part of getOrInsert(compiled, problem, partsOf))
-    text += typeof part === "string" ? part : `${part(finding) ?? 0}`;
+    text += typeof part === "string" ? part : `${part(particulars) ?? 0}`;
   return text;
 }
 
-const COLUMN_NAMES = new Map<Escape | undefined, NumberName>([
+const COLUMN_NAMES = new Map<Escape | undefined, ColumnName>([
   [ESCAPES.i, "inode"],
-  [ESCAPES.j, "otherInode"],
+  [namedEscape("lastInode"), "lastInode"],
   [ESCAPES.b, "block"],
-  [ESCAPES.c, "otherBlock"],
+  [namedEscape("lastBlock"), "lastBlock"],
 ]);
 
 /** Text, or a column with a whole number for each finding. */

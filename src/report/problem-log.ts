@@ -1,7 +1,7 @@
 import type { JobResult } from "../job/result.js";
 import type { CheckEvent, FindingEvent } from "../policy/events.js";
-import { inodeOf } from "../policy/finding.js";
 import { formatCode } from "./message.js";
+import { slotsOf } from "./slots.js";
 import { type Attributes, formatAttributes } from "./xml.js";
 
 export interface Invocation {
@@ -36,27 +36,29 @@ export class ProblemLog {
     this.write("</problem_log>\n");
   }
 
-  private logFinding({ finding: { problem, values }, answer, halts }: FindingEvent): void {
+  private logFinding({ finding, answer, halts }: FindingEvent): void {
+    const { problem } = finding;
     const code = formatCode(problem.code);
     if (problem.header) return this.element("header", { code });
     // e2fsck stops before it logs the question that halts it.
     if (halts) return this.element("halted", { code });
+    const slots = slotsOf(finding);
     this.element("problem", {
       code,
       answer: answer === undefined ? -1 : Number(answer),
       fixed: answer && problem.action && !problem.notAFix ? 1 : undefined,
-      ino: inodeOf(values) || undefined,
-      ino2: values.otherInode || undefined,
-      dir: values.directory || undefined,
-      blk: values.block || undefined,
-      blk2: values.otherBlock || undefined,
-      blkcount: values.position,
-      group: values.group,
-      csum1: values.checksums?.[0],
-      csum2: values.checksums?.[1],
-      num: values.number || undefined,
-      num2: values.otherNumber || undefined,
-      str: values.text,
+      ino: slots.inode || undefined,
+      ino2: slots.otherInode || undefined,
+      dir: slots.directory || undefined,
+      blk: slots.block || undefined,
+      blk2: slots.otherBlock || undefined,
+      blkcount: slots.position,
+      group: slots.group,
+      csum1: slots.checksums?.[0],
+      csum2: slots.checksums?.[1],
+      num: slots.number || undefined,
+      num2: slots.otherNumber || undefined,
+      str: slots.text,
     });
   }
 

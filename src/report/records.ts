@@ -4,9 +4,9 @@ import { printable } from "../util/printable.js";
 import type { Observer } from "../job/observer.js";
 import type { JobResult } from "../job/result.js";
 import type { CheckEvent, FindingEvent } from "../policy/events.js";
-import { inodeOf } from "../policy/finding.js";
 import { safeJson } from "./json-path.js";
 import { formatCode, messageOf } from "./message.js";
+import { slotsOf } from "./slots.js";
 
 const LEVELS = { info: "info", warning: "warn", error: "error" } as const;
 
@@ -37,16 +37,8 @@ export class RecordLog implements Observer {
   private logFinding({ finding, answer, halts }: FindingEvent): void {
     const { code, name, action, header } = finding.problem;
     if (header) return;
-    const { block, group } = finding.values;
-    const record = {
-      code: formatCode(code),
-      problem: name,
-      action,
-      answer,
-      inode: inodeOf(finding.values),
-      block,
-      group,
-    };
+    const { inode, block, group } = slotsOf(finding);
+    const record = { code: formatCode(code), problem: name, action, answer, inode, block, group };
     const level = halts ? "error" : action ? "warn" : "info";
     this.logger[level]({ event: "finding", ...record }, messageOf(finding).trim());
   }

@@ -9,11 +9,11 @@ function reported(groups, bits) {
   const runs = [];
   const reportSeries = ({ problems, kinds, columns, valuesAt }) =>
     kinds.forEach((kind, index) => {
-      const { block, otherBlock } = valuesAt(index);
-      if (block === columns.block[index] && otherBlock === columns.otherBlock[index])
-        runs.push([problems[kind], (block - 1) / 4, (otherBlock - 1) / 4]);
+      const { block, lastBlock } = valuesAt(index);
+      if (block === columns.block[index] && lastBlock === columns.lastBlock[index])
+        runs.push([problems[kind], (block - 1) / 4, (lastBlock - 1) / 4]);
     });
-  const words = { runProblems: KINDS, endNames: ["block", "otherBlock"], origin: 1, step: 4 };
+  const words = { runProblems: KINDS, endNames: ["block", "lastBlock"], origin: 1, step: 4 };
   const finder = new WrongRuns({ reportSeries }, words);
   groups.forEach(([expected, actual], group) => finder.add(expected, actual, bits, 2 ** 33 + group * bits));
   finder.finish();

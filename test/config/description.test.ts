@@ -20,6 +20,7 @@ it.each([
   ["<%5i> 100%% a@@b", "<   14> 100% a@b"],
   ["%f", "/docs/report.txt (inode 14)"],
   ["%T", "2027-01-15 08:00:00 UTC"],
+  ["{counted} %N", "{counted} 1"],
   ["%k @k %", "%k @k %"],
   ["%b %Dn|%s|", "0 ||"],
 ])("%j gives %j", async (description, message) => expect(await messageFor(description)).toBe(message));

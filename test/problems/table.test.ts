@@ -26,6 +26,14 @@ describe("the problem table", () => {
     expect(new Set(names(ALL_PROBLEMS)).size).toBe(ALL_PROBLEMS.length);
   });
 
+  it("shows numbers by name, and gives each a slot of its own", () => {
+    const isWrong = ({ message, slots = {} }) =>
+      /%\d*[cNnXtU]/.test(message) ||
+      [...message.matchAll(/\{(.*?)(:hex|:time|:quota)?\}/g)].some(([, name]) => !(name in slots)) ||
+      new Set(Object.values(slots)).size < Object.keys(slots).length;
+    expect(names([...ALL_PROBLEMS, ...Object.values(UNREADABLE_PROBLEMS)].filter(isWrong))).toEqual([]);
+  });
+
   it("explains each question, and nothing else", () => {
     expect(names(ALL_PROBLEMS.filter(({ action, explain }) => !action !== !explain))).toEqual([]);
   });

@@ -6,6 +6,7 @@ import { PendingWrites } from "../../src/device/pending-writes.js";
 import { inodeOf } from "../../src/policy/finding.js";
 import { DEFAULT_POLICY } from "../../src/policy/policy.js";
 import { messageOf } from "../../src/report/message.js";
+import { slotsOf } from "../../src/report/slots.js";
 import { PlacedDevice } from "../../src/volume/placed-device.js";
 import { NOW } from "./commands.js";
 
@@ -30,7 +31,7 @@ export async function checkImage(image, mode, options = {}) {
       answer: event.answer,
       inode: inodeOf(values),
       message: messageOf(event.finding),
-      supplied: Object.keys(values).filter((key) => values[key] !== undefined),
+      supplied: Object.entries(slotsOf(event.finding)).flatMap(([key, value]) => (value === undefined ? [] : key)),
     });
   };
   try {

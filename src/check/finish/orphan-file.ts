@@ -29,12 +29,12 @@ function checkOrphanBlocks(round: Round, file: Inode): "empty" | "notEmpty" | "d
   let result: "empty" | "notEmpty" = "empty";
   for (const { logical, block, contents } of orphanSlots(round.fs, file)) {
     if (!contents) {
-      round.report(finish.orphanFileStillHasHole, { inode, block: logical });
+      round.report(finish.orphanFileStillHasHole, { inode, fileBlock: logical });
       return "damaged";
     }
     const found = contents.bytes.slice();
     if (sameBytes(found, contents.clear().bytes)) continue;
-    if (round.shouldFix(finish.orphanBlockNotEmpty, { inode, block: logical }))
+    if (round.shouldFix(finish.orphanBlockNotEmpty, { inode, fileBlock: logical }))
       round.fs.writeBlocks(block, contents.bytes);
     else result = "notEmpty";
   }

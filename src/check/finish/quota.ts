@@ -54,16 +54,16 @@ export async function checkQuotas(round: Round): Promise<void> {
   if (types.length === 0) return;
   const usages = await measureUsage(round, types);
   for (const [index, type] of types.entries()) {
-    const number = QUOTA_TYPES.indexOf(type);
+    const quotaType = QUOTA_TYPES.indexOf(type);
     const file = readQuota(round.fs, type);
-    if ((!applyUsage(file, usages[index]) && file.isSound) || !round.shouldFix(finish.quotaUsageWrong, { number }))
+    if ((!applyUsage(file, usages[index]) && file.isSound) || !round.shouldFix(finish.quotaUsageWrong, { quotaType }))
       continue;
     try {
       writeQuota(round.fs, type, file);
     } catch (error) {
       if (!(error instanceof NoSpaceError || error instanceof DamageError)) throw error;
       round.leaveError();
-      if (!round.shouldFix(finish.quotaNotWritten, { number, error: error.message })) throw new Stop("aborted");
+      if (!round.shouldFix(finish.quotaNotWritten, { quotaType, error: error.message })) throw new Stop("aborted");
     }
   }
 }

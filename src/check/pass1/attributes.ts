@@ -1,4 +1,4 @@
-import { pass1, type Problem } from "../../../problems/index.js";
+import { type NumberName, pass1, type Problem } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
 import { failureOf } from "../../util/attempt.js";
 import * as format from "../../format/attribute/attribute.js";
@@ -16,15 +16,22 @@ const MAX_REMEMBERED = 4096;
 const isLustreValue = (holder: Inode, owner: Inode): boolean =>
   holder.get("modifyTime") === owner.number && holder.generation === owner.generation;
 
+interface FaultWith<Name extends NumberName> {
+  readonly problem: Problem<"inode" | "block" | Name>;
+  readonly values: Readonly<Record<Name, number>>;
+}
+
 type AttributeFault =
   | { readonly problem: Problem<"inode" | "block" | "error">; readonly values: { readonly error: string } }
   | { readonly problem: Problem<"inode" | "block">; readonly values?: undefined }
-  | { readonly problem: Problem<"inode" | "block" | "number">; readonly values: { readonly number: number } };
+  | FaultWith<"size">
+  | FaultWith<"hash">
+  | FaultWith<"valueInode">;
 
 /** What differs between the attributes inside an inode and those in a block. */
 interface AttributePlace {
   readonly overlap: Problem<"inode" | "block">;
-  readonly valueTooLong: Problem<"inode" | "block" | "number">;
+  readonly valueTooLong: Problem<"inode" | "block" | "size">;
 }
 
 const IN_INODE: AttributePlace = {
@@ -128,7 +135,7 @@ export class AttributeChecker {
 
   private agreesToDrop({ problem, values }: AttributeFault, place = IN_BLOCK): boolean {
     this.isSound = false;
-    // `Fault` has matched the problem with its values, and none that arises inside an inode shows a block.
+    // `AttributeFault` has matched the problem with its values, and none that arises inside an inode shows a block.
     const block = place === IN_BLOCK ? this.blockNumber : undefined;
     return this.scan.shouldFix(problem as Problem<never>, { block, ...values });
   }
@@ -190,7 +197,7 @@ export class AttributeChecker {
     if (problem === pass1.attributeNameInvalid) return this.findContentFault(place, base, end);
     if (problem === pass1.attributeValueInvalid) return { problem: place.overlap };
     if (place !== IN_INODE || entry.size <= this.scan.inode.recordSize) return undefined;
-    return { problem: pass1.attributeNameTooLong, values: { number: entry.nameLength } };
+    return { problem: pass1.attributeNameTooLong, values: { size: entry.nameLength } };
   }
 
   private findContentFault(place: AttributePlace, base: number, end: number): AttributeFault | undefined {
@@ -210,7 +217,7 @@ export class AttributeChecker {
     const { entry } = this;
     const { valueSize, valueOffset, hash } = entry;
     const room = place === IN_INODE ? end - entry.offset - entry.size : end - base - valueOffset;
-    if (valueSize > room) return { problem: place.valueTooLong, values: { number: valueSize } };
+    if (valueSize > room) return { problem: place.valueTooLong, values: { size: valueSize } };
     if (valueSize > 0 && !this.occupy(valueOffset, format.padded(valueSize), end - base))
       return { problem: place.overlap };
     // Inside an inode the hash is optional.
@@ -220,7 +227,7 @@ export class AttributeChecker {
       hash === entry.computeHash(base, true)
     )
       return undefined;
-    return { problem: pass1.attributeHashWrong, values: { number: hash >>> 0 } };
+    return { problem: pass1.attributeHashWrong, values: { hash: hash >>> 0 } };
   }
 
   private findHolderFault(): AttributeFault | undefined {
@@ -233,16 +240,16 @@ export class AttributeChecker {
     this.holderClusters += clusters;
     if (!fs.has(Feature.attributeInodes) && scan.shouldFix(pass1.valueFeatureMissing))
       fs.superblock.setFeature(Feature.attributeInodes, true);
-    const invalid = { problem: pass1.valueInodeInvalid, values: { number: valueInode } };
+    const invalid = { problem: pass1.valueInodeInvalid, values: { valueInode } };
     if (valueInode < fs.geometry.firstInode || !fs.geometry.holdsInode(valueInode)) return invalid;
     if (valueSize === 0 || valueSize > format.MAX_VALUE_SIZE)
-      return { problem: pass1.attributeValueSizeInvalid, values: { number: valueSize } };
+      return { problem: pass1.attributeValueSizeInvalid, values: { size: valueSize } };
     const holder = fs.readInode(valueInode);
     const isFlagged = holder.has(InodeFlag.attributeValue);
     if (holder.linkCount === 0 || !holder.isRegular) return invalid;
     if (!this.hashMatches(holder)) {
       if (!isLustreValue(holder, scan.inode))
-        return isFlagged ? { problem: pass1.attributeHashWrong, values: { number: entry.hash >>> 0 } } : invalid;
+        return isFlagged ? { problem: pass1.attributeHashWrong, values: { hash: entry.hash >>> 0 } } : invalid;
       this.holderClusters -= clusters;
     }
     if (isFlagged) return undefined;

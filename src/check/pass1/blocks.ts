@@ -90,7 +90,7 @@ function claimUnchecked({ fs, blocks }: InodeScan, inode: Inode): void {
 }
 
 function offerSize(scan: InodeScan, inode: Inode, size: number): void {
-  if (!scan.shouldFix(pass1.wrongSize, { number: size })) return;
+  if (!scan.shouldFix(pass1.wrongSize, { expected: size })) return;
   inode.size = size;
   scan.save();
   if (size < LARGE || !inode.isRegular) return;
@@ -141,7 +141,7 @@ function checkBlockCount(scan: InodeScan, inode: Inode): void {
   // An indirect block that is wiped shows only here.
   if (sectors < fs.sectorsOf(inode) && hasIndirectBlocks(inode) && !scan.reporter.expectLoss()) return;
   // The Hurd counts a block for a file's translator too.
-  if (sectors !== fs.sectorsOf(inode) && !fs.isHurd && scan.shouldFix(pass1.wrongBlockCount, { number: sectors })) {
+  if (sectors !== fs.sectorsOf(inode) && !fs.isHurd && scan.shouldFix(pass1.wrongBlockCount, { counted: sectors })) {
     fs.setSectors(inode, sectors);
     scan.save();
   }

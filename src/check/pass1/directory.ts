@@ -32,7 +32,7 @@ function readRoot({ fs, blocks }: InodeScan): IndexNode | undefined {
   return unless(ReadError, () => new IndexNode(fs.readBlocks(blocks.firstBlock), true));
 }
 
-type RootFault = [Problem<"inode">, undefined?] | [Problem<"inode" | "number">, number];
+type RootFault = [Problem<"inode">, undefined?] | [Problem<"inode" | "value">, number];
 
 function* faultsOfRoot({ fs }: InodeScan, inode: Inode, root: IndexNode | undefined): Generator<RootFault> {
   if (!inode.isDirectory) yield [pass1.indexOnNonDirectory];
@@ -51,9 +51,9 @@ function* faultsOfRoot({ fs }: InodeScan, inode: Inode, root: IndexNode | undefi
 /** Returns the traits that the index gives the directory. */
 export function checkIndexRoot(scan: InodeScan, inode: Inode): number {
   const root = readRoot(scan);
-  for (const [problem, number] of faultsOfRoot(scan, inode, root)) {
+  for (const [problem, value] of faultsOfRoot(scan, inode, root)) {
     const { indexed } = InodeFlag;
-    if (!(number === undefined ? scan.offerToClear(problem, indexed) : scan.offerToClear(problem, indexed, { number })))
+    if (!(value === undefined ? scan.offerToClear(problem, indexed) : scan.offerToClear(problem, indexed, { value })))
       continue;
     if (inode.isDirectory) scan.tally.note(Note.rebuildDirectory, inode.number);
     return 0;

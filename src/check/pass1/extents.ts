@@ -73,7 +73,7 @@ export class ExtentChecker {
     // Left as it is, a root that is impossibly deep would halt a preen. e2fsck overlooks it if it is empty.
     const problem =
       root.count === 0 && root.depth > MAX_EXTENT_DEPTH ? harmless(pass1.extentTreeTooDeep) : pass1.extentTreeTooDeep;
-    if (depth === root.depth || !this.scan.shouldFix(problem, { block: root.depth, otherBlock: depth })) return;
+    if (depth === root.depth || !this.scan.shouldFix(problem, { depth: root.depth, maxDepth: depth })) return;
     const { scan } = this;
     root.depth = depth;
     scan.save();
@@ -108,14 +108,14 @@ export class ExtentChecker {
     const { scan, depth } = this;
     const isTooDeep =
       depth > this.greatestUsefulDepth &&
-      scan.shouldFix(pass1.extentTreeTooDeep, { block: depth, otherBlock: this.greatestUsefulDepth });
+      scan.shouldFix(pass1.extentTreeTooDeep, { depth, maxDepth: this.greatestUsefulDepth });
     this.shape.reset(depth);
     this.shape.add(root, 0);
     this.seen.clear();
     this.hasDropped = false;
     if (
       this.checkIndex(root, 0, 0, NO_LIMIT, this.fileBlocks) ||
-      (root.count === 0 && scan.shouldFix(harmless(pass1.extentNodeInvalid), { block: 0, otherBlock: 0 }))
+      (root.count === 0 && scan.shouldFix(harmless(pass1.extentNodeInvalid), { block: 0, fileBlock: 0 }))
     ) {
       if (root.count === 0) root.depth = 0;
       scan.save();
@@ -127,7 +127,7 @@ export class ExtentChecker {
         : this.shape.findWaste();
     // A tree that has lost entries may fit in fewer blocks now.
     const hasShrunk = this.hasDropped && !scan.fs.isHiddenInode(inode.number);
-    if (isTooDeep || (waste && scan.shouldFix(waste.problem, { block: waste.level })) || hasShrunk)
+    if (isTooDeep || (waste && scan.shouldFix(waste.problem, { level: waste.level })) || hasShrunk)
       scan.tally.note(Note.rebuildTree, inode.number);
   }
 
@@ -146,7 +146,7 @@ export class ExtentChecker {
       const logical = node.logical(entry);
       const childEnd = entry + 1 < node.count ? node.logical(entry + 1) : end;
       const childLast = childEnd > logical ? childEnd - 1 : NO_LIMIT;
-      const values = { block: node.child(entry), otherBlock: logical, number: Math.max(0, childEnd - logical) };
+      const values = { block: node.child(entry), fileBlock: logical, length: Math.max(0, childEnd - logical) };
       const isPastParent = childLast > last && childLast < this.fileBlocks;
       const problem =
         this.problemWithStart(values.block, logical, first) ?? (isPastParent ? pass1.extentPastParent : undefined);
@@ -179,7 +179,7 @@ export class ExtentChecker {
     const node = this.readNode(block, level, parent.logical(entry));
     if (!node) return "same";
     if (scan.isMetadata(block)) return this.deferChild(node, block, level, last, end);
-    const values = { block, otherBlock: parent.logical(entry) };
+    const values = { block, fileBlock: parent.logical(entry) };
     if (!node.headerIsValid || node.count === 0 || !addNew(this.seen, block))
       return this.offerToDrop(pass1.extentNodeInvalid, values);
     const hasBadChecksum = scan.fs.hasChecksums && !node.checksumIsValid(scan.inode.checksumSeed(scan.fs.checksumSeed));
@@ -188,16 +188,16 @@ export class ExtentChecker {
     if (node.count === 0) return "drop";
     const start = node.logical(0);
     let fixesStart =
-      start !== values.otherBlock &&
+      start !== values.fileBlock &&
       mayRepair &&
-      scan.shouldFix(pass1.extentIndexStartWrong, { block: values.otherBlock, otherBlock: start, number: level - 1 });
+      scan.shouldFix(pass1.extentIndexStartWrong, { recorded: values.fileBlock, expected: start, level: level - 1 });
     const changed = this.checkNode(node, level, last, end) || hasLostEntries;
     if (node.count === 0) return "drop";
     if (
       changed ||
       (hasBadChecksum &&
         mayRepair &&
-        scan.shouldFix(pass1.extentChecksumWrong, { ...values, number: Math.max(0, end - start) }))
+        scan.shouldFix(pass1.extentChecksumWrong, { ...values, length: Math.max(0, end - start) }))
     )
       writeExtentNode(scan.fs, scan.inode, block, node);
     scan.blocks.addMapBlock(block);
@@ -232,7 +232,7 @@ export class ExtentChecker {
     if (!failure) return node;
     scan.blocks.isCondemned = scan.shouldFix(pass1.extentTreeUnreadable, {
       block,
-      otherBlock: logical,
+      fileBlock: logical,
       error: failure.message,
     });
     return undefined;
@@ -257,10 +257,7 @@ export class ExtentChecker {
       if (problem) {
         // Until the node has been copied off the metadata, its entries count as they stand.
         if (!this.mayRepair) blocks.clusters += length;
-        if (
-          this.offerToDrop(problem, { block: physical, otherBlock: logical, number: length, position: logical }) ===
-          "same"
-        )
+        if (this.offerToDrop(problem, { block: physical, fileBlock: logical, length, position: logical }) === "same")
           continue;
         node.remove(entry--);
         changed = true;
@@ -279,7 +276,7 @@ export class ExtentChecker {
 
   /** Linux refuses an extent that runs past the last possible file block. e2fsck takes it, so a no keeps its blocks. */
   private dropsWrapping({ logical, physical, length }: Extent): boolean {
-    const values = { block: physical, otherBlock: logical, number: length, position: logical };
+    const values = { block: physical, fileBlock: logical, length, position: logical };
     return this.offerToDrop(tolerated(pass1.extentPastParent), values) === "drop";
   }
 
@@ -287,7 +284,7 @@ export class ExtentChecker {
     physical: number,
     logical: number,
     earliest: number,
-  ): Problem<"inode" | "block" | "otherBlock" | "number"> | undefined {
+  ): Problem<"inode" | "block" | "fileBlock" | "length"> | undefined {
     if (!this.scan.fs.geometry.holdsBlock(physical)) return pass1.extentStartsOutside;
     return logical < earliest ? pass1.extentOutOfOrder : undefined;
   }
@@ -299,7 +296,7 @@ export class ExtentChecker {
     logical: number,
     length: number,
     last: number,
-  ): Problem<"inode" | "block" | "otherBlock" | "number" | "position"> | undefined {
+  ): Problem<"inode" | "block" | "fileBlock" | "length" | "position"> | undefined {
     const { fs, inode } = this.scan;
     const end = logical + length;
     if (end - 1 > last && last !== 0) {
@@ -326,11 +323,11 @@ export class ExtentChecker {
     // The extent has to keep its place within a cluster, so it may have to start the next one.
     const target =
       logical === expected ? logical : Math.min(logical, Math.ceil(expected / ratio) * ratio + (physical % ratio));
-    const marksWritten = extent.unwritten && scan.shouldFix(pass1.directoryBlockUnwritten, { otherBlock: logical });
+    const marksWritten = extent.unwritten && scan.shouldFix(pass1.directoryBlockUnwritten, { fileBlock: logical });
     // Moved up to the place of a first block that has just been dropped, these entries would be overwritten by the dots.
     const mayMove = target > 0 || scan.unproven.lastShortened !== scan.inode.number;
     const closesGap =
-      mayMove && target < logical && scan.shouldFix(pass1.directoryGap, { block: logical, otherBlock: target });
+      mayMove && target < logical && scan.shouldFix(pass1.directoryGap, { fileBlock: logical, expected: target });
     node.setExtent(entry, {
       ...extent,
       logical: closesGap ? target : logical,

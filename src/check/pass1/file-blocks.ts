@@ -98,7 +98,7 @@ export class FileBlocks {
       return;
     }
     // Claiming the clusters twice has pass 1D copy the blocks to their right places.
-    reporter.report(pass1.clusterMisaligned, { file: inode, block: physical, otherBlock: logical });
+    reporter.report(pass1.clusterMisaligned, { file: inode, block: physical, fileBlock: logical });
     tally.claim(geometry.clusterOf(physical), count);
     tally.claim(geometry.clusterOf(physical), count);
     this.clusters += count - Number(isSameCluster);

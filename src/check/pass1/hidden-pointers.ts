@@ -35,12 +35,12 @@ function checkPointer(
 
 export function checkHiddenPointers(round: Round): void {
   const { fs } = round;
-  QUOTA_TYPES.forEach((type, number) => {
+  QUOTA_TYPES.forEach((type, quotaType) => {
     checkPointer(
       round,
       `${type}QuotaInode`,
       (file) => quotaMagicMatches(type, readFile(fs, file, QUOTA_BLOCK_SIZE)),
-      (inode) => round.shouldFix(setup.quotaInodeInvalid, { inode, number }),
+      (inode) => round.shouldFix(setup.quotaInodeInvalid, { inode, quotaType }),
     );
   });
   const startsAsOrphanFile = (file: Inode): boolean => {

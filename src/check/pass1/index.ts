@@ -96,7 +96,7 @@ function checkAttributeReferences(round: Round, { attributeBlocks, inlineLinks }
     // e2fsck does not count an inline link among the users.
     const isOursAlone = found > recorded && blocksOfLinks.has(number);
     const problem = isOursAlone ? harmless(pass1.wrongAttributeReferences) : pass1.wrongAttributeReferences;
-    if (!round.shouldFix(problem, { block: number, position: recorded, number: found })) continue;
+    if (!round.shouldFix(problem, { block: number, recorded, counted: found })) continue;
     block.referenceCount = found;
     writeAttributeBlock(round.fs, number, block);
   }

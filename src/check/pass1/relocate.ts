@@ -65,11 +65,11 @@ function move(round: Round, { group, part }: Move): void {
   const text = PART_NAMES[part];
   const start = placeFor(round, descriptor, old.count);
   if (start === undefined) {
-    round.report(pass1.noRoomToRelocate, { number: old.count, group, text, error: "no free stretch is long enough" });
+    round.report(pass1.noRoomToRelocate, { count: old.count, group, text, error: "no free stretch is long enough" });
     round.leaveError();
     throw new Stop("aborted");
   }
-  round.report(old.start === 0 ? pass1.placed : pass1.relocated, { group, text, block: old.start, otherBlock: start });
+  round.report(old.start === 0 ? pass1.placed : pass1.relocated, { group, text, block: old.start, newBlock: start });
   claim(fs, round.usedClusters, { start, count: old.count });
   if (old.start !== 0) copyPart(round, old, start, text);
   else if (part !== "inodeTable") fs.writeBlocks(start, fs.newBlock());

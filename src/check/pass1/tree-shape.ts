@@ -22,7 +22,7 @@ export class TreeShape {
   }
 
   /** The first level that wastes a block or more. */
-  findWaste(): { problem: Problem<"inode" | "block">; level: number } | undefined {
+  findWaste(): { problem: Problem<"inode" | "level">; level: number } | undefined {
     const { entries, slots } = this;
     for (let level = 1; level <= this.depth; level++) {
       if (slots[level] - entries[level] > nodeCapacity(this.blockSize))

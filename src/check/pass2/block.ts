@@ -61,7 +61,7 @@ function checkLeaf(scan: DirectoryScan, physical: number): void {
 function getsTailByRebuild({ host, directory, logical }: DirectoryScan): boolean {
   if (
     !host.willRebuild(directory) &&
-    host.shouldFix(pass2.leafChecksumMissing, { inode: directory, position: logical, number: 0 })
+    host.shouldFix(pass2.leafChecksumMissing, { inode: directory, position: logical, offset: 0 })
   )
     host.rebuildLater(directory);
   return host.willRebuild(directory);
@@ -100,7 +100,7 @@ export function checkRecords(
     if (
       !entry.fitsBefore(end, withHashes && place > 1 && entry.offset + ENTRY_HEADER_SIZE <= end && entry.inode !== 0)
     ) {
-      const values = { entry: undefined, position: scan.logical, number: offset - scan.start };
+      const values = { entry: undefined, position: scan.logical, offset: offset - scan.start };
       const isAgreed = scan.shouldFix(pass2.entriesDamaged, values);
       if (scan.host.isBrokenOff) return;
       if (!isAgreed) throw new Stop("aborted");
@@ -155,7 +155,7 @@ function salvage(scan: DirectoryScan, previous: number, end: number): number {
   const before = new EntryView(buffer, fs.blockSize, previous);
   const { recordLength } = before;
   if (!isSkippable && end - scan.start < fs.blockSize && !scan.has(Trait.inline)) {
-    if (!scan.shouldFix(pass2.lastRecordLengthWrong, { entry: before, number: recordLength + room })) return end;
+    if (!scan.shouldFix(pass2.lastRecordLengthWrong, { entry: before, expected: recordLength + room })) return end;
   }
   before.recordLength = recordLength + (isSkippable ? length : room);
   return previous + before.recordLength;

@@ -116,7 +116,7 @@ function checkFileType(scan: DirectoryScan, facts: number): void {
     : entry.fileType === 0
       ? pass2.fileTypeAdded
       : pass2.fileTypeWrong;
-  if (scan.shouldFix(problem, { number: type })) entry.fileType = type;
+  if (scan.shouldFix(problem, { fileType: type })) entry.fileType = type;
 }
 
 function removesFromEncrypted(scan: DirectoryScan, facts: number): boolean {

@@ -30,8 +30,9 @@ export function checkIndexNode(scan: DirectoryScan, node: IndexNode, hasValidChe
     if (scan.offerToDropIndex(node.isRoot ? pass2.indexRootChecksumWrong : pass2.indexNodeChecksumWrong)) return;
   }
   const capacity = indexCapacity(fs.blockSize, node.isRoot, fs.hasChecksums);
-  if (node.capacity !== capacity && scan.offerToDropIndex(pass2.indexCapacityWrong, { number: node.capacity })) return;
-  if (node.count > capacity && scan.offerToDropIndex(pass2.indexCountWrong, { number: node.count })) return;
+  if (node.capacity !== capacity && scan.offerToDropIndex(pass2.indexCapacityWrong, { recorded: node.capacity }))
+    return;
+  if (node.count > capacity && scan.offerToDropIndex(pass2.indexCountWrong, { recorded: node.count })) return;
   if (node.isRoot) tally.roots.add(directory, node.levels);
   checkLinks(scan, node, Math.min(node.count, capacity));
 }
@@ -48,7 +49,7 @@ function checkLinks(scan: DirectoryScan, node: IndexNode, count: number): void {
   for (let entry = 0, previous = 0; entry < count; entry++) {
     const hash = node.hash(entry) >>> 1;
     const child = node.child(entry);
-    if (child >= blockCount && drops(pass2.indexPointsOutside, { block: child })) return;
+    if (child >= blockCount && drops(pass2.indexPointsOutside, { fileBlock: child })) return;
     if (child >= blockCount) continue;
     if (hash < previous && drops(pass2.indexOutOfOrder)) return;
     tally.links.add(directory, scan.logical);

@@ -33,12 +33,12 @@ export class IndexSurvey {
     for (const [directory, tree] of [...this.trees].sort(([first], [second]) => first - second)) {
       if (!isStillIndexed(directory)) continue;
       const counts = new Map<Problem, number>();
-      for (const [problem, position, number] of faultsOf(tree)) {
+      for (const [problem, position, depth] of faultsOf(tree)) {
         const count = (counts.get(problem) ?? 0) + 1;
         counts.set(problem, count);
         if (count > MAX_TOLD) continue;
-        if (number === undefined) round.report(problem, { directory, position });
-        else round.report(problem, { directory, position, number });
+        if (depth === undefined) round.report(problem, { directory, position });
+        else round.report(problem, { directory, position, depth });
       }
       if (counts.size > 0 && round.shouldFix(pass2.indexInconsistent, { directory })) drop(directory);
     }
@@ -51,7 +51,7 @@ export class IndexSurvey {
 
 type IndexFault =
   | readonly [problem: Problem<"directory" | "position">, block: number, depth?: undefined]
-  | readonly [problem: Problem<"directory" | "position" | "number">, block: number, depth: number];
+  | readonly [problem: Problem<"directory" | "position" | "depth">, block: number, depth: number];
 
 function* faultsOf({ levels, leaves, nodes }: Tree): Generator<IndexFault> {
   const reached = new Set([0]);

@@ -23,7 +23,7 @@ function checkTailSize(scan: DirectoryScan, inode: Inode): Uint8Array {
   const whole = tail.length < MIN_ENTRY_SIZE ? 0 : tail.length & ~3;
   if (
     whole === tail.length ||
-    !host.shouldFix(pass2.inlineDirectorySizeInvalid, { file: inode, number: MAP_SIZE + tail.length })
+    !host.shouldFix(pass2.inlineDirectorySizeInvalid, { file: inode, size: MAP_SIZE + tail.length })
   )
     return tail;
   const kept = tail.subarray(0, whole);

@@ -28,7 +28,7 @@ function problemWithKind(fs: FileSystem, inode: Inode): Problem<"file" | "inode"
 
 /** A field that should be zero: its problem, its value, and how to clear it. */
 type StrayField = readonly [
-  problem: Problem<"file" | "inode" | "directory" | "number">,
+  problem: Problem<"file" | "inode" | "directory" | "value">,
   value: number,
   clear: () => void,
 ];
@@ -61,7 +61,7 @@ export function examineSuspect(round: Round, number: number, directory: number):
   let isSound = true;
   const offer = ([problem, value, clear]: StrayField): void => {
     if (value === 0) return;
-    if (round.shouldFix(problem, { file, directory, number: value })) {
+    if (round.shouldFix(problem, { file, directory, value })) {
       clear();
       fs.writeInode(file);
     } else {

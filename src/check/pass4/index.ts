@@ -68,7 +68,7 @@ function checkValueInode(round: Round, file: Inode): boolean {
   } else if (
     counted > 0 &&
     counted !== recorded &&
-    round.shouldFix(pass4.wrongValueReferences, { file, number: recorded, otherNumber: counted })
+    round.shouldFix(pass4.wrongValueReferences, { file, recorded, counted })
   ) {
     setValueReferences(file, counted);
     round.fs.writeInode(file);
@@ -110,8 +110,7 @@ function checkLinkCount(round: Round, file: Inode, references: number): void {
   // Linux leaves the count at one when such a directory shrinks again, which is no error.
   const wasUncountable = file.isDirectory && file.linkCount === 1 && file.has(InodeFlag.indexed);
   if (wasUncountable && round.options.readOnly) return;
-  if (!round.shouldFix(wasUncountable ? pass4.linkCountNowCountable : pass4.wrongLinkCount, { file, number: counted }))
-    return;
+  if (!round.shouldFix(wasUncountable ? pass4.linkCountNowCountable : pass4.wrongLinkCount, { file, counted })) return;
   file.linkCount = counted;
   fs.writeInode(file);
 }

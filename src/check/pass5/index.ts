@@ -21,7 +21,7 @@ function blockBitmap(round: Round): BitmapKind {
     checksumWrong: pass5.blockBitmapChecksumWrong,
     fillExpected: ({ group }, target) => usedClusters.copyTo(target, group * geometry.clustersPerGroup),
     runProblems: [pass5.blockMarkedUsed, pass5.blockMarkedFree, pass5.blocksMarkedUsed, pass5.blocksMarkedFree],
-    endNames: ["block", "otherBlock"],
+    endNames: ["block", "lastBlock"],
     origin: geometry.firstBlockOfCluster(0),
     step: geometry.blocksPerCluster,
   };
@@ -60,7 +60,7 @@ function inodeBitmap(round: Round, directories: Int32Array): BitmapKind {
       return true;
     },
     runProblems: [pass5.inodeMarkedUsed, pass5.inodeMarkedFree, pass5.inodesMarkedUsed, pass5.inodesMarkedFree],
-    endNames: ["inode", "otherInode"],
+    endNames: ["inode", "lastInode"],
     origin: 1,
     step: 1,
   };
@@ -86,14 +86,14 @@ function checkBlockCounts(round: Round, free: Int32Array): void {
     const { group, freeClusters } = descriptor;
     if (
       freeClusters !== free[group] &&
-      round.shouldFix(pass5.wrongGroupFreeBlocks, { group, block: freeClusters, otherBlock: free[group] })
+      round.shouldFix(pass5.wrongGroupFreeBlocks, { group, recorded: freeClusters, counted: free[group] })
     ) {
       descriptor.freeClusters = free[group];
     }
   }
   const recorded = superblock.count("freeBlocks");
   const counted = free.reduce((sum, count) => sum + count, 0) * geometry.blocksPerCluster;
-  if (recorded !== counted && round.shouldFix(pass5.wrongFreeBlocks, { block: recorded, otherBlock: counted }))
+  if (recorded !== counted && round.shouldFix(pass5.wrongFreeBlocks, { recorded, counted }))
     superblock.setCount("freeBlocks", counted);
 }
 
@@ -118,7 +118,7 @@ function checkInodeCounts(round: Round, { free, stillDiffering }: BitmapCheck, d
     const { group, freeInodes } = descriptor;
     if (
       freeInodes !== free[group] &&
-      round.shouldFix(pass5.wrongGroupFreeInodes, { group, inode: freeInodes, otherInode: free[group] })
+      round.shouldFix(pass5.wrongGroupFreeInodes, { group, recorded: freeInodes, counted: free[group] })
     ) {
       descriptor.freeInodes = free[group];
     }
@@ -126,8 +126,8 @@ function checkInodeCounts(round: Round, { free, stillDiffering }: BitmapCheck, d
       descriptor.directories !== directories[group] &&
       round.shouldFix(pass5.wrongGroupDirectories, {
         group,
-        inode: descriptor.directories,
-        otherInode: directories[group],
+        recorded: descriptor.directories,
+        counted: directories[group],
       })
     ) {
       descriptor.directories = directories[group];
@@ -136,7 +136,7 @@ function checkInodeCounts(round: Round, { free, stillDiffering }: BitmapCheck, d
   const counted = free.reduce((sum, count) => sum + count, 0);
   if (
     superblock.freeInodes !== counted &&
-    round.shouldFix(pass5.wrongFreeInodes, { inode: superblock.freeInodes, otherInode: counted })
+    round.shouldFix(pass5.wrongFreeInodes, { recorded: superblock.freeInodes, counted })
   )
     superblock.freeInodes = counted;
 }

@@ -1,7 +1,7 @@
 /** Finds and reports the runs of bits, counted over all groups, that are wrong in the same way. */
 import type { Problem } from "../../../problems/index.js";
 import { lowestBit } from "../../util/bytes.js";
-import type { NumberName } from "../../policy/finding.js";
+import type { ColumnName } from "../../policy/finding.js";
 import type { Reporter } from "../context.js";
 
 /** How many are reported at one go. */
@@ -18,7 +18,7 @@ export interface RunWords {
     manyMarkedFree: Problem,
   ];
   /** What the problems call the two ends of a run. */
-  readonly endNames: readonly [NumberName, NumberName];
+  readonly endNames: readonly [ColumnName, ColumnName];
   /** The block or inode of the first bit, and how far on that of each next bit is. */
   readonly origin: number;
   readonly step: number;

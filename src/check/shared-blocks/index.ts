@@ -131,8 +131,8 @@ class Resolver {
     }
     round.report(sharedBlocks.fileShares, {
       file,
-      position: clusters.length,
-      number: others.size + Number(isOnMetadata),
+      count: clusters.length,
+      sharers: others.size + Number(isOnMetadata),
     });
     if (isOnMetadata) round.report(sharedBlocks.sharedWithMetadata, { file });
     for (const other of [...others].slice(0, MAX_NAMED))
@@ -215,7 +215,7 @@ export async function resolveSharedBlocks(round: Round): Promise<void> {
   if (touchesReserved(claims)) round.check.decider.askForAnotherRound();
   round.heading(sharedBlocks.pass1CHeading);
   round.heading(sharedBlocks.pass1DHeading);
-  round.report(sharedBlocks.sharingFileCount, { number: claims.files.size });
+  round.report(sharedBlocks.sharingFileCount, { count: claims.files.size });
   if (round.isUnsharing && round.options.readOnly) return checkRoomToUnshare(round, claims);
   const resolver = new Resolver(round, claims);
   for (const [number, clusters] of claims.files) {

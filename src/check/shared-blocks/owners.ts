@@ -84,7 +84,7 @@ class OwnerSearch {
       round.report(pending.start === pending.last ? sharedBlocks.sharedBlock : sharedBlocks.sharedRange, {
         file,
         block: pending.start,
-        otherBlock: pending.last,
+        lastBlock: pending.last,
       });
     }
     this.pending = { start, last };

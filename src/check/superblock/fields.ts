@@ -27,9 +27,9 @@ function giveUp<Need>(context: Context, problem: Problem<Need>, ...values: Value
 
 function checkDeviceSize(context: Context): void {
   const { check, fs } = context;
-  const values = { block: fs.geometry.blockCount, otherBlock: Math.floor(fs.device.size / fs.blockSize) };
+  const values = { count: fs.geometry.blockCount, deviceBlocks: Math.floor(fs.device.size / fs.blockSize) };
   try {
-    if (values.block > values.otherBlock) context.shouldFix(setup.largerThanDevice, values);
+    if (values.count > values.deviceBlocks) context.shouldFix(setup.largerThanDevice, values);
   } catch (error) {
     check.concerns.markProvisional();
     if (error instanceof Stop) check.notice(new Refusals(check, fs.device).adviceOnShortfall(fs.superblock), "warning");
@@ -41,20 +41,20 @@ function checkDeviceSize(context: Context): void {
 export function checkSizes(context: Context): void {
   const { superblock, geometry, blockSize } = context.fs;
   const { blockCount, inodeCount } = geometry;
-  if (inodeCount >= 2 ** 32) giveUp(context, setup.tooManyInodes, { number: inodeCount });
-  const limits: [text: string, number: number, least: number, most: number][] = [
+  if (inodeCount >= 2 ** 32) giveUp(context, setup.tooManyInodes, { count: inodeCount });
+  const limits: [text: string, value: number, least: number, most: number][] = [
     ["r_blocks_count", superblock.count("reservedBlocks"), 0, blockCount / 2],
     ["reserved_gdt_blocks", superblock.reservedDescriptorBlocks, 0, blockSize / 4],
     ["first_ino", superblock.firstInode, Original.firstInode, inodeCount],
   ];
-  for (const [text, number, least, most] of limits)
-    if (number < least || number > most) giveUp(context, setup.impossibleSuperblockField, { text, number });
+  for (const [text, value, least, most] of limits)
+    if (value < least || value > most) giveUp(context, setup.impossibleSuperblockField, { text, value });
   checkDeviceSize(context);
   const firstDataBlock = blockSize === MIN_BLOCK_SIZE && geometry.blocksPerCluster === 1 ? 1 : 0;
   if (geometry.firstDataBlock !== firstDataBlock)
-    giveUp(context, setup.wrongFirstDataBlock, { block: geometry.firstDataBlock, otherBlock: firstDataBlock });
+    giveUp(context, setup.wrongFirstDataBlock, { recorded: geometry.firstDataBlock, expected: firstDataBlock });
   if (superblock.inodeCount === inodeCount) return;
-  if (context.shouldFix(setup.wrongInodeTotal, { inode: superblock.inodeCount, otherInode: inodeCount }))
+  if (context.shouldFix(setup.wrongInodeTotal, { recorded: superblock.inodeCount, counted: inodeCount }))
     superblock.inodeCount = inodeCount;
   else context.giveUp();
 }
@@ -67,9 +67,8 @@ export function checkExtraInodeSizes(context: Context): void {
     ["minExtraInodeSize", setup.minExtraSizeInvalid],
     ["wantedExtraInodeSize", setup.wantedExtraSizeInvalid],
   ] as const) {
-    const number = superblock[field];
-    if ((number > room || number % 4 !== 0) && context.shouldFix(problem, { number }))
-      superblock[field] = FULL_EXTRA_SIZE;
+    const size = superblock[field];
+    if ((size > room || size % 4 !== 0) && context.shouldFix(problem, { size })) superblock[field] = FULL_EXTRA_SIZE;
   }
 }
 
@@ -79,13 +78,16 @@ export function checkFeatures(context: Context): boolean {
   const { superblock, geometry } = fs;
   const offer = (
     isWrong: boolean,
-    problem: Problem<"number" | "group">,
+    problem: Problem<"firstMetaGroup" | "descriptorBlocks">,
     feature: Feature,
     present: boolean,
   ): boolean => {
     if (
       !isWrong ||
-      !context.shouldFix(problem, { number: superblock.firstMetaGroup, group: geometry.descriptorBlocks })
+      !context.shouldFix(problem, {
+        firstMetaGroup: superblock.firstMetaGroup,
+        descriptorBlocks: geometry.descriptorBlocks,
+      })
     )
       return false;
     superblock.setFeature(feature, present);
@@ -129,10 +131,10 @@ export function checkTimes(context: Context): void {
     ["writeTime", setup.writtenInFuture, setup.writtenSlightlyInFuture],
   ] as const;
   for (const [name, far, near] of times) {
-    const number = fs.superblock.time(name);
-    const problem = options.acceptTimeFudge && number <= now + DAY ? near : far;
-    if (number <= now || !context.shouldFix(problem, { number })) continue;
-    context.check.salvage.foundTimes.set(name, number);
+    const time = fs.superblock.time(name);
+    const problem = options.acceptTimeFudge && time <= now + DAY ? near : far;
+    if (time <= now || !context.shouldFix(problem, { time })) continue;
+    context.check.salvage.foundTimes.set(name, time);
     fs.superblock.setTime(name, now);
   }
 }

@@ -81,6 +81,6 @@ function checkUnusedMarks(context: Context, descriptor: GroupDescriptor): void {
     else if (geometry.clusterCount % geometry.clustersPerGroup !== 0) context.check.concerns.markUnmountable();
   }
   const isImpossible = unusedInodes > Math.min(descriptor.freeInodes, geometry.inodesPerGroup);
-  if (isImpossible && context.shouldFix(setup.unusedInodeCountImpossible, { group, block: unusedInodes }))
+  if (isImpossible && context.shouldFix(setup.unusedInodeCountImpossible, { group, recorded: unusedInodes }))
     descriptor.unusedInodes = 0;
 }

@@ -40,8 +40,8 @@ export function checkResizeInode(context: Context): void {
     superblock.reservedDescriptorBlocks = 0;
   }
   const isWanted = fs.has(Feature.resizeInode);
-  const number = superblock.reservedDescriptorBlocks;
-  if (!isWanted && number !== 0 && context.shouldFix(setup.reservedDescriptorsWithoutFeature, { number }))
+  const count = superblock.reservedDescriptorBlocks;
+  if (!isWanted && count !== 0 && context.shouldFix(setup.reservedDescriptorsWithoutFeature, { count }))
     superblock.reservedDescriptorBlocks = 0;
   if (!isWanted) check.toRemake.delete("resizeInode");
   if (!canReadInode(context, ReservedInode.resize)) return void (isWanted && check.toRemake.add("resizeInode"));
@@ -54,12 +54,12 @@ export function checkResizeInode(context: Context): void {
 
 export function checkQuotaInodes(context: Context): void {
   const { fs } = context;
-  for (const [number, type] of QUOTA_TYPES.entries()) {
+  for (const [quotaType, type] of QUOTA_TYPES.entries()) {
     const inode = quotaInodeOf(fs, type);
     const isReservedForIt = inode === ReservedInode.userQuota || inode === ReservedInode.groupQuota;
     const isPossible =
       inode === 0 || isReservedForIt || (inode >= fs.geometry.firstInode && fs.geometry.holdsInode(inode));
-    if (!isPossible && context.shouldFix(setup.quotaInodeInvalid, { inode, number }))
+    if (!isPossible && context.shouldFix(setup.quotaInodeInvalid, { inode, quotaType }))
       fs.superblock[`${type}QuotaInode`] = 0;
     else if (inode === ReservedInode.root) context.check.concerns.markUnmountable();
   }
@@ -94,12 +94,12 @@ export function hideFile(context: Context, from: number, to: number): Uint8Array
 export function hideQuotaFiles(context: Context): void {
   const { fs } = context;
   if (!fs.has(Feature.quota)) return;
-  for (const [number, type] of (["user", "group"] as const).entries()) {
+  for (const [quotaType, type] of (["user", "group"] as const).entries()) {
     const inode = quotaInodeOf(fs, type);
     // A damaged pointer may lead to someone's file.
     if (inode < fs.geometry.firstInode || !canReadInode(context, inode) || !readQuota(fs, type).isSound) continue;
     if (!hideFile(context, inode, ReservedInode[`${type}Quota`])) continue;
-    context.report(setup.quotaHidden, { inode, number });
+    context.report(setup.quotaHidden, { inode, quotaType });
     fs.superblock[`${type}QuotaInode`] = ReservedInode[`${type}Quota`];
   }
 }

@@ -159,7 +159,7 @@ function openExternal(context: Context): UsableJournal {
   if (
     deviceNumber !== undefined &&
     deviceNumber !== fs.superblock.journalDevice &&
-    context.shouldFix(setup.journalDeviceMoved, { number: deviceNumber })
+    context.shouldFix(setup.journalDeviceMoved, { deviceNumber })
   ) {
     fs.superblock.journalDevice = deviceNumber;
   }

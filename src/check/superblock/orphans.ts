@@ -59,10 +59,10 @@ class OrphanRelease {
     const file = fs.readInode(fs.superblock.orphanFileInode);
     if (!orphanFileSizeIsRight(fs, file)) return this.refuse(setup.orphanFileSizeWrong, { inode: file.number });
     for (const { logical, block, contents } of orphanSlots(fs, file)) {
-      if (!contents) return this.refuse(setup.orphanFileHole, { inode: file.number, block: logical });
-      if (!contents.hasMagic) return this.refuse(setup.orphanFileBadMagic, { inode: file.number, block: logical });
+      if (!contents) return this.refuse(setup.orphanFileHole, { inode: file.number, fileBlock: logical });
+      if (!contents.hasMagic) return this.refuse(setup.orphanFileBadMagic, { inode: file.number, fileBlock: logical });
       if (!contents.checksumIsValid)
-        return this.refuse(setup.orphanFileBadChecksum, { inode: file.number, block: logical });
+        return this.refuse(setup.orphanFileBadChecksum, { inode: file.number, fileBlock: logical });
       for (const number of contents.inodes) {
         if (!this.admit(number)) return this.refuse(setup.orphanListInvalid, { inode: number });
         if (!this.release(fs.readInode(number))) return false;

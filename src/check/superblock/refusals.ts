@@ -109,7 +109,7 @@ export class Refusals {
     if (elsewhere?.text && (elsewhere.isSuperseded || findBackups(device, primary).next().done))
       throw new OperationalError(`${fault} at its start.${elsewhere.text}${hint}`);
     const field = primary?.checksumIsValid ? findImpossibleField(primary) : undefined;
-    if (field) check.decide(setup.impossibleSuperblockField, { text: field.name, number: field.value });
+    if (field) check.decide(setup.impossibleSuperblockField, { text: field.name, value: field.value });
     const claimed = primary && !findImpossibleField(primary) ? primary.byteCount : 0;
     const shortfall =
       claimed > device.size

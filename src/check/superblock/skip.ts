@@ -79,11 +79,11 @@ export function refreshTotals(context: Context): void {
   const blocks = groups.sum("freeClusters") * geometry.blocksPerCluster;
   if (
     inodes !== superblock.freeInodes &&
-    context.shouldFix(setup.freeInodesRefreshed, { inode: superblock.freeInodes, otherInode: inodes })
+    context.shouldFix(setup.freeInodesRefreshed, { recorded: superblock.freeInodes, counted: inodes })
   ) {
     superblock.freeInodes = inodes;
   }
-  const block = superblock.count("freeBlocks");
-  if (blocks !== block && context.shouldFix(setup.freeBlocksRefreshed, { block, otherBlock: blocks }))
+  const recorded = superblock.count("freeBlocks");
+  if (blocks !== recorded && context.shouldFix(setup.freeBlocksRefreshed, { recorded, counted: blocks }))
     superblock.setCount("freeBlocks", blocks);
 }

@@ -26,14 +26,6 @@ const ABOUT_OTHER_INODE = new Set(
   ].map(({ code }) => code),
 );
 
-/** Pass 5 touches no file. Its problems have counts in the place of an inode. */
-const COUNTING_PASS = 5;
-const PASS_SHIFT = 16;
-
-function isAboutCounts({ code }: Problem): boolean {
-  return code >>> PASS_SHIFT === COUNTING_PASS;
-}
-
 /** One garbage inode in sixteen has the mode of a directory. Its size gives it away. */
 function mayListNames({ code }: Problem, file: Inode): boolean {
   return (code !== pass1.inodeIsGarbage.code || file.sizeHigh === 0) && file.isDirectory;
@@ -97,7 +89,7 @@ export class AccountRecorder {
   noteSeries({ series, answer }: SeriesEvent): void {
     const { problems, firstInode } = series;
     const { length } = series.kinds;
-    if (!this.isWanted || problems.every(isAboutCounts)) return;
+    if (!this.isWanted || !problems[0].action) return;
     const areRemoved = answer && firstInode !== undefined && problems[0].effect === "removed";
     if (areRemoved) inodesWith(this.notes, "removed").add(firstInode, length);
     for (let index = 0; index < length; index++) {
@@ -126,7 +118,6 @@ export class AccountRecorder {
   private noteFinding(problem: Problem, values: Values, answer: boolean | undefined): void {
     const { effects, directories, entries } = this.notes;
     const { effect, code } = problem;
-    if (isAboutCounts(problem)) return;
     const inode = ABOUT_OTHER_INODE.has(code) ? values.otherInode : inodeOf(values);
     if (inode === undefined) return;
     if (code === sharedBlocks.cloneFailed.code) effects.get("cloned")?.delete(inode, 1);

@@ -45,8 +45,7 @@ export function missingValues({ code, name, supplied }) {
   const specified = SPECIFIED.get(code)?.values ?? "";
   const templates = message + (NAMES_A_FUNCTION.includes(name) ? specified.replace("%s", "") : specified);
   const letters = [...templates.matchAll(/%(.)/g)].map(([, letter]) => letter);
-  const has = (value) => supplied.includes(value) || (value === "inode" && supplied.includes("file"));
-  return Object.keys(NEEDED_BY)
-    .filter((value) => !has(value) && letters.some((letter) => NEEDED_BY[value].includes(letter)))
-    .map((value) => `${name} lacks ${value}`);
+  const named = [...message.matchAll(/\{(\w+)/g)].map(([, value]) => value);
+  const escaped = Object.keys(NEEDED_BY).filter((value) => letters.some((letter) => NEEDED_BY[value].includes(letter)));
+  return [...named, ...escaped].filter((value) => !supplied.includes(value)).map((value) => `${name} lacks ${value}`);
 }
