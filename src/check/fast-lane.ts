@@ -5,7 +5,7 @@ import type { FileSystem } from "../fs/file-system.js";
 import { DIRECTORY_LISTS, INODE_LISTS } from "./lane-lists.js";
 import type { InodeTallyBuilder } from "./pass1/tally.js";
 import { areOfKinds } from "./pass2/references.js";
-import type { DirectoryHost } from "./pass2/scan.js";
+import type { DirectoryHost } from "./pass2/directory-host.js";
 import type { DirectoryTallyBuilder } from "./pass2/tally.js";
 import type { RuleOptions } from "./settings.js";
 

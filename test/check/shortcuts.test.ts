@@ -3,7 +3,7 @@
  * which reads everything anew in each round. SHORTCUTS lists other differential images to try, as in `1-5000`.
  */
 import { describe, expect, it, vi } from "vitest";
-import { InodeScan } from "../../src/check/pass1/scan.js";
+import { InodeTableScan } from "../../src/check/pass1/table-scan.js";
 import { baseImage, LAYOUTS } from "../differential/base-images.js";
 import { namesIn, sampleOf } from "../differential/samples.js";
 import { afterSteps } from "../differential/situations.js";
@@ -40,7 +40,7 @@ describe.skipIf(!hasE2fsprogs)("shortcuts", () => {
 
   it("leave the round that checks a repair only the piece that it changed", async () => {
     const damaged = afterSteps(baseImage(LAYOUTS[5]), "sif many/file-4 block[0] 9999999");
-    const spy = vi.spyOn(InodeScan.prototype, "check");
+    const spy = vi.spyOn(InodeTableScan.prototype, "check");
     const { notices } = await checkImage(damaged, "yes");
     const firsts = spy.mock.calls.map(([{ first }]) => first);
     spy.mockRestore();

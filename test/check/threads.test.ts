@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, it, vi } from "vitest";
-import { InodeScan } from "../../src/check/pass1/scan.js";
+import { InodeTableScan } from "../../src/check/pass1/table-scan.js";
 import { DirectoryTallyBuilder } from "../../src/check/pass2/tally.js";
 import { baseImage, LAYOUTS } from "../differential/base-images.js";
 import { damage, inflict, openImage, placesIn } from "../differential/damage.js";
@@ -27,7 +27,7 @@ async function expectSameForAnyThreads(bytes) {
 
 describe.skipIf(!hasE2fsprogs)("threads", () => {
   it("take pieces off the main thread, and a small file system starts none unasked", async () => {
-    const spies = [vi.spyOn(InodeScan.prototype, "check"), vi.spyOn(DirectoryTallyBuilder.prototype, "finish")];
+    const spies = [vi.spyOn(InodeTableScan.prototype, "check"), vi.spyOn(DirectoryTallyBuilder.prototype, "finish")];
     const piecesOnMain = async (threads) => {
       for (const spy of spies) spy.mockClear();
       expect((await observe(baseImage(LAYOUTS[5]), "no", threads)).outcome.exitCode).toBe(0);

@@ -5,16 +5,17 @@ import { Feature } from "../../format/superblock/features.js";
 import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { blockMapCapacity, DIRECT_POINTERS } from "../../fs/mapping/block-map.js";
-import type { FileSystem } from "../../fs/file-system.js";
 import { inlineSize } from "../../fs/read/inline-data.js";
 import { visitBlocks } from "../../fs/mapping/visit-blocks.js";
 import { Counter } from "../state/statistics.js";
+import type { AttributeChecker } from "./attributes.js";
 import { checkIndexRoot, recordDirectory } from "./directory.js";
+import type { ExtentChecker } from "./extents.js";
+import type { PointerChecker } from "./pointers.js";
 import type { InodeScan } from "./scan.js";
+import { LARGE } from "./size-limits.js";
 import { Note } from "./tally.js";
 
-/** From this size on, files need large_file and directories large_dir. */
-const LARGE = 2 ** 31;
 const COUNTER_BY_TYPE = [
   0,
   Counter.regularFiles,
@@ -26,17 +27,15 @@ const COUNTER_BY_TYPE = [
   Counter.symlinks,
 ];
 
-export function mayBeLarge(fs: FileSystem, directory: Inode): boolean {
-  return fs.has(Feature.largeDirectories) || directory.sizeHigh !== 0;
-}
-
-export function maxDirectoryBlocks(fs: FileSystem, inode: Inode): number {
-  const usual = LARGE / fs.blockSize;
-  return mayBeLarge(fs, inode) ? Math.max(usual, fs.geometry.blockCount) : usual;
+/** A scan with the checkers that follow an inode's pointers to other blocks. Each keeps buffers from file to file. */
+export interface ScanWithCheckers extends InodeScan {
+  readonly attributes: AttributeChecker;
+  readonly extents: ExtentChecker;
+  readonly pointers: PointerChecker;
 }
 
 /** Returns whether the inode is still there. */
-export function checkBlocks(scan: InodeScan, inode: Inode): boolean {
+export function checkBlocks(scan: ScanWithCheckers, inode: Inode): boolean {
   const { fs, blocks } = scan;
   const isInline = inode.has(InodeFlag.inlineData);
   scan.attributes.checkBlock(inode);
@@ -68,7 +67,7 @@ function claimTranslator({ fs, blocks }: InodeScan, inode: Inode): void {
   if (fs.geometry.holdsBlock(inode.get("version"))) blocks.addMapBlock(inode.get("version"));
 }
 
-function checkMap(scan: InodeScan, inode: Inode): void {
+function checkMap(scan: ScanWithCheckers, inode: Inode): void {
   const { fs } = scan;
   if (inode.has(InodeFlag.extents))
     return fs.has(Feature.extents) ? scan.extents.check(inode) : claimUnchecked(scan, inode);

@@ -7,6 +7,7 @@ import type { FileSystem } from "../../fs/file-system.js";
 import { inlineSize, readInlineTail } from "../../fs/read/inline-data.js";
 import { blockCountAgrees } from "../../fs/mapping/visit-blocks.js";
 import { isValidSpecialFile, isValidSymlink, targetBlockOf } from "./file-kinds.js";
+import type { InodeScan } from "./scan.js";
 
 const LAYOUT_FLAGS = InodeFlag.indexed | InodeFlag.extents | InodeFlag.inlineData;
 /** A device number takes no more of the map area. */
@@ -71,5 +72,13 @@ export function correctInstead(fs: FileSystem, inode: Inode, stray = 0): boolean
     : (copy.isSymlink ? mendSymlink : mendSpecialFile)(fs, copy);
   if (!isMended || copy.has(stray)) return false;
   inode.bytes.set(copy.bytes);
+  return true;
+}
+
+/** Clears a flag of the current inode and writes it, if all the rest then agrees. Returns whether it did. */
+export function keepWithoutFlag(scan: InodeScan, flag: number): boolean {
+  if (!correctInstead(scan.fs, scan.inode, flag)) return false;
+  scan.save();
+  scan.reporter.notice(`Inode ${scan.inode.number} is kept: only its flag was wrong.`);
   return true;
 }

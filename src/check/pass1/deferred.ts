@@ -2,8 +2,7 @@ import { unboxed } from "../../util/bytes.js";
 import { InodeFlag } from "../../format/inode/inode-flags.js";
 import type { Inode } from "../../format/inode/inode.js";
 import { DIRECT_POINTERS } from "../../fs/mapping/block-map.js";
-import { checkBlocks } from "./blocks.js";
-import type { InodeScan } from "./scan.js";
+import { checkBlocks, type ScanWithCheckers } from "./blocks.js";
 
 export const MAX_DEFERRED = 256;
 
@@ -22,7 +21,7 @@ export class DeferredFiles {
 
   /** The inodes are kept in the scan's buffer, from `offset` on. */
   constructor(
-    private readonly scan: InodeScan,
+    private readonly scan: ScanWithCheckers,
     private readonly offset: number,
   ) {}
 

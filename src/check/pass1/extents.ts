@@ -15,7 +15,9 @@ import type { Inode } from "../../format/inode/inode.js";
 import { writeExtentNode } from "../../fs/mapping/extent-tree.js";
 import type { ValuesFor } from "../../policy/finding.js";
 import { DEPTH_COUNTERS, FIRST_DEPTH_COUNTER } from "../state/statistics.js";
-import { maxDirectoryBlocks, mayBeLarge } from "./blocks.js";
+import { maxDirectoryBlocks, mayBeLarge } from "./size-limits.js";
+import { keepWithoutFlag } from "./correct-instead.js";
+import type { PointerChecker } from "./pointers.js";
 import type { InodeScan } from "./scan.js";
 import { Note } from "./tally.js";
 import { TreeShape } from "./tree-shape.js";
@@ -39,7 +41,10 @@ export class ExtentChecker {
   private hasRaisedTooBig = false;
   private hasDropped = false;
 
-  constructor(private readonly scan: InodeScan) {
+  constructor(
+    private readonly scan: InodeScan,
+    private readonly pointers: PointerChecker,
+  ) {
     const { blockSize } = scan.fs;
     this.root = ExtentNode.rootOf(scan.inode);
     this.shape = new TreeShape(blockSize);
@@ -99,9 +104,9 @@ export class ExtentChecker {
     });
     // Zeros are a tree that was wiped, and not a block map under a stray flag.
     const mayBeStray = this.scan.options.salvage && blocks.hasNoMap && !isZero(this.scan.inode.map);
-    if (!blocks.isCondemned || !mayBeStray || !this.scan.rescueFrom(InodeFlag.extents)) return;
+    if (!blocks.isCondemned || !mayBeStray || !keepWithoutFlag(this.scan, InodeFlag.extents)) return;
     blocks.isCondemned = blocks.hasNoMap = false;
-    if (this.scan.inode.mapsBlocks) this.scan.pointers.check(this.scan.inode);
+    if (this.scan.inode.mapsBlocks) this.pointers.check(this.scan.inode);
   }
 
   private checkTree(inode: Inode, root: ExtentNode): void {

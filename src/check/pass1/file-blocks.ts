@@ -1,6 +1,18 @@
-import type { Inode } from "../../format/inode/inode.js";
-import type { InodeScan } from "./scan.js";
 import { pass1 } from "../../../problems/index.js";
+import type { Inode } from "../../format/inode/inode.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import type { Reporter } from "../reporter.js";
+import type { RuleOptions } from "../settings.js";
+import type { InodeTallyBuilder } from "./tally.js";
+
+/** What counting blocks needs of pass 1's scan. */
+interface CountingScan {
+  readonly fs: FileSystem;
+  readonly reporter: Reporter;
+  readonly options: RuleOptions;
+  readonly inode: Inode;
+  readonly tally: InodeTallyBuilder;
+}
 
 /** What has been seen of the current file's blocks. One instance serves every file. */
 export class FileBlocks {
@@ -22,7 +34,7 @@ export class FileBlocks {
   private nextDirectoryBlock = 0;
   private isDirectory = false;
 
-  constructor(private readonly scan: InodeScan) {}
+  constructor(private readonly scan: CountingScan) {}
 
   reset(inode: Inode): void {
     this.clusters =

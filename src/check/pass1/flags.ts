@@ -7,6 +7,8 @@ import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
 import { BASE_INODE_SIZE, type Inode, MAP_SIZE, MAP_WORDS, ReservedInode } from "../../format/inode/inode.js";
 import { inlineSize, readInlineTail, setInlineTail } from "../../fs/read/inline-data.js";
 import { resetMap } from "../../fs/write/inodes.js";
+import type { ScanWithCheckers } from "./blocks.js";
+import { keepWithoutFlag } from "./correct-instead.js";
 import type { InodeScan } from "./scan.js";
 
 const BOTH_FLAGS = InodeFlag.extents | InodeFlag.inlineData;
@@ -23,7 +25,7 @@ export function checkInlineFlagIsSet(scan: InodeScan, inode: Inode): void {
 }
 
 /** Returns whether the inode is still there. */
-export function checkFormatFlags(scan: InodeScan, inode: Inode): boolean {
+export function checkFormatFlags(scan: ScanWithCheckers, inode: Inode): boolean {
   if (inode.has(InodeFlag.casefold)) checkCasefoldFlag(scan, inode);
   if (inode.has(InodeFlag.inlineData)) {
     if (inode.has(InodeFlag.extents) && !settleBothFlags(scan, inode)) return false;
@@ -77,11 +79,11 @@ function checkInlineFlag(scan: InodeScan, inode: Inode): boolean {
   if (holdsTree && fs.has(Feature.inlineData) && scan.offerToClear(pass1.inlineFlagOnExtents, InodeFlag.inlineData))
     return true;
   if (fs.has(Feature.inlineData)) {
-    if (!hasAttribute && scan.shouldFix(pass1.inlineAttributeMissing) && !scan.rescueFrom(InodeFlag.inlineData))
+    if (!hasAttribute && scan.shouldFix(pass1.inlineAttributeMissing) && !keepWithoutFlag(scan, InodeFlag.inlineData))
       restoreInlineAttribute(scan, inode);
   } else if (hasAttribute && scan.shouldFix(pass1.inlineFeatureMissing)) {
     fs.superblock.setFeature(Feature.inlineData, true);
-  } else if (scan.shouldFix(pass1.inlineWithoutFeature) && !scan.rescueFrom(InodeFlag.inlineData)) {
+  } else if (scan.shouldFix(pass1.inlineWithoutFeature) && !keepWithoutFlag(scan, InodeFlag.inlineData)) {
     scan.deleteInode();
     return false;
   }
@@ -101,7 +103,7 @@ function restoreInlineAttribute(scan: InodeScan, inode: Inode): void {
 }
 
 /** For an inode whose extent flag differs from the file system's feature. */
-function checkExtentFlag(scan: InodeScan, inode: Inode): boolean {
+function checkExtentFlag(scan: ScanWithCheckers, inode: Inode): boolean {
   const hasTree = scan.extents.rootOf(inode).headerIsValid;
   if (!inode.has(InodeFlag.extents)) {
     if (
@@ -115,7 +117,7 @@ function checkExtentFlag(scan: InodeScan, inode: Inode): boolean {
     }
   } else if (hasTree && scan.shouldFix(pass1.extentFeatureMissing)) {
     scan.fs.superblock.setFeature(Feature.extents, true);
-  } else if (scan.shouldFix(pass1.extentsWithoutFeature) && !scan.rescueFrom(InodeFlag.extents)) {
+  } else if (scan.shouldFix(pass1.extentsWithoutFeature) && !keepWithoutFlag(scan, InodeFlag.extents)) {
     scan.deleteInode();
     return false;
   }

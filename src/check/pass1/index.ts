@@ -16,7 +16,7 @@ import { checkHiddenPointers } from "./hidden-pointers.js";
 import { claimMetadata } from "./layout.js";
 import { TallyMerger } from "./merger.js";
 import { moveMetadata } from "./relocate.js";
-import { InodeScan } from "./scan.js";
+import { InodeTableScan } from "./table-scan.js";
 import type { InodeTally } from "./tally.js";
 
 export async function checkInodes(round: Round): Promise<void> {
@@ -44,7 +44,7 @@ export async function checkInodes(round: Round): Promise<void> {
 async function scanTables(round: Round, badBlocks: ReadonlySet<number>): Promise<TallyMerger> {
   const { fs } = round;
   const { geometry } = fs;
-  const scan = new InodeScan(fs, round, round.ruleOptions, badBlocks);
+  const scan = new InodeTableScan(fs, round, round.ruleOptions, badBlocks);
   const merger = new TallyMerger(round);
   const pieces = inodePieces(round);
   await checkPieces<InodeTally>(round, { kind: "inodes", pieces, badBlocks }, (piece, speculative) => {

@@ -12,13 +12,21 @@ import {
 } from "../../format/inode/inode.js";
 import { Fact, withLinks } from "../state/inode-facts.js";
 import { Counter } from "../state/statistics.js";
-import { checkBlocks } from "./blocks.js";
+import { checkBlocks, type ScanWithCheckers } from "./blocks.js";
+import type { DeferredFiles } from "./deferred.js";
 import { checkEncryption } from "./encryption.js";
 import { checkDisguisedDirectory, isValidSpecialFile, isValidSymlink } from "./file-kinds.js";
 import { checkFormatFlags, checkInlineFlagIsSet } from "./flags.js";
+import type { GarbageInodes } from "./garbage.js";
 import { checkHiddenInode, checkRoot, isFreeDespitePointer } from "./reserved.js";
 import type { InodeScan } from "./scan.js";
 import { checkStrayPointers } from "./stray-pointers.js";
+
+/** A scan with the parts that do not take inodes one by one: files that are checked later, and runs of garbage. */
+export interface FullInodeScan extends ScanWithCheckers {
+  readonly deferred: DeferredFiles;
+  readonly garbage: GarbageInodes;
+}
 
 const TIMES: readonly InodeTime[] = ["accessTime", "changeTime", "creationTime", "modifyTime"];
 const TIME_OFFSETS = Int32Array.from(TIMES, (time) => INODE_FIELDS[time][0]);
@@ -27,7 +35,7 @@ const EXTRA_OFFSETS = Int32Array.from(TIMES, (time) => INODE_FIELDS[`${time}Extr
 const LAST_EPOCH_IS_REAL = 2 * 2 ** 32;
 
 /** Returns the inode's facts. */
-export function checkInode(scan: InodeScan, inode: Inode): number {
+export function checkInode(scan: FullInodeScan, inode: Inode): number {
   const { fs } = scan;
   const hasValidChecksum = fs.inodeChecksumIsValid(inode);
   scan.tally.beginInode();
@@ -48,7 +56,7 @@ export function checkInode(scan: InodeScan, inode: Inode): number {
   return facts;
 }
 
-function checkContents(scan: InodeScan, inode: Inode): number {
+function checkContents(scan: FullInodeScan, inode: Inode): number {
   const isHidden = inode.number <= scan.lastHidden && scan.fs.isHiddenInode(inode.number);
   if (inode.linkCount === 0 && !isHidden && inode.number !== ReservedInode.root) {
     checkDeleteTimeIsSet(scan, inode);
@@ -66,7 +74,7 @@ function checkContents(scan: InodeScan, inode: Inode): number {
 }
 
 /** Returns whether the file is still there. */
-function checkFile(scan: InodeScan, inode: Inode): boolean {
+function checkFile(scan: FullInodeScan, inode: Inode): boolean {
   if (inode.deleteTime !== 0 && scan.shouldFix(pass1.liveWithDeleteTime)) {
     inode.deleteTime = 0;
     scan.save();
@@ -113,7 +121,7 @@ function checkUnlistedFlags(scan: InodeScan, inode: Inode): void {
   else scan.offerToClear(pass1.valueFlagOnNonRegular, InodeFlag.attributeValue);
 }
 
-function checkExtraFields(scan: InodeScan, inode: Inode): void {
+function checkExtraFields(scan: ScanWithCheckers, inode: Inode): void {
   const { extraSize } = inode;
   const room = inode.recordSize - BASE_INODE_SIZE;
   if (extraSize > room || (extraSize & 3) !== 0) {

@@ -9,7 +9,7 @@ import {
 } from "../../fs/mapping/block-map.js";
 import { plainResizeMap } from "../../fs/layout/resize-inode.js";
 import { Counter } from "../state/statistics.js";
-import { maxDirectoryBlocks } from "./blocks.js";
+import { maxDirectoryBlocks } from "./size-limits.js";
 import type { InodeScan } from "./scan.js";
 import { StrayIndirectPointers } from "./stray-pointers.js";
 import { Note } from "./tally.js";

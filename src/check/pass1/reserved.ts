@@ -6,7 +6,7 @@ import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { QUOTA_TYPES } from "../../format/quota-file.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { quotaInodeOf } from "../../fs/write/quota.js";
-import { checkBlocks } from "./blocks.js";
+import { checkBlocks, type ScanWithCheckers } from "./blocks.js";
 import { checkDisguisedDirectory } from "./file-kinds.js";
 import type { InodeScan } from "./scan.js";
 
@@ -31,7 +31,7 @@ export function isFreeDespitePointer({ geometry, superblock }: FileSystem, { num
   return linkCount === 0 && number >= geometry.firstInode && number !== superblock.projectQuotaInode;
 }
 
-export function checkHiddenInode(scan: InodeScan, inode: Inode): void {
+export function checkHiddenInode(scan: ScanWithCheckers, inode: Inode): void {
   const { fs } = scan;
   const { number } = inode;
   const isQuotaFile = QUOTA_TYPES.some((type) => quotaInodeOf(fs, type) === number);
@@ -56,7 +56,7 @@ export function checkHiddenInode(scan: InodeScan, inode: Inode): void {
 
 /** An inode that is a regular file while its feature is on, and empty otherwise. */
 function checkHiddenFile(
-  scan: InodeScan,
+  scan: ScanWithCheckers,
   isInUse: boolean,
   notRegular: Problem<"file" | "inode">,
   notEmpty: Problem<"file" | "inode">,

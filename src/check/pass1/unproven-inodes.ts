@@ -1,5 +1,5 @@
 /** An inode that fails its checksum is not believed for its mode. Neither it nor such a node is for a sound file's blocks. */
-import { safeguards } from "../../../problems/index.js";
+import { type Problem, safeguards } from "../../../problems/index.js";
 import type { ExtentNode } from "../../format/inode/extent-node.js";
 import { Feature } from "../../format/superblock/features.js";
 import { Mode } from "../../format/inode/inode-flags.js";
@@ -12,9 +12,20 @@ import { ownersModeOf } from "../../fs/write/inodes.js";
 import { claim } from "../../fs/layout/layout.js";
 import { linkedInodes } from "../../fs/read/linked-inodes.js";
 import { visitSoundPart } from "../../fs/sound-blocks.js";
+import type { ValuesFor } from "../../policy/finding.js";
+import type { Reporter } from "../reporter.js";
 import { isDamagedElsewhere, OtherSeeds } from "./mismatch.js";
 import { type OwnPointer, ownPointersOf, pointersIn, shortenEntries, shortenPointers } from "./own-pointers.js";
-import type { InodeScan } from "./scan.js";
+
+/** What these rules need of pass 1's scan. The methods act on its current inode. */
+interface RepairingScan {
+  readonly fs: FileSystem;
+  readonly reporter: Reporter;
+  readonly inode: Inode;
+  shouldFix<Need>(problem: Problem<Need>, ...values: ValuesFor<Need, "file" | "inode">): boolean;
+  save(): void;
+  deleteInode(): void;
+}
 
 interface SoundClusters {
   readonly all: BitSet;
@@ -41,7 +52,7 @@ export class UnprovenInodes {
   /** Gathered when it is first needed. */
   private soundClusters: SoundClusters | undefined;
 
-  constructor(private readonly scan: InodeScan) {
+  constructor(private readonly scan: RepairingScan) {
     this.otherSeeds = new OtherSeeds(scan.fs);
   }
 

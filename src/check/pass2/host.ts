@@ -7,9 +7,9 @@ import { NoSpaceError } from "../../fs/errors.js";
 import { Mapping } from "../../fs/mapping/mapping.js";
 import type { Values, ValuesFor } from "../../policy/finding.js";
 import type { Round } from "../round.js";
-import type { DirectoryHost } from "./scan.js";
+import type { DirectoryHost } from "./directory-host.js";
 import { examineSuspect } from "./suspect.js";
-import { adoptAll } from "./tally.js";
+import { adoptAll } from "./merge.js";
 
 /** Gives the rules of pass 2 the run itself, on the main thread. */
 export class RoundHost implements DirectoryHost {

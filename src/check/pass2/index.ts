@@ -11,7 +11,8 @@ import { RoundHost } from "./host.js";
 import { IndexSurvey } from "./index-survey.js";
 import { type DirectoryPiece, directoryPieces, RUN_FIELDS, RunField } from "./pieces.js";
 import { DirectoryScan } from "./scan.js";
-import { type DirectoryTally, mergeTally } from "./tally.js";
+import type { DirectoryTally } from "./tally.js";
+import { mergeTally } from "./merge.js";
 import { checkPiece } from "./walk.js";
 
 /** Whether no repair has deleted a directory of the piece, or dropped its index. */

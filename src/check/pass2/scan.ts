@@ -3,42 +3,15 @@ import type { RangeCrc } from "../../util/crc.js";
 import { EntryView } from "../../format/directory/directory-entry.js";
 import { scanBuffer } from "../../util/lane.js";
 import { Feature } from "../../format/superblock/features.js";
-import type { Column } from "../../util/column.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { Values, ValuesFor } from "../../policy/finding.js";
-import type { Reporter } from "../context.js";
 import { FastLane } from "../fast-lane.js";
 import type { RuleOptions } from "../settings.js";
 import { Trait } from "../state/directory-table.js";
+import type { DirectoryHost } from "./directory-host.js";
 import { NameSet } from "./name-set.js";
 import { READ_BYTES } from "./pieces.js";
 import { DirectoryTallyBuilder } from "./tally.js";
-
-/** What the rules of pass 2 need to know, and to change, beyond the block in hand. */
-export interface DirectoryHost extends Pick<Reporter, "shouldFix" | "report" | "isBrokenOff"> {
-  readonly facts: Column;
-  readonly encryptionPolicies: ReadonlyMap<number, number>;
-  /** Whether the passes will start again, so that an inode which seems unused may not be. */
-  readonly willRestart: boolean;
-  /** Records `parent` as listing a directory, and returns 0; or returns the directory that already lists it. */
-  adopt(child: number, parent: number): number;
-  /** The same for pairs of them. Returns false, having recorded none, if one is listed already. */
-  adoptAll(pairs: Float64Array): boolean;
-  isValueInode(inode: number): boolean;
-  isDeleted(directory: number): boolean;
-  willRebuild(directory: number): boolean;
-  /** Whether the directory's index was dropped after the pieces were cut. */
-  hasLostIndex(directory: number): boolean;
-  rebuildLater(directory: number): void;
-  dropIndex(directory: number): void;
-  restartLater(): void;
-  /** Is shown a block that failed its checksum. A worker lacks this, as it gives up on such a block. */
-  noteUnproven?(directory: number, block: Uint8Array): void;
-  /** Asks about an inode that pass 1 found suspect. Returns whether it was deleted. */
-  examineSuspect(inode: number, directory: number): boolean;
-  /** Asks about each block of a hole, and calls `check` on those that get filled. */
-  fillHole(directory: number, logical: number, count: number, check: (logical: number, physical: number) => void): void;
-}
 
 /** What the rules of pass 2 work on: the block and entry in hand, and the tally. Any thread can have one. */
 export class DirectoryScan {

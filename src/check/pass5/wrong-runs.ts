@@ -2,7 +2,7 @@
 import type { Problem } from "../../../problems/index.js";
 import { lowestBit } from "../../util/bytes.js";
 import type { ColumnName } from "../../policy/finding.js";
-import type { Reporter } from "../context.js";
+import type { Reporter } from "../reporter.js";
 
 /** How many are reported at one go. */
 const MAX_RUNS = 4096;

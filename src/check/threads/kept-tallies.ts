@@ -9,8 +9,7 @@ import { trustsDeleteTimes } from "../pass1/scan.js";
 import type { InodePiece } from "../pass1/tally.js";
 import { type DirectoryPiece, RUN_FIELDS, RunField } from "../pass2/pieces.js";
 import { Trait } from "../state/directory-table.js";
-import type { SpeculativeTally, Work } from "./protocol.js";
-import { buffersOf } from "./speculation.js";
+import { buffersOf, type SpeculativeTally, type Work } from "./protocol.js";
 
 type Piece = InodePiece | DirectoryPiece;
 

@@ -60,3 +60,9 @@ export interface Result {
   readonly piece: number;
   readonly speculative: SpeculativeTally | undefined;
 }
+
+export function buffersOf(speculative: SpeculativeTally | undefined): ArrayBuffer[] {
+  return Object.values(speculative ?? {}).flatMap((list) =>
+    ArrayBuffer.isView(list) ? [list.buffer as ArrayBuffer] : [],
+  );
+}

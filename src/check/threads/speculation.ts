@@ -2,10 +2,12 @@
 import { type Device, WriteError } from "../../device/device.js";
 import { ReadWindow } from "../../device/read-window.js";
 import type { Superblock } from "../../format/superblock/superblock.js";
-import { FileSystem, type FileSystemOptions } from "../../fs/file-system.js";
-import type { Reporter } from "../context.js";
-import { InodeScan } from "../pass1/scan.js";
-import { type DirectoryHost, DirectoryScan } from "../pass2/scan.js";
+import { FileSystem } from "../../fs/file-system.js";
+import type { FileSystemOptions } from "../../fs/inode-store.js";
+import type { Reporter } from "../reporter.js";
+import { InodeTableScan } from "../pass1/table-scan.js";
+import { DirectoryScan } from "../pass2/scan.js";
+import type { DirectoryHost } from "../pass2/directory-host.js";
 import { checkPiece } from "../pass2/walk.js";
 import type { RuleOptions } from "../settings.js";
 import { Fact } from "../state/inode-facts.js";
@@ -69,7 +71,7 @@ function directoryScan(
 
 function checkerFor(fs: FileSystem, options: RuleOptions, work: Work): (piece: number) => object {
   if (work.kind === "inodes") {
-    const scan = new InodeScan(fs, REPORTER, options, work.badBlocks, true);
+    const scan = new InodeTableScan(fs, REPORTER, options, work.badBlocks, true);
     return (piece) => scan.check(work.pieces[piece]);
   }
   const scan = directoryScan(fs, options, work);
@@ -115,10 +117,4 @@ export function speculator(
       return undefined;
     }
   };
-}
-
-export function buffersOf(speculative: SpeculativeTally | undefined): ArrayBuffer[] {
-  return Object.values(speculative ?? {}).flatMap((list) =>
-    ArrayBuffer.isView(list) ? [list.buffer as ArrayBuffer] : [],
-  );
 }

@@ -5,8 +5,8 @@ import { PAGE_SIZE, type SharedDevice } from "../../device/pending-writes.js";
 import { Superblock } from "../../format/superblock/superblock.js";
 import { MemoryColumn } from "../../util/column.js";
 import { PlacedDevice } from "../../volume/placed-device.js";
-import { type Assignment, Control, type Result, WINDOW } from "./protocol.js";
-import { buffersOf, detach, speculator } from "./speculation.js";
+import { type Assignment, buffersOf, Control, type Result, WINDOW } from "./protocol.js";
+import { detach, speculator } from "./speculation.js";
 
 function readOnlyDevice({ volume, size, pages }: SharedDevice): ReadOnlyDevice {
   const file = PlacedDevice.fromShared(volume);

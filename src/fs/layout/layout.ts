@@ -4,11 +4,11 @@ import { Feature } from "../../format/superblock/features.js";
 import type { BlockRange } from "../../format/superblock/geometry.js";
 import type { GroupDescriptor } from "../../format/superblock/group-descriptor.js";
 import { BitSet } from "../../util/bit-set.js";
-import type { FileSystem } from "../file-system.js";
+import type { InodeStore } from "../inode-store.js";
 import { GROUP_PARTS } from "./group-table.js";
 
 /** The copies of the superblock and descriptors. */
-export function* headerRanges({ geometry }: FileSystem): Generator<BlockRange> {
+export function* headerRanges({ geometry }: InodeStore): Generator<BlockRange> {
   for (let group = 0; group < geometry.groupCount; group++) {
     const count = geometry.headerBlocksOf(group);
     if (count > 0) yield { start: geometry.firstBlockOf(group), count };
@@ -16,7 +16,7 @@ export function* headerRanges({ geometry }: FileSystem): Generator<BlockRange> {
 }
 
 /** The bitmaps and tables that are in place. Those that follow one another, as with flex_bg, are joined. */
-function partRanges({ groups, geometry }: FileSystem): { ranges: BlockRange[]; areInPlace: boolean } {
+function partRanges({ groups, geometry }: InodeStore): { ranges: BlockRange[]; areInPlace: boolean } {
   const ranges: BlockRange[] = [];
   const last = GROUP_PARTS.map(() => ({ start: 0, count: 0 }));
   let areInPlace = true;
@@ -37,7 +37,7 @@ function partRanges({ groups, geometry }: FileSystem): { ranges: BlockRange[]; a
 const byStart = (one: BlockRange, other: BlockRange): number => one.start - other.start;
 
 /** Why the descriptors cannot be right: a part lies outside its place, or on another. */
-export function faultOfDescriptors(fs: FileSystem): string | undefined {
+export function faultOfDescriptors(fs: InodeStore): string | undefined {
   const { ranges, areInPlace } = partRanges(fs);
   const sorted = ranges.concat([...headerRanges(fs)]).sort(byStart);
   const areApart = sorted.every(
@@ -46,7 +46,7 @@ export function faultOfDescriptors(fs: FileSystem): string | undefined {
   return areInPlace && areApart ? undefined : findFirstFault(fs);
 }
 
-function findFirstFault(fs: FileSystem): string | undefined {
+function findFirstFault(fs: InodeStore): string | undefined {
   const taken = new BitSet();
   const overlaps = new BitSet();
   for (const { start, count } of headerRanges(fs)) taken.add(start, count);
@@ -62,7 +62,7 @@ function findFirstFault(fs: FileSystem): string | undefined {
 
 /** Clusters that were claimed already are added to `repeats`. */
 export function claim(
-  { geometry }: FileSystem,
+  { geometry }: InodeStore,
   clusters: BitSet,
   { start, count }: BlockRange,
   repeats?: BitSet,
@@ -70,17 +70,17 @@ export function claim(
   if (count > 0) clusters.add(geometry.clusterOf(start), geometry.clustersSpanned(start, count), repeats);
 }
 
-export function protectionRange(fs: FileSystem): BlockRange[] {
+export function protectionRange(fs: InodeStore): BlockRange[] {
   const start = fs.superblock.protectionBlock;
   return fs.has(Feature.multiMountProtection) && fs.geometry.holdsBlock(start) ? [{ start, count: 1 }] : [];
 }
 
 /** The superblocks, descriptors, bitmaps and inode tables. */
-export function metadataRanges(fs: FileSystem): BlockRange[] {
+export function metadataRanges(fs: InodeStore): BlockRange[] {
   return [...headerRanges(fs), ...protectionRange(fs), ...partRanges(fs).ranges];
 }
 
-export function metadataClusters(fs: FileSystem): BitSet {
+export function metadataClusters(fs: InodeStore): BitSet {
   const clusters = new BitSet();
   for (const range of metadataRanges(fs)) claim(fs, clusters, range);
   return clusters;
@@ -90,7 +90,7 @@ export function metadataClusters(fs: FileSystem): BitSet {
 export class MetadataMap {
   private readonly clusters: RangeList;
 
-  constructor(private readonly fs: FileSystem) {
+  constructor(private readonly fs: InodeStore) {
     const { geometry } = fs;
     this.clusters = new RangeList(
       metadataRanges(fs).map(({ start, count }) => ({

@@ -3,7 +3,7 @@ import type { BlockRange } from "../../format/superblock/geometry.js";
 import { type GroupDescriptor, GroupFlag } from "../../format/superblock/group-descriptor.js";
 import { clearRuns, countBits, fillBits } from "../../util/bits.js";
 import { DamageError } from "../errors.js";
-import type { FileSystem } from "../file-system.js";
+import type { InodeStore } from "../inode-store.js";
 import { GROUP_PARTS } from "./group-table.js";
 
 /** With flex_bg, each part of a group follows on from that of the group before. */
@@ -26,7 +26,7 @@ export class StoredBitmap {
   private implied: Map<number, BlockRange[]> | undefined;
 
   constructor(
-    private readonly fs: FileSystem,
+    private readonly fs: InodeStore,
     readonly part: "blockBitmap" | "inodeBitmap",
   ) {
     this.bitsPerGroup = part === "blockBitmap" ? fs.geometry.clustersPerGroup : fs.geometry.inodesPerGroup;

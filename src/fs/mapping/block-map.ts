@@ -5,7 +5,7 @@ import type { Extent } from "../../format/inode/extent-node.js";
 import { type Inode, MAP_WORDS } from "../../format/inode/inode.js";
 import { MAX_BLOCK_SIZE } from "../../format/superblock/superblock.js";
 import { DamageError } from "../errors.js";
-import type { FileSystem } from "../file-system.js";
+import type { InodeStore } from "../inode-store.js";
 
 export const DIRECT_POINTERS = 12;
 export const DOUBLE_INDIRECT_POINTER = 13;
@@ -36,7 +36,7 @@ export class BlockMapWalker {
   private readonly seen = new Set<number>();
   private repeats = 0;
 
-  constructor(private readonly fs: FileSystem) {
+  constructor(private readonly fs: InodeStore) {
     this.zeros = ZEROS.subarray(USUAL_BYTES, fs.blockSize);
     this.spans = [0, 1, 2, 3].map((level) => unboxed((fs.blockSize / 4) ** level));
   }
@@ -89,7 +89,7 @@ export class BlockMapWalker {
 }
 
 /** One walk, with a function for a visitor. */
-export function walkBlockMap(fs: FileSystem, inode: Inode, visit: PointerVisitor["visit"]): boolean {
+export function walkBlockMap(fs: InodeStore, inode: Inode, visit: PointerVisitor["visit"]): boolean {
   return new BlockMapWalker(fs).walk(inode, { visit, stopped: false });
 }
 
@@ -100,7 +100,7 @@ export function blockMapCapacity(blockSize: number): number {
 }
 
 /** Builds a whole block map over sorted extents, taking indirect blocks from `takeBlock` in walk order. */
-export function buildBlockMap(fs: FileSystem, inode: Inode, extents: readonly Extent[], takeBlock: () => number): void {
+export function buildBlockMap(fs: InodeStore, inode: Inode, extents: readonly Extent[], takeBlock: () => number): void {
   const pointers = fs.blockSize / 4;
   const indirect = new Map<number, Uint8Array>();
   let next = 0;

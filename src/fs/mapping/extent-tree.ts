@@ -10,7 +10,7 @@ import {
   ROOT_CAPACITY,
 } from "../../format/inode/extent-node.js";
 import type { Inode } from "../../format/inode/inode.js";
-import type { FileSystem } from "../file-system.js";
+import type { InodeStore } from "../inode-store.js";
 
 export interface TreeVisitor {
   /** Called for each block of the tree before it is read. May return a block that holds a copy, to be used instead. */
@@ -24,13 +24,13 @@ export interface TreeVisitor {
   child?(node: ExtentNode | undefined): void;
 }
 
-export function writeExtentNode(fs: FileSystem, inode: Inode, block: number, node: ExtentNode): void {
+export function writeExtentNode(fs: InodeStore, inode: Inode, block: number, node: ExtentNode): void {
   if (fs.hasChecksums) node.updateChecksum(inode.checksumSeed(fs.checksumSeed));
   fs.writeBlocks(block, node.bytes);
 }
 
 /** Visits a tree in file order, passing over whatever lies outside the file system or has been seen before. */
-export function walkExtentTree(fs: FileSystem, inode: Inode, visitor: TreeVisitor): void {
+export function walkExtentTree(fs: InodeStore, inode: Inode, visitor: TreeVisitor): void {
   const root = ExtentNode.rootOf(inode);
   if (!root.headerIsValid || root.depth > MAX_EXTENT_DEPTH) return;
   const seen = new Set<number>();
@@ -98,7 +98,7 @@ function fillNode(node: ExtentNode, depth: number, entries: readonly Extent[]): 
 
 /** Builds the smallest tree over sorted extents, taking its blocks from `takeBlock`. */
 export function buildExtentTree(
-  fs: FileSystem,
+  fs: InodeStore,
   inode: Inode,
   extents: readonly Extent[],
   takeBlock: () => number,

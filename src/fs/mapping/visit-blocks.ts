@@ -3,7 +3,7 @@ import { InodeFlag } from "../../format/inode/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { DOUBLE_INDIRECT_POINTER, walkBlockMap } from "./block-map.js";
 import { walkExtentTree } from "./extent-tree.js";
-import type { FileSystem } from "../file-system.js";
+import type { InodeStore } from "../inode-store.js";
 
 /**
  * A run of an inode's blocks. `logical` is missing for blocks of the map itself. `parent` is the block of the map that
@@ -12,7 +12,7 @@ import type { FileSystem } from "../file-system.js";
 export type Visit = (range: BlockRange, logical: number | undefined, parent: number) => void;
 
 /** Visits every block that an inode owns through its map. Pointers that lead nowhere go to `outside`. */
-export function visitBlocks(fs: FileSystem, inode: Inode, visit: Visit, outside?: (block: number) => void): void {
+export function visitBlocks(fs: InodeStore, inode: Inode, visit: Visit, outside?: (block: number) => void): void {
   if (inode.number === ReservedInode.resize) {
     const top = inode.mapWord(DOUBLE_INDIRECT_POINTER);
     if (fs.geometry.holdsBlock(top)) visit({ start: top, count: 1 }, undefined, 0);
@@ -38,7 +38,7 @@ export function visitBlocks(fs: FileSystem, inode: Inode, visit: Visit, outside?
 }
 
 /** The space that an inode's map and attribute block take, in sectors. NaN, if a pointer leads nowhere. */
-export function sectorsTakenBy(fs: FileSystem, inode: Inode): number {
+export function sectorsTakenBy(fs: InodeStore, inode: Inode): number {
   const { geometry } = fs;
   let clusters = Number(fs.attributeBlockOf(inode) !== 0);
   let last = -1;
@@ -54,6 +54,6 @@ export function sectorsTakenBy(fs: FileSystem, inode: Inode): number {
 }
 
 /** Whether the inode's block count is exactly that of what it points to. Garbage does not manage that. */
-export function blockCountAgrees(fs: FileSystem, inode: Inode): boolean {
+export function blockCountAgrees(fs: InodeStore, inode: Inode): boolean {
   return sectorsTakenBy(fs, inode) === fs.sectorsOf(inode);
 }

@@ -1,11 +1,11 @@
 import { Inode } from "../../format/inode/inode.js";
 import { tolerantly } from "../errors.js";
-import type { FileSystem } from "../file-system.js";
+import type { InodeStore } from "../inode-store.js";
 
 const INODES_PER_READ = 256;
 
 /** If they cannot be read at one go, each is read by itself, so that a bad sector hides no others. */
-function readInodes(fs: FileSystem, first: number, count: number): (Inode | undefined)[] {
+function readInodes(fs: InodeStore, first: number, count: number): (Inode | undefined)[] {
   const { inodeSize } = fs.geometry;
   const bytes = new Uint8Array(count * inodeSize);
   const isWhole = tolerantly(() => (fs.device.read(bytes, fs.positionOfInode(first)), true));
@@ -17,7 +17,7 @@ function readInodes(fs: FileSystem, first: number, count: number): (Inode | unde
 }
 
 /** Every inode that may ever have been used, and can be read. */
-export function* storedInodes(fs: FileSystem): Generator<Inode> {
+export function* storedInodes(fs: InodeStore): Generator<Inode> {
   const { groups, geometry } = fs;
   for (const descriptor of groups) {
     if (descriptor.inodeTable * fs.blockSize >= fs.device.size) continue;
@@ -28,12 +28,12 @@ export function* storedInodes(fs: FileSystem): Generator<Inode> {
   }
 }
 
-export function* linkedInodes(fs: FileSystem): Generator<Inode> {
+export function* linkedInodes(fs: InodeStore): Generator<Inode> {
   for (const inode of storedInodes(fs)) if (inode.linkCount > 0) yield inode;
 }
 
 /** By the inode itself, whatever the bitmap says. */
-export function isLinked(fs: FileSystem, number: number): boolean {
+export function isLinked(fs: InodeStore, number: number): boolean {
   const { groups, geometry } = fs;
   const scanned = groups.inodesToScan(groups.at(geometry.groupOfInode(number)));
   return (number - 1) % geometry.inodesPerGroup < scanned && fs.readInode(number).linkCount > 0;

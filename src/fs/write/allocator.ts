@@ -3,10 +3,17 @@ import { ReservedInode } from "../../format/inode/inode.js";
 import { BitSet } from "../../util/bit-set.js";
 import { findBit } from "../../util/bits.js";
 import { NoSpaceError, tolerantly } from "../errors.js";
-import type { FileSystem } from "../file-system.js";
+import type { InodeStore } from "../inode-store.js";
 import { claim, metadataClusters } from "../layout/layout.js";
+import type { StoredBitmap } from "../layout/stored-bitmap.js";
 import { isLinked, linkedInodes } from "../read/linked-inodes.js";
 import { visitBlocks } from "../mapping/visit-blocks.js";
+
+/** What allocation needs of an open file system. */
+interface StoreWithBitmaps extends InodeStore {
+  readonly blockBitmap: StoredBitmap;
+  readonly inodeBitmap: StoredBitmap;
+}
 
 /** Hands out and takes back space. The checker has its own, because it cannot trust the bitmaps. */
 export interface Allocator {
@@ -28,7 +35,7 @@ function freedBy(used: boolean, counting: Counting, flipped: number, all: number
 
 /** Records blocks as used or free, in the bitmaps and the counts. */
 export function bookBlocks(
-  fs: FileSystem,
+  fs: StoreWithBitmaps,
   start: number,
   count: number,
   used: boolean,
@@ -54,7 +61,7 @@ export function bookBlocks(
 
 /** Records an inode as used or free, in the bitmaps and the counts. */
 export function bookInode(
-  fs: FileSystem,
+  fs: StoreWithBitmaps,
   inode: number,
   used: boolean,
   isDirectory: boolean,
@@ -71,7 +78,7 @@ export function bookInode(
 }
 
 /** Moves a group's "never used" mark past an inode. What it skips may be left over from an older file system. */
-function extendUsedInodes(fs: FileSystem, inode: number): void {
+function extendUsedInodes(fs: StoreWithBitmaps, inode: number): void {
   const { inodesPerGroup, inodeSize } = fs.geometry;
   const descriptor = fs.groups.at(fs.geometry.groupOfInode(inode));
   const index = (inode - 1) % inodesPerGroup;
@@ -83,7 +90,7 @@ function extendUsedInodes(fs: FileSystem, inode: number): void {
 }
 
 /** The clusters that the metadata or an inode points to. */
-function claimedClusters(fs: FileSystem): BitSet {
+function claimedClusters(fs: StoreWithBitmaps): BitSet {
   const claimed = metadataClusters(fs);
   const take = (range: BlockRange): void => {
     if (fs.geometry.holdsBlock(range.start)) claim(fs, claimed, range);
@@ -100,7 +107,7 @@ function claimedClusters(fs: FileSystem): BitSet {
 export class StoredAllocator implements Allocator {
   private claimed: BitSet | undefined;
 
-  constructor(private readonly fs: FileSystem) {}
+  constructor(private readonly fs: StoreWithBitmaps) {}
 
   allocateCluster(goal: number): number {
     const { geometry } = this.fs;
@@ -155,7 +162,7 @@ export class StoredAllocator implements Allocator {
 }
 
 /** The runs of blocks that the bitmaps mark as free. */
-export function* freeBlocks({ geometry, blockBitmap }: FileSystem): Generator<BlockRange> {
+export function* freeBlocks({ geometry, blockBitmap }: StoreWithBitmaps): Generator<BlockRange> {
   for (const clusters of blockBitmap.freeRuns()) {
     const start = geometry.firstBlockOfCluster(clusters.start);
     yield { start, count: Math.min(clusters.count * geometry.blocksPerCluster, geometry.blockCount - start) };
