@@ -19,14 +19,12 @@ it("gives no two exported classes, interfaces, types or functions the same name"
   expect([...homes].filter(([, files]) => files.length > 1)).toEqual([]);
 });
 
-it("has no modules that load one another", () => {
+it("has no circle of imports, not even of types", () => {
   const finished = new Set();
   const visit = (file, trail) => {
     expect(trail).not.toContain(file);
     if (finished.has(file)) return;
-    for (const [, path] of readFileSync(file, "utf8").matchAll(
-      /^(?:import|export) (?!type )[^;]*? from "(\.[^"]+)\.js"/gm,
-    ))
+    for (const [, path] of readFileSync(file, "utf8").matchAll(/(?:from |import\()"(\.[^"]+)\.js"/g))
       visit(join(dirname(file), `${path}.ts`), [...trail, file]);
     finished.add(file);
   };

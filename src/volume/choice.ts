@@ -1,7 +1,7 @@
 /** How the user says which file systems of a disk are meant. Every command and library function does so in these terms. */
 import { shellWord } from "../util/shell-word.js";
 import type { LayerOptions, Volume } from "./layer.js";
-import type { VolumeNode } from "./tree.js";
+import type { VolumeNode } from "./node.js";
 
 export interface Selector {
   /** `all` is every file system, through every layer. With `volume`, it counts within that. */

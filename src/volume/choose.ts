@@ -13,7 +13,8 @@ import { listInside } from "./listing.js";
 import { findRaidMember } from "./mirror/superblock.js";
 import { PARTITIONS } from "./partitions/index.js";
 import { adviceOnTable } from "./search/advice.js";
-import type { VolumeNode, VolumeTree } from "./tree.js";
+import type { VolumeTree } from "./tree.js";
+import type { VolumeNode } from "./node.js";
 
 const BLANK_START = 1 << 20;
 

@@ -4,7 +4,7 @@ import { unless } from "../util/attempt.js";
 import { printable } from "../util/printable.js";
 import { formatSize } from "../util/size.js";
 import { identifyContents } from "./contents.js";
-import type { VolumeNode } from "./tree.js";
+import type { VolumeNode } from "./node.js";
 
 const INDENT = 4;
 const SIZE_WIDTH = 10;

@@ -15,7 +15,7 @@ import { SectorScan } from "../../volume/search/scan.js";
 import { searchContextOf } from "../../volume/search/surroundings.js";
 import { SearchSummary } from "../../volume/search/survey.js";
 import { neighboursOf } from "../../volume/search/usual-places.js";
-import type { VolumeNode } from "../../volume/tree.js";
+import type { VolumeNode } from "../../volume/node.js";
 import { complainOfFailure, exitCodeFor } from "../command.js";
 import { UsageError } from "../flags.js";
 import { safeMessage, warn } from "../messages.js";

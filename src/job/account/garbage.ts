@@ -5,7 +5,7 @@
 import { groupBy } from "../../util/collections.js";
 import type { Geometry } from "../../format/superblock/geometry.js";
 import type { FileChange } from "../file-change.js";
-import type { Evidence } from "./losses.js";
+import type { Evidence } from "./evidence.js";
 import { OldInodes } from "./old-inodes.js";
 
 export type InodeStretch = readonly [first: number, end: number];

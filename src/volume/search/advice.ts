@@ -5,7 +5,7 @@ import { tolerantly } from "../../fs/errors.js";
 import { identifyContents } from "../contents.js";
 import type { Volume } from "../layer.js";
 import type { Stretch } from "../partitions/partition.js";
-import type { VolumeNode } from "../tree.js";
+import type { VolumeNode } from "../node.js";
 import { type PlaceWords, wordsForVolume } from "../words.js";
 import { hasPrimary } from "./find.js";
 import { Findings } from "./findings.js";

@@ -5,7 +5,7 @@ import { identifyContents } from "../contents.js";
 import { titleOf } from "../layer.js";
 import { describeVolume } from "../listing.js";
 import type { Stretch } from "../partitions/partition.js";
-import type { VolumeNode } from "../tree.js";
+import type { VolumeNode } from "../node.js";
 import { type PlaceWords, wordsForVolume } from "../words.js";
 
 /** Its offset counts from the start of what is searched. */
