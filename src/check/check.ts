@@ -38,14 +38,17 @@ export class Check {
   ) {
     this.salvage = new SalvageRecord(options.salvage);
     const { takesShortcuts, readOnly, salvage, convertBlockMaps, tallyLimit = DEFAULT_TALLY_LIMIT } = options;
-    // Converting is asked for in the first round's tallies alone.
+    // Only the first round converts block maps, so its tallies would be wrong for the next.
     const mayBeUsedAgain = takesShortcuts && !convertBlockMaps && (salvage || !readOnly);
     this.tallies = new KeptTallies(mayBeUsedAgain ? tallyLimit : 0, () => this.decider.hasAsked);
     if (options.mode === "yes" || options.mode === "ask") this.tallies.expectReuse();
     this.decider = new Decider(options.policy, options.mode, emit, options.ask, options.emitSeries);
   }
 
-  /** A column for a word about each inode. The one before it is then of no more use. */
+  /**
+   * An empty column for the facts about each inode. It takes over the memory of the previous one, which must not be
+   * used.
+   */
   newFacts(): MemoryColumn {
     return (this.#facts = this.#facts.recycle());
   }

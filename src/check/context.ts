@@ -34,7 +34,9 @@ export class Context implements Reporter, MessageContext {
     return this.fs.geometry.groupCount > 1 ? this.fs.geometry.firstBlockOf(1) : USUAL_BACKUP;
   }
 
-  /** Whether the bitmaps and tables lie where they can. Until they do, nothing may be written on their word. */
+  /**
+   * Whether the descriptors put every bitmap and table in a possible place. If not, a write there could hit anything.
+   */
   get hasSoundLayout(): boolean {
     return (this.layoutFault ??= faultOfDescriptors(this.fs) ?? "") === "";
   }
@@ -99,7 +101,7 @@ export class Context implements Reporter, MessageContext {
     if (!this.isBrokenOff) this.check.notice(text);
   }
 
-  /** Before the passes there is nothing to break off. */
+  /** Records a sign of destroyed metadata. No round is under way, so the caller may always go on. */
   expectLoss(): boolean {
     this.check.salvage.noteLoss();
     return true;

@@ -1,4 +1,4 @@
-/** Drives the fast lane of src/lane/, and moves what it has found into a tally. */
+/** Drives src/lane/, which quickly accepts metadata that is plainly sound, and copies its results into a tally. */
 import { Feature } from "../format/superblock/features.js";
 import type { Lane, LaneHost } from "../util/lane.js";
 import type { FileSystem } from "../fs/file-system.js";
@@ -76,7 +76,10 @@ export class FastLane {
     this.counters.fill(0);
   }
 
-  /** For the inodes in the buffer, whose first is `first` and has the place `slot` in the tally. Returns where it stopped. */
+  /**
+   * Accepts the buffer's inodes from index `start` to `end`, and returns the index at which it had to stop. The inode
+   * at index 0 has the number `first`, and the place `slot` in the tally.
+   */
   acceptInodes(tally: InodeTallyBuilder, first: number, slot: number, start: number, end: number): number {
     const { code, memory } = this.lane;
     const stop = code.acceptInodes(first, start, end);
@@ -96,26 +99,29 @@ export class FastLane {
     return this.lane.code.acceptBlocks(start, count, directory, logical, traits, seed);
   }
 
-  /** Call it before the next read. */
+  /** Moves the entries of the accepted blocks into the tally. The lane has room for those of one read only. */
   finishBlocks(tally: DirectoryTallyBuilder): void {
     const count = this.lane.code.takeReferenceCount();
     tally.addReferences(this.references.subarray(0, count), this.kinds.subarray(0, count));
     for (let list = 0; list < DIRECTORY_LISTS.length; list++) this.moveList(list, tally[DIRECTORY_LISTS[list]]);
   }
 
-  /** Moves one accepted block into the tally, unless it lists an inode of another kind than it says, or a directory that has a parent. */
+  /**
+   * Moves one accepted block into the tally. Returns false instead if an entry's file type is not what pass 1 found for
+   * its inode, or it names a directory that has a parent already.
+   */
   confirmBlock(host: DirectoryHost, tally: DirectoryTallyBuilder): boolean {
     const { code } = this.lane;
     const count = code.takeReferenceCount();
     const inodes = this.references.subarray(0, count);
     const kinds = this.kinds.subarray(0, count);
-    const holds = areOfKinds(host.facts, inodes, kinds) && host.adoptAll(this.takeList(ADOPTIONS));
-    if (holds) tally.addReferences(inodes, kinds);
+    const isConfirmed = areOfKinds(host.facts, inodes, kinds) && host.adoptAll(this.takeList(ADOPTIONS));
+    if (isConfirmed) tally.addReferences(inodes, kinds);
     for (let list = 0; list < DIRECTORY_LISTS.length; list++) {
-      if (holds) this.moveList(list, tally[DIRECTORY_LISTS[list]]);
+      if (isConfirmed) this.moveList(list, tally[DIRECTORY_LISTS[list]]);
       else code.takeLength(list);
     }
-    return holds;
+    return isConfirmed;
   }
 
   /** Valid until the next call into the lane. */

@@ -1,4 +1,7 @@
-/** Spares salvage its look at all that is sound, with the tallies that the passes have made or will need anyway. */
+/**
+ * Runs passes 1 and 2 without questions, to tell salvage which inodes and directory blocks are sound and need no second
+ * look. The passes then use the same tallies again.
+ */
 import { FileType } from "../format/inode/inode-flags.js";
 import { MemoryColumn } from "../util/column.js";
 import { KnownSound, type SoundEntries } from "../salvage/known-sound.js";
@@ -15,7 +18,7 @@ import { inodePieces } from "./used-inodes.js";
 
 const RUN_LENGTH = 4;
 
-/** Whether the facts say all that salvage wants to know of an inode. */
+/** Whether pass 1's word about an inode has its type and exact link count, and no flag that calls for a closer look. */
 function isPlain(facts: number): boolean {
   const type = typeIn(facts);
   if (type === FileType.unknown || (facts & KIND_MASK) !== (Fact.used | type)) return false;
@@ -35,7 +38,7 @@ function statesOf(facts: Int32Array, states: Int32Array): Int32Array {
   return states;
 }
 
-function takeInodes(
+function addInodes(
   { fs }: Context,
   knownSound: KnownSound,
   first: number,
@@ -56,7 +59,7 @@ function* runsIn(piece: DirectoryPiece): SoundEntries["runs"] {
   }
 }
 
-function lasting({ check }: Context, piece: DirectoryPiece, tally: DirectoryTally): SoundEntries["tally"] {
+function lastingCopyOf({ check }: Context, piece: DirectoryPiece, tally: DirectoryTally): SoundEntries["tally"] {
   if (Object.is(check.tallies.find(piece), tally)) return tally;
   return { references: tally.references.slice(), kinds: tally.kinds.slice(), adoptions: tally.adoptions.slice() };
 }
@@ -76,7 +79,7 @@ export async function findKnownSound(context: Context): Promise<KnownSound> {
     { kind: "inodes", pieces: stretches, badBlocks: new Set() },
     (piece, tally) => {
       if (!tally) return;
-      takeInodes(context, knownSound, stretches[piece].first, tally, scratch);
+      addInodes(context, knownSound, stretches[piece].first, tally, scratch);
       facts.setRange(stretches[piece].first, tally.facts);
       directories.addAll(tally.directories);
       for (let at = 0, runs = tally.directoryRuns; at < runs.length; at += RUN_LENGTH)
@@ -89,7 +92,10 @@ export async function findKnownSound(context: Context): Promise<KnownSound> {
     context,
     { kind: "directories", pieces, facts, encryptionPolicies: new Map() },
     (piece, tally) =>
-      knownSound.entries.push({ runs: runsIn(pieces[piece]), tally: tally && lasting(context, pieces[piece], tally) }),
+      knownSound.entries.push({
+        runs: runsIn(pieces[piece]),
+        tally: tally && lastingCopyOf(context, pieces[piece], tally),
+      }),
   );
   return knownSound;
 }

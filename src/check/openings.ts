@@ -1,4 +1,6 @@
-/** A check opens its file system anew after each replay and each round. This keeps the present opening, and saves it. */
+/**
+ * A check opens its file system anew after each replay and each round. This holds the one that is open, and saves it.
+ */
 import type { TransactionalDevice } from "../device/pending-writes.js";
 import { Feature } from "../format/superblock/features.js";
 import { State } from "../format/superblock/superblock.js";
@@ -56,7 +58,7 @@ export class Openings {
     fs.flush();
   }
 
-  /** The journal comes second, as an error that it recorded is cleared there once the superblock has it. */
+  /** An external journal is committed last: its error mark may be cleared only once the superblock has the error. */
   save(): void {
     if (this.check.options.readOnly) return;
     this.#fs?.flushPrimary();
@@ -82,7 +84,7 @@ export class Openings {
     return false;
   }
 
-  /** A halt still leaves its mark, in the primary superblock as the disk has it. */
+  /** Drops the pending writes. A halt still marks the primary superblock, as the disk has it, as having errors. */
   private dropPending(ending: Stop["reason"]): void {
     const { check, device } = this;
     if (check.options.readOnly) return;

@@ -26,7 +26,7 @@ const MAX_ROUNDS = 10;
 interface NextRound {
   readonly context: Context;
   readonly plan: RoundPlan;
-  /** That of the file system before the round, and before any salvage. */
+  /** The file system's count of writes before the round, and before any salvage. */
   readonly writeCount: number;
 }
 
@@ -52,7 +52,7 @@ export class Phases {
     private readonly openings: Openings,
   ) {}
 
-  /** Also after a run that has thrown. */
+  /** Valid even if `run` has thrown. */
   get result(): Omit<RunResult, "ending" | "wasTakenBack"> {
     const { fs } = this.openings;
     return { fs, wasInvalid: this.#wasInvalid, hasWritten: this.#hasWritten, statistics: this.#statistics };
@@ -96,7 +96,7 @@ export class Phases {
     if (!isForced) check.emit({ type: "status", text: `${reason ?? "has errors"}, check forced.` });
     this.#wasInvalid = (context.fs.superblock.state & State.valid) === 0;
     if (options.badBlocks) await changeBadBlocks(context, options.badBlocks);
-    // Giving the resize inode a block, or a bitmap a place, takes whatever looks free.
+    // A new place for the resize inode's block or a bitmap overwrites what looks free, so salvage must run first.
     const mayAllocate = context.fs.isFromBackup || !context.hasSoundLayout;
     if (mayAllocate || options.unread) context.expectLoss();
     return this.prepareRound(context, { number: 1, isVerifying: false, shownHeadings: new Set() });

@@ -8,7 +8,7 @@ import { Directory } from "../fs/read/directory.js";
 import type { Restoration, SalvagePlan } from "../salvage/restoration.js";
 import type { Context } from "./context.js";
 
-/** Whether the passes would delete the files without it. */
+/** Whether the restoration brings back whole inodes, which the passes would otherwise delete. */
 function bringsInodes({ structure, source }: Restoration): boolean {
   return source !== "checksum" && (structure === "inode" || structure === "directory" || structure === "file");
 }
@@ -30,7 +30,7 @@ export class PreenSalvage {
     );
   }
 
-  /** Whether files that survive can be reached only through it. It is never moved to lost+found. */
+  /** Whether this directory is the only way to files that survive. Such a one is never moved to lost+found. */
   private isNeeded(inode: number): boolean {
     return inode === ReservedInode.root || this.plan.holdersOfSurvivors.has(inode);
   }
@@ -46,7 +46,7 @@ export class PreenSalvage {
     return isHarmless ? harmless(usual) : usual;
   }
 
-  note(restoration: Restoration, isMade: boolean): void {
+  noteAnswer(restoration: Restoration, isMade: boolean): void {
     const { check } = this.context;
     for (const inode of isMade && bringsInodes(restoration) ? restoration.inodes : []) {
       check.salvage.restoredByPreen.add(inode);

@@ -24,13 +24,13 @@ export interface RoundPlan {
   /** From 1. */
   readonly number: number;
   readonly isVerifying: boolean;
-  /** If salvage breaks the round off, it starts again without repeating these. */
+  /** The headings shown so far. If salvage breaks the round off, it starts again without repeating them. */
   readonly shownHeadings: Set<Problem>;
 }
 
 /** One round of the passes, and what each leaves for the later ones. */
 export class Round extends Context {
-  /** A word of state/inode-facts.ts for each inode. */
+  /** For each inode, its type, flags and link counts, packed as state/inode-facts.ts says. */
   readonly facts: Column;
   readonly directories: DirectoryTable;
   /** Inode, position, disk block (0 for a hole) and count of each run of directory blocks. */

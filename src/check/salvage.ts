@@ -1,4 +1,4 @@
-/** The question that each restoration is, and what a yes does. */
+/** Raises each restoration that salvage has planned as a problem, and writes it on a yes. */
 import { harmless, type Problem, salvage } from "../../problems/index.js";
 import { RangeList } from "../device/range-list.js";
 import { bookInode } from "../fs/write/allocator.js";
@@ -33,7 +33,9 @@ function problemFor({ structure, source, certain }: Restoration): Problem {
   return structure === "directory" ? salvage.directoryRebuildable : salvage.fileRebuildable;
 }
 
-/** A check since a rescue map was written has put its repairs in the unread places, and they are not erased again. */
+/**
+ * Whether a check has run since the rescue map was written. The unread places then hold its repairs, which must stay.
+ */
 export function isCheckedSince({ superblock }: FileSystem, mappedAt: number): boolean {
   return superblock.mountCount === 0 && superblock.time("checkTime") > mappedAt;
 }
@@ -48,7 +50,7 @@ function stillUnread({ check, fs, options }: Context): RangeList | undefined {
 }
 
 /** A block that cannot be read is no cause for a question here: it counts as destroyed. */
-async function plan(context: Context): Promise<SalvagePlan> {
+async function gatherPlan(context: Context): Promise<SalvagePlan> {
   const { check, fs, options } = context;
   const unread = stillUnread(context);
   const knownSound = options.takesShortcuts && !unread ? await findKnownSound(context) : undefined;
@@ -69,7 +71,7 @@ async function plan(context: Context): Promise<SalvagePlan> {
   }
 }
 
-function apply({ fs }: Context, device: ReadErrorHandler, writes: readonly Write[]): void {
+function writeAll({ fs }: Context, device: ReadErrorHandler, writes: readonly Write[]): void {
   for (const { position, bytes } of writes) {
     device.abandon(position, bytes.length);
     fs.writeCount++;
@@ -77,15 +79,20 @@ function apply({ fs }: Context, device: ReadErrorHandler, writes: readonly Write
   }
 }
 
-/** Returns whether it was made. */
-function offer(context: Context, device: ReadErrorHandler, restoration: Restoration, problem: Problem): boolean {
+/** Returns whether the restoration was written. */
+function offerRestoration(
+  context: Context,
+  device: ReadErrorHandler,
+  restoration: Restoration,
+  problem: Problem,
+): boolean {
   const { check, fs } = context;
   const { structure, inodes, block, writes } = restoration;
   const areSeveral = structure === "inode" && inodes.length > 1;
   const text = areSeveral ? `${inodes.length} inodes, among them that` : STRUCTURE_NAMES[structure];
   if (!context.shouldFix(problem as Problem<never>, { inode: inodes[0], text, ...(block !== undefined && { block }) }))
     return false;
-  apply(context, device, writes);
+  writeAll(context, device, writes);
   // Its inode may lie where the descriptor says that none was ever used.
   if (structure === "file" && !isLinked(fs, inodes[0])) bookInode(fs, inodes[0], true, false, "none");
   if (restoration.grade === "possible") check.salvage.untiedInodes.add(inodes[0]);
@@ -96,7 +103,7 @@ function offer(context: Context, device: ReadErrorHandler, restoration: Restorat
 /** Offers each restoration. Afterwards the passes go over all of it, like anything else. */
 export async function salvageFiles(context: Context, device: ReadErrorHandler): Promise<void> {
   const { check } = context;
-  const planned = await plan(context);
+  const planned = await gatherPlan(context);
   const { restorations, doubtful, likelyNames, wipes, wasCutShort } = planned;
   const preen = context.options.mode === "preen" ? new PreenSalvage(context, planned) : undefined;
   if (wasCutShort)
@@ -105,12 +112,12 @@ export async function salvageFiles(context: Context, device: ReadErrorHandler): 
       "warning",
     );
   const size = wipes.reduce((sum, { bytes }) => sum + bytes.length, 0);
-  if (size > 0 && context.shouldFix(salvage.metadataUnread, { size })) apply(context, device, wipes);
+  if (size > 0 && context.shouldFix(salvage.metadataUnread, { size })) writeAll(context, device, wipes);
   const declined: number[] = [];
   for (const restoration of restorations) {
     const problem = problemFor(restoration);
-    const isMade = offer(context, device, restoration, preen?.problemFor(restoration, problem) ?? problem);
-    preen?.note(restoration, isMade);
+    const isMade = offerRestoration(context, device, restoration, preen?.problemFor(restoration, problem) ?? problem);
+    preen?.noteAnswer(restoration, isMade);
     if (!isMade) declined.push(...restoration.inodes);
     if (context.shouldYield) await context.yieldToEventLoop();
   }
@@ -120,7 +127,7 @@ export async function salvageFiles(context: Context, device: ReadErrorHandler): 
 
 /** For a read-only check, whose findings and exit code stay as they are. */
 export async function tellOfSalvage(context: Context): Promise<void> {
-  const { restorations } = await plan(context);
+  const { restorations } = await gatherPlan(context);
   const count = new Set(restorations.flatMap(({ inodes }) => inodes)).size;
   const { operand = "DEVICE" } = context.options.words ?? {};
   if (count > 0)

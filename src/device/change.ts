@@ -33,7 +33,7 @@ export function differences(change: Change): Change[] {
   for (let first = 0; first < count; first++) {
     if (!pageDiffers(before, after, first)) continue;
     let end = first + 1;
-    // The farthest page that could be bridged to comes first, as it spares a look at those between.
+    // Looks from the farthest page within reach backwards: if that one differs, those between need no comparing.
     for (let page = Math.min(end + MAX_BRIDGED_PAGES, count - 1); page >= end; page--) {
       if (!pageDiffers(before, after, page)) continue;
       end = page + 1;

@@ -12,7 +12,7 @@ const MAX_TRANSFER = 256 << 10;
 
 /** Transfers are synchronous, so one buffer serves all. */
 let shared: Uint8Array | undefined;
-/** The place in it that served last. Every wrong guess costs an exception. */
+/** The offset in that buffer that was last found to be aligned. Each wrong try costs an exception. */
 let lastAligned = 0;
 
 /** The same file past the cache, and from its very start. Nothing where the system does not allow that. */
@@ -60,7 +60,7 @@ export class DirectDevice implements Device {
       const piece = source.subarray(done, done + MAX_TRANSFER);
       const buffer = this.buffer(piece.length);
       buffer.set(piece);
-      if (!this.attempt((file) => file.write(buffer, this.cached.offset + position + done)))
+      if (!this.tryUncached((file) => file.write(buffer, this.cached.offset + position + done)))
         this.cached.write(piece, position + done);
     }
   }
@@ -83,7 +83,7 @@ export class DirectDevice implements Device {
     const start = wanted - (wanted % unit);
     const end = roundUp(wanted + target.length, unit);
     const buffer = this.buffer(end - start);
-    if (end > this.cached.offset + this.size || !this.attempt((file) => file.read(buffer, start))) return false;
+    if (end > this.cached.offset + this.size || !this.tryUncached((file) => file.read(buffer, start))) return false;
     target.set(buffer.subarray(wanted - start, wanted - start + target.length));
     return true;
   }
@@ -98,7 +98,7 @@ export class DirectDevice implements Device {
   }
 
   /** Returns false if the transfer has to go another way, as it is not aligned. */
-  private attempt(transfer: (uncached: FileDevice) => void): boolean {
+  private tryUncached(transfer: (uncached: FileDevice) => void): boolean {
     try {
       if (this.uncached) transfer(this.uncached);
       return this.uncached !== undefined;

@@ -44,7 +44,7 @@ export class PagePool {
     }
     if (kept === source.length) return;
     this.useFile((file) => {
-      if (position + source.length > this.allowedEnd) this.allow(position + source.length + FILE_STEP);
+      if (position + source.length > this.allowedEnd) this.checkRoomUpTo(position + source.length + FILE_STEP);
       file.write(source.subarray(kept), position + kept);
     });
   }
@@ -58,7 +58,7 @@ export class PagePool {
     return this.spill ? Math.max(0, Math.min(length, this.spill.afterBytes - position)) : length;
   }
 
-  private allow(end: number): void {
+  private checkRoomUpTo(end: number): void {
     const { afterBytes = 0, folder, bound } = this.spill ?? {};
     if (folder && bound && end - afterBytes > bound(folder(), Math.max(0, this.allowedEnd - afterBytes)))
       throw new Error("it lies in memory, which is running short");

@@ -18,7 +18,7 @@ export function inPieces(runs: readonly PageRun[], most: number): PageRun[] {
   return pieces;
 }
 
-/** Gives each page that is added the next slot. */
+/** Maps page numbers to slots, which are given out as 0, 1, 2 and so on in the order that pages are added. */
 export class PageTable {
   size = 0;
   /** For each chunk that has a page, where it starts in `slots`. */
@@ -59,7 +59,7 @@ export class PageTable {
     }
   }
 
-  /** The first page after `first` whose slot does not follow on, or that has one though `first` has none. Or else `end`. */
+  /** Where the run from `first` ends, at `end` at most. A run is pages with consecutive slots, or pages with none. */
   endOfRun(first: number, end: number): number {
     const { slots } = this;
     let expected = (this.get(first) ?? -1) + 1;

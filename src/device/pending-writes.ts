@@ -24,7 +24,7 @@ const SUPERBLOCK_PAGE = SUPERBLOCK_OFFSET / PAGE_SIZE;
 export interface Committer {
   /** Whether a block may be overwritten only if its old contents can be read. */
   readonly needsOldContents: boolean;
-  /** The superblock comes apart from the other changes, changed or not. The device may be left with another. */
+  /** The superblock is passed separately, changed or not. The committer may store it with a "not clean" mark. */
   apply(changes: readonly Change[], superblock: Change): void;
 }
 
@@ -65,7 +65,10 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
   onCommit: ((changes: readonly Change[]) => void) | undefined;
   private readonly bulkPages = new PageTable();
   private readonly abandoned = new Set<number>();
-  /** As the last commit would have it. Readers must not see the mark that the device has meanwhile. */
+  /**
+   * The superblock as the last commit wanted it. Readers must not see the "not clean" mark that the device has
+   * meanwhile.
+   */
   private superblock: Uint8Array | undefined;
   private failure: Error | undefined;
   /** A run of repairs reads and writes neighbouring inodes one by one. */

@@ -26,7 +26,7 @@ function notKept(what: string, cause?: unknown): WriteError {
   );
 }
 
-function compare(device: Device, writes: readonly WrittenRun[]): void {
+function verifySamples(device: Device, writes: readonly WrittenRun[]): void {
   const samples = writes.flatMap(samplesOf);
   const buffer = new Uint8Array(samples.reduce((most, { after }) => Math.max(most, after.length), 0));
   for (const { position, after } of samples) {
@@ -41,7 +41,7 @@ export function readBack(device: Device, writes: readonly WrittenRun[]): void {
   let direct;
   try {
     direct = asFileBacked(device)?.pastCache();
-    compare(direct ?? device, writes);
+    verifySamples(direct ?? device, writes);
   } catch (error) {
     throw error instanceof ReadError ? notKept(error.message, error) : error;
   } finally {

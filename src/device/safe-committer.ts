@@ -45,7 +45,7 @@ export interface CommitterOptions {
   readonly marksNotClean?: boolean;
   /** The superblock as the run found it. If the first commit finds another, something else is at work on the device. */
   readonly expected?: Uint8Array;
-  /** Throws if the device must not be written after all. For a look that is too slow for a run that writes nothing. */
+  /** Throws if the device must not be written after all. For a test that is too slow for a run that writes nothing. */
   readonly beforeFirstWrite?: () => void;
 }
 
@@ -95,22 +95,22 @@ export class SafeCommitter implements Committer {
     this.wanted = after;
     if (this.isMarking && this.writeSuperblock(markedBefore)) this.device.sync();
     for (const change of changes) this.device.write(change.after, change.position);
-    if (this.writeSuperblock(meanwhile) || changes.length > 0) this.settle(meanwhile, changes);
+    if (this.writeSuperblock(meanwhile) || changes.length > 0) this.syncAndReadBack(meanwhile, changes);
   }
 
-  /** Takes the mark off. Returns the superblock that the device is left with, if anything was written. */
+  /** Takes the "not clean" mark off. Returns the superblock that the device is left with, if anything was written. */
   finish(): Uint8Array | undefined {
-    if (this.wanted && this.writeSuperblock(this.wanted)) this.settle(this.wanted, []);
+    if (this.wanted && this.writeSuperblock(this.wanted)) this.syncAndReadBack(this.wanted, []);
     this.isMarking = false;
     return this.wanted;
   }
 
-  private settle(superblock: Uint8Array, changes: readonly Change[]): void {
+  private syncAndReadBack(superblock: Uint8Array, changes: readonly Change[]): void {
     this.device.sync();
     readBack(this.device, [{ position: SUPERBLOCK_OFFSET, after: superblock }, ...changes]);
   }
 
-  /** Returns whether there was need to. */
+  /** Returns false if the device has these bytes already. */
   private writeSuperblock(bytes: Uint8Array): boolean {
     if (this.stored && sameBytes(this.stored, bytes)) return false;
     this.device.write(bytes, SUPERBLOCK_OFFSET);

@@ -45,7 +45,7 @@ export function isMisplaced(fs: FileSystem, inode: Inode): boolean {
   );
 }
 
-/** By its looks. A wrong checksum alone condemns nothing: a damaged UUID makes every one of them wrong. */
+/** Judged by its fields. A wrong checksum alone proves nothing: a damaged UUID makes every one of them wrong. */
 export function isGarbage(fs: FileSystem, inode: Inode): boolean {
   if (hasWildMap(fs, inode)) return true;
   return !hasPossibleFields(fs, inode) && !(fs.hasInodeChecksums && fs.inodeChecksumIsValid(inode));

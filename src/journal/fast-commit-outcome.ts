@@ -19,12 +19,12 @@ export interface FileOutcome {
   bytes?: Uint8Array;
   /** The start of its inode, as it was last logged with its data inline. */
   inlineInode?: Uint8Array;
-  /** Of the sizes that it was logged with. */
+  /** The largest size that it was logged with. */
   largestSize: number;
   /** The changes to its map, in order. */
   ranges: RangeRecord[];
-  /** How many of those came before `bytes`. */
-  settled: number;
+  /** How many of `ranges` were logged before `bytes`. */
+  rangesBeforeInode: number;
   wasCreated: boolean;
 }
 
@@ -48,7 +48,7 @@ function isPossibleName({ name, inode }: NameRecord): boolean {
   return inode !== ReservedInode.root && !/^\.\.?$|[/\0]/.test(bufferOf(name).toString("latin1"));
 }
 
-function admitRecord({ geometry }: FileSystem, record: FastCommitRecord): void {
+function validateRecord({ geometry }: FileSystem, record: FastCommitRecord): void {
   for (const inode of "parent" in record ? [record.inode, record.parent] : [record.inode]) {
     if (!geometry.holdsInode(inode)) throw new DamageError(`a fast commit names inode ${inode}, which does not exist`);
   }
@@ -60,10 +60,10 @@ function admitRecord({ geometry }: FileSystem, record: FastCommitRecord): void {
     throw new DamageError(`a fast commit maps block ${physical}, which is outside the file system`);
 }
 
-/** Ranges belong to the file whose inode is logged next. */
+/** Ranges belong to the file whose inode is logged next. A new generation is a new file, so the older ranges go. */
 function addInode(file: FileOutcome, bytes: Uint8Array): void {
   if (file.bytes && generationOf(file.bytes) !== generationOf(bytes)) {
-    file.ranges = file.ranges.slice(file.settled);
+    file.ranges = file.ranges.slice(file.rangesBeforeInode);
     file.inlineInode = undefined;
     file.largestSize = 0;
   }
@@ -71,16 +71,16 @@ function addInode(file: FileOutcome, bytes: Uint8Array): void {
   if (inode.has(InodeFlag.inlineData)) file.inlineInode = bytes;
   file.largestSize = Math.max(file.largestSize, inode.size);
   file.bytes = bytes;
-  file.settled = file.ranges.length;
+  file.rangesBeforeInode = file.ranges.length;
 }
 
 export function outcomeOfFastCommits(fs: FileSystem, records: readonly FastCommitRecord[]): FastCommitOutcome {
   const files = new Map<number, FileOutcome>();
   const names = new Map<string, NameOutcome>();
   const fileOf = (number: number): FileOutcome =>
-    getOrInsert(files, number, () => ({ ranges: [], settled: 0, largestSize: 0, wasCreated: false }));
+    getOrInsert(files, number, () => ({ ranges: [], rangesBeforeInode: 0, largestSize: 0, wasCreated: false }));
   for (const record of records) {
-    admitRecord(fs, record);
+    validateRecord(fs, record);
     // What a quota file's new blocks were to hold is in the transaction that never committed.
     if (fs.isHiddenInode(record.inode)) continue;
     if (record.kind === "inode") {

@@ -56,12 +56,14 @@ class DeferringAllocator extends StoredAllocator {
   }
 }
 
-/** Link counts follow from the names that come and go. Those in the log are of another moment. */
+/**
+ * Works link counts out from the names that come and go. Those in the logged inodes may be from before or after them.
+ */
 class FastCommitReplay {
   private readonly allocator: DeferringAllocator;
   private readonly quota: QuotaChanges;
   /** Inodes that have lost a name, or are new. One that ends up without a name is deleted. */
-  private readonly doubtful = new Set<number>();
+  private readonly mayBeNameless = new Set<number>();
   private readonly editors = new Map<number, DirectoryEditor>();
   /** Inodes whose blocks or owner may have changed, as they were before that. */
   private readonly before = new Map<number, Inode | undefined>();
@@ -86,11 +88,11 @@ class FastCommitReplay {
       for (const [number, file] of files) this.restore(number, file);
       this.editors.clear();
       for (const name of names) this.link(name);
-      for (const number of this.doubtful) if (fs.readInode(number).linkCount === 0) this.delete(number);
-      return this.spares.map((spare) => this.keep(spare));
+      for (const number of this.mayBeNameless) if (fs.readInode(number).linkCount === 0) this.delete(number);
+      return this.spares.map((spare) => this.saveInLostAndFound(spare));
     } finally {
       fs.allocator = allocator;
-      this.settle();
+      this.updateBitmapsAndQuotas();
     }
   }
 
@@ -115,21 +117,21 @@ class FastCommitReplay {
   }
 
   /** Reads an inode that is about to change. */
-  private take(number: number): Inode {
+  private readForChange(number: number): Inode {
     const inode = this.fs.readInode(number);
     if (!this.fs.inodeChecksumIsValid(inode)) throw new DamageError(`inode ${number} does not match its checksum`);
     if (this.before.has(number)) return inode;
     this.before.set(number, inode.copy());
-    // Stopping would lose the rest of the log, so the passes judge what comes of it.
+    // Stopping at a damaged block would lose the rest of the log, so the replay goes on, and a full check is forced.
     if (!blocksMatchChecksums(this.fs, inode)) this.fs.superblock.state &= ~State.valid;
     return inode;
   }
 
   private editorOf(number: number): DirectoryEditor | undefined {
     if (!this.editors.has(number) && this.isAllocated(number) && this.fs.readInode(number).isDirectory)
-      this.editors.set(number, new DirectoryEditor(this.fs, this.take(number)));
+      this.editors.set(number, new DirectoryEditor(this.fs, this.readForChange(number)));
     const editor = this.editors.get(number);
-    // Its link count changes apart from the editor.
+    // `addLinks` changes the inode behind the editor's back, so the editor's copy is refreshed.
     editor?.inode.bytes.set(this.fs.readInode(number).bytes);
     return editor;
   }
@@ -138,8 +140,8 @@ class FastCommitReplay {
   private unlink({ parent, name }: NameOutcome): void {
     const number = this.editorOf(parent)?.remove(name) ?? 0;
     if (!this.isAllocated(number)) return;
-    this.doubtful.add(number);
-    const inode = this.take(number);
+    this.mayBeNameless.add(number);
+    const inode = this.readForChange(number);
     this.addLinks(inode, inode.isDirectory ? -DIRECTORY_LINKS : -1);
     if (inode.isDirectory) this.countSubdirectory(parent, -1);
   }
@@ -147,7 +149,7 @@ class FastCommitReplay {
   private link({ parent, name, inode: number }: NameOutcome): void {
     const editor = this.isAllocated(number) ? this.editorOf(parent) : undefined;
     if (!editor) return;
-    const inode = this.take(number);
+    const inode = this.readForChange(number);
     editor.add({ inode: number, name, fileType: inode.type });
     if (!inode.isDirectory) return this.addLinks(inode, 1);
     this.addLinks(inode, DIRECTORY_LINKS);
@@ -161,22 +163,22 @@ class FastCommitReplay {
   }
 
   private countSubdirectory(parent: number, change: 1 | -1): void {
-    const inode = this.take(parent);
+    const inode = this.readForChange(parent);
     // One link on a directory with a name means too many subdirectories to count.
-    if (inode.linkCount !== 1 || this.doubtful.has(parent)) this.addLinks(inode, change);
+    if (inode.linkCount !== 1 || this.mayBeNameless.has(parent)) this.addLinks(inode, change);
   }
 
   private delete(number: number): void {
-    const inode = this.take(number);
-    this.account(number);
+    const inode = this.readForChange(number);
+    this.updateQuotas(number);
     this.orphans.forget(number);
-    this.doubtful.delete(number);
+    this.mayBeNameless.delete(number);
     if (!deleteFile(this.fs, inode, this.quota)) throw new DamageError(`an attribute of inode ${number} is damaged`);
   }
 
   private restore(number: number, file: FileOutcome): void {
     const { bytes, wasCreated } = file;
-    const old = this.isAllocated(number) ? this.take(number) : undefined;
+    const old = this.isAllocated(number) ? this.readForChange(number) : undefined;
     const isReplaced = old && bytes && old.generation !== generationOf(bytes) && (wasCreated || old.linkCount === 0);
     if (old && !isReplaced) return this.update(old, file);
     if (!bytes) return;
@@ -190,7 +192,7 @@ class FastCommitReplay {
     const { fs } = this;
     const { mapsBlocks } = inode;
     this.before.set(inode.number, undefined);
-    this.doubtful.add(inode.number);
+    this.mayBeNameless.add(inode.number);
     bookInode(fs, inode.number, true, inode.isDirectory);
     fs.setSectors(inode, 0);
     fs.setAttributeBlock(inode, 0);
@@ -203,7 +205,7 @@ class FastCommitReplay {
     }
     if (mapsBlocks) this.remap(new Mapping(fs, inode, false), file);
     fs.writeInode(inode);
-    // Nor is the block of a long link. It was never made durable, and gets no name.
+    // The block of a long link is not logged either. A NUL in it shows that it was never written, so the link goes.
     if (inode.isSymlink && mapsBlocks && readFile(fs, inode, fs.blockSize).includes(0)) this.delete(inode.number);
   }
 
@@ -258,11 +260,11 @@ class FastCommitReplay {
   }
 
   /** Puts bytes that may be a file's into lost+found, for root alone to read. Returns a sentence that says so. */
-  private keep({ inode, kind, bytes }: Spare): string {
+  private saveInLostAndFound({ inode, kind, bytes }: Spare): string {
     const { fs } = this;
     const folder = Directory.open(fs, ReservedInode.root).lookup(Buffer.from(LOST_AND_FOUND));
     const parent = this.editorOf(folder) ? folder : ReservedInode.root;
-    const directory = new Directory(fs, this.take(parent));
+    const directory = new Directory(fs, this.readForChange(parent));
     let name = `#${inode}-${kind}`;
     for (let attempt = 0; directory.lookup(Buffer.from(name)) !== 0; attempt++) name = `#${inode}-${kind}~${attempt}`;
     this.before.set(makeFile(fs, { parent, name: Buffer.from(name) }, 0o600, newContentsOf(bytes)).number, undefined);
@@ -289,7 +291,7 @@ class FastCommitReplay {
   }
 
   /** Brings the quotas up to date with an inode. */
-  private account(number: number): void {
+  private updateQuotas(number: number): void {
     const { fs, quota } = this;
     const old = this.before.get(number);
     const inode = fs.readInode(number);
@@ -299,12 +301,12 @@ class FastCommitReplay {
   }
 
   /** Frees the blocks that were let go of, unless a file has them by now. */
-  private settle(): void {
+  private updateBitmapsAndQuotas(): void {
     const { fs } = this;
     for (const { start, count } of this.allocator.released) bookBlocks(fs, start, count, false);
     for (const number of [...this.before.keys()]) {
       visitBlocks(fs, fs.readInode(number), ({ start, count }) => bookBlocks(fs, start, count, true));
-      this.account(number);
+      this.updateQuotas(number);
     }
     this.orphans.save();
     // A check rebuilds a damaged quota file.

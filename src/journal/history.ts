@@ -12,7 +12,9 @@ const MAX_FAST_COMMIT_BYTES = 64 << 20;
 export interface OldCopy {
   readonly bytes: Uint8Array;
   readonly transaction: OldTransaction;
-  /** Whether no later transaction has a copy of the block, not even a damaged one, and none is missing. */
+  /**
+   * Whether this is surely the last copy logged: no later transaction has one, even damaged, and none has been lost.
+   */
   readonly isLastLogged: boolean;
   /** Whether a part of it reads as zeros only because it was never read, and no checksum says that zeros are right. */
   readonly isPartial: boolean;
@@ -23,7 +25,7 @@ export class JournalHistory {
   /** Numbers the blocks that have a copy, from the one with the newest on. */
   private readonly numbers = new PageTable();
   private readonly targets: Float64Array;
-  /** By that number, where in the journal the block's newest copy lies. The other arrays go by such a place. */
+  /** For each of those numbers, the journal block that holds the newest copy. The arrays below go by journal block. */
   private readonly newest: Uint32Array;
   /** The place of the next older copy of the same block, or 0. */
   private readonly older: Uint32Array;
@@ -70,13 +72,13 @@ export class JournalHistory {
     return this.revoked.get(block)?.mountsAgo !== undefined && !this.has(block);
   }
 
-  /** The newest sound one that is at least so old. Nothing, if the block has been freed since. */
+  /** The newest sound copy whose transaction is at least `leastAge` old. Nothing, if the block has been freed since. */
   copyOf(block: number, leastAge = 0): OldCopy | undefined {
     for (const copy of this.copiesOf(block, leastAge)) return copy;
     return undefined;
   }
 
-  /** Those that are sound, from the newest on. */
+  /** The sound copies of a block, from the newest on. */
   *copiesOf(block: number, leastAge = 0): Generator<OldCopy> {
     const newest = this.placeOf(block);
     for (let source = newest; source !== 0; source = this.older[source]) {
@@ -122,7 +124,7 @@ export class JournalHistory {
   /** From the newest transaction to the oldest, so that a revocation comes before what it revokes. */
   private index(): void {
     const { journal, log, revoked } = this;
-    const add = this.adder();
+    const add = this.copyAdder();
     for (const transaction of log.transactions) {
       const { age, descriptors, revokes } = transaction;
       this.byAge.set(age, transaction);
@@ -136,8 +138,10 @@ export class JournalHistory {
     }
   }
 
-  /** A place that a newer transaction has taken holds that one's data, so the older copy is none. */
-  private adder(): (block: number, source: number, age: number, flags: number, checksum: number) => void {
+  /**
+   * Returns a function that adds copies, newest first. It skips one whose journal block a newer transaction has reused.
+   */
+  private copyAdder(): (block: number, source: number, age: number, flags: number, checksum: number) => void {
     const oldest = new Uint32Array(this.newest.length);
     return (block, source, age, flags, checksum) => {
       if (this.ages[source] !== 0) return;

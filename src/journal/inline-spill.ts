@@ -1,7 +1,7 @@
 /**
- * A file whose data moved out of its inode. A write takes the data to the new block before the fast commit. A punch,
- * a preallocation or a truncation takes it there through the transaction that never committed, so the fast commit
- * names a block that still holds whatever it held. The log does not tell the two apart, so the block has to.
+ * A file whose data moved out of its inode. A write takes the data to the new block before the fast commit. A punch, a
+ * preallocation or a truncation takes it there through the transaction that never committed, so the fast commit names a
+ * block that still holds whatever it held. The log does not tell the two apart, so the block's contents must.
  */
 import { isZero, sameBytes } from "../util/bytes.js";
 import { InodeFlag } from "../format/inode/inode-flags.js";

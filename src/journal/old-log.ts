@@ -12,7 +12,7 @@ import type { Journal } from "./journal.js";
 import { visitTags } from "./log-reader.js";
 
 const { JournalBlockType } = format;
-/** The age of the last transaction after an unmount, and how many numbers are then skipped before the next mount's first. */
+/** After an unmount, the last transaction's number is this far behind the next. The next mount skips as many. */
 const UNMOUNT_GAP = 2;
 const READ_BYTES = 256 << 10;
 const MAX_AGE = 2 ** 31;
@@ -74,7 +74,7 @@ export class OldLog {
   *read(): Generator<void> {
     yield* this.findHeaders();
     this.end = this.findWrapPoint();
-    this.link();
+    this.linkTransactions();
     this.headers.clear();
   }
 
@@ -96,8 +96,9 @@ export class OldLog {
       for (let index = 0, at = 0; index < count; index++, at += blockSize) {
         if (view.getUint32(at) !== format.JOURNAL_MAGIC) continue;
         const block = new format.CommitBlock(bytes.subarray(at, at + blockSize));
-        const following = first + index + this.take(block, first + index);
-        if (following > next && following < blockCount && this.goesOnAt(following, block.sequence)) next = following;
+        const following = first + index + this.addHeader(block, first + index);
+        if (following > next && following < blockCount && this.transactionGoesOnAt(following, block.sequence))
+          next = following;
       }
       length = next > first + count ? blockSize : READ_BYTES;
       first = next;
@@ -105,13 +106,13 @@ export class OldLog {
   }
 
   /** The log is written in order, so no later header lies between two of one transaction that both survive. */
-  private goesOnAt(position: number, sequence: number): boolean {
+  private transactionGoesOnAt(position: number, sequence: number): boolean {
     const header = new format.JournalHeader(this.journal.read(position));
     return header.magic === format.JOURNAL_MAGIC && header.sequence === sequence;
   }
 
   /** Returns the header's length, or 0 if it is damaged or has not been applied. */
-  private take(block: format.CommitBlock, position: number): number {
+  private addHeader(block: format.CommitBlock, position: number): number {
     const { superblock } = this.journal;
     const { blockType: type, bytes } = block;
     const age = (superblock.firstSequence - block.sequence) >>> 0;
@@ -147,7 +148,7 @@ export class OldLog {
     return next !== undefined && (type === JournalBlockType.commit ? next.age < age : next.age === age);
   }
 
-  private link(): void {
+  private linkTransactions(): void {
     const inLog = [...this.headers.values()].filter(({ position }) => position < this.end);
     const byAge = [...groupBy(inLog, ({ age }) => age)].sort(([one], [other]) => one - other);
     const commits = inLog.filter(({ type }) => type === JournalBlockType.commit);
@@ -157,7 +158,7 @@ export class OldLog {
     let wasReused = false;
     for (const [age, numbered] of byAge) {
       const headers = this.newestAmong(numbered);
-      // What first had these numbers is left out, so nothing before it is the last of its kind.
+      // The transactions that first had these numbers are left out, so an earlier copy may not be its block's last.
       if (wasReused && headers === numbered) mountsAgo = undefined;
       wasReused = headers !== numbered;
       const commit = headers.find(({ type }) => type === JournalBlockType.commit);

@@ -31,7 +31,7 @@ class Replay {
   }
 
   /** Writes what one descriptor lists. */
-  apply(position: number, isWanted: (block: number) => boolean): void {
+  replayDescriptor(position: number, isWanted: (block: number) => boolean): void {
     const { journal, settled } = this;
     const listed = readTags(journal, journal.read(position), position);
     const blocks = listed.filter(({ target }) => !settled.has(target) && isWanted(target));
@@ -47,14 +47,14 @@ class Replay {
     // NaN follows no number, so a block that is not to be written is a run of its own.
     const targets = blocks.map(() => NaN);
     for (let slot = blocks.length - 1; slot >= 0; slot--)
-      if (this.admit(slot, blocks[slot])) targets[slot] = blocks[slot].target;
+      if (this.isCopyToWrite(slot, blocks[slot])) targets[slot] = blocks[slot].target;
     forEachRun(targets, (first, count) => {
       if (!Number.isNaN(targets[first])) device.write(this.slots(first, count), targets[first] * blockSize);
     });
   }
 
   /** Returns whether this is the copy to write. */
-  private admit(slot: number, logged: LoggedBlock): boolean {
+  private isCopyToWrite(slot: number, logged: LoggedBlock): boolean {
     const { target } = logged;
     if (this.settled.has(target)) return false;
     if (!this.isIntact(slot, logged) || (target + 1) * this.journal.blockSize > this.device.size) {
@@ -95,7 +95,7 @@ export function* replayLog(
   for (const { revokes, descriptors } of log.transactions.toReversed()) {
     for (const position of revokes) replay.revoke(position);
     for (const position of descriptors.toReversed()) {
-      replay.apply(position, isWanted);
+      replay.replayDescriptor(position, isWanted);
       yield;
     }
   }

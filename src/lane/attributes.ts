@@ -1,4 +1,4 @@
-/** Which words are taken is kept in 64 bits. Attributes that reach further from the ends are left to the rules. */
+/** A 64-bit mask tracks the words that values take, so values further than this from the end are left to the rules. */
 import * as shared from "./shared";
 
 const MAX_WORDS: usize = 63;

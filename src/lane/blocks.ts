@@ -13,7 +13,7 @@ export let writtenEnd: u64 = 0;
 export let firstBlock: u64 = 0;
 export let isFragmented = false;
 let nextPhysical: u64 = 0;
-/** 0 for any other file. */
+/** The current file's inode if it is a directory, and otherwise 0. */
 let directory: u32 = 0;
 
 export function beginFile(directoryNumber: u32): void {
@@ -32,7 +32,7 @@ function claim(block: u64, count: u64): bool {
   return lengthOf(shared.LIST_CLAIMS) < MAX_LENGTH;
 }
 
-function follow(physical: u64, length: u64): void {
+function noteFragmentation(physical: u64, length: u64): void {
   if (nextPhysical !== 0 && nextPhysical !== physical) isFragmented = true;
   nextPhysical = physical + length;
 }
@@ -53,7 +53,7 @@ function addRun(logical: u64, physical: u64, length: u64): bool {
 function addData(logical: u64, physical: u64, length: u64, isWritten: bool): bool {
   if (logical < end || length === 0 || logical + length > FILE_BLOCKS || !holdsBlocks(physical, length)) return false;
   if (directory !== 0 && (logical !== end || !isWritten || !addRun(logical, physical, length))) return false;
-  follow(physical, length);
+  noteFragmentation(physical, length);
   end = logical + length;
   if (isWritten) writtenEnd = end;
   return claim(physical, length);
@@ -142,7 +142,7 @@ export function acceptBlockMap(map: usize): bool {
   if (load<u64>(map + (shared.DIRECT_POINTERS + 1) * 4) !== 0 || !acceptPointers(map, shared.DIRECT_POINTERS, 0))
     return false;
   if (indirect === 0) return true;
-  follow(indirect, 1);
+  noteFragmentation(indirect, 1);
   return (
     readMapBlock(indirect) && claim(indirect, 1) && acceptPointers(SIDE_BLOCK, blockSize >> 2, shared.DIRECT_POINTERS)
   );

@@ -1,4 +1,7 @@
-/** Linux fills several stretches of the disk at once, so claims that adjoin seldom follow each other in the list. */
+/**
+ * Joins claims, the runs of blocks that files use, where they adjoin on the disk, so that the merge has fewer. Linux
+ * fills several stretches of the disk at once, so such runs are seldom neighbours in the list.
+ */
 import { addressOf, CLAIM_ENDS, CLAIM_STARTS, endOf, setLength } from "./memory";
 import * as shared from "./shared";
 
@@ -6,7 +9,9 @@ const CLAIM_SIZE: usize = 16;
 const COUNT: usize = 8;
 const SLOT_MASK = 0x3ff;
 
-/** A slot has the address of a claim that began or ended at such a block. It may be stale, so it is checked. */
+/**
+ * A slot of this hash table has the address of a claim that began or ended at the block. It may be stale or another's.
+ */
 function slotOf(table: usize, block: f64): usize {
   return table + ((u32(i64(block)) & SLOT_MASK) << 2);
 }
@@ -20,7 +25,7 @@ function isKept(claim: usize, kept: usize): bool {
 }
 
 /** Joins a claim to those before `kept`, or else puts it there. Returns where the kept ones then end. */
-function place(first: f64, end: f64, kept: usize): usize {
+function joinOrKeep(first: f64, end: f64, kept: usize): usize {
   const before: usize = load<u32>(slotOf(CLAIM_ENDS, first));
   const after: usize = load<u32>(slotOf(CLAIM_STARTS, end));
   let claim = kept;
@@ -40,12 +45,12 @@ function place(first: f64, end: f64, kept: usize): usize {
   return claim === kept ? kept + CLAIM_SIZE : kept;
 }
 
-/** Each block is claimed as often as before. */
+/** Joins the claims in place. A block that was claimed twice still is, so that the merge finds it shared. */
 export function joinClaims(): void {
   const start = addressOf(shared.LIST_CLAIMS);
   const end = endOf(shared.LIST_CLAIMS);
   let kept = start;
-  for (let at = start; at < end; at += CLAIM_SIZE) kept = place(load<f64>(at), endOfClaim(at), kept);
+  for (let at = start; at < end; at += CLAIM_SIZE) kept = joinOrKeep(load<f64>(at), endOfClaim(at), kept);
   let filled = start;
   for (let at = start; at < kept; at += CLAIM_SIZE) {
     v128.store(filled, v128.load(at));

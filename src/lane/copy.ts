@@ -1,4 +1,4 @@
-/** For any bytes that the host has copied in, a whole number of words. */
+/** Sums and counts over bytes that the host has put at `COPY`, a whole number of words. */
 import { crcOfBlock } from "./long-crc";
 import { COPY } from "./memory";
 
@@ -33,8 +33,8 @@ function storeSum(sector: usize, sums: v128, factor: u32): void {
 }
 
 /**
- * The undo ledger's `sectorChecksum` of each sector, left as words at the start of the copy. Each product waits for the
- * last, so it takes four sectors side by side, and up to three past the end.
+ * The undo ledger's `sectorChecksum` of each sector, left as words at the start of `COPY`. Each multiplication waits
+ * for the one before, so four sectors are summed side by side. That may read up to three past the end.
  */
 export function sumSectorsOfCopy(length: usize, factor: u32): void {
   const factors = i32x4.splat(factor);

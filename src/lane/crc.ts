@@ -4,7 +4,7 @@ import * as shared from "./shared";
 
 const TABLE_BYTES: usize = 1024;
 export const WORD_TABLES_BYTES = 4 * TABLE_BYTES;
-/** Four tables give the effect of a word that has so many zeros after it. */
+/** `BEFORE_n` is four tables, one a byte, that give the CRC of a word followed by n zero bytes. */
 const BEFORE_0 = CRC_TABLES;
 const BEFORE_4 = BEFORE_0 + WORD_TABLES_BYTES;
 const BEFORE_8 = BEFORE_4 + WORD_TABLES_BYTES;

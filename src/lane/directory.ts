@@ -1,4 +1,6 @@
-/** The leaves of plain and indexed directories. Whether each inode is what its entry says is left to the merge. */
+/**
+ * The leaves of plain and indexed directories. The caller must still compare each entry's file type with its inode's.
+ */
 import { blockSize, hasChecksums, inodeCount, lastHidden } from "./file-system";
 import { greatestHash, hashNames, leastHash } from "./hash";
 import { crcOfBlock } from "./long-crc";
@@ -33,7 +35,7 @@ function isFile(inode: u32): bool {
   return inode > lastHidden && inode <= inodeCount;
 }
 
-/** Sixteen bytes at a time. */
+/** A hash for finding repeated names, or `FORBIDDEN` for a name with a slash or a NUL. It takes 16 bytes at a time. */
 function quickHashOf(name: usize, length: i32): u32 {
   const places = i8x16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
   let hash: u64 = length;
@@ -48,8 +50,11 @@ function quickHashOf(name: usize, length: i32): u32 {
   return u32(hash) | 1;
 }
 
-/** Two names with the same hash are left to the rules, which compare them. There are three slots for each entry. */
-function isNew(hash: u32): bool {
+/**
+ * Returns false if the block has a name with this hash, so that the rules compare the two. The table cannot fill: it
+ * has three slots for each possible entry.
+ */
+function addNameHash(hash: u32): bool {
   const mask = min<u32>(blockSize >> 2, 1 << 14) - 1;
   let slot = (hash >> 8) & mask;
   for (; load<u32>(slot << 3, NAME_SLOTS) === stamp; slot = (slot + 1) & mask)
@@ -59,7 +64,7 @@ function isNew(hash: u32): bool {
   return true;
 }
 
-function refer(index: i32, inode: u32, type: i32): void {
+function addReference(index: i32, inode: u32, type: i32): void {
   store<u32>(index << 2, inode, REFERENCES);
   store<u8>(index, shared.FACT_USED | type, KINDS);
 }
@@ -76,7 +81,7 @@ function acceptEntry(entry: usize, directory: u32): bool {
   )
     return false;
   const hash = quickHashOf(entry + shared.ENTRY_HEADER_SIZE, length);
-  if (hash === FORBIDDEN || !isNew(hash)) return false;
+  if (hash === FORBIDDEN || !addNameHash(hash)) return false;
   if (type === shared.TYPE_DIRECTORY) add(shared.LIST_ADOPTIONS, inode, directory);
   return true;
 }
@@ -91,7 +96,7 @@ function acceptRecords(start: usize, end: usize, directory: u32, firstReference:
     if (shared.ENTRY_HEADER_SIZE + load<u8>(entry, shared.NAME_LEN) > length) return -1;
     if (load<u32>(entry) === 0) continue;
     if (!acceptEntry(entry, directory)) return -1;
-    refer(firstReference + count, load<u32>(entry), load<u8>(entry, shared.FILE_TYPE));
+    addReference(firstReference + count, load<u32>(entry), load<u8>(entry, shared.FILE_TYPE));
     store<usize>(count++ << 2, entry, NAMES_TO_HASH);
   }
   return count;
@@ -115,14 +120,14 @@ function acceptDots(block: usize, end: usize, directory: u32): usize {
   )
     return 0;
   if (length < shared.MIN_ENTRY_SIZE || (length & 3) !== 0 || second + length > end) return 0;
-  refer(referenceCount, directory, shared.TYPE_DIRECTORY);
-  refer(referenceCount + 1, parent, shared.TYPE_DIRECTORY);
+  addReference(referenceCount, directory, shared.TYPE_DIRECTORY);
+  addReference(referenceCount + 1, parent, shared.TYPE_DIRECTORY);
   return second + length;
 }
 
 function acceptBlock(block: usize, directory: u32, logical: u32, isIndexed: bool, seed: u32): bool {
   const end = block + blockSize - (hasChecksums ? shared.LEAF_TAIL_SIZE : 0);
-  // The root of an index, and what may be an inner node.
+  // The root of an index, and what may be an inner node, are left to the rules.
   if (isIndexed && (logical === 0 || (load<u32>(block) === 0 && load<u16>(block, shared.REC_LEN) === blockSize)))
     return false;
   if (hasChecksums && (load<u64>(end) !== TAIL_START || load<u32>(end, 8) !== crcOfBlock(seed, block, end)))

@@ -10,7 +10,7 @@ export let firstDataBlock: u64 = 0;
 export let blockCount: u64 = 0;
 export let blocksPerGroup: u64 = 0;
 export let inodeCount: u32 = 0;
-/** No later inode belongs to the file system itself. */
+/** No inode after this one belongs to the file system itself. */
 export let lastHidden: u32 = 0;
 export let checksumSeed: u32 = 0;
 export let hasChecksums: bool = false;

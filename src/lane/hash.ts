@@ -8,7 +8,7 @@ const PADDING: u8 = 0x80;
 const BY_NAME = SCRATCH;
 const BY_WORD = SCRATCH + 128;
 
-/** Of the half hashes in the last block. */
+/** The range of the hashes in the last block, each without its lowest bit. */
 export let leastHash: i32 = 0;
 export let greatestHash: i32 = 0;
 
@@ -20,7 +20,7 @@ for (let length = 0; length <= 16; length++) {
   }
 }
 
-/** Where a C char had a sign, each byte above 127 takes one off the byte before it. */
+/** For a file system that hashes bytes as signed chars, where each byte above 127 takes one off the byte before it. */
 function packSigned(name: usize, length: i32, remaining: i32, target: usize): void {
   for (let word = 0; word < 16; word += 4) {
     let packed = remaining * 0x01010101;
@@ -68,7 +68,7 @@ let stateB = stateA;
 let stateC = stateA;
 let stateD = stateA;
 
-/** Only the names that `isActive` marks have bytes left. */
+/** One half MD4 transform. It leaves the state alone for the names that have no bytes left, which `isActive` lacks. */
 function mix(isActive: v128): void {
   let a = stateA;
   let b = stateB;
@@ -123,7 +123,9 @@ function halfHashesOf(entries: usize): v128 {
   return i32x4.shr_u(stateB, 1);
 }
 
-/** Finds the range of the hashes of the entries in `NAMES_TO_HASH`. The first makes up a last four. */
+/**
+ * Finds the range of the hashes of the entries in `NAMES_TO_HASH`. Copies of the first pad them to a multiple of four.
+ */
 export function hashNames(count: i32): void {
   let least = i32x4.splat(i32.MAX_VALUE);
   let greatest = i32x4.splat(0);

@@ -1,6 +1,7 @@
 /**
- * The fast lane, in AssemblyScript. It accepts an inode or a directory block that is plainly sound, and adds to the
- * tally what the rules would. All else it leaves to the rules. It decides nothing, and repairs nothing.
+ * The fast lane, in AssemblyScript. It accepts an inode or a directory block that is plainly sound, and records the
+ * same blocks, entries and counts as the rules of passes 1 and 2 would. Anything else it leaves to those rules. It
+ * raises no problem, and repairs nothing.
  */
 export { joinClaims } from "./claims";
 export { bitsInCopy, crcOfCopy, sumSectorsOfCopy } from "./copy";

@@ -12,7 +12,7 @@ export function seedOf(inode: usize, number: u32, fileSystemSeed: u32): u32 {
   return crcOfWord(crcOfWord(fileSystemSeed, number), load<u32>(inode, shared.I_GENERATION));
 }
 
-/** The bits in which the stored checksum is wrong. The two halves count as zeros, and are put back. */
+/** The bits in which the stored checksum is wrong. Its two halves are zeroed for the CRC, and then put back. */
 export function errorOfChecksum(inode: usize, size: u32, seed: u32): u32 {
   const hasHigh = extraSizeOf(inode, size) >= 4;
   const low: u32 = load<u16>(inode, shared.L_I_CHECKSUM_LO);

@@ -9,7 +9,7 @@ const VECTOR: usize = 16;
 const DEGREE: usize = 209;
 const WORTH_FOLDING: usize = 384;
 const MAX_FOLDED: usize = 64 << 10;
-/** What lies before this stays zero, but for the state. */
+/** The bytes before this stay zero, except for the CRC's starting state. */
 const FIRST = FOLDED + 256;
 
 /** The bytes at `offset`, with what those that were dropped have added to them. */

@@ -1,24 +1,24 @@
-/** Where everything lies. Nothing is allocated, and a page that is never touched takes no room. */
+/** The lane's memory map. Nothing is allocated, and a page that is never touched takes no room. */
 const KIB: usize = 1024;
 
 export const CRC_TABLES: usize = KIB;
 export const SMALL_TABLES: usize = 32 * KIB;
 export const SCRATCH: usize = 36 * KIB;
-/** Counted as the rules do, in 64-bit floats. */
+/** The statistics of check/state/statistics.ts, as 64-bit floats. */
 export const COUNTERS: usize = 40 * KIB;
-/** A word for each inode of one read. */
+/** For each inode of one read, the word of check/state/inode-facts.ts. */
 export const FACTS: usize = 48 * KIB;
 /** For a block that an inode points to. */
 export const SIDE_BLOCK: usize = 64 * KIB;
 export const NAME_SLOTS: usize = 128 * KIB;
 export const NAMES_TO_HASH: usize = 256 * KIB;
-/** For each entry of one read, its inode, and what the facts of that must be. */
+/** For each entry of one read, its inode, and the type and flags that pass 1 must have found for that inode. */
 export const REFERENCES: usize = 288 * KIB;
 export const KINDS: usize = 384 * KIB;
 const LENGTHS: usize = 416 * KIB;
 export const CLAIM_STARTS: usize = 420 * KIB;
 export const CLAIM_ENDS: usize = 424 * KIB;
-/** A byte for each inode of the copy. */
+/** For each inode at `COPY`, a byte that says whether its checksum was wrong. */
 export const MISMATCHES: usize = 432 * KIB;
 export const COPY: usize = 448 * KIB;
 /** The last inode whose checksum was taken, and a table for each of its words. */
@@ -33,7 +33,7 @@ const LIST_COUNT: usize = 4;
 /** What is being checked. The host decides how long this is. */
 export const DATA: usize = LISTS + LIST_COUNT * LIST_BYTES;
 
-/** An inode that would make a list longer than this is left to the rules. One read of entries cannot. */
+/** An inode that would make a list longer than this is left to the rules. The entries of one read always fit. */
 export const MAX_LENGTH = i32(LIST_BYTES / 8) - 8;
 
 export let referenceCount = 0;

@@ -4,10 +4,12 @@ import { LAST_RECORD, PLACE_TABLES } from "./memory";
 
 const RECORD_SIZE: u32 = 256;
 const STEP: u32 = 64;
-/** More is garbage as a rule, and would draw all the tables through the processor's cache. */
+/**
+ * An inode that differs in more words is usually garbage, and would draw all the tables through the processor's cache.
+ */
 const MAX_CHANGES = 44;
 
-/** Of `LAST_RECORD`, from a state of zero. */
+/** The CRC of `LAST_RECORD`, from a state of zero. */
 let lastCrc: u32 = 0;
 /** A bit for each word whose tables have been filled. */
 let filled: u64 = 0;
@@ -51,7 +53,7 @@ export function crcOfRecord(state: u32, record: usize, size: u32): u32 {
   let changed: u64 = 0;
   for (let at: u32 = 0; at < RECORD_SIZE; at += STEP) changed |= changedWords(record, at);
   if (i32(popcnt(changed)) > MAX_CHANGES) return crcOf(state, record, record + size);
-  // The state has the effect of the first word.
+  // The starting state acts like a change to the first word, so that word's tables are always needed.
   const unfilled = (changed | 1) & ~filled;
   if (unfilled !== 0) fillTablesOf(unfilled);
   applyChanges(record, changed);

@@ -27,7 +27,7 @@ export type SeriesListener = (event: SeriesEvent) => void;
 /** Everything that a check has to say, in order. Each kind of report is a listener to this one stream. */
 export type CheckEvent =
   | FindingEvent
-  /** The file system's label, if it has one, is known. */
+  /** The file system has been opened. The label is empty if it has none. */
   | { readonly type: "opened"; readonly label: Uint8Array }
   /** A problem has passed its limit, and will no longer be shown. */
   | { readonly type: "suppressed"; readonly problem: Problem }

@@ -53,5 +53,5 @@ const BLANK: Record<keyof Problem, undefined> = {
 export function configured(policy: ProblemSettings, problem: Problem): Problem & { readonly maxCount: number } {
   const override = policy.overrides.get(problem.code);
   const isDescribed = override?.message !== undefined;
-  return Object.assign({ ...BLANK, maxCount: policy.maxCount, isDescribed }, problem, override);
+  return Object.assign({ ...BLANK, maxCount: policy.maxCount }, problem, override, { isDescribed });
 }

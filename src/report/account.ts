@@ -77,7 +77,7 @@ function section(heading: string, count: number, items: readonly string[]): stri
   return count === 0 ? [] : [`${heading} (${count}):\n    ${items.join("\n    ")}`];
 }
 
-/** They come first, and can be far more than all the rest. */
+/** How many changes are removals. Those come first in the list, and can be far more than all the rest. */
 function removalCount(changes: readonly FileChange[]): number {
   return firstWhere(changes.length, (index) => changes[index].effect !== "removed");
 }

@@ -16,7 +16,7 @@ import { formatCode, messageOf, messagesOf } from "./message.js";
 import { formatStatistics } from "./statistics.js";
 import { Banner, summaryOf } from "./summary.js";
 
-/** A terminal's codes for them. */
+/** The ANSI codes of the colours. */
 const Colour = { red: 31, green: 32, yellow: 33 } as const;
 
 const LIST_CHUNK = 4096;
@@ -190,7 +190,7 @@ export class ConsoleReport implements Observer {
     return colour !== undefined && this.options.hasColour?.() ? `\x1b[${colour}m${text}\x1b[0m` : text;
   }
 
-  /** A heading about a file says something by itself. */
+  /** A heading that names a file is shown even if no item follows it. */
   private startList(text: string, { values }: RaisedProblem): void {
     this.closeList();
     this.heading = { text, alone: inodeOf(values) ? text.replace(/:$/, ".") : undefined };

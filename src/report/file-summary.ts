@@ -8,7 +8,7 @@ type SummarisedChange = Pick<ChangedFile, "change" | "inode" | "source" | "certa
 /** `damaged` is no restoration: something failed its checksum, and was kept without proof. */
 export type FileStanding = Exclude<ChangedFile["change"], "restored"> | "certain" | "uncertain" | "damaged";
 
-/** A report has all of this. */
+/** The parts of a report that the summary is made from. */
 export interface FileFacts {
   readonly changedFiles: readonly SummarisedChange[];
   readonly lostFiles?: LostFiles | null;
@@ -45,7 +45,7 @@ export function describeRights({ likelyMode, likelyOwner }: LikelyRights): strin
   return likelyMode && `probably had mode ${likelyMode} and owner ${likelyOwner}`;
 }
 
-/** Of files, however many changes each had. */
+/** How many files have one of these standings, however many changes each had. */
 function countOf({ changedFiles }: FileFacts, ...standings: FileStanding[]): number {
   return new Set(changedFiles.filter((each) => standings.includes(standingOfFile(each))).map(({ inode }) => inode))
     .size;

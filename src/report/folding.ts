@@ -26,7 +26,9 @@ export class Folding {
     return this.place?.sentence;
   }
 
-  /** The indented lines and list items that follow a finding share its fate. */
+  /**
+   * Whether a finding is folded away. The indented lines and list items that follow one are hidden or shown with it.
+   */
   hidesFinding({ finding: { problem }, answer, halts }: FindingEvent): boolean {
     if (!this.wholeOutput || this.isAsking) return false;
     if (problem.action === undefined && /^( |$)/.test(problem.message)) return this.isInFoldedFinding;

@@ -142,7 +142,10 @@ function sumSectors(sectors: Uint8Array, target: Uint8Array): void {
     sums.setInt32(sector * SECTOR_CHECKSUM_SIZE, sectorChecksum(source, sector * SECTOR_SIZE), true);
 }
 
-/** Records for the ledger, which tells what a run may have left in each sector: a position, a count and the checksums. */
+/**
+ * The ledger tells what an unfinished run may have left in each sector. A record is a position, a count of sectors, and
+ * a checksum for each.
+ */
 export function encodeLedger(writes: readonly Written[]): Uint8Array {
   const sizeOf = ({ after }: Written): number =>
     RECORD_HEADER_SIZE + (after.length / SECTOR_SIZE) * SECTOR_CHECKSUM_SIZE;

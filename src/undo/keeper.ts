@@ -79,7 +79,7 @@ export class UndoKeeper implements UndoLog {
     };
   }
 
-  /** The journal's file comes first: while the other is unfinished, both are rolled back. */
+  /** Finishes the journal's undo file first: until the file system's is finished too, a later run rolls both back. */
   finish(journalSuperblock: Uint8Array | undefined, isRepair: boolean): void {
     if (!this.writer || !this.superblock) return;
     if (journalSuperblock) this.journalWriter?.finish(journalSuperblock);

@@ -124,7 +124,7 @@ export function cannotWrite(path: string, error: unknown): WriteError {
   return new WriteError(`cannot write the undo file ${path}: ${causeOf(error)}`, { cause: error });
 }
 
-/** A slip of the hand must not cost the file that was named. */
+/** Throws unless the name is free, or an undo file's. A mistyped `-z` must not overwrite another file. */
 export function checkNameIsFree(path: string): void {
   const status = fs.lstatSync(path, { throwIfNoEntry: false });
   if (status && !(status.isFile() && (status.size === 0 || startsAsUndoFile(path))))

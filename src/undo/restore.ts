@@ -16,16 +16,17 @@ function sectorOf(bytes: Uint8Array, start: number): Uint8Array {
 /** The sectors that no longer hold what was saved, with their checksums. One that cannot be read tells nothing. */
 function changedSectors(file: UndoFile, device: Device): Map<number, number> {
   const changed = new Map<number, number>();
-  const compare = (old: Uint8Array, position: number): void => {
+  const addChangedSectors = (old: Uint8Array, position: number): void => {
     const current = readIfPossible(device, position, old.length);
     if (current ? sameBytes(current, old) : old.length <= SECTOR_SIZE) return;
     for (let start = 0; start < old.length; start += SECTOR_SIZE) {
-      if (!current) compare(sectorOf(old, start), position + start);
+      if (!current) addChangedSectors(sectorOf(old, start), position + start);
       else if (start + SECTOR_SIZE <= old.length && !sameBytes(sectorOf(old, start), sectorOf(current, start)))
         changed.set(position + start, sectorChecksum(viewOf(current), start));
     }
   };
-  for (const range of file.ranges) for (const { bytes, position } of file.contentsOf(range)) compare(bytes, position);
+  for (const range of file.ranges)
+    for (const { bytes, position } of file.contentsOf(range)) addChangedSectors(bytes, position);
   return changed;
 }
 
@@ -40,7 +41,7 @@ function matchesLedger(file: UndoFile, device: Device): boolean {
   return unexplained.size === 0;
 }
 
-/** Whether each sector of a superblock is that of one of its forms, as it is after a torn write. */
+/** Whether each sector of a superblock matches one of these versions, marked clean or not. A torn write mixes them. */
 function isMixOf(superblock: Uint8Array, forms: readonly Uint8Array[]): boolean {
   const all = forms.concat(forms.map(markedNotClean));
   return [0, SECTOR_SIZE].every((start) =>

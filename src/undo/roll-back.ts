@@ -34,7 +34,7 @@ function isAnothersFile({ descriptor }: FileDevice): boolean {
   }
 }
 
-/** Nothing, unless it is an unfinished file of ours. A read that fails leaves that open, so it stops the job. */
+/** Nothing, unless it is an unfinished file of ours. A failed read leaves that unknown, so it is thrown. */
 function openUnfinished(path: string, { resources, target }: RollBackContext): FileDevice | undefined {
   try {
     const file = resources.openFile(path);
@@ -48,7 +48,7 @@ function openUnfinished(path: string, { resources, target }: RollBackContext): F
 }
 
 /** What to restore, in order, or why not. */
-function plan(path: string, file: FileDevice, context: RollBackContext): Restorations | string {
+function stepsToRollBack(path: string, file: FileDevice, context: RollBackContext): Restorations | string {
   if (isAnothersFile(file)) return "its undo file belongs to another user";
   const undo = new UndoFile(file);
   if (!belongsTo(undo, context.device)) return "the file system has been mounted or changed since";
@@ -65,9 +65,9 @@ function plan(path: string, file: FileDevice, context: RollBackContext): Restora
   ];
 }
 
-function planIfSound(path: string, file: FileDevice, context: RollBackContext): Restorations | string {
+function stepsOrFault(path: string, file: FileDevice, context: RollBackContext): Restorations | string {
   try {
-    return plan(path, file, context);
+    return stepsToRollBack(path, file, context);
   } catch (error) {
     if (error instanceof BadUndoFile) return error.message;
     throw error;
@@ -80,7 +80,7 @@ export function rollBack(paths: readonly string[], context: RollBackContext): bo
   const { warn } = context.resources;
   for (const path of paths) {
     const file = openUnfinished(path, context);
-    const steps = file && planIfSound(path, file, context);
+    const steps = file && stepsOrFault(path, file, context);
     const opening = `The undo file ${path} is unfinished: a repair was broken off.`;
     if (steps === undefined) continue;
     if (typeof steps === "string") {

@@ -78,7 +78,7 @@ export class UndoFileWriter implements UndoLog {
   }
 
   save({ changes, superblocks }: Step): void {
-    this.guarded(() => {
+    this.failingAsWriteError(() => {
       const fresh = changes.flatMap((change) => this.takeUnsaved(change));
       this.makeRoom(this.end + Math.ceil(fresh.length / KEYS_PER_BLOCK) * PAGE_SIZE + lengthOf(fresh));
       for (let first = 0; first < fresh.length; first += KEYS_PER_BLOCK)
@@ -99,7 +99,7 @@ export class UndoFileWriter implements UndoLog {
   /** Records the superblock as the run left it, which is how the device is recognised from now on. */
   finish(superblock: Uint8Array): void {
     const { header } = this;
-    this.guarded(() => {
+    this.failingAsWriteError(() => {
       this.recordSuperblock(superblock);
       header.state = undo.UNDO_FINISHED;
       header.ledgerMagic = header.ledgerChecksum = header.ledgerPosition = header.ledgerLength = 0;
@@ -131,7 +131,9 @@ export class UndoFileWriter implements UndoLog {
     return parts;
   }
 
-  /** Marks up to `most` pages of one word, and stops at one that is marked already. Returns how many. */
+  /**
+   * Marks up to `most` pages as saved, within one word of the bitmap, and up to the first marked one. Returns how many.
+   */
   private markSaved(page: number, most: number): number {
     const index = Math.floor(page / PAGES_PER_WORD);
     const place = page % PAGES_PER_WORD;
@@ -189,7 +191,9 @@ export class UndoFileWriter implements UndoLog {
     return crc32c(CRC_START, pages);
   }
 
-  /** The copy may tear, but until the file is finished the ledger stands in for it. */
+  /**
+   * A torn write may damage this copy, but until the file is finished the device is recognised by the ledger instead.
+   */
   private recordSuperblock(superblock: Uint8Array): void {
     this.file.write(undo.withInvertedMagic(superblock), undo.UNDO_SUPERBLOCK_BLOCK * PAGE_SIZE);
     this.header.superblockChecksum = crc32c(CRC_START, superblock);
@@ -203,7 +207,7 @@ export class UndoFileWriter implements UndoLog {
     this.file.sync();
   }
 
-  private guarded(action: () => void): void {
+  private failingAsWriteError(action: () => void): void {
     try {
       action();
     } catch (error) {

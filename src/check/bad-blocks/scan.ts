@@ -69,20 +69,20 @@ class SurfaceScan {
   /** A range that fails is tried again block by block. */
   private async testRange(first: number, count: number, isFree: (block: number) => boolean): Promise<void> {
     const original = this.original.subarray(0, count * this.blockSize);
-    const wasRead = this.reads(original, first);
-    if (wasRead && this.keeps(original, first, isFree)) return;
+    const wasRead = this.canRead(original, first);
+    if (wasRead && this.passesWriteTest(original, first, isFree)) return;
     for (let index = 0; index < count; index++) {
       const bytes = original.subarray(index * this.blockSize, (index + 1) * this.blockSize);
       // What has been read once is not read again, as a failed write may have changed it.
       if (!wasRead) await this.context.yieldToEventLoop();
-      if (!(wasRead || this.reads(bytes, first + index)) || !this.keeps(bytes, first + index, isFree))
+      if (!(wasRead || this.canRead(bytes, first + index)) || !this.passesWriteTest(bytes, first + index, isFree))
         this.badBlocks.push(first + index);
     }
     if (this.badBlocks.length > MAX_BAD_BLOCKS)
       throw new OperationalError(`more than ${MAX_BAD_BLOCKS} blocks are bad; copy what you can off this disk`);
   }
 
-  private reads(target: Uint8Array, block: number): boolean {
+  private canRead(target: Uint8Array, block: number): boolean {
     return succeeds(() => {
       this.disk.read(target, block * this.blockSize);
       return true;
@@ -93,24 +93,24 @@ class SurfaceScan {
    * The write test, which ends by putting `original` back. Patterns go into free blocks only. A block in use is
    * written with its own contents, so that a power cut in the middle of the test loses nothing.
    */
-  private keeps(original: Uint8Array, first: number, isFree: (block: number) => boolean): boolean {
+  private passesWriteTest(original: Uint8Array, first: number, isFree: (block: number) => boolean): boolean {
     if (!this.writes) return true;
     const pattern = this.pattern.subarray(0, original.length);
     pattern.set(original);
     const holdsPatterns = PATTERNS.every((byte) => {
       for (let at = 0; at < pattern.length; at += this.blockSize)
         if (isFree(first + at / this.blockSize)) pattern.fill(byte, at, at + this.blockSize);
-      return sameBytes(pattern, original) || this.holds(pattern, first);
+      return sameBytes(pattern, original) || this.readsBackAsWritten(pattern, first);
     });
-    return this.holds(original, first) && holdsPatterns;
+    return this.readsBackAsWritten(original, first) && holdsPatterns;
   }
 
-  private holds(bytes: Uint8Array, block: number): boolean {
+  private readsBackAsWritten(bytes: Uint8Array, block: number): boolean {
     const readBack = this.readBack.subarray(0, bytes.length);
     return succeeds(() => {
       this.disk.write(bytes, block * this.blockSize);
       this.disk.sync();
-      return this.reads(readBack, block) && sameBytes(readBack, bytes);
+      return this.canRead(readBack, block) && sameBytes(readBack, bytes);
     });
   }
 }

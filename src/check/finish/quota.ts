@@ -14,7 +14,7 @@ type QuotaUsage = Map<number, { bytes: number; inodes: number }>;
 
 const nothingUsed = (): { bytes: number; inodes: number } => ({ bytes: 0, inodes: 0 });
 
-/** Counting after the repairs spares each of them from keeping accounts. */
+/** Usage is counted after all repairs, so that no repair has to keep the quotas up to date. */
 async function measureUsage(round: Round, types: readonly QuotaType[]): Promise<QuotaUsage[]> {
   const { fs } = round;
   const { lastHiddenInode } = fs;

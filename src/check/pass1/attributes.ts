@@ -44,15 +44,17 @@ const IN_BLOCK: AttributePlace = { overlap: pass1.attributesOverlapInBlock, valu
 export class AttributeChecker {
   private readonly entry: format.AttributeEntry;
   private readonly block: format.AttributeBlock;
-  /** For each byte of the area, the number of the last list that used it. */
+  /**
+   * For each byte of the attribute area, the `listNumber` of the last list that used it, so that it needs no clearing.
+   */
   private readonly owners: Int32Array;
   private listNumber = 0;
   private blockNumber = 0;
   // About the list just checked: the inodes that hold its values, and the clusters that those count as.
   private isSound = true;
-  private sawHolder = false;
-  private holderCount = 0;
-  private holderClusters = 0;
+  private sawValueInode = false;
+  private valueInodeCount = 0;
+  private valueInodeClusters = 0;
   /** For a block without value inodes that was found sound, the users that it records. */
   private readonly soundBlocks = new Map<number, number>();
 
@@ -70,7 +72,7 @@ export class AttributeChecker {
       inode.view.setUint32(first - 4, 0, true);
       this.scan.save();
     } else {
-      this.countHolders(inode.view, first, end);
+      this.countValueInodes(inode.view, first, end);
     }
   }
 
@@ -91,7 +93,7 @@ export class AttributeChecker {
     if (inode.isSymlink && inode.has(InodeFlag.inlineData)) scan.tally.note(Note.inlineLinkWithBlock, inode.number);
   }
 
-  /** Returns how many users the block records, or nothing if the inode has let go of it. */
+  /** Returns how many users the block records, or nothing if a repair has taken the block from the inode. */
   private examineBlock(inode: Inode, number: number): number | undefined {
     const { scan, block } = this;
     const { fs } = scan;
@@ -105,11 +107,11 @@ export class AttributeChecker {
       scan.save();
       return undefined;
     }
-    const hasHolders = this.countHolders(block.view, format.ATTRIBUTE_HEADER_SIZE, fs.blockSize);
+    const hasValueInodes = this.countValueInodes(block.view, format.ATTRIBUTE_HEADER_SIZE, fs.blockSize);
     if (fs.hasChecksums && block.checksum !== block.computeChecksum(fs.checksumSeed, number)) {
       if (block.magic === format.ATTRIBUTE_MAGIC && scan.shouldFix(pass1.attributeChecksumWrong, { block: number }))
         writeAttributeBlock(fs, number, block);
-    } else if (block.referenceCount > 1 && !hasHolders && faults.length === 0 && this.isSound) {
+    } else if (block.referenceCount > 1 && !hasValueInodes && faults.length === 0 && this.isSound) {
       if (this.soundBlocks.size === MAX_REMEMBERED) this.soundBlocks.clear();
       this.soundBlocks.set(number, block.referenceCount);
     }
@@ -141,9 +143,9 @@ export class AttributeChecker {
   }
 
   /** A list that is kept, sound or not, keeps the inodes that it points to. Returns whether there are any. */
-  private countHolders(view: DataView, first: number, end: number): boolean {
+  private countValueInodes(view: DataView, first: number, end: number): boolean {
     const { entry, scan } = this;
-    if (!this.sawHolder) return false;
+    if (!this.sawValueInode) return false;
     entry.view = view;
     for (
       entry.offset = first;
@@ -152,8 +154,8 @@ export class AttributeChecker {
     ) {
       if (scan.fs.geometry.holdsInode(entry.valueInode)) scan.tally.note(Note.valueInode, entry.valueInode);
     }
-    scan.blocks.valueInodes += this.holderCount;
-    scan.blocks.valueClusters += this.holderClusters;
+    scan.blocks.valueInodes += this.valueInodeCount;
+    scan.blocks.valueClusters += this.valueInodeClusters;
     return true;
   }
 
@@ -161,8 +163,8 @@ export class AttributeChecker {
   private isDropped(place: AttributePlace, view: DataView, base: number, first: number, end: number): boolean {
     const { entry } = this;
     entry.view = view;
-    this.holderCount = this.holderClusters = 0;
-    this.sawHolder = false;
+    this.valueInodeCount = this.valueInodeClusters = 0;
+    this.sawValueInode = false;
     this.isSound = true;
     this.listNumber++;
     this.occupy(0, first - base, end - base);
@@ -174,9 +176,9 @@ export class AttributeChecker {
       let fault = this.findNameFault(place, base, end) ?? this.findContentFault(place, base, end);
       if (!fault) continue;
       if (this.agreesToDrop(fault, place)) return true;
-      const next = this.faultBehind(fault, place, base, end);
+      const next = this.secondFault(fault, place, base, end);
       if (next && this.agreesToDrop((fault = next), place)) return true;
-      if (place === IN_INODE) this.holderCount = this.holderClusters = 0;
+      if (place === IN_INODE) this.valueInodeCount = this.valueInodeClusters = 0;
       // Past an overlap, entries cannot be told from values.
       if (place === IN_INODE || fault.problem === place.overlap) return false;
     }
@@ -186,8 +188,8 @@ export class AttributeChecker {
     );
   }
 
-  /** What else is wrong with an entry whose first fault is left. */
-  private faultBehind(
+  /** What else is wrong with an entry, once the user has declined to repair its first fault. */
+  private secondFault(
     { problem }: AttributeFault,
     place: AttributePlace,
     base: number,
@@ -201,7 +203,7 @@ export class AttributeChecker {
   }
 
   private findContentFault(place: AttributePlace, base: number, end: number): AttributeFault | undefined {
-    return this.entry.valueInode === 0 ? this.findValueFault(place, base, end) : this.findHolderFault();
+    return this.entry.valueInode === 0 ? this.findValueFault(place, base, end) : this.findValueInodeFault();
   }
 
   private findNameFault(place: AttributePlace, base: number, end: number): AttributeFault | undefined {
@@ -230,14 +232,14 @@ export class AttributeChecker {
     return { problem: pass1.attributeHashWrong, values: { hash: hash >>> 0 } };
   }
 
-  private findHolderFault(): AttributeFault | undefined {
+  private findValueInodeFault(): AttributeFault | undefined {
     const { entry, scan } = this;
     const { fs } = scan;
     const { valueInode, valueSize } = entry;
     const clusters = Math.ceil(Math.max(1, valueSize) / fs.blockSize / fs.geometry.blocksPerCluster);
-    this.sawHolder = true;
-    this.holderCount++;
-    this.holderClusters += clusters;
+    this.sawValueInode = true;
+    this.valueInodeCount++;
+    this.valueInodeClusters += clusters;
     if (!fs.has(Feature.attributeInodes) && scan.shouldFix(pass1.valueFeatureMissing))
       fs.superblock.setFeature(Feature.attributeInodes, true);
     const invalid = { problem: pass1.valueInodeInvalid, values: { valueInode } };
@@ -250,7 +252,7 @@ export class AttributeChecker {
     if (!this.hashMatches(holder)) {
       if (!isLustreValue(holder, scan.inode))
         return isFlagged ? { problem: pass1.attributeHashWrong, values: { hash: entry.hash >>> 0 } } : invalid;
-      this.holderClusters -= clusters;
+      this.valueInodeClusters -= clusters;
     }
     if (isFlagged) return undefined;
     if (!scan.shouldFix(pass1.valueFlagMissing, invalid.values))

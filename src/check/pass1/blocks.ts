@@ -50,7 +50,7 @@ export function checkBlocks(scan: ScanWithCheckers, inode: Inode): boolean {
     checkBlockCount(scan, inode);
     return false;
   }
-  // A block that is put into a map which was left unreadable would take that map's place.
+  // Has pass 2 offer a first block, unless the map was left unreadable: the new block would replace that map.
   if (inode.isDirectory && inode.mapsBlocks && blocks.lastBlock < 0 && !blocks.hasNoMap)
     blocks.addDirectoryBlocks(0, 0, 1);
   if (inode.isDirectory) checkDirectorySize(scan, inode, isInline);
@@ -58,7 +58,7 @@ export function checkBlocks(scan: ScanWithCheckers, inode: Inode): boolean {
   checkBlockCount(scan, inode);
   if (inode.isDirectory) recordDirectory(scan, inode, isInline && fs.has(Feature.inlineData));
   else if (inode.has(InodeFlag.indexed)) checkIndexRoot(scan, inode);
-  count(scan, inode);
+  countForStatistics(scan, inode);
   return true;
 }
 
@@ -149,7 +149,7 @@ function checkBlockCount(scan: InodeScan, inode: Inode): void {
   tally.quotaCorrections.push(blocks.valueInodes);
 }
 
-function count({ fs, blocks, tally, lastHidden }: InodeScan, inode: Inode): void {
+function countForStatistics({ fs, blocks, tally, lastHidden }: InodeScan, inode: Inode): void {
   const { counters } = tally;
   if (inode.type !== FileType.unknown && (inode.number > lastHidden || !fs.isHiddenInode(inode.number)))
     counters[COUNTER_BY_TYPE[inode.type]]++;

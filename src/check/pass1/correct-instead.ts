@@ -39,7 +39,10 @@ function evidentSize(fs: FileSystem, inode: Inode): number {
   return length >= MAP_SIZE ? length : 0;
 }
 
-/** A target with a NUL inside its size is damaged itself, so only a size that no target fits is corrected. */
+/**
+ * Corrects the flags and the size of a link. If the size runs past a NUL but could be a target's, it may be the target
+ * that is damaged, so the link is not mended.
+ */
 function mendSymlink(fs: FileSystem, inode: Inode): boolean {
   inode.flags &= ~InodeFlag.indexed;
   if (ExtentNode.rootOf(inode).headerIsValid) inode.flags |= InodeFlag.extents;

@@ -7,8 +7,8 @@ import { checkBlocks, type ScanWithCheckers } from "./blocks.js";
 export const MAX_DEFERRED = 256;
 
 /**
- * Files with a block map whose checking needs more reads: indirect blocks, or an attribute block. They are put by and
- * then checked in the order of the disk. That saves seeks, and is the order in which e2fsck asks about them.
+ * Files with a block map whose checking needs more reads: indirect blocks, or an attribute block. They are set aside,
+ * and then checked in the order of the disk. That saves seeks, and is the order in which e2fsck asks about them.
  */
 export class DeferredFiles {
   private count = 0;
@@ -29,8 +29,8 @@ export class DeferredFiles {
     return this.count === MAX_DEFERRED;
   }
 
-  /** Returns whether the file was put by. */
-  take(inode: Inode): boolean {
+  /** Sets the file aside, if it is such a file. Returns whether it did. */
+  defer(inode: Inode): boolean {
     if (inode.has(InodeFlag.extents | InodeFlag.inlineData) || inode.isShortSymlink) return false;
     const indirect = inode.mapWord(DIRECT_POINTERS);
     if (
@@ -49,7 +49,7 @@ export class DeferredFiles {
     return true;
   }
 
-  /** Checks the files that were put by. `first` is the inode that the tally's facts start with. */
+  /** Checks the files that were set aside. `first` is the first inode of the piece. */
   checkAll(first: number): void {
     const { scan, indirectBlocks, attributeBlocks } = this;
     const { inode, blocks, tally } = scan;

@@ -62,7 +62,7 @@ export class ExtentChecker {
     const root = this.rootOf(inode);
     if (root.depth !== 0 && root.headerIsValid) this.checkDepth(root);
     this.depth = root.depth;
-    if (!root.headerIsValid || this.depth > MAX_EXTENT_DEPTH) return this.condemnRoot(root);
+    if (!root.headerIsValid || this.depth > MAX_EXTENT_DEPTH) return this.offerToDeleteForRoot(root);
     this.nextFree = 0;
     this.hasRaisedTooBig = false;
     this.mayRepair = true;
@@ -96,7 +96,7 @@ export class ExtentChecker {
     return root.depth > MAX_EXTENT_DEPTH ? 1 : root.depth;
   }
 
-  private condemnRoot(root: ExtentNode): void {
+  private offerToDeleteForRoot(root: ExtentNode): void {
     const { blocks } = this.scan;
     blocks.hasNoMap = !root.headerIsValid;
     blocks.isCondemned = this.scan.shouldFix(blocks.hasNoMap ? pass1.extentRootMissing : pass1.extentRootUnreadable, {
@@ -279,7 +279,9 @@ export class ExtentChecker {
     return changed;
   }
 
-  /** Linux refuses an extent that runs past the last possible file block. e2fsck takes it, so a no keeps its blocks. */
+  /**
+   * Linux refuses an extent that runs past the last possible file block. e2fsck allows it, so a no keeps its blocks.
+   */
   private dropsWrapping({ logical, physical, length }: Extent): boolean {
     const values = { block: physical, fileBlock: logical, length, position: logical };
     return this.offerToDrop(tolerated(pass1.extentPastParent), values) === "drop";

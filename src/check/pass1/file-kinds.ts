@@ -58,7 +58,7 @@ export function isValidSymlink(fs: FileSystem, inode: Inode): boolean {
   return fs.geometry.holdsBlock(block) && targetMatchesSize(inode, fs.readBlocks(block), 0, fs.blockSize);
 }
 
-function holdsInlineDirectory(fs: FileSystem, inode: Inode): boolean {
+function looksLikeInlineDirectory(fs: FileSystem, inode: Inode): boolean {
   const parent = inode.mapWord(0);
   const first = new EntryView(inode.map, fs.blockSize, INLINE_PARENT_SIZE);
   const isFile = (number: number): boolean => fs.geometry.holdsInode(number) && !fs.isHiddenInode(number);
@@ -82,11 +82,11 @@ export function checkDisguisedDirectory(scan: InodeScan, inode: Inode): void {
   const { fs } = scan;
   if (inode.mapWord(0) === 0) return;
   const isInline = inode.has(InodeFlag.inlineData) && fs.has(Feature.inlineData);
-  if (!(isInline ? holdsInlineDirectory(fs, inode) : startsWithDots(fs, inode))) return;
+  if (!(isInline ? looksLikeInlineDirectory(fs, inode) : startsWithDots(fs, inode))) return;
   if (!scan.shouldFix(pass1.directoryInDisguise)) return;
   // Setuid and setgid lie in one byte with the type. If that is overwritten, the other byte may be too.
   const isOverwritten = inode.type === FileType.unknown && (inode.mode & Mode.setId) !== 0;
-  // A link's mode grants nothing, and so was not doubted with its checksum.
+  // `checkMode` passes over a link that fails its checksum, as its mode grants nothing. A directory's does.
   const isUnproven = inode.isSymlink && scan.unproven.failed.has(inode.number);
   inode.mode = (inode.mode & Mode.permissionMask) | Mode.directory;
   if (isOverwritten || isUnproven) inode.mode = ownersModeOf(inode) | Mode.directory;

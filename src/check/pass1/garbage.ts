@@ -8,7 +8,7 @@ import { setDeleted } from "../../fs/write/inodes.js";
 import { correctInstead } from "./correct-instead.js";
 import type { InodeScan } from "./scan.js";
 
-/** A much longer write would pass for bulk data, which the account does not see. */
+/** A much longer write would pass for bulk data, whose old bytes are not kept for the list of lost files. */
 const MAX_RUN_BYTES = 64 << 10;
 
 export class GarbageInodes {
@@ -29,9 +29,9 @@ export class GarbageInodes {
   /** Returns whether the inode is garbage. */
   offerToDelete(inode: Inode, hasValidChecksum: boolean): boolean {
     const { scan } = this;
-    const isCondemned =
-      this.isCondemned(inode) || (!hasValidChecksum && inode.linkCount > 0 && isMisplaced(scan.fs, inode));
-    if (!isCondemned || !scan.shouldFix(pass1.inodeIsGarbage)) return isCondemned;
+    const isDeletable =
+      this.isGarbageInode(inode) || (!hasValidChecksum && inode.linkCount > 0 && isMisplaced(scan.fs, inode));
+    if (!isDeletable || !scan.shouldFix(pass1.inodeIsGarbage)) return isDeletable;
     scan.deleteInode();
     // The root and the hidden inodes have rules even when they are deleted.
     this.isRunning =
@@ -53,7 +53,7 @@ export class GarbageInodes {
     const most = Math.min(limit, MAX_RUN_BYTES / recordSize);
     const columns = { inode: new Float64Array(most) };
     let length = 0;
-    while (length < most && this.isCondemned(valuesAt(length).file)) columns.inode[length++] = inode.number;
+    while (length < most && this.isGarbageInode(valuesAt(length).file)) columns.inode[length++] = inode.number;
     this.isRunning = length === most;
     if (length === 0) return 0;
     const kinds = new Uint8Array(length);
@@ -66,12 +66,12 @@ export class GarbageInodes {
     return length;
   }
 
-  private isCondemned(inode: Inode): boolean {
+  private isGarbageInode(inode: Inode): boolean {
     if (inode.linkCount === 0) return false;
     return (this.isAmongGarbage(inode) || isNoise(this.scan.fs, inode)) && !this.hasStrayFlag(inode);
   }
 
-  /** Whether an inode looks wrong, and most of its block does too. */
+  /** Whether an inode looks wrong, and most of the inodes in its block do too. */
   private isAmongGarbage(inode: Inode): boolean {
     const { fs } = this.scan;
     // Without checksums, a map that can be followed is left to the rules that say what is wrong.

@@ -1,4 +1,4 @@
-/** Pass 1: every inode, with its blocks, size and attributes. It leaves the facts that later passes need. */
+/** Pass 1: every inode, with its blocks, size and attributes. It records which inodes and blocks are in use. */
 import { harmless, pass1, pass5 } from "../../../problems/index.js";
 import { ATTRIBUTE_MAGIC, ATTRIBUTE_MAGIC_V1, AttributeBlock } from "../../format/attribute/attribute.js";
 import { GroupFlag } from "../../format/superblock/group-descriptor.js";
@@ -30,7 +30,7 @@ export async function checkInodes(round: Round): Promise<void> {
   checkRevision(round);
   checkAttributeReferences(round, merger);
   if (round.isBrokenOff) return;
-  // Moving a table or a bitmap takes whatever looks free.
+  // Moving a table or a bitmap overwrites blocks that look free, so salvage must search them first.
   if (moves.length > 0 && !round.expectLoss()) return;
   moveMetadata(round, moves);
   // What is free is not known until every inode table has been read.
@@ -104,7 +104,7 @@ function checkAttributeReferences(round: Round, { attributeBlocks, inlineLinks }
 
 function restoreResizeInode(round: Round): void {
   try {
-    // It was only out of reach, if its inode table has been found again.
+    // The resize inode may be sound after all, if its inode table has been found again.
     if (stateOfResizeInode(round.fs) !== "sound") {
       round.check.decider.askForAnotherRound();
       round.allocator.leavingCounts(() => createResizeInode(round.fs));

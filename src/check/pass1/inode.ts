@@ -34,7 +34,7 @@ const EXTRA_OFFSETS = Int32Array.from(TIMES, (time) => INODE_FIELDS[`${time}Extr
 /** Until 2242, the last epoch can only be a time before 1970 as kernels before 4.4 stored it. */
 const LAST_EPOCH_IS_REAL = 2 * 2 ** 32;
 
-/** Returns the inode's facts. */
+/** Returns what later passes need to know of the inode, packed as state/inode-facts.ts says. */
 export function checkInode(scan: FullInodeScan, inode: Inode): number {
   const { fs } = scan;
   const hasValidChecksum = fs.inodeChecksumIsValid(inode);
@@ -51,8 +51,8 @@ export function checkInode(scan: FullInodeScan, inode: Inode): number {
   if (inode.deleteTime !== 0) checkOrphanLeftover(scan, inode);
   const facts = checkContents(scan, inode);
   // Any repair has written the inode with a new checksum.
-  const checksumHolds = hasValidChecksum || (fs.writeCount !== writeCount && fs.inodeChecksumIsValid(inode));
-  if (!checksumHolds && scan.shouldFix(pass1.inodeChecksumWrong)) scan.save();
+  const isChecksumRight = hasValidChecksum || (fs.writeCount !== writeCount && fs.inodeChecksumIsValid(inode));
+  if (!isChecksumRight && scan.shouldFix(pass1.inodeChecksumWrong)) scan.save();
   return facts;
 }
 
@@ -84,7 +84,7 @@ function checkFile(scan: FullInodeScan, inode: Inode): boolean {
   if (inode.recordSize > BASE_INODE_SIZE) checkExtraFields(scan, inode);
   if (!inode.isRegular && !inode.isDirectory) checkOtherKinds(scan, inode);
   if (inode.has(InodeFlag.encrypted) && !checkEncryption(scan, inode)) return false;
-  return scan.deferred.take(inode) || checkBlocks(scan, inode);
+  return scan.deferred.defer(inode) || checkBlocks(scan, inode);
 }
 
 function checkOrphanLeftover(scan: InodeScan, inode: Inode): void {

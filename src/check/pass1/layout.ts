@@ -14,7 +14,7 @@ const OVERLAPS = {
   inodeBitmap: pass1.inodeBitmapOverlaps,
   inodeTable: pass1.inodeTableOverlaps,
 } as const;
-/** A table goes first, so that it is a bitmap, which can be rebuilt, that gives way to it. */
+/** Tables are claimed first, so that in an overlap it is the bitmap that moves: a bitmap can be rebuilt. */
 const CLAIM_ORDER: readonly GroupPart[] = ["inodeTable", "blockBitmap", "inodeBitmap"];
 const GROUPS_PER_PAUSE = 1024;
 
@@ -31,11 +31,11 @@ export async function claimMetadata(round: Round): Promise<Move[]> {
   // Parts may share a cluster but not a block, so under bigalloc blocks are tracked apart.
   const blocks = fs.geometry.blocksPerCluster === 1 ? usedClusters : new BitSet();
   const origin = fs.geometry.firstDataBlock;
-  const take = (range: BlockRange): void => {
+  const claimRange = (range: BlockRange): void => {
     claim(fs, usedClusters, range);
     if (blocks !== usedClusters) blocks.add(range.start - origin, range.count);
   };
-  for (const range of headerRanges(fs)) take(range);
+  for (const range of headerRanges(fs)) claimRange(range);
   for (const descriptor of fs.groups) {
     const { group } = descriptor;
     if (group % GROUPS_PER_PAUSE === 0) await round.check.pause();
@@ -46,9 +46,9 @@ export async function claimMetadata(round: Round): Promise<Move[]> {
       const end = range.start + range.count;
       const overlap = blocks.find(range.start - origin, end - origin, true) + origin;
       if (overlap < end && round.shouldFix(OVERLAPS[part], { group, block: overlap })) moves.push({ group, part });
-      else take(range);
+      else claimRange(range);
     }
   }
-  for (const range of protectionRange(fs)) take(range);
+  for (const range of protectionRange(fs)) claimRange(range);
   return moves;
 }

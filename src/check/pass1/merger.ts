@@ -8,7 +8,7 @@ export interface AttributeUse {
   found: number;
 }
 
-/** Adds tallies to the round, in order of inode. */
+/** Adds what was found in each piece of the inode tables to the round, in order of inode. */
 export class TallyMerger {
   readonly attributeBlocks = new Map<number, AttributeUse>();
   /** The inline symbolic links that have an attribute block. */
@@ -30,7 +30,7 @@ export class TallyMerger {
     tally.counters.forEach((amount, counter) => (counters[counter] += amount));
     this.round.directories.addAll(tally.directories);
     this.mergeAttributeBlocks(tally.attributeBlocks);
-    this.mergeRarities(tally);
+    this.mergeNotes(tally);
   }
 
   private mergeClaims(claims: Float64Array): void {
@@ -55,7 +55,7 @@ export class TallyMerger {
     }
   }
 
-  private mergeRarities({ notes, quotaCorrections, policies }: InodeTally): void {
+  private mergeNotes({ notes, quotaCorrections, policies }: InodeTally): void {
     const { round, policyNumbers } = this;
     for (let at = 0; at < notes.length; at += 2) {
       const note = notes[at];

@@ -8,8 +8,8 @@ const HALF = 0xffff;
 /** Where the mode lies, and the owner and group that it gives rights to. */
 const WORDS_OF_RIGHTS: readonly number[] = [INODE_FIELDS.mode[0], INODE_FIELDS.groupLow[0], INODE_FIELDS.userHigh[0]];
 /** How many inodes are compared, and how many of them must have the same mismatch at least. */
-const WINDOW = 16;
-const QUORUM = 3;
+const INODES_COMPARED = 16;
+const LEAST_ALIKE = 3;
 
 function isOneByte(word: number): boolean {
   return [0xff, 0xff00, 0xff0000, 0xff000000].some((byte) => (word & ~byte) === 0);
@@ -36,9 +36,12 @@ export function isDamagedElsewhere(fs: FileSystem, inode: Inode): boolean {
   return false;
 }
 
-/** Knows the inodes that are whole, but were written under another UUID. A CRC is linear, so all have one mismatch. */
+/**
+ * Recognises inodes that fail their checksums only because the UUID has changed. A CRC is linear, so the stored and the
+ * computed checksum then differ by the same bits in all of them.
+ */
 export class OtherSeeds {
-  /** The low halves, which small inodes have too. */
+  /** The differences that are known to come from another UUID. Only the low 16 bits, as small inodes store no more. */
   private readonly mismatches = new Set<number>();
 
   constructor(private readonly fs: FileSystem) {}
@@ -49,11 +52,11 @@ export class OtherSeeds {
     const { fs } = this;
     // Inodes that were written to the wrong place share a mismatch too, and 16 bits do not show that they were.
     if (!inode.hasHighChecksum && inode.number > fs.geometry.firstInode) return false;
-    const used = Array.from({ length: WINDOW }, (_, step) =>
+    const used = Array.from({ length: INODES_COMPARED }, (_, step) =>
       tolerantly(() => fs.readInode(inode.number + step)),
     ).filter((other): other is Inode => other !== undefined && other.mode !== 0);
     const alike = used.filter((other) => this.mismatchOf(other) === mismatch).length;
-    if (alike < Math.min(QUORUM, used.length) || alike < 2 || 2 * alike <= used.length) return false;
+    if (alike < Math.min(LEAST_ALIKE, used.length) || alike < 2 || 2 * alike <= used.length) return false;
     this.mismatches.add(mismatch);
     return true;
   }

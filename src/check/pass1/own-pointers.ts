@@ -7,7 +7,7 @@ import { DIRECT_POINTERS } from "../../fs/mapping/block-map.js";
 import type { FileSystem } from "../../fs/file-system.js";
 
 export interface OwnPointer extends BlockRange {
-  /** The word or entry. */
+  /** Its index among the words of a block map, or the entries of an extent node. */
   readonly slot: number;
   /** The first file block that it covers. */
   readonly logical: number;

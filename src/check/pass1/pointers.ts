@@ -14,8 +14,8 @@ import type { InodeScan } from "./scan.js";
 import { StrayIndirectPointers } from "./stray-pointers.js";
 import { Note } from "./tally.js";
 
-/** After this many impossible pointers, and each as many again, the whole file is put in question. */
-const PATIENCE = 12;
+/** After each run of this many impossible pointers, the user is offered to delete the whole file. */
+const BAD_POINTERS_PER_OFFER = 12;
 
 /** Checks the block maps of files that have no extent tree. */
 export class PointerChecker implements PointerVisitor {
@@ -52,7 +52,7 @@ export class PointerChecker implements PointerVisitor {
     const { inode, blocks } = scan;
     if (parent !== 0 && !this.touchesMetadata && this.strays.offerToDrop(block, logical, level)) return 0;
     const problem = this.problemWith(block, logical, level);
-    if (problem) return this.handle(problem, block, logical, level, parent);
+    if (problem) return this.offerToClear(problem, block, logical, level, parent);
     if (inode.number === ReservedInode.resize) {
       // Its other blocks are the reserved descriptor blocks, which the layout has claimed.
       if (level === 2) blocks.addMapBlock(block);
@@ -74,7 +74,10 @@ export class PointerChecker implements PointerVisitor {
     if (this.walker.looped && !this.stopped) scan.blocks.isCondemned = scan.shouldFix(pass1.mostlyGarbagePointers);
   }
 
-  /** Like the lane, it only accepts or defers. The thousands of pointers would take a tenth of a small check. */
+  /**
+   * Counts the resize inode's blocks at one go, if its map is the usual one, and otherwise returns false. Visiting its
+   * thousands of pointers would take a tenth of a small check.
+   */
   private acceptResizeMap(inode: Inode): boolean {
     const { fs, blocks, options, isSpeculating } = this.scan;
     if (inode.number !== ReservedInode.resize || !inode.isRegular || !isSpeculating || !options.takesShortcuts)
@@ -108,7 +111,7 @@ export class PointerChecker implements PointerVisitor {
   }
 
   /** Returns what the pointer is to be. */
-  private handle(
+  private offerToClear(
     problem: Problem<"inode" | "block" | "position">,
     block: number,
     logical: number,
@@ -118,7 +121,7 @@ export class PointerChecker implements PointerVisitor {
     const { scan } = this;
     // Clearing a pointer there would write into the metadata. It waits until the file has its own copy.
     if (this.touchesMetadata && parent !== 0 && scan.isMetadata(parent)) return block;
-    if (++this.impossible % PATIENCE === 0 && !this.isQuiet && this.givesUp()) return block;
+    if (++this.impossible % BAD_POINTERS_PER_OFFER === 0 && !this.isQuiet && this.offerToDeleteFile()) return block;
     const values = { block, position: level === 0 ? logical : -level };
     if (scan.shouldFix(problem, values)) {
       if (
@@ -140,7 +143,7 @@ export class PointerChecker implements PointerVisitor {
     return block;
   }
 
-  private givesUp(): boolean {
+  private offerToDeleteFile(): boolean {
     const { scan } = this;
     if (scan.shouldFix(pass1.mostlyGarbagePointers)) return (this.stopped = scan.blocks.isCondemned = true);
     if (scan.shouldFix(pass1.quietenFile)) {

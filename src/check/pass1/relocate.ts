@@ -58,7 +58,7 @@ function copyPart(round: Round, from: BlockRange, to: number, text: string): voi
   }
 }
 
-function move(round: Round, { group, part }: Move): void {
+function movePart(round: Round, { group, part }: Move): void {
   const { fs } = round;
   const descriptor = fs.groups.at(group);
   const old = fs.groups.rangeOf(descriptor, part);
@@ -75,7 +75,7 @@ function move(round: Round, { group, part }: Move): void {
   else if (part !== "inodeTable") fs.writeBlocks(start, fs.newBlock());
   else if (!holdsInodeTable(fs, group, start)) fs.writeBlocks(start, new Uint8Array(old.count * fs.blockSize));
   descriptor[part] = start;
-  // Pass 5 takes the parts of such a group as marked, wherever they lie.
+  // Such a group has no bitmap, and pass 5 assumes that its parts are marked as used, wherever they lie.
   if (descriptor.has(GroupFlag.blocksUnused)) bookBlocks(fs, start, old.count, true, "none");
   fs.backupsAreStale = true;
   round.mustRestart ||= part === "inodeTable";
@@ -110,5 +110,5 @@ function holdsInodeTable(fs: FileSystem, group: number, start: number): boolean 
 export function moveMetadata(round: Round, moves: readonly Move[]): void {
   if (round.options.readOnly) return;
   // Bitmaps go first, as mke2fs lays them out, so that each part is likely to get its old place.
-  for (const part of GROUP_PARTS) for (const each of moves) if (each.part === part) move(round, each);
+  for (const part of GROUP_PARTS) for (const each of moves) if (each.part === part) movePart(round, each);
 }

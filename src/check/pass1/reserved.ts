@@ -26,7 +26,9 @@ export function checkRoot(scan: InodeScan, inode: Inode): boolean {
   return inode.linkCount > 0;
 }
 
-/** Past the reserved inodes, one without a link is free whatever points to it. Only the project quota's is not. */
+/**
+ * Past the reserved inodes, one without a link is free even if the superblock points to it, except as project quota.
+ */
 export function isFreeDespitePointer({ geometry, superblock }: FileSystem, { number, linkCount }: Inode): boolean {
   return linkCount === 0 && number >= geometry.firstInode && number !== superblock.projectQuotaInode;
 }

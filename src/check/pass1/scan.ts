@@ -22,9 +22,9 @@ export class InodeScan {
   readonly blocks = new FileBlocks(this);
   readonly unproven: UnprovenInodes;
   readonly trustsDeleteTimes: boolean;
-  /** Flags that the rules add to the current inode's facts. */
+  /** `Fact` flags that the rules have set for the current inode. */
   marks = 0;
-  /** No later inode is hidden. */
+  /** No inode after this one belongs to the file system itself, so most inodes need no `isHiddenInode`. */
   readonly lastHidden: number;
   /** `otherWrites` when the piece was begun. */
   protected writesAtStart = 0;
@@ -65,7 +65,7 @@ export class InodeScan {
     this.ownWrites++;
   }
 
-  /** A view of the first inode in the current one's block, if the buffer holds all `count` of them. */
+  /** A view of inode `first`, if the buffer holds it and the rest of `count` inodes as the device has them. */
   viewOf(first: number, count: number): Inode | undefined {
     return first + count <= this.heldEnd ? this.inode.neighbour(first) : undefined;
   }
@@ -79,7 +79,7 @@ export class InodeScan {
     return true;
   }
 
-  /** Deletes the current inode, and takes back its claims. */
+  /** Deletes the current inode, and takes its blocks out of the tally. */
   deleteInode(): void {
     this.tally.forgetInode();
     this.inode.flags = 0;
@@ -94,13 +94,13 @@ export class InodeScan {
     return (this.metadata ??= new MetadataMap(this.fs)).has(block);
   }
 
-  /** Reads the inode that the view has moved to again, if a repair in this piece may have changed it. */
+  /** Reads the current inode from the device again, if a repair may have changed it since the buffer was filled. */
   load(writesBefore = this.writesAtStart): void {
     const { fs, inode } = this;
     if (this.otherWrites !== writesBefore) fs.device.read(inode.bytes, fs.positionOfInode(inode.number));
   }
 
-  /** Counts the writes that may have changed an inode behind the buffer's back. */
+  /** Counts the writes that did not go through the buffer, any of which may have left an inode in it out of date. */
   protected get otherWrites(): number {
     return this.fs.writeCount - this.ownWrites;
   }

@@ -1,4 +1,7 @@
-/** A pointer that both the size and the block count refute. Following it would treat another file's data as a map. */
+/**
+ * A pointer past the end of a file, which the block count leaves out too. Following it would treat another file's data
+ * as a map.
+ */
 import { safeguards } from "../../../problems/index.js";
 import { ExtentNode } from "../../format/inode/extent-node.js";
 import { InodeFlag } from "../../format/inode/inode-flags.js";

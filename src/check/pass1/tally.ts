@@ -7,7 +7,7 @@ export interface InodePiece {
   readonly count: number;
 }
 
-/** Things that few files need, as a number that goes with the inode's. */
+/** What a later step must do for one inode. Few files need any, so they are listed rather than kept as flags. */
 export const Note = {
   rebuildDirectory: 0,
   rebuildTree: 1,
@@ -30,7 +30,7 @@ export interface InodeTally {
   readonly attributeBlocks: Float64Array;
   /** A `Note` and an inode. */
   readonly notes: Float64Array;
-  /** Inode, sectors and inodes. */
+  /** An inode, and the sectors and inodes that its owner's quota counts beyond what the inode records. */
   readonly quotaCorrections: Float64Array;
   readonly policies: readonly (readonly [inode: number, policy: string])[];
   readonly counters: Float64Array;

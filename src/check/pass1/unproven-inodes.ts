@@ -1,4 +1,7 @@
-/** An inode that fails its checksum is not believed for its mode. Neither it nor such a node is for a sound file's blocks. */
+/**
+ * An inode or extent node that fails its checksum may hold anything. It must not gain rights from a damaged mode, nor
+ * keep pointers to blocks that belong to a file whose checksum is right.
+ */
 import { type Problem, safeguards } from "../../../problems/index.js";
 import type { ExtentNode } from "../../format/inode/extent-node.js";
 import { Feature } from "../../format/superblock/features.js";
@@ -44,7 +47,7 @@ function clustersOfSoundInodes(fs: FileSystem, failed: BitSet): SoundClusters {
 }
 
 export class UnprovenInodes {
-  /** The inode that has last lost blocks here. */
+  /** The last inode from which these rules have taken blocks. */
   lastShortened = 0;
   /** The inodes that have failed their checksums so far. By now a repair may have given them right ones. */
   readonly failed = new BitSet();

@@ -38,12 +38,12 @@ function checkLeaf(scan: DirectoryScan, physical: number): void {
   const { fs, start, checksumSeed, directory, host } = scan;
   const { view } = scan.entry;
   const end = start + fs.blockSize;
-  const checksumHolds =
+  const hasRightChecksum =
     fs.hasChecksums && hasLeafTail(view, end) && leafChecksumIsValid(view, scan.crc, start, end, checksumSeed);
-  const hasTail = checksumHolds || (fs.hasChecksums && leavesRoomForTail(scan.block));
-  const hasValidChecksum = checksumHolds || !fs.hasChecksums || (!hasTail && getsTailByRebuild(scan));
+  const hasTail = hasRightChecksum || (fs.hasChecksums && leavesRoomForTail(scan.block));
+  const hasValidChecksum = hasRightChecksum || !fs.hasChecksums || (!hasTail && getsTailByRebuild(scan));
   checkRecords(scan, start, hasTail ? end - LEAF_TAIL_SIZE : end);
-  if (fs.hasChecksums && !checksumHolds) host.noteUnproven?.(directory, scan.block);
+  if (fs.hasChecksums && !hasRightChecksum) host.noteUnproven?.(directory, scan.block);
   if (scan.has(Trait.indexed)) {
     scan.tally.leaves.add(directory, scan.logical);
     scan.tally.leaves.add(scan.leastHash, scan.greatestHash);
@@ -104,7 +104,7 @@ export function checkRecords(
       const isAgreed = scan.shouldFix(pass2.entriesDamaged, values);
       if (scan.host.isBrokenOff) return;
       if (!isAgreed) throw new Stop("aborted");
-      offset = place === 1 ? salvageDotDot(scan, end) : salvage(scan, previous, end);
+      offset = place === 1 ? mendDotDot(scan, end) : mendRecord(scan, previous, end);
       continue;
     }
     if (place === 0) checkDot(scan);
@@ -116,12 +116,15 @@ export function checkRecords(
   }
 }
 
-/** `.` cannot take up the room of `..`, so its record is emptied, to be made anew. */
-function salvageDotDot(scan: DirectoryScan, end: number): number {
+/**
+ * A damaged record is usually joined to the one before, but `.` must not swallow `..`: that is emptied, to be made
+ * anew.
+ */
+function mendDotDot(scan: DirectoryScan, end: number): number {
   const { entry } = scan;
   const length = end - entry.offset < MIN_ENTRY_SIZE ? 0 : entry.recordLength;
   const isPossible = length >= MIN_ENTRY_SIZE && length % 4 === 0 && entry.offset + length <= end;
-  if (!isPossible && (length !== 0 || !isFollowedByEntry(scan, end))) return salvage(scan, NONE, end);
+  if (!isPossible && (length !== 0 || !isFollowedByEntry(scan, end))) return mendRecord(scan, NONE, end);
   entry.writeEmpty(isPossible ? length : MIN_ENTRY_SIZE);
   return entry.offset;
 }
@@ -133,7 +136,7 @@ function isFollowedByEntry({ entry, fs }: DirectoryScan, end: number): boolean {
 }
 
 /** Mends the record in hand, or has the one before it take up its room. Returns where to go on. */
-function salvage(scan: DirectoryScan, previous: number, end: number): number {
+function mendRecord(scan: DirectoryScan, previous: number, end: number): number {
   const { entry, fs } = scan;
   const { offset, buffer } = entry;
   const room = end - offset;

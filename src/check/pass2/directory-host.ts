@@ -9,12 +9,16 @@ export interface DirectoryHost extends Pick<Reporter, "shouldFix" | "report" | "
   readonly willRestart: boolean;
   /** Records `parent` as listing a directory, and returns 0; or returns the directory that already lists it. */
   adopt(child: number, parent: number): number;
-  /** The same for pairs of them. Returns false, having recorded none, if one is listed already. */
+  /**
+   * The same for a list of child, parent pairs. Returns false, having recorded none, if a child has a parent already.
+   */
   adoptAll(pairs: Float64Array): boolean;
   isValueInode(inode: number): boolean;
   isDeleted(directory: number): boolean;
   willRebuild(directory: number): boolean;
-  /** Whether the directory's index was dropped after the pieces were cut. */
+  /**
+   * Whether a repair has dropped the directory's index during this pass, so that its pieces' traits are out of date.
+   */
   hasLostIndex(directory: number): boolean;
   rebuildLater(directory: number): void;
   dropIndex(directory: number): void;

@@ -24,7 +24,7 @@ function rewrite({ entry, fs }: DirectoryScan, name: Uint8Array, inode: number):
   entry.write({ inode, name, fileType: entryType(fs, FileType.directory) }, entry.recordLength);
 }
 
-/** Whatever its lengths say. */
+/** Whether the record's name bytes are `..`, whatever its length fields say. */
 export function spellsDotDot({ buffer, nameOffset }: EntryView): boolean {
   return (
     DOT_DOT.every((byte, index) => buffer[nameOffset + index] === byte) && buffer[nameOffset + DOT_DOT.length] === 0

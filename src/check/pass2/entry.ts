@@ -79,7 +79,7 @@ function removesSuspect(scan: DirectoryScan): boolean {
   return true;
 }
 
-/** An inode that pass 1 did not find in use may lie where a wrong mark kept it from looking. */
+/** Pass 1 skips inodes that a descriptor marks as never used, so that mark is questioned before the entry is. */
 function removesUnused(scan: DirectoryScan): boolean {
   const { fs, entry, host } = scan;
   const group = fs.geometry.groupOfInode(entry.inode);

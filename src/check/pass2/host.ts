@@ -11,7 +11,7 @@ import type { DirectoryHost } from "./directory-host.js";
 import { examineSuspect } from "./suspect.js";
 import { adoptAll } from "./merge.js";
 
-/** Gives the rules of pass 2 the run itself, on the main thread. */
+/** Lets the rules of pass 2 ask questions and change the round's state. Only the main thread has one. */
 export class RoundHost implements DirectoryHost {
   readonly facts: Column;
   readonly encryptionPolicies: ReadonlyMap<number, number>;

@@ -16,7 +16,7 @@ import { mergeTally } from "./merge.js";
 import { checkPiece } from "./walk.js";
 
 /** Whether no repair has deleted a directory of the piece, or dropped its index. */
-function runsHold(piece: DirectoryPiece, host: RoundHost): boolean {
+function areDirectoriesUnchanged(piece: DirectoryPiece, host: RoundHost): boolean {
   for (let at = RunField.inode; at < piece.length; at += RUN_FIELDS)
     if (host.isDeleted(piece[at]) || host.hasLostIndex(piece[at])) return false;
   return true;
@@ -34,7 +34,8 @@ export async function checkDirectories(round: Round): Promise<void> {
     round,
     { kind: "directories", pieces, facts, encryptionPolicies },
     (piece, speculative) => {
-      const isMerged = speculative && runsHold(pieces[piece], host) && mergeTally(round, survey, speculative, true);
+      const isMerged =
+        speculative && areDirectoriesUnchanged(pieces[piece], host) && mergeTally(round, survey, speculative, true);
       if (!isMerged) mergeTally(round, survey, checkPiece(scan, pieces[piece]), false);
       round.progress(2, piece + 1, pieces.length);
     },

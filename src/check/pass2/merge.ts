@@ -18,7 +18,10 @@ export function adoptAll({ directories }: Round, adoptions: Float64Array): boole
   return true;
 }
 
-/** Returns false, having changed nothing, if the piece must be checked again with the real reporter. */
+/**
+ * Returns false, having changed nothing, if the piece must be checked again in its turn: an inode is not what the tally
+ * assumed, or a directory is listed twice.
+ */
 export function mergeTally(round: Round, survey: IndexSurvey, tally: DirectoryTally, isSpeculative: boolean): boolean {
   const { directories, facts } = round;
   const { dotDots, references } = tally;

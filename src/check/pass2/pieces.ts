@@ -17,7 +17,7 @@ export const RunField = {
 export const RUN_FIELDS = Object.keys(RunField).length;
 export type DirectoryPiece = Float64Array;
 
-/** On average. */
+/** The average size of a piece. */
 const PIECE_BYTES = 1 << 20;
 const MAX_PIECE_BYTES = 2 << 20;
 const GOLDEN_RATIO = 0x9e3779b1;
@@ -27,7 +27,7 @@ export const READ_BYTES = 256 << 10;
 /** It is faster to read a few blocks that are not needed than to read twice. */
 const MAX_GAP_BYTES = 32 << 10;
 
-/** From the run at `first`, takes in as many as lie close enough together for one read. */
+/** Returns the end of the runs, from `first` on, that lie close enough together for one read. */
 export function endOfBatch(piece: DirectoryPiece, first: number, blockSize: number): number {
   const start = piece[first + RunField.physical];
   let at = first + RUN_FIELDS;
@@ -75,7 +75,10 @@ function splitRuns({ directoryRuns, fs }: Directories): { first: NumberList; res
   return { first, rest };
 }
 
-/** Where each run starts in the list. A place and its block are sorted as one number, as long as that is exact. */
+/**
+ * The index of each run in the list, in order of disk block. For speed, block and index are sorted as one number, where
+ * a double can hold that exactly.
+ */
 function inDiskOrder(runs: Float64Array, blockCount: number): Uint32Array {
   const { length } = runs;
   const order = new Uint32Array(length / 4);
@@ -99,12 +102,15 @@ function inOrderOfKeys(runs: Float64Array, order: Uint32Array): Uint32Array {
   return order;
 }
 
-/** A run decides this by itself, so that one more or less leaves the other pieces, and their tallies, as they were. */
+/**
+ * A hash of the run's own block decides where a piece ends. A repair that adds or removes a run then changes only one
+ * piece, and the kept tallies of the others stay valid.
+ */
 function endsPiece(physical: number, length: number): boolean {
   return physical !== 0 && (Math.imul(physical, GOLDEN_RATIO) >>> 0) / 2 ** 32 < length / PIECE_BYTES;
 }
 
-/** For the runs that start at each place of `order`. */
+/** Writes each run with its directory's traits into `target`, as `RunField` lays them out, in the given order. */
 function describeRuns(directories: DirectoryTable, runs: Float64Array, order: Uint32Array, target: Float64Array): void {
   for (let index = 0, at = 0; index < order.length; index++, at += RUN_FIELDS) {
     const from = order[index];
@@ -116,7 +122,7 @@ function describeRuns(directories: DirectoryTable, runs: Float64Array, order: Ui
   }
 }
 
-function cut(runs: Float64Array, blockSize: number): DirectoryPiece[] {
+function cutIntoPieces(runs: Float64Array, blockSize: number): DirectoryPiece[] {
   const pieces: DirectoryPiece[] = [];
   for (let at = 0, start = 0, bytes = 0; at < runs.length; at += RUN_FIELDS) {
     const physical = runs[at + RunField.physical];
@@ -142,5 +148,5 @@ export function directoryPieces(found: Directories): DirectoryPiece[] {
     describeRuns(directories, view, inDiskOrder(view, fs.geometry.blockCount), runs.subarray(start));
   describe(first, 0);
   describe(rest, (first.length / 4) * RUN_FIELDS);
-  return cut(runs, fs.blockSize);
+  return cutIntoPieces(runs, fs.blockSize);
 }

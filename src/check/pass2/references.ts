@@ -1,10 +1,10 @@
-/** Counts the entries of a tally towards their inodes. */
+/** Adds the entries that a tally lists to each inode's count of references. */
 import { grown } from "../../util/bytes.js";
 import { FileType } from "../../format/inode/inode-flags.js";
 import { type Column } from "../../util/column.js";
 import { Fact, KIND_MASK, referencesIn, typeIn, withOneMoreReference } from "../state/inode-facts.js";
 
-/** The facts of each entry's inode before the last count. */
+/** Each entry's inode's facts before the last `countReferences`, so that it can be taken back. */
 let before = new Int32Array(0);
 let hardLinks = 0;
 
@@ -19,7 +19,10 @@ export function takeBackReferences(facts: Column, references: Uint32Array, count
   for (let at = count - 1; at >= 0; at--) facts.set(references[at], before[at]);
 }
 
-/** Returns how many it has counted. A branch that is first taken late would cost V8 its optimised code. */
+/**
+ * Returns how many it has counted before an inode was not of its `kind`. The loop avoids rare branches: the first time
+ * that one is taken, V8 drops its optimised code.
+ */
 function countWhileOfKind(facts: Column, references: Uint32Array, kinds: Uint8Array | undefined): number {
   const { pageBits } = facts;
   const mask = (1 << pageBits) - 1;
@@ -41,8 +44,8 @@ function countWhileOfKind(facts: Column, references: Uint32Array, kinds: Uint8Ar
 }
 
 /**
- * Returns how many of them are further names for files. A tally that was made out of turn gives the `kinds` that it
- * took the inodes for. If one is of another, this changes nothing and returns -1.
+ * Returns how many of the entries are hard links beyond a file's first name. `kinds` are the types and flags that a
+ * speculative check assumed for the inodes. If pass 1 found otherwise for one, this changes nothing and returns -1.
  */
 export function countReferences(facts: Column, references: Uint32Array, kinds: Uint8Array | undefined): number {
   if (before.length < references.length) before = grown(before, references.length);

@@ -18,12 +18,15 @@ export class DirectoryScan {
   /** The entry being checked, a view that moves along the buffer. */
   readonly entry: EntryView;
   readonly crc: RangeCrc;
-  /** It does not look at the facts. The merge compares them with a guess, and `takeInTurn` with each other block. */
+  /**
+   * The lane takes each entry's file type on trust. That is compared with what pass 1 found for the inode afterwards:
+   * by `mergeTally` when speculating, and otherwise by `confirmBlock`.
+   */
   readonly lane: FastLane | undefined;
   readonly names: NameSet;
   readonly tally = new DirectoryTallyBuilder();
   readonly hasFileTypes: boolean;
-  /** No later inode is hidden. */
+  /** No inode after this one belongs to the file system itself, so most entries need no `isHiddenInode`. */
   readonly lastHidden: number;
 
   // The block in hand.
@@ -36,7 +39,7 @@ export class DirectoryScan {
   /** Where it starts in the buffer. */
   start = 0;
   isModified = false;
-  /** The range of its names' half hashes. */
+  /** The range of its names' hashes, each without its lowest bit. */
   leastHash = 0;
   greatestHash = 0;
 

@@ -6,9 +6,9 @@ import { NumberList } from "../state/number-list.js";
 export interface DirectoryTally {
   /** The inode of every entry. */
   readonly references: Uint32Array;
-  /** For each of those, what the check took its type and flags to be. */
+  /** For each of those, the type and `Fact` flags that the check assumed for the inode. The merge verifies them. */
   readonly kinds: Uint8Array;
-  /** A directory and the one that lists it, where that could not be recorded at once. */
+  /** Pairs of a directory and the one that lists it. A worker cannot record parents, so the merge does. */
   readonly adoptions: Float64Array;
   /** A directory, and what its `..` says. */
   readonly dotDots: Float64Array;

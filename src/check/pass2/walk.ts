@@ -1,4 +1,4 @@
-/** Reads the blocks of a piece, and has the rules check each: a function from bytes to a tally. */
+/** Reads the directory blocks of a piece, has the lane or the rules check each, and returns the tally. */
 import { pass2 } from "../../../problems/index.js";
 import { ReadError } from "../../device/device.js";
 import { failureOf } from "../../util/attempt.js";
@@ -33,11 +33,11 @@ function checkBatch(scan: DirectoryScan, piece: DirectoryPiece, first: number, e
   for (let at = first; at < end; at += RUN_FIELDS) {
     for (let index = 0; index < piece[at + RunField.count]; index++) {
       if (lane && scan.isSpeculating)
-        index += takeLane(lane, piece, at, index, (piece[at + RunField.physical] + index - base) * fs.blockSize);
-      if (index === piece[at + RunField.count] || !enter(scan, piece, at, index)) break;
+        index += acceptRunInLane(lane, piece, at, index, (piece[at + RunField.physical] + index - base) * fs.blockSize);
+      if (index === piece[at + RunField.count] || !moveToBlock(scan, piece, at, index)) break;
       const physical = unboxed(piece[at + RunField.physical]) + index;
       scan.start = (physical - base) * fs.blockSize;
-      if (lane && !scan.isSpeculating && takeInTurn(scan, lane)) continue;
+      if (lane && !scan.isSpeculating && acceptBlockInLane(scan, lane)) continue;
       if (isReadWhole) checkBlock(scan, physical);
       else readAndCheck(scan, physical);
     }
@@ -46,7 +46,7 @@ function checkBatch(scan: DirectoryScan, piece: DirectoryPiece, first: number, e
 }
 
 /** Returns how many blocks of a run, from `index` on, the lane has accepted. */
-function takeLane(lane: FastLane, piece: DirectoryPiece, at: number, index: number, start: number): number {
+function acceptRunInLane(lane: FastLane, piece: DirectoryPiece, at: number, index: number, start: number): number {
   return lane.acceptBlocks(
     start,
     piece[at + RunField.count] - index,
@@ -57,8 +57,8 @@ function takeLane(lane: FastLane, piece: DirectoryPiece, at: number, index: numb
   );
 }
 
-/** Whether the lane has accepted the block in hand, and the facts bear it out. */
-function takeInTurn(scan: DirectoryScan, lane: FastLane): boolean {
+/** Whether the lane has accepted the current block, and its entries agree with what pass 1 found for their inodes. */
+function acceptBlockInLane(scan: DirectoryScan, lane: FastLane): boolean {
   const { start, directory, logical, traits, checksumSeed } = scan;
   return (
     lane.acceptBlocks(start, 1, directory, logical, traits, checksumSeed) === 1 &&
@@ -67,7 +67,7 @@ function takeInTurn(scan: DirectoryScan, lane: FastLane): boolean {
 }
 
 function checkUnmapped(scan: DirectoryScan, piece: DirectoryPiece, at: number): void {
-  if (!enter(scan, piece, at, 0)) return;
+  if (!moveToBlock(scan, piece, at, 0)) return;
   scan.start = 0;
   if (scan.has(Trait.inline)) return checkInlineDirectory(scan);
   scan.host.fillHole(scan.directory, scan.logical, piece[at + RunField.count], (logical, physical) => {
@@ -76,8 +76,8 @@ function checkUnmapped(scan: DirectoryScan, piece: DirectoryPiece, at: number): 
   });
 }
 
-/** Takes a block of a run in hand. Returns false if its directory has been deleted. */
-function enter(scan: DirectoryScan, piece: DirectoryPiece, at: number, index: number): boolean {
+/** Makes a block of a run the scan's current one. Returns false if its directory has been deleted. */
+function moveToBlock(scan: DirectoryScan, piece: DirectoryPiece, at: number, index: number): boolean {
   scan.directory = unboxed(piece[at + RunField.inode]);
   scan.logical = unboxed(piece[at + RunField.logical]) + index;
   scan.traits = piece[at + RunField.traits] | 0;

@@ -57,7 +57,10 @@ function checkRootExists(round: Round): void {
   round.report(pass3.rootNotMade, { error: failure.message });
 }
 
-/** Climbs from a directory to one that has been dealt with. Returns whether the way was clear, as it then is for its siblings. */
+/**
+ * Climbs from a directory to one that has been checked. Returns whether it met no loop and no missing parent, which
+ * then holds for its siblings too.
+ */
 function checkReachable(round: Round, start: number): boolean {
   const { directories } = round;
   const parentRow = (row: number): number =>

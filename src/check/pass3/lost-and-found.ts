@@ -115,7 +115,7 @@ class LostAndFound {
     return inode.has(InodeFlag.encrypted) ? pass3.lostAndFoundEncrypted : undefined;
   }
 
-  /** Takes the name from what has it. That is then a lost file like any other. */
+  /** Unlinks what is called /lost+found but cannot serve as that. It is then a lost file like any other. */
   private setAside(inode: Inode): void {
     const { round } = this;
     DirectoryEditor.open(round.fs, ROOT).remove(NAME);

@@ -14,9 +14,9 @@ import { findLostAndFound } from "./lost-and-found.js";
 
 const NUMBER_SIGN = 0x23;
 
-/** What spares each of thousands of children a walk through their parent. */
+/** What is remembered of a parent, so that each of thousands of children need not walk through it again. */
 interface ParentKnowledge {
-  /** Those that start with `#`. A child that returns takes a name that no other would. */
+  /** The names that start with `#`. A child is named after its own inode, so children cannot clash with each other. */
   readonly takenNames: Set<string>;
   readonly firstWithRoom: Map<number, number>;
 }

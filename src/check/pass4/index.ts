@@ -18,7 +18,7 @@ export async function checkLinkCounts(round: Round): Promise<void> {
   const scratch = new Int32Array(geometry.inodesPerGroup);
   for (const { first, count } of inodePieces(round)) {
     if (round.isBrokenOff) return;
-    // A repair keeps the counts of other inodes in step, so it gives none of those a new doubt.
+    // This copy stays good: a repair that adds or removes another inode's name changes its link count to match.
     const facts = round.facts.getRange(first, scratch.subarray(0, count));
     if (!isZero(bytesOf(facts))) await checkDoubtful(round, first, facts);
     round.progress(4, geometry.groupOfInode(first) + 1, geometry.groupCount);

@@ -45,7 +45,7 @@ export class BitmapCheck {
     return this.isRewritten ? [] : this.differing;
   }
 
-  compare(descriptor: GroupDescriptor): void {
+  compareGroup(descriptor: GroupDescriptor): void {
     const { stored } = this.kind;
     const { group } = descriptor;
     const bits = (this.free[group] = stored.bitsIn(group));

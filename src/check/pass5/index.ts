@@ -71,7 +71,7 @@ async function compareAll(round: Round, kind: BitmapKind, half: number): Promise
   const check = new BitmapCheck(round, kind);
   const { groupCount } = round.fs.geometry;
   for (let group = 0; group < groupCount; group++) {
-    check.compare(round.fs.groups.at(group));
+    check.compareGroup(round.fs.groups.at(group));
     if (group % 64 !== 63 && group !== groupCount - 1) continue;
     round.progress(5, half * groupCount + group + 1, 2 * groupCount);
     await round.yieldToEventLoop();

@@ -36,14 +36,14 @@ const newPage = (): Page => ({ counts: new Int32Array(PAGE_CLUSTERS), owners: []
 export class Claims {
   /** For each file, the shared clusters that it claims, in the order of its map. */
   readonly files = new Map<number, RunList>();
-  /** For a cluster, those who have it as their attribute block. They rightly make one claim between them. */
+  /** For a cluster, the inodes that have it as their attribute block. They may share it, and count as one claim. */
   readonly attributeUsers = new Map<number, number[]>();
   private readonly pages = new Map<number, Page>();
 
   /** `isReserved`: the file system or the bad block list has the cluster, so no file may keep it. */
   constructor(readonly isReserved: (cluster: number) => boolean) {}
 
-  /** Records an owner. Its claim is counted apart. */
+  /** Records an owner. `count` must be called for its claim. */
   addOwner(inode: number, cluster: number): void {
     const { owners } = this.pageOf(cluster);
     const last = owners.at(-1);
@@ -74,7 +74,7 @@ export class Claims {
     return surplus;
   }
 
-  /** The first few, in order of inode. */
+  /** At most `limit` of a cluster's owners, in order of inode. */
   ownersOf(cluster: number, limit: number): number[] {
     const found: number[] = [];
     for (const { inode, first, last } of this.pageOf(cluster).owners) {

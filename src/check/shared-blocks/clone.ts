@@ -51,14 +51,14 @@ export class Cloner {
     return this.claims.isContested(this.round.fs.geometry.clusterOf(block));
   }
 
-  private leave(block: number, left: RunList): void {
+  private giveUpClaim(block: number, left: RunList): void {
     const cluster = this.round.fs.geometry.clusterOf(block);
     left.add(cluster);
     if (this.claims.countOn(cluster) > 0) this.claims.count(cluster, -1);
   }
 
   /** Returns whether there was room. */
-  private attempt(action: () => void): boolean {
+  private tryAllocating(action: () => void): boolean {
     const failure = failureOf(NoSpaceError, action);
     if (failure) this.failure = failure.message;
     return !failure;
@@ -69,10 +69,10 @@ export class Cloner {
     const { fs } = this.round;
     this.copiedOnlyData = false;
     let copy = block;
-    if (!this.attempt(() => (copy = fs.allocator.allocateCluster(0)))) return block;
+    if (!this.tryAllocating(() => (copy = fs.allocator.allocateCluster(0)))) return block;
     this.copier.add(block, copy);
     if (!isData) this.copier.flush();
-    this.leave(block, this.leftOfMap);
+    this.giveUpClaim(block, this.leftOfMap);
     return copy;
   }
 
@@ -86,7 +86,7 @@ export class Cloner {
     const { fs } = this.round;
     const { inode } = this;
     const sectors = fs.sectorsOf(inode);
-    if (this.attempt(() => this.cloneData(new Mapping(fs, inode)))) return;
+    if (this.tryAllocating(() => this.cloneData(new Mapping(fs, inode)))) return;
     this.copier.flush();
     for (const cluster of this.dataCopies) fs.allocator.releaseBlocks(fs.geometry.firstBlockOfCluster(cluster), 1);
     for (const cluster of this.leftOfData) this.claims.count(cluster, 1);
@@ -130,7 +130,7 @@ export class Cloner {
         claims.set(`${fs.geometry.clusterOf(block)} ${part.physical - part.logical}`, block);
       return { ...part, physical };
     });
-    for (const block of claims.values()) this.leave(block, this.leftOfData);
+    for (const block of claims.values()) this.giveUpClaim(block, this.leftOfData);
     fs.chargeClusters(this.inode, 1 - new Set([...claims.values()].map((block) => fs.geometry.clusterOf(block))).size);
     return copies;
   }
@@ -138,7 +138,7 @@ export class Cloner {
   /** Where a cluster is one block. */
   private copyAlone(part: Extent, physical: number): Extent {
     if (!part.unwritten) this.copier.add(part.physical, physical);
-    this.leave(part.physical, this.leftOfData);
+    this.giveUpClaim(part.physical, this.leftOfData);
     return { ...part, physical };
   }
 

@@ -144,7 +144,7 @@ class Resolver {
     const { round } = this;
     const cloner = new Cloner(round, this.claims, this.copier, file);
     const left = round.isUnsharing ? cloner.clone() : round.allocator.leavingCounts(() => cloner.clone());
-    for (const clusters of left) this.settle(clusters);
+    for (const clusters of left) this.unshareOrFree(clusters);
     if (file.isDirectory) this.moved.add(file.number);
     // Only a copy of a regular file's data is sure to hold nothing that the passes have still to judge.
     const isPlain =
@@ -175,7 +175,7 @@ class Resolver {
     if (isJournal) this.removeJournal(file);
     else deleteInode(fs, file);
     for (const cluster of claims) if (this.claims.countOn(cluster) > 0) this.claims.count(cluster, -1);
-    this.settle(claims);
+    this.unshareOrFree(claims);
   }
 
   private removeJournal(file: Inode): void {
@@ -186,8 +186,8 @@ class Resolver {
     round.check.toRemake.add("journal");
   }
 
-  /** For clusters that have lost a claim. */
-  private settle(clusters: RunList): void {
+  /** For clusters that have lost a claim: one with a single owner is no longer shared, and one with none is freed. */
+  private unshareOrFree(clusters: RunList): void {
     const { fs, sharedClusters, usedClusters } = this.round;
     for (const cluster of clusters) {
       const count = this.claims.countOn(cluster);
@@ -206,7 +206,7 @@ function touchesReserved(claims: Claims, lists: Iterable<RunList> = claims.files
 
 export async function resolveSharedBlocks(round: Round): Promise<void> {
   if (round.sharedClusters.isEmpty || (round.fs.has(Feature.sharedBlocks) && !round.isUnsharing)) return;
-  // Copies take whatever looks free.
+  // Copies overwrite blocks that look free, so salvage must search those first.
   if (!round.expectLoss()) return;
   if (round.options.mode === "preen") round.report(pass1.sharedBlocksNeedAdministrator);
   round.heading(sharedBlocks.pass1BHeading);

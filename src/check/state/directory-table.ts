@@ -32,13 +32,13 @@ const Slot = {
   visit: 6,
 } as const;
 const SLOTS = Object.keys(Slot).length;
-/** A tally has the first few. */
+/** Pass 1's tally gives only the first slots of a row. */
 const TALLY_SLOTS = 4;
 const STRETCH_BITS = 4;
 
 export type DirectoryField = keyof typeof Slot;
 
-/** Deferred files are out of order. */
+/** Pass 1 checks some directories late, in the order of the disk, so a tally may list them out of order. */
 function inOrderOfInode(list: Int32Array): Int32Array {
   let at = TALLY_SLOTS;
   while (at < list.length && list[at - TALLY_SLOTS] >>> 0 < list[at] >>> 0) at += TALLY_SLOTS;
@@ -49,7 +49,10 @@ function inOrderOfInode(list: Int32Array): Int32Array {
   return Int32Array.from(rows.sort(([one], [other]) => (one >>> 0) - (other >>> 0)).flat());
 }
 
-/** A row of numbers for each directory. Pass 1 adds them in order of inode, so a row lies near the first of its stretch. */
+/**
+ * A row of numbers for each directory. Pass 1 adds them in order of inode, so a row is found by a short search from the
+ * first row of its stretch of 16 inodes.
+ */
 export class DirectoryTable {
   count = 0;
   private sortedCount = 0;

@@ -12,7 +12,9 @@ export class SalvageRecord {
   readonly foundTimes = new Map<"mountTime" | "writeTime", number>();
   /** The inodes that a preen has brought back. */
   readonly restoredByPreen = new Set<number>();
-  /** What has been restored with the grade `possible`. Not even its `..` is believed, so it goes to lost+found. */
+  /**
+   * Inodes restored on the weakest evidence, the grade `possible`. Not even a `..` is believed: they go to lost+found.
+   */
   readonly untiedInodes = new Set<number>();
   #stage: "waiting" | "due" | "over";
   #oldJournal: OldJournal | undefined;

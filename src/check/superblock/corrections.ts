@@ -42,7 +42,9 @@ function takesPointers(fs: FileSystem, descriptor: GroupDescriptor, backup: Grou
   return isProven;
 }
 
-/** A descriptor's checksum has 16 bits, which prove nothing alone. With the backup's pointers they do. */
+/**
+ * Gives a damaged descriptor the backup's pointers, if its checksum is then right. Alone, 16 bits would prove nothing.
+ */
 export function correctDescriptors(check: Check, fs: FileSystem): void {
   if (!check.options.salvage || check.options.readOnly) return;
   const damaged = [...fs.groups].filter((each) => each.checksum !== fs.groups.checksumFor(each, fs.checksumSeed));

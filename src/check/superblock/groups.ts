@@ -77,7 +77,7 @@ function checkUnusedMarks(context: Context, descriptor: GroupDescriptor): void {
   }
   if (group === geometry.groupCount - 1 && descriptor.has(GroupFlag.blocksUnused)) {
     if (context.shouldFix(setup.lastGroupUnused, { group })) descriptor.flags &= ~GroupFlag.blocksUnused;
-    // The bitmap that the mark stands for lacks the padding past the last block.
+    // The empty bitmap that the flag implies lacks the padding past the last block, so Linux would refuse it.
     else if (geometry.clusterCount % geometry.clustersPerGroup !== 0) context.check.concerns.markUnmountable();
   }
   const isImpossible = unusedInodes > Math.min(descriptor.freeInodes, geometry.inodesPerGroup);

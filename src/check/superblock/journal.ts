@@ -28,10 +28,10 @@ export interface UsableJournal {
 }
 
 /** A question whose no leads to another repair, and so does not by itself leave an error. */
-function chooses(context: Context, problem: Problem<never>): boolean {
+function askWithoutVerdict(context: Context, problem: Problem<never>): boolean {
   const { decider } = context.check;
   const { errorsRemain } = decider;
-  // A yes that stops the check does leave one.
+  // The question may stop the check, which must then end with an error.
   context.leaveError();
   const answer = context.shouldFix(problem);
   decider.resetVerdict(errorsRemain || context.options.readOnly);
@@ -113,7 +113,7 @@ function openFromBackup(context: Context): UsableJournal | undefined {
   const hasRoot = canReadInode(context, ReservedInode.root) && fs.readInode(ReservedInode.root).isDirectory;
   const isSlotInDoubt = !hasRoot && !fs.has(Feature.needsRecovery);
   if (isSlotInDoubt) check.concerns.markProvisional();
-  // A boot goes on, as it does with e2fsck, so there no pass sets the block count.
+  // A preen goes on without the passes, as e2fsck's does, so the inode's block count is set here.
   if (usable.restoredInode && options.mode === "preen" && !options.force && !isSlotInDoubt) {
     const inode = usable.restoredInode;
     visitBlocks(fs, inode, ({ start, count }) => fs.chargeClusters(inode, fs.geometry.clustersSpanned(start, count)));
@@ -125,7 +125,10 @@ function openFromBackup(context: Context): UsableJournal | undefined {
   return usable;
 }
 
-/** It waits for the replay, which may bring the inode or its table back, and for a table that is in its place. */
+/**
+ * Writes the journal inode that the superblock's copy gave. Only after the replay, which may bring the real one back,
+ * and only into a table that is in its place.
+ */
 function keepRestoredInode(context: Context, { restoredInode }: UsableJournal): void {
   const { fs, options } = context;
   if (restoredInode && !options.readOnly && !fs.has(Feature.needsRecovery) && context.hasSoundLayout)
@@ -199,11 +202,12 @@ function superblockIsSound(context: Context, usable: UsableJournal): boolean {
   )
     return false;
   if (blockType !== JournalBlockType.superblockV1 && blockType !== JournalBlockType.superblockV2)
-    return chooses(context, setup.journalVersionUnknown);
+    return askWithoutVerdict(context, setup.journalVersionUnknown);
   dropStrayFields(context, usable);
   if (superblock.userCount > 1) fail(context, setup.journalShared);
-  if (superblock.incompatibleFeatures & ~KNOWN_FEATURES) return chooses(context, setup.journalIncompatibleFeature);
-  if (superblock.readOnlyFeatures !== 0) return chooses(context, setup.journalReadOnlyFeature);
+  if (superblock.incompatibleFeatures & ~KNOWN_FEATURES)
+    return askWithoutVerdict(context, setup.journalIncompatibleFeature);
+  if (superblock.readOnlyFeatures !== 0) return askWithoutVerdict(context, setup.journalReadOnlyFeature);
   const checksumKinds = [
     superblock.hasChecksumV1,
     superblock.has(JournalIncompatible.checksumV2),
@@ -261,7 +265,7 @@ function checkUnrequestedLog(context: Context, journal: Journal): void {
   const { fs, check } = context;
   context.report(setup.journalNotEmpty);
   check.concerns.requirePasses();
-  if (chooses(context, fs.isFromBackup ? setup.replayAfterBackup : setup.replayUnrequested)) {
+  if (askWithoutVerdict(context, fs.isFromBackup ? setup.replayAfterBackup : setup.replayUnrequested)) {
     fs.superblock.setFeature(Feature.needsRecovery, true);
   } else if (context.shouldFix(setup.discardJournal)) {
     journal.superblock.start = 0;

@@ -46,7 +46,7 @@ function openFirstSoundBackup(
   isWanted: (backup: FileSystem) => boolean = () => true,
 ): FileSystem | undefined {
   for (const { superblock, block } of findBackups(device, primary, check.options.blockSize)) {
-    const fs = attempt(() => openBackup(check, device, superblock, block));
+    const fs = openOrFault(() => openBackup(check, device, superblock, block));
     if (typeof fs === "string" || faultOfDescriptors(fs) || !isWanted(fs)) continue;
     check.notice(`Using the backup superblock in block ${block}.`);
     return fs;
@@ -69,7 +69,7 @@ function openBackupWithSameTotal(check: Check, { device, superblock, geometry }:
 }
 
 /** The file system, or why its descriptors cannot be had. */
-function attempt(open: () => FileSystem): FileSystem | string {
+function openOrFault(open: () => FileSystem): FileSystem | string {
   try {
     return open();
   } catch (error) {
@@ -103,7 +103,7 @@ export async function openFileSystem(check: Check, device: Device, isFirst: bool
     ? describeMissing(device)
     : superblockFault
       ? `the superblock ${superblockFault}`
-      : attempt(() => new FileSystem(device, primary, { now: options.now }));
+      : openOrFault(() => new FileSystem(device, primary, { now: options.now }));
   const mayFallBack = options.mode !== "preen" && !elsewhere?.isSuperseded;
   const fallBack = (problem: Problem<"error">, error: string): FileSystem | undefined => {
     check.decide(problem, { error });

@@ -36,13 +36,14 @@ class OrphanRelease {
   /** The list runs through the orphans' deletion times. */
   private async releaseList(first: number): Promise<boolean> {
     const { context } = this;
-    if (first !== 0 && !this.admit(first)) return this.refuse(setup.orphanListHeadInvalid, { inode: first });
+    if (first !== 0 && !this.addIfPossibleOrphan(first))
+      return this.refuse(setup.orphanListHeadInvalid, { inode: first });
     for (let number = first; number !== 0;) {
       const inode = context.fs.readInode(number);
       number = inode.deleteTime;
-      // A loop casts no doubt on the inode that closes it, as a wild link does.
+      // An inode with an impossible link may be garbage, and is not released. One that closes a loop still is.
       const isLoop = this.seen.has(number);
-      if (number !== 0 && !isLoop && !this.admit(number))
+      if (number !== 0 && !isLoop && !this.addIfPossibleOrphan(number))
         return this.refuse(setup.orphanListInvalid, { inode: number });
       if (!this.release(inode)) return false;
       if (isLoop) return this.refuse(setup.orphanListInvalid, { inode: number });
@@ -64,7 +65,7 @@ class OrphanRelease {
       if (!contents.checksumIsValid)
         return this.refuse(setup.orphanFileBadChecksum, { inode: file.number, fileBlock: logical });
       for (const number of contents.inodes) {
-        if (!this.admit(number)) return this.refuse(setup.orphanListInvalid, { inode: number });
+        if (!this.addIfPossibleOrphan(number)) return this.refuse(setup.orphanListInvalid, { inode: number });
         if (!this.release(fs.readInode(number))) return false;
       }
       fs.writeBlocks(block, contents.clear().bytes);
@@ -74,7 +75,7 @@ class OrphanRelease {
     return true;
   }
 
-  private admit(number: number): boolean {
+  private addIfPossibleOrphan(number: number): boolean {
     const { fs } = this.context;
     const couldBeFile = number >= fs.geometry.firstInode && fs.geometry.holdsInode(number) && !fs.isHiddenInode(number);
     return couldBeFile && addNew(this.seen, number);
@@ -118,7 +119,7 @@ class OrphanRelease {
     fs.writeInode(file);
   }
 
-  /** Nothing is freed on the word of an inode whose blocks cannot be its own. */
+  /** Whether the inode's blocks can be its own. If not, freeing them would free another file's. */
   private blocksArePlausible(file: Inode): boolean {
     const { fs } = this.context;
     let isPlausible = true;

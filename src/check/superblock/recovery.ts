@@ -116,7 +116,8 @@ export async function recoverJournal(
   if (!log.damage && journal.superblock.start !== 0) check.salvage.noteReplay(log.end);
   if (log.damage) context.report(setup.transactionDamaged, { inode: log.nextSequence });
   const isWhole = await replayBlocks(context, journal, log);
-  // What was provisional is about to be committed, and the next opening judges the descriptors anew.
+  // The pending writes are about to be committed, so there is nothing left to drop. The next opening checks the
+  // descriptors again.
   check.concerns.confirm();
   const fs = await openFileSystem(check, device, false);
   keepErrors(context.fs.superblock, fs.superblock);

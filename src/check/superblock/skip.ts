@@ -64,7 +64,9 @@ export function reasonToCheck(context: Context): string | undefined {
   return routineReason(context);
 }
 
-/** Call it after a change that no pass has judged. */
+/**
+ * Forces the passes if a change outside them, such as freeing an orphan, has edited a bitmap that fails its checksum.
+ */
 export function callForCheckOfBitmaps(check: Check, fs: FileSystem): void {
   if (!fs.blockBitmap.hidesDamage && !fs.inodeBitmap.hidesDamage) return;
   check.notice("A bitmap that had to be changed does not match its checksum, which calls for a full check.", "warning");

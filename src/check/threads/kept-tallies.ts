@@ -1,4 +1,7 @@
-/** Tallies stay good, in this round and the next, until something that was read for them is written. */
+/**
+ * Keeps what passes 1 and 2 found in each piece, so that a later round need not check it again. A tally is valid until
+ * a byte that was read for it is written, or the superblock or the layout changes.
+ */
 import { PAGE_SIZE } from "../../device/overlay.js";
 import { bytesOf, sameBytes } from "../../util/bytes.js";
 import { Feature } from "../../format/superblock/features.js";
@@ -23,14 +26,14 @@ function keyOf(piece: Piece): string {
   return "first" in piece ? `${piece.first}+${piece.count}` : `${piece[RunField.inode]}:${piece[RunField.logical]}`;
 }
 
-/** Encryption policies are numbered anew in each round. */
+/** A tally of an encrypted directory rests on the numbers given to policies, and those differ from round to round. */
 function isKeepable(piece: Piece): boolean {
   if ("first" in piece) return true;
   for (let at = RunField.traits; at < piece.length; at += RUN_FIELDS) if (piece[at] & Trait.encrypted) return false;
   return true;
 }
 
-/** The superblock, less what changes with every repair and means nothing to the rules of passes 1 and 2. */
+/** What every tally depends on: the superblock, less the fields that any repair changes and passes 1 and 2 ignore. */
 export function premisesIn(fs: FileSystem): Uint8Array {
   const superblock = fs.superblock.copy();
   superblock.state = Number(trustsDeleteTimes(fs));
@@ -41,7 +44,7 @@ export function premisesIn(fs: FileSystem): Uint8Array {
   return superblock.bytes;
 }
 
-function placesIn(fs: FileSystem): Uint8Array {
+function metadataPlacesIn(fs: FileSystem): Uint8Array {
   const { groups, geometry } = fs;
   const tables = Array.from({ length: geometry.groupCount }, (_, group) => groups.at(group).inodeTable);
   return bytesOf(Float64Array.from(tables.concat(metadataRanges(fs).flatMap(({ start, count }) => [start, count]))));
@@ -53,7 +56,7 @@ export class KeptTallies {
   private readonly kept = new Map<string, Kept>();
   private bytes = 0;
   private isReuseExpected = false;
-  /** What the tallies took for granted. */
+  /** The superblock, the places of the metadata and the bad blocks, as they were when the tallies were made. */
   private premises: Uint8Array | undefined;
   private findPremises: (() => Uint8Array) | undefined;
   private badBlocks: Uint8Array = new Uint8Array(0);
@@ -82,13 +85,16 @@ export class KeptTallies {
     return !this.written.isEmpty;
   }
 
-  /** Drops what no longer holds. The list of bad blocks bears on pass 1 alone. */
+  /**
+   * Drops the tallies that are no longer valid. Only pass 1's work has the list of bad blocks, so it is kept for pass
+   * 2.
+   */
   beginPass(fs: FileSystem, work: Work): void {
     if (work.kind === "inodes") this.badBlocks = bytesOf(Float64Array.from(work.badBlocks));
     const own = premisesIn(fs);
     const { badBlocks } = this;
-    // No place changes during a pass, so they can be looked at once something is to be kept.
-    this.findPremises = (): Uint8Array => Buffer.concat([own, placesIn(fs), badBlocks]);
+    // Listing the metadata is slow, and none of it moves during a pass, so it waits until a tally is to be kept.
+    this.findPremises = (): Uint8Array => Buffer.concat([own, metadataPlacesIn(fs), badBlocks]);
     const old = this.premises;
     this.premises = this.kept.size > 0 ? this.findPremises() : undefined;
     const isSame = old && this.premises && sameBytes(old, this.premises);

@@ -1,11 +1,14 @@
-/** Takes a pass through its pieces in order, each with a tally that was made out of turn if one is to be had. */
+/**
+ * Takes pass 1 or 2 through its pieces in order. A piece's tally, all that checking it finds out, may be ready already:
+ * from a worker, or from an earlier round.
+ */
 import { sameBytes } from "../../util/bytes.js";
 import type { Context } from "../context.js";
 import { premisesIn } from "./kept-tallies.js";
 import { SpeculativePass } from "./speculative-pass.js";
 import type { SpeculativeTally, Work } from "./protocol.js";
 
-/** `take` merges the tally, or else checks the piece with the real reporter. */
+/** `take` gets the piece's tally if a valid one is ready. Otherwise it must check the piece itself. */
 export async function checkPieces<Tally>(
   context: Context,
   work: Work,
@@ -15,19 +18,19 @@ export async function checkPieces<Tally>(
   const { tallies, decider } = check;
   tallies.beginPass(fs, work);
   const premises = premisesIn(fs);
-  const known = work.pieces.map((piece) => tallies.find(piece));
-  const pieces = work.pieces.filter((_, piece) => !known[piece]);
+  const kept = work.pieces.map((piece) => tallies.find(piece));
+  const pieces = work.pieces.filter((_, piece) => !kept[piece]);
   const speculativePass = new SpeculativePass(context, { ...work, pieces } as Work);
-  let guesses = context.options.takesShortcuts || speculativePass.hasWorkers;
+  let maySpeculate = context.options.takesShortcuts || speculativePass.hasWorkers;
   let accepted = decider.accepted;
   try {
-    for (let piece = 0, fresh = 0; piece < work.pieces.length && !context.isBrokenOff; piece++) {
+    for (let piece = 0, nextUnkept = 0; piece < work.pieces.length && !context.isBrokenOff; piece++) {
       // A repair of the superblock, such as a feature that is turned on, changes the rules for every piece.
-      if (decider.accepted > accepted) guesses &&= sameBytes(premises, premisesIn(fs));
+      if (decider.accepted > accepted) maySpeculate &&= sameBytes(premises, premisesIn(fs));
       accepted = decider.accepted;
-      if (!guesses) speculativePass.stopWorkers();
-      const speculative: SpeculativeTally | undefined = guesses
-        ? (known[piece] ?? (await speculativePass.tallyFor(fresh++)))
+      if (!maySpeculate) speculativePass.stopWorkers();
+      const speculative: SpeculativeTally | undefined = maySpeculate
+        ? (kept[piece] ?? (await speculativePass.tallyFor(nextUnkept++)))
         : undefined;
       take(piece, speculative && !tallies.isSpoiled(speculative) ? (speculative as Tally) : undefined);
       await context.yieldToEventLoop();

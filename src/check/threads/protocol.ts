@@ -35,10 +35,13 @@ export interface DirectoryWork {
 
 export type Work = InodeWork | DirectoryWork;
 
-/** A column arrives as its pages, which lie in shared memory. */
+/** A worker gets the inodes' facts as the pages of their column, which lie in shared memory. */
 export type SentWork = InodeWork | (Omit<DirectoryWork, "facts"> & { readonly facts: Pick<MemoryColumn, "pages"> });
 
-/** A tally that was made out of turn, with the position and length of each stretch that was read for it. */
+/**
+ * What was found in a piece that was checked before the pieces ahead of it were merged. `reads` has the position and
+ * length of each read, so that a later repair of those bytes can be seen to spoil it.
+ */
 export interface SpeculativeTally {
   readonly reads: Float64Array;
 }
@@ -51,11 +54,11 @@ export interface Assignment {
   readonly descriptors: Uint8Array;
   readonly now: number;
   readonly control: Int32Array;
-  /** The piece that is kept for this worker. After it, it takes whichever is next. */
+  /** The piece that this worker starts with. After it, it takes whichever is next. */
   readonly firstPiece: number;
 }
 
-/** A piece's tally, or nothing if the piece was given up. */
+/** A piece's tally, or nothing if the worker met a problem there and left the piece to the main thread. */
 export interface Result {
   readonly piece: number;
   readonly speculative: SpeculativeTally | undefined;

@@ -23,7 +23,7 @@ export interface ByteRange {
 export class Readahead {
   private sink = new Uint8Array(1);
   private slowReads = 0;
-  /** The sizes of the pieces from `first` on that have been asked for. */
+  /** The size of each piece, from `first` on, that has been read ahead. */
   private readonly requested: number[] = [];
   private first = 0;
   private readonly inFlight = new Set<Promise<void>>();
@@ -43,7 +43,7 @@ export class Readahead {
 
   /** `frontier` is the first piece that no thread has begun. */
   advance(frontier: number): void {
-    if (frontier >= this.pieceCount || (this.slowReads < SLOW_READS_IF_COLD && !this.probe(frontier))) return;
+    if (frontier >= this.pieceCount || (this.slowReads < SLOW_READS_IF_COLD && !this.probeIsCold(frontier))) return;
     this.requested.splice(0, frontier - this.first);
     this.first = frontier;
     let ahead = this.requested.reduce((sum, bytes) => sum + bytes, 0);
@@ -62,7 +62,7 @@ export class Readahead {
   }
 
   /** Returns whether the device has proved to be cold. */
-  private probe(piece: number): boolean {
+  private probeIsCold(piece: number): boolean {
     const range = this.rangesOf(piece).at(-1);
     const last = range && this.locate(range.position + range.length - 1, 1).at(0);
     if (!last) return false;

@@ -1,4 +1,7 @@
-/** Runs the lane and the rules ahead of their turn, with a reporter that gives up at the first thing to report. */
+/**
+ * Checks a piece before its turn, on any thread. Nothing may be asked or written then, so the first problem gives the
+ * piece up, and the main thread checks it again in order.
+ */
 import { type Device, WriteError } from "../../device/device.js";
 import { ReadWindow } from "../../device/read-window.js";
 import type { Superblock } from "../../format/superblock/superblock.js";
@@ -69,7 +72,7 @@ function directoryScan(
   return scan;
 }
 
-function checkerFor(fs: FileSystem, options: RuleOptions, work: Work): (piece: number) => object {
+function pieceCheckerFor(fs: FileSystem, options: RuleOptions, work: Work): (piece: number) => object {
   if (work.kind === "inodes") {
     const scan = new InodeTableScan(fs, REPORTER, options, work.badBlocks, true);
     return (piece) => scan.check(work.pieces[piece]);
@@ -90,7 +93,9 @@ export interface Opening extends FileSystemOptions {
   readonly superblock: Superblock;
 }
 
-/** Returns a function from a piece's number to its tally, valid until the next call, or to nothing. */
+/**
+ * Returns a function that checks a piece. Its tally is valid until the next call, and missing if the piece is given up.
+ */
 export function speculator(
   opening: Opening,
   options: RuleOptions,
@@ -106,7 +111,7 @@ export function speculator(
     (follows ? window : device).read(target, position);
   };
   const fs = new FileSystem({ size: device.size, read, write: refuseWrite, sync: refuseWrite }, superblock, opening);
-  const check = checkerFor(fs, options, work);
+  const check = pieceCheckerFor(fs, options, work);
   return (piece) => {
     reads.length = 0;
     window.forget();

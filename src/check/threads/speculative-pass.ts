@@ -1,4 +1,4 @@
-/** Makes tallies ahead of their turn, with as many threads as are worth having. */
+/** Checks pieces before their turn, with as many threads as are worth having. A piece with a problem gives no tally. */
 import { availableParallelism } from "node:os";
 import type { Sharing, TransactionalDevice } from "../../device/pending-writes.js";
 import { MemoryColumn } from "../../util/column.js";
@@ -11,7 +11,7 @@ import type { SharedPass } from "./worker-pool.js";
 
 /** Beyond this the merge on the main thread is the limit. */
 const MAX_AUTOMATIC_THREADS = 8;
-/** So much keeps a thread busy for longer than it takes to start. */
+/** This much work keeps a thread busy for longer than the thread takes to start. */
 const INODES_PER_THREAD = 400_000;
 const DIRECTORY_PIECES_PER_THREAD = 48;
 
@@ -23,7 +23,7 @@ function automaticThreads(work: Work): number {
   return useful < 2 ? 1 : Math.min(Math.floor(useful), availableParallelism(), MAX_AUTOMATIC_THREADS);
 }
 
-/** Nothing, if the work depends on something that workers cannot see. */
+/** Nothing, if the inodes' facts are kept in a file, which workers cannot read. */
 function sendable(work: Work): SentWork | undefined {
   if (work.kind === "inodes") return work;
   return work.facts instanceof MemoryColumn ? { ...work, facts: work.facts } : undefined;
@@ -51,10 +51,10 @@ export class SpeculativePass {
     return this.shared !== undefined;
   }
 
-  /** For each piece in order. While it waits for a worker, it checks later pieces. */
+  /** Call it for each piece in order. While it waits for a worker, it checks later pieces. */
   async tallyFor(wanted: number): Promise<SpeculativeTally | undefined> {
     const { context, work } = this;
-    const speculative = await this.obtain(wanted);
+    const speculative = await this.obtainTally(wanted);
     if (speculative && context.check.tallies.isKeeping) context.check.tallies.keep(work.pieces[wanted], speculative);
     return speculative;
   }
@@ -64,10 +64,10 @@ export class SpeculativePass {
     this.shared = undefined;
   }
 
-  /** A pass that is broken off leaves what is ready to the next. */
+  /** Keeps the tallies that were not merged, so that a pass that starts again after salvage can use them. */
   async finish(): Promise<void> {
     for (const [piece, speculative] of this.shared?.results ?? [])
-      if (speculative && this.workersHold) this.context.check.tallies.keep(this.work.pieces[piece], speculative);
+      if (speculative && this.canUseWorkers) this.context.check.tallies.keep(this.work.pieces[piece], speculative);
     this.stopWorkers();
     await this.readahead?.finish();
   }
@@ -77,22 +77,22 @@ export class SpeculativePass {
   }
 
   /** A write to a virtual disk may move its tables, and a worker would then read the wrong places. */
-  private get workersHold(): boolean {
+  private get canUseWorkers(): boolean {
     const { workers, tallies } = this.context.check;
     return !workers.hasFailed && (!this.isVirtual || !tallies.hasWritten);
   }
 
-  private async obtain(wanted: number): Promise<SpeculativeTally | undefined> {
+  private async obtainTally(wanted: number): Promise<SpeculativeTally | undefined> {
     const { shared } = this;
-    for (shared?.collect(); shared && !shared.results.has(wanted) && this.workersHold; shared.collect()) {
-      const piece = shared.take(wanted);
+    for (shared?.collect(); shared && !shared.results.has(wanted) && this.canUseWorkers; shared.collect()) {
+      const piece = shared.takePiece(wanted);
       this.readahead?.advance(shared.frontier);
       if (piece === undefined) shared.waitForResult();
       else if (piece === wanted) shared.results.set(piece, this.speculateInTurn(piece));
       else shared.results.set(piece, detach(this.speculate(piece)));
       if (piece !== wanted && this.context.shouldYield) await this.context.yieldToEventLoop();
     }
-    if (!shared || !this.workersHold) {
+    if (!shared || !this.canUseWorkers) {
       this.stopWorkers();
       this.readahead?.advance(wanted + 1);
       return this.speculateInTurn(wanted);
@@ -103,7 +103,7 @@ export class SpeculativePass {
     return speculative;
   }
 
-  /** A tally that is merged at once needs no copy, unless it is to be kept. */
+  /** The next piece overwrites a tally's arrays, so one that is to be kept for a later round is copied. */
   private speculateInTurn(piece: number): SpeculativeTally | undefined {
     return this.context.check.tallies.isKeeping ? detach(this.speculate(piece)) : this.speculate(piece);
   }

@@ -8,7 +8,7 @@ const WAIT_MILLISECONDS = 20;
 /** A worker makes little garbage, and has little code. Small limits save memory and address space. */
 const RESOURCE_LIMITS = { maxYoungGenerationSizeMb: 4, codeRangeSizeMb: 16 };
 
-/** That module is slow to load, and a small file system needs no worker. */
+/** `worker_threads` is slow to load, and a small file system needs no worker. */
 export const threads = (): typeof Threads => getBuiltinModule("node:worker_threads");
 
 /** The worker threads of one check. */
@@ -59,7 +59,7 @@ export class WorkerPool {
 
 /** The main thread's side of one pass that it shares with workers. */
 export class SharedPass {
-  /** Tallies that are waiting for their turn. Nothing stands for a piece that was given up. */
+  /** Tallies that are waiting to be merged, by piece. `undefined` stands for a piece that was given up. */
   readonly results = new Map<number, SpeculativeTally | undefined>();
   private received = 0;
 
@@ -86,7 +86,7 @@ export class SharedPass {
   }
 
   /** Takes a piece for the main thread, if one is to be had within the window after `merged`. */
-  take(merged: number): number | undefined {
+  takePiece(merged: number): number | undefined {
     if (this.frontier >= Math.min(this.pieceCount, merged + WINDOW)) return undefined;
     const piece = Atomics.add(this.control, Control.next, 1);
     return piece < this.pieceCount ? piece : undefined;

@@ -35,7 +35,7 @@ function waitForWindow(control: Int32Array, piece: number): boolean {
   }
 }
 
-function work(
+function checkAssignedPieces(
   { work, options, device, superblock, descriptors, now, control, firstPiece }: Assignment,
   port: MessagePort,
 ): void {
@@ -58,5 +58,5 @@ function work(
 }
 
 parentPort?.on("message", ({ assignment, port }: { assignment: Assignment; port: MessagePort }) =>
-  work(assignment, port),
+  checkAssignedPieces(assignment, port),
 );

@@ -97,12 +97,12 @@ export class ReadErrorHandler implements TransactionalDevice {
       if (failure && !this.ignoredPages.has(page)) failures.set(page, failure);
     }
     const [error] = failures.values();
-    if (failures.size > 0) this.settle([...failures.keys()], error);
+    if (failures.size > 0) this.askAboutUnreadable([...failures.keys()], error);
     return bytes;
   }
 
   /** Returns only if the pages are to be taken as zeros. */
-  private settle(pages: readonly number[], error: ReadError): void {
+  private askAboutUnreadable(pages: readonly number[], error: ReadError): void {
     const { context, device } = this;
     if (!context || context.check.isLookingUp) throw error;
     const block = Math.floor((pages[0] * PAGE_SIZE) / context.fs.blockSize);
@@ -111,7 +111,7 @@ export class ReadErrorHandler implements TransactionalDevice {
     const owners = (this.owners ??= new BlockOwners(context.fs));
     const [problem, values] = context.check.lookUp(() => questionAbout(context, owners.ownerOf(block)));
     const isIgnored = context.shouldFix(problem, { ...values, block, error: causeOf(error.cause ?? error) });
-    // The zeros go only to rules that can no longer raise or change anything.
+    // The round is broken off, so the rules that get these zeros can no longer raise or change anything.
     if (context.isBrokenOff) return;
     // A rule may yet offer to replace the block.
     for (const page of pages) device.abandon?.(page * PAGE_SIZE, PAGE_SIZE);

@@ -69,8 +69,9 @@ export class BackupPlace {
   }
 
   /**
-   * The place that its group number allows and the disk bears out best. In a tie, the file system starts with the device.
-   * Old versions of mke2fs, and of Linux when it resizes, record group 0 in every backup, so that number allows any place.
+   * Of the places that its group number allows, the one that the disk supports best. In a tie, the file system starts
+   * with the device. Old versions of mke2fs, and of Linux when it resizes, record group 0 in every backup, so that
+   * number allows any place.
    */
   likeliest(): Placement {
     const { superblock, groups } = this;
@@ -83,7 +84,10 @@ export class BackupPlace {
       .place;
   }
 
-  /** Whether the disk speaks more for a start with the device, so that this is a copy which has gone astray. */
+  /**
+   * Whether the other superblocks fit a file system that starts with the device better, so that this one is a stray
+   * copy.
+   */
   isStrayFrom(place: Placement): boolean {
     const block = this.position / this.geometry.blockSize;
     return this.supportFor({ ...place, block, start: 0 }) > this.supportFor(place);

@@ -70,12 +70,12 @@ function sharesMark(one: Superblock, other: Superblock, mark: "uuid" | "hashSeed
   return !isZero(one.span(mark)) && sameBytes(one.span(mark), other.span(mark));
 }
 
-/** Whether one run of mkfs made both. Either mark may have been changed or damaged since. */
+/** Whether one run of mkfs made both. The UUID or the hash seed is enough, as either may have changed since. */
 export function haveSameOrigin(one: Superblock, other: Superblock): boolean {
   return sharesMark(one, other, "uuid") || sharesMark(one, other, "hashSeed");
 }
 
-/** As far as damage to one field of a coherent superblock could not explain a difference. */
+/** Whether both describe the same groups, apart from what one damaged field could explain. */
 export function haveSameGroups(one: Superblock, other: Superblock): boolean {
   return one.inodeCount === other.inodeCount && one.inodesPerGroup === other.inodesPerGroup;
 }

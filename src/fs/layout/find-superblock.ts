@@ -9,7 +9,7 @@ import {
   SUPERBLOCK_SIZE,
 } from "../../format/superblock/superblock.js";
 
-/** A search for backups looks at hundreds of places. */
+/** One buffer serves every read, as a search for backups looks at hundreds of places. */
 const candidate = new Superblock(new Uint8Array(SUPERBLOCK_SIZE));
 
 /** The superblock at a byte position, if there is anything with its magic number. */

@@ -83,7 +83,7 @@ export function verdictOfFirstGroup(device: Device, backup: Superblock, block: n
   if (!copies || !primaries) return "none";
   const [copy, primary] = [copies, primaries].map((bytes) => new GroupDescriptor(viewOf(bytes), descriptorSize, 0));
   const checksum = new GroupTable(backup, geometry, primaries).checksumFor(primary, backup.checksumSeed);
-  // Damage takes whole sectors, so a table that ends elsewhere within the first is another table.
+  // Damage takes whole sectors, so if the two tables end at different descriptors of the first, they are not the same.
   const [end, ownEnd] = [copies, primaries].map((bytes) => Math.floor(bytes.findLastIndex(Boolean) / descriptorSize));
   const isSame = copy.inodeTable !== 0 && end === ownEnd && GROUP_PARTS.every((part) => primary[part] === copy[part]);
   if (isSame && primary.checksum === checksum) return "confirms";

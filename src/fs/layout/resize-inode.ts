@@ -29,8 +29,10 @@ function slotOf({ geometry, blockSize }: FileSystem, index: number): number {
   return (geometry.descriptorBlocks + index) % (blockSize / 4);
 }
 
-/** Zeros each pointer that is right, until one is not. */
-function tickOff(lists: DataView, start: number, block: number, distances: readonly number[]): boolean {
+/**
+ * Zeros each pointer that leads to its backup, so that the caller can test for others. Returns false at a wrong one.
+ */
+function clearRightPointers(lists: DataView, start: number, block: number, distances: readonly number[]): boolean {
   for (let place = 0; place < distances.length; place++) {
     if (lists.getUint32(start + 4 * place, true) !== (block + distances[place]) >>> 0) return false;
     lists.setUint32(start + 4 * place, 0);
@@ -47,7 +49,7 @@ function areListed(fs: FileSystem, slots: DataView, { first, count, distances }:
     const read = fs.readBlocks(first + index, scratch.subarray(0, (count - index) * size));
     for (let start = 0; start < read.length; start += size, index++) {
       if (slots.getUint32(4 * slotOf(fs, index), true) !== first + index) return false;
-      if (!tickOff(lists, start, first + index, distances)) return false;
+      if (!clearRightPointers(lists, start, first + index, distances)) return false;
     }
     if (isExact && !sameBytes(scratch, ZEROS)) return false;
   }
@@ -73,7 +75,7 @@ export function stateOfResizeInode(fs: FileSystem): "sound" | "straying" | "dama
   return inode.mapWord(MAP_WORDS - 1) === 0 ? "sound" : "straying";
 }
 
-/** What a walk of the map would find, if the map is exactly as mkfs makes it. To compare it is much the faster. */
+/** What a walk of the map would find, if the map is exactly as mkfs makes it. Comparing is much faster than walking. */
 export function plainResizeMap(fs: FileSystem, inode: Inode): { reserved: number; lastBlock: number } | undefined {
   const top = inode.mapWord(DOUBLE_INDIRECT_POINTER);
   for (let word = 0; word < MAP_WORDS; word++) if (word !== DOUBLE_INDIRECT_POINTER && inode.mapWord(word)) return;

@@ -32,7 +32,7 @@ export function* linkedInodes(fs: InodeStore): Generator<Inode> {
   for (const inode of storedInodes(fs)) if (inode.linkCount > 0) yield inode;
 }
 
-/** By the inode itself, whatever the bitmap says. */
+/** Whether the inode itself has a link, whatever the bitmap says. */
 export function isLinked(fs: InodeStore, number: number): boolean {
   const { groups, geometry } = fs;
   const scanned = groups.inodesToScan(groups.at(geometry.groupOfInode(number)));

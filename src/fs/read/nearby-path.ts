@@ -40,7 +40,7 @@ export class NearbyPaths {
 
   constructor(private readonly fs: FileSystem) {}
 
-  /** The names from the inode up to the root. Nothing says only that they were not found this way. */
+  /** The names from the inode up to the root. Nothing, if this search does not find them, though a path may exist. */
   namesOf(inode: number): Uint8Array[] | undefined {
     const names: Uint8Array[] = [];
     for (let here = inode; here !== ReservedInode.root;) {
@@ -94,7 +94,7 @@ export class NearbyPaths {
     }
   }
 
-  /** The nearest first, as one view that moves. */
+  /** The directories among the inodes before this one, the nearest first, as one view that moves. */
   private *directoriesBefore(number: number): Generator<Inode> {
     const { fs } = this;
     const { inodeSize, inodesPerGroup } = fs.geometry;

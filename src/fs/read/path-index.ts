@@ -47,7 +47,7 @@ export class PathIndex {
   private lastParent: Directory | undefined;
   private lastArea: Area | undefined;
 
-  /** `isNameless` spares the walk of a large tree that would be needed to show it. */
+  /** `isNameless` tells of an inode that no entry names, which only a walk of the whole tree could show otherwise. */
   constructor(
     private readonly fs: FileSystem,
     private readonly isNameless?: (inode: number) => boolean,

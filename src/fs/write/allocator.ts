@@ -92,13 +92,13 @@ function extendUsedInodes(fs: StoreWithBitmaps, inode: number): void {
 /** The clusters that the metadata or an inode points to. */
 function claimedClusters(fs: StoreWithBitmaps): BitSet {
   const claimed = metadataClusters(fs);
-  const take = (range: BlockRange): void => {
+  const claimRange = (range: BlockRange): void => {
     if (fs.geometry.holdsBlock(range.start)) claim(fs, claimed, range);
   };
-  tolerantly(() => visitBlocks(fs, fs.readInode(ReservedInode.badBlocks), take));
+  tolerantly(() => visitBlocks(fs, fs.readInode(ReservedInode.badBlocks), claimRange));
   for (const inode of linkedInodes(fs)) {
-    take({ start: fs.attributeBlockOf(inode), count: 1 });
-    tolerantly(() => visitBlocks(fs, inode, take));
+    claimRange({ start: fs.attributeBlockOf(inode), count: 1 });
+    tolerantly(() => visitBlocks(fs, inode, claimRange));
   }
   return claimed;
 }

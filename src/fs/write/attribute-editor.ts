@@ -61,7 +61,7 @@ function withHolder(fs: FileSystem, owner: Inode, { nameIndex, name, value }: At
 }
 
 /** Linux searches a block in this order. */
-function compare(first: Attribute, second: Attribute): number {
+function inBlockOrder(first: Attribute, second: Attribute): number {
   const byLength = first.name.length - second.name.length;
   return first.nameIndex - second.nameIndex || byLength || Buffer.compare(first.name, second.name);
 }
@@ -69,7 +69,7 @@ function compare(first: Attribute, second: Attribute): number {
 function buildBlock(fs: FileSystem, attributes: readonly Attribute[]): format.AttributeBlock {
   const block = new format.AttributeBlock(fs.newBlock());
   const area = { base: 0, first: format.ATTRIBUTE_HEADER_SIZE, end: fs.blockSize };
-  const hashes = stored.packAttributes(block.bytes, block.view, area, attributes.toSorted(compare));
+  const hashes = stored.packAttributes(block.bytes, block.view, area, attributes.toSorted(inBlockOrder));
   block.magic = format.ATTRIBUTE_MAGIC;
   block.referenceCount = block.blockCount = 1;
   block.hash = hashes.includes(0) ? 0 : hashes.reduce(format.mixValue, 0);

@@ -212,7 +212,7 @@ function build(
   );
 }
 
-/** Moves blocks down into any holes, so that filling those needs no room. The order of blocks is about to be moot. */
+/** Moves blocks down into any holes, so that filling those needs no room. All are about to be rewritten anyway. */
 function closeHoles({ fs, mapping }: Directory): void {
   if (mapping.blockCount === mapping.end || fs.geometry.blocksPerCluster > 1) return;
   let logical = 0;
