@@ -92,6 +92,7 @@ export type NumberName =
   | "level"
   | "hash"
   | "time"
+  | "sequence"
   | "fileType"
   | "quotaType"
   | "sharers"

@@ -267,7 +267,8 @@ export const setup = problems({
   },
   transactionDamaged: {
     code: 0x00003a,
-    message: "Journal transaction %i is damaged. It and all later ones were not replayed.",
+    message: "Journal transaction {sequence} is damaged. It and all later ones were not replayed.",
+    slots: { sequence: "inode" },
   },
   testFlagSet: {
     code: 0x00003b,

@@ -114,7 +114,7 @@ export async function recoverJournal(
   check.emit({ type: "status", text: "recovering journal" });
   const log = readLog(journal);
   if (!log.damage && journal.superblock.start !== 0) check.salvage.noteReplay(log.end);
-  if (log.damage) context.report(setup.transactionDamaged, { inode: log.nextSequence });
+  if (log.damage) context.report(setup.transactionDamaged, { sequence: log.nextSequence });
   const isWhole = await replayBlocks(context, journal, log);
   // The pending writes are about to be committed, so there is nothing left to drop. The next opening checks the
   // descriptors again.
