@@ -46,7 +46,7 @@ export interface Progress {
 export interface ContainerOptions {
   /** What the file is. By default, its name and contents decide. */
   readonly format?: "raw" | "qcow2" | "vhdx" | "vmdk" | "vdi" | "vhd";
-  /** A qcow2 image's backing files may lie in this folder, besides the image's own. */
+  /** The backing files, parents and extents that a virtual disk names may lie in this folder, besides its own. */
   readonly backingFolder?: string;
 }
 

@@ -1,4 +1,4 @@
-/** The differences from e2fsck that are meant. docs/compatibility.md lists each by its name, with the reason. */
+/** The differences from e2fsck that are meant. README.md lists each by its name, with the reason. */
 import { InodeFlag } from "../../src/format/inode/inode-flags.js";
 import { readAttributes } from "../../src/fs/read/attributes.js";
 import { readInlineTail } from "../../src/fs/read/inline-data.js";

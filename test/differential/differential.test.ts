@@ -32,7 +32,7 @@ it.skipIf(!hasE2fsprogs)(
   },
 );
 
-it("has each allowed difference explained in the manual", () => {
-  const page = readFileSync(join(ROOT, "docs/compatibility.md"), "utf8");
+it("has each allowed difference explained in the README beside it", () => {
+  const page = readFileSync(join(ROOT, "test/differential/README.md"), "utf8");
   expect(Object.keys({ ...ALLOWED, ...BY_OUTCOME }).filter((name) => !page.includes(`| \`${name}\``))).toEqual([]);
 });
