@@ -13,9 +13,10 @@ import { createOrphanFile } from "../../fs/layout/orphan-file.js";
 import { createResizeInode } from "../../fs/layout/resize-inode.js";
 import { createJournal } from "../../journal/create.js";
 import { FreshAllocator } from "./allocator.js";
-import { copyFolder, type CopyOptions, LOST_AND_FOUND, type Top } from "./copy-folder.js";
+import { copyTree, LOST_AND_FOUND, type Top } from "./copy-tree.js";
 import type { Plan } from "./plan.js";
 import { reserveQuotaInodes, writeQuotaFiles } from "./quota.js";
+import { type FolderOptions, openFolder } from "./source/folder.js";
 import type { Surface } from "./surface.js";
 import type { Tables } from "./tables.js";
 
@@ -139,7 +140,7 @@ export function buildFileSystem(
   plan: Plan,
   tables: Tables,
   surface: Surface,
-  copy: Pick<CopyOptions, "image" | "warnings">,
+  copy: Pick<FolderOptions, "image" | "warnings">,
 ): void {
   const builder = new Builder(plan, tables, surface);
   const { fs } = builder;
@@ -150,7 +151,8 @@ export function buildFileSystem(
   if (fs.has(Feature.multiMountProtection)) builder.makeProtectionBlock();
   if (fs.has(Feature.quota)) reserveQuotaInodes(fs, quotaTypes);
   if (fs.has(Feature.orphanFile)) createOrphanFile(fs);
-  if (source !== undefined) copyFolder(fs, top, { ...copy, source, copiesAttributes, latestTime: time });
+  if (source !== undefined)
+    copyTree(fs, top, openFolder(source, { ...copy, copiesAttributes }), { ...copy, latestTime: time });
   if (fs.has(Feature.quota)) writeQuotaFiles(fs, builder.allocator.lastInode);
   builder.finish();
 }

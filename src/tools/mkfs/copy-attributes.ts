@@ -7,28 +7,20 @@ import type { Inode } from "../../format/inode/inode.js";
 import { printable } from "../../util/printable.js";
 import { setAttribute } from "../../fs/write/attribute-editor.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { type HostAttributes, readHostAttributes } from "../../system/host-attributes.js";
+import type { HostAttribute } from "../../system/host-attributes.js";
 
 /** Any other `system.` name, and one without a known start, is the source file system's own affair. */
 const FOREIGN: readonly number[] = [0, NameIndex.system];
 
 export class AttributeCopier {
-  private readonly attributes: HostAttributes;
-  private readonly prefixLength: number;
-
   constructor(
     private readonly fs: FileSystem,
-    source: string,
     private readonly warnings: string[],
-  ) {
-    this.attributes = readHostAttributes(source, (text) => warnings.push(text));
-    this.prefixLength = Buffer.byteLength(source);
-  }
+  ) {}
 
   /** For an inode that is otherwise complete. In the order of the names, so that the result is always the same. */
-  copy(path: Buffer, inode: Inode): void {
-    const list = this.attributes.size > 0 ? this.attributes.get(path.toString("latin1", this.prefixLength)) : undefined;
-    if (!list) return;
+  copy(list: readonly HostAttribute[], inode: Inode): void {
+    if (list.length === 0) return;
     if (!this.fs.has(Feature.attributes))
       return this.warnOnce("extended attributes and access lists are left out, as the feature ext_attr is off");
     for (const { name, value } of list.toSorted((first, second) => first.name.compare(second.name))) {

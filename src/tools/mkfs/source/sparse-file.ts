@@ -1,7 +1,7 @@
 /** Finds the holes of a file without reading all of it, as Node cannot ask where they are. */
 import { statfsSync } from "node:fs";
-import { sameBytes } from "../../util/bytes.js";
-import { CHUNK_SIZE, type NewContents } from "../../fs/write/new-contents.js";
+import { sameBytes } from "../../../util/bytes.js";
+import { CHUNK_SIZE, type NewContents } from "../../../fs/write/new-contents.js";
 
 /** ext4, XFS and tmpfs never report less space than a file's data takes. One that compresses may. */
 const EXACT_HOSTS = [0xef53, 0x58465342, 0x01021994];
