@@ -12,6 +12,7 @@ import { Stop } from "../policy/stop.js";
 import { roomForThreads, tallyLimit } from "../system/memory.js";
 import type { VolumeAddress } from "../volume/address.js";
 import type { ChosenVolume } from "../volume/image.js";
+import type { MirrorCopy } from "../volume/layer.js";
 import { StrictCheck, resultOfUnchecked } from "./strict-check.js";
 import { type Access, OpenResources } from "../volume/open-target.js";
 import type { PlacedDevice } from "../volume/placed-device.js";
@@ -55,7 +56,7 @@ export class Job {
       for (const notice of volume.notices) this.emit({ type: "notice", ...notice });
       const { strictFault } = volume;
       result = strictFault === undefined ? await this.check(volume, words) : resultOfUnchecked(strictFault);
-      if (volume.mirror && this.access === "write" && result.written) this.resources.warn(volume.mirror.nextStep);
+      if (volume.mirror && result.written) this.tellOfMirror(volume.mirror);
       if (this.access === "readOnly") caveatNotices(result.caveats).forEach(this.emit);
     } catch (error) {
       result = { ...resultOfError(error, this.request, this.signal), ...this.writes?.traces };
@@ -130,6 +131,12 @@ export class Job {
     // Linux still holds the root as it was, and would write that back.
     const needsReboot = use?.isReadOnlyRoot && (result.modified || result.corrected);
     return needsReboot ? { ...result, exitCode: result.exitCode | ExitCode.reboot } : result;
+  }
+
+  private tellOfMirror({ fact, nextStep, needsConsent }: MirrorCopy): void {
+    if (this.access === "write") this.resources.warn(nextStep);
+    else if (needsConsent && !this.request.splitMirror)
+      this.resources.warn(`The real repair needs the assembled array, or --split-mirror, as ${fact}.`);
   }
 
   private async tellOfSignatures(outcome: Outcome, repaired: Device, volume: ChosenVolume): Promise<void> {

@@ -1,5 +1,6 @@
 /** From what a disk holds, and what the user has named, to the volumes that are to be checked. */
 import { OperationalError, readBytes, ReadError } from "../device/device.js";
+import { footprintOf } from "../device/region.js";
 import { unless } from "../util/attempt.js";
 import { isZero } from "../util/bytes.js";
 import { printable } from "../util/printable.js";
@@ -48,6 +49,15 @@ function isCalled(name: string, typed: string): boolean {
   return [name, `/dev/${name}`, `/dev/mapper/${inMapper}`].includes(typed);
 }
 
+/** Whether a logical volume is listed under a partition, or has a part in it. */
+function isHomeOf(partition: VolumeNode, logical: VolumeNode): boolean {
+  const { offset = 0, length = Infinity } = partition.volume.device.location;
+  const parts = footprintOf(logical.volume.device.location);
+  return (
+    logical.route.includes(partition) || parts.some((part) => part.offset >= offset && part.offset < offset + length)
+  );
+}
+
 export class Chooser {
   constructor(
     private readonly tree: VolumeTree,
@@ -82,10 +92,8 @@ export class Chooser {
     const name = base.volume.name === undefined ? `${number}` : `${base.volume.name}/${number}`;
     const found = base.inner.find(({ volume }) => volume.name === name);
     if (found) return found;
-    // The partition was named as one that the logical volume lies in.
-    const isHome = ({ volume, contents }: VolumeNode): boolean =>
-      volume.partition?.number === number && contents !== undefined;
-    if (base.volume.id !== undefined && this.tree.root.all.some(isHome)) return base;
+    const partition = this.tree.root.all.find(({ volume }) => volume.partition?.number === number);
+    if (partition && base.volume.id !== undefined && isHomeOf(partition, base)) return base;
     if (base.failure) throw base.failure;
     if (isLeaf(base)) throw new OperationalError(`it has no partition table, and so no partition ${number}`);
     throw await this.refusal(base, `there is no partition ${number} to check`);

@@ -112,7 +112,7 @@ function fillUsed(fs, count) {
     });
   for (let first = 0, parent, folders = 0; first < count; folders++) {
     if (folders % 40 === 0) parent = makeDirectory(fs, { parent: ROOT, name: Buffer.from(`d${first}`) }, 0o755).number;
-    const folder = makeDirectory(fs, { parent, name: Buffer.from(`sub${first}`) }, 0o755);
+    const folder = makeDirectory(fs, { parent, name: Buffer.from(`sub${folders}`) }, 0o755);
     const entries = Array.from({ length: folders % 6000 === 0 ? 6000 : folders % 15 }, () => addFile(first++));
     writeDirectory(fs, folder, parent, entries, { indexed: entries.length > 100, slackPercent: 30 });
   }

@@ -32,7 +32,7 @@ it.each([
 
 it("gives a partition its own part, and warns of what the map leaves out", () => {
   const [map, warnings] = [parseRescueMap(`${STATUS}0 900 +\n900 200 -\n1100 900 +\n`, "map"), []];
-  const partAt = (offset) => unreadIn(map, { place: { path: "disk", offset } }, 1000, (text) => warnings.push(text));
+  const partAt = (offset) => unreadIn(map, { location: { offset }, size: 1000 }, (text) => warnings.push(text));
   expect([partAt(1000).spans, warnings]).toEqual([[{ offset: 0, length: 100 }], []]);
   expect([partAt(1500).spans, warnings.length]).toEqual([[], 1]);
 });

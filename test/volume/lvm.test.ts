@@ -53,7 +53,7 @@ describe.skipIf(!hasXz)("choosing a logical volume", () => {
     expect((await repair(diskBytes("lvm-striped"), { ...TWO, partition: 3 })).exitCode).toBe(1);
   });
 
-  test.fails("but not that of another group", async () => {
+  test("but not that of another group", async () => {
     const bytes = diskBytes("lvm-twins");
     const [first] = await checkPartitions(bytes);
     await expectRefusal(bytes, { volume: first.target.volume, partition: 2 }, /partition 2/);

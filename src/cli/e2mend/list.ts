@@ -1,4 +1,5 @@
 /** `--list` */
+import { OperationalError } from "../../device/device.js";
 import { OpenImage } from "../../volume/image.js";
 import { listTree } from "../../volume/listing.js";
 import { complainOfFailure, exitCodeFor } from "../command.js";
@@ -28,7 +29,8 @@ export async function listDisks(flags: Arguments): Promise<number> {
   let exitCode = 0;
   for (const operand of flags.operands) {
     await listOne(operand, flags).catch((error: unknown) => {
-      complainOfFailure("e2mend", error);
+      const needsName = error instanceof OperationalError && !error.message.includes(operand);
+      complainOfFailure("e2mend", needsName ? new OperationalError(`${operand}: ${error.message}`) : error);
       exitCode |= exitCodeFor(error);
     });
   }

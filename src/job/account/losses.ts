@@ -19,11 +19,18 @@ function wasDirectory({ past }: Evidence, number: number): boolean {
 }
 
 /** A new lost+found takes the first free inode, which may be that of a file that has just been lost. */
-function reusedInodes(evidence: Evidence, changes: readonly FileChange[]): number[] {
+function reusedByLostAndFound(evidence: Evidence, changes: readonly FileChange[]): number[] {
   const { past, lostAndFound } = evidence;
   if (!past || lostAndFound === undefined) return [];
   if (!wasDirectory(evidence, lostAndFound)) return [lostAndFound];
   return changes.some(({ effect, inode }) => effect === "removed" && inode === lostAndFound) ? [lostAndFound] : [];
+}
+
+/** So does a new orphan or quota file. */
+function reusedByHiddenFiles({ past, present }: Evidence): number[] {
+  const { orphanFileInode, projectQuotaInode } = present.superblock;
+  const isNew = (inode: number): boolean => present.isHiddenInode(inode) && past?.fs.isHiddenInode(inode) === false;
+  return [orphanFileInode, projectQuotaInode].filter(isNew);
 }
 
 /** Whether a directory may have listed files that the account has not seen. */
@@ -103,7 +110,7 @@ export function accountFor(
   evidence: Evidence,
 ): Account {
   const { past, present, oldPaths } = evidence;
-  const reused = reusedInodes(evidence, found);
+  const reused = reusedByLostAndFound(evidence, found).concat(reusedByHiddenFiles(evidence));
   const old = past && new OldInodes(past, present, reused);
   const { losses, proven, others, hasDoubtful } = sortOut(found, evidence, reused, old);
   const lost = new Set(proven.map(({ inode }) => inode));

@@ -18,7 +18,7 @@ const UUID_LENGTH = 32;
 /** The UUID and the device's size come before the lists of areas. */
 const AREAS_OFFSET = 40;
 const AREA_SIZE = 16;
-const AREA_MAGIC = { start: 4, text: " LVM2 x[5A%r0N*>" } as const;
+export const AREA_MAGIC = { start: 4, text: " LVM2 x[5A%r0N*>" } as const;
 const AREA_IS_IGNORED = 1;
 const CRC_SEED = 0xf597a6cf;
 const MAX_TEXT_SIZE = 16 << 20;
@@ -26,7 +26,7 @@ const MAX_TEXT_SIZE = 16 << 20;
 class LabelHeader extends struct({ sector: [8, 8], checksum: [16, 4], contentsOffset: [20, 4] }) {}
 class AreaEntry extends struct({ offset: [0, 8], length: [8, 8] }) {}
 /** The text lies in a ring that follows this sector. */
-class AreaHeader extends struct({
+export class AreaHeader extends struct({
   checksum: [0, 4],
   version: [20, 4],
   start: [24, 8],

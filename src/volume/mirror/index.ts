@@ -58,7 +58,7 @@ function mirroredContents(outer: Volume, member: RaidMember, fact: string, warni
   const { name, partition, label } = outer;
   const inner = { ...volumeWithin(outer, outer.device.stretch(offset, length)), name, partition, label, mirror };
   return {
-    description: `a member of a ${nameOfArray(member)} (metadata ${version}, ${events} events)`,
+    description: `a member of a ${nameOfArray(member)} (metadata ${version}, event count ${events})`,
     volumes: [{ ...inner, isLinux: true, includesHeaderOf: length === Infinity ? MIRRORS : undefined }],
     warnings,
   };

@@ -3,6 +3,7 @@ import { type Device, readIfPossible } from "../../device/device.js";
 import { bufferOf } from "../../util/bytes.js";
 import { SECTOR_SIZE } from "../../format/inode/inode.js";
 import { struct } from "../../format/struct.js";
+import { AREA_MAGIC, AreaHeader } from "../lvm/label.js";
 import type { Stretch } from "../partitions/partition.js";
 
 /** Its size is Infinity if it records none. */
@@ -16,6 +17,8 @@ export interface VolumeHeader extends Stretch {
 
 const LVM_LABEL_SECTORS = 4;
 const LVM_TYPE_OFFSET = 24;
+/** The first area starts at the second page of memory. Another may lie at the end. */
+const LVM_FIRST_AREA_LIMIT = 64 << 10;
 const RAID_MAGIC = 0xa92b4efc;
 const LUKS_MAGICS = ["LUKS\xba\xbe\0\x01", "LUKS\xba\xbe\0\x02"];
 
@@ -52,6 +55,15 @@ function lvmLabel(sector: Uint8Array, position: number): VolumeHeader | undefine
   return { kind: "LVM physical volume", offset: position - label.sector * SECTOR_SIZE, size };
 }
 
+/** It shows a physical volume that has lost its label. */
+function lvmMetadataArea(sector: Uint8Array, position: number): VolumeHeader | undefined {
+  const { start } = new AreaHeader(sector);
+  if (textAt(sector, AREA_MAGIC.start, AREA_MAGIC.text.length) !== AREA_MAGIC.text) return undefined;
+  return start <= LVM_FIRST_AREA_LIMIT
+    ? { kind: "LVM physical volume", offset: position - start, size: Infinity }
+    : undefined;
+}
+
 function raidSuperblock(sector: Uint8Array, position: number): VolumeHeader | undefined {
   const { magic, majorVersion, dataStart, dataSize, ownSector } = new RaidSuperblock(sector);
   if (magic !== RAID_MAGIC || majorVersion !== 1) return undefined;
@@ -72,13 +84,16 @@ function luksHeader(sector: Uint8Array, offset: number): VolumeHeader | undefine
 }
 
 const LVM_WORD = Buffer.from("LABE").readUInt32LE();
+const LVM_AREA_WORD = Buffer.from(AREA_MAGIC.text).readUInt32LE();
 const LUKS_WORD = Buffer.from("LUKS").readUInt32LE();
 const SWAPPED_RAID_MAGIC = 0xfc4e2ba9;
-const READERS = [lvmLabel, raidSuperblock, oldRaidSuperblock, luksHeader];
+const READERS = [lvmLabel, lvmMetadataArea, raidSuperblock, oldRaidSuperblock, luksHeader];
 
-/** Whether a sector that starts with these 32 bits is worth a call of `headerAt`. */
-export function mayStartHeader(word: number): boolean {
-  return word === LVM_WORD || word === RAID_MAGIC || word === SWAPPED_RAID_MAGIC || word === LUKS_WORD;
+/** Whether the sector at this place in a buffer is worth a call of `headerAt`. */
+export function mayStartHeader(view: DataView, at: number): boolean {
+  const word = view.getUint32(at, true);
+  if (word === LVM_WORD || word === RAID_MAGIC || word === SWAPPED_RAID_MAGIC || word === LUKS_WORD) return true;
+  return view.getUint32(at + AREA_MAGIC.start, true) === LVM_AREA_WORD;
 }
 
 export function headerAt(device: Device, position: number): VolumeHeader | undefined {

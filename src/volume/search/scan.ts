@@ -52,7 +52,7 @@ export class SectorScan {
     const { view, findings, position } = this;
     for (let at = 0; at + SECTOR_SIZE <= length; at += SECTOR_SIZE) {
       if (view.getUint16(at + MAGIC_OFFSET, true) === SUPERBLOCK_MAGIC) findings.trySuperblock(position + at);
-      if (mayStartHeader(view.getUint32(at, true))) findings.tryHeader(position + at);
+      if (mayStartHeader(view, at)) findings.tryHeader(position + at);
     }
   }
 }

@@ -230,6 +230,11 @@ describe.skipIf(!hasTools)("--search", () => {
       ]);
       expect(paste(result, "what it holds").output).toContain("LVM");
     }
+    put(disk, MIB + 512, Buffer.alloc(512));
+    for (const withoutLabel of [e2mend(["-n", disk]), search(disk)]) {
+      expect(paragraphOn(withoutLabel, "inside").output).toContain(`LVM physical volume at offset ${MIB}`);
+      expect(paragraphOn(withoutLabel, "inside").output).not.toContain(REPAIR);
+    }
   });
 
   it.skipIf(process.platform === "win32")("stops at Ctrl-C with what it has found", async () => {
