@@ -5,6 +5,13 @@ const PROVEN = { action: "restore", preenOk: true, noOk: true } as const;
 /** A preen passes over it in silence, and keeps what it can in lost+found instead. */
 const UNPROVEN = { ...PROVEN, preenNo: true, preenNoMessage: true } as const;
 
+const OLDER = {
+  action: "restore",
+  slots: { count: "number" },
+  explain:
+    "Only --unformat raises this. It puts the older file system in the place of the present one, whose files are lost. Files with data that the present one overwrote are listed as incomplete.",
+} as const;
+
 export const salvage = problems({
   bitFlipped: {
     code: 0x0e0001,
@@ -86,5 +93,31 @@ export const salvage = problems({
     message: "There is evidence, but no proof, of %s of %f, which is destroyed.",
     explain:
       "Only a preen raises this. It brings the file back in lost+found, where -y would put it back in its place.",
+  },
+  olderFileSystemInBackup: {
+    code: 0x0e000d,
+    ...OLDER,
+    message:
+      "A backup superblock and {count} inodes survive of an older file system. Restoring that gives up what the device holds now.",
+  },
+  olderFileSystemProven: {
+    code: 0x0e000e,
+    ...OLDER,
+    message:
+      "{count} inodes survive of an older file system, and their checksums confirm its layout. Restoring that gives up what the device holds now.",
+  },
+  olderFileSystemLikely: {
+    code: 0x0e000f,
+    ...OLDER,
+    message:
+      "{count} inodes seem to survive of an older file system, but it has no checksums to confirm its layout, so look its files over. Restoring it gives up what the device holds now.",
+  },
+  metadataOverwritten: {
+    code: 0x0e0010,
+    ...PROVEN,
+    action: "clear",
+    message: "{size} bytes of metadata lie where the newer file system has written.",
+    slots: { size: "number" },
+    explain: "Fills them with zeros, so that nothing of the newer file system passes for the older one's.",
   },
 });

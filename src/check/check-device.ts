@@ -26,7 +26,10 @@ async function previewSalvage(check: Check, fs: FileSystem | undefined): Promise
 /** Checks the file system on a device, and commits its repairs. Throws only if the device fails, or on a fault of ours. */
 export async function checkDevice(given: TransactionalDevice, setup: CheckSetup, emit: Listener): Promise<Outcome> {
   const check = new Check(setup, emit);
-  const device = new ReadErrorHandler(given, check.tallies.noteWrite);
+  const device = new ReadErrorHandler(given, (position, length) => {
+    check.tallies.noteWrite(position, length);
+    check.overwritten.noteWrite(position, length);
+  });
   const openings = new Openings(check, device);
   const phases = new Phases(check, device, openings);
   try {

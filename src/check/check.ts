@@ -10,6 +10,7 @@ import { SalvageRecord } from "./state/salvage-record.js";
 import { milliseconds } from "./stopwatch.js";
 import { KeptTallies } from "./threads/kept-tallies.js";
 import { WorkerPool } from "./threads/worker-pool.js";
+import { Overwritten } from "./state/overwritten.js";
 
 const DEFAULT_TALLY_LIMIT = 64 << 20;
 
@@ -24,6 +25,7 @@ export class Check {
   readonly decider: Decider;
   readonly concerns = new Concerns();
   readonly salvage: SalvageRecord;
+  readonly overwritten = new Overwritten();
   /** The file system's own files that have been removed, and are to be made anew once it is known which blocks are free. */
   readonly toRemake = new Set<"journal" | "resizeInode">();
   readonly workers = new WorkerPool();

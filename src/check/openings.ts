@@ -16,6 +16,7 @@ import { openFileSystem } from "./superblock/open.js";
 import { haltUnlessReplayIsSafe, recoverJournal } from "./superblock/recovery.js";
 import { backupDiffers } from "./superblock/skip.js";
 import type { ReadErrorHandler } from "./unreadable/read-error-handler.js";
+import { readSuperblock } from "../fs/layout/find-superblock.js";
 
 export class Openings {
   #fs: FileSystem | undefined;
@@ -38,6 +39,7 @@ export class Openings {
     this.close();
     const fs = (this.#fs = await openFileSystem(check, device, isFirst));
     if (fs.isFromBackup) check.concerns.markProvisional();
+    if (fs.isFromBackup && !check.lookUp(() => readSuperblock(device))) check.overwritten.noteLostStart();
     // However sound a backup is, Linux reads only the primary.
     if (fs.isFromBackup && check.options.superblock === undefined) check.concerns.markUnmountable();
     if (isFirst) check.emit({ type: "opened", label: fs.superblock.label });
@@ -73,7 +75,9 @@ export class Openings {
   stop(ending: Stop["reason"]): boolean {
     const { check, device, fs } = this;
     // Once an early commit has written half of something, the other half must follow.
-    if (check.concerns.isProvisional && ending !== "cancelled" && !device.isMidway) {
+    // Only this run knows which files a format has overwritten, so an unformat is whole or not at all.
+    const mayDrop = check.options.unformat || (check.concerns.isProvisional && ending !== "cancelled");
+    if (mayDrop && !device.isMidway) {
       this.dropPending(ending);
       return true;
     }
@@ -95,7 +99,7 @@ export class Openings {
         "The repairs above are not written, as the check did not get far enough to confirm them.",
         "warning",
       );
-    if (ending === "halted") markHalted(device);
+    if (ending === "halted" && !check.options.unformat) markHalted(device);
     device.commit();
   }
 

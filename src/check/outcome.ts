@@ -7,6 +7,7 @@ import { type Caveat, caveatsIn } from "./caveats.js";
 import type { Check } from "./check.js";
 import type { FileCounts } from "./state/statistics.js";
 import { findIncompleteFiles, type MissingData } from "./incomplete-files.js";
+import { findOverwrittenData } from "./overwritten-data.js";
 
 export interface Usage {
   readonly inodes: number;
@@ -29,7 +30,7 @@ export interface Outcome extends Verdict {
   readonly failure?: string;
   /** Missing if the file system could not be opened. */
   readonly usage?: Usage;
-  /** Files with data that the device does not have. */
+  /** Files with data that the device does not have, or that may be overwritten. */
   readonly incompleteFiles?: readonly MissingData[];
   /** Only after a full check. */
   readonly statistics?: FileCounts;
@@ -64,6 +65,11 @@ function usageOf({ superblock, geometry, blockSize }: FileSystem): Usage {
   };
 }
 
+function incompleteFilesOf({ options, overwritten }: Check, fs: FileSystem): MissingData[] {
+  const { unread, missing = [] } = options;
+  return findIncompleteFiles(fs, [...(unread?.spans ?? []), ...missing, ...findOverwrittenData(fs, overwritten)]);
+}
+
 export function outcomeOf(check: Check, run: RunResult): Outcome {
   const { options, decider } = check;
   const { ending, fs, wasTakenBack } = run;
@@ -84,9 +90,6 @@ export function outcomeOf(check: Check, run: RunResult): Outcome {
     caveats: fs && caveatsOf(fs, ending),
     usage: fs && usageOf(fs),
     statistics: run.statistics,
-    incompleteFiles:
-      fs && ending !== "cancelled"
-        ? check.lookUp(() => findIncompleteFiles(fs, [...(options.unread?.spans ?? []), ...(options.missing ?? [])]))
-        : undefined,
+    incompleteFiles: fs && ending !== "cancelled" ? check.lookUp(() => incompleteFilesOf(check, fs)) : undefined,
   };
 }

@@ -12,10 +12,7 @@ import { findKnownSound } from "./known-sound.js";
 import { PreenSalvage } from "./preen-salvage.js";
 import { hasOldLog } from "./superblock/journal.js";
 import type { ReadErrorHandler } from "./unreadable/read-error-handler.js";
-
-/** The pass that the search's progress is reported under, as that of a search for bad blocks is. */
-const SEARCH_PASS = 0;
-const SEARCH_STEPS = 1000;
+import { takeSteps } from "./steps.js";
 
 const STRUCTURE_NAMES: Readonly<Record<Restoration["structure"], string>> = {
   inode: "the inode",
@@ -40,13 +37,15 @@ export function isCheckedSince({ superblock }: FileSystem, mappedAt: number): bo
   return superblock.mountCount === 0 && superblock.time("checkTime") > mappedAt;
 }
 
+/** What is known to be destroyed, however sound it looks. */
 function stillUnread({ check, fs, options }: Context): RangeList | undefined {
-  if (!options.unread || isCheckedSince(fs, options.unread.mappedAt)) return undefined;
+  const unread = options.unread && !isCheckedSince(fs, options.unread.mappedAt) ? options.unread.spans : undefined;
+  if (!unread && !options.unformat) return undefined;
   const replayed = Array.from(check.salvage.replayedBlocks, (block) => ({
     offset: block * fs.blockSize,
     length: fs.blockSize,
   }));
-  return new RangeList(options.unread.spans).without(new RangeList(replayed));
+  return new RangeList([...(unread ?? []), ...check.overwritten.destroyed]).without(new RangeList(replayed));
 }
 
 /** A block that cannot be read is no cause for a question here: it counts as destroyed. */
@@ -62,13 +61,7 @@ async function gatherPlan(context: Context): Promise<SalvagePlan> {
     unread,
     knownSound,
   });
-  for (;;) {
-    const step = check.lookUp(() => steps.next());
-    if (step.done) return step.value;
-    if (typeof step.value === "number")
-      context.progress(SEARCH_PASS, Math.floor(step.value * SEARCH_STEPS), SEARCH_STEPS);
-    if (context.shouldYield) await context.yieldToEventLoop();
-  }
+  return takeSteps(check, steps);
 }
 
 function writeAll({ fs }: Context, device: ReadErrorHandler, writes: readonly Write[]): void {
@@ -112,7 +105,8 @@ export async function salvageFiles(context: Context, device: ReadErrorHandler): 
       "warning",
     );
   const size = wipes.reduce((sum, { bytes }) => sum + bytes.length, 0);
-  if (size > 0 && context.shouldFix(salvage.metadataUnread, { size })) writeAll(context, device, wipes);
+  const leftOver = context.options.unformat ? salvage.metadataOverwritten : salvage.metadataUnread;
+  if (size > 0 && context.shouldFix(leftOver, { size })) writeAll(context, device, wipes);
   const declined: number[] = [];
   for (const restoration of restorations) {
     const problem = problemFor(restoration);

@@ -6,6 +6,7 @@ import type { FileSystem } from "../fs/file-system.js";
 import type { Asker } from "../policy/decider.js";
 import type { SeriesListener } from "../policy/events.js";
 import type { Mode, ProblemSettings } from "../policy/policy.js";
+import type { Write } from "../salvage/restoration.js";
 
 /** The options that the rules of passes 1 and 2 depend on. Plain data, so that a thread can be given a copy. */
 export interface RuleOptions {
@@ -64,6 +65,8 @@ export interface CheckSettings extends Omit<RuleOptions, "readOnly"> {
   readonly badBlocks?: BadBlockUpdate;
   /** The parts of the file system that were never copied to this device, and when that was recorded. */
   readonly unread?: { readonly spans: readonly ByteSpan[]; readonly mappedAt: number };
+  /** Check the file system that lies under what the device holds now, and put it in the place of that. */
+  readonly unformat?: boolean;
   /** Rebuild every directory. */
   readonly optimizeDirectories: boolean;
   /** Give every file its own blocks, and turn shared_blocks off. */
@@ -115,6 +118,8 @@ export interface CheckSetup extends CheckSettings, RuleOptions {
   readonly tallyLimit?: number;
   /** Is shown the file system once the journal has been replayed, and whenever it is opened anew after that. */
   readonly onOpened?: (fs: FileSystem) => void;
+  /** Hears what an unformat erases of the newer file system, before the older one is opened. */
+  readonly onErased?: (write: Write) => void;
   /** The device itself, under any cache or pending writes, for a search for bad blocks. */
   readonly openSurface?: () => Device;
   /** Where to keep a table with a value for each inode or directory. By default, in memory. */

@@ -29,15 +29,20 @@ function hasPossibleFields(fs: FileSystem, inode: Inode): boolean {
   return inode.isRegular || inode.isDirectory || inode.size < fs.blockSize;
 }
 
+/** The one number for which a record's checksum of 32 bits is right. */
+export function numberByChecksum(inode: Inode, seed: number): number {
+  const mismatch = inode.checksumMismatch(seed);
+  return (inode.number ^ (mismatch && crc32cWordsBack(mismatch, WORDS_BEFORE_RECORD + inode.recordSize / 4))) >>> 0;
+}
+
 /**
  * Whether the record is another inode's, as after a write that went to the wrong place. Its checksum is then right for
  * that inode's number, which a CRC run backwards gives. Any mismatch gives some number, so the other inode must agree.
  */
 export function isMisplaced(fs: FileSystem, inode: Inode): boolean {
   if (!fs.hasInodeChecksums || !inode.hasHighChecksum) return false;
-  const mismatch = inode.checksumMismatch(fs.checksumSeed);
-  if (mismatch === 0) return false;
-  const number = (inode.number ^ crc32cWordsBack(mismatch, WORDS_BEFORE_RECORD + inode.recordSize / 4)) >>> 0;
+  const number = numberByChecksum(inode, fs.checksumSeed);
+  if (number === inode.number) return false;
   const twin = fs.geometry.holdsInode(number) ? tolerantly(() => fs.readInode(number)) : undefined;
   if (!twin || !fs.inodeChecksumIsValid(twin)) return false;
   return (

@@ -122,6 +122,7 @@ export class Job {
       makeColumn: scratchColumns(request, resources),
       openJournal: writes.openJournal,
       onOpened: writes.account.opened,
+      onErased: writes.account.erased,
     };
     const outcome = await checkDevice(pending, setup, this.emit);
     const finished = { ...outcome, dryRun: request.dryRun ?? false, ...writes.finish(outcome) };

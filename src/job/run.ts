@@ -24,6 +24,7 @@ function findVolumes(
   return image.volumes({
     ...{ partition, volume, strict, splitMirror, maxUnpackedBytes, signal, howToChoose },
     writes: accessOf(request) === "write",
+    unformats: request.unformat,
     backup: superblock === undefined ? undefined : { block: superblock, blockSize },
     operand: targetWordsFor(request)?.operand,
     insistentOperand: "path" in source ? shellPath(nameOfPlace({ offset: 0, ...source })) : undefined,

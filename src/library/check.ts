@@ -41,6 +41,7 @@ const RULES: Rules<CheckOptions> = {
   undoFile: either(PATH, exactly(false)),
   journal: PATH,
   superblock: wholeNumber(0),
+  unformat: BOOLEAN,
 };
 
 function requestFromOptions(image: Image, options: CheckOptions, settings: Settings): CheckRequest {
@@ -57,6 +58,7 @@ function requestFromOptions(image: Image, options: CheckOptions, settings: Setti
     splitMirror: options.splitMirror,
     fixedTime: options.time,
     salvage: options.salvage ?? true,
+    unformat: options.unformat,
     rescueMap: options.unreadable === undefined ? undefined : readRescueMap(options.unreadable),
     dryRun,
     journal,
@@ -70,6 +72,8 @@ async function reportsOn(given: Image, options: CheckOptions, partition?: number
   const { mode = "no", dryRun = false } = options;
   if ((mode === "ask") !== (options.ask !== undefined))
     throw new TypeError('options.ask and the mode "ask" go together');
+  if (options.unformat && (mode === "preen" || options.salvage === false || options.superblock !== undefined))
+    throw new TypeError('options.unformat rules out the mode "preen", options.superblock, and turning salvage off');
   const image = plainImage(given);
   const callbacks = new Callbacks(options);
   let reports: Report[] = [];

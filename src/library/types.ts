@@ -71,6 +71,8 @@ export interface CheckOptions extends ContainerOptions, VolumeOptions {
   readonly time?: number;
   /** Bring back destroyed files from the journal and other evidence. On by default; `false` repairs as e2fsck does. */
   readonly salvage?: boolean;
+  /** Bring back the file system that was formatted over, in place of the present one, whose files are lost. */
+  readonly unformat?: boolean;
   /** The path of GNU ddrescue's map of this image. What was not read counts as destroyed. */
   readonly unreadable?: string;
   /** Work out the whole repair, and write nothing. */
@@ -102,7 +104,7 @@ export interface CheckOptions extends ContainerOptions, VolumeOptions {
 /** A file or a block number belongs to one file system, so those options are missing. */
 export interface CheckPartitionsOptions extends Omit<
   CheckOptions,
-  "partition" | "volume" | "undoFile" | "journal" | "superblock"
+  "partition" | "volume" | "undoFile" | "journal" | "superblock" | "unformat"
 > {
   /** `false` writes no undo files. By default, each partition that is repaired gets its own. */
   readonly undoFile?: false;

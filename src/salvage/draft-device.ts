@@ -6,7 +6,7 @@ import { isZero } from "../util/bytes.js";
 import type { Write } from "./restoration.js";
 
 /** Reads as zeros what cannot be read, or never was. */
-class ZeroFillingDevice implements Device {
+export class ZeroFillingDevice implements Device {
   readonly size: number;
   /** Whether what is read now is metadata. */
   readsMetadata = true;

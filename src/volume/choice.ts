@@ -29,6 +29,8 @@ export interface Choice extends Selector, Omit<VolumeChoice, "partition">, Layer
   readonly insistentOperand?: string;
   /** What the volume holds is to be overwritten, so it may be anything. */
   readonly takesAsItIs?: boolean;
+  /** What is meant lies under what the volume holds now. */
+  readonly unformats?: boolean;
   /** False for a tool that takes one file system only. */
   readonly canChooseAll?: boolean;
 }

@@ -103,6 +103,7 @@ export class Chooser {
     const buried = await this.buriedUnder(node);
     if (buried) return buried;
     if (isLeaf(node) && !isClosed(node)) return { node };
+    if (this.choice.unformats && (await this.mayUnformatWhole(node))) return { node };
     const { message } = node.failure ?? (await this.refusal(node));
     throw new OperationalError(message + this.adviceOnBuried(node), { cause: node.failure });
   }
@@ -125,6 +126,13 @@ export class Chooser {
     const lost = holder.contents?.description ?? (findRaidMember(holder.volume.device) && "a member of a RAID array");
     const warning = `The start holds ${lost}. A repair from this backup erases that, and may overwrite what lies in it.`;
     return { node: holder, notices: lost && writes ? [{ level: "warning", text: warning }] : [] };
+  }
+
+  /** Where a disk holds file systems of ours, the likelier mistake is to have named none of them. */
+  private async mayUnformatWhole(node: VolumeNode): Promise<boolean> {
+    await this.tree.openAll();
+    const isInsistent = node.volume.address?.offset === 0 || node.volume.address === undefined;
+    return node.volume.obstacle === undefined && (isInsistent || !node.all.some(isToCheck));
   }
 
   /** A table may have been written over a file system that had the whole disk. */

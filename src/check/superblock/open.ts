@@ -81,6 +81,7 @@ function openOrFault(open: () => FileSystem): FileSystem | string {
 /** `isFirst` is false once the run has written the superblock that it chose as the primary. */
 export async function openFileSystem(check: Check, device: Device, isFirst: boolean): Promise<FileSystem> {
   const { options } = check;
+  if (options.unformat && isFirst) return (await import("./unformat.js")).openOlderFileSystem(check, device);
   if (options.superblock !== undefined && isFirst) return openNamed(check, device, options.superblock);
   if (device.size === 0) throw new OperationalError("it is empty, or too short to hold a file system");
   const refusals = new Refusals(check, device);

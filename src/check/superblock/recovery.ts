@@ -24,7 +24,7 @@ import { callForCheckOfBitmaps } from "./skip.js";
 async function replayBlocks(context: Context, journal: Journal, log: Log): Promise<boolean> {
   const { check, options } = context;
   const note = (block: number): boolean => {
-    if (options.unread) check.salvage.replayedBlocks.add(block);
+    if (options.unread || options.unformat) check.salvage.replayedBlocks.add(block);
     return true;
   };
   let isWhole = true;

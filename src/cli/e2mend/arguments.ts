@@ -34,6 +34,11 @@ export const FLAGS = {
       type: "count",
       describe: "repair as e2fsck does: restore nothing from the journal or other evidence",
     },
+    unformat: {
+      type: "count",
+      conflicts: ["p", "a", "b", "no-salvage"],
+      describe: "bring back the file system that was formatted over, and give up the present one",
+    },
     D: { type: "count", describe: "rebuild every directory" },
     E: { type: "string", describe: "OPTIONS: extended options, separated by commas" },
     F: { type: "count", describe: "flush the device's buffers first" },
@@ -196,6 +201,7 @@ function refuseSharing(flags: Arguments, extended: Extended): void {
   const given = {
     "-z": flags.z.some((path) => path !== "none"),
     "-b": flags.b.length > 0,
+    "--unformat": flags.unformat > 0,
     "-j": flags.j.length > 0,
     "-l": flags.l.length > 0,
     "-L": flags.L.length > 0,

@@ -75,6 +75,7 @@ export function sharedRequestFrom(flags: Arguments, settings: Settings): SharedR
     ...scratchFrom(settings),
     badBlocks: badBlocksFrom(flags),
     salvage: flags["no-salvage"] === 0,
+    unformat: flags.unformat > 0,
     rescueMap: flags.unreadable.slice(-1).map(readRescueMap).at(0),
     dryRun: flags["dry-run"] > 0,
     journal: flags.j.at(-1),

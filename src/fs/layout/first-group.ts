@@ -11,7 +11,7 @@ import { Original, type Superblock, SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from ".
 import { blockSizes } from "./find-superblock.js";
 import { GROUP_PARTS, GroupTable } from "./group-table.js";
 
-const INODE_SIZES = [128, 256, 512, 1024];
+export const INODE_SIZES = [128, 256, 512, 1024];
 
 /** `doubts`: the root is where the backup has it, but the number of groups seems to be another. */
 export type FirstGroupVerdict = "confirms" | "none" | "doubts" | "contradicts";
@@ -26,7 +26,7 @@ function positionOfPrimary(blockSize: number): number {
   return Math.max(blockSize, SUPERBLOCK_OFFSET + SUPERBLOCK_SIZE);
 }
 
-function firstBlockOf(device: Device, directory: Inode, blockSize: number): number {
+export function firstBlockOf(device: Device, directory: Inode, blockSize: number): number {
   if (!directory.has(InodeFlag.extents)) return directory.mapWord(0);
   const root = ExtentNode.rootOf(directory);
   if (!root.headerIsValid || root.count === 0) return 0;

@@ -10,7 +10,7 @@ import type { Superblock } from "../../format/superblock/superblock.js";
 import { FileSystem } from "../../fs/file-system.js";
 import type { CheckEvent, SeriesEvent } from "../../policy/events.js";
 import { inodeOf, type Values } from "../../policy/finding.js";
-import type { Restoration } from "../../salvage/restoration.js";
+import type { Restoration, Write } from "../../salvage/restoration.js";
 import type { Account } from "../file-change.js";
 import { Comparison } from "./comparison.js";
 import { inodesWith, type Notes } from "./notes.js";
@@ -73,6 +73,9 @@ export class AccountRecorder {
     if (this.isWanted) this.firstLayout ??= openedLayoutOf(fs);
     this.latest = fs;
   };
+
+  /** The files of a file system that is given up for an older one are no part of the past. */
+  readonly erased = ({ bytes, position }: Write): void => this.before?.write(bytes, position);
 
   readonly committing = (changes: readonly Change[]): void => {
     this.keepInPast((past) => changes.forEach(({ before, position }) => past.writeIfNew(before, position)));

@@ -1,5 +1,5 @@
 /** Weighs the journal's copies of inodes that later writes, of which it has no record, may have outdated. */
-import { isZero, sameBytes } from "../../util/bytes.js";
+import { sameBytes } from "../../util/bytes.js";
 import { getOrInsert } from "../../util/collections.js";
 import { FileType } from "../../format/inode/inode-flags.js";
 import type { Inode } from "../../format/inode/inode.js";
@@ -10,11 +10,8 @@ import { recordsIn } from "../entries.js";
 import { exactTime, type SalvageState } from "../state.js";
 import { ownershipOf, rulingOnInodes } from "./inodes.js";
 import { type Ruling, withoutRivals } from "./ruling.js";
+import { Ending, endingOf } from "../file-ending.js";
 
-/** So many zeros at the end of a file may be the padding after a shorter one. */
-const TELLING_BYTES = 8;
-
-/** Linux writes zeros from the end of a file to the end of its block, so another file's data seldom ends in the same place. */
 function endsAsItSays(state: SalvageState, inode: Inode): boolean {
   const { fs } = state;
   const used = inode.size % fs.blockSize;
@@ -22,7 +19,7 @@ function endsAsItSays(state: SalvageState, inode: Inode): boolean {
   if (!extent || extent.unwritten) return true;
   const block = extent.physical + Math.floor(inode.size / fs.blockSize) - extent.logical;
   const bytes = state.draft.browse(() => fs.readBlocks(block));
-  return isZero(bytes, used) && !isZero(bytes, Math.max(0, used - TELLING_BYTES), used);
+  return endingOf(bytes, used) === Ending.fits;
 }
 
 /** For each missing inode, the names that the journal's copies of a directory's own blocks give it. */

@@ -32,7 +32,7 @@ import { extentTailOf } from "./checksummed.js";
 export const SEARCH_LIMIT = 4 * 2 ** 30;
 const READ_BYTES = 1 << 20;
 
-function seedOfDirectoryBlock(bytes: Uint8Array, index: IndexNode | undefined): number | undefined {
+export function seedOfDirectoryBlock(bytes: Uint8Array, index: IndexNode | undefined): number | undefined {
   const view = viewOf(bytes);
   if (index?.hasTail) {
     const covered = Buffer.concat([

@@ -1,0 +1,139 @@
+/**
+ * An anchor is an inode whose number is known without a superblock. A directory's first block has the number in its `.`,
+ * and the checksums of the two, run backwards, give the seed of their file system.
+ */
+import { type Device, readIfPossible } from "../../device/device.js";
+import { EntryView, MIN_ENTRY_SIZE } from "../../format/directory/directory-entry.js";
+import { IndexNode } from "../../format/directory/index-node.js";
+import { ExtentNode } from "../../format/inode/extent-node.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
+import { BASE_INODE_SIZE, FULL_EXTRA_SIZE, Inode, SECTOR_SIZE } from "../../format/inode/inode.js";
+import { Original } from "../../format/superblock/superblock.js";
+import { numberByChecksum } from "../../fs/garbage-inode.js";
+import { blockSizes } from "../../fs/layout/find-superblock.js";
+import { firstBlockOf, INODE_SIZES } from "../../fs/layout/first-group.js";
+import { bytesOf, lowestBit } from "../../util/bytes.js";
+import { Ending, endingOf } from "../file-ending.js";
+import { seedBehind } from "../sources/crc-algebra.js";
+import { seedOfDirectoryBlock } from "../sources/search.js";
+import { type InodeRun, looksLikeInode } from "./inode-runs.js";
+
+/** So many files of a run are looked at, where it has no directory. */
+const FILES_PER_RUN = 256;
+const MAX_FIRST_NUMBER = 1 << 16;
+
+export interface Anchor {
+  /** In bytes from the start of the device. */
+  readonly position: number;
+  readonly number: number;
+  readonly changedAt: number;
+  readonly blockSize: number;
+  readonly inodeSize: number;
+  /** Missing on a file system without checksums. */
+  readonly seed: number | undefined;
+  /** The largest cluster that its block count allows, in blocks, and whether it takes more room than its size needs. */
+  readonly maxCluster: number;
+  readonly hasSpareBlocks: boolean;
+  readonly hasFileTypes: boolean;
+}
+
+export function inodeAt(device: Device, position: number, size: number, number = 0): Inode | undefined {
+  const bytes = position >= 0 ? readIfPossible(device, position, size) : undefined;
+  return bytes && new Inode(bytes, size, number);
+}
+
+function anchorOf(inode: Inode, blockSize: number): Omit<Anchor, "position" | "inodeSize" | "seed" | "hasFileTypes"> {
+  const blocks = (inode.sectorsLow * SECTOR_SIZE) / blockSize;
+  const isPlain = inode.attributeBlockLow === 0 && inode.has(InodeFlag.extents) && ExtentNode.rootOf(inode).depth === 0;
+  return {
+    number: inode.number,
+    changedAt: inode.time("changeTime"),
+    blockSize,
+    maxCluster: 2 ** lowestBit(blocks),
+    hasSpareBlocks: isPlain && blocks > Math.ceil(inode.size / blockSize),
+  };
+}
+
+/** Without a checksum, the distance to a neighbour shows the size of an inode. */
+function sizeByNeighbours(device: Device, position: number, sizes: readonly number[]): number | undefined {
+  const hasInodeAt = (distance: number): boolean => {
+    const other = inodeAt(device, position + distance, BASE_INODE_SIZE);
+    return other !== undefined && looksLikeInode(other);
+  };
+  const { extraSize = 0 } = inodeAt(device, position, 2 * BASE_INODE_SIZE) ?? {};
+  const isLarge = extraSize > 0 && extraSize <= FULL_EXTRA_SIZE;
+  const fitting = sizes.filter((size) => !isLarge || size > BASE_INODE_SIZE);
+  return fitting.find((size) => hasInodeAt(size) || hasInodeAt(-size)) ?? fitting.at(0);
+}
+
+function anchorWithBlockSize(device: Device, inode: Inode, position: number, blockSize: number): Anchor | undefined {
+  if (inode.size % blockSize !== 0 || (inode.sectorsLow * SECTOR_SIZE) % blockSize !== 0) return undefined;
+  const bytes = readIfPossible(device, firstBlockOf(device, inode, blockSize) * blockSize, blockSize);
+  if (!bytes) return undefined;
+  const [dot, dotDot] = [0, MIN_ENTRY_SIZE].map((offset) => new EntryView(bytes, blockSize, offset));
+  if (dot.dots !== 1 || dot.recordLength !== MIN_ENTRY_SIZE || dotDot.dots !== 2 || dot.inode === 0) return undefined;
+  const number = (inode.number = dot.inode);
+  const ownSeed = seedOfDirectoryBlock(bytes, IndexNode.recognise(bytes));
+  const seed =
+    ownSeed === undefined ? undefined : seedBehind(ownSeed, bytesOf(Uint32Array.of(number, inode.generation)));
+  const sizes = INODE_SIZES.filter((size) => (position - (number - 1) * size) % blockSize === 0);
+  const inodeSize =
+    seed === undefined
+      ? sizeByNeighbours(device, position, sizes)
+      : sizes.find((size) => inodeAt(device, position, size, number)?.checksumIsValid(seed));
+  if (inodeSize === undefined) return undefined;
+  return { ...anchorOf(inode, blockSize), position, inodeSize, seed, hasFileTypes: dot.fileType !== 0 };
+}
+
+/** Nothing for a directory in an image file, whose pointers count from the start of that file. */
+export function anchorAt(device: Device, position: number): Anchor | undefined {
+  const inode = inodeAt(device, position, BASE_INODE_SIZE);
+  for (const blockSize of blockSizes()) {
+    const anchor = inode && anchorWithBlockSize(device, inode, position, blockSize);
+    if (anchor) return anchor;
+  }
+  return undefined;
+}
+
+/** The block size under which a file ends where its inode says, if it has one extent. */
+function blockSizeShownBy(device: Device, file: Inode): number | undefined {
+  const root = ExtentNode.rootOf(file);
+  if (!file.isRegular || !file.has(InodeFlag.extents) || root.depth !== 0 || root.count !== 1) return undefined;
+  return blockSizes().find((size) => {
+    const last = root.physical(0) + Math.floor(file.size / size);
+    const bytes = readIfPossible(device, last * size, size);
+    return bytes && endingOf(bytes, file.size % size) === Ending.fits;
+  });
+}
+
+/**
+ * For a disk that had all its files in the root. Each checksum gives the seed XOR the inode's number, and the carries
+ * from one number to the next show its low bits. The lowest number that fits them is as good as the true one.
+ */
+function anchorWithInodeSize(device: Device, run: InodeRun, inodeSize: number): Anchor | undefined {
+  const length = Math.min(FILES_PER_RUN, Math.floor((run.last - run.first) / inodeSize) + 1);
+  const files = Array.from({ length }, (_, index) => inodeAt(device, run.first + index * inodeSize, inodeSize));
+  const keys = files.map((file) => (file?.hasHighChecksum ? numberByChecksum(file, 0) : undefined));
+  const [key] = keys;
+  const shown = files.map((file) => file && blockSizeShownBy(device, file));
+  const index = shown.findIndex((size) => size !== undefined && shown.filter((other) => other === size).length > 2);
+  const blockSize = shown[index];
+  const file = files[index];
+  if (key === undefined || !file || blockSize === undefined) return undefined;
+  for (let first = Original.firstInode; first < MAX_FIRST_NUMBER; first++) {
+    if ((run.first - (first - 1) * inodeSize) % blockSize !== 0) continue;
+    if (!keys.every((other, step) => other === undefined || (other ^ key) === ((first + step) ^ first))) continue;
+    file.number = first + index;
+    const position = run.first + index * inodeSize;
+    return { ...anchorOf(file, blockSize), position, inodeSize, seed: key ^ first, hasFileTypes: true };
+  }
+  return undefined;
+}
+
+export function anchorAmongFiles(device: Device, run: InodeRun): Anchor | undefined {
+  for (const inodeSize of INODE_SIZES.filter((size) => size > BASE_INODE_SIZE)) {
+    const anchor = anchorWithInodeSize(device, run, inodeSize);
+    if (anchor) return anchor;
+  }
+  return undefined;
+}

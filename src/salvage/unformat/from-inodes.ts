@@ -1,0 +1,101 @@
+/** An older file system of which no superblock and no descriptor is left, as after the same mkfs was run again. */
+import type { Device } from "../../device/device.js";
+import { RangeList } from "../../device/range-list.js";
+import { findImpossibleField } from "../../format/superblock/geometry.js";
+import { GroupFlag } from "../../format/superblock/group-descriptor.js";
+import { FileSystem } from "../../fs/file-system.js";
+import { CRC_START, crc32c } from "../../util/crc.js";
+import type { Steps } from "../hearing.js";
+import { InodeScan } from "./inode-runs.js";
+import { addFeaturesFor, newSuperblock } from "./new-superblock.js";
+import { adoptOldJournal } from "./old-journal.js";
+import type { OlderFileSystem } from "./older.js";
+import { Placement } from "./placement.js";
+import type { Present } from "./present.js";
+import { type Grid, likelyGrids } from "./shapes.js";
+import { spanOfTable, TableSurvey } from "./tables.js";
+import { newestTraces, type NumberedRun, numberRuns, type Traces } from "./traces.js";
+
+/** All that the search has found. */
+interface Evidence {
+  readonly device: Device;
+  readonly remains: Device;
+  readonly present: Present;
+  readonly scan: InodeScan;
+  readonly runs: readonly NumberedRun[];
+}
+
+/** A journal records the UUID, and people often format with the old one. */
+function oldUuid({ present, scan }: Evidence, { seed }: Traces): Uint8Array | undefined {
+  const candidates = [present.superblock?.uuid, ...scan.journals.map(({ superblock }) => superblock.uuid)];
+  return candidates.find((uuid) => uuid && (crc32c(CRC_START, uuid) | 0) === seed);
+}
+
+function layOut(evidence: Evidence, grid: Grid): { fs: FileSystem; placement: Placement } | undefined {
+  const { remains, runs, present } = evidence;
+  const superblock = newSuperblock(grid, remains.size, oldUuid(evidence, grid.traces));
+  if (findImpossibleField(superblock)) return undefined;
+  const placement = new Placement(superblock, grid, runs, present.superblock);
+  if (!placement.placeAll()) return undefined;
+  return { fs: new FileSystem(remains, superblock, { now: 0, descriptors: placement.groups }), placement };
+}
+
+function groupsWithTablesOn(fs: FileSystem, spans: RangeList): number[] {
+  return Array.from(fs.groups, ({ group }) => group).filter((group) => {
+    const { offset, length } = spanOfTable(fs, group);
+    return spans.within(offset, length).length > 0;
+  });
+}
+
+/** The other tables count as never used, so that nothing reads or writes them. */
+function markUnused({ groups, geometry }: FileSystem, used: ReadonlySet<number>): void {
+  for (const descriptor of groups) {
+    if (used.has(descriptor.group)) continue;
+    descriptor.flags = GroupFlag.inodesUnused;
+    descriptor.unusedInodes = descriptor.freeInodes = geometry.inodesPerGroup;
+  }
+}
+
+/** Nothing, if a table that holds inodes would lie on a file's data. */
+function* rebuild(evidence: Evidence, fs: FileSystem, placement: Placement): Steps<OlderFileSystem | undefined> {
+  const { device, present, scan } = evidence;
+  const { superblock, groups } = fs;
+  const survey = new TableSurvey(fs);
+  const sighted = new RangeList(scan.runs.map(({ first, last }) => ({ offset: first, length: last - first + 1 })));
+  yield* survey.read(groupsWithTablesOn(fs, sighted));
+  const hasJournal = adoptOldJournal(fs, scan.journals, survey);
+  if (!placement.avoid(survey.claimed, survey.livingGroups)) return undefined;
+  // A directory whose inode was overwritten may come back from its blocks.
+  const used = new Set([0, ...survey.livingGroups, ...groupsWithTablesOn(fs, present.written)]);
+  markUnused(fs, used);
+  addFeaturesFor(superblock, survey.flags);
+  return {
+    superblock,
+    descriptors: groups.bytes,
+    source: fs.hasChecksums ? "checksums" : "structure",
+    inodeCount: survey.inodeCount,
+    stray: survey.strayIn([...used], device, present.written),
+    needsJournal: !hasJournal,
+  };
+}
+
+/** It reads the whole device. */
+export function* olderFromInodes(
+  device: Device,
+  remains: Device,
+  present: Present,
+): Steps<OlderFileSystem | undefined> {
+  const scan = new InodeScan(remains);
+  yield* scan.read({ offset: 0, length: remains.size });
+  const traces = yield* newestTraces(remains, scan.runs, present.superblock);
+  if (!traces) return undefined;
+  const runs = yield* numberRuns(remains, traces, scan.runs);
+  const evidence = { device, remains, present, scan, runs };
+  const layouts = likelyGrids(traces, runs, remains.size).flatMap((grid) => layOut(evidence, grid) ?? []);
+  layouts.sort((one, other) => other.placement.explainedCount - one.placement.explainedCount);
+  for (const { fs, placement } of layouts) {
+    const older = yield* rebuild(evidence, fs, placement);
+    if (older) return older;
+  }
+  return undefined;
+}

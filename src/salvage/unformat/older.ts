@@ -1,0 +1,16 @@
+import type { ByteSpan } from "../../device/range-list.js";
+import type { Superblock } from "../../format/superblock/superblock.js";
+
+/** What a check needs to open a file system that another was written over. */
+export interface OlderFileSystem {
+  readonly superblock: Superblock;
+  readonly descriptors: Uint8Array;
+  /** What gave the layout: a backup superblock, inodes whose checksums confirm it, or only the look of inodes. */
+  readonly source: "backup" | "checksums" | "structure";
+  /** How many of its inodes survive, and are in use. */
+  readonly inodeCount: number;
+  /** What lies in its inode tables, and is not its own. */
+  readonly stray: readonly ByteSpan[];
+  /** Whether it should have a journal, and has none that can be used. */
+  readonly needsJournal: boolean;
+}
