@@ -74,7 +74,7 @@ export function* planSalvage(fs: FileSystem, inputs: SalvageInputs): Steps<Salva
   return {
     restorations: state.restorations,
     doubtful: doubtfulIn(state).concat(state.namedWithoutProof),
-    likelyNames: yield* likelyNames(state),
+    likelyNames: yield* likelyNames(state, runner.finds),
     parents: state.danglingNames,
     holdersOfSurvivors: state.holdersOfSurvivors,
     passableDirectories: state.passableDirectories,

@@ -1,6 +1,6 @@
 /** Names that inodes once had. They are weak evidence: a deleted name looks the same. */
 import { getOrInsert } from "../util/collections.js";
-import { EntryView } from "../format/directory/directory-entry.js";
+import { type Entry, EntryView } from "../format/directory/directory-entry.js";
 import { FileType, InodeFlag } from "../format/inode/inode-flags.js";
 import { Directory } from "../fs/read/directory.js";
 import type { FileSystem } from "../fs/file-system.js";
@@ -8,6 +8,7 @@ import { MetadataMap } from "../fs/layout/layout.js";
 import { isWellFormed } from "../fs/sound-blocks.js";
 import { recordsIn, tracesIn } from "./entries.js";
 import type { SalvageState } from "./state.js";
+import type { Finds } from "./candidate.js";
 
 const BLOCKS_PER_STEP = 256;
 /** How much of the directories is searched for names in their slack. */
@@ -80,14 +81,24 @@ function placesToSearch(
   return [...parents];
 }
 
-/** For each file that has no name, the newest in the journal, or else one in the slack of a directory block. */
-export function* likelyNames(state: SalvageState): Generator<void, Map<number, Uint8Array>> {
+/** The names in blocks of entries that no directory has got back, such as those of one whose first block is destroyed. */
+function* strayNames(state: SalvageState, { heads, leaves }: Finds): Generator<Entry> {
+  const fits = ({ inode, fileType }: Entry): boolean =>
+    !state.states.isLive(inode) || fileType === FileType.unknown || fileType === state.states.typeOf(inode);
+  for (const { block, entries, liesInImage } of [...heads, ...leaves])
+    if (!liesInImage && !state.isClaimed(block) && entries.every(fits)) yield* entries;
+}
+
+/** For each file that has no name, the newest in the journal, or else one in a stray block or in a directory's slack. */
+export function* likelyNames(state: SalvageState, finds: Finds): Generator<void, Map<number, Uint8Array>> {
   const { fs, states } = state;
   const { nameless, directories } = liveInodes(state);
   // An encrypted file's name is no text.
   for (const number of nameless) if (fs.readInode(number).has(InodeFlag.encrypted)) nameless.delete(number);
   const logged = nameless.size > 0 ? yield* loggedNames(state, (inode) => nameless.has(inode)) : [];
   const names = new Map(Array.from(logged, ([inode, [name]]) => [inode, name]));
+  for (const { inode, name } of strayNames(state, finds))
+    if (nameless.has(inode) && !names.has(inode)) names.set(inode, name);
   let blocksLeft = MAX_SLACK_BYTES / fs.blockSize;
   for (const number of names.size < nameless.size ? placesToSearch(state, directories, nameless) : []) {
     if (names.size === nameless.size || blocksLeft <= 0) break;

@@ -133,16 +133,18 @@ class DirectoryFinds {
     const { isNamed, hasKnownSeed, survivors } = facts;
     // In an image, numbers and types agree with ours by chance. A subdirectory that points back hardly does.
     if (!hasKnownSeed && this.mayLieInImage(head) && this.parentShownBy(entries) !== head.inode) return false;
-    if (!isNamed)
-      return head.wasInUse && (survivors > 0 || (hasKnownSeed && entries.length > 0 && !this.isDisowned(head)));
+    if (!isNamed && head.wasInUse)
+      return survivors > 0 || (hasKnownSeed && entries.length > 0 && !this.isDisowned(head));
+    // Without a bitmap, the block may be left over. But a directory is emptied before it is deleted.
+    if (!isNamed) return this.leadsToSurvivor(head) && !this.isDisowned(head);
     if (hasKnownSeed || survivors > 0) return true;
     if (head.inode === ReservedInode.root) return head.seed === undefined;
     // Without a bitmap, both the block and the entry for it in a directory that is not proven may be left over.
-    return (
-      head.wasInUse ||
-      !this.state.unprovenDirectories.has(head.parent) ||
-      (this.ancestors ??= this.findAncestors()).has(head.inode)
-    );
+    return head.wasInUse || !this.state.unprovenDirectories.has(head.parent) || this.leadsToSurvivor(head);
+  }
+
+  private leadsToSurvivor({ inode }: DirectoryHead): boolean {
+    return (this.ancestors ??= this.findAncestors()).has(inode);
   }
 
   /** Whether its parent shows no damage that could have cost it its name, so that it was more likely deleted. */
