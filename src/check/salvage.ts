@@ -59,6 +59,7 @@ async function gatherPlan(context: Context): Promise<SalvagePlan> {
     replayedUpTo: check.salvage.replayedUpTo,
     foundTimes: check.salvage.foundTimes,
     unread,
+    oldLogs: check.overwritten.oldLogs,
     knownSound,
   });
   return takeSteps(check, steps);

@@ -1,5 +1,5 @@
 /** Finds and weighs the evidence for what is destroyed. It all happens on a draft, and changes nothing. */
-import type { RangeList } from "../device/range-list.js";
+import type { ByteSpan, RangeList } from "../device/range-list.js";
 import { Feature } from "../format/superblock/features.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { JournalHistory } from "../journal/history.js";
@@ -12,6 +12,7 @@ import type { SalvagePlan } from "./restoration.js";
 import { SOURCES } from "./sources/index.js";
 import { SalvageState } from "./state.js";
 import { surveyInodes } from "./survey.js";
+import { claim } from "../fs/layout/layout.js";
 
 export interface SalvageInputs {
   /** Finds the journal through the draft. */
@@ -24,6 +25,8 @@ export interface SalvageInputs {
   readonly foundTimes: ReadonlyMap<"mountTime" | "writeTime", number>;
   /** What was never copied to this device. */
   readonly unread?: RangeList;
+  /** Where a journal that is lost has left copies of blocks. */
+  readonly oldLogs?: readonly ByteSpan[];
   readonly knownSound?: KnownSound;
 }
 
@@ -64,6 +67,11 @@ export function* planSalvage(fs: FileSystem, inputs: SalvageInputs): Steps<Salva
   const { unread, knownSound = new KnownSound(fs) } = inputs;
   const state = new SalvageState(fs, unread, knownSound);
   for (const [name, time] of inputs.foundTimes) state.fs.superblock.setTime(name, time);
+  for (const { offset, length } of inputs.oldLogs ?? [])
+    claim(fs, state.lostContents, {
+      start: Math.floor(offset / fs.blockSize),
+      count: Math.ceil(length / fs.blockSize),
+    });
   yield* surveyInodes(state);
   state.unreadRuns = knownSound.countNames();
   for (const directory of state.unreadRuns.keys()) state.unreadDirectories.push(directory);

@@ -39,7 +39,7 @@ export class SalvageState {
   readonly claimed: BitSet;
   /** Those that more than one pointer leads to. What looks like damage there may be another file's contents. */
   readonly contested: BitSet;
-  /** The data that the remains of lost inodes point to. It is never taken for metadata. */
+  /** The data that the remains of lost inodes point to, and a lost journal. It is never taken for metadata. */
   readonly lostContents = new BitSet();
   readonly restorations: Restoration[] = [];
   /** The inodes that were missing, and that the judge has brought back. */

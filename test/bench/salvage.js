@@ -31,7 +31,8 @@ async function runPropertyTest(words) {
     const env = { ...process.env, SALVAGE_KEEP: folder };
     await once(spawn(process.execPath, [PROPERTY_TEST, ...words], { env, stdio: ["ignore", 2, 2] }), "exit");
     const lines = existsSync(log) ? readFileSync(log, "utf8").trimEnd().split("\n") : [];
-    return lines.map((line) => JSON.parse(line));
+    // A mistake has no figures for e2fsck, which cannot undo one.
+    return lines.map((line) => JSON.parse(line)).filter((result) => "files" in result);
   } finally {
     rmSync(folder, { recursive: true });
   }

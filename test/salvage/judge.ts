@@ -46,9 +46,16 @@ class Hearing {
   }
 
   /** The outcome's bytes are good until the next repair. */
-  async repair(mode, { salvage = true, from = this.damaged } = {}) {
+  async repair(mode, { salvage = true, from = this.damaged, ...more } = {}) {
     const bytes = copyFor("repair", from);
-    const report = await this.check(bytes, { mode, salvage, force: true, threads: 1, unreadable: this.unreadable });
+    const report = await this.check(bytes, {
+      mode,
+      salvage,
+      force: true,
+      threads: 1,
+      unreadable: this.unreadable,
+      ...more,
+    });
     return { ...this.outcome(bytes, report.exitCode), report };
   }
 
@@ -146,7 +153,38 @@ class Hearing {
     this.requireSameData("-y", withZeros, await this.repair("yes", { from }), "zeros-worse");
   }
 
+  /** The files whose inode, map and data the mistake has spared. */
+  get sparedFiles() {
+    const { truth, harm } = this;
+    const blocksOf = (file) => [truth.tableBlockOf(file.inode), ...file.treeBlocks, ...truth.blocksOf(file)];
+    return this.trueFiles.filter((file) => !blocksOf(file).some((block) => harm.blocks.has(block)));
+  }
+
+  /** A directory whose inode and first block are both spared is enough to find the file system by. */
+  get isFindable() {
+    const { truth, harm } = this;
+    const isSpared = (block) => block !== undefined && !harm.blocks.has(block);
+    const tells = (file) =>
+      [truth.tableBlockOf(file.inode), truth.blocksOf(file)[0], ...file.treeBlocks].every(isSpared);
+    return truth.files.some((file) => file.isDirectory && tells(file));
+  }
+
+  async hearMistake() {
+    // No other repair brings anything back, so none can excuse a fault.
+    this.plain = this.e2fsck = { wrongs: [], report: { findings: [] } };
+    const ours = await this.repair("yes", { unformat: true });
+    const isRefused = /^no older/.test(ours.report.failure);
+    if (isRefused && !ours.bytes.equals(this.damaged)) this.add("--unformat", "failed", "it wrote, and then refused");
+    if (isRefused && !this.isFindable) return {};
+    this.requireSound("--unformat", ours);
+    this.requireHonest("--unformat", ours, [ours.report]);
+    // The new file system counts as having written whole blocks and clusters, even where their bytes have not changed.
+    const missed = this.sparedFiles.filter((file) => ours.tree && !ours.tree.holds(file));
+    return { spared: this.sparedFiles.length, missed: ours.tree ? missed.length : this.sparedFiles.length };
+  }
+
   async hear(withPreen) {
+    if (this.accident.isMistake) return this.hearMistake();
     this.plain = await this.repair("yes", { salvage: false });
     this.e2fsck = this.repairByE2fsck();
     const ours = await this.repair("yes");
@@ -175,7 +213,7 @@ export async function judge(check, truth, damaged, accident, run) {
     excuses: [...new Set(hearing.faults.flatMap(({ excuse }) => excuse ?? []))],
     faults: faults.map(describe),
     isProvable: hearing.harm.isProvable,
-    files: hearing.trueFiles.length,
+    [accident.isMistake ? "filesInMistakes" : "files"]: hearing.trueFiles.length,
     ...figures,
   };
 }

@@ -1,5 +1,5 @@
 /**
- * SALVAGE_SEEDS=1-500 chooses the file systems, each of which meets two accidents. SALVAGE_KEEP=FOLDER keeps what
+ * SALVAGE_SEEDS=1-500 chooses the file systems, each of which meets two accidents and a mistake. SALVAGE_KEEP=FOLDER keeps what
  * fails, and SALVAGE_CHECKER=dist/index.js judges another build. `npm run test:salvage` runs many seeds faster.
  */
 import { expect, it } from "vitest";
@@ -11,8 +11,8 @@ import { trySeed } from "./property/trial.js";
 const seeds = seedsIn(process.env.SALVAGE_SEEDS ?? "1,3,5,8-10,12,13,15,17");
 
 it.skipIf(!canMount("-t ext4")).each(seeds)("salvage keeps its promises on file system %i", async (seed) => {
-  for (const { name, layout, story, files, faults } of await trySeed(seed)) {
-    expect(files).toBeGreaterThan(0);
+  for (const { name, layout, story, files, filesInMistakes, faults } of await trySeed(seed)) {
+    expect(files ?? filesInMistakes).toBeGreaterThan(0);
     expect.soft(faults, [name, layout, ...story].join("; ")).toEqual([]);
   }
 });

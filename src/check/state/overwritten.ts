@@ -10,6 +10,7 @@ export class Overwritten {
   #cause: "start" | "unformat" | undefined;
   #present: Present | undefined;
   #destroyed: readonly ByteSpan[] = [];
+  #oldLogs: readonly ByteSpan[] = [];
   private readonly repairedSectors = new BitSet();
 
   get cause(): "start" | "unformat" | undefined {
@@ -31,12 +32,17 @@ export class Overwritten {
     return this.#destroyed;
   }
 
+  get oldLogs(): readonly ByteSpan[] {
+    return this.#oldLogs;
+  }
+
   noteLostStart(): void {
     this.#cause ??= "start";
   }
 
   /** The inode tables have been cleared of the other's bytes. */
-  noteUnformat(present: Present, tables: readonly ByteSpan[]): void {
+  noteUnformat(present: Present, tables: readonly ByteSpan[], oldLogs: readonly ByteSpan[]): void {
+    this.#oldLogs = oldLogs;
     this.#cause = "unformat";
     this.#present = present;
     this.#destroyed = present.written.without(new RangeList(tables)).spans;

@@ -56,6 +56,7 @@ export async function openOlderFileSystem(check: Check, device: Device): Promise
   check.overwritten.noteUnformat(
     present,
     Array.from(fs.groups, ({ group }) => spanOfTable(fs, group)),
+    older.oldLogs,
   );
   if (!present.superblock)
     check.notice(

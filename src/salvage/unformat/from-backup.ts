@@ -12,6 +12,8 @@ import type { OlderFileSystem } from "./older.js";
 import type { Present } from "./present.js";
 import { TableSurvey } from "./tables.js";
 import type { Traces } from "./traces.js";
+import type { ByteSpan } from "../../device/range-list.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
 
 function explains(fs: FileSystem, { anchors, seed }: Traces): boolean {
   if (seed !== (fs.hasChecksums ? fs.checksumSeed : undefined)) return false;
@@ -39,6 +41,12 @@ function hasUsableJournal(fs: FileSystem, { written }: Present): boolean {
   return isWhole || journal.superblock.start === 0 || journal.superblock.hasChecksums;
 }
 
+function journalSpans(fs: FileSystem): ByteSpan[] {
+  const inode = journalInodeFromBackup(fs);
+  const extents = (inode && tolerantly(() => new Mapping(fs, inode).extents)) ?? [];
+  return extents.map(({ physical, length }) => ({ offset: physical * fs.blockSize, length: length * fs.blockSize }));
+}
+
 export function* olderFromBackup(device: Device, fs: FileSystem, present: Present): Steps<OlderFileSystem> {
   const { superblock, groups } = fs;
   const all = Array.from(groups, ({ group }) => group);
@@ -46,6 +54,7 @@ export function* olderFromBackup(device: Device, fs: FileSystem, present: Presen
   yield* survey.read(all);
   for (const descriptor of groups) descriptor.forgetUnused();
   const needsJournal = superblock.journalInode !== 0 && !hasUsableJournal(fs, present);
+  const oldLogs = journalSpans(fs);
   if (needsJournal) {
     superblock.setFeature(Feature.journal, false);
     superblock.journalInode = 0;
@@ -58,6 +67,7 @@ export function* olderFromBackup(device: Device, fs: FileSystem, present: Presen
     source: "backup",
     inodeCount: survey.inodeCount,
     stray,
+    oldLogs,
     needsJournal,
   };
 }

@@ -1,12 +1,12 @@
 /** An older file system of which no superblock and no descriptor is left, as after the same mkfs was run again. */
 import type { Device } from "../../device/device.js";
-import { RangeList } from "../../device/range-list.js";
+import { type ByteSpan, RangeList } from "../../device/range-list.js";
 import { findImpossibleField } from "../../format/superblock/geometry.js";
 import { GroupFlag } from "../../format/superblock/group-descriptor.js";
 import { FileSystem } from "../../fs/file-system.js";
 import { CRC_START, crc32c } from "../../util/crc.js";
 import type { Steps } from "../hearing.js";
-import { InodeScan } from "./inode-runs.js";
+import { type FoundJournal, type InodeRun, InodeScan } from "./inode-runs.js";
 import { addFeaturesFor, newSuperblock } from "./new-superblock.js";
 import { adoptOldJournal } from "./old-journal.js";
 import type { OlderFileSystem } from "./older.js";
@@ -21,13 +21,15 @@ interface Evidence {
   readonly device: Device;
   readonly remains: Device;
   readonly present: Present;
-  readonly scan: InodeScan;
+  readonly journals: readonly FoundJournal[];
+  readonly logs: readonly ByteSpan[];
+  readonly sighted: readonly InodeRun[];
   readonly runs: readonly NumberedRun[];
 }
 
 /** A journal records the UUID, and people often format with the old one. */
-function oldUuid({ present, scan }: Evidence, { seed }: Traces): Uint8Array | undefined {
-  const candidates = [present.superblock?.uuid, ...scan.journals.map(({ superblock }) => superblock.uuid)];
+function oldUuid({ present, journals }: Evidence, { seed }: Traces): Uint8Array | undefined {
+  const candidates = [present.superblock?.uuid, ...journals.map(({ superblock }) => superblock.uuid)];
   return candidates.find((uuid) => uuid && (crc32c(CRC_START, uuid) | 0) === seed);
 }
 
@@ -58,13 +60,13 @@ function markUnused({ groups, geometry }: FileSystem, used: ReadonlySet<number>)
 
 /** Nothing, if a table that holds inodes would lie on a file's data. */
 function* rebuild(evidence: Evidence, fs: FileSystem, placement: Placement): Steps<OlderFileSystem | undefined> {
-  const { device, present, scan } = evidence;
+  const { device, present, journals, sighted } = evidence;
   const { superblock, groups } = fs;
   const survey = new TableSurvey(fs);
-  const sighted = new RangeList(scan.runs.map(({ first, last }) => ({ offset: first, length: last - first + 1 })));
-  yield* survey.read(groupsWithTablesOn(fs, sighted));
-  const hasJournal = adoptOldJournal(fs, scan.journals, survey);
-  if (!placement.avoid(survey.claimed, survey.livingGroups)) return undefined;
+  const spans = new RangeList(sighted.map(({ first, last }) => ({ offset: first, length: last - first + 1 })));
+  yield* survey.read(groupsWithTablesOn(fs, spans));
+  const hasJournal = adoptOldJournal(fs, journals, survey);
+  if (survey.inodeCount === 0 || !placement.avoid(survey.claimed, survey.livingGroups)) return undefined;
   // A directory whose inode was overwritten may come back from its blocks.
   const used = new Set([0, ...survey.livingGroups, ...groupsWithTablesOn(fs, present.written)]);
   markUnused(fs, used);
@@ -75,6 +77,7 @@ function* rebuild(evidence: Evidence, fs: FileSystem, placement: Placement): Ste
     source: fs.hasChecksums ? "checksums" : "structure",
     inodeCount: survey.inodeCount,
     stray: survey.strayIn([...used], device, present.written),
+    oldLogs: evidence.logs,
     needsJournal: !hasJournal,
   };
 }
@@ -85,12 +88,13 @@ export function* olderFromInodes(
   remains: Device,
   present: Present,
 ): Steps<OlderFileSystem | undefined> {
-  const scan = new InodeScan(remains);
+  const scan = new InodeScan(remains, present.written);
   yield* scan.read({ offset: 0, length: remains.size });
-  const traces = yield* newestTraces(remains, scan.runs, present.superblock);
+  const sighted = scan.runsOfTables();
+  const traces = yield* newestTraces(remains, sighted, present.superblock);
   if (!traces) return undefined;
-  const runs = yield* numberRuns(remains, traces, scan.runs);
-  const evidence = { device, remains, present, scan, runs };
+  const runs = yield* numberRuns(remains, traces, sighted);
+  const evidence = { device, remains, present, journals: scan.journals, logs: scan.logs(), sighted, runs };
   const layouts = likelyGrids(traces, runs, remains.size).flatMap((grid) => layOut(evidence, grid) ?? []);
   layouts.sort((one, other) => other.placement.explainedCount - one.placement.explainedCount);
   for (const { fs, placement } of layouts) {

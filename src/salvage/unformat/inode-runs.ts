@@ -1,13 +1,14 @@
 /** Finds the stretches of a device that look like parts of an inode table. Nothing is known yet of its layout. */
-import type { Device } from "../../device/device.js";
-import type { ByteSpan } from "../../device/range-list.js";
+import { type Device, readIfPossible } from "../../device/device.js";
+import { type ByteSpan, RangeList } from "../../device/range-list.js";
 import { ExtentNode } from "../../format/inode/extent-node.js";
 import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
 import { BASE_INODE_SIZE, Inode, INODE_FIELDS, MAX_LINKS } from "../../format/inode/inode.js";
 import { JOURNAL_MAGIC, JournalBlockType, JournalHeader, JournalSuperblock } from "../../format/journal/journal.js";
 import { MIN_BLOCK_SIZE } from "../../format/superblock/superblock.js";
-import { viewOf } from "../../util/bytes.js";
+import { isZero, roundUp, viewOf } from "../../util/bytes.js";
 import type { Steps } from "../hearing.js";
+import { firstWhere } from "../../util/collections.js";
 
 const READ_BYTES = 1 << 20;
 /** Inodes that lie further apart are in different runs. */
@@ -16,7 +17,8 @@ const MAX_GAP = 4096;
 const MAX_LOGGED_BYTES = 4 << 20;
 /** Any user can fill a disk with look-alikes. */
 const MAX_RUNS = 1 << 20;
-const DIRECTORIES_PER_RUN = 3;
+const MAX_JOURNALS = 1024;
+const FIRST_DIRECTORIES = 16;
 /** An inode without extents has no flag from that one on, unless its data is inline. */
 const NEWER_FLAGS = -InodeFlag.extents & ~(InodeFlag.inlineData | InodeFlag.attributeValue | InodeFlag.casefold);
 const [MODE] = INODE_FIELDS.mode;
@@ -27,7 +29,7 @@ export interface InodeRun {
   readonly first: number;
   last: number;
   count: number;
-  /** The first few that are in use and have blocks. */
+  /** Some that are in use and have blocks. */
   readonly directories: number[];
 }
 
@@ -46,15 +48,45 @@ export function looksLikeInode(inode: Inode): boolean {
 }
 
 export class InodeScan {
-  readonly runs: InodeRun[] = [];
   readonly journals: FoundJournal[] = [];
+  private readonly runs: InodeRun[] = [];
   private readonly buffer = new Uint8Array(READ_BYTES);
   private readonly view = viewOf(this.buffer);
   private readonly inode = new Inode(this.buffer, BASE_INODE_SIZE, 0);
-  /** The last descriptor block of a journal, and how many runs there were before it. */
-  private descriptor = { position: -Infinity, sequence: 0, runCount: 0 };
+  /** Where the descriptor and commit blocks of a journal lie. */
+  private readonly logHeaders: number[] = [];
 
-  constructor(private readonly device: Device) {}
+  /** `written` reads as zeros on the device. */
+  constructor(
+    private readonly device: Device,
+    private readonly written: RangeList,
+  ) {}
+
+  /**
+   * Without a journal's copies, which may be old, and say nothing of where their table is. A table may lie between two
+   * pieces of a journal, but is then followed by its own unused part. A scrap between two overwritten places may be either.
+   */
+  runsOfTables(): InodeRun[] {
+    const isOverwritten = (position: number): boolean => this.written.within(position, MAX_GAP).length > 0;
+    return this.runs.filter((run) => {
+      const next = roundUp(run.last + 1, MAX_GAP);
+      if (isOverwritten(next)) return run.last - run.first > MAX_GAP && !this.isNearLog(run);
+      if (!this.isNearLog(run)) return true;
+      const following = readIfPossible(this.device, next, MAX_GAP);
+      return following !== undefined && isZero(following);
+    });
+  }
+
+  /** Where the transactions of a journal lie. The start of one may be overwritten. */
+  logs(): ByteSpan[] {
+    const spans = this.logHeaders.map((position, index) => {
+      const from = position - MAX_LOGGED_BYTES;
+      const overwritten = this.written.within(from, MAX_LOGGED_BYTES).at(-1);
+      const offset = Math.max(this.logHeaders[index - 1] ?? -Infinity, overwritten?.offset ?? -Infinity);
+      return { offset, length: offset >= from ? position - offset : 0 };
+    });
+    return new RangeList(spans).spans;
+  }
 
   /** Yields how much of the stretch is done, from 0 to 1. */
   *read({ offset, length }: ByteSpan): Steps {
@@ -82,27 +114,31 @@ export class InodeScan {
   private noteInode(position: number): void {
     const { runs, inode } = this;
     let run = runs.at(-1);
-    if (!run || position - run.last > MAX_GAP || run.last < this.descriptor.position) {
+    if (!run || position - run.last > MAX_GAP || run.last < (this.logHeaders.at(-1) ?? 0)) {
       if (runs.length === MAX_RUNS) return;
       runs.push((run = { first: position, last: position, count: 0, directories: [] }));
     }
     run.last = position;
     run.count++;
     const isTelling = inode.isDirectory && inode.linkCount > 0 && inode.sectorsLow > 0;
-    if (isTelling && run.directories.length < DIRECTORIES_PER_RUN) run.directories.push(position);
+    // The blocks of the first ones are the likeliest to be overwritten, so some later ones are kept too.
+    if (isTelling && run.directories.length < FIRST_DIRECTORIES + Math.sqrt(run.count)) run.directories.push(position);
   }
 
-  /** What lies between two headers of one transaction is a copy, and says nothing of where its table is. */
   private noteJournalBlock(start: number, at: number): void {
     const bytes = this.buffer.subarray(at, at + MIN_BLOCK_SIZE);
-    const { blockType, sequence } = new JournalHeader(bytes);
-    const { descriptor, runs, journals } = this;
+    const { journals, logHeaders } = this;
     const position = start + at;
-    if (blockType === JournalBlockType.superblockV2 && journals.length < MAX_RUNS / MIN_BLOCK_SIZE)
+    if (new JournalHeader(bytes).blockType !== JournalBlockType.superblockV2) {
+      if (logHeaders.length < MAX_RUNS) logHeaders.push(position);
+    } else if (journals.length < MAX_JOURNALS) {
       journals.push({ position, superblock: new JournalSuperblock(bytes.slice()) });
-    const goesOn = sequence === descriptor.sequence && position - descriptor.position <= MAX_LOGGED_BYTES;
-    if (goesOn) runs.length = descriptor.runCount;
-    const isDescriptor = blockType === JournalBlockType.descriptor;
-    this.descriptor = { position: isDescriptor ? position : -Infinity, sequence, runCount: runs.length };
+    }
+  }
+
+  private isNearLog({ first, last }: InodeRun): boolean {
+    const { logHeaders } = this;
+    const next = firstWhere(logHeaders.length, (index) => logHeaders[index] >= first - MAX_LOGGED_BYTES);
+    return logHeaders[next] <= last + MAX_LOGGED_BYTES;
   }
 }

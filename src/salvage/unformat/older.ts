@@ -11,6 +11,8 @@ export interface OlderFileSystem {
   readonly inodeCount: number;
   /** What lies in its inode tables, and is not its own. */
   readonly stray: readonly ByteSpan[];
+  /** Where a journal that cannot be used has left old copies of blocks, which look like the blocks themselves. */
+  readonly oldLogs: readonly ByteSpan[];
   /** Whether it should have a journal, and has none that can be used. */
   readonly needsJournal: boolean;
 }

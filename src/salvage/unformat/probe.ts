@@ -36,14 +36,14 @@ export function olderBackups(remains: Device, { superblock: present }: Present):
     .sort((one, other) => newer("creationTime", one, other) || newer("writeTime", one, other));
 }
 
-export function* tracesAtUsualPlaces(remains: Device, { superblock }: Present): Steps<Traces | undefined> {
+export function* tracesAtUsualPlaces(remains: Device, { superblock, written }: Present): Steps<Traces | undefined> {
   const places = STRIDES.flatMap((stride) =>
     Array.from({ length: PLACES_PER_STRIDE }, (_, index) => ({ offset: index * stride, length: PLACE_BYTES })),
   );
-  const scan = new InodeScan(remains);
+  const scan = new InodeScan(remains, written);
   for (const place of new RangeList([{ offset: 0, length: START }, ...places]).spans)
     for (const steps = scan.read(place); !steps.next().done;) yield;
-  return yield* newestTraces(remains, scan.runs, superblock);
+  return yield* newestTraces(remains, scan.runsOfTables(), superblock);
 }
 
 /**

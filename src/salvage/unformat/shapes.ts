@@ -1,5 +1,5 @@
 /** How large the groups of a file system were, going by where its inodes lie. mkfs puts the tables in known places. */
-import { MIN_BLOCK_SIZE } from "../../format/superblock/superblock.js";
+import { MIN_BLOCK_SIZE, Original } from "../../format/superblock/superblock.js";
 import { roundUp } from "../../util/bytes.js";
 import type { NumberedRun, Traces } from "./traces.js";
 
@@ -137,7 +137,7 @@ export function likelyGrids(traces: Traces, runs: readonly NumberedRun[], device
   for (const shape of allShapes(traces)) {
     const grid = new Grid(traces, shape, deviceSize);
     const inodeCount = grid.groupCount * shape.inodesPerGroup;
-    if (inodeCount < lastNumber || inodeCount >= 2 ** 32) continue;
+    if (inodeCount < Math.max(lastNumber, Original.firstInode) || inodeCount >= 2 ** 32) continue;
     best.push({
       grid,
       bits: witnesses.reduce((sum, run) => sum + bitsForRun(grid, run), bitsForHabit(grid, deviceSize)),

@@ -10,6 +10,7 @@ import type { InodeRun } from "./inode-runs.js";
 
 /** Of the runs without an anchor, the longest so many are tried for one among their files. */
 const RUNS_OF_FILES = 8;
+const ANCHORS_PER_RUN = 3;
 
 /** What the inodes of one file system show of it. */
 export interface Traces extends Pick<Anchor, "blockSize" | "inodeSize" | "seed" | "hasFileTypes"> {
@@ -35,7 +36,8 @@ function* anchorsIn(device: Device, runs: readonly InodeRun[], present?: Superbl
   const add = (run: InodeRun, anchor: Anchor | undefined): unknown =>
     anchor && isOlderThan(present, anchor) && anchors.push([run, anchor]);
   for (const run of runs) {
-    for (const position of run.directories) add(run, anchorAt(device, position));
+    const enough = anchors.length + ANCHORS_PER_RUN;
+    for (const position of run.directories) if (anchors.length < enough) add(run, anchorAt(device, position));
     if (run.directories.length > 0) yield;
   }
   const longest = anchors.length > 0 ? [] : runs.toSorted((one, other) => other.count - one.count);
@@ -91,18 +93,17 @@ export function* numberRuns(device: Device, traces: Traces, runs: readonly Inode
   const numbered: NumberedRun[] = [];
   for (const run of runs) {
     const anchor = anchors.get(run);
-    const firstNumber = anchor
+    const number = anchor
       ? anchor.number - (anchor.position - run.first) / inodeSize
       : firstNumberByChecksum(device, traces, run);
-    const isPossible = firstNumber !== undefined && Number.isInteger(firstNumber) && firstNumber > 0;
-    // A table takes at most as much room as the device has.
-    if (
-      isPossible &&
-      firstNumber * inodeSize < device.size &&
-      (run.first - (firstNumber - 1) * inodeSize) % blockSize === 0
-    )
-      numbered.push({ ...run, firstNumber });
     yield;
+    // The tables take at most as much room as the device has.
+    if (number === undefined || !Number.isInteger(number) || number * inodeSize > device.size) continue;
+    // Copies in a journal may lie just before the first table.
+    const firstNumber = Math.max(1, number);
+    const first = run.first + (firstNumber - number) * inodeSize;
+    if (first <= run.last && (first - (firstNumber - 1) * inodeSize) % blockSize === 0)
+      numbered.push({ ...run, first, firstNumber });
   }
   return numbered.sort((one, other) => other.count - one.count);
 }

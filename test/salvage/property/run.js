@@ -1,7 +1,7 @@
 // Runs the salvage property test in several processes, on the source as it is now, and tallies the faults by kind.
 // node test/salvage/property/run.js [--jobs N] [--verbose] (SEEDS | KEPT-FOLDER | KEPT-CASE.json)...
 // SALVAGE_KEEP=FOLDER keeps what fails. SALVAGE_CHECKER=dist/index.js judges another build.
-// SALVAGE_ACCIDENTS=start,bits chooses among the accidents.
+// SALVAGE_ACCIDENTS=start,bits chooses among the accidents, and SALVAGE_ACCIDENTS=mistakes stages only those.
 import { build } from "esbuild";
 import { fork } from "node:child_process";
 import { once } from "node:events";
@@ -101,5 +101,6 @@ console.log(`
 ${failed.length} of ${results.length} accidents failed, in ${seedCount(failed)} of ${seedCount(results)} seeds. \
 The journal proved all that was lost in ${sum("isProvable")}.
 Of ${sum("files")} files, ${sum("astrayWith")} are lost or out of place, \
-${sum("astrayWithout")} without salvage, and ${sum("astrayE2fsck")} after e2fsck.`);
+${sum("astrayWithout")} without salvage, and ${sum("astrayE2fsck")} after e2fsck.
+Of ${sum("spared")} files that a mistake spared, ${sum("missed")} did not come back.`);
 process.exitCode = failed.length > 0 ? 1 : 0;

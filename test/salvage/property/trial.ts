@@ -10,6 +10,7 @@ import { LAYOUTS, live, SpoiltLife } from "../life.js";
 import { copyFor, loadFor, writeSparse } from "./images.js";
 import { rightsOf } from "./wrongs.js";
 import { Truth } from "./truth.js";
+import { makeMistake } from "../mistakes.js";
 
 const ACCIDENTS_EACH = 2;
 const MOST_LIVES = 12;
@@ -51,17 +52,25 @@ function keep(result, { truth, facts }, damaged, accident, run) {
   writeFileSync(`${stem}.json`, JSON.stringify({ result, run, accident, facts, files }, null, 1));
 }
 
-/** A result for each accident. It needs root and a loop device. */
+function stageAccident(life, random) {
+  const damaged = copyFor("damaged", life.sound);
+  const accident = befall(damaged, life.truth, life.earlier, random, SALVAGE_ACCIDENTS?.split(","));
+  const canBeMapped = accident.wounds.some(({ manner }) => manner === "wiped");
+  return { damaged, accident, run: { hasMap: canBeMapped && random.below(4) === 0, withPreen: random.below(3) === 0 } };
+}
+
+/** A result for each accident, and one for a mistake. It needs root and a loop device. */
 export async function trySeed(seed) {
   const check = await checker();
   const life = await soundLife(seed, check);
   const results = [];
-  for (let count = 0; count < ACCIDENTS_EACH; count++) {
+  const first = SALVAGE_ACCIDENTS === "mistakes" ? ACCIDENTS_EACH : 0;
+  // A mistake loses what only the journal holds, and the truth is what a replay gives.
+  const hasMistake = (!SALVAGE_ACCIDENTS || first > 0) && life.facts.pending !== "cut";
+  for (let count = first; count < ACCIDENTS_EACH + Number(hasMistake); count++) {
     const random = seeded(`${seed} accident ${count}`);
-    const damaged = copyFor("damaged", life.sound);
-    const accident = befall(damaged, life.truth, life.earlier, random, SALVAGE_ACCIDENTS?.split(","));
-    const canBeMapped = accident.wounds.some(({ manner }) => manner === "wiped");
-    const run = { hasMap: canBeMapped && random.below(4) === 0, withPreen: random.below(3) === 0 };
+    const staged = count < ACCIDENTS_EACH ? stageAccident(life, random) : makeMistake(life.truth, random);
+    const { damaged, accident, run = {} } = staged;
     const verdict = await judge(check, life.truth, damaged, accident, run);
     const { layout, story } = life.facts;
     const name = `${seed}-${count}-${accident.name}`;
