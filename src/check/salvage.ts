@@ -59,7 +59,7 @@ async function gatherPlan(context: Context): Promise<SalvagePlan> {
     replayedUpTo: check.salvage.replayedUpTo,
     foundTimes: check.salvage.foundTimes,
     unread,
-    oldLogs: check.overwritten.oldLogs,
+    formattedOver: options.unformat ? check.overwritten : undefined,
     knownSound,
   });
   return takeSteps(check, steps);

@@ -25,8 +25,8 @@ export interface SalvageInputs {
   readonly foundTimes: ReadonlyMap<"mountTime" | "writeTime", number>;
   /** What was never copied to this device. */
   readonly unread?: RangeList;
-  /** Where a journal that is lost has left copies of blocks. */
-  readonly oldLogs?: readonly ByteSpan[];
+  /** Set if another file system was made over it. `oldLogs` is where its journal has left copies of blocks. */
+  readonly formattedOver?: { readonly oldLogs: readonly ByteSpan[] };
   readonly knownSound?: KnownSound;
 }
 
@@ -67,7 +67,8 @@ export function* planSalvage(fs: FileSystem, inputs: SalvageInputs): Steps<Salva
   const { unread, knownSound = new KnownSound(fs) } = inputs;
   const state = new SalvageState(fs, unread, knownSound);
   for (const [name, time] of inputs.foundTimes) state.fs.superblock.setTime(name, time);
-  for (const { offset, length } of inputs.oldLogs ?? [])
+  state.isFormattedOver = inputs.formattedOver !== undefined;
+  for (const { offset, length } of inputs.formattedOver?.oldLogs ?? [])
     claim(fs, state.lostContents, {
       start: Math.floor(offset / fs.blockSize),
       count: Math.ceil(length / fs.blockSize),

@@ -69,6 +69,8 @@ export class SalvageState {
   readonly partlyRestoredDirectories = new Set<number>();
   readonly groupsSurveyedWhole = new Set<number>();
   history: JournalHistory | undefined;
+  /** Whether another file system was made over this one, and has taken its bitmaps. */
+  isFormattedOver = false;
   private readonly mendedBlocks = new Set<number>();
   private bitmaps: { readonly blocks: OldBitmap; readonly inodes: OldBitmap } | undefined;
 

@@ -135,8 +135,8 @@ class DirectoryFinds {
     if (!hasKnownSeed && this.mayLieInImage(head) && this.parentShownBy(entries) !== head.inode) return false;
     if (!isNamed && head.wasInUse)
       return survivors > 0 || (hasKnownSeed && entries.length > 0 && !this.isDisowned(head));
-    // Without a bitmap, the block may be left over. But a directory is emptied before it is deleted.
-    if (!isNamed) return this.leadsToSurvivor(head) && !this.isDisowned(head);
+    // Without a bitmap, the block may be left over. After a format that is true of all, and the directories are asked for.
+    if (!isNamed) return this.state.isFormattedOver && this.leadsToSurvivor(head) && !this.isDisowned(head);
     if (hasKnownSeed || survivors > 0) return true;
     if (head.inode === ReservedInode.root) return head.seed === undefined;
     // Without a bitmap, both the block and the entry for it in a directory that is not proven may be left over.

@@ -20,6 +20,7 @@ import { type InodeRun, looksLikeInode } from "./inode-runs.js";
 
 /** So many files of a run are looked at, where it has no directory. */
 const FILES_PER_RUN = 256;
+const ENOUGH_ANCHORS = 3;
 const MAX_FIRST_NUMBER = 1 << 16;
 
 export interface Anchor {
@@ -66,12 +67,19 @@ function sizeByNeighbours(device: Device, position: number, sizes: readonly numb
   return fitting.find((size) => hasInodeAt(size) || hasInodeAt(-size)) ?? fitting.at(0);
 }
 
+function fillsBlock(bytes: Uint8Array): boolean {
+  const record = new EntryView(bytes, bytes.length);
+  while (record.fitsBefore(bytes.length)) record.offset += record.recordLength;
+  return record.offset === bytes.length;
+}
+
 function anchorWithBlockSize(device: Device, inode: Inode, position: number, blockSize: number): Anchor | undefined {
   if (inode.size % blockSize !== 0 || (inode.sectorsLow * SECTOR_SIZE) % blockSize !== 0) return undefined;
   const bytes = readIfPossible(device, firstBlockOf(device, inode, blockSize) * blockSize, blockSize);
   if (!bytes) return undefined;
   const [dot, dotDot] = [0, MIN_ENTRY_SIZE].map((offset) => new EntryView(bytes, blockSize, offset));
   if (dot.dots !== 1 || dot.recordLength !== MIN_ENTRY_SIZE || dotDot.dots !== 2 || dot.inode === 0) return undefined;
+  if (!fillsBlock(bytes)) return undefined;
   const number = (inode.number = dot.inode);
   const ownSeed = seedOfDirectoryBlock(bytes, IndexNode.recognise(bytes));
   const seed =
@@ -85,8 +93,7 @@ function anchorWithBlockSize(device: Device, inode: Inode, position: number, blo
   return { ...anchorOf(inode, blockSize), position, inodeSize, seed, hasFileTypes: dot.fileType !== 0 };
 }
 
-/** Nothing for a directory in an image file, whose pointers count from the start of that file. */
-export function anchorAt(device: Device, position: number): Anchor | undefined {
+function anchorAt(device: Device, position: number): Anchor | undefined {
   const inode = inodeAt(device, position, BASE_INODE_SIZE);
   for (const blockSize of blockSizes()) {
     const anchor = inode && anchorWithBlockSize(device, inode, position, blockSize);
@@ -95,15 +102,41 @@ export function anchorAt(device: Device, position: number): Anchor | undefined {
   return undefined;
 }
 
-/** The block size under which a file ends where its inode says, if it has one extent. */
+/** The block size under which a file ends where its inode says, if it is in one piece. */
 function blockSizeShownBy(device: Device, file: Inode): number | undefined {
-  const root = ExtentNode.rootOf(file);
-  if (!file.isRegular || !file.has(InodeFlag.extents) || root.depth !== 0 || root.count !== 1) return undefined;
+  if (!file.isRegular || file.linkCount === 0 || file.sectorsLow === 0) return undefined;
   return blockSizes().find((size) => {
-    const last = root.physical(0) + Math.floor(file.size / size);
+    const last = firstBlockOf(device, file, size) + Math.floor(file.size / size);
     const bytes = readIfPossible(device, last * size, size);
     return bytes && endingOf(bytes, file.size % size) === Ending.fits;
   });
+}
+
+function filesOf(device: Device, { first, last }: InodeRun, inodeSize: number): (Inode | undefined)[] {
+  const length = Math.min(FILES_PER_RUN, Math.floor((last - first) / inodeSize) + 1);
+  return Array.from({ length }, (_, index) => inodeAt(device, first + index * inodeSize, inodeSize));
+}
+
+/**
+ * The anchors among a run's directories, the last first: copies in a journal may lie just before a table. The pointers in
+ * an image file count from its start, and lead to a directory's block only by chance. So one anchor needs a second sign.
+ */
+export function anchorsAmongDirectories(device: Device, run: InodeRun): Anchor[] {
+  const baseOf = ({ position, number, inodeSize }: Anchor): number => position - number * inodeSize;
+  const found: Anchor[] = [];
+  for (const position of run.directories.toReversed()) {
+    const anchor = anchorAt(device, position);
+    if (!anchor) continue;
+    found.push(anchor);
+    const alike = found.filter((other) => baseOf(other) === baseOf(anchor) && other.seed === anchor.seed);
+    if (alike.length === Math.min(ENOUGH_ANCHORS, run.directories.length)) return alike;
+  }
+  const [anchor] = found;
+  if (!anchor) return [];
+  const alike = found.filter((other) => baseOf(other) === baseOf(anchor));
+  const showsBlockSize = (file?: Inode): boolean => !!file && blockSizeShownBy(device, file) === anchor.blockSize;
+  const isConfirmed = 2 * alike.length >= run.directories.length;
+  return isConfirmed || filesOf(device, run, anchor.inodeSize).filter(showsBlockSize).length > 1 ? alike : [];
 }
 
 /**
@@ -111,8 +144,7 @@ function blockSizeShownBy(device: Device, file: Inode): number | undefined {
  * from one number to the next show its low bits. The lowest number that fits them is as good as the true one.
  */
 function anchorWithInodeSize(device: Device, run: InodeRun, inodeSize: number): Anchor | undefined {
-  const length = Math.min(FILES_PER_RUN, Math.floor((run.last - run.first) / inodeSize) + 1);
-  const files = Array.from({ length }, (_, index) => inodeAt(device, run.first + index * inodeSize, inodeSize));
+  const files = filesOf(device, run, inodeSize);
   const keys = files.map((file) => (file?.hasHighChecksum ? numberByChecksum(file, 0) : undefined));
   const [key] = keys;
   const shown = files.map((file) => file && blockSizeShownBy(device, file));

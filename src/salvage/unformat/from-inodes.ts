@@ -15,6 +15,10 @@ import type { Present } from "./present.js";
 import { type Grid, likelyGrids } from "./shapes.js";
 import { spanOfTable, TableSurvey } from "./tables.js";
 import { newestTraces, type NumberedRun, numberRuns, type Traces } from "./traces.js";
+import { OrphanBlock } from "../../format/orphan-block.js";
+import { Feature } from "../../format/superblock/features.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
+import { isIntact } from "../survey.js";
 
 /** All that the search has found. */
 interface Evidence {
@@ -58,6 +62,18 @@ function markUnused({ groups, geometry }: FileSystem, used: ReadonlySet<number>)
   }
 }
 
+/** mke2fs gives the orphan file one of the first numbers. No directory lists it, and it is nobody's lost file. */
+function adoptOrphanFile(fs: FileSystem): void {
+  const { firstInode, inodeCount } = fs.geometry;
+  for (let number = firstInode + 1; number <= Math.min(firstInode + 2, inodeCount); number++) {
+    const inode = fs.readInode(number);
+    const block = inode.isRegular && inode.linkCount > 0 && isIntact(fs, inode) && new Mapping(fs, inode).lookup(0);
+    if (!block || !new OrphanBlock(fs.readBlocks(block), block, undefined).hasMagic) continue;
+    fs.superblock.setFeature(Feature.orphanFile, true);
+    fs.superblock.orphanFileInode = number;
+  }
+}
+
 /** Nothing, if a table that holds inodes would lie on a file's data. */
 function* rebuild(evidence: Evidence, fs: FileSystem, placement: Placement): Steps<OlderFileSystem | undefined> {
   const { device, present, journals, sighted } = evidence;
@@ -71,6 +87,7 @@ function* rebuild(evidence: Evidence, fs: FileSystem, placement: Placement): Ste
   const used = new Set([0, ...survey.livingGroups, ...groupsWithTablesOn(fs, present.written)]);
   markUnused(fs, used);
   addFeaturesFor(superblock, survey.flags);
+  adoptOrphanFile(fs);
   return {
     superblock,
     descriptors: groups.bytes,

@@ -5,10 +5,17 @@ import { ExtentNode } from "../../format/inode/extent-node.js";
 import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
 import { BASE_INODE_SIZE, Inode, INODE_FIELDS, MAX_LINKS } from "../../format/inode/inode.js";
 import { JOURNAL_MAGIC, JournalBlockType, JournalHeader, JournalSuperblock } from "../../format/journal/journal.js";
-import { MIN_BLOCK_SIZE } from "../../format/superblock/superblock.js";
+import {
+  MIN_BLOCK_SIZE,
+  SUPERBLOCK_FIELDS,
+  SUPERBLOCK_MAGIC,
+  SUPERBLOCK_OFFSET,
+} from "../../format/superblock/superblock.js";
 import { isZero, roundUp, viewOf } from "../../util/bytes.js";
 import type { Steps } from "../hearing.js";
 import { firstWhere } from "../../util/collections.js";
+import { Slice } from "../../device/slice.js";
+import { findLivingTable } from "../../fs/layout/first-group.js";
 
 const READ_BYTES = 1 << 20;
 /** Inodes that lie further apart are in different runs. */
@@ -17,11 +24,13 @@ const MAX_GAP = 4096;
 const MAX_LOGGED_BYTES = 4 << 20;
 /** Any user can fill a disk with look-alikes. */
 const MAX_RUNS = 1 << 20;
-const MAX_JOURNALS = 1024;
+const SCRAP = 16 << 10;
+const MAX_SUPERBLOCKS = 1024;
 const FIRST_DIRECTORIES = 16;
 /** An inode without extents has no flag from that one on, unless its data is inline. */
 const NEWER_FLAGS = -InodeFlag.extents & ~(InodeFlag.inlineData | InodeFlag.attributeValue | InodeFlag.casefold);
 const [MODE] = INODE_FIELDS.mode;
+const [MAGIC] = SUPERBLOCK_FIELDS.magic;
 const [FRAGMENT] = INODE_FIELDS.fragmentAddress;
 
 /** Positions are in bytes from the start of the device. */
@@ -56,6 +65,9 @@ export class InodeScan {
   /** Where the descriptor and commit blocks of a journal lie. */
   private readonly logHeaders: number[] = [];
 
+  /** Where the first inode table of an image in a file starts. */
+  private readonly imageTables: number[] = [];
+
   /** `written` reads as zeros on the device. */
   constructor(
     private readonly device: Device,
@@ -63,15 +75,18 @@ export class InodeScan {
   ) {}
 
   /**
-   * Without a journal's copies, which may be old, and say nothing of where their table is. A table may lie between two
+   * Without the tables of images in files, and a journal's copies, which may be old, and say nothing of where their table is. A table may lie between two
    * pieces of a journal, but is then followed by its own unused part. A scrap between two overwritten places may be either.
    */
   runsOfTables(): InodeRun[] {
-    const isOverwritten = (position: number): boolean => this.written.within(position, MAX_GAP).length > 0;
-    return this.runs.filter((run) => {
-      const next = roundUp(run.last + 1, MAX_GAP);
-      if (isOverwritten(next)) return run.last - run.first > MAX_GAP && !this.isNearLog(run);
-      if (!this.isNearLog(run)) return true;
+    return this.runs.filter(({ first, last }) => {
+      if (this.imageTables.some((table) => first >= table && first < table + MAX_GAP)) return false;
+      const next = roundUp(last + 1, MAX_GAP);
+      const isNearLog = this.hasLogHeaderIn(first - MAX_LOGGED_BYTES, last + MAX_LOGGED_BYTES);
+      const isEnclosed = [first - SCRAP, last].every((start) => this.written.within(start, SCRAP).length > 0);
+      if (isEnclosed && last - first < MAX_GAP) return false;
+      if (!isNearLog) return true;
+      if (this.hasLogHeaderIn(last, next) || this.written.within(next, MAX_GAP).length > 0) return false;
       const following = readIfPossible(this.device, next, MAX_GAP);
       return following !== undefined && isZero(following);
     });
@@ -102,10 +117,11 @@ export class InodeScan {
   private lookAt(position: number, length: number): void {
     const { view, inode } = this;
     for (let at = 0; at < length; at += BASE_INODE_SIZE) {
-      // These two refuse nearly all zeros and nearly all data.
-      if (view.getUint16(at + MODE, true) === 0) continue;
       if (at % MIN_BLOCK_SIZE === 0 && view.getUint32(at) === JOURNAL_MAGIC) this.noteJournalBlock(position, at);
-      if (view.getInt32(at + FRAGMENT, true) !== 0) continue;
+      if (at % MIN_BLOCK_SIZE === 0 && view.getUint16(at + MAGIC, true) === SUPERBLOCK_MAGIC)
+        this.noteImage(position + at);
+      // These two refuse nearly all zeros and nearly all data.
+      if (view.getUint16(at + MODE, true) === 0 || view.getInt32(at + FRAGMENT, true) !== 0) continue;
       inode.offset = at;
       if (looksLikeInode(inode)) this.noteInode(position + at);
     }
@@ -125,20 +141,26 @@ export class InodeScan {
     if (isTelling && run.directories.length < FIRST_DIRECTORIES + Math.sqrt(run.count)) run.directories.push(position);
   }
 
+  private noteImage(position: number): void {
+    const start = position - SUPERBLOCK_OFFSET;
+    const table =
+      start > 0 && this.imageTables.length < MAX_SUPERBLOCKS && findLivingTable(new Slice(this.device, start));
+    if (table) this.imageTables.push(start + table.block * table.blockSize);
+  }
+
   private noteJournalBlock(start: number, at: number): void {
     const bytes = this.buffer.subarray(at, at + MIN_BLOCK_SIZE);
     const { journals, logHeaders } = this;
     const position = start + at;
     if (new JournalHeader(bytes).blockType !== JournalBlockType.superblockV2) {
       if (logHeaders.length < MAX_RUNS) logHeaders.push(position);
-    } else if (journals.length < MAX_JOURNALS) {
+    } else if (journals.length < MAX_SUPERBLOCKS) {
       journals.push({ position, superblock: new JournalSuperblock(bytes.slice()) });
     }
   }
 
-  private isNearLog({ first, last }: InodeRun): boolean {
+  private hasLogHeaderIn(start: number, end: number): boolean {
     const { logHeaders } = this;
-    const next = firstWhere(logHeaders.length, (index) => logHeaders[index] >= first - MAX_LOGGED_BYTES);
-    return logHeaders[next] <= last + MAX_LOGGED_BYTES;
+    return logHeaders[firstWhere(logHeaders.length, (index) => logHeaders[index] >= start)] <= end;
   }
 }

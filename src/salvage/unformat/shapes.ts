@@ -15,7 +15,15 @@ const USUAL_RATIOS = [4096, 8192, 16384, 32768, 65536, 1 << 20, 4 << 20];
 const MAX_WITNESSES = 48;
 const MAX_SHAPES = 12;
 /** What each sign is worth, in bits: about how unlikely it is by chance. */
-const Bits = { exactPlace: 15, likelyHeader: 3, wrongPlace: -2, usualGroup: 6, usualFlex: 2, usualRatio: 6 } as const;
+const Bits = {
+  exactPlace: 15,
+  likelyHeader: 3,
+  wrongPlace: -2,
+  contradiction: -15,
+  usualGroup: 6,
+  usualFlex: 2,
+  usualRatio: 6,
+} as const;
 
 export interface Shape {
   readonly blocksPerGroup: number;
@@ -100,14 +108,32 @@ function bitsForHabit({ traces, shape, groupCount }: Grid, deviceSize: number): 
 }
 
 /** Linux fills each table from its start, so about every second run starts with the first inode of a group. */
-function bitsForRun(grid: Grid, run: NumberedRun): number {
-  const startsGroup = (run.firstNumber - 1) % grid.shape.inodesPerGroup === 0;
-  const shift = grid.shiftOf(run);
-  const leader = grid.leaderOf(grid.groupOf(run.firstNumber));
-  const mayHaveHeader = leader === 0 || leader % 2 === 1;
-  const place =
-    shift === 0 ? Bits.exactPlace : mayHaveHeader && grid.isLikelyHeader(shift) ? Bits.likelyHeader : Bits.wrongPlace;
-  return place + (run.firstNumber === 1 ? 0 : Math.log2(startsGroup ? (grid.tableBlocks + 1) / 2 : 0.5));
+function bitsForStart({ shape, tableBlocks }: Grid, { firstNumber }: NumberedRun): number {
+  const startsGroup = (firstNumber - 1) % shape.inodesPerGroup === 0;
+  return firstNumber === 1 ? 0 : Math.log2(startsGroup ? (tableBlocks + 1) / 2 : 0.5);
+}
+
+/** The runs must be in the order of their numbers. Two groups that start with a superblock have the same header. */
+function bitsForRuns(grid: Grid, runs: readonly NumberedRun[]): number {
+  let bits = 0;
+  let header = 0;
+  let before = { group: -1, leader: -1, table: -Infinity };
+  for (const run of runs) {
+    const group = grid.groupOf(run.firstNumber);
+    const leader = grid.leaderOf(group);
+    const table = grid.tableBy(run, group);
+    const shift = grid.shiftOf(run);
+    const isHeader = (leader === 0 || leader % 2 === 1) && grid.isLikelyHeader(shift);
+    const isAtOdds =
+      group === before.group ? table !== before.table : Math.abs(table - before.table) < grid.tableBlocks;
+    if (isAtOdds) bits += Bits.contradiction;
+    else if (shift === 0 || (isHeader && shift === header && leader !== before.leader)) bits += Bits.exactPlace;
+    else bits += isHeader ? Bits.likelyHeader : Bits.wrongPlace;
+    bits += bitsForStart(grid, run);
+    header ||= isHeader ? shift : 0;
+    before = { group, leader, table };
+  }
+  return bits;
 }
 
 function* allShapes(traces: Traces): Generator<Shape> {
@@ -127,7 +153,7 @@ function* allShapes(traces: Traces): Generator<Shape> {
 
 /** The likeliest first. The runs must be sorted from the longest on. */
 export function likelyGrids(traces: Traces, runs: readonly NumberedRun[], deviceSize: number): Grid[] {
-  const witnesses = runs.slice(0, MAX_WITNESSES);
+  const witnesses = runs.slice(0, MAX_WITNESSES).sort((one, other) => one.firstNumber - other.firstNumber);
   const lastNumber = runs.reduce(
     (most, { first, last, firstNumber }) => Math.max(most, firstNumber + (last - first) / traces.inodeSize),
     0,
@@ -138,10 +164,7 @@ export function likelyGrids(traces: Traces, runs: readonly NumberedRun[], device
     const grid = new Grid(traces, shape, deviceSize);
     const inodeCount = grid.groupCount * shape.inodesPerGroup;
     if (inodeCount < Math.max(lastNumber, Original.firstInode) || inodeCount >= 2 ** 32) continue;
-    best.push({
-      grid,
-      bits: witnesses.reduce((sum, run) => sum + bitsForRun(grid, run), bitsForHabit(grid, deviceSize)),
-    });
+    best.push({ grid, bits: bitsForHabit(grid, deviceSize) + bitsForRuns(grid, witnesses) });
     if (best.length > 16 * MAX_SHAPES) keepBest();
   }
   keepBest();

@@ -5,12 +5,11 @@ import type { Superblock } from "../../format/superblock/superblock.js";
 import { numberByChecksum } from "../../fs/garbage-inode.js";
 import { groupBy } from "../../util/collections.js";
 import type { Steps } from "../hearing.js";
-import { type Anchor, anchorAmongFiles, anchorAt, inodeAt } from "./anchors.js";
+import { type Anchor, anchorAmongFiles, anchorsAmongDirectories, inodeAt } from "./anchors.js";
 import type { InodeRun } from "./inode-runs.js";
 
 /** Of the runs without an anchor, the longest so many are tried for one among their files. */
 const RUNS_OF_FILES = 8;
-const ANCHORS_PER_RUN = 3;
 
 /** What the inodes of one file system show of it. */
 export interface Traces extends Pick<Anchor, "blockSize" | "inodeSize" | "seed" | "hasFileTypes"> {
@@ -36,8 +35,7 @@ function* anchorsIn(device: Device, runs: readonly InodeRun[], present?: Superbl
   const add = (run: InodeRun, anchor: Anchor | undefined): unknown =>
     anchor && isOlderThan(present, anchor) && anchors.push([run, anchor]);
   for (const run of runs) {
-    const enough = anchors.length + ANCHORS_PER_RUN;
-    for (const position of run.directories) if (anchors.length < enough) add(run, anchorAt(device, position));
+    for (const anchor of anchorsAmongDirectories(device, run)) add(run, anchor);
     if (run.directories.length > 0) yield;
   }
   const longest = anchors.length > 0 ? [] : runs.toSorted((one, other) => other.count - one.count);
@@ -80,7 +78,7 @@ function firstNumberByChecksum(
     if (seed === undefined || !inode?.hasHighChecksum) return undefined;
     return numberByChecksum(inode, seed) - (position - first) / inodeSize;
   };
-  for (const position of first === last ? [] : [first, last - inodeSize]) {
+  for (const position of first === last ? [] : [last - inodeSize, first]) {
     const number = firstNumberBy(position);
     if (number !== undefined && number === firstNumberBy(position + inodeSize)) return number;
   }

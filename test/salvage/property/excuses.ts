@@ -166,6 +166,9 @@ export const EXCUSES = {
       const isLost = [truth.tableBlockOf(holder.inode), ...holder.treeBlocks].some((each) => harm.blocks.has(each));
       return isLost && !truth.isInImage(block) && !isShownDeleted(block, scene);
     }),
+
+  /** A format takes every bitmap, so a look-alike in a deleted file cannot be told from a directory's block either. */
+  "possible-unformatted": (fault, scene) => scene.accident.isMistake && CIRCUMSTANCES["bitmap-lost"](fault, scene),
 };
 
 /** These excuse nothing. They are added to a fault's kind, to say where to look, or that the evidence is thin. */
