@@ -59,7 +59,7 @@ async function gatherPlan(context: Context): Promise<SalvagePlan> {
     replayedUpTo: check.salvage.replayedUpTo,
     foundTimes: check.salvage.foundTimes,
     unread,
-    formattedOver: options.unformat ? check.overwritten : undefined,
+    formatOver: check.overwritten.format,
     knownSound,
   });
   return takeSteps(check, steps);

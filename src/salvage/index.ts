@@ -1,5 +1,5 @@
 /** Finds and weighs the evidence for what is destroyed. It all happens on a draft, and changes nothing. */
-import type { ByteSpan, RangeList } from "../device/range-list.js";
+import type { RangeList } from "../device/range-list.js";
 import { Feature } from "../format/superblock/features.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { JournalHistory } from "../journal/history.js";
@@ -13,6 +13,7 @@ import { SOURCES } from "./sources/index.js";
 import { SalvageState } from "./state.js";
 import { surveyInodes } from "./survey.js";
 import { claim } from "../fs/layout/layout.js";
+import type { FormatOver } from "./unformat/older.js";
 
 export interface SalvageInputs {
   /** Finds the journal through the draft. */
@@ -25,8 +26,7 @@ export interface SalvageInputs {
   readonly foundTimes: ReadonlyMap<"mountTime" | "writeTime", number>;
   /** What was never copied to this device. */
   readonly unread?: RangeList;
-  /** Set if another file system was made over it. `oldLogs` is where its journal has left copies of blocks. */
-  readonly formattedOver?: { readonly oldLogs: readonly ByteSpan[] };
+  readonly formatOver?: FormatOver;
   readonly knownSound?: KnownSound;
 }
 
@@ -67,8 +67,8 @@ export function* planSalvage(fs: FileSystem, inputs: SalvageInputs): Steps<Salva
   const { unread, knownSound = new KnownSound(fs) } = inputs;
   const state = new SalvageState(fs, unread, knownSound);
   for (const [name, time] of inputs.foundTimes) state.fs.superblock.setTime(name, time);
-  state.isFormattedOver = inputs.formattedOver !== undefined;
-  for (const { offset, length } of inputs.formattedOver?.oldLogs ?? [])
+  state.formatOver = inputs.formatOver;
+  for (const { offset, length } of inputs.formatOver?.oldLogs ?? [])
     claim(fs, state.lostContents, {
       start: Math.floor(offset / fs.blockSize),
       count: Math.ceil(length / fs.blockSize),

@@ -15,6 +15,7 @@ import type { DirectoryRun, KnownSound } from "./known-sound.js";
 import type { InodeStates } from "./inode-states.js";
 import { OldBitmap } from "./old-bitmaps.js";
 import type { Restoration } from "./restoration.js";
+import type { FormatOver } from "./unformat/older.js";
 
 const INODES_PER_READ = 256;
 
@@ -69,8 +70,8 @@ export class SalvageState {
   readonly partlyRestoredDirectories = new Set<number>();
   readonly groupsSurveyedWhole = new Set<number>();
   history: JournalHistory | undefined;
-  /** Whether another file system was made over this one, and has taken its bitmaps. */
-  isFormattedOver = false;
+  /** Set if another file system was made over this one, and has taken its bitmaps. */
+  formatOver: FormatOver | undefined;
   private readonly mendedBlocks = new Set<number>();
   private bitmaps: { readonly blocks: OldBitmap; readonly inodes: OldBitmap } | undefined;
 

@@ -2,6 +2,7 @@
 import { type ByteSpan, RangeList } from "../../device/range-list.js";
 import type { Present } from "../../salvage/unformat/present.js";
 import { BitSet } from "../../util/bit-set.js";
+import type { FormatOver, OlderFileSystem } from "../../salvage/unformat/older.js";
 
 const SECTOR = 512;
 
@@ -10,7 +11,7 @@ export class Overwritten {
   #cause: "start" | "unformat" | undefined;
   #present: Present | undefined;
   #destroyed: readonly ByteSpan[] = [];
-  #oldLogs: readonly ByteSpan[] = [];
+  #format: FormatOver | undefined;
   private readonly repairedSectors = new BitSet();
 
   get cause(): "start" | "unformat" | undefined {
@@ -32,17 +33,21 @@ export class Overwritten {
     return this.#destroyed;
   }
 
-  get oldLogs(): readonly ByteSpan[] {
-    return this.#oldLogs;
+  get format(): FormatOver | undefined {
+    return this.#format;
   }
 
   noteLostStart(): void {
     this.#cause ??= "start";
   }
 
-  /** The inode tables have been cleared of the other's bytes. */
-  noteUnformat(present: Present, tables: readonly ByteSpan[], oldLogs: readonly ByteSpan[]): void {
-    this.#oldLogs = oldLogs;
+  /** The inode tables, which are given by group, have been cleared of the other's bytes. */
+  noteUnformat(present: Present, tables: readonly ByteSpan[], { stray, oldLogs }: OlderFileSystem): void {
+    const erased = new RangeList(stray);
+    const takenGroups = tables.flatMap(({ offset, length }, group) =>
+      erased.within(offset, length).length > 0 ? group : [],
+    );
+    this.#format = { oldLogs, takenGroups };
     this.#cause = "unformat";
     this.#present = present;
     this.#destroyed = present.written.without(new RangeList(tables)).spans;

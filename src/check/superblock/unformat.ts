@@ -56,7 +56,7 @@ export async function openOlderFileSystem(check: Check, device: Device): Promise
   check.overwritten.noteUnformat(
     present,
     Array.from(fs.groups, ({ group }) => spanOfTable(fs, group)),
-    older.oldLogs,
+    older,
   );
   if (!present.superblock)
     check.notice(

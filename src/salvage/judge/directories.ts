@@ -136,7 +136,7 @@ class DirectoryFinds {
     if (!isNamed && head.wasInUse)
       return survivors > 0 || (hasKnownSeed && entries.length > 0 && !this.isDisowned(head));
     // Without a bitmap, the block may be left over. After a format that is true of all, and the directories are asked for.
-    if (!isNamed) return this.state.isFormattedOver && this.leadsToSurvivor(head) && !this.isDisowned(head);
+    if (!isNamed) return this.state.formatOver !== undefined && this.leadsToSurvivor(head) && !this.isDisowned(head);
     if (hasKnownSeed || survivors > 0) return true;
     if (head.inode === ReservedInode.root) return head.seed === undefined;
     // Without a bitmap, both the block and the entry for it in a directory that is not proven may be left over.

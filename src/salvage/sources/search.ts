@@ -110,6 +110,7 @@ function groupsWithLosses(state: SalvageState): number[] {
     states.isMissing(inode),
   );
   const groups = new Set([...lost, ...state.damagedMaps.keys()].map((inode) => geometry.groupOfInode(inode)));
+  for (const group of state.formatOver?.takenGroups ?? []) groups.add(group);
   for (let group = 0; group < geometry.groupCount; group++) {
     const { first, end } = state.inodesOf(group);
     let inode = states.firstMissing(Math.max(first, geometry.firstInode), end);

@@ -16,3 +16,9 @@ export interface OlderFileSystem {
   /** Whether it should have a journal, and has none that can be used. */
   readonly needsJournal: boolean;
 }
+
+/** What salvage must know of a format that was made over its file system. */
+export interface FormatOver extends Pick<OlderFileSystem, "oldLogs"> {
+  /** The groups in whose tables the newer file system had put inodes of its own. */
+  readonly takenGroups: readonly number[];
+}
