@@ -12,6 +12,7 @@ import { NOTICES_FILE } from "./notices.js";
 const PROGRAM = 0o755;
 const DOCS = "usr/share/doc/e2mend";
 const COMPANIONS = {
+  "e2mend-rescue": "copy the files out of a damaged, reformatted or lost ext2, ext3 or ext4 file system",
   "e2mend-undo": "take back a repair of an ext2, ext3 or ext4 file system",
   "e2mend-mkfs": "make an ext2, ext3 or ext4 file system",
   "e2mend-debug": "look inside or change an ext2, ext3 or ext4 file system",

@@ -61,10 +61,17 @@ export class Job {
     } catch (error) {
       result = { ...resultOfError(error, this.request, this.signal), ...this.writes?.traces };
     } finally {
-      this.resources.release();
+      this.releaseOrHandOver();
       for (const observer of this.user.observers) observer.finish(result);
     }
     return result.exitCode;
+  }
+
+  private releaseOrHandOver(): void {
+    const { resources, writes, user } = this;
+    if (writes && user.keepDraft && this.access === "dryRun")
+      user.keepDraft({ ...writes.draft(), close: () => resources.release() });
+    else resources.release();
   }
 
   private readonly emit = (event: CheckEvent): void => {

@@ -1,4 +1,6 @@
 /** Who hears a job, and who answers it. */
+import type { Device } from "../device/device.js";
+import type { FileSystem } from "../fs/file-system.js";
 import type { Asker } from "../policy/decider.js";
 import type { CheckEvent, SeriesEvent } from "../policy/events.js";
 import type { Selector } from "../volume/choice.js";
@@ -20,6 +22,16 @@ export interface User {
   readonly ask?: Asker;
   /** Asks a question whose default is no. Missing if there is nobody to ask. */
   readonly confirm?: (question: string) => Promise<boolean>;
+  /** Is given the draft of a dry run, before the observers are finished. The job then leaves it open. */
+  readonly keepDraft?: (draft: Draft) => void;
+}
+
+/** A volume as a dry run has left it. */
+export interface Draft {
+  readonly device: Device;
+  /** Missing if the check could not open it. */
+  readonly fs: FileSystem | undefined;
+  close(): void;
 }
 
 /** The command, or the library. */

@@ -19,6 +19,7 @@ import { rollBack } from "../undo/roll-back.js";
 import type { PlacedDevice } from "../volume/placed-device.js";
 import { AccountRecorder } from "./account/recorder.js";
 import type { Account } from "./file-change.js";
+import type { Draft } from "./observer.js";
 import { accessOf, type CheckRequest } from "./request.js";
 import type { JobResult } from "./result.js";
 
@@ -117,6 +118,11 @@ export class WriteStack {
     this.isRepair = hasCorrected && committer?.hasWritten === true;
     this.keeper?.finish(journalSuperblock, this.traces.written);
     return { ...this.traces, ...(committer?.hasRepaired && !wasTakenBack ? this.account.account() : { changes: [] }) };
+  }
+
+  /** What a dry run has committed. */
+  draft(): Omit<Draft, "close"> {
+    return { device: this.base, fs: this.account.present() };
   }
 
   private stackForJournal(uuid: string): StackedDevice | undefined {

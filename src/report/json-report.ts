@@ -51,7 +51,7 @@ function verdictOf(exitCode: number): Report["verdict"] {
   return exitCode === ExitCode.clean ? "clean" : "corrected";
 }
 
-function changedFileOf(change: FileChange): ChangedFile {
+export function changedFileOf(change: FileChange): ChangedFile {
   const { effect, inode, oldPath, newPath, source, certain, likelyName, folder } = change;
   const { path, pathBase64 } = reportedPath(newPath);
   const bytes = pathBase64 === undefined ? {} : { newPathBase64: pathBase64 };

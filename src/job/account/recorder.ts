@@ -149,6 +149,11 @@ export class AccountRecorder {
     return account;
   }
 
+  /** The file system as the last commit has left it, for reading only. */
+  present(): FileSystem | undefined {
+    return this.latest && this.reopen(this.device, openedLayoutOf(this.latest));
+  }
+
   close(): void {
     this.before?.close();
     this.before = undefined;

@@ -16,7 +16,7 @@ import { appendTransaction } from "../../../journal/log-writer.js";
 import { replayLog } from "../../../journal/replay.js";
 import { placeNamed } from "../../../volume/address.js";
 import { type Command, type CommandWords, MisuseError } from "../command.js";
-import { externalJournal, internalJournal } from "../journals.js";
+import { externalJournal, internalJournal } from "../../../journal/usable.js";
 import { readLocalFile } from "../local-files.js";
 import type { Session } from "../session.js";
 import { parseNumber, parseOptional } from "../words.js";

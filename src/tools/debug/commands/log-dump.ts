@@ -5,7 +5,7 @@ import { formatUuid } from "../../../util/bytes.js";
 import { type Journal, journalInodeFromBackup } from "../../../journal/journal.js";
 import { placeNamed } from "../../../volume/address.js";
 import type { Command, CommandWords } from "../command.js";
-import { externalJournal, internalJournal } from "../journals.js";
+import { externalJournal, internalJournal } from "../../../journal/usable.js";
 import { onHost, outputPath, writeAll } from "../local-files.js";
 import { LogPrinter, type LogSelection } from "../log-printer.js";
 import type { Session } from "../session.js";

@@ -1,13 +1,13 @@
-/** Finding the journal that a command means. */
-import { type Device, OperationalError } from "../../device/device.js";
-import { Feature, ForeignFeature } from "../../format/superblock/features.js";
-import type { Inode } from "../../format/inode/inode.js";
-import { JOURNAL_MAGIC, JournalBlockType } from "../../format/journal/journal.js";
-import { MAX_BLOCK_SIZE } from "../../format/superblock/superblock.js";
-import { DamageError } from "../../fs/errors.js";
-import type { FileSystem } from "../../fs/file-system.js";
-import { readSuperblock } from "../../fs/layout/find-superblock.js";
-import { Journal } from "../../journal/journal.js";
+/** Opening a journal outside a check, which would repair it. */
+import { type Device, OperationalError } from "../device/device.js";
+import { Feature, ForeignFeature } from "../format/superblock/features.js";
+import type { Inode } from "../format/inode/inode.js";
+import { JOURNAL_MAGIC, JournalBlockType } from "../format/journal/journal.js";
+import { MAX_BLOCK_SIZE } from "../format/superblock/superblock.js";
+import { DamageError } from "../fs/errors.js";
+import type { FileSystem } from "../fs/file-system.js";
+import { readSuperblock } from "../fs/layout/find-superblock.js";
+import { Journal } from "./journal.js";
 
 /** Refuses a journal whose superblock would send a reader astray. */
 function checked(journal: Journal | undefined): Journal {
