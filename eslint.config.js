@@ -22,7 +22,7 @@ const LAYERS = {
   job: [...CHECKER, "config", "system", "volume", "undo"],
   "tools/mkfs": [...BASE, "fs", "journal", "config", "system", "volume", "undo"],
   "tools/debug": [...BASE, "fs", "journal", "config", "system", "volume", "undo", "tools/mkfs"],
-  "tools/map": [...BASE, "fs", "volume"],
+  "tools/map": [...BASE, "fs", "journal", "volume"],
   "tools/ffs": [...BASE, "tools/map"],
 };
 const FOLDERS = [...Object.keys(LAYERS), "problems", "library", "cli"];

@@ -38,7 +38,11 @@ export function dumpOfAttributes(path: string, attributes: readonly NamedAttribu
 /** Returns whether all were set. The dump's paths start at `folder`. */
 export function setHostAttributes(folder: string, dump: string): boolean {
   for (const [program, ...words] of WRITERS) {
-    const { error, status } = spawnSync(program, words, { cwd: folder, input: dump, stdio: ["pipe", "ignore", "ignore"] });
+    const { error, status } = spawnSync(program, words, {
+      cwd: folder,
+      input: dump,
+      stdio: ["pipe", "ignore", "ignore"],
+    });
     if (!error) return status === 0;
   }
   return false;

@@ -57,7 +57,11 @@ class Printer {
   }
 }
 
-async function rescueAsTyped(words: string[], flags: RescueArguments, onFile: (file: ListedFile) => void): Promise<RescueResult> {
+async function rescueAsTyped(
+  words: string[],
+  flags: RescueArguments,
+  onFile: (file: ListedFile) => void,
+): Promise<RescueResult> {
   const choice = volumeChoice(NAME, words, flags);
   const request = rescueRequestOf(flags, choice);
   for (const page of flags.html) if ("path" in request.source) refuseIfOnDisk(page, request.source.path);
@@ -86,7 +90,8 @@ export async function main(words: string[]): Promise<number> {
   });
   const report = rescueReportOf(result, flags.operands.at(0), flags.list ? undefined : flags.operands.at(1));
   printer.finish(report);
-  for (const { level, message } of report.notices) complain(`${NAME}: ${level === "info" ? "" : "warning: "}${message}`);
+  for (const { level, message } of report.notices)
+    complain(`${NAME}: ${level === "info" ? "" : "warning: "}${message}`);
   if (report.failure !== null) complain(`${NAME}: ${report.failure}`);
   for (const line of rescueSummary(report)) (flags.json || flags.list ? stderr : stdout).write(`${line}\n`);
   const path = flags.html[flags.html.length - 1];

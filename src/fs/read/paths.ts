@@ -30,8 +30,8 @@ function step(directory: Directory, name: string): number {
   return directory.lookup(Buffer.from(name, "latin1"));
 }
 
-/** The inode at a path. A symbolic link is followed unless it is the last name, with no slash after it. */
-export function resolvePath(fs: FileSystem, { root, current }: Origin, path: Uint8Array): number {
+/** The inode at a path. A symbolic link is followed unless it is the last name, with no slash after it and no `followsLast`. */
+export function resolvePath(fs: FileSystem, { root, current }: Origin, path: Uint8Array, followsLast = false): number {
   const notFound = (why: string): Error => new NotFoundError(`${printable(path)}: ${why}`);
   const names: string[] = [];
   let here = current;
@@ -47,7 +47,7 @@ export function resolvePath(fs: FileSystem, { root, current }: Origin, path: Uin
     if (!directory.inode.isDirectory) throw notFound(`inode ${here}, on the way, is not a directory`);
     const next = step(directory, name);
     if (next === 0) throw notFound("no such file or directory");
-    const inode = names.length > 0 ? fs.readInode(next) : undefined;
+    const inode = names.length > 0 || followsLast ? fs.readInode(next) : undefined;
     if (!inode?.isSymlink) here = next;
     else if (++links > MAX_SYMLINKS) throw notFound("its symbolic links go round in a circle");
     else enter(readLink(fs, inode));

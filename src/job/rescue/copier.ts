@@ -106,7 +106,12 @@ export class Copier {
     orNothing(() => files.chmodSync(path, PRIVATE_FOLDER));
   }
 
-  private claimEarlier(host: HostFolder, name: string, item: Item, fits: (path: Buffer) => boolean): string | undefined {
+  private claimEarlier(
+    host: HostFolder,
+    name: string,
+    item: Item,
+    fits: (path: Buffer) => boolean,
+  ): string | undefined {
     return host.earlierNames(name, item.number).find((each) => fits(host.pathOf(each)) && host.claim(each));
   }
 
@@ -133,7 +138,13 @@ export class Copier {
     return this.noteName(task, given);
   }
 
-  private *fill({ item, inode, folder }: Task, name: string, contents: FileContents, descriptor: number, start: number): Steps {
+  private *fill(
+    { item, inode, folder }: Task,
+    name: string,
+    contents: FileContents,
+    descriptor: number,
+    start: number,
+  ): Steps {
     contents.unreadable.length = 0;
     yield* this.bytes.write(contents, descriptor, start);
     item.verdict.lack(contents.unreadable, "could not be read");
@@ -230,7 +241,10 @@ export class Copier {
     const isDevice = !isPipe && inode.type !== FileType.socket;
     const kind = `it is a ${FILE_TYPE_NAMES[inode.type]}${isDevice ? ` (${major}, ${minor})` : ""}`;
     if (!isPipe && !(isDevice && this.status.mayGiveRights(item)))
-      return void item.verdict.lower("skipped", isDevice ? `${kind}, which is made only by root, and if certain` : kind);
+      return void item.verdict.lower(
+        "skipped",
+        isDevice ? `${kind}, which is made only by root, and if certain` : kind,
+      );
     const scratch = this.destination.scratchPath;
     const numbers = isPipe ? [] : [inode.type === FileType.blockDevice ? "b" : "c", `${major}`, `${minor}`];
     files.rmSync(scratch, { force: true });

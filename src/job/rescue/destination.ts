@@ -26,12 +26,16 @@ interface RescueRecord {
 /** It must be called before anything is written there. */
 export function refuseIfOnDisk(path: string, disk: string): void {
   if (liesOn(path, disk))
-    throw new OperationalError(`${path} is on ${disk}, so writing there could overwrite what is to be rescued; choose another disk`);
+    throw new OperationalError(
+      `${path} is on ${disk}, so writing there could overwrite what is to be rescued; choose another disk`,
+    );
 }
 
 function readRecord(path: string): RescueRecord | undefined {
   const record = orNothing(() => JSON.parse(files.readFileSync(path, "utf8")) as Partial<RescueRecord> | null);
-  return record?.origins ? { origins: record.origins, stamp: record.stamp ?? "", scope: record.scope ?? "" } : undefined;
+  return record?.origins
+    ? { origins: record.origins, stamp: record.stamp ?? "", scope: record.scope ?? "" }
+    : undefined;
 }
 
 export class Destination {
@@ -54,7 +58,9 @@ export class Destination {
     const foreign = parts.filter((part) => record?.origins[part.folder] !== originOf(part.fs.superblock));
     const taken = [...foreign.map((part) => part.folder), ...(record ? [] : [LIST, ATTRIBUTES])].find(exists);
     if (taken !== undefined)
-      throw new OperationalError(`${join(folder, taken)} exists, and is not from a rescue of this disk; choose another folder`);
+      throw new OperationalError(
+        `${join(folder, taken)} exists, and is not from a rescue of this disk; choose another folder`,
+      );
   }
 
   /** A new folder is for its maker alone, as it will hold everybody's files. */
@@ -89,7 +95,9 @@ export class Destination {
   }
 
   failure(error: unknown): WriteError {
-    const advice = ["ENOSPC", "EDQUOT"].includes(codeOf(error) ?? "") ? "; make room, and the same command goes on" : "";
+    const advice = ["ENOSPC", "EDQUOT"].includes(codeOf(error) ?? "")
+      ? "; make room, and the same command goes on"
+      : "";
     return new WriteError(`cannot write to ${this.given}: ${causeOf(error)}${advice}`, { cause: error });
   }
 

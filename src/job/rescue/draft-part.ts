@@ -36,7 +36,11 @@ function weigh(change: FileChange, { path, inode }: TreeEntry, verdict: Verdict)
   if (effect === "restored" && !certain) {
     if (source === "parent") verdict.lower("nameless", "its name is lost");
     else if (source === "damaged") verdict.lower("uncertain", "it is damaged, and was taken as it is");
-    else verdict.lower("uncertain", inode?.isDirectory ? "it may lack names, or have old ones" : "it may be an older version");
+    else
+      verdict.lower(
+        "uncertain",
+        inode?.isDirectory ? "it may lack names, or have old ones" : "it may be an older version",
+      );
   }
   if ((effect === "moved" || effect === "renamed") && newPath && latin1Of(newPath) === path)
     verdict.lower("nameless", oldPath ? `it was ${printable(oldPath)}` : "its place is lost");
@@ -68,7 +72,8 @@ export class DraftPart implements Part {
     this.place = place;
     this.fs = fs;
     const isWanted = ({ oldPath, newPath }: FileChange): boolean =>
-      selection.isAll || [oldPath, newPath].some((path) => path && selection.reaches(latin1Of(path).replace(/\/$/, "")));
+      selection.isAll ||
+      [oldPath, newPath].some((path) => path && selection.reaches(latin1Of(path).replace(/\/$/, "")));
     // A file with several names may be wanted under another than the one that the account gives.
     const changes = (this.changes = result.changes.filter((change) => !isGone(change) || isWanted(change)));
     this.lostFiles = selection.isAll ? result.lostFiles : undefined;
@@ -85,14 +90,17 @@ export class DraftPart implements Part {
     const options = { seen: new BitSet(), wants: ({ path }: TreePlace) => selection.reaches(path) };
     for (const entry of tree.walk(ROOT_PLACE, options)) yield this.itemOf(entry);
     if (!this.isSound && selection.isAll)
-      for (const top of this.unattached(options.seen)) for (const entry of tree.walk(top, options)) yield this.itemOf(entry);
+      for (const top of this.unattached(options.seen))
+        for (const entry of tree.walk(top, options)) yield this.itemOf(entry);
     yield* this.lost();
   }
 
   /** What a repair that did not succeed, as on a full disk, has left without a name. Directories come first. */
   private *unattached(seen: BitSet): Generator<TreePlace> {
     const isFile = (inode: Inode): boolean =>
-      !this.fs.isHiddenInode(inode.number) && !inode.has(InodeFlag.attributeValue) && this.fs.inodeChecksumIsValid(inode);
+      !this.fs.isHiddenInode(inode.number) &&
+      !inode.has(InodeFlag.attributeValue) &&
+      this.fs.inodeChecksumIsValid(inode);
     for (const wantsDirectories of [true, false]) {
       for (const inode of linkedInodes(this.fs)) {
         const { number } = inode;
@@ -110,7 +118,17 @@ export class DraftPart implements Part {
       if (!isGone(change) || path === undefined || number === ReservedInode.root || path === LOST_AND_FOUND) continue;
       const verdict = new Verdict();
       verdict.lower("lost", effect === "removed" ? "its inode is destroyed" : "this name leads to no file");
-      yield { number, name: "", path, depth: 1, fs: this.fs, inode: undefined, isDirectory: false, verdict, changes: NONE };
+      yield {
+        number,
+        name: "",
+        path,
+        depth: 1,
+        fs: this.fs,
+        inode: undefined,
+        isDirectory: false,
+        verdict,
+        changes: NONE,
+      };
     }
   }
 
@@ -129,7 +147,11 @@ export class DraftPart implements Part {
   }
 
   /** An earlier repair may have put it in lost+found too. */
-  private namelessness({ number, name, path }: TreeEntry, indexes: readonly number[], verdict: Verdict): Item["nameless"] {
+  private namelessness(
+    { number, name, path }: TreeEntry,
+    indexes: readonly number[],
+    verdict: Verdict,
+  ): Item["nameless"] {
     const changes = indexes.map((index) => this.changes[index]);
     const moved = changes.filter(({ effect, source }) => effect === "moved" || source === "parent");
     const isFound = path === `${LOST_AND_FOUND}/${name}` || (!this.isSound && path === `/${name}`);

@@ -45,6 +45,10 @@ function checkRequestFor({ request }: RescueContext): CheckRequest {
   };
 }
 
+function isSameFileSystem(one: RepairedDraft, other: RepairedDraft): boolean {
+  return originOf(one.fs.superblock) === originOf(other.fs.superblock);
+}
+
 export class Drafter {
   private readonly request: CheckRequest;
 
@@ -55,11 +59,23 @@ export class Drafter {
     this.request = checkRequestFor(context);
   }
 
+  /** If there is nothing else, an older file system is looked for even where nothing hints at one. */
+  async draftsOf(places: readonly Place[]): Promise<RepairedDraft[]> {
+    const drafts: RepairedDraft[] = [];
+    for (const place of places) drafts.push(...(await this.draftsAt(place)));
+    if (drafts.length > 0 || this.context.request.search) return drafts;
+    for (const place of places.filter(({ holdsOlder }) => !holdsOlder)) {
+      const older = await this.repair(place, true);
+      if (older && drafts.every((draft) => !isSameFileSystem(draft, older))) drafts.push(older);
+    }
+    return drafts;
+  }
+
   /** The file system that is there now, and the one before it. */
-  async draftsOf(place: Place): Promise<RepairedDraft[]> {
+  private async draftsAt(place: Place): Promise<RepairedDraft[]> {
     const present = place.holdsOurs ? await this.repair(place, false) : undefined;
     const older = place.holdsOlder || this.context.request.search ? await this.repair(place, true) : undefined;
-    if (present && older && originOf(present.fs.superblock) === originOf(older.fs.superblock))
+    if (present && older && isSameFileSystem(present, older))
       return [present.result.ending === "checked" ? present : older];
     return [present, older].filter((draft) => draft !== undefined);
   }
@@ -74,7 +90,8 @@ export class Drafter {
     const repaired = isChecked || !result.wasTakenBack ? draft?.fs : undefined;
     const fs = repaired ?? (isOlder ? undefined : unrepaired(place));
     if (fs) for (const text of warnings) context.tell("warning", `Of ${title}: ${text}`);
-    if (fs && !isChecked) context.tell("error", `The check of ${title} did not finish, so no file is certain: ${cause}`);
+    if (fs && !isChecked)
+      context.tell("error", `The check of ${title} did not finish, so no file is certain: ${cause}`);
     if (!fs && (!isOlder || place.holdsOlder)) context.tell("error", `Cannot open ${title}: ${cause}`);
     return fs && { place, isOlder, fs, result };
   }

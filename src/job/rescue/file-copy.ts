@@ -42,7 +42,9 @@ export class FileCopier {
     for (const bytes of contents.stream(0, length)) {
       const copied = spare.subarray(0, readSync(descriptor, spare, 0, bytes.length, position));
       // What cannot be read now may have been read then.
-      const isUnread = contents.unreadable.some(({ offset, length }) => offset <= position && position < offset + length);
+      const isUnread = contents.unreadable.some(
+        ({ offset, length }) => offset <= position && position < offset + length,
+      );
       if (!isUnread && !sameBytes(copied, bytes)) {
         if (copied.some((byte, index) => byte !== 0 && byte !== bytes[index])) return undefined;
         gap = Math.min(gap, position);

@@ -44,7 +44,8 @@ export interface RescueResult {
 
 function exitCodeOfRescue(parts: readonly PartResult[], notices: readonly RescueNotice[]): number {
   const lacksFiles = ({ counts, part: { lostFiles } }: PartResult): boolean =>
-    counts.incomplete + counts.failed + counts.lost + (lostFiles?.withoutPath ?? 0) > 0 || lostFiles?.isComplete === false;
+    counts.incomplete + counts.failed + counts.lost + (lostFiles?.withoutPath ?? 0) > 0 ||
+    lostFiles?.isComplete === false;
   if (parts.some(lacksFiles) || notices.some(({ level }) => level === "error")) return ExitCode.uncorrected;
   return parts.some(({ counts }) => counts.nameless + counts.uncertain > 0) ? ExitCode.corrected : ExitCode.clean;
 }
@@ -75,13 +76,20 @@ class Rescue {
       await this.carryOut();
     } catch (error) {
       if (caller.signal.aborted && error === caller.signal.reason) stop = { exitCode: ExitCode.cancelled };
-      else if (error instanceof OperationalError) stop = { exitCode: ExitCode.operationalError, failure: error.message };
+      else if (error instanceof OperationalError)
+        stop = { exitCode: ExitCode.operationalError, failure: error.message };
       else throw error;
     } finally {
       this.resources.release();
     }
     const parts = this.runs.map((run) => ({ ...run.tally, part: run.part, changes: run.changesMet() }));
-    return { exitCode: exitCodeOfRescue(parts, notices), ...stop, listFile: this.destination?.listFile, parts, notices };
+    return {
+      exitCode: exitCodeOfRescue(parts, notices),
+      ...stop,
+      listFile: this.destination?.listFile,
+      parts,
+      notices,
+    };
   }
 
   private async carryOut(): Promise<void> {
@@ -104,11 +112,7 @@ class Rescue {
     const places = await new PlaceFinder(context, resources).find(image);
     const drafter = new Drafter(context, resources);
     const parts: Part[] = [];
-    for (const place of places) {
-      for (const draft of await drafter.draftsOf(place)) {
-        parts.push(new DraftPart(draft, selection));
-      }
-    }
+    for (const draft of await drafter.draftsOf(places)) parts.push(new DraftPart(draft, selection));
     if (parts.length === 0) throw new OperationalError("no ext2, ext3 or ext4 file system that can be read was found");
     return parts;
   }
@@ -125,7 +129,11 @@ class Rescue {
     let ending = "# The rescue was stopped here, so this list lacks files, and the last file may be cut short.\n";
     try {
       destination.addToList(LIST_HEADING);
-      await this.runParts(parts, load.bytes + WEIGHT_OF_NAME * load.names, (part) => new Copier(destination, status, part.folder));
+      await this.runParts(
+        parts,
+        load.bytes + WEIGHT_OF_NAME * load.names,
+        (part) => new Copier(destination, status, part.folder),
+      );
       status.flush();
       this.tellOfUnmet();
       ending = this.lastLines(parts);

@@ -85,7 +85,8 @@ export class PartRun {
     if (!inode || (!inode.isRegular && !inode.isSymlink)) return undefined;
     try {
       // Which parts cannot be read is told once they all have been tried.
-      const report = (fault: string): void => void (fault.endsWith("be read") || verdict.lower("uncertain", `it ${fault}`));
+      const report = (fault: string): void =>
+        void (fault.endsWith("be read") || verdict.lower("uncertain", `it ${fault}`));
       const contents = new FileContents(fs, inode, { verifies: true, report });
       const { taken, title } = this.part.place;
       if (taken && contents.runs.some(({ source, length }) => taken.within(source, length).length > 0))
@@ -105,7 +106,8 @@ export class PartRun {
     const path = copy ?? expected;
     if (isDirectory) this.folders[depth] = { path: item.path, copy: path };
     if (path !== expected) verdict.note(`the folder could not take it as ${shownListPath(expected)}`);
-    if (verdict.notes.length > 0 || item.changes.length > 0) this.account(item, path.slice(folder.length), path !== expected);
+    if (verdict.notes.length > 0 || item.changes.length > 0)
+      this.account(item, path.slice(folder.length), path !== expected);
     const size = item.inode?.isRegular ? (contents?.size ?? 0) : 0;
     const file = { grade: verdict.grade, path, isDirectory, size, notes: verdict.notes };
     this.tally.count(file);

@@ -3,6 +3,7 @@ import { ReadError } from "../../device/device.js";
 import { type ByteSpan, RangeList } from "../../device/range-list.js";
 import { footprintOf, spansIn } from "../../device/region.js";
 import { tolerantly } from "../../fs/errors.js";
+import { holdsOlderFileSystem } from "../../salvage/unformat/probe.js";
 import { formatSize } from "../../util/size.js";
 import { Chooser } from "../../volume/choose.js";
 import { identifyContents } from "../../volume/contents.js";
@@ -19,7 +20,6 @@ import { rank } from "../../volume/search/ranking.js";
 import { SectorScan } from "../../volume/search/scan.js";
 import { searchUsualPlaces } from "../../volume/search/usual-places.js";
 import { VolumeTree } from "../../volume/tree.js";
-import { holdsOlderFileSystem } from "./older.js";
 import type { RescueContext } from "./request.js";
 
 /** Less is the room that tables leave for alignment and boot loaders. */
@@ -89,7 +89,9 @@ export class PlaceFinder {
       const { volume, contents, failure } = node;
       const own = { name: subfolderFor(volume), title: titleOf(volume) };
       const names =
-        offset === undefined ? own : { name: `offset-${offset}-${own.name}`, title: `${own.title} at offset ${offset}` };
+        offset === undefined
+          ? own
+          : { name: `offset-${offset}-${own.name}`, title: `${own.title} at offset ${offset}` };
       for (const text of contents?.warnings ?? []) this.context.tell("warning", text);
       if (failure && !(failure instanceof ReadError)) {
         const level = volume.obstacle === undefined ? "warning" : "error";
@@ -110,7 +112,10 @@ export class PlaceFinder {
     const holdsOlder = tolerantly(() => holdsOlderFileSystem(device)) ?? false;
     if (holdsOurs || holdsOlder || (held?.isKnown && held.shift === undefined)) this.occupied.push(...spansOf(volume));
     if (held?.format?.mayHideOurs)
-      this.context.tell("error", `Cannot look into ${names.title}: it holds ${held.description}; ${held.format.nextStep}`);
+      this.context.tell(
+        "error",
+        `Cannot look into ${names.title}: it holds ${held.description}; ${held.format.nextStep}`,
+      );
     else if (held?.isKnown && !held.isOurs)
       this.context.tell("info", `Not copied: ${held.description}, which ${names.title} holds now.`);
     this.places.push({ volume, ...names, holdsOurs, holdsOlder });
@@ -142,9 +147,13 @@ export class PlaceFinder {
 
   private async scanGaps(findings: Findings, gaps: readonly ByteSpan[]): Promise<void> {
     let left = 0;
-    for (const gap of gaps) if (gap.length >= MIN_GAP || gaps.length === 1) left += await this.scan(findings, gap, true);
+    for (const gap of gaps)
+      if (gap.length >= MIN_GAP || gaps.length === 1) left += await this.scan(findings, gap, true);
     if (left > 0)
-      this.context.tell("warning", `${formatSize(left)} that no known volume has was not searched; --search does that.`);
+      this.context.tell(
+        "warning",
+        `${formatSize(left)} that no known volume has was not searched; --search does that.`,
+      );
   }
 
   /** Returns how much it left. A brief scan passes over the file systems that it knows of, and has an allowance. */
@@ -183,7 +192,7 @@ export class PlaceFinder {
 
   private addFinds(outer: Volume, { device, finds, headers }: Findings): void {
     const listedAt = (find: Find): Place | undefined =>
-      this.places.findLast(({ volume }) => startOf(volume) === startOf(outer, find.offset));
+      this.places.findLast(({ volume }) => startsAt(volume, outer, find.offset));
     const ranked = rank(device, finds, {
       isListed: (find) => listedAt(find) !== undefined,
       mayBeScattered: (find) => headers.some((each) => each.kind === "LVM physical volume" && encloses(each, find)),
@@ -194,7 +203,10 @@ export class PlaceFinder {
       const listed = listedAt(find);
       if (doubt?.kind === "stored" || !isConfirmed(find) || listed?.holdsOurs || listed?.holdsOlder) continue;
       if (find.offset < 0) {
-        this.context.tell("error", `A file system starts ${-find.offset} bytes before what was named; name the whole disk.`);
+        this.context.tell(
+          "error",
+          `A file system starts ${-find.offset} bytes before what was named; name the whole disk.`,
+        );
         continue;
       }
       const others = new RangeList([...occupied, ...winners.filter((each) => each !== find).map(spanOf)]);
@@ -212,9 +224,9 @@ function spansOf({ device }: Volume): readonly ByteSpan[] {
   return footprintOf({ ...device.location, length: device.size });
 }
 
-function startOf({ device }: Volume, shift = 0): number | undefined {
-  const { location } = device;
-  return footprintOf({ ...location, offset: (location.offset ?? 0) + shift, length: 1 }).at(0)?.offset;
+function startsAt({ device: { location } }: Volume, outer: Volume, shift: number): boolean {
+  const { region, offset = 0 } = outer.device.location;
+  return location.region === region && (location.offset ?? 0) === offset + shift;
 }
 
 function placeOfFind(outer: Volume, { offset, size, backup, superblock }: Find, others: RangeList): Place {

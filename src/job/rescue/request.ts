@@ -8,8 +8,10 @@ import type { ListedFile } from "./tally.js";
 /** In milliseconds. A signal is delivered only when the event loop has a turn. */
 const TURN_INTERVAL = 50;
 
-export interface RescueRequest
-  extends Pick<CheckRequest, "source" | "volume" | "maxUnpackedBytes" | "rescueMap" | "journal" | "searchesForJournal"> {
+export interface RescueRequest extends Pick<
+  CheckRequest,
+  "source" | "volume" | "maxUnpackedBytes" | "rescueMap" | "journal" | "searchesForJournal"
+> {
   readonly partition?: number;
   /** Without one, the files are only listed. */
   readonly folder?: string;

@@ -74,7 +74,11 @@ export function refuseWithoutRoom(folder: string, parts: readonly Part[], load: 
   const done = held(parts.map((part) => join(folder, part.folder)));
   const advice = "Make room, choose another folder, or take some paths with --only. --ignore-room tries all the same.";
   if (load.room - done.room > room)
-    throw new OperationalError(`the files need ${formatSize(load.room - done.room)}, and ${folder} has ${formatSize(room)} free.\n${advice}`);
+    throw new OperationalError(
+      `the files need ${formatSize(load.room - done.room)}, and ${folder} has ${formatSize(room)} free.\n${advice}`,
+    );
   if (load.files - done.files > files)
-    throw new OperationalError(`there are ${Math.ceil(load.files - done.files)} files, and ${folder} can take ${files} more.\n${advice}`);
+    throw new OperationalError(
+      `there are ${Math.ceil(load.files - done.files)} files, and ${folder} can take ${files} more.\n${advice}`,
+    );
 }

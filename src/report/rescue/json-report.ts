@@ -34,7 +34,11 @@ function rescuePartOf({ part, counts, bytes, changes, incompleteFiles }: PartRes
   };
 }
 
-export function rescueReportOf(result: RescueResult, disk: string | undefined, folder: string | undefined): RescueReport {
+export function rescueReportOf(
+  result: RescueResult,
+  disk: string | undefined,
+  folder: string | undefined,
+): RescueReport {
   const { exitCode, failure, listFile = null, parts, notices } = result;
   const counts = noCounts();
   for (const part of parts) for (const grade of GRADES) counts[grade] += part.counts[grade];

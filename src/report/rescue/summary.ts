@@ -38,8 +38,12 @@ export function closingSentences({ verdict, counts, folder, listFile, parts }: R
   return [
     `${folder === null ? `Found ${found}` : `Copied ${found} to ${escapeControls(folder)}`}. The disk was not changed.`,
     ...(verdict === "certain" ? ["All of them are certain."] : []),
-    ...(counts.uncertain > 0 ? [`Look at the ${figure(counts.uncertain)} marked uncertain: they may be old or damaged.`] : []),
-    ...(counts.nameless > 0 ? [`Give the ${figure(counts.nameless)} marked nameless their names and places back.`] : []),
+    ...(counts.uncertain > 0
+      ? [`Look at the ${figure(counts.uncertain)} marked uncertain: they may be old or damaged.`]
+      : []),
+    ...(counts.nameless > 0
+      ? [`Give the ${figure(counts.nameless)} marked nameless their names and places back.`]
+      : []),
     ...(missing > 0 ? [`Take the ${figure(missing)} marked incomplete, failed or lost from a backup.`] : []),
     ...(verdict === "incomplete" ? ["Keep the disk as it is until you have all that you need."] : []),
     ...(listFile === null ? [] : [`${list} has each file with its grade.`]),

@@ -8,6 +8,7 @@ import { readSuperblock, readSuperblockAt } from "../../fs/layout/find-superbloc
 import { identify, refusalOf } from "../../volume/identify.js";
 import { MetadataImage } from "../../fs/read/metadata-image.js";
 import { type ChosenVolume, type OpenImage, wordFor } from "../../volume/image.js";
+import { withJournalApplied } from "../../journal/in-memory.js";
 import type { Journal } from "../../journal/journal.js";
 import { isSameFile } from "../../system/kernel-files.js";
 import { placeNamed, type VolumeAddress } from "../../volume/address.js";
@@ -157,6 +158,20 @@ export class SessionVolume {
     const { device, now } = this.fs;
     this.fs = new EditedFileSystem(device, findSuperblock(device, { name: this.options.name }), { now });
     this.journal = this.bitmapFault = undefined;
+  }
+
+  /** Runs an action that only reads on the file system as it would be after a replay. */
+  withJournal(warn: (text: string) => void, action: () => void): void {
+    const stored = this.fs;
+    const { fs, caveats } = withJournalApplied({ fs: stored, caveats: [] });
+    caveats.forEach((text) => warn(text));
+    if (fs !== stored)
+      this.fs = new EditedFileSystem(fs.device, fs.superblock, { now: fs.now, descriptors: fs.groups });
+    try {
+      action();
+    } finally {
+      this.fs = stored;
+    }
   }
 
   save(everyCopy = false): void {

@@ -3,8 +3,9 @@ import { OperationalError } from "../../device/device.js";
 import type { BlockRange } from "../../format/superblock/geometry.js";
 import type { EntryView } from "../../format/directory/directory-entry.js";
 import { FileType } from "../../format/inode/inode-flags.js";
-import { Inode } from "../../format/inode/inode.js";
+import type { Inode } from "../../format/inode/inode.js";
 import { Directory } from "../../fs/read/directory.js";
+import { InodeCache } from "../../fs/read/inode-cache.js";
 import { DamageError } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { visitBlocks } from "../../fs/mapping/visit-blocks.js";
@@ -39,17 +40,14 @@ export class FileReader {
   /** How often damage kept a file or a directory from being read. */
   failures = 0;
   private steps = 0;
-  private readonly inode: Inode;
-  /** For each slot of the cache, the block of the inode tables that it holds. */
-  private readonly cached: Float64Array;
+  private readonly inodes: InodeCache;
 
   /** A sound file system takes at most two steps for each block in use. */
   constructor(
     readonly fs: FileSystem,
     private readonly usedBlocks: number,
   ) {
-    this.inode = new Inode(new Uint8Array(CACHE_BYTES), fs.geometry.inodeSize, 0);
-    this.cached = new Float64Array(CACHE_BYTES / fs.blockSize).fill(-1);
+    this.inodes = new InodeCache(fs, CACHE_BYTES);
   }
 
   /** Whether the files claim far more than is in use, so that nothing more is read. */
@@ -76,18 +74,7 @@ export class FileReader {
 
   /** A view that lasts until the next call. */
   read(number: number): Inode {
-    const { fs, inode, cached } = this;
-    const position = fs.positionOfInode(number);
-    const block = Math.floor(position / fs.blockSize);
-    const slot = block % cached.length;
-    if (cached[slot] !== block) {
-      cached[slot] = -1;
-      fs.readBlocks(block, inode.buffer.subarray(slot * fs.blockSize, (slot + 1) * fs.blockSize));
-      cached[slot] = block;
-    }
-    inode.number = number;
-    inode.offset = slot * fs.blockSize + (position % fs.blockSize);
-    return inode;
+    return this.inodes.view(number);
   }
 
   /** The same, but nothing if the inode is not in use. An error would be slow, and there may be millions of these. */

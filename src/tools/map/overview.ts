@@ -2,7 +2,7 @@
 import type { Device } from "../../device/device.js";
 import { tolerantly } from "../../fs/errors.js";
 import { type DirectoryBlocks, type EntryFinding, findDirectoryBlocks } from "./directory-blocks.js";
-import { openToView } from "./open.js";
+import { openAsStored } from "./open.js";
 import { type MapLayout, layoutOf, type Room } from "./scale.js";
 import { type Plane, readUsage } from "./usage.js";
 
@@ -31,7 +31,7 @@ function plain({ scale, used, unknown, metadata }: Plane): PlainPlane {
 /** Nothing, if the device has no file system that can be opened. */
 export function surveyDevice(device: Device, findings: readonly EntryFinding[] = []): Overview | undefined {
   return tolerantly(() => {
-    const { fs, caveats } = openToView(device);
+    const { fs, caveats } = openAsStored(device);
     const { blockSize, firstDataBlock, blockCount, blocksPerCluster, blocksPerGroup, inodesPerGroup } = fs.geometry;
     const { layout, inodes, data } = readUsage(fs, layoutOf(fs.geometry, ROOM));
     return {

@@ -4,7 +4,7 @@ import type { FileSystem } from "../../fs/file-system.js";
 import { FileCensus, type MeasuredFile } from "./census.js";
 import { FileReader } from "./file-reader.js";
 import { findPath, type Named } from "./names.js";
-import type { Opened } from "./open.js";
+import type { Opened } from "../../fs/read/open.js";
 import { cellOf, type MapLayout, newLayer } from "./scale.js";
 import { SymbolPool } from "./symbols.js";
 import { addBlocks, freeIn, type Plane, readUsage, sumOf, type BitmapUsage } from "./usage.js";
