@@ -1,6 +1,7 @@
 /** The copies of blocks in a journal's old transactions. Each stays in the log after it is applied, until it is overwritten. */
 import { PageTable } from "../device/page-table.js";
 import { viewOf } from "../util/bytes.js";
+import { getOrInsert } from "../util/collections.js";
 import * as format from "../format/journal/journal.js";
 import type { Journal } from "./journal.js";
 import { readRevoked, visitTags } from "./log-reader.js";
@@ -12,6 +13,8 @@ const MAX_FAST_COMMIT_BYTES = 64 << 20;
 export interface OldCopy {
   readonly bytes: Uint8Array;
   readonly transaction: OldTransaction;
+  /** The journal block that holds it, by which `copyAt` reads it again. */
+  readonly place: number;
   /**
    * Whether this is surely the last copy logged: no later transaction has one, even damaged, and none has been lost.
    */
@@ -82,14 +85,23 @@ export class JournalHistory {
   *copiesOf(block: number, leastAge = 0): Generator<OldCopy> {
     const newest = this.placeOf(block);
     for (let source = newest; source !== 0; source = this.older[source]) {
-      const transaction = this.ages[source] < leastAge ? undefined : this.byAge.get(this.ages[source]);
+      const transaction = this.ages[source] < leastAge ? undefined : this.transactionAt(this.ages[source]);
       const bytes = transaction && this.journal.read(source);
       if (!transaction || !bytes || !this.isIntact(source, bytes)) continue;
-      if (this.isEscaped[source]) viewOf(bytes).setUint32(0, format.JOURNAL_MAGIC);
+      this.unescape(source, bytes);
       const isLastLogged = source === newest && transaction.mountsAgo !== undefined;
       const isPartial = !this.journal.superblock.hasChecksums && !this.wasRead(source);
-      yield { bytes, transaction, isLastLogged, isPartial };
+      yield { bytes, transaction, place: source, isLastLogged, isPartial };
     }
+  }
+
+  /** The bytes of a copy that `copiesOf` has given. */
+  copyAt(place: number): Uint8Array {
+    return this.unescape(place, this.journal.read(place));
+  }
+
+  transactionAt(age: number): OldTransaction | undefined {
+    return this.byAge.get(age);
   }
 
   /** The blocks that are kept for fast commits, which start one after the log. One that was never read is missing. */
@@ -103,6 +115,16 @@ export class JournalHistory {
   /** A quick look at the newest copy, which may be damaged, or lack its first word. */
   peek(block: number, scratch: Uint8Array): Uint8Array {
     return this.journal.read(this.placeOf(block), scratch);
+  }
+
+  /** The copies of a block in this and older transactions are then left out. */
+  protected noteRevoked(block: number, transaction: OldTransaction): void {
+    if (!this.revoked.has(block)) this.revoked.set(block, transaction);
+  }
+
+  private unescape(source: number, bytes: Uint8Array): Uint8Array {
+    if (this.isEscaped[source]) viewOf(bytes).setUint32(0, format.JOURNAL_MAGIC);
+    return bytes;
   }
 
   private placeOf(block: number): number {
@@ -129,8 +151,7 @@ export class JournalHistory {
       const { age, descriptors, revokes } = transaction;
       this.byAge.set(age, transaction);
       for (const position of revokes)
-        for (const block of readRevoked(journal, journal.read(position)) ?? [])
-          if (!revoked.has(block)) revoked.set(block, transaction);
+        for (const block of readRevoked(journal, journal.read(position)) ?? []) this.noteRevoked(block, transaction);
       for (const position of descriptors)
         visitTags(journal, journal.read(position), (target, index, flags, checksum) => {
           if (!revoked.has(target)) add(target, log.advance(position, index + 1), age, flags, checksum);
@@ -154,5 +175,15 @@ export class JournalHistory {
       this.targets[number] = block;
       oldest[number] = source;
     };
+  }
+}
+
+/** Also has the copies from before a block was freed. They show an earlier use of the block, and must never be written back. */
+export class FullHistory extends JournalHistory {
+  /** For each block of metadata that was freed, the ages of the transactions that did so, from the newest on. */
+  readonly freed = new Map<number, number[]>();
+
+  protected override noteRevoked(block: number, { age }: OldTransaction): void {
+    getOrInsert(this.freed, block, () => []).push(age);
   }
 }

@@ -1,0 +1,138 @@
+/** Ties entries to lives. An entry names only a number, so it belongs to the life that had the number at the time. */
+import type { EntryView } from "../../../format/directory/directory-entry.js";
+import { FileType } from "../../../format/inode/inode-flags.js";
+import { recordsIn, SLASH, tracesIn } from "../../../salvage/entries.js";
+import { bufferOf } from "../../../util/bytes.js";
+import { firstWhere } from "../../../util/collections.js";
+import type { Listing, Listings } from "./listings.js";
+import { type Life, type Lives, mayHaveBeenAlive, wasAlive } from "./lives.js";
+import { NOT_YET, ON_DISK } from "./past.js";
+
+/** How well a name is tied to a life, from the best to the worst. */
+export const Tie = {
+  /** The entry held up to the deletion. */
+  last: 0,
+  /** The entry went while the file was still linked: it may have been renamed. */
+  earlier: 1,
+  /** A deleted entry, from a time that is not known. */
+  slack: 2,
+  /** The folder's `..` gives its parent, but no name. */
+  parentOnly: 3,
+} as const;
+export type Tie = (typeof Tie)[keyof typeof Tie];
+
+export interface Name {
+  /** Nothing, if it is not known. */
+  readonly folder: Life | undefined;
+  /** A character for each byte. */
+  readonly text: string;
+  readonly tie: Tie;
+  /** The age at which the entry was last replaced or removed. */
+  readonly until: number;
+}
+
+/** A file with more hard links comes back under so many of them. */
+const MAX_NAMES = 1000;
+
+export function textOf(record: EntryView): string {
+  return bufferOf(record.buffer).toString("latin1", record.nameOffset, record.nameOffset + record.nameLength);
+}
+
+/** Stands for a name that is lost. */
+export function numberName({ number }: Life): string {
+  return `#${number}`;
+}
+
+function fits(life: Life, { fileType }: EntryView): boolean {
+  return fileType === FileType.unknown || fileType === life.type;
+}
+
+export class Names {
+  private readonly best = new Map<Life, Name[]>();
+
+  constructor(
+    private readonly lives: Lives,
+    private readonly listings: Listings,
+  ) {}
+
+  /** Its last names. There are several if it had hard links. */
+  of(life: Life): readonly Name[] {
+    return this.best.get(life) ?? [];
+  }
+
+  *read(): Generator<void> {
+    const folders = [...this.lives].filter(({ type }) => type === FileType.directory);
+    for (const folder of [...folders, undefined])
+      for (const listing of this.listings.of(folder)) yield this.readListing(folder, listing);
+  }
+
+  private readListing(folder: Life | undefined, listing: Listing): void {
+    const { fs } = this.lives.past;
+    const inUse = new Set<number>();
+    if (folder && listing.parent) this.offerParent(folder, listing.parent, listing);
+    for (const record of recordsIn(listing.bytes, fs.blockSize)) {
+      if (listing.place === ON_DISK) inUse.add(record.offset);
+      if (folder && record.dots === 2) this.offerParent(folder, record.inode, listing);
+      const life = record.dots === 0 ? this.lifeAt(record.inode, listing) : undefined;
+      if (life && fits(life, record)) this.offer(life, folder, record, this.tieOf(life, listing), listing.until);
+    }
+    // Since 5.13 Linux wipes an entry that it deletes. Before, it only lengthened the one in front.
+    for (const record of listing.place === ON_DISK ? tracesIn(fs, listing.bytes) : []) {
+      const life = inUse.has(record.offset) ? undefined : this.lives.of(record.inode)?.[0];
+      if (life && life.goneAt !== NOT_YET && fits(life, record))
+        this.offer(life, folder, record, Tie.slack, life.goneAt);
+    }
+  }
+
+  private lifeAt(number: number, listing: Listing): Life | undefined {
+    const lives = this.lives.of(number);
+    if (!lives) return undefined;
+    // From the newest on, so the first that was born in time is the only one that can have been alive.
+    const life = lives[firstWhere(lives.length - 1, (index) => lives[index].firstSeen > listing.until)];
+    return wasAlive(life, listing.until) || mayHaveBeenAlive(this.lives.past, life, listing) ? life : undefined;
+  }
+
+  private tieOf(life: Life, { until }: Listing): Tie {
+    const last = life.linkedAt === Infinity ? life.goneAt : life.linkedAt - 1;
+    return until <= last ? Tie.last : Tie.earlier;
+  }
+
+  private offerParent(life: Life, number: number, listing: Listing): void {
+    const folder = life.goneAt === NOT_YET ? undefined : this.lifeAt(number, listing);
+    if (folder?.type === FileType.directory && this.makeRoom(life, Tie.parentOnly, listing.until))
+      this.add(life, { folder, text: numberName(life), tie: Tie.parentOnly, until: listing.until });
+  }
+
+  private offer(life: Life, folder: Life | undefined, record: EntryView, tie: Tie, until: number): void {
+    if (this.isBeaten(life, tie, until)) return;
+    const { name } = record;
+    if (name.length === 0 || name.includes(0) || name.includes(SLASH)) return;
+    if (this.makeRoom(life, tie, until)) this.add(life, { folder, text: textOf(record), tie, until });
+  }
+
+  /** Names that all held up to the deletion are hard links. Of any others, the newest counts. */
+  private isBeaten(life: Life, tie: Tie, until: number): boolean {
+    const best = this.best.get(life)?.[0];
+    if (!best) return false;
+    if (tie !== best.tie) return tie > best.tie;
+    return tie === Tie.last && life.type !== FileType.directory ? until > best.until : until >= best.until;
+  }
+
+  /** Drops the names that this one beats. Returns false if it is beaten itself. */
+  private makeRoom(life: Life, tie: Tie, until: number): boolean {
+    if (this.isBeaten(life, tie, until)) return false;
+    const best = this.best.get(life)?.[0];
+    if (best?.tie !== tie || best.until !== until) this.best.delete(life);
+    return true;
+  }
+
+  private add(life: Life, name: Name): void {
+    const names = this.best.get(life);
+    if (!names) this.best.set(life, [name]);
+    else if (
+      names.length < MAX_NAMES &&
+      !names.some(({ folder, text }) => folder === name.folder && text === name.text)
+    )
+      names.push(name);
+  }
+}

@@ -1,0 +1,157 @@
+/** A deleted file as it last was: its inode, the old blocks that it needs from the journal, and what others have used since. */
+import type { Device } from "../../../device/device.js";
+import { type ByteSpan, RangeList } from "../../../device/range-list.js";
+import { InodeFlag } from "../../../format/inode/inode-flags.js";
+import type { Inode } from "../../../format/inode/inode.js";
+import type { BlockRange } from "../../../format/superblock/geometry.js";
+import { FileSystem } from "../../../fs/file-system.js";
+import { Mapping } from "../../../fs/mapping/mapping.js";
+import { blockCountAgrees } from "../../../fs/mapping/visit-blocks.js";
+import { readAttributes } from "../../../fs/read/attributes.js";
+import { isSoundAttributeBlock, isSoundMapBlock } from "../../../fs/sound-blocks.js";
+import type { Allocations } from "./allocations.js";
+import { type Life, readVersion } from "./lives.js";
+import { type BlockVersion, ON_DISK, type Past } from "./past.js";
+import { restoreRemains } from "./remains.js";
+
+/** Reads some blocks from elsewhere. */
+class PatchedDevice implements Device {
+  readonly size: number;
+
+  constructor(
+    private readonly fs: FileSystem,
+    private readonly patchOf: (block: number) => Uint8Array | undefined,
+  ) {
+    this.size = fs.device.size;
+  }
+
+  read(target: Uint8Array, position: number): void {
+    const { device, blockSize } = this.fs;
+    device.read(target, position);
+    for (let start = position - (position % blockSize); start < position + target.length; start += blockSize) {
+      const part = this.patchOf(start / blockSize)?.subarray(
+        Math.max(0, position - start),
+        position + target.length - start,
+      );
+      if (part) target.set(part, Math.max(0, start - position));
+    }
+  }
+
+  write(): never {
+    throw new Error("a deleted file is only read");
+  }
+
+  sync(): void {
+    // Nothing is written.
+  }
+}
+
+export class OldFile {
+  readonly inode: Inode;
+  /** Has the blocks that the journal logged for the file. Those of its map that are lost read as zeros. */
+  readonly fs: FileSystem;
+  readonly mapping: Mapping;
+  /** Whether it has no version with contents, and is made from what deletion left. */
+  readonly isRebuilt: boolean;
+  /** The age at which it is last known to have had its blocks. */
+  readonly heldAt: number;
+  /** Whether the map is all there. If not, what looks like a hole may have had data. */
+  readonly hasWholeMap: boolean;
+  readonly hasAllAttributes: boolean;
+  private readonly lostBlocks = new Set<number>();
+
+  constructor(
+    private readonly past: Past,
+    private readonly allocations: Allocations,
+    readonly life: Life,
+  ) {
+    const { superblock, now, groups } = past.fs;
+    const device = new PatchedDevice(past.fs, (block) => this.patchOf(block));
+    this.fs = new FileSystem(device, superblock, { now, descriptors: groups });
+    this.inode = readVersion(past, life.number, life.place);
+    this.isRebuilt = life.heldAt === Infinity && this.inode.size === 0;
+    const isFreed = life.heldAt === Infinity || life.heldAt === ON_DISK;
+    this.heldAt = isFreed ? Math.max(life.goneAt, past.ageAt(this.inode.deleteTime)) + 1 : life.heldAt;
+    if (this.isRebuilt) restoreRemains(this.fs, this.inode);
+    this.mapping = this.readMap();
+    const countAgrees = this.isRebuilt || !this.inode.mapsBlocks || blockCountAgrees(this.fs, this.inode);
+    this.hasWholeMap = this.lostBlocks.size === 0 && countAgrees;
+    this.hasAllAttributes = this.checkAttributes();
+  }
+
+  /** The blocks that hold its bytes, each run with its place in the file. */
+  *dataRuns(): Generator<BlockRange & { readonly logical: number }> {
+    const end = Math.ceil(this.inode.size / this.fs.blockSize);
+    for (const { logical, physical, length, unwritten } of this.mapping.extents)
+      if (!unwritten && logical < end) yield { start: physical, count: Math.min(length, end - logical), logical };
+  }
+
+  /** The parts of the file that lie in the blocks which `select` picks from each run. */
+  spansIn(select: (run: BlockRange) => Iterable<BlockRange>): ByteSpan[] {
+    const { blockSize } = this.fs;
+    const spans: ByteSpan[] = [];
+    for (const run of this.dataRuns()) {
+      for (const { start, count } of select(run))
+        spans.push({ offset: (run.logical + start - run.start) * blockSize, length: count * blockSize });
+    }
+    return new RangeList(spans).within(0, this.inode.size);
+  }
+
+  /** The parts for which the map is lost. */
+  unmappedSpans(): ByteSpan[] {
+    if (this.hasWholeMap) return [];
+    const whole = new RangeList([{ offset: 0, length: this.inode.size }]);
+    return whole.without(new RangeList(this.spansIn((run) => [run]))).spans;
+  }
+
+  /** The last copy from before the deletion, unless it is of an earlier use of the block. */
+  private copyOf(block: number): BlockVersion | undefined {
+    const { past, life } = this;
+    if (!past.isLogged(block)) return undefined;
+    for (const copy of past.copiesOf(block, life.goneAt + 1)) {
+      const isEarlier = copy.age >= life.bornAfter || past.timeAt(copy.age) < life.createdAt;
+      return isEarlier || past.wasFreedBetween(block, this.heldAt, copy.age) ? undefined : copy;
+    }
+    return undefined;
+  }
+
+  private patchOf(block: number): Uint8Array | undefined {
+    return this.lostBlocks.has(block) ? this.fs.newBlock() : this.copyOf(block)?.bytes;
+  }
+
+  private isStillThere(block: number): boolean {
+    return this.copyOf(block) !== undefined || !this.allocations.isTakenSince(block, this.heldAt);
+  }
+
+  /** An indirect block has nothing that shows whose it is. An extent node has, if there are checksums. */
+  private isOwnMapBlock(block: number): boolean {
+    const { fs, inode } = this;
+    const isProven = fs.hasChecksums && inode.has(InodeFlag.extents);
+    return (isProven || this.isStillThere(block)) && isSoundMapBlock(fs, inode, fs.readBlocks(block));
+  }
+
+  private readMap(): Mapping {
+    const mapping = new Mapping(this.fs, this.inode);
+    for (const block of mapping.treeBlocks) if (!this.isOwnMapBlock(block)) this.lostBlocks.add(block);
+    return this.lostBlocks.size === 0 ? mapping : new Mapping(this.fs, this.inode);
+  }
+
+  /** Takes an attribute block that may be another's from the inode. A value in an inode of its own is not followed back. */
+  private checkAttributes(): boolean {
+    const { fs, inode } = this;
+    const block = fs.attributeBlockOf(inode);
+    if (block !== 0 && !this.isOwnAttributeBlock(block)) {
+      fs.setAttributeBlock(inode, 0);
+      return false;
+    }
+    return readAttributes(fs, inode).every(({ holder }) => !holder);
+  }
+
+  private isOwnAttributeBlock(block: number): boolean {
+    const { fs, past, life } = this;
+    if (!fs.geometry.holdsBlock(block) || !isSoundAttributeBlock(fs, block, fs.readBlocks(block))) return false;
+    // Files that have the same attributes share a block, which stays in use. Linux does not change it while they do.
+    const isStillShared = !past.wasFreedBetween(block, ON_DISK, life.goneAt) && past.isCompleteSince(life.heldAt);
+    return isStillShared || this.isStillThere(block);
+  }
+}

@@ -1,0 +1,112 @@
+/**
+ * The states that a file system's blocks have been in, from its journal.
+ *
+ * Time is told by the age of a transaction, so a larger number is earlier. The disk itself has age 0.
+ */
+import { hasOldLog } from "../../../check/superblock/journal.js";
+import { Feature } from "../../../format/superblock/features.js";
+import { tolerantly } from "../../../fs/errors.js";
+import type { FileSystem } from "../../../fs/file-system.js";
+import { FullHistory } from "../../../journal/history.js";
+import { Journal } from "../../../journal/journal.js";
+import { type MountHistory, mountHistoryOf } from "../../../salvage/sources/mounts.js";
+import { firstWhere } from "../../../util/collections.js";
+
+/** The age and the place of what is on the disk. */
+export const ON_DISK = 0;
+/** The age at which something ends that has not ended. */
+export const NOT_YET = -1;
+
+export interface JournalSource {
+  /** The journal, if it is not the one in the file system's journal inode. */
+  readonly journal?: Journal;
+  /** Where the log ended, if this run has replayed it. */
+  readonly replayedUpTo?: number;
+}
+
+export interface BlockVersion {
+  readonly bytes: Uint8Array;
+  readonly age: number;
+  /** The journal block that holds it, or `ON_DISK`. */
+  readonly place: number;
+}
+
+function internalJournal(fs: FileSystem): Journal | undefined {
+  const { journalInode } = fs.superblock;
+  return journalInode === 0 ? undefined : tolerantly(() => Journal.inInode(fs, fs.readInode(journalInode)));
+}
+
+export class Past {
+  private readonly mounts: MountHistory | undefined;
+
+  private constructor(
+    readonly fs: FileSystem,
+    private readonly history?: FullHistory,
+  ) {
+    this.mounts = history && mountHistoryOf(fs, history);
+  }
+
+  static *read(fs: FileSystem, { journal = internalJournal(fs), replayedUpTo }: JournalSource): Generator<void, Past> {
+    if (!journal || journal.blockSize !== fs.blockSize || !hasOldLog(journal)) return new Past(fs);
+    const madeAt = fs.superblock.time("creationTime");
+    const history = new FullHistory(journal, { madeAt, hasFastCommits: fs.has(Feature.fastCommit), replayedUpTo });
+    yield* history.read();
+    return new Past(fs, history);
+  }
+
+  /** The blocks that were logged, or freed as metadata. */
+  *touchedBlocks(): Generator<number> {
+    yield* this.history?.blocks ?? [];
+    for (const block of this.history?.freed.keys() ?? []) if (!this.isLogged(block)) yield block;
+  }
+
+  isLogged(block: number): boolean {
+    return this.history?.has(block) === true;
+  }
+
+  /** The ages at which a block was freed as metadata, from the newest on. */
+  freedAt(block: number): readonly number[] {
+    return this.history?.freed.get(block) ?? [];
+  }
+
+  /** Whether a block was freed as metadata at an age from `newer` to `older`. */
+  wasFreedBetween(block: number, newer: number, older: number): boolean {
+    const ages = this.freedAt(block);
+    return ages[firstWhere(ages.length, (index) => ages[index] >= newer)] <= older;
+  }
+
+  /** From the newest on. */
+  *copiesOf(block: number, leastAge = 0): Generator<BlockVersion> {
+    for (const { bytes, transaction, place } of this.history?.copiesOf(block, leastAge) ?? [])
+      yield { bytes, age: transaction.age, place };
+  }
+
+  read(block: number, place: number): Uint8Array {
+    return this.history && place !== ON_DISK ? this.history.copyAt(place) : this.fs.readBlocks(block);
+  }
+
+  /** When a transaction was committed, in seconds since 1970. */
+  timeAt(age: number): number {
+    return this.history?.transactionAt(age)?.time ?? Infinity;
+  }
+
+  /** The age of the first transaction that was committed at or after a time. Infinity, if the log starts later. */
+  ageAt(time: number): number {
+    const transactions = this.history?.log.transactions ?? [];
+    const before = firstWhere(transactions.length, (index) => transactions[index].time < time);
+    if (before === transactions.length) return Infinity;
+    return before === 0 ? ON_DISK : transactions[before - 1].age;
+  }
+
+  /** Whether the log has every change since a transaction, as far as the superblock's count of mounts shows. */
+  isCompleteSince(age: number): boolean {
+    const mountsAgo = this.history?.transactionAt(age)?.mountsAgo;
+    if (!this.mounts || mountsAgo === undefined) return false;
+    const { accountedFor, bypassedFrom, resizedFrom } = this.mounts;
+    return accountedFor > 0 && mountsAgo < Math.min(bypassedFrom, resizedFrom);
+  }
+
+  areInOneMount(age: number, other: number): boolean {
+    return this.history?.transactionAt(age)?.mountsAgo === this.history?.transactionAt(other)?.mountsAgo;
+  }
+}
