@@ -10,6 +10,7 @@ import { isInside, type MapPiece, readStoredMap } from "../mapping/map-pieces.js
 import { readFile } from "./file-data.js";
 
 export const CHUNK_SIZE = 1 << 20;
+export const UNREADABLE_BLOCKS = "has blocks that cannot be read";
 const EXTENT_CAPACITY = 2 ** 32;
 
 /** Hears what is wrong with a file, in words that follow its name. */
@@ -148,6 +149,6 @@ export class FileContents {
     if (last && last.offset + last.length === offset)
       unreadable[unreadable.length - 1] = { offset: last.offset, length: last.length + length };
     else unreadable.push({ offset, length });
-    this.options.report("has blocks that cannot be read");
+    this.options.report(UNREADABLE_BLOCKS);
   }
 }

@@ -120,7 +120,7 @@ export class Copier {
     for (const earlier of host.earlierNames(name, item.number)) {
       if (!(yield* this.complete(task, earlier, contents))) continue;
       host.claim(earlier);
-      return this.noteName(task, earlier);
+      return this.noteName(task, earlier, contents);
     }
     const link = this.link(task);
     if (link !== undefined) return link;
@@ -135,7 +135,7 @@ export class Copier {
     } finally {
       files.closeSync(descriptor);
     }
-    return this.noteName(task, given);
+    return this.noteName(task, given, contents);
   }
 
   private *fill(
@@ -196,9 +196,9 @@ export class Copier {
     return given && this.noteName(task, given);
   }
 
-  /** A file with a doubt that showed only in the copying is copied for each name, so that each gets its grade. */
-  private noteName({ item: { linkKey, verdict }, inode, folder }: Task, name: string): string {
-    if (linkKey === undefined || verdict.notes.some((note) => note.endsWith("could not be read"))) return name;
+  /** A file that could not all be read is tried again under its next name, which so gets its own grade. */
+  private noteName({ item: { linkKey }, inode, folder }: Task, name: string, contents?: FileContents): string {
+    if (linkKey === undefined || contents?.unreadable.length) return name;
     const first = this.linked.get(linkKey);
     if (!first) this.linked.set(linkKey, { path: `${folder}/${name}`, left: inode.linkCount - 1 });
     else if (--first.left === 0) this.linked.delete(linkKey);

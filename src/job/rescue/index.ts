@@ -10,9 +10,10 @@ import { OpenImage } from "../../volume/image.js";
 import { OpenResources } from "../../volume/open-target.js";
 import type { FileChange } from "../file-change.js";
 import { Copier } from "./copier.js";
+import { DeletedPart } from "./deleted-part.js";
 import { Destination, refuseIfOnDisk } from "./destination.js";
 import { DraftPart } from "./draft-part.js";
-import { Drafter } from "./drafts.js";
+import { Drafter, type RepairedDraft } from "./drafts.js";
 import { HostStatus } from "./host-status.js";
 import { lineOfList, LIST_HEADING } from "./list.js";
 import { type PartHooks, PartRun } from "./part-run.js";
@@ -112,9 +113,28 @@ class Rescue {
     const places = await new PlaceFinder(context, resources).find(image);
     const drafter = new Drafter(context, resources);
     const parts: Part[] = [];
-    for (const draft of await drafter.draftsOf(places)) parts.push(new DraftPart(draft, selection));
+    for (const draft of await drafter.draftsOf(places)) {
+      const part = new DraftPart(draft, selection);
+      const deleted = context.request.deleted ? await this.deletedFrom(draft, part.folder) : undefined;
+      parts.push(part, ...(deleted ? [deleted] : []));
+    }
     if (parts.length === 0) throw new OperationalError("no ext2, ext3 or ext4 file system that can be read was found");
     return parts;
+  }
+
+  /** A failure here must not cost the files that are in use. */
+  private async deletedFrom(draft: RepairedDraft, folder: string): Promise<Part | undefined> {
+    const { context } = this;
+    try {
+      const part = await DeletedPart.find(context, draft, `${folder}-deleted`, this.selection);
+      const cause =
+        draft.fs.superblock.journalInode === 0 ? "it has no journal within it" : "its journal remembers none";
+      if (!part) context.tell("info", `No deleted file was found for ${folder}/: ${cause}.`);
+      return part;
+    } catch (error) {
+      if (!(error instanceof OperationalError)) throw error;
+      return void context.tell("error", `The search for deleted files failed for ${folder}/: ${error.message}`);
+    }
   }
 
   private async copy(parts: readonly Part[], folder: string): Promise<void> {

@@ -1,7 +1,7 @@
 /** Takes one part's files through naming, copying and grading, and into the list. */
 import { OperationalError } from "../../device/device.js";
 import { InodeFlag } from "../../format/inode/inode-flags.js";
-import { FileContents } from "../../fs/read/contents.js";
+import { FileContents, UNREADABLE_BLOCKS } from "../../fs/read/contents.js";
 import { bytesOfName } from "../../system/host-folder.js";
 import { BitSet } from "../../util/bit-set.js";
 import { sameBytes } from "../../util/bytes.js";
@@ -36,8 +36,8 @@ export class PartRun {
   readonly tally: Tally;
   /** The changes whose file has been met under some name. */
   private readonly met = new BitSet();
-  /** For each directory above the item: its path in the file system, and that of its copy. */
-  private readonly folders: { readonly path: string; readonly copy: string }[] = [];
+  /** The path of the copy of each directory above the item. */
+  private readonly folders: string[] = [];
 
   /** Without a copier, it only lists. */
   constructor(
@@ -80,13 +80,14 @@ export class PartRun {
   }
 
   private open({ fs, inode, verdict }: Item): FileContents | undefined {
+    if (verdict.grade === "lost") return undefined;
     if (inode?.has(InodeFlag.encrypted))
       return void verdict.lower("failed", "it is encrypted; repair a copy of the disk, and unlock it under Linux");
     if (!inode || (!inode.isRegular && !inode.isSymlink)) return undefined;
     try {
       // Which parts cannot be read is told once they all have been tried.
       const report = (fault: string): void =>
-        void (fault.endsWith("be read") || verdict.lower("uncertain", `it ${fault}`));
+        void (fault === UNREADABLE_BLOCKS || verdict.lower("uncertain", `it ${fault}`));
       const contents = new FileContents(fs, inode, { verifies: true, report });
       const { taken, title } = this.part.place;
       if (taken && contents.runs.some(({ source, length }) => taken.within(source, length).length > 0))
@@ -102,9 +103,9 @@ export class PartRun {
     const { verdict, isDirectory, depth } = item;
     const { folder } = this.part;
     const parent = depth > 0 && item.name !== "" ? this.folders[depth - 1] : undefined;
-    const expected = parent ? `${parent.copy}/${name}` : folder + item.path;
+    const expected = parent ? `${parent}/${name}` : folder + item.path;
     const path = copy ?? expected;
-    if (isDirectory) this.folders[depth] = { path: item.path, copy: path };
+    if (isDirectory) this.folders[depth] = path;
     if (path !== expected) verdict.note(`the folder could not take it as ${shownListPath(expected)}`);
     if (verdict.notes.length > 0 || item.changes.length > 0)
       this.account(item, path.slice(folder.length), path !== expected);
@@ -134,7 +135,8 @@ export class PartRun {
     if (verdict.grade === "uncertain" || (verdict.grade === "incomplete" && verdict.missing.length === 0)) {
       const source = part.kind === "deleted" ? "journal" : "damaged";
       tally.changes.push({ effect: "restored", inode, oldPath, newPath: moved, source, certain: false });
-    } else if (verdict.grade === "failed") tally.changes.push({ effect: "removed", inode, oldPath });
+    } else if (verdict.grade === "failed" || (verdict.grade === "lost" && part.kind === "deleted"))
+      tally.changes.push({ effect: "removed", inode, oldPath });
     else if (isRenamed || (nameless && moved)) tally.changes.push({ effect: "renamed", inode, oldPath, newPath });
   }
 }
