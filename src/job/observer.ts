@@ -23,11 +23,11 @@ export interface User {
   /** Asks a question whose default is no. Missing if there is nobody to ask. */
   readonly confirm?: (question: string) => Promise<boolean>;
   /** Is given the draft of a dry run, before the observers are finished. The job then leaves it open. */
-  readonly keepDraft?: (draft: Draft) => void;
+  readonly keepDraft?: (draft: OpenDraft) => void;
 }
 
 /** A volume as a dry run has left it. */
-export interface Draft {
+export interface OpenDraft {
   readonly device: Device;
   /** Missing if the check could not open it. */
   readonly fs: FileSystem | undefined;

@@ -19,7 +19,7 @@ import { rollBack } from "../undo/roll-back.js";
 import type { PlacedDevice } from "../volume/placed-device.js";
 import { AccountRecorder } from "./account/recorder.js";
 import type { Account } from "./file-change.js";
-import type { Draft } from "./observer.js";
+import type { OpenDraft } from "./observer.js";
 import { accessOf, type CheckRequest } from "./request.js";
 import type { JobResult } from "./result.js";
 
@@ -121,7 +121,7 @@ export class WriteStack {
   }
 
   /** What a dry run has committed. */
-  draft(): Omit<Draft, "close"> {
+  draft(): Omit<OpenDraft, "close"> {
     return { device: this.base, fs: this.account.present() };
   }
 

@@ -15,7 +15,7 @@ import { bufferOf } from "../util/bytes.js";
 import { printable } from "../util/printable.js";
 import { optionsFor } from "../volume/choice.js";
 import { OpenImage } from "../volume/image.js";
-import type { ByteRange, ImageFile, ImagePath, ImageReader, OpenImageOptions } from "./rescue-types.js";
+import type { ReadRange, FileInImage, ImagePath, ImageReader, OpenImageOptions } from "./rescue-types.js";
 import { CHOICE_RULES, CONTAINER_RULES, sourceOf } from "./source.js";
 import type { Image } from "./types.js";
 import { FUNCTION, type Rules, validate, wholeNumber } from "./validate.js";
@@ -26,12 +26,12 @@ const RULES: Rules<OpenImageOptions> = {
   maxUnpackedBytes: wholeNumber(1),
   onDamage: FUNCTION,
 };
-const RANGE_RULES: Rules<ByteRange> = { offset: wholeNumber(0), length: wholeNumber(0) };
+const RANGE_RULES: Rules<ReadRange> = { offset: wholeNumber(0), length: wholeNumber(0) };
 const MAX_READ = 2 ** 31;
 const FILES_PER_TURN = 1024;
 const ORIGIN = { root: ReservedInode.root, current: ReservedInode.root };
 
-const TYPES: Readonly<Record<number, ImageFile["type"]>> = {
+const TYPES: Readonly<Record<number, FileInImage["type"]>> = {
   [FileType.regular]: "file",
   [FileType.directory]: "directory",
   [FileType.symlink]: "symlink",
@@ -70,11 +70,11 @@ class Reader implements ImageReader {
     this.#onDamage = onDamage;
   }
 
-  stat(path: ImagePath): Promise<ImageFile> {
+  stat(path: ImagePath): Promise<FileInImage> {
     return promised(() => this.#describe(this.#find(path, false)));
   }
 
-  list(path: ImagePath = "/"): Promise<ImageFile[]> {
+  list(path: ImagePath = "/"): Promise<FileInImage[]> {
     return promised(() => {
       const directory = this.#directory(path, true);
       const places = [...this.#tree.list(directory)];
@@ -84,7 +84,7 @@ class Reader implements ImageReader {
     });
   }
 
-  read(path: ImagePath, range: ByteRange = {}): Promise<Uint8Array> {
+  read(path: ImagePath, range: ReadRange = {}): Promise<Uint8Array> {
     return promised(() => {
       validate(range, RANGE_RULES, "range");
       const contents = this.#contents(path);
@@ -95,7 +95,7 @@ class Reader implements ImageReader {
     });
   }
 
-  async *stream(path: ImagePath, range: ByteRange = {}): AsyncGenerator<Uint8Array> {
+  async *stream(path: ImagePath, range: ReadRange = {}): AsyncGenerator<Uint8Array> {
     validate(range, RANGE_RULES, "range");
     const { offset = 0, length = Infinity } = range;
     for (const bytes of this.#contents(path).stream(offset, offset + length)) {
@@ -105,7 +105,7 @@ class Reader implements ImageReader {
     }
   }
 
-  async *walk(path: ImagePath = "/"): AsyncGenerator<ImageFile> {
+  async *walk(path: ImagePath = "/"): AsyncGenerator<FileInImage> {
     let count = 0;
     for (const entry of this.#tree.walk(this.#directory(path, false))) {
       if (this.#judge(entry) && entry.depth > 0) yield this.#describe(entry);
@@ -180,7 +180,7 @@ class Reader implements ImageReader {
     return new FileContents(this.#tree.fs, inode, { verifies: true, report });
   }
 
-  #describe({ name, path, inode }: Found): ImageFile {
+  #describe({ name, path, inode }: Found): FileInImage {
     const { fs } = this.#tree;
     const pathBytes = bytesOfPath(path);
     const isDevice = inode.type === FileType.characterDevice || inode.type === FileType.blockDevice;

@@ -35,7 +35,7 @@ export interface OpenImageOptions extends ContainerOptions, VolumeOptions {
 }
 
 /** A file in an image, as lstat(2) would show it. */
-export interface ImageFile {
+export interface FileInImage {
   /** If it is not UTF-8, U+FFFD stands for the bad bytes. It may hold control characters, and in a crafted image a slash. */
   readonly name: string;
   /** In the form of `name`. It starts with a slash. */
@@ -60,10 +60,10 @@ export interface ImageFile {
 }
 
 /** A path from the image's root, or a file that the same reader has given, which saves looking it up. */
-export type ImagePath = string | Uint8Array | ImageFile;
+export type ImagePath = string | Uint8Array | FileInImage;
 
 /** In bytes. What lies past the end of the file is left out. */
-export interface ByteRange {
+export interface ReadRange {
   readonly offset?: number;
   readonly length?: number;
 }
@@ -72,14 +72,14 @@ export interface ByteRange {
 export interface ImageReader {
   /** Why what is read may differ from the truth, as when the journal could not be applied. Safe to print. */
   readonly warnings: readonly string[];
-  stat(path: ImagePath): Promise<ImageFile>;
+  stat(path: ImagePath): Promise<FileInImage>;
   /** What a directory holds, without `.` and `..`, in no set order. */
-  list(path?: ImagePath): Promise<ImageFile[]>;
+  list(path?: ImagePath): Promise<FileInImage[]>;
   /** At most 2 GiB. Use `stream` for more. */
-  read(path: ImagePath, range?: ByteRange): Promise<Uint8Array>;
+  read(path: ImagePath, range?: ReadRange): Promise<Uint8Array>;
   /** Pieces of at most 1 MiB, for `for await`, `Readable.from` or `pipeline`. */
-  stream(path: ImagePath, range?: ByteRange): AsyncIterable<Uint8Array>;
+  stream(path: ImagePath, range?: ReadRange): AsyncIterable<Uint8Array>;
   /** All below a directory. A directory comes before what it holds. */
-  walk(path?: ImagePath): AsyncIterable<ImageFile>;
+  walk(path?: ImagePath): AsyncIterable<FileInImage>;
   close(): Promise<void>;
 }

@@ -1,5 +1,5 @@
 /** A line on standard error that says how far a rescue has got. */
-import type { Stage } from "../../job/rescue/request.js";
+import type { RescueStage } from "../../job/rescue/request.js";
 import { isTerminal } from "../e2mend/terminal.js";
 import { stderr } from "../output.js";
 
@@ -16,12 +16,12 @@ function timeLeft(milliseconds: number): string {
 
 export class ProgressLine {
   private readonly isRedrawn = isTerminal(2);
-  private stage: Stage | undefined;
+  private stage: RescueStage | undefined;
   private start = 0;
   private lastShown = -Infinity;
   private width = 0;
 
-  readonly show = (stage: Stage, done: number, total: number): void => {
+  readonly show = (stage: RescueStage, done: number, total: number): void => {
     const now = performance.now();
     if (total === 0) return;
     if (stage !== this.stage) {

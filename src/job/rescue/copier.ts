@@ -12,7 +12,7 @@ import { orNothing } from "../../util/attempt.js";
 import { sameBytes } from "../../util/bytes.js";
 import { printable } from "../../util/printable.js";
 import type { Destination } from "./destination.js";
-import { FileCopier, looksWhole, type Steps } from "./file-copy.js";
+import { FileCopier, looksWhole, type CopySteps } from "./file-copy.js";
 import type { HostStatus } from "./host-status.js";
 import type { Item } from "./part.js";
 
@@ -56,7 +56,7 @@ export class Copier {
   ) {}
 
   /** Returns the path of the copy, from the rescue's folder. If there is none, the item's verdict says why. */
-  *copy(item: Item, name: string, contents: FileContents | undefined): Steps<string | undefined> {
+  *copy(item: Item, name: string, contents: FileContents | undefined): CopySteps<string | undefined> {
     try {
       this.leave(item.depth);
       if (item.isDirectory) return this.enter(item, name);
@@ -115,7 +115,7 @@ export class Copier {
     return host.earlierNames(name, item.number).find((each) => fits(host.pathOf(each)) && host.claim(each));
   }
 
-  private *copyFile(task: Task, contents: FileContents): Steps<string> {
+  private *copyFile(task: Task, contents: FileContents): CopySteps<string> {
     const { item, inode, name, host } = task;
     for (const earlier of host.earlierNames(name, item.number)) {
       if (!(yield* this.complete(task, earlier, contents))) continue;
@@ -144,7 +144,7 @@ export class Copier {
     contents: FileContents,
     descriptor: number,
     start: number,
-  ): Steps {
+  ): CopySteps {
     contents.unreadable.length = 0;
     yield* this.bytes.write(contents, descriptor, start);
     item.verdict.lack(contents.unreadable, "could not be read");
@@ -154,7 +154,7 @@ export class Copier {
   }
 
   /** Returns false, having changed nothing, if what has this name is no copy of the file. */
-  private *complete(task: Task, name: string, contents: FileContents): Steps<boolean> {
+  private *complete(task: Task, name: string, contents: FileContents): CopySteps<boolean> {
     const { item, inode, host, folder } = task;
     const path = host.pathOf(name);
     const status = files.lstatSync(path);

@@ -11,10 +11,10 @@ import { unreadIn } from "../unread-map/unread.js";
 import { type DeletedFile, searchForDeleted } from "./deleted/index.js";
 import type { RepairedDraft } from "./drafts.js";
 import type { Item, Part } from "./part.js";
-import type { Place } from "./places.js";
+import type { RescuePlace } from "./places.js";
 import type { RescueContext } from "./request.js";
 import type { Selection } from "./selection.js";
-import { Verdict } from "./tally.js";
+import { Grading } from "./tally.js";
 
 interface NamedFile {
   readonly file: DeletedFile;
@@ -24,7 +24,7 @@ interface NamedFile {
 }
 
 /** Where the log ended, if the draft has had it replayed. */
-function endOfReplay({ volume }: Place): number | undefined {
+function endOfReplay({ volume }: RescuePlace): number | undefined {
   const journal = internalJournal(openToRead(volume.device).fs);
   const log = journal.superblock.start === 0 ? undefined : readLog(journal);
   return log && !log.damage ? log.end : undefined;
@@ -39,7 +39,7 @@ function inTreeOrder(one: NamedFile, other: NamedFile): number {
 export class DeletedPart implements Part {
   readonly kind = "deleted";
   readonly changes = [];
-  readonly place: Place;
+  readonly place: RescuePlace;
   readonly fs: FileSystem;
   /** What the check knows to be overwritten, it knows only for the files in use. */
   private readonly mayBeOverwritten: boolean;
@@ -96,7 +96,7 @@ export class DeletedPart implements Part {
 
   /** It is only the way to what was deleted. */
   private folderInUse(names: readonly string[]): Item {
-    const verdict = new Verdict();
+    const verdict = new Grading();
     return {
       ...placeOfNames(names),
       number: 0,
@@ -112,7 +112,7 @@ export class DeletedPart implements Part {
     const { inode, fs, certain, reused } = file;
     const { number, isDirectory, size } = inode;
     const place = placeOfNames(names);
-    const verdict = new Verdict();
+    const verdict = new Grading();
     const isNameless = place.name === `#${number}`;
     if (isNameless) verdict.lower("nameless", "its name is lost");
     if (size > 0 && reused.some(({ length }) => length >= size))

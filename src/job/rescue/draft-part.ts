@@ -12,14 +12,14 @@ import { printable } from "../../util/printable.js";
 import type { FileChange, FileEffect, LostCounts } from "../file-change.js";
 import type { RepairedDraft } from "./drafts.js";
 import type { Item, Part } from "./part.js";
-import type { Place } from "./places.js";
+import type { RescuePlace } from "./places.js";
 import type { Selection } from "./selection.js";
-import { type Grade, Verdict } from "./tally.js";
+import { type FileGrade, Grading } from "./tally.js";
 
 const NONE: readonly number[] = [];
 const LOST_AND_FOUND = "/lost+found";
 
-const EFFECTS: Partial<Record<FileEffect, readonly [Grade, string]>> = {
+const EFFECTS: Partial<Record<FileEffect, readonly [FileGrade, string]>> = {
   truncated: ["incomplete", "a part of it was lost"],
   resized: ["uncertain", "its size was wrong"],
   cloned: ["uncertain", "it shared blocks with another file"],
@@ -29,7 +29,7 @@ const EFFECTS: Partial<Record<FileEffect, readonly [Grade, string]>> = {
 const latin1Of = (bytes: Uint8Array): string => bufferOf(bytes).toString("latin1");
 const isGone = ({ effect }: FileChange): boolean => effect === "removed" || effect === "unlinked";
 
-function weigh(change: FileChange, { path, inode }: TreeEntry, verdict: Verdict): void {
+function weigh(change: FileChange, { path, inode }: TreeEntry, verdict: Grading): void {
   const { effect, certain, source, oldPath, newPath, likelyRights } = change;
   const known = EFFECTS[effect];
   if (known) verdict.lower(...known);
@@ -53,7 +53,7 @@ function weigh(change: FileChange, { path, inode }: TreeEntry, verdict: Verdict)
 export class DraftPart implements Part {
   readonly folder: string;
   readonly kind: "present" | "older";
-  readonly place: Place;
+  readonly place: RescuePlace;
   readonly fs: FileSystem;
   readonly changes: readonly FileChange[];
   readonly lostFiles: LostCounts | undefined;
@@ -116,7 +116,7 @@ export class DraftPart implements Part {
       const named = folder && likelyName && `${latin1Of(folder).replace(/\/$/, "")}/${latin1Of(likelyName)}`;
       const path = oldPath ? latin1Of(oldPath) : named;
       if (!isGone(change) || path === undefined || number === ReservedInode.root || path === LOST_AND_FOUND) continue;
-      const verdict = new Verdict();
+      const verdict = new Grading();
       verdict.lower("lost", effect === "removed" ? "its inode is destroyed" : "this name leads to no file");
       yield {
         number,
@@ -136,7 +136,7 @@ export class DraftPart implements Part {
     const { number, name, path, depth, inode, faults } = entry;
     const changes = this.changesByInode.get(number) ?? NONE;
     const isDirectory = inode?.isDirectory ?? depth === 0;
-    const verdict = new Verdict();
+    const verdict = new Grading();
     for (const fault of faults) verdict.lower(inode || isDirectory ? "uncertain" : "lost", `it ${fault}`);
     if (!this.isChecked) verdict.lower("uncertain", "it has not been checked");
     for (const index of changes) weigh(this.changes[index], entry, verdict);
@@ -150,7 +150,7 @@ export class DraftPart implements Part {
   private namelessness(
     { number, name, path }: TreeEntry,
     indexes: readonly number[],
-    verdict: Verdict,
+    verdict: Grading,
   ): Item["nameless"] {
     const changes = indexes.map((index) => this.changes[index]);
     const moved = changes.filter(({ effect, source }) => effect === "moved" || source === "parent");

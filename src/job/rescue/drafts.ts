@@ -4,6 +4,7 @@ import { parseProfile } from "../../config/profile.js";
 import { readSettings } from "../../config/settings.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
+import { readSuperblock } from "../../fs/layout/find-superblock.js";
 import { openToRead } from "../../fs/read/open.js";
 import { withJournalApplied } from "../../journal/in-memory.js";
 import type { CheckEvent } from "../../policy/events.js";
@@ -13,21 +14,23 @@ import { chooseUndo } from "../../undo/folders.js";
 import type { OpenResources } from "../../volume/open-target.js";
 import { originOf } from "../../volume/search/find.js";
 import { Job } from "../job.js";
-import type { Draft } from "../observer.js";
+import type { OpenDraft } from "../observer.js";
 import { type CheckRequest, settingsFrom } from "../request.js";
 import type { JobResult } from "../result.js";
-import type { Place } from "./places.js";
-import type { RescueContext } from "./request.js";
+import type { RescuePlace } from "./places.js";
+import type { RescueContext, RescueNotice } from "./request.js";
 
 /** Several drafts are open at once. What is more than this goes to a scratch file. */
 const MAX_DRAFT_BYTES = 32 << 20;
 const PASSES = 5;
 
 export interface RepairedDraft {
-  readonly place: Place;
+  readonly place: RescuePlace;
   readonly isOlder: boolean;
   readonly fs: FileSystem;
   readonly result: JobResult;
+  /** What the user is to be told, if this draft is used. */
+  readonly notices: readonly RescueNotice[];
 }
 
 /** No config is read: one that forbids a repair means the disk, and not a draft. */
@@ -60,7 +63,7 @@ export class Drafter {
   }
 
   /** If there is nothing else, an older file system is looked for even where nothing hints at one. */
-  async draftsOf(places: readonly Place[]): Promise<RepairedDraft[]> {
+  async draftsOf(places: readonly RescuePlace[]): Promise<RepairedDraft[]> {
     const drafts: RepairedDraft[] = [];
     for (const place of places) drafts.push(...(await this.draftsAt(place)));
     if (drafts.length > 0 || this.context.request.search) return drafts;
@@ -72,15 +75,18 @@ export class Drafter {
   }
 
   /** The file system that is there now, and the one before it. */
-  private async draftsAt(place: Place): Promise<RepairedDraft[]> {
+  private async draftsAt(place: RescuePlace): Promise<RepairedDraft[]> {
     const present = place.holdsOurs ? await this.repair(place, false) : undefined;
-    const older = place.holdsOlder || this.context.request.search ? await this.repair(place, true) : undefined;
+    // Without a superblock at the start, what the probe has seen is what the check has opened from a backup.
+    const isExplained = present?.result.ending === "checked" && !tolerantly(() => readSuperblock(place.volume.device));
+    const seeksOlder = (place.holdsOlder && !isExplained) || this.context.request.search;
+    const older = seeksOlder ? await this.repair(place, true) : undefined;
     if (present && older && isSameFileSystem(present, older))
       return [present.result.ending === "checked" ? present : older];
     return [present, older].filter((draft) => draft !== undefined);
   }
 
-  private async repair(place: Place, isOlder: boolean): Promise<RepairedDraft | undefined> {
+  private async repair(place: RescuePlace, isOlder: boolean): Promise<RepairedDraft | undefined> {
     const { context } = this;
     const { result, draft, warnings } = await this.dryRun(place, isOlder ? { unformat: true } : { ...place.backup });
     context.caller.signal.throwIfAborted();
@@ -89,20 +95,19 @@ export class Drafter {
     const isChecked = result.ending === "checked";
     const repaired = isChecked || !result.wasTakenBack ? draft?.fs : undefined;
     const fs = repaired ?? (isOlder ? undefined : unrepaired(place));
-    if (fs) for (const text of warnings) context.tell("warning", `Of ${title}: ${text}`);
-    if (fs && !isChecked)
-      context.tell("error", `The check of ${title} did not finish, so no file is certain: ${cause}`);
     if (!fs && (!isOlder || place.holdsOlder)) context.tell("error", `Cannot open ${title}: ${cause}`);
-    return fs && { place, isOlder, fs, result };
+    const notices = warnings.map((text): RescueNotice => ({ level: "warning", text: `Of ${title}: ${text}` }));
+    if (!isChecked) notices.push({ level: "error", text: `The check of ${title} did not finish, so no file is certain: ${cause}` });
+    return fs && { place, isOlder, fs, result, notices };
   }
 
   private dryRun(
-    { volume }: Place,
+    { volume }: RescuePlace,
     choices: Partial<CheckRequest>,
-  ): Promise<{ result: JobResult; draft?: Draft; warnings: string[] }> {
+  ): Promise<{ result: JobResult; draft?: OpenDraft; warnings: string[] }> {
     const { caller } = this.context;
     const warnings: string[] = [];
-    let draft: Draft | undefined;
+    let draft: OpenDraft | undefined;
     const listen = (event: CheckEvent): void => {
       if (event.type === "notice" && event.level !== "info") warnings.push(event.text);
       if (event.type !== "progress" || event.max === 0) return;
@@ -111,7 +116,7 @@ export class Drafter {
     };
     let result: JobResult;
     const observer = { listen, listenToSeries: () => undefined, finish: (last: JobResult) => void (result = last) };
-    const user = { observers: [observer], keepDraft: (kept: Draft) => void (draft = this.resources.keep(kept)) };
+    const user = { observers: [observer], keepDraft: (kept: OpenDraft) => void (draft = this.resources.keep(kept)) };
     const chosen = { ...volume, refusal: undefined, mirror: undefined, notices: [], reread: () => volume.device };
     const job = new Job({ ...this.request, ...choices }, user, caller.signal);
     return job.run(chosen).then(() => ({ result, draft, warnings }));
@@ -119,6 +124,6 @@ export class Drafter {
 }
 
 /** What the check refuses may still have files that can be read. */
-function unrepaired({ volume }: Place): FileSystem | undefined {
+function unrepaired({ volume }: RescuePlace): FileSystem | undefined {
   return tolerantly(() => withJournalApplied(openToRead(volume.device)).fs);
 }

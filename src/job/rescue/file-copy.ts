@@ -8,7 +8,7 @@ import { sameBytes } from "../../util/bytes.js";
 const TIME_SLACK = 2000;
 
 /** Each step yields how many bytes it has dealt with, so that the caller can show progress, and stop. */
-export type Steps<Result = void> = Generator<number, Result>;
+export type CopySteps<Result = void> = Generator<number, Result>;
 
 export function looksWhole(status: Stats, inode: Inode, size: number): boolean {
   return status.size === size && Math.abs(status.mtimeMs - 1000 * inode.time("modifyTime")) < TIME_SLACK;
@@ -19,7 +19,7 @@ export class FileCopier {
   private spare: Uint8Array | undefined;
 
   /** Holes stay holes. */
-  *write(contents: FileContents, descriptor: number, start = 0): Steps {
+  *write(contents: FileContents, descriptor: number, start = 0): CopySteps {
     let end = 0;
     for (const { position, bytes } of contents.chunks(start, contents.size, this.buffer)) {
       for (let done = 0; done < bytes.length;)
@@ -34,7 +34,7 @@ export class FileCopier {
    * Where an earlier copy first lacks something. Nothing, if it has a byte that the file does not: then somebody has
    * changed it, or it is another file, and it must stay as it is. `length` is the copy's.
    */
-  *firstGap(contents: FileContents, descriptor: number, length: number): Steps<number | undefined> {
+  *firstGap(contents: FileContents, descriptor: number, length: number): CopySteps<number | undefined> {
     if (length > contents.size) return undefined;
     const spare = (this.spare ??= new Uint8Array(CHUNK_SIZE));
     let gap = length;

@@ -114,6 +114,7 @@ class Rescue {
     const drafter = new Drafter(context, resources);
     const parts: Part[] = [];
     for (const draft of await drafter.draftsOf(places)) {
+      for (const { level, text } of draft.notices) context.tell(level, text);
       const part = new DraftPart(draft, selection);
       const deleted = context.request.deleted ? await this.deletedFrom(draft, part.folder) : undefined;
       parts.push(part, ...(deleted ? [deleted] : []));

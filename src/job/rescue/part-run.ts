@@ -106,7 +106,7 @@ export class PartRun {
     const expected = parent ? `${parent}/${name}` : folder + item.path;
     const path = copy ?? expected;
     if (isDirectory) this.folders[depth] = path;
-    if (path !== expected) verdict.note(`the folder could not take it as ${shownListPath(expected)}`);
+    if (path !== expected) verdict.note(`its own name, ${shownListPath(name)}, is taken or cannot be used there`);
     if (verdict.notes.length > 0 || item.changes.length > 0)
       this.account(item, path.slice(folder.length), path !== expected);
     const size = item.inode?.isRegular ? (contents?.size ?? 0) : 0;

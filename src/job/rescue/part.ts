@@ -3,8 +3,8 @@ import type { Inode } from "../../format/inode/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { TreePlace } from "../../fs/read/tree.js";
 import type { FileChange, LostCounts } from "../file-change.js";
-import type { Place } from "./places.js";
-import type { Verdict } from "./tally.js";
+import type { RescuePlace } from "./places.js";
+import type { Grading } from "./tally.js";
 
 /** A name to copy. Its folder is the last directory before it that is one less deep. */
 export interface Item extends TreePlace {
@@ -15,7 +15,7 @@ export interface Item extends TreePlace {
   readonly isDirectory: boolean;
   /** The same for all names of a file that has several. */
   readonly linkKey?: number;
-  readonly verdict: Verdict;
+  readonly verdict: Grading;
   /** Set if its name is only the number that a repair gave it. It holds the likely one, if there is any. */
   readonly nameless?: { readonly likelyName?: string };
   /** Where the account speaks of it, as indexes of `Part.changes`. */
@@ -25,7 +25,7 @@ export interface Item extends TreePlace {
 export interface Part {
   readonly folder: string;
   readonly kind: "present" | "older" | "deleted";
-  readonly place: Place;
+  readonly place: RescuePlace;
   readonly fs: FileSystem;
   readonly changes: readonly FileChange[];
   readonly lostFiles?: LostCounts;

@@ -27,7 +27,7 @@ const MIN_GAP = 2 << 20;
 /** Once there is something to rescue, that does not wait for more of each unused stretch to be searched than this. */
 const GAP_ALLOWANCE = 16 * 2 ** 30;
 
-export interface Place {
+export interface RescuePlace {
   readonly volume: Volume;
   /** For its subfolders. */
   readonly name: string;
@@ -50,7 +50,7 @@ function subfolderFor({ name, partition }: Volume): string {
 }
 
 export class PlaceFinder {
-  private readonly places: Place[] = [];
+  private readonly places: RescuePlace[] = [];
   /** The stretches of the disk that volumes with known contents have. */
   private readonly occupied: ByteSpan[] = [];
 
@@ -59,7 +59,7 @@ export class PlaceFinder {
     private readonly resources: OpenResources,
   ) {}
 
-  async find(image: OpenImage): Promise<Place[]> {
+  async find(image: OpenImage): Promise<RescuePlace[]> {
     const top = await this.chosenNode(image);
     this.addVolumes(top);
     const { volume, contents } = top;
@@ -103,7 +103,7 @@ export class PlaceFinder {
     }
   }
 
-  private addVolume({ volume, contents }: VolumeNode, names: Pick<Place, "name" | "title">): void {
+  private addVolume({ volume, contents }: VolumeNode, names: Pick<RescuePlace, "name" | "title">): void {
     const { device } = volume;
     if (device.size === 0) return;
     // One that cannot be read may be ours.
@@ -191,7 +191,7 @@ export class PlaceFinder {
   }
 
   private addFinds(outer: Volume, { device, finds, headers }: Findings): void {
-    const listedAt = (find: Find): Place | undefined =>
+    const listedAt = (find: Find): RescuePlace | undefined =>
       this.places.findLast(({ volume }) => startsAt(volume, outer, find.offset));
     const ranked = rank(device, finds, {
       isListed: (find) => listedAt(find) !== undefined,
@@ -229,7 +229,7 @@ function startsAt({ device: { location } }: Volume, outer: Volume, shift: number
   return location.region === region && (location.offset ?? 0) === offset + shift;
 }
 
-function placeOfFind(outer: Volume, { offset, size, backup, superblock }: Find, others: RangeList): Place {
+function placeOfFind(outer: Volume, { offset, size, backup, superblock }: Find, others: RangeList): RescuePlace {
   const volume = volumeWithin(outer, outer.device.stretch(offset, size));
   const taken = others.within(offset, size).map((span) => ({ ...span, offset: span.offset - offset }));
   const within = outer.name === undefined ? "" : `${subfolderFor(outer)}-`;

@@ -25,13 +25,13 @@ export interface RescueRequest extends Pick<
   readonly ignoreRoom?: boolean;
 }
 
-export type Stage = "searching" | "checking" | "copying";
+export type RescueStage = "searching" | "checking" | "copying";
 
 /** The command, or the library. */
 export interface RescueCaller {
   readonly signal: AbortSignal;
   readonly howToChoose: (selector: Selector) => string;
-  readonly onProgress?: (stage: Stage, done: number, total: number) => void;
+  readonly onProgress?: (stage: RescueStage, done: number, total: number) => void;
   readonly onFile?: (file: ListedFile) => void;
 }
 
@@ -56,7 +56,7 @@ export class RescueContext {
   }
 
   /** Throws if the rescue has been cancelled. */
-  async yieldToEventLoop(stage: Stage, done: number, total: number): Promise<void> {
+  async yieldToEventLoop(stage: RescueStage, done: number, total: number): Promise<void> {
     this.caller.onProgress?.(stage, Math.min(done, total), total);
     await setImmediate();
     this.lastTurn = milliseconds();

@@ -5,24 +5,24 @@ import type { FileChange } from "../file-change.js";
 
 /** From the best to the worst. src/report/rescue/json.ts says what each means. */
 export const GRADES = ["certain", "nameless", "uncertain", "incomplete", "skipped", "failed", "lost"] as const;
-export type Grade = (typeof GRADES)[number];
+export type FileGrade = (typeof GRADES)[number];
 
-export type GradeCounts = Record<Grade, number>;
+export type GradeCounts = Record<FileGrade, number>;
 
 export function noCounts(): GradeCounts {
   return { certain: 0, nameless: 0, uncertain: 0, incomplete: 0, skipped: 0, failed: 0, lost: 0 };
 }
 
 /** What is known against a file. */
-export class Verdict {
-  grade: Grade = "certain";
+export class Grading {
+  grade: FileGrade = "certain";
   /** Safe to print. */
   readonly notes: string[] = [];
   /** Within the file. */
   missing: readonly ByteSpan[] = [];
 
   /** A grade only ever gets worse. */
-  lower(grade: Grade, note: string): void {
+  lower(grade: FileGrade, note: string): void {
     if (GRADES.indexOf(grade) > GRADES.indexOf(this.grade)) this.grade = grade;
     this.note(note);
   }
@@ -41,7 +41,7 @@ export class Verdict {
 
 /** One line of the list. */
 export interface ListedFile {
-  readonly grade: Grade;
+  readonly grade: FileGrade;
   /** From the rescue's folder, in Latin-1. */
   readonly path: string;
   readonly isDirectory: boolean;
