@@ -1,6 +1,6 @@
 /** Reading as much of a file as its damage allows, a piece at a time, and saying what was wrong. */
 import { ReadError } from "../../device/device.js";
-import type { ByteSpan } from "../../device/range-list.js";
+import type { ByteSpan, RangeList } from "../../device/range-list.js";
 import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { unless } from "../../util/attempt.js";
@@ -78,6 +78,13 @@ export class FileContents {
   /** How much of it is no hole. */
   get storedBytes(): number {
     return this.inline?.length ?? this.runs.reduce((sum, run) => sum + run.length, 0);
+  }
+
+  /** The parts of it that lie in these stretches of the device. */
+  partsIn(stretches: RangeList): ByteSpan[] {
+    return this.runs.flatMap(({ offset, length, source }) =>
+      stretches.within(source, length).map((span) => ({ ...span, offset: offset + span.offset - source })),
+    );
   }
 
   /** Its data without the holes, and without what cannot be read. With `buffer`, a chunk lasts only until the next. */

@@ -137,9 +137,8 @@ export class DeletedPart implements Part {
   private unreadOf({ fs, inode }: DeletedFile): ByteSpan[] {
     const { unread } = this;
     if (unread.spans.length === 0 || inode.isDirectory) return [];
-    const runs = tolerantly(() => new FileContents(fs, inode, { verifies: false, report: () => undefined }).runs) ?? [];
-    return runs.flatMap(({ offset, length, source }) =>
-      unread.within(source, length).map((span) => ({ ...span, offset: offset + span.offset - source })),
+    return (
+      tolerantly(() => new FileContents(fs, inode, { verifies: false, report: () => undefined }).partsIn(unread)) ?? []
     );
   }
 }

@@ -2,23 +2,27 @@
 import { tmpdir } from "node:os";
 import { parseProfile } from "../../config/profile.js";
 import { readSettings } from "../../config/settings.js";
+import { RangeList } from "../../device/range-list.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { readSuperblock } from "../../fs/layout/find-superblock.js";
 import { openToRead } from "../../fs/read/open.js";
 import { withJournalApplied } from "../../journal/in-memory.js";
 import type { CheckEvent } from "../../policy/events.js";
+import { ExitCode } from "../../policy/exit-code.js";
 import { pendingLimit } from "../../system/memory.js";
 import { liesOn, nearestExisting } from "../../system/storage.js";
 import { chooseUndo } from "../../undo/folders.js";
+import type { Volume } from "../../volume/layer.js";
 import type { OpenResources } from "../../volume/open-target.js";
 import { originOf } from "../../volume/search/find.js";
 import { Job } from "../job.js";
 import type { OpenDraft } from "../observer.js";
 import { type CheckRequest, settingsFrom } from "../request.js";
-import type { JobResult } from "../result.js";
+import { type JobResult, stoppedResult } from "../result.js";
 import type { RescuePlace } from "./places.js";
 import type { RescueContext, RescueNotice } from "./request.js";
+import { standInFor } from "./stand-in.js";
 
 /** Several drafts are open at once. What is more than this goes to a scratch file. */
 const MAX_DRAFT_BYTES = 32 << 20;
@@ -31,6 +35,17 @@ export interface RepairedDraft {
   readonly result: JobResult;
   /** What the user is to be told, if this draft is used. */
   readonly notices: readonly RescueNotice[];
+}
+
+interface DryRun extends Pick<RepairedDraft, "result" | "notices"> {
+  readonly draft: OpenDraft | undefined;
+}
+
+/** What lies past the end of a partition may be another's by now. */
+function withTail(place: RescuePlace, start: number | undefined): RescuePlace {
+  if (start === undefined) return place;
+  const covered = new RangeList([{ offset: start, length: Number.MAX_SAFE_INTEGER - start }]);
+  return { ...place, overlaps: { written: new RangeList([]), ...place.overlaps, covered } };
 }
 
 /** No config is read: one that forbids a repair means the disk, and not a draft. */
@@ -87,39 +102,50 @@ export class Drafter {
   }
 
   private async repair(place: RescuePlace, isOlder: boolean): Promise<RepairedDraft | undefined> {
-    const { context } = this;
-    const { result, draft, warnings } = await this.dryRun(place, isOlder ? { unformat: true } : { ...place.backup });
-    context.caller.signal.throwIfAborted();
+    const choices = isOlder ? { unformat: true } : { ...place.backup };
+    const first = await this.dryRun(place.volume, choices);
+    const mayDoBetter = !isOlder && first.result.ending !== "checked";
+    const standIn = mayDoBetter ? tolerantly(() => standInFor(place.volume, this.request)) : undefined;
+    const second = standIn && (await this.dryRun(standIn.volume, { ...choices, ...standIn.choices }));
+    if (!standIn || second?.result.ending !== "checked") return this.draftFrom(first, place, isOlder);
+    const notices = [...standIn.notices, ...second.notices];
+    return this.draftFrom({ ...second, notices }, withTail(place, standIn.formerEnd), isOlder);
+  }
+
+  private draftFrom(
+    { result, draft, notices }: DryRun,
+    place: RescuePlace,
+    isOlder: boolean,
+  ): RepairedDraft | undefined {
     const title = `the ${isOlder ? "older " : ""}file system of ${place.title}`.replace("of offset", "at offset");
-    const cause = result.failure?.split("\n")[0] ?? "its damage is beyond repair";
+    const cause = result.failure?.split("\n")[0] ?? "e2mend -fy --dry-run shows why";
     const isChecked = result.ending === "checked";
     const repaired = isChecked || !result.wasTakenBack ? draft?.fs : undefined;
     const fs = repaired ?? (isOlder ? undefined : unrepaired(place));
-    if (!fs && (!isOlder || place.holdsOlder)) context.tell("error", `Cannot open ${title}: ${cause}`);
-    const notices = warnings.map((text): RescueNotice => ({ level: "warning", text: `Of ${title}: ${text}` }));
-    if (!isChecked) notices.push({ level: "error", text: `The check of ${title} did not finish, so no file is certain: ${cause}` });
-    return fs && { place, isOlder, fs, result, notices };
+    if (!fs && (!isOlder || place.holdsOlder)) this.context.tell("error", `Cannot open ${title}: ${cause}`);
+    const told = notices.map(({ level, text }) => ({ level, text: `Of ${title}: ${text}` }));
+    if (!isChecked)
+      told.push({ level: "error", text: `The check of ${title} did not finish, so no file is certain: ${cause}` });
+    return fs && { place, isOlder, fs, result, notices: told };
   }
 
-  private dryRun(
-    { volume }: RescuePlace,
-    choices: Partial<CheckRequest>,
-  ): Promise<{ result: JobResult; draft?: OpenDraft; warnings: string[] }> {
+  private async dryRun(volume: Volume, choices: Partial<CheckRequest>): Promise<DryRun> {
     const { caller } = this.context;
-    const warnings: string[] = [];
+    const notices: RescueNotice[] = [];
     let draft: OpenDraft | undefined;
     const listen = (event: CheckEvent): void => {
-      if (event.type === "notice" && event.level !== "info") warnings.push(event.text);
+      if (event.type === "notice" && event.level !== "info") notices.push({ level: "warning", text: event.text });
       if (event.type !== "progress" || event.max === 0) return;
       if (event.pass === 0) caller.onProgress?.("searching", event.current, event.max);
       else caller.onProgress?.("checking", (event.pass - 1) * event.max + event.current, PASSES * event.max);
     };
-    let result: JobResult;
+    let result = stoppedResult(ExitCode.operationalError);
     const observer = { listen, listenToSeries: () => undefined, finish: (last: JobResult) => void (result = last) };
     const user = { observers: [observer], keepDraft: (kept: OpenDraft) => void (draft = this.resources.keep(kept)) };
     const chosen = { ...volume, refusal: undefined, mirror: undefined, notices: [], reread: () => volume.device };
-    const job = new Job({ ...this.request, ...choices }, user, caller.signal);
-    return job.run(chosen).then(() => ({ result, draft, warnings }));
+    await new Job({ ...this.request, ...choices }, user, caller.signal).run(chosen);
+    caller.signal.throwIfAborted();
+    return { result, draft, notices };
   }
 }
 

@@ -89,9 +89,11 @@ export class PartRun {
       const report = (fault: string): void =>
         void (fault === UNREADABLE_BLOCKS || verdict.lower("uncertain", `it ${fault}`));
       const contents = new FileContents(fs, inode, { verifies: true, report });
-      const { taken, title } = this.part.place;
-      if (taken && contents.runs.some(({ source, length }) => taken.within(source, length).length > 0))
-        verdict.lower("uncertain", `another volume now lies over its data, within the file system at ${title}`);
+      const { overlaps } = this.part.place;
+      if (overlaps) verdict.lack(contents.partsIn(overlaps.written), "belong to another file system now");
+      // The check of an older file system tells that by itself, from how its files end.
+      if (overlaps && this.part.kind !== "older" && contents.partsIn(overlaps.covered).length > 0)
+        verdict.lower("uncertain", "another volume may lie over its data");
       return contents;
     } catch (error) {
       if (!(error instanceof OperationalError)) throw error;

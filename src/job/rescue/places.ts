@@ -1,7 +1,6 @@
 /** Where on a disk a file system lies, or may have lain: in its volumes, and where no table points. */
 import { ReadError } from "../../device/device.js";
 import { type ByteSpan, RangeList } from "../../device/range-list.js";
-import { footprintOf, spansIn } from "../../device/region.js";
 import { tolerantly } from "../../fs/errors.js";
 import { holdsOlderFileSystem } from "../../salvage/unformat/probe.js";
 import { formatSize } from "../../util/size.js";
@@ -20,6 +19,7 @@ import { rank } from "../../volume/search/ranking.js";
 import { SectorScan } from "../../volume/search/scan.js";
 import { searchUsualPlaces } from "../../volume/search/usual-places.js";
 import { VolumeTree } from "../../volume/tree.js";
+import { type Overlaps, overlapsOf, spansOnDisk, spansWithin } from "./overlaps.js";
 import type { RescueContext } from "./request.js";
 
 /** Less is the room that tables leave for alignment and boot loaders. */
@@ -37,11 +37,11 @@ export interface RescuePlace {
   readonly holdsOlder: boolean;
   /** The backup superblock by which a search found it. */
   readonly backup?: { readonly superblock: number; readonly blockSize: number };
-  /** The parts of it that something else has taken since. */
-  readonly taken?: RangeList;
+  /** Set if other volumes may lie over it. */
+  readonly overlaps?: Overlaps;
 }
 
-const spanOf = ({ offset, size }: Find): ByteSpan => ({ offset, length: size });
+const holdsOlder = ({ device }: Volume): boolean => tolerantly(() => holdsOlderFileSystem(device)) ?? false;
 const isWhole = (find: Find): boolean => hasPrimary(find) && find.hasRoot;
 
 function subfolderFor({ name, partition }: Volume): string {
@@ -51,8 +51,8 @@ function subfolderFor({ name, partition }: Volume): string {
 
 export class PlaceFinder {
   private readonly places: RescuePlace[] = [];
-  /** The stretches of the disk that volumes with known contents have. */
-  private readonly occupied: ByteSpan[] = [];
+  /** The volumes whose contents are known. */
+  private readonly occupied: Volume[] = [];
 
   constructor(
     private readonly context: RescueContext,
@@ -62,9 +62,7 @@ export class PlaceFinder {
   async find(image: OpenImage): Promise<RescuePlace[]> {
     const top = await this.chosenNode(image);
     this.addVolumes(top);
-    const { volume, contents } = top;
-    const isOneFileSystem = !contents && this.places.some(({ holdsOurs }) => holdsOurs);
-    if (!isOneFileSystem || this.context.request.search) await this.search(volume);
+    await this.search(top.volume);
     return this.places;
   }
 
@@ -85,6 +83,7 @@ export class PlaceFinder {
   }
 
   private addVolumes(top: VolumeNode, offset?: number): void {
+    const tables: RescuePlace[] = [];
     for (const node of top.all) {
       const { volume, contents, failure } = node;
       const own = { name: subfolderFor(volume), title: titleOf(volume) };
@@ -98,19 +97,26 @@ export class PlaceFinder {
         this.context.tell(level, `Cannot look into ${names.title}: ${failure.message.split("\n")[0]}`);
       }
       // A table may have been written over a file system that had the whole disk.
-      if (!contents || PARTITIONS.probe(volume)) this.addVolume(node, names);
-      else if (!node.wrapped) this.occupied.push(...spansOf(volume));
+      if (!contents) this.addVolume(volume, names);
+      else if (PARTITIONS.probe(volume))
+        tables.push({ volume, ...names, holdsOurs: false, holdsOlder: holdsOlder(volume) });
+      else if (!node.wrapped) this.occupied.push(volume);
+    }
+    for (const table of tables) {
+      const inner = this.occupied.filter((volume) => top.all.some((node) => node.volume === volume));
+      const mayBeUsed = table.holdsOlder || this.context.request.search;
+      this.places.push({ ...table, overlaps: mayBeUsed ? overlapsOf(table.volume, inner) : undefined });
     }
   }
 
-  private addVolume({ volume, contents }: VolumeNode, names: Pick<RescuePlace, "name" | "title">): void {
+  private addVolume(volume: Volume, names: Pick<RescuePlace, "name" | "title">): void {
     const { device } = volume;
     if (device.size === 0) return;
     // One that cannot be read may be ours.
-    const held = contents ? undefined : tolerantly(() => identifyContents(device));
-    const holdsOurs = !contents && (held?.isOurs ?? true) && held?.shift === undefined;
-    const holdsOlder = tolerantly(() => holdsOlderFileSystem(device)) ?? false;
-    if (holdsOurs || holdsOlder || (held?.isKnown && held.shift === undefined)) this.occupied.push(...spansOf(volume));
+    const held = tolerantly(() => identifyContents(device));
+    const isInPlace = held?.shift === undefined;
+    const holdsOurs = (held?.isOurs ?? true) && isInPlace;
+    if ((held?.isKnown ?? true) && isInPlace) this.occupied.push(volume);
     if (held?.format?.mayHideOurs)
       this.context.tell(
         "error",
@@ -118,7 +124,7 @@ export class PlaceFinder {
       );
     else if (held?.isKnown && !held.isOurs)
       this.context.tell("info", `Not copied: ${held.description}, which ${names.title} holds now.`);
-    this.places.push({ volume, ...names, holdsOurs, holdsOlder });
+    this.places.push({ volume, ...names, holdsOurs, holdsOlder: holdsOlder(volume) });
   }
 
   private get hasSomething(): boolean {
@@ -126,8 +132,8 @@ export class PlaceFinder {
   }
 
   /** What the known volumes have of this one. */
-  private occupiedIn({ device }: Volume): RangeList {
-    return new RangeList(spansIn({ ...device.location, length: device.size }, new RangeList(this.occupied).spans));
+  private occupiedIn(volume: Volume): RangeList {
+    return spansWithin(volume, this.occupied.flatMap(spansOnDisk));
   }
 
   private async search(volume: Volume): Promise<void> {
@@ -197,7 +203,6 @@ export class PlaceFinder {
       isListed: (find) => listedAt(find) !== undefined,
       mayBeScattered: (find) => headers.some((each) => each.kind === "LVM physical volume" && encloses(each, find)),
     });
-    const occupied = this.occupiedIn(outer).spans;
     const winners = ranked.filter(({ find, doubt }) => !doubt && isWhole(find)).map(({ find }) => find);
     for (const { find, doubt } of ranked) {
       const listed = listedAt(find);
@@ -209,8 +214,8 @@ export class PlaceFinder {
         );
         continue;
       }
-      const others = new RangeList([...occupied, ...winners.filter((each) => each !== find).map(spanOf)]);
-      this.places.push(placeOfFind(outer, find, others));
+      const others = winners.filter((each) => each !== find).map((each) => volumeOfFind(outer, each));
+      this.places.push(placeOfFind(outer, find, [...this.occupied, ...others]));
     }
   }
 }
@@ -219,27 +224,26 @@ function spanFrom(start: number, end: number): ByteSpan {
   return { offset: start, length: Math.max(0, end - start) };
 }
 
-/** On the whole disk. */
-function spansOf({ device }: Volume): readonly ByteSpan[] {
-  return footprintOf({ ...device.location, length: device.size });
-}
-
 function startsAt({ device: { location } }: Volume, outer: Volume, shift: number): boolean {
   const { region, offset = 0 } = outer.device.location;
   return location.region === region && (location.offset ?? 0) === offset + shift;
 }
 
-function placeOfFind(outer: Volume, { offset, size, backup, superblock }: Find, others: RangeList): RescuePlace {
-  const volume = volumeWithin(outer, outer.device.stretch(offset, size));
-  const taken = others.within(offset, size).map((span) => ({ ...span, offset: span.offset - offset }));
+function volumeOfFind(outer: Volume, { offset, size }: Find): Volume {
+  return volumeWithin(outer, outer.device.stretch(offset, size));
+}
+
+function placeOfFind(outer: Volume, find: Find, others: readonly Volume[]): RescuePlace {
+  const { offset, backup, superblock } = find;
+  const volume = volumeOfFind(outer, find);
   const within = outer.name === undefined ? "" : `${subfolderFor(outer)}-`;
   return {
     volume,
     name: `${within}offset-${offset}`,
     title: `offset ${offset}${within && ` of ${titleOf(outer)}`}`,
     holdsOurs: true,
-    holdsOlder: tolerantly(() => holdsOlderFileSystem(volume.device)) ?? false,
+    holdsOlder: holdsOlder(volume),
     backup: backup === undefined ? undefined : { superblock: backup, blockSize: superblock.blockSize },
-    taken: new RangeList(taken),
+    overlaps: overlapsOf(volume, others),
   };
 }

@@ -1,6 +1,6 @@
 /** The grades of rescued files, and what is kept of them for the report. Only files that are amiss take memory. */
 import type { MissingData } from "../../check/incomplete-files.js";
-import type { ByteSpan } from "../../device/range-list.js";
+import { type ByteSpan, RangeList } from "../../device/range-list.js";
 import type { FileChange } from "../file-change.js";
 
 /** From the best to the worst. src/report/rescue/json.ts says what each means. */
@@ -34,7 +34,7 @@ export class Grading {
   lack(spans: readonly ByteSpan[], cause: string): void {
     if (spans.length === 0) return;
     const shown = spans.slice(0, 3).map(({ offset, length }) => `${offset}-${offset + length - 1}`);
-    this.missing = [...this.missing, ...spans];
+    this.missing = new RangeList([...this.missing, ...spans]).spans;
     this.lower("incomplete", `bytes ${shown.join(", ")}${spans.length > shown.length ? " and more" : ""} ${cause}`);
   }
 }
