@@ -118,7 +118,7 @@ export interface CheckSetup extends CheckSettings, RuleOptions {
   readonly tallyLimit?: number;
   /** Is shown the file system once the journal has been replayed, and whenever it is opened anew after that. */
   readonly onOpened?: (fs: FileSystem) => void;
-  /** Hears what an unformat erases of the newer file system, before the older one is opened. */
+  /** Hears what an unformat writes over the newer file system, before the older one is opened. */
   readonly onErased?: (write: Write) => void;
   /** The device itself, under any cache or pending writes, for a search for bad blocks. */
   readonly openSurface?: () => Device;

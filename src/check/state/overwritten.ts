@@ -42,7 +42,7 @@ export class Overwritten {
   }
 
   /** The inode tables, which are given by group, have been cleared of the other's bytes. */
-  noteUnformat(present: Present, tables: readonly ByteSpan[], { stray, oldLogs }: OlderFileSystem): void {
+  noteUnformat(present: Present, tables: readonly ByteSpan[], { stray, oldLogs, writes }: OlderFileSystem): void {
     const erased = new RangeList(stray);
     const takenGroups = tables.flatMap(({ offset, length }, group) =>
       erased.within(offset, length).length > 0 ? group : [],
@@ -50,7 +50,8 @@ export class Overwritten {
     this.#format = { oldLogs, takenGroups };
     this.#cause = "unformat";
     this.#present = present;
-    this.#destroyed = present.written.without(new RangeList(tables)).spans;
+    const remade = writes.map(({ position, bytes }) => ({ offset: position, length: bytes.length }));
+    this.#destroyed = present.written.without(new RangeList([...tables, ...remade])).spans;
   }
 
   readonly noteWrite = (position: number, length: number): void => {

@@ -48,7 +48,7 @@ export async function openOlderFileSystem(check: Check, device: Device): Promise
   if (!check.decide(PROBLEMS[source], { count: inodeCount }) || options.readOnly) decline(check);
   const fs = new FileSystem(device, superblock, { now: options.now, descriptors, backup: 0 });
   for (const descriptor of fs.groups) descriptor.checksum = fs.groups.checksumFor(descriptor, fs.checksumSeed);
-  for (const write of zerosOver(stray)) {
+  for (const write of [...zerosOver(stray), ...older.writes]) {
     device.write(write.bytes, write.position);
     options.onErased?.(write);
   }

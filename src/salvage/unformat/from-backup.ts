@@ -13,7 +13,7 @@ import type { Present } from "./present.js";
 import { TableSurvey } from "./tables.js";
 import type { Traces } from "./traces.js";
 import type { ByteSpan } from "../../device/range-list.js";
-import { Mapping } from "../../fs/mapping/mapping.js";
+import { newJournalSuperblock } from "./journal-superblock.js";
 
 function explains(fs: FileSystem, { anchors, seed }: Traces): boolean {
   if (seed !== (fs.hasChecksums ? fs.checksumSeed : undefined)) return false;
@@ -30,21 +30,32 @@ export function openBackup(remains: Device, { superblock, block }: Backup, trace
   return !traces || explains(fs, traces) || traces.changedAt < superblock.time("creationTime") ? fs : undefined;
 }
 
-/** Without checksums, a replay would not notice the blocks that the present file system has overwritten. */
-function hasUsableJournal(fs: FileSystem, { written }: Present): boolean {
-  const inode = journalInodeFromBackup(fs);
-  const journal = inode && tolerantly(() => Journal.inInode(fs, inode));
-  if (journal?.superblock.magic !== JOURNAL_MAGIC) return false;
-  const isWhole = journal.extents.every(
-    ({ physical, length }) => written.within(physical * fs.blockSize, length * fs.blockSize).length === 0,
-  );
-  return isWhole || journal.superblock.start === 0 || journal.superblock.hasChecksums;
+function spansOf({ extents, blockSize }: Journal): ByteSpan[] {
+  return extents.map(({ physical, length }) => ({ offset: physical * blockSize, length: length * blockSize }));
 }
 
-function journalSpans(fs: FileSystem): ByteSpan[] {
+/** Without checksums, a replay would not notice the blocks that the present file system has overwritten. */
+function isUsable(journal: Journal, { written }: Present): boolean {
+  const { magic, start, hasChecksums } = journal.superblock;
+  const isWhole = spansOf(journal).every(({ offset, length }) => written.within(offset, length).length === 0);
+  return magic === JOURNAL_MAGIC && (isWhole || start === 0 || hasChecksums);
+}
+
+function* keepJournal(
+  fs: FileSystem,
+  present: Present,
+): Steps<Pick<OlderFileSystem, "needsJournal" | "oldLogs" | "writes">> {
+  const { superblock } = fs;
   const inode = journalInodeFromBackup(fs);
-  const extents = (inode && tolerantly(() => new Mapping(fs, inode).extents)) ?? [];
-  return extents.map(({ physical, length }) => ({ offset: physical * fs.blockSize, length: length * fs.blockSize }));
+  const journal = inode && tolerantly(() => Journal.inInode(fs, inode));
+  const kept = { needsJournal: false, oldLogs: [], writes: [] };
+  if (superblock.journalInode === 0 || (journal && isUsable(journal, present))) return kept;
+  const write = journal && (yield* newJournalSuperblock(fs, journal, present));
+  if (write) return { ...kept, writes: [write] };
+  superblock.setFeature(Feature.journal, false);
+  superblock.journalInode = 0;
+  superblock.span("journalBackup").fill(0);
+  return { needsJournal: true, oldLogs: journal ? spansOf(journal) : [], writes: [] };
 }
 
 export function* olderFromBackup(device: Device, fs: FileSystem, present: Present): Steps<OlderFileSystem> {
@@ -53,21 +64,7 @@ export function* olderFromBackup(device: Device, fs: FileSystem, present: Presen
   const survey = new TableSurvey(fs);
   yield* survey.read(all);
   for (const descriptor of groups) descriptor.forgetUnused();
-  const needsJournal = superblock.journalInode !== 0 && !hasUsableJournal(fs, present);
-  const oldLogs = journalSpans(fs);
-  if (needsJournal) {
-    superblock.setFeature(Feature.journal, false);
-    superblock.journalInode = 0;
-    superblock.span("journalBackup").fill(0);
-  }
+  const journal = yield* keepJournal(fs, present);
   const stray = survey.strayIn(all, device, present.written);
-  return {
-    superblock,
-    descriptors: groups.bytes,
-    source: "backup",
-    inodeCount: survey.inodeCount,
-    stray,
-    oldLogs,
-    needsJournal,
-  };
+  return { superblock, descriptors: groups.bytes, source: "backup", inodeCount: survey.inodeCount, stray, ...journal };
 }

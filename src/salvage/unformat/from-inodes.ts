@@ -94,6 +94,7 @@ function* rebuild(evidence: Evidence, fs: FileSystem, placement: Placement): Ste
     source: fs.hasChecksums ? "checksums" : "structure",
     inodeCount: survey.inodeCount,
     stray: survey.strayIn([...used], device, present.written),
+    writes: [],
     oldLogs: evidence.logs,
     needsJournal: !hasJournal,
   };

@@ -1,5 +1,6 @@
 import type { ByteSpan } from "../../device/range-list.js";
 import type { Superblock } from "../../format/superblock/superblock.js";
+import type { Write } from "../restoration.js";
 
 /** What a check needs to open a file system that another was written over. */
 export interface OlderFileSystem {
@@ -11,6 +12,8 @@ export interface OlderFileSystem {
   readonly inodeCount: number;
   /** What lies in its inode tables, and is not its own. */
   readonly stray: readonly ByteSpan[];
+  /** What else must be written before it is opened. */
+  readonly writes: readonly Write[];
   /** Where a journal that cannot be used has left old copies of blocks, which look like the blocks themselves. */
   readonly oldLogs: readonly ByteSpan[];
   /** Whether it should have a journal, and has none that can be used. */
