@@ -110,7 +110,7 @@ export const salvage = problems({
     code: 0x0e000f,
     ...OLDER,
     message:
-      "{count} inodes seem to survive of an older file system, but it has no checksums to confirm its layout, so look its files over. Restoring it gives up what the device holds now.",
+      "{count} inodes seem to survive of an older file system, but no checksum confirms its layout, so look its files over. Restoring it gives up what the device holds now.",
   },
   metadataOverwritten: {
     code: 0x0e0010,

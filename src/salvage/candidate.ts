@@ -71,8 +71,8 @@ export interface StoredImage extends BlockRange {
 
 /** What a search of the blocks that nothing claims has found. */
 export class Finds {
-  readonly heads: DirectoryHead[] = [];
-  readonly leaves: DirectoryFragment[] = [];
+  heads: DirectoryHead[] = [];
+  leaves: DirectoryFragment[] = [];
   readonly nodes: TreeFragment[] = [];
   readonly images: StoredImage[] = [];
   /**

@@ -42,12 +42,16 @@ export class Overwritten {
   }
 
   /** The inode tables, which are given by group, have been cleared of the other's bytes. */
-  noteUnformat(present: Present, tables: readonly ByteSpan[], { stray, oldLogs, writes }: OlderFileSystem): void {
+  noteUnformat(
+    present: Present,
+    tables: readonly ByteSpan[],
+    { stray, oldLogs, writes, hasGuessedNumbers }: OlderFileSystem,
+  ): void {
     const erased = new RangeList(stray);
     const takenGroups = tables.flatMap(({ offset, length }, group) =>
       erased.within(offset, length).length > 0 ? group : [],
     );
-    this.#format = { oldLogs, takenGroups };
+    this.#format = { oldLogs, takenGroups, hasGuessedNumbers };
     this.#cause = "unformat";
     this.#present = present;
     const remade = writes.map(({ position, bytes }) => ({ offset: position, length: bytes.length }));

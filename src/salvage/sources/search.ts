@@ -195,6 +195,13 @@ function markForeignHeads(fs: FileSystem, { heads }: Finds): void {
   });
 }
 
+/** The root has generation 0, so its blocks have the seed that follows from ours only if the guess at that was right. */
+function keepRootOnly(fs: FileSystem, finds: Finds): void {
+  const rootSeed = fs.blankInode(ReservedInode.root).checksumSeed(fs.checksumSeed);
+  finds.heads = finds.heads.filter(({ seed }) => seed === rootSeed);
+  finds.leaves = finds.leaves.filter(({ seed }) => seed === rootSeed);
+}
+
 /** Without checksums the finds have no seed, and the journal's directories are known by their number instead. */
 function* findLoggedInodes(state: SalvageState, finds: Finds): Generator<void> {
   const { fs, history } = state;
@@ -232,6 +239,7 @@ export function* searchFreeSpace(state: SalvageState): Generator<number | void, 
     }
   }
   markForeignHeads(state.fs, finds);
+  if (state.formatOver?.hasGuessedNumbers) keepRootOnly(state.fs, finds);
   yield* findLoggedInodes(state, finds);
   return finds;
 }

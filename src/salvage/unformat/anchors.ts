@@ -36,6 +36,8 @@ export interface Anchor {
   readonly maxCluster: number;
   readonly hasSpareBlocks: boolean;
   readonly hasFileTypes: boolean;
+  /** Whether its number and seed are only the likeliest of several pairs that its checksum allows. */
+  readonly isGuessed?: boolean;
 }
 
 export function inodeAt(device: Device, position: number, size: number, number = 0): Inode | undefined {
@@ -141,7 +143,7 @@ export function anchorsAmongDirectories(device: Device, run: InodeRun): Anchor[]
 
 /**
  * For a disk that had all its files in the root. Each checksum gives the seed XOR the inode's number, and the carries
- * from one number to the next show its low bits. The lowest number that fits them is as good as the true one.
+ * from one number to the next show its low bits. The lowest number that fits them is the likeliest.
  */
 function anchorWithInodeSize(device: Device, run: InodeRun, inodeSize: number): Anchor | undefined {
   const files = filesOf(device, run, inodeSize);
@@ -157,7 +159,14 @@ function anchorWithInodeSize(device: Device, run: InodeRun, inodeSize: number): 
     if (!keys.every((other, step) => other === undefined || (other ^ key) === ((first + step) ^ first))) continue;
     file.number = first + index;
     const position = run.first + index * inodeSize;
-    return { ...anchorOf(file, blockSize), position, inodeSize, seed: key ^ first, hasFileTypes: true };
+    return {
+      ...anchorOf(file, blockSize),
+      position,
+      inodeSize,
+      seed: key ^ first,
+      hasFileTypes: true,
+      isGuessed: true,
+    };
   }
   return undefined;
 }

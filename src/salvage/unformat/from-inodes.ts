@@ -78,6 +78,7 @@ function adoptOrphanFile(fs: FileSystem): void {
 function* rebuild(evidence: Evidence, fs: FileSystem, placement: Placement): Steps<OlderFileSystem | undefined> {
   const { device, present, journals, sighted } = evidence;
   const { superblock, groups } = fs;
+  const { isGuessed } = placement.grid.traces;
   const survey = new TableSurvey(fs);
   const spans = new RangeList(sighted.map(({ first, last }) => ({ offset: first, length: last - first + 1 })));
   yield* survey.read(groupsWithTablesOn(fs, spans));
@@ -91,7 +92,8 @@ function* rebuild(evidence: Evidence, fs: FileSystem, placement: Placement): Ste
   return {
     superblock,
     descriptors: groups.bytes,
-    source: fs.hasChecksums ? "checksums" : "structure",
+    source: fs.hasChecksums && !isGuessed ? "checksums" : "structure",
+    hasGuessedNumbers: isGuessed,
     inodeCount: survey.inodeCount,
     stray: survey.strayIn([...used], device, present.written),
     writes: [],

@@ -8,6 +8,8 @@ export interface OlderFileSystem {
   readonly descriptors: Uint8Array;
   /** What gave the layout: a backup superblock, inodes whose checksums confirm it, or only the look of inodes. */
   readonly source: "backup" | "checksums" | "structure";
+  /** Whether its inodes may have had other numbers, so that an old entry would name the wrong file. */
+  readonly hasGuessedNumbers?: boolean;
   /** How many of its inodes survive, and are in use. */
   readonly inodeCount: number;
   /** What lies in its inode tables, and is not its own. */
@@ -21,7 +23,7 @@ export interface OlderFileSystem {
 }
 
 /** What salvage must know of a format that was made over its file system. */
-export interface FormatOver extends Pick<OlderFileSystem, "oldLogs"> {
+export interface FormatOver extends Pick<OlderFileSystem, "oldLogs" | "hasGuessedNumbers"> {
   /** The groups in whose tables the newer file system had put inodes of its own. */
   readonly takenGroups: readonly number[];
 }

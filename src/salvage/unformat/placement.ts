@@ -18,7 +18,7 @@ export class Placement {
   /** The runs must be sorted from the longest on. */
   constructor(
     superblock: Superblock,
-    private readonly grid: Grid,
+    readonly grid: Grid,
     private readonly runs: readonly NumberedRun[],
     present: Superblock | undefined,
   ) {

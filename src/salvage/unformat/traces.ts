@@ -12,7 +12,7 @@ import type { InodeRun } from "./inode-runs.js";
 const RUNS_OF_FILES = 8;
 
 /** What the inodes of one file system show of it. */
-export interface Traces extends Pick<Anchor, "blockSize" | "inodeSize" | "seed" | "hasFileTypes"> {
+export interface Traces extends Pick<Anchor, "blockSize" | "inodeSize" | "seed" | "hasFileTypes" | "isGuessed"> {
   readonly blocksPerCluster: number;
   /** The latest time in an anchor. */
   readonly changedAt: number;

@@ -169,6 +169,16 @@ export const EXCUSES = {
 
   /** A format takes every bitmap, so a look-alike in a deleted file cannot be told from a directory's block either. */
   "possible-unformatted": (fault, scene) => scene.accident.isMistake && CIRCUMSTANCES["bitmap-lost"](fault, scene),
+
+  /** With its superblock gone, nothing shows an overwritten orphan file to be the file system's own. */
+  "orphan-file": ({ wrong, entry }, { accident, truth }) =>
+    accident.isMistake && wrong === "made-up" && entry.inode === truth.fs.superblock.orphanFileInode,
+
+  /** Where no directory survives, a true file may come back under another number. Only data has marks to know it by. */
+  renumbered: ({ wrong, entry }, { accident, truth }) =>
+    accident.isMistake &&
+    wrong === "made-up" &&
+    truth.files.some(({ type, content }) => type === entry.type && content === entry.content && !entry.isDirectory),
 };
 
 /** These excuse nothing. They are added to a fault's kind, to say where to look, or that the evidence is thin. */
