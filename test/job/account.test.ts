@@ -16,7 +16,10 @@ const CASES = {
   "a deleted file": ["sif photo mode 0170000", ["removed 15 /photo"]],
   "lost blocks": ["sif photo block[5] 9999999", ["truncated 15 /photo"]],
   "a size that is raised": ["sif photo size 10", ["resized 15 /photo"]],
-  "shared blocks": [(image) => `sif docs/letter block[5] ${blockOf(image, "photo")}`, ["cloned 13 /docs/letter"]],
+  "shared blocks": [
+    (image) => `sif docs/letter block[5] ${blockOf(image, "photo")}`,
+    ["cloned 13 /docs/letter", "cloned 15 /photo"],
+  ],
   "a forbidden name": ["zap_block -f docs -o 33 -l 1 -p 47 0", ["renamed 13 /docs/l/tter /docs/l.tter"]],
   "a destroyed inode": ["clri photo", ["removed 15 /photo"]],
   "a destroyed inode with two names": ["ln photo copy\nclri photo", ["removed 15 /copy", "removed 15 /photo"]],

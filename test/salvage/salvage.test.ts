@@ -358,5 +358,7 @@ describe("data that the image does not have", () => {
 });
 
 it("has raised each row in the tests above", () => {
-  expect(Object.keys(salvage).filter((name) => !raised.has(name))).toEqual([]);
+  // unformat.test.ts raises these.
+  const others = ["olderFileSystemInBackup", "olderFileSystemProven", "olderFileSystemLikely", "metadataOverwritten"];
+  expect(Object.keys(salvage).filter((name) => !raised.has(name))).toEqual(others);
 });
