@@ -74,6 +74,12 @@ async function rescueAsTyped(
   return runRescue(request, caller).finally(() => progress?.erase());
 }
 
+function furtherSteps({ verdict }: RescueReport, flags: RescueArguments): string[] {
+  const untried = (["deleted", "search"] as const).filter((name) => flags[name] === 0).map((name) => `--${name}`);
+  const isDone = verdict !== "failed" && verdict !== "cancelled";
+  return isDone && untried.length > 0 ? [`If files are missing, run it again with ${untried.join(" or ")}.`] : [];
+}
+
 export async function main(words: string[]): Promise<number> {
   const flags = await readCommandLine(words, COMMAND);
   if (!flags) return ExitCode.clean;
@@ -93,7 +99,8 @@ export async function main(words: string[]): Promise<number> {
   for (const { level, message } of report.notices)
     complain(`${NAME}: ${level === "info" ? "" : "warning: "}${message}`);
   if (report.failure !== null) complain(`${NAME}: ${report.failure}`);
-  for (const line of rescueSummary(report)) (flags.json || flags.list ? stderr : stdout).write(`${line}\n`);
+  for (const line of [...rescueSummary(report), ...furtherSteps(report, flags)])
+    (flags.json || flags.list ? stderr : stdout).write(`${line}\n`);
   const path = flags.html[flags.html.length - 1];
   const text = page?.render(report);
   if (text !== undefined) failingAs(OperationalError, `cannot write ${path}`, () => writeFileSync(path, text));

@@ -159,13 +159,14 @@ export class Copier {
     const path = host.pathOf(name);
     const status = files.lstatSync(path);
     if (!status.isFile()) return false;
+    // With more names than the file has, it may be a link to something outside the folder.
+    const isOursAlone = status.nlink <= Math.max(1, inode.linkCount);
     if (this.destination.trustsTimes && looksWhole(status, inode, contents.size)) {
-      this.status.apply(item, inode, `${folder}/${name}`);
+      if (isOursAlone) this.status.apply(item, inode, `${folder}/${name}`);
       yield contents.storedBytes;
       return true;
     }
-    // With more names than the file has, it may be a link to something outside the folder.
-    if (status.nlink > Math.max(1, inode.linkCount)) return false;
+    if (!isOursAlone) return false;
     const reading = orNothing(() => files.openSync(path, O_RDONLY | O_NOFOLLOW));
     let gap;
     try {

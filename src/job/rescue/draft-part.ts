@@ -1,17 +1,19 @@
 /** The files of a repaired draft, graded by the account of its repair. */
 import type { ByteSpan } from "../../device/range-list.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
+import { Directory } from "../../fs/read/directory.js";
 import { linkedInodes } from "../../fs/read/linked-inodes.js";
 import { FileTree, ROOT_PLACE, type TreeEntry, type TreePlace } from "../../fs/read/tree.js";
-import { InodeFlag } from "../../format/inode/inode-flags.js";
 import { BitSet } from "../../util/bit-set.js";
 import { bufferOf } from "../../util/bytes.js";
 import { groupBy } from "../../util/collections.js";
 import { printable } from "../../util/printable.js";
 import type { FileChange, FileEffect, LostCounts } from "../file-change.js";
 import type { RepairedDraft } from "./drafts.js";
-import type { Item, Part } from "./part.js";
+import { isGone, type Item, type Part } from "./part.js";
 import type { RescuePlace } from "./places.js";
 import type { Selection } from "./selection.js";
 import { type FileGrade, Grading } from "./tally.js";
@@ -27,7 +29,6 @@ const EFFECTS: Partial<Record<FileEffect, readonly [FileGrade, string]>> = {
 };
 
 const latin1Of = (bytes: Uint8Array): string => bufferOf(bytes).toString("latin1");
-const isGone = ({ effect }: FileChange): boolean => effect === "removed" || effect === "unlinked";
 
 function weigh(change: FileChange, { path, inode }: TreeEntry, verdict: Grading): void {
   const { effect, certain, source, oldPath, newPath, likelyRights } = change;
@@ -95,16 +96,24 @@ export class DraftPart implements Part {
     yield* this.lost();
   }
 
-  /** What a repair that did not succeed, as on a full disk, has left without a name. Directories come first. */
+  /** What a repair that did not succeed, as on a full disk, has left without a name. The tops of trees come first. */
   private *unattached(seen: BitSet): Generator<TreePlace> {
+    const { fs } = this;
     const isFile = (inode: Inode): boolean =>
-      !this.fs.isHiddenInode(inode.number) &&
-      !inode.has(InodeFlag.attributeValue) &&
-      this.fs.inodeChecksumIsValid(inode);
-    for (const wantsDirectories of [true, false]) {
-      for (const inode of linkedInodes(this.fs)) {
+      !fs.isHiddenInode(inode.number) && !inode.has(InodeFlag.attributeValue) && fs.inodeChecksumIsValid(inode);
+    const isTop = (inode: Inode): boolean => {
+      const parent = tolerantly(() => fs.readInode(new Directory(fs, inode).parent));
+      return !parent?.isDirectory || parent.linkCount === 0 || seen.has(parent.number);
+    };
+    const rounds = [
+      (inode: Inode) => inode.isDirectory && isTop(inode),
+      (inode: Inode) => inode.isDirectory,
+      () => true,
+    ];
+    for (const isDue of rounds) {
+      for (const inode of linkedInodes(fs)) {
         const { number } = inode;
-        if (inode.isDirectory === wantsDirectories && !seen.has(number) && isFile(inode))
+        if (!seen.has(number) && isFile(inode) && isDue(inode))
           yield { number, name: `#${number}`, path: `/#${number}`, depth: 1 };
       }
     }

@@ -43,7 +43,7 @@ export class FileCopier {
       const copied = spare.subarray(0, readSync(descriptor, spare, 0, bytes.length, position));
       // What cannot be read now may have been read then.
       const isUnread = contents.unreadable.some(
-        ({ offset, length }) => offset <= position && position < offset + length,
+        ({ offset, length }) => offset < position + bytes.length && position < offset + length,
       );
       if (!isUnread && !sameBytes(copied, bytes)) {
         if (copied.some((byte, index) => byte !== 0 && byte !== bytes[index])) return undefined;

@@ -8,7 +8,7 @@ import { sameBytes } from "../../util/bytes.js";
 import type { FileChange } from "../file-change.js";
 import type { Copier } from "./copier.js";
 import { shownListPath } from "./list.js";
-import type { Item, Part } from "./part.js";
+import { isGone, type Item, type Part } from "./part.js";
 import { type ListedFile, Tally } from "./tally.js";
 
 /** Enough for file-type to look past the first entries of a ZIP file, which tell an office document. */
@@ -75,7 +75,6 @@ export class PartRun {
   /** The changes to the files that were wanted. */
   changesMet(): FileChange[] {
     const { length } = this.part.changes;
-    const isGone = ({ effect }: FileChange): boolean => effect === "removed" || effect === "unlinked";
     return this.tally.changes.filter((change, index) => index >= length || isGone(change) || this.met.has(index));
   }
 

@@ -32,3 +32,8 @@ export interface Part {
   /** The root comes first. It gives the same each time. */
   items(): Iterable<Item>;
 }
+
+/** Whether a change leaves nothing to copy under its path. */
+export function isGone({ effect }: FileChange): boolean {
+  return effect === "removed" || effect === "unlinked";
+}
