@@ -13,7 +13,7 @@ import { sameBytes } from "../../util/bytes.js";
 import { printable } from "../../util/printable.js";
 import type { Destination } from "./destination.js";
 import { FileCopier, looksWhole, type CopySteps } from "./file-copy.js";
-import type { HostStatus } from "./host-status.js";
+import { type HostStatus, isUnsupported } from "./host-status.js";
 import type { Item } from "./part.js";
 
 /** The longest path of a folder that leaves room for any name in it. */
@@ -225,13 +225,13 @@ export class Copier {
     return this.noteName(task, given);
   }
 
-  private makeSymlink({ item, name, host }: Task, target: Buffer): string {
+  private makeSymlink({ item, name, host }: Task, target: Buffer): string | undefined {
     if (target.length === 0 || target.includes(0)) throw new OperationalError("the link's target is damaged");
     try {
       return host.create(name, item.number, (path) => files.symlinkSync(target, path));
     } catch (error) {
-      item.verdict.note(`it is a symbolic link to ${printable(target)}`);
-      throw error;
+      if (!isUnsupported(error)) throw error;
+      return void item.verdict.lower("skipped", `it is a symbolic link to ${printable(target)}, which the folder cannot keep`);
     }
   }
 

@@ -18,7 +18,9 @@ const CAPABILITY = Buffer.from("security.capability");
 const OWNER_WRITE = 0o200;
 const OWNER_SEARCH = 0o100;
 /** How hosts say that they do not keep such a thing, or not for this user. */
-const REFUSALS = ["EPERM", "EINVAL", "ENOSYS", "ENOTSUP", "EOPNOTSUPP", "EACCES"];
+const UNSUPPORTED = ["EPERM", "EINVAL", "ENOSYS", "ENOTSUP", "EOPNOTSUPP", "EACCES"];
+
+export const isUnsupported = (error: unknown): boolean => UNSUPPORTED.includes(codeOf(error) ?? "");
 
 /** As text, since Node takes a negative number for now. It keeps microseconds, and must not round them down. */
 function timeFor(inode: Inode, time: InodeTime): number | string {
@@ -62,7 +64,11 @@ export class HostStatus {
       if (!inode.isSymlink) this.readOnly.push({ path: whole(), mode });
       mode |= OWNER_WRITE;
     }
-    if (!this.isRoot && inode.isDirectory && !(mode & OWNER_SEARCH)) this.flush();
+    // Nothing in such a folder can be reached afterwards.
+    if (!this.isRoot && inode.isDirectory && !(mode & OWNER_SEARCH)) {
+      this.flush();
+      mode = inode.mode & Mode.permissionMask;
+    }
     if (descriptor !== undefined) this.attempt("modes", () => files.fchmodSync(descriptor, mode));
     else if (!inode.isSymlink) this.attempt("modes", () => files.chmodSync(whole(), mode));
     if (this.dump.length > MAX_DUMP_CHARACTERS) this.flush();
@@ -107,7 +113,7 @@ export class HostStatus {
       action();
       return true;
     } catch (error) {
-      if (!REFUSALS.includes(codeOf(error) ?? "")) throw error;
+      if (!isUnsupported(error)) throw error;
       this.context.tell("warning", `The folder does not keep the ${what} of some or all files.`);
       return false;
     }

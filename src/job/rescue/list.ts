@@ -8,7 +8,7 @@ export const LIST_HEADING = `# What e2mend-rescue found: a grade, a path and not
 #   nameless    Its contents are there, but its name or its place is lost.
 #   uncertain   It may be old or damaged. Look at it, or take it from a backup.
 #   incomplete  A part of it is gone. Take it from a backup.
-#   skipped     It is a socket, pipe or device, which holds no data, and was not made.
+#   skipped     It is a socket, pipe, device or symbolic link, and was not made. The note says all there is to it.
 #   failed      It could not be copied. Take it from a backup.
 #   lost        Only its name is left. Take it from a backup.
 `;

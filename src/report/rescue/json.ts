@@ -8,7 +8,7 @@ import type { ChangedFile, IncompleteFile, LostFiles, Notice } from "../json.js"
 
 /**
  * `nameless`: nothing speaks against its contents, but its name or place is lost. `uncertain`: it may be old or damaged.
- * `incomplete`: a part of its data is gone. `skipped`: a socket or device, which holds no data, was not made.
+ * `incomplete`: a part of its data is gone. `skipped`: a special file or symbolic link was not made.
  * `failed`: it could not be copied. `lost`: only its name is left.
  */
 export type RescueGrade = "certain" | "nameless" | "uncertain" | "incomplete" | "skipped" | "failed" | "lost";
