@@ -12,6 +12,8 @@ import type { SalvagePlan } from "./restoration.js";
 import { SOURCES } from "./sources/index.js";
 import { SalvageState } from "./state.js";
 import { surveyInodes } from "./survey.js";
+import { claim } from "../fs/layout/layout.js";
+import type { FormatOver } from "./unformat/older.js";
 
 export interface SalvageInputs {
   /** Finds the journal through the draft. */
@@ -24,6 +26,7 @@ export interface SalvageInputs {
   readonly foundTimes: ReadonlyMap<"mountTime" | "writeTime", number>;
   /** What was never copied to this device. */
   readonly unread?: RangeList;
+  readonly formatOver?: FormatOver;
   readonly knownSound?: KnownSound;
 }
 
@@ -64,6 +67,12 @@ export function* planSalvage(fs: FileSystem, inputs: SalvageInputs): Steps<Salva
   const { unread, knownSound = new KnownSound(fs) } = inputs;
   const state = new SalvageState(fs, unread, knownSound);
   for (const [name, time] of inputs.foundTimes) state.fs.superblock.setTime(name, time);
+  state.formatOver = inputs.formatOver;
+  for (const { offset, length } of inputs.formatOver?.oldLogs ?? [])
+    claim(fs, state.lostContents, {
+      start: Math.floor(offset / fs.blockSize),
+      count: Math.ceil(length / fs.blockSize),
+    });
   yield* surveyInodes(state);
   state.unreadRuns = knownSound.countNames();
   for (const directory of state.unreadRuns.keys()) state.unreadDirectories.push(directory);

@@ -15,6 +15,7 @@ import type { DirectoryRun, KnownSound } from "./known-sound.js";
 import type { InodeStates } from "./inode-states.js";
 import { OldBitmap } from "./old-bitmaps.js";
 import type { Restoration } from "./restoration.js";
+import type { FormatOver } from "./unformat/older.js";
 
 const INODES_PER_READ = 256;
 
@@ -39,7 +40,7 @@ export class SalvageState {
   readonly claimed: BitSet;
   /** Those that more than one pointer leads to. What looks like damage there may be another file's contents. */
   readonly contested: BitSet;
-  /** The data that the remains of lost inodes point to. It is never taken for metadata. */
+  /** The data that the remains of lost inodes point to, and a lost journal. It is never taken for metadata. */
   readonly lostContents = new BitSet();
   readonly restorations: Restoration[] = [];
   /** The inodes that were missing, and that the judge has brought back. */
@@ -69,6 +70,8 @@ export class SalvageState {
   readonly partlyRestoredDirectories = new Set<number>();
   readonly groupsSurveyedWhole = new Set<number>();
   history: JournalHistory | undefined;
+  /** Set if another file system was made over this one, and has taken its bitmaps. */
+  formatOver: FormatOver | undefined;
   private readonly mendedBlocks = new Set<number>();
   private bitmaps: { readonly blocks: OldBitmap; readonly inodes: OldBitmap } | undefined;
 

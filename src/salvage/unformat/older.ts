@@ -11,6 +11,14 @@ export interface OlderFileSystem {
   readonly inodeCount: number;
   /** What lies in its inode tables, and is not its own. */
   readonly stray: readonly ByteSpan[];
+  /** Where a journal that cannot be used has left old copies of blocks, which look like the blocks themselves. */
+  readonly oldLogs: readonly ByteSpan[];
   /** Whether it should have a journal, and has none that can be used. */
   readonly needsJournal: boolean;
+}
+
+/** What salvage must know of a format that was made over its file system. */
+export interface FormatOver extends Pick<OlderFileSystem, "oldLogs"> {
+  /** The groups in whose tables the newer file system had put inodes of its own. */
+  readonly takenGroups: readonly number[];
 }

@@ -5,7 +5,7 @@ import type { Superblock } from "../../format/superblock/superblock.js";
 import { numberByChecksum } from "../../fs/garbage-inode.js";
 import { groupBy } from "../../util/collections.js";
 import type { Steps } from "../hearing.js";
-import { type Anchor, anchorAmongFiles, anchorAt, inodeAt } from "./anchors.js";
+import { type Anchor, anchorAmongFiles, anchorsAmongDirectories, inodeAt } from "./anchors.js";
 import type { InodeRun } from "./inode-runs.js";
 
 /** Of the runs without an anchor, the longest so many are tried for one among their files. */
@@ -35,7 +35,7 @@ function* anchorsIn(device: Device, runs: readonly InodeRun[], present?: Superbl
   const add = (run: InodeRun, anchor: Anchor | undefined): unknown =>
     anchor && isOlderThan(present, anchor) && anchors.push([run, anchor]);
   for (const run of runs) {
-    for (const position of run.directories) add(run, anchorAt(device, position));
+    for (const anchor of anchorsAmongDirectories(device, run)) add(run, anchor);
     if (run.directories.length > 0) yield;
   }
   const longest = anchors.length > 0 ? [] : runs.toSorted((one, other) => other.count - one.count);
@@ -78,7 +78,7 @@ function firstNumberByChecksum(
     if (seed === undefined || !inode?.hasHighChecksum) return undefined;
     return numberByChecksum(inode, seed) - (position - first) / inodeSize;
   };
-  for (const position of first === last ? [] : [first, last - inodeSize]) {
+  for (const position of first === last ? [] : [last - inodeSize, first]) {
     const number = firstNumberBy(position);
     if (number !== undefined && number === firstNumberBy(position + inodeSize)) return number;
   }
@@ -91,18 +91,17 @@ export function* numberRuns(device: Device, traces: Traces, runs: readonly Inode
   const numbered: NumberedRun[] = [];
   for (const run of runs) {
     const anchor = anchors.get(run);
-    const firstNumber = anchor
+    const number = anchor
       ? anchor.number - (anchor.position - run.first) / inodeSize
       : firstNumberByChecksum(device, traces, run);
-    const isPossible = firstNumber !== undefined && Number.isInteger(firstNumber) && firstNumber > 0;
-    // A table takes at most as much room as the device has.
-    if (
-      isPossible &&
-      firstNumber * inodeSize < device.size &&
-      (run.first - (firstNumber - 1) * inodeSize) % blockSize === 0
-    )
-      numbered.push({ ...run, firstNumber });
     yield;
+    // The tables take at most as much room as the device has.
+    if (number === undefined || !Number.isInteger(number) || number * inodeSize > device.size) continue;
+    // Copies in a journal may lie just before the first table.
+    const firstNumber = Math.max(1, number);
+    const first = run.first + (firstNumber - number) * inodeSize;
+    if (first <= run.last && (first - (firstNumber - 1) * inodeSize) % blockSize === 0)
+      numbered.push({ ...run, first, firstNumber });
   }
   return numbered.sort((one, other) => other.count - one.count);
 }
