@@ -231,7 +231,10 @@ export class Copier {
       return host.create(name, item.number, (path) => files.symlinkSync(target, path));
     } catch (error) {
       if (!isUnsupported(error)) throw error;
-      return void item.verdict.lower("skipped", `it is a symbolic link to ${printable(target)}, which the folder cannot keep`);
+      return void item.verdict.lower(
+        "skipped",
+        `it is a symbolic link to ${printable(target)}, which the folder cannot keep`,
+      );
     }
   }
 

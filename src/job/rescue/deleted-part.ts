@@ -11,7 +11,7 @@ import { unreadIn } from "../unread-map/unread.js";
 import { type DeletedFile, searchForDeleted } from "./deleted/index.js";
 import type { RepairedDraft } from "./drafts.js";
 import type { Item, Part } from "./part.js";
-import type { RescuePlace } from "./places.js";
+import type { RescuePlace } from "./place.js";
 import type { RescueContext } from "./request.js";
 import type { Selection } from "./selection.js";
 import { Grading } from "./tally.js";

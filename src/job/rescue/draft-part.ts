@@ -14,7 +14,7 @@ import { printable } from "../../util/printable.js";
 import type { FileChange, FileEffect, LostCounts } from "../file-change.js";
 import type { RepairedDraft } from "./drafts.js";
 import { isGone, type Item, type Part } from "./part.js";
-import type { RescuePlace } from "./places.js";
+import type { RescuePlace } from "./place.js";
 import type { Selection } from "./selection.js";
 import { type FileGrade, Grading } from "./tally.js";
 

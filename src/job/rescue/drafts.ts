@@ -20,7 +20,7 @@ import { Job } from "../job.js";
 import type { OpenDraft } from "../observer.js";
 import { type CheckRequest, settingsFrom } from "../request.js";
 import { type JobResult, stoppedResult } from "../result.js";
-import type { RescuePlace } from "./places.js";
+import type { RescuePlace } from "./place.js";
 import type { RescueContext, RescueNotice } from "./request.js";
 import { standInFor } from "./stand-in.js";
 

@@ -18,7 +18,7 @@ import { HostStatus } from "./host-status.js";
 import { lineOfList, LIST_HEADING } from "./list.js";
 import { type PartHooks, PartRun } from "./part-run.js";
 import type { Part } from "./part.js";
-import { PlaceFinder } from "./places.js";
+import { PlaceFinder } from "./find-places.js";
 import { type RescueCaller, RescueContext, type RescueNotice, type RescueRequest } from "./request.js";
 import { measure, refuseWithoutRoom } from "./room.js";
 import { Selection } from "./selection.js";

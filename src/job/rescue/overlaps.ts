@@ -28,9 +28,10 @@ function writtenOnDisk({ device }: Volume): ByteSpan[] | undefined {
   return present?.superblock && present.written.spans.map((span) => ({ ...span, offset: offset + span.offset }));
 }
 
-export function overlapsOf(volume: Volume, others: readonly Volume[]): Overlaps {
+/** `striped` are members of arrays, where even what looks like a file system is none. */
+export function overlapsOf(volume: Volume, others: readonly Volume[], striped: readonly Volume[] = []): Overlaps {
   const near = others.filter((other) => spansWithin(volume, spansOnDisk(other)).spans.length > 0);
-  const written = near.map(writtenOnDisk);
+  const written = near.map((other) => (striped.includes(other) ? undefined : writtenOnDisk(other)));
   return {
     written: spansWithin(
       volume,

@@ -3,7 +3,7 @@ import type { Inode } from "../../format/inode/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { TreePlace } from "../../fs/read/tree.js";
 import type { FileChange, LostCounts } from "../file-change.js";
-import type { RescuePlace } from "./places.js";
+import type { RescuePlace } from "./place.js";
 import type { Grading } from "./tally.js";
 
 /** A name to copy. Its folder is the last directory before it that is one less deep. */
