@@ -31,7 +31,7 @@ function without(bitmap: Uint8Array, other: Uint8Array): Uint8Array {
 }
 
 export class OldInodes {
-  private last: { readonly group: number; readonly witness: OldInodeBitmap } | undefined;
+  private last: { readonly group: number; readonly bitmap: OldInodeBitmap } | undefined;
 
   /** `reused` are the inodes that the repair gave to files of its own. */
   constructor(
@@ -81,7 +81,7 @@ export class OldInodes {
         census.isComplete = false;
       } else {
         const fewer = count - (geometry.inodesPerGroup - this.present.groups.at(group).freeInodes);
-        // A bitmap that lacks no surviving file is as good a witness as the count, so only what both say is taken.
+        // A bitmap that lacks no surviving file is as reliable as the count, so only what both say is taken.
         const gone =
           freed && !this.isWiped(group, bitmap) && this.coversSurvivors(group, bitmap)
             ? this.reusedIn(group, bitmap).length + countBits(freed, 0, geometry.inodesPerGroup)
@@ -129,11 +129,11 @@ export class OldInodes {
   }
 
   private oldBitmapOf(group: number): OldInodeBitmap {
-    if (this.last?.group !== group) this.last = { group, witness: this.hear(this.past.fs.groups.at(group)) };
-    return this.last.witness;
+    if (this.last?.group !== group) this.last = { group, bitmap: this.readOldBitmap(this.past.fs.groups.at(group)) };
+    return this.last.bitmap;
   }
 
-  private hear(descriptor: GroupDescriptor): OldInodeBitmap {
+  private readOldBitmap(descriptor: GroupDescriptor): OldInodeBitmap {
     const { fs, isFromBackup } = this.past;
     const { inodesPerGroup } = fs.geometry;
     const used = inodesPerGroup - descriptor.freeInodes;
