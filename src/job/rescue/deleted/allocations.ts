@@ -3,10 +3,10 @@ import type { BlockRange } from "../../../format/superblock/geometry.js";
 import { tolerantly } from "../../../fs/errors.js";
 import { clearRuns, testBit } from "../../../util/bits.js";
 import { firstWhere, getOrInsert } from "../../../util/collections.js";
-import { ON_DISK, type Past } from "./past.js";
+import { ON_DISK, type BlockHistory } from "./block-history.js";
 
 /** Clusters of one group, counted from its start, that were last allocated at one age. */
-interface Run {
+interface AllocatedRun {
   readonly start: number;
   end: number;
   readonly age: number;
@@ -14,15 +14,15 @@ interface Run {
 
 interface GroupHistory {
   /** In order. What is in use now has the age of the disk. */
-  readonly runs: readonly Run[];
+  readonly runs: readonly AllocatedRun[];
   /** The age of the newest transaction in which a file that left no trace may have had blocks of the group. */
   readonly unseenAt: number;
 }
 
 const NEVER = 0xffffffff;
 
-function runsOf(ages: Uint32Array): Run[] {
-  const runs: Run[] = [];
+function runsOf(ages: Uint32Array): AllocatedRun[] {
+  const runs: AllocatedRun[] = [];
   ages.forEach((age, bit) => {
     const last = runs.at(-1);
     if (last?.end === bit && last.age === age) last.end++;
@@ -44,13 +44,13 @@ export class Allocations {
   private readonly groups = new Map<number, GroupHistory>();
 
   constructor(
-    private readonly past: Past,
+    private readonly history: BlockHistory,
     private readonly unseenFiles: ReadonlySet<number>,
   ) {}
 
   /** The parts of a range that are in use now, or were allocated after the transaction of `age`. */
   *takenSince(range: BlockRange, age: number): Generator<BlockRange> {
-    const { geometry } = this.past.fs;
+    const { geometry } = this.history.fs;
     const end = range.start + range.count;
     for (const group of this.groupsOf(range)) {
       const { runs } = this.historyOf(group);
@@ -74,7 +74,7 @@ export class Allocations {
   }
 
   private groupsOf({ start, count }: BlockRange): number[] {
-    const { geometry } = this.past.fs;
+    const { geometry } = this.history.fs;
     const first = geometry.groupOfBlock(start);
     return Array.from({ length: geometry.groupOfBlock(start + count - 1) - first + 1 }, (_, index) => first + index);
   }
@@ -84,14 +84,14 @@ export class Allocations {
   }
 
   private readGroup(group: number): GroupHistory {
-    const { fs } = this.past;
+    const { fs } = this.history;
     const ages = new Uint32Array(fs.geometry.clustersIn(group)).fill(ON_DISK);
     const present = tolerantly(() => fs.blockBitmap.addImplied(group, fs.blockBitmap.peek(group)));
     if (!present) return { runs: runsOf(ages), unseenAt: ON_DISK };
     for (const [start, end] of clearRuns(present, ages.length)) ages.fill(NEVER, start, end);
     let after = { bytes: present, age: ON_DISK };
     let unseenAt = fs.blockBitmap.isDoubtful(group) ? ON_DISK : Infinity;
-    for (const copy of this.past.copiesOf(fs.groups.at(group).blockBitmap)) {
+    for (const copy of this.history.copiesOf(fs.groups.at(group).blockBitmap)) {
       noteAllocated(ages, copy.bytes, after.bytes, after.age);
       if (this.unseenFiles.has(copy.age)) unseenAt = Math.min(unseenAt, copy.age);
       after = copy;

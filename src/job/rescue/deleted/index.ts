@@ -7,9 +7,9 @@ import { Listings } from "./listings.js";
 import { Lives } from "./lives.js";
 import { Names } from "./names.js";
 import type { OldFile } from "./old-file.js";
-import { type JournalSource, NOT_YET, Past } from "./past.js";
+import { type JournalSource, NOT_YET, BlockHistory } from "./block-history.js";
 import { Reuse } from "./reuse.js";
-import { type Placed, Tree } from "./tree.js";
+import { type PlacedLife, DeletedTree } from "./tree.js";
 
 export interface DeletedFile {
   /**
@@ -31,9 +31,10 @@ export interface DeletedFile {
 const WRITE_BACK_SECONDS = 60;
 
 /** Whether the file may have been deleted before the size and map of its last write were logged. */
-function mayLackLastWrite(past: Past, { inode, life, mapping, fs }: OldFile): boolean {
-  const isRecent = past.timeAt(life.goneAt) - inode.time("modifyTime") < WRITE_BACK_SECONDS;
-  if (!inode.isRegular || !isRecent || !past.areInOneMount(life.heldAt, life.goneAt)) return false;
+function mayLackLastWrite(history: BlockHistory, { inode, life, mapping, fs }: OldFile): boolean {
+  if (life.hasOutgrownInode) return true;
+  const isRecent = history.timeAt(life.goneAt) - inode.time("modifyTime") < WRITE_BACK_SECONDS;
+  if (!inode.isRegular || !isRecent || !history.areInOneMount(life.heldAt, life.goneAt)) return false;
   const isBeingWritten = mapping.extents.some(
     ({ unwritten, logical }) => unwritten && logical * fs.blockSize < inode.size,
   );
@@ -41,13 +42,19 @@ function mayLackLastWrite(past: Past, { inode, life, mapping, fs }: OldFile): bo
 }
 
 /** Whether the log has the file's last version, and all that happened to its blocks since. */
-function isAccountedFor(past: Past, allocations: Allocations, file: OldFile): boolean {
+function isAccountedFor(history: BlockHistory, allocations: Allocations, file: OldFile): boolean {
   const { heldAt, goneAt } = file.life;
-  if (!past.isCompleteSince(heldAt) || !past.isCompleteSince(goneAt) || mayLackLastWrite(past, file)) return false;
+  if (!history.isCompleteSince(heldAt) || !history.isCompleteSince(goneAt) || mayLackLastWrite(history, file))
+    return false;
   return file.hasAllAttributes && [...file.dataRuns()].every((run) => !allocations.mayBeTakenUnseen(run, goneAt));
 }
 
-function describe(past: Past, allocations: Allocations, reuse: Reuse, placed: Placed): DeletedFile | undefined {
+function toDeletedFile(
+  history: BlockHistory,
+  allocations: Allocations,
+  reuse: Reuse,
+  placed: PlacedLife,
+): DeletedFile | undefined {
   const file = reuse.open(placed.life);
   if (!file) return undefined;
   const { inode, fs } = file;
@@ -61,7 +68,7 @@ function describe(past: Past, allocations: Allocations, reuse: Reuse, placed: Pl
     path,
     inode,
     fs,
-    certain: placed.isLastAtPath && isWhole && isAccountedFor(past, allocations, file),
+    certain: placed.isLastAtPath && isWhole && isAccountedFor(history, allocations, file),
     reused,
   };
 }
@@ -71,19 +78,20 @@ function describe(past: Past, allocations: Allocations, reuse: Reuse, placed: Pl
  * It also yields `undefined` now and then, so that the caller can let other work run.
  */
 export function* searchForDeleted(fs: FileSystem, source: JournalSource = {}): Generator<DeletedFile | void> {
-  const past = yield* Past.read(fs, source);
-  const lives = new Lives(past);
+  const history = yield* BlockHistory.read(fs, source);
+  const lives = new Lives(history);
   yield* lives.read();
-  const allocations = new Allocations(past, lives.unseenFiles);
-  const reuse = new Reuse(past, allocations);
+  const allocations = new Allocations(history, lives.unseenFiles);
+  const reuse = new Reuse(history, allocations);
   yield* reuse.compareMaps([...lives].filter(({ goneAt }) => goneAt !== NOT_YET));
   if (reuse.survivors.length === 0) return;
   const listings = new Listings(lives, allocations);
   yield* listings.read();
   const names = new Names(lives, listings);
   yield* names.read();
-  for (const placed of new Tree(lives, listings, names, reuse.survivors).walk())
-    yield describe(past, allocations, reuse, placed);
+  if (!reuse.survivors.every((life) => names.has(life)) && (yield* listings.searchFreeBlocks())) yield* names.read();
+  for (const placed of new DeletedTree(lives, listings, names, reuse.survivors).walk())
+    yield toDeletedFile(history, allocations, reuse, placed);
 }
 
 /** The same, without the pauses. */

@@ -5,7 +5,7 @@ import { tolerantly } from "../../../fs/errors.js";
 import { tableBlockOf } from "../../../salvage/sources/later-writers.js";
 import { sameBytes } from "../../../util/bytes.js";
 import { getOrInsert } from "../../../util/collections.js";
-import { type BlockVersion, NOT_YET, ON_DISK, type Past } from "./past.js";
+import { type BlockVersion, NOT_YET, ON_DISK, type BlockHistory } from "./block-history.js";
 import { mayHaveRemains } from "./remains.js";
 
 /** A version of a block or inode, which held from the transaction of `age` up to the one of `until`. */
@@ -36,6 +36,8 @@ export interface Life {
   heldAt: number;
   /** Whether it was written to after its size and map last changed. Linux logs the time at once, and these later. */
   wasWrittenSince: boolean;
+  /** Whether its data was in the inode when it was last logged, but no longer when it was freed. */
+  hasOutgrownInode: boolean;
   /** The versions of a folder that has its entries in its inode. */
   inline?: Period[];
 }
@@ -46,7 +48,7 @@ function hasContents(inode: Inode): boolean {
 }
 
 /** A file that is still open after its last name went has the next orphan's number in place of a time. */
-function isFreed({ fs }: Past, inode: Inode): boolean {
+function isFreed({ fs }: BlockHistory, inode: Inode): boolean {
   return inode.linkCount === 0 && (inode.deleteTime > fs.geometry.inodeCount || !hasContents(inode));
 }
 
@@ -58,14 +60,14 @@ function creationTimeOf(inode: Inode): number {
   return inode.time("creationTime");
 }
 
-export function inodeAt({ fs }: Past, bytes: Uint8Array, number: number): Inode {
+export function inodeAt({ fs }: BlockHistory, bytes: Uint8Array, number: number): Inode {
   const { inodeSize, inodesPerGroup, inodesPerBlock } = fs.geometry;
   return new Inode(bytes, inodeSize, number, (((number - 1) % inodesPerGroup) % inodesPerBlock) * inodeSize);
 }
 
 /** The version at `place`, with its own bytes. */
-export function readVersion(past: Past, number: number, place: number): Inode {
-  return inodeAt(past, past.read(tableBlockOf(past.fs, number), place), number).copy();
+export function readVersion(history: BlockHistory, number: number, place: number): Inode {
+  return inodeAt(history, history.read(tableBlockOf(history.fs, number), place), number).copy();
 }
 
 /** Follows one inode number back in time. */
@@ -81,7 +83,7 @@ class InodeTrack {
   add(inode: Inode, version: BlockVersion): void {
     const { age } = version;
     const isUnchanged = this.newer !== undefined && sameBytes(this.newer.bytes, inode.bytes);
-    if (!isUnchanged && !this.lives.past.fs.inodeChecksumIsValid(inode)) return;
+    if (!isUnchanged && !this.lives.history.fs.inodeChecksumIsValid(inode)) return;
     // A program that gives every inode the same generation shows the end of a life only by its deletion.
     const endsEarlierLife = inode.deleteTime !== 0 && inode.linkCount === 0 && (this.life?.linkedAt ?? Infinity) < age;
     if (!this.life || !isOf(this.life, inode) || (endsEarlierLife && inode.generation === 0))
@@ -114,13 +116,15 @@ class InodeTrack {
       place,
       heldAt: Infinity,
       wasWrittenSince: false,
+      hasOutgrownInode: false,
     };
   }
 
   /** For the versions back to the last one in which the file was in use. */
   private addLate(life: Life, inode: Inode, { age, place }: BlockVersion): void {
-    if (isFreed(this.lives.past, inode)) return void (life.goneAt = age);
+    if (isFreed(this.lives.history, inode)) return void (life.goneAt = age);
     life.heldAt = age;
+    life.hasOutgrownInode = inode.has(InodeFlag.inlineData) && this.kept?.has(InodeFlag.inlineData) === false;
     if (this.kept && hasContents(this.kept)) return;
     life.place = place;
     this.kept = inode;
@@ -149,7 +153,7 @@ export class Lives implements Iterable<Life> {
   readonly unseenFiles = new Set<number>();
   private readonly byNumber = new Map<number, Life[]>();
 
-  constructor(readonly past: Past) {}
+  constructor(readonly history: BlockHistory) {}
 
   *[Symbol.iterator](): Iterator<Life> {
     for (const lives of this.byNumber.values()) yield* lives;
@@ -161,14 +165,14 @@ export class Lives implements Iterable<Life> {
   }
 
   *read(): Generator<void> {
-    const { groups, geometry } = this.past.fs;
+    const { groups, geometry } = this.history.fs;
     for (const descriptor of groups) {
       if (!groups.isInPlace(descriptor, "inodeTable")) continue;
       const readable = groups.readableInodes(descriptor);
       const first = descriptor.group * geometry.inodesPerGroup + 1;
       for (let index = 0; index < geometry.inodesPerGroup; index += geometry.inodesPerBlock) {
         const block = descriptor.inodeTable + index / geometry.inodesPerBlock;
-        if (index >= readable && !this.past.isLogged(block)) continue;
+        if (index >= readable && !this.history.isLogged(block)) continue;
         const count = Math.min(geometry.inodesPerBlock, geometry.inodesPerGroup - index);
         yield* this.readBlock(block, first + index, count, readable - index);
       }
@@ -176,7 +180,7 @@ export class Lives implements Iterable<Life> {
   }
 
   add(life: Life, inode: Inode): void {
-    const { fs } = this.past;
+    const { fs } = this.history;
     const isEmptied = !hasContents(inode);
     if (isEmptied && inode.isRegular && this.wasBornInItsLastTransaction(life)) this.unseenFiles.add(life.goneAt);
     if (fs.isHiddenInode(life.number) || inode.has(InodeFlag.encrypted | InodeFlag.attributeValue)) return;
@@ -187,21 +191,21 @@ export class Lives implements Iterable<Life> {
 
   private wasBornInItsLastTransaction({ bornAfter, createdAt, goneAt }: Life): boolean {
     // The time has whole seconds only.
-    return bornAfter !== Infinity || (createdAt !== 0 && this.past.ageAt(createdAt + 1) <= goneAt);
+    return bornAfter !== Infinity || (createdAt !== 0 && this.history.ageAt(createdAt + 1) <= goneAt);
   }
 
   /** What follows the first `readable` inodes on the disk may be left over from another file system. */
   private *readBlock(block: number, first: number, count: number, readable: number): Generator<void> {
-    const { past } = this;
-    const bytes = tolerantly(() => past.fs.readBlocks(block));
+    const { history } = this;
+    const bytes = tolerantly(() => history.fs.readBlocks(block));
     // Without this version, a file that is in use would pass for a deleted one.
     if (!bytes) return;
-    bytes.fill(0, Math.max(0, readable) * past.fs.geometry.inodeSize);
+    bytes.fill(0, Math.max(0, readable) * history.fs.geometry.inodeSize);
     const tracks = Array.from({ length: count }, () => new InodeTrack(this));
     const addVersion = (version: BlockVersion): void =>
-      tracks.forEach((track, index) => track.add(inodeAt(past, version.bytes, first + index), version));
+      tracks.forEach((track, index) => track.add(inodeAt(history, version.bytes, first + index), version));
     yield addVersion({ bytes, age: ON_DISK, place: ON_DISK });
-    for (const copy of past.copiesOf(block)) yield addVersion(copy);
+    for (const copy of history.copiesOf(block)) yield addVersion(copy);
     for (const track of tracks) track.finish();
   }
 }
@@ -212,6 +216,6 @@ export function wasAlive(life: Life, until: number): boolean {
 }
 
 /** Whether it may have had its number through a period that ended before its oldest version. */
-export function mayHaveBeenAlive(past: Past, life: Life, { age, until }: Period): boolean {
-  return life.bornAfter === Infinity && until >= life.firstSeen && life.createdAt <= past.timeAt(age);
+export function mayHaveBeenAlive(history: BlockHistory, life: Life, { age, until }: Period): boolean {
+  return life.bornAfter === Infinity && until >= life.firstSeen && life.createdAt <= history.timeAt(age);
 }

@@ -4,24 +4,24 @@ import { FileType } from "../../../format/inode/inode-flags.js";
 import { recordsIn, SLASH, tracesIn } from "../../../salvage/entries.js";
 import { bufferOf } from "../../../util/bytes.js";
 import { firstWhere } from "../../../util/collections.js";
-import type { Listing, Listings } from "./listings.js";
+import type { EntryBlock, Listings } from "./listings.js";
 import { type Life, type Lives, mayHaveBeenAlive, wasAlive } from "./lives.js";
-import { NOT_YET, ON_DISK } from "./past.js";
+import { NOT_YET, ON_DISK } from "./block-history.js";
 
 /** How well a name is tied to a life, from the best to the worst. */
 export const Tie = {
   /** The entry held up to the deletion. */
   last: 0,
-  /** The entry went while the file was still linked: it may have been renamed. */
+  /** The entry went while the file was still linked: it may have been renamed. Or its block is of no known folder. */
   earlier: 1,
-  /** A deleted entry, from a time that is not known. */
-  slack: 2,
+  /** An entry from a time that is not known, such as a deleted one in a block's slack. */
+  undated: 2,
   /** The folder's `..` gives its parent, but no name. */
   parentOnly: 3,
 } as const;
 export type Tie = (typeof Tie)[keyof typeof Tie];
 
-export interface Name {
+export interface OldName {
   /** Nothing, if it is not known. */
   readonly folder: Life | undefined;
   /** A character for each byte. */
@@ -34,7 +34,7 @@ export interface Name {
 /** A file with more hard links comes back under so many of them. */
 const MAX_NAMES = 1000;
 
-export function textOf(record: EntryView): string {
+export function nameTextOf(record: EntryView): string {
   return bufferOf(record.buffer).toString("latin1", record.nameOffset, record.nameOffset + record.nameLength);
 }
 
@@ -48,7 +48,7 @@ function fits(life: Life, { fileType }: EntryView): boolean {
 }
 
 export class Names {
-  private readonly best = new Map<Life, Name[]>();
+  private readonly best = new Map<Life, OldName[]>();
 
   constructor(
     private readonly lives: Lives,
@@ -56,48 +56,55 @@ export class Names {
   ) {}
 
   /** Its last names. There are several if it had hard links. */
-  of(life: Life): readonly Name[] {
+  of(life: Life): readonly OldName[] {
     return this.best.get(life) ?? [];
   }
 
+  has(life: Life): boolean {
+    return this.of(life).some(({ tie }) => tie !== Tie.parentOnly);
+  }
+
+  /** It may be called again, once there are more listings. */
   *read(): Generator<void> {
     const folders = [...this.lives].filter(({ type }) => type === FileType.directory);
     for (const folder of [...folders, undefined])
       for (const listing of this.listings.of(folder)) yield this.readListing(folder, listing);
   }
 
-  private readListing(folder: Life | undefined, listing: Listing): void {
-    const { fs } = this.lives.past;
+  private readListing(folder: Life | undefined, listing: EntryBlock): void {
+    const { fs } = this.lives.history;
     const inUse = new Set<number>();
     if (folder && listing.parent) this.offerParent(folder, listing.parent, listing);
     for (const record of recordsIn(listing.bytes, fs.blockSize)) {
-      if (listing.place === ON_DISK) inUse.add(record.offset);
       if (folder && record.dots === 2) this.offerParent(folder, record.inode, listing);
+      if (listing.isUndated) continue;
+      if (listing.place === ON_DISK) inUse.add(record.offset);
       const life = record.dots === 0 ? this.lifeAt(record.inode, listing) : undefined;
-      if (life && fits(life, record)) this.offer(life, folder, record, this.tieOf(life, listing), listing.until);
+      if (life && fits(life, record))
+        this.offer(life, folder, record, folder ? this.tieOf(life, listing) : Tie.earlier, listing.until);
     }
     // Since 5.13 Linux wipes an entry that it deletes. Before, it only lengthened the one in front.
     for (const record of listing.place === ON_DISK ? tracesIn(fs, listing.bytes) : []) {
       const life = inUse.has(record.offset) ? undefined : this.lives.of(record.inode)?.[0];
       if (life && life.goneAt !== NOT_YET && fits(life, record))
-        this.offer(life, folder, record, Tie.slack, life.goneAt);
+        this.offer(life, folder, record, Tie.undated, life.goneAt);
     }
   }
 
-  private lifeAt(number: number, listing: Listing): Life | undefined {
+  private lifeAt(number: number, listing: EntryBlock): Life | undefined {
     const lives = this.lives.of(number);
     if (!lives) return undefined;
     // From the newest on, so the first that was born in time is the only one that can have been alive.
     const life = lives[firstWhere(lives.length - 1, (index) => lives[index].firstSeen > listing.until)];
-    return wasAlive(life, listing.until) || mayHaveBeenAlive(this.lives.past, life, listing) ? life : undefined;
+    return wasAlive(life, listing.until) || mayHaveBeenAlive(this.lives.history, life, listing) ? life : undefined;
   }
 
-  private tieOf(life: Life, { until }: Listing): Tie {
+  private tieOf(life: Life, { until }: EntryBlock): Tie {
     const last = life.linkedAt === Infinity ? life.goneAt : life.linkedAt - 1;
     return until <= last ? Tie.last : Tie.earlier;
   }
 
-  private offerParent(life: Life, number: number, listing: Listing): void {
+  private offerParent(life: Life, number: number, listing: EntryBlock): void {
     const folder = life.goneAt === NOT_YET ? undefined : this.lifeAt(number, listing);
     if (folder?.type === FileType.directory && this.makeRoom(life, Tie.parentOnly, listing.until))
       this.add(life, { folder, text: numberName(life), tie: Tie.parentOnly, until: listing.until });
@@ -107,7 +114,7 @@ export class Names {
     if (this.isBeaten(life, tie, until)) return;
     const { name } = record;
     if (name.length === 0 || name.includes(0) || name.includes(SLASH)) return;
-    if (this.makeRoom(life, tie, until)) this.add(life, { folder, text: textOf(record), tie, until });
+    if (this.makeRoom(life, tie, until)) this.add(life, { folder, text: nameTextOf(record), tie, until });
   }
 
   /** Names that all held up to the deletion are hard links. Of any others, the newest counts. */
@@ -126,7 +133,7 @@ export class Names {
     return true;
   }
 
-  private add(life: Life, name: Name): void {
+  private add(life: Life, name: OldName): void {
     const names = this.best.get(life);
     if (!names) this.best.set(life, [name]);
     else if (

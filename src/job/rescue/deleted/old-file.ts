@@ -11,7 +11,7 @@ import { readAttributes } from "../../../fs/read/attributes.js";
 import { isSoundAttributeBlock, isSoundMapBlock } from "../../../fs/sound-blocks.js";
 import type { Allocations } from "./allocations.js";
 import { type Life, readVersion } from "./lives.js";
-import { type BlockVersion, ON_DISK, type Past } from "./past.js";
+import { type BlockVersion, ON_DISK, type BlockHistory } from "./block-history.js";
 import { restoreRemains } from "./remains.js";
 
 /** Reads some blocks from elsewhere. */
@@ -61,17 +61,17 @@ export class OldFile {
   private readonly lostBlocks = new Set<number>();
 
   constructor(
-    private readonly past: Past,
+    private readonly history: BlockHistory,
     private readonly allocations: Allocations,
     readonly life: Life,
   ) {
-    const { superblock, now, groups } = past.fs;
-    const device = new PatchedDevice(past.fs, (block) => this.patchOf(block));
+    const { superblock, now, groups } = history.fs;
+    const device = new PatchedDevice(history.fs, (block) => this.patchOf(block));
     this.fs = new FileSystem(device, superblock, { now, descriptors: groups });
-    this.inode = readVersion(past, life.number, life.place);
+    this.inode = readVersion(history, life.number, life.place);
     this.isRebuilt = life.heldAt === Infinity && this.inode.size === 0;
     const isFreed = life.heldAt === Infinity || life.heldAt === ON_DISK;
-    this.heldAt = isFreed ? Math.max(life.goneAt, past.ageAt(this.inode.deleteTime)) + 1 : life.heldAt;
+    this.heldAt = isFreed ? Math.max(life.goneAt, history.ageAt(this.inode.deleteTime)) + 1 : life.heldAt;
     if (this.isRebuilt) restoreRemains(this.fs, this.inode);
     this.mapping = this.readMap();
     const countAgrees = this.isRebuilt || !this.inode.mapsBlocks || blockCountAgrees(this.fs, this.inode);
@@ -106,11 +106,11 @@ export class OldFile {
 
   /** The last copy from before the deletion, unless it is of an earlier use of the block. */
   private copyOf(block: number): BlockVersion | undefined {
-    const { past, life } = this;
-    if (!past.isLogged(block)) return undefined;
-    for (const copy of past.copiesOf(block, life.goneAt + 1)) {
-      const isEarlier = copy.age >= life.bornAfter || past.timeAt(copy.age) < life.createdAt;
-      return isEarlier || past.wasFreedBetween(block, this.heldAt, copy.age) ? undefined : copy;
+    const { history, life } = this;
+    if (!history.isLogged(block)) return undefined;
+    for (const copy of history.copiesOf(block, life.goneAt + 1)) {
+      const isEarlier = copy.age >= life.bornAfter || history.timeAt(copy.age) < life.createdAt;
+      return isEarlier || history.wasFreedBetween(block, this.heldAt, copy.age) ? undefined : copy;
     }
     return undefined;
   }
@@ -148,10 +148,10 @@ export class OldFile {
   }
 
   private isOwnAttributeBlock(block: number): boolean {
-    const { fs, past, life } = this;
+    const { fs, history, life } = this;
     if (!fs.geometry.holdsBlock(block) || !isSoundAttributeBlock(fs, block, fs.readBlocks(block))) return false;
     // Files that have the same attributes share a block, which stays in use. Linux does not change it while they do.
-    const isStillShared = !past.wasFreedBetween(block, ON_DISK, life.goneAt) && past.isCompleteSince(life.heldAt);
+    const isStillShared = !history.wasFreedBetween(block, ON_DISK, life.goneAt) && history.isCompleteSince(life.heldAt);
     return isStillShared || this.isStillThere(block);
   }
 }

@@ -9,7 +9,7 @@ import { isFilledWith } from "../../../util/bytes.js";
 import type { Allocations } from "./allocations.js";
 import type { Life } from "./lives.js";
 import { OldFile } from "./old-file.js";
-import { ON_DISK, type Past } from "./past.js";
+import { ON_DISK, type BlockHistory } from "./block-history.js";
 
 const READ_BYTES = 1 << 20;
 /** What a disk gives for a block that was discarded. */
@@ -23,7 +23,7 @@ export class Reuse {
   private readonly buffer = new Uint8Array(READ_BYTES);
 
   constructor(
-    private readonly past: Past,
+    private readonly history: BlockHistory,
     private readonly allocations: Allocations,
   ) {}
 
@@ -44,7 +44,7 @@ export class Reuse {
   }
 
   open(life: Life): OldFile | undefined {
-    return tolerantly(() => new OldFile(this.past, this.allocations, life));
+    return tolerantly(() => new OldFile(this.history, this.allocations, life));
   }
 
   /** The parts of a file that are known not to be its own any more, or that cannot be found. */
@@ -83,7 +83,7 @@ export class Reuse {
   }
 
   private *claimedPartsOf({ start, count }: BlockRange, claimed: BitSet): Generator<BlockRange> {
-    const { geometry } = this.past.fs;
+    const { geometry } = this.history.fs;
     for (const [first, next] of claimed.runs(geometry.clusterOf(start), geometry.clusterOf(start + count - 1) + 1)) {
       const from = Math.max(start, geometry.firstBlockOfCluster(first));
       yield { start: from, count: Math.min(start + count, geometry.firstBlockOfCluster(next)) - from };

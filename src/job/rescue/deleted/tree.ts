@@ -5,14 +5,14 @@ import { recordsIn } from "../../../salvage/entries.js";
 import { addNew, getOrInsert, groupBy } from "../../../util/collections.js";
 import type { Listings } from "./listings.js";
 import type { Life, Lives } from "./lives.js";
-import { type Name, type Names, numberName, textOf, Tie } from "./names.js";
-import { NOT_YET } from "./past.js";
+import { type OldName, type Names, numberName, nameTextOf, Tie } from "./names.js";
+import { NOT_YET } from "./block-history.js";
 
 const LOST_AND_FOUND = "/lost+found";
 /** As many names as the longest path that Linux accepts can hold. Deeper folders start again in lost+found. */
 const MAX_DEPTH = 2048;
 
-export interface Placed {
+export interface PlacedLife {
   readonly life: Life;
   /** A character for each byte. */
   readonly path: string;
@@ -21,13 +21,13 @@ export interface Placed {
   readonly hasName: boolean;
 }
 
-interface Child {
+interface NamedLife {
   readonly life: Life;
-  readonly name: Name;
+  readonly name: OldName;
 }
 
 /** The folders that have had one path. */
-interface Folder {
+interface SharedPath {
   readonly lives: readonly Life[];
   readonly path: string;
   readonly isSure: boolean;
@@ -36,11 +36,11 @@ interface Folder {
 
 const isFolder = ({ type }: Life): boolean => type === FileType.directory;
 const isDeleted = ({ goneAt }: Life): boolean => goneAt !== NOT_YET;
-const newestFirst = (one: Child, other: Child): number =>
+const newestFirst = (one: NamedLife, other: NamedLife): number =>
   one.name.until - other.name.until || one.life.goneAt - other.life.goneAt;
 
-export class Tree {
-  private readonly children = new Map<Life | undefined, Child[]>();
+export class DeletedTree {
+  private readonly children = new Map<Life | undefined, NamedLife[]>();
   private readonly visited = new Set<Life>();
 
   /** `wanted` are the deleted files and folders that have something to give. */
@@ -54,7 +54,7 @@ export class Tree {
     // The loop also visits the folders that it adds.
     for (const life of included) {
       if (life.number === ReservedInode.root) continue;
-      const lost: Name = { folder: undefined, text: numberName(life), tie: Tie.parentOnly, until: life.goneAt };
+      const lost: OldName = { folder: undefined, text: numberName(life), tie: Tie.parentOnly, until: life.goneAt };
       for (const name of names.of(life).length > 0 ? names.of(life) : [lost]) {
         getOrInsert(this.children, name.folder, () => []).push({ life, name });
         if (name.folder) included.add(name.folder);
@@ -63,7 +63,7 @@ export class Tree {
   }
 
   /** A folder comes before what it holds, and of the files that had one path the last comes first. */
-  *walk(): Generator<Placed> {
+  *walk(): Generator<PlacedLife> {
     const roots = this.lives.of(ReservedInode.root) ?? [];
     for (const root of roots) this.visited.add(root);
     yield* this.walkFrom({ lives: roots, path: "", isSure: true, depth: 0 });
@@ -74,22 +74,22 @@ export class Tree {
       if (isFolder(life) && !this.visited.has(life)) yield* this.walkFrom(lostAndFound, [{ life, name }]);
   }
 
-  private childrenOf({ lives }: Folder): Child[] {
+  private childrenOf({ lives }: SharedPath): NamedLife[] {
     return lives.flatMap((life) => this.children.get(life) ?? []);
   }
 
-  private *walkFrom(top: Folder, children = this.childrenOf(top)): Generator<Placed> {
-    const waiting: Folder[] = [];
+  private *walkFrom(top: SharedPath, children = this.childrenOf(top)): Generator<PlacedLife> {
+    const waiting: SharedPath[] = [];
     yield* this.list(top, children, waiting);
     for (let folder; (folder = waiting.pop());) yield* this.list(folder, this.childrenOf(folder), waiting);
   }
 
-  private *list(folder: Folder, children: readonly Child[], waiting: Folder[]): Generator<Placed> {
+  private *list(folder: SharedPath, children: readonly NamedLife[], waiting: SharedPath[]): Generator<PlacedLife> {
     const byName = groupBy(children.toSorted(newestFirst), ({ name }) => name.text);
     const lastUse = this.lastUseOf(folder, byName);
     for (const [text, namesakes] of byName) {
       const path = `${folder.path}/${text}`;
-      const isSure = ({ name }: Child): boolean => folder.isSure && name.tie === Tie.last;
+      const isSure = ({ name }: NamedLife): boolean => folder.isSure && name.tie === Tie.last;
       const folders = namesakes.filter(
         ({ life }) => isFolder(life) && folder.depth < MAX_DEPTH && addNew(this.visited, life),
       );
@@ -105,15 +105,15 @@ export class Tree {
   }
 
   /** For each of some names, the age up to which any file had it: also one that is in use, or that cannot come back. */
-  private lastUseOf({ lives }: Folder, names: ReadonlyMap<string, readonly Child[]>): Map<string, number> {
+  private lastUseOf({ lives }: SharedPath, names: ReadonlyMap<string, readonly NamedLife[]>): Map<string, number> {
     const lastUse = new Map<string, number>();
     const files = [...names.values()].flat().filter(({ life }) => isDeleted(life));
     const oldest = files.reduce((age, { name }) => Math.max(age, name.until), NOT_YET);
     const lengths = new Set(files.map(({ name }) => name.text.length));
     for (const folder of files.length > 0 ? lives : []) {
       for (const { bytes, until } of this.listings.of(folder)) {
-        for (const record of until < oldest ? recordsIn(bytes, this.lives.past.fs.blockSize) : []) {
-          const text = lengths.has(record.nameLength) ? textOf(record) : "";
+        for (const record of until < oldest ? recordsIn(bytes, this.lives.history.fs.blockSize) : []) {
+          const text = lengths.has(record.nameLength) ? nameTextOf(record) : "";
           if (names.has(text)) lastUse.set(text, Math.min(until, lastUse.get(text) ?? Infinity));
         }
       }

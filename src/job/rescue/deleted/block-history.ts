@@ -31,42 +31,45 @@ export interface BlockVersion {
   readonly place: number;
 }
 
-function internalJournal(fs: FileSystem): Journal | undefined {
+function journalOf(fs: FileSystem): Journal | undefined {
   const { journalInode } = fs.superblock;
   return journalInode === 0 ? undefined : tolerantly(() => Journal.inInode(fs, fs.readInode(journalInode)));
 }
 
-export class Past {
+export class BlockHistory {
   private readonly mounts: MountHistory | undefined;
 
   private constructor(
     readonly fs: FileSystem,
-    private readonly history?: FullHistory,
+    private readonly logged?: FullHistory,
   ) {
-    this.mounts = history && mountHistoryOf(fs, history);
+    this.mounts = logged && mountHistoryOf(fs, logged);
   }
 
-  static *read(fs: FileSystem, { journal = internalJournal(fs), replayedUpTo }: JournalSource): Generator<void, Past> {
-    if (!journal || journal.blockSize !== fs.blockSize || !hasOldLog(journal)) return new Past(fs);
+  static *read(
+    fs: FileSystem,
+    { journal = journalOf(fs), replayedUpTo }: JournalSource,
+  ): Generator<void, BlockHistory> {
+    if (!journal || journal.blockSize !== fs.blockSize || !hasOldLog(journal)) return new BlockHistory(fs);
     const madeAt = fs.superblock.time("creationTime");
     const history = new FullHistory(journal, { madeAt, hasFastCommits: fs.has(Feature.fastCommit), replayedUpTo });
     yield* history.read();
-    return new Past(fs, history);
+    return new BlockHistory(fs, history);
   }
 
   /** The blocks that were logged, or freed as metadata. */
   *touchedBlocks(): Generator<number> {
-    yield* this.history?.blocks ?? [];
-    for (const block of this.history?.freed.keys() ?? []) if (!this.isLogged(block)) yield block;
+    yield* this.logged?.blocks ?? [];
+    for (const block of this.logged?.freed.keys() ?? []) if (!this.isLogged(block)) yield block;
   }
 
   isLogged(block: number): boolean {
-    return this.history?.has(block) === true;
+    return this.logged?.has(block) === true;
   }
 
   /** The ages at which a block was freed as metadata, from the newest on. */
   freedAt(block: number): readonly number[] {
-    return this.history?.freed.get(block) ?? [];
+    return this.logged?.freed.get(block) ?? [];
   }
 
   /** Whether a block was freed as metadata at an age from `newer` to `older`. */
@@ -77,22 +80,22 @@ export class Past {
 
   /** From the newest on. */
   *copiesOf(block: number, leastAge = 0): Generator<BlockVersion> {
-    for (const { bytes, transaction, place } of this.history?.copiesOf(block, leastAge) ?? [])
+    for (const { bytes, transaction, place } of this.logged?.copiesOf(block, leastAge) ?? [])
       yield { bytes, age: transaction.age, place };
   }
 
   read(block: number, place: number): Uint8Array {
-    return this.history && place !== ON_DISK ? this.history.copyAt(place) : this.fs.readBlocks(block);
+    return this.logged && place !== ON_DISK ? this.logged.copyAt(place) : this.fs.readBlocks(block);
   }
 
   /** When a transaction was committed, in seconds since 1970. */
   timeAt(age: number): number {
-    return this.history?.transactionAt(age)?.time ?? Infinity;
+    return this.logged?.transactionAt(age)?.time ?? Infinity;
   }
 
   /** The age of the first transaction that was committed at or after a time. Infinity, if the log starts later. */
   ageAt(time: number): number {
-    const transactions = this.history?.log.transactions ?? [];
+    const transactions = this.logged?.log.transactions ?? [];
     const before = firstWhere(transactions.length, (index) => transactions[index].time < time);
     if (before === transactions.length) return Infinity;
     return before === 0 ? ON_DISK : transactions[before - 1].age;
@@ -100,13 +103,13 @@ export class Past {
 
   /** Whether the log has every change since a transaction, as far as the superblock's count of mounts shows. */
   isCompleteSince(age: number): boolean {
-    const mountsAgo = this.history?.transactionAt(age)?.mountsAgo;
+    const mountsAgo = this.logged?.transactionAt(age)?.mountsAgo;
     if (!this.mounts || mountsAgo === undefined) return false;
     const { accountedFor, bypassedFrom, resizedFrom } = this.mounts;
     return accountedFor > 0 && mountsAgo < Math.min(bypassedFrom, resizedFrom);
   }
 
   areInOneMount(age: number, other: number): boolean {
-    return this.history?.transactionAt(age)?.mountsAgo === this.history?.transactionAt(other)?.mountsAgo;
+    return this.logged?.transactionAt(age)?.mountsAgo === this.logged?.transactionAt(other)?.mountsAgo;
   }
 }
