@@ -12,7 +12,7 @@ import { orNothing } from "../../util/attempt.js";
 import { sameBytes } from "../../util/bytes.js";
 import { printable } from "../../util/printable.js";
 import type { Destination } from "./destination.js";
-import { FileCopier, looksWhole, type Steps } from "./file-copy.js";
+import { FileCopier, looksWhole, type CopySteps } from "./file-copy.js";
 import type { HostStatus } from "./host-status.js";
 import type { Item } from "./part.js";
 
@@ -56,7 +56,7 @@ export class Copier {
   ) {}
 
   /** Returns the path of the copy, from the rescue's folder. If there is none, the item's verdict says why. */
-  *copy(item: Item, name: string, contents: FileContents | undefined): Steps<string | undefined> {
+  *copy(item: Item, name: string, contents: FileContents | undefined): CopySteps<string | undefined> {
     try {
       this.leave(item.depth);
       if (item.isDirectory) return this.enter(item, name);
@@ -106,16 +106,21 @@ export class Copier {
     orNothing(() => files.chmodSync(path, PRIVATE_FOLDER));
   }
 
-  private claimEarlier(host: HostFolder, name: string, item: Item, fits: (path: Buffer) => boolean): string | undefined {
+  private claimEarlier(
+    host: HostFolder,
+    name: string,
+    item: Item,
+    fits: (path: Buffer) => boolean,
+  ): string | undefined {
     return host.earlierNames(name, item.number).find((each) => fits(host.pathOf(each)) && host.claim(each));
   }
 
-  private *copyFile(task: Task, contents: FileContents): Steps<string> {
+  private *copyFile(task: Task, contents: FileContents): CopySteps<string> {
     const { item, inode, name, host } = task;
     for (const earlier of host.earlierNames(name, item.number)) {
       if (!(yield* this.complete(task, earlier, contents))) continue;
       host.claim(earlier);
-      return this.noteName(task, earlier);
+      return this.noteName(task, earlier, contents);
     }
     const link = this.link(task);
     if (link !== undefined) return link;
@@ -130,10 +135,16 @@ export class Copier {
     } finally {
       files.closeSync(descriptor);
     }
-    return this.noteName(task, given);
+    return this.noteName(task, given, contents);
   }
 
-  private *fill({ item, inode, folder }: Task, name: string, contents: FileContents, descriptor: number, start: number): Steps {
+  private *fill(
+    { item, inode, folder }: Task,
+    name: string,
+    contents: FileContents,
+    descriptor: number,
+    start: number,
+  ): CopySteps {
     contents.unreadable.length = 0;
     yield* this.bytes.write(contents, descriptor, start);
     item.verdict.lack(contents.unreadable, "could not be read");
@@ -143,7 +154,7 @@ export class Copier {
   }
 
   /** Returns false, having changed nothing, if what has this name is no copy of the file. */
-  private *complete(task: Task, name: string, contents: FileContents): Steps<boolean> {
+  private *complete(task: Task, name: string, contents: FileContents): CopySteps<boolean> {
     const { item, inode, host, folder } = task;
     const path = host.pathOf(name);
     const status = files.lstatSync(path);
@@ -185,9 +196,9 @@ export class Copier {
     return given && this.noteName(task, given);
   }
 
-  /** A file with a doubt that showed only in the copying is copied for each name, so that each gets its grade. */
-  private noteName({ item: { linkKey, verdict }, inode, folder }: Task, name: string): string {
-    if (linkKey === undefined || verdict.notes.some((note) => note.endsWith("could not be read"))) return name;
+  /** A file that could not all be read is tried again under its next name, which so gets its own grade. */
+  private noteName({ item: { linkKey }, inode, folder }: Task, name: string, contents?: FileContents): string {
+    if (linkKey === undefined || contents?.unreadable.length) return name;
     const first = this.linked.get(linkKey);
     if (!first) this.linked.set(linkKey, { path: `${folder}/${name}`, left: inode.linkCount - 1 });
     else if (--first.left === 0) this.linked.delete(linkKey);
@@ -230,7 +241,10 @@ export class Copier {
     const isDevice = !isPipe && inode.type !== FileType.socket;
     const kind = `it is a ${FILE_TYPE_NAMES[inode.type]}${isDevice ? ` (${major}, ${minor})` : ""}`;
     if (!isPipe && !(isDevice && this.status.mayGiveRights(item)))
-      return void item.verdict.lower("skipped", isDevice ? `${kind}, which is made only by root, and if certain` : kind);
+      return void item.verdict.lower(
+        "skipped",
+        isDevice ? `${kind}, which is made only by root, and if certain` : kind,
+      );
     const scratch = this.destination.scratchPath;
     const numbers = isPipe ? [] : [inode.type === FileType.blockDevice ? "b" : "c", `${major}`, `${minor}`];
     files.rmSync(scratch, { force: true });

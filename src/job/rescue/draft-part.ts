@@ -12,14 +12,14 @@ import { printable } from "../../util/printable.js";
 import type { FileChange, FileEffect, LostCounts } from "../file-change.js";
 import type { RepairedDraft } from "./drafts.js";
 import type { Item, Part } from "./part.js";
-import type { Place } from "./places.js";
+import type { RescuePlace } from "./places.js";
 import type { Selection } from "./selection.js";
-import { type Grade, Verdict } from "./tally.js";
+import { type FileGrade, Grading } from "./tally.js";
 
 const NONE: readonly number[] = [];
 const LOST_AND_FOUND = "/lost+found";
 
-const EFFECTS: Partial<Record<FileEffect, readonly [Grade, string]>> = {
+const EFFECTS: Partial<Record<FileEffect, readonly [FileGrade, string]>> = {
   truncated: ["incomplete", "a part of it was lost"],
   resized: ["uncertain", "its size was wrong"],
   cloned: ["uncertain", "it shared blocks with another file"],
@@ -29,14 +29,18 @@ const EFFECTS: Partial<Record<FileEffect, readonly [Grade, string]>> = {
 const latin1Of = (bytes: Uint8Array): string => bufferOf(bytes).toString("latin1");
 const isGone = ({ effect }: FileChange): boolean => effect === "removed" || effect === "unlinked";
 
-function weigh(change: FileChange, { path, inode }: TreeEntry, verdict: Verdict): void {
+function weigh(change: FileChange, { path, inode }: TreeEntry, verdict: Grading): void {
   const { effect, certain, source, oldPath, newPath, likelyRights } = change;
   const known = EFFECTS[effect];
   if (known) verdict.lower(...known);
   if (effect === "restored" && !certain) {
     if (source === "parent") verdict.lower("nameless", "its name is lost");
     else if (source === "damaged") verdict.lower("uncertain", "it is damaged, and was taken as it is");
-    else verdict.lower("uncertain", inode?.isDirectory ? "it may lack names, or have old ones" : "it may be an older version");
+    else
+      verdict.lower(
+        "uncertain",
+        inode?.isDirectory ? "it may lack names, or have old ones" : "it may be an older version",
+      );
   }
   if ((effect === "moved" || effect === "renamed") && newPath && latin1Of(newPath) === path)
     verdict.lower("nameless", oldPath ? `it was ${printable(oldPath)}` : "its place is lost");
@@ -49,7 +53,7 @@ function weigh(change: FileChange, { path, inode }: TreeEntry, verdict: Verdict)
 export class DraftPart implements Part {
   readonly folder: string;
   readonly kind: "present" | "older";
-  readonly place: Place;
+  readonly place: RescuePlace;
   readonly fs: FileSystem;
   readonly changes: readonly FileChange[];
   readonly lostFiles: LostCounts | undefined;
@@ -68,7 +72,8 @@ export class DraftPart implements Part {
     this.place = place;
     this.fs = fs;
     const isWanted = ({ oldPath, newPath }: FileChange): boolean =>
-      selection.isAll || [oldPath, newPath].some((path) => path && selection.reaches(latin1Of(path).replace(/\/$/, "")));
+      selection.isAll ||
+      [oldPath, newPath].some((path) => path && selection.reaches(latin1Of(path).replace(/\/$/, "")));
     // A file with several names may be wanted under another than the one that the account gives.
     const changes = (this.changes = result.changes.filter((change) => !isGone(change) || isWanted(change)));
     this.lostFiles = selection.isAll ? result.lostFiles : undefined;
@@ -85,14 +90,17 @@ export class DraftPart implements Part {
     const options = { seen: new BitSet(), wants: ({ path }: TreePlace) => selection.reaches(path) };
     for (const entry of tree.walk(ROOT_PLACE, options)) yield this.itemOf(entry);
     if (!this.isSound && selection.isAll)
-      for (const top of this.unattached(options.seen)) for (const entry of tree.walk(top, options)) yield this.itemOf(entry);
+      for (const top of this.unattached(options.seen))
+        for (const entry of tree.walk(top, options)) yield this.itemOf(entry);
     yield* this.lost();
   }
 
   /** What a repair that did not succeed, as on a full disk, has left without a name. Directories come first. */
   private *unattached(seen: BitSet): Generator<TreePlace> {
     const isFile = (inode: Inode): boolean =>
-      !this.fs.isHiddenInode(inode.number) && !inode.has(InodeFlag.attributeValue) && this.fs.inodeChecksumIsValid(inode);
+      !this.fs.isHiddenInode(inode.number) &&
+      !inode.has(InodeFlag.attributeValue) &&
+      this.fs.inodeChecksumIsValid(inode);
     for (const wantsDirectories of [true, false]) {
       for (const inode of linkedInodes(this.fs)) {
         const { number } = inode;
@@ -108,9 +116,19 @@ export class DraftPart implements Part {
       const named = folder && likelyName && `${latin1Of(folder).replace(/\/$/, "")}/${latin1Of(likelyName)}`;
       const path = oldPath ? latin1Of(oldPath) : named;
       if (!isGone(change) || path === undefined || number === ReservedInode.root || path === LOST_AND_FOUND) continue;
-      const verdict = new Verdict();
+      const verdict = new Grading();
       verdict.lower("lost", effect === "removed" ? "its inode is destroyed" : "this name leads to no file");
-      yield { number, name: "", path, depth: 1, fs: this.fs, inode: undefined, isDirectory: false, verdict, changes: NONE };
+      yield {
+        number,
+        name: "",
+        path,
+        depth: 1,
+        fs: this.fs,
+        inode: undefined,
+        isDirectory: false,
+        verdict,
+        changes: NONE,
+      };
     }
   }
 
@@ -118,7 +136,7 @@ export class DraftPart implements Part {
     const { number, name, path, depth, inode, faults } = entry;
     const changes = this.changesByInode.get(number) ?? NONE;
     const isDirectory = inode?.isDirectory ?? depth === 0;
-    const verdict = new Verdict();
+    const verdict = new Grading();
     for (const fault of faults) verdict.lower(inode || isDirectory ? "uncertain" : "lost", `it ${fault}`);
     if (!this.isChecked) verdict.lower("uncertain", "it has not been checked");
     for (const index of changes) weigh(this.changes[index], entry, verdict);
@@ -129,7 +147,11 @@ export class DraftPart implements Part {
   }
 
   /** An earlier repair may have put it in lost+found too. */
-  private namelessness({ number, name, path }: TreeEntry, indexes: readonly number[], verdict: Verdict): Item["nameless"] {
+  private namelessness(
+    { number, name, path }: TreeEntry,
+    indexes: readonly number[],
+    verdict: Grading,
+  ): Item["nameless"] {
     const changes = indexes.map((index) => this.changes[index]);
     const moved = changes.filter(({ effect, source }) => effect === "moved" || source === "parent");
     const isFound = path === `${LOST_AND_FOUND}/${name}` || (!this.isSound && path === `/${name}`);

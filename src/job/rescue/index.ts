@@ -10,9 +10,10 @@ import { OpenImage } from "../../volume/image.js";
 import { OpenResources } from "../../volume/open-target.js";
 import type { FileChange } from "../file-change.js";
 import { Copier } from "./copier.js";
+import { DeletedPart } from "./deleted-part.js";
 import { Destination, refuseIfOnDisk } from "./destination.js";
 import { DraftPart } from "./draft-part.js";
-import { Drafter } from "./drafts.js";
+import { Drafter, type RepairedDraft } from "./drafts.js";
 import { HostStatus } from "./host-status.js";
 import { lineOfList, LIST_HEADING } from "./list.js";
 import { type PartHooks, PartRun } from "./part-run.js";
@@ -44,7 +45,8 @@ export interface RescueResult {
 
 function exitCodeOfRescue(parts: readonly PartResult[], notices: readonly RescueNotice[]): number {
   const lacksFiles = ({ counts, part: { lostFiles } }: PartResult): boolean =>
-    counts.incomplete + counts.failed + counts.lost + (lostFiles?.withoutPath ?? 0) > 0 || lostFiles?.isComplete === false;
+    counts.incomplete + counts.failed + counts.lost + (lostFiles?.withoutPath ?? 0) > 0 ||
+    lostFiles?.isComplete === false;
   if (parts.some(lacksFiles) || notices.some(({ level }) => level === "error")) return ExitCode.uncorrected;
   return parts.some(({ counts }) => counts.nameless + counts.uncertain > 0) ? ExitCode.corrected : ExitCode.clean;
 }
@@ -75,13 +77,20 @@ class Rescue {
       await this.carryOut();
     } catch (error) {
       if (caller.signal.aborted && error === caller.signal.reason) stop = { exitCode: ExitCode.cancelled };
-      else if (error instanceof OperationalError) stop = { exitCode: ExitCode.operationalError, failure: error.message };
+      else if (error instanceof OperationalError)
+        stop = { exitCode: ExitCode.operationalError, failure: error.message };
       else throw error;
     } finally {
       this.resources.release();
     }
     const parts = this.runs.map((run) => ({ ...run.tally, part: run.part, changes: run.changesMet() }));
-    return { exitCode: exitCodeOfRescue(parts, notices), ...stop, listFile: this.destination?.listFile, parts, notices };
+    return {
+      exitCode: exitCodeOfRescue(parts, notices),
+      ...stop,
+      listFile: this.destination?.listFile,
+      parts,
+      notices,
+    };
   }
 
   private async carryOut(): Promise<void> {
@@ -104,13 +113,29 @@ class Rescue {
     const places = await new PlaceFinder(context, resources).find(image);
     const drafter = new Drafter(context, resources);
     const parts: Part[] = [];
-    for (const place of places) {
-      for (const draft of await drafter.draftsOf(place)) {
-        parts.push(new DraftPart(draft, selection));
-      }
+    for (const draft of await drafter.draftsOf(places)) {
+      for (const { level, text } of draft.notices) context.tell(level, text);
+      const part = new DraftPart(draft, selection);
+      const deleted = context.request.deleted ? await this.deletedFrom(draft, part.folder) : undefined;
+      parts.push(part, ...(deleted ? [deleted] : []));
     }
     if (parts.length === 0) throw new OperationalError("no ext2, ext3 or ext4 file system that can be read was found");
     return parts;
+  }
+
+  /** A failure here must not cost the files that are in use. */
+  private async deletedFrom(draft: RepairedDraft, folder: string): Promise<Part | undefined> {
+    const { context } = this;
+    try {
+      const part = await DeletedPart.find(context, draft, `${folder}-deleted`, this.selection);
+      const cause =
+        draft.fs.superblock.journalInode === 0 ? "it has no journal within it" : "its journal remembers none";
+      if (!part) context.tell("info", `No deleted file was found for ${folder}/: ${cause}.`);
+      return part;
+    } catch (error) {
+      if (!(error instanceof OperationalError)) throw error;
+      return void context.tell("error", `The search for deleted files failed for ${folder}/: ${error.message}`);
+    }
   }
 
   private async copy(parts: readonly Part[], folder: string): Promise<void> {
@@ -125,7 +150,11 @@ class Rescue {
     let ending = "# The rescue was stopped here, so this list lacks files, and the last file may be cut short.\n";
     try {
       destination.addToList(LIST_HEADING);
-      await this.runParts(parts, load.bytes + WEIGHT_OF_NAME * load.names, (part) => new Copier(destination, status, part.folder));
+      await this.runParts(
+        parts,
+        load.bytes + WEIGHT_OF_NAME * load.names,
+        (part) => new Copier(destination, status, part.folder),
+      );
       status.flush();
       this.tellOfUnmet();
       ending = this.lastLines(parts);
