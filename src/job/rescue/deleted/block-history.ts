@@ -5,10 +5,12 @@
  */
 import { hasOldLog } from "../../../check/superblock/journal.js";
 import { Feature } from "../../../format/superblock/features.js";
+import type { BlockRange } from "../../../format/superblock/geometry.js";
 import { tolerantly } from "../../../fs/errors.js";
 import type { FileSystem } from "../../../fs/file-system.js";
 import { FullHistory } from "../../../journal/history.js";
-import { Journal } from "../../../journal/journal.js";
+import type { Journal } from "../../../journal/journal.js";
+import { internalJournal } from "../../../journal/usable.js";
 import { type MountHistory, mountHistoryOf } from "../../../salvage/sources/mounts.js";
 import { firstWhere } from "../../../util/collections.js";
 
@@ -31,13 +33,10 @@ export interface BlockVersion {
   readonly place: number;
 }
 
-function journalOf(fs: FileSystem): Journal | undefined {
-  const { journalInode } = fs.superblock;
-  return journalInode === 0 ? undefined : tolerantly(() => Journal.inInode(fs, fs.readInode(journalInode)));
-}
-
 export class BlockHistory {
   private readonly mounts: MountHistory | undefined;
+  /** Files of one folder mostly have their inodes in one block. */
+  private lastRead: { readonly block: number; readonly place: number; readonly bytes: Uint8Array } | undefined;
 
   private constructor(
     readonly fs: FileSystem,
@@ -46,10 +45,8 @@ export class BlockHistory {
     this.mounts = logged && mountHistoryOf(fs, logged);
   }
 
-  static *read(
-    fs: FileSystem,
-    { journal = journalOf(fs), replayedUpTo }: JournalSource,
-  ): Generator<void, BlockHistory> {
+  static *read(fs: FileSystem, source: JournalSource): Generator<void, BlockHistory> {
+    const { journal = tolerantly(() => internalJournal(fs)), replayedUpTo } = source;
     if (!journal || journal.blockSize !== fs.blockSize || !hasOldLog(journal)) return new BlockHistory(fs);
     const madeAt = fs.superblock.time("creationTime");
     const history = new FullHistory(journal, { madeAt, hasFastCommits: fs.has(Feature.fastCommit), replayedUpTo });
@@ -65,6 +62,11 @@ export class BlockHistory {
 
   isLogged(block: number): boolean {
     return this.logged?.has(block) === true;
+  }
+
+  hasLogged({ start, count }: BlockRange): boolean {
+    for (let block = start; block < start + count; block++) if (this.isLogged(block)) return true;
+    return false;
   }
 
   /** The ages at which a block was freed as metadata, from the newest on. */
@@ -84,8 +86,12 @@ export class BlockHistory {
       yield { bytes, age: transaction.age, place };
   }
 
+  /** The bytes are not to be changed. */
   read(block: number, place: number): Uint8Array {
-    return this.logged && place !== ON_DISK ? this.logged.copyAt(place) : this.fs.readBlocks(block);
+    if (this.lastRead?.block === block && this.lastRead.place === place) return this.lastRead.bytes;
+    const bytes = this.logged && place !== ON_DISK ? this.logged.copyAt(place) : this.fs.readBlocks(block);
+    this.lastRead = { block, place, bytes };
+    return bytes;
   }
 
   /** When a transaction was committed, in seconds since 1970. */

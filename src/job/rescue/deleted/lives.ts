@@ -4,7 +4,6 @@ import { Inode } from "../../../format/inode/inode.js";
 import { tolerantly } from "../../../fs/errors.js";
 import { tableBlockOf } from "../../../salvage/sources/later-writers.js";
 import { sameBytes } from "../../../util/bytes.js";
-import { getOrInsert } from "../../../util/collections.js";
 import { type BlockVersion, NOT_YET, ON_DISK, type BlockHistory } from "./block-history.js";
 import { mayHaveRemains } from "./remains.js";
 
@@ -186,7 +185,11 @@ export class Lives implements Iterable<Life> {
     if (fs.isHiddenInode(life.number) || inode.has(InodeFlag.encrypted | InodeFlag.attributeValue)) return;
     const isWanted =
       inode.isDirectory || (life.goneAt !== NOT_YET && (hasContents(inode) || mayHaveRemains(fs, inode)));
-    if (isWanted) getOrInsert(this.byNumber, life.number, () => []).push(life);
+    if (!isWanted) return;
+    const newer = this.byNumber.get(life.number);
+    // An array that starts empty takes room for seventeen.
+    if (newer) newer.push(life);
+    else this.byNumber.set(life.number, [life]);
   }
 
   private wasBornInItsLastTransaction({ bornAfter, createdAt, goneAt }: Life): boolean {

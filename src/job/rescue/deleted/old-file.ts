@@ -65,13 +65,11 @@ export class OldFile {
     private readonly allocations: Allocations,
     readonly life: Life,
   ) {
-    const { superblock, now, groups } = history.fs;
-    const device = new PatchedDevice(history.fs, (block) => this.patchOf(block));
-    this.fs = new FileSystem(device, superblock, { now, descriptors: groups });
     this.inode = readVersion(history, life.number, life.place);
     this.isRebuilt = life.heldAt === Infinity && this.inode.size === 0;
     const isFreed = life.heldAt === Infinity || life.heldAt === ON_DISK;
     this.heldAt = isFreed ? Math.max(life.goneAt, history.ageAt(this.inode.deleteTime)) + 1 : life.heldAt;
+    this.fs = this.needsPatches() ? this.patchedView() : history.fs;
     if (this.isRebuilt) restoreRemains(this.fs, this.inode);
     this.mapping = this.readMap();
     const countAgrees = this.isRebuilt || !this.inode.mapsBlocks || blockCountAgrees(this.fs, this.inode);
@@ -102,6 +100,20 @@ export class OldFile {
     if (this.hasWholeMap) return [];
     const whole = new RangeList([{ offset: 0, length: this.inode.size }]);
     return whole.without(new RangeList(this.spansIn((run) => [run]))).spans;
+  }
+
+  /** Most files have nothing but data that was never logged. A view for each of those would only take memory. */
+  private needsPatches(): boolean {
+    const { history, inode } = this;
+    const { extents, treeBlocks } = new Mapping(history.fs, inode);
+    if (this.isRebuilt || treeBlocks.length > 0 || history.fs.attributeBlockOf(inode) !== 0) return true;
+    return extents.some(({ physical, length }) => history.hasLogged({ start: physical, count: length }));
+  }
+
+  private patchedView(): FileSystem {
+    const { fs } = this.history;
+    const device = new PatchedDevice(fs, (block) => this.patchOf(block));
+    return new FileSystem(device, fs.superblock, { now: fs.now, descriptors: fs.groups });
   }
 
   /** The last copy from before the deletion, unless it is of an earlier use of the block. */

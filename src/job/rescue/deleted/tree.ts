@@ -94,7 +94,9 @@ export class DeletedTree {
         ({ life }) => isFolder(life) && folder.depth < MAX_DEPTH && addNew(this.visited, life),
       );
       const lives = folders.map(({ life }) => life);
-      if (lives.length > 0) waiting.push({ lives, path, isSure: folders.every(isSure), depth: folder.depth + 1 });
+      // A number in place of a name claims nothing, so it casts no doubt on what the folder holds.
+      const isSureBelow = folders.every((child) => isSure(child) || child.name.tie === Tie.parentOnly);
+      if (lives.length > 0) waiting.push({ lives, path, isSure: isSureBelow, depth: folder.depth + 1 });
       for (const child of namesakes) {
         const { life, name } = child;
         if (isFolder(life) && (life !== lives[0] || !lives.every(isDeleted))) continue;
