@@ -1,13 +1,21 @@
 /** Finds the stretches of a device that look like parts of an inode table. Nothing is known yet of its layout. */
-import type { Device } from "../../device/device.js";
-import type { ByteSpan } from "../../device/range-list.js";
+import { type Device, readIfPossible } from "../../device/device.js";
+import { type ByteSpan, RangeList } from "../../device/range-list.js";
 import { ExtentNode } from "../../format/inode/extent-node.js";
 import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
 import { BASE_INODE_SIZE, Inode, INODE_FIELDS, MAX_LINKS } from "../../format/inode/inode.js";
 import { JOURNAL_MAGIC, JournalBlockType, JournalHeader, JournalSuperblock } from "../../format/journal/journal.js";
-import { MIN_BLOCK_SIZE } from "../../format/superblock/superblock.js";
-import { viewOf } from "../../util/bytes.js";
+import {
+  MIN_BLOCK_SIZE,
+  SUPERBLOCK_FIELDS,
+  SUPERBLOCK_MAGIC,
+  SUPERBLOCK_OFFSET,
+} from "../../format/superblock/superblock.js";
+import { isZero, roundUp, viewOf } from "../../util/bytes.js";
 import type { Steps } from "../hearing.js";
+import { firstWhere } from "../../util/collections.js";
+import { Slice } from "../../device/slice.js";
+import { findLivingTable } from "../../fs/layout/first-group.js";
 
 const READ_BYTES = 1 << 20;
 /** Inodes that lie further apart are in different runs. */
@@ -16,10 +24,13 @@ const MAX_GAP = 4096;
 const MAX_LOGGED_BYTES = 4 << 20;
 /** Any user can fill a disk with look-alikes. */
 const MAX_RUNS = 1 << 20;
-const DIRECTORIES_PER_RUN = 3;
+const SCRAP = 16 << 10;
+const MAX_SUPERBLOCKS = 1024;
+const FIRST_DIRECTORIES = 16;
 /** An inode without extents has no flag from that one on, unless its data is inline. */
 const NEWER_FLAGS = -InodeFlag.extents & ~(InodeFlag.inlineData | InodeFlag.attributeValue | InodeFlag.casefold);
 const [MODE] = INODE_FIELDS.mode;
+const [MAGIC] = SUPERBLOCK_FIELDS.magic;
 const [FRAGMENT] = INODE_FIELDS.fragmentAddress;
 
 /** Positions are in bytes from the start of the device. */
@@ -27,7 +38,7 @@ export interface InodeRun {
   readonly first: number;
   last: number;
   count: number;
-  /** The first few that are in use and have blocks. */
+  /** Some that are in use and have blocks. */
   readonly directories: number[];
 }
 
@@ -46,15 +57,51 @@ export function looksLikeInode(inode: Inode): boolean {
 }
 
 export class InodeScan {
-  readonly runs: InodeRun[] = [];
   readonly journals: FoundJournal[] = [];
+  private readonly runs: InodeRun[] = [];
   private readonly buffer = new Uint8Array(READ_BYTES);
   private readonly view = viewOf(this.buffer);
   private readonly inode = new Inode(this.buffer, BASE_INODE_SIZE, 0);
-  /** The last descriptor block of a journal, and how many runs there were before it. */
-  private descriptor = { position: -Infinity, sequence: 0, runCount: 0 };
+  /** Where the descriptor and commit blocks of a journal lie. */
+  private readonly logHeaders: number[] = [];
 
-  constructor(private readonly device: Device) {}
+  /** Where the first inode table of an image in a file starts. */
+  private readonly imageTables: number[] = [];
+
+  /** `written` reads as zeros on the device. */
+  constructor(
+    private readonly device: Device,
+    private readonly written: RangeList,
+  ) {}
+
+  /**
+   * Without the tables of images in files, and a journal's copies, which may be old, and say nothing of where their table is. A table may lie between two
+   * pieces of a journal, but is then followed by its own unused part. A scrap between two overwritten places may be either.
+   */
+  runsOfTables(): InodeRun[] {
+    return this.runs.filter(({ first, last }) => {
+      if (this.imageTables.some((table) => first >= table && first < table + MAX_GAP)) return false;
+      const next = roundUp(last + 1, MAX_GAP);
+      const isNearLog = this.hasLogHeaderIn(first - MAX_LOGGED_BYTES, last + MAX_LOGGED_BYTES);
+      const isEnclosed = [first - SCRAP, last].every((start) => this.written.within(start, SCRAP).length > 0);
+      if (isEnclosed && last - first < MAX_GAP) return false;
+      if (!isNearLog) return true;
+      if (this.hasLogHeaderIn(last, next) || this.written.within(next, MAX_GAP).length > 0) return false;
+      const following = readIfPossible(this.device, next, MAX_GAP);
+      return following !== undefined && isZero(following);
+    });
+  }
+
+  /** Where the transactions of a journal lie. The start of one may be overwritten. */
+  logs(): ByteSpan[] {
+    const spans = this.logHeaders.map((position, index) => {
+      const from = position - MAX_LOGGED_BYTES;
+      const overwritten = this.written.within(from, MAX_LOGGED_BYTES).at(-1);
+      const offset = Math.max(this.logHeaders[index - 1] ?? -Infinity, overwritten?.offset ?? -Infinity);
+      return { offset, length: offset >= from ? position - offset : 0 };
+    });
+    return new RangeList(spans).spans;
+  }
 
   /** Yields how much of the stretch is done, from 0 to 1. */
   *read({ offset, length }: ByteSpan): Steps {
@@ -70,10 +117,11 @@ export class InodeScan {
   private lookAt(position: number, length: number): void {
     const { view, inode } = this;
     for (let at = 0; at < length; at += BASE_INODE_SIZE) {
-      // These two refuse nearly all zeros and nearly all data.
-      if (view.getUint16(at + MODE, true) === 0) continue;
       if (at % MIN_BLOCK_SIZE === 0 && view.getUint32(at) === JOURNAL_MAGIC) this.noteJournalBlock(position, at);
-      if (view.getInt32(at + FRAGMENT, true) !== 0) continue;
+      if (at % MIN_BLOCK_SIZE === 0 && view.getUint16(at + MAGIC, true) === SUPERBLOCK_MAGIC)
+        this.noteImage(position + at);
+      // These two refuse nearly all zeros and nearly all data.
+      if (view.getUint16(at + MODE, true) === 0 || view.getInt32(at + FRAGMENT, true) !== 0) continue;
       inode.offset = at;
       if (looksLikeInode(inode)) this.noteInode(position + at);
     }
@@ -82,27 +130,37 @@ export class InodeScan {
   private noteInode(position: number): void {
     const { runs, inode } = this;
     let run = runs.at(-1);
-    if (!run || position - run.last > MAX_GAP || run.last < this.descriptor.position) {
+    if (!run || position - run.last > MAX_GAP || run.last < (this.logHeaders.at(-1) ?? 0)) {
       if (runs.length === MAX_RUNS) return;
       runs.push((run = { first: position, last: position, count: 0, directories: [] }));
     }
     run.last = position;
     run.count++;
     const isTelling = inode.isDirectory && inode.linkCount > 0 && inode.sectorsLow > 0;
-    if (isTelling && run.directories.length < DIRECTORIES_PER_RUN) run.directories.push(position);
+    // The blocks of the first ones are the likeliest to be overwritten, so some later ones are kept too.
+    if (isTelling && run.directories.length < FIRST_DIRECTORIES + Math.sqrt(run.count)) run.directories.push(position);
   }
 
-  /** What lies between two headers of one transaction is a copy, and says nothing of where its table is. */
+  private noteImage(position: number): void {
+    const start = position - SUPERBLOCK_OFFSET;
+    const table =
+      start > 0 && this.imageTables.length < MAX_SUPERBLOCKS && findLivingTable(new Slice(this.device, start));
+    if (table) this.imageTables.push(start + table.block * table.blockSize);
+  }
+
   private noteJournalBlock(start: number, at: number): void {
     const bytes = this.buffer.subarray(at, at + MIN_BLOCK_SIZE);
-    const { blockType, sequence } = new JournalHeader(bytes);
-    const { descriptor, runs, journals } = this;
+    const { journals, logHeaders } = this;
     const position = start + at;
-    if (blockType === JournalBlockType.superblockV2 && journals.length < MAX_RUNS / MIN_BLOCK_SIZE)
+    if (new JournalHeader(bytes).blockType !== JournalBlockType.superblockV2) {
+      if (logHeaders.length < MAX_RUNS) logHeaders.push(position);
+    } else if (journals.length < MAX_SUPERBLOCKS) {
       journals.push({ position, superblock: new JournalSuperblock(bytes.slice()) });
-    const goesOn = sequence === descriptor.sequence && position - descriptor.position <= MAX_LOGGED_BYTES;
-    if (goesOn) runs.length = descriptor.runCount;
-    const isDescriptor = blockType === JournalBlockType.descriptor;
-    this.descriptor = { position: isDescriptor ? position : -Infinity, sequence, runCount: runs.length };
+    }
+  }
+
+  private hasLogHeaderIn(start: number, end: number): boolean {
+    const { logHeaders } = this;
+    return logHeaders[firstWhere(logHeaders.length, (index) => logHeaders[index] >= start)] <= end;
   }
 }
