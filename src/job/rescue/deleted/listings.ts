@@ -134,7 +134,8 @@ export class Listings {
       yield this.add({ block, place, age, until }, bytes);
       until = age;
     }
-    const isUndated = storedUntil === ON_DISK;
+    // Without a checksum, what is older than every copy may be another folder's.
+    const isUndated = storedUntil === ON_DISK || (!history.fs.hasChecksums && storedUntil !== freed.at(0));
     if (stored) yield this.add({ block, place: ON_DISK, age: storedUntil, until: storedUntil, isUndated }, stored);
   }
 
@@ -145,8 +146,21 @@ export class Listings {
     if (!owner && this.history.fs.hasChecksums && !hasLeafTail(viewOf(bytes), bytes.length)) return;
     // Under data=journal, and after other programs, only the folder's end shows when its block was freed.
     const until = Math.max(period.until, owner?.goneAt ?? ON_DISK);
-    const isUndated = period.isUndated && !(owner && history.isCompleteSince(owner.heldAt));
+    const isUndated = period.isUndated && !(owner && this.isLastVersionOf(owner, period));
     getOrInsert(this.periods, owner, () => []).push({ ...period, until, age: Math.max(period.age, until), isUndated });
+  }
+
+  /** Whether a free block that was never logged is known to have been the folder's when that was deleted. */
+  private isLastVersionOf(folder: Life, { block, until }: BlockPeriod): boolean {
+    const isMapped = this.mappedBy.get(block)?.includes(folder) === true;
+    return until === ON_DISK && isMapped && this.history.isCompleteSince(folder.heldAt);
+  }
+
+  /** A copy is of the folder that had the inode when it was logged, and a freed block of the one that had it just before. */
+  private wasAliveAt(life: Life, period: BlockPeriod): boolean {
+    if (period.age === ON_DISK) return true;
+    const until = period.place === ON_DISK ? period.age : period.age - 1;
+    return wasAlive(life, until) || mayHaveBeenAlive(this.history, life, { ...period, until });
   }
 
   private ownerOf(period: BlockPeriod, bytes: Uint8Array): Life | undefined {
@@ -157,11 +171,7 @@ export class Listings {
     const mapping = (this.mappedBy.get(period.block) ?? []).filter(
       (life) => !history.wasFreedBetween(period.block, life.goneAt + 1, period.age),
     );
-    const wasThere = (life: Life): boolean =>
-      life.type === FileType.directory &&
-      (life.goneAt < period.age || period.place === ON_DISK) &&
-      (wasAlive(life, Math.max(period.until, life.goneAt)) ||
-        mayHaveBeenAlive(history, life, { ...period, until: Math.max(period.until, life.goneAt) }));
+    const wasThere = (life: Life): boolean => life.type === FileType.directory && this.wasAliveAt(life, period);
     const owner = (first.dots === 1 ? named : mapping).find(
       (life) => wasThere(life) && isSoundBlock(fs, this.seedOf(life), bytes),
     );

@@ -95,11 +95,20 @@ export class OldFile {
     return new RangeList(spans).within(0, this.inode.size);
   }
 
+  /** The parts that are read from the journal, as under data=journal, whatever has become of their blocks. */
+  loggedSpans(): ByteSpan[] {
+    return this.fs === this.history.fs ? [] : this.spansIn((run) => this.loggedBlocksOf(run));
+  }
+
   /** The parts for which the map is lost. */
   unmappedSpans(): ByteSpan[] {
     if (this.hasWholeMap) return [];
     const whole = new RangeList([{ offset: 0, length: this.inode.size }]);
     return whole.without(new RangeList(this.spansIn((run) => [run]))).spans;
+  }
+
+  private *loggedBlocksOf({ start, count }: BlockRange): Generator<BlockRange> {
+    for (let block = start; block < start + count; block++) if (this.copyOf(block)) yield { start: block, count: 1 };
   }
 
   /** Most files have nothing but data that was never logged. A view for each of those would only take memory. */

@@ -50,7 +50,8 @@ export class Reuse {
   /** The parts of a file that are known not to be its own any more, or that cannot be found. */
   spansOf(file: OldFile): ByteSpan[] {
     const taken = file.spansIn((run) => this.allocations.takenSince(run, file.heldAt));
-    return new RangeList([...taken, ...(this.overlaps.get(file.life) ?? []), ...file.unmappedSpans()]).spans;
+    const lost = new RangeList([...taken, ...(this.overlaps.get(file.life) ?? []), ...file.unmappedSpans()]);
+    return lost.spans.length === 0 ? [] : lost.without(new RangeList(file.loggedSpans())).spans;
   }
 
   /** How many of a file's blocks read as if they were discarded. A file may also have had such blocks of its own. */
