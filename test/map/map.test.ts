@@ -152,7 +152,7 @@ describe("a damaged image", () => {
 
   it("is read through a backup superblock", () => {
     const { text, rows } = mapOf(fixtureBytes("clean").fill(0xff, 1024 + 0x3fc, 2048));
-    expect(text).toContain("note: The superblock is damaged, so the map follows the backup in block 2049.");
+    expect(text).toContain("note: The superblock is damaged, so this follows the backup in block 2049.");
     expect(rows[0].cells).toBe(mapOf(fixtureBytes("clean")).rows[0].cells);
   });
 

@@ -1,5 +1,4 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
 import { expect, it } from "vitest";
 import { HostFolder } from "../../src/system/host-folder.js";
 import { hasNamespaces } from "../cli/support/processes.js";

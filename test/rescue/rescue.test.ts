@@ -4,9 +4,11 @@ import { gzipSync } from "node:zlib";
 import { describe, expect, it } from "vitest";
 import { makeFileSystem, rescue } from "../../src/index.js";
 import { describeTree, pattern, sampleFolder, SPARSE } from "../debug/support.js";
+import { canMount } from "../journal/linux.js";
 import { isInstalled, run } from "../support/commands.js";
 import { debugfs, hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
 import { scratchFile, scratchFolder } from "../support/files.js";
+import { diskBytes, hasXz } from "../volume/linux/support.js";
 import { failingAt, imageOf, pendingImage, positionOf, rescued, treeOf } from "./support.js";
 
 const isRoot = process.getuid?.() === 0;
@@ -87,6 +89,36 @@ describe("what it finds", () => {
     const contents = new Set(Object.values(old).map((bytes) => bytes.toString("latin1")));
     expect(whole.length).toBeGreaterThan(200);
     expect(whole.filter((path) => !contents.has(read(path)))).toEqual([]);
+  });
+
+  it.skipIf(!hasXz).each([
+    ["lvm-default", ["partition-1", "volume-ubuntu-vg-ubuntu-lv"]],
+    ["lvm-on-raid1-1.2", ["volume-nas-data"]],
+    ["raid-1.0-levels", []],
+  ])("each file system of %s once, and none in stripes", async (name, folders) => {
+    expect((await rescue(diskBytes(name), null)).parts.map(({ folder }) => folder)).toEqual(folders);
+  });
+
+  it.skipIf(!hasXz)("a logical volume on a disk that has lost its table", async () => {
+    const disk = diskBytes("lvm-on-raid1-1.2");
+    const { parts } = await rescue(disk.fill(0, 0, 17 << 10).fill(0, disk.length - (17 << 10)), null);
+    expect(parts).toMatchObject([{ folder: "offset-1048576-volume-nas-data", counts: { certain: 5 } }]);
+  });
+
+  it.skipIf(!canMount || !hasE2fsprogs)("deleted files, only on request, and apart from the others", async () => {
+    const [image, cwd] = [mke2fs("-t ext4 -b 1024"), scratchFolder()];
+    const work =
+      "mkdir -p a/b; echo text > a/b/f; ln a/b/f a/b-twin; echo kept > a/kept; sync -f .; rm -r a/b a/b-twin";
+    run("sh", ["-c", `mkdir m; mount -o loop "$0" m && (cd m; ${work}); umount m`, image], { cwd });
+    const first = await rescued(image);
+    expect(first.report.parts).toHaveLength(1);
+    const { read, at } = await rescued(image, { deleted: true }, first.folder);
+    expect(["files-deleted/a/b/f", "files-deleted/a/b-twin", "files/a/kept"].map(read)).toEqual([
+      "text\n",
+      "text\n",
+      "kept\n",
+    ]);
+    expect(["files-deleted/a/kept", "rescue-list-1.txt"].map(at).map(files.existsSync)).toEqual([false, true]);
   });
 
   it("only some paths, and says which it lacks", async () => {

@@ -67,7 +67,7 @@ async function rescueAsTyped(
   for (const page of flags.html) if ("path" in request.source) refuseIfOnDisk(page, request.source.path);
   const cancellation = new AbortController();
   // A second one ends the process, even while a read of a failing disk hangs.
-  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.once(signal, () => cancellation.abort());
+  for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => cancellation.abort());
   const showsProgress = flags.progress > 0 || (isTerminal(2) && !(flags.list && isTerminal(1)));
   const progress = showsProgress ? new ProgressLine() : undefined;
   const caller = { signal: cancellation.signal, howToChoose: choice.howToChoose, onProgress: progress?.show, onFile };

@@ -52,11 +52,12 @@ function exitCodeOfRescue(parts: readonly PartResult[], notices: readonly Rescue
 }
 
 /** It changes if a copy made now could differ from one made before, as after another pass of ddrescue. */
-function stampOf({ source, rescueMap }: RescueRequest): string {
+function stampOf({ source, rescueMap }: RescueRequest, parts: readonly Part[]): string {
   const status = "path" in source ? statusOf(source.path) : undefined;
   const image = status?.isFile() ? `${status.size} ${status.mtimeNs}` : "";
+  const mounts = new Set(parts.map(({ fs }) => fs.superblock.time("mountTime")));
   return createHash("sha256")
-    .update(`${VERSION} ${image} ${JSON.stringify(rescueMap?.spans)}`)
+    .update(`${VERSION} ${image} ${[...mounts].join()} ${JSON.stringify(rescueMap?.spans)}`)
     .digest("hex");
 }
 
@@ -145,7 +146,7 @@ class Rescue {
     const load = await measure(context, parts, folder);
     if (!request.ignoreRoom) refuseWithoutRoom(folder, parts, load);
     const scope = JSON.stringify([parts.map((part) => part.folder), request.only ?? []]);
-    const destination = (this.destination = new Destination(folder, parts, { stamp: stampOf(request), scope }));
+    const destination = (this.destination = new Destination(folder, parts, { stamp: stampOf(request, parts), scope }));
     const status = new HostStatus(context, destination);
     let ending = "# The rescue was stopped here, so this list lacks files, and the last file may be cut short.\n";
     try {
