@@ -67,11 +67,17 @@ async function rescueAsTyped(
   for (const page of flags.html) if ("path" in request.source) refuseIfOnDisk(page, request.source.path);
   const cancellation = new AbortController();
   // A second one ends the process, even while a read of a failing disk hangs.
-  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.once(signal, () => cancellation.abort());
+  for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => cancellation.abort());
   const showsProgress = flags.progress > 0 || (isTerminal(2) && !(flags.list && isTerminal(1)));
   const progress = showsProgress ? new ProgressLine() : undefined;
   const caller = { signal: cancellation.signal, howToChoose: choice.howToChoose, onProgress: progress?.show, onFile };
   return runRescue(request, caller).finally(() => progress?.erase());
+}
+
+function furtherSteps({ verdict }: RescueReport, flags: RescueArguments): string[] {
+  const untried = (["deleted", "search"] as const).filter((name) => flags[name] === 0).map((name) => `--${name}`);
+  const isDone = verdict !== "failed" && verdict !== "cancelled";
+  return isDone && untried.length > 0 ? [`If files are missing, run it again with ${untried.join(" or ")}.`] : [];
 }
 
 export async function main(words: string[]): Promise<number> {
@@ -93,7 +99,8 @@ export async function main(words: string[]): Promise<number> {
   for (const { level, message } of report.notices)
     complain(`${NAME}: ${level === "info" ? "" : "warning: "}${message}`);
   if (report.failure !== null) complain(`${NAME}: ${report.failure}`);
-  for (const line of rescueSummary(report)) (flags.json || flags.list ? stderr : stdout).write(`${line}\n`);
+  for (const line of [...rescueSummary(report), ...furtherSteps(report, flags)])
+    (flags.json || flags.list ? stderr : stdout).write(`${line}\n`);
   const path = flags.html[flags.html.length - 1];
   const text = page?.render(report);
   if (text !== undefined) failingAs(OperationalError, `cannot write ${path}`, () => writeFileSync(path, text));
