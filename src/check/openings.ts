@@ -22,6 +22,7 @@ export class Openings {
   #fs: FileSystem | undefined;
   /** Whether an earlier opening has left the backup superblocks out of date. */
   #backupsAreStale = false;
+  #hasReplayed = false;
   #externalJournal: TransactionalDevice | undefined;
 
   constructor(
@@ -75,7 +76,12 @@ export class Openings {
   stop(ending: Stop["reason"]): boolean {
     const { check, device, fs } = this;
     // Once an early commit has written half of something, the other half must follow.
-    // Only this run knows which files a format has overwritten, so an unformat is whole or not at all.
+    // Only this run knows which files a format has overwritten, so an unformat should be whole or not at all.
+    if (check.options.unformat && (device.isMidway || this.#hasReplayed))
+      check.notice(
+        "Part of the unformat is written. Take it back with its undo file, and then start again.",
+        "warning",
+      );
     const mayDrop = check.options.unformat || (check.concerns.isProvisional && ending !== "cancelled");
     if (mayDrop && !device.isMidway) {
       this.dropPending(ending);
@@ -125,6 +131,7 @@ export class Openings {
     // The replay overwrites what this opening has in memory, so that must not be written after it.
     this.close();
     await recoverJournal(context, this.device, journal);
+    this.#hasReplayed = true;
     const recovered = await this.open();
     checkSizes(recovered);
     checkJournal(recovered);

@@ -84,6 +84,12 @@ describe.skipIf(!hasE2fsprogs)("unformat", () => {
     expect([gone, silence, back > 90]).toEqual([5, 0, true]);
   });
 
+  it("gives it as many inodes as mkfs would, where only the first table shows anything", async () => {
+    const image = format(disk("-t ext4", NESTED, "600M"), "-t ext4 -T largefile4");
+    const { fileSystem } = await check(image, { mode: "yes", unformat: true, dryRun: true });
+    expect(fileSystem.inodes).toBe((600 << 20) / 16384);
+  });
+
   it("names the files that a larger journal has zeroed", async () => {
     const { back, told, listed, silence } = await fates(disk(EXT4), (image) => format(image, `${EXT4} -J size=6`));
     expect([silence, told > 50, back > 50, listed < 5]).toEqual([0, true, true, true]);

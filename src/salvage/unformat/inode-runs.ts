@@ -38,6 +38,8 @@ export interface InodeRun {
   readonly first: number;
   last: number;
   count: number;
+  /** Whether what lay just before it is overwritten. */
+  readonly isCutOff: boolean;
   /** Some that are in use and have blocks. */
   readonly directories: number[];
 }
@@ -132,7 +134,8 @@ export class InodeScan {
     let run = runs.at(-1);
     if (!run || position - run.last > MAX_GAP || run.last < (this.logHeaders.at(-1) ?? 0)) {
       if (runs.length === MAX_RUNS) return;
-      runs.push((run = { first: position, last: position, count: 0, directories: [] }));
+      const isCutOff = this.written.within(position - MAX_GAP, MAX_GAP).length > 0;
+      runs.push((run = { first: position, last: position, count: 0, isCutOff, directories: [] }));
     }
     run.last = position;
     run.count++;

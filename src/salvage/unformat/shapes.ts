@@ -12,6 +12,8 @@ const FLEX_SIZES = [USUAL_FLEX, 1, 2, 4, 8, 32, 64, 128, 256];
 const GROUP_FRACTIONS = [1, 2, 4, 8, 16, 32];
 /** The bytes for each inode that mke2fs.conf has. */
 const USUAL_RATIOS = [4096, 8192, 16384, 32768, 65536, 1 << 20, 4 << 20];
+const DEFAULT_RATIO = 16384;
+const SMALL = { size: 512 << 20, ratio: 4096 } as const;
 const MAX_WITNESSES = 48;
 const MAX_SHAPES = 12;
 /** What each sign is worth, in bits: about how unlikely it is by chance. */
@@ -23,6 +25,7 @@ const Bits = {
   usualGroup: 6,
   usualFlex: 2,
   usualRatio: 6,
+  defaultRatio: 3,
 } as const;
 
 export interface Shape {
@@ -103,14 +106,15 @@ function bitsForHabit({ traces, shape, groupCount }: Grid, deviceSize: number): 
   return (
     (shape.blocksPerGroup === usualGroupOf(traces) ? Bits.usualGroup : 0) +
     (shape.groupsPerFlex === USUAL_FLEX ? Bits.usualFlex : Number(shape.groupsPerFlex === 1)) +
-    (USUAL_RATIOS.some(isUsual) ? Bits.usualRatio : 0)
+    (USUAL_RATIOS.some(isUsual) ? Bits.usualRatio : 0) +
+    (isUsual(deviceSize < SMALL.size ? SMALL.ratio : DEFAULT_RATIO) ? Bits.defaultRatio : 0)
   );
 }
 
 /** Linux fills each table from its start, so about every second run starts with the first inode of a group. */
-function bitsForStart({ shape, tableBlocks }: Grid, { firstNumber }: NumberedRun): number {
+function bitsForStart({ shape, tableBlocks }: Grid, { firstNumber, isCutOff }: NumberedRun): number {
   const startsGroup = (firstNumber - 1) % shape.inodesPerGroup === 0;
-  return firstNumber === 1 ? 0 : Math.log2(startsGroup ? (tableBlocks + 1) / 2 : 0.5);
+  return firstNumber === 1 || isCutOff ? 0 : Math.log2(startsGroup ? (tableBlocks + 1) / 2 : 0.5);
 }
 
 /** The runs must be in the order of their numbers. Two groups that start with a superblock have the same header. */
