@@ -17,7 +17,7 @@ const WORD = /(-\w+|--[\w-]+=)?(['"])(.*?)\2(?=\s|$)|\S+/g;
 const MAX_LINE = 1 << 14;
 
 /** Nothing, for what ddrescue would have refused. As it ran, that was a part of a file's name. */
-function bytesIn(word: string, sectorSize: number): number | undefined {
+function parseRescueSize(word: string, sectorSize: number): number | undefined {
   const match = NUMBER.exec(word.replaceAll("_", ""));
   if (!match) return undefined;
   const [, digits, prefix = "", unit = "B"] = match;
@@ -42,7 +42,7 @@ function shiftOf(words: readonly string[]): number {
   for (const token of tokens) {
     if (token.kind !== "option" || token.value === undefined) continue;
     // A sector has the size that the options so far have given it.
-    const bytes = bytesIn(token.value, given.get("b") ?? DEFAULT_SECTOR_SIZE);
+    const bytes = parseRescueSize(token.value, given.get("b") ?? DEFAULT_SECTOR_SIZE);
     if (bytes !== undefined) given.set(token.name, bytes);
   }
   const input = given.get("i") ?? 0;

@@ -30,7 +30,7 @@ function shown(text: string): string {
 }
 
 /** As in C: hexadecimal after `0x`, and octal after `0`. */
-function numberOf(word: string, what: string, refuse: Refuse): number {
+function parseMapNumber(word: string, what: string, refuse: Refuse): number {
   const value = /^0[0-7]+$/.test(word)
     ? parseInt(word, 8)
     : /^(0x[\da-f]+|0|[1-9]\d*)$/i.test(word)
@@ -45,17 +45,17 @@ function checkStatusLine(words: readonly string[], refuse: Refuse): void {
   const [position, phase, pass = "1"] = words;
   if (words.length > 3 || !PHASES.includes(phase) || !/^\d+$/.test(pass))
     refuse(`expected ddrescue's status line, such as '0x00000000 + 1', not ${shown(words.join(" "))}`);
-  numberOf(position, "position", refuse);
+  parseMapNumber(position, "position", refuse);
 }
 
-function blockOf(words: readonly string[], refuse: Refuse): ByteSpan & { readonly wasRead: boolean } {
+function parseStretch(words: readonly string[], refuse: Refuse): ByteSpan & { readonly wasRead: boolean } {
   if (words.length !== 3) refuse(`expected a position, a size and a status, not ${shown(words.join(" "))}`);
   if (!BLOCK_STATUSES.includes(words[2]))
     refuse(`the status must be one of ${BLOCK_STATUSES.join(" ")}, not ${shown(words[2])}`);
-  const offset = numberOf(words[0], "position", refuse);
+  const offset = parseMapNumber(words[0], "position", refuse);
   // Where ddrescue does not know how long its input is, the last block runs to the largest position that it has.
   const isEndless = /^0x7f[\da-f]{14}$/i.test(words[1]);
-  const length = isEndless ? Number.MAX_SAFE_INTEGER - offset : numberOf(words[1], "size", refuse);
+  const length = isEndless ? Number.MAX_SAFE_INTEGER - offset : parseMapNumber(words[1], "size", refuse);
   return { offset, length, wasRead: words[2] === FINISHED };
 }
 
@@ -81,7 +81,7 @@ export function parseRescueMap(text: string, file: string): Omit<RescueMap, "map
       hasStatus = true;
       continue;
     }
-    const { offset, length, wasRead } = blockOf(words, refuse);
+    const { offset, length, wasRead } = parseStretch(words, refuse);
     if (start !== undefined && offset !== end)
       refuse(
         `this block ${offset < end ? "overlaps" : "leaves a gap after"} the last, which ends at 0x${end.toString(16)}`,

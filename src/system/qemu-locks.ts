@@ -73,7 +73,7 @@ interface View {
   readonly parts: readonly ByteSpan[];
 }
 
-function bytesIn(folder: string, field: "start" | "size"): number {
+function sysfsBytes(folder: string, field: "start" | "size"): number {
   return Number(textOf(`${folder}/${field}`)) * SECTOR_SIZE;
 }
 
@@ -81,11 +81,11 @@ function bytesIn(folder: string, field: "start" | "size"): number {
 function viewBelow({ path, parts }: View): View | undefined {
   const folder = orNothing(() => realpathSync(folderOfDevice(path) ?? ""));
   if (!folder || !folderOfDevice(path)) return undefined;
-  const size = bytesIn(folder, "size");
+  const size = sysfsBytes(folder, "size");
   const own = parts.map(({ offset, length }) => ({ offset, length: Math.min(length, size - offset) }));
   const loop = loopAt(folder);
   if (loop) return { path: loop.file, parts: shifted(own, loop.offset) };
-  const start = bytesIn(folder, "start");
+  const start = sysfsBytes(folder, "start");
   return Number.isNaN(start) ? undefined : { path: `/dev/${basename(dirname(folder))}`, parts: shifted(own, start) };
 }
 
@@ -94,8 +94,8 @@ function viewsAbove({ path, parts }: View): View[] {
   const folder = folderOfDevice(path);
   const partitions = (folder ? namesIn(folder) : []).map((name) => ({
     name,
-    offset: bytesIn(`${folder}/${name}`, "start"),
-    length: bytesIn(`${folder}/${name}`, "size"),
+    offset: sysfsBytes(`${folder}/${name}`, "start"),
+    length: sysfsBytes(`${folder}/${name}`, "size"),
   }));
   return [...partitions, ...attachedLoops().filter((loop) => showsFile(loop, path) === true)]
     .filter(({ offset, length }) => overlaps(parts, offset, length))

@@ -4,7 +4,7 @@ import { codeOf, OperationalError } from "../device/device.js";
 import { shellPath } from "../util/shell-word.js";
 import { folderOfDevice, isBlockDevice, textOf } from "./kernel-files.js";
 
-function refusalToWrite(path: string): string | undefined {
+function causeOfWriteProtection(path: string): string | undefined {
   try {
     accessSync(path, constants.W_OK);
     return undefined;
@@ -19,7 +19,7 @@ function protectionOf(path: string): string | undefined {
   const folder = folderOfDevice(path);
   if (folder && textOf(`${folder}/ro`) === "1")
     return `is read-only. If it is a card, see to its switch.\nTo allow writing: blockdev --setrw ${word}`;
-  const code = refusalToWrite(path);
+  const code = causeOfWriteProtection(path);
   if (code === "EROFS") return "lies on a read-only file system. Copy it elsewhere, and repair the copy.";
   if (code === "EPERM") return `is read-only, as it is immutable.\nTo allow writing: chattr -i ${word}`;
   if (code !== "EACCES") return undefined;

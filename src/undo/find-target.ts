@@ -17,7 +17,7 @@ export interface TargetChoice extends Partial<VolumeChoice> {
 }
 
 /** A logical volume is found by its UUID, and so also after it has been renamed or moved. */
-async function logicalVolumeOf(file: UndoFile, tree: VolumeTree): Promise<Volume> {
+async function findLogicalVolume(file: UndoFile, tree: VolumeTree): Promise<Volume> {
   const { volumeId, offset } = file.header;
   await tree.openAll();
   const { root } = tree;
@@ -61,7 +61,7 @@ export async function findTarget(file: UndoFile, image: OpenImage, choice: Targe
   }
   // Not even a dry run unpacks the image, as the file cannot be for that.
   const tree = image.tree({ writes: true });
-  const outer = file.header.volumeId === undefined ? tree.root.volume : await logicalVolumeOf(file, tree);
+  const outer = file.header.volumeId === undefined ? tree.root.volume : await findLogicalVolume(file, tree);
   const target = from(outer, offset ?? file.header.offset);
   return { ...target, mirror: target.mirror ?? (await mirrorAt(target, tree)) };
 }

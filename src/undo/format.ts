@@ -153,8 +153,8 @@ export function encodeLedger(writes: readonly Written[]): Uint8Array {
   const view = viewOf(bytes);
   let at = 0;
   for (const { position, after } of writes) {
-    writeField(view, within(at, RECORD_POSITION), position);
-    writeField(view, within(at, RECORD_SECTORS), after.length / SECTOR_SIZE);
+    writeField(view, fieldOfRecord(at, RECORD_POSITION), position);
+    writeField(view, fieldOfRecord(at, RECORD_SECTORS), after.length / SECTOR_SIZE);
     at += RECORD_HEADER_SIZE;
     sumSectors(after, bytes.subarray(at, (at += (after.length / SECTOR_SIZE) * SECTOR_CHECKSUM_SIZE)));
   }
@@ -165,8 +165,8 @@ export function encodeLedger(writes: readonly Written[]): Uint8Array {
 export function visitLedger(bytes: Uint8Array, visit: (position: number, checksum: number) => void): void {
   const view = viewOf(bytes);
   for (let at = 0; at + RECORD_HEADER_SIZE <= bytes.length;) {
-    const position = readField(view, within(at, RECORD_POSITION));
-    const sectors = readField(view, within(at, RECORD_SECTORS));
+    const position = readField(view, fieldOfRecord(at, RECORD_POSITION));
+    const sectors = readField(view, fieldOfRecord(at, RECORD_SECTORS));
     at += RECORD_HEADER_SIZE;
     if (at + sectors * SECTOR_CHECKSUM_SIZE > bytes.length) return;
     for (let sector = 0; sector < sectors; sector++, at += SECTOR_CHECKSUM_SIZE)
@@ -174,6 +174,6 @@ export function visitLedger(bytes: Uint8Array, visit: (position: number, checksu
   }
 }
 
-function within(record: number, [offset, width]: Field): Field {
+function fieldOfRecord(record: number, [offset, width]: Field): Field {
   return [record + offset, width];
 }

@@ -29,7 +29,7 @@ function reflectedTable(polynomial: number, slices: number): Int32Array {
 const SLICES = reflectedTable(CASTAGNOLI, 16);
 
 /** The effect of a word that has `base / 256` more bytes after it. */
-function slice(word: number, base: number): number {
+function effectOfWord(word: number, base: number): number {
   return (
     SLICES[base + 768 + (word & 255)] ^
     SLICES[base + 512 + ((word >>> 8) & 255)] ^
@@ -40,7 +40,7 @@ function slice(word: number, base: number): number {
 
 /** Continues a CRC32C over one little-endian word. The state is a signed 32-bit integer. */
 export function crc32cWord(crc: number, word: number): number {
-  return slice(crc ^ word, 0);
+  return effectOfWord(crc ^ word, 0);
 }
 
 /** A CRC32C's state one bit earlier, had that bit been zero. A branch here would be guessed wrong every other time. */
@@ -63,11 +63,12 @@ export function crc32cRange(state: number, view: DataView, start: number, end: n
     const second = view.getInt32(at + 4, true);
     const third = view.getInt32(at + 8, true);
     const fourth = view.getInt32(at + 12, true);
-    crc = slice(crc ^ view.getInt32(at, true), 3072);
+    crc = effectOfWord(crc ^ view.getInt32(at, true), 3072);
     // Metadata is mostly zeros, which contribute nothing.
-    if ((second | third | fourth) !== 0) crc ^= slice(second, 2048) ^ slice(third, 1024) ^ slice(fourth, 0);
+    if ((second | third | fourth) !== 0)
+      crc ^= effectOfWord(second, 2048) ^ effectOfWord(third, 1024) ^ effectOfWord(fourth, 0);
   }
-  for (; at + 4 <= end; at += 4) crc = slice(crc ^ view.getInt32(at, true), 0);
+  for (; at + 4 <= end; at += 4) crc = effectOfWord(crc ^ view.getInt32(at, true), 0);
   for (; at < end; at++) crc = (crc >>> 8) ^ SLICES[(crc ^ view.getUint8(at)) & 255];
   return crc;
 }

@@ -12,7 +12,7 @@ function octal(character: string): string {
 }
 
 /** Not every sh has `$'...'`, so it is kept for what printf cannot give: a shell drops newlines from the end of that. */
-function spelledOut(text: string): string {
+function printfWord(text: string): string {
   const body = text.replace(/\n+$/, "");
   const newlines = "\\n".repeat(text.length - body.length);
   return `"$(printf '${body.replace(SPECIAL_TO_PRINTF, octal)}')"${newlines && `$'${newlines}'`}`;
@@ -22,7 +22,7 @@ function spelledOut(text: string): string {
 export function shellWord(text: string): string {
   if (platform() === "win32") return PLAIN_ON_WINDOWS.test(text) ? text : `"${escapeControls(text)}"`;
   if (PLAIN.test(text)) return text;
-  return escapeControls(text) === text ? `'${text.replaceAll("'", "'\\''")}'` : spelledOut(text);
+  return escapeControls(text) === text ? `'${text.replaceAll("'", "'\\''")}'` : printfWord(text);
 }
 
 /** A path as one word, which no command takes for an option. */

@@ -19,7 +19,7 @@ const SLASH = 0x2f;
 const NUMBER_SIGN = 0x23;
 const { root: ROOT } = ReservedInode;
 
-function keyOf({ inode, name }: Link): string {
+function keyOfLink({ inode, name }: Link): string {
   return `${inode}/${bufferOf(name).toString("latin1")}`;
 }
 
@@ -199,13 +199,14 @@ export class Comparison {
 
   private compareDirectory(directory: number, old: DirectoryLinks, noted: readonly Link[]): FileChange[] {
     const [before, links] = changedLinks(old, new DirectoryLinks(this.present, directory), noted);
-    const had = new Map(before.concat(noted).map((link) => [keyOf(link), link]));
-    const kept = new Set(links.map(keyOf));
-    const isNew = (link: Link): boolean => !had.has(keyOf(link)) && !this.notes.effects.get("moved")?.has(link.inode);
+    const had = new Map(before.concat(noted).map((link) => [keyOfLink(link), link]));
+    const kept = new Set(links.map(keyOfLink));
+    const isNew = (link: Link): boolean =>
+      !had.has(keyOfLink(link)) && !this.notes.effects.get("moved")?.has(link.inode);
     const gained = groupBy(links.filter(isNew), (link) => link.inode);
-    const lost = [...had.values()].filter((link) => !kept.has(keyOf(link)));
+    const lost = [...had.values()].filter((link) => !kept.has(keyOfLink(link)));
     // Of an entry that was listed twice, one copy can be renamed while the other stays.
-    const repeated = noted.filter((link) => kept.has(keyOf(link)));
+    const repeated = noted.filter((link) => kept.has(keyOfLink(link)));
     return lost.concat(repeated).flatMap(({ inode, name }, index) => {
       const newName = gained.get(inode)?.shift()?.name;
       if (!newName && index >= lost.length) return [];

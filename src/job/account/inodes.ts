@@ -45,7 +45,7 @@ function* changedRuns({ fs, changed }: Past): Generator<readonly [first: number,
   }
 }
 
-function readRun(fs: FileSystem, { buffer, recordSize }: Inode, first: number, end: number): Uint8Array {
+function readInodeRun(fs: FileSystem, { buffer, recordSize }: Inode, first: number, end: number): Uint8Array {
   const records = buffer.subarray(0, (end - first) * recordSize);
   fs.device.read(records, fs.positionOfInode(first));
   return records;
@@ -78,8 +78,8 @@ export function compareInodes(past: Past, present: FileSystem, notes: Notes): In
   const { withoutChecksum } = signs;
   const [before, after] = [0, 1].map(() => new Inode(new Uint8Array(READ_BYTES), inodeSize, 0));
   const compareRun = (first: number, end: number): void => {
-    const old = readRun(past.fs, before, first, end);
-    if (removed.find(first, end, false) < end) readRun(present, after, first, end);
+    const old = readInodeRun(past.fs, before, first, end);
+    if (removed.find(first, end, false) < end) readInodeRun(present, after, first, end);
     for (const [start, next] of removed.runs(first, end, false)) {
       for (let number = start; number < next; number++) {
         before.offset = after.offset = (number - first) * inodeSize;

@@ -66,14 +66,14 @@ function idOf(section: MetadataSection): string {
   return id;
 }
 
-function bytesIn(count: number, unit: number): number {
+function checkedByteCount(count: number, unit: number): number {
   if (!Number.isSafeInteger(count * unit * 2)) throw damagedMetadata("a size over the limit of 4 PiB");
   return count * unit;
 }
 
 function physicalVolumeOf(section: MetadataSection, extentSize: number): PhysicalVolume {
-  const offset = bytesIn(section.count("pe_start"), SECTOR_SIZE);
-  const data = { offset, length: bytesIn(section.count("pe_count"), extentSize) };
+  const offset = checkedByteCount(section.count("pe_start"), SECTOR_SIZE);
+  const data = { offset, length: checkedByteCount(section.count("pe_count"), extentSize) };
   return {
     id: idOf(section),
     hint: printable(Buffer.from(section.optionalText("device") ?? "", "latin1").subarray(0, 128)),
@@ -90,7 +90,7 @@ function plainSegmentOf(
   const count = section.count("stripe_count");
   const pairs = section.list("stripes");
   if (count < 1 || count > MAX_STRIPES || pairs.length !== 2 * count) throw damagedMetadata("a list of stripes");
-  const stripeSize = count === 1 ? length : bytesIn(section.count("stripe_size"), SECTOR_SIZE);
+  const stripeSize = count === 1 ? length : checkedByteCount(section.count("stripe_size"), SECTOR_SIZE);
   if ((count > 1 && stripeSize < MIN_STRIPE_SIZE) || length % (count * stripeSize) !== 0)
     throw damagedMetadata("a segment that its stripes do not divide");
   const stripes: Stripe[] = [];
@@ -119,13 +119,13 @@ function logicalVolumeOf(name: string, section: MetadataSection, layout: ExtentL
   let size = 0;
   for (const fields of parts) {
     const type = fields.text("type");
-    const length = bytesIn(fields.count("extent_count"), layout.extentSize);
+    const length = checkedByteCount(fields.count("extent_count"), layout.extentSize);
     if (length === 0 || fields.count("start_extent") * layout.extentSize !== size)
       throw damagedMetadata("a gap between segments");
     const plain = type === "striped" ? plainSegmentOf(fields, length, layout) : undefined;
     if (plain) segments.push(plain);
     else special ??= { type, fields };
-    size = bytesIn(size + length, 1);
+    size = checkedByteCount(size + length, 1);
   }
   const status = [...section.list("status"), ...section.list("flags")];
   return { name: checkedName(name), id: idOf(section), size, status, segments, special };
@@ -136,7 +136,7 @@ export function readGroup(text: string): VolumeGroup {
   const [found] = parseMetadata(text).sections;
   if (!found) throw damagedMetadata("no volume group");
   const [name, section] = found;
-  const extentSize = bytesIn(section.count("extent_size"), SECTOR_SIZE);
+  const extentSize = checkedByteCount(section.count("extent_size"), SECTOR_SIZE);
   const homes = new Map(
     section.section("physical_volumes").sections.map(([key, each]) => [key, physicalVolumeOf(each, extentSize)]),
   );

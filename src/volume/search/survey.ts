@@ -36,7 +36,7 @@ function dateOf(seconds: number): string {
   return `${new Date(seconds * 1000).toISOString().slice(0, -5).replace("T", " ")} UTC`;
 }
 
-function identityOf({ offset, size, superblock }: Find): string {
+function identityOfFind({ offset, size, superblock }: Find): string {
   const label = superblock.label.length > 0 ? `, label '${printable(superblock.label)}'` : "";
   return `At offset ${offset}: ext2/3/4, ${formatSize(size)}${label}, UUID ${formatUuid(superblock.uuid)}`;
 }
@@ -109,7 +109,7 @@ export class SearchSummary {
     const isWhole = find.offset === 0 && this.surroundings.volumes.length === 0;
     const table = isWhole ? "It starts where the device does." : "No table points to it.";
     return [
-      identityOf(find),
+      identityOfFind(find),
       historyOf(find),
       `${evidenceOf(find)} ${volume ? `It is ${volume.title}.` : table}`,
       ...remarks.map(({ text }) => text),

@@ -17,7 +17,7 @@ function blockTableOf({ tableOffset, blockCount, blockSize }: vdi.VdiHeader): Un
   return { position: tableOffset, count: blockCount, entrySize: ENTRY_SIZE, unitSize: blockSize };
 }
 
-function readHeader(host: HostFile): vdi.VdiHeader {
+function readVdiHeader(host: HostFile): vdi.VdiHeader {
   const header = new vdi.VdiHeader(host.bytesAt("its header", 0, vdi.HEADER_SIZE));
   const { majorVersion, type, tableOffset } = header;
   if (majorVersion !== 1) refuseVdi(`has version ${majorVersion}, not 1`, CLONE);
@@ -34,7 +34,7 @@ export class VdiDisk extends ReadOnlyDisk {
   private readonly header: vdi.VdiHeader;
 
   constructor(host: HostFile) {
-    const header = readHeader(host);
+    const header = readVdiHeader(host);
     super(host, header.size, header.blockSize, READ_ONLY);
     this.header = header;
   }

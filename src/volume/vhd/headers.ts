@@ -10,7 +10,7 @@ function refuseVhd(fact: string, nextStep: string): never {
   throw new Unsupported(`it is a VHD virtual disk that ${fact}`, nextStep);
 }
 
-function isSound(bytes: Uint8Array, magic: string, checksum: number): boolean {
+function isSoundVhdRecord(bytes: Uint8Array, magic: string, checksum: number): boolean {
   const hasMagic = bufferOf(bytes).toString("latin1", 0, magic.length) === magic;
   return hasMagic && viewOf(bytes).getUint32(checksum) === vhd.vhdChecksumOf(bytes, checksum);
 }
@@ -19,7 +19,7 @@ function isSound(bytes: Uint8Array, magic: string, checksum: number): boolean {
 export function readFooter(host: HostFile): vhd.Footer {
   const bytes = [Math.max(0, host.size - FOOTER_SIZE), 0]
     .map((position) => host.bytesAt("its footer", position, FOOTER_SIZE))
-    .find((each) => isSound(each, vhd.FOOTER_MAGIC, vhd.FOOTER_CHECKSUM));
+    .find((each) => isSoundVhdRecord(each, vhd.FOOTER_MAGIC, vhd.FOOTER_CHECKSUM));
   if (!bytes) throw damaged("no copy of its footer matches its checksum");
   const footer = new vhd.Footer(bytes);
   const { majorVersion, type } = footer;
@@ -37,6 +37,7 @@ export function readFooter(host: HostFile): vhd.Footer {
 
 export function readDynamicHeader(host: HostFile, { headerOffset }: vhd.Footer): vhd.DynamicHeader {
   const bytes = host.bytesAt("its header", headerOffset, vhd.HEADER_SIZE);
-  if (!isSound(bytes, vhd.HEADER_MAGIC, vhd.HEADER_CHECKSUM)) throw damaged("its header does not match its checksum");
+  if (!isSoundVhdRecord(bytes, vhd.HEADER_MAGIC, vhd.HEADER_CHECKSUM))
+    throw damaged("its header does not match its checksum");
   return new vhd.DynamicHeader(bytes);
 }

@@ -33,7 +33,7 @@ function refuseVhdx(fact: string, nextStep: string): never {
   throw new Unsupported(`it is a VHDX virtual disk that ${fact}`, nextStep);
 }
 
-function isSound({ bytes, checksum }: vhdx.VhdxHeader | vhdx.RegionTable, signature: string): boolean {
+function isSoundVhdxRecord({ bytes, checksum }: vhdx.VhdxHeader | vhdx.RegionTable, signature: string): boolean {
   return vhdx.startsWith(bytes, signature) && checksum === vhdx.checksumOf(bytes);
 }
 
@@ -42,7 +42,7 @@ export function readVhdxHeader(host: HostFile): Pick<VhdxLayout, "header" | "slo
     header: new vhdx.VhdxHeader(host.bytesAt("its header", offset, vhdx.HEADER_SIZE)),
     slot,
   }))
-    .filter(({ header }) => isSound(header, vhdx.Signature.header))
+    .filter(({ header }) => isSoundVhdxRecord(header, vhdx.Signature.header))
     .sort((first, second) => Number(second.header.sequence - first.header.sequence));
   if (!newest) throw damaged("neither of its headers matches its checksum");
   const { header } = newest;
@@ -60,7 +60,7 @@ function tableEntriesOf(table: Uint8Array, first: number, count: number): Uint8A
 function readRegions(host: HostFile): Map<string, FileRange> {
   const table = vhdx.REGION_TABLE_OFFSETS.map(
     (offset) => new vhdx.RegionTable(host.bytesAt("its region table", offset, vhdx.TABLE_SIZE)),
-  ).find((each) => isSound(each, vhdx.Signature.regionTable));
+  ).find((each) => isSoundVhdxRecord(each, vhdx.Signature.regionTable));
   if (!table) throw damaged("neither of its region tables matches its checksum");
   const regions = new Map<string, FileRange>();
   for (const bytes of tableEntriesOf(table.bytes, vhdx.FIRST_REGION_ENTRY, table.count)) {

@@ -59,14 +59,14 @@ function creationTimeOf(inode: Inode): number {
   return inode.time("creationTime");
 }
 
-export function inodeAt({ fs }: BlockHistory, bytes: Uint8Array, number: number): Inode {
+export function inodeInBlock({ fs }: BlockHistory, bytes: Uint8Array, number: number): Inode {
   const { inodeSize, inodesPerGroup, inodesPerBlock } = fs.geometry;
   return new Inode(bytes, inodeSize, number, (((number - 1) % inodesPerGroup) % inodesPerBlock) * inodeSize);
 }
 
 /** The version at `place`, with its own bytes. */
 export function readVersion(history: BlockHistory, number: number, place: number): Inode {
-  return inodeAt(history, history.read(tableBlockOf(history.fs, number), place), number).copy();
+  return inodeInBlock(history, history.read(tableBlockOf(history.fs, number), place), number).copy();
 }
 
 /** Follows one inode number back in time. */
@@ -206,7 +206,7 @@ export class Lives implements Iterable<Life> {
     bytes.fill(0, Math.max(0, readable) * history.fs.geometry.inodeSize);
     const tracks = Array.from({ length: count }, () => new InodeTrack(this));
     const addVersion = (version: BlockVersion): void =>
-      tracks.forEach((track, index) => track.add(inodeAt(history, version.bytes, first + index), version));
+      tracks.forEach((track, index) => track.add(inodeInBlock(history, version.bytes, first + index), version));
     yield addVersion({ bytes, age: ON_DISK, place: ON_DISK });
     for (const copy of history.copiesOf(block)) yield addVersion(copy);
     for (const track of tracks) track.finish();
