@@ -11,7 +11,7 @@ import type { FileSystem } from "../fs/file-system.js";
 import { metadataRanges } from "../fs/layout/layout.js";
 import { Mapping } from "../fs/mapping/mapping.js";
 import { linkedInodes } from "../fs/read/linked-inodes.js";
-import { Ending, endingOf } from "../salvage/file-ending.js";
+import { FileEnd, fileEndIn } from "../salvage/file-ending.js";
 import { isIntact } from "../salvage/survey.js";
 import { looksLikeInode } from "../salvage/unformat/inode-runs.js";
 import type { Overwritten } from "./state/overwritten.js";
@@ -90,9 +90,9 @@ class Witnesses {
     if (used === 0 || inode.has(InodeFlag.encrypted)) return undefined;
     const block = this.read(inode, Math.floor(inode.size / blockSize));
     if (block === undefined) return undefined;
-    const ending = endingOf(this.bytes, used);
-    if (ending === Ending.late || ending === Ending.blank) return { block, isIntact: false };
-    return ending === Ending.fits && blockSize - used >= MIN_SLACK ? { block, isIntact: true } : undefined;
+    const ending = fileEndIn(this.bytes, used);
+    if (ending === FileEnd.late || ending === FileEnd.blank) return { block, isIntact: false };
+    return ending === FileEnd.fits && blockSize - used >= MIN_SLACK ? { block, isIntact: true } : undefined;
   }
 
   private sample(inode: Inode, witnesses: Witness[]): void {

@@ -8,7 +8,7 @@ import { MIN_BLOCK_SIZE } from "../../format/superblock/superblock.js";
 const SEARCH_BYTES = 128 << 20;
 const READ_BYTES = 1 << 20;
 
-function startsDirectory(bytes: Uint8Array): boolean {
+export function startsDirectory(bytes: Uint8Array): boolean {
   const [dot, dotDot] = [0, MIN_ENTRY_SIZE].map((offset) => new EntryView(bytes, MIN_BLOCK_SIZE, offset));
   return dot.recordLength === MIN_ENTRY_SIZE && dot.dots === 1 && dotDot.dots === 2;
 }

@@ -10,7 +10,7 @@ import { recordsIn } from "../entries.js";
 import { exactTime, type SalvageState } from "../state.js";
 import { ownershipOf, rulingOnInodes } from "./inodes.js";
 import { type Ruling, withoutRivals } from "./ruling.js";
-import { Ending, endingOf } from "../file-ending.js";
+import { FileEnd, fileEndIn } from "../file-ending.js";
 
 function endsAsItSays(state: SalvageState, inode: Inode): boolean {
   const { fs } = state;
@@ -19,7 +19,7 @@ function endsAsItSays(state: SalvageState, inode: Inode): boolean {
   if (!extent || extent.unwritten) return true;
   const block = extent.physical + Math.floor(inode.size / fs.blockSize) - extent.logical;
   const bytes = state.draft.browse(() => fs.readBlocks(block));
-  return endingOf(bytes, used) === Ending.fits;
+  return fileEndIn(bytes, used) === FileEnd.fits;
 }
 
 /** For each missing inode, the names that the journal's copies of a directory's own blocks give it. */

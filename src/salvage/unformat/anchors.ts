@@ -13,7 +13,7 @@ import { numberByChecksum } from "../../fs/garbage-inode.js";
 import { blockSizes } from "../../fs/layout/find-superblock.js";
 import { firstBlockOf, INODE_SIZES } from "../../fs/layout/first-group.js";
 import { bytesOf, lowestBit } from "../../util/bytes.js";
-import { Ending, endingOf } from "../file-ending.js";
+import { FileEnd, fileEndIn } from "../file-ending.js";
 import { seedBehind } from "../sources/crc-algebra.js";
 import { seedOfDirectoryBlock } from "../sources/search.js";
 import { type InodeRun, looksLikeInode } from "./inode-runs.js";
@@ -110,7 +110,7 @@ function blockSizeShownBy(device: Device, file: Inode): number | undefined {
   return blockSizes().find((size) => {
     const last = firstBlockOf(device, file, size) + Math.floor(file.size / size);
     const bytes = readIfPossible(device, last * size, size);
-    return bytes && endingOf(bytes, file.size % size) === Ending.fits;
+    return bytes && fileEndIn(bytes, file.size % size) === FileEnd.fits;
   });
 }
 

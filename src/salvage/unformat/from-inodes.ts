@@ -6,13 +6,13 @@ import { GroupFlag } from "../../format/superblock/group-descriptor.js";
 import { FileSystem } from "../../fs/file-system.js";
 import { CRC_START, crc32c } from "../../util/crc.js";
 import type { Steps } from "../hearing.js";
-import { type FoundJournal, type InodeRun, InodeScan } from "./inode-runs.js";
+import { type FoundJournal, type InodeRun, TableSearch } from "./inode-runs.js";
 import { addFeaturesFor, newSuperblock } from "./new-superblock.js";
 import { adoptOldJournal } from "./old-journal.js";
 import type { OlderFileSystem } from "./older.js";
-import { Placement } from "./placement.js";
+import { TablePlacement } from "./placement.js";
 import type { Present } from "./present.js";
-import { type Grid, likelyGrids } from "./shapes.js";
+import { type GroupGrid, likelyGrids } from "./shapes.js";
 import { spanOfTable, TableSurvey } from "./tables.js";
 import { newestTraces, type NumberedRun, numberRuns, type Traces } from "./traces.js";
 import { OrphanBlock } from "../../format/orphan-block.js";
@@ -37,11 +37,11 @@ function oldUuid({ present, journals }: Evidence, { seed }: Traces): Uint8Array 
   return candidates.find((uuid) => uuid && (crc32c(CRC_START, uuid) | 0) === seed);
 }
 
-function layOut(evidence: Evidence, grid: Grid): { fs: FileSystem; placement: Placement } | undefined {
+function layOut(evidence: Evidence, grid: GroupGrid): { fs: FileSystem; placement: TablePlacement } | undefined {
   const { remains, runs, present } = evidence;
   const superblock = newSuperblock(grid, remains.size, oldUuid(evidence, grid.traces));
   if (findImpossibleField(superblock)) return undefined;
-  const placement = new Placement(superblock, grid, runs, present.superblock);
+  const placement = new TablePlacement(superblock, grid, runs, present.superblock);
   if (!placement.placeAll()) return undefined;
   return { fs: new FileSystem(remains, superblock, { now: 0, descriptors: placement.groups }), placement };
 }
@@ -75,7 +75,7 @@ function adoptOrphanFile(fs: FileSystem): void {
 }
 
 /** Nothing, if a table that holds inodes would lie on a file's data. */
-function* rebuild(evidence: Evidence, fs: FileSystem, placement: Placement): Steps<OlderFileSystem | undefined> {
+function* rebuild(evidence: Evidence, fs: FileSystem, placement: TablePlacement): Steps<OlderFileSystem | undefined> {
   const { device, present, journals, sighted } = evidence;
   const { superblock, groups } = fs;
   const { isGuessed } = placement.grid.traces;
@@ -108,12 +108,13 @@ export function* olderFromInodes(
   remains: Device,
   present: Present,
 ): Steps<OlderFileSystem | undefined> {
-  const scan = new InodeScan(remains, present.written);
+  const scan = new TableSearch(remains, present.written);
   yield* scan.read({ offset: 0, length: remains.size });
   const sighted = scan.runsOfTables();
   const traces = yield* newestTraces(remains, sighted, present.superblock);
   if (!traces) return undefined;
-  const runs = yield* numberRuns(remains, traces, sighted);
+  const numbered = yield* numberRuns(remains, traces, sighted);
+  const runs = numbered.map((run) => ({ ...run, room: scan.roomAfter(run) }));
   const evidence = { device, remains, present, journals: scan.journals, logs: scan.logs(), sighted, runs };
   const layouts = likelyGrids(traces, runs, remains.size).flatMap((grid) => layOut(evidence, grid) ?? []);
   layouts.sort((one, other) => other.placement.explainedCount - one.placement.explainedCount);

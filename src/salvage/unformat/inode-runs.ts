@@ -16,6 +16,8 @@ import type { Steps } from "../hearing.js";
 import { firstWhere } from "../../util/collections.js";
 import { Slice } from "../../device/slice.js";
 import { findLivingTable } from "../../fs/layout/first-group.js";
+import { ENTRY_FIELDS, MIN_ENTRY_SIZE } from "../../format/directory/directory-entry.js";
+import { startsDirectory } from "../../fs/layout/remains.js";
 
 const READ_BYTES = 1 << 20;
 /** Inodes that lie further apart are in different runs. */
@@ -31,6 +33,7 @@ const FIRST_DIRECTORIES = 16;
 const NEWER_FLAGS = -InodeFlag.extents & ~(InodeFlag.inlineData | InodeFlag.attributeValue | InodeFlag.casefold);
 const [MODE] = INODE_FIELDS.mode;
 const [MAGIC] = SUPERBLOCK_FIELDS.magic;
+const [RECORD_LENGTH] = ENTRY_FIELDS.storedLength;
 const [FRAGMENT] = INODE_FIELDS.fragmentAddress;
 
 /** Positions are in bytes from the start of the device. */
@@ -58,7 +61,11 @@ export function looksLikeInode(inode: Inode): boolean {
   return hasEvenCount && isLiveOrDeleted && !inode.has(NEWER_FLAGS) && inode.get("changeTime") !== 0;
 }
 
-export class InodeScan {
+function nextFrom(sorted: readonly number[], start: number): number {
+  return sorted.at(firstWhere(sorted.length, (index) => sorted[index] >= start)) ?? Infinity;
+}
+
+export class TableSearch {
   readonly journals: FoundJournal[] = [];
   private readonly runs: InodeRun[] = [];
   private readonly buffer = new Uint8Array(READ_BYTES);
@@ -67,6 +74,8 @@ export class InodeScan {
   /** Where the descriptor and commit blocks of a journal lie. */
   private readonly logHeaders: number[] = [];
 
+  /** Where the first block of a directory lies. */
+  private readonly heads: number[] = [];
   /** Where the first inode table of an image in a file starts. */
   private readonly imageTables: number[] = [];
 
@@ -105,6 +114,11 @@ export class InodeScan {
     return new RangeList(spans).spans;
   }
 
+  /** How many bytes lie between a run and the next block of a directory or a journal, which no table should hold. */
+  roomAfter({ last }: InodeRun): number {
+    return Math.min(nextFrom(this.heads, last), nextFrom(this.logHeaders, last)) - last;
+  }
+
   /** Yields how much of the stretch is done, from 0 to 1. */
   *read({ offset, length }: ByteSpan): Steps {
     const end = Math.min(offset + length, this.device.size - (this.device.size % MIN_BLOCK_SIZE));
@@ -119,14 +133,20 @@ export class InodeScan {
   private lookAt(position: number, length: number): void {
     const { view, inode } = this;
     for (let at = 0; at < length; at += BASE_INODE_SIZE) {
-      if (at % MIN_BLOCK_SIZE === 0 && view.getUint32(at) === JOURNAL_MAGIC) this.noteJournalBlock(position, at);
-      if (at % MIN_BLOCK_SIZE === 0 && view.getUint16(at + MAGIC, true) === SUPERBLOCK_MAGIC)
-        this.noteImage(position + at);
+      if (at % MIN_BLOCK_SIZE === 0) this.lookAtBlock(position, at);
       // These two refuse nearly all zeros and nearly all data.
       if (view.getUint16(at + MODE, true) === 0 || view.getInt32(at + FRAGMENT, true) !== 0) continue;
       inode.offset = at;
       if (looksLikeInode(inode)) this.noteInode(position + at);
     }
+  }
+
+  private lookAtBlock(position: number, at: number): void {
+    const { view, heads } = this;
+    if (view.getUint32(at) === JOURNAL_MAGIC) this.noteJournalBlock(position, at);
+    if (view.getUint16(at + MAGIC, true) === SUPERBLOCK_MAGIC) this.noteImage(position + at);
+    const mayBeHead = view.getUint16(at + RECORD_LENGTH, true) === MIN_ENTRY_SIZE && heads.length < MAX_RUNS;
+    if (mayBeHead && startsDirectory(this.buffer.subarray(at, at + MIN_BLOCK_SIZE))) heads.push(position + at);
   }
 
   private noteInode(position: number): void {
@@ -163,7 +183,6 @@ export class InodeScan {
   }
 
   private hasLogHeaderIn(start: number, end: number): boolean {
-    const { logHeaders } = this;
-    return logHeaders[firstWhere(logHeaders.length, (index) => logHeaders[index] >= start)] <= end;
+    return nextFrom(this.logHeaders, start) <= end;
   }
 }

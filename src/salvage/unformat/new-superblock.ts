@@ -6,7 +6,7 @@ import { BASE_INODE_SIZE, FULL_EXTRA_SIZE } from "../../format/inode/inode.js";
 import * as format from "../../format/superblock/superblock.js";
 import { bytesOf, TWO_TO_32 } from "../../util/bytes.js";
 import { newUuid } from "../../util/uuid.js";
-import type { Grid } from "./shapes.js";
+import type { GroupGrid } from "./shapes.js";
 import type { Traces } from "./traces.js";
 
 const { Superblock, Original } = format;
@@ -31,7 +31,7 @@ const BY_FLAG: readonly [number, Feature][] = [
 
 function setSizes(
   superblock: format.Superblock,
-  { traces, shape, groupCount, firstDataBlock }: Grid,
+  { traces, shape, groupCount, firstDataBlock }: GroupGrid,
   size: number,
 ): void {
   const { blockSize, blocksPerCluster, inodeSize } = traces;
@@ -71,7 +71,7 @@ function setIdentity(superblock: format.Superblock, { seed, changedAt }: Traces,
 }
 
 /** `uuid` is the old one, if it is known. */
-export function newSuperblock(grid: Grid, deviceSize: number, uuid?: Uint8Array): format.Superblock {
+export function newSuperblock(grid: GroupGrid, deviceSize: number, uuid?: Uint8Array): format.Superblock {
   const superblock = new Superblock(new Uint8Array(format.SUPERBLOCK_SIZE));
   superblock.magic = format.SUPERBLOCK_MAGIC;
   superblock.revision = format.Revision.dynamic;

@@ -4,10 +4,10 @@ import { type BlockRange, Geometry } from "../../format/superblock/geometry.js";
 import type { Superblock } from "../../format/superblock/superblock.js";
 import { GROUP_PARTS, type GroupPart, GroupTable } from "../../fs/layout/group-table.js";
 import { BitSet } from "../../util/bit-set.js";
-import type { Grid } from "./shapes.js";
+import type { GroupGrid } from "./shapes.js";
 import type { NumberedRun } from "./traces.js";
 
-export class Placement {
+export class TablePlacement {
   readonly groups: GroupTable;
   private readonly geometry: Geometry;
   /** In blocks. */
@@ -18,7 +18,7 @@ export class Placement {
   /** The runs must be sorted from the longest on. */
   constructor(
     superblock: Superblock,
-    readonly grid: Grid,
+    readonly grid: GroupGrid,
     private readonly runs: readonly NumberedRun[],
     present: Superblock | undefined,
   ) {

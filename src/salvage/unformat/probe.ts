@@ -6,7 +6,7 @@ import { faultOf, readSuperblock } from "../../fs/layout/find-superblock.js";
 import { sameBytes } from "../../util/bytes.js";
 import { ZeroFillingDevice } from "../draft-device.js";
 import type { Steps } from "../hearing.js";
-import { InodeScan } from "./inode-runs.js";
+import { TableSearch } from "./inode-runs.js";
 import { glanceAtPresent, type Present } from "./present.js";
 import { newestTraces, type Traces } from "./traces.js";
 
@@ -40,7 +40,7 @@ export function* tracesAtUsualPlaces(remains: Device, { superblock, written }: P
   const places = STRIDES.flatMap((stride) =>
     Array.from({ length: PLACES_PER_STRIDE }, (_, index) => ({ offset: index * stride, length: PLACE_BYTES })),
   );
-  const scan = new InodeScan(remains, written);
+  const scan = new TableSearch(remains, written);
   for (const place of new RangeList([{ offset: 0, length: START }, ...places]).spans)
     for (const steps = scan.read(place); !steps.next().done;) yield;
   return yield* newestTraces(remains, scan.runsOfTables(), superblock);

@@ -22,11 +22,18 @@ const Bits = {
   likelyHeader: 3,
   wrongPlace: -2,
   contradiction: -15,
+  /** Not more, as the unused part of a table may hold anything from before. */
+  overlap: -10,
   usualGroup: 6,
   usualFlex: 2,
   usualRatio: 6,
   defaultRatio: 3,
 } as const;
+
+export interface BoundedRun extends NumberedRun {
+  /** How many bytes follow it before something that is plainly no table. */
+  readonly room: number;
+}
 
 export interface Shape {
   readonly blocksPerGroup: number;
@@ -35,7 +42,7 @@ export interface Shape {
 }
 
 /** A shape on a device of a given size. */
-export class Grid {
+export class GroupGrid {
   readonly firstDataBlock: number;
   readonly groupCount: number;
   readonly tableBlocks: number;
@@ -100,7 +107,7 @@ function inodeStepOf({ blockSize, inodeSize }: Traces): number {
   return Math.max(8, blockSize / inodeSize);
 }
 
-function bitsForHabit({ traces, shape, groupCount }: Grid, deviceSize: number): number {
+function bitsForHabit({ traces, shape, groupCount }: GroupGrid, deviceSize: number): number {
   const step = inodeStepOf(traces);
   const isUsual = (ratio: number): boolean => roundUp(deviceSize / ratio / groupCount, step) === shape.inodesPerGroup;
   return (
@@ -112,13 +119,13 @@ function bitsForHabit({ traces, shape, groupCount }: Grid, deviceSize: number): 
 }
 
 /** Linux fills each table from its start, so about every second run starts with the first inode of a group. */
-function bitsForStart({ shape, tableBlocks }: Grid, { firstNumber, isCutOff }: NumberedRun): number {
+function bitsForStart({ shape, tableBlocks }: GroupGrid, { firstNumber, isCutOff }: NumberedRun): number {
   const startsGroup = (firstNumber - 1) % shape.inodesPerGroup === 0;
   return firstNumber === 1 || isCutOff ? 0 : Math.log2(startsGroup ? (tableBlocks + 1) / 2 : 0.5);
 }
 
 /** The runs must be in the order of their numbers. Two groups that start with a superblock have the same header. */
-function bitsForRuns(grid: Grid, runs: readonly NumberedRun[]): number {
+function bitsForRuns(grid: GroupGrid, runs: readonly BoundedRun[]): number {
   let bits = 0;
   let header = 0;
   let before = { group: -1, leader: -1, table: -Infinity };
@@ -134,6 +141,7 @@ function bitsForRuns(grid: Grid, runs: readonly NumberedRun[]): number {
     else if (shift === 0 || (isHeader && shift === header && leader !== before.leader)) bits += Bits.exactPlace;
     else bits += isHeader ? Bits.likelyHeader : Bits.wrongPlace;
     bits += bitsForStart(grid, run);
+    if ((table + grid.tableBlocks) * grid.traces.blockSize > run.last + run.room) bits += Bits.overlap;
     header ||= isHeader ? shift : 0;
     before = { group, leader, table };
   }
@@ -156,16 +164,16 @@ function* allShapes(traces: Traces): Generator<Shape> {
 }
 
 /** The likeliest first. The runs must be sorted from the longest on. */
-export function likelyGrids(traces: Traces, runs: readonly NumberedRun[], deviceSize: number): Grid[] {
+export function likelyGrids(traces: Traces, runs: readonly BoundedRun[], deviceSize: number): GroupGrid[] {
   const witnesses = runs.slice(0, MAX_WITNESSES).sort((one, other) => one.firstNumber - other.firstNumber);
   const lastNumber = runs.reduce(
     (most, { first, last, firstNumber }) => Math.max(most, firstNumber + (last - first) / traces.inodeSize),
     0,
   );
-  let best: { grid: Grid; bits: number }[] = [];
+  let best: { grid: GroupGrid; bits: number }[] = [];
   const keepBest = (): unknown => (best = best.sort((one, other) => other.bits - one.bits).slice(0, MAX_SHAPES));
   for (const shape of allShapes(traces)) {
-    const grid = new Grid(traces, shape, deviceSize);
+    const grid = new GroupGrid(traces, shape, deviceSize);
     const inodeCount = grid.groupCount * shape.inodesPerGroup;
     if (inodeCount < Math.max(lastNumber, Original.firstInode) || inodeCount >= 2 ** 32) continue;
     best.push({ grid, bits: bitsForHabit(grid, deviceSize) + bitsForRuns(grid, witnesses) });

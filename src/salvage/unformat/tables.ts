@@ -23,8 +23,9 @@ export class TableSurvey {
   readonly livingGroups = new Set<number>();
   /** The clusters that they point to. */
   readonly claimed = new BitSet();
-  /** Blocks of inodes whose checksums are those of a still older file system. */
+  /** Blocks in which no inode has the right checksum, such as those of a still older file system. */
   private readonly foreign: ByteSpan[] = [];
+  private lastOwn = -Infinity;
 
   /** `fs` must be open on the remains. */
   constructor(private readonly fs: FileSystem) {}
@@ -62,8 +63,10 @@ export class TableSurvey {
     );
     const inodes = all.filter(looksLikeInode);
     const own = inodes.filter((inode) => isIntact(fs, inode));
-    // A single inode may only be damaged, and salvage may mend it.
-    if (own.length === 0 && inodes.length > 1) this.foreign.push({ offset, length: fs.blockSize });
+    // A single inode that follows the others may only be damaged, and salvage may mend it.
+    const mayBeOwn = inodes.length === 1 && offset - this.lastOwn <= fs.blockSize;
+    if (own.length > 0) this.lastOwn = offset;
+    else if (fs.hasInodeChecksums && !mayBeOwn) this.foreign.push({ offset, length: fs.blockSize });
     for (const inode of own) this.note(inode);
   }
 
