@@ -1,7 +1,9 @@
 /** The library. docs/library.md describes it. Whatever is exported here is promised to keep working. */
-export { runDebugScript, type DebugMessage, type DebugOptions, type DebugResult } from "./tools/debug/script.js";
+export { runDebugScript } from "./library/debug-script.js";
+export type { DebugMessage, DebugOptions, DebugResult } from "./tools/debug/script.js";
 export { check, checkPartitions } from "./library/check.js";
 export type * from "./library/types.js";
 export { undo } from "./library/undo.js";
-export { makeFileSystem, type MakeOptions, type MakeResult } from "./tools/mkfs/index.js";
+export { makeFileSystem } from "./library/make.js";
+export type { MakeOptions, MakeResult } from "./tools/mkfs/options.js";
 export type * from "./report/json.js";

@@ -14,7 +14,18 @@ import { reportsFor } from "./reports.js";
 import { settingsOf } from "./settings.js";
 import { CHOICE_RULES, CONTAINER_RULES, exclusively, sourceOf } from "./source.js";
 import type { CheckOptions, CheckPartitionsOptions, Image } from "./types.js";
-import { BOOLEAN, either, exactly, FUNCTION, OBJECT, PATH, type Rules, validate, wholeNumber } from "./validate.js";
+import {
+  BOOLEAN,
+  either,
+  exactly,
+  FUNCTION,
+  OBJECT,
+  PATH,
+  type Rules,
+  SIGNAL,
+  validate,
+  wholeNumber,
+} from "./validate.js";
 
 const PARTITIONS_RULES: Rules<CheckPartitionsOptions> = {
   ...CONTAINER_RULES,
@@ -32,7 +43,7 @@ const PARTITIONS_RULES: Rules<CheckPartitionsOptions> = {
   maxUnpackedBytes: wholeNumber(1),
   splitMirror: BOOLEAN,
   onProgress: FUNCTION,
-  signal: { expected: "an AbortSignal", accepts: (value) => value instanceof AbortSignal },
+  signal: SIGNAL,
 };
 
 const RULES: Rules<CheckOptions> = {

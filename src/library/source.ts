@@ -69,6 +69,11 @@ export function sourceOf(given: Image, writes: boolean, choice: ContainerOptions
   return new GuardedDevice(device);
 }
 
+/** Throws a TypeError for what is no image. */
+export function validateImage(given: Image, writes: boolean): void {
+  sourceOf(given, writes);
+}
+
 /** Keeps two calls from writing the same bytes or device. A path is locked when it is opened. */
 export async function exclusively<Result>(
   image: Image,

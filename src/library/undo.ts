@@ -2,7 +2,7 @@ import { undoRepair } from "../undo/take-back.js";
 import { optionsFor } from "../volume/choice.js";
 import { CHOICE_RULES, CONTAINER_RULES, exclusively, sourceOf } from "./source.js";
 import type { Image, UndoOptions, UndoResult } from "./types.js";
-import { BOOLEAN, PATH, validate } from "./validate.js";
+import { BOOLEAN, PATH, validate, validateArgument } from "./validate.js";
 
 /**
  * Takes a repair back, byte for byte. `image` is the whole disk, even if one partition was repaired.
@@ -11,7 +11,7 @@ import { BOOLEAN, PATH, validate } from "./validate.js";
  * mounted or changed since.
  */
 export async function undo(undoFile: string, image: Image, options: UndoOptions = {}): Promise<UndoResult> {
-  if (!PATH.accepts(undoFile)) throw new TypeError(`the undo file must be ${PATH.expected}`);
+  validateArgument(undoFile, PATH, "the undo file");
   validate(options, { ...CONTAINER_RULES, ...CHOICE_RULES, dryRun: BOOLEAN });
   const source = sourceOf(image, !options.dryRun);
   const target = "path" in source ? source.path : source;

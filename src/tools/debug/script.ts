@@ -49,11 +49,7 @@ function targetOfScript(target: string | Uint8Array | Device): string | Device {
   return target instanceof Uint8Array ? new MemoryDevice(target) : new Slice(target, 0, Infinity);
 }
 
-/**
- * Runs e2mend-debug commands, one a line, on a path, on bytes or on a device. Rejects if the target cannot be opened
- * or saved. Commands such as `write` and `dump` reach the host's files, so run only scripts that you trust.
- * A script that is given as bytes may be UTF-8 or UTF-16.
- */
+/** Rejects if the target cannot be opened or saved. The library has checked the arguments. */
 export async function runDebugScript(
   target: string | URL | Uint8Array | ArrayBuffer | Device,
   script: string | Uint8Array,
