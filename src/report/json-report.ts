@@ -121,6 +121,7 @@ export class ReportBuilder {
       fileSystem: usage
         ? {
             label: this.label,
+            uuid: usage.uuid,
             features: usage.features,
             blockSize: usage.blockSize,
             blocks: usage.blocks,

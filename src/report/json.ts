@@ -91,6 +91,8 @@ export interface Partition {
 export interface FileSystemSummary {
   /** Safe to print. Empty if it has none. */
   readonly label: string;
+  /** As blkid prints it. All zeros if it has none. */
+  readonly uuid: string;
   readonly features: readonly string[];
   readonly blockSize: number;
   readonly blocks: number;

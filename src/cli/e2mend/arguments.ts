@@ -36,6 +36,7 @@ export const FLAGS = {
     },
     D: { type: "count", describe: "rebuild every directory" },
     E: { type: "string", describe: "OPTIONS: extended options, separated by commas" },
+    config: { type: "string", describe: "FILE: read this config, instead of $E2FSCK_CONFIG or /etc/e2fsck.conf" },
     F: { type: "count", describe: "flush the device's buffers first" },
   }),
   ...group("Where the file system is:", {
@@ -237,9 +238,9 @@ export async function refuseConflicts(flags: Arguments): Promise<void> {
     throw new UsageError("-E fixes_only rules out -D and -E bmap2extent");
 }
 
-/** The options that a printed command must repeat, if it is to find the same file system and journal. */
+/** The options that a printed command must repeat, if it is to find the same file system, journal and config. */
 export function locatingOptions(flags: Arguments): string[] {
-  const last = (name: "b" | "B" | "j" | "max-unpacked" | "unreadable", flag: string): string[] =>
+  const last = (name: "b" | "B" | "j" | "max-unpacked" | "unreadable" | "config", flag: string): string[] =>
     flags[name].slice(-1).map((value) => `${flag} ${shellWord(value)}`);
   return [
     ...last("b", "-b"),
@@ -247,6 +248,7 @@ export function locatingOptions(flags: Arguments): string[] {
     ...last("j", "-j"),
     ...last("max-unpacked", "--max-unpacked"),
     ...last("unreadable", "--unreadable"),
+    ...last("config", "--config"),
     ...(flags["split-mirror"] ? ["--split-mirror"] : []),
   ];
 }

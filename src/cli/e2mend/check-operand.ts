@@ -1,5 +1,4 @@
 /** One image of a command line, with the reports that the flags ask for. */
-import { readProfile } from "../../config/profile.js";
 import { readSettings } from "../../config/settings.js";
 import { printable } from "../../util/printable.js";
 import { shellPath, shellWord } from "../../util/shell-word.js";
@@ -13,7 +12,7 @@ import { complainOfFailure, exitCodeFor } from "../command.js";
 import { safeMessage, warn } from "../messages.js";
 import { type Output, stderr, stdout } from "../output.js";
 import { type Arguments, locatingOptions, namesSeveral } from "./arguments.js";
-import { configPath } from "./check-config.js";
+import { readConfig } from "./config-file.js";
 import type { LogFile } from "./log-files.js";
 import { progressRequestOf } from "./progress.js";
 import type { ReportChoices } from "./report-choices.js";
@@ -33,7 +32,8 @@ function commandToChoose(flags: Arguments, operand: string, selector: Selector):
   const words = (["dry-run", "strict"] as const).filter((name) => flags[name] > 0).map((name) => `--${name}`);
   const mode = [...(letters ? [`-${letters}`] : []), ...words];
   const undo = flags.z.slice(-1).map((path) => `-z ${shellWord(path)}`);
-  const ofOne = selector.partition === "all" ? [] : [...locatingOptions(flags), ...undo];
+  const config = flags.config.slice(-1).map((path) => `--config ${shellWord(path)}`);
+  const ofOne = selector.partition === "all" ? config : [...locatingOptions(flags), ...undo];
   return ["e2mend", ...mode, ...ofOne, ...flagsFor(selector), shellPath(operand)].join(" ");
 }
 
@@ -55,7 +55,7 @@ function guarded(report: Observer): Observer {
 /** Reads the values of the flags and the config, and finds them sound, before any target is touched. */
 export function readCommand(words: readonly string[], flags: Arguments, tell = warn): [SharedRequest, ReportChoices] {
   const progress = progressRequestOf(flags, tell);
-  const settings = readSettings(readProfile(configPath()));
+  const settings = readSettings(readConfig(flags.config.at(-1)));
   const shared = sharedRequestFrom(flags, settings);
   settings.warnings.forEach(tell);
   if (flags.k && !flags.c) tell("-k has no effect without -c");

@@ -1,5 +1,4 @@
 /** `--explain` and `--list-problems` */
-import { readProfile } from "../../config/profile.js";
 import { readSettings } from "../../config/settings.js";
 import { printable } from "../../util/printable.js";
 import { parseProblemCode } from "../../policy/find-problem.js";
@@ -8,7 +7,7 @@ import { UsageError } from "../flags.js";
 import { warn } from "../messages.js";
 import { stdout } from "../output.js";
 import type { Arguments } from "./arguments.js";
-import { configPath } from "./check-config.js";
+import { configPath, readConfig } from "./config-file.js";
 
 function refuseUnknownProblem(word: string): never {
   const names = word === "" ? [] : namesLike(word);
@@ -20,9 +19,9 @@ export function explain(flags: Arguments): number {
   if (flags.operands.length > 0 || flags.json)
     throw new UsageError("--explain and --list-problems check nothing, so they take no device and no --json");
   const codes = flags.explain.map((word) => parseProblemCode(word, PROBLEMS_IN_ORDER) ?? refuseUnknownProblem(word));
-  const { policy, warnings } = readSettings(readProfile(configPath()));
+  const { policy, warnings } = readSettings(readConfig(flags.config.at(-1)));
   warnings.forEach(warn);
-  const texts = codes.map((code) => formatExplanation(code, policy, configPath()));
+  const texts = codes.map((code) => formatExplanation(code, policy, configPath(flags.config.at(-1))));
   stdout.write([...(flags["list-problems"] ? [formatProblemList(policy)] : []), ...texts].join("\n"));
   return 0;
 }

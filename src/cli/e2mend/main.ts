@@ -11,7 +11,7 @@ import { isInteractive } from "./terminal.js";
 
 /** What the command does instead of a check, if anything. */
 async function inform(flags: Arguments): Promise<number | undefined> {
-  if (flags["check-config"]) return checkConfig(flags.operands);
+  if (flags["check-config"]) return checkConfig(flags);
   if (flags.explain.length > 0 || flags["list-problems"]) return (await import("./explain.js")).explain(flags);
   if (flags.list) return (await import("./list.js")).listDisks(flags);
   if (flags.search) return (await import("./search.js")).searchDisks(flags);

@@ -15,7 +15,7 @@ import { withoutOptions } from "../../volume/address.js";
 import { parseFlags } from "../flags.js";
 import { Output, stderr, stdout } from "../output.js";
 import { FLAGS, HELPER_FLAG, wantsReports } from "./arguments.js";
-import { configPath } from "./check-config.js";
+import { configPath } from "./config-file.js";
 import { checkOperand, readCommand, textOutput } from "./check-operand.js";
 import type { ReportChoices } from "./report-choices.js";
 import { type Checked, Collector, type Results } from "./results.js";
@@ -43,7 +43,8 @@ function canBeShared({ flags, mode, progress }: ReportChoices): boolean {
   const isDistinct = new Set(files.map(({ dev, ino }) => `${dev}:${ino}`)).size === files.length;
   const isPrivate = (path: string): boolean => /^\/(dev\/(fd\/|stdin)|proc\/self\/)/.test(path);
   const needsThisProcess = mode === "ask" || progress !== undefined || flags["log-json"].length > 0;
-  const readsOnce = statusOf(configPath())?.isFIFO() === true || [configPath(), ...flags.operands].some(isPrivate);
+  const config = configPath(flags.config.at(-1));
+  const readsOnce = statusOf(config)?.isFIFO() === true || [config, ...flags.operands].some(isPrivate);
   return !needsThisProcess && !readsOnce && (isDistinct || accessOf({ mode }) === "readOnly");
 }
 

@@ -33,7 +33,8 @@ function facts({ findings, omittedFindings, fileSystem, exitCode }: Report): Mar
     ${fact("Findings", figure(findings.length + omittedFindings))}
     ${fileSystem !== null && fact("Space used", `${space(fileSystem.usedBlocks)} of ${space(fileSystem.blocks)}`)}
     ${fileSystem !== null && fact("Inodes used", `${figure(fileSystem.usedInodes)} of ${figure(fileSystem.inodes)}`)}
-    ${fact("Exit code", String(exitCode))}</dl>`;
+    ${fact("Exit code", String(exitCode))}
+    ${fileSystem !== null && fact("UUID", fileSystem.uuid)}</dl>`;
 }
 
 /** Warnings and errors are in plain sight, and the rest is folded away. */
