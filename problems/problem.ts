@@ -174,6 +174,8 @@ export interface Problem<Need = ValueName> extends Row {
   readonly name: string;
   /** The message is a config's `description`, whose escapes stand for e2fsck's slots. */
   readonly isDescribed?: boolean;
+  /** The line of a config that has set `forceNo`, as `file:line`. */
+  readonly forceNoAt?: string;
   /** For the compiler alone. */
   readonly needs?: Need;
 }

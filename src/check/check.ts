@@ -68,6 +68,11 @@ export class Check {
     this.emit({ type: "notice", level, text });
   }
 
+  /** Says what to do, as the check is about to stop. */
+  advise(text: string): void {
+    this.emit({ type: "notice", level: "warning", text, isNextStep: true });
+  }
+
   /** Whether something is being read only for a message, so that a block that cannot be read is no cause for a question. */
   get isLookingUp(): boolean {
     return this.#isLookingUp;

@@ -40,6 +40,8 @@ export interface TargetWords {
   readonly operand: string;
   /** Missing unless the file system has a whole file or device to itself. */
   readonly path?: string;
+  /** The command that lengthens the image file until the volume has so many bytes. Nothing, if that would not do it. */
+  readonly toLengthen?: (size: number) => string | undefined;
   /** The operand for a file system that starts so many bytes later, or earlier. Nothing, if no operand can say that. */
   readonly operandAt?: (shift: number) => string | undefined;
 }

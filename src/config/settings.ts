@@ -76,7 +76,9 @@ function readOverride(section: Section, warnings: Warnings): Override {
   const fields = Object.entries(OVERRIDE_FIELDS).map(
     ([tag, field]) => [field, values[tag as keyof typeof PROBLEM]] as const,
   );
-  return Object.fromEntries(fields.filter(([, value]) => value !== undefined));
+  const given: Override = Object.fromEntries(fields.filter(([, value]) => value !== undefined));
+  const forcing = given.forceNo ? section.relation("force_no") : undefined;
+  return forcing ? { ...given, forceNoAt: `${printable(forcing.file)}:${forcing.line}` } : given;
 }
 
 function readOverrides(problems: Section, warnings: Warnings): Map<number, Override> {

@@ -3,7 +3,7 @@ import type { TargetWords } from "../check/settings.js";
 import { shellPath } from "../util/shell-word.js";
 import { type ChosenVolume, OpenImage, wordFor } from "../volume/image.js";
 import { nameOfPlace } from "../volume/address.js";
-import { wordsForVolume } from "../volume/words.js";
+import { commandToLengthenVolume, wordsForVolume } from "../volume/words.js";
 import { Job, resultOfError } from "./job.js";
 import type { Caller } from "./observer.js";
 import { accessOf, type CheckRequest } from "./request.js";
@@ -12,7 +12,11 @@ function targetWordsFor({ source }: CheckRequest, volume?: ChosenVolume): Target
   if (!("path" in source)) return undefined;
   const operand = shellPath(nameOfPlace(source));
   if (!volume) return { operand };
-  return { ...wordsForVolume(volume, operand), path: volume.name === undefined ? wordFor(volume) : undefined };
+  return {
+    ...wordsForVolume(volume, operand),
+    path: volume.name === undefined ? wordFor(volume) : undefined,
+    toLengthen: (size) => commandToLengthenVolume(volume, size),
+  };
 }
 
 function findVolumes(

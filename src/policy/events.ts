@@ -31,8 +31,13 @@ export type CheckEvent =
   | { readonly type: "opened"; readonly label: Uint8Array }
   /** A problem has passed its limit, and will no longer be shown. */
   | { readonly type: "suppressed"; readonly problem: Problem }
-  /** Something to tell that is no problem of the file system's. */
-  | { readonly type: "notice"; readonly level: "info" | "warning" | "error"; readonly text: string }
+  /** Something to tell that is no problem of the file system's. It may be the next step, for a check that is stopping. */
+  | {
+      readonly type: "notice";
+      readonly level: "info" | "warning" | "error";
+      readonly text: string;
+      readonly isNextStep?: boolean;
+    }
   /** A line that scripts match, which follows the file system's name. */
   | { readonly type: "status"; readonly text: string }
   /** A restoration has been made. */

@@ -5,6 +5,7 @@ export type Mode = "preen" | "yes" | "no" | "ask";
 
 export interface Override extends Flags {
   readonly message?: string;
+  readonly forceNoAt?: string;
   /** How many of this problem to show; 0 for all. */
   readonly maxCount?: number;
 }
@@ -35,6 +36,7 @@ const BLANK: Record<keyof Problem, undefined> = {
   noOk: undefined,
   noDefault: undefined,
   forceNo: undefined,
+  forceNoAt: undefined,
   notAFix: undefined,
   preenNoMessage: undefined,
   preenNoHeader: undefined,

@@ -39,6 +39,8 @@ export interface AccountOptions {
   readonly device: string;
   /** For a boot: list only the files that are lost, whole or in part, and give no advice. */
   readonly isBrief: boolean;
+  /** What to do, if the config has kept an error from being repaired. */
+  readonly pastConfig?: readonly string[];
 }
 
 /** So many neighbours without a path are an overwritten table, and take one line. */
@@ -128,7 +130,11 @@ function undoLines(result: JobResult, device: string): string[] {
 }
 
 /** A halt and a failure come with their own advice, and a read-only check needs none. */
-function stepsForVerdict({ ending, errorsRemain, dryRun, written }: JobResult): string[] {
+function stepsForVerdict(
+  { ending, errorsRemain, dryRun, written }: JobResult,
+  pastConfig?: readonly string[],
+): readonly string[] {
+  if (ending === "checked" && errorsRemain && pastConfig) return pastConfig;
   if (!written || ending === "halted" || ending === "aborted") return [];
   if (ending === "cancelled") return ["Run it again, to its end."];
   if (dryRun)
@@ -136,7 +142,16 @@ function stepsForVerdict({ ending, errorsRemain, dryRun, written }: JobResult): 
   return errorsRemain ? ["Do not write to it yet. Save the files you need, then repair it again with -fy."] : [];
 }
 
-function summaryLines(result: JobResult, isBrief: boolean): string[] {
+function stepLines(steps: readonly string[]): string[] {
+  return steps.map((step, index) => `${index === 0 ? "Next:" : "     "} ${step}`);
+}
+
+/** Whole lines. */
+export function formatSteps(steps: readonly string[]): string {
+  return textOfItems(stepLines(steps));
+}
+
+function summaryLines(result: JobResult, { isBrief, pastConfig }: AccountOptions): string[] {
   const { changes, lostFiles, incompleteFiles, dryRun, written } = result;
   // Lost files have their own counts, so one removal stands for all.
   const changedFiles = changes
@@ -152,16 +167,12 @@ function summaryLines(result: JobResult, isBrief: boolean): string[] {
   if (isBrief) return told;
   const untouched = dryRun ? ["No file would be touched."] : written ? ["No file was touched."] : [];
   const isRefused = !written && (result.ending === "aborted" || result.ending === "halted");
-  const steps = isRefused ? [] : [...stepsForFiles(facts), ...stepsForVerdict(result)];
-  return [
-    ...(touchesFiles(facts) ? [] : untouched),
-    ...told,
-    ...steps.map((step, index) => `${index === 0 ? "Next:" : "     "} ${step}`),
-  ];
+  const steps = isRefused ? [] : [...stepsForFiles(facts), ...stepsForVerdict(result, pastConfig)];
+  return [...(touchesFiles(facts) ? [] : untouched), ...told, ...stepLines(steps)];
 }
 
 /** The last lines of a run. Nothing, if there is nothing to tell, as after most read-only checks. */
-export function formatSummary(result: JobResult, { device, isBrief }: AccountOptions): string {
-  const ending = result.dryRun ? ["This was a dry run: nothing was written."] : undoLines(result, device);
-  return textOfItems(result.usage ? summaryLines(result, isBrief).concat(ending) : ending);
+export function formatSummary(result: JobResult, options: AccountOptions): string {
+  const ending = result.dryRun ? ["This was a dry run: nothing was written."] : undoLines(result, options.device);
+  return textOfItems(result.usage ? summaryLines(result, options).concat(ending) : ending);
 }

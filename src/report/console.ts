@@ -1,6 +1,7 @@
 import type { Action } from "../../problems/index.js";
 import { strictVerdict } from "../check/caveats.js";
 import { escapeControls, printable } from "../util/printable.js";
+import { wrapLine } from "../util/wrap.js";
 import type { Observer } from "../job/observer.js";
 import type { JobResult } from "../job/result.js";
 import type { Reply } from "../policy/decider.js";
@@ -8,11 +9,12 @@ import type { CheckEvent, FindingEvent, SeriesEvent } from "../policy/events.js"
 import { ExitCode } from "../policy/exit-code.js";
 import { type RaisedProblem, inodeOf } from "../policy/finding.js";
 import type { Mode } from "../policy/policy.js";
-import { formatFileLists, formatSummary } from "./account.js";
+import { formatFileLists, formatSteps, formatSummary } from "./account.js";
 import { ACTION_WORDS } from "./actions.js";
 import { Folding, type WholeOutput } from "./folding.js";
 import { hasLosses } from "./losses.js";
 import { formatCode, messageOf, messagesOf } from "./message.js";
+import { type NextStep, ObstacleWatcher, stepPastConfig, stepPastStop } from "./obstacles.js";
 import { formatStatistics } from "./statistics.js";
 import { Banner, summaryOf } from "./summary.js";
 
@@ -32,6 +34,10 @@ export interface ConsoleOptions {
   /** Takes the reason why a check could not go on. By default, `write`. */
   readonly writeFailure?: (text: string) => void;
   readonly hasColour?: () => boolean;
+  /** The width that a question is wrapped to. Nothing, unless a terminal shows it. */
+  readonly width?: () => number | undefined;
+  /** The command that checks the same file system with other flags. */
+  readonly commandWith?: (flags: string) => string;
   /** For a log: also tell what the config keeps off the console, and the questions that the user answered. */
   readonly showsAll?: boolean;
   /** For a terminal: fold repeats and cap lists. */
@@ -54,6 +60,7 @@ export class ConsoleReport implements Observer {
   /** A heading waits for its first item. Without one, it is shown as `alone`, or not at all. */
   private heading: { readonly text: string; readonly alone?: string } | undefined;
   private readonly folding: Folding;
+  private readonly watcher = new ObstacleWatcher();
 
   constructor(private readonly options: ConsoleOptions) {
     this.folding = new Folding(options.wholeOutput, options.mode === "ask");
@@ -61,11 +68,12 @@ export class ConsoleReport implements Observer {
   }
 
   listen(event: CheckEvent): void {
+    this.watcher.note(event);
     if (event.type === "finding") this.showFinding(event);
     else if (event.type === "suppressed" && !this.options.showsAll)
       this.line(`...problem ${formatCode(event.problem.code)} suppressed`);
     else if (event.type === "status") this.status(event.text);
-    else if (event.type === "notice") this.showNotice(event.level, event.text);
+    else if (event.type === "notice" && !event.isNextStep) this.showNotice(event.level, event.text);
     else if (event.type === "opened" && event.label.length > 0) this.name = printable(this.options.name ?? event.label);
   }
 
@@ -88,8 +96,9 @@ export class ConsoleReport implements Observer {
   /** Shows a question, and leaves the line open for its answer. */
   prompt(finding: RaisedProblem, defaultAnswer: boolean): void {
     const { explain } = finding.problem;
-    this.line(messageOf(finding).trimEnd());
-    if (explain) this.line(`  ${explain}`);
+    const width = this.options.width?.();
+    const lines = [...messageOf(finding).trimEnd().split("\n"), ...(explain ? [`  ${explain}`] : [])];
+    for (const line of lines) this.line(width ? wrapLine(line, width) : line);
     this.options.write(questionFor(finding, defaultAnswer));
   }
 
@@ -119,7 +128,12 @@ export class ConsoleReport implements Observer {
   finish(result: JobResult): void {
     const { device, mode, write, writeFailure = write, showsStatistics, showsFeatures = false } = this.options;
     const { failure, dryRun } = result;
-    const account = { device, isBrief: mode === "preen" && !dryRun };
+    const forbidding = mode === "no" ? undefined : stepPastConfig(this.watcher.obstacles);
+    const account = {
+      device,
+      isBrief: mode === "preen" && !dryRun,
+      pastConfig: forbidding && this.linesOf(forbidding),
+    };
     this.closeList();
     this.endPass();
     write(formatFileLists(result, account, this.folding));
@@ -129,6 +143,22 @@ export class ConsoleReport implements Observer {
     this.showVerdict(result);
     if (showsStatistics) write(formatStatistics(result, showsFeatures));
     write(formatSummary(result, account));
+    this.showStop(result);
+  }
+
+  /** Last of all, as lists may have pushed the cause off the screen. A refusal to start is the last line as it is. */
+  private showStop({ ending, failure, usage }: JobResult): void {
+    const { lastFinding, obstacles } = this.watcher;
+    const isStopped = ending === "aborted" && (failure === undefined || usage !== undefined);
+    const cause = failure?.replace(/\n.*/s, "") ?? (lastFinding && messageOf(lastFinding).trim());
+    if (isStopped) this.status(`the check stopped before its end${cause ? `: ${cause}` : "."}`, Colour.red);
+    if ((isStopped && failure === undefined) || obstacles.advice !== undefined)
+      this.interject(formatSteps(this.linesOf(stepPastStop(obstacles, this.options.mode))));
+  }
+
+  private linesOf({ text, flags }: NextStep): string[] {
+    const command = flags && this.options.commandWith?.(flags);
+    return [...text.split("\n"), ...(command ? [`The command: ${command}`] : [])];
   }
 
   private endPass(): void {

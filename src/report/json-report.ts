@@ -12,6 +12,7 @@ import { likelyRightsOf } from "./file-summary.js";
 import { findingOf } from "./json-finding.js";
 import { reportedPath, safeJson } from "./json-path.js";
 import type { ChangedFile, Finding, Notice, Partition, Report, ReportTarget, Statistics } from "./json.js";
+import { type Obstacles, ObstacleWatcher } from "./obstacles.js";
 
 /** Keeps a report well within the longest string that a JavaScript program can parse. */
 const MAX_FINDINGS = 100_000;
@@ -81,13 +82,15 @@ export class ReportBuilder {
   private readonly notices: Notice[] = [];
   private omittedFindings = 0;
   private label = "";
+  private readonly watcher = new ObstacleWatcher();
 
   constructor(
     private readonly subject: Subject,
-    private readonly deliver: (report: Report) => void,
+    private readonly deliver: (report: Report, obstacles: Obstacles) => void,
   ) {}
 
   listen(event: CheckEvent): void {
+    this.watcher.note(event);
     if (event.type === "opened") this.label = printable(event.label);
     else if (event.type === "notice") this.notice(event.level, event.text);
     else if (event.type === "status") this.notice("info", event.text);
@@ -97,7 +100,7 @@ export class ReportBuilder {
   }
 
   finish(result: JobResult): void {
-    this.deliver(this.reportOf(result));
+    this.deliver(this.reportOf(result), this.watcher.obstacles);
   }
 
   private reportOf(result: JobResult): Report {

@@ -1,4 +1,6 @@
 /** How advice names a volume, in words that can be pasted into a shell. */
+import { isBlockDevice } from "../system/kernel-files.js";
+import { commandToLengthen } from "../util/host-commands.js";
 import { shellPath } from "../util/shell-word.js";
 import { nameOfPlace } from "./address.js";
 import { flagsFor, selectorOf } from "./choice.js";
@@ -8,6 +10,15 @@ export interface PlaceWords {
   readonly operand: string;
   /** The operand for what starts so many bytes into it. Nothing, if no operand can say that. */
   readonly operandAt?: (shift: number) => string | undefined;
+}
+
+/** Only what ends with a raw file can get more room so, and a partition no more than its table gives it. */
+export function commandToLengthenVolume({ address, device, statedSize }: Volume, size: number): string | undefined {
+  const { plainFile, image } = device;
+  if (!address || !plainFile || isBlockDevice(address.path)) return undefined;
+  const room = statedSize ?? address.length ?? size;
+  if (plainFile.offset + plainFile.size !== image.file?.size || room < size) return undefined;
+  return commandToLengthen(shellPath(address.path), plainFile.offset + room);
 }
 
 /** `image` is the shell word for the image that the volume is part of. */

@@ -21,7 +21,7 @@ export function clockIsTrusted({ options }: Context): boolean {
 function giveUp<Need>(context: Context, problem: Problem<Need>, ...values: ValuesFor<Need>): never {
   const { check, fs } = context;
   context.report(problem, ...values);
-  check.notice(new Refusals(check, fs.device).adviceFor(fs.superblock), "warning");
+  check.advise(new Refusals(check, fs.device).adviceFor(fs.superblock));
   throw new Stop("aborted");
 }
 
@@ -32,7 +32,7 @@ function checkDeviceSize(context: Context): void {
     if (values.count > values.deviceBlocks) context.shouldFix(setup.largerThanDevice, values);
   } catch (error) {
     check.concerns.markProvisional();
-    if (error instanceof Stop) check.notice(new Refusals(check, fs.device).adviceOnShortfall(fs.superblock), "warning");
+    if (error instanceof Stop) check.advise(new Refusals(check, fs.device).adviceOnShortfall(fs.superblock));
     throw error;
   }
 }

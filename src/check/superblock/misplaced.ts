@@ -5,6 +5,7 @@ import { BackupPlace, type Placement, USUAL_SHIFTS } from "../../fs/layout/backu
 import { type Backup, haveSameOrigin } from "../../fs/layout/backups.js";
 import { tolerantly } from "../../fs/errors.js";
 import { blockSizes, faultOf, readSuperblock } from "../../fs/layout/find-superblock.js";
+import { ON_LINUX } from "../../util/host-commands.js";
 import type { TargetWords } from "../settings.js";
 
 function hasPrimaryAt(device: Device, start: number, backup: Superblock): boolean {
@@ -41,7 +42,7 @@ export function adviceOnStart(device: Device, superblock: Superblock, place: Pla
   const whole = `${fact}\nOr name the whole disk, with the file system's start: DISK?offset=BYTES`;
   if (!words.path) return whole;
   const copy = `dd if=${words.path} of=padded.img bs=1M seek=${-start} oflag=seek_bytes conv=sparse,excl`;
-  return `${whole}\nIf the start is lost for good, make a copy with room for it: ${copy}${commands(backup, "padded.img")}`;
+  return `${whole}\nIf the start is lost for good, make a copy with room for it${ON_LINUX}: ${copy}${commands(backup, "padded.img")}`;
 }
 
 /** For a block that holds no superblock: one that would be there, if the partition started at another usual sector. */

@@ -2,7 +2,8 @@
 import { setup } from "../../../problems/index.js";
 import { type Device, OperationalError } from "../../device/device.js";
 import { formatUuid, isZero } from "../../util/bytes.js";
-import { Feature, featuresIn, ForeignFeature, isSupported } from "../../format/superblock/features.js";
+import { IS_WINDOWS, ON_LINUX } from "../../util/host-commands.js";
+import { Feature, featuresIn, FeatureWord, ForeignFeature, isSupported } from "../../format/superblock/features.js";
 import { findImpossibleField } from "../../format/superblock/geometry.js";
 import { ENCODING_UTF8_12_1, MAX_BLOCK_SIZE, Revision, type Superblock } from "../../format/superblock/superblock.js";
 import { BackupPlace } from "../../fs/layout/backup-place.js";
@@ -30,6 +31,8 @@ import { adviceOnStart, findShifted } from "./misplaced.js";
 const BLANK = "the superblock could not be read, and the device holds no backup of one and nothing else that is known";
 /** An external journal has its own superblock within this many blocks. */
 const JOURNAL_HEAD_BLOCKS = 3;
+/** No feature lies in the top byte of the read-only ones, so those who sign an image set it, to keep Linux from writing. */
+const FIRST_LOCK_BIT = 2 ** 24;
 const NEWER = "it may need a newer e2mend";
 
 export class Refusals {
@@ -43,6 +46,7 @@ export class Refusals {
     const fault = unsupportedIn(superblock);
     if (fault === undefined) return;
     const [sound] = [...findBackups(this.device, superblock)].filter((each) => !unsupportedIn(each.superblock));
+    if (isLocked(superblock)) throw new OperationalError(`${fault}. ${this.adviceOnLock(sound)}`);
     const next = sound ? `${NEWER}, or the superblock is damaged. ${this.adviceOn(sound)}` : NEWER;
     throw new OperationalError(`${fault}; ${next}`);
   }
@@ -98,7 +102,7 @@ export class Refusals {
     const { operand } = this.words;
     throw new OperationalError(
       `${fact}, and using it would destroy the present one.\nTo repair the present one: e2mend -f ${operand}\n` +
-        "To give that up for the earlier one, work on a copy, and erase its superblock first with wipefs.",
+        `To give that up for the earlier one, work on a copy, and erase its superblock first with wipefs${ON_LINUX}.`,
     );
   }
 
@@ -129,22 +133,23 @@ export class Refusals {
       "No backup superblock of this file system was found, so copy the device before you try anything." +
       hintToSearch(operand) +
       `\nIf you know where one lies: e2mend -b BLOCK ${operand}` +
-      (primary && path ? `\nTo see the superblock's bytes: od -A x -t x4 -j 1024 -N 1024 ${path}` : "")
+      (primary && path && !IS_WINDOWS ? `\nTo see the superblock's bytes: od -A x -t x4 -j 1024 -N 1024 ${path}` : "")
     );
   }
 
   /** What to do about a device that ends before its file system does. */
   adviceOnShortfall(superblock: Superblock): string {
-    const { operand, path } = this.words;
+    const { operand, path, toLengthen } = this.words;
     const size = superblock.byteCount;
+    const lengthen = toLengthen?.(size);
     const fitting = Math.floor(this.device.size / superblock.blockSize);
     const isSuspect = !isCoherent(superblock);
     return [
       ...(isSuspect ? [`The superblock's size may be the damaged part. ${this.adviceFor(superblock)}`] : []),
       `If the copy is incomplete, finish it. If the partition or volume was shrunk, give it its ${size} bytes back.`,
-      ...(path ? [`If the end of an image file is lost for good: truncate -s ${size} ${path}`] : []),
+      ...(lengthen ? [`If the end of an image file is lost for good: ${lengthen}`] : []),
       `Then check it: e2mend -f ${operand}`,
-      `Only then can it be made smaller: resize2fs ${path ?? "DEVICE"} ${fitting}`,
+      `Only then can it be made smaller${ON_LINUX}: resize2fs ${path ?? "DEVICE"} ${fitting}`,
     ].join("\n");
   }
 
@@ -161,6 +166,18 @@ export class Refusals {
     return adviceOnBackup(backup, this.words.operand);
   }
 
+  /** A repair from the backup would take the lock off, and spoil any signature over the file system. */
+  private adviceOnLock(backup: Backup | undefined): string {
+    const fact =
+      "Those only forbid writing, so Linux mounts it read-only. It was locked on purpose, as the signed root of ChromeOS is, or it needs a newer e2mend.";
+    if (!backup) return fact;
+    const flags = `-b ${backup.block} -B ${backup.superblock.blockSize} ${this.words.operand}`;
+    return (
+      `${fact}\nTo check it from a backup superblock, and change nothing: e2mend -fn ${flags}\n` +
+      "A repair from there would take the lock off, and break a signature. Make one only if nobody has locked it."
+    );
+  }
+
   private ofJournal(header: Superblock): OperationalError {
     const { blockSize } = header;
     const isReadable = blockSize <= MAX_BLOCK_SIZE && this.device.size >= JOURNAL_HEAD_BLOCKS * blockSize;
@@ -171,6 +188,15 @@ export class Refusals {
       `this is an external journal, which holds no files.\nTo check the file system that uses it: e2mend ${words}`,
     );
   }
+}
+
+/** Whether all that is unsupported is read-only features, and those look meant: a checksum covers them, or they are a lock's. */
+function isLocked(superblock: Superblock): boolean {
+  const unknown = featuresIn(superblock.view).filter((feature) => !isSupported(feature));
+  const isCovered = superblock.has(Feature.metadataChecksums) && superblock.checksumIsValid;
+  const isMeant = ({ word, mask }: Feature): boolean =>
+    word === FeatureWord.readOnly && (isCovered || mask >= FIRST_LOCK_BIT);
+  return superblock.revision <= Revision.dynamic && unknown.length > 0 && unknown.every(isMeant);
 }
 
 function unsupportedIn(superblock: Superblock): string | undefined {

@@ -5,7 +5,7 @@ import { shellPath, shellWord } from "../../util/shell-word.js";
 import type { Observer, User } from "../../job/observer.js";
 import { runRequest } from "../../job/run.js";
 import { nameOfPlace } from "../../volume/address.js";
-import { flagsFor, type Selector } from "../../volume/choice.js";
+import { flagsFor, type Selector, selectorOf } from "../../volume/choice.js";
 import type { ChosenVolume } from "../../volume/image.js";
 import { titleOf } from "../../volume/layer.js";
 import { complainOfFailure, exitCodeFor } from "../command.js";
@@ -35,6 +35,12 @@ function commandToChoose(flags: Arguments, operand: string, selector: Selector):
   const config = flags.config.slice(-1).map((path) => `--config ${shellWord(path)}`);
   const ofOne = selector.partition === "all" ? config : [...locatingOptions(flags), ...undo];
   return ["e2mend", ...mode, ...ofOne, ...flagsFor(selector), shellPath(operand)].join(" ");
+}
+
+/** A `-j` among the other flags takes the place of the one that was given. */
+function commandFor(others: string, flags: Arguments, operand: string, volume?: ChosenVolume): string {
+  const locating = locatingOptions(others.includes("-j ") ? { ...flags, j: [] } : flags);
+  return ["e2mend", others, ...locating, ...(volume ? flagsFor(selectorOf(volume)) : []), shellPath(operand)].join(" ");
 }
 
 /** Tells the volumes of one disk apart in the name of a log. */
@@ -80,8 +86,9 @@ export async function checkOperand(
       const part = volume?.name === undefined ? "" : `, ${titleOf(volume)}`;
       if (namesSeveral(flags)) textOutput(flags).write(`==> ${printable(operand)}${part} <==\n`);
       const name = target.path + suffixFor(volume);
-      const user = consoleUser(choices, device, textOutput(flags), files);
-      const logs = [...logReports(choices, target.path, name, files), ...(await recordReports(choices, name, records))];
+      const own = { ...choices, commandWith: (others: string) => commandFor(others, flags, operand, volume) };
+      const user = consoleUser(own, device, textOutput(flags), files);
+      const logs = [...logReports(own, target.path, name, files), ...(await recordReports(choices, name, records))];
       const collected = collector ? [collector.reportFor(operand, volume, device)] : [];
       return { ...user, observers: [...user.observers, ...logs, ...collected].map(guarded) };
     };

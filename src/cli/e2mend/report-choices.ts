@@ -13,4 +13,6 @@ export interface ReportChoices {
   readonly progress: ProgressRequest | undefined;
   /** For a helper process: whether the text that it sends goes on to a terminal. */
   readonly isWatched?: boolean;
+  /** The command that checks the file system at hand with other flags. */
+  readonly commandWith?: (flags: string) => string;
 }

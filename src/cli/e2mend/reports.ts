@@ -7,6 +7,7 @@ import type { WholeOutput } from "../../report/folding.js";
 import { ProblemLog } from "../../report/problem-log.js";
 import { ProgressBar, ProgressLines } from "../../report/progress.js";
 import { type ResourceUse, TimingReport } from "../../report/timing.js";
+import { wrapLine } from "../../util/wrap.js";
 import { safeMessage } from "../messages.js";
 import { Output, stderr } from "../output.js";
 import { parseExtended } from "./arguments.js";
@@ -35,13 +36,14 @@ function measure(): ResourceUse {
 
 /** A report in text, followed by its timings if they are wanted. */
 function textReports(
-  { flags, settings, mode }: ReportChoices,
+  { flags, settings, mode, commandWith }: ReportChoices,
   given: Omit<ConsoleOptions, "mode">,
 ): [ConsoleReport, ...Observer[]] {
   const { report_verbose, report_features, report_time } = settings.options;
   const text = new ConsoleReport({
     ...given,
     mode,
+    commandWith,
     name: flags.N.at(-1),
     showsStatistics: flags.v > 0 || report_verbose,
     showsFeatures: flags.v > 1 || report_features,
@@ -89,6 +91,7 @@ export function consoleUser(choices: ReportChoices, device: string, output: Outp
     write: bar.write,
     writeFailure: stderr.write,
     wholeOutput,
+    width: () => (isTerminal(output.descriptor) ? columns(output.descriptor) : undefined),
     hasColour: () => (isColoured ??= hasColour(output.descriptor)),
   });
   const lines = progress?.descriptor
@@ -102,7 +105,9 @@ export function consoleUser(choices: ReportChoices, device: string, output: Outp
     return reply;
   };
   const confirm = async (question: string): Promise<boolean> => {
-    bar.write(`${safeMessage(question)} [y/N] `);
+    const wrapped = (line: string): string =>
+      isTerminal(output.descriptor) ? wrapLine(line, columns(output.descriptor) - 1) : line;
+    bar.write(`${`${safeMessage(question)} [y/N]`.replace(/.+/g, wrapped)} `);
     let reply = await awaitReply(false);
     for (; reply === "help"; reply = await awaitReply(false)) bar.write("?\n  y goes on; n or Enter stops. [y/N] ");
     const isAgreed = reply === "yes";

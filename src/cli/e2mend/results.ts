@@ -8,6 +8,7 @@ import { type PageEntry, renderPage } from "../../report/html.js";
 import { formatJson, ReportBuilder } from "../../report/json-report.js";
 import type { Report } from "../../report/json.js";
 import { formatJunit } from "../../report/junit.js";
+import type { Obstacles } from "../../report/obstacles.js";
 import { type Overview, surveyDevice } from "../../tools/map/overview.js";
 import type { ChosenVolume } from "../../volume/image.js";
 import { describeFailure, exitCodeFor } from "../command.js";
@@ -20,6 +21,7 @@ import { createReportFile, type ReportFile } from "./log-files.js";
 /** Plain data, so that another process can send it. */
 export interface Checked {
   readonly report: Report;
+  readonly obstacles: Obstacles;
   readonly overview?: Overview;
 }
 
@@ -62,8 +64,12 @@ export abstract class Collector {
   reportFor(path: string | undefined, volume?: ChosenVolume, device?: string): ReportBuilder {
     const { flags } = this;
     const subject = { path, device, volume, mode: flags ? modeOf(flags) : "no", dryRun: Boolean(flags?.["dry-run"]) };
-    return new ReportBuilder({ ...subject, strict: Boolean(flags?.strict) }, (report) =>
-      this.add({ report, overview: flags?.html.length && report.fileSystem ? overviewOf(volume, report) : undefined }),
+    return new ReportBuilder({ ...subject, strict: Boolean(flags?.strict) }, (report, obstacles) =>
+      this.add({
+        report,
+        obstacles,
+        overview: flags?.html.length && report.fileSystem ? overviewOf(volume, report) : undefined,
+      }),
     );
   }
 
@@ -120,7 +126,7 @@ export class Results extends Collector {
     return lostJson || files.some(([file]) => !file.isWhole()) ? ExitCode.operationalError : 0;
   }
 
-  private pageEntryOf({ report, overview }: Checked): PageEntry {
-    return { report: { ...report, locatingOptions: this.flags && locatingOptions(this.flags) }, overview };
+  private pageEntryOf({ report, obstacles, overview }: Checked): PageEntry {
+    return { report: { ...report, obstacles, locatingOptions: this.flags && locatingOptions(this.flags) }, overview };
   }
 }

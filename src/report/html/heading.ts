@@ -38,8 +38,10 @@ function facts({ findings, omittedFindings, fileSystem, exitCode }: Report): Mar
 }
 
 /** Warnings and errors are in plain sight, and the rest is folded away. */
-function notices(report: Report): Content {
-  const all = report.notices.filter(({ message }) => message !== report.failure);
+function notices(report: Run): Content {
+  const all = report.notices.filter(
+    ({ message }) => message !== report.failure && message !== report.obstacles?.advice,
+  );
   const list = (chosen: readonly Notice[]): Content => {
     const items = chosen
       .slice(0, MAX_NOTICES)
@@ -64,7 +66,7 @@ export function renderHeading(report: Run, level: number): Markup {
     <p class="target">${report.dryRun ? "Dry run" : MODES[report.mode]} of <b>${nameOfTarget(report)}</b>${label}</p>
     ${report.failure !== null && markup`<p class="cause"><b>Cause:</b> ${clipped(report.failure)}</p>`}
     ${details.length > 0 && markup`<p>${details.join(" ")}</p>`}
-    <p><b>Next step:</b> ${nextStep}</p>
+    <p class="step"><b>Next step:</b> ${nextStep}</p>
     ${command !== undefined && markup`<pre>${command}</pre>`}
     ${undo !== "" && markup`<p>To take the repair back:</p><pre>${undo}</pre>`}
     </header>${facts(report)}${notices(report)}`;

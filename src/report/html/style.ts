@@ -46,7 +46,7 @@ dd { margin: 0; font-weight: 600; }
 .notices > * { margin: 0.75rem 0 0; }
 .notices ul { padding-left: 1.1rem; white-space: pre-wrap; }
 .notices summary, ::placeholder { color: var(--quiet); }
-.cause { white-space: pre-wrap; }
+.cause, .step { white-space: pre-wrap; }
 .part { margin: 2rem 0 0.6rem; font-size: 1.2rem; font-weight: 600; }
 .left-out { padding: 0.3rem 0.75rem; border-left: 3px dotted var(--caution); font-size: 0.9375rem; }
 
@@ -64,10 +64,15 @@ tbody tr { border-top: 1px solid var(--line); }
 .files td code { overflow-wrap: anywhere; }
 .number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums; }
 
-figure { margin: 0; padding: 0.9rem 1rem; }
+figure { margin: 0; padding: 0.9rem 1rem; container-type: inline-size; }
 figcaption { font-size: 0.8125rem; }
 .picture { overflow-x: auto; padding: 0 4px; }
 .picture svg { display: block; min-width: 44rem; overflow: visible; }
+.goes-on { display: none; margin: 0 0 0.4rem; font-size: 0.8125rem; font-weight: 600; text-align: right; }
+@container (max-width: 44.4rem) {
+  .goes-on { display: block; }
+  .picture { border-right: 2px dashed var(--stripe); }
+}
 .picture text { fill: var(--quiet); font-size: 12px; font-variant-numeric: tabular-nums; }
 .definitions { position: absolute; width: 0; height: 0; }
 #stripes rect { fill: var(--metadata); }
@@ -116,7 +121,8 @@ input { width: min(20rem, 60vw); }
   .code li { flex-direction: column; gap: 0; }
 }
 @media print {
-  .filter { display: none; }
+  .filter, .goes-on { display: none; }
+  .picture svg { min-width: 0; }
   .table[tabindex] { max-height: none; }
 }
 `;

@@ -6,6 +6,7 @@ import { flagsFor } from "../../volume/choice.js";
 import { hasDoubts, stepsForFiles, summarySentences } from "../file-summary.js";
 import type { Report } from "../json.js";
 import { hasLosses, lossDetails, lossHeadline } from "../losses.js";
+import { type NextStep, type Obstacles, stepPastConfig, stepPastStop } from "../obstacles.js";
 
 export type Tone = "good" | "caution" | "bad";
 
@@ -22,11 +23,26 @@ export interface Advice {
 /** A report, with the options without which its file system would not be found again, as words of a command. */
 export interface Run extends Report {
   readonly locatingOptions?: readonly string[];
+  readonly obstacles?: Obstacles;
 }
 
 function commandFor({ target, locatingOptions = [] }: Run, flags: string, path = target.path): string {
   const choice = flagsFor({ partition: target.partition?.number, volume: target.volume });
-  return ["e2mend", flags, ...locatingOptions, ...choice, shellPath(path ?? "IMAGE")].join(" ");
+  const locating = locatingOptions.filter((option) => !(option.startsWith("-j ") && flags.includes("-j ")));
+  return ["e2mend", flags, ...locating, ...choice, shellPath(path ?? "IMAGE")].join(" ");
+}
+
+function adviceFrom(report: Run, headline: string, { text, flags }: NextStep): Advice {
+  const path =
+    report.target.packing.length > 0 && !flags?.includes("--dry-run") ? "UNPACKED_IMAGE" : report.target.path;
+  return { tone: "bad", headline, nextStep: text, command: flags && commandFor(report, flags, path) };
+}
+
+/** Nothing, unless a problem has stopped it. A failure says what to do in its own message. */
+function adviseOnStop(report: Run): Advice | undefined {
+  const { ending, failure, findings, obstacles, mode } = report;
+  if (ending !== "aborted" || !obstacles || failure !== findings.at(-1)?.message) return undefined;
+  return adviceFrom(report, "The check stopped before its end", stepPastStop(obstacles, mode));
 }
 
 /** The real run of what a dry run showed. */
@@ -85,6 +101,13 @@ function adviseOnDamaged(report: Run): Advice {
     const nextStep = "Do not write to it yet. See what a repair would do. Like this check, that changes nothing.";
     return { tone, headline: "The file system has errors", nextStep, command: commandFor(report, "-fy --dry-run") };
   }
+  const pastConfig = report.obstacles && stepPastConfig(report.obstacles);
+  if (pastConfig)
+    return adviceFrom(
+      report,
+      report.dryRun ? "A repair would leave errors" : "Errors remain after the repair",
+      pastConfig,
+    );
   if (report.dryRun) {
     const nextStep = "Nothing was written. Copy the whole image, and save the files you need, before you repair it.";
     return { tone, headline: "A repair would leave errors", nextStep };
@@ -113,7 +136,7 @@ function adviseOnVerdict(report: Run): Advice {
 /** What is lost comes before all else. */
 export function adviceOn(report: Run): Advice {
   const { lostFiles, dryRun, verdict } = report;
-  const plain = adviseOnVerdict(report);
+  const plain = adviseOnStop(report) ?? adviseOnVerdict(report);
   const advice: Advice = {
     ...plain,
     tone: plain.tone === "good" && hasDoubts(report) ? "caution" : plain.tone,
