@@ -9,6 +9,9 @@ import { RangeSet } from "./range-set.js";
 /** How many groups' bitmaps are held in memory at once. */
 const GROUPS_PER_FLUSH = 4096;
 
+/** The file system has too few blocks or inodes, rather than a limit that no size would lift. */
+export class FullError extends NoSpaceError {}
+
 /** Hands out the space of a new file system from its start on, and writes the bitmaps and counts once, at the end. */
 export class FreshAllocator implements Allocator {
   /** The block to search from, for whoever asks for an earlier one. */
@@ -44,7 +47,7 @@ export class FreshAllocator implements Allocator {
     const { geometry } = this.fs;
     let cluster = this.used.findGap(geometry.clusterOf(Math.max(goal, this.origin, geometry.firstDataBlock)), 1);
     if (cluster >= geometry.clusterCount) cluster = this.used.findGap(0, 1);
-    if (cluster >= geometry.clusterCount) throw new NoSpaceError("no block is free; make the file system larger");
+    if (cluster >= geometry.clusterCount) throw new FullError("no block is free; make the file system larger");
     this.used.add(cluster, cluster + 1);
     return geometry.firstBlockOfCluster(cluster);
   }
@@ -57,7 +60,7 @@ export class FreshAllocator implements Allocator {
   allocateInode(_near: number, isDirectory: boolean): number {
     const { geometry, groups } = this.fs;
     if (this.lastInode === geometry.inodeCount)
-      throw new NoSpaceError(`all ${geometry.inodeCount} inodes are in use; ask for more`);
+      throw new FullError(`all ${geometry.inodeCount} inodes are in use; ask for more`);
     const group = geometry.groupOfInode(++this.lastInode);
     if ((this.lastInode - 1) % geometry.inodesPerGroup === 0) this.enterGroup(group);
     if (isDirectory) groups.at(group).directories++;

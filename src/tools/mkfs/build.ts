@@ -16,7 +16,7 @@ import { FreshAllocator } from "./allocator.js";
 import { copyTree, LOST_AND_FOUND, type Top } from "./copy-tree.js";
 import type { Plan } from "./plan.js";
 import { reserveQuotaInodes, writeQuotaFiles } from "./quota.js";
-import { type FolderOptions, openFolder } from "./source/folder.js";
+import type { SourceFile } from "./source/source-file.js";
 import type { Surface } from "./surface.js";
 import type { Tables } from "./tables.js";
 
@@ -140,19 +140,19 @@ export function buildFileSystem(
   plan: Plan,
   tables: Tables,
   surface: Surface,
-  copy: Pick<FolderOptions, "image" | "warnings">,
+  source: SourceFile | undefined,
+  warnings: string[],
 ): void {
   const builder = new Builder(plan, tables, surface);
   const { fs } = builder;
-  const { source, time, quotaTypes, copiesAttributes = true } = plan.settings;
+  const { time, quotaTypes } = plan.settings;
   const top = builder.makeTop();
   if (fs.has(Feature.resizeInode)) createResizeInode(fs);
   if (plan.journal.log > 0) builder.makeJournal();
   if (fs.has(Feature.multiMountProtection)) builder.makeProtectionBlock();
   if (fs.has(Feature.quota)) reserveQuotaInodes(fs, quotaTypes);
   if (fs.has(Feature.orphanFile)) createOrphanFile(fs);
-  if (source !== undefined)
-    copyTree(fs, top, openFolder(source, { ...copy, copiesAttributes }), { ...copy, latestTime: time });
+  if (source) copyTree(fs, top, source, { warnings, latestTime: time });
   if (fs.has(Feature.quota)) writeQuotaFiles(fs, builder.allocator.lastInode);
   builder.finish();
 }
