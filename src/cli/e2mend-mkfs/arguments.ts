@@ -11,7 +11,10 @@ const FLAGS = {
     t: { type: "string", describe: "TYPE: ext2 (the default), ext3 or ext4" },
     T: { type: "string", describe: "USAGE,...: usage types of mke2fs.conf, such as largefile" },
     O: { type: "string", describe: "[^]FEATURE,...: turn features on or off" },
-    d: { type: "string", describe: "FOLDER: copy this folder in" },
+    d: {
+      type: "string",
+      describe: "FOLDER|TAR: copy this folder or tar file in; - reads a tar file from standard input",
+    },
     L: { type: "string", describe: "LABEL: up to 16 bytes" },
     U: { type: "string", describe: "UUID: or random, time or clear" },
     j: { type: "count", describe: "give it a journal" },
@@ -49,6 +52,7 @@ export const COMMAND = {
   examples: [
     ["$0 -t ext4 disk.img 1G", "make an empty file system"],
     ["$0 -t ext4 -d root disk.img 1G", "fill it from the folder root"],
+    ["$0 -t ext4 -d root.tar.gz disk.img 1G", "or from a tar file, with its owners and devices"],
   ],
   epilogue:
     "SIZE takes k, m, g or t after it. A bare number counts KiB, or blocks with -b. A file is made or lengthened to fit.",

@@ -11,11 +11,12 @@ import { loadConfig } from "../../tools/mkfs/config.js";
 import { formatTarget } from "../../tools/mkfs/make.js";
 import type { MakeResult } from "../../tools/mkfs/options.js";
 import type { Request } from "../../tools/mkfs/request.js";
+import { withArchive } from "../../tools/mkfs/source/with-archive.js";
 import { OccupiedError } from "../../tools/mkfs/target.js";
 import { conventionalUndoFile } from "../../undo/folders.js";
 import type { VolumeChoice } from "../../volume/choice.js";
 import { sourceDate } from "../clock.js";
-import { readCommandLine } from "../flags.js";
+import { readCommandLine, UsageError } from "../flags.js";
 import { volumeChoice } from "../image-flags.js";
 import { complain, safeMessage } from "../messages.js";
 import { stderr, stdout, whenReady } from "../output.js";
@@ -38,6 +39,11 @@ function undoFileFor(named: string | undefined, device: string, config: string |
   return conventionalUndoFile("mke2fs", device, configured);
 }
 
+function standardInput(): AsyncIterable<Uint8Array> {
+  if (isatty(0)) throw new UsageError("-d - reads a tar file from standard input, which is a terminal");
+  return process.stdin;
+}
+
 /** A whole line rather than a key, so that stray input cannot pass for a yes. */
 function readLine(): string {
   const key = Buffer.alloc(1);
@@ -57,6 +63,8 @@ async function formatOrAsk(path: string, request: Request, choice: VolumeChoice)
     return formatTarget(place, { ...request, offset });
   } catch (error) {
     if (!(error instanceof OccupiedError)) throw error;
+    // The tar file has used up the input.
+    if (request.source === "-") throw new OperationalError(`${error.message}; -F overwrites it`);
     stderr.write(`${safeMessage(error.finding)}. Destroy it? [y/N] `);
     const answer = readLine();
     if (!isatty(0)) stderr.write("\n");
@@ -88,7 +96,9 @@ export async function main(words: string[]): Promise<number> {
   // A link named mkfs.ext4 stands for -t ext4.
   const type = asked.type ?? /^mkfs\.(ext[234])$/.exec(basename(process.argv[1]))?.[1];
   const request = { ...asked, type, config, time: sourceDate(), undoFile: undoFileFor(flags.z.at(-1), path, config) };
-  const result = await formatOrAsk(path, request, volumeChoice(COMMAND.name, words, flags));
+  const choice = volumeChoice(COMMAND.name, words, flags);
+  const places = { image: placeNamed(path).path, input: asked.source === "-" ? standardInput() : undefined };
+  const result = await withArchive(request, places, (whole) => formatOrAsk(path, whole, choice));
   for (const warning of result.warnings) complain(`e2mend-mkfs: warning: ${warning}`);
   if (!flags.q) stdout.write(describeResult(path, result, request));
   return 0;

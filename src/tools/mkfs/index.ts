@@ -6,6 +6,7 @@ import { PlacedDevice } from "../../volume/placed-device.js";
 import { chooseTarget } from "./choose-target.js";
 import { formatTarget } from "./make.js";
 import type { MakeOptions, MakeResult } from "./options.js";
+import { withArchive } from "./source/with-archive.js";
 
 export type { MakeOptions, MakeResult };
 
@@ -19,6 +20,8 @@ export async function makeFileSystem(
     typeof image === "string" ? { path: image } : image instanceof Uint8Array ? image : PlacedDevice.whole(image);
   const { partition, volume, splitMirror } = options;
   const chosen = await chooseTarget(whole, { partition, volume, splitMirror, howToChoose: optionsFor });
-  const result = formatTarget(chosen.target, options);
+  const result = await withArchive(options, { image: typeof image === "string" ? image : undefined }, (request) =>
+    formatTarget(chosen.target, request),
+  );
   return { ...result, warnings: [...chosen.warnings, ...result.warnings] };
 }

@@ -38,7 +38,7 @@ export interface MakeOptions {
   /** The seed of directory hashes, written as a UUID. Random by default. */
   readonly hashSeed?: string;
   readonly rootOwner?: { readonly user: number; readonly group: number };
-  /** A folder to copy in. */
+  /** A folder to copy in, or a tar file, which may be compressed with gzip, xz or zstd. */
   readonly source?: string;
   /** Seconds since 1970. Stands in for the clock, and no copied file is dated later, as with SOURCE_DATE_EPOCH. */
   readonly time?: number;

@@ -5,8 +5,11 @@ import { printable } from "../../util/printable.js";
 import type { QuotaType } from "../../format/quota-file.js";
 import { parseSize } from "../../util/size.js";
 import type { MakeOptions } from "./options.js";
+import type { Archive } from "./source/source-file.js";
 
 export interface Request extends MakeOptions {
+  /** The files of a `source` that is a tar file. */
+  readonly archive?: Archive;
   readonly revision?: number;
   readonly descriptorSize?: number;
   readonly rootPermissions?: number;

@@ -13,14 +13,20 @@ import { FileDevice } from "../../../device/file-device.js";
 import { SECTOR_SIZE } from "../../../format/inode/inode.js";
 import type { NewContents } from "../../../fs/write/new-contents.js";
 import { type HostAttributes, readHostAttributes } from "../../../system/host-attributes.js";
+import { type HostStatus, portableMode, readFakedStatus } from "../../../system/host-status.js";
 import { formatDeviceNumber, statusOf } from "../../../system/kernel-files.js";
+import { IS_WINDOWS } from "../../../util/host-commands.js";
 import { printable } from "../../../util/printable.js";
+import { refuseRequest } from "../request.js";
 import { copying, type SourceFile } from "./source-file.js";
 import { withKnownHoles } from "./sparse-file.js";
 
 const SLASH = Buffer.from("/");
 /** A file that has become a link or a pipe since it was looked at is neither followed nor waited for. */
 const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
+
+const WINDOWS_WARNING =
+  "Windows keeps no owners or modes, so all is root's, with 755 for folders and 644 for files; a tar file would keep them";
 
 export interface FolderOptions {
   /** The path of the image, which may lie in the folder. */
@@ -41,7 +47,8 @@ function readContents(path: Buffer, status: BigIntStats, use: (contents: NewCont
 }
 
 class Folder {
-  private readonly image: BigIntStats | undefined;
+  private image: BigIntStats | null | undefined;
+  private readonly faked: ReadonlyMap<string, HostStatus> | undefined;
   private readonly attributes: HostAttributes;
   private readonly prefixLength: number;
 
@@ -49,20 +56,24 @@ class Folder {
     folder: string,
     private readonly options: FolderOptions,
   ) {
-    const { image, copiesAttributes, warnings } = options;
-    this.image = image === undefined ? undefined : statusOf(image);
-    this.attributes = copiesAttributes ? readHostAttributes(folder, (text) => warnings.push(text)) : new Map();
+    const { copiesAttributes, warnings } = options;
+    if (IS_WINDOWS) warnings.push(WINDOWS_WARNING);
+    this.faked = readFakedStatus(folder);
+    this.attributes =
+      copiesAttributes && !IS_WINDOWS ? readHostAttributes(folder, (text) => warnings.push(text)) : new Map();
     this.prefixLength = Buffer.byteLength(folder);
   }
 
   fileAt(path: Buffer, name: Buffer, status: BigIntStats): SourceFile {
     const { attributes } = this;
+    const faked =
+      this.faked && (this.faked.get(`${status.dev}:${status.ino}`) ?? refuseRequest("it is new since the copy began"));
     return {
       path,
       name,
-      mode: Number(status.mode),
-      user: Number(status.uid),
-      group: Number(status.gid),
+      mode: faked?.mode ?? portableMode(Number(status.mode)),
+      user: faked?.user ?? Number(status.uid),
+      group: faked?.group ?? Number(status.gid),
       modifyTime: status.mtimeNs,
       accessTime: status.atimeNs,
       changeTime: status.ctimeNs,
@@ -70,10 +81,10 @@ class Folder {
       attributes: (attributes.size > 0 && attributes.get(path.toString("latin1", this.prefixLength))) || [],
       children: () => readdirSync(path, "buffer").flatMap((child) => this.childOf(path, child) ?? []),
       withContents: (use) => readContents(path, status, use),
-      target: () => readlinkSync(path, "buffer"),
+      target: () => (IS_WINDOWS ? Buffer.from(readlinkSync(path).replaceAll("\\", "/")) : readlinkSync(path, "buffer")),
       deviceNumber: () => {
         const [major, minor] = formatDeviceNumber(status.rdev).split(":").map(Number);
-        return { major, minor };
+        return faked?.device ?? { major, minor };
       },
     };
   }
@@ -81,8 +92,11 @@ class Folder {
   private childOf(parent: Buffer, name: Buffer): SourceFile | undefined {
     const path = Buffer.concat([parent, SLASH, name]);
     const status = copying(path, () => lstatSync(path, { bigint: true }));
+    // Not sooner, as the image may be made after the folder is opened.
+    if (this.image === undefined)
+      this.image = (this.options.image !== undefined && statusOf(this.options.image)) || null;
     const isImage = status.ino === this.image?.ino && status.dev === this.image.dev && status.isFile();
-    if (!isImage) return this.fileAt(path, name, status);
+    if (!isImage) return copying(path, () => this.fileAt(path, name, status));
     this.options.warnings.push(`${printable(path)} is the image itself, and is left out`);
     return undefined;
   }

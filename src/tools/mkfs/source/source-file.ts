@@ -30,6 +30,14 @@ export interface SourceFile {
   deviceNumber(): DeviceNumber;
 }
 
+/** The files of a tar file. */
+export interface Archive {
+  readonly root: SourceFile;
+  /** Whether a member gives the root its mode and owner. */
+  readonly describesRoot: boolean;
+  readonly warnings: readonly string[];
+}
+
 class CopyError extends OperationalError {}
 
 /** Adds the path of the innermost file to an expected error. */
