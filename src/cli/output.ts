@@ -1,10 +1,13 @@
 import { closeSync, openSync, writeSync } from "node:fs";
+import type { Writable } from "node:stream";
 import { causeOf, codeOf, failingAs, OperationalError } from "../device/device.js";
+import { getOrInsert } from "../util/collections.js";
 
 const BUFFER_CHARACTERS = 64 << 10;
 const FLOOD_WRITES = 1000;
 const MAX_BYTES_PER_CHARACTER = 3;
 
+const consoles = new Map<number, Writable>();
 let encoded: Buffer | undefined;
 
 /** The outputs whose text is waiting for more. */
@@ -33,7 +36,18 @@ export function whenReady(transfer: () => number, milliseconds = 1): number {
   }
 }
 
+/** Nothing, unless the descriptor leads to a Windows console. A stream of our own works on any thread, and at once. */
+function consoleAt(descriptor: number): Writable | undefined {
+  if (process.platform !== "win32") return undefined;
+  const { isatty, WriteStream } = process.getBuiltinModule("node:tty");
+  if (!isatty(descriptor)) return undefined;
+  return getOrInsert(consoles, descriptor, () => new WriteStream(descriptor).on("error", () => undefined));
+}
+
 export function writeWhole(descriptor: number, bytes: Uint8Array): void {
+  // A console would read plain writes in its own code page. The stream converts them, and the colours too.
+  const stream = consoleAt(descriptor);
+  if (stream) return void stream.write(Buffer.from(bytes));
   for (let done = 0; done < bytes.length;) done += whenReady(() => writeSync(descriptor, bytes, done));
 }
 

@@ -3,7 +3,8 @@
  * blkid then sees two formats, and a plain mount fails. This tells the user how to erase them, and writes nothing.
  */
 import type { Device } from "../device/device.js";
-import { shellPath } from "../util/shell-word.js";
+import { ON_LINUX } from "../util/host-commands.js";
+import { shellPath, shellWord } from "../util/shell-word.js";
 import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock/superblock.js";
 import { testBit } from "../util/bits.js";
 import { tolerantly } from "../fs/errors.js";
@@ -34,16 +35,16 @@ function commandToErase({ address, device, mirror }: Volume, signatures: readonl
   const force = signatures.some(({ isTable }) => isTable) ? ["--force"] : [];
   const wipefs = ["wipefs", ...force, ...signatures.map(({ offset }) => `-o 0x${offset.toString(16)}`)].join(" ");
   if (!address || address.region || mirror)
-    return `Once the file system is a raw file or a device of its own, DEVICE, erase that with: ${wipefs} DEVICE`;
+    return `Once the file system is a raw file or a device of its own, DEVICE, erase that${ON_LINUX} with: ${wipefs} DEVICE`;
   const path = shellPath(address.path);
   const start = address.offset ?? 0;
   if (device.image.virtual) {
-    const writes = signatures.map(({ offset, length }) => `-c 'write -P 0 ${start + offset} ${length}'`);
+    const writes = signatures.map(({ offset, length }) => `-c ${shellWord(`write -P 0 ${start + offset} ${length}`)}`);
     return `wipefs cannot look into a virtual disk. To erase that: qemu-io ${writes.join(" ")} ${path}`;
   }
-  if (start === 0 && address.length === undefined) return `To erase that: ${wipefs} ${path}`;
+  if (start === 0 && address.length === undefined) return `To erase that${ON_LINUX}: ${wipefs} ${path}`;
   const attach = `losetup --find --show --offset ${start} --sizelimit ${device.size} ${path}`;
-  return `To erase that: loop=$(${attach}) && { ${wipefs} "$loop"; losetup --detach "$loop"; }`;
+  return `To erase that${ON_LINUX}: loop=$(${attach}) && { ${wipefs} "$loop"; losetup --detach "$loop"; }`;
 }
 
 function adviceOnSignatures(repaired: Device, volume: Volume, request: CheckRequest): string | undefined {

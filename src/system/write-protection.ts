@@ -1,6 +1,8 @@
 /** Linux lets a write-protected device be opened for writing, and fails only the writes. */
 import { accessSync, constants } from "node:fs";
+import { normalize } from "node:path";
 import { codeOf, OperationalError } from "../device/device.js";
+import { IS_WINDOWS } from "../util/host-commands.js";
 import { shellPath } from "../util/shell-word.js";
 import { folderOfDevice, isBlockDevice, textOf } from "./kernel-files.js";
 
@@ -21,6 +23,9 @@ function protectionOf(path: string): string | undefined {
     return `is read-only. If it is a card, see to its switch.\nTo allow writing: blockdev --setrw ${word}`;
   const code = refusalToWrite(path);
   if (code === "EROFS") return "lies on a read-only file system. Copy it elsewhere, and repair the copy.";
+  if (IS_WINDOWS && code === "EPERM")
+    return `is marked read-only.\nTo allow writing: attrib -r ${shellPath(normalize(path))}`;
+  if (IS_WINDOWS && code === "EACCES") return "is read-only to you (permission denied).\nRun this as administrator.";
   if (code === "EPERM") return `is read-only, as it is immutable.\nTo allow writing: chattr -i ${word}`;
   if (code !== "EACCES") return undefined;
   return `is read-only to you (permission denied).\n${isBlockDevice(path) ? "Run this as root." : `To allow writing: chmod u+w ${word}`}`;

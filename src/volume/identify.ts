@@ -3,6 +3,7 @@ import { type Device, readBytes } from "../device/device.js";
 import { IMAGE_MAGIC } from "../format/image-header.js";
 import { MBR_SIZE, mbrEntries } from "./partitions/mbr.js";
 import { faultOf, readSuperblock } from "../fs/layout/find-superblock.js";
+import { IS_WINDOWS } from "../util/host-commands.js";
 import { hasMark, type Mark } from "./mark.js";
 import type { Container } from "./virtual/container.js";
 import { CONTAINERS } from "./virtual/containers.js";
@@ -35,7 +36,7 @@ const fileSystem = (name: string, checker: string, ...marks: Mark[]): Signature 
 
 const compressed = (name: string, program: string, ...magics: string[]): Signature => ({
   description: `${name} compressed file`,
-  nextStep: `unpack it with '${program} -dk FILE', and use the result`,
+  nextStep: `unpack it with ${IS_WINDOWS ? "7-Zip or the like" : `'${program} -dk FILE'`}, and use the result`,
   marks: magics.map((magic) => [0, magic]),
 });
 
@@ -76,7 +77,11 @@ const SIGNATURES: readonly Signature[] = [
   { ...compressed("a zstd", "zstd", "\x28\xb5\x2f\xfd", ...SKIPPABLE_FRAMES), packing: "zstd" },
   compressed("a bzip2", "bzip2", "BZh"),
   compressed("an LZ4", "lz4", "\x04\x22\x4d\x18"),
-  { description: "a zip archive", nextStep: "take the image out with 'unzip FILE'", marks: [[0, "PK\x03\x04"]] },
+  {
+    description: "a zip archive",
+    nextStep: `take the image out with '${IS_WINDOWS ? "tar -xf" : "unzip"} FILE'`,
+    marks: [[0, "PK\x03\x04"]],
+  },
   { description: "a tar archive", nextStep: "take the image out with 'tar -xf FILE'", marks: [[257, "ustar"]] },
   {
     description: "a LUKS encrypted volume",

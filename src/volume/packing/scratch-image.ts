@@ -4,6 +4,7 @@ import { setImmediate } from "node:timers/promises";
 import { causeOf, OperationalError } from "../../device/device.js";
 import { FileDevice, openNameless } from "../../device/file-device.js";
 import { sameBytes } from "../../util/bytes.js";
+import { SCRATCH_VARIABLE } from "../../util/host-commands.js";
 import { formatSize } from "../../util/size.js";
 
 /** The unit in which zeros are left as holes. */
@@ -77,7 +78,9 @@ export class ScratchImage {
       return act();
     } catch (error) {
       const cause = causeOf((error as Error).cause ?? error);
-      throw new OperationalError(`cannot unpack it into ${this.folder}: ${cause}; TMPDIR can name another folder`);
+      throw new OperationalError(
+        `cannot unpack it into ${this.folder}: ${cause}; ${SCRATCH_VARIABLE} can name another folder`,
+      );
     }
   }
 }

@@ -1,4 +1,5 @@
 /** What the user is told of a VHDX file whose log is open. */
+import { commandToLengthen } from "../../util/host-commands.js";
 import type { HostFile } from "../virtual/host-file.js";
 import { Unsupported } from "../virtual/refusal.js";
 import type { LogState } from "./replay.js";
@@ -16,7 +17,7 @@ export const LOG_WARNINGS = {
 function stepsToReplay(wraps: boolean, { size, file }: HostFile): string {
   if (wraps) return `${ATTACH}, as qemu-img may replay only a part of this log`;
   if (size === file.size) return `${ATTACH}, or copy it and ${REPLAY}`;
-  return `${ATTACH}, or copy it and give it the size that its log says, with 'truncate -s ${size} FILE'\nThen ${REPLAY}`;
+  return `${ATTACH}, or copy it and give it the size that its log says, with '${commandToLengthen("FILE", size)}'\nThen ${REPLAY}`;
 }
 
 export function refuseOpenLog(log: LogState, host: HostFile): void {

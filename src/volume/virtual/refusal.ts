@@ -1,5 +1,6 @@
 /** Why a container is left alone, and what to do about it. */
 import { OperationalError } from "../../device/device.js";
+import { commandToLengthen } from "../../util/host-commands.js";
 
 export const CONVERT = "convert it with 'qemu-img convert -O raw FILE disk.raw', and use the result";
 export const MEND = "copy it, and have 'qemu-img check -r all FILE' repair the container first";
@@ -44,7 +45,7 @@ export function cutShort(title: string, size: number, ...laterSteps: string[]): 
     `it is a ${title} virtual disk whose file is cut short`,
     [
       GET_WHOLE,
-      `To repair what is left, copy it, and put zeros in place of what is lost with 'truncate -s ${size} FILE'`,
+      `To repair what is left, copy it, and put zeros in place of what is lost with '${commandToLengthen("FILE", size)}'`,
       ...laterSteps,
     ].join("\n"),
   );

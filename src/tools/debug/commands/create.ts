@@ -6,6 +6,7 @@ import { unless } from "../../../util/attempt.js";
 import { MAX_MAJOR, MAX_MINOR } from "../../../format/inode/device-number.js";
 import { MAX_NAME_LENGTH } from "../../../format/directory/directory-entry.js";
 import { Mode } from "../../../format/inode/inode-flags.js";
+import { portableMode } from "../../../system/host-status.js";
 import type { Inode } from "../../../format/inode/inode.js";
 import { writeDirectory } from "../../../fs/write/directory-builder.js";
 import { DirectoryEditor } from "../../../fs/write/directory-editor.js";
@@ -43,7 +44,7 @@ function write(session: Session, { operands: [source, target] }: CommandWords): 
     const contents = status.isFIFO()
       ? newContentsOf(readFileSync(descriptor))
       : new FileDevice(descriptor, 0, status.size);
-    return makeFile(session.fs, place, status.mode & Mode.permissionMask, contents);
+    return makeFile(session.fs, place, portableMode(status.mode) & Mode.permissionMask, contents);
   });
   session.print(`Allocated inode: ${inode.number}`);
 }
