@@ -1,6 +1,6 @@
 // Bundles each command, src/cli/NAME.ts, into dist/NAME.cjs, and the library into dist/index.js with its types.
 // With names as arguments, only those; the library's is "index".
-import { chmodSync, mkdirSync, readdirSync, renameSync, writeFileSync } from "node:fs";
+import { chmodSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { build } from "esbuild";
 import { BUNDLE_OPTIONS } from "./inlined.js";
 import { addLauncher } from "./launcher.js";
@@ -9,6 +9,9 @@ import { Parts } from "./parts.js";
 
 const COMMANDS = readdirSync("src/cli").flatMap((file) => /^(e2mend.*)\.ts$/.exec(file)?.[1] ?? []);
 const CREDIT = `// e2mend, under the MIT licence. ${NOTICES_FILE} has the licences of the code bundled with it.`;
+const { engines } = JSON.parse(readFileSync("package.json", "utf8"));
+/** npm only warns of a Node that `engines` rules out. One without this function would fail in the middle of a run. */
+const REFUSE_OLD_NODE = `if (!process.getBuiltinModule) { console.error("e2mend needs Node ${engines.node}, not " + process.version); process.exit(8); }`;
 
 /**
  * Returns the paths of the files that went into the bundle.
@@ -32,7 +35,7 @@ async function bundle(file, mode, options) {
  */
 async function buildCommand(name) {
   const hasLauncher = name === "e2mend";
-  const prelude = '"use strict"; const bundleUrl = require("node:url").pathToFileURL(__filename).href;';
+  const prelude = `"use strict"; ${REFUSE_OLD_NODE} const bundleUrl = require("node:url").pathToFileURL(__filename).href;`;
   /** @type {import("esbuild").BuildOptions} */
   const options = {
     ...BUNDLE_OPTIONS,
