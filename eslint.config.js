@@ -22,6 +22,7 @@ const LAYERS = {
   job: [...CHECKER, "config", "system", "volume", "undo"],
   "tools/mkfs": [...BASE, "fs", "journal", "config", "system", "volume", "undo"],
   "tools/debug": [...BASE, "fs", "journal", "config", "system", "volume", "undo", "tools/mkfs"],
+  "tools/fixture": [...BASE, "config", "tools/mkfs", "tools/debug"],
   "tools/map": [...BASE, "fs", "volume"],
   "tools/ffs": [...BASE, "tools/map"],
 };

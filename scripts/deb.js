@@ -15,6 +15,7 @@ const COMPANIONS = {
   "e2mend-undo": "take back a repair of an ext2, ext3 or ext4 file system",
   "e2mend-mkfs": "make an ext2, ext3 or ext4 file system",
   "e2mend-debug": "look inside or change an ext2, ext3 or ext4 file system",
+  "e2mend-fixture": "build a damaged ext2, ext3 or ext4 image from a recipe",
   "e2mend-map": "show where things lie on an ext2, ext3 or ext4 file system",
   "e2mend-ffs": "simulate the allocation rules of the Fast File System",
 };

@@ -7,3 +7,4 @@ export { undo } from "./library/undo.js";
 export { makeFileSystem } from "./library/make.js";
 export type { MakeOptions, MakeResult } from "./tools/mkfs/options.js";
 export type * from "./report/json.js";
+export { buildFixture, type Fixture } from "./library/fixture.js";

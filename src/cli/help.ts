@@ -1,16 +1,7 @@
 /** What yargs makes of a command's declaration: its help, its completion, its conflicts, and "did you mean". */
-import yargs, { type Argv, type Options } from "yargs";
+import yargs, { type Argv } from "yargs";
+import type { FlagTable } from "../util/flags.js";
 import { stdout } from "./output.js";
-
-export interface Flag extends Pick<Options, "describe" | "group"> {
-  /** A string takes one value each time it is given. */
-  readonly type: "count" | "string";
-  readonly alias?: string;
-  readonly conflicts?: readonly string[];
-}
-
-/** By name: one letter for a short flag, more for a long one. */
-export type FlagTable = Readonly<Record<string, Flag>>;
 
 export interface CommandLine<Of extends FlagTable = FlagTable> {
   readonly name: string;

@@ -1,8 +1,9 @@
 import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { join } from "node:path";
-import { COMMAND, requestFrom } from "../../src/cli/e2mend-mkfs/arguments.js";
+import { COMMAND } from "../../src/cli/e2mend-mkfs/arguments.js";
 import { parseFlags } from "../../src/cli/flags.js";
+import { requestFrom } from "../../src/tools/mkfs/flags.js";
 import { formatTarget } from "../../src/tools/mkfs/make.js";
 import { run } from "../support/commands.js";
 import { e2fsck } from "../support/e2fsprogs.js";

@@ -8,6 +8,7 @@ import { shellPath } from "../../util/shell-word.js";
 import { chooseTarget } from "../../tools/mkfs/choose-target.js";
 import { placeNamed } from "../../volume/address.js";
 import { loadConfig } from "../../tools/mkfs/config.js";
+import { requestFrom } from "../../tools/mkfs/flags.js";
 import { formatTarget } from "../../tools/mkfs/make.js";
 import type { MakeResult } from "../../tools/mkfs/options.js";
 import type { Request } from "../../tools/mkfs/request.js";
@@ -20,7 +21,7 @@ import { readCommandLine, UsageError } from "../flags.js";
 import { volumeChoice } from "../image-flags.js";
 import { complain, safeMessage } from "../messages.js";
 import { stderr, stdout, whenReady } from "../output.js";
-import { COMMAND, requestFrom } from "./arguments.js";
+import { COMMAND } from "./arguments.js";
 
 const SYSTEM_CONFIG = "/etc/mke2fs.conf";
 const LONGEST_ANSWER = 80;

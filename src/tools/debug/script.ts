@@ -54,6 +54,8 @@ export async function runDebugScript(
   target: string | URL | Uint8Array | ArrayBuffer | Device,
   script: string | Uint8Array,
   { write = false, undoFile, now, partition, volume, splitMirror }: DebugOptions = {},
+  /** Where the host's files are looked for. */
+  localFolder = resolve(),
 ): Promise<DebugResult> {
   const image = plainImage(target);
   const lines = linesOf(script);
@@ -74,7 +76,7 @@ export async function runDebugScript(
     localTime: false,
     isTerminal: false,
   };
-  const session = new Session(host, resolve());
+  const session = new Session(host, localFolder);
   await runSession(session, async () => {
     const name = typeof image === "string" ? image : "the device";
     const choice = { partition, volume, splitMirror, howToChoose: optionsFor };

@@ -1,6 +1,7 @@
 /** Our own mkfs and debug, run in this process, so that the fixtures need no e2fsprogs. */
 import { join } from "node:path";
-import { COMMAND, requestFrom } from "../../../src/cli/e2mend-mkfs/arguments.js";
+import { COMMAND } from "../../../src/cli/e2mend-mkfs/arguments.js";
+import { requestFrom } from "../../../src/tools/mkfs/flags.js";
 import { readCommandLine } from "../../../src/cli/flags.js";
 import { makeFileSystem, runDebugScript } from "../../../src/index.js";
 import { NOW } from "../../support/commands.js";
