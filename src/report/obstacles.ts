@@ -72,7 +72,8 @@ export function stepPastStop(obstacles: Obstacles, mode: Mode): NextStep {
   if (advice !== undefined) return { text: advice };
   const particular = STEPS[lastProblem] ?? (mode === "no" ? undefined : stepPastConfig(obstacles));
   if (particular) return particular;
-  if (mode === "yes") return { text: "No repair gets past this. Do not write to it, and copy out the files you need." };
+  if (mode === "yes")
+    return { text: "No repair gets past this. Do not write to it, and copy out your files with e2mend-rescue." };
   return {
     text: "A full repair may get past this. Try it as a dry run, which writes nothing.",
     flags: "-fy --dry-run",

@@ -64,13 +64,10 @@ describe.skipIf(!hasGnuTar)("the image is that of the folder", () => {
   });
 
   // These have whole seconds, so the times are all held back to one.
-  test.each(["tar --format=gnu --sparse --label=disk", "tar --format=gnu --listed-incremental=/dev/null"])(
-    "from %s",
-    async (line) => {
-      const image = await expectSameAsFolder(folder, line, { time: 1_000_000 });
-      if (hasE2fsprogs) expect(complaints(scratchFile("fs.img", image))).toEqual([]);
-    },
-  );
+  test.each(["tar --format=gnu --sparse --label=disk", "tar --format=gnu --incremental"])("from %s", async (line) => {
+    const image = await expectSameAsFolder(folder, line, { time: 1_000_000 });
+    if (hasE2fsprogs) expect(complaints(scratchFile("fs.img", image))).toEqual([]);
+  });
 });
 
 const canSet =

@@ -83,6 +83,7 @@ test.skipIf(!isInstalled("sfdisk")).each(["dos", "gpt"])("a cut-short %s disk ca
   truncateSync(disk, 8 * MIB);
   const result = e2mend(["-fy", "--partition", "1", disk]);
   expect(result.stdout).toMatch(/stopped before its end: .*cut short.*\nNext: /);
+  expect(withPage(["-p", "--partition", "1"], disk).header).toContain(`truncate -s ${9 * MIB} `);
   expect(paste(result, "lost for good").status).toBe(0);
   expect(e2mend(["-fn", "--partition", "1", disk]).status).toBe(0);
 });

@@ -294,6 +294,11 @@ describe.skipIf(!CHROMIUM)("in Chromium", () => {
     expect(await page.locator(".code li:visible").count()).toBeGreaterThan(2);
     expect(await page.locator(".filter").isVisible()).toBe(false);
     expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(360);
+    for (const width of [360, 760, 800, 1200]) {
+      await page.setViewportSize({ width, height: 700 });
+      const isCutOff = await page.locator(".picture").evaluate((map) => map.scrollWidth > map.clientWidth);
+      expect([width, await page.locator(".goes-on").isVisible()]).toEqual([width, isCutOff]);
+    }
   });
 
   it.each(["light", "dark"])("has text with a contrast of 4.5 or more: %s", async (colorScheme) => {

@@ -74,7 +74,7 @@ export function renderMap(report: Report, overview: Overview | undefined, list: 
       ? `Only the first ${counted(report.findings.length, "finding")} are marked. The other ${figure(report.omittedFindings)} may lie anywhere.`
       : summarise(places.stretches, overview.layout.groups);
   return markup`${report.findings.length > 0 && markup`<p class="where">${summary}</p>`}<figure>
-    <p class="goes-on">The map goes on to the right: scroll it sideways &rarr;</p>
+    <p class="goes-on">Scroll sideways for the rest of the map &rarr;</p>
     <div class="picture">${new Picture(overview, list).render(places, `Map of the block groups. ${summary}`)}</div>
     <figcaption>${renderKey(report, overview, places)}${describeScale(report, overview, places)}</figcaption>
     </figure>${renderPlaces(report, overview, places, list)}`;

@@ -41,7 +41,8 @@ function adviceFrom(report: Run, headline: string, { text, flags }: NextStep): A
 /** Nothing, unless a problem has stopped it. A failure says what to do in its own message. */
 function adviseOnStop(report: Run): Advice | undefined {
   const { ending, failure, findings, obstacles, mode } = report;
-  if (ending !== "aborted" || !obstacles || failure !== findings.at(-1)?.message) return undefined;
+  const isStopped = ending === "aborted" && failure === findings.at(-1)?.message;
+  if (!obstacles || (!isStopped && obstacles.advice === undefined)) return undefined;
   return adviceFrom(report, "The check stopped before its end", stepPastStop(obstacles, mode));
 }
 
