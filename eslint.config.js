@@ -23,7 +23,7 @@ const LAYERS = {
   "tools/mkfs": [...BASE, "fs", "journal", "config", "system", "volume", "undo"],
   "tools/debug": [...BASE, "fs", "journal", "config", "system", "volume", "undo", "tools/mkfs"],
   "tools/fixture": [...BASE, "config", "tools/mkfs", "tools/debug"],
-  "tools/map": [...BASE, "fs", "volume"],
+  "tools/map": [...BASE, "fs", "journal", "volume"],
   "tools/ffs": [...BASE, "tools/map"],
 };
 const FOLDERS = [...Object.keys(LAYERS), "problems", "library", "cli"];
