@@ -2,13 +2,15 @@ import { expect, test } from "vitest";
 import * as library from "../../src/index.js";
 import { fixtureBytes } from "../support/files.js";
 
-const { check, checkPartitions, makeFileSystem, runDebugScript, undo } = library;
+const { check, checkPartitions, makeFileSystem, openImage, rescue, runDebugScript, undo } = library;
 
-/** A call of each function that would change the image, but for the options that are added. */
+/** A call of each function that takes options, with those that make it write. */
 const CALLS = {
   check: (image, more) => check(image, { mode: "yes", force: true, ...more }),
   checkPartitions: (image, more) => checkPartitions(image, { mode: "yes", force: true, ...more }),
   makeFileSystem: (image, more) => makeFileSystem(image, { force: true, ...more }),
+  openImage,
+  rescue: (image, more) => rescue(image, null, more),
   runDebugScript: (image, more) => runDebugScript(image, "mkdir new", { write: true, ...more }),
   undo: (image, more) => undo("missing.undo", image, more),
 };
@@ -20,6 +22,10 @@ async function expectRefusal(call, message) {
   expect(error.message).toMatch(message);
   expect(image.equals(fixtureBytes("damaged"))).toBe(true);
 }
+
+test("no function is left out", () => {
+  expect(Object.keys(library).filter((name) => !(name in CALLS))).toEqual(["buildFixture"]);
+});
 
 test.each(Object.entries(CALLS))("%s refuses a misspelt option, and writes nothing", async (_, call) => {
   await expectRefusal((image) => call(image, { dryrun: true }), /no field 'dryrun'/);

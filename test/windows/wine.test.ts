@@ -1,5 +1,5 @@
 /** Node's own build for Windows, under Wine. It is fetched from npm, unless WINDOWS_NODE names a node.exe. */
-import { chmodSync, mkdirSync, readFileSync, truncateSync, writeFileSync } from "node:fs";
+import { chmodSync, mkdirSync, readdirSync, readFileSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
@@ -69,6 +69,15 @@ describe.skipIf(!isInstalled("wine") || process.arch !== "x64")("under Wine", ()
     writeFileSync(at("tree.tgz"), gzipSync(run("tar", ["-cC", at("tree"), "."], { encoding: "buffer" }).stdout));
     expect(ours("e2mend-mkfs", "-q -d - b.img 1M < tree.tgz")).toEqual({ status: 0, output: "" });
     expect(modesIn("b.img")).toEqual(["40700", "40711", "100750"]);
+  });
+
+  test("a rescue keeps names that differ only in case", async () => {
+    const image = fixtureBytes("clean");
+    await runDebugScript(image, "mkdir twins\nmkdir twins/a\nmkdir twins/A", { write: true });
+    writeFileSync(at("twins.img"), image);
+    ours("e2mend-rescue", "twins.img rescued");
+    expect(readdirSync(at("rescued/twins"))).toHaveLength(2);
+    expect(readFileSync(at("rescued/docs/note.txt"))).toEqual(readFileSync(join(ROOT, "images/files/note.txt")));
   });
 
   test("a recipe gives the same image", () => {
