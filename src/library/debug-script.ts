@@ -1,4 +1,4 @@
-import { type DebugOptions, type DebugResult, runDebugScript as run } from "../tools/debug/script.js";
+import { type DebugOptions, type DebugResult, runScriptOn } from "../tools/debug/script.js";
 import { CHOICE_RULES, validateImage } from "./source.js";
 import type { Device } from "./types.js";
 import { BOOLEAN, BYTES, either, NUMBER, PATH, type Rules, TEXT, validate, validateArgument } from "./validate.js";
@@ -24,5 +24,5 @@ export async function runDebugScript(
   validateArgument(script, either(TEXT, BYTES), "the script");
   validate(options, RULES);
   validateImage(target, options.write === true);
-  return run(target, script, options);
+  return runScriptOn(target, script, options);
 }

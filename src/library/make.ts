@@ -1,4 +1,4 @@
-import { makeFileSystem as make, type MakeOptions, type MakeResult } from "../tools/mkfs/index.js";
+import { formatImage, type MakeOptions, type MakeResult } from "../tools/mkfs/index.js";
 import { CHOICE_RULES, validateImage } from "./source.js";
 import type { Device } from "./types.js";
 import { BOOLEAN, fields, listOf, NUMBER, PATH, type Rules, TEXT, validate } from "./validate.js";
@@ -43,5 +43,5 @@ export async function makeFileSystem(
 ): Promise<MakeResult> {
   validate(options, RULES);
   validateImage(target, !options.dryRun);
-  return make(target, options);
+  return formatImage(target, options);
 }

@@ -7,7 +7,7 @@ import { Mode } from "../format/inode/inode-flags.js";
 import { IS_WINDOWS } from "../util/host-commands.js";
 import { printable } from "../util/printable.js";
 
-export interface HostStatus {
+export interface FakedStatus {
   /** With the type. */
   readonly mode: number;
   readonly user: number;
@@ -29,7 +29,7 @@ export function portableMode(mode: number): number {
  * By `DEVICE:INODE`. Nothing, unless a program fakes root's rights by standing in for the C library, as fakeroot and
  * Yocto's pseudo do. Node asks the kernel itself and sees none of that, so `stat` is asked instead.
  */
-export function readFakedStatus(folder: string): ReadonlyMap<string, HostStatus> | undefined {
+export function readFakedStatus(folder: string): ReadonlyMap<string, FakedStatus> | undefined {
   const faker = /lib(fakeroot|pseudo)/.exec(`${env.LD_PRELOAD} ${env.DYLD_INSERT_LIBRARIES}`)?.[1];
   if (faker === undefined) return undefined;
   const words = [".", "-exec", "stat", "-c", "%d:%i %f %u %g %t %T", "{}", "+"];

@@ -12,7 +12,7 @@ import { newInode } from "../../src/fs/write/inodes.js";
 import { Mapping } from "../../src/fs/mapping/mapping.js";
 import { fillDirectory, fillSymlink } from "../../src/fs/write/new-contents.js";
 import { makeDirectory } from "../../src/fs/write/new-files.js";
-import { makeFileSystem } from "../../src/tools/mkfs/index.js";
+import { makeFileSystem } from "../../src/library/make.js";
 
 const GIB = 2 ** 30;
 const ROOT = 2;

@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { complete } from "../../src/tools/debug/completion.js";
-import { runDebugScript } from "../../src/tools/debug/script.js";
+import { runDebugScript } from "../../src/library/debug-script.js";
 import { LineReader } from "../../src/tools/debug/script-lines.js";
 import { Session } from "../../src/tools/debug/session.js";
 import { MemoryDevice } from "../../src/device/memory-device.js";

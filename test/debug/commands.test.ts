@@ -3,7 +3,7 @@ import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, it } from "vitest";
 import { COMMANDS, findCommand } from "../../src/tools/debug/commands/index.js";
-import { makeFileSystem } from "../../src/tools/mkfs/index.js";
+import { makeFileSystem } from "../../src/library/make.js";
 import { checkImage } from "../support/check.js";
 import { NOW } from "../support/commands.js";
 import { scratchFile } from "../support/files.js";

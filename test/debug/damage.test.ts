@@ -4,7 +4,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { beforeAll, describe, expect, it } from "vitest";
 import { OperationalError } from "../../src/device/device.js";
-import { makeFileSystem } from "../../src/tools/mkfs/index.js";
+import { makeFileSystem } from "../../src/library/make.js";
 import { NOW } from "../support/commands.js";
 import { scratchFile, scratchFolder } from "../support/files.js";
 import { debug, pattern, sampleFolder } from "./support.js";

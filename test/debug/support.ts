@@ -1,6 +1,6 @@
 import { lstatSync, mkdirSync, readdirSync, readFileSync, readlinkSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { runDebugScript } from "../../src/tools/debug/script.js";
+import { runDebugScript } from "../../src/library/debug-script.js";
 import { crc32c } from "../../src/util/crc.js";
 import { NOW } from "../support/commands.js";
 import { scratchFolder } from "../support/files.js";

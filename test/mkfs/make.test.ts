@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { OperationalError } from "../../src/device/device.js";
 import { MemoryDevice } from "../../src/device/memory-device.js";
-import { makeFileSystem } from "../../src/tools/mkfs/index.js";
+import { makeFileSystem } from "../../src/library/make.js";
 import { JoinedWrites } from "../../src/tools/mkfs/joined-writes.js";
 import { RangeSet } from "../../src/tools/mkfs/range-set.js";
 import { checkImage } from "../support/check.js";

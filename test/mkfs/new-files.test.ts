@@ -7,7 +7,7 @@ import { readFile } from "../../src/fs/read/file-data.js";
 import { FileSystem } from "../../src/fs/file-system.js";
 import { newContentsOf } from "../../src/fs/write/new-contents.js";
 import { makeDirectory, makeFile, makeSpecialFile, makeSymlink } from "../../src/fs/write/new-files.js";
-import { makeFileSystem } from "../../src/tools/mkfs/index.js";
+import { makeFileSystem } from "../../src/library/make.js";
 import { checkImage } from "../support/check.js";
 import { NOW } from "../support/commands.js";
 

@@ -50,7 +50,7 @@ function targetOfScript(target: string | Uint8Array | Device): string | Device {
 }
 
 /** Rejects if the target cannot be opened or saved. The library has checked the arguments. */
-export async function runDebugScript(
+export async function runScriptOn(
   target: string | URL | Uint8Array | ArrayBuffer | Device,
   script: string | Uint8Array,
   { write = false, undoFile, now, partition, volume, splitMirror }: DebugOptions = {},

@@ -1,4 +1,4 @@
-/** The formatter, as the library offers it. */
+/** The formatter, for an image in any form. The library checks the arguments. */
 import type { Device } from "../../device/device.js";
 import { optionsFor } from "../../volume/choice.js";
 import { plainImage } from "../../volume/given.js";
@@ -11,7 +11,7 @@ import { withArchive } from "./source/with-archive.js";
 export type { MakeOptions, MakeResult };
 
 /** Makes an ext2, ext3 or ext4 file system on a path, in memory or on a device. Rejects if it cannot. */
-export async function makeFileSystem(
+export async function formatImage(
   target: string | URL | Uint8Array | ArrayBuffer | Device,
   options: MakeOptions = {},
 ): Promise<MakeResult> {

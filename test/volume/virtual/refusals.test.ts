@@ -6,7 +6,7 @@ import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import * as vhdx from "../../../src/volume/vhdx/format.js";
 import { placeNamed } from "../../../src/volume/address.js";
-import { makeFileSystem } from "../../../src/tools/mkfs/index.js";
+import { makeFileSystem } from "../../../src/library/make.js";
 import { repair } from "../../job/repairs.js";
 import { fixtureBytes, scratchFile, scratchFolder } from "../../support/files.js";
 import { containerOf, CONTAINERS, hasQemu, patch, qemu } from "./support.js";

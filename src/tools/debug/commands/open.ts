@@ -3,7 +3,7 @@ import { realpathSync, statSync } from "node:fs";
 import { OperationalError } from "../../../device/device.js";
 import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE, State } from "../../../format/superblock/superblock.js";
 import type { VolumeChoice } from "../../../volume/choice.js";
-import { makeFileSystem } from "../../mkfs/index.js";
+import { formatImage } from "../../mkfs/index.js";
 import { type Command, type CommandWords, MisuseError } from "../command.js";
 import { parseTime } from "../dates.js";
 import { onHost } from "../local-files.js";
@@ -40,7 +40,7 @@ async function initialise(session: Session, { operands: [name, blocks] }: Comman
   session.needClosed();
   const size = parseNumber(blocks, "the number of blocks", 1, 2 ** 32 - 1) * MIN_BLOCK_SIZE;
   const options = { type: "ext2", features: ["none"], blockSize: MIN_BLOCK_SIZE, time: session.now, force: true };
-  await makeFileSystem(session.localPath(name), { ...options, size });
+  await formatImage(session.localPath(name), { ...options, size });
   await session.open(session.localPath(name), { name, writable: true });
 }
 

@@ -13,7 +13,7 @@ import { FileDevice } from "../../../device/file-device.js";
 import { SECTOR_SIZE } from "../../../format/inode/inode.js";
 import type { NewContents } from "../../../fs/write/new-contents.js";
 import { type HostAttributes, readHostAttributes } from "../../../system/host-attributes.js";
-import { type HostStatus, portableMode, readFakedStatus } from "../../../system/host-status.js";
+import { type FakedStatus, portableMode, readFakedStatus } from "../../../system/host-status.js";
 import { formatDeviceNumber, statusOf } from "../../../system/kernel-files.js";
 import { IS_WINDOWS } from "../../../util/host-commands.js";
 import { printable } from "../../../util/printable.js";
@@ -48,7 +48,7 @@ function readContents(path: Buffer, status: BigIntStats, use: (contents: NewCont
 
 class Folder {
   private image: BigIntStats | null | undefined;
-  private readonly faked: ReadonlyMap<string, HostStatus> | undefined;
+  private readonly faked: ReadonlyMap<string, FakedStatus> | undefined;
   private readonly attributes: HostAttributes;
   private readonly prefixLength: number;
 

@@ -2,7 +2,7 @@
 import type { HostAttribute } from "../../../../system/host-attributes.js";
 import { encodeAccessList, type IdLookup, parseAccessList, permissionsOf } from "./access-text.js";
 import { shown } from "./blocks.js";
-import type { Member } from "./members.js";
+import type { TarMember } from "./members.js";
 
 const ACCESS_LIST = "system.posix_acl_access";
 const DEFAULT_LIST = "system.posix_acl_default";
@@ -18,7 +18,7 @@ const unescaped = (name: string, escapes: RegExp): string =>
   name.replace(escapes, (escape) => String.fromCharCode(parseInt(escape.slice(1), 16)));
 
 /** bsdtar writes each twice, and escapes more in both names than GNU tar does. */
-function storedAttributes({ values }: Member, warn: (text: string) => void): Map<string, Buffer> {
+function storedAttributes({ values }: TarMember, warn: (text: string) => void): Map<string, Buffer> {
   const found = new Map<string, Buffer>();
   for (const [key, value] of values) {
     const [, maker, name] = ATTRIBUTE.exec(key) ?? [];
@@ -35,7 +35,7 @@ function storedAttributes({ values }: Member, warn: (text: string) => void): Map
 
 /** The mode comes with them, as an access list decides some of its bits. */
 export function attributesOf(
-  member: Member,
+  member: TarMember,
   idOf: IdLookup,
   warn: (text: string) => void,
 ): { mode: number; attributes: HostAttribute[] } {

@@ -8,7 +8,7 @@ export const BLOCK_SIZE = 512;
 /** GNU tar's mark of a number that is too large for octal digits, and is binary instead. */
 const BINARY = 0x80;
 
-export type Field = readonly [offset: number, length: number];
+export type HeaderField = readonly [offset: number, length: number];
 
 export function refuseDamaged(fault: string): never {
   return refuseRequest(`it is damaged: ${fault}`);
@@ -18,16 +18,16 @@ export function requireBytes(tar: Device, end: number): void {
   if (end > tar.size) refuseRequest(`it is cut short, after ${tar.size} bytes`);
 }
 
-export function bytesAt(tar: Device, position: number, length = BLOCK_SIZE): Buffer {
+export function readTar(tar: Device, position: number, length = BLOCK_SIZE): Buffer {
   requireBytes(tar, position + length);
   return bufferOf(readBytes(tar, position, length));
 }
 
-export function textAt(block: Buffer, [offset, length]: Field): string {
+export function textAt(block: Buffer, [offset, length]: HeaderField): string {
   return bufferOf(untilNul(block.subarray(offset, offset + length))).toString("latin1");
 }
 
-export function numberAt(block: Buffer, field: Field): number {
+export function numberAt(block: Buffer, field: HeaderField): number {
   const [offset, length] = field;
   const digits = textAt(block, field).trim();
   const binary = block.toString("hex", offset + 1, offset + length);

@@ -6,15 +6,15 @@ import type { Archive, SourceFile } from "../source-file.js";
 import type { IdKind } from "./access-text.js";
 import { attributesOf } from "./attributes.js";
 import { shown } from "./blocks.js";
-import type { Member } from "./members.js";
-import { nanosecondsOf } from "./records.js";
+import type { TarMember } from "./members.js";
+import { parsePaxTime } from "./records.js";
 import { aboutMember, MODE_OF_TYPE, type TarNode, TarTree } from "./tree.js";
 
 const MAX_ID_TABLE_SIZE = 16 << 20;
 const ID_TABLES = { user: "etc/passwd", group: "etc/group" } as const;
 
 /** Stands for a directory that has no member of its own. */
-const IMPLIED: Member = {
+const IMPLIED: TarMember = {
   ...{ type: "Directory", typeFlag: "5", path: "", linkPath: "", mode: 0o755, modifyTime: 0n },
   ...{ user: 0, group: 0, userName: "", groupName: "", device: { major: 0, minor: 0 } },
   contents: newContentsOf(new Uint8Array()),
@@ -32,7 +32,7 @@ class TarFiles {
   private readonly ids = new Map<IdKind, Map<string, number>>();
 
   constructor(
-    private readonly members: readonly Member[],
+    private readonly members: readonly TarMember[],
     private readonly tree: TarTree,
     private readonly copiesAttributes: boolean,
   ) {}
@@ -41,7 +41,7 @@ class TarFiles {
     if (member === IMPLIED && name !== "") this.implied.push(path);
     const inside = Array.from(children ?? [], ([child, node]) => this.fileAt(`${path}/${child}`, child, node));
     const { user, group, contents, values, modifyTime } = member;
-    const timeFor = (key: string): bigint => (values.get(key) ? nanosecondsOf(values.get(key) ?? "") : modifyTime);
+    const timeFor = (key: string): bigint => (values.get(key) ? parsePaxTime(values.get(key) ?? "") : modifyTime);
     const { mode, attributes } = this.copiesAttributes
       ? aboutMember(member, () => attributesOf(member, this.idOf, (text) => this.warnings.add(text)))
       : { mode: member.mode, attributes: [] };
@@ -78,7 +78,7 @@ class TarFiles {
   }
 }
 
-export function archiveOf(members: readonly Member[], copiesAttributes: boolean): Archive {
+export function archiveOf(members: readonly TarMember[], copiesAttributes: boolean): Archive {
   const tree = new TarTree(members);
   const files = new TarFiles(members, tree, copiesAttributes);
   const root = files.fileAt("", "", tree.root);

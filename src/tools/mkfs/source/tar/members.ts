@@ -7,8 +7,17 @@ import { CHUNK_SIZE, type NewContents } from "../../../../fs/write/new-contents.
 import { orNothing } from "../../../../util/attempt.js";
 import { isZero, roundUp } from "../../../../util/bytes.js";
 import { refuseRequest } from "../../request.js";
-import { BLOCK_SIZE, bytesAt, decimal, type Field, numberAt, refuseDamaged, requireBytes, textAt } from "./blocks.js";
-import { nanosecondsOf, parseRecords, type Records } from "./records.js";
+import {
+  BLOCK_SIZE,
+  readTar,
+  decimal,
+  type HeaderField,
+  numberAt,
+  refuseDamaged,
+  requireBytes,
+  textAt,
+} from "./blocks.js";
+import { parsePaxTime, parseRecords, type Records } from "./records.js";
 import { mapInHeader, mapInRecords, sparseContents } from "./sparse.js";
 
 /** What node-tar gives only as UTF-8, or not for GNU's format, or reads as far as it makes sense. */
@@ -35,7 +44,7 @@ type Type = Header["type"];
 /** Their headers may give a size, but no data follows. */
 const WITHOUT_DATA: readonly Type[] = ["Directory", "SymbolicLink", "CharacterDevice", "BlockDevice", "FIFO"];
 
-export interface Member {
+export interface TarMember {
   readonly type: Type;
   readonly typeFlag: string;
   readonly path: string;
@@ -73,8 +82,8 @@ class MemberReader {
 
   constructor(private readonly tar: Device) {}
 
-  *members(): Generator<Member> {
-    for (let block; !isZero((block = bytesAt(this.tar, this.position)));) {
+  *members(): Generator<TarMember> {
+    for (let block; !isZero((block = readTar(this.tar, this.position)));) {
       const header = decodeHeader(block) ?? refuseDamaged(`there is no valid header at byte ${this.position}`);
       this.position += BLOCK_SIZE;
       if (!this.readExtension(header)) yield this.readMember(block);
@@ -100,7 +109,7 @@ class MemberReader {
 
   private takeText({ size = 0 }: Header): string {
     if (size > MAX_EXTENSION_SIZE) refuseDamaged(`a header at byte ${this.position} is ${size} bytes long`);
-    return bytesAt(this.takeData(size), 0, size).toString("latin1");
+    return readTar(this.takeData(size), 0, size).toString("latin1");
   }
 
   /** Returns whether the header was one that tells of later members. */
@@ -129,14 +138,14 @@ class MemberReader {
     return map ? sparseContents(map, new Slice(data, map.length, Infinity)) : data;
   }
 
-  private readMember(block: Buffer): Member {
+  private readMember(block: Buffer): TarMember {
     const values = new Map([...this.global, ...this.records]);
     // An empty value takes an earlier one back.
     const given = (key: string): string | undefined => values.get(key) || undefined;
     const path = given("GNU.sparse.name") ?? given("path") ?? pathIn(block);
     const header = decodeHeader(block, path) ?? refuseDamaged("a header is invalid");
     const { type } = header;
-    const numberFor = (key: string, field: Field): number => {
+    const numberFor = (key: string, field: HeaderField): number => {
       const text = given(key);
       return text === undefined ? numberAt(block, field) : decimal(text, `the ${key} of a member`);
     };
@@ -156,7 +165,7 @@ class MemberReader {
       group: numberFor("gid", Fields.gid),
       userName: given("uname") ?? textAt(block, Fields.userName),
       groupName: given("gname") ?? textAt(block, Fields.groupName),
-      modifyTime: time ? nanosecondsOf(time) : BigInt(header.mtime?.getTime() || 0) * NANOSECONDS_PER_MILLISECOND,
+      modifyTime: time ? parsePaxTime(time) : BigInt(header.mtime?.getTime() || 0) * NANOSECONDS_PER_MILLISECOND,
       device: { major: partOfDevice("major"), minor: partOfDevice("minor") },
       contents,
       values,
@@ -164,6 +173,6 @@ class MemberReader {
   }
 }
 
-export function membersOf(tar: Device): Iterable<Member> {
+export function membersOf(tar: Device): Iterable<TarMember> {
   return new MemberReader(tar).members();
 }

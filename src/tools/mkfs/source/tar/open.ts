@@ -10,7 +10,7 @@ import { ScratchImage } from "../../../../volume/packing/scratch-image.js";
 import { unpack } from "../../../../volume/packing/unpack.js";
 import { refuseRequest } from "../../request.js";
 import type { Archive } from "../source-file.js";
-import { BLOCK_SIZE, bytesAt } from "./blocks.js";
+import { BLOCK_SIZE, readTar } from "./blocks.js";
 import { archiveOf } from "./files.js";
 import { decodeHeader, membersOf } from "./members.js";
 
@@ -36,7 +36,7 @@ async function openStored(source: string | AsyncIterable<Uint8Array>): Promise<F
 }
 
 function startsAsTar(device: Device): boolean {
-  const block = device.size < BLOCK_SIZE ? undefined : bytesAt(device, 0);
+  const block = device.size < BLOCK_SIZE ? undefined : readTar(device, 0);
   return block !== undefined && (decodeHeader(block) !== undefined || (isZero(block) && !identify(device)));
 }
 

@@ -22,7 +22,7 @@ export function parseRecords(text: string): Records {
 }
 
 /** From seconds with a fraction. */
-export function nanosecondsOf(text: string): bigint {
+export function parsePaxTime(text: string): bigint {
   const [, whole, fraction = ""] =
     /^(-?\d{1,20})(?:\.(\d*))?$/.exec(text) ?? refuseDamaged(`a time is '${shown(text)}'`);
   return BigInt(whole + fraction.padEnd(9, "0").slice(0, 9));

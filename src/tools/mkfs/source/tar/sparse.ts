@@ -3,7 +3,7 @@ import type { Device } from "../../../../device/device.js";
 import { CHUNK_SIZE, type NewContents } from "../../../../fs/write/new-contents.js";
 import { firstWhere } from "../../../../util/collections.js";
 import { refuseRequest } from "../../request.js";
-import { BLOCK_SIZE, bytesAt, decimal, type Field, numberAt, refuseDamaged, shown } from "./blocks.js";
+import { BLOCK_SIZE, readTar, decimal, type HeaderField, numberAt, refuseDamaged, shown } from "./blocks.js";
 import type { Records } from "./records.js";
 
 export interface SparseMap {
@@ -16,7 +16,7 @@ export interface SparseMap {
 }
 
 const NUMBER_SIZE = 12;
-const REAL_SIZE: Field = [483, NUMBER_SIZE];
+const REAL_SIZE: HeaderField = [483, NUMBER_SIZE];
 /** Where the map lies in the header, and in each block that goes on with it. The byte at its end says if one follows. */
 const IN_HEADER = { start: 386, end: 482 };
 const IN_EXTENSION = { start: 0, end: 504 };
@@ -30,7 +30,7 @@ export function mapInHeader(tar: Device, header: Buffer, position: number): Spar
     for (let at = start; at < end && block[at] !== 0; at += NUMBER_SIZE)
       numbers.push(numberAt(block, [at, NUMBER_SIZE]));
     if (block[end] === 0) return { size: numberAt(header, REAL_SIZE), numbers, length };
-    block = bytesAt(tar, position + length);
+    block = readTar(tar, position + length);
   }
 }
 
@@ -42,7 +42,7 @@ function mapInData(data: Device): Omit<SparseMap, "size"> {
   let length = 0;
   for (let rest = ""; numbers.length === 0 || numbers.length <= 2 * numbers[0]; length += BLOCK_SIZE) {
     if (length + BLOCK_SIZE > data.size || rest.length > BLOCK_SIZE) refuseDamaged("a sparse map has no end");
-    const lines = (rest + bytesAt(data, length).toString("latin1")).split("\n");
+    const lines = (rest + readTar(data, length).toString("latin1")).split("\n");
     rest = lines.pop() ?? "";
     numbers.push(...lines.map(mapNumber));
   }

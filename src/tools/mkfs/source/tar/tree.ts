@@ -6,12 +6,12 @@ import { Mode } from "../../../../format/inode/inode-flags.js";
 import { refuseRequest } from "../../request.js";
 import { NO_ID } from "./access-text.js";
 import { shown } from "./blocks.js";
-import type { Member } from "./members.js";
+import type { TarMember } from "./members.js";
 
 /** The copy takes some stack for each level. */
 const MAX_DEPTH = 500;
 
-export const MODE_OF_TYPE: Readonly<Partial<Record<Member["type"], number>>> = {
+export const MODE_OF_TYPE: Readonly<Partial<Record<TarMember["type"], number>>> = {
   File: Mode.regular,
   OldFile: Mode.regular,
   ContiguousFile: Mode.regular,
@@ -27,7 +27,7 @@ export const MODE_OF_TYPE: Readonly<Partial<Record<Member["type"], number>>> = {
 /** The names of a file with hard links share one. */
 export interface TarNode {
   /** Missing for a directory that only the paths of other members imply. */
-  member?: Member;
+  member?: TarMember;
   /** Only a directory has them. */
   readonly children?: Map<string, TarNode>;
   /** Set once a hard link leads to it. */
@@ -35,7 +35,7 @@ export interface TarNode {
 }
 
 /** Adds the member's path to an expected error. */
-export function aboutMember<Result>({ path }: Member, work: () => Result): Result {
+export function aboutMember<Result>({ path }: TarMember, work: () => Result): Result {
   try {
     return work();
   } catch (error) {
@@ -53,7 +53,7 @@ function namesOf(path: string): string[] {
   return names;
 }
 
-function refuseImpossible({ type, typeFlag, user, group, device }: Member): void {
+function refuseImpossible({ type, typeFlag, user, group, device }: TarMember): void {
   if (type !== "Link" && MODE_OF_TYPE[type] === undefined)
     refuseRequest(`members of the type '${shown(typeFlag)}' are not supported`);
   if ([user, group].some((id) => id >= NO_ID)) refuseRequest(`Linux has no owner ${user}:${group}`);
@@ -69,7 +69,7 @@ export class TarTree {
   private readonly early: { readonly siblings: Map<string, TarNode>; readonly name: string }[] = [];
   private linkCount = 0;
 
-  constructor(members: Iterable<Member>) {
+  constructor(members: Iterable<TarMember>) {
     for (const member of members) if (member.type !== "TapeVolumeHeader") aboutMember(member, () => this.add(member));
     for (const { siblings, name } of this.early) {
       const link = siblings.get(name)?.member;
@@ -87,7 +87,7 @@ export class TarTree {
     return namesOf(path).reduce<TarNode | undefined>((node, name) => node?.children?.get(name), this.root);
   }
 
-  private targetOf({ linkPath }: Member): TarNode | undefined {
+  private targetOf({ linkPath }: TarMember): TarNode | undefined {
     const target = this.find(linkPath);
     if (!target || target.member?.type === "Link") return undefined;
     if (target.children) refuseRequest("it is a hard link to a directory");
@@ -105,7 +105,7 @@ export class TarTree {
   }
 
   /** As when tar unpacks, the last member of a name wins, and earlier hard links keep the earlier file. */
-  private add(member: Member): void {
+  private add(member: TarMember): void {
     refuseImpossible(member);
     const names = namesOf(member.path);
     const name = names.pop();
