@@ -11,7 +11,7 @@ import { unreadIn } from "../unread-map/unread.js";
 import { type DeletedFile, searchForDeleted } from "./deleted/index.js";
 import type { RepairedDraft } from "./drafts.js";
 import type { Item, Part } from "./part.js";
-import type { RescuePlace } from "./places.js";
+import type { RescuePlace } from "./place.js";
 import type { RescueContext } from "./request.js";
 import type { Selection } from "./selection.js";
 import { Grading } from "./tally.js";
@@ -137,9 +137,8 @@ export class DeletedPart implements Part {
   private unreadOf({ fs, inode }: DeletedFile): ByteSpan[] {
     const { unread } = this;
     if (unread.spans.length === 0 || inode.isDirectory) return [];
-    const runs = tolerantly(() => new FileContents(fs, inode, { verifies: false, report: () => undefined }).runs) ?? [];
-    return runs.flatMap(({ offset, length, source }) =>
-      unread.within(source, length).map((span) => ({ ...span, offset: offset + span.offset - source })),
+    return (
+      tolerantly(() => new FileContents(fs, inode, { verifies: false, report: () => undefined }).partsIn(unread)) ?? []
     );
   }
 }

@@ -8,7 +8,7 @@ import { sameBytes } from "../../util/bytes.js";
 import type { FileChange } from "../file-change.js";
 import type { Copier } from "./copier.js";
 import { shownListPath } from "./list.js";
-import type { Item, Part } from "./part.js";
+import { isGone, type Item, type Part } from "./part.js";
 import { type ListedFile, Tally } from "./tally.js";
 
 /** Enough for file-type to look past the first entries of a ZIP file, which tell an office document. */
@@ -75,7 +75,6 @@ export class PartRun {
   /** The changes to the files that were wanted. */
   changesMet(): FileChange[] {
     const { length } = this.part.changes;
-    const isGone = ({ effect }: FileChange): boolean => effect === "removed" || effect === "unlinked";
     return this.tally.changes.filter((change, index) => index >= length || isGone(change) || this.met.has(index));
   }
 
@@ -89,9 +88,11 @@ export class PartRun {
       const report = (fault: string): void =>
         void (fault === UNREADABLE_BLOCKS || verdict.lower("uncertain", `it ${fault}`));
       const contents = new FileContents(fs, inode, { verifies: true, report });
-      const { taken, title } = this.part.place;
-      if (taken && contents.runs.some(({ source, length }) => taken.within(source, length).length > 0))
-        verdict.lower("uncertain", `another volume now lies over its data, within the file system at ${title}`);
+      const { overlaps } = this.part.place;
+      if (overlaps) verdict.lack(contents.partsIn(overlaps.written), "belong to another file system now");
+      // The check of an older file system tells that by itself, from how its files end.
+      if (overlaps && this.part.kind !== "older" && contents.partsIn(overlaps.covered).length > 0)
+        verdict.lower("uncertain", "another volume may lie over its data");
       return contents;
     } catch (error) {
       if (!(error instanceof OperationalError)) throw error;
