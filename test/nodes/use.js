@@ -26,7 +26,7 @@ shell("e2mend-undo a.undo a.img && cmp a.img before.img");
 shell("printf a | E2FSCK_FORCE_INTERACTIVE=1 e2mend -f -z none b.img", 1, /yes to all/);
 shell("xz -k b.img && e2mend -fn b.img.xz");
 shell("tar -C ../images -cz files | e2mend-mkfs -q -t ext4 -d - c.img 4M && e2mend -fn c.img");
-shell("e2mend-rescue c.img rescued && cmp rescued/files/note.txt ../images/files/note.txt");
+shell("e2mend-rescue c.img rescued && cmp rescued/files/files/note.txt ../images/files/note.txt");
 shell("e2mend-debug -R 'ls files' c.img && e2mend-map c.img", 0, /note\.txt/);
 
 const { image, expectedCodes } = await buildFixture("../images/destroyed.recipe");

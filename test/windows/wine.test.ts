@@ -78,8 +78,8 @@ describe.skipIf(!isInstalled("wine") || process.arch !== "x64")("under Wine", ()
     await runDebugScript(image, "mkdir twins\nmkdir twins/a\nmkdir twins/A", { write: true });
     writeFileSync(at("twins.img"), image);
     ours("e2mend-rescue", "twins.img rescued");
-    expect(readdirSync(at("rescued/twins"))).toHaveLength(2);
-    expect(readFileSync(at("rescued/docs/note.txt"))).toEqual(readFileSync(join(ROOT, "images/files/note.txt")));
+    expect(readdirSync(at("rescued/files/twins"))).toHaveLength(2);
+    expect(readFileSync(at("rescued/files/docs/note.txt"))).toEqual(readFileSync(join(ROOT, "images/files/note.txt")));
   });
 
   test("a recipe gives the same image", () => {
