@@ -42,7 +42,7 @@ export class Openings {
     if (fs.isFromBackup && !check.lookUp(() => readSuperblock(device))) check.overwritten.noteLostStart();
     // However sound a backup is, Linux reads only the primary.
     if (fs.isFromBackup && check.options.superblock === undefined) check.concerns.markUnmountable();
-    if (isFirst) check.emit({ type: "opened", label: fs.superblock.label });
+    if (isFirst) check.emit({ type: "opened", label: fs.superblock.label, uuid: fs.superblock.uuid });
     const context = new Context(check, fs);
     device.askThrough(context);
     return context;

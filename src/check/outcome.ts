@@ -3,7 +3,6 @@ import { featuresIn } from "../format/superblock/features.js";
 import { State } from "../format/superblock/superblock.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { type Ending, ExitCode, exitCodeOf, type Verdict } from "../policy/exit-code.js";
-import { formatUuid } from "../util/bytes.js";
 import { type Caveat, caveatsIn } from "./caveats.js";
 import type { Check } from "./check.js";
 import type { FileCounts } from "./state/statistics.js";
@@ -17,7 +16,6 @@ export interface Usage {
   readonly usedBlocks: number;
   readonly blockSize: number;
   readonly features: readonly string[];
-  readonly uuid: string;
 }
 
 export interface Outcome extends Verdict {
@@ -64,7 +62,6 @@ function usageOf({ superblock, geometry, blockSize }: FileSystem): Usage {
     usedBlocks: Math.max(0, geometry.blockCount - superblock.count("freeBlocks")),
     blockSize,
     features: featuresIn(superblock.view).map(({ name }) => name),
-    uuid: formatUuid(superblock.uuid),
   };
 }
 

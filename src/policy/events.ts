@@ -28,7 +28,7 @@ export type SeriesListener = (event: SeriesEvent) => void;
 export type CheckEvent =
   | FindingEvent
   /** The file system has been opened. The label is empty if it has none. */
-  | { readonly type: "opened"; readonly label: Uint8Array }
+  | { readonly type: "opened"; readonly label: Uint8Array; readonly uuid: Uint8Array }
   /** A problem has passed its limit, and will no longer be shown. */
   | { readonly type: "suppressed"; readonly problem: Problem }
   /** Something to tell that is no problem of the file system's. It may be the next step, for a check that is stopping. */

@@ -1,5 +1,6 @@
 /** Makes the report of src/report/json.ts from a check's events and its result. */
 import type { FileCounts as Counts } from "../check/state/statistics.js";
+import { formatUuid } from "../util/bytes.js";
 import { escapeControls, printable } from "../util/printable.js";
 import type { FileChange } from "../job/file-change.js";
 import type { JobResult } from "../job/result.js";
@@ -16,6 +17,7 @@ import { type Obstacles, ObstacleWatcher } from "./obstacles.js";
 
 /** Keeps a report well within the longest string that a JavaScript program can parse. */
 const MAX_FINDINGS = 100_000;
+const UUID_SIZE = 16;
 
 /** What is known before the check. */
 export interface Subject extends Pick<Report, "mode" | "dryRun"> {
@@ -81,7 +83,7 @@ export class ReportBuilder {
   private readonly findings: Finding[] = [];
   private readonly notices: Notice[] = [];
   private omittedFindings = 0;
-  private label = "";
+  private identity = { label: "", uuid: formatUuid(new Uint8Array(UUID_SIZE)) };
   private readonly watcher = new ObstacleWatcher();
 
   constructor(
@@ -91,7 +93,7 @@ export class ReportBuilder {
 
   listen(event: CheckEvent): void {
     this.watcher.note(event);
-    if (event.type === "opened") this.label = printable(event.label);
+    if (event.type === "opened") this.identity = { label: printable(event.label), uuid: formatUuid(event.uuid) };
     else if (event.type === "notice") this.notice(event.level, event.text);
     else if (event.type === "status") this.notice("info", event.text);
     else if (event.type !== "finding" || isLayout(event.finding.problem)) return;
@@ -123,8 +125,7 @@ export class ReportBuilder {
       modified: result.modified,
       fileSystem: usage
         ? {
-            label: this.label,
-            uuid: usage.uuid,
+            ...this.identity,
             features: usage.features,
             blockSize: usage.blockSize,
             blocks: usage.blocks,

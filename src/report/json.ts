@@ -91,7 +91,7 @@ export interface Partition {
 export interface FileSystemSummary {
   /** Safe to print. Empty if it has none. */
   readonly label: string;
-  /** As blkid prints it. All zeros if it has none. */
+  /** As blkid prints it, and as it was before any repair. All zeros if it had none. */
   readonly uuid: string;
   readonly features: readonly string[];
   readonly blockSize: number;

@@ -12,7 +12,7 @@ import { newInode } from "../../src/fs/write/inodes.js";
 import { Mapping } from "../../src/fs/mapping/mapping.js";
 import { fillDirectory, fillSymlink } from "../../src/fs/write/new-contents.js";
 import { makeDirectory } from "../../src/fs/write/new-files.js";
-import { makeFileSystem } from "../../src/library/make.js";
+import { formatImage } from "../../src/tools/mkfs/index.js";
 
 const GIB = 2 ** 30;
 const ROOT = 2;
@@ -23,7 +23,7 @@ const TAG = { nameIndex: 1, name: Buffer.from("tag"), value: Buffer.from("value"
 
 async function make(path, options, fill = undefined) {
   rmSync(path, { force: true });
-  await makeFileSystem(path, { type: "ext4", ...options });
+  await formatImage(path, { type: "ext4", ...options });
   const device = FileDevice.open(path, { writable: true });
   const fs = new FileSystem(device, readSuperblock(device), { now: Math.floor(Date.now() / 1000) });
   fill?.(fs);

@@ -3,7 +3,8 @@ import { join } from "node:path";
 import { COMMAND } from "../../../src/cli/e2mend-mkfs/arguments.js";
 import { requestFrom } from "../../../src/tools/mkfs/flags.js";
 import { readCommandLine } from "../../../src/cli/flags.js";
-import { makeFileSystem, runDebugScript } from "../../../src/index.js";
+import { runDebugScript } from "../../../src/index.js";
+import { formatImage } from "../../../src/tools/mkfs/index.js";
 import { NOW } from "../../support/commands.js";
 import { ROOT, scratchFile } from "../../support/files.js";
 
@@ -16,7 +17,7 @@ const HASH_SEED = "5eed5eed-0123-4567-89ab-cdef01234567";
 export async function mkfs(options, size) {
   const image = scratchFile("fs.img");
   const flags = await readCommandLine([...options.split(" "), image, size], COMMAND);
-  await makeFileSystem(image, { ...requestFrom(flags, "0:0"), config: CONFIG, hashSeed: HASH_SEED, time: MADE_AT });
+  await formatImage(image, { ...requestFrom(flags, "0:0"), config: CONFIG, hashSeed: HASH_SEED, time: MADE_AT });
   return image;
 }
 
