@@ -1,19 +1,18 @@
 /** One image of a command line, with the reports that the flags ask for. */
-import { readProfile } from "../../config/profile.js";
 import { readSettings } from "../../config/settings.js";
 import { printable } from "../../util/printable.js";
 import { shellPath, shellWord } from "../../util/shell-word.js";
 import type { Observer, User } from "../../job/observer.js";
 import { runRequest } from "../../job/run.js";
 import { nameOfPlace } from "../../volume/address.js";
-import { flagsFor, type Selector } from "../../volume/choice.js";
+import { flagsFor, type Selector, selectorOf } from "../../volume/choice.js";
 import type { ChosenVolume } from "../../volume/image.js";
 import { titleOf } from "../../volume/layer.js";
 import { complainOfFailure, exitCodeFor } from "../command.js";
 import { safeMessage, warn } from "../messages.js";
 import { type Output, stderr, stdout } from "../output.js";
 import { type Arguments, locatingOptions, namesSeveral } from "./arguments.js";
-import { configPath } from "./check-config.js";
+import { readConfig } from "./config-file.js";
 import type { LogFile } from "./log-files.js";
 import { progressRequestOf } from "./progress.js";
 import type { ReportChoices } from "./report-choices.js";
@@ -33,8 +32,15 @@ function commandToChoose(flags: Arguments, operand: string, selector: Selector):
   const words = (["dry-run", "strict"] as const).filter((name) => flags[name] > 0).map((name) => `--${name}`);
   const mode = [...(letters ? [`-${letters}`] : []), ...words];
   const undo = flags.z.slice(-1).map((path) => `-z ${shellWord(path)}`);
-  const ofOne = selector.partition === "all" ? [] : [...locatingOptions(flags), ...undo];
+  const config = flags.config.slice(-1).map((path) => `--config ${shellWord(path)}`);
+  const ofOne = selector.partition === "all" ? config : [...locatingOptions(flags), ...undo];
   return ["e2mend", ...mode, ...ofOne, ...flagsFor(selector), shellPath(operand)].join(" ");
+}
+
+/** A `-j` among the other flags takes the place of the one that was given. */
+function commandFor(others: string, flags: Arguments, operand: string, volume?: ChosenVolume): string {
+  const locating = locatingOptions(others.includes("-j ") ? { ...flags, j: [] } : flags);
+  return ["e2mend", others, ...locating, ...(volume ? flagsFor(selectorOf(volume)) : []), shellPath(operand)].join(" ");
 }
 
 /** Tells the volumes of one disk apart in the name of a log. */
@@ -55,7 +61,7 @@ function guarded(report: Observer): Observer {
 /** Reads the values of the flags and the config, and finds them sound, before any target is touched. */
 export function readCommand(words: readonly string[], flags: Arguments, tell = warn): [SharedRequest, ReportChoices] {
   const progress = progressRequestOf(flags, tell);
-  const settings = readSettings(readProfile(configPath()));
+  const settings = readSettings(readConfig(flags.config.at(-1)));
   const shared = sharedRequestFrom(flags, settings);
   settings.warnings.forEach(tell);
   if (flags.k && !flags.c) tell("-k has no effect without -c");
@@ -80,8 +86,9 @@ export async function checkOperand(
       const part = volume?.name === undefined ? "" : `, ${titleOf(volume)}`;
       if (namesSeveral(flags)) textOutput(flags).write(`==> ${printable(operand)}${part} <==\n`);
       const name = target.path + suffixFor(volume);
-      const user = consoleUser(choices, device, textOutput(flags), files);
-      const logs = [...logReports(choices, target.path, name, files), ...(await recordReports(choices, name, records))];
+      const own = { ...choices, commandWith: (others: string) => commandFor(others, flags, operand, volume) };
+      const user = consoleUser(own, device, textOutput(flags), files);
+      const logs = [...logReports(own, target.path, name, files), ...(await recordReports(choices, name, records))];
       const collected = collector ? [collector.reportFor(operand, volume, device)] : [];
       return { ...user, observers: [...user.observers, ...logs, ...collected].map(guarded) };
     };

@@ -49,15 +49,13 @@ function targetOfScript(target: string | Uint8Array | Device): string | Device {
   return target instanceof Uint8Array ? new MemoryDevice(target) : new Slice(target, 0, Infinity);
 }
 
-/**
- * Runs e2mend-debug commands, one a line, on a path, on bytes or on a device. Rejects if the target cannot be opened
- * or saved. Commands such as `write` and `dump` reach the host's files, so run only scripts that you trust.
- * A script that is given as bytes may be UTF-8 or UTF-16.
- */
-export async function runDebugScript(
+/** Rejects if the target cannot be opened or saved. The library has checked the arguments. */
+export async function runScriptOn(
   target: string | URL | Uint8Array | ArrayBuffer | Device,
   script: string | Uint8Array,
   { write = false, undoFile, now, partition, volume, splitMirror }: DebugOptions = {},
+  /** Where the host's files are looked for. */
+  localFolder = resolve(),
 ): Promise<DebugResult> {
   const image = plainImage(target);
   const lines = linesOf(script);
@@ -78,7 +76,7 @@ export async function runDebugScript(
     localTime: false,
     isTerminal: false,
   };
-  const session = new Session(host, resolve());
+  const session = new Session(host, localFolder);
   await runSession(session, async () => {
     const name = typeof image === "string" ? image : "the device";
     const choice = { partition, volume, splitMirror, howToChoose: optionsFor };
