@@ -1,6 +1,6 @@
 /**
- * How far a flashed image or another file system has overwritten the data. Data has no checksum, but the disk is full of
- * witnesses: an inode or a directory that is still sound, and the zeros from the end of each file to the end of its block.
+ * How far a flashed image or another file system has overwritten the data. Data has no checksum, but some blocks show
+ * whether they were spared: a sound inode or directory, and a file's last block, which has zeros after the file's end.
  */
 import { type ByteSpan, RangeList } from "../device/range-list.js";
 import { EntryView } from "../format/directory/directory-entry.js";
@@ -19,12 +19,12 @@ import { isFilledWith, roundUp } from "../util/bytes.js";
 
 /** With less room after its end, other data too often ends where a file does. */
 const MIN_SLACK = 16;
-/** Foreign data has gaps, and ends like a file now and then. So one spoilt witness outweighs so many that are intact. */
+/** Foreign data has gaps, and ends like a file now and then. So one spoilt sample outweighs so many that are intact. */
 const SPOILT_WEIGHT = 8;
 /** File systems fill their logs and tables with one value. One block in so many bytes is looked at for that. */
 const SAMPLE_STEP = 2 << 20;
 
-interface Witness {
+interface Sample {
   readonly block: number;
   readonly isIntact: boolean;
   /** It is blank, as a part of a file may well be. */
@@ -51,11 +51,11 @@ function firstIntactTableBlock(fs: FileSystem, overwritten: Overwritten): number
   return geometry.blockCount;
 }
 
-class Witnesses {
+class Sampler {
   private readonly known: RangeList;
   private readonly bytes: Uint8Array;
 
-  /** Only those before the block `end` are heard. */
+  /** Only those before the block `end` are taken. */
   constructor(
     private readonly fs: FileSystem,
     private readonly overwritten: Overwritten,
@@ -66,25 +66,25 @@ class Witnesses {
   }
 
   /** In the order of the disk. */
-  hear(): Witness[] {
-    const witnesses: Witness[] = [];
+  take(): Sample[] {
+    const samples: Sample[] = [];
     for (const inode of linkedInodes(this.fs)) {
       const isOwn = inode.mapsBlocks && !this.fs.isHiddenInode(inode.number) && isIntact(this.fs, inode);
-      const witness = isOwn && tolerantly(() => (inode.isDirectory ? this.directory(inode) : this.file(inode)));
-      if (witness) witnesses.push(witness);
+      const sample = isOwn && tolerantly(() => (inode.isDirectory ? this.directory(inode) : this.file(inode)));
+      if (sample) samples.push(sample);
       if (isOwn && this.overwritten.isUncharted && inode.size >= SAMPLE_STEP)
-        tolerantly(() => this.sample(inode, witnesses));
+        tolerantly(() => this.findBlanks(inode, samples));
     }
-    return witnesses.sort((one, other) => one.block - other.block);
+    return samples.sort((one, other) => one.block - other.block);
   }
 
-  private directory(inode: Inode): Witness | undefined {
+  private directory(inode: Inode): Sample | undefined {
     const block = this.read(inode, 0);
     const dot = new EntryView(this.bytes, this.fs.blockSize);
     return block !== undefined && dot.dots === 1 && dot.inode === inode.number ? { block, isIntact: true } : undefined;
   }
 
-  private file(inode: Inode): Witness | undefined {
+  private file(inode: Inode): Sample | undefined {
     const { blockSize } = this.fs;
     const used = inode.size % blockSize;
     if (used === 0 || inode.has(InodeFlag.encrypted)) return undefined;
@@ -95,19 +95,18 @@ class Witnesses {
     return ending === FileEnd.fits && blockSize - used >= MIN_SLACK ? { block, isIntact: true } : undefined;
   }
 
-  private sample(inode: Inode, witnesses: Witness[]): void {
+  private findBlanks(inode: Inode, samples: Sample[]): void {
     const { fs, bytes } = this;
     for (const { physical, length, unwritten } of new Mapping(fs, inode).extents) {
       const step = SAMPLE_STEP / fs.blockSize;
       for (let block = roundUp(physical, step); !unwritten && block < physical + length; block += step) {
         fs.readBlocks(block, bytes);
-        if (isFilledWith(0, bytes) || isFilledWith(0xff, bytes))
-          witnesses.push({ block, isIntact: false, isWeak: true });
+        if (isFilledWith(0, bytes) || isFilledWith(0xff, bytes)) samples.push({ block, isIntact: false, isWeak: true });
       }
     }
   }
 
-  /** Returns where the block lies, if it can be a witness. */
+  /** Returns where the block lies, if it can be a sample. */
   private read(inode: Inode, logical: number): number | undefined {
     const { fs, known } = this;
     const extent = new Mapping(fs, inode).extentAt(logical);
@@ -121,11 +120,11 @@ class Witnesses {
   }
 }
 
-/** How many witnesses lie in the overwritten start: those up to where the spoilt ones outweigh the others most. */
-function countInStart(witnesses: readonly Witness[]): number {
+/** How many samples lie in the overwritten start: those up to where the spoilt ones outweigh the others most. */
+function countInStart(samples: readonly Sample[]): number {
   let best = { count: 0, weight: 0 };
   let weight = 0;
-  witnesses.forEach(({ isIntact, isWeak }, index) => {
+  samples.forEach(({ isIntact, isWeak }, index) => {
     if (isWeak) return;
     weight += isIntact ? -1 : SPOILT_WEIGHT;
     if (weight >= best.weight) best = { count: index + 1, weight };
@@ -133,12 +132,12 @@ function countInStart(witnesses: readonly Witness[]): number {
   return best.count;
 }
 
-/** The start, and all that lies around a spoilt witness, each as far as the next that is intact. In blocks. */
-function doubtfulBetween(witnesses: readonly Witness[], end: number): ByteSpan[] {
+/** The start, and all that lies around a spoilt sample, each as far as the next that is intact. In blocks. */
+function doubtfulBetween(samples: readonly Sample[], end: number): ByteSpan[] {
   const spans: ByteSpan[] = [];
   let offset = 0;
   let isSpoilt = true;
-  for (const { block, isIntact } of [...witnesses.slice(countInStart(witnesses)), { block: end, isIntact: true }]) {
+  for (const { block, isIntact } of [...samples.slice(countInStart(samples)), { block: end, isIntact: true }]) {
     if (isIntact && isSpoilt) spans.push({ offset, length: block - offset });
     if (isIntact) offset = block + 1;
     isSpoilt = !isIntact;
@@ -157,10 +156,10 @@ export function findOverwrittenData(fs: FileSystem, overwritten: Overwritten): r
   // What is written from the start leaves no gap, but a file system does.
   const end = cause === "start" ? table : geometry.blockCount;
   if (dataIn([{ offset: geometry.firstDataBlock, length: end - geometry.firstDataBlock }]).length === 0) return [];
-  const witnesses = new Witnesses(fs, overwritten, end).hear();
-  const place = witnesses.findIndex(({ block }) => block > table);
-  if (table < end) witnesses.splice(place < 0 ? witnesses.length : place, 0, { block: table, isIntact: true });
-  const doubtful = dataIn(doubtfulBetween(witnesses, end));
+  const samples = new Sampler(fs, overwritten, end).take();
+  const place = samples.findIndex(({ block }) => block > table);
+  if (table < end) samples.splice(place < 0 ? samples.length : place, 0, { block: table, isIntact: true });
+  const doubtful = dataIn(doubtfulBetween(samples, end));
   return [
     ...known,
     ...doubtful.map(({ offset, length }) => ({ offset: offset * blockSize, length: length * blockSize })),

@@ -1,5 +1,5 @@
 import { Stop } from "../policy/stop.js";
-import type { Steps } from "../salvage/hearing.js";
+import type { Steps } from "../salvage/source-runner.js";
 import type { Check } from "./check.js";
 
 /** The pass that a search's progress is reported under, as that of a search for bad blocks is. */

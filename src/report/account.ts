@@ -103,7 +103,7 @@ function incompleteLines(files: readonly MissingData[], folding: Folding): strin
     const bytes = folding.cap(ranges, "ranges", ({ offset, length }) => `${offset}-${offset + length - 1}`);
     return `${path ? `${printable(path)} (inode ${inode})` : `inode ${inode}`}: bytes ${bytes.join(", ")}`;
   });
-  return section("Files with data that this copy does not have", files.length, lines);
+  return section("Files with data that is missing, or may be overwritten", files.length, lines);
 }
 
 function textOfItems(lines: readonly string[]): string {

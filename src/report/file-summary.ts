@@ -89,7 +89,7 @@ export function summarySentences(facts: FileFacts): string[] {
   const incomplete = facts.incompleteFiles?.length ?? 0;
   return [
     ...(touchesFiles(facts) ? [figuresOf(facts)] : []),
-    ...(incomplete > 0 ? [`This copy lacks some of the data of ${files(incomplete)}.`] : []),
+    ...(incomplete > 0 ? [`Some of the data of ${files(incomplete)} is missing, or may be overwritten.`] : []),
   ];
 }
 

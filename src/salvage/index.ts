@@ -6,7 +6,7 @@ import { JournalHistory } from "../journal/history.js";
 import type { Journal } from "../journal/journal.js";
 import { tracesIn } from "./entries.js";
 import { KnownSound } from "./known-sound.js";
-import { SourceRunner, type Steps } from "./hearing.js";
+import { SourceRunner, type Steps } from "./source-runner.js";
 import { likelyNames } from "./old-names.js";
 import type { SalvagePlan } from "./restoration.js";
 import { SOURCES } from "./sources/index.js";
@@ -79,7 +79,7 @@ export function* planSalvage(fs: FileSystem, inputs: SalvageInputs): Steps<Salva
   state.unreadDirectories.sort((one, other) => one - other);
   yield* readHistory(state, inputs);
   const runner = new SourceRunner(state);
-  for (const source of SOURCES) yield* runner.hear(source);
+  for (const source of SOURCES) yield* runner.run(source);
   return {
     restorations: state.restorations,
     doubtful: doubtfulIn(state).concat(state.namedWithoutProof),

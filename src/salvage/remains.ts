@@ -1,6 +1,6 @@
 /**
  * What is damaged, but still of use to the passes. Salvage only adds, so once the evidence that could prove better has been
- * heard, these count as they stand, and no weaker source may touch them or their blocks.
+ * tried, these count as they stand, and no weaker source may touch them or their blocks.
  */
 import { isZero } from "../util/bytes.js";
 import { EntryView } from "../format/directory/directory-entry.js";

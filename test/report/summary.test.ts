@@ -109,7 +109,9 @@ test("every report tells of a file that lacks data, even on a sound file system"
   const rest = readFileSync(image).length - start - 512;
   const map = scratchFile("map", `0 + 1\n0 ${start} +\n${start} 512 -\n${start + 512} ${rest} +\n`);
   const { stdout, stderr } = e2mend(["-fn", "--json", "--unreadable", map, "--html", page, "--junit", junit, image]);
-  expect(stderr).toMatch(/report.txt .*: bytes 1024-1535\n.* blocks\nThis copy lacks some of the data of 1 file.\n/);
+  expect(stderr).toMatch(
+    /report.txt .*: bytes 1024-1535\n.* blocks\nSome of the data of 1 file is missing, or may be overwritten.\n/,
+  );
   expect(readFileSync(page, "utf8")).toMatch(/Incomplete files.*\/docs\/report.txt.*1024–1535/s);
   expect(readFileSync(junit, "utf8")).toContain("incomplete: /docs/report.txt");
   expect(adviceOn(JSON.parse(stdout)).tone).toBe("caution");

@@ -289,7 +289,7 @@ const TIERS: readonly ((rivals: readonly DirectoryClaimant[]) => boolean)[] = [
   () => true,
 ];
 
-/** Rules on the first tier that has anything to admit. The source is heard again for the rest. */
+/** Rules on the first tier that has anything to admit. The source runs again for the rest. */
 export function* weighDirectories(state: SalvageState, finds: Finds): Generator<Ruling> {
   const found = new DirectoryFinds(state, finds);
   const nodes = groupBy(finds.nodes, ({ seed }) => seed);

@@ -5,7 +5,7 @@ import { flippedBlock, flippedInodes, flippedSmallInodes } from "./checksum.js";
 import { lastLoggedInodes, loggedBlock, olderInodes } from "./journal.js";
 
 /**
- * What must be known before a source is heard. Each stage includes those before it.
+ * What must be known before a source runs. Each stage includes those before it.
  * `inodes`: what the sound inodes claim. `remains`: what the passes would keep of the damaged ones.
  * `names`: what the directories with a sound map list. `finds`: what lies in the blocks that nothing claims.
  * `allNames`: what every directory lists.
@@ -17,7 +17,7 @@ export type SalvageSource = { readonly needs: SalvageStage } & (
   | {
       /** Nothing stands for a step after which other work may run. */
       readonly propose: (state: SalvageState, finds: Finds) => Iterable<Candidate | void>;
-      /** Whether it is heard again for as long as that gets anywhere. */
+      /** Whether it runs again for as long as that gets anywhere. */
       readonly repeats?: boolean;
     }
   /** It is asked once about each damaged block, also about those that later restorations bring to light. */

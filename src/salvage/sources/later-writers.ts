@@ -45,7 +45,7 @@ export class LaterWriters {
       return "anything";
     const isAccountedFor = mountsAgo < accountedFor;
     if ((!isAccountedFor || isFromBackup) && !(this.isQuiet ??= this.agreesWithDisk())) return "anything";
-    if (!isAccountedFor) return "quietMount";
+    if (!isAccountedFor || this.state.formatOver?.mayLackTransactions) return "quietMount";
     // A check sets the mount count to zero.
     const isChecked = mountsAgo >= superblock.mountCount || superblock.time("checkTime") > time;
     return isFromBackup || isChecked || mountsAgo >= resizedFrom ? "tool" : "nothing";
@@ -69,10 +69,10 @@ export class LaterWriters {
       !keptInodes.has(number) &&
       !restoredInodes.has(number) &&
       !this.fastCommits.haveChanged(number, copy.transaction);
-    const witnesses = numbers.filter(isBelievable);
-    const stored = witnesses.length > 0 && { ...copy, bytes: fs.readBlocks(tableBlockOf(fs, witnesses[0])) };
+    const believable = numbers.filter(isBelievable);
+    const stored = believable.length > 0 && { ...copy, bytes: fs.readBlocks(tableBlockOf(fs, believable[0])) };
     const changedAt = (block: OldCopy, number: number): number => exactTime(inodeIn(fs, block, number), "changeTime");
-    return stored && witnesses.some((number) => changedAt(stored, number) > changedAt(copy, number));
+    return stored && believable.some((number) => changedAt(stored, number) > changedAt(copy, number));
   }
 
   /** Whether the descriptors and inodes that survive are as the journal last had them. */

@@ -40,7 +40,7 @@ export interface Anchor {
   readonly isGuessed?: boolean;
 }
 
-export function inodeAt(device: Device, position: number, size: number, number = 0): Inode | undefined {
+export function rawInodeAt(device: Device, position: number, size: number, number = 0): Inode | undefined {
   const bytes = position >= 0 ? readIfPossible(device, position, size) : undefined;
   return bytes && new Inode(bytes, size, number);
 }
@@ -60,10 +60,10 @@ function anchorOf(inode: Inode, blockSize: number): Omit<Anchor, "position" | "i
 /** Without a checksum, the distance to a neighbour shows the size of an inode. */
 function sizeByNeighbours(device: Device, position: number, sizes: readonly number[]): number | undefined {
   const hasInodeAt = (distance: number): boolean => {
-    const other = inodeAt(device, position + distance, BASE_INODE_SIZE);
+    const other = rawInodeAt(device, position + distance, BASE_INODE_SIZE);
     return other !== undefined && looksLikeInode(other);
   };
-  const { extraSize = 0 } = inodeAt(device, position, 2 * BASE_INODE_SIZE) ?? {};
+  const { extraSize = 0 } = rawInodeAt(device, position, 2 * BASE_INODE_SIZE) ?? {};
   const isLarge = extraSize > 0 && extraSize <= FULL_EXTRA_SIZE;
   const fitting = sizes.filter((size) => !isLarge || size > BASE_INODE_SIZE);
   return fitting.find((size) => hasInodeAt(size) || hasInodeAt(-size)) ?? fitting.at(0);
@@ -90,13 +90,13 @@ function anchorWithBlockSize(device: Device, inode: Inode, position: number, blo
   const inodeSize =
     seed === undefined
       ? sizeByNeighbours(device, position, sizes)
-      : sizes.find((size) => inodeAt(device, position, size, number)?.checksumIsValid(seed));
+      : sizes.find((size) => rawInodeAt(device, position, size, number)?.checksumIsValid(seed));
   if (inodeSize === undefined) return undefined;
   return { ...anchorOf(inode, blockSize), position, inodeSize, seed, hasFileTypes: dot.fileType !== 0 };
 }
 
 function anchorAt(device: Device, position: number): Anchor | undefined {
-  const inode = inodeAt(device, position, BASE_INODE_SIZE);
+  const inode = rawInodeAt(device, position, BASE_INODE_SIZE);
   for (const blockSize of blockSizes()) {
     const anchor = inode && anchorWithBlockSize(device, inode, position, blockSize);
     if (anchor) return anchor;
@@ -116,7 +116,7 @@ function blockSizeShownBy(device: Device, file: Inode): number | undefined {
 
 function filesOf(device: Device, { first, last }: InodeRun, inodeSize: number): (Inode | undefined)[] {
   const length = Math.min(FILES_PER_RUN, Math.floor((last - first) / inodeSize) + 1);
-  return Array.from({ length }, (_, index) => inodeAt(device, first + index * inodeSize, inodeSize));
+  return Array.from({ length }, (_, index) => rawInodeAt(device, first + index * inodeSize, inodeSize));
 }
 
 /**

@@ -7,7 +7,7 @@ import { FileSystem } from "../../fs/file-system.js";
 import type { Backup } from "../../fs/layout/backups.js";
 import { faultOfDescriptors } from "../../fs/layout/layout.js";
 import { Journal, journalInodeFromBackup } from "../../journal/journal.js";
-import type { Steps } from "../hearing.js";
+import type { Steps } from "../source-runner.js";
 import type { OlderFileSystem } from "./older.js";
 import type { Present } from "./present.js";
 import { TableSurvey } from "./tables.js";

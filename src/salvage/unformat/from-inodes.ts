@@ -5,7 +5,7 @@ import { findImpossibleField } from "../../format/superblock/geometry.js";
 import { GroupFlag } from "../../format/superblock/group-descriptor.js";
 import { FileSystem } from "../../fs/file-system.js";
 import { CRC_START, crc32c } from "../../util/crc.js";
-import type { Steps } from "../hearing.js";
+import type { Steps } from "../source-runner.js";
 import { type FoundJournal, type InodeRun, TableSearch } from "./inode-runs.js";
 import { addFeaturesFor, newSuperblock } from "./new-superblock.js";
 import { adoptOldJournal } from "./old-journal.js";

@@ -1,7 +1,7 @@
 /** Finds the ext file system that lies under what a device holds now. It only reads. */
 import type { Device } from "../../device/device.js";
 import type { ByteSpan } from "../../device/range-list.js";
-import type { Steps } from "../hearing.js";
+import type { Steps } from "../source-runner.js";
 import { olderFromBackup, openBackup } from "./from-backup.js";
 import { olderFromInodes } from "./from-inodes.js";
 import type { OlderFileSystem } from "./older.js";

@@ -12,7 +12,7 @@ import {
   SUPERBLOCK_OFFSET,
 } from "../../format/superblock/superblock.js";
 import { isZero, roundUp, viewOf } from "../../util/bytes.js";
-import type { Steps } from "../hearing.js";
+import type { Steps } from "../source-runner.js";
 import { firstWhere } from "../../util/collections.js";
 import { Slice } from "../../device/slice.js";
 import { findLivingTable } from "../../fs/layout/first-group.js";

@@ -4,7 +4,7 @@ import { Feature } from "../../format/superblock/features.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { initialiseJournalSuperblock } from "../../journal/create.js";
 import type { Journal } from "../../journal/journal.js";
-import type { Steps } from "../hearing.js";
+import type { Steps } from "../source-runner.js";
 import type { Write } from "../restoration.js";
 import type { Present } from "./present.js";
 

@@ -14,7 +14,7 @@ export interface OlderFileSystem {
   readonly inodeCount: number;
   /** What lies in its inode tables, and is not its own. */
   readonly stray: readonly ByteSpan[];
-  /** What else must be written before it is opened. */
+  /** A superblock for its journal, if that has lost its own. */
   readonly writes: readonly Write[];
   /** Where a journal that cannot be used has left old copies of blocks, which look like the blocks themselves. */
   readonly oldLogs: readonly ByteSpan[];
@@ -26,4 +26,6 @@ export interface OlderFileSystem {
 export interface FormatOver extends Pick<OlderFileSystem, "oldLogs" | "hasGuessedNumbers"> {
   /** The groups in whose tables the newer file system had put inodes of its own. */
   readonly takenGroups: readonly number[];
+  /** Whether the journal's superblock is made anew, so that any number of later transactions may be lost. */
+  readonly mayLackTransactions: boolean;
 }

@@ -17,7 +17,7 @@ import { Journal } from "../../journal/journal.js";
 import { readLog } from "../../journal/log-reader.js";
 import { replayLog } from "../../journal/replay.js";
 import { clearRuns } from "../../util/bits.js";
-import type { Steps } from "../hearing.js";
+import type { Steps } from "../source-runner.js";
 
 /** mke2fs zeroes the end of the device, where a RAID array keeps its superblock. */
 const WIPED_END = 128 << 10;

@@ -5,7 +5,7 @@ import { type Backup, findAllBackups, haveSameOrigin } from "../../fs/layout/bac
 import { faultOf, readSuperblock } from "../../fs/layout/find-superblock.js";
 import { sameBytes } from "../../util/bytes.js";
 import { ZeroFillingDevice } from "../draft-device.js";
-import type { Steps } from "../hearing.js";
+import type { Steps } from "../source-runner.js";
 import { TableSearch } from "./inode-runs.js";
 import { glanceAtPresent, type Present } from "./present.js";
 import { newestTraces, type Traces } from "./traces.js";

@@ -7,7 +7,7 @@ import { claim } from "../../fs/layout/layout.js";
 import { visitSoundPart } from "../../fs/sound-blocks.js";
 import { BitSet } from "../../util/bit-set.js";
 import { isZero } from "../../util/bytes.js";
-import type { Steps } from "../hearing.js";
+import type { Steps } from "../source-runner.js";
 import { isIntact } from "../survey.js";
 import { looksLikeInode } from "./inode-runs.js";
 

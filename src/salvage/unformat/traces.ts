@@ -4,8 +4,8 @@ import { Feature } from "../../format/superblock/features.js";
 import type { Superblock } from "../../format/superblock/superblock.js";
 import { numberByChecksum } from "../../fs/garbage-inode.js";
 import { groupBy } from "../../util/collections.js";
-import type { Steps } from "../hearing.js";
-import { type Anchor, anchorAmongFiles, anchorsAmongDirectories, inodeAt } from "./anchors.js";
+import type { Steps } from "../source-runner.js";
+import { type Anchor, anchorAmongFiles, anchorsAmongDirectories, rawInodeAt } from "./anchors.js";
 import type { InodeRun } from "./inode-runs.js";
 
 /** Of the runs without an anchor, the longest so many are tried for one among their files. */
@@ -39,7 +39,9 @@ function* anchorsIn(device: Device, runs: readonly InodeRun[], present?: Superbl
     if (run.directories.length > 0) yield;
   }
   const longest = anchors.length > 0 ? [] : runs.toSorted((one, other) => other.count - one.count);
-  for (const run of longest.slice(0, RUNS_OF_FILES)) add(run, anchorAmongFiles(device, run));
+  // The first on the disk is the likeliest to have the low numbers that the guess gives it.
+  for (const run of longest.slice(0, RUNS_OF_FILES).sort((one, other) => one.first - other.first))
+    if (anchors.length === 0) add(run, anchorAmongFiles(device, run));
   return anchors;
 }
 
@@ -74,7 +76,7 @@ function firstNumberByChecksum(
   { first, last }: InodeRun,
 ): number | undefined {
   const firstNumberBy = (position: number): number | undefined => {
-    const inode = inodeAt(device, position, inodeSize);
+    const inode = rawInodeAt(device, position, inodeSize);
     if (seed === undefined || !inode?.hasHighChecksum) return undefined;
     return numberByChecksum(inode, seed) - (position - first) / inodeSize;
   };

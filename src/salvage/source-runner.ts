@@ -1,4 +1,4 @@
-/** Hears the sources in turn, gets each what it needs to know first, and has the judge rule on what it proposes. */
+/** Runs the sources in turn, gets each what it needs to know first, and has the judge rule on what it proposes. */
 import { addNew } from "../util/collections.js";
 import { type Candidate, type DamagedBlock, Finds } from "./candidate.js";
 import { readDirectories } from "./entries.js";
@@ -22,7 +22,7 @@ export class SourceRunner {
 
   constructor(private readonly state: SalvageState) {}
 
-  *hear(source: SalvageSource): Steps {
+  *run(source: SalvageSource): Steps {
     const { restorations } = this.state;
     while (!this.hasReached(source.needs)) yield* this.enter(STAGES[++this.stage]);
     if ("proposeFor" in source) this.asked.set(source, new Set());
