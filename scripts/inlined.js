@@ -69,6 +69,7 @@ export const BUNDLE_OPTIONS = {
   platform: "node",
   target: "node20.19",
   logLevel: "warning",
+  alias: { debug: "./scripts/no-debug.js" },
   plugins: [
     {
       name: "inlined",

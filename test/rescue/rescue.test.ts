@@ -7,7 +7,7 @@ import { describeTree, pattern, sampleFolder, SPARSE } from "../debug/support.js
 import { canMount } from "../journal/linux.js";
 import { isInstalled, run } from "../support/commands.js";
 import { debugfs, hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
-import { scratchFile, scratchFolder } from "../support/files.js";
+import { ROOT, scratchFile, scratchFolder } from "../support/files.js";
 import { diskBytes, hasXz } from "../volume/linux/support.js";
 import { failingAt, imageOf, pendingImage, positionOf, rescued, treeOf } from "./support.js";
 
@@ -248,6 +248,18 @@ describe("the library", () => {
     const report = await rescue(await imageOf(FILES), null, { onFile: (file) => seen.push(file) });
     expect(seen).toContainEqual({ grade: "certain", path: "files/d/long", isDirectory: false, size: 5000, notes: [] });
     expect(report).toMatchObject({ listFile: null, counts: { certain: seen.length } });
+  });
+
+  it("tells a file's type in its bundle too, and prints nothing", async () => {
+    const image = scratchFile("disk.img", await imageOf({ picture: PNG }, "unlink picture", { type: "ext2" }));
+    files.writeFileSync(image, files.readFileSync(image, "latin1").replace("picture", "\0".repeat(7)), "latin1");
+    const script = `const { rescue } = await import("./dist/index.js");
+      await rescue(process.argv[1], null, { onFile: ({ path, size }) => size && console.log(path) });`;
+    const { output } = run(process.execPath, ["--input-type=module", "-e", script, image], {
+      cwd: ROOT,
+      env: { DEBUG: "*" },
+    });
+    expect(output).toBe("files/lost+found/#12.png\n");
   });
 
   it("is stopped by a signal, and rejects for a wrong option or with what a callback threw", async () => {

@@ -2,7 +2,7 @@
 import { ReadError } from "../../device/device.js";
 import type { RangeList } from "../../device/range-list.js";
 import { tolerantly } from "../../fs/errors.js";
-import { identifyContents } from "../../volume/contents.js";
+import { type DiskContents, identifyContents } from "../../volume/contents.js";
 import type { Volume } from "../../volume/layer.js";
 import { findRaidMember } from "../../volume/mirror/superblock.js";
 import type { VolumeNode } from "../../volume/node.js";
@@ -13,6 +13,11 @@ import type { RescueContext } from "./request.js";
 
 export function includesByte(volumes: readonly Volume[], outer: Volume, offset: number): boolean {
   return spansWithin(outer, volumes.flatMap(spansOnDisk)).within(offset, 1).length > 0;
+}
+
+/** The next step for another file system is its checker, which would write over what is to be rescued. */
+function stepToUnpack({ description, format }: DiskContents): string {
+  return format && /compressed|archive/.test(description) ? `; ${format.nextStep}` : "";
 }
 
 export class KnownVolumes {
@@ -74,7 +79,10 @@ export class KnownVolumes {
     if (cause ?? hiding)
       this.context.tell(isClosed ? "error" : "warning", `Cannot look into ${names.title}: ${cause ?? hiding}`);
     else if (held?.isKnown && !held.isOurs)
-      this.context.tell("info", `Not copied: ${held.description}, which ${names.title} holds now.`);
+      this.context.tell(
+        "info",
+        `Not copied: ${held.description}, which ${names.title} holds now${stepToUnpack(held)}.`,
+      );
     if (device.size === 0) return;
     if (isClosed) for (const list of [this.layers, isStriped ? this.striped : this.closed]) list.push(volume);
     // One that cannot be read may be ours.
