@@ -174,11 +174,13 @@ export const EXCUSES = {
   "orphan-file": ({ wrong, entry }, { accident, truth }) =>
     accident.isMistake && wrong === "made-up" && entry.inode === truth.fs.superblock.orphanFileInode,
 
-  /** Where no directory survives, a true file may come back under another number. Only data has marks to know it by. */
+  /** Where no directory survives, a true file may come back under another number. Its generation shows which it is. */
   renumbered: ({ wrong, entry }, { accident, truth }) =>
     accident.isMistake &&
     wrong === "made-up" &&
-    truth.files.some(({ type, content }) => type === entry.type && content === entry.content && !entry.isDirectory),
+    truth.files.some(
+      ({ generation, type }) => generation === entry.generation && generation !== 0 && type === entry.type,
+    ),
 };
 
 /** These excuse nothing. They are added to a fault's kind, to say where to look, or that the evidence is thin. */
