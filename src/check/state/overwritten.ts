@@ -51,7 +51,7 @@ export class Overwritten {
     const takenGroups = tables.flatMap(({ offset, length }, group) =>
       erased.within(offset, length).length > 0 ? group : [],
     );
-    this.#format = { oldLogs, takenGroups, hasGuessedNumbers, mayLackTransactions: writes.length > 0 };
+    this.#format = { oldLogs, takenGroups, hasGuessedNumbers };
     this.#cause = "unformat";
     this.#present = present;
     const remade = writes.map(({ position, bytes }) => ({ offset: position, length: bytes.length }));

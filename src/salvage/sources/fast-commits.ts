@@ -25,7 +25,9 @@ export class ReplayedFastCommits {
     const records = wereReplayed ? parseAllFastCommits(blocks, sequence) : undefined;
     // The crash that these fast commits tell of came after the first of the older transactions.
     const unexplained = records ? older.slice(1) : older;
-    this.unknownFrom = unexplained.find(({ mayPrecedeReplay }) => mayPrecedeReplay)?.age ?? Infinity;
+    // A replay by Linux that no transaction follows leaves the log as an unmount does. Only the area's start tells.
+    const isStartLost = area[0] === undefined;
+    this.unknownFrom = unexplained.find(({ mayPrecedeReplay }) => mayPrecedeReplay || isStartLost)?.age ?? Infinity;
     for (const record of records ?? []) {
       for (const inode of "parent" in record ? [record.inode, record.parent] : [record.inode])
         this.changed.set(inode, this.changed.get(inode));

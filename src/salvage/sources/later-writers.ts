@@ -45,7 +45,7 @@ export class LaterWriters {
       return "anything";
     const isAccountedFor = mountsAgo < accountedFor;
     if ((!isAccountedFor || isFromBackup) && !(this.isQuiet ??= this.agreesWithDisk())) return "anything";
-    if (!isAccountedFor || this.state.formatOver?.mayLackTransactions) return "quietMount";
+    if (!isAccountedFor) return "quietMount";
     // A check sets the mount count to zero.
     const isChecked = mountsAgo >= superblock.mountCount || superblock.time("checkTime") > time;
     return isFromBackup || isChecked || mountsAgo >= resizedFrom ? "tool" : "nothing";

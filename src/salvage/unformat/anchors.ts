@@ -7,7 +7,7 @@ import { EntryView, MIN_ENTRY_SIZE } from "../../format/directory/directory-entr
 import { IndexNode } from "../../format/directory/index-node.js";
 import { ExtentNode } from "../../format/inode/extent-node.js";
 import { InodeFlag } from "../../format/inode/inode-flags.js";
-import { BASE_INODE_SIZE, FULL_EXTRA_SIZE, Inode, SECTOR_SIZE } from "../../format/inode/inode.js";
+import { BASE_INODE_SIZE, FULL_EXTRA_SIZE, Inode, ReservedInode, SECTOR_SIZE } from "../../format/inode/inode.js";
 import { Original } from "../../format/superblock/superblock.js";
 import { numberByChecksum } from "../../fs/garbage-inode.js";
 import { blockSizes } from "../../fs/layout/find-superblock.js";
@@ -154,7 +154,11 @@ function anchorWithInodeSize(device: Device, run: InodeRun, inodeSize: number): 
   const blockSize = shown[index];
   const file = files[index];
   if (key === undefined || !file || blockSize === undefined) return undefined;
-  for (let first = Original.firstInode; first < MAX_FIRST_NUMBER; first++) {
+  for (
+    let first = files[0]?.isDirectory ? ReservedInode.root : Original.firstInode;
+    first < MAX_FIRST_NUMBER;
+    first++
+  ) {
     if ((run.first - (first - 1) * inodeSize) % blockSize !== 0) continue;
     if (!keys.every((other, step) => other === undefined || (other ^ key) === ((first + step) ^ first))) continue;
     file.number = first + index;

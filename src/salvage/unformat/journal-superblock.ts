@@ -9,11 +9,12 @@ import type { Write } from "../restoration.js";
 import type { Present } from "./present.js";
 
 const { JournalIncompatible } = format;
-/** How far the journal's next number lies past its last transaction: after an unmount, and if later ones may be lost. */
-const Gap = { unmount: 2, unknown: 16 } as const;
+/** After an unmount, the journal's next number lies so far past its last transaction. */
+const UNMOUNT_GAP = 2;
+/** A descriptor, a copy and a commit. */
+const SMALLEST_TRANSACTION = 3;
 
 interface Commit {
-  readonly place: number;
   readonly sequence: number;
   readonly time: number;
 }
@@ -25,26 +26,29 @@ function* newestCommit(fs: FileSystem, journal: Journal, seed: number): Steps<Co
     journal.read(place, block.bytes);
     if (block.magic !== format.JOURNAL_MAGIC || block.blockType !== format.JournalBlockType.commit) continue;
     const time = block.seconds + block.nanoseconds / 1e9;
-    if (block.checksumIsValid(seed) && time >= (newest?.time ?? 0)) newest = { place, sequence: block.sequence, time };
+    if (block.checksumIsValid(seed) && time >= (newest?.time ?? 0)) newest = { sequence: block.sequence, time };
     yield;
   }
   return newest;
 }
 
+/** A later transaction that has left no trace would make old copies pass for the last. */
+function mayHideTransaction({ extents, blockSize }: Journal, { superblock, written, maybeWritten }: Present): boolean {
+  const holes = [written, maybeWritten].flatMap((list) =>
+    extents.flatMap(({ physical, length }) => list.within(physical * blockSize, length * blockSize)),
+  );
+  return !superblock || holes.some(({ length }) => length >= SMALLEST_TRANSACTION * blockSize);
+}
+
 /** Only for a log whose checksums show that it is this file system's, and is read as it was written. */
-export function* newJournalSuperblock(
-  fs: FileSystem,
-  journal: Journal,
-  { written }: Present,
-): Steps<Write | undefined> {
+export function* newJournalSuperblock(fs: FileSystem, journal: Journal, present: Present): Steps<Write | undefined> {
   const bytes = fs.newBlock();
   const superblock = new format.JournalSuperblock(bytes.subarray(0, format.JOURNAL_SUPERBLOCK_SIZE));
   initialiseJournalSuperblock(superblock, fs, journal.capacity, 0);
-  const newest = fs.hasChecksums ? yield* newestCommit(fs, journal, superblock.checksumSeed) : undefined;
+  const isTrusted = fs.hasChecksums && !mayHideTransaction(journal, present);
+  const newest = isTrusted ? yield* newestCommit(fs, journal, superblock.checksumSeed) : undefined;
   if (!newest) return undefined;
-  const next = newest.place + 1 < journal.capacity ? newest.place + 1 : 1;
-  const isFollowerLost = written.within(journal.locate(next) * fs.blockSize, fs.blockSize).length > 0;
-  superblock.firstSequence = (newest.sequence + (isFollowerLost ? Gap.unknown : Gap.unmount)) >>> 0;
+  superblock.firstSequence = (newest.sequence + UNMOUNT_GAP) >>> 0;
   const width = fs.has(Feature.wideBlocks) ? JournalIncompatible.wideBlocks : 0;
   superblock.incompatibleFeatures = JournalIncompatible.revoke | JournalIncompatible.checksumV3 | width;
   superblock.checksumType = format.JournalChecksumType.crc32c;

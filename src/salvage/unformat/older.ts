@@ -26,6 +26,4 @@ export interface OlderFileSystem {
 export interface FormatOver extends Pick<OlderFileSystem, "oldLogs" | "hasGuessedNumbers"> {
   /** The groups in whose tables the newer file system had put inodes of its own. */
   readonly takenGroups: readonly number[];
-  /** Whether the journal's superblock is made anew, so that any number of later transactions may be lost. */
-  readonly mayLackTransactions: boolean;
 }
