@@ -148,7 +148,8 @@ export class Job {
   }
 
   private async tellOfSignatures(outcome: Outcome, repaired: Device, volume: ChosenVolume): Promise<void> {
-    if (outcome.ending !== "checked" || !outcome.corrected || outcome.errorsRemain) return;
+    // A draft that is only read never gets to the disk, whose signatures must stay.
+    if (outcome.ending !== "checked" || !outcome.corrected || outcome.errorsRemain || this.user.keepDraft) return;
     (await import("./signatures.js")).tellOfSignatures(repaired, volume, this.request, this.resources.warn);
   }
 

@@ -101,6 +101,13 @@ describe.skipIf(!hasE2fsprogs)("unformat", () => {
     expect([names[0], back, silence]).toEqual(["olderFileSystemInBackup", NESTED.length, 0]);
   });
 
+  it("goes on below a file system that never held a file", async () => {
+    const options = "-t ext4 -b 1024 -N 4096";
+    const twice = (image) => writeFileSync(format(image, options), Buffer.alloc(4096), { flag: "r+" });
+    const { back, listed, silence } = await fates(disk(options), twice);
+    expect([back + listed >= NESTED.length - 32, silence]).toEqual([true, 0]);
+  });
+
   it("writes nothing in a dry run or after a no, and can be taken back", async () => {
     const image = format(disk(EXT4));
     const before = readFileSync(image);

@@ -5,20 +5,40 @@ import type { Steps } from "../source-runner.js";
 import { olderFromBackup, openBackup } from "./from-backup.js";
 import { olderFromInodes } from "./from-inodes.js";
 import type { OlderFileSystem } from "./older.js";
-import { type Present, surveyPresent } from "./present.js";
+import { type Present, surveyPresent, withFormat } from "./present.js";
 import { olderBackups, remainsOn, tracesAtUsualPlaces } from "./probe.js";
 
-/** `unread` is what was never copied to the device. Of several older ones, it finds the one that was in use last. */
-export function* findOlderFileSystem(
+/** The root, lost+found, the journal, the orphan file and those of the quotas. */
+const INODES_OF_A_FORMAT = 7;
+const MAX_FORMATS = 4;
+
+interface OlderSearch {
+  readonly older: OlderFileSystem | undefined;
+  readonly present: Present;
+}
+
+function* searchUnder(
   device: Device,
-  unread?: readonly ByteSpan[],
-): Steps<{ older: OlderFileSystem | undefined; present: Present }> {
-  const present = yield* surveyPresent(device);
+  present: Present,
+  unread: readonly ByteSpan[],
+  depth: number,
+): Steps<OlderSearch> {
   const remains = remainsOn(device, present, unread);
   const traces = yield* tracesAtUsualPlaces(remains, present);
   for (const backup of olderBackups(remains, present)) {
     const fs = openBackup(remains, backup, traces);
-    if (fs) return { older: yield* olderFromBackup(device, fs, present), present };
+    if (!fs) continue;
+    const withIt = withFormat(present, fs);
+    const older = yield* olderFromBackup(device, fs, present);
+    if (older.inodeCount > INODES_OF_A_FORMAT || depth === MAX_FORMATS) return { older, present };
+    // One that never held a file was only the first of several mistakes.
+    const deeper = yield* searchUnder(device, withIt, unread, depth + 1);
+    return (deeper.older?.inodeCount ?? 0) > INODES_OF_A_FORMAT ? deeper : { older, present };
   }
   return { older: yield* olderFromInodes(device, remains, present), present };
+}
+
+/** `unread` is what was never copied to the device. Of several older ones, it finds the one that was in use last. */
+export function* findOlderFileSystem(device: Device, unread: readonly ByteSpan[] = []): Steps<OlderSearch> {
+  return yield* searchUnder(device, yield* surveyPresent(device), unread, 1);
 }

@@ -13,7 +13,7 @@ import { isCoherent } from "../../fs/layout/backups.js";
 import { faultOf, readSuperblock } from "../../fs/layout/find-superblock.js";
 import { faultOfDescriptors, metadataRanges } from "../../fs/layout/layout.js";
 import { JournalHistory } from "../../journal/history.js";
-import { Journal } from "../../journal/journal.js";
+import { Journal, journalInodeFromBackup } from "../../journal/journal.js";
 import { readLog } from "../../journal/log-reader.js";
 import { replayLog } from "../../journal/replay.js";
 import { clearRuns } from "../../util/bits.js";
@@ -91,8 +91,10 @@ function everUsedIn(fs: FileSystem, { group, blockBitmap }: GroupDescriptor, his
   return bitmap;
 }
 
-function writtenBy(fs: FileSystem, history?: JournalHistory): RangeList {
-  const used = groupsInUse(fs).flatMap((each) => [...usedIn(fs, each.group, everUsedIn(fs, each, history))]);
+function writtenBy(fs: FileSystem, history?: JournalHistory, isBelieved?: (group: number) => boolean): RangeList {
+  const used = groupsInUse(fs)
+    .filter(({ group }) => isBelieved?.(group) ?? true)
+    .flatMap((each) => [...usedIn(fs, each.group, everUsedIn(fs, each, history))]);
   const unwritten = [...fs.groups].flatMap((descriptor) => [...unwrittenIn(fs, descriptor)]);
   const ends = [
     { offset: 0, length: fs.blockSize },
@@ -108,6 +110,19 @@ function isAllRecorded({ superblock }: FileSystem, history: JournalHistory | und
   if (!history || superblock.has(Feature.needsRecovery)) return false;
   const { age = 0, mountsAgo } = history.log.transactions.at(-1) ?? { mountsAgo: 0 };
   return mountsAgo !== undefined && history.journal.superblock.firstSequence - age <= LATEST_FIRST_SEQUENCE;
+}
+
+/** Adds what mkfs wrote for a file system that is open from a backup, whose descriptors date from then. */
+export function withFormat(present: Present, fs: FileSystem): Present {
+  const inode = journalInodeFromBackup(fs);
+  const extents = (inode && tolerantly(() => Journal.inInode(fs, inode)))?.extents ?? [];
+  const journal = inBytes(
+    fs,
+    extents.map(({ physical, length }) => ({ start: physical, count: length })),
+  );
+  // A bitmap that has been overwritten since would call anything used.
+  const written = writtenBy(fs, undefined, (group) => !fs.hasChecksums || !fs.blockBitmap.isDoubtful(group));
+  return { ...present, written: new RangeList([...present.written.spans, ...written.spans, ...journal]) };
 }
 
 const NOTHING = new RangeList([]);
