@@ -80,6 +80,8 @@ export function outcomeOf(check: Check, run: RunResult): Outcome {
     (wasTakenBack && decider.hasRepaired) ||
     (ending === "cancelled" && (state & State.errors) !== 0);
   const verdict = { ending, corrected: (decider.hasCorrected && !wasTakenBack) || madeValid, errorsRemain };
+  // No later check can tell what a format has overwritten.
+  const isListed = options.unformat ? !wasTakenBack : ending !== "cancelled";
   const isExcused =
     ending === "cancelled" && options.allowCancellation && (state & (State.valid | State.errors)) === State.valid;
   return {
@@ -90,6 +92,6 @@ export function outcomeOf(check: Check, run: RunResult): Outcome {
     caveats: fs && caveatsOf(fs, ending),
     usage: fs && usageOf(fs),
     statistics: run.statistics,
-    incompleteFiles: fs && ending !== "cancelled" ? check.lookUp(() => incompleteFilesOf(check, fs)) : undefined,
+    incompleteFiles: fs && isListed ? check.lookUp(() => incompleteFilesOf(check, fs)) : undefined,
   };
 }

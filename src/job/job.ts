@@ -127,9 +127,7 @@ export class Job {
       tallyLimit: request.scratchFolder === undefined ? tallyLimit() : 0,
       claimProtection: access === "write" ? claim : undefined,
       makeColumn: scratchColumns(request, resources),
-      openJournal: writes.openJournal,
-      onOpened: writes.account.opened,
-      onErased: writes.account.erased,
+      ...writes.hooks,
     };
     const outcome = await checkDevice(pending, setup, this.emit);
     const finished = { ...outcome, dryRun: request.dryRun ?? false, ...writes.finish(outcome) };

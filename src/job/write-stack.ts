@@ -1,7 +1,7 @@
 /** What lies between a check and its devices: pending writes, the undo file, and the record for the account. */
 import { tmpdir } from "node:os";
 import type { Outcome } from "../check/outcome.js";
-import type { ExternalJournal } from "../check/settings.js";
+import type { CheckSetup, ExternalJournal } from "../check/settings.js";
 import { ReadErrorHandler } from "../check/unreadable/read-error-handler.js";
 import { type Device, readIfPossible } from "../device/device.js";
 import { Overlay } from "../device/overlay.js";
@@ -105,7 +105,12 @@ export class WriteStack {
     return pending;
   }
 
-  readonly openJournal = (uuid: string): ExternalJournal | undefined => {
+  /** What a check calls back. */
+  get hooks(): Pick<CheckSetup, "openJournal" | "onOpened" | "onErased"> {
+    return { openJournal: this.openJournal, onOpened: this.account.opened, onErased: this.account.erased };
+  }
+
+  private readonly openJournal = (uuid: string): ExternalJournal | undefined => {
     const device = this.stackForJournal(uuid)?.pending;
     return device && { device: new ReadErrorHandler(device) };
   };

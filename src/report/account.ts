@@ -131,12 +131,13 @@ function undoLines(result: JobResult, device: string): string[] {
 
 /** A halt and a failure come with their own advice, and a read-only check needs none. */
 function stepsForVerdict(
-  { ending, errorsRemain, dryRun, written }: JobResult,
+  { ending, errorsRemain, dryRun, written, incompleteFiles }: JobResult,
   pastConfig?: readonly string[],
 ): readonly string[] {
   if (ending === "checked" && errorsRemain && pastConfig) return pastConfig;
   if (!written || ending === "halted" || ending === "aborted") return [];
-  if (ending === "cancelled") return ["Run it again, to its end."];
+  // Only an unformat has that list when it is cancelled. It gives its own advice, as it cannot simply be run again.
+  if (ending === "cancelled") return incompleteFiles ? [] : ["Run it again, to its end."];
   if (dryRun)
     return [`${errorsRemain ? "Errors would remain. Save the files you need. " : ""}To repair, leave out --dry-run.`];
   return errorsRemain ? ["Do not write to it yet. Save the files you need, then repair it again with -fy."] : [];

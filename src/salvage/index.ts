@@ -31,12 +31,15 @@ export interface SalvageInputs {
 }
 
 /** The files that the passes can only take as they are. Without checksums that says nothing, unless salvage had a hand in it. */
-function doubtfulIn({ fs, states, damagedBlocks, damagedInodes, keptInodes, restorations }: SalvageState): number[] {
+function doubtfulIn(state: SalvageState): number[] {
+  const { fs, states, damagedBlocks, damagedInodes, keptInodes, restorations, formatOver } = state;
   const blocks = [...damagedBlocks.values()];
   const owners = blocks.flatMap(({ owners }) => owners);
   if (!fs.hasChecksums) {
     const restored = new Set(restorations.flatMap(({ inodes }) => inodes));
-    return owners.filter((owner) => restored.has(owner));
+    // A format writes zeros, which in an indirect block pass for a hole.
+    const cut = formatOver ? blocks.flatMap(({ structure, owners }) => (structure === "mapBlock" ? owners : [])) : [];
+    return owners.filter((owner) => restored.has(owner)).concat(cut);
   }
   const entries = blocks
     .filter(({ structure }) => structure === "directoryBlock")

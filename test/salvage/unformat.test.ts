@@ -11,6 +11,10 @@ import { isInstalled, run } from "../support/commands.js";
 import { debugfs, e2fsck, hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
 import { scratchFile, scratchFolder } from "../support/files.js";
 import { filling } from "./accidents.js";
+import { parseProfile } from "../../src/config/profile.js";
+import { readSettings } from "../../src/config/settings.js";
+import { settingsFrom } from "../../src/job/request.js";
+import { runRequest } from "../../src/job/run.js";
 
 const EXT4 = "-t ext4 -b 4096 -N 1024";
 const dataOf = (path) => filling("noise", 3000 + (createHash("md5").update(path).digest()[0] << 7), path);
@@ -77,6 +81,19 @@ describe.skipIf(!hasE2fsprogs)("unformat", () => {
     expect(names.includes("metadataOverwritten")).toBe(true);
   });
 
+  it("is not put off by a look-alike of an inode just before those that survive", async () => {
+    const lookAlike = (image) => {
+      const bytes = readFileSync(format(image));
+      const [, block] = /located at block (\d+)/.exec(debugfs(image, "imap <33>", []).output);
+      const start = block * 4096;
+      bytes.copy(bytes, start - 128, start, start + 128);
+      bytes.fill(0, start - 4096, start - 128);
+      writeFileSync(image, bytes);
+    };
+    const { back, listed, silence } = await fates(disk(EXT4), lookAlike);
+    expect([back + listed >= NESTED.length - 32, silence]).toEqual([true, 0]);
+  });
+
   it("finds a disk that had all its files in the root", async () => {
     const paths = pathsIn([""], 100);
     const { gone, silence, back } = await fates(disk(EXT4, paths), format, { paths });
@@ -132,6 +149,36 @@ describe.skipIf(!hasE2fsprogs)("unformat", () => {
       (await check(image, { mode: "yes", unformat: true, undoFile: false, onProgress, signal })).exitCode & 32,
     ).toBe(32);
     expectSameBytes(readFileSync(image), before);
+  });
+
+  it("names the overwritten files if it is cancelled once it has begun to write", async () => {
+    const image = format(disk(EXT4), `${EXT4} -J size=6`);
+    const controller = new AbortController();
+    const listen = (event) => event.type === "progress" && event.pass === 2 && controller.abort();
+    let result;
+    const observers = [{ listen, finish: (last) => (result = last) }];
+    const request = { ...settingsFrom(readSettings(parseProfile("", "")), "yes"), source: { path: image } };
+    await runRequest(
+      { ...request, unformat: true, memoryLimit: 1024 },
+      { signal: controller.signal, userFor: () => ({ observers }), howToChoose: String },
+    );
+    expect([result.ending, result.written, result.incompleteFiles.length > 50]).toEqual(["cancelled", true, true]);
+  });
+
+  it("names the files under the headers of XFS's later groups", async () => {
+    const paths = pathsIn(["a/one"], 60);
+    const xfs = Buffer.alloc(4096);
+    xfs.write("XFSB");
+    // The size of a block, the blocks of a group, and the number of groups.
+    for (const [offset, value] of [
+      [4, 1024],
+      [84, 1000],
+      [88, 32],
+    ])
+      xfs.writeUInt32BE(value, offset);
+    const mistake = (image) => writeFileSync(image, xfs, { flag: "r+" });
+    const { back, listed } = await fates(disk("-t ext4 -b 1024 -N 256", paths), mistake, { paths });
+    expect([listed > 0, back > 40]).toEqual([true, true]);
   });
 
   it("finds nothing under a file system that holds an image, or was shrunk", async () => {

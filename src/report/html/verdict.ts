@@ -129,8 +129,11 @@ function adviseOnVerdict(report: Run): Advice {
       return adviseOnDamaged(report);
     case "failed":
       return { tone: "bad", headline: "The check failed", nextStep: `${state} Deal with the cause, and check again.` };
-    case "cancelled":
-      return { tone: "caution", headline: "The check was cancelled", nextStep: `${state} Run it again, to its end.` };
+    case "cancelled": {
+      // Only an unformat has that list when it is cancelled.
+      const step = report.incompleteFiles ? "Take it back, and start again." : "Run it again, to its end.";
+      return { tone: "caution", headline: "The check was cancelled", nextStep: `${state} ${step}` };
+    }
   }
 }
 

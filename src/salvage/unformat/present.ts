@@ -18,6 +18,7 @@ import { readLog } from "../../journal/log-reader.js";
 import { replayLog } from "../../journal/replay.js";
 import { clearRuns } from "../../util/bits.js";
 import type { Steps } from "../source-runner.js";
+import { writtenByForeign } from "./foreign.js";
 
 /** mke2fs zeroes the end of the device, where a RAID array keeps its superblock. */
 const WIPED_END = 128 << 10;
@@ -28,7 +29,7 @@ export interface Present {
   /** Missing if the device holds no ext file system now, or none that can be opened. */
   readonly superblock?: Superblock;
   readonly written: RangeList;
-  /** Where it may also have written files, and deleted them again. */
+  /** Where it may have written too, as for files that it has deleted again. */
   readonly maybeWritten: RangeList;
 }
 
@@ -135,7 +136,7 @@ export function glanceAtPresent(device: Device): Present {
 
 export function* surveyPresent(device: Device): Steps<Present> {
   const found = open(device);
-  if (!found) return { written: NOTHING, maybeWritten: NOTHING };
+  if (!found) return { written: NOTHING, maybeWritten: new RangeList(writtenByForeign(device)) };
   const journal = journalOf(found);
   const origin = { madeAt: found.superblock.time("creationTime"), hasFastCommits: found.has(Feature.fastCommit) };
   const history = journal && new JournalHistory(journal, origin);

@@ -98,9 +98,9 @@ export function* numberRuns(device: Device, traces: Traces, runs: readonly Inode
       : firstNumberByChecksum(device, traces, run);
     yield;
     // The tables take at most as much room as the device has.
-    if (number === undefined || !Number.isInteger(number) || number * inodeSize > device.size) continue;
-    // Copies in a journal may lie just before the first table.
-    const firstNumber = Math.max(1, number);
+    if (number === undefined || number * inodeSize > device.size) continue;
+    // A look-alike, or copies in a journal, may lie just before a table.
+    const firstNumber = Math.max(1, Math.ceil(number));
     const first = run.first + (firstNumber - number) * inodeSize;
     if (first <= run.last && (first - (firstNumber - 1) * inodeSize) % blockSize === 0)
       numbered.push({ ...run, first, firstNumber });
