@@ -40,5 +40,5 @@ assert.equal(
 await makeFileSystem("a.img", { type: "ext4", force: true, source: "../images/files", undoFile: "mkfs.undo" });
 await undo("mkfs.undo", "a.img");
 shell("cmp a.img before.img");
-assert.equal(createRequire(import.meta.url)("e2mend").check, check);
+if (process.features.require_module) assert.equal(createRequire(import.meta.url)("e2mend").check, check);
 console.log(`The package works on Node ${process.versions.node}.`);
