@@ -1,6 +1,8 @@
 /** What yargs makes of a command's declaration: its help, its completion, its conflicts, and "did you mean". */
 import yargs, { type Argv } from "yargs";
 import type { FlagTable } from "../util/flags.js";
+import { wrapLine } from "../util/wrap.js";
+import { columns, isTerminal } from "./e2mend/terminal.js";
 import { stdout } from "./output.js";
 
 export interface CommandLine<Of extends FlagTable = FlagTable> {
@@ -26,8 +28,23 @@ function declared({ name, usage, flags, examples, epilogue }: CommandLine): Argv
   });
 }
 
+/** yargs's own wrapping breaks words. A row's second column stays in place, or goes below a first that is wide. */
+function fitted(line: string, width: number): string {
+  if (line.length <= width) return line;
+  const row = /^( +\S.*? {2,})(\S.*)$/.exec(line);
+  if (!row) return wrapLine(line, width);
+  const [, first, second] = row;
+  if (first.length > width / 2) return `${first.trimEnd()}\n${wrapLine(`        ${second}`, width)}`;
+  return first + wrapLine(" ".repeat(first.length) + second, width).trimStart();
+}
+
+export function fittedHelp(help: string, width: number): string {
+  return help.replace(/.+/g, (line) => fitted(line, width));
+}
+
 export async function printHelp(command: CommandLine): Promise<void> {
-  stdout.write(`${await declared(command).getHelp()}\n`);
+  const help = await declared(command).getHelp();
+  stdout.write(`${isTerminal(stdout.descriptor) ? fittedHelp(help, columns(stdout.descriptor)) : help}\n`);
 }
 
 export function printCompletionScript({ name }: CommandLine): void {

@@ -169,7 +169,8 @@ export class ConsoleReport implements Observer {
     const { ending, modified, errorsRemain, dryRun, exitCode, strictFaults } = result;
     if (ending === "halted") {
       this.status(Banner.halted, Colour.red);
-      return this.line("Check it without -p or -a, to decide what to do.");
+      const step = { text: "Check it without -p or -a, to decide what to do.", flags: "-f" };
+      return this.linesOf(step).forEach((text) => this.line(text));
     }
     if (ending === "cancelled") this.status("the check was cancelled", Colour.yellow);
     if (modified && !dryRun && this.options.mode !== "preen") this.status(Banner.modified, Colour.yellow);

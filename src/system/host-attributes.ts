@@ -71,7 +71,8 @@ export function readHostAttributes(folder: string, warn: (text: string) => void)
     const { error, status, stdout, stderr } = spawnSync(program, words, { cwd: folder, maxBuffer: Infinity });
     if (error) continue;
     const complaint = [...outputLinesOf(stderr)].findLast((line) => !line.endsWith("not supported"));
-    if (status !== 0 && (complaint !== undefined || status === null))
+    // getfattr exits with 0 after a value that it may not read.
+    if (complaint !== undefined || status === null)
       warn(
         `some extended attributes may be missing: ${printable(Buffer.from(complaint ?? `${program} was killed`, "latin1"))}`,
       );

@@ -4,7 +4,7 @@ import { normalize } from "node:path";
 import { codeOf, OperationalError } from "../device/device.js";
 import { IS_WINDOWS } from "../util/host-commands.js";
 import { shellPath } from "../util/shell-word.js";
-import { folderOfDevice, isBlockDevice, textOf } from "./kernel-files.js";
+import { folderOfDevice, isBlockDevice, statusOf, textOf } from "./kernel-files.js";
 
 function causeOfWriteProtection(path: string): string | undefined {
   try {
@@ -13,6 +13,14 @@ function causeOfWriteProtection(path: string): string | undefined {
   } catch (error) {
     return codeOf(error);
   }
+}
+
+/** Only a file's owner can change its mode. */
+function wayToPermission(path: string): string {
+  if (isBlockDevice(path)) return "Run this as root.";
+  if (Number(statusOf(path)?.uid) !== process.geteuid?.())
+    return "It belongs to another user. Run this as that user or as root, or work on a copy.";
+  return `To allow writing: chmod u+w ${shellPath(path)}`;
 }
 
 /** What keeps it from being written, and how to lift that. */
@@ -28,7 +36,7 @@ function protectionOf(path: string): string | undefined {
   if (IS_WINDOWS && code === "EACCES") return "is read-only to you (permission denied).\nRun this as administrator.";
   if (code === "EPERM") return `is read-only, as it is immutable.\nTo allow writing: chattr -i ${word}`;
   if (code !== "EACCES") return undefined;
-  return `is read-only to you (permission denied).\n${isBlockDevice(path) ? "Run this as root." : `To allow writing: chmod u+w ${word}`}`;
+  return `is read-only to you (permission denied).\n${wayToPermission(path)}`;
 }
 
 export function refuseWriteProtected(path: string): void {

@@ -104,7 +104,7 @@ export class OpenImage {
   }
 }
 
-/** The shell word for a volume that is a whole file, for a command that another program is to run on it. */
-export function wordFor({ address }: Volume): string | undefined {
-  return address && !address.offset && !address.region ? shellPath(address.path) : undefined;
+/** The shell word for a volume that is a whole raw file, for a command that another program is to run on it. */
+export function wordFor({ address, device }: Volume): string | undefined {
+  return address && device.plainFile && !address.offset ? shellPath(address.path) : undefined;
 }

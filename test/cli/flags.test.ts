@@ -1,6 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { FLAGS } from "../../src/cli/e2mend/arguments.js";
 import { parseFlags, refuseDeclaredConflicts } from "../../src/cli/flags.js";
+import { fittedHelp } from "../../src/cli/help.js";
 import { commandPath, e2mend, isInstalled, run, runOurs } from "../support/commands.js";
 
 const parse = (...words) => parseFlags(words, FLAGS);
@@ -70,4 +71,11 @@ it.skipIf(!isInstalled("bash"))("bash completes flags, and leaves other words to
     for word in --j ""; do COMP_WORDS=(e2mend -y "$word") COMP_CWORD=2; _e2mend_yargs_completions; echo "\${COMPREPLY[*]}"; done`;
   const env = { NODE: process.execPath, COMMAND: commandPath("e2mend"), SHELL: "bash" };
   expect(run("bash", ["-c", script], { env }).output).toBe("--json --junit --jobs\n\n");
+});
+
+it.each(["e2mend", "e2mend-rescue", "e2mend-mkfs"])("the help of %s fits 80 columns, with each word whole", (name) => {
+  const help = runOurs(name, ["--help"]).stdout;
+  const fitted = fittedHelp(help, 80);
+  expect(fitted.split("\n").filter((line) => line.length > 80)).toEqual([]);
+  expect(fitted.split(/\s+/)).toEqual(help.split(/\s+/));
 });

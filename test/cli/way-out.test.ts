@@ -167,3 +167,23 @@ describe.skipIf(!hasLoopDevices || !hasE2fsprogs)("on a loop device", () => {
     },
   );
 });
+
+describe.skipIf(!hasE2fsprogs)("advice fits the case", () => {
+  it("a preen that halts gives the command, with its config", () => {
+    const image = awkward(mke2fs("-t ext4"));
+    debugfs(image, "set_inode_field <11> mode 0");
+    const config = scratchFile("my config", "[options]\n");
+    const { status, stdout } = e2mend(["-fp", "--config", config, image]);
+    expect([status, stdout]).toEqual([
+      4,
+      expect.stringMatching(/\nThe command: e2mend -f --config '.*my config' '.*'\n$/),
+    ]);
+  });
+
+  it.skipIf(!isInstalled("qemu-img")).each(["qcow2", "vpc"])("resize2fs is not pointed at a %s file", (format) => {
+    const [image, disk] = [mke2fs("-t ext4 -b 1024", "20M"), scratchFile("virtual", "")];
+    truncateSync(image, 19 << 20);
+    run("qemu-img", ["convert", "-O", format, image, disk]);
+    expect(e2mend(["-n", disk]).output).toContain("resize2fs DEVICE ");
+  });
+});

@@ -48,3 +48,7 @@ test("an inherited option, or an argument in the wrong place, is refused too", a
   await expectRefusal((image) => makeFileSystem({ path: image }), /the image must be/);
   await expectRefusal((image) => runDebugScript(image, { write: true }), /the script must be/);
 });
+
+test("buildFixture refuses options, as it has none", async () => {
+  await expectRefusal(() => library.buildFixture("images/clean.recipe", { gzip: true }), /takes no options/);
+});

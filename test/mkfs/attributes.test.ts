@@ -112,3 +112,14 @@ test.each([
 ])("%s warns that %s", (line, warning) => {
   expect(make(line, { dryRun: true }).warnings.join("\n")).toContain(warning);
 });
+
+test("warns of a value that getfattr may not read, though it exits with 0", () => {
+  const programs = scratchFolder();
+  writeFileSync(join(programs, "getfattr"), "#!/bin/sh\necho './key: user.a: Permission denied' >&2\n", {
+    mode: 0o755,
+  });
+  vi.stubEnv("PATH", programs);
+  const warn = vi.fn();
+  readHostAttributes(scratchFolder(), warn);
+  expect(warn.mock.calls).toEqual([["some extended attributes may be missing: ./key: user.a: Permission denied"]]);
+});

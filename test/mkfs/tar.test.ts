@@ -265,3 +265,11 @@ describe("files that do not fit", () => {
     await expect(imageOf(source, more, mebibytes << 19)).rejects.toThrow();
   });
 });
+
+test("a container's whiteouts are copied, with a warning", async () => {
+  const { image, warnings } = await imageOf(
+    tarFile([member(".wh.gone"), member(".wh..wh..opq"), member("a.wh.b"), END]),
+  );
+  expect(warnings.join("\n")).toMatch(/whiteout \/\.wh\.\S+ and 1 more;/);
+  expect(listFiles(image).map(({ path }) => path)).toContain("/.wh.gone");
+});

@@ -11,6 +11,8 @@ import { parsePaxTime } from "./records.js";
 import { aboutMember, MODE_OF_TYPE, type TarNode, TarTree } from "./tree.js";
 
 const MAX_ID_TABLE_SIZE = 16 << 20;
+/** In a layer of a container image, `.wh.NAME` deletes NAME from the layers below. */
+const WHITEOUT_PREFIX = ".wh.";
 const ID_TABLES = { user: "etc/passwd", group: "etc/group" } as const;
 
 /** Stands for a directory that has no member of its own. */
@@ -29,6 +31,7 @@ class TarFiles {
   readonly warnings = new Set<string>();
   /** The paths of the directories that have no member. */
   readonly implied: string[] = [];
+  readonly whiteouts: string[] = [];
   private readonly ids = new Map<IdKind, Map<string, number>>();
 
   constructor(
@@ -39,6 +42,7 @@ class TarFiles {
 
   fileAt(path: string, name: string, { member = IMPLIED, children, linkKey }: TarNode): SourceFile {
     if (member === IMPLIED && name !== "") this.implied.push(path);
+    if (name.startsWith(WHITEOUT_PREFIX)) this.whiteouts.push(path);
     const inside = Array.from(children ?? [], ([child, node]) => this.fileAt(`${path}/${child}`, child, node));
     const { user, group, contents, values, modifyTime } = member;
     const timeFor = (key: string): bigint => (values.get(key) ? parsePaxTime(values.get(key) ?? "") : modifyTime);
@@ -82,11 +86,15 @@ export function archiveOf(members: readonly TarMember[], copiesAttributes: boole
   const tree = new TarTree(members);
   const files = new TarFiles(members, tree, copiesAttributes);
   const root = files.fileAt("", "", tree.root);
-  const { warnings, implied } = files;
+  const { warnings, implied, whiteouts } = files;
   if (members.length === 0) warnings.add("the tar file holds no files");
   if (implied.length > 0)
     warnings.add(`the tar file lacks the directory ${several(implied)}; each is made with mode 755, for root`);
   if (tree.repeated.length > 0)
     warnings.add(`the tar file repeats the name ${several(tree.repeated)}; the last of each is kept`);
+  if (whiteouts.length > 0)
+    warnings.add(
+      `the tar file seems to be one layer of a container image: it has the whiteout ${several(whiteouts)}; each is copied as a file, and deletes nothing`,
+    );
   return { root, describesRoot: tree.root.member !== undefined, warnings: [...warnings] };
 }
