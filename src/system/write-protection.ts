@@ -1,6 +1,7 @@
 /** Linux lets a write-protected device be opened for writing, and fails only the writes. */
 import { accessSync, constants } from "node:fs";
 import { normalize } from "node:path";
+import process from "node:process";
 import { codeOf, OperationalError } from "../device/device.js";
 import { IS_WINDOWS } from "../util/host-commands.js";
 import { shellPath } from "../util/shell-word.js";
