@@ -17,7 +17,7 @@ function causeOfWriteProtection(path: string): string | undefined {
 }
 
 /** Only a file's owner can change its mode. */
-function wayToPermission(path: string): string {
+export function wayToPermission(path: string): string {
   if (isBlockDevice(path)) return "Run this as root.";
   if (Number(statusOf(path)?.uid) !== process.geteuid?.())
     return "It belongs to another user. Run this as that user or as root, or work on a copy.";
