@@ -158,7 +158,8 @@ describe("the package, installed from a tarball", () => {
   });
 });
 
-test.skipIf(!isInstalled("git") || process.platform === "win32")(
+// npm builds the clone from nothing, which takes most of a minute. So .ci/run asks for it, and `npm test` does not.
+test.skipIf(!process.env.E2MEND_THOROUGH || !isInstalled("git") || process.platform === "win32")(
   "the package installs globally from a git URL",
   () => {
     const prefix = scratchFolder();
