@@ -3,9 +3,10 @@ import { dirname, join } from "node:path";
 import { expect, it } from "vitest";
 
 const ROOT = join(import.meta.dirname, "..");
-const DECLARATION = /^export (?:abstract |declare |async )?(?:class|interface|type|enum|function\*?) (?!main\b)(\w+)/gm;
+const DECLARATION =
+  /^(?:export (?:abstract |declare )?(?:class|interface|type|enum)|(?:export )?(?:async )?function\*?) (?!main\b)(\w+)/gm;
 
-it("gives no two exported classes, interfaces, types or functions the same name", () => {
+it("gives no two functions, and no two exported classes, interfaces or types, the same name", () => {
   const homes = new Map<string, string[]>();
   for (const folder of ["src", "problems"]) {
     const files = readdirSync(join(ROOT, folder), { recursive: true, encoding: "utf8" });

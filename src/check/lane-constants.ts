@@ -38,7 +38,7 @@ function offsetsOf(fields: Readonly<Record<string, Field>>): Constants {
   return Object.fromEntries(Object.values(fields).flatMap(([offset, , name]) => (name ? [[name, offset]] : [])));
 }
 
-function placesIn(names: readonly string[]): Constants {
+function indexesOfNames(names: readonly string[]): Constants {
   return Object.fromEntries(names.map((name, index) => [name, index]));
 }
 
@@ -55,7 +55,7 @@ export const LANE_CONSTANTS: Readonly<Record<"i32" | "u32", Constants>> = {
     ...prefixed("TRAIT_", Trait),
     ...prefixed("NOTE_", Note),
     ...prefixed("COUNT_", { ...Counter, firstDepth: FIRST_DEPTH_COUNTER }),
-    ...prefixed("LIST_", { ...placesIn(INODE_LISTS), ...placesIn(DIRECTORY_LISTS) }),
+    ...prefixed("LIST_", { ...indexesOfNames(INODE_LISTS), ...indexesOfNames(DIRECTORY_LISTS) }),
     ...{ LINKS_SHIFT, MANY_LINKS, HASH_SHIFT, ROOT_INFO_LENGTH, MD4_ROUND_2, MD4_ROUND_3 },
   },
   u32: {

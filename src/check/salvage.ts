@@ -65,7 +65,7 @@ async function gatherPlan(context: Context): Promise<SalvagePlan> {
   return takeSteps(check, steps);
 }
 
-function writeAll({ fs }: Context, device: ReadErrorHandler, writes: readonly Write[]): void {
+function applyWrites({ fs }: Context, device: ReadErrorHandler, writes: readonly Write[]): void {
   for (const { position, bytes } of writes) {
     device.abandon(position, bytes.length);
     fs.writeCount++;
@@ -86,7 +86,7 @@ function offerRestoration(
   const text = areSeveral ? `${inodes.length} inodes, among them that` : STRUCTURE_NAMES[structure];
   if (!context.shouldFix(problem as Problem<never>, { inode: inodes[0], text, ...(block !== undefined && { block }) }))
     return false;
-  writeAll(context, device, writes);
+  applyWrites(context, device, writes);
   // Its inode may lie where the descriptor says that none was ever used.
   if (structure === "file" && !isLinked(fs, inodes[0])) bookInode(fs, inodes[0], true, false, "none");
   if (restoration.grade === "possible") check.salvage.untiedInodes.add(inodes[0]);
@@ -107,7 +107,7 @@ export async function salvageFiles(context: Context, device: ReadErrorHandler): 
     );
   const size = wipes.reduce((sum, { bytes }) => sum + bytes.length, 0);
   const leftOver = context.options.unformat ? salvage.metadataOverwritten : salvage.metadataUnread;
-  if (size > 0 && context.shouldFix(leftOver, { size })) writeAll(context, device, wipes);
+  if (size > 0 && context.shouldFix(leftOver, { size })) applyWrites(context, device, wipes);
   const declined: number[] = [];
   for (const restoration of restorations) {
     const problem = problemFor(restoration);

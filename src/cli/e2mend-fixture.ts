@@ -39,7 +39,7 @@ async function save(built: string, output: string, compresses: boolean): Promise
   }
 }
 
-async function build(recipe: string, named: string | undefined, compresses: boolean): Promise<void> {
+async function buildFromRecipe(recipe: string, named: string | undefined, compresses: boolean): Promise<void> {
   const output = named ?? `${recipe.replace(/\.recipe$/, "")}.img${compresses ? ".gz" : ""}`;
   if (isSameFile(output, recipe)) throw new OperationalError(`${output} is the recipe itself`);
   if (statusOf(output)?.isFile() === false)
@@ -57,7 +57,7 @@ async function main(words: string[]): Promise<number> {
   if (flags.o.length > 0 && flags.operands.length > 1) throw new UsageError("-o takes the image of only one recipe");
   let exitCode = 0;
   for (const recipe of flags.operands) {
-    await build(recipe, flags.o.at(-1), flags.gzip > 0).catch((error) => {
+    await buildFromRecipe(recipe, flags.o.at(-1), flags.gzip > 0).catch((error) => {
       complainOfFailure(NAME, error);
       exitCode = 1;
     });

@@ -25,7 +25,7 @@ const PHASES = [...BLOCK_STATUSES, "F", "G"];
 
 type Refuse = (cause: string) => never;
 
-function shown(text: string): string {
+function shownMapLine(text: string): string {
   return `'${printable(text.slice(0, SHOWN_CHARACTERS))}'`;
 }
 
@@ -36,22 +36,23 @@ function parseMapNumber(word: string, what: string, refuse: Refuse): number {
     : /^(0x[\da-f]+|0|[1-9]\d*)$/i.test(word)
       ? Number(word)
       : NaN;
-  if (Number.isNaN(value)) refuse(`the ${what} must be a number of bytes, such as 4096 or 0x1000, not ${shown(word)}`);
-  if (!Number.isSafeInteger(value)) refuse(`the ${what} ${shown(word)} is too large`);
+  if (Number.isNaN(value))
+    refuse(`the ${what} must be a number of bytes, such as 4096 or 0x1000, not ${shownMapLine(word)}`);
+  if (!Number.isSafeInteger(value)) refuse(`the ${what} ${shownMapLine(word)} is too large`);
   return value;
 }
 
 function checkStatusLine(words: readonly string[], refuse: Refuse): void {
   const [position, phase, pass = "1"] = words;
   if (words.length > 3 || !PHASES.includes(phase) || !/^\d+$/.test(pass))
-    refuse(`expected ddrescue's status line, such as '0x00000000 + 1', not ${shown(words.join(" "))}`);
+    refuse(`expected ddrescue's status line, such as '0x00000000 + 1', not ${shownMapLine(words.join(" "))}`);
   parseMapNumber(position, "position", refuse);
 }
 
 function parseStretch(words: readonly string[], refuse: Refuse): ByteSpan & { readonly wasRead: boolean } {
-  if (words.length !== 3) refuse(`expected a position, a size and a status, not ${shown(words.join(" "))}`);
+  if (words.length !== 3) refuse(`expected a position, a size and a status, not ${shownMapLine(words.join(" "))}`);
   if (!BLOCK_STATUSES.includes(words[2]))
-    refuse(`the status must be one of ${BLOCK_STATUSES.join(" ")}, not ${shown(words[2])}`);
+    refuse(`the status must be one of ${BLOCK_STATUSES.join(" ")}, not ${shownMapLine(words[2])}`);
   const offset = parseMapNumber(words[0], "position", refuse);
   // Where ddrescue does not know how long its input is, the last block runs to the largest position that it has.
   const isEndless = /^0x7f[\da-f]{14}$/i.test(words[1]);

@@ -30,7 +30,7 @@ function measureBlockDevice(descriptor: number): number {
   return firstWhere(2 ** 43, isPastEnd) * SECTOR;
 }
 
-function measure(descriptor: number, path: string): number {
+function sizeOfOpenFile(descriptor: number, path: string): number {
   const status = fstatSync(descriptor);
   if (status.isFile()) return status.size;
   if (status.isBlockDevice()) return measureBlockDevice(descriptor);
@@ -70,7 +70,7 @@ export class FileDevice implements Device {
       throw new OperationalError(`cannot open ${path}${writable ? " for writing" : ""}: ${cause}`, { cause: error });
     }
     try {
-      return new FileDevice(descriptor, 0, measure(descriptor, path), path, writable);
+      return new FileDevice(descriptor, 0, sizeOfOpenFile(descriptor, path), path, writable);
     } catch (error) {
       closeSync(descriptor);
       throw error;

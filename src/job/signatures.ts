@@ -25,7 +25,7 @@ function isSpare({ geometry, blockSize, blockBitmap }: FileSystem, { offset, len
   return !testBit(bitmap, geometry.clusterOf(block) % geometry.clustersPerGroup);
 }
 
-function namesOf(signatures: readonly ForeignSignature[]): string {
+function namesOfSignatures(signatures: readonly ForeignSignature[]): string {
   return [...new Set(signatures.map(({ name }) => name))].join(", ");
 }
 
@@ -60,8 +60,8 @@ function adviceOnSignatures(repaired: Device, volume: Volume, request: CheckRequ
     ? "other programs may take it for a partitioned disk"
     : "mount may fail without -t ext4";
   const when = request.dryRun ? "After this repair, the device would still have" : "The device still has";
-  const erasable = `${when} the signature of another format (${namesOf(spare)}), so ${effect}.`;
-  const stuck = `A block that the file system uses looks like ${namesOf(kept)}. Do not erase that; mount with -t ext4.`;
+  const erasable = `${when} the signature of another format (${namesOfSignatures(spare)}), so ${effect}.`;
+  const stuck = `A block that the file system uses looks like ${namesOfSignatures(kept)}. Do not erase that; mount with -t ext4.`;
   const lines = [
     ...(kept.length > 0 ? [stuck] : []),
     ...(spare.length > 0 ? [erasable, commandToErase(volume, spare)] : []),

@@ -37,7 +37,7 @@ function tableRow(problem: Problem): string {
   return `| ${[...cells, cell(meaningOf(problem)), cell(problem.explain ?? "")].join(" | ")} |\n`;
 }
 
-function section(pass: string): string {
+function sectionOfPass(pass: string): string {
   const rows = PROBLEMS_IN_ORDER.filter(({ code }) => stageOf(code) === pass);
   const title = TITLES[pass] ?? rows.find(({ header }) => header)?.message ?? `Pass ${pass}`;
   const head = "| code | name | `-p` | meaning | a yes |\n| --- | --- | --- | --- | --- |\n";
@@ -51,7 +51,7 @@ export function formatProblemsPage(): string {
   );
   return [
     INTRODUCTION,
-    ...[...passes].map(section),
+    ...[...passes].map(sectionOfPass),
     "\n## Codes that e2mend never raises\n\nA config may still name them.\n\n",
     ...unraised,
   ].join("");

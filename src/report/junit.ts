@@ -34,7 +34,7 @@ function nameOfFile({ inode, path, pathBase64 }: FileReference): string {
   return path === null ? `inode ${inode ?? 0}` : shownPath(path, pathBase64);
 }
 
-function describeChange(file: ChangedFile): string {
+function changeAsLine(file: ChangedFile): string {
   const { newPath, newPathBase64, likelyName, folder } = file;
   const standing = standingOfFile(file);
   const change = standing === "certain" || standing === "uncertain" ? `restored, ${standing}` : standing;
@@ -65,7 +65,7 @@ function verdictCase(report: Report): Case {
     ...(omittedFindings > 0 ? [`${omittedFindings} findings are left out.`] : []),
     ...report.notices.map((notice) => notice.message),
     ...(report.incompleteFiles ?? []).map((file) => `incomplete: ${nameOfFile(file)}`),
-    ...report.changedFiles.map(describeChange),
+    ...report.changedFiles.map(changeAsLine),
   ];
   return { name: "verdict", fault: element && { element, message }, lines };
 }

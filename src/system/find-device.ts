@@ -27,7 +27,7 @@ export function linkedDevice({ name, value }: DeviceTag, root = ""): string | un
   return statusOf(link)?.isDirectory() === false ? realpathSync(link) : undefined;
 }
 
-function holds(path: string, { name, value }: DeviceTag): boolean {
+function hasTag(path: string, { name, value }: DeviceTag): boolean {
   const superblock = peek(path, readSuperblock);
   if (!superblock) return false;
   return name === "UUID" ? formatUuid(superblock.uuid) === value : sameBytes(superblock.label, Buffer.from(value));
@@ -45,7 +45,7 @@ function candidates(root: string): string[] {
 export function findDevice(tag: DeviceTag, root = ""): string | undefined {
   const linked = linkedDevice(tag, root);
   if (linked !== undefined || tag.name.startsWith("PART")) return linked;
-  const found = candidates(root).filter((path) => holds(path, tag));
+  const found = candidates(root).filter((path) => hasTag(path, tag));
   if (found.length > 1)
     throw new OperationalError(`${tag.name}=${printable(tag.value)} fits ${found.join(" and ")}; name one of them`);
   return found.at(0);

@@ -48,7 +48,7 @@ function* outputLinesOf(bytes: Buffer): Generator<string> {
     if (end > start) yield bytes.toString("latin1", start, end);
 }
 
-function parse(dump: Buffer): HostAttributes {
+function parseAttributeDump(dump: Buffer): HostAttributes {
   const files = new Map<string, HostAttribute[]>();
   let list: HostAttribute[] = [];
   for (const line of outputLinesOf(dump)) {
@@ -76,7 +76,7 @@ export function readHostAttributes(folder: string, warn: (text: string) => void)
       warn(
         `some extended attributes may be missing: ${printable(Buffer.from(complaint ?? `${program} was killed`, "latin1"))}`,
       );
-    return parse(stdout);
+    return parseAttributeDump(stdout);
   }
   warn(
     "no extended attribute or access list is copied, as that takes getfattr or python3; -E no_copy_xattrs silences this",

@@ -29,7 +29,7 @@ export function attachedLoops(): Loop[] {
 }
 
 /** The device and inode of the file, which only an ioctl tells, and only to root. */
-function identityOf({ name }: Loop): string | undefined {
+function identityOfLoop({ name }: Loop): string | undefined {
   const fields = /^\s*(\d+:\d+)\s+(\d+)\s*$/.exec(
     askLosetup(["-n", "-O", "BACK-MAJ:MIN,BACK-INO", `/dev/${name}`]) ?? "",
   );
@@ -45,7 +45,7 @@ export function showsFile(loop: Loop, path: string): boolean | "perhaps" {
   const isAsLarge = Math.abs(Number(status.size) - loop.offset - loop.length) < SECTOR_SIZE;
   // A system may have dozens, and asking about each would slow every start.
   if (named && !isAsLarge) return false;
-  const identity = identityOf(loop);
+  const identity = identityOfLoop(loop);
   if (identity !== undefined) return identity === `${formatDeviceNumber(status.dev)} ${status.ino}`;
   return !named && isAsLarge && "perhaps";
 }
@@ -53,6 +53,6 @@ export function showsFile(loop: Loop, path: string): boolean | "perhaps" {
 export function showSameFile(one: Loop, other: Loop): boolean {
   if (isSameFile(one.file, other.file)) return true;
   if (statusOf(one.file) && statusOf(other.file)) return false;
-  const identity = identityOf(one);
-  return identity !== undefined && identity === identityOf(other);
+  const identity = identityOfLoop(one);
+  return identity !== undefined && identity === identityOfLoop(other);
 }

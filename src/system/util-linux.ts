@@ -6,7 +6,7 @@ import { OperationalError } from "../device/device.js";
 import { printable } from "../util/printable.js";
 import { pathOfProgram } from "./kernel-files.js";
 
-async function run(name: string, words: readonly string[]): Promise<void> {
+async function runUtility(name: string, words: readonly string[]): Promise<void> {
   try {
     await promisify(execFile)(pathOfProgram(name), words);
   } catch (error) {
@@ -21,15 +21,15 @@ async function run(name: string, words: readonly string[]): Promise<void> {
 }
 
 export function flushBuffers(device: string): Promise<void> {
-  return run("blockdev", ["--flushbufs", resolve(device)]);
+  return runUtility("blockdev", ["--flushbufs", resolve(device)]);
 }
 
 /** Frees a stretch of a file or block device so that it reads as zeros, or fails. */
 export function punchHole(path: string, offset: number, length: number): Promise<void> {
-  return run("fallocate", ["--punch-hole", `--offset=${offset}`, `--length=${length}`, "--", path]);
+  return runUtility("fallocate", ["--punch-hole", `--offset=${offset}`, `--length=${length}`, "--", path]);
 }
 
 /** What the stretch reads as afterwards is up to the device. Forced, as the caller holds the device. */
 export function discardSectors(device: string, offset: number, length: number): Promise<void> {
-  return run("blkdiscard", ["--force", `--offset=${offset}`, `--length=${length}`, "--", device]);
+  return runUtility("blkdiscard", ["--force", `--offset=${offset}`, `--length=${length}`, "--", device]);
 }

@@ -26,7 +26,7 @@ const MAX_NAME_LENGTH = 64;
 const DISK_FAULTS = new Set(["ENOSPC", "EDQUOT", "EIO"]);
 
 /** Whether a folder, which need not exist yet, lies on the target's own file system. */
-function liesOn(folder: string, { path, start: offset }: OpenTarget): boolean {
+function liesOnTarget(folder: string, { path, start: offset }: OpenTarget): boolean {
   if (path === undefined) return false;
   let existing = resolve(folder);
   while (!fs.existsSync(existing) && existing !== dirname(existing)) existing = dirname(existing);
@@ -90,7 +90,7 @@ export class UndoPlaces {
       fs.accessSync(dirname(path), fs.constants.W_OK);
       if (this.target.path !== undefined && isSameFile(path, this.target.path))
         throw new Error("it is the device itself");
-      if (liesOn(dirname(path), this.target)) throw new Error("it would lie on the file system under repair");
+      if (liesOnTarget(dirname(path), this.target)) throw new Error("it would lie on the file system under repair");
       checkNameIsFree(path);
     } catch (error) {
       throw cannotWrite(path, error);
@@ -102,7 +102,7 @@ export class UndoPlaces {
     if (this.named !== undefined) return createNamed(this.named);
     for (const series of this.defaults) {
       try {
-        if (liesOn(series.folder, this.target)) throw new Error("it is on the file system under repair");
+        if (liesOnTarget(series.folder, this.target)) throw new Error("it is on the file system under repair");
         makeFolder(series.folder);
         const path = series.next();
         const draft = createDraft(path, () => fs.rmSync(journalFileOf(path), { force: true }));

@@ -29,7 +29,7 @@ function claimInodesIn(fs: FileSystem, first: number, claim: (range: BlockRange)
 }
 
 /** The clusters that metadata or any other inode points to. The bitmaps are not checked yet, so they cannot tell. */
-async function claimedClusters(context: Context): Promise<BitSet> {
+async function findClustersInUse(context: Context): Promise<BitSet> {
   const { fs } = context;
   const { geometry } = fs;
   const claimed = metadataClusters(fs);
@@ -107,7 +107,7 @@ export async function updateBadBlocks(context: Context, added: readonly number[]
     throw new OperationalError(`${blocks.length} bad blocks are more than the limit of ${MAX_BAD_BLOCKS}`);
   if (blocks.length === old.size && blocks.every((block) => old.has(block)))
     return context.notice(`The bad block list stays as it is, with ${old.size} block(s).`);
-  const claimed = owned.size > 0 || blocks.length > DIRECT_POINTERS ? await claimedClusters(context) : new BitSet();
+  const claimed = owned.size > 0 || blocks.length > DIRECT_POINTERS ? await findClustersInUse(context) : new BitSet();
   for (const block of owned) if (!claimed.has(fs.geometry.clusterOf(block))) fs.allocator.releaseBlocks(block, 1);
   writeList(fs, blocks, claimed);
   context.check.notice(`The bad block list now has ${blocks.length} block(s); it had ${old.size}.`, "warning");

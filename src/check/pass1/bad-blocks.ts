@@ -87,7 +87,7 @@ class BadBlockCheck {
   }
 }
 
-function hasStrayFields({ fs }: Round, inode: Inode): boolean {
+function hasFieldsOfAFile({ fs }: Round, inode: Inode): boolean {
   const fields = inode.mode | inode.get("userLow") | inode.get("groupLow") | inode.linkCount | inode.attributeBlockLow;
   return fields !== 0 || inode.has(InodeFlag.inlineData | InodeFlag.extents) || !fs.inodeChecksumIsValid(inode);
 }
@@ -109,7 +109,7 @@ export function checkBadBlocks(round: Round, moves: Move[]): Set<number> {
   const inode = fs.readInode(ReservedInode.badBlocks);
   if (
     (listsOwnBlock(round, inode) && round.shouldFix(pass1.badBlockInodeOnBadBlock)) ||
-    (hasStrayFields(round, inode) && round.shouldFix(pass1.badBlockInodeInvalid, { file: inode }))
+    (hasFieldsOfAFile(round, inode) && round.shouldFix(pass1.badBlockInodeInvalid, { file: inode }))
   ) {
     inode.bytes.fill(0);
     fs.writeInode(inode);

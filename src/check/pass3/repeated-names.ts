@@ -41,16 +41,16 @@ class NameResolver {
         round.adjustLinks(entry.inode, -1);
         continue;
       }
-      while (this.taken.has(keyOf(directory, Buffer.from(name, "latin1")))) name = nextName(name);
+      while (this.taken.has(keyOfName(directory, Buffer.from(name, "latin1")))) name = nextName(name);
       const text = Buffer.from(name, "latin1");
-      this.taken.add(keyOf(directory, text));
+      this.taken.add(keyOfName(directory, text));
       kept.push(round.shouldFix(pass2.nameClash, { ...values, text }) ? { ...entry, name: text } : entry);
     }
     return kept;
   }
 }
 
-function keyOf(directory: Directory, name: Uint8Array): string {
+function keyOfName(directory: Directory, name: Uint8Array): string {
   return bufferOf(directory.comparable(name)).toString("latin1");
 }
 
@@ -60,7 +60,7 @@ function hasRepeats(directory: Directory, { entries, order, hashes }: Hashed): b
     for (end = first + 1; end < order.length && hashes[order[end]] === hashes[order[first]];) end++;
     if (
       end - first > 1 &&
-      new Set(Array.from(order.subarray(first, end), (index) => keyOf(directory, entries.at(index).name))).size <
+      new Set(Array.from(order.subarray(first, end), (index) => keyOfName(directory, entries.at(index).name))).size <
         end - first
     )
       return true;
@@ -73,7 +73,7 @@ export function resolveRepeatedNames(round: Round, directory: Directory, hashed:
   if (!hasRepeats(directory, hashed)) return hashed;
   const entries = Array.from(hashed.order, (index) => hashed.entries.entryAt(index));
 
-  const groups = groupBy(entries, (entry) => keyOf(directory, entry.name));
+  const groups = groupBy(entries, (entry) => keyOfName(directory, entry.name));
   const resolver = new NameResolver(round, directory, new Set(groups.keys()));
   return hashEntries(directory, EntryList.of([...groups.values()].flatMap((group) => resolver.resolve(group))));
 }

@@ -149,12 +149,12 @@ function openExternal(context: Context): UsableJournal {
   const { fs, options } = context;
   const uuid = fs.superblock.span("journalUuid");
   const external = options.openJournal?.(formatUuid(uuid));
-  if (!external) return fail(context, setup.journalNotFound);
+  if (!external) return abortWith(context, setup.journalNotFound);
   const { device, deviceNumber } = external;
   const header = readSuperblock(device);
   if (!header?.has(ForeignFeature.journalDevice) || header.blockSize !== fs.blockSize)
-    return fail(context, setup.notAJournalDevice);
-  if (!sameBytes(header.uuid, uuid)) return fail(context, setup.journalOfAnother);
+    return abortWith(context, setup.notAJournalDevice);
+  if (!sameBytes(header.uuid, uuid)) return abortWith(context, setup.journalOfAnother);
   if (!header.checksumIsValid && context.shouldFix(setup.journalDeviceChecksumWrong)) {
     header.updateChecksum();
     device.write(header.bytes, SUPERBLOCK_OFFSET);
@@ -169,7 +169,7 @@ function openExternal(context: Context): UsableJournal {
   return { journal: Journal.onDevice(device, header), external: device };
 }
 
-function fail(context: Context, problem: Problem<never>): never {
+function abortWith(context: Context, problem: Problem<never>): never {
   context.leaveError();
   context.report(problem);
   throw new Stop("aborted");
@@ -204,7 +204,7 @@ function superblockIsSound(context: Context, usable: UsableJournal): boolean {
   if (blockType !== JournalBlockType.superblockV1 && blockType !== JournalBlockType.superblockV2)
     return askWithoutVerdict(context, setup.journalVersionUnknown);
   dropStrayFields(context, usable);
-  if (superblock.userCount > 1) fail(context, setup.journalShared);
+  if (superblock.userCount > 1) abortWith(context, setup.journalShared);
   if (superblock.incompatibleFeatures & ~KNOWN_FEATURES)
     return askWithoutVerdict(context, setup.journalIncompatibleFeature);
   if (superblock.readOnlyFeatures !== 0) return askWithoutVerdict(context, setup.journalReadOnlyFeature);

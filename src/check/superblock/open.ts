@@ -15,7 +15,7 @@ import { correctDescriptors, correctedSuperblock } from "./corrections.js";
 import { Refusals } from "./refusals.js";
 
 /** A backup's marks of what was never used date from when the file system was made. */
-function openBackup(check: Check, device: Device, superblock: Superblock, block: number): FileSystem {
+function openFromBackupAt(check: Check, device: Device, superblock: Superblock, block: number): FileSystem {
   new Refusals(check, device).refuseUnsupported(superblock);
   const fs = new FileSystem(device, superblock, { now: check.options.now, backup: block });
   for (const descriptor of superblock.hasGroupChecksums ? fs.groups : []) {
@@ -33,7 +33,7 @@ function openNamed(check: Check, device: Device, block: number): FileSystem {
   if (block * superblock.blockSize > SUPERBLOCK_OFFSET) {
     refusals.refuseMisplaced({ superblock, block });
     refusals.refuseLeftOver({ superblock, block });
-    return openBackup(check, device, superblock, block);
+    return openFromBackupAt(check, device, superblock, block);
   }
   refusals.refuseUnsupported(superblock);
   return new FileSystem(device, superblock, { now: check.options.now });
@@ -46,7 +46,7 @@ function openFirstSoundBackup(
   isWanted: (backup: FileSystem) => boolean = () => true,
 ): FileSystem | undefined {
   for (const { superblock, block } of findBackups(device, primary, check.options.blockSize)) {
-    const fs = openOrFault(() => openBackup(check, device, superblock, block));
+    const fs = openOrFault(() => openFromBackupAt(check, device, superblock, block));
     if (typeof fs === "string" || faultOfDescriptors(fs) || !isWanted(fs)) continue;
     check.notice(`Using the backup superblock in block ${block}.`);
     return fs;

@@ -19,24 +19,24 @@ import type { DirectoryWork, SpeculativeTally, Work } from "./protocol.js";
 
 const GIVEN_UP = new Error("the piece must be checked in its turn");
 
-function giveUp(): never {
+function abandonPiece(): never {
   throw GIVEN_UP;
 }
 
-function refuseWrite(): never {
+function refuseSpeculativeWrite(): never {
   throw new WriteError("nothing may be written out of turn");
 }
 
 const REPORTER: Reporter = {
-  shouldFix: giveUp,
-  report: giveUp,
-  acceptsAll: giveUp,
-  reportSeries: giveUp,
-  endLatch: giveUp,
-  silenceLatch: giveUp,
-  notice: giveUp,
-  expectLoss: giveUp,
-  lookUp: giveUp,
+  shouldFix: abandonPiece,
+  report: abandonPiece,
+  acceptsAll: abandonPiece,
+  reportSeries: abandonPiece,
+  endLatch: abandonPiece,
+  silenceLatch: abandonPiece,
+  notice: abandonPiece,
+  expectLoss: abandonPiece,
+  lookUp: abandonPiece,
   isBrokenOff: false,
 };
 
@@ -53,20 +53,20 @@ function directoryScan(
       scan.tally.adoptions.add(child, parent);
       return 0;
     },
-    isDeleted: (directory) => (facts.get(directory) & Fact.used) === 0 && giveUp(),
+    isDeleted: (directory) => (facts.get(directory) & Fact.used) === 0 && abandonPiece(),
     hasLostIndex: () => false,
     willRestart: false,
     isBrokenOff: false,
-    shouldFix: giveUp,
-    report: giveUp,
-    adoptAll: giveUp,
-    isValueInode: giveUp,
-    willRebuild: giveUp,
-    rebuildLater: giveUp,
-    dropIndex: giveUp,
-    restartLater: giveUp,
-    examineSuspect: giveUp,
-    fillHole: giveUp,
+    shouldFix: abandonPiece,
+    report: abandonPiece,
+    adoptAll: abandonPiece,
+    isValueInode: abandonPiece,
+    willRebuild: abandonPiece,
+    rebuildLater: abandonPiece,
+    dropIndex: abandonPiece,
+    restartLater: abandonPiece,
+    examineSuspect: abandonPiece,
+    fillHole: abandonPiece,
   };
   const scan = new DirectoryScan(fs, host, options, true);
   return scan;
@@ -110,7 +110,11 @@ export function speculator(
     else reads.add(position, target.length);
     (follows ? window : device).read(target, position);
   };
-  const fs = new FileSystem({ size: device.size, read, write: refuseWrite, sync: refuseWrite }, superblock, opening);
+  const fs = new FileSystem(
+    { size: device.size, read, write: refuseSpeculativeWrite, sync: refuseSpeculativeWrite },
+    superblock,
+    opening,
+  );
   const check = pieceCheckerFor(fs, options, work);
   return (piece) => {
     reads.length = 0;

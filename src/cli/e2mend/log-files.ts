@@ -47,7 +47,7 @@ export function createReportFile(path: string, devices: readonly string[]): Repo
   return { write: output.write, close, isWhole: () => output.failure === undefined };
 }
 
-function expand(template: string, { flags, now }: ReportChoices, device: string): string {
+function logPathFrom(template: string, { flags, now }: ReportChoices, device: string): string {
   const os = process.getBuiltinModule("node:os");
   // An initramfs may have no list of users.
   const user = orNothing(() => os.userInfo().username) ?? String(process.getuid?.() ?? "");
@@ -58,7 +58,7 @@ function expand(template: string, { flags, now }: ReportChoices, device: string)
 /** A log that cannot be written gets a warning, as it is no reason to leave a file system unchecked. */
 export function openLog(template: string, choices: ReportChoices, device: string): LogFile | undefined {
   const { log_dir, log_dir_fallback, log_dir_wait } = choices.settings.options;
-  const name = expand(template, choices, device);
+  const name = logPathFrom(template, choices, device);
   const folders = isAbsolute(name) ? [dirname(name)] : [log_dir ?? ".", log_dir_fallback ?? []].flat();
   const paths = folders.map((folder) => resolve(folder, name));
   const devices = [device, ...choices.flags.operands, ...choices.flags.j];

@@ -22,7 +22,7 @@ import { Transcript } from "./transcript.js";
 const LONG_CHECK = 1000;
 const SECTOR_SIZE = 512;
 
-function measure(): ResourceUse {
+function measureResources(): ResourceUse {
   const usage = process.resourceUsage();
   return {
     elapsed: process.uptime(),
@@ -49,7 +49,7 @@ function textReports(
     showsFeatures: flags.v > 1 || report_features,
   });
   return flags.t || report_time
-    ? [text, new TimingReport(text.interject, measure, flags.t > 1 || report_time === true)]
+    ? [text, new TimingReport(text.interject, measureResources, flags.t > 1 || report_time === true)]
     : [text];
 }
 

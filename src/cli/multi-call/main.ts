@@ -10,14 +10,14 @@ const ROLL_BACK_FLAG = "--internal-roll-back";
 /** Added to the exit code of a watched run. No code of Node's or the shell's own lies from here to 125. */
 const VERDICT_OFFSET = 64;
 
-function holds(asset: string): boolean {
+function hasAsset(asset: string): boolean {
   return orNothing(() => getRawAsset(asset)) !== undefined;
 }
 
 function commandNamed(name: string): string {
   if (/^mkfs\.ext[234]$/.test(name)) return "e2mend-mkfs";
   if (/^(e2fsck|fsck\.ext[234])$/.test(name)) return "e2mend";
-  return name.startsWith("e2mend") && holds(`${name}.cjs`) ? name : getAsset("default", "utf8");
+  return name.startsWith("e2mend") && hasAsset(`${name}.cjs`) ? name : getAsset("default", "utf8");
 }
 
 /** A run that never reaches a verdict must not pass for one that did: Node's 1 would read as "errors corrected". */
@@ -44,7 +44,7 @@ function run(program: string): void {
   const cache = `${program}.cache`;
   // The same text as in scripts/launcher.js, which the cache was made from.
   const wrapped = `(function (require, __filename, __dirname) {//${getAsset(filename, "utf8")}\n})`;
-  const cachedData = holds(cache) ? new Uint8Array(getRawAsset(cache) as ArrayBuffer) : undefined;
+  const cachedData = hasAsset(cache) ? new Uint8Array(getRawAsset(cache) as ArrayBuffer) : undefined;
   const start = new Script(wrapped, { filename, cachedData }).runInThisContext() as (...scope: unknown[]) => void;
   start(require, __filename, __dirname);
 }

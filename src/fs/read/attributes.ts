@@ -15,7 +15,13 @@ export interface Attribute {
 }
 
 /** The attributes whose entries start at `first`, and whose values lie from `base` to `end`. */
-function parse(bytes: Uint8Array, view: DataView, base: number, first: number, end: number): Attribute[] {
+function parseAttributeEntries(
+  bytes: Uint8Array,
+  view: DataView,
+  base: number,
+  first: number,
+  end: number,
+): Attribute[] {
   const attributes: Attribute[] = [];
   const entry = new format.AttributeEntry(view, first);
   for (; entry.offset + format.TERMINATOR_SIZE <= end && !entry.isTerminator; entry.offset += entry.size) {
@@ -33,7 +39,9 @@ function parse(bytes: Uint8Array, view: DataView, base: number, first: number, e
 
 export function readInodeAttributes(inode: Inode): Attribute[] {
   const first = format.inodeAttributesOffset(inode);
-  return first < 0 ? [] : parse(inode.buffer, inode.view, first, first, inode.offset + inode.recordSize);
+  return first < 0
+    ? []
+    : parseAttributeEntries(inode.buffer, inode.view, first, first, inode.offset + inode.recordSize);
 }
 
 export function readBlockAttributes(fs: FileSystem, inode: Inode): Attribute[] {
@@ -42,7 +50,7 @@ export function readBlockAttributes(fs: FileSystem, inode: Inode): Attribute[] {
   const block = fs.geometry.holdsBlock(number) ? new format.AttributeBlock(fs.readBlocks(number)) : undefined;
   if (block?.magic !== format.ATTRIBUTE_MAGIC)
     throw new DamageError(`block ${number} does not hold extended attributes`);
-  return parse(block.bytes, block.view, 0, format.ATTRIBUTE_HEADER_SIZE, fs.blockSize);
+  return parseAttributeEntries(block.bytes, block.view, 0, format.ATTRIBUTE_HEADER_SIZE, fs.blockSize);
 }
 
 /** What can be read of an inode's attributes. A damaged area gives none. */

@@ -23,7 +23,7 @@ export interface Census {
   isComplete: boolean;
 }
 
-function without(bitmap: Uint8Array, other: Uint8Array): Uint8Array {
+function bitmapWithout(bitmap: Uint8Array, other: Uint8Array): Uint8Array {
   const rest = new Uint8Array(bitmap.length);
   if (sameBytes(bitmap, other.subarray(0, bitmap.length))) return rest;
   for (let index = 0; index < rest.length; index++) rest[index] = bitmap[index] & ~other[index];
@@ -73,7 +73,7 @@ export class OldInodes {
       if (count === 0 && trust === "confirmed") continue;
       if (trust !== "confirmed" && !mayLackNames) continue;
       const isKnown = trust !== "none" || count !== undefined;
-      const freed = bitmap && isKnown && tolerantly(() => without(bitmap, this.present.inodeBitmap.peek(group)));
+      const freed = bitmap && isKnown && tolerantly(() => bitmapWithout(bitmap, this.present.inodeBitmap.peek(group)));
       if (freed && trust !== "none") {
         for (const inode of this.reusedIn(group, bitmap).concat(this.inodesIn(group, freed)))
           if (!known.has(inode) && !this.wasNoFile(inode)) census.inodes.push(inode);
@@ -116,7 +116,7 @@ export class OldInodes {
   }
 
   private coversSurvivors(group: number, bitmap: Uint8Array): boolean {
-    const added = without(this.present.inodeBitmap.peek(group).subarray(0, bitmap.length), bitmap);
+    const added = bitmapWithout(this.present.inodeBitmap.peek(group).subarray(0, bitmap.length), bitmap);
     return countBits(added, 0, this.past.fs.geometry.inodesPerGroup) <= this.reused.length;
   }
 

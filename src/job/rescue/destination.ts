@@ -31,7 +31,7 @@ export function refuseIfOnDisk(path: string, disk: string): void {
     );
 }
 
-function readRecord(path: string): RescueRecord | undefined {
+function readRescueRecord(path: string): RescueRecord | undefined {
   const record = orNothing(() => JSON.parse(files.readFileSync(path, "utf8")) as Partial<RescueRecord> | null);
   return record?.origins
     ? { origins: record.origins, stamp: record.stamp ?? "", scope: record.scope ?? "" }
@@ -53,7 +53,7 @@ export class Destination {
   static check(folder: string, parts: readonly Part[]): void {
     const status = orNothing(() => files.statSync(folder));
     if (status && !status.isDirectory()) throw new OperationalError(`${folder} is not a folder`);
-    const record = readRecord(join(folder, RECORD));
+    const record = readRescueRecord(join(folder, RECORD));
     const exists = (name: string): boolean => orNothing(() => files.lstatSync(join(folder, name))) !== undefined;
     const foreign = parts.filter((part) => record?.origins[part.folder] !== originOf(part.fs.superblock));
     const taken = [...foreign.map((part) => part.folder), ...(record ? [] : [LIST, ATTRIBUTES])].find(exists);
@@ -69,7 +69,7 @@ export class Destination {
     parts: readonly Part[],
     { stamp, scope }: Omit<RescueRecord, "origins">,
   ) {
-    const earlier = readRecord(join(given, RECORD));
+    const earlier = readRescueRecord(join(given, RECORD));
     const origins = Object.fromEntries(parts.map(({ folder, fs }) => [folder, originOf(fs.superblock)]));
     this.trustsTimes = (earlier?.stamp ?? stamp) === stamp;
     this.record = { origins: { ...earlier?.origins, ...origins }, stamp: this.trustsTimes ? stamp : "", scope };

@@ -30,7 +30,7 @@ const EFFECTS: Partial<Record<FileEffect, readonly [FileGrade, string]>> = {
 
 const latin1Of = (bytes: Uint8Array): string => bufferOf(bytes).toString("latin1");
 
-function weigh(change: FileChange, { path, inode }: TreeEntry, verdict: Grading): void {
+function gradeByChange(change: FileChange, { path, inode }: TreeEntry, verdict: Grading): void {
   const { effect, certain, source, oldPath, newPath, likelyRights } = change;
   const known = EFFECTS[effect];
   if (known) verdict.lower(...known);
@@ -148,7 +148,7 @@ export class DraftPart implements Part {
     const verdict = new Grading();
     for (const fault of faults) verdict.lower(inode || isDirectory ? "uncertain" : "lost", `it ${fault}`);
     if (!this.isChecked) verdict.lower("uncertain", "it has not been checked");
-    for (const index of changes) weigh(this.changes[index], entry, verdict);
+    for (const index of changes) gradeByChange(this.changes[index], entry, verdict);
     verdict.lack(this.missing.get(number) ?? [], "were overwritten, or are not in this copy of the disk");
     const nameless = name.startsWith("#") ? this.namelessness(entry, changes, verdict) : undefined;
     const linkKey = inode && !isDirectory && inode.linkCount > 1 ? number : undefined;

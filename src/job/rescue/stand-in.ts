@@ -23,7 +23,7 @@ export interface StandIn {
   readonly formerEnd?: number;
 }
 
-function padded(device: Device, size: number): Device {
+function paddedDevice(device: Device, size: number): Device {
   const read = (target: Uint8Array, position: number): void => {
     const count = Math.max(0, Math.min(target.length, device.size - position));
     if (count > 0) device.read(target.subarray(0, count), position);
@@ -43,7 +43,7 @@ export function standInFor(volume: Volume, { rescueMap }: CheckRequest): StandIn
   const lacksJournal = superblock.has(Feature.journal) && superblock.journalInode === 0;
   if (!isShort && !lacksJournal) return undefined;
   const longer = volume.device.at({ ...volume.device.location, length: size });
-  const device = new Overlay(padded(longer, size));
+  const device = new Overlay(paddedDevice(longer, size));
   const notices: RescueNotice[] = [];
   if (isShort)
     notices.push({

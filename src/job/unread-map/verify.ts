@@ -44,7 +44,7 @@ function isLeftOver(fs: FileSystem, { sound, outdated }: UnreadContents): boolea
   return !fs.has(Feature.needsRecovery) && current.length <= CURRENT_PER_OUTDATED * outdated.size;
 }
 
-function without(spans: readonly ByteSpan[], parts: readonly ByteSpan[]): ByteSpan[] {
+function spansWithout(spans: readonly ByteSpan[], parts: readonly ByteSpan[]): ByteSpan[] {
   const taken = new RangeList(parts);
   const rest: ByteSpan[] = [];
   for (const { offset, length } of spans) {
@@ -87,7 +87,7 @@ export function verifyUnread(device: Device, unread: Unread, map: RescueMap, wor
   const isMountedSince = superblock.time("mountTime") > mappedAt;
   // A run that only replayed the journal, or stopped halfway, has written into the unread places.
   if (!isMountedSince && superblock.time("writeTime") > mappedAt)
-    return { spans: without(spans, survey.sound), mappedAt };
+    return { spans: spansWithout(spans, survey.sound), mappedAt };
   if (isLeftOver(fs, survey)) return unread;
   throw new OperationalError(refusal(survey.sound, map, isMountedSince, words?.operand ?? "DEVICE"));
 }

@@ -26,7 +26,7 @@ export interface Run extends Report {
   readonly obstacles?: Obstacles;
 }
 
-function commandFor({ target, locatingOptions = [] }: Run, flags: string, path = target.path): string {
+function commandToShow({ target, locatingOptions = [] }: Run, flags: string, path = target.path): string {
   const choice = flagsFor({ partition: target.partition?.number, volume: target.volume });
   const locating = locatingOptions.filter((option) => !(option.startsWith("-j ") && flags.includes("-j ")));
   return ["e2mend", flags, ...locating, ...choice, shellPath(path ?? "IMAGE")].join(" ");
@@ -35,7 +35,7 @@ function commandFor({ target, locatingOptions = [] }: Run, flags: string, path =
 function adviceFrom(report: Run, headline: string, { text, flags }: NextStep): Advice {
   const path =
     report.target.packing.length > 0 && !flags?.includes("--dry-run") ? "UNPACKED_IMAGE" : report.target.path;
-  return { tone: "bad", headline, nextStep: text, command: flags && commandFor(report, flags, path) };
+  return { tone: "bad", headline, nextStep: text, command: flags && commandToShow(report, flags, path) };
 }
 
 /** Nothing, unless a problem has stopped it. A failure says what to do in its own message. */
@@ -49,17 +49,17 @@ function adviseOnStop(report: Run): Advice | undefined {
 /** The real run of what a dry run showed. */
 function repairCommand(report: Run): string {
   const flags = report.mode === "preen" ? "-fp" : report.mode === "ask" ? "-f" : "-fy";
-  return commandFor(report, flags, report.target.packing.length > 0 ? "UNPACKED_IMAGE" : report.target.path);
+  return commandToShow(report, flags, report.target.packing.length > 0 ? "UNPACKED_IMAGE" : report.target.path);
 }
 
 function adviseOnCaveats(report: Run): Advice {
   const headline = qualifiedVerdict(report.caveats);
   if (report.caveats.every((caveat) => caveat === "passesSkipped")) {
     const nextStep = "It is marked clean, so its files were not examined. To be sure of them, force a check.";
-    return { tone: "caution", headline, nextStep, command: commandFor(report, "-fn") };
+    return { tone: "caution", headline, nextStep, command: commandToShow(report, "-fn") };
   }
   const nextStep = "A dry run replays the journal and checks everything, and writes nothing.";
-  return { tone: "caution", headline, nextStep, command: commandFor(report, "-fy --dry-run") };
+  return { tone: "caution", headline, nextStep, command: commandToShow(report, "-fy --dry-run") };
 }
 
 function adviseOnClean(report: Run): Advice {
@@ -89,18 +89,23 @@ function adviseOnDamaged(report: Run): Advice {
   if (report.ending === "halted") {
     const nextStep =
       "It met damage that it may not repair unasked. See what a full repair would do; this writes nothing.";
-    return { tone, headline: "The automatic repair stopped", nextStep, command: commandFor(report, "-fy --dry-run") };
+    return {
+      tone,
+      headline: "The automatic repair stopped",
+      nextStep,
+      command: commandToShow(report, "-fy --dry-run"),
+    };
   }
   if (report.strictFaults) {
     const headline = "The strict check fails";
     const reason = `${strictVerdict(report.strictFaults)}.`;
     if (!report.fileSystem) return { tone, headline, nextStep: `${reason} Fill it, or give it another type.` };
     const nextStep = `${reason} A dry run shows what a repair would do, and writes nothing.`;
-    return { tone, headline, nextStep, command: commandFor(report, "-fy --dry-run") };
+    return { tone, headline, nextStep, command: commandToShow(report, "-fy --dry-run") };
   }
   if (report.mode === "no") {
     const nextStep = "Do not write to it yet. See what a repair would do. Like this check, that changes nothing.";
-    return { tone, headline: "The file system has errors", nextStep, command: commandFor(report, "-fy --dry-run") };
+    return { tone, headline: "The file system has errors", nextStep, command: commandToShow(report, "-fy --dry-run") };
   }
   const pastConfig = report.obstacles && stepPastConfig(report.obstacles);
   if (pastConfig)
@@ -114,7 +119,7 @@ function adviseOnDamaged(report: Run): Advice {
     return { tone, headline: "A repair would leave errors", nextStep };
   }
   const nextStep = "Do not write to it yet. Save the files you need, then repair it again and accept every fix.";
-  return { tone, headline: "Errors remain after the repair", nextStep, command: commandFor(report, "-fy") };
+  return { tone, headline: "Errors remain after the repair", nextStep, command: commandToShow(report, "-fy") };
 }
 
 function adviseOnVerdict(report: Run): Advice {

@@ -47,7 +47,7 @@ function claimTargets(state: SalvageState, owner: number, bytes: Uint8Array): vo
   state.mendedMaps.add(owner);
 }
 
-function rulingOn(
+function rulingOnBlock(
   state: SalvageState,
   damaged: DamagedBlock,
   bytes: Uint8Array,
@@ -85,7 +85,7 @@ export function* weighFlippedBlock(
   const checksumOf = (version: Uint8Array): number =>
     viewOf(version).getUint32(checksumOffsetIn(damaged, version), true);
   if (logged && isSoundAs(fs, damaged, logged) && areAliases(logged, bytes, checksumOf)) return;
-  yield rulingOn(state, damaged, bytes, "checksum", () => true);
+  yield rulingOnBlock(state, damaged, bytes, "checksum", () => true);
 }
 
 /** What a block of a map points to. */
@@ -160,7 +160,7 @@ function* weighMapBlock(state: SalvageState, candidate: LoggedBlockCandidate): G
   const isNewest = (): boolean =>
     writer === "nothing" && !copy.isPartial && (isCovered || lacksOthers() || blockCountAgrees(fs, inode));
   yield {
-    ...rulingOn(state, damaged, copy.bytes, "journal", isNewest),
+    ...rulingOnBlock(state, damaged, copy.bytes, "journal", isNewest),
     wouldPassAsIs: !hasExtents && inode.isRegular && isZero(found),
   };
 }
@@ -170,7 +170,7 @@ function* weighAttributeBlock(state: SalvageState, { damaged, copy, writer }: Lo
   const mayBeOutdated = writer === "anything" || writer === "quietMount";
   if (mayBeOutdated && !damaged.owners.every((owner) => isUnchangedSince(state.fs.readInode(owner), copy.transaction)))
     return;
-  yield rulingOn(state, damaged, copy.bytes, "journal", () => writer === "nothing");
+  yield rulingOnBlock(state, damaged, copy.bytes, "journal", () => writer === "nothing");
 }
 
 function* weighDirectoryBlock(state: SalvageState, candidate: LoggedBlockCandidate): Generator<Ruling> {
@@ -179,7 +179,7 @@ function* weighDirectoryBlock(state: SalvageState, candidate: LoggedBlockCandida
   if (!usable) return;
   const isNewest = usable.bytes === copy.bytes && writer === "nothing";
   yield {
-    ...rulingOn(state, damaged, usable.bytes, "journal", () => isNewest),
+    ...rulingOnBlock(state, damaged, usable.bytes, "journal", () => isNewest),
     inodes: [...damaged.owners, ...usable.named],
     wouldPassAsIs: isWellFormed(state.fs, state.fs.readBlocks(damaged.block)),
   };

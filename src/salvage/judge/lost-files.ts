@@ -71,7 +71,7 @@ function treesIn(state: SalvageState, finds: Finds): FoundTree[] {
   });
 }
 
-function holds({ extents }: FoundTree, { start }: BlockRange): boolean {
+function treeHolds({ extents }: FoundTree, { start }: BlockRange): boolean {
   return extents.some(({ physical, length }) => start >= physical && start < physical + length);
 }
 
@@ -79,7 +79,7 @@ function holds({ extents }: FoundTree, { start }: BlockRange): boolean {
 function mayLieIn(images: readonly BlockRange[], tree: FoundTree): boolean {
   if (
     tree.owner !== undefined ||
-    images.some((image) => holds(tree, image) && tree.extents[0].physical + 1 >= image.start)
+    images.some((image) => treeHolds(tree, image) && tree.extents[0].physical + 1 >= image.start)
   )
     return false;
   const end = tree.extents.reduce((last, { physical, length }) => Math.max(last, physical + length), 0);
@@ -88,7 +88,7 @@ function mayLieIn(images: readonly BlockRange[], tree: FoundTree): boolean {
   );
 }
 
-function rulingOn(state: SalvageState, { seed, nodes, extents, owner }: FoundTree, number: number): Ruling {
+function rulingOnTree(state: SalvageState, { seed, nodes, extents, owner }: FoundTree, number: number): Ruling {
   const { fs, states } = state;
   const inode = newInode(fs, number, Mode.regular | OWNER_ONLY);
   inode.generation = generationBehind(seed, fs.checksumSeed, number);
@@ -120,7 +120,7 @@ export function* weighLostFiles(state: SalvageState, finds: Finds): Generator<Ru
   // A tree that is admitted claims its data, and so refutes whatever was found in there.
   const tiers: ((tree: FoundTree) => boolean)[] = [
     ({ owner }) => owner !== undefined,
-    (tree) => openImages().some((image) => holds(tree, image)),
+    (tree) => openImages().some((image) => treeHolds(tree, image)),
     () => true,
   ];
   for (const isInTier of tiers) {
@@ -128,7 +128,7 @@ export function* weighLostFiles(state: SalvageState, finds: Finds): Generator<Ru
     const open = trees.filter((tree) => isInTier(tree) && isOpen(tree) && !mayLieIn(images, tree));
     for (const tree of withoutRivals(open, ({ extents }) => extents)) {
       const number = isOpen(tree) ? (tree.owner ?? spare.next().value) : undefined;
-      if (number !== undefined) yield rulingOn(state, tree, number);
+      if (number !== undefined) yield rulingOnTree(state, tree, number);
     }
   }
 }

@@ -52,7 +52,7 @@ function keepsItsName(state: SalvageState, inode: Inode, time: number, loggedNam
   });
 }
 
-function holds(state: SalvageState, inode: Inode, time: number, loggedNames: LoggedNames): boolean {
+function isStillTrue(state: SalvageState, inode: Inode, time: number, loggedNames: LoggedNames): boolean {
   if (inode.linkCount === 0 || inode.isDirectory || state.wasInUse(inode.number) !== true) return false;
   return (
     ownershipOf(state, inode) === "whole" && keepsItsName(state, inode, time, loggedNames) && endsAsItSays(state, inode)
@@ -66,7 +66,7 @@ function holds(state: SalvageState, inode: Inode, time: number, loggedNames: Log
 export function* weighOlderInodes(state: SalvageState, copies: readonly TableCopy[]): Generator<Ruling> {
   const loggedNames: LoggedNames = new Map();
   const holding = copies.flatMap(({ inodes, time }) =>
-    inodes.map(({ inode }) => inode).filter((inode) => holds(state, inode, time, loggedNames)),
+    inodes.map(({ inode }) => inode).filter((inode) => isStillTrue(state, inode, time, loggedNames)),
   );
   const held = new Set(
     withoutRivals(holding, (inode) => new Mapping(state.fs, inode).extents).map(({ number }) => number),

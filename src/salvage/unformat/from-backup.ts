@@ -30,14 +30,14 @@ export function openBackup(remains: Device, { superblock, block }: Backup, trace
   return !traces || explains(fs, traces) || traces.changedAt < superblock.time("creationTime") ? fs : undefined;
 }
 
-function spansOf({ extents, blockSize }: Journal): ByteSpan[] {
+function spansOfJournal({ extents, blockSize }: Journal): ByteSpan[] {
   return extents.map(({ physical, length }) => ({ offset: physical * blockSize, length: length * blockSize }));
 }
 
 /** Without checksums, a replay would not notice the blocks that the present file system has overwritten. */
-function isUsable(journal: Journal, { written }: Present): boolean {
+function isSafeToReplay(journal: Journal, { written }: Present): boolean {
   const { magic, start, hasChecksums } = journal.superblock;
-  const isWhole = spansOf(journal).every(({ offset, length }) => written.within(offset, length).length === 0);
+  const isWhole = spansOfJournal(journal).every(({ offset, length }) => written.within(offset, length).length === 0);
   return magic === JOURNAL_MAGIC && (isWhole || start === 0 || hasChecksums);
 }
 
@@ -49,13 +49,13 @@ function* keepJournal(
   const inode = journalInodeFromBackup(fs);
   const journal = inode && tolerantly(() => Journal.inInode(fs, inode));
   const kept = { needsJournal: false, oldLogs: [], writes: [] };
-  if (superblock.journalInode === 0 || (journal && isUsable(journal, present))) return kept;
+  if (superblock.journalInode === 0 || (journal && isSafeToReplay(journal, present))) return kept;
   const write = journal && (yield* newJournalSuperblock(fs, journal, present));
   if (write) return { ...kept, writes: [write] };
   superblock.setFeature(Feature.journal, false);
   superblock.journalInode = 0;
   superblock.span("journalBackup").fill(0);
-  return { needsJournal: true, oldLogs: journal ? spansOf(journal) : [], writes: [] };
+  return { needsJournal: true, oldLogs: journal ? spansOfJournal(journal) : [], writes: [] };
 }
 
 export function* olderFromBackup(device: Device, fs: FileSystem, present: Present): Steps<OlderFileSystem> {

@@ -75,7 +75,11 @@ function adoptOrphanFile(fs: FileSystem): void {
 }
 
 /** Nothing, if a table that holds inodes would lie on a file's data. */
-function* rebuild(evidence: Evidence, fs: FileSystem, placement: TablePlacement): Steps<OlderFileSystem | undefined> {
+function* completeLayout(
+  evidence: Evidence,
+  fs: FileSystem,
+  placement: TablePlacement,
+): Steps<OlderFileSystem | undefined> {
   const { device, present, journals, sighted } = evidence;
   const { superblock, groups } = fs;
   const { isGuessed } = placement.grid.traces;
@@ -119,7 +123,7 @@ export function* olderFromInodes(
   const layouts = likelyGrids(traces, runs, remains.size).flatMap((grid) => layOut(evidence, grid) ?? []);
   layouts.sort((one, other) => other.placement.explainedCount - one.placement.explainedCount);
   for (const { fs, placement } of layouts) {
-    const older = yield* rebuild(evidence, fs, placement);
+    const older = yield* completeLayout(evidence, fs, placement);
     if (older) return older;
   }
   return undefined;

@@ -29,7 +29,7 @@ const BY_FLAG: readonly [number, Feature][] = [
   [InodeFlag.attributeValue, Feature.attributeInodes],
 ];
 
-function setSizes(
+function setSizesFromGrid(
   superblock: format.Superblock,
   { traces, shape, groupCount, firstDataBlock }: GroupGrid,
   size: number,
@@ -58,7 +58,11 @@ function setSizes(
 }
 
 /** The UUID is lost, but its checksums live on under a stored seed. A dry run and the real one choose the same. */
-function setIdentity(superblock: format.Superblock, { seed, changedAt }: Traces, uuid: Uint8Array | undefined): void {
+function setUuidAndSeed(
+  superblock: format.Superblock,
+  { seed, changedAt }: Traces,
+  uuid: Uint8Array | undefined,
+): void {
   superblock.uuid.set(uuid ?? newUuid(bytesOf(Float64Array.of(seed ?? 0, changedAt, superblock.byteCount))));
   superblock.span("hashSeed").set(newUuid(superblock.uuid));
   superblock.defaultHash = HashVersion.halfMd4;
@@ -81,8 +85,8 @@ export function newSuperblock(grid: GroupGrid, deviceSize: number, uuid?: Uint8A
   superblock.flags = format.SuperblockFlag.signedHash;
   for (const feature of ALWAYS) superblock.setFeature(feature, true);
   superblock.setFeature(Feature.fileType, grid.traces.hasFileTypes);
-  setSizes(superblock, grid, deviceSize);
-  setIdentity(superblock, grid.traces, uuid);
+  setSizesFromGrid(superblock, grid, deviceSize);
+  setUuidAndSeed(superblock, grid.traces, uuid);
   return superblock;
 }
 

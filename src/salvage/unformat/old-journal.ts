@@ -35,7 +35,7 @@ function inodeFor(fs: FileSystem, start: number, count: number): Inode | undefin
 }
 
 /** A replay would put some of the old descriptors among the new ones, so the log must be empty. */
-function isUsable(fs: FileSystem, inode: Inode): boolean {
+function hasEmptyLog(fs: FileSystem, inode: Inode): boolean {
   const superblock = tolerantly(() => Journal.inInode(fs, inode))?.superblock;
   return superblock?.magic === JOURNAL_MAGIC && superblock.start === 0 && superblock.blockSize === fs.blockSize;
 }
@@ -43,7 +43,7 @@ function isUsable(fs: FileSystem, inode: Inode): boolean {
 function findInode(fs: FileSystem, found: readonly FoundJournal[], { claimed, flags }: TableSurvey): Inode | undefined {
   const { geometry } = fs;
   const stored = fs.readInode(ReservedInode.journal);
-  if (fs.inodeChecksumIsValid(stored) && isUsable(fs, stored)) return stored;
+  if (fs.inodeChecksumIsValid(stored) && hasEmptyLog(fs, stored)) return stored;
   // Without extents, the blocks of its map lie in between.
   if ((flags & InodeFlag.extents) === 0) return undefined;
   const inodes = found.flatMap(({ position, superblock: { uuid, blockCount } }) => {
@@ -55,7 +55,7 @@ function findInode(fs: FileSystem, found: readonly FoundJournal[], { claimed, fl
       ? (inodeFor(fs, start, blockCount) ?? [])
       : [];
   });
-  return inodes.find((inode) => isUsable(fs, inode));
+  return inodes.find((inode) => hasEmptyLog(fs, inode));
 }
 
 /** Puts its map in the superblock, from which the check makes its inode anew. Returns whether there is one. */

@@ -33,7 +33,7 @@ export interface Present {
   readonly maybeWritten: RangeList;
 }
 
-function open(device: Device): FileSystem | undefined {
+function openPresent(device: Device): FileSystem | undefined {
   const superblock = readSuperblock(device);
   if (!superblock || faultOf(superblock) || !isCoherent(superblock)) return undefined;
   const fs = tolerantly(() => new FileSystem(device, superblock, { now: 0 }));
@@ -49,12 +49,12 @@ function journalOf(fs: FileSystem): Journal | undefined {
 }
 
 /** A disk that was unplugged in a hurry has its newest bitmaps in the journal. */
-function replayed(fs: FileSystem): FileSystem {
+function afterReplay(fs: FileSystem): FileSystem {
   const journal = fs.has(Feature.needsRecovery) ? journalOf(fs) : undefined;
   if (!journal) return fs;
   const draft = new Overlay(fs.device);
   tolerantly(() => [...replayLog(draft, journal, readLog(journal))]);
-  return open(draft) ?? fs;
+  return openPresent(draft) ?? fs;
 }
 
 /** What a group has set aside, but never written: that is how a format can be quick. */
@@ -130,18 +130,18 @@ const NOTHING = new RangeList([]);
 
 /** It reads no more than the bitmaps, and so misses what was written and deleted. */
 export function glanceAtPresent(device: Device): Present {
-  const fs = open(device);
-  return { superblock: fs?.superblock, written: fs ? writtenBy(replayed(fs)) : NOTHING, maybeWritten: NOTHING };
+  const fs = openPresent(device);
+  return { superblock: fs?.superblock, written: fs ? writtenBy(afterReplay(fs)) : NOTHING, maybeWritten: NOTHING };
 }
 
 export function* surveyPresent(device: Device): Steps<Present> {
-  const found = open(device);
+  const found = openPresent(device);
   if (!found) return { written: NOTHING, maybeWritten: new RangeList(writtenByForeign(device)) };
   const journal = journalOf(found);
   const origin = { madeAt: found.superblock.time("creationTime"), hasFastCommits: found.has(Feature.fastCommit) };
   const history = journal && new JournalHistory(journal, origin);
   if (history) yield* history.read();
-  const fs = replayed(found);
+  const fs = afterReplay(found);
   const { blocksPerGroup } = fs.geometry;
   const doubtful = isAllRecorded(found, history) ? [] : groupsInUse(fs);
   const groups = doubtful.map(({ group }) => ({ start: fs.geometry.firstBlockOf(group), count: blocksPerGroup }));

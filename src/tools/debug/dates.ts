@@ -4,7 +4,10 @@ import { parseInteger } from "../../util/size.js";
 import { pad, quoted } from "./text.js";
 
 /** Seconds since 1970 to the parts of a date. */
-function partsOf(seconds: number, localTime: boolean): Record<"weekday" | "day" | "month" | "year" | "clock", string> {
+function partsOfDate(
+  seconds: number,
+  localTime: boolean,
+): Record<"weekday" | "day" | "month" | "year" | "clock", string> {
   const offset = localTime ? new Date(seconds * 1000).getTimezoneOffset() * 60 : 0;
   const [weekday, day = "0", month = "???", year = "????", clock = "??:??:??"] = new Date((seconds - offset) * 1000)
     .toUTCString()
@@ -15,13 +18,13 @@ function partsOf(seconds: number, localTime: boolean): Record<"weekday" | "day" 
 
 /** `Tue Nov 14 22:13:20 2023` */
 export function longDate(seconds: number, localTime: boolean): string {
-  const { weekday, day, month, year, clock } = partsOf(seconds, localTime);
+  const { weekday, day, month, year, clock } = partsOfDate(seconds, localTime);
   return `${weekday} ${month} ${day} ${clock} ${year}`;
 }
 
 /** `14-Nov-2023 22:13` */
 export function shortDate(seconds: number, localTime: boolean): string {
-  const { day, month, year, clock } = partsOf(seconds, localTime);
+  const { day, month, year, clock } = partsOfDate(seconds, localTime);
   return `${day}-${month}-${year} ${clock.slice(0, 5)}`;
 }
 

@@ -62,7 +62,7 @@ function spansOf(simulator: Simulator): [files: Spans, directories: Spans] {
   return [spans("regular"), spans("directory")];
 }
 
-function describeFile(simulator: Simulator, file: SimulatedFile): string {
+function describeSimulatedFile(simulator: Simulator, file: SimulatedFile): string {
   const [inode, ...blocks] = simulator.addressesOf(file);
   const data = blocks.length === 0 ? "no data" : `${blocks.length} block(s) at ${blocks.join(" ")}`;
   return `${printable(file.path)}: ${file.type}, inode ${file.inode} at ${inode}, ${data}`;
@@ -74,6 +74,6 @@ export function* displaySectionsOf(simulator: Simulator, display: Display): Gene
   yield describeSettings(simulator);
   yield renderGrid({ inodeCells, dataCells, labelLength: String(groups - 1).length, rows: rowsOf(simulator, display) });
   if (display.symbols) yield renderSymbols(simulator.files.map((file) => ({ ...file, path: printable(file.path) })));
-  if (display.fileDetails) yield simulator.files.map((file) => describeFile(simulator, file));
+  if (display.fileDetails) yield simulator.files.map((file) => describeSimulatedFile(simulator, file));
   if (display.spans) yield renderSpans(...spansOf(simulator), !display.answers);
 }

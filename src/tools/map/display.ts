@@ -7,7 +7,7 @@ import { FREE, SHARED, UNKNOWN } from "./symbols.js";
 import { gridOf, type Screen } from "./terminal-grid.js";
 import { freeIn, sumOf, measureFreeRuns } from "./usage.js";
 
-function describeCounts({ fs: { geometry }, inodes, data }: Survey): string[] {
+function describeSurveyCounts({ fs: { geometry }, inodes, data }: Survey): string[] {
   const freeBlocks = freeIn(data) * geometry.blocksPerCluster;
   const unknownBlocks = sumOf(data.unknown) * geometry.blocksPerCluster;
   return [
@@ -71,7 +71,7 @@ function* describeFragmentation({ fs, census }: Survey): Generator<string> {
 
 /** The parts of the output, each a run of lines. */
 export function* sectionsOf(survey: Survey, screen: Screen): Generator<Iterable<string>> {
-  yield describeCounts(survey);
+  yield describeSurveyCounts(survey);
   yield renderGrid(gridOf(survey, screen));
   yield describeKey(survey);
   yield symbolTable(survey);

@@ -43,7 +43,7 @@ export interface TargetSurvey {
 }
 
 /** What would be lost of a whole disk: its table, or partitions in use that the stretch runs into. */
-function partitionsIn(whole: Device, stretch: Stretch): string | undefined {
+function describePartitionsIn(whole: Device, stretch: Stretch): string | undefined {
   const table = tolerantly(() => readTable(whole, false));
   if (!table) return undefined;
   const list = (partitions: readonly DiskPartition[]): string =>
@@ -87,7 +87,7 @@ export function surveyTarget(target: Target, offset: number, size = Infinity): T
   const look = (device: PlacedDevice, canGrow: boolean): TargetSurvey => ({
     size: Math.max(0, device.size - offset),
     canGrow,
-    occupant: partitionsIn(device, { offset, size }) ?? occupantOf(device, offset),
+    occupant: describePartitionsIn(device, { offset, size }) ?? occupantOf(device, offset),
   });
   if (!isPlace(target)) return look(deviceOf(target), false);
   const { path } = target;

@@ -19,12 +19,12 @@ const Flag = { checksum: 2, extra: 4, name: 8, comment: 16, reserved: 0xe0 } as 
 const Trailer = { checksum: 0, length: 4, size: 8 } as const;
 const TEXT_PIECE = 4096;
 
-function fail(fault: string): never {
+function refuseGzip(fault: string): never {
   throw new OperationalError(`the gzip file is damaged or cut short: ${fault}`);
 }
 
 function packedBytesAt(packed: Device, position: number, length: number): Buffer {
-  if (position + length > packed.size) fail("it ends too soon");
+  if (position + length > packed.size) refuseGzip("it ends too soon");
   return bufferOf(readBytes(packed, position, length));
 }
 
@@ -38,7 +38,7 @@ function endOfText(packed: Device, start: number): number {
 function endOfHeader(packed: Device, start: number): number {
   const header = packedBytesAt(packed, start, Header.size);
   const flags = header[Header.flags];
-  if (header[Header.method] !== DEFLATE || flags & Flag.reserved) fail("a header is invalid");
+  if (header[Header.method] !== DEFLATE || flags & Flag.reserved) refuseGzip("a header is invalid");
   let position = start + Header.size;
   if (flags & Flag.extra) position += 2 + packedBytesAt(packed, position, 2).readUint16LE();
   if (flags & Flag.name) position = endOfText(packed, position);
@@ -61,7 +61,7 @@ async function unpackMember(packed: Device, start: number, store: (piece: Uint8A
       length += piece.length;
     }
   } catch (error) {
-    if (String(codeOf(error)).startsWith("Z_")) fail(causeOf(error));
+    if (String(codeOf(error)).startsWith("Z_")) refuseGzip(causeOf(error));
     throw error;
   } finally {
     source.destroy();
@@ -72,7 +72,7 @@ async function unpackMember(packed: Device, start: number, store: (piece: Uint8A
     trailer.readUint32LE(Trailer.checksum) !== checksum ||
     trailer.readUint32LE(Trailer.length) !== length % TWO_TO_32
   )
-    fail("the data does not match its checksum");
+    refuseGzip("the data does not match its checksum");
   return dataEnd + Trailer.size;
 }
 

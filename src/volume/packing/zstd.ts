@@ -27,7 +27,7 @@ const FAULTS: Partial<Record<number, string>> = {
   [Fault.noMemory]: "there is not enough memory to unpack the zstd data",
 };
 
-function fail(fault?: number): never {
+function refuseZstd(fault?: number): never {
   throw new OperationalError((fault && FAULTS[fault]) || DAMAGED);
 }
 
@@ -45,7 +45,7 @@ class Stream {
     inputSize: number,
     outputSize: number,
   ) {
-    this.context = decoder.ZSTD_createDCtx() || fail(Fault.noMemory);
+    this.context = decoder.ZSTD_createDCtx() || refuseZstd(Fault.noMemory);
     this.input = this.allocate(inputSize);
     this.output = this.allocate(outputSize);
   }
@@ -60,7 +60,7 @@ class Stream {
     while (input.get(Field.position) < packed.length) {
       output.set(Field.position, 0);
       const result = decoder.ZSTD_decompressStream(this.context, output.address, input.address);
-      if (result < 0) fail(-result);
+      if (result < 0) refuseZstd(-result);
       this.isBetweenFrames = result === 0;
       yield bytesAt(decoder, output.get(Field.address), output.get(Field.position));
     }
@@ -73,7 +73,7 @@ class Stream {
   }
 
   private allocate(size: number): Words {
-    const buffer = new Words(this.decoder, this.decoder.malloc(Field.bytes + size) || fail(Fault.noMemory));
+    const buffer = new Words(this.decoder, this.decoder.malloc(Field.bytes + size) || refuseZstd(Fault.noMemory));
     buffer.set(Field.address, buffer.address + Field.bytes);
     buffer.set(Field.size, size);
     return buffer;
@@ -85,7 +85,7 @@ export function* unpackZstd(packed: Device): Generator<Uint8Array> {
   // WebAssembly never gives memory back, so a decoder that may need a large window is not kept.
   const stream = new Stream(load(), PIECE, PIECE);
   for (const piece of readPieces(packed, PIECE)) yield* stream.unpack(piece);
-  if (!stream.isBetweenFrames) fail();
+  if (!stream.isBetweenFrames) refuseZstd();
 }
 
 let keptDecoder: ZstdDecoder | undefined;
@@ -102,7 +102,7 @@ export function decompressZstd(packed: Uint8Array, size: number): Uint8Array {
       length += piece.length;
       if (length === size && stream.isBetweenFrames) return bytes;
     }
-    return fail();
+    return refuseZstd();
   } finally {
     stream.free();
   }

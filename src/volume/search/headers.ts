@@ -43,13 +43,13 @@ class RaidSuperblock extends struct({
   ownSector: [144, 8],
 }) {}
 
-function textAt(sector: Uint8Array, start: number, length = 8): string {
+function markAt(sector: Uint8Array, start: number, length = 8): string {
   return bufferOf(sector).toString("latin1", start, start + length);
 }
 
 function lvmLabel(sector: Uint8Array, position: number): VolumeHeader | undefined {
   const label = new LvmLabel(sector);
-  if (textAt(sector, 0) !== "LABELONE" || textAt(sector, LVM_TYPE_OFFSET) !== "LVM2 001") return undefined;
+  if (markAt(sector, 0) !== "LABELONE" || markAt(sector, LVM_TYPE_OFFSET) !== "LVM2 001") return undefined;
   if (label.sector >= LVM_LABEL_SECTORS || label.headerOffset > SECTOR_SIZE - LVM_HEADER_SIZE) return undefined;
   const size = new LvmHeader(sector.subarray(label.headerOffset)).deviceSize || Infinity;
   return { kind: "LVM physical volume", offset: position - label.sector * SECTOR_SIZE, size };
@@ -58,7 +58,7 @@ function lvmLabel(sector: Uint8Array, position: number): VolumeHeader | undefine
 /** It shows a physical volume that has lost its label. */
 function lvmMetadataArea(sector: Uint8Array, position: number): VolumeHeader | undefined {
   const { start } = new AreaHeader(sector);
-  if (textAt(sector, AREA_MAGIC.start, AREA_MAGIC.text.length) !== AREA_MAGIC.text) return undefined;
+  if (markAt(sector, AREA_MAGIC.start, AREA_MAGIC.text.length) !== AREA_MAGIC.text) return undefined;
   return start <= LVM_FIRST_AREA_LIMIT
     ? { kind: "LVM physical volume", offset: position - start, size: Infinity }
     : undefined;
@@ -80,7 +80,7 @@ function oldRaidSuperblock(sector: Uint8Array, position: number): VolumeHeader |
 }
 
 function luksHeader(sector: Uint8Array, offset: number): VolumeHeader | undefined {
-  return LUKS_MAGICS.includes(textAt(sector, 0)) ? { kind: "LUKS volume", offset, size: Infinity } : undefined;
+  return LUKS_MAGICS.includes(markAt(sector, 0)) ? { kind: "LUKS volume", offset, size: Infinity } : undefined;
 }
 
 const LVM_WORD = Buffer.from("LABE").readUInt32LE();

@@ -76,7 +76,7 @@ function extentOf([, access, sectors, type, name, start = "0"]: RegExpExecArray)
 }
 
 /** No line is passed over, as that might drop an extent and shift all that follow. */
-function parse(text: string): Descriptor {
+function parseDescriptorText(text: string): Descriptor {
   const settings = new Map<string, string>();
   const extents: ExtentLine[] = [];
   for (const [index, line] of text
@@ -101,7 +101,7 @@ export function readDescriptor(host: HostFile, position: number, length: number)
     throw damaged(`its descriptor is over the limit of ${formatSize(MAX_DESCRIPTOR_BYTES)}`);
   const bytes = host.bytesAt("its descriptor", position, length);
   const encoding = statedEncodingOf(bytes);
-  return parse(
+  return parseDescriptorText(
     descriptorTextOf(bytes, encoding) ??
       refuseVmdk(
         `has the unknown encoding '${printable(encoding.slice(0, 40))}'`,

@@ -88,7 +88,7 @@ function get(session: Session, { operands: [file, fullName], flags }: CommandWor
   session.print(`${fullName} (${value.length})${value.length > 0 ? ` = ${formatValue(value, asText, '"')}` : ""}\n`);
 }
 
-function set(session: Session, { operands: [file, fullName, ...words], flags }: CommandWords): void {
+function setAttributeCommand(session: Session, { operands: [file, fullName, ...words], flags }: CommandWords): void {
   const source = flags.get("f");
   if (words.length !== (source === undefined ? 1 : 0)) throw new MisuseError("give either a value or -f");
   if (!session.fs.has(Feature.attributes)) throw new OperationalError("the file system lacks the feature ext_attr");
@@ -118,7 +118,7 @@ export const ATTRIBUTE_COMMANDS: readonly Command[] = [
     help: "Set one, to a C string or to a file of the host",
     writes: true,
     bitmaps: true,
-    run: set,
+    run: setAttributeCommand,
   },
   {
     names: ["ea_rm"],

@@ -38,7 +38,7 @@ function describeFragments(session: Session, inode: Inode, name: string, verbose
   session.print(`${name}: ${runs.length} contiguous extents${inode.isDirectory ? " (dir)" : ""}`);
 }
 
-function report(session: Session, { operands: [path = "."], flags }: CommandWords): void {
+function reportFileFragments(session: Session, { operands: [path = "."], flags }: CommandWords): void {
   const { fs } = session;
   const top = session.inode(path);
   const listsEntries = top.isDirectory && !flags.has("d");
@@ -63,5 +63,5 @@ export const FILE_FRAGMENTS: Command = {
   usage: "[-dvr] [FILE]",
   help: "Count the pieces of a file, or of those in a directory",
   paged: true,
-  run: report,
+  run: reportFileFragments,
 };

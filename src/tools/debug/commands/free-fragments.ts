@@ -48,7 +48,7 @@ function sizeRange(bytes: number): string {
   return [bytes, 2 * bytes].map((size) => pad(`${size / KIBIBYTE ** power}${" KMGTPE"[power]}`, 6)).join("...");
 }
 
-function report(session: Session, { flags }: CommandWords): void {
+function reportFreeFragments(session: Session, { flags }: CommandWords): void {
   const { fs } = session;
   const { blockSize, blockCount } = fs.geometry;
   const chunk = parseOptional(flags.get("c"), "the chunk size", blockSize / KIBIBYTE, MAX_CHUNK_KIBIBYTES);
@@ -82,5 +82,5 @@ export const FREE_FRAGMENTS: Command = {
   usage: "[-c CHUNK_KIB]",
   help: "Show how the free space is broken up",
   bitmaps: true,
-  run: report,
+  run: reportFreeFragments,
 };

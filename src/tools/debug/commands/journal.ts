@@ -83,7 +83,7 @@ function parseBlockRanges(list: string | undefined, most: number): number[] {
   return blocks;
 }
 
-function write(session: Session, { operands, flags }: CommandWords): void {
+function writeTransactionCommand(session: Session, { operands, flags }: CommandWords): void {
   const { fs } = session;
   const journal = openedJournal(session);
   const most = 2 ** (journal.superblock.has(JournalIncompatible.wideBlocks) ? 48 : 32) - 1;
@@ -137,7 +137,7 @@ export const JOURNAL_COMMANDS: readonly Command[] = [
     usage: "[-c] [-b BLOCKS] [-r BLOCKS] [SOURCE]",
     help: "Log blocks (-b) and revoke some (-r); -c commits nothing",
     writes: true,
-    run: write,
+    run: writeTransactionCommand,
   },
   {
     names: ["jc", "journal_close"],

@@ -67,7 +67,7 @@ function dumpJournal(session: Session, journal: Journal, flags: CommandWords["fl
   new LogPrinter(session, journal, selection).print();
 }
 
-function dump(session: Session, flags: CommandWords["flags"]): void {
+function dumpLog(session: Session, flags: CommandWords["flags"]): void {
   const name = flags.get("f");
   if (name === undefined) {
     const backup = flags.has("s") ? journalInodeFromBackup(session.fs) : undefined;
@@ -90,12 +90,12 @@ export const LOG_DUMP: Command = {
   usage: "[-acsOS] [-b BLOCK] [-i FILE] [-n COUNT] [-f JOURNAL] [TARGET]",
   help: "Show the log: -a every record, -b or -i those of a block or inode",
   async run(session, { operands, flags }) {
-    if (operands.length === 0) return dump(session, flags);
+    if (operands.length === 0) return dumpLog(session, flags);
     const path = outputPath(session, session.localPath(operands[0]));
     const descriptor = onHost("write", path, (bytes) => openSync(bytes, "w"));
     try {
       const write = (bytes: Uint8Array): void => onHost("write", path, () => writeAll(descriptor, bytes));
-      await session.redirect(write, () => dump(session, flags));
+      await session.redirect(write, () => dumpLog(session, flags));
     } finally {
       closeSync(descriptor);
     }

@@ -23,16 +23,16 @@ const PROPERTIES = {
   checksum: "checksum",
 } as const;
 
-function read({ fs }: Session, block: number): ProtectionBlock {
+function readProtection({ fs }: Session, block: number): ProtectionBlock {
   if (block === 0) throw new OperationalError("the file system has no multi-mount protection block");
   if (!fs.geometry.holdsBlock(block)) throw new OperationalError(`there is no block ${block}`);
   return new ProtectionBlock(fs.readBlocks(block, new Uint8Array(PROTECTION_BLOCK_SIZE)));
 }
 
-function dump(session: Session, { operands }: CommandWords): void {
+function dumpProtection(session: Session, { operands }: CommandWords): void {
   const { superblock, checksumSeed } = session.fs;
   const number = parseOptional(operands.at(0), "the block") ?? superblock.protectionBlock;
-  const block = read(session, number);
+  const block = readProtection(session, number);
   session.print(`block_number: ${number}\nupdate_interval: ${superblock.protectionInterval}`);
   session.print(`check_interval: ${block.checkInterval}\nsequence: ${hex(block.sequence, 8)}`);
   session.print(`time: ${block.time} -- ${session.date(block.time)}`);
@@ -44,14 +44,14 @@ function dump(session: Session, { operands }: CommandWords): void {
     session.fail(`block ${number} does not match its checksum`);
 }
 
-function set(session: Session, { operands: [field, value = ""] }: CommandWords): void {
+function setProtectionField(session: Session, { operands: [field, value = ""] }: CommandWords): void {
   if (field === "-l") {
     const numbers = Object.keys(NUMBERS).map((name) => [name, "unsigned integer"] as const);
     return listFields(session, [["clear", "no value"], ...numbers, ["nodename", "string"], ["bdevname", "string"]]);
   }
   session.startWriting();
   const { fs } = session;
-  const block = read(session, fs.superblock.protectionBlock);
+  const block = readProtection(session, fs.superblock.protectionBlock);
   const name = field.replace(/^mmp_/, "");
   const number = (Object.keys(NUMBERS) as (keyof typeof NUMBERS)[]).find((known) => known === name);
   if (number) block[PROPERTIES[number]] = parseNumber(value, number, 0, 2 ** NUMBERS[number] - 1);
@@ -64,6 +64,11 @@ function set(session: Session, { operands: [field, value = ""] }: CommandWords):
 }
 
 export const PROTECTION_COMMANDS: readonly Command[] = [
-  { names: ["dump_mmp"], usage: "[BLOCK]", help: "Show the multi-mount protection block", run: dump },
-  { names: ["smmp", "set_mmp_value"], usage: "FIELD [VALUE]", help: "Set a field of it; -l lists them", run: set },
+  { names: ["dump_mmp"], usage: "[BLOCK]", help: "Show the multi-mount protection block", run: dumpProtection },
+  {
+    names: ["smmp", "set_mmp_value"],
+    usage: "FIELD [VALUE]",
+    help: "Set a field of it; -l lists them",
+    run: setProtectionField,
+  },
 ];

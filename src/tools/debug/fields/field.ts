@@ -19,15 +19,15 @@ export interface NamedField {
 
 export type FieldTable = Readonly<Record<string, NamedField>>;
 
-function holds(record: Uint8Array, [offset, width]: Field): boolean {
+function recordHolds(record: Uint8Array, [offset, width]: Field): boolean {
   return offset + width <= record.length;
 }
 
 /** The parts that a record is large enough to have. It must have the first. */
 function partsIn(record: Uint8Array, parts: readonly Field[]): Field[] {
-  if (!holds(record, parts[0]))
+  if (!recordHolds(record, parts[0]))
     throw new OperationalError("on this file system, the structure is too small to have that field");
-  return parts.filter((part) => holds(record, part));
+  return parts.filter((part) => recordHolds(record, part));
 }
 
 function bitsOf(parts: readonly Field[]): bigint {

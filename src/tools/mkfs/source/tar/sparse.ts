@@ -69,7 +69,7 @@ interface Piece {
   readonly storedAt: number;
 }
 
-function piecesOf({ size, numbers }: SparseMap, storedSize: number): Piece[] {
+function piecesOfSparseMap({ size, numbers }: SparseMap, storedSize: number): Piece[] {
   const pieces: Piece[] = [];
   let storedAt = 0;
   let end = 0;
@@ -85,7 +85,7 @@ function piecesOf({ size, numbers }: SparseMap, storedSize: number): Piece[] {
 }
 
 export function sparseContents(map: SparseMap, stored: Device): NewContents {
-  const pieces = piecesOf(map, stored.size);
+  const pieces = piecesOfSparseMap(map, stored.size);
   const firstAfter = (position: number): number => firstWhere(pieces.length, (index) => pieces[index].end > position);
   return {
     size: map.size,
