@@ -64,7 +64,11 @@ for (const [shell, ...first] of [["dash"], ["busybox", "ash"]])
       async (signal) => {
         const traps = `trap 'echo one' USR1; trap 'echo two' USR2; trap 'sleep 0.1; exit 97' TERM`;
         const running = start(shell, [...first, wrapperAround(`${traps}; ${IDLE}`)]);
-        for (const [shown, next] of Object.entries({ ready: "SIGUSR1", one: "SIGUSR2", two: signal })) {
+        await running.shows(/ready/);
+        // The child may be ready before the wrapper has noted its number, and a request for progress is then dropped.
+        const asking = setInterval(() => running.child.kill("SIGUSR1"), 200);
+        await running.shows(/one/).finally(() => clearInterval(asking));
+        for (const [shown, next] of Object.entries({ one: "SIGUSR2", two: signal })) {
           await running.shows(new RegExp(shown));
           running.child.kill(next);
         }
