@@ -1,10 +1,9 @@
 /** What a check knows of something else having been written over its file system. */
 import { type ByteSpan, RangeList } from "../../device/range-list.js";
+import { SECTOR_SIZE } from "../../format/inode/inode.js";
 import type { Present } from "../../salvage/unformat/present.js";
 import { BitSet } from "../../util/bit-set.js";
 import type { FormatOver, OlderFileSystem } from "../../salvage/unformat/older.js";
-
-const SECTOR = 512;
 
 export class Overwritten {
   /** `start`: the superblock is gone, and it is not known how much more. `unformat`: another file system was there. */
@@ -59,12 +58,12 @@ export class Overwritten {
   }
 
   readonly noteWrite = (position: number, length: number): void => {
-    if (this.#cause) this.repairedSectors.add(Math.floor(position / SECTOR), Math.ceil(length / SECTOR));
+    if (this.#cause) this.repairedSectors.add(Math.floor(position / SECTOR_SIZE), Math.ceil(length / SECTOR_SIZE));
   };
 
   /** What the check has written is sound, but is no sign that the place was spared. */
   isRepaired({ offset, length }: ByteSpan): boolean {
-    const end = Math.ceil((offset + length) / SECTOR);
-    return this.repairedSectors.find(Math.floor(offset / SECTOR), end, true) < end;
+    const end = Math.ceil((offset + length) / SECTOR_SIZE);
+    return this.repairedSectors.find(Math.floor(offset / SECTOR_SIZE), end, true) < end;
   }
 }
