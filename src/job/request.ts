@@ -25,6 +25,8 @@ export interface CheckRequest extends Omit<CheckSettings, "unread">, UndoChoice,
   readonly maxUnpackedBytes?: number;
   /** Of the whole source. */
   readonly rescueMap?: RescueMap;
+  /** The path of an older image of the same file system: one more source for salvage. */
+  readonly olderCopy?: string;
   /** The time to stamp on a repair that must be reproducible, in seconds since 1970. */
   readonly fixedTime?: number;
   /** Force the check, and fail it for whatever is left. */

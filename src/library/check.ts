@@ -53,6 +53,7 @@ const RULES: Rules<CheckOptions> = {
   journal: PATH,
   superblock: wholeNumber(0),
   unformat: BOOLEAN,
+  olderCopy: PATH,
 };
 
 function requestFromOptions(image: Image, options: CheckOptions, settings: Settings): CheckRequest {
@@ -70,6 +71,7 @@ function requestFromOptions(image: Image, options: CheckOptions, settings: Setti
     fixedTime: options.time,
     salvage: options.salvage ?? true,
     unformat: options.unformat,
+    olderCopy: options.olderCopy,
     rescueMap: options.unreadable === undefined ? undefined : readRescueMap(options.unreadable),
     dryRun,
     journal,
@@ -85,6 +87,8 @@ async function reportsOn(given: Image, options: CheckOptions, partition?: number
     throw new TypeError('options.ask and the mode "ask" go together');
   if (options.unformat && (mode === "preen" || options.salvage === false || options.superblock !== undefined))
     throw new TypeError('options.unformat rules out the mode "preen", options.superblock, and turning salvage off');
+  if (options.olderCopy !== undefined && options.salvage === false)
+    throw new TypeError("options.olderCopy rules out turning salvage off");
   const image = plainImage(given);
   const callbacks = new Callbacks(options);
   let reports: Report[] = [];

@@ -11,6 +11,8 @@ export interface RescueOptions extends ContainerOptions, VolumeOptions {
   readonly search?: boolean;
   /** The path of GNU ddrescue's map of this image. */
   readonly unreadable?: string;
+  /** The path of an older image of the same file system, whole or of its metadata alone. It fills only what is destroyed. */
+  readonly olderCopy?: string;
   /** The path of the external journal. */
   readonly journal?: string;
   /** Start even if the folder seems too small. */

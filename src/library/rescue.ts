@@ -22,6 +22,7 @@ const RULES: Rules<RescueOptions> = {
   deleted: BOOLEAN,
   search: BOOLEAN,
   unreadable: PATH,
+  olderCopy: PATH,
   journal: PATH,
   ignoreRoom: BOOLEAN,
   maxUnpackedBytes: wholeNumber(1),
@@ -68,6 +69,7 @@ export async function rescue(
   const source = sourceOf(image, false, options);
   const request = (): RescueRequest => ({
     ...{ source, partition, volume, only, deleted, search, journal, ignoreRoom, maxUnpackedBytes },
+    olderCopy: options.olderCopy,
     folder: target ?? undefined,
     rescueMap: unreadable === undefined ? undefined : readRescueMap(unreadable),
   });

@@ -75,6 +75,8 @@ export interface CheckOptions extends ContainerOptions, VolumeOptions {
   readonly unformat?: boolean;
   /** The path of GNU ddrescue's map of this image. What was not read counts as destroyed. */
   readonly unreadable?: string;
+  /** The path of an older image of the same file system, whole or of its metadata alone. It fills only what is destroyed. */
+  readonly olderCopy?: string;
   /** Work out the whole repair, and write nothing. */
   readonly dryRun?: boolean;
   /** Answers a question in `ask` mode. The image stays locked while a promise is pending. */
@@ -104,7 +106,7 @@ export interface CheckOptions extends ContainerOptions, VolumeOptions {
 /** A file or a block number belongs to one file system, so those options are missing. */
 export interface CheckPartitionsOptions extends Omit<
   CheckOptions,
-  "partition" | "volume" | "undoFile" | "journal" | "superblock" | "unformat"
+  "partition" | "volume" | "undoFile" | "journal" | "superblock" | "unformat" | "olderCopy"
 > {
   /** `false` writes no undo files. By default, each partition that is repaired gets its own. */
   readonly undoFile?: false;

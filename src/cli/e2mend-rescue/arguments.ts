@@ -12,6 +12,10 @@ const FLAGS = {
     deleted: { type: "count", describe: "also copy out deleted files, as far as the journal remembers them" },
     search: { type: "count", describe: "read the whole disk for lost and overwritten file systems" },
     unreadable: { type: "string", describe: "MAP: GNU ddrescue's map of what this copy of a disk lacks" },
+    "older-copy": {
+      type: "string",
+      describe: "FILE: an older image of the file system, from which what is destroyed may be restored",
+    },
     journal: { type: "string", alias: "j", describe: "DEVICE: the external journal" },
     list: { type: "count", alias: "l", describe: "print the list of files, and copy nothing" },
     "ignore-room": { type: "count", describe: "start even if FOLDER seems too small" },
@@ -44,7 +48,8 @@ export function rescueRequestOf(flags: RescueArguments, choice: VolumeChoice): R
   const { operands, list } = flags;
   if (list ? operands.length < 1 || operands.length > 2 : operands.length !== 2)
     throw new UsageError(list ? "name one disk or image" : "name a disk or image, and the folder to copy its files to");
-  if ([...operands, ...flags.html].includes("")) throw new UsageError("a path may not be empty");
+  if ([...operands, ...flags.html, ...flags["older-copy"]].includes(""))
+    throw new UsageError("a path may not be empty");
   const { partition, volume, maxUnpackedBytes } = choice;
   return {
     ...{ partition, volume, maxUnpackedBytes },
@@ -55,6 +60,7 @@ export function rescueRequestOf(flags: RescueArguments, choice: VolumeChoice): R
     search: flags.search > 0,
     ignoreRoom: flags["ignore-room"] > 0,
     rescueMap: flags.unreadable.slice(-1).map(readRescueMap).at(0),
+    olderCopy: flags["older-copy"].at(-1),
     journal: flags.journal.at(-1),
     searchesForJournal: true,
   };

@@ -34,6 +34,11 @@ export const FLAGS = {
       type: "count",
       describe: "repair as e2fsck does: restore nothing from the journal or other evidence",
     },
+    "older-copy": {
+      type: "string",
+      conflicts: ["no-salvage"],
+      describe: "FILE: an older image of this file system, from which what is destroyed may be restored",
+    },
     unformat: {
       type: "count",
       conflicts: ["p", "a", "b", "no-salvage"],
@@ -203,6 +208,7 @@ function refuseSharing(flags: Arguments, extended: Extended): void {
     "-z": flags.z.some((path) => path !== "none"),
     "-b": flags.b.length > 0,
     "--unformat": flags.unformat > 0,
+    "--older-copy": flags["older-copy"].length > 0,
     "-j": flags.j.length > 0,
     "-l": flags.l.length > 0,
     "-L": flags.L.length > 0,
@@ -238,6 +244,7 @@ export async function refuseConflicts(flags: Arguments): Promise<void> {
   if (flags.s || flags.S)
     throw new UsageError("-s and -S are not supported: a file system has the same byte order on every machine");
   await refuseDeclaredConflicts(flags, FLAGS);
+  if (flags["older-copy"].includes("")) throw new UsageError("--older-copy needs the name of a file");
   if (flags.l.length + flags.L.length > 1) throw new UsageError("only one list of bad blocks may be given");
   if (extended.journal_only && changesBadBlocks(flags)) throw new UsageError("-E journal_only rules out -c, -l and -L");
   if (extended.fixes_only && (flags.D || extended.bmap2extent))
@@ -246,14 +253,17 @@ export async function refuseConflicts(flags: Arguments): Promise<void> {
 
 /** The options that a printed command must repeat, if it is to find the same file system, journal and config. */
 export function locatingOptions(flags: Arguments): string[] {
-  const last = (name: "b" | "B" | "j" | "max-unpacked" | "unreadable" | "config", flag: string): string[] =>
-    flags[name].slice(-1).map((value) => `${flag} ${shellWord(value)}`);
+  const last = (
+    name: "b" | "B" | "j" | "max-unpacked" | "unreadable" | "older-copy" | "config",
+    flag: string,
+  ): string[] => flags[name].slice(-1).map((value) => `${flag} ${shellWord(value)}`);
   return [
     ...last("b", "-b"),
     ...last("B", "-B"),
     ...last("j", "-j"),
     ...last("max-unpacked", "--max-unpacked"),
     ...last("unreadable", "--unreadable"),
+    ...last("older-copy", "--older-copy"),
     ...last("config", "--config"),
     ...(flags["split-mirror"] ? ["--split-mirror"] : []),
   ];

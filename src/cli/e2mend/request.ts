@@ -77,6 +77,7 @@ export function sharedRequestFrom(flags: Arguments, settings: Settings): SharedR
     salvage: flags["no-salvage"] === 0,
     unformat: flags.unformat > 0,
     rescueMap: flags.unreadable.slice(-1).map(readRescueMap).at(0),
+    olderCopy: flags["older-copy"].at(-1),
     dryRun: flags["dry-run"] > 0,
     journal: flags.j.at(-1),
     searchesForJournal: true,

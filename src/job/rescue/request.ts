@@ -10,7 +10,7 @@ const TURN_INTERVAL = 50;
 
 export interface RescueRequest extends Pick<
   CheckRequest,
-  "source" | "volume" | "maxUnpackedBytes" | "rescueMap" | "journal" | "searchesForJournal"
+  "source" | "volume" | "maxUnpackedBytes" | "rescueMap" | "olderCopy" | "journal" | "searchesForJournal"
 > {
   readonly partition?: number;
   /** Without one, the files are only listed. */
