@@ -14,6 +14,7 @@ import type { User } from "./observer.js";
 import { accessOf, type CheckRequest } from "./request.js";
 
 const UNRELIABLE = "What this check finds may be changes in progress, and not damage.";
+const USE_LIVE = "For a true verdict on a mounted file system, use --live (live in the library).";
 
 /** Returns how the target is in use, if the check may go on all the same. */
 export async function checkNotInUse(
@@ -26,13 +27,15 @@ export async function checkNotInUse(
   const use = findVolumeUse(place);
   if (!use) return undefined;
   const fact = `${place.path} ${use.description}`;
+  if (request.saveCopy !== undefined && !use.isReadOnlyRoot && use.isChanging !== false)
+    throw new OperationalError(`${fact}, so only --live can save a true copy of it`);
   if (writes && request.badBlocks?.source === "writeTest")
     throw new OperationalError(`${fact}, so -cc may not write to it`);
   if (use.isReadOnlyRoot) return use;
-  if (!writes) warn(`${fact}. ${UNRELIABLE}`);
+  if (!writes) warn(`${fact}. ${UNRELIABLE}${use.isMounted ? ` ${USE_LIVE}` : ""}`);
   else if (!use.isMounted) throw new OperationalError(`${fact}, so it is left alone; -n would check it`);
   else if (!(await user.confirm?.(`${fact}. Repairing it now can destroy it.\n  Go on all the same?`)))
-    throw new OperationalError(`${fact}, so it is left alone; unmount it first, or check it with -n`);
+    throw new OperationalError(`${fact}, so it is left alone; unmount it first, or check it with --live`);
   return use;
 }
 

@@ -33,6 +33,12 @@ export function resultOfError(error: unknown, { dryRun = false }: CheckRequest, 
   throw error;
 }
 
+interface Checked {
+  readonly result: JobResult;
+  /** The bytes that the result is about. */
+  readonly device: Device;
+}
+
 export class Job {
   private readonly access: Access;
   private readonly resources: OpenResources;
@@ -55,7 +61,7 @@ export class Job {
     try {
       for (const notice of volume.notices) this.emit({ type: "notice", ...notice });
       const { strictFault } = volume;
-      result = strictFault === undefined ? await this.check(volume, words) : resultOfUnchecked(strictFault);
+      result = strictFault === undefined ? await this.checkAndCopy(volume, words) : resultOfUnchecked(strictFault);
       if (volume.mirror && result.written) this.tellOfMirror(volume.mirror);
       if (this.access === "readOnly") caveatNotices(result.caveats).forEach(this.emit);
     } catch (error) {
@@ -85,14 +91,49 @@ export class Job {
     for (const observer of this.user.observers) observer.listenToSeries?.(event);
   };
 
-  private async check(volume: ChosenVolume, words: TargetWords | undefined): Promise<JobResult> {
-    const { request, access, resources, signal, user } = this;
-    const { rescueMap } = request;
+  private async checkAndCopy(volume: ChosenVolume, words: TargetWords | undefined): Promise<JobResult> {
+    const { request, signal } = this;
     const { address, refusal } = volume;
     if (refusal !== undefined) throw new OperationalError(refusal);
     // A signal that came during the start is delivered only once the event loop has had a turn.
     await setImmediate();
     signal.throwIfAborted();
+    const { saveCopy } = request;
+    const copy =
+      saveCopy === undefined ? undefined : new (await import("./save-copy.js")).SavedCopy(saveCopy, address?.path);
+    const { result, device } = await (request.live ? this.checkLive(volume, words) : this.check(volume, words));
+    return copy ? copy.saveAfter(result, device, signal, this.emit) : result;
+  }
+
+  /** What does not depend on how the file system is reached. */
+  private commonSetup(words: TargetWords | undefined): CheckSetup {
+    const { request, user } = this;
+    return {
+      ...request,
+      readOnly: this.access === "readOnly",
+      words,
+      signal: this.signal,
+      emitSeries:
+        !this.strictCheck && user.observers.every((each) => "listenToSeries" in each) ? this.emitSeries : undefined,
+      roomForThreads,
+      // Whoever asks for scratch files has no memory to spare.
+      tallyLimit: request.scratchFolder === undefined ? tallyLimit() : 0,
+      makeColumn: scratchColumns(request, this.resources),
+    };
+  }
+
+  private async checkLive(volume: ChosenVolume, words: TargetWords | undefined): Promise<Checked> {
+    const { request, resources, signal, emit } = this;
+    const context = { request, setup: { ...this.commonSetup(words), signal }, resources, emit };
+    const { outcome, device } = await (await import("./live/index.js")).checkLive(volume, context);
+    const finished = { ...outcome, dryRun: false, written: false, changes: [], isLive: true };
+    return { result: this.strictCheck?.judge(finished, device) ?? finished, device };
+  }
+
+  private async check(volume: ChosenVolume, words: TargetWords | undefined): Promise<Checked> {
+    const { request, access, resources, signal, user } = this;
+    const { rescueMap } = request;
+    const { address } = volume;
     const use = address && (await checkNotInUse(address, request, user, resources.warn));
     const isMounted = use?.isMounted ?? false;
     const device = address && access === "write" ? this.openToWrite(address, use !== undefined) : volume.device;
@@ -107,36 +148,36 @@ export class Job {
     const pending = writes.open();
     const mapped = rescueMap && unreadIn(rescueMap, device, resources.warn);
     const setup: CheckSetup = {
-      ...request,
+      ...this.commonSetup(words),
       ...(await timeOf(request)),
       ...badBlockSetup(request, file, resources),
       // The repair that was broken off may have been forced on a file system that is marked clean.
-      force: request.force || request.strict || wasRolledBack,
+      force: request.force || request.strict || request.saveCopy !== undefined || wasRolledBack,
       allowCancellation: request.allowCancellation && !request.strict,
-      readOnly: access === "readOnly",
       unread: rescueMap && mapped && verifyUnread(pending, mapped, rescueMap, words),
       missing: this.missingIn(volume.device),
       isMounted,
-      words,
-      signal,
       ask: user.ask,
-      emitSeries:
-        !this.strictCheck && user.observers.every((each) => "listenToSeries" in each) ? this.emitSeries : undefined,
-      roomForThreads,
-      // Whoever asks for scratch files has no memory to spare.
-      tallyLimit: request.scratchFolder === undefined ? tallyLimit() : 0,
       claimProtection: access === "write" ? claim : undefined,
-      makeColumn: scratchColumns(request, resources),
       ...writes.hooks,
     };
     const outcome = await checkDevice(pending, setup, this.emit);
-    const finished = { ...outcome, dryRun: request.dryRun ?? false, ...writes.finish(outcome) };
+    const whole = { ...outcome, dryRun: request.dryRun ?? false, ...writes.finish(outcome) };
+    // A rescue grades its files by the account.
+    const finished = access === "dryRun" && use?.isChanging && !user.keepDraft ? this.withoutAccount(whole) : whole;
     const result = this.strictCheck?.judge(finished, device) ?? finished;
     await this.tellOfSignatures(outcome, pending, volume);
     if (request.discards) await discardAfter(file, result, { isMounted, signal, warn: resources.warn });
     // Linux still holds the root as it was, and would write that back.
     const needsReboot = use?.isReadOnlyRoot && (result.modified || result.corrected);
-    return needsReboot ? { ...result, exitCode: result.exitCode | ExitCode.reboot } : result;
+    return { result: { ...result, exitCode: result.exitCode | (needsReboot ? ExitCode.reboot : 0) }, device: pending };
+  }
+
+  private withoutAccount(result: JobResult): JobResult {
+    this.resources.warn(
+      "While it is mounted, nothing can be told of what a repair would do to files. --live tells whether it needs one.",
+    );
+    return { ...result, changes: [], lostFiles: undefined, incompleteFiles: undefined, lacksAccount: true };
   }
 
   private tellOfMirror({ fact, nextStep, needsConsent }: MirrorCopy): void {

@@ -31,6 +31,10 @@ export interface CheckRequest extends Omit<CheckSettings, "unread">, UndoChoice,
   readonly fixedTime?: number;
   /** Force the check, and fail it for whatever is left. */
   readonly strict?: boolean;
+  /** Check a snapshot that is taken by following the journal. The source may then be a mount point. Only for the mode "no". */
+  readonly live?: boolean;
+  /** Force the check, and if it passes, save the metadata in this file. */
+  readonly saveCopy?: string;
   /** Do the whole repair on pending writes, and drop them. */
   readonly dryRun?: boolean;
   /** The external journal: a path, `LABEL=` or `UUID=`. */

@@ -10,6 +10,12 @@ export interface JobResult extends Outcome, Account {
   readonly undoFile?: string;
   /** An external journal is a second device, with an undo file of its own. */
   readonly journalUndo?: { readonly file: string; readonly device: string };
+  /** The verdict is on a snapshot of a file system that may be mounted. */
+  readonly isLive?: boolean;
+  /** A dry run on a file system that is changing has no account, as that would tell of losses that are none. */
+  readonly lacksAccount?: boolean;
+  /** The file in which the metadata was saved. */
+  readonly savedCopy?: string;
   /** Why a strict check has failed, each as a clause. */
   readonly strictFaults?: readonly string[];
 }

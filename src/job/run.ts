@@ -1,5 +1,6 @@
 /** Carries out a request: finds the file systems in its source, and gives each a job. */
 import type { TargetWords } from "../check/settings.js";
+import { deviceBehind } from "../system/find-device.js";
 import { shellPath } from "../util/shell-word.js";
 import { type ChosenVolume, OpenImage, wordFor } from "../volume/image.js";
 import { nameOfPlace } from "../volume/address.js";
@@ -17,6 +18,10 @@ function targetWordsFor({ source }: CheckRequest, volume?: ChosenVolume): Target
     path: volume.name === undefined ? wordFor(volume) : undefined,
     toLengthen: (size) => commandToLengthenVolume(volume, size),
   };
+}
+
+function sourceToOpen({ source, live }: CheckRequest): CheckRequest["source"] {
+  return live && "path" in source ? { ...source, path: deviceBehind(source.path) } : source;
 }
 
 function findVolumes(
@@ -37,10 +42,12 @@ function findVolumes(
 
 /** Resolves to the exit codes, OR-ed, and rejects only on a fault of our own. */
 export async function runRequest(request: CheckRequest, caller: Caller): Promise<number> {
-  const image = new OpenImage(request.source);
   const { signal } = caller;
+  let image: OpenImage | undefined;
+  const open = async (): Promise<ChosenVolume[]> =>
+    findVolumes((image = new OpenImage(sourceToOpen(request))), request, caller);
   try {
-    const found = await findVolumes(image, request, caller).catch((error) => resultOfError(error, request, signal));
+    const found = await open().catch((error) => resultOfError(error, request, signal));
     if (!Array.isArray(found)) {
       for (const observer of (await caller.userFor()).observers) observer.finish(found);
       return found.exitCode;
@@ -52,6 +59,6 @@ export async function runRequest(request: CheckRequest, caller: Caller): Promise
     }
     return exitCode;
   } finally {
-    image.close();
+    image?.close();
   }
 }

@@ -126,7 +126,8 @@ function startsNext(journal: Journal, commit: number, sequence: number): boolean
   return header.magic === format.JOURNAL_MAGIC && header.sequence === (sequence + 1) >>> 0;
 }
 
-export function readLog(journal: Journal): Log {
+/** It ends early, after a commit, once it has `mostBlocks` or `mostTransactions`. */
+export function readLog(journal: Journal, mostBlocks = Infinity, mostTransactions = Infinity): Log {
   const { superblock } = journal;
   const transactions: Transaction[] = [];
   let open = new OpenTransaction(journal, superblock.firstSequence);
@@ -156,6 +157,7 @@ export function readLog(journal: Journal): Log {
       open = new OpenTransaction(journal, (open.sequence + 1) >>> 0);
       lastCommitTime = header.seconds;
       end = journal.advance(position);
+      if (distance + 1 >= mostBlocks || transactions.length >= mostTransactions) break;
     }
   }
   return finish();

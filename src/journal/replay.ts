@@ -3,7 +3,7 @@ import type { Device } from "../device/device.js";
 import { PageTable } from "../device/page-table.js";
 import { viewOf } from "../util/bytes.js";
 import { forEachRun } from "../util/collections.js";
-import { crcBuffer } from "../util/lane.js";
+import { type CrcBuffer, crcBuffer } from "../util/lane.js";
 import { computeDataChecksum, JOURNAL_MAGIC, JournalIncompatible } from "../format/journal/journal.js";
 import type { Journal } from "./journal.js";
 import { type Log, type LoggedBlock, readRevoked, readTags } from "./log-reader.js";
@@ -11,17 +11,22 @@ import { type Log, type LoggedBlock, readRevoked, readTags } from "./log-reader.
 const BATCH_BYTES = 1 << 20;
 const NO_BYTES = new Uint8Array(0);
 
+/** Making one is slow, so whoever replays often keeps it. */
+export function newReplayBuffer(): CrcBuffer {
+  return crcBuffer(BATCH_BYTES);
+}
+
 class Replay {
   /** The blocks whose newest copy was damaged, or had no place. */
   readonly damaged = new Set<number>();
   /** The blocks that a later copy or a revoke has settled. */
   private readonly settled = new PageTable();
-  private readonly buffer = crcBuffer(BATCH_BYTES);
   private readonly seed: number;
 
   constructor(
     private readonly device: Device,
     private readonly journal: Journal,
+    private readonly buffer: CrcBuffer,
   ) {
     this.seed = journal.superblock.checksumSeed;
   }
@@ -90,8 +95,9 @@ export function* replayLog(
   journal: Journal,
   log: Log,
   isWanted: (block: number) => boolean = () => true,
+  buffer = newReplayBuffer(),
 ): Generator<number | undefined> {
-  const replay = new Replay(device, journal);
+  const replay = new Replay(device, journal, buffer);
   for (const { revokes, descriptors } of log.transactions.toReversed()) {
     for (const position of revokes) replay.revoke(position);
     for (const position of descriptors.toReversed()) {

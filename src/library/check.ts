@@ -54,6 +54,8 @@ const RULES: Rules<CheckOptions> = {
   superblock: wholeNumber(0),
   unformat: BOOLEAN,
   olderCopy: PATH,
+  live: BOOLEAN,
+  saveCopy: PATH,
 };
 
 function requestFromOptions(image: Image, options: CheckOptions, settings: Settings): CheckRequest {
@@ -72,6 +74,8 @@ function requestFromOptions(image: Image, options: CheckOptions, settings: Setti
     salvage: options.salvage ?? true,
     unformat: options.unformat,
     olderCopy: options.olderCopy,
+    live: options.live,
+    saveCopy: options.saveCopy,
     rescueMap: options.unreadable === undefined ? undefined : readRescueMap(options.unreadable),
     dryRun,
     journal,
@@ -79,6 +83,15 @@ function requestFromOptions(image: Image, options: CheckOptions, settings: Setti
     threads,
     maxUnpackedBytes,
   };
+}
+
+function refuseMisuseOfCopies(image: Image, options: CheckOptions): void {
+  const { live, saveCopy, mode = "no", dryRun, unformat, unreadable, superblock } = options;
+  const isAsFound = !dryRun && !unformat && unreadable === undefined && superblock === undefined;
+  if ((live || saveCopy !== undefined) && !isAsFound)
+    throw new TypeError(`options.${live ? "live" : "saveCopy"} rules out dryRun, unformat, unreadable and superblock`);
+  if (live && (mode !== "no" || typeof image !== "string" || options.olderCopy !== undefined))
+    throw new TypeError('options.live needs a path and the mode "no", and rules out options.olderCopy');
 }
 
 async function reportsOn(given: Image, options: CheckOptions, partition?: number | "all"): Promise<Report[]> {
@@ -90,6 +103,7 @@ async function reportsOn(given: Image, options: CheckOptions, partition?: number
   if (options.olderCopy !== undefined && options.salvage === false)
     throw new TypeError("options.olderCopy rules out turning salvage off");
   const image = plainImage(given);
+  refuseMisuseOfCopies(image, options);
   const callbacks = new Callbacks(options);
   let reports: Report[] = [];
   try {

@@ -77,6 +77,10 @@ export interface CheckOptions extends ContainerOptions, VolumeOptions {
   readonly unreadable?: string;
   /** The path of an older image of the same file system, whole or of its metadata alone. It fills only what is destroyed. */
   readonly olderCopy?: string;
+  /** Check a file system that may be mounted and busy, as with `force`. It takes the path of a device or mount point, and only reads. */
+  readonly live?: boolean;
+  /** As `force`, and if the check passes, save the metadata in this qcow2 file, which `olderCopy` can take later. */
+  readonly saveCopy?: string;
   /** Work out the whole repair, and write nothing. */
   readonly dryRun?: boolean;
   /** Answers a question in `ask` mode. The image stays locked while a promise is pending. */
@@ -106,7 +110,7 @@ export interface CheckOptions extends ContainerOptions, VolumeOptions {
 /** A file or a block number belongs to one file system, so those options are missing. */
 export interface CheckPartitionsOptions extends Omit<
   CheckOptions,
-  "partition" | "volume" | "undoFile" | "journal" | "superblock" | "unformat" | "olderCopy"
+  "partition" | "volume" | "undoFile" | "journal" | "superblock" | "unformat" | "olderCopy" | "live" | "saveCopy"
 > {
   /** `false` writes no undo files. By default, each partition that is repaired gets its own. */
   readonly undoFile?: false;

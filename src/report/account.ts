@@ -43,6 +43,8 @@ export interface AccountOptions {
   readonly pastConfig?: readonly string[];
 }
 
+const LIVE_REPAIR = "Unmount it, and see what a repair would do: -fy --dry-run.";
+
 /** So many neighbours without a path are an overwritten table, and take one line. */
 const MIN_STRETCH = 32;
 
@@ -154,6 +156,8 @@ export function formatSteps(steps: readonly string[]): string {
 
 function summaryLines(result: JobResult, { isBrief, pastConfig }: AccountOptions): string[] {
   const { changes, lostFiles, incompleteFiles, dryRun, written } = result;
+  if (result.lacksAccount) return [];
+  if (result.isLive && result.errorsRemain) return stepLines([LIVE_REPAIR]);
   // Lost files have their own counts, so one removal stands for all.
   const changedFiles = changes
     .slice(Math.max(0, removalCount(changes) - 1))

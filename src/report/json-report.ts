@@ -120,6 +120,8 @@ export class ReportBuilder {
       lostFiles: result.lostFiles ?? null,
       caveats: result.caveats ?? [],
       ...(result.strictFaults && { strictFaults: result.strictFaults }),
+      ...(result.isLive && { live: true }),
+      ...(result.savedCopy !== undefined && { savedCopy: result.savedCopy }),
       ending,
       failure: result.failure === undefined ? stoppedAt : safe(result.failure),
       modified: result.modified,

@@ -28,6 +28,10 @@ export interface Report {
   readonly caveats: readonly ("journalNotReplayed" | "markedWithErrors" | "passesSkipped")[];
   /** Why a strict check has failed, each as a clause that is safe to print. Missing otherwise. */
   readonly strictFaults?: readonly string[];
+  /** There if a live check came to a verdict, which is on the file system as of one commit of its journal. */
+  readonly live?: true;
+  /** The file in which the metadata was saved, as it was given. Missing if none was. */
+  readonly savedCopy?: string;
   /**
    * How far the check came. `skipped`: the file system is marked clean and the check was not forced, so the passes
    * did not run. `halted`: a preen met a question that it may not decide. `aborted`: the check could not go on.

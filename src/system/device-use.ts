@@ -13,6 +13,8 @@ export interface DeviceUse {
   readonly description: string;
   /** Otherwise it is busy in some other way. */
   readonly isMounted: boolean;
+  /** It is mounted for writing, so what is read from it may be half of a change. */
+  readonly isChanging?: boolean;
   /** The device itself holds the root file system, which is mounted read-only. */
   readonly isReadOnlyRoot: boolean;
 }
@@ -41,6 +43,7 @@ function useOfDevice(path: string, number: string): DeviceUse | undefined {
   return {
     description: `is mounted ${mount.isReadOnly ? "read-only " : ""}on ${printable(mount.point)}`,
     isMounted: true,
+    isChanging: !mount.isReadOnly,
     isReadOnlyRoot: mount.point === "/" && mount.isReadOnly,
   };
 }

@@ -5,7 +5,8 @@ import { peek } from "../device/peek.js";
 import { formatUuid, sameBytes } from "../util/bytes.js";
 import { printable } from "../util/printable.js";
 import { readSuperblock } from "../fs/layout/find-superblock.js";
-import { namesIn, statusOf, textOf } from "./kernel-files.js";
+import { formatDeviceNumber, namesIn, statusOf, textOf } from "./kernel-files.js";
+import { readMounts } from "./mounts.js";
 
 export interface DeviceTag {
   readonly name: string;
@@ -57,4 +58,23 @@ export function pathOfDevice(name: string): string {
   const path = tag ? findDevice(tag) : name;
   if (path === undefined) throw new OperationalError(`no device has ${printable(name)}`);
   return path;
+}
+
+/** The block device with this number. */
+export function pathOfNumber(number: bigint): string | undefined {
+  const name = /^DEVNAME=(.*)$/m.exec(textOf(`/sys/dev/block/${formatDeviceNumber(number)}/uevent`) ?? "")?.[1];
+  const status = name === undefined ? undefined : statusOf(`/dev/${name}`);
+  return status?.isBlockDevice() && status.rdev === number ? `/dev/${name}` : undefined;
+}
+
+/** For a mount point, the device that is mounted there. A folder further down is refused, as it may be a slip. */
+export function deviceBehind(path: string): string {
+  const status = statusOf(path);
+  if (!status?.isDirectory()) return path;
+  const real = realpathSync(path);
+  if (!readMounts().some(({ point }) => point === real))
+    throw new OperationalError(`${path} is a folder, but not a mount point`);
+  const device = pathOfNumber(status.dev);
+  if (device === undefined) throw new OperationalError(`what is mounted on ${path} has no block device in /dev`);
+  return device;
 }

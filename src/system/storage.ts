@@ -62,3 +62,12 @@ export function liesOn(path: string, disk: string): boolean {
   const names = loop?.offset === 0 ? [disk, loop.file] : [disk];
   return names.some((name) => below.has(identityOf(name) ?? ""));
 }
+
+/** Whether the failure of one disk could take both the file at `path` and the block device `device`. */
+export function sharesDiskWith(path: string, device: string): boolean {
+  const belowPath = new Set<string>();
+  const belowDevice = new Set<string>();
+  addFile(nearestExisting(path), belowPath);
+  addFile(device, belowDevice);
+  return [...belowPath].some((identity) => belowDevice.has(identity));
+}

@@ -18,7 +18,7 @@ export function journalFileOf(path: string): string {
   return `${path}.journal`;
 }
 
-function syncFolder(folder: string): void {
+export function syncFolder(folder: string): void {
   let descriptor;
   try {
     descriptor = fs.openSync(folder, "r");

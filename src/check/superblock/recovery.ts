@@ -57,7 +57,7 @@ function applyFastCommits({ check }: Context, fs: FileSystem, journal: Journal, 
 }
 
 /** Linux notes an error in the superblock itself, so the journal's copy may be from before it. */
-function keepErrors(before: Superblock, after: Superblock): void {
+export function keepErrors(before: Superblock, after: Superblock): void {
   after.state |= before.state & State.errors;
   if (before.errorCount <= after.errorCount) return;
   for (const name of ["errorRecord", "errorRecordExtension"] as const) after.span(name).set(before.span(name));

@@ -29,6 +29,16 @@ export const FLAGS = {
     f: { type: "count", describe: "check even if the file system is marked clean" },
     strict: { type: "count", describe: "for CI: as -f, and exit with 4 if anything at all is left to repair" },
     "dry-run": { type: "count", describe: "show what the repair would do, and write nothing" },
+    live: {
+      type: "count",
+      conflicts: ["p", "a", "y", "D", "c", "l", "L", "b", "dry-run", "unformat", "unreadable", "older-copy"],
+      describe: "as -fn, for a mounted file system, which may be busy; DEVICE may be its mount point",
+    },
+    "save-copy": {
+      type: "string",
+      conflicts: ["b", "dry-run", "unformat", "unreadable"],
+      describe: "FILE: as -f, and if the check passes, save the metadata in this qcow2 file",
+    },
     z: { type: "string", describe: "FILE: save what is overwritten in this undo file; 'none' for no undo file" },
     "no-salvage": {
       type: "count",
@@ -126,6 +136,7 @@ The formats are ${IMAGE_FORMATS.join(", ")}.`,
     ["$0 -fy --dry-run disk.img", "preview a repair"],
     ["$0 -fy -z disk.undo disk.img", "repair, so that e2mend-undo can take it back"],
     ["$0 -n --strict --partition all disk.img", "fail a build for any fault"],
+    ["$0 --live --save-copy /backup/home.qcow2 /home", "check while mounted, and keep the metadata"],
     ["$0 -p /dev/sdb1", "repair what is safe, as at boot"],
   ],
   epilogue:
@@ -177,8 +188,8 @@ export function parseExtended(lists: readonly string[]): Extended {
   return extended;
 }
 
-export function modeOf({ p, a, y, n }: Arguments): Mode {
-  if (n) return "no";
+export function modeOf({ p, a, y, n, live }: Arguments): Mode {
+  if (n || live) return "no";
   if (y) return "yes";
   return p + a > 0 ? "preen" : "ask";
 }
@@ -209,6 +220,7 @@ function refuseSharing(flags: Arguments, extended: Extended): void {
     "-b": flags.b.length > 0,
     "--unformat": flags.unformat > 0,
     "--older-copy": flags["older-copy"].length > 0,
+    "--save-copy": flags["save-copy"].length > 0,
     "-j": flags.j.length > 0,
     "-l": flags.l.length > 0,
     "-L": flags.L.length > 0,
@@ -244,7 +256,8 @@ export async function refuseConflicts(flags: Arguments): Promise<void> {
   if (flags.s || flags.S)
     throw new UsageError("-s and -S are not supported: a file system has the same byte order on every machine");
   await refuseDeclaredConflicts(flags, FLAGS);
-  if (flags["older-copy"].includes("")) throw new UsageError("--older-copy needs the name of a file");
+  for (const name of ["older-copy", "save-copy"] as const)
+    if (flags[name].includes("")) throw new UsageError(`--${name} needs the name of a file`);
   if (flags.l.length + flags.L.length > 1) throw new UsageError("only one list of bad blocks may be given");
   if (extended.journal_only && changesBadBlocks(flags)) throw new UsageError("-E journal_only rules out -c, -l and -L");
   if (extended.fixes_only && (flags.D || extended.bmap2extent))

@@ -29,7 +29,7 @@ export function textOutput({ json }: Arguments): Output {
 
 function commandToChoose(flags: Arguments, operand: string, selector: Selector): string {
   const letters = (["f", "n", "p", "a", "y"] as const).filter((letter) => flags[letter] > 0).join("");
-  const words = (["dry-run", "strict"] as const).filter((name) => flags[name] > 0).map((name) => `--${name}`);
+  const words = (["dry-run", "strict", "live"] as const).filter((name) => flags[name] > 0).map((name) => `--${name}`);
   const mode = [...(letters ? [`-${letters}`] : []), ...words];
   const undo = flags.z.slice(-1).map((path) => `-z ${shellWord(path)}`);
   const config = flags.config.slice(-1).map((path) => `--config ${shellWord(path)}`);

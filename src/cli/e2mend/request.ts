@@ -78,6 +78,8 @@ export function sharedRequestFrom(flags: Arguments, settings: Settings): SharedR
     unformat: flags.unformat > 0,
     rescueMap: flags.unreadable.slice(-1).map(readRescueMap).at(0),
     olderCopy: flags["older-copy"].at(-1),
+    live: flags.live > 0,
+    saveCopy: flags["save-copy"].at(-1),
     dryRun: flags["dry-run"] > 0,
     journal: flags.j.at(-1),
     searchesForJournal: true,

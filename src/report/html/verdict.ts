@@ -104,7 +104,8 @@ function adviseOnDamaged(report: Run): Advice {
     return { tone, headline, nextStep, command: commandToShow(report, "-fy --dry-run") };
   }
   if (report.mode === "no") {
-    const nextStep = "Do not write to it yet. See what a repair would do. Like this check, that changes nothing.";
+    const first = report.live ? "Unmount it." : "Do not write to it yet.";
+    const nextStep = `${first} See what a repair would do. Like this check, that changes nothing.`;
     return { tone, headline: "The file system has errors", nextStep, command: commandToShow(report, "-fy --dry-run") };
   }
   const pastConfig = report.obstacles && stepPastConfig(report.obstacles);
