@@ -94,6 +94,11 @@ export async function checkLive(
     if (isConfirmed(trial, earlier))
       return { outcome: await report(snapshot, trial, context), device: snapshot.device };
     earlier = trial;
+    context.emit({
+      type: "notice",
+      level: "info",
+      text: "Something seems wrong. Taking a second look, to be sure that it lasts.",
+    });
   }
   throw new OperationalError(
     `each of ${MAX_SNAPSHOTS} looks at it found something else, so there is no verdict; check it when it is less busy`,

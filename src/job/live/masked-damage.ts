@@ -12,7 +12,7 @@ import { milliseconds } from "../../check/stopwatch.js";
 import { readBytes } from "../../device/device.js";
 import type { FileDevice } from "../../device/file-device.js";
 import { SUPERBLOCK_OFFSET } from "../../format/superblock/superblock.js";
-import { commitIntervalOf, settledWritesOf } from "../../system/mounted-device.js";
+import { commitIntervalOf, isIdle } from "../../system/mounted-device.js";
 import { BitSet } from "../../util/bit-set.js";
 import { sameBytes } from "../../util/bytes.js";
 import type { LogFollower } from "./log-follower.js";
@@ -24,6 +24,7 @@ const COMMIT_SLACK = 2;
 const LONGEST_INTERVAL = 60;
 /** In milliseconds. */
 const LOOK_INTERVAL = 100;
+const IDLE_LOOKS = 3;
 
 export interface Sources {
   readonly cached: FileDevice;
@@ -55,15 +56,16 @@ async function compare(
   });
 }
 
+/** A commit that has begun may be waiting for a slow disk, so in the end nothing may be under way. */
 async function staysQuiet({ cached, follower }: Sources, seconds: number, signal: AbortSignal): Promise<boolean> {
-  const path = cached.openedBy ?? "";
-  const written = settledWritesOf(path);
-  for (const end = milliseconds() + seconds * 1000; ; await setTimeout(LOOK_INTERVAL)) {
+  const due = milliseconds() + seconds * 1000;
+  for (let idleLooks = 0; milliseconds() < due + seconds * 1000; await setTimeout(LOOK_INTERVAL)) {
     signal.throwIfAborted();
-    const isOver = milliseconds() >= end;
-    if (written === undefined || settledWritesOf(path) !== written || follower.hasMovedOn()) return false;
-    if (isOver) return true;
+    idleLooks = milliseconds() >= due && isIdle(cached.openedBy ?? "") ? idleLooks + 1 : 0;
+    if (follower.hasMovedOn()) return false;
+    if (idleLooks === IDLE_LOOKS) return true;
   }
+  return false;
 }
 
 /** Puts it into the copy, for the check to find. `metadata` has at least the blocks that are metadata in the copy. */
