@@ -24,6 +24,9 @@ const COMPANIONS = {
 const PLACES = {
   "e2mend-boot": "usr/sbin/e2mend-boot",
   "e2mend-boot.bash": "usr/share/bash-completion/completions/e2mend-boot",
+  "check-mounted": "usr/libexec/e2mend/check-mounted",
+  "e2mend-live.service": "usr/lib/systemd/system/e2mend-live.service",
+  "e2mend-live.timer": "usr/lib/systemd/system/e2mend-live.timer",
   fsck: "usr/libexec/e2mend/fsck",
   "initramfs-hook": "usr/share/initramfs-tools/hooks/e2mend",
   "outlive-oom.conf": "usr/share/e2mend/outlive-oom.conf",

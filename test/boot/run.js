@@ -7,6 +7,7 @@ import { parseArgs } from "node:util";
 import { BOOTS } from "./boots.js";
 import { attempt } from "./disk.js";
 import { beside, buildStages, Guest } from "./guest.js";
+import { LIVE } from "./live.js";
 import { SWITCHES } from "./switches.js";
 
 const NEEDED = ["mmdebstrap", "qemu-system-x86_64", "mke2fs", "unshare"];
@@ -49,7 +50,7 @@ const missing = NEEDED.filter((program) => attempt("sh", ["-c", `command -v ${pr
 if (missing.length > 0) stop(`This needs ${missing.join(", ")}. See docs/boot.md.`);
 if (process.getuid() !== 0) stop("This needs root, to install the package in a chroot.");
 const isWanted = ([name]) => positionals.length === 0 || positionals.some((part) => name.includes(part));
-const scenarios = Object.entries({ ...SWITCHES, ...BOOTS }).filter(isWanted);
+const scenarios = Object.entries({ ...SWITCHES, ...BOOTS, ...LIVE }).filter(isWanted);
 if (scenarios.length === 0) stop("No scenario has such a name.");
 
 mkdirSync(folder, { recursive: true });

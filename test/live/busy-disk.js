@@ -22,6 +22,22 @@ export function makeQuietTree(tree) {
     fs.writeFileSync(join(tree, `quiet/sub/f${index}`), "x".repeat(500));
 }
 
+/** Where a link count and a directory's entry lie, in bytes. */
+export function placesOfFaults(disk) {
+  const blockSize = Number(disk.field("Block size"));
+  const [, block, offset] = /block (\d+), offset (\w+)/.exec(disk.ask(`imap ${VICTIM}`));
+  const entries = Number(disk.ask("bmap /quiet/sub 0"));
+  return [block * blockSize + Number(offset) + LINK_COUNT, entries * blockSize + FIRST_ENTRY];
+}
+
+/** Changes one bit under the mount. A second call changes it back. */
+export function flip({ image }, position) {
+  const [file, byte] = [fs.openSync(image, "r+"), Buffer.alloc(1)];
+  fs.readSync(file, byte, 0, 1, position);
+  fs.writeSync(file, Buffer.of(byte[0] ^ 2), 0, 1, position);
+  fs.closeSync(file);
+}
+
 export class BusyDisk {
   #undo = [];
 
@@ -39,7 +55,7 @@ export class BusyDisk {
     fs.rmSync(disk.image, { force: true });
     succeed("mke2fs", ["-q", ...make.split(" "), ...journal, "-d", join(folder, "tree"), disk.image, "1G"]);
     succeed("e2fsck", ["-fn", ...this.#journalFlags, disk.image]);
-    this.faults = this.#findFaults();
+    this.faults = placesOfFaults(disk);
     this.device = this.#attach(disk.image);
     fs.mkdirSync(point, { recursive: true });
     if (attempt("mount", ["-o", options, this.device, point]).status !== 0) return false;
@@ -63,14 +79,6 @@ export class BusyDisk {
       await ended;
       attempt("fsfreeze", ["--unfreeze", this.point]);
     }
-  }
-
-  /** Changes one bit under the mount. A second call changes it back. */
-  flip(position) {
-    const [file, byte] = [fs.openSync(this.disk.image, "r+"), Buffer.alloc(1)];
-    fs.readSync(file, byte, 0, 1, position);
-    fs.writeSync(file, Buffer.of(byte[0] ^ 2), 0, 1, position);
-    fs.closeSync(file);
   }
 
   /** Returns whether e2fsck passes it, once it is unmounted. */
@@ -97,13 +105,5 @@ export class BusyDisk {
     fs.rmSync(image, { force: true });
     succeed("mke2fs", [..."-q -O journal_dev -b 4096".split(" "), image, "64M"]);
     return (this.journal = this.#attach(image));
-  }
-
-  /** Where a link count and a directory's entry lie. */
-  #findFaults() {
-    const blockSize = Number(this.disk.field("Block size"));
-    const [, block, offset] = /block (\d+), offset (\w+)/.exec(this.disk.ask(`imap ${VICTIM}`));
-    const entries = Number(this.disk.ask("bmap /quiet/sub 0"));
-    return [block * blockSize + Number(offset) + LINK_COUNT, entries * blockSize + FIRST_ENTRY];
   }
 }

@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
-import { BusyDisk, compileWorkload, makeQuietTree, WORKLOADS } from "./busy-disk.js";
+import { BusyDisk, compileWorkload, flip, makeQuietTree, WORKLOADS } from "./busy-disk.js";
 
 const COMMAND = fileURLToPath(new URL("../../dist/e2mend.cjs", import.meta.url));
 const LAYOUTS = {
@@ -63,9 +63,9 @@ async function trial(disk, title, steps, counts, fault) {
   }
   if (alone.steps > 0) counts.speeds.push(checked.steps / checked.time / (alone.steps / alone.time));
   if (isStopped) return;
-  disk.flip(fault);
+  flip(disk.disk, fault);
   const { status, output } = await check(disk.point);
-  disk.flip(fault);
+  flip(disk.disk, fault);
   if (isStopped) return;
   counts.planted++;
   if (status === 4 && output.includes("/quiet/sub")) counts.found++;

@@ -43,6 +43,9 @@ describe.skipIf(!isInstalled("dpkg-gencontrol") || !hasE2fsprogs)("the Debian pa
     expect(run("readelf", ["--sections", command("e2mend")]).stdout).toMatch(/^(?![^]*\.symtab)[^]*\.dynsym/);
     const elsewhere = entries.filter(({ path }) => !path.endsWith("/") && !path.startsWith("/usr/share/"));
     expect(elsewhere.map(({ path }) => path).sort()).toEqual([
+      "/usr/lib/systemd/system/e2mend-live.service",
+      "/usr/lib/systemd/system/e2mend-live.timer",
+      "/usr/libexec/e2mend/check-mounted",
       "/usr/libexec/e2mend/fsck",
       ...[...COMMANDS, "e2mend-boot"].map((name) => `/usr/sbin/${name}`).sort(),
     ]);
@@ -53,6 +56,7 @@ describe.skipIf(!isInstalled("dpkg-gencontrol") || !hasE2fsprogs)("the Debian pa
       new Set(["drwxr-xr-x", "-rwxr-xr-x", "-rw-r--r--", "lrwxrwxrwx"].map((mode) => `root/root ${mode}`)),
     );
     expect(entries.filter(({ mode }) => mode.startsWith("-rwx")).map(({ path }) => path)).toEqual([
+      "/usr/libexec/e2mend/check-mounted",
       "/usr/libexec/e2mend/fsck",
       "/usr/sbin/e2mend",
       "/usr/sbin/e2mend-boot",
