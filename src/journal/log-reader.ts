@@ -126,8 +126,8 @@ function startsNext(journal: Journal, commit: number, sequence: number): boolean
   return header.magic === format.JOURNAL_MAGIC && header.sequence === (sequence + 1) >>> 0;
 }
 
-/** It ends early, after a commit, once it has `mostBlocks` or `mostTransactions`. */
-export function readLog(journal: Journal, mostBlocks = Infinity, mostTransactions = Infinity): Log {
+/** It ends early, after a commit, once it has `mostBlocks`. */
+export function readLog(journal: Journal, mostBlocks = Infinity): Log {
   const { superblock } = journal;
   const transactions: Transaction[] = [];
   let open = new OpenTransaction(journal, superblock.firstSequence);
@@ -157,7 +157,7 @@ export function readLog(journal: Journal, mostBlocks = Infinity, mostTransaction
       open = new OpenTransaction(journal, (open.sequence + 1) >>> 0);
       lastCommitTime = header.seconds;
       end = journal.advance(position);
-      if (distance + 1 >= mostBlocks || transactions.length >= mostTransactions) break;
+      if (distance + 1 >= mostBlocks) break;
     }
   }
   return finish();

@@ -7,15 +7,15 @@
  */
 import { type Device, OperationalError } from "../../device/device.js";
 import { milliseconds } from "../../check/stopwatch.js";
-import { JOURNAL_SUPERBLOCK_SIZE, JournalSuperblock } from "../../format/journal/journal.js";
+import { JOURNAL_SUPERBLOCK_SIZE, JournalIncompatible, JournalSuperblock } from "../../format/journal/journal.js";
 import type { Journal } from "../../journal/journal.js";
 import { type Log, readLog } from "../../journal/log-reader.js";
 import { newReplayBuffer, replayLog } from "../../journal/replay.js";
 import { sameBytes } from "../../util/bytes.js";
-import type { LogCache } from "./log-cache.js";
+import { type LogCache, MAX_WINDOW } from "./log-cache.js";
 
 /** The oldest part of the log is the first to be overwritten, so a backlog is taken from the front, in such parts. */
-const BATCH_SHARE = 1 / 32;
+const BATCH_SHARE = 1 / 8;
 /** One transaction takes up to a third of the log. So the writer cannot have come round to what is this close behind. */
 const SAFE_SHARE = 1 / 2;
 /** In milliseconds. A commit block can reach the disk before the rest of its transaction, but not by this much. */
@@ -34,6 +34,8 @@ export class LogFollower {
   private stored: JournalSuperblock;
   /** How many blocks have been read since the first that the tail may have passed before. */
   private unconfirmed = 0;
+  /** How many blocks the last step applied. */
+  private lastLength = 0;
   private damagedSince: number | undefined;
   private readonly buffer = newReplayBuffer();
 
@@ -65,21 +67,19 @@ export class LogFollower {
 
   /** Applies what has committed, or a part of it. Returns true if all that had committed before the call is applied. */
   step(): boolean {
-    const { journal, nextSequence: first } = this;
-    const { start, firstBlock } = journal.superblock;
-    const room = journal.logEnd - firstBlock;
-    const most = Math.ceil(room * BATCH_SHARE);
+    const { journal, room, nextSequence: first } = this;
+    const most = Math.min(Math.ceil(room * BATCH_SHARE), MAX_WINDOW / journal.blockSize);
     const wasPassed = isAfter(this.stored.firstSequence, first);
-    this.cache.clear();
+    this.cache.clear(2 * this.lastLength * journal.blockSize);
     const log = readLog(journal, most);
-    const isApplied = log.transactions.length > 0 && this.apply(log, most);
-    const length = isApplied ? (log.end - start + room) % room : 0;
+    const isApplied = log.transactions.length > 0 && this.apply(log);
+    const length = (this.lastLength = isApplied ? this.lengthOf(log) : 0);
     const isAtHead = !log.damage && length < most && (isApplied || log.transactions.length === 0);
     if (isApplied) [journal.superblock.start, journal.superblock.firstSequence] = [log.end, log.nextSequence];
 
     this.stored = this.readSuperblock();
     const isKept = !isAfter(this.stored.firstSequence, first);
-    if (!isKept || this.unconfirmed > 0) this.unconfirmed += length;
+    if (!this.isSelfChecking && (!isKept || this.unconfirmed > 0)) this.unconfirmed += length;
     if ((wasPassed && !isApplied) || this.unconfirmed > room * SAFE_SHARE) throw new Overrun();
     this.limitPatience(!isApplied && !isAtHead);
     if (this.moveToTail() || !isKept || !isAtHead) return false;
@@ -96,14 +96,31 @@ export class LogFollower {
     );
   }
 
-  /** Returns false if the transactions do not match their checksums. */
-  private apply({ transactions, end }: Log, most: number): boolean {
-    // What was read before a commit block was seen may have been half written.
-    this.cache.clear();
-    const again = readLog(this.journal, most, transactions.length);
-    if (again.transactions.length < transactions.length || again.end !== end) return false;
-    const damaged = [...replayLog(this.target, this.journal, again, undefined, this.buffer)];
-    return damaged.every((block) => block === undefined);
+  /** How many blocks the log has when it is full. */
+  private get room(): number {
+    return this.journal.logEnd - this.journal.superblock.firstBlock;
+  }
+
+  /** Whether each block has a 32-bit checksum. That covers its transaction's number, so none can pass for another's. */
+  private get isSelfChecking(): boolean {
+    return this.journal.superblock.has(JournalIncompatible.checksumV3);
+  }
+
+  private lengthOf({ end }: Log): number {
+    return (end - this.journal.superblock.start + this.room) % this.room;
+  }
+
+  /** Returns false if the transactions are not as they seemed, or do not match their checksums. */
+  private apply(seen: Log): boolean {
+    const { journal } = this;
+    let log = seen;
+    if (!this.isSelfChecking) {
+      // What was read before a commit block was seen, or along with it, may have been half written.
+      this.cache.clear(this.lengthOf(seen) * journal.blockSize);
+      log = readLog(journal, this.lengthOf(seen));
+      if (log.nextSequence !== seen.nextSequence || log.end !== seen.end) return false;
+    }
+    return [...replayLog(this.target, journal, log, undefined, this.buffer)].every((damaged) => damaged === undefined);
   }
 
   /** A log that was emptied, as by a freeze, tells only at its next commit where it goes on. Returns true if it has. */

@@ -17,6 +17,8 @@ const MAX_GAP = 32 << 10;
 const MAX_READ = 1 << 20;
 /** As many as Node has threads for. */
 const PARALLEL_READS = 4;
+/** For a read that is waited for. */
+const MAX_SYNC_READ = 4 << 20;
 const SLOT_SIZE = MAX_READ + 2 * ALIGNMENT;
 
 const readInBackground = promisify(read);
@@ -44,7 +46,7 @@ export class UncachedDisk implements Device {
   /** `file` stays its caller's to close. */
   constructor(private readonly file: FileDevice) {
     this.size = file.size;
-    const memory = new Uint8Array((PARALLEL_READS + 1) * SLOT_SIZE + ALIGNMENT);
+    const memory = new Uint8Array(PARALLEL_READS * SLOT_SIZE + MAX_SYNC_READ + 3 * ALIGNMENT);
     const direct = constants.O_DIRECT && orNothing(() => openSync(file.openedBy ?? "", constants.O_DIRECT));
     // The cache of an image file holds only what has been written to it, so that will do.
     if (!direct && !fstatSync(file.descriptor).isFile())
@@ -57,8 +59,8 @@ export class UncachedDisk implements Device {
   }
 
   read(target: Uint8Array, position: number): void {
-    for (let done = 0; done < target.length; done += MAX_READ) {
-      const length = Math.min(MAX_READ, target.length - done);
+    for (let done = 0; done < target.length; done += MAX_SYNC_READ) {
+      const length = Math.min(MAX_SYNC_READ, target.length - done);
       const { sectors, start, take } = this.plan(PARALLEL_READS, position + done, length);
       try {
         target.set(take(readSync(this.descriptor, sectors, 0, sectors.length, start)), done);
