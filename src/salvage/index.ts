@@ -14,6 +14,7 @@ import { SalvageState } from "./state.js";
 import { surveyInodes } from "./survey.js";
 import { claim } from "../fs/layout/layout.js";
 import type { FormatOver } from "./unformat/older.js";
+import { LaterWriters } from "./sources/later-writers.js";
 
 export interface SalvageInputs {
   /** Finds the journal through the draft. */
@@ -64,6 +65,7 @@ function* readHistory(state: SalvageState, { journalOn, hasLog, replayedUpTo }: 
     journal.extents.length === 0 || !state.draft.lacks(journal.locate(block) * fs.blockSize, fs.blockSize);
   state.history = new JournalHistory(journal, origin, wasRead);
   yield* state.history.read();
+  state.writers = new LaterWriters(state, state.history);
 }
 
 export function* planSalvage(fs: FileSystem, inputs: SalvageInputs): Steps<SalvagePlan> {

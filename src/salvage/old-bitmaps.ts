@@ -3,7 +3,7 @@ import type { GroupDescriptor } from "../format/superblock/group-descriptor.js";
 import { countBits, findBit, testBit } from "../util/bits.js";
 import type { FileSystem } from "../fs/file-system.js";
 import type { StoredBitmap } from "../fs/layout/stored-bitmap.js";
-import type { JournalHistory } from "../journal/history.js";
+import type { JournalHistory, OldCopy } from "../journal/history.js";
 
 /** A bitmap without a checksum is believed if it lacks no more than one in this many of what is known to be in use. */
 const TOLERANCE = 100;
@@ -11,11 +11,12 @@ const TOLERANCE = 100;
 export class OldBitmap {
   private readonly believed = new Map<number, Uint8Array | undefined>();
 
-  /** `isKnownInUse` takes a bit, counted over all groups. */
+  /** `isKnownInUse` takes a bit, counted over all groups. `isCurrent` says that no mount has written past a copy. */
   constructor(
     private readonly fs: FileSystem,
     private readonly stored: StoredBitmap,
     private readonly history: JournalHistory | undefined,
+    private readonly isCurrent: (copy: OldCopy) => boolean,
     private readonly isKnownInUse: (bit: number) => boolean,
   ) {}
 
@@ -40,7 +41,7 @@ export class OldBitmap {
     if (isVouched && stored.checksumIsValid(descriptor, bitmap)) return bitmap;
     const copy = this.history?.copyOf(descriptor[stored.part]);
     if (isVouched) return copy && stored.checksumIsValid(descriptor, copy.bytes) ? copy.bytes : undefined;
-    const candidates = copy?.isLastLogged ? [bitmap, copy.bytes] : [bitmap];
+    const candidates = copy && this.isCurrent(copy) ? [bitmap, copy.bytes] : [bitmap];
     const plausible = candidates.filter((candidate) => this.isPlausible(descriptor, candidate));
     return (
       plausible.find((candidate) => this.freeIn(group, candidate) === this.recordedFree(descriptor)) ?? plausible.at(-1)

@@ -8,7 +8,7 @@ import { Inode, type InodeTime } from "../format/inode/inode.js";
 import { BitSet } from "../util/bit-set.js";
 import { FileSystem } from "../fs/file-system.js";
 import { claim } from "../fs/layout/layout.js";
-import type { JournalHistory } from "../journal/history.js";
+import type { JournalHistory, OldCopy } from "../journal/history.js";
 import type { DamagedBlock } from "./candidate.js";
 import { DraftDevice } from "./draft-device.js";
 import type { DirectoryRun, KnownSound } from "./known-sound.js";
@@ -16,6 +16,7 @@ import type { InodeStates } from "./inode-states.js";
 import { OldBitmap } from "./old-bitmaps.js";
 import type { Restoration } from "./restoration.js";
 import type { FormatOver } from "./unformat/older.js";
+import type { LaterWriters } from "./sources/later-writers.js";
 
 const INODES_PER_READ = 256;
 
@@ -70,6 +71,8 @@ export class SalvageState {
   readonly partlyRestoredDirectories = new Set<number>();
   readonly groupsSurveyedWhole = new Set<number>();
   history: JournalHistory | undefined;
+  /** Set with the history. */
+  writers: LaterWriters | undefined;
   /** Set if another file system was made over this one, and has taken its bitmaps. */
   formatOver: FormatOver | undefined;
   private readonly mendedBlocks = new Set<number>();
@@ -92,9 +95,10 @@ export class SalvageState {
   /** Use these only after the survey, by which they are judged. */
   get oldBitmaps(): { readonly blocks: OldBitmap; readonly inodes: OldBitmap } {
     const { fs, history } = this;
+    const isCurrent = (copy: OldCopy): boolean => this.writers?.since(copy) !== "anything";
     return (this.bitmaps ??= {
-      blocks: new OldBitmap(fs, fs.blockBitmap, history, (cluster) => this.claimed.has(cluster)),
-      inodes: new OldBitmap(fs, fs.inodeBitmap, history, (bit) => this.states.isLive(bit + 1)),
+      blocks: new OldBitmap(fs, fs.blockBitmap, history, isCurrent, (cluster) => this.claimed.has(cluster)),
+      inodes: new OldBitmap(fs, fs.inodeBitmap, history, isCurrent, (bit) => this.states.isLive(bit + 1)),
     });
   }
 

@@ -1,20 +1,13 @@
 /** A transaction stays in the log after it is applied, and so has whole blocks as they once were. */
-import { getOrInsert } from "../../util/collections.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import type { JournalHistory, OldCopy } from "../../journal/history.js";
 import type { Candidate, CandidateOf, DamagedBlock, LaterWriter, LoggedInode, TableCopy } from "../candidate.js";
 import type { SalvageState } from "../state.js";
 import { isIntact } from "../survey.js";
-import { inodeIn, LaterWriters } from "./later-writers.js";
+import { inodeIn, type LaterWriters } from "./later-writers.js";
 
 /** The check makes these anew from the superblock. */
 const REMADE: readonly number[] = [ReservedInode.resize, ReservedInode.journal];
-
-const WRITERS = new WeakMap<JournalHistory, LaterWriters>();
-
-function writersOf(state: SalvageState, history: JournalHistory): LaterWriters {
-  return getOrInsert(WRITERS, history, () => new LaterWriters(state, history));
-}
 
 interface TableBlock {
   readonly block: number;
@@ -51,8 +44,8 @@ function withFastCommits(state: SalvageState, writers: LaterWriters, copy: OldCo
 }
 
 /** An inode of a copy, as the fast commits since have left it, if it is still the same file. */
-export function asReplayed(state: SalvageState, history: JournalHistory, copy: OldCopy, inode: Inode): Inode {
-  const replayed = withFastCommits(state, writersOf(state, history), copy, {
+export function asReplayed(state: SalvageState, writers: LaterWriters, copy: OldCopy, inode: Inode): Inode {
+  const replayed = withFastCommits(state, writers, copy, {
     inode: inode.copy(),
     writer: "nothing",
   }).inode;
@@ -63,12 +56,11 @@ export function asReplayed(state: SalvageState, history: JournalHistory, copy: O
 }
 
 function* tableCopies(state: SalvageState): Generator<TableCopy> {
-  const { fs, history } = state;
-  if (!history) return;
+  const { fs, history, writers } = state;
+  if (!history || !writers) return;
   for (const { block, numbers, missing } of loggedTableBlocks(state, history)) {
     const copy = history.copyOf(block);
     if (!copy) continue;
-    const writers = writersOf(state, history);
     const writer: LaterWriter = writers.isOutdated(copy, numbers) ? "anything" : writers.since(copy);
     const intact = missing.map((number): Inode => inodeIn(fs, copy, number)).filter((inode) => isIntact(fs, inode));
     const inodes = intact.map((inode) => withFastCommits(state, writers, copy, { inode, writer }));
@@ -86,13 +78,13 @@ export function* olderInodes(state: SalvageState): Generator<Candidate> {
 }
 
 export function* loggedBlock(state: SalvageState, damaged: DamagedBlock): Generator<CandidateOf<"loggedBlock">> {
-  const { history } = state;
+  const { history, writers } = state;
   const copy = history?.copyOf(damaged.block);
-  if (history && copy)
+  if (writers && copy)
     yield {
       kind: "loggedBlock",
       damaged,
       copy,
-      writer: writersOf(state, history).sinceForBlockOf(damaged.owners, copy),
+      writer: writers.sinceForBlockOf(damaged.owners, copy),
     };
 }

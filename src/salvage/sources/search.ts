@@ -204,18 +204,18 @@ function keepRootOnly(fs: FileSystem, finds: Finds): void {
 
 /** Without checksums the finds have no seed, and the journal's directories are known by their number instead. */
 function* findLoggedInodes(state: SalvageState, finds: Finds): Generator<void> {
-  const { fs, history } = state;
+  const { fs, history, writers } = state;
   const keys = new Set([
     ...finds.heads.map(({ seed, inode }) => seed ?? inode),
     ...finds.nodes.map(({ seed }) => seed),
   ]);
-  if (!history || keys.size === 0) return;
+  if (!history || !writers || keys.size === 0) return;
   for (const { block, missing } of loggedTableBlocks(state, history)) {
     for (const copy of history.copiesOf(block)) {
       for (const inode of missing.map((number) => inodeIn(fs, copy, number))) {
         const key = fs.hasChecksums ? inode.checksumSeed(fs.checksumSeed) : inode.number;
         if (inode.mode !== 0 && keys.has(key) && isIntact(fs, inode) && keys.delete(key))
-          finds.loggedInodes.set(key, asReplayed(state, history, copy, inode.copy()));
+          finds.loggedInodes.set(key, asReplayed(state, writers, copy, inode.copy()));
       }
     }
     yield;
