@@ -7,6 +7,7 @@ import { ReservedInode } from "../format/inode/inode.js";
 import { Directory } from "../fs/read/directory.js";
 import type { Restoration, SalvagePlan } from "../salvage/restoration.js";
 import type { Context } from "./context.js";
+import { BitSet } from "../util/bit-set.js";
 
 /** Whether the restoration brings back whole inodes, which the passes would otherwise delete. */
 function bringsInodes({ structure, source }: Restoration): boolean {
@@ -15,8 +16,8 @@ function bringsInodes({ structure, source }: Restoration): boolean {
 
 export class PreenSalvage {
   /** Whether a directory that is not proven holds files that survive. Moving those out of sight is for a person to decide. */
-  private readonly willHalt: boolean;
-  private readonly unproven = new Set<number>();
+  private readonly willHalt: boolean = false;
+  private readonly unproven = new BitSet();
 
   constructor(
     private readonly context: Context,
@@ -25,9 +26,8 @@ export class PreenSalvage {
     // If the preen halts after all, the run that follows must find the evidence as it was.
     context.check.concerns.markProvisional();
     const stopsPreen = (inode: number): boolean => this.isNeeded(inode) && !plan.passableDirectories.has(inode);
-    this.willHalt = plan.restorations.some(
-      (each) => !each.certain && bringsInodes(each) && each.inodes.some(stopsPreen),
-    );
+    for (const each of plan.restorations)
+      this.willHalt ||= !each.certain && bringsInodes(each) && each.inodes.some(stopsPreen);
   }
 
   /** Whether this directory is the only way to files that survive. Such a one is never moved to lost+found. */
@@ -49,8 +49,8 @@ export class PreenSalvage {
   noteAnswer(restoration: Restoration, isMade: boolean): void {
     const { check } = this.context;
     for (const inode of isMade && bringsInodes(restoration) ? restoration.inodes : []) {
-      check.salvage.restoredByPreen.add(inode);
-      if (!restoration.certain && !this.isNeeded(inode)) this.unproven.add(inode);
+      check.salvage.restoredByPreen.add(inode, 1);
+      if (!restoration.certain && !this.isNeeded(inode)) this.unproven.add(inode, 1);
     }
   }
 
@@ -58,13 +58,9 @@ export class PreenSalvage {
   removeUnprovenNames(): void {
     const { unproven } = this;
     const { fs } = this.context;
-    const parents = [...unproven]
-      .flatMap((inode) => this.plan.parents.get(inode) ?? [])
-      .map(({ directory }) => directory);
-    for (const number of new Set(parents)) {
+    for (const number of unproven.isEmpty ? [] : this.plan.parents.members()) {
       const directory = Directory.open(fs, number);
       if (unproven.has(number) || !directory.inode.isDirectory) continue;
-      this.context.check.emit({ type: "namesRemoved", directory: number });
       for (const area of directory.areas()) {
         let isChanged = false;
         for (const record of directory.records(area)) {
@@ -72,7 +68,9 @@ export class PreenSalvage {
           record.inode = 0;
           isChanged = true;
         }
-        if (isChanged) area.save();
+        if (!isChanged) continue;
+        this.context.check.emit({ type: "namesRemoved", directory: number });
+        area.save();
       }
     }
   }

@@ -5,7 +5,7 @@ import { bookInode } from "../fs/write/allocator.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { isLinked } from "../fs/read/linked-inodes.js";
 import { planSalvage } from "../salvage/index.js";
-import type { Restoration, SalvagePlan, Write } from "../salvage/restoration.js";
+import { inodesIn, type Restoration, type SalvagePlan, type Write } from "../salvage/restoration.js";
 import { SEARCH_LIMIT } from "../salvage/sources/search.js";
 import type { Context } from "./context.js";
 import { findKnownSound } from "./known-sound.js";
@@ -61,6 +61,7 @@ async function gatherPlan(context: Context): Promise<SalvagePlan> {
     unread,
     formatOver: check.overwritten.format,
     knownSound,
+    spill: options.spill,
   });
   return takeSteps(check, steps);
 }
@@ -94,10 +95,8 @@ function offerRestoration(
   return true;
 }
 
-/** Offers each restoration. Afterwards the passes go over all of it, like anything else. */
-export async function salvageFiles(context: Context, device: ReadErrorHandler): Promise<void> {
+async function offerPlan(context: Context, device: ReadErrorHandler, planned: SalvagePlan): Promise<void> {
   const { check } = context;
-  const planned = await gatherPlan(context);
   const { restorations, doubtful, likelyNames, wipes, wasCutShort } = planned;
   const preen = context.options.mode === "preen" ? new PreenSalvage(context, planned) : undefined;
   if (wasCutShort)
@@ -108,22 +107,32 @@ export async function salvageFiles(context: Context, device: ReadErrorHandler): 
   const size = wipes.reduce((sum, { bytes }) => sum + bytes.length, 0);
   const leftOver = context.options.unformat ? salvage.metadataOverwritten : salvage.metadataUnread;
   if (size > 0 && context.shouldFix(leftOver, { size })) applyWrites(context, device, wipes);
-  const declined: number[] = [];
   for (const restoration of restorations) {
     const problem = problemFor(restoration);
     const isMade = offerRestoration(context, device, restoration, preen?.problemFor(restoration, problem) ?? problem);
     preen?.noteAnswer(restoration, isMade);
-    if (!isMade) declined.push(...restoration.inodes);
+    for (const inode of isMade ? [] : restoration.inodes) doubtful.add(inode, 1);
     if (context.shouldYield) await context.yieldToEventLoop();
   }
   preen?.removeUnprovenNames();
-  check.emit({ type: "evidence", doubtful: doubtful.concat(declined), likelyNames });
+  check.emit({ type: "evidence", doubtful, likelyNames });
+}
+
+/** Offers each restoration. Afterwards the passes go over all of it, like anything else. */
+export async function salvageFiles(context: Context, device: ReadErrorHandler): Promise<void> {
+  const planned = await gatherPlan(context);
+  try {
+    await offerPlan(context, device, planned);
+  } finally {
+    planned.restorations.close();
+  }
 }
 
 /** For a read-only check, whose findings and exit code stay as they are. */
 export async function tellOfSalvage(context: Context): Promise<void> {
   const { restorations } = await gatherPlan(context);
-  const count = new Set(restorations.flatMap(({ inodes }) => inodes)).size;
+  const count = inodesIn(restorations).size;
+  restorations.close();
   const { operand = "DEVICE" } = context.options.words ?? {};
   if (count > 0)
     context.notice(

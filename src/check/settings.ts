@@ -1,4 +1,5 @@
 import type { Device } from "../device/device.js";
+import type { Spill } from "../device/page-pool.js";
 import type { TransactionalDevice } from "../device/pending-writes.js";
 import type { ByteSpan } from "../device/range-list.js";
 import type { Column } from "../util/column.js";
@@ -118,6 +119,8 @@ export interface CheckSetup extends CheckSettings, RuleOptions {
   readonly roomForThreads?: () => number;
   /** How many bytes of tallies may be kept for a later round. */
   readonly tallyLimit?: number;
+  /** Where salvage keeps what is too much for memory. */
+  readonly spill?: Spill;
   /** Is shown the file system once the journal has been replayed, and whenever it is opened anew after that. */
   readonly onOpened?: (fs: FileSystem) => void;
   /** Hears what an unformat writes over the newer file system, before the older one is opened. */

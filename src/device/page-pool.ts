@@ -1,10 +1,13 @@
 import { closeSync } from "node:fs";
+import { failureOf } from "../util/attempt.js";
 import { grown } from "../util/bytes.js";
 import { causeOf, WriteError } from "./device.js";
 import { FileDevice, openNameless } from "./file-device.js";
 
 const FIRST_SIZE = 128 << 10;
+/** A pool grows by this factor while it is small, and then doubles. */
 const GROWTH = 8;
+const SMALL_SIZE = 8 << 20;
 const FILE_STEP = 1 << 20;
 
 /** When a pool goes on in a scratch file, and where. */
@@ -13,6 +16,8 @@ export interface Spill {
   readonly folder: () => string;
   /** How large a file in that folder may grow, which has `size` bytes so far. */
   readonly bound?: (folder: string, size: number) => number;
+  /** An earlier limit, which holds if the folder can take a file and does not lie in memory itself. */
+  readonly ifPossibleAfter?: number;
 }
 
 /** Bytes that grow at the end: in memory, and past a limit in a scratch file. */
@@ -23,7 +28,7 @@ export class PagePool {
   /** The file may reach this far before its bound is looked at again. */
   private allowedEnd = 0;
 
-  constructor(private readonly spill?: Spill) {}
+  constructor(private spill?: Spill) {}
 
   get hasSpilled(): boolean {
     return this.file !== undefined;
@@ -36,10 +41,14 @@ export class PagePool {
   }
 
   write(source: Uint8Array, position: number): void {
+    if (this.spill && position + source.length > (this.spill.ifPossibleAfter ?? Infinity)) this.settleLimit(this.spill);
     const kept = this.bytesInMemory(position, source.length);
     if (kept > 0) {
       if (position + kept > this.memory.length)
-        this.memory = grown(this.memory, Math.max(position + kept, FIRST_SIZE, GROWTH * this.memory.length));
+        this.memory = grown(
+          this.memory,
+          Math.max(position + kept, FIRST_SIZE, this.memory.length * (this.memory.length < SMALL_SIZE ? GROWTH : 2)),
+        );
       this.memory.set(kept === source.length ? source : source.subarray(0, kept), position);
     }
     if (kept === source.length) return;
@@ -52,6 +61,12 @@ export class PagePool {
   close(): void {
     if (this.file) closeSync(this.file.descriptor);
     this.file = undefined;
+  }
+
+  private settleLimit({ ifPossibleAfter = Infinity, ...spill }: Spill): void {
+    const isOnDisk = (spill.bound?.(spill.folder(), 0) ?? Infinity) === Infinity;
+    const isPossible = isOnDisk && !failureOf(WriteError, () => this.useFile(() => {}));
+    this.spill = { ...spill, afterBytes: Math.min(spill.afterBytes, isPossible ? ifPossibleAfter : Infinity) };
   }
 
   private bytesInMemory(position: number, length: number): number {

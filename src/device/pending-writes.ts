@@ -1,4 +1,5 @@
 import { failureOf } from "../util/attempt.js";
+import { BitSet } from "../util/bit-set.js";
 import { roundUp } from "../util/bytes.js";
 import { invariant } from "../util/invariant.js";
 import { SUPERBLOCK_OFFSET } from "../format/superblock/superblock.js";
@@ -64,7 +65,7 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
   /** Is shown the changes of each commit, but for the superblock and for bulk data. */
   onCommit: ((changes: readonly Change[]) => void) | undefined;
   private readonly bulkPages = new PageTable();
-  private readonly abandoned = new Set<number>();
+  private readonly abandoned = new BitSet();
   /**
    * The superblock as the last commit wanted it. Readers must not see the "not clean" mark that the device has
    * meanwhile.
@@ -108,8 +109,8 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
   }
 
   abandon(position: number, length: number): void {
-    for (let page = Math.floor(position / PAGE_SIZE); page * PAGE_SIZE < position + length; page++)
-      this.abandoned.add(page);
+    const first = Math.floor(position / PAGE_SIZE);
+    this.abandoned.add(first, Math.ceil((position + length) / PAGE_SIZE) - first);
   }
 
   /** After a commit has failed, nobody knows what the device holds, so every later one fails too. */
@@ -198,7 +199,7 @@ export class PendingWrites extends Overlay implements TransactionalDevice {
   private readOldPages(target: Uint8Array, first: number): boolean {
     if (!failureOf(ReadError, () => this.base.read(target, first * PAGE_SIZE))) return true;
     for (let index = 0; index * PAGE_SIZE < target.length; index++) {
-      if (!this.committer?.needsOldContents) this.abandoned.add(first + index);
+      if (!this.committer?.needsOldContents) this.abandoned.add(first + index, 1);
       const page = target.subarray(index * PAGE_SIZE, (index + 1) * PAGE_SIZE);
       const cause = failureOf(ReadError, () => this.readOld(page, first + index));
       if (cause) throw new WriteError(`${cause.message}; those bytes can be overwritten only with undo off`, { cause });

@@ -1,4 +1,5 @@
 import type { Effect } from "../../problems/index.js";
+import type { Counted } from "../device/packed-list.js";
 import type { EvidenceSource, Rights } from "../salvage/restoration.js";
 
 /** `resized`: the size was raised to cover the file's blocks. `restored`: salvage brought it, or a part of it, back. */
@@ -34,6 +35,18 @@ export interface LostCounts {
 export interface Account {
   /** What the repair did to files, or in a dry run would do. Those that are removed come first. */
   readonly changes: readonly FileChange[];
+  /** The changes whose effect is `restored`, by inode. They are kept apart, as every file may have one. */
+  readonly restored?: Counted<FileChange>;
   /** Missing if nothing was repaired. */
   readonly lostFiles?: LostCounts;
+}
+
+export function allChanges({ changes, restored = [] }: Account): Counted<FileChange> {
+  return {
+    length: changes.length + restored.length,
+    *[Symbol.iterator]() {
+      yield* changes;
+      yield* restored;
+    },
+  };
 }

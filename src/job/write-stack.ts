@@ -23,6 +23,9 @@ import type { OpenDraft } from "./observer.js";
 import { accessOf, type CheckRequest } from "./request.js";
 import type { JobResult } from "./result.js";
 
+/** How much of salvage's draft, of its restorations and of the account's old pages stays in memory, given a scratch file. */
+const RECORD_BYTES = 1 << 20;
+
 /** A device with the layers through which a check writes it. */
 interface StackedDevice {
   readonly base: Device;
@@ -63,7 +66,12 @@ export class WriteStack {
     if (this.access === "write" && !this.places.isOff) this.keeper = new UndoKeeper(this.places, target, resources);
     this.base = this.readOnlyUnlessRepairing(target.device);
     this.account = resources.keep(
-      new AccountRecorder(this.base, this.spill, resources.warn, this.access !== "readOnly"),
+      new AccountRecorder(
+        this.base,
+        { ...this.spill, ifPossibleAfter: RECORD_BYTES },
+        resources.warn,
+        this.access !== "readOnly",
+      ),
     );
   }
 
@@ -105,9 +113,14 @@ export class WriteStack {
     return pending;
   }
 
-  /** What a check calls back. */
-  get hooks(): Pick<CheckSetup, "openJournal" | "onOpened" | "onErased"> {
-    return { openJournal: this.openJournal, onOpened: this.account.opened, onErased: this.account.erased };
+  /** What a check calls back, and where it may keep things. */
+  get hooks(): Pick<CheckSetup, "openJournal" | "onOpened" | "onErased" | "spill"> {
+    return {
+      spill: { ...this.spill, afterBytes: Infinity, ifPossibleAfter: RECORD_BYTES },
+      openJournal: this.openJournal,
+      onOpened: this.account.opened,
+      onErased: this.account.erased,
+    };
   }
 
   private readonly openJournal = (uuid: string): ExternalJournal | undefined => {

@@ -6,7 +6,7 @@ import { plainImage } from "../volume/given.js";
 import { accessOf, type CheckRequest, settingsFrom } from "../job/request.js";
 import { stoppedResult } from "../job/result.js";
 import { ExitCode } from "../policy/exit-code.js";
-import { ReportBuilder } from "../report/json-report.js";
+import { ReportBuilder, unpackReport } from "../report/json-report.js";
 import type { Report } from "../report/json.js";
 import { chooseUndo } from "../undo/folders.js";
 import { Callbacks } from "./callbacks.js";
@@ -98,7 +98,7 @@ async function reportsOn(given: Image, options: CheckOptions, partition?: number
   } catch (error) {
     if (!(error instanceof OperationalError)) throw error;
     const subject = { path: typeof image === "string" ? image : undefined, mode, dryRun };
-    const builder = new ReportBuilder(subject, (report) => reports.push(report));
+    const builder = new ReportBuilder(subject, (report) => reports.push(unpackReport(report)));
     builder.finish(stoppedResult(ExitCode.operationalError, error.message));
   }
   callbacks.throwFailure();

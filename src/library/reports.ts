@@ -5,7 +5,7 @@ import type { CheckRequest } from "../job/request.js";
 import { runRequest } from "../job/run.js";
 import type { Asker } from "../policy/decider.js";
 import { describeFinding } from "../report/json-finding.js";
-import { ReportBuilder } from "../report/json-report.js";
+import { ReportBuilder, unpackReport } from "../report/json-report.js";
 import type { Report } from "../report/json.js";
 import { optionsFor, type Selector } from "../volume/choice.js";
 import type { Answer, Progress, Question } from "./types.js";
@@ -35,7 +35,9 @@ export async function reportsFor(request: CheckRequest, warnings: readonly strin
     finish: () => undefined,
   };
   const userFor = (volume?: ChosenVolume): User => {
-    const builder = new ReportBuilder({ path, volume, mode, dryRun, strict }, (report) => reports.push(report));
+    const builder = new ReportBuilder({ path, volume, mode, dryRun, strict }, (report) =>
+      reports.push(unpackReport(report)),
+    );
     for (const text of warnings) builder.listen({ type: "notice", level: "warning", text });
     return { observers: [builder, progress], ask };
   };

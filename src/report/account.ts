@@ -3,7 +3,8 @@ import type { MissingData } from "../check/incomplete-files.js";
 import { firstWhere, groupBy } from "../util/collections.js";
 import { printable } from "../util/printable.js";
 import { shellPath } from "../util/shell-word.js";
-import type { FileChange } from "../job/file-change.js";
+import { type Counted, mapCounted } from "../device/packed-list.js";
+import { type Account, allChanges, type FileChange } from "../job/file-change.js";
 import type { JobResult } from "../job/result.js";
 import {
   describeRights,
@@ -75,8 +76,9 @@ function describeItem(item: AccountItem): string {
   return rights ? `${text}, ${rights}` : text;
 }
 
-function section(heading: string, count: number, items: readonly string[]): string[] {
-  return count === 0 ? [] : [`${heading} (${count}):\n    ${items.join("\n    ")}`];
+function* section(heading: string, count: number, items: Iterable<string>): Generator<string> {
+  if (count > 0) yield `${heading} (${count}):\n`;
+  for (const item of items) yield `    ${item}\n`;
 }
 
 /** How many changes are removals. Those come first in the list, and can be far more than all the rest. */
@@ -84,23 +86,39 @@ function removalCount(changes: readonly FileChange[]): number {
   return firstWhere(changes.length, (index) => changes[index].effect !== "removed");
 }
 
-function changeLines(changes: readonly FileChange[], dryRun: boolean, folding: Folding): string[] {
-  const removed = removalCount(changes);
-  const byStanding = groupBy(changes.slice(removed), ({ effect, source, certain }) =>
-    standingOfFile({ change: effect, source, certain }),
-  ).set("removed", changes.slice(0, removed));
-  const groups = Object.entries(HEADINGS).flatMap(([standing, heading]) => {
-    const chosen = byStanding.get(standing as FileStanding) ?? [];
-    const items = standing === "removed" ? withStretches(chosen) : chosen;
-    return section(`  ${heading}`, chosen.length, folding.cap(items, "files", describeItem, filesIn));
-  });
-  const heading = dryRun ? "What the repair would do to files:" : "What the repair did to files:";
-  return groups.length === 0 ? [] : [heading].concat(groups);
+function standingOfChange({ effect, source, certain }: FileChange): FileStanding {
+  return standingOfFile({ change: effect, source, certain });
 }
 
-function incompleteLines(files: readonly MissingData[], folding: Folding): string[] {
+function groupedByStanding({ changes, restored = [] }: Account): Map<FileStanding, Counted<FileChange>> {
+  const removed = removalCount(changes);
+  const groups = new Map<FileStanding, Counted<FileChange>>(groupBy(changes.slice(removed), standingOfChange));
+  const counts = new Map<FileStanding, number>();
+  for (const standing of mapCounted(restored, standingOfChange)) counts.set(standing, (counts.get(standing) ?? 0) + 1);
+  for (const [standing, length] of counts)
+    groups.set(standing, {
+      length,
+      *[Symbol.iterator]() {
+        for (const change of restored) if (standingOfChange(change) === standing) yield change;
+      },
+    });
+  return groups.set("removed", changes.slice(0, removed));
+}
+
+function* changeLines(account: Account, dryRun: boolean, folding: Folding): Generator<string> {
+  if (allChanges(account).length === 0) return;
+  yield dryRun ? "What the repair would do to files:\n" : "What the repair did to files:\n";
+  const byStanding = groupedByStanding(account);
+  for (const [standing, heading] of Object.entries(HEADINGS)) {
+    const chosen = byStanding.get(standing as FileStanding) ?? [];
+    const items = standing === "removed" ? withStretches([...chosen]) : chosen;
+    yield* section(`  ${heading}`, chosen.length, folding.cap(items, "files", describeItem, filesIn));
+  }
+}
+
+function incompleteLines(files: readonly MissingData[], folding: Folding): Iterable<string> {
   const lines = folding.cap(files, "files", ({ inode, path, ranges }) => {
-    const bytes = folding.cap(ranges, "ranges", ({ offset, length }) => `${offset}-${offset + length - 1}`);
+    const bytes = [...folding.cap(ranges, "ranges", ({ offset, length }) => `${offset}-${offset + length - 1}`)];
     return `${path ? `${printable(path)} (inode ${inode})` : `inode ${inode}`}: bytes ${bytes.join(", ")}`;
   });
   return section("Files with data that is missing, or may be overwritten", files.length, lines);
@@ -111,10 +129,11 @@ function textOfItems(lines: readonly string[]): string {
 }
 
 /** Whole lines, which come before the verdict. Nothing, if there is no file to tell of. */
-export function formatFileLists(result: JobResult, { isBrief }: AccountOptions, folding: Folding): string {
+export function* formatFileLists(result: JobResult, { isBrief }: AccountOptions, folding: Folding): Generator<string> {
   const { changes, dryRun, incompleteFiles = [] } = result;
-  const told = isBrief ? changes.filter(({ effect }) => effect === "removed" || effect === "truncated") : changes;
-  return textOfItems(incompleteLines(incompleteFiles, folding).concat(changeLines(told, dryRun, folding)));
+  const isLoss = ({ effect }: FileChange): boolean => effect === "removed" || effect === "truncated";
+  yield* incompleteLines(incompleteFiles, folding);
+  yield* changeLines(isBrief ? { changes: changes.filter(isLoss) } : result, dryRun, folding);
 }
 
 /** The commands that take a repair back: that for the file system, then that for an external journal. */
@@ -153,16 +172,15 @@ export function formatSteps(steps: readonly string[]): string {
 }
 
 function summaryLines(result: JobResult, { isBrief, pastConfig }: AccountOptions): string[] {
-  const { changes, lostFiles, incompleteFiles, dryRun, written } = result;
+  const { changes, restored, lostFiles, incompleteFiles, dryRun, written } = result;
   // Lost files have their own counts, so one removal stands for all.
-  const changedFiles = changes
-    .slice(Math.max(0, removalCount(changes) - 1))
-    .map(({ effect, inode, source, certain }) => ({
-      change: effect,
-      inode,
-      source,
-      certain,
-    }));
+  const counted = allChanges({ changes: changes.slice(Math.max(0, removalCount(changes) - 1)), restored });
+  const changedFiles = mapCounted(counted, ({ effect, inode, source, certain }) => ({
+    change: effect,
+    inode,
+    source,
+    certain,
+  }));
   const facts: FileFacts = { changedFiles, lostFiles, incompleteFiles, dryRun };
   const told = [...lossSentences(lostFiles, dryRun), ...summarySentences(facts)];
   if (isBrief) return told;

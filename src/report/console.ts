@@ -10,6 +10,7 @@ import { ExitCode } from "../policy/exit-code.js";
 import { type RaisedProblem, inodeOf } from "../policy/finding.js";
 import type { Mode } from "../policy/policy.js";
 import { formatFileLists, formatSteps, formatSummary } from "./account.js";
+import { inChunks } from "./chunks.js";
 import { ACTION_WORDS } from "./actions.js";
 import { Folding, type WholeOutput } from "./folding.js";
 import { hasLosses } from "./losses.js";
@@ -136,7 +137,7 @@ export class ConsoleReport implements Observer {
     };
     this.closeList();
     this.endPass();
-    write(formatFileLists(result, account, this.folding));
+    for (const text of inChunks(formatFileLists(result, account, this.folding))) write(text);
     if (this.folding.footnote) this.line(this.folding.footnote);
     const isNamed = [printable, escapeControls].some((escape) => failure?.includes(escape(device)));
     if (failure !== undefined) writeFailure(`e2mend: ${isNamed ? "" : `${printable(device)}: `}${failure}\n`);

@@ -1,4 +1,7 @@
 /** What a repair did to files, in a few figures, and what to do about it. Every report gives it in these words. */
+import type { Counted } from "../device/packed-list.js";
+import { BitSet } from "../util/bit-set.js";
+import { getOrInsert } from "../util/collections.js";
 import type { FileChange } from "../job/file-change.js";
 import type { ChangedFile, LostFiles } from "./json.js";
 import { hasLosses } from "./losses.js";
@@ -10,7 +13,7 @@ export type FileStanding = Exclude<ChangedFile["change"], "restored"> | "certain
 
 /** The parts of a report that the summary is made from. */
 export interface FileFacts {
-  readonly changedFiles: readonly SummarisedChange[];
+  readonly changedFiles: Counted<SummarisedChange>;
   readonly lostFiles?: LostFiles | null;
   readonly incompleteFiles?: readonly unknown[];
   readonly dryRun: boolean;
@@ -45,10 +48,36 @@ export function describeRights({ likelyMode, likelyOwner }: LikelyRights): strin
   return likelyMode && `probably had mode ${likelyMode} and owner ${likelyOwner}`;
 }
 
-/** How many files have one of these standings, however many changes each had. */
-function countOf({ changedFiles }: FileFacts, ...standings: FileStanding[]): number {
-  return new Set(changedFiles.filter((each) => standings.includes(standingOfFile(each))).map(({ inode }) => inode))
-    .size;
+/** The figures of a summary, each with the standings that it counts. */
+const FIGURES = {
+  restored: ["certain", "uncertain"],
+  uncertain: ["uncertain"],
+  damaged: MAY_BE_DAMAGED,
+  renamed: ["renamed", "unlinked"],
+  moved: ["moved"],
+} as const satisfies Record<string, readonly FileStanding[]>;
+
+type Figures = Record<keyof typeof FIGURES, number>;
+
+/** A list may have millions of files, and is read only once. */
+const COUNTED = new WeakMap<FileFacts["changedFiles"], Figures>();
+
+/** A file counts once in each figure, however many changes it had. */
+function countFiles(changedFiles: FileFacts["changedFiles"]): Figures {
+  const figures = Object.entries<readonly FileStanding[]>(FIGURES).map(([name, standings]) => ({
+    name,
+    standings,
+    inodes: new BitSet(),
+  }));
+  for (const change of changedFiles) {
+    const standing = standingOfFile(change);
+    for (const { standings, inodes } of figures) if (standings.includes(standing)) inodes.add(change.inode ?? 0, 1);
+  }
+  return Object.fromEntries(figures.map(({ name, inodes }) => [name, inodes.size])) as Figures;
+}
+
+function countsIn({ changedFiles }: FileFacts): Figures {
+  return getOrInsert(COUNTED, changedFiles, countFiles);
 }
 
 function files(count: number): string {
@@ -67,18 +96,17 @@ export function touchesFiles({ changedFiles, lostFiles }: FileFacts): boolean {
 
 /** Whether some file that is kept may not be as it was. */
 export function hasDoubts(facts: FileFacts): boolean {
-  return countOf(facts, "uncertain", ...MAY_BE_DAMAGED) > 0 || Boolean(facts.incompleteFiles?.length);
+  const { uncertain, damaged } = countsIn(facts);
+  return uncertain + damaged > 0 || Boolean(facts.incompleteFiles?.length);
 }
 
 function figuresOf(facts: FileFacts): string {
-  const restored = countOf(facts, "certain", "uncertain");
-  const damaged = countOf(facts, ...MAY_BE_DAMAGED);
-  const renamed = countOf(facts, "renamed", "unlinked");
+  const { restored, uncertain, damaged, renamed, moved } = countsIn(facts);
   const figures = [
-    `${files(restored)} restored${restored > 0 ? ` (${countOf(facts, "uncertain")} uncertain)` : ""}`,
+    `${files(restored)} restored${restored > 0 ? ` (${uncertain} uncertain)` : ""}`,
     ...(damaged > 0 ? [`${damaged} perhaps damaged`] : []),
     ...(renamed > 0 ? [`${renamed} with a name changed or removed`] : []),
-    `${countOf(facts, "moved")} in lost+found`,
+    `${moved} in lost+found`,
     `${lostFigure(facts.lostFiles)} lost`,
   ];
   return `${facts.dryRun ? "Summary of the dry run:" : "Summary:"} ${figures.join(", ")}.`;
@@ -101,6 +129,6 @@ export function stepsForFiles(facts: FileFacts): string[] {
   return [
     isLost && "Restore lost files from a backup, or copy the image now: new files will overwrite what is left of them.",
     hasDoubts(facts) && "Look over the files that are listed as uncertain, damaged or incomplete.",
-    countOf(facts, "moved") > 0 && "Look through /lost+found, and move back what you recognise.",
+    countsIn(facts).moved > 0 && "Look through /lost+found, and move back what you recognise.",
   ].filter((step) => step !== false);
 }

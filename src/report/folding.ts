@@ -1,4 +1,5 @@
 /** Keeps what a terminal shows short enough to read. */
+import type { Counted } from "../device/packed-list.js";
 import type { FindingEvent } from "../policy/events.js";
 import { formatCode } from "./message.js";
 
@@ -60,16 +61,19 @@ export class Folding {
   }
 
   /** The first few in words, and then how many more there are. An item may stand for several. */
-  cap<Item>(
-    items: readonly Item[],
+  *cap<Item>(
+    items: Counted<Item>,
     kind: "files" | "ranges",
     describe: (item: Item) => string,
     countOf: (item: Item) => number = () => 1,
-  ): string[] {
-    const limit = Limit[kind];
-    if (!this.exceeds(items.length, limit + 1)) return items.map(describe);
-    const more = items.slice(limit).reduce((sum, item) => sum + countOf(item), 0);
-    return [...items.slice(0, limit).map(describe), `... and ${more} more`];
+  ): Generator<string> {
+    let room = this.exceeds(items.length, Limit[kind] + 1) ? Limit[kind] : Infinity;
+    let more = 0;
+    for (const item of items) {
+      if (room-- > 0) yield describe(item);
+      else more += countOf(item);
+    }
+    if (more > 0) yield `... and ${more} more`;
   }
 
   private exceeds(count: number, limit: number): boolean {

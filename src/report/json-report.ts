@@ -2,7 +2,8 @@
 import type { FileCounts as Counts } from "../check/state/statistics.js";
 import { formatUuid } from "../util/bytes.js";
 import { escapeControls, printable } from "../util/printable.js";
-import type { FileChange } from "../job/file-change.js";
+import { type Counted, mapCounted, PackedList } from "../device/packed-list.js";
+import { allChanges, type FileChange } from "../job/file-change.js";
 import type { JobResult } from "../job/result.js";
 import type { CheckEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
@@ -14,6 +15,7 @@ import { findingOf } from "./json-finding.js";
 import { reportedPath, safeJson } from "./json-path.js";
 import type { ChangedFile, Finding, Notice, Partition, Report, ReportTarget, Statistics } from "./json.js";
 import { type Obstacles, ObstacleWatcher } from "./obstacles.js";
+import { inChunks } from "./chunks.js";
 
 /** Keeps a report well within the longest string that a JavaScript program can parse. */
 const MAX_FINDINGS = 100_000;
@@ -30,6 +32,16 @@ export interface Subject extends Pick<Report, "mode" | "dryRun"> {
     readonly partition?: Partition;
     readonly name?: string;
   };
+}
+
+/** A report whose long lists are unpacked only as they are read. */
+export interface PackedReport extends Omit<Report, "findings" | "changedFiles"> {
+  readonly findings: Counted<Finding>;
+  readonly changedFiles: Counted<ChangedFile>;
+}
+
+export function unpackReport(report: PackedReport): Report {
+  return { ...report, findings: [...report.findings], changedFiles: [...report.changedFiles] };
 }
 
 function reportTargetOf({ path, volume }: Subject): ReportTarget {
@@ -80,7 +92,7 @@ function statisticsOf(counts: Counts): Statistics {
 }
 
 export class ReportBuilder {
-  private readonly findings: Finding[] = [];
+  private readonly findings = new PackedList<Finding>();
   private readonly notices: Notice[] = [];
   private omittedFindings = 0;
   private identity = { label: "", uuid: formatUuid(new Uint8Array(UUID_SIZE)) };
@@ -88,7 +100,7 @@ export class ReportBuilder {
 
   constructor(
     private readonly subject: Subject,
-    private readonly deliver: (report: Report, obstacles: Obstacles) => void,
+    private readonly deliver: (report: PackedReport, obstacles: Obstacles) => void,
   ) {}
 
   listen(event: CheckEvent): void {
@@ -105,10 +117,10 @@ export class ReportBuilder {
     this.deliver(this.reportOf(result), this.watcher.obstacles);
   }
 
-  private reportOf(result: JobResult): Report {
+  private reportOf(result: JobResult): PackedReport {
     const { mode, dryRun, path, device = path } = this.subject;
     const { exitCode, ending, usage, statistics, incompleteFiles = [] } = result;
-    const stoppedAt = ending === "aborted" ? (this.findings.at(-1)?.message ?? "the check could not go on") : null;
+    const stoppedAt = ending === "aborted" ? (this.findings.last?.message ?? "the check could not go on") : null;
     return {
       version: 1,
       programVersion: VERSION,
@@ -137,7 +149,7 @@ export class ReportBuilder {
       findings: this.findings,
       omittedFindings: this.omittedFindings,
       notices: this.notices,
-      changedFiles: result.changes.map(changedFileOf),
+      changedFiles: mapCounted(allChanges(result), changedFileOf),
       ...(incompleteFiles.length > 0 && {
         incompleteFiles: incompleteFiles.map(({ inode, path, ranges }) => ({ inode, ...reportedPath(path), ranges })),
       }),
@@ -153,7 +165,27 @@ export class ReportBuilder {
   }
 }
 
-/** One line. */
-export function formatJson(report: Report): string {
-  return `${safeJson(JSON.stringify(report))}\n`;
+function* jsonOfList(items: Iterable<unknown>): Generator<string> {
+  let separator = "";
+  yield "[";
+  for (const item of items) {
+    yield separator + JSON.stringify(item);
+    separator = ",";
+  }
+  yield "]";
+}
+
+function* jsonOfReport(report: PackedReport): Generator<string> {
+  let separator = "{";
+  for (const [key, value] of Object.entries(report)) {
+    yield `${separator}"${key}":`;
+    yield* key === "findings" || key === "changedFiles" ? jsonOfList(report[key]) : [JSON.stringify(value)];
+    separator = ",";
+  }
+  yield "}\n";
+}
+
+/** Writes one line, in pieces. */
+export function writeJson(report: PackedReport, write: (text: string) => void): void {
+  for (const text of inChunks(jsonOfReport(report))) write(safeJson(text));
 }

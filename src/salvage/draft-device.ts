@@ -1,5 +1,6 @@
 import { type Device, ReadError } from "../device/device.js";
 import { Overlay, PAGE_SIZE } from "../device/overlay.js";
+import type { Spill } from "../device/page-pool.js";
 import type { RangeList } from "../device/range-list.js";
 import { unless } from "../util/attempt.js";
 import { isZero } from "../util/bytes.js";
@@ -57,9 +58,9 @@ export class DraftDevice extends Overlay {
   private readonly zeroFilling: ZeroFillingDevice;
   private readonly writes: Write[] = [];
 
-  constructor(device: Device, unread: RangeList | undefined) {
+  constructor(device: Device, unread: RangeList | undefined, spill?: Spill) {
     const zeroFilling = new ZeroFillingDevice(device, unread);
-    super(zeroFilling);
+    super(zeroFilling, spill);
     this.zeroFilling = zeroFilling;
   }
 

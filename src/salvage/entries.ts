@@ -56,6 +56,8 @@ export function countNames(state: SalvageState, directory: number, bytes: Uint8A
     if (isRestored && !holdersOfSurvivors.has(directory) && dependsOnOneName(state, inode))
       holdersOfSurvivors.add(directory);
     if (!states.isMissing(inode) && !restoredInodes.has(inode)) continue;
+    state.parentsOfMissing.add(directory, 1);
+    if (!states.isMissing(inode)) continue;
     const name = { directory, name: new Uint8Array(record.name), fileType: record.fileType as FileType };
     getOrInsert(danglingNames, inode, () => []).push(name);
   }

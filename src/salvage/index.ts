@@ -8,13 +8,15 @@ import { tracesIn } from "./entries.js";
 import { KnownSound } from "./known-sound.js";
 import { SourceRunner, type Steps } from "./source-runner.js";
 import { likelyNames } from "./old-names.js";
-import type { SalvagePlan } from "./restoration.js";
+import { inodesIn, type SalvagePlan } from "./restoration.js";
 import { SOURCES } from "./sources/index.js";
 import { SalvageState } from "./state.js";
 import { surveyInodes } from "./survey.js";
 import { claim } from "../fs/layout/layout.js";
 import type { FormatOver } from "./unformat/older.js";
 import { LaterWriters } from "./sources/later-writers.js";
+import type { Spill } from "../device/page-pool.js";
+import { BitSet } from "../util/bit-set.js";
 
 export interface SalvageInputs {
   /** Finds the journal through the draft. */
@@ -29,6 +31,7 @@ export interface SalvageInputs {
   readonly unread?: RangeList;
   readonly formatOver?: FormatOver;
   readonly knownSound?: KnownSound;
+  readonly spill?: Spill;
 }
 
 /** The files that the passes can only take as they are. Without checksums that says nothing, unless salvage had a hand in it. */
@@ -37,7 +40,7 @@ function doubtfulIn(state: SalvageState): number[] {
   const blocks = [...damagedBlocks.values()];
   const owners = blocks.flatMap(({ owners }) => owners);
   if (!fs.hasChecksums) {
-    const restored = new Set(restorations.flatMap(({ inodes }) => inodes));
+    const restored = inodesIn(restorations);
     // A format writes zeros, which in an indirect block pass for a hole.
     const cut = formatOver ? blocks.flatMap(({ structure, owners }) => (structure === "mapBlock" ? owners : [])) : [];
     return owners.filter((owner) => restored.has(owner)).concat(cut);
@@ -45,8 +48,8 @@ function doubtfulIn(state: SalvageState): number[] {
   const entries = blocks
     .filter(({ structure }) => structure === "directoryBlock")
     .flatMap(({ block }) => Array.from(tracesIn(fs, fs.readBlocks(block)), ({ inode }) => inode));
-  const inodes = damagedInodes.filter((inode) => states.isMissing(inode) || keptInodes.has(inode));
-  return [...new Set([...inodes, ...owners, ...entries])];
+  const inodes = damagedInodes.members().filter((inode) => states.isMissing(inode) || keptInodes.has(inode));
+  return inodes.concat(owners, entries);
 }
 
 function* readHistory(state: SalvageState, { journalOn, hasLog, replayedUpTo }: SalvageInputs): Steps {
@@ -68,9 +71,8 @@ function* readHistory(state: SalvageState, { journalOn, hasLog, replayedUpTo }: 
   state.writers = new LaterWriters(state, state.history);
 }
 
-export function* planSalvage(fs: FileSystem, inputs: SalvageInputs): Steps<SalvagePlan> {
-  const { unread, knownSound = new KnownSound(fs) } = inputs;
-  const state = new SalvageState(fs, unread, knownSound);
+function* makePlan(state: SalvageState, knownSound: KnownSound, inputs: SalvageInputs): Steps<SalvagePlan> {
+  const { fs } = state;
   for (const [name, time] of inputs.foundTimes) state.fs.superblock.setTime(name, time);
   state.formatOver = inputs.formatOver;
   for (const { offset, length } of inputs.formatOver?.oldLogs ?? [])
@@ -87,12 +89,24 @@ export function* planSalvage(fs: FileSystem, inputs: SalvageInputs): Steps<Salva
   for (const source of SOURCES) yield* runner.run(source);
   return {
     restorations: state.restorations,
-    doubtful: doubtfulIn(state).concat(state.namedWithoutProof),
+    doubtful: BitSet.of(doubtfulIn(state).concat(state.namedWithoutProof)),
     likelyNames: yield* likelyNames(state, runner.finds),
-    parents: state.danglingNames,
+    parents: state.parentsOfMissing,
     holdersOfSurvivors: state.holdersOfSurvivors,
     passableDirectories: state.passableDirectories,
     wipes: state.draft.wipes,
     wasCutShort: runner.finds.wasCutShort,
   };
+}
+
+export function* planSalvage(fs: FileSystem, inputs: SalvageInputs): Steps<SalvagePlan> {
+  const { unread, knownSound = new KnownSound(fs), spill } = inputs;
+  const state = new SalvageState(fs, unread, knownSound, spill);
+  let plan: SalvagePlan | undefined;
+  try {
+    return (plan = yield* makePlan(state, knownSound, inputs));
+  } finally {
+    state.draft.close();
+    if (!plan) state.restorations.close();
+  }
 }

@@ -10,6 +10,7 @@ const TOLERANCE = 100;
 
 export class OldBitmap {
   private readonly believed = new Map<number, Uint8Array | undefined>();
+  private scratch: Uint8Array | undefined;
 
   /** `isKnownInUse` takes a bit, counted over all groups. `isCurrent` says that no mount has written past a copy. */
   constructor(
@@ -27,7 +28,7 @@ export class OldBitmap {
   }
 
   of(group: number): Uint8Array | undefined {
-    if (!this.believed.has(group)) this.believed.set(group, this.find(group));
+    if (!this.believed.has(group)) this.believed.set(group, this.find(group)?.slice());
     return this.believed.get(group);
   }
 
@@ -35,7 +36,7 @@ export class OldBitmap {
     const { fs, stored } = this;
     const descriptor = fs.groups.at(group);
     if (!fs.groups.isInPlace(descriptor, stored.part)) return undefined;
-    const bitmap = stored.peek(group);
+    const bitmap = stored.peek(group, (this.scratch ??= fs.newBlock()));
     // A backup's descriptors date from when the file system was made or last checked.
     const isVouched = !fs.isFromBackup && (stored.isUnwritten(descriptor) || fs.hasChecksums);
     if (isVouched && stored.checksumIsValid(descriptor, bitmap)) return bitmap;

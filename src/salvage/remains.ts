@@ -69,25 +69,24 @@ function asFile(fs: FileSystem, found: Inode): Inode | undefined {
   return dot?.dots === 1 && dot.inode === inode.number ? undefined : inode;
 }
 
-function keep(state: SalvageState, found: Inode): Inode {
+function keep(state: SalvageState, found: Inode): void {
   const inode = withFittingFlags(state, found);
   if (inode !== found) state.draft.assume(inode.bytes, state.fs.positionOfInode(inode.number));
-  state.keptInodes.add(inode.number);
+  state.keptInodes.add(inode.number, 1);
   state.states.setLive(inode);
   if (inode.isDirectory) state.unreadDirectories.push(inode.number);
   const start = state.fs.attributeBlockOf(inode);
   if (state.fs.geometry.holdsBlock(start)) state.claim({ start, count: 1 });
-  return inode;
 }
 
 export function* keepRemains(state: SalvageState): Generator<void> {
   const { fs, draft, lostContents } = state;
-  const followed = Array.from(state.damagedMaps.keys(), (number) => fs.readInode(number));
+  const followed = [...state.damagedMaps.keys()];
   for (const inodes of state.stillDamagedInodes()) {
     for (const inode of inodes) {
       const isKept = isKeptByPasses(state, inode);
       const file = isKept ? undefined : asFile(fs, inode);
-      if (isKept) followed.push(keep(state, inode));
+      if (isKept) keep(state, inode);
       if (file)
         draft.browse(() =>
           visitBlocks(fs, file, (range, logical) => logical !== undefined && claim(fs, lostContents, range)),
@@ -95,7 +94,8 @@ export function* keepRemains(state: SalvageState): Generator<void> {
     }
     yield;
   }
-  for (const inode of followed) {
+  for (const number of followed.concat(state.keptInodes.members())) {
+    const inode = fs.readInode(number);
     draft.browse(() => visitBlocks(fs, inode, (range) => state.claim(range)));
     yield;
   }

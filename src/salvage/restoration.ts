@@ -1,4 +1,6 @@
 /** What the judge has admitted. Salvage writes nothing itself: the check raises a problem for each, and applies it on a yes. */
+import type { PackedList } from "../device/packed-list.js";
+import { BitSet } from "../util/bit-set.js";
 
 /**
  * Where the evidence comes from. `checksum`: it named a flipped bit. `blocks`: the file's own directory or extent
@@ -42,14 +44,14 @@ export interface Restoration {
 }
 
 export interface SalvagePlan {
-  /** The strongest evidence first. */
-  readonly restorations: readonly Restoration[];
+  /** The strongest evidence first. Close the list when it has been read. */
+  readonly restorations: PackedList<Restoration>;
   /** Files whose inode, map or entry is damaged, and for which there is nothing better. */
-  readonly doubtful: readonly number[];
+  readonly doubtful: BitSet;
   /** For inodes that no directory lists. */
   readonly likelyNames: ReadonlyMap<number, Uint8Array>;
-  /** For each inode that was missing, the directories that name it. */
-  readonly parents: ReadonlyMap<number, readonly { readonly directory: number }[]>;
+  /** The directories that name an inode which was missing. */
+  readonly parents: BitSet;
   /** Directories that were missing, and that have the only name of a file which survived. */
   readonly holdersOfSurvivors: ReadonlySet<number>;
   /** Restored directories that the passes would have kept as they were, though damaged. */
@@ -58,4 +60,10 @@ export interface SalvagePlan {
   readonly wipes: readonly Write[];
   /** Whether the search of free space stopped at its bound. */
   readonly wasCutShort: boolean;
+}
+
+export function inodesIn(restorations: Iterable<Restoration>): BitSet {
+  const all = new BitSet();
+  for (const { inodes } of restorations) for (const inode of inodes) all.add(inode, 1);
+  return all;
 }

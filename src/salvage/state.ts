@@ -1,5 +1,7 @@
 /** All that the steps of salvage share: the draft, what is known to be destroyed, and what has been settled so far. */
 import { readBytes } from "../device/device.js";
+import { PackedList } from "../device/packed-list.js";
+import type { Spill } from "../device/page-pool.js";
 import type { RangeList } from "../device/range-list.js";
 import { getOrInsert } from "../util/collections.js";
 import type { BlockRange } from "../format/superblock/geometry.js";
@@ -20,7 +22,7 @@ import type { LaterWriters } from "./sources/later-writers.js";
 
 const INODES_PER_READ = 256;
 
-/** An entry for an inode that is missing, or was. */
+/** An entry for an inode that was missing when the entry was read. */
 export interface DanglingName {
   readonly directory: number;
   readonly name: Uint8Array;
@@ -43,12 +45,12 @@ export class SalvageState {
   readonly contested: BitSet;
   /** The data that the remains of lost inodes point to, and a lost journal. It is never taken for metadata. */
   readonly lostContents = new BitSet();
-  readonly restorations: Restoration[] = [];
+  readonly restorations: PackedList<Restoration>;
   /** The inodes that were missing, and that the judge has brought back. */
   readonly restoredInodes = new BitSet();
   /** Inodes that fail their checksum, and that the passes will keep as they are. */
-  readonly keptInodes = new Set<number>();
-  readonly damagedInodes: number[] = [];
+  readonly keptInodes = new BitSet();
+  readonly damagedInodes = new BitSet();
   /** By block. What is restored is taken off. */
   readonly damagedBlocks = new Map<number, DamagedBlock>();
   /** Those of them that belong to a map, by inode. */
@@ -60,6 +62,8 @@ export class SalvageState {
   /** Of some of those, only these parts are left. */
   unreadRuns = new Map<number, readonly DirectoryRun[]>();
   readonly danglingNames = new Map<number, DanglingName[]>();
+  /** The directories that name an inode which is missing, or was. */
+  readonly parentsOfMissing = new BitSet();
   /** Those that were rebuilt from a block whose bitmap is lost, and so may be in an older state. */
   readonly unprovenDirectories = new Set<number>();
   readonly holdersOfSurvivors = new Set<number>();
@@ -82,8 +86,10 @@ export class SalvageState {
     original: FileSystem,
     private readonly unread: RangeList | undefined,
     { states, claimed, contested }: KnownSound,
+    spill?: Spill,
   ) {
-    this.draft = new DraftDevice(original.device, unread);
+    this.draft = new DraftDevice(original.device, unread, spill);
+    this.restorations = new PackedList(spill);
     const backup = original.isFromBackup ? 0 : undefined;
     const descriptors = original.groups.bytes.slice();
     this.fs = new FileSystem(this.draft, original.superblock.copy(), { now: original.now, descriptors, backup });
@@ -120,13 +126,13 @@ export class SalvageState {
 
   /** The damaged inodes that nothing has replaced so far. An overwritten table has thousands, so neighbours are read at one go. */
   *stillDamagedInodes(): Generator<Inode[]> {
-    const { fs, states } = this;
+    const { fs, states, damagedInodes } = this;
     const { inodeSize, inodesPerGroup } = fs.geometry;
-    const numbers = this.damagedInodes.filter((number) => states.isMissing(number));
-    for (let at = 0, count; at < numbers.length; at += count) {
-      const first = numbers[at];
+    const end = fs.geometry.inodeCount + 1;
+    for (let first = 0, count; (first = damagedInodes.find(first, end, true)) < end; first += Math.max(1, count)) {
       const most = Math.min(INODES_PER_READ, inodesPerGroup - ((first - 1) % inodesPerGroup));
-      for (count = 1; count < most && numbers[at + count] === first + count;) count++;
+      for (count = 0; count < most && damagedInodes.has(first + count) && states.isMissing(first + count);) count++;
+      if (count === 0) continue;
       const bytes = readBytes(fs.device, fs.positionOfInode(first), count * inodeSize);
       yield Array.from({ length: count }, (_, index) => new Inode(bytes, inodeSize, first + index, index * inodeSize));
     }

@@ -65,7 +65,7 @@ function surveyInode(state: SalvageState, inode: Inode): void {
   const condition = conditionOf(state.fs, inode);
   if (condition === Condition.live) return takeIn(state, inode, state.contested);
   if (condition !== Condition.blank) state.states.setCondition(inode.number, condition);
-  if (condition === Condition.damaged) state.damagedInodes.push(inode.number);
+  if (condition === Condition.damaged) state.damagedInodes.add(inode.number, 1);
 }
 
 /** A descriptor may be wrong about where its table's unused end starts. The passes, too, learn that from an entry. */

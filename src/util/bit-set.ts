@@ -1,3 +1,4 @@
+import { countBits } from "./bits.js";
 import { bytesOf, lowestBit } from "./bytes.js";
 
 const PAGE_BITS = 32768;
@@ -10,6 +11,17 @@ export class BitSet {
   private slab = new Int32Array(0);
   private lastNumber = -1;
   private lastPage: Int32Array = this.slab;
+
+  static of(members: Iterable<number>): BitSet {
+    const set = new BitSet();
+    for (const member of members) set.add(member, 1);
+    return set;
+  }
+
+  /** Counted anew each time. */
+  get size(): number {
+    return [...this.pages.values()].reduce((sum, page) => sum + countBits(bytesOf(page), 0, PAGE_BITS), 0);
+  }
 
   get isEmpty(): boolean {
     return this.pages.size === 0;

@@ -37,8 +37,8 @@ test("nothing is folded in a pipe", () => {
 
 test("a list is capped only where that saves a line", () => {
   const folding = new Folding(() => "elsewhere");
-  expect([folding.cap([..."abcde"], "ranges", String).join(""), folding.footnote]).toEqual(["abcde", undefined]);
-  expect([folding.cap([..."abcdef"], "ranges", String).join(""), folding.footnote]).toEqual([
+  expect([[...folding.cap([..."abcde"], "ranges", String)].join(""), folding.footnote]).toEqual(["abcde", undefined]);
+  expect([[...folding.cap([..."abcdef"], "ranges", String)].join(""), folding.footnote]).toEqual([
     "abcd... and 2 more",
     "elsewhere",
   ]);

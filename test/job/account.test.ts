@@ -7,6 +7,7 @@ import { Folding } from "../../src/report/folding.js";
 import { e2fsck, hasE2fsprogs } from "../support/e2fsprogs.js";
 import { scratchFolder } from "../support/files.js";
 import { blockOf, damaged, folderWith, IMAGE, imageIn, repair, REPAIRS } from "./repairs.js";
+import { allChanges } from "../../src/job/file-change.js";
 
 const text = (path) => (path ? Buffer.from(path).toString() : "?");
 const lineOf = ({ effect, inode, oldPath, newPath }) =>
@@ -51,20 +52,21 @@ describe.skipIf(!hasE2fsprogs)("the account", () => {
     expect([readdirSync(folder), readdirSync(job.scratchFolder)]).toEqual([[IMAGE], []]);
     expect(imageIn(folder).equals(original.get(IMAGE))).toBe(true);
     const real = await repair(folder, { ...job, salvage: false });
-    expect(real.changes.map(lineOf).sort()).toEqual(expected);
+    expect([...allChanges(real)].map(lineOf).sort()).toEqual(expected);
     expect({ ...preview, dryRun: false, undoFile: real.undoFile }).toEqual(real);
   });
 
   test("is given for a device in memory", async () => {
     const target = new MemoryDevice(REPAIRS["pass 1"].files().get(IMAGE));
     const result = await repair(scratchFolder(), { target, undoFile: undefined });
-    expect(result.changes.map(lineOf)).toEqual(["truncated 15 /photo"]);
+    expect([...allChanges(result)].map(lineOf)).toEqual(["truncated 15 /photo"]);
   });
 
   test("reads as a list, with names made safe", async () => {
     const folder = folderWith(damaged("write /dev/null \u001b[2J\nsif \u001b[2J mode 0170000\nunlink photo"));
     const options = { device: "my disk", isBrief: false };
-    const accountOf = (result) => formatFileLists(result, options, new Folding()) + formatSummary(result, options);
+    const accountOf = (result) =>
+      [...formatFileLists(result, options, new Folding())].join("") + formatSummary(result, options);
     expect(accountOf(await repair(folder, { dryRun: true }))).toBe(
       "What the repair would do to files:\n  Removed (1):\n    /\\x1b[2J (inode 17)\n" +
         "  Moved to lost+found (1):\n    inode 15 (old path unknown) -> /lost+found/#15, probably once named photo\n" +

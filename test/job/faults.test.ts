@@ -19,6 +19,7 @@ import {
   UNDO,
 } from "./repairs.js";
 import { systemError, withHook, withoutSyncs } from "./system-calls.js";
+import { allChanges } from "../../src/job/file-change.js";
 
 const isRead = ({ name }) => name === "read";
 const isChange = ({ name, rest }) => /write|sync|truncate|rename/.test(name) || rest[0] === "wx";
@@ -61,8 +62,8 @@ describe.skipIf(!hasE2fsprogs)("an injected fault", () => {
     )) {
       expect(FAULTS[fault].exitCodes, `${label}: ${result.failure}`).toContain(result.exitCode);
       if (result.exitCode === 8) expect(result.failure, label).toMatch(/i\/o error|no space left/);
-      else if (!FAULTS[fault].lasts) expect(result.changes, label).toEqual(unbroken.changes);
-      else if (result.changes.length !== unbroken.changes.length)
+      else if (!FAULTS[fault].lasts) expect([...allChanges(result)], label).toEqual([...allChanges(unbroken)]);
+      else if (allChanges(result).length !== allChanges(unbroken).length)
         expect(result.notices.join()).toMatch(/account may lack/);
       count++;
       // Many faults leave the same bytes.
@@ -132,7 +133,7 @@ describe.skipIf(!hasE2fsprogs)("a block that cannot be read", () => {
     const result = await repairWithBadBlock(damaged("", image), find(image));
     expect(result.findings.filter((text) => text.includes("cannot be read"))).toEqual([expect.stringMatching(message)]);
     expect(result).toMatchObject({ exitCode: 1, isBad: false });
-    expect(result.changes.at(0)?.effect).toBe(effect);
+    expect([...allChanges(result)].at(0)?.effect).toBe(effect);
     expect(e2fsck(["-fn", join(result.folder, IMAGE)]).status).toBe(0);
   });
 

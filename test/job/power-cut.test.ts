@@ -7,6 +7,7 @@ import { listFiles } from "../support/listing.js";
 import { crashStates, filesIn, fill, record } from "./power-cuts.js";
 import { expectRerunRepairs, expectUndoRestores } from "./recovery.js";
 import { folderWith, IMAGE, imageIn, IS_THOROUGH, repair, REPAIRS, UNDO } from "./repairs.js";
+import { allChanges } from "../../src/job/file-change.js";
 
 /** How many random mixes of the unsynced sectors to try at each point, beside the fixed patterns. */
 const MIXES = IS_THOROUGH ? 12 : 1;
@@ -34,7 +35,7 @@ describe.skipIf(!hasE2fsprogs)("a power cut", () => {
     const { folder, recording, original, listing } = await recordRepair(REPAIRS[name]);
     if (name.includes("journal")) expect(recording.result.notices).toContain("recovering journal");
     if (name.includes("salvage"))
-      expect(recording.result.changes.map(({ source }) => source)).toEqual(["blocks", "checksum"]);
+      expect([...allChanges(recording.result)].map(({ source }) => source)).toEqual(["blocks", "checksum"]);
     await forEachState(recording, annotate, async (files, label) => {
       await expectUndoRestores(folder, files, original, label);
       await expectRerunRepairs(folder, files, listing, REPAIRS[name].job, label);

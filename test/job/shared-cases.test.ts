@@ -12,6 +12,7 @@ import { faultOf, readSuperblock } from "../../src/fs/layout/find-superblock.js"
 import { isInstalled, run } from "../support/commands.js";
 import { ROOT, scratchFolder } from "../support/files.js";
 import { IS_THOROUGH, repair } from "./repairs.js";
+import { allChanges } from "../../src/job/file-change.js";
 
 const CASES = join(process.env.E2MEND_SHARED ?? join(ROOT, "..", "shared"), "conformance");
 const MODES = [{ mode: "yes" }, ...(IS_THOROUGH ? [{ mode: "preen", force: false }] : [])];
@@ -82,7 +83,7 @@ test.skipIf(!existsSync(CASES) || !isInstalled("bzip2"))(
         expect(writes, name).toBe(0);
         expect({ ...preview, dryRun: false }, name).toEqual(real);
         if (options.mode === "yes")
-          expect.soft(untold(linksIn(replayed), linksIn(device.bytes), real.changes), name).toEqual([]);
+          expect.soft(untold(linksIn(replayed), linksIn(device.bytes), [...allChanges(real)]), name).toEqual([]);
       }
       count++;
     }

@@ -78,7 +78,7 @@ test("a file in lost+found is shown with its likely name, made safe", async () =
     likelyName: Buffer.from("a\x1b"),
   };
   const kept = { effect: "restored", inode: 14, oldPath: Buffer.from("/b"), source: "damaged", certain: false };
-  const text = formatFileLists({ changes: [moved, kept] }, { isBrief: false }, new Folding());
+  const text = [...formatFileLists({ changes: [moved, kept] }, { isBrief: false }, new Folding())].join("");
   expect(text).toContain("-> /lost+found/#13, probably once named a\\x1b\n");
   expect(text).toMatch(/Damaged, and kept without proof.*\n {4}\/b \(inode 14\)\n/);
   expect(text).not.toMatch(/restored/i);
@@ -92,7 +92,8 @@ test("a long stretch of removed inodes without paths takes one line", () => {
     Array.from({ length: count }, (_, index) => ({ effect: "removed", inode: first + index }));
   const named = { effect: "removed", inode: 52, oldPath: Buffer.from("/a") };
   const changes = [...removed(20, 32), named, ...removed(53, 31), ...removed(100, 500)];
-  const linesOf = (folding) => formatFileLists({ changes }, { isBrief: false }, folding).trimEnd().split(/\n */);
+  const linesOf = (folding) =>
+    [...formatFileLists({ changes }, { isBrief: false }, folding)].join("").trimEnd().split(/\n */);
   expect(linesOf(new Folding()).slice(1)).toEqual([
     "Removed (564):",
     "inodes 20-51 (old paths unknown)",
@@ -121,7 +122,9 @@ test("a file that came back as root's alone is shown with the rights that it pro
   const likelyRights = { mode: 0o755, user: 1000, group: 100 };
   const changes = [{ effect: "restored", inode: 14, source: "journal", certain: false, likelyRights }];
   const words = "probably had mode 0755 and owner 1000:100";
-  expect(formatFileLists({ changes }, { isBrief: false }, new Folding())).toContain(`from the journal, ${words}\n`);
+  expect([...formatFileLists({ changes }, { isBrief: false }, new Folding())].join("")).toContain(
+    `from the journal, ${words}\n`,
+  );
   const reports = [];
   const builder = new ReportBuilder({ mode: "yes", dryRun: false }, (report) => reports.push(valid(report)));
   builder.finish({ exitCode: 1, ending: "checked", modified: true, changes });

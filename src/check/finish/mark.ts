@@ -10,18 +10,19 @@ import { Fact } from "../state/inode-facts.js";
 import { clockIsTrusted } from "../superblock/fields.js";
 
 /** How many of `count` inodes there are up to the last that is in use. */
-function usedStretch(round: Round, first: number, count: number): number {
+function usedStretch(round: Round, first: number, count: number, scratch: Int32Array): number {
   if (count === 0 || round.isUsed(first + count - 1)) return count;
-  const facts = round.facts.getRange(first, new Int32Array(count));
+  const facts = round.facts.getRange(first, scratch.subarray(0, count));
   return isZero(bytesOf(facts)) ? 0 : facts.findLastIndex((known) => known & Fact.used) + 1;
 }
 
 /** Marks the end of each inode table as never used, so that the next check need not read it. */
 function markUnusedInodes(round: Round): void {
   const { groups, geometry } = round.fs;
+  const scratch = new Int32Array(geometry.inodesPerGroup);
   for (const descriptor of groups) {
     const scanned = round.fs.groups.readableInodes(descriptor);
-    const used = usedStretch(round, descriptor.group * geometry.inodesPerGroup + 1, scanned);
+    const used = usedStretch(round, descriptor.group * geometry.inodesPerGroup + 1, scanned, scratch);
     if (used === scanned) continue;
     descriptor.unusedInodes = geometry.inodesPerGroup - used;
     if (used === 0) descriptor.flags |= GroupFlag.inodesUnused;

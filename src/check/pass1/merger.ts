@@ -22,7 +22,10 @@ export class TallyMerger {
 
   merge({ first, count }: InodePiece, tally: InodeTally): void {
     const { facts, directoryRuns, counters } = this.round;
-    invariant(first >= this.nextInode && tally.facts.length === count, "each piece is merged once, in order and whole");
+    invariant(
+      first >= this.nextInode && [0, count].includes(tally.facts.length),
+      "each piece is merged once, in order and whole",
+    );
     this.nextInode = first + count;
     facts.setRange(first, tally.facts);
     this.mergeClaims(tally.claims);

@@ -1,3 +1,4 @@
+import { bytesOf, isZero } from "../../util/bytes.js";
 import { NumberList } from "../state/number-list.js";
 import { newCounters } from "../state/statistics.js";
 
@@ -19,6 +20,7 @@ export const Note = {
 
 /** All that checking a piece finds out. Plain data, so that a thread can send it. */
 export interface InodeTally {
+  /** Empty if no inode is in use, as in most of a large disk that is opened from a backup. */
   readonly facts: Int32Array;
   /** First cluster and count. */
   readonly claims: Float64Array;
@@ -116,7 +118,7 @@ export class InodeTallyBuilder {
   /** Valid until the next reset. */
   finish(): InodeTally {
     return {
-      facts: this.facts,
+      facts: isZero(bytesOf(this.facts)) ? this.facts.subarray(0, 0) : this.facts,
       claims: this.claims.view,
       directories: this.directories.view,
       directoryRuns: this.directoryRuns.view,

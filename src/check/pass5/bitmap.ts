@@ -81,7 +81,7 @@ export class BitmapCheck {
     // Padding among the bits of a whole group is part of what a rewrite has just set right.
     const remaining = this.badPadding.filter((group) => !this.isRewritten || this.hasBadTail(group));
     if (remaining.length > 0 && !this.round.shouldFix(paddingClear)) return;
-    for (const group of this.badPadding) stored.edit(group);
+    for (const group of this.badPadding) stored.refresh(group);
   }
 
   /** Once any bitmap of a kind is being rewritten, the others get their checksums without a question each. */
@@ -89,7 +89,7 @@ export class BitmapCheck {
     const { stored, checksumWrong } = this.kind;
     const { isEdited } = stored;
     for (const group of this.badChecksums) {
-      if (isEdited || this.round.shouldFix(checksumWrong, { group })) stored.edit(group);
+      if (isEdited || this.round.shouldFix(checksumWrong, { group })) stored.refresh(group);
     }
   }
 

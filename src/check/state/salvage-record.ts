@@ -2,6 +2,7 @@
 import type { Inode } from "../../format/inode/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { Journal } from "../../journal/journal.js";
+import { BitSet } from "../../util/bit-set.js";
 
 type OldJournal = { readonly inode: Inode } | { readonly external: Journal };
 
@@ -11,7 +12,7 @@ export class SalvageRecord {
   /** The superblock's times that this check has set back, as they were. */
   readonly foundTimes = new Map<"mountTime" | "writeTime", number>();
   /** The inodes that a preen has brought back. */
-  readonly restoredByPreen = new Set<number>();
+  readonly restoredByPreen = new BitSet();
   /**
    * Inodes restored on the weakest evidence, the grade `possible`. Not even a `..` is believed: they go to lost+found.
    */

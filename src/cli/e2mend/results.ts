@@ -5,7 +5,7 @@ import { codeOf, failingAs, OperationalError } from "../../device/device.js";
 import { stoppedResult } from "../../job/result.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { type PageEntry, renderPage } from "../../report/html.js";
-import { formatJson, ReportBuilder } from "../../report/json-report.js";
+import { type PackedReport, ReportBuilder, unpackReport, writeJson } from "../../report/json-report.js";
 import type { Report } from "../../report/json.js";
 import { formatJunit } from "../../report/junit.js";
 import type { Obstacles } from "../../report/obstacles.js";
@@ -65,17 +65,19 @@ export abstract class Collector {
     const { flags } = this;
     const subject = { path, device, volume, mode: flags ? modeOf(flags) : "no", dryRun: Boolean(flags?.["dry-run"]) };
     return new ReportBuilder({ ...subject, strict: Boolean(flags?.strict) }, (report, obstacles) =>
-      this.add({
-        report,
-        obstacles,
-        overview: flags?.html.length && report.fileSystem ? overviewOf(volume, report) : undefined,
-      }),
+      this.take(report, obstacles, volume),
     );
   }
 
   failImage(path: string | undefined, error: unknown): void {
     const failure = error instanceof UsageError ? error.message : describeFailure("e2mend", error);
     this.reportFor(path).finish(stoppedResult(exitCodeFor(error), safeMessage(failure)));
+  }
+
+  protected take(packed: PackedReport, obstacles: Obstacles, volume: ChosenVolume | undefined): void {
+    const report = unpackReport(packed);
+    const overview = this.flags?.html.length && report.fileSystem ? overviewOf(volume, report) : undefined;
+    this.add({ report, obstacles, overview });
   }
 }
 
@@ -104,7 +106,7 @@ export class Results extends Collector {
   }
 
   add(checked: Checked): void {
-    if (this.printsJson) stdout.write(formatJson(checked.report));
+    if (this.printsJson) writeJson(checked.report, stdout.write);
     if (this.files.length > 0) this.checks.push(checked);
   }
 
@@ -124,6 +126,12 @@ export class Results extends Collector {
     }
     const lostJson = this.printsJson && stdout.failure !== undefined;
     return lostJson || files.some(([file]) => !file.isWhole()) ? ExitCode.operationalError : 0;
+  }
+
+  /** Only the files need a whole report in memory. */
+  protected override take(report: PackedReport, obstacles: Obstacles, volume: ChosenVolume | undefined): void {
+    if (this.files.length > 0) super.take(report, obstacles, volume);
+    else if (this.printsJson) writeJson(report, stdout.write);
   }
 
   private pageEntryOf({ report, obstacles, overview }: Checked): PageEntry {

@@ -20,9 +20,12 @@ function addJoined(ranges: BlockRange[], start: number, count: number): void {
 export class StoredBitmap {
   readonly bitsPerGroup: number;
   private readonly edited = new Map<number, Uint8Array>();
+  /** Groups whose bits stay as they are stored, but which get new padding and checksums. There may be too many to hold. */
+  private readonly refreshed = new Set<number>();
   /** The groups whose bitmap failed its checksum when it was first edited. */
   private readonly damaged = new Set<number>();
   private readonly unusedFlag: number;
+  private readonly scratch: Uint8Array;
   private implied: Map<number, BlockRange[]> | undefined;
 
   constructor(
@@ -31,6 +34,7 @@ export class StoredBitmap {
   ) {
     this.bitsPerGroup = part === "blockBitmap" ? fs.geometry.clustersPerGroup : fs.geometry.inodesPerGroup;
     this.unusedFlag = part === "blockBitmap" ? GroupFlag.blocksUnused : GroupFlag.inodesUnused;
+    this.scratch = fs.newBlock();
   }
 
   /** How many bits of a group's bitmap stand for something. The rest of the block is padding, all ones. */
@@ -39,7 +43,7 @@ export class StoredBitmap {
   }
 
   get isEdited(): boolean {
-    return this.edited.size > 0;
+    return this.edited.size + this.refreshed.size > 0;
   }
 
   /** Whether a flush gives a damaged bitmap a right checksum, after which Linux would believe it. */
@@ -115,6 +119,13 @@ export class StoredBitmap {
     return bitmap;
   }
 
+  /** Has the next flush write a group's bitmap, with the same bits. */
+  refresh(group: number): void {
+    if (this.edited.has(group) || this.fs.groups.at(group).has(this.unusedFlag)) return void this.edit(group);
+    if (this.isDoubtful(group, this.peek(group, this.scratch))) this.damaged.add(group);
+    this.refreshed.add(group);
+  }
+
   /** Sets or clears bits, counted over all groups, and tells `changed` how many flipped in each group. */
   mark(
     first: number,
@@ -135,21 +146,29 @@ export class StoredBitmap {
   }
 
   checksumIsValid(descriptor: GroupDescriptor, bitmap: Uint8Array): boolean {
-    if (!this.fs.hasChecksums || this.edited.has(descriptor.group) || this.isUnwritten(descriptor)) return true;
+    const isPending = this.edited.has(descriptor.group) || this.refreshed.has(descriptor.group);
+    if (!this.fs.hasChecksums || isPending || this.isUnwritten(descriptor)) return true;
     return descriptor[`${this.part}Checksum`] === descriptor.storedPartOf(this.checksumOf(bitmap));
   }
 
   flush(): void {
-    for (const [group, bitmap] of this.edited) {
-      const descriptor = this.fs.groups.at(group);
-      if (!this.fs.groups.isInPlace(descriptor, this.part))
-        throw new DamageError(`group ${group} has no place for a bitmap`);
-      fillBits(bitmap, this.bitsIn(group), 8 * bitmap.length, true);
-      if (this.fs.hasChecksums) descriptor[`${this.part}Checksum`] = this.checksumOf(bitmap);
-      this.fs.writeBlocks(descriptor[this.part], bitmap);
-    }
+    for (const [group, bitmap] of this.edited) this.store(group, bitmap);
+    // A group that has been marked as unused meanwhile needs no bitmap.
+    for (const group of this.refreshed)
+      if (!this.edited.has(group) && !this.isUnwritten(this.fs.groups.at(group)))
+        this.store(group, this.peek(group, this.scratch));
     this.edited.clear();
+    this.refreshed.clear();
     this.implied = undefined;
+  }
+
+  private store(group: number, bitmap: Uint8Array): void {
+    const descriptor = this.fs.groups.at(group);
+    if (!this.fs.groups.isInPlace(descriptor, this.part))
+      throw new DamageError(`group ${group} has no place for a bitmap`);
+    fillBits(bitmap, this.bitsIn(group), 8 * bitmap.length, true);
+    if (this.fs.hasChecksums) descriptor[`${this.part}Checksum`] = this.checksumOf(bitmap);
+    this.fs.writeBlocks(descriptor[this.part], bitmap);
   }
 
   private checksumOf(bitmap: Uint8Array): number {

@@ -37,6 +37,7 @@ export class NearbyPaths {
   private readonly steps = new Map<number, PathStep | undefined>();
   /** As much as has been read of the largest directory so far, which many more files may be sought in. */
   private largest: { readonly number: number; readonly blocks: KnownBlock[] } = { number: 0, blocks: [] };
+  private view: Inode | undefined;
 
   constructor(private readonly fs: FileSystem) {}
 
@@ -98,7 +99,7 @@ export class NearbyPaths {
   private *directoriesBefore(number: number): Generator<Inode> {
     const { fs } = this;
     const { inodeSize, inodesPerGroup } = fs.geometry;
-    const inode = new Inode(new Uint8Array(INODES_PER_READ * inodeSize), inodeSize, 0);
+    const inode = (this.view ??= new Inode(new Uint8Array(INODES_PER_READ * inodeSize), inodeSize, 0));
     for (let last = number - 1, first; last >= Math.max(1, number - INODES_SEARCHED); last = first - 1) {
       first = last - Math.min(INODES_PER_READ - 1, (last - 1) % inodesPerGroup);
       fs.device.read(inode.buffer.subarray(0, (last - first + 1) * inodeSize), fs.positionOfInode(first));

@@ -77,7 +77,7 @@ export class Comparison {
     for (const inodes of notes.effects.values()) for (const [first, end] of garbage) inodes.delete(first, end - first);
     const account = accountFor(this.changes(ofNames), garbage, evidence);
     const changes = past && signs ? account.changes.concat(this.unseenNames(account, past, signs)) : account.changes;
-    return { ...account, changes: salvaged.joinedTo(changes, present, this.newPaths) };
+    return { ...account, ...salvaged.joinedTo(changes, present, this.newPaths) };
   }
 
   private noteLostData(gaps: Gaps, { shrunk }: InodeSigns): void {

@@ -15,6 +15,7 @@ import type { RescuePlace } from "./place.js";
 import type { RescueContext } from "./request.js";
 import type { Selection } from "./selection.js";
 import { Grading } from "./tally.js";
+import { allChanges } from "../file-change.js";
 
 interface NamedFile {
   readonly file: DeletedFile;
@@ -52,7 +53,7 @@ export class DeletedPart implements Part {
   ) {
     this.place = place;
     this.fs = fs;
-    this.mayBeOverwritten = isOlder || result.ending !== "checked" || result.changes.length > 0;
+    this.mayBeOverwritten = isOlder || result.ending !== "checked" || allChanges(result).length > 0;
   }
 
   /** Nothing, if no deleted file is found. */

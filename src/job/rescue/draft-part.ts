@@ -11,7 +11,7 @@ import { BitSet } from "../../util/bit-set.js";
 import { bufferOf } from "../../util/bytes.js";
 import { groupBy } from "../../util/collections.js";
 import { printable } from "../../util/printable.js";
-import type { FileChange, FileEffect, LostCounts } from "../file-change.js";
+import { allChanges, type FileChange, type FileEffect, type LostCounts } from "../file-change.js";
 import type { RepairedDraft } from "./drafts.js";
 import { isGone, type Item, type Part } from "./part.js";
 import type { RescuePlace } from "./place.js";
@@ -76,7 +76,7 @@ export class DraftPart implements Part {
       selection.isAll ||
       [oldPath, newPath].some((path) => path && selection.reaches(latin1Of(path).replace(/\/$/, "")));
     // A file with several names may be wanted under another than the one that the account gives.
-    const changes = (this.changes = result.changes.filter((change) => !isGone(change) || isWanted(change)));
+    const changes = (this.changes = [...allChanges(result)].filter((change) => !isGone(change) || isWanted(change)));
     this.lostFiles = selection.isAll ? result.lostFiles : undefined;
     this.isChecked = result.ending === "checked";
     this.isSound = this.isChecked && !result.errorsRemain;

@@ -43,7 +43,7 @@ function bitsByMismatch({ checksumSeed }: FileSystem): Map<number, number[]> {
 /** A 128-byte inode has 16 bits of checksum, which name a bit by chance 1 time in 64, and may name several. */
 export function* flippedSmallInodes(state: SalvageState): Generator<Candidate | void> {
   const { fs } = state;
-  if (!fs.hasInodeChecksums || fs.geometry.inodeSize > BASE_INODE_SIZE || state.damagedInodes.length === 0) return;
+  if (!fs.hasInodeChecksums || fs.geometry.inodeSize > BASE_INODE_SIZE || state.damagedInodes.isEmpty) return;
   const suspects = bitsByMismatch(fs);
   for (const inodes of state.stillDamagedInodes()) {
     for (const inode of inodes) {

@@ -106,9 +106,9 @@ function* unclaimedRuns(
 function groupsWithLosses(state: SalvageState): number[] {
   const { geometry } = state.fs;
   const { states } = state;
-  const lost = [ReservedInode.root, ...state.danglingNames.keys(), ...state.damagedInodes].filter((inode) =>
-    states.isMissing(inode),
-  );
+  const lost = [ReservedInode.root, ...state.danglingNames.keys()]
+    .concat(state.damagedInodes.members())
+    .filter((inode) => states.isMissing(inode));
   const groups = new Set([...lost, ...state.damagedMaps.keys()].map((inode) => geometry.groupOfInode(inode)));
   for (const group of state.formatOver?.takenGroups ?? []) groups.add(group);
   for (let group = 0; group < geometry.groupCount; group++) {
