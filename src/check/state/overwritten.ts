@@ -44,7 +44,7 @@ export class Overwritten {
   noteUnformat(
     present: Present,
     tables: readonly ByteSpan[],
-    { stray, oldLogs, writes, hasGuessedNumbers }: OlderFileSystem,
+    { stray, strayInUnused = [], oldLogs, writes, hasGuessedNumbers }: OlderFileSystem,
   ): void {
     const erased = new RangeList(stray);
     const takenGroups = tables.flatMap(({ offset, length }, group) =>
@@ -54,7 +54,7 @@ export class Overwritten {
     this.#cause = "unformat";
     this.#present = present;
     const remade = writes.map(({ position, bytes }) => ({ offset: position, length: bytes.length }));
-    this.#destroyed = present.written.without(new RangeList([...tables, ...remade])).spans;
+    this.#destroyed = present.written.without(new RangeList([...tables, ...remade])).spans.concat(strayInUnused);
   }
 
   readonly noteWrite = (position: number, length: number): void => {

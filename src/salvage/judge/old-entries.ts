@@ -1,11 +1,12 @@
 /** Which entries in the journal's copy of a directory block can still be true. */
-import type { Entry } from "../../format/directory/directory-entry.js";
+import type { Entry, EntryView } from "../../format/directory/directory-entry.js";
 import { IndexNode } from "../../format/directory/index-node.js";
 import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { buildLeaf } from "../../fs/write/directory-builder.js";
 import { Directory } from "../../fs/read/directory.js";
 import type { OldTransaction } from "../../journal/old-log.js";
+import { sameBytes } from "../../util/bytes.js";
 import { groupBy } from "../../util/collections.js";
 import type { CandidateOf } from "../candidate.js";
 import { recordsIn, SLASH, tracesIn } from "../entries.js";
@@ -100,14 +101,24 @@ class EntryTest {
   }
 }
 
-/** Whether the block still names a file that the copy does not, which the passes would keep. */
-function knowsMore({ fs, states }: SalvageState, block: number, kept: readonly Entry[]): boolean {
-  const restored = new Set(kept.map(({ inode }) => inode));
-  const bytes = fs.readBlocks(block);
+/** Whether the block still has a name that the passes would keep: of a file that the copy lacks, or that was renamed since. */
+function knowsMore(
+  { fs, states }: SalvageState,
+  { damaged, copy, writer }: LoggedEntries,
+  kept: readonly Entry[],
+): boolean {
+  const restored = groupBy(kept, ({ inode }) => inode);
+  const bytes = fs.readBlocks(damaged.block);
+  // A checker renames nothing that has a good name, so then another name is only a garbled one.
+  const mayBeRenamed = (inode: number): boolean =>
+    (writer === "anything" || writer === "quietMount") && !isUnchangedSince(fs.readInode(inode), copy.transaction);
+  const isNews = ({ inode, name }: EntryView): boolean =>
+    !restored.has(inode) || (!restored.get(inode)?.some((old) => sameBytes(old.name, name)) && mayBeRenamed(inode));
   // An encrypted name may hold any byte, and so leaves no trace that can be told from junk.
   for (const entries of [recordsIn(bytes, fs.blockSize), tracesIn(fs, bytes)])
-    for (const { inode, dots } of entries)
-      if (dots === 0 && inode <= fs.geometry.inodeCount && states.lacksName(inode) && !restored.has(inode)) return true;
+    for (const entry of entries)
+      if (entry.dots === 0 && entry.inode <= fs.geometry.inodeCount && states.lacksName(entry.inode) && isNews(entry))
+        return true;
   return false;
 }
 
@@ -144,7 +155,7 @@ export function usableEntries(
   const names = held.filter(({ isDot }) => !isDot);
   const named = names.map((entry) => entry.inode).filter((number) => states.isLive(number));
   const isWhole = held.length === entries.length && writer !== "anything";
-  if (!(isWhole && writer === "nothing") && knowsMore(state, damaged.block, held)) return undefined;
+  if (!(isWhole && writer === "nothing") && knowsMore(state, candidate, held)) return undefined;
   if (isWhole) return { bytes: copy.bytes, named };
   return names.length > 0 ? { bytes: buildLeaf(fs, inode, held), named } : undefined;
 }

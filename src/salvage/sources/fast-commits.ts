@@ -43,6 +43,11 @@ export class ReplayedFastCommits {
     return age > this.age && this.changed.has(inode);
   }
 
+  /** The start of the last record of each inode that has one. */
+  *records(): Generator<readonly [inode: number, bytes: Uint8Array]> {
+    for (const [inode, bytes] of this.changed) if (bytes) yield [inode, bytes];
+  }
+
   /** The start of the inode's record, if they have a newer one than the transaction. */
   recordOf(inode: number, transaction: OldTransaction): Uint8Array | undefined {
     return this.haveChanged(inode, transaction) ? this.changed.get(inode) : undefined;

@@ -40,7 +40,8 @@ function withFastCommits(state: SalvageState, writers: LaterWriters, copy: OldCo
   const record = writers.fastCommits.recordOf(inode.number, copy.transaction);
   if (record) inode.bytes.set(record.subarray(0, inode.recordSize));
   if (record && state.fs.hasInodeChecksums) inode.updateChecksum(state.fs.checksumSeed);
-  return { inode, writer: writer === "nothing" ? "tool" : writer, isReplayed: true };
+  const byReplay = writers.areFastCommitsApplied ? "tool" : "quietMount";
+  return { inode, writer: writer === "nothing" || writer === "tool" ? byReplay : writer, isReplayed: true };
 }
 
 /** An inode of a copy, as the fast commits since have left it, if it is still the same file. */

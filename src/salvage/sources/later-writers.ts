@@ -27,6 +27,7 @@ export class LaterWriters {
   readonly fastCommits: ReplayedFastCommits;
   private readonly mounts: MountHistory;
   private isQuiet: boolean | undefined;
+  private wasReplayWhole: boolean | undefined;
 
   constructor(
     private readonly state: SalvageState,
@@ -61,18 +62,33 @@ export class LaterWriters {
     return owners.some(hasChanged) ? "anything" : this.since(copy);
   }
 
+  /** False if an inode that survives is older than its record: e2fsck drops fast commits that it cannot apply. */
+  get areFastCommitsApplied(): boolean {
+    const { fs } = this.state;
+    const isLeftOut = ([number, bytes]: readonly [number, Uint8Array]): boolean => {
+      if (!fs.geometry.holdsInode(number) || !this.isBelievable(number)) return false;
+      const stored = fs.readInode(number);
+      const record = stored.copy();
+      record.bytes.set(bytes.subarray(0, record.recordSize));
+      return exactTime(stored, "changeTime") < exactTime(record, "changeTime");
+    };
+    return (this.wasReplayWhole ??= ![...this.fastCommits.records()].some(isLeftOut));
+  }
+
   /** Whether one of these inodes is sound on the disk, and newer there than in a copy of its block. */
   isOutdated(copy: OldCopy, numbers: readonly number[]): boolean {
-    const { fs, states, keptInodes, restoredInodes } = this.state;
-    const isBelievable = (number: number): boolean =>
-      !states.isMissing(number) &&
-      !keptInodes.has(number) &&
-      !restoredInodes.has(number) &&
-      !this.fastCommits.haveChanged(number, copy.transaction);
-    const believable = numbers.filter(isBelievable);
+    const { fs } = this.state;
+    const believable = numbers.filter(
+      (number) => this.isBelievable(number) && !this.fastCommits.haveChanged(number, copy.transaction),
+    );
     const stored = believable.length > 0 && { ...copy, bytes: fs.readBlocks(tableBlockOf(fs, believable[0])) };
     const changedAt = (block: OldCopy, number: number): number => exactTime(inodeIn(fs, block, number), "changeTime");
     return stored && believable.some((number) => changedAt(stored, number) > changedAt(copy, number));
+  }
+
+  private isBelievable(number: number): boolean {
+    const { states, keptInodes, restoredInodes } = this.state;
+    return !states.isMissing(number) && !keptInodes.has(number) && !restoredInodes.has(number);
   }
 
   /** Whether the descriptors and inodes that survive are as the journal last had them. */

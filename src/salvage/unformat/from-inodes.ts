@@ -85,7 +85,8 @@ function* completeLayout(
   const { isGuessed } = placement.grid.traces;
   const survey = new TableSurvey(fs);
   const spans = new RangeList(sighted.map(({ first, last }) => ({ offset: first, length: last - first + 1 })));
-  yield* survey.read(groupsWithTablesOn(fs, spans));
+  const surveyed = groupsWithTablesOn(fs, spans);
+  yield* survey.read(surveyed);
   const hasJournal = adoptOldJournal(fs, journals, survey);
   if (survey.inodeCount === 0 || !placement.avoid(survey.claimed, survey.livingGroups)) return undefined;
   // A directory whose inode was overwritten may come back from its blocks.
@@ -100,6 +101,11 @@ function* completeLayout(
     hasGuessedNumbers: isGuessed,
     inodeCount: survey.inodeCount,
     stray: survey.strayIn([...used], device, present.written),
+    strayInUnused: survey.strayIn(
+      surveyed.filter((group) => !used.has(group)),
+      device,
+      present.written,
+    ),
     writes: [],
     oldLogs: evidence.logs,
     needsJournal: !hasJournal,

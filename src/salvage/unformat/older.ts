@@ -14,6 +14,8 @@ export interface OlderFileSystem {
   readonly inodeCount: number;
   /** What lies in its inode tables, and is not its own. */
   readonly stray: readonly ByteSpan[];
+  /** The same in the tables that count as never used. It stays, unless an entry shows that one was used after all. */
+  readonly strayInUnused?: readonly ByteSpan[];
   /** A superblock for its journal, if that has lost its own. */
   readonly writes: readonly Write[];
   /** Where a journal that cannot be used has left old copies of blocks, which look like the blocks themselves. */
