@@ -120,4 +120,12 @@ export const salvage = problems({
     slots: { size: "number" },
     explain: "Fills them with zeros, so that nothing of the newer file system passes for the older one's.",
   },
+  uuidChanged: {
+    code: 0x0e0011,
+    action: "fix",
+    preenOk: true,
+    message: "The UUID has been changed, but the checksums are still those of the old one.",
+    explain:
+      "Keeps the new UUID, checks by the old checksums, and then writes them all anew. With ea_inode or mmp, or if errors remain, it turns metadata_csum_seed on instead, which keeps the old ones right. No data is lost.",
+  },
 });

@@ -27,7 +27,7 @@ export class Check {
   readonly salvage: SalvageRecord;
   readonly overwritten = new Overwritten();
   /** The file system's own files that have been removed, and are to be made anew once it is known which blocks are free. */
-  readonly toRemake = new Set<"journal" | "resizeInode">();
+  readonly toRemake = new Set<"journal" | "resizeInode" | "checksums">();
   readonly workers = new WorkerPool();
   readonly tallies: KeptTallies;
   #facts = new MemoryColumn();

@@ -4,6 +4,7 @@ import type { Ending } from "../policy/exit-code.js";
 import { changeBadBlocks } from "./bad-blocks/index.js";
 import type { Check } from "./check.js";
 import { Context } from "./context.js";
+import { canRewriteChecksums, rewriteChecksums } from "./finish/checksums.js";
 import { markChecked } from "./finish/mark.js";
 import type { Openings } from "./openings.js";
 import type { RunResult } from "./outcome.js";
@@ -166,7 +167,7 @@ export class Phases {
     return { kind: "reopen", plan: { number: plan.number + 1, isVerifying, shownHeadings: new Set() } };
   }
 
-  private finish(round: Round, isSettled: boolean): Phase {
+  private async finish(round: Round, isSettled: boolean): Promise<Phase> {
     const { check, fs, options } = round;
     if (!isSettled) {
       check.notice(`Repairs were still uncovering damage after ${MAX_ROUNDS} rounds.`, "warning");
@@ -178,7 +179,13 @@ export class Phases {
     }
     this.#statistics = statisticsFrom(round.counters);
     if (!options.readOnly) markChecked(round, options.unshareBlocks && !this.#unsharingFailed);
-    if (!options.readOnly && !check.decider.errorsRemain) this.openings.updateBackups(fs);
+    if (options.readOnly || check.decider.errorsRemain) return { kind: "ended", ending: "checked" };
+    this.openings.updateBackups(fs);
+    if (check.toRemake.has("checksums") && canRewriteChecksums(fs)) {
+      rewriteChecksums(fs);
+      const reopened = await this.openings.open();
+      options.onOpened?.(reopened.fs);
+    }
     return { kind: "ended", ending: "checked" };
   }
 }

@@ -47,7 +47,7 @@ export class OrphanBlock {
     return this.updateChecksum();
   }
 
-  private updateChecksum(): this {
+  updateChecksum(): this {
     if (this.inodeSeed !== undefined) this.view.setInt32(this.tail + 4, this.computeChecksum(this.inodeSeed), true);
     return this;
   }

@@ -12,6 +12,7 @@ import { E2IMAGE, identify } from "../../volume/identify.js";
 import { faultOfDescriptors } from "../../fs/layout/layout.js";
 import type { Check } from "../check.js";
 import { correctDescriptors, correctedSuperblock } from "./corrections.js";
+import { withOldSeed } from "./old-seed.js";
 import { Refusals } from "./refusals.js";
 
 /** A backup's marks of what was never used date from when the file system was made. */
@@ -104,7 +105,7 @@ export async function openFileSystem(check: Check, device: Device, isFirst: bool
     ? describeMissing(device)
     : superblockFault
       ? `the superblock ${superblockFault}`
-      : openOrFault(() => new FileSystem(device, primary, { now: options.now }));
+      : openOrFault(() => withOldSeed(check, new FileSystem(device, primary, { now: options.now })));
   const mayFallBack = options.mode !== "preen" && !elsewhere?.isSuperseded;
   const fallBack = (problem: Problem<"error">, error: string): FileSystem | undefined => {
     check.decide(problem, { error });
