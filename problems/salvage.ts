@@ -128,4 +128,17 @@ export const salvage = problems({
     explain:
       "Keeps the new UUID, checks by the old checksums, and then writes them all anew. With ea_inode or mmp, or if errors remain, it turns metadata_csum_seed on instead, which keeps the old ones right. No data is lost.",
   },
+  currentInOlderCopy: {
+    code: 0x0e0012,
+    ...PROVEN,
+    message: "The older copy has %s of %f, in block %b, which is destroyed, and nothing has been written since.",
+    explain: "Only --older-copy raises this. It puts the copy in its place, which is then as it was before the damage.",
+  },
+  outdatedInOlderCopy: {
+    code: 0x0e0013,
+    ...UNPROVEN,
+    message: "The older copy has %s of %f, in block %b, which is destroyed. It may have changed since.",
+    explain:
+      "Only --older-copy raises this. It puts back as much of the copy as agrees with the disk, so look the files over. If their modes and owners may have changed too, they come back for root alone.",
+  },
 });

@@ -17,6 +17,8 @@ import { haltUnlessReplayIsSafe, recoverJournal } from "./superblock/recovery.js
 import { backupDiffers } from "./superblock/skip.js";
 import type { ReadErrorHandler } from "./unreadable/read-error-handler.js";
 import { readSuperblock } from "../fs/layout/find-superblock.js";
+import { OperationalError } from "../device/device.js";
+import { formatUuid } from "../util/bytes.js";
 
 export class Openings {
   #fs: FileSystem | undefined;
@@ -44,6 +46,7 @@ export class Openings {
     // However sound a backup is, Linux reads only the primary.
     if (fs.isFromBackup && check.options.superblock === undefined) check.concerns.markUnmountable();
     if (isFirst) check.emit({ type: "opened", label: fs.superblock.label, uuid: fs.superblock.uuid });
+    if (isFirst) await this.chooseOlderCopy(fs);
     const context = new Context(check, fs);
     device.askThrough(context);
     return context;
@@ -92,6 +95,19 @@ export class Openings {
     else if (fs && hasChanges) fs.superblock.state &= ~State.valid;
     if (ending === "halted" || hasChanges) this.save();
     return false;
+  }
+
+  private async chooseOlderCopy(fs: FileSystem): Promise<void> {
+    const { options, salvage } = this.check;
+    const copies = await options.openOlderCopies?.();
+    salvage.olderCopy = copies?.find((copy) => copy.isOf(fs, options.unformat === true));
+    if (!copies || salvage.olderCopy || options.toleratesOtherCopy) return;
+    this.check.concerns.markProvisional();
+    const uuids = copies.map((copy) => formatUuid(copy.fs.superblock.uuid)).join(", ");
+    const hint = options.unformat ? "" : "\nIf this one was made over it, add --unformat.";
+    throw new OperationalError(
+      `the older copy is of another file system (UUID ${uuids}), so nothing was written${hint}`,
+    );
   }
 
   /** Drops the pending writes. A halt still marks the primary superblock, as the disk has it, as having errors. */

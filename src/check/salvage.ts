@@ -26,6 +26,7 @@ const STRUCTURE_NAMES: Readonly<Record<Restoration["structure"], string>> = {
 function problemFor({ structure, source, certain }: Restoration): Problem {
   if (source === "checksum") return certain ? salvage.bitFlipped : salvage.bitLikelyFlipped;
   if (source === "journal") return certain ? salvage.currentCopyInJournal : salvage.olderCopyInJournal;
+  if (source === "copy") return certain ? salvage.currentInOlderCopy : salvage.outdatedInOlderCopy;
   if (structure === "mapBlock") return certain ? harmless(salvage.treeRebuildable) : salvage.treeRebuildable;
   return structure === "directory" ? salvage.directoryRebuildable : salvage.fileRebuildable;
 }
@@ -61,6 +62,7 @@ async function gatherPlan(context: Context): Promise<SalvagePlan> {
     unread,
     formatOver: check.overwritten.format,
     knownSound,
+    olderCopy: check.salvage.olderCopy,
     spill: options.spill,
   });
   return takeSteps(check, steps);

@@ -7,6 +7,7 @@ import type { FileSystem } from "../fs/file-system.js";
 import type { Asker } from "../policy/decider.js";
 import type { SeriesListener } from "../policy/events.js";
 import type { Mode, ProblemSettings } from "../policy/policy.js";
+import type { OlderCopy } from "../salvage/older-copy.js";
 import type { Write } from "../salvage/restoration.js";
 
 /** The options that the rules of passes 1 and 2 depend on. Plain data, so that a thread can be given a copy. */
@@ -70,6 +71,8 @@ export interface CheckSettings extends Omit<RuleOptions, "readOnly"> {
   readonly unread?: { readonly spans: readonly ByteSpan[]; readonly mappedAt: number };
   /** Check the file system that lies under what the device holds now, and put it in the place of that. */
   readonly unformat?: boolean;
+  /** An older copy of another file system is passed over, and not refused. */
+  readonly toleratesOtherCopy?: boolean;
   /** Rebuild every directory. */
   readonly optimizeDirectories: boolean;
   /** Give every file its own blocks, and turn shared_blocks off. */
@@ -119,6 +122,8 @@ export interface CheckSetup extends CheckSettings, RuleOptions {
   readonly roomForThreads?: () => number;
   /** How many bytes of tallies may be kept for a later round. */
   readonly tallyLimit?: number;
+  /** Opens the file systems of the older image that the user has given. */
+  readonly openOlderCopies?: () => Promise<readonly OlderCopy[]>;
   /** Where salvage keeps what is too much for memory. */
   readonly spill?: Spill;
   /** Is shown the file system once the journal has been replayed, and whenever it is opened anew after that. */

@@ -114,8 +114,14 @@ export class WriteStack {
   }
 
   /** What a check calls back, and where it may keep things. */
-  get hooks(): Pick<CheckSetup, "openJournal" | "onOpened" | "onErased" | "spill"> {
+  get hooks(): Pick<CheckSetup, "openJournal" | "onOpened" | "onErased" | "openOlderCopies" | "spill"> {
+    const { request, resources } = this;
+    const { olderCopy } = request;
     return {
+      openOlderCopies:
+        olderCopy === undefined
+          ? undefined
+          : async () => (await import("./older-copies.js")).openOlderCopies(olderCopy, request, resources),
       spill: { ...this.spill, afterBytes: Infinity, ifPossibleAfter: RECORD_BYTES },
       openJournal: this.openJournal,
       onOpened: this.account.opened,

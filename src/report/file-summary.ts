@@ -23,6 +23,7 @@ export const SOURCE_WORDS: Readonly<Record<NonNullable<SummarisedChange["source"
   checksum: "from its checksum",
   journal: "from the journal",
   blocks: "from its own blocks",
+  copy: "from the older copy",
   parent: "under its parent, without its name",
   damaged: "as it was found",
 };

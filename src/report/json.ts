@@ -171,9 +171,9 @@ export interface ChangedFile extends FileReference {
     | "restored";
   /**
    * For `restored`. `checksum`: it named a flipped bit. `journal`: an old transaction. `blocks`: the file's own directory
-   * or extent blocks. `parent`: a directory's `..`. `damaged`: what failed its checksum was taken as it is.
+   * or extent blocks. `copy`: the older copy that was given. `parent`: a directory's `..`. `damaged`: what failed its checksum was taken as it is.
    */
-  readonly source?: "checksum" | "journal" | "blocks" | "parent" | "damaged";
+  readonly source?: "checksum" | "journal" | "blocks" | "copy" | "parent" | "damaged";
   /** For `restored`: whether the evidence proves that the file is as it was. */
   readonly certain?: boolean;
   /** For a file that has lost its name, or has no `path`: the name that it probably had. Safe to print. */

@@ -3,6 +3,8 @@ import type { Entry } from "../format/directory/directory-entry.js";
 import type { BlockRange } from "../format/superblock/geometry.js";
 import type { Inode } from "../format/inode/inode.js";
 import type { OldCopy } from "../journal/history.js";
+import type { OldTransaction } from "../journal/old-log.js";
+import type { OlderCopy } from "./older-copy.js";
 
 /** A block that an inode points to, and that does not hold what it should. */
 export interface DamagedBlock {
@@ -20,6 +22,12 @@ export interface DamagedBlock {
  * `quietMount`: a mount that left no transaction, and no other sign of having written.
  */
 export type LaterWriter = "nothing" | "tool" | "quietMount" | "anything";
+
+/** The two sources that have whole blocks as they once were. */
+export type CopySource = "journal" | "copy";
+
+/** When a block was saved. An older copy has no exact time, but has every inode as it was then. */
+export type Moment = OldTransaction | OlderCopy;
 
 export interface LoggedInode {
   readonly inode: Inode;
@@ -76,7 +84,7 @@ export class Finds {
   readonly nodes: TreeFragment[] = [];
   readonly images: StoredImage[] = [];
   /**
-   * For each seed among the finds, the newest inode with that seed that the journal has. It may be a deleted one. Without
+   * For each seed among the finds, the newest inode with that seed that the journal or an older copy has. It may be a deleted one. Without
    * checksums, by the number that a head gives instead.
    */
   readonly loggedInodes = new Map<number, Inode>();
@@ -87,15 +95,22 @@ export type Candidate =
   /** Each version of the inode has one bit flipped, and matches its checksum. */
   | { readonly kind: "flippedInode"; readonly versions: readonly Inode[] }
   | { readonly kind: "flippedBlock"; readonly damaged: DamagedBlock; readonly bytes: Uint8Array }
-  | { readonly kind: "lastLoggedInodes"; readonly copy: TableCopy }
+  | {
+      readonly kind: "lastLoggedInodes";
+      readonly source: CopySource;
+      readonly copy: Pick<TableCopy, "block" | "inodes">;
+    }
   /** All at once, as a block that one of them points to may be another's by now. */
   | { readonly kind: "olderInodes"; readonly copies: readonly TableCopy[] }
   | {
       readonly kind: "loggedBlock";
+      readonly source: CopySource;
       readonly damaged: DamagedBlock;
-      readonly copy: OldCopy;
+      readonly copy: Pick<OldCopy, "bytes" | "isPartial"> & { readonly transaction: Moment };
       readonly writer: LaterWriter;
     }
+  /** With `finds`, only those directories that have not grown since. */
+  | { readonly kind: "copiedInodes"; readonly copy: OlderCopy; readonly finds?: Finds }
   /** All at once, as they may be rivals: for the maps of files that have their inode, for directories, or for lost files. */
   | { readonly kind: "maps" | "directories" | "files"; readonly finds: Finds };
 

@@ -17,6 +17,8 @@ import type { FormatOver } from "./unformat/older.js";
 import { LaterWriters } from "./sources/later-writers.js";
 import type { Spill } from "../device/page-pool.js";
 import { BitSet } from "../util/bit-set.js";
+import type { OlderCopy } from "./older-copy.js";
+import { writerSinceCopy } from "./sources/copy.js";
 
 export interface SalvageInputs {
   /** Finds the journal through the draft. */
@@ -31,6 +33,7 @@ export interface SalvageInputs {
   readonly unread?: RangeList;
   readonly formatOver?: FormatOver;
   readonly knownSound?: KnownSound;
+  readonly olderCopy?: OlderCopy;
   readonly spill?: Spill;
 }
 
@@ -85,6 +88,8 @@ function* makePlan(state: SalvageState, knownSound: KnownSound, inputs: SalvageI
   for (const directory of state.unreadRuns.keys()) state.unreadDirectories.push(directory);
   state.unreadDirectories.sort((one, other) => one - other);
   yield* readHistory(state, inputs);
+  state.olderCopy = inputs.olderCopy;
+  if (state.olderCopy) state.writerSinceCopy = yield* writerSinceCopy(state, state.olderCopy);
   const runner = new SourceRunner(state);
   for (const source of SOURCES) yield* runner.run(source);
   return {

@@ -8,6 +8,7 @@ import type { Inode } from "../format/inode/inode.js";
 import { ownersModeOf } from "../fs/write/inodes.js";
 import type { Candidate } from "./candidate.js";
 import { weighFlippedBlock, weighLoggedBlock } from "./judge/blocks.js";
+import { weighCopiedInodes } from "./judge/copied-inodes.js";
 import { weighDirectories } from "./judge/directories.js";
 import { weighFlippedInode, weighLastLoggedInodes } from "./judge/inodes.js";
 import { weighLostFiles } from "./judge/lost-files.js";
@@ -27,7 +28,9 @@ function weigh(state: SalvageState, candidate: Candidate): Iterable<Ruling> {
     case "flippedBlock":
       return weighFlippedBlock(state, candidate);
     case "lastLoggedInodes":
-      return weighLastLoggedInodes(state, candidate.copy);
+      return weighLastLoggedInodes(state, candidate);
+    case "copiedInodes":
+      return weighCopiedInodes(state, candidate.copy, candidate.finds);
     case "olderInodes":
       return weighOlderInodes(state, candidate.copies);
     case "loggedBlock":

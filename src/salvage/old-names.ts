@@ -6,9 +6,10 @@ import { Directory } from "../fs/read/directory.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { MetadataMap } from "../fs/layout/layout.js";
 import { isWellFormed } from "../fs/sound-blocks.js";
-import { recordsIn, tracesIn } from "./entries.js";
+import { recordsIn, SLASH, tracesIn } from "./entries.js";
 import type { SalvageState } from "./state.js";
 import type { Finds } from "./candidate.js";
+import { PathIndex } from "../fs/read/path-index.js";
 
 const BLOCKS_PER_STEP = 256;
 /** How much of the directories is searched for names in their slack. */
@@ -89,7 +90,16 @@ function* strayNames(state: SalvageState, { heads, leaves }: Finds): Generator<E
     if (!liesInImage && !state.isClaimed(block) && entries.every(fits)) yield* entries;
 }
 
-/** For each file that has no name, the newest in the journal, or else one in a stray block or in a directory's slack. */
+function* copiedNames({ fs, olderCopy }: SalvageState, inodes: Iterable<number>): Generator<[number, Uint8Array]> {
+  if (!olderCopy) return;
+  const paths = new PathIndex(olderCopy.fs);
+  for (const inode of inodes) {
+    const path = olderCopy.has(fs.readInode(inode)) ? paths.pathOf(inode) : undefined;
+    if (path) yield [inode, path.subarray(path.lastIndexOf(SLASH) + 1)];
+  }
+}
+
+/** For each file that has no name, the newest in the journal, or else one in a stray block, an older copy or a directory's slack. */
 export function* likelyNames(state: SalvageState, finds: Finds): Generator<void, Map<number, Uint8Array>> {
   const { fs, states } = state;
   const { nameless, directories } = liveInodes(state);
@@ -99,6 +109,7 @@ export function* likelyNames(state: SalvageState, finds: Finds): Generator<void,
   const names = new Map(Array.from(logged, ([inode, [name]]) => [inode, name]));
   for (const { inode, name } of strayNames(state, finds))
     if (nameless.has(inode) && !names.has(inode)) names.set(inode, name);
+  for (const [inode, name] of copiedNames(state, nameless)) if (!names.has(inode)) names.set(inode, name);
   let blocksLeft = MAX_SLACK_BYTES / fs.blockSize;
   for (const number of names.size < nameless.size ? placesToSearch(state, directories, nameless) : []) {
     if (names.size === nameless.size || blocksLeft <= 0) break;

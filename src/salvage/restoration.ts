@@ -4,9 +4,9 @@ import { BitSet } from "../util/bit-set.js";
 
 /**
  * Where the evidence comes from. `checksum`: it named a flipped bit. `blocks`: the file's own directory or extent
- * blocks. `parent`: a directory's `..`. `damaged`: there is none, and what failed its checksum was taken as it is.
+ * blocks. `copy`: an older image. `parent`: a directory's `..`. `damaged`: there is none, and what failed its checksum was taken as it is.
  */
-export type EvidenceSource = "checksum" | "journal" | "blocks" | "parent" | "damaged";
+export type EvidenceSource = "checksum" | "journal" | "blocks" | "copy" | "parent" | "damaged";
 
 /**
  * `proven`: these are the newest bytes, and nothing on the disk says otherwise. `likely`: something ties them to this very

@@ -11,11 +11,12 @@ import { BitSet } from "../util/bit-set.js";
 import { FileSystem } from "../fs/file-system.js";
 import { claim } from "../fs/layout/layout.js";
 import type { JournalHistory, OldCopy } from "../journal/history.js";
-import type { DamagedBlock } from "./candidate.js";
+import type { CopySource, DamagedBlock, LaterWriter } from "./candidate.js";
 import { DraftDevice } from "./draft-device.js";
 import type { DirectoryRun, KnownSound } from "./known-sound.js";
 import type { InodeStates } from "./inode-states.js";
 import { OldBitmap } from "./old-bitmaps.js";
+import type { OlderCopy } from "./older-copy.js";
 import type { Restoration } from "./restoration.js";
 import type { FormatOver } from "./unformat/older.js";
 import type { LaterWriters } from "./sources/later-writers.js";
@@ -77,6 +78,8 @@ export class SalvageState {
   history: JournalHistory | undefined;
   /** Set with the history. */
   writers: LaterWriters | undefined;
+  olderCopy: OlderCopy | undefined;
+  writerSinceCopy: LaterWriter = "anything";
   /** Set if another file system was made over this one, and has taken its bitmaps. */
   formatOver: FormatOver | undefined;
   private readonly mendedBlocks = new Set<number>();
@@ -143,6 +146,22 @@ export class SalvageState {
     const { groups, geometry } = this.fs;
     const first = group * geometry.inodesPerGroup + 1;
     return { first, end: first + groups.readableInodes(groups.at(group)) };
+  }
+
+  isSurveyed(inode: number): boolean {
+    const { geometry } = this.fs;
+    const group = geometry.groupOfInode(inode);
+    return geometry.holdsInode(inode) && (inode < this.inodesOf(group).end || this.groupsSurveyedWhole.has(group));
+  }
+
+  /** Whether the inode is sound on the disk itself. */
+  isBelievable(inode: number): boolean {
+    return !this.states.isMissing(inode) && !this.keptInodes.has(inode) && !this.restoredInodes.has(inode);
+  }
+
+  /** Whether a source would show damage to its own copy of a block. */
+  hasOwnChecksums(source: CopySource): boolean {
+    return source === "journal" && this.history?.journal.superblock.hasChecksums === true;
   }
 
   claim(range: BlockRange): void {

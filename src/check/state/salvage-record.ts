@@ -3,6 +3,7 @@ import type { Inode } from "../../format/inode/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { Journal } from "../../journal/journal.js";
 import { BitSet } from "../../util/bit-set.js";
+import type { OlderCopy } from "../../salvage/older-copy.js";
 
 type OldJournal = { readonly inode: Inode } | { readonly external: Journal };
 
@@ -17,6 +18,7 @@ export class SalvageRecord {
    * Inodes restored on the weakest evidence, the grade `possible`. Not even a `..` is believed: they go to lost+found.
    */
   readonly untiedInodes = new Set<number>();
+  olderCopy: OlderCopy | undefined;
   #stage: "waiting" | "due" | "over";
   #oldJournal: OldJournal | undefined;
   #replayedUpTo: number | undefined;

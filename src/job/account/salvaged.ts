@@ -10,7 +10,7 @@ import type { Account, FileChange, FileEffect } from "../file-change.js";
 
 /** What the passes do to a file after salvage can take its certainty away. */
 const ALTER_CONTENTS: readonly FileEffect[] = ["truncated", "resized", "cloned"];
-const EVIDENCE_SOURCES: readonly EvidenceSource[] = ["checksum", "journal", "blocks", "parent", "damaged"];
+const EVIDENCE_SOURCES: readonly EvidenceSource[] = ["checksum", "journal", "blocks", "copy", "parent", "damaged"];
 
 /** The bits of a file's word. The lowest are its likely permissions. */
 const Standing = { listed: 1 << 12, uncertain: 1 << 13, wholeInode: 1 << 14, likelyRights: 1 << 15 } as const;

@@ -50,13 +50,15 @@ function withTail(place: RescuePlace, start: number | undefined): RescuePlace {
 
 /** No config is read: one that forbids a repair means the disk, and not a draft. */
 function checkRequestFor({ request }: RescueContext): CheckRequest {
-  const { source, rescueMap, journal, searchesForJournal, folder } = request;
+  const { source, rescueMap, olderCopy, maxUnpackedBytes, journal, searchesForJournal, folder } = request;
   const endangersDisk = "path" in source && folder !== undefined && liesOn(tmpdir(), source.path);
   return {
     ...settingsFrom(readSettings(parseProfile("", "")), "yes"),
     // A repair that was broken off is found by its undo file, and taken back on the draft.
     ...("path" in source && chooseUndo(undefined, undefined)),
     ...{ source, rescueMap, journal, searchesForJournal },
+    // Of the file systems on a disk, the copy is that of one.
+    ...{ olderCopy, maxUnpackedBytes, toleratesOtherCopy: true },
     ...{ force: true, dryRun: true, fixesOnly: true, optimizeExtents: false, brokenClock: true },
     memoryLimit: Math.min(MAX_DRAFT_BYTES, pendingLimit()),
     scratchFolder: endangersDisk ? nearestExisting(folder) : undefined,

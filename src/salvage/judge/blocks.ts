@@ -11,6 +11,7 @@ import { isSoundAttributeBlock, isSoundBlock, isSoundMapBlock, isWellFormed } fr
 import { blockCountAgrees } from "../../fs/mapping/visit-blocks.js";
 import type { CandidateOf, DamagedBlock } from "../candidate.js";
 import { countNames } from "../entries.js";
+import { OlderCopy } from "../older-copy.js";
 import { ATTRIBUTE_CHECKSUM, extentTailOf } from "../sources/checksummed.js";
 import type { SalvageState } from "../state.js";
 import { existedAt, isUnchangedSince, usableEntries } from "./old-entries.js";
@@ -118,11 +119,20 @@ function isStillItsMap(
   { copy: { bytes, transaction } }: LoggedBlockCandidate,
 ): boolean {
   if (isUnchangedSince(inode, transaction)) return true;
+  // An inode that has come from the same copy is no newer than its map.
+  if (transaction instanceof OlderCopy && (!inode.isDirectory || state.fs.hasChecksums))
+    return (
+      sameBytes(transaction.inode(inode.number)?.map ?? new Uint8Array(), inode.map) &&
+      state.restoredInodes.has(inode.number)
+    );
   // Linux takes no block from a directory. With checksums, the search finds those that it has gained too.
   if (inode.isDirectory && !state.fs.hasChecksums) return existedAt(state, inode, transaction);
   // A small inode has whole seconds, and so cannot tell whether it changed before the commit or after.
   return (
-    !inode.holds("changeTimeExtra") && inode.time("changeTime") <= transaction.time && completes(state, inode, bytes)
+    "time" in transaction &&
+    !inode.holds("changeTimeExtra") &&
+    inode.time("changeTime") <= transaction.time &&
+    completes(state, inode, bytes)
   );
 }
 
@@ -137,7 +147,7 @@ function sharesClusterWith({ fs }: SalvageState, inode: Inode, { start, count }:
 }
 
 function* weighMapBlock(state: SalvageState, candidate: LoggedBlockCandidate): Generator<Ruling> {
-  const { fs, history } = state;
+  const { fs } = state;
   const { damaged, copy, writer } = candidate;
   const inode = fs.readInode(damaged.owners[0]);
   const hasExtents = inode.has(InodeFlag.extents);
@@ -151,26 +161,29 @@ function* weighMapBlock(state: SalvageState, candidate: LoggedBlockCandidate): G
   });
   // The passes keep what a node that has its shape points to, and so only proof may replace it.
   if (verdicts.includes(false) || (hasExtents && hasShape && writer !== "nothing")) return;
-  if (writer === "anything" && !(verdicts.every(Boolean) && isStillItsMap(state, inode, candidate))) return;
+  // An older copy is the only source that does without the bitmaps.
+  const wereInUse = candidate.source === "copy" || verdicts.every(Boolean);
+  if (writer === "anything" && !(wereInUse && isStillItsMap(state, inode, candidate))) return;
   // A copy that no checksum covers may itself be damaged, which the block count shows once the whole map is back.
-  const isCovered = (hasExtents && fs.hasChecksums) || history?.journal.superblock.hasChecksums;
+  const isCovered = (hasExtents && fs.hasChecksums) || state.hasOwnChecksums(candidate.source);
   const lacksOthers = (): boolean =>
     (state.damagedMaps.get(inode.number)?.size ?? 0) > 1 ||
     new Mapping(fs, inode).treeBlocks.some((block) => !isSoundMapBlock(fs, inode, fs.readBlocks(block)));
   const isNewest = (): boolean =>
     writer === "nothing" && !copy.isPartial && (isCovered || lacksOthers() || blockCountAgrees(fs, inode));
   yield {
-    ...rulingOnBlock(state, damaged, copy.bytes, "journal", isNewest),
+    ...rulingOnBlock(state, damaged, copy.bytes, candidate.source, isNewest),
     wouldPassAsIs: !hasExtents && inode.isRegular && isZero(found),
   };
 }
 
-function* weighAttributeBlock(state: SalvageState, { damaged, copy, writer }: LoggedBlockCandidate): Generator<Ruling> {
+function* weighAttributeBlock(state: SalvageState, candidate: LoggedBlockCandidate): Generator<Ruling> {
+  const { damaged, copy, writer } = candidate;
   // An older copy may be another file's access list, or one that has been changed.
   const mayBeOutdated = writer === "anything" || writer === "quietMount";
   if (mayBeOutdated && !damaged.owners.every((owner) => isUnchangedSince(state.fs.readInode(owner), copy.transaction)))
     return;
-  yield rulingOnBlock(state, damaged, copy.bytes, "journal", () => writer === "nothing");
+  yield rulingOnBlock(state, damaged, copy.bytes, candidate.source, () => writer === "nothing");
 }
 
 function* weighDirectoryBlock(state: SalvageState, candidate: LoggedBlockCandidate): Generator<Ruling> {
@@ -179,7 +192,7 @@ function* weighDirectoryBlock(state: SalvageState, candidate: LoggedBlockCandida
   if (!usable) return;
   const isNewest = usable.bytes === copy.bytes && writer === "nothing";
   yield {
-    ...rulingOnBlock(state, damaged, usable.bytes, "journal", () => isNewest),
+    ...rulingOnBlock(state, damaged, usable.bytes, candidate.source, () => isNewest),
     inodes: [...damaged.owners, ...usable.named],
     wouldPassAsIs: isWellFormed(state.fs, state.fs.readBlocks(damaged.block)),
   };
@@ -196,9 +209,9 @@ function differsOnlyInChecksum(fs: FileSystem, { damaged, copy }: LoggedBlockCan
 
 /** Where the last copy of an indirect block is itself damaged, each pointer that the disk does not refute is still true. */
 function withoutFalsePointers(state: SalvageState, candidate: LoggedBlockCandidate): LoggedBlockCandidate {
-  const { fs, history } = state;
-  const { damaged, copy, writer } = candidate;
-  const isBare = damaged.structure === "mapBlock" && !history?.journal.superblock.hasChecksums;
+  const { fs } = state;
+  const { damaged, copy, writer, source } = candidate;
+  const isBare = damaged.structure === "mapBlock" && !state.hasOwnChecksums(source);
   if (!isBare || writer !== "nothing" || fs.readInode(damaged.owners[0]).has(InodeFlag.extents)) return candidate;
   const bytes = copy.bytes.slice();
   const view = viewOf(bytes);

@@ -5,7 +5,7 @@ import { Inode } from "../../format/inode/inode.js";
 import { hasWildMap, isGarbage } from "../../fs/garbage-inode.js";
 import { visitSoundPart } from "../../fs/sound-blocks.js";
 import { blockCountAgrees } from "../../fs/mapping/visit-blocks.js";
-import type { LoggedInode, TableCopy } from "../candidate.js";
+import type { CandidateOf, CopySource, LoggedInode } from "../candidate.js";
 import { Condition } from "../inode-states.js";
 import { isKeptByPasses } from "../remains.js";
 import { inodeIn, tableBlockOf } from "../sources/later-writers.js";
@@ -127,9 +127,9 @@ function withMapOfRemains(state: SalvageState, logged: LoggedInode): LoggedInode
 }
 
 /** A copy that no checksum covers may itself be damaged. */
-function agreesWithItsBlocks(state: SalvageState, inode: Inode): boolean {
-  const { fs, history, draft } = state;
-  if (fs.hasInodeChecksums || history?.journal.superblock.hasChecksums || inode.linkCount === 0) return true;
+function agreesWithItsBlocks(state: SalvageState, inode: Inode, source: CopySource): boolean {
+  const { fs, draft } = state;
+  if (fs.hasInodeChecksums || state.hasOwnChecksums(source) || inode.linkCount === 0) return true;
   let isMapWhole = true;
   return draft.browse(
     () =>
@@ -144,7 +144,10 @@ function agreesWithItsBlocks(state: SalvageState, inode: Inode): boolean {
 }
 
 /** For copies after which Linux has logged nothing newer. A tool may have written, so each is tested all the same. */
-export function* weighLastLoggedInodes(state: SalvageState, { block, inodes }: TableCopy): Generator<Ruling> {
+export function* weighLastLoggedInodes(
+  state: SalvageState,
+  { source, copy: { block, inodes } }: CandidateOf<"lastLoggedInodes">,
+): Generator<Ruling> {
   const logged = inodes.map((each): LoggedInode =>
     isSameVersion(state, each.inode) ? { ...each, writer: "nothing" } : withMapOfRemains(state, each),
   );
@@ -162,7 +165,7 @@ export function* weighLastLoggedInodes(state: SalvageState, { block, inodes }: T
   // One that does not fit shows that something has written to this block past the journal.
   const isWhole = current.every((each) => each.inode.linkCount === 0 || each.isReplayed || fitting.includes(each));
   const byWriter = groupBy(fitting, ({ inode, writer }) =>
-    isWhole && agreesWithItsBlocks(state, inode) ? writer : "quietMount",
+    isWhole && agreesWithItsBlocks(state, inode, source) ? writer : "quietMount",
   );
   for (const [writer, alike] of byWriter) {
     const records = alike.map(({ inode }) => inode);
@@ -170,6 +173,6 @@ export function* weighLastLoggedInodes(state: SalvageState, { block, inodes }: T
     // Garbage where no file was costs nothing, but the passes would have to ask about it.
     const isWorthIt = ({ number, linkCount }: Inode): boolean =>
       linkCount > 0 || (writer === "nothing" && isGarbage(state.fs, state.fs.readInode(number)));
-    if (records.some(isWorthIt)) yield rulingOnInodes(state, records, { source: "journal", block, ...standing });
+    if (records.some(isWorthIt)) yield rulingOnInodes(state, records, { source, block, ...standing });
   }
 }

@@ -5,23 +5,27 @@ import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { buildLeaf } from "../../fs/write/directory-builder.js";
 import { Directory } from "../../fs/read/directory.js";
-import type { OldTransaction } from "../../journal/old-log.js";
 import { sameBytes } from "../../util/bytes.js";
 import { groupBy } from "../../util/collections.js";
-import type { CandidateOf } from "../candidate.js";
+import type { CandidateOf, Moment } from "../candidate.js";
 import { recordsIn, SLASH, tracesIn } from "../entries.js";
+import { OlderCopy } from "../older-copy.js";
 import { inodeIn, tableBlockOf } from "../sources/later-writers.js";
 import { exactTime, type SalvageState } from "../state.js";
+import { unrefutedInCopy } from "./copied-inodes.js";
 
 type LoggedEntries = CandidateOf<"loggedBlock">;
 
 /** A change in the same tick of the clock as the commit may have come after it. */
-export function isUnchangedSince(inode: Inode, { time }: OldTransaction): boolean {
+export function isUnchangedSince(inode: Inode, moment: Moment): boolean {
+  if (moment instanceof OlderCopy) return moment.hasUnchanged(inode);
+  const { time } = moment;
   return inode.holds("changeTimeExtra") ? exactTime(inode, "changeTime") < time : inode.time("changeTime") + 1 <= time;
 }
 
 /** Whether an inode stood for the same file at that time. Its number may have been used again since. */
-export function existedAt({ fs, history }: SalvageState, inode: Inode, transaction: OldTransaction): boolean {
+export function existedAt({ fs, history }: SalvageState, inode: Inode, transaction: Moment): boolean {
+  if (transaction instanceof OlderCopy) return transaction.has(inode);
   const copy = history?.copyOf(tableBlockOf(fs, inode.number), transaction.age);
   const then = copy && inodeIn(fs, copy, inode.number);
   if (then && then.linkCount > 0 && then.generation === inode.generation) return true;
@@ -78,9 +82,17 @@ class EntryTest {
     if (!fs.geometry.holdsInode(number) || number === ReservedInode.root) return false;
     if (!directory.has(InodeFlag.encrypted) && (name.includes(0) || name.includes(SLASH))) return false;
     // The name of a lost file is worth having, if only to say what is lost.
-    if (states.isMissing(number)) return !mayBeOutdated && state.wasInUse(number) !== false;
+    if (states.isMissing(number)) return mayBeOutdated ? this.canComeBack(number) : state.wasInUse(number) !== false;
     if (state.keptInodes.has(number) && !mayBeOutdated) return true;
     return canBeNamed(state, directory.number, entry) && this.isSameFile(number);
+  }
+
+  /** From the same copy. One that has a name elsewhere has been moved, or its number has been used again. */
+  private canComeBack(number: number): boolean {
+    const { state } = this;
+    const { transaction: copy } = this.candidate.copy;
+    const old = copy instanceof OlderCopy ? unrefutedInCopy(state, copy, number) : undefined;
+    return old !== undefined && state.states.namesOf(number) < (old.isDirectory ? 1 : old.linkCount);
   }
 
   private isSameFile(number: number): boolean {
@@ -88,7 +100,9 @@ class EntryTest {
     const { transaction } = candidate.copy;
     if (candidate.writer === "nothing") return true;
     // A checker may have moved the entry to another block, from which a later mount has deleted it.
-    if (candidate.writer === "tool" && transaction.mountsAgo === 0) return true;
+    if (candidate.writer === "tool" && "mountsAgo" in transaction && transaction.mountsAgo === 0) return true;
+    // Nothing in a directory that is as the copy has it can have been renamed or replaced.
+    if (candidate.writer === "tool" && candidate.source === "copy") return true;
     const inode = state.fs.readInode(number);
     if (!existedAt(state, inode, transaction)) return false;
     // A rename changes the times of both the file and the directory. A directory's `..` has been asked already.

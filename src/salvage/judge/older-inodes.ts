@@ -12,7 +12,7 @@ import { ownershipOf, rulingOnInodes } from "./inodes.js";
 import { type Ruling, withoutRivals } from "./ruling.js";
 import { FileEnd, fileEndIn } from "../file-ending.js";
 
-function endsAsItSays(state: SalvageState, inode: Inode): boolean {
+export function endsAsItSays(state: SalvageState, inode: Inode): boolean {
   const { fs } = state;
   const used = inode.size % fs.blockSize;
   const extent = used > 0 ? new Mapping(fs, inode).extentAt(Math.floor(inode.size / fs.blockSize)) : undefined;

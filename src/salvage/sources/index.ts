@@ -1,7 +1,8 @@
 /** The sources of evidence, from the strongest to the weakest. Each finds candidates, and decides nothing. */
-import type { Candidate, DamagedBlock, Finds } from "../candidate.js";
+import type { Candidate, DamagedBlock, Finds, LaterWriter } from "../candidate.js";
 import type { SalvageState } from "../state.js";
 import { flippedBlock, flippedInodes, flippedSmallInodes } from "./checksum.js";
+import { copiedBlock, currentInodesOfCopy } from "./copy.js";
 import { lastLoggedInodes, loggedBlock, olderInodes } from "./journal.js";
 
 /**
@@ -24,37 +25,56 @@ export type SalvageSource = { readonly needs: SalvageStage } & (
   | { readonly proposeFor: (state: SalvageState, damaged: DamagedBlock) => Iterable<Candidate> }
 );
 
-/** The journal's copy of a block, if `isWanted`. */
+/** A source's copy of a block, if `isWanted`. */
 function copyIf(
-  isWanted: (structure: DamagedBlock["structure"], mayBeOutdated: boolean) => boolean,
+  source: typeof loggedBlock,
+  isWanted: (writer: LaterWriter, structure: DamagedBlock["structure"]) => boolean,
 ): (state: SalvageState, damaged: DamagedBlock) => Candidate[] {
-  return (state, damaged) =>
-    [...loggedBlock(state, damaged)].filter(({ writer }) => isWanted(damaged.structure, writer === "anything"));
+  return (state, damaged) => [...source(state, damaged)].filter(({ writer }) => isWanted(writer, damaged.structure));
+}
+
+/** An older copy's inode knows which blocks of a directory are destroyed too, so it goes first unless that has grown. */
+function directoriesFrom({ olderCopy: copy }: SalvageState, finds: Finds): Candidate[] {
+  return [...(copy ? [{ kind: "copiedInodes", copy, finds } as const] : []), { kind: "directories", finds }];
+}
+
+/** A directory that has come back from the copy may be what ties one that was made since. */
+function copiedInodes(state: SalvageState, finds: Finds): Candidate[] {
+  const { olderCopy: copy } = state;
+  return copy ? [...directoriesFrom(state, finds), { kind: "copiedInodes", copy }] : [];
 }
 
 export const SOURCES: readonly SalvageSource[] = [
   // A checksum: one flipped bit.
   { needs: "inodes", propose: flippedInodes },
   { needs: "inodes", proposeFor: flippedBlock },
+  // An older copy, where Linux has written nothing since.
+  { needs: "inodes", propose: currentInodesOfCopy },
+  { needs: "inodes", proposeFor: copyIf(copiedBlock, (writer) => writer === "nothing") },
   // The journal, where Linux has written nothing newer: whole blocks.
   { needs: "inodes", propose: lastLoggedInodes },
-  { needs: "inodes", proposeFor: copyIf((_, mayBeOutdated) => !mayBeOutdated) },
+  { needs: "inodes", proposeFor: copyIf(loggedBlock, (writer) => writer !== "anything") },
+  // The same from an older copy, for files that have not changed since.
+  { needs: "inodes", proposeFor: copyIf(copiedBlock, (writer) => writer === "tool") },
   // A checksum of 16 bits.
   { needs: "inodes", propose: flippedSmallInodes },
   // Older copies of the blocks of inodes that are there.
   {
     needs: "remains",
-    proposeFor: copyIf((structure, mayBeOutdated) => mayBeOutdated && structure !== "directoryBlock"),
+    proposeFor: copyIf(loggedBlock, (writer, structure) => writer === "anything" && structure !== "directoryBlock"),
   },
   // A file's own blocks: its map, or a directory's inode. One directory may name the next.
   { needs: "finds", propose: (_, finds) => [{ kind: "maps", finds }] },
-  { needs: "allNames", propose: (_, finds) => [{ kind: "directories", finds }], repeats: true },
+  { needs: "allNames", propose: directoriesFrom, repeats: true },
   // Older copies of inodes, and of blocks of entries.
   { needs: "allNames", propose: olderInodes },
   {
     needs: "allNames",
-    proposeFor: copyIf((structure, mayBeOutdated) => mayBeOutdated && structure === "directoryBlock"),
+    proposeFor: copyIf(loggedBlock, (writer, structure) => writer === "anything" && structure === "directoryBlock"),
   },
+  // What an older copy has, though the file system has been used since. One directory may name the next.
+  { needs: "allNames", proposeFor: copyIf(copiedBlock, (writer) => writer === "anything") },
+  { needs: "allNames", propose: copiedInodes, repeats: true },
   // The leaves of an extent tree: a lost file's inode.
   { needs: "allNames", propose: (_, finds) => [{ kind: "files", finds }] },
 ];

@@ -1,6 +1,6 @@
 /** A transaction stays in the log after it is applied, and so has whole blocks as they once were. */
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
-import type { JournalHistory, OldCopy } from "../../journal/history.js";
+import type { OldCopy } from "../../journal/history.js";
 import type { Candidate, CandidateOf, DamagedBlock, LaterWriter, LoggedInode, TableCopy } from "../candidate.js";
 import type { SalvageState } from "../state.js";
 import { isIntact } from "../survey.js";
@@ -15,8 +15,8 @@ interface TableBlock {
   readonly missing: readonly number[];
 }
 
-/** The blocks of the inode tables that lack an inode, and that the journal has. */
-export function* loggedTableBlocks(state: SalvageState, history: JournalHistory): Generator<TableBlock> {
+/** The blocks of the inode tables that lack an inode, and that a source `has`. */
+export function* tableBlocksWithLosses(state: SalvageState, has: (block: number) => boolean): Generator<TableBlock> {
   const { fs, states } = state;
   const { inodesPerBlock, groupCount } = fs.geometry;
   for (let group = 0; group < groupCount; group++) {
@@ -25,7 +25,7 @@ export function* loggedTableBlocks(state: SalvageState, history: JournalHistory)
     for (let first = base; (first = states.firstMissing(first, end)) < end; first += inodesPerBlock) {
       first -= (first - base) % inodesPerBlock;
       const block = inodeTable + (first - base) / inodesPerBlock;
-      if (!history.has(block)) continue;
+      if (!has(block)) continue;
       const numbers = Array.from({ length: Math.min(inodesPerBlock, end - first) }, (_, place) => first + place);
       const missing = numbers.filter((number) => states.isMissing(number) && !REMADE.includes(number));
       if (missing.length > 0) yield { block, numbers, missing };
@@ -59,7 +59,7 @@ export function asReplayed(state: SalvageState, writers: LaterWriters, copy: Old
 function* tableCopies(state: SalvageState): Generator<TableCopy> {
   const { fs, history, writers } = state;
   if (!history || !writers) return;
-  for (const { block, numbers, missing } of loggedTableBlocks(state, history)) {
+  for (const { block, numbers, missing } of tableBlocksWithLosses(state, (block) => history.has(block))) {
     const copy = history.copyOf(block);
     if (!copy) continue;
     const writer: LaterWriter = writers.isOutdated(copy, numbers) ? "anything" : writers.since(copy);
@@ -70,7 +70,7 @@ function* tableCopies(state: SalvageState): Generator<TableCopy> {
 }
 
 export function* lastLoggedInodes(state: SalvageState): Generator<Candidate> {
-  for (const copy of tableCopies(state)) yield { kind: "lastLoggedInodes", copy };
+  for (const copy of tableCopies(state)) yield { kind: "lastLoggedInodes", source: "journal", copy };
 }
 
 export function* olderInodes(state: SalvageState): Generator<Candidate> {
@@ -84,6 +84,7 @@ export function* loggedBlock(state: SalvageState, damaged: DamagedBlock): Genera
   if (writers && copy)
     yield {
       kind: "loggedBlock",
+      source: "journal",
       damaged,
       copy,
       writer: writers.sinceForBlockOf(damaged.owners, copy),

@@ -66,7 +66,7 @@ export class LaterWriters {
   get areFastCommitsApplied(): boolean {
     const { fs } = this.state;
     const isLeftOut = ([number, bytes]: readonly [number, Uint8Array]): boolean => {
-      if (!fs.geometry.holdsInode(number) || !this.isBelievable(number)) return false;
+      if (!fs.geometry.holdsInode(number) || !this.state.isBelievable(number)) return false;
       const stored = fs.readInode(number);
       const record = stored.copy();
       record.bytes.set(bytes.subarray(0, record.recordSize));
@@ -79,16 +79,11 @@ export class LaterWriters {
   isOutdated(copy: OldCopy, numbers: readonly number[]): boolean {
     const { fs } = this.state;
     const believable = numbers.filter(
-      (number) => this.isBelievable(number) && !this.fastCommits.haveChanged(number, copy.transaction),
+      (number) => this.state.isBelievable(number) && !this.fastCommits.haveChanged(number, copy.transaction),
     );
     const stored = believable.length > 0 && { ...copy, bytes: fs.readBlocks(tableBlockOf(fs, believable[0])) };
     const changedAt = (block: OldCopy, number: number): number => exactTime(inodeIn(fs, block, number), "changeTime");
     return stored && believable.some((number) => changedAt(stored, number) > changedAt(copy, number));
-  }
-
-  private isBelievable(number: number): boolean {
-    const { states, keptInodes, restoredInodes } = this.state;
-    return !states.isMissing(number) && !keptInodes.has(number) && !restoredInodes.has(number);
   }
 
   /** Whether the descriptors and inodes that survive are as the journal last had them. */

@@ -24,7 +24,7 @@ import { recordsIn } from "../entries.js";
 import type { SalvageState } from "../state.js";
 import { isIntact } from "../survey.js";
 import { seedBehind } from "./crc-algebra.js";
-import { asReplayed, loggedTableBlocks } from "./journal.js";
+import { asReplayed, tableBlocksWithLosses } from "./journal.js";
 import { inodeIn } from "./later-writers.js";
 import { extentTailOf } from "./checksummed.js";
 
@@ -210,13 +210,27 @@ function* findLoggedInodes(state: SalvageState, finds: Finds): Generator<void> {
     ...finds.nodes.map(({ seed }) => seed),
   ]);
   if (!history || !writers || keys.size === 0) return;
-  for (const { block, missing } of loggedTableBlocks(state, history)) {
+  for (const { block, missing } of tableBlocksWithLosses(state, (block) => history.has(block))) {
     for (const copy of history.copiesOf(block)) {
       for (const inode of missing.map((number) => inodeIn(fs, copy, number))) {
         const key = fs.hasChecksums ? inode.checksumSeed(fs.checksumSeed) : inode.number;
         if (inode.mode !== 0 && keys.has(key) && isIntact(fs, inode) && keys.delete(key))
           finds.loggedInodes.set(key, asReplayed(state, writers, copy, inode.copy()));
       }
+    }
+    yield;
+  }
+}
+
+/** The journal is newer, so the copy only adds the inodes that it lacks. */
+function* findCopiedInodes(state: SalvageState, { heads, nodes, loggedInodes }: Finds): Generator<void> {
+  const { fs, olderCopy } = state;
+  const keys = new Set([...heads.map(({ seed, inode }) => seed ?? inode), ...nodes.map(({ seed }) => seed)]);
+  if (!olderCopy || keys.size === 0) return;
+  for (const { missing } of tableBlocksWithLosses(state, () => true)) {
+    for (const inode of missing.flatMap((number) => olderCopy.inode(number) ?? [])) {
+      const key = fs.hasChecksums ? inode.checksumSeed(fs.checksumSeed) : inode.number;
+      if (inode.linkCount > 0 && keys.has(key) && !loggedInodes.has(key)) loggedInodes.set(key, inode);
     }
     yield;
   }
@@ -241,5 +255,6 @@ export function* searchFreeSpace(state: SalvageState): Generator<number | void, 
   markForeignHeads(state.fs, finds);
   if (state.formatOver?.hasGuessedNumbers) keepRootOnly(state.fs, finds);
   yield* findLoggedInodes(state, finds);
+  yield* findCopiedInodes(state, finds);
   return finds;
 }
