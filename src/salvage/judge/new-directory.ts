@@ -1,9 +1,12 @@
 /** The inode for a directory whose blocks have been found. */
+import { EntryView } from "../../format/directory/directory-entry.js";
+import { IndexNode } from "../../format/directory/index-node.js";
 import { FileType, InodeFlag, Mode } from "../../format/inode/inode-flags.js";
 import { type Inode, MAX_LINKS, ReservedInode } from "../../format/inode/inode.js";
 import { isGarbage } from "../../fs/garbage-inode.js";
 import { newInode, resetMap, ROOT_PERMISSIONS } from "../../fs/write/inodes.js";
 import { Mapping } from "../../fs/mapping/mapping.js";
+import { isWellFormed } from "../../fs/sound-blocks.js";
 import type { DirectoryFragment, DirectoryHead, TreeFragment } from "../candidate.js";
 import { generationBehind } from "../sources/crc-algebra.js";
 import type { SalvageState } from "../state.js";
@@ -12,6 +15,7 @@ import { writeOverBlocks } from "./new-map.js";
 import type { Ruling } from "./ruling.js";
 
 const OWNER_ONLY = 0o700;
+const MAX_BLOCKS_OF_REMAINS = 1 << 16;
 
 export interface FoundDirectory {
   readonly head: DirectoryHead;
@@ -44,6 +48,23 @@ function newDirectory({ fs }: SalvageState, { inode: number, seed }: DirectoryHe
   return inode;
 }
 
+/** A block that fails its checksum is not found by its seed, but the passes would keep it if the remains still map it. */
+function blocksOfRemains(state: SalvageState, remains: Inode, head: DirectoryHead): number[] {
+  const { fs, draft } = state;
+  if (!isInodeOf(state, remains, head)) return [];
+  const mapping = draft.browse(() => new Mapping(fs, remains));
+  if (mapping.lookup(0) !== head.block) return [];
+  // Its size or an extent's length may be what is damaged.
+  const length = Math.min(Math.floor(remains.size / fs.blockSize), mapping.end, MAX_BLOCKS_OF_REMAINS);
+  const isKept = (start: number): boolean => {
+    const bytes = state.areOrphaned({ start, count: 1 }) !== false && draft.browse(() => fs.readBlocks(start));
+    return (
+      bytes && isWellFormed(fs, bytes) && !IndexNode.recognise(bytes) && new EntryView(bytes, fs.blockSize).dots === 0
+    );
+  };
+  return Array.from({ length }, (_, logical) => mapping.lookup(logical)).filter(isKept);
+}
+
 /** `nodes` are the blocks of its old extent tree, which the new one may use. */
 export function rulingOnDirectory(
   state: SalvageState,
@@ -65,7 +86,8 @@ export function rulingOnDirectory(
   const types = entries.map((entry) => (states.isLive(entry.inode) ? states.typeOf(entry.inode) : entry.fileType));
   const links = 2 + types.filter((type) => type === FileType.directory).length;
   inode.linkCount = links > MAX_LINKS ? 1 : links;
-  const blocks = [head.block, ...leaves.map(({ block }) => block).sort((one, other) => one - other)];
+  const others = new Set([...leaves.map(({ block }) => block), ...blocksOfRemains(state, remains, head)]);
+  const blocks = [head.block, ...[...others].sort((one, other) => one - other)];
   const spare = nodes.map(({ block }) => block).filter((block) => state.areOrphaned({ start: block, count: 1 }));
   // Without checksums, the passes believe the mode of an inode that has only lost its type, and so does this.
   const isAsStored =

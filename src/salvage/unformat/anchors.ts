@@ -121,7 +121,8 @@ function filesOf(device: Device, { first, last }: InodeRun, inodeSize: number): 
 
 /**
  * The anchors among a run's directories, the last first: copies in a journal may lie just before a table. The pointers in
- * an image file count from its start, and lead to a directory's block only by chance. So one anchor needs a second sign.
+ * an image file count from its start, and lead to a directory's block only by chance. So one anchor needs a second sign,
+ * such as a checksum that ties the block to the inode.
  */
 export function anchorsAmongDirectories(device: Device, run: InodeRun): Anchor[] {
   const baseOf = ({ position, number, inodeSize }: Anchor): number => position - number * inodeSize;
@@ -137,7 +138,7 @@ export function anchorsAmongDirectories(device: Device, run: InodeRun): Anchor[]
   if (!anchor) return [];
   const alike = found.filter((other) => baseOf(other) === baseOf(anchor));
   const showsBlockSize = (file?: Inode): boolean => !!file && blockSizeShownBy(device, file) === anchor.blockSize;
-  const isConfirmed = 2 * alike.length >= run.directories.length;
+  const isConfirmed = anchor.seed !== undefined || 2 * alike.length >= run.directories.length;
   return isConfirmed || filesOf(device, run, anchor.inodeSize).filter(showsBlockSize).length > 1 ? alike : [];
 }
 
