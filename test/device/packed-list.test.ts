@@ -1,0 +1,20 @@
+import { tmpdir } from "node:os";
+import { expect, it } from "vitest";
+import { PackedList } from "../../src/device/packed-list.js";
+
+const itemAt = (index) => ({ index, bytes: Uint8Array.of(index, index >> 8), rights: new Map([[index, 0o600]]) });
+
+it.each([
+  ["in memory", undefined],
+  ["in a scratch file", { afterBytes: Infinity, ifPossibleAfter: 100, folder: tmpdir }],
+  [
+    "where no scratch file can be made",
+    { afterBytes: Infinity, ifPossibleAfter: 100, folder: () => "/no/such/folder" },
+  ],
+])("gives back every item, and again, %s", (_, spill) => {
+  const items = Array.from({ length: 1500 }, (_, index) => itemAt(index));
+  const list = new PackedList(spill);
+  for (const item of items) list.push(item);
+  expect([list.length, list.last, [...list], [...list]]).toEqual([items.length, items.at(-1), items, items]);
+  list.close();
+});

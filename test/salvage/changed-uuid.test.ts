@@ -1,0 +1,42 @@
+import { expect, it } from "vitest";
+import { filesOf, withDisk } from "../problems/support/disk.js";
+import { EXT4, repaired, withScatteredDirectory } from "./scenes.js";
+
+const UUID = "11111111-0000-4000-8000-000000000002";
+const namesIn = ({ findings }) => findings.map(({ name }) => name);
+
+async function withOtherUuid(options) {
+  const image = await withScatteredDirectory(`${EXT4} ${options}`, 8, true);
+  const files = filesOf(image);
+  withDisk(image, ({ superblock }) => superblock.uuid.set(Buffer.from(UUID.replaceAll("-", ""), "hex")));
+  return { image, files };
+}
+
+it.each([
+  ["-O ^metadata_csum_seed,orphan_file,quota", false],
+  ["-O ^metadata_csum_seed,^64bit -I 128", false],
+  ["-O ^metadata_csum_seed,inline_data,bigalloc -C 4096", false],
+  ["-O ^metadata_csum_seed,ea_inode", true],
+])("is one finding with %s; the seed stays stored: %s", async (options, keepsSeed) => {
+  const { image, files } = await withOtherUuid(options);
+  const looked = (await repaired(image, { mode: "no" })).report;
+  expect([looked.exitCode, namesIn(looked)]).toEqual([4, ["uuidChanged"]]);
+  const { copy, report } = await repaired(image, { mode: "preen" });
+  expect([report.exitCode, namesIn(report), report.changedFiles, filesOf(copy)]).toEqual([
+    1,
+    ["uuidChanged"],
+    [],
+    files,
+  ]);
+  expect([report.fileSystem.uuid, report.fileSystem.features.includes("metadata_csum_seed")]).toEqual([
+    UUID,
+    keepsSeed,
+  ]);
+});
+
+it("still corrects a flipped bit, which a new checksum would have sealed", async () => {
+  const { image, files } = await withOtherUuid("-O ^metadata_csum_seed");
+  withDisk(image, (disk) => disk.editBytes(disk.fs.positionOfInode(13) + 4, 1, (bytes) => (bytes[0] ^= 1)));
+  const { copy, report } = await repaired(image);
+  expect([namesIn(report), filesOf(copy)]).toEqual([["uuidChanged", "bitFlipped"], files]);
+});

@@ -1,0 +1,111 @@
+/** `--older-copy` fills what is destroyed, and never outweighs anything newer. */
+import { readFileSync, writeFileSync } from "node:fs";
+import { gzipSync } from "node:zlib";
+import { describe, expect, it } from "vitest";
+import { source } from "../problems/support/bases.js";
+import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
+import { MADE_AT } from "../problems/support/tools.js";
+import { e2mend, run } from "../support/commands.js";
+import { scratchFile } from "../support/files.js";
+import { EXT4, populated, repaired, wipe, wipeInode } from "./scenes.js";
+
+const LETTER = "/home/ann/letter";
+const backupOf = (image) => scratchFile("backup.img", readFileSync(image));
+const rightsOf = (image, file) => withDisk(image, (disk) => disk.inode(file).mode & 0o7777);
+
+/** As a mount that wrote leaves the superblock. */
+async function use(image, steps) {
+  await applySteps(image, steps);
+  withDisk(image, ({ superblock }) => {
+    superblock.mountCount++;
+    superblock.setTime("mountTime", MADE_AT + 1000);
+  });
+}
+
+/** The inodes of the root and of two folders, their entries, and a file's inode and map. */
+function destroy(image) {
+  const blocks = withDisk(image, (disk) => [
+    ...["/", "/home/ann"].map((path) => disk.block(path, 0)),
+    ...["/", "/home/ann", "/pieces", LETTER].map((path) => disk.tableBlock(path)),
+    disk.mapping("/pieces").treeBlocks[0],
+  ]);
+  wipe(image, () => blocks);
+}
+
+describe.each([EXT4, "-t ext2 -b 1024 -I 256 -N 128"])("on %s", (options) => {
+  it("a copy from just before brings every file back for certain", async () => {
+    const image = await populated(options);
+    const files = filesOf(image);
+    const olderCopy = backupOf(image);
+    destroy(image);
+    const { copy, restored } = await repaired(image, { olderCopy });
+    expect(filesOf(copy)).toEqual(files);
+    expect(new Set(restored.map(({ source, certain }) => `${source} ${certain}`))).toEqual(new Set(["copy true"]));
+  });
+
+  it("one from before a mount brings them back as uncertain, and for root alone", async () => {
+    const image = await populated(options);
+    await applySteps(image, `sif ${LETTER} mode 0104755`);
+    const olderCopy = backupOf(image);
+    await use(image, `sif ${LETTER} mode 0100700`);
+    const files = filesOf(image);
+    destroy(image);
+    const { copy, standingOf } = await repaired(image, { olderCopy });
+    expect([filesOf(copy), standingOf(LETTER), rightsOf(copy, LETTER)]).toEqual([files, ["copy", false], 0o600]);
+  });
+
+  it("gives no name the inode of the file that had its number before", async () => {
+    const image = await populated(options);
+    const olderCopy = backupOf(image);
+    const number = withDisk(image, (disk) => disk.number(LETTER));
+    await use(image, `rm ${LETTER}; write ${source(3000)} home/public`);
+    expect(withDisk(image, (disk) => disk.number("/home/public"))).toBe(number);
+    wipeInode(image, "/home/public");
+    const { report, restored } = await repaired(image, { olderCopy });
+    expect([restored, report.changedFiles]).toMatchObject([[], [{ change: "removed", path: "/home/public" }]]);
+  });
+
+  it("leaves deleted what was deleted since", async () => {
+    const image = await populated(options);
+    const olderCopy = backupOf(image);
+    await use(image, `rm ${LETTER}`);
+    const files = filesOf(image);
+    const blocks = withDisk(image, (disk) => [disk.block("/home/ann", 0), disk.tableBlock("/home/ann/sub")]);
+    wipe(image, () => blocks);
+    expect(filesOf((await repaired(image, { olderCopy })).copy)).toEqual(files);
+  });
+});
+
+it("takes e2image's qcow2, and a packed backup", async () => {
+  const image = await populated();
+  const files = filesOf(image);
+  const qcow2 = scratchFile("copy.qcow2", "");
+  run("e2image", ["-Q", image, qcow2]);
+  const packed = scratchFile("backup.img.gz", gzipSync(readFileSync(image)));
+  destroy(image);
+  for (const olderCopy of [qcow2, packed]) expect((await repaired(image, { olderCopy })).files()).toEqual(files);
+});
+
+it("refuses what is no copy of this file system, and writes nothing", async () => {
+  const image = await populated();
+  const other = await populated(
+    `${EXT4} -U 11111111-0000-4000-8000-000000000002 -E hash_seed=11111111-0000-4000-8000-000000000003`,
+  );
+  const plain = scratchFile("copy.e2i", "");
+  run("e2image", [image, plain]);
+  const text = scratchFile("notes.txt", "");
+  writeFileSync(text, "no image\n".repeat(1000));
+  destroy(image);
+  const before = readFileSync(image);
+  const causes = {
+    [other]: "of another file system",
+    [plain]: "without -Q",
+    [text]: "holds no ext2",
+    [`${text}2`]: "cannot open",
+  };
+  for (const [path, cause] of Object.entries(causes)) {
+    const { status, stdout, stderr } = e2mend(["-fy", "--older-copy", path, image]);
+    expect([status, stdout + stderr]).toEqual([8, expect.stringContaining(cause)]);
+  }
+  expect(readFileSync(image).equals(before)).toBe(true);
+});
