@@ -6,7 +6,7 @@ import { describe, expect, it } from "vitest";
 import { readAttributes } from "../../src/fs/read/attributes.js";
 import { readFile } from "../../src/fs/read/file-data.js";
 import { Mapping } from "../../src/fs/mapping/mapping.js";
-import { findDeleted } from "../../src/job/rescue/deleted/index.js";
+import { searchForDeleted } from "../../src/job/rescue/deleted/index.js";
 import { canMount } from "../journal/linux.js";
 import { withDisk } from "../problems/support/disk.js";
 import { expectE2fsckFindsNothing } from "../problems/support/judge.js";
@@ -55,7 +55,7 @@ const after = (steps, layout = EXT4, options = "") => work(mke2fs(layout, "32M")
 
 function deletedIn(image) {
   return withDisk(image, (disk) =>
-    Array.from(findDeleted(disk.fs), ({ path, inode, fs, certain, reused }) => ({
+    [...searchForDeleted(disk.fs)].filter(Boolean).map(({ path, inode, fs, certain, reused }) => ({
       path: Buffer.from(path).toString(),
       contents: inode.isDirectory ? "folder" : Buffer.from(readFile(fs, inode, Infinity)).toString("latin1"),
       attributes: readAttributes(fs, inode).map(({ name }) => Buffer.from(name).toString()),

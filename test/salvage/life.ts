@@ -6,7 +6,8 @@ import { scratchFile } from "../support/files.js";
 import { loadFor } from "./property/images.js";
 import { Log } from "./property/log.js";
 import { execute, must } from "./property/shell.js";
-import { WORK, Workload } from "./property/workload.js";
+import { WORK } from "./property/workload.js";
+import { NotingWorkload } from "./rescues/diary.js";
 
 /** Each journal has 1,024 blocks, the fewest there can be, so a mount with many fsyncs goes round it. */
 export const LAYOUTS = [
@@ -73,7 +74,7 @@ class Life {
     must("mke2fs", ...`-q ${layout.options} -N 640 -E lazy_itable_init=0`.split(" "), this.image, size);
     this.root = join(dirname(this.image), "mounted");
     fs.mkdirSync(this.root);
-    this.workload = new Workload(this.root, layout, random);
+    this.workload = new NotingWorkload(this.root, layout, random);
   }
 
   isSound = () => execute("e2fsck", "-fn", this.image).status === 0;
@@ -217,7 +218,8 @@ export async function live(options, random, check) {
     if (!life.pending) await life.makeSound();
     const { layout, story, trustedFrom, noload, pending, workload } = life;
     const orphans = pending ? life.orphans : [];
-    const facts = { layout, story, trustedFrom, noload, pending, orphans, bearers: workload.bearers };
+    const { bearers, diary } = workload;
+    const facts = { layout, story, trustedFrom, noload, pending, orphans, bearers, diary };
     return { sound: loadFor("sound", life.image), earlier, facts };
   } finally {
     fs.rmSync(life.image);

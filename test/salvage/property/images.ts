@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { scratchFolder } from "../../support/files.js";
 import { execute } from "./shell.js";
 
-const LARGEST_IMAGE = 16 << 20;
+const LARGEST_IMAGE = 24 << 20;
 const ZEROS = Buffer.alloc(64 << 10);
 const buffers = new Map();
 

@@ -2,6 +2,7 @@
 // node test/salvage/property/run.js [--jobs N] [--verbose] (SEEDS | KEPT-FOLDER | KEPT-CASE.json)...
 // SALVAGE_KEEP=FOLDER keeps what fails. SALVAGE_CHECKER=dist/index.js judges another build.
 // SALVAGE_ACCIDENTS=start,bits chooses among the accidents, and SALVAGE_ACCIDENTS=mistakes stages only those.
+// SALVAGE_ACCIDENTS=rescues stages only the mistakes that a rescue is for: a lost table, and rm -rf.
 import { build } from "esbuild";
 import { fork } from "node:child_process";
 import { once } from "node:events";
@@ -102,5 +103,6 @@ ${failed.length} of ${results.length} accidents failed, in ${seedCount(failed)} 
 The journal proved all that was lost in ${sum("isProvable")}.
 Of ${sum("files")} files, ${sum("astrayWith")} are lost or out of place, \
 ${sum("astrayWithout")} without salvage, and ${sum("astrayE2fsck")} after e2fsck.
-Of ${sum("spared")} files that a mistake spared, ${sum("missed")} did not come back.`);
+Of ${sum("spared")} files that a mistake spared, ${sum("missed")} did not come back.
+Of deleted files, ${sum("deletedLogged")} had to come back, and ${sum("deletedCertain")} were called certain.`);
 process.exitCode = failed.length > 0 ? 1 : 0;

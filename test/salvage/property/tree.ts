@@ -28,7 +28,7 @@ function* piecesOf(fs, bytes, inode, extents) {
 }
 
 /** `marks` say whose data it is: serial numbers, or where all is encrypted, the first bytes of each kibibyte. */
-function contentsOf(pieces, size, isEncrypted) {
+export function contentsOf(pieces, size, isEncrypted) {
   const hash = createHash("sha1");
   const marks = new Set();
   for (const [offset, piece] of pieces) {

@@ -11,6 +11,9 @@ import { copyFor, loadFor, writeSparse } from "./images.js";
 import { rightsOf } from "./wrongs.js";
 import { Truth } from "./truth.js";
 import { makeMistake } from "../mistakes.js";
+import { judgeRescue } from "../rescues/judge.js";
+import { canLoseTable, loseTable } from "../rescues/lost-table.js";
+import { removeFolder } from "../rescues/removal.js";
 
 const ACCIDENTS_EACH = 2;
 const MOST_LIVES = 12;
@@ -59,10 +62,31 @@ function stageAccident(life, random) {
   return { damaged, accident, run: { hasMap: canBeMapped && random.below(4) === 0, withPreen: random.below(3) === 0 } };
 }
 
-/** A result for each accident, and one for a mistake. It needs root and a loop device. */
+/** The removal comes last, as its truth takes the memory of the life's. */
+async function tryRescues(seed, life) {
+  const results = [];
+  for (const stage of canLoseTable ? [loseTable, removeFolder] : [removeFolder]) {
+    const scene = await stage(life, seeded(`${seed} ${stage.name}`));
+    if (!scene) continue;
+    const { truth, facts, damaged, accident } = scene;
+    const about = { layout: facts.layout.options, story: [...facts.story, accident.story] };
+    const result = {
+      name: `${seed}-${accident.name}`,
+      seed,
+      ...(await judgeRescue(truth, damaged, accident)),
+      ...about,
+    };
+    if (SALVAGE_KEEP) keep(result, scene, damaged, accident, {});
+    results.push(inBrief(result));
+  }
+  return results;
+}
+
+/** A result for each accident and each mistake. It needs root and a loop device. */
 export async function trySeed(seed) {
   const check = await checker();
   const life = await soundLife(seed, check);
+  if (SALVAGE_ACCIDENTS === "rescues") return tryRescues(seed, life);
   const results = [];
   const first = SALVAGE_ACCIDENTS === "mistakes" ? ACCIDENTS_EACH : 0;
   // A mistake loses what only the journal holds, and the truth is what a replay gives.
@@ -78,7 +102,7 @@ export async function trySeed(seed) {
     if (SALVAGE_KEEP) keep(result, life, damaged, accident, run);
     results.push(inBrief(result));
   }
-  return results;
+  return !SALVAGE_ACCIDENTS || first > 0 ? [...results, ...(await tryRescues(seed, life))] : results;
 }
 
 /** Judges a kept case again, from the path of its JSON file. Linux's part cannot be repeated, and is not needed. */
@@ -86,6 +110,9 @@ export async function retry(path) {
   const { result, run, accident, facts } = JSON.parse(readFileSync(path, "utf8"));
   const stem = path.replace(/\.json$/, "");
   const truth = new Truth(loadFor("sound", `${stem}.sound`), facts);
-  const verdict = await judge(await checker(), truth, loadFor("damaged", `${stem}.img`), accident, run);
+  const damaged = loadFor("damaged", `${stem}.img`);
+  const verdict = await (accident.isRescue
+    ? judgeRescue(truth, damaged, accident)
+    : judge(await checker(), truth, damaged, accident, run));
   return [inBrief({ ...result, ...verdict })];
 }

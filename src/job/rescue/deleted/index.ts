@@ -93,8 +93,3 @@ export function* searchForDeleted(fs: FileSystem, source: JournalSource = {}): G
   for (const placed of new DeletedTree(lives, listings, names, reuse.survivors).walk())
     yield toDeletedFile(history, allocations, reuse, placed);
 }
-
-/** The same, without the pauses. */
-export function* findDeleted(fs: FileSystem, source?: JournalSource): Generator<DeletedFile> {
-  for (const file of searchForDeleted(fs, source)) if (file) yield file;
-}
