@@ -12,13 +12,13 @@ import type { OpenResources } from "../../volume/open-target.js";
 import { type Find, hasPrimary, isConfirmed, originOf } from "../../volume/search/find.js";
 import { Findings } from "../../volume/search/findings.js";
 import { encloses, type VolumeHeader } from "../../volume/search/headers.js";
-import { rank } from "../../volume/search/ranking.js";
+import { rank, type RankedFind } from "../../volume/search/ranking.js";
 import { SectorScan } from "../../volume/search/scan.js";
 import { searchUsualPlaces } from "../../volume/search/usual-places.js";
 import { VolumeTree } from "../../volume/tree.js";
 import { includesByte, KnownVolumes } from "./known-volumes.js";
 import { overlapsOf } from "./overlaps.js";
-import { namesOfVolume, probeForOlder, type RescuePlace, withDistinctNames } from "./place.js";
+import { namesOfVolume, probeAround, probeForOlder, type RescuePlace, withDistinctNames } from "./place.js";
 import type { RescueContext } from "./request.js";
 
 /** Less is the room that tables leave for alignment and boot loaders. */
@@ -44,7 +44,12 @@ export class PlaceFinder {
     const findings = await this.search(top.volume);
     for (const header of findings.headers.toSorted((one, other) => one.offset - other.offset))
       await this.addLostLayer(top.volume, header, findings.finds);
-    return withDistinctNames([...this.known.places, ...this.placesOfFinds(top.volume, findings)]);
+    const ranked = this.rank(top.volume, findings);
+    const winners = ranked
+      .filter(({ find, doubt }) => !doubt && isWhole(find) && find.offset >= 0)
+      .map(({ find }) => find);
+    const known = this.known.places.map((place) => besideFinds(place, top.volume, winners));
+    return withDistinctNames([...known, ...this.placesOfFinds(top.volume, ranked, winners)]);
   }
 
   /** A table that is damaged is no obstacle, but a failure to unpack is. */
@@ -141,15 +146,15 @@ export class PlaceFinder {
     );
   }
 
-  private placesOfFinds(outer: Volume, { device, finds, headers }: Findings): RescuePlace[] {
-    const { places, occupied, striped } = this.known;
-    const ranked = rank(device, finds, {
-      isListed: (find) => places.some(({ volume }) => startsAt(volume, outer, find.offset)),
+  private rank(outer: Volume, { device, finds, headers }: Findings): RankedFind[] {
+    return rank(device, finds, {
+      isListed: (find) => this.known.places.some(({ volume }) => startsAt(volume, outer, find.offset)),
       mayBeScattered: (find) => headers.some((each) => each.kind === "LVM physical volume" && encloses(each, find)),
     });
-    const winners = ranked
-      .filter(({ find, doubt }) => !doubt && isWhole(find) && find.offset >= 0)
-      .map(({ find }) => find);
+  }
+
+  private placesOfFinds(outer: Volume, ranked: readonly RankedFind[], winners: readonly Find[]): RescuePlace[] {
+    const { occupied, striped } = this.known;
     return ranked.flatMap(({ find, doubt }) => {
       if (doubt?.kind === "stored" || !isConfirmed(find) || this.isAccountedFor(outer, find)) return [];
       const others = winners.filter((each) => each !== find).map((each) => volumeOfFind(outer, each));
@@ -174,6 +179,17 @@ function startsAt({ device: { location } }: Volume, outer: Volume, shift: number
 
 function volumeOfFind(outer: Volume, { offset, size }: Find): Volume {
   return volumeWithin(outer, outer.device.stretch(offset, size));
+}
+
+/** A file system that a search has found is not also an older one of the volume that it lies in. */
+function besideFinds(place: RescuePlace, outer: Volume, finds: readonly Find[]): RescuePlace {
+  const { volume, holdsOlder } = place;
+  if (!holdsOlder) return place;
+  const others = finds
+    .filter(({ offset }) => !startsAt(volume, outer, offset))
+    .map((find) => volumeOfFind(outer, find));
+  const { written } = overlapsOf(volume, others);
+  return written.spans.length === 0 ? place : { ...place, holdsOlder: probeAround(volume, written) };
 }
 
 function placeOfFind(outer: Volume, find: Find, others: readonly Volume[], striped: readonly Volume[]): RescuePlace {

@@ -1,5 +1,7 @@
 /** A stretch of a disk where a file system lies, or may have lain, and what it is called. */
+import type { RangeList } from "../../device/range-list.js";
 import { tolerantly } from "../../fs/errors.js";
+import { ZeroFillingDevice } from "../../salvage/draft-device.js";
 import { holdsOlderFileSystem } from "../../salvage/unformat/probe.js";
 import { titleOf, type Volume } from "../../volume/layer.js";
 import type { Overlaps } from "./overlaps.js";
@@ -23,6 +25,13 @@ export interface RescuePlace extends PlaceNames {
 
 export function probeForOlder({ device }: Volume): boolean {
   return tolerantly(() => holdsOlderFileSystem(device)) ?? false;
+}
+
+/** The same, without what lost file systems within it have written. Their inodes may pass for those of an older one. */
+export function probeAround({ device }: Volume, written: RangeList): boolean {
+  const rest = new ZeroFillingDevice(device, written);
+  rest.readsMetadata = false;
+  return tolerantly(() => holdsOlderFileSystem(rest)) ?? false;
 }
 
 /** `offset` is set for a volume that was reached through something that no table lists, which starts there. */

@@ -28,6 +28,7 @@ const isWithin = (copy, file) =>
 
 class RescueHearing {
   faults = [];
+  excuses = new Set();
 
   constructor(truth, accident) {
     Object.assign(this, { truth, accident });
@@ -51,7 +52,9 @@ class RescueHearing {
       const [, top, path] = /^([^/]+)(.*?)\/?$/.exec(listed);
       const isCopied = grade !== "lost" && grade !== "failed" && existsSync(join(folder, top));
       const copy = isCopied ? hostFile(join(folder, top + path), this.truth.blockSize) : {};
-      parts.set(top, (parts.get(top) ?? new Map()).set(path, { ...copy, path, grade, notes }));
+      if (!parts.has(top)) parts.set(top, new Map());
+      // A lost file may be listed under the path of a later one.
+      if (!parts.get(top).has(path) || isCopied) parts.get(top).set(path, { ...copy, path, grade, notes });
     }
     rmSync(folder, { recursive: true });
     return parts;
@@ -69,16 +72,36 @@ class RescueHearing {
       const copy = copies.get(file.path);
       if (copy?.content === undefined) this.add(run, "live-missing", file.path, copy?.notes ?? "");
       else if (!hasSameBytes(copy, file)) this.add(run, "live-bytes", file.path, `${copy.grade} ${copy.notes}`);
-      else if (copy.grade !== "certain" && !file.isAstray) this.add(run, "live-doubted", file.path, copy.notes);
+      else if (copy.grade !== "certain" && !file.isAstray && !this.isPastPartition(file))
+        this.add(run, "live-doubted", file.path, copy.notes);
       else if (rightsOf(copy) !== rightsOf(file) && (copy.grade === "certain" || !isWithin(copy, file)))
         this.add(run, "live-rights", file.path, `has ${rightsOf(copy)} for ${rightsOf(file)}`);
     }
     for (const { path } of copies.values()) if (!tree.byPath.has(path)) this.add(run, "deleted-back", path, "");
   }
 
+  /** Whether the new table ends its partition before a file's end. Another volume may have been there meanwhile. */
+  isPastPartition(file) {
+    const { truth, accident } = this;
+    const isPast = file && truth.blocksOf(file).some((block) => (block + 1) * truth.blockSize > accident.partitionSize);
+    if (isPast) this.excuses.add("past-the-partition");
+    return isPast;
+  }
+
+  /** An image that was deleted looks just like a file system that was there before this one. */
+  isDeletedImage(run, name) {
+    const { truth, accident } = this;
+    const offset = Number(/^offset-(\d+)/.exec(name)?.[1]) - (run === "disk" ? accident.offset : 0);
+    const isFree = offset > 0 && offset < truth.sound.length && !truth.owners.has(Math.floor(offset / truth.blockSize));
+    if (isFree) this.excuses.add("deleted-image");
+    return isFree;
+  }
+
   /** The only subfolder that there is to be. */
   soleOf(run, parts) {
-    const [first, ...others] = [...parts].sort(([, one], [, other]) => other.size - one.size);
+    const [first, ...others] = [...parts]
+      .filter(([name]) => !this.isDeletedImage(run, name))
+      .sort(([, one], [, other]) => other.size - one.size);
     for (const [name, { size }] of others) this.add(run, "made-up", name, `has ${size} names, beside ${first[0]}`);
     return first?.[1];
   }
@@ -89,7 +112,8 @@ class RescueHearing {
     this.requireLive("bare", bare);
     this.requireLive("disk", found);
     for (const { path, grade } of bare?.values() ?? [])
-      if (found?.get(path)?.grade !== grade) this.add("disk", "less-than-bare", path, `is not ${grade}`);
+      if (found?.get(path)?.grade !== grade && !this.isPastPartition(this.truth.tree.byPath.get(path)))
+        this.add("disk", "less-than-bare", path, `is not ${grade}`);
   }
 
   /** A certain file may lack what was written to it just before it went, unless that was synced. */
@@ -115,16 +139,17 @@ class RescueHearing {
       add("more-rights", `it never had ${rightsOf(copy)}`);
     if (!isCertain || isAstray || (hasSameBytes(copy, states.at(-1)) && rightsOf(copy) === rightsOf(states.at(-1))))
       return;
-    if (path in this.accident.removed && this.accident.isSynced) add("certain-old", "is not as it last was");
-    else this.isAnyOld = true;
+    if (path in this.accident.removed && this.accident.isSynced)
+      add("certain-old", "is not as it last was");
+    else this.excuses.add("unlogged-last-write");
   }
 
-  /** Whether the newest unbroken run of transactions has the inode in use, from after the last write to it. */
+  /** Whether the newest unbroken run of transactions has the inode in use, with nothing written past the journal since. */
   isLogged(inode) {
-    const { log, fs, blockSize } = this.truth;
+    const { log, fs, blockSize, trustedFrom } = this.truth;
     const position = fs.positionOfInode(inode);
     const versions = (this.history ??= log.history())
-      .flatMap(({ copies }) => copies)
+      .flatMap(({ sequence, copies }) => (sequence >= trustedFrom ? copies : []))
       .filter(([block]) => block === Math.floor(position / blockSize))
       .map(([, index]) => log.at(index).readUInt16LE((position % blockSize) + INODE_LINKS));
     return versions.some((links) => links > 0);
@@ -167,7 +192,7 @@ export async function judgeRescue(truth, disk, accident) {
   const figures = await (accident.removed ? hearing.hearRemoval(disk) : hearing.hearLostTable(disk));
   return {
     kinds: [...new Set(hearing.faults.map(({ kind }) => kind))],
-    excuses: hearing.isAnyOld ? ["unlogged-last-change"] : [],
+    excuses: [...hearing.excuses],
     faults: hearing.faults.map(({ text }) => text),
     filesInMistakes: truth.tree.entries.length,
     ...figures,

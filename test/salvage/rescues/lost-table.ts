@@ -2,7 +2,7 @@
 import { isInstalled } from "../../support/commands.js";
 import { filling } from "../accidents.js";
 import { loadFor, workFile } from "../property/images.js";
-import { must } from "../property/shell.js";
+import { execute, must } from "../property/shell.js";
 
 const SECTOR = 512;
 /** The room that a GPT takes at either end. */
@@ -49,5 +49,7 @@ export function loseTable({ truth, facts }, random) {
   if (!sound.equals(damaged.subarray(start * SECTOR, (start + size) * SECTOR)))
     throw new Error("sfdisk has written to the file system");
   const story = `${old} with a partition at sector ${start}, ${loss} (${label})`;
-  return { truth, facts, damaged, accident: { name: "lostTable", story, isRescue: true } };
+  const listed = new RegExp(`start= *${start}, size= *(\\d+)`).exec(execute("sfdisk", "--dump", path).output);
+  const place = { offset: start * SECTOR, partitionSize: (listed?.[1] ?? size) * SECTOR };
+  return { truth, facts, damaged, accident: { name: "lostTable", story, isRescue: true, ...place } };
 }

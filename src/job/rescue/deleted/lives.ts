@@ -31,6 +31,8 @@ export interface Life {
   linkedAt: number;
   /** The place of the newest version that has contents, or else of one that deletion has emptied. */
   place: number;
+  /** The place of its newest version. Deletion leaves the mode and the owner, which may have changed just before. */
+  readonly lastPlace: number;
   /** The age of the newest version in which it was in use. Infinity, if there is none. */
   heldAt: number;
   /** Whether it was written to after its size and map last changed. Linux logs the time at once, and these later. */
@@ -113,6 +115,7 @@ class InodeTrack {
       goneAt: inode.linkCount === 0 && age === ON_DISK ? ON_DISK : this.newerAge,
       linkedAt: Infinity,
       place,
+      lastPlace: place,
       heldAt: Infinity,
       wasWrittenSince: false,
       hasOutgrownInode: false,

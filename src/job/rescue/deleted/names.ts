@@ -29,6 +29,8 @@ export interface OldName {
   readonly tie: Tie;
   /** The age at which the entry was last replaced or removed. */
   readonly until: number;
+  /** Whether the entry is older than a gap in the log, in which it may have changed. */
+  readonly mayBeStale?: boolean;
 }
 
 /** A file with more hard links comes back under so many of them. */
@@ -72,7 +74,9 @@ export class Names {
   }
 
   private readListing(folder: Life | undefined, listing: EntryBlock): void {
-    const { fs } = this.lives.history;
+    const { history } = this.lives;
+    const { fs } = history;
+    const mayBeStale = listing.place !== ON_DISK && !history.isCompleteSince(listing.age);
     const inUse = new Set<number>();
     if (folder && listing.parent) this.offerParent(folder, listing.parent, listing);
     for (const record of recordsIn(listing.bytes, fs.blockSize)) {
@@ -80,14 +84,14 @@ export class Names {
       if (listing.isUndated) continue;
       if (listing.place === ON_DISK) inUse.add(record.offset);
       const life = record.dots === 0 ? this.lifeAt(record.inode, listing) : undefined;
-      if (life && fits(life, record))
-        this.offer(life, folder, record, folder ? this.tieOf(life, listing) : Tie.earlier, listing.until);
+      const tie = life && folder ? this.tieOf(life, listing) : Tie.earlier;
+      if (life && fits(life, record)) this.offer(life, record, { folder, tie, until: listing.until, mayBeStale });
     }
     // Since 5.13 Linux wipes an entry that it deletes. Before, it only lengthened the one in front.
     for (const record of listing.place === ON_DISK ? tracesIn(fs, listing.bytes) : []) {
       const life = inUse.has(record.offset) ? undefined : this.lives.of(record.inode)?.[0];
       if (life && life.goneAt !== NOT_YET && fits(life, record))
-        this.offer(life, folder, record, Tie.undated, life.goneAt);
+        this.offer(life, record, { folder, tie: Tie.undated, until: life.goneAt });
     }
   }
 
@@ -96,6 +100,9 @@ export class Names {
     if (!lives) return undefined;
     // From the newest on, so the first that was born in time is the only one that can have been alive.
     const life = lives[firstWhere(lives.length - 1, (index) => lives[index].firstSeen > listing.until)];
+    // The entry of a file that was made later would be in a later copy, which went past the log or is lost.
+    if (listing.place !== ON_DISK && life.bornAfter <= listing.age)
+      return lives.find((older) => wasAlive(older, listing.age - 1));
     return wasAlive(life, listing.until) || mayHaveBeenAlive(this.lives.history, life, listing) ? life : undefined;
   }
 
@@ -110,11 +117,12 @@ export class Names {
       this.add(life, { folder, text: numberName(life), tie: Tie.parentOnly, until: listing.until });
   }
 
-  private offer(life: Life, folder: Life | undefined, record: EntryView, tie: Tie, until: number): void {
+  private offer(life: Life, record: EntryView, facts: Omit<OldName, "text">): void {
+    const { tie, until } = facts;
     if (this.isBeaten(life, tie, until)) return;
     const { name } = record;
     if (name.length === 0 || name.includes(0) || name.includes(SLASH)) return;
-    if (this.makeRoom(life, tie, until)) this.add(life, { folder, text: nameTextOf(record), tie, until });
+    if (this.makeRoom(life, tie, until)) this.add(life, { ...facts, text: nameTextOf(record) });
   }
 
   /** Names that all held up to the deletion are hard links. Of any others, the newest counts. */

@@ -66,6 +66,7 @@ export class OldFile {
     readonly life: Life,
   ) {
     this.inode = readVersion(history, life.number, life.place);
+    if (life.lastPlace !== life.place) this.takeRightsOf(readVersion(history, life.number, life.lastPlace));
     this.isRebuilt = life.heldAt === Infinity && this.inode.size === 0;
     const isFreed = life.heldAt === Infinity || life.heldAt === ON_DISK;
     this.heldAt = isFreed ? Math.max(life.goneAt, history.ageAt(this.inode.deleteTime)) + 1 : life.heldAt;
@@ -105,6 +106,10 @@ export class OldFile {
     if (this.hasWholeMap) return [];
     const whole = new RangeList([{ offset: 0, length: this.inode.size }]);
     return whole.without(new RangeList(this.spansIn((run) => [run]))).spans;
+  }
+
+  private takeRightsOf({ mode, user, group }: Inode): void {
+    Object.assign(this.inode, { mode, user, group });
   }
 
   private *loggedBlocksOf({ start, count }: BlockRange): Generator<BlockRange> {

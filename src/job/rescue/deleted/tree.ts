@@ -89,7 +89,7 @@ export class DeletedTree {
     const lastUse = this.lastUseOf(folder, byName);
     for (const [text, namesakes] of byName) {
       const path = `${folder.path}/${text}`;
-      const isSure = ({ name }: NamedLife): boolean => folder.isSure && name.tie === Tie.last;
+      const isSure = ({ name }: NamedLife): boolean => folder.isSure && name.tie === Tie.last && !name.mayBeStale;
       const folders = namesakes.filter(
         ({ life }) => isFolder(life) && folder.depth < MAX_DEPTH && addNew(this.visited, life),
       );
