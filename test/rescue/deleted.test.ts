@@ -11,8 +11,9 @@ import { canMount } from "../journal/linux.js";
 import { withDisk } from "../problems/support/disk.js";
 import { expectE2fsckFindsNothing } from "../problems/support/judge.js";
 import { run } from "../support/commands.js";
-import { debugfs, hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
+import { debugfs, e2fsck, hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
 import { scratchFile, scratchFolder } from "../support/files.js";
+import { rescued } from "./support.js";
 
 const EXT4 = "-t ext4 -b 1024";
 
@@ -59,6 +60,7 @@ function deletedIn(image) {
       path: Buffer.from(path).toString(),
       contents: inode.isDirectory ? "folder" : Buffer.from(readFile(fs, inode, Infinity)).toString("latin1"),
       attributes: readAttributes(fs, inode).map(({ name }) => Buffer.from(name).toString()),
+      mode: inode.mode & 0o777,
       certain,
       reused,
     })),
@@ -80,6 +82,14 @@ function writePieces(path) {
 
 const ONE = noise(5000);
 const TWO = noise(5001);
+
+/** Commits without writing back the data of any other file. */
+const commit = ({ at, write }) => {
+  write("other", TWO);
+  const descriptor = host.openSync(at("other"), "r");
+  host.fsyncSync(descriptor);
+  host.closeSync(descriptor);
+};
 
 /** Makes the log go round, in a folder that was made before. */
 function fillJournal({ at }) {
@@ -196,12 +206,6 @@ describe.skipIf(!canMount(EXT4))("what Linux has deleted", () => {
   });
 
   it("doubts a file that was deleted before its last write had blocks", () => {
-    const commit = ({ at, write }) => {
-      write("other", TWO);
-      const descriptor = host.openSync(at("other"), "r");
-      host.fsyncSync(descriptor);
-      host.closeSync(descriptor);
-    };
     const image = after([(tools) => (tools.write("young", ONE), commit(tools), tools.remove("young"))]);
     expect(deletedIn(image)).toMatchObject([{ path: "/young", contents: "", certain: false }]);
   });
@@ -210,6 +214,48 @@ describe.skipIf(!canMount(EXT4))("what Linux has deleted", () => {
     const image = after([({ write }) => write("old", ONE), ({ remove }) => remove("old")]);
     work(image, [({ at }) => host.chmodSync(at("."), 0o700)], "noload");
     expect(deletedIn(image)).toMatchObject([{ path: "/old", contents: ONE, certain: false }]);
+  });
+
+  it("doubts a file whose last write went to a block that it had, as its size is logged before its data", () => {
+    const append = (tools) => (host.appendFileSync(tools.at("young"), "more"), commit(tools), tools.remove("young"));
+    const image = after([({ write }) => write("young", "some"), append]);
+    expect(deletedIn(image)).toMatchObject([{ path: "/young", certain: false }]);
+  });
+
+  it("gives the mode that a file had as it was deleted", () => {
+    const hide = ({ at, remove }) => (host.chmodSync(at("old"), 0o600), remove("old"));
+    expect(deletedIn(after([({ write }) => write("old", ONE), hide]))).toMatchObject([{ contents: ONE, mode: 0o600 }]);
+  });
+
+  it("doubts a version from before a check, which hides a mount that did not use the journal", () => {
+    const image = after([({ write }) => write("old", ONE)]);
+    work(image, [({ at }) => host.appendFileSync(at("old"), "more")], "noload");
+    e2fsck(["-fy", image], { env: { E2FSCK_TIME: `${Math.ceil(Date.now() / 1000)}` } });
+    work(image, [({ remove }) => remove("old")]);
+    expect(deletedIn(image).filter(({ certain }) => certain)).toEqual([]);
+  });
+
+  it("is not put in doubt by the rescue's own check", async () => {
+    const image = after([({ write }) => write("old", ONE)], `${EXT4} -O orphan_file`);
+    work(image, [({ at }) => host.chmodSync(at("."), 0o700)]);
+    work(image, [({ remove }) => remove("old")]);
+    expect((await rescued(image, { deleted: true })).grades["files-deleted/old"]).toBe("certain");
+  });
+
+  it("does not give a file the name of one that had its inode before a gap in the log", () => {
+    const image = after([({ at }) => host.symlinkSync("one", at("a"))]);
+    work(image, [({ remove, at }) => (remove("a"), host.symlinkSync("two", at("b")))], "noload");
+    work(image, [({ at }) => host.lchownSync(at("b"), 1, 1), ({ remove }) => remove("b")]);
+    const found = deletedIn(image);
+    expect(found.find(({ contents }) => contents === "two").path).not.toBe("/a");
+    expect(found.filter(({ certain }) => certain)).toEqual([]);
+  });
+
+  it("takes an extent block from the disk if the journal's copy is out of date", () => {
+    const image = after([({ at }) => writePieces(at("old"))]);
+    work(image, [({ at }) => host.appendFileSync(at("old"), ONE, "latin1")], "noload");
+    work(image, [({ at }) => host.chmodSync(at("old"), 0o600), ({ remove }) => remove("old")]);
+    expect(deletedIn(image)).toMatchObject([{ contents: PIECES + ONE, reused: [] }]);
   });
 
   it("keeps a block of attributes", () => {

@@ -8,6 +8,7 @@ import { readLog } from "../../journal/log-reader.js";
 import { internalJournal } from "../../journal/usable.js";
 import { bufferOf } from "../../util/bytes.js";
 import { unreadIn } from "../unread-map/unread.js";
+import type { JournalSource } from "./deleted/block-history.js";
 import { type DeletedFile, searchForDeleted } from "./deleted/index.js";
 import type { RepairedDraft } from "./drafts.js";
 import type { Item, Part } from "./part.js";
@@ -24,10 +25,15 @@ interface NamedFile {
 }
 
 /** Where the log ended, if the draft has had it replayed. */
-function endOfReplay({ volume }: RescuePlace): number | undefined {
-  const journal = internalJournal(openToRead(volume.device).fs);
+function endOfReplay(unchecked: FileSystem): number | undefined {
+  const journal = internalJournal(unchecked);
   const log = journal.superblock.start === 0 ? undefined : readLog(journal);
   return log && !log.damage ? log.end : undefined;
+}
+
+function sourceAt({ volume }: RescuePlace): JournalSource {
+  const unchecked = tolerantly(() => openToRead(volume.device).fs);
+  return { unchecked, replayedUpTo: unchecked && tolerantly(() => endOfReplay(unchecked)) };
 }
 
 /** A folder comes after the files of the same name, as what it holds must follow it. */
@@ -65,9 +71,7 @@ export class DeletedPart implements Part {
     const { place, fs, isOlder } = draft;
     const files: NamedFile[] = [];
     const links = new Map<string, number>();
-    for (const file of searchForDeleted(fs, {
-      replayedUpTo: isOlder ? undefined : tolerantly(() => endOfReplay(place)),
-    })) {
+    for (const file of searchForDeleted(fs, isOlder ? {} : sourceAt(place))) {
       if (context.shouldYield) await context.yieldToEventLoop("searching", 0, 0);
       const path = file && bufferOf(file.path).toString("latin1");
       if (!file || !path || !selection.includes(path)) continue;

@@ -24,6 +24,8 @@ export interface JournalSource {
   readonly journal?: Journal;
   /** Where the log ended, if this run has replayed it. */
   readonly replayedUpTo?: number;
+  /** The file system as it was found, if this run has checked it. A check sets the count of mounts to zero. */
+  readonly unchecked?: FileSystem;
 }
 
 export interface BlockVersion {
@@ -41,8 +43,9 @@ export class BlockHistory {
   private constructor(
     readonly fs: FileSystem,
     private readonly logged?: FullHistory,
+    unchecked = fs,
   ) {
-    this.mounts = logged && mountHistoryOf(fs, logged);
+    this.mounts = logged && mountHistoryOf(unchecked, logged);
   }
 
   static *read(fs: FileSystem, source: JournalSource): Generator<void, BlockHistory> {
@@ -51,7 +54,7 @@ export class BlockHistory {
     const madeAt = fs.superblock.time("creationTime");
     const history = new FullHistory(journal, { madeAt, hasFastCommits: fs.has(Feature.fastCommit), replayedUpTo });
     yield* history.read();
-    return new BlockHistory(fs, history);
+    return new BlockHistory(fs, history, source.unchecked);
   }
 
   /** The blocks that were logged, or freed as metadata. */
@@ -112,7 +115,7 @@ export class BlockHistory {
     const mountsAgo = this.logged?.transactionAt(age)?.mountsAgo;
     if (!this.mounts || mountsAgo === undefined) return false;
     const { accountedFor, bypassedFrom, resizedFrom } = this.mounts;
-    return accountedFor > 0 && mountsAgo < Math.min(bypassedFrom, resizedFrom);
+    return mountsAgo < Math.min(accountedFor, bypassedFrom, resizedFrom);
   }
 
   areInOneMount(age: number, other: number): boolean {

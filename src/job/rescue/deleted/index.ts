@@ -46,7 +46,8 @@ function isAccountedFor(history: BlockHistory, allocations: Allocations, file: O
   const { heldAt, goneAt } = file.life;
   if (!history.isCompleteSince(heldAt) || !history.isCompleteSince(goneAt) || mayLackLastWrite(history, file))
     return false;
-  return file.hasAllAttributes && [...file.dataRuns()].every((run) => !allocations.mayBeTakenUnseen(run, goneAt));
+  if (file.hasOldMap || !file.hasAllAttributes) return false;
+  return [...file.dataRuns()].every((run) => !allocations.mayBeTakenUnseen(run, goneAt));
 }
 
 function toDeletedFile(

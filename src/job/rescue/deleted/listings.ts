@@ -109,7 +109,9 @@ export class Listings {
     const { history } = this;
     const isLive = life.goneAt === NOT_YET;
     this.bySeed.set(this.seedOf(life), life);
-    const { mapping } = isLive ? Directory.open(history.fs, life.number) : new OldFile(history, this.allocations, life);
+    const { mapping } = isLive
+      ? Directory.open(history.fs, life.number)
+      : OldFile.open(history, this.allocations, life);
     // A damaged map can make a directory as long as the disk.
     const end = Math.ceil(mapping.inode.sizeLow / history.fs.blockSize) || mapping.inode.sectorsLow;
     for (const { logical, physical, length } of mapping.extents) {

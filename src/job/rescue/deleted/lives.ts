@@ -35,7 +35,7 @@ export interface Life {
   readonly lastPlace: number;
   /** The age of the newest version in which it was in use. Infinity, if there is none. */
   heldAt: number;
-  /** Whether it was written to after its size and map last changed. Linux logs the time at once, and these later. */
+  /** Whether it was written to after its map last changed. Linux logs the time at once, and writes the data later. */
   wasWrittenSince: boolean;
   /** Whether its data was in the inode when it was last logged, but no longer when it was freed. */
   hasOutgrownInode: boolean;
@@ -137,7 +137,7 @@ class InodeTrack {
     life.firstSeen = age;
     if (inode.linkCount > 0) life.linkedAt = Math.min(life.linkedAt, age);
     if (life.heldAt === Infinity) this.addLate(life, inode, version);
-    else if (this.kept && !isUnchanged) life.wasWrittenSince ||= differsOnlyInTime(this.kept, inode);
+    else if (this.kept && !isUnchanged) life.wasWrittenSince ||= wasWrittenInPlace(this.kept, inode);
     if (!inode.isDirectory || !inode.has(InodeFlag.inlineData)) return;
     const inline = (life.inline ??= []);
     const last = isUnchanged ? inline.pop() : undefined;
@@ -145,9 +145,11 @@ class InodeTrack {
   }
 }
 
-function differsOnlyInTime(one: Inode, other: Inode): boolean {
+/** Data that goes to new blocks is written before the map that points to it is logged. Other data is not. */
+function wasWrittenInPlace(one: Inode, other: Inode): boolean {
   const isSameTime = (["modifyTime", "modifyTimeExtra"] as const).every((name) => one.get(name) === other.get(name));
-  return !isSameTime && one.size === other.size && sameBytes(one.map, other.map);
+  const hasLoggedData = one.has(InodeFlag.inlineData) && one.size !== other.size;
+  return !isSameTime && !hasLoggedData && sameBytes(one.map, other.map);
 }
 
 export class Lives implements Iterable<Life> {

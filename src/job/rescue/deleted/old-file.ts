@@ -4,6 +4,7 @@ import { type ByteSpan, RangeList } from "../../../device/range-list.js";
 import { InodeFlag } from "../../../format/inode/inode-flags.js";
 import type { Inode } from "../../../format/inode/inode.js";
 import type { BlockRange } from "../../../format/superblock/geometry.js";
+import { tolerantly } from "../../../fs/errors.js";
 import { FileSystem } from "../../../fs/file-system.js";
 import { Mapping } from "../../../fs/mapping/mapping.js";
 import { blockCountAgrees } from "../../../fs/mapping/visit-blocks.js";
@@ -58,12 +59,16 @@ export class OldFile {
   /** Whether the map is all there. If not, what looks like a hole may have had data. */
   readonly hasWholeMap: boolean;
   readonly hasAllAttributes: boolean;
+  /** Whether it has such a copy in its map. */
+  readonly hasOldMap: boolean;
   private readonly lostBlocks = new Set<number>();
 
   constructor(
     private readonly history: BlockHistory,
     private readonly allocations: Allocations,
     readonly life: Life,
+    /** Whether to use a copy from before a gap in the log, though the disk may have a later version. */
+    private readonly takesOldCopies = true,
   ) {
     this.inode = readVersion(history, life.number, life.place);
     if (life.lastPlace !== life.place) this.takeRightsOf(readVersion(history, life.number, life.lastPlace));
@@ -75,7 +80,16 @@ export class OldFile {
     this.mapping = this.readMap();
     const countAgrees = this.isRebuilt || !this.inode.mapsBlocks || blockCountAgrees(this.fs, this.inode);
     this.hasWholeMap = this.lostBlocks.size === 0 && countAgrees;
+    this.hasOldMap = this.mapping.treeBlocks.some((block) => this.mayBeOutdated(this.copyOf(block)));
     this.hasAllAttributes = this.checkAttributes();
+  }
+
+  /** With the blocks on the disk, if an old copy in the journal does not fit the inode and those do. */
+  static open(history: BlockHistory, allocations: Allocations, life: Life): OldFile {
+    const logged = new OldFile(history, allocations, life);
+    if (logged.hasWholeMap || !logged.hasOldMap) return logged;
+    const stored = tolerantly(() => new OldFile(history, allocations, life, false));
+    return stored?.hasWholeMap ? stored : logged;
   }
 
   /** The blocks that hold its bytes, each run with its place in the file. */
@@ -136,9 +150,14 @@ export class OldFile {
     if (!history.isLogged(block)) return undefined;
     for (const copy of history.copiesOf(block, life.goneAt + 1)) {
       const isEarlier = copy.age >= life.bornAfter || history.timeAt(copy.age) < life.createdAt;
+      if (!this.takesOldCopies && this.mayBeOutdated(copy)) return undefined;
       return isEarlier || history.wasFreedBetween(block, this.heldAt, copy.age) ? undefined : copy;
     }
     return undefined;
+  }
+
+  private mayBeOutdated(copy: BlockVersion | undefined): boolean {
+    return copy !== undefined && !this.history.isCompleteSince(copy.age);
   }
 
   private patchOf(block: number): Uint8Array | undefined {

@@ -44,7 +44,7 @@ export class Reuse {
   }
 
   open(life: Life): OldFile | undefined {
-    return tolerantly(() => new OldFile(this.history, this.allocations, life));
+    return tolerantly(() => OldFile.open(this.history, this.allocations, life));
   }
 
   /** The parts of a file that are known not to be its own any more, or that cannot be found. */
