@@ -3,6 +3,7 @@ import { BaseSequencer } from "vitest/node";
 import { INLINED } from "./scripts/inlined.js";
 
 const SLOWEST = /\/(problems\/repairs|differential\/differential|library\/package|salvage\/property|power-cut)\.test/;
+const NOT_SLOW = /^(?!.*\(slow\))/s;
 
 /** A fresh clone has no record of durations, and would end with one core at work. */
 class SlowestFirst extends BaseSequencer {
@@ -23,6 +24,8 @@ export default defineConfig({
   ],
   test: {
     include: ["test/**/*.test.ts"],
+    // .ci/run runs the slow ones by their name, with -t.
+    testNamePattern: process.env.E2MEND_THOROUGH ? undefined : NOT_SLOW,
     isolate: false,
     globalSetup: ["test/support/whole-run.ts"],
     setupFiles: ["test/support/each-file.ts"],

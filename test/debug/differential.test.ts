@@ -13,8 +13,13 @@ const KINDS = {
   "ext4 with more": "-t ext4 -b 4096 -O metadata_csum,inline_data,quota,project,meta_bg,^resize_inode",
   bigalloc: "-t ext4 -b 1024 -C 4096 -O metadata_csum,bigalloc",
 };
+/** These run the scripts that all kinds share only in CI. */
+const SLOW_KINDS = ["ext3", "bigalloc"];
 const folder = sampleFolder();
 const originals = new Map();
+
+const markOf = (kind) => (SLOW_KINDS.includes(kind) ? " (slow)" : "");
+const titled = ([kind, script, mark = ""]) => [kind + mark, script, kind];
 
 function copyOf(kind) {
   if (!originals.has(kind)) {
@@ -60,7 +65,7 @@ const SUPERBLOCK_VALUES =
   "kbytes_written 99999999,snapshot_inum 4,snapshot_id 2,snapshot_list 4,creator_os 3,last_mounted /x,uuid null," +
   "encrypt_pw_salt 0e2e0e2e-0000-4000-8000-000000000001,volume_name disk,max_mnt_count -1,def_hash_version tea";
 const LAYOUTS = [
-  ...Object.keys(KINDS).flatMap((kind) => EVERYWHERE.map((script) => [kind, script])),
+  ...Object.keys(KINDS).flatMap((kind) => EVERYWHERE.map((script) => [kind, script, markOf(kind)])),
   ["ext4", "ex sparse; ex -n sparse; ex -l sparse; ex d/mid; ex <8>; id -e d; htree big; ffb 3 3000; ffi 2 040755"],
   ["ext4", "freefrag; freefrag -c 64; zap -p 65 -l 3 7000; dump_unused; params"],
   ["ext2", "htree big; freefrag"],
@@ -76,7 +81,7 @@ const LAYOUTS = [
 ];
 
 describe.skipIf(!hasE2fsprogs)("output keeps the layout of debugfs", () => {
-  it.each(LAYOUTS)("%s: %s", async (kind, script) => {
+  it.each(LAYOUTS.map(titled))("%s: %s", async (_, script, kind) => {
     const withoutPath = (text) => text.replace(/\/\S*copy\.img/g, "IMAGE").split("\n");
     const expected = withoutPath(theirs(copyOf(kind), script));
     expect(expected.length).toBeGreaterThan(2);
@@ -102,7 +107,7 @@ const CHANGES = [
   "set_bg 0 checksum 5; mkdir heals",
 ];
 const SCRIPTS = [
-  ...Object.keys(KINDS).flatMap((kind) => CHANGES.map((script) => [kind, script])),
+  ...Object.keys(KINDS).flatMap((kind) => CHANGES.map((script) => [kind, script, markOf(kind)])),
   ["ext2", "sif d/mid block[2] 99999999; sif d/mid bmap[13] 7000; bmap sparse 1 7001; sif sparse block[DIND] 1"],
   ["ext2", "rm d/mid; undel <106> back; rmdir d/empty; undel <105>"],
   ["ext3", "unlink d/.; unlink big/..; feature -dir_index"],
@@ -128,7 +133,7 @@ function files(image) {
 }
 
 describe.skipIf(!hasE2fsprogs)("a script leaves the same files and findings as with debugfs", () => {
-  it.each(SCRIPTS)("%s: %s", async (kind, script) => {
+  it.each(SCRIPTS.map(titled))("%s: %s", async (_, script, kind) => {
     const [first, second] = [copyOf(kind), copyOf(kind)];
     theirs(first, script);
     await ours(second, script);

@@ -13,24 +13,31 @@ import { namesIn } from "./samples.js";
 import { byKind, survey } from "./survey.js";
 
 const chosen = process.env.DIFFERENTIAL;
-const names = namesIn(chosen ?? "1-100,2113,4159,5131,5370,5654,7254,7388,7511,situations");
+const LISTS = chosen
+  ? [[chosen, ""]]
+  : [
+      ["1-20,2113,4159,5131,5370,5654,7254,7388,7511,situations", ""],
+      ["21-100", " (slow)"],
+    ];
 
-it.skipIf(!hasE2fsprogs)(
-  `compares ${names.length} images with e2fsck`,
-  { timeout: names.length * 10_000 },
-  async () => {
-    const { differing, allowed } = await survey(names, process.env.DIFFERENTIAL_KEEP);
-    const explained = new Set(Object.values(allowed).flat());
-    const counts = Object.entries(allowed).map(([rule, images]) => `${rule} ${images.length}`);
-    if (chosen)
-      console.log(
-        `Of ${names.length}, ${differing.length} differ and a rule applies to ${explained.size}: ${counts.join(", ")}`,
-      );
-    expect(byKind(differing)).toBe("");
-    for (const rule of chosen ? [] : Object.keys(BY_OUTCOME))
-      expect.soft(allowed[rule]?.filter((name) => !PINNED[rule].includes(name)).join(" ") ?? "", rule).toBe("");
-  },
-);
+async function compareAll(names) {
+  const { differing, allowed } = await survey(names, process.env.DIFFERENTIAL_KEEP);
+  const explained = new Set(Object.values(allowed).flat());
+  const counts = Object.entries(allowed).map(([rule, images]) => `${rule} ${images.length}`);
+  if (chosen)
+    console.log(
+      `Of ${names.length}, ${differing.length} differ and a rule applies to ${explained.size}: ${counts.join(", ")}`,
+    );
+  expect(byKind(differing)).toBe("");
+  for (const rule of chosen ? [] : Object.keys(BY_OUTCOME))
+    expect.soft(allowed[rule]?.filter((name) => !PINNED[rule].includes(name)).join(" ") ?? "", rule).toBe("");
+}
+
+for (const [list, mark] of LISTS) {
+  const names = namesIn(list);
+  const title = `compares ${names.length} images with e2fsck${mark}`;
+  it.skipIf(!hasE2fsprogs)(title, { timeout: names.length * 10_000 }, () => compareAll(names));
+}
 
 it("has each allowed difference explained in the README beside it", () => {
   const page = readFileSync(join(ROOT, "test/differential/README.md"), "utf8");

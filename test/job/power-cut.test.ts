@@ -10,6 +10,7 @@ import { folderWith, IMAGE, imageIn, IS_THOROUGH, repair, REPAIRS, UNDO } from "
 
 /** How many random mixes of the unsynced sectors to try at each point, beside the fixed patterns. */
 const MIXES = IS_THOROUGH ? 12 : 1;
+const SLOW = ["an external journal", "salvage in early commits"];
 
 async function recordRepair({ files, job }, more = {}) {
   const folder = folderWith(files());
@@ -30,7 +31,9 @@ async function forEachState(recording, annotate, check) {
 }
 
 describe.skipIf(!hasE2fsprogs)("a power cut", () => {
-  test.for(Object.keys(REPAIRS))("at any point of a repair with %s loses nothing", async (name, { annotate }) => {
+  const cases = Object.keys(REPAIRS).map((name) => [name, SLOW.includes(name) ? " (slow)" : ""]);
+
+  test.for(cases)("at any point of a repair with %s loses nothing%s", async ([name], { annotate }) => {
     const { folder, recording, original, listing } = await recordRepair(REPAIRS[name]);
     if (name.includes("journal")) expect(recording.result.notices).toContain("recovering journal");
     if (name.includes("salvage"))

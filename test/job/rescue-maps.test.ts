@@ -64,6 +64,13 @@ function mapWithout(spans, size = SIZE) {
   return scratchFile("map", ["0 + 1", ...lines, `${end} ${size - end} +`, ""].join("\n"));
 }
 
+/** A repair that starts in the second in which the map was written waits for the next. */
+function aged(map) {
+  const before = Date.now() / 1000 - 2;
+  utimesSync(map, before, before);
+  return map;
+}
+
 const repair = (image, unreadable, options = {}) => check(image, { mode: "yes", force: true, unreadable, ...options });
 
 function expectWhole(image) {
@@ -78,7 +85,7 @@ describe.skipIf(!hasE2fsprogs)("a wrong map", () => {
       const image = made(options);
       const { mtimeMs } = statSync(image);
       for (const mode of ["no", "preen", "yes"]) {
-        const { exitCode, failure } = await repair(image, mapWithout([PLACES[name](image)]), { mode });
+        const { exitCode, failure } = await repair(image, aged(mapWithout([PLACES[name](image)])), { mode });
         expect([exitCode, failure]).toEqual([8, expect.stringContaining(`${REFUSAL}: it says that ${name},`)]);
       }
       expect(statSync(image).mtimeMs).toBe(mtimeMs);
@@ -95,8 +102,8 @@ describe.skipIf(!hasE2fsprogs)("a wrong map", () => {
   it("is refused without checksums for more than a few blocks of inodes", async () => {
     const image = made("-t ext2");
     const [offset] = PLACES["inode 13"](image);
-    expect((await repair(image, mapWithout([[offset, 3 * BLOCK]]))).failure).toContain(REFUSAL);
-    expect((await repair(image, mapWithout([[offset, BLOCK]]))).failure).toBeNull();
+    expect((await repair(image, aged(mapWithout([[offset, 3 * BLOCK]])))).failure).toContain(REFUSAL);
+    expect((await repair(image, aged(mapWithout([[offset, BLOCK]])))).failure).toBeNull();
   });
 
   it("is refused once the copy has been mounted", async () => {

@@ -7,5 +7,6 @@ import { tryCase } from "./support/trial.js";
 const TIMEOUT = 600_000;
 
 describe.each(Object.keys(CASES))("%s", (part) => {
-  for (const recipe of CASES[part]) it(titleOf(recipe), () => tryCase(recipe), TIMEOUT);
+  for (const recipe of CASES[part])
+    it(titleOf(recipe) + (recipe.isSlow ? " (slow)" : ""), () => tryCase(recipe), TIMEOUT);
 });

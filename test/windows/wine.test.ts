@@ -8,7 +8,7 @@ import { commandPath, isInstalled, run } from "../support/commands.js";
 import { fixtureBytes, ROOT, scratchFolder } from "../support/files.js";
 import { listFiles } from "../support/listing.js";
 
-describe.skipIf(!isInstalled("wine") || process.arch !== "x64")("under Wine", () => {
+describe.skipIf(!isInstalled("wine") || process.arch !== "x64")("under Wine (slow)", () => {
   let cwd, env, node;
   const at = (name) => join(cwd, name);
   const lineFor = (name, words) => `wine "${node}" "Z:${commandPath(name)}" ${words}`;

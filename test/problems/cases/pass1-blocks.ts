@@ -189,7 +189,7 @@ export const PASS1_BLOCKS = [
   }),
   when("symlinkTooBig fileTooBig", "ext2", `sif /long block[1] ${FREE_BLOCK}; sif /long blocks 4`),
   when("directoryTooBig", "ext2 ext4", "bmap -a /dir 3000000"),
-  when("regularFileTooBig", OVER_2_TIB, growPastLimit, { harms: ["/huge"] }),
+  when("regularFileTooBig", OVER_2_TIB, growPastLimit, { harms: ["/huge"], isSlow: true }),
   when("treeOnMetadata", "ext2", (disk) => `sif /file block[IND] ${disk.group(2).inodeTable}; sif /file blocks 8`),
   when("blockMapWithClusters", "bigalloc", toBlockMap("/file")),
   when("clusterMisaligned", "bigalloc", rootExtent("/file", { logical: 1 }), FILE),

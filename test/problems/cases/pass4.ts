@@ -30,7 +30,7 @@ export const PASS4 = [
   when("unattached", "ext4", "unlink /short", { about: "a file without blocks", moves: ["/short"] }),
   when("wrongLinkCount", "ext2 ext4", "sif /file links_count 5"),
   when("wrongValueReferences", "valueInodes", (disk) => `sif <${disk.holder("/tagged")}> version 4`),
-  when("manySubdirectoriesFeatureMissing", ROOMY, addSubdirectories),
+  when("manySubdirectoriesFeatureMissing", ROOMY, addSubdirectories, { isSlow: true }),
   when("linkCountNowCountable", "ext4", "sif /indexed links_count 1", {
     ...WRITING,
     after: (disk) => expect(disk.inode("/indexed").linkCount).toBe(2),

@@ -12,6 +12,7 @@
  * - `notWhenReadOnly`: true, or those of the problems that only a check which may write gets to.
  * - `endsWith`: the exit code of a check that cannot finish the repair. `readOnlyEndsWith`: that of `-n`.
  * - `unlikeE2fsck`: why e2fsck 1.47.0 does not raise the same codes. `oursAlone`: messages that it leaves out.
+ * - `isSlow`: it takes many seconds, so `npm test` leaves it to CI.
  * - `after`: a function of the repaired disk, with assertions of its own.
  */
 export function when(raises, bases, damage, rest = {}) {

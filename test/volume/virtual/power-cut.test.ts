@@ -14,11 +14,14 @@ import { diskBytes, hasXz, volumeBytes } from "../linux/support.js";
 import { containerOf, CONTAINERS, expectSound, guestOf, hasQemu, withDisk } from "./support.js";
 
 const MEBIBYTE = 1 << 20;
-const QUICK = ["deflate in small clusters, with a snapshot", "dynamic VHDX"];
+const SLOW = "deflate in small clusters, with a snapshot";
+const USUAL = [SLOW, "dynamic VHDX"];
 const guestBytes = (path) => withDisk(path, false, (disk) => Buffer.from(readBytes(disk, 0, disk.size)));
 
 describe.skipIf(!hasQemu || !hasE2fsprogs)("a power cut", () => {
-  test.for(IS_THOROUGH ? Object.keys(CONTAINERS) : QUICK)("in a repair through %s", async (name, { annotate }) => {
+  const cases = (IS_THOROUGH ? Object.keys(CONTAINERS) : USUAL).map((name) => [name, name === SLOW ? " (slow)" : ""]);
+
+  test.for(cases)("in a repair through %s%s", async ([name], { annotate }) => {
     const original = REPAIRS["pass 1B"].files().get(IMAGE);
     const path = containerOf(original, CONTAINERS[name]);
     const [folder, job] = [dirname(path), { target: { path } }];
