@@ -235,6 +235,12 @@ describe.skipIf(!canMount(EXT4))("what Linux has deleted", () => {
     expect(deletedIn(image).filter(({ certain }) => certain)).toEqual([]);
   });
 
+  it("doubts a version from an earlier mount where fast commits may have been replayed since", () => {
+    const image = after([({ write }) => write("old", ONE)], `${EXT4} -O fast_commit`);
+    work(image, [({ at }) => host.chmodSync(at("."), 0o700), ({ remove }) => remove("old")]);
+    expect(deletedIn(image).filter(({ certain }) => certain)).toEqual([]);
+  });
+
   it("is not put in doubt by the rescue's own check", async () => {
     const image = after([({ write }) => write("old", ONE)], `${EXT4} -O orphan_file`);
     work(image, [({ at }) => host.chmodSync(at("."), 0o700)]);

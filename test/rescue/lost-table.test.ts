@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { expect, it } from "vitest";
+import { describe, expect, it } from "vitest";
 import { isInstalled, run } from "../support/commands.js";
 import { hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
 import { scratchFile } from "../support/files.js";
@@ -7,10 +7,23 @@ import { rescued, treeOf } from "./support.js";
 
 const MEBIBYTE = Buffer.alloc(1 << 20);
 
-it.skipIf(!hasE2fsprogs || !isInstalled("sfdisk"))("a lost partition is not also an older file system", async () => {
+/** The report on a disk that has a file system at 1 MiB, and this table. */
+async function reportWith(table, options) {
   const tree = treeOf(Object.fromEntries(Array.from({ length: 40 }, (_, index) => [`${index % 8}/${index}`, "text"])));
-  const image = mke2fs(`-t ext4 -b 1024 -N 640 -O ^metadata_csum -d ${tree}`, "10M");
+  const image = mke2fs(`-t ext4 -b 1024 -N 640 ${options} -d ${tree}`, "10M");
   const disk = scratchFile("disk.img", Buffer.concat([MEBIBYTE, readFileSync(image), MEBIBYTE]));
-  expect(run("sfdisk", [disk], { input: "label: gpt\n" }).status).toBe(0);
-  expect((await rescued(disk)).report).toMatchObject({ exitCode: 0, parts: [{ folder: "offset-1048576" }] });
+  expect(run("sfdisk", ["--wipe-partitions", "never", disk], { input: table }).status).toBe(0);
+  return (await rescued(disk)).report;
+}
+
+describe.skipIf(!hasE2fsprogs || !isInstalled("sfdisk"))("a file system under a new table", () => {
+  it("is not also an older one of the disk", async () => {
+    const report = await reportWith("label: gpt\n", "-O ^metadata_csum");
+    expect(report).toMatchObject({ exitCode: 0, parts: [{ folder: "offset-1048576" }] });
+  });
+
+  it("is not also in a partition that starts at one of its backups", async () => {
+    const { parts } = await reportWith("label: dos\n2048,2048\n4096,\n", "-g 1024");
+    expect(parts.map(({ folder }) => folder)).toEqual(["partition-1"]);
+  });
 });

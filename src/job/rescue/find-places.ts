@@ -181,15 +181,16 @@ function volumeOfFind(outer: Volume, { offset, size }: Find): Volume {
   return volumeWithin(outer, outer.device.stretch(offset, size));
 }
 
-/** A file system that a search has found is not also an older one of the volume that it lies in. */
+/** A file system that a search has found is not also in a volume that lies over it, as an older one or by a backup. */
 function besideFinds(place: RescuePlace, outer: Volume, finds: readonly Find[]): RescuePlace {
-  const { volume, holdsOlder } = place;
-  if (!holdsOlder) return place;
-  const others = finds
-    .filter(({ offset }) => !startsAt(volume, outer, offset))
-    .map((find) => volumeOfFind(outer, find));
-  const { written } = overlapsOf(volume, others);
-  return written.spans.length === 0 ? place : { ...place, holdsOlder: probeAround(volume, written) };
+  const { volume } = place;
+  const others = finds.filter(({ offset }) => !startsAt(volume, outer, offset));
+  const own = others.length > 0 ? tolerantly(() => readSuperblock(volume.device)) : undefined;
+  const isBackup =
+    own && own.groupNumber > 0 && others.some(({ superblock }) => originOf(superblock) === originOf(own));
+  const { written } = overlapsOf(volume, place.holdsOlder ? others.map((find) => volumeOfFind(outer, find)) : []);
+  const holdsOlder = written.spans.length > 0 ? probeAround(volume, written) : place.holdsOlder;
+  return { ...place, holdsOurs: place.holdsOurs && !isBackup, holdsOlder };
 }
 
 function placeOfFind(outer: Volume, find: Find, others: readonly Volume[], striped: readonly Volume[]): RescuePlace {

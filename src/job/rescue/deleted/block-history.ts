@@ -114,6 +114,8 @@ export class BlockHistory {
   isCompleteSince(age: number): boolean {
     const mountsAgo = this.logged?.transactionAt(age)?.mountsAgo;
     if (!this.mounts || mountsAgo === undefined) return false;
+    // A replay of fast commits, after any mount that ended in a crash, writes past the log and leaves no sign.
+    if (mountsAgo > 0 && this.fs.has(Feature.fastCommit)) return false;
     const { accountedFor, bypassedFrom, resizedFrom } = this.mounts;
     return mountsAgo < Math.min(accountedFor, bypassedFrom, resizedFrom);
   }

@@ -84,10 +84,10 @@ export class OldFile {
     this.hasAllAttributes = this.checkAttributes();
   }
 
-  /** With the blocks on the disk, if an old copy in the journal does not fit the inode and those do. */
+  /** With the blocks on the disk, if the journal's copies may be out of date and those fit the inode. */
   static open(history: BlockHistory, allocations: Allocations, life: Life): OldFile {
     const logged = new OldFile(history, allocations, life);
-    if (logged.hasWholeMap || !logged.hasOldMap) return logged;
+    if (!logged.hasOldMap) return logged;
     const stored = tolerantly(() => new OldFile(history, allocations, life, false));
     return stored?.hasWholeMap ? stored : logged;
   }
