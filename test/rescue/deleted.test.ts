@@ -230,7 +230,8 @@ describe.skipIf(!canMount(EXT4))("what Linux has deleted", () => {
   it("doubts a version from before a check, which hides a mount that did not use the journal", () => {
     const image = after([({ write }) => write("old", ONE)]);
     work(image, [({ at }) => host.appendFileSync(at("old"), "more")], "noload");
-    e2fsck(["-fy", image], { env: { E2FSCK_TIME: `${Math.ceil(Date.now() / 1000)}` } });
+    // Its time is not that of the format, and is before the next mount.
+    e2fsck(["-fy", image], { env: { E2FSCK_TIME: `${Math.floor(Date.now() / 1000) - 60}` } });
     work(image, [({ remove }) => remove("old")]);
     expect(deletedIn(image).filter(({ certain }) => certain)).toEqual([]);
   });

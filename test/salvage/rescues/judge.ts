@@ -139,8 +139,7 @@ class RescueHearing {
       add("more-rights", `it never had ${rightsOf(copy)}`);
     if (!isCertain || isAstray || (hasSameBytes(copy, states.at(-1)) && rightsOf(copy) === rightsOf(states.at(-1))))
       return;
-    if (path in this.accident.removed && this.accident.isSynced)
-      add("certain-old", "is not as it last was");
+    if (path in this.accident.removed && this.accident.isSynced) add("certain-old", "is not as it last was");
     else this.excuses.add("unlogged-last-write");
   }
 
