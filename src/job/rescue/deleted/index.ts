@@ -46,7 +46,8 @@ function isAccountedFor(history: BlockHistory, allocations: Allocations, file: O
   const { heldAt, goneAt } = file.life;
   if (!history.isCompleteSince(heldAt) || !history.isCompleteSince(goneAt) || mayLackLastWrite(history, file))
     return false;
-  return file.hasAllAttributes && [...file.dataRuns()].every((run) => !allocations.mayBeTakenUnseen(run, goneAt));
+  if (file.hasOldMap || !file.hasAllAttributes) return false;
+  return [...file.dataRuns()].every((run) => !allocations.mayBeTakenUnseen(run, goneAt));
 }
 
 function toDeletedFile(
@@ -92,9 +93,4 @@ export function* searchForDeleted(fs: FileSystem, source: JournalSource = {}): G
   if (!reuse.survivors.every((life) => names.has(life)) && (yield* listings.searchFreeBlocks())) yield* names.read();
   for (const placed of new DeletedTree(lives, listings, names, reuse.survivors).walk())
     yield toDeletedFile(history, allocations, reuse, placed);
-}
-
-/** The same, without the pauses. */
-export function* findDeleted(fs: FileSystem, source?: JournalSource): Generator<DeletedFile> {
-  for (const file of searchForDeleted(fs, source)) if (file) yield file;
 }
