@@ -106,7 +106,7 @@ export class Openings {
     const uuids = copies.map((copy) => formatUuid(copy.fs.superblock.uuid)).join(", ");
     const hint = options.unformat ? "" : "\nIf this one was made over it, add --unformat.";
     throw new OperationalError(
-      `the older copy is of another file system (UUID ${uuids}), so nothing was written${hint}`,
+      `the older copy is of another file system (UUID ${uuids}), or from before its UUID or checksums were changed, so nothing was written${hint}`,
     );
   }
 

@@ -1,9 +1,7 @@
 /** An older image of the file system: a copy of its metadata, or a whole backup. It is as untrusted as the disk. */
-import { Feature } from "../format/superblock/features.js";
 import { type Inode, INODE_FIELDS } from "../format/inode/inode.js";
 import { tolerantly } from "../fs/errors.js";
 import type { FileSystem } from "../fs/file-system.js";
-import { haveSameOrigin } from "../fs/layout/backups.js";
 import { Directory } from "../fs/read/directory.js";
 import { linkedInodes } from "../fs/read/linked-inodes.js";
 import { bufferOf, isZero, sameBytes } from "../util/bytes.js";
@@ -37,13 +35,12 @@ export class OlderCopy {
   isOf(other: FileSystem, isRebuilt: boolean): boolean {
     const { fs } = this;
     if (fs.blockSize !== other.blockSize || fs.geometry.inodeSize !== other.geometry.inodeSize) return false;
-    if (isRebuilt) return this.sharesInodesWith(other);
-    // People format again under the old UUID.
-    const isSameAge = fs.superblock.time("creationTime") === other.superblock.time("creationTime");
-    const hasSameSeed = sameBytes(fs.superblock.span("hashSeed"), other.superblock.span("hashSeed"));
-    return (
-      haveSameOrigin(fs.superblock, other.superblock) && (hasSameSeed || (isSameAge && !fs.has(Feature.directoryIndex)))
-    );
+    if (fs.hasChecksums !== other.hasChecksums || (fs.hasChecksums && fs.checksumSeed !== other.checksumSeed))
+      return false;
+    if (isRebuilt) return fs.hasChecksums || this.sharesInodesWith(other);
+    // People format again under the old UUID, and give a clone a new one.
+    const marks = ["uuid", "hashSeed"] as const;
+    return marks.every((name) => sameBytes(fs.superblock.span(name), other.superblock.span(name)));
   }
 
   /** Nothing, unless the copy has it intact. */
@@ -89,8 +86,6 @@ export class OlderCopy {
   }
 
   private sharesInodesWith(other: FileSystem): boolean {
-    if (other.hasChecksums || this.fs.hasChecksums)
-      return other.hasChecksums && this.fs.hasChecksums && other.checksumSeed === this.fs.checksumSeed;
     let left = INODES_COMPARED;
     for (const inode of linkedInodes(other)) {
       if (other.isHiddenInode(inode.number) || !isIntact(other, inode)) continue;

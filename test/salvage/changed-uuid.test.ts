@@ -1,5 +1,6 @@
 import { expect, it } from "vitest";
 import { filesOf, withDisk } from "../problems/support/disk.js";
+import { NOW } from "../support/commands.js";
 import { EXT4, repaired, withScatteredDirectory } from "./scenes.js";
 
 const UUID = "11111111-0000-4000-8000-000000000002";
@@ -19,9 +20,9 @@ it.each([
   ["-O ^metadata_csum_seed,ea_inode", true],
 ])("is one finding with %s; the seed stays stored: %s", async (options, keepsSeed) => {
   const { image, files } = await withOtherUuid(options);
-  const looked = (await repaired(image, { mode: "no" })).report;
+  const looked = (await repaired(image, { mode: "no", time: NOW })).report;
   expect([looked.exitCode, namesIn(looked)]).toEqual([4, ["uuidChanged"]]);
-  const { copy, report } = await repaired(image, { mode: "preen" });
+  const { copy, report } = await repaired(image, { mode: "preen", time: NOW });
   expect([report.exitCode, namesIn(report), report.changedFiles, filesOf(copy)]).toEqual([
     1,
     ["uuidChanged"],
@@ -37,6 +38,6 @@ it.each([
 it("still corrects a flipped bit, which a new checksum would have sealed", async () => {
   const { image, files } = await withOtherUuid("-O ^metadata_csum_seed");
   withDisk(image, (disk) => disk.editBytes(disk.fs.positionOfInode(13) + 4, 1, (bytes) => (bytes[0] ^= 1)));
-  const { copy, report } = await repaired(image);
+  const { copy, report } = await repaired(image, { time: NOW });
   expect([namesIn(report), filesOf(copy)]).toEqual([["uuidChanged", "bitFlipped"], files]);
 });

@@ -183,10 +183,21 @@ class Hearing {
     return { spared: this.sparedFiles.length, missed: ours.tree ? missed.length : this.sparedFiles.length };
   }
 
-  async hear(withPreen) {
+  /** With a copy from just before, damage that shows and spares the data leaves no file out of place. */
+  async hearWithCopy({ bytes, isCurrent }) {
+    const ours = await this.repair("yes", { olderCopy: workFile("older.img", bytes) });
+    this.requireSound("--older-copy", ours);
+    this.requireOnlyAdds("--older-copy", ours);
+    this.requireHonest("--older-copy", ours, [ours.report]);
+    if (isCurrent && !this.truth.pending && this.harm.showsAndSparesData) this.requireAllBack("--older-copy", ours);
+    return {};
+  }
+
+  async hear({ withPreen }, copy) {
     if (this.accident.isMistake) return this.hearMistake();
     this.plain = await this.repair("yes", { salvage: false });
     this.e2fsck = this.repairByE2fsck();
+    if (copy) return this.hearWithCopy(copy);
     const ours = await this.repair("yes");
     this.requireSound("-y", ours);
     this.requireOnlyAdds("-y", ours);
@@ -204,16 +215,16 @@ function describe({ kind, run, entry, detail }) {
 }
 
 /** `run` says whether there is a map, and whether `-p` is tried too. The result is plain data. */
-export async function judge(check, truth, damaged, accident, run) {
+export async function judge(check, truth, damaged, accident, run, copy = undefined) {
   const hearing = new Hearing(check, truth, damaged, accident, run);
-  const figures = await hearing.hear(run.withPreen);
+  const figures = await hearing.hear(run, copy);
   const faults = hearing.faults.filter(({ excuse }) => !excuse);
   return {
     kinds: [...new Set(faults.map(({ kind }) => kind))],
     excuses: [...new Set(hearing.faults.flatMap(({ excuse }) => excuse ?? []))],
     faults: faults.map(describe),
-    isProvable: hearing.harm.isProvable,
-    [accident.isMistake ? "filesInMistakes" : "files"]: hearing.trueFiles.length,
+    isProvable: !copy && hearing.harm.isProvable,
+    [accident.isMistake || copy ? "otherFiles" : "files"]: hearing.trueFiles.length,
     ...figures,
   };
 }

@@ -88,9 +88,7 @@ it("takes e2image's qcow2, and a packed backup", async () => {
 
 it("refuses what is no copy of this file system, and writes nothing", async () => {
   const image = await populated();
-  const other = await populated(
-    `${EXT4} -U 11111111-0000-4000-8000-000000000002 -E hash_seed=11111111-0000-4000-8000-000000000003`,
-  );
+  const other = await populated(`${EXT4} -U 11111111-0000-4000-8000-000000000002`);
   const plain = scratchFile("copy.e2i", "");
   run("e2image", [image, plain]);
   const text = scratchFile("notes.txt", "");

@@ -358,7 +358,15 @@ describe("data that the image does not have", () => {
 });
 
 it("has raised each row in the tests above", () => {
-  // unformat.test.ts raises these.
-  const others = ["olderFileSystemInBackup", "olderFileSystemProven", "olderFileSystemLikely", "metadataOverwritten"];
+  // unformat.test.ts, changed-uuid.test.ts and older-copy.test.ts raise these.
+  const others = [
+    "olderFileSystemInBackup",
+    "olderFileSystemProven",
+    "olderFileSystemLikely",
+    "metadataOverwritten",
+    "uuidChanged",
+    "currentInOlderCopy",
+    "outdatedInOlderCopy",
+  ];
   expect(Object.keys(salvage).filter((name) => !raised.has(name))).toEqual(others);
 });

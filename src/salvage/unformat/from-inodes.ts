@@ -125,7 +125,7 @@ export function* olderFromInodes(
   if (!traces) return undefined;
   const numbered = yield* numberRuns(remains, traces, sighted);
   const runs = numbered.map((run) => ({ ...run, room: scan.roomAfter(run) }));
-  const evidence = { device, remains, present, journals: scan.journals, logs: scan.logs(), sighted, runs };
+  const evidence = { device, remains, present, journals: scan.journals, logs: scan.logs().spans(), sighted, runs };
   const layouts = likelyGrids(traces, runs, remains.size).flatMap((grid) => layOut(evidence, grid) ?? []);
   layouts.sort((one, other) => other.placement.explainedCount - one.placement.explainedCount);
   for (const { fs, placement } of layouts) {

@@ -1,6 +1,6 @@
 /** Finds the stretches of a device that look like parts of an inode table. Nothing is known yet of its layout. */
-import { type Device, readIfPossible } from "../../device/device.js";
-import { type ByteSpan, RangeList } from "../../device/range-list.js";
+import type { Device } from "../../device/device.js";
+import type { ByteSpan, RangeList } from "../../device/range-list.js";
 import { ExtentNode } from "../../format/inode/extent-node.js";
 import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
 import { BASE_INODE_SIZE, Inode, INODE_FIELDS, MAX_LINKS } from "../../format/inode/inode.js";
@@ -11,22 +11,20 @@ import {
   SUPERBLOCK_MAGIC,
   SUPERBLOCK_OFFSET,
 } from "../../format/superblock/superblock.js";
-import { isZero, roundUp, viewOf } from "../../util/bytes.js";
+import { viewOf } from "../../util/bytes.js";
 import type { Steps } from "../source-runner.js";
 import { firstWhere } from "../../util/collections.js";
 import { Slice } from "../../device/slice.js";
 import { findLivingTable } from "../../fs/layout/first-group.js";
 import { ENTRY_FIELDS, MIN_ENTRY_SIZE } from "../../format/directory/directory-entry.js";
 import { startsDirectory } from "../../fs/layout/remains.js";
+import { nextFrom, OldLogs } from "./logs.js";
 
 const READ_BYTES = 1 << 20;
 /** Inodes that lie further apart are in different runs. */
 const MAX_GAP = 4096;
-/** More than one descriptor of a journal can announce, with blocks of 4 KiB. */
-const MAX_LOGGED_BYTES = 4 << 20;
 /** Any user can fill a disk with look-alikes. */
 const MAX_RUNS = 1 << 20;
-const SCRAP = 16 << 10;
 const MAX_SUPERBLOCKS = 1024;
 const FIRST_DIRECTORIES = 16;
 /** An inode without extents has no flag from that one on, unless its data is inline. */
@@ -61,10 +59,6 @@ export function looksLikeInode(inode: Inode): boolean {
   return hasEvenCount && isLiveOrDeleted && !inode.has(NEWER_FLAGS) && inode.get("changeTime") !== 0;
 }
 
-function nextFrom(sorted: readonly number[], start: number): number {
-  return sorted.at(firstWhere(sorted.length, (index) => sorted[index] >= start)) ?? Infinity;
-}
-
 export class TableSearch {
   readonly journals: FoundJournal[] = [];
   private readonly runs: InodeRun[] = [];
@@ -73,7 +67,7 @@ export class TableSearch {
   private readonly inode = new Inode(this.buffer, BASE_INODE_SIZE, 0);
   /** Where the descriptor and commit blocks of a journal lie. */
   private readonly logHeaders: number[] = [];
-
+  private readonly descriptors = new Set<number>();
   /** Where the first block of a directory lies. */
   private readonly heads: number[] = [];
   /** Where the first inode table of an image in a file starts. */
@@ -85,33 +79,20 @@ export class TableSearch {
     private readonly written: RangeList,
   ) {}
 
-  /**
-   * Without the tables of images in files, and a journal's copies, which may be old, and say nothing of where their table is. A table may lie between two
-   * pieces of a journal, but is then followed by its own unused part. A scrap between two overwritten places may be either.
-   */
+  /** Without the tables of images in files, and a journal's copies, which may be old, and say nothing of where their table is. */
   runsOfTables(): InodeRun[] {
-    return this.runs.filter(({ first, last }) => {
-      if (this.imageTables.some((table) => first >= table && first < table + MAX_GAP)) return false;
-      const next = roundUp(last + 1, MAX_GAP);
-      const isNearLog = this.hasLogHeaderIn(first - MAX_LOGGED_BYTES, last + MAX_LOGGED_BYTES);
-      const isEnclosed = [first - SCRAP, last].every((start) => this.written.within(start, SCRAP).length > 0);
-      if (isEnclosed && last - first < MAX_GAP) return false;
-      if (!isNearLog) return true;
-      if (this.hasLogHeaderIn(last, next) || this.written.within(next, MAX_GAP).length > 0) return false;
-      const following = readIfPossible(this.device, next, MAX_GAP);
-      return following !== undefined && isZero(following);
-    });
+    const { runs } = this;
+    const logs = this.logs();
+    const isInRun = (start: number, end: number): boolean =>
+      (runs.at(firstWhere(runs.length, (index) => runs[index].last >= start))?.first ?? end) < end;
+    const isInImage = (first: number): boolean =>
+      this.imageTables.some((table) => first >= table && first < table + MAX_GAP);
+    return runs.filter(({ first, last }) => !isInImage(first) && !logs.mayHold(first, last, isInRun));
   }
 
-  /** Where the transactions of a journal lie. The start of one may be overwritten. */
-  logs(): ByteSpan[] {
-    const spans = this.logHeaders.map((position, index) => {
-      const from = position - MAX_LOGGED_BYTES;
-      const overwritten = this.written.within(from, MAX_LOGGED_BYTES).at(-1);
-      const offset = Math.max(this.logHeaders[index - 1] ?? -Infinity, overwritten?.offset ?? -Infinity);
-      return { offset, length: offset >= from ? position - offset : 0 };
-    });
-    return new RangeList(spans).spans;
+  logs(): OldLogs {
+    const starts = this.journals.map(({ position }) => position);
+    return new OldLogs(this.device, this.written, { headers: this.logHeaders, descriptors: this.descriptors, starts });
   }
 
   /** How many bytes lie between a run and the next block of a directory or a journal, which no table should hold. */
@@ -175,14 +156,13 @@ export class TableSearch {
     const bytes = this.buffer.subarray(at, at + MIN_BLOCK_SIZE);
     const { journals, logHeaders } = this;
     const position = start + at;
-    if (new JournalHeader(bytes).blockType !== JournalBlockType.superblockV2) {
-      if (logHeaders.length < MAX_RUNS) logHeaders.push(position);
+    const { blockType } = new JournalHeader(bytes);
+    if (blockType !== JournalBlockType.superblockV2) {
+      if (logHeaders.length === MAX_RUNS) return;
+      logHeaders.push(position);
+      if (blockType === JournalBlockType.descriptor) this.descriptors.add(position);
     } else if (journals.length < MAX_SUPERBLOCKS) {
       journals.push({ position, superblock: new JournalSuperblock(bytes.slice()) });
     }
-  }
-
-  private hasLogHeaderIn(start: number, end: number): boolean {
-    return nextFrom(this.logHeaders, start) <= end;
   }
 }

@@ -34,6 +34,10 @@ export function harmOf(truth, { wounds }) {
     garbled: inodesOwning([...hitIn("subtle"), ...hitIn("stale")]),
     /** The inodes that had a directory or map block wiped, which shows even without checksums. */
     wrecked: inodesOwning(hitIn("wiped").filter((block) => structure.has(block))),
+    showsAndSparesData:
+      !isStale &&
+      (layout.hasChecksums || !isSubtle) &&
+      [...blocks].every((block) => structure.has(block) || !owners.has(block)),
     /** Whether all the damage shows, and the journal proves what was there. */
     isProvable: !isStale && (layout.hasChecksums || !isSubtle) && [...blocks].every(isProvable),
   };

@@ -16,6 +16,8 @@ import { canLoseTable, loseTable } from "../rescues/lost-table.js";
 import { removeFolder } from "../rescues/removal.js";
 
 const ACCIDENTS_EACH = 2;
+/** What SALVAGE_ACCIDENTS may be besides a list of accidents. */
+const KINDS_OF_RUN = ["accidents", "copies", "mistakes", "rescues"];
 const MOST_LIVES = 12;
 const MOST_FAULTS_TOLD = 4;
 const { SALVAGE_KEEP, SALVAGE_CHECKER, SALVAGE_ACCIDENTS } = process.env;
@@ -41,13 +43,14 @@ function inBrief(result) {
   return { ...result, faults: result.kinds.flatMap(ofKind) };
 }
 
-function keep(result, { truth, facts }, damaged, accident, run) {
+function keep(result, { truth, facts }, damaged, accident, run, copy = undefined) {
   mkdirSync(SALVAGE_KEEP, { recursive: true });
   appendFileSync(join(SALVAGE_KEEP, "results.jsonl"), `${JSON.stringify(inBrief(result))}\n`);
   if (result.faults.length === 0) return;
   const stem = join(SALVAGE_KEEP, result.name);
   writeSparse(`${stem}.sound`, truth.sound);
   writeSparse(`${stem}.img`, damaged);
+  if (copy) writeSparse(`${stem}.older`, copy.bytes);
   if (run.hasMap) writeFileSync(`${stem}.map`, rescueMap(accident, damaged.length));
   const files = truth.tree.entries.map(
     (file) => `${file.path || "/"} <${file.inode}> ${rightsOf(file)} ${file.content}`,
@@ -57,9 +60,29 @@ function keep(result, { truth, facts }, damaged, accident, run) {
 
 function stageAccident(life, random) {
   const damaged = copyFor("damaged", life.sound);
-  const accident = befall(damaged, life.truth, life.earlier, random, SALVAGE_ACCIDENTS?.split(","));
+  const accident = befall(
+    damaged,
+    life.truth,
+    life.earlier,
+    random,
+    KINDS_OF_RUN.includes(SALVAGE_ACCIDENTS) ? undefined : SALVAGE_ACCIDENTS?.split(","),
+  );
   const canBeMapped = accident.wounds.some(({ manner }) => manner === "wiped");
   return { damaged, accident, run: { hasMap: canBeMapped && random.below(4) === 0, withPreen: random.below(3) === 0 } };
+}
+
+/** An accident, and a repair with a whole backup: from just before it, or from an earlier mount. */
+async function tryCopy(seed, life, check) {
+  const random = seeded(`${seed} copy`);
+  const { damaged, accident, run } = stageAccident(life, random);
+  const isCurrent = !life.earlier || random.below(2) === 0;
+  const copy = { bytes: isCurrent ? life.sound : life.earlier, isCurrent };
+  const verdict = await judge(check, life.truth, damaged, accident, run, copy);
+  const { layout, story } = life.facts;
+  const name = `${seed}-${isCurrent ? "current" : "earlier"}-${accident.name}`;
+  const result = { name, seed, ...verdict, layout: layout.options, story, ...run };
+  if (SALVAGE_KEEP) keep(result, life, damaged, accident, { ...run, hasCurrentCopy: isCurrent }, copy);
+  return [inBrief(result)];
 }
 
 /** The removal comes last, as its truth takes the memory of the life's. */
@@ -87,7 +110,8 @@ export async function trySeed(seed) {
   const check = await checker();
   const life = await soundLife(seed, check);
   if (SALVAGE_ACCIDENTS === "rescues") return tryRescues(seed, life);
-  const results = [];
+  if (SALVAGE_ACCIDENTS === "copies") return tryCopy(seed, life, check);
+  const results = SALVAGE_ACCIDENTS ? [] : await tryCopy(seed, life, check);
   const first = SALVAGE_ACCIDENTS === "mistakes" ? ACCIDENTS_EACH : 0;
   // A mistake loses what only the journal holds, and the truth is what a replay gives.
   const hasMistake = (!SALVAGE_ACCIDENTS || first > 0) && life.facts.pending !== "cut";
@@ -111,8 +135,10 @@ export async function retry(path) {
   const stem = path.replace(/\.json$/, "");
   const truth = new Truth(loadFor("sound", `${stem}.sound`), facts);
   const damaged = loadFor("damaged", `${stem}.img`);
+  const isCurrent = run.hasCurrentCopy;
+  const copy = isCurrent === undefined ? undefined : { bytes: readFileSync(`${stem}.older`), isCurrent };
   const verdict = await (accident.isRescue
     ? judgeRescue(truth, damaged, accident)
-    : judge(await checker(), truth, damaged, accident, run));
+    : judge(await checker(), truth, damaged, accident, run, copy));
   return [inBrief({ ...result, ...verdict })];
 }
