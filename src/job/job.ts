@@ -177,7 +177,14 @@ export class Job {
     this.resources.warn(
       "While it is mounted, nothing can be told of what a repair would do to files. --live tells whether it needs one.",
     );
-    return { ...result, changes: [], restored: undefined, lostFiles: undefined, incompleteFiles: undefined, lacksAccount: true };
+    return {
+      ...result,
+      changes: [],
+      restored: undefined,
+      lostFiles: undefined,
+      incompleteFiles: undefined,
+      lacksAccount: true,
+    };
   }
 
   private tellOfMirror({ fact, nextStep, needsConsent }: MirrorCopy): void {

@@ -2,7 +2,7 @@
 import * as files from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { setImmediate } from "node:timers/promises";
-import { causeOf, codeOf, type Device, failingAs, OperationalError, readBytes, WriteError } from "../device/device.js";
+import { causeOf, codeOf, type Device, failingAs, OperationalError, WriteError } from "../device/device.js";
 import { FileDevice } from "../device/file-device.js";
 import { withFile } from "../device/peek.js";
 import type { InodeStore } from "../fs/inode-store.js";
@@ -18,13 +18,10 @@ import { orNothing } from "../util/attempt.js";
 import { BitSet } from "../util/bit-set.js";
 import { roundUp } from "../util/bytes.js";
 import { identify } from "../volume/identify.js";
-import { QCOW2_MAGIC, Qcow2Header, VERSION_2_HEADER_SIZE } from "../volume/qcow2/format.js";
-import { Qcow2Writer, WRITTEN_VERSION } from "../volume/qcow2/writer.js";
+import { isWrittenForm, Qcow2Writer } from "../volume/qcow2/writer.js";
 import type { JobResult } from "./result.js";
 
 const OWNER_ONLY = 0o600;
-/** Enough for a file system of 512 TiB. */
-const MAX_COPY_CLUSTER = 32 << 10;
 const READ_BYTES = 1 << 20;
 const STEPS_PER_TURN = 32;
 
@@ -63,15 +60,9 @@ async function writeMetadata(fs: InodeStore, file: Pick<Device, "write">, signal
   writer.finish();
 }
 
-/** Whether a file is an image of some kind, other than a copy of metadata. A virtual machine's has larger clusters. */
-function isDiskImage(path: string): boolean {
-  return withFile(path, (file) => {
-    if (!identify(file)) return readSuperblock(file) !== undefined;
-    const header = new Qcow2Header(readBytes(file, 0, Math.min(file.size, VERSION_2_HEADER_SIZE)));
-    const isQcow2 = Buffer.from(header.bytes).toString("latin1").startsWith(QCOW2_MAGIC);
-    if (!isQcow2 || file.size < VERSION_2_HEADER_SIZE || header.version !== WRITTEN_VERSION) return true;
-    return 2 ** header.clusterBits > MAX_COPY_CLUSTER;
-  });
+/** Whether a file is an image of some kind, other than a copy of metadata. */
+function isDiskImage(file: Device): boolean {
+  return identify(file) ? !isWrittenForm(file) : readSuperblock(file) !== undefined;
 }
 
 export class SavedCopy {
@@ -95,7 +86,7 @@ export class SavedCopy {
     if (disk !== undefined && isSameFile(this.path, disk)) refuse("that is what is being checked");
     if (disk !== undefined && liesOn(this.path, disk)) refuse("it would lie on the file system that is being checked");
     if (given.endsWith("/") || (status && !status.isFile())) refuse("that is not the name of a regular file");
-    if (status && isDiskImage(this.path)) refuse("it would replace an image that is no such copy");
+    if (status && withFile(this.path, isDiskImage)) refuse("it would replace an image that is no such copy");
   }
 
   /** Returns the result with what became of the copy. After a repair, the older copy may be all that is left of a file. */

@@ -46,6 +46,15 @@ describe.skipIf(!hasJudges)("a saved copy", () => {
     },
   );
 
+  it("replaces one of e2image's, but no virtual machine's disk", async () => {
+    const [image, theirs, machine] = [fixtureFile("clean"), scratchFile("a.qcow2"), scratchFile("b.qcow2")];
+    run("e2image", ["-Q", image, theirs]);
+    run("qemu-img", ["convert", "-O", "qcow2", "-o", "compat=0.10,cluster_size=4096", image, machine]);
+    expect(fs.statSync(theirs).size).toBeGreaterThan(0);
+    expect((await check(image, { saveCopy: theirs })).exitCode).toBe(0);
+    expect((await check(image, { saveCopy: machine })).failure).toContain("would replace an image");
+  });
+
   it("of a disk too large for a cluster a block can still be opened", () => {
     const [path, size] = [scratchFile("large.qcow2"), 2 ** 45];
     const file = fs.openSync(path, "w");

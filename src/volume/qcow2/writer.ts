@@ -1,9 +1,9 @@
 /** Writes a new qcow2 file from front to back. It has the form that e2image writes: version 2, a cluster for a block. */
-import type { Device } from "../../device/device.js";
-import { isZero, viewOf } from "../../util/bytes.js";
-import { ENTRY_SIZE, pointTo, QCOW2_MAGIC, Qcow2Header } from "./format.js";
+import { type Device, readIfPossible } from "../../device/device.js";
+import { bufferOf, isZero, viewOf } from "../../util/bytes.js";
+import { ENTRY_SIZE, pointTo, QCOW2_MAGIC, Qcow2Header, VERSION_2_HEADER_SIZE } from "./format.js";
 
-export const WRITTEN_VERSION = 2;
+const WRITTEN_VERSION = 2;
 /** Version 2 has no other size of refcount. */
 const REFCOUNT_SIZE = 2;
 /** QEMU opens no file with a larger L1 table. */
@@ -12,6 +12,14 @@ const BUFFER_SIZE = 1 << 20;
 
 function topEntriesFor(size: number, clusterSize: number): number {
   return Math.ceil(size / (clusterSize * (clusterSize / ENTRY_SIZE)));
+}
+
+/** Whether a file is laid out as we and e2image do it. QEMU puts its refcounts where we have the L1 table. */
+export function isWrittenForm(file: Device): boolean {
+  const bytes = readIfPossible(file, 0, VERSION_2_HEADER_SIZE);
+  if (!bytes || bufferOf(bytes).toString("latin1", 0, QCOW2_MAGIC.length) !== QCOW2_MAGIC) return false;
+  const { version, topOffset, clusterBits } = new Qcow2Header(bytes);
+  return version === WRITTEN_VERSION && topOffset === 2 ** clusterBits;
 }
 
 export class Qcow2Writer {
