@@ -53,7 +53,7 @@ export class MetadataCopier {
     }
   }
 
-  /** It ends with a round that reads nothing from the disk, after the log has been read to its end. */
+  /** It ends with a round that reads nothing from the disk, after the log has been read to its end. A later call brings the copy up to date. */
   async run(): Promise<void> {
     await this.catchUp();
     for (const range of layoutInUse(this.first)) this.want(range);

@@ -68,11 +68,14 @@ async function staysQuiet({ cached, follower }: Sources, seconds: number, signal
   return false;
 }
 
-/** Puts it into the copy, for the check to find. `metadata` has at least the blocks that are metadata in the copy. */
-export async function revealMaskedDamage(sources: Sources, metadata: BitSet, signal: AbortSignal): Promise<void> {
+/**
+ * Puts it into the copy, for the check to find. `metadata` has at least the blocks that are metadata in the copy.
+ * Returns false if some block is in doubt, as the file system did not stay quiet.
+ */
+export async function revealMaskedDamage(sources: Sources, metadata: BitSet, signal: AbortSignal): Promise<boolean> {
   const { cached, copy, follower } = sources;
   const interval = commitIntervalOf(cached.openedBy ?? "");
-  if (interval === undefined || interval > LONGEST_INTERVAL || follower.hasMovedOn()) return;
+  if (interval === undefined || interval > LONGEST_INTERVAL || follower.hasMovedOn()) return true;
   const logged = new BitSet();
   for (const [start, end] of copy.logged.runs(0, Math.floor(copy.size / copy.blockSize)))
     for (const [first, next] of metadata.runs(start, end)) logged.add(first, next - first);
@@ -81,9 +84,11 @@ export async function revealMaskedDamage(sources: Sources, metadata: BitSet, sig
 
   const suspects = new BitSet();
   await compare(sources, logged, signal, (block) => suspects.add(block, 1));
-  if (suspects.isEmpty || !(await staysQuiet(sources, interval + COMMIT_SLACK, signal))) return;
+  if (suspects.isEmpty) return true;
+  if (!(await staysQuiet(sources, interval + COMMIT_SLACK, signal))) return false;
   const damaged = new Map<number, Uint8Array>();
   await compare(sources, suspects, signal, (block, stored) => damaged.set(block, stored));
-  if (follower.hasMovedOn()) return;
+  if (follower.hasMovedOn()) return false;
   for (const [block, stored] of damaged) copy.write(stored, block * copy.blockSize);
+  return true;
 }

@@ -32,6 +32,7 @@ import { unmount } from "./unmount.js";
 const ATTEMPTS = { least: 3, most: 30, milliseconds: 60_000 };
 /** In milliseconds. Linux commits every 5 seconds, unless it is told otherwise. */
 const COMMIT_PATIENCE = 6000;
+const MAX_WAITS_FOR_QUIET = 5;
 
 export interface Snapshot {
   readonly device: Device;
@@ -104,8 +105,11 @@ export class SnapshotTaker {
     const follower = fs.has(Feature.journal) ? this.follow(fs, copy, resources) : undefined;
     const copier = new MetadataCopier(disk, fs, copy, follower, signal);
     if (sequence !== undefined) await copier.awaitCommit(sequence, COMMIT_PATIENCE);
-    await copier.run();
-    if (follower) await revealMaskedDamage({ cached: this.file, disk, copy, follower }, copier.metadata, signal);
+    const sources = follower && { cached: this.file, disk, copy, follower };
+    for (let waits = 0; waits < MAX_WAITS_FOR_QUIET; waits++) {
+      await copier.run();
+      if (!sources || (await revealMaskedDamage(sources, copier.metadata, signal))) break;
+    }
     const latest = openDisk(disk).superblock;
     // A mount changes the superblock before anything else.
     if (!follower && !sameBytes(latest.bytes, fs.superblock.bytes)) throw new Overrun();
