@@ -42,7 +42,7 @@ describe.skipIf(!hasJudges)("a saved copy", () => {
       expect(e2fsck(["-fn", raw]).status).toBe(0);
       const look = "ls -l\nstat sparse\ncat link\nea_get sparse user.a";
       expect(debugfs(raw, look, []).stdout).toBe(debugfs(image, look, []).stdout);
-      expect(await check(copy, { strict: true })).toMatchObject({ exitCode: 0 });
+      expect(await check(copy, { force: true })).toMatchObject({ exitCode: 0, ending: "checked" });
     },
   );
 

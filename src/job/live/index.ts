@@ -61,7 +61,7 @@ async function tryQuietly(snapshot: Snapshot, { setup, emit }: LiveContext): Pro
   return { outcome, hasFindings, errors, events };
 }
 
-function isConfirmed({ outcome, errors }: Trial, earlier: Trial | undefined): boolean {
+function isFinal({ outcome, errors }: Trial, earlier: Trial | undefined): boolean {
   if (outcome.exitCode === ExitCode.clean) return true;
   if (earlier?.outcome.exitCode !== outcome.exitCode) return false;
   return errors.size + earlier.errors.size === 0 || [...errors].some((error) => earlier.errors.has(error));
@@ -91,8 +91,7 @@ export async function checkLive(
     // What the last commit left half done, the next one finishes.
     snapshot = await taker.take(earlier && findVolumeUse(address) ? snapshot?.nextSequence : undefined);
     const trial = await tryQuietly(snapshot, context);
-    if (isConfirmed(trial, earlier))
-      return { outcome: await report(snapshot, trial, context), device: snapshot.device };
+    if (isFinal(trial, earlier)) return { outcome: await report(snapshot, trial, context), device: snapshot.device };
     earlier = trial;
     context.emit({
       type: "notice",

@@ -34,7 +34,7 @@ export interface Sources {
 }
 
 /** Calls `visit` with what the disk has for each block that differs from the cache's and the copy's. Stops at a commit. */
-async function compare(
+async function compareInPlace(
   { cached, disk, copy, follower }: Sources,
   blocks: BitSet,
   signal: AbortSignal,
@@ -83,11 +83,11 @@ export async function revealMaskedDamage(sources: Sources, metadata: BitSet, sig
   logged.delete(Math.floor(SUPERBLOCK_OFFSET / copy.blockSize), 1);
 
   const suspects = new BitSet();
-  await compare(sources, logged, signal, (block) => suspects.add(block, 1));
+  await compareInPlace(sources, logged, signal, (block) => suspects.add(block, 1));
   if (suspects.isEmpty) return true;
   if (!(await staysQuiet(sources, interval + COMMIT_SLACK, signal))) return false;
   const damaged = new Map<number, Uint8Array>();
-  await compare(sources, suspects, signal, (block, stored) => damaged.set(block, stored));
+  await compareInPlace(sources, suspects, signal, (block, stored) => damaged.set(block, stored));
   if (follower.hasMovedOn()) return false;
   for (const [block, stored] of damaged) copy.write(stored, block * copy.blockSize);
   return true;

@@ -130,7 +130,9 @@ export class SnapshotTaker {
     const cache = new LogCache(
       isExternal ? resources.keep(new UncachedDisk(resources.openFile(this.findJournal(superblock)))) : device,
     );
-    const journal = isExternal ? externalJournal(cache) : openInternal(new FileSystem(cache, superblock, { now: 0 }));
+    const journal = isExternal
+      ? externalJournal(cache)
+      : findInternalJournal(new FileSystem(cache, superblock, { now: 0 }));
     const isOwn = !isExternal || sameBytes(journal.superblock.uuid, superblock.span("journalUuid"));
     if (!isOwn || journal.blockSize !== superblock.blockSize)
       throw new OperationalError("that journal is another file system's");
@@ -153,6 +155,6 @@ export class SnapshotTaker {
   }
 }
 
-function openInternal(fs: FileSystem): Journal {
+function findInternalJournal(fs: FileSystem): Journal {
   return unless(DamageError, () => internalJournal(fs)) ?? internalJournal(fs, journalInodeFromBackup(fs));
 }
