@@ -1,19 +1,32 @@
 /** The scenarios that check the guest's disks while they are mounted. */
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { compileWorkload, flip, makeQuietTree, placesOfFaults, VICTIM, WORKLOADS } from "../live/busy-disk.js";
-import { succeed } from "./disk.js";
+import {
+  checkLive,
+  compileWorkload,
+  flip,
+  makeQuietTree,
+  placesOfFaults,
+  VICTIM,
+  WORKLOADS,
+} from "../live/busy-disk.js";
+import { attempt, succeed } from "./disk.js";
 import { LOGGED_IN } from "./machine.js";
 
-const CHECKS_PER_WORKLOAD = 4;
+const CHECKS_PER_WORKLOAD = 11;
 /** The timer then elapses as soon as it is started. */
 const AT_ONCE = `mkdir /etc/systemd/system/e2mend-live.timer.d
   printf '[Timer]\\nOnActiveSec=1\\nAccuracySec=1\\nRandomizedDelaySec=0\\n' >/etc/systemd/system/e2mend-live.timer.d/now.conf`;
 
+/** The file system takes half of its disk. */
 function remakeData({ data, folder }, options) {
   makeQuietTree(join(folder, "data"));
   succeed("rm", [data.image]);
   succeed("mke2fs", [...`-q -t ext4 -L data ${options} -d`.split(" "), join(folder, "data"), data.image, "1G"]);
+  succeed("truncate", ["--size=2G", data.image]);
+  // mke2fs does not count the files that it copies against the quotas.
+  attempt("e2fsck", ["-fy", data.image]);
+  data.assertSound();
 }
 
 /** Resolves to the exit code and the log of the run that the timer starts. */
@@ -59,33 +72,42 @@ async function timer(guest) {
   assert.doesNotMatch(root.inChroot("dpkg -r e2mend >/dev/null; ls -R /etc/systemd/system/*.wants"), /e2mend/);
 }
 
-/** Debian's kernel mounts quota, which that of the host may not. */
+/** Debian's kernel has quota and resizes online, which that of the host may not. The host checks the image, as it is faster. */
 async function quota(guest) {
+  const { root, data } = guest;
   remakeData(guest, "-O quota,project");
-  const [fault] = placesOfFaults(guest.data);
+  const [fault] = placesOfFaults(data);
   const work = join(guest.folder, "work");
   compileWorkload(work);
-  guest.root.inChroot("mv /tmp/work /opt", { files: [work] });
-  const machine = guest.boot();
-  await machine.waitFor(LOGGED_IN);
-  let secondLooks = 0;
-  for (const workload of WORKLOADS) {
+  root.change(`write "${work}" work`);
+  const machine = guest.boot({ append: "init=/bin/sh fsck.mode=skip" });
+  await machine.waitFor(/# $/);
+  await machine.run("PATH=/sbin:/bin; modprobe quota_v2; mount -o usrquota,grpquota /dev/vdb /data");
+  const counts = { sound: 0, secondLooks: 0 };
+  for (const [index, workload] of WORKLOADS.entries()) {
+    const grow = `(sleep 5; resize2fs /dev/vdb ${1200 + 160 * index}M >/dev/null 2>&1) &`;
     await machine.run(
-      `mkdir /data/${workload}; cd /data/${workload}; /opt/work ${workload} /run/steps & cd /; sleep 2`,
+      `mkdir /data/${workload}; cd /data/${workload}; ${grow} /work ${workload} /run/steps & cd /; sleep 2`,
     );
-    for (let done = 0; done < CHECKS_PER_WORKLOAD; done++)
-      if (/second look/.test(await machine.run("e2mend --live /data"))) secondLooks++;
-    flip(guest.data, fault);
-    assert.match(await machine.run("e2mend --live /data", 4), new RegExp(VICTIM));
-    flip(guest.data, fault);
-    await machine.run("kill -KILL $!; wait; fsfreeze --unfreeze /data || :");
+    for (let done = 0; done < CHECKS_PER_WORKLOAD; done++, counts.sound++) {
+      const { status, output } = await checkLive(data.image);
+      assert.equal(status, 0, output);
+      if (/second look/.test(output)) counts.secondLooks++;
+    }
+    flip(data, fault);
+    const { status, output } = await checkLive(data.image);
+    flip(data, fault);
+    assert(status === 4 && output.includes(VICTIM), output);
+    await machine.run("kill -KILL $!; wait $!; fsfreeze --unfreeze /data; wait");
   }
-  await machine.shutDown();
-  guest.data.assertSound();
-  return `${WORKLOADS.length * CHECKS_PER_WORKLOAD} sound, ${secondLooks} second looks; ${WORKLOADS.length} faults found`;
+  await machine.run("umount /data");
+  await machine.cutPower();
+  data.assertSound();
+  assert.equal(data.field("Block count"), "512000");
+  return `${counts.sound} sound, ${counts.secondLooks} second looks; ${WORKLOADS.length} faults found`;
 }
 
 export const LIVE = {
   "the timer": { from: "installed", play: timer },
-  "live checks with quota": { from: "installed", play: quota },
+  "live checks with quota": { from: "plain", play: quota },
 };

@@ -1,16 +1,26 @@
 /** A new file system on a loop device, mounted, with a workload. Nothing touches its folder /quiet. */
-import { spawn } from "node:child_process";
+import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { attempt, Disk, succeed } from "../boot/disk.js";
 
+const COMMAND = fileURLToPath(new URL("../../dist/e2mend.cjs", import.meta.url));
 export const WORKLOADS = ["files", "names", "maps", "orphans", "commits", "freezes"];
 const QUIET_FILES = 600;
 /** Linux writes a block of inodes whole, so a fault must lie far from all that it changes. */
 export const VICTIM = "/quiet/sub/f400";
 const [LINK_COUNT, FIRST_ENTRY] = [0x1a, 24];
+
+export function checkLive(target) {
+  const env = { ...process.env, E2FSCK_CONFIG: "/dev/null" };
+  return new Promise((resolve) =>
+    execFile(process.execPath, [COMMAND, "--live", target], { env }, (error, stdout, stderr) =>
+      resolve({ status: error?.code ?? 0, output: stdout + stderr }),
+    ),
+  );
+}
 
 export function compileWorkload(program) {
   succeed("gcc", ["-static", "-O1", "-w", "-o", program, fileURLToPath(new URL("work.c", import.meta.url))]);

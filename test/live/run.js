@@ -1,15 +1,12 @@
 // Checks busy file systems while they are mounted, sound and with a planted fault. docs/live.md has the method.
 // node test/live/run.js [--checks N] [PART OF A LAYOUT'S NAME...]
-import { execFile } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
-import { BusyDisk, compileWorkload, flip, makeQuietTree, WORKLOADS } from "./busy-disk.js";
+import { BusyDisk, checkLive, compileWorkload, flip, makeQuietTree, WORKLOADS } from "./busy-disk.js";
 
-const COMMAND = fileURLToPath(new URL("../../dist/e2mend.cjs", import.meta.url));
 const LAYOUTS = {
   ext4: { make: "-t ext4" },
   ext3: { make: "-t ext3" },
@@ -33,15 +30,6 @@ const newCounts = () => ({ sound: 0, unsure: 0, damaged: 0, secondLooks: 0, plan
 let isStopped = false;
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => (isStopped = true));
 
-function check(target) {
-  const env = { ...process.env, E2FSCK_CONFIG: "/dev/null" };
-  return new Promise((resolve) =>
-    execFile(process.execPath, [COMMAND, "--live", target], { env }, (error, stdout, stderr) =>
-      resolve({ status: error?.code ?? 0, output: stdout + stderr }),
-    ),
-  );
-}
-
 /** Resolves to what `act` does, and adds the workload's steps and the time to `sum`. */
 async function timed(sum, steps, act) {
   const [before, started] = [steps(), performance.now()];
@@ -55,7 +43,7 @@ async function trial(disk, title, steps, counts, fault) {
   const [alone, checked] = [0, 1].map(() => ({ steps: 0, time: 0 }));
   for (let done = 0; done < Number(values.checks) && !isStopped; done++) {
     await timed(alone, steps, () => sleep(ALONE));
-    const { status, output } = await timed(checked, steps, () => check(done % 2 ? disk.device : disk.point));
+    const { status, output } = await timed(checked, steps, () => checkLive(done % 2 ? disk.device : disk.point));
     if (isStopped) return;
     counts[status === 0 ? "sound" : status === 8 ? "unsure" : "damaged"]++;
     if (/second look/.test(output)) counts.secondLooks++;
@@ -64,7 +52,7 @@ async function trial(disk, title, steps, counts, fault) {
   if (alone.steps > 0) counts.speeds.push(checked.steps / checked.time / (alone.steps / alone.time));
   if (isStopped) return;
   flip(disk.disk, fault);
-  const { status, output } = await check(disk.point);
+  const { status, output } = await checkLive(disk.point);
   flip(disk.disk, fault);
   if (isStopped) return;
   counts.planted++;
