@@ -17,8 +17,7 @@ import { haltUnlessReplayIsSafe, recoverJournal } from "./superblock/recovery.js
 import { backupDiffers } from "./superblock/skip.js";
 import type { ReadErrorHandler } from "./unreadable/read-error-handler.js";
 import { readSuperblock } from "../fs/layout/find-superblock.js";
-import { OperationalError } from "../device/device.js";
-import { formatUuid } from "../util/bytes.js";
+import { refusalOfCopies } from "../salvage/older-copy.js";
 
 export class Openings {
   #fs: FileSystem | undefined;
@@ -103,11 +102,7 @@ export class Openings {
     salvage.olderCopy = copies?.find((copy) => copy.isOf(fs, options.unformat === true));
     if (!copies || salvage.olderCopy || options.toleratesOtherCopy) return;
     this.check.concerns.markProvisional();
-    const uuids = copies.map((copy) => formatUuid(copy.fs.superblock.uuid)).join(", ");
-    const hint = options.unformat ? "" : "\nIf this one was made over it, add --unformat.";
-    throw new OperationalError(
-      `the older copy is of another file system (UUID ${uuids}), or from before its UUID or checksums were changed, so nothing was written${hint}`,
-    );
+    throw refusalOfCopies(copies, options.unformat ? "" : ".\nIf this one was made over it, add --unformat.");
   }
 
   /** Drops the pending writes. A halt still marks the primary superblock, as the disk has it, as having errors. */

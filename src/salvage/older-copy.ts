@@ -1,10 +1,11 @@
 /** An older image of the file system: a copy of its metadata, or a whole backup. It is as untrusted as the disk. */
+import { OperationalError } from "../device/device.js";
 import { type Inode, INODE_FIELDS } from "../format/inode/inode.js";
 import { tolerantly } from "../fs/errors.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { Directory } from "../fs/read/directory.js";
 import { linkedInodes } from "../fs/read/linked-inodes.js";
-import { bufferOf, isZero, sameBytes } from "../util/bytes.js";
+import { bufferOf, formatUuid, isZero, sameBytes } from "../util/bytes.js";
 import { getOrInsert } from "../util/collections.js";
 import { isIntact } from "./survey.js";
 
@@ -94,4 +95,11 @@ export class OlderCopy {
     }
     return false;
   }
+}
+
+export function refusalOfCopies(copies: readonly OlderCopy[], hint = ""): OperationalError {
+  const uuids = copies.map(({ fs }) => formatUuid(fs.superblock.uuid)).join(", ");
+  return new OperationalError(
+    `the older copy is of another file system (UUID ${uuids}), or from before its UUID or checksums were changed${hint}`,
+  );
 }

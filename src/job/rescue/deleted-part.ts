@@ -6,6 +6,7 @@ import { FileContents } from "../../fs/read/contents.js";
 import { openToRead } from "../../fs/read/open.js";
 import { readLog } from "../../journal/log-reader.js";
 import { internalJournal } from "../../journal/usable.js";
+import type { OlderCopy } from "../../salvage/older-copy.js";
 import { bufferOf } from "../../util/bytes.js";
 import { unreadIn } from "../unread-map/unread.js";
 import type { JournalSource } from "./deleted/block-history.js";
@@ -68,11 +69,12 @@ export class DeletedPart implements Part {
     draft: RepairedDraft,
     folder: string,
     selection: Selection,
+    copy: OlderCopy | undefined,
   ): Promise<Part | undefined> {
     const { place, fs, isOlder } = draft;
     const files: NamedFile[] = [];
     const links = new Map<string, number>();
-    for (const file of searchForDeleted(fs, isOlder ? {} : sourceAt(place))) {
+    for (const file of searchForDeleted(fs, isOlder ? {} : sourceAt(place), copy)) {
       if (context.shouldYield) await context.yieldToEventLoop("searching", 0, 0);
       const path = file && bufferOf(file.path).toString("latin1");
       if (!file || !path || !selection.includes(path)) continue;

@@ -3,12 +3,14 @@ import { createHash } from "node:crypto";
 import type { MissingData } from "../../check/incomplete-files.js";
 import { OperationalError } from "../../device/device.js";
 import { ExitCode } from "../../policy/exit-code.js";
+import { type OlderCopy, refusalOfCopies } from "../../salvage/older-copy.js";
 import { statusOf } from "../../system/kernel-files.js";
 import { printable } from "../../util/printable.js";
 import { VERSION } from "../../version.js";
 import { OpenImage } from "../../volume/image.js";
 import { OpenResources } from "../../volume/open-target.js";
 import type { FileChange } from "../file-change.js";
+import { openOlderCopies } from "../older-copies.js";
 import { Copier } from "./copier.js";
 import { DeletedPart } from "./deleted-part.js";
 import { Destination, refuseIfOnDisk } from "./destination.js";
@@ -52,12 +54,12 @@ function exitCodeOfRescue(parts: readonly PartResult[], notices: readonly Rescue
 }
 
 /** It changes if a copy made now could differ from one made before, as after another pass of ddrescue. */
-function stampOf({ source, rescueMap }: RescueRequest, parts: readonly Part[]): string {
+function stampOf({ source, rescueMap, olderCopy }: RescueRequest, parts: readonly Part[]): string {
   const status = "path" in source ? statusOf(source.path) : undefined;
   const image = status?.isFile() ? `${status.size} ${status.mtimeNs}` : "";
   const mounts = new Set(parts.map(({ fs }) => fs.superblock.time("mountTime")));
   return createHash("sha256")
-    .update(`${VERSION} ${image} ${[...mounts].join()} ${JSON.stringify(rescueMap?.spans)}`)
+    .update(`${VERSION} ${image} ${[...mounts].join()} ${JSON.stringify(rescueMap?.spans)}${olderCopy ?? ""}`)
     .digest("hex");
 }
 
@@ -111,13 +113,19 @@ class Rescue {
   private async findParts(): Promise<Part[]> {
     const { context, resources, selection } = this;
     const image = resources.keep(new OpenImage(context.request.source));
+    const { olderCopy } = context.request;
+    const copies = olderCopy === undefined ? [] : await openOlderCopies(olderCopy, context.request, resources);
     const places = await new PlaceFinder(context, resources).find(image);
     const drafter = new Drafter(context, resources);
     const parts: Part[] = [];
-    for (const draft of await drafter.draftsOf(places)) {
+    const drafts = await drafter.draftsOf(places);
+    const copyOf = ({ fs, isOlder }: RepairedDraft): OlderCopy | undefined =>
+      copies.find((copy) => copy.isOf(fs, isOlder));
+    if (copies.length > 0 && drafts.length > 0 && !drafts.some(copyOf)) throw refusalOfCopies(copies);
+    for (const draft of drafts) {
       for (const { level, text } of draft.notices) context.tell(level, text);
       const part = new DraftPart(draft, selection);
-      const deleted = context.request.deleted ? await this.deletedFrom(draft, part.folder) : undefined;
+      const deleted = context.request.deleted ? await this.deletedFrom(draft, part.folder, copyOf(draft)) : undefined;
       parts.push(part, ...(deleted ? [deleted] : []));
     }
     if (parts.length === 0) throw new OperationalError("no ext2, ext3 or ext4 file system that can be read was found");
@@ -125,10 +133,14 @@ class Rescue {
   }
 
   /** A failure here must not cost the files that are in use. */
-  private async deletedFrom(draft: RepairedDraft, folder: string): Promise<Part | undefined> {
+  private async deletedFrom(
+    draft: RepairedDraft,
+    folder: string,
+    copy: OlderCopy | undefined,
+  ): Promise<Part | undefined> {
     const { context } = this;
     try {
-      const part = await DeletedPart.find(context, draft, `${folder}-deleted`, this.selection);
+      const part = await DeletedPart.find(context, draft, `${folder}-deleted`, this.selection, copy);
       const cause =
         draft.fs.superblock.journalInode === 0 ? "it has no journal within it" : "its journal remembers none";
       if (!part) context.tell("info", `No deleted file was found for ${folder}/: ${cause}.`);

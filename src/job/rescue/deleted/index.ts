@@ -2,7 +2,11 @@
 import type { ByteSpan } from "../../../device/range-list.js";
 import type { Inode } from "../../../format/inode/inode.js";
 import type { FileSystem } from "../../../fs/file-system.js";
+import { tolerantly } from "../../../fs/errors.js";
+import type { OlderCopy } from "../../../salvage/older-copy.js";
+import { getOrInsert } from "../../../util/collections.js";
 import { Allocations } from "./allocations.js";
+import { CopiedFile, type CopiedName, goneSinceCopy } from "./from-copy.js";
 import { Listings } from "./listings.js";
 import { Lives } from "./lives.js";
 import { Names } from "./names.js";
@@ -25,6 +29,13 @@ export interface DeletedFile {
   readonly certain: boolean;
   /** The parts of the file whose blocks have been used since, were discarded, or cannot be found. Their bytes are not its own. */
   readonly reused: readonly ByteSpan[];
+}
+
+interface DeletedSearch {
+  readonly history: BlockHistory;
+  readonly lives: Lives;
+  readonly allocations: Allocations;
+  readonly reuse: Reuse;
 }
 
 /** Linux holds a write back for 30 seconds or so. Only then does it give it blocks, and log the size. */
@@ -50,12 +61,7 @@ function isAccountedFor(history: BlockHistory, allocations: Allocations, file: O
   return [...file.dataRuns()].every((run) => !allocations.mayBeTakenUnseen(run, goneAt));
 }
 
-function toDeletedFile(
-  history: BlockHistory,
-  allocations: Allocations,
-  reuse: Reuse,
-  placed: PlacedLife,
-): DeletedFile | undefined {
+function toDeletedFile({ history, allocations, reuse }: DeletedSearch, placed: PlacedLife): DeletedFile | undefined {
   const file = reuse.open(placed.life);
   if (!file) return undefined;
   const { inode, fs } = file;
@@ -74,23 +80,65 @@ function toDeletedFile(
   };
 }
 
-/**
- * `fs` must have had its journal replayed. A deleted folder comes before what it holds. A folder that is in use is left out.
- * It also yields `undefined` now and then, so that the caller can let other work run.
- */
-export function* searchForDeleted(fs: FileSystem, source: JournalSource = {}): Generator<DeletedFile | void> {
-  const history = yield* BlockHistory.read(fs, source);
-  const lives = new Lives(history);
-  yield* lives.read();
-  const allocations = new Allocations(history, lives.unseenFiles);
-  const reuse = new Reuse(history, allocations);
-  yield* reuse.compareMaps([...lives].filter(({ goneAt }) => goneAt !== NOT_YET));
+function toCopiedFile(search: DeletedSearch, copy: OlderCopy, { path, inode }: CopiedName): DeletedFile {
+  const { history, allocations, reuse } = search;
+  const file = new CopiedFile(history.fs, copy, inode);
+  const found = { path: Buffer.from(path, "latin1"), inode, fs: file.fs, certain: false };
+  if (inode.isDirectory) return { ...found, reused: [] };
+  if (reuse.blankBlocksOf(file) === "all") return { ...found, reused: [{ offset: 0, length: inode.size }] };
+  // A copy of a mounted file system may be far newer than its superblock says.
+  const heldUntil = Math.max(copy.fs.superblock.time("writeTime") + 1, inode.time("changeTime") + WRITE_BACK_SECONDS);
+  return { ...found, reused: file.spansIn((run) => allocations.takenSince(run, history.ageAt(heldUntil))) };
+}
+
+const identityOf = ({ number, generation }: Pick<Inode, "number" | "generation">): string => `${number} ${generation}`;
+
+/** The journal may have a file's last version, but no longer its name or its folder's. */
+function withCopiedPath(placed: PlacedLife, copied: CopiedName | undefined): PlacedLife {
+  if (!copied || !/^\/lost\+found\/|\/#\d+(\/|$)/.test(placed.path)) return placed;
+  const folder = copied.path.slice(0, copied.path.lastIndexOf("/"));
+  const path = placed.hasName ? folder + placed.path.slice(placed.path.lastIndexOf("/")) : copied.path;
+  return { ...placed, path, isLastAtPath: false, hasName: true };
+}
+
+function* placeLogged({ lives, allocations, reuse }: DeletedSearch): Generator<PlacedLife | void> {
   if (reuse.survivors.length === 0) return;
   const listings = new Listings(lives, allocations);
   yield* listings.read();
   const names = new Names(lives, listings);
   yield* names.read();
   if (!reuse.survivors.every((life) => names.has(life)) && (yield* listings.searchFreeBlocks())) yield* names.read();
-  for (const placed of new DeletedTree(lives, listings, names, reuse.survivors).walk())
-    yield toDeletedFile(history, allocations, reuse, placed);
+  yield* new DeletedTree(lives, listings, names, reuse.survivors).walk();
+}
+
+/**
+ * `fs` must have had its journal replayed. A deleted folder comes before what it holds. A folder that is in use is left out.
+ * It also yields `undefined` now and then, so that the caller can let other work run.
+ */
+export function* searchForDeleted(
+  fs: FileSystem,
+  source: JournalSource = {},
+  copy?: OlderCopy,
+): Generator<DeletedFile | void> {
+  const history = yield* BlockHistory.read(fs, source);
+  const lives = new Lives(history);
+  yield* lives.read();
+  const allocations = new Allocations(history, lives.unseenFiles);
+  const reuse = new Reuse(history, allocations);
+  yield* reuse.compareMaps([...lives].filter(({ goneAt }) => goneAt !== NOT_YET));
+  const search = { history, lives, allocations, reuse };
+  const copied = new Map<string, CopiedName[]>();
+  for (const name of copy ? goneSinceCopy(fs, copy) : [])
+    yield name && void getOrInsert(copied, identityOf(name.inode), () => []).push(name);
+  const told = new Set<string>();
+  for (const placed of placeLogged(search)) {
+    const identity = placed && identityOf(placed.life);
+    const file = identity ? toDeletedFile(search, withCopiedPath(placed, copied.get(identity)?.[0])) : undefined;
+    // What is made from an emptied inode has only a likely size, so the copy's version is worth having too.
+    if (identity && file && (placed.life.heldAt !== Infinity || file.inode.isDirectory)) told.add(identity);
+    yield file;
+  }
+  for (const [identity, names] of copied)
+    for (const name of copy && !told.has(identity) ? names : [])
+      yield copy && tolerantly(() => toCopiedFile(search, copy, name));
 }

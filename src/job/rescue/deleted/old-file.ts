@@ -1,11 +1,10 @@
 /** A deleted file as it last was: its inode, the old blocks that it needs from the journal, and what others have used since. */
-import type { Device } from "../../../device/device.js";
 import { type ByteSpan, RangeList } from "../../../device/range-list.js";
 import { InodeFlag } from "../../../format/inode/inode-flags.js";
 import type { Inode } from "../../../format/inode/inode.js";
 import type { BlockRange } from "../../../format/superblock/geometry.js";
 import { tolerantly } from "../../../fs/errors.js";
-import { FileSystem } from "../../../fs/file-system.js";
+import type { FileSystem } from "../../../fs/file-system.js";
 import { Mapping } from "../../../fs/mapping/mapping.js";
 import { blockCountAgrees } from "../../../fs/mapping/visit-blocks.js";
 import { readAttributes } from "../../../fs/read/attributes.js";
@@ -13,41 +12,10 @@ import { isSoundAttributeBlock, isSoundMapBlock } from "../../../fs/sound-blocks
 import type { Allocations } from "./allocations.js";
 import { type Life, readVersion } from "./lives.js";
 import { type BlockVersion, ON_DISK, type BlockHistory } from "./block-history.js";
+import { MappedFile, patchedView } from "./mapped-file.js";
 import { restoreRemains } from "./remains.js";
 
-/** Reads some blocks from elsewhere. */
-class PatchedDevice implements Device {
-  readonly size: number;
-
-  constructor(
-    private readonly fs: FileSystem,
-    private readonly patchOf: (block: number) => Uint8Array | undefined,
-  ) {
-    this.size = fs.device.size;
-  }
-
-  read(target: Uint8Array, position: number): void {
-    const { device, blockSize } = this.fs;
-    device.read(target, position);
-    for (let start = position - (position % blockSize); start < position + target.length; start += blockSize) {
-      const part = this.patchOf(start / blockSize)?.subarray(
-        Math.max(0, position - start),
-        position + target.length - start,
-      );
-      if (part) target.set(part, Math.max(0, start - position));
-    }
-  }
-
-  write(): never {
-    throw new Error("a deleted file is only read");
-  }
-
-  sync(): void {
-    // Nothing is written.
-  }
-}
-
-export class OldFile {
+export class OldFile extends MappedFile {
   readonly inode: Inode;
   /** Has the blocks that the journal logged for the file. Those of its map that are lost read as zeros. */
   readonly fs: FileSystem;
@@ -70,12 +38,13 @@ export class OldFile {
     /** Whether to use a copy from before a gap in the log, though the disk may have a later version. */
     private readonly takesOldCopies = true,
   ) {
+    super();
     this.inode = readVersion(history, life.number, life.place);
     if (life.lastPlace !== life.place) this.takeRightsOf(readVersion(history, life.number, life.lastPlace));
     this.isRebuilt = life.heldAt === Infinity && this.inode.size === 0;
     const isFreed = life.heldAt === Infinity || life.heldAt === ON_DISK;
     this.heldAt = isFreed ? Math.max(life.goneAt, history.ageAt(this.inode.deleteTime)) + 1 : life.heldAt;
-    this.fs = this.needsPatches() ? this.patchedView() : history.fs;
+    this.fs = this.needsPatches() ? patchedView(history.fs, (block) => this.patchOf(block)) : history.fs;
     if (this.isRebuilt) restoreRemains(this.fs, this.inode);
     this.mapping = this.readMap();
     const countAgrees = this.isRebuilt || !this.inode.mapsBlocks || blockCountAgrees(this.fs, this.inode);
@@ -90,24 +59,6 @@ export class OldFile {
     if (!logged.hasOldMap) return logged;
     const stored = tolerantly(() => new OldFile(history, allocations, life, false));
     return stored?.hasWholeMap ? stored : logged;
-  }
-
-  /** The blocks that hold its bytes, each run with its place in the file. */
-  *dataRuns(): Generator<BlockRange & { readonly logical: number }> {
-    const end = Math.ceil(this.inode.size / this.fs.blockSize);
-    for (const { logical, physical, length, unwritten } of this.mapping.extents)
-      if (!unwritten && logical < end) yield { start: physical, count: Math.min(length, end - logical), logical };
-  }
-
-  /** The parts of the file that lie in the blocks which `select` picks from each run. */
-  spansIn(select: (run: BlockRange) => Iterable<BlockRange>): ByteSpan[] {
-    const { blockSize } = this.fs;
-    const spans: ByteSpan[] = [];
-    for (const run of this.dataRuns()) {
-      for (const { start, count } of select(run))
-        spans.push({ offset: (run.logical + start - run.start) * blockSize, length: count * blockSize });
-    }
-    return new RangeList(spans).within(0, this.inode.size);
   }
 
   /** The parts that are read from the journal, as under data=journal, whatever has become of their blocks. */
@@ -136,12 +87,6 @@ export class OldFile {
     const { extents, treeBlocks } = new Mapping(history.fs, inode);
     if (this.isRebuilt || treeBlocks.length > 0 || history.fs.attributeBlockOf(inode) !== 0) return true;
     return extents.some(({ physical, length }) => history.hasLogged({ start: physical, count: length }));
-  }
-
-  private patchedView(): FileSystem {
-    const { fs } = this.history;
-    const device = new PatchedDevice(fs, (block) => this.patchOf(block));
-    return new FileSystem(device, fs.superblock, { now: fs.now, descriptors: fs.groups });
   }
 
   /** The last copy from before the deletion, unless it is of an earlier use of the block. */

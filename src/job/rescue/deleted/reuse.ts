@@ -8,6 +8,7 @@ import { BitSet } from "../../../util/bit-set.js";
 import { isFilledWith } from "../../../util/bytes.js";
 import type { Allocations } from "./allocations.js";
 import type { Life } from "./lives.js";
+import type { MappedFile } from "./mapped-file.js";
 import { OldFile } from "./old-file.js";
 import { ON_DISK, type BlockHistory } from "./block-history.js";
 
@@ -55,7 +56,7 @@ export class Reuse {
   }
 
   /** How many of a file's blocks read as if they were discarded. A file may also have had such blocks of its own. */
-  blankBlocksOf(file: OldFile): "none" | "some" | "all" {
+  blankBlocksOf(file: MappedFile): "none" | "some" | "all" {
     const { blockSize } = file.fs;
     const step = READ_BYTES / blockSize;
     const seen = new Set<boolean>();
