@@ -1,6 +1,7 @@
 /** A journal's copies look just like the blocks themselves. Only the log's headers tell them apart, and some are overwritten. */
 import { type Device, readIfPossible } from "../../device/device.js";
 import { type ByteSpan, RangeList } from "../../device/range-list.js";
+import { MIN_BLOCK_SIZE } from "../../format/superblock/superblock.js";
 import { isZero, roundUp } from "../../util/bytes.js";
 import { firstWhere } from "../../util/collections.js";
 
@@ -53,12 +54,24 @@ export class OldLogs {
   mayHold(first: number, last: number, isInRun: (start: number, end: number) => boolean): boolean {
     const isNearLog = this.hasHeaderIn(first - MAX_LOGGED_BYTES, last + MAX_LOGGED_BYTES);
     const isEnclosed = this.isWritten(first - SHORT_GAP, SHORT_GAP) && this.isWritten(last, SHORT_GAP);
-    if (!isNearLog && !(isEnclosed && last - first < SCRAP)) return false;
+    if (!isNearLog && !(isEnclosed && last - first < SCRAP && !this.fillsGap(first, last))) return false;
     for (let at = roundUp(last + 1, BLANK); at <= last + SHORT_GAP && !this.hasHeaderIn(last, at); at += BLANK) {
       if (this.isWritten(at, BLANK) || isInRun(at, at + BLANK)) continue;
       return !this.isBlank(at);
     }
     return true;
+  }
+
+  /** Whether several blocks of inodes are all that lies between two overwritten places. A transaction has other blocks too. */
+  private fillsGap(first: number, last: number): boolean {
+    const before = this.written.within(first - SHORT_GAP, SHORT_GAP).at(-1);
+    const after = this.written.within(last, SHORT_GAP).at(0);
+    if (!before || !after || last - first < BLANK) return false;
+    const isBlankBetween = (start: number, end: number): boolean => end <= start || this.isBlank(start, end - start);
+    return (
+      isBlankBetween(before.offset + before.length, first - (first % MIN_BLOCK_SIZE)) &&
+      isBlankBetween(roundUp(last + 1, MIN_BLOCK_SIZE), after.offset)
+    );
   }
 
   /** For a header that no other precedes. Its descriptor is overwritten, or lies in another piece of the journal. */
@@ -78,8 +91,8 @@ export class OldLogs {
     return end;
   }
 
-  private isBlank(position: number): boolean {
-    const bytes = readIfPossible(this.device, position, BLANK);
+  private isBlank(position: number, length = BLANK): boolean {
+    const bytes = readIfPossible(this.device, position, length);
     return bytes !== undefined && isZero(bytes);
   }
 

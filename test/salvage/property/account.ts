@@ -15,6 +15,7 @@ export class Account {
     this.doubted = inodesOf(this.changes.filter(({ certain }) => !certain));
     this.uncertain = inodesOf(this.changes.filter(({ certain }) => certain === false));
     this.fromJournal = inodesOf(this.changes.filter(({ source }) => source === "journal"));
+    this.fromCopy = inodesOf(this.changes.filter(({ source }) => source === "copy"));
     this.damaged = inodesOf(this.changes.filter(({ source }) => source === "damaged"));
     this.paths = new Set(this.changes.filter(({ certain }) => !certain).map(({ path }) => path));
     const losses = reports.flatMap(({ lostFiles }) => lostFiles ?? []);

@@ -54,9 +54,9 @@ function isBelowHitInode(entry, scene) {
   return scene.harm.failing.has(scene.truth.tableBlockOf(entry.inode)) || isBelowHitInode(entry.parent, scene);
 }
 
-function restsOnJournal(entry, account) {
-  return entry !== undefined && (account.fromJournal.has(entry.inode) || restsOnJournal(entry.parent, account));
-}
+const restsOn = (entry, restored) =>
+  entry !== undefined && (restored.has(entry.inode) || restsOn(entry.parent, restored));
+const restsOnJournal = (entry, account) => restsOn(entry, account.fromJournal);
 
 /** The directory or extent blocks of the sound image that a file could have been built from. */
 function originsOf(entry, truth) {
@@ -117,9 +117,12 @@ export const EXCUSES = {
   "bare-copy": ({ entry, wrong }, { harm, account }) =>
     harm.flipsBareCopy && wrong !== undefined && restsOnJournal(entry, account),
 
-  /** A `noload` mount made the journal stale, and its only trace, the primary superblock, is destroyed. */
+  /** A `noload` mount made the journal or an older copy stale, and its only trace, the primary superblock, is destroyed. */
   "noload-untraced": ({ entry, wrong }, { truth, harm, account }) =>
-    truth.noload !== undefined && harm.hitsSuperblock && wrong !== undefined && restsOnJournal(entry, account),
+    truth.noload !== undefined &&
+    harm.hitsSuperblock &&
+    wrong !== undefined &&
+    (restsOnJournal(entry, account) || restsOn(entry, account.fromCopy)),
 
   /** A file was deleted but open, and its inode is destroyed with no sound copy in the journal. */
   "orphan-unlogged": (fault, scene) => {

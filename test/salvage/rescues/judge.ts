@@ -135,7 +135,11 @@ class RescueHearing {
       return add("certain-name", "no file had this name");
     if (isCertain && same.length === 0) return add("certain-bytes", `it never held ${content}`);
     if (isCertain && tree.byPath.has(path) && !isDirectory) add("certain-in-use", "a later file has this path");
-    if (same.length > 0 && !possible.some((state) => isWithin(copy, state)))
+    // Its rights are those of the very end, and a rename in its last commit leaves no trace.
+    const renamed = Object.values(diary)
+      .flat()
+      .filter((state) => !isDirectory && state.content === content);
+    if (same.length > 0 && ![...possible, ...renamed].some((state) => isWithin(copy, state)))
       add("more-rights", `it never had ${rightsOf(copy)}`);
     if (!isCertain || isAstray || (hasSameBytes(copy, states.at(-1)) && rightsOf(copy) === rightsOf(states.at(-1))))
       return;
