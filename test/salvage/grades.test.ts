@@ -91,6 +91,36 @@ it("a directory that a check has given more blocks keeps them, though its copy i
   expect([files(), standingOf("/home/ann")]).toEqual([before, ["journal", false]]);
 });
 
+it("a name from after a mount that bypassed the journal stands against the copy's", async () => {
+  const image = await populated();
+  const block = withDisk(image, (disk) => disk.block("/home/ann", 0));
+  await logBlocks(image, [1, block, tableOf(image, LETTER)]);
+  await applySteps(
+    image,
+    `ln ${LETTER} /home/ann/memo; unlink ${LETTER}; sif /home/ann/memo ctime @${MADE_AT + 10 ** 9}`,
+  );
+  const files = filesOf(image);
+  withDisk(image, ({ superblock }) => NOLOAD["its time"](superblock));
+  withDisk(image, (disk) => disk.editBlock(block, (bytes) => bytes.set([7, 7], 16 + 6)));
+  expect((await repaired(image)).files()).toEqual(files);
+});
+
+it("a directory that is rebuilt keeps a block of its own that fails its checksum", async () => {
+  const image = await populated();
+  const files = filesOf(image);
+  withDisk(image, (disk) => {
+    disk.editBlock(disk.block("/home/ann", 1), (bytes) => bytes.fill(0x5a, bytes.length - 4));
+    // Its type, and the length of its first extent.
+    disk.editBytes(disk.fs.positionOfInode(disk.number("/home/ann")), 64, (bytes) => {
+      bytes[1] ^= 0x40;
+      bytes[29] ^= 0x40;
+      bytes[57] ^= 0x40;
+    });
+  });
+  const after = (await repaired(image)).files();
+  expect([...files.keys()].filter((path) => !after.has(path))).toEqual([]);
+});
+
 it("a copy in a journal that has lost its superblock is not taken for a directory's own block", async () => {
   const image = await populated();
   const block = withDisk(image, (disk) => disk.block("/"));

@@ -2,11 +2,13 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { describe, expect, it } from "vitest";
+import { readFile } from "../../src/fs/read/file-data.js";
+import { rescue } from "../../src/index.js";
 import { source } from "../problems/support/bases.js";
 import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
 import { MADE_AT } from "../problems/support/tools.js";
 import { e2mend, run } from "../support/commands.js";
-import { scratchFile } from "../support/files.js";
+import { scratchFile, scratchFolder } from "../support/files.js";
 import { EXT4, populated, repaired, wipe, wipeInode } from "./scenes.js";
 
 const LETTER = "/home/ann/letter";
@@ -106,4 +108,20 @@ it("refuses what is no copy of this file system, and writes nothing", async () =
     expect([status, stdout + stderr]).toEqual([8, expect.stringContaining(cause)]);
   }
   expect(readFileSync(image).equals(before)).toBe(true);
+});
+
+it("gives a rescue the files that were deleted since, as uncertain", async () => {
+  const image = await populated();
+  const olderCopy = backupOf(image);
+  const contents = withDisk(image, (disk) => readFile(disk.fs, disk.inode("/pieces")));
+  // As Linux does, this leaves no map.
+  const number = withDisk(image, (disk) => disk.number("/pieces"));
+  await use(image, `rm pieces; clri <${number}>`);
+  const folder = scratchFolder();
+  const grades = {};
+  await rescue(image, folder, { deleted: true, olderCopy, onFile: ({ path, grade }) => (grades[path] = grade) });
+  expect(readFileSync(`${folder}/files-deleted/pieces`).equals(contents)).toBe(true);
+  expect(Object.entries(grades).filter(([, grade]) => grade !== "certain")).toMatchObject([
+    [expect.stringMatching(/pieces$/), "uncertain"],
+  ]);
 });

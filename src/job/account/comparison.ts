@@ -58,7 +58,7 @@ export class Comparison {
         .get("moved")
         ?.members()
         .filter((inode) => this.isKeptNoise(inode)) ?? [];
-    const { isPartlyOld } = salvaged;
+    const { isPartlyOld, mayHideLosses } = salvaged;
     const evidence = {
       past,
       present,
@@ -68,6 +68,7 @@ export class Comparison {
       withoutChecksum,
       keptNoise,
       isPartlyOld,
+      mayHideLosses,
     };
     const ofNames = this.changesOfNames();
     const garbage = findGarbage(

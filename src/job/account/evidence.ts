@@ -17,4 +17,6 @@ export interface Evidence {
   readonly keptNoise: readonly number[];
   /** Whether salvage has put back something that may be old, and so may lack the newest names. */
   readonly isPartlyOld: boolean;
+  /** Whether a count of inodes, without a bitmap, may miss files that are lost. */
+  readonly mayHideLosses: boolean;
 }

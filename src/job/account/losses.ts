@@ -131,12 +131,13 @@ export function accountFor(
   const withPath = new Set(named.map(({ inode }) => inode)).size;
   const counted = census?.counted ?? new Map<number, number>();
   const withoutPath = [...counted.values()].reduce((sum, count) => sum + count, lost.size - withPath);
+  const isComplete = census?.isComplete === true && !(evidence.mayHideLosses && counted.size > 0);
   // Only a name can bring up a file twice, or out of order.
   const isPlain = unseen.length === 0 && losses.at(-1)?.effect !== "unlinked";
   const removals = isPlain ? losses : asRemovals(losses).concat(unseen);
   if (!isPlain) removals.sort((one, other) => one.inode - other.inode);
   return {
     changes: withGarbage(removals, vouchedFor(garbage, counted, present.geometry)).concat(others),
-    lostFiles: { withPath, withoutPath, isComplete: census?.isComplete ?? false },
+    lostFiles: { withPath, withoutPath, isComplete },
   };
 }

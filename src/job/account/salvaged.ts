@@ -22,10 +22,16 @@ export class SalvagedFiles {
   private readonly likelyGroups = new MemoryColumn();
   private lastListed = 0;
   private hasUncertain = false;
+  private hasOldInodes = false;
   private likelyNames: SalvagePlan["likelyNames"] = new Map();
 
   get isPartlyOld(): boolean {
     return this.hasUncertain;
+  }
+
+  /** Whether files that were deleted may have come back, and so make up the count for others that are lost. */
+  get mayHideLosses(): boolean {
+    return this.hasOldInodes;
   }
 
   /** A file is as certain as the least certain thing that was done for it. */
@@ -33,6 +39,7 @@ export class SalvagedFiles {
     const { standings } = this;
     for (const [inode, rights] of likelyRights ?? []) this.setRights(inode, rights);
     this.hasUncertain ||= !certain;
+    this.hasOldInodes ||= source === "copy" && structure === "inode" && !certain;
     for (const inode of inodes) {
       if (!this.has(inode, Standing.uncertain)) this.setSource(inode, source, certain);
       if (!structure.endsWith("Block")) standings.set(inode, standings.get(inode) | Standing.wholeInode);
