@@ -89,7 +89,7 @@ function* makePlan(state: SalvageState, knownSound: KnownSound, inputs: SalvageI
   state.unreadDirectories.sort((one, other) => one - other);
   yield* readHistory(state, inputs);
   state.olderCopy = inputs.olderCopy;
-  if (state.olderCopy) state.writerSinceCopy = yield* writerSinceCopy(state, state.olderCopy);
+  if (state.olderCopy) state.writerSinceCopy = yield* writerSinceCopy(state, state.olderCopy, inputs.journalOn(fs));
   const runner = new SourceRunner(state);
   for (const source of SOURCES) yield* runner.run(source);
   return {

@@ -1,6 +1,7 @@
 /** What the bitmaps said before the damage, as far as they can be believed. A lost one says nothing, whatever it holds now. */
 import type { GroupDescriptor } from "../format/superblock/group-descriptor.js";
 import { countBits, findBit, testBit } from "../util/bits.js";
+import { tolerantly } from "../fs/errors.js";
 import type { FileSystem } from "../fs/file-system.js";
 import type { StoredBitmap } from "../fs/layout/stored-bitmap.js";
 import type { JournalHistory, OldCopy } from "../journal/history.js";
@@ -8,16 +9,24 @@ import type { JournalHistory, OldCopy } from "../journal/history.js";
 /** A bitmap without a checksum is believed if it lacks no more than one in this many of what is known to be in use. */
 const TOLERANCE = 100;
 
+/** Where else a bitmap may be had. */
+export interface BitmapSources {
+  readonly history: JournalHistory | undefined;
+  /** Whether no mount has written past one of the journal's copies. */
+  readonly isCurrent: (copy: OldCopy) => boolean;
+  /** An older copy of the file system, if no mount has written since. */
+  readonly saved: FileSystem | undefined;
+}
+
 export class OldBitmap {
   private readonly believed = new Map<number, Uint8Array | undefined>();
   private scratch: Uint8Array | undefined;
 
-  /** `isKnownInUse` takes a bit, counted over all groups. `isCurrent` says that no mount has written past a copy. */
+  /** `isKnownInUse` takes a bit, counted over all groups. */
   constructor(
     private readonly fs: FileSystem,
     private readonly stored: StoredBitmap,
-    private readonly history: JournalHistory | undefined,
-    private readonly isCurrent: (copy: OldCopy) => boolean,
+    private readonly sources: BitmapSources,
     private readonly isKnownInUse: (bit: number) => boolean,
   ) {}
 
@@ -40,9 +49,15 @@ export class OldBitmap {
     // A backup's descriptors date from when the file system was made or last checked.
     const isVouched = !fs.isFromBackup && (stored.isUnwritten(descriptor) || fs.hasChecksums);
     if (isVouched && stored.checksumIsValid(descriptor, bitmap)) return bitmap;
-    const copy = this.history?.copyOf(descriptor[stored.part]);
+    const { history, isCurrent, saved } = this.sources;
+    const other = saved?.[stored.part];
+    if (other?.bitsPerGroup === stored.bitsPerGroup && group < (saved?.geometry.groupCount ?? 0)) {
+      const bytes = tolerantly(() => other.peek(group));
+      if (bytes && !other.isDoubtful(group, bytes)) return bytes;
+    }
+    const copy = history?.copyOf(descriptor[stored.part]);
     if (isVouched) return copy && stored.checksumIsValid(descriptor, copy.bytes) ? copy.bytes : undefined;
-    const candidates = copy && this.isCurrent(copy) ? [bitmap, copy.bytes] : [bitmap];
+    const candidates = copy && isCurrent(copy) ? [bitmap, copy.bytes] : [bitmap];
     const plausible = candidates.filter((candidate) => this.isPlausible(descriptor, candidate));
     return (
       plausible.find((candidate) => this.freeIn(group, candidate) === this.recordedFree(descriptor)) ?? plausible.at(-1)

@@ -103,11 +103,13 @@ export class SalvageState {
 
   /** Use these only after the survey, by which they are judged. */
   get oldBitmaps(): { readonly blocks: OldBitmap; readonly inodes: OldBitmap } {
+    if (this.bitmaps) return this.bitmaps;
     const { fs, history } = this;
     const isCurrent = (copy: OldCopy): boolean => this.writers?.since(copy) !== "anything";
-    return (this.bitmaps ??= {
-      blocks: new OldBitmap(fs, fs.blockBitmap, history, isCurrent, (cluster) => this.claimed.has(cluster)),
-      inodes: new OldBitmap(fs, fs.inodeBitmap, history, isCurrent, (bit) => this.states.isLive(bit + 1)),
+    const sources = { history, isCurrent, saved: this.writerSinceCopy === "anything" ? undefined : this.olderCopy?.fs };
+    return (this.bitmaps = {
+      blocks: new OldBitmap(fs, fs.blockBitmap, sources, (cluster) => this.claimed.has(cluster)),
+      inodes: new OldBitmap(fs, fs.inodeBitmap, sources, (bit) => this.states.isLive(bit + 1)),
     });
   }
 

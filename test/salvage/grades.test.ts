@@ -110,11 +110,11 @@ it("a directory that is rebuilt keeps a block of its own that fails its checksum
   const files = filesOf(image);
   withDisk(image, (disk) => {
     disk.editBlock(disk.block("/home/ann", 1), (bytes) => bytes.fill(0x5a, bytes.length - 4));
-    // Its type, and the length of its first extent.
-    disk.editBytes(disk.fs.positionOfInode(disk.number("/home/ann")), 64, (bytes) => {
+    // Its type, and the length of its last extent.
+    disk.editBytes(disk.fs.positionOfInode(disk.number("/home/ann")), 100, (bytes) => {
       bytes[1] ^= 0x40;
       bytes[29] ^= 0x40;
-      bytes[57] ^= 0x40;
+      bytes[45 + 12 * bytes[42]] ^= 0x40;
     });
   });
   const after = (await repaired(image)).files();

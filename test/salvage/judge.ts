@@ -122,10 +122,10 @@ class Hearing {
     return (isOwn || name === "extentChecksumWrong") && !hasEnded(e2fsckOn(this.damaged, ["-fp"]).status);
   }
 
-  requireAllBack(run, { tree, exitCode }) {
+  requireAllBack(run, { tree, exitCode }, withRights = true) {
     if (!tree) return this.add(run, "proven-not-back", `exit code ${exitCode}`);
     for (const file of this.truth.tree.entries.filter(({ isAstray }) => !isAstray))
-      if (!tree.holdsInPlace(file) || rightsOf(tree.byPath.get(file.path)) !== rightsOf(file))
+      if (!tree.holdsInPlace(file) || (withRights && rightsOf(tree.byPath.get(file.path)) !== rightsOf(file)))
         this.add(run, "proven-not-back", "is not as it was", file);
   }
 
@@ -189,7 +189,13 @@ class Hearing {
     this.requireSound("--older-copy", ours);
     this.requireOnlyAdds("--older-copy", ours);
     this.requireHonest("--older-copy", ours, [ours.report]);
-    if (isCurrent && !this.truth.pending && this.harm.showsAndSparesData) this.requireAllBack("--older-copy", ours);
+    if (isCurrent && !this.truth.pending && this.harm.showsAndSparesData)
+      // Without the superblock and the journal, nothing shows that the copy has the last rights.
+      this.requireAllBack(
+        "--older-copy",
+        ours,
+        !this.harm.hitsSuperblock || (this.truth.layout.hasJournal && !this.harm.hitsJournal),
+      );
     return {};
   }
 

@@ -113,7 +113,7 @@ it("refuses what is no copy of this file system, and writes nothing", async () =
 it("gives a rescue the files that were deleted since, as uncertain", async () => {
   const image = await populated();
   const olderCopy = backupOf(image);
-  const contents = withDisk(image, (disk) => readFile(disk.fs, disk.inode("/pieces")));
+  const contents = withDisk(image, (disk) => readFile(disk.fs, disk.inode("/pieces"), Infinity));
   // As Linux does, this leaves no map.
   const number = withDisk(image, (disk) => disk.number("/pieces"));
   await use(image, `rm pieces; clri <${number}>`);

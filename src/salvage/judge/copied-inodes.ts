@@ -4,6 +4,7 @@ import { FileType } from "../../format/inode/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { Mapping } from "../../fs/mapping/mapping.js";
 import { isSoundBlock } from "../../fs/sound-blocks.js";
+import { sameBytes } from "../../util/bytes.js";
 import { groupBy } from "../../util/collections.js";
 import type { Finds } from "../candidate.js";
 import type { OlderCopy } from "../older-copy.js";
@@ -18,8 +19,10 @@ import { type Ruling, withoutRivals } from "./ruling.js";
 function isOutdatedByJournal({ fs, history }: SalvageState, old: Inode): boolean {
   const copy = history?.copyOf(tableBlockOf(fs, old.number));
   const logged = copy && inodeIn(fs, copy, old.number);
-  if (!logged || !isIntact(fs, logged) || exactTime(logged, "changeTime") <= exactTime(old, "changeTime")) return false;
-  const hasSameContents = old.isDirectory || exactTime(logged, "modifyTime") === exactTime(old, "modifyTime");
+  if (!logged || logged.mode === 0 || !isIntact(fs, logged)) return false;
+  // A small inode has whole seconds, and a tie may be a later change.
+  if (exactTime(logged, "changeTime") < exactTime(old, "changeTime")) return false;
+  const hasSameContents = old.isDirectory || (logged.size === old.size && sameBytes(logged.map, old.map));
   return logged.linkCount === 0 || logged.generation !== old.generation || !hasSameContents;
 }
 

@@ -1,12 +1,18 @@
 /** An older copy of the metadata has all that has not changed since. What has changed must be told from the disk. */
+import { JOURNAL_MAGIC } from "../../format/journal/journal.js";
 import { Feature } from "../../format/superblock/features.js";
 import { State } from "../../format/superblock/superblock.js";
 import { tolerantly } from "../../fs/errors.js";
-import { storedInodes } from "../../fs/read/linked-inodes.js";
+import { type Area, Directory } from "../../fs/read/directory.js";
+import { linkedInodes, storedInodes } from "../../fs/read/linked-inodes.js";
+import { isSoundBlock } from "../../fs/sound-blocks.js";
+import type { Journal } from "../../journal/journal.js";
 import { internalJournal } from "../../journal/usable.js";
+import { sameBytes } from "../../util/bytes.js";
 import type { Candidate, CandidateOf, DamagedBlock, LaterWriter } from "../candidate.js";
 import type { OlderCopy } from "../older-copy.js";
 import { exactTime, type SalvageState } from "../state.js";
+import { isIntact } from "../survey.js";
 import { tableBlocksWithLosses } from "./journal.js";
 
 const INODES_PER_STEP = 1024;
@@ -22,19 +28,40 @@ function* findLaterInode(state: SalvageState, copy: OlderCopy): Generator<void, 
   return false;
 }
 
+/** Whether a block of entries survives, and is not as the copy has it. Such blocks lie far from the inodes. */
+function* findLaterEntries({ fs, draft }: SalvageState, copy: OlderCopy): Generator<void, boolean> {
+  for (const inode of linkedInodes(copy.fs)) {
+    if (!inode.isDirectory || !inode.mapsBlocks || !isIntact(copy.fs, inode)) continue;
+    const old = new Directory(copy.fs, inode);
+    const differs = ({ logical, bytes }: Area): boolean => {
+      const stored = draft.browse(() => fs.readBlocks(old.mapping.lookup(logical)));
+      return !sameBytes(stored, bytes) && isSoundBlock(fs, old.checksumSeed, stored);
+    };
+    if (tolerantly(() => [...old.areas()].some(differs))) return true;
+    yield;
+  }
+  return false;
+}
+
 /** Every mount that writes moves the journal on, and every tool that writes sets the superblock's time. */
-export function* writerSinceCopy(state: SalvageState, copy: OlderCopy): Generator<void, LaterWriter> {
+export function* writerSinceCopy(
+  state: SalvageState,
+  copy: OlderCopy,
+  journal: Journal | undefined,
+): Generator<void, LaterWriter> {
   const { superblock, isFromBackup } = state.fs;
   const old = copy.fs.superblock;
   const hasSameTimes = (["writeTime", "mountTime"] as const).every((name) => superblock.time(name) === old.time(name));
   const isSame = !isFromBackup && hasSameTimes && superblock.mountCount === old.mountCount;
-  const sequence = state.history?.journal.superblock.firstSequence;
+  const sequence = journal?.superblock.magic === JOURNAL_MAGIC ? journal.superblock.firstSequence : undefined;
   const oldSequence = tolerantly(() => internalJournal(copy.fs))?.superblock.firstSequence;
   const hasSameLog = sequence !== undefined && sequence === oldSequence;
   const isMountedSince = !isFromBackup && superblock.time("mountTime") !== old.time("mountTime");
   const hasLaterLog = sequence !== undefined && oldSequence !== undefined && !hasSameLog;
   if (copy.wasMounted || (old.state & State.valid) === 0 || isMountedSince || hasLaterLog) return "anything";
   if (!(isSame || hasSameLog) || (yield* findLaterInode(state, copy))) return "anything";
+  // A `noload` mount leaves the journal as it is.
+  if (!isSame && (yield* findLaterEntries(state, copy))) return "anything";
   return isSame && (hasSameLog || !old.has(Feature.journal)) ? "nothing" : "tool";
 }
 

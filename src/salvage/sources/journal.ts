@@ -40,7 +40,7 @@ function withFastCommits(state: SalvageState, writers: LaterWriters, copy: OldCo
   const record = writers.fastCommits.recordOf(inode.number, copy.transaction);
   if (record) inode.bytes.set(record.subarray(0, inode.recordSize));
   if (record && state.fs.hasInodeChecksums) inode.updateChecksum(state.fs.checksumSeed);
-  const byReplay = writers.areFastCommitsApplied ? "tool" : "quietMount";
+  const byReplay = writers.areFastCommitsApplied ? "tool" : "anything";
   return { inode, writer: writer === "nothing" || writer === "tool" ? byReplay : writer, isReplayed: true };
 }
 

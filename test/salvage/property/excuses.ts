@@ -170,6 +170,15 @@ export const EXCUSES = {
       return isLost && !truth.isInImage(block) && !isShownDeleted(block, scene);
     }),
 
+  /** A file of an earlier copy was deleted since, and its inode, its entry and its bitmap are all destroyed. */
+  "deleted-since-copy": ({ kind, entry }, { truth, harm, account }) =>
+    kind === "deleted-back" &&
+    account.fromCopy.has(entry.inode) &&
+    account.uncertain.has(entry.inode) &&
+    entry.user === 0 &&
+    (entry.mode & 0o7077) === 0 &&
+    harm.blocks.has(truth.fs.groups.at(truth.fs.geometry.groupOfInode(entry.inode)).inodeBitmap),
+
   /** A format takes every bitmap, so a look-alike in a deleted file cannot be told from a directory's block either. */
   "possible-unformatted": (fault, scene) => scene.accident.isMistake && CIRCUMSTANCES["bitmap-lost"](fault, scene),
 
