@@ -21,6 +21,7 @@ import { Tree } from "./property/tree.js";
 import { rightsOf, wrongsOf } from "./property/wrongs.js";
 
 const ERRORS_LEFT = 4;
+const CLEAN = 1;
 const RESIZE_INODE = 7;
 const JOURNAL_INODE = 8;
 const hasEnded = (exitCode) => exitCode < ERRORS_LEFT;
@@ -189,13 +190,11 @@ class Hearing {
     this.requireSound("--older-copy", ours);
     this.requireOnlyAdds("--older-copy", ours);
     this.requireHonest("--older-copy", ours, [ours.report]);
-    if (isCurrent && !this.truth.pending && this.harm.showsAndSparesData)
-      // Without the superblock and the journal, nothing shows that the copy has the last rights.
-      this.requireAllBack(
-        "--older-copy",
-        ours,
-        !this.harm.hitsSuperblock || (this.truth.layout.hasJournal && !this.harm.hitsJournal),
-      );
+    const { harm, truth } = this;
+    // Nothing shows that the copy has the last rights if it is not marked clean, or the superblock and the journal are lost.
+    const isDated = !harm.hitsSuperblock || (truth.layout.hasJournal && !harm.hitsJournal);
+    if (isCurrent && !truth.pending && harm.showsAndSparesData)
+      this.requireAllBack("--older-copy", ours, isDated && (truth.fs.superblock.state & CLEAN) !== 0);
     return {};
   }
 

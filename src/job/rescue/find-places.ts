@@ -48,8 +48,13 @@ export class PlaceFinder {
     const winners = ranked
       .filter(({ find, doubt }) => !doubt && isWhole(find) && find.offset >= 0)
       .map(({ find }) => find);
-    const known = this.known.places.map((place) => besideFinds(place, top.volume, winners));
-    return withDistinctNames([...known, ...this.placesOfFinds(top.volume, ranked, winners)]);
+    const stored = ranked.filter(({ doubt }) => doubt?.kind === "stored");
+    const isFile = (volume: Volume): boolean => stored.some(({ find }) => startsAt(volume, top.volume, find.offset));
+    const known = this.known.places
+      .filter(({ volume }) => !isFile(volume))
+      .map((place) => besideFinds(place, top.volume, winners));
+    const occupied = this.known.occupied.filter((volume) => !isFile(volume));
+    return withDistinctNames([...known, ...this.placesOfFinds(top.volume, ranked, winners, occupied)]);
   }
 
   /** A table that is damaged is no obstacle, but a failure to unpack is. */
@@ -153,8 +158,13 @@ export class PlaceFinder {
     });
   }
 
-  private placesOfFinds(outer: Volume, ranked: readonly RankedFind[], winners: readonly Find[]): RescuePlace[] {
-    const { occupied, striped } = this.known;
+  private placesOfFinds(
+    outer: Volume,
+    ranked: readonly RankedFind[],
+    winners: readonly Find[],
+    occupied: readonly Volume[],
+  ): RescuePlace[] {
+    const { striped } = this.known;
     return ranked.flatMap(({ find, doubt }) => {
       if (doubt?.kind === "stored" || !isConfirmed(find) || this.isAccountedFor(outer, find)) return [];
       const others = winners.filter((each) => each !== find).map((each) => volumeOfFind(outer, each));

@@ -143,6 +143,13 @@ function agreesWithItsBlocks(state: SalvageState, inode: Inode, source: CopySour
   );
 }
 
+/** A check deletes a file by clearing its inode, and gives that a checksum. */
+function wasClearedOnPurpose({ fs, states }: SalvageState, number: number): boolean {
+  const remains =
+    fs.hasInodeChecksums && states.conditionOf(number) === Condition.blank ? fs.readInode(number) : undefined;
+  return remains !== undefined && remains.hasHighChecksum && fs.inodeChecksumIsValid(remains);
+}
+
 /** For copies after which Linux has logged nothing newer. A tool may have written, so each is tested all the same. */
 export function* weighLastLoggedInodes(
   state: SalvageState,
@@ -157,7 +164,7 @@ export function* weighLastLoggedInodes(
     if (linkCount === 0)
       return state.states.conditionOf(number) === Condition.damaged && !isOutdatedByRemains(state, each);
     return (
-      state.wasInUse(number) !== false &&
+      (state.wasInUse(number) ?? !wasClearedOnPurpose(state, number)) &&
       ownershipOf(state, each.inode) !== "refuted" &&
       !isOutdatedByRemains(state, each)
     );

@@ -81,7 +81,11 @@ export function rank(device: Device, finds: readonly Find[], { isListed, mayBeSc
     const others = ranked.slice(index + 1).filter((each) => overlap(each.find, outer.find));
     const space = others.length > 0 ? Space.of(device, outer.find) : undefined;
     for (const inner of others) {
-      const mayBeFile = space && !listed.has(inner.find) && mayBeFileOf(outer.find, space, inner.find);
+      const { offset, size } = inner.find;
+      // A new partition may happen to start just where an image file does.
+      const isPartition = (): boolean =>
+        listed.has(inner.find) && (listed.has(outer.find) || !space?.hasFileAt(offset, size));
+      const mayBeFile = space && mayBeFileOf(outer.find, space, inner.find) && !isPartition();
       if (mayBeFile && space.isUsed(inner.find.positions[0])) defeat(inner, outer, "stored");
       else if (mayCoexist(outer.find, inner.find)) continue;
       else if (mayBeFile) defeat(inner, outer, "inFreeSpace");

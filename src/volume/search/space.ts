@@ -6,6 +6,9 @@ import { testBit } from "../../util/bits.js";
 import { tolerantly } from "../../fs/errors.js";
 import { FileSystem } from "../../fs/file-system.js";
 import { GROUP_PARTS } from "../../fs/layout/group-table.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
+import { linkedInodes } from "../../fs/read/linked-inodes.js";
 import type { Find } from "./find.js";
 
 /** Its descriptors are held in memory. This is 128 TiB, with the usual groups. */
@@ -40,6 +43,15 @@ export class Space {
   /** Whether superblocks, descriptors, bitmaps or inode tables belong anywhere from `first` to `last`. */
   hasMetadata(first: number, last: number): boolean {
     return this.metadata.within(first, last - first + 1).length > 0;
+  }
+
+  /** Whether a file in use starts just there, and has just that size. It reads all the inodes. */
+  hasFileAt(position: number, size: number): boolean {
+    const { fs } = this;
+    const startOf = (file: Inode): number => this.start + new Mapping(fs, file).lookup(0) * fs.blockSize;
+    for (const inode of linkedInodes(fs))
+      if (inode.isRegular && inode.size === size && tolerantly(() => startOf(inode)) === position) return true;
+    return false;
   }
 
   /** The bitmap is read even if it is marked as never written, as that mark is out of date in a backup. */

@@ -17,6 +17,8 @@ interface GroupHistory {
   readonly runs: readonly AllocatedRun[];
   /** The age of the newest transaction in which a file that left no trace may have had blocks of the group. */
   readonly unseenAt: number;
+  /** For the age of each copy of the bitmap, that of the one before. */
+  readonly earlier: ReadonlyMap<number, number>;
 }
 
 const NEVER = 0xffffffff;
@@ -53,13 +55,15 @@ export class Allocations {
     const { geometry } = this.history.fs;
     const end = range.start + range.count;
     for (const group of this.groupsOf(range)) {
-      const { runs } = this.historyOf(group);
+      const { runs, earlier } = this.historyOf(group);
       const blockAt = (bit: number): number => geometry.firstBlockOfCluster(group * geometry.clustersPerGroup + bit);
       let index = firstWhere(runs.length, (each) => blockAt(runs[each].end) > range.start);
       for (; index < runs.length && blockAt(runs[index].start) < end; index++) {
         const run = runs[index];
         const start = Math.max(range.start, blockAt(run.start));
-        if (run.age === ON_DISK || run.age < age) yield { start, count: Math.min(end, blockAt(run.end)) - start };
+        // What a mount took past the log shows only in the next copy. If the last one to show it free is older than `age`, it may be the file's own.
+        const isLater = run.age < age && (!this.history.isUnbrokenSince(age) || (earlier.get(run.age) ?? 0) <= age);
+        if (run.age === ON_DISK || isLater) yield { start, count: Math.min(end, blockAt(run.end)) - start };
       }
     }
   }
@@ -86,16 +90,18 @@ export class Allocations {
   private readGroup(group: number): GroupHistory {
     const { fs } = this.history;
     const ages = new Uint32Array(fs.geometry.clustersIn(group)).fill(ON_DISK);
+    const earlier = new Map<number, number>();
     const present = tolerantly(() => fs.blockBitmap.addImplied(group, fs.blockBitmap.peek(group)));
-    if (!present) return { runs: runsOf(ages), unseenAt: ON_DISK };
+    if (!present) return { runs: runsOf(ages), unseenAt: ON_DISK, earlier };
     for (const [start, end] of clearRuns(present, ages.length)) ages.fill(NEVER, start, end);
     let after = { bytes: present, age: ON_DISK };
     let unseenAt = fs.blockBitmap.isDoubtful(group) ? ON_DISK : Infinity;
     for (const copy of this.history.copiesOf(fs.groups.at(group).blockBitmap)) {
       noteAllocated(ages, copy.bytes, after.bytes, after.age);
       if (this.unseenFiles.has(copy.age)) unseenAt = Math.min(unseenAt, copy.age);
+      earlier.set(after.age, copy.age);
       after = copy;
     }
-    return { runs: runsOf(ages), unseenAt };
+    return { runs: runsOf(ages), unseenAt, earlier };
   }
 }

@@ -120,10 +120,9 @@ export class BlockHistory {
     return mountsAgo < Math.min(accountedFor, bypassedFrom, resizedFrom);
   }
 
-  /** Whether nothing was written past the log from one transaction to a later one. */
-  hasAllBetween(older: number, newer: number): boolean {
-    const isUnbroken = this.logged?.transactionAt(older)?.mountsAgo !== undefined;
-    return this.isCompleteSince(older) || (isUnbroken && this.areInOneMount(older, newer));
+  /** Whether the log has this transaction and every later one. */
+  isUnbrokenSince(age: number): boolean {
+    return this.logged?.transactionAt(age)?.mountsAgo !== undefined;
   }
 
   areInOneMount(age: number, other: number): boolean {

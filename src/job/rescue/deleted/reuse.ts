@@ -50,10 +50,7 @@ export class Reuse {
 
   /** The parts of a file that are known not to be its own any more, or that cannot be found. */
   spansOf(file: OldFile): ByteSpan[] {
-    // A block that was taken during a gap in the log seems to be taken when its bitmap is next logged.
-    const { life } = file;
-    const heldAt = this.history.hasAllBetween(life.heldAt, life.goneAt) ? life.goneAt + 1 : file.heldAt;
-    const taken = file.spansIn((run) => this.allocations.takenSince(run, heldAt));
+    const taken = file.spansIn((run) => this.allocations.takenSince(run, file.heldAt));
     const lost = new RangeList([...taken, ...(this.overlaps.get(file.life) ?? []), ...file.unmappedSpans()]);
     return lost.spans.length === 0 ? [] : lost.without(new RangeList(file.loggedSpans())).spans;
   }
