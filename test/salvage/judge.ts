@@ -21,6 +21,7 @@ import { Tree } from "./property/tree.js";
 import { rightsOf, wrongsOf } from "./property/wrongs.js";
 
 const ERRORS_LEFT = 4;
+const CLEAN = 1;
 const RESIZE_INODE = 7;
 const JOURNAL_INODE = 8;
 const hasEnded = (exitCode) => exitCode < ERRORS_LEFT;
@@ -122,10 +123,10 @@ class Hearing {
     return (isOwn || name === "extentChecksumWrong") && !hasEnded(e2fsckOn(this.damaged, ["-fp"]).status);
   }
 
-  requireAllBack(run, { tree, exitCode }) {
+  requireAllBack(run, { tree, exitCode }, withRights = true) {
     if (!tree) return this.add(run, "proven-not-back", `exit code ${exitCode}`);
     for (const file of this.truth.tree.entries.filter(({ isAstray }) => !isAstray))
-      if (!tree.holdsInPlace(file) || rightsOf(tree.byPath.get(file.path)) !== rightsOf(file))
+      if (!tree.holdsInPlace(file) || (withRights && rightsOf(tree.byPath.get(file.path)) !== rightsOf(file)))
         this.add(run, "proven-not-back", "is not as it was", file);
   }
 
@@ -189,7 +190,11 @@ class Hearing {
     this.requireSound("--older-copy", ours);
     this.requireOnlyAdds("--older-copy", ours);
     this.requireHonest("--older-copy", ours, [ours.report]);
-    if (isCurrent && !this.truth.pending && this.harm.showsAndSparesData) this.requireAllBack("--older-copy", ours);
+    const { harm, truth } = this;
+    // Nothing shows that the copy has the last rights if it is not marked clean, or the superblock and the journal are lost.
+    const isDated = !harm.hitsSuperblock || (truth.layout.hasJournal && !harm.hitsJournal);
+    if (isCurrent && !truth.pending && harm.showsAndSparesData)
+      this.requireAllBack("--older-copy", ours, isDated && (truth.fs.superblock.state & CLEAN) !== 0);
     return {};
   }
 

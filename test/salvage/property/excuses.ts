@@ -54,9 +54,9 @@ function isBelowHitInode(entry, scene) {
   return scene.harm.failing.has(scene.truth.tableBlockOf(entry.inode)) || isBelowHitInode(entry.parent, scene);
 }
 
-function restsOnJournal(entry, account) {
-  return entry !== undefined && (account.fromJournal.has(entry.inode) || restsOnJournal(entry.parent, account));
-}
+const restsOn = (entry, restored) =>
+  entry !== undefined && (restored.has(entry.inode) || restsOn(entry.parent, restored));
+const restsOnJournal = (entry, account) => restsOn(entry, account.fromJournal);
 
 /** The directory or extent blocks of the sound image that a file could have been built from. */
 function originsOf(entry, truth) {
@@ -117,9 +117,12 @@ export const EXCUSES = {
   "bare-copy": ({ entry, wrong }, { harm, account }) =>
     harm.flipsBareCopy && wrong !== undefined && restsOnJournal(entry, account),
 
-  /** A `noload` mount made the journal stale, and its only trace, the primary superblock, is destroyed. */
+  /** A `noload` mount made the journal or an older copy stale, and its only trace, the primary superblock, is destroyed. */
   "noload-untraced": ({ entry, wrong }, { truth, harm, account }) =>
-    truth.noload !== undefined && harm.hitsSuperblock && wrong !== undefined && restsOnJournal(entry, account),
+    truth.noload !== undefined &&
+    harm.hitsSuperblock &&
+    wrong !== undefined &&
+    (restsOnJournal(entry, account) || restsOn(entry, account.fromCopy)),
 
   /** A file was deleted but open, and its inode is destroyed with no sound copy in the journal. */
   "orphan-unlogged": (fault, scene) => {
@@ -166,6 +169,15 @@ export const EXCUSES = {
       const isLost = [truth.tableBlockOf(holder.inode), ...holder.treeBlocks].some((each) => harm.blocks.has(each));
       return isLost && !truth.isInImage(block) && !isShownDeleted(block, scene);
     }),
+
+  /** A file of an earlier copy was deleted since, and its inode, its entry and its bitmap are all destroyed. */
+  "deleted-since-copy": ({ kind, entry }, { truth, harm, account }) =>
+    kind === "deleted-back" &&
+    account.fromCopy.has(entry.inode) &&
+    account.uncertain.has(entry.inode) &&
+    entry.user === 0 &&
+    (entry.mode & 0o7077) === 0 &&
+    harm.blocks.has(truth.fs.groups.at(truth.fs.geometry.groupOfInode(entry.inode)).inodeBitmap),
 
   /** A format takes every bitmap, so a look-alike in a deleted file cannot be told from a directory's block either. */
   "possible-unformatted": (fault, scene) => scene.accident.isMistake && CIRCUMSTANCES["bitmap-lost"](fault, scene),

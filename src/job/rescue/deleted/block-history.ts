@@ -120,6 +120,11 @@ export class BlockHistory {
     return mountsAgo < Math.min(accountedFor, bypassedFrom, resizedFrom);
   }
 
+  /** Whether the log has this transaction and every later one. */
+  isUnbrokenSince(age: number): boolean {
+    return this.logged?.transactionAt(age)?.mountsAgo !== undefined;
+  }
+
   areInOneMount(age: number, other: number): boolean {
     return this.logged?.transactionAt(age)?.mountsAgo === this.logged?.transactionAt(other)?.mountsAgo;
   }
