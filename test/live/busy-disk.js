@@ -64,6 +64,8 @@ export class BusyDisk {
     const journal = hasExternalJournal ? ["-J", `device=${this.#makeJournal()}`] : [];
     fs.rmSync(disk.image, { force: true });
     succeed("mke2fs", ["-q", ...make.split(" "), ...journal, "-d", join(folder, "tree"), disk.image, "1G"]);
+    // mke2fs does not count the files that it copies against the quotas.
+    if (make.includes("quota")) attempt("e2fsck", ["-fy", disk.image]);
     succeed("e2fsck", ["-fn", ...this.#journalFlags, disk.image]);
     this.faults = placesOfFaults(disk);
     this.device = this.#attach(disk.image);
