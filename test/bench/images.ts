@@ -21,7 +21,7 @@ const PIECE_COUNTS = [1, 1, 1, 2, 3];
 const LABEL = { nameIndex: 1, name: Buffer.from("label"), value: Buffer.from("system_u:object_r:usr_t:s0") };
 const TAG = { nameIndex: 1, name: Buffer.from("tag"), value: Buffer.from("value") };
 
-async function make(path, options, fill = undefined) {
+export async function make(path, options, fill = undefined) {
   rmSync(path, { force: true });
   await formatImage(path, { type: "ext4", ...options });
   const device = FileDevice.open(path, { writable: true });
@@ -32,7 +32,7 @@ async function make(path, options, fill = undefined) {
 }
 
 /** Makes files one after another, both in the inode tables and on the disk. */
-class Files {
+export class Files {
   lastInode = ROOT;
   lastBlock = 0;
 
@@ -72,7 +72,7 @@ class Files {
 }
 
 /** Fifty files to a directory. Returns the directories. */
-function fillTree(fs, count, blockCounts = BLOCK_COUNTS) {
+export function fillTree(fs, count, blockCounts = BLOCK_COUNTS) {
   const files = new Files(fs);
   const folders = [];
   for (let first = 0, parent; first < count; first += 50) {
@@ -119,7 +119,7 @@ function fillUsed(fs, count) {
 }
 
 /** One directory with this many empty ones in it. */
-function fillSubdirectories(fs, count) {
+export function fillSubdirectories(fs, count) {
   const parent = makeDirectory(fs, { parent: ROOT, name: Buffer.from("all") }, 0o755);
   const entries = [];
   for (let last = parent.number; entries.length < count;) {
