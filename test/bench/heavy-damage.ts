@@ -17,8 +17,8 @@ const MIB = 1 << 20;
 const ROOT = 2;
 const FIRST_FILE = 12;
 const PER_PARENT = 50;
-/** debugfs reads no long lines. */
-const BLOCKS_PER_TRANSACTION = 500;
+/** debugfs may lay the next transaction over the end of one that has several descriptor blocks. */
+const BLOCKS_PER_TRANSACTION = 50;
 const FILE = Mode.regular | 0o644;
 
 const debug = (path, commands) =>
@@ -167,6 +167,9 @@ export function logMetadata(path) {
   });
   debug(path, ["journal_open", ...commands, "journal_close", "journal_run"]);
   for (const part of parts) rmSync(part);
+  const summary = execFileSync("dumpe2fs", ["-h", path], { encoding: "utf8", stdio: "pipe" });
+  const sequence = Number(/^Journal sequence: +(\w+)/m.exec(summary)[1]);
+  if (sequence <= parts.length) throw new Error(`debugfs stopped at transaction ${sequence} of ${parts.length}`);
 }
 
 /** What a mount that changes no file leaves in the superblock. */
