@@ -30,6 +30,10 @@ export class Check {
   readonly toRemake = new Set<"journal" | "resizeInode">();
   readonly workers = new WorkerPool();
   readonly tallies: KeptTallies;
+  /** A read has failed, so nothing more is read ahead. */
+  hasFailedRead = false;
+  /** What the list of bad blocks held when pass 1 last checked it. They are not read ahead. */
+  badBlocks: ReadonlySet<number> = new Set();
   #facts = new MemoryColumn();
   #isLookingUp = false;
   #lastYield = milliseconds();

@@ -116,6 +116,8 @@ export interface CheckSetup extends CheckSettings, RuleOptions {
   readonly claimProtection?: () => Promise<void>;
   /** How many more threads the machine has memory for just now. By default, any number. */
   readonly roomForThreads?: () => number;
+  /** How many bytes the system's cache can be trusted to keep. It stands in for `readaheadBytes`. */
+  readonly roomInCache?: number;
   /** How many bytes of tallies may be kept for a later round. */
   readonly tallyLimit?: number;
   /** Is shown the file system once the journal has been replayed, and whenever it is opened anew after that. */

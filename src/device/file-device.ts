@@ -12,6 +12,7 @@ import {
   ReadError,
   WriteError,
 } from "./device.js";
+import type { FileSpan } from "./file-spans.js";
 
 const SECTOR = 512;
 
@@ -99,6 +100,10 @@ export class FileDevice implements Device {
     } catch (error) {
       throw new ReadError(`cannot read ${target.length} bytes at ${position}: ${causeOf(error)}`, { cause: error });
     }
+  }
+
+  fileSpans(position: number, length: number): FileSpan[] {
+    return [{ descriptor: this.descriptor, offset: this.offset + position, length }];
   }
 
   write(source: Uint8Array, position: number): void {

@@ -1,5 +1,6 @@
 import { checkReadRange, checkWriteRange, type Device, readWithRetry } from "./device.js";
 import { asFileBacked, type SharedVolume } from "./file-backed.js";
+import { type FileSpan, fileSpansOf } from "./file-spans.js";
 import { PagePool, type Spill } from "./page-pool.js";
 import { type PageRun, PageTable } from "./page-table.js";
 
@@ -86,6 +87,10 @@ export class Overlay implements Device {
     const pageCount = (below?.pageCount ?? 0) + slots.size;
     if (!below || pool.hasSpilled || pageCount > MAX_SHARED_PAGES) return undefined;
     return { ...below, size: this.size, pageCount, copyPages: () => this.copyPages(below.copyPages()) };
+  }
+
+  fileSpans(position: number, length: number): FileSpan[] {
+    return fileSpansOf(this.base, position, length);
   }
 
   close(): void {

@@ -1,6 +1,7 @@
 /** A volume that is pieced together from stretches of a disk, as plain data and as a device. */
 import { firstWhere } from "../util/collections.js";
 import { checkReadRange, checkWriteRange, type Device } from "./device.js";
+import { type FileSpan, fileSpansOf } from "./file-spans.js";
 import { type ByteSpan, RangeList } from "./range-list.js";
 
 /** Takes `stripeSize` bytes from each stripe in turn. With one stripe, it is a plain stretch. */
@@ -78,6 +79,10 @@ export class RegionDevice implements Device {
   read(target: Uint8Array, position: number): void {
     checkReadRange(this, position, target.length);
     this.forEachPart(target, position, (part, offset) => this.disk.read(part, offset));
+  }
+
+  fileSpans(position: number, length: number): FileSpan[] {
+    return this.locate(position, length).flatMap((span) => fileSpansOf(this.disk, span.offset, span.length));
   }
 
   write(source: Uint8Array, position: number): void {

@@ -1,4 +1,5 @@
 import { checkReadRange, checkWriteRange, type Device } from "./device.js";
+import { type FileSpan, fileSpansOf } from "./file-spans.js";
 
 /** A stretch of a device, through which nothing outside it can be reached. */
 export class Slice implements Device {
@@ -15,6 +16,10 @@ export class Slice implements Device {
   read(target: Uint8Array, position: number): void {
     checkReadRange(this, position, target.length);
     this.base.read(target, this.offset + position);
+  }
+
+  fileSpans(position: number, length: number): FileSpan[] {
+    return fileSpansOf(this.base, this.offset + position, length);
   }
 
   write(source: Uint8Array, position: number): void {

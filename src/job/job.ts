@@ -9,7 +9,7 @@ import type { ByteSpan } from "../device/range-list.js";
 import type { CheckEvent, SeriesEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { Stop } from "../policy/stop.js";
-import { roomForThreads, tallyLimit } from "../system/memory.js";
+import { roomForThreads, roomInCache, tallyLimit } from "../system/memory.js";
 import type { VolumeAddress } from "../volume/address.js";
 import type { ChosenVolume } from "../volume/image.js";
 import type { MirrorCopy } from "../volume/layer.js";
@@ -123,6 +123,7 @@ export class Job {
       emitSeries:
         !this.strictCheck && user.observers.every((each) => "listenToSeries" in each) ? this.emitSeries : undefined,
       roomForThreads,
+      roomInCache: roomInCache(),
       // Whoever asks for scratch files has no memory to spare.
       tallyLimit: request.scratchFolder === undefined ? tallyLimit() : 0,
       claimProtection: access === "write" ? claim : undefined,

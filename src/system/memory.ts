@@ -31,6 +31,11 @@ export function tallyLimit(free = availableMemory()): number {
   return Math.min(MAX_TALLY_BYTES, free * SHARE_OF_FREE_MEMORY);
 }
 
+/** How many bytes that are read ahead the page cache is likely to keep until they are needed. */
+export function roomInCache(free = availableMemory()): number {
+  return free / 2;
+}
+
 /** How large a file in this folder may grow, which has `size` bytes so far. There is a bound only if it lies in memory. */
 export function boundForFile(folder: string, size: number): number {
   const status = orNothing(() => statfsSync(folder));

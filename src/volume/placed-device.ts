@@ -3,6 +3,7 @@ import type { Device } from "../device/device.js";
 import { DirectDevice } from "../device/direct-device.js";
 import type { ClosableDevice, FileBacked, SharedVolume } from "../device/file-backed.js";
 import type { FileDevice } from "../device/file-device.js";
+import { type FileSpan, fileSpansOf } from "../device/file-spans.js";
 import type { ByteSpan } from "../device/range-list.js";
 import { type Location, RegionDevice, spansIn } from "../device/region.js";
 import { Slice } from "../device/slice.js";
@@ -50,6 +51,10 @@ export class PlacedDevice implements Device, FileBacked {
 
   read(target: Uint8Array, position: number): void {
     this.bytes.read(target, position);
+  }
+
+  fileSpans(position: number, length: number): FileSpan[] {
+    return fileSpansOf(this.bytes, position, length);
   }
 
   write(source: Uint8Array, position: number): void {

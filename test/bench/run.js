@@ -1,11 +1,13 @@
 // Times e2mend beside the installed e2fsck: node test/bench/run.js [--folder DIR] [--pairs N] [CASE...]
-// An image that is already in the folder is kept. It needs Linux, e2fsprogs and GNU time.
+// An image that is already in the folder is kept. It needs Linux, e2fsprogs and GNU time, and for
+// the slow disks root and FUSE.
 import { execFileSync, spawnSync } from "node:child_process";
 import { closeSync, mkdirSync, openSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { obtain } from "./obtain.js";
+import { onSlowDisk } from "./slow-disk/attach.js";
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -34,7 +36,17 @@ const overwritten = {
   flags: ["-fy"],
   ours: [...OURS, "--no-salvage", "-z", inFolder("undo")],
 };
+const slow = (disk, image) => [`${image} on ${disk}`, { image, flags: ["-fn"], status: 0, disk }];
 const CASES = {
+  ...Object.fromEntries([
+    slow("spinning", "files-2m"),
+    slow("spinning", "used-1m"),
+    slow("spinning", "ext3-1m"),
+    slow("cloud", "files-2m"),
+    slow("cloud", "used-1m"),
+    slow("cloud", "ext3-1m"),
+    slow("usb", "files-200k"),
+  ]),
   "three faults -fy": repair("files-2m+faults", ["-fy"], 1),
   "three faults -fn": { image: "files-2m+faults", flags: ["-fn"], status: 4 },
   "files-2m": check("files-2m"),
@@ -81,9 +93,15 @@ function measure(command, image, { flags, status: expected, writes, isCold, isLo
   return { seconds, mebibytes: Number(readFileSync(inFolder("memory"), "utf8")) / 1024 };
 }
 
+function measureOnDisk(command, image, trial) {
+  if (!trial.disk) return measure(command, image, trial);
+  return onSlowDisk(trial.disk, image, inFolder("disk"), (device) => measure(command, device, trial));
+}
+
 const median = (numbers) => numbers.toSorted((first, second) => first - second)[numbers.length >> 1];
 
 async function benchmark(name, trial) {
+  if (trial.disk && process.getuid() !== 0) return console.log(`| ${name} | needs root |`);
   const image = await obtain(values.folder, trial.image);
   const rivalImage = await obtain(values.folder, trial.rivalImage ?? trial.image);
   const commands = [
@@ -92,8 +110,9 @@ async function benchmark(name, trial) {
     ...(trial.showsThreads ? ["1", "2"].map((count) => [...OURS, "--threads", count]) : []),
   ];
   if (!trial.writes) measure(OURS, image, trial);
-  const rounds = Array.from({ length: Number(values.pairs) }, () =>
-    commands.map((command, column) => measure(command, column === 0 ? rivalImage : image, trial)),
+  // Waiting for a disk takes long, and varies little.
+  const rounds = Array.from({ length: trial.disk ? 1 : Number(values.pairs) }, () =>
+    commands.map((command, column) => measureOnDisk(command, column === 0 ? rivalImage : image, trial)),
   );
   const seconds = commands.map((_, column) => `${median(rounds.map((round) => round[column].seconds)).toFixed(3)} s`);
   const ratio = median(rounds.map(([rival, ours]) => ours.seconds / rival.seconds));
@@ -107,4 +126,4 @@ mkdirSync(values.folder, { recursive: true });
 console.log("| case | e2fsck | e2mend | ratio | peak memory | 1 thread | 2 threads |\n|---|---|---|---|---|---|---|");
 for (const name of positionals.length > 0 ? positionals : Object.keys(CASES))
   await benchmark(name, CASES[name] ?? LARGE_CASES[name]);
-for (const name of ["copy.img", "undo", "memory", "output"]) rmSync(inFolder(name), { force: true });
+for (const name of ["copy.img", "undo", "memory", "output", "disk"]) rmSync(inFolder(name), { force: true });

@@ -24,7 +24,8 @@ export async function checkInodes(round: Round): Promise<void> {
   checkFirstGroupIsUsed(round);
   checkHiddenPointers(round);
   const moves = await claimMetadata(round);
-  const merger = await scanTables(round, checkBadBlocks(round, moves));
+  round.check.badBlocks = checkBadBlocks(round, moves);
+  const merger = await scanTables(round);
   if (round.isBrokenOff) return;
   round.endLatch("orphanLeftovers");
   checkRevision(round);
@@ -41,8 +42,9 @@ export async function checkInodes(round: Round): Promise<void> {
   round.mustRestart ||= merger.needsSecondLook && round.check.decider.accepted > accepted;
 }
 
-async function scanTables(round: Round, badBlocks: ReadonlySet<number>): Promise<TallyMerger> {
+async function scanTables(round: Round): Promise<TallyMerger> {
   const { fs } = round;
+  const { badBlocks } = round.check;
   const { geometry } = fs;
   const scan = new InodeTableScan(fs, round, round.ruleOptions, badBlocks);
   const merger = new TallyMerger(round);

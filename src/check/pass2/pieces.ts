@@ -1,8 +1,8 @@
 /** Cuts the blocks of all directories into pieces, in the order of the disk. */
 import type { FileSystem } from "../../fs/file-system.js";
+import { MAX_GAP_BYTES, type ReadPlan, type WantedRange } from "../readahead/plan.js";
 import type { DirectoryTable } from "../state/directory-table.js";
 import { NumberList } from "../state/number-list.js";
-import type { ByteRange } from "../threads/readahead.js";
 
 /** A piece is a list of runs, each of these numbers. A `physical` of 0 is a hole, or an inline directory. */
 export const RunField = {
@@ -24,9 +24,6 @@ const GOLDEN_RATIO = 0x9e3779b1;
 /** The most that is read at once. */
 export const READ_BYTES = 256 << 10;
 
-/** It is faster to read a few blocks that are not needed than to read twice. */
-const MAX_GAP_BYTES = 32 << 10;
-
 /** Returns the end of the runs, from `first` on, that lie close enough together for one read. */
 export function endOfBatch(piece: DirectoryPiece, first: number, blockSize: number): number {
   const start = piece[first + RunField.physical];
@@ -39,9 +36,8 @@ export function endOfBatch(piece: DirectoryPiece, first: number, blockSize: numb
   return at;
 }
 
-/** What checking a piece reads. */
-export function rangesOf(piece: DirectoryPiece, blockSize: number): ByteRange[] {
-  const ranges: ByteRange[] = [];
+function batchRanges(piece: DirectoryPiece, blockSize: number): WantedRange[] {
+  const ranges: WantedRange[] = [];
   for (let at = 0; at < piece.length;) {
     const start = piece[at + RunField.physical];
     at = endOfBatch(piece, at, blockSize);
@@ -49,6 +45,10 @@ export function rangesOf(piece: DirectoryPiece, blockSize: number): ByteRange[] 
     if (start !== 0) ranges.push({ position: start * blockSize, length: (end - start) * blockSize });
   }
   return ranges;
+}
+
+export function directoryReadPlan({ blockSize }: FileSystem, pieces: readonly DirectoryPiece[]): ReadPlan {
+  return { pieceCount: pieces.length, rangesOf: (piece) => batchRanges(pieces[piece], blockSize) };
 }
 
 /** What pass 1 has found of the directories. */

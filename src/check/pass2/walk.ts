@@ -26,9 +26,7 @@ export function checkPiece(scan: DirectoryScan, piece: DirectoryPiece): Director
 function checkBatch(scan: DirectoryScan, piece: DirectoryPiece, first: number, end: number): void {
   const { fs } = scan;
   const base = unboxed(piece[first + RunField.physical]);
-  const last = end - RUN_FIELDS;
-  const isReadWhole =
-    tryRead(scan, base, 0, piece[last + RunField.physical] + piece[last + RunField.count] - base) === undefined;
+  const isReadWhole = readBatch(scan, piece, first, end);
   const lane = isReadWhole ? scan.lane : undefined;
   for (let at = first; at < end; at += RUN_FIELDS) {
     for (let index = 0; index < piece[at + RunField.count]; index++) {
@@ -43,6 +41,22 @@ function checkBatch(scan: DirectoryScan, piece: DirectoryPiece, first: number, e
     }
   }
   lane?.finishBlocks(scan.tally);
+}
+
+/**
+ * Returns whether all could be read. Only a speculating scan reads through the gaps between the runs: in its turn, an
+ * unreadable block there would be asked about, though no directory has it.
+ */
+function readBatch(scan: DirectoryScan, piece: DirectoryPiece, first: number, end: number): boolean {
+  const base = unboxed(piece[first + RunField.physical]);
+  const endOf = (at: number): number => piece[at + RunField.physical] + piece[at + RunField.count];
+  for (let at = first; at < end; at += RUN_FIELDS) {
+    const start = unboxed(piece[at + RunField.physical]);
+    while (at + RUN_FIELDS < end && (scan.isSpeculating || endOf(at) === piece[at + RUN_FIELDS + RunField.physical]))
+      at += RUN_FIELDS;
+    if (tryRead(scan, start, (start - base) * scan.fs.blockSize, endOf(at) - start) !== undefined) return false;
+  }
+  return true;
 }
 
 /** Returns how many blocks of a run, from `index` on, the lane has accepted. */

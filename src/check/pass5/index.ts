@@ -5,9 +5,11 @@ import { GroupFlag } from "../../format/superblock/group-descriptor.js";
 import { FileType } from "../../format/inode/inode-flags.js";
 import { testBit } from "../../util/bits.js";
 
+import { Readahead } from "../readahead/index.js";
 import type { Round } from "../round.js";
 import { Fact, typeIn } from "../state/inode-facts.js";
 import { BitmapCheck, type BitmapKind } from "./bitmap.js";
+import { bitmapReadPlan, GROUPS_PER_PIECE } from "./read-plan.js";
 
 function blockBitmap(round: Round): BitmapKind {
   const { fs, usedClusters } = round;
@@ -67,13 +69,15 @@ function inodeBitmap(round: Round, directories: Int32Array): BitmapKind {
 }
 
 /** `half` says which half of the pass this is, for progress. */
-async function compareAll(round: Round, kind: BitmapKind, half: number): Promise<BitmapCheck> {
+async function compareAll(round: Round, kind: BitmapKind, half: number, readahead: Readahead): Promise<BitmapCheck> {
   const check = new BitmapCheck(round, kind);
   const { groupCount } = round.fs.geometry;
-  for (let group = 0; group < groupCount; group++) {
-    check.compareGroup(round.fs.groups.at(group));
-    if (group % 64 !== 63 && group !== groupCount - 1) continue;
-    round.progress(5, half * groupCount + group + 1, 2 * groupCount);
+  const pieceCount = Math.ceil(groupCount / GROUPS_PER_PIECE);
+  for (let piece = 0; piece < pieceCount; piece++) {
+    await readahead.waitFor(half * pieceCount + piece);
+    const end = Math.min(groupCount, (piece + 1) * GROUPS_PER_PIECE);
+    for (let group = piece * GROUPS_PER_PIECE; group < end; group++) check.compareGroup(round.fs.groups.at(group));
+    round.progress(5, half * groupCount + end, 2 * groupCount);
     await round.yieldToEventLoop();
   }
   check.offerToRewrite();
@@ -155,13 +159,22 @@ function checkUnheededMarks(round: Round): void {
   }
 }
 
-export async function checkBitmaps(round: Round): Promise<void> {
-  const blocks = await compareAll(round, blockBitmap(round), 0);
+async function checkBothKinds(round: Round, readahead: Readahead): Promise<void> {
+  const blocks = await compareAll(round, blockBitmap(round), 0, readahead);
   checkBlockCounts(round, blocks.free);
   const directories = new Int32Array(round.fs.geometry.groupCount);
-  const inodes = await compareAll(round, inodeBitmap(round, directories), 1);
+  const inodes = await compareAll(round, inodeBitmap(round, directories), 1, readahead);
   checkInodeCounts(round, inodes, directories);
   checkUnheededMarks(round);
   for (const check of [inodes, blocks]) check.checkPadding();
   for (const check of [inodes, blocks]) check.checkChecksums();
+}
+
+export async function checkBitmaps(round: Round): Promise<void> {
+  const readahead = new Readahead(round, bitmapReadPlan(round.fs));
+  try {
+    await checkBothKinds(round, readahead);
+  } finally {
+    await readahead.finish();
+  }
 }

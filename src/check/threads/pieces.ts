@@ -3,6 +3,9 @@
  * from a worker, or from an earlier round.
  */
 import { sameBytes } from "../../util/bytes.js";
+import { inodeReadPlan } from "../pass1/read-plan.js";
+import { directoryReadPlan } from "../pass2/pieces.js";
+import { Readahead } from "../readahead/index.js";
 import type { Context } from "../context.js";
 import { premisesIn } from "./kept-tallies.js";
 import { SpeculativePass } from "./speculative-pass.js";
@@ -19,8 +22,10 @@ export async function checkPieces<Tally>(
   tallies.beginPass(fs, work);
   const premises = premisesIn(fs);
   const kept = work.pieces.map((piece) => tallies.find(piece));
-  const pieces = work.pieces.filter((_, piece) => !kept[piece]);
-  const speculativePass = new SpeculativePass(context, { ...work, pieces } as Work);
+  const unkept = { ...work, pieces: work.pieces.filter((_, piece) => !kept[piece]) } as Work;
+  const plan = unkept.kind === "inodes" ? inodeReadPlan(fs, unkept.pieces) : directoryReadPlan(fs, unkept.pieces);
+  const readahead = new Readahead(context, plan);
+  const speculativePass = new SpeculativePass(context, unkept);
   let maySpeculate = context.options.takesShortcuts || speculativePass.hasWorkers;
   let accepted = decider.accepted;
   try {
@@ -29,13 +34,17 @@ export async function checkPieces<Tally>(
       if (decider.accepted > accepted) maySpeculate &&= sameBytes(premises, premisesIn(fs));
       accepted = decider.accepted;
       if (!maySpeculate) speculativePass.stopWorkers();
+      if (!kept[piece]) await readahead.waitFor(nextUnkept);
       const speculative: SpeculativeTally | undefined = maySpeculate
-        ? (kept[piece] ?? (await speculativePass.tallyFor(nextUnkept++)))
+        ? (kept[piece] ?? (await speculativePass.tallyFor(nextUnkept, readahead.firstUnread)))
         : undefined;
+      if (!kept[piece]) nextUnkept++;
       take(piece, speculative && !tallies.isSpoiled(speculative) ? (speculative as Tally) : undefined);
       await context.yieldToEventLoop();
     }
+    if (!context.isBrokenOff) await readahead.completeSweep();
   } finally {
-    await speculativePass.finish();
+    speculativePass.finish();
+    await readahead.finish();
   }
 }

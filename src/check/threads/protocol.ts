@@ -9,8 +9,8 @@ import type { RuleOptions } from "../settings.js";
 export const Control = {
   /** The first piece that nobody has taken. */
   next: 0,
-  /** How many pieces the main thread has merged. */
-  merged: 1,
+  /** The first piece that may not be begun yet. */
+  limit: 1,
   /** How many results the workers have sent. */
   sent: 2,
   stop: 3,

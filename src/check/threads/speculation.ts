@@ -3,7 +3,6 @@
  * piece up, and the main thread checks it again in order.
  */
 import { type Device, WriteError } from "../../device/device.js";
-import { ReadWindow } from "../../device/read-window.js";
 import type { Superblock } from "../../format/superblock/superblock.js";
 import { FileSystem } from "../../fs/file-system.js";
 import type { FileSystemOptions } from "../../fs/inode-store.js";
@@ -103,12 +102,11 @@ export function speculator(
 ): (piece: number) => SpeculativeTally | undefined {
   const { device, superblock } = opening;
   const reads = new NumberList();
-  const window = new ReadWindow(device);
   const read = (target: Uint8Array, position: number): void => {
     const follows = reads.length > 0 && reads.items[reads.length - 2] + reads.items[reads.length - 1] === position;
     if (follows) reads.items[reads.length - 1] += target.length;
     else reads.add(position, target.length);
-    (follows ? window : device).read(target, position);
+    device.read(target, position);
   };
   const fs = new FileSystem(
     { size: device.size, read, write: refuseSpeculativeWrite, sync: refuseSpeculativeWrite },
@@ -118,7 +116,6 @@ export function speculator(
   const check = pieceCheckerFor(fs, options, work);
   return (piece) => {
     reads.length = 0;
-    window.forget();
     try {
       return { ...check(piece), reads: reads.view };
     } catch {

@@ -3,9 +3,7 @@ import { availableParallelism } from "node:os";
 import type { Sharing, TransactionalDevice } from "../../device/pending-writes.js";
 import { MemoryColumn } from "../../util/column.js";
 import type { Context } from "../context.js";
-import { rangesOf } from "../pass2/pieces.js";
 import type { SpeculativeTally, SentWork, Work } from "./protocol.js";
-import { type ByteRange, DEFAULT_READAHEAD_BYTES, Readahead } from "./readahead.js";
 import { detach, speculator } from "./speculation.js";
 import type { SharedPass } from "./worker-pool.js";
 
@@ -31,7 +29,6 @@ function sendable(work: Work): SentWork | undefined {
 
 export class SpeculativePass {
   private readonly device: Sharing | undefined;
-  private readonly readahead: Readahead | undefined;
   private shared: SharedPass | undefined;
   private speculator: ((piece: number) => SpeculativeTally | undefined) | undefined;
 
@@ -39,11 +36,8 @@ export class SpeculativePass {
     private readonly context: Context,
     private readonly work: Work,
   ) {
-    const { readaheadBytes = DEFAULT_READAHEAD_BYTES } = context.options;
     const count = work.pieces.length;
     this.device = count > 0 ? (context.fs.device as Partial<TransactionalDevice>).share?.() : undefined;
-    if (this.device && !this.isVirtual && readaheadBytes > 0)
-      this.readahead = new Readahead(this.device.volume, readaheadBytes, count, (piece) => this.rangesOf(piece));
     this.shared = this.startWorkers();
   }
 
@@ -51,9 +45,10 @@ export class SpeculativePass {
     return this.shared !== undefined;
   }
 
-  /** Call it for each piece in order. While it waits for a worker, it checks later pieces. */
-  async tallyFor(wanted: number): Promise<SpeculativeTally | undefined> {
+  /** Call it for each piece in order. While it waits for a worker, it checks later pieces, up to `firstUnread`. */
+  async tallyFor(wanted: number, firstUnread: number): Promise<SpeculativeTally | undefined> {
     const { context, work } = this;
+    this.shared?.allow(wanted, firstUnread);
     const speculative = await this.obtainTally(wanted);
     if (speculative && context.check.tallies.isKeeping) context.check.tallies.keep(work.pieces[wanted], speculative);
     return speculative;
@@ -65,11 +60,10 @@ export class SpeculativePass {
   }
 
   /** Keeps the tallies that were not merged, so that a pass that starts again after salvage can use them. */
-  async finish(): Promise<void> {
+  finish(): void {
     for (const [piece, speculative] of this.shared?.results ?? [])
       if (speculative && this.canUseWorkers) this.context.check.tallies.keep(this.work.pieces[piece], speculative);
     this.stopWorkers();
-    await this.readahead?.finish();
   }
 
   private get isVirtual(): boolean {
@@ -85,8 +79,7 @@ export class SpeculativePass {
   private async obtainTally(wanted: number): Promise<SpeculativeTally | undefined> {
     const { shared } = this;
     for (shared?.collect(); shared && !shared.results.has(wanted) && this.canUseWorkers; shared.collect()) {
-      const piece = shared.takePiece(wanted);
-      this.readahead?.advance(shared.frontier);
+      const piece = shared.takePiece();
       if (piece === undefined) shared.waitForResult();
       else if (piece === wanted) shared.results.set(piece, this.speculateInTurn(piece));
       else shared.results.set(piece, detach(this.speculate(piece)));
@@ -94,12 +87,10 @@ export class SpeculativePass {
     }
     if (!shared || !this.canUseWorkers) {
       this.stopWorkers();
-      this.readahead?.advance(wanted + 1);
       return this.speculateInTurn(wanted);
     }
     const speculative = shared.results.get(wanted);
     shared.results.delete(wanted);
-    shared.markMerged(wanted + 1);
     return speculative;
   }
 
@@ -137,15 +128,5 @@ export class SpeculativePass {
       superblock: superblock.bytes,
       descriptors: groups.bytes,
     });
-  }
-
-  private rangesOf(piece: number): ByteRange[] {
-    const { work } = this;
-    const { fs } = this.context;
-    if (work.kind === "directories") return rangesOf(work.pieces[piece], fs.blockSize);
-    const { first, count } = work.pieces[piece];
-    return work.badBlocks.size > 0
-      ? []
-      : [{ position: fs.positionOfInode(first), length: count * fs.geometry.inodeSize }];
   }
 }

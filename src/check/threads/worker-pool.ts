@@ -80,14 +80,9 @@ export class SharedPass {
     }
   }
 
-  /** The first piece that nobody has taken yet. */
-  get frontier(): number {
-    return Atomics.load(this.control, Control.next);
-  }
-
-  /** Takes a piece for the main thread, if one is to be had within the window after `merged`. */
-  takePiece(merged: number): number | undefined {
-    if (this.frontier >= Math.min(this.pieceCount, merged + WINDOW)) return undefined;
+  /** Takes a piece for the main thread, if one may be begun. */
+  takePiece(): number | undefined {
+    if (Atomics.load(this.control, Control.next) >= Atomics.load(this.control, Control.limit)) return undefined;
     const piece = Atomics.add(this.control, Control.next, 1);
     return piece < this.pieceCount ? piece : undefined;
   }
@@ -96,14 +91,19 @@ export class SharedPass {
     Atomics.wait(this.control, Control.sent, this.received, WAIT_MILLISECONDS);
   }
 
-  markMerged(count: number): void {
-    Atomics.store(this.control, Control.merged, count);
-    Atomics.notify(this.control, Control.merged);
+  /** Lets the threads go on to the end of the window after the `merged` pieces, but not to `firstUnread`. */
+  allow(merged: number, firstUnread: number): void {
+    this.setLimit(Math.max(merged + 1, Math.min(merged + WINDOW, firstUnread)));
   }
 
   end(): void {
     Atomics.store(this.control, Control.stop, 1);
-    this.markMerged(-1);
+    this.setLimit(-1);
     for (const port of this.ports) port.close();
+  }
+
+  private setLimit(piece: number): void {
+    Atomics.store(this.control, Control.limit, piece);
+    Atomics.notify(this.control, Control.limit);
   }
 }

@@ -5,7 +5,7 @@ import { PAGE_SIZE, type SharedDevice } from "../../device/pending-writes.js";
 import { Superblock } from "../../format/superblock/superblock.js";
 import { MemoryColumn } from "../../util/column.js";
 import { PlacedDevice } from "../../volume/placed-device.js";
-import { type Assignment, buffersOf, Control, type Result, WINDOW } from "./protocol.js";
+import { type Assignment, buffersOf, Control, type Result } from "./protocol.js";
 import { detach, speculator } from "./speculation.js";
 
 function readOnlyDevice({ volume, size, pages }: SharedDevice): ReadOnlyDevice {
@@ -28,10 +28,10 @@ function readOnlyDevice({ volume, size, pages }: SharedDevice): ReadOnlyDevice {
 /** Returns false if the pass has stopped meanwhile. */
 function waitForWindow(control: Int32Array, piece: number): boolean {
   for (;;) {
-    const merged = Atomics.load(control, Control.merged);
+    const limit = Atomics.load(control, Control.limit);
     if (Atomics.load(control, Control.stop) !== 0) return false;
-    if (piece < merged + WINDOW) return true;
-    Atomics.wait(control, Control.merged, merged);
+    if (piece < limit) return true;
+    Atomics.wait(control, Control.limit, limit);
   }
 }
 

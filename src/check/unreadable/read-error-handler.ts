@@ -1,4 +1,5 @@
 import { causeOf, ReadError, readIfPossible, readWithRetry, WriteError } from "../../device/device.js";
+import { type FileSpan, fileSpansOf } from "../../device/file-spans.js";
 import { PAGE_SIZE, type Sharing, type TransactionalDevice } from "../../device/pending-writes.js";
 import { failureOf } from "../../util/attempt.js";
 import type { Context } from "../context.js";
@@ -76,7 +77,12 @@ export class ReadErrorHandler implements TransactionalDevice {
     return this.ignoredPages.size > 0 ? undefined : this.device.share?.();
   }
 
+  fileSpans(position: number, length: number): FileSpan[] {
+    return fileSpansOf(this.device, position, length);
+  }
+
   private readSingly(target: Uint8Array, position: number): void {
+    if (this.context) this.context.check.hasFailedRead = true;
     const blockSize = this.context?.fs.blockSize ?? PAGE_SIZE;
     for (let start = position - (position % blockSize); start < position + target.length; start += blockSize) {
       const bytes = this.readBlock(start, Math.min(blockSize, this.size - start));

@@ -22,7 +22,7 @@ export class StoredBitmap {
   private readonly edited = new Map<number, Uint8Array>();
   /** The groups whose bitmap failed its checksum when it was first edited. */
   private readonly damaged = new Set<number>();
-  private readonly unusedFlag: number;
+  readonly unusedFlag: number;
   private implied: Map<number, BlockRange[]> | undefined;
 
   constructor(

@@ -2,6 +2,7 @@
  * A qcow2 virtual disk. Data that nothing else uses is overwritten in place. No table ever is: a commit writes new ones
  * to free clusters, and then moves the header's pointers in one sector. So a crash leaves not even a leak.
  */
+import { type FileSpan, fileSpansOf } from "../../device/file-spans.js";
 import { getBuiltinModule } from "node:process";
 import { orNothing } from "../../util/attempt.js";
 import { isZero, sameBytes, viewOf } from "../../util/bytes.js";
@@ -79,6 +80,12 @@ export class Qcow2Disk extends VirtualDisk {
     if (cluster.kind === "compressed") return target.set(this.unpack(cluster).subarray(start, start + target.length));
     if (cluster.kind === "absent") return super.readElsewhere(target, position);
     target.fill(0);
+  }
+
+  protected override spansElsewhere(position: number, length: number): FileSpan[] {
+    const cluster = this.clusterOf(Math.floor(position / this.unitSize));
+    if (cluster.kind === "compressed") return fileSpansOf(this.host.file, cluster.offset, cluster.length);
+    return cluster.kind === "absent" ? super.spansElsewhere(position, length) : [];
   }
 
   protected writeInUnit(source: Uint8Array, position: number): void {

@@ -1,4 +1,5 @@
 /** A dynamic VHD virtual disk. Each block has a bitmap, and a sector whose bit is clear reads as zeros. */
+import { type FileSpan, fileSpansOf } from "../../device/file-spans.js";
 import { roundUp } from "../../util/bytes.js";
 import { checkBlockTable } from "../virtual/block-table.js";
 import { damaged, type HostFile } from "../virtual/host-file.js";
@@ -70,6 +71,12 @@ export class DynamicVhdDisk extends ReadOnlyDisk {
       const isWritten = host.entryAt(bitmap + (sector >> 3), 1, byteIn) & (FIRST_BIT >> (sector & 7));
       if (!isWritten) target.fill(0, Math.max(0, sector * SECTOR - start), (sector + 1) * SECTOR - start);
     }
+  }
+
+  protected override spansElsewhere(position: number, length: number): FileSpan[] {
+    const entry = this.entryOf(Math.floor(position / this.unitSize));
+    if (entry === vhd.ABSENT) return super.spansElsewhere(position, length);
+    return fileSpansOf(this.host.file, entry * SECTOR + this.bitmapSize + (position % this.unitSize), length);
   }
 
   private entryOf(block: number): number {

@@ -1,4 +1,5 @@
 import { asWriteError, checkReadRange, checkWriteRange, type Device, WriteError } from "../../device/device.js";
+import { type FileSpan, fileSpansOf } from "../../device/file-spans.js";
 import { type ByteSpan, RangeList } from "../../device/range-list.js";
 import type { HostFile } from "./host-file.js";
 import { MissingDataSearch } from "./missing-data.js";
@@ -73,6 +74,18 @@ export abstract class VirtualDisk implements Device {
     }
   }
 
+  fileSpans(position: number, length: number): FileSpan[] {
+    const { unitSize, host } = this;
+    const spans: FileSpan[][] = [];
+    for (let at = position, count; at < position + length; at += count) {
+      const place = this.placeOf(Math.floor(at / unitSize));
+      const skipped = at % unitSize;
+      count = Math.min(unitSize - skipped, position + length - at);
+      spans.push(place === undefined ? this.spansElsewhere(at, count) : fileSpansOf(host.file, place + skipped, count));
+    }
+    return spans.flat();
+  }
+
   write(source: Uint8Array, position: number): void {
     checkWriteRange(this, position, source.length);
     this.changing(() => {
@@ -92,6 +105,11 @@ export abstract class VirtualDisk implements Device {
     const backed = Math.max(0, (this.backing?.size ?? 0) - position);
     if (backed > 0) this.backing?.read(target.subarray(0, backed), position);
     target.fill(0, backed);
+  }
+
+  /** What `readElsewhere` reads. It is only read ahead, so it need not be exact. */
+  protected spansElsewhere(position: number, length: number): FileSpan[] {
+    return this.backing ? fileSpansOf(this.backing, position, length) : [];
   }
 
   protected warn(text: string): void {

@@ -1,4 +1,5 @@
 /** A VMDK virtual disk: the extents that its descriptor lists, one after another, over its parent if it is a snapshot. */
+import { type FileSpan, fileSpansOf } from "../../device/file-spans.js";
 import { type Device, ReadError } from "../../device/device.js";
 import { Slice } from "../../device/slice.js";
 import { firstWhere } from "../../util/collections.js";
@@ -99,6 +100,16 @@ export class VmdkDisk extends ReadOnlyDisk {
       else part.fill(0);
       done += part.length;
     }
+  }
+
+  protected override spansElsewhere(position: number, length: number): FileSpan[] {
+    const { extents } = this;
+    const first = firstWhere(extents.length, (at) => extents[at].offset + extents[at].length > position);
+    const end = firstWhere(extents.length, (at) => extents[at].offset >= position + length);
+    return extents.slice(first, end).flatMap(({ offset, disk }) => {
+      const start = Math.max(position, offset);
+      return disk ? fileSpansOf(disk, start - offset, position + length - start) : [];
+    });
   }
 
   private openExtent(
