@@ -20,8 +20,11 @@ const MAX_WAITED_READS = 512;
 const MAX_UNFOLLOWED_BYTES = 32 << 20;
 /** Bounds the memory of the sweep. */
 const MAX_STOPS = 1 << 17;
-/** Enough to keep the disk busy while the main thread checks a piece. Node runs four at a time, in this order. */
-const MAX_QUEUED_READS = 32;
+/**
+ * A flat disk serves many at once. A seeking one gets enough to stay busy while the main thread checks a piece: more
+ * would overtake one another on Node's threads.
+ */
+const MAX_QUEUED_READS = { seeking: 4, flat: 32 };
 
 /** A piece that has been let into the window. */
 interface Admitted {
@@ -147,7 +150,7 @@ export class SweepReader {
   }
 
   private startReads(): void {
-    while (this.queued < MAX_QUEUED_READS) {
+    while (this.queued < MAX_QUEUED_READS[this.kind]) {
       // What an inode points to mostly lies soon after its table, so the heads stay there until that is known.
       if (this.kind === "seeking" && this.queuedToFollow > 0 && !this.sweep.continues) return;
       const read = this.sweep.takeRead();

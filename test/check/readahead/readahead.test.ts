@@ -103,8 +103,8 @@ describe.skipIf(!hasE2fsprogs)("reading ahead", () => {
     expect((await checkOn(SEEKING, resources.openToRead({ path }))).exitCode).toBe(0);
     resources.release();
     expect(pagesRead("ahead").length).toBeGreaterThan(10);
-    // Each block of a VHD starts with a table of its own.
-    expect(misses()).toHaveLength(AFTER_PASSES + (format === "vpc" ? 2 : 0));
+    // The second block of a VHD starts with a table of its own.
+    expect(misses()).toHaveLength(AFTER_PASSES + (format === "vpc" ? 1 : 0));
   });
 
   it.each([EXT4, EXT2])("changes no finding or repair: %s", async (layout) => {
