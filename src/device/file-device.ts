@@ -1,5 +1,16 @@
-import { closeSync, constants, fdatasyncSync, fstatSync, openSync, readSync, unlinkSync, writeSync } from "node:fs";
-import { join } from "node:path";
+import {
+  closeSync,
+  constants,
+  fdatasyncSync,
+  fstatSync,
+  openSync,
+  readFileSync,
+  readSync,
+  realpathSync,
+  unlinkSync,
+  writeSync,
+} from "node:fs";
+import { basename, join } from "node:path";
 import { orNothing } from "../util/attempt.js";
 import { firstWhere } from "../util/collections.js";
 import {
@@ -22,19 +33,24 @@ export interface OpenOptions {
   readonly exclusive?: boolean;
 }
 
-/** A block device reports no size through stat, so find the first sector that reads as the end. */
-function measureBlockDevice(descriptor: number): number {
+/**
+ * A block device reports no size through stat, so find the first sector that reads as the end. A search costs up to
+ * thirty seeks, so what Linux says of a device with this name is tried first.
+ */
+function measureBlockDevice(descriptor: number, path: string): number {
   const sector = new Uint8Array(SECTOR);
   // Only a sector that exists can fail to read.
   const isPastEnd = (index: number): boolean =>
     orNothing(() => readSync(descriptor, sector, 0, SECTOR, index * SECTOR)) === 0;
+  const told = Number(orNothing(() => readFileSync(`/sys/class/block/${basename(realpathSync(path))}/size`, "utf8")));
+  if (told > 0 && isPastEnd(told) && !isPastEnd(told - 1)) return told * SECTOR;
   return firstWhere(2 ** 43, isPastEnd) * SECTOR;
 }
 
 function sizeOfOpenFile(descriptor: number, path: string): number {
   const status = fstatSync(descriptor);
   if (status.isFile()) return status.size;
-  if (status.isBlockDevice()) return measureBlockDevice(descriptor);
+  if (status.isBlockDevice()) return measureBlockDevice(descriptor, path);
   throw new OperationalError(
     `${path} is ${status.isDirectory() ? "a folder, not an" : "not an"} image file or a block device`,
   );

@@ -2,9 +2,9 @@
  * What pass 1 will read: the inode tables, and the blocks that a glance at each inode shows it to need. Those of
  * directories are for pass 2, and the bitmaps for pass 5. No inode has been checked yet, so any pointer may be wrong.
  */
-import { ExtentNode, MAX_EXTENT_DEPTH } from "../../format/inode/extent-node.js";
-import { InodeFlag } from "../../format/inode/inode-flags.js";
-import { Inode, MAP_WORDS } from "../../format/inode/inode.js";
+import { ExtentNode, HEADER, MAX_EXTENT_DEPTH } from "../../format/inode/extent-node.js";
+import { InodeFlag, Mode } from "../../format/inode/inode-flags.js";
+import { Inode, INODE_FIELDS, MAP_OFFSET, MAP_WORDS } from "../../format/inode/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { isGarbage } from "../../fs/garbage-inode.js";
 import { DIRECT_POINTERS } from "../../fs/mapping/block-map.js";
@@ -20,6 +20,23 @@ interface DataUse {
   readonly allLater: boolean;
 }
 
+const MODE = INODE_FIELDS.mode[0];
+const LINK_COUNT = INODE_FIELDS.linkCount[0];
+const SECTORS = INODE_FIELDS.sectorsLow[0];
+const FLAGS = INODE_FIELDS.flags[0];
+const ATTRIBUTE_BLOCK = INODE_FIELDS.attributeBlockLow[0];
+const ROOT_DEPTH = MAP_OFFSET + HEADER.depth[0];
+const INDIRECT = MAP_OFFSET + 4 * DIRECT_POINTERS;
+
+/** Most inodes are free, or hold all of their map themselves. This passes over those without a view of each. */
+function mayNeedBlocks(view: DataView, at: number): boolean {
+  if (view.getUint16(at + LINK_COUNT, true) === 0 || view.getInt32(at + SECTORS) === 0) return false;
+  if ((view.getUint16(at + MODE, true) & Mode.typeMask) !== Mode.regular) return true;
+  if (view.getInt32(at + ATTRIBUTE_BLOCK) !== 0) return true;
+  if ((view.getInt32(at + FLAGS, true) & InodeFlag.extents) !== 0) return view.getUint16(at + ROOT_DEPTH) !== 0;
+  return (view.getInt32(at + INDIRECT) | view.getInt32(at + INDIRECT + 4) | view.getInt32(at + INDIRECT + 8)) !== 0;
+}
+
 /** Follows the pointers in one stretch of an inode table. */
 class PointerScout {
   /** Many inodes may share an attribute block, and a damaged tree may list a block again and again. */
@@ -31,24 +48,23 @@ class PointerScout {
   ) {}
 
   visitTable(bytes: Uint8Array, first: number): void {
-    const { fs } = this;
-    const inode = new Inode(bytes, fs.geometry.inodeSize, first);
-    const root = ExtentNode.rootOf(inode);
-    for (; inode.offset < bytes.length; inode.offset += inode.recordSize, inode.number++) {
-      if (inode.linkCount === 0) continue;
-      const hasTree = inode.has(InodeFlag.extents);
-      const isShallow = hasTree ? root.moveTo(inode).depth === 0 : !this.hasIndirectBlocks(inode);
-      if ((inode.isRegular && isShallow && inode.attributeBlockLow === 0) || isGarbage(fs, inode)) continue;
-      this.wantBlock(fs.attributeBlockOf(inode));
-      if (!inode.mapsBlocks) continue;
-      const use = { firstNow: inode.isSymlink || inode.has(InodeFlag.indexed), allLater: inode.isDirectory };
-      if (hasTree) this.visitNode(root, MAX_EXTENT_DEPTH, use);
-      else this.visitMap(inode, use);
+    const { inodeSize } = this.fs.geometry;
+    const inode = new Inode(bytes, inodeSize, first);
+    const { view } = inode;
+    for (let offset = 0; offset < bytes.length; offset += inodeSize) {
+      if (!mayNeedBlocks(view, offset)) continue;
+      inode.offset = offset;
+      inode.number = first + offset / inodeSize;
+      if (!isGarbage(this.fs, inode)) this.visitInode(inode);
     }
   }
 
-  private hasIndirectBlocks(inode: Inode): boolean {
-    return (inode.mapWord(DIRECT_POINTERS) | inode.mapWord(DIRECT_POINTERS + 1) | inode.mapWord(MAP_WORDS - 1)) !== 0;
+  private visitInode(inode: Inode): void {
+    this.wantBlock(this.fs.attributeBlockOf(inode));
+    if (!inode.mapsBlocks) return;
+    const use = { firstNow: inode.isSymlink || inode.has(InodeFlag.indexed), allLater: inode.isDirectory };
+    if (inode.has(InodeFlag.extents)) this.visitNode(ExtentNode.rootOf(inode), MAX_EXTENT_DEPTH, use);
+    else this.visitMap(inode, use);
   }
 
   private visitNode(node: ExtentNode, maxDepth: number, use: DataUse): void {

@@ -5,11 +5,16 @@
 import { type FileSpan, touch } from "../../device/file-spans.js";
 import { milliseconds } from "../stopwatch.js";
 
-/** A `seeking` disk takes long to get from one place to another, and a `flat` one does not. */
-export type DiskKind = "cached" | "flat" | "seeking" | "failing";
+/**
+ * A `seeking` disk takes long to get from one place to another. A `flat` one does not, but is worth keeping busy with
+ * many reads. A `quick` one answers a small read in about the time that handing it to another thread would take.
+ */
+export type ColdKind = "seeking" | "flat" | "quick";
+export type DiskKind = ColdKind | "cached" | "failing";
 
 /** A read from the page cache takes a few microseconds. */
 const CACHED_MILLISECONDS = 0.05;
+const QUICK_MILLISECONDS = 0.2;
 /** Flash and cloud volumes answer within two. Half a turn of a platter takes four, and the seek comes on top. */
 const SEEK_MILLISECONDS = 3;
 /** A thread may be descheduled during one read, or two. */
@@ -28,5 +33,7 @@ export function probeDisk(sampleAt: (fraction: number) => FileSpan | undefined):
     if (slow.length === 0) break;
   }
   if (slow.length < SLOW_READS) return "cached";
-  return slow.filter((time) => time > SEEK_MILLISECONDS).length > SLOW_READS / 2 ? "seeking" : "flat";
+  const median = slow.sort((one, other) => one - other)[SLOW_READS >> 1];
+  if (median > SEEK_MILLISECONDS) return "seeking";
+  return median > QUICK_MILLISECONDS ? "flat" : "quick";
 }

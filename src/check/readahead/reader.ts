@@ -5,12 +5,25 @@
 import { prefetch } from "../../device/file-spans.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { Context } from "../context.js";
+import type { ColdKind } from "./disk-kind.js";
 import type { SafePlaces } from "./places.js";
 import { MAX_FOLLOWED_BYTES, MAX_GAP_BYTES, type ReadPlan, type WantedRange } from "./plan.js";
 import { type MergedRead, REQUEST_BYTES, Sweep, type SweepStop } from "./sweep.js";
 
-/** What is sorted at one go. The more, the fewer seeks, but the longer the threads wait for their first piece. */
-const MAX_WINDOW_BYTES = { seeking: 256 << 20, flat: 32 << 20 };
+interface Manner {
+  /** What is sorted at one go. The more, the fewer seeks, but the longer the threads wait for their first piece. */
+  readonly windowBytes: number;
+  readonly queuedReads: number;
+  readonly followsPointers: boolean;
+}
+
+const MANNERS: Readonly<Record<ColdKind, Manner>> = {
+  // Enough reads to last while the main thread checks a piece. More would overtake one another on Node's threads.
+  seeking: { windowBytes: 256 << 20, queuedReads: 4, followsPointers: true },
+  flat: { windowBytes: 32 << 20, queuedReads: 32, followsPointers: true },
+  quick: { windowBytes: 32 << 20, queuedReads: 32, followsPointers: false },
+};
+
 /**
  * Once a piece has waited for this many reads, no more join the sweep, so that it comes to an end. The system may drop
  * what lies unused in its cache for long.
@@ -20,11 +33,6 @@ const MAX_WAITED_READS = 512;
 const MAX_UNFOLLOWED_BYTES = 32 << 20;
 /** Bounds the memory of the sweep. */
 const MAX_STOPS = 1 << 17;
-/**
- * A flat disk serves many at once. A seeking one gets enough to stay busy while the main thread checks a piece: more
- * would overtake one another on Node's threads.
- */
-const MAX_QUEUED_READS = { seeking: 4, flat: 32 };
 
 /** A piece that has been let into the window. */
 interface Admitted {
@@ -35,8 +43,8 @@ interface Admitted {
   open: number;
 }
 
-interface Errand {
-  readonly range: WantedRange;
+/** A range that is on its way. */
+interface Errand extends WantedRange {
   readonly piece: Admitted;
   /** How many of its stops are still to be read. */
   open: number;
@@ -46,7 +54,7 @@ interface ErrandStop extends SweepStop {
   readonly errand: Errand;
 }
 
-const isFollowed = ({ errand }: ErrandStop): boolean => errand.range.follow !== undefined;
+const isFollowed = ({ errand }: ErrandStop): boolean => errand.follow !== undefined;
 
 export class SweepReader {
   /** What has been read, or is to be, for pieces that are not yet checked. */
@@ -70,13 +78,13 @@ export class SweepReader {
     private readonly context: Context,
     private readonly plan: ReadPlan,
     private readonly places: SafePlaces,
-    readonly kind: "seeking" | "flat",
+    readonly kind: ColdKind,
     private readonly limit: number,
     public ready: number,
   ) {
     this.sweep = new Sweep(places.maxGap);
     this.nextToAdmit = ready;
-    if (kind === "flat" || !plan.laterRangesOf) return;
+    if (kind !== "seeking" || !plan.laterRangesOf) return;
     // All that this pass reads goes through the cache meanwhile, and pushes out what is older.
     this.roomForLater = limit;
     for (let piece = ready; piece < plan.pieceCount; piece++)
@@ -115,7 +123,7 @@ export class SweepReader {
     const waited = this.started - (this.window.get(this.ready)?.since ?? this.started);
     return (
       waited < MAX_WAITED_READS &&
-      this.windowBytes < Math.min(this.limit / 2, MAX_WINDOW_BYTES[this.kind]) &&
+      this.windowBytes < Math.min(this.limit / 2, MANNERS[this.kind].windowBytes) &&
       this.unfollowedBytes < Math.min(this.limit / 8, MAX_UNFOLLOWED_BYTES) &&
       this.sweep.size < MAX_STOPS / 2
     );
@@ -131,10 +139,11 @@ export class SweepReader {
 
   /** What there is no room for is left for the pass to read itself. */
   private want(range: WantedRange, piece: Admitted): void {
-    const { position, length, follow, isForLater = false } = range;
+    const { position, length, isForLater = false } = range;
+    const follow = MANNERS[this.kind].followsPointers ? range.follow : undefined;
     if (length > (isForLater ? this.roomForLater : this.limit - this.windowBytes) || this.sweep.size >= MAX_STOPS)
       return;
-    const errand = { range, piece, open: 0 };
+    const errand = { position, length, isForLater, follow, piece, open: 0 };
     for (const { descriptor, offset, length: total } of this.places.spansOf(position, length)) {
       for (let done = 0; done < total; done += REQUEST_BYTES, errand.open++) {
         const count = Math.min(REQUEST_BYTES, total - done);
@@ -150,7 +159,7 @@ export class SweepReader {
   }
 
   private startReads(): void {
-    while (this.queued < MAX_QUEUED_READS[this.kind]) {
+    while (this.queued < MANNERS[this.kind].queuedReads) {
       // What an inode points to mostly lies soon after its table, so the heads stay there until that is known.
       if (this.kind === "seeking" && this.queuedToFollow > 0 && !this.sweep.continues) return;
       const read = this.sweep.takeRead();
@@ -172,11 +181,11 @@ export class SweepReader {
     for (const { errand } of stops) {
       if (--errand.open > 0) continue;
       this.follow(errand);
-      if (!errand.range.isForLater) errand.piece.open--;
+      if (!errand.isForLater) errand.piece.open--;
     }
   }
 
-  private follow({ range: { position, length, follow }, piece }: Errand): void {
+  private follow({ position, length, follow, piece }: Errand): void {
     if (!follow) return;
     this.unfollowedBytes -= length;
     const { context } = this;

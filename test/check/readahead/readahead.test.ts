@@ -19,7 +19,7 @@ vi.mock("../../../src/check/stopwatch.js", async () => {
   return { milliseconds: () => disk.clock };
 });
 
-const [CACHED, FLAT, SEEKING] = [0, 1, 8];
+const [CACHED, QUICK, FLAT, SEEKING] = [0, 0.1, 1, 8];
 const [EXT4, EXT2] = [LAYOUTS[0], LAYOUTS[5]];
 const MEBIBYTE = 1 << 20;
 
@@ -53,6 +53,12 @@ describe.skipIf(!hasE2fsprogs)("reading ahead", () => {
     expect([disk.prefetches.length, stepsBack()]).toEqual([10, 1]);
     await checkOn(FLAT, image);
     expect(stepsBack()).toBeGreaterThan(2);
+  });
+
+  it("leaves single blocks to the threads on a quick disk", async () => {
+    expect((await checkOn(QUICK, imageOf(EXT2))).exitCode).toBe(0);
+    expect(pagesRead("ahead").length).toBeGreaterThan(10);
+    expect(misses().length).toBeGreaterThan(AFTER_PASSES);
   });
 
   it.each([
