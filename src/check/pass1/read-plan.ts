@@ -20,6 +20,9 @@ interface DataUse {
   readonly allLater: boolean;
 }
 
+/** For one stretch of a table. It bounds what a damaged map can cost. */
+const MAX_SCOUTED_BLOCKS = 1 << 14;
+
 const MODE = INODE_FIELDS.mode[0];
 const LINK_COUNT = INODE_FIELDS.linkCount[0];
 const SECTORS = INODE_FIELDS.sectorsLow[0];
@@ -90,7 +93,10 @@ class PointerScout {
     if (level === 1 && !use.allLater) return this.wantBlock(block);
     this.wantBlock(block, (bytes) => {
       const pointers = viewOf(bytes);
-      for (let at = 0; at < bytes.length; at += 4) this.wantIndirect(pointers.getUint32(at, true), level - 1, use);
+      const blocks = Array.from({ length: bytes.length / 4 }, (_, index) => pointers.getUint32(4 * index, true));
+      // Noise would send the disk all over the place.
+      if (blocks.some((each) => each >= this.fs.geometry.blockCount)) return;
+      for (const each of blocks) this.wantIndirect(each, level - 1, use);
     });
   }
 
@@ -104,7 +110,7 @@ class PointerScout {
 
   private wantBlock(block: number, follow?: WantedRange["follow"]): void {
     const { geometry, blockSize } = this.fs;
-    if (geometry.holdsBlock(block) && addNew(this.seen, block))
+    if (geometry.holdsBlock(block) && this.seen.size < MAX_SCOUTED_BLOCKS && addNew(this.seen, block))
       this.want({ position: block * blockSize, length: blockSize, follow });
   }
 }

@@ -35,9 +35,9 @@ export class Readahead {
     await this.readWhile(piece, () => this.firstUnread <= piece);
     const { reader } = this;
     if (!reader || !this.isOn || reader.windowBytes <= SAFE_BYTES || this.probe(piece, piece + 1) === "cached") return;
-    // The cache has dropped the piece already. The sweep starts again from here, with half the window.
+    // The cache has dropped the piece already. The sweep starts again from here, with a smaller window.
     await reader.stop();
-    this.limit = reader.windowBytes;
+    this.limit = Math.min(this.limit / 2, reader.windowBytes);
     this.reader = this.readerFor(reader.kind, piece);
     await this.readWhile(piece, () => this.firstUnread <= piece);
   }

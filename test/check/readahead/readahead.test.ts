@@ -93,6 +93,17 @@ describe.skipIf(!hasE2fsprogs)("reading ahead", () => {
     }
   });
 
+  it("does not follow an indirect block that is noise", async () => {
+    const image = imageOf(EXT2);
+    const block = Number(/\(DIND\):(\d+)/.exec(run("debugfs", ["-R", "stat d/e/double", image]).output)[1]);
+    const bytes = readFileSync(image);
+    const decoy = 4000;
+    bytes.fill(0xff, block * 1024, (block + 1) * 1024).writeUInt32LE(decoy, block * 1024);
+    await checkOn(SEEKING, scratchFile("fs.img", bytes));
+    expect(pagesRead("ahead")).toContain(block);
+    expect(pagesRead("ahead")).not.toContain(decoy);
+  });
+
   it("finds a volume that starts further in", async () => {
     const path = scratchFile("disk.img", Buffer.concat([Buffer.alloc(MEBIBYTE), baseImage(EXT4)]));
     const file = FileDevice.open(path, { writable: false });
