@@ -1,5 +1,7 @@
 /** All that the steps of salvage share: the draft, what is known to be destroyed, and what has been settled so far. */
 import { readBytes } from "../device/device.js";
+import { PackedList } from "../device/packed-list.js";
+import type { Spill } from "../device/page-pool.js";
 import type { RangeList } from "../device/range-list.js";
 import { getOrInsert } from "../util/collections.js";
 import type { BlockRange } from "../format/superblock/geometry.js";
@@ -8,18 +10,20 @@ import { Inode, type InodeTime } from "../format/inode/inode.js";
 import { BitSet } from "../util/bit-set.js";
 import { FileSystem } from "../fs/file-system.js";
 import { claim } from "../fs/layout/layout.js";
-import type { JournalHistory } from "../journal/history.js";
-import type { DamagedBlock } from "./candidate.js";
+import type { JournalHistory, OldCopy } from "../journal/history.js";
+import type { CopySource, DamagedBlock, LaterWriter } from "./candidate.js";
 import { DraftDevice } from "./draft-device.js";
 import type { DirectoryRun, KnownSound } from "./known-sound.js";
 import type { InodeStates } from "./inode-states.js";
 import { OldBitmap } from "./old-bitmaps.js";
+import type { OlderCopy } from "./older-copy.js";
 import type { Restoration } from "./restoration.js";
 import type { FormatOver } from "./unformat/older.js";
+import type { LaterWriters } from "./sources/later-writers.js";
 
 const INODES_PER_READ = 256;
 
-/** An entry for an inode that is missing, or was. */
+/** An entry for an inode that was missing when the entry was read. */
 export interface DanglingName {
   readonly directory: number;
   readonly name: Uint8Array;
@@ -42,12 +46,12 @@ export class SalvageState {
   readonly contested: BitSet;
   /** The data that the remains of lost inodes point to, and a lost journal. It is never taken for metadata. */
   readonly lostContents = new BitSet();
-  readonly restorations: Restoration[] = [];
+  readonly restorations: PackedList<Restoration>;
   /** The inodes that were missing, and that the judge has brought back. */
   readonly restoredInodes = new BitSet();
   /** Inodes that fail their checksum, and that the passes will keep as they are. */
-  readonly keptInodes = new Set<number>();
-  readonly damagedInodes: number[] = [];
+  readonly keptInodes = new BitSet();
+  readonly damagedInodes = new BitSet();
   /** By block. What is restored is taken off. */
   readonly damagedBlocks = new Map<number, DamagedBlock>();
   /** Those of them that belong to a map, by inode. */
@@ -59,6 +63,8 @@ export class SalvageState {
   /** Of some of those, only these parts are left. */
   unreadRuns = new Map<number, readonly DirectoryRun[]>();
   readonly danglingNames = new Map<number, DanglingName[]>();
+  /** The directories that name an inode which is missing, or was. */
+  readonly parentsOfMissing = new BitSet();
   /** Those that were rebuilt from a block whose bitmap is lost, and so may be in an older state. */
   readonly unprovenDirectories = new Set<number>();
   readonly holdersOfSurvivors = new Set<number>();
@@ -70,6 +76,10 @@ export class SalvageState {
   readonly partlyRestoredDirectories = new Set<number>();
   readonly groupsSurveyedWhole = new Set<number>();
   history: JournalHistory | undefined;
+  /** Set with the history. */
+  writers: LaterWriters | undefined;
+  olderCopy: OlderCopy | undefined;
+  writerSinceCopy: LaterWriter = "anything";
   /** Set if another file system was made over this one, and has taken its bitmaps. */
   formatOver: FormatOver | undefined;
   private readonly mendedBlocks = new Set<number>();
@@ -79,8 +89,10 @@ export class SalvageState {
     original: FileSystem,
     private readonly unread: RangeList | undefined,
     { states, claimed, contested }: KnownSound,
+    spill?: Spill,
   ) {
-    this.draft = new DraftDevice(original.device, unread);
+    this.draft = new DraftDevice(original.device, unread, spill);
+    this.restorations = new PackedList(spill);
     const backup = original.isFromBackup ? 0 : undefined;
     const descriptors = original.groups.bytes.slice();
     this.fs = new FileSystem(this.draft, original.superblock.copy(), { now: original.now, descriptors, backup });
@@ -92,9 +104,10 @@ export class SalvageState {
   /** Use these only after the survey, by which they are judged. */
   get oldBitmaps(): { readonly blocks: OldBitmap; readonly inodes: OldBitmap } {
     const { fs, history } = this;
+    const isCurrent = (copy: OldCopy): boolean => this.writers?.since(copy) !== "anything";
     return (this.bitmaps ??= {
-      blocks: new OldBitmap(fs, fs.blockBitmap, history, (cluster) => this.claimed.has(cluster)),
-      inodes: new OldBitmap(fs, fs.inodeBitmap, history, (bit) => this.states.isLive(bit + 1)),
+      blocks: new OldBitmap(fs, fs.blockBitmap, history, isCurrent, (cluster) => this.claimed.has(cluster)),
+      inodes: new OldBitmap(fs, fs.inodeBitmap, history, isCurrent, (bit) => this.states.isLive(bit + 1)),
     });
   }
 
@@ -116,13 +129,13 @@ export class SalvageState {
 
   /** The damaged inodes that nothing has replaced so far. An overwritten table has thousands, so neighbours are read at one go. */
   *stillDamagedInodes(): Generator<Inode[]> {
-    const { fs, states } = this;
+    const { fs, states, damagedInodes } = this;
     const { inodeSize, inodesPerGroup } = fs.geometry;
-    const numbers = this.damagedInodes.filter((number) => states.isMissing(number));
-    for (let at = 0, count; at < numbers.length; at += count) {
-      const first = numbers[at];
+    const end = fs.geometry.inodeCount + 1;
+    for (let first = 0, count; (first = damagedInodes.find(first, end, true)) < end; first += Math.max(1, count)) {
       const most = Math.min(INODES_PER_READ, inodesPerGroup - ((first - 1) % inodesPerGroup));
-      for (count = 1; count < most && numbers[at + count] === first + count;) count++;
+      for (count = 0; count < most && damagedInodes.has(first + count) && states.isMissing(first + count);) count++;
+      if (count === 0) continue;
       const bytes = readBytes(fs.device, fs.positionOfInode(first), count * inodeSize);
       yield Array.from({ length: count }, (_, index) => new Inode(bytes, inodeSize, first + index, index * inodeSize));
     }
@@ -133,6 +146,22 @@ export class SalvageState {
     const { groups, geometry } = this.fs;
     const first = group * geometry.inodesPerGroup + 1;
     return { first, end: first + groups.readableInodes(groups.at(group)) };
+  }
+
+  isSurveyed(inode: number): boolean {
+    const { geometry } = this.fs;
+    const group = geometry.groupOfInode(inode);
+    return geometry.holdsInode(inode) && (inode < this.inodesOf(group).end || this.groupsSurveyedWhole.has(group));
+  }
+
+  /** Whether the inode is sound on the disk itself. */
+  isBelievable(inode: number): boolean {
+    return !this.states.isMissing(inode) && !this.keptInodes.has(inode) && !this.restoredInodes.has(inode);
+  }
+
+  /** Whether a source would show damage to its own copy of a block. */
+  hasOwnChecksums(source: CopySource): boolean {
+    return source === "journal" && this.history?.journal.superblock.hasChecksums === true;
   }
 
   claim(range: BlockRange): void {

@@ -58,7 +58,7 @@ export class Comparison {
         .get("moved")
         ?.members()
         .filter((inode) => this.isKeptNoise(inode)) ?? [];
-    const { isPartlyOld } = salvaged;
+    const { isPartlyOld, mayHideLosses } = salvaged;
     const evidence = {
       past,
       present,
@@ -68,6 +68,7 @@ export class Comparison {
       withoutChecksum,
       keptNoise,
       isPartlyOld,
+      mayHideLosses,
     };
     const ofNames = this.changesOfNames();
     const garbage = findGarbage(
@@ -77,7 +78,7 @@ export class Comparison {
     for (const inodes of notes.effects.values()) for (const [first, end] of garbage) inodes.delete(first, end - first);
     const account = accountFor(this.changes(ofNames), garbage, evidence);
     const changes = past && signs ? account.changes.concat(this.unseenNames(account, past, signs)) : account.changes;
-    return { ...account, changes: salvaged.joinedTo(changes, present, this.newPaths) };
+    return { ...account, ...salvaged.joinedTo(changes, present, this.newPaths) };
   }
 
   private noteLostData(gaps: Gaps, { shrunk }: InodeSigns): void {

@@ -1,20 +1,13 @@
 /** A transaction stays in the log after it is applied, and so has whole blocks as they once were. */
-import { getOrInsert } from "../../util/collections.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
-import type { JournalHistory, OldCopy } from "../../journal/history.js";
+import type { OldCopy } from "../../journal/history.js";
 import type { Candidate, CandidateOf, DamagedBlock, LaterWriter, LoggedInode, TableCopy } from "../candidate.js";
 import type { SalvageState } from "../state.js";
 import { isIntact } from "../survey.js";
-import { inodeIn, LaterWriters } from "./later-writers.js";
+import { inodeIn, type LaterWriters } from "./later-writers.js";
 
 /** The check makes these anew from the superblock. */
 const REMADE: readonly number[] = [ReservedInode.resize, ReservedInode.journal];
-
-const WRITERS = new WeakMap<JournalHistory, LaterWriters>();
-
-function writersOf(state: SalvageState, history: JournalHistory): LaterWriters {
-  return getOrInsert(WRITERS, history, () => new LaterWriters(state, history));
-}
 
 interface TableBlock {
   readonly block: number;
@@ -22,8 +15,8 @@ interface TableBlock {
   readonly missing: readonly number[];
 }
 
-/** The blocks of the inode tables that lack an inode, and that the journal has. */
-export function* loggedTableBlocks(state: SalvageState, history: JournalHistory): Generator<TableBlock> {
+/** The blocks of the inode tables that lack an inode, and that a source `has`. */
+export function* tableBlocksWithLosses(state: SalvageState, has: (block: number) => boolean): Generator<TableBlock> {
   const { fs, states } = state;
   const { inodesPerBlock, groupCount } = fs.geometry;
   for (let group = 0; group < groupCount; group++) {
@@ -32,7 +25,7 @@ export function* loggedTableBlocks(state: SalvageState, history: JournalHistory)
     for (let first = base; (first = states.firstMissing(first, end)) < end; first += inodesPerBlock) {
       first -= (first - base) % inodesPerBlock;
       const block = inodeTable + (first - base) / inodesPerBlock;
-      if (!history.has(block)) continue;
+      if (!has(block)) continue;
       const numbers = Array.from({ length: Math.min(inodesPerBlock, end - first) }, (_, place) => first + place);
       const missing = numbers.filter((number) => states.isMissing(number) && !REMADE.includes(number));
       if (missing.length > 0) yield { block, numbers, missing };
@@ -47,12 +40,13 @@ function withFastCommits(state: SalvageState, writers: LaterWriters, copy: OldCo
   const record = writers.fastCommits.recordOf(inode.number, copy.transaction);
   if (record) inode.bytes.set(record.subarray(0, inode.recordSize));
   if (record && state.fs.hasInodeChecksums) inode.updateChecksum(state.fs.checksumSeed);
-  return { inode, writer: writer === "nothing" ? "tool" : writer, isReplayed: true };
+  const byReplay = writers.areFastCommitsApplied ? "tool" : "quietMount";
+  return { inode, writer: writer === "nothing" || writer === "tool" ? byReplay : writer, isReplayed: true };
 }
 
 /** An inode of a copy, as the fast commits since have left it, if it is still the same file. */
-export function asReplayed(state: SalvageState, history: JournalHistory, copy: OldCopy, inode: Inode): Inode {
-  const replayed = withFastCommits(state, writersOf(state, history), copy, {
+export function asReplayed(state: SalvageState, writers: LaterWriters, copy: OldCopy, inode: Inode): Inode {
+  const replayed = withFastCommits(state, writers, copy, {
     inode: inode.copy(),
     writer: "nothing",
   }).inode;
@@ -63,12 +57,11 @@ export function asReplayed(state: SalvageState, history: JournalHistory, copy: O
 }
 
 function* tableCopies(state: SalvageState): Generator<TableCopy> {
-  const { fs, history } = state;
-  if (!history) return;
-  for (const { block, numbers, missing } of loggedTableBlocks(state, history)) {
+  const { fs, history, writers } = state;
+  if (!history || !writers) return;
+  for (const { block, numbers, missing } of tableBlocksWithLosses(state, (block) => history.has(block))) {
     const copy = history.copyOf(block);
     if (!copy) continue;
-    const writers = writersOf(state, history);
     const writer: LaterWriter = writers.isOutdated(copy, numbers) ? "anything" : writers.since(copy);
     const intact = missing.map((number): Inode => inodeIn(fs, copy, number)).filter((inode) => isIntact(fs, inode));
     const inodes = intact.map((inode) => withFastCommits(state, writers, copy, { inode, writer }));
@@ -77,7 +70,7 @@ function* tableCopies(state: SalvageState): Generator<TableCopy> {
 }
 
 export function* lastLoggedInodes(state: SalvageState): Generator<Candidate> {
-  for (const copy of tableCopies(state)) yield { kind: "lastLoggedInodes", copy };
+  for (const copy of tableCopies(state)) yield { kind: "lastLoggedInodes", source: "journal", copy };
 }
 
 export function* olderInodes(state: SalvageState): Generator<Candidate> {
@@ -86,13 +79,14 @@ export function* olderInodes(state: SalvageState): Generator<Candidate> {
 }
 
 export function* loggedBlock(state: SalvageState, damaged: DamagedBlock): Generator<CandidateOf<"loggedBlock">> {
-  const { history } = state;
+  const { history, writers } = state;
   const copy = history?.copyOf(damaged.block);
-  if (history && copy)
+  if (writers && copy)
     yield {
       kind: "loggedBlock",
+      source: "journal",
       damaged,
       copy,
-      writer: writersOf(state, history).sinceForBlockOf(damaged.owners, copy),
+      writer: writers.sinceForBlockOf(damaged.owners, copy),
     };
 }

@@ -24,7 +24,7 @@ import { recordsIn } from "../entries.js";
 import type { SalvageState } from "../state.js";
 import { isIntact } from "../survey.js";
 import { seedBehind } from "./crc-algebra.js";
-import { asReplayed, loggedTableBlocks } from "./journal.js";
+import { asReplayed, tableBlocksWithLosses } from "./journal.js";
 import { inodeIn } from "./later-writers.js";
 import { extentTailOf } from "./checksummed.js";
 
@@ -106,9 +106,9 @@ function* unclaimedRuns(
 function groupsWithLosses(state: SalvageState): number[] {
   const { geometry } = state.fs;
   const { states } = state;
-  const lost = [ReservedInode.root, ...state.danglingNames.keys(), ...state.damagedInodes].filter((inode) =>
-    states.isMissing(inode),
-  );
+  const lost = [ReservedInode.root, ...state.danglingNames.keys()]
+    .concat(state.damagedInodes.members())
+    .filter((inode) => states.isMissing(inode));
   const groups = new Set([...lost, ...state.damagedMaps.keys()].map((inode) => geometry.groupOfInode(inode)));
   for (const group of state.formatOver?.takenGroups ?? []) groups.add(group);
   for (let group = 0; group < geometry.groupCount; group++) {
@@ -204,19 +204,33 @@ function keepRootOnly(fs: FileSystem, finds: Finds): void {
 
 /** Without checksums the finds have no seed, and the journal's directories are known by their number instead. */
 function* findLoggedInodes(state: SalvageState, finds: Finds): Generator<void> {
-  const { fs, history } = state;
+  const { fs, history, writers } = state;
   const keys = new Set([
     ...finds.heads.map(({ seed, inode }) => seed ?? inode),
     ...finds.nodes.map(({ seed }) => seed),
   ]);
-  if (!history || keys.size === 0) return;
-  for (const { block, missing } of loggedTableBlocks(state, history)) {
+  if (!history || !writers || keys.size === 0) return;
+  for (const { block, missing } of tableBlocksWithLosses(state, (block) => history.has(block))) {
     for (const copy of history.copiesOf(block)) {
       for (const inode of missing.map((number) => inodeIn(fs, copy, number))) {
         const key = fs.hasChecksums ? inode.checksumSeed(fs.checksumSeed) : inode.number;
         if (inode.mode !== 0 && keys.has(key) && isIntact(fs, inode) && keys.delete(key))
-          finds.loggedInodes.set(key, asReplayed(state, history, copy, inode.copy()));
+          finds.loggedInodes.set(key, asReplayed(state, writers, copy, inode.copy()));
       }
+    }
+    yield;
+  }
+}
+
+/** The journal is newer, so the copy only adds the inodes that it lacks. */
+function* findCopiedInodes(state: SalvageState, { heads, nodes, loggedInodes }: Finds): Generator<void> {
+  const { fs, olderCopy } = state;
+  const keys = new Set([...heads.map(({ seed, inode }) => seed ?? inode), ...nodes.map(({ seed }) => seed)]);
+  if (!olderCopy || keys.size === 0) return;
+  for (const { missing } of tableBlocksWithLosses(state, () => true)) {
+    for (const inode of missing.flatMap((number) => olderCopy.inode(number) ?? [])) {
+      const key = fs.hasChecksums ? inode.checksumSeed(fs.checksumSeed) : inode.number;
+      if (inode.linkCount > 0 && keys.has(key) && !loggedInodes.has(key)) loggedInodes.set(key, inode);
     }
     yield;
   }
@@ -241,5 +255,6 @@ export function* searchFreeSpace(state: SalvageState): Generator<number | void, 
   markForeignHeads(state.fs, finds);
   if (state.formatOver?.hasGuessedNumbers) keepRootOnly(state.fs, finds);
   yield* findLoggedInodes(state, finds);
+  yield* findCopiedInodes(state, finds);
   return finds;
 }

@@ -8,6 +8,7 @@ import { BitSet } from "../../../util/bit-set.js";
 import { isFilledWith } from "../../../util/bytes.js";
 import type { Allocations } from "./allocations.js";
 import type { Life } from "./lives.js";
+import type { MappedFile } from "./mapped-file.js";
 import { OldFile } from "./old-file.js";
 import { ON_DISK, type BlockHistory } from "./block-history.js";
 
@@ -44,7 +45,7 @@ export class Reuse {
   }
 
   open(life: Life): OldFile | undefined {
-    return tolerantly(() => new OldFile(this.history, this.allocations, life));
+    return tolerantly(() => OldFile.open(this.history, this.allocations, life));
   }
 
   /** The parts of a file that are known not to be its own any more, or that cannot be found. */
@@ -55,7 +56,7 @@ export class Reuse {
   }
 
   /** How many of a file's blocks read as if they were discarded. A file may also have had such blocks of its own. */
-  blankBlocksOf(file: OldFile): "none" | "some" | "all" {
+  blankBlocksOf(file: MappedFile): "none" | "some" | "all" {
     const { blockSize } = file.fs;
     const step = READ_BYTES / blockSize;
     const seen = new Set<boolean>();
