@@ -85,7 +85,8 @@ describe.skipIf(!hasE2fsprogs)("reading ahead", () => {
     const needed = new Set(pagesRead("pass"));
     await checkOn(SEEKING, image);
     const gaps = pagesRead("ahead").filter((page) => !needed.has(page));
-    expect(gaps.length).toBeGreaterThan(5);
+    // This file's data lies between two directories, which pass 2 reads at one go.
+    expect(gaps).toContain(Number(/^\d+$/m.exec(run("debugfs", ["-R", "bmap a/b/one 0", image]).output)[0]));
     for (const badPage of gaps) {
       const { exitCode, names } = await checkOn(SEEKING, image, {}, { badPage });
       expect([exitCode, names]).toEqual([0, []]);
