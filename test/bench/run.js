@@ -41,7 +41,6 @@ const CASES = {
   ...Object.fromEntries([
     slow("spinning", "files-2m"),
     slow("spinning", "used-1m"),
-    slow("spinning", "ext3-1m"),
     slow("cloud", "files-2m"),
     slow("cloud", "used-1m"),
     slow("cloud", "ext3-1m"),

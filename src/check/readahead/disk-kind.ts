@@ -37,3 +37,29 @@ export function probeDisk(sampleAt: (fraction: number) => FileSpan | undefined):
   if (median > SEEK_MILLISECONDS) return "seeking";
   return median > QUICK_MILLISECONDS ? "flat" : "quick";
 }
+
+/** No platter passes under its head faster, in bytes a millisecond. */
+const PLATTER_SPEED = 280_000;
+const READS_PER_VERDICT = 32;
+
+/**
+ * A busy machine or a slow network makes a flat disk look like a seeking one to the probe. This watches the reads that
+ * follow, to see whether they get from place to place faster than a head could.
+ */
+export class SeekWatch {
+  isTooFastToSeek = false;
+  private since = milliseconds();
+  private reads = 0;
+  private leastTime = 0;
+  private head = 0;
+
+  note({ offset, length }: FileSpan): void {
+    this.leastTime += Math.min((Math.abs(offset - this.head) + length) / PLATTER_SPEED, SEEK_MILLISECONDS);
+    this.head = offset + length;
+    if (++this.reads < READS_PER_VERDICT) return;
+    const now = milliseconds();
+    this.isTooFastToSeek = now - this.since < this.leastTime;
+    this.since = now;
+    this.reads = this.leastTime = 0;
+  }
+}

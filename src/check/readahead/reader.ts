@@ -5,7 +5,7 @@
 import { prefetch } from "../../device/file-spans.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { Context } from "../context.js";
-import type { ColdKind } from "./disk-kind.js";
+import { type ColdKind, SeekWatch } from "./disk-kind.js";
 import type { SafePlaces } from "./places.js";
 import { MAX_FOLLOWED_BYTES, MAX_GAP_BYTES, type ReadPlan, type WantedRange } from "./plan.js";
 import { type MergedRead, REQUEST_BYTES, Sweep, type SweepStop } from "./sweep.js";
@@ -60,6 +60,7 @@ export class SweepReader {
   /** What has been read, or is to be, for pieces that are not yet checked. */
   windowBytes = 0;
   private readonly sweep: Sweep<ErrandStop>;
+  private readonly watch = new SeekWatch();
   private readonly sink = new Uint8Array(REQUEST_BYTES + MAX_GAP_BYTES);
   private readonly followed = new Uint8Array(MAX_FOLLOWED_BYTES);
   private readonly window = new Map<number, Admitted>();
@@ -159,11 +160,12 @@ export class SweepReader {
   }
 
   private startReads(): void {
-    while (this.queued < MANNERS[this.kind].queuedReads) {
+    while (this.queued < MANNERS[this.watch.isTooFastToSeek ? "flat" : this.kind].queuedReads) {
       // What an inode points to mostly lies soon after its table, so the heads stay there until that is known.
       if (this.kind === "seeking" && this.queuedToFollow > 0 && !this.sweep.continues) return;
       const read = this.sweep.takeRead();
       if (!read) return;
+      this.watch.note(read);
       this.started++;
       this.queued++;
       if (read.stops.some(isFollowed)) this.queuedToFollow++;

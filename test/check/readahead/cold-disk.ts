@@ -1,4 +1,8 @@
 /** A disk under a page cache, with a clock of its own. It records what reaches the disk from the main thread. */
+import fs from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
+import { vi } from "vitest";
+
 const PAGE = 1024;
 
 export const disk = {
@@ -31,19 +35,26 @@ function record(kind, offset, length) {
   if (kind !== "probe") for (const page of pages) disk.cached.add(page);
 }
 
-/** Stands in for node:fs. */
-export function recording(fs) {
-  return {
-    ...fs,
-    readSync(descriptor, target, start, length, offset) {
-      const error = record(length === 1 ? "probe" : "pass", offset, length);
+/** Puts the disk under every read of this thread. Returns the way back. */
+export function installDisk() {
+  const { read, readSync } = fs;
+  const spies = [
+    vi.spyOn(process, "hrtime").mockImplementation(() => [0, disk.clock * 1e6]),
+    vi.spyOn(fs, "readSync").mockImplementation((descriptor, target, start, length, offset) => {
+      const isOurs = typeof offset === "number" && offset >= 0;
+      const error = isOurs && record(length === 1 ? "probe" : "pass", offset, length);
       if (error) throw error;
-      return fs.readSync(descriptor, target, start, length, offset);
-    },
-    read(descriptor, target, start, length, offset, done) {
+      return readSync(descriptor, target, start, length, offset);
+    }),
+    vi.spyOn(fs, "read").mockImplementation((descriptor, target, start, length, offset, done) => {
       disk.prefetches.push({ offset, length });
       const error = record("ahead", offset, length);
-      fs.read(descriptor, target, start, length, offset, () => done(error ?? null));
-    },
+      read(descriptor, target, start, length, offset, () => done(error ?? null));
+    }),
+  ];
+  syncBuiltinESMExports();
+  return () => {
+    for (const spy of spies) spy.mockRestore();
+    syncBuiltinESMExports();
   };
 }

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
-import { describe, expect, it, vi } from "vitest";
+import { beforeEach, describe, expect, it } from "vitest";
+import { SeekWatch } from "../../../src/check/readahead/disk-kind.js";
 import { Readahead } from "../../../src/check/readahead/index.js";
 import { FileDevice } from "../../../src/device/file-device.js";
 import { OpenResources } from "../../../src/volume/open-target.js";
@@ -11,13 +12,9 @@ import { checkImage } from "../../support/check.js";
 import { isInstalled, run } from "../../support/commands.js";
 import { hasE2fsprogs } from "../../support/e2fsprogs.js";
 import { scratchFile } from "../../support/files.js";
-import { disk, resetDisk } from "./cold-disk.js";
+import { disk, installDisk, resetDisk } from "./cold-disk.js";
 
-vi.mock("node:fs", async (original) => (await import("./cold-disk.js")).recording(await original()));
-vi.mock("../../../src/check/stopwatch.js", async () => {
-  const { disk } = await import("./cold-disk.js");
-  return { milliseconds: () => disk.clock };
-});
+beforeEach(installDisk);
 
 const [CACHED, QUICK, FLAT, SEEKING] = [0, 0.1, 1, 8];
 const [EXT4, EXT2] = [LAYOUTS[0], LAYOUTS[5]];
@@ -146,6 +143,15 @@ describe.skipIf(!hasE2fsprogs)("reading ahead", () => {
       }
     }
   });
+});
+
+it("tells a flat disk from a seeking one by the reads that follow the probe", () => {
+  const watch = new SeekWatch();
+  const verdictAt = (latency) => {
+    for (let read = 1; read <= 32; read++, disk.clock += latency) watch.note({ offset: read * MEBIBYTE, length: 4096 });
+    return watch.isTooFastToSeek;
+  };
+  expect([SEEKING, FLAT, SEEKING].map(verdictAt)).toEqual([false, true, false]);
 });
 
 describe("the window", () => {
