@@ -24,7 +24,7 @@ export class StoredBitmap {
   private readonly refreshed = new Set<number>();
   /** The groups whose bitmap failed its checksum when it was first edited. */
   private readonly damaged = new Set<number>();
-  private readonly unusedFlag: number;
+  readonly unusedFlag: number;
   private readonly scratch: Uint8Array;
   private implied: Map<number, BlockRange[]> | undefined;
 
