@@ -126,7 +126,7 @@ export const salvage = problems({
     preenOk: true,
     message: "The UUID has been changed, but the checksums are still those of the old one.",
     explain:
-      "Keeps the new UUID, checks by the old checksums, and then writes them all anew. With ea_inode or mmp, or if errors remain, it turns metadata_csum_seed on instead, which keeps the old ones right. No data is lost.",
+      "Checks by the old checksums, and then writes them all anew to fit the UUID. With ea_inode or mmp, or if errors remain, it turns metadata_csum_seed on instead, which keeps the old ones right. No data is lost.",
   },
   currentInOlderCopy: {
     code: 0x0e0012,
@@ -140,5 +140,12 @@ export const salvage = problems({
     message: "The older copy has %s of %f, in block %b, which is destroyed. It may have changed since.",
     explain:
       "Only --older-copy raises this. It puts back as much of the copy as agrees with the disk, so look the files over. If their modes and owners may have changed too, they come back for root alone.",
+  },
+  neededUuidChanged: {
+    code: 0x0e0014,
+    action: "fix",
+    preenOk: true,
+    message: "The UUID has been changed, though with stable_inodes the keys of encrypted files may depend on it.",
+    explain: "Puts back the old UUID, which a backup superblock has and the checksums confirm. No data is lost.",
   },
 });

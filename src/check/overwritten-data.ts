@@ -12,10 +12,10 @@ import { metadataRanges } from "../fs/layout/layout.js";
 import { Mapping } from "../fs/mapping/mapping.js";
 import { linkedInodes } from "../fs/read/linked-inodes.js";
 import { FileEnd, fileEndIn } from "../salvage/file-ending.js";
-import { isIntact } from "../salvage/survey.js";
 import { looksLikeInode } from "../salvage/unformat/inode-runs.js";
 import type { Overwritten } from "./state/overwritten.js";
 import { isFilledWith, roundUp } from "../util/bytes.js";
+import { isIntact } from "../fs/garbage-inode.js";
 
 /** With less room after its end, other data too often ends where a file does. */
 const MIN_SLACK = 16;

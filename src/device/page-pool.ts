@@ -27,6 +27,9 @@ export class PagePool {
 
   /** The file may reach this far before its bound is looked at again. */
   private allowedEnd = 0;
+  private fileEnd = 0;
+  /** What was asked for, while the pool goes by the earlier limit. */
+  private required: Spill | undefined;
 
   constructor(private spill?: Spill) {}
 
@@ -52,10 +55,11 @@ export class PagePool {
       this.memory.set(kept === source.length ? source : source.subarray(0, kept), position);
     }
     if (kept === source.length) return;
-    this.useFile((file) => {
-      if (position + source.length > this.allowedEnd) this.checkRoomUpTo(position + source.length + FILE_STEP);
-      file.write(source.subarray(kept), position + kept);
-    });
+    const failure = failureOf(WriteError, () => this.writeToFile(source.subarray(kept), position + kept));
+    if (!failure) return;
+    if (!this.required || this.fileEnd > this.required.afterBytes) throw failure;
+    this.returnToMemory(this.required);
+    this.write(source, position);
   }
 
   close(): void {
@@ -66,7 +70,28 @@ export class PagePool {
   private settleLimit({ ifPossibleAfter = Infinity, ...spill }: Spill): void {
     const isOnDisk = (spill.bound?.(spill.folder(), 0) ?? Infinity) === Infinity;
     const isPossible = isOnDisk && !failureOf(WriteError, () => this.useFile(() => {}));
+    this.required = isPossible ? spill : undefined;
     this.spill = { ...spill, afterBytes: Math.min(spill.afterBytes, isPossible ? ifPossibleAfter : Infinity) };
+  }
+
+  private writeToFile(source: Uint8Array, position: number): void {
+    const end = position + source.length;
+    this.useFile((file) => {
+      if (end > this.allowedEnd) this.checkRoomUpTo(end + FILE_STEP);
+      file.write(source, position);
+    });
+    this.fileEnd = Math.max(this.fileEnd, end);
+  }
+
+  /** A scratch file that only saves memory must not stop a repair when its folder is full. */
+  private returnToMemory(spill: Spill): void {
+    const start = this.spill?.afterBytes ?? 0;
+    if (this.fileEnd > this.memory.length) this.memory = grown(this.memory, this.fileEnd);
+    if (this.fileEnd > start) this.useFile((file) => file.read(this.memory.subarray(start, this.fileEnd), start));
+    this.close();
+    this.spill = spill;
+    this.required = undefined;
+    this.fileEnd = this.allowedEnd = 0;
   }
 
   private bytesInMemory(position: number, length: number): number {

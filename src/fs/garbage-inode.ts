@@ -56,6 +56,11 @@ export function isGarbage(fs: FileSystem, inode: Inode): boolean {
   return !hasPossibleFields(fs, inode) && !(fs.hasInodeChecksums && fs.inodeChecksumIsValid(inode));
 }
 
+/** Whether an inode is as it was written: by its checksum, or without one by its looks. */
+export function isIntact(fs: FileSystem, inode: Inode): boolean {
+  return fs.hasInodeChecksums ? fs.inodeChecksumIsValid(inode) : !isGarbage(fs, inode);
+}
+
 /** Garbage that would pass for a special file. No one fault gives it a wild size, a wild block count and a deletion time. */
 export function isNoise(fs: FileSystem, inode: Inode): boolean {
   const sectors = fs.geometry.clusterCount * fs.sectorsPerCluster;

@@ -188,6 +188,6 @@ function* jsonOfReport(report: PackedReport): Generator<string> {
 }
 
 /** Writes one line, in pieces. */
-export function writeJson(report: PackedReport, write: (text: string) => void): void {
+export function writeJsonReport(report: PackedReport, write: (text: string) => void): void {
   for (const text of inChunks(jsonOfReport(report))) write(safeJson(text));
 }

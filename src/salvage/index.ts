@@ -14,7 +14,7 @@ import { SalvageState } from "./state.js";
 import { surveyInodes } from "./survey.js";
 import { claim } from "../fs/layout/layout.js";
 import type { FormatOver } from "./unformat/older.js";
-import { LaterWriters } from "./sources/later-writers.js";
+import { TracedWriters } from "./sources/later-writers.js";
 import type { Spill } from "../device/page-pool.js";
 import { BitSet } from "../util/bit-set.js";
 import type { OlderCopy } from "./older-copy.js";
@@ -71,7 +71,7 @@ function* readHistory(state: SalvageState, { journalOn, hasLog, replayedUpTo }: 
     journal.extents.length === 0 || !state.draft.lacks(journal.locate(block) * fs.blockSize, fs.blockSize);
   state.history = new JournalHistory(journal, origin, wasRead);
   yield* state.history.read();
-  state.writers = new LaterWriters(state, state.history);
+  state.writers = new TracedWriters(state, state.history);
 }
 
 function* makePlan(state: SalvageState, knownSound: KnownSound, inputs: SalvageInputs): Steps<SalvagePlan> {

@@ -7,7 +7,7 @@ import { Directory } from "../fs/read/directory.js";
 import { linkedInodes } from "../fs/read/linked-inodes.js";
 import { bufferOf, formatUuid, isZero, sameBytes } from "../util/bytes.js";
 import { getOrInsert } from "../util/collections.js";
-import { isIntact } from "./survey.js";
+import { isIntact } from "../fs/garbage-inode.js";
 
 /** Reading a file changes these. */
 const ACCESS_FIELDS = ["accessTime", "checksumLow", "checksumHigh", "accessTimeExtra"] as const;

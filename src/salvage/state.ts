@@ -19,7 +19,7 @@ import { OldBitmap } from "./old-bitmaps.js";
 import type { OlderCopy } from "./older-copy.js";
 import type { Restoration } from "./restoration.js";
 import type { FormatOver } from "./unformat/older.js";
-import type { LaterWriters } from "./sources/later-writers.js";
+import type { ReplayedFastCommits } from "./sources/fast-commits.js";
 
 const INODES_PER_READ = 256;
 
@@ -33,6 +33,15 @@ export interface DanglingName {
 /** In seconds, with a fraction. */
 export function exactTime(inode: Inode, name: InodeTime): number {
   return inode.time(name) + (inode.get(`${name}Extra`) >>> 2) / 1e9;
+}
+
+/** What may have written past the journal since one of its copies was logged. */
+export interface LaterWriters {
+  readonly fastCommits: ReplayedFastCommits;
+  readonly areFastCommitsApplied: boolean;
+  since(copy: OldCopy): LaterWriter;
+  sinceForBlockOf(owners: readonly number[], copy: OldCopy): LaterWriter;
+  isOutdated(copy: OldCopy, numbers: readonly number[]): boolean;
 }
 
 export class SalvageState {

@@ -5,18 +5,13 @@ import { BASE_INODE_SIZE, Inode, ReservedInode } from "../format/inode/inode.js"
 import { crcBuffer } from "../util/lane.js";
 import type { BitSet } from "../util/bit-set.js";
 import type { FileSystem } from "../fs/file-system.js";
-import { isGarbage } from "../fs/garbage-inode.js";
+import { isGarbage, isIntact } from "../fs/garbage-inode.js";
 import { claim } from "../fs/layout/layout.js";
 import { isSoundAttributeBlock, visitSoundPart } from "../fs/sound-blocks.js";
 import { Condition } from "./inode-states.js";
 import type { SalvageState } from "./state.js";
 
 const READ_BYTES = 256 << 10;
-
-/** Whether an inode is as it was written: by its checksum, or without one by its looks. */
-export function isIntact(fs: FileSystem, inode: Inode): boolean {
-  return fs.hasInodeChecksums ? fs.inodeChecksumIsValid(inode) : !isGarbage(fs, inode);
-}
 
 function checkAttributeBlock(state: SalvageState, inode: Inode): void {
   const { fs } = state;

@@ -126,3 +126,5 @@ console.log("| case | e2fsck | e2mend | ratio | peak memory | 1 thread | 2 threa
 for (const name of positionals.length > 0 ? positionals : Object.keys(CASES))
   await benchmark(name, CASES[name] ?? LARGE_CASES[name]);
 for (const name of ["copy.img", "undo", "memory", "output", "disk"]) rmSync(inFolder(name), { force: true });
+if (positionals.length === 0)
+  execFileSync(process.execPath, ["test/bench/heavy.js", "--folder", values.folder], { stdio: "inherit" });

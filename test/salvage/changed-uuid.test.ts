@@ -41,3 +41,21 @@ it("still corrects a flipped bit, which a new checksum would have sealed", async
   const { copy, report } = await repaired(image, { time: NOW });
   expect([namesIn(report), filesOf(copy)]).toEqual([["uuidChanged", "bitFlipped"], files]);
 });
+
+it("puts the old UUID back where encryption keys may depend on it", async () => {
+  const { image, files } = await withOtherUuid("-O ^metadata_csum_seed,stable_inodes -g 512");
+  const { copy, report } = await repaired(image, { mode: "preen", time: NOW });
+  expect([namesIn(report), filesOf(copy)]).toEqual([["neededUuidChanged"], files]);
+  expect(report.fileSystem.uuid).not.toBe(UUID);
+});
+
+it.each([
+  ["a damaged descriptor", (disk) => disk.editBytes(2 * disk.fs.blockSize + 12, 1, (bytes) => (bytes[0] ^= 1))],
+  ["a wiped root", (disk) => disk.editBytes(disk.fs.positionOfInode(2), 256, (bytes) => bytes.fill(0))],
+])("is found beside %s", async (_, damage) => {
+  const { image, files } = await withOtherUuid("-O ^metadata_csum_seed -g 512");
+  withDisk(image, damage);
+  const { copy, report } = await repaired(image, { time: NOW });
+  expect([namesIn(report)[0], filesOf(copy)]).toEqual(["uuidChanged", files]);
+  expect(namesIn(report).length).toBeLessThan(6);
+});

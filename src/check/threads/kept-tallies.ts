@@ -13,6 +13,7 @@ import type { InodePiece } from "../pass1/tally.js";
 import { type DirectoryPiece, RUN_FIELDS, RunField } from "../pass2/pieces.js";
 import { Trait } from "../state/directory-table.js";
 import { buffersOf, type SpeculativeTally, type Work } from "./protocol.js";
+import { getOrInsert } from "../../util/collections.js";
 
 type Piece = InodePiece | DirectoryPiece;
 
@@ -48,6 +49,15 @@ function metadataPlacesIn(fs: FileSystem): Uint8Array {
   const { groups, geometry } = fs;
   const tables = Array.from({ length: geometry.groupCount }, (_, group) => groups.at(group).inodeTable);
   return bytesOf(Float64Array.from(tables.concat(metadataRanges(fs).flatMap(({ start, count }) => [start, count]))));
+}
+
+const EMPTY_LISTS = new Map<unknown, ArrayBufferView>();
+
+/** An empty list costs some 200 bytes, and a large disk that is opened from a backup has a million of them. */
+function withSharedEmpties<Tally extends object>(tally: Tally): Tally {
+  const shared = (list: unknown): unknown =>
+    ArrayBuffer.isView(list) && list.byteLength === 0 ? getOrInsert(EMPTY_LISTS, list.constructor, () => list) : list;
+  return Object.assign(tally, Object.fromEntries(Object.entries(tally).map(([name, list]) => [name, shared(list)])));
 }
 
 export class KeptTallies {
@@ -124,7 +134,7 @@ export class KeptTallies {
     this.drop(keyOf(piece));
     if (this.bytes + bytes > this.limit || !isKeepable(piece)) return;
     this.premises ??= this.findPremises?.();
-    this.kept.set(keyOf(piece), { piece, speculative, bytes });
+    this.kept.set(keyOf(piece), { piece, speculative: withSharedEmpties(speculative), bytes });
     this.bytes += bytes;
   }
 

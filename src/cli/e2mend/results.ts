@@ -5,7 +5,7 @@ import { codeOf, failingAs, OperationalError } from "../../device/device.js";
 import { stoppedResult } from "../../job/result.js";
 import { ExitCode } from "../../policy/exit-code.js";
 import { type PageEntry, renderPage } from "../../report/html.js";
-import { type PackedReport, ReportBuilder, unpackReport, writeJson } from "../../report/json-report.js";
+import { type PackedReport, ReportBuilder, unpackReport, writeJsonReport } from "../../report/json-report.js";
 import type { Report } from "../../report/json.js";
 import { formatJunit } from "../../report/junit.js";
 import type { Obstacles } from "../../report/obstacles.js";
@@ -106,7 +106,7 @@ export class Results extends Collector {
   }
 
   add(checked: Checked): void {
-    if (this.printsJson) writeJson(checked.report, stdout.write);
+    if (this.printsJson) writeJsonReport(checked.report, stdout.write);
     if (this.files.length > 0) this.checks.push(checked);
   }
 
@@ -131,7 +131,7 @@ export class Results extends Collector {
   /** Only the files need a whole report in memory. */
   protected override take(report: PackedReport, obstacles: Obstacles, volume: ChosenVolume | undefined): void {
     if (this.files.length > 0) super.take(report, obstacles, volume);
-    else if (this.printsJson) writeJson(report, stdout.write);
+    else if (this.printsJson) writeJsonReport(report, stdout.write);
   }
 
   private pageEntryOf({ report, obstacles, overview }: Checked): PageEntry {

@@ -25,7 +25,7 @@ interface KnownBlock {
   readonly inodes: readonly number[];
 }
 
-function inodesIn({ bytes, end }: Area, blockSize: number): number[] {
+function inodesListedIn({ bytes, end }: Area, blockSize: number): number[] {
   const inodes: number[] = [];
   for (const record = new EntryView(bytes, blockSize); record.fitsBefore(end); record.offset += record.recordLength)
     inodes.push(record.inode);
@@ -88,7 +88,7 @@ export class NearbyPaths {
     }
     for (const area of directory.areas((blocks.at(-1)?.logical ?? -1) + 1)) {
       if (this.blocksLeft-- <= 0) return;
-      const inodes = inodesIn(area, this.fs.blockSize);
+      const inodes = inodesListedIn(area, this.fs.blockSize);
       if (blocks.push({ logical: area.logical, inodes }) > this.largest.blocks.length)
         this.largest = { number, blocks };
       if (inodes.includes(child)) yield area;

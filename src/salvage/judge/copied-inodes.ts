@@ -10,10 +10,10 @@ import type { Finds } from "../candidate.js";
 import type { OlderCopy } from "../older-copy.js";
 import { inodeIn, tableBlockOf } from "../sources/later-writers.js";
 import { exactTime, type SalvageState } from "../state.js";
-import { isIntact } from "../survey.js";
 import { ownershipOf, rulingOnInodes } from "./inodes.js";
 import { endsAsItSays } from "./older-inodes.js";
 import { type Ruling, withoutRivals } from "./ruling.js";
+import { isIntact } from "../../fs/garbage-inode.js";
 
 /** Whether the journal shows that it has been deleted since, or has got other contents. */
 function isOutdatedByJournal({ fs, history }: SalvageState, old: Inode): boolean {

@@ -1,6 +1,6 @@
 /** Weighs the blocks that were found of directories whose inode is destroyed. The parent's entry still has the name. */
 import { sameBytes } from "../../util/bytes.js";
-import { groupBy } from "../../util/collections.js";
+import { firstWhere, groupBy } from "../../util/collections.js";
 import type { Entry } from "../../format/directory/directory-entry.js";
 import { FileType } from "../../format/inode/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
@@ -28,10 +28,14 @@ interface DirectoryClaimant extends FoundDirectory {
   readonly fit: number;
 }
 
+const byBlock = (one: DirectoryFragment, other: DirectoryFragment): number => one.block - other.block;
+
 class DirectoryFinds {
   private readonly leavesBySeed: ReadonlyMap<number | undefined, DirectoryFragment[]>;
   /** Without checksums: by the directory that the `..` of a subdirectory in them shows, or else under 0. */
   private readonly leavesByParent: ReadonlyMap<number, DirectoryFragment[]>;
+  /** Those under 0, in the order of the disk. */
+  private readonly strayLeaves: readonly DirectoryFragment[];
   private readonly heads: readonly DirectoryHead[];
   private readonly headsByInode: ReadonlyMap<number, DirectoryHead[]>;
   private readonly isOneLost: boolean;
@@ -49,6 +53,7 @@ class DirectoryFinds {
     const leaves = finds.leaves.filter((leaf) => this.isUnclaimed(leaf));
     this.leavesBySeed = groupBy(leaves, ({ seed }) => seed);
     this.leavesByParent = groupBy(this.leavesBySeed.get(undefined) ?? [], (leaf) => this.parentShownBy(leaf.entries));
+    this.strayLeaves = (this.leavesByParent.get(0) ?? []).toSorted(byBlock);
     this.heads = finds.heads.filter((head) => this.isWanted(head)).map((head) => this.withTrueSeed(head));
     this.headsByInode = groupBy(this.heads, ({ inode }) => inode);
     this.isOneLost = this.heads.length === 1 && isOnlyDamagedDirectory(state, this.heads[0].inode);
@@ -236,16 +241,18 @@ class DirectoryFinds {
     const { fs, states } = this.state;
     const mapping = logged?.isDirectory ? new Mapping(fs, logged) : undefined;
     const extents = mapping?.lookup(0) === head.block ? mapping.extents : [];
-    const isInOldMap = ({ block }: DirectoryFragment): boolean =>
-      extents.some(({ physical, length }) => block >= physical && block < physical + length);
+    const inOldMap = extents.flatMap(({ physical, length }) =>
+      this.strayLeaves.slice(this.strayFrom(physical), this.strayFrom(physical + length)),
+    );
     const namesSurvivor = ({ wasInUse, entries }: DirectoryFragment): boolean =>
-      this.isOneLost && wasInUse && entries.some(({ inode }) => states.lacksName(inode));
-    const others = this.isOneLost || extents.length > 0 ? (this.leavesByParent.get(0) ?? []) : [];
-    const leaves = [
-      ...(this.leavesByParent.get(head.inode) ?? []),
-      ...others.filter((leaf) => isInOldMap(leaf) || namesSurvivor(leaf)),
-    ];
+      wasInUse && entries.some(({ inode }) => states.lacksName(inode));
+    const others = [...new Set(inOldMap.concat(this.isOneLost ? this.strayLeaves.filter(namesSurvivor) : []))];
+    const leaves = (this.leavesByParent.get(head.inode) ?? []).concat(others.sort(byBlock));
     return leaves.filter(({ liesInImage }) => !liesInImage);
+  }
+
+  private strayFrom(block: number): number {
+    return firstWhere(this.strayLeaves.length, (index) => this.strayLeaves[index].block >= block);
   }
 
   private leavesOf(head: DirectoryHead, logged: Inode | undefined): DirectoryFragment[] {

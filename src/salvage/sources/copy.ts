@@ -12,8 +12,8 @@ import { sameBytes } from "../../util/bytes.js";
 import type { Candidate, CandidateOf, DamagedBlock, LaterWriter } from "../candidate.js";
 import type { OlderCopy } from "../older-copy.js";
 import { exactTime, type SalvageState } from "../state.js";
-import { isIntact } from "../survey.js";
 import { tableBlocksWithLosses } from "./journal.js";
+import { isIntact } from "../../fs/garbage-inode.js";
 
 const INODES_PER_STEP = 1024;
 

@@ -2,9 +2,9 @@
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import type { OldCopy } from "../../journal/history.js";
 import type { Candidate, CandidateOf, DamagedBlock, LaterWriter, LoggedInode, TableCopy } from "../candidate.js";
-import type { SalvageState } from "../state.js";
-import { isIntact } from "../survey.js";
-import { inodeIn, type LaterWriters } from "./later-writers.js";
+import type { LaterWriters, SalvageState } from "../state.js";
+import { inodeIn } from "./later-writers.js";
+import { isIntact } from "../../fs/garbage-inode.js";
 
 /** The check makes these anew from the superblock. */
 const REMADE: readonly number[] = [ReservedInode.resize, ReservedInode.journal];

@@ -5,7 +5,7 @@ import { Inode } from "../../format/inode/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { JournalHistory, OldCopy } from "../../journal/history.js";
 import type { LaterWriter } from "../candidate.js";
-import { exactTime, type SalvageState } from "../state.js";
+import { exactTime, type LaterWriters, type SalvageState } from "../state.js";
 import { ReplayedFastCommits } from "./fast-commits.js";
 import { type MountHistory, mountHistoryOf } from "./mounts.js";
 
@@ -23,7 +23,7 @@ export function tableBlockOf(fs: FileSystem, inode: number): number {
   return Math.floor(fs.positionOfInode(inode) / fs.blockSize);
 }
 
-export class LaterWriters {
+export class TracedWriters implements LaterWriters {
   readonly fastCommits: ReplayedFastCommits;
   private readonly mounts: MountHistory;
   private isQuiet: boolean | undefined;

@@ -22,11 +22,11 @@ import { groupBy } from "../../util/collections.js";
 import { type DirectoryHead, Finds, type Fragment, type StoredImage } from "../candidate.js";
 import { recordsIn } from "../entries.js";
 import type { SalvageState } from "../state.js";
-import { isIntact } from "../survey.js";
 import { seedBehind } from "./crc-algebra.js";
 import { asReplayed, tableBlocksWithLosses } from "./journal.js";
 import { inodeIn } from "./later-writers.js";
 import { extentTailOf } from "./checksummed.js";
+import { isIntact } from "../../fs/garbage-inode.js";
 
 /** The most that is read: of blocks that are in use, and again of those whose bitmap is lost. */
 export const SEARCH_LIMIT = 4 * 2 ** 30;

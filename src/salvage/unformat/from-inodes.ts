@@ -18,7 +18,7 @@ import { newestTraces, type NumberedRun, numberRuns, type Traces } from "./trace
 import { OrphanBlock } from "../../format/orphan-block.js";
 import { Feature } from "../../format/superblock/features.js";
 import { Mapping } from "../../fs/mapping/mapping.js";
-import { isIntact } from "../survey.js";
+import { isIntact } from "../../fs/garbage-inode.js";
 
 /** All that the search has found. */
 interface Evidence {

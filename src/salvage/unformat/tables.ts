@@ -8,8 +8,8 @@ import { visitSoundPart } from "../../fs/sound-blocks.js";
 import { BitSet } from "../../util/bit-set.js";
 import { isZero } from "../../util/bytes.js";
 import type { Steps } from "../source-runner.js";
-import { isIntact } from "../survey.js";
 import { looksLikeInode } from "./inode-runs.js";
+import { isIntact } from "../../fs/garbage-inode.js";
 
 export function spanOfTable({ groups, geometry, blockSize }: FileSystem, group: number): ByteSpan {
   return { offset: groups.at(group).inodeTable * blockSize, length: geometry.inodeTableBlocks * blockSize };
