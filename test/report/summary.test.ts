@@ -7,7 +7,7 @@ import { stepsForFiles, summarySentences } from "../../src/report/file-summary.j
 import { Folding } from "../../src/report/folding.js";
 import { renderPage } from "../../src/report/html.js";
 import { adviceOn } from "../../src/report/html/verdict.js";
-import { ReportBuilder } from "../../src/report/json-report.js";
+import { ReportBuilder, unpackReport } from "../../src/report/json-report.js";
 import { valid } from "../library/support.js";
 import { e2mend, runOurs } from "../support/commands.js";
 import { fixtureBytes, fixtureFile, scratchFile } from "../support/files.js";
@@ -126,7 +126,7 @@ test("a file that came back as root's alone is shown with the rights that it pro
     `from the journal, ${words}\n`,
   );
   const reports = [];
-  const builder = new ReportBuilder({ mode: "yes", dryRun: false }, (report) => reports.push(valid(report)));
+  const builder = new ReportBuilder({ mode: "yes", dryRun: false }, (report) => reports.push(valid(unpackReport(report))));
   builder.finish({ exitCode: 1, ending: "checked", modified: true, changes });
   expect(reports[0].changedFiles).toMatchObject([{ likelyMode: "0755", likelyOwner: "1000:100" }]);
   expect(renderPage([{ report: reports[0] }])).toContain(`from the journal; ${words}</div>`);

@@ -11,8 +11,8 @@ import { trySeed } from "./property/trial.js";
 const seeds = seedsIn(process.env.SALVAGE_SEEDS ?? "1,3,5,8-10,12,13,15,17");
 
 it.skipIf(!canMount("-t ext4")).each(seeds)("salvage keeps its promises on file system %i", async (seed) => {
-  for (const { name, layout, story, files, filesInMistakes, faults } of await trySeed(seed)) {
-    expect(files ?? filesInMistakes).toBeGreaterThan(0);
+  for (const { name, layout, story, files, otherFiles, faults } of await trySeed(seed)) {
+    expect(files ?? otherFiles).toBeGreaterThan(0);
     expect.soft(faults, [name, layout, ...story].join("; ")).toEqual([]);
   }
 });

@@ -367,6 +367,7 @@ it("has raised each row in the tests above", () => {
     "uuidChanged",
     "currentInOlderCopy",
     "outdatedInOlderCopy",
+    "neededUuidChanged",
   ];
   expect(Object.keys(salvage).filter((name) => !raised.has(name))).toEqual(others);
 });

@@ -197,7 +197,7 @@ export async function judgeRescue(truth, disk, accident) {
     kinds: [...new Set(hearing.faults.map(({ kind }) => kind))],
     excuses: [...hearing.excuses],
     faults: hearing.faults.map(({ text }) => text),
-    filesInMistakes: truth.tree.entries.length,
+    otherFiles: truth.tree.entries.length,
     ...figures,
   };
 }
