@@ -126,7 +126,9 @@ test("a file that came back as root's alone is shown with the rights that it pro
     `from the journal, ${words}\n`,
   );
   const reports = [];
-  const builder = new ReportBuilder({ mode: "yes", dryRun: false }, (report) => reports.push(valid(unpackReport(report))));
+  const builder = new ReportBuilder({ mode: "yes", dryRun: false }, (report) =>
+    reports.push(valid(unpackReport(report))),
+  );
   builder.finish({ exitCode: 1, ending: "checked", modified: true, changes });
   expect(reports[0].changedFiles).toMatchObject([{ likelyMode: "0755", likelyOwner: "1000:100" }]);
   expect(renderPage([{ report: reports[0] }])).toContain(`from the journal; ${words}</div>`);

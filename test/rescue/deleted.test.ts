@@ -265,6 +265,20 @@ describe.skipIf(!canMount(EXT4))("what Linux has deleted", () => {
     expect(deletedIn(image)).toMatchObject([{ contents: PIECES + ONE, reused: [] }]);
   });
 
+  it("does not take the logged block of a removed folder for data that a file got later", () => {
+    const image = after(
+      [({ write }) => write("grows", ""), ({ at }) => host.mkdirSync(at("folder"))],
+      "-t ext3 -b 1024",
+    );
+    const block = withDisk(image, (disk) => disk.block("/folder", 0));
+    // As after a check or a resize, no revoke record tells that the block is free.
+    debugfs(image, `rmdir folder\nsetb ${block}\nbmap grows 0 ${block}\nzap_block -p 65 ${block}`);
+    debugfs(image, "sif grows size 1024\nsif grows blocks 2");
+    e2fsck(["-fy", image]);
+    work(image, [({ at }) => host.chmodSync(at("grows"), 0o600), ({ remove }) => remove("grows")]);
+    expect(byPath(deletedIn(image), "contents")["/grows"]).toBe("A".repeat(1024));
+  });
+
   it("keeps a block of attributes", () => {
     const image = after([({ write }) => write("old", ONE)]);
     debugfs(image, `ea_set /old user.large ${"v".repeat(500)}`);

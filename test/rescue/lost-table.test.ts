@@ -9,8 +9,8 @@ const MEBIBYTE = Buffer.alloc(1 << 20);
 const FOLDERS = Array.from("abcdefgh");
 
 /** The report on a disk that has a file system at 1 MiB, and this table. */
-async function reportWith(table, options) {
-  const tree = treeOf(Object.fromEntries(FOLDERS.map((name) => [`${name}/file`, "text"])));
+async function reportWith(table, options, text = "text") {
+  const tree = treeOf(Object.fromEntries(FOLDERS.map((name) => [`${name}/file`, text])));
   const image = mke2fs(`-t ext4 -b 1024 ${options} -d ${tree}`, "10M");
   const bytes = Buffer.concat([MEBIBYTE, readFileSync(image), MEBIBYTE]);
   // As a journal's copies can, these lie where the directories of a file system at the disk's start would.
@@ -35,5 +35,11 @@ describe.skipIf(!hasE2fsprogs || !isInstalled("sfdisk"))("a file system under a 
   it("is not also in a partition that starts at one of its backups", async () => {
     const { parts } = await reportWith("label: dos\n2048,2048\n4096,\n", "-g 1024 -N 640");
     expect(parts.map(({ folder }) => folder)).toEqual(["partition-1"]);
+  });
+
+  it("is not taken to be overwritten by such a partition", async () => {
+    const { parts } = await reportWith("label: dos\n1024,3072\n4096,\n", "-g 1024 -N 640", "text".repeat(100_000));
+    expect(parts).toMatchObject([{ folder: "offset-1048576", incompleteFiles: [] }]);
+    expect(parts[0].counts).toMatchObject({ uncertain: 0, incomplete: 0 });
   });
 });

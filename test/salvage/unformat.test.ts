@@ -5,7 +5,7 @@ import { dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { MemoryDevice } from "../../src/device/memory-device.js";
 import { check, undo } from "../../src/index.js";
-import { holdsOlderFileSystem } from "../../src/salvage/unformat/probe.js";
+import { holdsOlderFileSystem, olderBackups } from "../../src/salvage/unformat/probe.js";
 import { expectSameBytes } from "../library/support.js";
 import { isInstalled, run } from "../support/commands.js";
 import { debugfs, e2fsck, hasE2fsprogs, mke2fs } from "../support/e2fsprogs.js";
@@ -200,6 +200,16 @@ describe.skipIf(!hasE2fsprogs)("unformat", () => {
     }
     expect(holdsOlderFileSystem(new MemoryDevice(readFileSync(format(disk(EXT4)))))).toBe(true);
   });
+
+  it.each(["4M", "12M"])(
+    "takes no image of %s for an older file system, though it starts where a backup would",
+    (size) => {
+      const bytes = Buffer.alloc(32 << 20);
+      readFileSync(mke2fs("-t ext4 -b 1024", "4M")).copy(bytes);
+      readFileSync(disk("-t ext4 -b 1024", pathsIn(["a"], 2), size)).copy(bytes, 8 << 20);
+      expect(olderBackups(new MemoryDevice(bytes), {})).toEqual([]);
+    },
+  );
 
   it("is no job for a preen", async () => {
     await expect(check(new Uint8Array(0), { mode: "preen", unformat: true })).rejects.toThrow(TypeError);

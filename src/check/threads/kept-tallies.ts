@@ -2,6 +2,7 @@
  * Keeps what passes 1 and 2 found in each piece, so that a later round need not check it again. A tally is valid until
  * a byte that was read for it is written, or the superblock or the layout changes.
  */
+import { isDeepStrictEqual } from "node:util";
 import { PAGE_SIZE } from "../../device/overlay.js";
 import { bytesOf, sameBytes } from "../../util/bytes.js";
 import { Feature } from "../../format/superblock/features.js";
@@ -13,13 +14,14 @@ import type { InodePiece } from "../pass1/tally.js";
 import { type DirectoryPiece, RUN_FIELDS, RunField } from "../pass2/pieces.js";
 import { Trait } from "../state/directory-table.js";
 import { buffersOf, type SpeculativeTally, type Work } from "./protocol.js";
-import { getOrInsert } from "../../util/collections.js";
 
 type Piece = InodePiece | DirectoryPiece;
 
 interface Kept {
   readonly piece: Piece;
-  readonly speculative: SpeculativeTally;
+  /** The tally, but for its reads. */
+  readonly found: object;
+  readonly reads: readonly number[];
   readonly bytes: number;
 }
 
@@ -51,20 +53,12 @@ function metadataPlacesIn(fs: FileSystem): Uint8Array {
   return bytesOf(Float64Array.from(tables.concat(metadataRanges(fs).flatMap(({ start, count }) => [start, count]))));
 }
 
-const EMPTY_LISTS = new Map<unknown, ArrayBufferView>();
-
-/** An empty list costs some 200 bytes, and a large disk that is opened from a backup has a million of them. */
-function withSharedEmpties<Tally extends object>(tally: Tally): Tally {
-  const shared = (list: unknown): unknown =>
-    ArrayBuffer.isView(list) && list.byteLength === 0 ? getOrInsert(EMPTY_LISTS, list.constructor, () => list) : list;
-  return Object.assign(tally, Object.fromEntries(Object.entries(tally).map(([name, list]) => [name, shared(list)])));
-}
-
 export class KeptTallies {
   /** The pages that have been written since the present pass began. */
   private written = new BitSet();
   private readonly kept = new Map<string, Kept>();
   private bytes = 0;
+  private lastFound: object | undefined;
   private isReuseExpected = false;
   /** The superblock, the places of the metadata and the bad blocks, as they were when the tallies were made. */
   private premises: Uint8Array | undefined;
@@ -108,11 +102,11 @@ export class KeptTallies {
     const old = this.premises;
     this.premises = this.kept.size > 0 ? this.findPremises() : undefined;
     const isSame = old && this.premises && sameBytes(old, this.premises);
-    for (const [key, { speculative }] of this.kept) if (!isSame || this.isSpoiled(speculative)) this.drop(key);
+    for (const [key, kept] of this.kept) if (!isSame || this.isSpoiled(kept)) this.drop(key);
     this.written = new BitSet();
   }
 
-  isSpoiled({ reads }: SpeculativeTally): boolean {
+  isSpoiled({ reads }: { readonly reads: ArrayLike<number> }): boolean {
     for (let at = 0; at < reads.length && this.hasWritten; at += 2) {
       const end = Math.ceil((reads[at] + reads[at + 1]) / PAGE_SIZE);
       if (this.written.find(Math.floor(reads[at] / PAGE_SIZE), end, true) < end) return true;
@@ -123,7 +117,7 @@ export class KeptTallies {
   find(piece: Piece): SpeculativeTally | undefined {
     const kept = this.kept.get(keyOf(piece));
     const isSame = kept && ("first" in piece || sameBytes(bytesOf(piece), bytesOf(kept.piece as DirectoryPiece)));
-    return isSame ? kept.speculative : undefined;
+    return isSame ? { ...kept.found, reads: Float64Array.from(kept.reads) } : undefined;
   }
 
   keep(piece: Piece, speculative: SpeculativeTally): void {
@@ -134,7 +128,10 @@ export class KeptTallies {
     this.drop(keyOf(piece));
     if (this.bytes + bytes > this.limit || !isKeepable(piece)) return;
     this.premises ??= this.findPremises?.();
-    this.kept.set(keyOf(piece), { piece, speculative: withSharedEmpties(speculative), bytes });
+    const { reads, ...found } = speculative;
+    // A large disk that is opened from a backup has many pieces with no inode in use. They share one tally.
+    if (!this.lastFound || !isDeepStrictEqual(found, this.lastFound)) this.lastFound = found;
+    this.kept.set(keyOf(piece), { piece, found: this.lastFound, reads: Array.from(reads), bytes });
     this.bytes += bytes;
   }
 

@@ -6,6 +6,7 @@ import type { Context } from "../context.js";
 import type { SpeculativeTally, SentWork, Work } from "./protocol.js";
 import { detach, speculator } from "./speculation.js";
 import type { SharedPass } from "./worker-pool.js";
+import type { FileSystem } from "../../fs/file-system.js";
 
 /** Beyond this the merge on the main thread is the limit. */
 const MAX_AUTOMATIC_THREADS = 8;
@@ -13,7 +14,9 @@ const MAX_AUTOMATIC_THREADS = 8;
 const INODES_PER_THREAD = 400_000;
 const DIRECTORY_PIECES_PER_THREAD = 48;
 
-function automaticThreads(work: Work): number {
+function automaticThreads(work: Work, { isFromBackup }: FileSystem): number {
+  // All tables are then read to their ends, and most of that is empty. Threads would cost memory, and wait for the disk.
+  if (isFromBackup && work.kind === "inodes") return 1;
   const useful =
     work.kind === "inodes"
       ? work.pieces.reduce((sum, { count }) => sum + count, 0) / INODES_PER_THREAD
@@ -116,7 +119,7 @@ export class SpeculativePass {
     const { workers } = context.check;
     const work = sendable(this.work);
     if (!work || !device) return undefined;
-    const wanted = Math.min((options.threads ?? automaticThreads(this.work)) - 1, work.pieces.length);
+    const wanted = Math.min((options.threads ?? automaticThreads(this.work, fs)) - 1, work.pieces.length);
     if (wanted > workers.size) workers.grow(Math.min(wanted, workers.size + (options.roomForThreads?.() ?? wanted)));
     if (workers.size === 0) return undefined;
     const { superblock, groups, now } = fs;

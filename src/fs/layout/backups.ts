@@ -37,7 +37,7 @@ function* likelyLayouts(
 /** One that its own layout and group number do not put where it was found is part of an image stored in a file. */
 function isInPlace({ superblock, block }: Backup): boolean {
   const group = (block - superblock.firstDataBlock) / superblock.blocksPerGroup;
-  if (!Number.isInteger(group)) return false;
+  if (!Number.isInteger(group) || block >= superblock.count("blockCount")) return false;
   return recordsGroup(superblock, group) || (superblock.groupNumber === 0 && group === 1);
 }
 
@@ -96,7 +96,7 @@ function agreesWith(primary: Superblock, { superblock, block }: Backup, verdict:
 }
 
 /** One that records group 0 may be any superblock, even the primary, of a file system that starts elsewhere. */
-function isShifted(device: Device, { superblock, block }: Backup): boolean {
+export function isShifted(device: Device, { superblock, block }: Backup): boolean {
   if (superblock.groupNumber !== 0) return false;
   return new BackupPlace(device, superblock, block * superblock.blockSize).likeliest().start !== 0;
 }

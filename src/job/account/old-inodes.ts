@@ -32,13 +32,19 @@ function bitmapWithout(bitmap: Uint8Array, other: Uint8Array): Uint8Array {
 
 export class OldInodes {
   private last: { readonly group: number; readonly bitmap: OldInodeBitmap } | undefined;
+  /** A new block for each group of a large disk would pile up faster than it is collected. */
+  private readonly oldBlock: Uint8Array;
+  private readonly presentBlock: Uint8Array;
 
   /** `reused` are the inodes that the repair gave to files of its own. */
   constructor(
     private readonly past: Past,
     private readonly present: FileSystem,
     private readonly reused: readonly number[],
-  ) {}
+  ) {
+    this.oldBlock = past.fs.newBlock();
+    this.presentBlock = present.newBlock();
+  }
 
   /** Whether there is one that can be believed. */
   hasBitmapFor(inode: number): boolean {
@@ -73,7 +79,10 @@ export class OldInodes {
       if (count === 0 && trust === "confirmed") continue;
       if (trust !== "confirmed" && !mayLackNames) continue;
       const isKnown = trust !== "none" || count !== undefined;
-      const freed = bitmap && isKnown && tolerantly(() => bitmapWithout(bitmap, this.present.inodeBitmap.peek(group)));
+      const freed =
+        bitmap &&
+        isKnown &&
+        tolerantly(() => bitmapWithout(bitmap, this.present.inodeBitmap.peek(group, this.presentBlock)));
       if (freed && trust !== "none") {
         for (const inode of this.reusedIn(group, bitmap).concat(this.inodesIn(group, freed)))
           if (!known.has(inode) && !this.wasNoFile(inode)) census.inodes.push(inode);
@@ -116,7 +125,10 @@ export class OldInodes {
   }
 
   private coversSurvivors(group: number, bitmap: Uint8Array): boolean {
-    const added = bitmapWithout(this.present.inodeBitmap.peek(group).subarray(0, bitmap.length), bitmap);
+    const added = bitmapWithout(
+      this.present.inodeBitmap.peek(group, this.presentBlock).subarray(0, bitmap.length),
+      bitmap,
+    );
     return countBits(added, 0, this.past.fs.geometry.inodesPerGroup) <= this.reused.length;
   }
 
@@ -140,7 +152,7 @@ export class OldInodes {
     const isPlaced = fs.groups.isInPlace(descriptor, "inodeBitmap");
     const isSound = isPlaced && descriptor.checksum === fs.groups.checksumFor(descriptor, fs.checksumSeed);
     const count = isSound && !isFromBackup && used >= 0 ? used : undefined;
-    const block = isPlaced ? tolerantly(() => fs.inodeBitmap.peek(descriptor.group)) : undefined;
+    const block = isPlaced ? tolerantly(() => fs.inodeBitmap.peek(descriptor.group, this.oldBlock)) : undefined;
     const bitmap = block?.subarray(0, Math.ceil(inodesPerGroup / 8));
     if (!block || !bitmap || !fs.inodeBitmap.checksumIsValid(descriptor, block))
       return { bitmap, count, trust: "none" };

@@ -2,6 +2,8 @@
 import { type ByteSpan, RangeList } from "../../device/range-list.js";
 import { footprintOf, spansIn } from "../../device/region.js";
 import { tolerantly } from "../../fs/errors.js";
+import { haveSameOrigin } from "../../fs/layout/backups.js";
+import { readSuperblock } from "../../fs/layout/find-superblock.js";
 import { glanceAtPresent } from "../../salvage/unformat/present.js";
 import type { Volume } from "../../volume/layer.js";
 
@@ -28,9 +30,17 @@ function writtenOnDisk({ device }: Volume): ByteSpan[] | undefined {
   return present?.superblock && present.written.spans.map((span) => ({ ...span, offset: offset + span.offset }));
 }
 
+/** With blocks of 1 KiB, a partition that starts where a group does has that group's backup in the superblock's place. */
+function startsAtBackupOf(volume: Volume, other: Volume): boolean {
+  const [own, found] = [volume, other].map(({ device }) => tolerantly(() => readSuperblock(device)));
+  return own !== undefined && found !== undefined && found.groupNumber > 0 && haveSameOrigin(own, found);
+}
+
 /** `striped` are members of arrays, where even what looks like a file system is none. */
 export function overlapsOf(volume: Volume, others: readonly Volume[], striped: readonly Volume[] = []): Overlaps {
-  const near = others.filter((other) => spansWithin(volume, spansOnDisk(other)).spans.length > 0);
+  const near = others.filter(
+    (other) => spansWithin(volume, spansOnDisk(other)).spans.length > 0 && !startsAtBackupOf(volume, other),
+  );
   const written = near.map((other) => (striped.includes(other) ? undefined : writtenOnDisk(other)));
   return {
     written: spansWithin(

@@ -1,7 +1,7 @@
 /** A quick look for an older file system, at the places where mkfs puts backup superblocks and inode tables. */
 import type { Device } from "../../device/device.js";
 import { type ByteSpan, RangeList } from "../../device/range-list.js";
-import { type Backup, findAllBackups, haveSameOrigin } from "../../fs/layout/backups.js";
+import { type Backup, findAllBackups, haveSameOrigin, isShifted } from "../../fs/layout/backups.js";
 import { faultOf, readSuperblock } from "../../fs/layout/find-superblock.js";
 import { sameBytes } from "../../util/bytes.js";
 import { ZeroFillingDevice } from "../draft-device.js";
@@ -32,7 +32,7 @@ export function olderBackups(remains: Device, { superblock: present }: Present):
   const newer = (name: "creationTime" | "writeTime", one: Backup, other: Backup): number =>
     other.superblock.time(name) - one.superblock.time(name);
   return [...findAllBackups(remains, undefined)]
-    .filter((backup) => !isOwn(backup) && backup.superblock.byteCount <= remains.size)
+    .filter((backup) => !isOwn(backup) && backup.superblock.byteCount <= remains.size && !isShifted(remains, backup))
     .sort((one, other) => newer("creationTime", one, other) || newer("writeTime", one, other));
 }
 

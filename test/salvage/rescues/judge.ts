@@ -50,7 +50,7 @@ class RescueHearing {
       if (line === "" || line.startsWith("#")) continue;
       const [grade, listed, notes = ""] = line.split("\t");
       const [, top, path] = /^([^/]+)(.*?)\/?$/.exec(listed);
-      const isCopied = grade !== "lost" && grade !== "failed" && existsSync(join(folder, top));
+      const isCopied = !["lost", "failed", "skipped"].includes(grade) && existsSync(join(folder, top));
       const copy = isCopied ? hostFile(join(folder, top + path), this.truth.blockSize) : {};
       if (!parts.has(top)) parts.set(top, new Map());
       // A lost file may be listed under the path of a later one.

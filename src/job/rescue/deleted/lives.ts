@@ -53,7 +53,7 @@ function isFreed({ fs }: BlockHistory, inode: Inode): boolean {
   return inode.linkCount === 0 && (inode.deleteTime > fs.geometry.inodeCount || !hasContents(inode));
 }
 
-function isOf(life: Life, inode: Inode): boolean {
+export function isOf(life: Life, inode: Inode): boolean {
   return life.generation === inode.generation && life.type === inode.type && life.createdAt === creationTimeOf(inode);
 }
 

@@ -13,6 +13,7 @@ import type { Allocations } from "./allocations.js";
 import { type Life, readVersion } from "./lives.js";
 import { type BlockVersion, ON_DISK, type BlockHistory } from "./block-history.js";
 import { MappedFile, patchedView } from "./mapped-file.js";
+import { PastMaps } from "./past-maps.js";
 import { restoreRemains } from "./remains.js";
 
 export class OldFile extends MappedFile {
@@ -30,6 +31,8 @@ export class OldFile extends MappedFile {
   /** Whether it has such a copy in its map. */
   readonly hasOldMap: boolean;
   private readonly lostBlocks = new Set<number>();
+  /** Set once the map and the attributes have been read. Any other block that is asked for is then data. */
+  private data: { readonly metadata: ReadonlySet<number>; readonly maps: PastMaps } | undefined;
 
   constructor(
     private readonly history: BlockHistory,
@@ -51,6 +54,11 @@ export class OldFile extends MappedFile {
     this.hasWholeMap = this.lostBlocks.size === 0 && countAgrees;
     this.hasOldMap = this.mapping.treeBlocks.some((block) => this.mayBeOutdated(this.copyOf(block)));
     this.hasAllAttributes = this.checkAttributes();
+    if (this.fs === history.fs || !this.inode.isRegular) return;
+    this.data = {
+      metadata: new Set([...this.mapping.treeBlocks, this.fs.attributeBlockOf(this.inode)]),
+      maps: new PastMaps(history, life, this.inode, (block) => this.lastCopyOf(block)?.bytes),
+    };
   }
 
   /** With the blocks on the disk, if the journal's copies may be out of date and those fit the inode. */
@@ -89,8 +97,14 @@ export class OldFile extends MappedFile {
     return extents.some(({ physical, length }) => history.hasLogged({ start: physical, count: length }));
   }
 
-  /** The last copy from before the deletion, unless it is of an earlier use of the block. */
   private copyOf(block: number): BlockVersion | undefined {
+    const { data } = this;
+    const copy = this.lastCopyOf(block);
+    return !copy || !data || data.metadata.has(block) || data.maps.mayHaveHeld(block, copy.age) ? copy : undefined;
+  }
+
+  /** The last copy from before the deletion, unless it is plainly of an earlier use of the block. */
+  private lastCopyOf(block: number): BlockVersion | undefined {
     const { history, life } = this;
     if (!history.isLogged(block)) return undefined;
     for (const copy of history.copiesOf(block, life.goneAt + 1)) {
