@@ -5,7 +5,7 @@ import { BASE_INODE_SIZE, Inode, ReservedInode } from "../format/inode/inode.js"
 import { crcBuffer } from "../util/lane.js";
 import type { BitSet } from "../util/bit-set.js";
 import type { FileSystem } from "../fs/file-system.js";
-import { isGarbage, isIntact } from "../fs/garbage-inode.js";
+import { isIntact } from "../fs/garbage-inode.js";
 import { claim } from "../fs/layout/layout.js";
 import { isSoundAttributeBlock, visitSoundPart } from "../fs/sound-blocks.js";
 import { Condition } from "./inode-states.js";
