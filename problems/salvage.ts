@@ -124,7 +124,7 @@ export const salvage = problems({
     code: 0x0e0011,
     action: "fix",
     preenOk: true,
-    message: "The UUID has been changed, but the checksums are still those of the old one.",
+    message: "The UUID has been changed, but checksums of another one remain.",
     explain:
       "Checks by the old checksums, and then writes them all anew to fit the UUID. With ea_inode or mmp, or if errors remain, it turns metadata_csum_seed on instead, which keeps the old ones right. No data is lost.",
   },

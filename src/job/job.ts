@@ -9,7 +9,7 @@ import type { ByteSpan } from "../device/range-list.js";
 import type { CheckEvent, SeriesEvent } from "../policy/events.js";
 import { ExitCode } from "../policy/exit-code.js";
 import { Stop } from "../policy/stop.js";
-import { roomForThreads, roomInCache, tallyLimit } from "../system/memory.js";
+import { hasRoomForPool, roomForThreads, roomInCache, tallyLimit } from "../system/memory.js";
 import type { VolumeAddress } from "../volume/address.js";
 import type { ChosenVolume } from "../volume/image.js";
 import type { MirrorCopy } from "../volume/layer.js";
@@ -24,6 +24,9 @@ import { unreadIn } from "./unread-map/unread.js";
 import { verifyUnread } from "./unread-map/verify.js";
 import { type JobResult, stoppedResult } from "./result.js";
 import { badBlockSetup, discardAfter, flushFirst, scratchColumns } from "./upkeep.js";
+
+/** The threads that Node has for reads, unless it is told otherwise. */
+const NODE_POOL = 4;
 
 /** Throws an error that is a fault of our own. */
 export function resultOfError(error: unknown, { dryRun = false }: CheckRequest, signal: AbortSignal): JobResult {
@@ -117,6 +120,7 @@ export class Job {
         !this.strictCheck && user.observers.every((each) => "listenToSeries" in each) ? this.emitSeries : undefined,
       roomForThreads,
       roomInCache: roomInCache(),
+      readaheadBytes: hasRoomForPool(Number(process.env.UV_THREADPOOL_SIZE) || NODE_POOL) ? request.readaheadBytes : 0,
       // Whoever asks for scratch files has no memory to spare.
       tallyLimit: request.scratchFolder === undefined ? tallyLimit() : 0,
       makeColumn: scratchColumns(request, this.resources),

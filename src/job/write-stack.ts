@@ -11,7 +11,7 @@ import { type CommitterOptions, SafeCommitter } from "../device/safe-committer.j
 import { SUPERBLOCK_OFFSET, SUPERBLOCK_SIZE } from "../format/superblock/superblock.js";
 import { findDevice, linkedDevice, pathOfDevice } from "../system/find-device.js";
 import { isBlockDevice } from "../system/kernel-files.js";
-import { boundForFile, pendingLimit } from "../system/memory.js";
+import { accountLimit, boundForFile, pendingLimit } from "../system/memory.js";
 import { type Access, type OpenResources, type OpenTarget, targetOf } from "../volume/open-target.js";
 import { UndoKeeper } from "../undo/keeper.js";
 import { UndoPlaces } from "../undo/places.js";
@@ -68,7 +68,7 @@ export class WriteStack {
     this.account = resources.keep(
       new AccountRecorder(
         this.base,
-        { ...this.spill, ifPossibleAfter: RECORD_BYTES },
+        { ...this.spill, afterBytes: request.memoryLimit ?? accountLimit(), ifPossibleAfter: RECORD_BYTES },
         resources.warn,
         this.access !== "readOnly",
       ),

@@ -16,7 +16,8 @@ export function lossHeadline({ withPath, withoutPath, isComplete }: LostFiles, d
 /** Whole sentences on what no list can show. */
 export function lossDetails({ withoutPath, isComplete }: LostFiles): string[] {
   const pathless = `${withoutPath} lost ${withoutPath === 1 ? "file has" : "files have"} no known path.`;
-  const unknown = "The record of which inodes were in use is damaged too, so the full number is unknown.";
+  const unknown =
+    "The record of which inodes were in use is damaged or could not be kept, so the full number is unknown.";
   return [...(withoutPath > 0 ? [pathless] : []), ...(isComplete ? [] : [unknown])];
 }
 

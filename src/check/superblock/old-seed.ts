@@ -1,90 +1,117 @@
 /**
- * Every checksum starts from a seed that the UUID gives, so they all fail if a tool changes the UUID alone. The check then
- * goes by the old seed, under which real damage still shows, and can still be salvaged.
+ * Every checksum starts from a seed that the UUID gives, so they all fail if a tool changes the UUID alone, and some if
+ * writing them anew is broken off. The check then goes by the seed of most, under which real damage can still be salvaged.
  */
 import { salvage } from "../../../problems/index.js";
 import { IndexNode } from "../../format/directory/index-node.js";
-import { ReservedInode } from "../../format/inode/inode.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { Feature } from "../../format/superblock/features.js";
 import { type Superblock, SUPERBLOCK_OFFSET } from "../../format/superblock/superblock.js";
 import { tolerantly } from "../../fs/errors.js";
 import { FileSystem } from "../../fs/file-system.js";
-import { findAllBackups, haveSameOrigin } from "../../fs/layout/backups.js";
+import { firstBackupOf, haveSameOrigin } from "../../fs/layout/backups.js";
 import { Directory } from "../../fs/read/directory.js";
 import { linkedInodes } from "../../fs/read/linked-inodes.js";
+import { isSoundBlock } from "../../fs/sound-blocks.js";
+import { reseed } from "../../fs/write/reseed.js";
 import { seedBehind } from "../../salvage/sources/crc-algebra.js";
 import { seedOfDirectoryBlock } from "../../salvage/sources/search.js";
-import { bytesOf, isZero } from "../../util/bytes.js";
+import { bytesOf, isZero, sameBytes } from "../../util/bytes.js";
 import type { Check } from "../check.js";
 
-/** The seed that the root's first block shows, if the root's inode confirms it. */
-function seedOfRoot(fs: FileSystem): number | undefined {
-  const root = fs.readInode(ReservedInode.root);
-  const bytes = root.isDirectory ? new Directory(fs, root).area(0)?.bytes : undefined;
+/** A seed that is not the superblock's, and that some checksums have. */
+interface OtherSeed {
+  readonly seed: number;
+  readonly isOfMost: boolean;
+  /** Whether others have the superblock's. */
+  readonly isMixed: boolean;
+}
+
+function firstEntriesOf(fs: FileSystem, inode: Inode): Uint8Array | undefined {
+  return inode.isDirectory && inode.mapsBlocks ? tolerantly(() => new Directory(fs, inode).area(0)?.bytes) : undefined;
+}
+
+function seedOfUuid(superblock: Superblock): number {
+  const plain = superblock.copy();
+  plain.setFeature(Feature.checksumSeed, false);
+  return plain.checksumSeed;
+}
+
+/** The seed that the root's first block shows, or else that of the UUID, if the root's inode confirms it. */
+function seedOfRoot(fs: FileSystem, root: Inode): number | undefined {
+  const bytes = firstEntriesOf(fs, root);
   const own = bytes && seedOfDirectoryBlock(bytes, IndexNode.recognise(bytes));
-  const seed = own === undefined ? undefined : seedBehind(own, bytesOf(Uint32Array.of(root.number, root.generation)));
-  return seed !== undefined && root.checksumIsValid(seed) ? seed : undefined;
+  const shown = own === undefined ? [] : [seedBehind(own, bytesOf(Uint32Array.of(root.number, root.generation)))];
+  return [...shown, seedOfUuid(fs.superblock)].find((seed) => root.checksumIsValid(seed));
 }
 
-/** Whether it explains some inodes, and none has been rewritten under the new UUID, as by a change that was broken off. */
-function explainsInodes(fs: FileSystem, oldSeed: number): boolean {
-  let explainsAny = false;
+/** Nothing, unless a descriptor, an inode or a directory has the seed. */
+function weighSeed(fs: FileSystem, seed: number): OtherSeed | undefined {
+  const descriptorsWith = (each: number): number =>
+    [...fs.groups].filter((descriptor) => descriptor.checksum === fs.groups.checksumFor(descriptor, each)).length;
+  let others = descriptorsWith(seed);
+  let own = descriptorsWith(fs.checksumSeed);
+  let isInDirectory = false;
   for (const inode of linkedInodes(fs)) {
-    const isOld = inode.checksumIsValid(oldSeed);
-    if (!isOld && fs.inodeChecksumIsValid(inode)) return false;
-    explainsAny ||= isOld && !isZero(inode.bytes);
+    const isOwn = fs.inodeChecksumIsValid(inode);
+    if (isOwn) own++;
+    else if (inode.checksumIsValid(seed)) others++;
+    const bytes = isOwn && others === 0 && !isInDirectory ? firstEntriesOf(fs, inode) : undefined;
+    if (bytes && isSoundBlock(fs, inode.checksumSeed(seed), bytes)) isInDirectory = true;
   }
-  return explainsAny;
+  return others > 0 || isInDirectory ? { seed, isOfMost: others > own, isMixed: own > 0 } : undefined;
 }
 
-/** A backup that still has another UUID. */
-function findOldBackup(fs: FileSystem): Superblock | undefined {
-  for (const { superblock } of findAllBackups(fs.device, fs.superblock))
-    if (haveSameOrigin(fs.superblock, superblock) && superblock.checksumSeed !== fs.checksumSeed) return superblock;
-  return undefined;
-}
-
-/** The descriptors are no guide: they may be damaged too, or a check that stopped early has given them new checksums. */
-function findOldSeed(fs: FileSystem): number | undefined {
+function findOtherSeed(fs: FileSystem, backup: Superblock | undefined): OtherSeed | undefined {
   const root = fs.readInode(ReservedInode.root);
-  if (root.isDirectory && fs.inodeChecksumIsValid(root)) return undefined;
-  const seed = tolerantly(() => seedOfRoot(fs)) ?? findOldBackup(fs)?.checksumSeed;
-  return seed !== undefined && explainsInodes(fs, seed) ? seed : undefined;
+  const isDoubtful = !isZero(root.bytes) && !fs.inodeChecksumIsValid(root);
+  const seed = (isDoubtful ? seedOfRoot(fs, root) : undefined) ?? backup?.checksumSeed ?? fs.checksumSeed;
+  return seed === fs.checksumSeed ? undefined : weighSeed(fs, seed);
 }
 
-/** With `stable_inodes`, the keys of encrypted files may derive from the UUID, so only the old one opens them. */
-function uuidToRestore(fs: FileSystem, seed: number): Uint8Array | undefined {
-  const backup = fs.has(Feature.stableInodes) ? findOldBackup(fs) : undefined;
-  return backup?.checksumSeed === seed ? backup.uuid : undefined;
+function backupWithOtherUuid(fs: FileSystem): Superblock | undefined {
+  const backup = firstBackupOf(fs);
+  const isOwn = backup?.checksumIsValid && haveSameOrigin(fs.superblock, backup);
+  return isOwn && !sameBytes(backup.uuid, fs.superblock.uuid) ? backup : undefined;
 }
 
-function withSeed(superblock: Superblock, seed: number, uuid: Uint8Array | undefined): Superblock {
-  const changed = superblock.copy();
-  if (uuid) {
-    changed.uuid.set(uuid);
-  } else {
-    changed.setFeature(Feature.checksumSeed, true);
-    changed.checksumSeedField = seed;
+function withSeed(original: Superblock, seed: number, uuid = original.uuid): Superblock {
+  const superblock = original.copy();
+  superblock.uuid.set(uuid);
+  if (superblock.checksumSeed !== seed) {
+    superblock.setFeature(Feature.checksumSeed, true);
+    superblock.checksumSeedField = seed;
   }
-  changed.updateChecksum();
-  return changed;
+  superblock.updateChecksum();
+  return superblock;
+}
+
+function unifySeeds(fs: FileSystem, seed: number): void {
+  reseed(new FileSystem(fs.device, withSeed(fs.superblock, seed), { now: fs.now }), fs);
+  fs.flushPrimary();
 }
 
 /** The same file system, unless its UUID has changed. A read-only check goes by the old seed too, to tell what else is wrong. */
 export function withOldSeed(check: Check, fs: FileSystem): FileSystem {
   const { readOnly, now } = check.options;
-  const mayHaveChanged = check.options.salvage && fs.hasInodeChecksums && !fs.has(Feature.checksumSeed);
-  const seed = mayHaveChanged ? check.lookUp(() => tolerantly(() => findOldSeed(fs))) : undefined;
-  if (seed === undefined) return fs;
-  const uuid = uuidToRestore(fs, seed);
-  const isAgreed = check.decide(uuid ? salvage.neededUuidChanged : salvage.uuidChanged, {});
-  if (!isAgreed && !readOnly) return fs;
-  if (!uuid && fs.has(Feature.stableInodes))
+  if (!check.options.salvage || !fs.hasInodeChecksums) return fs;
+  const backup = check.lookUp(() => backupWithOtherUuid(fs));
+  const other = check.lookUp(() => tolerantly(() => findOtherSeed(fs, backup)));
+  // With stable_inodes, the keys of encrypted files may derive from the UUID. The checksums tell which one is the first.
+  const seeds = [other?.seed, fs.has(Feature.checksumSeed) && fs.checksumSeed];
+  const isStable = fs.has(Feature.stableInodes);
+  const uuid = isStable && backup && seeds.includes(seedOfUuid(backup)) ? backup.uuid : undefined;
+  if (!other && !uuid) return fs;
+  if (!check.decide(uuid ? salvage.neededUuidChanged : salvage.uuidChanged, {}) && !readOnly) return fs;
+  if (isStable && !uuid)
     check.notice("No backup has the old UUID. Encrypted files may open only once it is set again.", "warning");
-  const superblock = withSeed(fs.superblock, seed, uuid);
+  const takesOther = other !== undefined && (other.isOfMost || uuid !== undefined);
+  const superblock = withSeed(fs.superblock, takesOther ? other.seed : fs.checksumSeed, uuid);
   check.concerns.requirePasses();
   if (readOnly) check.concerns.markUnmountable();
   else fs.device.write(superblock.bytes, SUPERBLOCK_OFFSET);
-  if (!uuid) check.toRemake.add("checksums");
-  return new FileSystem(fs.device, superblock, { now });
+  if (superblock.has(Feature.checksumSeed) && !fs.has(Feature.checksumSeed)) check.toRemake.add("checksums");
+  const opened = new FileSystem(fs.device, superblock, { now });
+  if (other?.isMixed && !readOnly) unifySeeds(opened, takesOther ? fs.checksumSeed : other.seed);
+  return opened;
 }

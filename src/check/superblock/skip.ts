@@ -4,7 +4,7 @@ import { sameBytes } from "../../util/bytes.js";
 import { Feature } from "../../format/superblock/features.js";
 import { State, type Superblock } from "../../format/superblock/superblock.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { readSuperblock } from "../../fs/layout/find-superblock.js";
+import { firstBackupOf } from "../../fs/layout/backups.js";
 import { Check } from "../check.js";
 import type { Context } from "../context.js";
 import { clockIsTrusted } from "./fields.js";
@@ -32,12 +32,10 @@ function lastingTraits(original: Superblock): number[] {
 }
 
 /** Whether the first backup describes another file system than the primary does. */
-export function backupDiffers({ superblock, geometry, device, blockSize }: FileSystem): boolean {
-  let group = 1;
-  while (group < geometry.groupCount && !geometry.hasSuperblock(group)) group++;
-  const backup =
-    group < geometry.groupCount ? readSuperblock(device, geometry.superblockOf(group) * blockSize) : undefined;
-  if (backup?.blockSize !== blockSize) return false;
+export function backupDiffers(fs: FileSystem): boolean {
+  const { superblock } = fs;
+  const backup = firstBackupOf(fs);
+  if (!backup) return false;
   return lastingTraits(backup).join() !== lastingTraits(superblock).join() || !sameBytes(backup.uuid, superblock.uuid);
 }
 

@@ -61,6 +61,15 @@ export function* findAllBackups(
   }
 }
 
+/** What lies in the place of the first backup, if it is a superblock for blocks of this size. */
+export function firstBackupOf({ geometry, device }: { geometry: Geometry; device: Device }): Superblock | undefined {
+  const { groupCount, blockSize } = geometry;
+  let group = 1;
+  while (group < groupCount && !geometry.hasSuperblock(group)) group++;
+  const backup = group < groupCount ? readSuperblock(device, geometry.superblockOf(group) * blockSize) : undefined;
+  return backup?.blockSize === blockSize ? backup : undefined;
+}
+
 /** Whether a superblock's layout gives its own inode total, which damage does not do by chance. */
 export function isCoherent(superblock: Superblock): boolean {
   return !findImpossibleField(superblock) && new Geometry(superblock).inodeCount === superblock.inodeCount;
@@ -80,15 +89,18 @@ export function haveSameGroups(one: Superblock, other: Superblock): boolean {
   return one.inodeCount === other.inodeCount && one.inodesPerGroup === other.inodesPerGroup;
 }
 
-/** A primary that its checksum vouches for must agree in everything. One without may have a damaged field. */
+/** A primary that its checksum vouches for must agree in its layout. One without may have a damaged field. */
 function agreesWith(primary: Superblock, { superblock, block }: Backup, verdict: FirstGroupVerdict): boolean {
   if (!haveSameGroups(primary, superblock)) return false;
   if (!primary.has(Feature.metadataChecksums) || !primary.checksumIsValid)
     return haveSameOrigin(primary, superblock) || verdict === "confirms";
   const geometry = new Geometry(primary);
   const layout = ["logBlockSize", "blocksPerGroup", "firstDataBlock"] as const;
+  // Some tools give only the primary a new UUID.
+  const isRenamed =
+    sharesMark(primary, superblock, "hashSeed") && primary.time("creationTime") === superblock.time("creationTime");
   return (
-    sameBytes(primary.uuid, superblock.uuid) &&
+    (sameBytes(primary.uuid, superblock.uuid) || isRenamed) &&
     geometry.blockCount === superblock.count("blockCount") &&
     layout.every((field) => primary[field] === superblock[field]) &&
     geometry.hasSuperblock(geometry.groupOfBlock(block))
