@@ -148,4 +148,10 @@ export const salvage = problems({
     message: "The UUID has been changed, though with stable_inodes the keys of encrypted files may depend on it.",
     explain: "Puts back the old UUID, which a backup superblock has and the checksums confirm. No data is lost.",
   },
+  olderFileSystemInCopy: {
+    code: 0x0e0015,
+    ...OLDER,
+    message:
+      "Files of the older copy's file system survive, and {count} of its inodes. Restoring that gives up what the device holds now.",
+  },
 });

@@ -42,6 +42,11 @@ interface Checked {
   readonly device: Device;
 }
 
+/** A boot script may name an older copy each time, in case it is needed. Anyone else knows of damage. */
+function isForced({ force, strict, saveCopy, olderCopy, mode }: CheckRequest): boolean {
+  return force || strict === true || saveCopy !== undefined || (olderCopy !== undefined && mode !== "preen");
+}
+
 export class Job {
   private readonly access: Access;
   private readonly resources: OpenResources;
@@ -157,7 +162,7 @@ export class Job {
       ...(await timeOf(request)),
       ...badBlockSetup(request, file, resources),
       // The repair that was broken off may have been forced on a file system that is marked clean.
-      force: request.force || request.strict || request.saveCopy !== undefined || wasRolledBack,
+      force: isForced(request) || wasRolledBack,
       allowCancellation: request.allowCancellation && !request.strict,
       unread: rescueMap && mapped && verifyUnread(pending, mapped, rescueMap, words),
       missing: this.missingIn(volume.device),

@@ -6,7 +6,6 @@ import { causeOf, codeOf, type Device, failingAs, OperationalError, WriteError }
 import { FileDevice } from "../device/file-device.js";
 import { withFile } from "../device/peek.js";
 import type { InodeStore } from "../fs/inode-store.js";
-import { readSuperblock } from "../fs/layout/find-superblock.js";
 import { InodeMetadata, layoutInUse, tablePieces } from "../fs/layout/metadata-blocks.js";
 import { openToRead } from "../fs/read/open.js";
 import type { Listener } from "../policy/events.js";
@@ -17,8 +16,8 @@ import { syncFolder } from "../undo/names.js";
 import { orNothing } from "../util/attempt.js";
 import { BitSet } from "../util/bit-set.js";
 import { roundUp } from "../util/bytes.js";
-import { identify } from "../volume/identify.js";
 import { isWrittenForm, Qcow2Writer } from "../volume/qcow2/writer.js";
+import { reasonToKeep } from "./replaced-copy.js";
 import type { JobResult } from "./result.js";
 
 const OWNER_ONLY = 0o600;
@@ -60,11 +59,6 @@ async function writeMetadata(fs: InodeStore, file: Pick<Device, "write">, signal
   writer.finish();
 }
 
-/** Whether a file is an image of some kind, other than a copy of metadata. */
-function isDiskImage(file: Device): boolean {
-  return identify(file) ? !isWrittenForm(file) : readSuperblock(file) !== undefined;
-}
-
 export class SavedCopy {
   /** Without links, so that a link to a copy stays one. */
   private readonly path: string;
@@ -86,7 +80,7 @@ export class SavedCopy {
     if (disk !== undefined && isSameFile(this.path, disk)) refuse("that is what is being checked");
     if (disk !== undefined && liesOn(this.path, disk)) refuse("it would lie on the file system that is being checked");
     if (given.endsWith("/") || (status && !status.isFile())) refuse("that is not the name of a regular file");
-    if (status && withFile(this.path, isDiskImage)) refuse("it would replace an image that is no such copy");
+    if (status?.size && !withFile(this.path, isWrittenForm)) refuse("it would replace a file that is no such copy");
   }
 
   /** Returns the result with what became of the copy. After a repair, the older copy may be all that is left of a file. */
@@ -114,6 +108,9 @@ export class SavedCopy {
 
   private async save(device: Device, signal: AbortSignal): Promise<void> {
     const { fs } = openToRead(device);
+    const kept = statusOf(this.path) && (await reasonToKeep(this.path, fs));
+    if (kept)
+      throw new OperationalError(`no copy is saved, as ${this.given} is ${kept}. Move it away, or name another file.`);
     const part = `${this.path}.${Math.random().toString(36).slice(2, 8)}.part`;
     let descriptor: number | undefined;
     try {
@@ -124,6 +121,7 @@ export class SavedCopy {
       syncFolder(dirname(this.path));
     } catch (error) {
       if (descriptor !== undefined) files.rmSync(part, { force: true });
+      signal.throwIfAborted();
       if (!(error instanceof WriteError) && (error instanceof OperationalError || codeOf(error) === undefined))
         throw error;
       throw new WriteError(`cannot save a copy as ${this.given}: ${causeOf((error as Error).cause ?? error)}`);

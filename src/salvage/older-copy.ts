@@ -1,6 +1,7 @@
 /** An older image of the file system: a copy of its metadata, or a whole backup. It is as untrusted as the disk. */
 import { OperationalError } from "../device/device.js";
 import { type Inode, INODE_FIELDS } from "../format/inode/inode.js";
+import type { Superblock } from "../format/superblock/superblock.js";
 import { tolerantly } from "../fs/errors.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { Directory } from "../fs/read/directory.js";
@@ -38,10 +39,12 @@ export class OlderCopy {
     if (fs.blockSize !== other.blockSize || fs.geometry.inodeSize !== other.geometry.inodeSize) return false;
     if (fs.hasChecksums !== other.hasChecksums || (fs.hasChecksums && fs.checksumSeed !== other.checksumSeed))
       return false;
-    if (isRebuilt) return fs.hasChecksums || this.sharesInodesWith(other);
-    // People format again under the old UUID, and give a clone a new one.
-    const marks = ["uuid", "hashSeed"] as const;
-    return marks.every((name) => sameBytes(fs.superblock.span(name), other.superblock.span(name)));
+    return this.hasMarksOf(other.superblock) || (isRebuilt && (fs.hasChecksums || this.sharesInodesWith(other)));
+  }
+
+  /** People format again under the old UUID, and give a clone a new one. */
+  hasMarksOf(other: Superblock): boolean {
+    return (["uuid", "hashSeed"] as const).every((name) => sameBytes(this.fs.superblock.span(name), other.span(name)));
   }
 
   /** Nothing, unless the copy has it intact. */

@@ -63,6 +63,32 @@ describe.each(EXTRAS)("orphans that Linux left, with '%s'", (extras) => {
   });
 });
 
+const WITH_VALUE_INODES = "-t ext4 -b 4096 -I 256 -O ea_inode";
+
+it.skipIf(!isInstalled("setfattr") || !canMount(WITH_VALUE_INODES))(
+  "counts a value inode once for a shared block",
+  async () => {
+    const image = await whileMounted(WITH_VALUE_INODES, (folder, mounted) => {
+      for (const name of ["one", "two", "three"]) {
+        writeFileSync(join(folder, name), "");
+        run("setfattr", ["-n", "user.s", "-v", "s".repeat(68), join(folder, name)]);
+        run("setfattr", ["-n", "user.x", "-v", "x".repeat(6000), join(folder, name)]);
+      }
+      const descriptor = openSync(join(folder, "three"), "r");
+      rmSync(join(folder, "three"));
+      run("sync", ["-f", folder]);
+      const crash = copyOf(mounted);
+      closeSync(descriptor);
+      return crash;
+    });
+    await expectReleased(image, 1);
+    const [one, two] = withDisk(image, (disk) =>
+      ["/one", "/two"].map((path) => disk.fs.attributeBlockOf(disk.inode(path))),
+    );
+    expect([one > 0, two]).toEqual([true, one]);
+  },
+);
+
 it("takes an orphan's attribute inode off its owner's quota", async () => {
   const { image } = await imageOf({
     options: `-b 1024 -I 256 -O ${EXT4},ea_inode,quota`,

@@ -52,7 +52,27 @@ describe.skipIf(!hasJudges)("a saved copy", () => {
     run("qemu-img", ["convert", "-O", "qcow2", "-o", "compat=0.10,cluster_size=4096", image, machine]);
     expect(fs.statSync(theirs).size).toBeGreaterThan(0);
     expect((await check(image, { saveCopy: theirs })).exitCode).toBe(0);
-    expect((await check(image, { saveCopy: machine })).failure).toContain("would replace an image");
+    expect((await check(image, { saveCopy: machine })).failure).toContain("would replace a file");
+  });
+
+  it("replaces no backup with data, no other file system's copy, and none of a later state", async () => {
+    const image = filledImage("-t ext4");
+    const [backup, other, later] = ["backup", "other", "later"].map((name) => scratchFile(name));
+    const origin = scratchFile("origin.img", fs.readFileSync(image));
+    debugfs(origin, "jo\njw -b 9000 /dev/zero\njc\njr");
+    run("e2image", ["-Qa", image, backup]);
+    await check(fixtureFile("clean"), { saveCopy: other });
+    await check(origin, { saveCopy: later });
+    for (const [saveCopy, words] of [
+      [backup, "files' data"],
+      [other, "another file system"],
+      [later, "later state"],
+      [scratchFile("notes", "text"), "no such copy"],
+    ]) {
+      const before = fs.readFileSync(saveCopy);
+      expect(await check(image, { saveCopy })).toMatchObject({ exitCode: 8, failure: expect.stringContaining(words) });
+      expect(fs.readFileSync(saveCopy).equals(before)).toBe(true);
+    }
   });
 
   it("of a disk too large for a cluster a block can still be opened", () => {
@@ -70,7 +90,7 @@ describe.skipIf(!hasJudges)("a saved copy", () => {
 
 describe("the older copy", () => {
   it("stays after damage, a repair, a journal that is not replayed, and a cancel", async () => {
-    const saveCopy = scratchFile("copy.qcow2", "older");
+    const saveCopy = scratchFile("copy.qcow2", "");
     expect(await check(fixtureFile("damaged"), { saveCopy })).toMatchObject({ exitCode: 4 });
     expect(await check(fixtureFile("damaged"), { saveCopy, mode: "yes", undoFile: false })).toMatchObject({
       exitCode: 1,
@@ -79,18 +99,18 @@ describe("the older copy", () => {
     expect(await check(fixtureFile("clean"), { saveCopy, signal: AbortSignal.abort() })).toMatchObject({
       exitCode: 32,
     });
-    expect(fs.readFileSync(saveCopy, "utf8")).toBe("older");
+    expect(fs.readFileSync(saveCopy, "utf8")).toBe("");
     for (const live of [false, true])
       expect(await check(fixtureFile("clean"), { saveCopy, live })).toMatchObject({ exitCode: 0 });
     expect(fs.readdirSync(dirname(saveCopy))).toEqual(["copy.qcow2"]);
   });
 
   it.skipIf(process.platform !== "linux")("stays if the new one cannot be written whole", () => {
-    const copy = scratchFile("copy.qcow2", "older");
+    const copy = scratchFile("copy.qcow2", "");
     const words = [process.execPath, commandPath("e2mend"), "-n", "--save-copy", copy, fixtureFile("clean")];
     const limited = run("sh", ["-c", `trap '' XFSZ; ulimit -f 8; exec "$@"`, "sh", ...words]);
     expect(limited).toMatchObject({ status: 8, stderr: expect.stringContaining("cannot save a copy as") });
-    expect([fs.readdirSync(dirname(copy)), fs.readFileSync(copy, "utf8")]).toEqual([["copy.qcow2"], "older"]);
+    expect([fs.readdirSync(dirname(copy)), fs.readFileSync(copy, "utf8")]).toEqual([["copy.qcow2"], ""]);
   });
 
   it("is never an image, a folder, or in a folder that is missing", async () => {

@@ -78,6 +78,30 @@ describe.each([EXT4, "-t ext2 -b 1024 -I 256 -N 128"])("on %s", (options) => {
   });
 });
 
+it("gives an old entry within a folder's inode no later file", async () => {
+  const image = await populated(`${EXT4} -O inline_data`);
+  await applySteps(image, `mkdir www; write ${source(3000)} www/index; write ${source(3001)} www/kept`);
+  const olderCopy = backupOf(image);
+  const number = withDisk(image, (disk) => disk.number("/www/index"));
+  await use(image, `rm www/index; write ${source(3002)} home/salary`);
+  const files = filesOf(image);
+  expect(withDisk(image, (disk) => [disk.number("/home/salary"), disk.inode("/www").mapsBlocks])).toEqual([
+    number,
+    false,
+  ]);
+  wipeInode(image, "/www");
+  expect(filesOf((await repaired(image, { olderCopy })).copy)).toEqual(files);
+});
+
+it("does not call the names of a scrambled copy certain", async () => {
+  const image = await populated("-t ext2 -b 1024 -I 256 -N 128");
+  const olderCopy = scratchFile("scrambled.qcow2");
+  expect(run("e2image", ["-Qs", image, olderCopy]).status).toBe(0);
+  wipe(image, (disk) => [disk.block("/home/ann", 0)]);
+  const { restored } = await repaired(image, { olderCopy });
+  expect(restored.filter(({ source, certain }) => source === "copy" && certain)).toEqual([]);
+});
+
 it("takes e2image's qcow2, and a packed backup", async () => {
   const image = await populated();
   const files = filesOf(image);

@@ -368,6 +368,7 @@ it("has raised each row in the tests above", () => {
     "currentInOlderCopy",
     "outdatedInOlderCopy",
     "neededUuidChanged",
+    "olderFileSystemInCopy",
   ];
   expect(Object.keys(salvage).filter((name) => !raised.has(name))).toEqual(others);
 });

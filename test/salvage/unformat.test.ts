@@ -211,6 +211,18 @@ describe.skipIf(!hasE2fsprogs)("unformat", () => {
     },
   );
 
+  it("takes the layout from an older copy where every inode has been zeroed, but not from another disk's", async () => {
+    const copyOf = (image) => scratchFile("backup.img", readFileSync(image));
+    const formatEagerly = (image) => format(image, `${EXT4} -E nodiscard,lazy_itable_init=0`);
+    const image = disk(EXT4);
+    const olderCopy = copyOf(image);
+    const counts = await fates(image, formatEagerly, { olderCopy });
+    expect([counts.back + counts.listed, counts.silence]).toEqual([NESTED.length, 0]);
+    const other = formatEagerly(disk(EXT4, pathsIn(["x"], 200)));
+    const { failure } = await check(other, { mode: "yes", unformat: true, undoFile: false, olderCopy });
+    expect(failure).toMatch(/^no older/);
+  });
+
   it("is no job for a preen", async () => {
     await expect(check(new Uint8Array(0), { mode: "preen", unformat: true })).rejects.toThrow(TypeError);
   });

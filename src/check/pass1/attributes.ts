@@ -72,7 +72,7 @@ export class AttributeChecker {
       inode.view.setUint32(first - 4, 0, true);
       this.scan.save();
     } else {
-      this.countValueInodes(inode.view, first, end);
+      this.countValueInodes(0, inode.view, first, end);
     }
   }
 
@@ -107,7 +107,7 @@ export class AttributeChecker {
       scan.save();
       return undefined;
     }
-    const hasValueInodes = this.countValueInodes(block.view, format.ATTRIBUTE_HEADER_SIZE, fs.blockSize);
+    const hasValueInodes = this.countValueInodes(number, block.view, format.ATTRIBUTE_HEADER_SIZE, fs.blockSize);
     if (fs.hasChecksums && block.checksum !== block.computeChecksum(fs.checksumSeed, number)) {
       if (block.magic === format.ATTRIBUTE_MAGIC && scan.shouldFix(pass1.attributeChecksumWrong, { block: number }))
         writeAttributeBlock(fs, number, block);
@@ -143,9 +143,10 @@ export class AttributeChecker {
   }
 
   /** A list that is kept, sound or not, keeps the inodes that it points to. Returns whether there are any. */
-  private countValueInodes(view: DataView, first: number, end: number): boolean {
+  private countValueInodes(block: number, view: DataView, first: number, end: number): boolean {
     const { entry, scan } = this;
     if (!this.sawValueInode) return false;
+    scan.tally.note(Note.valueList, block);
     entry.view = view;
     for (
       entry.offset = first;

@@ -1,6 +1,7 @@
 import { invariant } from "../../util/invariant.js";
 import type { Round } from "../round.js";
 import { type InodePiece, type InodeTally, Note } from "./tally.js";
+import { addNew } from "../../util/collections.js";
 
 /** How many users an attribute block records, and how many were found. */
 export interface AttributeUse {
@@ -17,6 +18,8 @@ export class TallyMerger {
   needsSecondLook = false;
   private readonly policyNumbers = new Map<string, number>();
   private nextInode = 0;
+  /** A block refers to a value inode once, however many files share the block. */
+  private readonly blocksWithValueInodes = new Set<number>();
 
   constructor(private readonly round: Round) {}
 
@@ -60,13 +63,16 @@ export class TallyMerger {
 
   private mergeNotes({ notes, quotaCorrections, policies }: InodeTally): void {
     const { round, policyNumbers } = this;
+    let isListNew = true;
     for (let at = 0; at < notes.length; at += 2) {
       const note = notes[at];
       const inode = notes[at + 1];
       if (note === Note.rebuildDirectory) round.directoriesToRebuild.add(inode);
       else if (note === Note.indexDirectory) round.directoriesToIndex.add(inode);
       else if (note === Note.rebuildTree) round.treesToRebuild.add(inode);
-      else if (note === Note.valueInode) round.valueReferences.set(inode, (round.valueReferences.get(inode) ?? 0) + 1);
+      else if (note === Note.valueList) isListNew = inode === 0 || addNew(this.blocksWithValueInodes, inode);
+      else if (note === Note.valueInode)
+        round.valueReferences.set(inode, (round.valueReferences.get(inode) ?? 0) + Number(isListNew));
       else if (note === Note.inlineLinkWithBlock) this.inlineLinks.push(inode);
       else this.needsSecondLook = true;
     }

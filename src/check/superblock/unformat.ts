@@ -20,6 +20,7 @@ const NOT_FOUND =
 
 const PROBLEMS = {
   backup: salvage.olderFileSystemInBackup,
+  copy: salvage.olderFileSystemInCopy,
   checksums: salvage.olderFileSystemProven,
   structure: salvage.olderFileSystemLikely,
 } as const satisfies Record<OlderFileSystem["source"], unknown>;
@@ -41,7 +42,8 @@ function decline(check: Check): never {
 
 export async function openOlderFileSystem(check: Check, device: Device): Promise<FileSystem> {
   const { options } = check;
-  const { older, present } = await takeSteps(check, findOlderFileSystem(device, options.unread?.spans));
+  const copies = await options.openOlderCopies?.();
+  const { older, present } = await takeSteps(check, findOlderFileSystem(device, options.unread?.spans, copies));
   if (!older) throw new OperationalError(NOT_FOUND + hintToSearch(options.words?.operand ?? "DEVICE"));
   const { superblock, descriptors, source, inodeCount, stray } = older;
   new Refusals(check, device).refuseUnsupported(superblock);

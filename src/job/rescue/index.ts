@@ -25,6 +25,7 @@ import { type RescueCaller, RescueContext, type RescueNotice, type RescueRequest
 import { measure, refuseWithoutRoom } from "./room.js";
 import { Selection } from "./selection.js";
 import type { GradeCounts } from "./tally.js";
+import { withCopies } from "./place.js";
 
 /** For progress: making a file takes about as long as copying so many bytes. */
 const WEIGHT_OF_NAME = 16 << 10;
@@ -118,7 +119,7 @@ class Rescue {
     const places = await new PlaceFinder(context, resources).find(image);
     const drafter = new Drafter(context, resources);
     const parts: Part[] = [];
-    const drafts = await drafter.draftsOf(places);
+    const drafts = await drafter.draftsOf(places.map((place) => withCopies(place, copies)));
     const copyOf = ({ fs, isOlder }: RepairedDraft): OlderCopy | undefined =>
       copies.find((copy) => copy.isOf(fs, isOlder));
     if (copies.length > 0 && drafts.length > 0 && !drafts.some(copyOf)) throw refusalOfCopies(copies);

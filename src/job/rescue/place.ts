@@ -2,6 +2,9 @@
 import type { RangeList } from "../../device/range-list.js";
 import { tolerantly } from "../../fs/errors.js";
 import { ZeroFillingDevice } from "../../salvage/draft-device.js";
+import type { OlderCopy } from "../../salvage/older-copy.js";
+import { liesUnder } from "../../salvage/unformat/from-copy.js";
+import { glanceAtPresent } from "../../salvage/unformat/present.js";
 import { holdsOlderFileSystem } from "../../salvage/unformat/probe.js";
 import { titleOf, type Volume } from "../../volume/layer.js";
 import type { Overlaps } from "./overlaps.js";
@@ -32,6 +35,16 @@ export function probeAround({ device }: Volume, written: RangeList): boolean {
   const rest = new ZeroFillingDevice(device, written);
   rest.readsMetadata = false;
   return tolerantly(() => holdsOlderFileSystem(rest)) ?? false;
+}
+
+/** An older copy may show a file system of which nothing but data is left. */
+export function withCopies(place: RescuePlace, copies: readonly OlderCopy[]): RescuePlace {
+  if (place.holdsOlder || copies.length === 0) return place;
+  const { device } = place.volume;
+  const present = tolerantly(() => glanceAtPresent(device));
+  // Without a file system at its start, a place is opened from a backup, or else searched anyway.
+  const holdsOlder = present?.superblock !== undefined && copies.some((copy) => liesUnder(device, present, copy));
+  return { ...place, holdsOlder };
 }
 
 /** `offset` is set for a volume that was reached through something that no table lists, which starts there. */

@@ -1,47 +1,16 @@
 /** Weighs the inodes of an older copy, after which the file system has been used. Each must still have its old name. */
-import { EntryView } from "../../format/directory/directory-entry.js";
 import { FileType } from "../../format/inode/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { Mapping } from "../../fs/mapping/mapping.js";
-import { isSoundBlock } from "../../fs/sound-blocks.js";
-import { sameBytes } from "../../util/bytes.js";
 import { groupBy } from "../../util/collections.js";
 import type { Finds } from "../candidate.js";
 import type { OlderCopy } from "../older-copy.js";
-import { inodeIn, tableBlockOf } from "../sources/later-writers.js";
-import { exactTime, type SalvageState } from "../state.js";
+import { tableBlockOf } from "../sources/later-writers.js";
+import type { SalvageState } from "../state.js";
 import { ownershipOf, rulingOnInodes } from "./inodes.js";
-import { endsAsItSays } from "./older-inodes.js";
+import { withHoldingEntries } from "./old-entries.js";
 import { type Ruling, withoutRivals } from "./ruling.js";
-import { isIntact } from "../../fs/garbage-inode.js";
-
-/** Whether the journal shows that it has been deleted since, or has got other contents. */
-function isOutdatedByJournal({ fs, history }: SalvageState, old: Inode): boolean {
-  const copy = history?.copyOf(tableBlockOf(fs, old.number));
-  const logged = copy && inodeIn(fs, copy, old.number);
-  if (!logged || logged.mode === 0 || !isIntact(fs, logged)) return false;
-  // A small inode has whole seconds, and a tie may be a later change.
-  if (exactTime(logged, "changeTime") < exactTime(old, "changeTime")) return false;
-  const hasSameContents = old.isDirectory || (logged.size === old.size && sameBytes(logged.map, old.map));
-  return logged.linkCount === 0 || logged.generation !== old.generation || !hasSameContents;
-}
-
-/** Whether another directory has its first block by now. */
-function hasLostItsHead({ fs, draft }: SalvageState, old: Inode): boolean {
-  const first = old.mapsBlocks ? new Mapping(fs, old).lookup(0) : 0;
-  const bytes = first === 0 ? undefined : draft.browse(() => fs.readBlocks(first));
-  const dot = bytes && new EntryView(bytes, fs.blockSize);
-  if (dot?.dots !== 1) return false;
-  return dot.inode !== old.number || !isSoundBlock(fs, old.checksumSeed(fs.checksumSeed), dot.buffer);
-}
-
-/** The copy's inode, if nothing on the disk speaks against it. */
-export function unrefutedInCopy(state: SalvageState, copy: OlderCopy, number: number): Inode | undefined {
-  const old = state.states.isMissing(number) && !state.fs.isHiddenInode(number) ? copy.inode(number) : undefined;
-  if (!old || old.linkCount === 0 || !state.isSurveyed(number) || state.wasInUse(number) === false) return undefined;
-  if (isOutdatedByJournal(state, old) || ownershipOf(state, old) === "refuted") return undefined;
-  return (old.isDirectory ? !hasLostItsHead(state, old) : endsAsItSays(state, old)) ? old : undefined;
-}
+import { unrefutedInCopy } from "./unrefuted.js";
 
 /** A name that the copy does not give it may be that of another file, which has taken its number. */
 function hasOldName(state: SalvageState, copy: OlderCopy, { number, type }: Inode): boolean {
@@ -75,7 +44,9 @@ export function* weighCopiedInodes(state: SalvageState, copy: OlderCopy, finds: 
   held.sort((one, other) => one.number - other.number);
   for (const [block, inodes] of groupBy(held, ({ number }) => tableBlockOf(fs, number))) {
     // An earlier ruling may have brought a file to light that has its blocks.
-    const records = inodes.filter((old) => state.states.isMissing(old.number) && ownershipOf(state, old) !== "refuted");
+    const records = inodes
+      .filter((old) => state.states.isMissing(old.number) && ownershipOf(state, old) !== "refuted")
+      .map((old) => withHoldingEntries(state, copy, old));
     if (records.length > 0)
       yield rulingOnInodes(state, records, { source: "copy", block, isNewest: false, hasProvenRights: false });
   }

@@ -5,6 +5,7 @@ import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { buildLeaf } from "../../fs/write/directory-builder.js";
 import { Directory } from "../../fs/read/directory.js";
+import { setInlineTail } from "../../fs/read/inline-data.js";
 import { sameBytes } from "../../util/bytes.js";
 import { groupBy } from "../../util/collections.js";
 import type { CandidateOf, Moment } from "../candidate.js";
@@ -12,7 +13,7 @@ import { recordsIn, SLASH, tracesIn } from "../entries.js";
 import { OlderCopy } from "../older-copy.js";
 import { inodeIn, tableBlockOf } from "../sources/later-writers.js";
 import { exactTime, type SalvageState } from "../state.js";
-import { unrefutedInCopy } from "./copied-inodes.js";
+import { unrefutedInCopy } from "./unrefuted.js";
 
 type LoggedEntries = CandidateOf<"loggedBlock">;
 
@@ -70,7 +71,9 @@ class EntryTest {
   constructor(
     private readonly state: SalvageState,
     private readonly directory: Inode,
-    private readonly candidate: LoggedEntries,
+    private readonly candidate: Pick<LoggedEntries, "source" | "writer"> & {
+      readonly copy: { readonly transaction: Moment };
+    },
   ) {
     this.mayBeOutdated = candidate.writer === "anything";
   }
@@ -113,6 +116,18 @@ class EntryTest {
     if (others.size > Number(others.has(directory.number))) return false;
     return (this.isOnlyDamaged ??= isOnlyDamagedDirectory(state, directory.number));
   }
+}
+
+/** An inode of an outdated copy. If it is a directory that has its entries within it, only those that hold are left. */
+export function withHoldingEntries(state: SalvageState, copy: OlderCopy, old: Inode): Inode {
+  if (!old.isDirectory || !old.has(InodeFlag.inlineData)) return old;
+  const directory = new Directory(state.fs, old.copy());
+  const test = new EntryTest(state, old, { source: "copy", writer: "anything", copy: { transaction: copy } });
+  for (const { logical, bytes } of directory.areas()) {
+    for (const record of recordsIn(bytes, state.fs.blockSize)) if (!test.holds(record.toEntry())) record.inode = 0;
+    if (logical > 0) setInlineTail(directory.inode, bytes);
+  }
+  return directory.inode;
 }
 
 /** Whether the block still has a name that the passes would keep: of a file that the copy lacks, or that was renamed since. */

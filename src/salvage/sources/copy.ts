@@ -60,8 +60,8 @@ export function* writerSinceCopy(
   const hasLaterLog = sequence !== undefined && oldSequence !== undefined && !hasSameLog;
   if (copy.wasMounted || (old.state & State.valid) === 0 || isMountedSince || hasLaterLog) return "anything";
   if (!(isSame || hasSameLog) || (yield* findLaterInode(state, copy))) return "anything";
-  // A `noload` mount leaves the journal as it is.
-  if (!isSame && (yield* findLaterEntries(state, copy))) return "anything";
+  // A `noload` mount leaves the journal as it is. Without checksums, the names that `e2image -s` scrambles look sound.
+  if ((!isSame || !state.fs.hasChecksums) && (yield* findLaterEntries(state, copy))) return "anything";
   return isSame && (hasSameLog || !old.has(Feature.journal)) ? "nothing" : "tool";
 }
 

@@ -1,8 +1,11 @@
 /** Finds the ext file system that lies under what a device holds now. It only reads. */
 import type { Device } from "../../device/device.js";
 import type { ByteSpan } from "../../device/range-list.js";
+import { FileSystem } from "../../fs/file-system.js";
+import type { OlderCopy } from "../older-copy.js";
 import type { Steps } from "../source-runner.js";
 import { olderFromBackup, openBackup } from "./from-backup.js";
+import { liesUnder, olderFromCopy } from "./from-copy.js";
 import { olderFromInodes } from "./from-inodes.js";
 import type { OlderFileSystem } from "./older.js";
 import { type Present, surveyPresent, withFormat } from "./present.js";
@@ -39,6 +42,15 @@ function* searchUnder(
 }
 
 /** `unread` is what was never copied to the device. Of several older ones, it finds the one that was in use last. */
-export function* findOlderFileSystem(device: Device, unread: readonly ByteSpan[] = []): Steps<OlderSearch> {
-  return yield* searchUnder(device, yield* surveyPresent(device), unread, 1);
+export function* findOlderFileSystem(
+  device: Device,
+  unread: readonly ByteSpan[] = [],
+  copies: readonly OlderCopy[] = [],
+): Steps<OlderSearch> {
+  const found = yield* searchUnder(device, yield* surveyPresent(device), unread, 1);
+  const { older, present } = found;
+  const fs = older && new FileSystem(device, older.superblock, { now: 0, descriptors: older.descriptors, backup: 0 });
+  if (fs && copies.some((copy) => copy.isOf(fs, true))) return found;
+  const copy = copies.find((each) => liesUnder(device, present, each));
+  return copy ? { older: yield* olderFromCopy(device, present, unread, copy), present } : found;
 }

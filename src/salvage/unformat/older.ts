@@ -6,8 +6,8 @@ import type { Write } from "../restoration.js";
 export interface OlderFileSystem {
   readonly superblock: Superblock;
   readonly descriptors: Uint8Array;
-  /** What gave the layout: a backup superblock, inodes whose checksums confirm it, or only the look of inodes. */
-  readonly source: "backup" | "checksums" | "structure";
+  /** What gave the layout: a backup superblock, an older copy, inodes whose checksums confirm it, or only the look of inodes. */
+  readonly source: "backup" | "copy" | "checksums" | "structure";
   /** Whether its inodes may have had other numbers, so that an old entry would name the wrong file. */
   readonly hasGuessedNumbers?: boolean;
   /** How many of its inodes survive, and are in use. */
