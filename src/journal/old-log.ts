@@ -62,6 +62,8 @@ export class OldLog {
   /** One past the last block before the log wraps. */
   end: number;
   private readonly headers = new Map<number, LogHeader>();
+  /** When the last transaction was committed whose number the journal's superblock has not passed. */
+  private lastUnappliedAt = -Infinity;
 
   constructor(
     private readonly journal: Journal,
@@ -117,7 +119,8 @@ export class OldLog {
     const { blockType: type, bytes } = block;
     const age = (superblock.firstSequence - block.sequence) >>> 0;
     const isCommit = type === JournalBlockType.commit;
-    if (age === 0 || age >= MAX_AGE) return 0;
+    const isApplied = age > 0 && age < MAX_AGE;
+    if (!isApplied && !isCommit) return 0;
     if (
       superblock.hasChecksums &&
       !(isCommit ? block.checksumIsValid(superblock.checksumSeed) : superblock.tailIsValid(bytes))
@@ -125,8 +128,9 @@ export class OldLog {
       return 0;
     const length = 1 + (type === JournalBlockType.descriptor ? visitTags(this.journal, bytes) : 0);
     const time = isCommit ? block.seconds + block.nanoseconds / 1e9 : 0;
-    this.headers.set(position, { position, age, type, length, time });
-    return length;
+    if (isApplied) this.headers.set(position, { position, age, type, length, time });
+    else this.lastUnappliedAt = Math.max(this.lastUnappliedAt, time);
+    return isApplied ? length : 0;
   }
 
   /** With fast commits the log wraps short of their area. The newest transaction that got so far shows whether it did. */
@@ -166,7 +170,8 @@ export class OldLog {
       const span = { age, start: this.startOf(headers), end: this.nextOf(commit) };
       const skipped = later ? age - later.age - 1 : age;
       const adjoins = span.end === (later ? later.start : this.journal.superblock.head);
-      if (!later) mountsAgo = this.isLast(span, byAge[0][0]) ? 0 : undefined;
+      // A recovery that e2fsck gives up leaves the number where it was, though the disk has some of what followed.
+      if (!later) mountsAgo = commit.time >= this.lastUnappliedAt && this.isLast(span, byAge[0][0]) ? 0 : undefined;
       else if (mountsAgo !== undefined && follows(later, span, restarts)) mountsAgo += Number(skipped > 0);
       else mountsAgo = undefined;
       const mayPrecedeReplay = skipped > 0 && !(skipped === UNMOUNT_GAP && adjoins);

@@ -88,6 +88,8 @@ export class Finds {
    * checksums, by the number that a head gives instead.
    */
   readonly loggedInodes = new Map<number, Inode>();
+  /** For those that anything may have outdated, when they were saved. Another file may have the number by now. */
+  readonly outdatedAt = new Map<number, Moment>();
   wasCutShort = false;
 }
 

@@ -41,7 +41,7 @@ function* loggedNames(
   return names;
 }
 
-function liveInodes(state: SalvageState): { nameless: Set<number>; directories: number[] } {
+export function liveInodes(state: SalvageState): { nameless: Set<number>; directories: number[] } {
   const { fs, states } = state;
   const { groupCount, inodesPerGroup, firstInode } = fs.geometry;
   const nameless: number[] = [];

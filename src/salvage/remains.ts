@@ -12,9 +12,20 @@ import type { FileSystem } from "../fs/file-system.js";
 import { hasWildMap, isGarbage, isMisplaced } from "../fs/garbage-inode.js";
 import { readInlineTail } from "../fs/read/inline-data.js";
 import { claim } from "../fs/layout/layout.js";
+import { evidentDepth } from "../fs/mapping/evident-depth.js";
 import { Mapping } from "../fs/mapping/mapping.js";
 import { blockCountAgrees, visitBlocks } from "../fs/mapping/visit-blocks.js";
 import type { SalvageState } from "./state.js";
+
+/** The passes correct the depth of a tree to what its entries show. */
+function withFittingDepth({ fs, draft }: SalvageState, found: Inode): Inode {
+  const root = ExtentNode.rootOf(found);
+  if (!found.has(InodeFlag.extents) || !root.headerIsValid || root.depth === 0) return found;
+  const firstChild = (): ExtentNode => ExtentNode.inBlock(draft.browse(() => fs.readBlocks(root.child(0))));
+  const inode = found.copy();
+  ExtentNode.rootOf(inode).depth = evidentDepth(fs.geometry, root, firstChild);
+  return ExtentNode.rootOf(inode).depth === root.depth ? found : inode;
+}
 
 /** The passes correct the flags that say how to read the map, if the block count then agrees. */
 function withFittingFlags({ fs, draft }: SalvageState, found: Inode): Inode {
@@ -45,7 +56,7 @@ function startsWithOthersBlock(fs: FileSystem, inode: Inode): boolean {
 /** Whether the passes will keep a damaged inode, with its contents. */
 export function isKeptByPasses(state: SalvageState, found: Inode): boolean {
   const { fs } = state;
-  const inode = withFittingFlags(state, found);
+  const inode = withFittingFlags(state, withFittingDepth(state, found));
   if (inode.linkCount === 0 || inode.mode === 0 || hasWildMap(fs, inode)) return false;
   // A field that cannot be is corrected, if the map can be followed.
   if ((!inode.mapsBlocks && isGarbage(fs, inode)) || isMisplaced(fs, found)) return false;
@@ -70,7 +81,7 @@ function asFile(fs: FileSystem, found: Inode): Inode | undefined {
 }
 
 function keep(state: SalvageState, found: Inode): void {
-  const inode = withFittingFlags(state, found);
+  const inode = withFittingFlags(state, withFittingDepth(state, found));
   if (inode !== found) state.draft.assume(inode.bytes, state.fs.positionOfInode(inode.number));
   state.keptInodes.add(inode.number, 1);
   state.states.setLive(inode);

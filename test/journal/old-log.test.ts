@@ -54,6 +54,18 @@ it("of two transactions with one number, the later counts, and ends the history"
 });
 
 describe("the last transaction", () => {
+  it("is not known where a recovery that was given up has left a later one", () => {
+    const withLaterAt = (seconds) => ({
+      transactions: [
+        [2, 1, 20],
+        [4, 5, seconds],
+      ],
+      next: 4,
+      head: 5,
+    });
+    expect([mountsAgo(withLaterAt(30)), mountsAgo(withLaterAt(10))]).toEqual([[undefined], [0]]);
+  });
+
   it.each([
     ["an unmount", { next: 5, head: 9 }],
     ["a read-only remount or a freeze", { next: 4, head: 9 }],

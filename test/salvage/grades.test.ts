@@ -311,6 +311,34 @@ it.each(["0x80000", "0x10000000"])(
   },
 );
 
+it("a directory whose tree has a wrong depth is left to the passes, and keeps its mode", async () => {
+  const image = await populated();
+  const before = filesOf(image);
+  withDisk(image, (disk) =>
+    disk.editBytes(disk.fs.positionOfInode(disk.number("/home/ann")), 64, (bytes) => {
+      bytes[0x2e] = 2;
+      bytes[0x08] ^= 3;
+    }),
+  );
+  const { files, restored } = await repaired(image);
+  expect([files(), restored.filter(({ source }) => source === "blocks")]).toEqual([before, []]);
+});
+
+it("a look-alike does not stand in for a directory whose subdirectory it does not list", async () => {
+  const image = await populated(EXT4.replace("ext4", "ext2"));
+  await applySteps(image, `mkdir top; mkdir top/sub; write ${source(1024)} holder`);
+  const [top, holder] = ["/top", "/holder"].map((path) => numberOf(image, path));
+  const first = withDisk(image, (disk) => disk.block("/top", 0));
+  withDisk(image, (disk) => {
+    const forged = Buffer.from(disk.fs.readBlocks(first));
+    forged.writeUInt32LE(holder, 24);
+    disk.editBlock(disk.block("/holder", 0), (bytes) => bytes.set(forged.fill(1, 31, 32)));
+  });
+  for (const file of ["/holder", "/top"]) wipeInode(image, file);
+  wipe(image, () => first);
+  expect((await repaired(image)).restored.filter(({ inode }) => inode === top)).toEqual([]);
+});
+
 describe("inodes that fail their checksum", () => {
   it("keep their modes if only the UUID has changed", async () => {
     const image = await populated();

@@ -93,6 +93,23 @@ it("gives an old entry within a folder's inode no later file", async () => {
   expect(filesOf((await repaired(image, { olderCopy })).copy)).toEqual(files);
 });
 
+it("gives a later file's name no extent tree of the file that had its number", async () => {
+  const image = await populated();
+  await applySteps(image, `write ${source(9000)} late; punch late 1 1; punch late 3 3; punch late 5 5; punch late 7 7`);
+  // A generation that only the copy can tell.
+  withDisk(image, (disk) => {
+    const mapping = disk.mapping("/late");
+    mapping.inode.generation = 77;
+    mapping.save();
+    disk.fs.writeInode(mapping.inode);
+  });
+  const olderCopy = backupOf(image);
+  await use(image, "ln late later; unlink late");
+  wipeInode(image, "/later");
+  const { restored } = await repaired(image, { olderCopy });
+  expect(restored.map(({ path, newPath }) => newPath ?? path)).toEqual([expect.stringMatching(/^\/lost\+found/)]);
+});
+
 it("does not call the names of a scrambled copy certain", async () => {
   const image = await populated("-t ext2 -b 1024 -I 256 -N 128");
   const olderCopy = scratchFile("scrambled.qcow2");

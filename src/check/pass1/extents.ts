@@ -21,6 +21,7 @@ import type { PointerChecker } from "./pointers.js";
 import type { InodeScan } from "./scan.js";
 import { Note } from "./tally.js";
 import { TreeShape } from "./tree-shape.js";
+import { evidentDepth } from "../../fs/mapping/evident-depth.js";
 
 const NO_LIMIT = Number.MAX_SAFE_INTEGER;
 
@@ -74,7 +75,7 @@ export class ExtentChecker {
 
   /** With a wrong depth every entry would be misread and dropped, though the entries themselves tell the right one. */
   private checkDepth(root: ExtentNode): void {
-    const depth = this.evidentDepth(root);
+    const depth = evidentDepth(this.scan.fs.geometry, root, () => this.readNode(root.child(0), 1, root.logical(0)));
     // Left as it is, a root that is impossibly deep would halt a preen. e2fsck overlooks it if it is empty.
     const problem =
       root.count === 0 && root.depth > MAX_EXTENT_DEPTH ? harmless(pass1.extentTreeTooDeep) : pass1.extentTreeTooDeep;
@@ -84,16 +85,6 @@ export class ExtentChecker {
     scan.save();
     // Its entries now mean other blocks.
     if (scan.unproven.failed.has(scan.inode.number)) scan.unproven.dropSoundBlocks(scan.inode);
-  }
-
-  private evidentDepth(root: ExtentNode): number {
-    const { geometry } = this.scan.fs;
-    const hasChild = root.count > 0 && geometry.holdsBlock(root.child(0));
-    if (root.count === 0 || (!hasChild && geometry.holdsBlock(root.physical(0)))) return 0;
-    const child = hasChild && root.depth > 1 ? this.readNode(root.child(0), 1, root.logical(0)) : undefined;
-    if (child?.headerIsValid)
-      return child.depth === 0 || root.depth > MAX_EXTENT_DEPTH ? Math.min(root.depth, child.depth + 1) : root.depth;
-    return root.depth > MAX_EXTENT_DEPTH ? 1 : root.depth;
   }
 
   private offerToDeleteForRoot(root: ExtentNode): void {

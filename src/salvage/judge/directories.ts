@@ -13,6 +13,7 @@ import type { SalvageState } from "../state.js";
 import { canBeNamed, isOnlyDamagedDirectory, mayBeDirectory } from "./old-entries.js";
 import { type FoundDirectory, rulingOnDirectory } from "./new-directory.js";
 import type { Ruling } from "./ruling.js";
+import { liveInodes } from "../old-names.js";
 
 /** A first block that nothing speaks against, with the other blocks that go with it. */
 interface DirectoryClaimant extends FoundDirectory {
@@ -41,6 +42,7 @@ class DirectoryFinds {
   private readonly isOneLost: boolean;
   private ancestors: Set<number> | undefined;
   private damagedOwners: Set<number> | undefined;
+  private parentsOfNameless: Set<number> | undefined;
   private tracedFiles: Set<number> | undefined;
   private listedDirectories: Set<number> | undefined;
   /** Pairs of an inode and a directory that lists it, by the inode. */
@@ -144,8 +146,18 @@ class DirectoryFinds {
     if (!isNamed) return this.state.formatOver !== undefined && this.leadsToSurvivor(head) && !this.isDisowned(head);
     if (hasKnownSeed || survivors > 0) return true;
     if (head.inode === ReservedInode.root) return head.seed === undefined;
+    if (head.seed === undefined && this.hasStrayChild(head.inode)) return false;
     // Without a bitmap, both the block and the entry for it in a directory that is not proven may be left over.
     return head.wasInUse || !this.state.unprovenDirectories.has(head.parent) || this.leadsToSurvivor(head);
+  }
+
+  /** Whether a directory without a name gives it as its parent. Its true blocks would list that one. */
+  private hasStrayChild(inode: number): boolean {
+    const { state } = this;
+    const { fs, states } = state;
+    const parentOf = (child: number): number[] =>
+      states.typeOf(child) === FileType.directory ? [Directory.open(fs, child).parent] : [];
+    return (this.parentsOfNameless ??= new Set([...liveInodes(state).nameless].flatMap(parentOf))).has(inode);
   }
 
   private leadsToSurvivor({ inode }: DirectoryHead): boolean {

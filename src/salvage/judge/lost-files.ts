@@ -5,14 +5,17 @@
 import type { Extent } from "../../format/inode/extent-node.js";
 import type { BlockRange } from "../../format/superblock/geometry.js";
 import { FileType, Mode } from "../../format/inode/inode-flags.js";
+import type { Inode } from "../../format/inode/inode.js";
 import { newInode } from "../../fs/write/inodes.js";
 import { storedInodes } from "../../fs/read/linked-inodes.js";
-import type { Finds, TreeFragment } from "../candidate.js";
+import type { Finds, Moment, TreeFragment } from "../candidate.js";
+import { OlderCopy } from "../older-copy.js";
 import { generationBehind } from "../sources/crc-algebra.js";
 import type { SalvageState } from "../state.js";
 import { takeIn } from "../survey.js";
 import { extentsOf, orphansBySeed } from "./maps.js";
 import { writeWithMap } from "./new-map.js";
+import { keepsItsName, type LoggedNames } from "./older-inodes.js";
 import { type Ruling, withoutRivals } from "./ruling.js";
 
 const OWNER_ONLY = 0o600;
@@ -54,6 +57,15 @@ function canBeFile(state: SalvageState, number: number): boolean {
   );
 }
 
+/** An inode that was saved at an outdated moment may have been deleted since, and a later file have got its number and a name. */
+function isStillItsNumber(state: SalvageState, inode: Inode, moment: Moment | undefined, logged: LoggedNames): boolean {
+  const names = state.danglingNames.get(inode.number);
+  if (!moment || !names) return true;
+  if (moment instanceof OlderCopy)
+    return names.some(({ directory, name }) => moment.lists(directory, name, inode.number));
+  return keepsItsName(state, inode, moment.time, logged);
+}
+
 /** The trees that are no directory's, and that no inode on the disk or in the journal shows to be left over. */
 function treesIn(state: SalvageState, finds: Finds): FoundTree[] {
   const { fs, states } = state;
@@ -62,11 +74,13 @@ function treesIn(state: SalvageState, finds: Finds): FoundTree[] {
   for (const inode of bySeed.size > 0 ? storedInodes(fs) : [])
     if (!states.isMissing(inode.number)) bySeed.delete(inode.checksumSeed(fs.checksumSeed));
   const lost = lostFilesBySeed(state);
+  const loggedNames: LoggedNames = new Map();
   return [...bySeed].flatMap(([seed, nodes]) => {
     const logged = seed === undefined ? undefined : finds.loggedInodes.get(seed);
     const extents = extentsOf(state, nodes);
     if (seed === undefined || !extents || logged?.linkCount === 0 || logged?.isRegular === false) return [];
-    const owner = logged?.number ?? lost.get(seed);
+    const isOwn = logged && isStillItsNumber(state, logged, finds.outdatedAt.get(seed), loggedNames);
+    const owner = isOwn ? logged.number : lost.get(seed);
     return owner === undefined || canBeFile(state, owner) ? { seed, nodes, extents, owner } : [];
   });
 }

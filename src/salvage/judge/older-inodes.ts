@@ -36,14 +36,14 @@ function loggedNamesIn({ fs, history, states }: SalvageState, number: number): M
 }
 
 /** By directory, what `loggedNamesIn` gives. */
-type LoggedNames = Map<number, Map<number, Uint8Array[]>>;
+export type LoggedNames = Map<number, Map<number, Uint8Array[]>>;
 
 function hasSameNames(state: SalvageState, directory: number, time: number): boolean {
   return !state.restoredInodes.has(directory) && exactTime(state.fs.readInode(directory), "modifyTime") + 1 < time;
 }
 
 /** Whether the inode's number still stands for the same file: it has the name that it had, or no name has changed since. */
-function keepsItsName(state: SalvageState, inode: Inode, time: number, loggedNames: LoggedNames): boolean {
+export function keepsItsName(state: SalvageState, inode: Inode, time: number, loggedNames: LoggedNames): boolean {
   return (state.danglingNames.get(inode.number) ?? []).some(({ directory, name, fileType }) => {
     if (fileType !== FileType.unknown && fileType !== inode.type) return false;
     const logged = getOrInsert(loggedNames, directory, () => loggedNamesIn(state, directory));

@@ -214,8 +214,10 @@ function* findLoggedInodes(state: SalvageState, finds: Finds): Generator<void> {
     for (const copy of history.copiesOf(block)) {
       for (const inode of missing.map((number) => inodeIn(fs, copy, number))) {
         const key = fs.hasChecksums ? inode.checksumSeed(fs.checksumSeed) : inode.number;
-        if (inode.mode !== 0 && keys.has(key) && isIntact(fs, inode) && keys.delete(key))
-          finds.loggedInodes.set(key, asReplayed(state, writers, copy, inode.copy()));
+        if (inode.mode === 0 || !keys.has(key) || !isIntact(fs, inode)) continue;
+        keys.delete(key);
+        finds.loggedInodes.set(key, asReplayed(state, writers, copy, inode.copy()));
+        if (writers.since(copy) === "anything") finds.outdatedAt.set(key, copy.transaction);
       }
     }
     yield;
@@ -223,14 +225,16 @@ function* findLoggedInodes(state: SalvageState, finds: Finds): Generator<void> {
 }
 
 /** The journal is newer, so the copy only adds the inodes that it lacks. */
-function* findCopiedInodes(state: SalvageState, { heads, nodes, loggedInodes }: Finds): Generator<void> {
+function* findCopiedInodes(state: SalvageState, { heads, nodes, loggedInodes, outdatedAt }: Finds): Generator<void> {
   const { fs, olderCopy } = state;
   const keys = new Set([...heads.map(({ seed, inode }) => seed ?? inode), ...nodes.map(({ seed }) => seed)]);
   if (!olderCopy || keys.size === 0) return;
   for (const { missing } of tableBlocksWithLosses(state, () => true)) {
     for (const inode of missing.flatMap((number) => olderCopy.inode(number) ?? [])) {
       const key = fs.hasChecksums ? inode.checksumSeed(fs.checksumSeed) : inode.number;
-      if (inode.linkCount > 0 && keys.has(key) && !loggedInodes.has(key)) loggedInodes.set(key, inode);
+      if (inode.linkCount === 0 || !keys.has(key) || loggedInodes.has(key)) continue;
+      loggedInodes.set(key, inode);
+      if (state.writerSinceCopy === "anything") outdatedAt.set(key, olderCopy);
     }
     yield;
   }

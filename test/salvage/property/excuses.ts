@@ -107,6 +107,17 @@ export const EXCUSES = {
     (isCommon(fault, scene) || followsFromCommon(fault, scene)) &&
     !isBetrayed(fault, scene),
 
+  /** The same for a folder's mode, which the repair without salvage keeps too. That one loses the file's path instead. */
+  "no-checksums-above": ({ kind, entry }, { truth, harm, plain }) => {
+    const isOpenedAlike = (folder) =>
+      folder !== undefined &&
+      ((harm.failing.has(truth.tableBlockOf(folder.inode)) &&
+        rightsOf(folder) !== rightsOf(truth.tree.byInode.get(folder.inode) ?? folder) &&
+        rightsOf(folder) === rightsOf(plain.tree?.byInode.get(folder.inode) ?? { mode: 0 })) ||
+        isOpenedAlike(folder.parent));
+    return kind === "more-readers" && !truth.layout.hasChecksums && isOpenedAlike(entry.parent);
+  },
+
   /** Salvage may never give more rights. The plain passes are bound only where an inode fails its checksum. */
   "plain-rights": (fault, scene) =>
     OF_RIGHTS.includes(fault.kind) &&
