@@ -85,10 +85,13 @@ export function roomForThreads(free = availableMemory(), addressSpace = leftOf(A
 }
 
 /** Whether Node's pool for reads can start so many threads. It starts them all at its first use, and aborts if it cannot. */
-export function hasRoomForPool(threads: number): boolean {
+export function hasRoomForPool(
+  threads: number,
+  { addressSpace = leftOf(ADDRESS_SPACE), data = leftOf(DATA), processes = limitOf("processes") } = {},
+): boolean {
   return (
-    leftOf(ADDRESS_SPACE) > SPARE_ADDRESS_SPACE + threads * POOL_THREAD_ADDRESS_SPACE &&
-    leftOf(DATA) > SPARE_DATA + threads * POOL_THREAD_STACK &&
-    limitOf("processes") > SPARE_PROCESSES + threads
+    addressSpace > SPARE_ADDRESS_SPACE + threads * POOL_THREAD_ADDRESS_SPACE &&
+    data > SPARE_DATA + threads * POOL_THREAD_STACK &&
+    processes > SPARE_PROCESSES + threads
   );
 }

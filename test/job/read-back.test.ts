@@ -1,7 +1,7 @@
 /** A device that takes writes and does not keep them must not be called repaired. */
 import { describe, expect, it } from "vitest";
 import { check } from "../../src/index.js";
-import { pendingLimit, roomForThreads } from "../../src/system/memory.js";
+import { accountLimit, hasRoomForPool, pendingLimit, roomForThreads } from "../../src/system/memory.js";
 import { fixtureBytes } from "../support/files.js";
 
 /** `keeps` is asked about each write, with its number and position. */
@@ -45,6 +45,16 @@ describe("memory", () => {
 
   it("that may be pending follows what is free", () => {
     expect([4, 48, 4096].map((free) => pendingLimit(free * MEBIBYTE) / MEBIBYTE)).toEqual([1, 3, 8]);
+  });
+
+  it("that the account may keep without a scratch file is more", () => {
+    expect([4, 1024, 2 ** 20].map((free) => accountLimit(free * MEBIBYTE) / MEBIBYTE)).toEqual([1, 64, 512]);
+  });
+
+  it("under a ulimit may leave no room for threads that read ahead", () => {
+    const free = { addressSpace: Infinity, data: Infinity, processes: Infinity };
+    const limits = [{}, { addressSpace: 200 * MEBIBYTE }, { data: 100 * MEBIBYTE }, { processes: 20 }];
+    expect(limits.map((limit) => hasRoomForPool(4, { ...free, ...limit }))).toEqual([true, false, false, false]);
   });
 
   it("and address space both limit the threads", () => {
