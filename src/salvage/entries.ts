@@ -48,9 +48,13 @@ function dependsOnOneName({ fs, states, restoredInodes }: SalvageState, number: 
 export function countNames(state: SalvageState, directory: number, bytes: Uint8Array): void {
   const { states, danglingNames, holdersOfSurvivors, restoredInodes, fs } = state;
   const isRestored = restoredInodes.has(directory);
+  let placeOfParent = -1;
   for (const record of recordsIn(bytes, fs.blockSize)) {
-    const { inode } = record;
-    if (record.dots !== 0 || inode > fs.geometry.inodeCount) continue;
+    const { inode, offset } = record;
+    // The passes take `.` and `..` by their places, even if their names are garbled.
+    if (offset === 0 && inode === directory) placeOfParent = record.recordLength;
+    if (record.dots !== 0 || inode === directory || offset === placeOfParent || inode > fs.geometry.inodeCount)
+      continue;
     states.addName(inode);
     if (states.isMissing(inode)) surveyUnusedEnd(state, inode);
     if (isRestored && !holdersOfSurvivors.has(directory) && dependsOnOneName(state, inode))

@@ -5,7 +5,7 @@ import { longName, source, times } from "../problems/support/bases.js";
 import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
 import { MADE_AT, mkfs } from "../problems/support/tools.js";
 import { scratchFile } from "../support/files.js";
-import { EXT4, logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
+import { EXT4, logBlocks, populated, repaired, wipe, wipeInode, withScatteredDirectory } from "./scenes.js";
 
 const LETTER = "/home/ann/letter";
 const JOURNAL_INODE = 8;
@@ -322,6 +322,31 @@ it("a directory whose tree has a wrong depth is left to the passes, and keeps it
   );
   const { files, restored } = await repaired(image);
   expect([files(), restored.filter(({ source }) => source === "blocks")]).toEqual([before, []]);
+});
+
+it("a rebuilt directory keeps a damaged block, though its inode points to another's first block", async () => {
+  const image = await withScatteredDirectory(EXT4, 2, false);
+  const before = filesOf(image);
+  withDisk(image, (disk) => {
+    const position = disk.fs.positionOfInode(disk.number("/wide"));
+    const [others, second] = [disk.block("/home", 0), disk.block("/wide", 1)];
+    disk.editBytes(second * 1024 + 1020, 1, (bytes) => (bytes[0] ^= 3));
+    disk.editBytes(position + 0x3c, 4, (bytes) => bytes.set(new Uint8Array(Uint32Array.of(others).buffer)));
+  });
+  expect((await repaired(image)).files()).toEqual(before);
+});
+
+it("a garbled `.` does not pass for a directory's name", async () => {
+  const image = await populated(EXT4.replace("ext4", "ext3"));
+  const [root, home] = withDisk(image, (disk) => ["/", "/home"].map((path) => disk.block(path, 0)));
+  const tables = new Set([...filesOf(image).keys()].map((path) => tableOf(image, path)));
+  await logBlocks(image, [root, ...tables], { skips: 5 });
+  const before = filesOf(image);
+  withDisk(image, (disk) => {
+    disk.editBlock(home, (bytes) => (bytes[8] ^= 0x80));
+    disk.editBlock(root, (bytes) => (bytes[Buffer.from(bytes).indexOf("pieces") - 5] ^= 0x40));
+  });
+  expect((await repaired(image)).files().get("/home/ann/letter")).toBe(before.get("/home/ann/letter"));
 });
 
 it("a look-alike does not stand in for a directory whose subdirectory it does not list", async () => {

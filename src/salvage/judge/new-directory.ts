@@ -1,5 +1,5 @@
 /** The inode for a directory whose blocks have been found. */
-import { EntryView } from "../../format/directory/directory-entry.js";
+import { EntryView, hasLeafTail } from "../../format/directory/directory-entry.js";
 import { IndexNode } from "../../format/directory/index-node.js";
 import { FileType, InodeFlag, Mode } from "../../format/inode/inode-flags.js";
 import { type Inode, MAX_LINKS, ReservedInode } from "../../format/inode/inode.js";
@@ -7,6 +7,7 @@ import { isGarbage } from "../../fs/garbage-inode.js";
 import { newInode, resetMap, ROOT_PERMISSIONS } from "../../fs/write/inodes.js";
 import { Mapping } from "../../fs/mapping/mapping.js";
 import { isWellFormed } from "../../fs/sound-blocks.js";
+import { viewOf } from "../../util/bytes.js";
 import type { DirectoryFragment, DirectoryHead, TreeFragment } from "../candidate.js";
 import { generationBehind } from "../sources/crc-algebra.js";
 import type { SalvageState } from "../state.js";
@@ -53,14 +54,14 @@ function blocksOfRemains(state: SalvageState, remains: Inode, head: DirectoryHea
   const { fs, draft } = state;
   if (!isInodeOf(state, remains, head)) return [];
   const mapping = draft.browse(() => new Mapping(fs, remains));
-  if (mapping.lookup(0) !== head.block) return [];
   // Its size or an extent's length may be what is damaged.
   const length = Math.min(Math.floor(remains.size / fs.blockSize), mapping.end, MAX_BLOCKS_OF_REMAINS);
   const isKept = (start: number): boolean => {
     const bytes = state.areOrphaned({ start, count: 1 }) !== false && draft.browse(() => fs.readBlocks(start));
-    return (
-      bytes && isWellFormed(fs, bytes) && !IndexNode.recognise(bytes) && new EntryView(bytes, fs.blockSize).dots === 0
-    );
+    if (!bytes) return false;
+    // The passes mend a broken chain of records.
+    const isLeaf = isWellFormed(fs, bytes) || (fs.hasChecksums && hasLeafTail(viewOf(bytes), bytes.length));
+    return isLeaf && !IndexNode.recognise(bytes) && new EntryView(bytes, fs.blockSize).dots === 0;
   };
   return Array.from({ length }, (_, logical) => mapping.lookup(logical)).filter(isKept);
 }

@@ -80,8 +80,9 @@ export function* weighOlderInodes(state: SalvageState, copies: readonly TableCop
     const all = inodes.map(({ inode }) => inode);
     if (!isAllExplained && !all.every(isUnchanged)) continue;
     // A mount that went past the log may have made the file anew, under the same name and number.
-    const mayBeAnother = ({ number }: Inode): boolean =>
-      isLastLogged &&
+    // So may any mount, for all that the bitmaps say of a file without blocks.
+    const mayBeAnother = ({ number, mapsBlocks }: Inode): boolean =>
+      (isLastLogged || !mapsBlocks) &&
       !isAllExplained &&
       !state.danglingNames.get(number)?.some(({ directory }) => hasSameNames(state, directory, time));
     const records = all.filter(

@@ -158,6 +158,16 @@ export const EXCUSES = {
     );
   },
 
+  /** That owner can then read what lies in such a directory. */
+  "garbled-owner-above": ({ kind, entry }, scene) => {
+    const hasOtherOwner = (folder) => folder.user !== scene.truth.tree.byInode.get(folder.inode)?.user;
+    const isExcused = (folder) =>
+      folder !== undefined &&
+      ((hasOtherOwner(folder) && EXCUSES["garbled-owner"]({ kind: "more-rights", entry: folder }, scene)) ||
+        isExcused(folder.parent));
+    return kind === "more-readers" && isExcused(entry.parent);
+  },
+
   /** A garbled pointer leads to a block whose own inode is garbled too, so no sound one claims it. The file is listed as damaged. */
   "both-garbled": (fault, scene) =>
     ["others-data", "more-readers"].includes(fault.kind) &&
