@@ -23,7 +23,7 @@ function withFittingDepth({ fs, draft }: SalvageState, found: Inode): Inode {
   if (!found.has(InodeFlag.extents) || !root.headerIsValid || root.depth === 0) return found;
   const firstChild = (): ExtentNode => ExtentNode.inBlock(draft.browse(() => fs.readBlocks(root.child(0))));
   const inode = found.copy();
-  ExtentNode.rootOf(inode).depth = evidentDepth(fs.geometry, root, firstChild);
+  ExtentNode.rootOf(inode).depth = evidentDepth(fs, found, firstChild);
   return ExtentNode.rootOf(inode).depth === root.depth ? found : inode;
 }
 

@@ -242,6 +242,16 @@ describe.skipIf(!canMount(EXT4))("what Linux has deleted", () => {
     expect(deletedIn(image).filter(({ certain }) => certain)).toEqual([]);
   });
 
+  it("doubts a file near whose blocks a fast commit may have written", () => {
+    const steps = [
+      ({ write }) => ["one", "two"].forEach((name) => write(name, ONE)),
+      ({ remove }) => remove("one"),
+      ({ remove }) => remove("two"),
+    ];
+    const certainty = (options) => byPath(deletedIn(after(steps, `-t ext4 -b 4096 ${options}`)), "certain")["/one"];
+    expect(["-O ^fast_commit", "-O fast_commit"].map(certainty)).toEqual([true, false]);
+  });
+
   it("is not put in doubt by the rescue's own check", async () => {
     const image = after([({ write }) => write("old", ONE)], `${EXT4} -O orphan_file`);
     work(image, [({ at }) => host.chmodSync(at("."), 0o700)]);

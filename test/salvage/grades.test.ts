@@ -324,6 +324,13 @@ it("a directory whose tree has a wrong depth is left to the passes, and keeps it
   expect([files(), restored.filter(({ source }) => source === "blocks")]).toEqual([before, []]);
 });
 
+it("an index entry with a damaged pointer is not taken for a long extent", async () => {
+  const image = await populated(EXT4.replace("ext4", "ext4 -O ^metadata_csum"));
+  await applySteps(image, "sif pieces block[5] 20");
+  const { report } = await repaired(image);
+  expect(report.findings.filter(({ name }) => /extentTreeTooDeep|cloneSharedBlocks/.test(name))).toEqual([]);
+});
+
 it("a rebuilt directory keeps a damaged block, though its inode points to another's first block", async () => {
   const image = await withScatteredDirectory(EXT4, 2, false);
   const before = filesOf(image);

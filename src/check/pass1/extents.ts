@@ -75,7 +75,7 @@ export class ExtentChecker {
 
   /** With a wrong depth every entry would be misread and dropped, though the entries themselves tell the right one. */
   private checkDepth(root: ExtentNode): void {
-    const depth = evidentDepth(this.scan.fs.geometry, root, () => this.readNode(root.child(0), 1, root.logical(0)));
+    const depth = evidentDepth(this.scan.fs, this.scan.inode, () => this.readNode(root.child(0), 1, root.logical(0)));
     // Left as it is, a root that is impossibly deep would halt a preen. e2fsck overlooks it if it is empty.
     const problem =
       root.count === 0 && root.depth > MAX_EXTENT_DEPTH ? harmless(pass1.extentTreeTooDeep) : pass1.extentTreeTooDeep;

@@ -1,4 +1,5 @@
 /** When each block was last given to a file, from the journal's copies of the block bitmaps. */
+import { Feature } from "../../../format/superblock/features.js";
 import type { BlockRange } from "../../../format/superblock/geometry.js";
 import { tolerantly } from "../../../fs/errors.js";
 import { clearRuns, testBit } from "../../../util/bits.js";
@@ -98,7 +99,8 @@ export class Allocations {
     let unseenAt = fs.blockBitmap.isDoubtful(group) ? ON_DISK : Infinity;
     for (const copy of this.history.copiesOf(fs.groups.at(group).blockBitmap)) {
       noteAllocated(ages, copy.bytes, after.bytes, after.age);
-      if (this.unseenFiles.has(copy.age)) unseenAt = Math.min(unseenAt, copy.age);
+      // A fast commit writes data without logging the bitmap, which shows nothing of blocks that are free again by its commit.
+      if (this.unseenFiles.has(copy.age) || fs.has(Feature.fastCommit)) unseenAt = Math.min(unseenAt, copy.age);
       earlier.set(after.age, copy.age);
       after = copy;
     }
