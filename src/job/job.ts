@@ -25,9 +25,6 @@ import { verifyUnread } from "./unread-map/verify.js";
 import { type JobResult, stoppedResult } from "./result.js";
 import { badBlockSetup, discardAfter, flushFirst, scratchColumns } from "./upkeep.js";
 
-/** The threads that Node has for reads, unless it is told otherwise. */
-const NODE_POOL = 4;
-
 /** Throws an error that is a fault of our own. */
 export function resultOfError(error: unknown, { dryRun = false }: CheckRequest, signal: AbortSignal): JobResult {
   if (error instanceof OperationalError) return { ...stoppedResult(ExitCode.operationalError, error.message), dryRun };
@@ -125,7 +122,7 @@ export class Job {
         !this.strictCheck && user.observers.every((each) => "listenToSeries" in each) ? this.emitSeries : undefined,
       roomForThreads,
       roomInCache: roomInCache(),
-      readaheadBytes: hasRoomForPool(Number(process.env.UV_THREADPOOL_SIZE) || NODE_POOL) ? request.readaheadBytes : 0,
+      readaheadBytes: hasRoomForPool() ? request.readaheadBytes : 0,
       // Whoever asks for scratch files has no memory to spare.
       tallyLimit: request.scratchFolder === undefined ? tallyLimit() : 0,
       makeColumn: scratchColumns(request, this.resources),

@@ -1,6 +1,6 @@
 /** How much memory a run may take, going by what is really free. */
 import { statfsSync } from "node:fs";
-import { availableMemory } from "node:process";
+import { availableMemory, env } from "node:process";
 import { DEFAULT_MEMORY_LIMIT } from "../device/pending-writes.js";
 import { orNothing } from "../util/attempt.js";
 import { textOf } from "./kernel-files.js";
@@ -19,6 +19,7 @@ const SPARE_DATA = 128 * MEBIBYTE;
 const THREAD_DATA = 64 * MEBIBYTE;
 /** `ulimit -u` counts each thread, and the user's other processes. */
 const SPARE_PROCESSES = 64;
+const DEFAULT_POOL_THREADS = 4;
 const POOL_THREAD_STACK = 8 * MEBIBYTE;
 /** With a malloc arena. */
 const POOL_THREAD_ADDRESS_SPACE = POOL_THREAD_STACK + 64 * MEBIBYTE;
@@ -86,7 +87,7 @@ export function roomForThreads(free = availableMemory(), addressSpace = leftOf(A
 
 /** Whether Node's pool for reads can start so many threads. It starts them all at its first use, and aborts if it cannot. */
 export function hasRoomForPool(
-  threads: number,
+  threads = Number(env.UV_THREADPOOL_SIZE) || DEFAULT_POOL_THREADS,
   { addressSpace = leftOf(ADDRESS_SPACE), data = leftOf(DATA), processes = limitOf("processes") } = {},
 ): boolean {
   return (
