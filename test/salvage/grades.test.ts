@@ -1,11 +1,13 @@
 /** What each grade promises: rights, places, and the evidence that is refused. */
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
+import { writeDirectoryBlock } from "../../src/fs/read/directory.js";
 import { longName, source, times } from "../problems/support/bases.js";
 import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
 import { MADE_AT, mkfs } from "../problems/support/tools.js";
 import { scratchFile } from "../support/files.js";
 import { EXT4, logBlocks, populated, repaired, wipe, wipeInode, withScatteredDirectory } from "./scenes.js";
+import { forgedDirectory } from "./property/contents.js";
 
 const LETTER = "/home/ann/letter";
 const JOURNAL_INODE = 8;
@@ -354,6 +356,28 @@ it("a garbled `.` does not pass for a directory's name", async () => {
     disk.editBlock(root, (bytes) => (bytes[Buffer.from(bytes).indexOf("pieces") - 5] ^= 0x40));
   });
   expect((await repaired(image)).files().get("/home/ann/letter")).toBe(before.get("/home/ann/letter"));
+});
+
+it("an indexed directory's leaves speak for it against a look-alike, near a lost image", async () => {
+  const image = await withScatteredDirectory(EXT4, 3, true);
+  const inner = readFileSync(await mkfs("-t ext2 -b 1024 -N 16 -O ^resize_inode", "64K"));
+  const [wide, first] = ["/wide", "/wide/first"].map((path) => numberOf(image, path));
+  const forged = forgedDirectory({ blockSize: 1024, hasChecksums: true }, wide, 2, [first], { below: () => 1 });
+  const before = filesOf(image);
+  await applySteps(image, `write ${scratchFile("forged", forged)} forged; write ${scratchFile("inner", inner)} inner`);
+  withDisk(image, (disk) => {
+    const mapping = disk.mapping("/wide");
+    // Linux's generations are random, so that the seed alone does not tell.
+    mapping.inode.generation = 77;
+    const to = mapping.inode.checksumSeed(disk.fs.checksumSeed);
+    for (const { physical, length } of mapping.extents)
+      for (let block = physical; block < physical + length; block++)
+        writeDirectoryBlock(disk.fs, to, block, disk.fs.readBlocks(block));
+    mapping.save();
+    disk.fs.writeInode(mapping.inode);
+  });
+  for (const file of ["/forged", "/inner", "/wide"]) wipeInode(image, file);
+  expect((await repaired(image)).files()).toEqual(before);
 });
 
 it("a look-alike does not stand in for a directory whose subdirectory it does not list", async () => {

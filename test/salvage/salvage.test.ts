@@ -358,7 +358,7 @@ describe("data that the image does not have", () => {
 });
 
 it("has raised each row in the tests above", () => {
-  // unformat.test.ts, changed-uuid.test.ts and older-copy.test.ts raise these.
+  // unformat.test.ts, changed-uuid.test.ts and older-copy.test.ts raise these, and share `raised` if they run first.
   const others = [
     "olderFileSystemInBackup",
     "olderFileSystemProven",
@@ -370,5 +370,5 @@ it("has raised each row in the tests above", () => {
     "neededUuidChanged",
     "olderFileSystemInCopy",
   ];
-  expect(Object.keys(salvage).filter((name) => !raised.has(name))).toEqual(others);
+  expect(Object.keys(salvage).filter((name) => !raised.has(name) && !others.includes(name))).toEqual([]);
 });

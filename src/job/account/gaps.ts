@@ -120,9 +120,7 @@ export function filesWithLostNames(changes: readonly FileChange[], evidence: Nam
   const hadLostRoot = (): boolean => tolerantly(() => isRoot(past.fs.readInode(ReservedInode.root))) !== true;
   const hasLostDirectory = (): boolean =>
     past.isFromBackup || hadLostRoot() || past.fs.groups.sum("directories") > present.groups.sum("directories");
-  // A directory's block may be an old one that looks sound. Then only the files without a name show it.
-  const hasLostNames = (): boolean => partlyUnread.length > 0 || changes.some(({ effect }) => effect === "moved");
-  if (relinked.length === 0 || !(hasLostNames() || hasLostDirectory())) return [];
+  if (relinked.length === 0 || (partlyUnread.length === 0 && !hasLostDirectory())) return [];
   const told = new Map(relinked.map((inode) => [inode, 0]));
   for (const { effect, inode } of changes) {
     const count = told.get(inode);

@@ -101,7 +101,7 @@ class DirectoryFinds {
     const live = logged?.isDirectory && logged.linkCount > 0 ? logged : undefined;
     const isWhereLogged = live !== undefined && new Mapping(state.fs, live).lookup(0) === head.block;
     const isConfirmed = isNamed || hasKnownSeed || this.parentShownBy(entries) === head.inode || this.isListed(head);
-    const fit = this.fitOf(head);
+    const fit = this.fitOf(head.inode, entries);
     return { head, leaves, logged: live, isConfirmed, isNamed, hasKnownSeed, isWhereLogged, survivors, fit };
   }
 
@@ -117,7 +117,7 @@ class DirectoryFinds {
   }
 
   /** Each survivor, and each subdirectory that leads to one, speaks for it. What another directory lists too speaks against it. */
-  private fitOf({ inode: own, entries }: DirectoryHead): number {
+  private fitOf(own: number, entries: readonly Entry[]): number {
     if (this.finds.images.length === 0) return 0;
     const listers = (this.listers ??= groupBy(
       this.heads.flatMap((head) => (head.wasInUse ? head.entries.map(({ inode }) => [inode, head.inode]) : [])),
