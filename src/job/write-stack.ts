@@ -22,6 +22,7 @@ import type { Account } from "./file-change.js";
 import type { OpenDraft } from "./observer.js";
 import { accessOf, type CheckRequest } from "./request.js";
 import type { JobResult } from "./result.js";
+import type { OlderCopy } from "../salvage/older-copy.js";
 
 /** How much of salvage's draft, of its restorations and of the account's old pages stays in memory, given a scratch file. */
 const RECORD_BYTES = 1 << 20;
@@ -117,11 +118,16 @@ export class WriteStack {
   get hooks(): Pick<CheckSetup, "openJournal" | "onOpened" | "onErased" | "openOlderCopies" | "spill"> {
     const { request, resources } = this;
     const { olderCopy } = request;
+    // An unformat asks twice, and a packed backup is slow to open.
+    let copies: Promise<OlderCopy[]> | undefined;
     return {
       openOlderCopies:
         olderCopy === undefined
           ? undefined
-          : async () => (await import("./older-copies.js")).openOlderCopies(olderCopy, request, resources),
+          : () =>
+              (copies ??= import("./older-copies.js").then((module) =>
+                module.openOlderCopies(olderCopy, request, resources),
+              )),
       spill: { ...this.spill, afterBytes: Infinity, ifPossibleAfter: RECORD_BYTES },
       openJournal: this.openJournal,
       onOpened: this.account.opened,
