@@ -1,6 +1,7 @@
 // Runs the salvage property test in several processes, on the source as it is now, and tallies the faults by kind.
 // node test/salvage/property/run.js [--jobs N] [--verbose] (SEEDS | KEPT-FOLDER | KEPT-CASE.json)...
 // SALVAGE_KEEP=FOLDER keeps what fails. SALVAGE_CHECKER=dist/index.js judges another build.
+// SALVAGE_LIVES=FOLDER keeps the image of each seed, and uses it again if it is there.
 // SALVAGE_ACCIDENTS=start,bits chooses among the accidents, and SALVAGE_ACCIDENTS=mistakes stages only those.
 // SALVAGE_ACCIDENTS=accidents stages every kind but no mistake, and =copies only an accident with --older-copy.
 // SALVAGE_ACCIDENTS=rescues stages only the mistakes that a rescue is for: a lost table, and rm -rf.

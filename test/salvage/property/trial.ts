@@ -6,8 +6,8 @@ import { check as ownCheck } from "../../../src/library/check.js";
 import { seeded } from "../../crash/random.js";
 import { befall, rescueMap } from "../accidents.js";
 import { judge } from "../judge.js";
-import { LAYOUTS, live, SpoiltLife } from "../life.js";
 import { copyFor, loadFor, writeSparse } from "./images.js";
+import { lifeOf } from "./lives.js";
 import { rightsOf } from "./wrongs.js";
 import { Truth } from "./truth.js";
 import { makeMistake } from "../mistakes.js";
@@ -18,23 +18,11 @@ import { removeFolder } from "../rescues/removal.js";
 const ACCIDENTS_EACH = 2;
 /** What SALVAGE_ACCIDENTS may be besides a list of accidents. */
 const KINDS_OF_RUN = ["accidents", "copies", "mistakes", "rescues"];
-const MOST_LIVES = 12;
 const MOST_FAULTS_TOLD = 4;
 const { SALVAGE_KEEP, SALVAGE_CHECKER, SALVAGE_ACCIDENTS } = process.env;
 
 async function checker() {
   return SALVAGE_CHECKER ? (await import(pathToFileURL(resolve(SALVAGE_CHECKER)).href)).check : ownCheck;
-}
-
-async function soundLife(seed, check) {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      const life = await live(LAYOUTS[seed % LAYOUTS.length], seeded(`${seed} life ${attempt}`), check);
-      return { ...life, truth: new Truth(life.sound, life.facts), lives: attempt };
-    } catch (error) {
-      if (!(error instanceof SpoiltLife) || attempt === MOST_LIVES) throw error;
-    }
-  }
 }
 
 /** With only the first few faults of each kind. */
@@ -108,7 +96,7 @@ async function tryRescues(seed, life) {
 /** A result for each accident and each mistake. It needs root and a loop device. */
 export async function trySeed(seed) {
   const check = await checker();
-  const life = await soundLife(seed, check);
+  const life = await lifeOf(seed, check);
   if (SALVAGE_ACCIDENTS === "rescues") return tryRescues(seed, life);
   if (SALVAGE_ACCIDENTS === "copies") return tryCopy(seed, life, check);
   const results = SALVAGE_ACCIDENTS ? [] : await tryCopy(seed, life, check);
