@@ -7,6 +7,7 @@ const OF_NAMES = ["false-name", "name-gone"];
 const OF_RIGHTS = ["more-rights", "more-readers"];
 const OF_INVENTION = ["made-up", "deleted-back", "false-name", "wrong-bytes", "others-data"];
 const EXTENT_SIZE = 12;
+const SYMLINK = 0o12;
 
 const hasSame = ({ wrongs }, { wrong, entry }) =>
   wrongs.some((each) => each.kind === wrong && each.entry.inode === entry.inode);
@@ -30,14 +31,16 @@ function isCommon(fault, { plain, e2fsck, harm }) {
 
 /**
  * The other two repairs are misled alike, and the fault does not show in them only since they lose more: they have the
- * very same file in lost+found, or the same false name without its data.
+ * very same file in lost+found, or the same false name without its data. e2fsck may also have deleted the file.
  */
 function followsFromCommon({ kind, entry }, scene) {
+  const versionIn = ({ tree }) => {
+    const other = tree?.byInode.get(entry.inode);
+    return other?.generation === entry.generation ? other : undefined;
+  };
   const isSame = (other) => other?.isAstray && other.content === entry.content && rightsOf(other) === rightsOf(entry);
-  const isHidden = [scene.plain, scene.e2fsck].every(
-    ({ tree }) => entry.hasData && isSame(tree?.byInode.get(entry.inode)),
-  );
-  if (isHidden) return ["others-data", ...OF_RIGHTS].includes(kind);
+  const [plain, e2fsck] = [scene.plain, scene.e2fsck].map(versionIn);
+  if (isSame(plain) && (!e2fsck || isSame(e2fsck))) return ["others-data", "deleted-back", ...OF_RIGHTS].includes(kind);
   return kind === "others-data" && isCommon({ wrong: "false-name", entry }, scene);
 }
 
@@ -154,7 +157,8 @@ export const EXCUSES = {
       kind === "more-rights" &&
       harm.blocks.has(truth.tableBlockOf(entry.inode)) &&
       account.damaged.has(entry.inode) &&
-      isPrivate
+      // Linux ignores the mode of a symbolic link.
+      (isPrivate || entry.type === SYMLINK)
     );
   },
 
