@@ -32,6 +32,14 @@ export const safeguards = signsOfLoss({
     message: "%e is in a block that failed its checksum, and points to inode %Di, which has all its names elsewhere.",
     explain: "Removes the name, which would otherwise show another file's data. The file keeps its own names.",
   },
+  nameOfOtherType: {
+    code: 0x020f01,
+    action: "clear",
+    preenOk: true,
+    effect: "unlinked",
+    message: "%e is in a block that failed its checksum, and points to inode %Di, which is a file of another type.",
+    explain: "Removes the name, which would otherwise lead to another file. A file without a name goes to lost+found.",
+  },
   inlineFlagMissing: {
     code: 0x010f05,
     action: "fix",

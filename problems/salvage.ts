@@ -83,9 +83,9 @@ export const salvage = problems({
     code: 0x0e000b,
     // A preen does it too, as the inode that it would otherwise keep is sure to be wrong.
     ...PROVEN,
-    message: "The checksum of %s of %f suggests one flipped bit, but is too short to prove it.",
+    message: "The checksum of %s of %f suggests one wrong bit or pointer, but cannot prove it.",
     explain:
-      "Flips the bit back, after which the checksum is right and the bitmaps agree. Other damage looks like this 1 time in 64, so look the file over.",
+      "Corrects it, after which the checksum is right and the bitmaps agree. With a checksum of 16 bits, other damage looks like this 1 time in 64, so look the file over.",
   },
   keptInLostAndFound: {
     code: 0x0e000c,

@@ -1,14 +1,11 @@
 /** Whether an inode is garbage: bytes that never were this inode, rather than an inode with a fault. */
-import { TWO_TO_32 } from "../util/bytes.js";
-import { crc32cWordsBack } from "../util/crc.js";
+import { sameBytes, TWO_TO_32 } from "../util/bytes.js";
 import { ExtentNode } from "../format/inode/extent-node.js";
 import { FileType, InodeFlag } from "../format/inode/inode-flags.js";
 import { BASE_INODE_SIZE, type Inode, MAP_SIZE, MAP_WORDS } from "../format/inode/inode.js";
+import { numberByChecksum, numbersByHalfChecksum } from "../format/inode/number-by-checksum.js";
 import { tolerantly } from "./errors.js";
 import type { FileSystem } from "./file-system.js";
-
-/** An inode's checksum covers its number and its generation, and then its record. */
-const WORDS_BEFORE_RECORD = 2;
 
 /** Whether the map area holds nothing that could be followed. */
 export function hasWildMap(fs: FileSystem, inode: Inode): boolean {
@@ -29,25 +26,24 @@ function hasPossibleFields(fs: FileSystem, inode: Inode): boolean {
   return inode.isRegular || inode.isDirectory || inode.size < fs.blockSize;
 }
 
-/** The one number for which a record's checksum of 32 bits is right. */
-export function numberByChecksum(inode: Inode, seed: number): number {
-  const mismatch = inode.checksumMismatch(seed);
-  return (inode.number ^ (mismatch && crc32cWordsBack(mismatch, WORDS_BEFORE_RECORD + inode.recordSize / 4))) >>> 0;
-}
-
 /**
  * Whether the record is another inode's, as after a write that went to the wrong place. Its checksum is then right for
  * that inode's number, which a CRC run backwards gives. Any mismatch gives some number, so the other inode must agree.
  */
 export function isMisplaced(fs: FileSystem, inode: Inode): boolean {
-  if (!fs.hasInodeChecksums || !inode.hasHighChecksum) return false;
-  const number = numberByChecksum(inode, fs.checksumSeed);
-  if (number === inode.number) return false;
-  const twin = fs.geometry.holdsInode(number) ? tolerantly(() => fs.readInode(number)) : undefined;
-  if (!twin || !fs.inodeChecksumIsValid(twin)) return false;
-  return (
-    twin.storedChecksum === inode.storedChecksum || (twin.generation === inode.generation && twin.generation !== 0)
-  );
+  if (!fs.hasInodeChecksums || fs.inodeChecksumIsValid(inode)) return false;
+  const { inodeCount, inodesPerBlock } = fs.geometry;
+  const numbers = inode.hasHighChecksum
+    ? [numberByChecksum(inode, fs.checksumSeed)]
+    : numbersByHalfChecksum(inode, fs.checksumSeed, inodeCount).filter(
+        (number) => (number - inode.number) % inodesPerBlock === 0,
+      );
+  return numbers.some((number) => {
+    const twin = fs.geometry.holdsInode(number) ? tolerantly(() => fs.readInode(number)) : undefined;
+    if (!twin || !fs.inodeChecksumIsValid(twin)) return false;
+    if (twin.generation === inode.generation && twin.generation !== 0) return true;
+    return inode.hasHighChecksum ? twin.storedChecksum === inode.storedChecksum : sameBytes(twin.bytes, inode.bytes);
+  });
 }
 
 /** Judged by its fields. A wrong checksum alone proves nothing: a damaged UUID makes every one of them wrong. */

@@ -96,6 +96,8 @@ export class Finds {
 export type Candidate =
   /** Each version of the inode has one bit flipped, and matches its checksum. */
   | { readonly kind: "flippedInode"; readonly versions: readonly Inode[] }
+  /** Each version has one word of the map changed, and matches its checksum. */
+  | { readonly kind: "garbledMap"; readonly found: Inode; readonly versions: readonly Inode[] }
   | { readonly kind: "flippedBlock"; readonly damaged: DamagedBlock; readonly bytes: Uint8Array }
   | {
       readonly kind: "lastLoggedInodes";

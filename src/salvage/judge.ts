@@ -10,7 +10,7 @@ import type { Candidate } from "./candidate.js";
 import { weighFlippedBlock, weighLoggedBlock } from "./judge/blocks.js";
 import { weighCopiedInodes } from "./judge/copied-inodes.js";
 import { weighDirectories } from "./judge/directories.js";
-import { weighFlippedInode, weighLastLoggedInodes } from "./judge/inodes.js";
+import { weighFlippedInode, weighGarbledMap, weighLastLoggedInodes } from "./judge/inodes.js";
 import { weighLostFiles } from "./judge/lost-files.js";
 import { weighMaps } from "./judge/maps.js";
 import { weighOlderInodes } from "./judge/older-inodes.js";
@@ -25,6 +25,8 @@ function weigh(state: SalvageState, candidate: Candidate): Iterable<Ruling> {
   switch (candidate.kind) {
     case "flippedInode":
       return weighFlippedInode(state, candidate.versions);
+    case "garbledMap":
+      return weighGarbledMap(state, candidate);
     case "flippedBlock":
       return weighFlippedBlock(state, candidate);
     case "lastLoggedInodes":

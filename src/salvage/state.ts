@@ -79,7 +79,7 @@ export class SalvageState {
   readonly holdersOfSurvivors = new Set<number>();
   /** Restored directories that the passes would have kept as they were, though damaged. */
   readonly passableDirectories = new Set<number>();
-  /** The files that have their names from a directory that is only `possible`. */
+  /** The files that have their names from a directory that is only `possible`, or from a rebuilt one and look outdated. */
   readonly namedWithoutProof: number[] = [];
   /** Directories that have been restored, or a block of which has, from evidence that may lack their newest names. */
   readonly partlyRestoredDirectories = new Set<number>();

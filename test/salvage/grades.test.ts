@@ -407,6 +407,23 @@ describe("inodes that fail their checksum", () => {
     ]);
   });
 
+  it.each([true, false])("with 16 bits of checksum, give no name another's link; salvage: %s", async (salvage) => {
+    const image = await populated(EXT4.replace("256", "128"));
+    await applySteps(
+      image,
+      times(24, (index) => `symlink f${index} target${index}`),
+    );
+    const before = filesOf(image);
+    withDisk(image, (disk) =>
+      disk.editBlock(disk.tableBlock("/f23"), (bytes) => bytes.set(disk.fs.readBlocks(disk.tableBlock("/f23") - 1))),
+    );
+    const after = (await repaired(image, { salvage })).files();
+    expect([after.has("/f23"), [...after].filter(([path, contents]) => before.get(path) !== contents)]).toEqual([
+      false,
+      [],
+    ]);
+  });
+
   it.each([true, false])(
     "give no name another's data if they were written to the wrong place; salvage: %s",
     async (salvage) => {

@@ -85,6 +85,46 @@ describe("a flipped bit", () => {
   });
 });
 
+describe("a garbled word of a map", () => {
+  /** Changes the word, and leaves the checksum as it was. */
+  async function garbled(word, valueOf, steps = []) {
+    const image = await populated();
+    await applySteps(image, steps);
+    const before = filesOf(image);
+    withDisk(image, (disk) =>
+      disk.editBytes(disk.fs.positionOfInode(disk.number(LETTER)) + 40 + 4 * word, 4, (bytes) =>
+        bytes.set(new Uint8Array(Uint32Array.of(valueOf(disk)).buffer)),
+      ),
+    );
+    return { image, before };
+  }
+
+  it.each([
+    ["leads into another file", 5, (disk) => disk.block("/pieces")],
+    ["leads to free blocks", 5, () => 4001],
+    ["leads outside", 5, () => 0x12345678],
+    ["is the header", 0, () => 0],
+  ])("that %s is worked out from the checksum, in a preen too", async (_, word, valueOf) => {
+    const { image, before } = await garbled(word, valueOf);
+    for (const mode of ["yes", "preen"]) {
+      const { files, standingOf } = await repaired(image, { mode });
+      expect([files(), standingOf(LETTER)]).toEqual([before, ["checksum", false]]);
+    }
+  });
+
+  it("is not guessed at if the map can be right", async () => {
+    const { image, before } = await garbled(14, () => 4001);
+    const { files, standingOf } = await repaired(image);
+    expect([files(), standingOf(LETTER)]).toEqual([before, ["damaged", false]]);
+  });
+
+  it("takes setuid from a program that is kept with it", async () => {
+    const { image } = await garbled(5, () => 4001, [`sif ${LETTER} mode 0104755`]);
+    const { copy } = await repaired(image, { salvage: false });
+    expect(withDisk(copy, (disk) => disk.inode(LETTER).mode)).toBe(0o100700);
+  });
+});
+
 describe("the journal", () => {
   const kinds = Object.keys(BLOCKS);
   it.each([EXT4, EXT4.replace("ext4", "ext3")].flatMap((options) => kinds.map((kind) => [kind, options])))(

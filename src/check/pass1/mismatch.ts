@@ -1,6 +1,7 @@
 /** What the difference between an inode's stored and computed checksums shows about where the damage lies. */
 import { crc32cWordsBack } from "../../util/crc.js";
-import { FULL_EXTRA_SIZE, type Inode, INODE_FIELDS } from "../../format/inode/inode.js";
+import { FULL_EXTRA_SIZE, type Inode, INODE_FIELDS, MAP_OFFSET, MAP_SIZE } from "../../format/inode/inode.js";
+import { Mode } from "../../format/inode/inode-flags.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 
@@ -28,9 +29,11 @@ export function isDamagedElsewhere(fs: FileSystem, inode: Inode): boolean {
   if (!inode.hasHighChecksum) return false;
   let change = inode.checksumMismatch(fs.checksumSeed);
   if ((change & HALF) === 0 || change >>> 16 === 0) return true;
+  // A damaged map gives such a program other code.
+  const runsAsOwner = inode.isRegular && (inode.mode & Mode.setId) !== 0;
   for (let at = inode.recordSize - 4; at >= 0; at -= 4) {
     change = crc32cWordsBack(change, 1);
-    if (WORDS_OF_RIGHTS.includes(at)) continue;
+    if (WORDS_OF_RIGHTS.includes(at) || (runsAsOwner && at >= MAP_OFFSET && at < MAP_OFFSET + MAP_SIZE)) continue;
     if (isOneByte(change) || (change ^ inode.view.getInt32(inode.offset + at, true)) >>> 8 === 0) return true;
   }
   return false;

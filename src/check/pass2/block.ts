@@ -42,7 +42,9 @@ function checkLeaf(scan: DirectoryScan, physical: number): void {
     fs.hasChecksums && hasLeafTail(view, end) && leafChecksumIsValid(view, scan.crc, start, end, checksumSeed);
   const hasTail = hasRightChecksum || (fs.hasChecksums && leavesRoomForTail(scan.block));
   const hasValidChecksum = hasRightChecksum || !fs.hasChecksums || (!hasTail && getsTailByRebuild(scan));
+  scan.isUnproven = hasTail && !hasRightChecksum;
   checkRecords(scan, start, hasTail ? end - LEAF_TAIL_SIZE : end);
+  scan.isUnproven = false;
   if (fs.hasChecksums && !hasRightChecksum) host.noteUnproven?.(directory, scan.block);
   if (scan.has(Trait.indexed)) {
     scan.tally.leaves.add(directory, scan.logical);

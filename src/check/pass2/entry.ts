@@ -1,6 +1,6 @@
 /** One entry that is in use: its inode, type and name. */
 import { isUtf8 } from "node:buffer";
-import { pass2, type Problem } from "../../../problems/index.js";
+import { pass2, type Problem, safeguards } from "../../../problems/index.js";
 import { foldName, repairEncoding } from "../../format/directory/casefold.js";
 import { DOT, type EntryView } from "../../format/directory/directory-entry.js";
 import { GroupFlag } from "../../format/superblock/group-descriptor.js";
@@ -17,6 +17,8 @@ const SLASH = 0x2f;
 const MIN_ENCRYPTED_NAME = 16;
 /** What `hashPlainName` returns for a name with a slash or a NUL in it. */
 const FORBIDDEN = -1;
+/** No one flipped bit turns one of these into another. */
+const COMMON_TYPES: readonly number[] = [FileType.regular, FileType.directory, FileType.symlink];
 
 /** `isDot`: it is in the place of `.` or `..`. */
 export function checkEntry(scan: DirectoryScan, isDot: boolean): void {
@@ -59,16 +61,21 @@ function offerToRemove<Need>(
   return true;
 }
 
-function problemWithLink(
-  { entry, host }: DirectoryScan,
-  facts: number,
-  isDot: boolean,
-): Problem<"inode" | "entry"> | undefined {
+/** Then it is the inode number that is damaged, as one bit of that is enough to lead to another file. */
+function namesOtherType({ entry, hasFileTypes }: DirectoryScan, facts: number): boolean {
+  const types = [entry.fileType, typeIn(facts)];
+  const isSound = (facts & (Fact.used | Fact.suspect)) === Fact.used;
+  return hasFileTypes && isSound && types[0] !== types[1] && types.every((type) => COMMON_TYPES.includes(type));
+}
+
+function problemWithLink(scan: DirectoryScan, facts: number, isDot: boolean): Problem<"inode" | "entry"> | undefined {
+  const { entry, host } = scan;
   if (facts & Fact.onBadBlock) return pass2.entryInodeOnBadBlock;
   if (isDot) return undefined;
   if (entry.nameLength <= 2 && entry.dots !== 0) return entry.dots === 1 ? pass2.extraDot : pass2.extraDotDot;
   if (entry.inode === ReservedInode.root) return pass2.entryLinksToRoot;
   if (entry.nameLength === 0) return pass2.nameEmpty;
+  if (scan.isUnproven && namesOtherType(scan, facts)) return safeguards.nameOfOtherType;
   return facts & Fact.holdsValue && host.isValueInode(entry.inode) ? pass2.entryLinksToValue : undefined;
 }
 

@@ -39,6 +39,8 @@ export class DirectoryScan {
   /** Where it starts in the buffer. */
   start = 0;
   isModified = false;
+  /** Whether its checksum is wrong, while its entries are checked. */
+  isUnproven = false;
   /** The range of its names' hashes, each without its lowest bit. */
   leastHash = 0;
   greatestHash = 0;

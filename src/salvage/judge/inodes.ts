@@ -12,6 +12,7 @@ import { inodeIn, tableBlockOf } from "../sources/later-writers.js";
 import { exactTime, type SalvageState } from "../state.js";
 import { takeIn } from "../survey.js";
 import { areAliases, type Ruling } from "./ruling.js";
+import type { BlockRange } from "../../format/superblock/geometry.js";
 
 /** `whole`: every block that it points to was in use, and nothing else has it. `possible`: the disk does not say otherwise. */
 type Ownership = "whole" | "possible" | "refuted";
@@ -35,6 +36,16 @@ export function ownershipOf(state: SalvageState, inode: Inode): Ownership {
   );
   if (!leadsInside || verdicts.has(false)) return "refuted";
   return verdicts.has(undefined) ? "possible" : "whole";
+}
+
+/** Whether a sound inode points to blocks that were free. A write that the disk dropped leaves such a one, of a deleted file. */
+export function hasFreeBlocks({ fs, draft, oldBitmaps }: SalvageState, inode: Inode): boolean {
+  let isAnyFree = false;
+  const note = ({ start }: BlockRange): void => {
+    isAnyFree ||= fs.geometry.holdsBlock(start) && oldBitmaps.blocks.isSet(fs.geometry.clusterOf(start)) === false;
+  };
+  draft.browse(() => visitSoundPart(fs, inode, note));
+  return isAnyFree;
 }
 
 type InodeStanding = Pick<Ruling, "source" | "block" | "hasProvenRights"> & { readonly isNewest: boolean };
@@ -88,6 +99,20 @@ export function* weighFlippedInode(state: SalvageState, versions: readonly Inode
   if (logged && fs.inodeChecksumIsValid(logged) && areAliases(logged.bytes, inode.bytes, checksumOf)) return;
   const isProven = inode.hasHighChecksum;
   yield rulingOnInodes(state, fitting, { source: "checksum", isNewest: isProven, hasProvenRights: isProven });
+}
+
+/** Any word can be made to fit a checksum. So the map must be refuted as it is, and be just the file's with that word. */
+export function* weighGarbledMap(
+  state: SalvageState,
+  { found, versions }: CandidateOf<"garbledMap">,
+): Generator<Ruling> {
+  const { fs, draft } = state;
+  if (found.linkCount === 0 || (!hasWildMap(fs, found) && ownershipOf(state, found) !== "refuted")) return;
+  const fitting = versions.filter(
+    (inode) => !hasWildMap(fs, inode) && bitmapsAgree(state, inode) && draft.browse(() => blockCountAgrees(fs, inode)),
+  );
+  if (fitting.length !== 1) return;
+  yield rulingOnInodes(state, fitting, { source: "checksum", isNewest: false, hasProvenRights: true });
 }
 
 /** Whether what is left of the inode on the disk still has the copy's checksum, and so was that very version. */

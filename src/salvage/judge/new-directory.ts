@@ -12,6 +12,7 @@ import type { DirectoryFragment, DirectoryHead, TreeFragment } from "../candidat
 import { generationBehind } from "../sources/crc-algebra.js";
 import type { SalvageState } from "../state.js";
 import { takeIn } from "../survey.js";
+import { hasFreeBlocks } from "./inodes.js";
 import { writeOverBlocks } from "./new-map.js";
 import type { Ruling } from "./ruling.js";
 
@@ -105,7 +106,9 @@ export function rulingOnDirectory(
     write: () => (writeOverBlocks(state, inode, blocks, spare) ? proof : undefined),
     settle() {
       if (!head.wasInUse) state.unprovenDirectories.add(head.inode);
-      for (const entry of proof.isTied ? [] : entries) state.namedWithoutProof.push(entry.inode);
+      for (const { inode: named } of entries)
+        if (!proof.isTied || (states.isLive(named) && hasFreeBlocks(state, fs.readInode(named))))
+          state.namedWithoutProof.push(named);
       takeIn(state, inode);
     },
   };

@@ -1,7 +1,8 @@
 /** The difference between a stored and a computed CRC names one flipped bit. Three flipped bits can look like one. */
 import { groupBy } from "../../util/collections.js";
+import { crc32cWordsBack } from "../../util/crc.js";
 import { InodeFlag } from "../../format/inode/inode-flags.js";
-import { BASE_INODE_SIZE, Inode } from "../../format/inode/inode.js";
+import { BASE_INODE_SIZE, Inode, MAP_OFFSET, MAP_WORDS } from "../../format/inode/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { Candidate, DamagedBlock } from "../candidate.js";
 import type { SalvageState } from "../state.js";
@@ -12,6 +13,7 @@ import {
   checksummedIndex,
   checksummedInode,
   checksummedLeaf,
+  hasWholeChecksum,
 } from "./checksummed.js";
 
 export function* flippedInodes(state: SalvageState): Generator<Candidate | void> {
@@ -50,6 +52,29 @@ export function* flippedSmallInodes(state: SalvageState): Generator<Candidate | 
       const bits = suspects.get(inode.checksumMismatch(fs.checksumSeed));
       if (bits) yield { kind: "flippedInode", versions: bits.map((bit) => withBitFlipped(inode, bit)) };
     }
+    yield;
+  }
+}
+
+/** For each word of the map, the inode with the one value there that makes its checksum right. */
+function withEachWordSolved({ checksumSeed }: FileSystem, found: Inode): Inode[] {
+  const mismatch = found.checksumMismatch(checksumSeed);
+  return Array.from({ length: MAP_WORDS }, (_, word) => {
+    const inode = found.copy();
+    const at = MAP_OFFSET + 4 * word;
+    const change = crc32cWordsBack(mismatch, (inode.recordSize - at) / 4);
+    inode.view.setInt32(at, inode.view.getInt32(at, true) ^ change, true);
+    return inode;
+  });
+}
+
+export function* garbledMaps(state: SalvageState): Generator<Candidate | void> {
+  const { fs } = state;
+  if (!fs.hasInodeChecksums || fs.geometry.inodeSize === BASE_INODE_SIZE) return;
+  for (const inodes of state.stillDamagedInodes()) {
+    for (const found of inodes)
+      if (hasWholeChecksum(found.extraSize, found.recordSize) && found.mapsBlocks)
+        yield { kind: "garbledMap", found, versions: withEachWordSolved(fs, found) };
     yield;
   }
 }

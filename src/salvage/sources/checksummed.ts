@@ -23,7 +23,7 @@ function changeAt(offset: number, bytes: Uint8Array, updateChecksums: (copy: Uin
 }
 
 /** An inode without the high half has 16 bits, which prove nothing. */
-function hasWholeChecksum(extraSize: number, recordSize: number): boolean {
+export function hasWholeChecksum(extraSize: number, recordSize: number): boolean {
   return extraSize >= WORD && extraSize <= recordSize - BASE_INODE_SIZE;
 }
 

@@ -1,7 +1,7 @@
 /** The sources of evidence, from the strongest to the weakest. Each finds candidates, and decides nothing. */
 import type { Candidate, DamagedBlock, Finds, LaterWriter } from "../candidate.js";
 import type { SalvageState } from "../state.js";
-import { flippedBlock, flippedInodes, flippedSmallInodes } from "./checksum.js";
+import { flippedBlock, flippedInodes, flippedSmallInodes, garbledMaps } from "./checksum.js";
 import { copiedBlock, currentInodesOfCopy } from "./copy.js";
 import { lastLoggedInodes, loggedBlock, olderInodes } from "./journal.js";
 
@@ -58,6 +58,8 @@ export const SOURCES: readonly SalvageSource[] = [
   { needs: "inodes", proposeFor: copyIf(copiedBlock, (writer) => writer === "tool") },
   // A checksum of 16 bits.
   { needs: "inodes", propose: flippedSmallInodes },
+  // A checksum and the bitmaps: one word of a map.
+  { needs: "inodes", propose: garbledMaps },
   // Older copies of the blocks of inodes that are there.
   {
     needs: "remains",

@@ -23,10 +23,8 @@ import { type DirectoryHead, Finds, type Fragment, type StoredImage } from "../c
 import { recordsIn } from "../entries.js";
 import type { SalvageState } from "../state.js";
 import { seedBehind } from "./crc-algebra.js";
-import { asReplayed, tableBlocksWithLosses } from "./journal.js";
-import { inodeIn } from "./later-writers.js";
+import { findOwners } from "./owners.js";
 import { extentTailOf } from "./checksummed.js";
-import { isIntact } from "../../fs/garbage-inode.js";
 
 /** The most that is read: of blocks that are in use, and again of those whose bitmap is lost. */
 export const SEARCH_LIMIT = 4 * 2 ** 30;
@@ -202,44 +200,6 @@ function keepRootOnly(fs: FileSystem, finds: Finds): void {
   finds.leaves = finds.leaves.filter(({ seed }) => seed === rootSeed);
 }
 
-/** Without checksums the finds have no seed, and the journal's directories are known by their number instead. */
-function* findLoggedInodes(state: SalvageState, finds: Finds): Generator<void> {
-  const { fs, history, writers } = state;
-  const keys = new Set([
-    ...finds.heads.map(({ seed, inode }) => seed ?? inode),
-    ...finds.nodes.map(({ seed }) => seed),
-  ]);
-  if (!history || !writers || keys.size === 0) return;
-  for (const { block, missing } of tableBlocksWithLosses(state, (block) => history.has(block))) {
-    for (const copy of history.copiesOf(block)) {
-      for (const inode of missing.map((number) => inodeIn(fs, copy, number))) {
-        const key = fs.hasChecksums ? inode.checksumSeed(fs.checksumSeed) : inode.number;
-        if (inode.mode === 0 || !keys.has(key) || !isIntact(fs, inode)) continue;
-        keys.delete(key);
-        finds.loggedInodes.set(key, asReplayed(state, writers, copy, inode.copy()));
-        if (writers.since(copy) === "anything") finds.outdatedAt.set(key, copy.transaction);
-      }
-    }
-    yield;
-  }
-}
-
-/** The journal is newer, so the copy only adds the inodes that it lacks. */
-function* findCopiedInodes(state: SalvageState, { heads, nodes, loggedInodes, outdatedAt }: Finds): Generator<void> {
-  const { fs, olderCopy } = state;
-  const keys = new Set([...heads.map(({ seed, inode }) => seed ?? inode), ...nodes.map(({ seed }) => seed)]);
-  if (!olderCopy || keys.size === 0) return;
-  for (const { missing } of tableBlocksWithLosses(state, () => true)) {
-    for (const inode of missing.flatMap((number) => olderCopy.inode(number) ?? [])) {
-      const key = fs.hasChecksums ? inode.checksumSeed(fs.checksumSeed) : inode.number;
-      if (inode.linkCount === 0 || !keys.has(key) || loggedInodes.has(key)) continue;
-      loggedInodes.set(key, inode);
-      if (state.writerSinceCopy === "anything") outdatedAt.set(key, olderCopy);
-    }
-    yield;
-  }
-}
-
 /** Yields how much of the search is done, from 0 to 1, or nothing. It reads nothing unless an inode or a map is lost. */
 export function* searchFreeSpace(state: SalvageState): Generator<number | void, Finds> {
   const finds = new Finds();
@@ -258,7 +218,6 @@ export function* searchFreeSpace(state: SalvageState): Generator<number | void, 
   }
   markForeignHeads(state.fs, finds);
   if (state.formatOver?.hasGuessedNumbers) keepRootOnly(state.fs, finds);
-  yield* findLoggedInodes(state, finds);
-  yield* findCopiedInodes(state, finds);
+  yield* findOwners(state, finds);
   return finds;
 }

@@ -9,7 +9,7 @@ import { ExtentNode } from "../../format/inode/extent-node.js";
 import { InodeFlag } from "../../format/inode/inode-flags.js";
 import { BASE_INODE_SIZE, FULL_EXTRA_SIZE, Inode, ReservedInode, SECTOR_SIZE } from "../../format/inode/inode.js";
 import { Original } from "../../format/superblock/superblock.js";
-import { numberByChecksum } from "../../fs/garbage-inode.js";
+import { numberByChecksum } from "../../format/inode/number-by-checksum.js";
 import { blockSizes } from "../../fs/layout/find-superblock.js";
 import { firstBlockOf, INODE_SIZES } from "../../fs/layout/first-group.js";
 import { bytesOf, lowestBit } from "../../util/bytes.js";

@@ -2,7 +2,7 @@
 import type { Device } from "../../device/device.js";
 import { Feature } from "../../format/superblock/features.js";
 import type { Superblock } from "../../format/superblock/superblock.js";
-import { numberByChecksum } from "../../fs/garbage-inode.js";
+import { numberByChecksum } from "../../format/inode/number-by-checksum.js";
 import { groupBy } from "../../util/collections.js";
 import type { Steps } from "../source-runner.js";
 import { type Anchor, anchorAmongFiles, anchorsAmongDirectories, rawInodeAt } from "./anchors.js";

@@ -11,23 +11,21 @@ const garble = (file, change) => (disk) => {
   change(inode, disk);
   disk.editBytes(disk.fs.positionOfInode(inode.number), inode.recordSize, (bytes) => bytes.set(inode.bytes));
 };
+/** Points `/dir/other` to another inode, and leaves its block's checksum as it was. */
+const misleadEntry = (target) => (disk) => {
+  const block = disk.block("/dir");
+  const checksum = disk.fs.readBlocks(block).slice(-4);
+  disk.editEntry("/dir", "other", (record) => (record.inode = disk.number(target)));
+  disk.editBlock(block, (bytes) => bytes.set(checksum, bytes.length - 4));
+};
 const hasMode = (file, mode) => (disk) => expect(disk.inode(file).mode).toBe(mode);
 /** Where the first extent of a tree's root has its length, and the low half of its start. */
 const [LENGTH, START] = [0x38, 0x3c];
 const DEPTH = 0x2e;
 
 export const SAFEGUARDS = [
-  when(
-    "nameOfSoundFile",
-    "ext4",
-    (disk) => {
-      const block = disk.block("/dir");
-      const checksum = disk.fs.readBlocks(block).slice(-4);
-      disk.editEntry("/dir", "other", (record) => (record.inode = disk.number("/big")));
-      disk.editBlock(block, (bytes) => bytes.set(checksum, bytes.length - 4));
-    },
-    { ...OURS, moves: ["/dir/other"] },
-  ),
+  when("nameOfSoundFile", "ext4", misleadEntry("/big"), { ...OURS, moves: ["/dir/other"] }),
+  when("nameOfOtherType", "ext4", misleadEntry("/lost+found"), { ...OURS, moves: ["/dir/other"] }),
   when(
     "modeUnproven",
     "ext4",
