@@ -11,6 +11,7 @@ import { milliseconds } from "./stopwatch.js";
 import { KeptTallies } from "./threads/kept-tallies.js";
 import { WorkerPool } from "./threads/worker-pool.js";
 import { Overwritten } from "./state/overwritten.js";
+import { UnprovenNames } from "./pass4/unproven-names.js";
 
 const DEFAULT_TALLY_LIMIT = 64 << 20;
 
@@ -26,6 +27,7 @@ export class Check {
   readonly concerns = new Concerns();
   readonly salvage: SalvageRecord;
   readonly overwritten = new Overwritten();
+  readonly unprovenNames = new UnprovenNames();
   /** The file system's own files that have been removed, and are to be made anew once it is known which blocks are free. */
   readonly toRemake = new Set<"journal" | "resizeInode" | "checksums">();
   readonly workers = new WorkerPool();

@@ -7,7 +7,6 @@ import type { FileSystem } from "../fs/file-system.js";
 import { type FindingSeries, inodeOf, type Values, type ValuesFor } from "../policy/finding.js";
 import type { Check } from "./check.js";
 import { Context } from "./context.js";
-import { UnprovenNames } from "./pass4/unproven-names.js";
 import { CheckAllocator } from "./state/check-allocator.js";
 import { DirectoryTable } from "./state/directory-table.js";
 import { Fact, linksIn, withLinks, withOneLessReference, withOneMoreReference } from "./state/inode-facts.js";
@@ -48,7 +47,6 @@ export class Round extends Context {
   /** Sound directories that have grown large enough for an index. */
   readonly directoriesToIndex = new Set<number>();
   readonly treesToRebuild = new Set<number>();
-  readonly unprovenNames = new UnprovenNames(this);
   readonly counters = newCounters();
   /** A repair has made what the passes have gathered unreliable. They start again when this one ends. */
   mustRestart = false;

@@ -56,6 +56,7 @@ export function countNames(state: SalvageState, directory: number, bytes: Uint8A
     if (record.dots !== 0 || inode === directory || offset === placeOfParent || inode > fs.geometry.inodeCount)
       continue;
     states.addName(inode);
+    if (isRestored) state.namedByRestored.add(inode, 1);
     if (states.isMissing(inode)) surveyUnusedEnd(state, inode);
     if (isRestored && !holdersOfSurvivors.has(directory) && dependsOnOneName(state, inode))
       holdersOfSurvivors.add(directory);
@@ -79,10 +80,14 @@ function readDirectory(state: SalvageState, directory: Directory): void {
   // The seed of an inode that fails its checksum may be what is damaged.
   const isKept = state.keptInodes.has(number);
   for (const { logical, bytes } of unreadAreas(state, directory)) {
-    const isSound =
-      directory.isInline || isSoundBlock(fs, directory.checksumSeed, bytes) || (isKept && isWellFormed(fs, bytes));
-    if (isSound) countNames(state, number, bytes);
-    else state.noteDamage("directoryBlock", directory.mapping.lookup(logical), number, logical);
+    const isSound = directory.isInline || isSoundBlock(fs, directory.checksumSeed, bytes);
+    if (!isSound && !(isKept && isWellFormed(fs, bytes))) {
+      state.noteDamage("directoryBlock", directory.mapping.lookup(logical), number, logical);
+      continue;
+    }
+    countNames(state, number, bytes);
+    for (const { inode, dots } of isSound ? [] : recordsIn(bytes, fs.blockSize))
+      if (dots === 0) state.namedWithoutProof.push(inode);
   }
 }
 

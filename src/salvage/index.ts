@@ -4,11 +4,11 @@ import { Feature } from "../format/superblock/features.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { JournalHistory } from "../journal/history.js";
 import type { Journal } from "../journal/journal.js";
-import { tracesIn } from "./entries.js";
+import { doubtfulFiles } from "./doubtful.js";
 import { KnownSound } from "./known-sound.js";
 import { SourceRunner, type Steps } from "./source-runner.js";
 import { likelyNames } from "./old-names.js";
-import { inodesIn, type SalvagePlan } from "./restoration.js";
+import type { SalvagePlan } from "./restoration.js";
 import { SOURCES } from "./sources/index.js";
 import { SalvageState } from "./state.js";
 import { surveyInodes } from "./survey.js";
@@ -16,7 +16,6 @@ import { claim } from "../fs/layout/layout.js";
 import type { FormatOver } from "./unformat/older.js";
 import { TracedWriters } from "./sources/later-writers.js";
 import type { Spill } from "../device/page-pool.js";
-import { BitSet } from "../util/bit-set.js";
 import type { OlderCopy } from "./older-copy.js";
 import { writerSinceCopy } from "./sources/copy.js";
 
@@ -35,24 +34,6 @@ export interface SalvageInputs {
   readonly knownSound?: KnownSound;
   readonly olderCopy?: OlderCopy;
   readonly spill?: Spill;
-}
-
-/** The files that the passes can only take as they are. Without checksums that says nothing, unless salvage had a hand in it. */
-function doubtfulIn(state: SalvageState): number[] {
-  const { fs, states, damagedBlocks, damagedInodes, keptInodes, restorations, formatOver } = state;
-  const blocks = [...damagedBlocks.values()];
-  const owners = blocks.flatMap(({ owners }) => owners);
-  if (!fs.hasChecksums) {
-    const restored = inodesIn(restorations);
-    // A format writes zeros, which in an indirect block pass for a hole.
-    const cut = formatOver ? blocks.flatMap(({ structure, owners }) => (structure === "mapBlock" ? owners : [])) : [];
-    return owners.filter((owner) => restored.has(owner)).concat(cut);
-  }
-  const entries = blocks
-    .filter(({ structure }) => structure === "directoryBlock")
-    .flatMap(({ block }) => Array.from(tracesIn(fs, fs.readBlocks(block)), ({ inode }) => inode));
-  const inodes = damagedInodes.members().filter((inode) => states.isMissing(inode) || keptInodes.has(inode));
-  return inodes.concat(owners, entries);
 }
 
 function* readHistory(state: SalvageState, { journalOn, hasLog, replayedUpTo }: SalvageInputs): Steps {
@@ -94,7 +75,7 @@ function* makePlan(state: SalvageState, knownSound: KnownSound, inputs: SalvageI
   for (const source of SOURCES) yield* runner.run(source);
   return {
     restorations: state.restorations,
-    doubtful: BitSet.of(doubtfulIn(state).concat(state.namedWithoutProof)),
+    doubtful: yield* doubtfulFiles(state),
     likelyNames: yield* likelyNames(state, runner.finds),
     parents: state.parentsOfMissing,
     holdersOfSurvivors: state.holdersOfSurvivors,

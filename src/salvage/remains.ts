@@ -31,7 +31,7 @@ function withFittingDepth({ fs, draft }: SalvageState, found: Inode): Inode {
 function withFittingFlags({ fs, draft }: SalvageState, found: Inode): Inode {
   if (!found.isRegular && !found.isDirectory) return found;
   const inode = found.copy();
-  inode.flags &= ~(InodeFlag.extents | InodeFlag.inlineData);
+  inode.flags &= ~(InodeFlag.extents | InodeFlag.inlineData | InodeFlag.hugeFile);
   if (ExtentNode.rootOf(inode).headerIsValid) inode.flags |= InodeFlag.extents;
   const sectors = fs.sectorsOf(inode);
   if (sectors === 0 && fs.has(Feature.inlineData) && !found.has(InodeFlag.inlineData) && readInlineTail(fs, found)) {

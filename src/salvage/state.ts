@@ -79,8 +79,10 @@ export class SalvageState {
   readonly holdersOfSurvivors = new Set<number>();
   /** Restored directories that the passes would have kept as they were, though damaged. */
   readonly passableDirectories = new Set<number>();
-  /** The files that have their names from a directory that is only `possible`, or from a rebuilt one and look outdated. */
+  /** The files that have their names from a directory that is only `possible`, or from a block whose checksum does not fit. */
   readonly namedWithoutProof: number[] = [];
+  /** The files that have a name from a restored directory, or from a restored block of one. */
+  readonly namedByRestored = new BitSet();
   /** Directories that have been restored, or a block of which has, from evidence that may lack their newest names. */
   readonly partlyRestoredDirectories = new Set<number>();
   readonly groupsSurveyedWhole = new Set<number>();

@@ -10,6 +10,7 @@ import { claim } from "../fs/layout/layout.js";
 import { isSoundAttributeBlock, visitSoundPart } from "../fs/sound-blocks.js";
 import { Condition } from "./inode-states.js";
 import type { SalvageState } from "./state.js";
+import { ownPointersOf } from "../fs/mapping/own-pointers.js";
 
 const READ_BYTES = 256 << 10;
 
@@ -46,9 +47,16 @@ export function takeIn(state: SalvageState, inode: Inode, repeats?: BitSet): voi
   claimMap(state, inode, repeats);
 }
 
+/** Without a checksum, that is what shows damage to an inode which is no garbage. */
+function pointsOutside(fs: FileSystem, inode: Inode): boolean {
+  if (inode.linkCount === 0 || !inode.mapsBlocks || fs.isHiddenInode(inode.number)) return false;
+  const { geometry } = fs;
+  return ownPointersOf(fs, inode).some(({ start }) => !geometry.holdsBlock(start));
+}
+
 function conditionOf(fs: FileSystem, inode: Inode): Condition {
   if (inode.mode === 0 && isZero(inode.buffer, inode.offset, inode.offset + BASE_INODE_SIZE)) return Condition.blank;
-  if (!isIntact(fs, inode)) return Condition.damaged;
+  if (!isIntact(fs, inode) || (!fs.hasInodeChecksums && pointsOutside(fs, inode))) return Condition.damaged;
   // A deleted inode keeps its mode, so this one was cleared by a tool.
   if (inode.mode === 0 && inode.linkCount === 0 && inode.deleteTime === 0 && inode.size === 0) return Condition.blank;
   // Nothing deletes the root.

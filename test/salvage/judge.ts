@@ -24,6 +24,7 @@ const ERRORS_LEFT = 4;
 const CLEAN = 1;
 const RESIZE_INODE = 7;
 const JOURNAL_INODE = 8;
+const CUTS = ["blocksOfSoundFile", "blocksNotInUse", "extentTooLong"];
 const hasEnded = (exitCode) => exitCode < ERRORS_LEFT;
 
 class Hearing {
@@ -90,7 +91,7 @@ class Hearing {
     const { length } = this.faults;
     this.requireAsMuch(run, outcome, this.e2fsck, "lost-vs-e2fsck", "moved-vs-e2fsck");
     // e2fsck follows a garbled extent across sound files, and may come upon the directory's own blocks among theirs.
-    const cut = this.plain.report.findings.filter(({ name }) => name === "blocksOfSoundFile");
+    const cut = this.plain.report.findings.filter(({ name }) => CUTS.includes(name));
     const isCut = (entry) => entry && (cut.some(({ inode }) => inode === entry.inode) || isCut(entry.parent));
     for (const fault of this.faults.slice(length))
       if (fault.kind === "moved-vs-e2fsck" && isCut(fault.entry.parent)) fault.excuse = "garbled-extent";

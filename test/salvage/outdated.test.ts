@@ -2,7 +2,8 @@
 import { expect, it } from "vitest";
 import { source, times } from "../problems/support/bases.js";
 import { applySteps, withDisk } from "../problems/support/disk.js";
-import { logBlocks, populated, repaired, wipeInode } from "./scenes.js";
+import { MADE_AT } from "../problems/support/tools.js";
+import { logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
 
 const LETTER = "/home/ann/letter";
 
@@ -28,4 +29,33 @@ it("a rebuilt directory does not name a file in silence whose blocks were free",
   wipeInode(image, "/home/ann");
   const { standingOf } = await repaired(image);
   expect([standingOf("/home/ann/memo"), standingOf(LETTER)]).toEqual([["damaged", false], undefined]);
+});
+
+it("a block from the journal does not vouch for an inode whose last write the disk dropped", async () => {
+  const image = await populated();
+  const [table, block] = withDisk(image, (disk) => [disk.tableBlock(LETTER), disk.block("/home/ann")]);
+  const old = withDisk(image, ({ fs }) => fs.readBlocks(table).slice());
+  await applySteps(image, `sif ${LETTER} ctime @${MADE_AT + 60}; sif ${LETTER} mode 0100600`);
+  await logBlocks(image, [1, table, block]);
+  withDisk(image, (disk) => disk.editBlock(table, (bytes) => bytes.set(old)));
+  wipe(image, () => block);
+  expect((await repaired(image)).standingOf(LETTER)).toEqual(["damaged", false]);
+});
+
+it("a directory that the bitmap shows as deleted does not return to its parent", async () => {
+  const image = await populated();
+  const number = withDisk(image, (disk) => disk.number("/home/ann/sub"));
+  await applySteps(image, `unlink /home/ann/sub; freei <${number}>`);
+  const { copy } = await repaired(image);
+  expect(withDisk(copy, (disk) => disk.number(`/lost+found/#${number}`))).toBe(number);
+});
+
+it("a name is told as lost if a proven inode has more links than names", async () => {
+  const image = await populated();
+  await applySteps(image, `sif ${LETTER} links_count 2`);
+  const [number, table] = withDisk(image, (disk) => [disk.number(LETTER), disk.tableBlock(LETTER)]);
+  await logBlocks(image, [1, table]);
+  wipeInode(image, LETTER);
+  const { report } = await repaired(image);
+  expect(report.changedFiles).toContainEqual(expect.objectContaining({ change: "unlinked", inode: number }));
 });

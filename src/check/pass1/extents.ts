@@ -22,6 +22,7 @@ import type { InodeScan } from "./scan.js";
 import { Note } from "./tally.js";
 import { TreeShape } from "./tree-shape.js";
 import { evidentDepth } from "../../fs/mapping/evident-depth.js";
+import { checkExtentLengths } from "./stray-pointers.js";
 
 const NO_LIMIT = Number.MAX_SAFE_INTEGER;
 
@@ -84,7 +85,9 @@ export class ExtentChecker {
     root.depth = depth;
     scan.save();
     // Its entries now mean other blocks.
-    if (scan.unproven.failed.has(scan.inode.number)) scan.unproven.dropSoundBlocks(scan.inode);
+    const hasFailed = scan.unproven.failed.has(scan.inode.number);
+    if (hasFailed || !scan.fs.hasInodeChecksums) checkExtentLengths(scan, scan.inode);
+    if (hasFailed) scan.unproven.dropSoundBlocks(scan.inode);
   }
 
   private offerToDeleteForRoot(root: ExtentNode): void {

@@ -20,7 +20,7 @@ import { checkFormatFlags, checkInlineFlagIsSet } from "./flags.js";
 import type { GarbageInodes } from "./garbage.js";
 import { checkHiddenInode, checkRoot, isFreeDespitePointer } from "./reserved.js";
 import type { InodeScan } from "./scan.js";
-import { checkStrayPointers } from "./stray-pointers.js";
+import { checkExtentLengths, checkStrayPointers } from "./stray-pointers.js";
 
 /** A scan with the parts that do not take inodes one by one: files that are checked later, and runs of garbage. */
 export interface FullInodeScan extends ScanWithCheckers {
@@ -46,6 +46,7 @@ export function checkInode(scan: FullInodeScan, inode: Inode): number {
     if (!hasValidChecksum) scan.unproven.checkMode(inode);
     checkInlineFlagIsSet(scan, inode);
     checkStrayPointers(scan, inode);
+    if (!hasValidChecksum || !fs.hasInodeChecksums) checkExtentLengths(scan, inode);
     if (!hasValidChecksum) scan.unproven.checkPointers(inode);
   }
   if (inode.deleteTime !== 0) checkOrphanLeftover(scan, inode);

@@ -1,4 +1,4 @@
-import { pass1, type Problem } from "../../../problems/index.js";
+import { pass1, type Problem, safeguards } from "../../../problems/index.js";
 import { Feature } from "../../format/superblock/features.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import {
@@ -27,6 +27,8 @@ export class PointerChecker implements PointerVisitor {
   private impossible = 0;
   private isQuiet = false;
   private touchesMetadata = false;
+  /** For the indirect blocks of the current inode that have had a pointer to clear, whether another file has them too. */
+  private readonly areShared = new Map<number, boolean>();
 
   constructor(private readonly scan: InodeScan) {
     this.walker = new BlockMapWalker(scan.fs);
@@ -38,6 +40,7 @@ export class PointerChecker implements PointerVisitor {
     const { scan } = this;
     this.stopped = this.isQuiet = this.touchesMetadata = false;
     this.impossible = 0;
+    if (this.areShared.size > 0) this.areShared.clear();
     if (!this.acceptResizeMap(inode)) this.walk(inode);
     for (let level = 0; level < 3; level++) {
       if (inode.mapWord(DIRECT_POINTERS + level) !== 0) scan.tally.counters[Counter.withIndirectBlock + level]++;
@@ -50,7 +53,8 @@ export class PointerChecker implements PointerVisitor {
   visit(block: number, logical: number, level: number, parent: number): number {
     const { scan } = this;
     const { inode, blocks } = scan;
-    if (parent !== 0 && !this.touchesMetadata && this.strays.offerToDrop(block, logical, level)) return 0;
+    const isStray = parent !== 0 && !this.touchesMetadata && this.strays.isStray(block, logical, level);
+    if (isStray && !this.waitsForCopy(parent) && scan.shouldFix(safeguards.strayPointer, { block })) return 0;
     const problem = this.problemWith(block, logical, level);
     if (problem) return this.offerToClear(problem, block, logical, level, parent);
     if (inode.number === ReservedInode.resize) {
@@ -110,6 +114,17 @@ export class PointerChecker implements PointerVisitor {
     this.touchesMetadata = true;
   }
 
+  /** Clearing a pointer in such a block would write into the metadata, or into another file's data. */
+  private waitsForCopy(parent: number): boolean {
+    const { scan } = this;
+    if (this.touchesMetadata && scan.isMetadata(parent)) return true;
+    if (scan.options.readOnly || scan.fs.isHiddenInode(scan.inode.number) || !scan.reporter.expectLoss()) return false;
+    const isShared = this.areShared.get(parent) ?? scan.unproven.isAnothers(parent);
+    if (isShared && !this.areShared.has(parent)) scan.tally.note(Note.checkAgain, scan.inode.number);
+    this.areShared.set(parent, isShared);
+    return isShared;
+  }
+
   /** Returns what the pointer is to be. */
   private offerToClear(
     problem: Problem<"inode" | "block" | "position">,
@@ -119,8 +134,7 @@ export class PointerChecker implements PointerVisitor {
     parent: number,
   ): number {
     const { scan } = this;
-    // Clearing a pointer there would write into the metadata. It waits until the file has its own copy.
-    if (this.touchesMetadata && parent !== 0 && scan.isMetadata(parent)) return block;
+    if (parent !== 0 && this.waitsForCopy(parent)) return block;
     if (++this.impossible % BAD_POINTERS_PER_OFFER === 0 && !this.isQuiet && this.offerToDeleteFile()) return block;
     const values = { block, position: level === 0 ? logical : -level };
     if (scan.shouldFix(problem, values)) {

@@ -8,9 +8,9 @@ import { InodeFlag } from "../../format/inode/inode-flags.js";
 import { type Inode, SECTOR_SIZE } from "../../format/inode/inode.js";
 import { DIRECT_POINTERS, walkBlockMap } from "../../fs/mapping/block-map.js";
 import type { FileSystem } from "../../fs/file-system.js";
-import { isSoundMapBlock } from "../../fs/sound-blocks.js";
+import { isSoundAttributeBlock, isSoundMapBlock } from "../../fs/sound-blocks.js";
 import { blockCountAgrees } from "../../fs/mapping/visit-blocks.js";
-import { type OwnPointer, ownPointersOf, shortenPointers } from "./own-pointers.js";
+import { type OwnPointer, ownPointersOf, shortenPointers } from "../../fs/mapping/own-pointers.js";
 import type { InodeScan } from "./scan.js";
 
 function hasBlockMap(inode: Inode): boolean {
@@ -22,12 +22,23 @@ function endOf({ blockSize }: FileSystem, inode: Inode): number {
   return Math.ceil(inode.size / blockSize);
 }
 
+/** Whether the block count is right, though another pointer may be damaged too: one that counts, or that to the attributes. */
+function addsUp(fs: FileSystem, inode: Inode): boolean {
+  if (blockCountAgrees(fs, inode) || countStopsAtEnd(fs, inode)) return true;
+  const block = fs.attributeBlockOf(inode);
+  if (block === 0 || (fs.geometry.holdsBlock(block) && isSoundAttributeBlock(fs, block, fs.readBlocks(block))))
+    return false;
+  const bare = inode.copy();
+  fs.setAttributeBlock(bare, 0);
+  return blockCountAgrees(fs, bare);
+}
+
 /** Returns whether they were dropped. */
 function offerToDrop(scan: InodeScan, inode: Inode, pointers: readonly OwnPointer[], block: number): boolean {
   const dropped = pointers.map((pointer) => ({ ...pointer, count: 0 }));
   const trial = inode.copy();
   shortenPointers(trial, dropped);
-  if (!blockCountAgrees(scan.fs, trial) || !scan.shouldFix(safeguards.strayPointer, { block })) return false;
+  if (!addsUp(scan.fs, trial) || !scan.shouldFix(safeguards.strayPointer, { block })) return false;
   shortenPointers(inode, dropped);
   scan.save();
   return true;
@@ -37,8 +48,10 @@ function offerToDrop(scan: InodeScan, inode: Inode, pointers: readonly OwnPointe
 export function checkStrayPointers(scan: InodeScan, inode: Inode): void {
   const { fs } = scan;
   if (!hasBlockMap(inode)) return;
-  const end = endOf(fs, inode);
   const pointers = ownPointersOf(fs, inode);
+  // A directory has no holes, so it ends at the first even if its size is damaged too.
+  const firstHole = inode.isDirectory ? pointers.findIndex(({ slot }, index) => slot !== index) : -1;
+  const end = Math.min(endOf(fs, inode), firstHole > 0 ? pointers[firstHole].logical : Infinity);
   const pastEnd = pointers.filter(({ logical }) => logical >= end);
   const repeats = ({ start }: OwnPointer): boolean =>
     pointers.some((other) => other.start === start && other.logical < end);
@@ -54,6 +67,25 @@ export function checkStrayPointers(scan: InodeScan, inode: Inode): void {
   const isNoMap = ({ slot, start }: OwnPointer): boolean =>
     slot >= DIRECT_POINTERS && fs.geometry.holdsBlock(start) && !isSoundMapBlock(fs, inode, fs.readBlocks(start));
   for (const pointer of isSparse ? pointers.filter(isNoMap) : []) offerToDrop(scan, inode, [pointer], pointer.start);
+}
+
+/** An extent that runs over the next one, or over the end, by just as much as the block count leaves out. */
+export function checkExtentLengths(scan: InodeScan, inode: Inode): void {
+  const { fs } = scan;
+  const root = ExtentNode.rootOf(inode);
+  if (!inode.has(InodeFlag.extents) || !root.headerIsValid || root.depth !== 0) return;
+  for (let slot = 0; slot < root.count; slot++) {
+    const logical = root.logical(slot);
+    const count = Math.min(endOf(fs, inode), slot + 1 < root.count ? root.logical(slot + 1) : Infinity) - logical;
+    if (count <= 0 || count >= root.length(slot) || blockCountAgrees(fs, inode)) continue;
+    const shorter = [{ slot, logical, start: root.physical(slot), count }];
+    const trial = inode.copy();
+    shortenPointers(trial, shorter);
+    if (!blockCountAgrees(fs, trial)) continue;
+    if (!scan.shouldFix(safeguards.extentTooLong, { block: root.physical(slot) + count })) return;
+    shortenPointers(inode, shorter);
+    scan.save();
+  }
 }
 
 /** Whether the block count is that of the blocks before the end, and of the indirect blocks that lead to those. */
@@ -77,16 +109,13 @@ export class StrayIndirectPointers {
 
   constructor(private readonly scan: InodeScan) {}
 
-  /** Returns whether to drop the pointer. */
-  offerToDrop(block: number, logical: number, level: number): boolean {
+  isStray(block: number, logical: number, level: number): boolean {
     const { scan } = this;
     const { fs, inode } = scan;
     if (logical < endOf(fs, inode) || !fs.geometry.holdsBlock(block) || fs.isHiddenInode(inode.number)) return false;
     if (this.inode !== inode.number) this.isRefuted = countStopsAtEnd(fs, inode);
     this.inode = inode.number;
     if (!this.isRefuted || !scan.reporter.expectLoss()) return false;
-    const isHarmful =
-      (level > 0 && !isSoundMapBlock(fs, inode, fs.readBlocks(block))) || scan.unproven.isClaimedTwice(block);
-    return isHarmful && scan.shouldFix(safeguards.strayPointer, { block });
+    return (level > 0 && !isSoundMapBlock(fs, inode, fs.readBlocks(block))) || scan.unproven.isClaimedTwice(block);
   }
 }

@@ -17,8 +17,15 @@ import { linkedInodes } from "../../fs/read/linked-inodes.js";
 import { visitSoundPart } from "../../fs/sound-blocks.js";
 import type { ValuesFor } from "../../policy/finding.js";
 import type { Reporter } from "../reporter.js";
+import { pointersToFreeBlocks } from "./free-blocks.js";
 import { isDamagedElsewhere, OtherSeeds } from "./mismatch.js";
-import { type OwnPointer, ownPointersOf, pointersIn, shortenEntries, shortenPointers } from "./own-pointers.js";
+import {
+  type OwnPointer,
+  ownPointersOf,
+  pointersIn,
+  shortenEntries,
+  shortenPointers,
+} from "../../fs/mapping/own-pointers.js";
 
 /** What these rules need of pass 1's scan. The methods act on its current inode. */
 interface RepairingScan {
@@ -73,6 +80,11 @@ export class UnprovenInodes {
   checkPointers(inode: Inode): void {
     const { scan } = this;
     const { fs } = scan;
+    const free = hasWildMap(fs, inode) ? [] : this.agreedFreeAmong(ownPointersOf(fs, inode));
+    if (free.length > 0) {
+      shortenPointers(inode, free);
+      scan.save();
+    }
     const disputed = this.disputedIn(inode);
     if (disputed.length === 0) return;
     if (disputed.length < ownPointersOf(fs, inode).length || disputed.some(({ count }) => count > 0))
@@ -91,14 +103,27 @@ export class UnprovenInodes {
   checkNode(node: ExtentNode): boolean {
     const { scan } = this;
     if (scan.fs.has(Feature.sharedBlocks) || !scan.reporter.expectLoss()) return false;
+    const free = this.agreedFreeAmong(pointersIn(node));
+    shortenEntries(node, free);
     const disputed = pointersIn(node).flatMap((pointer) => this.upToSoundBlock(pointer) ?? []);
-    if (disputed.length === 0 || !this.agreesToDrop(disputed)) return false;
+    if (disputed.length === 0 || !this.agreesToDrop(disputed)) return free.length > 0;
     shortenEntries(node, disputed);
     return true;
   }
 
   isClaimedTwice(block: number): boolean {
     return this.sound.repeated.has(this.scan.fs.geometry.clusterOf(block));
+  }
+
+  /** Whether the sound part of another inode's map has a block that the current inode's map leads to. */
+  isAnothers(block: number): boolean {
+    const { fs, inode } = this.scan;
+    const cluster = fs.geometry.clusterOf(block);
+    if (fs.has(Feature.sharedBlocks) || !this.sound.all.has(cluster)) return false;
+    if (this.sound.repeated.has(cluster) || this.failed.has(inode.number)) return true;
+    const own = new BitSet();
+    tolerantly(() => visitSoundPart(fs, inode, (range) => claim(fs, own, range)));
+    return !own.has(cluster);
   }
 
   private get sound(): SoundClusters {
@@ -116,6 +141,16 @@ export class UnprovenInodes {
       const ends = pointers.map(({ start }) => start - run.start).filter((distance) => distance > 0);
       return { ...run, count: Math.min(run.count, ...ends) };
     });
+  }
+
+  /** Those that lead to free blocks, if they are to be dropped. */
+  private agreedFreeAmong(pointers: readonly OwnPointer[]): OwnPointer[] {
+    const { scan } = this;
+    const free = scan.reporter.lookUp(() => pointersToFreeBlocks(scan.fs, pointers));
+    if (free.length === 0 || !scan.shouldFix(safeguards.blocksNotInUse, { block: free[0].start + free[0].count }))
+      return [];
+    this.lastShortened = scan.inode.number;
+    return free;
   }
 
   private agreesToDrop([{ start, count }]: readonly OwnPointer[]): boolean {

@@ -81,7 +81,7 @@ export class RoundHost implements DirectoryHost {
   }
 
   noteUnproven(directory: number, block: Uint8Array): void {
-    this.round.unprovenNames.add(directory, block);
+    this.round.check.unprovenNames.add(directory, block);
   }
 
   restartLater(): void {

@@ -7,6 +7,8 @@ import { ReservedInode } from "../../format/inode/inode.js";
 import { DirectoryEditor } from "../../fs/write/directory-editor.js";
 import { Directory } from "../../fs/read/directory.js";
 import { NoSpaceError } from "../../fs/errors.js";
+import type { FileSystem } from "../../fs/file-system.js";
+import { testBit } from "../../util/bits.js";
 import { restorationByParent } from "../../salvage/judge.js";
 import type { Round } from "../round.js";
 import { typeIn, withOneMoreReference } from "../state/inode-facts.js";
@@ -49,10 +51,19 @@ function liesOutside({ directories }: Round, start: number, other: number): bool
   return true;
 }
 
+/** By a bitmap that matches its checksum. The directory was deleted then, and the disk has dropped that write. */
+function isMarkedFree(fs: FileSystem, inode: number): boolean {
+  const { geometry, groups, inodeBitmap } = fs;
+  const group = geometry.groupOfInode(inode);
+  if (!fs.hasChecksums || fs.isFromBackup || inodeBitmap.isUnwritten(groups.at(group))) return false;
+  const bitmap = inodeBitmap.peek(group);
+  return !inodeBitmap.isDoubtful(group, bitmap) && !testBit(bitmap, (inode - 1) % geometry.inodesPerGroup);
+}
+
 function canAdopt(round: Round, parent: number, child: number): boolean {
   const { fs, facts } = round;
   if (!fs.geometry.holdsInode(parent) || typeIn(facts.get(parent)) !== FileType.directory) return false;
-  if (round.check.salvage.untiedInodes.has(child)) return false;
+  if (round.check.salvage.untiedInodes.has(child) || isMarkedFree(fs, child)) return false;
   if (parent === findLostAndFound(round) || !liesOutside(round, parent, child)) return false;
   // Pass 2 may have cleared it, and then the parent is a new directory that only has the same number.
   if (Directory.open(fs, child).parent !== parent) return false;

@@ -53,7 +53,8 @@ function checkLinksOf(round: Round, inode: Inode): void {
     if (!attach(round, inode)) return;
     inode = round.fs.readInode(number);
   }
-  checkLinkCount(round, inode, Math.max(1, references() - round.unprovenNames.removeFrom(inode, references())));
+  const removed = round.check.unprovenNames.removeFrom(round, inode, references());
+  checkLinkCount(round, inode, Math.max(1, references() - removed));
 }
 
 /** Returns whether attributes point to the inode, which then needs no name. */

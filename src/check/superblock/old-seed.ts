@@ -9,6 +9,7 @@ import { Feature } from "../../format/superblock/features.js";
 import { type Superblock, SUPERBLOCK_OFFSET } from "../../format/superblock/superblock.js";
 import { tolerantly } from "../../fs/errors.js";
 import { FileSystem } from "../../fs/file-system.js";
+import { isMisplaced } from "../../fs/garbage-inode.js";
 import { firstBackupOf, haveSameOrigin } from "../../fs/layout/backups.js";
 import { Directory } from "../../fs/read/directory.js";
 import { linkedInodes } from "../../fs/read/linked-inodes.js";
@@ -64,7 +65,8 @@ function weighSeed(fs: FileSystem, seed: number): OtherSeed | undefined {
 
 function findOtherSeed(fs: FileSystem, backup: Superblock | undefined): OtherSeed | undefined {
   const root = fs.readInode(ReservedInode.root);
-  const isDoubtful = !isZero(root.bytes) && !fs.inodeChecksumIsValid(root);
+  // The seed and the number go into a checksum together, so inodes in the wrong place look as if they had another seed.
+  const isDoubtful = !isZero(root.bytes) && !fs.inodeChecksumIsValid(root) && !isMisplaced(fs, root);
   const seed = (isDoubtful ? seedOfRoot(fs, root) : undefined) ?? backup?.checksumSeed ?? fs.checksumSeed;
   return seed === fs.checksumSeed ? undefined : weighSeed(fs, seed);
 }

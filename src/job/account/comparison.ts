@@ -77,7 +77,8 @@ export class Comparison {
     );
     for (const inodes of notes.effects.values()) for (const [first, end] of garbage) inodes.delete(first, end - first);
     const account = accountFor(this.changes(ofNames), garbage, evidence);
-    const changes = past && signs ? account.changes.concat(this.unseenNames(account, past, signs)) : account.changes;
+    const changes =
+      past && signs ? account.changes.concat(this.unseenNames(account, past, signs, salvaged)) : account.changes;
     return { ...account, ...salvaged.joinedTo(changes, present, this.newPaths) };
   }
 
@@ -90,13 +91,24 @@ export class Comparison {
    * What follows from entries that could not be read: the files that live on under other names, and the directories.
    * One of those is listed only if some file shows that it has lost a name, since it may have been empty.
    */
-  private unseenNames({ changes, lostFiles }: Account, past: Past, signs: InodeSigns): FileChange[] {
+  private unseenNames(
+    { changes, lostFiles }: Account,
+    past: Past,
+    signs: InodeSigns,
+    salvaged: SalvagedFiles,
+  ): FileChange[] {
     const { present, notes } = this;
     const gaps = new Gaps(past, present);
     const isListed = (inode: number): boolean =>
       (["removed", "truncated"] as const).some((effect) => notes.effects.get(effect)?.has(inode));
     const partlyUnread = [...notes.directories].filter((inode) => tolerantly(() => gaps.hadUnreadableEntries(inode)));
-    const relinked = filesWithLostNames(changes, { past, present, partlyUnread, relinked: signs.relinked.members() });
+    const relinked = filesWithLostNames(changes, {
+      past,
+      present,
+      partlyUnread,
+      relinked: signs.relinked.members(),
+      isProven: (inode) => salvaged.hasProven(inode),
+    });
     const hasLostNames =
       relinked.length > 0 ||
       (lostFiles?.withoutPath ?? 0) > 0 ||

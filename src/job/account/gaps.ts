@@ -109,18 +109,22 @@ export interface NameEvidence {
   readonly partlyUnread: readonly number[];
   /** Files whose link count has been lowered. */
   readonly relinked: Iterable<number>;
+  /** Whether salvage has proven an inode, and so its link count. */
+  readonly isProven: (inode: number) => boolean;
 }
 
-/** The files that have lost more links than there are names in `changes`, if some directory's entries went unseen. */
+/** The files that have lost more links than there are names in `changes`, if entries went unseen or the count is proven. */
 export function filesWithLostNames(changes: readonly FileChange[], evidence: NameEvidence): number[] {
   const { past, present, partlyUnread } = evidence;
-  const relinked = [...evidence.relinked];
+  const lowered = [...evidence.relinked];
   // A new root and a new lost+found make up the count.
   const isRoot = (inode: Inode): boolean => inode.isDirectory && !isGarbage(past.fs, inode);
   const hadLostRoot = (): boolean => tolerantly(() => isRoot(past.fs.readInode(ReservedInode.root))) !== true;
   const hasLostDirectory = (): boolean =>
     past.isFromBackup || hadLostRoot() || past.fs.groups.sum("directories") > present.groups.sum("directories");
-  if (relinked.length === 0 || (partlyUnread.length === 0 && !hasLostDirectory())) return [];
+  const areEntriesUnseen = lowered.length > 0 && (partlyUnread.length > 0 || hasLostDirectory());
+  const relinked = areEntriesUnseen ? lowered : lowered.filter(evidence.isProven);
+  if (relinked.length === 0) return [];
   const told = new Map(relinked.map((inode) => [inode, 0]));
   for (const { effect, inode } of changes) {
     const count = told.get(inode);

@@ -34,6 +34,10 @@ export class SalvagedFiles {
     return this.hasOldInodes;
   }
 
+  hasProven(inode: number): boolean {
+    return this.has(inode, Standing.listed) && !this.has(inode, Standing.uncertain);
+  }
+
   /** A file is as certain as the least certain thing that was done for it. */
   add({ structure, inodes, source, certain, likelyRights }: Restoration): void {
     const { standings } = this;

@@ -10,7 +10,7 @@ import { Mapping } from "../../fs/mapping/mapping.js";
 import { isSoundAttributeBlock, isSoundBlock, isSoundMapBlock, isWellFormed } from "../../fs/sound-blocks.js";
 import { blockCountAgrees } from "../../fs/mapping/visit-blocks.js";
 import type { CandidateOf, DamagedBlock } from "../candidate.js";
-import { countNames } from "../entries.js";
+import { countNames, recordsIn } from "../entries.js";
 import { OlderCopy } from "../older-copy.js";
 import { ATTRIBUTE_CHECKSUM, extentTailOf } from "../sources/checksummed.js";
 import type { SalvageState } from "../state.js";
@@ -71,7 +71,9 @@ function rulingOnBlock(
     },
     settle() {
       if (structure === "mapBlock") claimTargets(state, owners[0], bytes);
-      if (structure === "directoryBlock") countNames(state, owners[0], bytes);
+      if (structure !== "directoryBlock") return;
+      countNames(state, owners[0], bytes);
+      for (const { inode } of recordsIn(bytes, fs.blockSize)) state.namedByRestored.add(inode, 1);
     },
   };
 }

@@ -1,7 +1,7 @@
 /** Weighs inodes that a checksum has corrected, or that the journal has a copy of. */
 import { forEachRun, groupBy } from "../../util/collections.js";
 import { InodeFlag } from "../../format/inode/inode-flags.js";
-import { Inode } from "../../format/inode/inode.js";
+import { Inode, SECTOR_SIZE } from "../../format/inode/inode.js";
 import { hasWildMap, isGarbage } from "../../fs/garbage-inode.js";
 import { visitSoundPart } from "../../fs/sound-blocks.js";
 import { blockCountAgrees } from "../../fs/mapping/visit-blocks.js";
@@ -12,7 +12,6 @@ import { inodeIn, tableBlockOf } from "../sources/later-writers.js";
 import { exactTime, type SalvageState } from "../state.js";
 import { takeIn } from "../survey.js";
 import { areAliases, type Ruling } from "./ruling.js";
-import type { BlockRange } from "../../format/superblock/geometry.js";
 
 /** `whole`: every block that it points to was in use, and nothing else has it. `possible`: the disk does not say otherwise. */
 type Ownership = "whole" | "possible" | "refuted";
@@ -36,16 +35,6 @@ export function ownershipOf(state: SalvageState, inode: Inode): Ownership {
   );
   if (!leadsInside || verdicts.has(false)) return "refuted";
   return verdicts.has(undefined) ? "possible" : "whole";
-}
-
-/** Whether a sound inode points to blocks that were free. A write that the disk dropped leaves such a one, of a deleted file. */
-export function hasFreeBlocks({ fs, draft, oldBitmaps }: SalvageState, inode: Inode): boolean {
-  let isAnyFree = false;
-  const note = ({ start }: BlockRange): void => {
-    isAnyFree ||= fs.geometry.holdsBlock(start) && oldBitmaps.blocks.isSet(fs.geometry.clusterOf(start)) === false;
-  };
-  draft.browse(() => visitSoundPart(fs, inode, note));
-  return isAnyFree;
 }
 
 type InodeStanding = Pick<Ruling, "source" | "block" | "hasProvenRights"> & { readonly isNewest: boolean };
@@ -127,6 +116,11 @@ function isOutdatedByRemains(state: SalvageState, { inode, writer }: LoggedInode
   if (state.states.conditionOf(inode.number) !== Condition.damaged) return false;
   const remains = state.fs.readInode(inode.number);
   if (!isKeptByPasses(state, remains)) return false;
+  // A check gives a directory more blocks, and leaves its times. Damage hardly raises both the size and the count.
+  const { fs } = state;
+  const hasGrown = remains.size > inode.size && fs.sectorsOf(remains) > fs.sectorsOf(inode);
+  if (writer !== "nothing" && inode.isDirectory && hasGrown && remains.size <= fs.sectorsOf(remains) * SECTOR_SIZE)
+    return true;
   const changedAt = remains.time("changeTime");
   const isNewer = exactTime(remains, "changeTime") > exactTime(inode, "changeTime");
   if (writer === "quietMount") return isNewer;

@@ -12,7 +12,6 @@ import type { DirectoryFragment, DirectoryHead, TreeFragment } from "../candidat
 import { generationBehind } from "../sources/crc-algebra.js";
 import type { SalvageState } from "../state.js";
 import { takeIn } from "../survey.js";
-import { hasFreeBlocks } from "./inodes.js";
 import { writeOverBlocks } from "./new-map.js";
 import type { Ruling } from "./ruling.js";
 
@@ -106,9 +105,7 @@ export function rulingOnDirectory(
     write: () => (writeOverBlocks(state, inode, blocks, spare) ? proof : undefined),
     settle() {
       if (!head.wasInUse) state.unprovenDirectories.add(head.inode);
-      for (const { inode: named } of entries)
-        if (!proof.isTied || (states.isLive(named) && hasFreeBlocks(state, fs.readInode(named))))
-          state.namedWithoutProof.push(named);
+      for (const entry of proof.isTied ? [] : entries) state.namedWithoutProof.push(entry.inode);
       takeIn(state, inode);
     },
   };

@@ -78,7 +78,7 @@ function* findDeletedInodes(state: SalvageState, { nodes, loggedInodes }: Finds)
   }
 }
 
-export function* findOwners(state: SalvageState, finds: Finds): Generator<void> {
+export function* findFormerOwners(state: SalvageState, finds: Finds): Generator<void> {
   yield* findLoggedInodes(state, finds);
   yield* findDeletedInodes(state, finds);
   yield* findCopiedInodes(state, finds);

@@ -23,7 +23,7 @@ import { type DirectoryHead, Finds, type Fragment, type StoredImage } from "../c
 import { recordsIn } from "../entries.js";
 import type { SalvageState } from "../state.js";
 import { seedBehind } from "./crc-algebra.js";
-import { findOwners } from "./owners.js";
+import { findFormerOwners } from "./owners.js";
 import { extentTailOf } from "./checksummed.js";
 
 /** The most that is read: of blocks that are in use, and again of those whose bitmap is lost. */
@@ -218,6 +218,6 @@ export function* searchFreeSpace(state: SalvageState): Generator<number | void, 
   }
   markForeignHeads(state.fs, finds);
   if (state.formatOver?.hasGuessedNumbers) keepRootOnly(state.fs, finds);
-  yield* findOwners(state, finds);
+  yield* findFormerOwners(state, finds);
   return finds;
 }

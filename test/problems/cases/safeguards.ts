@@ -1,6 +1,6 @@
 import { expect } from "vitest";
 import { InodeFlag } from "../../../src/format/inode/inode-flags.js";
-import { when } from "../support/case.js";
+import { OUTSIDE, when } from "../support/case.js";
 import { flags } from "../support/disk.js";
 
 const OURS = { unlikeE2fsck: "the rule is ours" };
@@ -63,9 +63,38 @@ export const SAFEGUARDS = [
   when(
     "blocksOfSoundFile",
     "ext4",
-    garble("/file", (inode) => inode.view.setUint16(LENGTH, 20, true)),
+    garble("/file", (inode) => {
+      inode.view.setUint16(LENGTH, 20, true);
+      inode.sectorsLow = 1;
+    }),
     { ...OURS, about: "an extent that has grown" },
   ),
+  when(
+    "extentTooLong",
+    "ext4 extents",
+    garble("/file", (inode) => inode.view.setUint16(LENGTH, 20, true)),
+    { ...OURS, after: (disk) => expect(disk.mapping("/file").blockCount).toBe(3) },
+  ),
+  when(
+    "blocksNotInUse",
+    "ext4",
+    (disk) => {
+      const [leaf] = disk.mapping("/sparse").treeBlocks;
+      disk.editBlock(leaf, (bytes) =>
+        Buffer.from(bytes.buffer, bytes.byteOffset).writeUInt32LE(disk.fs.geometry.blockCount - 9, 20),
+      );
+    },
+    { ...OURS, harms: ["/sparse"], after: (disk) => expect(disk.block("/sparse")).toBe(0) },
+  ),
+  when("strayPointer", "ext2", "sif /dir size 0x100000000400; sif /dir block[DIND] 2; sif /dir file_acl 3", {
+    ...OURS,
+    about: "in a directory whose size and attribute block are garbled too",
+  }),
+  when("strayPointer", "ext2", `sif /file block[1] ${OUTSIDE}; sif /file block[DIND] 2`, {
+    ...OURS,
+    about: "beside a pointer that leads outside",
+    harms: ["/file"],
+  }),
   when(
     "blocksOfSoundFile",
     "ext4",

@@ -110,6 +110,13 @@ export const EXCUSES = {
     (isCommon(fault, scene) || followsFromCommon(fault, scene)) &&
     !isBetrayed(fault, scene),
 
+  /** Without checksums, the false name stands in a block of the folder in which bits have flipped. */
+  "garbled-name": ({ wrong, entry }, { truth, harm, damaged }) => {
+    const folder = wrong === "false-name" && !truth.layout.hasChecksums && truth.tree.byInode.get(entry.parent.inode);
+    const hasName = (block) => harm.blocks.has(block) && truth.block(block, damaged).includes(entry.name, "latin1");
+    return Boolean(folder) && harm.garbled.has(folder.inode) && truth.blocksOf(folder).some(hasName);
+  },
+
   /** The same for a folder's mode, which the repair without salvage keeps too. That one loses the file's path instead. */
   "no-checksums-above": ({ kind, entry }, { truth, harm, plain }) => {
     const isOpenedAlike = (folder) =>

@@ -2,6 +2,7 @@
 // node test/salvage/property/run.js [--jobs N] [--verbose] (SEEDS | KEPT-FOLDER | KEPT-CASE.json)...
 // SALVAGE_KEEP=FOLDER keeps what fails. SALVAGE_CHECKER=dist/index.js judges another build.
 // SALVAGE_LIVES=FOLDER keeps the image of each seed, and uses it again if it is there.
+// SALVAGE_DRAW=WORD draws other accidents for the same seeds.
 // SALVAGE_ACCIDENTS=start,bits chooses among the accidents, and SALVAGE_ACCIDENTS=mistakes stages only those.
 // SALVAGE_ACCIDENTS=accidents stages every kind but no mistake, and =copies only an accident with --older-copy.
 // SALVAGE_ACCIDENTS=rescues stages only the mistakes that a rescue is for: a lost table, and rm -rf.

@@ -94,7 +94,8 @@ export class Tree {
     return marks.length > 0 ? this.contents.has(content) : this.byInode.get(inode)?.content === content;
   }
 
-  holdsInPlace({ path, content, type }) {
-    return this.byPath.get(path)?.content === content && this.byPath.get(path).type === type;
+  holdsInPlace({ path, content, type, marks, inode, hasData }) {
+    const found = this.byPath.get(path);
+    return found?.content === content && found.type === type && (!hasData || marks.length > 0 || found.inode === inode);
   }
 }

@@ -19,7 +19,7 @@ const ACCIDENTS_EACH = 2;
 /** What SALVAGE_ACCIDENTS may be besides a list of accidents. */
 const KINDS_OF_RUN = ["accidents", "copies", "mistakes", "rescues"];
 const MOST_FAULTS_TOLD = 4;
-const { SALVAGE_KEEP, SALVAGE_CHECKER, SALVAGE_ACCIDENTS } = process.env;
+const { SALVAGE_KEEP, SALVAGE_CHECKER, SALVAGE_ACCIDENTS, SALVAGE_DRAW = "" } = process.env;
 
 async function checker() {
   return SALVAGE_CHECKER ? (await import(pathToFileURL(resolve(SALVAGE_CHECKER)).href)).check : ownCheck;
@@ -61,7 +61,7 @@ function stageAccident(life, random) {
 
 /** An accident, and a repair with a whole backup: from just before it, or from an earlier mount. */
 async function tryCopy(seed, life, check) {
-  const random = seeded(`${seed} copy`);
+  const random = seeded(`${seed} copy${SALVAGE_DRAW}`);
   const { damaged, accident, run } = stageAccident(life, random);
   const isCurrent = !life.earlier || random.below(2) === 0;
   const copy = { bytes: isCurrent ? life.sound : life.earlier, isCurrent };
@@ -104,7 +104,7 @@ export async function trySeed(seed) {
   // A mistake loses what only the journal holds, and the truth is what a replay gives.
   const hasMistake = (!SALVAGE_ACCIDENTS || first > 0) && life.facts.pending !== "cut";
   for (let count = first; count < ACCIDENTS_EACH + Number(hasMistake); count++) {
-    const random = seeded(`${seed} accident ${count}`);
+    const random = seeded(`${seed} accident${SALVAGE_DRAW} ${count}`);
     const staged = count < ACCIDENTS_EACH ? stageAccident(life, random) : makeMistake(life.truth, random);
     const { damaged, accident, run = {} } = staged;
     const verdict = await judge(check, life.truth, damaged, accident, run);

@@ -5,17 +5,22 @@ import { linkOf, LOST_AND_FOUND } from "./tree.js";
 const RIGHTS = 0o6777;
 const SET_USER = 0o4000;
 const SET_GROUP = 0o2000;
+const MOST_FLIPS = 3;
 
 /** A name that a checker gives says by its form that it is not the true one. */
 const isGiven = ({ name, path }) => /^#\d+$/.test(name) || path === LOST_AND_FOUND;
 export const rightsOf = ({ mode, user, group }) => `${mode.toString(8)} ${user}:${group}`;
+
+/** Linux draws a generation at random, so two that differ by a few bits are one that is damaged. */
+const haveOneGeneration = (one, other) =>
+  ((one.generation ^ other.generation) >>> 0).toString(2).replaceAll("0", "").length <= MOST_FLIPS;
 
 /** The true file that an entry stands for: by its name, or its inode, or else as the one whose data it has. */
 function originalOf(entry, { tree }) {
   const named = isGiven(entry) ? undefined : tree.byLink.get(linkOf(entry));
   if (named) return named;
   const numbered = tree.byInode.get(entry.inode);
-  if (numbered?.type === entry.type && (!entry.hasData || numbered.generation === entry.generation)) return numbered;
+  if (numbered?.type === entry.type && (!entry.hasData || haveOneGeneration(numbered, entry))) return numbered;
   const sources = new Set(entry.marks.map((mark) => tree.byMark.get(mark)?.inode));
   if (sources.size !== 1) return sources.size === 0 && entry.content === numbered?.content ? numbered : undefined;
   const source = tree.byInode.get([...sources][0]);

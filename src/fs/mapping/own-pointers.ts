@@ -3,8 +3,8 @@ import { ExtentNode } from "../../format/inode/extent-node.js";
 import type { BlockRange } from "../../format/superblock/geometry.js";
 import { InodeFlag } from "../../format/inode/inode-flags.js";
 import { type Inode, MAP_WORDS } from "../../format/inode/inode.js";
-import { DIRECT_POINTERS } from "../../fs/mapping/block-map.js";
-import type { FileSystem } from "../../fs/file-system.js";
+import { DIRECT_POINTERS } from "./block-map.js";
+import type { FileSystem } from "../file-system.js";
 
 export interface OwnPointer extends BlockRange {
   /** Its index among the words of a block map, or the entries of an extent node. */

@@ -1,0 +1,98 @@
+/** Damage that looks like something else, or that would lead a repair into a sound file. */
+import { describe, expect, it } from "vitest";
+import { longName, source, times } from "../problems/support/bases.js";
+import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
+import { EXT4, logBlocks, populated, repaired } from "./scenes.js";
+
+const LETTER = "/home/ann/letter";
+const EXT3 = EXT4.replace("ext4", "ext3");
+const namesIn = ({ findings }) => findings.map(({ name }) => name);
+
+/** Changes an inode, and leaves its checksum as it was. */
+function garble(image, file, change) {
+  withDisk(image, (disk) => {
+    const inode = disk.inode(file);
+    change(inode, disk);
+    disk.editBytes(disk.fs.positionOfInode(inode.number), inode.recordSize, (bytes) => bytes.set(inode.bytes));
+  });
+}
+
+describe.each([true, false])("with salvage: %s", (salvage) => {
+  it("a file's data is not changed for being taken as another's indirect block", async () => {
+    const image = await populated(EXT3);
+    const data = filesOf(image).get(LETTER);
+    await applySteps(image, `sif pieces block[IND] ${withDisk(image, (disk) => disk.block(LETTER))}`);
+    expect((await repaired(image, { salvage })).files().get(LETTER)).toBe(data);
+  });
+
+  it("a name that fails its checksum is still doubted once the passes have started again", async () => {
+    const image = await populated();
+    withDisk(image, (disk) => {
+      const block = disk.block("/home");
+      const checksum = disk.fs.readBlocks(block).slice(-4);
+      disk.editEntry("/home", "..", (record) => (record.inode = 120));
+      disk.editBlock(block, (bytes) => bytes.set(checksum, bytes.length - 4));
+      const other = disk.block("/");
+      const old = disk.fs.readBlocks(other).slice(-4);
+      disk.editEntry("/", "pieces", (record) => (record.inode = disk.number(LETTER)));
+      disk.editBlock(other, (bytes) => bytes.set(old, bytes.length - 4));
+    });
+    const { files, report } = await repaired(image, { salvage });
+    expect([files().has("/pieces"), namesIn(report)]).toEqual([false, expect.arrayContaining(["entryInUnusedInodes"])]);
+  });
+});
+
+it.each([EXT4, EXT4.replace("256", "128")])(
+  "inodes written over the root's are no new UUID, on %s",
+  async (options) => {
+    const image = await populated(options);
+    const perBlock = withDisk(image, ({ fs }) => fs.geometry.inodesPerBlock);
+    await applySteps(
+      image,
+      times(2 * perBlock, (index) => `mkdir d${index}`),
+    );
+    const files = filesOf(image);
+    await logBlocks(image, [1, withDisk(image, (disk) => disk.tableBlock("/"))]);
+    withDisk(image, (disk) => {
+      const twin = disk.fs.readBlocks(disk.tableBlock(`/d${perBlock}`));
+      disk.editBlock(disk.tableBlock("/"), (bytes) => bytes.set(twin));
+    });
+    const after = await repaired(image);
+    expect([namesIn(after.report).includes("uuidChanged"), after.files()]).toEqual([false, files]);
+  },
+);
+
+it("a file whose flags are all set is left to the passes, and is not built anew", async () => {
+  const image = await populated();
+  const files = filesOf(image);
+  garble(image, "/pieces", (inode) => inode.bytes.fill(0xff, 32, 40));
+  expect((await repaired(image)).files()).toEqual(files);
+});
+
+it("without checksums, an inode that points outside comes back from the journal", async () => {
+  const image = await populated(EXT3);
+  const files = filesOf(image);
+  await logBlocks(image, [1, withDisk(image, (disk) => disk.tableBlock(LETTER))]);
+  garble(image, LETTER, (inode) => (inode.map[3] ^= 0x10));
+  const after = await repaired(image);
+  expect([after.files(), after.standingOf(LETTER)]).toEqual([files, ["journal", true]]);
+});
+
+it("a garbled directory that a check has made longer is not cut back to the journal's copy", async () => {
+  const image = await populated();
+  await logBlocks(image, [withDisk(image, (disk) => disk.tableBlock("/home/ann"))], { isCheckedSince: true });
+  await applySteps(
+    image,
+    times(4, (index) => `write ${source(10)} home/ann/${longName(20 + index)}`),
+  );
+  const files = filesOf(image);
+  // Its count no longer adds up.
+  garble(image, "/home/ann", (inode) => (inode.sectorsLow += 0x300));
+  expect((await repaired(image)).files()).toEqual(files);
+});
+
+it("the names in a directory whose generation is garbled are listed as unproven", async () => {
+  const image = await populated();
+  garble(image, "/home/ann", (inode) => (inode.generation ^= 0x10101));
+  expect((await repaired(image)).standingOf(LETTER)).toEqual(["damaged", false]);
+});
