@@ -11,6 +11,7 @@ import { isSoundAttributeBlock, visitSoundPart } from "../fs/sound-blocks.js";
 import { Condition } from "./inode-states.js";
 import type { SalvageState } from "./state.js";
 import { ownPointersOf } from "../fs/mapping/own-pointers.js";
+import { partlyWipedBlocks } from "./wiped-sectors.js";
 
 const READ_BYTES = 256 << 10;
 
@@ -28,14 +29,16 @@ function checkAttributeBlock(state: SalvageState, inode: Inode): void {
 
 /** Call it again, without `repeats`, once a block of the map has been restored. */
 export function claimMap(state: SalvageState, inode: Inode, repeats?: BitSet): void {
-  const { fs, claimed } = state;
+  const { fs, claimed, draft } = state;
+  // Once a block has been restored, the others that are still damaged account for what the file lacks.
+  const wiped = new Set(repeats ? draft.browse(() => partlyWipedBlocks(fs, inode)) : []);
   visitSoundPart(
     fs,
     inode,
     (range) => claim(fs, claimed, range, repeats),
     (block) => state.noteDamage("mapBlock", block, inode.number),
     // An indirect block has no checksum, and what was not read of it passes for a hole.
-    (block) => !inode.has(InodeFlag.extents) && state.isPartlyUnread(block),
+    (block) => wiped.has(block) || (!inode.has(InodeFlag.extents) && state.isPartlyUnread(block)),
   );
 }
 

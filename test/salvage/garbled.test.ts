@@ -96,3 +96,21 @@ it("the names in a directory whose generation is garbled are listed as unproven"
   garble(image, "/home/ann", (inode) => (inode.generation ^= 0x10101));
   expect((await repaired(image)).standingOf(LETTER)).toEqual(["damaged", false]);
 });
+
+it.each([0, 512])("a sector of zeros at byte %i of an indirect block comes back from the journal", async (at) => {
+  const image = await populated(EXT3);
+  await applySteps(image, `write ${source(200 << 10)} long`);
+  const files = filesOf(image);
+  const [block] = withDisk(image, (disk) => disk.mapping("/long").treeBlocks);
+  await logBlocks(image, [1, block]);
+  withDisk(image, (disk) => disk.editBlock(block, (bytes) => bytes.fill(0, at, at + 512)));
+  const after = await repaired(image);
+  expect([after.files(), after.standingOf("/long")]).toEqual([files, ["journal", true]]);
+});
+
+it("a pointer past the end that leads into the metadata is dropped from an indirect block", async () => {
+  const image = await populated(EXT3);
+  const files = filesOf(image);
+  withDisk(image, (disk) => disk.editBlock(disk.mapping("/pieces").treeBlocks[0], (bytes) => (bytes[400] = 2)));
+  expect((await repaired(image)).files()).toEqual(files);
+});

@@ -101,7 +101,7 @@ function countStopsAtEnd(fs: FileSystem, inode: Inode): boolean {
 
 /**
  * For the pointers in indirect blocks. Without a journal, those may reach the disk before the inode that counts them, so
- * one is stray only if it leads to another file's block, or to an indirect block that is none.
+ * one is stray only if it leads to metadata, to another file's block, or to an indirect block that is none.
  */
 export class StrayIndirectPointers {
   private inode = 0;
@@ -116,6 +116,7 @@ export class StrayIndirectPointers {
     if (this.inode !== inode.number) this.isRefuted = countStopsAtEnd(fs, inode);
     this.inode = inode.number;
     if (!this.isRefuted || !scan.reporter.expectLoss()) return false;
-    return (level > 0 && !isSoundMapBlock(fs, inode, fs.readBlocks(block))) || scan.unproven.isClaimedTwice(block);
+    const isNoMap = level > 0 && !isSoundMapBlock(fs, inode, fs.readBlocks(block));
+    return isNoMap || scan.isMetadata(block) || scan.unproven.isClaimedTwice(block);
   }
 }

@@ -154,6 +154,8 @@ function* weighMapBlock(state: SalvageState, candidate: LoggedBlockCandidate): G
   const inode = fs.readInode(damaged.owners[0]);
   const hasExtents = inode.has(InodeFlag.extents);
   const found = fs.readBlocks(damaged.block);
+  // It is a true hole that looked like a wiped sector.
+  if (sameBytes(found, copy.bytes) && !state.isPartlyUnread(damaged.block)) return;
   // Once the remains have been kept, the file itself has claimed what a damaged block still points to.
   const hasShape = !hasExtents || ExtentNode.inBlock(found).headerIsValid;
   const own = new Set(hasShape ? targetsOf(found, hasExtents).map(({ start }) => start) : []);

@@ -12,6 +12,8 @@ import { inodeIn, tableBlockOf } from "../sources/later-writers.js";
 import { exactTime, type SalvageState } from "../state.js";
 import { takeIn } from "../survey.js";
 import { areAliases, type Ruling } from "./ruling.js";
+import { IndexNode } from "../../format/directory/index-node.js";
+import { Mapping } from "../../fs/mapping/mapping.js";
 
 /** `whole`: every block that it points to was in use, and nothing else has it. `possible`: the disk does not say otherwise. */
 type Ownership = "whole" | "possible" | "refuted";
@@ -111,16 +113,23 @@ function isSameVersion({ fs, states }: SalvageState, inode: Inode): boolean {
   return fs.readInode(inode.number).storedChecksum === inode.storedChecksum;
 }
 
+/** A check gives a directory more blocks, and leaves its times. Its index shows that, or both the size and the count. */
+function hasGrownSince({ fs, draft }: SalvageState, old: Inode, remains: Inode): boolean {
+  const sectors = fs.sectorsOf(remains);
+  if (remains.size > old.size && sectors > fs.sectorsOf(old) && remains.size <= sectors * SECTOR_SIZE) return true;
+  const first = old.mapsBlocks ? draft.browse(() => new Mapping(fs, old).lookup(0)) : 0;
+  const root = fs.geometry.holdsBlock(first) && IndexNode.recognise(draft.browse(() => fs.readBlocks(first)));
+  if (!root || !root.isWithinBlock || (fs.hasChecksums && !root.checksumIsValid(old.checksumSeed(fs.checksumSeed))))
+    return false;
+  return Array.from({ length: root.count }, (_, entry) => root.child(entry)).includes(old.size / fs.blockSize);
+}
+
 /** Whether the passes would keep what is left of the inode, and that shows a change which the copy lacks. */
 function isOutdatedByRemains(state: SalvageState, { inode, writer }: LoggedInode): boolean {
   if (state.states.conditionOf(inode.number) !== Condition.damaged) return false;
   const remains = state.fs.readInode(inode.number);
   if (!isKeptByPasses(state, remains)) return false;
-  // A check gives a directory more blocks, and leaves its times. Damage hardly raises both the size and the count.
-  const { fs } = state;
-  const hasGrown = remains.size > inode.size && fs.sectorsOf(remains) > fs.sectorsOf(inode);
-  if (writer !== "nothing" && inode.isDirectory && hasGrown && remains.size <= fs.sectorsOf(remains) * SECTOR_SIZE)
-    return true;
+  if (writer !== "nothing" && inode.isDirectory && hasGrownSince(state, inode, remains)) return true;
   const changedAt = remains.time("changeTime");
   const isNewer = exactTime(remains, "changeTime") > exactTime(inode, "changeTime");
   if (writer === "quietMount") return isNewer;

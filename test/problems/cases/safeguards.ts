@@ -80,9 +80,8 @@ export const SAFEGUARDS = [
     "ext4",
     (disk) => {
       const [leaf] = disk.mapping("/sparse").treeBlocks;
-      disk.editBlock(leaf, (bytes) =>
-        Buffer.from(bytes.buffer, bytes.byteOffset).writeUInt32LE(disk.fs.geometry.blockCount - 9, 20),
-      );
+      const { start } = [...disk.fs.blockBitmap.freeRuns()].find(({ count }) => count > 9);
+      disk.editBlock(leaf, (bytes) => Buffer.from(bytes.buffer, bytes.byteOffset).writeUInt32LE(start + 2, 20));
     },
     { ...OURS, harms: ["/sparse"], after: (disk) => expect(disk.block("/sparse")).toBe(0) },
   ),

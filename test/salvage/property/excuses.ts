@@ -1,4 +1,5 @@
 /** What no checker could know. A fault that one of these covers is tallied, but does not fail. */
+import { recordsIn } from "../../../src/salvage/entries.js";
 import { INNER_NAME } from "./contents.js";
 import { rightsOf } from "./wrongs.js";
 
@@ -8,6 +9,9 @@ const OF_RIGHTS = ["more-rights", "more-readers"];
 const OF_INVENTION = ["made-up", "deleted-back", "false-name", "wrong-bytes", "others-data"];
 const EXTENT_SIZE = 12;
 const SYMLINK = 0o12;
+
+const namesIn = (block) =>
+  Array.from(recordsIn(block, block.length), ({ name }) => Buffer.from(name).toString("latin1"));
 
 const hasSame = ({ wrongs }, { wrong, entry }) =>
   wrongs.some((each) => each.kind === wrong && each.entry.inode === entry.inode);
@@ -110,13 +114,6 @@ export const EXCUSES = {
     (isCommon(fault, scene) || followsFromCommon(fault, scene)) &&
     !isBetrayed(fault, scene),
 
-  /** Without checksums, the false name stands in a block of the folder in which bits have flipped. */
-  "garbled-name": ({ wrong, entry }, { truth, harm, damaged }) => {
-    const folder = wrong === "false-name" && !truth.layout.hasChecksums && truth.tree.byInode.get(entry.parent.inode);
-    const hasName = (block) => harm.blocks.has(block) && truth.block(block, damaged).includes(entry.name, "latin1");
-    return Boolean(folder) && harm.garbled.has(folder.inode) && truth.blocksOf(folder).some(hasName);
-  },
-
   /** The same for a folder's mode, which the repair without salvage keeps too. That one loses the file's path instead. */
   "no-checksums-above": ({ kind, entry }, { truth, harm, plain }) => {
     const isOpenedAlike = (folder) =>
@@ -126,6 +123,15 @@ export const EXCUSES = {
         rightsOf(folder) === rightsOf(plain.tree?.byInode.get(folder.inode) ?? { mode: 0 })) ||
         isOpenedAlike(folder.parent));
     return kind === "more-readers" && !truth.layout.hasChecksums && isOpenedAlike(entry.parent);
+  },
+
+  /** Without checksums, bits have flipped in a name: the folder's damaged block has the false one, and lacks the true one. */
+  "garbled-name": ({ wrong, entry }, { truth, harm, damaged }) => {
+    const folder = OF_NAMES.includes(wrong) && truth.tree.byInode.get(entry.parent.inode);
+    if (!folder || truth.layout.hasChecksums || !harm.garbled.has(folder.inode)) return false;
+    const isIn = (bytes) =>
+      truth.blocksOf(folder).some((block) => namesIn(truth.block(block, bytes)).includes(entry.name));
+    return isIn(damaged) === (wrong === "false-name") && isIn(damaged) !== isIn(truth.bytes) && !harm.leavesStale;
   },
 
   /** Salvage may never give more rights. The plain passes are bound only where an inode fails its checksum. */
