@@ -2,6 +2,8 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { describe, expect, it } from "vitest";
+import { ExtentNode } from "../../src/format/inode/extent-node.js";
+import { writeExtentNode } from "../../src/fs/mapping/extent-tree.js";
 import { readFile } from "../../src/fs/read/file-data.js";
 import { rescue } from "../../src/index.js";
 import { source } from "../problems/support/bases.js";
@@ -65,6 +67,14 @@ describe.each([EXT4, "-t ext2 -b 1024 -I 256 -N 128"])("on %s", (options) => {
     wipeInode(image, "/home/public");
     const { report, restored } = await repaired(image, { olderCopy });
     expect([restored, report.changedFiles]).toMatchObject([[], [{ change: "removed", path: "/home/public" }]]);
+  });
+
+  it("is still current with noise between the entries of a directory", async () => {
+    const image = await populated(options);
+    const olderCopy = backupOf(image);
+    withDisk(image, (disk) => disk.editBlock(disk.block("/home/ann/sub"), (bytes) => bytes.fill(0x5a, 512, 1000)));
+    wipeInode(image, LETTER);
+    expect((await repaired(image, { olderCopy })).standingOf(LETTER)).toEqual(["copy", true]);
   });
 
   it("leaves deleted what was deleted since", async () => {
@@ -165,4 +175,17 @@ it("gives a rescue the files that were deleted since, as uncertain", async () =>
   expect(Object.entries(grades).filter(([, grade]) => grade !== "certain")).toMatchObject([
     [expect.stringMatching(/pieces$/), "uncertain"],
   ]);
+});
+
+it("does not bring back an inode whose extent block is another file's by now", async () => {
+  const image = await populated();
+  const olderCopy = backupOf(image);
+  await use(image, "sif /pieces generation 7");
+  withDisk(image, (disk) => {
+    const [leaf] = disk.mapping("/pieces").treeBlocks;
+    writeExtentNode(disk.fs, disk.inode("/pieces"), leaf, ExtentNode.inBlock(disk.fs.readBlocks(leaf)));
+  });
+  wipeInode(image, "/pieces");
+  const { restored } = await repaired(image, { olderCopy });
+  expect(restored.filter(({ source }) => source === "copy")).toEqual([]);
 });

@@ -1,9 +1,11 @@
 /** What on the disk can speak against an inode of an older copy. */
 import { EntryView } from "../../format/directory/directory-entry.js";
+import { ExtentNode } from "../../format/inode/extent-node.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
 import type { Inode } from "../../format/inode/inode.js";
 import { isIntact } from "../../fs/garbage-inode.js";
 import { Mapping } from "../../fs/mapping/mapping.js";
-import { isSoundBlock } from "../../fs/sound-blocks.js";
+import { isSoundBlock, isSoundMapBlock } from "../../fs/sound-blocks.js";
 import { sameBytes } from "../../util/bytes.js";
 import type { OlderCopy } from "../older-copy.js";
 import { inodeIn, tableBlockOf } from "../sources/later-writers.js";
@@ -31,10 +33,21 @@ function hasLostItsHead({ fs, draft }: SalvageState, old: Inode): boolean {
   return dot.inode !== old.number || !isSoundBlock(fs, old.checksumSeed(fs.checksumSeed), dot.buffer);
 }
 
+/** Whether a block of its extent tree is a node of another's by now. */
+function hasLostANode({ fs, draft }: SalvageState, old: Inode): boolean {
+  if (!fs.hasChecksums || !old.has(InodeFlag.extents)) return false;
+  const isAnothers = (block: number): boolean => {
+    const bytes = fs.readBlocks(block);
+    return ExtentNode.inBlock(bytes).headerIsValid && !isSoundMapBlock(fs, old, bytes);
+  };
+  return draft.browse(() => new Mapping(fs, old).treeBlocks.some(isAnothers));
+}
+
 /** The copy's inode, if nothing on the disk speaks against it. */
 export function unrefutedInCopy(state: SalvageState, copy: OlderCopy, number: number): Inode | undefined {
   const old = state.states.isMissing(number) && !state.fs.isHiddenInode(number) ? copy.inode(number) : undefined;
   if (!old || old.linkCount === 0 || !state.isSurveyed(number) || state.wasInUse(number) === false) return undefined;
-  if (isOutdatedByJournal(state, old) || ownershipOf(state, old) === "refuted") return undefined;
+  if (isOutdatedByJournal(state, old) || ownershipOf(state, old) === "refuted" || hasLostANode(state, old))
+    return undefined;
   return (old.isDirectory ? !hasLostItsHead(state, old) : endsAsItSays(state, old)) ? old : undefined;
 }

@@ -10,6 +10,7 @@ import type { Journal } from "../../journal/journal.js";
 import { internalJournal } from "../../journal/usable.js";
 import { sameBytes } from "../../util/bytes.js";
 import type { Candidate, CandidateOf, DamagedBlock, LaterWriter } from "../candidate.js";
+import { recordsIn } from "../entries.js";
 import type { OlderCopy } from "../older-copy.js";
 import { exactTime, type SalvageState } from "../state.js";
 import { tableBlocksWithLosses } from "./journal.js";
@@ -28,6 +29,10 @@ function* findLaterInode(state: SalvageState, copy: OlderCopy): Generator<void, 
   return false;
 }
 
+function listingOf(block: Uint8Array): string {
+  return Array.from(recordsIn(block, block.length), ({ inode, name }) => `${inode}/${name}`).join("/");
+}
+
 /** Whether a block of entries survives, and is not as the copy has it. Such blocks lie far from the inodes. */
 function* findLaterEntries({ fs, draft }: SalvageState, copy: OlderCopy): Generator<void, boolean> {
   for (const inode of linkedInodes(copy.fs)) {
@@ -35,7 +40,9 @@ function* findLaterEntries({ fs, draft }: SalvageState, copy: OlderCopy): Genera
     const old = new Directory(copy.fs, inode);
     const differs = ({ logical, bytes }: Area): boolean => {
       const stored = draft.browse(() => fs.readBlocks(old.mapping.lookup(logical)));
-      return !sameBytes(stored, bytes) && isSoundBlock(fs, old.checksumSeed, stored);
+      if (sameBytes(stored, bytes) || !isSoundBlock(fs, old.checksumSeed, stored)) return false;
+      // Without checksums, a block passes for sound with damage between its entries.
+      return fs.hasChecksums || listingOf(stored) !== listingOf(bytes);
     };
     if (tolerantly(() => [...old.areas()].some(differs))) return true;
     yield;
