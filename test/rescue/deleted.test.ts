@@ -222,6 +222,14 @@ describe.skipIf(!canMount(EXT4))("what Linux has deleted", () => {
     expect(deletedIn(image)).toMatchObject([{ path: "/young", certain: false }]);
   });
 
+  it("doubts a new file whose data stops short of its size, as the rest may never have been written", () => {
+    const image = after([
+      ({ write }) => write("a", `${"a".repeat(300)}${"\0".repeat(300)}`),
+      ({ remove }) => remove("a"),
+    ]);
+    expect(Object.values(byPath(deletedIn(image), "certain"))).toEqual([false]);
+  });
+
   it("gives the mode that a file had as it was deleted", () => {
     const hide = ({ at, remove }) => (host.chmodSync(at("old"), 0o600), remove("old"));
     expect(deletedIn(after([({ write }) => write("old", ONE), hide]))).toMatchObject([{ contents: ONE, mode: 0o600 }]);

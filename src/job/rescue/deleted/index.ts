@@ -14,6 +14,7 @@ import type { OldFile } from "./old-file.js";
 import { type JournalSource, NOT_YET, BlockHistory } from "./block-history.js";
 import { Reuse } from "./reuse.js";
 import { type PlacedLife, DeletedTree } from "./tree.js";
+import { FileEnd, fileEndIn } from "../../../salvage/file-ending.js";
 
 export interface DeletedFile {
   /**
@@ -49,7 +50,10 @@ function mayLackLastWrite(history: BlockHistory, { inode, life, mapping, fs }: O
   const isBeingWritten = mapping.extents.some(
     ({ unwritten, logical }) => unwritten && logical * fs.blockSize < inode.size,
   );
-  return isBeingWritten || life.wasWrittenSince || inode.size % fs.blockSize === 0;
+  if (isBeingWritten || life.wasWrittenSince || inode.size % fs.blockSize === 0) return true;
+  // What is appended within the last block may be logged as a size, and never be written.
+  const last = inode.mapsBlocks ? mapping.lookup(Math.floor(inode.size / fs.blockSize)) : 0;
+  return last !== 0 && tolerantly(() => fileEndIn(fs.readBlocks(last), inode.size % fs.blockSize)) !== FileEnd.fits;
 }
 
 /** Whether the log has the file's last version, and all that happened to its blocks since. */

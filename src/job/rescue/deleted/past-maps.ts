@@ -7,7 +7,7 @@ import type { Inode } from "../../../format/inode/inode.js";
 import { Mapping } from "../../../fs/mapping/mapping.js";
 import { tableBlockOf } from "../../../salvage/sources/later-writers.js";
 import { sameBytes } from "../../../util/bytes.js";
-import type { BlockHistory, BlockVersion } from "./block-history.js";
+import { type BlockHistory, type BlockVersion, ON_DISK } from "./block-history.js";
 import { inodeInBlock, isOf, type Life } from "./lives.js";
 import { patchedView } from "./mapped-file.js";
 
@@ -23,7 +23,7 @@ export class PastMaps {
     private readonly lastMapBlock: (block: number) => Uint8Array | undefined,
   ) {}
 
-  /** True also if the log does not go back far enough to say. */
+  /** Where the log does not go back so far, by the oldest version. A block that the file got after that was another's. */
   mayHaveHeld(block: number, age: number): boolean {
     if (this.last?.age !== age) this.last = { age, blocks: this.blocksAt(age) };
     return this.last.blocks?.within(block, 1).length !== 0;
@@ -35,9 +35,10 @@ export class PastMaps {
   }
 
   /** Nothing, if no block can be ruled out. */
-  private blocksAt(age: number): RangeList | undefined {
+  private blocksAt(wanted: number): RangeList | undefined {
     const { history, life, lastInode } = this;
-    const table = this.versionAt(tableBlockOf(history.fs, life.number), age);
+    const age = life.bornAfter === Infinity ? Math.min(wanted, life.firstSeen) : wanted;
+    const table = age === ON_DISK ? undefined : this.versionAt(tableBlockOf(history.fs, life.number), age);
     if (!table) return undefined;
     const inode = inodeInBlock(history, table.bytes, life.number);
     if (!isOf(life, inode)) return new RangeList([]);
