@@ -7,8 +7,9 @@ import { BitSet } from "../util/bit-set.js";
 import { tracesIn } from "./entries.js";
 import { inodesIn } from "./restoration.js";
 import type { Steps } from "./source-runner.js";
-import { inodeIn, tableBlockOf } from "./sources/later-writers.js";
-import { exactTime, type SalvageState } from "./state.js";
+import { inodeIn, tableBlockOf } from "./sources/table-copies.js";
+import { exactTime } from "../format/inode/exact-time.js";
+import type { SalvageState } from "./state.js";
 
 /** The files that the passes can only take as they are. Without checksums that says nothing, unless salvage had a hand in it. */
 function damagedFilesIn(state: SalvageState): number[] {

@@ -6,7 +6,7 @@ import type { RangeList } from "../device/range-list.js";
 import { getOrInsert } from "../util/collections.js";
 import type { BlockRange } from "../format/superblock/geometry.js";
 import type { FileType } from "../format/inode/inode-flags.js";
-import { Inode, type InodeTime } from "../format/inode/inode.js";
+import { Inode } from "../format/inode/inode.js";
 import { BitSet } from "../util/bit-set.js";
 import { FileSystem } from "../fs/file-system.js";
 import { claim } from "../fs/layout/layout.js";
@@ -28,11 +28,6 @@ export interface DanglingName {
   readonly directory: number;
   readonly name: Uint8Array;
   readonly fileType: FileType;
-}
-
-/** In seconds, with a fraction. */
-export function exactTime(inode: Inode, name: InodeTime): number {
-  return inode.time(name) + (inode.get(`${name}Extra`) >>> 2) / 1e9;
 }
 
 /** What may have written past the journal since one of its copies was logged. */

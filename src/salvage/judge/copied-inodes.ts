@@ -5,7 +5,7 @@ import { Mapping } from "../../fs/mapping/mapping.js";
 import { groupBy } from "../../util/collections.js";
 import type { Finds } from "../candidate.js";
 import type { OlderCopy } from "../older-copy.js";
-import { tableBlockOf } from "../sources/later-writers.js";
+import { tableBlockOf } from "../sources/table-copies.js";
 import type { SalvageState } from "../state.js";
 import { ownershipOf, rulingOnInodes } from "./inodes.js";
 import { withHoldingEntries } from "./old-entries.js";

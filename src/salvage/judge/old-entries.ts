@@ -11,8 +11,9 @@ import { groupBy } from "../../util/collections.js";
 import type { CandidateOf, Moment } from "../candidate.js";
 import { recordsIn, SLASH, tracesIn } from "../entries.js";
 import { OlderCopy } from "../older-copy.js";
-import { inodeIn, tableBlockOf } from "../sources/later-writers.js";
-import { exactTime, type SalvageState } from "../state.js";
+import { inodeIn, tableBlockOf } from "../sources/table-copies.js";
+import { exactTime } from "../../format/inode/exact-time.js";
+import type { SalvageState } from "../state.js";
 import { unrefutedInCopy } from "./unrefuted.js";
 
 type LoggedEntries = CandidateOf<"loggedBlock">;

@@ -8,8 +8,9 @@ import { Mapping } from "../../fs/mapping/mapping.js";
 import { isSoundBlock, isSoundMapBlock } from "../../fs/sound-blocks.js";
 import { sameBytes } from "../../util/bytes.js";
 import type { OlderCopy } from "../older-copy.js";
-import { inodeIn, tableBlockOf } from "../sources/later-writers.js";
-import { exactTime, type SalvageState } from "../state.js";
+import { inodeIn, tableBlockOf } from "../sources/table-copies.js";
+import { exactTime } from "../../format/inode/exact-time.js";
+import type { SalvageState } from "../state.js";
 import { ownershipOf } from "./inodes.js";
 import { endsAsItSays } from "./older-inodes.js";
 

@@ -12,7 +12,8 @@ import { sameBytes } from "../../util/bytes.js";
 import type { Candidate, CandidateOf, DamagedBlock, LaterWriter } from "../candidate.js";
 import { recordsIn } from "../entries.js";
 import type { OlderCopy } from "../older-copy.js";
-import { exactTime, type SalvageState } from "../state.js";
+import { exactTime } from "../../format/inode/exact-time.js";
+import type { SalvageState } from "../state.js";
 import { tableBlocksWithLosses } from "./journal.js";
 import { isIntact } from "../../fs/garbage-inode.js";
 

@@ -3,7 +3,7 @@ import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import type { OldCopy } from "../../journal/history.js";
 import type { Candidate, CandidateOf, DamagedBlock, LaterWriter, LoggedInode, TableCopy } from "../candidate.js";
 import type { LaterWriters, SalvageState } from "../state.js";
-import { inodeIn } from "./later-writers.js";
+import { inodeIn } from "./table-copies.js";
 import { isIntact } from "../../fs/garbage-inode.js";
 
 /** The check makes these anew from the superblock. */
@@ -39,7 +39,8 @@ function withFastCommits(state: SalvageState, writers: LaterWriters, copy: OldCo
   if (!writers.fastCommits.haveChanged(inode.number, copy.transaction)) return logged;
   const record = writers.fastCommits.recordOf(inode.number, copy.transaction);
   if (record) inode.bytes.set(record.subarray(0, inode.recordSize));
-  if (record && state.fs.hasInodeChecksums) inode.updateChecksum(state.fs.checksumSeed);
+  inode.linkCount = Math.max(0, inode.linkCount - writers.fastCommits.unlinksOf(inode.number));
+  if (state.fs.hasInodeChecksums) inode.updateChecksum(state.fs.checksumSeed);
   const byReplay = writers.areFastCommitsApplied ? "tool" : "anything";
   return { inode, writer: writer === "nothing" || writer === "tool" ? byReplay : writer, isReplayed: true };
 }

@@ -1,27 +1,18 @@
 /** What may have written past the journal since one of its copies was logged. The log alone cannot say. */
 import { viewOf } from "../../util/bytes.js";
 import { GroupDescriptor } from "../../format/superblock/group-descriptor.js";
-import { Inode } from "../../format/inode/inode.js";
-import type { FileSystem } from "../../fs/file-system.js";
 import type { JournalHistory, OldCopy } from "../../journal/history.js";
 import type { LaterWriter } from "../candidate.js";
-import { exactTime, type LaterWriters, type SalvageState } from "../state.js";
-import { ReplayedFastCommits } from "./fast-commits.js";
+import { exactTime } from "../../format/inode/exact-time.js";
+import type { LaterWriters, SalvageState } from "../state.js";
+import { ReplayedFastCommits, withRecord } from "./fast-commits.js";
 import { type MountHistory, mountHistoryOf } from "./mounts.js";
+import { inodeIn, tableBlockOf } from "./table-copies.js";
 
 /** How many of the blocks that were logged last are compared with the disk, for a sign of a mount that left no other. */
 const BLOCKS_COMPARED = 4096;
 /** What changes in a descriptor when an inode or a block is taken or freed. */
 const USAGE = ["freeClusters", "freeInodes", "blockBitmapChecksum", "inodeBitmapChecksum"] as const;
-
-/** The version of an inode in a copy of its block. */
-export function inodeIn(fs: FileSystem, { bytes }: OldCopy, number: number): Inode {
-  return new Inode(bytes, fs.geometry.inodeSize, number, fs.positionOfInode(number) % fs.blockSize);
-}
-
-export function tableBlockOf(fs: FileSystem, inode: number): number {
-  return Math.floor(fs.positionOfInode(inode) / fs.blockSize);
-}
 
 export class TracedWriters implements LaterWriters {
   readonly fastCommits: ReplayedFastCommits;
@@ -33,7 +24,7 @@ export class TracedWriters implements LaterWriters {
     private readonly state: SalvageState,
     private readonly history: JournalHistory,
   ) {
-    this.fastCommits = new ReplayedFastCommits(history);
+    this.fastCommits = new ReplayedFastCommits(state.fs, history);
     this.mounts = mountHistoryOf(state.fs, history);
   }
 
@@ -68,9 +59,7 @@ export class TracedWriters implements LaterWriters {
     const isLeftOut = ([number, bytes]: readonly [number, Uint8Array]): boolean => {
       if (!fs.geometry.holdsInode(number) || !this.state.isBelievable(number)) return false;
       const stored = fs.readInode(number);
-      const record = stored.copy();
-      record.bytes.set(bytes.subarray(0, record.recordSize));
-      return exactTime(stored, "changeTime") < exactTime(record, "changeTime");
+      return exactTime(stored, "changeTime") < exactTime(withRecord(stored, bytes), "changeTime");
     };
     return (this.wasReplayWhole ??= ![...this.fastCommits.records()].some(isLeftOut));
   }

@@ -3,7 +3,7 @@ import { isIntact } from "../../fs/garbage-inode.js";
 import type { Finds } from "../candidate.js";
 import type { SalvageState } from "../state.js";
 import { asReplayed, tableBlocksWithLosses } from "./journal.js";
-import { inodeIn, tableBlockOf } from "./later-writers.js";
+import { inodeIn, tableBlockOf } from "./table-copies.js";
 import type { OldCopy } from "../../journal/history.js";
 
 /** Without checksums the finds have no seed, and the journal's directories are known by their number instead. */

@@ -2,7 +2,7 @@
 import { FileType, InodeFlag } from "../../../format/inode/inode-flags.js";
 import { Inode } from "../../../format/inode/inode.js";
 import { tolerantly } from "../../../fs/errors.js";
-import { tableBlockOf } from "../../../salvage/sources/later-writers.js";
+import { tableBlockOf } from "../../../salvage/sources/table-copies.js";
 import { sameBytes } from "../../../util/bytes.js";
 import { type BlockVersion, NOT_YET, ON_DISK, type BlockHistory } from "./block-history.js";
 import { mayHaveRemains } from "./remains.js";

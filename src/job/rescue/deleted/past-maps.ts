@@ -5,7 +5,7 @@
 import { RangeList } from "../../../device/range-list.js";
 import type { Inode } from "../../../format/inode/inode.js";
 import { Mapping } from "../../../fs/mapping/mapping.js";
-import { tableBlockOf } from "../../../salvage/sources/later-writers.js";
+import { tableBlockOf } from "../../../salvage/sources/table-copies.js";
 import { sameBytes } from "../../../util/bytes.js";
 import { type BlockHistory, type BlockVersion, ON_DISK } from "./block-history.js";
 import { inodeInBlock, isOf, type Life } from "./lives.js";

@@ -1,0 +1,46 @@
+/** The fast commits that are left beside a log correct its copies, but only those that came before them. */
+import { readFileSync, writeFileSync } from "node:fs";
+import { expect, it } from "vitest";
+import { JournalIncompatible } from "../../src/format/journal/journal.js";
+import { addFastCommit, loggedInode, record, Tag, words } from "../journal/records.js";
+import { applySteps, withDisk } from "../problems/support/disk.js";
+import { MADE_AT } from "../problems/support/tools.js";
+import { EXT4, logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
+
+const LETTER = "/home/ann/letter";
+const FAST = `${EXT4} -O fast_commit`;
+
+function leaveFastCommit(image, records) {
+  withDisk(image, (disk) =>
+    disk.editJournal((superblock) => (superblock.incompatibleFeatures |= JournalIncompatible.fastCommit)),
+  );
+  const bytes = readFileSync(image);
+  addFastCommit(bytes, records);
+  writeFileSync(image, bytes);
+}
+
+it("a record that is older than the log's copy is not laid over it, whatever its number", async () => {
+  const image = await populated(FAST);
+  const old = withDisk(image, (disk) => record(Tag.inode, words(disk.number(LETTER)), loggedInode(disk, LETTER)));
+  await applySteps(image, `sif ${LETTER} mode 0100600; sif ${LETTER} ctime @${MADE_AT + 60}`);
+  await logBlocks(image, [1, withDisk(image, (disk) => disk.tableBlock(LETTER))]);
+  leaveFastCommit(image, [old]);
+  wipeInode(image, LETTER);
+  const { copy } = await repaired(image);
+  expect(withDisk(copy, (disk) => disk.inode(LETTER).mode)).toBe(0o100600);
+});
+
+it("a file that a fast commit has unlinked stays deleted, though the bitmaps are lost", async () => {
+  const image = await populated(FAST);
+  const [number, parent, table] = withDisk(image, (disk) => [
+    disk.number(LETTER),
+    disk.number("/home/ann"),
+    disk.tableBlock(LETTER),
+  ]);
+  await logBlocks(image, [1, table]);
+  await applySteps(image, `rm ${LETTER}`);
+  leaveFastCommit(image, [record(Tag.unlink, words(parent, number), Buffer.from("letter"))]);
+  wipe(image, ({ fs }) => [table, fs.groups.at(0).inodeBitmap, fs.groups.at(0).blockBitmap], 0x5a);
+  const { restored } = await repaired(image);
+  expect([restored.length > 0, restored.filter(({ inode }) => inode === number)]).toEqual([true, []]);
+});
