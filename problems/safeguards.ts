@@ -54,12 +54,6 @@ export const safeguards = signsOfLoss({
     message: "%f has an extent that runs on to block %b, but its size and block count are right if it ends before.",
     explain: "Shortens the extent. No data is lost.",
   },
-  blocksNotInUse: {
-    code: 0x010f07,
-    action: "clear",
-    message: "A part of the map of %f that does not match its checksum points to block %b, which is not in use.",
-    ...remedy.dropsBlocks,
-  },
   strayPointer: {
     code: 0x010f04,
     action: "clear",

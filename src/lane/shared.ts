@@ -82,6 +82,7 @@ export const NOTE_CHECK_AGAIN: i32 = 0x3;
 export const NOTE_INDEX_DIRECTORY: i32 = 0x4;
 export const NOTE_INLINE_LINK_WITH_BLOCK: i32 = 0x5;
 export const NOTE_VALUE_LIST: i32 = 0x6;
+export const NOTE_MISCOUNTED: i32 = 0x7;
 export const COUNT_REGULAR_FILES: i32 = 0x0;
 export const COUNT_DIRECTORIES: i32 = 0x1;
 export const COUNT_CHARACTER_DEVICES: i32 = 0x2;

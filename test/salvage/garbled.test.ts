@@ -2,6 +2,8 @@
 import { describe, expect, it } from "vitest";
 import { longName, source, times } from "../problems/support/bases.js";
 import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
+import { mkfs } from "../problems/support/tools.js";
+import { scratchFile } from "../support/files.js";
 import { EXT4, logBlocks, populated, repaired } from "./scenes.js";
 
 const LETTER = "/home/ann/letter";
@@ -23,6 +25,33 @@ describe.each([true, false])("with salvage: %s", (salvage) => {
     const data = filesOf(image).get(LETTER);
     await applySteps(image, `sif pieces block[IND] ${withDisk(image, (disk) => disk.block(LETTER))}`);
     expect((await repaired(image, { salvage })).files().get(LETTER)).toBe(data);
+  });
+
+  it.each([
+    ["garbage", Buffer.alloc(1024, "text")],
+    ["a few bad pointers", Buffer.concat([Buffer.from("text"), Buffer.alloc(1020)])],
+  ])("on a full disk, the file gives way that takes another's data for an indirect block with %s", async (_, data) => {
+    const image = await mkfs("-t ext2 -b 1024 -N 48 -m 0", "256K");
+    await applySteps(image, `write ${scratchFile("data", data)} sound; write ${source(14_000)} stray; punch stray 12`);
+    const before = filesOf(image).get("/sound");
+    withDisk(image, (disk) => disk.editInode("/stray", (inode) => inode.setMapWord(12, disk.block("/sound"))));
+    await applySteps(image, "sif stray blocks 30");
+    const freeBlocks = () => withDisk(image, ({ fs }) => fs.groups.sum("freeClusters"));
+    // Twelve blocks need no indirect one.
+    for (let count = 0; freeBlocks() > 0; count++)
+      await applySteps(image, `write ${source(1024 * Math.min(12, freeBlocks()))} f${count}`);
+    expect((await repaired(image, { salvage })).files().get("/sound")).toBe(before);
+  });
+
+  it("a name is kept if its type is all that fails the checksum", async () => {
+    const image = await populated();
+    const files = filesOf(image);
+    withDisk(image, (disk) => {
+      const checksum = disk.fs.readBlocks(disk.block("/")).slice(-4);
+      disk.editEntry("/", "pieces", (record) => (record.fileType = 2));
+      disk.editBlock(disk.block("/"), (bytes) => bytes.set(checksum, bytes.length - 4));
+    });
+    expect((await repaired(image, { salvage })).files()).toEqual(files);
   });
 
   it("a name that fails its checksum is still doubted once the passes have started again", async () => {
@@ -113,4 +142,17 @@ it("a pointer past the end that leads into the metadata is dropped from an indir
   const files = filesOf(image);
   withDisk(image, (disk) => disk.editBlock(disk.mapping("/pieces").treeBlocks[0], (bytes) => (bytes[400] = 2)));
   expect((await repaired(image)).files()).toEqual(files);
+});
+
+it("an indirect block keeps what its surviving sectors have gained since the journal's copy", async () => {
+  const image = await populated(EXT3);
+  await applySteps(image, `write ${source(200 << 10)} long`);
+  const files = filesOf(image);
+  const [block] = withDisk(image, (disk) => disk.mapping("/long").treeBlocks);
+  const whole = withDisk(image, ({ fs }) => fs.readBlocks(block).slice());
+  withDisk(image, (disk) => disk.editBlock(block, (bytes) => bytes.fill(0, 40, 44)));
+  await logBlocks(image, [1, block]);
+  withDisk(image, (disk) => disk.editBlock(block, (bytes) => bytes.fill(0).set(whole.subarray(0, 512))));
+  const after = await repaired(image);
+  expect([after.files(), after.standingOf("/long")]).toEqual([files, ["journal", false]]);
 });

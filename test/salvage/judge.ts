@@ -24,7 +24,7 @@ const ERRORS_LEFT = 4;
 const CLEAN = 1;
 const RESIZE_INODE = 7;
 const JOURNAL_INODE = 8;
-const CUTS = ["blocksOfSoundFile", "blocksNotInUse", "extentTooLong"];
+const CUTS = ["blocksOfSoundFile", "extentTooLong"];
 const hasEnded = (exitCode) => exitCode < ERRORS_LEFT;
 
 class Hearing {

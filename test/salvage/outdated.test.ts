@@ -59,3 +59,11 @@ it("a name is told as lost if a proven inode has more links than names", async (
   const { report } = await repaired(image);
   expect(report.changedFiles).toContainEqual(expect.objectContaining({ change: "unlinked", inode: number }));
 });
+
+it("a file is not certain if it has more names than its proven inode has links", async () => {
+  const image = await populated();
+  await logBlocks(image, [1, withDisk(image, (disk) => disk.tableBlock("/pieces"))]);
+  await applySteps(image, "ln /pieces /stale");
+  wipeInode(image, "/pieces");
+  expect((await repaired(image)).restored).toMatchObject([{ source: "journal", certain: false }]);
+});

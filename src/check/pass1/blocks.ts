@@ -139,6 +139,7 @@ function checkBlockCount(scan: InodeScan, inode: Inode): void {
   if (sectors === fs.sectorsOf(inode) && blocks.valueInodes === 0) return;
   // An indirect block that is wiped shows only here.
   if (sectors < fs.sectorsOf(inode) && hasIndirectBlocks(inode) && !scan.reporter.expectLoss()) return;
+  if (sectors !== fs.sectorsOf(inode)) tally.note(Note.miscounted, inode.number);
   // The Hurd counts a block for a file's translator too.
   if (sectors !== fs.sectorsOf(inode) && !fs.isHurd && scan.shouldFix(pass1.wrongBlockCount, { counted: sectors })) {
     fs.setSectors(inode, sectors);

@@ -74,7 +74,8 @@ export class TallyMerger {
       else if (note === Note.valueInode)
         round.valueReferences.set(inode, (round.valueReferences.get(inode) ?? 0) + Number(isListNew));
       else if (note === Note.inlineLinkWithBlock) this.inlineLinks.push(inode);
-      else this.needsSecondLook = true;
+      else round.doubtedMaps.add(inode, 1);
+      this.needsSecondLook ||= note === Note.checkAgain;
     }
     for (let at = 0; at < quotaCorrections.length; at += 3) {
       round.quotaCorrections.set(quotaCorrections[at], {

@@ -114,10 +114,9 @@ export class PointerChecker implements PointerVisitor {
     this.touchesMetadata = true;
   }
 
-  /** Clearing a pointer in such a block would write into the metadata, or into another file's data. */
+  /** Clearing a pointer in such a block would write into another file's data, so it waits until the file has its own copy. */
   private waitsForCopy(parent: number): boolean {
     const { scan } = this;
-    if (this.touchesMetadata && scan.isMetadata(parent)) return true;
     if (scan.options.readOnly || scan.fs.isHiddenInode(scan.inode.number) || !scan.reporter.expectLoss()) return false;
     const isShared = this.areShared.get(parent) ?? scan.unproven.isAnothers(parent);
     if (isShared && !this.areShared.has(parent)) scan.tally.note(Note.checkAgain, scan.inode.number);
@@ -134,8 +133,10 @@ export class PointerChecker implements PointerVisitor {
     parent: number,
   ): number {
     const { scan } = this;
-    if (parent !== 0 && this.waitsForCopy(parent)) return block;
+    // Clearing a pointer there would write into the metadata. It waits until the file has its own copy.
+    if (this.touchesMetadata && parent !== 0 && scan.isMetadata(parent)) return block;
     if (++this.impossible % BAD_POINTERS_PER_OFFER === 0 && !this.isQuiet && this.offerToDeleteFile()) return block;
+    if (parent !== 0 && this.waitsForCopy(parent)) return block;
     const values = { block, position: level === 0 ? logical : -level };
     if (scan.shouldFix(problem, values)) {
       if (

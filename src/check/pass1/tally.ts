@@ -18,6 +18,7 @@ export const Note = {
   inlineLinkWithBlock: 5,
   /** Has no inode, but the block that lists the value inodes which follow, or 0 for a list within an inode. */
   valueList: 6,
+  miscounted: 7,
 } as const;
 
 /** All that checking a piece finds out. Plain data, so that a thread can send it. */

@@ -17,7 +17,6 @@ import { linkedInodes } from "../../fs/read/linked-inodes.js";
 import { visitSoundPart } from "../../fs/sound-blocks.js";
 import type { ValuesFor } from "../../policy/finding.js";
 import type { Reporter } from "../reporter.js";
-import { pointersToFreeBlocks } from "./free-blocks.js";
 import { isDamagedElsewhere, OtherSeeds } from "./mismatch.js";
 import {
   type OwnPointer,
@@ -80,11 +79,6 @@ export class UnprovenInodes {
   checkPointers(inode: Inode): void {
     const { scan } = this;
     const { fs } = scan;
-    const free = hasWildMap(fs, inode) ? [] : this.agreedFreeAmong(ownPointersOf(fs, inode));
-    if (free.length > 0) {
-      shortenPointers(inode, free);
-      scan.save();
-    }
     const disputed = this.disputedIn(inode);
     if (disputed.length === 0) return;
     if (disputed.length < ownPointersOf(fs, inode).length || disputed.some(({ count }) => count > 0))
@@ -103,10 +97,8 @@ export class UnprovenInodes {
   checkNode(node: ExtentNode): boolean {
     const { scan } = this;
     if (scan.fs.has(Feature.sharedBlocks) || !scan.reporter.expectLoss()) return false;
-    const free = this.agreedFreeAmong(pointersIn(node));
-    shortenEntries(node, free);
     const disputed = pointersIn(node).flatMap((pointer) => this.upToSoundBlock(pointer) ?? []);
-    if (disputed.length === 0 || !this.agreesToDrop(disputed)) return free.length > 0;
+    if (disputed.length === 0 || !this.agreesToDrop(disputed)) return false;
     shortenEntries(node, disputed);
     return true;
   }
@@ -141,16 +133,6 @@ export class UnprovenInodes {
       const ends = pointers.map(({ start }) => start - run.start).filter((distance) => distance > 0);
       return { ...run, count: Math.min(run.count, ...ends) };
     });
-  }
-
-  /** Those that lead to free blocks, if they are to be dropped. */
-  private agreedFreeAmong(pointers: readonly OwnPointer[]): OwnPointer[] {
-    const { scan } = this;
-    const free = scan.reporter.lookUp(() => pointersToFreeBlocks(scan.fs, pointers));
-    if (free.length === 0 || !scan.shouldFix(safeguards.blocksNotInUse, { block: free[0].start + free[0].count }))
-      return [];
-    this.lastShortened = scan.inode.number;
-    return free;
   }
 
   private agreesToDrop([{ start, count }]: readonly OwnPointer[]): boolean {

@@ -2,7 +2,7 @@
 import { isUtf8 } from "node:buffer";
 import { pass2, type Problem, safeguards } from "../../../problems/index.js";
 import { foldName, repairEncoding } from "../../format/directory/casefold.js";
-import { DOT, type EntryView } from "../../format/directory/directory-entry.js";
+import { DOT, EntryView } from "../../format/directory/directory-entry.js";
 import { GroupFlag } from "../../format/superblock/group-descriptor.js";
 import { FileType } from "../../format/inode/inode-flags.js";
 import { ReservedInode } from "../../format/inode/inode.js";
@@ -11,6 +11,7 @@ import type { ValuesFor } from "../../policy/finding.js";
 import { hashVersionIn, Trait } from "../state/directory-table.js";
 import { Fact, typeIn } from "../state/inode-facts.js";
 import type { DirectoryScan } from "./scan.js";
+import { isSoundBlock } from "../../fs/sound-blocks.js";
 
 const SLASH = 0x2f;
 /** A name is padded to one cipher block at least. */
@@ -61,11 +62,16 @@ function offerToRemove<Need>(
   return true;
 }
 
-/** Then it is the inode number that is damaged, as one bit of that is enough to lead to another file. */
-function namesOtherType({ entry, hasFileTypes }: DirectoryScan, facts: number): boolean {
+/** One bit of the inode number is enough for that. So the number is what is damaged, unless the file's type fits the checksum. */
+function namesOtherType(scan: DirectoryScan, facts: number): boolean {
+  const { entry, hasFileTypes, start, fs } = scan;
   const types = [entry.fileType, typeIn(facts)];
   const isSound = (facts & (Fact.used | Fact.suspect)) === Fact.used;
-  return hasFileTypes && isSound && types[0] !== types[1] && types.every((type) => COMMON_TYPES.includes(type));
+  if (!hasFileTypes || !isSound || types[0] === types[1] || !types.every((type) => COMMON_TYPES.includes(type)))
+    return false;
+  const trial = new Uint8Array(scan.block);
+  new EntryView(trial, fs.blockSize, entry.offset - start).fileType = typeIn(facts);
+  return !isSoundBlock(fs, scan.checksumSeed, trial);
 }
 
 function problemWithLink(scan: DirectoryScan, facts: number, isDot: boolean): Problem<"inode" | "entry"> | undefined {

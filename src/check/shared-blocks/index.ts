@@ -61,12 +61,17 @@ class Resolver {
 
   /**
    * Where there was no room for copies, something has to go. The journal goes first, as it is empty by now. After it,
-   * the file that overlaps most is likeliest to be the damaged one. The others may then have their blocks to themselves.
+   * the file that overlaps most is likeliest to be the damaged one, or among equals one that pass 1 has doubted.
+   * The others may then have their blocks to themselves.
    */
   resolveWithoutRoom(): void {
-    const { fs } = this.round;
+    const { fs, doubtedMaps } = this.round;
     const rank = ({ values: { otherInode }, shared }: Uncloned): number =>
-      this.isSpareJournal(otherInode) ? Infinity : fs.isHiddenInode(otherInode) ? 0 : shared;
+      this.isSpareJournal(otherInode)
+        ? Infinity
+        : fs.isHiddenInode(otherInode)
+          ? 0
+          : 2 * shared + Number(doubtedMaps.has(otherInode));
     for (const { values } of this.withoutRoom.sort((first, second) => rank(second) - rank(first))) {
       if (!this.clone(fs.readInode(values.otherInode))) this.offerToDelete(values);
     }

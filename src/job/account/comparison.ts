@@ -79,7 +79,7 @@ export class Comparison {
     const account = accountFor(this.changes(ofNames), garbage, evidence);
     const changes =
       past && signs ? account.changes.concat(this.unseenNames(account, past, signs, salvaged)) : account.changes;
-    return { ...account, ...salvaged.joinedTo(changes, present, this.newPaths) };
+    return { ...account, ...salvaged.joinedTo(changes, present, this.newPaths, signs?.overnamed) };
   }
 
   private noteLostData(gaps: Gaps, { shrunk }: InodeSigns): void {

@@ -68,13 +68,20 @@ export interface InodeSigns {
   readonly shrunk: BitSet;
   /** The same for the link count. */
   readonly relinked: BitSet;
+  /** Files that have more names than they had links, so that one of the names may be false. */
+  readonly overnamed: BitSet;
 }
 
 /** Adds to the notes. */
 export function compareInodes(past: Past, present: FileSystem, notes: Notes): InodeSigns {
   const { inodeSize } = present.geometry;
   const removed = inodesWith(notes, "removed");
-  const signs = { withoutChecksum: new BitSet(), shrunk: new BitSet(), relinked: new BitSet() };
+  const signs = {
+    withoutChecksum: new BitSet(),
+    shrunk: new BitSet(),
+    relinked: new BitSet(),
+    overnamed: new BitSet(),
+  };
   const { withoutChecksum } = signs;
   const [before, after] = [0, 1].map(() => new Inode(new Uint8Array(READ_BYTES), inodeSize, 0));
   const compareRun = (first: number, end: number): void => {
@@ -88,6 +95,7 @@ export function compareInodes(past: Past, present: FileSystem, notes: Notes): In
         if (effect === "removed" || !isLive(before) || before.isDirectory || isGarbage(past.fs, before)) continue;
         if (present.sectorsOf(after) < past.fs.sectorsOf(before)) signs.shrunk.add(number, 1);
         if (after.linkCount < before.linkCount) signs.relinked.add(number, 1);
+        if (after.linkCount > before.linkCount) signs.overnamed.add(number, 1);
       }
     }
     for (const [start, next] of removed.runs(first, end)) {

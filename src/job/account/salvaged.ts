@@ -5,6 +5,7 @@ import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import type { PathIndex } from "../../fs/read/path-index.js";
 import type { EvidenceSource, Restoration, Rights, SalvagePlan } from "../../salvage/restoration.js";
+import type { BitSet } from "../../util/bit-set.js";
 import { MemoryColumn } from "../../util/column.js";
 import type { Account, FileChange, FileEffect } from "../file-change.js";
 
@@ -62,10 +63,12 @@ export class SalvagedFiles {
     others: readonly FileChange[],
     present: FileSystem,
     paths: PathIndex,
+    overnamed?: BitSet,
   ): Pick<Account, "changes" | "restored"> {
     if (this.lastListed + this.likelyNames.size === 0) return { changes: others };
     const removed = new Set(others.filter(({ effect }) => effect === "removed").map(({ inode }) => inode));
     const altered = new Set(others.filter(({ effect }) => ALTER_CONTENTS.includes(effect)).map(({ inode }) => inode));
+    for (const inode of overnamed?.members() ?? []) altered.add(inode);
     const isKept = (inode: number): boolean =>
       !removed.has(inode) &&
       !present.isHiddenInode(inode) &&

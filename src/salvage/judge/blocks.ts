@@ -4,7 +4,7 @@ import { groupBy } from "../../util/collections.js";
 import { ExtentNode } from "../../format/inode/extent-node.js";
 import type { BlockRange } from "../../format/superblock/geometry.js";
 import { InodeFlag } from "../../format/inode/inode-flags.js";
-import type { Inode } from "../../format/inode/inode.js";
+import { type Inode, SECTOR_SIZE } from "../../format/inode/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { Mapping } from "../../fs/mapping/mapping.js";
 import { isSoundAttributeBlock, isSoundBlock, isSoundMapBlock, isWellFormed } from "../../fs/sound-blocks.js";
@@ -227,8 +227,21 @@ function withoutFalsePointers(state: SalvageState, candidate: LoggedBlockCandida
   return sameBytes(bytes, copy.bytes) ? candidate : { ...candidate, copy: { ...copy, bytes, isPartial: true } };
 }
 
+/** An indirect block that has only lost sectors keeps the others, which may be newer than the copy. */
+function withSurvivingSectors(state: SalvageState, candidate: LoggedBlockCandidate): LoggedBlockCandidate {
+  const { fs } = state;
+  const { damaged, copy } = candidate;
+  if (damaged.structure !== "mapBlock" || state.isPartlyUnread(damaged.block)) return candidate;
+  const owner = fs.readInode(damaged.owners[0]);
+  const bytes = fs.readBlocks(damaged.block).slice();
+  if (owner.has(InodeFlag.extents) || !isSoundMapBlock(fs, owner, bytes)) return candidate;
+  for (let at = 0; at < bytes.length; at += SECTOR_SIZE)
+    if (isZero(bytes, at, at + SECTOR_SIZE)) bytes.set(copy.bytes.subarray(at, at + SECTOR_SIZE), at);
+  return sameBytes(bytes, copy.bytes) ? candidate : { ...candidate, copy: { ...copy, bytes, isPartial: true } };
+}
+
 export function weighLoggedBlock(state: SalvageState, given: LoggedBlockCandidate): Iterable<Ruling> {
-  const candidate = withoutFalsePointers(state, given);
+  const candidate = withSurvivingSectors(state, withoutFalsePointers(state, given));
   const { damaged, copy } = candidate;
   if (!isReplaceable(state, damaged) || !isSoundAs(state.fs, damaged, copy.bytes)) return [];
   if (differsOnlyInChecksum(state.fs, candidate)) return [];

@@ -75,16 +75,6 @@ export const SAFEGUARDS = [
     garble("/file", (inode) => inode.view.setUint16(LENGTH, 20, true)),
     { ...OURS, after: (disk) => expect(disk.mapping("/file").blockCount).toBe(3) },
   ),
-  when(
-    "blocksNotInUse",
-    "ext4",
-    (disk) => {
-      const [leaf] = disk.mapping("/sparse").treeBlocks;
-      const { start } = [...disk.fs.blockBitmap.freeRuns()].find(({ count }) => count > 9);
-      disk.editBlock(leaf, (bytes) => Buffer.from(bytes.buffer, bytes.byteOffset).writeUInt32LE(start + 2, 20));
-    },
-    { ...OURS, harms: ["/sparse"], after: (disk) => expect(disk.block("/sparse")).toBe(0) },
-  ),
   when("strayPointer", "ext2", "sif /dir size 0x100000000400; sif /dir block[DIND] 2; sif /dir file_acl 3", {
     ...OURS,
     about: "in a directory whose size and attribute block are garbled too",

@@ -10,8 +10,13 @@ const OF_INVENTION = ["made-up", "deleted-back", "false-name", "wrong-bytes", "o
 const EXTENT_SIZE = 12;
 const SYMLINK = 0o12;
 
-const namesIn = (block) =>
-  Array.from(recordsIn(block, block.length), ({ name }) => Buffer.from(name).toString("latin1"));
+/** By their offsets in a directory block. */
+function namesOf(inode, block) {
+  const names = new Map();
+  for (const record of recordsIn(block, block.length))
+    if (record.inode === inode) names.set(record.offset, Buffer.from(record.name).toString("latin1"));
+  return names;
+}
 
 const hasSame = ({ wrongs }, { wrong, entry }) =>
   wrongs.some((each) => each.kind === wrong && each.entry.inode === entry.inode);
@@ -125,13 +130,16 @@ export const EXCUSES = {
     return kind === "more-readers" && !truth.layout.hasChecksums && isOpenedAlike(entry.parent);
   },
 
-  /** Without checksums, bits have flipped in a name: the folder's damaged block has the false one, and lacks the true one. */
+  /** Without checksums, the damage has changed a name, and left the rest of its entry as it was. */
   "garbled-name": ({ wrong, entry }, { truth, harm, damaged }) => {
     const folder = OF_NAMES.includes(wrong) && truth.tree.byInode.get(entry.parent.inode);
-    if (!folder || truth.layout.hasChecksums || !harm.garbled.has(folder.inode)) return false;
-    const isIn = (bytes) =>
-      truth.blocksOf(folder).some((block) => namesIn(truth.block(block, bytes)).includes(entry.name));
-    return isIn(damaged) === (wrong === "false-name") && isIn(damaged) !== isIn(truth.bytes) && !harm.leavesStale;
+    if (!folder || truth.layout.hasChecksums) return false;
+    return truth.blocksOf(folder).some((block) => {
+      const [before, after] = [truth.bytes, damaged].map((bytes) => namesOf(entry.inode, truth.block(block, bytes)));
+      const [own, other] = wrong === "false-name" ? [after, before] : [before, after];
+      const isChanged = ([offset, name]) => name === entry.name && (other.get(offset) ?? name) !== name;
+      return harm.failing.has(block) && [...own].some(isChanged);
+    });
   },
 
   /** Salvage may never give more rights. The plain passes are bound only where an inode fails its checksum. */
