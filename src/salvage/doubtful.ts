@@ -2,8 +2,9 @@
 import type { BlockRange } from "../format/superblock/geometry.js";
 import type { Inode } from "../format/inode/inode.js";
 import { isIntact } from "../fs/garbage-inode.js";
-import { visitSoundPart } from "../fs/sound-blocks.js";
+import { isSoundMapBlock, visitSoundPart } from "../fs/sound-blocks.js";
 import { BitSet } from "../util/bit-set.js";
+import type { DamagedBlock } from "./candidate.js";
 import { tracesIn } from "./entries.js";
 import { inodesIn } from "./restoration.js";
 import type { Steps } from "./source-runner.js";
@@ -14,7 +15,13 @@ import type { SalvageState } from "./state.js";
 /** The files that the passes can only take as they are. Without checksums that says nothing, unless salvage had a hand in it. */
 function damagedFilesIn(state: SalvageState): number[] {
   const { fs, states, damagedBlocks, damagedInodes, keptInodes, restorations, formatOver } = state;
-  const blocks = [...damagedBlocks.values()];
+  // A sector of zeros in an indirect block may be a true hole. The account tells by the bitmaps whether data is lost.
+  const mayBeHole = ({ structure, block, owners }: DamagedBlock): boolean =>
+    structure === "mapBlock" &&
+    !formatOver &&
+    !state.isPartlyUnread(block) &&
+    isSoundMapBlock(fs, fs.readInode(owners[0]), fs.readBlocks(block));
+  const blocks = [...damagedBlocks.values()].filter((damaged) => !mayBeHole(damaged));
   const owners = blocks.flatMap(({ owners }) => owners);
   if (!fs.hasChecksums) {
     const restored = inodesIn(restorations);
@@ -53,6 +60,7 @@ function looksOutdated(state: SalvageState, number: number): boolean {
 
 export function* doubtfulFiles(state: SalvageState): Steps<BitSet> {
   const doubtful = BitSet.of(damagedFilesIn(state).concat(state.namedWithoutProof));
+  for (const number of state.misplacedInodes.members()) if (state.states.isMissing(number)) doubtful.add(number, 1);
   for (const number of state.namedByRestored.members()) {
     if (looksOutdated(state, number)) doubtful.add(number, 1);
     yield;

@@ -7,6 +7,7 @@ import type { Journal } from "../journal/journal.js";
 import { doubtfulFiles } from "./doubtful.js";
 import { KnownSound } from "./known-sound.js";
 import { SourceRunner, type Steps } from "./source-runner.js";
+import { surveyMisplacedTables } from "./misplaced-tables.js";
 import { likelyNames } from "./old-names.js";
 import type { SalvagePlan } from "./restoration.js";
 import { SOURCES } from "./sources/index.js";
@@ -65,10 +66,11 @@ function* makePlan(state: SalvageState, knownSound: KnownSound, inputs: SalvageI
       count: Math.ceil(length / fs.blockSize),
     });
   yield* surveyInodes(state);
-  state.unreadRuns = knownSound.countNames();
+  yield* readHistory(state, inputs);
+  yield* surveyMisplacedTables(state);
+  state.unreadRuns = new Map([...knownSound.countNames()].filter(([directory]) => state.states.isLive(directory)));
   for (const directory of state.unreadRuns.keys()) state.unreadDirectories.push(directory);
   state.unreadDirectories.sort((one, other) => one - other);
-  yield* readHistory(state, inputs);
   state.olderCopy = inputs.olderCopy;
   if (state.olderCopy) state.writerSinceCopy = yield* writerSinceCopy(state, state.olderCopy, inputs.journalOn(fs));
   const runner = new SourceRunner(state);

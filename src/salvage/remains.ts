@@ -56,6 +56,7 @@ function startsWithOthersBlock(fs: FileSystem, inode: Inode): boolean {
 /** Whether the passes will keep a damaged inode, with its contents. */
 export function isKeptByPasses(state: SalvageState, found: Inode): boolean {
   const { fs } = state;
+  if (state.misplacedInodes.has(found.number)) return false;
   const inode = withFittingFlags(state, withFittingDepth(state, found));
   if (inode.linkCount === 0 || inode.mode === 0 || hasWildMap(fs, inode)) return false;
   // A field that cannot be is corrected, if the map can be followed.

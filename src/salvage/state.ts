@@ -56,6 +56,8 @@ export class SalvageState {
   /** Inodes that fail their checksum, and that the passes will keep as they are. */
   readonly keptInodes = new BitSet();
   readonly damagedInodes = new BitSet();
+  /** Those of them that are known, without a checksum, to be another's record. */
+  readonly misplacedInodes = new BitSet();
   /** By block. What is restored is taken off. */
   readonly damagedBlocks = new Map<number, DamagedBlock>();
   /** Those of them that belong to a map, by inode. */

@@ -156,3 +156,13 @@ it("an indirect block keeps what its surviving sectors have gained since the jou
   const after = await repaired(image);
   expect([after.files(), after.standingOf("/long")]).toEqual([files, ["journal", false]]);
 });
+
+it("without checksums, the journal puts back a block of inodes that another was written over", async () => {
+  const image = await populated(EXT3);
+  const files = filesOf(image);
+  const [twin, target] = withDisk(image, (disk) => [disk.tableBlock("/pieces"), disk.tableBlock(LETTER)]);
+  await logBlocks(image, [1, target]);
+  withDisk(image, (disk) => disk.editBlock(target, (bytes) => bytes.set(disk.fs.readBlocks(twin))));
+  const after = await repaired(image);
+  expect([after.files(), after.standingOf(LETTER)]).toEqual([files, ["journal", true]]);
+});

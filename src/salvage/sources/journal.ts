@@ -9,14 +9,33 @@ import { isIntact } from "../../fs/garbage-inode.js";
 /** The check makes these anew from the superblock. */
 const REMADE: readonly number[] = [ReservedInode.resize, ReservedInode.journal];
 
-interface TableBlock {
+export interface TableBlock {
   readonly block: number;
   readonly numbers: readonly number[];
+}
+
+interface TableBlockWithLosses extends TableBlock {
   readonly missing: readonly number[];
 }
 
+/** The blocks of the inode tables that can be looked at. */
+export function* tableBlocksOf(state: SalvageState): Generator<TableBlock> {
+  const { groups, geometry } = state.fs;
+  for (const { group, inodeTable } of groups) {
+    const { first: base, end } = state.inodesOf(group);
+    for (let first = base, block = inodeTable; first < end; first += geometry.inodesPerBlock, block++)
+      yield {
+        block,
+        numbers: Array.from({ length: Math.min(geometry.inodesPerBlock, end - first) }, (_, at) => first + at),
+      };
+  }
+}
+
 /** The blocks of the inode tables that lack an inode, and that a source `has`. */
-export function* tableBlocksWithLosses(state: SalvageState, has: (block: number) => boolean): Generator<TableBlock> {
+export function* tableBlocksWithLosses(
+  state: SalvageState,
+  has: (block: number) => boolean,
+): Generator<TableBlockWithLosses> {
   const { fs, states } = state;
   const { inodesPerBlock, groupCount } = fs.geometry;
   for (let group = 0; group < groupCount; group++) {

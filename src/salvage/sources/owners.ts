@@ -2,8 +2,8 @@
 import { isIntact } from "../../fs/garbage-inode.js";
 import type { Finds } from "../candidate.js";
 import type { SalvageState } from "../state.js";
-import { asReplayed, tableBlocksWithLosses } from "./journal.js";
-import { inodeIn, tableBlockOf } from "./table-copies.js";
+import { asReplayed, tableBlocksOf, tableBlocksWithLosses } from "./journal.js";
+import { inodeIn } from "./table-copies.js";
 import type { OldCopy } from "../../journal/history.js";
 
 /** Without checksums the finds have no seed, and the journal's directories are known by their number instead. */
@@ -44,25 +44,16 @@ function* findCopiedInodes(state: SalvageState, { heads, nodes, loggedInodes, ou
   }
 }
 
-/** The first inode of each block of the tables. */
-function* firstsOfBlocks(state: SalvageState): Generator<number> {
-  const { groupCount, inodesPerBlock } = state.fs.geometry;
-  for (let group = 0; group < groupCount; group++) {
-    const { first, end } = state.inodesOf(group);
-    for (let number = first; number < end; number += inodesPerBlock) yield number;
-  }
-}
-
 /** A tree may be left over from a file whose number another has by now, and an outdated bitmap still have it in use. */
 function* findDeletedInodes(state: SalvageState, { nodes, loggedInodes }: Finds): Generator<void> {
   const { fs, history } = state;
   const seeds = new Set(nodes.flatMap(({ seed }) => (seed === undefined || loggedInodes.has(seed) ? [] : seed)));
   if (!history || seeds.size === 0) return;
-  for (const first of firstsOfBlocks(state)) {
+  for (const { block, numbers } of tableBlocksOf(state)) {
     let newest: OldCopy | undefined;
-    for (const copy of history.copiesOf(tableBlockOf(fs, first))) {
+    for (const copy of history.copiesOf(block)) {
       newest ??= copy;
-      for (let number = first; number < first + fs.geometry.inodesPerBlock; number++) {
+      for (const number of numbers) {
         const inode = inodeIn(fs, copy, number);
         const seed = inode.checksumSeed(fs.checksumSeed);
         if (inode.mode === 0 || !seeds.has(seed) || !isIntact(fs, inode)) continue;

@@ -4,7 +4,7 @@ import type { FileSystem } from "../../fs/file-system.js";
 import type { OldCopy } from "../../journal/history.js";
 
 /** The version of an inode in a copy of its block. */
-export function inodeIn(fs: FileSystem, { bytes }: OldCopy, number: number): Inode {
+export function inodeIn(fs: FileSystem, { bytes }: Pick<OldCopy, "bytes">, number: number): Inode {
   return new Inode(bytes, fs.geometry.inodeSize, number, fs.positionOfInode(number) % fs.blockSize);
 }
 
