@@ -26,7 +26,7 @@ export class UnprovenNames {
     const record = new EntryView(block, block.length);
     for (; record.fitsBefore(block.length) && this.byInode.size < MAX_INODES; record.offset += record.recordLength) {
       if (record.inode === 0 || record.dots !== 0) continue;
-      getOrInsert(this.byInode, record.inode, () => new Map()).set(`${directory}/${record.name}`, {
+      getOrInsert(this.byInode, record.inode, () => new Map()).set(`${directory}/${record.name.join()}`, {
         directory,
         name: new Uint8Array(record.name),
       });

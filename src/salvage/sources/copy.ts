@@ -31,7 +31,7 @@ function* findLaterInode(state: SalvageState, copy: OlderCopy): Generator<void, 
 }
 
 function listingOf(block: Uint8Array): string {
-  return Array.from(recordsIn(block, block.length), ({ inode, name }) => `${inode}/${name}`).join("/");
+  return Array.from(recordsIn(block, block.length), ({ inode, name }) => `${inode}/${name.join()}`).join("/");
 }
 
 /** Whether a block of entries survives, and is not as the copy has it. Such blocks lie far from the inodes. */
