@@ -380,6 +380,16 @@ it("an indexed directory's leaves speak for it against a look-alike, near a lost
   expect((await repaired(image)).files()).toEqual(before);
 });
 
+it("a look-alike does not outbid a directory whose files are all lost, by listing one that survives", async () => {
+  const image = await populated(EXT4.replace("ext4", "ext2"));
+  await applySteps(image, `mkdir top; write ${source(10)} top/lost; write ${source(10)} private`);
+  const [top, victim] = ["/top", "/private"].map((path) => numberOf(image, path));
+  const forged = forgedDirectory({ blockSize: 1024, hasChecksums: false }, top, 2, [victim]);
+  await applySteps(image, `write ${scratchFile("forged", forged)} forged; unlink private`);
+  for (const file of ["/forged", "/top/lost", "/top"]) wipeInode(image, file);
+  expect([...(await repaired(image)).files().keys()]).toContain(`/lost+found/#${victim}`);
+});
+
 it("a look-alike does not stand in for a directory whose subdirectory it does not list", async () => {
   const image = await populated(EXT4.replace("ext4", "ext2"));
   await applySteps(image, `mkdir top; mkdir top/sub; write ${source(1024)} holder`);

@@ -297,7 +297,8 @@ function choose(rivals: readonly DirectoryClaimant[]): DirectoryClaimant | undef
     strengthOf(other) < strengthOf(best) ||
     other.fit < best.fit ||
     areVersions(best, other) ||
-    (other.survivors === 0 && best.survivors > 0);
+    // A directory is empty when it is deleted. Against one that is not, survivors say nothing: any user can list those.
+    (best.survivors > 0 && [other.head, ...other.leaves].every(({ entries }) => entries.length === 0));
   return others.every(yields) ? best : undefined;
 }
 

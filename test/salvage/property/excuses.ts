@@ -1,6 +1,7 @@
 /** What no checker could know. A fault that one of these covers is tallied, but does not fail. */
 import { recordsIn } from "../../../src/salvage/entries.js";
 import { INNER_NAME } from "./contents.js";
+import { linkOf } from "./tree.js";
 import { rightsOf } from "./wrongs.js";
 
 const OF_BYTES = ["silent-bytes", "certain-bytes"];
@@ -202,7 +203,8 @@ export const EXCUSES = {
 
   /** A garbled entry names a file whose true name is in a damaged block too, so that either could be the false one. */
   "garbled-entry": ({ kind, entry }, { harm, account, truth }) =>
-    kind === "others-data" &&
+    ["others-data", "more-rights"].includes(kind) &&
+    truth.tree.byLink.get(linkOf(entry))?.inode !== entry.inode &&
     account.damaged.has(entry.inode) &&
     [entry, truth.tree.byInode.get(entry.inode)].every((each) => harm.garbled.has(each?.parent?.inode)),
 
