@@ -178,6 +178,14 @@ export class OldLog {
       this.transactions.push({ age, time: commit.time, mountsAgo, mayPrecedeReplay, ...this.listsIn(headers) });
       later = span;
     }
+    this.doubtLeftOver();
+  }
+
+  /** After e2fsck has set the numbers back, the highest may be left over from before: the next lower one is later, and apart. */
+  private doubtLeftOver(): void {
+    const [highest, next] = this.transactions;
+    if (this.transactions.length < 2 || next.age !== highest.age + 1 || next.mountsAgo !== undefined) return;
+    if (next.time > highest.time) this.transactions[0] = { ...highest, mountsAgo: undefined };
   }
 
   /** After e2fsck's recovery, Linux may use a number again. Then only the headers that lead to the newest commit count. */

@@ -54,6 +54,17 @@ it("of two transactions with one number, the later counts, and ends the history"
 });
 
 describe("the last transaction", () => {
+  it.each([
+    [50, undefined],
+    [10, 0],
+  ])("is not the highest if the one before lies apart, and is later: %i", (seconds, expected) => {
+    const transactions = [
+      [3, 1, seconds],
+      [4, 9, 20],
+    ];
+    expect(mountsAgo({ transactions, next: 5, head: 13 })).toEqual([expected, undefined]);
+  });
+
   it("is not known where a recovery that was given up has left a later one", () => {
     const withLaterAt = (seconds) => ({
       transactions: [
