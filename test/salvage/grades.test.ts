@@ -380,6 +380,18 @@ it("an indexed directory's leaves speak for it against a look-alike, near a lost
   expect((await repaired(image)).files()).toEqual(before);
 });
 
+it("an image's root that lies before its superblock is not taken for one whose subdirectory it does not list", async () => {
+  const image = await populated(EXT4.replace("ext4", "ext2"));
+  const inner = readFileSync(await mkfs("-t ext2 -b 1024 -N 16 -O ^resize_inode", "64K"));
+  await applySteps(image, `write ${source(10)} lost`);
+  const forged = forgedDirectory({ blockSize: 1024, hasChecksums: false }, 2, 2, [numberOf(image, "/lost")]);
+  await applySteps(image, `write ${scratchFile("piece", forged)} piece; write ${scratchFile("inner", inner)} inner`);
+  const root = withDisk(image, (disk) => disk.block("/"));
+  for (const file of ["/lost", "/piece", "/inner", "/"]) wipeInode(image, file);
+  wipe(image, () => root);
+  expect((await repaired(image)).standingOf("/")).toBeUndefined();
+});
+
 it("a look-alike does not outbid a directory whose files are all lost, by listing one that survives", async () => {
   const image = await populated(EXT4.replace("ext4", "ext2"));
   await applySteps(image, `mkdir top; write ${source(10)} top/lost; write ${source(10)} private`);

@@ -145,7 +145,9 @@ class DirectoryFinds {
     // Without a bitmap, the block may be left over. After a format that is true of all, and the directories are asked for.
     if (!isNamed) return this.state.formatOver !== undefined && this.leadsToSurvivor(head) && !this.isDisowned(head);
     if (hasKnownSeed || survivors > 0) return true;
-    if (head.inode === ReservedInode.root) return head.seed === undefined;
+    // Every image has a root, and a piece of its file may lie anywhere.
+    if (head.inode === ReservedInode.root)
+      return head.seed === undefined && !(this.finds.images.length > 0 && this.hasStrayChild(head.inode));
     if (head.seed === undefined && this.hasStrayChild(head.inode)) return false;
     // Without a bitmap, both the block and the entry for it in a directory that is not proven may be left over.
     return head.wasInUse || !this.state.unprovenDirectories.has(head.parent) || this.leadsToSurvivor(head);
