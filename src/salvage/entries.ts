@@ -1,7 +1,7 @@
 /** Goes over the directories: notes destroyed blocks, and counts each inode's names. It restores nothing. */
 import { getOrInsert } from "../util/collections.js";
 import { ENTRY_HEADER_SIZE, EntryView } from "../format/directory/directory-entry.js";
-import type { FileType } from "../format/inode/inode-flags.js";
+import { FileType } from "../format/inode/inode-flags.js";
 import { type Area, Directory } from "../fs/read/directory.js";
 import type { FileSystem } from "../fs/file-system.js";
 import { isSoundBlock, isWellFormed } from "../fs/sound-blocks.js";
@@ -45,6 +45,12 @@ function dependsOnOneName({ fs, states, restoredInodes }: SalvageState, number: 
   return inode.isDirectory || (inode.linkCount === 1 && (!inode.isRegular || fs.sectorsOf(inode) > 0));
 }
 
+/** A file's entry that leads to a directory. Counted as that one's only name, it would refute the true one. */
+function isGarbledName({ states }: SalvageState, { inode, fileType }: EntryView): boolean {
+  const isOfFile = fileType === FileType.regular || fileType === FileType.symlink;
+  return isOfFile && states.isLive(inode) && states.typeOf(inode) === FileType.directory;
+}
+
 export function countNames(state: SalvageState, directory: number, bytes: Uint8Array): void {
   const { states, danglingNames, holdersOfSurvivors, restoredInodes, fs } = state;
   const isRestored = restoredInodes.has(directory);
@@ -55,6 +61,7 @@ export function countNames(state: SalvageState, directory: number, bytes: Uint8A
     if (offset === 0 && inode === directory) placeOfParent = record.recordLength;
     if (record.dots !== 0 || inode === directory || offset === placeOfParent || inode > fs.geometry.inodeCount)
       continue;
+    if (isGarbledName(state, record)) continue;
     states.addName(inode);
     if (isRestored) state.namedByRestored.add(inode, 1);
     if (states.isMissing(inode)) surveyUnusedEnd(state, inode);

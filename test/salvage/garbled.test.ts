@@ -4,7 +4,7 @@ import { longName, source, times } from "../problems/support/bases.js";
 import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
 import { mkfs } from "../problems/support/tools.js";
 import { scratchFile } from "../support/files.js";
-import { EXT4, logBlocks, populated, repaired } from "./scenes.js";
+import { EXT4, logBlocks, populated, repaired, wipe } from "./scenes.js";
 
 const LETTER = "/home/ann/letter";
 const EXT3 = EXT4.replace("ext4", "ext3");
@@ -165,4 +165,16 @@ it("without checksums, the journal puts back a block of inodes that another was 
   withDisk(image, (disk) => disk.editBlock(target, (bytes) => bytes.set(disk.fs.readBlocks(twin))));
   const after = await repaired(image);
   expect([after.files(), after.standingOf(LETTER)]).toEqual([files, ["journal", true]]);
+});
+
+it("a file's entry that leads to a directory does not cost that its name from the journal", async () => {
+  const image = await populated(EXT3);
+  const block = withDisk(image, (disk) => disk.block("/home"));
+  await logBlocks(image, [1, block]);
+  const [ann, sub] = withDisk(image, (disk) => [disk.number("/home/ann"), disk.number("/home/ann/sub")]);
+  await applySteps(image, `write ${source(10)} home/ann/sub/stray`);
+  withDisk(image, (disk) => disk.editEntry("/home/ann/sub", "stray", (record) => (record.inode = ann)));
+  wipe(image, () => block);
+  const { copy } = await repaired(image);
+  expect(withDisk(copy, (disk) => disk.number("/home/ann/sub"))).toBe(sub);
 });

@@ -387,7 +387,7 @@ it("an image's root that lies before its superblock is not taken for one whose s
   const forged = forgedDirectory({ blockSize: 1024, hasChecksums: false }, 2, 2, [numberOf(image, "/lost")]);
   await applySteps(image, `write ${scratchFile("piece", forged)} piece; write ${scratchFile("inner", inner)} inner`);
   const root = withDisk(image, (disk) => disk.block("/"));
-  for (const file of ["/lost", "/piece", "/inner", "/"]) wipeInode(image, file);
+  for (const file of ["/lost", "/lost+found", "/piece", "/inner", "/"]) wipeInode(image, file);
   wipe(image, () => root);
   expect((await repaired(image)).standingOf("/")).toBeUndefined();
 });
