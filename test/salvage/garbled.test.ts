@@ -178,3 +178,11 @@ it("a file's entry that leads to a directory does not cost that its name from th
   const { copy } = await repaired(image);
   expect(withDisk(copy, (disk) => disk.number("/home/ann/sub"))).toBe(sub);
 });
+
+it("without checksums, an extent that runs over the next is shortened", async () => {
+  const image = await populated(`${EXT4} -O ^metadata_csum`);
+  await applySteps(image, `write ${source(9000)} two; punch two 3 3; fallocate two 3 3`);
+  const files = filesOf(image);
+  garble(image, "/two", (inode) => (inode.map[17] ^= 1));
+  expect((await repaired(image)).files()).toEqual(files);
+});

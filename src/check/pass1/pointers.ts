@@ -136,9 +136,9 @@ export class PointerChecker implements PointerVisitor {
     // Clearing a pointer there would write into the metadata. It waits until the file has its own copy.
     if (this.touchesMetadata && parent !== 0 && scan.isMetadata(parent)) return block;
     if (++this.impossible % BAD_POINTERS_PER_OFFER === 0 && !this.isQuiet && this.offerToDeleteFile()) return block;
-    if (parent !== 0 && this.waitsForCopy(parent)) return block;
     const values = { block, position: level === 0 ? logical : -level };
     if (scan.shouldFix(problem, values)) {
+      if (parent !== 0 && this.waitsForCopy(parent)) return block;
       if (
         level === 0 &&
         scan.inode.isDirectory &&

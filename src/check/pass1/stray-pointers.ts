@@ -22,9 +22,9 @@ function endOf({ blockSize }: FileSystem, inode: Inode): number {
   return Math.ceil(inode.size / blockSize);
 }
 
-/** Whether the block count is right, though another pointer may be damaged too: one that counts, or that to the attributes. */
+/** Whether the block count is right, though the pointer to the attributes may be damaged too. */
 function addsUp(fs: FileSystem, inode: Inode): boolean {
-  if (blockCountAgrees(fs, inode) || countStopsAtEnd(fs, inode)) return true;
+  if (blockCountAgrees(fs, inode)) return true;
   const block = fs.attributeBlockOf(inode);
   if (block === 0 || (fs.geometry.holdsBlock(block) && isSoundAttributeBlock(fs, block, fs.readBlocks(block))))
     return false;
@@ -74,7 +74,9 @@ export function checkExtentLengths(scan: InodeScan, inode: Inode): void {
   const { fs } = scan;
   const root = ExtentNode.rootOf(inode);
   if (!inode.has(InodeFlag.extents) || !root.headerIsValid || root.depth !== 0) return;
-  for (let slot = 0; slot < root.count; slot++) {
+  // Without a checksum that fails, an extent past the end may be right, and the size and the count wrong.
+  const suspects = fs.hasInodeChecksums ? root.count : root.count - 1;
+  for (let slot = 0; slot < suspects; slot++) {
     const logical = root.logical(slot);
     const count = Math.min(endOf(fs, inode), slot + 1 < root.count ? root.logical(slot + 1) : Infinity) - logical;
     if (count <= 0 || count >= root.length(slot) || blockCountAgrees(fs, inode)) continue;

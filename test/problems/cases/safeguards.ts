@@ -1,6 +1,6 @@
 import { expect } from "vitest";
 import { InodeFlag } from "../../../src/format/inode/inode-flags.js";
-import { OUTSIDE, when } from "../support/case.js";
+import { when } from "../support/case.js";
 import { flags } from "../support/disk.js";
 
 const OURS = { unlikeE2fsck: "the rule is ours" };
@@ -71,18 +71,13 @@ export const SAFEGUARDS = [
   ),
   when(
     "extentTooLong",
-    "ext4 extents",
+    "ext4",
     garble("/file", (inode) => inode.view.setUint16(LENGTH, 20, true)),
     { ...OURS, after: (disk) => expect(disk.mapping("/file").blockCount).toBe(3) },
   ),
   when("strayPointer", "ext2", "sif /dir size 0x100000000400; sif /dir block[DIND] 2; sif /dir file_acl 3", {
     ...OURS,
     about: "in a directory whose size and attribute block are garbled too",
-  }),
-  when("strayPointer", "ext2", `sif /file block[1] ${OUTSIDE}; sif /file block[DIND] 2`, {
-    ...OURS,
-    about: "beside a pointer that leads outside",
-    harms: ["/file"],
   }),
   when(
     "blocksOfSoundFile",
