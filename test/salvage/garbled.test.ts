@@ -1,5 +1,6 @@
 /** Damage that looks like something else, or that would lead a repair into a sound file. */
 import { describe, expect, it } from "vitest";
+import { ExtentNode } from "../../src/format/inode/extent-node.js";
 import { longName, source, times } from "../problems/support/bases.js";
 import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
 import { mkfs } from "../problems/support/tools.js";
@@ -180,9 +181,16 @@ it("a file's entry that leads to a directory does not cost that its name from th
 });
 
 it("without checksums, an extent that runs over the next is shortened", async () => {
-  const image = await populated(`${EXT4} -O ^metadata_csum`);
-  await applySteps(image, `write ${source(9000)} two; punch two 3 3; fallocate two 3 3`);
+  const image = await mkfs(`${EXT4} -O ^metadata_csum`, "4M");
+  await applySteps(image, `write ${source(9000)} two`);
   const files = filesOf(image);
-  garble(image, "/two", (inode) => (inode.map[17] ^= 1));
-  expect((await repaired(image)).files()).toEqual(files);
+  garble(image, "/two", (inode) => {
+    const root = ExtentNode.rootOf(inode);
+    const { physical } = root.extent(0);
+    root.count = 2;
+    root.setExtent(0, { logical: 0, physical, length: 3 + 256, unwritten: false });
+    root.setExtent(1, { logical: 3, physical: physical + 3, length: 6, unwritten: false });
+  });
+  const after = await repaired(image);
+  expect([after.files(), namesIn(after.report)]).toEqual([files, expect.arrayContaining(["extentTooLong"])]);
 });
