@@ -2,26 +2,21 @@
 import type { BlockRange } from "../format/superblock/geometry.js";
 import type { Inode } from "../format/inode/inode.js";
 import { isIntact } from "../fs/garbage-inode.js";
-import { isSoundMapBlock, visitSoundPart } from "../fs/sound-blocks.js";
+import { visitSoundPart } from "../fs/sound-blocks.js";
 import { BitSet } from "../util/bit-set.js";
-import type { DamagedBlock } from "./candidate.js";
 import { tracesIn } from "./entries.js";
 import { inodesIn } from "./restoration.js";
 import type { Steps } from "./source-runner.js";
 import { inodeIn, tableBlockOf } from "./sources/table-copies.js";
 import { exactTime } from "../format/inode/exact-time.js";
 import type { SalvageState } from "./state.js";
+import { mayBeHole } from "./wiped-sectors.js";
 
 /** The files that the passes can only take as they are. Without checksums that says nothing, unless salvage had a hand in it. */
 function damagedFilesIn(state: SalvageState): number[] {
   const { fs, states, damagedBlocks, damagedInodes, keptInodes, restorations, formatOver } = state;
-  // A sector of zeros in an indirect block may be a true hole. The account tells by the bitmaps whether data is lost.
-  const mayBeHole = ({ structure, block, owners }: DamagedBlock): boolean =>
-    structure === "mapBlock" &&
-    !formatOver &&
-    !state.isPartlyUnread(block) &&
-    isSoundMapBlock(fs, fs.readInode(owners[0]), fs.readBlocks(block));
-  const blocks = [...damagedBlocks.values()].filter((damaged) => !mayBeHole(damaged));
+  // Where there may be a true hole, the account tells by the bitmaps whether data is lost.
+  const blocks = [...damagedBlocks.values()].filter((damaged) => formatOver || !mayBeHole(state, damaged));
   const owners = blocks.flatMap(({ owners }) => owners);
   if (!fs.hasChecksums) {
     const restored = inodesIn(restorations);

@@ -7,7 +7,7 @@ import { crc32c } from "../util/crc.js";
 import { sameBytes } from "../util/bytes.js";
 import { getOrInsert } from "../util/collections.js";
 import { Condition } from "./inode-states.js";
-import { type TableBlock, tableBlocksOf } from "./sources/journal.js";
+import { type TableBlock, tableBlocksOf } from "./table-blocks.js";
 import { inodeIn } from "./sources/table-copies.js";
 import type { SalvageState } from "./state.js";
 

@@ -2,17 +2,17 @@
 import { InodeFlag } from "../format/inode/inode-flags.js";
 import { type Inode, SECTOR_SIZE } from "../format/inode/inode.js";
 import type { FileSystem } from "../fs/file-system.js";
-import { DIRECT_POINTERS, walkBlockMap } from "../fs/mapping/block-map.js";
+import { hasIndirectBlocks, POINTER_SIZE, walkBlockMap } from "../fs/mapping/block-map.js";
 import { sectorsTakenBy } from "../fs/mapping/visit-blocks.js";
+import { isSoundMapBlock } from "../fs/sound-blocks.js";
 import { isZero } from "../util/bytes.js";
-
-const POINTER_SIZE = 4;
+import type { DamagedBlock } from "./candidate.js";
+import type { SalvageState } from "./state.js";
 
 /** The indirect blocks with a sector of zeros for a part of the file, if that lacks blocks. */
 export function partlyWipedBlocks(fs: FileSystem, inode: Inode): number[] {
-  const hasIndirect =
-    inode.mapsBlocks && !inode.has(InodeFlag.extents) && !isZero(inode.map, POINTER_SIZE * DIRECT_POINTERS);
-  if (!hasIndirect || fs.isHiddenInode(inode.number) || !(sectorsTakenBy(fs, inode) < fs.sectorsOf(inode))) return [];
+  if (!inode.mapsBlocks || !hasIndirectBlocks(inode) || fs.isHiddenInode(inode.number)) return [];
+  if (!(sectorsTakenBy(fs, inode) < fs.sectorsOf(inode))) return [];
   const end = Math.ceil(inode.size / fs.blockSize);
   const wiped: number[] = [];
   walkBlockMap(fs, inode, (block, logical, level) => {
@@ -25,4 +25,12 @@ export function partlyWipedBlocks(fs: FileSystem, inode: Inode): number[] {
     return block;
   });
   return wiped;
+}
+
+/** Whether a sector of zeros is all that speaks against the block. That may be a true hole. */
+export function mayBeHole(state: SalvageState, { structure, block, owners }: DamagedBlock): boolean {
+  const { fs } = state;
+  if (structure !== "mapBlock" || state.isPartlyUnread(block)) return false;
+  const owner = fs.readInode(owners[0]);
+  return !owner.has(InodeFlag.extents) && isSoundMapBlock(fs, owner, fs.readBlocks(block));
 }

@@ -10,15 +10,7 @@ import { EXT4, logBlocks, populated, repaired, wipe } from "./scenes.js";
 const LETTER = "/home/ann/letter";
 const EXT3 = EXT4.replace("ext4", "ext3");
 const namesIn = ({ findings }) => findings.map(({ name }) => name);
-
-/** Changes an inode, and leaves its checksum as it was. */
-function garble(image, file, change) {
-  withDisk(image, (disk) => {
-    const inode = disk.inode(file);
-    change(inode, disk);
-    disk.editBytes(disk.fs.positionOfInode(inode.number), inode.recordSize, (bytes) => bytes.set(inode.bytes));
-  });
-}
+const garble = (image, file, change) => withDisk(image, (disk) => disk.garbleInode(file, change));
 
 describe.each([true, false])("with salvage: %s", (salvage) => {
   it("a file's data is not changed for being taken as another's indirect block", async () => {
@@ -47,25 +39,15 @@ describe.each([true, false])("with salvage: %s", (salvage) => {
   it("a name is kept if its type is all that fails the checksum", async () => {
     const image = await populated();
     const files = filesOf(image);
-    withDisk(image, (disk) => {
-      const checksum = disk.fs.readBlocks(disk.block("/")).slice(-4);
-      disk.editEntry("/", "pieces", (record) => (record.fileType = 2));
-      disk.editBlock(disk.block("/"), (bytes) => bytes.set(checksum, bytes.length - 4));
-    });
+    withDisk(image, (disk) => disk.garbleEntry("/", "pieces", (record) => (record.fileType = 2)));
     expect((await repaired(image, { salvage })).files()).toEqual(files);
   });
 
   it("a name that fails its checksum is still doubted once the passes have started again", async () => {
     const image = await populated();
     withDisk(image, (disk) => {
-      const block = disk.block("/home");
-      const checksum = disk.fs.readBlocks(block).slice(-4);
-      disk.editEntry("/home", "..", (record) => (record.inode = 120));
-      disk.editBlock(block, (bytes) => bytes.set(checksum, bytes.length - 4));
-      const other = disk.block("/");
-      const old = disk.fs.readBlocks(other).slice(-4);
-      disk.editEntry("/", "pieces", (record) => (record.inode = disk.number(LETTER)));
-      disk.editBlock(other, (bytes) => bytes.set(old, bytes.length - 4));
+      disk.garbleEntry("/home", "..", (record) => (record.inode = 120));
+      disk.garbleEntry("/", "pieces", (record) => (record.inode = disk.number(LETTER)));
     });
     const { files, report } = await repaired(image, { salvage });
     expect([files().has("/pieces"), namesIn(report)]).toEqual([false, expect.arrayContaining(["entryInUnusedInodes"])]);

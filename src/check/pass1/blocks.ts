@@ -1,10 +1,9 @@
 /** A file's blocks as a whole: whether its size and block count agree with them. */
 import { pass1 } from "../../../problems/index.js";
-import { isZero } from "../../util/bytes.js";
 import { Feature } from "../../format/superblock/features.js";
 import { FileType, InodeFlag } from "../../format/inode/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
-import { blockMapCapacity, DIRECT_POINTERS } from "../../fs/mapping/block-map.js";
+import { blockMapCapacity, hasIndirectBlocks } from "../../fs/mapping/block-map.js";
 import { inlineSize } from "../../fs/read/inline-data.js";
 import { visitBlocks } from "../../fs/mapping/visit-blocks.js";
 import { Counter } from "../state/statistics.js";
@@ -127,10 +126,6 @@ function checkFileSize(scan: InodeScan, inode: Inode): void {
     inode,
     inode.has(InodeFlag.inlineData) ? inlineSize(fs, inode) : Math.min((blocks.lastBlock + 1) * fs.blockSize, largest),
   );
-}
-
-function hasIndirectBlocks(inode: Inode): boolean {
-  return !inode.has(InodeFlag.extents) && !isZero(inode.map, 4 * DIRECT_POINTERS);
 }
 
 function checkBlockCount(scan: InodeScan, inode: Inode): void {

@@ -66,12 +66,10 @@ class Resolver {
    */
   resolveWithoutRoom(): void {
     const { fs, doubtedMaps } = this.round;
-    const rank = ({ values: { otherInode }, shared }: Uncloned): number =>
-      this.isSpareJournal(otherInode)
-        ? Infinity
-        : fs.isHiddenInode(otherInode)
-          ? 0
-          : 2 * shared + Number(doubtedMaps.has(otherInode));
+    const rank = ({ values: { otherInode }, shared }: Uncloned): number => {
+      if (this.isSpareJournal(otherInode)) return Infinity;
+      return fs.isHiddenInode(otherInode) ? 0 : 2 * shared + Number(doubtedMaps.has(otherInode));
+    };
     for (const { values } of this.withoutRoom.sort((first, second) => rank(second) - rank(first))) {
       if (!this.clone(fs.readInode(values.otherInode))) this.offerToDelete(values);
     }

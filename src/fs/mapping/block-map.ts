@@ -1,12 +1,14 @@
 /** The block map of ext2 and ext3: twelve direct pointers, then one, two and three levels of indirect blocks. */
-import { sameBytes, unboxed, viewOf } from "../../util/bytes.js";
+import { isZero, sameBytes, unboxed, viewOf } from "../../util/bytes.js";
 import { addNew } from "../../util/collections.js";
 import type { Extent } from "../../format/inode/extent-node.js";
+import { InodeFlag } from "../../format/inode/inode-flags.js";
 import { type Inode, MAP_WORDS } from "../../format/inode/inode.js";
 import { MAX_BLOCK_SIZE } from "../../format/superblock/superblock.js";
 import { DamageError } from "../errors.js";
 import type { InodeStore } from "../inode-store.js";
 
+export const POINTER_SIZE = 4;
 export const DIRECT_POINTERS = 12;
 export const DOUBLE_INDIRECT_POINTER = 13;
 /** How often one file's map may lead to an indirect block again before it counts as a loop. */
@@ -38,7 +40,7 @@ export class BlockMapWalker {
 
   constructor(private readonly fs: InodeStore) {
     this.zeros = ZEROS.subarray(USUAL_BYTES, fs.blockSize);
-    this.spans = [0, 1, 2, 3].map((level) => unboxed((fs.blockSize / 4) ** level));
+    this.spans = [0, 1, 2, 3].map((level) => unboxed((fs.blockSize / POINTER_SIZE) ** level));
   }
 
   /** Returns whether the inode changed. The caller writes it. */
@@ -75,7 +77,7 @@ export class BlockMapWalker {
     let changed = false;
     // Most indirect blocks are nearly empty, and one comparison is faster than a look at each pointer.
     const end = sameBytes(buffer.subarray(USUAL_BYTES), this.zeros) ? USUAL_BYTES : buffer.length;
-    for (let at = 0; at < end; at += 4) {
+    for (let at = 0; at < end; at += POINTER_SIZE) {
       const block = view.getUint32(at, true);
       if (block === 0) continue;
       const kept = this.follow(visitor, block, first + (at >> 2) * this.spans[level], level, parent);
@@ -88,6 +90,10 @@ export class BlockMapWalker {
   }
 }
 
+export function hasIndirectBlocks(inode: Inode): boolean {
+  return !inode.has(InodeFlag.extents) && !isZero(inode.map, POINTER_SIZE * DIRECT_POINTERS);
+}
+
 /** One walk, with a function for a visitor. */
 export function walkBlockMap(fs: InodeStore, inode: Inode, visit: PointerVisitor["visit"]): boolean {
   return new BlockMapWalker(fs).walk(inode, { visit, stopped: false });
@@ -95,13 +101,13 @@ export function walkBlockMap(fs: InodeStore, inode: Inode, visit: PointerVisitor
 
 /** How many blocks a file with a block map can have. */
 export function blockMapCapacity(blockSize: number): number {
-  const pointers = blockSize / 4;
+  const pointers = blockSize / POINTER_SIZE;
   return DIRECT_POINTERS + pointers + pointers ** 2 + pointers ** 3;
 }
 
 /** Builds a whole block map over sorted extents, taking indirect blocks from `takeBlock` in walk order. */
 export function buildBlockMap(fs: InodeStore, inode: Inode, extents: readonly Extent[], takeBlock: () => number): void {
-  const pointers = fs.blockSize / 4;
+  const pointers = fs.blockSize / POINTER_SIZE;
   const indirect = new Map<number, Uint8Array>();
   let next = 0;
   const build = (logical: number, level: number): number => {
@@ -114,7 +120,7 @@ export function buildBlockMap(fs: InodeStore, inode: Inode, extents: readonly Ex
     const bytes = fs.newBlock();
     const view = viewOf(bytes);
     for (let slot = 0; slot < pointers; slot++)
-      view.setUint32(4 * slot, build(logical + slot * pointers ** (level - 1), level - 1), true);
+      view.setUint32(POINTER_SIZE * slot, build(logical + slot * pointers ** (level - 1), level - 1), true);
     indirect.set(block, bytes);
     return block;
   };

@@ -5,7 +5,7 @@
 import { InodeFlag } from "../../format/inode/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { countBits, testBit } from "../../util/bits.js";
-import { DIRECT_POINTERS } from "../../fs/mapping/block-map.js";
+import { DIRECT_POINTERS, POINTER_SIZE } from "../../fs/mapping/block-map.js";
 import { Directory } from "../../fs/read/directory.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
@@ -15,7 +15,6 @@ import { isSoundMapBlock } from "../../fs/sound-blocks.js";
 import type { FileChange } from "../file-change.js";
 import { isLive, type Past } from "./inodes.js";
 
-const POINTER_SIZE = 4;
 const INDIRECT_LEVELS = 3;
 
 function isMarked({ geometry, blockBitmap }: FileSystem, block: number): boolean {

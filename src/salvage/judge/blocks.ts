@@ -6,6 +6,7 @@ import type { BlockRange } from "../../format/superblock/geometry.js";
 import { InodeFlag } from "../../format/inode/inode-flags.js";
 import { type Inode, SECTOR_SIZE } from "../../format/inode/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
+import { POINTER_SIZE } from "../../fs/mapping/block-map.js";
 import { Mapping } from "../../fs/mapping/mapping.js";
 import { isSoundAttributeBlock, isSoundBlock, isSoundMapBlock, isWellFormed } from "../../fs/sound-blocks.js";
 import { blockCountAgrees } from "../../fs/mapping/visit-blocks.js";
@@ -14,6 +15,7 @@ import { countNames, recordsIn } from "../entries.js";
 import { OlderCopy } from "../older-copy.js";
 import { ATTRIBUTE_CHECKSUM, extentTailOf } from "../sources/checksummed.js";
 import type { SalvageState } from "../state.js";
+import { mayBeHole } from "../wiped-sectors.js";
 import { existedAt, isUnchangedSince, usableEntries } from "./old-entries.js";
 import { areAliases, type Ruling } from "./ruling.js";
 
@@ -95,7 +97,9 @@ export function* weighFlippedBlock(
 function targetsOf(bytes: Uint8Array, hasExtents: boolean): BlockRange[] {
   if (!hasExtents) {
     const view = viewOf(bytes);
-    const pointers = Array.from({ length: bytes.length / 4 }, (_, slot) => view.getUint32(4 * slot, true));
+    const pointers = Array.from({ length: bytes.length / POINTER_SIZE }, (_, slot) =>
+      view.getUint32(POINTER_SIZE * slot, true),
+    );
     return pointers.filter((start) => start !== 0).map((start) => ({ start, count: 1 }));
   }
   const node = ExtentNode.inBlock(bytes);
@@ -220,7 +224,7 @@ function withoutFalsePointers(state: SalvageState, candidate: LoggedBlockCandida
   const bytes = copy.bytes.slice();
   const view = viewOf(bytes);
   const uses = groupBy(targetsOf(bytes, false), ({ start }) => start);
-  for (let at = 0; at < bytes.length; at += 4) {
+  for (let at = 0; at < bytes.length; at += POINTER_SIZE) {
     const start = view.getUint32(at, true);
     if (uses.get(start)?.length !== 1 || state.areOrphaned({ start, count: 1 }) === false) view.setUint32(at, 0);
   }
@@ -229,12 +233,9 @@ function withoutFalsePointers(state: SalvageState, candidate: LoggedBlockCandida
 
 /** An indirect block that has only lost sectors keeps the others, which may be newer than the copy. */
 function withSurvivingSectors(state: SalvageState, candidate: LoggedBlockCandidate): LoggedBlockCandidate {
-  const { fs } = state;
   const { damaged, copy } = candidate;
-  if (damaged.structure !== "mapBlock" || state.isPartlyUnread(damaged.block)) return candidate;
-  const owner = fs.readInode(damaged.owners[0]);
-  const bytes = fs.readBlocks(damaged.block).slice();
-  if (owner.has(InodeFlag.extents) || !isSoundMapBlock(fs, owner, bytes)) return candidate;
+  if (!mayBeHole(state, damaged)) return candidate;
+  const bytes = state.fs.readBlocks(damaged.block).slice();
   for (let at = 0; at < bytes.length; at += SECTOR_SIZE)
     if (isZero(bytes, at, at + SECTOR_SIZE)) bytes.set(copy.bytes.subarray(at, at + SECTOR_SIZE), at);
   return sameBytes(bytes, copy.bytes) ? candidate : { ...candidate, copy: { ...copy, bytes, isPartial: true } };

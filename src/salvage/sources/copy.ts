@@ -14,7 +14,7 @@ import { recordsIn } from "../entries.js";
 import type { OlderCopy } from "../older-copy.js";
 import { exactTime } from "../../format/inode/exact-time.js";
 import type { SalvageState } from "../state.js";
-import { tableBlocksWithLosses } from "./journal.js";
+import { tableBlocksWithLosses } from "../table-blocks.js";
 import { isIntact } from "../../fs/garbage-inode.js";
 
 const INODES_PER_STEP = 1024;

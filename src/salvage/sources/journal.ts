@@ -1,63 +1,19 @@
 /** A transaction stays in the log after it is applied, and so has whole blocks as they once were. */
-import { type Inode, ReservedInode } from "../../format/inode/inode.js";
+import type { Inode } from "../../format/inode/inode.js";
 import type { OldCopy } from "../../journal/history.js";
 import type { Candidate, CandidateOf, DamagedBlock, LaterWriter, LoggedInode, TableCopy } from "../candidate.js";
 import type { LaterWriters, SalvageState } from "../state.js";
+import { tableBlocksWithLosses } from "../table-blocks.js";
+import { withRecord } from "./fast-commits.js";
 import { inodeIn } from "./table-copies.js";
 import { isIntact } from "../../fs/garbage-inode.js";
 
-/** The check makes these anew from the superblock. */
-const REMADE: readonly number[] = [ReservedInode.resize, ReservedInode.journal];
-
-export interface TableBlock {
-  readonly block: number;
-  readonly numbers: readonly number[];
-}
-
-interface TableBlockWithLosses extends TableBlock {
-  readonly missing: readonly number[];
-}
-
-/** The blocks of the inode tables that can be looked at. */
-export function* tableBlocksOf(state: SalvageState): Generator<TableBlock> {
-  const { groups, geometry } = state.fs;
-  for (const { group, inodeTable } of groups) {
-    const { first: base, end } = state.inodesOf(group);
-    for (let first = base, block = inodeTable; first < end; first += geometry.inodesPerBlock, block++)
-      yield {
-        block,
-        numbers: Array.from({ length: Math.min(geometry.inodesPerBlock, end - first) }, (_, at) => first + at),
-      };
-  }
-}
-
-/** The blocks of the inode tables that lack an inode, and that a source `has`. */
-export function* tableBlocksWithLosses(
-  state: SalvageState,
-  has: (block: number) => boolean,
-): Generator<TableBlockWithLosses> {
-  const { fs, states } = state;
-  const { inodesPerBlock, groupCount } = fs.geometry;
-  for (let group = 0; group < groupCount; group++) {
-    const { first: base, end } = state.inodesOf(group);
-    const { inodeTable } = fs.groups.at(group);
-    for (let first = base; (first = states.firstMissing(first, end)) < end; first += inodesPerBlock) {
-      first -= (first - base) % inodesPerBlock;
-      const block = inodeTable + (first - base) / inodesPerBlock;
-      if (!has(block)) continue;
-      const numbers = Array.from({ length: Math.min(inodesPerBlock, end - first) }, (_, place) => first + place);
-      const missing = numbers.filter((number) => states.isMissing(number) && !REMADE.includes(number));
-      if (missing.length > 0) yield { block, numbers, missing };
-    }
-  }
-}
-
 /** Where a fast commit has a newer record than the copy, that is what its replay wrote. */
 function withFastCommits(state: SalvageState, writers: LaterWriters, copy: OldCopy, logged: LoggedInode): LoggedInode {
-  const { inode, writer } = logged;
-  if (!writers.fastCommits.haveChanged(inode.number, copy.transaction)) return logged;
-  const record = writers.fastCommits.recordOf(inode.number, copy.transaction);
-  if (record) inode.bytes.set(record.subarray(0, inode.recordSize));
+  const { inode: old, writer } = logged;
+  if (!writers.fastCommits.haveChanged(old.number, copy.transaction)) return logged;
+  const record = writers.fastCommits.recordOf(old.number, copy.transaction);
+  const inode = record ? withRecord(old, record) : old.copy();
   inode.linkCount = Math.max(0, inode.linkCount - writers.fastCommits.unlinksOf(inode.number));
   if (state.fs.hasInodeChecksums) inode.updateChecksum(state.fs.checksumSeed);
   const byReplay = writers.areFastCommitsApplied ? "tool" : "anything";
@@ -66,10 +22,7 @@ function withFastCommits(state: SalvageState, writers: LaterWriters, copy: OldCo
 
 /** An inode of a copy, as the fast commits since have left it, if it is still the same file. */
 export function asReplayed(state: SalvageState, writers: LaterWriters, copy: OldCopy, inode: Inode): Inode {
-  const replayed = withFastCommits(state, writers, copy, {
-    inode: inode.copy(),
-    writer: "nothing",
-  }).inode;
+  const replayed = withFastCommits(state, writers, copy, { inode, writer: "nothing" }).inode;
   if (replayed.generation === inode.generation) return replayed;
   // Another file has taken its number, so it was deleted.
   inode.linkCount = 0;

@@ -5,6 +5,7 @@ import type { JournalHistory, OldCopy } from "../../journal/history.js";
 import type { LaterWriter } from "../candidate.js";
 import { exactTime } from "../../format/inode/exact-time.js";
 import type { LaterWriters, SalvageState } from "../state.js";
+import { tableBlocksOf } from "../table-blocks.js";
 import { ReplayedFastCommits, withRecord } from "./fast-commits.js";
 import { type MountHistory, mountHistoryOf } from "./mounts.js";
 import { inodeIn, tableBlockOf } from "./table-copies.js";
@@ -77,20 +78,12 @@ export class TracedWriters implements LaterWriters {
 
   /** Whether the descriptors and inodes that survive are as the journal last had them. */
   private agreesWithDisk(): boolean {
-    const { fs } = this.state;
-    const { inodesPerBlock, groupCount } = fs.geometry;
-    const recent = new Set(Array.from(this.history.blocks).slice(0, BLOCKS_COMPARED));
-    if (!fs.isFromBackup && !this.descriptorsAgree()) return false;
-    for (let group = 0; group < groupCount; group++) {
-      const { first: base, end } = this.state.inodesOf(group);
-      const { inodeTable } = fs.groups.at(group);
-      for (let first = base, block = inodeTable; first < end; first += inodesPerBlock, block++) {
-        const numbers = recent.has(block)
-          ? Array.from({ length: Math.min(inodesPerBlock, end - first) }, (_, at) => first + at)
-          : [];
-        const copy = numbers.some((number) => !this.state.states.isMissing(number)) && this.history.copyOf(block);
-        if (copy && copy.isLastLogged && this.isOutdated(copy, numbers)) return false;
-      }
+    const { state, history } = this;
+    if (!state.fs.isFromBackup && !this.descriptorsAgree()) return false;
+    const recent = new Set(Array.from(history.blocks).slice(0, BLOCKS_COMPARED));
+    for (const { block, numbers } of tableBlocksOf(state, (block) => recent.has(block))) {
+      const copy = numbers.some((number) => !state.states.isMissing(number)) && history.copyOf(block);
+      if (copy && copy.isLastLogged && this.isOutdated(copy, numbers)) return false;
     }
     return true;
   }

@@ -2,7 +2,8 @@
 import { isIntact } from "../../fs/garbage-inode.js";
 import type { Finds } from "../candidate.js";
 import type { SalvageState } from "../state.js";
-import { asReplayed, tableBlocksOf, tableBlocksWithLosses } from "./journal.js";
+import { tableBlocksOf, tableBlocksWithLosses } from "../table-blocks.js";
+import { asReplayed } from "./journal.js";
 import { inodeIn } from "./table-copies.js";
 import type { OldCopy } from "../../journal/history.js";
 

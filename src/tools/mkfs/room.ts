@@ -5,7 +5,7 @@ import { MAP_SIZE } from "../../format/inode/inode.js";
 import { Feature } from "../../format/superblock/features.js";
 import { Geometry } from "../../format/superblock/geometry.js";
 import { OperationalError } from "../../device/device.js";
-import { DIRECT_POINTERS } from "../../fs/mapping/block-map.js";
+import { DIRECT_POINTERS, POINTER_SIZE } from "../../fs/mapping/block-map.js";
 import { CHUNK_SIZE, type NewContents } from "../../fs/write/new-contents.js";
 import { isZero, roundUp } from "../../util/bytes.js";
 import { getOrInsert } from "../../util/collections.js";
@@ -16,7 +16,6 @@ import { placeTables } from "./tables.js";
 
 const MIB = 1 << 20;
 const MAX_TRIES = 200;
-const POINTER_SIZE = 4;
 const EXTENT_SIZE = 12;
 const EXTENTS_IN_INODE = 4;
 /** An index leaves a fifth of each block free, and takes blocks itself. */

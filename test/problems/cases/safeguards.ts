@@ -6,18 +6,9 @@ import { flags } from "../support/disk.js";
 const OURS = { unlikeE2fsck: "the rule is ours" };
 
 /** Changes an inode, and leaves its checksum as it was. */
-const garble = (file, change) => (disk) => {
-  const inode = disk.inode(file);
-  change(inode, disk);
-  disk.editBytes(disk.fs.positionOfInode(inode.number), inode.recordSize, (bytes) => bytes.set(inode.bytes));
-};
-/** Points `/dir/other` to another inode, and leaves its block's checksum as it was. */
-const misleadEntry = (target) => (disk) => {
-  const block = disk.block("/dir");
-  const checksum = disk.fs.readBlocks(block).slice(-4);
-  disk.editEntry("/dir", "other", (record) => (record.inode = disk.number(target)));
-  disk.editBlock(block, (bytes) => bytes.set(checksum, bytes.length - 4));
-};
+const garble = (file, change) => (disk) => disk.garbleInode(file, change);
+const misleadEntry = (target) => (disk) =>
+  disk.garbleEntry("/dir", "other", (record) => (record.inode = disk.number(target)));
 const hasMode = (file, mode) => (disk) => expect(disk.inode(file).mode).toBe(mode);
 /** Where the first extent of a tree's root has its length, and the low half of its start. */
 const [LENGTH, START] = [0x38, 0x3c];

@@ -105,6 +105,13 @@ export class Disk {
     this.fs.writeInode(inode);
   }
 
+  /** Leaves the checksum as it was. */
+  garbleInode(file, change) {
+    const inode = this.inode(file);
+    change(inode, this);
+    this.editBytes(this.fs.positionOfInode(inode.number), inode.recordSize, (bytes) => bytes.set(inode.bytes));
+  }
+
   editExtentRoot(file, change) {
     this.editInode(file, (inode) => change(ExtentNode.rootOf(inode)));
   }
@@ -121,6 +128,14 @@ export class Disk {
     const { area, record } = new Directory(this.fs, this.inode(directory)).findName(Buffer.from(name));
     change(record);
     area.save();
+  }
+
+  /** For an entry in the first block. Leaves the checksum as it was. */
+  garbleEntry(directory, name, change) {
+    const block = this.block(directory);
+    const checksum = this.fs.readBlocks(block).slice(-4);
+    this.editEntry(directory, name, change);
+    this.editBlock(block, (bytes) => bytes.set(checksum, bytes.length - 4));
   }
 
   /** `change` gets the entries of the node, and may alter them or the bytes. */

@@ -1,8 +1,8 @@
 /** An inode's number is used again and again. Each file that had it is one life, found in the versions of its table block. */
 import { FileType, InodeFlag } from "../../../format/inode/inode-flags.js";
-import { Inode } from "../../../format/inode/inode.js";
+import type { Inode } from "../../../format/inode/inode.js";
 import { tolerantly } from "../../../fs/errors.js";
-import { tableBlockOf } from "../../../salvage/sources/table-copies.js";
+import { inodeIn, tableBlockOf } from "../../../salvage/sources/table-copies.js";
 import { sameBytes } from "../../../util/bytes.js";
 import { type BlockVersion, NOT_YET, ON_DISK, type BlockHistory } from "./block-history.js";
 import { mayHaveRemains } from "./remains.js";
@@ -61,14 +61,9 @@ function creationTimeOf(inode: Inode): number {
   return inode.time("creationTime");
 }
 
-export function inodeInBlock({ fs }: BlockHistory, bytes: Uint8Array, number: number): Inode {
-  const { inodeSize, inodesPerGroup, inodesPerBlock } = fs.geometry;
-  return new Inode(bytes, inodeSize, number, (((number - 1) % inodesPerGroup) % inodesPerBlock) * inodeSize);
-}
-
 /** The version at `place`, with its own bytes. */
 export function readVersion(history: BlockHistory, number: number, place: number): Inode {
-  return inodeInBlock(history, history.read(tableBlockOf(history.fs, number), place), number).copy();
+  return inodeIn(history.fs, { bytes: history.read(tableBlockOf(history.fs, number), place) }, number).copy();
 }
 
 /** Follows one inode number back in time. */
@@ -211,7 +206,7 @@ export class Lives implements Iterable<Life> {
     bytes.fill(0, Math.max(0, readable) * history.fs.geometry.inodeSize);
     const tracks = Array.from({ length: count }, () => new InodeTrack(this));
     const addVersion = (version: BlockVersion): void =>
-      tracks.forEach((track, index) => track.add(inodeInBlock(history, version.bytes, first + index), version));
+      tracks.forEach((track, index) => track.add(inodeIn(history.fs, version, first + index), version));
     yield addVersion({ bytes, age: ON_DISK, place: ON_DISK });
     for (const copy of history.copiesOf(block)) yield addVersion(copy);
     for (const track of tracks) track.finish();

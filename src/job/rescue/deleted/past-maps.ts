@@ -5,10 +5,10 @@
 import { RangeList } from "../../../device/range-list.js";
 import type { Inode } from "../../../format/inode/inode.js";
 import { Mapping } from "../../../fs/mapping/mapping.js";
-import { tableBlockOf } from "../../../salvage/sources/table-copies.js";
+import { inodeIn, tableBlockOf } from "../../../salvage/sources/table-copies.js";
 import { sameBytes } from "../../../util/bytes.js";
 import { type BlockHistory, type BlockVersion, ON_DISK } from "./block-history.js";
-import { inodeInBlock, isOf, type Life } from "./lives.js";
+import { isOf, type Life } from "./lives.js";
 import { patchedView } from "./mapped-file.js";
 
 export class PastMaps {
@@ -40,7 +40,7 @@ export class PastMaps {
     const age = life.bornAfter === Infinity ? Math.min(wanted, life.firstSeen) : wanted;
     const table = age === ON_DISK ? undefined : this.versionAt(tableBlockOf(history.fs, life.number), age);
     if (!table) return undefined;
-    const inode = inodeInBlock(history, table.bytes, life.number);
+    const inode = inodeIn(history.fs, table, life.number);
     if (!isOf(life, inode)) return new RangeList([]);
     // A file that is written over in place keeps its map, which need not be read for each transaction.
     if (sameBytes(inode.map, lastInode.map) && inode.sectorsLow === lastInode.sectorsLow) return undefined;
