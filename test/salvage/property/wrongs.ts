@@ -77,8 +77,10 @@ function* wrongsOfEntry(entry, truth) {
 }
 
 function* absences(tree, truth) {
+  // A new lost+found may take a lost folder's number.
+  const isUnderNumber = (file, found) => found?.type === file.type && found.path !== LOST_AND_FOUND;
   const isThere = (file) =>
-    tree.byInode.get(file.inode)?.type === file.type || file.marks.some((mark) => tree.byMark.has(mark));
+    isUnderNumber(file, tree.byInode.get(file.inode)) || file.marks.some((mark) => tree.byMark.has(mark));
   for (const entry of truth.tree.entries.filter(({ parent, isAstray }) => parent && !isAstray)) {
     if (!isThere(entry)) yield { kind: "gone", entry, detail: "is gone" };
     else if (isThere(entry.parent) && !tree.byLink.has(linkOf(entry)))
