@@ -54,6 +54,13 @@ export const safeguards = signsOfLoss({
     message: "%f has an extent that runs on to block %b, but its size and block count are right if it ends before.",
     explain: "Shortens the extent. No data is lost.",
   },
+  strayMapOnMetadata: {
+    code: 0x010f07,
+    action: "clear",
+    preenOk: true,
+    message: "%f has an indirect block past its end, but that block, %b, is metadata and no list of blocks.",
+    explain: "Drops the pointer. No data is lost.",
+  },
   strayPointer: {
     code: 0x010f04,
     action: "clear",

@@ -11,7 +11,7 @@ import { plainResizeMap } from "../../fs/layout/resize-inode.js";
 import { Counter } from "../state/statistics.js";
 import { maxDirectoryBlocks } from "./size-limits.js";
 import type { InodeScan } from "./scan.js";
-import { StrayIndirectPointers } from "./stray-pointers.js";
+import { isMapOnMetadata, StrayIndirectPointers } from "./stray-pointers.js";
 import { Note } from "./tally.js";
 
 /** After each run of this many impossible pointers, the user is offered to delete the whole file. */
@@ -55,6 +55,13 @@ export class PointerChecker implements PointerVisitor {
     const { inode, blocks } = scan;
     const isStray = parent !== 0 && !this.touchesMetadata && this.strays.isStray(block, logical, level);
     if (isStray && !this.waitsForCopy(parent) && scan.shouldFix(safeguards.strayPointer, { block })) return 0;
+    if (
+      parent === 0 &&
+      level > 0 &&
+      isMapOnMetadata(scan, block, logical) &&
+      scan.shouldFix(safeguards.strayMapOnMetadata, { block })
+    )
+      return 0;
     const problem = this.problemWith(block, logical, level);
     if (problem) return this.offerToClear(problem, block, logical, level, parent);
     if (inode.number === ReservedInode.resize) {

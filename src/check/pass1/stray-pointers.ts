@@ -69,6 +69,16 @@ export function checkStrayPointers(scan: InodeScan, inode: Inode): void {
   for (const pointer of isSparse ? pointers.filter(isNoMap) : []) offerToDrop(scan, inode, [pointer], pointer.start);
 }
 
+/**
+ * Three things speak against such an indirect block of a directory, whatever the count says: the size, its place and its
+ * contents. A regular file's is left to e2fsck's questions.
+ */
+export function isMapOnMetadata(scan: InodeScan, block: number, logical: number): boolean {
+  const { fs, inode } = scan;
+  if (!inode.isDirectory || logical < endOf(fs, inode) || !fs.geometry.holdsBlock(block)) return false;
+  return scan.isMetadata(block) && !isSoundMapBlock(fs, inode, fs.readBlocks(block));
+}
+
 /** An extent that runs over the next one, or over the end, by just as much as the block count leaves out. */
 export function checkExtentLengths(scan: InodeScan, inode: Inode): void {
   const { fs } = scan;

@@ -66,6 +66,7 @@ export const SAFEGUARDS = [
     garble("/file", (inode) => inode.view.setUint16(LENGTH, 20, true)),
     { ...OURS, after: (disk) => expect(disk.mapping("/file").blockCount).toBe(3) },
   ),
+  when("strayMapOnMetadata", "ext2", "sif /dir block[IND] 1; sif /dir blocks 4000", OURS),
   when("strayPointer", "ext2", "sif /dir size 0x100000000400; sif /dir block[DIND] 2; sif /dir file_acl 3", {
     ...OURS,
     about: "in a directory whose size and attribute block are garbled too",
