@@ -90,6 +90,12 @@ class Hearing {
     this.requireAsMuch(run, outcome, this.plain, "lost-vs-plain", "moved-vs-plain");
     const { length } = this.faults;
     this.requireAsMuch(run, outcome, this.e2fsck, "lost-vs-e2fsck", "moved-vs-e2fsck");
+    // A lost root takes the name of lost+found too. What lay there moves down with it, if the folder itself is restored.
+    const isStillFound = ({ isAstray, inode, name }) =>
+      isAstray && /^#\d+$/.test(name) && outcome.tree.byInode.get(inode)?.path.endsWith(`/${name}`);
+    for (const fault of this.faults)
+      if (fault.kind.startsWith("moved-") && fault.run === run && isStillFound(fault.entry))
+        fault.excuse = "found-before";
     // e2fsck follows a garbled extent across sound files, and may come upon the directory's own blocks among theirs.
     const cut = this.plain.report.findings.filter(({ name }) => CUTS.includes(name));
     const isCut = (entry) => entry && (cut.some(({ inode }) => inode === entry.inode) || isCut(entry.parent));

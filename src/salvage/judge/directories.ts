@@ -23,6 +23,8 @@ interface DirectoryClaimant extends FoundDirectory {
   readonly hasKnownSeed: boolean;
   /** Whether the journal's copy of the inode has its first block there. */
   readonly isWhereLogged: boolean;
+  /** Whether it lists a directory that survives, and whose `..` points back. */
+  readonly hasChild: boolean;
   /** How many files that survive, and lack a name, it lists. */
   readonly survivors: number;
   /** How well it agrees with the other blocks that were in use. It tells a directory from its like in an image file. */
@@ -100,9 +102,10 @@ class DirectoryFinds {
     if (!isTied) return undefined;
     const live = logged?.isDirectory && logged.linkCount > 0 ? logged : undefined;
     const isWhereLogged = live !== undefined && new Mapping(state.fs, live).lookup(0) === head.block;
-    const isConfirmed = isNamed || hasKnownSeed || this.parentShownBy(entries) === head.inode || this.isListed(head);
+    const hasChild = this.parentShownBy(entries) === head.inode;
+    const isConfirmed = isNamed || hasKnownSeed || hasChild || this.isListed(head);
     const fit = this.fitOf(head.inode, entries);
-    return { head, leaves, logged: live, isConfirmed, isNamed, hasKnownSeed, isWhereLogged, survivors, fit };
+    return { head, leaves, logged: live, isConfirmed, isNamed, hasKnownSeed, isWhereLogged, hasChild, survivors, fit };
   }
 
   /** Whether its parent is lost too, and a block that was found lists it as a directory. */
@@ -284,8 +287,8 @@ function areVersions({ head: one }: DirectoryClaimant, { head: other }: Director
   );
 }
 
-function strengthOf({ head, hasKnownSeed, isWhereLogged }: DirectoryClaimant): number {
-  return 4 * Number(head.wasInUse) + 2 * Number(hasKnownSeed) + Number(isWhereLogged);
+function strengthOf({ head, hasKnownSeed, isWhereLogged, hasChild }: DirectoryClaimant): number {
+  return 8 * Number(head.wasInUse) + 4 * Number(hasKnownSeed) + 2 * Number(isWhereLogged) + Number(hasChild);
 }
 
 function byEvidence(one: DirectoryClaimant, other: DirectoryClaimant): number {
