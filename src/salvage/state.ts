@@ -35,8 +35,8 @@ export interface LaterWriters {
   readonly fastCommits: ReplayedFastCommits;
   readonly areFastCommitsApplied: boolean;
   since(copy: OldCopy): LaterWriter;
+  sinceForTable(table: { readonly block: number; readonly numbers: readonly number[] }, copy: OldCopy): LaterWriter;
   sinceForBlockOf(owners: readonly number[], copy: OldCopy): LaterWriter;
-  isOutdated(copy: OldCopy, numbers: readonly number[]): boolean;
 }
 
 export class SalvageState {

@@ -4,7 +4,8 @@ import { expect, it } from "vitest";
 import { JournalIncompatible } from "../../src/format/journal/journal.js";
 import { addFastCommit, loggedInode, record, Tag, words } from "../journal/records.js";
 import { applySteps, withDisk } from "../problems/support/disk.js";
-import { MADE_AT } from "../problems/support/tools.js";
+import { source } from "../problems/support/bases.js";
+import { MADE_AT, mkfs } from "../problems/support/tools.js";
 import { EXT4, logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
 
 const LETTER = "/home/ann/letter";
@@ -43,4 +44,16 @@ it("a file that a fast commit has unlinked stays deleted, though the bitmaps are
   wipe(image, ({ fs }) => [table, fs.groups.at(0).inodeBitmap, fs.groups.at(0).blockBitmap], 0x5a);
   const { restored } = await repaired(image);
   expect([restored.length > 0, restored.filter(({ inode }) => inode === number)]).toEqual([true, []]);
+});
+
+it("an inode beside the journal's loses its rights if a fast commit changed their block", async () => {
+  const image = await mkfs(FAST.replace("1024", "4096"), "16M");
+  await applySteps(image, `write ${source(10)} program; sif program mode 0104755; write ${source(10)} other`);
+  await logBlocks(image, [0, withDisk(image, (disk) => disk.tableBlock("/program"))]);
+  leaveFastCommit(image, [
+    withDisk(image, (disk) => record(Tag.inode, words(disk.number("/other")), loggedInode(disk, "/other"))),
+  ]);
+  wipeInode(image, "/program");
+  const { copy } = await repaired(image);
+  expect(withDisk(copy, (disk) => disk.inode("/program").mode)).toBe(0o100600);
 });

@@ -1,5 +1,5 @@
 /** What each grade promises: rights, places, and the evidence that is refused. */
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { writeDirectoryBlock } from "../../src/fs/read/directory.js";
 import { longName, source, times } from "../problems/support/bases.js";
@@ -11,6 +11,8 @@ import { forgedDirectory } from "./property/contents.js";
 
 const LETTER = "/home/ann/letter";
 const JOURNAL_INODE = 8;
+const SEQUENCE = 8;
+const COMMIT_SECONDS = 0x30;
 const COMMIT_SECONDS_LOW = 0x34;
 const tableOf = (image, file) => withDisk(image, (disk) => disk.tableBlock(file));
 const numberOf = (image, file) => withDisk(image, (disk) => disk.number(file));
@@ -77,6 +79,35 @@ it.each([
   wipeInode(image, LETTER);
   expect(rightsOf((await repaired(image)).copy, LETTER)).toBe(rights);
 });
+
+it.each([
+  ["before the first ended", 150, true],
+  ["between the two", 50, false],
+])(
+  "where the second of two mounts logs a change from %s, the first one's copy is current: %s",
+  async (_, ago, isCurrent) => {
+    const image = await populated();
+    const now = MADE_AT + 1000;
+    const [number, block] = [numberOf(image, LETTER), tableOf(image, LETTER)];
+    const earlier = { block, bytes: withDisk(image, ({ fs }) => fs.readBlocks(block).slice()) };
+    await applySteps(image, `sif pieces ctime @${now - ago}; unlink ${LETTER}`);
+    await logBlocks(image, [tableOf(image, "/pieces")], { earlier, hasChecksums: false });
+    const bytes = readFileSync(image);
+    const commit = bytes.indexOf("c03b399800000002", "hex");
+    // An unmount and a mount skip two numbers.
+    for (const header of [bytes.indexOf("c03b399800000001", "hex"), commit])
+      bytes.writeInt32BE(bytes.readInt32BE(header + SEQUENCE) - 2, header + SEQUENCE);
+    bytes.writeBigUInt64BE(BigInt(now - 100), commit + COMMIT_SECONDS);
+    bytes.writeBigUInt64BE(BigInt(now), bytes.indexOf("c03b399800000002", commit + 1, "hex") + COMMIT_SECONDS);
+    writeFileSync(image, bytes);
+    withDisk(image, ({ superblock }) => {
+      superblock.setTime("checkTime", now - 20);
+      superblock.setTime("mountTime", now - 10);
+    });
+    for (const file of [number, "/pieces"]) wipeInode(image, file);
+    expect((await repaired(image)).restored.some(({ inode }) => inode === number)).toBe(isCurrent);
+  },
+);
 
 it("a directory that a check has given more blocks keeps them, though its copy is older", async () => {
   const image = await populated();
@@ -400,6 +431,17 @@ it("a look-alike does not outbid a directory whose files are all lost, by listin
   await applySteps(image, `write ${scratchFile("forged", forged)} forged; unlink private`);
   for (const file of ["/forged", "/top/lost", "/top"]) wipeInode(image, file);
   expect([...(await repaired(image)).files().keys()]).toContain(`/lost+found/#${victim}`);
+});
+
+it("a subdirectory that points back speaks for a directory against a look-alike that lists more survivors", async () => {
+  const image = await populated(EXT4.replace("ext4", "ext2"));
+  await applySteps(image, `mkdir top; mkdir top/sub; write ${source(10)} top/sub/kept; write ${source(20)} private`);
+  const [top, victim] = ["/top", "/private"].map((path) => numberOf(image, path));
+  const forged = forgedDirectory({ blockSize: 1024, hasChecksums: false }, top, 2, [victim]);
+  await applySteps(image, `write ${scratchFile("forged", forged)} forged; unlink private`);
+  for (const file of ["/forged", "/top"]) wipeInode(image, file);
+  const paths = [...(await repaired(image)).files().keys()];
+  expect(paths).toEqual(expect.arrayContaining(["/top/sub/kept", `/lost+found/#${victim}`]));
 });
 
 it("a look-alike does not stand in for a directory whose subdirectory it does not list", async () => {

@@ -1,5 +1,5 @@
 /** Fast commits that were replayed. A replay writes straight to the disk, so the log's copies of what it changed are old. */
-import type { Inode } from "../../format/inode/inode.js";
+import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import type { FileSystem } from "../../fs/file-system.js";
 import { isIntact } from "../../fs/garbage-inode.js";
 import { isZero } from "../../util/bytes.js";
@@ -50,6 +50,8 @@ export class ReplayedFastCommits {
   private readonly unlinks = new Map<number, number>();
   /** From this age on, fast commits that have been overwritten since may have been replayed over a transaction. */
   private unknownFrom = Infinity;
+  /** The block of the table with the journal's inode, if they changed an inode there. */
+  private readonly journalsBlock: number | undefined;
 
   /** Only the last transaction that had fast commits still has them. They were replayed if it never committed in full. */
   constructor(fs: FileSystem, history: JournalHistory) {
@@ -76,6 +78,15 @@ export class ReplayedFastCommits {
       this.changed.set(record.inode, record.bytes);
       this.unlinks.delete(record.inode);
     }
+    const block = tableBlockOf(fs, ReservedInode.journal);
+    const isThere = (inode: number): boolean =>
+      inode <= fs.geometry.inodesPerGroup && inode > 0 && tableBlockOf(fs, inode) === block;
+    this.journalsBlock = [...this.changed.keys()].some(isThere) ? block : undefined;
+  }
+
+  /** When e2fsck 1.47.0 replays them into the block with the journal's inode, the others there go back to before the log. */
+  mayHaveUndone(block: number, { age }: OldTransaction): boolean {
+    return age > this.age && block === this.journalsBlock;
   }
 
   /** How many names a changed inode has lost since its last record. Linux writes none for one that has lost all. */

@@ -1,7 +1,7 @@
 /** A transaction stays in the log after it is applied, and so has whole blocks as they once were. */
 import type { Inode } from "../../format/inode/inode.js";
 import type { OldCopy } from "../../journal/history.js";
-import type { Candidate, CandidateOf, DamagedBlock, LaterWriter, LoggedInode, TableCopy } from "../candidate.js";
+import type { Candidate, CandidateOf, DamagedBlock, LoggedInode, TableCopy } from "../candidate.js";
 import type { LaterWriters, SalvageState } from "../state.js";
 import { tableBlocksWithLosses } from "../table-blocks.js";
 import { withRecord } from "./fast-commits.js";
@@ -35,7 +35,7 @@ function* tableCopies(state: SalvageState): Generator<TableCopy> {
   for (const { block, numbers, missing } of tableBlocksWithLosses(state, (block) => history.has(block))) {
     const copy = history.copyOf(block);
     if (!copy) continue;
-    const writer: LaterWriter = writers.isOutdated(copy, numbers) ? "anything" : writers.since(copy);
+    const writer = writers.sinceForTable({ block, numbers }, copy);
     const intact = missing.map((number): Inode => inodeIn(fs, copy, number)).filter((inode) => isIntact(fs, inode));
     const inodes = intact.map((inode) => withFastCommits(state, writers, copy, { inode, writer }));
     yield { block, time: copy.transaction.time, isLastLogged: copy.isLastLogged, inodes };

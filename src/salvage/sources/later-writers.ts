@@ -4,8 +4,10 @@ import { GroupDescriptor } from "../../format/superblock/group-descriptor.js";
 import type { JournalHistory, OldCopy } from "../../journal/history.js";
 import type { LaterWriter } from "../candidate.js";
 import { exactTime } from "../../format/inode/exact-time.js";
+import type { Inode } from "../../format/inode/inode.js";
+import { isIntact } from "../../fs/garbage-inode.js";
 import type { LaterWriters, SalvageState } from "../state.js";
-import { tableBlocksOf } from "../table-blocks.js";
+import { type TableBlock, tableBlocksOf } from "../table-blocks.js";
 import { ReplayedFastCommits, withRecord } from "./fast-commits.js";
 import { type MountHistory, mountHistoryOf } from "./mounts.js";
 import { inodeIn, tableBlockOf } from "./table-copies.js";
@@ -19,6 +21,7 @@ export class TracedWriters implements LaterWriters {
   readonly fastCommits: ReplayedFastCommits;
   private readonly mounts: MountHistory;
   private isQuiet: boolean | undefined;
+  private wasBypassed: boolean | undefined;
   private wasReplayWhole: boolean | undefined;
 
   constructor(
@@ -38,10 +41,16 @@ export class TracedWriters implements LaterWriters {
       return "anything";
     const isAccountedFor = mountsAgo < accountedFor;
     if ((!isAccountedFor || isFromBackup) && !(this.isQuiet ??= this.agreesWithDisk())) return "anything";
-    if (!isAccountedFor) return "quietMount";
+    if (!isAccountedFor)
+      return mountsAgo > 0 && (this.wasBypassed ??= this.showsUnloggedChange()) ? "anything" : "quietMount";
     // A check sets the mount count to zero.
     const isChecked = mountsAgo >= superblock.mountCount || superblock.time("checkTime") > time;
     return isFromBackup || isChecked || mountsAgo >= resizedFrom ? "tool" : "nothing";
+  }
+
+  sinceForTable({ block, numbers }: TableBlock, copy: OldCopy): LaterWriter {
+    const writer = this.isOutdated(copy, numbers) ? "anything" : this.since(copy);
+    return writer !== "anything" && this.fastCommits.mayHaveUndone(block, copy.transaction) ? "quietMount" : writer;
   }
 
   /** For a block of these inodes' maps, attributes or entries. */
@@ -66,7 +75,7 @@ export class TracedWriters implements LaterWriters {
   }
 
   /** Whether one of these inodes is sound on the disk, and newer there than in a copy of its block. */
-  isOutdated(copy: OldCopy, numbers: readonly number[]): boolean {
+  private isOutdated(copy: OldCopy, numbers: readonly number[]): boolean {
     const { fs } = this.state;
     const believable = numbers.filter(
       (number) => this.state.isBelievable(number) && !this.fastCommits.haveChanged(number, copy.transaction),
@@ -80,12 +89,38 @@ export class TracedWriters implements LaterWriters {
   private agreesWithDisk(): boolean {
     const { state, history } = this;
     if (!state.fs.isFromBackup && !this.descriptorsAgree()) return false;
-    const recent = new Set(Array.from(history.blocks).slice(0, BLOCKS_COMPARED));
-    for (const { block, numbers } of tableBlocksOf(state, (block) => recent.has(block))) {
+    for (const { block, numbers } of this.recentTableBlocks()) {
       const copy = numbers.some((number) => !state.states.isMissing(number)) && history.copyOf(block);
       if (copy && copy.isLastLogged && this.isOutdated(copy, numbers)) return false;
     }
     return true;
+  }
+
+  /** Whether the last mount has logged a file that was changed before it began, and after the one before it had ended. */
+  private showsUnloggedChange(): boolean {
+    const { history, fastCommits } = this;
+    const { fs } = this.state;
+    const { transactions } = history.log;
+    const earlier = transactions.findIndex(({ mountsAgo }) => mountsAgo === 1);
+    const mountedAt = fs.superblock.time("mountTime");
+    // After a remount, that is not the time at which the mount began.
+    if (earlier < 1 || transactions[earlier - 1].time < mountedAt) return false;
+    const ended = transactions[earlier];
+    const isBetween = (inode: Inode): boolean =>
+      exactTime(inode, "changeTime") > ended.time && inode.time("changeTime") < mountedAt;
+    // A check may make a directory, and fast commits leave changes that are in no transaction.
+    const isWitness = (inode: Inode): boolean =>
+      inode.isRegular && isBetween(inode) && !fastCommits.haveChanged(inode.number, ended) && isIntact(fs, inode);
+    for (const { block, numbers } of this.recentTableBlocks()) {
+      const copy = history.copyOf(block);
+      if (copy && numbers.some((number) => isWitness(inodeIn(fs, copy, number)))) return true;
+    }
+    return false;
+  }
+
+  private recentTableBlocks(): Iterable<TableBlock> {
+    const recent = new Set(Array.from(this.history.blocks).slice(0, BLOCKS_COMPARED));
+    return tableBlocksOf(this.state, (block) => recent.has(block));
   }
 
   private descriptorsAgree(): boolean {
