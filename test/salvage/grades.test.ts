@@ -444,6 +444,37 @@ it("a subdirectory that points back speaks for a directory against a look-alike 
   expect(paths).toEqual(expect.arrayContaining(["/top/sub/kept", `/lost+found/#${victim}`]));
 });
 
+describe("a lost file whose data looks like a directory", () => {
+  async function withForgery(childrenOf) {
+    const image = await populated();
+    await applySteps(
+      image,
+      `write ${source(1024)} holder; write ${source(20)} home/kept; write ${source(30)} stray; unlink stray`,
+    );
+    const [holder, kept] = ["/holder", "/home/kept"].map((path) => numberOf(image, path));
+    const children = childrenOf({ kept, stray: kept + 1 });
+    const forged = forgedDirectory({ blockSize: 1024, hasChecksums: true }, holder, 2, children, { below: () => 1 });
+    withDisk(image, (disk) => disk.editBlock(disk.block("/holder"), (bytes) => bytes.set(forged)));
+    return { image, holder };
+  }
+
+  it("is not rebuilt as one if it is listed as a file behind a break in its folder's records", async () => {
+    const { image, holder } = await withForgery(({ stray }) => [stray]);
+    wipeInode(image, holder);
+    withDisk(image, (disk) => disk.editBlock(disk.block("/"), (bytes) => bytes.fill(0xff, 4, 6)));
+    expect((await repaired(image)).restored.filter(({ inode }) => inode === holder)).toEqual([]);
+  });
+
+  it("does not take a file from a block that fails its checksum", async () => {
+    const { image, holder } = await withForgery(({ kept }) => [kept]);
+    await applySteps(image, "unlink holder");
+    wipeInode(image, holder);
+    for (const folder of ["/home", "/"])
+      withDisk(image, (disk) => disk.editBlock(disk.block(folder), (bytes) => bytes.fill(7, 900, 904)));
+    expect([...(await repaired(image)).files().keys()]).toContain("/home/kept");
+  });
+});
+
 it("a look-alike does not stand in for a directory whose subdirectory it does not list", async () => {
   const image = await populated(EXT4.replace("ext4", "ext2"));
   await applySteps(image, `mkdir top; mkdir top/sub; write ${source(1024)} holder`);

@@ -1,13 +1,14 @@
 /** Weighs the blocks that were found of directories whose inode is destroyed. The parent's entry still has the name. */
 import { sameBytes } from "../../util/bytes.js";
 import { firstWhere, groupBy } from "../../util/collections.js";
-import type { Entry } from "../../format/directory/directory-entry.js";
+import type { Entry, EntryView } from "../../format/directory/directory-entry.js";
 import { FileType } from "../../format/inode/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { Directory } from "../../fs/read/directory.js";
 import { Mapping } from "../../fs/mapping/mapping.js";
+import { isWellFormed } from "../../fs/sound-blocks.js";
 import type { DirectoryFragment, DirectoryHead, Finds } from "../candidate.js";
-import { recordsIn } from "../entries.js";
+import { recordsIn, tracesIn } from "../entries.js";
 import { generationBehind } from "../sources/crc-algebra.js";
 import type { SalvageState } from "../state.js";
 import { canBeNamed, isOnlyDamagedDirectory, mayBeDirectory } from "./old-entries.js";
@@ -25,13 +26,30 @@ interface DirectoryClaimant extends FoundDirectory {
   readonly isWhereLogged: boolean;
   /** Whether it lists a directory that survives, and whose `..` points back. */
   readonly hasChild: boolean;
-  /** How many files that survive, and lack a name, it lists. */
+  /** How many files that survive it lists, of those that have no name even in a damaged block. */
   readonly survivors: number;
   /** How well it agrees with the other blocks that were in use. It tells a directory from its like in an image file. */
   readonly fit: number;
 }
 
 const byBlock = (one: DirectoryFragment, other: DirectoryFragment): number => one.block - other.block;
+
+/** What damaged blocks of entries list as no directory: in the chain of records, and behind where that breaks. */
+function filesInDamagedBlocks({ fs, damagedBlocks }: SalvageState): Set<number> {
+  const files = new Set<number>();
+  for (const { structure, block } of damagedBlocks.values()) {
+    if (structure !== "directoryBlock") continue;
+    const bytes = fs.readBlocks(block);
+    const note = ({ inode, fileType }: EntryView): void => void (mayBeDirectory(fileType) || files.add(inode));
+    let end = 0;
+    for (const record of recordsIn(bytes, fs.blockSize)) {
+      note(record);
+      end = record.offset + record.recordLength;
+    }
+    if (!isWellFormed(fs, bytes)) for (const trace of tracesIn(fs, bytes)) if (trace.offset >= end) note(trace);
+  }
+  return files;
+}
 
 class DirectoryFinds {
   private readonly leavesBySeed: ReadonlyMap<number | undefined, DirectoryFragment[]>;
@@ -97,7 +115,9 @@ class DirectoryFinds {
     if (!(hasKnownSeed && head.wasInUse) && this.isContradicted(head, head.inode)) return undefined;
     const leaves = this.leavesOf(head, logged);
     const entries = [head, ...leaves].flatMap((each) => each.entries);
-    const survivors = entries.filter(({ inode }) => state.states.lacksName(inode)).length;
+    const survivors = entries.filter(
+      ({ inode }) => state.states.lacksName(inode) && !this.isTracedAsFile(inode),
+    ).length;
     const isTied = this.isTied(head, { isNamed, hasKnownSeed, survivors }, entries);
     if (!isTied) return undefined;
     const live = logged?.isDirectory && logged.linkCount > 0 ? logged : undefined;
@@ -123,7 +143,9 @@ class DirectoryFinds {
   private fitOf(own: number, entries: readonly Entry[]): number {
     if (this.finds.images.length === 0) return 0;
     const listers = (this.listers ??= groupBy(
-      this.heads.flatMap((head) => (head.wasInUse ? head.entries.map(({ inode }) => [inode, head.inode]) : [])),
+      this.heads.flatMap((head) =>
+        head.wasInUse && !head.liesInImage ? head.entries.map(({ inode }) => [inode, head.inode]) : [],
+      ),
       ([inode]) => inode,
     ));
     const ancestors = (this.ancestors ??= this.findAncestors());
@@ -221,14 +243,7 @@ class DirectoryFinds {
 
   /** Whether a damaged directory block lists it as something else. The passes may well keep that name. */
   private isTracedAsFile(inode: number): boolean {
-    const { fs, damagedBlocks } = this.state;
-    this.tracedFiles ??= new Set(
-      [...damagedBlocks.values()]
-        .filter(({ structure }) => structure === "directoryBlock")
-        .flatMap(({ block }) => Array.from(recordsIn(fs.readBlocks(block), fs.blockSize), (record) => record.toEntry()))
-        .flatMap((entry) => (mayBeDirectory(entry.fileType as FileType) ? [] : entry.inode)),
-    );
-    return this.tracedFiles.has(inode);
+    return (this.tracedFiles ??= filesInDamagedBlocks(this.state)).has(inode);
   }
 
   private isContradicted({ entries }: DirectoryFragment, directory: number): boolean {
@@ -300,7 +315,7 @@ function choose(rivals: readonly DirectoryClaimant[]): DirectoryClaimant | undef
   const [best, ...others] = rivals.toSorted(byEvidence);
   const yields = (other: DirectoryClaimant): boolean =>
     strengthOf(other) < strengthOf(best) ||
-    other.fit < best.fit ||
+    (other.fit < best.fit && other.survivors <= best.survivors) ||
     areVersions(best, other) ||
     // A directory is empty when it is deleted. Against one that is not, survivors say nothing: any user can list those.
     (best.survivors > 0 && [other.head, ...other.leaves].every(({ entries }) => entries.length === 0));
