@@ -1,5 +1,6 @@
 import { setImmediate } from "node:timers/promises";
 import type { Problem } from "../../problems/index.js";
+import { BitSet } from "../util/bit-set.js";
 import { MemoryColumn } from "../util/column.js";
 import { Decider } from "../policy/decider.js";
 import type { Listener } from "../policy/events.js";
@@ -28,6 +29,8 @@ export class Check {
   readonly salvage: SalvageRecord;
   readonly overwritten = new Overwritten();
   readonly unprovenNames = new UnprovenNames();
+  /** The files whose block count did not fit their map in some round, or whose map lay on blocks of others. */
+  readonly doubtedMaps = new BitSet();
   /** The file system's own files that have been removed, and are to be made anew once it is known which blocks are free. */
   readonly toRemake = new Set<"journal" | "resizeInode" | "checksums">();
   readonly workers = new WorkerPool();

@@ -47,8 +47,6 @@ export class Round extends Context {
   /** Sound directories that have grown large enough for an index. */
   readonly directoriesToIndex = new Set<number>();
   readonly treesToRebuild = new Set<number>();
-  /** The files whose block count does not fit their map, or whose map lies on blocks of others. */
-  readonly doubtedMaps = new BitSet();
   readonly counters = newCounters();
   /** A repair has made what the passes have gathered unreliable. They start again when this one ends. */
   mustRestart = false;

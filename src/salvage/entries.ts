@@ -38,6 +38,16 @@ export function* tracesIn(fs: FileSystem, bytes: Uint8Array): Generator<EntryVie
   }
 }
 
+/** What a damaged block still lists: in its chain of records, and behind where that breaks. */
+export function* remainingEntries(fs: FileSystem, bytes: Uint8Array): Generator<EntryView> {
+  let end = 0;
+  for (const record of recordsIn(bytes, fs.blockSize)) {
+    end = record.offset + record.recordLength;
+    yield record;
+  }
+  if (!isWellFormed(fs, bytes)) for (const trace of tracesIn(fs, bytes)) if (trace.offset >= end) yield trace;
+}
+
 /** Whether pass 4 would have to ask about the inode, were this name of it lost. */
 function dependsOnOneName({ fs, states, restoredInodes }: SalvageState, number: number): boolean {
   if (!states.isLive(number) || restoredInodes.has(number)) return false;

@@ -12,6 +12,13 @@ const EXT3 = EXT4.replace("ext4", "ext3");
 const namesIn = ({ findings }) => findings.map(({ name }) => name);
 const garble = (image, file, change) => withDisk(image, (disk) => disk.garbleInode(file, change));
 
+async function fill(image) {
+  const freeBlocks = () => withDisk(image, ({ fs }) => fs.groups.sum("freeClusters"));
+  // Twelve blocks need no indirect one.
+  for (let count = 0; freeBlocks() > 0; count++)
+    await applySteps(image, `write ${source(1024 * Math.min(12, freeBlocks()))} f${count}`);
+}
+
 describe.each([true, false])("with salvage: %s", (salvage) => {
   it("a file's data is not changed for being taken as another's indirect block", async () => {
     const image = await populated(EXT3);
@@ -29,11 +36,44 @@ describe.each([true, false])("with salvage: %s", (salvage) => {
     const before = filesOf(image).get("/sound");
     withDisk(image, (disk) => disk.editInode("/stray", (inode) => inode.setMapWord(12, disk.block("/sound"))));
     await applySteps(image, "sif stray blocks 30");
-    const freeBlocks = () => withDisk(image, ({ fs }) => fs.groups.sum("freeClusters"));
-    // Twelve blocks need no indirect one.
-    for (let count = 0; freeBlocks() > 0; count++)
-      await applySteps(image, `write ${source(1024 * Math.min(12, freeBlocks()))} f${count}`);
+    await fill(image);
     expect((await repaired(image, { salvage })).files().get("/sound")).toBe(before);
+  });
+
+  it("on a full disk, a file gives way whose count was corrected before the passes started again", async () => {
+    const image = await mkfs("-t ext2 -b 1024 -N 48 -m 0", "256K");
+    await applySteps(image, `write ${source(4096)} sound; write ${source(4000)} stray`);
+    await fill(image);
+    const before = filesOf(image).get("/sound");
+    await applySteps(
+      image,
+      `sif stray size 8192; sif stray block[5] ${withDisk(image, (disk) => disk.block("/sound"))}`,
+    );
+    expect((await repaired(image, { salvage })).files().get("/sound")).toBe(before);
+  });
+
+  it("a link that is listed twice in a block that fails its checksum is kept once", async () => {
+    const image = await populated();
+    await applySteps(image, `ln ${LETTER} home/one; sif ${LETTER} links_count 2`);
+    const files = filesOf(image);
+    await applySteps(image, `ln ${LETTER} home/onf`);
+    withDisk(image, (disk) => disk.garbleEntry("/home", "onf", (record) => record.name.set(Buffer.from("one"))));
+    expect((await repaired(image, { salvage })).files()).toEqual(files);
+  });
+
+  it("a directory keeps its own indirect block where a descriptor claims it and the size leaves it out", async () => {
+    const image = await populated(EXT3);
+    await applySteps(
+      image,
+      times(45, (index) => `ln pieces home/${longName(index)}`).replaceAll("ln ", "expand_dir home; ln "),
+    );
+    await applySteps(image, "sif pieces links_count 46");
+    const files = filesOf(image);
+    const [block] = withDisk(image, (disk) => disk.mapping("/home").treeBlocks);
+    withDisk(image, (disk) => disk.editBlock(block, (bytes) => bytes.fill(0xff, 1020)));
+    await applySteps(image, `sif home size 1024; set_bg 0 block_bitmap ${block}`);
+    const after = await repaired(image, { salvage });
+    expect([namesIn(after.report).includes("strayMapOnMetadata"), after.files()]).toEqual([false, files]);
   });
 
   it("a name is kept if its type is all that fails the checksum", async () => {
@@ -175,4 +215,17 @@ it("without checksums, an extent that runs over the next is shortened", async ()
   });
   const after = await repaired(image);
   expect([after.files(), namesIn(after.report)]).toEqual([files, expect.arrayContaining(["extentTooLong"])]);
+});
+
+it("without checksums, a name that the journal and the damaged block both have is kept, whatever else lists the file", async () => {
+  const image = await populated(EXT3);
+  await applySteps(image, `write ${source(10)} home/memo; write ${source(20)} home/ann/sub/other`);
+  const [block, memo] = withDisk(image, (disk) => [disk.block("/home"), disk.number("/home/memo")]);
+  const data = filesOf(image).get("/home/memo");
+  await logBlocks(image, [1, block]);
+  withDisk(image, (disk) => {
+    disk.editEntry("/home/ann/sub", "other", (record) => (record.inode = memo));
+    disk.editEntry("/home", "memo", (record) => record.view.setUint16(record.offset + 4, 12 + 4, true));
+  });
+  expect((await repaired(image)).files().get("/home/memo")).toBe(data);
 });

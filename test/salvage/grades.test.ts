@@ -82,6 +82,7 @@ it.each([
 
 it.each([
   ["before the first ended", 150, true],
+  ["the tick in which the first ended", 100, true],
   ["between the two", 50, false],
 ])(
   "where the second of two mounts logs a change from %s, the first one's copy is current: %s",
@@ -90,7 +91,7 @@ it.each([
     const now = MADE_AT + 1000;
     const [number, block] = [numberOf(image, LETTER), tableOf(image, LETTER)];
     const earlier = { block, bytes: withDisk(image, ({ fs }) => fs.readBlocks(block).slice()) };
-    await applySteps(image, `sif pieces ctime @${now - ago}; unlink ${LETTER}`);
+    await applySteps(image, `sif pieces ctime @${now - ago}; sif pieces ctime_extra ${4 * 3e6}; unlink ${LETTER}`);
     await logBlocks(image, [tableOf(image, "/pieces")], { earlier, hasChecksums: false });
     const bytes = readFileSync(image);
     const commit = bytes.indexOf("c03b399800000002", "hex");

@@ -108,6 +108,8 @@ function checkDirectorySize(scan: InodeScan, inode: Inode, isInline: boolean): v
     preallocated <= fs.superblock.preallocatedDirectoryBlocks
   )
     return;
+  // The size is all that keeps salvage from reading other directories' blocks through an extent that has grown.
+  if (size > inode.size + fs.blockSize && !scan.reporter.expectLoss()) return;
   offerSize(scan, inode, size);
 }
 

@@ -74,7 +74,7 @@ export class TallyMerger {
       else if (note === Note.valueInode)
         round.valueReferences.set(inode, (round.valueReferences.get(inode) ?? 0) + Number(isListNew));
       else if (note === Note.inlineLinkWithBlock) this.inlineLinks.push(inode);
-      else round.doubtedMaps.add(inode, 1);
+      else round.check.doubtedMaps.add(inode, 1);
       this.needsSecondLook ||= note === Note.checkAgain;
     }
     for (let at = 0; at < quotaCorrections.length; at += 3) {

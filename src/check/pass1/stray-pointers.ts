@@ -70,13 +70,14 @@ export function checkStrayPointers(scan: InodeScan, inode: Inode): void {
 }
 
 /**
- * Three things speak against such an indirect block of a directory, whatever the count says: the size, its place and its
- * contents. A regular file's is left to e2fsck's questions.
+ * Whatever the count says, four things speak against such an indirect block of a directory: the size, a hole before it, its
+ * place and its contents. A regular file's is left to e2fsck's questions.
  */
 export function isMapOnMetadata(scan: InodeScan, block: number, logical: number): boolean {
   const { fs, inode } = scan;
   if (!inode.isDirectory || logical < endOf(fs, inode) || !fs.geometry.holdsBlock(block)) return false;
-  return scan.isMetadata(block) && !isSoundMapBlock(fs, inode, fs.readBlocks(block));
+  const followsHole = ownPointersOf(fs, inode).at(DIRECT_POINTERS - 1)?.slot !== DIRECT_POINTERS - 1;
+  return followsHole && scan.isMetadata(block) && !isSoundMapBlock(fs, inode, fs.readBlocks(block));
 }
 
 /** An extent that runs over the next one, or over the end, by just as much as the block count leaves out. */

@@ -39,6 +39,7 @@ class NameResolver {
       previous = isRemoved ? 0 : entry.inode;
       if (isRemoved) {
         round.adjustLinks(entry.inode, -1);
+        round.check.unprovenNames.forget(entry.inode);
         continue;
       }
       while (this.taken.has(keyOfName(directory, Buffer.from(name, "latin1")))) name = nextName(name);

@@ -33,6 +33,11 @@ export class UnprovenNames {
     }
   }
 
+  /** For a file whose link count a repair has lowered, so that this no longer says how many names it had. */
+  forget(inode: number): void {
+    this.byInode.delete(inode);
+  }
+
   /** If the other names of a file make up its link count, these cannot be its own. Returns how many were removed. */
   removeFrom(context: NameRemover, file: Inode, references: number): number {
     const names = [...(this.byInode.get(file.number)?.values() ?? [])];

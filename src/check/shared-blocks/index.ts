@@ -65,10 +65,10 @@ class Resolver {
    * The others may then have their blocks to themselves.
    */
   resolveWithoutRoom(): void {
-    const { fs, doubtedMaps } = this.round;
+    const { fs, check } = this.round;
     const rank = ({ values: { otherInode }, shared }: Uncloned): number => {
       if (this.isSpareJournal(otherInode)) return Infinity;
-      return fs.isHiddenInode(otherInode) ? 0 : 2 * shared + Number(doubtedMaps.has(otherInode));
+      return fs.isHiddenInode(otherInode) ? 0 : 2 * shared + Number(check.doubtedMaps.has(otherInode));
     };
     for (const { values } of this.withoutRoom.sort((first, second) => rank(second) - rank(first))) {
       if (!this.clone(fs.readInode(values.otherInode))) this.offerToDelete(values);

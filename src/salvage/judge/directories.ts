@@ -1,14 +1,13 @@
 /** Weighs the blocks that were found of directories whose inode is destroyed. The parent's entry still has the name. */
 import { sameBytes } from "../../util/bytes.js";
 import { firstWhere, groupBy } from "../../util/collections.js";
-import type { Entry, EntryView } from "../../format/directory/directory-entry.js";
+import type { Entry } from "../../format/directory/directory-entry.js";
 import { FileType } from "../../format/inode/inode-flags.js";
 import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { Directory } from "../../fs/read/directory.js";
 import { Mapping } from "../../fs/mapping/mapping.js";
-import { isWellFormed } from "../../fs/sound-blocks.js";
 import type { DirectoryFragment, DirectoryHead, Finds } from "../candidate.js";
-import { recordsIn, tracesIn } from "../entries.js";
+import { remainingEntries } from "../entries.js";
 import { generationBehind } from "../sources/crc-algebra.js";
 import type { SalvageState } from "../state.js";
 import { canBeNamed, isOnlyDamagedDirectory, mayBeDirectory } from "./old-entries.js";
@@ -34,20 +33,12 @@ interface DirectoryClaimant extends FoundDirectory {
 
 const byBlock = (one: DirectoryFragment, other: DirectoryFragment): number => one.block - other.block;
 
-/** What damaged blocks of entries list as no directory: in the chain of records, and behind where that breaks. */
+/** What damaged blocks of entries list as no directory. */
 function filesInDamagedBlocks({ fs, damagedBlocks }: SalvageState): Set<number> {
   const files = new Set<number>();
-  for (const { structure, block } of damagedBlocks.values()) {
-    if (structure !== "directoryBlock") continue;
-    const bytes = fs.readBlocks(block);
-    const note = ({ inode, fileType }: EntryView): void => void (mayBeDirectory(fileType) || files.add(inode));
-    let end = 0;
-    for (const record of recordsIn(bytes, fs.blockSize)) {
-      note(record);
-      end = record.offset + record.recordLength;
-    }
-    if (!isWellFormed(fs, bytes)) for (const trace of tracesIn(fs, bytes)) if (trace.offset >= end) note(trace);
-  }
+  for (const { structure, block } of damagedBlocks.values())
+    for (const { inode, fileType } of structure === "directoryBlock" ? remainingEntries(fs, fs.readBlocks(block)) : [])
+      if (!mayBeDirectory(fileType as FileType)) files.add(inode);
   return files;
 }
 
@@ -142,6 +133,7 @@ class DirectoryFinds {
   /** Each survivor, and each subdirectory that leads to one, speaks for it. What another directory lists too speaks against it. */
   private fitOf(own: number, entries: readonly Entry[]): number {
     if (this.finds.images.length === 0) return 0;
+    const { states, danglingNames } = this.state;
     const listers = (this.listers ??= groupBy(
       this.heads.flatMap((head) =>
         head.wasInUse && !head.liesInImage ? head.entries.map(({ inode }) => [inode, head.inode]) : [],
@@ -149,10 +141,12 @@ class DirectoryFinds {
       ([inode]) => inode,
     ));
     const ancestors = (this.ancestors ??= this.findAncestors());
-    const isDisputed = ({ inode }: Entry): boolean => listers.get(inode)?.some(([, other]) => other !== own) === true;
+    const isDisputed = ({ inode }: Entry): boolean =>
+      (danglingNames.has(inode) && states.isMissing(inode)) ||
+      listers.get(inode)?.some(([, other]) => other !== own) === true;
     const speaksFor = (entry: Entry): boolean =>
       entry.fileType === FileType.regular
-        ? this.state.states.lacksName(entry.inode) && !isDisputed(entry)
+        ? states.lacksName(entry.inode) && !isDisputed(entry)
         : ancestors.has(entry.inode);
     return entries.reduce((fit, entry) => fit + (speaksFor(entry) ? 1 : -Number(isDisputed(entry))), 0);
   }
@@ -315,7 +309,8 @@ function choose(rivals: readonly DirectoryClaimant[]): DirectoryClaimant | undef
   const [best, ...others] = rivals.toSorted(byEvidence);
   const yields = (other: DirectoryClaimant): boolean =>
     strengthOf(other) < strengthOf(best) ||
-    (other.fit < best.fit && other.survivors <= best.survivors) ||
+    // Where a subdirectory points back to both, the numbers of an image agree with ours, and its fit may too.
+    (other.fit < best.fit && !(other.hasChild && other.survivors > best.survivors)) ||
     areVersions(best, other) ||
     // A directory is empty when it is deleted. Against one that is not, survivors say nothing: any user can list those.
     (best.survivors > 0 && [other.head, ...other.leaves].every(({ entries }) => entries.length === 0));

@@ -9,7 +9,7 @@ import { setInlineTail } from "../../fs/read/inline-data.js";
 import { sameBytes } from "../../util/bytes.js";
 import { groupBy } from "../../util/collections.js";
 import type { CandidateOf, Moment } from "../candidate.js";
-import { recordsIn, SLASH, tracesIn } from "../entries.js";
+import { recordsIn, remainingEntries, SLASH, tracesIn } from "../entries.js";
 import { OlderCopy } from "../older-copy.js";
 import { inodeIn, tableBlockOf } from "../sources/table-copies.js";
 import { exactTime } from "../../format/inode/exact-time.js";
@@ -75,6 +75,8 @@ class EntryTest {
     private readonly candidate: Pick<LoggedEntries, "source" | "writer"> & {
       readonly copy: { readonly transaction: Moment };
     },
+    /** The damaged block. */
+    private readonly remains?: Uint8Array,
   ) {
     this.mayBeOutdated = candidate.writer === "anything";
   }
@@ -88,7 +90,17 @@ class EntryTest {
     // The name of a lost file is worth having, if only to say what is lost.
     if (states.isMissing(number)) return mayBeOutdated ? this.canComeBack(number) : state.wasInUse(number) !== false;
     if (state.keptInodes.has(number) && !mayBeOutdated) return true;
-    return canBeNamed(state, directory.number, entry) && this.isSameFile(number);
+    return (canBeNamed(state, directory.number, entry) || this.isStillListed(entry)) && this.isSameFile(number);
+  }
+
+  /** Without checksums, a garbled entry elsewhere may have counted as the file's name. The passes would keep both. */
+  private isStillListed({ inode, name }: Entry): boolean {
+    const { fs, states } = this.state;
+    if (fs.hasChecksums || !this.remains || !states.isLive(inode) || states.typeOf(inode) === FileType.directory)
+      return false;
+    for (const record of remainingEntries(fs, this.remains))
+      if (record.inode === inode && sameBytes(record.name, name)) return true;
+    return false;
   }
 
   /** From the same copy. One that has a name elsewhere has been moved, or its number has been used again. */
@@ -171,7 +183,7 @@ export function usableEntries(
   // The passes rebuild an index from its leaves.
   if (IndexNode.recognise(copy.bytes))
     return writer === "nothing" && inode.has(InodeFlag.indexed) ? { bytes: copy.bytes, named: [] } : undefined;
-  const test = new EntryTest(state, inode, candidate);
+  const test = new EntryTest(state, inode, candidate, fs.readBlocks(damaged.block));
   // A file that has lost a link since may have lost either of its names here.
   const byInode = groupBy(
     entries.filter(({ isDot }) => !isDot),

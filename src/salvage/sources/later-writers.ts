@@ -14,6 +14,8 @@ import { inodeIn, tableBlockOf } from "./table-copies.js";
 
 /** How many of the blocks that were logged last are compared with the disk, for a sign of a mount that left no other. */
 const BLOCKS_COMPARED = 4096;
+/** In seconds. A commit has the time of the clock's last tick, and a change that it holds may have the exact one. */
+const COMMIT_LAG = 0.05;
 /** What changes in a descriptor when an inode or a block is taken or freed. */
 const USAGE = ["freeClusters", "freeInodes", "blockBitmapChecksum", "inodeBitmapChecksum"] as const;
 
@@ -107,7 +109,7 @@ export class TracedWriters implements LaterWriters {
     if (earlier < 1 || transactions[earlier - 1].time < mountedAt) return false;
     const ended = transactions[earlier];
     const isBetween = (inode: Inode): boolean =>
-      exactTime(inode, "changeTime") > ended.time && inode.time("changeTime") < mountedAt;
+      exactTime(inode, "changeTime") > ended.time + COMMIT_LAG && inode.time("changeTime") < mountedAt;
     // A check may make a directory, and fast commits leave changes that are in no transaction.
     const isWitness = (inode: Inode): boolean =>
       inode.isRegular && isBetween(inode) && !fastCommits.haveChanged(inode.number, ended) && isIntact(fs, inode);
