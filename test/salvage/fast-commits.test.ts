@@ -6,7 +6,7 @@ import { addFastCommit, loggedInode, record, Tag, words } from "../journal/recor
 import { applySteps, withDisk } from "../problems/support/disk.js";
 import { source } from "../problems/support/bases.js";
 import { MADE_AT, mkfs } from "../problems/support/tools.js";
-import { EXT4, logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
+import { COMMIT_SECONDS, EXT4, logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
 
 const LETTER = "/home/ann/letter";
 const FAST = `${EXT4} -O fast_commit`;
@@ -56,4 +56,27 @@ it("an inode beside the journal's loses its rights if a fast commit changed thei
   wipeInode(image, "/program");
   const { copy } = await repaired(image);
   expect(withDisk(copy, (disk) => disk.inode("/program").mode)).toBe(0o100600);
+});
+
+it("a name that a fast commit has moved does not come back, though its folder's times are as they were", async () => {
+  const image = await populated(FAST);
+  const [number, parent, block, other] = withDisk(image, (disk) => [
+    disk.number(LETTER),
+    disk.number("/home/ann"),
+    disk.block("/home/ann"),
+    disk.block("/home/ann/sub"),
+  ]);
+  await applySteps(image, `sif /home/ann ctime @${MADE_AT - 60}; sif ${LETTER} crtime @${MADE_AT - 60}`);
+  await logBlocks(image, [1, block, withDisk(image, (disk) => disk.tableBlock(LETTER))], { hasChecksums: false });
+  const bytes = readFileSync(image);
+  bytes.writeBigUInt64BE(BigInt(MADE_AT + 10), bytes.indexOf("c03b399800000002", "hex") + COMMIT_SECONDS);
+  writeFileSync(image, bytes);
+  await applySteps(
+    image,
+    `ln ${LETTER} /home/ann/sub/hidden; unlink ${LETTER}; sif <${number}> ctime @${MADE_AT + 60}`,
+  );
+  leaveFastCommit(image, [record(Tag.unlink, words(parent, number), Buffer.from("letter"))]);
+  wipe(image, () => [block, other]);
+  const paths = [...(await repaired(image)).files().keys()];
+  expect([paths.includes(LETTER), paths.includes(`/lost+found/#${number}`)]).toEqual([false, true]);
 });

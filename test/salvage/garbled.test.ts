@@ -1,11 +1,12 @@
 /** Damage that looks like something else, or that would lead a repair into a sound file. */
+import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { ExtentNode } from "../../src/format/inode/extent-node.js";
 import { longName, source, times } from "../problems/support/bases.js";
 import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
 import { mkfs } from "../problems/support/tools.js";
 import { scratchFile } from "../support/files.js";
-import { EXT4, logBlocks, populated, repaired, wipe } from "./scenes.js";
+import { EXT4, logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
 
 const LETTER = "/home/ann/letter";
 const EXT3 = EXT4.replace("ext4", "ext3");
@@ -228,4 +229,43 @@ it("without checksums, a name that the journal and the damaged block both have i
     disk.editEntry("/home", "memo", (record) => record.view.setUint16(record.offset + 4, 12 + 4, true));
   });
   expect((await repaired(image)).files().get("/home/memo")).toBe(data);
+});
+
+it("-p puts back a wiped sector of an indirect block, though the journal's copy may be old", async () => {
+  const image = await populated(EXT3);
+  await applySteps(image, `write ${source(200 << 10)} long`);
+  const files = filesOf(image);
+  const [block] = withDisk(image, (disk) => disk.mapping("/long").treeBlocks);
+  await logBlocks(image, [1, block], { isCheckedSince: true });
+  withDisk(image, (disk) => disk.editBlock(block, (bytes) => bytes.fill(0, 512)));
+  const after = await repaired(image, { mode: "preen" });
+  expect([after.files(), after.standingOf("/long")]).toEqual([files, ["journal", false]]);
+});
+
+it("a checksum of 16 bits does not correct an inode without blocks among damaged ones", async () => {
+  const image = await populated(EXT4.replace("256", "128"));
+  const correctedAfter = async (file, change) => {
+    garble(image, file, change);
+    return (await repaired(image)).standingOf("/p1")?.[0] === "checksum";
+  };
+  expect(await correctedAfter("/p1", (inode) => (inode.bytes[8] ^= 1))).toBe(true);
+  expect(await correctedAfter("/p2", (inode) => inode.bytes.fill(0x5a, 8, 16))).toBe(false);
+});
+
+it("under bigalloc, no file is built from extents that lie at the wrong place in their clusters", async () => {
+  const image = await mkfs(`${EXT4} -O bigalloc -C 4096`, "4M");
+  await applySteps(image, [
+    `write ${source(64 << 10)} pieces`,
+    times(6, (at) => `punch pieces ${8 * at + 4} ${8 * at + 7}`),
+  ]);
+  const rebuilds = async () => {
+    const copy = scratchFile("wiped.img", readFileSync(image));
+    wipeInode(copy, "/pieces");
+    return (await repaired(copy)).restored.length;
+  };
+  expect(await rebuilds()).toBe(1);
+  withDisk(image, (disk) =>
+    disk.editExtentNode("/pieces", (node) => node.setExtent(1, { ...node.extent(1), logical: 9 })),
+  );
+  expect(await rebuilds()).toBe(0);
 });

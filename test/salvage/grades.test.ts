@@ -6,13 +6,21 @@ import { longName, source, times } from "../problems/support/bases.js";
 import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
 import { MADE_AT, mkfs } from "../problems/support/tools.js";
 import { scratchFile } from "../support/files.js";
-import { EXT4, logBlocks, populated, repaired, wipe, wipeInode, withScatteredDirectory } from "./scenes.js";
+import {
+  COMMIT_SECONDS,
+  EXT4,
+  logBlocks,
+  populated,
+  repaired,
+  wipe,
+  wipeInode,
+  withScatteredDirectory,
+} from "./scenes.js";
 import { forgedDirectory } from "./property/contents.js";
 
 const LETTER = "/home/ann/letter";
 const JOURNAL_INODE = 8;
 const SEQUENCE = 8;
-const COMMIT_SECONDS = 0x30;
 const COMMIT_SECONDS_LOW = 0x34;
 const tableOf = (image, file) => withDisk(image, (disk) => disk.tableBlock(file));
 const numberOf = (image, file) => withDisk(image, (disk) => disk.number(file));

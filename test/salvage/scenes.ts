@@ -9,6 +9,8 @@ import { MADE_AT, mkfs } from "../problems/support/tools.js";
 import { e2mend } from "../support/commands.js";
 import { scratchFile } from "../support/files.js";
 
+/** Where a commit block has its time. */
+export const COMMIT_SECONDS = 0x30;
 export const EXT4 = "-t ext4 -b 1024 -I 256 -N 128";
 
 /** `/home/ann` has three blocks, and `/pieces` a block in its map. Padding keeps each of their inodes in a block of its own. */

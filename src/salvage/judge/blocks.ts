@@ -181,7 +181,7 @@ function* weighMapBlock(state: SalvageState, candidate: LoggedBlockCandidate): G
     writer === "nothing" && !copy.isPartial && (isCovered || lacksOthers() || blockCountAgrees(fs, inode));
   yield {
     ...rulingOnBlock(state, damaged, copy.bytes, candidate.source, isNewest),
-    wouldPassAsIs: !hasExtents && inode.isRegular && isZero(found),
+    wouldPassAsIs: !hasExtents && inode.isRegular && (isZero(found) || isSoundMapBlock(fs, inode, found)),
   };
 }
 

@@ -119,13 +119,15 @@ class DirectoryFinds {
     return { head, leaves, logged: live, isConfirmed, isNamed, hasKnownSeed, isWhereLogged, hasChild, survivors, fit };
   }
 
-  /** Whether its parent is lost too, and a block that was found lists it as a directory. */
+  /** Whether its parent is lost too, and a block that was found outside any image lists it as a directory. */
   private isListed({ inode, parent }: DirectoryHead): boolean {
     const { state, finds } = this;
     this.listedDirectories ??= new Set(
-      [...finds.heads, ...finds.leaves].flatMap(({ entries }) =>
-        entries.flatMap((entry) => (mayBeDirectory(entry.fileType as FileType) ? entry.inode : [])),
-      ),
+      [...finds.heads, ...finds.leaves]
+        .filter(({ liesInImage }) => !liesInImage)
+        .flatMap(({ entries }) =>
+          entries.flatMap((entry) => (mayBeDirectory(entry.fileType as FileType) ? entry.inode : [])),
+        ),
     );
     return this.listedDirectories.has(inode) && this.headsByInode.has(parent) && state.states.isMissing(parent);
   }

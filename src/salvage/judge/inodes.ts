@@ -78,10 +78,19 @@ function bitmapsAgree(state: SalvageState, inode: Inode): boolean {
   return state.wasInUse(inode.number) === true && ownershipOf(state, inode) === "whole";
 }
 
+/** The bitmaps say little of an inode without blocks. Among damaged neighbours, it is more likely another's record. */
+function mayBeMisplaced({ fs, damagedInodes }: SalvageState, inode: Inode): boolean {
+  const { inodesPerBlock } = fs.geometry;
+  const first = inode.number - (fs.positionOfInode(inode.number) % fs.blockSize) / inode.recordSize;
+  const isDamaged = (place: number): boolean => first + place !== inode.number && damagedInodes.has(first + place);
+  return fs.sectorsOf(inode) === 0 && Array.from({ length: inodesPerBlock }, (_, place) => place).some(isDamaged);
+}
+
 export function* weighFlippedInode(state: SalvageState, versions: readonly Inode[]): Generator<Ruling> {
   const { fs, history } = state;
   const fitting = versions.filter(
-    (inode) => !isGarbage(fs, inode) && (inode.hasHighChecksum || bitmapsAgree(state, inode)),
+    (inode) =>
+      !isGarbage(fs, inode) && (inode.hasHighChecksum || (bitmapsAgree(state, inode) && !mayBeMisplaced(state, inode))),
   );
   if (fitting.length !== 1) return;
   const [inode] = fitting;

@@ -34,10 +34,14 @@ export function extentsOf(
     .flatMap((node) => Array.from({ length: node.count }, (_, entry) => node.extent(entry)));
   const isOrphaned = ({ physical, length }: Extent): boolean =>
     length > 0 && state.areOrphaned({ start: physical, count: length }) === true;
+  // Under bigalloc, a block has the same place in its cluster in the file as on the disk.
+  const isAligned = ({ physical, logical }: Extent): boolean =>
+    (physical - logical) % state.fs.geometry.blocksPerCluster === 0;
   // A leaf that lies among its own data is no leaf.
   const holdsNode = ({ physical, length }: Extent): boolean =>
     nodes.some(({ block }) => block >= physical && block < physical + length);
-  if (found.length === 0 || !found.every(isOrphaned) || found.some(holdsNode)) return undefined;
+  if (found.length === 0 || !found.every(isOrphaned) || !found.every(isAligned) || found.some(holdsNode))
+    return undefined;
   const all = [...kept, ...found].sort((one, other) => one.logical - other.logical);
   const overlaps = all.some(
     (extent, index) => index > 0 && extent.logical < all[index - 1].logical + all[index - 1].length,

@@ -25,6 +25,13 @@ export function isUnchangedSince(inode: Inode, moment: Moment): boolean {
   return inode.holds("changeTimeExtra") ? exactTime(inode, "changeTime") < time : inode.time("changeTime") + 1 <= time;
 }
 
+/** A checker that replays a fast commit's names leaves the directory's times as they were. */
+function hasSameNamesSince({ writers }: SalvageState, directory: Inode, moment: Moment): boolean {
+  if (!isUnchangedSince(directory, moment)) return false;
+  if (moment instanceof OlderCopy || !writers) return true;
+  return !writers.fastCommits.haveChanged(directory.number, moment) && !writers.fastCommits.mayHaveChangedAny(moment);
+}
+
 /** Whether an inode stood for the same file at that time. Its number may have been used again since. */
 export function existedAt({ fs, history }: SalvageState, inode: Inode, transaction: Moment): boolean {
   if (transaction instanceof OlderCopy) return transaction.has(inode);
@@ -122,7 +129,7 @@ class EntryTest {
     const inode = state.fs.readInode(number);
     if (!existedAt(state, inode, transaction)) return false;
     // A rename changes the times of both the file and the directory. A directory's `..` has been asked already.
-    if (inode.isDirectory || isUnchangedSince(inode, transaction) || isUnchangedSince(directory, transaction))
+    if (inode.isDirectory || isUnchangedSince(inode, transaction) || hasSameNamesSince(state, directory, transaction))
       return true;
     // It may have moved to a more private place, where its name is lost too.
     const { partlyRestoredDirectories: others } = state;
