@@ -6,6 +6,7 @@ import { longName, source, times } from "../problems/support/bases.js";
 import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
 import { mkfs } from "../problems/support/tools.js";
 import { scratchFile } from "../support/files.js";
+import { filling, rescueMap } from "./accidents.js";
 import { EXT4, logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
 
 const LETTER = "/home/ann/letter";
@@ -268,4 +269,18 @@ it("under bigalloc, no file is built from extents that lie at the wrong place in
     disk.editExtentNode("/pieces", (node) => node.setExtent(1, { ...node.extent(1), logical: 9 })),
   );
   expect(await rebuilds()).toBe(0);
+});
+
+it("a lost file is counted if lost+found takes its inode, though the noise there looked like a directory", async () => {
+  const image = await mkfs(EXT4, "4M");
+  await applySteps(image, "rmdir lost+found; mkdir kept; symlink first x; symlink lost x; unlink kept; unlink lost");
+  const position = withDisk(image, (disk) => {
+    disk.editBlock(disk.tableBlock(13), (bytes) => bytes.set(filling("noise", bytes.length, 0)));
+    disk.superblock.mountCount = 1;
+    disk.garbleInode(13, (inode) => (inode.mode = 0o40755));
+    return disk.fs.positionOfInode(13);
+  });
+  const unreadable = scratchFile("map", rescueMap({ wounds: [{ manner: "wiped", position, length: 1024 }] }, 4 << 20));
+  const { copy, report } = await repaired(image, { unreadable });
+  expect([withDisk(copy, (disk) => disk.number("/lost+found")), report.lostFiles.withoutPath]).toEqual([13, 1]);
 });

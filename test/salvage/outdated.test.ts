@@ -1,9 +1,10 @@
 /** Evidence that looks sound, but is left over from a file that has been deleted. */
+import { readFileSync, writeFileSync } from "node:fs";
 import { expect, it } from "vitest";
 import { source, times } from "../problems/support/bases.js";
 import { applySteps, withDisk } from "../problems/support/disk.js";
 import { MADE_AT } from "../problems/support/tools.js";
-import { logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
+import { COMMIT_SECONDS, logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
 
 const LETTER = "/home/ann/letter";
 
@@ -66,4 +67,26 @@ it("a file is not certain if it has more names than its proven inode has links",
   await applySteps(image, "ln /pieces /stale");
   wipeInode(image, "/pieces");
   expect((await repaired(image)).restored).toMatchObject([{ source: "journal", certain: false }]);
+});
+
+it("a changed file does not get an outdated name if it may have moved to a lost folder that the same copy lists", async () => {
+  const image = await populated();
+  const [number, block, sub] = withDisk(image, (disk) => [
+    disk.number(LETTER),
+    disk.block("/home/ann"),
+    disk.block("/home/ann/sub"),
+  ]);
+  await applySteps(image, `sif ${LETTER} crtime @${MADE_AT - 60}`);
+  await logBlocks(image, [1, block, withDisk(image, (disk) => disk.tableBlock(LETTER))], { hasChecksums: false });
+  const bytes = readFileSync(image);
+  bytes.writeBigUInt64BE(BigInt(MADE_AT + 10), bytes.indexOf("c03b399800000002", "hex") + COMMIT_SECONDS);
+  writeFileSync(image, bytes);
+  await applySteps(image, [
+    `ln ${LETTER} /home/ann/sub/hidden; unlink ${LETTER}; ssv mtime @${MADE_AT + 50}`,
+    `sif <${number}> ctime @${MADE_AT + 60}; sif /home/ann ctime @${MADE_AT + 60}`,
+  ]);
+  wipeInode(image, "/home/ann/sub");
+  wipe(image, () => [block, sub]);
+  const paths = [...(await repaired(image)).files().keys()];
+  expect([paths.includes(LETTER), paths.includes(`/lost+found/#${number}`)]).toEqual([false, true]);
 });

@@ -3,6 +3,7 @@ import { type Inode, ReservedInode } from "../../format/inode/inode.js";
 import { BitSet } from "../../util/bit-set.js";
 import { tolerantly } from "../../fs/errors.js";
 import type { FileSystem } from "../../fs/file-system.js";
+import { isGarbage } from "../../fs/garbage-inode.js";
 import type { Account, FileChange } from "../file-change.js";
 import type { Evidence } from "./evidence.js";
 import { type InodeStretch, vouchedFor, withGarbage } from "./garbage.js";
@@ -22,7 +23,9 @@ function wasDirectory({ past }: Evidence, number: number): boolean {
 function reusedByLostAndFound(evidence: Evidence, changes: readonly FileChange[]): number[] {
   const { past, lostAndFound } = evidence;
   if (!past || lostAndFound === undefined) return [];
-  if (!wasDirectory(evidence, lostAndFound)) return [lostAndFound];
+  // Noise may have the mode of a directory.
+  if (!wasDirectory(evidence, lostAndFound) || isGarbage(past.fs, past.fs.readInode(lostAndFound)))
+    return [lostAndFound];
   return changes.some(({ effect, inode }) => effect === "removed" && inode === lostAndFound) ? [lostAndFound] : [];
 }
 

@@ -82,8 +82,8 @@ class EntryTest {
     private readonly candidate: Pick<LoggedEntries, "source" | "writer"> & {
       readonly copy: { readonly transaction: Moment };
     },
-    /** The damaged block. */
-    private readonly remains?: Uint8Array,
+    /** Unless the entries lie in the inode: the damaged block, and what the copy lists. */
+    private readonly block?: { readonly remains: Uint8Array; readonly entries: readonly Entry[] },
   ) {
     this.mayBeOutdated = candidate.writer === "anything";
   }
@@ -103,9 +103,9 @@ class EntryTest {
   /** Without checksums, a garbled entry elsewhere may have counted as the file's name. The passes would keep both. */
   private isStillListed({ inode, name }: Entry): boolean {
     const { fs, states } = this.state;
-    if (fs.hasChecksums || !this.remains || !states.isLive(inode) || states.typeOf(inode) === FileType.directory)
+    if (fs.hasChecksums || !this.block || !states.isLive(inode) || states.typeOf(inode) === FileType.directory)
       return false;
-    for (const record of remainingEntries(fs, this.remains))
+    for (const record of remainingEntries(fs, this.block.remains))
       if (record.inode === inode && sameBytes(record.name, name)) return true;
     return false;
   }
@@ -134,7 +134,18 @@ class EntryTest {
     // It may have moved to a more private place, where its name is lost too.
     const { partlyRestoredDirectories: others } = state;
     if (others.size > Number(others.has(directory.number))) return false;
-    return (this.isOnlyDamaged ??= isOnlyDamagedDirectory(state, directory.number));
+    return (this.isOnlyDamaged ??= !this.listsLostDirectory && isOnlyDamagedDirectory(state, directory.number));
+  }
+
+  /** Nothing else shows such a one, as its name is lost with this block. */
+  private get listsLostDirectory(): boolean {
+    const { state } = this;
+    const isLost = ({ inode, fileType }: Entry): boolean =>
+      mayBeDirectory(fileType as FileType) &&
+      state.fs.geometry.holdsInode(inode) &&
+      state.states.isMissing(inode) &&
+      state.wasInUse(inode) !== false;
+    return this.block?.entries.some(isLost) === true;
   }
 }
 
@@ -190,7 +201,7 @@ export function usableEntries(
   // The passes rebuild an index from its leaves.
   if (IndexNode.recognise(copy.bytes))
     return writer === "nothing" && inode.has(InodeFlag.indexed) ? { bytes: copy.bytes, named: [] } : undefined;
-  const test = new EntryTest(state, inode, candidate, fs.readBlocks(damaged.block));
+  const test = new EntryTest(state, inode, candidate, { remains: fs.readBlocks(damaged.block), entries });
   // A file that has lost a link since may have lost either of its names here.
   const byInode = groupBy(
     entries.filter(({ isDot }) => !isDot),
