@@ -78,6 +78,18 @@ describe.each([true, false])("with salvage: %s", (salvage) => {
     expect([namesIn(after.report).includes("strayMapOnMetadata"), after.files()]).toEqual([false, files]);
   });
 
+  it.each(["/home/ann/sub", "/home/ann/sub/memo"])(
+    "%s keeps its block if its size is gone and a stray attribute block fits its count",
+    async (file) => {
+      const image = await populated(EXT3);
+      await applySteps(image, `write ${source(1024)} home/ann/sub/memo`);
+      const block = withDisk(image, (disk) => disk.block(file));
+      await applySteps(image, `sif ${file} size 0; sif ${file} file_acl 2`);
+      const { copy } = await repaired(image, { salvage });
+      expect(withDisk(copy, (disk) => disk.block(file))).toBe(block);
+    },
+  );
+
   it("a name is kept if its type is all that fails the checksum", async () => {
     const image = await populated();
     const files = filesOf(image);

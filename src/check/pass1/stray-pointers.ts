@@ -38,7 +38,9 @@ function offerToDrop(scan: InodeScan, inode: Inode, pointers: readonly OwnPointe
   const dropped = pointers.map((pointer) => ({ ...pointer, count: 0 }));
   const trial = inode.copy();
   shortenPointers(trial, dropped);
-  if (!addsUp(scan.fs, trial) || !scan.shouldFix(safeguards.strayPointer, { block })) return false;
+  // If it adds up either way, the pointer to the attributes may be the stray one.
+  if (!addsUp(scan.fs, trial) || addsUp(scan.fs, inode)) return false;
+  if (!scan.shouldFix(safeguards.strayPointer, { block })) return false;
   shortenPointers(inode, dropped);
   scan.save();
   return true;
