@@ -1,9 +1,10 @@
 /** Weighs inodes that a checksum has corrected, or that the journal has a copy of. */
 import { forEachRun, groupBy } from "../../util/collections.js";
+import { ExtentNode } from "../../format/inode/extent-node.js";
 import { InodeFlag } from "../../format/inode/inode-flags.js";
 import { Inode, SECTOR_SIZE } from "../../format/inode/inode.js";
 import { hasWildMap, isGarbage } from "../../fs/garbage-inode.js";
-import { visitSoundPart } from "../../fs/sound-blocks.js";
+import { isSoundMapBlock, visitSoundPart } from "../../fs/sound-blocks.js";
 import { blockCountAgrees } from "../../fs/mapping/visit-blocks.js";
 import type { CandidateOf, CopySource, LoggedInode } from "../candidate.js";
 import { Condition } from "../inode-states.js";
@@ -38,6 +39,16 @@ export function ownershipOf(state: SalvageState, inode: Inode): Ownership {
   );
   if (!leadsInside || verdicts.has(false)) return "refuted";
   return verdicts.has(undefined) ? "possible" : "whole";
+}
+
+/** Whether a block of its extent tree is a node of another's by now. */
+export function hasLostANode({ fs, draft }: SalvageState, old: Inode): boolean {
+  if (!fs.hasChecksums || !old.has(InodeFlag.extents)) return false;
+  const isAnothers = (block: number): boolean => {
+    const bytes = fs.readBlocks(block);
+    return ExtentNode.inBlock(bytes).headerIsValid && !isSoundMapBlock(fs, old, bytes);
+  };
+  return draft.browse(() => new Mapping(fs, old).treeBlocks.some(isAnothers));
 }
 
 type InodeStanding = Pick<Ruling, "source" | "block" | "hasProvenRights"> & { readonly isNewest: boolean };
@@ -204,6 +215,8 @@ export function* weighLastLoggedInodes(
     return (
       (state.wasInUse(number) ?? !wasClearedOnPurpose(state, number)) &&
       ownershipOf(state, each.inode) !== "refuted" &&
+      // A fast commit logs no block of a tree, and its replay builds one elsewhere.
+      !(each.isReplayed && hasLostANode(state, each.inode)) &&
       !isOutdatedByRemains(state, each)
     );
   });

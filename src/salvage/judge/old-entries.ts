@@ -44,6 +44,13 @@ export function existedAt({ fs, history }: SalvageState, inode: Inode, transacti
     : isUnchangedSince(inode, transaction);
 }
 
+/** Then any of its old names may be the one that was removed. */
+function hasLostLinkSince({ fs, history }: SalvageState, inode: Inode, moment: Moment): boolean {
+  if (moment instanceof OlderCopy) return (moment.inode(inode.number)?.linkCount ?? 0) > inode.linkCount;
+  const copy = history?.copyOf(tableBlockOf(fs, inode.number), moment.age);
+  return copy !== undefined && inodeIn(fs, copy, inode.number).linkCount > inode.linkCount;
+}
+
 /** Whether a name for a live inode can be one more of its names, in that directory. */
 export function canBeNamed(state: SalvageState, directory: number, { inode, fileType }: Entry): boolean {
   const { fs, states, damagedBlocks } = state;
@@ -131,6 +138,7 @@ class EntryTest {
     // A rename changes the times of both the file and the directory. A directory's `..` has been asked already.
     if (inode.isDirectory || isUnchangedSince(inode, transaction) || hasSameNamesSince(state, directory, transaction))
       return true;
+    if (hasLostLinkSince(state, inode, transaction)) return false;
     // It may have moved to a more private place, where its name is lost too.
     const { partlyRestoredDirectories: others } = state;
     if (others.size > Number(others.has(directory.number))) return false;

@@ -1,17 +1,15 @@
 /** What on the disk can speak against an inode of an older copy. */
 import { EntryView } from "../../format/directory/directory-entry.js";
-import { ExtentNode } from "../../format/inode/extent-node.js";
-import { InodeFlag } from "../../format/inode/inode-flags.js";
 import type { Inode } from "../../format/inode/inode.js";
 import { isIntact } from "../../fs/garbage-inode.js";
 import { Mapping } from "../../fs/mapping/mapping.js";
-import { isSoundBlock, isSoundMapBlock } from "../../fs/sound-blocks.js";
+import { isSoundBlock } from "../../fs/sound-blocks.js";
 import { sameBytes } from "../../util/bytes.js";
 import type { OlderCopy } from "../older-copy.js";
 import { inodeIn, tableBlockOf } from "../sources/table-copies.js";
 import { exactTime } from "../../format/inode/exact-time.js";
 import type { SalvageState } from "../state.js";
-import { ownershipOf } from "./inodes.js";
+import { hasLostANode, ownershipOf } from "./inodes.js";
 import { endsAsItSays } from "./older-inodes.js";
 
 /** Whether the journal shows that it has been deleted since, or has got other contents. */
@@ -32,16 +30,6 @@ function hasLostItsHead({ fs, draft }: SalvageState, old: Inode): boolean {
   const dot = bytes && new EntryView(bytes, fs.blockSize);
   if (dot?.dots !== 1) return false;
   return dot.inode !== old.number || !isSoundBlock(fs, old.checksumSeed(fs.checksumSeed), dot.buffer);
-}
-
-/** Whether a block of its extent tree is a node of another's by now. */
-function hasLostANode({ fs, draft }: SalvageState, old: Inode): boolean {
-  if (!fs.hasChecksums || !old.has(InodeFlag.extents)) return false;
-  const isAnothers = (block: number): boolean => {
-    const bytes = fs.readBlocks(block);
-    return ExtentNode.inBlock(bytes).headerIsValid && !isSoundMapBlock(fs, old, bytes);
-  };
-  return draft.browse(() => new Mapping(fs, old).treeBlocks.some(isAnothers));
 }
 
 /** The copy's inode, if nothing on the disk speaks against it. */
