@@ -6,7 +6,7 @@ import { addFastCommit, loggedInode, record, Tag, words } from "../journal/recor
 import { applySteps, withDisk } from "../problems/support/disk.js";
 import { source } from "../problems/support/bases.js";
 import { MADE_AT, mkfs } from "../problems/support/tools.js";
-import { COMMIT_SECONDS, EXT4, logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
+import { EXT4, logBlocks, populated, repaired, setCommitTime, wipe, wipeInode } from "./scenes.js";
 
 const LETTER = "/home/ann/letter";
 const FAST = `${EXT4} -O fast_commit`;
@@ -68,9 +68,7 @@ it("a name that a fast commit has moved does not come back, though its folder's 
   ]);
   await applySteps(image, `sif /home/ann ctime @${MADE_AT - 60}; sif ${LETTER} crtime @${MADE_AT - 60}`);
   await logBlocks(image, [1, block, withDisk(image, (disk) => disk.tableBlock(LETTER))], { hasChecksums: false });
-  const bytes = readFileSync(image);
-  bytes.writeBigUInt64BE(BigInt(MADE_AT + 10), bytes.indexOf("c03b399800000002", "hex") + COMMIT_SECONDS);
-  writeFileSync(image, bytes);
+  setCommitTime(image, MADE_AT + 10);
   await applySteps(
     image,
     `ln ${LETTER} /home/ann/sub/hidden; unlink ${LETTER}; sif <${number}> ctime @${MADE_AT + 60}`,
@@ -79,4 +77,14 @@ it("a name that a fast commit has moved does not come back, though its folder's 
   wipe(image, () => [block, other]);
   const paths = [...(await repaired(image)).files().keys()];
   expect([paths.includes(LETTER), paths.includes(`/lost+found/#${number}`)]).toEqual([false, true]);
+});
+
+it("a record does not bring back a file over a tree that is another's", async () => {
+  const image = await populated(FAST);
+  const [number, table] = withDisk(image, (disk) => [disk.number("/pieces"), disk.tableBlock("/pieces")]);
+  await logBlocks(image, [1, table]);
+  await applySteps(image, `sif /pieces generation 7; sif /pieces ctime @${MADE_AT + 60}`);
+  leaveFastCommit(image, [withDisk(image, (disk) => record(Tag.inode, words(number), loggedInode(disk, "/pieces")))]);
+  wipeInode(image, "/pieces");
+  expect((await repaired(image)).restored.filter(({ source }) => source === "journal")).toEqual([]);
 });

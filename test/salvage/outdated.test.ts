@@ -1,10 +1,9 @@
 /** Evidence that looks sound, but is left over from a file that has been deleted. */
-import { readFileSync, writeFileSync } from "node:fs";
 import { expect, it } from "vitest";
 import { source, times } from "../problems/support/bases.js";
 import { applySteps, withDisk } from "../problems/support/disk.js";
 import { MADE_AT } from "../problems/support/tools.js";
-import { COMMIT_SECONDS, logBlocks, populated, repaired, wipe, wipeInode } from "./scenes.js";
+import { logBlocks, populated, repaired, setCommitTime, wipe, wipeInode } from "./scenes.js";
 
 const LETTER = "/home/ann/letter";
 
@@ -78,15 +77,32 @@ it("a changed file does not get an outdated name if it may have moved to a lost 
   ]);
   await applySteps(image, `sif ${LETTER} crtime @${MADE_AT - 60}`);
   await logBlocks(image, [1, block, withDisk(image, (disk) => disk.tableBlock(LETTER))], { hasChecksums: false });
-  const bytes = readFileSync(image);
-  bytes.writeBigUInt64BE(BigInt(MADE_AT + 10), bytes.indexOf("c03b399800000002", "hex") + COMMIT_SECONDS);
-  writeFileSync(image, bytes);
+  setCommitTime(image, MADE_AT + 10);
   await applySteps(image, [
     `ln ${LETTER} /home/ann/sub/hidden; unlink ${LETTER}; ssv mtime @${MADE_AT + 50}`,
     `sif <${number}> ctime @${MADE_AT + 60}; sif /home/ann ctime @${MADE_AT + 60}`,
   ]);
   wipeInode(image, "/home/ann/sub");
   wipe(image, () => [block, sub]);
+  const paths = [...(await repaired(image)).files().keys()];
+  expect([paths.includes(LETTER), paths.includes(`/lost+found/#${number}`)]).toEqual([false, true]);
+});
+
+it("an outdated name is not given to a file that has lost a link since", async () => {
+  const image = await populated();
+  const [number, block, table] = withDisk(image, (disk) => [
+    disk.number(LETTER),
+    disk.block("/home/ann"),
+    disk.tableBlock(LETTER),
+  ]);
+  await applySteps(image, `ln ${LETTER} /second; sif ${LETTER} links_count 2`);
+  await logBlocks(image, [1, block, table], { hasChecksums: false });
+  setCommitTime(image, MADE_AT + 10);
+  await applySteps(image, [
+    `unlink ${LETTER}; unlink /second; ln <${number}> /home/ann/new; sif <${number}> links_count 1`,
+    `ssv mtime @${MADE_AT + 50}; sif <${number}> ctime @${MADE_AT + 60}; sif /home/ann ctime @${MADE_AT + 60}`,
+  ]);
+  wipe(image, () => block);
   const paths = [...(await repaired(image)).files().keys()];
   expect([paths.includes(LETTER), paths.includes(`/lost+found/#${number}`)]).toEqual([false, true]);
 });

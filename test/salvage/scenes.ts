@@ -1,5 +1,5 @@
 /** Small images for salvage, made with our own tools. */
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { check } from "../../src/index.js";
 import { valid } from "../library/support.js";
 import { applySteps, filesOf, withDisk } from "../problems/support/disk.js";
@@ -85,4 +85,11 @@ export async function repaired(image, options = {}) {
   const standingOf = (path) =>
     restored.filter((file) => file.path === path).map(({ source, certain }) => [source, certain])[0];
   return { copy, report, restored, standingOf, files: () => filesOf(copy) };
+}
+
+/** For a log of one transaction without checksums. */
+export function setCommitTime(image, seconds) {
+  const bytes = readFileSync(image);
+  bytes.writeBigUInt64BE(BigInt(seconds), bytes.indexOf("c03b399800000002", "hex") + COMMIT_SECONDS);
+  writeFileSync(image, bytes);
 }
