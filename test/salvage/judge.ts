@@ -17,7 +17,7 @@ import { Account, faultsUnder } from "./property/account.js";
 import { CIRCUMSTANCES, exactKind, EXCUSES } from "./property/excuses.js";
 import { harmOf } from "./property/harm.js";
 import { copyFor, e2fsckOn, loadFor, workFile } from "./property/images.js";
-import { Tree } from "./property/tree.js";
+import { LOST_AND_FOUND, Tree } from "./property/tree.js";
 import { rightsOf, wrongsOf } from "./property/wrongs.js";
 
 const ERRORS_LEFT = 4;
@@ -91,8 +91,9 @@ class Hearing {
     const { length } = this.faults;
     this.requireAsMuch(run, outcome, this.e2fsck, "lost-vs-e2fsck", "moved-vs-e2fsck");
     // A lost root takes the name of lost+found too. What lay there moves down with it, if the folder itself is restored.
-    const isStillFound = ({ isAstray, inode, name }) =>
-      isAstray && /^#\d+$/.test(name) && outcome.tree.byInode.get(inode)?.path.endsWith(`/${name}`);
+    const isStillFound = ({ path, inode, parent }) =>
+      path === `${LOST_AND_FOUND}/#${inode}` &&
+      outcome.tree.byPath.get(`${LOST_AND_FOUND}/#${parent.inode}/#${inode}`)?.inode === inode;
     for (const fault of this.faults)
       if (fault.kind.startsWith("moved-") && fault.run === run && isStillFound(fault.entry))
         fault.excuse = "found-before";
